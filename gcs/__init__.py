@@ -1,0 +1,1 @@
+"""A ground station for flying fixed-wing aircraft in formation."""

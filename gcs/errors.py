@@ -1,0 +1,19 @@
+"""The errors that a user is shown as one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class GcsError(Exception):
+    """The job failed. Exit status 1."""
+
+
+class InputError(GcsError, ValueError):
+    """A file, formula or argument is wrong. Exit status 2."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Say what would be right in place of `word`: the nearest choice, or else all of them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"use one of: {', '.join(known)}"

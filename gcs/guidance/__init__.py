@@ -1,0 +1,1 @@
+"""Shapes, graphs, the coordinating vector field and the law that flies it. Mathematics only."""

@@ -1,0 +1,52 @@
+"""Where to start w. Left at 0, it could be across the field, or on the wrong strand of a crossing."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gcs.guidance.route import Array, Route, Samples
+from gcs.guidance.vectors import Vector
+
+# Metres of detour that are worth a metre less of gap. Under 1, so that on one strand the nearest point wins.
+_GAP_COST = 0.6
+_CANDIDATES = 230
+
+
+class Joiner(NamedTuple):
+    route: Route
+    position_m: Vector
+    velocity_mps: Vector
+    turn_radius_m: float
+
+
+def _cost_m(joiner: Joiner, places: Samples) -> Array:
+    """The distance to each place, and the turn to face along the shape there."""
+    travel = np.einsum("ska,k->sa", places.tangents_m, joiner.route.u)
+    turn_rad = np.arctan2(travel[:, 1], travel[:, 0]) - np.arctan2(
+        joiner.velocity_mps[1], joiner.velocity_mps[0]
+    )
+    distance_m = np.linalg.norm(places.points_m - np.asarray(joiner.position_m), axis=1)
+    return np.asarray(distance_m + joiner.turn_radius_m * (1 - np.cos(turn_rad)))
+
+
+def formation_start(joiners: Sequence[Joiner], offsets: Sequence[Vector]) -> list[float]:
+    """The w - w* at which the whole fleet is nearest to being in formation."""
+    route = joiners[0].route
+    centre = [span / 2 if period else 0.0 for span, period in zip(route.spans, route.periods)]
+    phases = route.grid(centre, route.spans, _CANDIDATES)
+    total_m = sum(_cost_m(each, each.route.sample(phases + offset)) for each, offset in zip(joiners, offsets))
+    best: list[float] = phases[int(np.argmin(total_m))].tolist()
+    return best
+
+
+def starting_w(joiner: Joiner, near_w: Vector) -> list[float]:
+    """The nearest point that suits the heading, preferring one close to `near_w`, its place in the formation."""
+    route, best = joiner.route, list(near_w)
+    spans = route.spans
+    for count in (_CANDIDATES, 49, 49):
+        places = route.sample(route.grid(best, spans, count))
+        gap_m = np.linalg.norm((places.w - np.asarray(near_w)) * route.scales_m, axis=1)
+        best = places.w[int(np.argmin(_cost_m(joiner, places) + _GAP_COST * gap_m))].tolist()
+        spans = [2 * span / len(places.w) ** (1 / len(spans)) for span in spans]
+    return best

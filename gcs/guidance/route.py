@@ -1,0 +1,84 @@
+"""A shape made ready to fly: shifted into place, given a direction, and measured in metres."""
+
+import math
+from copy import copy
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gcs.guidance.shape import Jet, Shape, ShapeError
+from gcs.guidance.vectors import Vector
+
+Array = NDArray[np.float64]
+
+OPEN_SPAN_M = 3000.0  # how much of a shape that never closes is measured and searched
+_GRID_POINTS = 1600
+
+
+class Samples(NamedTuple):
+    w: Array  # [sample, coordinate]
+    points_m: Array  # [sample, axis]
+    tangents_m: Array  # [sample, coordinate, axis]
+
+
+class Route:
+    """`rates` gives the direction of travel in w. Only its sign and ratio count."""
+
+    def __init__(self, shape: Shape, rates: Vector) -> None:
+        self.shape = shape
+        self.periods = shape.periods
+        self._shift_m: Vector | None = None
+        self.spans = [period or math.tau for period in self.periods]
+        self.scales_m = self._measure()
+        if None in self.periods:
+            for _ in range(2):
+                self.spans = [p or OPEN_SPAN_M / scale for p, scale in zip(self.periods, self.scales_m)]
+                self.scales_m = self._measure()
+        travel = np.einsum("ska,k->sa", self.samples.tangents_m, np.asarray(rates, dtype=float))
+        pace_m = float(np.linalg.norm(travel, axis=1).mean())
+        if pace_m < 1e-9:
+            raise ShapeError("the shape does not move at these rates; at least one must not be 0")
+        # w per metre flown, so that the field has unit length on an average stretch of the shape.
+        self.u = [rate / pace_m for rate in rates]
+
+    def shifted(self, shift_m: Vector) -> "Route":
+        moved = copy(self)
+        moved._shift_m = np.add(shift_m, self._shift_m or 0.0).tolist()
+        moved.samples = self.samples._replace(points_m=self.samples.points_m + shift_m)
+        return moved
+
+    def jet(self, w: Vector) -> Jet:
+        jet = self.shape.jet(w)
+        if self._shift_m is None:
+            return jet
+        return Jet([value + shift for value, shift in zip(jet.point, self._shift_m)], jet.tangents, jet.bends)
+
+    @property
+    def height_range_m(self) -> tuple[float, float]:
+        heights_m = self.samples.points_m[:, 2]
+        return float(heights_m.min()), float(heights_m.max())
+
+    @staticmethod
+    def grid(centre: Vector, spans: Vector, count: int) -> Array:
+        """About `count` values of w, spread evenly over a box."""
+        each = max(2, round(math.pow(count, 1 / len(spans))))
+        steps = (np.arange(each) - each // 2) / each
+        return np.array(list(product(*(middle + span * steps for middle, span in zip(centre, spans)))))
+
+    def sample(self, places: Array) -> Samples:
+        jets = [self.jet(w) for w in places.tolist()]
+        return Samples(
+            places, np.array([jet.point for jet in jets]), np.array([jet.tangents for jet in jets])
+        )
+
+    def _measure(self) -> list[float]:
+        """Sample one span of the shape, and return the mean length of each tangent."""
+        self.samples = self.sample(self.grid([span / 2 for span in self.spans], self.spans, _GRID_POINTS))
+        scales_m: list[float] = np.linalg.norm(self.samples.tangents_m, axis=2).mean(axis=0).tolist()
+        if min(scales_m) < 1e-9:
+            raise ShapeError("the shape does not change with one of its coordinates; it must depend on each")
+        if not max(scales_m) < 1e9:
+            raise ShapeError("the shape grows without bound; its derivatives must stay bounded")
+        return scales_m

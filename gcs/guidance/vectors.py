@@ -1,0 +1,27 @@
+"""Arithmetic on short vectors. Plain sequences beat NumPy several times over at three elements."""
+
+from collections.abc import Sequence
+from operator import mul
+
+Vector = Sequence[float]
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return sum(map(mul, a, b))  # type: ignore[no-any-return]
+
+
+def combine(vectors: Sequence[Vector], weights: Vector) -> list[float]:
+    """The weighted sum of `vectors`."""
+    if len(vectors) == 1:
+        weight = weights[0]
+        return [weight * value for value in vectors[0]]
+    return [dot(row, weights) for row in zip(*vectors)]
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+def wrap(value: float, period: float) -> float:
+    """`value` less whole periods, within half a period of zero."""
+    return value - period * round(value / period)
