@@ -1,0 +1,1 @@
+"""Serial, UDP and TCP links: the only place with sockets and ports."""

@@ -1,0 +1,11 @@
+"""Bytes on their way to or from a link."""
+
+from typing import NamedTuple
+
+EVERYONE = ""
+
+
+class Packet(NamedTuple):
+    link: str
+    peer: str  # which far end, on a link that has several; EVERYONE otherwise
+    data: bytes

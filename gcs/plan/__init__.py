@@ -1,0 +1,1 @@
+"""Plans and airframes: their schemas, loading and checks."""

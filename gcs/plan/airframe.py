@@ -1,0 +1,56 @@
+"""What one type of aircraft can do, and how fast it answers."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gcs.geo import GRAVITY_MPS2
+from gcs.plan.values import FORMAT, BadValue, Choice, Format, Number, Positive, Table
+
+Airspeed = Annotated[Number, Field(ge=3, le=150)]
+Lag = Annotated[Number, Field(ge=0, le=20)]
+
+
+class Airframe(Table):
+    format: Format = FORMAT
+    name: str = ""
+    autopilot: Annotated[Literal["arduplane", "px4"], Choice] = "arduplane"
+
+    cruise_mps: Airspeed
+    min_airspeed_mps: Airspeed | None = None  # without a range, airspeed is never commanded
+    max_airspeed_mps: Airspeed | None = None
+    max_bank_deg: Annotated[Number, Field(ge=5, le=75)]
+    max_climb_mps: Positive
+    max_sink_mps: Positive
+    turn_gain: Annotated[Number, Field(ge=0.3, le=1.5)] = 1.0  # turn rate over g tan(bank) / V
+
+    roll_delay_s: Annotated[Lag, Field(le=1)] = 0.0
+    roll_lag_s: Annotated[Lag, Field(le=2)] = 0.4
+    roll_rate_lag_s: Annotated[Lag, Field(le=1)] = 0.0  # above 0, the roll overshoots
+    max_roll_rate_dps: Positive = 120.0
+    height_lag_s: Annotated[Lag, Field(ge=0.5)] = 2.6  # the autopilot's smoothing of a new height
+    climb_lag_s: Annotated[Lag, Field(le=3)] = 0.66
+    airspeed_lag_s: Lag = 3.0
+    acceleration_lag_s: Lag = 0.0  # above 0, the airspeed overshoots
+
+    @model_validator(mode="after")
+    def _range_holds_cruise(self) -> Self:
+        low_mps, high_mps = self.airspeed_range_mps
+        if low_mps > self.cruise_mps:
+            raise BadValue("min_airspeed_mps", f"must be at most cruise_mps, {self.cruise_mps:g}")
+        if high_mps < self.cruise_mps:
+            raise BadValue("max_airspeed_mps", f"must be at least cruise_mps, {self.cruise_mps:g}")
+        return self
+
+    @property
+    def airspeed_range_mps(self) -> tuple[float, float]:
+        return self.min_airspeed_mps or self.cruise_mps, self.max_airspeed_mps or self.cruise_mps
+
+    @property
+    def max_bank_rad(self) -> float:
+        return math.radians(self.max_bank_deg)
+
+    def turn_radius_m(self, bank_rad: float) -> float:
+        """At cruise, in still air."""
+        return self.cruise_mps**2 / (self.turn_gain * GRAVITY_MPS2 * math.tan(bank_rad))

@@ -1,0 +1,68 @@
+"""What the station and an aircraft send each other in flight, and so how many bytes a link must carry."""
+
+from typing import NamedTuple
+
+from gcs.plan.plan import Aircraft, Plan
+from gcs.wire import arduplane
+from gcs.wire.formation import NeighbourW, Order, Report, Status, pack
+from gcs.wire.mavlink import mav
+from gcs.wire.signing import SIGNATURE_BYTES
+
+# At 30 % loss, the 20 heartbeats of a 5 s failsafe time-out all go missing once in 200 years of flying.
+HEARTBEAT_HZ = 4.0
+ORDER_HZ = 2.0
+TIMESYNC_HZ = 1.0
+STEERING_HZ = 10.0
+HEIGHT_HZ = 5.0
+AIRSPEED_HZ = 2.0
+
+_FRAME_BYTES = 12
+_TUNNEL_BYTES = 5
+
+
+class Load(NamedTuple):
+    up_bytes_per_s: float
+    down_bytes_per_s: float
+
+
+def station_streams_hz(aircraft: Aircraft) -> dict[int, float]:
+    ground = aircraft.entry.guidance == "ground"
+    return {
+        mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: STEERING_HZ if ground else aircraft.assignment.rate_hz,
+        mav.MAVLINK_MSG_ID_ATTITUDE: 2.0,
+        mav.MAVLINK_MSG_ID_VFR_HUD: 1.0,
+        mav.MAVLINK_MSG_ID_GPS_RAW_INT: 1.0,
+        mav.MAVLINK_MSG_ID_SYS_STATUS: 0.5,
+        mav.MAVLINK_MSG_ID_WIND: 0.5,
+        mav.MAVLINK_MSG_ID_SYSTEM_TIME: 0.5,
+    }
+
+
+def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
+    """An upper bound: MAVLink 2 cuts trailing zeros, and airspeed is sent only as it changes."""
+    overhead = _FRAME_BYTES + signed * SIGNATURE_BYTES
+
+    def size(message_id: int) -> int:
+        return overhead + mav.mavlink_map[message_id].unpacker.size
+
+    beat, probe = size(mav.MAVLINK_MSG_ID_HEARTBEAT), size(mav.MAVLINK_MSG_ID_TIMESYNC)
+    up, down = HEARTBEAT_HZ * beat + TIMESYNC_HZ * probe, 0.0
+    for aircraft in plan.links[link]:
+        down += (
+            beat
+            + TIMESYNC_HZ * probe
+            + sum(size(id_) * hz for id_, hz in station_streams_hz(aircraft).items())
+        )
+        if aircraft.entry.guidance == "ground":
+            up += STEERING_HZ * size(arduplane.bank(1, 0).get_msgId())
+            up += HEIGHT_HZ * size(arduplane.height(1, 1).get_msgId())
+            up += AIRSPEED_HZ * size(mav.MAVLINK_MSG_ID_COMMAND_LONG)
+            down += AIRSPEED_HZ * size(mav.MAVLINK_MSG_ID_COMMAND_ACK)
+            continue
+        w, rate_hz, tunnel = [0.0] * plan.coordinates, aircraft.assignment.rate_hz, overhead + _TUNNEL_BYTES
+        heard = len(aircraft.assignment.neighbours) * plan.file.formation.relay
+        up += ORDER_HZ * (tunnel + len(pack(Order(0, 0, 0, True))))
+        up += heard * rate_hz * (tunnel + len(pack(NeighbourW(0, 0, 0, w, w))))
+        down += beat + ORDER_HZ * (tunnel + len(pack(Status(0, 0, 0, 0, 0, 0, 0))))
+        down += rate_hz * (tunnel + len(pack(Report(0, 0, 0, 0, 0, 0, 0, 0, w, w))))
+    return Load(up, down)

@@ -1,0 +1,105 @@
+"""Finds and reads plan and airframe files."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from gcs.errors import InputError, suggest
+from gcs.plan.airframe import Airframe
+from gcs.plan.plan import Plan
+from gcs.plan.problems import explain
+from gcs.plan.schema import PlanFile
+from gcs.plan.text import read_text
+from gcs.plan.values import FORMAT, Table, known_format, plain
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
+
+T = TypeVar("T", bound=Table)
+
+
+def shipped(folder: str) -> dict[str, Path]:
+    """The ready-made "flightplans" or "airframes", by name."""
+    return {path.stem: path for path in sorted((_SHIPPED / folder).glob("*.toml"))}
+
+
+def load_plan(name: str | Path) -> Plan:
+    """Read a plan from a path or by its shipped name. Raises InputError."""
+    path = _find(str(name), "flightplans", Path())
+    return parse_plan(read_text(path), path)
+
+
+def parse_plan(text: str, path: Path) -> Plan:
+    """`path` names the text in errors, and airframe files are looked for beside it."""
+    file = _validate(PlanFile, _toml(text, path), path)
+    airframes = {}
+    for number, entry in enumerate(file.aircraft, 1):
+        if entry.airframe not in airframes:
+            try:
+                found = _find(entry.airframe, "airframes", path.parent)
+            except InputError as error:
+                raise InputError(f"{path}: aircraft[{number}].airframe: {error}") from None
+            airframes[entry.airframe] = load_airframe(found)
+    try:
+        return Plan(file, airframes, path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def load_airframe(name: str | Path) -> Airframe:
+    path = _find(str(name), "airframes", Path())
+    return _validate(Airframe, _toml(read_text(path), path), path)
+
+
+def plan_to_data(plan: Plan) -> dict[str, Any]:
+    """The plan with its airframes, whole: a log must open where the original files are gone."""
+    airframes = {name: airframe.model_dump(exclude_none=True) for name, airframe in plan.airframes.items()}
+    return {
+        "name": plan.name,
+        "file": plan.file.model_dump(exclude_none=True, mode="json"),
+        "airframes": airframes,
+    }
+
+
+def plan_from_data(data: dict[str, Any], path: Path) -> Plan:
+    try:
+        airframes = {name: _validate(Airframe, table, path) for name, table in data["airframes"].items()}
+        return Plan(_validate(PlanFile, data["file"], path), airframes, data["name"])
+    except (KeyError, AttributeError):
+        raise InputError(f"{path}: its plan is incomplete") from None
+
+
+def _find(name: str, folder: str, beside: Path) -> Path:
+    ready = shipped(folder)
+    try:
+        if (beside / name).is_file():
+            return beside / name
+    except (OSError, ValueError):
+        pass
+    if plain(name) in ready:
+        return ready[plain(name)]
+    raise InputError(f"{name!r} is neither a file nor a shipped name; {suggest(name, ready)}")
+
+
+def _toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be read") from None
+    # Before anything else: a newer file's keys would otherwise be reported as mistakes.
+    try:
+        known_format(table.get("format", FORMAT))
+    except ValueError as error:
+        raise InputError(f"{path}: format: {error}") from None
+    return table
+
+
+def _validate(kind: type[T], table: dict[str, Any], path: Path) -> T:
+    try:
+        return kind.model_validate(table)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from None

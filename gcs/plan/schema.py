@@ -1,0 +1,135 @@
+"""The tables of a plan file, as the user writes them. docs/plans.md explains each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from gcs.geo import LocalFrame
+from gcs.links.address import Address
+from gcs.plan.shapes import AnyShape
+from gcs.plan.values import (
+    BadValue,
+    Choice,
+    Format,
+    Metres,
+    NotNegative,
+    Number,
+    OneOrMore,
+    Point,
+    Positive,
+    Size,
+    Table,
+    Whole,
+    plain,
+)
+
+AircraftId = Annotated[Whole, Field(ge=1, le=254)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+FaultKind = Literal["link", "station", "companion", "gps", "takeover", "reboot"]
+
+
+class Site(Table):
+    lat_deg: Annotated[Number, Field(ge=-85, le=85)]
+    lon_deg: Annotated[Number, Field(ge=-180, le=180)]
+    ground_msl_m: Annotated[Number, Field(ge=-500, le=9000)]
+
+    def frame(self) -> LocalFrame:
+        return LocalFrame(self.lat_deg, self.lon_deg, self.ground_msl_m)
+
+
+def _graph(given: Any) -> str | tuple[tuple[int, int], ...]:
+    if isinstance(given, str):
+        return str(plain(given))
+    if isinstance(given, list | tuple) and all(
+        isinstance(edge, list | tuple)
+        and len(edge) == 2
+        and all(str(end).strip().isdecimal() for end in edge)
+        for edge in given
+    ):
+        return tuple((int(a), int(b)) for a, b in given)
+    raise ValueError('must be "cycle", "line", "star", "complete", or id pairs such as [[1, 2], [2, 3]]')
+
+
+class Formation(Table):
+    graph: Annotated[Any, PlainValidator(_graph)] = "cycle"
+    spacing: Annotated[Literal["w"], Choice] = "w"
+    min_separation_m: NotNegative = 0.0
+    relay: bool = True
+    rate_hz: Annotated[Number, Field(ge=1, le=10)] = 5.0
+    airspeed_trim: bool = True
+
+
+class GainOverrides(Table):
+    path_per_m: Annotated[Positive, Field(le=0.5)] | None = None
+    coordination_per_m: Annotated[NotNegative, Field(le=0.5)] | None = None
+    coordination_limit: Annotated[Positive, Field(le=1)] | None = None
+    heading_per_s: Annotated[Positive, Field(le=10)] | None = None
+
+
+class Limits(Table):
+    floor_m: Metres = 20.0
+    ceiling_m: Metres | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.ceiling_m is not None and self.ceiling_m <= self.floor_m:
+            raise BadValue("ceiling_m", f"must be above floor_m, {self.floor_m:g}")
+        return self
+
+
+class AircraftEntry(Table):
+    id: AircraftId
+    airframe: str
+    link: Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))] | None = None
+    link_bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
+    guidance: Annotated[Literal["onboard", "ground"], Choice] = "onboard"
+    offset: Annotated[tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], OneOrMore] = (0.0,)
+    shift_m: Point = (0.0, 0.0, 0.0)
+    shape: AnyShape | None = None
+    gains: GainOverrides = GainOverrides()
+    fallback_m: Point | None = None
+    fallback_radius_m: Size | None = None
+
+
+class Fault(Table):
+    kind: Annotated[FaultKind, Choice]
+    aircraft: AircraftId | None = None
+    at_s: NotNegative
+    for_s: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_victim(self) -> Self:
+        if self.aircraft is None and self.kind != "station":
+            raise BadValue("aircraft", f"is missing; a {self.kind} fault needs the id of an aircraft")
+        return self
+
+
+Tables = BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
+
+
+class Sitl(Table):
+    wind_mps: Annotated[NotNegative, Field(le=60)] = 0.0
+    wind_from_deg: Number = 0.0
+    gust_mps: Annotated[NotNegative, Field(le=20)] = 0.0
+    position_noise_m: Annotated[NotNegative, Field(le=100)] = 0.0
+    velocity_noise_mps: Annotated[NotNegative, Field(le=10)] = 0.0
+    airspeed_spread_mps: Annotated[NotNegative, Field(le=2.5)] = 0.0
+    latency_s: Annotated[NotNegative, Field(le=10)] = 0.02
+    jitter_s: Annotated[NotNegative, Field(le=10)] = 0.0
+    loss: Share = 0.0
+    corruption: Share = 0.0
+    bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
+    resume: bool = True
+    fault: Annotated[tuple[Fault, ...], Tables] = ()
+
+
+class PlanFile(Table):
+    format: Format
+    name: Annotated[str, Field(max_length=200)] = ""
+    site: Site
+    shape: AnyShape | None = None
+    formation: Formation = Formation()
+    gains: GainOverrides = GainOverrides()
+    limits: Limits = Limits()
+    aircraft: Annotated[tuple[AircraftEntry, ...], Tables, Field(min_length=1, max_length=254)]
+    sitl: Sitl = Sitl()

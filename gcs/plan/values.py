@@ -1,0 +1,101 @@
+"""The kinds of value that plans and airframes are made of."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from gcs.errors import suggest
+from gcs.guidance import syntax
+
+FORMAT = 1
+MAX_DISTANCE_M = 100_000
+
+
+class BadValue(ValueError):
+    """Raised by a table's own validator, to name the key inside it that is wrong."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, str):
+        return syntax.number(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f'must be a number, or a formula such as "2*pi", not {str(value)[:40]}')
+    if not abs(value) <= syntax.MAX_MAGNITUDE:
+        raise ValueError(f"must be a finite number, not {str(value)[:40]}")
+    return float(value)
+
+
+def _whole(value: Any) -> int:
+    number = _number(value)
+    if number != math.floor(number):
+        raise ValueError(f"must be a whole number, not {number:g}")
+    return int(number)
+
+
+def known_format(value: Any) -> int:
+    version = _whole(value)
+    if version > FORMAT:
+        raise ValueError(f"{version} is newer than this gcs reads (up to {FORMAT}); upgrade gcs")
+    if version < 1:
+        raise ValueError(f"must be {FORMAT}")
+    return version
+
+
+def plain(value: Any) -> Any:
+    """Keys and choices read the same in any letter case and with stray spaces."""
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Metres = Annotated[Number, Field(ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M)]
+Size = Annotated[Number, Field(gt=0, le=MAX_DISTANCE_M)]
+Format = Annotated[int, BeforeValidator(known_format)]
+Choice = BeforeValidator(plain)
+OneOrMore = BeforeValidator(_listed)
+
+
+def _sized(count: int, meaning: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if not isinstance(value, list | tuple) or len(value) != count:
+            raise ValueError(f"must be a list of {count} numbers, {meaning}")
+        return value
+
+    return BeforeValidator(check)
+
+
+Point = Annotated[tuple[Metres, Metres, Metres], _sized(3, "[east, north, up]")]
+Triple = Annotated[tuple[Number, Number, Number], _sized(3, "[east, north, up]")]
+Pair = Annotated[tuple[Number, Number], _sized(2, "as in [1, 2]")]
+
+
+class Table(BaseModel):
+    """A TOML table. A mistyped key must never fall back on a default, so unknown keys are refused."""
+
+    model_config = ConfigDict(frozen=True, str_strip_whitespace=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        table = {}
+        for key, value in given.items():
+            name = plain(key)
+            if name not in cls.model_fields:
+                raise BadValue(key, f"unknown key; {suggest(name, cls.model_fields)}")
+            if name in table:
+                raise BadValue(key, "is given twice; keep one")
+            table[name] = value
+        return table

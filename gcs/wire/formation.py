@@ -1,0 +1,171 @@
+"""What the station and a pilot say to each other, inside MAVLink TUNNEL frames. See docs/protocol.md."""
+
+import math
+import struct
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple, TypeAlias
+
+from gcs.wire.mavlink import Frame, Message, mav
+
+PAYLOAD_TYPE = 0x8767  # above 32767, the range that needs no registration
+CHUNK_BYTES = 64  # some radios refuse large frames
+MAX_CHUNKS = 512
+MAX_COORDINATES = 8
+
+_TUNNEL_BYTES = 128
+
+
+class WireError(ValueError):
+    """A frame passed its checksum but makes no sense."""
+
+
+class Stop(IntEnum):
+    """Why a pilot is not steering."""
+
+    NONE = 0  # it is
+    NOT_ENGAGED = 1
+    ORDERED = 2
+    LEFT_GUIDED = 3
+    NO_POSITION = 4
+    NO_STATION = 5
+    NO_PLAN = 6
+    LAW_FAILED = 7
+    REBOOTED = 8
+
+
+class Chunk(NamedTuple):
+    """One piece of an upload."""
+
+    checksum: int
+    size: int
+    number: int
+    data: bytes
+
+
+class Receipt(NamedTuple):
+    """Which pieces the pilot has: bit i of `have` is chunk i."""
+
+    checksum: int
+    have: bytes
+
+
+class Refusal(NamedTuple):
+    checksum: int
+    reason: bytes
+
+
+class Order(NamedTuple):
+    """The state that the station wants. It is repeated, so that any one may be lost."""
+
+    boot: int  # the pilot that it is meant for: one that has restarted must not obey
+    checksum: int  # the plan to fly
+    engagement: int  # counts the operator's commands to engage; each is good for one start
+    steer: bool
+    near_w: Sequence[float] = ()  # its place in the formation, until it has started there
+
+
+class Status(NamedTuple):
+    boot: int
+    staged: int  # the checksum of the newest whole plan, or 0
+    active: int  # the checksum of the plan in use, or 0
+    engagement: int
+    stop: int
+    neighbours: int  # how many are fresh
+    turn_gain: float
+
+
+class Report(NamedTuple):
+    """A pilot's state at `time_ms` on its autopilot's clock."""
+
+    tag: int  # the low 16 bits of the plan's checksum
+    time_ms: int
+    phi_east_m: float
+    phi_north_m: float
+    phi_up_m: float
+    bank_rad: float  # the three commands
+    climb_mps: float
+    airspeed_mps: float
+    w: Sequence[float]
+    w_rate: Sequence[float]
+
+
+class NeighbourW(NamedTuple):
+    """A neighbour's w at `time_ms` on the clock of the receiver's autopilot."""
+
+    tag: int  # of the receiver's plan
+    time_ms: int
+    sender: int
+    w: Sequence[float]
+    w_rate: Sequence[float]
+
+
+FormationMessage: TypeAlias = Chunk | Receipt | Refusal | Order | Status | Report | NeighbourW
+
+# The first byte is the key. A changed layout takes a new key, so that it can never be misread.
+_LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
+    1: (Chunk, struct.Struct("<IHH")),
+    2: (Receipt, struct.Struct("<I")),
+    3: (Refusal, struct.Struct("<I")),
+    4: (Order, struct.Struct("<HIH?")),
+    5: (Status, struct.Struct("<HIIHBBe")),
+    6: (Report, struct.Struct("<HIfffeee")),
+    7: (NeighbourW, struct.Struct("<HIB")),
+}
+_KEYS = {kind: (bytes([key]), head) for key, (kind, head) in _LAYOUTS.items()}
+# w grows for as long as the flight lasts, so it needs 64 bits.
+_COORDINATE = struct.Struct("<df")
+
+
+def tag_of(checksum: int) -> int:
+    return checksum & 0xFFFF
+
+
+def pack(message: FormationMessage) -> bytes:
+    key, head = _KEYS[type(message)]
+    if isinstance(message, Report | NeighbourW):
+        return key + head.pack(*message[:-2]) + b"".join(map(_COORDINATE.pack, message.w, message.w_rate))
+    if isinstance(message, Order):
+        return key + head.pack(*message[:-1]) + struct.pack(f"<{len(message.near_w)}d", *message.near_w)
+    if isinstance(message, Chunk | Receipt | Refusal):
+        return (key + head.pack(*message[:-1]) + message[-1])[:_TUNNEL_BYTES]
+    return key + head.pack(*message)
+
+
+def unpack(data: bytes) -> FormationMessage:
+    if not data or data[0] not in _LAYOUTS:
+        raise WireError("unknown formation message")
+    kind, head = _LAYOUTS[data[0]]
+    tail = data[1 + head.size :]
+    try:
+        fields = list(head.unpack_from(data, 1))
+        numbers = fields.copy()
+        if kind in (Report, NeighbourW):
+            w, w_rate = zip(*_COORDINATE.iter_unpack(tail))
+            fields += [w, w_rate]
+            numbers += [*w, *w_rate]
+        elif kind is Order:
+            fields.append(struct.unpack(f"<{len(tail) // 8}d", tail))
+            numbers += fields[-1]
+        elif kind in (Chunk, Receipt, Refusal):
+            fields.append(tail)
+    except (struct.error, ValueError):
+        raise WireError(f"{kind.__name__} has the wrong length") from None
+    if not math.hypot(*numbers) < 1e15:
+        raise WireError(f"{kind.__name__} holds a number that is not finite")
+    return kind(*fields)
+
+
+def to_tunnel(message: FormationMessage, system: int, component: int) -> Message:
+    data = pack(message)
+    return mav.MAVLink_tunnel_message(system, component, PAYLOAD_TYPE, len(data), data.ljust(128, b"\0"))
+
+
+def from_tunnel(frame: Frame, system: int, component: int) -> FormationMessage | None:
+    """The message in `frame` if it is one of ours and has this address. Raises WireError."""
+    if frame.message_id != mav.MAVLINK_MSG_ID_TUNNEL:
+        return None
+    payload = frame.payload.ljust(5 + _TUNNEL_BYTES, b"\0")
+    if struct.unpack_from("<HBB", payload) != (PAYLOAD_TYPE, system, component):
+        return None
+    return unpack(payload[5 : 5 + payload[4]])

@@ -1,0 +1,56 @@
+"""MAVLink telemetry in our frames and units. The conversion is made once, here."""
+
+import math
+from typing import Any, NamedTuple
+
+from gcs.geo import Enu, LocalFrame
+from gcs.wire.mavlink import elapsed_s
+
+_UNKNOWN_HEADING = 65535
+_LATE_FRAME_S = 3.0  # a clock that steps back further than this has restarted
+
+
+class Fix(NamedTuple):
+    t_s: float  # on the autopilot's clock
+    position_m: Enu
+    velocity_mps: Enu  # over the ground
+    heading_rad: float  # of the nose, anticlockwise from east
+
+
+def has_position(message: Any) -> bool:
+    """An autopilot with no fix yet reports latitude and longitude 0."""
+    return (message.lat, message.lon) != (0, 0) and abs(message.lat) <= 90e7 and abs(message.lon) <= 180e7
+
+
+def read_fix(message: Any, frame: LocalFrame, t_s: float) -> Fix:
+    """From a GLOBAL_POSITION_INT. Its `relative_alt` is never used: every aircraft has its own home."""
+    velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
+    if message.hdg == _UNKNOWN_HEADING:
+        heading_rad = math.atan2(velocity_mps[1], velocity_mps[0])
+    else:
+        heading_rad = math.radians(90 - message.hdg / 100)
+    position_m = frame.to_enu(message.lat / 1e7, message.lon / 1e7, message.alt / 1000)
+    return Fix(t_s, position_m, velocity_mps, heading_rad)
+
+
+class BootClock:
+    """An autopilot's 32-bit millisecond clock as seconds that go on past its wrap."""
+
+    def __init__(self) -> None:
+        self.restarts = 0
+        self._ms: int | None = None
+
+    def read(self, time_ms: int) -> float:
+        """The time nearest to the last one that `advance` took."""
+        if self._ms is None:
+            return time_ms / 1000
+        return self._ms / 1000 + elapsed_s(time_ms, self._ms)
+
+    def advance(self, time_ms: int) -> float | None:
+        """Take a new reading. None means a repeat, or a frame that was overtaken on the way."""
+        step_s = math.inf if self._ms is None else elapsed_s(time_ms, self._ms)
+        if -_LATE_FRAME_S < step_s <= 0:
+            return None
+        self.restarts += step_s < 0
+        self._ms = time_ms if self._ms is None or step_s < 0 else self._ms + round(step_s * 1000)
+        return self._ms / 1000
