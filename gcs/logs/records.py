@@ -1,0 +1,94 @@
+"""The records of our log: their topics, their JSON and their schemas. docs/logs.md describes them."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeAlias
+
+from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
+
+from gcs.station.state import Event, Sample, Snapshot
+
+LOG_FORMAT = 1
+
+
+@dataclass(slots=True)
+class Opening:
+    """The first record, and again whenever the plan changes."""
+
+    t_s: float
+    format: int
+    kind: str  # rehearsal or flight
+    started_unix_s: float
+    seed: int | None
+    plan: dict[str, Any]
+
+
+@dataclass(slots=True)
+class Deed:
+    """Something that the operator did, or that was done in the operator's name."""
+
+    t_s: float
+    by: str
+    verb: str
+    aircraft: tuple[int, ...] = ()
+    detail: str = ""
+
+
+Record: TypeAlias = Opening | Deed | Event | Snapshot | Sample
+
+TOPICS: dict[type[Record], str] = {
+    Opening: "/plan",
+    Deed: "/operator",
+    Event: "/events",
+    Snapshot: "/fleet",
+    Sample: "/aircraft",
+}
+KINDS = {kind.__name__: kind for kind in TOPICS}
+
+
+def topic(record: Record) -> str:
+    return f"/aircraft/{record.aircraft}" if isinstance(record, Sample) else TOPICS[type(record)]
+
+
+def encode(record: Record) -> bytes:
+    return to_json(record, inf_nan_mode="null")
+
+
+def decode(kind: type[Record], data: bytes) -> Record:
+    """Raises ValueError."""
+    return _adapter(kind).validate_json(data)
+
+
+def format_of(opening: bytes) -> int:
+    """Read on its own, since a newer format may change everything else."""
+    try:
+        return int(from_json(opening)["format"])
+    except (ValueError, KeyError, TypeError):
+        return 0
+
+
+@cache
+def _adapter(kind: type[Record]) -> TypeAdapter[Record]:
+    return TypeAdapter(kind)
+
+
+def schema(kind: type[Record]) -> dict[str, Any]:
+    """A JSON Schema with no references or alternatives, which Foxglove cannot follow."""
+    whole = _adapter(kind).json_schema()
+
+    def simple(node: dict[str, Any]) -> dict[str, Any]:
+        if "$ref" in node:
+            return simple(whole["$defs"][node["$ref"].rsplit("/", 1)[1]])
+        if "anyOf" in node:
+            return simple(node["anyOf"][0])
+        if node["type"] == "array":
+            return {"type": "array", "items": simple(node.get("items") or node["prefixItems"][0])}
+        if node["type"] == "object":
+            return {
+                "type": "object",
+                "properties": {k: simple(v) for k, v in node.get("properties", {}).items()},
+            }
+        return {"type": node["type"]}
+
+    return simple(whole)

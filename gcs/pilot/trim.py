@@ -1,0 +1,38 @@
+"""Closes a gap by airspeed. At one speed an aircraft can wait only by flying wide, and not at all on a straight."""
+
+from gcs.guidance.vectors import clip
+from gcs.plan.airframe import Airframe
+
+MAX_TRIM_MPS = 2.0
+
+_GAIN_PER_S = 0.16
+_INTEGRAL_TIME_S = 50.0
+# Only differences in speed are observed, so without a leak the whole fleet could drift off cruise.
+_LEAK_TIME_S = 1500.0
+_ALONE_LEAK_TIME_S = 60.0
+_INTEGRATE_WITHIN_M = 8.0
+_SLEW_MPS2 = 0.5
+
+
+class AirspeedTrim:
+    def __init__(self, airframe: Airframe) -> None:
+        low_mps, high_mps = airframe.airspeed_range_mps
+        self._cruise_mps = airframe.cruise_mps
+        self._low_mps = max(low_mps - airframe.cruise_mps, -MAX_TRIM_MPS)
+        self._high_mps = min(high_mps - airframe.cruise_mps, MAX_TRIM_MPS)
+        self._integral_mps = 0.0
+        self._trim_mps = 0.0
+
+    def step(self, behind_m: float | None, dt_s: float) -> float:
+        """The airspeed to fly when `behind_m` short of one's place; None with no neighbour to go by."""
+        wanted_mps = self._integral_mps
+        if behind_m is None:
+            self._integral_mps -= self._integral_mps * dt_s / _ALONE_LEAK_TIME_S
+        else:
+            wanted_mps += _GAIN_PER_S * behind_m
+            if abs(behind_m) < _INTEGRATE_WITHIN_M and self._low_mps < wanted_mps < self._high_mps:
+                rate_mps2 = _GAIN_PER_S * behind_m / _INTEGRAL_TIME_S - self._integral_mps / _LEAK_TIME_S
+                self._integral_mps += rate_mps2 * dt_s
+        step_mps = clip(wanted_mps, self._low_mps, self._high_mps) - self._trim_mps
+        self._trim_mps += clip(step_mps, -_SLEW_MPS2 * dt_s, _SLEW_MPS2 * dt_s)
+        return self._cruise_mps + self._trim_mps

@@ -1,0 +1,85 @@
+"""How the aircraft answers bank: learned in flight, and used to see past the delay."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from gcs.geo import GRAVITY_MPS2
+from gcs.guidance.vectors import clip
+from gcs.wire.telemetry import Fix
+
+_MEMORY_S = 15.0
+_PRIOR_WEIGHT = 10.0  # (m/s^2)^2 s: the airframe's figure counts as much as a second of moderate turning
+_GAIN_RANGE = (0.3, 1.5)
+_HISTORY_S = 8.0
+
+
+class Motion(NamedTuple):
+    east_m: float
+    north_m: float
+    east_mps: float
+    north_mps: float
+    heading_rad: float
+
+
+class TurnModel:
+    """A bank command is taken to act in full once a delay has passed, which stands for the roll lag too."""
+
+    def __init__(self, turn_gain: float) -> None:
+        self.gain = turn_gain
+        self._weight = _PRIOR_WEIGHT
+        self._commands: deque[tuple[float, float]] = deque()  # (acts from, g tan(bank) to the left)
+
+    def commanded(self, acts_at_s: float, bank_rad: float) -> None:
+        while self._commands and self._commands[-1][0] >= acts_at_s:
+            self._commands.pop()
+        self._commands.append((acts_at_s, -GRAVITY_MPS2 * math.tan(bank_rad)))
+        while self._commands[0][0] < acts_at_s - _HISTORY_S:
+            self._commands.popleft()
+
+    def learn(self, before: Fix, after: Fix) -> None:
+        """Least squares on the sideways acceleration between two fixes. Steady wind does not enter."""
+        if not self._commands or self._commands[0][0] > before.t_s:
+            return
+        dt_s = after.t_s - before.t_s
+        nose_east = math.cos(before.heading_rad) + math.cos(after.heading_rad)
+        nose_north = math.sin(before.heading_rad) + math.sin(after.heading_rad)
+        east_mps, north_mps = (after.velocity_mps[axis] - before.velocity_mps[axis] for axis in (0, 1))
+        left_mps = (nose_east * north_mps - nose_north * east_mps) / (math.hypot(nose_east, nose_north) or 1)
+        ideal_mps2 = self._mean_ideal_mps2(before.t_s, after.t_s)
+        kept = self._weight * math.exp(-dt_s / _MEMORY_S)
+        self._weight = max(kept, _PRIOR_WEIGHT) + ideal_mps2 * ideal_mps2 * dt_s
+        surprise_mps = left_mps - self.gain * ideal_mps2 * dt_s
+        self.gain = clip(self.gain + ideal_mps2 * surprise_mps / self._weight, *_GAIN_RANGE)
+
+    def advance(self, motion: Motion, from_s: float, dt_s: float, airspeed_mps: float) -> Motion:
+        """Where the commands already sent will have taken the aircraft."""
+        gained_mps = self.gain * self._mean_ideal_mps2(from_s, from_s + dt_s) * dt_s
+        turn_rad = gained_mps / airspeed_mps
+        middle_rad = motion.heading_rad + turn_rad / 2
+        east_mps, north_mps = -gained_mps * math.sin(middle_rad), gained_mps * math.cos(middle_rad)
+        return Motion(
+            motion.east_m + (motion.east_mps + east_mps / 2) * dt_s,
+            motion.north_m + (motion.north_mps + north_mps / 2) * dt_s,
+            motion.east_mps + east_mps,
+            motion.north_mps + north_mps,
+            motion.heading_rad + turn_rad,
+        )
+
+    def turn_rate_per_tan_bank(self, motion: Motion) -> float:
+        """How fast the course turns for each unit of tan(bank), with the crab angle allowed for."""
+        speed_mps = max(math.hypot(motion.east_mps, motion.north_mps), 1.0)
+        nose_mps = motion.east_mps * math.cos(motion.heading_rad) + motion.north_mps * math.sin(
+            motion.heading_rad
+        )
+        return self.gain * GRAVITY_MPS2 * max(nose_mps / speed_mps, 0.3) / speed_mps
+
+    def _mean_ideal_mps2(self, from_s: float, to_s: float) -> float:
+        total, until_s = 0.0, to_s
+        for acts_at_s, ideal_mps2 in reversed(self._commands):
+            if acts_at_s < until_s:
+                total += ideal_mps2 * (until_s - max(acts_at_s, from_s))
+                until_s = acts_at_s
+                if until_s <= from_s:
+                    break
+        return total / (to_s - from_s)

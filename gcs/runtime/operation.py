@@ -1,0 +1,93 @@
+"""What a rehearsal and a flight have in common: a station, its log, and whoever is watching."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from gcs.links.packet import Packet
+from gcs.logs import records
+from gcs.logs.recorder import DOWN, UP, Recorder
+from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
+from gcs.plan.findings import Finding
+from gcs.plan.loading import plan_to_data
+from gcs.plan.plan import Plan
+from gcs.station.state import Action, Severity
+from gcs.station.station import Station
+
+Watcher = Callable[[Record, bytes], None]
+"""Given each record and its JSON, on the station's thread. It must not block."""
+
+
+class Operation(ABC):
+    kind: str
+    flush_every_s: float
+
+    def __init__(self, station: Station, log: Path | None, seed: int | None) -> None:
+        self.station = station
+        self.now_s = 0.0
+        self.watchers: list[Watcher] = []
+        self.started_unix_s = time.time()
+        self.recorder = None if log is None else Recorder(log, self.started_unix_s)
+        self._seed = seed
+        self._flushed_at_s = 0.0
+        self._log_problem = ""
+        self._open_plan()
+        self.flush()
+
+    @abstractmethod
+    def step(self) -> None:
+        """Run for one tick of the station."""
+
+    def act(self, action: Action, by: str = "operator") -> None:
+        self.publish(Deed(self.now_s, by, action.verb, action.aircraft))
+        self.station.act(action)
+
+    def change_plan(self, plan: Plan, findings: Sequence[Finding] = ()) -> None:
+        self.station.upload(plan, findings)
+        self.publish(Deed(self.now_s, "operator", "change plan", detail=plan.name))
+
+    def publish(self, record: Record) -> None:
+        if self.recorder is None and not self.watchers:
+            return
+        data = records.encode(record)
+        if self.recorder is not None:
+            self.recorder.record(record, data)
+        for watcher in self.watchers:
+            watcher(record, data)
+
+    def flush(self) -> None:
+        self._flushed_at_s = self.now_s
+        if self.recorder is not None:
+            self.recorder.flush()
+            if (problem := self.recorder.problem) != self._log_problem:
+                self._log_problem = problem
+                text = f"the log is not being saved: {problem}" if problem else "the log is being saved again"
+                self.station.say(Severity.ALARM if problem else Severity.INFO, "log", text)
+
+    def close(self) -> None:
+        self._collect()
+        if self.recorder is not None:
+            self.recorder.close()
+
+    def _log_traffic(self, t_s: float, arrived: Sequence[Packet], sent: Sequence[Packet]) -> None:
+        if self.recorder is not None:
+            if arrived:
+                self.recorder.traffic(t_s, DOWN, arrived)
+            if sent:
+                self.recorder.traffic(t_s, UP, sent)
+
+    def _collect(self) -> None:
+        if self.station.plan is not self._plan:
+            self._open_plan()
+        for record in self.station.take_records():
+            self.publish(record)
+        if self.now_s - self._flushed_at_s >= self.flush_every_s:
+            self.flush()
+
+    def _open_plan(self) -> None:
+        self._plan = self.station.plan
+        self.opening = Opening(
+            self.now_s, LOG_FORMAT, self.kind, self.started_unix_s, self._seed, plan_to_data(self._plan)
+        )
+        self.publish(self.opening)

@@ -1,0 +1,1 @@
+"""Simulated aircraft, autopilots and radios, on a clock that the caller supplies."""

@@ -1,0 +1,192 @@
+"""Engage, hold, release and return, and what happens when steering ends by itself."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from gcs.plan.findings import Finding, Level
+from gcs.station.driver import CommandFailed, Driver, Procedure
+from gcs.station.hub import Hub
+from gcs.station.places import places
+from gcs.station.state import STALE_S, STEERED, EdgeError, Phase, Severity
+
+_JOINED_WITHIN_M = 1.0
+_JOIN_PATIENCE_S = 900.0  # after this the formation waits for an aircraft that cannot catch it
+
+
+class Commander:
+    """It alone changes an aircraft's phase. Nothing here engages except on the operator's word."""
+
+    def __init__(self, drivers: Mapping[int, Driver], hub: Hub) -> None:
+        self._drivers, self._hub = drivers, hub
+        self._tasks: dict[int, tuple[str, Procedure]] = {}
+        self._engaging: list[int] = []
+        self._prepared = False
+        self._unconfirmed_holds: set[int] = set()
+        self._started_at_s: dict[int, float] = {}
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._tasks or self._engaging)
+
+    def engage(self, ids: Sequence[int], findings: Sequence[Finding]) -> None:
+        """All of `ids` start, or none does."""
+        ids = [id_ for id_ in ids if self._drivers[id_].state.phase not in STEERED]
+        stoppers = [
+            finding
+            for finding in findings
+            if finding.level is Level.NO_GO and (not finding.aircraft or set(finding.aircraft) & set(ids))
+        ]
+        if self._engaging or not ids:
+            self._hub.say(
+                Severity.INFO, "command", "already engaging" if self._engaging else "already engaged"
+            )
+        elif stoppers:
+            for finding in stoppers:
+                self._hub.say(Severity.WARNING, "command", f"not engaged: {finding}")
+            for id_ in ids:
+                own = next(
+                    (finding.text for finding in stoppers if id_ in finding.aircraft), str(stoppers[0])
+                )
+                self._drivers[id_].state.outcome = f"not engaged: {own}"
+        else:
+            self._engaging, self._prepared = ids, False
+            for id_ in ids:
+                self._begin(id_, Phase.ENGAGING, "engage", self._drivers[id_].prepare())
+
+    def hold(self, ids: Sequence[int]) -> None:
+        self._end_steering(ids, Phase.HOLDING, "hold", lambda driver: driver.hold())
+
+    def release(self, ids: Sequence[int]) -> None:
+        self._end_steering(ids, Phase.RELEASED, "release", _hold_then_release)
+
+    def go_home(self, ids: Sequence[int]) -> None:
+        self._end_steering(ids, Phase.RETURNING, "return", lambda driver: driver.go_home())
+
+    def tick(self) -> None:
+        for id_, driver in self._drivers.items():
+            self._watch(id_, driver)
+        for id_ in list(self._tasks):
+            if id_ in self._tasks:
+                self._advance(id_)
+        if self._engaging and not any(id_ in self._tasks for id_ in self._engaging):
+            self._next_stage()
+
+    def admit_joiners(self, edges: Sequence[EdgeError]) -> None:
+        states = {id_: driver.state for id_, driver in self._drivers.items()}
+        formed = {id_ for id_, state in states.items() if state.phase is Phase.FORMATION}
+        joining = {id_ for id_, state in states.items() if state.phase is Phase.JOINING}
+        for id_ in sorted(joining):
+            own = [(edge.b if edge.a == id_ else edge.a, edge) for edge in edges if id_ in (edge.a, edge.b)]
+            gaps_m = [
+                [error if edge.a == id_ else -error for error in edge.error_m or [math.inf]]
+                for other, edge in own
+                if other in formed
+            ]
+            if gaps_m:
+                there = math.hypot(*(sum(each) / len(gaps_m) for each in zip(*gaps_m))) < _JOINED_WITHIN_M
+            else:
+                there = not formed or not any(other in joining for other, _ in own)
+            if there or self._hub.now_s - self._started_at_s[id_] > _JOIN_PATIENCE_S:
+                states[id_].phase = Phase.FORMATION
+                self._tell(id_, Severity.INFO, "in formation")
+
+    def _end_steering(
+        self, ids: Sequence[int], phase: Phase, name: str, procedure: Callable[[Driver], Procedure]
+    ) -> None:
+        if set(ids) & set(self._engaging):
+            self._abort(f"the operator ordered {name}")
+        for id_ in ids:
+            driver = self._drivers[id_]
+            driver.stop()
+            if phase is Phase.RETURNING or driver.commandable:
+                self._begin(id_, phase, name, procedure(driver))
+            else:
+                self._tell(
+                    id_,
+                    Severity.INFO,
+                    f"{name}: not being steered; left in {driver.state.mode or 'its mode'}",
+                )
+
+    def _begin(self, id_: int, phase: Phase, name: str, procedure: Procedure) -> None:
+        state = self._drivers[id_].state
+        state.phase, state.outcome = phase, f"{name}: sent"
+        self._unconfirmed_holds.discard(id_)
+        self._tasks[id_] = (name, procedure)
+
+    def _advance(self, id_: int) -> None:
+        name, procedure = self._tasks[id_]
+        try:
+            next(procedure)
+        except StopIteration as finished:
+            del self._tasks[id_]
+            if id_ not in self._engaging:
+                self._tell(id_, Severity.INFO, f"{name}: {finished.value}")
+        except CommandFailed as failure:
+            del self._tasks[id_]
+            self._tell(id_, Severity.ALARM, f"{name} failed: {failure}")
+            driver = self._drivers[id_]
+            if id_ in self._engaging:
+                self._abort(f"aircraft {id_}: {failure}")
+            elif driver.commandable:
+                driver.state.phase = Phase.HOLDING
+                if name != "hold" or driver.state.silent_for_s(self._hub.now_s) > STALE_S:
+                    self._unconfirmed_holds.add(id_)
+            else:
+                driver.state.phase = Phase.STANDBY
+
+    def _next_stage(self) -> None:
+        if not self._prepared:
+            self._prepared = True
+            drivers = self._drivers.values()
+            near_w = places(
+                [(each.aircraft, each.state) for each in drivers], self._engaging, self._hub.now_s
+            )
+            for id_ in self._engaging:
+                self._tasks[id_] = ("engage", self._drivers[id_].start(near_w[id_]))
+            return
+        late = any(driver.state.phase is Phase.FORMATION for driver in self._drivers.values())
+        for id_ in self._engaging:
+            self._drivers[id_].state.phase = Phase.JOINING if late else Phase.FORMATION
+            self._started_at_s[id_] = self._hub.now_s
+            self._tell(id_, Severity.INFO, "engaged")
+        self._engaging = []
+
+    def _abort(self, why: str) -> None:
+        ids, self._engaging = self._engaging, []
+        self._hub.say(Severity.ALARM, "command", f"engaging was called off for all of {ids}: {why}")
+        for id_ in ids:
+            driver = self._drivers[id_]
+            driver.stop()
+            self._tasks.pop(id_, None)
+            # A change of mode may still be on its way, so hold whenever the aircraft turns out to be ours.
+            driver.state.phase, driver.state.outcome = Phase.STANDBY, f"not engaged: {why}"
+            self._unconfirmed_holds.add(id_)
+            self._started_at_s[id_] = self._hub.now_s
+
+    def _watch(self, id_: int, driver: Driver) -> None:
+        state, now_s = driver.state, self._hub.now_s
+        if (state.phase in STEERED or state.phase is Phase.HOLDING) and not driver.commandable:
+            driver.stop()
+            self._tasks.pop(id_, None)
+            self._unconfirmed_holds.discard(id_)
+            state.phase = Phase.TAKEN_OVER
+            cause = "failsafe" if state.failsafe else "taken over"
+            self._tell(id_, Severity.ALARM, f"{cause}: now in {state.mode}; engage to resume", "takeover")
+        elif state.phase in STEERED and (trouble := driver.trouble()):
+            driver.stop()
+            self._begin(id_, Phase.HOLDING, "hold", driver.hold())
+            self._tell(id_, Severity.ALARM, f"steering ended: {trouble}", "steering")
+        elif id_ in self._unconfirmed_holds and state.silent_for_s(now_s) < STALE_S:
+            if driver.commandable:
+                self._begin(id_, Phase.HOLDING, "hold", driver.hold())
+            elif now_s - self._started_at_s.get(id_, 0.0) > 2 * STALE_S:
+                self._unconfirmed_holds.discard(id_)
+
+    def _tell(self, id_: int, severity: Severity, outcome: str, topic: str = "command") -> None:
+        self._drivers[id_].state.outcome = outcome
+        self._hub.say(severity, topic, outcome, id_)
+
+
+def _hold_then_release(driver: Driver) -> Procedure:
+    yield from driver.hold()
+    return (yield from driver.release())

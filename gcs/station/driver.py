@@ -1,0 +1,120 @@
+"""The seam between the station and an autopilot: a channel for each link, and a driver for each aircraft."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from typing import TypeAlias
+
+from gcs.guidance.timing import TimedW
+from gcs.guidance.vectors import Vector
+from gcs.links.packet import Packet
+from gcs.plan.findings import Finding
+from gcs.plan.plan import Aircraft
+from gcs.station.hub import Hub
+from gcs.station.state import AircraftState, LinkState
+
+Procedure: TypeAlias = Generator[None, None, str]
+"""Work that takes several exchanges. It yields to wait a tick, and returns its outcome in words."""
+
+
+class CommandFailed(Exception):
+    """A procedure was refused, or ran out of time."""
+
+
+class Channel(ABC):
+    """One link's framing, routing and pacing. It alone writes to that link."""
+
+    state: LinkState
+
+    @abstractmethod
+    def receive(self, peer: str, data: bytes) -> None: ...
+
+    @abstractmethod
+    def tick(self) -> None: ...
+
+    @abstractmethod
+    def outgoing(self) -> list[Packet]: ...
+
+
+class Driver(ABC):
+    """Keeps `state` true for one aircraft, and carries out the station's wishes in its autopilot's terms."""
+
+    def __init__(self, aircraft: Aircraft, hub: Hub) -> None:
+        self.aircraft = aircraft
+        self.hub = hub
+        self.state = AircraftState(aircraft.id)
+
+    @abstractmethod
+    def tick(self) -> None: ...
+
+    @abstractmethod
+    def stage(self, aircraft: Aircraft) -> None:
+        """Begin to upload. The aircraft goes on flying the plan that it has."""
+
+    @property
+    @abstractmethod
+    def staged(self) -> bool:
+        """The aircraft is confirmed to hold the whole upload."""
+
+    @property
+    @abstractmethod
+    def refusal(self) -> str | None:
+        """Why the aircraft will not take the upload."""
+
+    @abstractmethod
+    def commit(self, near_w: Vector) -> None:
+        """Make the staged plan the one to fly."""
+
+    @abstractmethod
+    def findings(self) -> list[Finding]:
+        """The live checks before engaging."""
+
+    @property
+    @abstractmethod
+    def commandable(self) -> bool:
+        """As last heard, the aircraft is in the mode that we steer in."""
+
+    @abstractmethod
+    def trouble(self) -> str | None:
+        """Why steering cannot go on."""
+
+    @abstractmethod
+    def give_w(self, sender: int, value: TimedW) -> None:
+        """Pass on a neighbour's w, timed on the station's clock."""
+
+    @abstractmethod
+    def prepare(self) -> Procedure:
+        """Do all that can fail before steering starts."""
+
+    @abstractmethod
+    def start(self, near_w: Vector) -> Procedure:
+        """`near_w` is the aircraft's place in the formation."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End steering at once. It needs no answer from the aircraft."""
+
+    @abstractmethod
+    def hold(self) -> Procedure:
+        """Send the aircraft to its own circle and height."""
+
+    @abstractmethod
+    def release(self) -> Procedure:
+        """From holding, hand the aircraft back to its autopilot."""
+
+    @abstractmethod
+    def go_home(self) -> Procedure: ...
+
+    def insist(
+        self, what: str, send: Callable[[], None], done: Callable[[], bool], timeout_s: float = 15.0
+    ) -> Generator[None, None, None]:
+        """Call `send` again and again until `done`, which may raise CommandFailed."""
+        deadline_s = self.hub.now_s + timeout_s
+        while True:
+            send()
+            again_s = self.hub.now_s + max(0.3, 1.2 * (self.state.round_trip_s or 0.3))
+            while self.hub.now_s < again_s:
+                yield
+                if done():
+                    return
+            if self.hub.now_s >= deadline_s:
+                raise CommandFailed(f"{what} was not confirmed in {timeout_s:.0f} s")

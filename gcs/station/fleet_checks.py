@@ -1,0 +1,86 @@
+"""The live checks that hold for any autopilot."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from gcs.plan.findings import Finding, no_go, warning
+from gcs.plan.plan import Plan
+from gcs.station.driver import Driver
+from gcs.station.state import STALE_S, STEERED, AircraftState, Closest, Phase
+
+MAX_JOIN_DISTANCE_M = 3000.0
+LOW_BATTERY_PERCENT = 25
+
+_LEAST_RETURN_GAP_M = 5.0
+
+
+def live_findings(plan: Plan, drivers: Mapping[int, Driver], now_s: float) -> Iterator[Finding]:
+    for id_, driver in drivers.items():
+        state = driver.state
+        if state.phase in STEERED or state.phase is Phase.ENGAGING:
+            continue
+        if state.silent_for_s(now_s) > STALE_S:
+            yield no_go("link", f"nothing heard on {driver.aircraft.link}; check the radio and the id", id_)
+            continue
+        yield from _position(plan, state, now_s)
+        if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
+            yield warning("battery", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
+        yield from driver.findings()
+    yield from _return_heights(plan, [driver.state for driver in drivers.values()])
+
+
+def _position(plan: Plan, state: AircraftState, now_s: float) -> Iterator[Finding]:
+    sample = state.fresh_sample(now_s)
+    if sample is None or state.gps_fix is False:
+        yield no_go("position", "no position; wait for a 3D GPS fix", state.id)
+        return
+    points_m = plan.aircraft[state.id].assignment.route.samples.points_m[::16]
+    distance_m = float(np.linalg.norm(points_m - sample.position_m, axis=1).min())
+    if distance_m > MAX_JOIN_DISTANCE_M:
+        yield no_go(
+            "position", f"is {distance_m / 1000:.0f} km from its shape; check the plan's site", state.id
+        )
+    elif sample.position_m[2] < plan.floor_m - 2:
+        yield no_go(
+            "position", f"is below the floor of {plan.floor_m:g} m; take off and climb first", state.id
+        )
+
+
+def _return_heights(plan: Plan, states: Sequence[AircraftState]) -> Iterator[Finding]:
+    gap_m = max(_LEAST_RETURN_GAP_M, plan.file.formation.min_separation_m)
+    heights = sorted((state.return_up_m, state.id) for state in states if state.return_up_m is not None)
+    for (low_m, a), (high_m, b) in pairwise(heights):
+        if high_m - low_m < gap_m - 0.5:
+            text = (
+                f"would return home at {low_m:.0f} and {high_m:.0f} m; set return heights {gap_m:g} m apart"
+            )
+            yield no_go("return", text, a, b)
+    ranges_m = [aircraft.assignment.route.height_range_m for aircraft in plan.aircraft.values()]
+    bottom_m, top_m = min(low for low, _ in ranges_m), max(high for _, high in ranges_m)
+    for up_m, id_ in heights:
+        if len(states) > 1 and bottom_m - _LEAST_RETURN_GAP_M < up_m < top_m + _LEAST_RETURN_GAP_M:
+            text = (
+                f"would return home through the formation; set its return height above {top_m + gap_m:.0f} m"
+            )
+            yield warning("return", text, id_)
+
+
+def closest_pair(states: Sequence[AircraftState], now_s: float) -> Closest | None:
+    places = {}
+    for state in states:
+        if (sample := state.fresh_sample(now_s)) is not None:
+            age_s = now_s - sample.t_s
+            places[state.id] = [p + v * age_s for p, v in zip(sample.position_m, sample.velocity_mps)]
+    if len(places) < 12:
+        pairs = [(math.dist(places[a], places[b]), a, b) for a, b in combinations(places, 2)]
+        return Closest(*min(pairs)) if pairs else None
+    from scipy.spatial import KDTree
+
+    ids, points_m = list(places), list(places.values())
+    distances_m, nearest = KDTree(points_m).query(points_m, k=2)
+    row = int(distances_m[:, 1].argmin())
+    a, b = sorted(ids[index] for index in nearest[row])
+    return Closest(float(distances_m[row, 1]), a, b)

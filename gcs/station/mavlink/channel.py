@@ -1,0 +1,145 @@
+"""One MAVLink link: sorts frames by sender, and is the only writer."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Protocol
+
+from gcs.links.packet import EVERYONE, Packet
+from gcs.plan.budget import HEARTBEAT_HZ
+from gcs.station.driver import Channel
+from gcs.station.hub import Hub
+from gcs.station.outbox import Outbox, Priority
+from gcs.station.state import LinkState, Severity
+from gcs.station.traffic import TrafficMeter
+from gcs.wire.mavlink import (
+    STATION_COMPONENT,
+    Decoder,
+    Encoder,
+    Frame,
+    Message,
+    heartbeat,
+    is_autopilot_heartbeat,
+    mav,
+)
+from gcs.wire.signing import Signer
+
+_MAX_PEERS = 512
+_RIVAL_MEMORY_S = 10.0
+
+
+class Listener(Protocol):
+    def receive(self, frame: Frame, link: str, peer: str) -> None: ...
+
+
+class MavlinkChannel(Channel):
+    def __init__(self, link: str, bytes_per_s: float, system_id: int, shared: bool, hub: Hub) -> None:
+        self.state = LinkState(link, bytes_per_s)
+        self.system_id = system_id
+        self.shared = shared  # with another ground station, which wants telemetry that we do not
+        self.taps: list[Callable[[Frame], None]] = []
+        self.outbox: Outbox[Message | bytes] = Outbox(bytes_per_s)
+        self._hub = hub
+        self._meter = TrafficMeter(self.state)
+        self._listeners: Mapping[int, Listener] = {}
+        self._signer: Signer | None = None
+        self._decoders: dict[str, Decoder] = {}
+        self._encoders: dict[str, Encoder] = {}
+        self._peers: dict[int, str] = {}
+        self._probed_at_s: dict[str, float] = {}
+        self._beat_at_s = self._rival_at_s = -math.inf
+
+    def connect(self, listeners: Mapping[int, Listener], signer: Signer | None) -> None:
+        """`listeners` has the whole fleet, so that an id on the wrong link is noticed."""
+        self._listeners, self._signer = listeners, signer and signer.for_another_link()
+
+    @property
+    def has_rival(self) -> bool:
+        """Another station is using our system id."""
+        return self._hub.now_s - self._rival_at_s < _RIVAL_MEMORY_S
+
+    def locate(self, aircraft: int, peer: str) -> None:
+        self._peers[aircraft] = peer
+
+    def send(self, aircraft: int, priority: Priority, key: Hashable, item: Message | bytes) -> None:
+        """To that aircraft's own address. Until it has been heard there is none, and nothing goes."""
+        if aircraft in self._peers:
+            self._put(priority, (aircraft, key), self._peers[aircraft], item)
+
+    def broadcast(self, priority: Priority, key: Hashable, item: Message | bytes) -> None:
+        for peer in dict.fromkeys(self._peers.values()) or [EVERYONE]:
+            self._put(priority, (peer, key), peer, item)
+
+    def probe(self, aircraft: int) -> None:
+        """Time a round trip. It waits with the steering, so that it measures the delay that steering meets."""
+        if aircraft in self._peers:
+            peer, now_s = self._peers[aircraft], self._hub.now_s
+            # A probe has no address, so one serves every aircraft behind the same radio.
+            if now_s - self._probed_at_s.get(peer, -1.0) > 0.2:
+                self._probed_at_s[peer] = now_s
+                self._put(
+                    Priority.STEERING,
+                    (peer, "probe"),
+                    peer,
+                    mav.MAVLink_timesync_message(0, int(now_s * 1e9)),
+                )
+
+    def receive(self, peer: str, data: bytes) -> None:
+        self._meter.down_bytes += len(data)
+        decoder = self._decoders.get(peer)
+        if decoder is None:
+            if len(self._decoders) >= _MAX_PEERS:
+                self._decoders.clear()
+            decoder = self._decoders[peer] = Decoder(self._signer)
+        for frame in decoder.feed(data, self._hub.now_s):
+            self._sort(frame, peer)
+        if decoder.noise_bytes or decoder.unsigned_frames:
+            if decoder.unsigned_frames:
+                text = f"{self.state.name}: ignoring frames that are not signed with our key"
+                self._hub.mention(Severity.WARNING, "identity", text)
+            self.state.noise_bytes += decoder.noise_bytes
+            self.state.refused_frames += decoder.unsigned_frames
+            decoder.noise_bytes = decoder.unsigned_frames = 0
+
+    def tick(self) -> None:
+        now_s = self._hub.now_s
+        self._meter.tick(now_s)
+        self._hub.ready[self.state.name] = None
+        if now_s - self._beat_at_s >= 1 / HEARTBEAT_HZ - 0.005:
+            self._beat_at_s = now_s
+            self.broadcast(Priority.VITAL, "heartbeat", heartbeat(mav.MAV_TYPE_GCS))
+
+    def outgoing(self) -> list[Packet]:
+        sent = self.outbox.drain(self._hub.now_s, self._encode)
+        self._meter.up_bytes += sum(len(data) for _, data in sent)
+        return [Packet(self.state.name, peer, data) for peer, data in sent]
+
+    def _put(self, priority: Priority, key: Hashable, peer: str, item: Message | bytes) -> None:
+        self.outbox.put(priority, key, peer, item, self._hub.now_s)
+        self._hub.ready[self.state.name] = None
+
+    def _encode(self, peer: str, item: Message | bytes) -> bytes:
+        if isinstance(item, bytes):
+            return item
+        if peer not in self._encoders:
+            if len(self._encoders) >= _MAX_PEERS:
+                self._encoders.clear()
+            self._encoders[peer] = Encoder(self.system_id, STATION_COMPONENT, self._signer)
+        return self._encoders[peer].encode(item, self._hub.now_s)
+
+    def _sort(self, frame: Frame, peer: str) -> None:
+        for tap in self.taps:
+            tap(frame)
+        name = self.state.name
+        if frame.message_id == mav.MAVLINK_MSG_ID_RADIO_STATUS:
+            self.state.radio_buffer_percent = frame.message.txbuf
+            self.outbox.radio_buffer(frame.message.txbuf)
+        elif frame.system in self._listeners:
+            self._listeners[frame.system].receive(frame, name, peer)
+        elif frame.system == self.system_id and frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            self._rival_at_s = self._hub.now_s
+            text = f"{name}: another station uses our id {self.system_id}, and would hide our failure"
+            self._hub.mention(Severity.WARNING, "identity", text)
+        elif is_autopilot_heartbeat(frame):
+            self._hub.mention(
+                Severity.INFO, "identity", f"{name}: hears aircraft {frame.system}, not in the plan"
+            )

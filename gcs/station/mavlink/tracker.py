@@ -1,0 +1,140 @@
+"""Turns one autopilot's telemetry into the neutral aircraft state."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from gcs.guidance.vectors import Vector
+from gcs.station.hub import Hub
+from gcs.station.mavlink.clock import RemoteClock
+from gcs.station.mavlink.identity import IdentityWatch
+from gcs.station.state import AircraftState, Sample, Severity
+from gcs.wire.arduplane import mode_name
+from gcs.wire.mavlink import Frame, is_autopilot_heartbeat, mav
+from gcs.wire.telemetry import BootClock, has_position, read_fix
+
+_LOSS_MEMORY_FRAMES = 200
+_LONGEST_TRIP_S = 20.0
+
+Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
+"""Gives (w, phi) for a time and a position, where they are known."""
+
+
+class Tracker:
+    def __init__(self, state: AircraftState, hub: Hub, place: Placer = lambda t_s, position_m: None) -> None:
+        self.boot_clock = BootClock()
+        self.clock = RemoteClock()
+        self.identity = IdentityWatch()
+        self.heartbeat: Any = None
+        self.home_msl_m: float | None = None
+        self.fix_t_s = 0.0  # on the autopilot's clock
+        self._state, self._hub, self._place = state, hub, place
+        self._sequence: int | None = None
+        self._handlers: dict[int, Callable[[Any], None]] = {
+            mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._position,
+            mav.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
+            mav.MAVLINK_MSG_ID_VFR_HUD: self._airspeed,
+            mav.MAVLINK_MSG_ID_WIND: self._wind,
+            mav.MAVLINK_MSG_ID_SYS_STATUS: self._battery,
+            mav.MAVLINK_MSG_ID_GPS_RAW_INT: self._gps,
+            mav.MAVLINK_MSG_ID_TIMESYNC: self._timesync,
+            mav.MAVLINK_MSG_ID_STATUSTEXT: self._text,
+            mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: self._version,
+        }
+
+    @property
+    def is_arduplane(self) -> bool:
+        beat = self.heartbeat
+        return bool(
+            beat
+            and beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA
+            and beat.type == mav.MAV_TYPE_FIXED_WING
+        )
+
+    def receive(self, frame: Frame) -> None:
+        self._count(frame.sequence)
+        self._state.heard_at_s = self._hub.now_s
+        if handler := self._handlers.get(frame.message_id):
+            handler(frame.message)
+        elif is_autopilot_heartbeat(frame):
+            self._heartbeat(frame.message)
+
+    def _count(self, sequence: int) -> None:
+        state = self._state
+        missed = 0 if self._sequence is None else (sequence - self._sequence - 1) % 256
+        self._sequence = sequence
+        if missed > 32:
+            self.identity.sequence_jumped(self._hub.now_s)
+        else:
+            keep = 1 - 1 / _LOSS_MEMORY_FRAMES
+            state.loss = (1 - (1 - state.loss) * keep**missed) * keep
+
+    def _heartbeat(self, beat: Any) -> None:
+        state, self.heartbeat = self._state, beat
+        mode = mode_name(beat.custom_mode) if self.is_arduplane else f"mode {beat.custom_mode:#x}"
+        if mode != state.mode:
+            self._hub.say(Severity.INFO, "mode", f"in {mode}", state.id)
+        state.mode = mode
+        state.armed = bool(beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+        state.failsafe = beat.system_status in (mav.MAV_STATE_CRITICAL, mav.MAV_STATE_EMERGENCY)
+
+    def _position(self, message: Any) -> None:
+        state, now_s = self._state, self._hub.now_s
+        restarts = self.boot_clock.restarts
+        remote_s = self.boot_clock.advance(message.time_boot_ms)
+        if self.boot_clock.restarts != restarts:
+            self.identity.clock_went_back(now_s)
+            self.clock = RemoteClock()
+            self._hub.mention(Severity.ALARM, "reboot", "the autopilot has restarted", state.id)
+        if not has_position(message):
+            return
+        fix = read_fix(message, self._hub.frame, remote_s or self.boot_clock.read(message.time_boot_ms))
+        t_s = self.clock.to_local(fix.t_s, now_s)
+        w, phi_m = self._place(t_s, fix.position_m) or (None, None)
+        place = (message.lat / 1e7, message.lon / 1e7, fix.position_m, fix.velocity_mps)
+        sample = Sample(t_s, state.id, *place, w, phi_m)
+        self.identity.position(sample, now_s)
+        self._hub.records.append(sample)
+        if remote_s is not None:
+            state.sample, state.heading_rad, self.fix_t_s = sample, fix.heading_rad, remote_s
+            self.home_msl_m = (message.alt - message.relative_alt) / 1000
+
+    def _attitude(self, message: Any) -> None:
+        self._state.bank_rad = _finite(message.roll)
+
+    def _airspeed(self, message: Any) -> None:
+        self._state.airspeed_mps = _finite(message.airspeed)
+
+    def _wind(self, message: Any) -> None:
+        if math.isfinite(message.direction + message.speed):
+            from_rad = math.radians(message.direction)
+            self._state.wind_mps = (-message.speed * math.sin(from_rad), -message.speed * math.cos(from_rad))
+
+    def _battery(self, message: Any) -> None:
+        self._state.battery_v = (
+            message.voltage_battery / 1000 if 0 < message.voltage_battery < 65535 else None
+        )
+        self._state.battery_percent = message.battery_remaining if message.battery_remaining >= 0 else None
+
+    def _gps(self, message: Any) -> None:
+        self._state.gps_fix = message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
+        self._state.satellites = message.satellites_visible if message.satellites_visible < 255 else None
+
+    def _timesync(self, message: Any) -> None:
+        sent_s, now_s = message.ts1 / 1e9, self._hub.now_s
+        if message.tc1 > 0 and 0 <= now_s - sent_s < _LONGEST_TRIP_S:
+            whole_ms, rest_ns = divmod(message.tc1, 1_000_000)
+            self.clock.trip(sent_s, self.boot_clock.read(whole_ms % 2**32) + rest_ns / 1e9, now_s)
+            self._state.round_trip_s = self.clock.round_trip_s
+
+    def _text(self, message: Any) -> None:
+        severity = Severity.WARNING if message.severity <= mav.MAV_SEVERITY_WARNING else Severity.INFO
+        text = "".join(letter if letter.isprintable() else " " for letter in message.text)
+        self._hub.mention(severity, "autopilot", text, self._state.id)
+
+    def _version(self, message: Any) -> None:
+        self.identity.board((message.uid, tuple(message.uid2)), self._hub.now_s)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,87 @@
+"""Passes each aircraft's w to its graph neighbours, and to nobody else."""
+
+import math
+from collections.abc import Mapping
+
+from gcs.guidance.timing import TimedW, short_way_laps
+from gcs.guidance.vectors import Vector
+from gcs.plan.plan import Plan
+from gcs.station.driver import Driver
+from gcs.station.hub import Hub
+from gcs.station.state import STEERED, EdgeError, Phase
+
+_ALIGN_EVERY_S = 1.0
+_JUMP_M = 30.0
+
+
+class Relay:
+    def __init__(self, plan: Plan, drivers: Mapping[int, Driver], hub: Hub) -> None:
+        self._plan, self._drivers, self._hub = plan, drivers, hub
+        routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
+        self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
+        self._periods = [_shared(periods) for periods in zip(*(route.periods for route in routes.values()))]
+        self._laps: list[dict[int, int]] = [{} for _ in self._periods]
+        self._last: dict[int, TimedW] = {}
+        self._aligned_at_s = -math.inf
+
+    def pass_on(self, sender: int) -> None:
+        state = self._drivers[sender].state
+        value, before = state.w, self._last.get(sender)
+        if value is None:
+            return
+        self._last[sender] = value
+        due = self._hub.now_s - self._aligned_at_s >= _ALIGN_EVERY_S
+        if due or before is None or self._jumped(sender, before, value):
+            self._align()
+        if not self._plan.file.formation.relay or state.phase not in (*STEERED, Phase.ENGAGING):
+            return
+        for receiver in self._plan.graph.neighbours[sender]:
+            driver = self._drivers[receiver]
+            phase = driver.state.phase
+            # A formation does not wait for a latecomer until it has nearly caught up.
+            if phase in (Phase.JOINING, Phase.ENGAGING) or (phase is state.phase is Phase.FORMATION):
+                driver.give_w(
+                    sender, TimedW(value.t_s, self._on_lap_of(receiver, sender, value.w), value.w_rate)
+                )
+
+    def edge_error(self, a: int, b: int) -> EdgeError:
+        now_s = self._hub.now_s
+        ours, theirs = self._drivers[a].state.fresh_w(now_s), self._drivers[b].state.fresh_w(now_s)
+        if ours is None or theirs is None:
+            return EdgeError(a, b, None, None)
+        t_s = (ours.t_s + theirs.t_s) / 2
+        lead = self._plan.aircraft[a].assignment.neighbours[b]
+        other_w = self._on_lap_of(a, b, theirs.at(t_s))
+        error_w = [own - other - wanted for own, other, wanted in zip(ours.at(t_s), other_w, lead)]
+        scales_m = zip(self._scales_m[a], self._scales_m[b])
+        return EdgeError(a, b, error_w, [error * (p + q) / 2 for error, (p, q) in zip(error_w, scales_m)])
+
+    def _on_lap_of(self, receiver: int, sender: int, w: Vector) -> list[float]:
+        return [
+            value + period * (laps.get(sender, 0) - laps.get(receiver, 0)) if period else value
+            for value, period, laps in zip(w, self._periods, self._laps)
+        ]
+
+    def _jumped(self, sender: int, before: TimedW, value: TimedW) -> bool:
+        steps = zip(before.at(value.t_s), value.w, self._scales_m[sender])
+        return any(abs(now - expected) * scale_m > _JUMP_M for expected, now, scale_m in steps)
+
+    def _align(self) -> None:
+        now_s = self._aligned_at_s = self._hub.now_s
+        fresh = {
+            id_: value.at(now_s)
+            for id_, driver in self._drivers.items()
+            if (value := driver.state.fresh_w(now_s)) is not None
+        }
+        for k, period in enumerate(self._periods):
+            if period and fresh:
+                phases = {
+                    id_: w[k] - self._plan.aircraft[id_].assignment.offset[k] for id_, w in fresh.items()
+                }
+                self._laps[k] = short_way_laps(phases, period, self._laps[k])
+
+
+def _shared(periods: tuple[float | None, ...]) -> float | None:
+    """Laps can be swapped only where every aircraft's shape closes after the same w."""
+    first = periods[0]
+    return first if first and all(period and math.isclose(period, first) for period in periods) else None

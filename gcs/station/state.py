@@ -1,0 +1,162 @@
+"""What the station knows about the fleet, in terms that hold for every autopilot."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from gcs.geo import Enu
+from gcs.guidance.timing import TimedW
+from gcs.guidance.vectors import Vector
+from gcs.plan.findings import Finding
+
+STALE_S = 2.5
+LOST_S = 5.0
+
+
+class Phase(StrEnum):
+    """What the station is doing with an aircraft."""
+
+    STANDBY = "standby"
+    ENGAGING = "engaging"
+    JOINING = "joining"  # it follows the formation, which does not yet wait for it
+    FORMATION = "formation"
+    HOLDING = "holding"
+    RELEASED = "released"
+    RETURNING = "returning"
+    TAKEN_OVER = "taken over"  # by the safety pilot or a failsafe
+
+
+STEERED = frozenset({Phase.JOINING, Phase.FORMATION})
+
+
+class Severity(StrEnum):
+    INFO = "info"
+    WARNING = "warning"
+    ALARM = "alarm"
+
+
+class Verb(StrEnum):
+    UPLOAD = "upload"
+    ENGAGE = "engage"
+    HOLD = "hold"
+    RELEASE = "release"
+    RETURN = "return"
+
+
+@dataclass(slots=True)
+class Action:
+    """An operator's command. No ids means the whole fleet."""
+
+    verb: Verb
+    aircraft: tuple[int, ...] = ()
+
+
+@dataclass(slots=True)
+class Event:
+    t_s: float
+    severity: Severity
+    topic: str
+    text: str
+    aircraft: int | None = None
+
+    def __str__(self) -> str:
+        return self.text if self.aircraft is None else f"aircraft {self.aircraft}: {self.text}"
+
+
+@dataclass(slots=True)
+class Sample:
+    """One reported position. `t_s` is when it was taken, on the station's clock."""
+
+    t_s: float
+    aircraft: int
+    lat_deg: float
+    lon_deg: float
+    position_m: Enu
+    velocity_mps: Enu
+    w: Vector | None = None
+    phi_m: Vector | None = None
+
+
+@dataclass(slots=True)
+class AircraftState:
+    """None means not known."""
+
+    id: int
+    phase: Phase = Phase.STANDBY
+    outcome: str = ""  # of the last command, or why steering ended
+    upload: str = "waiting"
+    mode: str | None = None
+    armed: bool = False
+    failsafe: bool = False
+    sample: Sample | None = None
+    heading_rad: float | None = None  # anticlockwise from east
+    bank_rad: float | None = None  # positive to the right
+    airspeed_mps: float | None = None
+    wind_mps: tuple[float, float] | None = None  # where the air moves to, east and north
+    battery_v: float | None = None
+    battery_percent: int | None = None
+    gps_fix: bool | None = None
+    satellites: int | None = None
+    return_up_m: float | None = None
+
+    w: TimedW | None = None  # on the station's clock
+    wanted_bank_rad: float | None = None
+    wanted_climb_mps: float | None = None
+    wanted_airspeed_mps: float | None = None
+    turn_gain: float | None = None
+    neighbours_heard: int = 0
+
+    heard_at_s: float | None = None
+    round_trip_s: float | None = None
+    loss: float = 0.0
+    bad_messages: int = 0
+
+    def silent_for_s(self, now_s: float) -> float:
+        return math.inf if self.heard_at_s is None else now_s - self.heard_at_s
+
+    def fresh_w(self, now_s: float) -> TimedW | None:
+        return self.w if self.w is not None and now_s - self.w.t_s <= STALE_S else None
+
+    def fresh_sample(self, now_s: float) -> Sample | None:
+        return self.sample if self.sample is not None and now_s - self.sample.t_s <= STALE_S else None
+
+
+@dataclass(slots=True)
+class LinkState:
+    name: str
+    budget_bytes_per_s: float
+    up_bytes_per_s: float = 0.0
+    down_bytes_per_s: float = 0.0
+    noise_bytes: int = 0
+    refused_frames: int = 0
+    radio_buffer_percent: int | None = None  # free
+    problem: str = ""
+
+
+@dataclass(slots=True)
+class EdgeError:
+    """w_a - w_b - D_ab for each coordinate; None while either end is not reporting."""
+
+    a: int
+    b: int
+    error_w: Vector | None
+    error_m: Vector | None  # scaled by the shape's mean metres for each unit of w
+
+
+@dataclass(slots=True)
+class Closest:
+    distance_m: float
+    a: int
+    b: int
+
+
+@dataclass(slots=True)
+class Snapshot:
+    """Everything that an operator is shown at one moment. The station never touches it again."""
+
+    t_s: float
+    aircraft: list[AircraftState]
+    edges: list[EdgeError]
+    links: list[LinkState]
+    findings: list[Finding]
+    closest: Closest | None
