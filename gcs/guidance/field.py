@@ -28,9 +28,7 @@ def consensus(w: Vector, wanted: Iterable[Vector]) -> list[float]:
     return total
 
 
-def field(
-    jet: Jet, position: Vector, u: Vector, k: Vector, pull: Vector, scales: Vector | None = None
-) -> Field:
+def field(jet: Jet, position: Vector, u: Vector, k: Vector, pull: Vector, scales: Vector | None = None) -> Field:
     """The field at `position` and the w of `jet`. `k` is the diagonal of K, and `pull` is Kc c.
 
     With `scales` it is the field of the same shape in the coordinates s = scales * w, with `u`,

@@ -23,9 +23,7 @@ class Joiner(NamedTuple):
 def _cost_m(joiner: Joiner, places: Samples) -> Array:
     """The distance to each place, and the turn to face along the shape there."""
     travel = np.einsum("ska,k->sa", places.tangents_m, joiner.route.u)
-    turn_rad = np.arctan2(travel[:, 1], travel[:, 0]) - np.arctan2(
-        joiner.velocity_mps[1], joiner.velocity_mps[0]
-    )
+    turn_rad = np.arctan2(travel[:, 1], travel[:, 0]) - np.arctan2(joiner.velocity_mps[1], joiner.velocity_mps[0])
     distance_m = np.linalg.norm(places.points_m - np.asarray(joiner.position_m), axis=1)
     return np.asarray(distance_m + joiner.turn_radius_m * (1 - np.cos(turn_rad)))
 

@@ -69,9 +69,7 @@ class Route:
 
     def sample(self, places: Array) -> Samples:
         jets = [self.jet(w) for w in places.tolist()]
-        return Samples(
-            places, np.array([jet.point for jet in jets]), np.array([jet.tangents for jet in jets])
-        )
+        return Samples(places, np.array([jet.point for jet in jets]), np.array([jet.tangents for jet in jets]))
 
     def _measure(self) -> list[float]:
         """Sample one span of the shape, and return the mean length of each tangent."""

@@ -22,9 +22,7 @@ def serial_ports() -> dict[str, str]:
 class SerialLink(Link):
     def __init__(self, address: Address) -> None:
         try:
-            self._port = serial.Serial(
-                address.place, address.number, timeout=0, write_timeout=0, exclusive=True
-            )
+            self._port = serial.Serial(address.place, address.number, timeout=0, write_timeout=0, exclusive=True)
         except ValueError as error:
             raise OSError(str(error)) from None
 
@@ -58,9 +56,7 @@ class PtyLink(Link):
             raise OSError("this system has no pseudo-terminals; use a UDP or TCP link")
         left_over = self._path.is_symlink() and os.readlink(self._path).startswith(("/dev/pts/", "/dev/ttys"))
         if self._path.is_relative_to("/dev") or (os.path.lexists(self._path) and not left_over):
-            raise OSError(
-                f"{self._path} cannot be replaced by a simulated radio; name a new path, such as radio1"
-            )
+            raise OSError(f"{self._path} cannot be replaced by a simulated radio; name a new path, such as radio1")
         import tty
 
         self._ours, self._theirs = os.openpty()

@@ -17,9 +17,7 @@ _MAX_PEERS = 1024
 
 class _Udp(Link):
     def __init__(self, address: Address, listen: bool) -> None:
-        family, kind, _, _, where = socket.getaddrinfo(address.place, address.number, type=socket.SOCK_DGRAM)[
-            0
-        ]
+        family, kind, _, _, where = socket.getaddrinfo(address.place, address.number, type=socket.SOCK_DGRAM)[0]
         self._socket = socket.socket(family, kind)
         try:
             # No SO_REUSEADDR: with it, a second program could take the port's traffic without a word.

@@ -72,7 +72,7 @@ class Container:
         while at + _HEAD.size <= size:
             opcode, length = _HEAD.unpack_from(data, at)
             start, end = at + _HEAD.size, at + _HEAD.size + length
-            if opcode == Opcode.MESSAGE_INDEX and 6 <= length and end <= size and listing is not None:
+            if opcode == Opcode.MESSAGE_INDEX and length >= 6 and end <= size and listing is not None:
                 channel, entries_bytes = struct.unpack_from("<HI", data, start)
                 if entries_bytes == length - 6:
                     listing.channels.append(channel)

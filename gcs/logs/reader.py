@@ -9,9 +9,10 @@ from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.logs import records
 from gcs.logs.container import MAGIC, Chunk, Container
-from gcs.logs.records import LOG_FORMAT, Opening, Record
+from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
+from gcs.station.state import Event, Sample, Snapshot
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", Opening, Deed, Event, Snapshot, Sample)
 
 
 class McapLog:
@@ -39,9 +40,7 @@ class McapLog:
         skipped = self._container.skipped
         notes = [] if self._container.finished else ["the log was cut short; every whole record was read"]
         if skipped:
-            notes.append(
-                f"skipped {sum(skipped.values()):,} damaged or unfinished bytes, from byte {min(skipped):,}"
-            )
+            notes.append(f"skipped {sum(skipped.values()):,} damaged or unfinished bytes, from byte {min(skipped):,}")
         if self._unreadable:
             notes.append(f"skipped {self._unreadable} records that could not be understood")
         return notes
@@ -83,9 +82,7 @@ class McapLog:
     def _kind(self, channel: int, data: bytes) -> type[Record] | None:
         if channel not in self._kinds:
             about = self._container.channels.get(channel)
-            self._kinds[channel] = (
-                _by_content(data) if about is None else records.KINDS.get(about.get("record", ""))
-            )
+            self._kinds[channel] = _by_content(data) if about is None else records.KINDS.get(about.get("record", ""))
         return self._kinds[channel]
 
     def _check_format(self, data: bytes) -> None:

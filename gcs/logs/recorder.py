@@ -74,9 +74,7 @@ class Recorder:
         if topic not in self._channels:
             if kind not in self._schemas:
                 schema = json.dumps(records.schema(kind)).encode()
-                self._schemas[kind] = self._writer.register_schema(
-                    f"gcs.{kind.__name__}", "jsonschema", schema
-                )
+                self._schemas[kind] = self._writer.register_schema(f"gcs.{kind.__name__}", "jsonschema", schema)
             about = {"record": kind.__name__}
             self._channels[topic] = self._writer.register_channel(topic, "json", self._schemas[kind], about)
         return self._channels[topic]
@@ -87,7 +85,5 @@ class Recorder:
         key = (link, peer, direction)
         if key not in self._channels:
             about = {"link": link, "peer": peer, "direction": direction}
-            self._channels[key] = self._writer.register_channel(
-                f"/link/{link}/{direction}", "bytes", 0, about
-            )
+            self._channels[key] = self._writer.register_channel(f"/link/{link}/{direction}", "bytes", 0, about)
         return self._channels[key]

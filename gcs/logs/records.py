@@ -57,7 +57,7 @@ def encode(record: Record) -> bytes:
 
 def decode(kind: type[Record], data: bytes) -> Record:
     """Raises ValueError."""
-    return _adapter(kind).validate_json(data)
+    return _adapter(kind.__name__).validate_json(data)
 
 
 def format_of(opening: bytes) -> int:
@@ -69,13 +69,13 @@ def format_of(opening: bytes) -> int:
 
 
 @cache
-def _adapter(kind: type[Record]) -> TypeAdapter[Record]:
-    return TypeAdapter(kind)
+def _adapter(name: str) -> TypeAdapter[Record]:
+    return TypeAdapter(KINDS[name])
 
 
 def schema(kind: type[Record]) -> dict[str, Any]:
     """A JSON Schema with no references or alternatives, which Foxglove cannot follow."""
-    whole = _adapter(kind).json_schema()
+    whole = _adapter(kind.__name__).json_schema()
 
     def simple(node: dict[str, Any]) -> dict[str, Any]:
         if "$ref" in node:

@@ -94,9 +94,7 @@ class Guide:
         climb_mps = ahead.climb_mps + ahead.climb_rate_mps2 * (lead_s - horizon_s)
         climb_mps = clip(climb_mps, -airframe.max_sink_mps, airframe.max_climb_mps)
         up_m = fix.position_m[2] + lead_s * (fix.velocity_mps[2] + climb_mps) / 2
-        up_m = clip(
-            up_m + airframe.height_lag_s * climb_mps, self.assignment.floor_m, self.assignment.ceiling_m
-        )
+        up_m = clip(up_m + airframe.height_lag_s * climb_mps, self.assignment.floor_m, self.assignment.ceiling_m)
 
         if self.assignment.airspeed_trim:
             self._airspeed_mps = self._trim.step(self._behind_m(gap_w) if wanted else None, dt_s)
@@ -115,12 +113,8 @@ class Guide:
         return dt_s
 
     def _ask(self, motion: Motion, up_m: float, w: Vector, pull: Vector) -> Demand:
-        limit_rps = self.turning.turn_rate_per_tan_bank(motion) * math.tan(
-            self.assignment.airframe.max_bank_rad
-        )
-        return steer(
-            self._route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, pull, limit_rps
-        )
+        limit_rps = self.turning.turn_rate_per_tan_bank(motion) * math.tan(self.assignment.airframe.max_bank_rad)
+        return steer(self._route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, pull, limit_rps)
 
     def _behind_m(self, gap_w: Vector) -> float:
         """The part of the gap that lies along the direction of travel, since only speed can close that."""

@@ -122,9 +122,7 @@ class Pilot:
             return Stop.LEFT_GUIDED
         if now_s - self._station_at_s > STATION_TIMEOUT_S:
             return Stop.NO_STATION
-        silent = (
-            now_s - self._fix_at_s > POSITION_TIMEOUT_S or now_s - self._heartbeat_at_s > _HEARTBEAT_TIMEOUT_S
-        )
+        silent = now_s - self._fix_at_s > POSITION_TIMEOUT_S or now_s - self._heartbeat_at_s > _HEARTBEAT_TIMEOUT_S
         return Stop.NO_POSITION if silent or not self._has_gps else Stop.NONE
 
     def _watch(self, now_s: float) -> None:
@@ -158,18 +156,14 @@ class Pilot:
         if self._due("height", 1 / HEIGHT_HZ):
             self.to_autopilot.append(arduplane.height(self._id, steering.up_m + guide.frame.ground_msl_m))
         changed = abs(steering.airspeed_mps - self._sent_airspeed_mps) > _AIRSPEED_STEP_MPS
-        if guide.commands_airspeed and self._due(
-            "airspeed", 1 / AIRSPEED_HZ if changed else _AIRSPEED_REFRESH_S
-        ):
+        if guide.commands_airspeed and self._due("airspeed", 1 / AIRSPEED_HZ if changed else _AIRSPEED_REFRESH_S):
             self._sent_airspeed_mps = steering.airspeed_mps
             self.to_autopilot.append(arduplane.airspeed(self._id, steering.airspeed_mps))
         if self._due("report", 1 / guide.assignment.rate_hz):
             commands = (steering.bank_rad, steering.climb_mps, steering.airspeed_mps)
             stamp = (tag_of(self._active), clock_ms(self._fix_t_s))
             east_m, north_m, up_m = steering.phi_m
-            self.to_station.append(
-                Report(*stamp, east_m, north_m, up_m, *commands, steering.w, steering.w_rate)
-            )
+            self.to_station.append(Report(*stamp, east_m, north_m, up_m, *commands, steering.w, steering.w_rate))
 
     def _due(self, what: str, every_s: float) -> bool:
         if self._fix_t_s - self._done_at_s.get(what, -math.inf) < every_s - _SLACK_S:

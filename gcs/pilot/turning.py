@@ -69,9 +69,7 @@ class TurnModel:
     def turn_rate_per_tan_bank(self, motion: Motion) -> float:
         """How fast the course turns for each unit of tan(bank), with the crab angle allowed for."""
         speed_mps = max(math.hypot(motion.east_mps, motion.north_mps), 1.0)
-        nose_mps = motion.east_mps * math.cos(motion.heading_rad) + motion.north_mps * math.sin(
-            motion.heading_rad
-        )
+        nose_mps = motion.east_mps * math.cos(motion.heading_rad) + motion.north_mps * math.sin(motion.heading_rad)
         return self.gain * GRAVITY_MPS2 * max(nose_mps / speed_mps, 0.3) / speed_mps
 
     def _mean_ideal_mps2(self, from_s: float, to_s: float) -> float:

@@ -7,9 +7,9 @@ from pydantic import Field, ValidationError, model_validator
 
 from gcs.errors import InputError
 from gcs.guidance.joining import Joiner
-from gcs.guidance.vectors import Vector
 from gcs.guidance.route import Route
 from gcs.guidance.steering import Gains
+from gcs.guidance.vectors import Vector
 from gcs.plan.airframe import Airframe
 from gcs.plan.problems import explain
 from gcs.plan.schema import AircraftId, Site
@@ -54,9 +54,7 @@ class Assignment(Table):
         return Gains(*self.gains)
 
     def joiner(self, position_m: Vector, velocity_mps: Vector) -> Joiner:
-        return Joiner(
-            self.route, position_m, velocity_mps, self.airframe.turn_radius_m(self.airframe.max_bank_rad / 2)
-        )
+        return Joiner(self.route, position_m, velocity_mps, self.airframe.turn_radius_m(self.airframe.max_bank_rad / 2))
 
     def to_bytes(self) -> bytes:
         return zlib.compress(self.model_dump_json(exclude_none=True).encode(), 9)

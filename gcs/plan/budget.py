@@ -48,11 +48,7 @@ def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
     beat, probe = size(mav.MAVLINK_MSG_ID_HEARTBEAT), size(mav.MAVLINK_MSG_ID_TIMESYNC)
     up, down = HEARTBEAT_HZ * beat + TIMESYNC_HZ * probe, 0.0
     for aircraft in plan.links[link]:
-        down += (
-            beat
-            + TIMESYNC_HZ * probe
-            + sum(size(id_) * hz for id_, hz in station_streams_hz(aircraft).items())
-        )
+        down += beat + TIMESYNC_HZ * probe + sum(size(id_) * hz for id_, hz in station_streams_hz(aircraft).items())
         if aircraft.entry.guidance == "ground":
             up += STEERING_HZ * size(arduplane.bank(1, 0).get_msgId())
             up += HEIGHT_HZ * size(arduplane.height(1, 1).get_msgId())

@@ -37,16 +37,12 @@ def choose_fallbacks(
         for entry in file.aircraft
     }
     given = {entry.id: entry.fallback_m for entry in file.aircraft if entry.fallback_m is not None}
-    rest = sorted(
-        (id_ for id_ in routes if id_ not in given), key=lambda id_: sum(routes[id_].height_range_m)
-    )
+    rest = sorted((id_ for id_ in routes if id_ not in given), key=lambda id_: sum(routes[id_].height_range_m))
     step_m = max(HEIGHT_STEP_M, file.formation.min_separation_m + 2)
     pitch_m = 2 * CIRCLE_MARGIN * max(radii_m.values()) + step_m
     middle_m = np.mean([route.samples.points_m.mean(axis=0) for route in routes.values()], axis=0)
     taken_m = [centre[2] for centre in given.values()]
-    up_m = (
-        max(file.limits.floor_m, *(route.height_range_m[1] for route in routes.values()), *taken_m) + step_m
-    )
+    up_m = max(file.limits.floor_m, *(route.height_range_m[1] for route in routes.values()), *taken_m) + step_m
     if file.limits.ceiling_m is not None:
         up_m = max(file.limits.floor_m, min(up_m, file.limits.ceiling_m - step_m * (len(rest) - 1)))
     columns = math.ceil(math.sqrt(len(rest)))

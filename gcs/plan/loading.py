@@ -33,7 +33,7 @@ def load_plan(name: str | Path) -> Plan:
 
 def parse_plan(text: str, path: Path) -> Plan:
     """`path` names the text in errors, and airframe files are looked for beside it."""
-    file = _validate(PlanFile, _toml(text, path), path)
+    file = validated(PlanFile, _toml(text, path), path)
     airframes = {}
     for number, entry in enumerate(file.aircraft, 1):
         if entry.airframe not in airframes:
@@ -43,14 +43,14 @@ def parse_plan(text: str, path: Path) -> Plan:
                 raise InputError(f"{path}: aircraft[{number}].airframe: {error}") from None
             airframes[entry.airframe] = load_airframe(found)
     try:
-        return Plan(file, airframes, path.stem)
+        return Plan(file, airframes, path.stem, path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def load_airframe(name: str | Path) -> Airframe:
     path = _find(str(name), "airframes", Path())
-    return _validate(Airframe, _toml(read_text(path), path), path)
+    return validated(Airframe, _toml(read_text(path), path), path)
 
 
 def plan_to_data(plan: Plan) -> dict[str, Any]:
@@ -65,8 +65,8 @@ def plan_to_data(plan: Plan) -> dict[str, Any]:
 
 def plan_from_data(data: dict[str, Any], path: Path) -> Plan:
     try:
-        airframes = {name: _validate(Airframe, table, path) for name, table in data["airframes"].items()}
-        return Plan(_validate(PlanFile, data["file"], path), airframes, data["name"])
+        airframes = {name: validated(Airframe, table, path) for name, table in data["airframes"].items()}
+        return Plan(validated(PlanFile, data["file"], path), airframes, data["name"], path)
     except (KeyError, AttributeError):
         raise InputError(f"{path}: its plan is incomplete") from None
 
@@ -98,7 +98,7 @@ def _toml(text: str, path: Path) -> dict[str, Any]:
     return table
 
 
-def _validate(kind: type[T], table: dict[str, Any], path: Path) -> T:
+def validated(kind: type[T], table: dict[str, Any], path: Path) -> T:
     try:
         return kind.model_validate(table)
     except ValidationError as error:

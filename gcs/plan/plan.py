@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
+from pathlib import Path
 
 from gcs.errors import InputError
 from gcs.guidance.graph import Graph, GraphError
@@ -39,7 +40,8 @@ class Aircraft:
 class Plan:
     """`airframes` holds each airframe under the name that the file uses. Raises InputError."""
 
-    def __init__(self, file: PlanFile, airframes: Mapping[str, Airframe], name: str = "") -> None:
+    def __init__(self, file: PlanFile, airframes: Mapping[str, Airframe], name: str, source: Path) -> None:
+        self.source = source
         self.file = file
         self.airframes = dict(airframes)
         self.name = file.name or name
@@ -130,9 +132,7 @@ def _shapes(file: PlanFile) -> dict[int, ShapeTable]:
             raise InputError(f"shape: is missing; add [shape], or [aircraft.shape] for aircraft {entry.id}")
         first = next(iter(shapes.values()), shape).travel()
         if len(shape.travel()) != len(first):
-            raise InputError(
-                f"aircraft[{number}].shape: curves and surfaces cannot mix; use one or the other"
-            )
+            raise InputError(f"aircraft[{number}].shape: curves and surfaces cannot mix; use one or the other")
         if any(a * b < 0 for a, b in zip(shape.travel(), first)):
             raise InputError(
                 f"aircraft[{number}].shape.direction: its w would run against the first aircraft's, so they "
@@ -142,9 +142,7 @@ def _shapes(file: PlanFile) -> dict[int, ShapeTable]:
     return shapes
 
 
-def _offsets(
-    file: PlanFile, shapes: Mapping[int, ShapeTable], coordinates: int
-) -> dict[int, tuple[float, ...]]:
+def _offsets(file: PlanFile, shapes: Mapping[int, ShapeTable], coordinates: int) -> dict[int, tuple[float, ...]]:
     offsets = {}
     for number, entry in enumerate(file.aircraft, 1):
         offset = (0.0,) * coordinates if entry.offset == (0.0,) else entry.offset

@@ -41,9 +41,7 @@ def _graph(given: Any) -> str | tuple[tuple[int, int], ...]:
     if isinstance(given, str):
         return str(plain(given))
     if isinstance(given, list | tuple) and all(
-        isinstance(edge, list | tuple)
-        and len(edge) == 2
-        and all(str(end).strip().isdecimal() for end in edge)
+        isinstance(edge, list | tuple) and len(edge) == 2 and all(str(end).strip().isdecimal() for end in edge)
         for edge in given
     ):
         return tuple((int(a), int(b)) for a, b in given)

@@ -144,9 +144,7 @@ class SplineTable(ShapeTable):
             raise BadValue("points_m", str(error)) from None
 
 
-FormulaText = Annotated[
-    str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
-]
+FormulaText = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 
 
 class FormulaTable(ShapeTable):

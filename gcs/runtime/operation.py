@@ -12,7 +12,7 @@ from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
 from gcs.plan.findings import Finding
 from gcs.plan.loading import plan_to_data
 from gcs.plan.plan import Plan
-from gcs.station.state import Action, Severity
+from gcs.station.state import Action, Alert, Severity
 from gcs.station.station import Station
 
 Watcher = Callable[[Record, bytes], None]
@@ -31,7 +31,6 @@ class Operation(ABC):
         self.recorder = None if log is None else Recorder(log, self.started_unix_s)
         self._seed = seed
         self._flushed_at_s = 0.0
-        self._log_problem = ""
         self._open_plan()
         self.flush()
 
@@ -57,13 +56,20 @@ class Operation(ABC):
             watcher(record, data)
 
     def flush(self) -> None:
-        self._flushed_at_s = self.now_s
+        self._flushed_at_s, self._flushed_at_wall_s = self.now_s, time.monotonic()
         if self.recorder is not None:
             self.recorder.flush()
-            if (problem := self.recorder.problem) != self._log_problem:
-                self._log_problem = problem
-                text = f"the log is not being saved: {problem}" if problem else "the log is being saved again"
-                self.station.say(Severity.ALARM if problem else Severity.INFO, "log", text)
+            if problem := self.recorder.problem:
+                self.station.alerts.hold_up(Alert(Severity.ALARM, "log", f"the log is not being saved: {problem}"))
+
+    def flush_if_waiting(self) -> None:
+        """For a virtual clock that is slow or paused, so that a crash still costs under a second."""
+        if time.monotonic() - self._flushed_at_wall_s > 0.5:
+            self._collect()
+            self.flush()
+
+    def wind_down(self) -> None:  # noqa: B027 (only real aircraft need it)
+        """Make the aircraft safe before the station stops."""
 
     def close(self) -> None:
         self._collect()

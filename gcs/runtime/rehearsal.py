@@ -1,9 +1,12 @@
 """The station against simulated aircraft, over in-memory links and on a virtual clock."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.logs.records import Deed
+from gcs.plan.findings import Finding
 from gcs.plan.plan import Plan
 from gcs.plan.schema import Fault
 from gcs.runtime.operation import Operation
@@ -30,8 +33,9 @@ class Rehearsal(Operation):
         log: Path | None = None,
         engage: bool = True,
         signer: Signer | None = None,
+        findings: Sequence[Finding] = (),
     ) -> None:
-        super().__init__(Station(plan, Options(signer=signer, rehearsal=True)), log, seed)
+        super().__init__(Station(plan, Options(signer=signer, rehearsal=True), findings), log, seed)
         self.world = World(plan, seed, self._deliver, signer)
         self._steps = 0
         self._stand_in = StandIn(list(plan.aircraft) if engage else [], persistent=True)
@@ -68,6 +72,8 @@ class Rehearsal(Operation):
 
     def inject(self, fault: Fault) -> None:
         """A fault that the operator asks for is the operator's to recover from."""
+        if fault.aircraft is not None and fault.aircraft not in self.world.aircraft:
+            raise InputError(f"the plan has no aircraft {fault.aircraft}")
         ids = () if fault.aircraft is None else (fault.aircraft,)
         self.publish(Deed(self.now_s, "operator", "fault", ids, fault.kind))
         self._entrusted -= set(ids or self.station.plan.aircraft)

@@ -8,13 +8,17 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.plan.schema import FaultKind
 from gcs.sim.arduplane import COMPANION, RADIO, SimArduPlane
 from gcs.sim.dubins import Dubins
-from gcs.wire.arduplane import Mode
+from gcs.wire.arduplane import Mode, mode_name
 from gcs.wire.signing import Signer
 
 
 class SimAircraft(ABC):
     def __init__(self, body: Dubins) -> None:
         self.body = body
+
+    @property
+    @abstractmethod
+    def mode(self) -> str: ...
 
     @abstractmethod
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
@@ -31,13 +35,15 @@ class SimAircraft(ABC):
 class ArduPlaneAircraft(SimAircraft):
     """An autopilot and, for on-board guidance, the very companion program that flies."""
 
-    def __init__(
-        self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None
-    ) -> None:
+    def __init__(self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None) -> None:
         super().__init__(body)
         self.autopilot = SimArduPlane(plan, aircraft, body, random, signer)
         self._aircraft, self._random, self._signer = aircraft, random, signer
         self.companion = self._new_companion()
+
+    @property
+    def mode(self) -> str:
+        return mode_name(self.autopilot.modes.mode)
 
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
         self.autopilot.receive(RADIO, data, now_s)

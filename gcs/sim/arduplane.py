@@ -45,6 +45,8 @@ def field_parameters(aircraft: Aircraft) -> dict[str, float]:
         "FENCE_ENABLE": 1,
         "FENCE_AUTOENABLE": 0,
         "FENCE_ACTION": 1,
+        "FENCE_TYPE": 2,
+        "FENCE_TOTAL": 0,
         "FENCE_RADIUS": round(1.5 * reach_m + 1000) if all(own.route.periods) else 1e6,
         "ROLL_LIMIT_DEG": aircraft.airframe.max_bank_deg,
         "AIRSPEED_MIN": math.floor(low_mps),
@@ -54,9 +56,7 @@ def field_parameters(aircraft: Aircraft) -> dict[str, float]:
 
 
 class SimArduPlane:
-    def __init__(
-        self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None
-    ) -> None:
+    def __init__(self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None) -> None:
         self.id = aircraft.id
         self.parameters = field_parameters(aircraft)
         self.modes = FlightModes(body, self.parameters)
@@ -86,8 +86,7 @@ class SimArduPlane:
             system, component = frame.target_system, frame.target_component
             ours = system in (0, self.id) and component in (0, AUTOPILOT_COMPONENT)
             if not (system and component and ours) and any(
-                system in (0, there) and (system != self.id or component in (0, part))
-                for there, part in other.heard
+                system in (0, there) and (system != self.id or component in (0, part)) for there, part in other.heard
             ):
                 other.sent.append(frame.raw)
             if ours:
@@ -141,9 +140,7 @@ class SimArduPlane:
                 result = self._command(port, message)
                 self._send(
                     port,
-                    mav.MAVLink_command_ack_message(
-                        message.command, result, 0, 0, frame.system, frame.component
-                    ),
+                    mav.MAVLink_command_ack_message(message.command, result, 0, 0, frame.system, frame.component),
                 )
             case mav.MAVLINK_MSG_ID_SET_MODE:
                 guided.change_mode(self.modes, message.custom_mode)
@@ -171,9 +168,7 @@ class SimArduPlane:
                 if math.isfinite(new := getattr(message, "param_value", math.nan)):
                     self.parameters[name] = new
                 described = (mav.MAV_PARAM_TYPE_REAL32, len(self.parameters), index)
-                self._send(
-                    port, mav.MAVLink_param_value_message(name.encode(), self.parameters[name], *described)
-                )
+                self._send(port, mav.MAVLink_param_value_message(name.encode(), self.parameters[name], *described))
 
     def _command(self, port: Port, message: Any) -> int:
         if message.command not in (mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE):

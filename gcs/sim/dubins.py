@@ -18,9 +18,7 @@ def _share(dt_s: float, lag_s: float) -> float:
 class Dubins:
     """The `wanted_` values are what its autopilot asks for. Heading is anticlockwise from east."""
 
-    def __init__(
-        self, airframe: Airframe, position_m: Enu, heading_rad: float, speed_error_mps: float = 0.0
-    ) -> None:
+    def __init__(self, airframe: Airframe, position_m: Enu, heading_rad: float, speed_error_mps: float = 0.0) -> None:
         self.airframe = airframe
         self.east_m, self.north_m, self.up_m = position_m
         self.heading_rad = heading_rad
@@ -60,9 +58,7 @@ class Dubins:
         self.climb_mps += gained_mps
         short_mps = self.wanted_airspeed_mps + self.speed_error_mps - self.airspeed_mps
         wanted_mps2 = short_mps * _share(dt_s, frame.airspeed_lag_s) / dt_s
-        self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * _share(
-            dt_s, frame.acceleration_lag_s
-        )
+        self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * _share(dt_s, frame.acceleration_lag_s)
         self.airspeed_mps = max(self.airspeed_mps + self._acceleration_mps2 * dt_s, 1.0)
 
     def _turn(self, dt_s: float) -> None:
@@ -75,12 +71,8 @@ class Dubins:
         middle_rad = clip(self.bank_rad + self.roll_rate_rps * dt_s / 2, -1.5, 1.5)
         self.bank_rad += self.roll_rate_rps * dt_s
         turn_rad = -frame.turn_gain * GRAVITY_MPS2 * math.tan(middle_rad) / self.airspeed_mps * dt_s
-        self.east_m += (
-            self.airspeed_mps * math.cos(self.heading_rad + turn_rad / 2) + self.wind_mps[0]
-        ) * dt_s
-        self.north_m += (
-            self.airspeed_mps * math.sin(self.heading_rad + turn_rad / 2) + self.wind_mps[1]
-        ) * dt_s
+        self.east_m += (self.airspeed_mps * math.cos(self.heading_rad + turn_rad / 2) + self.wind_mps[0]) * dt_s
+        self.north_m += (self.airspeed_mps * math.sin(self.heading_rad + turn_rad / 2) + self.wind_mps[1]) * dt_s
         self.heading_rad += turn_rad
 
     def bank_to_circle(self, east_m: float, north_m: float, radius_m: float) -> float:

@@ -77,11 +77,10 @@ class FlightModes:
         if silent and value["FS_GCS_ENABL"] and not self.failsafe:
             self.failsafe = True
             self.texts.append("GCS Failsafe On")
-            if value["FS_LONG_ACTN"] == 1 and self.mode != Mode.RTL:
+            if self.mode != Mode.RTL and (value["FS_LONG_ACTN"] == 1 or self.mode != Mode.GUIDED):
                 self.enter(Mode.RTL)
         outside = (
-            bool(value["FENCE_ENABLE"])
-            and math.hypot(self.body.east_m, self.body.north_m) > value["FENCE_RADIUS"]
+            bool(value["FENCE_ENABLE"]) and math.hypot(self.body.east_m, self.body.north_m) > value["FENCE_RADIUS"]
         )
         if outside and not self._outside_fence:
             self.texts.append("Fence Breached")

@@ -88,9 +88,7 @@ class Instruments:
         body = self._body
         pitch_rad = math.atan2(body.climb_mps, body.airspeed_mps)
         yaw_rad = math.remainder(math.radians(self._heading_deg), math.tau)
-        return mav.MAVLink_attitude_message(
-            self._time_ms, body.bank_rad, pitch_rad, yaw_rad, body.roll_rate_rps, 0, 0
-        )
+        return mav.MAVLink_attitude_message(self._time_ms, body.bank_rad, pitch_rad, yaw_rad, body.roll_rate_rps, 0, 0)
 
     def _hud(self) -> Message:
         body = self._body
@@ -108,9 +106,7 @@ class Instruments:
     def _status(self) -> Message:
         left = max(0.0, 1 - self._now_s / _ENDURANCE_S)
         millivolts = round(10_500 + 2_100 * left)
-        return mav.MAVLink_sys_status_message(
-            0, 0, 0, 200, millivolts, 600, round(100 * left), 0, 0, 0, 0, 0, 0
-        )
+        return mav.MAVLink_sys_status_message(0, 0, 0, 200, millivolts, 600, round(100 * left), 0, 0, 0, 0, 0, 0)
 
     def _wind(self) -> Message:
         east_mps, north_mps = self._body.wind_mps

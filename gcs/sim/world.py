@@ -41,7 +41,7 @@ class World:
         self._agenda: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
         self._order = count()
         self._gusts: dict[int, Gusts] = {}
-        self._peers: dict[int, str] = {}
+        self.peers: dict[int, str] = {}
         self._sik = Encoder(*_SIK)
         # A stream for each part, so that changing one setting does not reshuffle the rest.
         for id_, (position_m, heading_rad) in scatter(plan, Random(f"{seed} starts")).items():
@@ -50,13 +50,10 @@ class World:
             body = Dubins(aircraft.airframe, position_m, heading_rad, error_mps)
             self.aircraft[id_] = ArduPlaneAircraft(plan, aircraft, body, random, signer)
             self._gusts[id_] = Gusts(settings.gust_mps, Random(f"{seed} gusts {id_}"))
-            self._peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
+            self.peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
         self._rates = {link: plan.bytes_per_s(link, rehearsal=True) for link in plan.links}
         self.uplinks, self.downlinks = (
-            {
-                link: Radio(settings, rate, Random(f"{seed} {way} {link}"))
-                for link, rate in self._rates.items()
-            }
+            {link: Radio(settings, rate, Random(f"{seed} {way} {link}")) for link, rate in self._rates.items()}
             for way in ("up", "down")
         )
         self._at(STEP_S, self._fly, 1)
@@ -115,7 +112,7 @@ class World:
     def _arrive(self, link: str, peer: str, data: bytes) -> None:
         for aircraft in self._plan.links[link]:
             id_ = aircraft.id
-            if peer in (EVERYONE, self._peers[id_]) and not (self.faults and self.suffers("link", id_)):
+            if peer in (EVERYONE, self.peers[id_]) and not (self.faults and self.suffers("link", id_)):
                 self._send_down(id_, self.aircraft[id_].receive(data, self.now_s))
 
     def _send_down(self, id_: int, frames: list[bytes]) -> None:
@@ -124,7 +121,7 @@ class World:
         link = self._plan.aircraft[id_].link
         for frame in frames:
             if carried := self.downlinks[link].carry(frame, self.now_s):
-                self._at(carried[0], self._deliver, Packet(link, self._peers[id_], carried[1]), carried[0])
+                self._at(carried[0], self._deliver, Packet(link, self.peers[id_], carried[1]), carried[0])
 
     def _report_radios(self) -> None:
         def status(radio: Radio) -> bytes:
@@ -133,6 +130,6 @@ class World:
 
         for link, aboard in self._plan.links.items():
             if self._rates[link] < _RADIO_BYTES_PER_S:
-                self._deliver(Packet(link, self._peers[aboard[0].id], status(self.uplinks[link])), self.now_s)
+                self._deliver(Packet(link, self.peers[aboard[0].id], status(self.uplinks[link])), self.now_s)
                 for aircraft in aboard:
                     self.aircraft[aircraft.id].receive(status(self.downlinks[link]), self.now_s)

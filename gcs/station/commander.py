@@ -37,20 +37,17 @@ class Commander:
             if finding.level is Level.NO_GO and (not finding.aircraft or set(finding.aircraft) & set(ids))
         ]
         if self._engaging or not ids:
-            self._hub.say(
-                Severity.INFO, "command", "already engaging" if self._engaging else "already engaged"
-            )
+            self._hub.say(Severity.INFO, "command", "already engaging" if self._engaging else "already engaged")
         elif stoppers:
             for finding in stoppers:
                 self._hub.say(Severity.WARNING, "command", f"not engaged: {finding}")
             for id_ in ids:
-                own = next(
-                    (finding.text for finding in stoppers if id_ in finding.aircraft), str(stoppers[0])
-                )
+                own = next((finding.text for finding in stoppers if id_ in finding.aircraft), str(stoppers[0]))
                 self._drivers[id_].state.outcome = f"not engaged: {own}"
         else:
             self._engaging, self._prepared = ids, False
             for id_ in ids:
+                self._drivers[id_].state.fault = ""
                 self._begin(id_, Phase.ENGAGING, "engage", self._drivers[id_].prepare())
 
     def hold(self, ids: Sequence[int]) -> None:
@@ -98,9 +95,12 @@ class Commander:
         for id_ in ids:
             driver = self._drivers[id_]
             driver.stop()
+            driver.state.fault = ""
             if phase is Phase.RETURNING or driver.commandable:
                 self._begin(id_, phase, name, procedure(driver))
             else:
+                if driver.state.phase is Phase.TAKEN_OVER:
+                    driver.state.phase = Phase.RELEASED
                 self._tell(
                     id_,
                     Severity.INFO,
@@ -138,9 +138,7 @@ class Commander:
         if not self._prepared:
             self._prepared = True
             drivers = self._drivers.values()
-            near_w = places(
-                [(each.aircraft, each.state) for each in drivers], self._engaging, self._hub.now_s
-            )
+            near_w = places([(each.aircraft, each.state) for each in drivers], self._engaging, self._hub.now_s)
             for id_ in self._engaging:
                 self._tasks[id_] = ("engage", self._drivers[id_].start(near_w[id_]))
             return
@@ -175,7 +173,8 @@ class Commander:
         elif state.phase in STEERED and (trouble := driver.trouble()):
             driver.stop()
             self._begin(id_, Phase.HOLDING, "hold", driver.hold())
-            self._tell(id_, Severity.ALARM, f"steering ended: {trouble}", "steering")
+            state.fault = f"steering ended: {trouble}"
+            self._tell(id_, Severity.ALARM, state.fault, "steering")
         elif id_ in self._unconfirmed_holds and state.silent_for_s(now_s) < STALE_S:
             if driver.commandable:
                 self._begin(id_, Phase.HOLDING, "hold", driver.hold())

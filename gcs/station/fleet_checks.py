@@ -40,13 +40,9 @@ def _position(plan: Plan, state: AircraftState, now_s: float) -> Iterator[Findin
     points_m = plan.aircraft[state.id].assignment.route.samples.points_m[::16]
     distance_m = float(np.linalg.norm(points_m - sample.position_m, axis=1).min())
     if distance_m > MAX_JOIN_DISTANCE_M:
-        yield no_go(
-            "position", f"is {distance_m / 1000:.0f} km from its shape; check the plan's site", state.id
-        )
+        yield no_go("position", f"is {distance_m / 1000:.0f} km from its shape; check the plan's site", state.id)
     elif sample.position_m[2] < plan.floor_m - 2:
-        yield no_go(
-            "position", f"is below the floor of {plan.floor_m:g} m; take off and climb first", state.id
-        )
+        yield no_go("position", f"is below the floor of {plan.floor_m:g} m; take off and climb first", state.id)
 
 
 def _return_heights(plan: Plan, states: Sequence[AircraftState]) -> Iterator[Finding]:
@@ -54,17 +50,13 @@ def _return_heights(plan: Plan, states: Sequence[AircraftState]) -> Iterator[Fin
     heights = sorted((state.return_up_m, state.id) for state in states if state.return_up_m is not None)
     for (low_m, a), (high_m, b) in pairwise(heights):
         if high_m - low_m < gap_m - 0.5:
-            text = (
-                f"would return home at {low_m:.0f} and {high_m:.0f} m; set return heights {gap_m:g} m apart"
-            )
+            text = f"would return home at {low_m:.0f} and {high_m:.0f} m; set return heights {gap_m:g} m apart"
             yield no_go("return", text, a, b)
     ranges_m = [aircraft.assignment.route.height_range_m for aircraft in plan.aircraft.values()]
     bottom_m, top_m = min(low for low, _ in ranges_m), max(high for _, high in ranges_m)
     for up_m, id_ in heights:
         if len(states) > 1 and bottom_m - _LEAST_RETURN_GAP_M < up_m < top_m + _LEAST_RETURN_GAP_M:
-            text = (
-                f"would return home through the formation; set its return height above {top_m + gap_m:.0f} m"
-            )
+            text = f"would return home through the formation; set its return height above {top_m + gap_m:.0f} m"
             yield warning("return", text, id_)
 
 

@@ -8,9 +8,7 @@ from gcs.plan.plan import Aircraft
 from gcs.station.state import AircraftState, Phase
 
 
-def places(
-    fleet: Sequence[tuple[Aircraft, AircraftState]], starting: Sequence[int], now_s: float
-) -> dict[int, Vector]:
+def places(fleet: Sequence[tuple[Aircraft, AircraftState]], starting: Sequence[int], now_s: float) -> dict[int, Vector]:
     starters = [(aircraft.assignment, state.sample) for aircraft, state in fleet if aircraft.id in starting]
     for aircraft, state in fleet:
         if aircraft.id not in starting and state.phase is Phase.FORMATION and (known := state.fresh_w(now_s)):

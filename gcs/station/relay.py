@@ -40,9 +40,7 @@ class Relay:
             phase = driver.state.phase
             # A formation does not wait for a latecomer until it has nearly caught up.
             if phase in (Phase.JOINING, Phase.ENGAGING) or (phase is state.phase is Phase.FORMATION):
-                driver.give_w(
-                    sender, TimedW(value.t_s, self._on_lap_of(receiver, sender, value.w), value.w_rate)
-                )
+                driver.give_w(sender, TimedW(value.t_s, self._on_lap_of(receiver, sender, value.w), value.w_rate))
 
     def edge_error(self, a: int, b: int) -> EdgeError:
         now_s = self._hub.now_s
@@ -75,9 +73,7 @@ class Relay:
         }
         for k, period in enumerate(self._periods):
             if period and fresh:
-                phases = {
-                    id_: w[k] - self._plan.aircraft[id_].assignment.offset[k] for id_, w in fresh.items()
-                }
+                phases = {id_: w[k] - self._plan.aircraft[id_].assignment.offset[k] for id_, w in fresh.items()}
                 self._laps[k] = short_way_laps(phases, period, self._laps[k])
 
 

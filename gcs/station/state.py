@@ -64,6 +64,17 @@ class Event:
 
 
 @dataclass(slots=True)
+class Alert:
+    severity: Severity
+    topic: str
+    text: str
+    aircraft: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"aircraft {' and '.join(map(str, self.aircraft))}: {self.text}" if self.aircraft else self.text
+
+
+@dataclass(slots=True)
 class Sample:
     """One reported position. `t_s` is when it was taken, on the station's clock."""
 
@@ -84,6 +95,7 @@ class AircraftState:
     id: int
     phase: Phase = Phase.STANDBY
     outcome: str = ""  # of the last command, or why steering ended
+    fault: str = ""  # why steering ended by itself, until the operator gives a command
     upload: str = "waiting"
     mode: str | None = None
     armed: bool = False
@@ -160,3 +172,4 @@ class Snapshot:
     links: list[LinkState]
     findings: list[Finding]
     closest: Closest | None
+    alerts: list[Alert]

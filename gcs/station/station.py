@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gcs.errors import InputError
 from gcs.links.packet import Packet
-from gcs.plan.findings import Finding, merged, no_go
+from gcs.plan.findings import Finding, Level, merged, no_go
 from gcs.plan.plan import Plan
+from gcs.station.alerts import Alerts
 from gcs.station.commander import Commander
 from gcs.station.driver import Channel, Driver
 from gcs.station.fleet_checks import closest_pair, live_findings
@@ -17,7 +18,17 @@ from gcs.station.mavlink.driver import ArduPlaneDriver
 from gcs.station.mavlink.forward import Forwarder
 from gcs.station.places import places
 from gcs.station.relay import Relay
-from gcs.station.state import LOST_S, STEERED, Action, Event, Phase, Sample, Severity, Snapshot, Verb
+from gcs.station.state import (
+    STEERED,
+    Action,
+    AircraftState,
+    Event,
+    Phase,
+    Sample,
+    Severity,
+    Snapshot,
+    Verb,
+)
 from gcs.wire.signing import Signer
 
 SNAPSHOT_EVERY_S = 0.2
@@ -34,21 +45,18 @@ class Options:
 class Station:
     """`plan_findings` are those of the pre-flight check; a no-go among them bars engaging."""
 
-    def __init__(
-        self, plan: Plan, options: Options | None = None, plan_findings: Sequence[Finding] = ()
-    ) -> None:
+    def __init__(self, plan: Plan, options: Options | None = None, plan_findings: Sequence[Finding] = ()) -> None:
         options = options or Options()
         self.plan = plan
         self._hub = hub = Hub(plan.frame)
         self._plan_findings = plan_findings
+        self._rehearsal = options.rehearsal
         self._pending: tuple[Plan, Sequence[Finding]] | None = None
         self._drivers: dict[int, Driver] = {}
         self._channels: dict[str, Channel] = {}
         shared = bool(options.forwards)
         radios = {
-            link: MavlinkChannel(
-                link, plan.bytes_per_s(link, options.rehearsal), options.system_id, shared, hub
-            )
+            link: MavlinkChannel(link, plan.bytes_per_s(link, options.rehearsal), options.system_id, shared, hub)
             for link in plan.links
         }
         mavlink = {id_: ArduPlaneDriver(each, radios[each.link], hub) for id_, each in plan.aircraft.items()}
@@ -59,8 +67,8 @@ class Station:
         for link in options.forwards:
             self._channels[link] = Forwarder(link, list(radios.values()), mavlink, hub)
         self._commander = Commander(self._drivers, hub)
+        self.alerts = Alerts(hub)
         self._adopt(plan)
-        self._lost: set[int] = set()
         self._findings: list[Finding] = []
         self._checked_at_s = self._snapshot_at_s = -1.0
         self._snapshots: list[Snapshot] = []
@@ -70,6 +78,10 @@ class Station:
     def busy(self) -> bool:
         """Some command is still waiting to be confirmed."""
         return self._commander.busy
+
+    @property
+    def states(self) -> list[AircraftState]:
+        return [driver.state for driver in self._drivers.values()]
 
     def receive(self, packet: Packet, now_s: float) -> list[Packet]:
         """Returns what must go at once, so that a w never waits for the next tick."""
@@ -88,7 +100,6 @@ class Station:
             channel.tick()
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - 0.005:
             self._snapshot_at_s = now_s
-            self._watch_links()
             self.snapshot = self._take_snapshot()
             self._snapshots.append(self.snapshot)
             self._commander.admit_joiners(self.snapshot.edges)
@@ -103,14 +114,15 @@ class Station:
         """For news from outside the station, which the operator and the log should have with the rest."""
         self._hub.say(severity, topic, text)
 
+    def mention(self, severity: Severity, topic: str, text: str) -> None:
+        self._hub.mention(severity, topic, text)
+
     def link_problem(self, link: str, problem: str) -> None:
         """`problem` is empty once the link is open again."""
         state = self._channels[link].state
         if problem != state.problem:
             state.problem = problem
-            self.say(
-                Severity.WARNING if problem else Severity.INFO, "link", f"{link}: {problem or 'open again'}"
-            )
+            self.say(Severity.WARNING if problem else Severity.INFO, "link", f"{link}: {problem or 'open again'}")
 
     def act(self, action: Action) -> None:
         ids = list(action.aircraft or self._drivers)
@@ -144,7 +156,9 @@ class Station:
         self.act(Action(Verb.UPLOAD))
 
     def findings(self) -> list[Finding]:
-        found = [*self._plan_findings, *live_findings(self.plan, self._drivers, self._hub.now_s)]
+        # A rehearsal flies a no-go plan, so that the operator can see why it is one.
+        planned = [replace(each, level=Level.WARNING) if self._rehearsal else each for each in self._plan_findings]
+        found = [*planned, *live_findings(self.plan, self._drivers, self._hub.now_s)]
         if self._pending is not None:
             found.append(no_go("upload", "a new plan is being uploaded"))
         return merged(found)
@@ -153,6 +167,7 @@ class Station:
         self.plan = plan
         self._relay = Relay(plan, self._drivers, self._hub)
         self._hub.on_w = self._relay.pass_on
+        self.alerts.expect_errors()
 
     def _change_plan(self) -> None:
         if self._pending is None:
@@ -160,9 +175,7 @@ class Station:
         flying = [each for each in self._drivers.values() if each.state.phase in (*STEERED, Phase.ENGAGING)]
         if refusals := [driver.refusal for driver in flying if driver.refusal]:
             self._pending = None
-            self.say(
-                Severity.ALARM, "upload", f"the new plan was refused, and the old one stays: {refusals[0]}"
-            )
+            self.say(Severity.ALARM, "upload", f"the new plan was refused, and the old one stays: {refusals[0]}")
             self.act(Action(Verb.UPLOAD))
         elif all(driver.staged for driver in flying):
             (plan, self._plan_findings), self._pending = self._pending, None
@@ -173,19 +186,6 @@ class Station:
             self._adopt(plan)
             self.say(Severity.INFO, "upload", f"now flying the plan {plan.name!r}")
 
-    def _watch_links(self) -> None:
-        for id_, driver in self._drivers.items():
-            state = driver.state
-            lost = state.heard_at_s is not None and state.silent_for_s(self._hub.now_s) > LOST_S
-            if lost != (id_ in self._lost):
-                self._lost ^= {id_}
-                self._hub.say(
-                    Severity.ALARM if lost else Severity.INFO,
-                    "link",
-                    "link lost" if lost else "link back",
-                    id_,
-                )
-
     def _take_snapshot(self) -> Snapshot:
         now_s = self._hub.now_s
         if now_s - self._checked_at_s >= 1.0:
@@ -193,7 +193,9 @@ class Station:
         states = [copy(driver.state) for driver in self._drivers.values()]
         edges = [self._relay.edge_error(a, b) for a, b in self.plan.graph.edges]
         links = [copy(channel.state) for channel in self._channels.values()]
-        return Snapshot(now_s, states, edges, links, self._findings, closest_pair(states, now_s))
+        closest = closest_pair(states, now_s)
+        alerts = self.alerts.update(self.plan, states, edges, closest)
+        return Snapshot(now_s, states, edges, links, self._findings, closest, alerts)
 
     def _outgoing(self) -> list[Packet]:
         ready, self._hub.ready = self._hub.ready, {}

@@ -36,9 +36,7 @@ class NotFinite(ValueError):
 
 def mode_name(custom_mode: int) -> str:
     entry = mav.enums["PLANE_MODE"].get(custom_mode)
-    return (
-        entry.name.removeprefix("PLANE_MODE_").replace("FLY_BY_WIRE_", "FBW") if entry else str(custom_mode)
-    )
+    return entry.name.removeprefix("PLANE_MODE_").replace("FLY_BY_WIRE_", "FBW") if entry else str(custom_mode)
 
 
 def _finite(*values: float) -> None:

@@ -140,6 +140,4 @@ class MavlinkChannel(Channel):
             text = f"{name}: another station uses our id {self.system_id}, and would hide our failure"
             self._hub.mention(Severity.WARNING, "identity", text)
         elif is_autopilot_heartbeat(frame):
-            self._hub.mention(
-                Severity.INFO, "identity", f"{name}: hears aircraft {frame.system}, not in the plan"
-            )
+            self._hub.mention(Severity.INFO, "identity", f"{name}: hears aircraft {frame.system}, not in the plan")

@@ -22,9 +22,7 @@ class RemoteClock:
     def trip(self, sent_s: float, remote_s: float, received_s: float) -> None:
         up_s, down_s = remote_s - sent_s, received_s - remote_s
         # The true offset lies within every trip. Trips that rule it out are from before a drift or a step.
-        while self._trips and (
-            min(up for up, _ in self._trips) < -down_s or min(d for _, d in self._trips) < -up_s
-        ):
+        while self._trips and (min(up for up, _ in self._trips) < -down_s or min(d for _, d in self._trips) < -up_s):
             self._trips.popleft()
         self._trips.append((up_s, down_s))
         ups_s, downs_s = zip(*self._trips)

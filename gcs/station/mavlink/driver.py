@@ -97,10 +97,7 @@ class ArduPlaneDriver(Driver):
         if sample is None or home_msl_m is None or not self.state.armed:
             return False
         above_home_m = sample.position_m[2] + self.hub.frame.ground_msl_m - home_msl_m
-        return (
-            self.tracker.heartbeat.system_status != mav.MAV_STATE_STANDBY
-            and above_home_m > _AIRBORNE_ABOVE_HOME_M
-        )
+        return self.tracker.heartbeat.system_status != mav.MAV_STATE_STANDBY and above_home_m > _AIRBORNE_ABOVE_HOME_M
 
     @property
     def commandable(self) -> bool:
@@ -144,9 +141,7 @@ class ArduPlaneDriver(Driver):
 
     def hold(self) -> Procedure:
         if self.pilot.present:
-            yield from self.insist(
-                "the end of steering", self.pilot.order, lambda: not self.pilot.any_steering
-            )
+            yield from self.insist("the end of steering", self.pilot.order, lambda: not self.pilot.any_steering)
         if not self.airborne:
             raise CommandFailed("it is not flying")
         yield from self.modes.fall_back()
@@ -159,9 +154,7 @@ class ArduPlaneDriver(Driver):
     def release(self) -> Procedure:
         plan, deadline_s = self.aircraft.assignment, self.hub.now_s + _RELEASE_TIMEOUT_S
         self.state.outcome = "release: waiting for it to reach its own height"
-        while not (
-            self.state.sample and math.isclose(self.state.sample.position_m[2], plan.fallback_m[2], abs_tol=1)
-        ):
+        while not (self.state.sample and math.isclose(self.state.sample.position_m[2], plan.fallback_m[2], abs_tol=1)):
             if not self.commandable:
                 return f"left in {self.state.mode}"
             if self.hub.now_s > deadline_s:
@@ -194,9 +187,7 @@ class ArduPlaneDriver(Driver):
 
     def _to_pilot(self, priority: Priority, key: Hashable, message: FormationMessage) -> None:
         if self._hosted is None:
-            self.channel.send(
-                self.state.id, priority, key, to_tunnel(message, self.state.id, PILOT_COMPONENT)
-            )
+            self.channel.send(self.state.id, priority, key, to_tunnel(message, self.state.id, PILOT_COMPONENT))
         else:
             self._hosted.from_station(message, self.hub.now_s)
             self._serve(self._hosted)

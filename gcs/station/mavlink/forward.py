@@ -85,9 +85,7 @@ class Forwarder(Channel):
             guiding = frame.message.current in (2, 3)  # Mission Planner's "fly to here" and "change altitude"
         ours = (*STEERED, Phase.ENGAGING, Phase.HOLDING)
         if guiding and any(
-            driver.state.phase in ours
-            for id_, driver in self._drivers.items()
-            if frame.target_system in (0, id_)
+            driver.state.phase in ours for id_, driver in self._drivers.items() if frame.target_system in (0, id_)
         ):
             return "it would spoil the aircraft's fallback; release the aircraft or change its mode first"
         return None

@@ -18,6 +18,8 @@ _NAMES: dict[str, tuple[str, float] | None] = {
     "FENCE_ENABLE": None,
     "FENCE_AUTOENABLE": None,
     "FENCE_ACTION": None,
+    "FENCE_TYPE": None,
+    "FENCE_TOTAL": None,
     "ROLL_LIMIT_DEG": ("LIM_ROLL_CD", 0.01),
     "AIRSPEED_MIN": ("ARSPD_FBW_MIN", 1.0),
     "AIRSPEED_MAX": ("ARSPD_FBW_MAX", 1.0),
@@ -25,6 +27,7 @@ _NAMES: dict[str, tuple[str, float] | None] = {
 _OPTIONAL = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
 _ALIASES = {other[0]: (name, other[1]) for name, other in _NAMES.items() if other}
 _REREAD_S = 30.0
+_CIRCLE_FENCE, _POLYGON_FENCE = 2, 4
 
 
 class Parameters:
@@ -48,9 +51,7 @@ class Parameters:
             if name not in self.values:
                 names += [name, other[0]] if other and self._rounds > 2 else [name]
         if reread:
-            names += [
-                self._spelling[name] for name, at_s in self._read_at_s.items() if now_s - at_s > _REREAD_S
-            ]
+            names += [self._spelling[name] for name, at_s in self._read_at_s.items() if now_s - at_s > _REREAD_S]
         return names
 
     def findings(self, id_: int, airframe: Airframe, station_id: int) -> Iterator[Finding]:
@@ -64,7 +65,10 @@ class Parameters:
 
         low_mps, high_mps = airframe.airspeed_range_mps
         fenced = value["FENCE_ENABLE"] or value["FENCE_AUTOENABLE"]
+        kinds = int(value["FENCE_TYPE"])
+        walled = kinds & _CIRCLE_FENCE or (kinds & _POLYGON_FENCE and value["FENCE_TOTAL"] > 0)
         for bad, name, wanted, why in (
+            (not walled, "FENCE_TYPE", "a circle, or upload a polygon", "the fence has no sides"),
             (value["FS_GCS_ENABL"] not in (1, 2), "FS_GCS_ENABL", "1", "a lost station goes unnoticed"),
             (
                 value["FS_LONG_ACTN"] != 1,

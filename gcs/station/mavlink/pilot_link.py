@@ -78,9 +78,7 @@ class PilotLink:
         """It may be steering: it says so, or has not yet answered our latest engagement."""
         status = self.status
         return (
-            self.present
-            and status is not None
-            and (status.stop == Stop.NONE or status.engagement != self._engagement)
+            self.present and status is not None and (status.stop == Stop.NONE or status.engagement != self._engagement)
         )
 
     def commit(self, near_w: Vector) -> None:
@@ -103,9 +101,7 @@ class PilotLink:
         self._ordered_at_s = self._hub.now_s
         boot = self.status.boot if self.status else 0
         near_w = self._near_w if self._steer and not (self.steering and self.loaded) else ()
-        self._send(
-            Priority.VITAL, Order, Order(boot, self._flown.checksum, self._engagement, self._steer, near_w)
-        )
+        self._send(Priority.VITAL, Order, Order(boot, self._flown.checksum, self._engagement, self._steer, near_w))
 
     def trouble(self) -> str | None:
         if self.status is None or not self.present:
@@ -143,9 +139,7 @@ class PilotLink:
             self.upload.receipt(message)
         elif isinstance(message, Refusal) and message.checksum == self.upload.checksum:
             self.upload.refusal = repr(message.reason.decode(errors="replace"))
-            self._hub.mention(
-                Severity.ALARM, "upload", f"plan refused: {self.upload.refusal}", self._state.id
-            )
+            self._hub.mention(Severity.ALARM, "upload", f"plan refused: {self.upload.refusal}", self._state.id)
 
     def place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
         """w at the very time of a reported position, and the position less f(w)."""
@@ -168,9 +162,7 @@ class PilotLink:
         self.status = status
         self._state.neighbours_heard, self._state.turn_gain = status.neighbours, status.turn_gain or None
         if self.staged and not was_staged:
-            self._hub.say(
-                Severity.INFO, "upload", f"plan confirmed, checksum {status.staged:08x}", self._state.id
-            )
+            self._hub.say(Severity.INFO, "upload", f"plan confirmed, checksum {status.staged:08x}", self._state.id)
 
     def _report(self, report: Report) -> None:
         state = self._state

@@ -29,21 +29,15 @@ def readiness(driver: "ArduPlaneDriver") -> Iterator[Finding]:
         yield no_go("autopilot", "only a fixed-wing ArduPlane can be steered; this one is monitored", id_)
         return
     if driver.channel.has_rival:
-        yield warning(
-            "identity", "another station uses our system id, and would hide our failure; change its id", id_
-        )
+        yield warning("identity", "another station uses our system id, and would hide our failure; change its id", id_)
     if not driver.airborne:
         yield no_go("mode", "is not flying; the station never arms or launches", id_)
     elif state.failsafe:
         yield no_go("mode", "is in failsafe, which would not fire a second time; wait for it to clear", id_)
     elif driver.modes.mode not in SELF_FLYING_MODES:
-        yield no_go(
-            "mode", f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL", id_
-        )
+        yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL", id_)
     yield from _heights(driver)
-    yield from driver.housekeeping.parameters.findings(
-        id_, driver.aircraft.airframe, driver.channel.system_id
-    )
+    yield from driver.housekeeping.parameters.findings(id_, driver.aircraft.airframe, driver.channel.system_id)
     yield from _link(driver)
     if not driver.pilot.present:
         yield no_go("upload", 'no pilot answers; start `gcs onboard`, or set guidance = "ground"', id_)
@@ -76,15 +70,11 @@ def _link(driver: "ArduPlaneDriver") -> Iterator[Finding]:
     if clock.round_trip_s is None or not clock.settled:
         yield no_go("link", "measuring the link's delay", id_)
     elif clock.round_trip_s > longest_s:
-        yield no_go(
-            "link", f"the round trip takes {clock.round_trip_s:.1f} s, over {longest_s:g} s; {remedy}", id_
-        )
+        yield no_go("link", f"the round trip takes {clock.round_trip_s:.1f} s, over {longest_s:g} s; {remedy}", id_)
     wanted_hz = streams.wanted_hz[mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT]
     least_hz = _LEAST_GROUND_RATE_HZ if ground else 0.3 * wanted_hz
     measured_hz = streams.measured_hz.get(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT)
     if measured_hz is None:
         yield no_go("link", "measuring the position rate", id_)
     elif measured_hz < least_hz:
-        yield no_go(
-            "link", f"positions arrive at {measured_hz:.0f} Hz, and {least_hz:g} are needed; {remedy}", id_
-        )
+        yield no_go("link", f"positions arrive at {measured_hz:.0f} Hz, and {least_hz:g} are needed; {remedy}", id_)

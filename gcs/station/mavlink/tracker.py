@@ -45,11 +45,7 @@ class Tracker:
     @property
     def is_arduplane(self) -> bool:
         beat = self.heartbeat
-        return bool(
-            beat
-            and beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA
-            and beat.type == mav.MAV_TYPE_FIXED_WING
-        )
+        return bool(beat and beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA and beat.type == mav.MAV_TYPE_FIXED_WING)
 
     def receive(self, frame: Frame) -> None:
         self._count(frame.sequence)
@@ -111,9 +107,7 @@ class Tracker:
             self._state.wind_mps = (-message.speed * math.sin(from_rad), -message.speed * math.cos(from_rad))
 
     def _battery(self, message: Any) -> None:
-        self._state.battery_v = (
-            message.voltage_battery / 1000 if 0 < message.voltage_battery < 65535 else None
-        )
+        self._state.battery_v = message.voltage_battery / 1000 if 0 < message.voltage_battery < 65535 else None
         self._state.battery_percent = message.battery_remaining if message.battery_remaining >= 0 else None
 
     def _gps(self, message: Any) -> None:

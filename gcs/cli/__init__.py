@@ -1,0 +1,19 @@
+"""The `gcs` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import sys
+
+from gcs.errors import GcsError, InputError
+
+
+def main() -> None:
+    from gcs.cli.app import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="gcs")
+    except GcsError as error:
+        message = "".join(letter if letter.isprintable() else " " for letter in str(error))
+        print(f"gcs: {message}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

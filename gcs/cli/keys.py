@@ -1,0 +1,97 @@
+"""The operator's commands by key, for use over SSH."""
+
+import os
+import sys
+from contextlib import suppress
+from typing import Any
+
+from gcs.runtime.requests import Quit, Request, SetPace
+from gcs.runtime.runner import Runner
+from gcs.station.state import Action, Verb
+
+VERB_KEYS = {"u": Verb.UPLOAD, "e": Verb.ENGAGE, "h": Verb.HOLD, "l": Verb.RELEASE, "r": Verb.RETURN}
+
+
+class Keys:
+    """Type an id to choose one aircraft, then a command's key, then y. Space holds all at once."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._digits = ""
+        self._asked: tuple[str, Request] | None = None
+
+    @property
+    def prompt(self) -> str:
+        if self._asked is not None:
+            return f"{self._asked[0]}? y confirms, any other key cancels"
+        pause = " p pause" if self._runner.operation.kind == "rehearsal" else ""
+        return f"{self._whom}: u upload e engage h hold l release r return | SPACE hold all{pause} q quit"
+
+    @property
+    def _whom(self) -> str:
+        return f"aircraft {int(self._digits)}" if self._digits else "all"
+
+    def press(self, key: str) -> None:
+        key, asked, self._asked = key.lower(), self._asked, None
+        pace = self._runner.pace
+        if key == " ":
+            self._runner.submit(Action(Verb.HOLD))
+        elif asked is not None:
+            if key == "y":
+                self._runner.submit(asked[1])
+        elif key in "0123456789":
+            self._digits = (self._digits + key)[-3:]
+            return
+        elif key in VERB_KEYS:
+            action = Action(VERB_KEYS[key], (int(self._digits),) if self._digits else ())
+            self._asked = (f"{action.verb.capitalize()} {self._whom}", action)
+        elif key == "q":
+            self._asked = ("Hold all and quit", Quit())
+        elif key == "p":
+            self._runner.submit(SetPace(pace.speed, not pace.paused))
+        self._digits = ""
+
+
+class Keyboard:
+    """Single key presses from the terminal, without waiting."""
+
+    def __init__(self) -> None:
+        self.works = False
+        self._saved: Any = None
+
+    def open(self) -> None:
+        if sys.stdin is None or not sys.stdin.isatty():
+            return
+        if sys.platform == "win32":
+            self.works = True
+            return
+        import termios
+        import tty
+
+        # A background job that touched the terminal would be stopped, and the relay with it.
+        with suppress(OSError, termios.error):
+            if os.tcgetpgrp(0) == os.getpgrp():
+                self._saved = termios.tcgetattr(0)
+                tty.setcbreak(0)
+                modes = termios.tcgetattr(0)
+                modes[6][termios.VSUSP] = b"\0"  # so would one that got Ctrl-Z
+                termios.tcsetattr(0, termios.TCSANOW, modes)
+                self.works = True
+
+    def pressed(self) -> str:
+        if not self.works:
+            return ""
+        if sys.platform == "win32":
+            import msvcrt
+
+            return "".join(iter(lambda: msvcrt.getwch() if msvcrt.kbhit() else "", ""))
+        import select
+
+        return os.read(0, 64).decode(errors="ignore") if select.select([0], [], [], 0)[0] else ""
+
+    def close(self) -> None:
+        if sys.platform != "win32" and self._saved is not None:
+            import termios
+
+            with suppress(termios.error):
+                termios.tcsetattr(0, termios.TCSANOW, self._saved)

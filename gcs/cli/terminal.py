@@ -1,0 +1,131 @@
+"""The live table. It is drawn by a thread of its own, so that a stalled terminal never stalls the relay."""
+
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Self
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from gcs.cli.keys import Keyboard, Keys
+from gcs.logs.display import FLEET_COLUMNS, clock, fleet_rows, headline, link_line, printable
+from gcs.logs.records import Record
+from gcs.plan.findings import Level
+from gcs.runtime.runner import Runner
+from gcs.station.state import Event, Phase, Severity, Snapshot
+
+_STYLES = {
+    None: "bold green",
+    Severity.INFO: "bold",
+    Severity.WARNING: "bold yellow",
+    Severity.ALARM: "bold red",
+}
+_FRAME_S = 0.25
+_PIPED_TABLE_EVERY_S = 5.0
+_FIRST_TO_GO = ("last command", "GPS", "air m/s", "trip ms", "battery", "loss %")  # on a narrow terminal
+
+
+class Terminal:
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._console = Console(highlight=False, markup=False, emoji=False)
+        if not self._console.is_terminal:
+            self._console.width = 200
+        self._errors = Console(stderr=True, highlight=False, markup=False, emoji=False)
+        self._keys = Keys(runner)
+        self._keyboard = Keyboard()
+        self._events: deque[Event] = deque(maxlen=2000)
+        self._notes: deque[str] = deque()
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._draw, daemon=True)
+        runner.operation.watchers.append(self._watch)
+
+    def __enter__(self) -> Self:
+        self._keyboard.open()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._thread.join(3.0)
+        self._keyboard.close()
+
+    def note(self, text: str) -> None:
+        self._notes.append(text)
+
+    def _watch(self, record: Record, _: bytes) -> None:
+        if isinstance(record, Event):
+            self._events.append(record)
+
+    def _draw(self) -> None:
+        console, tabled_at_s = self._console, time.monotonic()
+        # Losing the terminal ends only the drawing.
+        with suppress(OSError, SystemExit), Live(console=console, auto_refresh=False, transient=True) as live:
+            while True:
+                last = self._done.wait(_FRAME_S)
+                for key in self._keyboard.pressed():
+                    self._keys.press(key)
+                self._print_news()
+                if console.is_terminal and not last:
+                    live.update(self._picture(), refresh=True)
+                elif last or time.monotonic() - tabled_at_s >= _PIPED_TABLE_EVERY_S:
+                    tabled_at_s = time.monotonic()
+                    live.update("")
+                    console.print(self._picture(with_keys=False))
+                if last:
+                    return
+
+    def _print_news(self) -> None:
+        while self._notes:
+            note = printable(self._notes.popleft())
+            (self._console if self._console.is_terminal else self._errors).print(note, soft_wrap=True)
+        while self._events:
+            event = self._events.popleft()
+            style = "" if event.severity is Severity.INFO else _STYLES[event.severity]
+            self._console.print(printable(f"{clock(event.t_s):>7}  {event}"), style=style, soft_wrap=True)
+            if event.severity is Severity.ALARM:
+                self._console.bell()
+
+    def _picture(self, with_keys: bool = True) -> Group:
+        operation = self._runner.operation
+        snapshot = operation.station.snapshot
+        severity, text = headline(snapshot)
+        paused = "  PAUSED" if self._runner.pace.paused else ""
+        title = Text(
+            printable(f"{operation.kind.upper()}  {operation.station.plan.name}  {clock(snapshot.t_s)}{paused}  ")
+        )
+        lines = [
+            Text(link_line(link), "red" if link.problem else "dim")
+            for link in snapshot.links
+            if link.problem or len(snapshot.links) <= 6
+        ]
+        if any(state.phase is Phase.STANDBY for state in snapshot.aircraft):
+            lines += [
+                Text(
+                    printable(f"{finding.level}: {finding}"),
+                    "red" if finding.level is Level.NO_GO else "yellow",
+                )
+                for finding in snapshot.findings[:8]
+            ]
+        if with_keys and self._keyboard.works:
+            lines.insert(0, Text(self._keys.prompt, "reverse"))
+        return Group(title.append(text, _STYLES[severity]), self._table(snapshot), *lines)
+
+    def _table(self, snapshot: Snapshot) -> Table:
+        rows = fleet_rows(snapshot)
+        widths = {
+            name: 1 + max(len(name), *(len(row.cells[at]) for row in rows)) for at, name in enumerate(FLEET_COLUMNS)
+        }
+        for name in _FIRST_TO_GO:
+            if sum(widths.values()) > self._console.width:
+                del widths[name]
+        table = Table(*widths, box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+        for cells, stale in rows:
+            shown = (Text(cell) for name, cell in zip(FLEET_COLUMNS, cells) if name in widths)
+            table.add_row(*shown, style="dim strike" if stale else "")
+        return table

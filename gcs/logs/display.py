@@ -1,0 +1,100 @@
+"""A snapshot in words, for the window and the terminal alike."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+from gcs.logs.tally import FORMED_WITHIN_M, worst_error_m
+from gcs.plan.findings import Level
+from gcs.station.state import STALE_S, STEERED, AircraftState, LinkState, Phase, Severity, Snapshot
+
+FLEET_COLUMNS = (
+    "id", "state", "mode", "height m", "air m/s", "battery", "GPS", "age s", "trip ms", "loss %", "plan",
+    "path m", "gap m", "last command",
+)  # fmt: skip
+UNKNOWN = "-"
+
+
+class Row(NamedTuple):
+    cells: list[str]
+    stale: bool
+
+
+def printable(text: str) -> str:
+    """Names and status texts come from outside, and must not be able to move a terminal's cursor."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def clock(t_s: float) -> str:
+    hours, rest = divmod(int(t_s), 3600)
+    return f"{hours}:{rest // 60:02}:{rest % 60:02}" if hours else f"{rest // 60}:{rest % 60:02}"
+
+
+def figure(value: float | None, digits: int = 1, factor: float = 1.0) -> str:
+    return UNKNOWN if value is None or not math.isfinite(value) else f"{value * factor:.{digits}f}"
+
+
+def fleet_rows(snapshot: Snapshot) -> list[Row]:
+    gaps_m: dict[int, float] = {}
+    for edge in snapshot.edges:
+        if edge.error_m is not None:
+            for id_ in (edge.a, edge.b):
+                gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
+    return [_row(state, gaps_m.get(state.id), snapshot.t_s) for state in snapshot.aircraft]
+
+
+def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
+    sample, age_s = state.fresh_sample(now_s), state.silent_for_s(now_s)
+    stale = age_s > STALE_S
+    shown = state.sample if stale else sample
+    battery = f"{state.battery_percent} %" if state.battery_percent is not None else None
+    volts = f"{state.battery_v:.1f} V" if state.battery_v is not None else UNKNOWN
+    gps = UNKNOWN if state.gps_fix is None else f"{state.satellites or ''} sats".strip() if state.gps_fix else "no fix"
+    cells = [
+        str(state.id),
+        state.phase.value,
+        state.mode or UNKNOWN,
+        figure(shown.position_m[2] if shown else None),
+        figure(state.airspeed_mps),
+        battery or volts,
+        gps,
+        figure(age_s),
+        figure(state.round_trip_s, 0, 1000),
+        figure(state.loss if state.heard_at_s is not None else None, 0, 100),
+        state.upload,
+        figure(math.hypot(*sample.phi_m) if sample and sample.phi_m else None, 2),
+        figure(gap_m, 2),
+        printable(state.outcome + (f" ({state.bad_messages} bad messages)" if state.bad_messages else "")),
+    ]
+    return Row(cells, stale)
+
+
+def link_line(link: LinkState) -> str:
+    if link.problem:
+        return printable(f"{link.name}: DOWN, retrying: {link.problem}")
+    parts = [f"up {link.up_bytes_per_s:.0f} B/s", f"down {link.down_bytes_per_s:.0f} B/s"]
+    if link.radio_buffer_percent is not None:
+        parts.append(f"radio buffer {link.radio_buffer_percent} % free")
+    if link.noise_bytes:
+        parts.append(f"{link.noise_bytes} bytes of noise skipped")
+    if link.refused_frames:
+        parts.append(f"{link.refused_frames} frames refused")
+    return printable(f"{link.name}: {', '.join(parts)}")
+
+
+def headline(snapshot: Snapshot) -> tuple[Severity | None, str]:
+    """Is the formation well and, if not, which aircraft and why. No severity means that it is well."""
+    if snapshot.alerts:
+        more = f"  (+{len(snapshot.alerts) - 1} more)" if len(snapshot.alerts) > 1 else ""
+        return snapshot.alerts[0].severity, printable(f"{snapshot.alerts[0]}{more}")
+    phases = Counter(state.phase for state in snapshot.aircraft)
+    count, worst_m = len(snapshot.aircraft), worst_error_m(snapshot)
+    if worst_m < FORMED_WITHIN_M:
+        return None, f"All {count} in formation, within {worst_m:.1f} m"
+    if phases[Phase.FORMATION] == count:
+        return Severity.INFO, "Forming up" + (f": {worst_m:.0f} m to go" if math.isfinite(worst_m) else "")
+    if phases[Phase.STANDBY] == count:
+        stoppers = [finding for finding in snapshot.findings if finding.level is Level.NO_GO]
+        return Severity.INFO, printable(f"Not ready: {stoppers[0]}") if stoppers else "Ready to engage"
+    order = sorted(phases, key=lambda phase: phase not in STEERED)
+    return Severity.INFO, ", ".join(f"{phases[phase]} {'in ' * (phase is Phase.FORMATION)}{phase}" for phase in order)

@@ -1,0 +1,1 @@
+"""The pre-flight checks, one topic a file."""

@@ -1,0 +1,106 @@
+"""The station on real links and the real clock."""
+
+import time
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+
+from gcs.errors import InputError
+from gcs.links.address import Address
+from gcs.links.packet import Packet
+from gcs.links.switchboard import Switchboard, opener
+from gcs.plan.findings import Finding
+from gcs.plan.plan import Plan
+from gcs.runtime.operation import Operation
+from gcs.runtime.stand_in import StandIn
+from gcs.station.state import STEERED, Action, Phase, Severity, Verb
+from gcs.station.station import Options, Station
+
+TICK_S = 0.05
+
+_PARTING_S = 6.0
+
+
+def addresses(plan: Plan) -> dict[str, Address]:
+    for number, entry in enumerate(plan.file.aircraft, 1):
+        if entry.link is None:
+            raise InputError(
+                f"{plan.source}: aircraft[{number}].link: is missing, and real links need one, "
+                'as in link = "udpin:127.0.0.1:14550"'
+            )
+    return {link: Address.parse(link) for link in plan.links}
+
+
+class Flight(Operation):
+    kind = "flight"
+    flush_every_s = 0.5
+
+    def __init__(
+        self,
+        plan: Plan,
+        options: Options,
+        findings: Sequence[Finding],
+        log: Path | None,
+        engage: bool = False,
+    ) -> None:
+        places = addresses(plan)
+        for link in options.forwards:
+            if link in places:
+                raise InputError(f"--forward {link} is also an aircraft's link; choose another port")
+            places[link] = Address.parse(link)
+        super().__init__(Station(plan, options, findings), log, None)
+        self._stand_in = StandIn(list(plan.aircraft) if engage else [], persistent=False)
+        self._own_links = set(plan.links)
+        self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
+        # Monotonic, so that nothing times out or stalls when the computer's date is set.
+        self._zero_s = time.monotonic()
+
+    def step(self) -> None:
+        until_s = self.now_s + TICK_S
+        while True:
+            packets = self._board.poll(until_s - (time.monotonic() - self._zero_s))
+            self.now_s = time.monotonic() - self._zero_s
+            for packet in packets:
+                self._receive(packet)
+            if self.now_s >= until_s:
+                break
+        self._send([], self.station.tick(self.now_s))
+        if self._stand_in.waiting and (action := self._stand_in.decide(self.station.snapshot, set())):
+            self.act(action, by="--engage")
+        self._collect()
+
+    def act(self, action: Action, by: str = "operator") -> None:
+        if by == "operator" and action.verb is not Verb.UPLOAD:
+            self._stand_in.waiting.clear()
+        super().act(action, by)
+
+    def wind_down(self) -> None:
+        """Leave nobody being steered. The failsafe then brings each home, at its own height."""
+        self._stand_in.waiting.clear()
+        self.step()
+        states = self.station.states
+        if ids := tuple(state.id for state in states if state.phase in (*STEERED, Phase.ENGAGING)):
+            self.act(Action(Verb.HOLD, ids), by="exit")
+        until_s = self.now_s + _PARTING_S
+        while self.station.busy and self.now_s < until_s:
+            self.step()
+
+    def close(self) -> None:
+        self._board.close()
+        super().close()
+
+    def _receive(self, packet: Packet) -> None:
+        try:
+            answers = self.station.receive(packet, self.now_s)
+        except Exception as error:  # one frame must not end the flight for every aircraft
+            where = traceback.extract_tb(error.__traceback__)[-1].name
+            self.station.mention(Severity.WARNING, "link", f"{packet.link}: skipped a frame: {error!r} in {where}")
+            answers = []
+        self._send([packet], answers)
+
+    def _send(self, arrived: list[Packet], packets: list[Packet]) -> None:
+        self._board.send(packets)
+        if len(self._own_links) < len(self.station.snapshot.links):
+            # Another station's traffic is logged where it joins an aircraft's link, and so only once.
+            arrived, packets = ([p for p in each if p.link in self._own_links] for each in (arrived, packets))
+        self._log_traffic(self.now_s, arrived, packets)

@@ -1,0 +1,75 @@
+"""The local channel between a station and its windows: where to find it, and what is said on it.
+
+Only this user can open it: its address and its key are in a file that nobody else can read.
+Messages are a type name and JSON, never pickles.
+"""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import TypeAdapter
+from pydantic_core import to_json
+
+from gcs.folders import data_folder
+from gcs.logs.records import Record
+from gcs.runtime.requests import Request
+
+MAX_MESSAGE_BYTES = 8_000_000
+
+
+@dataclass
+class Ended:
+    """The station's last word. A channel that closes without it means that the station died."""
+
+
+@dataclass
+class Listing:
+    pid: int
+    title: str
+    log: str
+    address: str
+    key_hex: str
+
+    @property
+    def path(self) -> Path:
+        return data_folder("running") / f"{self.pid}.json"
+
+    def publish(self) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        self.path.unlink(missing_ok=True)
+        with open(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            json.dump(asdict(self), file)
+
+
+def listings() -> list[Listing]:
+    """Newest first. A station that was killed leaves its listing behind."""
+    found = []
+    for path in data_folder("running").glob("*.json"):
+        with suppress(OSError, ValueError, TypeError):
+            found.append((path.stat().st_mtime, Listing(**json.loads(path.read_text()))))
+    return [listing for _, listing in sorted(found, key=lambda pair: -pair[0])]
+
+
+_TYPES = {kind.__name__.encode(): kind for kind in (*get_args(Record), *get_args(Request), Ended)}
+
+
+@cache
+def _adapter(name: bytes) -> TypeAdapter[Any]:
+    return TypeAdapter(_TYPES[name])
+
+
+def seal(message: object, encoded: bytes | None = None) -> bytes:
+    return type(message).__name__.encode() + b" " + (encoded or to_json(message))
+
+
+def unseal(data: bytes) -> Any:
+    """Raises ValueError."""
+    name, _, body = data.partition(b" ")
+    if name not in _TYPES:
+        raise ValueError("unknown message")
+    return _adapter(name).validate_json(body)

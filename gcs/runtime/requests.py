@@ -1,0 +1,36 @@
+"""What a window or a terminal may ask of a running station."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from gcs.station.state import Action
+
+
+@dataclass
+class SetPace:
+    speed: float | None  # times real time; None for as fast as it goes
+    paused: bool
+
+
+@dataclass
+class SetWind:
+    speed_mps: float
+    from_deg: float
+
+
+@dataclass
+class InjectFault:
+    fault: dict[str, Any]  # as in [[sitl.fault]]
+
+
+@dataclass
+class ChangePlan:
+    plan: dict[str, Any]
+
+
+@dataclass
+class Quit:
+    then: Literal["hold", "return"] = "hold"
+
+
+Request: TypeAlias = Action | SetPace | SetWind | InjectFault | ChangePlan | Quit

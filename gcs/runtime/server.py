@@ -1,0 +1,120 @@
+"""Serves windows. A frozen one costs the station nothing but a bounded queue."""
+
+import os
+import secrets
+import shutil
+import tempfile
+import threading
+from collections import deque
+from contextlib import suppress
+from multiprocessing import AuthenticationError
+from multiprocessing.connection import Listener, answer_challenge, deliver_challenge
+from typing import Any
+
+from gcs.logs.records import Opening, Record
+from gcs.runtime.post import MAX_MESSAGE_BYTES, Ended, Listing, seal, unseal
+from gcs.runtime.requests import Request
+from gcs.runtime.runner import Runner
+from gcs.station.state import Sample, Snapshot
+
+_RECENT_SNAPSHOTS = 25  # more than the log can be behind
+_BACKLOG_SNAPSHOTS = 300
+_BACKLOG_NEWS = 2000
+
+
+class _Client:
+    def __init__(self, connection: Any) -> None:
+        self.connection = connection
+        self.news: deque[bytes] = deque(maxlen=_BACKLOG_NEWS)
+        self.snapshots: deque[bytes] = deque(maxlen=_BACKLOG_SNAPSHOTS)
+        self.wake = threading.Event()
+        self.ending = False
+        self.sender = threading.Thread(target=self._send, daemon=True)
+
+    def _send(self) -> None:
+        with suppress(OSError):
+            while True:
+                self.wake.wait()
+                self.wake.clear()
+                last = self.ending
+                while self.news or self.snapshots:
+                    self.connection.send_bytes((self.news or self.snapshots).popleft())
+                if last:
+                    self.connection.send_bytes(seal(Ended()))
+                    return
+
+
+class WindowServer:
+    def __init__(self, runner: Runner) -> None:
+        operation = runner.operation
+        self._runner = runner
+        self._key = secrets.token_bytes(32)
+        self._folder = tempfile.mkdtemp(prefix="gcs-")  # readable by this user alone
+        pipe = rf"\\.\pipe\gcs-{secrets.token_hex(8)}"
+        address = pipe if os.name == "nt" else os.path.join(self._folder, "station")
+        self._listener = Listener(address, backlog=8)
+        self._lock = threading.Lock()
+        self._clients: list[_Client] = []
+        self._recent_news: deque[bytes] = deque(maxlen=200)
+        self._recent_snapshots: deque[bytes] = deque(maxlen=_RECENT_SNAPSHOTS)
+        self._opening = seal(operation.opening)
+        log = str(operation.recorder.path.absolute()) if operation.recorder else ""
+        title = f"{operation.kind} of {operation.station.plan.name}"
+        self.listing = Listing(os.getpid(), title, log, address, self._key.hex())
+        self.listing.publish()
+        operation.watchers.append(self._tell)
+        runner.on_pace = lambda pace: self._post(seal(pace), snapshot=False)
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def close(self) -> None:
+        self.listing.path.unlink(missing_ok=True)
+        with self._lock:
+            clients = list(self._clients)
+        for client in clients:
+            client.ending = True
+            client.wake.set()
+            client.sender.join(1.0)
+        self._listener.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _tell(self, record: Record, encoded: bytes) -> None:
+        if isinstance(record, Sample):
+            return
+        data = seal(record, encoded)
+        if isinstance(record, Opening):
+            self._opening = data
+        else:
+            with self._lock:
+                (self._recent_snapshots if isinstance(record, Snapshot) else self._recent_news).append(data)
+        self._post(data, isinstance(record, Snapshot))
+
+    def _post(self, data: bytes, snapshot: bool) -> None:
+        for client in self._clients:
+            (client.snapshots if snapshot else client.news).append(data)
+            client.wake.set()
+
+    def _accept(self) -> None:
+        with suppress(OSError):
+            while True:
+                threading.Thread(target=self._serve, args=(self._listener.accept(),), daemon=True).start()
+
+    def _serve(self, connection: Any) -> None:
+        client = _Client(connection)
+        with suppress(OSError, EOFError, ValueError, AssertionError, AuthenticationError), connection:
+            # Done here, and not by the listener, so that a window frozen half way bars no other.
+            deliver_challenge(connection, self._key)
+            answer_challenge(connection, self._key)
+            with self._lock:
+                client.news.extend([self._opening, seal(self._runner.pace), *self._recent_news])
+                client.snapshots.extend(self._recent_snapshots)
+                client.sender.start()
+                self._clients = [*self._clients, client]
+            client.wake.set()
+            while True:
+                request = unseal(connection.recv_bytes(MAX_MESSAGE_BYTES))
+                if isinstance(request, Request):
+                    self._runner.submit(request)
+        with self._lock:
+            self._clients = [other for other in self._clients if other is not client]
+        client.ending = True
+        client.wake.set()

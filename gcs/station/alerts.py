@@ -1,0 +1,98 @@
+"""What is wrong right now, worst first. Each trouble is announced once, when it begins."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from gcs.plan.plan import Plan
+from gcs.station.fleet_checks import LOW_BATTERY_PERCENT
+from gcs.station.hub import Hub
+from gcs.station.state import LOST_S, AircraftState, Alert, Closest, EdgeError, Phase, Severity
+
+_RANKS = ("separation", "fence", "link", "takeover", "steering", "gps", "battery", "error", "log")
+_CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
+_EMPTY_BATTERY_PERCENT = 12
+_SETTLED_M = 3.0
+_ASTRAY_M = 10.0
+_TREND_SNAPSHOTS = 50
+
+Key = tuple[str, Severity, tuple[int, ...]]
+
+
+class Alerts:
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._active: dict[Key, tuple[Alert, float]] = {}
+        self._errors_m: dict[int, deque[float]] = {}
+        self._settled: set[int] = set()
+
+    def update(
+        self, plan: Plan, states: Sequence[AircraftState], edges: Sequence[EdgeError], closest: Closest | None
+    ) -> list[Alert]:
+        now_s = self._hub.now_s
+        gaps_m: dict[int, float] = {}
+        formed = {state.id for state in states if state.phase is Phase.FORMATION}
+        for edge in edges:
+            if edge.error_m is not None and edge.a in formed and edge.b in formed:
+                for id_ in (edge.a, edge.b):
+                    gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
+        found = [alert for state in states for alert in self._of(state, gaps_m.get(state.id, 0.0))]
+        least_m = plan.file.formation.min_separation_m
+        if closest is not None and closest.distance_m < least_m:
+            text = f"{closest.distance_m:.0f} m apart, under the minimum of {least_m:g}"
+            found.append(Alert(Severity.ALARM, "separation", text, (closest.a, closest.b)))
+        for alert in found:
+            self.hold_up(alert)
+        for key, (alert, seen_s) in list(self._active.items()):
+            if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering") else _CLEAR_AFTER_S):
+                del self._active[key]
+                if alert.topic == "link":
+                    self._hub.say(Severity.INFO, "link", "link back", alert.aircraft[0])
+        alerts = [alert for alert, _ in self._active.values()]
+        return sorted(alerts, key=lambda alert: (alert.severity is not Severity.ALARM, _RANKS.index(alert.topic)))
+
+    def hold_up(self, alert: Alert) -> None:
+        """Call for as long as the trouble lasts."""
+        key = (alert.topic, alert.severity, alert.aircraft)
+        # The commander announces its own changes of phase.
+        if key not in self._active and alert.topic not in ("takeover", "steering"):
+            single = alert.aircraft[0] if len(alert.aircraft) == 1 else None
+            self._hub.say(alert.severity, alert.topic, alert.text if single else str(alert), single)
+        self._active[key] = (alert, self._hub.now_s)
+
+    def _of(self, state: AircraftState, gap_m: float) -> Iterator[Alert]:
+        who = (state.id,)
+        if state.heard_at_s is not None and state.silent_for_s(self._hub.now_s) > LOST_S:
+            yield Alert(Severity.ALARM, "link", "link lost", who)
+            return
+        if state.phase is Phase.TAKEN_OVER and state.armed:
+            yield Alert(Severity.ALARM, "takeover", f"taken over, in {state.mode}", who)
+        elif state.fault:
+            yield Alert(Severity.ALARM, "steering", state.fault, who)
+        if state.gps_fix is False and state.armed:
+            yield Alert(Severity.ALARM, "gps", "no GPS fix", who)
+        if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
+            severity = Severity.ALARM if state.battery_percent < _EMPTY_BATTERY_PERCENT else Severity.WARNING
+            yield Alert(severity, "battery", f"battery at {state.battery_percent} percent", who)
+        if text := self._astray(state, gap_m):
+            yield Alert(Severity.WARNING, "error", text, who)
+
+    def _astray(self, state: AircraftState, gap_m: float) -> str | None:
+        """A large error is normal while forming up; it is news once the aircraft has been in place."""
+        errors_m = self._errors_m.setdefault(state.id, deque(maxlen=_TREND_SNAPSHOTS))
+        if state.phase is not Phase.FORMATION:
+            errors_m.clear()
+            self._settled.discard(state.id)
+        elif state.sample is not None and state.sample.phi_m is not None:
+            errors_m.append(max(math.hypot(*state.sample.phi_m), gap_m))
+            if errors_m[-1] < _SETTLED_M and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < _SETTLED_M:
+                self._settled.add(state.id)
+            if state.id in self._settled and errors_m[-1] > _ASTRAY_M:
+                trend = "error growing" if errors_m[-1] > errors_m[0] else "out of place"
+                return f"{trend}, now {errors_m[-1]:.0f} m"
+        return None
+
+    def expect_errors(self) -> None:
+        """After a change of plan, the aircraft form up afresh."""
+        self._settled.clear()
+        self._errors_m.clear()

@@ -1,0 +1,1 @@
+"""The operator's window. Nothing else imports Qt."""

@@ -1,0 +1,89 @@
+import builtins
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gcs.guidance.formula import Formula
+from gcs.guidance.shape import ShapeError
+from gcs.guidance.syntax import number
+
+REFUSED = {
+    "__import__('os').getcwd()": "only numbers",
+    "open('x')": "unknown function",
+    "w.real": "only numbers",
+    "[w][0]": "only numbers",
+    "(lambda: 1)()": "only numbers",
+    "1 if w else 2": "only numbers",
+    "'text'": "only numbers",
+    "True": "only numbers",
+    "1j": "only numbers",
+    "coss(w)": "did you mean 'cos'",
+    "t": "unknown name",
+    "nan": "unknown name",
+    "sin(w, 2)": "one argument",
+    "1,5": "comma",
+    "9**9**9**9": "tower",
+    "w^2^3": "tower",
+    "10**400": "too large",
+    "((9**64)**64)**64": "finite",
+    "1e999": "finite",
+    "9" * 400: "finite",
+    "1/0": "finite",
+    "w/(w - w)": "finite",
+    "sqrt(-1)": "finite",
+    "exp(exp(exp(exp(w - w + 99))))": "finite",
+    "exp(exp(w + 1e9)/exp(w))": "finite",
+    "sin(" * 40 + "w" + ")" * 40: "nested",
+    "(" * 400 + "w" + ")" * 400: "nested",
+    "-" * 900 + "w": "nested",
+    "w+" * 600 + "w": "characters",
+    "*".join(f"sin({n}*w + cos({n}*w))" for n in range(2, 14)): "too involved",
+    "w # + 50": "'#'",
+    "": "not a formula",
+    "w\0": "not a formula",
+}
+
+
+@pytest.mark.parametrize("text", REFUSED, ids=lambda text: repr(text[:24]))
+def test_only_mathematics_is_accepted(text):
+    with pytest.raises(ShapeError, match=REFUSED[text]):
+        Formula([text, "w"])
+
+
+def test_numbers_may_be_formulas():
+    assert number(" 2*PI ") == 2 * math.pi
+    assert number("-2^2 + 1e1/4") == -1.5
+
+
+def test_a_long_series_is_not_deep_nesting():
+    shape = Formula([" + ".join(f"cos({n}*w)/{n}" for n in range(1, 41)), "w"])
+    assert shape.jet([0.0]).point[0] == pytest.approx(sum(1 / n for n in range(1, 41)))
+
+
+def test_nothing_is_run_as_python(monkeypatch):
+    Formula(["sin(w)*w + cos(w)", "w"])  # SymPy imports parts of itself on first use
+    with monkeypatch.context() as patch:
+        for name in ("eval", "exec"):
+            patch.setattr(builtins, name, None)
+        slope = Formula(["3*sin(2*w)*w", "w"]).jet([1.0]).tangents[0][0]
+    assert slope == pytest.approx(6 * math.cos(2) + 3 * math.sin(2))
+
+
+formulas = st.recursive(
+    st.sampled_from(["w", "0", "1", "2", "0.5", "pi", "64", "1e9"]),
+    lambda inner: st.one_of(
+        st.builds("({}{}{})".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner),
+        st.builds("{}({})".format, st.sampled_from(["sin", "tan", "exp", "log", "sqrt", "acos", "cosh", "-"]), inner),
+    ),
+)
+
+
+@given(formulas, st.floats(-3, 3))
+def test_any_formula_gives_finite_values_or_a_clear_error(text, w):
+    try:
+        jet = Formula([text, "w"]).jet([w])
+    except ShapeError:
+        return
+    assert all(map(math.isfinite, [*jet.point, *jet.tangents[0], *jet.bends[0][0]]))

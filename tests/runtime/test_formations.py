@@ -1,0 +1,148 @@
+"""The accuracy targets. RMS over the last 150 s of 600 s, worked out afresh from the exported positions."""
+
+import math
+
+import numpy as np
+import pytest
+
+from gcs.plan.loading import load_plan, shipped
+from tests.support import measure
+from tests.support.flights import Watched
+from tests.support.plans import CIRCLE, EIGHT, SITE, make_plan, stack
+
+HARSH = {"latency_s": 0.15, "loss": 0.3, "wind_mps": 2.8, "wind_from_deg": 300}
+FORMULAS = {
+    "bean": (
+        ("(160 + 40*cos(2*w))*cos(w)", "(160 + 40*cos(2*w))*sin(w)", "60 + 8*sin(3*w)", "2*pi"),
+        lambda w: (
+            (160 + 40 * np.cos(2 * w)) * np.cos(w),
+            (160 + 40 * np.cos(2 * w)) * np.sin(w),
+            60 + 8 * np.sin(3 * w),
+        ),
+    ),
+    "uneven pace, tiny period": (
+        ("420*cos(100*w)", "115*sin(100*w)", "60", "pi/50"),
+        lambda w: (420 * np.cos(w), 115 * np.sin(w), 60),
+    ),
+    "bent eight, huge period": (
+        ("150*sin(2*w/900)", "600*sin(w/900)*sqrt(0.5*(1 - 0.5*sin(w/900)^2))", "70 + 9*cos(2*w/900)", "1800*pi"),
+        lambda w: (150 * np.sin(2 * w), 600 * np.sin(w) * np.sqrt(0.5 - 0.25 * np.sin(w) ** 2), 70 + 9 * np.cos(2 * w)),
+    ),
+}
+
+
+def settled(plan, seed, folder, step_m=10):
+    return measure.unshifted(Watched(plan, seed).fly(600).exported(folder, 450), step_m)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_lissajous(seed, tmp_path):
+    tracks = settled(load_plan("lissajous"), seed, tmp_path)
+    assert measure.off_curve_m(tracks, measure.eight) < 1
+    assert measure.apart_m(tracks) < 1
+
+
+def test_torus(tmp_path):
+    flight = Watched(load_plan("torus"), 3).fly(600)
+    one, two = measure.on_one_clock(measure.unshifted(flight.exported(tmp_path, 450), 6)).values()
+    angles = []
+    for east_m, north_m, up_m in (one.T, two.T):
+        out_m, above_m = np.hypot(east_m, north_m) - 100, up_m - 50
+        w1, w2 = np.unwrap(np.arctan2(north_m, east_m)), np.unwrap(np.arctan2(above_m, out_m))
+        assert measure.rms(out_m - 5 * np.cos(w2)) < 1
+        assert measure.rms(above_m - 5 * np.sin(w2)) < 0.5
+        assert (w2[-1] - w2[0]) / (w1[-1] - w1[0]) == pytest.approx(2, abs=0.05)
+        angles.append(np.array([w1, w2]))
+    for error in np.angle(np.exp(1j * (angles[0] - angles[1])), deg=True):
+        assert measure.rms(error) < 1
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_four_aircraft_on_other_formulas_over_a_bad_link(name, tmp_path):
+    texts, curve = FORMULAS[name]
+    shape = {"kind": "formula", **dict(zip(["x", "y", "z", "period"], texts))}
+    tracks = settled(make_plan(stack(4), shape, sitl=HARSH), len(name), tmp_path)
+    assert measure.off_curve_m(tracks, curve) < 1.5
+    assert measure.apart_m(tracks) < 1.5
+
+
+def test_ground_guidance_makes_up_for_the_delay():
+    flight = Watched(make_plan(stack(2, guidance="ground"), EIGHT, sitl={"latency_s": 0.3, "wind_mps": 2.8})).fly(200)
+    tracks = measure.unshifted(flight.truth(180), 10)
+    assert measure.off_curve_m(tracks, measure.eight) < 0.7
+    assert measure.apart_m(tracks) < 0.5
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_larger_offset_is_further_ahead_on_shapes_of_their_own(direction):
+    inner, outer = (CIRCLE | {"radius_m": radius_m, "direction": direction} for radius_m in (110, 125))
+    fleet = [
+        {"id": 1, "airframe": "wing", "shape": inner},
+        {"id": 2, "airframe": "wing", "shape": outer, "offset": "pi/3"},
+    ]
+    one, two = (
+        track[:, 1] + 1j * track[:, 2]
+        for _, track in sorted(Watched(make_plan(fleet, None)).fly(330).truth(10).items())
+    )
+    assert np.sign(np.angle(one[1] / one[0])) == direction
+    assert (np.abs(one).mean(), np.abs(two).mean()) == pytest.approx((110, 125), abs=0.5)
+    assert np.angle(two / one).mean() == pytest.approx(direction * math.pi / 3, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {"kind": "spline", "points_m": [[0, 0, 50], [250, 30, 60], [300, 250, 70], [40, 330, 55], [-90, 140, 50]]},
+        {"kind": "sphere", "centre_m": [0, 0, 60], "radius_m": 100},
+        {"kind": "formula", "x": "w", "y": "40*sin(w/90)", "z": 60},
+    ],
+    ids=["spline", "sphere", "open curve"],
+)
+def test_default_gains_fly_other_kinds_of_shape(shape):
+    flight = Watched(make_plan(shape=shape, sitl={"wind_mps": 2})).fly(220)
+    assert measure.apart_m(measure.unshifted(flight.truth(20), 10)) < 1
+    assert max(math.hypot(*sample.phi_m) for sample in flight.samples[-200:]) < 1
+
+
+def test_the_integral_term_removes_the_gap_of_unequal_airspeeds():
+    flight = Watched(make_plan())
+    flight.body(2).speed_error_mps = 0.6
+    assert measure.apart_m(measure.unshifted(flight.fly(400).truth(30), 10)) < 0.3
+
+
+def test_a_wrong_turn_gain_is_learned_in_flight():
+    flight = Watched(make_plan(stack(1), EIGHT, sitl={"wind_mps": 2.8}))
+    flight.body(1).airframe = flight.body(1).airframe.model_copy(update={"turn_gain": 0.72})
+    assert measure.off_curve_m(flight.fly(100).truth(180), measure.eight) < 0.5
+    assert flight.state(1).turn_gain == pytest.approx(0.72, abs=0.04)
+
+
+def test_gusts_and_noisy_sensors_cost_little():
+    rough = {
+        "gust_mps": 0.7,
+        "position_noise_m": 0.3,
+        "velocity_noise_mps": 0.1,
+        "airspeed_spread_mps": 0.3,
+        "jitter_s": 0.1,
+    }
+    tracks = measure.unshifted(Watched(make_plan(sitl=rough)).fly(200).truth(100), 10)
+    assert 0.1 < measure.off_curve_m(tracks, measure.circle) < 2
+
+
+def test_one_seed_gives_one_result():
+    one, again, other = (Watched(make_plan(sitl=HARSH), seed).fly(30).samples for seed in (4, 4, 5))
+    assert one == again != other
+
+
+@pytest.mark.parametrize(("lat_deg", "lon_deg"), [(-33.9, 151.2), (-17.0, 179.9995), (64.0, -18.0)])
+def test_every_site_gives_the_same_flight(lat_deg, lon_deg):
+    here, there = (
+        Watched(make_plan(stack(1), site=site)).fly(50).truth(10)[1]
+        for site in (SITE, {"lat_deg": lat_deg, "lon_deg": lon_deg, "ground_msl_m": -60})
+    )
+    assert there == pytest.approx(here, abs=0.1)
+
+
+@pytest.mark.parametrize("name", shipped("flightplans"))
+def test_every_shipped_plan_engages(name):
+    assert not [event for event in Watched(load_plan(name)).fly(45).events if event.severity == "alarm"]

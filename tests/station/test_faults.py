@@ -1,0 +1,122 @@
+"""Each test asserts on what the simulated aircraft truly does."""
+
+import numpy as np
+import pytest
+
+from gcs.station.state import Phase
+from gcs.wire.arduplane import Mode
+from gcs.wire.mavlink import Encoder, heartbeat, mav
+from tests.support import measure
+from tests.support.flights import Watched
+from tests.support.plans import EIGHT, make_plan, stack
+
+BOTH = pytest.mark.parametrize("guidance", ["onboard", "ground"])
+
+
+def struck(kind, guidance="onboard", count=2, resume=False, **fault):
+    fault = {"kind": kind, "at_s": 40} | ({} if kind == "station" else {"aircraft": 2}) | fault
+    sitl = {"fault": [fault], "resume": resume, "loss": 0.05}
+    return Watched(make_plan(stack(count, guidance=guidance), sitl=sitl)).engaged()
+
+
+def home_m(flight, id_):
+    return 0, 0, flight.fallback_m(id_)[2]
+
+
+@BOTH
+def test_dead_link_sends_it_home_and_it_stays_there_when_the_link_returns(guidance):
+    flight = struck("link", guidance, for_s=30).fly(90)
+    assert (flight.mode(1), flight.mode(2)) == ("GUIDED", "RTL")
+    assert flight.phases == [Phase.FORMATION, Phase.TAKEN_OVER]
+    assert len(flight.said("aircraft 2: link lost")) == 1
+    flight.assert_circles(2, home_m(flight, 2))
+
+
+def test_an_onboard_pilot_flies_through_a_short_outage():
+    flight = struck("link", for_s=3.5).fly(60)
+    assert flight.phases == [Phase.FORMATION] * 2
+
+
+@BOTH
+def test_dead_station_leaves_each_circling_at_its_own_height(guidance):
+    flight = struck("station", guidance).fly(90)
+    for id_ in (1, 2):
+        assert flight.mode(id_) == "RTL"
+        flight.assert_circles(id_, home_m(flight, id_))
+
+
+@BOTH
+def test_dead_station_hidden_by_another_leaves_each_on_its_own_circle(guidance):
+    flight, rival = struck("station", guidance), Encoder(255, 190)
+    for id_ in (1, 2):
+        flight.autopilot(id_).parameters["FS_LONG_TIMEOUT"] = 60
+    for _ in range(10):
+        for id_ in (1, 2):
+            flight.autopilot(id_).receive(0, rival.encode(heartbeat(mav.MAV_TYPE_GCS)), flight.now_s)
+        flight.fly(10)
+    # With no companion, nothing is left to change the height.
+    flight.assert_circles(2, flight.fallback_m(2) if guidance == "onboard" else (*flight.fallback_m(2)[:2], 70))
+
+
+def test_dead_companion_is_held_by_the_station_and_does_not_resume_when_it_restarts():
+    flight = struck("companion", for_s=20).fly(100)
+    assert flight.said("aircraft 2: steering ended: the pilot is silent")
+    assert (flight.state(2).upload, flight.phases) == ("confirmed", [Phase.FORMATION, Phase.HOLDING])
+    flight.assert_circles(2, flight.fallback_m(2))
+
+
+def test_a_companion_that_restarts_at_once_does_not_resume_either():
+    flight = struck("companion", for_s=0.2).fly(100)
+    assert flight.said("the pilot has restarted")
+    flight.assert_circles(2, flight.fallback_m(2))
+
+
+@BOTH
+def test_gps_loss_ends_steering_and_bars_engaging(guidance):
+    flight = struck("gps", guidance).fly(100).order("engage", 2).fly(2)
+    assert flight.said("not engaged: aircraft 2: no position")
+    flight.assert_circles(2, flight.fallback_m(2))
+
+
+@BOTH
+def test_takeover_ends_steering_even_if_the_pilot_switches_back_to_guided(guidance):
+    flight = struck("takeover", guidance).fly(40)
+    assert flight.station.snapshot.alerts[0].text == "taken over, in FBWA"
+    flight.autopilot(2).modes.enter(Mode.GUIDED)
+    entered_m = flight.body(2).position_m
+    flight.fly(40).assert_circles(2, entered_m)
+
+
+@BOTH
+def test_reboot_leaves_it_in_rtl_until_it_is_engaged_again(guidance):
+    flight = struck("reboot", guidance).fly(90)
+    assert flight.said("aircraft 2: the autopilot has restarted")
+    flight.assert_circles(2, home_m(flight, 2))
+    flight.order("engage", 2).until(lambda: flight.phases[1] is Phase.FORMATION, 300).fly(60)
+    assert measure.apart_m(measure.unshifted(flight.truth(10), 10)) < 1
+
+
+def test_a_dead_downlink_alone_ends_steering_too():
+    flight = Watched(make_plan()).engaged()
+    flight.world.downlinks["radio:2"].carry = lambda data, now_s: None
+    flight.fly(70).assert_circles(2, flight.fallback_m(2))
+
+
+def test_three_of_four_stay_in_formation_while_one_is_silent_and_as_it_rejoins():
+    fault = {"kind": "link", "aircraft": 2, "at_s": 200, "for_s": 200}
+    flight = Watched(
+        make_plan(stack(4), EIGHT, sitl={"wind_mps": 2.8, "latency_s": 0.075, "loss": 0.05, "fault": [fault]})
+    )
+    tracks = measure.unshifted(flight.fly(200).truth(700), 10)
+    assert flight.phases == [Phase.FORMATION] * 4
+    assert measure.apart_m({id_: track[-200:] for id_, track in tracks.items()}) < 1
+    del tracks[2]
+    assert measure.off_curve_m(tracks, measure.eight) < 2
+    assert max(np.linalg.norm(tracks[1] - tracks[other], axis=1).max() for other in (3, 4)) < 2
+
+
+def test_rejoining_makes_no_step_in_the_bank_command():
+    flight = struck("takeover", for_s=10, resume=True).fly(50)
+    flight.until(lambda: flight.world.aircraft[2].companion.pilot.steering)
+    banks_rad = [flight.body(2).bank_rad] + [flight.fly(0.1).body(2).wanted_bank_rad for _ in range(100)]
+    assert np.degrees(np.abs(np.diff(banks_rad[2:]))).max() < 6

@@ -1,0 +1,61 @@
+import pytest
+
+from gcs.links.packet import Packet
+from gcs.station.state import Phase
+from gcs.station.station import Options, Station
+from gcs.wire import arduplane
+from gcs.wire.arduplane import Mode
+from gcs.wire.formation import Order, to_tunnel
+from gcs.wire.mavlink import Decoder, Encoder, heartbeat, mav
+from tests.support.flights import Watched
+from tests.support.plans import make_plan
+
+OTHER = "udpout:127.0.0.1:14551"
+
+
+@pytest.fixture
+def flight():
+    flight = Watched(make_plan())
+    flight.station = Station(flight.station.plan, Options(forwards=[OTHER], rehearsal=True))
+    flight.forwarded, send = [], flight.world.send
+    flight.world.send = lambda packet, now_s: (
+        flight.forwarded.extend(Decoder().feed(packet.data)) if packet.link == OTHER else send(packet, now_s)
+    )
+    return flight.engaged()
+
+
+def other_station_sends(flight, message):
+    data = Encoder(255, 7).encode(message)
+    flight._deliver(Packet(OTHER, "", data), flight.now_s)
+    return [link for _, link, frame in flight.fly(1).uplinked if frame.raw == data]
+
+
+def test_the_other_station_sees_every_aircraft_and_gets_its_answers(flight):
+    assert other_station_sends(flight, mav.MAVLink_param_request_read_message(2, 1, b"WP_LOITER_RAD", -1)) == [
+        "radio:2"
+    ]
+    assert {frame.system for frame in flight.forwarded if frame.message_id == 33} == {1, 2}
+    assert any(getattr(frame.message, "param_id", "") == "WP_LOITER_RAD" for frame in flight.forwarded)
+
+
+def test_its_change_of_mode_is_a_takeover(flight):
+    other_station_sends(flight, arduplane.set_mode(2, Mode.AUTO))
+    assert (flight.mode(2), flight.phases) == ("AUTO", [Phase.FORMATION, Phase.TAKEN_OVER])
+    assert other_station_sends(flight, arduplane.circle(2, 43.46, 1.27, 250, 80)) == ["radio:2"]
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        heartbeat(mav.MAV_TYPE_GCS),
+        mav.MAVLink_request_data_stream_message(1, 1, 0, 1, 1),
+        mav.MAVLink_setup_signing_message(1, 1, bytes(range(32)), 0),
+        arduplane.command(1, mav.MAV_CMD_GUIDED_CHANGE_HEADING, 0, 90, 5),
+        arduplane.circle(1, 43.46, 1.27, 250, 80),
+        arduplane.bank(0, 0.5),
+        to_tunnel(Order(1, 1, 1, True), 1, 191),
+    ],
+    ids=lambda message: message.get_type(),
+)
+def test_what_would_hide_our_failure_or_spoil_the_fallback_is_not_passed_on(flight, message):
+    assert other_station_sends(flight, message) == []
