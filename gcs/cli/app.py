@@ -2,7 +2,7 @@
 
 import typer
 
-from gcs.cli import debriefing, flying, planning, tools
+from gcs.cli import debriefing, flying, planning, tools, window
 
 app = typer.Typer(
     help="A ground station for flying fixed-wing aircraft in formation. Try: gcs sitl lissajous",
@@ -11,14 +11,6 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (
-    planning.check,
-    flying.sitl,
-    flying.fly,
-    flying.attach,
-    tools.sim,
-    tools.onboard,
-    tools.links,
-    debriefing.export,
-):
-    app.command()(command)
+for module in (planning, flying, window, tools, debriefing):
+    for command in module.COMMANDS:
+        app.command()(command)

@@ -26,3 +26,6 @@ def export(
         write_csv(samples, file)
     for note in source.damage:
         print(f"{log}: {note}", file=sys.stderr)
+
+
+COMMANDS = [export]

@@ -1,4 +1,4 @@
-"""gcs sitl, gcs fly and gcs attach."""
+"""gcs sitl and gcs fly."""
 
 import math
 import sys
@@ -76,16 +76,6 @@ def fly(
         raise GcsError("the aircraft were never engaged")
 
 
-def attach(
-    pid: Annotated[int | None, typer.Argument(help="The station's process id, if several are running.")] = None,
-    parent: Annotated[bool, typer.Option("--from-station", hidden=True)] = False,
-) -> None:
-    """Open the window on a station that is running."""
-    from gcs.ui.launch import open_live
-
-    open_live(pid, closes_with_station=parent)
-
-
 def _speed(text: str) -> float | None:
     if text.strip().lower() == "max":
         return None
@@ -96,3 +86,6 @@ def _speed(text: str) -> float | None:
     if not 0 < speed < math.inf:
         raise InputError(f"--speed {text}: must be a number above 0, or max")
     return speed
+
+
+COMMANDS = [sitl, fly]

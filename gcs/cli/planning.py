@@ -53,3 +53,6 @@ def check(plan: PlanName, as_json: Json = False) -> None:
         print("\n".join(map(printable, [*lines, *(load.format(**each) for each in links)])))
     if level is Level.NO_GO:
         raise typer.Exit(1)
+
+
+COMMANDS = [check]

@@ -69,3 +69,6 @@ def links(
         )
         what = ", ".join(sorted(heard.senders)) or (f"cannot be opened: {heard.problem}" if heard.problem else nobody)
         _say(printable(f"{name}{f' ({ports[place.place]})' if place.place in ports else ''}: {what}"))
+
+
+COMMANDS = [sim, onboard, links]

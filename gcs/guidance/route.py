@@ -42,6 +42,8 @@ class Route:
             raise ShapeError("the shape does not move at these rates; at least one must not be 0")
         # w per metre flown, so that the field has unit length on an average stretch of the shape.
         self.u = [rate / pace_m for rate in rates]
+        travel_m = [u * scale_m for u, scale_m in zip(self.u, self.scales_m)]
+        self.heading = [value / math.hypot(*travel_m) for value in travel_m]  # of travel, among the coordinates
 
     def shifted(self, shift_m: Vector) -> "Route":
         moved = copy(self)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from gcs.guidance.field import consensus
 from gcs.guidance.joining import starting_w
-from gcs.guidance.steering import Demand, limited_pull, steer
-from gcs.guidance.vectors import Vector, clip, combine, dot
+from gcs.guidance.steering import Demand, steer
+from gcs.guidance.vectors import Vector, clip, combine
 from gcs.pilot.neighbours import Neighbours
 from gcs.pilot.trim import AirspeedTrim
 from gcs.pilot.turning import Motion, TurnModel
@@ -17,6 +17,7 @@ from gcs.wire.telemetry import Fix
 STEP_S = 1 / STEERING_HZ
 
 _LONGEST_LEG_S = 0.3  # of prediction, before the law is consulted again
+_CLIMB_DAMPING_S = 1.0
 _EASE_IN_S = 2.0
 _LEAST_SPEED_MPS = 1.0
 
@@ -68,9 +69,8 @@ class Guide:
         wanted = self.neighbours.wanted(fix.t_s)
         dt_s = self._catch_up(fix)
         gap_w = [total / max(len(wanted), 1) for total in consensus(self._w, wanted)]
-        pull = limited_pull(self._route, self._gains, gap_w)
         motion = Motion(*fix.position_m[:2], *fix.velocity_mps[:2], fix.heading_rad)
-        now = self._ask(motion, fix.position_m[2], self._w, pull)
+        now = self._ask(motion, fix.position_m[2], self._w, gap_w)
         self._last = fix, now
 
         # The command is worked out for where the aircraft will be when it takes effect.
@@ -82,7 +82,7 @@ class Guide:
             before = motion
             motion = self.turning.advance(before, fix.t_s + leg * leg_s, leg_s, self._airspeed_mps)
             w = _advanced(w, ahead, leg_s, before[2:4], motion[2:4])
-            ahead = self._ask(motion, fix.position_m[2] + fix.velocity_mps[2] * leg_s * (leg + 1), w, pull)
+            ahead = self._ask(motion, fix.position_m[2] + fix.velocity_mps[2] * leg_s * (leg + 1), w, gap_w)
         bank_rad = -math.atan(ahead.turn_rate_rps / self.turning.turn_rate_per_tan_bank(motion))
         eased = min(self._flown_s / _EASE_IN_S, 1.0)
         bank_rad = self._start_bank_rad + eased * (bank_rad - self._start_bank_rad)
@@ -93,11 +93,14 @@ class Guide:
         lead_s = link_delay_s + airframe.climb_lag_s + STEP_S
         climb_mps = ahead.climb_mps + ahead.climb_rate_mps2 * (lead_s - horizon_s)
         climb_mps = clip(climb_mps, -airframe.max_sink_mps, airframe.max_climb_mps)
-        up_m = fix.position_m[2] + lead_s * (fix.velocity_mps[2] + climb_mps) / 2
+        climb_now_mps = clip(now.climb_mps, -airframe.max_sink_mps, airframe.max_climb_mps)
+        up_m = fix.position_m[2] + lead_s * (climb_now_mps + climb_mps) / 2
+        # A steep turn makes the aircraft balloon. Answering the climb itself catches that sooner.
+        up_m += _CLIMB_DAMPING_S * (climb_now_mps - fix.velocity_mps[2])
         up_m = clip(up_m + airframe.height_lag_s * climb_mps, self.assignment.floor_m, self.assignment.ceiling_m)
 
         if self.assignment.airspeed_trim:
-            self._airspeed_mps = self._trim.step(self._behind_m(gap_w) if wanted else None, dt_s)
+            self._airspeed_mps = self._trim.step(now.behind_m if wanted else None, dt_s)
         return Steering(self._bank_rad, up_m, self._airspeed_mps, climb_mps, now.phi_m, self._w, now.w_rate)
 
     def _catch_up(self, fix: Fix) -> float:
@@ -112,16 +115,9 @@ class Guide:
         self._w = _advanced(self._w, demand, dt_s, before.velocity_mps, fix.velocity_mps)
         return dt_s
 
-    def _ask(self, motion: Motion, up_m: float, w: Vector, pull: Vector) -> Demand:
+    def _ask(self, motion: Motion, up_m: float, w: Vector, gap_w: Vector) -> Demand:
         limit_rps = self.turning.turn_rate_per_tan_bank(motion) * math.tan(self.assignment.airframe.max_bank_rad)
-        return steer(self._route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, pull, limit_rps)
-
-    def _behind_m(self, gap_w: Vector) -> float:
-        """The part of the gap that lies along the direction of travel, since only speed can close that."""
-        scales_m = self._route.scales_m
-        travel = [u * scale_m for u, scale_m in zip(self._route.u, scales_m)]
-        gap_m = [gap * scale_m for gap, scale_m in zip(gap_w, scales_m)]
-        return dot(gap_m, travel) / math.hypot(*travel)
+        return steer(self._route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, gap_w, limit_rps)
 
 
 def _advanced(w: Vector, demand: Demand, dt_s: float, from_mps: Vector, to_mps: Vector) -> list[float]:

@@ -9,6 +9,7 @@ from gcs.guidance.vectors import clip
 from gcs.wire.telemetry import Fix
 
 _MEMORY_S = 15.0
+_QUICKEST_S = 10.0
 _PRIOR_WEIGHT = 10.0  # (m/s^2)^2 s: the airframe's figure counts as much as a second of moderate turning
 _GAIN_RANGE = (0.3, 1.5)
 _HISTORY_S = 8.0
@@ -50,7 +51,9 @@ class TurnModel:
         kept = self._weight * math.exp(-dt_s / _MEMORY_S)
         self._weight = max(kept, _PRIOR_WEIGHT) + ideal_mps2 * ideal_mps2 * dt_s
         surprise_mps = left_mps - self.gain * ideal_mps2 * dt_s
-        self.gain = clip(self.gain + ideal_mps2 * surprise_mps / self._weight, *_GAIN_RANGE)
+        # One hard turn outweighs all before it, and learning that fast would rock the wings.
+        weight = max(self._weight, _QUICKEST_S * ideal_mps2 * ideal_mps2)
+        self.gain = clip(self.gain + ideal_mps2 * surprise_mps / weight, *_GAIN_RANGE)
 
     def advance(self, motion: Motion, from_s: float, dt_s: float, airspeed_mps: float) -> Motion:
         """Where the commands already sent will have taken the aircraft."""

@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from gcs.errors import InputError
+from gcs.guidance.fence import Zone
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.steering import Gains
 from gcs.links.address import SIK_BYTES_PER_S, Address
@@ -46,6 +47,7 @@ class Plan:
         self.airframes = dict(airframes)
         self.name = file.name or name
         self.frame = file.site.frame()
+        self.fence: list[Zone] = []
         self.graph = _graph(file)
         shapes = _shapes(file)
         self.coordinates = len(next(iter(shapes.values())).travel())

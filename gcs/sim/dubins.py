@@ -27,7 +27,7 @@ class Dubins:
         self.airspeed_mps = airframe.cruise_mps + speed_error_mps
         self.wind_mps = (0.0, 0.0)
         self.wanted_bank_rad = 0.0
-        self.wanted_up_m = self._smoothed_up_m = self.up_m
+        self.wanted_up_m = self._slewed_up_m = self._smoothed_up_m = self.up_m
         self.wanted_airspeed_mps = airframe.cruise_mps
         self._acceleration_mps2 = 0.0
         self._delayed_banks_rad = deque([0.0] * round(airframe.roll_delay_s / _SUBSTEP_S))
@@ -49,9 +49,10 @@ class Dubins:
         for _ in range(count):
             self._turn(dt_s / count)
         frame = self.airframe
-        # As in ArduPlane, the wanted height is smoothed and slewed, and the aircraft follows the result.
-        rise_m = (self.wanted_up_m - self._smoothed_up_m) * _share(dt_s, frame.height_lag_s)
-        rise_m = clip(rise_m, -frame.max_sink_mps * dt_s, frame.max_climb_mps * dt_s)
+        # As in ArduPlane, the wanted height is slewed and then smoothed, and the aircraft follows the result.
+        slew_m = self.wanted_up_m - self._slewed_up_m
+        self._slewed_up_m += clip(slew_m, -frame.max_sink_mps * dt_s, frame.max_climb_mps * dt_s)
+        rise_m = (self._slewed_up_m - self._smoothed_up_m) * _share(dt_s, frame.height_lag_s)
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * _share(dt_s, frame.climb_lag_s)
         self.up_m += (self.climb_mps + gained_mps / 2) * dt_s

@@ -41,6 +41,7 @@ class Verb(StrEnum):
     HOLD = "hold"
     RELEASE = "release"
     RETURN = "return"
+    NEXT = "next"  # on to the plan's next phase
 
 
 @dataclass(slots=True)
@@ -173,3 +174,6 @@ class Snapshot:
     findings: list[Finding]
     closest: Closest | None
     alerts: list[Alert]
+    drift_m: Enu = (0.0, 0.0, 0.0)  # how far a moving shape is from where the plan draws it
+    coverage: float | None = None  # the share of the area flown over so far, if the plan asks
+    stage: str = ""  # which of the plan's phases is being flown, in words

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from gcs.geo import Enu, LocalFrame
 from gcs.wire.mavlink import elapsed_s
 
+NO_FIX_WITHIN_DEG = 0.1  # all of it open sea
+
 _UNKNOWN_HEADING = 65535
 _LATE_FRAME_S = 3.0  # a clock that steps back further than this has restarted
 
@@ -18,8 +20,9 @@ class Fix(NamedTuple):
 
 
 def has_position(message: Any) -> bool:
-    """An autopilot with no fix yet reports latitude and longitude 0."""
-    return (message.lat, message.lon) != (0, 0) and abs(message.lat) <= 90e7 and abs(message.lon) <= 180e7
+    """An autopilot with no fix yet starts from latitude and longitude 0, and drifts from there."""
+    lat_deg, lon_deg = abs(message.lat) / 1e7, abs(message.lon) / 1e7
+    return bool(max(lat_deg, lon_deg) > NO_FIX_WITHIN_DEG and lat_deg <= 90 and lon_deg <= 180)
 
 
 def read_fix(message: Any, frame: LocalFrame, t_s: float) -> Fix:

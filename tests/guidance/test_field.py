@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcs.guidance.field import consensus, field, field_rate
+from gcs.guidance.field import consensus, field, field_rate, travel_rate
 from gcs.guidance.graph import Graph
 from gcs.guidance.harmonic import Harmonic, Wave
 
@@ -68,7 +68,7 @@ def test_field_rate_matches_finite_differences(seed, axes, coordinates):
     shape, k = random_shape(random, axes, coordinates), random.uniform(0.1, 2, axes)
     (p, velocity), (w, w_rate, u) = random.normal(size=(2, axes)), random.normal(size=(3, coordinates))
     after, before = (field(shape.jet(w + t * w_rate), p + t * velocity, u, k, u).chi_p for t in (1e-6, -1e-6))
-    assert field_rate(shape.jet(w), u, k, velocity, w_rate) == pytest.approx(
+    assert field_rate(shape.jet(w), travel_rate(shape.jet(w), u, w_rate), k, velocity, w_rate) == pytest.approx(
         np.subtract(after, before) / 2e-6, abs=1e-5
     )
 

@@ -9,7 +9,7 @@ from gcs.guidance import harmonic
 from gcs.guidance.formula import Formula
 from gcs.guidance.joining import Joiner, formation_start, starting_w
 from gcs.guidance.route import Route
-from gcs.guidance.steering import Gains, limited_pull, steer
+from gcs.guidance.steering import Gains, steer
 
 GAINS = Gains.for_speed(12)
 CIRCLE = Route(harmonic.circle((0, 0, 50), 100), [1])
@@ -42,8 +42,7 @@ def test_commands_stay_finite_where_the_field_has_no_horizontal_part(east_m, spe
 
 
 def test_a_huge_gap_cannot_turn_the_field_round():
-    pull = limited_pull(CIRCLE, GAINS, [-1000.0])
-    assert 0 < steer(CIRCLE, GAINS, (100, 0, 50), (0, 12), [0], pull, 1).w_rate[0] < 0.12
+    assert 0 < steer(CIRCLE, GAINS, (100, 0, 50), (0, 12), [0], [-1000.0], 1).w_rate[0] < 0.12
 
 
 @pytest.mark.parametrize("w", [math.pi / 2, 3 * math.pi / 2])
@@ -54,3 +53,16 @@ def test_at_a_crossing_the_fleet_starts_on_the_strand_that_suits_its_heading(w):
 
 def test_starting_w_is_the_nearest_point_even_when_its_place_is_further_on():
     assert starting_w(Joiner(CIRCLE, (0, 101, 50), (-12, 0), 30), [2.0])[0] == pytest.approx(math.pi / 2, abs=0.02)
+
+
+@given(st.floats(0, 6), st.floats(-20, 20), st.floats(-3, 3))
+def test_the_command_depends_on_the_curve_and_not_on_how_w_runs_along_it(w, aside_m, course_rad):
+    even, uneven = (
+        Route(Formula([f"300*cos({t})", f"120*sin({t})", f"60 + 9*sin({t})"], [math.tau]), [1])
+        for t in ("w", "w + 0.6*sin(w)")
+    )
+    position_m = np.add(uneven.jet([w]).point, (aside_m, 3, -2))
+    velocity_mps = (12 * math.cos(course_rad), 12 * math.sin(course_rad))
+    one = steer(even, GAINS, position_m, velocity_mps, [w + 0.6 * math.sin(w)], [0], 9)
+    other = steer(uneven, GAINS, position_m, velocity_mps, [w], [0], 9)
+    assert one[1:4] == pytest.approx(other[1:4], abs=1e-9)

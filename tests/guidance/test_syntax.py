@@ -17,7 +17,7 @@ REFUSED = {
     "(lambda: 1)()": "only numbers",
     "1 if w else 2": "only numbers",
     "'text'": "only numbers",
-    "True": "only numbers",
+    "True": "unknown name",
     "1j": "only numbers",
     "coss(w)": "did you mean 'cos'",
     "t": "unknown name",

@@ -145,4 +145,4 @@ def test_every_site_gives_the_same_flight(lat_deg, lon_deg):
 
 @pytest.mark.parametrize("name", shipped("flightplans"))
 def test_every_shipped_plan_engages(name):
-    assert not [event for event in Watched(load_plan(name)).fly(45).events if event.severity == "alarm"]
+    assert set(Watched(load_plan(name)).fly(45).phases) == {"formation"}

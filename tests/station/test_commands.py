@@ -124,8 +124,8 @@ def test_no_command_takes_an_aircraft_from_its_safety_pilot(verb):
 @pytest.mark.parametrize("verb", ["engage", "return"])
 def test_an_aircraft_on_the_ground_is_never_launched(verb):
     flight = idle(stack(1))
-    flight.body(1).up_m = flight.body(1)._smoothed_up_m = flight.autopilot(1).modes.target_m[2] = 0.0
-    assert flight.fly(15).order(verb).fly(5).mode(1) == "LOITER"
+    flight.autopilot(1).modes.target_m[2] = 0.0
+    assert flight.fly(45).order(verb).fly(5).mode(1) == "LOITER"
     assert flight.said("not flying")
 
 
@@ -139,7 +139,7 @@ def test_a_heading_left_by_another_station_is_cleared_before_engaging():
 
 def test_ground_guidance_refuses_a_link_too_slow_to_fly_on():
     flight = idle(stack(1, guidance="ground"), sitl={"latency_s": 0.5}).fly(20).order("engage").fly(5)
-    assert "the round trip takes 1.1 s" in flight.findings
+    assert "the round trip takes 1.0 s" in flight.findings
     assert not steered(flight)
 
 

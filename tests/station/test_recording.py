@@ -21,11 +21,11 @@ def test_two_planes_come_out_with_the_positions_that_pymavlink_decodes(data):
         start_s = start_s or message._timestamp
         station.receive(Packet(LINK, "", bytes(message.get_msgbuf())), message._timestamp - start_s)
         if message.get_type() == "GLOBAL_POSITION_INT":
-            without_fix += message.lat == 0
-            expected += [message] * (message.lat != 0)
+            without_fix += abs(message.lat) < 1e7
+            expected += [message] * (abs(message.lat) >= 1e7)
     samples = [record for record in station.take_records() if isinstance(record, Sample)]
 
-    assert without_fix > 0
+    assert without_fix == 112
     assert {sample.aircraft for sample in samples} == {1, 2}
     assert [(each.aircraft, each.lat_deg, each.lon_deg) for each in samples] == [
         (each.get_srcSystem(), each.lat / 1e7, each.lon / 1e7) for each in expected

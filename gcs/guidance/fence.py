@@ -1,0 +1,47 @@
+"""Where aircraft may fly, seen from above."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcs.guidance.route import Array
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A polygon, or with a radius a circle about its one point. Points are (east, north)."""
+
+    keep_in: bool
+    points_m: Sequence[tuple[float, float]]
+    radius_m: float | None = None
+    name: str = ""
+
+    @property
+    def outline_m(self) -> Array:
+        """A closed ring, for drawing."""
+        if self.radius_m is None:
+            return np.array([*self.points_m, self.points_m[0]], dtype=float)
+        angles = np.linspace(0, math.tau, 97)
+        return np.asarray(self.points_m[0] + self.radius_m * np.column_stack([np.cos(angles), np.sin(angles)]))
+
+    def margins_m(self, places_m: Array) -> Array:
+        """How far each place is on the allowed side of the edge; negative in breach."""
+        flat = places_m[:, :2]
+        if self.radius_m is not None:
+            inside_m = self.radius_m - np.linalg.norm(flat - self.points_m[0], axis=1)
+        else:
+            ring = self.outline_m
+            side, offset = np.diff(ring, axis=0), flat[:, None] - ring[:-1]
+            along = np.clip((offset * side).sum(axis=2) / np.maximum((side * side).sum(axis=1), 1e-12), 0, 1)
+            distance_m = np.linalg.norm(offset - along[..., None] * side, axis=2).min(axis=1)
+            spans = (ring[:-1, 1] > flat[:, 1:]) != (ring[1:, 1] > flat[:, 1:])
+            leftward = (side[:, 0] * offset[..., 1] - side[:, 1] * offset[..., 0]) * side[:, 1] > 0
+            inside_m = np.where((spans & leftward).sum(axis=1) % 2 == 1, distance_m, -distance_m)
+        return np.asarray(inside_m if self.keep_in else -inside_m)
+
+
+def margins_m(zones: Sequence[Zone], places_m: Array) -> Array:
+    """A place must be inside every keep-in zone and outside every keep-out zone, as on ArduPilot."""
+    return np.asarray(np.min([np.full(len(places_m), np.inf), *(zone.margins_m(places_m) for zone in zones)], axis=0))

@@ -1,0 +1,53 @@
+"""The one place that reads XML. Entities are never expanded, and nothing is fetched."""
+
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from gcs.errors import InputError
+from gcs.plan.text import read_text
+
+MAX_XML_BYTES = 30_000_000
+MAX_DEPTH = 100
+
+_PROLOGUE = re.compile(r"<\?xml[^<>]*\?>|<!DOCTYPE[^<>\[]*>")
+_BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)")
+_ATTRIBUTE = re.compile(r'(?<=\w)="[^"\n]*"')
+
+
+def read_xml(path: Path) -> Element:
+    return parse_xml(read_text(path, MAX_XML_BYTES), path)
+
+
+def parse_xml(text: str, path: Path) -> Element:
+    """Tags and attribute names come back in lower case, without namespaces."""
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: declares XML entities, which are never expanded; write their text in place")
+    # Paparazzi writes && and < into attributes as they are.
+    text = _BARE_AMPERSAND.sub("&amp;", _PROLOGUE.sub("", text))
+    text = _ATTRIBUTE.sub(lambda match: match[0].replace("<", "&lt;"), text)
+    builder, parser, depth = TreeBuilder(), expat.ParserCreate(), 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > MAX_DEPTH:
+            raise InputError(f"{path}: is nested more than {MAX_DEPTH} deep")
+        builder.start(_plain(tag), {_plain(name): value for name, value in attributes.items()})
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(_plain(tag))
+
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, builder.data
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise InputError(f"{path}: is not valid XML: {error}") from None
+    return builder.close()
+
+
+def _plain(name: str) -> str:
+    return name.rpartition(":")[2].lower()
