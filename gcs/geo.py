@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from pyproj import Geod
+from pyproj import Geod, Proj
 
 GRAVITY_MPS2 = 9.80665
 
@@ -34,3 +34,32 @@ class LocalFrame:
         azimuth_deg = math.degrees(math.atan2(east_m, north_m))
         lon_deg, lat_deg, _ = _WGS84.fwd(self.lon_deg, self.lat_deg, azimuth_deg, math.hypot(east_m, north_m))
         return lat_deg, lon_deg, up_m + self.ground_msl_m
+
+
+class UtmGrid:
+    """Paparazzi's frame. Its north is not true north: it is turned by up to 3 degrees."""
+
+    def __init__(self, frame: LocalFrame, zone: int | None = None) -> None:
+        self.zone = zone or int((frame.lon_deg + 180) % 360 // 6) + 1
+        self._frame = frame
+        # No message gives the hemisphere, so it is the site's.
+        self._project = Proj(proj="utm", zone=self.zone, south=frame.lat_deg < 0, ellps="WGS84")
+        (x0, y0), (x1, y1) = self.from_local(-50, 0), self.from_local(50, 0)
+        self.turn_rad = math.atan2(y1 - y0, x1 - x0)  # add it to an anticlockwise angle to get the grid's
+        self.scale = math.hypot(x1 - x0, y1 - y0) / 100
+
+    def from_local(self, east_m: float, north_m: float) -> tuple[float, float]:
+        lat_deg, lon_deg, _ = self._frame.to_geodetic(east_m, north_m, 0)
+        return self.from_geodetic(lat_deg, lon_deg)
+
+    def from_geodetic(self, lat_deg: float, lon_deg: float) -> tuple[float, float]:
+        x_m, y_m = self._project(lon_deg, lat_deg)
+        return x_m, y_m
+
+    def to_geodetic(self, x_m: float, y_m: float) -> tuple[float, float]:
+        lon_deg, lat_deg = self._project(x_m, y_m, inverse=True)
+        return lat_deg, lon_deg
+
+    def turned(self, x: float, y: float, to_grid: bool) -> tuple[float, float]:
+        cos, sin = math.cos(self.turn_rad), math.sin(self.turn_rad) * (1 if to_grid else -1)
+        return x * cos - y * sin, x * sin + y * cos

@@ -36,6 +36,7 @@ class Demand(NamedTuple):
     climb_rate_mps2: float
     w_rate: Vector
     w_accel: Vector
+    shape_turn_rps: float  # what the shape's own bend asks for, at this speed
     behind_m: float  # the part of the gap that speed can close
 
 
@@ -75,6 +76,9 @@ def steer(
     turning = [turn - along * stride_per_s / stride for turn, along in zip(turning, travel)]
     chi_rate = field_rate(jet, turning, k, (east_mps, north_mps, climb_mps), w_rate)
 
+    shape_turn_rps = (
+        (travel[0] * turning[1] - travel[1] * turning[0]) * stride / (travel[0] ** 2 + travel[1] ** 2 + 1e-9)
+    )
     field_turn_rps = (chi[0] * chi_rate[1] - chi[1] * chi_rate[0]) / (h * h)
     sigma_rad = math.atan2(chi[0] * north_mps - chi[1] * east_mps, chi[0] * east_mps + chi[1] * north_mps)
     # sin(sigma) fades to nothing when flying straight against the field; keep turning instead.
@@ -86,4 +90,13 @@ def steer(
     slowing_per_s = clip(h_per_s + stride_per_s, -2.0, 2.0)
     w_accel = [-rate * slowing_per_s for rate in w_rate]
     behind_m = dot(gap_m, route.heading)
-    return Demand(phi, turn_rate_rps, climb_mps, climb_rate_mps2, w_rate, w_accel, behind_m)
+    return Demand(
+        phi,
+        turn_rate_rps,
+        climb_mps,
+        climb_rate_mps2,
+        w_rate,
+        w_accel,
+        clip(shape_turn_rps, -turn_limit_rps, turn_limit_rps),
+        behind_m,
+    )

@@ -6,11 +6,20 @@ from dataclasses import dataclass
 from gcs.errors import InputError, suggest
 
 LOOPBACK = "127.0.0.1"
+IVY_BUS = "127.255.255.255"  # loopback's broadcast address
 DEFAULT_BAUD = 57600
 SIK_BYTES_PER_S = 3100.0  # each way, with a SiK pair's factory settings
 NETWORK_BYTES_PER_S = 250_000.0
 
-_FAR_ENDS = {"udpin": "udpout", "udpout": "udpin", "tcp": "tcpin", "tcpin": "tcp", "serial": "serial"}
+_FAR_ENDS = {
+    "udpin": "udpout",
+    "udpout": "udpin",
+    "tcp": "tcpin",
+    "tcpin": "tcp",
+    "serial": "serial",
+    "ivy": "ivy",
+    "pprzlink": "pprzlink",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,8 @@ class Address:
             if not place or (match and number < 1200):
                 raise InputError(f"{text!r} needs a device and a baud rate, as in serial:/dev/ttyUSB0:57600")
             return cls(kind, place, number or DEFAULT_BAUD)
+        if kind == "ivy":
+            place, number = place or IVY_BUS, number if match else 2010
         if not 0 < number < 65536:
             raise InputError(f"{text!r} needs a port from 1 to 65535, as in {kind}:{LOOPBACK}:14550")
         return cls(kind, place.strip("[]") or LOOPBACK, number)

@@ -10,11 +10,12 @@ from queue import Empty, SimpleQueue
 from typing import Self
 
 from gcs.links.address import Address
+from gcs.links.ivy import IvyLink
 from gcs.links.link import Link
 from gcs.links.packet import Packet
 from gcs.links.serial_port import SerialLink
 from gcs.links.tcp import TcpIn, TcpOut
-from gcs.links.udp import UdpIn, UdpOut
+from gcs.links.udp import PaparazziLink, UdpIn, UdpOut
 
 Opener = Callable[[], Link]
 
@@ -26,6 +27,8 @@ _KINDS: dict[str, Callable[[Address], Link]] = {
     "udpout": UdpOut,
     "tcp": TcpOut,
     "tcpin": TcpIn,
+    "ivy": IvyLink,
+    "pprzlink": PaparazziLink,
 }
 _POLL_S = 0.005  # for links that cannot be waited on
 

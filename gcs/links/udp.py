@@ -4,7 +4,7 @@ import socket
 from contextlib import suppress
 from typing import Any
 
-from gcs.links.address import Address
+from gcs.links.address import LOOPBACK, Address
 from gcs.links.link import Link
 from gcs.links.packet import EVERYONE
 
@@ -55,6 +55,25 @@ class UdpOut(_Udp):
     def write(self, peer: str, data: bytes) -> None:
         with suppress(BlockingIOError, ConnectionError):
             self._socket.send(data)
+
+
+class PaparazziLink(UdpOut):
+    """To Paparazzi's `link -udp`, which listens on one port and answers to the next."""
+
+    def __init__(self, address: Address) -> None:
+        _Udp.__init__(
+            self,
+            Address("udpin", LOOPBACK if address.place == LOOPBACK else "0.0.0.0", address.number + 1),
+            listen=True,
+        )
+        self._target = (socket.gethostbyname(address.place), address.number)
+
+    def read(self, now_s: float) -> list[tuple[str, bytes]]:
+        return [(EVERYONE, data) for data, source in self._datagrams() if source[0] == self._target[0]]
+
+    def write(self, peer: str, data: bytes) -> None:
+        with suppress(BlockingIOError, ConnectionError):
+            self._socket.sendto(data, self._target)
 
 
 class UdpIn(_Udp):

@@ -17,7 +17,7 @@ from gcs.wire.telemetry import Fix
 STEP_S = 1 / STEERING_HZ
 
 _LONGEST_LEG_S = 0.3  # of prediction, before the law is consulted again
-_CLIMB_DAMPING_S = 1.0
+_CORRECTION_LAG_S = 0.4
 _EASE_IN_S = 2.0
 _LEAST_SPEED_MPS = 1.0
 
@@ -45,7 +45,7 @@ class Guide:
         self._trim = AirspeedTrim(assignment.airframe)
         self._w: Vector = assignment.offset
         self._last: tuple[Fix, Demand] | None = None
-        self._flown_s = 0.0
+        self._flown_s = self._correction_rps = 0.0
         self._bank_rad = self._start_bank_rad = 0.0
         self._airspeed_mps = assignment.airframe.cruise_mps
 
@@ -83,7 +83,12 @@ class Guide:
             motion = self.turning.advance(before, fix.t_s + leg * leg_s, leg_s, self._airspeed_mps)
             w = _advanced(w, ahead, leg_s, before[2:4], motion[2:4])
             ahead = self._ask(motion, fix.position_m[2] + fix.velocity_mps[2] * leg_s * (leg + 1), w, gap_w)
-        bank_rad = -math.atan(ahead.turn_rate_rps / self.turning.turn_rate_per_tan_bank(motion))
+        # In a steep turn ArduPlane's roll and pitch ring at about 1 Hz; smoothed corrections do not feed that.
+        correction_rps = ahead.turn_rate_rps - ahead.shape_turn_rps
+        share = dt_s / (dt_s + _CORRECTION_LAG_S) if dt_s else 1.0
+        self._correction_rps += share * (correction_rps - self._correction_rps)
+        turn_rate_rps = ahead.shape_turn_rps + self._correction_rps
+        bank_rad = -math.atan(turn_rate_rps / self.turning.turn_rate_per_tan_bank(motion))
         eased = min(self._flown_s / _EASE_IN_S, 1.0)
         bank_rad = self._start_bank_rad + eased * (bank_rad - self._start_bank_rad)
         self._bank_rad = clip(bank_rad, -airframe.max_bank_rad, airframe.max_bank_rad)
@@ -95,8 +100,6 @@ class Guide:
         climb_mps = clip(climb_mps, -airframe.max_sink_mps, airframe.max_climb_mps)
         climb_now_mps = clip(now.climb_mps, -airframe.max_sink_mps, airframe.max_climb_mps)
         up_m = fix.position_m[2] + lead_s * (climb_now_mps + climb_mps) / 2
-        # A steep turn makes the aircraft balloon. Answering the climb itself catches that sooner.
-        up_m += _CLIMB_DAMPING_S * (climb_now_mps - fix.velocity_mps[2])
         up_m = clip(up_m + airframe.height_lag_s * climb_mps, self.assignment.floor_m, self.assignment.ceiling_m)
 
         if self.assignment.airspeed_trim:

@@ -10,6 +10,7 @@ from gcs.wire.telemetry import Fix
 
 _MEMORY_S = 15.0
 _QUICKEST_S = 10.0
+_STEEPEST_MPS2 = GRAVITY_MPS2  # 45 degrees; beyond it the pitch loop has as much say as the bank
 _PRIOR_WEIGHT = 10.0  # (m/s^2)^2 s: the airframe's figure counts as much as a second of moderate turning
 _GAIN_RANGE = (0.3, 1.5)
 _HISTORY_S = 8.0
@@ -48,6 +49,8 @@ class TurnModel:
         east_mps, north_mps = (after.velocity_mps[axis] - before.velocity_mps[axis] for axis in (0, 1))
         left_mps = (nose_east * north_mps - nose_north * east_mps) / (math.hypot(nose_east, nose_north) or 1)
         ideal_mps2 = self._mean_ideal_mps2(before.t_s, after.t_s)
+        if abs(ideal_mps2) > _STEEPEST_MPS2:
+            return
         kept = self._weight * math.exp(-dt_s / _MEMORY_S)
         self._weight = max(kept, _PRIOR_WEIGHT) + ideal_mps2 * ideal_mps2 * dt_s
         surprise_mps = left_mps - self.gain * ideal_mps2 * dt_s

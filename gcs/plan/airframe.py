@@ -15,7 +15,9 @@ Lag = Annotated[Number, Field(ge=0, le=20)]
 class Airframe(Table):
     format: Format = FORMAT
     name: str = ""
-    autopilot: Annotated[Literal["arduplane", "px4"], Choice] = "arduplane"
+    autopilot: Annotated[Literal["arduplane", "paparazzi", "paparazzi-stock", "px4"], Choice] = "arduplane"
+
+    law_hz: Annotated[Number, Field(ge=3.5, le=100)] = 4.0  # Paparazzi's NAVIGATION_FREQUENCY
 
     cruise_mps: Airspeed
     min_airspeed_mps: Airspeed | None = None  # without a range, airspeed is never commanded
@@ -45,6 +47,8 @@ class Airframe(Table):
 
     @property
     def airspeed_range_mps(self) -> tuple[float, float]:
+        if self.autopilot.startswith("paparazzi"):
+            return self.cruise_mps, self.cruise_mps
         return self.min_airspeed_mps or self.cruise_mps, self.max_airspeed_mps or self.cruise_mps
 
     @property

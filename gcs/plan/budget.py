@@ -18,6 +18,7 @@ AIRSPEED_HZ = 2.0
 
 _FRAME_BYTES = 12
 _TUNNEL_BYTES = 5
+_PAPARAZZI_TELEMETRY_BYTES_PER_S = 840  # its own telemetry file sets this; measured with the stock GVF one
 
 
 class Load(NamedTuple):
@@ -40,6 +41,8 @@ def station_streams_hz(aircraft: Aircraft) -> dict[int, float]:
 
 def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
     """An upper bound: MAVLink 2 cuts trailing zeros, and airspeed is sent only as it changes."""
+    if plan.links[link][0].is_paparazzi:
+        return _paparazzi_load(plan, link)
     overhead = _FRAME_BYTES + signed * SIGNATURE_BYTES
 
     def size(message_id: int) -> int:
@@ -61,4 +64,14 @@ def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
         up += heard * rate_hz * (tunnel + len(pack(NeighbourW(0, 0, 0, w, w))))
         down += beat + ORDER_HZ * (tunnel + len(pack(Status(0, 0, 0, 0, 0, 0, 0))))
         down += rate_hz * (tunnel + len(pack(Report(0, 0, 0, 0, 0, 0, 0, 0, w, w))))
+    return Load(up, down)
+
+
+def _paparazzi_load(plan: Plan, link: str) -> Load:
+    up = down = 0.0
+    for aircraft in plan.links[link]:
+        frame = (13 if aircraft.transport == "xbee" else 8) + 8 * plan.coordinates
+        neighbours = len(aircraft.assignment.neighbours) * (aircraft.airframe.autopilot == "paparazzi")
+        up += 50 + neighbours * frame * min(aircraft.airframe.law_hz, STEERING_HZ)
+        down += _PAPARAZZI_TELEMETRY_BYTES_PER_S + neighbours * frame * 4
     return Load(up, down)

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from gcs.errors import InputError, suggest
 from gcs.plan.airframe import Airframe
+from gcs.plan.attachments import with_attachments
 from gcs.plan.plan import Plan
 from gcs.plan.problems import explain
 from gcs.plan.schema import PlanFile
@@ -33,7 +34,7 @@ def load_plan(name: str | Path) -> Plan:
 
 def parse_plan(text: str, path: Path) -> Plan:
     """`path` names the text in errors, and airframe files are looked for beside it."""
-    file = validated(PlanFile, _toml(text, path), path)
+    file = with_attachments(validated(PlanFile, _toml(text, path), path), path)
     airframes = {}
     for number, entry in enumerate(file.aircraft, 1):
         if entry.airframe not in airframes:

@@ -12,7 +12,7 @@ from gcs.links.address import SIK_BYTES_PER_S, Address
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import Assignment
 from gcs.plan.fallback import choose_fallbacks
-from gcs.plan.schema import AircraftEntry, PlanFile
+from gcs.plan.schema import AircraftEntry, Paparazzi, PlanFile
 from gcs.plan.shapes import ShapeTable
 from gcs.plan.values import FORMAT
 
@@ -23,6 +23,7 @@ _HEADROOM_M = 30.0  # the default ceiling, above the highest shape or fallback
 class Aircraft:
     entry: AircraftEntry
     assignment: Assignment
+    paparazzi: Paparazzi  # the plan's table with this aircraft's laid over it
 
     @property
     def id(self) -> int:
@@ -31,6 +32,20 @@ class Aircraft:
     @property
     def airframe(self) -> Airframe:
         return self.assignment.airframe
+
+    @property
+    def is_paparazzi(self) -> bool:
+        return self.airframe.autopilot.startswith("paparazzi")
+
+    @property
+    def air_to_air(self) -> bool:
+        return self.airframe.autopilot == "paparazzi" and self.paparazzi.exchange in ("watch", "rebuild")
+
+    @property
+    def transport(self) -> str:
+        if not self.is_paparazzi:
+            return "mavlink"
+        return "ivy" if self.link.startswith("ivy:") else self.paparazzi.transport or "pprz"
 
     @property
     def link(self) -> str:
@@ -90,10 +105,14 @@ class Plan:
                 fallback_m=fallbacks[entry.id].centre_m,
                 fallback_radius_m=fallbacks[entry.id].radius_m,
             )
-            self.aircraft[entry.id] = Aircraft(entry, assignment)
+            own = entry.paparazzi.model_dump(exclude_none=True) if entry.paparazzi else {}
+            paparazzi = (file.paparazzi or Paparazzi()).model_copy(update=own)
+            self.aircraft[entry.id] = Aircraft(entry, assignment, paparazzi)
         self.links: dict[str, list[Aircraft]] = {}
-        for aircraft in self.aircraft.values():
+        for number, aircraft in enumerate(self.aircraft.values(), 1):
             self.links.setdefault(aircraft.link, []).append(aircraft)
+            if problem := _link_problem(aircraft, self.links[aircraft.link][0]):
+                raise InputError(f"aircraft[{number}].link: {problem}")
         for number, fault in enumerate(file.sitl.fault, 1):
             if fault.aircraft is not None and fault.aircraft not in self.aircraft:
                 raise InputError(f"sitl.fault[{number}].aircraft: must be one of {list(self.aircraft)}")
@@ -105,6 +124,17 @@ class Plan:
         entries = [aircraft.entry for aircraft in self.links[link]]
         usual = Address.parse(link).usual_bytes_per_s if entries[0].link else SIK_BYTES_PER_S
         return min((entry.link_bytes_per_s for entry in entries if entry.link_bytes_per_s), default=usual)
+
+
+def _link_problem(aircraft: Aircraft, first: Aircraft) -> str | None:
+    if aircraft.link.startswith("pprzlink"):
+        return "pprzlink is for --forward; an aircraft's link is serial, udpin, udpout, tcp or ivy"
+    if aircraft.link.startswith("ivy") and not aircraft.is_paparazzi:
+        return "only a Paparazzi aircraft can be reached over Ivy"
+    differs = aircraft.is_paparazzi and aircraft.paparazzi.messages != first.paparazzi.messages
+    if differs or aircraft.transport != first.transport:
+        return f"aircraft {first.id} speaks another protocol on {first.link}; give this one its own link"
+    return None
 
 
 def _graph(file: PlanFile) -> Graph:

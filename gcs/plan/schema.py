@@ -1,5 +1,6 @@
 """The tables of a plan file, as the user writes them. docs/plans.md explains each key."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
@@ -75,6 +76,21 @@ class Limits(Table):
         return self
 
 
+class Paparazzi(Table):
+    """For the whole plan or for one aircraft. The last five are the firmware's own gains."""
+
+    folder: Path | None = None
+    messages: Path | None = None
+    transport: Annotated[Literal["pprz", "pprz1", "xbee"], Choice] | None = None
+    exchange: Annotated[Literal["relay", "watch", "rebuild"], Choice] | None = None
+    standby_block: str | None = None
+    k: Annotated[tuple[Positive, ...], Field(min_length=3, max_length=3)] | None = None
+    kc: Positive | None = None
+    k_psi: Annotated[Positive, Field(le=10)] | None = None
+    length: Annotated[Number, Field(ge=1e-3, le=10)] | None = None
+    beta: Annotated[Number, Field(ge=1e-6, le=10)] | None = None
+
+
 class AircraftEntry(Table):
     id: AircraftId
     airframe: str
@@ -85,6 +101,7 @@ class AircraftEntry(Table):
     shift_m: Point = (0.0, 0.0, 0.0)
     shape: AnyShape | None = None
     gains: GainOverrides = GainOverrides()
+    paparazzi: Paparazzi | None = None
     fallback_m: Point | None = None
     fallback_radius_m: Size | None = None
 
@@ -128,6 +145,7 @@ class PlanFile(Table):
     shape: AnyShape | None = None
     formation: Formation = Formation()
     gains: GainOverrides = GainOverrides()
+    paparazzi: Paparazzi | None = None
     limits: Limits = Limits()
     aircraft: Annotated[tuple[AircraftEntry, ...], Tables, Field(min_length=1, max_length=254)]
     sitl: Sitl = Sitl()

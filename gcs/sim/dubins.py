@@ -29,6 +29,7 @@ class Dubins:
         self.wanted_bank_rad = 0.0
         self.wanted_up_m = self._slewed_up_m = self._smoothed_up_m = self.up_m
         self.wanted_airspeed_mps = airframe.cruise_mps
+        self.wanted_climb_mps: float | None = None  # in place of a height
         self._acceleration_mps2 = 0.0
         self._delayed_banks_rad = deque([0.0] * round(airframe.roll_delay_s / _SUBSTEP_S))
 
@@ -53,6 +54,9 @@ class Dubins:
         slew_m = self.wanted_up_m - self._slewed_up_m
         self._slewed_up_m += clip(slew_m, -frame.max_sink_mps * dt_s, frame.max_climb_mps * dt_s)
         rise_m = (self._slewed_up_m - self._smoothed_up_m) * _share(dt_s, frame.height_lag_s)
+        if self.wanted_climb_mps is not None:
+            rise_m = clip(self.wanted_climb_mps, -frame.max_sink_mps, frame.max_climb_mps) * dt_s
+            self._slewed_up_m = self._smoothed_up_m = self.up_m
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * _share(dt_s, frame.climb_lag_s)
         self.up_m += (self.climb_mps + gained_mps / 2) * dt_s

@@ -11,10 +11,12 @@ from gcs.plan.plan import Plan
 from gcs.plan.schema import Fault
 from gcs.sim.aircraft import ArduPlaneAircraft, SimAircraft
 from gcs.sim.dubins import Dubins
+from gcs.sim.paparazzi.aircraft import PaparazziAircraft
 from gcs.sim.radio import Radio
 from gcs.sim.starts import scatter
 from gcs.sim.weather import Gusts, wind_vector_mps
 from gcs.wire.mavlink import Encoder, mav
+from gcs.wire.pprz.messages import Message
 from gcs.wire.signing import Signer
 
 STEP_S = 0.05
@@ -48,7 +50,11 @@ class World:
             aircraft, random = plan.aircraft[id_], Random(f"{seed} aircraft {id_}")
             error_mps = random.uniform(-1, 1) * settings.airspeed_spread_mps
             body = Dubins(aircraft.airframe, position_m, heading_rad, error_mps)
-            self.aircraft[id_] = ArduPlaneAircraft(plan, aircraft, body, random, signer)
+            if aircraft.is_paparazzi:
+                self.aircraft[id_] = flyer = PaparazziAircraft(plan, aircraft, body, random)
+                flyer.air_to_air = self._air_to_air
+            else:
+                self.aircraft[id_] = ArduPlaneAircraft(plan, aircraft, body, random, signer)
             self._gusts[id_] = Gusts(settings.gust_mps, Random(f"{seed} gusts {id_}"))
             self.peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
         self._rates = {link: plan.bytes_per_s(link, rehearsal=True) for link in plan.links}
@@ -109,6 +115,11 @@ class World:
         if fault.aircraft is not None:
             self.aircraft[fault.aircraft].fault(fault.kind, begins, self.now_s)
 
+    def _air_to_air(self, receiver: int, message: Message) -> None:
+        if isinstance(other := self.aircraft.get(receiver), PaparazziAircraft):
+            at_s = self.now_s + self._plan.file.sitl.latency_s
+            self._at(at_s, other.hear_w, message, at_s)
+
     def _arrive(self, link: str, peer: str, data: bytes) -> None:
         for aircraft in self._plan.links[link]:
             id_ = aircraft.id
@@ -129,7 +140,7 @@ class World:
             return self._sik.encode(mav.MAVLink_radio_status_message(200, 200, free, 40, 40, 0, 0))
 
         for link, aboard in self._plan.links.items():
-            if self._rates[link] < _RADIO_BYTES_PER_S:
+            if self._rates[link] < _RADIO_BYTES_PER_S and not aboard[0].is_paparazzi:
                 self._deliver(Packet(link, self.peers[aboard[0].id], status(self.uplinks[link])), self.now_s)
                 for aircraft in aboard:
                     self.aircraft[aircraft.id].receive(status(self.downlinks[link]), self.now_s)

@@ -8,7 +8,7 @@ from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.links.packet import Packet
 from gcs.plan.findings import Finding
-from gcs.plan.plan import Aircraft
+from gcs.plan.plan import Aircraft, Plan
 from gcs.station.hub import Hub
 from gcs.station.state import AircraftState, LinkState
 
@@ -47,7 +47,7 @@ class Driver(ABC):
     def tick(self) -> None: ...
 
     @abstractmethod
-    def stage(self, aircraft: Aircraft) -> None:
+    def stage(self, plan: Plan) -> None:
         """Begin to upload. The aircraft goes on flying the plan that it has."""
 
     @property

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from gcs.plan.findings import Finding, no_go, warning
-from gcs.plan.plan import Plan
+from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import Driver
 from gcs.station.state import STALE_S, STEERED, AircraftState, Closest, Phase
 
@@ -30,6 +30,20 @@ def live_findings(plan: Plan, drivers: Mapping[int, Driver], now_s: float) -> It
             yield warning("battery", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
         yield from driver.findings()
     yield from _return_heights(plan, [driver.state for driver in drivers.values()])
+
+
+def ground_level(aircraft: Aircraft, home_msl_m: float) -> Iterator[Finding]:
+    """Home is where it stood at the start, so it shows whether the plan and the aircraft agree on the ground."""
+    ground_msl_m = aircraft.assignment.site.ground_msl_m
+    above_m = home_msl_m - ground_msl_m
+    text = (
+        f"its home is {home_msl_m:.0f} m above sea level, the plan's ground {ground_msl_m:g} m; check site.ground_msl_m"
+    )
+    # Too low a ground level lowers the whole plan, and the floor with it.
+    if above_m > max(10.0, aircraft.assignment.floor_m / 2) or above_m < -100:
+        yield no_go("height", text, aircraft.id)
+    elif abs(above_m) > 5:
+        yield warning("height", text, aircraft.id)
 
 
 def _position(plan: Plan, state: AircraftState, now_s: float) -> Iterator[Finding]:

@@ -20,6 +20,8 @@ class Relay:
         routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
         self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
         self._periods = [_shared(periods) for periods in zip(*(route.periods for route in routes.values()))]
+        if any(aircraft.air_to_air for aircraft in plan.aircraft.values()):
+            self._periods = [None] * plan.coordinates  # what they hear directly is on no lap of ours
         self._laps: list[dict[int, int]] = [{} for _ in self._periods]
         self._last: dict[int, TimedW] = {}
         self._aligned_at_s = -math.inf

@@ -1,6 +1,7 @@
 """What the station knows about the fleet, in terms that hold for every autopilot."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -11,6 +12,10 @@ from gcs.plan.findings import Finding
 
 STALE_S = 2.5
 LOST_S = 5.0
+
+
+Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
+"""Gives (w, phi) for a time and a position, where they are known."""
 
 
 class Phase(StrEnum):
@@ -142,6 +147,7 @@ class LinkState:
     down_bytes_per_s: float = 0.0
     noise_bytes: int = 0
     refused_frames: int = 0
+    unknown_frames: int = 0  # sound, but of a kind that we have no layout for
     radio_buffer_percent: int | None = None  # free
     problem: str = ""
 

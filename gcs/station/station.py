@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from gcs.errors import InputError
 from gcs.links.packet import Packet
@@ -10,12 +10,9 @@ from gcs.plan.findings import Finding, Level, merged, no_go
 from gcs.plan.plan import Plan
 from gcs.station.alerts import Alerts
 from gcs.station.commander import Commander
-from gcs.station.driver import Channel, Driver
+from gcs.station.fleet import Options, assemble
 from gcs.station.fleet_checks import closest_pair, live_findings
 from gcs.station.hub import Hub
-from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.mavlink.driver import ArduPlaneDriver
-from gcs.station.mavlink.forward import Forwarder
 from gcs.station.places import places
 from gcs.station.relay import Relay
 from gcs.station.state import (
@@ -29,17 +26,10 @@ from gcs.station.state import (
     Snapshot,
     Verb,
 )
-from gcs.wire.signing import Signer
+
+__all__ = ["Options", "Station"]
 
 SNAPSHOT_EVERY_S = 0.2
-
-
-@dataclass(frozen=True)
-class Options:
-    system_id: int = 255
-    signer: Signer | None = None
-    forwards: Sequence[str] = ()
-    rehearsal: bool = False  # the links have the plan's [sitl] byte rate
 
 
 class Station:
@@ -52,20 +42,7 @@ class Station:
         self._plan_findings = plan_findings
         self._rehearsal = options.rehearsal
         self._pending: tuple[Plan, Sequence[Finding]] | None = None
-        self._drivers: dict[int, Driver] = {}
-        self._channels: dict[str, Channel] = {}
-        shared = bool(options.forwards)
-        radios = {
-            link: MavlinkChannel(link, plan.bytes_per_s(link, options.rehearsal), options.system_id, shared, hub)
-            for link in plan.links
-        }
-        mavlink = {id_: ArduPlaneDriver(each, radios[each.link], hub) for id_, each in plan.aircraft.items()}
-        for radio in radios.values():
-            radio.connect(mavlink, options.signer)
-        self._drivers.update(mavlink)
-        self._channels.update(radios)
-        for link in options.forwards:
-            self._channels[link] = Forwarder(link, list(radios.values()), mavlink, hub)
+        self._drivers, self._channels = assemble(plan, options, hub)
         self._commander = Commander(self._drivers, hub)
         self.alerts = Alerts(hub)
         self._adopt(plan)
@@ -133,7 +110,7 @@ class Station:
             case Verb.UPLOAD:
                 plan = self._pending[0] if self._pending else self.plan
                 for id_ in ids:
-                    self._drivers[id_].stage(plan.aircraft[id_])
+                    self._drivers[id_].stage(plan)
             case Verb.ENGAGE:
                 self._commander.engage(ids, self.findings())
             case Verb.HOLD:
@@ -147,7 +124,17 @@ class Station:
         """Change the plan, in flight or not. Nobody switches until every flying aircraft has all of it."""
 
         def wiring(of: Plan) -> object:
-            fleet = {id_: (a.link, a.entry.guidance, a.airframe.autopilot) for id_, a in of.aircraft.items()}
+            fleet = {
+                id_: (
+                    a.link,
+                    a.entry.guidance,
+                    a.airframe.autopilot,
+                    a.transport,
+                    a.paparazzi.folder,
+                    a.paparazzi.messages,
+                )
+                for id_, a in of.aircraft.items()
+            }
             return of.frame, fleet, of.file.formation.rate_hz
 
         if wiring(plan) != wiring(self.plan):

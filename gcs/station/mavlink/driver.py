@@ -7,7 +7,7 @@ from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.pilot.pilot import Pilot
 from gcs.plan.findings import Finding
-from gcs.plan.plan import Aircraft
+from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.hub import Hub
 from gcs.station.mavlink.channel import MavlinkChannel
@@ -73,8 +73,8 @@ class ArduPlaneDriver(Driver):
             self._hosted.tick(now_s)
             self._serve(self._hosted)
 
-    def stage(self, aircraft: Aircraft) -> None:
-        self.pilot.upload = Upload(aircraft)
+    def stage(self, plan: Plan) -> None:
+        self.pilot.upload = Upload(plan.aircraft[self.state.id])
 
     @property
     def staged(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gcs.plan.findings import Finding, no_go, warning
+from gcs.station.fleet_checks import ground_level
 from gcs.wire.arduplane import SELF_FLYING_MODES
 from gcs.wire.mavlink import mav
 
@@ -36,7 +37,8 @@ def readiness(driver: "ArduPlaneDriver") -> Iterator[Finding]:
         yield no_go("mode", "is in failsafe, which would not fire a second time; wait for it to clear", id_)
     elif driver.modes.mode not in SELF_FLYING_MODES:
         yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL", id_)
-    yield from _heights(driver)
+    if tracker.home_msl_m is not None:
+        yield from ground_level(driver.aircraft, tracker.home_msl_m)
     yield from driver.housekeeping.parameters.findings(id_, driver.aircraft.airframe, driver.channel.system_id)
     yield from _link(driver)
     if not driver.pilot.present:
@@ -45,21 +47,6 @@ def readiness(driver: "ArduPlaneDriver") -> Iterator[Finding]:
         yield no_go("upload", f"the pilot refused the plan: {driver.refusal}", id_)
     elif not driver.pilot.loaded:
         yield no_go("upload", "the plan is still being uploaded", id_)
-
-
-def _heights(driver: "ArduPlaneDriver") -> Iterator[Finding]:
-    """Home is where it stood when armed, so it shows whether the plan and the aircraft agree on the ground."""
-    if driver.tracker.home_msl_m is not None:
-        above_m = driver.tracker.home_msl_m - driver.hub.frame.ground_msl_m
-        text = (
-            f"its home is {driver.tracker.home_msl_m:.0f} m above sea level and the plan's ground is at "
-            f"{driver.hub.frame.ground_msl_m:g} m; check site.ground_msl_m"
-        )
-        # Too low a ground level lowers the whole plan, and the floor with it.
-        if above_m > max(10.0, driver.aircraft.assignment.floor_m / 2) or above_m < -100:
-            yield no_go("height", text, driver.state.id)
-        elif abs(above_m) > 5:
-            yield warning("height", text, driver.state.id)
 
 
 def _link(driver: "ArduPlaneDriver") -> Iterator[Finding]:

@@ -4,20 +4,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from gcs.guidance.vectors import Vector
 from gcs.station.hub import Hub
+from gcs.station.identity import IdentityWatch
 from gcs.station.mavlink.clock import RemoteClock
-from gcs.station.mavlink.identity import IdentityWatch
-from gcs.station.state import AircraftState, Sample, Severity
+from gcs.station.state import AircraftState, Placer, Sample, Severity
 from gcs.wire.arduplane import mode_name
 from gcs.wire.mavlink import Frame, is_autopilot_heartbeat, mav
 from gcs.wire.telemetry import BootClock, has_position, read_fix
 
 _LOSS_MEMORY_FRAMES = 200
 _LONGEST_TRIP_S = 20.0
-
-Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
-"""Gives (w, phi) for a time and a position, where they are known."""
 
 
 class Tracker:

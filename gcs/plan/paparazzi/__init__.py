@@ -1,0 +1,1 @@
+"""From a plan to what Paparazzi's firmware needs to be told."""

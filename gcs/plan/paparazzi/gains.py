@@ -1,0 +1,65 @@
+"""Our gains, which are per metre, in the firmware's scaling and signs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gcs.plan.paparazzi.curves import Unflyable
+from gcs.plan.paparazzi.modules import Curve
+from gcs.plan.plan import Aircraft, Plan
+
+_USUAL_L = 0.1
+# At one airspeed a gap closes only by flying inside or outside the curve, which a stiff path gain forbids.
+_PATH_GAIN_PER_RADIUS = 1.5
+_MOST_PER_STEP = 1.0  # of an error that one step of the law may remove; twice this diverges
+
+
+class FirmwareGains(NamedTuple):
+    length: float  # L
+    betas: list[float]
+    signs: list[int]  # s
+    k: list[float]
+    kc: list[float]
+    k_psi: float
+    error_limits: list[float]  # the largest sum of theta errors to let it see
+
+
+def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGains:
+    given, ours, route = aircraft.paparazzi, aircraft.assignment.law_gains, aircraft.assignment.route
+    speed_mps, degree = aircraft.airframe.cruise_mps, max(len(aircraft.assignment.neighbours), 1)
+    length = given.length or _USUAL_L
+    # Aircraft that hear each other directly need one beta, so it comes from the first.
+    first = next(iter(plan.aircraft.values())).assignment.route
+    if 0 in route.u:
+        raise Unflyable("Paparazzi's torus needs both rates to be other than 0")
+    betas = [(given.beta or float(f"{abs(first.u[0]):.3g}")) * abs(u / first.u[0]) for u in first.u]
+    signs = [raw if u > 0 else -raw for raw, u in zip(curve.raw_signs, route.u)]
+    sigma = abs(curve.sigma(length)[0])
+    strength = sigma * betas[0] / abs(route.u[0])  # of its field on the curve, over L squared
+
+    points_m = route.samples.points_m[:, :2]
+    radius_m = float(np.linalg.norm(points_m - points_m.mean(axis=0), axis=1).mean())
+    chosen = aircraft.entry.gains.path_per_m or plan.file.gains.path_per_m
+    path_per_m = chosen or min(ours.path_per_m, _PATH_GAIN_PER_RADIUS / radius_m)
+    k = list(given.k or [per_m * strength for per_m in (path_per_m, path_per_m, ours.path_per_m)])[: curve.axes]
+
+    # With s = -1 the firmware's consensus has the wrong sign, unless kc has too.
+    unit = length * length * sigma
+    sizes = [
+        given.kc or ours.coordination_per_m * unit / (degree * abs(u)) for u in route.u
+    ]  # fmt: skip
+    limits = [ours.coordination_limit * unit / size if size else 0.0 for size in sizes]
+
+    slowest = float(np.linalg.norm(np.einsum("ska,k->sa", route.samples.tangents_m, route.u), axis=1).min())
+    step_m = speed_mps / aircraft.airframe.law_hz / max(slowest, 0.01)
+    for name, gain, share in (
+        ("k", max(k), step_m * max(k) / strength * (1 + (betas[0] * route.scales_m[0] * slowest) ** 2)),
+        *(("kc", size, step_m * size * degree * abs(u) / unit) for size, u in zip(sizes, route.u)),
+    ):
+        if share > _MOST_PER_STEP:
+            raise Unflyable(
+                f"with {name} = {gain:.3g} the firmware's w would diverge at {aircraft.airframe.law_hz:g} Hz; "
+                f"keep it under {gain * _MOST_PER_STEP / share:.2g}"
+            )
+    kc = [sign * size for sign, size in zip(signs, sizes)]
+    return FirmwareGains(length, betas, signs, k, kc, given.k_psi or ours.heading_per_s, limits)

@@ -1,0 +1,270 @@
+"""Drives one Paparazzi aircraft, whose law runs in its own firmware."""
+
+import math
+from collections.abc import Generator
+from contextlib import suppress
+
+from gcs.geo import UtmGrid
+from gcs.guidance.timing import TimedW
+from gcs.guidance.vectors import Vector
+from gcs.plan.findings import Finding
+from gcs.plan.paparazzi.curves import Unflyable
+from gcs.plan.paparazzi.recipe import Recipe, build_of, make_recipe
+from gcs.plan.plan import Aircraft, Plan
+from gcs.station.driver import CommandFailed, Driver, Procedure
+from gcs.station.hub import Hub
+from gcs.station.outbox import Priority
+from gcs.station.paparazzi import moves
+from gcs.station.paparazzi.channel import PaparazziChannel
+from gcs.station.paparazzi.coordination import Coordination
+from gcs.station.paparazzi.ledger import Ledger
+from gcs.station.paparazzi.progress import Progress
+from gcs.station.paparazzi.readiness import GROUND_BLOCKS, readiness, wrong_curve
+from gcs.station.paparazzi.tracker import AUTO2, Origin, Tracker
+from gcs.station.state import LOST_S, Severity
+from gcs.wire.pprz.messages import Message
+
+_PING_EVERY_S = 1.5
+_AIRBORNE_M = 8.0
+_NO_W_S = 8.0
+
+
+class PaparazziDriver(Driver):
+    def __init__(self, plan: Plan, aircraft: Aircraft, channel: PaparazziChannel, hub: Hub) -> None:
+        super().__init__(aircraft, hub)
+        self.channel = channel
+        self.build = build_of(aircraft)
+        self.tracker = Tracker(self.state, hub, self.build, self._place)
+        self.ledger = Ledger(aircraft.id, self.build)
+        self.recipe: Recipe | None = None
+        self.grid = UtmGrid(hub.frame)
+        self._plan = self._next_plan = plan
+        self._origin: Origin | None = None  # that the recipe was made for
+        self._unflyable: str | None = None
+        self._flying: tuple[Progress, Coordination] | None = None
+        self._chore: Generator[None, None, None] | None = None
+        self._chore_failed: str | None = None
+        self._released = False  # its settings are the operator's again
+        self._pinged_at_s = self._followed_at_s = -math.inf
+
+    def receive(self, message: Message, link: str, peer: str) -> None:
+        self.tracker.identity.source(link, peer, self.hub.now_s)
+        if link != self.aircraft.link:
+            self.hub.mention(Severity.WARNING, "identity", f"is heard on {link}, which is not its link", self.state.id)
+            return
+        self.channel.peers[self.state.id] = peer
+        self.tracker.receive(message)
+        if self.tracker.trusted:
+            self.ledger.receive(message)
+            if self._flying is not None:
+                self._flying[0].receive(message, self.tracker.one_way_s)
+
+    def tick(self) -> None:
+        now_s, id_, tracker = self.hub.now_s, self.state.id, self.tracker
+        # Paparazzi's link pings for itself, and passes none of ours.
+        if now_s - self._pinged_at_s >= _PING_EVERY_S and self.aircraft.transport != "ivy":
+            self._pinged_at_s = now_s
+            tracker.pinged()
+            self.channel.send(id_, Priority.STEERING, "ping", Message("PING"))
+        if tracker.trusted and tracker.origin != self._origin:
+            self._cook()
+        self._do_chore()
+        if self.recipe is not None and self.may_write:
+            if message := self.ledger.next_message(now_s, self.state.round_trip_s or 0.3):
+                self.channel.send(id_, Priority.HOUSEKEEPING, (message.name, str(message.fields)), message)
+        elif self.recipe is not None and self._flying is not None and tracker.block == self.recipe.block:
+            self._coordinate(self.recipe, *self._flying)
+        self._show_upload()
+
+    def stage(self, plan: Plan) -> None:
+        self._next_plan = plan
+        self._released = False
+        if plan is self._plan and self._flying is None:
+            self.ledger.forget()
+
+    @property
+    def staged(self) -> bool:
+        """It has no room for a second curve, so a new plan is written only after the switch."""
+        return self.refusal is None
+
+    @property
+    def refusal(self) -> str | None:
+        if self.tracker.md5 is not None and not self.tracker.trusted:
+            return "it does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded"
+        if self._next_plan is not self._plan:
+            try:
+                make_recipe(self._next_plan, self._next_plan.aircraft[self.state.id], self.grid)
+            except Unflyable as error:
+                return str(error)
+        return self._unflyable or self.ledger.refusal
+
+    def commit(self, near_w: Vector) -> None:
+        before, self._plan = self.recipe, self._next_plan
+        self.aircraft = self._plan.aircraft[self.state.id]
+        if self.tracker.trusted:
+            self._cook()
+        if self._flying is not None and self.recipe is not None and before is not None:
+            if (before.block, before.drawn, before.settings, before.leads.keys()) == (
+                self.recipe.block, self.recipe.drawn, self.recipe.settings, self.recipe.leads.keys(),
+            ) and not self.aircraft.air_to_air:  # fmt: skip
+                # Only offsets have changed, and the relay can allow for a table that is out of date.
+                self.recipe.leads = before.leads
+                self._flying = (self._flying[0], Coordination(self.aircraft, self.recipe, self.state))
+            else:
+                self._flying, self.state.w, self._chore = None, None, self._change_curve(before.drawn.centre_m[2])
+
+    def findings(self) -> list[Finding]:
+        return list(readiness(self))
+
+    @property
+    def airborne(self) -> bool:
+        sample, origin = self.state.sample, self.tracker.origin
+        above_m = sample.position_m[2] + self.hub.frame.ground_msl_m - origin.ground_msl_m if sample and origin else 0
+        return self.state.armed and above_m > _AIRBORNE_M
+
+    @property
+    def commandable(self) -> bool:
+        block, recipe = self.tracker.block, self.recipe
+        ours = block is not None and recipe is not None and (block == recipe.standby or block.curve is not None)
+        return ours and self.tracker.mode == AUTO2 and self.airborne
+
+    @property
+    def may_write(self) -> bool:
+        """The block that it is in uses nothing that we would change."""
+        block, recipe = self.tracker.block, self.recipe
+        if block is None or recipe is None or not self.tracker.trusted or self._flying is not None:
+            return False
+        touched = {*recipe.settings, f"WP_{recipe.centre_waypoint}"}
+        idle = not block.words & touched and not any("gvf_parametric" in word for word in block.words)
+        return idle and not self._released
+
+    def trouble(self) -> str | None:
+        state, now_s = self.state, self.hub.now_s
+        if state.silent_for_s(now_s) > LOST_S:
+            return "the link is lost"
+        if state.gps_fix is False:
+            return "it has no GPS fix"
+        if problem := self._chore_failed or self.refusal or self.tracker.identity.clash(now_s):
+            return problem
+        if self._flying is None:
+            return None
+        if self.recipe is not None and self.tracker.block != self.recipe.block and self._chore is None:
+            return f"someone switched it to {state.mode}"
+        if now_s - (state.w.t_s if state.w else self._followed_at_s) > _NO_W_S:
+            return "it reports no usable w"
+        return wrong_curve(self, self._flying[0].p)
+
+    def give_w(self, sender: int, value: TimedW) -> None:
+        if self._flying is not None:
+            self._flying[1].hear(sender, value)
+
+    def prepare(self) -> Procedure:
+        self._chore = self._chore_failed = None
+        self.ledger.forget()
+        yield from moves.circle(self, self.aircraft.assignment.fallback_m)
+        return "ready"
+
+    def start(self, near_w: Vector) -> Procedure:
+        yield from moves.fly_curve(self)
+        return "engaged"
+
+    def stop(self) -> None:
+        """Left in the block, it would take up the curve again by itself on the return to AUTO2."""
+        was_flying = self._flying is not None or self._chore is not None
+        self._flying = self._chore = self._chore_failed = self.state.w = None
+        if was_flying and self.recipe is not None and self.tracker.mode != AUTO2:
+            self._chore = self._park(self.recipe)
+
+    def hold(self) -> Procedure:
+        yield from moves.circle(self, self.aircraft.assignment.fallback_m)
+        return f"going to its own circle at {self.aircraft.assignment.fallback_m[2]:g} m"
+
+    def release(self) -> Procedure:
+        self._released = True
+        yield
+        return f"in {self.state.mode} at {self.aircraft.assignment.fallback_m[2]:g} m, with its curve at full size"
+
+    def go_home(self) -> Procedure:
+        """By its standby circle, since the HOME block flies every aircraft at one height."""
+        if not self.airborne or self.tracker.block is None or GROUND_BLOCKS.search(self.tracker.block.name):
+            raise CommandFailed("it is on the ground, taking off or landing")
+        up_m = self.aircraft.assignment.fallback_m[2]
+        yield from moves.circle(self, (0.0, 0.0, up_m))
+        return f"circling the site at {up_m:g} m"
+
+    def take_over(self) -> Recipe:
+        self._released = False
+        return self.need_recipe()
+
+    def need_recipe(self) -> Recipe:
+        if self.recipe is None:
+            raise CommandFailed(self.refusal or "it has not been heard from yet")
+        return self.recipe
+
+    def follow(self) -> Progress:
+        recipe, share = self.need_recipe(), self.aircraft.assignment
+        progress = Progress(recipe, share.route, self.grid, 1 / share.airframe.law_hz, self.state, self.hub)
+        self._flying, self._followed_at_s = (progress, Coordination(self.aircraft, recipe, self.state)), self.hub.now_s
+        return progress
+
+    def _cook(self) -> None:
+        origin = self._origin = self.tracker.origin
+        if origin is None:
+            return
+        self.grid = self.tracker.grid(origin.zone)
+        ground_up_m = origin.ground_msl_m - self.hub.frame.ground_msl_m
+        try:
+            self.recipe, self._unflyable = make_recipe(self._plan, self.aircraft, self.grid, ground_up_m), None
+        except Unflyable as error:
+            self._unflyable = str(error)
+            return
+        recipe, self.ledger = self.recipe, Ledger(self.state.id, self.build)
+        east_m, north_m, up_m = recipe.drawn.centre_m
+        self.ledger.want(recipe.settings)
+        self.ledger.want_waypoint(
+            recipe.centre_waypoint, self.grid, east_m, north_m, up_m + self.hub.frame.ground_msl_m
+        )
+        if recipe.coordinates:
+            self.ledger.want_table(recipe.drawn.curve.module, recipe.leads)
+
+    def _change_curve(self, up_m: float) -> moves.Steps:
+        yield from moves.circle(self, (*self.aircraft.assignment.fallback_m[:2], up_m))
+        yield from moves.fly_curve(self)
+
+    def _park(self, recipe: Recipe) -> moves.Steps:
+        with suppress(CommandFailed):
+            if self.tracker.block == recipe.block:
+                yield from moves.enter(self, recipe.standby, any_mode=True)
+
+    def _do_chore(self) -> None:
+        try:
+            if self._chore is not None:
+                next(self._chore)
+        except StopIteration:
+            self._chore = None
+        except CommandFailed as failure:
+            self._chore, self._chore_failed = None, str(failure)
+
+    def _coordinate(self, recipe: Recipe, progress: Progress, coordination: Coordination) -> None:
+        now_s, id_ = self.hub.now_s, self.state.id
+        if recipe.coordinates:
+            for message in coordination.relayed(now_s, self.tracker.one_way_s, progress.stepped_at_s):
+                self.channel.send(id_, Priority.W, message.sender, message)
+        elif (factor := coordination.scale(now_s)) is not None:
+            for name, value in recipe.sized(factor).items():
+                self.channel.send(id_, Priority.W, name, self.ledger.override(name, value))
+
+    def _place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
+        return self._flying[0].place(t_s, position_m) if self._flying else None
+
+    def _show_upload(self) -> None:
+        state, before = self.state, self.state.upload
+        if self.refusal:
+            state.upload = "refused"
+        elif self.recipe is not None:
+            done = self._flying is not None or self.ledger.progress == 1
+            state.upload = "confirmed" if done else f"{self.ledger.progress:.0%}" if self.may_write else "on engaging"
+        if state.upload != before and state.upload == "refused":
+            self.hub.say(Severity.ALARM, "upload", f"plan refused: {self.refusal}", state.id)
+        elif state.upload != before and state.upload == "confirmed":
+            self.hub.mention(Severity.INFO, "upload", "every value has been read back", state.id)

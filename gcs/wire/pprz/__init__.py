@@ -1,0 +1,1 @@
+"""Paparazzi's messages, and the frames that carry them."""
