@@ -17,7 +17,7 @@ from gcs.wire.telemetry import Fix
 STEP_S = 1 / STEERING_HZ
 
 _LONGEST_LEG_S = 0.3  # of prediction, before the law is consulted again
-_CORRECTION_LAG_S = 0.4
+_CORRECTION_LAG_S = 0.5
 _EASE_IN_S = 2.0
 _LEAST_SPEED_MPS = 1.0
 

@@ -56,7 +56,7 @@ class Dubins:
         rise_m = (self._slewed_up_m - self._smoothed_up_m) * _share(dt_s, frame.height_lag_s)
         if self.wanted_climb_mps is not None:
             rise_m = clip(self.wanted_climb_mps, -frame.max_sink_mps, frame.max_climb_mps) * dt_s
-            self._slewed_up_m = self._smoothed_up_m = self.up_m
+            self._slewed_up_m = self._smoothed_up_m = self.up_m + self.climb_mps * frame.climb_lag_s
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * _share(dt_s, frame.climb_lag_s)
         self.up_m += (self.climb_mps + gained_mps / 2) * dt_s

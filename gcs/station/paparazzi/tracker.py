@@ -42,7 +42,7 @@ class Tracker:
         self._pinged_at_s: float | None = None
         self._trips_s: deque[float] = deque(maxlen=9)
         self._delays_s: deque[float] = deque(maxlen=40)  # arrival less the GPS time of week
-        self._steps_s: deque[float] = deque(maxlen=_LOSS_MEMORY)
+        self._answered: deque[bool] = deque([True] * 20, maxlen=_LOSS_MEMORY)
         self._week_s: float | None = None
         self._handlers: dict[str, Callable[[Message], None]] = {
             "ALIVE": self._alive,
@@ -72,6 +72,9 @@ class Tracker:
         return self._grids[zone]
 
     def pinged(self) -> None:
+        """Frames carry no sequence number, so loss is judged by the pings that go unanswered."""
+        self._answered.append(self._pinged_at_s is None)
+        self._state.loss = 1 - math.sqrt(max(statistics.fmean(self._answered), 0.01))
         self._pinged_at_s = self._hub.now_s
 
     def receive(self, message: Message) -> None:
@@ -139,14 +142,10 @@ class Tracker:
         self._hub.records.append(state.sample)
 
     def _time(self, week_s: float) -> float:
-        """When the fix was taken, on our clock. Frames carry no sequence number, so loss is judged here too."""
+        """When the fix was taken, on our clock."""
         step_s = math.inf if self._week_s is None else week_s - self._week_s
         self._week_s = week_s
         if not 0 <= step_s < 60:
             self._delays_s.clear()
-        elif step_s > 0:
-            self._steps_s.append(step_s)
-            usual_s = statistics.median_low(self._steps_s)
-            self._state.loss = 1 - len(self._steps_s) / sum(max(1, round(each / usual_s)) for each in self._steps_s)
         self._delays_s.append(self._hub.now_s - week_s)
         return week_s + min(self._delays_s) - self.one_way_s

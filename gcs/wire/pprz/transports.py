@@ -118,8 +118,10 @@ class XBee(Pprz):
 
     start = 0x7E
 
-    def frame(self, envelope: Envelope) -> bytes:
-        address = {GROUND: _XBEE_GROUND, BROADCAST: _XBEE_BROADCAST}.get(envelope.receiver, envelope.receiver)
+    def frame(self, envelope: Envelope, modem: int | None = None) -> bytes:
+        """To the receiver's modem, unless another is named."""
+        modem = envelope.receiver if modem is None else modem
+        address = {GROUND: _XBEE_GROUND, BROADCAST: _XBEE_BROADCAST}.get(modem, modem)
         frame_id = int(self.hears == TELEMETRY)  # as Paparazzi's own ground and airborne code number them
         return self._wrapped(bytes([_XBEE_SEND, frame_id, *address.to_bytes(2, "big"), 0]), envelope)
 
