@@ -3,11 +3,10 @@
 The mcap library's readers stop at the first fault, and a log matters most after something went wrong.
 """
 
-import mmap
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
 
@@ -17,6 +16,8 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel
 
+from gcs.logs.mapped import map_file, release
+
 MAGIC = b"\x89MCAP0\r\n"
 
 _HEAD = struct.Struct("<BQ")
@@ -24,7 +25,9 @@ _CHUNK = struct.Struct("<BQQQQI8sQ")  # head, first and last time, size, CRC, co
 _MESSAGE = struct.Struct("<HIQQ")
 _ZSTD = b"\x04\0\0\0zstd"
 _ZSTD_AT = 37
-_MAX_CHUNK_BYTES = 256 << 20
+_INDEX = struct.Struct("<BQHI")  # head, channel, size of its entries
+_MAX_CHUNK_BYTES = 64 << 20
+_RELEASE_EVERY = 2048  # chunks
 
 
 @dataclass(slots=True)
@@ -32,23 +35,45 @@ class Chunk:
     at: int
     first_ns: int
     last_ns: int
-    channels: list[int] = field(default_factory=list)  # those with messages in it; empty if not known
+    channels: tuple[int, ...] = ()  # those with messages in it; empty if not known
 
 
 class Container:
     def __init__(self, path: Path) -> None:
-        with path.open("rb") as file:
-            self._data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        self._data = map_file(path)
+        self.library: str | None = None  # that wrote it, if the header is whole
         self.chunks: list[Chunk] = []
         self.channels: dict[int, dict[str, str]] = {}
         self.finished = False
         self.skipped: dict[int, int] = {}  # offset: bytes
+        self._unpacked = 0
+        self._listings: dict[tuple[int, ...], tuple[int, ...]] = {}  # most chunks can share one
         self._scan()
+        release(self._data)
+
+    def verify(self) -> None:
+        """Unpack every chunk, and take its times and channels from what it holds."""
+        for chunk in self.chunks:
+            if found := list(self.messages(chunk)):
+                channels, times_ns, _ = zip(*found)
+                chunk.first_ns, chunk.last_ns = min(times_ns), max(times_ns)
+                self._list(chunk, sorted(set(channels)))
+
+    def describes(self, key: str) -> bool:
+        """Whether any channel has `key` in its metadata."""
+        for chunk in self.chunks[:_RELEASE_EVERY]:
+            list(self.messages(chunk))
+            if any(key in about for about in self.channels.values()):
+                return True
+        return False
 
     def messages(self, chunk: Chunk) -> Iterator[tuple[int, int, bytes]]:
         """Each (channel, time in ns, data). A damaged chunk gives none, and is noted in `skipped`."""
         _, _, _, _, size, crc, _, packed = _CHUNK.unpack_from(self._data, chunk.at)
         start = chunk.at + _CHUNK.size
+        self._unpacked += 1
+        if self._unpacked % _RELEASE_EVERY == 0:
+            release(self._data)
         try:
             body = zstandard.ZstdDecompressor().stream_reader(self._data[start : start + packed]).read(size)
         except zstandard.ZstdError:
@@ -68,33 +93,50 @@ class Container:
 
     def _scan(self) -> None:
         data, at, size = self._data, len(MAGIC), len(self._data)
-        listing: Chunk | None = None
         while at + _HEAD.size <= size:
             opcode, length = _HEAD.unpack_from(data, at)
             start, end = at + _HEAD.size, at + _HEAD.size + length
-            if opcode == Opcode.MESSAGE_INDEX and length >= 6 and end <= size and listing is not None:
-                channel, entries_bytes = struct.unpack_from("<HI", data, start)
-                if entries_bytes == length - 6:
-                    listing.channels.append(channel)
-                    at = end
-                    continue
-            elif opcode == Opcode.CHUNK and (listing := self._chunk_at(at)) is not None:
-                self.chunks.append(listing)
+            if chunk := self._chunk_at(at):
+                self.chunks.append(chunk)
+                at = self._indexes(chunk, end)
+                if len(self.chunks) % _RELEASE_EVERY == 0:
+                    release(data)
+            elif opcode == Opcode.HEADER and at == len(MAGIC) and end <= size and self._header(start, end):
                 at = end
-                continue
-            elif opcode == Opcode.HEADER and at == len(MAGIC) and length < 64:
-                at = end
-                continue
             elif opcode == Opcode.DATA_END and length == 4 and self._next_chunk(at) == size:
                 self._summary(end)
-                return
-            if listing is not None:
-                listing.channels.clear()
-            listing, resume = None, self._next_chunk(at + 1)
-            self.skipped[at], at = resume - at, resume
-        if self.chunks and at >= size:
-            self.chunks[-1].channels.clear()
-        self.finished = data[-len(MAGIC) :] == MAGIC and size > len(MAGIC)
+                break
+            else:
+                resume = self._next_chunk(at + 1)
+                self.skipped[at], at = resume - at, resume
+        self.finished = size > len(MAGIC) and data[-len(MAGIC) :] == MAGIC
+
+    def _header(self, start: int, end: int) -> bool:
+        library_at = start + 8 + int.from_bytes(self._data[start : start + 4], "little")
+        if library_at + int.from_bytes(self._data[library_at - 4 : library_at], "little") != end:
+            return False
+        self.library = self._data[library_at : min(end, library_at + 100)].decode(errors="replace")
+        return True
+
+    def _indexes(self, chunk: Chunk, at: int) -> int:
+        """Note the channels that the indexes after a chunk name, and return where they end."""
+        data, last = self._data, len(self._data) - _INDEX.size
+        channels: list[int] = []
+        unpack, message_index = _INDEX.unpack_from, int(Opcode.MESSAGE_INDEX)
+        while at <= last:
+            opcode, length, channel, entries_bytes = unpack(data, at)
+            if opcode != message_index or entries_bytes != length - 6 or at + entries_bytes > last:
+                # Unless something sound follows, the list may have been cut short.
+                if (opcode == Opcode.DATA_END and length == 4) or (opcode == Opcode.CHUNK and self._chunk_at(at)):
+                    self._list(chunk, sorted(channels))
+                break
+            channels.append(channel)
+            at += _INDEX.size + entries_bytes
+        return at
+
+    def _list(self, chunk: Chunk, channels: list[int]) -> None:
+        listing = tuple(channels)
+        chunk.channels = self._listings.setdefault(listing, listing)
 
     def _chunk_at(self, at: int) -> Chunk | None:
         if at < 0 or at + _CHUNK.size > len(self._data):
@@ -114,7 +156,6 @@ class Container:
 
     def _summary(self, at: int) -> None:
         """The end of a finished file lists the channels again."""
-        self.finished = True
         while at + _HEAD.size <= len(self._data):
             opcode, length = _HEAD.unpack_from(self._data, at)
             if opcode not in (Opcode.SCHEMA, Opcode.CHANNEL):
@@ -126,7 +167,7 @@ class Container:
     def _channel(self, body: bytes, trusted: bool = True) -> None:
         try:
             channel = Channel.read(ReadDataStream(BytesIO(body)))
-        except (McapError, ValueError, struct.error, OverflowError):
+        except (McapError, ValueError, struct.error, OverflowError, MemoryError):
             return
         if trusted or channel.id not in self.channels:
             self.channels[channel.id] = channel.metadata

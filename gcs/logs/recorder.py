@@ -16,6 +16,7 @@ from gcs.station.state import Event
 UP, DOWN = "up", "down"
 
 _MAX_LINK_CHANNELS = 4000
+_REPEAT_PLAN_S = 60.0
 
 
 class Recorder:
@@ -32,6 +33,8 @@ class Recorder:
         self._news: list[tuple[Record, bytes]] = []
         self._states: list[tuple[Record, bytes]] = []
         self._traffic: list[tuple[float, str, Packet]] = []
+        self._opening: tuple[Opening, bytes] | None = None
+        self._opened_at_s = 0.0
 
     @property
     def problem(self) -> str:
@@ -40,11 +43,17 @@ class Recorder:
     def record(self, record: Record, data: bytes) -> None:
         """`data` is the record encoded, which the window needs too."""
         (self._news if isinstance(record, Opening | Deed | Event) else self._states).append((record, data))
+        if isinstance(record, Opening):
+            self._opening, self._opened_at_s = (record, data), record.t_s
 
     def traffic(self, t_s: float, direction: str, packets: Iterable[Packet]) -> None:
         self._traffic += [(t_s, direction, packet) for packet in packets]
 
     def flush(self) -> None:
+        now_s = self._states[-1][0].t_s if self._states else 0.0
+        if self._opening is not None and now_s - self._opened_at_s >= _REPEAT_PLAN_S:
+            self._opened_at_s = now_s
+            self._add(self._record_channel(self._opening[0]), now_s, self._opening[1])
         for waiting in (self._news, self._states):
             for record, data in waiting:
                 self._add(self._record_channel(record), record.t_s, data)

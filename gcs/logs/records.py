@@ -14,7 +14,7 @@ LOG_FORMAT = 1
 
 @dataclass(slots=True)
 class Opening:
-    """The first record, and again whenever the plan changes."""
+    """The first record, and again whenever the plan changes. The recorder repeats the latest, unchanged."""
 
     t_s: float
     format: int
@@ -64,7 +64,7 @@ def format_of(opening: bytes) -> int:
     """Read on its own, since a newer format may change everything else."""
     try:
         return int(from_json(opening)["format"])
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError):
         return 0
 
 
@@ -82,8 +82,10 @@ def schema(kind: type[Record]) -> dict[str, Any]:
             return simple(whole["$defs"][node["$ref"].rsplit("/", 1)[1]])
         if "anyOf" in node:
             return simple(node["anyOf"][0])
+        if "type" not in node:
+            return {}
         if node["type"] == "array":
-            return {"type": "array", "items": simple(node.get("items") or node["prefixItems"][0])}
+            return {"type": "array", "items": simple(node.get("items") or node.get("prefixItems", [{}])[0])}
         if node["type"] == "object":
             return {
                 "type": "object",
