@@ -8,8 +8,7 @@ from typing import Any
 from gcs.runtime.requests import Quit, Request, SetPace
 from gcs.runtime.runner import Runner
 from gcs.station.state import Action, Verb
-
-VERB_KEYS = {"u": Verb.UPLOAD, "e": Verb.ENGAGE, "h": Verb.HOLD, "l": Verb.RELEASE, "r": Verb.RETURN}
+from gcs.ui.bindings import VERB_KEYS
 
 
 class Keys:
@@ -24,8 +23,11 @@ class Keys:
     def prompt(self) -> str:
         if self._asked is not None:
             return f"{self._asked[0]}? y confirms, any other key cancels"
-        pause = " p pause" if self._runner.operation.kind == "rehearsal" else ""
-        return f"{self._whom}: u upload e engage h hold l release r return | SPACE hold all{pause} q quit"
+        operation = self._runner.operation
+        verbs = "  ".join(f"{key} {verb}" for key, verb in VERB_KEYS.items() if verb is not Verb.NEXT)
+        stage = "  n next phase" if operation.station.snapshot.stage else ""
+        pause = "  p pause" if operation.kind == "rehearsal" else ""
+        return f"{self._whom}: {verbs}  0-9 choose one\nSPACE hold all{stage}{pause}  q quit"
 
     @property
     def _whom(self) -> str:
@@ -39,15 +41,18 @@ class Keys:
         elif asked is not None:
             if key == "y":
                 self._runner.submit(asked[1])
-        elif key in "0123456789":
+        elif key.isascii() and key.isdigit():
             self._digits = (self._digits + key)[-3:]
             return
+        elif VERB_KEYS.get(key) is Verb.NEXT:
+            if self._runner.operation.station.snapshot.stage:
+                self._asked = ("Go on to the next phase", Action(Verb.NEXT))
         elif key in VERB_KEYS:
             action = Action(VERB_KEYS[key], (int(self._digits),) if self._digits else ())
             self._asked = (f"{action.verb.capitalize()} {self._whom}", action)
         elif key == "q":
             self._asked = ("Hold all and quit", Quit())
-        elif key == "p":
+        elif key == "p" and self._runner.operation.kind == "rehearsal":
             self._runner.submit(SetPace(pace.speed, not pace.paused))
         self._digits = ""
 

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gcs.cli.keys import Keyboard, Keys
-from gcs.logs.display import FLEET_COLUMNS, clock, fleet_rows, headline, link_line, printable
+from gcs.logs.display import FLEET_COLUMNS, clock, fleet_rows, headline, link_line, printable, progress
 from gcs.logs.records import Record
 from gcs.plan.findings import Level
 from gcs.runtime.runner import Runner
@@ -96,9 +96,8 @@ class Terminal:
         snapshot = operation.station.snapshot
         severity, text = headline(snapshot)
         paused = "  PAUSED" if self._runner.pace.paused else ""
-        title = Text(
-            printable(f"{operation.kind.upper()}  {operation.station.plan.name}  {clock(snapshot.t_s)}{paused}  ")
-        )
+        about = f"{operation.station.plan.name}  {clock(snapshot.t_s)}{paused}  {progress(snapshot)}"
+        title = Text(printable(f"{operation.kind.upper()}  {about}").rstrip() + "\n")
         lines = [
             Text(link_line(link), "red" if link.problem else "dim")
             for link in snapshot.links

@@ -1,8 +1,15 @@
 """The commands that open the window."""
 
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from gcs.errors import GcsError
 
 
 def attach(
@@ -15,4 +22,62 @@ def attach(
     open_live(pid, closes_with_station=parent)
 
 
-COMMANDS = [attach]
+def replay(
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="One log, or several files of one flight.")],
+    plan: Annotated[str | None, typer.Option(metavar="PLAN", help="Show errors against this plan.")] = None,
+) -> None:
+    """Show a recording in the window. It opens no link."""
+    from gcs.ui.launch import open_replay
+
+    open_replay(logs, plan)
+
+
+def start_screen() -> None:
+    """What `gcs` does with no arguments."""
+    from gcs.ui.launch import start_qt
+    from gcs.ui.requirements import has_display
+
+    if not has_display():
+        print(_offer())
+        return
+    try:
+        application = start_qt()
+    except GcsError:
+        print(_offer())
+        raise
+    from gcs.ui.start import StartScreen
+
+    screen = StartScreen()
+    screen.show()
+    application.exec()
+    if screen.arguments:
+        # A fresh process, because a station must not share one with Qt.
+        command = [sys.executable, "-P", "-m", "gcs", *screen.arguments]
+        if sys.platform == "win32":
+            sys.exit(subprocess.call(command))
+        os.execv(command[0], command)
+
+
+def _offer() -> str:
+    from gcs.logs.display import printable
+    from gcs.plan.loading import shipped
+    from gcs.ui.recent import recent_logs, recent_plans
+
+    lines = ["Shipped plans:", *(f"  {name}" for name in shipped("flightplans"))]
+    for title, paths in (("Recent plans:", recent_plans()), ("Recent logs:", recent_logs())):
+        lines += [title, *(f"  {printable(shlex.quote(str(path)))}" for path in paths)] if paths else []
+    return "\n".join(
+        [
+            *lines,
+            "",
+            "gcs check PLAN    go or no-go",
+            "gcs sitl PLAN     rehearse it",
+            "gcs fly PLAN      fly it",
+            "gcs replay LOG    see a flight again",
+            "gcs report LOG    the debrief",
+            "gcs --help        every command",
+        ]
+    )
+
+
+COMMANDS = [attach, replay]

@@ -82,15 +82,27 @@ def link_line(link: LinkState) -> str:
     return printable(f"{link.name}: {', '.join(parts)}")
 
 
+def progress(snapshot: Snapshot) -> str:
+    """The plan's phase and the share of its area that is covered, where it has them."""
+    covered = "" if snapshot.coverage is None else f"{snapshot.coverage:.0%} covered"
+    return printable(", ".join(filter(None, [snapshot.stage, covered])))
+
+
 def headline(snapshot: Snapshot) -> tuple[Severity | None, str]:
     """Is the formation well and, if not, which aircraft and why. No severity means that it is well."""
     if snapshot.alerts:
         more = f"  (+{len(snapshot.alerts) - 1} more)" if len(snapshot.alerts) > 1 else ""
         return snapshot.alerts[0].severity, printable(f"{snapshot.alerts[0]}{more}")
+    for state in snapshot.aircraft:
+        # The station's alarm waits a little longer, but an old position must never pass for a good one.
+        if state.phase in STEERED and state.fresh_sample(snapshot.t_s) is None:
+            return Severity.WARNING, f"aircraft {state.id}: no fresh position"
     phases = Counter(state.phase for state in snapshot.aircraft)
+    if not phases:
+        return Severity.INFO, "No aircraft heard"
     count, worst_m = len(snapshot.aircraft), worst_error_m(snapshot)
     if worst_m < FORMED_WITHIN_M:
-        return None, f"All {count} in formation, within {worst_m:.1f} m"
+        return None, f"All {count} in formation, within {math.ceil(worst_m * 10) / 10:.1f} m"
     if phases[Phase.FORMATION] == count:
         return Severity.INFO, "Forming up" + (f": {worst_m:.0f} m to go" if math.isfinite(worst_m) else "")
     if phases[Phase.STANDBY] == count:

@@ -1,14 +1,14 @@
 """A window's end of the channel to a running station."""
 
 import threading
+from collections import deque
 from contextlib import suppress
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client
-from queue import SimpleQueue
 from typing import Any
 
 from gcs.errors import GcsError, InputError
-from gcs.runtime.post import MAX_MESSAGE_BYTES, Listing, listings, seal, unseal
+from gcs.runtime.post import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Listing, listings, seal, unseal
 from gcs.runtime.requests import Request
 
 
@@ -16,16 +16,20 @@ class Attachment:
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self._connection = Client(listing.address, authkey=bytes.fromhex(listing.key_hex))
-        self._arrived: SimpleQueue[bytes] = SimpleQueue()
+        self._news: deque[bytes] = deque()
+        # A window that falls behind skips snapshots; it must never show the past as the present.
+        self._snapshots: deque[bytes] = deque(maxlen=BACKLOG_SNAPSHOTS)
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
     @property
     def connected(self) -> bool:
-        return self._reader.is_alive() or not self._arrived.empty()
+        return self._reader.is_alive() or bool(self._news or self._snapshots)
 
-    def take(self, most: int = 400) -> list[Any]:
-        return [unseal(self._arrived.get()) for _ in range(min(self._arrived.qsize(), most))]
+    def take(self) -> list[Any]:
+        """All that has arrived: the news, then the snapshots."""
+        arrived = [queue.popleft() for queue in (self._news, self._snapshots) for _ in range(len(queue))]
+        return [unseal(data) for data in arrived]
 
     def send(self, request: Request) -> bool:
         try:
@@ -37,23 +41,34 @@ class Attachment:
     def _read(self) -> None:
         with suppress(OSError, EOFError):
             while True:
-                self._arrived.put(self._connection.recv_bytes(MAX_MESSAGE_BYTES))
+                data = self._connection.recv_bytes(MAX_MESSAGE_BYTES)
+                (self._snapshots if data.startswith(b"Snapshot ") else self._news).append(data)
+
+
+def running() -> list[Listing]:
+    """The stations that are there. The listing of one that was killed is cleared away."""
+    alive = []
+    for listing in listings():
+        try:
+            Client(listing.address).close()  # with no key, so a station that is frozen cannot keep us waiting
+        except (FileNotFoundError, ConnectionRefusedError):
+            listing.path.unlink(missing_ok=True)
+        except OSError:
+            continue
+        else:
+            alive.append(listing)
+    return alive
 
 
 def attach(pid: int | None = None) -> Attachment:
     """To the station with this process id, or to the only one that is running."""
-    alive = []
-    for listing in listings():
-        if pid in (None, listing.pid):
-            try:
-                alive.append(Attachment(listing))
-            except (FileNotFoundError, ConnectionRefusedError):
-                listing.path.unlink(missing_ok=True)
-            except (OSError, EOFError, AuthenticationError):
-                continue
+    alive = [listing for listing in running() if pid in (None, listing.pid)]
     if not alive:
         raise GcsError("no such station is running; start one with `gcs sitl` or `gcs fly`")
     if len(alive) > 1:
-        choices = "; ".join(f"`gcs attach {each.listing.pid}` for the {each.listing.title}" for each in alive)
+        choices = "; ".join(f"`gcs attach {each.pid}` for the {each.title}" for each in alive)
         raise InputError(f"several stations are running; use {choices}")
-    return alive[0]
+    try:
+        return Attachment(alive[0])
+    except (OSError, EOFError, AuthenticationError):
+        raise GcsError(f"the station of the {alive[0].title} did not let this window in") from None

@@ -20,6 +20,7 @@ from gcs.logs.records import Record
 from gcs.runtime.requests import Request
 
 MAX_MESSAGE_BYTES = 8_000_000
+BACKLOG_SNAPSHOTS = 300
 
 
 @dataclass

@@ -6,27 +6,30 @@ import shutil
 import tempfile
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Listener, answer_challenge, deliver_challenge
 from typing import Any
 
 from gcs.logs.records import Opening, Record
-from gcs.runtime.post import MAX_MESSAGE_BYTES, Ended, Listing, seal, unseal
-from gcs.runtime.requests import Request
+from gcs.runtime.post import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Ended, Listing, seal, unseal
+from gcs.runtime.requests import Request, SetPace
 from gcs.runtime.runner import Runner
 from gcs.station.state import Sample, Snapshot
 
 _RECENT_SNAPSHOTS = 25  # more than the log can be behind
-_BACKLOG_SNAPSHOTS = 300
 _BACKLOG_NEWS = 2000
 
 
 class _Client:
     def __init__(self, connection: Any) -> None:
         self.connection = connection
+        # The plan and the pace have places of their own, so that a flood of news cannot push them out.
+        self.opening: deque[bytes] = deque(maxlen=1)
+        self.pace: deque[bytes] = deque(maxlen=1)
         self.news: deque[bytes] = deque(maxlen=_BACKLOG_NEWS)
-        self.snapshots: deque[bytes] = deque(maxlen=_BACKLOG_SNAPSHOTS)
+        self.snapshots: deque[bytes] = deque(maxlen=BACKLOG_SNAPSHOTS)
         self.wake = threading.Event()
         self.ending = False
         self.sender = threading.Thread(target=self._send, daemon=True)
@@ -37,8 +40,8 @@ class _Client:
                 self.wake.wait()
                 self.wake.clear()
                 last = self.ending
-                while self.news or self.snapshots:
-                    self.connection.send_bytes((self.news or self.snapshots).popleft())
+                while queue := self.opening or self.pace or self.news or self.snapshots:
+                    self.connection.send_bytes(queue.popleft())
                 if last:
                     self.connection.send_bytes(seal(Ended()))
                     return
@@ -63,7 +66,7 @@ class WindowServer:
         self.listing = Listing(os.getpid(), title, log, address, self._key.hex())
         self.listing.publish()
         operation.watchers.append(self._tell)
-        runner.on_pace = lambda pace: self._post(seal(pace), snapshot=False)
+        runner.on_pace = self._tell_pace
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self) -> None:
@@ -81,16 +84,24 @@ class WindowServer:
         if isinstance(record, Sample):
             return
         data = seal(record, encoded)
-        if isinstance(record, Opening):
-            self._opening = data
-        else:
-            with self._lock:
-                (self._recent_snapshots if isinstance(record, Snapshot) else self._recent_news).append(data)
-        self._post(data, isinstance(record, Snapshot))
+        with self._lock:
+            if isinstance(record, Opening):
+                self._opening = data
+                self._post(data, lambda client: client.opening)
+            elif isinstance(record, Snapshot):
+                self._recent_snapshots.append(data)
+                self._post(data, lambda client: client.snapshots)
+            else:
+                self._recent_news.append(data)
+                self._post(data, lambda client: client.news)
 
-    def _post(self, data: bytes, snapshot: bool) -> None:
+    def _tell_pace(self, pace: SetPace) -> None:
+        with self._lock:
+            self._post(seal(pace), lambda client: client.pace)
+
+    def _post(self, data: bytes, queue_of: Callable[[_Client], deque[bytes]]) -> None:
         for client in self._clients:
-            (client.snapshots if snapshot else client.news).append(data)
+            queue_of(client).append(data)
             client.wake.set()
 
     def _accept(self) -> None:
@@ -105,7 +116,9 @@ class WindowServer:
             deliver_challenge(connection, self._key)
             answer_challenge(connection, self._key)
             with self._lock:
-                client.news.extend([self._opening, seal(self._runner.pace), *self._recent_news])
+                client.opening.append(self._opening)
+                client.pace.append(seal(self._runner.pace))
+                client.news.extend(self._recent_news)
                 client.snapshots.extend(self._recent_snapshots)
                 client.sender.start()
                 self._clients = [*self._clients, client]

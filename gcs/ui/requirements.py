@@ -40,6 +40,9 @@ def missing_packages() -> list[str]:
 
 def explain_failure(errors: str) -> str:
     """From what the window's process wrote before it died."""
+    last = errors.strip().splitlines()[-1:]
+    if last and last[0].startswith("gcs: "):  # it has explained itself
+        return f"{last[0].removeprefix('gcs: ').rstrip('.')}."
     if "No module named 'PyQt5'" in errors or "No module named 'pyqtgraph'" in errors:
         return "The window needs Qt: pip install PyQt5 pyqtgraph."
     if "could not connect to display" in errors:
@@ -48,5 +51,4 @@ def explain_failure(errors: str) -> str:
         if missing := missing_packages():
             return f"Qt lacks system libraries. On Debian or Ubuntu: sudo apt install {' '.join(missing)}."
         return "Qt could not start its platform plugin; QT_DEBUG_PLUGINS=1 gcs attach shows why."
-    last = errors.strip().splitlines()[-1:]
     return f"The window stopped{f' ({last[0]})' if last else ''}; `gcs attach` opens a new one."

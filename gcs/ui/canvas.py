@@ -1,0 +1,194 @@
+"""What the map and the 3D view share: each gives a projection, and the same things are drawn through it."""
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5.QtCore import QPointF, Qt, pyqtSignal
+from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen, QPixmap, QWheelEvent
+from PyQt5.QtWidgets import QWidget
+
+from gcs.guidance.route import Array
+from gcs.plan.plan import Plan
+from gcs.ui import scene, symbols
+from gcs.ui.scene import Drawn, Mark
+from gcs.ui.sight import Sight
+
+_TRAIL_S = 30.0
+_TRAIL_POINTS = 1500  # for the whole fleet
+_FEW = 10  # aircraft; more are drawn with thinner lines
+_PICK_PX = 18
+_FAR_PX = 1e6
+
+
+class Canvas(QWidget):
+    picked = pyqtSignal(int)
+    flat = False
+
+    def __init__(self, sight: Sight) -> None:
+        super().__init__()
+        self.sight = sight
+        self.preview: Plan | None = None
+        self.preview_shift_m = np.zeros(3)
+        self.centre_m = np.zeros(3)
+        self.px_per_m = 1.0
+        self.fitting = True  # until the operator pans or zooms
+        self.marks: list[Mark] = []
+        self._shapes: dict[Drawn, list[int]] = {}
+        self._previewed: list[Drawn] = []
+        self._trails_m: dict[int, Array] = {}
+        self._backdrop: tuple[object, QPixmap] = (None, QPixmap())
+        self._shown: list[object] = []
+        self._ahead_s = 0.0
+        self._pressed_at = self._dragged_to = QPointF()
+        self.setMinimumSize(300, 200)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+
+    def to_px(self, points_m: Array) -> Array:
+        """Rows of (east, north, up) to rows of (right, down)."""
+        raise NotImplementedError
+
+    def _fit(self, low_m: Array, high_m: Array) -> None:
+        raise NotImplementedError
+
+    def _drag(self, right_px: float, down_px: float) -> None:
+        raise NotImplementedError
+
+    def _paint_ground(self, painter: QPainter) -> None:
+        raise NotImplementedError
+
+    def _paint_extras(self, painter: QPainter) -> None:
+        raise NotImplementedError
+
+    def _viewpoint(self) -> tuple[object, ...]:
+        return (*self.centre_m, self.px_per_m)
+
+    def refresh(self) -> None:
+        source = self.sight.source
+        snapshot = source.snapshot
+        changed = self.sight.changed_since(self._shown)
+        if changed or source.ahead_s != self._ahead_s:
+            self._ahead_s, self.marks = source.ahead_s, scene.marks(snapshot, source.ahead_s)
+            self.update()
+        if changed:
+            self._shapes = scene.shapes(source.plan, snapshot, self.flat) if source.plan else {}
+            self._previewed = list(scene.shapes(self.preview, snapshot, self.flat)) if self.preview else []
+            most = max(_TRAIL_POINTS // max(len(self.marks), 1), 10)
+            from_s = snapshot.t_s - _TRAIL_S if source.plan else -math.inf
+            self._trails_m = {mark.id: source.history.track_m(mark.id, from_s, most) for mark in self.marks}
+            if self.fitting:
+                self._keep_in_view()
+
+    def show_preview(self, plan: Plan | None) -> None:
+        self.preview, self.preview_shift_m = plan, np.zeros(3)
+        self._shown.clear()
+
+    def fit(self) -> None:
+        self.fitting = True
+        self._shown.clear()
+
+    def outlines_m(self, preview: bool = False) -> list[Array]:
+        drift_m = np.array(self.sight.source.snapshot.drift_m)
+        if preview:
+            return [drawn.outline_m + drift_m + self.preview_shift_m for drawn in self._previewed or self._shapes]
+        return [drawn.outline_m + drift_m for drawn in self._shapes]
+
+    def _keep_in_view(self) -> None:
+        parts = [*self.outlines_m(), *(mark.position_m for mark in self.marks)]
+        parts += self.outlines_m(preview=True) if self._previewed else []
+        parts += [] if self._shapes else self._trails_m.values()
+        if bounds := scene.bounds_m(parts):
+            # Rounded outwards, so that the view holds still while the aircraft move.
+            step_m = scene.round_step(max(float((bounds[1] - bounds[0]).max()), 100.0) / 25)
+            self._fit(np.floor(bounds[0] / step_m) * step_m, np.ceil(bounds[1] / step_m) * step_m)
+
+    def path(self, points_m: Array) -> QPainterPath:
+        right, down = self.to_px(points_m).clip(-_FAR_PX, _FAR_PX).T
+        path: QPainterPath = pg.arrayToQPath(right, down, connect="finite")
+        return path
+
+    def resizeEvent(self, _: object) -> None:
+        self._shown.clear()
+
+    def paintEvent(self, _: QPaintEvent | None) -> None:
+        sight = self.sight
+        # To the nearest pixel, so that a shape that creeps is not drawn afresh for every snapshot.
+        drift_px = [round(value * self.px_per_m) for value in sight.source.snapshot.drift_m]
+        key = (self._viewpoint(), self.size(), sight.theme, sight.chosen, sight.source.plan, self._shapes, drift_px)
+        if key != self._backdrop[0]:
+            self._backdrop = key, self._draw_backdrop()
+        with QPainter(self) as painter:
+            painter.drawPixmap(0, 0, self._backdrop[1])
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            if self._previewed or self.preview_shift_m.any():
+                for outline_m in self.outlines_m(preview=True):
+                    symbols.stroke(painter, self.path(outline_m), QColor(sight.theme.warning), bold=True)
+            self._paint_trails(painter)
+            self._paint_extras(painter)
+            symbols.draw_fleet(painter, sight, self.marks, self.to_px, few=len(self.marks) <= _FEW)
+
+    def _paint_trails(self, painter: QPainter) -> None:
+        for mark in self.marks:
+            trail_m = self._trails_m.get(mark.id, scene.BREAK)
+            if len(trail_m):
+                path = self.path(np.vstack([trail_m, mark.position_m]) if mark.fresh else trail_m)
+                symbols.stroke(painter, path, self.sight.colour(mark.id), len(self.marks) <= _FEW)
+
+    def _draw_backdrop(self) -> QPixmap:
+        """All that holds still from one frame to the next."""
+        sight, ratio = self.sight, self.devicePixelRatioF()
+        pixmap = QPixmap(self.size() * ratio)
+        pixmap.setDevicePixelRatio(ratio)
+        pixmap.fill(QColor(sight.theme.paper))
+        with QPainter(pixmap) as painter:
+            painter.setFont(self.font())
+            self._paint_ground(painter)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for ids, outline_m in zip(self._shapes.values(), self.outlines_m()):
+                colour = sight.colour(ids[0]) if len(ids) == 1 else QColor(sight.theme.ink)
+                colour.setAlphaF(0.9 if sight.chosen in ids else 0.45 if len(self._shapes) <= _FEW else 0.25)
+                symbols.stroke(painter, self.path(outline_m), colour)
+            if sight.source.plan is not None:
+                self._paint_limits(painter, sight.source.plan)
+        return pixmap
+
+    def _paint_limits(self, painter: QPainter, plan: Plan) -> None:
+        for id_, aircraft in plan.aircraft.items():
+            colour = self.sight.colour(id_)
+            colour.setAlphaF(0.9 if id_ == self.sight.chosen else 0.5)
+            ring = self.path(scene.fallback_ring_m(aircraft.assignment))
+            painter.strokePath(ring, QPen(colour, 1, Qt.PenStyle.DashLine))
+        alarm = QColor(self.sight.theme.alarm)
+        for zone in plan.fence:
+            ring = self.path(np.pad(zone.outline_m, [(0, 0), (0, 1)]))
+            painter.strokePath(ring, QPen(alarm, 2))
+            if not zone.keep_in:
+                painter.fillPath(ring, QBrush(alarm, Qt.BrushStyle.BDiagPattern))
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None:
+            self._pressed_at = self._dragged_to = event.localPos()
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and (event.localPos() - self._pressed_at).manhattanLength() > 3:
+            step, self._dragged_to = event.localPos() - self._dragged_to, event.localPos()
+            self._drag(step.x(), step.y())
+            self.update()
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and self._dragged_to == self._pressed_at and self.marks:
+            places_px = self.to_px(np.array([mark.position_m for mark in self.marks]))
+            misses_px = np.hypot(*(places_px - (event.x(), event.y())).T)
+            # A click on nothing changes nothing: it must not widen a command from one aircraft to all.
+            if misses_px.min() < _PICK_PX:
+                self.picked.emit(self.marks[int(misses_px.argmin())].id)
+
+    def mouseDoubleClickEvent(self, _: QMouseEvent | None) -> None:
+        self.fit()
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event is not None:
+            self.fitting = False
+            self.px_per_m = min(max(self.px_per_m * math.pow(1.0015, event.angleDelta().y()), 1e-4), 50.0)
+            self.update()

@@ -1,0 +1,114 @@
+"""The last ten minutes, in arrays that never grow with time. What is not known is NaN."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from gcs.guidance.route import Array
+from gcs.station.state import STALE_S, AircraftState, Snapshot
+
+KEPT_S = 600.0
+FIELDS = (
+    "east_m", "north_m", "up_m", "phi_east_m", "phi_north_m", "phi_up_m", "phi_m",
+    "bank_deg", "wanted_bank_deg", "climb_mps", "wanted_climb_mps", "round_trip_ms", "loss_percent",
+)  # fmt: skip
+
+_ROWS = 3300  # KEPT_S at five snapshots a second, and room to slide
+_SLIDE_ROWS = 250
+_GAP_S = 1.5
+_NAN3 = (math.nan,) * 3
+
+K = TypeVar("K", bound=Hashable)
+
+
+class Columns(Generic[K]):
+    """Values by [row, key, field]. Keys and fields may turn up at any time."""
+
+    def __init__(self, fields: int = 1) -> None:
+        self.index: dict[K, int] = {}
+        self.values = np.full((_ROWS, 0, fields), np.nan, np.float32)
+
+    def put(self, row: int, found: dict[K, Sequence[float]]) -> None:
+        self.values[row] = np.nan
+        if not found:
+            return
+        columns = [self.index.setdefault(key, len(self.index)) for key in found]
+        width = min(map(len, found.values()))
+        more = len(self.index) - self.values.shape[1], max(width - self.values.shape[2], 0)
+        if any(more):
+            self.values = np.pad(self.values, [(0, 0), (0, more[0]), (0, more[1])], constant_values=np.nan)
+        self.values[row, columns, :width] = [each[:width] for each in found.values()]
+
+
+class History:
+    def __init__(self) -> None:
+        self.t_s = np.zeros(_ROWS)
+        self.aircraft: Columns[int] = Columns(len(FIELDS))
+        self.edges_m: Columns[tuple[int, int]] = Columns()
+        self.edges_w: Columns[tuple[int, int]] = Columns()
+        self.closest_m: Columns[str] = Columns()
+        self.count = 0
+        self.dropped = 0  # rows, since the start
+
+    def add(self, snapshot: Snapshot) -> None:
+        """A snapshot that is no newer than the last is left out, so sources may overlap."""
+        if self.count:
+            last_s = self.t_s[self.count - 1]
+            if snapshot.t_s <= last_s:
+                return
+            if snapshot.t_s - last_s > _GAP_S:
+                self._put(Snapshot((last_s + snapshot.t_s) / 2, [], [], [], [], None, []))
+        self._put(snapshot)
+
+    def since(self, from_s: float) -> slice:
+        return slice(int(np.searchsorted(self.t_s[: self.count], from_s)), self.count)
+
+    def track_m(self, id_: int, from_s: float, most: int) -> Array:
+        """About `most` points or fewer, with the gaps kept."""
+        if id_ not in self.aircraft.index:
+            return np.empty((0, 3))
+        rows = self.since(from_s)
+        points_m = self.aircraft.values[rows, self.aircraft.index[id_], :3]
+        # Counted from the very first row, so that the same points are kept from frame to frame.
+        kept = (np.arange(rows.start, rows.stop) + self.dropped) % max(len(points_m) // most, 1) == 0
+        return np.asarray(points_m[kept | np.isnan(points_m[:, 0])], dtype=float)
+
+    def _put(self, snapshot: Snapshot) -> None:
+        if self.count == _ROWS:
+            self.t_s[:-_SLIDE_ROWS] = self.t_s[_SLIDE_ROWS:]
+            for table in (self.aircraft, self.edges_m, self.edges_w, self.closest_m):
+                table.values[:-_SLIDE_ROWS] = table.values[_SLIDE_ROWS:]
+            self.count -= _SLIDE_ROWS
+            self.dropped += _SLIDE_ROWS
+        row, now_s = self.count, snapshot.t_s
+        self.t_s[row] = now_s
+        heard = [state for state in snapshot.aircraft if state.silent_for_s(now_s) <= STALE_S]
+        self.aircraft.put(row, {state.id: _fields(state, now_s) for state in heard})
+        self.edges_m.put(row, {(edge.a, edge.b): edge.error_m for edge in snapshot.edges if edge.error_m})
+        self.edges_w.put(row, {(edge.a, edge.b): edge.error_w for edge in snapshot.edges if edge.error_w})
+        self.closest_m.put(row, {"closest": [snapshot.closest.distance_m]} if snapshot.closest else {})
+        self.count += 1
+
+
+def _fields(state: AircraftState, now_s: float) -> tuple[float, ...]:
+    sample = state.fresh_sample(now_s)
+    phi_m = (*sample.phi_m, 0.0)[:3] if sample and sample.phi_m else _NAN3
+    # A pilot's commands come with its w, and are as old.
+    commanding = state.w is None or state.fresh_w(now_s) is not None
+    return (
+        *(sample.position_m if sample else _NAN3),
+        *phi_m,
+        math.hypot(*phi_m),
+        math.degrees(_known(state.bank_rad)),
+        math.degrees(_known(state.wanted_bank_rad)) if commanding else math.nan,
+        sample.velocity_mps[2] if sample else math.nan,
+        _known(state.wanted_climb_mps) if commanding else math.nan,
+        1000 * _known(state.round_trip_s),
+        100 * state.loss,
+    )
+
+
+def _known(value: float | None) -> float:
+    return math.nan if value is None else value

@@ -1,0 +1,83 @@
+"""Opens the window, or says in one message why it cannot open. Qt is loaded only when it is needed."""
+
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gcs.errors import GcsError
+from gcs.ui.requirements import explain_failure, has_display
+
+if TYPE_CHECKING:
+    from PyQt5.QtWidgets import QApplication
+
+    from gcs.ui.source import Source
+
+
+def start_qt() -> "QApplication":
+    if not has_display():
+        raise GcsError("there is no display to open the window on")
+    try:
+        from PyQt5.QtCore import Qt, QtMsgType, qInstallMessageHandler
+        from PyQt5.QtWidgets import QApplication
+
+        __import__("pyqtgraph")
+    except ImportError as error:
+        raise GcsError(explain_failure(str(error))) from None
+    said = []
+
+    def listen(kind: QtMsgType, _: Any, text: str | None) -> None:
+        said.append(text or "")
+        if kind == QtMsgType.QtFatalMsg:  # Qt aborts as soon as this returns, so nothing can be raised
+            print("gcs:", explain_failure("\n".join(said)), file=sys.stderr, flush=True)
+            os._exit(1)
+
+    qInstallMessageHandler(listen)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+    application = QApplication(["gcs"])
+    qInstallMessageHandler(None)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    sys.excepthook = _die
+    return application
+
+
+def open_live(pid: int | None, closes_with_station: bool = False) -> None:
+    from gcs.runtime.attachment import attach
+    from gcs.ui.live import Live
+
+    attachment = attach(pid)
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.nice(5)  # on a busy laptop, the relay comes first
+    _show(Live(attachment), closes_with_station)
+
+
+def open_replay(paths: Sequence[Path], plan_name: str | None = None) -> None:
+    from gcs.logs.opening import open_logs
+    from gcs.plan.loading import load_plan
+    from gcs.ui.recent import remember
+    from gcs.ui.replay import Replay
+
+    log = open_logs(paths, None if plan_name is None else load_plan(plan_name))
+    remember("logs", paths[0])
+    _show(Replay(log), False)
+
+
+def _show(source: "Source", closes_with_station: bool) -> None:
+    application = start_qt()
+    from gcs.ui.window import Window
+
+    window = Window(source, closes_with_station)
+    window.show()
+    application.exec()
+
+
+def _die(*error: Any) -> None:
+    """A window that went on after an error could show old values as if they were live."""
+    traceback.print_exception(*error)
+    sys.stderr.flush()
+    os._exit(1)

@@ -1,0 +1,38 @@
+"""What the window remembers between runs."""
+
+from typing import TypeVar
+
+from PyQt5.QtCore import QSettings
+from PyQt5.QtGui import QFontInfo
+from PyQt5.QtWidgets import QApplication
+
+from gcs.folders import data_folder
+from gcs.ui.theme import DARK, LIGHT, Theme
+
+T = TypeVar("T")
+
+_FONT_PX = 13  # the layout is made to fit 1366 x 768 with this
+
+
+def load() -> QSettings:
+    return QSettings(str(data_folder("window") / "settings.ini"), QSettings.Format.IniFormat)
+
+
+def read(saved: QSettings, name: str, default: T) -> T:
+    """A damaged entry gives the default."""
+    try:
+        value: T = saved.value(name, default, type(default))
+    except TypeError:
+        return default
+    return value
+
+
+def dress(saved: QSettings) -> Theme:
+    """Give the whole application its style, its font and the remembered theme."""
+    theme, font = DARK if read(saved, "theme", "") == DARK.name else LIGHT, QApplication.font()
+    QApplication.setStyle("Fusion")
+    if QFontInfo(font).pixelSize() != _FONT_PX:
+        font.setPixelSize(_FONT_PX)
+        QApplication.setFont(font)
+    theme.apply()
+    return theme

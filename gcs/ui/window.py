@@ -1,0 +1,217 @@
+"""The one window, for a flight, a rehearsal and a replay."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt5.QtCore import QByteArray, Qt, QTimer
+from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import QFileDialog, QSplitter, QTabWidget, QVBoxLayout, QWidget
+
+from gcs.errors import InputError
+from gcs.station.state import Alert, Severity
+from gcs.ui import settings
+from gcs.ui.banner import Banner
+from gcs.ui.charts import PAGES
+from gcs.ui.chooser import Chooser
+from gcs.ui.commands import Commands
+from gcs.ui.editor import Editor
+from gcs.ui.fleet_table import FleetTable
+from gcs.ui.keyboard import Keyboard
+from gcs.ui.lists import AlertList, CheckList, MessageList
+from gcs.ui.live import Live
+from gcs.ui.map_view import MapView
+from gcs.ui.plots import PlotPage
+from gcs.ui.practice import Practice
+from gcs.ui.prompt import Prompt, Question
+from gcs.ui.replay import Replay
+from gcs.ui.sight import Sight
+from gcs.ui.source import Source
+from gcs.ui.space_view import SpaceView
+from gcs.ui.theme import DARK, LIGHT, Theme
+from gcs.ui.tiles import Tiles
+from gcs.ui.transport import Transport
+from gcs.ui.voice import Voice
+from gcs.ui.widgets import box, button, choice
+
+_FRAME_MS = 40
+
+
+class Window(QWidget):
+    def __init__(self, source: Source, closes_with_station: bool = False) -> None:
+        super().__init__()
+        self.source, self.voice, self._settings = source, Voice(), settings.load()
+        self.sight = sight = Sight(source, settings.dress(self._settings))
+        self._closes_with_station, self._may_close = closes_with_station, False
+        self.banner, self.chooser, self.table = Banner(source), Chooser(sight), FleetTable(sight)
+        self.map, self.space = MapView(sight), SpaceView(sight)
+        self.alerts, self.messages, self.checks = AlertList(sight), MessageList(sight), CheckList(sight)
+        self.pages = {name: PlotPage(sight, name) for name in PAGES}
+        self.views = _tabs({"Map": self.map, "3D": self.space})
+        self.panels = _tabs({**self.pages, "Checks": self.checks})
+        upper = _split(Qt.Orientation.Horizontal, (self.views, 720), (self.panels, 640))
+        lower = _split(Qt.Orientation.Horizontal, (self.table, 990), (box(self.alerts, self.messages, down=True), 370))
+        whole = _split(Qt.Orientation.Vertical, (upper, 480), (lower, 160))
+        self._splitters = {"upper": upper, "lower": lower, "whole": whole}
+        self.body = box(whole)
+        self.prompt = Prompt(sight, self.body)
+        self.keyboard = Keyboard(self, self.prompt)
+        self._always: list[Callable[[], None]] = [self.banner.refresh, self.chooser.refresh, self.prompt.refresh]
+        self._always += [self.table.refresh, self.alerts.refresh, self.messages.refresh]
+        column = QVBoxLayout(self)
+        column.setContentsMargins(4, 4, 4, 4)
+        column.setSpacing(4)
+        for part in (self.banner, *self._controls()):
+            column.addWidget(part)
+        column.addWidget(self.body, 1)
+        for picker in (self.map, self.space, self.table):
+            picker.picked.connect(self.chooser.choose)
+        self._add_view_controls()
+        self._restore()
+        self.body.setFocus()
+        self.timer = QTimer(self)
+        self.timer.timeout.connect(self.frame)
+        self.timer.start(_FRAME_MS)
+        self.frame()
+
+    def frame(self, wall_s: float | None = None) -> None:
+        source = self.source
+        source.poll(time.monotonic() if wall_s is None else wall_s)
+        self.setWindowTitle(f"gcs: {source.kind} of {source.title}")
+        for refresh in self._always:
+            refresh()
+        for shown in (self.views.currentWidget(), self.panels.currentWidget()):
+            shown.refresh()  # type: ignore[union-attr]
+        if isinstance(source, Live):
+            lost = [Alert(Severity.ALARM, "station", source.trouble)] if source.trouble and not source.ended else []
+            self.voice.announce(lost or source.snapshot.alerts)
+            if source.ended and self._closes_with_station:
+                self.close()
+
+    def set_theme(self, theme: Theme) -> None:
+        self.sight.theme = theme
+        theme.apply()
+        self._settings.setValue("theme", theme.name)
+
+    def set_map_file(self, name: str) -> None:
+        try:
+            self.map.tiles = Tiles(Path(name)) if name else None
+        except InputError as error:
+            self.map.tiles, name = None, ""
+            self.prompt.ask(Question(str(error), {}))
+        self._settings.setValue("map", name)
+        self.map.update()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if event is not None and isinstance(self.source, Live) and self.source.connected and not self._may_close:
+            event.ignore()
+            self.commands.ask_before_closing(self.leave)
+            return
+        self.timer.stop()
+        self.voice.close()
+        for name, part in self._splitters.items():
+            self._settings.setValue(name, part.saveState())
+        self._settings.setValue("geometry", self.saveGeometry())
+        self._settings.setValue("view", self.views.currentIndex())
+        self._settings.setValue("panel", self.panels.currentIndex())
+        self._settings.sync()
+
+    def leave(self) -> None:
+        """Close without asking."""
+        self._may_close = True
+        self.close()
+
+    def _controls(self) -> list[QWidget]:
+        source, keyboard = self.source, self.keyboard
+        keyboard.bind({"q": self.close, "t": self._swap_theme, "m": self._swap_sound, "f": self._fit})
+        keyboard.bind_chooser(self.chooser)
+        self.sound = button("Mute (M)", self._swap_sound)
+        theme = button("Theme (T)", self._swap_theme)
+        if isinstance(source, Replay):
+            self.transport = Transport(self.sight, source)
+            self._always.append(self.transport.refresh)
+            keyboard.bind_replay(source)
+            return [box(self.chooser, self.transport, theme)]
+        if not isinstance(source, Live):
+            return [box(self.chooser, None, theme)]
+        self.commands, self.editor = Commands(self.sight, source, self.prompt), Editor(self.sight, source, self.prompt)
+        self._always += [self.commands.refresh, self.editor.refresh]
+        self.banner.row.addWidget(self.commands.hold_all_button)
+        keyboard.bind_commands(self.commands, self.chooser)
+        self.panels.addTab(self.editor, "Plan")
+        self.panels.currentChanged.connect(self._follow_editor)
+        self.map.moved.connect(self.editor.move_shapes)
+        for view in (self.map, self.space):
+            self.editor.previewed.connect(view.show_preview)
+        rows = [box(self.chooser, self.commands, None, self.sound, theme)]
+        if source.kind == "rehearsal":
+            self.practice = Practice(self.sight, source)
+            self._always.append(self.practice.refresh)
+            keyboard.bind({"p": self.practice.toggle})
+            rows.append(self.practice)
+        return rows
+
+    def _add_view_controls(self) -> None:
+        pick, plain = button("Map file...", self._ask_for_map), button("Grid", partial(self.set_map_file, ""))
+        self.views.setCornerWidget(box(button("Fit (F)", self._fit), pick, plain))
+        self.span = choice(((f"{minutes} min", 60.0 * minutes) for minutes in (1, 2, 5, 10)), self._set_span)
+        self.span.setCurrentIndex(1)
+        self.panels.setCornerWidget(self.span)
+
+    def _restore(self) -> None:
+        saved = self._settings
+        if not self.restoreGeometry(QByteArray(settings.read(saved, "geometry", QByteArray()))):
+            self.resize(1366, 700)
+        for name, part in self._splitters.items():
+            part.restoreState(settings.read(saved, name, QByteArray()))
+        self.views.setCurrentIndex(settings.read(saved, "view", 0))
+        self.panels.setCurrentIndex(settings.read(saved, "panel", 0))
+        if Path(name := settings.read(saved, "map", "")).is_file():
+            self.set_map_file(name)
+
+    def _follow_editor(self) -> None:
+        self.map.editing = self.panels.currentWidget() is self.editor
+        self.map.update()
+        self.body.setFocus()
+
+    def _fit(self) -> None:
+        self.map.fit()
+        self.space.fit()
+
+    def _set_span(self) -> None:
+        for page in self.pages.values():
+            page.set_span(self.span.currentData())
+
+    def _swap_theme(self) -> None:
+        self.set_theme(DARK if self.sight.theme is LIGHT else LIGHT)
+
+    def _swap_sound(self) -> None:
+        """Never remembered: each flight starts with its alerts audible."""
+        self.voice.muted = not self.voice.muted
+        self.sound.setText("MUTED (M)" if self.voice.muted else "Mute (M)")
+        if not self.voice.muted:
+            self.voice.say("Sound is on")
+
+    def _ask_for_map(self) -> None:
+        dialog = QFileDialog(self, "Choose a map", "", "Map tiles (*.mbtiles)")
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+        dialog.fileSelected.connect(self.set_map_file)
+        dialog.show()  # not modal, so that hold-all stays in reach
+
+
+def _tabs(pages: dict[str, QWidget]) -> QTabWidget:
+    tabs = QTabWidget()
+    tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    for name, page in pages.items():
+        tabs.addTab(page, name)
+    return tabs
+
+
+def _split(way: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
+    splitter = QSplitter(way)
+    splitter.setChildrenCollapsible(False)
+    for part, _ in parts:
+        splitter.addWidget(part)
+    splitter.setSizes([size_px for _, size_px in parts])
+    return splitter
