@@ -1,12 +1,16 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gcs.errors import InputError
 
 MAX_BYTES = 2_000_000
 
+_DECLARED = re.compile(rb"""\s*<\?xml[^<>]*encoding=["']((?:iso|win|cp|koi|shift|gb|euc|big|mac)[\w-]*)["']""", re.I)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,8 +25,12 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r}: is not a name that a file can have") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes")
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path}: is a zip archive, as .kmz and .xlsx files are; save it as KML or CSV")
     try:
         text = _decode(data)
     except UnicodeError:
@@ -31,6 +39,15 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
         raise InputError(f"{path}: is not a text file; save it as UTF-8")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name before any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _decode(data: bytes) -> str:
@@ -42,5 +59,9 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so the wrong code page can spoil only a name or a comment.
-        return data.decode("cp1252", errors="replace")
+        data = data.removeprefix(codecs.BOM_UTF8)
+    if declared := _DECLARED.match(data):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode())
+    # Keys and numbers are ASCII, so the wrong code page can spoil only a name or a comment.
+    return data.decode("cp1252", errors="replace")

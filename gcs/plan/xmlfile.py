@@ -10,10 +10,16 @@ from gcs.plan.text import read_text
 
 MAX_XML_BYTES = 30_000_000
 MAX_DEPTH = 100
+MAX_ELEMENTS = 500_000
 
+_CDATA = "<![CDATA["
 _PROLOGUE = re.compile(r"<\?xml[^<>]*\?>|<!DOCTYPE[^<>\[]*>")
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)")
 _ATTRIBUTE = re.compile(r'(?<=\w)="[^"\n]*"')
+
+
+def is_xml(text: str) -> bool:
+    return text.lstrip().startswith("<")
 
 
 def read_xml(path: Path) -> Element:
@@ -24,14 +30,16 @@ def parse_xml(text: str, path: Path) -> Element:
     """Tags and attribute names come back in lower case, without namespaces."""
     if "<!ENTITY" in text:
         raise InputError(f"{path}: declares XML entities, which are never expanded; write their text in place")
-    # Paparazzi writes && and < into attributes as they are.
-    text = _BARE_AMPERSAND.sub("&amp;", _PROLOGUE.sub("", text))
-    text = _ATTRIBUTE.sub(lambda match: match[0].replace("<", "&lt;"), text)
-    builder, parser, depth = TreeBuilder(), expat.ParserCreate(), 0
+    head, *sections = _PROLOGUE.sub("", text).split(_CDATA)
+    parts = (section.partition("]]>") for section in sections)
+    text = _CDATA.join([_mended(head), *(literal + end + _mended(rest) for literal, end, rest in parts)])
+    builder, parser, depth, count = TreeBuilder(), expat.ParserCreate(), 0, 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        depth += 1
+        nonlocal depth, count
+        depth, count = depth + 1, count + 1
+        if count > MAX_ELEMENTS:
+            raise InputError(f"{path}: has more than the limit of {MAX_ELEMENTS:,} elements")
         if depth > MAX_DEPTH:
             raise InputError(f"{path}: is nested more than {MAX_DEPTH} deep")
         builder.start(_plain(tag), {_plain(name): value for name, value in attributes.items()})
@@ -47,6 +55,11 @@ def parse_xml(text: str, path: Path) -> Element:
     except expat.ExpatError as error:
         raise InputError(f"{path}: is not valid XML: {error}") from None
     return builder.close()
+
+
+def _mended(text: str) -> str:
+    """Paparazzi writes && and < into attributes as they are."""
+    return _ATTRIBUTE.sub(lambda match: match[0].replace("<", "&lt;"), _BARE_AMPERSAND.sub("&amp;", text))
 
 
 def _plain(name: str) -> str:
