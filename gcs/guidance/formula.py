@@ -2,14 +2,16 @@
 
 import math
 import operator
+import re
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
+import numpy as np
 import sympy
 
 from gcs.guidance import syntax
-from gcs.guidance.shape import Jet, Shape, ShapeError
+from gcs.guidance.shape import Array, Jet, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
 
 # A pilot differentiates while it flies, so the work must have a bound.
@@ -21,6 +23,13 @@ _SYMBOLIC: dict[str, Callable[..., Any]] = {
     "mul": sympy.Mul,
     "div": operator.truediv,
     "pow": sympy.Pow,
+}
+_ON_ARRAYS: dict[Callable[..., float], Callable[..., Any]] = {
+    # NumPy 1 knows asin only as arcsin.
+    **{function: getattr(np, re.sub("^a", "arc", name)) for name, function in syntax.FUNCTIONS.items()},
+    operator.add: operator.add,
+    operator.mul: operator.mul,
+    math.pow: operator.pow,
 }
 
 
@@ -58,6 +67,7 @@ class Formula(Shape):
         self._point = operator.itemgetter(*points)
         self._tangents = [operator.itemgetter(*(axis[k] for axis in firsts)) for k in span]
         self._bends = [[operator.itemgetter(*(axis[k][j] for axis in seconds)) for j in span] for k in span]
+        self._outputs = [*points, *np.transpose(firsts).flat, *np.transpose(seconds, (1, 2, 0)).flat]
 
     def jet(self, w: Vector) -> Jet:
         values = self._program.run(w)
@@ -66,6 +76,11 @@ class Formula(Shape):
             [pick(values) for pick in self._tangents],
             [[pick(values) for pick in row] for row in self._bends],
         )
+
+    def jets(self, w: Array) -> Jets:
+        count, robots = w.shape
+        rows = self._program.run_arrays(w, self._outputs).reshape(1 + count + count * count, -1, robots)
+        return Jets(rows[0], rows[1 : 1 + count], rows[1 + count :].reshape(count, count, -1, robots))
 
 
 def _symbolic(term: syntax.Term) -> Any:
@@ -97,6 +112,11 @@ def _affordable(expression: Any) -> Any:
     return expression
 
 
+def _not_finite(w: Vector) -> ShapeError:
+    where = ", ".join(f"{value:.4g}" for value in w)
+    return ShapeError(f"the formulas or their derivatives are not finite at w = {where}")
+
+
 class _Program:
     """Each distinct subexpression has one slot, and is worked out once from earlier slots."""
 
@@ -120,8 +140,26 @@ class _Program:
                 return values
         except (ArithmeticError, ValueError):
             pass
-        where = ", ".join(f"{value:.4g}" for value in w)
-        raise ShapeError(f"the formulas or their derivatives are not finite at w = {where}")
+        raise _not_finite(w)
+
+    @cached_property
+    def _initial_arrays(self) -> list[Array]:
+        """NumPy would otherwise convert each constant again at every use."""
+        return [np.array(value) for value in self._initial]
+
+    def run_arrays(self, w: Array, slots: Sequence[int]) -> Array:
+        """A row for each of `slots`, and a column for each of `w`."""
+        values = [*w, *self._initial_arrays[len(w) :]]
+        with np.errstate(all="ignore"):
+            for out, function, a, b in self._steps:
+                each = _ON_ARRAYS[function]
+                values[out] = each(values[a]) if b is None else each(values[a], values[b])
+        rows = np.empty((len(slots), w.shape[1]))
+        for index, slot in enumerate(slots):
+            rows[index] = values[slot]
+        if not np.isfinite(rows).all():
+            raise _not_finite(w[:, np.isfinite(rows).all(axis=0).argmin()].tolist())
+        return rows
 
     def _compile(self, expression: Any) -> int:
         if expression.is_number:

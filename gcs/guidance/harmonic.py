@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from gcs.guidance.shape import Jet, Shape
+import numpy as np
+
+from gcs.guidance.shape import Array, Jet, Jets, Shape
 from gcs.guidance.vectors import Vector, combine, dot
 
 _SINE = -math.pi / 2  # the phase that turns a cosine into a sine
@@ -46,6 +48,16 @@ class Harmonic(Shape):
             [centre + dot(row, cosines) for centre, row in zip(self._centre, self._point_rows)],
             [[dot(row, sines) for row in rows] for rows in self._tangent_rows],
             [[[dot(row, cosines) for row in rows] for rows in pair] for pair in self._bend_rows],
+        )
+
+    def jets(self, w: Array) -> Jets:
+        frequencies, phases = map(np.array, zip(*self._angles))
+        angles = frequencies @ w + phases[:, None]
+        cosines = np.cos(angles)
+        return Jets(
+            np.array(self._centre)[:, None] + np.array(self._point_rows) @ cosines,
+            np.array(self._tangent_rows) @ np.sin(angles),
+            np.array(self._bend_rows) @ cosines,
         )
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from gcs.guidance.shape import Jet, Shape, ShapeError
+from gcs.guidance.shape import Array, Jet, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
 
 
@@ -31,7 +31,7 @@ class Spline(Shape):
             raise ShapeError(f"point {index + 1} and the next are the same; remove one")
         lengths = [0.0, *accumulate(chords)]
         self._knots = [math.tau * length / lengths[-1] for length in lengths]
-        fitted = CubicSpline(self._knots, loop, bc_type="periodic")
+        self._fitted = fitted = CubicSpline(self._knots, loop, bc_type="periodic")
         self._cubics: list[list[list[float]]] = fitted.c.transpose(1, 2, 0).tolist()
 
     def jet(self, w: Vector) -> Jet:
@@ -43,3 +43,7 @@ class Spline(Shape):
             [[(3 * a * t + 2 * b) * t + c for a, b, c, _ in cubics]],
             [[[6 * a * t + 2 * b for a, b, _, _ in cubics]]],
         )
+
+    def jets(self, w: Array) -> Jets:
+        point, tangent, bend = (self._fitted(w[0], order).T for order in range(3))
+        return Jets(point, tangent[None], bend[None, None])

@@ -6,7 +6,7 @@ Python's parser supplies the grammar. No text is ever compiled to bytecode or ru
 import ast
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from gcs.errors import suggest
@@ -59,6 +59,12 @@ def number(text: str) -> float:
     value = parse(text)
     assert isinstance(value, float)
     return value
+
+
+def evaluate(term: Term, variables: Mapping[str, float]) -> float:
+    if isinstance(term, Call):
+        return work_out(term.name, [evaluate(argument, variables) for argument in term.arguments])
+    return variables[term] if isinstance(term, str) else term
 
 
 def work_out(name: str, values: Sequence[float]) -> float:

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from gcs.guidance import harmonic
 from gcs.guidance.formula import Formula
 from gcs.guidance.route import Route
-from gcs.guidance.shape import ShapeError
+from gcs.guidance.shape import Shape, ShapeError
 from gcs.guidance.spline import Spline
+from gcs.guidance.syntax import FUNCTIONS
 
 POINTS = [(0, 0, 50), (200, 30, 60), (260, 220, 70), (40, 300, 55), (-80, 120, 50)]
 UP = (0, 0, 50)
@@ -94,3 +95,20 @@ def test_route_measures_metres_and_keeps_only_the_ratio_of_rates():
     assert slow.u == pytest.approx(fast.u)
     assert slow.u[1] == pytest.approx(2 * slow.u[0])
     assert slow.shifted((1, 2, 3)).jet([0, 0]).point == pytest.approx([106, 2, 53])
+
+
+EVERY_FUNCTION = Formula([" + ".join(f"{name}(0.5 + 0.3*sin(w))" for name in FUNCTIONS), "w", "7"])
+
+
+@pytest.mark.parametrize("shape", [EVERY_FUNCTION, *(shape for shape, _ in SHAPES.values())], ids=["all", *SHAPES])
+def test_arrays_give_what_floats_give(shape):
+    w = np.random.default_rng(1).uniform(-9, 9, (len(shape.periods), 6))
+    for evaluated in (shape.jets(w), Shape.jets(shape, w)):
+        for robot, column in enumerate(w.T):
+            for together, alone in zip(evaluated, shape.jet(column), strict=True):
+                assert together[..., robot] == pytest.approx(np.array(alone), abs=1e-9)
+
+
+def test_arrays_name_the_place_that_is_not_finite():
+    with pytest.raises(ShapeError, match="at w = -2"):
+        Formula(["sqrt(w)", "w"]).jets(np.array([[1.0, -2.0, 3.0]]))
