@@ -1,31 +1,123 @@
 """The commands for after the flight."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gcs.cli.options import Json
 from gcs.errors import InputError
+
+if TYPE_CHECKING:
+    from gcs.logs.flight_log import FlightLog
+
+Logs = Annotated[
+    list[Path],
+    typer.Argument(metavar="LOG...", help="A .mcap, .tlog, .BIN, .log or .data file, or several of one flight."),
+]
+AgainstPlan = Annotated[
+    str | None, typer.Option("--plan", metavar="PLAN", help="The plan to measure another program's log against.")
+]
+
+
+def report(
+    logs: Logs,
+    plan: AgainstPlan = None,
+    json: Json = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="By default, the log's name in this folder."),
+    ] = None,
+    compare: Annotated[
+        list[Path] | None, typer.Option(metavar="LOG", help="Set another log, such as the rehearsal, beside it.")
+    ] = None,
+    airframes: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save each fitted airframe there, as fitted-ID.toml.")
+    ] = None,
+) -> None:
+    """Debrief a flight: the verdict, plots, figures and a fitted airframe, in one HTML file."""
+    from gcs.logs.display import printable
+    from gcs.logs.opening import open_logs
+    from gcs.logs.output import draft_of
+    from gcs.logs.report.debrief import Debrief, as_json
+
+    if output is not None and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output}: must end in .html; for the figures alone, use --json")
+    log, inputs = _open(logs, plan)
+    beside = open_logs(compare, log.plan_at(0.0), thorough=True) if compare else None
+    inputs += beside.paths if beside else []
+    debrief, other = Debrief(log), Debrief(beside) if beside else None
+    saved = []
+    if output is not None or not json:
+        from gcs.logs.report.page import as_html
+
+        saved.append(output or Path(f"{logs[0].stem}.html"))
+        with draft_of(saved[-1], inputs) as draft:
+            draft.write_text(as_html(debrief, other), "utf-8")
+    for each in debrief.figures.aircraft:
+        if airframes is not None and each.airframe_file is None:
+            _tell([f"aircraft {each.id}: the flight does not show enough to fit an airframe"])
+        elif airframes is not None and each.airframe_file is not None:
+            saved.append(airframes / f"fitted-{each.id}.toml")
+            with draft_of(saved[-1], inputs) as draft:
+                draft.write_text(each.airframe_file, "utf-8")
+    if json:
+        print(as_json(debrief, other))
+        return
+    verdict = debrief.figures.verdict
+    for line in [verdict.headline, *(f"  {reason}" for reason in verdict.reasons), *(f"Wrote {p}" for p in saved)]:
+        print(printable(line))
+    _tell(log.notes)
 
 
 def export(
-    log: Annotated[Path, typer.Argument(metavar="LOG")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv file.")],
+    logs: Logs,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv, .kml or .tlog file.")],
+    plan: AgainstPlan = None,
 ) -> None:
     """Write a log's data for other programs."""
     from gcs.logs.csv_export import write_csv
-    from gcs.logs.reader import McapLog
-    from gcs.station.state import Sample
+    from gcs.logs.kml_export import write_kml
+    from gcs.logs.output import draft_of
+    from gcs.logs.tlog_export import write_tlog
 
-    if output.suffix.lower() != ".csv":
-        raise InputError(f"{output}: must end in .csv")
-    source = McapLog(log)
-    samples = sorted(source.read(Sample), key=lambda sample: sample.t_s)
-    with output.open("w", newline="") as file:
-        write_csv(samples, file)
-    for note in source.damage:
-        print(f"{log}: {note}", file=sys.stderr)
+    form = output.suffix.lower()
+    if form not in (".csv", ".kml", ".tlog"):
+        raise InputError(f"{output}: must end in .csv, .kml or .tlog")
+    log, inputs = _open(logs, plan)
+    notes = list(log.notes)
+    with draft_of(output, inputs) as draft:
+        if form == ".tlog":
+            notes += write_tlog(log, draft)
+        elif form == ".kml":
+            write_kml(log, draft)
+        else:
+            coordinates = max((each.coordinates for each in log.plans()), default=0)
+            coordinates = coordinates or max((len(sample.w or ()) for sample in log.samples()), default=0)
+            ground_msl_m = log.frame.ground_msl_m if log.frame else None
+            with draft.open("w", newline="", encoding="utf-8") as file:
+                write_csv(log.samples(), file, coordinates, ground_msl_m, log.estimated_aircraft)
+            notes += ["w and phi are estimated, from the nearest point of the plan's shape"] * log.estimated
+    _tell(f"{logs[0]}: {note}" for note in [*log.damage, *notes])
 
 
-COMMANDS = [export]
+def _open(logs: list[Path], plan_name: str | None) -> tuple["FlightLog", list[Path]]:
+    """The log, and every file that must not be written over."""
+    from gcs.logs.opening import open_logs
+    from gcs.plan.loading import load_plan
+
+    plan = None if plan_name is None else load_plan(plan_name)
+    log = open_logs(logs, plan, thorough=True)
+    return log, [*log.paths, *([plan.source] if plan else [])]
+
+
+def _tell(notes: Iterable[str]) -> None:
+    from gcs.logs.display import printable
+
+    for note in notes:
+        print(printable(note), file=sys.stderr)
+
+
+COMMANDS = [report, export]

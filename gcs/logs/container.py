@@ -23,7 +23,7 @@ MAGIC = b"\x89MCAP0\r\n"
 _HEAD = struct.Struct("<BQ")
 _CHUNK = struct.Struct("<BQQQQI8sQ")  # head, first and last time, size, CRC, compression, packed size
 _MESSAGE = struct.Struct("<HIQQ")
-_ZSTD = b"\x04\0\0\0zstd"
+ZSTD_MARK = b"\x04\0\0\0zstd"
 _ZSTD_AT = 37
 _INDEX = struct.Struct("<BQHI")  # head, channel, size of its entries
 _MAX_CHUNK_BYTES = 64 << 20
@@ -143,11 +143,11 @@ class Container:
             return None
         opcode, length, first_ns, last_ns, size, _, compression, packed = _CHUNK.unpack_from(self._data, at)
         whole = length == _CHUNK.size - _HEAD.size + packed and at + _CHUNK.size + packed <= len(self._data)
-        sound = opcode == Opcode.CHUNK and compression == _ZSTD and size <= _MAX_CHUNK_BYTES
+        sound = opcode == Opcode.CHUNK and compression == ZSTD_MARK and size <= _MAX_CHUNK_BYTES
         return Chunk(at, first_ns, last_ns) if whole and sound else None
 
     def _next_chunk(self, at: int) -> int:
-        while (found := self._data.find(_ZSTD, at + _ZSTD_AT)) >= 0:
+        while (found := self._data.find(ZSTD_MARK, at + _ZSTD_AT)) >= 0:
             at = found - _ZSTD_AT
             if self._chunk_at(at) is not None:
                 return at

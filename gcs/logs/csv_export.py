@@ -1,20 +1,27 @@
 """One row for each position that an aircraft reported. What is not known is left empty."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from typing import TextIO
 
 from gcs.station.state import Sample
 
 
-def write_csv(samples: Sequence[Sample], file: TextIO) -> None:
-    coordinates = max([2, *(len(sample.w) for sample in samples if sample.w)])
+def write_csv(
+    samples: Iterable[Sample],
+    file: TextIO,
+    coordinates: int = 2,
+    ground_msl_m: float | None = None,
+    estimated: Collection[int] = (),
+) -> None:
+    """Every cell is a number, so nothing in a log can become a spreadsheet's formula."""
+    coordinates = max(2, coordinates)
     writer = csv.writer(file)
     writer.writerow(
         [
             *("t_s", "aircraft", "lat_deg", "lon_deg", "east_m", "north_m", "up_m"),
             *(f"w{index + 1}" for index in range(coordinates)),
-            *("phi_east_m", "phi_north_m", "phi_up_m", "east_mps", "north_mps", "up_mps"),
+            *("phi_east_m", "phi_north_m", "phi_up_m", "east_mps", "north_mps", "up_mps", "alt_msl_m", "w_estimated"),
         ]
     )
     for sample in samples:
@@ -27,10 +34,12 @@ def write_csv(samples: Sequence[Sample], file: TextIO) -> None:
                 *_cells(sample.w, coordinates, 8),
                 *_cells(sample.phi_m, 3, 3),
                 *_cells(sample.velocity_mps, 3, 2),
+                "" if ground_msl_m is None else f"{sample.position_m[2] + ground_msl_m:.3f}",
+                int(sample.aircraft in estimated) if sample.w else "",
             ]
         )
 
 
 def _cells(values: Iterable[float] | None, count: int, digits: int) -> list[str]:
-    cells = [f"{value:.{digits}f}" for value in values or ()]
+    cells = [f"{value:.{digits}f}" for value in values or ()][:count]
     return cells + [""] * (count - len(cells))

@@ -40,6 +40,11 @@ class FlightLog(ABC):
     def plan_at(self, t_s: float) -> Plan | None:
         """The same object for as long as the plan stays the same."""
 
+    def plans(self) -> list[Plan]:
+        """Each plan that was flown, in order."""
+        plan = self.plan_at(0.0)
+        return [] if plan is None else [plan]
+
     @abstractmethod
     def snapshots(self, from_s: float = 0.0, to_s: float = math.inf, every_s: float = 0.0) -> Iterator[Snapshot]:
         """In order, both ends included, and at least `every_s` apart. Only what is taken is read."""

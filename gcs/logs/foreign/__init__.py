@@ -1,0 +1,1 @@
+"""Logs that other programs recorded, and several files of one flight."""

@@ -1,0 +1,1 @@
+"""The debrief: figures, a fitted airframe, plots and one page."""

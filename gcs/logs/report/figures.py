@@ -1,0 +1,186 @@
+"""The figures of one flight. They are also the document that --json prints; docs/logs.md describes each."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+
+from gcs.guidance.route import Array
+from gcs.logs.report.airframe_file import airframe_file
+from gcs.logs.report.approach import Approach
+from gcs.logs.report.fit import Fit, fit
+from gcs.logs.report.history import History, States
+from gcs.logs.tally import WINDOW_S
+from gcs.station.state import STALE_S, Event, Severity
+
+_AT_LIMIT = 0.98
+
+
+@dataclass
+class Errors:
+    """In metres. The first two cover the last WINDOW_S of steering, as the station's own summary does."""
+
+    rms_m: float | None
+    worst_m: float | None
+    rms_since_formed_m: float | None
+    worst_since_formed_m: float | None
+
+
+@dataclass
+class Outage:
+    at_s: float
+    for_s: float
+
+
+@dataclass
+class Link:
+    round_trip_s: float | None
+    worst_round_trip_s: float | None
+    loss: float | None
+    outages: list[Outage]
+
+
+@dataclass
+class AircraftFigures:
+    id: int
+    positions: int
+    highest_m: float | None
+    path: Errors
+    estimated: bool
+    at_bank_limit_s: float | None
+    link: Link
+    fit: Fit
+    airframe_file: str | None
+
+
+@dataclass
+class EdgeFigures:
+    a: int
+    b: int
+    coordination: Errors
+
+
+@dataclass
+class Verdict:
+    level: str = "none"  # good, warning, bad; or none where there is nothing to judge by
+    headline: str = ""
+    reasons: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Figures:
+    verdict: Verdict
+    title: str
+    kind: str
+    files: list[str]
+    started_utc: str | None
+    duration_s: float
+    estimated: bool
+    engaged_at_s: float | None
+    formed_at_s: float | None
+    time_to_form_s: float | None
+    window_s: tuple[float, float]
+    path_rms_m: float | None  # of the worst aircraft
+    coordination_rms_m: float | None  # of the worst edge
+    closest: Approach | None
+    coverage: float | None
+    aircraft: list[AircraftFigures]
+    edges: list[EdgeFigures]
+    timeline: list[Event]
+    damage: list[str]
+    notes: list[str]
+
+
+def measure(history: History, closest: Approach | None) -> Figures:
+    log, engaged_s, formed_s = history.log, history.engaged_at_s, history.formed_at_s
+    end_s = log.duration_s if history.steered_until_s is None else history.steered_until_s
+    window_s = (max(end_s - WINDOW_S, engaged_s or 0.0), end_s)
+
+    def errors(t_s: Array, sizes_m: Array) -> Errors:
+        since_s = math.inf if formed_s is None else formed_s
+        return Errors(*spread(t_s, sizes_m, *window_s), *spread(t_s, sizes_m, since_s, end_s))
+
+    fleet = []
+    for id_ in history.ids:
+        fixes, states = history.fixes[id_], history.states[id_]
+        fitted = fit(fixes, states)
+        fleet.append(
+            AircraftFigures(
+                id_,
+                len(fixes.t_s),
+                float(fixes.position_m[:, 2].max()) if len(fixes.t_s) else None,
+                errors(fixes.t_s, np.linalg.norm(fixes.phi_m, axis=1)),
+                id_ in log.estimated_aircraft,
+                _at_bank_limit_s(states),
+                _link(states),
+                fitted,
+                airframe_file(history, id_, fitted),
+            )
+        )
+    edges = [EdgeFigures(*edge, errors(rows[:, 0], abs(rows[:, 1]))) for edge, rows in history.edges.items()]
+    return Figures(
+        Verdict(),
+        log.title,
+        log.kind,
+        [path.name for path in log.paths],
+        _date(log.started_unix_s),
+        log.duration_s,
+        log.estimated,
+        engaged_s,
+        formed_s,
+        None if formed_s is None or engaged_s is None else formed_s - engaged_s,
+        window_s,
+        max((each.path.rms_m for each in fleet if each.path.rms_m is not None), default=None),
+        max((each.coordination.rms_m for each in edges if each.coordination.rms_m is not None), default=None),
+        closest,
+        history.coverage,
+        fleet,
+        edges,
+        _timeline(history),
+        log.damage,
+        log.notes,
+    )
+
+
+def spread(t_s: Array, sizes_m: Array, from_s: float, to_s: float) -> tuple[float | None, float | None]:
+    """The RMS and the worst."""
+    known_m = sizes_m[(t_s >= from_s) & (t_s <= to_s) & np.isfinite(sizes_m)]
+    return (float(np.sqrt(np.mean(known_m**2))), float(known_m.max())) if len(known_m) else (None, None)
+
+
+def _at_bank_limit_s(states: States) -> float | None:
+    """By the command where there is one, since an aircraft takes time to follow it."""
+    bank_rad = np.where(np.isfinite(states.wanted_bank_rad), states.wanted_bank_rad, states.bank_rad)
+    if not np.isfinite(bank_rad + states.bank_limit_rad).any():
+        return None
+    steps_s = np.diff(states.t_s, append=states.t_s[-1]).clip(0, STALE_S)
+    return float(steps_s[abs(bank_rad) >= _AT_LIMIT * states.bank_limit_rad].sum())
+
+
+def _link(states: States) -> Link:
+    trips_s, losses, heard_s = (
+        each[np.isfinite(each)] for each in (states.round_trip_s, states.loss, states.heard_at_s)
+    )
+    marks_s = np.unique(np.append(heard_s, states.t_s[-1:])) if len(heard_s) else heard_s
+    return Link(
+        float(np.median(trips_s)) if len(trips_s) else None,
+        float(trips_s.max()) if len(trips_s) else None,
+        float(losses.mean()) if len(losses) else None,
+        [Outage(float(at_s), float(for_s)) for at_s, for_s in zip(marks_s, np.diff(marks_s)) if for_s > STALE_S],
+    )
+
+
+def _timeline(history: History) -> list[Event]:
+    entries = list(history.log.events)
+    for deed in history.log.deeds:
+        whom = f"(aircraft {', '.join(map(str, deed.aircraft))})" if deed.aircraft else ""
+        words = " ".join(filter(None, [f"{deed.by}: {deed.verb}", deed.detail, whom]))
+        entries.append(Event(deed.t_s, Severity.INFO, "command", words))
+    return sorted(entries, key=lambda entry: entry.t_s)
+
+
+def _date(unix_s: float | None) -> str | None:
+    if unix_s is None or not 0 < unix_s < 1e10:
+        return None
+    return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="seconds")

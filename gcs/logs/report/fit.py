@@ -1,0 +1,123 @@
+"""What an aircraft really did: its speed, its wind, how hard it turns and how fast it rolls."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcs.geo import GRAVITY_MPS2
+from gcs.guidance.route import Array
+from gcs.logs.report.history import Fixes, States
+
+_STEP_S = 0.1
+_TURN_STEPS = 30  # turns are compared over 3 s, so that the jitter of a link does not count
+_LEAST_STEPS = 200
+_LEAST_SPEED_MPS = 5.0
+_LEAST_BANK_RAD = math.radians(5)
+_GAP_S = 1.5
+
+
+@dataclass
+class Fit:
+    """None where the flight does not show it."""
+
+    cruise_mps: float | None = None  # true airspeed
+    wind_mps: float | None = None
+    wind_from_deg: float | None = None
+    turn_gain: float | None = None
+    roll_lag_s: float | None = None  # from command to bank, delay included
+
+
+def fit(fixes: Fixes, states: States) -> Fit:
+    result = Fit()
+    if len(fixes.t_s) < 20 or len(states.t_s) < 20:
+        return result
+    t_s = np.arange(states.t_s[0], min(states.t_s[-1], states.t_s[0] + 48 * 3600), _STEP_S)
+    ground_mps = np.column_stack([_on_grid(t_s, fixes.t_s, values) for values in fixes.velocity_mps.T[:2]])
+    aloft = np.isfinite(_on_grid(t_s, states.t_s, states.position_m[:, 2]) + ground_mps[:, 0])
+    sensed_mps = _on_grid(t_s, states.t_s, states.airspeed_mps)
+    sensed = bool(aloft.any() and (sensed_mps[aloft] > _LEAST_SPEED_MPS).mean() > 0.5)
+    aloft &= (sensed_mps if sensed else np.hypot(*ground_mps.T)) > _LEAST_SPEED_MPS
+    bank_rad = np.where(aloft, _on_grid(t_s, *_when_new(states.t_s, states.bank_rad)), np.nan)
+    result.roll_lag_s = _roll_lag_s(_on_grid(t_s, *_when_new(states.t_s, states.wanted_bank_rad)), bank_rad)
+    wind_mps = _wind_mps(ground_mps[aloft], sensed_mps[aloft] if sensed else np.ones(aloft.sum()))
+    if wind_mps is not None:
+        air_mps = np.where(aloft[:, None], ground_mps - wind_mps, np.nan)
+        result.cruise_mps = float(np.nanmedian(np.hypot(*air_mps.T)))
+        result.wind_mps = math.hypot(*wind_mps)
+        result.wind_from_deg = math.degrees(math.atan2(-wind_mps[0], -wind_mps[1])) % 360
+        result.turn_gain = _turn_gain(air_mps, bank_rad)
+    return result
+
+
+def _on_grid(grid_s: Array, t_s: Array, values: Array) -> Array:
+    gaps = np.diff(t_s, append=np.inf) > _GAP_S
+    marks_s, marked = np.concatenate([t_s, t_s[gaps] + 1e-3]), np.concatenate([values, np.full(gaps.sum(), np.nan)])
+    order = np.argsort(marks_s, kind="stable")
+    return np.asarray(np.interp(grid_s, marks_s[order], marked[order], np.nan, np.nan))
+
+
+def _when_new(t_s: Array, values: Array) -> tuple[Array, Array]:
+    """Snapshots repeat a reading until the next comes, which would look like more lag."""
+    new = np.diff(values, prepend=np.nan) != 0
+    steady = t_s - np.maximum.accumulate(np.where(new, t_s, -np.inf)) > 1.0
+    return t_s[new | steady], values[new | steady]
+
+
+def _wind_mps(ground_mps: Array, airspeed: Array) -> Array | None:
+    """The centre of the circle that ground velocities lie on. The airspeed sensor's scale is not trusted."""
+    from scipy.optimize import least_squares
+
+    if len(ground_mps) < _LEAST_STEPS:
+        return None
+    thin = max(1, len(ground_mps) // 3000)
+    ground_mps, airspeed = ground_mps[::thin], airspeed[::thin] / np.median(airspeed)
+    start = [0.0, 0.0, float(np.median(np.hypot(*ground_mps.T)))]
+    found = least_squares(lambda x: np.hypot(*(ground_mps - x[:2]).T) - x[2] * airspeed, start, loss="soft_l1")
+    air_mps = ground_mps - found.x[:2]
+    compass_points = np.unique(np.floor(np.arctan2(air_mps[:, 1], air_mps[:, 0]) / (math.tau / 8)))
+    sound = len(compass_points) >= 5 and np.median(abs(found.fun)) < 0.15 * found.x[2]
+    return np.asarray(found.x[:2]) if sound else None
+
+
+def _turn_gain(air_mps: Array, bank_rad: Array) -> float | None:
+    """The turn through the air, over what the bank would give with no slip."""
+    air = air_mps[:, 0] + 1j * air_mps[:, 1]
+    window = np.ones(_TURN_STEPS)
+    turned_rad = np.convolve(np.angle(air[1:] * air[:-1].conj()), window, "valid")
+    banked = np.where(abs(bank_rad) < 1.3, bank_rad, np.nan)
+    ideal_rps = -GRAVITY_MPS2 * np.tan(banked) / np.maximum(abs(air), 1.0)
+    ideal_rad = np.convolve((ideal_rps[1:] + ideal_rps[:-1]) / 2 * _STEP_S, window, "valid")
+    least_rad = GRAVITY_MPS2 * math.tan(_LEAST_BANK_RAD) / np.nanmedian(abs(air)) * _TURN_STEPS * _STEP_S
+    fits = []
+    for late in range(-10, 11):  # a bank and a velocity reach the log with different delays
+        ideal, turned = np.roll(ideal_rad, -late), turned_rad
+        usable = (abs(ideal) > least_rad) & np.isfinite(turned)
+        if usable.sum() >= _LEAST_STEPS / 2:
+            ideal, turned = ideal[usable], turned[usable]
+            gain = float(ideal @ turned / (ideal @ ideal))
+            fits.append((float(np.std(turned - gain * ideal) / np.sqrt(np.mean(ideal**2))), gain))
+    scatter, gain = min(fits, default=(math.inf, 0.0))
+    return gain if scatter < 0.4 * gain else None
+
+
+def _roll_lag_s(wanted_rad: Array, bank_rad: Array) -> float | None:
+    """The first-order lag that best turns the commands into the bank, if they move enough to show it."""
+    from scipy.signal import lfilter
+
+    settled = np.convolve(np.isfinite(wanted_rad + bank_rad), np.ones(_TURN_STEPS))[: len(bank_rad)] == _TURN_STEPS
+    if settled.sum() < _LEAST_STEPS:
+        return None
+    commands, actual = np.nan_to_num(wanted_rad), bank_rad[settled] - bank_rad[settled].mean()
+
+    def misfit(lag_s: float) -> float:
+        share = _STEP_S / (2 * lag_s + _STEP_S)  # the trapezoid rule, which adds no delay of its own
+        lagged = lfilter([share, share], [1, 2 * share - 1], commands)[settled]
+        lagged -= lagged.mean()
+        return float(np.std(actual - lagged * (lagged @ actual) / max(lagged @ lagged, 1e-12)))
+
+    lags_s = np.arange(0.02, 2.0, 0.02)
+    misfits = np.array([misfit(lag_s) for lag_s in lags_s])
+    best = int(misfits.argmin())
+    clear = np.std(actual) > _LEAST_BANK_RAD / 2 and misfits[best] < min(0.5 * np.std(actual), 0.9 * misfits[-1])
+    return round(float(lags_s[best]), 2) if clear and best > 0 else None

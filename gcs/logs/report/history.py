@@ -1,0 +1,116 @@
+"""A whole log as columns of numbers. NaN means not known."""
+
+import math
+from array import array
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gcs.guidance.route import Array
+from gcs.logs.flight_log import FlightLog
+from gcs.logs.own_log import OwnLog
+from gcs.logs.tally import FORMED_WITHIN_M, worst_error_m
+from gcs.plan.plan import Plan
+from gcs.station.state import STEERED, AircraftState, Snapshot
+
+_MOST_MADE_UP = 40_000  # snapshots of another program's log
+_AIRBORNE_M = 10.0
+_NOWHERE = (math.nan,) * 3
+
+
+class Fixes(NamedTuple):
+    """One aircraft's reported positions."""
+
+    t_s: Array
+    position_m: Array
+    velocity_mps: Array
+    phi_m: Array
+
+
+class States(NamedTuple):
+    """One aircraft, in each snapshot."""
+
+    position_m: Array  # carried on to the snapshot's time, while it is in the air
+    velocity_mps: Array
+    t_s: Array
+    steered: Array  # 0 or 1
+    bank_rad: Array
+    wanted_bank_rad: Array
+    bank_limit_rad: Array
+    wanted_climb_mps: Array
+    airspeed_mps: Array
+    round_trip_s: Array
+    loss: Array
+    heard_at_s: Array
+
+
+class History:
+    def __init__(self, log: FlightLog) -> None:
+        self.log = log
+        self.engaged_at_s: float | None = None
+        self.formed_at_s: float | None = None
+        self.steered_until_s: float | None = None
+        self.coverage: float | None = None
+        self._own = isinstance(log, OwnLog)
+        states: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
+        edges: defaultdict[tuple[int, int], array[float]] = defaultdict(lambda: array("d"))
+        fixes: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
+        for snapshot in log.snapshots(every_s=0 if self._own else log.duration_s / _MOST_MADE_UP):
+            t_s, plan = snapshot.t_s, log.plan_at(snapshot.t_s)
+            self._milestones(snapshot, plan)
+            for state in snapshot.aircraft:
+                states[state.id].extend(self._row(state, t_s, plan))
+            for edge in snapshot.edges:
+                error_m = edge.error_m or [math.nan]
+                edges[edge.a, edge.b].extend((t_s, error_m[0] if len(error_m) == 1 else math.hypot(*error_m)))
+        for sample in log.samples():
+            phi_m = sample.phi_m if sample.phi_m and len(sample.phi_m) == 3 else _NOWHERE
+            fixes[sample.aircraft].extend((sample.t_s, *sample.position_m, *sample.velocity_mps, *phi_m))
+        self.ids = sorted({*states, *fixes})
+        self.edges = {edge: _table(flat, 2) for edge, flat in edges.items()}  # time, and error in metres
+        self.states: dict[int, States] = {}
+        self.fixes: dict[int, Fixes] = {}
+        for id_ in self.ids:
+            rows = _table(states[id_], len(States._fields) + 4)
+            self.states[id_] = States(rows[:, :3], rows[:, 3:6], *rows.T[6:])
+            rows = _table(fixes[id_], 10)
+            self.fixes[id_] = Fixes(rows[:, 0], rows[:, 1:4], rows[:, 4:7], rows[:, 7:])
+            if id_ in log.estimated_aircraft and len(self.states[id_].t_s):
+                rows[np.interp(rows[:, 0], self.states[id_].t_s, self.states[id_].steered) < 1, 7:] = np.nan
+
+    def _milestones(self, snapshot: Snapshot, plan: Plan | None) -> None:
+        self.coverage = self.coverage if snapshot.coverage is None else snapshot.coverage
+        if any(state.phase in STEERED for state in snapshot.aircraft):
+            self.steered_until_s = snapshot.t_s
+            self.engaged_at_s = snapshot.t_s if self.engaged_at_s is None else self.engaged_at_s
+            if self.formed_at_s is None:
+                # Another program's log may hold aircraft that are no part of the plan.
+                fleet = [state for state in snapshot.aircraft if plan is None or state.id in plan.aircraft]
+                if fleet and worst_error_m(replace(snapshot, aircraft=fleet)) < FORMED_WITHIN_M:
+                    self.formed_at_s = snapshot.t_s
+
+    def _row(self, state: AircraftState, t_s: float, plan: Plan | None) -> list[float]:
+        sample, steered = state.fresh_sample(t_s), state.phase in STEERED
+        motion = [*_NOWHERE, *_NOWHERE]
+        if sample is not None and (sample.position_m[2] > _AIRBORNE_M or (steered and self._own)):
+            age_s = t_s - sample.t_s
+            motion = [*(p + v * age_s for p, v in zip(sample.position_m, sample.velocity_mps)), *sample.velocity_mps]
+        # The station goes on showing the last values that it had.
+        commanding = state.fresh_w(t_s) is not None or not self._own
+        readings = (
+            state.bank_rad if sample else None,
+            state.wanted_bank_rad if commanding else None,
+            plan.aircraft[state.id].airframe.max_bank_rad if plan and state.id in plan.aircraft else None,
+            state.wanted_climb_mps if commanding else None,
+            state.airspeed_mps if sample else None,
+            state.round_trip_s,
+            state.loss if state.heard_at_s is not None and (self._own or self.log.kind == "tlog") else None,
+            state.heard_at_s,
+        )
+        return [*motion, t_s, steered, *(math.nan if value is None else value for value in readings)]
+
+
+def _table(flat: "array[float]", width: int) -> Array:
+    return np.frombuffer(flat).reshape(-1, width) if flat else np.empty((0, width))

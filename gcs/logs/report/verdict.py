@@ -1,0 +1,70 @@
+"""Did the flight go well? One line, and the reasons."""
+
+import numpy as np
+
+from gcs.logs.display import clock
+from gcs.logs.report.figures import Figures, Verdict, spread
+from gcs.logs.report.history import History
+from gcs.logs.tally import FORMED_WITHIN_M
+from gcs.station.state import Severity
+
+_BANK_LIMIT_SHARE = 0.1
+_ALARMS_NAMED = 3
+
+
+def judge(figures: Figures, history: History) -> Verdict:
+    level, headline = _formation(figures, history)
+    reasons = _concerns(figures)
+    closest = figures.closest
+    if closest is not None and closest.limit_m is not None and closest.distance_m < closest.limit_m:
+        level, reasons = "bad", [headline, *reasons]
+        headline = (
+            f"Too close: aircraft {closest.a} and {closest.b} came within {closest.distance_m:.1f} m "
+            f"at {clock(closest.t_s)}, and the plan asks for {closest.limit_m:g} m"
+        )
+    elif reasons and level == "good":
+        level = "warning"
+    return Verdict(level, headline, reasons)
+
+
+def _formation(figures: Figures, history: History) -> tuple[str, str]:
+    flown = f"{len(figures.aircraft)} aircraft for {clock(figures.duration_s)}"
+    if not history.log.plans():
+        return "none", f"{flown}, with no plan to judge by; give --plan for errors against one"
+    if figures.engaged_at_s is None:
+        return "none", f"{flown}; the plan was never flown"
+    label = " (estimated)" if figures.estimated else ""
+    if figures.formed_at_s is None:
+        errors = _errors(figures.path_rms_m, figures.coordination_rms_m)
+        return "bad", f"Never formed to within {FORMED_WITHIN_M:g} m: {errors}{label}"
+    # A short flight's window still holds the joining, which says nothing of how well it held.
+    span_s = (max(figures.window_s[0], figures.formed_at_s), figures.window_s[1])
+    paths = [spread(each.t_s, np.linalg.norm(each.phi_m, axis=1), *span_s)[0] for each in history.fixes.values()]
+    gaps = [spread(rows[:, 0], abs(rows[:, 1]), *span_s)[0] for rows in history.edges.values()]
+    path_m, gap_m = (max((rms for rms in each if rms is not None), default=None) for each in (paths, gaps))
+    held = max(path_m or 0.0, gap_m or 0.0) <= FORMED_WITHIN_M
+    outcome = f"Formed in {figures.time_to_form_s:.0f} s {'and held' if held else 'but did not hold'}"
+    return "good" if held else "warning", f"{outcome}: {_errors(path_m, gap_m)}{label}"
+
+
+def _errors(path_m: float | None, gap_m: float | None) -> str:
+    parts = [f"{size:.2f} m {what}" for size, what in ((path_m, "off the path"), (gap_m, "out of step")) if size]
+    return " and ".join(parts) + ", RMS" if parts else "no errors were reported"
+
+
+def _concerns(figures: Figures) -> list[str]:
+    alarms = [entry for entry in figures.timeline if entry.severity is Severity.ALARM]
+    reasons = [f"Alarm at {clock(alarm.t_s)}: {alarm}" for alarm in alarms[:_ALARMS_NAMED]]
+    if len(alarms) > _ALARMS_NAMED:
+        reasons.append(f"{len(alarms) - _ALARMS_NAMED} more alarms are in the timeline")
+    steered_s = figures.window_s[1] - (figures.engaged_at_s or 0.0)
+    for each in figures.aircraft:
+        if outages := each.link.outages:
+            longest = max(outages, key=lambda outage: outage.for_s)
+            more = f", the longest of {len(outages)} times" if len(outages) > 1 else ""
+            reasons.append(f"Aircraft {each.id} was not heard for {longest.for_s:.0f} s at {clock(longest.at_s)}{more}")
+        if each.at_bank_limit_s and each.at_bank_limit_s > _BANK_LIMIT_SHARE * steered_s:
+            reasons.append(f"Aircraft {each.id} was at its bank limit for {each.at_bank_limit_s:.0f} s")
+        if figures.engaged_at_s is not None and figures.path_rms_m is not None and each.path.rms_m is None:
+            reasons.append(f"Aircraft {each.id} was not on the plan at the end")
+    return [*reasons, *(f"The log is not whole: {note}" for note in figures.damage)]

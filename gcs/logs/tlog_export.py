@@ -1,0 +1,93 @@
+"""A .tlog for Mission Planner and QGroundControl.
+
+Recorded MAVLink is copied byte for byte. An aircraft that has none is given the few messages that draw it.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from gcs.errors import GcsError
+from gcs.guidance.vectors import clip
+from gcs.logs.flight_log import FlightLog
+from gcs.logs.foreign.tlog import STAMP_BYTES
+from gcs.station.state import AircraftState, Sample
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Encoder, Message, clock_ms, mav
+
+_UNDATED_UNIX_S = 946_684_800.0  # 1 January 2000
+_STATES_EVERY_S = 0.2
+
+
+def write_tlog(log: FlightLog, path: Path) -> list[str]:
+    """Returns what the user should know of the result."""
+    spoken = {frame.system for _, frame in log.mavlink() if frame.message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT}
+    silent = {sample.aircraft for sample in log.samples()} - spoken
+    streams = [((t_s, frame.raw) for t_s, frame in log.mavlink())]
+    notes = [] if log.started_unix_s else ["the log has no date, so the .tlog begins on 1 January 2000"]
+    if silent:
+        streams.append(each for each in _made_up(log, silent))
+        notes.append(
+            f"aircraft {', '.join(map(str, sorted(silent)))}: only position, bank, heading and airspeed "
+            "are carried over into MAVLink"
+        )
+    zero_us = round((log.started_unix_s or _UNDATED_UNIX_S) * 1e6)
+    with path.open("wb") as file:
+        for t_s, raw in heapq.merge(*streams, key=lambda stamped: stamped[0]):
+            file.write(((zero_us + round(t_s * 1e6)) % 2**64).to_bytes(STAMP_BYTES, "big") + raw)
+    return notes
+
+
+def _made_up(log: FlightLog, ids: set[int]) -> Iterator[tuple[float, bytes]]:
+    if log.frame is None:
+        raise GcsError(f"{log.paths[0]}: its plan is lost, and with it the height of the site; give --plan")
+    encoders = {id_: Encoder(id_ % 256, AUTOPILOT_COMPONENT) for id_ in ids}
+    states = {id_: AircraftState(id_) for id_ in ids}
+    beat_at_s = dict.fromkeys(ids, -math.inf)
+    snapshots = log.snapshots(every_s=_STATES_EVERY_S)
+    coming = next(snapshots, None)
+    for sample in log.samples():
+        t_s, id_ = sample.t_s, sample.aircraft
+        while coming is not None and coming.t_s <= t_s:
+            states |= {state.id: state for state in coming.aircraft}
+            coming = next(snapshots, None)
+        if id_ not in ids:
+            continue
+        messages = _telemetry(sample, states[id_], log.frame.ground_msl_m)
+        if t_s - beat_at_s[id_] >= 1.0:
+            beat_at_s[id_], armed = t_s, mav.MAV_MODE_FLAG_SAFETY_ARMED * states[id_].armed
+            kind = (mav.MAV_TYPE_FIXED_WING, mav.MAV_AUTOPILOT_GENERIC)
+            messages.insert(0, mav.MAVLink_heartbeat_message(*kind, armed, 0, mav.MAV_STATE_ACTIVE, 3))
+        for message in messages:
+            yield t_s, encoders[id_].encode(message)
+
+
+def _whole(value: float, bits: int) -> int:
+    return round(clip(value, -(1 << bits - 1), (1 << bits - 1) - 1))
+
+
+def _telemetry(sample: Sample, state: AircraftState, ground_msl_m: float) -> list[Message]:
+    int16, int32 = partial(_whole, bits=16), partial(_whole, bits=32)
+    east_mps, north_mps, up_mps = sample.velocity_mps
+    time_ms, up_m, speed_mps = clock_ms(max(sample.t_s, 0)), sample.position_m[2], math.hypot(east_mps, north_mps)
+    heading_rad = math.atan2(north_mps, east_mps) if state.heading_rad is None else state.heading_rad
+    yaw_rad = math.remainder(math.pi / 2 - heading_rad, math.tau)
+    compass_cdeg, course_cdeg = (
+        round(math.degrees(a) * 100) % 36000 for a in (yaw_rad, math.atan2(east_mps, north_mps))
+    )
+    place = (int32(sample.lat_deg * 1e7), int32(sample.lon_deg * 1e7), int32((up_m + ground_msl_m) * 1000))
+    velocity = (int16(north_mps * 100), int16(east_mps * 100), int16(-up_mps * 100))
+    satellites = 255 if state.satellites is None else state.satellites % 256
+    messages: list[Message] = [
+        mav.MAVLink_gps_raw_int_message(
+            time_ms * 1000, 3, *place, 65535, 65535, int16(speed_mps * 100), course_cdeg, satellites
+        ),
+        mav.MAVLink_global_position_int_message(time_ms, *place, int32(up_m * 1000), *velocity, compass_cdeg),
+    ]
+    if state.bank_rad is not None:
+        messages.append(mav.MAVLink_attitude_message(time_ms, state.bank_rad, 0, yaw_rad, 0, 0, 0))
+    if state.airspeed_mps is not None:
+        hud = (state.airspeed_mps, speed_mps, compass_cdeg // 100, 0, up_m + ground_msl_m, up_mps)
+        messages.append(mav.MAVLink_vfr_hud_message(*hud))
+    return messages
