@@ -77,7 +77,8 @@ def main() -> None:
     if job == "gcs":
         command = [str(PYTHON), "-P", "-m", "gcs", *arguments]
     elif job == "bench":
-        command = [str(PYTHON), "-P", "-m", "scripts.benchmarks", *arguments]
+        os.chdir(ROOT)
+        command = [str(PYTHON), "-m", "scripts.benchmarks", *arguments]
     elif job == "test":
         os.chdir(ROOT)
         # pytest-qt stops the whole run if Qt cannot load. Without it, only the window's tests are skipped.

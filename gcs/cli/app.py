@@ -2,7 +2,7 @@
 
 import typer
 
-from gcs.cli import debriefing, flying, planning, tools, window
+from gcs.cli import debriefing, flying, planning, rehearsing, studying, tools, window
 
 app = typer.Typer(
     help="A ground station for flying fixed-wing aircraft in formation. Try: gcs sitl lissajous",
@@ -11,6 +11,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for module in (planning, flying, window, tools, debriefing):
+
+@app.callback(invoke_without_command=True)
+def start(context: typer.Context) -> None:
+    if context.invoked_subcommand is None:
+        window.start_screen()
+
+
+for module in (planning, flying, rehearsing, window, tools, debriefing, studying):
     for command in module.COMMANDS:
-        app.command()(command)
+        app.command(command.__name__.rstrip("_"))(command)

@@ -19,6 +19,9 @@ def sitl(
     speed: Annotated[str, typer.Option(metavar="X", help="Times real time, or max.")] = "1",
     seed: Seed = 1,
     log: LogFile = None,
+    vary: Annotated[
+        bool, typer.Option("--vary", help="Use the conditions that `gcs rehearse` gives this seed.")
+    ] = False,
 ) -> None:
     """Rehearse a plan with simulated aircraft. It uploads and engages by itself."""
     from gcs.cli.hosting import default_log, host
@@ -27,12 +30,14 @@ def sitl(
     from gcs.plan.loading import load_plan
     from gcs.runtime.rehearsal import Rehearsal
     from gcs.runtime.runner import Runner
+    from gcs.runtime.trials import varied
 
     pace, loaded = _speed(speed), load_plan(plan)
     findings = check_plan(loaded)
     for finding in findings:
         anyway = " (rehearsing it anyway)" if finding.level is Level.NO_GO else ""
         print(f"{finding.level}: {finding}{anyway}", file=sys.stderr)
+    loaded = varied(loaded, seed) if vary else loaded
     rehearsal = Rehearsal(loaded, seed, log or default_log(loaded, "rehearsal"), findings=findings)
     tally = host(Runner(rehearsal, duration, pace), headless)
     if tally.engaged_at_s is None and rehearsal.now_s >= _ENGAGE_WITHIN_S:

@@ -8,6 +8,11 @@ import numpy as np
 
 from gcs.guidance.route import Array
 
+ESCAPE_BANK_RAD = math.radians(30)
+
+_REACTION_S = 1.5
+_SPARE_M = 8.0
+
 
 @dataclass(frozen=True)
 class Zone:
@@ -45,3 +50,23 @@ class Zone:
 def margins_m(zones: Sequence[Zone], places_m: Array) -> Array:
     """A place must be inside every keep-in zone and outside every keep-out zone, as on ArduPilot."""
     return np.asarray(np.min([np.full(len(places_m), np.inf), *(zone.margins_m(places_m) for zone in zones)], axis=0))
+
+
+def escape_paths_m(
+    places_m: Array, velocities_mps: Array, refuge_m: Sequence[float], turn_rps: float, wind_mps: Sequence[float]
+) -> Array:
+    """Where each aircraft would go if it were sent to `refuge_m` now: [aircraft, point, east and north].
+
+    It flies on while the order gets there, and then turns the short way until it faces the refuge.
+    """
+    air = (velocities_mps[:, :2] - wind_mps) @ [1, 1j]
+    start = (places_m[:, :2] + _REACTION_S * velocities_mps[:, :2]) @ [1, 1j]
+    turn_rad = np.angle((complex(*refuge_m[:2]) - start) * np.conj(air))[:, None] * np.linspace(0, 1, 9)
+    arc = (air[:, None] * (np.exp(1j * turn_rad) - 1) / 1j) * np.sign(turn_rad) / turn_rps
+    path = start[:, None] + arc + complex(*wind_mps) * np.abs(turn_rad) / turn_rps
+    return np.stack([path.real, path.imag], axis=2)
+
+
+def escape_margins_m(zones: Sequence[Zone], paths_m: Array) -> Array:
+    """Negative when it is the last moment to turn away."""
+    return np.asarray(margins_m(zones, paths_m.reshape(-1, 2)).reshape(len(paths_m), -1).min(axis=1) - _SPARE_M)

@@ -1,6 +1,6 @@
 """Where to start w. Left at 0, it could be across the field, or on the wrong strand of a crossing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +28,16 @@ def _cost_m(joiner: Joiner, places: Samples) -> Array:
     return np.asarray(distance_m + joiner.turn_radius_m * (1 - np.cos(turn_rad)))
 
 
-def formation_start(joiners: Sequence[Joiner], offsets: Sequence[Vector]) -> list[float]:
-    """The w - w* at which the whole fleet is nearest to being in formation."""
+def formation_start(joiners: Sequence[Joiner], slots: Sequence[Callable[[Vector], Vector]]) -> list[float]:
+    """The formation's own w at which the fleet is nearest to its places. Each slot maps that to an aircraft's w."""
     route = joiners[0].route
     centre = [span / 2 if period else 0.0 for span, period in zip(route.spans, route.periods)]
-    phases = route.grid(centre, route.spans, _CANDIDATES)
-    total_m = sum(_cost_m(each, each.route.sample(phases + offset)) for each, offset in zip(joiners, offsets))
+    # A coordinate that does not run stays at its offset: it is a choice of latitude, say.
+    phases = route.grid(centre, route.spans, _CANDIDATES) * np.not_equal(route.u, 0)
+    total_m = sum(
+        _cost_m(each, each.route.sample(np.array([slot(phase) for phase in phases.tolist()])))
+        for each, slot in zip(joiners, slots)
+    )
     best: list[float] = phases[int(np.argmin(total_m))].tolist()
     return best
 
@@ -41,7 +45,7 @@ def formation_start(joiners: Sequence[Joiner], offsets: Sequence[Vector]) -> lis
 def starting_w(joiner: Joiner, near_w: Vector) -> list[float]:
     """The nearest point that suits the heading, preferring one close to `near_w`, its place in the formation."""
     route, best = joiner.route, list(near_w)
-    spans = route.spans
+    spans = [span * bool(u) for span, u in zip(route.spans, route.u)]
     for count in (_CANDIDATES, 49, 49):
         places = route.sample(route.grid(best, spans, count))
         gap_m = np.linalg.norm((places.w - np.asarray(near_w)) * route.scales_m, axis=1)

@@ -13,7 +13,6 @@ from gcs.guidance.vectors import Vector, clip, combine, dot
 
 # The law divides by the field's horizontal length h, about 1 on the shape. Below this it stops doing so.
 _LEAST_H = 0.05
-_HEIGHT_GAIN = 2.0  # the autopilot's slow height loop needs more urging than its quick roll loop
 _LEAST_STRIDE = 0.02  # of the mean; it is 0 at a cusp
 
 
@@ -64,7 +63,7 @@ def steer(
     # Without the limit, a large gap would turn the field round.
     limit, kc = gains.coordination_limit, gains.coordination_per_m
     pull = [clip(kc * gap, -limit, limit) / scale_m for gap, scale_m in zip(gap_m, scales_m)]
-    k = [gains.path_per_m, gains.path_per_m, _HEIGHT_GAIN * gains.path_per_m]
+    k = [gains.path_per_m] * len(position_m)
     phi, chi, chi_w = field(jet, position_m, u, k, pull, scales_m)
 
     east_mps, north_mps = velocity_mps[0], velocity_mps[1]

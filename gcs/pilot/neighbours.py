@@ -23,10 +23,5 @@ class Neighbours:
         if known is None or value.t_s >= known.t_s or known.t_s > now_s + STALE_S:
             self._newest[sender] = value
 
-    def wanted(self, now_s: float) -> list[Vector]:
-        """Where each fresh neighbour would have this aircraft's w now."""
-        return [
-            [there + lead for there, lead in zip(value.at(now_s), self._leads[sender])]
-            for sender, value in self._newest.items()
-            if abs(now_s - value.t_s) <= STALE_S
-        ]
+    def fresh(self, now_s: float) -> dict[int, TimedW]:
+        return {sender: value for sender, value in self._newest.items() if abs(now_s - value.t_s) <= STALE_S}

@@ -6,16 +6,18 @@ Whenever it stops it stays stopped: each of the station's engagements is good fo
 import math
 from typing import Any
 
+from gcs.guidance.passage import Drift
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import clip
-from gcs.pilot.guide import STEP_S, Guide, Steering
+from gcs.pilot.guide import STEP_S, Guide, Steering, Surroundings
 from gcs.pilot.inbox import Inbox
+from gcs.pilot.lookout import Lookout
 from gcs.plan.budget import AIRSPEED_HZ, HEIGHT_HZ
 from gcs.wire import arduplane
-from gcs.wire.formation import Chunk, FormationMessage, NeighbourW, Order, Report, Status, Stop, tag_of
+from gcs.wire.formation import Centre, Chunk, FormationMessage, NeighbourW, Order, Report, Status, Stop, Traffic, tag_of
 from gcs.wire.mavlink import Frame, Message, clock_ms, mav
-from gcs.wire.telemetry import BootClock, has_position, read_fix
+from gcs.wire.telemetry import BootClock, has_position, read_fix, read_wind
 
 POSITION_TIMEOUT_S = 2.0  # under the autopilot's 3 s hold on the last bank
 # Another station's heartbeats can hide the loss of ours from the autopilot, so the pilot keeps its own watch.
@@ -42,6 +44,7 @@ class Pilot:
         self._guide: Guide | None = None
         self._active = self._engagement = 0
         self._clock = BootClock()
+        self._lookout, self._drift, self._wind_mps = Lookout(), Drift(), (0.0, 0.0)
         self._guided, self._has_gps, self._bank_rad = False, True, 0.0
         self._fix_t_s = self._fix_at_s = self._heartbeat_at_s = self._station_at_s = -math.inf
         self._done_at_s: dict[str, float] = {}
@@ -66,6 +69,8 @@ class Pilot:
                 )
             case mav.MAVLINK_MSG_ID_GPS_RAW_INT:
                 self._has_gps = frame.message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
+            case mav.MAVLINK_MSG_ID_WIND:
+                self._wind_mps = read_wind(frame.message) or self._wind_mps
             case mav.MAVLINK_MSG_ID_ATTITUDE if math.isfinite(frame.message.roll):
                 self._bank_rad = frame.message.roll
         self._watch(now_s)
@@ -75,7 +80,11 @@ class Pilot:
         if isinstance(message, NeighbourW):
             if self._guide is not None and message.tag == tag_of(self._active):
                 value = TimedW(self._clock.read(message.time_ms), message.w, message.w_rate)
-                self._guide.neighbours.hear(message.sender, value, self._fix_t_s)
+                self._guide.place.neighbours.hear(message.sender, value, self._fix_t_s)
+        elif isinstance(message, Traffic):
+            self._lookout.hear(message, self._clock.read(message.time_ms))
+        elif isinstance(message, Centre):
+            self._drift = Drift(self._clock.read(message.time_ms), message[1:3], message[3:5])
         elif isinstance(message, Chunk):
             if answer := self._inbox.take(message):
                 self.to_station.append(answer)
@@ -92,8 +101,9 @@ class Pilot:
     def halt(self, why: Stop, now_s: float) -> None:
         if self.steering:
             self.stop, self._parting_left = why, _PARTING_REPEATS
-            if self._guided:
-                self.to_autopilot.append(arduplane.bank(self._id, 0.0))
+            if self._guided and self._guide is not None:
+                fresh = why not in (Stop.NO_POSITION, Stop.REBOOTED, Stop.LAW_FAILED)
+                self.to_autopilot.append(arduplane.bank(self._id, self._guide.parting_bank_rad() if fresh else 0.0))
             self._part(now_s)
             self._tell_status()
 
@@ -145,7 +155,12 @@ class Pilot:
         if self.steering and self._guide is not None and self._due("step", STEP_S / 2):
             try:
                 fix = read_fix(message, self._guide.frame, t_s)
-                self._send(self._guide, self._guide.step(fix, self.link_delay_s))
+                self._send(
+                    self._guide,
+                    self._guide.step(
+                        fix, Surroundings(self.link_delay_s, self._wind_mps, self._drift, self._lookout.others(t_s))
+                    ),
+                )
             except (ShapeError, arduplane.NotFinite, ArithmeticError):
                 self.halt(Stop.LAW_FAILED, now_s)
 
@@ -163,7 +178,9 @@ class Pilot:
             commands = (steering.bank_rad, steering.climb_mps, steering.airspeed_mps)
             stamp = (tag_of(self._active), clock_ms(self._fix_t_s))
             east_m, north_m, up_m = steering.phi_m
-            self.to_station.append(Report(*stamp, east_m, north_m, up_m, *commands, steering.w, steering.w_rate))
+            self.to_station.append(
+                Report(*stamp, east_m, north_m, up_m, *commands, steering.avoiding, steering.w, steering.w_rate)
+            )
 
     def _due(self, what: str, every_s: float) -> bool:
         if self._fix_t_s - self._done_at_s.get(what, -math.inf) < every_s - _SLACK_S:
@@ -185,7 +202,7 @@ class Pilot:
 
     def _tell_status(self) -> None:
         guide = self._guide
-        heard = len(guide.neighbours.wanted(self._fix_t_s)) if guide else 0
+        heard = len(guide.place.neighbours.fresh(self._fix_t_s)) if guide else 0
         plans = (self._inbox.staged_checksum, self._active)
         turn_gain = guide.turning.gain if guide else 0.0
         self.to_station.append(Status(self._boot, *plans, self._engagement, self.stop, heard, turn_gain))

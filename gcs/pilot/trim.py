@@ -3,8 +3,6 @@
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
 
-MAX_TRIM_MPS = 2.0
-
 _GAIN_PER_S = 0.16
 _INTEGRAL_TIME_S = 50.0
 # Only differences in speed are observed, so without a leak the whole fleet could drift off cruise.
@@ -16,16 +14,14 @@ _SLEW_MPS2 = 0.5
 
 class AirspeedTrim:
     def __init__(self, airframe: Airframe) -> None:
-        low_mps, high_mps = airframe.airspeed_range_mps
         self._cruise_mps = airframe.cruise_mps
-        self._low_mps = max(low_mps - airframe.cruise_mps, -MAX_TRIM_MPS)
-        self._high_mps = min(high_mps - airframe.cruise_mps, MAX_TRIM_MPS)
+        self._low_mps, self._high_mps = airframe.trim_range_mps
         self._integral_mps = 0.0
         self._trim_mps = 0.0
 
-    def step(self, behind_m: float | None, dt_s: float) -> float:
+    def step(self, behind_m: float | None, dt_s: float, planned_mps: float = 0.0) -> float:
         """The airspeed to fly when `behind_m` short of one's place; None with no neighbour to go by."""
-        wanted_mps = self._integral_mps
+        wanted_mps = self._integral_mps + planned_mps
         if behind_m is None:
             self._integral_mps -= self._integral_mps * dt_s / _ALONE_LEAK_TIME_S
         else:

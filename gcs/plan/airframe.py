@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from gcs.geo import GRAVITY_MPS2
 from gcs.plan.values import FORMAT, BadValue, Choice, Format, Number, Positive, Table
 
+MAX_TRIM_MPS = 2.0
+
 Airspeed = Annotated[Number, Field(ge=3, le=150)]
 Lag = Annotated[Number, Field(ge=0, le=20)]
 
@@ -50,6 +52,12 @@ class Airframe(Table):
         if self.autopilot.startswith("paparazzi"):
             return self.cruise_mps, self.cruise_mps
         return self.min_airspeed_mps or self.cruise_mps, self.max_airspeed_mps or self.cruise_mps
+
+    @property
+    def trim_range_mps(self) -> tuple[float, float]:
+        """How far below and above cruise it may be asked to fly."""
+        low_mps, high_mps = self.airspeed_range_mps
+        return max(low_mps - self.cruise_mps, -MAX_TRIM_MPS), min(high_mps - self.cruise_mps, MAX_TRIM_MPS)
 
     @property
     def max_bank_rad(self) -> float:

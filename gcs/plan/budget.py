@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gcs.plan.plan import Aircraft, Plan
 from gcs.wire import arduplane
-from gcs.wire.formation import NeighbourW, Order, Report, Status, pack
+from gcs.wire.formation import Centre, NeighbourW, Order, Report, Status, Traffic, pack
 from gcs.wire.mavlink import mav
 from gcs.wire.signing import SIGNATURE_BYTES
 
@@ -15,6 +15,8 @@ TIMESYNC_HZ = 1.0
 STEERING_HZ = 10.0
 HEIGHT_HZ = 5.0
 AIRSPEED_HZ = 2.0
+STEADY_TRAFFIC_HZ = 2.5  # for each close neighbour that is keeping its distance; twice this otherwise
+CENTRE_HZ = 2.5
 
 _FRAME_BYTES = 12
 _TUNNEL_BYTES = 5
@@ -32,15 +34,15 @@ def station_streams_hz(aircraft: Aircraft) -> dict[int, float]:
         mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: STEERING_HZ if ground else aircraft.assignment.rate_hz,
         mav.MAVLINK_MSG_ID_ATTITUDE: 2.0,
         mav.MAVLINK_MSG_ID_VFR_HUD: 1.0,
-        mav.MAVLINK_MSG_ID_GPS_RAW_INT: 1.0,
+        mav.MAVLINK_MSG_ID_GPS_RAW_INT: 1.0 if ground else 0.5,
         mav.MAVLINK_MSG_ID_SYS_STATUS: 0.5,
         mav.MAVLINK_MSG_ID_WIND: 0.5,
-        mav.MAVLINK_MSG_ID_SYSTEM_TIME: 0.5,
+        mav.MAVLINK_MSG_ID_SYSTEM_TIME: 0.2,
     }
 
 
 def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
-    """An upper bound: MAVLink 2 cuts trailing zeros, and airspeed is sent only as it changes."""
+    """In steady formation, and a little high: MAVLink 2 cuts trailing zeros."""
     if plan.links[link][0].is_paparazzi:
         return _paparazzi_load(plan, link)
     overhead = _FRAME_BYTES + signed * SIGNATURE_BYTES
@@ -62,8 +64,13 @@ def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
         heard = len(aircraft.assignment.neighbours) * plan.file.formation.relay
         up += ORDER_HZ * (tunnel + len(pack(Order(0, 0, 0, True))))
         up += heard * rate_hz * (tunnel + len(pack(NeighbourW(0, 0, 0, w, w))))
+        if aircraft.assignment.separation_m:
+            near = min(len(plan.aircraft) - 1, 2)
+            up += near * STEADY_TRAFFIC_HZ * (tunnel + len(pack(Traffic(0, 0, True, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0))))
+        if plan.file.motion is not None:
+            up += CENTRE_HZ * (tunnel + len(pack(Centre(0, 0, 0, 0, 0))))
         down += beat + ORDER_HZ * (tunnel + len(pack(Status(0, 0, 0, 0, 0, 0, 0))))
-        down += rate_hz * (tunnel + len(pack(Report(0, 0, 0, 0, 0, 0, 0, 0, w, w))))
+        down += rate_hz * (tunnel + len(pack(Report(0, 0, 0, 0, 0, 0, 0, 0, 0, w, w))))
     return Load(up, down)
 
 

@@ -1,7 +1,7 @@
 """Where each aircraft waits when it is not being steered: a circle and a height of its own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,13 +24,14 @@ class Fallback(NamedTuple):
 
 
 def choose_fallbacks(
-    file: PlanFile, routes: Mapping[int, Route], airframes: Mapping[int, Airframe]
+    file: PlanFile, stages: Sequence[Mapping[int, Route]], airframes: Mapping[int, Airframe]
 ) -> dict[int, Fallback]:
     """The plan's own choices, and for the rest a grid of circles stacked above the formation.
 
     The circles do not overlap, because an aircraft whose steering dies keeps its last height.
     The heights keep the order of the formation, so that nobody climbs through a neighbour.
     """
+    routes = stages[0]
     radii_m = {
         entry.id: entry.fallback_radius_m
         or max(50.0, 10.0 * math.ceil(airframes[entry.id].turn_radius_m(_EASY_BANK_RAD) / 10))
@@ -42,7 +43,10 @@ def choose_fallbacks(
     pitch_m = 2 * CIRCLE_MARGIN * max(radii_m.values()) + step_m
     middle_m = np.mean([route.samples.points_m.mean(axis=0) for route in routes.values()], axis=0)
     taken_m = [centre[2] for centre in given.values()]
-    up_m = max(file.limits.floor_m, *(route.height_range_m[1] for route in routes.values()), *taken_m) + step_m
+    up_m = (
+        max(file.limits.floor_m, *(route.height_range_m[1] for stage in stages for route in stage.values()), *taken_m)
+        + step_m
+    )
     if file.limits.ceiling_m is not None:
         up_m = max(file.limits.floor_m, min(up_m, file.limits.ceiling_m - step_m * (len(rest) - 1)))
     columns = math.ceil(math.sqrt(len(rest)))

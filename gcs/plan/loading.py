@@ -8,10 +8,11 @@ from pydantic import ValidationError
 
 from gcs.errors import InputError, suggest
 from gcs.plan.airframe import Airframe
-from gcs.plan.attachments import with_attachments
+from gcs.plan.attachments import with_attachments, with_points
 from gcs.plan.plan import Plan
 from gcs.plan.problems import explain
 from gcs.plan.schema import PlanFile
+from gcs.plan.stages import Variant
 from gcs.plan.text import read_text
 from gcs.plan.values import FORMAT, Table, known_format, plain
 
@@ -34,7 +35,7 @@ def load_plan(name: str | Path) -> Plan:
 
 def parse_plan(text: str, path: Path) -> Plan:
     """`path` names the text in errors, and airframe files are looked for beside it."""
-    file = with_attachments(validated(PlanFile, _toml(text, path), path), path)
+    file = with_attachments(validated(PlanFile, with_points(_toml(text, path), path), path), path)
     airframes = {}
     for number, entry in enumerate(file.aircraft, 1):
         if entry.airframe not in airframes:
@@ -61,13 +62,21 @@ def plan_to_data(plan: Plan) -> dict[str, Any]:
         "name": plan.name,
         "file": plan.file.model_dump(exclude_none=True, mode="json"),
         "airframes": airframes,
+        "variant": plan.variant.model_dump(mode="json"),
     }
 
 
 def plan_from_data(data: dict[str, Any], path: Path) -> Plan:
     try:
         airframes = {name: validated(Airframe, table, path) for name, table in data["airframes"].items()}
-        return Plan(validated(PlanFile, data["file"], path), airframes, data["name"], path)
+        variant = validated(Variant, data.get("variant", {}), path)
+        return Plan(
+            with_attachments(validated(PlanFile, data["file"], path), path, paparazzi=False),
+            airframes,
+            data["name"],
+            path,
+            variant,
+        )
     except (KeyError, AttributeError):
         raise InputError(f"{path}: its plan is incomplete") from None
 

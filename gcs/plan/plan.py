@@ -10,10 +10,10 @@ from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.steering import Gains
 from gcs.links.address import SIK_BYTES_PER_S, Address
 from gcs.plan.airframe import Airframe
-from gcs.plan.assignment import Assignment
-from gcs.plan.fallback import choose_fallbacks
+from gcs.plan.assignment import Assignment, Passage
+from gcs.plan.fallback import Fallback, choose_fallbacks
 from gcs.plan.schema import AircraftEntry, Paparazzi, PlanFile
-from gcs.plan.shapes import ShapeTable
+from gcs.plan.stages import Offsets, Variant, stages_of
 from gcs.plan.values import FORMAT
 
 _HEADROOM_M = 30.0  # the default ceiling, above the highest shape or fallback
@@ -56,73 +56,102 @@ class Aircraft:
 class Plan:
     """`airframes` holds each airframe under the name that the file uses. Raises InputError."""
 
-    def __init__(self, file: PlanFile, airframes: Mapping[str, Airframe], name: str, source: Path) -> None:
-        self.source = source
-        self.file = file
+    def __init__(
+        self, file: PlanFile, airframes: Mapping[str, Airframe], name: str, source: Path, variant: Variant | None = None
+    ) -> None:
+        self.file, self.source, self.variant = file, source, variant or Variant()
         self.airframes = dict(airframes)
         self.name = file.name or name
         self.frame = file.site.frame()
-        self.fence: list[Zone] = []
-        self.graph = _graph(file)
-        shapes = _shapes(file)
-        self.coordinates = len(next(iter(shapes.values())).travel())
-        offsets = _offsets(file, shapes, self.coordinates)
-        routes = {entry.id: shapes[entry.id].route(entry.shift_m) for entry in file.aircraft}
+        self.fence = [
+            Zone(each.keep == "in", each.points_m or [each.centre_m or (0, 0)], each.radius_m, each.name or "")
+            for each in file.fence
+        ]
+        self.own_graph = _graph(file)
+        self.graph = Graph(self.own_graph.nodes, [*self.own_graph.edges, *self.variant.bridges])
+        self.stages = stages_of(file)
+        self.stage = self.stages[min(self.variant.stage, len(self.stages) - 1)]
+        self.coordinates = self.stage.coordinates
         types = {entry.id: airframes[entry.airframe] for entry in file.aircraft}
-        fallbacks = choose_fallbacks(file, routes, types)
-        highest_m = max(max(routes[id_].height_range_m[1], fallbacks[id_].centre_m[2]) for id_ in routes)
-        self.floor_m = file.limits.floor_m
-        given_m = file.limits.ceiling_m
-        self.ceiling_m = round(max(highest_m, self.floor_m) + _HEADROOM_M) if given_m is None else given_m
+        fallbacks = choose_fallbacks(file, [stage.routes for stage in self.stages], types)
+        tops_m = [route.height_range_m[1] for stage in self.stages for route in stage.routes.values()]
+        self.floor_m, given_m = file.limits.floor_m, file.limits.ceiling_m
+        highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in fallbacks.values()))
+        self.ceiling_m = float(round(highest_m + _HEADROOM_M)) if given_m is None else given_m
+        offsets = self.stage.offsets(file.formation.spacing, types[file.aircraft[0].id].cruise_mps, self.variant)
         self.aircraft: dict[int, Aircraft] = {}
+        self.links: dict[str, list[Aircraft]] = {}
         for number, entry in enumerate(file.aircraft, 1):
-            gains = Gains.for_speed(types[entry.id].cruise_mps)
-            for overrides in (file.gains, entry.gains):
-                gains = replace(gains, **overrides.model_dump(exclude_none=True))
             if not self.floor_m <= (entry.fallback_m or (0, 0, self.floor_m))[2] <= self.ceiling_m:
                 raise InputError(
                     f"aircraft[{number}].fallback_m: its height must be between the floor and the ceiling, "
                     f"{self.floor_m:g} to {self.ceiling_m:g} m"
                 )
-            assignment = Assignment.model_construct(
-                format=FORMAT,
-                id=entry.id,
-                site=file.site,
-                airframe=types[entry.id],
-                shape=shapes[entry.id],
-                shift_m=entry.shift_m,
-                offset=offsets[entry.id],
-                # Taken from one reference, so that they add up to zero round every cycle.
-                neighbours={
-                    other: tuple(own - theirs for own, theirs in zip(offsets[entry.id], offsets[other]))
-                    for other in self.graph.neighbours[entry.id]
-                },
-                gains=astuple(gains),
-                airspeed_trim=file.formation.airspeed_trim,
-                rate_hz=file.formation.rate_hz,
-                floor_m=self.floor_m,
-                ceiling_m=float(self.ceiling_m),
-                fallback_m=fallbacks[entry.id].centre_m,
-                fallback_radius_m=fallbacks[entry.id].radius_m,
-            )
             own = entry.paparazzi.model_dump(exclude_none=True) if entry.paparazzi else {}
-            paparazzi = (file.paparazzi or Paparazzi()).model_copy(update=own)
-            self.aircraft[entry.id] = Aircraft(entry, assignment, paparazzi)
-        self.links: dict[str, list[Aircraft]] = {}
-        for number, aircraft in enumerate(self.aircraft.values(), 1):
+            assignment = self._assign(entry, types[entry.id], offsets, fallbacks[entry.id])
+            aircraft = Aircraft(entry, assignment, (file.paparazzi or Paparazzi()).model_copy(update=own))
+            self.aircraft[entry.id] = aircraft
             self.links.setdefault(aircraft.link, []).append(aircraft)
             if problem := _link_problem(aircraft, self.links[aircraft.link][0]):
                 raise InputError(f"aircraft[{number}].link: {problem}")
         for number, fault in enumerate(file.sitl.fault, 1):
             if fault.aircraft is not None and fault.aircraft not in self.aircraft:
                 raise InputError(f"sitl.fault[{number}].aircraft: must be one of {list(self.aircraft)}")
+        if file.motion is not None and file.motion.follow in self.aircraft:
+            raise InputError("motion.follow: must be the id of a vehicle that is not in the formation")
+
+    def varied(self, variant: Variant) -> "Plan":
+        return Plan(self.file, self.airframes, self.name, self.source, variant)
+
+    @property
+    def target_link(self) -> str | None:
+        """Where the vehicle to follow is heard: on its own link, or else on the first aircraft's."""
+        motion = self.file.motion
+        return None if motion is None or motion.follow is None else motion.link or next(iter(self.links))
+
+    def _assign(self, entry: AircraftEntry, airframe: Airframe, offsets: Offsets, fallback: Fallback) -> Assignment:
+        formation, id_ = self.file.formation, entry.id
+        gains = Gains.for_speed(airframe.cruise_mps)
+        for overrides in (self.file.gains, entry.gains):
+            gains = replace(gains, **overrides.model_dump(exclude_none=True))
+
+        def leads(of: Offsets) -> dict[int, tuple[float, ...]]:
+            # Taken from one reference, so that they add up to zero round every cycle.
+            return {other: tuple(a - b for a, b in zip(of[id_], of[other])) for other in self.graph.neighbours[id_]}
+
+        passage = None
+        if self.variant.passage_s:
+            earlier = self.variant.earlier_offsets or offsets
+            passage = Passage.model_construct(
+                duration_s=self.variant.passage_s, offset=earlier[id_], neighbours=leads(earlier)
+            )
+        return Assignment.model_construct(
+            format=FORMAT,
+            id=id_,
+            site=self.file.site,
+            airframe=airframe,
+            shape=self.stage.shapes[id_],
+            shift_m=self.stage.shifts_m[id_],
+            spacing=formation.spacing,
+            offset=offsets[id_],
+            neighbours=leads(offsets),
+            gains=astuple(gains),
+            airspeed_trim=formation.airspeed_trim,
+            rate_hz=formation.rate_hz,
+            floor_m=self.floor_m,
+            ceiling_m=self.ceiling_m,
+            fallback_m=fallback.centre_m,
+            fallback_radius_m=fallback.radius_m,
+            separation_m=formation.min_separation_m * formation.avoidance,
+            passage=passage,
+        )
 
     def bytes_per_s(self, link: str, rehearsal: bool = False) -> float:
         """What `link` carries each way."""
         if rehearsal and self.file.sitl.bytes_per_s:
             return self.file.sitl.bytes_per_s
-        entries = [aircraft.entry for aircraft in self.links[link]]
-        usual = Address.parse(link).usual_bytes_per_s if entries[0].link else SIK_BYTES_PER_S
+        entries = [aircraft.entry for aircraft in self.links.get(link, ())]
+        usual = SIK_BYTES_PER_S if link.startswith("radio:") else Address.parse(link).usual_bytes_per_s
         return min((entry.link_bytes_per_s for entry in entries if entry.link_bytes_per_s), default=usual)
 
 
@@ -154,34 +183,3 @@ def _graph(file: PlanFile) -> Graph:
             f"add an edge such as [{groups[0][-1]}, {groups[1][0]}]"
         )
     return graph
-
-
-def _shapes(file: PlanFile) -> dict[int, ShapeTable]:
-    shapes: dict[int, ShapeTable] = {}
-    for number, entry in enumerate(file.aircraft, 1):
-        shape = entry.shape or file.shape
-        if shape is None:
-            raise InputError(f"shape: is missing; add [shape], or [aircraft.shape] for aircraft {entry.id}")
-        first = next(iter(shapes.values()), shape).travel()
-        if len(shape.travel()) != len(first):
-            raise InputError(f"aircraft[{number}].shape: curves and surfaces cannot mix; use one or the other")
-        if any(a * b < 0 for a, b in zip(shape.travel(), first)):
-            raise InputError(
-                f"aircraft[{number}].shape.direction: its w would run against the first aircraft's, so they "
-                "could never agree; give all one direction, and mirror the shape instead"
-            )
-        shapes[entry.id] = shape
-    return shapes
-
-
-def _offsets(file: PlanFile, shapes: Mapping[int, ShapeTable], coordinates: int) -> dict[int, tuple[float, ...]]:
-    offsets = {}
-    for number, entry in enumerate(file.aircraft, 1):
-        offset = (0.0,) * coordinates if entry.offset == (0.0,) else entry.offset
-        if len(offset) != coordinates:
-            wanted = "one number" if coordinates == 1 else f"a list of {coordinates} numbers"
-            raise InputError(f"aircraft[{number}].offset: must be {wanted}, one for each coordinate")
-        # A larger offset is further ahead, whichever way w runs.
-        travel = shapes[entry.id].travel()
-        offsets[entry.id] = tuple(-value if rate < 0 else value for value, rate in zip(offset, travel))
-    return offsets

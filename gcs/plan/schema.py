@@ -1,5 +1,6 @@
 """The tables of a plan file, as the user writes them. docs/plans.md explains each key."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +17,7 @@ from gcs.plan.values import (
     NotNegative,
     Number,
     OneOrMore,
+    Pair,
     Point,
     Positive,
     Size,
@@ -24,8 +26,19 @@ from gcs.plan.values import (
     plain,
 )
 
+
+def _slow(velocity_mps: tuple[float, float]) -> tuple[float, float]:
+    if math.hypot(*velocity_mps) > 60:
+        raise ValueError("must be at most 60 m/s")
+    return velocity_mps
+
+
+LinkName = Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]
 AircraftId = Annotated[Whole, Field(ge=1, le=254)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+Spread = Annotated[Literal["offsets", "even"], Choice]
+Offset = Annotated[tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], OneOrMore]
+Velocity = Annotated[Pair, AfterValidator(_slow)]
 FaultKind = Literal["link", "station", "companion", "gps", "takeover", "reboot"]
 
 
@@ -49,10 +62,18 @@ def _graph(given: Any) -> str | tuple[tuple[int, int], ...]:
     raise ValueError('must be "cycle", "line", "star", "complete", or id pairs such as [[1, 2], [2, 3]]')
 
 
+def _spacing(given: Any) -> Any:
+    return "metres" if plain(given) == "meters" else plain(given)
+
+
 class Formation(Table):
     graph: Annotated[Any, PlainValidator(_graph)] = "cycle"
-    spacing: Annotated[Literal["w"], Choice] = "w"
-    min_separation_m: NotNegative = 0.0
+    spacing: Annotated[Literal["w", "metres", "seconds"], BeforeValidator(_spacing)] = "w"
+    spread: Spread = "offsets"
+    min_separation_m: Annotated[NotNegative, Field(le=1000)] = 0.0
+    avoidance: bool = True
+    heal: bool = True
+    respread: bool = False
     relay: bool = True
     rate_hz: Annotated[Number, Field(ge=1, le=10)] = 5.0
     airspeed_trim: bool = True
@@ -94,10 +115,10 @@ class Paparazzi(Table):
 class AircraftEntry(Table):
     id: AircraftId
     airframe: str
-    link: Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))] | None = None
+    link: LinkName | None = None
     link_bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
     guidance: Annotated[Literal["onboard", "ground"], Choice] = "onboard"
-    offset: Annotated[tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], OneOrMore] = (0.0,)
+    offset: Offset = (0.0,)
     shift_m: Point = (0.0, 0.0, 0.0)
     shape: AnyShape | None = None
     gains: GainOverrides = GainOverrides()
@@ -135,7 +156,56 @@ class Sitl(Table):
     corruption: Share = 0.0
     bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
     resume: bool = True
+    target_velocity_mps: Velocity = (0.0, 0.0)
     fault: Annotated[tuple[Fault, ...], Tables] = ()
+
+
+class Fence(Table):
+    """A polygon, a circle, or the zones in a file."""
+
+    keep: Annotated[Literal["in", "out"], Choice] | None = None
+    name: str | None = None
+    points_m: Annotated[tuple[Pair, ...], Field(min_length=3, max_length=5000)] | None = None
+    centre_m: Pair | None = None
+    radius_m: Size | None = None
+    file: Path | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        forms = [self.points_m, self.centre_m, self.file]
+        if sum(form is not None for form in forms) != 1 or (self.centre_m is None) != (self.radius_m is None):
+            raise ValueError("give points_m, or centre_m with radius_m, or a file")
+        if self.keep is None and self.file is None:
+            raise BadValue("keep", 'is missing; use "in" or "out"')
+        return self
+
+
+class Stage(Table):
+    """A [[phase]]. What it leaves out stays as it was."""
+
+    name: Annotated[str, Field(max_length=200)] = ""
+    after_s: Positive | None = None  # in the phase before; without it, the operator steps on
+    over_s: Annotated[Positive, Field(le=3600)] | None = None
+    shape: AnyShape | None = None
+    spread: Spread | None = None
+    offsets: tuple[Offset, ...] | None = None
+    shifts_m: tuple[Point, ...] | None = None
+
+
+class Motion(Table):
+    velocity_mps: Velocity | None = None
+    follow: AircraftId | None = None
+    link: LinkName | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.velocity_mps is None) == (self.follow is None):
+            raise ValueError("give either velocity_mps, or the MAVLink id to follow")
+        return self
+
+
+class Coverage(Table):
+    swath_m: Annotated[Size, Field(ge=1)]
 
 
 class PlanFile(Table):
@@ -148,4 +218,8 @@ class PlanFile(Table):
     paparazzi: Paparazzi | None = None
     limits: Limits = Limits()
     aircraft: Annotated[tuple[AircraftEntry, ...], Tables, Field(min_length=1, max_length=254)]
+    fence: Annotated[tuple[Fence, ...], Tables, Field(max_length=200)] = ()
+    phase: Annotated[tuple[Stage, ...], Tables, Field(max_length=50)] = ()
+    motion: Motion | None = None
+    coverage: Coverage | None = None
     sitl: Sitl = Sitl()

@@ -21,10 +21,10 @@ class Airfield:
         self._problems: dict[str, str] = {}
         self._routes: dict[str, tuple[str, str]] = {}
         openers: dict[str, Opener] = {}
-        for id_, aircraft in plan.aircraft.items():
-            # Aircraft that share a listening port each come from an address of their own.
-            route = (aircraft.link, self.world.peers[id_])
-            name, address = self._name(*route), places[aircraft.link]
+        # Aircraft that share a listening port each come from an address of their own.
+        routes = [(aircraft.link, self.world.peers[id_]) for id_, aircraft in plan.aircraft.items()]
+        for route in routes + ([(plan.target_link, self.world.target_peer)] if plan.target_link else []):
+            name, address = self._name(*route), places[route[0]]
             self._routes[name] = route
             openers[name] = partial(PtyLink, address) if address.kind == "serial" else opener(address.far_end)
         self._board = Switchboard(openers, self._note)

@@ -28,7 +28,7 @@ def addresses(plan: Plan) -> dict[str, Address]:
                 f"{plan.source}: aircraft[{number}].link: is missing, and real links need one, "
                 'as in link = "udpin:127.0.0.1:14550"'
             )
-    return {link: Address.parse(link) for link in plan.links}
+    return {link: Address.parse(link) for link in filter(None, [*plan.links, plan.target_link])}
 
 
 class Flight(Operation):
@@ -50,7 +50,7 @@ class Flight(Operation):
             places[link] = Address.parse(link)
         super().__init__(Station(plan, options, findings), log, None)
         self._stand_in = StandIn(list(plan.aircraft) if engage else [], persistent=False)
-        self._own_links = set(plan.links)
+        self._own_links = set(places) - set(options.forwards)
         self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
         self._zero_s = time.monotonic()

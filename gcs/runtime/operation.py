@@ -27,6 +27,7 @@ class Operation(ABC):
         self.station = station
         self.now_s = 0.0
         self.watchers: list[Watcher] = []
+        self.listeners: list[Callable[[Record], None]] = []  # watchers that need no JSON
         self.started_unix_s = time.time()
         self.recorder = None if log is None else Recorder(log, self.started_unix_s)
         self._seed = seed
@@ -47,6 +48,8 @@ class Operation(ABC):
         self.publish(Deed(self.now_s, "operator", "change plan", detail=plan.name))
 
     def publish(self, record: Record) -> None:
+        for listener in self.listeners:
+            listener(record)
         if self.recorder is None and not self.watchers:
             return
         data = records.encode(record)

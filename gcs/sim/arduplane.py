@@ -30,7 +30,7 @@ class Port:
         self.slowdown_s = 0.0
 
 
-def field_parameters(aircraft: Aircraft) -> dict[str, float]:
+def field_parameters(plan: Plan, aircraft: Aircraft) -> dict[str, float]:
     """Set as the field guide asks."""
     low_mps, high_mps = aircraft.airframe.airspeed_range_mps
     own = aircraft.assignment
@@ -47,7 +47,9 @@ def field_parameters(aircraft: Aircraft) -> dict[str, float]:
         "FENCE_ACTION": 1,
         "FENCE_TYPE": 2,
         "FENCE_TOTAL": 0,
-        "FENCE_RADIUS": round(1.5 * reach_m + 1000) if all(own.route.periods) else 1e6,
+        "FENCE_RADIUS": round(1.5 * reach_m + 1000)
+        if all(own.route.periods) and plan.file.motion is None and not plan.file.phase
+        else 1e6,
         "ROLL_LIMIT_DEG": aircraft.airframe.max_bank_deg,
         "AIRSPEED_MIN": math.floor(low_mps),
         "AIRSPEED_MAX": math.ceil(high_mps),
@@ -58,7 +60,7 @@ def field_parameters(aircraft: Aircraft) -> dict[str, float]:
 class SimArduPlane:
     def __init__(self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None) -> None:
         self.id = aircraft.id
-        self.parameters = field_parameters(aircraft)
+        self.parameters = field_parameters(plan, aircraft)
         self.modes = FlightModes(body, self.parameters)
         self.instruments = Instruments(self.modes, plan.frame, plan.file.sitl, random)
         self._frame, self._signer = plan.frame, signer

@@ -12,6 +12,7 @@ from gcs.wire.mavlink import Message, clock_ms, mav
 
 _ENDURANCE_S = 12 * 3600.0
 _NOISE_TIME_S = 2.0  # an autopilot's estimate wanders; it does not jump
+_WIND_LEARNING_S = 20.0  # the real one had found 2.4 of 3 m/s after 30 s
 _GPS_DATE_UNIX_S = 1_780_000_000
 
 
@@ -22,7 +23,7 @@ class Instruments:
         self.board_id = random.getrandbits(63)
         self._modes, self._body, self._frame = modes, modes.body, frame
         self._settings, self._random = settings, random
-        self._now_s = 0.0
+        self._now_s, self._wind_mps = 0.0, 0j
         self._error_m = [0.0, 0.0, 0.0]
         self._position: Message | None = None
         self.makers: dict[int, Callable[[], Message]] = {
@@ -40,6 +41,7 @@ class Instruments:
 
     def step(self, now_s: float, dt_s: float) -> None:
         self._now_s, self._position = now_s, None
+        self._wind_mps += (complex(*self._body.wind_mps) - self._wind_mps) * dt_s / _WIND_LEARNING_S
         if noise_m := self._settings.position_noise_m:
             keep = math.exp(-dt_s / _NOISE_TIME_S)
             kick_m = noise_m * math.sqrt(1 - keep * keep)
@@ -109,7 +111,7 @@ class Instruments:
         return mav.MAVLink_sys_status_message(0, 0, 0, 200, millivolts, 600, round(100 * left), 0, 0, 0, 0, 0, 0)
 
     def _wind(self) -> Message:
-        east_mps, north_mps = self._body.wind_mps
+        east_mps, north_mps = self._wind_mps.real, self._wind_mps.imag
         return mav.MAVLink_wind_message(
             math.degrees(math.atan2(-east_mps, -north_mps)), math.hypot(east_mps, north_mps), 0
         )

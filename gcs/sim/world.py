@@ -14,6 +14,7 @@ from gcs.sim.dubins import Dubins
 from gcs.sim.paparazzi.aircraft import PaparazziAircraft
 from gcs.sim.radio import Radio
 from gcs.sim.starts import scatter
+from gcs.sim.target import REPORT_EVERY_S, Target
 from gcs.sim.weather import Gusts, wind_vector_mps
 from gcs.wire.mavlink import Encoder, mav
 from gcs.wire.pprz.messages import Message
@@ -44,6 +45,8 @@ class World:
         self._order = count()
         self._gusts: dict[int, Gusts] = {}
         self.peers: dict[int, str] = {}
+        self._links = {id_: aircraft.link for id_, aircraft in plan.aircraft.items()}
+        self.target_peer = "target" if (plan.target_link or "").startswith(("udpin", "tcpin")) else EVERYONE
         self._sik = Encoder(*_SIK)
         # A stream for each part, so that changing one setting does not reshuffle the rest.
         for id_, (position_m, heading_rad) in scatter(plan, Random(f"{seed} starts")).items():
@@ -57,7 +60,11 @@ class World:
                 self.aircraft[id_] = ArduPlaneAircraft(plan, aircraft, body, random, signer)
             self._gusts[id_] = Gusts(settings.gust_mps, Random(f"{seed} gusts {id_}"))
             self.peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
-        self._rates = {link: plan.bytes_per_s(link, rehearsal=True) for link in plan.links}
+        self._rates = {
+            link: plan.bytes_per_s(link, rehearsal=True) for link in filter(None, [*plan.links, plan.target_link])
+        }
+        follow = plan.file.motion and plan.file.motion.follow
+        self.target = Target(plan, follow, signer) if follow else None
         self.uplinks, self.downlinks = (
             {link: Radio(settings, rate, Random(f"{seed} {way} {link}")) for link, rate in self._rates.items()}
             for way in ("up", "down")
@@ -104,6 +111,10 @@ class World:
         for id_, aircraft in self.aircraft.items():
             aircraft.body.wind_mps = self._gusts[id_].add_to(self.wind_mps, STEP_S)
             self._send_down(id_, aircraft.step(self.now_s, STEP_S))
+        if self.target is not None and (link := self._plan.target_link):
+            self.target.step(STEP_S)
+            if step % round(REPORT_EVERY_S / STEP_S) == 0:
+                self._carry_down(link, self.target_peer, [self.target.report(self.now_s)])
         if step % round(1 / STEP_S) == 0:
             self._report_radios()
 
@@ -121,18 +132,19 @@ class World:
             self._at(at_s, other.hear_w, message, at_s)
 
     def _arrive(self, link: str, peer: str, data: bytes) -> None:
-        for aircraft in self._plan.links[link]:
+        for aircraft in self._plan.links.get(link, ()):
             id_ = aircraft.id
             if peer in (EVERYONE, self.peers[id_]) and not (self.faults and self.suffers("link", id_)):
                 self._send_down(id_, self.aircraft[id_].receive(data, self.now_s))
 
     def _send_down(self, id_: int, frames: list[bytes]) -> None:
-        if not frames or (self.faults and self.suffers("link", id_)):
-            return
-        link = self._plan.aircraft[id_].link
+        if frames and not (self.faults and self.suffers("link", id_)):
+            self._carry_down(self._links[id_], self.peers[id_], frames)
+
+    def _carry_down(self, link: str, peer: str, frames: list[bytes]) -> None:
         for frame in frames:
             if carried := self.downlinks[link].carry(frame, self.now_s):
-                self._at(carried[0], self._deliver, Packet(link, self.peers[id_], carried[1]), carried[0])
+                self._at(carried[0], self._deliver, Packet(link, peer, carried[1]), carried[0])
 
     def _report_radios(self) -> None:
         def status(radio: Radio) -> bytes:

@@ -8,8 +8,9 @@ from gcs.plan.plan import Plan
 from gcs.station.fleet_checks import LOW_BATTERY_PERCENT
 from gcs.station.hub import Hub
 from gcs.station.state import LOST_S, AircraftState, Alert, Closest, EdgeError, Phase, Severity
+from gcs.wire.formation import Avoiding
 
-_RANKS = ("separation", "fence", "link", "takeover", "steering", "gps", "battery", "error", "log")
+_RANKS = ("separation", "fence", "link", "takeover", "steering", "gps", "battery", "target", "error", "log")
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12
 _SETTLED_M = 3.0
@@ -44,7 +45,7 @@ class Alerts:
         for alert in found:
             self.hold_up(alert)
         for key, (alert, seen_s) in list(self._active.items()):
-            if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering") else _CLEAR_AFTER_S):
+            if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering", "fence") else _CLEAR_AFTER_S):
                 del self._active[key]
                 if alert.topic == "link":
                     self._hub.say(Severity.INFO, "link", "link back", alert.aircraft[0])
@@ -55,7 +56,7 @@ class Alerts:
         """Call for as long as the trouble lasts."""
         key = (alert.topic, alert.severity, alert.aircraft)
         # The commander announces its own changes of phase.
-        if key not in self._active and alert.topic not in ("takeover", "steering"):
+        if key not in self._active and alert.topic not in ("takeover", "steering", "fence"):
             single = alert.aircraft[0] if len(alert.aircraft) == 1 else None
             self._hub.say(alert.severity, alert.topic, alert.text if single else str(alert), single)
         self._active[key] = (alert, self._hub.now_s)
@@ -68,7 +69,9 @@ class Alerts:
         if state.phase is Phase.TAKEN_OVER and state.armed:
             yield Alert(Severity.ALARM, "takeover", f"taken over, in {state.mode}", who)
         elif state.fault:
-            yield Alert(Severity.ALARM, "steering", state.fault, who)
+            yield Alert(Severity.ALARM, "fence" if "fence" in state.fault else "steering", state.fault, who)
+        if state.avoiding == Avoiding.CORNERED and state.w is not None:
+            yield Alert(Severity.ALARM, "separation", "no safe turn; splitting vertically", who)
         if state.gps_fix is False and state.armed:
             yield Alert(Severity.ALARM, "gps", "no GPS fix", who)
         if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
@@ -80,7 +83,7 @@ class Alerts:
     def _astray(self, state: AircraftState, gap_m: float) -> str | None:
         """A large error is normal while forming up; it is news once the aircraft has been in place."""
         errors_m = self._errors_m.setdefault(state.id, deque(maxlen=_TREND_SNAPSHOTS))
-        if state.phase is not Phase.FORMATION:
+        if state.phase is not Phase.FORMATION or state.avoiding:
             errors_m.clear()
             self._settled.discard(state.id)
         elif state.sample is not None and state.sample.phi_m is not None:

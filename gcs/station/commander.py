@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from gcs.guidance.vectors import Vector
 from gcs.plan.findings import Finding, Level
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.hub import Hub
-from gcs.station.places import places
 from gcs.station.state import STALE_S, STEERED, EdgeError, Phase, Severity
 
 _JOINED_WITHIN_M = 1.0
@@ -16,8 +16,10 @@ _JOIN_PATIENCE_S = 900.0  # after this the formation waits for an aircraft that 
 class Commander:
     """It alone changes an aircraft's phase. Nothing here engages except on the operator's word."""
 
-    def __init__(self, drivers: Mapping[int, Driver], hub: Hub) -> None:
-        self._drivers, self._hub = drivers, hub
+    def __init__(
+        self, drivers: Mapping[int, Driver], hub: Hub, starts: Callable[[list[int]], Mapping[int, Vector]]
+    ) -> None:
+        self._drivers, self._hub, self._starts = drivers, hub, starts
         self._tasks: dict[int, tuple[str, Procedure]] = {}
         self._engaging: list[int] = []
         self._prepared = False
@@ -58,6 +60,14 @@ class Commander:
 
     def go_home(self, ids: Sequence[int]) -> None:
         self._end_steering(ids, Phase.RETURNING, "return", lambda driver: driver.go_home())
+
+    def break_off(self, id_: int, why: str, topic: str) -> None:
+        """Hold one aircraft, on the station's own judgement."""
+        driver = self._drivers[id_]
+        driver.stop()
+        self._begin(id_, Phase.HOLDING, "hold", driver.hold())
+        driver.state.fault = why
+        self._tell(id_, Severity.ALARM, why, topic)
 
     def tick(self) -> None:
         for id_, driver in self._drivers.items():
@@ -137,8 +147,7 @@ class Commander:
     def _next_stage(self) -> None:
         if not self._prepared:
             self._prepared = True
-            drivers = self._drivers.values()
-            near_w = places([(each.aircraft, each.state) for each in drivers], self._engaging, self._hub.now_s)
+            near_w = self._starts(self._engaging)
             for id_ in self._engaging:
                 self._tasks[id_] = ("engage", self._drivers[id_].start(near_w[id_]))
             return
@@ -171,10 +180,7 @@ class Commander:
             cause = "failsafe" if state.failsafe else "taken over"
             self._tell(id_, Severity.ALARM, f"{cause}: now in {state.mode}; engage to resume", "takeover")
         elif state.phase in STEERED and (trouble := driver.trouble()):
-            driver.stop()
-            self._begin(id_, Phase.HOLDING, "hold", driver.hold())
-            state.fault = f"steering ended: {trouble}"
-            self._tell(id_, Severity.ALARM, state.fault, "steering")
+            self.break_off(id_, f"steering ended: {trouble}", "steering")
         elif id_ in self._unconfirmed_holds and state.silent_for_s(now_s) < STALE_S:
             if driver.commandable:
                 self._begin(id_, Phase.HOLDING, "hold", driver.hold())

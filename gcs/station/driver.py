@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from typing import TypeAlias
 
+from gcs.guidance.passage import Drift
+from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.links.packet import Packet
@@ -80,6 +82,12 @@ class Driver(ABC):
     @abstractmethod
     def give_w(self, sender: int, value: TimedW) -> None:
         """Pass on a neighbour's w, timed on the station's clock."""
+
+    def give_traffic(self, sender: int, other: Other) -> None:  # noqa: B027 (not every autopilot can give way)
+        """Pass on a nearby aircraft."""
+
+    def give_drift(self, drift: Drift) -> None:  # noqa: B027 (nor follow a moving shape)
+        """Pass on where the shape has moved to."""
 
     @abstractmethod
     def prepare(self) -> Procedure:

@@ -7,7 +7,7 @@ from gcs.errors import InputError
 from gcs.plan.plan import Plan
 from gcs.station.driver import Channel, Driver
 from gcs.station.hub import Hub
-from gcs.station.mavlink.channel import MavlinkChannel
+from gcs.station.mavlink.channel import Listener, MavlinkChannel
 from gcs.station.mavlink.driver import ArduPlaneDriver
 from gcs.station.mavlink.forward import Forwarder
 from gcs.station.paparazzi.channel import PaparazziChannel
@@ -24,7 +24,7 @@ class Options:
     rehearsal: bool = False  # the links have the plan's [sitl] byte rate, and a no-go is flown all the same
 
 
-def assemble(plan: Plan, options: Options, hub: Hub) -> tuple[dict[int, Driver], dict[str, Channel]]:
+def assemble(plan: Plan, options: Options, hub: Hub, target: Listener) -> tuple[dict[int, Driver], dict[str, Channel]]:
     mavlink: dict[int, ArduPlaneDriver] = {}
     paparazzi: dict[int, PaparazziDriver] = {}
     channels: dict[str, Channel] = {}
@@ -39,9 +39,15 @@ def assemble(plan: Plan, options: Options, hub: Hub) -> tuple[dict[int, Driver],
             paparazzi.update({each.id: PaparazziDriver(plan, each, modem, hub) for each in aboard})
         else:
             channels[link] = radio = MavlinkChannel(link, bytes_per_s, options.system_id, shared, hub)
-            radio.connect(mavlink, options.signer)
             mavlink.update({each.id: ArduPlaneDriver(each, radio, hub) for each in aboard})
+    listeners: dict[int, Listener] = dict(mavlink)
+    if plan.file.motion is not None and plan.file.motion.follow and (own := plan.target_link):
+        listeners[plan.file.motion.follow] = target
+        if own not in channels:
+            channels[own] = MavlinkChannel(own, plan.bytes_per_s(own), options.system_id, shared, hub, quiet=True)
     radios = [channel for channel in channels.values() if isinstance(channel, MavlinkChannel)]
+    for radio in radios:
+        radio.connect(listeners, options.signer)
     for link in options.forwards:
         if link not in to_paparazzi:
             channels[link] = Forwarder(link, radios, mavlink, hub)

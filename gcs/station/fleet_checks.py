@@ -1,15 +1,16 @@
 """The live checks that hold for any autopilot."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import numpy as np
 
+from gcs.guidance.fence import margins_m
 from gcs.plan.findings import Finding, no_go, warning
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import Driver
-from gcs.station.state import STALE_S, STEERED, AircraftState, Closest, Phase
+from gcs.station.hub import Hub
+from gcs.station.state import STALE_S, STEERED, AircraftState, Phase
 
 MAX_JOIN_DISTANCE_M = 3000.0
 LOW_BATTERY_PERCENT = 25
@@ -17,7 +18,8 @@ LOW_BATTERY_PERCENT = 25
 _LEAST_RETURN_GAP_M = 5.0
 
 
-def live_findings(plan: Plan, drivers: Mapping[int, Driver], now_s: float) -> Iterator[Finding]:
+def live_findings(plan: Plan, drivers: Mapping[int, Driver], hub: Hub, rehearsal: bool) -> Iterator[Finding]:
+    now_s = hub.now_s
     for id_, driver in drivers.items():
         state = driver.state
         if state.phase in STEERED or state.phase is Phase.ENGAGING:
@@ -25,7 +27,7 @@ def live_findings(plan: Plan, drivers: Mapping[int, Driver], now_s: float) -> It
         if state.silent_for_s(now_s) > STALE_S:
             yield no_go("link", f"nothing heard on {driver.aircraft.link}; check the radio and the id", id_)
             continue
-        yield from _position(plan, state, now_s)
+        yield from _position(plan, state, hub, rehearsal)
         if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
             yield warning("battery", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
         yield from driver.findings()
@@ -46,15 +48,17 @@ def ground_level(aircraft: Aircraft, home_msl_m: float) -> Iterator[Finding]:
         yield warning("height", text, aircraft.id)
 
 
-def _position(plan: Plan, state: AircraftState, now_s: float) -> Iterator[Finding]:
-    sample = state.fresh_sample(now_s)
+def _position(plan: Plan, state: AircraftState, hub: Hub, rehearsal: bool) -> Iterator[Finding]:
+    sample = state.fresh_sample(hub.now_s)
     if sample is None or state.gps_fix is False:
         yield no_go("position", "no position; wait for a 3D GPS fix", state.id)
         return
     points_m = plan.aircraft[state.id].assignment.route.samples.points_m[::16]
-    distance_m = float(np.linalg.norm(points_m - sample.position_m, axis=1).min())
+    distance_m = float(np.linalg.norm(points_m + hub.drift_m - sample.position_m, axis=1).min())
     if distance_m > MAX_JOIN_DISTANCE_M:
         yield no_go("position", f"is {distance_m / 1000:.0f} km from its shape; check the plan's site", state.id)
+    elif plan.fence and not rehearsal and margins_m(plan.fence, np.array([sample.position_m]))[0] < 0:
+        yield no_go("fence", "is on the wrong side of the plan's fence; fly it inside first", state.id)
     elif sample.position_m[2] < plan.floor_m - 2:
         yield no_go("position", f"is below the floor of {plan.floor_m:g} m; take off and climb first", state.id)
 
@@ -72,21 +76,3 @@ def _return_heights(plan: Plan, states: Sequence[AircraftState]) -> Iterator[Fin
         if len(states) > 1 and bottom_m - _LEAST_RETURN_GAP_M < up_m < top_m + _LEAST_RETURN_GAP_M:
             text = f"would return home through the formation; set its return height above {top_m + gap_m:.0f} m"
             yield warning("return", text, id_)
-
-
-def closest_pair(states: Sequence[AircraftState], now_s: float) -> Closest | None:
-    places = {}
-    for state in states:
-        if (sample := state.fresh_sample(now_s)) is not None:
-            age_s = now_s - sample.t_s
-            places[state.id] = [p + v * age_s for p, v in zip(sample.position_m, sample.velocity_mps)]
-    if len(places) < 12:
-        pairs = [(math.dist(places[a], places[b]), a, b) for a, b in combinations(places, 2)]
-        return Closest(*min(pairs)) if pairs else None
-    from scipy.spatial import KDTree
-
-    ids, points_m = list(places), list(places.values())
-    distances_m, nearest = KDTree(points_m).query(points_m, k=2)
-    row = int(distances_m[:, 1].argmin())
-    a, b = sorted(ids[index] for index in nearest[row])
-    return Closest(float(distances_m[row, 1]), a, b)

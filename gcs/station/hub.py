@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from gcs.geo import LocalFrame
+from gcs.geo import Enu, LocalFrame
+from gcs.guidance.passage import Drift
 from gcs.station.state import Event, Sample, Severity
 
 _REPEAT_AFTER_S = 30.0
@@ -12,10 +13,15 @@ class Hub:
     def __init__(self, frame: LocalFrame) -> None:
         self.frame = frame
         self.now_s = 0.0
+        self.drift = Drift()
         self.records: list[Event | Sample] = []
         self.ready: dict[str, None] = {}  # the links that have something to send, in order
         self.on_w: Callable[[int], None] = lambda aircraft: None
         self._said_at_s: dict[tuple[str, int | None], float] = {}
+
+    @property
+    def drift_m(self) -> Enu:
+        return (*self.drift.at(self.now_s), 0.0)
 
     def say(self, severity: Severity, topic: str, text: str, aircraft: int | None = None) -> None:
         self.records.append(Event(self.now_s, severity, topic, text, aircraft))

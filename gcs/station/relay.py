@@ -8,6 +8,7 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.station.hub import Hub
+from gcs.station.places import Places
 from gcs.station.state import STEERED, EdgeError, Phase
 
 _ALIGN_EVERY_S = 1.0
@@ -15,8 +16,9 @@ _JUMP_M = 30.0
 
 
 class Relay:
-    def __init__(self, plan: Plan, drivers: Mapping[int, Driver], hub: Hub) -> None:
+    def __init__(self, plan: Plan, places: Places, drivers: Mapping[int, Driver], hub: Hub) -> None:
         self._plan, self._drivers, self._hub = plan, drivers, hub
+        self._places = places
         routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
         self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
         self._periods = [_shared(periods) for periods in zip(*(route.periods for route in routes.values()))]
@@ -49,12 +51,7 @@ class Relay:
         ours, theirs = self._drivers[a].state.fresh_w(now_s), self._drivers[b].state.fresh_w(now_s)
         if ours is None or theirs is None:
             return EdgeError(a, b, None, None)
-        t_s = (ours.t_s + theirs.t_s) / 2
-        lead = self._plan.aircraft[a].assignment.neighbours[b]
-        other_w = self._on_lap_of(a, b, theirs.at(t_s))
-        error_w = [own - other - wanted for own, other, wanted in zip(ours.at(t_s), other_w, lead)]
-        scales_m = zip(self._scales_m[a], self._scales_m[b])
-        return EdgeError(a, b, error_w, [error * (p + q) / 2 for error, (p, q) in zip(error_w, scales_m)])
+        return self._places.edge_error(a, b, ours, TimedW(theirs.t_s, self._on_lap_of(a, b, theirs.w), theirs.w_rate))
 
     def _on_lap_of(self, receiver: int, sender: int, w: Vector) -> list[float]:
         return [
@@ -69,13 +66,13 @@ class Relay:
     def _align(self) -> None:
         now_s = self._aligned_at_s = self._hub.now_s
         fresh = {
-            id_: value.at(now_s)
+            id_: self._places.formation_w(id_, value, now_s)
             for id_, driver in self._drivers.items()
             if (value := driver.state.fresh_w(now_s)) is not None
         }
         for k, period in enumerate(self._periods):
             if period and fresh:
-                phases = {id_: w[k] - self._plan.aircraft[id_].assignment.offset[k] for id_, w in fresh.items()}
+                phases = {id_: w[k] for id_, w in fresh.items()}
                 self._laps[k] = short_way_laps(phases, period, self._laps[k])
 
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
+from operator import attrgetter
+from typing import TypeVar
 
 from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
@@ -123,6 +125,7 @@ class AircraftState:
     wanted_airspeed_mps: float | None = None
     turn_gain: float | None = None
     neighbours_heard: int = 0
+    avoiding: int = 0  # 1 while giving way; 2 when no safe command exists
 
     heard_at_s: float | None = None
     round_trip_s: float | None = None
@@ -183,3 +186,12 @@ class Snapshot:
     drift_m: Enu = (0.0, 0.0, 0.0)  # how far a moving shape is from where the plan draws it
     coverage: float | None = None  # the share of the area flown over so far, if the plan asks
     stage: str = ""  # which of the plan's phases is being flown, in words
+
+
+State = TypeVar("State", AircraftState, LinkState)
+_FIELDS = {kind: attrgetter(*(each.name for each in fields(kind))) for kind in (AircraftState, LinkState)}
+
+
+def copied(state: State) -> State:
+    """Several times quicker than copy.copy."""
+    return type(state)(*_FIELDS[type(state)](state))

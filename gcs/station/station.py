@@ -1,31 +1,25 @@
 """The station: bytes and the time in; bytes, samples and events out."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
+from statistics import fmean
 
 from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.plan.findings import Finding, Level, merged, no_go
 from gcs.plan.plan import Plan
+from gcs.station.airspace import Airspace
 from gcs.station.alerts import Alerts
 from gcs.station.commander import Commander
+from gcs.station.coverage import Coverage
+from gcs.station.director import Director
 from gcs.station.fleet import Options, assemble
-from gcs.station.fleet_checks import closest_pair, live_findings
+from gcs.station.fleet_checks import live_findings
 from gcs.station.hub import Hub
-from gcs.station.places import places
+from gcs.station.motion import ShapeMotion
+from gcs.station.places import Places
 from gcs.station.relay import Relay
-from gcs.station.state import (
-    STEERED,
-    Action,
-    AircraftState,
-    Event,
-    Phase,
-    Sample,
-    Severity,
-    Snapshot,
-    Verb,
-)
+from gcs.station.state import STEERED, Action, AircraftState, Event, Phase, Sample, Severity, Snapshot, Verb, copied
 
 __all__ = ["Options", "Station"]
 
@@ -35,20 +29,29 @@ SNAPSHOT_EVERY_S = 0.2
 class Station:
     """`plan_findings` are those of the pre-flight check; a no-go among them bars engaging."""
 
+    plan: Plan
+    _places: Places
+
     def __init__(self, plan: Plan, options: Options | None = None, plan_findings: Sequence[Finding] = ()) -> None:
-        options = options or Options()
-        self.plan = plan
+        self._options = options or Options()
         self._hub = hub = Hub(plan.frame)
         self._plan_findings = plan_findings
-        self._rehearsal = options.rehearsal
         self._pending: tuple[Plan, Sequence[Finding]] | None = None
-        self._drivers, self._channels = assemble(plan, options, hub)
-        self._commander = Commander(self._drivers, hub)
+        self._motion = ShapeMotion(hub)
+        self._drivers, self._channels = assemble(plan, self._options, hub, self._motion)
+        self._states = {id_: driver.state for id_, driver in self._drivers.items()}
+        self._commander = Commander(
+            self._drivers, hub, lambda ids: self._places.starts(self._states, ids, hub.now_s, hub.drift_m)
+        )
+        self._director = Director(self._states, hub)
+        self._airspace = Airspace(self._drivers, hub)
+        self._coverage: Coverage | None = None
         self.alerts = Alerts(hub)
-        self._adopt(plan)
+        self._adopt(plan, Places(plan))
         self._findings: list[Finding] = []
         self._checked_at_s = self._snapshot_at_s = -1.0
         self._snapshots: list[Snapshot] = []
+        self._rounds = 0
         self.snapshot = self._take_snapshot()
 
     @property
@@ -58,13 +61,13 @@ class Station:
 
     @property
     def states(self) -> list[AircraftState]:
-        return [driver.state for driver in self._drivers.values()]
+        return list(self._states.values())
 
     def receive(self, packet: Packet, now_s: float) -> list[Packet]:
         """Returns what must go at once, so that a w never waits for the next tick."""
         self._hub.now_s = now_s
         self._channels[packet.link].receive(packet.peer, packet.data)
-        return self._outgoing()
+        return self._outgoing() if self._hub.ready else []
 
     def tick(self, now_s: float) -> list[Packet]:
         """Call at least ten times a second."""
@@ -73,13 +76,14 @@ class Station:
             driver.tick()
         self._commander.tick()
         self._change_plan()
-        for channel in self._channels.values():
-            channel.tick()
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - 0.005:
             self._snapshot_at_s = now_s
+            self._oversee()
             self.snapshot = self._take_snapshot()
             self._snapshots.append(self.snapshot)
             self._commander.admit_joiners(self.snapshot.edges)
+        for channel in self._channels.values():
+            channel.tick()
         return self._outgoing()
 
     def take_records(self) -> list[Event | Sample | Snapshot]:
@@ -108,9 +112,8 @@ class Station:
             return
         match action.verb:
             case Verb.UPLOAD:
-                plan = self._pending[0] if self._pending else self.plan
                 for id_ in ids:
-                    self._drivers[id_].stage(plan)
+                    self._drivers[id_].stage(self._pending[0] if self._pending else self.plan)
             case Verb.ENGAGE:
                 self._commander.engage(ids, self.findings())
             case Verb.HOLD:
@@ -119,40 +122,38 @@ class Station:
                 self._commander.release(ids)
             case Verb.RETURN:
                 self._commander.go_home(ids)
+            case Verb.NEXT:
+                self._director.step_on(self.plan)
 
     def upload(self, plan: Plan, plan_findings: Sequence[Finding] = ()) -> None:
         """Change the plan, in flight or not. Nobody switches until every flying aircraft has all of it."""
-
-        def wiring(of: Plan) -> object:
-            fleet = {
-                id_: (
-                    a.link,
-                    a.entry.guidance,
-                    a.airframe.autopilot,
-                    a.transport,
-                    a.paparazzi.folder,
-                    a.paparazzi.messages,
-                )
-                for id_, a in of.aircraft.items()
-            }
-            return of.frame, fleet, of.file.formation.rate_hz
-
-        if wiring(plan) != wiring(self.plan):
+        if _wiring(plan) != _wiring(self.plan):
             raise InputError("the site, aircraft, links, guidance and rate_hz cannot change while gcs runs")
-        self._pending = (plan, plan_findings)
+        self._director.adopt(plan)
+        self._pending = (self._director.with_passage(self.plan, self._places, plan), plan_findings)
         self.act(Action(Verb.UPLOAD))
 
     def findings(self) -> list[Finding]:
         # A rehearsal flies a no-go plan, so that the operator can see why it is one.
-        planned = [replace(each, level=Level.WARNING) if self._rehearsal else each for each in self._plan_findings]
-        found = [*planned, *live_findings(self.plan, self._drivers, self._hub.now_s)]
+        found = [
+            replace(each, level=Level.WARNING) if self._options.rehearsal else each for each in self._plan_findings
+        ]
+        found += live_findings(self.plan, self._drivers, self._hub, self._options.rehearsal)
+        found += self._motion.findings(self.plan)
         if self._pending is not None:
             found.append(no_go("upload", "a new plan is being uploaded"))
         return merged(found)
 
-    def _adopt(self, plan: Plan) -> None:
-        self.plan = plan
-        self._relay = Relay(plan, self._drivers, self._hub)
+    def _adopt(self, plan: Plan, places: Places) -> None:
+        area = plan.file.coverage
+        if (
+            area is None
+            or self._coverage is None
+            or (plan.stage.routes, area) != (self.plan.stage.routes, self.plan.file.coverage)
+        ):
+            self._coverage = Coverage(plan, area.swath_m) if area else None
+        self.plan, self._places = plan, places
+        self._relay = Relay(plan, places, self._drivers, self._hub)
         self._hub.on_w = self._relay.pass_on
         self.alerts.expect_errors()
 
@@ -163,27 +164,70 @@ class Station:
         if refusals := [driver.refusal for driver in flying if driver.refusal]:
             self._pending = None
             self.say(Severity.ALARM, "upload", f"the new plan was refused, and the old one stays: {refusals[0]}")
+            self._director.adopt(self.plan)
             self.act(Action(Verb.UPLOAD))
         elif all(driver.staged for driver in flying):
             (plan, self._plan_findings), self._pending = self._pending, None
-            fleet = [(plan.aircraft[id_], driver.state) for id_, driver in self._drivers.items()]
-            near_w = places(fleet, [driver.state.id for driver in flying], self._hub.now_s)
+            # The order to switch takes a moment to get there.
+            places = Places(plan, self._hub.now_s + self._motion.one_way_s)
+            near_w = places.starts(self._states, [each.state.id for each in flying], self._hub.now_s, self._hub.drift_m)
+            edited = plan.file != self.plan.file
             for id_, driver in self._drivers.items():
                 driver.commit(near_w.get(id_, ()))
-            self._adopt(plan)
-            self.say(Severity.INFO, "upload", f"now flying the plan {plan.name!r}")
+            self._adopt(plan, places)
+            if edited:
+                self.say(Severity.INFO, "upload", f"now flying the plan {plan.name!r}")
+
+    def _oversee(self) -> None:
+        plan, hub, states = self.plan, self._hub, self._states.values()
+        self._rounds += 1
+        winds = [state.wind_mps for state in states if state.wind_mps is not None and state.armed]
+        wind_mps = [fmean(each) for each in zip(*winds)] or [0.0, 0.0]
+        self._motion.one_way_s = fmean([state.round_trip_s for state in states if state.round_trip_s] or [0]) / 2
+        if plan.file.motion is not None or any(hub.drift.velocity_mps):
+            if alert := self._motion.step(plan, any(state.phase in STEERED for state in states)):
+                self.alerts.hold_up(alert)
+            for driver in self._drivers.values() if self._rounds % 2 else ():
+                driver.give_drift(hub.drift)
+        for alert in self._airspace.keep_apart(plan):
+            self.alerts.hold_up(alert)
+        for id_ in self._airspace.near_fence(plan, wind_mps):
+            self._commander.break_off(id_, "about to breach the fence; sent to hold", "fence")
+        relative_mps = [wind - moving for wind, moving in zip(wind_mps, hub.drift.velocity_mps)]
+        self._places.ruler.set_wind(relative_mps)
+        if self._pending is None and (variant := self._director.wanted(plan, relative_mps)):
+            self.upload(variant, self._plan_findings)
+        for state in states if self._coverage is not None else ():
+            if self._coverage is not None and state.phase in STEERED and (sample := state.fresh_sample(hub.now_s)):
+                self._coverage.mark([a - b for a, b in zip(sample.position_m, hub.drift_m)])
 
     def _take_snapshot(self) -> Snapshot:
-        now_s = self._hub.now_s
+        now_s, closest = self._hub.now_s, self._airspace.closest
         if now_s - self._checked_at_s >= 1.0:
             self._checked_at_s, self._findings = now_s, self.findings()
-        states = [copy(driver.state) for driver in self._drivers.values()]
+        states = [copied(state) for state in self._states.values()]
         edges = [self._relay.edge_error(a, b) for a, b in self.plan.graph.edges]
-        links = [copy(channel.state) for channel in self._channels.values()]
-        closest = closest_pair(states, now_s)
+        links = [copied(channel.state) for channel in self._channels.values()]
         alerts = self.alerts.update(self.plan, states, edges, closest)
-        return Snapshot(now_s, states, edges, links, self._findings, closest, alerts)
+        share, stage = self._coverage.share if self._coverage else None, self._director.describe(self.plan)
+        return Snapshot(now_s, states, edges, links, self._findings, closest, alerts, self._hub.drift_m, share, stage)
 
     def _outgoing(self) -> list[Packet]:
         ready, self._hub.ready = self._hub.ready, {}
         return [packet for link in ready for packet in self._channels[link].outgoing()]
+
+
+def _wiring(plan: Plan) -> object:
+    fleet = {
+        id_: (
+            each.link,
+            each.entry.guidance,
+            each.airframe.autopilot,
+            each.transport,
+            each.paparazzi.folder,
+            each.paparazzi.messages,
+        )
+        for id_, each in plan.aircraft.items()
+    }
+    motion = plan.file.motion
+    return plan.frame, fleet, plan.file.formation.rate_hz, plan.target_link, motion and motion.follow

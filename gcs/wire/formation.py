@@ -34,6 +34,12 @@ class Stop(IntEnum):
     REBOOTED = 8
 
 
+class Avoiding(IntEnum):
+    NO = 0
+    YES = 1
+    CORNERED = 2  # no safe command exists, and it is splitting vertically
+
+
 class Chunk(NamedTuple):
     """One piece of an upload."""
 
@@ -86,6 +92,7 @@ class Report(NamedTuple):
     bank_rad: float  # the three commands
     climb_mps: float
     airspeed_mps: float
+    avoiding: int  # an Avoiding
     w: Sequence[float]
     w_rate: Sequence[float]
 
@@ -100,7 +107,35 @@ class NeighbourW(NamedTuple):
     w_rate: Sequence[float]
 
 
-FormationMessage: TypeAlias = Chunk | Receipt | Refusal | Order | Status | Report | NeighbourW
+class Traffic(NamedTuple):
+    """A nearby aircraft at `time_ms` on the receiver's clock, and a unit vector to the side on which to pass it."""
+
+    time_ms: int
+    sender: int
+    yields: bool
+    east_m: float
+    north_m: float
+    up_m: float
+    east_mps: float
+    north_mps: float
+    up_mps: float
+    left_mps2: float
+    side_east: float
+    side_north: float
+    side_up: float
+
+
+class Centre(NamedTuple):
+    """How far the shape has moved from where the plan draws it, at `time_ms` on the receiver's clock."""
+
+    time_ms: int
+    east_m: float
+    north_m: float
+    east_mps: float
+    north_mps: float
+
+
+FormationMessage: TypeAlias = Chunk | Receipt | Refusal | Order | Status | Report | NeighbourW | Traffic | Centre
 
 # The first byte is the key. A changed layout takes a new key, so that it can never be misread.
 _LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
@@ -109,8 +144,10 @@ _LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
     3: (Refusal, struct.Struct("<I")),
     4: (Order, struct.Struct("<HIH?")),
     5: (Status, struct.Struct("<HIIHBBe")),
-    6: (Report, struct.Struct("<HIfffeee")),
+    6: (Report, struct.Struct("<HIfffeeeB")),
     7: (NeighbourW, struct.Struct("<HIB")),
+    8: (Traffic, struct.Struct("<IB?fffeeeeeee")),
+    9: (Centre, struct.Struct("<Iffee")),
 }
 _KEYS = {kind: (bytes([key]), head) for key, (kind, head) in _LAYOUTS.items()}
 # w grows for as long as the flight lasts, so it needs 64 bits.

@@ -36,6 +36,14 @@ def read_fix(message: Any, frame: LocalFrame, t_s: float) -> Fix:
     return Fix(t_s, position_m, velocity_mps, heading_rad)
 
 
+def read_wind(message: Any) -> tuple[float, float] | None:
+    """Where the air moves to, east and north. A WIND message names where it comes from."""
+    if not (math.isfinite(message.direction) and abs(message.speed) < 100):
+        return None
+    from_rad = math.radians(message.direction)
+    return -message.speed * math.sin(from_rad), -message.speed * math.cos(from_rad)
+
+
 class BootClock:
     """An autopilot's 32-bit millisecond clock as seconds that go on past its wrap."""
 

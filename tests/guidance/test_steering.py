@@ -48,7 +48,7 @@ def test_a_huge_gap_cannot_turn_the_field_round():
 @pytest.mark.parametrize("w", [math.pi / 2, 3 * math.pi / 2])
 def test_at_a_crossing_the_fleet_starts_on_the_strand_that_suits_its_heading(w):
     joiner = Joiner(EIGHT, (0, 0, 80), EIGHT.jet([w]).tangents[0], 30)
-    assert starting_w(joiner, formation_start([joiner], [[0]]))[0] == pytest.approx(w, abs=0.03)
+    assert starting_w(joiner, formation_start([joiner], [list]))[0] == pytest.approx(w, abs=0.03)
 
 
 def test_starting_w_is_the_nearest_point_even_when_its_place_is_further_on():

@@ -167,8 +167,8 @@ def test_neighbours_are_projected_kept_newest_and_dropped_when_stale():
     neighbours = Neighbours({2: [0.5]})
     neighbours.hear(2, TimedW(10.0, [1.0], [0.25]), 10.3)
     neighbours.hear(2, TimedW(9.8, [7.0], [0.25]), 10.4)
-    assert neighbours.wanted(11.0) == [[1.75]]
-    assert neighbours.wanted(12.6) == []
+    assert neighbours.fresh(11.0)[2].at(11.0) == [1.25]
+    assert neighbours.fresh(12.6) == {}
 
 
 def test_a_plan_with_a_circle_fits_in_ten_frames():

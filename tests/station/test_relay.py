@@ -61,7 +61,7 @@ def test_a_cycle_spread_evenly_round_the_lap_still_gathers():
 def test_noise_and_a_w_that_is_not_finite_are_counted_and_never_relayed():
     flight = Watched(make_plan(sitl={"corruption": 0.05})).engaged().fly(5)
     tag = tag_of(flight.world.aircraft[1].companion.pilot._active)
-    poison = to_tunnel(Report(tag, 2**30, 0, 0, 0, 0, 0, 0, [math.nan], [0.1]), 255, 190)
+    poison = to_tunnel(Report(tag, 2**30, 0, 0, 0, 0, 0, 0, 0, [math.nan], [0.1]), 255, 190)
     flight.station.receive(Packet("radio:1", "", bytes(300) + Encoder(1, 191).encode(poison)), flight.now_s)
     flight.fly(150)
     assert flight.state(1).bad_messages == 1

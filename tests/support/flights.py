@@ -17,7 +17,7 @@ class Watched(Rehearsal):
         super().__init__(plan, seed, **options)
         self.events, self.samples, self.uplinked = [], [], []
         self.blocks = lambda packet, frame: False
-        self.watchers.append(self._keep)
+        self.listeners.append(self._keep)
         self._decoder = Decoder()
         send = self.world.send
 
@@ -30,7 +30,7 @@ class Watched(Rehearsal):
         if all(each.airframe.autopilot == "arduplane" for each in plan.aircraft.values()):
             self.world.send = spy
 
-    def _keep(self, record, _):
+    def _keep(self, record):
         if isinstance(record, Event):
             self.events.append(record)
         elif isinstance(record, Sample):

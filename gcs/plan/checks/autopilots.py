@@ -28,7 +28,14 @@ def autopilot_findings(plan: Plan) -> Iterator[Finding]:
 
 
 def _paparazzi(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
-    build, id_ = build_of(aircraft), aircraft.id
+    build, id_, formation = build_of(aircraft), aircraft.id, plan.file.formation
+    if plan.file.phase:
+        text = (
+            "Paparazzi has no smooth passage: offsets change at once, and a new curve goes by way of its standby circle"
+        )
+        yield warning("autopilot", text, id_)
+    if formation.respread:
+        yield warning("autopilot", "with Paparazzi in the fleet, the graph does not heal and nobody spreads again", id_)
     if aircraft.paparazzi.folder is None:
         if aircraft.entry.link:
             yield warning("autopilot", "can only be simulated; a real one needs paparazzi.folder", id_)

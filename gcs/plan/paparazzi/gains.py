@@ -10,7 +10,8 @@ from gcs.plan.plan import Aircraft, Plan
 
 _USUAL_L = 0.1
 # At one airspeed a gap closes only by flying inside or outside the curve, which a stiff path gain forbids.
-_PATH_GAIN_PER_RADIUS = 1.5
+_PATH_GAIN_PER_RADIUS = 2.0
+_SLIDE = 2.0  # beta times metres per theta: how readily the target slides along to stay abreast
 _MOST_PER_STEP = 1.0  # of an error that one step of the law may remove; twice this diverges
 
 
@@ -32,7 +33,7 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
     first = next(iter(plan.aircraft.values())).assignment.route
     if 0 in route.u:
         raise Unflyable("Paparazzi's torus needs both rates to be other than 0")
-    betas = [(given.beta or float(f"{abs(first.u[0]):.3g}")) * abs(u / first.u[0]) for u in first.u]
+    betas = [(given.beta or float(f"{_SLIDE * abs(first.u[0]):.3g}")) * abs(u / first.u[0]) for u in first.u]
     signs = [raw if u > 0 else -raw for raw, u in zip(curve.raw_signs, route.u)]
     sigma = abs(curve.sigma(length)[0])
     strength = sigma * betas[0] / abs(route.u[0])  # of its field on the curve, over L squared
@@ -45,10 +46,12 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
 
     # With s = -1 the firmware's consensus has the wrong sign, unless kc has too.
     unit = length * length * sigma
-    sizes = [
-        given.kc or ours.coordination_per_m * unit / (degree * abs(u)) for u in route.u
-    ]  # fmt: skip
-    limits = [ours.coordination_limit * unit / size if size else 0.0 for size in sizes]
+    sizes = [given.kc or ours.coordination_per_m * unit / (degree * abs(u)) for u in route.u]
+    # However readily it slides, the pull may drag the target only so far from the aircraft.
+    slides = [1 + (beta * scale_m) ** 2 for beta, scale_m in zip(betas, route.scales_m)]
+    limits = [
+        0.75 * ours.coordination_limit * slide * unit / size if size else 0.0 for size, slide in zip(sizes, slides)
+    ]
 
     slowest = float(np.linalg.norm(np.einsum("ska,k->sa", route.samples.tangents_m, route.u), axis=1).min())
     step_m = speed_mps / aircraft.airframe.law_hz / max(slowest, 0.01)

@@ -58,6 +58,10 @@ class Recipe:
 
 def make_recipe(plan: Plan, aircraft: Aircraft, grid: UtmGrid, ground_up_m: float = 0.0) -> Recipe:
     """`ground_up_m` is the aircraft's own ground level, up from the site. Raises Unflyable."""
+    if plan.file.formation.spacing != "w":
+        raise Unflyable('Paparazzi keeps its distance only in w; use spacing = "w"')
+    if plan.file.motion is not None:
+        raise Unflyable("Paparazzi cannot follow a shape that moves; remove [motion]")
     build, drawn = build_of(aircraft), draw(aircraft.assignment, grid)
     curve, module = drawn.curve, drawn.curve.module
     gains = firmware_gains(plan, aircraft, curve)

@@ -32,7 +32,10 @@ class Listener(Protocol):
 
 
 class MavlinkChannel(Channel):
-    def __init__(self, link: str, bytes_per_s: float, system_id: int, shared: bool, hub: Hub) -> None:
+    def __init__(
+        self, link: str, bytes_per_s: float, system_id: int, shared: bool, hub: Hub, quiet: bool = False
+    ) -> None:
+        self._quiet = quiet  # our heartbeats must not hide the loss of another vehicle's own station
         self.state = LinkState(link, bytes_per_s)
         self.system_id = system_id
         self.shared = shared  # with another ground station, which wants telemetry that we do not
@@ -104,7 +107,7 @@ class MavlinkChannel(Channel):
         now_s = self._hub.now_s
         self._meter.tick(now_s)
         self._hub.ready[self.state.name] = None
-        if now_s - self._beat_at_s >= 1 / HEARTBEAT_HZ - 0.005:
+        if now_s - self._beat_at_s >= 1 / HEARTBEAT_HZ - 0.005 and not self._quiet:
             self._beat_at_s = now_s
             self.broadcast(Priority.VITAL, "heartbeat", heartbeat(mav.MAV_TYPE_GCS))
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Hashable
 
+from gcs.guidance.passage import Drift
+from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.pilot.pilot import Pilot
@@ -21,8 +23,8 @@ from gcs.station.outbox import Priority
 from gcs.station.state import LOST_S, Severity
 from gcs.wire import arduplane
 from gcs.wire.arduplane import Mode
-from gcs.wire.formation import FormationMessage, WireError, from_tunnel, to_tunnel
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, PILOT_COMPONENT, STATION_COMPONENT, Frame, mav
+from gcs.wire.formation import Centre, FormationMessage, Traffic, WireError, from_tunnel, to_tunnel
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, PILOT_COMPONENT, STATION_COMPONENT, Frame, clock_ms, mav
 
 _AIRBORNE_ABOVE_HOME_M = 8.0
 _RELEASE_TIMEOUT_S = 180.0
@@ -116,6 +118,17 @@ class ArduPlaneDriver(Driver):
     def give_w(self, sender: int, value: TimedW) -> None:
         if (remote_s := self.tracker.clock.to_remote(value.t_s)) is not None:
             self.pilot.give_w(sender, value, remote_s)
+
+    def give_traffic(self, sender: int, other: Other) -> None:
+        if (remote_s := self.tracker.clock.to_remote(other.t_s)) is not None:
+            values = (*other.position_m, *other.velocity_mps, other.left_mps2, *other.side)
+            self._to_pilot(
+                Priority.STEERING, (Traffic, sender), Traffic(clock_ms(remote_s), sender, other.yields, *values)
+            )
+
+    def give_drift(self, drift: Drift) -> None:
+        if (remote_s := self.tracker.clock.to_remote(drift.t_s)) is not None:
+            self._to_pilot(Priority.W, Centre, Centre(clock_ms(remote_s), *drift.offset_m, *drift.velocity_mps))
 
     def prepare(self) -> Procedure:
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:

@@ -150,7 +150,10 @@ class PilotLink:
         bend_s2 = age_s * min(age_s, 0.6) / 2
         w = [value + accel * bend_s2 for value, accel in zip(known.at(t_s), self._w_accel)]
         try:
-            return w, [p - f for p, f in zip(position_m, self._route.jet(w).point)]
+            return w, [
+                p - f - moved
+                for p, f, moved in zip(position_m, self._route.jet(w).point, (*self._hub.drift.at(t_s), 0))
+            ]
         except ShapeError:
             return None
 
@@ -161,7 +164,7 @@ class PilotLink:
             self._restarted, self._steer, self._engagement = True, False, status.engagement
         self.status = status
         self._state.neighbours_heard, self._state.turn_gain = status.neighbours, status.turn_gain or None
-        if self.staged and not was_staged:
+        if self.staged and not was_staged and not self._steer:
             self._hub.say(Severity.INFO, "upload", f"plan confirmed, checksum {status.staged:08x}", self._state.id)
 
     def _report(self, report: Report) -> None:
@@ -181,5 +184,5 @@ class PilotLink:
             self._w_accel = [0.0] * len(value.w)
         state.w = value
         state.wanted_bank_rad, state.wanted_climb_mps = report.bank_rad, report.climb_mps
-        state.wanted_airspeed_mps = report.airspeed_mps
+        state.wanted_airspeed_mps, state.avoiding = report.airspeed_mps, report.avoiding
         self._hub.on_w(state.id)

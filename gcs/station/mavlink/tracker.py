@@ -10,7 +10,7 @@ from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.state import AircraftState, Placer, Sample, Severity
 from gcs.wire.arduplane import mode_name
 from gcs.wire.mavlink import Frame, is_autopilot_heartbeat, mav
-from gcs.wire.telemetry import BootClock, has_position, read_fix
+from gcs.wire.telemetry import BootClock, has_position, read_fix, read_wind
 
 _LOSS_MEMORY_FRAMES = 200
 _LONGEST_TRIP_S = 20.0
@@ -98,9 +98,7 @@ class Tracker:
         self._state.airspeed_mps = _finite(message.airspeed)
 
     def _wind(self, message: Any) -> None:
-        if math.isfinite(message.direction + message.speed):
-            from_rad = math.radians(message.direction)
-            self._state.wind_mps = (-message.speed * math.sin(from_rad), -message.speed * math.cos(from_rad))
+        self._state.wind_mps = read_wind(message)
 
     def _battery(self, message: Any) -> None:
         self._state.battery_v = message.voltage_battery / 1000 if 0 < message.voltage_battery < 65535 else None

@@ -1,0 +1,127 @@
+"""Measures along a shape in w, in metres or in seconds."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gcs.guidance.route import Array, Route
+from gcs.guidance.timing import TimedW
+from gcs.guidance.vectors import Vector, clip
+
+_WIND_STEP_MPS = 0.03
+_OPEN_STEP_M = 20.0
+
+
+def ground_speeds_mps(travel: Array, airspeed_mps: float, wind_mps: Vector) -> Array:
+    """Along each direction of `travel`. Never under a twentieth of the airspeed, so that times stay finite."""
+    length = np.maximum(np.hypot(travel[:, 0], travel[:, 1]), 1e-12)
+    tail_mps = (travel[:, 0] * wind_mps[0] + travel[:, 1] * wind_mps[1]) / length
+    side_mps = (travel[:, 0] * wind_mps[1] - travel[:, 1] * wind_mps[0]) / length
+    return np.asarray(np.maximum(tail_mps + np.sqrt(np.maximum(airspeed_mps**2 - side_mps**2, 0)), airspeed_mps / 20))
+
+
+class Ruler:
+    """In w itself. A lead is signed like w, so it is negative where w runs backwards."""
+
+    def __init__(self, route: Route) -> None:
+        self.route = route
+
+    def set_wind(self, wind_mps: Vector) -> None:
+        """Relative to the shape, if that moves."""
+
+    @property
+    def lap(self) -> float | None:
+        return self.route.periods[0]
+
+    @property
+    def metres(self) -> Vector:
+        """On average, for one unit of each coordinate."""
+        return self.route.scales_m
+
+    def gap_w(self, own_w: Vector, other: TimedW, t_s: float, lead: Vector) -> list[float]:
+        """How far `own_w` must move to be `lead` ahead of `other` at `t_s`."""
+        return [there + wanted - here for there, wanted, here in zip(other.at(t_s), lead, own_w)]
+
+    def advance(self, w: Vector, by: Vector) -> list[float]:
+        return [value + step for value, step in zip(w, by)]
+
+
+class CurveRuler(Ruler):
+    """Arc length along a curve; or, given an airspeed, the time that it takes in the wind."""
+
+    def __init__(self, route: Route, airspeed_mps: float | None = None) -> None:
+        super().__init__(route)
+        self._airspeed_mps = airspeed_mps
+        self._wind_mps: Vector = (0.0, 0.0)
+        self._period = route.periods[0]
+        self._tabulate()
+
+    def set_wind(self, wind_mps: Vector) -> None:
+        if self._airspeed_mps and math.dist(wind_mps, self._wind_mps) > _WIND_STEP_MPS:
+            self._wind_mps = wind_mps
+            self._tabulate()
+
+    @property
+    def lap(self) -> float | None:
+        return self._marks[-1] if self._period else None
+
+    @property
+    def metres(self) -> Vector:
+        return [self._airspeed_mps or 1.0]
+
+    def gap_w(self, own_w: Vector, other: TimedW, t_s: float, lead: Vector) -> list[float]:
+        # The projection is made in our unit, in which the other's rate is nearly steady.
+        moved = self._per_w(other.w[0]) * other.w_rate[0] * (t_s - other.t_s)
+        return [(self._between(own_w[0], other.w[0]) + moved + lead[0]) / self._per_w(own_w[0])]
+
+    def advance(self, w: Vector, by: Vector) -> list[float]:
+        if self._period:
+            laps, rest = divmod(self._mark(w[0]) + by[0], self._marks[-1])
+            return [self._period * laps + float(np.interp(rest, self._marks, self._places))]
+        there = w[0]
+        for _ in range(12):
+            there += 0.8 * (by[0] - self._between(w[0], there)) / max(self._per_w(there), self._mean_per_w / 2)
+        return [there]
+
+    def _rates(self, tangents_m: Array) -> Array:
+        if self._airspeed_mps is None:
+            return np.asarray(np.linalg.norm(tangents_m, axis=1))
+        speeds_mps = ground_speeds_mps(tangents_m * self.route.u[0], self._airspeed_mps, self._wind_mps)
+        return np.asarray(np.hypot(tangents_m[:, 0], tangents_m[:, 1]) / speeds_mps)
+
+    def _tabulate(self) -> None:
+        rates = self._rates(self.route.samples.tangents_m[:, 0])
+        self._step = self.route.spans[0] / len(rates)
+        self._mean_per_w = float(rates.mean())
+        cells = (rates + np.roll(rates, -1)) / 2
+        self._cells: list[float] = np.maximum(cells, 1e-3 * self._mean_per_w).tolist()
+        self._marks: list[float] = [0.0, *np.cumsum(np.multiply(self._cells, self._step)).tolist()]
+        self._places = np.arange(len(self._marks)) * self._step
+
+    def _mark(self, w: float) -> float:
+        cell, part = divmod(w, self._step)
+        laps, cell = divmod(int(cell), len(self._cells))
+        return laps * self._marks[-1] + self._marks[cell] + self._cells[cell] * part
+
+    def _per_w(self, w: float) -> float:
+        if self._period:
+            return self._cells[int(w // self._step) % len(self._cells)]
+        return max(float(self._open_rates([w])[0]), 1e-3 * self._mean_per_w)
+
+    def _between(self, from_w: float, to_w: float) -> float:
+        if self._period:
+            return self._mark(to_w) - self._mark(from_w)
+        count = round(clip(abs(to_w - from_w) * self.route.scales_m[0] / _OPEN_STEP_M, 2, 16))
+        nodes, weights = _GAUSS[count]
+        return (
+            (to_w - from_w)
+            / 2
+            * float(weights @ self._open_rates((from_w + (to_w - from_w) * (nodes + 1) / 2).tolist()))
+        )
+
+    def _open_rates(self, places: Sequence[float]) -> Array:
+        return self._rates(np.array([self.route.jet([w]).tangents[0] for w in places]))
+
+
+_GAUSS = {count: np.polynomial.legendre.leggauss(count) for count in range(2, 17)}

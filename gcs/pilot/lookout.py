@@ -1,0 +1,23 @@
+"""The nearby aircraft that the station has told this pilot about."""
+
+from gcs.guidance.separation import Other
+from gcs.wire.formation import Traffic
+
+_STALE_S = 2.0
+
+
+class Lookout:
+    def __init__(self) -> None:
+        self._others: dict[int, Other] = {}
+
+    def hear(self, message: Traffic, t_s: float) -> None:
+        known = self._others.get(message.sender)
+        if known is None or t_s >= known.t_s:
+            self._others[message.sender] = Other(
+                t_s, message[3:6], message[6:9], message[9], message[10:], message.yields
+            )
+
+    def others(self, now_s: float) -> list[Other]:
+        if self._others:
+            self._others = {id_: other for id_, other in self._others.items() if abs(now_s - other.t_s) < _STALE_S}
+        return list(self._others.values())

@@ -1,0 +1,135 @@
+"""Watches who is near whom, and who is near the fence."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+
+from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m
+from gcs.guidance.separation import LONGEST_LOOK_S, Other, choose_side, nearest_miss
+from gcs.guidance.vectors import Vector, clip
+from gcs.plan.plan import Plan
+from gcs.station.driver import Driver
+from gcs.station.hub import Hub
+from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
+
+_MOST_TRAFFIC = 4  # aircraft that one pilot is told about
+_NEAR_M = 10.0  # beyond the minimum separation
+_STEADY_MPS = 1.5
+
+
+class Airspace:
+    def __init__(self, drivers: Mapping[int, Driver], hub: Hub) -> None:
+        self.closest: Closest | None = None
+        self._drivers, self._hub = drivers, hub
+        self._turns: dict[int, tuple[Sample, float]] = {}
+        self._sides: dict[tuple[int, int], Vector] = {}
+        self._rounds = 0
+
+    def keep_apart(self, plan: Plan) -> Iterator[Alert]:
+        """Tell each pilot of the aircraft near it, whatever the graph."""
+        now_s, least_m = self._hub.now_s, plan.file.formation.min_separation_m
+        samples = {id_: sample for id_, driver in self._drivers.items() if (sample := driver.state.fresh_sample(now_s))}
+        places_m = {
+            id_: [p + v * (now_s - each.t_s) for p, v in zip(each.position_m, each.velocity_mps)]
+            for id_, each in samples.items()
+        }
+        self._rounds += 1
+        sides: dict[tuple[int, int], Vector] = {}
+        threats = []
+        for a, b in self._pairs(samples, places_m, least_m):
+            offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
+            closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
+            when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
+            distance_m, speed_mps = math.hypot(*miss_m), math.hypot(*closing_mps)
+            # Either may be about to turn, and the faster they pass the more that matters.
+            if distance_m > least_m + _NEAR_M + 2.5 * speed_mps:
+                continue
+            if self._yields(a, plan) or self._yields(b, plan):
+                sides[a, b] = choose_side(offset_m, closing_mps, least_m, self._sides.get((a, b)))
+                if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
+                    threats.append((max(distance_m, least_m) + when_s, a, b))
+            elif distance_m < least_m < math.hypot(*offset_m) and self._airborne(a) and self._airborne(b):
+                yield Alert(
+                    Severity.ALARM, "separation", f"will conflict in {when_s:.0f} s; neither can give way", (a, b)
+                )
+        self._sides = sides
+        told = dict.fromkeys(samples, 0)
+        for _, a, b in sorted(threats):
+            for own, other, sign in ((a, b, 1), (b, a, -1)):
+                if self._yields(own, plan) and told[own] < _MOST_TRAFFIC:
+                    told[own] += 1
+                    it, side = samples[other], [sign * each for each in sides[a, b]]
+                    news = Other(
+                        it.t_s, it.position_m, it.velocity_mps, self._left_mps2(it), side, self._yields(other, plan)
+                    )
+                    self._drivers[own].give_traffic(other, news)
+
+    def near_fence(self, plan: Plan, wind_mps: Vector) -> Iterator[int]:
+        """The aircraft for which this is the last moment to turn away."""
+        for id_, driver in self._drivers.items() if plan.fence else ():
+            sample, share = driver.state.fresh_sample(self._hub.now_s), driver.aircraft.assignment
+            if sample is not None and driver.state.phase in STEERED:
+                frame, age_s = share.airframe, self._hub.now_s - sample.t_s
+                turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
+                velocity_mps = np.array([sample.velocity_mps])
+                paths_m = escape_paths_m(
+                    sample.position_m + age_s * velocity_mps, velocity_mps, share.fallback_m, turn_rps, wind_mps
+                )
+                if escape_margins_m(plan.fence, paths_m)[0] < 0:
+                    yield id_
+
+    def _pairs(
+        self, samples: Mapping[int, Sample], places_m: Mapping[int, Vector], least_m: float
+    ) -> list[tuple[int, int]]:
+        """Those that might matter. It finds the closest pair on the way."""
+        ids = sorted(id_ for id_ in places_m if self._airborne(id_))
+        if len(ids) < 8:
+            pairs = list(combinations(ids, 2))
+            nearest = min(((math.dist(places_m[a], places_m[b]), a, b) for a, b in pairs), default=None)
+            self.closest = nearest and Closest(*nearest)
+            return pairs if least_m else []
+        from scipy.spatial import KDTree
+
+        points_m, velocities_mps = (
+            np.array([places_m[id_] for id_ in ids]),
+            np.array([samples[id_].velocity_mps for id_ in ids]),
+        )
+        tree = KDTree(points_m)
+        distances_m, rows = tree.query(points_m, k=2)
+        row = int(distances_m[:, 1].argmin())
+        self.closest = Closest(float(distances_m[row, 1]), *sorted(ids[each] for each in rows[row]))
+        if not least_m:
+            return []
+        per_mps_s = LONGEST_LOOK_S + 3.5
+        spread_mps = 2 * np.linalg.norm(velocities_mps - velocities_mps.mean(axis=0), axis=1).max()
+        a, b = tree.query_pairs(least_m + _NEAR_M + per_mps_s * spread_mps, output_type="ndarray").T
+        offsets_m, closing_mps = points_m[a] - points_m[b], velocities_mps[a] - velocities_mps[b]
+        speeds_mps = np.linalg.norm(closing_mps, axis=1)
+        when_s = np.clip(
+            -(offsets_m * closing_mps).sum(axis=1) / np.maximum(speeds_mps**2, 1e-9), 0, LONGEST_LOOK_S + 1
+        )
+        misses_m = np.linalg.norm(offsets_m + when_s[:, None] * closing_mps, axis=1)
+        near = misses_m <= least_m + _NEAR_M + 2.5 * speeds_mps
+        return [(ids[p], ids[q]) for p, q in zip(a[near].tolist(), b[near].tolist())]
+
+    def _airborne(self, id_: int) -> bool:
+        return self._drivers[id_].state.armed
+
+    def _yields(self, id_: int, plan: Plan) -> bool:
+        driver = self._drivers[id_]
+        steered = driver.state.phase in STEERED or (driver.state.phase is Phase.ENGAGING and driver.state.w is not None)
+        return steered and plan.file.formation.avoidance and not driver.aircraft.is_paparazzi
+
+    def _left_mps2(self, sample: Sample) -> float:
+        before, left_mps2 = self._turns.get(sample.aircraft, (sample, 0.0))
+        dt_s = sample.t_s - before.t_s
+        if 0 < dt_s < 0.15:
+            return left_mps2
+        if dt_s > 0:
+            (east, north, _), (was_east, was_north, _) = sample.velocity_mps, before.velocity_mps
+            turned = (was_east * north - was_north * east) / max(math.hypot(east, north), 1.0)
+            left_mps2 = clip(turned / dt_s, -30.0, 30.0) if dt_s < 1.5 else 0.0
+        self._turns[sample.aircraft] = (sample, left_mps2)
+        return left_mps2

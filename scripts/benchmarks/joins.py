@@ -1,0 +1,34 @@
+"""Seeded joins of 3 to 8 aircraft from scattered starts: is separation ever lost, and does every one form?"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+
+from gcs.runtime.trials import Trial, watch
+from tests.support.joins import join_plan
+
+DURATION_S = 300
+
+
+def run(seed: int) -> tuple[Trial, float]:
+    plan = join_plan(seed)
+    return watch(plan, seed, DURATION_S, until_formed_for_s=10), plan.file.formation.min_separation_m
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--first", type=int, default=1)
+    options = parser.parse_args()
+    from scripts.benchmarks.joins import run as importable
+
+    results = []
+    with ProcessPoolExecutor() as pool:
+        for trial, least_m in pool.map(importable, range(options.first, options.first + options.runs)):
+            results.append((trial, (trial.closest_m or 0) - least_m))
+            if trial.separation_lost or trial.formed_at_s is None:
+                print(f"minimum {least_m:g} m: {trial}", flush=True)
+    formed_s = sorted(trial.formed_at_s for trial, _ in results if trial.formed_at_s is not None)
+    print(f"{len(results)} joins: {sum(trial.separation_lost for trial, _ in results)} lost separation", end=", ")
+    print(f"{len(results) - len(formed_s)} had not formed after {DURATION_S} s")
+    print(f"least margin over the minimum: {min(margin_m for _, margin_m in results):.2f} m")
+    print(f"time to form: median {formed_s[len(formed_s) // 2]:.0f} s, longest {formed_s[-1]:.0f} s")
