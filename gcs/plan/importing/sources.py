@@ -1,0 +1,52 @@
+"""Reads the files to import. The kind of each is told from its content."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from gcs.errors import InputError
+from gcs.plan.importing.airframe import airframe_defines
+from gcs.plan.importing.flight_plan import FlightPlan
+from gcs.plan.importing.formation import Formation, read_formation
+from gcs.plan.importing.notes import Notes
+from gcs.plan.text import naming, read_text
+from gcs.plan.xmlfile import is_xml, parse_xml
+
+
+@dataclass
+class Sources:
+    formation: Formation | None = None
+    flight_plan: FlightPlan | None = None
+    airframe: Element | None = None
+    defines: dict[str, str] = field(default_factory=dict)  # the airframe's
+    paths: dict[str, Path] = field(default_factory=dict)  # by kind
+
+
+def _tidied(text: str) -> str:
+    """Paparazzi's reader allows -- in a comment and a C escape in an attribute. Line numbers are kept."""
+    text = re.sub(r"<!--.*?(?:-->|\Z)", lambda comment: "\n" * comment[0].count("\n"), text, flags=re.DOTALL)
+    return text.replace('\\"', "&quot;")
+
+
+def read_sources(paths: Sequence[Path], notes: Notes) -> Sources:
+    sources = Sources()
+    for path in paths:
+        text = read_text(path)
+        root = parse_xml(_tidied(text), path) if is_xml(text) else None
+        with naming(path):
+            if root is None:
+                kind, sources.formation = "formation", read_formation(text, notes)
+            elif root.tag == "airframe":
+                kind, sources.airframe, sources.defines = "airframe", root, airframe_defines(root)
+            elif root.tag in ("flight_plan", "dump"):
+                kind, sources.flight_plan = "flight plan", FlightPlan(next(root.iter("flight_plan"), root))
+            else:
+                raise InputError(
+                    f"is a <{root.tag[:40]}> file; only a Paparazzi formation, flight plan or airframe can be imported"
+                )
+            if kind in sources.paths:
+                raise InputError(f"is a second {kind}, after {sources.paths[kind]}; give at most one of each kind")
+        sources.paths[kind] = path
+    return sources
