@@ -19,6 +19,8 @@ _CLIMB_COUNTS_FOR = 0.5  # of a change of climb rate, because the height loop is
 _CLIMB_COST = 2.5  # against the same change of velocity sideways
 _SHARE = 0.7  # of what is needed, when the other gives way too; over half, since it may hear late
 _LEAST_SWERVE_RAD = 0.6
+_CORNERED_S = 2.5
+_GIVE = 0.08
 
 
 class Other(NamedTuple):
@@ -61,6 +63,15 @@ def choose_side(offset_m: Vector, velocity_mps: Vector, radius_m: float, before:
     return _unit(_across(side, _unit(offset_m)))
 
 
+class _Plane(NamedTuple):
+    """A command is safe when row . command >= least."""
+
+    row: tuple[float, float]
+    least: float
+    contact_s: float
+    above_m: float
+
+
 def keep_apart(
     t_s: float,
     position_m: Vector,
@@ -74,70 +85,96 @@ def keep_apart(
 
     `limits` are the most sideways acceleration, sink and climb.
     """
-    left = _left_of(velocity_mps)
-    planes = [_plane(t_s, position_m, velocity_mps, left, wanted, other, separation_m) for other in others]
-    if all(dot(row, wanted) >= least for row, least, _ in planes):
+    meetings = [_Meeting(t_s, position_m, velocity_mps, other, separation_m) for other in others]
+    if all(meeting.harmless(wanted) for meeting in meetings):
         return None
-    weights = (_TURN_COUNTS_FOR_S, _CLIMB_COST)
-    rows = [[-value / weight for value, weight in zip(row, weights)] for row, _, _ in planes]
-    start = [value * weight for value, weight in zip(wanted, weights)]
-    low, high = ([-limits[0] * weights[0], -limits[1] * weights[1]], [limits[0] * weights[0], limits[2] * weights[1]])
-    if best := nearest(start, rows, [-least for _, least, _ in planes], low, high):
-        return Escape(best[0] / weights[0], best[1] / weights[1], False)
-    # Come as close to it as the limits allow, with a third unknown that gives way on every plane.
-    slack = [[*row, -0.05 * urgency_s] for row, (_, _, urgency_s) in zip(rows, planes)]
-    best = nearest([*start, 0.0], slack, [-least for _, least, _ in planes], [*low, 0.0], [*high, math.inf]) or start
-    soonest = min(range(len(others)), key=lambda index: planes[index][2])
-    if planes[soonest][2] > 2.5:
-        return Escape(best[0] / weights[0], best[1] / weights[1], False)
-    above_m = position_m[2] - others[soonest].position_m[2] + 2 * others[soonest].side[2]
-    return Escape(best[0] / weights[0], limits[2] if above_m > 0 else -limits[1], True)
+    planes = [plane for meeting in meetings for plane in (meeting.far_plane(wanted), meeting.near_plane())]
+    if all(dot(plane.row, wanted) >= plane.least for plane in planes):
+        return None
+    turn, climb = _TURN_COUNTS_FOR_S, _CLIMB_COST
+    rows, room = [[-plane.row[0] / turn, -plane.row[1] / climb] for plane in planes], [-plane.least for plane in planes]
+    start = [wanted[0] * turn, wanted[1] * climb]
+    low, high = [-limits[0] * turn, -limits[1] * climb], [limits[0] * turn, limits[2] * climb]
+    if best := nearest(start, rows, room, low, high):
+        return Escape(best[0] / turn, best[1] / climb, False)
+    # Come as close as the limits allow. Each plane gives way at a price, which is highest for the most urgent.
+    count = len(planes)
+    slack = [[*row, *(-_GIVE * planes[n].contact_s * (k == n) for k in range(count))] for n, row in enumerate(rows)]
+    best = nearest(start + [0.0] * count, slack, room, low + [0.0] * count, high + [math.inf] * count) or start
+    soonest = min(planes, key=lambda plane: plane.contact_s)
+    if soonest.contact_s > _CORNERED_S:
+        return Escape(best[0] / turn, best[1] / climb, False)
+    return Escape(best[0] / turn, limits[2] if soonest.above_m > 0 else -limits[1], True)
 
 
-def _plane(
-    t_s: float,
-    position_m: Vector,
-    velocity_mps: Vector,
-    left: Vector,
-    wanted: tuple[float, float],
-    other: Other,
-    separation_m: float,
-) -> tuple[tuple[float, float], float, float]:
-    """(row, least, seconds to contact): a command is safe when row . command >= least."""
-    age_s, its_left = t_s - other.t_s, _left_of(other.velocity_mps)
-    bend_mps = other.left_mps2 * min(age_s, 1.5)
-    offset_m = combine(
-        (position_m, other.position_m, other.velocity_mps, its_left), (1, -1, -age_s, -bend_mps * age_s / 2)
-    )
-    closing_mps = combine((velocity_mps, other.velocity_mps, its_left), (1, -1, -bend_mps))
-    speed_mps, distance_m, look_s = math.hypot(*closing_mps), math.hypot(*offset_m), look_ahead_s(closing_mps)
-    # The faster they close and the older the news, the less sure the prediction.
-    radius_m = separation_m + 0.4 + min(speed_mps, 8.0) * (0.35 + 0.3 * age_s)
+class _Meeting:
+    """This aircraft relative to one other, at the moment when a new command would take effect."""
 
-    its_turn_mps = combine([its_left], [-other.left_mps2 * _TURN_COUNTS_FOR_S])
-    rise_mps = _CLIMB_COUNTS_FOR * (wanted[1] - velocity_mps[2])
-    intended_mps = combine(
-        (closing_mps, its_turn_mps, left, (0, 0, 1)), (1, 1, wanted[0] * _TURN_COUNTS_FOR_S, rise_mps)
-    )
-    _, miss_m = nearest_miss(offset_m, intended_mps, look_s)
-    outward = _unit(offset_m)
-    if math.hypot(*miss_m) >= radius_m:
-        # Clear as it is. The plane stays, so that dodging a third aircraft does not undo that.
-        row = _row(_unit(miss_m), left, look_s)
-        return row, dot(row, wanted) - (math.hypot(*miss_m) - radius_m) - 1e-9, LONGEST_LOOK_S
-    swerve_rad = max(math.acos(min(radius_m / max(distance_m, 1e-6), 1.0)), _LEAST_SWERVE_RAD)
-    normal = combine((outward, _unit(_across(other.side, outward))), (math.cos(swerve_rad), math.sin(swerve_rad)))
+    def __init__(self, t_s: float, position_m: Vector, velocity_mps: Vector, other: Other, separation_m: float) -> None:
+        self._other, self._separation_m, self._climb_mps = other, separation_m, velocity_mps[2]
+        self._left, its_left = _left_of(velocity_mps), _left_of(other.velocity_mps)
+        self._age_s = age_s = t_s - other.t_s
+        bend_mps = other.left_mps2 * min(age_s, 1.5)
+        self._offset_m = [
+            own - its - (v + bend_mps / 2 * aside) * age_s
+            for own, its, v, aside in zip(position_m, other.position_m, other.velocity_mps, its_left)
+        ]
+        self._closing_mps = [
+            own - its - bend_mps * aside for own, its, aside in zip(velocity_mps, other.velocity_mps, its_left)
+        ]
+        self._its_mps2 = [-other.left_mps2 * aside for aside in its_left]  # its turn, as it moves us relative to it
+        self._speed_mps, self._look_s = math.hypot(*self._closing_mps), look_ahead_s(self._closing_mps)
 
-    spare_m = dot(offset_m, normal) + look_s * dot(closing_mps, normal) - radius_m
-    its_help_m = look_s * dot(its_turn_mps, normal)
-    least_m = -spare_m - its_help_m if spare_m > 0 else -spare_m * (_SHARE if other.yields else 1) - min(its_help_m, 0)
-    row = _row(normal, left, look_s)
-    approach_mps = max(-dot(closing_mps, outward), 0.1)
-    return row, least_m + row[1] * velocity_mps[2], max((distance_m - separation_m) / approach_mps, 0.2)
+    def harmless(self, wanted: tuple[float, float]) -> bool:
+        """A quick way out for an aircraft that is flying well above or below."""
+        above_m, rise_mps = self._offset_m[2], self._closing_mps[2]
+        change_m = self._look_s * (abs(rise_mps) + _CLIMB_COUNTS_FOR * abs(wanted[1] - self._climb_mps))
+        return abs(above_m) - change_m > self._radius_m((0.0, 0.0, 1.0))
 
+    def far_plane(self, wanted: tuple[float, float]) -> _Plane:
+        """To pass on the agreed side, seconds from now."""
+        look_s, offset_m = self._look_s, self._offset_m
+        turns_s, rise_mps = _TURN_COUNTS_FOR_S, _CLIMB_COUNTS_FOR * (wanted[1] - self._climb_mps)
+        parts = (self._closing_mps, self._its_mps2, self._left, (0.0, 0.0, 1.0))
+        _, miss_m = nearest_miss(offset_m, combine(parts, (1, turns_s, wanted[0] * turns_s, rise_mps)), look_s)
+        if (clear_m := math.hypot(*miss_m) - self._radius_m(_unit(miss_m))) > 0:
+            # Clear as it is. The plane stays, so that dodging a third aircraft does not undo that.
+            row = self._row(_unit(miss_m), look_s * turns_s, look_s * _CLIMB_COUNTS_FOR)
+            return _Plane(row, dot(row, wanted) - clear_m, LONGEST_LOOK_S, offset_m[2])
+        outward, side = _unit(offset_m), self._other.side
+        touching_rad = math.acos(min(self._radius_m(side) / max(math.hypot(*offset_m), 1e-6), 1.0))
+        swerve_rad = max(touching_rad, _LEAST_SWERVE_RAD)
+        normal = combine((outward, _unit(_across(side, outward))), (math.cos(swerve_rad), math.sin(swerve_rad)))
+        return self._plane(normal, look_s, look_s * turns_s, look_s * _CLIMB_COUNTS_FOR)
 
-def _row(normal: Vector, left: Vector, look_s: float) -> tuple[float, float]:
-    return look_s * _TURN_COUNTS_FOR_S * dot(left, normal), look_s * _CLIMB_COUNTS_FOR * normal[2]
+    def near_plane(self) -> _Plane:
+        """To be clear at the closest moment of the next few seconds, when a turn has had little time to act."""
+        t_s = max(nearest_miss(self._offset_m, self._closing_mps, 2.5)[0], 1.2)
+        normal = _unit(combine((self._offset_m, self._closing_mps), (1.0, t_s)))
+        return self._plane(normal, t_s, t_s * t_s / 2, t_s * _CLIMB_COUNTS_FOR / 2)
+
+    def _plane(self, normal: Vector, t_s: float, turn_s2: float, climb_s: float) -> _Plane:
+        offset_m, closing_mps = self._offset_m, self._closing_mps
+        spare_m = dot(offset_m, normal) + t_s * dot(closing_mps, normal) - self._radius_m(normal)
+        # A neighbour that turns away is trusted to go on doing so only when the two are flying as one.
+        its_m = turn_s2 * dot(self._its_mps2, normal)
+        its_m = min(its_m, its_m * clip(1.5 - self._speed_mps / 2, 0.0, 1.0))
+        least_m = -spare_m * (_SHARE if self._other.yields and spare_m < 0 else 1) - its_m
+        row = self._row(normal, turn_s2, climb_s)
+        contact_s = (math.hypot(*offset_m) - self._separation_m) / max(-dot(closing_mps, _unit(offset_m)), 0.1)
+        grazes = math.hypot(*nearest_miss(offset_m, closing_mps, self._look_s)[1]) > self._separation_m
+        contact_s = clip(contact_s + _CORNERED_S * grazes, 0.2, LONGEST_LOOK_S)
+        return _Plane(row, least_m + row[1] * self._climb_mps, contact_s, offset_m[2] + 2 * self._other.side[2])
+
+    def _radius_m(self, towards: Vector) -> float:
+        """The faster they close and the older the news, the less sure the prediction. Height is the surer part."""
+        level_m = 1.0 + min(self._speed_mps, 8.0) * (0.45 + 0.3 * self._age_s)
+        height_m = 0.5 + abs(self._closing_mps[2]) * (0.8 + self._age_s)
+        steep = towards[2] * towards[2]
+        return self._separation_m + steep * height_m + (1 - steep) * level_m
+
+    def _row(self, normal: Vector, turn_s2: float, climb_s: float) -> tuple[float, float]:
+        return turn_s2 * dot(self._left, normal), climb_s * normal[2]
 
 
 def _left_of(velocity_mps: Vector) -> list[float]:

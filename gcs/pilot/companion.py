@@ -13,6 +13,8 @@ from gcs.wire.mavlink import (
     Decoder,
     Encoder,
     Frame,
+    Message,
+    Packed,
     heartbeat,
     is_autopilot_heartbeat,
     mav,
@@ -82,7 +84,8 @@ class Companion:
         pilot = self.pilot
         if not (pilot.to_autopilot or pilot.to_station):
             return []
-        messages, pilot.to_autopilot = pilot.to_autopilot, []
+        messages: list[Message | Packed] = [*pilot.to_autopilot]
+        pilot.to_autopilot.clear()
         if self._station_id is not None:
             messages += [to_tunnel(each, self._station_id, STATION_COMPONENT) for each in pilot.to_station]
         pilot.to_station.clear()

@@ -11,6 +11,7 @@ from gcs.guidance.separation import LONGEST_LOOK_S, Other, choose_side, nearest_
 from gcs.guidance.vectors import Vector, clip
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
+from gcs.station.fleet_checks import closest_pair
 from gcs.station.hub import Hub
 from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
 
@@ -30,11 +31,12 @@ class Airspace:
     def keep_apart(self, plan: Plan) -> Iterator[Alert]:
         """Tell each pilot of the aircraft near it, whatever the graph."""
         now_s, least_m = self._hub.now_s, plan.file.formation.min_separation_m
-        samples = {id_: sample for id_, driver in self._drivers.items() if (sample := driver.state.fresh_sample(now_s))}
-        places_m = {
-            id_: [p + v * (now_s - each.t_s) for p, v in zip(each.position_m, each.velocity_mps)]
-            for id_, each in samples.items()
-        }
+        aloft = [driver.state for driver in self._drivers.values() if driver.state.armed]
+        self.closest = closest_pair(aloft, now_s)
+        if not least_m:
+            return
+        samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))}
+        places_m = {id_: sample.at(now_s) for id_, sample in samples.items()}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
         threats = []
@@ -50,7 +52,7 @@ class Airspace:
                 sides[a, b] = choose_side(offset_m, closing_mps, least_m, self._sides.get((a, b)))
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
-            elif distance_m < least_m < math.hypot(*offset_m) and self._airborne(a) and self._airborne(b):
+            elif distance_m < least_m < math.hypot(*offset_m):
                 yield Alert(
                     Severity.ALARM, "separation", f"will conflict in {when_s:.0f} s; neither can give way", (a, b)
                 )
@@ -83,25 +85,14 @@ class Airspace:
     def _pairs(
         self, samples: Mapping[int, Sample], places_m: Mapping[int, Vector], least_m: float
     ) -> list[tuple[int, int]]:
-        """Those that might matter. It finds the closest pair on the way."""
-        ids = sorted(id_ for id_ in places_m if self._airborne(id_))
-        if len(ids) < 8:
-            pairs = list(combinations(ids, 2))
-            nearest = min(((math.dist(places_m[a], places_m[b]), a, b) for a, b in pairs), default=None)
-            self.closest = nearest and Closest(*nearest)
-            return pairs if least_m else []
+        """Those that might matter."""
+        ids = sorted(places_m)
+        if len(ids) < 10:
+            return list(combinations(ids, 2))
         from scipy.spatial import KDTree
 
-        points_m, velocities_mps = (
-            np.array([places_m[id_] for id_ in ids]),
-            np.array([samples[id_].velocity_mps for id_ in ids]),
-        )
-        tree = KDTree(points_m)
-        distances_m, rows = tree.query(points_m, k=2)
-        row = int(distances_m[:, 1].argmin())
-        self.closest = Closest(float(distances_m[row, 1]), *sorted(ids[each] for each in rows[row]))
-        if not least_m:
-            return []
+        points_m = np.array([places_m[id_] for id_ in ids])
+        velocities_mps, tree = np.array([samples[id_].velocity_mps for id_ in ids]), KDTree(points_m)
         per_mps_s = LONGEST_LOOK_S + 3.5
         spread_mps = 2 * np.linalg.norm(velocities_mps - velocities_mps.mean(axis=0), axis=1).max()
         a, b = tree.query_pairs(least_m + _NEAR_M + per_mps_s * spread_mps, output_type="ndarray").T
@@ -113,9 +104,6 @@ class Airspace:
         misses_m = np.linalg.norm(offsets_m + when_s[:, None] * closing_mps, axis=1)
         near = misses_m <= least_m + _NEAR_M + 2.5 * speeds_mps
         return [(ids[p], ids[q]) for p, q in zip(a[near].tolist(), b[near].tolist())]
-
-    def _airborne(self, id_: int) -> bool:
-        return self._drivers[id_].state.armed
 
     def _yields(self, id_: int, plan: Plan) -> bool:
         driver = self._drivers[id_]

@@ -1,7 +1,8 @@
 """The live checks that hold for any autopilot."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gcs.plan.findings import Finding, no_go, warning
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import Driver
 from gcs.station.hub import Hub
-from gcs.station.state import STALE_S, STEERED, AircraftState, Phase
+from gcs.station.state import STALE_S, STEERED, AircraftState, Closest, Phase
 
 MAX_JOIN_DISTANCE_M = 3000.0
 LOW_BATTERY_PERCENT = 25
@@ -76,3 +77,16 @@ def _return_heights(plan: Plan, states: Sequence[AircraftState]) -> Iterator[Fin
         if len(states) > 1 and bottom_m - _LEAST_RETURN_GAP_M < up_m < top_m + _LEAST_RETURN_GAP_M:
             text = f"would return home through the formation; set its return height above {top_m + gap_m:.0f} m"
             yield warning("return", text, id_)
+
+
+def closest_pair(states: Iterable[AircraftState], now_s: float) -> Closest | None:
+    places_m = {state.id: sample.at(now_s) for state in states if (sample := state.fresh_sample(now_s))}
+    if len(places_m) < 12:
+        pairs = [(math.dist(places_m[a], places_m[b]), a, b) for a, b in combinations(sorted(places_m), 2)]
+        return Closest(*min(pairs)) if pairs else None
+    from scipy.spatial import KDTree
+
+    ids, points_m = list(places_m), np.array(list(places_m.values()))
+    distances_m, rows = KDTree(points_m).query(points_m, k=2)
+    row = int(distances_m[:, 1].argmin())
+    return Closest(float(distances_m[row, 1]), *sorted(ids[each] for each in rows[row]))

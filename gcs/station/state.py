@@ -95,6 +95,11 @@ class Sample:
     w: Vector | None = None
     phi_m: Vector | None = None
 
+    def at(self, t_s: float) -> Enu:
+        """Where it would be at `t_s`, flying straight on."""
+        (east_m, north_m, up_m), velocity_mps, age_s = self.position_m, self.velocity_mps, t_s - self.t_s
+        return east_m + velocity_mps[0] * age_s, north_m + velocity_mps[1] * age_s, up_m + velocity_mps[2] * age_s
+
 
 @dataclass(slots=True)
 class AircraftState:

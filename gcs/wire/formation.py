@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
-from gcs.wire.mavlink import Frame, Message, mav
+from gcs.wire.mavlink import Frame, Packed, mav
 
 PAYLOAD_TYPE = 0x8767  # above 32767, the range that needs no registration
 CHUNK_BYTES = 64  # some radios refuse large frames
@@ -14,6 +14,7 @@ MAX_CHUNKS = 512
 MAX_COORDINATES = 8
 
 _TUNNEL_BYTES = 128
+_TUNNEL_HEAD = struct.Struct("<HBBB")
 
 
 class WireError(ValueError):
@@ -193,9 +194,9 @@ def unpack(data: bytes) -> FormationMessage:
     return kind(*fields)
 
 
-def to_tunnel(message: FormationMessage, system: int, component: int) -> Message:
+def to_tunnel(message: FormationMessage, system: int, component: int) -> Packed:
     data = pack(message)
-    return mav.MAVLink_tunnel_message(system, component, PAYLOAD_TYPE, len(data), data.ljust(128, b"\0"))
+    return Packed(mav.MAVLINK_MSG_ID_TUNNEL, _TUNNEL_HEAD.pack(PAYLOAD_TYPE, system, component, len(data)) + data)
 
 
 def from_tunnel(frame: Frame, system: int, component: int) -> FormationMessage | None:

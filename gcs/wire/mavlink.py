@@ -5,9 +5,12 @@ Frames are found here, because after noise its parser throws away good frames al
 """
 
 import re
+import struct
 from dataclasses import dataclass
-from typing import Any
+from operator import attrgetter, itemgetter
+from typing import Any, NamedTuple
 
+from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from gcs.wire.signing import SIGNATURE_BYTES, Signer
@@ -26,6 +29,37 @@ _CODEC = mav.MAVLink(None)
 _CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mav.mavlink_map.items()}
 
 
+def _offset(kind: type[Message], name: str) -> int | None:
+    """Where a field starts in the payload."""
+    if name not in kind.ordered_fieldnames:
+        return None
+    codes = re.findall(r"\d*[a-zA-Z]", kind.unpacker.format)
+    return struct.calcsize("<" + "".join(codes[: kind.ordered_fieldnames.index(name)]))
+
+
+# Routing needs only the address, and decoding a whole message for it would double the cost of a frame.
+_TARGETS = {
+    number: (_offset(kind, "target_system"), _offset(kind, "target_component"))
+    for number, kind in mav.mavlink_map.items()
+}
+_HEADER = struct.Struct("<BBBBBBHB")
+_NO_TARGETS = (None, None)
+_PLAIN = {
+    number: (kind, itemgetter(*kind.orders))
+    for number, kind in mav.mavlink_map.items()
+    if len(kind.orders) > 1 and not any(kind.array_lengths)
+}
+_WIRE_ORDER = {number: attrgetter(*kind.ordered_fieldnames) for number, (kind, _) in _PLAIN.items()}
+
+
+def _unpack(message_id: int, payload: bytes) -> Message | None:
+    """A short cut for messages without arrays. The checksum has been checked already."""
+    if message_id not in _PLAIN:
+        return None
+    kind, in_order = _PLAIN[message_id]
+    return kind(*in_order(kind.unpacker.unpack_from(payload.ljust(kind.unpacker.size, b"\0"))))
+
+
 @dataclass(slots=True)
 class Frame:
     system: int
@@ -40,21 +74,20 @@ class Frame:
     def message(self) -> Any:
         """The pymavlink message, decoded on first use: most frames are only passed on."""
         if self._message is None:
-            self._message = _CODEC.decode(bytearray(self.raw))
+            self._message = _unpack(self.message_id, self.payload) or _CODEC.decode(bytearray(self.raw))
         return self._message
 
     @property
     def target_system(self) -> int:
         """0 for a broadcast."""
-        if self.message_id == mav.MAVLINK_MSG_ID_TUNNEL:
-            return self.payload[2] if len(self.payload) > 2 else 0
-        return int(getattr(self.message, "target_system", 0))
+        return self._byte(_TARGETS.get(self.message_id, _NO_TARGETS)[0])
+
+    def _byte(self, at: int | None) -> int:
+        return self.payload[at] if at is not None and at < len(self.payload) else 0
 
     @property
     def target_component(self) -> int:
-        if self.message_id == mav.MAVLINK_MSG_ID_TUNNEL:
-            return self.payload[3] if len(self.payload) > 3 else 0
-        return int(getattr(self.message, "target_component", 0))
+        return self._byte(_TARGETS.get(self.message_id, _NO_TARGETS)[1])
 
 
 class Decoder:
@@ -115,7 +148,7 @@ class Decoder:
         if extra is None:
             # A message newer than pymavlink cannot be checked, but another station may want it.
             return end - at if end == len(buffer) or buffer[end] == _V2 else 0
-        crc = mav.x25crc(buffer[at + 1 : crc_at] + extra).crc
+        crc = mcrf4xx(buffer[at + 1 : crc_at] + extra)
         return end - at if crc == buffer[crc_at] | buffer[crc_at + 1] << 8 else 0
 
 
@@ -125,21 +158,33 @@ def _split(raw: bytes) -> Frame:
     return Frame(raw[3], raw[4], raw[2], raw[5], raw[6 : 6 + raw[1]], raw)
 
 
+class Packed(NamedTuple):
+    """A message whose payload is already made."""
+
+    message_id: int
+    payload: bytes
+
+
 class Encoder:
     """Writes MAVLink 2 for one sender on one link, so that its sequence numbers have no gaps."""
 
     def __init__(self, system: int, component: int, signer: Signer | None = None) -> None:
-        self._codec = mav.MAVLink(None, system, component)
-        self._signer = signer
+        self._system, self._component, self._signer = system, component, signer
+        self._sequence = 0
 
-    def encode(self, message: Message, now_s: float = 0.0) -> bytes:
-        if self._signer is not None:
-            signing = self._codec.signing
-            signing.secret_key, signing.sign_outgoing = self._signer.key, True
-            signing.timestamp = self._signer.next_timestamp(now_s)
-        data = bytes(message.pack(self._codec))
-        self._codec.seq = (self._codec.seq + 1) % 256
-        return data
+    def encode(self, message: Message | Packed, now_s: float = 0.0) -> bytes:
+        message_id, payload = message if isinstance(message, Packed) else _pack(message)
+        payload = payload.rstrip(b"\0") or b"\0"
+        signed, sequence, self._sequence = self._signer is not None, self._sequence, (self._sequence + 1) % 256
+        body = _HEADER.pack(len(payload), signed, 0, sequence, self._system, self._component, message_id, 0) + payload
+        frame = b"\xfd" + body + mcrf4xx(body + _CRC_EXTRA[message_id]).to_bytes(2, "little")
+        return frame if self._signer is None else self._signer.sign(frame, now_s)
+
+
+def _pack(message: Message) -> Packed:
+    if message.id in _PLAIN:
+        return Packed(message.id, message.unpacker.pack(*_WIRE_ORDER[message.id](message)))
+    return Packed(message.id, bytes(message.pack(_CODEC))[10:-2])
 
 
 def heartbeat(kind: int) -> Message:

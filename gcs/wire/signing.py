@@ -27,9 +27,10 @@ class Signer:
         """A frame may rightly arrive once on each link, so each keeps its own record."""
         return Signer(self.key, self._zero_s + _EPOCH_UNIX_S)
 
-    def next_timestamp(self, now_s: float) -> int:
+    def sign(self, frame: bytes, now_s: float) -> bytes:
         self._timestamp = max(self._timestamp + 1, self._clock(now_s))
-        return self._timestamp
+        stamped = frame + b"\0" + self._timestamp.to_bytes(6, "little")
+        return stamped + hashlib.sha256(self.key + stamped).digest()[:6]
 
     def accepts(self, frame: bytes, now_s: float) -> bool:
         if frame[0] != 0xFD or not frame[2] & 1:

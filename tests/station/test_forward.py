@@ -55,7 +55,7 @@ def test_its_change_of_mode_is_a_takeover(flight):
         arduplane.bank(0, 0.5),
         to_tunnel(Order(1, 1, 1, True), 1, 191),
     ],
-    ids=lambda message: message.get_type(),
+    ids=lambda message: getattr(message, "msgname", "TUNNEL"),
 )
 def test_what_would_hide_our_failure_or_spoil_the_fallback_is_not_passed_on(flight, message):
     assert other_station_sends(flight, message) == []

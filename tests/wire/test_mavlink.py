@@ -101,3 +101,20 @@ def test_a_stream_is_asked_for_again_only_while_its_rate_is_wrong():
     for _ in range(12):
         keeper.heard(33)
     assert keeper.requests(6.0) == [(33, 10.0)]
+
+
+def test_our_short_cuts_give_the_bytes_and_fields_that_pymavlink_does_for_every_message():
+    random, theirs = Random(1), mav.MAVLink(None, 7, 1)
+    for kind in mav.mavlink_map.values():
+        sizes = dict(zip(kind.ordered_fieldnames, kind.array_lengths))
+        values = [
+            b"a" if form == "char" else [random.randrange(3)] * sizes[name] if sizes[name] else random.randrange(100)
+            for name, form in zip(kind.fieldnames, kind.fieldtypes)
+        ]
+        data = Encoder(7, 1).encode(kind(*values))
+        assert data == kind(*values).pack(theirs)
+        (frame,), expected = Decoder().feed(data), theirs.decode(bytearray(data))
+        assert frame.message.to_dict() == expected.to_dict()
+        assert [frame.target_system, frame.target_component] == [
+            getattr(expected, name, 0) for name in ("target_system", "target_component")
+        ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.budget import HEARTBEAT_HZ
@@ -17,11 +17,14 @@ from gcs.wire.mavlink import (
     Encoder,
     Frame,
     Message,
+    Packed,
     heartbeat,
     is_autopilot_heartbeat,
     mav,
 )
 from gcs.wire.signing import Signer
+
+Item: TypeAlias = Message | Packed | bytes
 
 _MAX_PEERS = 512
 _RIVAL_MEMORY_S = 10.0
@@ -40,7 +43,7 @@ class MavlinkChannel(Channel):
         self.system_id = system_id
         self.shared = shared  # with another ground station, which wants telemetry that we do not
         self.taps: list[Callable[[Frame], None]] = []
-        self.outbox: Outbox[Message | bytes] = Outbox(bytes_per_s)
+        self.outbox: Outbox[Item] = Outbox(bytes_per_s)
         self._hub = hub
         self._meter = TrafficMeter(self.state)
         self._listeners: Mapping[int, Listener] = {}
@@ -63,12 +66,12 @@ class MavlinkChannel(Channel):
     def locate(self, aircraft: int, peer: str) -> None:
         self._peers[aircraft] = peer
 
-    def send(self, aircraft: int, priority: Priority, key: Hashable, item: Message | bytes) -> None:
+    def send(self, aircraft: int, priority: Priority, key: Hashable, item: Item) -> None:
         """To that aircraft's own address. Until it has been heard there is none, and nothing goes."""
         if aircraft in self._peers:
             self._put(priority, (aircraft, key), self._peers[aircraft], item)
 
-    def broadcast(self, priority: Priority, key: Hashable, item: Message | bytes) -> None:
+    def broadcast(self, priority: Priority, key: Hashable, item: Item) -> None:
         for peer in dict.fromkeys(self._peers.values()) or [EVERYONE]:
             self._put(priority, (peer, key), peer, item)
 
@@ -116,11 +119,11 @@ class MavlinkChannel(Channel):
         self._meter.up_bytes += sum(len(data) for _, data in sent)
         return [Packet(self.state.name, peer, data) for peer, data in sent]
 
-    def _put(self, priority: Priority, key: Hashable, peer: str, item: Message | bytes) -> None:
+    def _put(self, priority: Priority, key: Hashable, peer: str, item: Item) -> None:
         self.outbox.put(priority, key, peer, item, self._hub.now_s)
         self._hub.ready[self.state.name] = None
 
-    def _encode(self, peer: str, item: Message | bytes) -> bytes:
+    def _encode(self, peer: str, item: Item) -> bytes:
         if isinstance(item, bytes):
             return item
         if peer not in self._encoders:
