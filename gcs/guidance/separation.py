@@ -37,6 +37,7 @@ class Other(NamedTuple):
 class Escape(NamedTuple):
     left_mps2: float
     climb_mps: float
+    go_above: bool  # the aircraft that is most in the way
     cornered: bool  # no command within the limits keeps the distance
 
 
@@ -91,20 +92,21 @@ def keep_apart(
     planes = [plane for meeting in meetings for plane in (meeting.far_plane(wanted), meeting.near_plane())]
     if all(dot(plane.row, wanted) >= plane.least for plane in planes):
         return None
+    above = max(planes, key=lambda plane: plane.least - dot(plane.row, wanted)).above_m > 0
     turn, climb = _TURN_COUNTS_FOR_S, _CLIMB_COST
     rows, room = [[-plane.row[0] / turn, -plane.row[1] / climb] for plane in planes], [-plane.least for plane in planes]
     start = [wanted[0] * turn, wanted[1] * climb]
     low, high = [-limits[0] * turn, -limits[1] * climb], [limits[0] * turn, limits[2] * climb]
     if best := nearest(start, rows, room, low, high):
-        return Escape(best[0] / turn, best[1] / climb, False)
+        return Escape(best[0] / turn, best[1] / climb, above, False)
     # Come as close as the limits allow. Each plane gives way at a price, which is highest for the most urgent.
     count = len(planes)
     slack = [[*row, *(-_GIVE * planes[n].contact_s * (k == n) for k in range(count))] for n, row in enumerate(rows)]
     best = nearest(start + [0.0] * count, slack, room, low + [0.0] * count, high + [math.inf] * count) or start
     soonest = min(planes, key=lambda plane: plane.contact_s)
     if soonest.contact_s > _CORNERED_S:
-        return Escape(best[0] / turn, best[1] / climb, False)
-    return Escape(best[0] / turn, limits[2] if soonest.above_m > 0 else -limits[1], True)
+        return Escape(best[0] / turn, best[1] / climb, above, False)
+    return Escape(best[0] / turn, limits[2] if soonest.above_m > 0 else -limits[1], above, True)
 
 
 class _Meeting:

@@ -46,6 +46,10 @@ class Ruler:
     def advance(self, w: Vector, by: Vector) -> list[float]:
         return [value + step for value, step in zip(w, by)]
 
+    def advance_all(self, places: Array, by: Vector) -> Array:
+        """For closely spaced `places`, in order along the shape."""
+        return places + by
+
 
 class CurveRuler(Ruler):
     """Arc length along a curve; or, given an airspeed, the time that it takes in the wind."""
@@ -83,6 +87,16 @@ class CurveRuler(Ruler):
         for _ in range(12):
             there += 0.8 * (by[0] - self._between(w[0], there)) / max(self._per_w(there), self._mean_per_w / 2)
         return [there]
+
+    def advance_all(self, places: Array, by: Vector) -> Array:
+        if self._period:
+            return np.array([self.advance(w, by) for w in places.tolist()])
+        # Only the two ends are solved for. The rest keep their share of the way between.
+        ends = [self.advance(w, by)[0] for w in places[[0, -1]].tolist()]
+        moved = np.linspace(*ends, len(places))
+        marks = [np.cumsum(self._open_rates(each.tolist())) for each in (places[:, 0], moved)]
+        shares = [(each - each[0]) / (each[-1] - each[0]) for each in marks]
+        return np.asarray(np.interp(shares[0], shares[1], moved)[:, None])
 
     def _rates(self, tangents_m: Array) -> Array:
         if self._airspeed_mps is None:

@@ -8,9 +8,10 @@ from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.fence import ESCAPE_BANK_RAD
 from gcs.guidance.joining import starting_w
 from gcs.guidance.passage import Drift
-from gcs.guidance.separation import Other, keep_apart
+from gcs.guidance.separation import Escape, Other, keep_apart
 from gcs.guidance.steering import Demand, steer
 from gcs.guidance.vectors import Vector, clip
+from gcs.pilot.detour import Detour
 from gcs.pilot.place import Place, relative
 from gcs.pilot.trim import AirspeedTrim
 from gcs.pilot.turning import Motion, TurnModel
@@ -27,6 +28,7 @@ _CORRECTION_LAG_S = 0.5
 _ROLL_RPS = math.radians(35)  # the fastest that the bank command moves
 _DODGING_ROLL_RPS = math.radians(70)
 _LEAST_SPEED_MPS = 1.0
+_IN_PLACE_M = 3.0
 
 
 class Surroundings(NamedTuple):
@@ -57,6 +59,7 @@ class Guide:
         self._airframe, self._route, self._gains = assignment.airframe, assignment.route, assignment.law_gains
         self._max_bank_rad = assignment.airframe.max_bank_rad
         self._trim = AirspeedTrim(assignment.airframe)
+        self._detour = Detour(assignment.separation_m)
         self._w: Vector = [0.0] * len(assignment.offset)
         self._last: tuple[Fix, Fix, Demand] | None = None  # as it came, as seen from the shape, and the law's answer
         self._correction_rps = self._bank_rad = 0.0
@@ -67,11 +70,12 @@ class Guide:
         self._w = near_w if len(near_w) == len(self._w) else self._w
         self._last, self._bank_rad, self._trim = None, bank_rad, AirspeedTrim(self._airframe)
         self.place.settle()
+        self._detour = Detour(self.assignment.separation_m)
 
     def follow(self, earlier: "Guide", near_w: Vector) -> None:
         """Take over in flight from the guide of an earlier plan, with no step in anything."""
         self.start(earlier._bank_rad, near_w)
-        self.turning = earlier.turning
+        self.turning, self._detour = earlier.turning, earlier._detour
         if earlier._airframe == self._airframe:
             self._trim, self._airspeed_mps = earlier._trim, earlier._airspeed_mps
         if earlier._last is None or self.assignment.passage is None:
@@ -91,6 +95,11 @@ class Guide:
     def step(self, fix: Fix, around: Surroundings) -> Steering:
         airframe, t_s = self._airframe, fix.t_s
         moved_m, shape_mps = self.place.shape_motion(t_s, around.drift)
+        if detour := self._detour.up_m:
+            moved_m, shape_mps = (
+                (*moved_m[:2], moved_m[2] + detour),
+                (*shape_mps[:2], shape_mps[2] + self._detour.rate_mps),
+            )
         seen = relative(fix, moved_m, shape_mps)
         dt_s = self._catch_up(fix, seen)
         self.place.ruler.set_wind((around.wind_mps[0] - shape_mps[0], around.wind_mps[1] - shape_mps[1]))
@@ -108,19 +117,23 @@ class Guide:
         climb_mps = self._climb(ahead.climb_mps + ahead.climb_rate_mps2 * (lead_s - horizon_s) + shape_mps[2])
         mean_climb_mps = (self._climb(now.climb_mps + shape_mps[2]) + climb_mps) / 2
 
-        avoiding = Avoiding.NO
+        escape = None
         if around.others and self.assignment.separation_m:
-            spread_m = [moved + speed * horizon_s for moved, speed in zip(moved_m, shape_mps)]
-            position_m = (
-                motion.east_m + spread_m[0],
-                motion.north_m + spread_m[1],
-                fix.position_m[2] + fix.velocity_mps[2] * horizon_s,
-            )
+            east_m, north_m = (own + moved + v * horizon_s for own, moved, v in zip(motion[:2], moved_m, shape_mps))
+            position_m = (east_m, north_m, fix.position_m[2] + fix.velocity_mps[2] * horizon_s)
             velocity_mps = (motion.east_mps + shape_mps[0], motion.north_mps + shape_mps[1], fix.velocity_mps[2])
-            bank_rad, safe_mps, avoiding = self._dodge(
-                t_s + horizon_s, position_m, velocity_mps, bank_rad, climb_mps, around.others
+            escape = self._dodge(t_s + horizon_s, position_m, velocity_mps, bank_rad, climb_mps, around.others)
+        avoiding = Avoiding.NO if escape is None else Avoiding.CORNERED if escape.cornered else Avoiding.YES
+        if escape is not None:
+            bank_rad = -math.atan(escape.left_mps2 / (self.turning.gain * GRAVITY_MPS2))
+            mean_climb_mps, climb_mps = mean_climb_mps + escape.climb_mps - climb_mps, escape.climb_mps
+        if escape is not None or self._detour.busy:
+            in_place = math.hypot(now.behind_m, *now.phi_m[:2]) < _IN_PLACE_M
+            room_m = (
+                fix.position_m[2] - self.assignment.floor_m - 3,
+                self.assignment.ceiling_m - fix.position_m[2] - 3,
             )
-            mean_climb_mps, climb_mps = mean_climb_mps + safe_mps - climb_mps, safe_mps
+            self._detour.step(dt_s, None if escape is None or in_place else escape.go_above, in_place, room_m)
 
         most_rad = (_DODGING_ROLL_RPS if avoiding else _ROLL_RPS) * (dt_s or STEP_S)
         bank_rad = clip(bank_rad, self._bank_rad - most_rad, self._bank_rad + most_rad)
@@ -188,21 +201,14 @@ class Guide:
         bank_rad: float,
         climb_mps: float,
         others: Sequence[Other],
-    ) -> tuple[float, float, Avoiding]:
+    ) -> Escape | None:
         plan, per_tan_mps2 = self.assignment, self.turning.gain * GRAVITY_MPS2
         # Near the floor or the ceiling, there is no climbing out of the way.
         sink_mps = clip((position_m[2] - plan.floor_m) / 3, 0.0, self._airframe.max_sink_mps)
         rise_mps = clip((plan.ceiling_m - position_m[2]) / 3, 0.0, self._airframe.max_climb_mps)
         limits = (per_tan_mps2 * math.tan(self._max_bank_rad), sink_mps, rise_mps)
         wanted = (clip(-per_tan_mps2 * math.tan(bank_rad), -limits[0], limits[0]), climb_mps)
-        escape = keep_apart(t_s, position_m, velocity_mps, wanted, limits, others, plan.separation_m)
-        if escape is None:
-            return bank_rad, climb_mps, Avoiding.NO
-        return (
-            -math.atan(escape.left_mps2 / per_tan_mps2),
-            escape.climb_mps,
-            Avoiding.CORNERED if escape.cornered else Avoiding.YES,
-        )
+        return keep_apart(t_s, position_m, velocity_mps, wanted, limits, others, plan.separation_m)
 
 
 def _advanced(w: Vector, demand: Demand, dt_s: float, from_mps: Vector, to_mps: Vector) -> list[float]:

@@ -182,9 +182,10 @@ class Encoder:
 
 
 def _pack(message: Message) -> Packed:
-    if message.id in _PLAIN:
-        return Packed(message.id, message.unpacker.pack(*_WIRE_ORDER[message.id](message)))
-    return Packed(message.id, bytes(message.pack(_CODEC))[10:-2])
+    number = type(message).id  # some messages have a field called id
+    if number in _PLAIN:
+        return Packed(number, message.unpacker.pack(*_WIRE_ORDER[number](message)))
+    return Packed(number, bytes(message.pack(_CODEC))[10:-2])
 
 
 def heartbeat(kind: int) -> Message:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m, margins_m
-from gcs.plan.checks.track import Track, plan_wind_mps
+from gcs.plan.checks.track import OPEN_CHECKED_M, Track, plan_wind_mps
 from gcs.plan.fallback import CIRCLE_MARGIN
 from gcs.plan.findings import Finding, no_go, warning
 from gcs.plan.plan import Plan
@@ -17,7 +17,7 @@ _STOCK_SCALING = 0.2
 def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
     share, frame, id_ = track.aircraft.assignment, track.airframe, track.aircraft.id
     if not plan.fence:
-        if not all(share.route.periods) and np.ptp(track.points_m[:, :2], axis=0).max() > 2000:
+        if not track.closes and np.ptp(track.points_m[:, :2], axis=0).max() > OPEN_CHECKED_M / 3:
             yield warning("fence", "the shape never closes, and leads ever further away; add a [[fence]]", id_)
         elif plan.file.motion is not None and plan.file.motion.velocity_mps:
             yield warning("fence", "the shape drifts for as long as it is flown; add a [[fence]]", id_)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.route import Array
-from gcs.plan.checks.track import Track
+from gcs.plan.checks.track import OPEN_CHECKED_M, Track
 from gcs.plan.findings import Finding, no_go, warning
 from gcs.plan.plan import Plan
 
@@ -18,6 +18,12 @@ _NO_GO_WIND, _WARNING_WIND = 0.8, 0.5  # of the airspeed
 
 def flyability_findings(plan: Plan, track: Track) -> Iterator[Finding]:
     yield from _heights(plan, track)
+    if not track.closes:
+        minutes = OPEN_CHECKED_M / track.airframe.cruise_mps / 60
+        text = f"the shape has no period, so only its first {OPEN_CHECKED_M / 1000:g} km were checked"
+        yield warning(
+            "shape", f"{text}; end the flight within {minutes:.0f} minutes, or give it a period", track.aircraft.id
+        )
     wind = list(_wind(plan, track))
     yield from wind
     if cusp := _cusp(track):

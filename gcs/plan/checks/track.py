@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gcs.guidance.route import Array
+from gcs.guidance.route import OPEN_SPAN_M, Array
 from gcs.guidance.spacing import ground_speeds_mps
 from gcs.plan.plan import Aircraft, Plan
 
-SAMPLES = 1200
+OPEN_CHECKED_M = 15_000.0  # of a shape that never closes
 
+_SAMPLES = 1200
 _SURFACE_LAPS = 3
 
 
@@ -32,10 +33,13 @@ class Track:
         self.wind_mps = np.subtract(plan_wind_mps(plan), shape_velocity_mps(plan))
         first, route, ruler = next(iter(plan.aircraft.values())).assignment.route, share.route, share.ruler()
         ruler.set_wind(self.wind_mps.tolist())
-        length_m = max(span / abs(u) for span, u in zip(first.spans, first.u) if u)
-        length_m *= _SURFACE_LAPS if len(first.u) > 1 else 1
-        common = np.outer(np.linspace(0, length_m, SAMPLES), first.u).tolist()
-        self.w = np.array([ruler.advance(each, share.offset) for each in common])
+        self.closes = all(period or not u for period, u in zip(first.periods, first.u))
+        if self.closes:
+            length_m = max(span / abs(u) for span, u in zip(first.spans, first.u) if u)
+            marks_m = np.linspace(0, length_m * (_SURFACE_LAPS if len(first.u) > 1 else 1), _SAMPLES)
+        else:
+            marks_m = np.linspace(-OPEN_SPAN_M / 2, OPEN_CHECKED_M, 4 * _SAMPLES)
+        self.w = ruler.advance_all(np.outer(marks_m, first.u), share.offset)
         jets = [route.jet(w) for w in self.w.tolist()]
         self.points_m = np.array([jet.point for jet in jets])
         self.travel = np.einsum("ska,k->sa", np.array([jet.tangents for jet in jets]), route.u)

@@ -46,15 +46,14 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
 
     # With s = -1 the firmware's consensus has the wrong sign, unless kc has too.
     unit = length * length * sigma
-    sizes = [given.kc or ours.coordination_per_m * unit / (degree * abs(u)) for u in route.u]
-    # However readily it slides, the pull may drag the target only so far from the aircraft.
-    slides = [1 + (beta * scale_m) ** 2 for beta, scale_m in zip(betas, route.scales_m)]
-    limits = [
-        0.75 * ours.coordination_limit * slide * unit / size if size else 0.0 for size, slide in zip(sizes, slides)
-    ]
-
     slowest = float(np.linalg.norm(np.einsum("ska,k->sa", route.samples.tangents_m, route.u), axis=1).min())
     step_m = speed_mps / aircraft.airframe.law_hz / max(slowest, 0.01)
+    # The more readily the target slides, the harder the consensus must pull to drag it anywhere.
+    holds = [0.75 * (1 + (beta * scale_m) ** 2) for beta, scale_m in zip(betas, route.scales_m)]
+    per_m = [min(ours.coordination_per_m * hold, _MOST_PER_STEP / 2 / step_m) for hold in holds]
+    sizes = [given.kc or each * unit / (degree * abs(u)) for each, u in zip(per_m, route.u)]
+    limits = [ours.coordination_limit * hold * unit / size if size else 0.0 for size, hold in zip(sizes, holds)]
+
     for name, gain, share in (
         ("k", max(k), step_m * max(k) / strength * (1 + (betas[0] * route.scales_m[0] * slowest) ** 2)),
         *(("kc", size, step_m * size * degree * abs(u) / unit) for size, u in zip(sizes, route.u)),

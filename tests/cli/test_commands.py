@@ -1,0 +1,158 @@
+"""The commands as a user runs them."""
+
+import csv
+import json
+import math
+import os
+import re
+import shlex
+import signal
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from gcs.logs.reader import McapLog
+from gcs.station.state import Sample
+from tests.support.plans import CIRCLE, EIGHT, stack, write_plan
+from tests.support.processes import GCS, free_port
+
+QUICK = ["--speed", "max", "--duration"]
+
+
+def gcs(folder, *arguments, **environment):
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    } | environment
+    command = [*GCS, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL
+    )
+
+
+def test_with_no_display_it_rehearses_in_the_terminal_and_always_keeps_a_log(tmp_path):
+    run = gcs(tmp_path, "sitl", "lissajous", *QUICK, 40)
+    assert run.returncode == 0
+    assert "no display" in run.stderr
+    assert re.search(r"path error of 2: [\d.]+ m\n +coordination error of 1-2", run.stdout)
+    log = Path(re.search(r"Log: (.*)", run.stdout)[1])
+    assert gcs(tmp_path, "export", log, "-o", "flight.csv").returncode == 0
+    with (tmp_path / "flight.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert (rows[0]["w1"], rows[0]["phi_up_m"], rows[-1]["w2"]) == ("", "", "")
+    last = {key: float(value) for key, value in rows[-1].items() if value}
+    assert last["east_m"] - last["phi_east_m"] == pytest.approx(225 * math.cos(last["w1"]), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["sitl", "lisajous"], "did you mean 'lissajous'"),
+        (["sitl", "plan.toml"], "plan.toml: shape.radious_m: unknown key; did you mean 'radius_m'"),
+        (["sitl", "torus", "--speed", "nan"], "--speed"),
+        (["sitl", "torus", "--duration", "-1"], "above 0"),
+        (["sitl", "torus", "--log", "plan.toml"], "never overwritten"),
+        (["fly", "lissajous-paparazzi"], "aircraft[1].link: is missing"),
+        (["fly", "torus", "--forward", "qgc"], "unknown kind of link"),
+    ],
+)
+def test_bad_input_gives_status_2_and_no_traceback(tmp_path, arguments, message):
+    before = write_plan(tmp_path, shape=CIRCLE | {"radious_m": 3}).read_text()
+    run = gcs(tmp_path, *arguments)
+    assert (run.returncode, run.stdout) == (2, "")
+    assert message in run.stderr
+    assert "Traceback" not in run.stderr
+    assert (tmp_path / "plan.toml").read_text() == before
+
+
+def test_a_no_go_fails_the_check_and_is_rehearsed_all_the_same(tmp_path):
+    plan = write_plan(tmp_path, stack(2, airframe="arduplane-sitl"), EIGHT)
+    run = gcs(tmp_path, "check", plan, "--json")
+    assert (run.returncode, json.loads(run.stdout)["verdict"]) == (1, "no-go")
+    run = gcs(tmp_path, "sitl", plan, "--headless", *QUICK, 20)
+    assert run.returncode == 0
+    assert "rehearsing it anyway" in run.stderr
+    assert "Engaged at" in run.stdout
+
+
+def test_the_command_that_rehearse_gives_replays_its_worst_run_and_dask_agrees(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    arguments = ["rehearse", "torus", "--runs", 2, "--duration", 30, "--json"]
+    result = json.loads(gcs(tmp_path, *arguments).stdout)
+    worst = next(trial for trial in result["trials"] if trial["seed"] == result["worst_seed"])
+    assert result["path_rms_m"]["min"] < result["path_rms_m"]["max"]
+    replayed = gcs(tmp_path, *shlex.split(result["replay_worst"])[1:], "--headless", "--speed", "max")
+    assert f"1-2: {worst['coordination_rms_m']:.2f} m" in replayed.stdout
+    with distributed.LocalCluster(
+        n_workers=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        assert json.loads(gcs(tmp_path, *arguments, "--scheduler", cluster.scheduler_address).stdout) == result
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")
+def test_sim_and_fly_work_over_udp_tcp_and_serial_with_signing_and_survive_being_unplugged(processes):
+    folder, port = processes.folder, free_port()
+    links = [
+        f"udpin:{port}",
+        f"udpin:{port}",
+        f"tcp:{free_port(socket.SOCK_STREAM)}",
+        f"serial:{folder}/radio",
+        f"udpout:{free_port()}",
+    ]
+    fleet = [entry | {"link": link} for entry, link in zip(stack(5), links)]
+    fleet[2]["guidance"] = "ground"
+    plan, key = write_plan(folder, fleet), folder / "key"
+    key.touch(0o600)
+    key.write_text("a1" * 32)
+    sim = processes.gcs("sim", plan, "--key-file", key)
+    fly = processes.gcs("fly", plan, "--headless", "--engage", "--log", "flight.mcap", "--key-file", key)
+    fly.wait_for(": engaged", times=5)
+    fly.wait_for("Forming up")
+    sim.send_signal(signal.SIGINT)
+    assert sim.wait() == 0
+    assert sim.said.count("ended in GUIDED") == 5
+    fly.wait_for(": link lost", times=5)
+    processes.gcs("sim", plan, "--key-file", key)
+    fly.wait_for(": link back", times=5)
+    fly.send_signal(signal.SIGINT)
+    assert fly.wait() == 0
+    log = McapLog(folder / "flight.mcap")
+    assert {sample.aircraft for sample in log.read(Sample) if sample.w} == {1, 2, 3, 4, 5}
+    assert not any(b"\xa1" * 32 in packet.data for _, _, packet in log.traffic())
+    assert "a1a1a1" not in json.dumps(log.openings[0].plan)
+
+
+def test_fly_will_not_engage_on_a_no_go_and_links_names_who_is_heard(processes):
+    link = f"udpin:127.0.0.1:{free_port()}"
+    plan = write_plan(processes.folder, stack(1, link=link), CIRCLE | {"radius_m": 10})
+    sim = processes.gcs("sim", plan)
+    sim.wait_for("ready")
+    assert "aircraft 1 (ArduPilot)" in gcs(processes.folder, "links", link).stdout
+    run = gcs(processes.folder, "fly", plan, "--headless", "--engage", "--duration", 9)
+    assert run.returncode == 1
+    assert "Not engaged.\n  no-go: aircraft 1: the turn of 10 m" in run.stdout
+
+
+def test_stock_paparazzi_aircraft_are_flown_over_an_ivy_bus(processes):
+    pytest.importorskip("ivy.ivy")
+    plan = write_plan(processes.folder, stack(2, airframe="paparazzi-stock", link=f"ivy:127.255.255.255:{free_port()}"))
+    processes.gcs("sim", plan).wait_for("ready")
+    fly = processes.gcs("fly", plan, "--headless", "--engage")
+    fly.wait_for(": engaged", times=2)
+    fly.wait_for(" m to go")
+
+
+def test_the_onboard_pilot_finds_its_autopilot_and_needs_no_qt(processes):
+    link = f"udpin:127.0.0.1:{free_port()}"
+    processes.gcs("sim", write_plan(processes.folder, stack(1, link=link, guidance="ground")))
+    onboard = processes.start([GCS[0], "-X", "importtime", *GCS[1:], "onboard", "--link", link])
+    onboard.wait_for("serving aircraft 1")
+    assert "gcs.pilot.pilot" in onboard.said
+    assert "PyQt" not in onboard.said

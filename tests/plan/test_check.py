@@ -1,0 +1,129 @@
+import pytest
+
+from gcs.plan.check import check_plan
+from gcs.plan.findings import verdict
+from gcs.plan.loading import load_plan, shipped
+from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
+
+APART = {"formation": {"min_separation_m": 8}}
+WING = {"airframe": "wing"}
+
+
+def said(**tables):
+    return "\n".join(f"{finding.level}: {finding}" for finding in check_plan(make_plan(**APART | tables)))
+
+
+def box(half_m, keep="in", east_m=0):
+    return {
+        "keep": keep,
+        "points_m": [[east_m + a * half_m, b * half_m] for a, b in ((-1, -1), (1, -1), (1, 1), (-1, 1))],
+    }
+
+
+@pytest.mark.parametrize("name", shipped("flightplans"))
+def test_every_shipped_plan_may_be_flown(name):
+    findings = check_plan(load_plan(name))
+    assert verdict(findings) != "no-go", findings
+    assert not findings or name not in ("lissajous", "torus")
+
+
+CASES = {
+    "no-go: aircraft 1, 2: the turn of 27 m at w = ": {"aircraft": stack(2, airframe="arduplane-sitl"), "shape": EIGHT},
+    "no-go: aircraft 1: the shape goes underground, to -10 m": {"shape": EIGHT | {"z": "10 - 20*cos(2*w)"}},
+    "no-go: aircraft 2: the shape rises to 70 m": {"limits": {"ceiling_m": 65}},
+    "no-go: aircraft 1, 2: it must climb at 6.0 m/s": {
+        "shape": {"kind": "ellipse", "centre_m": [0, 0, 100], "radii_m": [120, 120], "rise_m": 60}
+    },
+    "no-go: aircraft 1, 2: the shape has a cusp": {
+        "shape": EIGHT | {"x": "200*cos(w)*(1 - cos(w))", "y": "200*sin(w)*(1 - cos(w))", "z": 60}
+    },
+    "no-go: aircraft 1, 2: the shape is vertical": {
+        "shape": EIGHT | {"x": "100*cos(w)", "y": "0", "z": "150 + 100*sin(w)"}
+    },
+    "no-go: aircraft 1, 2: the wind is 13.0 m/s against 12": {"sitl": {"wind_mps": 13}},
+    "warning: aircraft 1, 2: the wind is 7.0 m/s": {"sitl": {"wind_mps": 7}},
+    "no-go: aircraft 1, 2: come within 0.0 m at w = ": {
+        "aircraft": [WING | {"id": 1}, WING | {"id": 2, "offset": "pi"}],
+        "shape": EIGHT,
+    },
+    "no-go: aircraft 2, 1: cannot keep together": {
+        "aircraft": [WING | {"id": 1}, WING | {"id": 2, "shape": CIRCLE | {"radius_m": 200}}]
+    },
+    "warning: aircraft 1, 2: at one airspeed their gap would be": {
+        "aircraft": [WING | {"id": 1}, WING | {"id": 2, "offset": 0.2}],
+        "shape": EIGHT,
+    },
+    "warning: aircraft 2: the loss of any one of these splits": {
+        "aircraft": stack(3),
+        "formation": {"graph": "line", "min_separation_m": 8},
+    },
+    "no-go: aircraft 1, 2: serial:radio:57600 must carry": {
+        "aircraft": stack(2, link="serial:radio", guidance="ground", link_bytes_per_s=1600)
+    },
+    "no-go: aircraft 1, 2: fall back to 90 and 90 m": {"aircraft": stack(2, fallback_m=[0, 0, 90])},
+    "warning: nothing keeps the aircraft apart": {"formation": {}},
+    "no-go: aircraft 1, 2: the shape breaches the keep-in fence by 20 m": {"fence": [box(100)]},
+    "no-go: aircraft 1, 2: the shape breaches the keep-out fence 'mast' by 30 m": {
+        "fence": [{"keep": "out", "name": "mast", "centre_m": [120, 0], "radius_m": 30}]
+    },
+    "there is no room to turn away from the fence": {"fence": [box(125)]},
+    "no-go: aircraft 1: its fallback circle breaches the fence": {
+        "aircraft": stack(1, fallback_m=[280, 0, 90]),
+        "fence": [box(300)],
+    },
+    "warning: aircraft 1, 2: the shape never closes": {"shape": {"kind": "formula", "x": "w", "y": "0", "z": 60}},
+    "warning: aircraft 1, 2: heading_per_s is 5": {"gains": {"heading_per_s": 5}},
+    "no-go: aircraft 1, 2: in tight, the turn of 10 m": {
+        "phase": [{"name": "tight", "shape": CIRCLE | {"radius_m": 10}}]
+    },
+    "Paparazzi keeps its distance only in w": {
+        "aircraft": stack(2, airframe="paparazzi-wing"),
+        "formation": {"spacing": "metres"},
+    },
+    "Paparazzi cannot follow a shape that moves": {
+        "aircraft": stack(2, airframe="paparazzi-stock"),
+        "motion": {"velocity_mps": [1, 0]},
+    },
+}
+
+
+@pytest.mark.parametrize("finding", CASES)
+def test_each_hazard_is_named_with_its_figure(finding):
+    assert finding in said(**CASES[finding])
+
+
+def test_a_turn_that_is_easy_in_still_air_is_too_tight_downwind():
+    small = CIRCLE | {"radius_m": 22}
+    assert said(shape=small) == ""
+    assert "no-go: aircraft 1, 2: the turn of 22 m" in said(shape=small, sitl={"wind_mps": 4})
+
+
+def test_the_remedy_works():
+    fleet = stack(2, airframe="arduplane-sitl")
+    level = EIGHT | {"z": 80}
+    text = said(aircraft=fleet, shape=level)
+    factor = float(text.split("scale the shape by ")[1].split()[0])
+    assert "needs 69 degrees of bank" in text
+    assert said(aircraft=fleet, shape=level | {key: f"{factor}*{EIGHT[key]}" for key in "xy"}) == ""
+
+
+def test_a_fence_with_room_is_a_go():
+    assert said(fence=[box(300), box(40, "out", 400)]) == ""
+
+
+def test_px4_is_plainly_refused(tmp_path):
+    (tmp_path / "px4.toml").write_text(shipped("airframes")["wing"].read_text().replace("arduplane", "px4"))
+    assert "no-go: aircraft 1: PX4 is monitored and replayed, but not steered" in said(
+        aircraft=stack(1, airframe="px4.toml"), folder=tmp_path
+    )
+
+
+def test_a_fence_file_and_a_points_file_are_copied_into_the_plan(tmp_path):
+    corners = [(43.457, 1.266), (43.457, 1.280), (43.467, 1.280), (43.467, 1.266), (43.457, 1.266)]
+    (tmp_path / "field.poly").write_text("#field\n" + "".join(f"{lat} {lon}\n" for lat, lon in corners))
+    (tmp_path / "lap.csv").write_text("east_m,north_m,up_m\n150,0,60\n0,150,60\n-150,0,60\n0,-150,60\n")
+    plan = make_plan(
+        shape={"kind": "spline", "points_file": "lap.csv"}, fence=[{"file": "field.poly"}], folder=tmp_path, **APART
+    )
+    assert (len(plan.file.shape.points_m), plan.file.fence[0].file, plan.fence[0].keep_in) == (4, None, True)
+    assert check_plan(plan) == []

@@ -1,0 +1,102 @@
+import math
+
+import numpy as np
+import pytest
+
+from gcs.guidance.fence import margins_m
+from gcs.runtime.trials import watch
+from gcs.station.state import Phase
+from tests.support import measure
+from tests.support.flights import Watched, closest_m
+from tests.support.joins import join_plan
+from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
+
+ROUGH = {"wind_mps": 2.8, "wind_from_deg": 180, "latency_s": 0.075, "loss": 0.1}
+CROSSING = [{"id": 1, "airframe": "wing"}, {"id": 2, "airframe": "wing", "offset": "pi"}]
+
+
+@pytest.mark.parametrize("avoidance", [True, False])
+def test_half_a_lap_apart_on_the_eight_they_stay_apart_only_with_avoidance(avoidance):
+    flight = Watched(make_plan(CROSSING, EIGHT, formation={"min_separation_m": 20, "avoidance": avoidance}, sitl=ROUGH))
+    tracks = flight.truth(900, 0.1)
+    assert (closest_m(tracks) >= 20) == avoidance
+    for track in tracks.values():
+        assert np.count_nonzero(np.diff(track[:, 1] > 200)) >= 8, "four laps, each past the eastern end"
+
+
+@pytest.mark.parametrize("seed", [1, 6, 13])
+def test_a_scattered_fleet_joins_with_no_loss_of_separation_and_no_deadlock(seed):
+    trial = watch(join_plan(seed), seed, 300, until_formed_for_s=10)
+    assert not trial.separation_lost
+    assert trial.formed_at_s is not None
+
+
+def test_avoidance_changes_nothing_when_nobody_is_near():
+    fleet = stack(2, step_m=40)
+    on, off = (
+        Watched(make_plan(fleet, formation={"min_separation_m": 8, "avoidance": each})).truth(80)
+        for each in (True, False)
+    )
+    assert on[1] == pytest.approx(off[1], abs=0.05)
+
+
+def test_ours_gives_way_to_a_paparazzi_aircraft_whatever_the_graph():
+    eight = {
+        "kind": "lissajous",
+        "centre_m": [0, 0, 80],
+        "amplitude_m": [225, 225, 0],
+        "frequency": [1, 2, 0],
+        "phase_deg": [0, 90, 0],
+    }
+    fleet = [
+        CROSSING[0],
+        {"id": 3, "airframe": "wing", "shift_m": [0, 0, 60]},
+        CROSSING[1] | {"airframe": "paparazzi-wing"},
+    ]
+    flight = Watched(make_plan(fleet, eight, formation={"min_separation_m": 20, "graph": "line"}))
+    tracks = flight.fly(20).truth(380, 0.1)
+    assert 20 <= closest_m({id_: tracks[id_] for id_ in (1, 2)}) < 45
+    assert measure.off_curve_m({2: tracks[2][-1500:]}, lambda w: (*measure.eight(w)[:2], 80)) < 2
+
+
+def test_a_conflict_between_two_paparazzi_aircraft_is_announced_before_it_happens():
+    eight = {
+        "kind": "lissajous",
+        "centre_m": [0, 0, 80],
+        "amplitude_m": [225, 225, 0],
+        "frequency": [1, 2, 0],
+        "phase_deg": [0, 90, 0],
+    }
+    fleet = [entry | {"airframe": "paparazzi-wing"} for entry in CROSSING]
+    flight = Watched(make_plan(fleet, eight, formation={"min_separation_m": 20}))
+    flight.until(lambda: flight.said("neither can give way"), 900)
+    assert flight.world.closest_m() > 20
+
+
+@pytest.mark.parametrize("guidance", ["onboard", "ground"])
+@pytest.mark.parametrize(
+    "fence",
+    [
+        {"keep": "in", "points_m": [[-400, -400], [500, -400], [500, 400], [-400, 400]]},
+        {"keep": "out", "centre_m": [900, 0], "radius_m": 400},
+    ],
+    ids=["keep-in", "keep-out"],
+)
+def test_an_aircraft_about_to_breach_the_fence_is_held_in_time(fence, guidance):
+    line = {"kind": "formula", "x": "w", "y": "0", "z": 60}
+    fleet = stack(1, fallback_m=[0, 100, 80], guidance=guidance)
+    flight = Watched(make_plan(fleet, line, fence=[fence], sitl=ROUGH | {"wind_from_deg": 270}))
+    track = flight.truth(120)[1]
+    assert 0 < margins_m(flight.station.plan.fence, track[:, 1:]).min() < 30
+    assert flight.phases == [Phase.HOLDING]
+    assert "about to breach the fence" in flight.station.snapshot.alerts[0].text
+    flight.assert_circles(1, (0, 100, 80))
+
+
+def test_a_shape_that_the_check_passes_is_never_held():
+    fence = {"keep": "in", "centre_m": [0, 0], "radius_m": 150}
+    flight = Watched(make_plan(stack(1), CIRCLE, fence=[fence], sitl=ROUGH))
+    body = flight.body(1)
+    body.east_m, body.north_m, body.heading_rad = 60, 0, math.pi / 2
+    flight.autopilot(1).modes.target_m[:2] = (0, 0)
+    assert flight.fly(150).phases == [Phase.FORMATION]
