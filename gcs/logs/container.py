@@ -26,6 +26,7 @@ _MESSAGE = struct.Struct("<HIQQ")
 ZSTD_MARK = b"\x04\0\0\0zstd"
 _ZSTD_AT = 37
 _INDEX = struct.Struct("<BQHI")  # head, channel, size of its entries
+_FOOTER = struct.Struct("<QQI8s")  # where the summary and its offsets begin, CRC, magic
 _MAX_CHUNK_BYTES = 64 << 20
 _RELEASE_EVERY = 2048  # chunks
 
@@ -45,6 +46,7 @@ class Container:
         self.chunks: list[Chunk] = []
         self.channels: dict[int, dict[str, str]] = {}
         self.finished = False
+        self.missing_bytes = 0  # written, by the file's own account, but not in it
         self.skipped: dict[int, int] = {}  # offset: bytes
         self._unpacked = 0
         self._listings: dict[tuple[int, ...], tuple[int, ...]] = {}  # most chunks can share one
@@ -92,7 +94,7 @@ class Container:
                 self._channel(body[start:at])
 
     def _scan(self) -> None:
-        data, at, size = self._data, len(MAGIC), len(self._data)
+        data, at, size, ends_at = self._data, len(MAGIC), len(self._data), 0
         while at + _HEAD.size <= size:
             opcode, length = _HEAD.unpack_from(data, at)
             start, end = at + _HEAD.size, at + _HEAD.size + length
@@ -105,11 +107,15 @@ class Container:
                 at = end
             elif opcode == Opcode.DATA_END and length == 4 and self._next_chunk(at) == size:
                 self._summary(end)
+                ends_at = end
                 break
             else:
                 resume = self._next_chunk(at + 1)
                 self.skipped[at], at = resume - at, resume
         self.finished = size > len(MAGIC) and data[-len(MAGIC) :] == MAGIC
+        if self.finished and ends_at and size >= _FOOTER.size:
+            summary_at = _FOOTER.unpack_from(data, size - _FOOTER.size)[0]
+            self.missing_bytes = max(0, summary_at - ends_at)
 
     def _header(self, start: int, end: int) -> bool:
         library_at = start + 8 + int.from_bytes(self._data[start : start + 4], "little")

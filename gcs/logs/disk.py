@@ -2,13 +2,15 @@
 
 import os
 import threading
+import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 from gcs.errors import InputError
 
 _MAX_BACKLOG_BYTES = 200_000_000
-_SLOW_BACKLOG_BLOCKS = 20
+_SLOW_S = 3.0
 _RETRY_S = 1.0
 
 
@@ -23,20 +25,24 @@ class DiskFile:
             raise InputError(f"{path}: exists, and a log is never overwritten; choose another name") from None
         except OSError as error:
             raise InputError(f"{path}: the log cannot be written: {error.strerror}") from None
+        self._folder = path.parent
         self._error = ""
+        self._unsaved_since_s: float | None = None
+        self._lost_bytes = 0
         self._block = bytearray()
         self._backlog: deque[memoryview] = deque()
         self._position = self._queued_bytes = self._written_bytes = 0
-        self._dropping = self._closing = False
+        self._closing = False
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._write_out, daemon=True)
         self._thread.start()
 
     @property
     def problem(self) -> str:
-        if self._dropping:
-            return "records are being lost, because the disk has not taken any for too long"
-        slow = len(self._backlog) > _SLOW_BACKLOG_BLOCKS
+        if self._lost_bytes:
+            return f"{self._lost_bytes / 1e6:.0f} MB of it are lost, because the disk took nothing for too long"
+        since_s = self._unsaved_since_s
+        slow = since_s is not None and time.monotonic() - since_s > _SLOW_S
         return self._error or ("the disk is too slow" if slow else "")
 
     def write(self, data: bytes) -> int:
@@ -52,8 +58,9 @@ class DiskFile:
 
     def hand_over(self) -> None:
         block, self._block = self._block, bytearray()
-        self._dropping = self._queued_bytes - self._written_bytes > _MAX_BACKLOG_BYTES
-        if block and not self._dropping:
+        if self._queued_bytes - self._written_bytes > _MAX_BACKLOG_BYTES:
+            self._lost_bytes += len(block)
+        elif block:
             self._queued_bytes += len(block)
             self._backlog.append(memoryview(block))
             self._wake.set()
@@ -63,26 +70,37 @@ class DiskFile:
         self._closing = True
         self._wake.set()
         self._thread.join(timeout_s)
-        if self._backlog:
+        if self._backlog or self._thread.is_alive():
             self._error = self._error or "the disk did not take the end of the log"
 
     def _write_out(self) -> None:
+        # After a power cut, a new file is found only if its folder was saved too. Windows cannot open one.
+        with suppress(OSError):
+            folder = os.open(self._folder, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
         while True:
             self._wake.wait(_RETRY_S)
             self._wake.clear()
             last_try = self._closing
             try:
-                if self._backlog:
+                if self._backlog or self._unsaved_since_s:
                     self._drain()
                 self._error = ""
             except OSError as error:
                 self._error = error.strerror or str(error)
             if last_try:
-                self._file.close()
+                with suppress(OSError):
+                    self._file.close()
                 return
 
     def _drain(self) -> None:
-        while self._backlog:
+        """Saves what is waiting now. Newer blocks wait their turn, so that they cannot put off the fsync."""
+        self._unsaved_since_s = self._unsaved_since_s or time.monotonic()
+        until_bytes = self._queued_bytes
+        while self._backlog and self._written_bytes < until_bytes:
             written = self._file.write(self._backlog[0])
             self._written_bytes += written
             if written < len(self._backlog[0]):
@@ -90,3 +108,4 @@ class DiskFile:
             else:
                 self._backlog.popleft()
         os.fsync(self._file.fileno())
+        self._unsaved_since_s = None

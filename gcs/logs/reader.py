@@ -46,6 +46,8 @@ class McapLog:
         notes = [] if self._container.finished else ["the log was cut short; every whole record was read"]
         if skipped:
             notes.append(f"skipped {sum(skipped.values()):,} damaged or unfinished bytes, from byte {min(skipped):,}")
+        if self._container.missing_bytes:
+            notes.append(f"{self._container.missing_bytes:,} bytes are missing from the middle, as after a full disk")
         if self._unreadable:
             notes.append(f"skipped {len(self._unreadable)} records that could not be understood")
         return notes

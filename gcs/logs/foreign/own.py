@@ -7,7 +7,7 @@ from gcs.wire.mavlink import mav
 
 _READINGS = (
     "armed", "failsafe", "heading_rad", "bank_rad", "airspeed_mps", "battery_v", "battery_percent", "gps_fix",
-    "satellites", "wanted_bank_rad", "wanted_climb_mps", "round_trip_s", "loss",
+    "satellites", "wanted_bank_rad", "wanted_climb_mps", "wanted_airspeed_mps", "round_trip_s", "loss",
 )  # fmt: skip
 
 

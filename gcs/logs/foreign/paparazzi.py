@@ -19,7 +19,8 @@ from gcs.station.paparazzi.tracker import AUTO2
 from gcs.wire.pprz.messages import Dictionary
 
 LINE = re.compile(
-    rb"^(?:\xef\xbb\xbf)?[ \t]*(\d{1,10}\.?\d{0,9})[ \t]+(\d{1,3})[ \t]+([A-Z][A-Z0-9_]*)\b(.{0,8000})\n", re.M
+    rb"^(?:\xef\xbb\xbf)?[ \t]*(\d{1,10}\.?\d{0,9})[ \t]+(\d{1,3})[ \t]+([A-Z][A-Z0-9_]*)\b([\t\r -\xff]{0,8000})\n",
+    re.M,
 )
 
 _MODES = ("MANUAL", "AUTO1", "AUTO2", "HOME", "NOGPS", "FAILSAFE")

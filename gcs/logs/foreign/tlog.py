@@ -179,6 +179,7 @@ class Listener:
             self._told_at_s[frame.system] = t_s
             track.add("wanted_bank_rad", t_s, report.bank_rad)
             track.add("wanted_climb_mps", t_s, report.climb_mps)
+            track.add("wanted_airspeed_mps", t_s, report.airspeed_mps)
 
 
 def _attitude(track: Track, t_s: float, m: Any) -> None:

@@ -11,6 +11,7 @@ from gcs.logs.report.airframe_file import airframe_file
 from gcs.logs.report.approach import Approach
 from gcs.logs.report.fit import Fit, fit
 from gcs.logs.report.history import History, States
+from gcs.logs.report.rolls import recorded_rolls
 from gcs.logs.tally import WINDOW_S
 from gcs.station.state import STALE_S, Event, Severity
 
@@ -95,16 +96,16 @@ class Figures:
 def measure(history: History, closest: Approach | None) -> Figures:
     log, engaged_s, formed_s = history.log, history.engaged_at_s, history.formed_at_s
     end_s = log.duration_s if history.steered_until_s is None else history.steered_until_s
-    window_s = (max(end_s - WINDOW_S, engaged_s or 0.0), end_s)
+    window_s = (max(end_s - WINDOW_S, 0.0), end_s)
 
     def errors(t_s: Array, sizes_m: Array) -> Errors:
         since_s = math.inf if formed_s is None else formed_s
         return Errors(*spread(t_s, sizes_m, *window_s), *spread(t_s, sizes_m, since_s, end_s))
 
-    fleet = []
+    fleet, rolls = [], recorded_rolls(history)
     for id_ in history.ids:
         fixes, states = history.fixes[id_], history.states[id_]
-        fitted = fit(fixes, states)
+        fitted = fit(fixes, states, rolls.get(id_))
         fleet.append(
             AircraftFigures(
                 id_,

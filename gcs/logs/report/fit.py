@@ -21,14 +21,15 @@ _GAP_S = 1.5
 class Fit:
     """None where the flight does not show it."""
 
-    cruise_mps: float | None = None  # true airspeed
+    cruise_mps: float | None = None  # true airspeed, less any trim that the formation asked for
     wind_mps: float | None = None
     wind_from_deg: float | None = None
     turn_gain: float | None = None
     roll_lag_s: float | None = None  # from command to bank, delay included
 
 
-def fit(fixes: Fixes, states: States) -> Fit:
+def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) -> Fit:
+    """`rolls` has better timed rows of (time, command) and (time, bank) than the snapshots have."""
     result = Fit()
     if len(fixes.t_s) < 20 or len(states.t_s) < 20:
         return result
@@ -39,11 +40,16 @@ def fit(fixes: Fixes, states: States) -> Fit:
     sensed = bool(aloft.any() and (sensed_mps[aloft] > _LEAST_SPEED_MPS).mean() > 0.5)
     aloft &= (sensed_mps if sensed else np.hypot(*ground_mps.T)) > _LEAST_SPEED_MPS
     bank_rad = np.where(aloft, _on_grid(t_s, *_when_new(states.t_s, states.bank_rad)), np.nan)
-    result.roll_lag_s = _roll_lag_s(_on_grid(t_s, *_when_new(states.t_s, states.wanted_bank_rad)), bank_rad)
+    if rolls is None:
+        result.roll_lag_s = _roll_lag_s(_on_grid(t_s, *_when_new(states.t_s, states.wanted_bank_rad)), bank_rad)
+    else:
+        (told_s, told_rad), (seen_s, seen_rad) = rolls[0].T, rolls[1].T
+        held_s = float(np.median(np.diff(told_s, prepend=told_s[0]))) / 2  # a command stands until the next
+        result.roll_lag_s = _roll_lag_s(_on_grid(t_s, told_s + held_s, told_rad), _on_grid(t_s, seen_s, seen_rad))
     wind_mps = _wind_mps(ground_mps[aloft], sensed_mps[aloft] if sensed else np.ones(aloft.sum()))
     if wind_mps is not None:
         air_mps = np.where(aloft[:, None], ground_mps - wind_mps, np.nan)
-        result.cruise_mps = float(np.nanmedian(np.hypot(*air_mps.T)))
+        result.cruise_mps = float(np.nanmedian(np.hypot(*air_mps.T) - np.interp(t_s, states.t_s, states.trim_mps)))
         result.wind_mps = math.hypot(*wind_mps)
         result.wind_from_deg = math.degrees(math.atan2(-wind_mps[0], -wind_mps[1])) % 360
         result.turn_gain = _turn_gain(air_mps, bank_rad)
@@ -91,12 +97,15 @@ def _turn_gain(air_mps: Array, bank_rad: Array) -> float | None:
     least_rad = GRAVITY_MPS2 * math.tan(_LEAST_BANK_RAD) / np.nanmedian(abs(air)) * _TURN_STEPS * _STEP_S
     fits = []
     for late in range(-10, 11):  # a bank and a velocity reach the log with different delays
-        ideal, turned = np.roll(ideal_rad, -late), turned_rad
-        usable = (abs(ideal) > least_rad) & np.isfinite(turned)
+        ideal = np.roll(ideal_rad, -late)
+        usable = (abs(ideal) > least_rad) & np.isfinite(turned_rad)
         if usable.sum() >= _LEAST_STEPS / 2:
-            ideal, turned = ideal[usable], turned[usable]
+            ideal, turned = ideal[usable], turned_rad[usable]
+            misses = abs(turned - np.median(turned / ideal) * ideal)
+            kept = misses <= np.percentile(misses, 90)  # a stall or a landing must not count
+            ideal, turned = ideal[kept], turned[kept]
             gain = float(ideal @ turned / (ideal @ ideal))
-            fits.append((float(np.std(turned - gain * ideal) / np.sqrt(np.mean(ideal**2))), gain))
+            fits.append((float(np.linalg.norm(turned - gain * ideal) / np.linalg.norm(ideal)), gain))
     scatter, gain = min(fits, default=(math.inf, 0.0))
     return gain if scatter < 0.4 * gain else None
 

@@ -41,6 +41,7 @@ class States(NamedTuple):
     bank_limit_rad: Array
     wanted_climb_mps: Array
     airspeed_mps: Array
+    trim_mps: Array  # the commanded airspeed less the airframe's cruise
     round_trip_s: Array
     loss: Array
     heard_at_s: Array
@@ -99,12 +100,15 @@ class History:
             motion = [*(p + v * age_s for p, v in zip(sample.position_m, sample.velocity_mps)), *sample.velocity_mps]
         # The station goes on showing the last values that it had.
         commanding = state.fresh_w(t_s) is not None or not self._own
+        airframe = plan.aircraft[state.id].airframe if plan and state.id in plan.aircraft else None
+        wanted_mps = state.wanted_airspeed_mps if commanding else None
         readings = (
             state.bank_rad if sample else None,
             state.wanted_bank_rad if commanding else None,
-            plan.aircraft[state.id].airframe.max_bank_rad if plan and state.id in plan.aircraft else None,
+            airframe.max_bank_rad if airframe else None,
             state.wanted_climb_mps if commanding else None,
             state.airspeed_mps if sample else None,
+            wanted_mps - airframe.cruise_mps if wanted_mps and airframe else 0.0,
             state.round_trip_s,
             state.loss if state.heard_at_s is not None and (self._own or self.log.kind == "tlog") else None,
             state.heard_at_s,
