@@ -32,17 +32,17 @@ def main() -> None:
         server = WindowServer(Runner(rehearsal))
         rehearsal.run(options.at)
         rehearsal.close()
-        window = Window(live := Live(attach()))
+        window = Window(live := Live(attach()), clock=lambda: 0.0)
         window.timer.stop()
         window.voice.muted = True
         window.set_theme(DARK if options.dark else LIGHT)
         window.setGeometry(0, 0, 1366, 768)
         window.show()
         while live.loading or live.snapshot.t_s < rehearsal.station.snapshot.t_s:
-            window.frame(wall_s=0.0)
+            window.frame()
         for _ in range(5):  # the layout takes a few rounds to settle
             application.processEvents()
-            window.frame(wall_s=0.0)
+            window.frame()
         options.output.parent.mkdir(exist_ok=True)
         if not window.grab().save(str(options.output)):
             raise SystemExit(f"{options.output}: cannot be written")

@@ -111,9 +111,9 @@ class Terminal:
                 )
                 for finding in snapshot.findings[:8]
             ]
-        if with_keys and self._keyboard.works:
-            lines.insert(0, Text(self._keys.prompt, "reverse"))
-        return Group(title.append(text, _STYLES[severity]), self._table(snapshot), *lines)
+        # Above the table, because a large fleet runs off the bottom of a small terminal.
+        keys = [Text(self._keys.prompt, "reverse")] if with_keys and self._keyboard.works else []
+        return Group(title.append(text, _STYLES[severity]), *keys, self._table(snapshot), *lines)
 
     def _table(self, snapshot: Snapshot) -> Table:
         rows = fleet_rows(snapshot)

@@ -40,7 +40,8 @@ class Attachment:
 
     def _read(self) -> None:
         with suppress(OSError, EOFError):
-            while True:
+            data = b""
+            while not data.startswith(b"Ended "):
                 data = self._connection.recv_bytes(MAX_MESSAGE_BYTES)
                 (self._snapshots if data.startswith(b"Snapshot ") else self._news).append(data)
 

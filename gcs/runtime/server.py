@@ -69,6 +69,10 @@ class WindowServer:
         runner.on_pace = self._tell_pace
         threading.Thread(target=self._accept, daemon=True).start()
 
+    @property
+    def windows(self) -> int:
+        return len(self._clients)
+
     def close(self) -> None:
         self.listing.path.unlink(missing_ok=True)
         with self._lock:

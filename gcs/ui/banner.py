@@ -8,7 +8,7 @@ from gcs.station.state import Phase, Severity
 from gcs.ui.replay import Replay
 from gcs.ui.source import Source
 from gcs.ui.theme import KIND_BANNERS, SEVERITY_BANNERS, filled
-from gcs.ui.widgets import Line, box, label, restyle
+from gcs.ui.widgets import Line, box, embolden, label, restyle
 
 _KINDS = {"flight": "LIVE FLIGHT", "rehearsal": "REHEARSAL", "replay": "REPLAY"}
 
@@ -23,9 +23,9 @@ class Banner(QWidget):
         self.row.setContentsMargins(0, 0, 0, 0)
         self.row.setSpacing(0)
         self.row.addWidget(self.kind)
-        self.row.addWidget(box(self.title, self.time, down=True, margin=2), 1)
-        self.row.addWidget(self.headline, 3)
-        self.title.setStyleSheet("font-weight: bold")
+        self.row.addWidget(box(self.title, self.time, down=True, margin=2), 2)
+        self.row.addWidget(self.headline, 7)
+        embolden(self.title, 13)
         self.setFixedHeight(max(46, 2 * self.fontMetrics().height() + 10))
 
     def refresh(self) -> None:
@@ -39,6 +39,7 @@ class Banner(QWidget):
         estimated = isinstance(source, Replay) and source.log.estimated
         self.title.setText(printable(source.title))
         notes = ["PAUSED" * source.pace.paused, "errors estimated" * estimated, progress(source.snapshot)]
+        self.row.setStretch(1, 4 if any(notes[1:]) else 2)
         self.time.setText("  ".join(filter(None, [clock(source.snapshot.t_s), *notes])))
 
     def _verdict(self) -> tuple[Severity | None, str]:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, Qt, pyqtSignal
 from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen, QPixmap, QWheelEvent
 from PyQt5.QtWidgets import QWidget
@@ -76,7 +75,7 @@ class Canvas(QWidget):
             self._previewed = list(scene.shapes(self.preview, snapshot, self.flat)) if self.preview else []
             most = max(_TRAIL_POINTS // max(len(self.marks), 1), 10)
             from_s = snapshot.t_s - _TRAIL_S if source.plan else -math.inf
-            self._trails_m = {mark.id: source.history.track_m(mark.id, from_s, most) for mark in self.marks}
+            self._trails_m = source.history.tracks_m(from_s, most)
             if self.fitting:
                 self._keep_in_view()
 
@@ -95,8 +94,9 @@ class Canvas(QWidget):
         return [drawn.outline_m + drift_m for drawn in self._shapes]
 
     def _keep_in_view(self) -> None:
-        parts = [*self.outlines_m(), *(mark.position_m for mark in self.marks)]
-        parts += self.outlines_m(preview=True) if self._previewed else []
+        drift_m = self.sight.source.snapshot.drift_m
+        parts = [drawn.corners_m + drift_m for drawn in (*self._shapes, *self._previewed)]
+        parts += [mark.position_m for mark in self.marks]
         parts += [] if self._shapes else self._trails_m.values()
         if bounds := scene.bounds_m(parts):
             # Rounded outwards, so that the view holds still while the aircraft move.
@@ -104,9 +104,7 @@ class Canvas(QWidget):
             self._fit(np.floor(bounds[0] / step_m) * step_m, np.ceil(bounds[1] / step_m) * step_m)
 
     def path(self, points_m: Array) -> QPainterPath:
-        right, down = self.to_px(points_m).clip(-_FAR_PX, _FAR_PX).T
-        path: QPainterPath = pg.arrayToQPath(right, down, connect="finite")
-        return path
+        return symbols.polyline(*self.to_px(points_m).clip(-_FAR_PX, _FAR_PX).T)
 
     def resizeEvent(self, _: object) -> None:
         self._shown.clear()
@@ -123,10 +121,12 @@ class Canvas(QWidget):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             if self._previewed or self.preview_shift_m.any():
                 for outline_m in self.outlines_m(preview=True):
-                    symbols.stroke(painter, self.path(outline_m), QColor(sight.theme.warning), bold=True)
+                    symbols.stroke(
+                        painter, self.path(outline_m), QColor(sight.theme.preview), len(self._shapes) <= _FEW
+                    )
             self._paint_trails(painter)
             self._paint_extras(painter)
-            symbols.draw_fleet(painter, sight, self.marks, self.to_px, few=len(self.marks) <= _FEW)
+            symbols.draw_fleet(painter, sight, self.marks, self.to_px, few=len(self.marks) <= 3 * _FEW)
 
     def _paint_trails(self, painter: QPainter) -> None:
         for mark in self.marks:
@@ -147,7 +147,8 @@ class Canvas(QWidget):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for ids, outline_m in zip(self._shapes.values(), self.outlines_m()):
                 colour = sight.colour(ids[0]) if len(ids) == 1 else QColor(sight.theme.ink)
-                colour.setAlphaF(0.9 if sight.chosen in ids else 0.45 if len(self._shapes) <= _FEW else 0.25)
+                busy = len(self._shapes) > _FEW or np.isnan(outline_m).any()  # many curves, or a mesh
+                colour.setAlphaF((0.2 if busy else 0.5) * (1.8 if sight.chosen in ids else 1))
                 symbols.stroke(painter, self.path(outline_m), colour)
             if sight.source.plan is not None:
                 self._paint_limits(painter, sight.source.plan)
@@ -155,8 +156,11 @@ class Canvas(QWidget):
 
     def _paint_limits(self, painter: QPainter, plan: Plan) -> None:
         for id_, aircraft in plan.aircraft.items():
+            crowded = len(plan.aircraft) > _FEW and id_ != self.sight.chosen
+            if crowded and not self.flat:
+                continue
             colour = self.sight.colour(id_)
-            colour.setAlphaF(0.9 if id_ == self.sight.chosen else 0.5)
+            colour.setAlphaF(0.35 if crowded else 0.8)
             ring = self.path(scene.fallback_ring_m(aircraft.assignment))
             painter.strokePath(ring, QPen(colour, 1, Qt.PenStyle.DashLine))
         alarm = QColor(self.sight.theme.alarm)

@@ -27,6 +27,7 @@ from gcs.ui.widgets import box, button, choice, label
 Checked = tuple[Plan, list[Finding]]
 
 _TYPING_PAUSE_MS = 300
+_OUTDATED = "The plan in use has changed since this edit began; uploading would undo that. Revert starts afresh."
 
 
 def _check(data: dict[str, Any]) -> Checked:
@@ -43,6 +44,7 @@ class Editor(QWidget):
         self.fields: dict[str, QWidget] = {}
         self._sight, self._live, self._prompt = sight, live, prompt
         self._flown: Plan | None = None
+        self._outdated = False  # another plan or phase has begun since the draft did
         self._places: dict[str, Place] = {}
         self._checked: Checked | None = None  # always of the draft as it is now
         self._checking: Future[Checked] | None = None
@@ -75,6 +77,9 @@ class Editor(QWidget):
                 was_changed, self.draft.base = self._changed, plan_to_data(self._flown)
             if self.draft is None or not (was_changed and self._changed):
                 self._revert()
+            else:
+                self._outdated = True
+                self._edited()
         if self._checking is not None and self._checking.done():
             self._finish_check(self._checking)
         self.result.put(self._entries, self._sight.theme)
@@ -102,7 +107,7 @@ class Editor(QWidget):
     def _revert(self) -> None:
         if self._flown is not None:
             self.draft, shown = Draft(self._flown), self.section.currentText()
-            self._places = self.draft.sections()
+            self._places, self._outdated = self.draft.sections(), False
             self.section.clear()
             self.section.addItems(self._places)
             self.section.setCurrentText(shown)
@@ -172,6 +177,8 @@ class Editor(QWidget):
             return
         note = "Changed, and not yet uploaded" if self._changed else "This is the plan in use"
         self._entries = [(note, Severity.INFO), *finding_entries(findings)]
+        if self._outdated:
+            self._entries.insert(0, (_OUTDATED, Severity.WARNING))
         # As at the start, a rehearsal may fly a no-go plan.
         self.upload.setEnabled(self._changed and (verdict(findings) is not Level.NO_GO or self._live.kind != "flight"))
         self.save.setEnabled(True)
@@ -181,7 +188,7 @@ class Editor(QWidget):
         if (checked := self._checked) is not None:
             request = ChangePlan(plan_to_data(checked[0]))
             question = confirm("Upload the changed plan to ALL aircraft?", partial(self._live.send, request))
-            question.details = lambda: finding_entries(checked[1])
+            question.details = lambda: self._entries
             question.allowed = lambda: self._checked is checked
             self._prompt.ask(question)
 

@@ -65,15 +65,16 @@ class History:
     def since(self, from_s: float) -> slice:
         return slice(int(np.searchsorted(self.t_s[: self.count], from_s)), self.count)
 
-    def track_m(self, id_: int, from_s: float, most: int) -> Array:
-        """About `most` points or fewer, with the gaps kept."""
-        if id_ not in self.aircraft.index:
-            return np.empty((0, 3))
+    def tracks_m(self, from_s: float, most: int) -> dict[int, Array]:
+        """About `most` points of each aircraft's, or fewer, with the gaps kept."""
         rows = self.since(from_s)
-        points_m = self.aircraft.values[rows, self.aircraft.index[id_], :3]
+        points_m = self.aircraft.values[rows, :, :3]
         # Counted from the very first row, so that the same points are kept from frame to frame.
         kept = (np.arange(rows.start, rows.stop) + self.dropped) % max(len(points_m) // most, 1) == 0
-        return np.asarray(points_m[kept | np.isnan(points_m[:, 0])], dtype=float)
+        unknown = np.isnan(points_m[..., 0])
+        kept[1:] |= (unknown[1:] != unknown[:-1]).any(axis=1)
+        thin_m = points_m[kept].astype(float)
+        return {id_: thin_m[:, column] for id_, column in self.aircraft.index.items()}
 
     def _put(self, snapshot: Snapshot) -> None:
         if self.count == _ROWS:

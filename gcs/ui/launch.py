@@ -1,5 +1,6 @@
 """Opens the window, or says in one message why it cannot open. Qt is loaded only when it is needed."""
 
+import gc
 import os
 import signal
 import sys
@@ -73,6 +74,7 @@ def _show(source: "Source", closes_with_station: bool) -> None:
 
     window = Window(source, closes_with_station)
     window.show()
+    gc.freeze()  # or each full collection would walk all of the libraries, and drop frames
     application.exec()
 
 

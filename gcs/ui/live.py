@@ -62,7 +62,7 @@ class Live(Source):
     def _judge_silence(self, wall_s: float) -> None:
         if self._heard_at_s is None:
             self._heard_at_s = wall_s
-        silent_s, speed = max(wall_s - self._heard_at_s, 0.0), self.pace.speed or 1.0
+        silent_s, speed = wall_s - self._heard_at_s, self.pace.speed or 1.0
         if not self.connected:
             self.trouble = "The station has stopped" if self.ended else "The station has died: nothing is relayed"
         elif silent_s > _SILENCE_S / min(speed, 1.0) and not self.pace.paused:

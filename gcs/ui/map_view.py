@@ -132,7 +132,7 @@ class MapView(Canvas):
                 text = f"wind {speed_mps:.1f} m/s from {round(math.degrees(math.atan2(-east_mps, -north_mps))) % 360}°"
             painter.drawText(8, 18, text)
         if (handle := self.handle_px) is not None:
-            painter.setPen(QPen(QColor(theme.warning), 2))
+            painter.setPen(QPen(QColor(theme.preview), 2))
             painter.setBrush(QColor(theme.paper))
             painter.drawEllipse(handle, _HANDLE_PX, _HANDLE_PX)
             for right, down in ((7, 0), (0, 7)):

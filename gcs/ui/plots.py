@@ -1,6 +1,7 @@
 """A page of plots on one time axis."""
 
 import math
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from gcs.station.state import Severity
 from gcs.ui.charts import CLOSEST, Chart, charts, thinned
 from gcs.ui.scene import round_step
 from gcs.ui.sight import Sight
+from gcs.ui.symbols import polyline
 
-_POINTS = 5000  # in one plot
+_POINTS = 4000  # in one plot
 _FEW_LINES = 10
 _MARKED_TOPICS = ("operator", "fault")
 
@@ -115,8 +117,8 @@ class PlotPage(QWidget):
             plot.getAxis("left").setStyle(hideOverlappingLabels=False)
             plot.setLabel("left", chart.unit, color=theme.ink)
             self.plots.append((chart, plot, traces))
-        # The time axis has a row of its own height, so that the plots above it are all as tall.
         plot.setLabel("bottom", "time, min:s", color=theme.ink)
+        # The last row also holds the time axis.
         for row in range(len(self.plots)):
             self._sheet.ci.layout.setRowPreferredHeight(row, 40 * (row == len(self.plots) - 1) + 50)
 
@@ -132,28 +134,30 @@ class PlotPage(QWidget):
             t_s, values = thinned(history.t_s[rows], group.values, rows.start + history.dropped, most)
             known = values[np.isfinite(values)]
             low, high = float(known.min(initial=low)), float(known.max(initial=high))
-            for index, (owner, line) in enumerate(zip(group.owners, values.T)):
+            taken: set[int] = set()
+            for owner, line in zip(group.owners, np.ascontiguousarray(values.T, dtype=float)):
                 # An edge has no colour of its own: it takes that of an end that no earlier edge took.
-                ends = [end for end in owner if all(end != other[0] for other in group.owners[:index])]
-                colour = sight.colour((ends or owner)[0]) if owner else ink
+                end = next((end for end in owner if end not in taken), owner[0] if owner else 0)
+                colour = sight.colour(end) if owner else ink
+                taken.add(end)
                 pen = QPen(colour, 0, Qt.PenStyle.DashLine if group.dashed else Qt.PenStyle.SolidLine)
-                traces.lines.append((pen, pg.arrayToQPath(t_s, line, connect="finite")))
+                traces.lines.append((pen, polyline(t_s, line)))
                 if owner and len(group.owners) <= 6 and not group.dashed:
                     traces.words.append((colour, "-".join(map(str, owner))))
         plan = sight.source.plan
         limit = plan.file.formation.min_separation_m if plan and chart is CLOSEST else 0.0
         high = max(high, limit, low + chart.least_span)
-        step = round_step((high - low) / max(plot.vb.height() // 34, 2))
+        pixel = (high - low) / max(plot.vb.height() - 26, 20)
+        step = round_step(max((high - low) / 7, 15 * pixel))
         ticks = [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
         # Headroom keeps the lines clear of the title.
-        pixel = (high - low) / max(plot.vb.height() - 26, 20)
         low, high = low - 5 * pixel, high + 21 * pixel
         plot.getAxis("left").setTicks([[(tick, f"{tick:.6g}") for tick in ticks]])
         traces.marks = [(QPen(QColor(sight.theme.grid), 0), QLineF(from_s, tick, to_s, tick)) for tick in ticks]
         if limit:
             traces.marks.append((QPen(QColor(sight.theme.alarm), 0), QLineF(from_s, limit, to_s, limit)))
-        for event in sight.source.events:
-            if event.t_s >= from_s and (event.severity is not Severity.INFO or event.topic in _MARKED_TOPICS):
+        for event in takewhile(lambda event: event.t_s >= from_s, reversed(sight.source.events)):
+            if event.severity is not Severity.INFO or event.topic in _MARKED_TOPICS:
                 pen = QPen(sight.theme.of_severity(event.severity), 0, Qt.PenStyle.DotLine)
                 traces.marks.append((pen, QLineF(event.t_s, low, event.t_s, high - 19 * pixel)))
         plot.setRange(xRange=(from_s, to_s), yRange=(low, high), padding=0)

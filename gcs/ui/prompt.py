@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from PyQt5.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from gcs.ui.lists import Entry, TextList
 from gcs.ui.sight import Sight
-from gcs.ui.widgets import button, label, restyle
+from gcs.ui.widgets import button, embolden, label
 
 _WIDTH_PX = 660
 _DETAILS_PX = 130
@@ -33,13 +34,15 @@ class Prompt(QFrame):
         self.text, self.details = label(wrap=True), TextList()
         self._sight, self._over = sight, over
         self._answers = QHBoxLayout()
-        self.text.setStyleSheet("font-size: 17px; font-weight: bold")
+        embolden(self.text, 17)
         self.details.setFixedHeight(_DETAILS_PX)
         column = QVBoxLayout(self)
         column.addWidget(self.text)
         column.addWidget(self.details)
         column.addLayout(self._answers)
-        self.setObjectName("prompt")
+        self.setAutoFillBackground(True)
+        self.setFrameShape(QFrame.Shape.Box)
+        self.setLineWidth(3)
         self.hide()
 
     def ask(self, question: Question) -> None:
@@ -47,8 +50,8 @@ class Prompt(QFrame):
         self.question = question
         self.text.setText(question.text)
         names = {key: f"{words} ({key.upper()})" for key, (words, _) in question.answers.items()}
-        for key, name in {**names, "": "Cancel (Esc)"}.items():
-            self.buttons[key] = button(name, lambda key=key: self.answer(key))  # type: ignore[misc]
+        for key, name in {**names, "": "Cancel (Esc)" if names else "Close (Esc)"}.items():
+            self.buttons[key] = button(name, partial(self.answer, key))
             self.buttons[key].setMinimumHeight(32)
             self._answers.addWidget(self.buttons[key])
             self.buttons[key].show()
@@ -78,9 +81,7 @@ class Prompt(QFrame):
     def refresh(self) -> None:
         if self.question is None:
             return
-        theme = self._sight.theme
-        restyle(self, f"#prompt {{ background: {theme.panel}; border: 3px solid {theme.ink} }}")
-        self.details.put(self.question.details(), theme)
+        self.details.put(self.question.details(), self._sight.theme)
         self.details.setVisible(bool(self.details.entries))
         for key in self.question.answers:
             self.buttons[key].setEnabled(self.question.allowed())

@@ -65,6 +65,10 @@ class Drawn(NamedTuple):
     def outline_m(self) -> Array:
         return np.asarray(_outline_m(self.table, self.stretch) + self.shift_m)
 
+    @property
+    def corners_m(self) -> Array:
+        return np.asarray(_corners_m(self.table, self.stretch) + self.shift_m)
+
 
 def shapes(plan: Plan, snapshot: Snapshot, flat: bool = False) -> dict[Drawn, list[int]]:
     """Each different shape, and who flies it. Seen from above, a stack is one shape."""
@@ -93,6 +97,11 @@ def _outline_m(table: ShapeTable, stretch: tuple[int, ...]) -> Array:
         places[:, 1 - along] += share * route.spans[1 - along]
         lines += [_points_m(route, places.tolist()), BREAK]
     return np.concatenate(lines)
+
+
+@lru_cache(maxsize=256)
+def _corners_m(table: ShapeTable, stretch: tuple[int, ...]) -> Array:
+    return np.array(bounds_m([_outline_m(table, stretch)]) or BREAK)
 
 
 def _points_m(route: Route, places: Iterable[Vector]) -> Array:

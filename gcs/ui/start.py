@@ -1,5 +1,6 @@
 """What `gcs` alone offers: the shipped and recent plans, the recent logs, and any station that is running."""
 
+from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
@@ -42,7 +43,7 @@ class StartScreen(QWidget):
         plans = box(label("Plans"), self.plans, box(self.rehearse, self.fly, None, other_plan), down=True, margin=4)
         logs = box(label("Logs"), self.logs, box(self.replay, None, other_log), down=True, margin=4)
         self.stations = [
-            button(f"Back to the {each.title}, which is running", lambda pid=each.pid: self._finish("attach", str(pid)))  # type: ignore[misc]
+            button(f"Back to the {each.title}, which is running", partial(self._finish, "attach", str(each.pid)))
             for each in running()
         ]
         box(*self.stations, box(plans, logs), self.problem, down=True, margin=8, on=self)

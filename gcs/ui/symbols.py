@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
+from numpy.typing import NDArray
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFont, QPainter, QPainterPath, QPen, QPolygonF
 
@@ -18,6 +21,13 @@ _DART = QPolygonF([QPointF(11, 0), QPointF(-8, 8), QPointF(-4, 0), QPointF(-8, -
 _ASTRAY_M = 10.0
 _AGEING_S = 1.0
 _FEW_EDGES = 60
+
+
+def polyline(x: NDArray[Any], y: NDArray[Any]) -> QPainterPath:
+    """Broken wherever y is NaN."""
+    whole = not math.isnan(y.sum())
+    path: QPainterPath = pg.arrayToQPath(x, y, connect="all" if whole else "finite", finiteCheck=not whole)
+    return path
 
 
 def stroke(painter: QPainter, path: QPainterPath, colour: QColor, bold: bool = False) -> None:
@@ -65,13 +75,20 @@ def draw_fleet(
             painter.setPen(pen)
             painter.drawLine(place_of[edge.a], place_of[edge.b])
     troubled = {id_: alert.severity for alert in reversed(snapshot.alerts) for id_ in alert.aircraft}
-    for mark, place, nose, target in zip(marks, places, noses, targets):
+    for mark, place, nose, target in sorted(
+        zip(marks, places, noses, targets), key=lambda each: (each[0].id == sight.chosen, each[0].position_m[2])
+    ):
         colour = sight.colour(mark.id)
         painter.setBrush(Qt.BrushStyle.NoBrush)
         if mark.id in troubled or mark.id == sight.chosen:
             ring = theme.of_severity(troubled[mark.id]) if mark.id in troubled else QColor(theme.ink)
             painter.setPen(QPen(ring, 3 if mark.id in troubled else 1))
             painter.drawEllipse(place, 16, 16)
+        if mark.target_m is not None:
+            painter.setPen(QPen(colour, 0))
+            painter.drawLine(place, target)
+            painter.setBrush(QColor(theme.paper))
+            painter.drawEllipse(target, 3, 3)
         painter.save()
         painter.translate(place)
         painter.rotate(-QLineF(place, nose).angle())
@@ -80,11 +97,6 @@ def draw_fleet(
         painter.setBrush(colour if mark.fresh else QColor(theme.paper))
         painter.drawPolygon(_DART)
         painter.restore()
-        if mark.target_m is not None:
-            painter.setPen(QPen(colour, 0))
-            painter.drawLine(place, target)
-            painter.setBrush(QColor(theme.paper))
-            painter.drawEllipse(target, 2.5, 2.5)
     _draw_names(painter, theme, marks, places)
 
 
@@ -98,7 +110,7 @@ def _draw_names(painter: QPainter, theme: Theme, marks: Sequence[Mark], places: 
     for mark, place in zip(marks, places):
         name = str(mark.id) if mark.fresh else f"{mark.id} ({mark.age_s:.0f} s old)"
         width, height = metrics.horizontalAdvance(name) + 2, metrics.ascent()
-        corners = ((9, -9 - height), (9, 9), (-9 - width, -9 - height), (-9 - width, 9))
+        corners = ((13, -8 - height), (13, 8), (-13 - width, -8 - height), (-13 - width, 8))
         rooms = (QRectF(place.x() + right, place.y() + down, width, height) for right, down in corners)
         if room := next((room for room in rooms if not any(map(room.intersects, taken))), None):
             taken.append(room)

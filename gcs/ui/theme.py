@@ -1,11 +1,17 @@
 """Colours. The aircraft's are after Okabe and Ito's set for colour-blind readers, darkened for sunlight."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from PyQt5.QtGui import QColor, QPalette
 from PyQt5.QtWidgets import QApplication
 
 from gcs.station.state import Severity
+
+
+@cache
+def _shade(colour: str, lap: int) -> int:
+    return QColor(colour).lighter((100, 70, 125)[lap]).rgb()
 
 
 @dataclass(frozen=True)
@@ -19,12 +25,13 @@ class Theme:
     good: str
     warning: str
     alarm: str
+    preview: str
     aircraft: tuple[str, ...]
 
     def of_rank(self, rank: int) -> QColor:
         """Past the end of the set come other shades; the id is always written beside the colour."""
         lap, index = divmod(rank, len(self.aircraft))
-        return QColor(self.aircraft[index]).lighter((100, 70, 125)[lap % 3])
+        return QColor(_shade(self.aircraft[index], lap % 3))
 
     def of_severity(self, severity: Severity) -> QColor:
         return QColor({Severity.INFO: self.ink, Severity.WARNING: self.warning, Severity.ALARM: self.alarm}[severity])
@@ -46,12 +53,12 @@ class Theme:
 
 
 LIGHT = Theme(
-    "light", "#ffffff", "#f0f1f3", "#111418", "#767c85", "#d9dde2", "#00695c", "#a85a00", "#c4001a",
+    "light", "#ffffff", "#f0f1f3", "#111418", "#767c85", "#d9dde2", "#00695c", "#a85a00", "#c4001a", "#7a1fd6",
     ("#0060a8", "#d55e00", "#009e73", "#1c1c1c", "#cc79a7", "#3fa9e8", "#d9a400"),
 )  # fmt: skip
 DARK = Theme(
-    "dark", "#12151a", "#22262d", "#e9ecf0", "#8b929c", "#333a44", "#4fd1b5", "#ffb83d", "#ff6b6b",
-    ("#56b4e9", "#e69f00", "#00b386", "#f2f2f2", "#cc79a7", "#f0e442", "#4a6cf0"),
+    "dark", "#12151a", "#22262d", "#e9ecf0", "#8b929c", "#333a44", "#4fd1b5", "#ffb83d", "#ff6b6b", "#c79bff",
+    ("#56b4e9", "#e69f00", "#009e73", "#f2f2f2", "#d685b0", "#f0e442", "#4a6cf0"),
 )  # fmt: skip
 
 # The banner's (background, text) are the same in both themes, so that they are learnt once.

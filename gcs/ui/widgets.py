@@ -58,6 +58,14 @@ def box(*parts: QWidget | None, down: bool = False, margin: int = 0, on: QWidget
     return holder
 
 
+def embolden(widget: QWidget, size_px: int) -> None:
+    """Not by a style sheet, which would keep its colours when the theme changes."""
+    font = widget.font()
+    font.setBold(True)
+    font.setPixelSize(size_px)
+    widget.setFont(font)
+
+
 def restyle(widget: QWidget, sheet: str) -> None:
     """Setting a style sheet is slow even when it is the same."""
     if widget.styleSheet() != sheet:

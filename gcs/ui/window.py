@@ -39,11 +39,13 @@ _FRAME_MS = 40
 
 
 class Window(QWidget):
-    def __init__(self, source: Source, closes_with_station: bool = False) -> None:
+    def __init__(
+        self, source: Source, closes_with_station: bool = False, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         super().__init__()
         self.source, self.voice, self._settings = source, Voice(), settings.load()
         self.sight = sight = Sight(source, settings.dress(self._settings))
-        self._closes_with_station, self._may_close = closes_with_station, False
+        self._closes_with_station, self._clock, self._may_close = closes_with_station, clock, False
         self.banner, self.chooser, self.table = Banner(source), Chooser(sight), FleetTable(sight)
         self.map, self.space = MapView(sight), SpaceView(sight)
         self.alerts, self.messages, self.checks = AlertList(sight), MessageList(sight), CheckList(sight)
@@ -75,9 +77,9 @@ class Window(QWidget):
         self.timer.start(_FRAME_MS)
         self.frame()
 
-    def frame(self, wall_s: float | None = None) -> None:
+    def frame(self) -> None:
         source = self.source
-        source.poll(time.monotonic() if wall_s is None else wall_s)
+        source.poll(self._clock())
         self.setWindowTitle(f"gcs: {source.kind} of {source.title}")
         for refresh in self._always:
             refresh()
@@ -86,7 +88,7 @@ class Window(QWidget):
         if isinstance(source, Live):
             lost = [Alert(Severity.ALARM, "station", source.trouble)] if source.trouble and not source.ended else []
             self.voice.announce(lost or source.snapshot.alerts)
-            if source.ended and self._closes_with_station:
+            if source.ended and self._closes_with_station and self.isVisible():
                 self.close()
 
     def set_theme(self, theme: Theme) -> None:
@@ -153,7 +155,7 @@ class Window(QWidget):
         return rows
 
     def _add_view_controls(self) -> None:
-        pick, plain = button("Map file...", self._ask_for_map), button("Grid", partial(self.set_map_file, ""))
+        pick, plain = button("Map file...", self._ask_for_map), button("No map", partial(self.set_map_file, ""))
         self.views.setCornerWidget(box(button("Fit (F)", self._fit), pick, plain))
         self.span = choice(((f"{minutes} min", 60.0 * minutes) for minutes in (1, 2, 5, 10)), self._set_span)
         self.span.setCurrentIndex(1)

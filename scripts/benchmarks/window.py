@@ -1,0 +1,216 @@
+"""The window's frame time and memory over a long flight, its start, and seeking in a replay. It needs a display."""
+
+import argparse
+import gc
+import math
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, cast
+
+import psutil
+import tomli_w
+
+from gcs.guidance.timing import TimedW
+from gcs.logs.opening import open_logs
+from gcs.logs.recorder import Recorder
+from gcs.logs.records import LOG_FORMAT, Opening, encode
+from gcs.plan.loading import parse_plan, plan_to_data
+from gcs.plan.plan import Plan
+from gcs.runtime.attachment import Attachment
+from gcs.runtime.post import Listing, listings, seal, unseal
+from gcs.station.state import AircraftState, Closest, EdgeError, Event, LinkState, Phase, Sample, Severity, Snapshot
+from gcs.ui.launch import start_qt
+
+RADIUS_M, SPEED_MPS, STEP_S = 600.0, 12.0, 0.2
+FRAMES = 150
+
+_FIRST_FRAME = """
+import os, sys
+from gcs.ui.window import Window
+frame = Window.frame
+def once(self):
+    frame(self)
+    if self.isVisible() and self.map.marks:
+        self.repaint()
+        os._exit(0)
+Window.frame = once
+from gcs.cli import main
+main()
+"""
+
+
+def ring(count: int) -> Plan:
+    """Each aircraft has a circle of its own to be drawn."""
+    fleet = [
+        {"id": n + 1, "airframe": "wing", "offset": math.tau * n / count, "shift_m": [n, 0, 0]} for n in range(count)
+    ]
+    site = {"lat_deg": 43.4622, "lon_deg": 1.2729, "ground_msl_m": 185}
+    shape = {"kind": "circle", "centre_m": [0, 0, 80], "radius_m": RADIUS_M}
+    return parse_plan(tomli_w.dumps({"format": 1, "site": site, "shape": shape, "aircraft": fleet}), Path("ring"))
+
+
+def prepared(plan: Plan, step: int) -> list[Any]:
+    """What a station would send at one step: a snapshot with noisy values, and now and then a message."""
+    t_s, noise, states = step * STEP_S, random.Random(step).random, []
+    for n, (id_, aircraft) in enumerate(plan.aircraft.items()):
+        w = aircraft.assignment.offset[0] + t_s * SPEED_MPS / RADIUS_M
+        cos, sin, phi_m = math.cos(w), math.sin(w), [noise() - 0.5, noise() - 0.5, noise() - 0.5]
+        place_m, velocity_mps = (RADIUS_M * cos + n, RADIUS_M * sin, 80.0), (-SPEED_MPS * sin, SPEED_MPS * cos, noise())
+        state = AircraftState(id_, Phase.FORMATION, "engaged", upload="confirmed", mode="GUIDED", armed=True)
+        state.sample, state.w = Sample(t_s, id_, 43.46, 1.27, place_m, velocity_mps, [w], phi_m), TimedW(t_s, [w], [0])
+        state.bank_rad, state.wanted_bank_rad, state.wanted_climb_mps = noise() / 9, noise() / 9, noise()
+        state.airspeed_mps, state.wind_mps, state.battery_percent = SPEED_MPS + noise(), (2.0, 1.0), 80
+        state.heard_at_s, state.round_trip_s, state.loss = t_s - noise() / 5, 0.1 + noise() / 20, noise() / 20
+        states.append(state)
+    edges = [EdgeError(a, b, [(error_m := noise() - 0.5) / RADIUS_M], [error_m]) for a, b in plan.graph.edges]
+    links = [LinkState(link, 5000) for link in plan.links]
+    news = [Event(t_s, Severity.WARNING if step % 100 == 0 else Severity.INFO, "autopilot", f"text {step}", 1)]
+    return [*news * (step % 10 == 0), Snapshot(t_s, states, edges, links, [], Closest(70 + noise(), 1, 2), [])]
+
+
+def opening(plan: Plan) -> Opening:
+    return Opening(0.0, LOG_FORMAT, "rehearsal", 1.8e9, 1, plan_to_data(plan))
+
+
+class Feed:
+    """Stands in for the channel. Sealed messages are decoded inside the frame, as they are from a station."""
+
+    listing, connected = Listing(0, "rehearsal of ring", "", "", ""), True
+
+    def __init__(self) -> None:
+        self.waiting: list[Any] = []
+
+    def take(self) -> list[Any]:
+        taken, self.waiting = self.waiting, []
+        return [unseal(each) if isinstance(each, bytes) else each for each in taken]
+
+
+def soak(application: Any, count: int, hours: float) -> None:
+    from gcs.ui.live import Live
+    from gcs.ui.window import Window
+
+    plan, feed, step = ring(count), Feed(), 0
+    feed.waiting.append(opening(plan))
+    window = shown(Window(Live(cast(Attachment, feed)), clock=lambda: 0.0))
+
+    def measure(name: str, frames: int = FRAMES) -> None:
+        nonlocal step
+        walls_ms, cpus_ms, ratios = [], [], []
+        for _ in range(frames):
+            step += 1
+            # Fixed work beside each frame tells a slower window from a busier computer.
+            yardstick_s = time.process_time()
+            for _ in range(10):
+                feed.waiting = list(map(seal, prepared(plan, step)))
+            yardstick_s = time.process_time() - yardstick_s
+            wall_s, cpu_s = time.perf_counter(), time.process_time()
+            window.frame()
+            application.processEvents()
+            walls_ms.append(1000 * (time.perf_counter() - wall_s))
+            cpus_ms.append(1000 * (time.process_time() - cpu_s))
+            ratios.append(cpus_ms[-1] / (1000 * yardstick_s))
+        memory_mb = psutil.Process().memory_info().rss / 1e6
+        print(
+            f"{name:<28} frame {statistics.median(walls_ms):5.1f} ms (CPU {statistics.median(cpus_ms):5.1f}), "
+            f"{1000 / statistics.mean(walls_ms):3.0f} a second, {statistics.median(ratios):.2f} yardsticks, {memory_mb:.0f} MB",
+            flush=True,
+        )
+
+    for until_s in (600, hours * 3600):
+        while step * STEP_S < until_s:
+            feed.waiting += [message for later in range(1, 51) for message in prepared(plan, step + later)]
+            step += 50
+            window.frame()
+            application.processEvents()
+        measure(f"{count} aircraft at {until_s / 60:g} min")
+    window.views.setCurrentWidget(window.space)
+    for name, page in window.pages.items():
+        window.panels.setCurrentWidget(page)
+        measure(f"3D and {name}", FRAMES // 4)
+    window.leave()
+
+
+def seeking(application: Any, folder: Path) -> None:
+    from gcs.ui.replay import Replay
+    from gcs.ui.window import Window
+
+    plan, recorder = ring(10), Recorder(folder / "hour.mcap", 1.8e9)
+    recorder.record(opening(plan), encode(opening(plan)))
+    for step in range(round(3600 / STEP_S)):
+        *news, snapshot = prepared(plan, step)
+        for record in (*news, *(state.sample for state in snapshot.aircraft), snapshot):
+            recorder.record(record, encode(record))
+        if step % 3 == 0:
+            recorder.flush()
+    recorder.close()
+    replay = Replay(open_logs([recorder.path]))
+    window, seeks_ms, fills_ms = shown(Window(replay, clock=lambda: 0.0)), [], []
+    for t_s in random.Random(1).sample(range(3600), 20):
+        started_s = time.perf_counter()
+        replay.seek(t_s)
+        while (replay.loading and replay.history.t_s[0] > max(t_s - 119, 0.5)) or len(seeks_ms) == len(fills_ms):
+            window.frame()
+            application.processEvents()
+            if len(seeks_ms) == len(fills_ms):
+                seeks_ms.append(1000 * (time.perf_counter() - started_s))
+        fills_ms.append(1000 * (time.perf_counter() - started_s))
+    print(
+        f"seek in an hour of 10 aircraft, to a painted frame: {statistics.median(seeks_ms):.0f} ms, "
+        f"at worst {max(seeks_ms):.0f}; plots refilled in {statistics.median(fills_ms):.0f} ms"
+    )
+    window.leave()
+    print(f"gcs replay of that hour, to its first frame: {first_frame_s('replay', str(recorder.path)):.2f} s")
+
+
+def starting() -> None:
+    command = [sys.executable, "-P", "-m", "gcs", "sitl", "pentagon", "--headless", "--duration", "60"]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as station:
+        while not listings() and station.poll() is None:
+            time.sleep(0.05)
+        print(f"gcs attach, to its first frame: {first_frame_s('attach'):.2f} s")
+        station.terminate()
+
+
+def first_frame_s(*arguments: str) -> float:
+    times_s = []
+    for _ in range(3):
+        started_s = time.perf_counter()
+        subprocess.run([sys.executable, "-P", "-c", _FIRST_FRAME, *arguments], check=True)
+        times_s.append(time.perf_counter() - started_s)
+    return statistics.median(times_s)
+
+
+def shown(window: Any) -> Any:
+    window.timer.stop()
+    window.setGeometry(0, 0, 1366, 768)
+    window.panels.setCurrentIndex(0)
+    window.views.setCurrentIndex(0)
+    window.show()
+    gc.freeze()  # as `gcs attach` does
+    return window
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--aircraft", type=int, default=50)
+    parser.add_argument("--hours", type=float, default=2.0)
+    parser.add_argument("--only", choices=["soak", "seek", "start"])
+    options, application = parser.parse_args(), start_qt()
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["GCS_HOME"] = home
+        if options.only in (None, "start"):
+            starting()
+        if options.only in (None, "soak"):
+            soak(application, options.aircraft, options.hours)
+        if options.only in (None, "seek"):
+            seeking(application, Path(home))
+
+
+if __name__ == "__main__":
+    main()

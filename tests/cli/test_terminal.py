@@ -1,0 +1,56 @@
+from dataclasses import replace
+
+import pytest
+
+from gcs.cli.keys import Keys
+from gcs.cli.terminal import Terminal
+from gcs.runtime.runner import Runner
+from gcs.station.state import Action, Event, Phase, Severity, Verb
+from tests.support.flights import Watched
+from tests.support.plans import make_plan
+
+
+@pytest.fixture
+def runner():
+    return Runner(Watched(make_plan()).engaged().fly(1))
+
+
+def typed(runner, text):
+    keys = Keys(runner)
+    for key in text:
+        keys.press(key)
+    runner.serve()
+    return runner.operation.fly(3)
+
+
+def test_keys_command_one_aircraft_or_all_and_only_when_confirmed(runner):
+    assert typed(runner, "rxy").phases == [Phase.FORMATION] * 2
+    assert typed(runner, "7ry").phases == [Phase.FORMATION] * 2
+    flight = typed(runner, "2Ry")
+    assert (flight.mode(1), flight.mode(2)) == ("GUIDED", "RTL")
+    assert typed(runner, "2r ").state(1).phase is Phase.HOLDING
+
+
+def test_next_phase_is_offered_only_where_there_are_phases(runner):
+    sent, keys, station = [], Keys(runner), runner.operation.station
+    runner.submit = sent.append
+    for stage in ("", "phase 1 of 2"):
+        station.snapshot = replace(station.snapshot, stage=stage)
+        assert ("next phase" in keys.prompt) == bool(stage)
+        assert max(map(len, keys.prompt.splitlines())) <= 80
+        for key in "1ny":
+            keys.press(key)
+    assert sent == [Action(Verb.NEXT)]
+
+
+def test_the_table_fits_80_columns_and_outside_text_stays_text(runner, capsys):
+    terminal = Terminal(runner)
+    terminal._console.width = 80
+    with terminal:
+        runner.operation.publish(Event(1.0, Severity.INFO, "autopilot", "[red]x\x1b[2J", 1))
+    said = capsys.readouterr().out
+    assert "aircraft 1: [red]x [2J" in said
+    assert max(map(len, said.splitlines())) <= 80
+    for word in ("REHEARSAL", "formation", "GUIDED", "path m", "gap m"):
+        assert word in said
+    assert "…" not in said

@@ -1,0 +1,67 @@
+import os
+import stat
+import sys
+from dataclasses import replace
+from multiprocessing import AuthenticationError
+from pathlib import Path
+
+import pytest
+
+from gcs.errors import GcsError, InputError
+from gcs.logs.records import Opening
+from gcs.runtime.attachment import Attachment, attach
+from gcs.runtime.post import BACKLOG_SNAPSHOTS, Ended
+from gcs.runtime.runner import Runner
+from gcs.runtime.server import WindowServer
+from gcs.station.state import Event, Severity, Snapshot
+from tests.support.flights import Watched
+from tests.support.plans import make_plan
+from tests.support.processes import wait_until
+
+
+@pytest.fixture
+def station():
+    flight = Watched(make_plan())
+    server = WindowServer(Runner(flight))
+    yield flight, server
+    server.close()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+def test_only_this_user_can_open_the_channel(station):
+    _, server = station
+    assert stat.S_IMODE(server.listing.path.stat().st_mode) == 0o600
+    assert stat.S_IMODE(Path(server.listing.address).parent.stat().st_mode) == 0o700
+    with pytest.raises(AuthenticationError):
+        Attachment(replace(server.listing, key_hex="00" * 32))
+    assert isinstance(wait_until(attach().take)[0], Opening)
+
+
+def test_a_window_that_falls_behind_skips_snapshots_but_not_news(station):
+    flight, server = station
+    window = attach()
+    wait_until(lambda: server.windows == 1)
+    for step in range(3 * BACKLOG_SNAPSHOTS):
+        flight.publish(replace(flight.station.snapshot, t_s=float(step)))
+        flight.publish(Event(step, Severity.INFO, "test", "news"))
+    server.close()
+    window._reader.join(60)
+    arrived = window.take()
+    snapshots = [each for each in arrived if isinstance(each, Snapshot)]
+    assert len(snapshots) <= BACKLOG_SNAPSHOTS
+    assert snapshots[-1].t_s == 3 * BACKLOG_SNAPSHOTS - 1
+    assert sum(isinstance(each, Event) for each in arrived) == 3 * BACKLOG_SNAPSHOTS
+    assert Ended() in arrived
+    assert not window.connected
+
+
+def test_a_dead_stations_listing_is_cleared_and_two_live_ones_need_a_choice(station, tmp_path):
+    _, server = station
+    dead = replace(server.listing, pid=os.getpid() + 1, address=str(tmp_path / "gone"))
+    dead.publish()
+    with pytest.raises(GcsError, match="no such station"):
+        attach(dead.pid)
+    assert not dead.path.exists()
+    replace(server.listing, pid=dead.pid).publish()
+    with pytest.raises(InputError, match=f"gcs attach {dead.pid}"):
+        attach()

@@ -1,0 +1,148 @@
+"""An operator at the real window, attached through the real channel to a rehearsal on the virtual clock."""
+
+import time
+
+from PyQt5.QtCore import QEvent, QPointF, Qt
+from PyQt5.QtGui import QColor, QMouseEvent
+from PyQt5.QtWidgets import QApplication
+
+from gcs.logs.display import FLEET_COLUMNS
+from gcs.logs.opening import open_logs
+from gcs.plan.check import check_plan
+from gcs.runtime.attachment import Attachment
+from gcs.runtime.runner import Runner
+from gcs.runtime.server import WindowServer
+from gcs.ui.live import Live
+from gcs.ui.replay import Replay
+from gcs.ui.window import Window
+from tests.support.flights import Watched
+from tests.support.plans import make_plan
+
+
+class Seat:
+    def __init__(self, qt, source):
+        self.qt, self.source, self.wall_s = qt, source, 0.0
+        self.window = Window(source, clock=lambda: self.wall_s)
+        self.window.timer.stop()
+        self.window.voice.muted = True
+        self.window.resize(1366, 700)
+        with qt.waitActive(self.window):
+            self.window.show()
+            self.window.activateWindow()
+
+    def look(self, until=lambda: True):
+        """The time-out only bounds a failure."""
+        deadline_s = time.monotonic() + 30
+        while True:
+            self.window.frame()
+            QApplication.processEvents()
+            if until() and not self.source.loading:
+                return self
+            assert time.monotonic() < deadline_s, "gave up waiting"
+            time.sleep(0.002)
+
+    def press(self, *keys):
+        for key in keys:
+            self.qt.keyClick(QApplication.focusWidget() or self.window, key)
+        return self.look()
+
+    def click(self, button):
+        assert button.isVisible()
+        self.qt.mouseClick(button, Qt.LeftButton)
+        return self.look()
+
+    def pick(self, menu, text):
+        assert menu.findText(text) >= 0
+        menu.setCurrentText(text)
+        menu.activated.emit(menu.currentIndex())
+        return self.look()
+
+    def drag(self, view, start, right, down):
+        end = start + QPointF(right, down)
+        for kind, at in ((QEvent.MouseButtonPress, start), (QEvent.MouseMove, end), (QEvent.MouseButtonRelease, end)):
+            QApplication.sendEvent(view, QMouseEvent(kind, at, Qt.LeftButton, Qt.LeftButton, Qt.NoModifier))
+        return self.look()
+
+    def open(self, name):
+        for tabs in (self.window.views, self.window.panels):
+            for index in range(tabs.count()):
+                if tabs.tabText(index) == name:
+                    tabs.setCurrentIndex(index)
+                    return self.look().look()
+        raise AssertionError(f"no tab is called {name}")
+
+    def cell(self, row, column):
+        return self.window.table.item(row, FLEET_COLUMNS.index(column))
+
+    def colour_at(self, view, point_m):
+        return QColor(view.grab().toImage().pixel(*map(int, view.to_px(point_m))))
+
+    @property
+    def headline(self):
+        return self.window.banner.headline.text()
+
+
+class Desk(Seat):
+    def __init__(self, qt, flight, runner, server):
+        self.flight, self.runner, self.server = flight, runner, server
+        self.sent, self.received = [], []
+        attachment = Attachment(server.listing)
+        send, submit = attachment.send, runner.submit
+        attachment.send = lambda request: (self.sent.append(request), send(request))[1]
+        runner.submit = lambda request: (submit(request), self.received.append(request))
+        super().__init__(qt, Live(attachment))
+        self.fly(0.4)
+
+    def fly(self, for_s):
+        self.look(lambda: len(self.received) == len(self.sent))
+        self.runner.serve()
+        until_s = self.flight.now_s + for_s
+        while self.flight.now_s < until_s - 1e-9:
+            self.flight.fly(min(40, until_s - self.flight.now_s))  # within what the channel holds for a window
+            self.look(lambda: self.source.snapshot.t_s == self.flight.station.snapshot.t_s)
+        return self
+
+    def write(self, section, **texts):
+        editor = self.open("Plan").window.editor
+        self.pick(editor.section, section)
+        for name, text in texts.items():
+            editor.fields[name].setFocus()
+            editor.fields[name].selectAll()
+            self.qt.keyClicks(editor.fields[name], text)
+        return self.checked()
+
+    def checked(self):
+        return self.look(lambda: self.window.editor.result.entries[0][0] != "Checking...")
+
+
+class Desks:
+    def __init__(self, qt, folder):
+        self.qt, self.log = qt, folder / "flight.mcap"
+        self._seats, self._station = [], None
+
+    def live(self, plan=None, engage=True):
+        """A second call gives another window on the same station."""
+        if self._station is None:
+            plan = plan or make_plan()
+            flight = Watched(plan, log=self.log, engage=engage, findings=check_plan(plan))
+            runner = Runner(flight)
+            self._station = flight, runner, WindowServer(runner)
+        self._seats.append(Desk(self.qt, *self._station))
+        return self._seats[-1]
+
+    def replay(self, *paths):
+        self._seats.append(Seat(self.qt, Replay(open_logs(paths or [self.log]))))
+        return self._seats[-1]
+
+    def stop_station(self):
+        if self._station is not None:
+            (flight, _, server), self._station = self._station, None
+            flight.close()
+            server.close()
+
+    def close(self):
+        for seat in self._seats:
+            seat.window.leave()
+            seat.window.deleteLater()
+        self.stop_station()
+        QApplication.sendPostedEvents(None, QEvent.DeferredDelete)

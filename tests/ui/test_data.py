@@ -1,0 +1,90 @@
+"""The parts of the window that need no Qt."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gcs.errors import InputError
+from gcs.plan.loading import load_plan, plan_to_data, shipped
+from gcs.station.state import AircraftState, Sample, Snapshot
+from gcs.ui import scene
+from gcs.ui.charts import thinned
+from gcs.ui.draft import Draft, build, save
+from gcs.ui.history import FIELDS, KEPT_S, History
+from tests.support.plans import EIGHT, make_plan, stack
+
+
+def snapshot(t_s, w=None, **values):
+    sample = Sample(t_s, 1, 0, 0, (t_s, 2, 3), (12, 0, -1.5), w, [3, 0, -4])
+    return Snapshot(t_s, [AircraftState(1, sample=sample, heard_at_s=t_s, **values)], [], [], [], None, [])
+
+
+def test_history_keeps_its_units_and_signs_and_does_not_grow():
+    history = History()
+    history.add(snapshot(0.0, bank_rad=0.5, round_trip_s=0.15, loss=0.05))
+    row, size = dict(zip(FIELDS, history.aircraft.values[0, 0].tolist())), history.aircraft.values.nbytes
+    wanted = {"phi_m": 5, "phi_up_m": -4, "bank_deg": 28.648, "climb_mps": -1.5, "round_trip_ms": 150, "loss_percent": 5}
+    assert {name: row[name] for name in wanted} == pytest.approx(wanted, abs=1e-3)
+    assert np.isnan(row["wanted_bank_deg"])
+    for step in range(1, 4000):
+        history.add(snapshot(step * 0.2))
+    assert history.aircraft.values.nbytes == size
+    assert history.t_s[0] <= 800 - KEPT_S
+    assert history.aircraft.values[: history.count, 0, 0] == pytest.approx(history.t_s[: history.count])
+    history.add(snapshot(810.0))
+    assert np.isnan(history.tracks_m(700, most=20)[1][:, 0]).sum() == 1
+
+
+@given(st.integers(400, 3000), st.integers(0, 99), st.integers(0, 399), st.integers(0, 399))
+def test_thinning_keeps_every_peak_and_gap(count, first_row, peak, gap):
+    values = np.zeros((count, 2), np.float32)
+    values[gap, 1], values[peak, 0] = np.nan, 9
+    t_s, thin = thinned(np.arange(float(count)), values, first_row, 100)
+    assert len(t_s) <= 160
+    assert (t_s[0], t_s[-1]) == (0, count - 1)
+    assert thin[:, 0].max() == 9
+    assert np.isnan(thin[:, 1]).any()
+
+
+def test_an_open_curve_is_drawn_where_the_aircraft_is():
+    plan = make_plan(stack(1), {"kind": "formula", "x": "100*w", "y": "30*sin(w)", "z": 60})
+    (drawn,) = scene.shapes(plan, snapshot(0.0, w=[500.0]))
+    assert drawn.outline_m[0, 0] < 49_000 < 51_000 < drawn.outline_m[-1, 0]
+
+
+@pytest.mark.parametrize("name", shipped("flightplans"))
+def test_every_field_of_the_form_reads_back_what_it_shows(name, tmp_path):
+    plan = load_plan(name)
+    draft = Draft(plan)
+    for place in draft.sections().values():
+        for key in draft.keys(place):
+            if key.name != "kind":
+                draft.set(place, key.name, key.text)
+    assert plan_to_data(build(draft.data)) == plan_to_data(plan)
+    save(plan, tmp_path / "copy.toml")
+    assert load_plan(tmp_path / "copy.toml").file == plan.file
+
+
+def test_dragging_moves_every_shape_and_a_new_kind_asks_for_its_keys():
+    fleet = stack(2)
+    fleet[1]["shape"] = EIGHT
+    draft, before = Draft(make_plan(fleet)), make_plan(fleet)
+    draft.move(30, -10)
+    for id_, aircraft in build(draft.data).aircraft.items():
+        moved_m = aircraft.assignment.route.samples.points_m - before.aircraft[id_].assignment.route.samples.points_m
+        assert abs(moved_m - (30, -10, 0)).max() < 1e-6
+    draft.set(("shape",), "kind", "ellipse")
+    with pytest.raises(InputError, match="radii_m: is missing"):
+        build(draft.data)
+    draft.set(("shape",), "radii_m", "100*sqrt(2), 90")
+    draft.set(("aircraft", 1, "shape"), "kind", "")
+    assert build(draft.data).aircraft[2].assignment.shape.radii_m == pytest.approx((141.42, 90), abs=0.01)
+
+
+def test_an_airframe_of_the_users_own_is_saved_beside_the_plan(tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "mine.toml").write_text(shipped("airframes")["wing"].read_text())
+    plan = make_plan(stack(2, airframe="mine.toml"), folder=tmp_path)
+    save(plan, tmp_path / "elsewhere" / "plan.toml")
+    assert load_plan(tmp_path / "elsewhere" / "plan.toml").aircraft[1].airframe == plan.aircraft[1].airframe

@@ -1,0 +1,77 @@
+import os
+import sys
+
+import pytest
+
+from gcs.cli.window import start_screen
+from gcs.ui import requirements
+from gcs.ui.recent import remember
+from tests.support.plans import write_plan
+
+
+def test_with_no_display_the_plans_and_commands_are_printed(monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(requirements, "has_display", lambda: False)
+    remember("plans", write_plan(tmp_path))
+    start_screen()
+    said = capsys.readouterr().out
+    assert all(text in said for text in ("  pentagon\n", "plan.toml", "gcs sitl PLAN"))
+
+
+def test_the_start_screen_gives_a_command_or_says_what_is_wrong(qt, tmp_path):
+    from gcs.ui.start import StartScreen
+
+    path = write_plan(tmp_path)
+    remember("plans", path)
+    screen = StartScreen()
+    qt.addWidget(screen)
+    text = path.read_text()
+    path.write_text(text.replace("radius_m", "radios_m"))
+    screen.rehearse.click()
+    assert "did you mean 'radius_m'" in screen.problem.text()
+    assert not screen.arguments
+    path.write_text(text)
+    screen.fly.click()
+    assert screen.arguments == ["fly", str(path.resolve())]
+
+
+def test_missing_libraries_are_named_and_the_message_survives_being_passed_on(monkeypatch):
+    monkeypatch.setattr(requirements, "missing_packages", lambda: ["libxcb-icccm4"])
+    message = requirements.explain_failure('Could not load the Qt platform plugin "xcb"')
+    assert "apt install libxcb-icccm4" in message
+    assert requirements.explain_failure(f"gcs: {message}\n") == message
+
+
+def test_qt_that_cannot_start_gives_a_message_and_no_abort(qt, processes):
+    command = [sys.executable, "-c", "from gcs.ui.launch import start_qt; start_qt()"]
+    window = processes.start(command, env={**os.environ, "QT_QPA_PLATFORM": "absent"})
+    assert window.wait(60) == 1
+    assert window.said.startswith("gcs: Qt ")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
+def test_a_frozen_or_killed_window_changes_nothing_and_a_new_one_attaches(qt, processes):
+    import signal
+
+    from gcs.runtime.runner import Runner
+    from gcs.runtime.server import WindowServer
+    from tests.support.flights import Watched
+    from tests.support.plans import make_plan
+    from tests.support.processes import wait_until
+
+    flight = Watched(make_plan(sitl={"loss": 0.05}))
+    server = WindowServer(Runner(flight))
+    try:
+        window = processes.gcs("attach", "--from-station")
+        wait_until(lambda: server.windows == 1)
+        flight.fly(5)
+        window.send_signal(signal.SIGSTOP)
+        flight.fly(80)  # more than the channel and its queue can hold
+        window.kill()
+        wait_until(lambda: server.windows == 0)
+        window = processes.gcs("attach", "--from-station")
+        wait_until(lambda: server.windows == 1)
+        flight.fly(5)
+    finally:
+        server.close()
+    assert window.wait(60) == 0, window.said
+    assert flight.samples == Watched(make_plan(sitl={"loss": 0.05})).fly(90).samples

@@ -1,0 +1,151 @@
+"""What is drawn, and where: a wrong sign here would mislead the operator."""
+
+import math
+import sqlite3
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from gcs.guidance.fence import Zone
+from gcs.station.state import Action, Alert, EdgeError, Event, Severity, Verb
+from tests.support.plans import SITE, make_plan
+
+
+def test_the_map_has_north_up_and_shows_what_the_aircraft_truly_do(desks):
+    from gcs.ui.scene import wind_mps
+
+    desk = desks.live(make_plan(sitl={"wind_mps": 3, "wind_from_deg": 270})).fly(40).press("2")
+    view, body = desk.window.map, desk.flight.body(2)
+    origin, east, north = view.to_px(np.array([[0, 0, 0], [10, 0, 0], [0, 10, 0.0]]))
+    assert east - origin == pytest.approx((10 * view.px_per_m, 0))
+    assert north - origin == pytest.approx((0, -10 * view.px_per_m))
+    assert wind_mps(desk.source.snapshot) == pytest.approx((3, 0), abs=0.1)
+
+    mark = view.marks[1]
+    assert math.dist(mark.position_m, body.position_m) < 3
+    assert math.hypot(*mark.target_m[:2]) == pytest.approx(120, abs=0.5)
+    ahead_m = np.array([math.cos(mark.heading_rad), math.sin(mark.heading_rad), 0]) / view.px_per_m
+    colour = desk.window.sight.colour(2)
+    assert desk.colour_at(view, mark.position_m + 3 * ahead_m) == colour == desk.cell(1, "id").background().color()
+    assert desk.colour_at(view, mark.position_m + 10 * ahead_m * (-1, -1, 0) + 3 * ahead_m[[1, 0, 2]] * (1, -1, 0)) != colour
+
+    places_m, directions = view.field_arrows()
+    outwards = mark.target_m[:2] / 120
+    beside_m = (places_m[:, :2] - mark.target_m[:2]) @ outwards
+    assert (np.sign(directions @ outwards) == -np.sign(beside_m))[abs(beside_m) > 5].all()
+    nearest = np.linalg.norm(places_m[:, :2] - mark.target_m[:2], axis=1).argmin()
+    assert directions[nearest] @ (-outwards[1], outwards[0]) > 0.5  # anticlockwise, towards rising w
+
+    desk.open("3D")
+    space = desk.window.space
+    before = space.to_px(np.array([[120, 0, 0], [120, 0, 50.0]]))
+    assert before[1, 1] < before[0, 1]
+    assert desk.colour_at(space, mark.position_m) == colour
+    desk.drag(space, space.rect().center(), 150, 20)
+    assert math.dist(space.to_px(np.array([120, 0, 0.0])), before[0]) > 20
+    assert desk.colour_at(space, mark.position_m) == colour
+
+
+def test_drift_fence_stage_and_changing_edges_are_shown(desks):
+    desk = desks.live()
+    source, window = desk.source, desk.window
+    assert not window.commands.buttons[Verb.NEXT].isVisible()
+    source.plan.fence = [Zone(False, [(0, 0)], 30)]
+    later = replace(source.snapshot, t_s=0.6, drift_m=(50, -20, 0), coverage=0.42, stage="phase 1 of 2")
+    source._take(replace(later, edges=[EdgeError(2, 1, [0.1], [12.0])]))
+    desk.look().look()
+    assert np.nanmean(window.map.outlines_m()[0], axis=0)[:2] == pytest.approx((50, -20), abs=0.5)
+    assert desk.colour_at(window.map, np.array([30.0, 0, 0])).hue() in range(345, 360)
+    assert "phase 1 of 2, 42% covered" in window.banner.time.text()
+    assert window.pages["Errors"].plots[1][2].words[-1][1] == "2-1"
+    desk.press("1").click(window.commands.buttons[Verb.NEXT]).press("y")
+    assert desk.sent == [Action(Verb.NEXT)]
+    assert window.minimumSizeHint().width() <= 1366
+    assert window.minimumSizeHint().height() <= 680
+
+
+def test_outside_text_stays_plain(desks):
+    from PyQt5.QtCore import Qt
+    from PyQt5.QtWidgets import QLabel
+
+    desk = desks.live(make_plan(name="<h1>big</h1>"))
+    desk.flight.publish(Event(1.0, Severity.WARNING, "autopilot", "<b>bold</b>\x1b[2J", 1))
+    desk.look(lambda: "bold" in desk.window.messages.item(0).text())
+    assert desk.window.messages.item(0).text() == "0:01  aircraft 1: <b>bold</b> [2J"
+    assert desk.window.banner.title.text() == "<h1>big</h1>"
+    assert {each.textFormat() for each in desk.window.findChildren(QLabel) if each.text()} == {Qt.PlainText}
+
+
+def test_map_tiles_lie_where_they_belong_and_the_layout_is_remembered(desks, tmp_path):
+    from PyQt5.QtGui import QColor, QImage
+
+    # At zoom 17 the site is in tile x = 65999, y = 47931, counted from the north.
+    x, y = 65999, 47931
+    image = QImage(256, 256, QImage.Format_RGB32)
+    image.fill(QColor("blue"))
+    for column in range(256):
+        for row in range(128):
+            image.setPixel(column, row, QColor("lime").rgb())
+    image.save(str(tmp_path / "tile.png"))
+    with sqlite3.connect(tmp_path / "field.mbtiles") as file:
+        file.execute("CREATE TABLE tiles (zoom_level, tile_column, tile_row, tile_data)")
+        file.execute("INSERT INTO tiles VALUES (17, ?, ?, ?)", (x, 2**17 - 1 - y, (tmp_path / "tile.png").read_bytes()))
+    file.close()
+    desk = desks.live()
+    desk.window.set_map_file(str(tmp_path / "tile.png"))
+    assert "is not an MBTiles file" in desk.window.prompt.text.text()
+    desk.press("x").window.set_map_file(str(tmp_path / "field.mbtiles"))
+
+    def colour_at(across, down):
+        lat_deg = math.degrees(2 * math.atan(math.exp(math.pi * (1 - (y + down) / 2**16))) - math.pi / 2)
+        place_m = desk.source.plan.frame.to_enu(lat_deg, (x + across) * 360 / 2**17 - 180, SITE["ground_msl_m"])
+        return desk.colour_at(desk.window.map, np.array(place_m)).hue()
+
+    assert (colour_at(0.45, 0.45), colour_at(0.45, 0.55)) == (120, 240)
+    assert colour_at(1.05, 0.45) not in (120, 240)
+
+    desk.press("t").open("3D").open("Links").window.leave()
+    again = desks.live().window
+    assert (again.sight.theme.name, again.views.currentWidget()) == ("dark", again.space)
+    assert again.panels.currentWidget() is again.pages["Links"]
+    assert again.map.tiles is not None
+
+
+def test_each_alert_is_spoken_once_and_the_worst_first(qt, tmp_path, monkeypatch):
+    from gcs.ui.voice import Voice
+
+    speaker, heard = tmp_path / "espeak-ng", tmp_path / "heard.txt"
+    speaker.write_text(f"#!/bin/sh\n/bin/cat >> '{heard}'\n")
+    speaker.chmod(0o755)
+    heard.touch()
+    monkeypatch.setenv("PATH", str(tmp_path))
+    voice, link = Voice(), Alert(Severity.ALARM, "link", "link lost", (2,))
+    battery = Alert(Severity.WARNING, "battery", "battery at 24 percent", (1,))
+
+    def spoken(alerts, count):
+        qt.waitUntil(lambda: voice.announce(alerts) or len(heard.read_text().splitlines()) >= count, timeout=30000)
+        return heard.read_text().splitlines()
+
+    assert spoken([link, battery], 2) == [str(link), str(battery)]
+    voice.announce([replace(battery, text="battery at 23 percent")])
+    assert spoken([link, battery], 3) == [str(link), str(battery), str(link)]
+    voice.close()
+
+
+# Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
+COLOUR_BLINDNESS = {
+    "protan": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deutan": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+}
+
+
+@pytest.mark.parametrize("kind", COLOUR_BLINDNESS)
+def test_aircraft_colours_stay_apart_for_colour_blind_eyes(qt, kind):
+    from gcs.ui.theme import DARK, LIGHT
+
+    for theme in (LIGHT, DARK):
+        linear = np.array([theme.of_rank(rank).getRgbF()[:3] for rank in range(len(theme.aircraft))]) ** 2.2
+        seen = 255 * np.clip(linear @ np.transpose(COLOUR_BLINDNESS[kind]), 0, 1) ** (1 / 2.2)
+        assert min(math.dist(a, b) for a, b in combinations(seen, 2)) > 40
