@@ -52,7 +52,7 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
     gps = UNKNOWN if state.gps_fix is None else f"{state.satellites or ''} sats".strip() if state.gps_fix else "no fix"
     cells = [
         str(state.id),
-        state.phase.value,
+        "giving way" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value,
         state.mode or UNKNOWN,
         figure(shown.position_m[2] if shown else None),
         figure(state.airspeed_mps),
@@ -85,7 +85,7 @@ def link_line(link: LinkState) -> str:
 def progress(snapshot: Snapshot) -> str:
     """The plan's phase and the share of its area that is covered, where it has them."""
     covered = "" if snapshot.coverage is None else f"{snapshot.coverage:.0%} covered"
-    return printable(", ".join(filter(None, [snapshot.stage, covered])))
+    return printable(", ".join(filter(None, [snapshot.stage and f"phase {snapshot.stage}", covered])))
 
 
 def headline(snapshot: Snapshot) -> tuple[Severity | None, str]:

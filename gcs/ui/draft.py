@@ -69,10 +69,10 @@ class Draft:
             del self._at(place[:-1])[1][place[-1]]
 
     def move(self, east_m: float, north_m: float) -> None:
-        """Every shape that is flown, together. Raises InputError while a centre is not a point."""
-        file = self.data["file"]
-        checked = build(self.data).file
-        for table, shape in zip([file, *file["aircraft"]], [checked.shape, *(each.shape for each in checked.aircraft)]):
+        """The shapes of every aircraft and phase, together. Raises InputError while a centre is not a point."""
+        file, checked = self.data["file"], build(self.data).file
+        shapes = [checked.shape, *(each.shape for each in checked.aircraft), *(each.shape for each in checked.phase)]
+        for table, shape in zip([file, *file["aircraft"], *file["phase"]], shapes):
             if shape is not None:
                 east, north, up = getattr(shape, "centre_m", None) or (0.0, 0.0, 0.0)
                 table["shape"]["centre_m"] = [round(east + east_m, 1), round(north + north_m, 1), up]

@@ -44,7 +44,8 @@ class Editor(QWidget):
         self.fields: dict[str, QWidget] = {}
         self._sight, self._live, self._prompt = sight, live, prompt
         self._flown: Plan | None = None
-        self._outdated = False  # another plan or phase has begun since the draft did
+        self._outdated = False  # another window has changed the plan since the draft began
+        self._edits = 0
         self._places: dict[str, Place] = {}
         self._checked: Checked | None = None  # always of the draft as it is now
         self._checking: Future[Checked] | None = None
@@ -68,21 +69,31 @@ class Editor(QWidget):
     def _changed(self) -> bool:
         if self.draft is None:
             return False
-        return (plan_to_data(self._checked[0]) if self._checked else self.draft.data) != self.draft.base
+        data = plan_to_data(self._checked[0]) if self._checked else self.draft.data
+        return bool(data["file"] != self.draft.base["file"])
 
     def refresh(self) -> None:
         if self._live.plan is not None and self._live.plan is not self._flown:
-            self._flown = self._live.plan
-            if self.draft is not None:
-                was_changed, self.draft.base = self._changed, plan_to_data(self._flown)
-            if self.draft is None or not (was_changed and self._changed):
-                self._revert()
-            else:
-                self._outdated = True
-                self._edited()
+            self._follow(self._live.plan)
         if self._checking is not None and self._checking.done():
             self._finish_check(self._checking)
         self.result.put(self._entries, self._sight.theme)
+
+    def _follow(self, flown: Plan) -> None:
+        """The station varies its plan by itself, for a new phase or to heal the graph. An edit survives that."""
+        self._flown, draft, was_changed = flown, self.draft, self._changed
+        if draft is None:
+            self._revert()
+            return
+        before, draft.base = draft.base, plan_to_data(flown)
+        draft.data["variant"] = draft.base["variant"]
+        if draft.base["file"] == before["file"]:
+            self._start_check()
+        elif was_changed and self._changed:
+            self._outdated = True
+            self._edited()
+        else:
+            self._revert()
 
     def move_shapes(self, east_m: float, north_m: float) -> None:
         if self.draft is not None:
@@ -154,6 +165,7 @@ class Editor(QWidget):
         if self._checking is not None:
             self._checking.cancel()
         self._checked = self._checking = None
+        self._edits += 1
         self._entries = [("Checking...", Severity.INFO)]
         for each in (self.upload, self.save):
             each.setEnabled(False)
@@ -185,12 +197,16 @@ class Editor(QWidget):
         self.previewed.emit(plan if self._changed else None)
 
     def _ask_upload(self) -> None:
-        if (checked := self._checked) is not None:
-            request = ChangePlan(plan_to_data(checked[0]))
-            question = confirm("Upload the changed plan to ALL aircraft?", partial(self._live.send, request))
+        if self._checked is not None:
+            edits = self._edits
+            question = confirm("Upload the changed plan to ALL aircraft?", partial(self._upload, self._checked[0]))
             question.details = lambda: self._entries
-            question.allowed = lambda: self._checked is checked
+            question.allowed = lambda: self._edits == edits
             self._prompt.ask(question)
+
+    def _upload(self, plan: Plan) -> None:
+        # In the phase that is being flown now, which may be later than the one that was previewed.
+        self._live.send(ChangePlan({**plan_to_data(plan), "variant": plan_to_data(self._live.plan or plan)["variant"]}))
 
     def _ask_where(self) -> None:
         dialog = QFileDialog(self, "Save the plan", "plan.toml", "Plans (*.toml)")

@@ -142,14 +142,19 @@ class MapView(Canvas):
         """Places in metres about the chosen aircraft's target, and the field's direction at each."""
         plan, snapshot, chosen = self.sight.source.plan, self.sight.source.snapshot, self.sight.chosen
         sample = next((state.fresh_sample(snapshot.t_s) for state in snapshot.aircraft if state.id == chosen), None)
-        if plan is None or chosen not in plan.aircraft or sample is None or len(sample.w or ()) != plan.coordinates:
+        if plan is None or sample is None or sample.phi_m is None or len(w := sample.w or ()) != plan.coordinates:
             return None
-        assignment, w = plan.aircraft[sample.aircraft].assignment, sample.w or ()
+        aircraft = plan.aircraft.get(sample.aircraft)
+        if aircraft is None or aircraft.is_paparazzi:  # its firmware has a field and gains of its own
+            return None
         pitch_m, reach = _ARROW_PITCH_PX / self.px_per_m, range(-_ARROWS_EACH_WAY, _ARROWS_EACH_WAY + 1)
         steps = np.array([(*step, 0) for step in product(reach, reach) if math.hypot(*step) < _ARROWS_EACH_WAY + 0.5])
         try:
-            places_m = (np.round(np.array(assignment.route.jet(w).point) / pitch_m) + steps) * pitch_m
-            return places_m + snapshot.drift_m, scene.field_directions(assignment, w, places_m)
+            target_m = np.subtract(sample.position_m, sample.phi_m)
+            places_m = (np.round(target_m / pitch_m) + steps) * pitch_m
+            # Measured from the target, which allows for a shape that is moving or sliding to a new place.
+            on_shape_m = places_m - target_m + aircraft.assignment.route.jet(w).point
+            return places_m, scene.field_directions(aircraft.assignment, w, on_shape_m)
         except ShapeError:
             return None
 

@@ -118,7 +118,8 @@ def soak(application: Any, count: int, hours: float) -> None:
         memory_mb = psutil.Process().memory_info().rss / 1e6
         print(
             f"{name:<28} frame {statistics.median(walls_ms):5.1f} ms (CPU {statistics.median(cpus_ms):5.1f}), "
-            f"{1000 / statistics.mean(walls_ms):3.0f} a second, {statistics.median(ratios):.2f} yardsticks, {memory_mb:.0f} MB",
+            f"{1000 / statistics.mean(walls_ms):3.0f} a second, "
+            f"{statistics.median(ratios):.2f} yardsticks, {memory_mb:.0f} MB",
             flush=True,
         )
 

@@ -24,7 +24,14 @@ def test_history_keeps_its_units_and_signs_and_does_not_grow():
     history = History()
     history.add(snapshot(0.0, bank_rad=0.5, round_trip_s=0.15, loss=0.05))
     row, size = dict(zip(FIELDS, history.aircraft.values[0, 0].tolist())), history.aircraft.values.nbytes
-    wanted = {"phi_m": 5, "phi_up_m": -4, "bank_deg": 28.648, "climb_mps": -1.5, "round_trip_ms": 150, "loss_percent": 5}
+    wanted = {
+        "phi_m": 5,
+        "phi_up_m": -4,
+        "bank_deg": 28.648,
+        "climb_mps": -1.5,
+        "round_trip_ms": 150,
+        "loss_percent": 5,
+    }
     assert {name: row[name] for name in wanted} == pytest.approx(wanted, abs=1e-3)
     assert np.isnan(row["wanted_bank_deg"])
     for step in range(1, 4000):

@@ -6,7 +6,7 @@ import pytest
 from gcs.logs.reader import McapLog
 from gcs.runtime.requests import InjectFault, Quit
 from gcs.station.state import Action, Phase, Severity, Verb
-from tests.support.plans import make_plan, stack
+from tests.support.plans import CIRCLE, make_plan, stack
 from tests.support.processes import wait_until
 
 
@@ -165,7 +165,17 @@ def test_a_wrong_edit_is_explained_and_cannot_be_uploaded_and_a_right_one_is_sav
     editor.save_to(tmp_path / "saved.toml")
     saved = load_plan(tmp_path / "saved.toml")
     assert saved.graph.edges == [(1, 2), (1, 3)]
-    assert saved.aircraft[2].assignment.offset == pytest.approx((np.pi / 4,))
+    assert saved.aircraft[2].entry.offset == pytest.approx((np.pi / 4,))
     assert saved.aircraft[3].assignment.law_gains.path_per_m == 0.05
     assert recent_plans() == [(tmp_path / "saved.toml").resolve()]
     assert not desk.click(editor.revert).checked().window.editor.upload.isEnabled()
+
+
+def test_an_edit_survives_a_change_of_phase_and_does_not_undo_it(desks):
+    desk = desks.live(make_plan(phase=[{"name": "wide", "shape": {**CIRCLE, "radius_m": 150}}])).fly(10)
+    desk.write("gains", path_per_m="0.03").click(desk.window.commands.buttons[Verb.NEXT]).press("y").fly(8)
+    assert "phase 2 of 2: wide" in desk.window.banner.time.text()
+    assert np.ptp(desk.window.map.outlines_m()[0][:, 0]) == pytest.approx(300, abs=1)
+    desk.click(desk.window.editor.upload).press("y").fly(8)
+    flown = desk.flight.station.plan.aircraft[1].assignment
+    assert (flown.shape.radius_m, flown.law_gains.path_per_m) == (150, 0.03)

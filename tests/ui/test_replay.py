@@ -52,3 +52,13 @@ def test_time_with_nothing_recorded_is_not_filled_with_old_values(desks):
     seat.source.seek(9)
     assert seat.look().headline == "Nothing was recorded at this time"
     assert not any(mark.fresh for mark in seat.window.map.marks)
+
+
+def test_another_programs_log_shows_its_tracks(desks, data):
+    seat = desks.replay(data / "ardupilot" / "two_planes.tlog")
+    seat.source.seek(seat.source.log.duration_s / 2)
+    assert seat.look().headline == "2 of 2 aircraft reporting"
+    assert [mark.fresh for mark in seat.window.map.marks] == [True, True]
+    for name in ("3D", *seat.window.pages):
+        seat.open(name)
+    assert len(seat.window.pages["Steering"].plots[0][2].lines) == 4

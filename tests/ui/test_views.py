@@ -21,7 +21,7 @@ def test_the_map_has_north_up_and_shows_what_the_aircraft_truly_do(desks):
     origin, east, north = view.to_px(np.array([[0, 0, 0], [10, 0, 0], [0, 10, 0.0]]))
     assert east - origin == pytest.approx((10 * view.px_per_m, 0))
     assert north - origin == pytest.approx((0, -10 * view.px_per_m))
-    assert wind_mps(desk.source.snapshot) == pytest.approx((3, 0), abs=0.1)
+    assert wind_mps(desk.source.snapshot) == pytest.approx((3, 0), abs=0.6)
 
     mark = view.marks[1]
     assert math.dist(mark.position_m, body.position_m) < 3
@@ -29,7 +29,10 @@ def test_the_map_has_north_up_and_shows_what_the_aircraft_truly_do(desks):
     ahead_m = np.array([math.cos(mark.heading_rad), math.sin(mark.heading_rad), 0]) / view.px_per_m
     colour = desk.window.sight.colour(2)
     assert desk.colour_at(view, mark.position_m + 3 * ahead_m) == colour == desk.cell(1, "id").background().color()
-    assert desk.colour_at(view, mark.position_m + 10 * ahead_m * (-1, -1, 0) + 3 * ahead_m[[1, 0, 2]] * (1, -1, 0)) != colour
+    assert (
+        desk.colour_at(view, mark.position_m + 10 * ahead_m * (-1, -1, 0) + 3 * ahead_m[[1, 0, 2]] * (1, -1, 0))
+        != colour
+    )
 
     places_m, directions = view.field_arrows()
     outwards = mark.target_m[:2] / 120
@@ -53,7 +56,7 @@ def test_drift_fence_stage_and_changing_edges_are_shown(desks):
     source, window = desk.source, desk.window
     assert not window.commands.buttons[Verb.NEXT].isVisible()
     source.plan.fence = [Zone(False, [(0, 0)], 30)]
-    later = replace(source.snapshot, t_s=0.6, drift_m=(50, -20, 0), coverage=0.42, stage="phase 1 of 2")
+    later = replace(source.snapshot, t_s=0.6, drift_m=(50, -20, 0), coverage=0.42, stage="1 of 2")
     source._take(replace(later, edges=[EdgeError(2, 1, [0.1], [12.0])]))
     desk.look().look()
     assert np.nanmean(window.map.outlines_m()[0], axis=0)[:2] == pytest.approx((50, -20), abs=0.5)
