@@ -12,7 +12,7 @@ from gcs.geo import LocalFrame
 from gcs.guidance.fence import Zone
 from gcs.plan import kml, missions
 from gcs.plan.missions import Item, listed, member
-from gcs.plan.places import fields, locate, number, numbered_lines
+from gcs.plan.places import fields, is_number, locate, number, numbered_lines
 from gcs.plan.sectors import sector_corners
 from gcs.plan.text import naming, read_text
 from gcs.plan.values import MAX_DISTANCE_M, plain
@@ -138,8 +138,10 @@ def _from_items(items: Sequence[Item], frame: LocalFrame) -> list[Zone]:
 
 def _from_corners(text: str, frame: LocalFrame, path: Path) -> Zone:
     corners = []
-    for where, line in numbered_lines(text):
-        cells = fields(line)
+    rows = [(where, fields(line)) for where, line in numbered_lines(text)]
+    # A title or a heading may come first.
+    first = next((index for index, (_, cells) in enumerate(rows) if any(map(is_number, cells))), 0)
+    for where, cells in rows[0 if path.suffix.lower() == ".poly" else first :]:
         if len(cells) != 2:
             raise InputError(
                 f"{where}: is not a latitude and a longitude, and the file is not a .plan, KML, "

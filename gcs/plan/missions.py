@@ -25,7 +25,7 @@ def is_rows(text: str) -> bool:
 
 
 def is_plan(text: str) -> bool:
-    return text.lstrip().startswith(("{", "["))
+    return text.lstrip().startswith(("{", "[", "//"))
 
 
 def read_rows(text: str) -> list[Item]:
@@ -84,8 +84,8 @@ def plan_items(mission: object) -> list[Item]:
     items = []
     for index, item in enumerate(listed(member(mission, "items", "mission"), "mission.items"), 1):
         where = f"mission item {index}"
-        if plain(member(item, "type", where)) != "simpleitem":
-            raise InputError(f"{where}: is a pattern, such as a survey; only plain waypoints are read")
+        if plain(kind := member(item, "type", where)) != "simpleitem":
+            raise InputError(f"{where}: its type is {str(kind)[:40]!r}; only a SimpleItem is read, and no survey")
         frame, command = (round(number(member(item, key, where), f"{where}: {key}")) for key in ("frame", "command"))
         values = listed(member(item, "params", where), f"{where}: params", 7)
         items.append(Item(where, frame, command, values[0], *values[4:7]))

@@ -5,16 +5,18 @@ import re
 
 from gcs.errors import InputError
 from gcs.geo import Enu, LocalFrame
-from gcs.plan.values import MAX_DISTANCE_M
+from gcs.plan.values import MAX_DISTANCE_M, PLAIN_FORMS
 
 MAX_ROWS = 20_000
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+# A spreadsheet's errors begin with # too, and a row that holds one must not vanish.
+_COMMENT = re.compile(r"#(?!#|N/?[AVD]\b|[^\W\d_][\w/]*[!?](?:[\s,;\"]|$))|#+ [^0-9+-]|#+$")
 
 
 def bare(cell: str) -> str:
     """Without quotes and stray spaces, and with a word processor's minus made plain."""
-    return cell.strip().strip("\"'").strip().replace("\u2212", "-")
+    return cell.translate(PLAIN_FORMS).strip().strip("\"'").strip()
 
 
 def is_number(cell: str) -> bool:
@@ -35,7 +37,7 @@ def numbered_lines(text: str) -> list[tuple[str, str]]:
     if len(lines) > MAX_ROWS and lines.pop().strip():
         raise InputError(f"has more than the limit of {MAX_ROWS:,} lines")
     kept = ((index, line) for index, line in enumerate(lines, 1) if line.strip(" \t,;\"'"))
-    return [(f"line {index}", line) for index, line in kept if not bare(line).startswith("#")]
+    return [(f"line {index}", line) for index, line in kept if not _COMMENT.match(bare(line))]
 
 
 def fields(line: str) -> list[str]:

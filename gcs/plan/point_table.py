@@ -21,7 +21,8 @@ _HEADINGS = {
 _MEANINGS = {word: meaning for meaning, words in _HEADINGS.items() for word in words.split()}
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _DEGREES = ("deg", "degrees")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SUMMARY = re.compile(r"((grand |sub-?)?totals?|sum(me|a)?|somme|gesamt|totale|totaal|average|mean):?", re.I)
 _ADVICE = "east_m, north_m, up_m; or lat_deg, lon_deg, and up_m (above the site) or alt_msl_m (above sea level)"
 
 Row = tuple[str, list[str]]
@@ -47,9 +48,11 @@ def table_points(text: str, frame: LocalFrame) -> list[Enu]:
     else:
         columns, width = _chosen(heading), len(heading[1])
         for where, cells in rows[rows.index(heading) + 1 : first]:
-            if any(bare(cell).strip("()[]").lower() not in ("", "m", "°", *_DEGREES) for cell in cells):
+            if any(bare(cell).strip("()[]").lower() not in ("", "m", "-", "°", *_DEGREES) for cell in cells):
                 raise InputError(f"{where}: is not a row of numbers; a unit belongs in the heading, as in up_ft")
     for where, cells in body:
+        if any(_SUMMARY.fullmatch(cell) for cell in cells):
+            raise InputError(f"{where}: looks like a total, not a point; remove it")
         if len(cells) <= max(column.at for column in columns.values()) or any(cells[width:]):
             hint = "; with decimal commas, divide them with semicolons" * (delimiter == "," and len(cells) > width)
             raise InputError(f"{where}: has {len(cells)} values where {width} are expected{hint}")
@@ -122,6 +125,11 @@ def _check_marks(cells: Sequence[tuple[str, str]], delimiter: str) -> None:
     """1,250 is a little over one in Paris, and over a thousand in London."""
     commas = [(where, bare(cell)) for where, cell in cells if "," in cell]
     if not commas:
+        points = [(where, bare(cell)) for where, cell in cells if "." in cell]
+        if delimiter == ";" and 0 < len(points) < len(cells) and all(_MAYBE_THOUSANDS.fullmatch(c) for _, c in points):
+            raise InputError(
+                "{}: the point in {!r} may mark decimals or thousands; remove it, or add a 0".format(*points[0])
+            )
         return
     where, cell = commas[0]
     if any("." in each for _, each in cells):

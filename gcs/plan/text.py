@@ -11,6 +11,8 @@ from gcs.errors import InputError
 MAX_BYTES = 2_000_000
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^<>]*encoding=["']((?:iso|win|cp|koi|shift|gb|euc|big|mac)[\w-]*)["']""", re.I)
+# In East Asian code pages, a letter's second byte can be that of a backslash, which would end a string.
+_DOUBLE_BYTE = re.compile(rb"[\x81-\xfe].[\x81-\xfe]\\|[\x81-\xfe]\\[\x81-\xfe]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -63,5 +65,9 @@ def _decode(data: bytes) -> str:
     if declared := _DECLARED.match(data):
         with suppress(LookupError, UnicodeError):
             return data.decode(declared[1].decode())
+    if _DOUBLE_BYTE.search(data):
+        for encoding in ("cp932", "gbk", "cp950"):
+            with suppress(UnicodeError):
+                return data.decode(encoding)
     # Keys and numbers are ASCII, so the wrong code page can spoil only a name or a comment.
     return data.decode("cp1252", errors="replace")

@@ -10,6 +10,8 @@ from gcs.guidance import syntax
 
 FORMAT = 1
 MAX_DISTANCE_M = 100_000
+# Full-width letters and the typeset minus. NFKC would go too far: it turns ten squared into 102.
+PLAIN_FORMS = {0x2212: "-"} | {0xFF01 + step: chr(0x21 + step) for step in range(94)}
 
 
 class BadValue(ValueError):
@@ -22,7 +24,7 @@ class BadValue(ValueError):
 
 def _number(value: Any) -> float:
     if isinstance(value, str):
-        return syntax.number(value)
+        return syntax.number(value.translate(PLAIN_FORMS))
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f'must be a number, or a formula such as "2*pi", not {str(value)[:40]}')
     if not abs(value) <= syntax.MAX_MAGNITUDE:
@@ -48,7 +50,7 @@ def known_format(value: Any) -> int:
 
 def plain(value: Any) -> Any:
     """Keys and choices read the same in any letter case and with stray spaces."""
-    return value.strip().lower() if isinstance(value, str) else value
+    return value.translate(PLAIN_FORMS).strip().lower() if isinstance(value, str) else value
 
 
 def _listed(value: Any) -> Any:

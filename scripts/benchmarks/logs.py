@@ -49,7 +49,7 @@ def repeat(source: Path, path: Path, hours: float) -> dict[str, float]:
         steps[bisect_right(ends_s, record.t_s)][0].append(record)
     for t_s, direction, packet in log.traffic():
         steps[bisect_right(ends_s, t_s)][1].append((t_s, direction, [packet]))
-    recorder, flushes_s = Recorder(path, time.time()), []
+    recorder, flushes_s = Recorder(path, log.openings[0].started_unix_s), []
     recorder.record(log.openings[0], records.encode(log.openings[0]))
     for loop in range(round(hours * 3600 / LOOP_S)):
         for some, traffic in steps:

@@ -112,7 +112,7 @@ def test_a_real_file_that_gives_no_fence_says_why(data, name, cause):
         ("# café\r\n" + rows(SQUARE).replace(".", ",").replace("\n", "\r\n"), "a.POLY", "cp1252"),
         (rows([(52, 4.4), *SQUARE, SQUARE[0]], "\t"), "a.fen", "utf-16"),
         (rows([*SQUARE, SQUARE[0]], ", "), "a.txt", "utf-8"),
-        (rows([*SQUARE, SQUARE[0]], ","), "a.txt", "utf-8"),
+        ("Our field\nlat,lon\n" + rows([*SQUARE, SQUARE[0]], ","), "a.txt", "utf-8"),
         (f"<kml>{polygon('é', SQUARE)}</kml>", "a.kml", "utf-16"),
         (json.dumps({"fileType": "Plan", "geoFence": {"version": 1, "polygon": SQUARE}}), "a.plan", "utf-8"),
     ],

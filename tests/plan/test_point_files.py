@@ -41,6 +41,8 @@ def plan(items):
 ABSOLUTE = "<altitudeMode>absolute</altitudeMode>"
 SAME = {
     "bare": table(""),
+    "comments": table("# my route\n## second try\n#saved by hand\n####\n"),
+    "typeset minus": table("").replace("-", "\u2212"),
     "spaces": table("", between="  "),
     "spaces and decimal commas": table("x y z\n", between=" ", form="{:.2f}").replace(".", ","),
     "comma and space": table("x, y, z\n", between=", "),
@@ -65,7 +67,7 @@ def read(folder, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("form", SAME)
 def test_every_way_of_saving_points_reads_the_same(tmp_path, form):
-    for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252"):
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252")[: 3 if form == "typeset minus" else 4]:
         points_m = read(tmp_path, SAME[form].replace("\n", "\r\n"), encoding)
         assert np.array(points_m) == pytest.approx(np.array(POINTS_M), abs=1e-3)
 
@@ -83,6 +85,11 @@ def test_every_way_of_saving_points_reads_the_same(tmp_path, form):
         ("x,y,z\n1,5,2,5,60,0\n", "line 2: has 6 values.*decimal commas"),
         ("x\ty\tz\n1,250\t20\t60\n", "decimals or thousands"),
         ("x;y;z\n1.250;20,5;60\n", "one decimal mark"),
+        ("x;y;z\n1.250;20;60\n", "decimals or thousands"),
+        ("x,y,z\n1,2,3\n#DIV/0!,5,6\n", "line 3: east: '#DIV/0!'"),
+        ("x,y,z\n1,2,3\n#N/A,5,6\n", "line 3: east: '#N/A'"),
+        ("x,y,z\n1,2,3\n#####,5,6\n", "line 3: east: '#####'"),
+        ("name,x,y,z\na,1,2,3\nTotal,1,2,3\n", "line 3: looks like a total"),
         ("x,y,z\n1,2,3\n4,,6\n", "line 3: north"),
         ("x,y,z\n360284,4813595,60\n", "metres count from"),
         (f"<kml>{line('')}</kml>", "clamped to the ground"),
