@@ -21,6 +21,9 @@ _SHARE = 0.7  # of what is needed, when the other gives way too; over half, sinc
 _LEAST_SWERVE_RAD = 0.6
 _CORNERED_S = 2.5
 _GIVE = 0.08
+_STACK_LOOK_S = 3.0
+_STACK_NOISE_MPS = 0.8  # a difference in climb this small may only be the age of the news
+_STACK_MARGIN_M = 0.6
 
 
 class Other(NamedTuple):
@@ -87,9 +90,7 @@ def keep_apart(
     `limits` are the most sideways acceleration, sink and climb.
     """
     meetings = [_Meeting(t_s, position_m, velocity_mps, other, separation_m) for other in others]
-    if all(meeting.harmless(wanted) for meeting in meetings):
-        return None
-    planes = [plane for meeting in meetings for plane in (meeting.far_plane(wanted), meeting.near_plane())]
+    planes = [plane for meeting in meetings for plane in meeting.planes(wanted)]
     if all(dot(plane.row, wanted) >= plane.least for plane in planes):
         return None
     above = max(planes, key=lambda plane: plane.least - dot(plane.row, wanted)).above_m > 0
@@ -127,13 +128,17 @@ class _Meeting:
         self._its_mps2 = [-other.left_mps2 * aside for aside in its_left]  # its turn, as it moves us relative to it
         self._speed_mps, self._look_s = math.hypot(*self._closing_mps), look_ahead_s(self._closing_mps)
 
-    def harmless(self, wanted: tuple[float, float]) -> bool:
-        """A quick way out for an aircraft that is flying well above or below."""
-        above_m, rise_mps = self._offset_m[2], self._closing_mps[2]
-        change_m = self._look_s * (abs(rise_mps) + _CLIMB_COUNTS_FOR * abs(wanted[1] - self._climb_mps))
-        return abs(above_m) - change_m > self._radius_m((0.0, 0.0, 1.0))
+    def planes(self, wanted: tuple[float, float]) -> list[_Plane]:
+        """An aircraft that is well above or below is kept so by height alone, so that a stack never swerves."""
+        up = math.copysign(1.0, self._offset_m[2])
+        spare_m, parting_mps = up * self._offset_m[2] - self._separation_m, up * self._closing_mps[2]
+        if spare_m > 0 and spare_m + _STACK_LOOK_S * min(parting_mps + _STACK_NOISE_MPS, 0) > 0:
+            row = (0.0, up * _CLIMB_COUNTS_FOR * _STACK_LOOK_S / 2)
+            least_m = _STACK_MARGIN_M - spare_m - _STACK_LOOK_S / 2 * parting_mps
+            return [_Plane(row, least_m + row[1] * self._climb_mps, LONGEST_LOOK_S, self._offset_m[2])]
+        return [self._far_plane(wanted), self._near_plane()]
 
-    def far_plane(self, wanted: tuple[float, float]) -> _Plane:
+    def _far_plane(self, wanted: tuple[float, float]) -> _Plane:
         """To pass on the agreed side, seconds from now."""
         look_s, offset_m = self._look_s, self._offset_m
         turns_s, rise_mps = _TURN_COUNTS_FOR_S, _CLIMB_COUNTS_FOR * (wanted[1] - self._climb_mps)
@@ -149,7 +154,7 @@ class _Meeting:
         normal = combine((outward, _unit(_across(side, outward))), (math.cos(swerve_rad), math.sin(swerve_rad)))
         return self._plane(normal, look_s, look_s * turns_s, look_s * _CLIMB_COUNTS_FOR)
 
-    def near_plane(self) -> _Plane:
+    def _near_plane(self) -> _Plane:
         """To be clear at the closest moment of the next few seconds, when a turn has had little time to act."""
         t_s = max(nearest_miss(self._offset_m, self._closing_mps, 2.5)[0], 1.2)
         normal = _unit(combine((self._offset_m, self._closing_mps), (1.0, t_s)))

@@ -93,7 +93,7 @@ class CurveRuler(Ruler):
             return np.array([self.advance(w, by) for w in places.tolist()])
         # Only the two ends are solved for. The rest keep their share of the way between.
         ends = [self.advance(w, by)[0] for w in places[[0, -1]].tolist()]
-        moved = np.linspace(*ends, len(places))
+        moved = np.linspace(ends[0], ends[1], len(places))
         marks = [np.cumsum(self._open_rates(each.tolist())) for each in (places[:, 0], moved)]
         shares = [(each - each[0]) / (each[-1] - each[0]) for each in marks]
         return np.asarray(np.interp(shares[0], shares[1], moved)[:, None])

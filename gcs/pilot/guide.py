@@ -58,6 +58,7 @@ class Guide:
         self.commands_airspeed = any(assignment.airframe.trim_range_mps)
         self._airframe, self._route, self._gains = assignment.airframe, assignment.route, assignment.law_gains
         self._max_bank_rad = assignment.airframe.max_bank_rad
+        self._most_turning = assignment.airframe.turning(self._max_bank_rad)
         self._trim = AirspeedTrim(assignment.airframe)
         self._detour = Detour(assignment.separation_m)
         self._w: Vector = [0.0] * len(assignment.offset)
@@ -125,7 +126,7 @@ class Guide:
             escape = self._dodge(t_s + horizon_s, position_m, velocity_mps, bank_rad, climb_mps, around.others)
         avoiding = Avoiding.NO if escape is None else Avoiding.CORNERED if escape.cornered else Avoiding.YES
         if escape is not None:
-            bank_rad = -math.atan(escape.left_mps2 / (self.turning.gain * GRAVITY_MPS2))
+            bank_rad = -airframe.bank_rad(escape.left_mps2 / (self.turning.gain * GRAVITY_MPS2))
             mean_climb_mps, climb_mps = mean_climb_mps + escape.climb_mps - climb_mps, escape.climb_mps
         if escape is not None or self._detour.busy:
             in_place = math.hypot(now.behind_m, *now.phi_m[:2]) < _IN_PLACE_M
@@ -138,7 +139,7 @@ class Guide:
         most_rad = (_DODGING_ROLL_RPS if avoiding else _ROLL_RPS) * (dt_s or STEP_S)
         bank_rad = clip(bank_rad, self._bank_rad - most_rad, self._bank_rad + most_rad)
         self._bank_rad = clip(bank_rad, -self._max_bank_rad, self._max_bank_rad)
-        self.turning.commanded(t_s + horizon_s - STEP_S / 2, self._bank_rad)
+        self.turning.commanded(t_s + horizon_s - STEP_S / 2, airframe.turning(self._bank_rad))
         # The height lags its command, so ask for the height that is wanted that much later.
         up_m = fix.position_m[2] + lead_s * mean_climb_mps + airframe.height_lag_s * climb_mps
         up_m = clip(up_m, self.assignment.floor_m, self.assignment.ceiling_m)
@@ -181,14 +182,16 @@ class Guide:
         return motion, ahead
 
     def _ask(self, motion: Motion, up_m: float, w: Vector, gap_w: Vector) -> Demand:
-        limit_rps = self.turning.turn_rate_per_tan_bank(motion) * math.tan(self._max_bank_rad)
+        limit_rps = self.turning.turn_rate_per_tan_bank(motion) * self._most_turning
         return steer(self._route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, gap_w, limit_rps)
 
     def _bank_for(self, ahead: Demand, motion: Motion, dt_s: float) -> float:
         # In a steep turn ArduPlane's roll and pitch ring at about 1 Hz; smoothed corrections do not feed that.
         share = dt_s / (dt_s + _CORRECTION_LAG_S) if dt_s else 1.0
         self._correction_rps += share * (ahead.turn_rate_rps - ahead.shape_turn_rps - self._correction_rps)
-        return -math.atan((ahead.shape_turn_rps + self._correction_rps) / self.turning.turn_rate_per_tan_bank(motion))
+        return -self._airframe.bank_rad(
+            (ahead.shape_turn_rps + self._correction_rps) / self.turning.turn_rate_per_tan_bank(motion)
+        )
 
     def _climb(self, climb_mps: float) -> float:
         return clip(climb_mps, -self._airframe.max_sink_mps, self._airframe.max_climb_mps)
@@ -206,8 +209,8 @@ class Guide:
         # Near the floor or the ceiling, there is no climbing out of the way.
         sink_mps = clip((position_m[2] - plan.floor_m) / 3, 0.0, self._airframe.max_sink_mps)
         rise_mps = clip((plan.ceiling_m - position_m[2]) / 3, 0.0, self._airframe.max_climb_mps)
-        limits = (per_tan_mps2 * math.tan(self._max_bank_rad), sink_mps, rise_mps)
-        wanted = (clip(-per_tan_mps2 * math.tan(bank_rad), -limits[0], limits[0]), climb_mps)
+        limits = (per_tan_mps2 * self._most_turning, sink_mps, rise_mps)
+        wanted = (clip(-per_tan_mps2 * self._airframe.turning(bank_rad), -limits[0], limits[0]), climb_mps)
         return keep_apart(t_s, position_m, velocity_mps, wanted, limits, others, plan.separation_m)
 
 

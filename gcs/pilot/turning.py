@@ -32,10 +32,11 @@ class TurnModel:
         self._weight = _PRIOR_WEIGHT
         self._commands: deque[tuple[float, float]] = deque()  # (acts from, g tan(bank) to the left)
 
-    def commanded(self, acts_at_s: float, bank_rad: float) -> None:
+    def commanded(self, acts_at_s: float, turning: float) -> None:
+        """`turning` is about tan(bank), positive to the right."""
         while self._commands and self._commands[-1][0] >= acts_at_s:
             self._commands.pop()
-        self._commands.append((acts_at_s, -GRAVITY_MPS2 * math.tan(bank_rad)))
+        self._commands.append((acts_at_s, -GRAVITY_MPS2 * turning))
         while self._commands[0][0] < acts_at_s - _HISTORY_S:
             self._commands.popleft()
 

@@ -75,7 +75,7 @@ class Dubins:
         self.roll_rate_rps += (wanted_rps - self.roll_rate_rps) * _share(dt_s, frame.roll_rate_lag_s)
         middle_rad = clip(self.bank_rad + self.roll_rate_rps * dt_s / 2, -1.5, 1.5)
         self.bank_rad += self.roll_rate_rps * dt_s
-        turn_rad = -frame.turn_gain * GRAVITY_MPS2 * math.tan(middle_rad) / self.airspeed_mps * dt_s
+        turn_rad = -frame.turn_gain * GRAVITY_MPS2 * frame.turning(middle_rad) / self.airspeed_mps * dt_s
         self.east_m += (self.airspeed_mps * math.cos(self.heading_rad + turn_rad / 2) + self.wind_mps[0]) * dt_s
         self.north_m += (self.airspeed_mps * math.sin(self.heading_rad + turn_rad / 2) + self.wind_mps[1]) * dt_s
         self.heading_rad += turn_rad
