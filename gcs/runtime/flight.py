@@ -1,5 +1,6 @@
 """The station on real links and the real clock."""
 
+import math
 import time
 import traceback
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from gcs.station.station import Options, Station
 TICK_S = 0.05
 
 _PARTING_S = 6.0
+_LONGEST_BUSY_S = 0.0001  # before housekeeping gives way to the links
 
 
 def addresses(plan: Plan) -> dict[str, Address]:
@@ -34,6 +36,7 @@ def addresses(plan: Plan) -> dict[str, Address]:
 class Flight(Operation):
     kind = "flight"
     flush_every_s = 0.5
+    _polled_s = math.inf  # until there are links to poll
 
     def __init__(
         self,
@@ -53,17 +56,16 @@ class Flight(Operation):
         self._own_links = set(places) - set(options.forwards)
         self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
-        self._zero_s = time.monotonic()
+        self._zero_s = self._polled_s = time.monotonic()
+        self._ticked_s = 0.0
+        self.station.set_pause(self.pause)
 
     def step(self) -> None:
-        until_s = self.now_s + TICK_S
-        while True:
-            packets = self._board.poll(until_s - (time.monotonic() - self._zero_s))
-            self.now_s = time.monotonic() - self._zero_s
-            for packet in packets:
-                self._receive(packet)
-            if self.now_s >= until_s:
-                break
+        until_s = self._ticked_s + TICK_S
+        self._take_in(until_s - (time.monotonic() - self._zero_s))
+        while self.now_s < until_s:
+            self._take_in(until_s - (time.monotonic() - self._zero_s))
+        self._ticked_s = max(until_s, self.now_s - TICK_S)
         self._send([], self.station.tick(self.now_s))
         if self._stand_in.waiting and (action := self._stand_in.decide(self.station.snapshot, set())):
             self.act(action, by="--engage")
@@ -86,8 +88,20 @@ class Flight(Operation):
             self.step()
 
     def close(self) -> None:
+        self._polled_s = math.inf
         self._board.close()
         super().close()
+
+    def pause(self) -> None:
+        if time.monotonic() - self._polled_s > _LONGEST_BUSY_S:
+            self._take_in(0.0)
+
+    def _take_in(self, timeout_s: float) -> None:
+        packets = self._board.poll(timeout_s)
+        self.now_s = time.monotonic() - self._zero_s
+        for packet in packets:
+            self._receive(packet)
+        self._polled_s = time.monotonic()
 
     def _receive(self, packet: Packet) -> None:
         try:

@@ -71,6 +71,9 @@ class Operation(ABC):
             self._collect()
             self.flush()
 
+    def pause(self) -> None:  # noqa: B027 (only real links cannot wait)
+        """Called between pieces of housekeeping."""
+
     def wind_down(self) -> None:  # noqa: B027 (only real aircraft need it)
         """Make the aircraft safe before the station stops."""
 
@@ -91,6 +94,7 @@ class Operation(ABC):
             self._open_plan()
         for record in self.station.take_records():
             self.publish(record)
+            self.pause()
         if self.now_s - self._flushed_at_s >= self.flush_every_s:
             self.flush()
 

@@ -33,11 +33,11 @@ class Alerts:
         now_s = self._hub.now_s
         gaps_m: dict[int, float] = {}
         formed = {state.id for state in states if state.phase is Phase.FORMATION}
-        for edge in edges:
+        for edge in self._hub.paced(edges):
             if edge.error_m is not None and edge.a in formed and edge.b in formed:
                 for id_ in (edge.a, edge.b):
                     gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
-        found = [alert for state in states for alert in self._of(state, gaps_m.get(state.id, 0.0))]
+        found = [alert for state in self._hub.paced(states) for alert in self._of(state, gaps_m.get(state.id, 0.0))]
         least_m = plan.file.formation.min_separation_m
         if closest is not None and closest.distance_m < least_m:
             text = f"{closest.distance_m:.0f} m apart, under the minimum of {least_m:g}"

@@ -70,7 +70,7 @@ class Commander:
         self._tell(id_, Severity.ALARM, why, topic)
 
     def tick(self) -> None:
-        for id_, driver in self._drivers.items():
+        for id_, driver in self._hub.paced(self._drivers.items()):
             self._watch(id_, driver)
         for id_ in list(self._tasks):
             if id_ in self._tasks:
@@ -79,6 +79,8 @@ class Commander:
             self._next_stage()
 
     def admit_joiners(self, edges: Sequence[EdgeError]) -> None:
+        if not any(driver.state.phase is Phase.JOINING for driver in self._drivers.values()):
+            return
         states = {id_: driver.state for id_, driver in self._drivers.items()}
         formed = {id_ for id_, state in states.items() if state.phase is Phase.FORMATION}
         joining = {id_ for id_, state in states.items() if state.phase is Phase.JOINING}

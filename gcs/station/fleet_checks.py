@@ -21,7 +21,7 @@ _LEAST_RETURN_GAP_M = 5.0
 
 def live_findings(plan: Plan, drivers: Mapping[int, Driver], hub: Hub, rehearsal: bool) -> Iterator[Finding]:
     now_s = hub.now_s
-    for id_, driver in drivers.items():
+    for id_, driver in hub.paced(drivers.items()):
         state = driver.state
         if state.phase in STEERED or state.phase is Phase.ENGAGING:
             continue

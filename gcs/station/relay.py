@@ -1,7 +1,7 @@
 """Passes each aircraft's w to its graph neighbours, and to nobody else."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from gcs.guidance.timing import TimedW, short_way_laps
 from gcs.guidance.vectors import Vector
@@ -34,9 +34,8 @@ class Relay:
         if value is None:
             return
         self._last[sender] = value
-        due = self._hub.now_s - self._aligned_at_s >= _ALIGN_EVERY_S
-        if due or before is None or self._jumped(sender, before, value):
-            self._align()
+        if before is None or self._jumped(sender, before, value):
+            self._align(self._drivers.items())
         if not self._plan.file.formation.relay or state.phase not in (*STEERED, Phase.ENGAGING):
             return
         for receiver in self._plan.graph.neighbours[sender]:
@@ -63,11 +62,15 @@ class Relay:
         steps = zip(before.at(value.t_s), value.w, self._scales_m[sender])
         return any(abs(now - expected) * scale_m > _JUMP_M for expected, now, scale_m in steps)
 
-    def _align(self) -> None:
+    def align(self) -> None:
+        if self._hub.now_s - self._aligned_at_s >= _ALIGN_EVERY_S:
+            self._align(self._hub.paced(self._drivers.items()))
+
+    def _align(self, drivers: Iterable[tuple[int, Driver]]) -> None:
         now_s = self._aligned_at_s = self._hub.now_s
         fresh = {
             id_: self._places.formation_w(id_, value, now_s)
-            for id_, driver in self._drivers.items()
+            for id_, driver in drivers
             if (value := driver.state.fresh_w(now_s)) is not None
         }
         for k, period in enumerate(self._periods):

@@ -1,6 +1,6 @@
 """The station: bytes and the time in; bytes, samples and events out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import fmean
 
@@ -72,12 +72,13 @@ class Station:
     def tick(self, now_s: float) -> list[Packet]:
         """Call at least ten times a second."""
         self._hub.now_s = now_s
-        for driver in self._drivers.values():
+        for driver in self._hub.paced(self._drivers.values()):
             driver.tick()
         self._commander.tick()
         self._change_plan()
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - 0.005:
             self._snapshot_at_s = now_s
+            self._relay.align()
             self._oversee()
             self.snapshot = self._take_snapshot()
             self._snapshots.append(self.snapshot)
@@ -85,6 +86,10 @@ class Station:
         for channel in self._channels.values():
             channel.tick()
         return self._outgoing()
+
+    def set_pause(self, pause: Callable[[], None]) -> None:
+        """`pause` is called now and then during a tick, and may call `receive`."""
+        self._hub.pause = pause
 
     def take_records(self) -> list[Event | Sample | Snapshot]:
         records = [*self._hub.records, *self._snapshots]
@@ -205,8 +210,8 @@ class Station:
         now_s, closest = self._hub.now_s, self._airspace.closest
         if now_s - self._checked_at_s >= 1.0:
             self._checked_at_s, self._findings = now_s, self.findings()
-        states = [copied(state) for state in self._states.values()]
-        edges = [self._relay.edge_error(a, b) for a, b in self.plan.graph.edges]
+        states = [copied(state) for state in self._hub.paced(self._states.values())]
+        edges = [self._relay.edge_error(a, b) for a, b in self._hub.paced(self.plan.graph.edges)]
         links = [copied(channel.state) for channel in self._channels.values()]
         alerts = self.alerts.update(self.plan, states, edges, closest)
         share, stage = self._coverage.share if self._coverage else None, self._director.describe(self.plan)

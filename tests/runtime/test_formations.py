@@ -43,18 +43,10 @@ def test_lissajous(seed, tmp_path):
 
 
 def test_torus(tmp_path):
-    flight = Watched(load_plan("torus"), 3).fly(600)
-    one, two = measure.on_one_clock(measure.unshifted(flight.exported(tmp_path, 450), 6)).values()
-    angles = []
-    for east_m, north_m, up_m in (one.T, two.T):
-        out_m, above_m = np.hypot(east_m, north_m) - 100, up_m - 50
-        w1, w2 = np.unwrap(np.arctan2(north_m, east_m)), np.unwrap(np.arctan2(above_m, out_m))
-        assert measure.rms(out_m - 5 * np.cos(w2)) < 1
-        assert measure.rms(above_m - 5 * np.sin(w2)) < 0.5
-        assert (w2[-1] - w2[0]) / (w1[-1] - w1[0]) == pytest.approx(2, abs=0.05)
-        angles.append(np.array([w1, w2]))
-    for error in np.angle(np.exp(1j * (angles[0] - angles[1])), deg=True):
-        assert measure.rms(error) < 1
+    errors = measure.torus_errors(settled(load_plan("torus"), 3, tmp_path, step_m=6))
+    assert errors["ratio of rates"] == pytest.approx(2, abs=0.05)
+    assert errors["vertical m"] < 0.5
+    assert max(errors["horizontal m"], errors["w1 deg"], errors["w2 deg"]) < 1
 
 
 @pytest.mark.parametrize("name", FORMULAS)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.spatial import KDTree
 
 from gcs.guidance.graph import Graph
 from gcs.plan.loading import load_plan
@@ -20,18 +19,8 @@ def angles_deg(flight, ids):
 
 
 def test_60_metres_are_held_along_the_eight(tmp_path):
-    tracks = measure.on_one_clock(Watched(load_plan("astern-metres")).fly(450).exported(tmp_path, 250))
-    w = np.linspace(0, 2 * np.pi, 100_000)
-    curve_m = np.column_stack(measure.eight(w))
-    steps_m = np.gradient(curve_m, axis=0)
-    along_m = np.cumsum(np.linalg.norm(steps_m, axis=1))
-    # The heading tells the strands apart at the crossing.
-    tree = KDTree(np.hstack([curve_m, 5 * steps_m / np.linalg.norm(steps_m, axis=1)[:, None]]))
-    marks_m = []
-    for track in (tracks[1], tracks[2]):
-        moves = np.gradient(track, axis=0)
-        marks_m.append(along_m[tree.query(np.hstack([track, 5 * moves / np.linalg.norm(moves, axis=1)[:, None]]))[1]])
-    assert measure.rms((marks_m[0] - marks_m[1]) % along_m[-1] - 60) < 1
+    tracks = Watched(load_plan("astern-metres")).fly(400).exported(tmp_path, 220)
+    assert measure.lead_error_m(tracks, measure.eight, 60) < 1
 
 
 def test_each_passes_a_point_6_seconds_after_the_other_in_wind(tmp_path):

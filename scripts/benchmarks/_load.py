@@ -1,0 +1,122 @@
+"""The relay benchmark's aircraft: just enough of an autopilot and a pilot to be engaged, and then a steady load.
+
+Each sends a position and its w at 10 Hz and a heartbeat at 1 Hz. A w is its own serial number, so it can be
+known again when it comes back.
+"""
+
+import selectors
+import socket
+import time
+
+from gcs.plan.plan import Plan
+from gcs.sim.arduplane import field_parameters
+from gcs.wire import formation
+from gcs.wire.arduplane import Mode
+from gcs.wire.mavlink import Decoder, Encoder, Frame, mav
+
+_W_STEP = 1e-7  # far less than a lap in all
+
+
+class Dummy:
+    def __init__(self, plan: Plan, id_: int, port: int) -> None:
+        self.id, self.steering = id_, False
+        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        self.socket.connect(("127.0.0.1", port))
+        self.socket.setblocking(False)
+        self._parameters = field_parameters(plan, plan.aircraft[id_])
+        lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60 + 10 * id_)
+        self._place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000 + 10_000 * id_)
+        self._autopilot, self._pilot = Encoder(id_, 1), Encoder(id_, 191)
+        self._mode, self._tag, self._target = Mode.LOITER, 0, (0, 0, 0.0)
+
+    def _send(self, data: bytes) -> None:
+        try:  # noqa: SIM105
+            self.socket.send(data)
+        except ConnectionError:
+            pass
+
+    def _say(self, message) -> None:
+        self._send(self._autopilot.encode(message))
+
+    def _beat(self) -> None:
+        self._say(mav.MAVLink_heartbeat_message(1, 3, 129, self._mode, 4, 3))
+
+    def send(self, serial: int) -> float:
+        """Returns the moment at which the w left."""
+        time_ms = round(time.monotonic() * 1000) % 2**32
+        if serial % 10 == self.id % 10:
+            self._beat()
+        self._say(mav.MAVLink_global_position_int_message(time_ms, *self._place, 1200, 0, 0, 0))
+        report = formation.Report(self._tag, time_ms, 0, 0, 0, 0, 0, 12, 0, [serial * _W_STEP], [0.0])
+        data = self._pilot.encode(formation.to_tunnel(report, 255, 190))
+        sent_s = time.perf_counter()
+        self._send(data)
+        return sent_s
+
+    def answer(self, frame: Frame) -> None:
+        message = (
+            frame.message
+            if frame.message_id != mav.MAVLINK_MSG_ID_TUNNEL
+            else formation.from_tunnel(frame, self.id, 191)
+        )
+        if isinstance(message, formation.Order):
+            self.steering, self._tag = message.steer, formation.tag_of(message.checksum)
+            status = formation.Status(
+                1, message.checksum, message.checksum, message.engagement, int(not message.steer), 2, 1
+            )
+            self._send(self._pilot.encode(formation.to_tunnel(status, 255, 190)))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
+            self._say(mav.MAVLink_timesync_message(time.monotonic_ns(), message.ts1))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ and message.param_id in self._parameters:
+            self._say(
+                mav.MAVLink_param_value_message(message.param_id.encode(), self._parameters[message.param_id], 9, 1, 0)
+            )
+        elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_INT:
+            self._target = (message.x, message.y, message.z)
+            self._say(mav.MAVLink_command_ack_message(message.command, 0))
+            self._say(mav.MAVLink_position_target_global_int_message(0, 0, 0, *self._target, *[0] * 8))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.command == mav.MAV_CMD_DO_SET_MODE:
+            self._mode = int(message.param2)
+            self._beat()
+
+
+def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, on_start) -> tuple[list[float], int]:
+    """The delays in seconds, and how many were due. With `tap`, each w is expected there once, unchanged."""
+    fleet = [Dummy(plan, id_, port) for id_ in plan.aircraft]
+    selector, decoder = selectors.SelectSelector() if len(fleet) < 20 else selectors.DefaultSelector(), Decoder()
+    for dummy in fleet:
+        selector.register(dummy.socket, selectors.EVENT_READ, dummy)
+    if tap is not None:
+        selector.register(tap, selectors.EVENT_READ)
+    sent_s: dict[tuple[int, int], float] = {}
+    delays_s, count, zero_s, start_s = [], 0, time.perf_counter(), None
+    while start_s is None or time.perf_counter() < start_s + timed_s + 0.5:
+        now_s = time.perf_counter()
+        if start_s is None and now_s - zero_s > 5 and (tap is not None or all(dummy.steering for dummy in fleet)):
+            start_s = now_s + 3
+        if start_s is None and now_s - zero_s > 120:
+            raise SystemExit("the station never engaged")
+        if now_s >= zero_s + count * 0.1 / len(fleet):
+            serial, index = divmod(count, len(fleet))
+            at_s, count = fleet[index].send(serial), count + 1
+            if start_s is not None and start_s <= at_s < start_s + timed_s:
+                if not sent_s:
+                    on_start()
+                sent_s[fleet[index].id, serial] = at_s
+        wait_s = zero_s + count * 0.1 / len(fleet) - time.perf_counter()
+        # epoll rounds a wait up to a millisecond, which would bunch the load.
+        for key, _ in selector.select(max(wait_s - 0.001, 0)):
+            try:
+                data, at_s = key.fileobj.recv(65535), time.perf_counter()
+            except OSError:
+                continue
+            for frame in decoder.feed(data):
+                tunnel = frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL
+                message = formation.from_tunnel(frame, frame.target_system, frame.target_component) if tunnel else None
+                if isinstance(message, formation.Report | formation.NeighbourW):
+                    name = (getattr(message, "sender", frame.system), round(message.w[0] / _W_STEP))
+                    if name in sent_s:
+                        delays_s.append(at_s - sent_s[name])
+                elif key.data is not None and frame.message_id:
+                    key.data.answer(frame)
+    return delays_s, len(sent_s) * (1 if tap is not None else 2)

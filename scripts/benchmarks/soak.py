@@ -1,0 +1,71 @@
+"""A flying day: ten aircraft, with seeded link faults, reboots and plan changes, across a wrap of the autopilots' clocks."""
+
+import argparse
+import math
+import sys
+import tempfile
+from pathlib import Path
+from random import Random
+
+import psutil
+
+from gcs.logs.reader import McapLog
+from gcs.runtime.rehearsal import Rehearsal
+from gcs.station.state import Sample
+from tests.support.plans import CIRCLE, make_plan, stack
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--hours", type=float, default=8)
+END_S = 3600 * parser.parse_args().hours
+PERIOD_S = 900  # one upset in each, and then time to settle
+
+random = Random(1)
+faults = [
+    {
+        "kind": random.choice(["link", "reboot", "companion"]),
+        "aircraft": random.randint(3, 10),
+        "at_s": at_s,
+        "for_s": random.uniform(2, 60),
+    }
+    for at_s in range(150, int(END_S), PERIOD_S)
+]
+
+
+def plan(radius_m: float):
+    sitl = {"wind_mps": 2, "latency_s": 0.075, "loss": 0.05, "fault": faults}
+    return make_plan(stack(10, 8), CIRCLE | {"radius_m": radius_m}, sitl=sitl, limits={"ceiling_m": 260})
+
+
+def out_of_limits(body) -> bool:
+    return not (
+        abs(body.wanted_bank_rad) <= math.pi / 4 + 1e-6
+        and 20 <= body.wanted_up_m <= 260
+        and 10 <= body.wanted_airspeed_mps <= 15
+    )
+
+
+with tempfile.TemporaryDirectory() as folder:
+    rehearsal, positions, bad, errors_m = Rehearsal(plan(130), log=Path(folder, "soak.mcap")), [0], 0, []
+    rehearsal.listeners.append(lambda record: positions.__setitem__(0, positions[0] + isinstance(record, Sample)))
+    for id_ in (1, 2):
+        rehearsal.world.aircraft[id_].autopilot.instruments.uptime_at_zero_s = 2**32 / 1000 - id_ * END_S / 3
+    for period in range(int(END_S // PERIOD_S)):
+        if period % 4 == 3:
+            rehearsal.change_plan(plan(random.uniform(110, 160)))
+        while rehearsal.now_s < (period + 1) * PERIOD_S:
+            rehearsal.step()
+            bad += sum(out_of_limits(aircraft.body) for aircraft in rehearsal.world.aircraft.values())
+        snapshot = rehearsal.station.snapshot
+        errors = [state.sample.phi_m for state in snapshot.aircraft] + [edge.error_m for edge in snapshot.edges]
+        errors_m.append(max(math.inf if error is None else math.hypot(*error) for error in errors))
+        memory_mb = psutil.Process().memory_info().rss / 1e6
+        print(
+            f"{rehearsal.now_s / 3600:5.2f} h: worst error {errors_m[-1]:.2f} m, memory {memory_mb:.0f} MB", flush=True
+        )
+    rehearsal.close()
+    log = McapLog(Path(folder, "soak.mcap"))
+    logged = sum(1 for _ in log.read(Sample))
+    print(
+        f"{bad} commands out of limits; {logged} of {positions[0]} positions in the log; damage: {log.damage or 'none'}"
+    )
+    sys.exit(bool(bad or log.damage or logged != positions[0] or max(errors_m) > 2))
