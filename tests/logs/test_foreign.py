@@ -17,7 +17,7 @@ from gcs.logs.opening import open_logs
 from gcs.logs.tlog_export import write_tlog
 from gcs.station.state import Phase, Sample, Snapshot
 from tests.logs.mutation import mutants
-from tests.logs.recordings import TWO_PLANES_SITE, two_planes_plan
+from tests.logs.recordings import TWO_PLANES_SITE, record, two_planes_plan
 from tests.support.plans import make_plan, stack
 
 TLOG, BIN = "ardupilot/two_planes.tlog", "ardupilot/plane1.BIN"
@@ -135,6 +135,16 @@ def test_our_own_tlog_carries_w_and_an_estimate_keeps_to_its_strand(flown, tmp_p
         misses = [math.remainder(read[key].w[0] - each.w[0], math.tau) for key, each in live.items() if read[key].w]
         assert len(misses) > 500
         assert np.max(np.abs(misses)) < 0.05
+
+
+def test_with_a_moving_shape_the_pilots_own_phi_is_used(tmp_path):
+    plan = make_plan(stack(1), motion={"velocity_mps": [3, 0]})
+    recorded = record(plan, tmp_path / "a.mcap", 30)
+    write_tlog(open_logs([recorded.path]), tmp_path / "a.tlog")
+    log, live = open_logs([tmp_path / "a.tlog"], plan), recorded.of(Snapshot)[-10]
+    assert live.drift_m[0] > 30
+    assert log.snapshot_at(live.t_s).aircraft[0].sample.phi_m == pytest.approx(live.aircraft[0].sample.phi_m, abs=2)
+    assert "the plan moves" in log.notes[0]
 
 
 def test_files_merge_on_gps_time_whatever_the_computers_clock_said(data, tmp_path):

@@ -43,7 +43,17 @@ class ForeignLog(FlightLog):
         self.frame = self._choose_frame(whole)
         planned = plan.aircraft if plan else {}
         frame = self.frame or LocalFrame(0.0, 0.0, 0.0)
-        self._players = [Player(id_, flown, frame, planned.get(id_)) for id_, flown in whole.fleet.items()]
+        changing = plan is not None and (plan.file.motion is not None or bool(plan.file.phase))
+        # Where the shape was at each moment is not in such a log, but a pilot's own phi allows for it.
+        told = {id_ for id_, flown in whole.fleet.items() if changing and "phi_m" in flown.series}
+        self._players = [
+            Player(id_, flown, frame, None if id_ in told else planned.get(id_)) for id_, flown in whole.fleet.items()
+        ]
+        if changing:
+            self.notes.append(
+                "the plan moves or has phases, which this log does not follow: coordination, and any estimated "
+                "error, is measured against its first shape at rest"
+            )
         self.estimated_aircraft = frozenset(player.id for player in self._players if player.placed.estimated)
         self.notes += [player.placed.note for player in self._players if player.placed.note]
         if plan is not None and (strangers := [id_ for id_ in whole.fleet if id_ not in planned]):
@@ -111,7 +121,7 @@ def _edges(plan: Plan, states: dict[int, AircraftState]) -> list[EdgeError]:
         if a not in states or b not in states:
             continue
         ours, theirs = states[a].w, states[b].w
-        if ours is None or theirs is None:
+        if ours is None or theirs is None or not len(ours.w) == len(theirs.w) == plan.coordinates:
             edges.append(EdgeError(a, b, None, None))
             continue
         own, other = plan.aircraft[a].assignment, plan.aircraft[b].assignment

@@ -82,8 +82,8 @@ class Figures:
     formed_at_s: float | None
     time_to_form_s: float | None
     window_s: tuple[float, float]
-    path_rms_m: float | None  # of the worst aircraft
-    coordination_rms_m: float | None  # of the worst edge
+    path_rms_m: float | None  # of the worst aircraft, over the part of the window after forming
+    coordination_rms_m: float | None  # of the worst edge, likewise
     closest: Approach | None
     coverage: float | None
     aircraft: list[AircraftFigures]
@@ -100,7 +100,7 @@ def measure(history: History, closest: Approach | None) -> Figures:
 
     def errors(t_s: Array, sizes_m: Array) -> Errors:
         since_s = math.inf if formed_s is None else formed_s
-        return Errors(*spread(t_s, sizes_m, *window_s), *spread(t_s, sizes_m, since_s, end_s))
+        return Errors(*_spread(t_s, sizes_m, *window_s), *_spread(t_s, sizes_m, since_s, end_s))
 
     fleet, rolls = [], recorded_rolls(history)
     for id_ in history.ids:
@@ -120,6 +120,10 @@ def measure(history: History, closest: Approach | None) -> Figures:
             )
         )
     edges = [EdgeFigures(*edge, errors(rows[:, 0], abs(rows[:, 1]))) for edge, rows in history.edges.items()]
+    # A short flight's window still holds the joining, which says nothing of how well it held.
+    held_s = (max(window_s[0], formed_s or 0.0), end_s)
+    paths_m = [_spread(each.t_s, np.linalg.norm(each.phi_m, axis=1), *held_s)[0] for each in history.fixes.values()]
+    gaps_m = [_spread(rows[:, 0], abs(rows[:, 1]), *held_s)[0] for rows in history.edges.values()]
     return Figures(
         Verdict(),
         log.title,
@@ -132,8 +136,8 @@ def measure(history: History, closest: Approach | None) -> Figures:
         formed_s,
         None if formed_s is None or engaged_s is None else formed_s - engaged_s,
         window_s,
-        max((each.path.rms_m for each in fleet if each.path.rms_m is not None), default=None),
-        max((each.coordination.rms_m for each in edges if each.coordination.rms_m is not None), default=None),
+        max((rms_m for rms_m in paths_m if rms_m is not None), default=None),
+        max((rms_m for rms_m in gaps_m if rms_m is not None), default=None),
         closest,
         history.coverage,
         fleet,
@@ -144,7 +148,7 @@ def measure(history: History, closest: Approach | None) -> Figures:
     )
 
 
-def spread(t_s: Array, sizes_m: Array, from_s: float, to_s: float) -> tuple[float | None, float | None]:
+def _spread(t_s: Array, sizes_m: Array, from_s: float, to_s: float) -> tuple[float | None, float | None]:
     """The RMS and the worst."""
     known_m = sizes_m[(t_s >= from_s) & (t_s <= to_s) & np.isfinite(sizes_m)]
     return (float(np.sqrt(np.mean(known_m**2))), float(known_m.max())) if len(known_m) else (None, None)

@@ -1,9 +1,7 @@
 """Did the flight go well? One line, and the reasons."""
 
-import numpy as np
-
 from gcs.logs.display import clock
-from gcs.logs.report.figures import Figures, Verdict, spread
+from gcs.logs.report.figures import Figures, Verdict
 from gcs.logs.report.history import History
 from gcs.logs.tally import FORMED_WITHIN_M
 from gcs.station.state import Severity
@@ -14,7 +12,7 @@ _ALARMS_NAMED = 3
 
 def judge(figures: Figures, history: History) -> Verdict:
     level, headline = _formation(figures, history)
-    reasons = _concerns(figures)
+    reasons = _concerns(figures, {id_ for plan in history.log.plans() for id_ in plan.aircraft})
     closest = figures.closest
     if closest is not None and closest.limit_m is not None and closest.distance_m < closest.limit_m:
         level, reasons = "bad", [headline, *reasons]
@@ -34,14 +32,9 @@ def _formation(figures: Figures, history: History) -> tuple[str, str]:
     if figures.engaged_at_s is None:
         return "none", f"{flown}; the plan was never flown"
     label = " (estimated)" if figures.estimated else ""
+    path_m, gap_m = figures.path_rms_m, figures.coordination_rms_m
     if figures.formed_at_s is None:
-        errors = _errors(figures.path_rms_m, figures.coordination_rms_m)
-        return "bad", f"Never formed to within {FORMED_WITHIN_M:g} m: {errors}{label}"
-    # A short flight's window still holds the joining, which says nothing of how well it held.
-    span_s = (max(figures.window_s[0], figures.formed_at_s), figures.window_s[1])
-    paths = [spread(each.t_s, np.linalg.norm(each.phi_m, axis=1), *span_s)[0] for each in history.fixes.values()]
-    gaps = [spread(rows[:, 0], abs(rows[:, 1]), *span_s)[0] for rows in history.edges.values()]
-    path_m, gap_m = (max((rms for rms in each if rms is not None), default=None) for each in (paths, gaps))
+        return "bad", f"Never formed to within {FORMED_WITHIN_M:g} m: {_errors(path_m, gap_m)}{label}"
     held = max(path_m or 0.0, gap_m or 0.0) <= FORMED_WITHIN_M
     outcome = f"Formed in {figures.time_to_form_s:.0f} s {'and held' if held else 'but did not hold'}"
     return "good" if held else "warning", f"{outcome}: {_errors(path_m, gap_m)}{label}"
@@ -52,7 +45,7 @@ def _errors(path_m: float | None, gap_m: float | None) -> str:
     return " and ".join(parts) + ", RMS" if parts else "no errors were reported"
 
 
-def _concerns(figures: Figures) -> list[str]:
+def _concerns(figures: Figures, planned: set[int]) -> list[str]:
     alarms = [entry for entry in figures.timeline if entry.severity is Severity.ALARM]
     reasons = [f"Alarm at {clock(alarm.t_s)}: {alarm}" for alarm in alarms[:_ALARMS_NAMED]]
     if len(alarms) > _ALARMS_NAMED:
@@ -65,6 +58,6 @@ def _concerns(figures: Figures) -> list[str]:
             reasons.append(f"Aircraft {each.id} was not heard for {longest.for_s:.0f} s at {clock(longest.at_s)}{more}")
         if each.at_bank_limit_s and each.at_bank_limit_s > _BANK_LIMIT_SHARE * steered_s:
             reasons.append(f"Aircraft {each.id} was at its bank limit for {each.at_bank_limit_s:.0f} s")
-        if figures.engaged_at_s is not None and figures.path_rms_m is not None and each.path.rms_m is None:
+        if each.id in planned and figures.path_rms_m is not None and each.path.rms_m is None:
             reasons.append(f"Aircraft {each.id} was not on the plan at the end")
     return [*reasons, *(f"The log is not whole: {note}" for note in figures.damage)]
