@@ -155,7 +155,9 @@ class _Reader:
 
     def finish(self) -> None:
         recording, system = self._recording, self._system or 1
-        if self._system is None:
+        if not recording.duration_s:
+            recording.notes.append("it has no flight records with a TimeUS column; very old logs are not read")
+        elif self._system is None:
             recording.notes.append("it has no SYSID_THISMAV, so its aircraft is shown as 1")
         recording.tracks[system] = recording.tracks.pop(0)
         for event in recording.events:

@@ -1,0 +1,35 @@
+"""A small file of each format that was ever released. A new format adds a folder, and changes none."""
+
+from pathlib import Path
+
+import pytest
+
+from gcs.logs.opening import open_logs
+from gcs.logs.records import LOG_FORMAT
+from gcs.plan.loading import load_plan
+from gcs.plan.values import FORMAT
+
+FORMATS = Path(__file__).with_name("formats")
+
+
+def test_every_format_has_its_sample():
+    assert {int(path.parent.name) for path in FORMATS.glob("*/rehearsal.mcap")} == set(range(1, LOG_FORMAT + 1))
+    assert {int(path.parent.name) for path in FORMATS.glob("*/plan.toml")} == set(range(1, FORMAT + 1))
+
+
+def test_a_plan_of_format_1_means_the_same_in_its_file_and_in_a_log():
+    for plan in (load_plan(FORMATS / "1/plan.toml"), open_logs([FORMATS / "1/rehearsal.mcap"]).plan_at(0)):
+        second = plan.aircraft[2]
+        assert second.assignment.route.jet([0.0]).point == pytest.approx([150, 0, 85])
+        assert second.assignment.neighbours == {1: pytest.approx((0.3,))}
+        assert (second.airframe.turn_gain, plan.frame.ground_msl_m, plan.fence[0].radius_m) == (0.9, 185, 900)
+
+
+def test_a_log_of_format_1_reads_whole():
+    log = open_logs([FORMATS / "1/rehearsal.mcap"], thorough=True)
+    samples, snapshots = list(log.samples()), list(log.snapshots())
+    counts = (len(samples), len(snapshots), len(log.events), len(log.deeds), len(list(log.mavlink())))
+    assert (log.title, log.damage, counts) == ("Format 1", [], (125, 50, 8, 1, 706))
+    assert samples[-1].position_m == pytest.approx((-60.36, -92.67, 105.18), abs=0.01)
+    assert samples[-1].phi_m == pytest.approx((5.39, -2.79, 5.8), abs=0.01)
+    assert snapshots[-1].edges[0].error_m == pytest.approx([-57.08], abs=0.01)
