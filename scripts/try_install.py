@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-REHEARSAL_S = 20
+REHEARSAL_S = 35  # a Paparazzi upload takes about 20
 
 
 def run(*command: str | Path, folder: Path) -> str:
@@ -41,7 +41,7 @@ def install(folder: Path, from_git: bool) -> Path:
     pip = (sys.executable, "-m", "pip", "--disable-pip-version-check")
     if from_git:
         commit = call("git", "-C", ROOT, "rev-parse", "HEAD")
-        call(*pip, "--python", python, "install", f"gcs @ git+{ROOT.as_uri()}@{commit}")
+        call(*pip, "--python", python, "install", f"git+{ROOT.as_uri()}@{commit}")
     else:
         call(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
         call(*pip, "--python", python, "install", "--no-deps", *folder.glob("gcs-*.whl"))

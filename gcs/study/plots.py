@@ -20,7 +20,7 @@ def draw(figure: Figure, history: History, unguarded: History | None = None) -> 
     names = coordinate_names(case.coordinates)
     figure.set_layout_engine("constrained")
     figure.suptitle(case.name, parse_math=False)
-    halves = figure.add_gridspec(1, 2)
+    halves = figure.add_gridspec(1, 2, wspace=0.08)
     panels = 3 + (case.coordinates > 1) + (case.file.barrier is not None)
     errors, edges, inputs, *others = halves[1].subgridspec(panels, 1).subplots(sharex=True, squeeze=False)[:, 0]
     _curves(errors, "Path errors", times_s, np.maximum(history.path_errors()[:, None], _LEAST_ERROR), [r"$|\phi|$"])
@@ -73,7 +73,7 @@ def _distances(axes: Any, histories: Sequence[History], radius: float) -> None:
     axes.axhline(radius, color="k", linestyle="--", linewidth=0.8)
     axes.set_title("Least distance (dashed: the radius)", loc="left", fontsize="medium")
     axes.set_ylim(bottom=0)
-    axes.legend(loc="lower right", fontsize="small")
+    axes.legend(loc="upper center", fontsize="small")
 
 
 def _tracks(axes: Any, history: History) -> None:

@@ -14,7 +14,7 @@ from gcs.plan.values import FORMAT, Choice, Format, NotNegative, Number, OneOrMo
 MAX_ROBOTS = 5000
 
 Program = Literal["none", "central", "distributed"]
-Speeds = Annotated[tuple[Annotated[Number, Field(ge=-1e6, le=1e6)], ...], OneOrMore, Field(min_length=1)]
+Speeds = Annotated[tuple[Annotated[Number, Field(ge=-1e6, le=1e6)], ...], OneOrMore, Field(min_length=1, max_length=32)]
 Length = Annotated[Positive, Field(le=1e9)]
 
 

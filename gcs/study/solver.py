@@ -84,13 +84,13 @@ def _watched(system: System, times_s: Array) -> _Rate:
             if t_s - reached_s < _LEAST_PROGRESS * (times_s[-1] - times_s[0]):
                 raise _failure(f"it has stalled at {t_s:.4g} s.")
             reached_s = t_s
-        rates = system.rate(state)
-        if not np.isfinite(rates).all():
-            raise _failure(f"the field is not finite at {t_s:.4g} s.")
-        return rates
+        if not np.isfinite(state).all():
+            raise _failure(f"the state has overflowed at {t_s:.4g} s.")
+        return system.rate(state)
 
     return rate
 
 
 def _failure(cause: str) -> GcsError:
-    return GcsError(f"the integration failed: {cause} Look for a shape that is not smooth, a huge gain or a long run")
+    advice = "Look for a shape that is unbounded or not smooth, a huge gain or a very long run"
+    return GcsError(f"the integration failed: {cause} {advice}")

@@ -69,6 +69,12 @@ def test_the_jacobian_spares_a_stiff_case_most_of_its_steps(monkeypatch):
     assert len(calls) < 50 * 500 / 3 / 3
 
 
+def test_an_overflow_is_reported_as_one():
+    _, system, state = mixed_case(2, 1)
+    with pytest.raises(GcsError, match="overflowed"):
+        solver.integrate(system, np.inf * state, TIMES_S, 1e-8)
+
+
 def test_a_run_that_makes_no_headway_is_ended(monkeypatch):
     monkeypatch.setattr(solver, "_PATIENCE", 100)
     _, system, state = mixed_case(2, 1)
