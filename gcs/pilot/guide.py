@@ -27,6 +27,7 @@ _LONGEST_LEG_S = 0.5  # of prediction, before the law is consulted again
 _CORRECTION_LAG_S = 0.5
 _ROLL_RPS = math.radians(35)  # the fastest that the bank command moves
 _DODGING_ROLL_RPS = math.radians(70)
+_EASE_IN_S = 8.0  # after a change of plan, it moves more slowly still
 _LEAST_SPEED_MPS = 1.0
 _IN_PLACE_M = 3.0
 
@@ -64,6 +65,7 @@ class Guide:
         self._w: Vector = [0.0] * len(assignment.offset)
         self._last: tuple[Fix, Fix, Demand] | None = None  # as it came, as seen from the shape, and the law's answer
         self._correction_rps = self._bank_rad = 0.0
+        self._switched_at_s = -math.inf
         self._airspeed_mps = assignment.airframe.cruise_mps
 
     def start(self, bank_rad: float, near_w: Vector) -> None:
@@ -91,7 +93,7 @@ class Guide:
         seen = relative(seen, [new - old for new, old in zip(displaced_m, was_m)], (0.0, 0.0, 0.0))
         motion = Motion(*seen.position_m[:2], *seen.velocity_mps[:2], seen.heading_rad)
         self._last = fix, seen, self._ask(motion, seen.position_m[2], self._w, [0.0] * len(self._w))
-        self._correction_rps = earlier._correction_rps
+        self._correction_rps, self._switched_at_s = earlier._correction_rps, fix.t_s
 
     def step(self, fix: Fix, around: Surroundings) -> Steering:
         airframe, t_s = self._airframe, fix.t_s
@@ -136,7 +138,8 @@ class Guide:
             )
             self._detour.step(dt_s, None if escape is None or in_place else escape.go_above, in_place, room_m)
 
-        most_rad = (_DODGING_ROLL_RPS if avoiding else _ROLL_RPS) * (dt_s or STEP_S)
+        easing = clip((t_s - self._switched_at_s) / _EASE_IN_S, 0.2, 1.0)
+        most_rad = (_DODGING_ROLL_RPS if avoiding else easing * _ROLL_RPS) * (dt_s or STEP_S)
         bank_rad = clip(bank_rad, self._bank_rad - most_rad, self._bank_rad + most_rad)
         self._bank_rad = clip(bank_rad, -self._max_bank_rad, self._max_bank_rad)
         self.turning.commanded(t_s + horizon_s - STEP_S / 2, airframe.turning(self._bank_rad))

@@ -78,7 +78,7 @@ class Director:
             return new
         same = old.file.formation.spacing == new.file.formation.spacing and old.stage.shapes == new.stage.shapes
         earlier = {id_: tuple(places.offset(id_, now_s)) for id_ in old.aircraft} if same else None
-        fresh = Places(new)
+        fresh = Places(new.varied(new.variant.model_copy(update={"passage_s": _SHORTEST_PASSAGE_S})))
         starts = {} if same else fresh.starts(self._states, flying, now_s, self._hub.drift_m)
         needs_s = [_SHORTEST_PASSAGE_S]
         for id_ in flying:

@@ -8,7 +8,7 @@ from gcs.guidance.passage import Ramp, blend
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
-from gcs.station.state import AircraftState, EdgeError, Phase
+from gcs.station.state import STEERED, AircraftState, EdgeError, Phase
 
 
 class Places:
@@ -54,5 +54,8 @@ class Places:
                 self._shares[id_].joiner([a - b for a, b in zip(sample.position_m, drift_m)], sample.velocity_mps)
                 for id_, sample in seen.items()
             ]
+            if self.ramp.duration_s and all(states[id_].phase in STEERED for id_ in ids):
+                # A passage brings the shape to the aircraft, so it is the headings that must suit.
+                joiners = [each._replace(turn_radius_m=10 * each.turn_radius_m) for each in joiners]
             common = formation_start(joiners, [slots[id_] for id_ in seen]) if seen else [0.0] * len(self.ruler.metres)
         return {id_: slot(common) for id_, slot in slots.items()}

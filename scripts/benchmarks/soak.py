@@ -1,4 +1,4 @@
-"""A flying day: ten aircraft, with seeded link faults, reboots and plan changes, across a wrap of the autopilots' clocks."""
+"""A flying day for ten aircraft: seeded link faults, reboots and plan changes, and a wrap of two autopilots' clocks."""
 
 import argparse
 import math

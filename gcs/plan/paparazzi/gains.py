@@ -10,7 +10,7 @@ from gcs.plan.plan import Aircraft, Plan
 
 _USUAL_L = 0.1
 # At one airspeed a gap closes only by flying inside or outside the curve, which a stiff path gain forbids.
-_PATH_GAIN_PER_RADIUS = 2.0
+_PATH_GAIN_PER_RADIUS = 1.6
 _SLIDE = 2.0  # beta times metres per theta: how readily the target slides along to stay abreast
 _MOST_PER_STEP = 1.0  # of an error that one step of the law may remove; twice this diverges
 

@@ -79,6 +79,8 @@ def make_recipe(plan: Plan, aircraft: Aircraft, grid: UtmGrid, ground_up_m: floa
     for suffix, sign, beta in zip(module.suffixes, gains.signs, gains.betas):
         control |= {f"s{suffix}": sign, f"beta{suffix}": beta}
     settings |= {f"{module.prefix}_control.{name}": value for name, value in control.items()}
+    for name in {f"{module.prefix}_control.k_roll", "gvf_c_params.k_roll"} & set(build.settings):
+        settings[name] = 1 / aircraft.airframe.turn_gain
 
     coordinates, switch = aircraft.airframe.autopilot == "paparazzi", f"{module.prefix}_coordination.coordination"
     messages = [module.state_message]

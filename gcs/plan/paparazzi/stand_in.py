@@ -11,7 +11,7 @@ from gcs.plan.paparazzi.modules import CALLS, PATH, SURFACE
 def simulated_build(coordination: bool) -> Generated:
     settings = [ALTITUDE, RADIUS, "ell_delta"]
     for module in (PATH, SURFACE) if coordination else (PATH,):
-        control = ["L", "k_psi", *(name + suffix for name in ("s", "beta") for suffix in module.suffixes)]
+        control = ["L", "k_psi", "k_roll", *(name + suffix for name in ("s", "beta") for suffix in module.suffixes)]
         settings += [f"{module.prefix}_control.{name}" for name in control]
         shared = ["coordination", "timeout", "broadtime", *(f"kc{suffix}" for suffix in module.suffixes)]
         settings += [f"{module.prefix}_coordination.{name}" for name in shared if coordination]

@@ -15,7 +15,7 @@ from gcs.sim.paparazzi.law import Step, Tuning, guarded, law_step
 AUTO2 = 2
 
 _RESET_GAP_S = 0.3
-_DEFAULTS = {"s": 1, "L": 0.1, "beta": 0.01, "k_psi": 1, "kc": 0.01, "timeout": 1500, "broadtime": 200}
+_DEFAULTS = {"s": 1, "L": 0.1, "beta": 0.01, "k_psi": 1, "k_roll": 1, "kc": 0.01, "timeout": 1500, "broadtime": 200}
 _WHOLE = ("s", "s1", "s2", "coordination", "timeout", "broadtime")
 
 
@@ -119,7 +119,7 @@ class Firmware:
         kc = [value[f"{shared}kc{each}"] for each in module.suffixes]
         east_mps, north_mps, climb_mps = self.body.velocity_mps
         velocity_mps = (*self.grid.turned(east_mps, north_mps, to_grid=True), climb_mps)
-        tuning = Tuning(value[f"{control}L"], b, k, kc, value[f"{control}k_psi"])
+        tuning = Tuning(value[f"{control}L"], b, k, kc, value[f"{control}k_psi"], value.get(f"{control}k_roll", 1.0))
         limit_rad = self.body.airframe.max_bank_rad
         self.last = law_step(curve, self._shape, tuning, self.w, totals, self.position_m, velocity_mps, 0, limit_rad)
         self.w = [float32(w + rate * dt_s) for w, rate in zip(self.w, self.last.w_rate)]
