@@ -49,7 +49,8 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
     shown = state.sample if stale else sample
     battery = f"{state.battery_percent} %" if state.battery_percent is not None else None
     volts = f"{state.battery_v:.1f} V" if state.battery_v is not None else UNKNOWN
-    gps = UNKNOWN if state.gps_fix is None else f"{state.satellites or ''} sats".strip() if state.gps_fix else "no fix"
+    fix = f"{state.satellites} sats" if state.satellites else "fix"
+    gps = UNKNOWN if state.gps_fix is None else fix if state.gps_fix else "no fix"
     cells = [
         str(state.id),
         "giving way" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value,
@@ -62,11 +63,15 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
         figure(state.round_trip_s, 0, 1000),
         figure(state.loss if state.heard_at_s is not None else None, 0, 100),
         state.upload,
-        figure(math.hypot(*sample.phi_m) if sample and sample.phi_m else None, 2),
-        figure(gap_m, 2),
+        _error(math.hypot(*sample.phi_m) if sample and sample.phi_m else None),
+        _error(gap_m),
         printable(state.outcome + (f" ({state.bad_messages} bad messages)" if state.bad_messages else "")),
     ]
     return Row(cells, stale)
+
+
+def _error(error_m: float | None) -> str:
+    return figure(error_m, 0 if error_m is not None and error_m >= 99.5 else 2)
 
 
 def link_line(link: LinkState) -> str:
@@ -108,5 +113,13 @@ def headline(snapshot: Snapshot) -> tuple[Severity | None, str]:
     if phases[Phase.STANDBY] == count:
         stoppers = [finding for finding in snapshot.findings if finding.level is Level.NO_GO]
         return Severity.INFO, printable(f"Not ready: {stoppers[0]}") if stoppers else "Ready to engage"
-    order = sorted(phases, key=lambda phase: phase not in STEERED)
-    return Severity.INFO, ", ".join(f"{phases[phase]} {'in ' * (phase is Phase.FORMATION)}{phase}" for phase in order)
+    # The odd ones out come first, and by name.
+    return Severity.INFO, "; ".join(_in_phase(snapshot, phase) for phase in sorted(phases, key=phases.__getitem__))
+
+
+def _in_phase(snapshot: Snapshot, phase: Phase) -> str:
+    ids = [str(state.id) for state in snapshot.aircraft if state.phase is phase]
+    doing = {Phase.FORMATION: "in formation", Phase.STANDBY: "on standby"}.get(phase, phase.value)
+    if len(ids) == len(snapshot.aircraft):
+        return f"All {len(ids)} {doing}"
+    return f"aircraft {', '.join(ids)} {doing}" if len(ids) <= 4 else f"{len(ids)} aircraft {doing}"

@@ -39,6 +39,7 @@ class Canvas(QWidget):
         self._backdrop: tuple[object, QPixmap] = (None, QPixmap())
         self._shown: list[object] = []
         self._ahead_s = 0.0
+        self._fitted_m: tuple[Array, Array] | None = None
         self._pressed_at = self._dragged_to = QPointF()
         self.setMinimumSize(300, 200)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -84,7 +85,7 @@ class Canvas(QWidget):
         self._shown.clear()
 
     def fit(self) -> None:
-        self.fitting = True
+        self.fitting, self._fitted_m = True, None
         self._shown.clear()
 
     def outlines_m(self, preview: bool = False) -> list[Array]:
@@ -99,9 +100,14 @@ class Canvas(QWidget):
         parts += [mark.position_m for mark in self.marks]
         parts += [] if self._shapes else self._trails_m.values()
         if bounds := scene.bounds_m(parts):
-            # Rounded outwards, so that the view holds still while the aircraft move.
-            step_m = scene.round_step(max(float((bounds[1] - bounds[0]).max()), 100.0) / 25)
-            self._fit(np.floor(bounds[0] / step_m) * step_m, np.ceil(bounds[1] / step_m) * step_m)
+            low_m, high_m = bounds
+            span_m = max(float((high_m - low_m).max()), 100.0)
+            # The view grows in steps and shrinks late, so that it holds still while the aircraft move.
+            if self._fitted_m is not None and (self._fitted_m[1] - self._fitted_m[0]).max() < 1.35 * span_m:
+                low_m, high_m = np.minimum(low_m, self._fitted_m[0]), np.maximum(high_m, self._fitted_m[1])
+            step_m = scene.round_step(span_m / 25)
+            self._fitted_m = np.floor(low_m / step_m) * step_m, np.ceil(high_m / step_m) * step_m
+            self._fit(*self._fitted_m)
 
     def path(self, points_m: Array) -> QPainterPath:
         return symbols.polyline(*self.to_px(points_m).clip(-_FAR_PX, _FAR_PX).T)

@@ -62,10 +62,10 @@ class Commands(QWidget):
             question.allowed = lambda: not self._live.trouble and verdict(self._findings(ids)) is not Level.NO_GO
         self._prompt.ask(question)
 
-    def ask_before_closing(self, close: Callable[[], object]) -> None:
+    def ask_before_closing(self, close: Callable[[], object], close_once_stopped: Callable[[], object]) -> None:
         def stop(request: Quit) -> None:
             self._live.send(request)
-            close()
+            close_once_stopped()  # so that the operator sees the aircraft obey
 
         answers: dict[str, tuple[str, Callable[[], object]]] = {
             "k": ("Keep flying", close),

@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTable
 from gcs.logs.display import FLEET_COLUMNS, fleet_rows
 from gcs.ui.sight import Sight
 
-_WIDEST = {"id": "254", "state": "taken over", "mode": "GUIDED", "GPS": "12 sats", "plan": "confirmed"}
+_WIDEST = {"id": "254", "state": "taken over", "mode": "TAKEOFF", "GPS": "12 sats", "plan": "confirmed"}
 _WORDS = ("id", "state", "mode", "plan", "last command")
 _AGE = FLEET_COLUMNS.index("age s")
 

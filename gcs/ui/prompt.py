@@ -1,4 +1,4 @@
-"""A question laid over the views. It is no dialog, so the flight stays in sight and hold-all in reach."""
+"""A question laid over the plots. It is no dialog, so the map stays in sight and hold-all in reach."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from gcs.ui.lists import Entry, TextList
 from gcs.ui.sight import Sight
 from gcs.ui.widgets import button, embolden, label
 
-_WIDTH_PX = 660
+_WIDTH_PX = 636
 _DETAILS_PX = 130
 
 
@@ -86,4 +86,4 @@ class Prompt(QFrame):
         for key in self.question.answers:
             self.buttons[key].setEnabled(self.question.allowed())
         width = max(_WIDTH_PX, self.minimumSizeHint().width())
-        self.setGeometry((self._over.width() - width) // 2, 30, width, self.heightForWidth(width))
+        self.setGeometry(self._over.width() - width, 0, width, self.heightForWidth(width))

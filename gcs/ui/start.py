@@ -1,5 +1,6 @@
 """What `gcs` alone offers: the shipped and recent plans, the recent logs, and any station that is running."""
 
+import tomllib
 from functools import partial
 from pathlib import Path
 
@@ -25,8 +26,8 @@ class StartScreen(QWidget):
         self.arguments: list[str] = []
         self.plans, self.logs, self.problem = QListWidget(), QListWidget(), label(wrap=True)
         self.problem.setStyleSheet(f"color: {theme.alarm}")
-        for name in reversed(shipped("flightplans")):
-            _offer(self.plans, name, name)
+        for name, path in reversed(shipped("flightplans").items()):
+            _offer(self.plans, f"{name}: {tomllib.loads(path.read_text(encoding='utf-8')).get('name', '')}", name)
         for listed, paths in ((self.plans, recent_plans()), (self.logs, recent_logs())):
             listed.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
             for path in reversed(paths):

@@ -108,7 +108,7 @@ class Window(QWidget):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if event is not None and isinstance(self.source, Live) and self.source.connected and not self._may_close:
             event.ignore()
-            self.commands.ask_before_closing(self.leave)
+            self.commands.ask_before_closing(self.leave, self._close_with_station)
             return
         self.timer.stop()
         self.voice.close()
@@ -123,6 +123,9 @@ class Window(QWidget):
         """Close without asking."""
         self._may_close = True
         self.close()
+
+    def _close_with_station(self) -> None:
+        self._closes_with_station = True
 
     def _controls(self) -> list[QWidget]:
         source, keyboard = self.source, self.keyboard

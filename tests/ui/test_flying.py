@@ -60,6 +60,7 @@ def test_a_command_goes_only_to_the_aircraft_that_the_question_named(desks):
     desk.window.chooser.choose(1)
     desk.press("y").fly(3)
     assert (desk.flight.mode(1), desk.flight.mode(2)) == ("GUIDED", "RTL")
+    assert "aircraft 2 returning" in desk.headline
 
     desk.press("l", "x", "y", "7", "h", "y")  # cancelled, and then an id that nobody has
     assert len(desk.sent) == 1
@@ -135,8 +136,10 @@ def test_closing_asks_what_should_happen_to_the_aircraft(desks, key, sent):
     assert not desk.window.close()
     assert desk.press("x").window.isVisible()
     desk.press("q", key)
-    assert not desk.window.isVisible()
     assert desk.sent == sent
+    assert desk.window.isVisible() == bool(sent)
+    desks.stop_station()
+    desk.look(lambda: not desk.window.isVisible())
 
 
 def test_a_new_window_has_the_history_once(desks):
