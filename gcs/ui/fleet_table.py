@@ -6,6 +6,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTable
 
 from gcs.logs.display import FLEET_COLUMNS, fleet_rows
 from gcs.ui.sight import Sight
+from gcs.ui.theme import ink_on
 
 _WIDEST = {"id": "254", "state": "taken over", "mode": "TAKEOFF", "GPS": "12 sats", "plan": "confirmed"}
 _WORDS = ("id", "state", "mode", "plan", "last command")
@@ -89,5 +90,4 @@ class FleetTable(QTableWidget):
             cell.setForeground(QColor(theme.faint) if old else QColor(theme.alarm) if stale else ink)
             cell.setBackground(QColor(theme.grid if id_ == self._sight.chosen else theme.paper))
         cells[0].setBackground(colour)
-        brightness = 0.3 * colour.redF() + 0.6 * colour.greenF() + 0.1 * colour.blueF()
-        cells[0].setForeground(QColor("black" if brightness > 0.5 else "white"))
+        cells[0].setForeground(ink_on(colour))

@@ -15,7 +15,7 @@ from gcs.logs.tally import FORMED_WITHIN_M
 from gcs.station.state import EdgeError
 from gcs.ui.scene import Mark
 from gcs.ui.sight import Sight
-from gcs.ui.theme import Theme
+from gcs.ui.theme import Theme, ink_on
 
 _DART = QPolygonF([QPointF(11, 0), QPointF(-8, 8), QPointF(-4, 0), QPointF(-8, -8)])
 _ASTRAY_M = 10.0
@@ -97,24 +97,28 @@ def draw_fleet(
         painter.setBrush(colour if mark.fresh else QColor(theme.paper))
         painter.drawPolygon(_DART)
         painter.restore()
-    _draw_names(painter, theme, marks, places)
+    # Where there is no room for every name, these keep theirs.
+    first = sorted(zip(marks, places), key=lambda each: each[0].id not in troubled and each[0].id != sight.chosen)
+    _draw_names(painter, sight, first)
 
 
-def _draw_names(painter: QPainter, theme: Theme, marks: Sequence[Mark], places: Sequence[QPointF]) -> None:
-    """Aircraft in a stack share one place on the map, so each name takes the first free corner."""
+def _draw_names(painter: QPainter, sight: Sight, named: Sequence[tuple[Mark, QPointF]]) -> None:
+    """Each on its aircraft's colour, in a free corner and away from the fleet, so it is not taken for another's."""
     font = QFont(painter.font())
     font.setBold(True)
+    font.setPixelSize(12)
     painter.setFont(font)
-    metrics = painter.fontMetrics()
+    metrics, middle = painter.fontMetrics(), QPolygonF([place for _, place in named]).boundingRect().center()
+    darts = [QRectF(place.x() - 7, place.y() - 7, 14, 14) for _, place in named]
     taken: list[QRectF] = []
-    for mark, place in zip(marks, places):
-        name = str(mark.id) if mark.fresh else f"{mark.id} ({mark.age_s:.0f} s old)"
-        width, height = metrics.horizontalAdvance(name) + 2, metrics.ascent()
-        corners = ((13, -8 - height), (13, 8), (-13 - width, -8 - height), (-13 - width, 8))
-        rooms = (QRectF(place.x() + right, place.y() + down, width, height) for right, down in corners)
-        if room := next((room for room in rooms if not any(map(room.intersects, taken))), None):
-            taken.append(room)
-            painter.setPen(QColor(theme.ink if mark.fresh else theme.alarm))
-            painter.drawText(room.bottomLeft(), name)
-    font.setBold(False)
-    painter.setFont(font)
+    for mark, place in named:
+        name = str(mark.id) if mark.fresh else f"{mark.id}: {mark.age_s:.0f} s old"
+        width, height = metrics.horizontalAdvance(name) + 5, metrics.ascent() + 2
+        rights = (9, -9 - width) if place.x() >= middle.x() - 1 else (-9 - width, 9)
+        downs = (-8 - height, 8) if place.y() <= middle.y() + 1 else (8, -8 - height)
+        rooms = [QRectF(place.x() + right, place.y() + down, width, height) for right in rights for down in downs]
+        if free := [room for room in rooms if not any(map(room.intersects, taken))]:
+            taken.append(next((room for room in free if not any(map(room.intersects, darts))), free[0]))
+            painter.fillRect(taken[-1], sight.colour(mark.id))
+            painter.setPen(ink_on(sight.colour(mark.id)))
+            painter.drawText(taken[-1].bottomLeft() + QPointF(2.5, -2.5), name)

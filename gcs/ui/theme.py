@@ -71,5 +71,9 @@ SEVERITY_BANNERS = {
 KIND_BANNERS = {"flight": ("#000000", "#ffe600"), "rehearsal": ("#0b57d0", "#ffffff"), "replay": ("#d9c8f5", "#2a0a5e")}
 
 
+def ink_on(colour: QColor) -> QColor:
+    return QColor("black" if 0.3 * colour.redF() + 0.6 * colour.greenF() + 0.1 * colour.blueF() > 0.5 else "white")
+
+
 def filled(colours: tuple[str, str]) -> str:
     return f"background: {colours[0]}; color: {colours[1]};"

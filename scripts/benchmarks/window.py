@@ -151,19 +151,22 @@ def seeking(application: Any, folder: Path) -> None:
             recorder.flush()
     recorder.close()
     replay = Replay(open_logs([recorder.path]))
-    window, seeks_ms, fills_ms = shown(Window(replay, clock=lambda: 0.0)), [], []
-    for t_s in random.Random(1).sample(range(3600), 20):
-        started_s = time.perf_counter()
+    window, seeks_ms, cpus_ms, fills_ms = shown(Window(replay, clock=lambda: 0.0)), [], [], []
+    application.processEvents()
+    for t_s in random.Random(1).sample(range(120, 3600), 20):
+        started_s, cpu_s = time.perf_counter(), time.process_time()
         replay.seek(t_s)
-        while (replay.loading and replay.history.t_s[0] > max(t_s - 119, 0.5)) or len(seeks_ms) == len(fills_ms):
+        window.frame()
+        application.processEvents()
+        seeks_ms.append(1000 * (time.perf_counter() - started_s))
+        cpus_ms.append(1000 * (time.process_time() - cpu_s))
+        while replay.history.t_s[0] > t_s - 119:
             window.frame()
             application.processEvents()
-            if len(seeks_ms) == len(fills_ms):
-                seeks_ms.append(1000 * (time.perf_counter() - started_s))
         fills_ms.append(1000 * (time.perf_counter() - started_s))
     print(
-        f"seek in an hour of 10 aircraft, to a painted frame: {statistics.median(seeks_ms):.0f} ms, "
-        f"at worst {max(seeks_ms):.0f}; plots refilled in {statistics.median(fills_ms):.0f} ms"
+        f"seek in an hour of 10 aircraft, to a painted frame: {statistics.median(seeks_ms):.0f} ms, at worst "
+        f"{max(seeks_ms):.0f} (CPU {max(cpus_ms):.0f}); plots refilled in {statistics.median(fills_ms):.0f} ms"
     )
     window.leave()
     print(f"gcs replay of that hour, to its first frame: {first_frame_s('replay', str(recorder.path)):.2f} s")
