@@ -33,10 +33,6 @@ def onboard(
     key_file: KeyFile = None,
 ) -> None:
     """Run the pilot, on an aircraft's companion computer."""
-    # Loaded now: importing them when a plan arrives would stall the steering.
-    import scipy.interpolate  # noqa: F401
-
-    import gcs.guidance.formula  # noqa: F401
     from gcs.links.address import Address
     from gcs.runtime.onboard import run_onboard
 

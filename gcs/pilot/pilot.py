@@ -4,6 +4,7 @@ Whenever it stops it stays stopped: each of the station's engagements is good fo
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from gcs.guidance.passage import Drift
@@ -38,6 +39,7 @@ class Pilot:
         self.to_autopilot: list[Message] = []
         self.to_station: list[FormationMessage] = []
         self.link_delay_s = 0.0
+        self.can_open_plans: Callable[[], bool] = lambda: True  # at once, so that steering does not stall
         self.stop = Stop.NOT_ENGAGED
         self._id, self._boot = aircraft_id, boot
         self._inbox = Inbox(aircraft_id)
@@ -86,7 +88,7 @@ class Pilot:
         elif isinstance(message, Centre):
             self._drift = Drift(self._clock.read(message.time_ms), message[1:3], message[3:5])
         elif isinstance(message, Chunk):
-            if answer := self._inbox.take(message):
+            if (not self.steering or self.can_open_plans()) and (answer := self._inbox.take(message)):
                 self.to_station.append(answer)
         elif isinstance(message, Order):
             if message.boot == self._boot:

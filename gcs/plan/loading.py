@@ -35,7 +35,7 @@ def load_plan(name: str | Path) -> Plan:
 
 def parse_plan(text: str, path: Path) -> Plan:
     """`path` names the text in errors, and airframe files are looked for beside it."""
-    file = with_attachments(validated(PlanFile, with_points(_toml(text, path), path), path), path)
+    file = with_attachments(validated(PlanFile, with_points(parse_toml(text, path), path), path), path)
     airframes = {}
     for number, entry in enumerate(file.aircraft, 1):
         if entry.airframe not in airframes:
@@ -52,7 +52,7 @@ def parse_plan(text: str, path: Path) -> Plan:
 
 def load_airframe(name: str | Path) -> Airframe:
     path = _find(str(name), "airframes", Path())
-    return validated(Airframe, _toml(read_text(path), path), path)
+    return validated(Airframe, parse_toml(read_text(path), path), path)
 
 
 def plan_to_data(plan: Plan) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def _find(name: str, folder: str, beside: Path) -> Path:
     raise InputError(f"{name!r} is neither a file nor a shipped name; {suggest(name, ready)}")
 
 
-def _toml(text: str, path: Path) -> dict[str, Any]:
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except ValueError as error:

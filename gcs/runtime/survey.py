@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from gcs.links.address import Address
 from gcs.links.switchboard import Switchboard, opener
 from gcs.wire.mavlink import Decoder, Frame, is_autopilot_heartbeat, mav
+from gcs.wire.pprz.messages import Dictionary
+from gcs.wire.pprz.transports import Pprz, XBee
 
 
 @dataclass
@@ -19,6 +21,8 @@ class Hearing:
 def survey(links: Sequence[Address], listen_s: float) -> dict[str, Hearing]:
     hearings = {str(address): Hearing() for address in links}
     decoders: dict[tuple[str, str], Decoder] = {}
+    modems: dict[tuple[str, str], tuple[Pprz, XBee]] = {}
+    table = Dictionary.built_in()
 
     def note(name: str, problem: str) -> None:
         hearings[name].problem = problem
@@ -28,6 +32,10 @@ def survey(links: Sequence[Address], listen_s: float) -> dict[str, Hearing]:
         while links and time.monotonic() < until_s:
             for name, peer, data in board.poll(0.05):
                 hearings[name].received_bytes += len(data)
+                for modem in modems.setdefault((name, peer), (Pprz(table), XBee(table))):
+                    # Their short checksums can pass by chance, so only a position of the right size counts.
+                    ids = {each.sender for each in modem.feed(data) if (each.message_id, len(each.body)) == (8, 27)}
+                    hearings[name].senders |= {f"aircraft {id_} (Paparazzi)" for id_ in ids}
                 for frame in decoders.setdefault((name, peer), Decoder()).feed(data):
                     if who := _who(frame):
                         hearings[name].senders.add(f"{who} at {peer}" if peer else who)

@@ -46,7 +46,7 @@ class Dubins:
         )
 
     def step(self, dt_s: float) -> None:
-        count = max(1, round(dt_s / _SUBSTEP_S))
+        count = max(1, round(dt_s / _SUBSTEP_S)) if self._delayed_banks_rad or self.airframe.roll_rate_lag_s else 1
         for _ in range(count):
             self._turn(dt_s / count)
         frame = self.airframe

@@ -48,6 +48,13 @@ class Director:
         if Phase.ENGAGING in phases.values():
             return None
         self._time_stage(plan, bool(formed))
+        if (
+            len(formed) == len(phases)
+            and self._stage == present.stage
+            and not (present.bridges or present.absent or plan.stage.even)
+        ):
+            self._wish = None
+            return None
         adapts = bool(formed) and not any(aircraft.is_paparazzi for aircraft in plan.aircraft.values())
         timed_laps = formation.spacing == "seconds" and plan.stage.even
         windy = timed_laps and math.dist(wind_mps, present.wind_mps) > _WIND_STEP_MPS

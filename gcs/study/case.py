@@ -14,7 +14,7 @@ from gcs.guidance.formula import Formula, FormulaError
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.shape import Array, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
-from gcs.plan.loading import _toml, validated
+from gcs.plan.loading import parse_toml, validated
 from gcs.plan.text import read_text
 from gcs.plan.values import plain
 from gcs.study.schema import MAX_ROBOTS, CaseFile, Formulas
@@ -89,7 +89,7 @@ def load_case(name: str | Path) -> Case:
         if plain(str(name)) not in ready:
             raise InputError(f"{str(name)!r} is neither a file nor a shipped case; {suggest(str(name), ready)}")
         path = ready[plain(str(name))]
-    file = validated(CaseFile, _toml(read_text(path), path), path)
+    file = validated(CaseFile, parse_toml(read_text(path), path), path)
     try:
         return Case(file, path.stem)
     except InputError as error:

@@ -140,6 +140,12 @@ def test_fly_will_not_engage_on_a_no_go_and_links_names_who_is_heard(processes):
     assert "Not engaged.\n  no-go: aircraft 1: the turn of 10 m" in run.stdout
 
 
+def test_links_names_paparazzi_aircraft(processes):
+    link = f"udpin:127.0.0.1:{free_port()}"
+    processes.gcs("sim", write_plan(processes.folder, stack(1, airframe="paparazzi-wing", link=link))).wait_for("ready")
+    assert "aircraft 1 (Paparazzi)" in gcs(processes.folder, "links", link, "--duration", 1.5).stdout
+
+
 def test_stock_paparazzi_aircraft_are_flown_over_an_ivy_bus(processes):
     pytest.importorskip("ivy.ivy")
     plan = write_plan(processes.folder, stack(2, airframe="paparazzi-stock", link=f"ivy:127.255.255.255:{free_port()}"))

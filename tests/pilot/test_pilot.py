@@ -173,3 +173,11 @@ def test_neighbours_are_projected_kept_newest_and_dropped_when_stale():
 
 def test_a_plan_with_a_circle_fits_in_ten_frames():
     assert len(chunks(make_plan(shape=CIRCLE).aircraft[1].assignment.to_bytes())) <= 10
+
+
+def test_in_flight_an_upload_waits_until_it_can_be_opened_without_a_stall():
+    bench, new = Bench().engaged(), make_plan(shape=EIGHT).aircraft[1].assignment.to_bytes()
+    for ready in (False, True):
+        bench.pilot.can_open_plans = lambda ready=ready: ready
+        bench.told(*chunks(new))
+        assert (bench.order().staged == checksum(new)) == ready
