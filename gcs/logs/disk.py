@@ -56,9 +56,10 @@ class DiskFile:
     def flush(self) -> None:
         """The MCAP writer calls this after every part; `hand_over` chooses the moments."""
 
-    def hand_over(self) -> None:
+    def hand_over(self, last: bool = False) -> None:
+        """The last block is never dropped, since its footer shows a reader how much is missing."""
         block, self._block = self._block, bytearray()
-        if self._queued_bytes - self._written_bytes > _MAX_BACKLOG_BYTES:
+        if self._queued_bytes - self._written_bytes > _MAX_BACKLOG_BYTES and not last:
             self._lost_bytes += len(block)
         elif block:
             self._queued_bytes += len(block)
@@ -66,7 +67,7 @@ class DiskFile:
             self._wake.set()
 
     def close(self, timeout_s: float = 30.0) -> None:
-        self.hand_over()
+        self.hand_over(last=True)
         self._closing = True
         self._wake.set()
         self._thread.join(timeout_s)

@@ -111,7 +111,7 @@ class Listener:
 
     def hear(self, t_s: float, frame: Frame) -> None:
         system, message_id = frame.system, frame.message_id
-        if message_id == mav.MAVLINK_MSG_ID_TUNNEL:
+        if message_id == mav.MAVLINK_MSG_ID_TUNNEL and system in self._boot:
             self._report(t_s, frame)
         elif message_id == mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET:
             self._bank_command(t_s, frame.message)
@@ -170,7 +170,7 @@ class Listener:
             report = formation.from_tunnel(frame, frame.target_system, frame.target_component)
         except formation.WireError:
             return
-        if isinstance(report, formation.Report) and frame.system in self._boot:
+        if isinstance(report, formation.Report):
             track, (arrived_s, boot_ms) = self._recording.tracks[frame.system], self._boot[frame.system]
             taken_s = arrived_s + elapsed_s(report.time_ms, boot_ms)
             if abs(taken_s - t_s) < 10:
