@@ -42,8 +42,8 @@ class UtmGrid:
     def __init__(self, frame: LocalFrame, zone: int | None = None) -> None:
         self.zone = zone or int((frame.lon_deg + 180) % 360 // 6) + 1
         self._frame = frame
-        # No message gives the hemisphere, so it is the site's.
-        self._project = Proj(proj="utm", zone=self.zone, south=frame.lat_deg < 0, ellps="WGS84")
+        # Paparazzi adds no false northing: south of the equator, its northing is negative.
+        self._project = Proj(proj="utm", zone=self.zone, ellps="WGS84")
         (x0, y0), (x1, y1) = self.from_local(-50, 0), self.from_local(50, 0)
         self.turn_rad = math.atan2(y1 - y0, x1 - x0)  # add it to an anticlockwise angle to get the grid's
         self.scale = math.hypot(x1 - x0, y1 - y0) / 100

@@ -23,6 +23,7 @@ from gcs.plan.plan import Plan
 from gcs.runtime.requests import Quit
 from gcs.runtime.runner import Runner
 from gcs.runtime.server import WindowServer
+from gcs.ui.recent import remember
 from gcs.ui.requirements import explain_failure, has_display
 
 _SWITCH_INTERVAL_S = 0.0005  # how long another thread may keep the relay waiting
@@ -37,7 +38,8 @@ def default_log(plan: Plan, kind: str) -> Path:
 
 def host(runner: Runner, headless: bool) -> Tally:
     operation, tally = runner.operation, Tally()
-    operation.watchers.append(tally.add)
+    operation.listeners.append(tally.add)
+    remember("plans", operation.station.plan.source)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     if operation.kind == "flight" and hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal or a dropped SSH must not end a flight

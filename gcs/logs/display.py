@@ -82,6 +82,8 @@ def link_line(link: LinkState) -> str:
         parts.append(f"radio buffer {link.radio_buffer_percent} % free")
     if link.noise_bytes:
         parts.append(f"{link.noise_bytes} bytes of noise skipped")
+    if link.unknown_frames:
+        parts.append(f"{link.unknown_frames} frames of unknown kinds")
     if link.refused_frames:
         parts.append(f"{link.refused_frames} frames refused")
     return printable(f"{link.name}: {', '.join(parts)}")

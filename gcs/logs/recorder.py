@@ -1,7 +1,7 @@
 """Writes the MCAP log."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import IO, cast
 
@@ -49,7 +49,8 @@ class Recorder:
     def traffic(self, t_s: float, direction: str, packets: Iterable[Packet]) -> None:
         self._traffic += [(t_s, direction, packet) for packet in packets]
 
-    def flush(self) -> None:
+    def flush(self, pause: Callable[[], None] = lambda: None) -> None:
+        """`pause` is called between messages, and may record more traffic."""
         now_s = self._states[-1][0].t_s if self._states else 0.0
         if self._opening is not None and now_s - self._opened_at_s >= _REPEAT_PLAN_S:
             self._opened_at_s = now_s
@@ -57,15 +58,16 @@ class Recorder:
         for waiting in (self._news, self._states):
             for record, data in waiting:
                 self._add(self._record_channel(record), record.t_s, data)
+                pause()
             waiting.clear()
             self._writer.flush()  # type: ignore[no-untyped-call]
-        for t_s, direction, (link, peer, data) in self._traffic:
+        traffic, self._traffic = self._traffic, []
+        for count, (t_s, direction, (link, peer, data)) in enumerate(traffic, 1):
             self._add(
-                self._channels.get((link, peer, direction)) or self._link_channel(link, peer, direction),
-                t_s,
-                data,
+                self._channels.get((link, peer, direction)) or self._link_channel(link, peer, direction), t_s, data
             )
-        self._traffic.clear()
+            if not count % 16:
+                pause()
         self._writer.flush()  # type: ignore[no-untyped-call]
         self._file.hand_over()
 

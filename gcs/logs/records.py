@@ -1,6 +1,7 @@
 """The records of our log: their topics, their JSON and their schemas. docs/logs.md describes them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -10,6 +11,8 @@ from pydantic_core import from_json, to_json
 from gcs.station.state import Event, Sample, Snapshot
 
 LOG_FORMAT = 1
+
+_AIRCRAFT_AT_ONCE = 12
 
 
 @dataclass(slots=True)
@@ -51,8 +54,15 @@ def topic(record: Record) -> str:
     return f"/aircraft/{record.aircraft}" if isinstance(record, Sample) else TOPICS[type(record)]
 
 
-def encode(record: Record) -> bytes:
-    return to_json(record, inf_nan_mode="null")
+def encode(record: Record, pause: Callable[[], None] = lambda: None) -> bytes:
+    """A large fleet's snapshot is encoded a few aircraft at a time, with a `pause` after each."""
+    if not isinstance(record, Snapshot) or len(record.aircraft) <= _AIRCRAFT_AT_ONCE:
+        return to_json(record, inf_nan_mode="null")
+    parts = []
+    for at in range(0, len(record.aircraft), _AIRCRAFT_AT_ONCE):
+        parts.append(to_json(record.aircraft[at : at + _AIRCRAFT_AT_ONCE], inf_nan_mode="null")[1:-1])
+        pause()
+    return encode(replace(record, aircraft=[])).replace(b'"aircraft":[]', b'"aircraft":[%s]' % b",".join(parts), 1)
 
 
 def decode(kind: type[Record], data: bytes) -> Record:

@@ -56,6 +56,8 @@ def _zones(fence: Fence, file: PlanFile, path: Path, key: str) -> list[Fence]:
         return [fence]
     with _naming(path, key):
         zones = read_fence(_beside(path, fence.file), file.site.frame(), fence.name)
+        if fence.keep and (len({zone.keep_in for zone in zones}) > 1 or (fence.keep == "in" and not zones[0].keep_in)):
+            raise InputError("it says for itself which zones to keep out of; remove `keep`")
     return [
         Fence.model_construct(
             keep=fence.keep or ("in" if zone.keep_in else "out"),

@@ -45,7 +45,7 @@ def read_rows(text: str) -> list[Item]:
 def read_plan(text: str) -> dict[str, Any]:
     """Keys come back in lower case."""
     try:
-        whole = json.loads(text, object_pairs_hook=_table)
+        whole = json.loads(text, object_pairs_hook=json_table)
     except InputError:
         raise
     except ValueError as error:
@@ -59,7 +59,7 @@ def read_plan(text: str) -> dict[str, Any]:
     return whole
 
 
-def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def json_table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
         if plain(key) in table:

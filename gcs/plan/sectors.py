@@ -10,7 +10,7 @@ from gcs.plan.kml import some_names
 from gcs.plan.places import locate, number
 from gcs.plan.values import plain
 
-_SEXAGESIMAL = re.compile(r"([0-9]{1,3}) +([0-9]{1,2}) +([0-9.]{1,20}) *([NSEW])")
+_SEXAGESIMAL = re.compile(r"(-?[0-9]{1,3}) +([0-9]{1,2}) +([0-9.]{1,20}) *([NSEW]?)")
 
 
 def sector_corners(plan: Element, frame: LocalFrame, name: str | None) -> tuple[str, list[tuple[float, float]]]:
@@ -28,7 +28,7 @@ def sector_corners(plan: Element, frame: LocalFrame, name: str | None) -> tuple[
     if len(chosen) != 1:
         raise InputError(f"has {len(chosen) or 'no'} sectors called {name!r}; it has {some_names(names)}")
     waypoints = {waypoint.get("name", "").strip(): waypoint for waypoint in plan.iter("waypoint")}
-    lat_deg, lon_deg = (_degrees(plan.get(key), key) for key in ("lat0", "lon0"))
+    lat_deg, lon_deg = (read_degrees(plan.get(key), key) for key in ("lat0", "lon0"))
     locate(frame, lat_deg, lon_deg, "lat0 and lon0")
     grid = UtmGrid(LocalFrame(lat_deg, lon_deg, 0.0))
     corners = []
@@ -37,13 +37,13 @@ def sector_corners(plan: Element, frame: LocalFrame, name: str | None) -> tuple[
         if label not in waypoints:
             raise InputError(f"sector {name!r}: its corner {label!r} is not a waypoint")
         where = f"waypoint {label!r}"
-        corners.append(locate(frame, *_place(waypoints[label], grid, where), where)[:2])
+        corners.append(locate(frame, *waypoint_place(waypoints[label], grid, where), where)[:2])
     return chosen[0].get("name", "").strip(), corners
 
 
-def _place(waypoint: Element, grid: UtmGrid, where: str) -> tuple[float, float]:
+def waypoint_place(waypoint: Element, grid: UtmGrid, where: str) -> tuple[float, float]:
     if "lat" in waypoint.attrib:
-        return _degrees(waypoint.get("lat"), f"{where}: lat"), _degrees(waypoint.get("lon"), f"{where}: lon")
+        return read_degrees(waypoint.get("lat"), f"{where}: lat"), read_degrees(waypoint.get("lon"), f"{where}: lon")
     # Its metres run along the UTM grid, whose north is not true north.
     x_m, y_m = (zero + number(waypoint.get(key), f"{where}: {key}") for zero, key in zip(grid.from_local(0, 0), "xy"))
     place = grid.to_geodetic(x_m, y_m)
@@ -52,9 +52,9 @@ def _place(waypoint: Element, grid: UtmGrid, where: str) -> tuple[float, float]:
     return place
 
 
-def _degrees(text: str | None, where: str) -> float:
-    """Decimal, or as in "43 27 44.0 N"."""
+def read_degrees(text: str | None, where: str) -> float:
+    """Decimal, or as in "43 27 44.0 N". Paparazzi adds the parts as they stand, so a minus is the degrees' alone."""
     if match := _SEXAGESIMAL.fullmatch((text or "").strip().upper()):
         size = sum(number(match[index + 1], where) / 60.0**index for index in range(3))
-        return -size if match[4] in "SW" else size
+        return -size if match[4] in ("S", "W") else size
     return number(text, where)

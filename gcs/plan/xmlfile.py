@@ -30,6 +30,9 @@ def parse_xml(text: str, path: Path) -> Element:
     """Tags and attribute names come back in lower case, without namespaces."""
     if "<!ENTITY" in text:
         raise InputError(f"{path}: declares XML entities, which are never expanded; write their text in place")
+    # Paparazzi's reader allows -- in a comment and a C escape in an attribute. Line numbers are kept.
+    text = re.sub(r"<!--.*?(?:-->|\Z)", lambda comment: "\n" * comment[0].count("\n"), text, flags=re.DOTALL)
+    text = re.sub(r'\\"(?! */?>| +[\w:]+=)', "&quot;", text)
     head, *sections = _PROLOGUE.sub("", text).split(_CDATA)
     parts = (section.partition("]]>") for section in sections)
     text = _CDATA.join([_mended(head), *(literal + end + _mended(rest) for literal, end, rest in parts)])

@@ -52,7 +52,7 @@ class Operation(ABC):
             listener(record)
         if self.recorder is None and not self.watchers:
             return
-        data = records.encode(record)
+        data = records.encode(record, self.pause)
         if self.recorder is not None:
             self.recorder.record(record, data)
         for watcher in self.watchers:
@@ -61,7 +61,7 @@ class Operation(ABC):
     def flush(self) -> None:
         self._flushed_at_s, self._flushed_at_wall_s = self.now_s, time.monotonic()
         if self.recorder is not None:
-            self.recorder.flush()
+            self.recorder.flush(self.pause)
             if problem := self.recorder.problem:
                 self.station.alerts.hold_up(Alert(Severity.ALARM, "log", f"the log is not being saved: {problem}"))
 

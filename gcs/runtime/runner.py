@@ -62,6 +62,8 @@ class Runner:
                 continue
             before_s = operation.now_s
             operation.step()
+            if isinstance(operation, Rehearsal):
+                operation.flush_if_waiting()
             if self.pace.speed:
                 due_s = max(due_s + (operation.now_s - before_s) / self.pace.speed, time.monotonic() - _MAX_LAG_S)
         operation.wind_down()

@@ -80,6 +80,7 @@ def test_two_aircraft_fly_the_doubled_lissajous_and_come_home_when_the_station_d
     shape = EIGHT | {"x": "450*cos(w)", "y": "450*cos(2*w + pi/2)"}
     plan = write_plan(folder, fleet, shape, site=SITE, limits={"floor_m": 40}, formation={"min_separation_m": 8})
     station = processes.gcs("fly", plan, "--headless", "--engage", "--log", "flight.mcap")
+    station.wait_for("FLIGHT")  # an aircraft that boots without a station is in RTL, and will not arm
     first = 20 if guidance == "onboard" else 30
     pilots = [start_aircraft(processes, id_, first + id_, ports[id_ - 1], guidance == "onboard") for id_ in (1, 2)]
     for pilot in pilots:

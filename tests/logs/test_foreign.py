@@ -255,3 +255,9 @@ def test_mutated_and_random_files_open_or_are_refused_in_bounded_memory(data, tm
 def test_what_is_not_a_log_is_named(data, name, cause):
     with pytest.raises(InputError, match=cause):
         open_logs([data / name])
+
+
+def test_the_climb_of_old_firmware_agrees_with_its_heights(data):
+    samples = list(open_logs([data / "public/tlog/cuav_flight.tlog"]).samples())
+    rises_m = np.diff([sample.position_m[2] for sample in samples])
+    assert np.corrcoef(rises_m, [sample.velocity_mps[2] for sample in samples[1:]])[0, 1] > 0.5

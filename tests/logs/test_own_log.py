@@ -4,16 +4,18 @@ from collections import Counter
 import pytest
 from mcap.reader import make_reader
 from mcap.writer import Writer
+from pydantic_core import to_json
 
 from gcs.errors import InputError
 from gcs.logs import records
 from gcs.logs.opening import open_logs
 from gcs.logs.reader import McapLog
 from gcs.logs.recorder import Recorder
-from gcs.logs.records import LOG_FORMAT, Deed, Opening
+from gcs.logs.records import LOG_FORMAT, Deed, Opening, encode
+from gcs.runtime.rehearsal import Rehearsal
 from gcs.station.state import Event, Sample, Snapshot
 from tests.logs.recordings import encoded, record
-from tests.support.plans import CIRCLE, make_plan
+from tests.support.plans import CIRCLE, make_plan, stack
 
 
 def test_a_replay_gives_exactly_what_was_computed_live(flown):
@@ -115,3 +117,8 @@ def test_another_programs_mcap_is_named_as_such(tmp_path):
         writer.finish()
     with pytest.raises(InputError, match="another program"):
         open_logs([tmp_path / "ros.mcap"])
+
+
+def test_a_large_snapshot_encoded_in_pieces_is_the_same_json():
+    snapshot = Rehearsal(make_plan(stack(30))).station.snapshot
+    assert encode(snapshot) == to_json(snapshot, inf_nan_mode="null")

@@ -1,5 +1,6 @@
 import pytest
 
+from gcs.errors import InputError
 from gcs.plan.check import check_plan
 from gcs.plan.findings import verdict
 from gcs.plan.loading import load_plan, shipped
@@ -128,3 +129,11 @@ def test_a_fence_file_and_a_points_file_are_copied_into_the_plan(tmp_path):
     )
     assert (len(plan.file.shape.points_m), plan.file.fence[0].file, plan.fence[0].keep_in) == (4, None, True)
     assert check_plan(plan) == []
+
+
+def test_keep_cannot_turn_a_files_keep_out_zone_into_a_keep_in(data):
+    fence = {"file": str(data / "public/fence/multicopter_mission_geofence_avoid.plan")}
+    site = {"lat_deg": 47.398, "lon_deg": 8.546, "ground_msl_m": 488}
+    assert [zone.keep_in for zone in make_plan(site=site, fence=[fence]).fence] == [False, True, False]
+    with pytest.raises(InputError, match="remove `keep`"):
+        make_plan(site=site, fence=[fence | {"keep": "in"}])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gcs.errors import InputError
-from gcs.geo import UtmGrid
+from gcs.geo import LocalFrame, UtmGrid
 from gcs.plan.check import check_plan
 from gcs.plan.paparazzi.curves import draw
 from gcs.plan.paparazzi.generated import read_generated
@@ -91,3 +91,7 @@ def test_a_wrong_folder_or_a_mixed_link_is_bad_input(tmp_path):
         make_plan(wings(paparazzi={"folder": str(tmp_path)}))
     with pytest.raises(InputError, match="speaks another protocol"):
         make_plan([*stack(1, link="udpin:4242"), *wings(link="udpin:4242")[1:]])
+
+
+def test_south_of_the_equator_paparazzis_northing_is_negative():
+    assert UtmGrid(LocalFrame(-41.3, 174.8, 0)).from_local(0, 0)[1] == pytest.approx(-4_574_000, abs=2000)

@@ -59,7 +59,17 @@ class Track:
 
     def series(self) -> dict[str, Array]:
         tables = {name: np.frombuffer(flat).reshape(-1, width + 1) for name, (width, flat) in self._values.items()}
-        return {name: in_order(rows) for name, rows in tables.items()}
+        return {
+            name: _climb_upright(in_order(rows)) if name == "fix" else in_order(rows) for name, rows in tables.items()
+        }
+
+
+def _climb_upright(fixes: Array) -> Array:
+    """Old ArduPlane sent its vertical speed with the wrong sign. The heights show which way it goes."""
+    rises_m, climbs_mps = np.diff(fixes[:, 3]), np.nan_to_num(fixes[1:, -1])
+    if rises_m @ climbs_mps < -0.3 * np.linalg.norm(rises_m) * np.linalg.norm(climbs_mps):
+        return np.column_stack([fixes[:, :-1], -fixes[:, -1]])
+    return fixes
 
 
 def in_order(rows: Array) -> Array:

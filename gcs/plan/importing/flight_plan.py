@@ -1,7 +1,6 @@
 """A Paparazzi flight plan: its site, limits, fence, waypoints and variables."""
 
 import re
-from itertools import product
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -15,20 +14,18 @@ from gcs.plan.importing.symbols import attribute, defines_in
 from gcs.plan.places import locate, number
 from gcs.plan.problems import explain
 from gcs.plan.schema import Site
-from gcs.plan.sectors import _degrees, _place, sector_corners
+from gcs.plan.sectors import read_degrees, sector_corners, waypoint_place
 from gcs.plan.values import MAX_DISTANCE_M
 
 _CARRIED = ["name", "lat0", "lon0", "ground_alt", "alt", "security_height", "max_dist_from_home"]
 _GEOFENCE = ["geofence_sector", "geofence_max_alt", "geofence_max_height"]
-_NO_HEMISPHERE = re.compile(r"(-?[0-9]{1,3}) +([0-9]{1,2}) +([0-9]{1,2}(?:\.[0-9]*)?)")
 _HEADER_DEFINE = re.compile(r"^[ \t]*#define[ \t]+(\w+)[ \t]+([^\n]*?)(?://.*|/\*.*)?$", re.MULTILINE)
 
 
 class FlightPlan:
     def __init__(self, root: Element) -> None:
         self.root = root
-        _degrees_to_decimal(root)
-        lat_deg, lon_deg = (_degrees(root.get(key), key) for key in ("lat0", "lon0"))
+        lat_deg, lon_deg = (read_degrees(root.get(key), key) for key in ("lat0", "lon0"))
         try:
             self.site = Site(lat_deg=lat_deg, lon_deg=lon_deg, ground_msl_m=self._number("ground_alt"))
         except ValidationError as error:
@@ -41,7 +38,7 @@ class FlightPlan:
     def place_m(self, waypoint: Element) -> list[float]:
         """East and north."""
         where = f"waypoint {attribute(waypoint, 'name')!r}"
-        return _rounded(locate(self.site.frame(), *_place(waypoint, self.grid, where), where)[:2])
+        return _rounded(locate(self.site.frame(), *waypoint_place(waypoint, self.grid, where), where)[:2])
 
     def waypoint(self, name: str) -> Element:
         if name not in self.waypoints:
@@ -97,13 +94,6 @@ def altitude_of(element: Element) -> str:
     """An expression for a waypoint's or a stage's height above sea level; empty if it gives none."""
     height = attribute(element, "height")
     return attribute(element, "alt") or (height and f"ground_alt + ({height})")
-
-
-def _degrees_to_decimal(root: Element) -> None:
-    """Paparazzi adds up "43 33 50.8" as it stands, so a minus belongs to the degrees alone."""
-    for element, key in product(root.iter(), ("lat0", "lon0", "lat", "lon")):
-        if match := _NO_HEMISPHERE.fullmatch(attribute(element, key)):
-            element.set(key, repr(sum(float(part) / 60**index for index, part in enumerate(match.groups()))))
 
 
 def _rounded(point_m: Vector) -> list[float]:

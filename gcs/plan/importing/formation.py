@@ -8,7 +8,7 @@ from gcs.errors import InputError
 from gcs.guidance.graph import Graph
 from gcs.guidance.vectors import wrap
 from gcs.plan.importing.notes import Notes
-from gcs.plan.missions import _table, listed, member
+from gcs.plan.missions import json_table, listed, member
 from gcs.plan.places import number
 
 _W, _ANGLES = "desired_intervehicle_w", "desired_intervehicle_angles_degrees"
@@ -24,7 +24,7 @@ class Formation(NamedTuple):
 
 def read_formation(text: str, notes: Notes) -> Formation:
     try:
-        table = json.loads(text, object_pairs_hook=_table)
+        table = json.loads(text, object_pairs_hook=json_table)
     except (ValueError, RecursionError) as error:
         raise InputError(f"is neither XML nor valid JSON: {error}") from None
     ids = _ids(listed(member(table, "ids", "the formation"), "ids", 1))

@@ -1,6 +1,5 @@
 """Reads the files to import. The kind of each is told from its content."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,17 +23,11 @@ class Sources:
     paths: dict[str, Path] = field(default_factory=dict)  # by kind
 
 
-def _tidied(text: str) -> str:
-    """Paparazzi's reader allows -- in a comment and a C escape in an attribute. Line numbers are kept."""
-    text = re.sub(r"<!--.*?(?:-->|\Z)", lambda comment: "\n" * comment[0].count("\n"), text, flags=re.DOTALL)
-    return text.replace('\\"', "&quot;")
-
-
 def read_sources(paths: Sequence[Path], notes: Notes) -> Sources:
     sources = Sources()
     for path in paths:
         text = read_text(path)
-        root = parse_xml(_tidied(text), path) if is_xml(text) else None
+        root = parse_xml(text, path) if is_xml(text) else None
         with naming(path):
             if root is None:
                 kind, sources.formation = "formation", read_formation(text, notes)
