@@ -15,7 +15,7 @@ from gcs.station.fleet_checks import closest_pair
 from gcs.station.hub import Hub
 from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
 
-_MOST_TRAFFIC = 4  # aircraft that one pilot is told about
+_MOST_TRAFFIC = 7  # aircraft that one pilot is told about
 _NEAR_M = 10.0  # beyond the minimum separation
 _STEADY_MPS = 1.5
 

@@ -13,6 +13,13 @@ from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
 
 ROUGH = {"wind_mps": 2.8, "wind_from_deg": 180, "latency_s": 0.075, "loss": 0.1}
 CROSSING = [{"id": 1, "airframe": "wing"}, {"id": 2, "airframe": "wing", "offset": "pi"}]
+LEVEL_EIGHT = {
+    "kind": "lissajous",
+    "centre_m": [0, 0, 80],
+    "amplitude_m": [225, 225, 0],
+    "frequency": [1, 2, 0],
+    "phase_deg": [0, 90, 0],
+}
 
 
 @pytest.mark.parametrize("avoidance", [True, False])
@@ -41,34 +48,20 @@ def test_avoidance_changes_nothing_when_nobody_is_near():
 
 
 def test_ours_gives_way_to_a_paparazzi_aircraft_whatever_the_graph():
-    eight = {
-        "kind": "lissajous",
-        "centre_m": [0, 0, 80],
-        "amplitude_m": [225, 225, 0],
-        "frequency": [1, 2, 0],
-        "phase_deg": [0, 90, 0],
-    }
     fleet = [
         CROSSING[0],
         {"id": 3, "airframe": "wing", "shift_m": [0, 0, 60]},
         CROSSING[1] | {"airframe": "paparazzi-wing"},
     ]
-    flight = Watched(make_plan(fleet, eight, formation={"min_separation_m": 20, "graph": "line"}))
+    flight = Watched(make_plan(fleet, LEVEL_EIGHT, formation={"min_separation_m": 20, "graph": "line"}))
     tracks = flight.fly(20).truth(380, 0.1)
     assert 20 <= closest_m({id_: tracks[id_] for id_ in (1, 2)}) < 45
     assert measure.off_curve_m({2: tracks[2][-1500:]}, lambda w: (*measure.eight(w)[:2], 80)) < 2
 
 
 def test_a_conflict_between_two_paparazzi_aircraft_is_announced_before_it_happens():
-    eight = {
-        "kind": "lissajous",
-        "centre_m": [0, 0, 80],
-        "amplitude_m": [225, 225, 0],
-        "frequency": [1, 2, 0],
-        "phase_deg": [0, 90, 0],
-    }
     fleet = [entry | {"airframe": "paparazzi-wing"} for entry in CROSSING]
-    flight = Watched(make_plan(fleet, eight, formation={"min_separation_m": 20}))
+    flight = Watched(make_plan(fleet, LEVEL_EIGHT, formation={"min_separation_m": 20}))
     flight.until(lambda: flight.said("neither can give way"), 900)
     assert flight.world.closest_m() > 20
 
