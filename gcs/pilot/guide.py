@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gcs.geo import GRAVITY_MPS2
+from gcs.guidance.ballooning import Ballooning
 from gcs.guidance.fence import ESCAPE_BANK_RAD
 from gcs.guidance.joining import starting_w
 from gcs.guidance.passage import Drift
@@ -59,7 +60,8 @@ class Guide:
         self.commands_airspeed = any(assignment.airframe.trim_range_mps)
         self._airframe, self._route, self._gains = assignment.airframe, assignment.route, assignment.law_gains
         self._max_bank_rad = assignment.airframe.max_bank_rad
-        self._most_turning = assignment.airframe.turning(self._max_bank_rad)
+        self._ballooning = Ballooning(assignment.airframe.turn_climb_mps)
+        self._most_turning = math.tan(self._max_bank_rad)
         self._trim = AirspeedTrim(assignment.airframe)
         self._detour = Detour(assignment.separation_m)
         self._w: Vector = [0.0] * len(assignment.offset)
@@ -128,7 +130,7 @@ class Guide:
             escape = self._dodge(t_s + horizon_s, position_m, velocity_mps, bank_rad, climb_mps, around.others)
         avoiding = Avoiding.NO if escape is None else Avoiding.CORNERED if escape.cornered else Avoiding.YES
         if escape is not None:
-            bank_rad = -airframe.bank_rad(escape.left_mps2 / (self.turning.gain * GRAVITY_MPS2))
+            bank_rad = -math.atan(escape.left_mps2 / (self.turning.gain * GRAVITY_MPS2))
             mean_climb_mps, climb_mps = mean_climb_mps + escape.climb_mps - climb_mps, escape.climb_mps
         if escape is not None or self._detour.busy:
             in_place = math.hypot(now.behind_m, *now.phi_m[:2]) < _IN_PLACE_M
@@ -142,9 +144,10 @@ class Guide:
         most_rad = (_DODGING_ROLL_RPS if avoiding else easing * _ROLL_RPS) * (dt_s or STEP_S)
         bank_rad = clip(bank_rad, self._bank_rad - most_rad, self._bank_rad + most_rad)
         self._bank_rad = clip(bank_rad, -self._max_bank_rad, self._max_bank_rad)
-        self.turning.commanded(t_s + horizon_s - STEP_S / 2, airframe.turning(self._bank_rad))
+        self.turning.commanded(t_s + horizon_s - STEP_S / 2, math.tan(self._bank_rad))
         # The height lags its command, so ask for the height that is wanted that much later.
         up_m = fix.position_m[2] + lead_s * mean_climb_mps + airframe.height_lag_s * climb_mps
+        up_m -= airframe.height_lag_s * self._ballooning.climb_mps(self._bank_rad, dt_s)
         up_m = clip(up_m, self.assignment.floor_m, self.assignment.ceiling_m)
         if self.assignment.airspeed_trim:
             planned_mps = self.place.planned_mps(t_s + airframe.airspeed_lag_s)
@@ -192,9 +195,7 @@ class Guide:
         # In a steep turn ArduPlane's roll and pitch ring at about 1 Hz; smoothed corrections do not feed that.
         share = dt_s / (dt_s + _CORRECTION_LAG_S) if dt_s else 1.0
         self._correction_rps += share * (ahead.turn_rate_rps - ahead.shape_turn_rps - self._correction_rps)
-        return -self._airframe.bank_rad(
-            (ahead.shape_turn_rps + self._correction_rps) / self.turning.turn_rate_per_tan_bank(motion)
-        )
+        return -math.atan((ahead.shape_turn_rps + self._correction_rps) / self.turning.turn_rate_per_tan_bank(motion))
 
     def _climb(self, climb_mps: float) -> float:
         return clip(climb_mps, -self._airframe.max_sink_mps, self._airframe.max_climb_mps)
@@ -213,7 +214,7 @@ class Guide:
         sink_mps = clip((position_m[2] - plan.floor_m) / 3, 0.0, self._airframe.max_sink_mps)
         rise_mps = clip((plan.ceiling_m - position_m[2]) / 3, 0.0, self._airframe.max_climb_mps)
         limits = (per_tan_mps2 * self._most_turning, sink_mps, rise_mps)
-        wanted = (clip(-per_tan_mps2 * self._airframe.turning(bank_rad), -limits[0], limits[0]), climb_mps)
+        wanted = (clip(-per_tan_mps2 * math.tan(bank_rad), -limits[0], limits[0]), climb_mps)
         return keep_apart(t_s, position_m, velocity_mps, wanted, limits, others, plan.separation_m)
 
 

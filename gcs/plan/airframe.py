@@ -6,7 +6,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from gcs.geo import GRAVITY_MPS2
-from gcs.guidance.vectors import clip
 from gcs.plan.values import FORMAT, BadValue, Choice, Format, Number, Positive, Table
 
 MAX_TRIM_MPS = 2.0
@@ -29,9 +28,7 @@ class Airframe(Table):
     max_climb_mps: Positive
     max_sink_mps: Positive
     turn_gain: Annotated[Number, Field(ge=0.3, le=1.5)] = 1.0  # turn rate over g tan(bank) / V
-    steep_turn_factor: Annotated[Number, Field(ge=0.3, le=4)] = (
-        1.0  # how much more each tan(bank) past 45 degrees gives
-    )
+    turn_climb_mps: Annotated[Number, Field(ge=-5, le=5)] = 0.0  # unasked, for each g that a turn adds
 
     roll_delay_s: Annotated[Lag, Field(le=1)] = 0.0
     roll_lag_s: Annotated[Lag, Field(le=2)] = 0.4
@@ -67,15 +64,6 @@ class Airframe(Table):
     def max_bank_rad(self) -> float:
         return math.radians(self.max_bank_deg)
 
-    def turning(self, bank_rad: float) -> float:
-        """tan(bank), as it counts towards a turn. In a steep one, the autopilot's pitch loop adds its own pull."""
-        tangent = math.tan(bank_rad)
-        return tangent + (self.steep_turn_factor - 1) * (tangent - clip(tangent, -1.0, 1.0))
-
-    def bank_rad(self, turning: float) -> float:
-        easy = clip(turning, -1.0, 1.0)
-        return math.atan(easy + (turning - easy) / self.steep_turn_factor)
-
     def turn_radius_m(self, bank_rad: float) -> float:
         """At cruise, in still air."""
-        return self.cruise_mps**2 / (self.turn_gain * GRAVITY_MPS2 * self.turning(bank_rad))
+        return self.cruise_mps**2 / (self.turn_gain * GRAVITY_MPS2 * math.tan(bank_rad))

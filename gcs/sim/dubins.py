@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from gcs.geo import GRAVITY_MPS2, Enu
+from gcs.guidance.ballooning import Ballooning
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
 
@@ -31,6 +32,7 @@ class Dubins:
         self.wanted_airspeed_mps = airframe.cruise_mps
         self.wanted_climb_mps: float | None = None  # in place of a height
         self._acceleration_mps2 = 0.0
+        self._ballooning = Ballooning(airframe.turn_climb_mps)
         self._delayed_banks_rad = deque([0.0] * round(airframe.roll_delay_s / _SUBSTEP_S))
 
     @property
@@ -57,6 +59,7 @@ class Dubins:
         if self.wanted_climb_mps is not None:
             rise_m = clip(self.wanted_climb_mps, -frame.max_sink_mps, frame.max_climb_mps) * dt_s
             self._slewed_up_m = self._smoothed_up_m = self.up_m + self.climb_mps * frame.climb_lag_s
+        rise_m += self._ballooning.climb_mps(self.bank_rad, dt_s) * dt_s
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * _share(dt_s, frame.climb_lag_s)
         self.up_m += (self.climb_mps + gained_mps / 2) * dt_s
@@ -75,7 +78,7 @@ class Dubins:
         self.roll_rate_rps += (wanted_rps - self.roll_rate_rps) * _share(dt_s, frame.roll_rate_lag_s)
         middle_rad = clip(self.bank_rad + self.roll_rate_rps * dt_s / 2, -1.5, 1.5)
         self.bank_rad += self.roll_rate_rps * dt_s
-        turn_rad = -frame.turn_gain * GRAVITY_MPS2 * frame.turning(middle_rad) / self.airspeed_mps * dt_s
+        turn_rad = -frame.turn_gain * GRAVITY_MPS2 * math.tan(middle_rad) / self.airspeed_mps * dt_s
         self.east_m += (self.airspeed_mps * math.cos(self.heading_rad + turn_rad / 2) + self.wind_mps[0]) * dt_s
         self.north_m += (self.airspeed_mps * math.sin(self.heading_rad + turn_rad / 2) + self.wind_mps[1]) * dt_s
         self.heading_rad += turn_rad
