@@ -39,14 +39,15 @@ def test_astern_to_spread_and_circle_to_eight_with_no_step_in_bank_and_no_loss_o
     flight, banks_deg, nearest_m, spread_deg = Watched(load_plan("phases")).fly(110), [], np.inf, None
     assert angles_deg(flight, (1, 2, 3)) == pytest.approx([26, 26], abs=6)
     while flight.now_s < 600:
-        banks_deg.append([np.degrees(flight.fly(0.1).body(id_).wanted_bank_rad) for id_ in (1, 2, 3)])
+        flight.fly(0.1)
+        banks_deg.append([np.degrees(flight.body(id_).wanted_bank_rad) for id_ in (1, 2, 3)])
         nearest_m = min(nearest_m, flight.world.closest_m())
         spread_deg = angles_deg(flight, (1, 2, 3)) if flight.now_s < 350 else spread_deg
     assert spread_deg == pytest.approx([120, 120], abs=20)
     assert flight.station.snapshot.stage == "3 of 3: figure eight"
     assert measure.off_curve_m(flight.truth(30), measure.eight) < 1
     assert nearest_m > 15
-    assert np.abs(np.diff(banks_deg, axis=0)).max() <= 3.6
+    assert np.abs(np.diff(banks_deg, axis=0)).max() <= 3.6, "35 degrees a second, in one step of the pilot"
 
 
 def test_the_operator_steps_on_and_feed_forward_keeps_the_error_small_on_the_way():
