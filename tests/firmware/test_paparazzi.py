@@ -1,6 +1,6 @@
-"""Flies real Paparazzi firmware, in two simulators that you have started and launched. It takes seven minutes.
+"""Flies real Paparazzi firmware, in two simulators that you have launched and left to level off at standby.
 
-Opt in with GCS_PAPARAZZI="ID:UDP_PORT:GENERATED_FOLDER,ID:UDP_PORT:GENERATED_FOLDER".
+It takes seven minutes. Opt in with GCS_PAPARAZZI="ID:UDP_PORT:GENERATED_FOLDER,ID:UDP_PORT:GENERATED_FOLDER".
 """
 
 import os
@@ -24,9 +24,9 @@ FLIGHT_S, JUDGED_S = 400, 150
 
 
 def test_two_aircraft_hold_a_quarter_lap_on_a_circle(tmp_path):
-    # The simulator's model flies at about 22 m/s, and turns a tenth less than its bank says.
-    airframe = shipped("airframes")["paparazzi-wing"].read_text().replace("cruise_mps = 12", "cruise_mps = 22")
-    (tmp_path / "nps.toml").write_text(airframe + "turn_gain = 0.9\n")
+    # The simulator's model flies at about 18 m/s, and turns an eighth less than its bank says.
+    airframe = shipped("airframes")["paparazzi-wing"].read_text().replace("cruise_mps = 12", "cruise_mps = 18")
+    (tmp_path / "nps.toml").write_text(airframe + "turn_gain = 0.87\n")
     fleet = []
     for text, offset in zip(AIRCRAFT.split(","), ("pi/2", 0), strict=True):
         id_, port, folder = text.split(":", 2)

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gcs.guidance.route import Route
 from gcs.plan.paparazzi.curves import Unflyable
 from gcs.plan.paparazzi.modules import Curve
 from gcs.plan.plan import Aircraft, Plan
 
 _USUAL_L = 0.1
 # At one airspeed a gap closes only by flying inside or outside the curve, which a stiff path gain forbids.
-_PATH_GAIN_PER_RADIUS = 1.6
+_PATH_GAIN_PER_RADIUS = 0.9
 _SLIDE = 2.0  # beta times metres per theta: how readily the target slides along to stay abreast
 _MOST_PER_STEP = 1.0  # of an error that one step of the law may remove; twice this diverges
 
@@ -38,11 +39,10 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
     sigma = abs(curve.sigma(length)[0])
     strength = sigma * betas[0] / abs(route.u[0])  # of its field on the curve, over L squared
 
-    points_m = route.samples.points_m[:, :2]
-    radius_m = float(np.linalg.norm(points_m - points_m.mean(axis=0), axis=1).mean())
     chosen = aircraft.entry.gains.path_per_m or plan.file.gains.path_per_m
-    path_per_m = chosen or min(ours.path_per_m, _PATH_GAIN_PER_RADIUS / radius_m)
-    k = list(given.k or [per_m * strength for per_m in (path_per_m, path_per_m, ours.path_per_m)])[: curve.axes]
+    path_per_m = chosen or min(ours.path_per_m, _PATH_GAIN_PER_RADIUS / _radius_m(route))
+    # Height gets the same soft gain: a sharp climb winds up the firmware's pitch loop, which shifts its speed for good.
+    k = list(given.k or [path_per_m * strength] * 3)[: curve.axes]
 
     # With s = -1 the firmware's consensus has the wrong sign, unless kc has too.
     unit = length * length * sigma
@@ -65,3 +65,14 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
             )
     kc = [sign * size for sign, size in zip(signs, sizes)]
     return FirmwareGains(length, betas, signs, k, kc, given.k_psi or ours.heading_per_s, limits)
+
+
+def _radius_m(route: Route) -> float:
+    """Between the shape's size and its tightest turn, which needs a firmer gain. For a circle, its radius."""
+    points_m = route.samples.points_m[:, :2] @ [1, 1j]
+    size_m = float(np.abs(points_m - points_m.mean()).mean())
+    if len(route.u) > 1:
+        return size_m
+    chords_m = np.diff(points_m)
+    turns_per_m = np.abs(np.angle(chords_m[1:] * chords_m[:-1].conj())) / np.maximum(np.abs(chords_m[1:]), 1e-6)
+    return size_m / float(np.clip(size_m * turns_per_m.max(), 1, 9) ** 0.5)
