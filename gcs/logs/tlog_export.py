@@ -14,7 +14,7 @@ from gcs.guidance.vectors import clip
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.foreign.tlog import STAMP_BYTES
 from gcs.station.state import AircraftState, Sample
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Encoder, Message, clock_ms, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Encoder, Message, clock_ms, compose, mav
 
 _UNDATED_UNIX_S = 946_684_800.0  # 1 January 2000
 _STATES_EVERY_S = 0.2
@@ -58,7 +58,7 @@ def _made_up(log: FlightLog, ids: set[int]) -> Iterator[tuple[float, bytes]]:
         if t_s - beat_at_s[id_] >= 1.0:
             beat_at_s[id_], armed = t_s, mav.MAV_MODE_FLAG_SAFETY_ARMED * states[id_].armed
             kind = (mav.MAV_TYPE_FIXED_WING, mav.MAV_AUTOPILOT_GENERIC)
-            messages.insert(0, mav.MAVLink_heartbeat_message(*kind, armed, 0, mav.MAV_STATE_ACTIVE, 3))
+            messages.insert(0, compose(mav.MAVLINK_MSG_ID_HEARTBEAT, *kind, armed, 0, mav.MAV_STATE_ACTIVE, 3))
         for message in messages:
             yield t_s, encoders[id_].encode(message)
 
@@ -80,14 +80,22 @@ def _telemetry(sample: Sample, state: AircraftState, ground_msl_m: float) -> lis
     velocity = (int16(north_mps * 100), int16(east_mps * 100), int16(-up_mps * 100))
     satellites = 255 if state.satellites is None else state.satellites % 256
     messages: list[Message] = [
-        mav.MAVLink_gps_raw_int_message(
-            time_ms * 1000, 3, *place, 65535, 65535, int16(speed_mps * 100), course_cdeg, satellites
+        compose(
+            mav.MAVLINK_MSG_ID_GPS_RAW_INT,
+            time_ms * 1000,
+            3,
+            *place,
+            65535,
+            65535,
+            int16(speed_mps * 100),
+            course_cdeg,
+            satellites,
         ),
-        mav.MAVLink_global_position_int_message(time_ms, *place, int32(up_m * 1000), *velocity, compass_cdeg),
+        compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, time_ms, *place, int32(up_m * 1000), *velocity, compass_cdeg),
     ]
     if state.bank_rad is not None:
-        messages.append(mav.MAVLink_attitude_message(time_ms, state.bank_rad, 0, yaw_rad, 0, 0, 0))
+        messages.append(compose(mav.MAVLINK_MSG_ID_ATTITUDE, time_ms, state.bank_rad, 0, yaw_rad, 0, 0, 0))
     if state.airspeed_mps is not None:
         hud = (state.airspeed_mps, speed_mps, compass_cdeg // 100, 0, up_m + ground_msl_m, up_mps)
-        messages.append(mav.MAVLink_vfr_hud_message(*hud))
+        messages.append(compose(mav.MAVLINK_MSG_ID_VFR_HUD, *hud))
     return messages

@@ -14,7 +14,6 @@ from gcs.wire.mavlink import (
     Encoder,
     Frame,
     Message,
-    Packed,
     heartbeat,
     is_autopilot_heartbeat,
     mav,
@@ -84,7 +83,7 @@ class Companion:
         pilot = self.pilot
         if not (pilot.to_autopilot or pilot.to_station):
             return []
-        messages: list[Message | Packed] = [*pilot.to_autopilot]
+        messages: list[Message] = [*pilot.to_autopilot]
         pilot.to_autopilot.clear()
         if self._station_id is not None:
             messages += [to_tunnel(each, self._station_id, STATION_COMPONENT) for each in pilot.to_station]

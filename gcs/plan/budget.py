@@ -55,8 +55,8 @@ def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
     for aircraft in plan.links[link]:
         down += beat + TIMESYNC_HZ * probe + sum(size(id_) * hz for id_, hz in station_streams_hz(aircraft).items())
         if aircraft.entry.guidance == "ground":
-            up += STEERING_HZ * size(arduplane.bank(1, 0).get_msgId())
-            up += HEIGHT_HZ * size(arduplane.height(1, 1).get_msgId())
+            up += STEERING_HZ * size(arduplane.bank(1, 0).message_id)
+            up += HEIGHT_HZ * size(arduplane.height(1, 1).message_id)
             up += AIRSPEED_HZ * size(mav.MAVLINK_MSG_ID_COMMAND_LONG)
             down += AIRSPEED_HZ * size(mav.MAVLINK_MSG_ID_COMMAND_ACK)
             continue

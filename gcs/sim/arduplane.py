@@ -10,7 +10,7 @@ from gcs.sim.dubins import Dubins
 from gcs.sim.flight_modes import FlightModes
 from gcs.sim.instruments import Instruments
 from gcs.wire.arduplane import Mode
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, Frame, Message, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, Frame, Message, compose, mav
 from gcs.wire.signing import Signer
 
 RADIO, COMPANION = 0, 1
@@ -85,7 +85,7 @@ class SimArduPlane:
                 port.slowdown_s = min(max(port.slowdown_s + change_s, 0.0), 2.0)
                 continue
             port.heard.add((frame.system, frame.component))
-            system, component = frame.target_system, frame.target_component
+            system, component = frame.target
             ours = system in (0, self.id) and component in (0, AUTOPILOT_COMPONENT)
             if not (system and component and ours) and any(
                 system in (0, there) and (system != self.id or component in (0, part)) for there, part in other.heard
@@ -119,7 +119,7 @@ class SimArduPlane:
     def _announce(self) -> None:
         while self.modes.texts:
             text = self.modes.texts.pop(0).encode()
-            self._send(self.ports[RADIO], mav.MAVLink_statustext_message(mav.MAV_SEVERITY_WARNING, text))
+            self._send(self.ports[RADIO], compose(mav.MAVLINK_MSG_ID_STATUSTEXT, mav.MAV_SEVERITY_WARNING, text))
         if self._told_mode != self.modes.mode:
             self._told_mode = self.modes.mode
             for port in self.ports:
@@ -142,20 +142,22 @@ class SimArduPlane:
                 result = self._command(port, message)
                 self._send(
                     port,
-                    mav.MAVLink_command_ack_message(message.command, result, 0, 0, frame.system, frame.component),
+                    compose(
+                        mav.MAVLINK_MSG_ID_COMMAND_ACK, message.command, result, 0, 0, frame.system, frame.component
+                    ),
                 )
             case mav.MAVLINK_MSG_ID_SET_MODE:
                 guided.change_mode(self.modes, message.custom_mode)
             case mav.MAVLINK_MSG_ID_TIMESYNC if message.tc1 == 0:
                 uptime_ns = round((self._now_s + self.instruments.uptime_at_zero_s) * 1e9)
-                self._send(port, mav.MAVLink_timesync_message(uptime_ns, message.ts1))
+                self._send(port, compose(mav.MAVLINK_MSG_ID_TIMESYNC, uptime_ns, message.ts1))
             case mav.MAVLINK_MSG_ID_REQUEST_DATA_STREAM:
                 for message_id in set(self.instruments.makers) - {mav.MAVLINK_MSG_ID_HEARTBEAT, *_ON_REQUEST}:
                     self._stream(port, message_id, message.start_stop * message.req_message_rate)
             case mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
                 self._send(
                     port,
-                    mav.MAVLink_mission_count_message(frame.system, frame.component, 0, message.mission_type),
+                    compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, frame.system, frame.component, 0, message.mission_type),
                 )
             case (
                 mav.MAVLINK_MSG_ID_PARAM_REQUEST_LIST
@@ -170,7 +172,9 @@ class SimArduPlane:
                 if math.isfinite(new := getattr(message, "param_value", math.nan)):
                     self.parameters[name] = new
                 described = (mav.MAV_PARAM_TYPE_REAL32, len(self.parameters), index)
-                self._send(port, mav.MAVLink_param_value_message(name.encode(), self.parameters[name], *described))
+                self._send(
+                    port, compose(mav.MAVLINK_MSG_ID_PARAM_VALUE, name.encode(), self.parameters[name], *described)
+                )
 
     def _command(self, port: Port, message: Any) -> int:
         if message.command not in (mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE):

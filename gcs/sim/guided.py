@@ -63,7 +63,7 @@ def _guide(modes: FlightModes, frame: LocalFrame, command: Any) -> bool:
         if not 0 <= command.param2 < 360:
             return False
         modes.course_rad = math.radians(90 - command.param2)
-    elif command.get_type() != "COMMAND_INT" or not command.z or not math.isfinite(command.z):
+    elif not hasattr(command, "z") or not command.z or not math.isfinite(command.z):
         return False
     elif command.command == mav.MAV_CMD_GUIDED_CHANGE_ALTITUDE:
         modes.target_m[2], modes.height_latched = up_from(frame, command.frame, command.z), True

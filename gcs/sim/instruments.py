@@ -8,7 +8,7 @@ from gcs.geo import LocalFrame
 from gcs.plan.schema import Sitl
 from gcs.sim.flight_modes import FlightModes
 from gcs.wire.arduplane import Mode
-from gcs.wire.mavlink import Message, clock_ms, mav
+from gcs.wire.mavlink import Message, clock_ms, compose, mav
 
 _ENDURANCE_S = 12 * 3600.0
 _NOISE_TIME_S = 2.0  # an autopilot's estimate wanders; it does not jump
@@ -61,8 +61,14 @@ class Instruments:
         status = mav.MAV_STATE_CRITICAL if self._modes.failsafe else mav.MAV_STATE_ACTIVE
         if self._modes.mode == Mode.INITIALISING:
             status = mav.MAV_STATE_CALIBRATING
-        return mav.MAVLink_heartbeat_message(
-            mav.MAV_TYPE_FIXED_WING, mav.MAV_AUTOPILOT_ARDUPILOTMEGA, base_mode, self._modes.mode, status, 3
+        return compose(
+            mav.MAVLINK_MSG_ID_HEARTBEAT,
+            mav.MAV_TYPE_FIXED_WING,
+            mav.MAV_AUTOPILOT_ARDUPILOTMEGA,
+            base_mode,
+            self._modes.mode,
+            status,
+            3,
         )
 
     def _global_position(self) -> Message:
@@ -74,7 +80,8 @@ class Instruments:
                 climb_mps += self._random.gauss(0, noise_mps)
             # Without GPS the real one goes on by dead reckoning, so positions keep coming.
             lat, lon, alt_mm = (0, 0, 0) if self._modes.mode == Mode.INITIALISING else self._place()
-            self._position = mav.MAVLink_global_position_int_message(
+            self._position = compose(
+                mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
                 self._time_ms,
                 *(lat, lon, alt_mm, alt_mm - round(self._frame.ground_msl_m * 1000)),
                 *(round(north_mps * 100), round(east_mps * 100), round(-climb_mps * 100)),
@@ -90,45 +97,70 @@ class Instruments:
         body = self._body
         pitch_rad = math.atan2(body.climb_mps, body.airspeed_mps)
         yaw_rad = math.remainder(math.radians(self._heading_deg), math.tau)
-        return mav.MAVLink_attitude_message(self._time_ms, body.bank_rad, pitch_rad, yaw_rad, body.roll_rate_rps, 0, 0)
+        return compose(
+            mav.MAVLINK_MSG_ID_ATTITUDE, self._time_ms, body.bank_rad, pitch_rad, yaw_rad, body.roll_rate_rps, 0, 0
+        )
 
     def _hud(self) -> Message:
         body = self._body
         speeds_mps = (body.airspeed_mps - body.speed_error_mps, math.hypot(*body.velocity_mps[:2]))
         alt_msl_m = body.up_m + self._frame.ground_msl_m
-        return mav.MAVLink_vfr_hud_message(*speeds_mps, int(self._heading_deg), 48, alt_msl_m, body.climb_mps)
+        return compose(mav.MAVLINK_MSG_ID_VFR_HUD, *speeds_mps, int(self._heading_deg), 48, alt_msl_m, body.climb_mps)
 
     def _gps(self) -> Message:
         fix, satellites = (mav.GPS_FIX_TYPE_3D_FIX, 14) if self.has_gps else (mav.GPS_FIX_TYPE_NO_FIX, 3)
         speed_cmps = round(100 * math.hypot(*self._body.velocity_mps[:2]))
-        return mav.MAVLink_gps_raw_int_message(
-            self._time_ms * 1000, fix, *self._place(), 80, 120, speed_cmps, 65535, satellites
+        return compose(
+            mav.MAVLINK_MSG_ID_GPS_RAW_INT,
+            self._time_ms * 1000,
+            fix,
+            *self._place(),
+            80,
+            120,
+            speed_cmps,
+            65535,
+            satellites,
         )
 
     def _status(self) -> Message:
         left = max(0.0, 1 - self._now_s / _ENDURANCE_S)
         millivolts = round(10_500 + 2_100 * left)
-        return mav.MAVLink_sys_status_message(0, 0, 0, 200, millivolts, 600, round(100 * left), 0, 0, 0, 0, 0, 0)
+        return compose(
+            mav.MAVLINK_MSG_ID_SYS_STATUS, 0, 0, 0, 200, millivolts, 600, round(100 * left), 0, 0, 0, 0, 0, 0
+        )
 
     def _wind(self) -> Message:
         east_mps, north_mps = self._wind_mps.real, self._wind_mps.imag
-        return mav.MAVLink_wind_message(
-            math.degrees(math.atan2(-east_mps, -north_mps)), math.hypot(east_mps, north_mps), 0
+        return compose(
+            mav.MAVLINK_MSG_ID_WIND, math.degrees(math.atan2(-east_mps, -north_mps)), math.hypot(east_mps, north_mps), 0
         )
 
     def _time(self) -> Message:
-        return mav.MAVLink_system_time_message(round((_GPS_DATE_UNIX_S + self._now_s) * 1e6), self._time_ms)
+        return compose(mav.MAVLINK_MSG_ID_SYSTEM_TIME, round((_GPS_DATE_UNIX_S + self._now_s) * 1e6), self._time_ms)
 
     def _target(self) -> Message:
         lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.target_m)
         place = (round(lat_deg * 1e7), round(lon_deg * 1e7), alt_msl_m)
-        return mav.MAVLink_position_target_global_int_message(
-            self._time_ms, mav.MAV_FRAME_GLOBAL, 0xFDF8, *place, 0, 0, 0, 0, 0, 0, 0, 0
+        return compose(
+            mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT,
+            self._time_ms,
+            mav.MAV_FRAME_GLOBAL,
+            0xFDF8,
+            *place,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
         )
 
     def _version(self) -> Message:
         blank = [0] * 8
-        return mav.MAVLink_autopilot_version_message(
+        return compose(
+            mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
             mav.MAV_PROTOCOL_CAPABILITY_MAVLINK2,
             0x040602FF,
             0,

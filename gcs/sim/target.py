@@ -1,7 +1,7 @@
 """A simulated vehicle for the formation to follow. It starts at the site, and drives at a steady velocity."""
 
 from gcs.plan.plan import Plan
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Encoder, clock_ms, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Encoder, clock_ms, compose, mav
 from gcs.wire.signing import Signer
 
 REPORT_EVERY_S = 0.5
@@ -24,5 +24,7 @@ class Target:
         lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self.position_m, 0)
         place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000), 0)
         east_cmps, north_cmps = (round(100 * each) for each in self.velocity_mps)
-        message = mav.MAVLink_global_position_int_message(clock_ms(now_s), *place, north_cmps, east_cmps, 0, 65535)
+        message = compose(
+            mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, clock_ms(now_s), *place, north_cmps, east_cmps, 0, 65535
+        )
         return self._encoder.encode(message, now_s)

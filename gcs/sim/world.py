@@ -16,7 +16,7 @@ from gcs.sim.radio import Radio
 from gcs.sim.starts import scatter
 from gcs.sim.target import REPORT_EVERY_S, Target
 from gcs.sim.weather import Gusts, wind_vector_mps
-from gcs.wire.mavlink import Encoder, mav
+from gcs.wire.mavlink import Encoder, compose, mav
 from gcs.wire.pprz.messages import Message
 from gcs.wire.signing import Signer
 
@@ -149,7 +149,7 @@ class World:
     def _report_radios(self) -> None:
         def status(radio: Radio) -> bytes:
             free = radio.free_percent(self.now_s)
-            return self._sik.encode(mav.MAVLink_radio_status_message(200, 200, free, 40, 40, 0, 0))
+            return self._sik.encode(compose(mav.MAVLINK_MSG_ID_RADIO_STATUS, 200, 200, free, 40, 40, 0, 0))
 
         for link, aboard in self._plan.links.items():
             if self._rates[link] < _RADIO_BYTES_PER_S and not aboard[0].is_paparazzi:

@@ -7,7 +7,7 @@ GUIDED_CHANGE_HEADING is absent on purpose. It never expires, so the aircraft wo
 import math
 from enum import IntEnum
 
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Message, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Message, compose, mav
 
 
 class Mode(IntEnum):
@@ -40,7 +40,7 @@ def mode_name(custom_mode: int) -> str:
 
 
 def _finite(*values: float) -> None:
-    if not all(abs(value) < 1e10 for value in values):
+    if not math.hypot(*values) < 1e10:
         raise NotFinite(f"refused to send {values}")
 
 
@@ -53,24 +53,19 @@ def bank(system: int, bank_rad: float) -> Message:
     """Positive turns right. The autopilot drops it after BANK_HOLD_S."""
     _finite(bank_rad)
     quaternion = [math.cos(bank_rad / 2), math.sin(bank_rad / 2), 0.0, 0.0]
-    return mav.MAVLink_set_attitude_target_message(
-        0, system, AUTOPILOT_COMPONENT, BANK_ONLY_MASK, quaternion, 0, 0, 0, 0
-    )
+    return compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 0, system, AUTOPILOT_COMPONENT, BANK_ONLY_MASK, quaternion)
 
 
 def height(system: int, alt_msl_m: float) -> Message:
     """Above sea level, because each aircraft has its own home, and a home can be moved in flight."""
     _finite(alt_msl_m)
     address = (0, system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL_INT, HEIGHT_ONLY_MASK)
-    return mav.MAVLink_set_position_target_global_int_message(
-        *address, 0, 0, _not_zero(alt_msl_m), 0, 0, 0, 0, 0, 0, 0, 0
-    )
+    return compose(mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT, *address, 0, 0, _not_zero(alt_msl_m))
 
 
 def command(system: int, number: int, *parameters: float) -> Message:
     _finite(*parameters)
-    p = [*parameters, *[0.0] * (7 - len(parameters))]
-    return mav.MAVLink_command_long_message(system, AUTOPILOT_COMPONENT, number, 0, *p)
+    return compose(mav.MAVLINK_MSG_ID_COMMAND_LONG, system, AUTOPILOT_COMPONENT, number, 0, *parameters)
 
 
 def airspeed(system: int, airspeed_mps: float) -> Message:
@@ -94,6 +89,14 @@ def circle(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, radius
     """Where to circle when no bank is commanded. Its flags stay 0: 1 would break off a failsafe return."""
     _finite(lat_deg, lon_deg, alt_msl_m, radius_m)
     address = (system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL, mav.MAV_CMD_DO_REPOSITION, 0, 0)
-    return mav.MAVLink_command_int_message(
-        *address, -1, 0, radius_m, 0, round(lat_deg * 1e7), round(lon_deg * 1e7), _not_zero(alt_msl_m)
+    return compose(
+        mav.MAVLINK_MSG_ID_COMMAND_INT,
+        *address,
+        -1,
+        0,
+        radius_m,
+        0,
+        round(lat_deg * 1e7),
+        round(lon_deg * 1e7),
+        _not_zero(alt_msl_m),
     )

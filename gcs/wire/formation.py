@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
-from gcs.wire.mavlink import Frame, Packed, mav
+from gcs.wire.mavlink import Frame, Message, mav
 
 PAYLOAD_TYPE = 0x8767  # above 32767, the range that needs no registration
 CHUNK_BYTES = 64  # some radios refuse large frames
@@ -194,9 +194,9 @@ def unpack(data: bytes) -> FormationMessage:
     return kind(*fields)
 
 
-def to_tunnel(message: FormationMessage, system: int, component: int) -> Packed:
+def to_tunnel(message: FormationMessage, system: int, component: int) -> Message:
     data = pack(message)
-    return Packed(mav.MAVLINK_MSG_ID_TUNNEL, _TUNNEL_HEAD.pack(PAYLOAD_TYPE, system, component, len(data)) + data)
+    return Message(mav.MAVLINK_MSG_ID_TUNNEL, _TUNNEL_HEAD.pack(PAYLOAD_TYPE, system, component, len(data)) + data)
 
 
 def from_tunnel(frame: Frame, system: int, component: int) -> FormationMessage | None:

@@ -1,23 +1,16 @@
-"""MAVLink frames. pymavlink supplies the layouts and checksums.
-
-Its dialect module is imported directly: `mavutil` starts on MAVLink 1 and keeps process-wide state.
-Frames are found here, because after noise its parser throws away good frames along with the bad.
-"""
+"""MAVLink frames. They are found here, because after noise pymavlink's parser drops good frames with the bad."""
 
 import re
 import struct
 from dataclasses import dataclass
-from operator import attrgetter, itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from fastcrc.crc16 import mcrf4xx
-from pymavlink.dialects.v20 import ardupilotmega as mav
 
+from gcs.wire.layouts import Message, compose, layout, mav
 from gcs.wire.signing import SIGNATURE_BYTES, Signer
 
-__all__ = ["Decoder", "Encoder", "Frame", "Message", "mav"]
-
-Message = mav.MAVLink_message
+__all__ = ["Decoder", "Encoder", "Frame", "Message", "compose", "mav"]
 
 STATION_COMPONENT = 190
 PILOT_COMPONENT = 191
@@ -25,14 +18,15 @@ AUTOPILOT_COMPONENT = 1
 
 _V1, _V2 = 0xFE, 0xFD
 _START = re.compile(b"[\xfd\xfe]")
-_CODEC = mav.MAVLink(None)
+_HEADER = struct.Struct("<BBBBBBHB")  # of MAVLink 2, after its first byte
 _CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mav.mavlink_map.items()}
+_NOWHERE = 256  # past the end of any payload
 
 
-def _offset(kind: type[Message], name: str) -> int | None:
+def _offset(kind: type[mav.MAVLink_message], name: str) -> int:
     """Where a field starts in the payload."""
     if name not in kind.ordered_fieldnames:
-        return None
+        return _NOWHERE
     codes = re.findall(r"\d*[a-zA-Z]", kind.unpacker.format)
     return struct.calcsize("<" + "".join(codes[: kind.ordered_fieldnames.index(name)]))
 
@@ -42,22 +36,6 @@ _TARGETS = {
     number: (_offset(kind, "target_system"), _offset(kind, "target_component"))
     for number, kind in mav.mavlink_map.items()
 }
-_HEADER = struct.Struct("<BBBBBBHB")
-_NO_TARGETS = (None, None)
-_PLAIN = {
-    number: (kind, itemgetter(*kind.orders))
-    for number, kind in mav.mavlink_map.items()
-    if len(kind.orders) > 1 and not any(kind.array_lengths)
-}
-_WIRE_ORDER = {number: attrgetter(*kind.ordered_fieldnames) for number, (kind, _) in _PLAIN.items()}
-
-
-def _unpack(message_id: int, payload: bytes) -> Message | None:
-    """A short cut for messages without arrays. The checksum has been checked already."""
-    if message_id not in _PLAIN:
-        return None
-    kind, in_order = _PLAIN[message_id]
-    return kind(*in_order(kind.unpacker.unpack_from(payload.ljust(kind.unpacker.size, b"\0"))))
 
 
 @dataclass(slots=True)
@@ -71,23 +49,22 @@ class Frame:
     _message: Any = None
 
     @property
+    def name(self) -> str:
+        return layout(self.message_id).name if self.message_id in _CRC_EXTRA else f"message {self.message_id}"
+
+    @property
     def message(self) -> Any:
-        """The pymavlink message, decoded on first use: most frames are only passed on."""
+        """Its fields, decoded on first use: most frames are only passed on."""
         if self._message is None:
-            self._message = _unpack(self.message_id, self.payload) or _CODEC.decode(bytearray(self.raw))
+            self._message = layout(self.message_id).unpack(self.payload)
         return self._message
 
     @property
-    def target_system(self) -> int:
-        """0 for a broadcast."""
-        return self._byte(_TARGETS.get(self.message_id, _NO_TARGETS)[0])
-
-    def _byte(self, at: int | None) -> int:
-        return self.payload[at] if at is not None and at < len(self.payload) else 0
-
-    @property
-    def target_component(self) -> int:
-        return self._byte(_TARGETS.get(self.message_id, _NO_TARGETS)[1])
+    def target(self) -> tuple[int, int]:
+        """The system and component that it is for; 0 means all."""
+        (system_at, component_at), payload = _TARGETS.get(self.message_id, (_NOWHERE, _NOWHERE)), self.payload
+        size = len(payload)
+        return payload[system_at] if system_at < size else 0, payload[component_at] if component_at < size else 0
 
 
 class Decoder:
@@ -102,67 +79,51 @@ class Decoder:
 
     def feed(self, data: bytes, now_s: float = 0.0) -> list[Frame]:
         buffer, at, frames = self._rest + data, 0, []
-        while at < len(buffer):
-            size = self._frame_size(buffer, at)
-            if size is None:
-                break
-            if size == 0:
-                found = _START.search(buffer, at + 1)
-                resume = found.start() if found else len(buffer)
-                self.noise_bytes += resume - at
-                at, self._in_step = resume, False
+        size = len(buffer)
+        while at < size:
+            start = buffer[at]
+            if start == _V2:
+                if (body_at := at + 10) > size:
+                    break
+                length, flags, _, sequence, system, component, number, high = _HEADER.unpack_from(buffer, at + 1)
+                extra = None if high else _CRC_EXTRA.get(number)
+                likely = flags <= 1 and (extra is not None or (self._in_step and not high))
+            elif start == _V1:
+                if (body_at := at + 6) > size:
+                    break
+                length, sequence, system, component, number = buffer[at + 1 : body_at]
+                flags, extra = 0, _CRC_EXTRA.get(number)
+                likely = extra is not None and length <= layout(number).size
+            else:
+                likely = False
+            if likely:
+                crc_at = body_at + length
+                if (end := crc_at + 2 + flags * SIGNATURE_BYTES) > size:
+                    break
+                if extra is None:
+                    # A message newer than pymavlink cannot be checked, but another station may want it.
+                    likely = end == size or buffer[end] == _V2
+                else:
+                    likely = mcrf4xx(buffer[at + 1 : crc_at] + extra) == buffer[crc_at] | buffer[crc_at + 1] << 8
+            if not likely:
+                at = self._skip(buffer, at)
                 continue
-            frame = _split(buffer[at : at + size])
-            at, self._in_step = at + size, True
+            raw, at, self._in_step = buffer[at:end], end, True
             # A SiK radio makes its status reports itself, and has no key.
-            exempt = frame.message_id == mav.MAVLINK_MSG_ID_RADIO_STATUS
-            if self._signer is None or exempt or self._signer.accepts(frame.raw, now_s):
-                frames.append(frame)
+            if self._signer is None or number == mav.MAVLINK_MSG_ID_RADIO_STATUS or self._signer.accepts(raw, now_s):
+                frames.append(Frame(system, component, sequence, number, buffer[body_at:crc_at], raw))
             else:
                 self.unsigned_frames += 1
         self._rest = buffer[at:]
         return frames
 
-    def _frame_size(self, buffer: bytes, at: int) -> int | None:
-        """The size of the frame that starts at `at`: 0 if none does, None if it is too early to say."""
-        start = buffer[at]
-        if start not in (_V1, _V2):
-            return 0
-        header = 10 if start == _V2 else 6
-        if len(buffer) - at < header:
-            return None
-        length = buffer[at + 1]
-        if start == _V2:
-            flags, message_id = buffer[at + 2], int.from_bytes(buffer[at + 7 : at + 10], "little")
-        else:
-            flags, message_id = 0, buffer[at + 5]
-        extra = _CRC_EXTRA.get(message_id)
-        if flags > 1 or (extra is None and not (self._in_step and start == _V2 and message_id < 1 << 16)):
-            return 0
-        if start == _V1 and length > mav.mavlink_map[message_id].unpacker.size:
-            return 0
-        crc_at = at + header + length
-        end = crc_at + 2 + flags * SIGNATURE_BYTES
-        if end > len(buffer):
-            return None
-        if extra is None:
-            # A message newer than pymavlink cannot be checked, but another station may want it.
-            return end - at if end == len(buffer) or buffer[end] == _V2 else 0
-        crc = mcrf4xx(buffer[at + 1 : crc_at] + extra)
-        return end - at if crc == buffer[crc_at] | buffer[crc_at + 1] << 8 else 0
-
-
-def _split(raw: bytes) -> Frame:
-    if raw[0] == _V2:
-        return Frame(raw[5], raw[6], raw[4], int.from_bytes(raw[7:10], "little"), raw[10 : 10 + raw[1]], raw)
-    return Frame(raw[3], raw[4], raw[2], raw[5], raw[6 : 6 + raw[1]], raw)
-
-
-class Packed(NamedTuple):
-    """A message whose payload is already made."""
-
-    message_id: int
-    payload: bytes
+    def _skip(self, buffer: bytes, at: int) -> int:
+        """To the next byte that could start a frame."""
+        found = _START.search(buffer, at + 1)
+        resume = found.start() if found else len(buffer)
+        self.noise_bytes += resume - at
+        self._in_step = False
+        return resume
 
 
 class Encoder:
@@ -170,27 +131,21 @@ class Encoder:
 
     def __init__(self, system: int, component: int, signer: Signer | None = None) -> None:
         self._system, self._component, self._signer = system, component, signer
+        self._flags = int(signer is not None)
         self._sequence = 0
 
-    def encode(self, message: Message | Packed, now_s: float = 0.0) -> bytes:
-        message_id, payload = message if isinstance(message, Packed) else _pack(message)
+    def encode(self, message: Message, now_s: float = 0.0) -> bytes:
+        number, payload = message
         payload = payload.rstrip(b"\0") or b"\0"
-        signed, sequence, self._sequence = self._signer is not None, self._sequence, (self._sequence + 1) % 256
-        body = _HEADER.pack(len(payload), signed, 0, sequence, self._system, self._component, message_id, 0) + payload
-        frame = b"\xfd" + body + mcrf4xx(body + _CRC_EXTRA[message_id]).to_bytes(2, "little")
+        sequence, self._sequence = self._sequence, (self._sequence + 1) % 256
+        body = _HEADER.pack(len(payload), self._flags, 0, sequence, self._system, self._component, number, 0) + payload
+        frame = b"\xfd" + body + mcrf4xx(body + _CRC_EXTRA[number]).to_bytes(2, "little")
         return frame if self._signer is None else self._signer.sign(frame, now_s)
-
-
-def _pack(message: Message) -> Packed:
-    number = type(message).id  # some messages have a field called id
-    if number in _PLAIN:
-        return Packed(number, message.unpacker.pack(*_WIRE_ORDER[number](message)))
-    return Packed(number, bytes(message.pack(_CODEC))[10:-2])
 
 
 def heartbeat(kind: int) -> Message:
     """The heartbeat of something that is not an autopilot."""
-    return mav.MAVLink_heartbeat_message(kind, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3)
+    return compose(mav.MAVLINK_MSG_ID_HEARTBEAT, kind, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3)
 
 
 def is_autopilot_heartbeat(frame: Frame) -> bool:

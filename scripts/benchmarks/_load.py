@@ -12,7 +12,7 @@ from gcs.plan.plan import Plan
 from gcs.sim.arduplane import field_parameters
 from gcs.wire import formation
 from gcs.wire.arduplane import Mode
-from gcs.wire.mavlink import Decoder, Encoder, Frame, mav
+from gcs.wire.mavlink import Decoder, Encoder, Frame, compose, mav
 
 _W_STEP = 1e-7  # far less than a lap in all
 
@@ -39,14 +39,14 @@ class Dummy:
         self._send(self._autopilot.encode(message))
 
     def _beat(self) -> None:
-        self._say(mav.MAVLink_heartbeat_message(1, 3, 129, self._mode, 4, 3))
+        self._say(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, self._mode, 4, 3))
 
     def send(self, serial: int) -> float:
         """Returns the moment at which the w left."""
         time_ms = round(time.monotonic() * 1000) % 2**32
         if serial % 10 == self.id % 10:
             self._beat()
-        self._say(mav.MAVLink_global_position_int_message(time_ms, *self._place, 1200, 0, 0, 0))
+        self._say(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, time_ms, *self._place, 1200, 0, 0, 0))
         report = formation.Report(self._tag, time_ms, 0, 0, 0, 0, 0, 12, 0, [serial * _W_STEP], [0.0])
         data = self._pilot.encode(formation.to_tunnel(report, 255, 190))
         sent_s = time.perf_counter()
@@ -66,15 +66,22 @@ class Dummy:
             )
             self._send(self._pilot.encode(formation.to_tunnel(status, 255, 190)))
         elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
-            self._say(mav.MAVLink_timesync_message(time.monotonic_ns(), message.ts1))
+            self._say(compose(mav.MAVLINK_MSG_ID_TIMESYNC, time.monotonic_ns(), message.ts1))
         elif frame.message_id == mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ and message.param_id in self._parameters:
             self._say(
-                mav.MAVLink_param_value_message(message.param_id.encode(), self._parameters[message.param_id], 9, 1, 0)
+                compose(
+                    mav.MAVLINK_MSG_ID_PARAM_VALUE,
+                    message.param_id.encode(),
+                    self._parameters[message.param_id],
+                    9,
+                    1,
+                    0,
+                )
             )
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_INT:
             self._target = (message.x, message.y, message.z)
-            self._say(mav.MAVLink_command_ack_message(message.command, 0))
-            self._say(mav.MAVLink_position_target_global_int_message(0, 0, 0, *self._target, *[0] * 8))
+            self._say(compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, message.command, 0))
+            self._say(compose(mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT, 0, 0, 0, *self._target, *[0] * 8))
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.command == mav.MAV_CMD_DO_SET_MODE:
             self._mode = int(message.param2)
             self._beat()
@@ -112,7 +119,7 @@ def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, o
                 continue
             for frame in decoder.feed(data):
                 tunnel = frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL
-                message = formation.from_tunnel(frame, frame.target_system, frame.target_component) if tunnel else None
+                message = formation.from_tunnel(frame, *frame.target) if tunnel else None
                 if isinstance(message, formation.Report | formation.NeighbourW):
                     name = (getattr(message, "sender", frame.system), round(message.w[0] / _W_STEP))
                     if name in sent_s:

@@ -10,7 +10,8 @@ from gcs.pilot.pilot import Pilot
 from gcs.plan.assignment import checksum
 from gcs.wire.arduplane import Mode
 from gcs.wire.formation import CHUNK_BYTES, Chunk, NeighbourW, Order, Refusal, Stop, tag_of
-from gcs.wire.mavlink import Decoder, Encoder, mav
+from gcs.wire.layouts import layout
+from gcs.wire.mavlink import Decoder, Encoder, compose, mav
 from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
 
 BOOT = 77
@@ -38,16 +39,16 @@ class Bench:
         return self.pilot.to_station[-1] if self.pilot.to_station else None
 
     def mode(self, mode):
-        self.hears(mav.MAVLink_heartbeat_message(1, 3, 129, mode, 4, 3))
+        self.hears(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, mode, 4, 3))
 
     def step(self, position_m=(120, 0, 60), velocity_cmps=(1200, 0, 0)):
         self.now_s += 0.1
         self.pilot.to_autopilot.clear()
         lat_deg, lon_deg, msl_m = self.plan.frame.to_geodetic(*position_m)
         place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 12_345)
-        self.hears(mav.MAVLink_global_position_int_message(round(self.now_s * 1000), *place, *velocity_cmps, 0))
+        self.hears(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, round(self.now_s * 1000), *place, *velocity_cmps, 0))
         self.pilot.tick(self.now_s)
-        return {message.get_type(): message for message in self.pilot.to_autopilot}
+        return {layout(message.message_id).name: message.fields for message in self.pilot.to_autopilot}
 
     def order(self, steer=True, engagement=1, boot=BOOT):
         return self.told(Order(boot, checksum(self.data), engagement, steer))

@@ -15,7 +15,7 @@ from gcs.sim.radio import Radio
 from gcs.sim.starts import scatter
 from gcs.wire import arduplane
 from gcs.wire.arduplane import Mode
-from gcs.wire.mavlink import Decoder, Encoder, heartbeat, mav
+from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
 from tests.support.measure import rms
 from tests.support.plans import make_plan, stack
 
@@ -98,8 +98,7 @@ def test_an_old_heading_outlives_a_bank_and_a_reposition_but_not_a_change_of_mod
 
 @pytest.mark.parametrize(("mask", "banks", "glides"), [(0xFE, True, False), (0x07, True, True), (0xFF, False, False)])
 def test_attitude_masks(mask, banks, glides):
-    message = arduplane.bank(1, -0.5)
-    message.type_mask = mask
+    message = compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 0, 1, 1, mask, arduplane.bank(1, -0.5).fields.q)
     body = Alone().fly(8, message).body
     assert (body.bank_rad == pytest.approx(-0.5, abs=0.01), body.up_m < 55) == (banks, glides)
 
@@ -132,7 +131,7 @@ def test_out_of_range_requests_are_denied_and_a_nan_halts_it():
     alone = Alone()
     assert alone.send(arduplane.airspeed(1, 30)) == alone.send(arduplane.stream(1, 33, 50)) == mav.MAV_RESULT_DENIED
     with pytest.raises(FirmwareHalted):
-        alone.send(mav.MAVLink_set_attitude_target_message(0, 1, 1, 0xFE, [math.nan] * 4, 0, 0, 0, 0))
+        alone.send(compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 0, 1, 1, 0xFE, [math.nan] * 4, 0, 0, 0, 0))
 
 
 def test_a_radio_delays_loses_and_limits_its_rate():

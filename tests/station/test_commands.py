@@ -8,7 +8,7 @@ from gcs.station.state import Phase
 from gcs.wire import arduplane
 from gcs.wire.arduplane import Mode
 from gcs.wire.formation import Chunk, from_tunnel
-from gcs.wire.mavlink import Encoder, heartbeat, mav
+from gcs.wire.mavlink import Encoder, compose, heartbeat, mav
 from gcs.wire.signing import Signer
 from tests.support import measure
 from tests.support.flights import Watched
@@ -31,7 +31,7 @@ def test_nothing_is_commanded_before_the_operator_engages():
     assert flight.findings == ""
     asked = {frame.message.command for _, _, frame in flight.uplinked if hasattr(frame.message, "command")}
     assert asked == {mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE}
-    kinds = {frame.message.get_type() for _, _, frame in flight.uplinked}
+    kinds = {frame.name for _, _, frame in flight.uplinked}
     assert kinds == {"HEARTBEAT", "TIMESYNC", "PARAM_REQUEST_READ", "COMMAND_LONG"}
 
 
@@ -71,9 +71,7 @@ def test_newer_firmwares_parameter_names_are_found():
     flight = idle()
     parameters = flight.autopilot(1).parameters
     parameters["MAV_GCS_SYSID"] = parameters["SYSID_MYGCS"]
-    flight.blocks = lambda _, frame: (
-        getattr(frame.message, "param_id", "") == "SYSID_MYGCS" and frame.target_system == 1
-    )
+    flight.blocks = lambda _, frame: getattr(frame.message, "param_id", "") == "SYSID_MYGCS" and frame.target[0] == 1
     assert flight.fly(15).findings == ""
 
 
@@ -96,7 +94,7 @@ def test_a_plan_for_the_wrong_place_or_ground_level_is_a_no_go(site, finding):
 
 def test_if_one_aircraft_refuses_nobody_is_steered_and_all_hold():
     flight = idle(stack(3, guidance="ground")).fly(15)
-    flight.blocks = lambda packet, frame: packet.link == "radio:2" and frame.message.get_type() == "COMMAND_INT"
+    flight.blocks = lambda packet, frame: packet.link == "radio:2" and frame.name == "COMMAND_INT"
     flight.order("engage").fly(20)
     assert flight.said("called off for all")
     assert not steered(flight)
@@ -106,7 +104,7 @@ def test_if_one_aircraft_refuses_nobody_is_steered_and_all_hold():
 
 def test_a_takeover_while_engaging_is_not_overridden_by_a_retry():
     flight = idle().fly(15)
-    flight.blocks = lambda packet, frame: packet.link == "radio:1" and frame.message.get_type() == "COMMAND_LONG"
+    flight.blocks = lambda packet, frame: packet.link == "radio:1" and frame.name == "COMMAND_LONG"
     flight.order("engage").fly(1)
     flight.autopilot(1).modes.enter(Mode.FBWA)
     flight.fly(0.3).blocks = lambda packet, frame: False
@@ -153,7 +151,7 @@ def test_ground_guidance_holds_when_the_link_becomes_too_slow():
 
 def test_a_stream_rate_that_another_station_overwrites_is_restored():
     flight = Watched(make_plan(stack(1))).engaged()
-    overwrite = mav.MAVLink_request_data_stream_message(1, 1, 0, 1, 1)
+    overwrite = compose(mav.MAVLINK_MSG_ID_REQUEST_DATA_STREAM, 1, 1, 0, 1, 1)
     flight.autopilot(1).receive(0, Encoder(254, 190).encode(overwrite), flight.now_s)
     flight.fly(20)
     assert sum(sample.t_s > flight.now_s - 10 for sample in flight.samples) >= 48
@@ -179,7 +177,7 @@ def test_another_station_with_our_id_is_noticed():
 
 def test_px4_is_monitored_and_never_steered():
     flight = idle(stack(1, guidance="ground"))
-    flight.autopilot(1).instruments.makers[0] = lambda: mav.MAVLink_heartbeat_message(1, 12, 129, 15, 4, 3)
+    flight.autopilot(1).instruments.makers[0] = lambda: compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 12, 129, 15, 4, 3)
     flight.fly(15).order("engage").fly(5)
     assert "only a fixed-wing ArduPlane can be steered" in flight.findings
     assert flight.state(1).sample is not None
@@ -190,7 +188,7 @@ def test_a_signed_fleet_flies_and_ignores_unsigned_frames(tmp_path):
     key = bytes(range(100, 132))
     flight = Watched(make_plan(), signer=Signer(key, 1.8e9), log=tmp_path / "log.mcap").engaged()
     assert all(frame.raw[2] & 1 for _, _, frame in flight.uplinked)
-    forged = Encoder(1, 1).encode(mav.MAVLink_heartbeat_message(1, 3, 129, Mode.RTL, 4, 3))
+    forged = Encoder(1, 1).encode(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, Mode.RTL, 4, 3))
     flight.station.receive(Packet("radio:1", "", forged), flight.now_s)
     assert flight.fly(1).phases == [Phase.FORMATION] * 2
     assert flight.station.snapshot.links[0].refused_frames == 1

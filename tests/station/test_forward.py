@@ -6,7 +6,7 @@ from gcs.station.station import Options, Station
 from gcs.wire import arduplane
 from gcs.wire.arduplane import Mode
 from gcs.wire.formation import Order, to_tunnel
-from gcs.wire.mavlink import Decoder, Encoder, heartbeat, mav
+from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
 from tests.support.flights import Watched
 from tests.support.plans import make_plan
 
@@ -31,7 +31,7 @@ def other_station_sends(flight, message):
 
 
 def test_the_other_station_sees_every_aircraft_and_gets_its_answers(flight):
-    assert other_station_sends(flight, mav.MAVLink_param_request_read_message(2, 1, b"WP_LOITER_RAD", -1)) == [
+    assert other_station_sends(flight, compose(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, 2, 1, b"WP_LOITER_RAD", -1)) == [
         "radio:2"
     ]
     assert {frame.system for frame in flight.forwarded if frame.message_id == 33} == {1, 2}
@@ -48,8 +48,8 @@ def test_its_change_of_mode_is_a_takeover(flight):
     "message",
     [
         heartbeat(mav.MAV_TYPE_GCS),
-        mav.MAVLink_request_data_stream_message(1, 1, 0, 1, 1),
-        mav.MAVLink_setup_signing_message(1, 1, bytes(range(32)), 0),
+        compose(mav.MAVLINK_MSG_ID_REQUEST_DATA_STREAM, 1, 1, 0, 1, 1),
+        compose(mav.MAVLINK_MSG_ID_SETUP_SIGNING, 1, 1, bytes(range(32)), 0),
         arduplane.command(1, mav.MAV_CMD_GUIDED_CHANGE_HEADING, 0, 90, 5),
         arduplane.circle(1, 43.46, 1.27, 250, 80),
         arduplane.bank(0, 0.5),

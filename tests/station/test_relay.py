@@ -14,9 +14,7 @@ from tests.support.plans import make_plan, stack
 
 def relayed(flight, since_s=0.0):
     """(time, receiver, message) for each w that went up a link."""
-    found = (
-        (t_s, frame.target_system, from_tunnel(frame, frame.target_system, 191)) for t_s, _, frame in flight.uplinked
-    )
+    found = ((t_s, frame.target[0], from_tunnel(frame, frame.target[0], 191)) for t_s, _, frame in flight.uplinked)
     return [each for each in found if isinstance(each[2], NeighbourW) and each[0] >= since_s]
 
 
@@ -25,7 +23,7 @@ def test_w_crosses_the_edges_of_the_graph_and_no_others():
     flight = Watched(make_plan(stack(4), formation={"graph": edges})).engaged().fly(10)
     crossed = {(message.sender, receiver) for _, receiver, message in relayed(flight)}
     assert crossed == {(a, b) for edge in edges for a, b in (edge, edge[::-1])}
-    assert all(link == f"radio:{frame.target_system}" for _, link, frame in flight.uplinked if frame.target_system)
+    assert all(link == f"radio:{frame.target[0]}" for _, link, frame in flight.uplinked if frame.target[0])
 
 
 @pytest.mark.parametrize("relay", [True, False])

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcs.wire import arduplane
-from gcs.wire.mavlink import Decoder, Encoder, heartbeat, mav
+from gcs.wire.mavlink import Decoder, Encoder, compose, mav
 from gcs.wire.signing import Signer
 from gcs.wire.streams import StreamKeeper
 from gcs.wire.telemetry import BootClock
@@ -41,7 +41,9 @@ def test_a_frame_cut_short_costs_only_itself():
 
 
 def test_mavlink_1_is_read():
-    data = heartbeat(mav.MAV_TYPE_GCS).pack(mav.MAVLink(None, 9, 3), force_mavlink1=True)
+    data = mav.MAVLink_heartbeat_message(mav.MAV_TYPE_GCS, 8, 0, 0, 4, 3).pack(
+        mav.MAVLink(None, 9, 3), force_mavlink1=True
+    )
     (frame,) = Decoder().feed(data)
     assert (frame.system, frame.component, frame.message.type) == (9, 3, mav.MAV_TYPE_GCS)
 
@@ -60,7 +62,7 @@ def test_unsigned_forged_replayed_and_old_frames_are_refused():
         assert not decoder.feed(bad)
     assert decoder.feed(good[1]), "a forged timestamp must not lock out the real sender"
     assert decoder.unsigned_frames == 4
-    assert decoder.feed(Encoder(51, 68).encode(mav.MAVLink_radio_status_message(0, 0, 50, 0, 0, 0, 0)))
+    assert decoder.feed(Encoder(51, 68).encode(compose(mav.MAVLINK_MSG_ID_RADIO_STATUS, 0, 0, 50, 0, 0, 0, 0)))
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
@@ -74,12 +76,12 @@ def test_no_command_can_hold_a_number_that_is_not_finite(build, bad):
 
 
 def test_commands_have_the_masks_and_frames_that_the_firmware_needs():
-    right = arduplane.bank(3, math.radians(30))
+    right = arduplane.bank(3, math.radians(30)).fields
     assert (right.type_mask, right.q[1]) == (0xFE, pytest.approx(math.sin(math.radians(15))))
-    level = arduplane.height(3, 0.0)
+    level = arduplane.height(3, 0.0).fields
     assert (level.type_mask, level.coordinate_frame) == (0x0DFB, mav.MAV_FRAME_GLOBAL_INT)
     assert int(level.alt * 100) != 0
-    assert arduplane.circle(3, 52, 4, 100, 80).param2 == 0
+    assert arduplane.circle(3, 52, 4, 100, 80).fields.param2 == 0
 
 
 def test_boot_clock_runs_on_across_its_wrap_and_notices_a_restart():
@@ -103,7 +105,7 @@ def test_a_stream_is_asked_for_again_only_while_its_rate_is_wrong():
     assert keeper.requests(6.0) == [(33, 10.0)]
 
 
-def test_our_short_cuts_give_the_bytes_and_fields_that_pymavlink_does_for_every_message():
+def test_we_give_the_bytes_and_fields_that_pymavlink_does_for_every_message():
     random, theirs = Random(1), mav.MAVLink(None, 7, 1)
     for kind in mav.mavlink_map.values():
         sizes = dict(zip(kind.ordered_fieldnames, kind.array_lengths))
@@ -111,10 +113,11 @@ def test_our_short_cuts_give_the_bytes_and_fields_that_pymavlink_does_for_every_
             b"a" if form == "char" else [random.randrange(3)] * sizes[name] if sizes[name] else random.randrange(100)
             for name, form in zip(kind.fieldnames, kind.fieldtypes)
         ]
-        data = Encoder(7, 1).encode(kind(*values))
+        data = Encoder(7, 1).encode(compose(kind.id, *values))
         assert data == kind(*values).pack(theirs)
         (frame,), expected = Decoder().feed(data), theirs.decode(bytearray(data))
-        assert frame.message.to_dict() == expected.to_dict()
-        assert [frame.target_system, frame.target_component] == [
-            getattr(expected, name, 0) for name in ("target_system", "target_component")
-        ]
+        fields = {
+            name: list(each) if isinstance(each, tuple) else each for name, each in frame.message._asdict().items()
+        }
+        assert fields | {"mavpackettype": frame.name} == expected.to_dict()
+        assert [*frame.target] == [getattr(expected, name, 0) for name in ("target_system", "target_component")]

@@ -167,7 +167,7 @@ class Listener:
 
     def _report(self, t_s: float, frame: Frame) -> None:
         try:
-            report = formation.from_tunnel(frame, frame.target_system, frame.target_component)
+            report = formation.from_tunnel(frame, *frame.target)
         except formation.WireError:
             return
         if isinstance(report, formation.Report):

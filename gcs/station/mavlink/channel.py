@@ -17,14 +17,14 @@ from gcs.wire.mavlink import (
     Encoder,
     Frame,
     Message,
-    Packed,
+    compose,
     heartbeat,
     is_autopilot_heartbeat,
     mav,
 )
 from gcs.wire.signing import Signer
 
-Item: TypeAlias = Message | Packed | bytes
+Item: TypeAlias = Message | bytes
 
 _MAX_PEERS = 512
 _RIVAL_MEMORY_S = 10.0
@@ -86,7 +86,7 @@ class MavlinkChannel(Channel):
                     Priority.STEERING,
                     (peer, "probe"),
                     peer,
-                    mav.MAVLink_timesync_message(0, int(now_s * 1e9)),
+                    compose(mav.MAVLINK_MSG_ID_TIMESYNC, 0, int(now_s * 1e9)),
                 )
 
     def receive(self, peer: str, data: bytes) -> None:

@@ -161,7 +161,7 @@ class ArduPlaneDriver(Driver):
         low_mps, high_mps = self.aircraft.airframe.airspeed_range_mps
         if low_mps < high_mps:
             cruise = arduplane.airspeed(self.state.id, self.aircraft.airframe.cruise_mps)
-            self.channel.send(self.state.id, Priority.STEERING, cruise.get_msgId(), cruise)
+            self.channel.send(self.state.id, Priority.STEERING, cruise.message_id, cruise)
         return f"going to its own circle at {self.aircraft.assignment.fallback_m[2]:g} m"
 
     def release(self) -> Procedure:
@@ -208,6 +208,6 @@ class ArduPlaneDriver(Driver):
     def _serve(self, pilot: Pilot) -> None:
         while pilot.to_autopilot:
             command = pilot.to_autopilot.pop(0)
-            self.channel.send(self.state.id, Priority.STEERING, command.get_msgId(), command)
+            self.channel.send(self.state.id, Priority.STEERING, command.message_id, command)
         while pilot.to_station:
             self.pilot.receive(pilot.to_station.pop(0))

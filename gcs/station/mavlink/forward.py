@@ -1,16 +1,13 @@
 """Shares the aircraft with another ground station, which the operator keeps for take-off and landing."""
 
 from collections.abc import Mapping, Sequence
-from itertools import count
 
-from gcs.links.packet import EVERYONE, Packet
-from gcs.station.driver import Channel
+from gcs.station.forward import ForwardChannel
 from gcs.station.hub import Hub
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.driver import ArduPlaneDriver
 from gcs.station.outbox import Priority
-from gcs.station.state import STEERED, LinkState, Phase, Severity
-from gcs.station.traffic import TrafficMeter
+from gcs.station.state import STEERED, Phase
 from gcs.wire.mavlink import PILOT_COMPONENT, Decoder, Frame, mav
 
 _NEVER = {
@@ -33,18 +30,15 @@ _GUIDED_COMMANDS = (
 )
 
 
-class Forwarder(Channel):
+class Forwarder(ForwardChannel):
     """Frames pass byte for byte, so a signed fleet needs the key in the other station too."""
 
     def __init__(
         self, link: str, radios: Sequence[MavlinkChannel], drivers: Mapping[int, ArduPlaneDriver], hub: Hub
     ) -> None:
-        self.state = LinkState(link, 0.0)
-        self._radios, self._drivers, self._hub = radios, drivers, hub
-        self._meter = TrafficMeter(self.state)
+        super().__init__(link, hub)
+        self._radios, self._drivers = radios, drivers
         self._decoder = Decoder()
-        self._waiting: list[Packet] = []
-        self._numbers = count()
         for radio in radios:
             radio.taps.append(self._tap)
 
@@ -54,38 +48,26 @@ class Forwarder(Channel):
             why = self._objection(frame)
             if why is None:
                 self._pass_up(frame)
-                continue
-            self.state.refused_frames += bool(why)
-            if why:
-                text = f"{self.state.name}: {frame.message.get_type()} was not passed on: {why}"
-                self._hub.mention(Severity.WARNING, "forward", text)
+            elif why:
+                self._refuse(frame.message.get_type(), why)
         self.state.noise_bytes = self._decoder.noise_bytes
-
-    def tick(self) -> None:
-        self._meter.tick(self._hub.now_s)
-
-    def outgoing(self) -> list[Packet]:
-        packets, self._waiting = self._waiting, []
-        return packets
 
     def _tap(self, frame: Frame) -> None:
         if frame.component != PILOT_COMPONENT:
-            self._meter.up_bytes += len(frame.raw)
-            self._waiting.append(Packet(self.state.name, EVERYONE, frame.raw))
-            self._hub.ready[self.state.name] = None
+            self._share(frame.raw)
 
     def _objection(self, frame: Frame) -> str | None:
         """None to pass it on; otherwise why not, or nothing if that is not worth saying."""
         if frame.message_id in _NEVER:
             return _NEVER[frame.message_id]
-        if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target_component == PILOT_COMPONENT:
+        if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target[1] == PILOT_COMPONENT:
             return "only this station may instruct the pilots"
         guiding = frame.message_id in _STEERING_MESSAGES or _command(frame) in _GUIDED_COMMANDS
         if frame.message_id in (mav.MAVLINK_MSG_ID_MISSION_ITEM, mav.MAVLINK_MSG_ID_MISSION_ITEM_INT):
             guiding = frame.message.current in (2, 3)  # Mission Planner's "fly to here" and "change altitude"
         ours = (*STEERED, Phase.ENGAGING, Phase.HOLDING)
         if guiding and any(
-            driver.state.phase in ours for id_, driver in self._drivers.items() if frame.target_system in (0, id_)
+            driver.state.phase in ours for id_, driver in self._drivers.items() if frame.target[0] in (0, id_)
         ):
             return "it would spoil the aircraft's fallback; release the aircraft or change its mode first"
         return None
@@ -93,9 +75,9 @@ class Forwarder(Channel):
     def _pass_up(self, frame: Frame) -> None:
         # A change of mode is a takeover, and must not wait behind our steering.
         urgent = frame.message_id == mav.MAVLINK_MSG_ID_SET_MODE or _command(frame) in _MODE_CHANGES
-        priority, key = Priority.VITAL if urgent else Priority.FORWARDED, ("forwarded", next(self._numbers))
-        if frame.target_system in self._drivers:
-            self._drivers[frame.target_system].channel.send(frame.target_system, priority, key, frame.raw)
+        priority, key = Priority.VITAL if urgent else Priority.FORWARDED, self._new_key()
+        if frame.target[0] in self._drivers:
+            self._drivers[frame.target[0]].channel.send(frame.target[0], priority, key, frame.raw)
         else:
             for radio in self._radios:
                 radio.broadcast(priority, key, frame.raw)

@@ -9,7 +9,7 @@ from gcs.station.mavlink.parameters import Parameters
 from gcs.station.outbox import Priority
 from gcs.station.state import STEERED, AircraftState
 from gcs.wire import arduplane
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, compose, mav
 from gcs.wire.streams import StreamKeeper
 
 _NARROW_BYTES_PER_S = 12_000
@@ -48,7 +48,7 @@ class Housekeeping:
         for message_id, rate_hz in self.streams.requests(now_s, 1 - self._state.loss):
             send(id_, Priority.HOUSEKEEPING, message_id, arduplane.stream(id_, message_id, rate_hz))
         for name in self.parameters.to_ask(now_s, idle) if is_arduplane else ():
-            ask = mav.MAVLink_param_request_read_message(id_, AUTOPILOT_COMPONENT, name.encode(), -1)
+            ask = compose(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, id_, AUTOPILOT_COMPONENT, name.encode(), -1)
             send(id_, Priority.HOUSEKEEPING, name, ask)
         if idle and now_s - self._board_at_s >= _BOARD_EVERY_S:
             self._board_at_s = now_s

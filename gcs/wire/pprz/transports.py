@@ -35,7 +35,8 @@ class Transport(ABC):
     def feed(self, data: bytes) -> list[Envelope]: ...
 
     @abstractmethod
-    def frame(self, envelope: Envelope) -> bytes: ...
+    def frame(self, envelope: Envelope) -> bytes:
+        """Raises WireError for a message, from another transport, that this one cannot carry."""
 
     def seal(self, message: Message) -> Envelope:
         layout = self.dictionary.by_name[message.name]
@@ -78,7 +79,9 @@ class Pprz(Transport):
         return found
 
     def frame(self, envelope: Envelope) -> bytes:
-        counted = bytes([self.header_bytes + len(envelope.body) + 4]) + self._header(envelope) + envelope.body
+        if (size := self.header_bytes + len(envelope.body) + 4) > 255:
+            raise WireError(f"it would be {size} bytes long, and the limit is 255")
+        counted = bytes([size]) + self._header(envelope) + envelope.body
         return bytes([self.start]) + counted + _sums(counted)
 
     def _size(self, buffer: bytes, at: int) -> int | None:
@@ -169,7 +172,9 @@ class Ivy(Transport):
         return found
 
     def frame(self, envelope: Envelope) -> bytes:
-        layout = self.dictionary.by_id[envelope.class_id, envelope.message_id]
+        layout = self.dictionary.by_id.get((envelope.class_id, envelope.message_id))
+        if layout is None:
+            raise WireError(f"Ivy needs the name of message {envelope.message_id}; give paparazzi.messages")
         sender = "gcs" if envelope.class_id == DATALINK else envelope.sender
         return f"{sender} {layout.to_text(layout.unpack(envelope.body))}\n".encode()
 
