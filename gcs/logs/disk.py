@@ -45,16 +45,12 @@ class DiskFile:
         slow = since_s is not None and time.monotonic() - since_s > _SLOW_S
         return self._error or ("the disk is too slow" if slow else "")
 
-    def write(self, data: bytes) -> int:
+    def write(self, data: bytes | bytearray) -> None:
         self._block += data
         self._position += len(data)
-        return len(data)
 
     def tell(self) -> int:
         return self._position
-
-    def flush(self) -> None:
-        """The MCAP writer calls this after every part; `hand_over` chooses the moments."""
 
     def hand_over(self, last: bool = False) -> None:
         """The last block is never dropped, since its footer shows a reader how much is missing."""

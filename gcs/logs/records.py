@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeAlias
 
+import orjson
 from pydantic import TypeAdapter
-from pydantic_core import from_json, to_json
+from pydantic_core import from_json, to_json, to_jsonable_python
 
 from gcs.station.state import Event, Sample, Snapshot
 
 LOG_FORMAT = 1
 
-_AIRCRAFT_AT_ONCE = 12
+_AIRCRAFT_AT_ONCE = 16
 
 
 @dataclass(slots=True)
@@ -56,13 +57,23 @@ def topic(record: Record) -> str:
 
 def encode(record: Record, pause: Callable[[], None] = lambda: None) -> bytes:
     """A large fleet's snapshot is encoded a few aircraft at a time, with a `pause` after each."""
-    if not isinstance(record, Snapshot) or len(record.aircraft) <= _AIRCRAFT_AT_ONCE:
+    if not isinstance(record, (Sample, Snapshot)):
         return to_json(record, inf_nan_mode="null")
-    parts = []
-    for at in range(0, len(record.aircraft), _AIRCRAFT_AT_ONCE):
-        parts.append(to_json(record.aircraft[at : at + _AIRCRAFT_AT_ONCE], inf_nan_mode="null")[1:-1])
-        pause()
-    return encode(replace(record, aircraft=[])).replace(b'"aircraft":[]', b'"aircraft":[%s]' % b",".join(parts), 1)
+    if isinstance(record, Sample) or len(record.aircraft) <= _AIRCRAFT_AT_ONCE:
+        return _quickly(record)
+    whole = _quickly(replace(record, aircraft=[], edges=[]))
+    for name, items in ((b"aircraft", record.aircraft), (b"edges", record.edges)):
+        parts = []
+        for at in range(0, len(items), _AIRCRAFT_AT_ONCE):
+            parts.append(_quickly(items[at : at + _AIRCRAFT_AT_ONCE])[1:-1])
+            pause()
+        whole = whole.replace(b'"%s":[]' % name, b'"%s":[%s]' % (name, b",".join(parts)), 1)
+    return whole
+
+
+def _quickly(value: object) -> bytes:
+    """Several times faster than pydantic, which still takes whatever orjson does not know."""
+    return orjson.dumps(value, to_jsonable_python)
 
 
 def decode(kind: type[Record], data: bytes) -> Record:
