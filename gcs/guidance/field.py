@@ -41,14 +41,3 @@ def field(jet: Jet, position: Vector, u: Vector, k: Vector, pull: Vector, scales
     if scales is not None:
         slides = [slide / (scale * scale) for slide, scale in zip(slides, scales)]
     return Field(phi, chi_p, [speed + slide + drawn for speed, slide, drawn in zip(u, slides, pull)])
-
-
-def travel_rate(jet: Jet, u: Vector, w_rate: Vector) -> list[float]:
-    """How fast F u changes, for a steady u."""
-    return combine([combine(row, w_rate) for row in jet.bends], u)
-
-
-def field_rate(jet: Jet, turning: Vector, k: Vector, velocity: Vector, w_rate: Vector) -> list[float]:
-    """How fast chi_p changes for something that moves at `velocity` and `w_rate`. `turning` is the rate of F u."""
-    target_velocity = combine(jet.tangents, w_rate)
-    return [turn - gain * (v - t) for turn, gain, v, t in zip(turning, k, velocity, target_velocity)]

@@ -26,39 +26,34 @@ class Harmonic(Shape):
 
     def __init__(self, centre: Vector, waves: Sequence[Wave], rotation_rad: float = 0.0) -> None:
         cos, sin = math.cos(rotation_rad), math.sin(rotation_rad)
-        self._centre = tuple(centre)
         self._angles = [(wave.frequencies, wave.phase_rad) for wave in waves]
-        turned = [(x * cos - y * sin, x * sin + y * cos, z) for (x, y, z), _, _ in waves]
-        # Rows of coefficients, one row an axis, so that each output is a single dot product.
-        self._point_rows = list(zip(*turned))[: len(centre)]
-        by_coordinate = list(zip(*(wave.frequencies for wave in waves)))
-        self._tangent_rows = [
-            [[-a * f for a, f in zip(row, along)] for row in self._point_rows] for along in by_coordinate
-        ]
-        self._bend_rows = [
-            [[[a * f for a, f in zip(row, along)] for row in rows] for along in by_coordinate]
-            for rows in self._tangent_rows
-        ]
-        self.periods = tuple(_common_period(frequencies) for frequencies in by_coordinate)
+        axes, count = len(centre), len(waves[0].frequencies)
+        points = np.array([(x * cos - y * sin, x * sin + y * cos, z) for (x, y, z), _, _ in waves]).T[:axes]
+        frequencies = np.array([wave.frequencies for wave in waves], float).T  # [coordinate, wave]
+        tangents = -frequencies[:, None] * points
+        bends = frequencies[:, None, None] * tangents
+        # One product with (1, cos, sin, cos, sin ...) gives the point, the tangents and the bends, in that order.
+        self._matrix = np.zeros(((1 + count + count * count) * axes, 1 + 2 * len(waves)))
+        self._matrix[:axes, 0], self._matrix[:axes, 1::2] = centre, points
+        self._matrix[axes : (1 + count) * axes, 2::2] = tangents.reshape(-1, len(waves))
+        self._matrix[(1 + count) * axes :, 1::2] = bends.reshape(-1, len(waves))
+        self._axes, self._bend_starts = axes, range(1 + count, 1 + count + count * count, count)
+        self.periods = tuple(map(_common_period, frequencies.tolist()))
 
     def jet(self, w: Vector) -> Jet:
-        angles = [dot(frequencies, w) + phase for frequencies, phase in self._angles]
-        cosines, sines = list(map(math.cos, angles)), list(map(math.sin, angles))
-        return Jet(
-            [centre + dot(row, cosines) for centre, row in zip(self._centre, self._point_rows)],
-            [[dot(row, sines) for row in rows] for rows in self._tangent_rows],
-            [[[dot(row, cosines) for row in rows] for rows in pair] for pair in self._bend_rows],
-        )
+        terms, count = [1.0], len(self.periods)
+        for frequencies, angle_rad in self._angles:
+            angle_rad += frequencies[0] * w[0] if count == 1 else dot(frequencies, w)
+            terms += math.cos(angle_rad), math.sin(angle_rad)
+        rows = self._matrix.dot(terms).reshape(-1, self._axes).tolist()
+        return Jet(rows[0], rows[1 : 1 + count], [rows[at : at + count] for at in self._bend_starts])
 
     def jets(self, w: Array) -> Jets:
-        frequencies, phases = map(np.array, zip(*self._angles))
-        angles = frequencies @ w + phases[:, None]
-        cosines = np.cos(angles)
-        return Jets(
-            np.array(self._centre)[:, None] + np.array(self._point_rows) @ cosines,
-            np.array(self._tangent_rows) @ np.sin(angles),
-            np.array(self._bend_rows) @ cosines,
-        )
+        (count, robots), (frequencies, phases) = w.shape, map(np.array, zip(*self._angles))
+        angles, terms = frequencies @ w + phases[:, None], np.ones((self._matrix.shape[1], robots))
+        terms[1::2], terms[2::2] = np.cos(angles), np.sin(angles)
+        rows = (self._matrix @ terms).reshape(-1, self._axes, robots)
+        return Jets(rows[0], rows[1 : 1 + count], rows[1 + count :].reshape(count, count, -1, robots))
 
 
 def _common_period(frequencies: Vector) -> float | None:

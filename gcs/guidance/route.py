@@ -3,6 +3,7 @@
 import math
 from copy import copy
 from itertools import product
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Route:
         jet = self.shape.jet(w)
         if self._shift_m is None:
             return jet
-        return Jet([value + shift for value, shift in zip(jet.point, self._shift_m)], jet.tangents, jet.bends)
+        return Jet(list(map(add, jet.point, self._shift_m)), jet.tangents, jet.bends)
 
     @property
     def height_range_m(self) -> tuple[float, float]:

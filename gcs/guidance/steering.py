@@ -5,11 +5,12 @@ Angles and turn rates here are anticlockwise, as in the paper.
 
 import math
 from dataclasses import dataclass
+from operator import sub
 from typing import NamedTuple
 
-from gcs.guidance.field import field, field_rate, travel_rate
 from gcs.guidance.route import Route
-from gcs.guidance.vectors import Vector, clip, combine, dot
+from gcs.guidance.shape import Jet
+from gcs.guidance.vectors import Vector, clip
 
 # The law divides by the field's horizontal length h, about 1 on the shape. Below this it stops doing so.
 _LEAST_H = 0.05
@@ -54,49 +55,66 @@ def steer(
     The field is that of the shape measured in metres at this very point, so the gains act alike all
     along it. With one mean scale they double where w runs fast, which on most curves is the tightest turn.
     """
-    jet = route.jet(w)
-    travel = combine(jet.tangents, route.u)
-    stride = max(math.hypot(*travel), _LEAST_STRIDE)
-    u = [value / stride for value in route.u]
-    scales_m = [scale_m * stride for scale_m in route.scales_m]
-    gap_m = [gap * scale_m for gap, scale_m in zip(gap_w, scales_m)]
-    # Without the limit, a large gap would turn the field round.
-    limit, kc = gains.coordination_limit, gains.coordination_per_m
-    pull = [clip(kc * gap, -limit, limit) / scale_m for gap, scale_m in zip(gap_m, scales_m)]
-    k = [gains.path_per_m] * len(position_m)
-    phi, chi, chi_w = field(jet, position_m, u, k, pull, scales_m)
-
+    point, tangents, bends = route.jet(w) if len(position_m) == 3 else _in_space(route.jet(w))
+    k, limit, kc = gains.path_per_m, gains.coordination_limit, gains.coordination_per_m
     east_mps, north_mps = velocity_mps[0], velocity_mps[1]
-    h = max(math.hypot(chi[0], chi[1]), _LEAST_H)
-    pace = math.hypot(east_mps, north_mps) / h
-    w_rate = [pace * value for value in chi_w]
-    climb_mps = pace * chi[2] if len(chi) > 2 else 0.0
-    turning = travel_rate(jet, u, w_rate)
-    stride_per_s = dot(travel, turning) / stride
-    turning = [turn - along * stride_per_s / stride for turn, along in zip(turning, travel)]
-    chi_rate = field_rate(jet, turning, k, (east_mps, north_mps, climb_mps), w_rate)
+    phi_m = list(map(sub, position_m, point))
+    back_x, back_y, back_z = k * phi_m[0], k * phi_m[1], k * phi_m[2] if len(phi_m) == 3 else 0.0
 
-    shape_turn_rps = (
-        (travel[0] * turning[1] - travel[1] * turning[0]) * stride / (travel[0] ** 2 + travel[1] ** 2 + 1e-9)
-    )
-    field_turn_rps = (chi[0] * chi_rate[1] - chi[1] * chi_rate[0]) / (h * h)
-    sigma_rad = math.atan2(chi[0] * north_mps - chi[1] * east_mps, chi[0] * east_mps + chi[1] * north_mps)
+    # This is `field` with its `scales`, written out by axis: that takes a third of the time.
+    travel_x = travel_y = travel_z = 0.0
+    for u, (x, y, z) in zip(route.u, tangents):
+        travel_x, travel_y, travel_z = travel_x + u * x, travel_y + u * y, travel_z + u * z
+    stride = max(math.hypot(travel_x, travel_y, travel_z), _LEAST_STRIDE)
+    along_x, along_y, along_z = travel_x / stride, travel_y / stride, travel_z / stride
+    chi_x, chi_y, chi_z = along_x - back_x, along_y - back_y, along_z - back_z
+    h = max(math.hypot(chi_x, chi_y), _LEAST_H)
+    pace = math.hypot(east_mps, north_mps) / h
+    climb_mps = pace * chi_z
+
+    w_rate, behind_m = [], 0.0
+    slip_x, slip_y, slip_z = east_mps, north_mps, climb_mps  # the rate of phi
+    for u, (x, y, z), mean_scale_m, gap, heading in zip(route.u, tangents, route.scales_m, gap_w, route.heading):
+        scale_m = mean_scale_m * stride
+        # Without the limit, a large gap would turn the field round.
+        pull = clip(kc * gap * scale_m, -limit, limit)
+        rate = pace * (u / stride + ((x * back_x + y * back_y + z * back_z) / scale_m + pull) / scale_m)
+        w_rate.append(rate)
+        slip_x, slip_y, slip_z = slip_x - rate * x, slip_y - rate * y, slip_z - rate * z
+        behind_m += gap * scale_m * heading
+
+    turn_x = turn_y = turn_z = 0.0  # the rate of `along`
+    for u, row in zip(route.u, bends):
+        for rate, (x, y, z) in zip(w_rate, row):
+            weight = u * rate / stride
+            turn_x, turn_y, turn_z = turn_x + weight * x, turn_y + weight * y, turn_z + weight * z
+    stride_per_s = along_x * turn_x + along_y * turn_y + along_z * turn_z
+    turn_x -= along_x * stride_per_s
+    turn_y -= along_y * stride_per_s
+    turn_z -= along_z * stride_per_s
+    chi_rate_x, chi_rate_y, chi_rate_z = turn_x - k * slip_x, turn_y - k * slip_y, turn_z - k * slip_z
+
+    shape_turn_rps = (travel_x * turn_y - travel_y * turn_x) * stride / (travel_x**2 + travel_y**2 + 1e-9)
+    field_turn_rps = (chi_x * chi_rate_y - chi_y * chi_rate_x) / (h * h)
+    sigma_rad = math.atan2(chi_x * north_mps - chi_y * east_mps, chi_x * east_mps + chi_y * north_mps)
     # sin(sigma) fades to nothing when flying straight against the field; keep turning instead.
     misalignment = math.sin(clip(sigma_rad, -math.pi / 2, math.pi / 2))
-    turn_rate_rps = clip(field_turn_rps - gains.heading_per_s * misalignment, -turn_limit_rps, turn_limit_rps)
-
-    h_per_s = clip((chi[0] * chi_rate[0] + chi[1] * chi_rate[1]) / (h * h), -2.0, 2.0)
-    climb_rate_mps2 = pace * chi_rate[2] - climb_mps * h_per_s if len(chi) > 2 else 0.0
+    h_per_s = clip((chi_x * chi_rate_x + chi_y * chi_rate_y) / (h * h), -2.0, 2.0)
     slowing_per_s = clip(h_per_s + stride_per_s, -2.0, 2.0)
-    w_accel = [-rate * slowing_per_s for rate in w_rate]
-    behind_m = dot(gap_m, route.heading)
     return Demand(
-        phi,
-        turn_rate_rps,
+        phi_m,
+        clip(field_turn_rps - gains.heading_per_s * misalignment, -turn_limit_rps, turn_limit_rps),
         climb_mps,
-        climb_rate_mps2,
+        pace * chi_rate_z - climb_mps * h_per_s,
         w_rate,
-        w_accel,
+        [-rate * slowing_per_s for rate in w_rate],
         clip(shape_turn_rps, -turn_limit_rps, turn_limit_rps),
         behind_m,
+    )
+
+
+def _in_space(jet: Jet) -> Jet:
+    """A shape in the plane, with no slope in height."""
+    return Jet(
+        jet.point, [(*each, 0.0) for each in jet.tangents], [[(*each, 0.0) for each in row] for row in jet.bends]
     )

@@ -1,11 +1,15 @@
+import math
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from gcs.guidance.field import consensus, field, field_rate, travel_rate
+from gcs.guidance.field import consensus, field
 from gcs.guidance.graph import Graph
 from gcs.guidance.harmonic import Harmonic, Wave
+from gcs.guidance.route import Route
+from gcs.guidance.steering import Gains, steer
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -63,14 +67,28 @@ def test_lyapunov_function_falls_at_the_stated_rate(seed, axes, coordinates, kin
 
 
 @given(seeds, st.sampled_from([2, 3]), st.integers(1, 3))
-def test_field_rate_matches_finite_differences(seed, axes, coordinates):
-    random = np.random.default_rng(seed)
-    shape, k = random_shape(random, axes, coordinates), random.uniform(0.1, 2, axes)
-    (p, velocity), (w, w_rate, u) = random.normal(size=(2, axes)), random.normal(size=(3, coordinates))
-    after, before = (field(shape.jet(w + t * w_rate), p + t * velocity, u, k, u).chi_p for t in (1e-6, -1e-6))
-    assert field_rate(shape.jet(w), travel_rate(shape.jet(w), u, w_rate), k, velocity, w_rate) == pytest.approx(
-        np.subtract(after, before) / 2e-6, abs=1e-5
-    )
+def test_the_steering_law_follows_the_field_and_its_rate_by_finite_differences(seed, axes, coordinates):
+    random, gains = np.random.default_rng(seed), Gains(0.3, 0.2, 1e9, 0.7)
+    waves = [Wave(random.normal(size=3), random.integers(1, 4, coordinates), random.normal()) for _ in range(4)]
+    route = Route(Harmonic([0] * axes, waves), random.uniform(0.5, 1, coordinates))
+    p, level, (w, gap) = random.normal(size=axes), random.normal(size=2), random.normal(size=(2, coordinates))
+
+    def chi(p, w):
+        jet = route.jet(w)
+        stride = np.linalg.norm(np.dot(route.u, jet.tangents))
+        found = field(jet, p, np.divide(route.u, stride), [0.3] * axes, 0.2 * gap, np.multiply(route.scales_m, stride))
+        h = np.hypot(*found.chi_p[:2])
+        assume(stride > 0.1 and h > 0.1)
+        pace = np.hypot(*level) / h
+        return np.arctan2(*found.chi_p[1::-1]), pace * sum(found.chi_p[2:]), pace * np.array(found.chi_w)
+
+    course, climb, w_rate = chi(p, w)
+    velocity = np.array([*level, climb][:axes])
+    after, before = (chi(p + t * velocity, w + t * w_rate) for t in (1e-7, -1e-7))
+    sigma = np.clip(math.remainder(np.arctan2(level[1], level[0]) - course, math.tau), -np.pi / 2, np.pi / 2)
+    demand = steer(route, gains, p, level, w, gap, 1e9)
+    assert [demand.climb_mps, *demand.w_rate] == pytest.approx([climb, *w_rate])
+    assert demand.turn_rate_rps == pytest.approx((after[0] - before[0]) / 2e-7 - 0.7 * np.sin(sigma), 1e-4, 1e-4)
 
 
 @given(seeds)
