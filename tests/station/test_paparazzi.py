@@ -122,6 +122,35 @@ def test_the_curve_is_never_flown_with_a_mix_of_old_and_new_values():
     assert sorted(np.round(p[2:5]).tolist() for p in flown if p) == [[130, 60, 60], [150, 67, 83]]
 
 
+def test_an_offset_changed_in_flight_still_holds_after_engaging_again():
+    flight, fleet = pair().engaged().fly(5), stack(2, airframe="paparazzi-wing")
+    fleet[0] |= {"offset": 0.4}
+    flight.change_plan(make_plan(fleet, WIDE, sitl=LINK))
+    assert flight.fly(5).mode(1) == "ellipse"
+    flight.order("hold").fly(10).order("engage").engaged()
+    leader, follower = (track[:, 1] + 1j * track[:, 2] for _, track in sorted(flight.fly(400).truth(20).items()))
+    assert np.angle(leader / follower).mean() == pytest.approx(0.4, abs=0.04)
+
+
+@pytest.mark.parametrize("after_s", [0.05, 0.5])
+def test_a_change_of_plan_does_not_undo_a_return_that_is_under_way(after_s):
+    flight = pair().engaged().fly(5).order("return").fly(after_s)
+    flight.change_plan(make_plan(stack(2, airframe="paparazzi-wing"), WIDE | {"radius_m": 150}, sitl=LINK))
+    flight.fly(70).assert_circles(2, (0, 0, flight.fallback_m(2)[2]))
+    assert flight.said("return: circling the site")
+
+
+@pytest.mark.parametrize("after_s", [0.1, 2, 4, 5])
+def test_of_two_curves_uploaded_in_quick_succession_the_second_is_flown(after_s):
+    flight, fleet, flown = pair().engaged().fly(5), stack(2, airframe="paparazzi-wing"), set()
+    flight.change_plan(make_plan(fleet, WIDE | {"radius_m": 150, "centre_m": [0, 0, 70]}, sitl=LINK))
+    flight.fly(after_s).change_plan(make_plan(fleet, WIDE | {"radius_m": 170, "centre_m": [0, 0, 80]}, sitl=LINK))
+    for _ in range(150):
+        flown.add(tuple(np.round(firmware(flight.fly(0.2), 1).p[2:4])))
+    assert (flight.phases, flight.mode(1)) == ([Phase.FORMATION] * 2, "ellipse")
+    assert {(170, 80)} <= flown <= {(130, 60), (150, 70), (170, 80)}
+
+
 def test_another_build_gets_no_upload():
     flight = pair()
     flight.world.aircraft[2].telemetry._lines["ALIVE"] = (5, lambda: {"md5sum": [7] * 16})
@@ -243,6 +272,17 @@ def test_paparazzis_link_is_served_but_cannot_change_the_curve_in_flight():
     flight._deliver(Packet(other, "", theirs.encode(Message("BLOCK", {"block_id": 99, "ac_id": 2}))), flight.now_s)
     assert (flight.fly(2).mode(2), flight.phases[1]) == ("land", Phase.TAKEN_OVER)
     assert {envelope.sender for envelope in seen if envelope.message_id == 8} == {1, 2}
+
+
+def test_what_cannot_be_put_in_the_other_sides_frames_is_not_forwarded():
+    other, link = "pprzlink:127.0.0.1:4242", "ivy:127.255.255.255:2010"
+    plan = make_plan([{"id": 1, "airframe": "paparazzi-stock", "link": link}])
+    station = Station(plan, Options(forwards=[other]))
+    assert [packet.link for packet in station.receive(Packet(link, "", b"1 PONG\n"), 0.0)] == [other]
+    assert station.receive(Packet(link, "", b"1 GVF_PAR_COORD " + b"0," * 70 + b"0 0\n"), 0.1) == []
+    assert station.receive(Packet(other, "", PPRZ.frame(Envelope(0, 1, DATALINK, 250, b""))), 0.2) == []
+    station.tick(1.0)
+    assert [each.refused_frames for each in station.snapshot.links if each.name == other] == [2]
 
 
 def test_the_real_recording_gives_the_positions_that_the_aircraft_navigated_by(data):

@@ -8,6 +8,7 @@ from gcs.guidance.shape import Shape
 from gcs.guidance.vectors import Vector
 
 MAX_NEIGHBOURS = 4
+MAX_SCALING = 0.2  # of its size: how far the station may grow or shrink a stock aircraft's curve
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def dictionary_of(aircraft: Aircraft) -> Dictionary:
     return read_dictionary(aircraft.paparazzi.messages)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Recipe:
     drawn: Drawn
     gains: FirmwareGains
@@ -43,6 +43,10 @@ class Recipe:
     leads: dict[int, list[float]]  # the neighbour table: the wanted theta less each neighbour's
     coordinates: bool  # on board; otherwise the station scales the curve
     ground_up_m: float
+
+    def differs_only_in_leads(self, other: "Recipe") -> bool:
+        same_curve = (self.block, self.drawn, self.settings) == (other.block, other.drawn, other.settings)
+        return same_curve and self.leads.keys() == other.leads.keys()
 
     def sized(self, factor: float) -> dict[str, float]:
         """The settings that make the curve `factor` times as wide."""

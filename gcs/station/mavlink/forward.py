@@ -49,7 +49,7 @@ class Forwarder(ForwardChannel):
             if why is None:
                 self._pass_up(frame)
             elif why:
-                self._refuse(frame.message.get_type(), why)
+                self._refuse(frame.name, why)
         self.state.noise_bytes = self._decoder.noise_bytes
 
     def _tap(self, frame: Frame) -> None:

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
 
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import clip
+from gcs.plan.paparazzi.modules import MAX_SCALING
 from gcs.plan.paparazzi.recipe import Recipe
 from gcs.plan.plan import Aircraft
 from gcs.station.paparazzi.progress import SLOW_STEP_S
 from gcs.station.state import STALE_S, AircraftState
 from gcs.wire.pprz.messages import Message
-
-MAX_SCALING = 0.2
 
 _SCALING_PER_RADIAN = 0.5
 _SCALE_EVERY_S = 1.0
@@ -19,7 +19,8 @@ _FAST_RELAY_S = 0.1
 
 
 class Coordination:
-    def __init__(self, aircraft: Aircraft, recipe: Recipe, state: AircraftState) -> None:
+    def __init__(self, aircraft: Aircraft, recipe: Recipe, state: AircraftState, table: dict[int, list[float]]) -> None:
+        self.table = table  # the leads that the firmware holds, which may be older than the recipe's
         self._aircraft, self._recipe, self._state = aircraft, recipe, state
         self._step_s = 1 / aircraft.airframe.law_hz
         self._newest: dict[int, TimedW] = {}
@@ -43,7 +44,7 @@ class Coordination:
         totals = [abs(sum(column)) for column in zip(*errors.values())]
         shares = [min(1.0, limit / total) if total else 1.0 for limit, total in zip(recipe.gains.error_limits, totals)]
         for id_, value in fresh.items():
-            parts = zip(own_w, recipe.drawn.theta_less_w, errors[id_], shares, recipe.leads[id_])
+            parts = zip(own_w, recipe.drawn.theta_less_w, errors[id_], shares, self.table[id_])
             raw = recipe.raw([w + shift + error * share - lead for w, shift, error, share, lead in parts])
             fields: dict[str, float] = {}
             for suffix, w, rate in zip(module.suffixes, raw, recipe.raw(list(value.w_rate))):
@@ -58,9 +59,7 @@ class Coordination:
         own, fresh, route = self._state.fresh_w(now_s), self._fresh(now_s), self._aircraft.assignment.route
         if own is None or not fresh:
             return 1.0
-        behind_w = sum(self._errors(id_, value.at(own.t_s), list(own.w))[0] for id_, value in fresh.items()) / len(
-            fresh
-        )
+        behind_w = fmean(self._errors(id_, value.at(own.t_s), list(own.w))[0] for id_, value in fresh.items())
         points_m = route.samples.points_m[::40, :2]
         radius_m = math.sqrt(float(points_m.var(axis=0).sum()))
         return 1 - clip(_SCALING_PER_RADIAN * behind_w / route.u[0] / radius_m, -MAX_SCALING, MAX_SCALING)

@@ -1,15 +1,12 @@
 """Drives one Paparazzi aircraft, whose law runs in its own firmware."""
 
 import math
-from collections.abc import Generator
 from contextlib import suppress
 
-from gcs.geo import UtmGrid
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.findings import Finding
-from gcs.plan.paparazzi.curves import Unflyable
-from gcs.plan.paparazzi.recipe import Recipe, build_of, make_recipe
+from gcs.plan.paparazzi.recipe import Recipe, build_of
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.hub import Hub
@@ -17,10 +14,10 @@ from gcs.station.outbox import Priority
 from gcs.station.paparazzi import moves
 from gcs.station.paparazzi.channel import PaparazziChannel
 from gcs.station.paparazzi.coordination import Coordination
-from gcs.station.paparazzi.ledger import Ledger
 from gcs.station.paparazzi.progress import Progress
 from gcs.station.paparazzi.readiness import GROUND_BLOCKS, readiness, wrong_curve
-from gcs.station.paparazzi.tracker import AUTO2, Origin, Tracker
+from gcs.station.paparazzi.tracker import AUTO2, Tracker
+from gcs.station.paparazzi.upload import Upload
 from gcs.station.state import LOST_S, Severity
 from gcs.wire.pprz.messages import Message
 
@@ -35,14 +32,9 @@ class PaparazziDriver(Driver):
         self.channel = channel
         self.build = build_of(aircraft)
         self.tracker = Tracker(self.state, hub, self.build, self._place)
-        self.ledger = Ledger(aircraft.id, self.build)
-        self.recipe: Recipe | None = None
-        self.grid = UtmGrid(hub.frame)
-        self._plan = self._next_plan = plan
-        self._origin: Origin | None = None  # that the recipe was made for
-        self._unflyable: str | None = None
+        self.upload = Upload(plan, aircraft.id, self.build, self.tracker, hub.frame)
         self._flying: tuple[Progress, Coordination] | None = None
-        self._chore: Generator[None, None, None] | None = None
+        self._chore: moves.Steps | None = None
         self._chore_failed: str | None = None
         self._released = False  # its settings are the operator's again
         self._pinged_at_s = self._followed_at_s = -math.inf
@@ -55,7 +47,7 @@ class PaparazziDriver(Driver):
         self.channel.peers[self.state.id] = peer
         self.tracker.receive(message)
         if self.tracker.trusted:
-            self.ledger.receive(message)
+            self.upload.ledger.receive(message)
             if self._flying is not None:
                 self._flying[0].receive(message, self.tracker.one_way_s)
 
@@ -66,21 +58,21 @@ class PaparazziDriver(Driver):
             self._pinged_at_s = now_s
             tracker.pinged()
             self.channel.send(id_, Priority.STEERING, "ping", Message("PING"))
-        if tracker.trusted and tracker.origin != self._origin:
-            self._cook()
+        self.upload.follow_origin()
         self._do_chore()
-        if self.recipe is not None and self.may_write:
-            if message := self.ledger.next_message(now_s, self.state.round_trip_s or 0.3):
+        recipe = self.upload.recipe
+        if self.may_write:
+            if message := self.upload.ledger.next_message(now_s, self.state.round_trip_s or 0.3):
                 self.channel.send(id_, Priority.HOUSEKEEPING, (message.name, str(message.fields)), message)
-        elif self.recipe is not None and self._flying is not None and tracker.block == self.recipe.block:
-            self._coordinate(self.recipe, *self._flying)
+        elif recipe is not None and self._flying is not None and tracker.block == recipe.block:
+            self._coordinate(recipe, *self._flying)
         self._show_upload()
 
     def stage(self, plan: Plan) -> None:
-        self._next_plan = plan
+        self.upload.next_plan = plan
         self._released = False
-        if plan is self._plan and self._flying is None:
-            self.ledger.forget()
+        if plan is self.upload.plan and self._flying is None:
+            self.upload.ledger.forget()
 
     @property
     def staged(self) -> bool:
@@ -89,29 +81,20 @@ class PaparazziDriver(Driver):
 
     @property
     def refusal(self) -> str | None:
-        if self.tracker.md5 is not None and not self.tracker.trusted:
-            return "it does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded"
-        if self._next_plan is not self._plan:
-            try:
-                make_recipe(self._next_plan, self._next_plan.aircraft[self.state.id], self.grid)
-            except Unflyable as error:
-                return str(error)
-        return self._unflyable or self.ledger.refusal
+        return self.upload.refusal
 
     def commit(self, near_w: Vector) -> None:
-        before, self._plan = self.recipe, self._next_plan
-        self.aircraft = self._plan.aircraft[self.state.id]
-        if self.tracker.trusted:
-            self._cook()
-        if self._flying is not None and self.recipe is not None and before is not None:
-            if (before.block, before.drawn, before.settings, before.leads.keys()) == (
-                self.recipe.block, self.recipe.drawn, self.recipe.settings, self.recipe.leads.keys(),
-            ) and not self.aircraft.air_to_air:  # fmt: skip
-                # Only offsets have changed, and the relay can allow for a table that is out of date.
-                self.recipe.leads = before.leads
-                self._flying = (self._flying[0], Coordination(self.aircraft, self.recipe, self.state))
-            else:
-                self._flying, self.state.w, self._chore = None, None, self._change_curve(before.drawn.centre_m[2])
+        before = self.upload.recipe
+        self.upload.commit()
+        self.aircraft, after = self.upload.plan.aircraft[self.state.id], self.upload.recipe
+        if self._flying is None or before is None or after is None:
+            return
+        if after.differs_only_in_leads(before) and not self.aircraft.air_to_air:
+            # The relay can allow for a table that is out of date.
+            progress, table = self._flying[0], self._flying[1].table
+            self._flying = (progress, Coordination(self.aircraft, after, self.state, table))
+        else:
+            self._flying, self.state.w, self._chore = None, None, self._change_curve(before.drawn.centre_m[2])
 
     def findings(self) -> list[Finding]:
         return list(readiness(self))
@@ -124,14 +107,14 @@ class PaparazziDriver(Driver):
 
     @property
     def commandable(self) -> bool:
-        block, recipe = self.tracker.block, self.recipe
+        block, recipe = self.tracker.block, self.upload.recipe
         ours = block is not None and recipe is not None and (block == recipe.standby or block.curve is not None)
         return ours and self.tracker.mode == AUTO2 and self.airborne
 
     @property
     def may_write(self) -> bool:
         """The block that it is in uses nothing that we would change."""
-        block, recipe = self.tracker.block, self.recipe
+        block, recipe = self.tracker.block, self.upload.recipe
         if block is None or recipe is None or not self.tracker.trusted or self._flying is not None:
             return False
         touched = {*recipe.settings, f"WP_{recipe.centre_waypoint}"}
@@ -148,7 +131,7 @@ class PaparazziDriver(Driver):
             return problem
         if self._flying is None:
             return None
-        if self.recipe is not None and self.tracker.block != self.recipe.block and self._chore is None:
+        if self.upload.recipe is not None and self.tracker.block != self.upload.recipe.block and self._chore is None:
             return f"someone switched it to {state.mode}"
         if now_s - (state.w.t_s if state.w else self._followed_at_s) > _NO_W_S:
             return "it reports no usable w"
@@ -160,7 +143,7 @@ class PaparazziDriver(Driver):
 
     def prepare(self) -> Procedure:
         self._chore = self._chore_failed = None
-        self.ledger.forget()
+        self.upload.ledger.forget()
         yield from moves.circle(self, self.aircraft.assignment.fallback_m)
         return "ready"
 
@@ -172,8 +155,8 @@ class PaparazziDriver(Driver):
         """Left in the block, it would take up the curve again by itself on the return to AUTO2."""
         was_flying = self._flying is not None or self._chore is not None
         self._flying = self._chore = self._chore_failed = self.state.w = None
-        if was_flying and self.recipe is not None and self.tracker.mode != AUTO2:
-            self._chore = self._park(self.recipe)
+        if was_flying and self.upload.recipe is not None and self.tracker.mode != AUTO2:
+            self._chore = self._park(self.upload.recipe)
 
     def hold(self) -> Procedure:
         yield from moves.circle(self, self.aircraft.assignment.fallback_m)
@@ -194,38 +177,14 @@ class PaparazziDriver(Driver):
 
     def take_over(self) -> Recipe:
         self._released = False
-        return self.need_recipe()
-
-    def need_recipe(self) -> Recipe:
-        if self.recipe is None:
-            raise CommandFailed(self.refusal or "it has not been heard from yet")
-        return self.recipe
+        return self.upload.need_recipe()
 
     def follow(self) -> Progress:
-        recipe, share = self.need_recipe(), self.aircraft.assignment
-        progress = Progress(recipe, share.route, self.grid, 1 / share.airframe.law_hz, self.state, self.hub)
-        self._flying, self._followed_at_s = (progress, Coordination(self.aircraft, recipe, self.state)), self.hub.now_s
+        recipe, share = self.upload.need_recipe(), self.aircraft.assignment
+        progress = Progress(recipe, share.route, self.upload.grid, 1 / share.airframe.law_hz, self.state, self.hub)
+        self._flying = (progress, Coordination(self.aircraft, recipe, self.state, recipe.leads))
+        self._followed_at_s = self.hub.now_s
         return progress
-
-    def _cook(self) -> None:
-        origin = self._origin = self.tracker.origin
-        if origin is None:
-            return
-        self.grid = self.tracker.grid(origin.zone)
-        ground_up_m = origin.ground_msl_m - self.hub.frame.ground_msl_m
-        try:
-            self.recipe, self._unflyable = make_recipe(self._plan, self.aircraft, self.grid, ground_up_m), None
-        except Unflyable as error:
-            self._unflyable = str(error)
-            return
-        recipe, self.ledger = self.recipe, Ledger(self.state.id, self.build)
-        east_m, north_m, up_m = recipe.drawn.centre_m
-        self.ledger.want(recipe.settings)
-        self.ledger.want_waypoint(
-            recipe.centre_waypoint, self.grid, east_m, north_m, up_m + self.hub.frame.ground_msl_m
-        )
-        if recipe.coordinates:
-            self.ledger.want_table(recipe.drawn.curve.module, recipe.leads)
 
     def _change_curve(self, up_m: float) -> moves.Steps:
         yield from moves.circle(self, (*self.aircraft.assignment.fallback_m[:2], up_m))
@@ -252,7 +211,7 @@ class PaparazziDriver(Driver):
                 self.channel.send(id_, Priority.W, message.sender, message)
         elif (factor := coordination.scale(now_s)) is not None:
             for name, value in recipe.sized(factor).items():
-                self.channel.send(id_, Priority.W, name, self.ledger.override(name, value))
+                self.channel.send(id_, Priority.W, name, self.upload.ledger.override(name, value))
 
     def _place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
         return self._flying[0].place(t_s, position_m) if self._flying else None
@@ -261,9 +220,9 @@ class PaparazziDriver(Driver):
         state, before = self.state, self.state.upload
         if self.refusal:
             state.upload = "refused"
-        elif self.recipe is not None:
-            done = self._flying is not None or self.ledger.progress == 1
-            state.upload = "confirmed" if done else f"{self.ledger.progress:.0%}" if self.may_write else "on engaging"
+        elif self.upload.recipe is not None:
+            share = 1 if self._flying is not None else self.upload.ledger.progress
+            state.upload = "confirmed" if share == 1 else f"{share:.0%}" if self.may_write else "on engaging"
         if state.upload != before and state.upload == "refused":
             self.hub.say(Severity.ALARM, "upload", f"plan refused: {self.refusal}", state.id)
         elif state.upload != before and state.upload == "confirmed":

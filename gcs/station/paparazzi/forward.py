@@ -1,31 +1,25 @@
 """Passes frames to and from Paparazzi's own `link`, so that its server and PprzGCS keep working."""
 
 from collections.abc import Mapping
-from itertools import count
 
-from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.paparazzi.generated import ALTITUDE
-from gcs.station.driver import Channel
+from gcs.station.forward import ForwardChannel
 from gcs.station.hub import Hub
 from gcs.station.outbox import Priority
 from gcs.station.paparazzi.driver import PaparazziDriver
-from gcs.station.state import STEERED, LinkState, Phase, Severity
-from gcs.station.traffic import TrafficMeter
+from gcs.station.state import STEERED, Phase
 from gcs.wire.formation import WireError
 from gcs.wire.pprz.messages import BROADCAST, DATALINK, GROUND, Message
 from gcs.wire.pprz.transports import Envelope, Pprz, PprzV1
 
 
-class PaparazziForwarder(Channel):
+class PaparazziForwarder(ForwardChannel):
     def __init__(self, link: str, drivers: Mapping[int, PaparazziDriver], hub: Hub) -> None:
-        self.state = LinkState(link, 0.0)
-        self._drivers, self._hub = drivers, hub
+        super().__init__(link, hub)
+        self._drivers = drivers
         channels = dict.fromkeys(driver.channel for driver in drivers.values())
         theirs = next(iter(channels)).transport
         self._transport = (PprzV1 if isinstance(theirs, PprzV1) else Pprz)(theirs.dictionary, DATALINK)
-        self._meter = TrafficMeter(self.state)
-        self._waiting: list[Packet] = []
-        self._numbers = count()
         for channel in channels:
             channel.taps.append(self._tap)
 
@@ -38,21 +32,14 @@ class PaparazziForwarder(Channel):
                     raise WireError("it is no datalink message")
                 self._pass_up(envelope, self._transport.open(envelope) or Message(""))
             except WireError as error:
-                self.state.refused_frames += 1
-                self._hub.mention(Severity.WARNING, "forward", f"{self.state.name}: a frame was not passed on: {error}")
+                self._refuse("a frame", str(error))
         self.state.noise_bytes = self._transport.noise_bytes
 
-    def tick(self) -> None:
-        self._meter.tick(self._hub.now_s)
-
-    def outgoing(self) -> list[Packet]:
-        packets, self._waiting = self._waiting, []
-        return packets
-
     def _tap(self, envelope: Envelope) -> None:
-        self._waiting.append(Packet(self.state.name, EVERYONE, self._transport.frame(envelope)))
-        self._meter.up_bytes += len(self._waiting[-1].data)
-        self._hub.ready[self.state.name] = None
+        try:
+            self._share(self._transport.frame(envelope))
+        except WireError as error:
+            self._refuse("a frame", str(error))
 
     def _pass_up(self, envelope: Envelope, message: Message) -> None:
         # In ACINFO the id is that of the traffic, not of the receiver.
@@ -61,14 +48,15 @@ class PaparazziForwarder(Channel):
             if target in (id_, BROADCAST):
                 if driver.state.phase in (*STEERED, Phase.ENGAGING) and _alters_curve(driver, message):
                     raise WireError("it would change the curve in flight; hold or release the aircraft first")
+                driver.channel.transport.frame(envelope)  # fails here, and not later in the outbox
                 if message.name == "PING":
                     driver.tracker.pinged()
                 priority = Priority.VITAL if message.name == "BLOCK" else Priority.FORWARDED
-                driver.channel.send(id_, priority, ("forwarded", next(self._numbers)), envelope)
+                driver.channel.send(id_, priority, self._new_key(), envelope)
 
 
 def _alters_curve(driver: PaparazziDriver, message: Message) -> bool:
-    recipe, build = driver.need_recipe(), driver.build
+    recipe, build = driver.upload.need_recipe(), driver.build
     if message.name == "SETTING":
         return any(name in (*recipe.settings, ALTITUDE) for name in build.settings[message["index"] :][:1])
     if message.name == "MOVE_WP":

@@ -42,7 +42,7 @@ def enter(driver: "PaparazziDriver", block: Block, any_mode: bool = False) -> St
 
 def settle(driver: "PaparazziDriver") -> Steps:
     """Wait until all has been read back. Height and circle are then let go: other blocks use them too."""
-    deadline_s, ledger = driver.hub.now_s + _UPLOAD_TIMEOUT_S, driver.ledger
+    deadline_s, ledger = driver.hub.now_s + _UPLOAD_TIMEOUT_S, driver.upload.ledger
     try:
         while ledger.progress < 1:
             if driver.refusal:
@@ -53,23 +53,26 @@ def settle(driver: "PaparazziDriver") -> Steps:
                 raise CommandFailed(f"the upload was not confirmed in {_UPLOAD_TIMEOUT_S:.0f} s")
             yield
     finally:
-        ledger.let_go([ALTITUDE, RADIUS], driver.need_recipe().standby.waypoints[0])
+        ledger.let_go([ALTITUDE, RADIUS], driver.upload.need_recipe().standby.waypoints[0])
 
 
 def circle(driver: "PaparazziDriver", centre_m: Enu) -> Steps:
     """The block first: on the curve, a new flight_altitude would move the curve."""
-    recipe, ledger, plan = driver.take_over(), driver.ledger, driver.aircraft.assignment
+    recipe, ledger, plan = driver.take_over(), driver.upload.ledger, driver.aircraft.assignment
     yield from enter(driver, recipe.standby)
     alt_msl_m = driver.hub.frame.ground_msl_m + clip(centre_m[2], plan.floor_m, plan.ceiling_m)
-    ledger.want({ALTITUDE: alt_msl_m, RADIUS: plan.fallback_radius_m, **recipe.settings})
-    ledger.want_waypoint(recipe.standby.waypoints[0], driver.grid, centre_m[0], centre_m[1], alt_msl_m)
+    ledger.want({ALTITUDE: alt_msl_m, RADIUS: plan.fallback_radius_m})
+    ledger.want_waypoint(recipe.standby.waypoints[0], driver.upload.grid, centre_m[0], centre_m[1], alt_msl_m)
     yield from settle(driver)
 
 
 def fly_curve(driver: "PaparazziDriver") -> Steps:
-    recipe, ledger = driver.need_recipe(), driver.ledger
-    ledger.want({ALTITUDE: driver.hub.frame.ground_msl_m + recipe.drawn.centre_m[2]})
-    yield from settle(driver)
+    upload, recipe = driver.upload, None
+    # The plan may change again meanwhile, and its curve must not be flown at the height of the one before.
+    while recipe is None or recipe is not upload.recipe:
+        recipe = upload.need_recipe()
+        upload.ledger.want({ALTITUDE: driver.hub.frame.ground_msl_m + recipe.drawn.centre_m[2]})
+        yield from settle(driver)
     progress = driver.follow()
     yield from enter(driver, recipe.block)
     yield from driver.insist(f"its {recipe.drawn.curve.module.state_message}", lambda: None, lambda: progress.running)

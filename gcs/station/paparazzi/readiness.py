@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gcs.plan.findings import Finding, no_go, warning
-from gcs.plan.paparazzi.modules import PATH
+from gcs.plan.paparazzi.modules import MAX_SCALING, PATH
 from gcs.station.fleet_checks import ground_level
-from gcs.station.paparazzi.coordination import MAX_SCALING
 from gcs.station.paparazzi.tracker import AUTO2
 
 if TYPE_CHECKING:
@@ -20,12 +19,12 @@ _CENTRE_WITHIN_M = 3.0
 
 
 def readiness(driver: "PaparazziDriver") -> Iterator[Finding]:
-    state, tracker, id_ = driver.state, driver.tracker, driver.state.id
+    state, tracker, upload, id_ = driver.state, driver.tracker, driver.upload, driver.state.id
     if clash := tracker.identity.clash(driver.hub.now_s):
         yield no_go("identity", f"two aircraft share this id: {clash}; give each its own ac_id", id_)
     elif driver.refusal:
         yield no_go("upload", driver.refusal, id_)
-    elif driver.recipe is None or tracker.origin is None or tracker.block is None or tracker.mode is None:
+    elif upload.recipe is None or tracker.origin is None or tracker.block is None or tracker.mode is None:
         yield no_go("link", "waiting for ALIVE, NAVIGATION_REF, NAVIGATION and PPRZ_MODE", id_)
     else:
         if tracker.mode != AUTO2:
@@ -33,19 +32,19 @@ def readiness(driver: "PaparazziDriver") -> Iterator[Finding]:
         elif not driver.airborne or GROUND_BLOCKS.search(tracker.block.name):
             yield no_go("mode", "is on the ground, taking off or landing; the station never launches", id_)
         yield from ground_level(driver.aircraft, tracker.origin.ground_msl_m)
-        if driver.may_write and driver.ledger.progress < 1:
+        if driver.may_write and upload.ledger.progress < 1:
             yield no_go("upload", "the plan is still being uploaded", id_)
-        elif driver.may_write and driver.recipe.coordinates and not driver.ledger.table_seen:
-            name = driver.recipe.drawn.curve.module.table_message
+        elif driver.may_write and upload.recipe.coordinates and not upload.ledger.table_seen:
+            name = upload.recipe.drawn.curve.module.table_message
             yield warning("upload", f"its neighbour table cannot be read back; add {name} to its telemetry", id_)
 
 
 def wrong_curve(driver: "PaparazziDriver", p: list[float]) -> str | None:
     """The firmware silently changes a curve that it dislikes, and so can anyone with another station."""
-    recipe, origin = driver.recipe, driver.tracker.origin
+    recipe, origin = driver.upload.recipe, driver.tracker.origin
     if recipe is None or origin is None or recipe.drawn.curve.module is not PATH:
         return None
-    x_m, y_m = driver.grid.from_local(*recipe.drawn.centre_m[:2])
+    x_m, y_m = driver.upload.grid.from_local(*recipe.drawn.centre_m[:2])
     wanted = recipe.drawn.values | {"x": x_m - origin.x_m, "y": y_m - origin.y_m}
     for name, flown in zip(recipe.drawn.curve.parameters, p):
         value = wanted[name] - recipe.ground_up_m * (name in ("z", "zl", "zh"))

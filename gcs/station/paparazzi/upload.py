@@ -1,0 +1,68 @@
+"""What one Paparazzi aircraft should hold: the recipe for its plan, in the frame that it reports."""
+
+from gcs.geo import LocalFrame, UtmGrid
+from gcs.plan.paparazzi.curves import Unflyable
+from gcs.plan.paparazzi.generated import Generated
+from gcs.plan.paparazzi.recipe import Recipe, make_recipe
+from gcs.plan.plan import Plan
+from gcs.station.driver import CommandFailed
+from gcs.station.paparazzi.ledger import Ledger
+from gcs.station.paparazzi.tracker import Origin, Tracker
+
+
+class Upload:
+    def __init__(self, plan: Plan, aircraft_id: int, build: Generated, tracker: Tracker, frame: LocalFrame) -> None:
+        self.plan = self.next_plan = plan
+        self.recipe: Recipe | None = None
+        self.ledger = Ledger(aircraft_id, build)
+        self.grid = UtmGrid(frame)
+        self._id, self._tracker, self._ground_msl_m = aircraft_id, tracker, frame.ground_msl_m
+        self._origin: Origin | None = None  # that the recipe was made for
+        self._unflyable: str | None = None
+
+    @property
+    def refusal(self) -> str | None:
+        if self._tracker.md5 is not None and not self._tracker.trusted:
+            return "it does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded"
+        if self.next_plan is not self.plan:
+            try:
+                make_recipe(self.next_plan, self.next_plan.aircraft[self._id], self.grid)
+            except Unflyable as error:
+                return str(error)
+        return self._unflyable or self.ledger.refusal
+
+    def need_recipe(self) -> Recipe:
+        if self.recipe is None:
+            raise CommandFailed(self.refusal or "it has not been heard from yet")
+        return self.recipe
+
+    def commit(self) -> None:
+        self.plan = self.next_plan
+        if self._tracker.trusted:
+            self._cook()
+
+    def follow_origin(self) -> None:
+        if self._tracker.trusted and self._tracker.origin != self._origin:
+            self._cook()
+
+    def _cook(self) -> None:
+        origin = self._origin = self._tracker.origin
+        if origin is None:
+            return
+        self.grid = self._tracker.grid(origin.zone)
+        ground_up_m = origin.ground_msl_m - self._ground_msl_m
+        try:
+            recipe = make_recipe(self.plan, self.plan.aircraft[self._id], self.grid, ground_up_m)
+        except Unflyable as error:
+            self._unflyable = str(error)
+            return
+        # Only the old curve is dropped: a hold or a return may still be writing its circle and height.
+        if self.recipe is not None:
+            self.ledger.let_go(list(self.recipe.settings), self.recipe.centre_waypoint)
+        self.ledger.forget()
+        self.recipe, self._unflyable = recipe, None
+        east_m, north_m, up_m = recipe.drawn.centre_m
+        self.ledger.want(recipe.settings)
+        self.ledger.want_waypoint(recipe.centre_waypoint, self.grid, east_m, north_m, up_m + self._ground_msl_m)
+        if recipe.coordinates:
+            self.ledger.want_table(recipe.drawn.curve.module, recipe.leads)
