@@ -1,7 +1,6 @@
 """Follows the file names in a plan, from the plan's own folder, and reads them now so that mistakes show at once."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from gcs.plan.fence_files import read_fence
 from gcs.plan.paparazzi.generated import read_dictionary, read_generated
 from gcs.plan.point_files import read_points
 from gcs.plan.schema import Fence, Paparazzi, PlanFile, Site
+from gcs.plan.text import naming
 from gcs.plan.values import plain
 
 
@@ -42,7 +42,7 @@ def with_points(table: dict[str, Any], path: Path) -> dict[str, Any]:
                 frame = Site.model_validate(sites[0]).frame()
             except (ValueError, IndexError):
                 break  # the site's own error is the one to report
-            with _naming(path, f"{key}.{name}"):
+            with naming(path, f"{key}.{name}"):
                 if any(plain(other) == "points_m" for other in node):
                     raise InputError("give either points_file or points_m")
                 filled["points_m"] = read_points(_beside(path, Path(str(filled.pop(name)))), frame)
@@ -54,7 +54,7 @@ def with_points(table: dict[str, Any], path: Path) -> dict[str, Any]:
 def _zones(fence: Fence, file: PlanFile, path: Path, key: str) -> list[Fence]:
     if fence.file is None:
         return [fence]
-    with _naming(path, key):
+    with naming(path, key):
         zones = read_fence(_beside(path, fence.file), file.site.frame(), fence.name)
         if fence.keep and (len({zone.keep_in for zone in zones}) > 1 or (fence.keep == "in" and not zones[0].keep_in)):
             raise InputError("it says for itself which zones to keep out of; remove `keep`")
@@ -70,28 +70,24 @@ def _zones(fence: Fence, file: PlanFile, path: Path, key: str) -> list[Fence]:
     ]
 
 
-@contextmanager
-def _naming(path: Path, key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {key}: {error}") from None
-
-
 def _beside(path: Path, name: Path) -> Path:
-    return (path.parent / name.expanduser()).resolve()
+    if "\0" in str(name):
+        raise InputError(f"{str(name)!r}: is not a name that a file can have")
+    # Unlike Path's, these raise nothing for a name such as ~old.csv, or for a loop of links.
+    return Path(os.path.realpath(path.parent / os.path.expanduser(name)))
 
 
 def _paparazzi(table: Paparazzi | None, common: Paparazzi | None, path: Path, key: str) -> Paparazzi | None:
     if table is None:
         return None
-    folder, messages = (name and _beside(path, name) for name in (table.folder, table.messages))
+    with naming(path, key):
+        folder, messages = (name and _beside(path, name) for name in (table.folder, table.messages))
     if folder is not None:
-        with _naming(path, f"{key}.folder"):
+        with naming(path, f"{key}.folder"):
             read_generated(folder)
         usual = folder.parent.parent / "messages.xml"
         if messages is None and not (common and common.messages) and usual.is_file():
             messages = usual
-    with _naming(path, f"{key}.messages"):
+    with naming(path, f"{key}.messages"):
         read_dictionary(messages)
     return table.model_copy(update={"folder": folder, "messages": messages})

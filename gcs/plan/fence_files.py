@@ -14,9 +14,9 @@ from gcs.plan import kml, missions
 from gcs.plan.missions import Item, listed, member
 from gcs.plan.places import fields, is_number, locate, number, numbered_lines
 from gcs.plan.sectors import sector_corners
-from gcs.plan.text import naming, read_text
+from gcs.plan.text import naming
 from gcs.plan.values import MAX_DISTANCE_M, plain
-from gcs.plan.xmlfile import is_xml, parse_xml
+from gcs.plan.xmlfile import read_text_or_xml
 
 MAX_ZONES = 200
 MAX_CORNERS = 2000
@@ -26,8 +26,7 @@ _RETURN_POINT, _CORNER_IN, _CORNER_OUT, _CIRCLE_IN, _CIRCLE_OUT = range(5000, 50
 
 def read_fence(path: Path, frame: LocalFrame, sector: str | None = None) -> list[Zone]:
     """`sector` picks a Paparazzi sector or a KML placemark. A form that does not say otherwise is keep-in."""
-    text = read_text(path)
-    root = parse_xml(text, path) if is_xml(text) else None
+    text, root = read_text_or_xml(path)
     with naming(path):
         if root is not None:
             zones = _from_xml(root, frame, sector)

@@ -13,7 +13,7 @@ from gcs.plan.plan import Plan
 from gcs.plan.problems import explain
 from gcs.plan.schema import PlanFile
 from gcs.plan.stages import Variant
-from gcs.plan.text import read_text
+from gcs.plan.text import naming, read_text
 from gcs.plan.values import FORMAT, Table, known_format, plain
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -39,15 +39,11 @@ def parse_plan(text: str, path: Path) -> Plan:
     airframes = {}
     for number, entry in enumerate(file.aircraft, 1):
         if entry.airframe not in airframes:
-            try:
+            with naming(path, f"aircraft[{number}].airframe"):
                 found = _find(entry.airframe, "airframes", path.parent)
-            except InputError as error:
-                raise InputError(f"{path}: aircraft[{number}].airframe: {error}") from None
             airframes[entry.airframe] = load_airframe(found)
-    try:
+    with naming(path):
         return Plan(file, airframes, path.stem, path)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def load_airframe(name: str | Path) -> Airframe:

@@ -10,9 +10,9 @@ from gcs.plan import kml, missions
 from gcs.plan.missions import Item
 from gcs.plan.places import locate, number
 from gcs.plan.point_table import table_points
-from gcs.plan.text import naming, read_text
+from gcs.plan.text import naming
 from gcs.plan.values import MAX_DISTANCE_M, plain
-from gcs.plan.xmlfile import is_xml, parse_xml
+from gcs.plan.xmlfile import read_text_or_xml
 
 # MAV_CMD_NAV_*: waypoints and loiters. A take-off, a landing or a DO command is no part of a curve.
 _PLACES = frozenset({16, 17, 18, 19, 31, 82})
@@ -20,15 +20,12 @@ _ABOVE_SEA, _ABOVE_HOME, _ABOVE_TERRAIN = (0, 5), (3, 6), (10, 11)  # MAV_FRAME_
 _NO_TERRAIN = "its height is above the terrain, of which gcs has no map"
 
 
-def read_points(path: Path, frame: LocalFrame, name: str | None = None) -> list[Enu]:
-    """Metres east, north and up from the site, in the file's order. `name` picks a KML placemark."""
-    text = read_text(path)
-    root = parse_xml(text, path) if is_xml(text) else None
+def read_points(path: Path, frame: LocalFrame) -> list[Enu]:
+    """Metres east, north and up from the site, in the file's order."""
+    text, root = read_text_or_xml(path)
     with naming(path):
         if root is not None:
-            points_m = _from_kml(root, frame, name)
-        elif name is not None:
-            raise InputError(f"has no named parts, so {name!r} cannot be picked; leave the name out")
+            points_m = _from_kml(root, frame)
         elif missions.is_plan(text):
             mission = missions.member(missions.read_plan(text), "mission", "the plan")
             items = missions.plan_items(mission)
@@ -48,8 +45,8 @@ def read_points(path: Path, frame: LocalFrame, name: str | None = None) -> list[
     return [point_m for point_m, before_m in zip(points_m, [None, *points_m]) if point_m != before_m]
 
 
-def _from_kml(root: Element, frame: LocalFrame, name: str | None) -> list[Enu]:
-    found = kml.figures(root, name)
+def _from_kml(root: Element, frame: LocalFrame) -> list[Enu]:
+    found = kml.figures(root, None)
     lines = [figure for figure in found if not figure.is_polygon] or found
     if len(lines) > 1:
         names = kml.some_names([line.name for line in lines])

@@ -44,12 +44,12 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name before any complaint about its content."""
+def naming(*places: Path | str) -> Iterator[None]:
+    """Puts the file's name, and any key in it, before any complaint about its content."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(": ".join(map(str, (*places, error)))) from None
 
 
 def _decode(data: bytes) -> str:

@@ -18,8 +18,10 @@ _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+
 _ATTRIBUTE = re.compile(r'(?<=\w)="[^"\n]*"')
 
 
-def is_xml(text: str) -> bool:
-    return text.lstrip().startswith("<")
+def read_text_or_xml(path: Path) -> tuple[str, Element | None]:
+    """For a file whose kind is told from its content: its text, and its root if it is XML."""
+    text = read_text(path)
+    return text, parse_xml(text, path) if text.lstrip().startswith("<") else None
 
 
 def read_xml(path: Path) -> Element:

@@ -15,7 +15,7 @@ from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.shape import Array, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
 from gcs.plan.loading import parse_toml, validated
-from gcs.plan.text import read_text
+from gcs.plan.text import naming, read_text
 from gcs.plan.values import plain
 from gcs.study.schema import MAX_ROBOTS, CaseFile, Formulas
 
@@ -90,10 +90,8 @@ def load_case(name: str | Path) -> Case:
             raise InputError(f"{str(name)!r} is neither a file nor a shipped case; {suggest(str(name), ready)}")
         path = ready[plain(str(name))]
     file = validated(CaseFile, parse_toml(read_text(path), path), path)
-    try:
+    with naming(path):
         return Case(file, path.stem)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _shapes(file: CaseFile, coordinates: int) -> tuple[int, list[tuple[Shape, slice]]]:

@@ -25,6 +25,8 @@ WRONG = [
     ({"shape": EIGHT | {"z": "80 + log(cos(w))"}}, "not finite at w ="),
     ({"shape": {"kind": "formula", "x": "w", "y": "0"}}, "shape.z: is missing"),
     ({"shape": {"kind": "formula", "x": "1", "y": "2", "z": 3}}, "shape: the shape does not change"),
+    ({"fence": [{"file": "~no field.kml"}]}, "~no field.kml: cannot be read"),
+    ({"paparazzi": {"folder": "a\0b"}}, "paparazzi: 'a\\x00b': is not a name that a file can have"),
     ({"shape": None}, "shape: is missing"),
     ({"site": {"lat_deg": 1, "lon_deg": 2}}, "site.ground_msl_m: is missing"),
     ({"site": SITE | {"lat_deg": 143}}, "site.lat_deg: must be less than or equal to 85"),

@@ -10,8 +10,8 @@ from gcs.plan.importing.airframe import airframe_defines
 from gcs.plan.importing.flight_plan import FlightPlan
 from gcs.plan.importing.formation import Formation, read_formation
 from gcs.plan.importing.notes import Notes
-from gcs.plan.text import naming, read_text
-from gcs.plan.xmlfile import is_xml, parse_xml
+from gcs.plan.text import naming
+from gcs.plan.xmlfile import read_text_or_xml
 
 
 @dataclass
@@ -26,8 +26,7 @@ class Sources:
 def read_sources(paths: Sequence[Path], notes: Notes) -> Sources:
     sources = Sources()
     for path in paths:
-        text = read_text(path)
-        root = parse_xml(text, path) if is_xml(text) else None
+        text, root = read_text_or_xml(path)
         with naming(path):
             if root is None:
                 kind, sources.formation = "formation", read_formation(text, notes)
