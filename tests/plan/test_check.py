@@ -113,6 +113,17 @@ def test_a_fence_with_room_is_a_go():
     assert said(fence=[box(300), box(40, "out", 400)]) == ""
 
 
+def test_a_keep_out_zone_inside_a_stock_curve_must_clear_it_when_shrunk():
+    fence = [{"keep": "out", "centre_m": [0, 0], "radius_m": 330}]
+    fleet, shape = [{"id": 1, "fallback_m": [700, 0, 90]}], CIRCLE | {"radius_m": 400}
+    stock, coordinating = (
+        said(aircraft=[fleet[0] | {"airframe": name}], shape=shape, fence=fence)
+        for name in ("paparazzi-stock", "paparazzi-wing")
+    )
+    assert "no-go: aircraft 1: the shape breaches the keep-out fence by 1" in stock
+    assert "breaches" not in coordinating
+
+
 def test_px4_is_plainly_refused(tmp_path):
     (tmp_path / "px4.toml").write_text(shipped("airframes")["wing"].read_text().replace("arduplane", "px4"))
     assert "no-go: aircraft 1: PX4 is monitored and replayed, but not steered" in said(

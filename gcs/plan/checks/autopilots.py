@@ -58,7 +58,8 @@ def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
     for a, b in combinations([id_ for id_, recipe in recipes.items() if recipe.coordinates], 2):
         one, other = plan.aircraft[a], plan.aircraft[b]
         direct = one.air_to_air or other.air_to_air
-        if direct and b in recipes[a].leads and recipes[a].gains[1:3] != recipes[b].gains[1:3]:
+        own, its = recipes[a].gains, recipes[b].gains
+        if direct and b in recipes[a].leads and (own.betas, own.signs) != (its.betas, its.signs):
             text = "exchange raw w air to air, but with a different beta or s; give both one kind of curve and one beta"
             yield no_go("autopilot", text, a, b)
         # The firmware ignores the receiver byte, so each would also take the w that was worked out for the other.

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m, margins_m
+from gcs.guidance.route import Array
 from gcs.plan.checks.track import OPEN_CHECKED_M, Track, plan_wind_mps
 from gcs.plan.fallback import CIRCLE_MARGIN
-from gcs.plan.findings import Finding, no_go, warning
+from gcs.plan.findings import Finding, Level, no_go, verdict, warning
+from gcs.plan.paparazzi.modules import MAX_SCALING
 from gcs.plan.plan import Plan
-
-_STOCK_SCALING = 0.2
 
 
 def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
-    share, frame, id_ = track.aircraft.assignment, track.airframe, track.aircraft.id
+    id_ = track.aircraft.id
     if not plan.fence:
         if not track.closes and np.ptp(track.points_m[:, :2], axis=0).max() > OPEN_CHECKED_M / 3:
             yield warning("fence", "the shape never closes, and leads ever further away; add a [[fence]]", id_)
@@ -23,8 +23,16 @@ def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
             yield warning("fence", "the shape drifts for as long as it is flown; add a [[fence]]", id_)
         return
     points_m = track.points_m[::3]
-    if frame.autopilot == "paparazzi-stock":
-        points_m = points_m + _STOCK_SCALING * (points_m - points_m.mean(axis=0))
+    # The station both grows and shrinks a stock aircraft's curve, and a keep-out zone may lie inside it.
+    changes = (MAX_SCALING, 0, -MAX_SCALING) if track.airframe.autopilot == "paparazzi-stock" else (0,)
+    sizes_m = (points_m + change * (points_m - points_m.mean(axis=0)) for change in changes)
+    found = [list(_size_findings(plan, track, each_m)) for each_m in sizes_m]
+    yield from max(found, key=lambda findings: list(Level).index(verdict(findings)))
+
+
+def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Finding]:
+    """`points_m` is every third point of the track, at one size."""
+    share, frame, id_ = track.aircraft.assignment, track.airframe, track.aircraft.id
     for zone in plan.fence:
         if (room_m := zone.margins_m(points_m)).min() < 0:
             name = f"keep-{'in' if zone.keep_in else 'out'} fence{f' {zone.name!r}' if zone.name else ''}"
