@@ -4,6 +4,7 @@ from gcs.logs.display import clock, figure, printable
 from gcs.logs.tally import FORMED_WITHIN_M, WINDOW_S, Tally
 from gcs.plan.findings import Level
 from gcs.runtime.operation import Operation
+from gcs.station.station import Station
 
 
 def summary(operation: Operation, tally: Tally) -> str:
@@ -24,8 +25,17 @@ def summary(operation: Operation, tally: Tally) -> str:
         lines.append(f"  Closest approach: {closest.distance_m:.1f} m, between {closest.a} and {closest.b}.")
     if noise_bytes := sum(link.noise_bytes for link in station.snapshot.links):
         lines.append(f"  Noise skipped: {noise_bytes} bytes.")
-    if operation.kind == "flight" and any(state.armed for state in station.states):
-        lines.append("  The station has stopped: each aircraft's link-loss failsafe now takes it home.")
+    if operation.kind == "flight":
+        lines += _left_flying(station)
     if operation.recorder is not None:
         lines.append(f"  Log: {operation.recorder.path}")
     return "\n".join(map(printable, lines))
+
+
+def _left_flying(station: Station) -> list[str]:
+    kinds = {station.plan.aircraft[state.id].is_paparazzi for state in station.states if state.armed}
+    fates = {
+        False: "each ArduPlane's link-loss failsafe now takes it home",
+        True: "a Paparazzi aircraft stays in its block, unless its flight plan has an exception on datalink_time",
+    }
+    return [f"  The station has stopped: {fates[kind]}." for kind in sorted(kinds)]
