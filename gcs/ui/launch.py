@@ -6,11 +6,11 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gcs.errors import GcsError
+from gcs.ui.priority import give_way
 from gcs.ui.requirements import explain_failure, has_display
 
 if TYPE_CHECKING:
@@ -47,14 +47,11 @@ def start_qt() -> "QApplication":
 
 
 def open_live(pid: int | None, closes_with_station: bool = False) -> None:
+    give_way()  # first, because loading the libraries is the most work that the window ever does at once
     from gcs.runtime.attachment import attach
     from gcs.ui.live import Live
 
-    attachment = attach(pid)
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.nice(5)  # on a busy laptop, the relay comes first
-    _show(Live(attachment), closes_with_station)
+    _show(Live(attach(pid)), closes_with_station)
 
 
 def open_replay(paths: Sequence[Path], plan_name: str | None = None) -> None:

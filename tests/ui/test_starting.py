@@ -1,10 +1,13 @@
+import ctypes
 import os
 import sys
+from unittest.mock import Mock
 
 import pytest
 
 from gcs.cli.window import start_screen
 from gcs.ui import requirements
+from gcs.ui.priority import give_way
 from gcs.ui.recent import remember
 from tests.support.plans import write_plan
 
@@ -46,6 +49,31 @@ def test_qt_that_cannot_start_gives_a_message_and_no_abort(qt, processes):
     window = processes.start(command, env={**os.environ, "QT_QPA_PLATFORM": "absent"})
     assert window.wait(60) == 1
     assert window.said.startswith("gcs: Qt ")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs nice")
+def test_the_window_gives_way_before_it_attaches(processes):
+    script = (
+        "import os, gcs.runtime.attachment as channel, gcs.ui.launch as launch\n"
+        "channel.attach = lambda _: exit(os.nice(0))\n"
+        "launch.open_live(None)"
+    )
+    assert processes.start([sys.executable, "-c", script]).wait(60) >= min(os.nice(0) + 5, 19)
+
+
+def test_a_system_that_refuses_a_lower_priority_does_not_stop_the_window(monkeypatch):
+    asked = Mock(side_effect=PermissionError)
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(os, "nice", asked, raising=False)
+    give_way()
+    asked.assert_called_once()
+
+
+def test_windows_is_asked_for_a_priority_below_normal(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(ctypes, "windll", system := Mock(), raising=False)
+    give_way()
+    assert system.kernel32.SetPriorityClass.call_args.args[1] == 0x4000
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
