@@ -16,6 +16,8 @@ from gcs.ui.sight import Sight
 _TRAIL_S = 30.0
 _TRAIL_POINTS = 1500  # for the whole fleet
 _FEW = 10  # aircraft; more are drawn with thinner lines
+_USUAL_MPS = 20.0
+_PX_PER_AIRCRAFT = 0.02  # the more there are to draw, the further they must move to be drawn between snapshots
 _PICK_PX = 18
 _FAR_PX = 1e6
 
@@ -35,7 +37,7 @@ class Canvas(QWidget):
         self.marks: list[Mark] = []
         self._shapes: dict[Drawn, list[int]] = {}
         self._previewed: list[Drawn] = []
-        self._trails_m: dict[int, Array] = {}
+        self._trails_m = np.empty((0, 0, 3))  # by [mark, point, axis]
         self._backdrop: tuple[object, QPixmap] = (None, QPixmap())
         self._shown: list[object] = []
         self._ahead_s = 0.0
@@ -68,17 +70,24 @@ class Canvas(QWidget):
         source = self.sight.source
         snapshot = source.snapshot
         changed = self.sight.changed_since(self._shown)
-        if changed or source.ahead_s != self._ahead_s:
+        moved_px = abs(source.ahead_s - self._ahead_s) * _USUAL_MPS * self.px_per_m
+        if changed or moved_px > _PX_PER_AIRCRAFT * len(self.marks):
             self._ahead_s, self.marks = source.ahead_s, scene.marks(snapshot, source.ahead_s)
             self.update()
         if changed:
             self._shapes = scene.shapes(source.plan, snapshot, self.flat) if source.plan else {}
             self._previewed = list(scene.shapes(self.preview, snapshot, self.flat)) if self.preview else []
-            most = max(_TRAIL_POINTS // max(len(self.marks), 1), 10)
-            from_s = snapshot.t_s - _TRAIL_S if source.plan else -math.inf
-            self._trails_m = source.history.tracks_m(from_s, most)
+            self._trails_m = self._tracks_m()
             if self.fitting:
                 self._keep_in_view()
+
+    def _tracks_m(self) -> Array:
+        source = self.sight.source
+        from_s = source.snapshot.t_s - _TRAIL_S if source.plan else -math.inf
+        tracks_m = source.history.tracks_m(from_s, max(_TRAIL_POINTS // max(len(self.marks), 1), 10))
+        # An aircraft that has been silent throughout has no column, and gets the blank one at the end.
+        tracks_m = np.pad(tracks_m, [(0, 1), (0, 0), (0, 0)], constant_values=np.nan)
+        return tracks_m[[source.history.aircraft.index.get(mark.id, -1) for mark in self.marks]]
 
     def show_preview(self, plan: Plan | None) -> None:
         self.preview, self.preview_shift_m = plan, np.zeros(3)
@@ -98,7 +107,7 @@ class Canvas(QWidget):
         drift_m = self.sight.source.snapshot.drift_m
         parts = [drawn.corners_m + drift_m for drawn in (*self._shapes, *self._previewed)]
         parts += [mark.position_m for mark in self.marks]
-        parts += [] if self._shapes else self._trails_m.values()
+        parts += [] if self._shapes else [self._trails_m.reshape(-1, 3)]
         if bounds := scene.bounds_m(parts):
             low_m, high_m = bounds
             span_m = max(float((high_m - low_m).max()), 100.0)
@@ -110,7 +119,8 @@ class Canvas(QWidget):
             self._fit(*self._fitted_m)
 
     def path(self, points_m: Array) -> QPainterPath:
-        return symbols.polyline(*self.to_px(points_m).clip(-_FAR_PX, _FAR_PX).T)
+        points_px = self.to_px(points_m).clip(-_FAR_PX, _FAR_PX)
+        return symbols.polyline(points_px[..., 0], points_px[..., 1])
 
     def resizeEvent(self, _: object) -> None:
         self._shown.clear()
@@ -135,11 +145,10 @@ class Canvas(QWidget):
             symbols.draw_fleet(painter, sight, self.marks, self.to_px, few=len(self.marks) <= 3 * _FEW)
 
     def _paint_trails(self, painter: QPainter) -> None:
-        for mark in self.marks:
-            trail_m = self._trails_m.get(mark.id, scene.BREAK)
-            if len(trail_m):
-                path = self.path(np.vstack([trail_m, mark.position_m]) if mark.fresh else trail_m)
-                symbols.stroke(painter, path, self.sight.colour(mark.id), len(self.marks) <= _FEW)
+        heads_m = np.array([mark.position_m if mark.fresh else scene.BREAK[0] for mark in self.marks])
+        trails_m = np.concatenate([self._trails_m, heads_m.reshape(-1, 1, 3)], axis=1)
+        for colour, rows in self.sight.by_colour(mark.id for mark in self.marks):
+            symbols.stroke(painter, self.path(trails_m[rows]), colour, len(self.marks) <= _FEW)
 
     def _draw_backdrop(self) -> QPixmap:
         """All that holds still from one frame to the next."""

@@ -107,7 +107,9 @@ def thinned(t_s: NDArray[np.float64], values: Values, first_row: int, most: int)
     if size <= 2:
         return t_s, values
     # Buckets are counted from the very first row, so that the picture does not shimmer as it scrolls.
-    starts = np.unique([0, *range(-first_row % size, len(t_s), size)])
+    regular = range(-first_row % size, len(t_s), size)
+    # A silence is one blank row however long it lasted, so no bucket may reach across one.
+    starts = np.unique([0, *regular, *np.flatnonzero(np.diff(np.isnan(values).all(axis=1))) + 1])
     ends = np.append(starts[1:], len(t_s)) - 1
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     rising = values[ends] >= values[starts]

@@ -48,7 +48,7 @@ class FleetTable(QTableWidget):
         if not sight.changed_since(self._shown):
             return
         self._set_rows(len(snapshot.aircraft))
-        troubled = {id_: alert.severity for alert in reversed(snapshot.alerts) for id_ in alert.aircraft}
+        troubled = sight.troubled
         for row, (state, (texts, stale)) in enumerate(zip(snapshot.aircraft, fleet_rows(snapshot))):
             for cell, text in zip(self._cells[row], texts):
                 cell.setText(text)

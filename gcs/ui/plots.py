@@ -19,6 +19,7 @@ from gcs.ui.symbols import polyline
 
 _POINTS = 4000  # in one plot
 _FEW_LINES = 10
+_NAMED_LINES = 6
 _MARKED_TOPICS = ("operator", "fault")
 
 
@@ -30,6 +31,7 @@ class Traces(pg.GraphicsObject):  # type: ignore[misc]
         self.lines: list[tuple[QPen, QPainterPath]] = []
         self.marks: list[tuple[QPen, QLineF]] = []
         self.words: list[tuple[QColor, str]] = []
+        self.few = True
         self._room = QRectF()
 
     def fill(self, room: QRectF) -> None:
@@ -41,7 +43,7 @@ class Traces(pg.GraphicsObject):  # type: ignore[misc]
         return self._room
 
     def paint(self, painter: QPainter, *_: Any) -> None:
-        to_px, few = painter.transform(), len(self.lines) <= _FEW_LINES
+        to_px, few = painter.transform(), self.few
         painter.resetTransform()
         for pen, line in self.marks:
             painter.setPen(pen)
@@ -122,28 +124,28 @@ class PlotPage(QWidget):
         for row in range(len(self.plots)):
             self._sheet.ci.layout.setRowPreferredHeight(row, 40 * (row == len(self.plots) - 1) + 50)
 
-    def _draw(self, chart: Chart, plot: Any, traces: Traces, from_s: float, to_s: float) -> None:
+    def _trace(self, chart: Chart, traces: Traces, from_s: float) -> tuple[float, float]:
+        """Returns the least and the greatest value, zero included."""
         sight, history = self._sight, self._sight.source.history
         rows, ink = history.since(from_s), QColor(sight.theme.ink)
         groups = chart.lines(history, rows, sight.chosen) if rows.stop > rows.start else []
         count = sum(len(group.owners) for group in groups)
-        traces.lines, traces.words = [], [(ink, chart.title)]
+        traces.lines, traces.words, traces.few = [], [(ink, chart.title)], count <= _FEW_LINES
         low, high = 0.0, 0.0
         for group in filter(lambda group: group.owners, groups):
             most = min(max(_POINTS // count, 60), 600)
             t_s, values = thinned(history.t_s[rows], group.values, rows.start + history.dropped, most)
             known = values[np.isfinite(values)]
             low, high = float(known.min(initial=low)), float(known.max(initial=high))
-            taken: set[int] = set()
-            for owner, line in zip(group.owners, np.ascontiguousarray(values.T, dtype=float)):
-                # An edge has no colour of its own: it takes that of an end that no earlier edge took.
-                end = next((end for end in owner if end not in taken), owner[0] if owner else 0)
-                colour = sight.colour(end) if owner else ink
-                taken.add(end)
-                pen = QPen(colour, 0, Qt.PenStyle.DashLine if group.dashed else Qt.PenStyle.SolidLine)
-                traces.lines.append((pen, polyline(t_s, line)))
-                if owner and len(group.owners) <= 6 and not group.dashed:
-                    traces.words.append((colour, "-".join(map(str, owner))))
+            ids, style = _lenders(group.owners), Qt.PenStyle.DashLine if group.dashed else Qt.PenStyle.SolidLine
+            for colour, columns in sight.by_colour(ids) if ids else [(ink, [0])]:
+                traces.lines.append((QPen(colour, 0, style), polyline(t_s, values.T[columns])))
+            if len(ids) <= _NAMED_LINES and not group.dashed:
+                traces.words += [(sight.colour(id_), "-".join(map(str, of))) for id_, of in zip(ids, group.owners)]
+        return low, high
+
+    def _draw(self, chart: Chart, plot: Any, traces: Traces, from_s: float, to_s: float) -> None:
+        sight, (low, high) = self._sight, self._trace(chart, traces, from_s)
         plan = sight.source.plan
         limit = plan.file.formation.min_separation_m if plan and chart is CLOSEST else 0.0
         high = max(high, limit, low + chart.least_span)
@@ -162,3 +164,11 @@ class PlotPage(QWidget):
                 traces.marks.append((pen, QLineF(event.t_s, low, event.t_s, high - 19 * pixel)))
         plot.setRange(xRange=(from_s, to_s), yRange=(low, high), padding=0)
         traces.fill(QRectF(from_s, low, to_s - from_s, high - low))
+
+
+def _lenders(owners: list[tuple[int, ...]]) -> list[int]:
+    """Whose colour each line has. An edge has none of its own: it takes that of an end that no earlier edge took."""
+    ids: list[int] = []
+    for owner in filter(None, owners):
+        ids.append(next((end for end in owner if end not in ids), owner[0]))
+    return ids

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gcs.logs.opening import FlightLog
+from gcs.logs.flight_log import FlightLog
 from gcs.station.state import STALE_S, Event, Severity, Snapshot
 from gcs.ui.history import KEPT_S, History
 from gcs.ui.source import KEPT_EVENTS, NOTHING, Source, as_event

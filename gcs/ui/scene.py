@@ -40,7 +40,7 @@ def marks(snapshot: Snapshot, ahead_s: float) -> list[Mark]:
         if (sample := state.sample) is None:
             continue
         fresh, age_s = state.fresh_sample(snapshot.t_s) is not None, snapshot.t_s - sample.t_s
-        position_m = np.array(sample.position_m) + np.array(sample.velocity_mps) * (age_s + ahead_s if fresh else 0.0)
+        position_m = np.array(sample.at(snapshot.t_s + ahead_s) if fresh else sample.position_m)
         target_m = position_m - (*sample.phi_m, 0.0)[:3] if fresh and sample.phi_m else None
         course_rad = math.atan2(sample.velocity_mps[1], sample.velocity_mps[0])
         heading_rad = course_rad if state.heading_rad is None else state.heading_rad

@@ -38,7 +38,7 @@ class Source(ABC):
         self.trouble = ""  # why nothing on screen can be trusted
         self.snapshot = NOTHING
         self._latest = NOTHING
-        self._past: tuple[Iterator[Snapshot], History, list[Snapshot]] | None = None
+        self._past: tuple[Iterator[Snapshot], History] | None = None
 
     @abstractmethod
     def poll(self, wall_s: float) -> None:
@@ -53,8 +53,6 @@ class Source(ABC):
         self.history.add(snapshot)
         for state in snapshot.aircraft:
             self.ranks.setdefault(state.id, len(self.ranks))
-        if self._past is not None:
-            self._past[2].append(snapshot)
 
     def _go_stale(self, silent_s: float) -> None:
         """Age the last snapshot, so that every view shows it as old."""
@@ -66,16 +64,15 @@ class Source(ABC):
 
     def _recall(self, earlier: Iterable[Snapshot]) -> None:
         """Read the past a slice at a time, so that the present never waits for it."""
-        self._past = iter(earlier), History(), []
+        self._past = iter(earlier), History()
 
     def _recall_some(self) -> None:
         if self._past is None:
             return
-        (earlier, history, since), until_s = self._past, time.monotonic() + _SLICE_S
+        (earlier, history), until_s = self._past, time.monotonic() + _SLICE_S
         for snapshot in earlier:
             history.add(snapshot)
             if time.monotonic() > until_s:
                 return
-        for snapshot in since:
-            history.add(snapshot)
+        history.extend(self.history)
         self.history, self._past = history, None

@@ -68,6 +68,7 @@ class SpaceView(Canvas):
             painter.drawText(QPointF(min(max(axis.x2() - width / 2, 3), self.width() - width - 3), axis.y2() - 5), text)
 
     def _paint_extras(self, painter: QPainter) -> None:
-        for mark in self.marks:
-            painter.setPen(QPen(self.sight.colour(mark.id), 0, Qt.PenStyle.DotLine))
-            painter.drawLine(self._line(tuple(mark.position_m), (*mark.position_m[:2], 0)))
+        places_m = np.array([mark.position_m for mark in self.marks]).reshape(-1, 3)
+        plumbs_m = np.stack([places_m, places_m * (1, 1, 0)], axis=1)
+        for colour, rows in self.sight.by_colour(mark.id for mark in self.marks):
+            painter.strokePath(self.path(plumbs_m[rows]), QPen(colour, 0, Qt.PenStyle.DotLine))

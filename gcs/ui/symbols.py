@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QFont, QPainter, QPainterPath, QPen, QPolygonF
+from PyQt5.QtCore import QLineF, QPointF, Qt
+from PyQt5.QtGui import QColor, QPainter, QPainterPath, QPen, QPolygonF
 
 from gcs.guidance.route import Array
 from gcs.logs.tally import FORMED_WITHIN_M
 from gcs.station.state import EdgeError
+from gcs.ui.names import draw_names
 from gcs.ui.scene import Mark
 from gcs.ui.sight import Sight
-from gcs.ui.theme import Theme, ink_on
+from gcs.ui.theme import Theme
 
 _DART = QPolygonF([QPointF(11, 0), QPointF(-8, 8), QPointF(-4, 0), QPointF(-8, -8)])
 _ASTRAY_M = 10.0
@@ -24,9 +25,11 @@ _FEW_EDGES = 60
 
 
 def polyline(x: NDArray[Any], y: NDArray[Any]) -> QPainterPath:
-    """Broken wherever y is NaN."""
-    whole = not math.isnan(y.sum())
-    path: QPainterPath = pg.arrayToQPath(x, y, connect="all" if whole else "finite", finiteCheck=not whole)
+    """A line for each row of y, broken wherever y is NaN."""
+    known = np.isfinite(y)
+    joined = np.zeros_like(known)
+    joined[..., :-1] = known[..., 1:]
+    path: QPainterPath = pg.arrayToQPath(np.broadcast_to(x, y.shape)[known], y[known], joined[known], finiteCheck=False)
     return path
 
 
@@ -74,7 +77,7 @@ def draw_fleet(
                 pen.setWidth(0)
             painter.setPen(pen)
             painter.drawLine(place_of[edge.a], place_of[edge.b])
-    troubled = {id_: alert.severity for alert in reversed(snapshot.alerts) for id_ in alert.aircraft}
+    troubled = sight.troubled
     for mark, place, nose, target in sorted(
         zip(marks, places, noses, targets), key=lambda each: (each[0].id == sight.chosen, each[0].position_m[2])
     ):
@@ -97,28 +100,4 @@ def draw_fleet(
         painter.setBrush(colour if mark.fresh else QColor(theme.paper))
         painter.drawPolygon(_DART)
         painter.restore()
-    # Where there is no room for every name, these keep theirs.
-    first = sorted(zip(marks, places), key=lambda each: each[0].id not in troubled and each[0].id != sight.chosen)
-    _draw_names(painter, sight, first)
-
-
-def _draw_names(painter: QPainter, sight: Sight, named: Sequence[tuple[Mark, QPointF]]) -> None:
-    """Each on its aircraft's colour, in a free corner and away from the fleet, so it is not taken for another's."""
-    font = QFont(painter.font())
-    font.setBold(True)
-    font.setPixelSize(12)
-    painter.setFont(font)
-    metrics, middle = painter.fontMetrics(), QPolygonF([place for _, place in named]).boundingRect().center()
-    darts = [QRectF(place.x() - 7, place.y() - 7, 14, 14) for _, place in named]
-    taken: list[QRectF] = []
-    for mark, place in named:
-        name = str(mark.id) if mark.fresh else f"{mark.id}: {mark.age_s:.0f} s old"
-        width, height = metrics.horizontalAdvance(name) + 5, metrics.ascent() + 2
-        rights = (9, -9 - width) if place.x() >= middle.x() - 1 else (-9 - width, 9)
-        downs = (-8 - height, 8) if place.y() <= middle.y() + 1 else (8, -8 - height)
-        rooms = [QRectF(place.x() + right, place.y() + down, width, height) for right in rights for down in downs]
-        if free := [room for room in rooms if not any(map(room.intersects, taken))]:
-            taken.append(next((room for room in free if not any(map(room.intersects, darts))), free[0]))
-            painter.fillRect(taken[-1], sight.colour(mark.id))
-            painter.setPen(ink_on(sight.colour(mark.id)))
-            painter.drawText(taken[-1].bottomLeft() + QPointF(2.5, -2.5), name)
+    draw_names(painter, sight, list(zip(marks, places)), few)

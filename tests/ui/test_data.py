@@ -40,7 +40,37 @@ def test_history_keeps_its_units_and_signs_and_does_not_grow():
     assert history.t_s[0] <= 800 - KEPT_S
     assert history.aircraft.values[: history.count, 0, 0] == pytest.approx(history.t_s[: history.count])
     history.add(snapshot(810.0))
-    assert np.isnan(history.tracks_m(700, most=20)[1][:, 0]).sum() == 1
+    assert np.isnan(history.tracks_m(700, most=20)[0, :, 0]).sum() == 1
+
+
+def test_ten_minutes_are_kept_of_a_log_with_ten_snapshots_a_second():
+    history = History()
+    for step in range(7000):
+        history.add(snapshot(step / 10))
+    assert history.t_s[0] <= 700 - KEPT_S
+
+
+def test_the_recalled_past_is_joined_to_the_present_by_id_and_a_silence_between_is_kept():
+    past, present = History(), History()
+    for t_s in (0.0, 0.2, 0.4):
+        past.add(snapshot(t_s))
+    for t_s in (0.4, 0.6, 3.0):
+        both = snapshot(t_s)
+        both.aircraft.insert(0, AircraftState(7, heard_at_s=t_s, loss=0.5))
+        present.add(both)
+    past.extend(present)
+    assert past.t_s[: past.count] == pytest.approx([0, 0.2, 0.4, 0.6, 1.8, 3])
+    values, index = past.aircraft.values[: past.count], past.aircraft.index
+    assert values[:, index[1], 0] == pytest.approx([0, 0.2, 0.4, 0.6, np.nan, 3], nan_ok=True)
+    assert values[:, index[7], -1] == pytest.approx([np.nan] * 3 + [50, np.nan, 50], nan_ok=True)
+
+
+def test_thinning_draws_no_line_across_a_long_silence():
+    t_s = np.array([*range(505), 750, *range(1000, 1500)], float)
+    values = np.where(t_s == 750, np.nan, 1).astype(np.float32)[:, None]
+    thin_s, thin = thinned(t_s, values, 0, 100)
+    drawn = np.isfinite(thin[1:, 0] + thin[:-1, 0])
+    assert np.diff(thin_s)[drawn].max() < 25
 
 
 @given(st.integers(400, 3000), st.integers(0, 99), st.integers(0, 399), st.integers(0, 399))

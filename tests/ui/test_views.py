@@ -69,6 +69,25 @@ def test_drift_fence_stage_and_changing_edges_are_shown(desks):
     assert window.minimumSizeHint().height() <= 680
 
 
+def test_names_stay_in_view_and_in_a_crowd_hide_no_aircraft(qt):
+    from PyQt5.QtCore import QPointF
+    from PyQt5.QtGui import QPainter, QPixmap
+
+    from gcs.ui.names import lay_out
+    from gcs.ui.scene import Mark
+
+    places = [QPointF(200 + 195 * math.cos(n / 32), 200 + 195 * math.sin(n / 32)) for n in range(200)]
+    placed = [(Mark(id_, np.zeros(3), 0.0, None, 0.0, True), place) for id_, place in enumerate(places, 1)]
+    picture = QPixmap(400, 400)
+    with QPainter(picture) as painter:
+        rooms = {mark.id: room for mark, _, room in lay_out(painter, placed, {150}, few=False)}
+    assert 150 in rooms
+    assert len(rooms) > 15
+    assert all(picture.rect().contains(room) for room in rooms.values())
+    assert not any(a.intersects(b) for a, b in combinations(rooms.values(), 2))
+    assert not any(room.contains(place.toPoint()) for id_, room in rooms.items() if id_ != 150 for place in places)
+
+
 def test_outside_text_stays_plain(desks):
     from PyQt5.QtCore import Qt
     from PyQt5.QtWidgets import QLabel

@@ -96,8 +96,7 @@ class History:
         sample, steered = state.fresh_sample(t_s), state.phase in STEERED
         motion = [*_NOWHERE, *_NOWHERE]
         if sample is not None and (sample.position_m[2] > _AIRBORNE_M or (steered and self._own)):
-            age_s = t_s - sample.t_s
-            motion = [*(p + v * age_s for p, v in zip(sample.position_m, sample.velocity_mps)), *sample.velocity_mps]
+            motion = [*sample.at(t_s), *sample.velocity_mps]
         # The station goes on showing the last values that it had.
         commanding = state.fresh_w(t_s) is not None or not self._own
         airframe = plan.aircraft[state.id].airframe if plan and state.id in plan.aircraft else None
