@@ -1,4 +1,4 @@
-"""The window's frame time and memory over a long flight, its start, and seeking in a replay. It needs a display."""
+"""The window's start, its load when live, its frame time over a long flight, and seeking. It needs a display."""
 
 import argparse
 import gc
@@ -10,9 +10,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
+from unittest.mock import Mock
 
+import numpy as np
 import psutil
 import tomli_w
 
@@ -22,26 +26,42 @@ from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Opening, encode
 from gcs.plan.loading import parse_plan, plan_to_data
 from gcs.plan.plan import Plan
-from gcs.runtime.attachment import Attachment
+from gcs.runtime.attachment import Attachment, attach
 from gcs.runtime.post import Listing, listings, seal, unseal
+from gcs.runtime.requests import SetPace
+from gcs.runtime.server import WindowServer
 from gcs.station.state import AircraftState, Closest, EdgeError, Event, LinkState, Phase, Sample, Severity, Snapshot
 from gcs.ui.launch import start_qt
 
 RADIUS_M, SPEED_MPS, STEP_S = 600.0, 12.0, 0.2
 FRAMES = 150
+STARTS = 5
+LIVE_S = 20.0
 
-_FIRST_FRAME = """
-import os, sys
-from gcs.ui.window import Window
-frame = Window.frame
-def once(self):
-    frame(self)
-    if self.isVisible() and self.map.marks:
-        self.repaint()
-        os._exit(0)
-Window.frame = once
-from gcs.cli import main
-main()
+# Python runs this in every process of the command. It loads nothing sooner than the window itself would.
+_SITECUSTOMIZE = """
+import os, sys, time
+if {"attach", "replay"} & set(sys.orig_argv):
+    from gcs.ui import launch
+    start_qt = launch.start_qt
+    def watched():
+        application = start_qt()
+        from PyQt5.QtCore import QTimer
+        from gcs.ui.canvas import Canvas
+        paint, times = Canvas.paintEvent, []
+        def note(has_aircraft):
+            times.append(time.time())
+            if has_aircraft:
+                with open(os.environ["PAINTED"], "w") as file:
+                    print(times[0], times[-1], file=file)
+                os._exit(0)
+        def painted(self, event):
+            paint(self, event)
+            has_aircraft = bool(self.marks)
+            QTimer.singleShot(0, lambda: note(has_aircraft))  # once the rest is painted and sent to the display
+        Canvas.paintEvent = painted
+        return application
+    launch.start_qt = watched
 """
 
 
@@ -169,25 +189,94 @@ def seeking(application: Any, folder: Path) -> None:
         f"{max(seeks_ms):.0f} (CPU {max(cpus_ms):.0f}); plots refilled in {statistics.median(fills_ms):.0f} ms"
     )
     window.leave()
-    print(f"gcs replay of that hour, to its first frame: {first_frame_s('replay', str(recorder.path)):.2f} s")
+    time_start("gcs replay of that hour", folder, "replay", str(recorder.path))
 
 
-def starting() -> None:
-    command = [sys.executable, "-P", "-m", "gcs", "sitl", "pentagon", "--headless", "--duration", "60"]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as station:
+def starting(folder: Path) -> None:
+    time_start("gcs sitl lissajous", folder, "sitl", "lissajous")
+    with running("sitl", "pentagon", "--headless") as station:
         while not listings() and station.poll() is None:
             time.sleep(0.05)
-        print(f"gcs attach, to its first frame: {first_frame_s('attach'):.2f} s")
-        station.terminate()
+        time_start("gcs attach", folder, "attach")
 
 
-def first_frame_s(*arguments: str) -> float:
-    times_s = []
-    for _ in range(3):
-        started_s = time.perf_counter()
-        subprocess.run([sys.executable, "-P", "-c", _FIRST_FRAME, *arguments], check=True)
-        times_s.append(time.perf_counter() - started_s)
-    return statistics.median(times_s)
+@contextmanager
+def running(*arguments: str, **environment: str) -> Iterator[subprocess.Popen[bytes]]:
+    command, quiet = [sys.executable, "-P", "-m", "gcs", *arguments], subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=os.environ | environment) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def time_start(name: str, folder: Path, *arguments: str) -> None:
+    """From before the command's first process exists, to the window painted, and painted with aircraft in it."""
+    (folder / "sitecustomize.py").write_text(_SITECUSTOMIZE)
+    painted, times_s = folder / "painted.txt", []
+    for _ in range(STARTS):
+        painted.write_text("")
+        started_s = time.time()
+        with running(*arguments, PYTHONPATH=str(folder), PAINTED=str(painted)):
+            while not painted.read_text().endswith("\n"):
+                if time.time() - started_s > 60:
+                    raise SystemExit(f"{name}: no window came up; run it alone to see why")
+                time.sleep(0.05)
+        times_s.append([float(word) - started_s for word in painted.read_text().split()])
+    empty_s, full_s = zip(*times_s)
+    print(
+        f"{name}, to a painted window: {statistics.median(empty_s):.2f} s; with aircraft in it: "
+        f"{statistics.median(full_s):.2f} s, at worst {max(full_s):.2f} of {STARTS}",
+        flush=True,
+    )
+
+
+def serve(count: int, speed: float, zero_unix_s: float) -> None:
+    """Prepared snapshots through the real channel, on the wall clock. Time 0 is `zero_unix_s`."""
+    plan = ring(count)
+    operation = Mock(opening=opening(plan), recorder=None, kind="rehearsal", watchers=[])
+    server = WindowServer(Mock(operation=operation, pace=SetPace(speed, paused=False)))
+    for step in range(round((time.time() - zero_unix_s) * speed / STEP_S), sys.maxsize):
+        records = prepared(plan, step)
+        time.sleep(max(zero_unix_s + step * STEP_S / speed - time.time(), 0))
+        for record in records:
+            operation.watchers[0](record, encode(record))
+        if time.time() - zero_unix_s > LIVE_S + 8:
+            break
+    server.close()
+
+
+def keeping_up(application: Any, count: int, speed: float) -> None:
+    """The window on its own timer: what it takes of a core, and how old the picture gets."""
+    from PyQt5.QtCore import QTimer
+
+    from gcs.ui.live import Live
+    from gcs.ui.window import Window
+
+    zero_unix_s = time.time()
+    script = f"from scripts.benchmarks.window import serve; serve({count}, {speed}, {zero_unix_s})"
+    station = subprocess.Popen([sys.executable, "-c", script], cwd=Path(__file__).parents[2])
+    while not listings() and station.poll() is None:
+        time.sleep(0.05)
+    window, watch = shown(Window(live := Live(attach()))), QTimer()
+    window.voice.muted = True
+    window.timer.start()
+    looks: list[tuple[float, float, float]] = []
+    watch.timeout.connect(lambda: looks.append((time.time() - zero_unix_s, live.snapshot.t_s, time.process_time())))
+    watch.start(10)
+    QTimer.singleShot(round(1000 * LIVE_S), application.quit)
+    application.exec()
+    at_s, shown_s, cpu_s = np.array(looks[len(looks) // 10 :]).T
+    behind_s = np.array_split(at_s - shown_s / speed, 2)
+    print(
+        f"{count} aircraft live at {speed:g}x: {np.ptp(cpu_s) / np.ptp(at_s):.0%} of a core; the picture is "
+        f"{np.median(behind_s[0]):.2f} s old, later {np.median(behind_s[1]):.2f}, at worst "
+        f"{max(map(max, behind_s)):.2f}; a key waits at most {1000 * np.diff(at_s).max():.0f} ms; "
+        f"{psutil.Process().memory_info().rss / 1e6:.0f} MB",
+        flush=True,
+    )
+    window.leave()
+    station.wait()
 
 
 def shown(window: Any) -> Any:
@@ -204,12 +293,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--aircraft", type=int, default=50)
     parser.add_argument("--hours", type=float, default=2.0)
-    parser.add_argument("--only", choices=["soak", "seek", "start"])
+    parser.add_argument("--only", choices=["soak", "seek", "start", "live"])
+    parser.add_argument("--speed", type=float, default=1.0, help="of the station, for live")
     options, application = parser.parse_args(), start_qt()
     with tempfile.TemporaryDirectory() as home:
         os.environ["GCS_HOME"] = home
         if options.only in (None, "start"):
-            starting()
+            starting(Path(home))
+        if options.only in (None, "live"):
+            keeping_up(application, options.aircraft, options.speed)
         if options.only in (None, "soak"):
             soak(application, options.aircraft, options.hours)
         if options.only in (None, "seek"):
