@@ -26,7 +26,7 @@ from gcs.runtime.server import WindowServer
 from gcs.ui.recent import remember
 from gcs.ui.requirements import explain_failure, has_display
 
-_SWITCH_INTERVAL_S = 0.0005  # how long another thread may keep the relay waiting
+_SWITCH_INTERVAL_S = 0.0001  # how long another thread may keep the relay waiting
 
 
 def default_log(plan: Plan, kind: str) -> Path:

@@ -4,16 +4,17 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from typing import Self
 
-from rich import box
 from rich.console import Console, Group
 from rich.live import Live
-from rich.table import Table
+from rich.segment import Segment, Segments
+from rich.style import Style
 from rich.text import Text
 
 from gcs.cli.keys import Keyboard, Keys
-from gcs.logs.display import FLEET_COLUMNS, clock, fleet_rows, headline, link_line, printable, progress
+from gcs.logs.display import FLEET_COLUMNS, Row, clock, fleet_rows, headline, link_line, printable, progress
 from gcs.logs.records import Record
 from gcs.plan.findings import Level
 from gcs.runtime.runner import Runner
@@ -25,6 +26,7 @@ _STYLES = {
     Severity.WARNING: "bold yellow",
     Severity.ALARM: "bold red",
 }
+_HEADING, _STALE = Style(bold=True, underline=True), Style(dim=True, strike=True)
 _FRAME_S = 0.25
 _PIPED_TABLE_EVERY_S = 5.0
 _FIRST_TO_GO = ("last command", "GPS", "air m/s", "trip ms", "battery", "loss %")  # on a narrow terminal
@@ -76,7 +78,7 @@ class Terminal:
                 elif last or time.monotonic() - tabled_at_s >= _PIPED_TABLE_EVERY_S:
                     tabled_at_s = time.monotonic()
                     live.update("")
-                    console.print(self._picture(with_keys=False))
+                    console.print(self._picture(live=False))
                 if last:
                     return
 
@@ -91,7 +93,7 @@ class Terminal:
             if event.severity is Severity.ALARM:
                 self._console.bell()
 
-    def _picture(self, with_keys: bool = True) -> Group:
+    def _picture(self, live: bool = True) -> Group:
         operation = self._runner.operation
         snapshot = operation.station.snapshot
         severity, text = headline(snapshot)
@@ -112,19 +114,22 @@ class Terminal:
                 for finding in snapshot.findings[:8]
             ]
         # Above the table, because a large fleet runs off the bottom of a small terminal.
-        keys = [Text(self._keys.prompt, "reverse")] if with_keys and self._keyboard.works else []
-        return Group(title.append(text, _STYLES[severity]), *keys, self._table(snapshot), *lines)
+        keys = [Text(self._keys.prompt, "reverse")] if live and self._keyboard.works else []
+        return Group(title.append(text, _STYLES[severity]), *keys, self._table(snapshot, live), *lines)
 
-    def _table(self, snapshot: Snapshot) -> Table:
-        rows = fleet_rows(snapshot)
+    def _table(self, snapshot: Snapshot, live: bool) -> Segments:
+        """Laid out here: rich's tables take so long for a large fleet that the relay would wait."""
+        width, height = self._console.size
+        rows = fleet_rows(replace(snapshot, aircraft=snapshot.aircraft[:height]) if live else snapshot)
+        table = [Row(list(FLEET_COLUMNS), False), *rows]
         widths = {
-            name: 1 + max(len(name), *(len(row.cells[at]) for row in rows)) for at, name in enumerate(FLEET_COLUMNS)
+            name: 1 + max(map(len, column)) for name, column in zip(FLEET_COLUMNS, zip(*(row.cells for row in table)))
         }
         for name in _FIRST_TO_GO:
-            if sum(widths.values()) > self._console.width:
+            if sum(widths.values()) > width:
                 del widths[name]
-        table = Table(*widths, box=box.SIMPLE_HEAD, show_edge=False, padding=0)
-        for cells, stale in rows:
-            shown = (Text(cell) for name, cell in zip(FLEET_COLUMNS, cells) if name in widths)
-            table.add_row(*shown, style="dim strike" if stale else "")
-        return table
+        form = "".join(f"{{{FLEET_COLUMNS.index(name)}:{room}}}" for name, room in widths.items())
+        lines = [
+            Segment(form.format(*cells)[:width].rstrip() + "\n", _STALE if stale else None) for cells, stale in table
+        ]
+        return Segments([Segment(lines[0].text, _HEADING), *lines[1:]])

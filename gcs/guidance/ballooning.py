@@ -11,6 +11,8 @@ class Ballooning:
         self._trimmed_g = 0.0
 
     def climb_mps(self, bank_rad: float, dt_s: float) -> float:
+        if not self._climb_per_g_mps:
+            return 0.0
         extra_g = 1 / max(math.cos(bank_rad), 0.25) - 1
         self._trimmed_g += (extra_g - self._trimmed_g) * dt_s / (dt_s + _TRIMMED_OUT_S)
         return self._climb_per_g_mps * (extra_g - self._trimmed_g)

@@ -38,15 +38,33 @@ class Harmonic(Shape):
         self._matrix[axes : (1 + count) * axes, 2::2] = tangents.reshape(-1, len(waves))
         self._matrix[(1 + count) * axes :, 1::2] = bends.reshape(-1, len(waves))
         self._axes, self._bend_starts = axes, range(1 + count, 1 + count + count * count, count)
+        self._centre, self._curve = tuple(centre), []
+        if count == 1 and axes == 3:
+            self._curve = [(wave.frequencies[0], wave.phase_rad, *each) for wave, each in zip(waves, points.T.tolist())]
         self.periods = tuple(map(_common_period, frequencies.tolist()))
 
     def jet(self, w: Vector) -> Jet:
+        if self._curve:
+            return self._curve_jet(w[0])
         terms, count = [1.0], len(self.periods)
-        for frequencies, angle_rad in self._angles:
-            angle_rad += frequencies[0] * w[0] if count == 1 else dot(frequencies, w)
+        for frequencies, phase_rad in self._angles:
+            angle_rad = dot(frequencies, w) + phase_rad
             terms += math.cos(angle_rad), math.sin(angle_rad)
         rows = self._matrix.dot(terms).reshape(-1, self._axes).tolist()
         return Jet(rows[0], rows[1 : 1 + count], [rows[at : at + count] for at in self._bend_starts])
+
+    def _curve_jet(self, w: float) -> Jet:
+        """What most aircraft fly, twenty times a second. At this size plain floats beat NumPy."""
+        x, y, z = self._centre
+        dx = dy = dz = ddx = ddy = ddz = 0.0
+        for frequency, phase_rad, a, b, c in self._curve:
+            angle_rad = frequency * w + phase_rad
+            cos, slope = math.cos(angle_rad), -frequency * math.sin(angle_rad)
+            bend = -frequency * frequency * cos
+            x, y, z = x + a * cos, y + b * cos, z + c * cos
+            dx, dy, dz = dx + a * slope, dy + b * slope, dz + c * slope
+            ddx, ddy, ddz = ddx + a * bend, ddy + b * bend, ddz + c * bend
+        return Jet([x, y, z], [[dx, dy, dz]], [[[ddx, ddy, ddz]]])
 
     def jets(self, w: Array) -> Jets:
         (count, robots), (frequencies, phases) = w.shape, map(np.array, zip(*self._angles))

@@ -27,6 +27,9 @@ class Samples(NamedTuple):
 class Route:
     """`rates` gives the direction of travel in w. Only its sign and ratio count."""
 
+    samples: Samples
+    height_range_m: tuple[float, float]
+
     def __init__(self, shape: Shape, rates: Vector) -> None:
         self.shape = shape
         self.periods = shape.periods
@@ -49,7 +52,7 @@ class Route:
     def shifted(self, shift_m: Vector) -> "Route":
         moved = copy(self)
         moved._shift_m = np.add(shift_m, self._shift_m or 0.0).tolist()
-        moved.samples = self.samples._replace(points_m=self.samples.points_m + shift_m)
+        moved._keep(self.samples._replace(points_m=self.samples.points_m + shift_m))
         return moved
 
     def jet(self, w: Vector) -> Jet:
@@ -57,11 +60,6 @@ class Route:
         if self._shift_m is None:
             return jet
         return Jet(list(map(add, jet.point, self._shift_m)), jet.tangents, jet.bends)
-
-    @property
-    def height_range_m(self) -> tuple[float, float]:
-        heights_m = self.samples.points_m[:, 2]
-        return float(heights_m.min()), float(heights_m.max())
 
     @staticmethod
     def grid(centre: Vector, spans: Vector, count: int) -> Array:
@@ -74,9 +72,13 @@ class Route:
         jets = [self.jet(w) for w in places.tolist()]
         return Samples(places, np.array([jet.point for jet in jets]), np.array([jet.tangents for jet in jets]))
 
+    def _keep(self, samples: Samples) -> None:
+        self.samples, heights_m = samples, samples.points_m[:, 2:]
+        self.height_range_m = (float(heights_m.min()), float(heights_m.max())) if heights_m.size else (0.0, 0.0)
+
     def _measure(self) -> list[float]:
         """Sample one span of the shape, and return the mean length of each tangent."""
-        self.samples = self.sample(self.grid([span / 2 for span in self.spans], self.spans, _GRID_POINTS))
+        self._keep(self.sample(self.grid([span / 2 for span in self.spans], self.spans, _GRID_POINTS)))
         scales_m: list[float] = np.linalg.norm(self.samples.tangents_m, axis=2).mean(axis=0).tolist()
         if min(scales_m) < 1e-9:
             raise ShapeError("the shape does not change with one of its coordinates; it must depend on each")

@@ -48,13 +48,13 @@ def look_ahead_s(closing_mps: Vector) -> float:
     return min(2.0 + 0.45 * math.hypot(*closing_mps) + 0.6 * abs(closing_mps[2]), LONGEST_LOOK_S)
 
 
-def nearest_miss(offset_m: Vector, velocity_mps: Vector, within_s: float) -> tuple[float, list[float]]:
+def nearest_miss(offset_m: Vector, velocity_mps: Vector, within_s: float) -> tuple[float, Vector]:
     """When, and at what offset, two straight flights come closest."""
     t_s = clip(-dot(offset_m, velocity_mps) / max(dot(velocity_mps, velocity_mps), 1e-9), 0.0, within_s)
-    return t_s, combine((offset_m, velocity_mps), (1.0, t_s))
+    return t_s, _moved(offset_m, velocity_mps, t_s)
 
 
-def choose_side(offset_m: Vector, velocity_mps: Vector, radius_m: float, before: Vector | None) -> list[float]:
+def choose_side(offset_m: Vector, velocity_mps: Vector, radius_m: float, before: Vector | None) -> Vector:
     """Where the first aircraft should pass the second, from its offset and velocity relative to that one.
 
     It is the way that they would miss anyway. Head-on, or with any other symmetry, that says nothing,
@@ -63,7 +63,7 @@ def choose_side(offset_m: Vector, velocity_mps: Vector, radius_m: float, before:
     _, miss_m = nearest_miss(offset_m, velocity_mps, LONGEST_LOOK_S)
     level_m = max(math.hypot(offset_m[0], offset_m[1]), 1e-6)
     rule = (-offset_m[1] / level_m, offset_m[0] / level_m, 0.2)
-    side = combine((miss_m, rule, before or rule), (1.0, 0.1 * radius_m, 0.25 * radius_m))
+    side = _moved(_moved(miss_m, rule, 0.1 * radius_m), before or rule, 0.25 * radius_m)
     return _unit(_across(side, _unit(offset_m)))
 
 
@@ -89,9 +89,13 @@ def keep_apart(
 
     `limits` are the most sideways acceleration, sink and climb.
     """
-    meetings = [_Meeting(t_s, position_m, velocity_mps, other, separation_m) for other in others]
-    planes = [plane for meeting in meetings for plane in meeting.planes(wanted)]
-    if all(dot(plane.row, wanted) >= plane.least for plane in planes):
+    planes: list[_Plane] = []
+    for other in others:
+        planes += _Meeting(t_s, position_m, velocity_mps, other, separation_m).planes(wanted)
+    for (per_turn, per_climb), least, _, _ in planes:
+        if per_turn * wanted[0] + per_climb * wanted[1] < least:
+            break
+    else:
         return None
     above = max(planes, key=lambda plane: plane.least - dot(plane.row, wanted)).above_m > 0
     turn, climb = _TURN_COUNTS_FOR_S, _CLIMB_COST
@@ -115,17 +119,23 @@ class _Meeting:
 
     def __init__(self, t_s: float, position_m: Vector, velocity_mps: Vector, other: Other, separation_m: float) -> None:
         self._other, self._separation_m, self._climb_mps = other, separation_m, velocity_mps[2]
-        self._left, its_left = _left_of(velocity_mps), _left_of(other.velocity_mps)
+        self._left, (aside_east, aside_north, _) = _left_of(velocity_mps), _left_of(other.velocity_mps)
         self._age_s = age_s = t_s - other.t_s
         bend_mps = other.left_mps2 * min(age_s, 1.5)
-        self._offset_m = [
-            own - its - (v + bend_mps / 2 * aside) * age_s
-            for own, its, v, aside in zip(position_m, other.position_m, other.velocity_mps, its_left)
-        ]
-        self._closing_mps = [
-            own - its - bend_mps * aside for own, its, aside in zip(velocity_mps, other.velocity_mps, its_left)
-        ]
-        self._its_mps2 = [-other.left_mps2 * aside for aside in its_left]  # its turn, as it moves us relative to it
+        bend_east_mps, bend_north_mps = bend_mps * aside_east, bend_mps * aside_north
+        (east_m, north_m, up_m), (east_mps, north_mps, up_mps) = other.position_m, other.velocity_mps
+        self._offset_m = (
+            position_m[0] - east_m - (east_mps + bend_east_mps / 2) * age_s,
+            position_m[1] - north_m - (north_mps + bend_north_mps / 2) * age_s,
+            position_m[2] - up_m - up_mps * age_s,
+        )
+        self._closing_mps = (
+            velocity_mps[0] - east_mps - bend_east_mps,
+            velocity_mps[1] - north_mps - bend_north_mps,
+            velocity_mps[2] - up_mps,
+        )
+        # Its turn, as it moves us relative to it.
+        self._its_mps2 = (-other.left_mps2 * aside_east, -other.left_mps2 * aside_north, 0.0)
         self._speed_mps, self._look_s = math.hypot(*self._closing_mps), look_ahead_s(self._closing_mps)
 
     def planes(self, wanted: tuple[float, float]) -> list[_Plane]:
@@ -142,8 +152,8 @@ class _Meeting:
         """To pass on the agreed side, seconds from now."""
         look_s, offset_m = self._look_s, self._offset_m
         turns_s, rise_mps = _TURN_COUNTS_FOR_S, _CLIMB_COUNTS_FOR * (wanted[1] - self._climb_mps)
-        parts = (self._closing_mps, self._its_mps2, self._left, (0.0, 0.0, 1.0))
-        _, miss_m = nearest_miss(offset_m, combine(parts, (1, turns_s, wanted[0] * turns_s, rise_mps)), look_s)
+        east_mps, north_mps, up_mps = _moved(self._closing_mps, _moved(self._its_mps2, self._left, wanted[0]), turns_s)
+        _, miss_m = nearest_miss(offset_m, (east_mps, north_mps, up_mps + rise_mps), look_s)
         if (clear_m := math.hypot(*miss_m) - self._radius_m(_unit(miss_m))) > 0:
             # Clear as it is. The plane stays, so that dodging a third aircraft does not undo that.
             row = self._row(_unit(miss_m), look_s * turns_s, look_s * _CLIMB_COUNTS_FOR)
@@ -157,7 +167,7 @@ class _Meeting:
     def _near_plane(self) -> _Plane:
         """To be clear at the closest moment of the next few seconds, when a turn has had little time to act."""
         t_s = max(nearest_miss(self._offset_m, self._closing_mps, 2.5)[0], 1.2)
-        normal = _unit(combine((self._offset_m, self._closing_mps), (1.0, t_s)))
+        normal = _unit(_moved(self._offset_m, self._closing_mps, t_s))
         return self._plane(normal, t_s, t_s * t_s / 2, t_s * _CLIMB_COUNTS_FOR / 2)
 
     def _plane(self, normal: Vector, t_s: float, turn_s2: float, climb_s: float) -> _Plane:
@@ -184,14 +194,19 @@ class _Meeting:
         return turn_s2 * dot(self._left, normal), climb_s * normal[2]
 
 
-def _left_of(velocity_mps: Vector) -> list[float]:
+def _left_of(velocity_mps: Vector) -> Vector:
     return _unit((-velocity_mps[1], velocity_mps[0], 0.0))
 
 
-def _across(vector: Vector, unit: Vector) -> list[float]:
-    return combine((vector, unit), (1.0, -dot(vector, unit)))
+def _moved(start: Vector, along: Vector, by: float) -> Vector:
+    return start[0] + by * along[0], start[1] + by * along[1], start[2] + by * along[2]
 
 
-def _unit(vector: Vector) -> list[float]:
-    length = math.hypot(*vector)
-    return [value / length for value in vector] if length > 1e-9 else [1.0, 0.0, 0.0]
+def _across(vector: Vector, unit: Vector) -> Vector:
+    return _moved(vector, unit, -dot(vector, unit))
+
+
+def _unit(vector: Vector) -> Vector:
+    x, y, z = vector
+    length = math.hypot(x, y, z)
+    return (x / length, y / length, z / length) if length > 1e-9 else (1.0, 0.0, 0.0)

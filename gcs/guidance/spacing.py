@@ -41,7 +41,8 @@ class Ruler:
 
     def gap_w(self, own_w: Vector, other: TimedW, t_s: float, lead: Vector) -> list[float]:
         """How far `own_w` must move to be `lead` ahead of `other` at `t_s`."""
-        return [there + wanted - here for there, wanted, here in zip(other.at(t_s), lead, own_w)]
+        age_s = t_s - other.t_s
+        return [w + rate * age_s + wanted - own for w, rate, wanted, own in zip(other.w, other.w_rate, lead, own_w)]
 
     def advance(self, w: Vector, by: Vector) -> list[float]:
         return [value + step for value, step in zip(w, by)]

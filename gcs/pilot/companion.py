@@ -13,7 +13,6 @@ from gcs.wire.mavlink import (
     Decoder,
     Encoder,
     Frame,
-    Message,
     heartbeat,
     is_autopilot_heartbeat,
     mav,
@@ -49,9 +48,9 @@ class Companion:
         return self._outgoing(now_s)
 
     def handle(self, frame: Frame, now_s: float) -> None:
-        if is_autopilot_heartbeat(frame):
+        if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT and is_autopilot_heartbeat(frame):
             self.autopilots_heard.add(frame.system)
-        if (frame.system, frame.component) == (self._id, AUTOPILOT_COMPONENT):
+        if frame.component == AUTOPILOT_COMPONENT and frame.system == self._id:
             self._streams.heard(frame.message_id)
             self.pilot.from_autopilot(frame, now_s)
         elif frame.component == STATION_COMPONENT:
@@ -83,9 +82,12 @@ class Companion:
         pilot = self.pilot
         if not (pilot.to_autopilot or pilot.to_station):
             return []
-        messages: list[Message] = [*pilot.to_autopilot]
-        pilot.to_autopilot.clear()
+        encode, frames = self._encoder.encode, []
+        for command in pilot.to_autopilot:
+            frames.append(encode(command, now_s))
         if self._station_id is not None:
-            messages += [to_tunnel(each, self._station_id, STATION_COMPONENT) for each in pilot.to_station]
+            for message in pilot.to_station:
+                frames.append(encode(to_tunnel(message, self._station_id, STATION_COMPONENT), now_s))
+        pilot.to_autopilot.clear()
         pilot.to_station.clear()
-        return [self._encoder.encode(message, now_s) for message in messages]
+        return frames

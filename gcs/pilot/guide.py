@@ -82,7 +82,7 @@ class Guide:
         self.start(earlier._bank_rad, near_w)
         self.turning, self._detour = earlier.turning, earlier._detour
         if earlier._airframe == self._airframe:
-            self._trim, self._airspeed_mps = earlier._trim, earlier._airspeed_mps
+            self._trim, self._airspeed_mps, self._ballooning = earlier._trim, earlier._airspeed_mps, earlier._ballooning
         if earlier._last is None or self.assignment.passage is None:
             return
         if earlier.assignment.shape == self.assignment.shape:
@@ -105,7 +105,7 @@ class Guide:
                 (*moved_m[:2], moved_m[2] + detour),
                 (*shape_mps[:2], shape_mps[2] + self._detour.rate_mps),
             )
-        seen = relative(fix, moved_m, shape_mps)
+        seen = relative(fix, moved_m, shape_mps) if any(moved_m) or any(shape_mps) else fix
         dt_s = self._catch_up(fix, seen)
         self.place.ruler.set_wind((around.wind_mps[0] - shape_mps[0], around.wind_mps[1] - shape_mps[1]))
         heard_gap_w = self.place.gap_w(self._w, t_s)
@@ -124,7 +124,8 @@ class Guide:
 
         escape = None
         if around.others and self.assignment.separation_m:
-            east_m, north_m = (own + moved + v * horizon_s for own, moved, v in zip(motion[:2], moved_m, shape_mps))
+            east_m = motion.east_m + moved_m[0] + shape_mps[0] * horizon_s
+            north_m = motion.north_m + moved_m[1] + shape_mps[1] * horizon_s
             position_m = (east_m, north_m, fix.position_m[2] + fix.velocity_mps[2] * horizon_s)
             velocity_mps = (motion.east_mps + shape_mps[0], motion.north_mps + shape_mps[1], fix.velocity_mps[2])
             escape = self._dodge(t_s + horizon_s, position_m, velocity_mps, bank_rad, climb_mps, around.others)

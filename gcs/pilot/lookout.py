@@ -18,6 +18,7 @@ class Lookout:
             )
 
     def others(self, now_s: float) -> list[Other]:
-        if self._others:
-            self._others = {id_: other for id_, other in self._others.items() if abs(now_s - other.t_s) < _STALE_S}
+        for id_, other in tuple(self._others.items()):
+            if not abs(now_s - other.t_s) < _STALE_S:
+                del self._others[id_]
         return list(self._others.values())

@@ -138,7 +138,7 @@ class Pilot:
         return Stop.NO_POSITION if silent or not self._has_gps else Stop.NONE
 
     def _watch(self, now_s: float) -> None:
-        if self.steering and (why := self._obstacle(now_s)):
+        if not self.stop and (why := self._obstacle(now_s)):
             self.halt(why, now_s)
 
     def _position(self, message: Any, now_s: float) -> None:
@@ -157,12 +157,8 @@ class Pilot:
         if self.steering and self._guide is not None and self._due("step", STEP_S / 2):
             try:
                 fix = read_fix(message, self._guide.frame, t_s)
-                self._send(
-                    self._guide,
-                    self._guide.step(
-                        fix, Surroundings(self.link_delay_s, self._wind_mps, self._drift, self._lookout.others(t_s))
-                    ),
-                )
+                around = Surroundings(self.link_delay_s, self._wind_mps, self._drift, self._lookout.others(t_s))
+                self._send(self._guide, self._guide.step(fix, around))
             except (ShapeError, arduplane.NotFinite, ArithmeticError):
                 self.halt(Stop.LAW_FAILED, now_s)
 

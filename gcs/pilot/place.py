@@ -1,5 +1,7 @@
 """Where in the formation this aircraft belongs, while that changes and while the shape moves."""
 
+from operator import add
+
 from gcs.guidance.passage import Drift, Ramp, blend
 from gcs.guidance.vectors import Vector, dot
 from gcs.pilot.neighbours import Neighbours
@@ -43,11 +45,12 @@ class Place:
     def gap_w(self, w: Vector, t_s: float) -> list[float] | None:
         """How far the fresh neighbours would move w, on average. None without any."""
         left, final, first = self._ramp.left(t_s)[0], self._assignment.neighbours, self._passage.neighbours
-        gaps = [
-            self.ruler.gap_w(w, value, t_s, blend(final[sender], first[sender], left))
-            for sender, value in self.neighbours.fresh(t_s).items()
-        ]
-        return [sum(column) / len(gaps) for column in zip(*gaps)] if gaps else None
+        total: list[float] | None = None
+        fresh = self.neighbours.fresh(t_s)
+        for sender, value in fresh.items():
+            gap = self.ruler.gap_w(w, value, t_s, blend(final[sender], first[sender], left) if left else final[sender])
+            total = gap if total is None else list(map(add, total, gap))
+        return total if total is None or len(fresh) == 1 else [each / len(fresh) for each in total]
 
     def planned_mps(self, t_s: float) -> float:
         """The extra speed that a changing offset asks for."""

@@ -47,7 +47,8 @@ class TurnModel:
         dt_s = after.t_s - before.t_s
         nose_east = math.cos(before.heading_rad) + math.cos(after.heading_rad)
         nose_north = math.sin(before.heading_rad) + math.sin(after.heading_rad)
-        east_mps, north_mps = (after.velocity_mps[axis] - before.velocity_mps[axis] for axis in (0, 1))
+        east_mps = after.velocity_mps[0] - before.velocity_mps[0]
+        north_mps = after.velocity_mps[1] - before.velocity_mps[1]
         left_mps = (nose_east * north_mps - nose_north * east_mps) / (math.hypot(nose_east, nose_north) or 1)
         ideal_mps2 = self._mean_ideal_mps2(before.t_s, after.t_s)
         if abs(ideal_mps2) > _STEEPEST_MPS2:

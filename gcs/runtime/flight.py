@@ -94,6 +94,7 @@ class Flight(Operation):
 
     def pause(self) -> None:
         if time.monotonic() - self._polled_s > _LONGEST_BUSY_S:
+            self._send([], self.station.outgoing())
             self._take_in(0.0)
 
     def _take_in(self, timeout_s: float) -> None:

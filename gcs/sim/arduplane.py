@@ -28,6 +28,21 @@ class Port:
         self.heard: set[tuple[int, int]] = set()
         self.streams: dict[int, list[float]] = {}  # message id: [interval, next due], in seconds
         self.slowdown_s = 0.0
+        self._system = system
+        self._routes: dict[tuple[int, int], bool] = {}
+
+    def hear(self, sender: tuple[int, int]) -> None:
+        self.heard.add(sender)
+        self._routes.clear()
+
+    def leads_to(self, target: tuple[int, int]) -> bool:
+        if target not in self._routes:
+            system, component = target
+            self._routes[target] = any(
+                system in (0, there) and (system != self._system or component in (0, part))
+                for there, part in self.heard
+            )
+        return self._routes[target]
 
 
 def field_parameters(plan: Plan, aircraft: Aircraft) -> dict[str, float]:
@@ -84,12 +99,11 @@ class SimArduPlane:
                 change_s = 0.06 if free < 20 else 0.02 if free < 50 else -0.02 if free > 90 else 0.0
                 port.slowdown_s = min(max(port.slowdown_s + change_s, 0.0), 2.0)
                 continue
-            port.heard.add((frame.system, frame.component))
-            system, component = frame.target
+            if (sender := (frame.system, frame.component)) not in port.heard:
+                port.hear(sender)
+            system, component = target = frame.target
             ours = system in (0, self.id) and component in (0, AUTOPILOT_COMPONENT)
-            if not (system and component and ours) and any(
-                system in (0, there) and (system != self.id or component in (0, part)) for there, part in other.heard
-            ):
+            if not (system and component and ours) and other.leads_to(target):
                 other.sent.append(frame.raw)
             if ours:
                 self._handle(port, frame)
@@ -101,12 +115,14 @@ class SimArduPlane:
         self.modes.step(now_s)
         self.modes.body.step(dt_s)
         self.instruments.step(now_s, dt_s)
-        self._announce()
+        if self.modes.texts or self._told_mode != self.modes.mode:
+            self._announce()
+        due_s = now_s + 1e-6
         for port in self.ports:
             for message_id, stream in port.streams.items():
-                if now_s >= stream[1] - 1e-6:
+                if stream[1] <= due_s:
                     stream[1] = max(stream[1], now_s - dt_s) + stream[0] + port.slowdown_s
-                    self._send(port, self.instruments.makers[message_id]())
+                    port.sent.append(port.encoder.encode(self.instruments.makers[message_id](), now_s))
 
     def _open_ports(self) -> None:
         self.ports = [Port(self.id, self._signer), Port(self.id, self._signer)]

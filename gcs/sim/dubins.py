@@ -11,9 +11,23 @@ from gcs.plan.airframe import Airframe
 _SUBSTEP_S = 0.025
 
 
-def _share(dt_s: float, lag_s: float) -> float:
-    """How much of the way to its target a first-order lag goes in `dt_s`."""
-    return 1 - math.exp(-dt_s / lag_s) if lag_s else 1.0
+class _Shares:
+    """How much of the way to its target each first-order lag goes in one step."""
+
+    def __init__(self, frame: Airframe, dt_s: float) -> None:
+        def share(lag_s: float, over_s: float = dt_s) -> float:
+            return 1 - math.exp(-over_s / lag_s) if lag_s else 1.0
+
+        self.dt_s = dt_s
+        self.turns = max(1, round(dt_s / _SUBSTEP_S)) if _delays(frame) or frame.roll_rate_lag_s else 1
+        self.roll = share(frame.roll_lag_s, dt_s / self.turns)
+        self.roll_rate = share(frame.roll_rate_lag_s, dt_s / self.turns)
+        self.height, self.climb = share(frame.height_lag_s), share(frame.climb_lag_s)
+        self.airspeed, self.acceleration = share(frame.airspeed_lag_s), share(frame.acceleration_lag_s)
+
+
+def _delays(frame: Airframe) -> int:
+    return round(frame.roll_delay_s / _SUBSTEP_S)
 
 
 class Dubins:
@@ -33,7 +47,8 @@ class Dubins:
         self.wanted_climb_mps: float | None = None  # in place of a height
         self._acceleration_mps2 = 0.0
         self._ballooning = Ballooning(airframe.turn_climb_mps)
-        self._delayed_banks_rad = deque([0.0] * round(airframe.roll_delay_s / _SUBSTEP_S))
+        self._delayed_banks_rad = deque([0.0] * _delays(airframe))
+        self._shares = _Shares(airframe, 0.0)
 
     @property
     def position_m(self) -> Enu:
@@ -48,25 +63,26 @@ class Dubins:
         )
 
     def step(self, dt_s: float) -> None:
-        count = max(1, round(dt_s / _SUBSTEP_S)) if self._delayed_banks_rad or self.airframe.roll_rate_lag_s else 1
-        for _ in range(count):
-            self._turn(dt_s / count)
-        frame = self.airframe
+        frame, shares = self.airframe, self._shares
+        if dt_s != shares.dt_s:
+            shares = self._shares = _Shares(frame, dt_s)
+        for _ in range(shares.turns):
+            self._turn(dt_s / shares.turns)
         # As in ArduPlane, the wanted height is slewed and then smoothed, and the aircraft follows the result.
         slew_m = self.wanted_up_m - self._slewed_up_m
         self._slewed_up_m += clip(slew_m, -frame.max_sink_mps * dt_s, frame.max_climb_mps * dt_s)
-        rise_m = (self._slewed_up_m - self._smoothed_up_m) * _share(dt_s, frame.height_lag_s)
+        rise_m = (self._slewed_up_m - self._smoothed_up_m) * shares.height
         if self.wanted_climb_mps is not None:
             rise_m = clip(self.wanted_climb_mps, -frame.max_sink_mps, frame.max_climb_mps) * dt_s
             self._slewed_up_m = self._smoothed_up_m = self.up_m + self.climb_mps * frame.climb_lag_s
         rise_m += self._ballooning.climb_mps(self.bank_rad, dt_s) * dt_s
         self._smoothed_up_m += rise_m
-        gained_mps = (rise_m / dt_s - self.climb_mps) * _share(dt_s, frame.climb_lag_s)
+        gained_mps = (rise_m / dt_s - self.climb_mps) * shares.climb
         self.up_m += (self.climb_mps + gained_mps / 2) * dt_s
         self.climb_mps += gained_mps
         short_mps = self.wanted_airspeed_mps + self.speed_error_mps - self.airspeed_mps
-        wanted_mps2 = short_mps * _share(dt_s, frame.airspeed_lag_s) / dt_s
-        self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * _share(dt_s, frame.acceleration_lag_s)
+        wanted_mps2 = short_mps * shares.airspeed / dt_s
+        self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * shares.acceleration
         self.airspeed_mps = max(self.airspeed_mps + self._acceleration_mps2 * dt_s, 1.0)
 
     def _turn(self, dt_s: float) -> None:
@@ -74,8 +90,8 @@ class Dubins:
         self._delayed_banks_rad.append(self.wanted_bank_rad)
         error_rad = self._delayed_banks_rad.popleft() - self.bank_rad
         fastest_rps = math.radians(frame.max_roll_rate_dps)
-        wanted_rps = clip(error_rad * _share(dt_s, frame.roll_lag_s) / dt_s, -fastest_rps, fastest_rps)
-        self.roll_rate_rps += (wanted_rps - self.roll_rate_rps) * _share(dt_s, frame.roll_rate_lag_s)
+        wanted_rps = clip(error_rad * self._shares.roll / dt_s, -fastest_rps, fastest_rps)
+        self.roll_rate_rps += (wanted_rps - self.roll_rate_rps) * self._shares.roll_rate
         middle_rad = clip(self.bank_rad + self.roll_rate_rps * dt_s / 2, -1.5, 1.5)
         self.bank_rad += self.roll_rate_rps * dt_s
         turn_rad = -frame.turn_gain * GRAVITY_MPS2 * math.tan(middle_rad) / self.airspeed_mps * dt_s

@@ -79,9 +79,7 @@ class FlightModes:
             self.texts.append("GCS Failsafe On")
             if self.mode != Mode.RTL and (value["FS_LONG_ACTN"] == 1 or self.mode != Mode.GUIDED):
                 self.enter(Mode.RTL)
-        outside = (
-            bool(value["FENCE_ENABLE"]) and math.hypot(self.body.east_m, self.body.north_m) > value["FENCE_RADIUS"]
-        )
+        outside = math.hypot(self.body.east_m, self.body.north_m) > value["FENCE_RADIUS"] and value["FENCE_ENABLE"] != 0
         if outside and not self._outside_fence:
             self.texts.append("Fence Breached")
             if value["FENCE_ACTION"] == 1:

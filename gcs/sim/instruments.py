@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import add
 from random import Random
 
 from gcs.geo import LocalFrame
@@ -26,6 +27,7 @@ class Instruments:
         self._now_s, self._wind_mps = 0.0, 0j
         self._error_m = [0.0, 0.0, 0.0]
         self._position: Message | None = None
+        self._seen: tuple[int, int, int] | None = None
         self.makers: dict[int, Callable[[], Message]] = {
             mav.MAVLINK_MSG_ID_HEARTBEAT: self._heartbeat,
             mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._global_position,
@@ -40,7 +42,7 @@ class Instruments:
         }
 
     def step(self, now_s: float, dt_s: float) -> None:
-        self._now_s, self._position = now_s, None
+        self._now_s, self._position, self._seen = now_s, None, None
         self._wind_mps += (complex(*self._body.wind_mps) - self._wind_mps) * dt_s / _WIND_LEARNING_S
         if noise_m := self._settings.position_noise_m:
             keep = math.exp(-dt_s / _NOISE_TIME_S)
@@ -52,9 +54,10 @@ class Instruments:
         return clock_ms(self._now_s + self.uptime_at_zero_s)
 
     def _place(self) -> tuple[int, int, int]:
-        seen_m = [true + error for true, error in zip(self._body.position_m, self._error_m)]
-        lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*seen_m)
-        return round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
+        if self._seen is None:
+            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*map(add, self._body.position_m, self._error_m))
+            self._seen = round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
+        return self._seen
 
     def _heartbeat(self) -> Message:
         base_mode = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | self.armed * mav.MAV_MODE_FLAG_SAFETY_ARMED
@@ -83,8 +86,13 @@ class Instruments:
             self._position = compose(
                 mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
                 self._time_ms,
-                *(lat, lon, alt_mm, alt_mm - round(self._frame.ground_msl_m * 1000)),
-                *(round(north_mps * 100), round(east_mps * 100), round(-climb_mps * 100)),
+                lat,
+                lon,
+                alt_mm,
+                alt_mm - round(self._frame.ground_msl_m * 1000),
+                round(north_mps * 100),
+                round(east_mps * 100),
+                round(-climb_mps * 100),
                 round(self._heading_deg * 100) % 36000,
             )
         return self._position

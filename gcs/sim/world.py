@@ -92,9 +92,11 @@ class World:
 
     def run_until(self, until_s: float) -> None:
         """Each frame is delivered at its own moment, between the steps of flight."""
-        while self._agenda[0][0] <= until_s:
-            at_s, _, action, arguments = heapq.heappop(self._agenda)
-            self.now_s = max(self.now_s, at_s)
+        agenda = self._agenda
+        while agenda[0][0] <= until_s:
+            at_s, _, action, arguments = heapq.heappop(agenda)
+            if at_s > self.now_s:
+                self.now_s = at_s
             action(*arguments)
         self.now_s = until_s
 

@@ -11,7 +11,7 @@ from gcs.guidance.separation import LONGEST_LOOK_S, Other, choose_side, nearest_
 from gcs.guidance.vectors import Vector, clip
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
-from gcs.station.fleet_checks import closest_pair
+from gcs.station.fleet_checks import closest_pair, square_distances
 from gcs.station.hub import Hub
 from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
 
@@ -32,15 +32,17 @@ class Airspace:
         """Tell each pilot of the aircraft near it, whatever the graph."""
         now_s, least_m = self._hub.now_s, plan.file.formation.min_separation_m
         aloft = [driver.state for driver in self._drivers.values() if driver.state.armed]
-        self.closest = closest_pair(aloft, now_s)
+        self._hub.pause()
+        self.closest = closest_pair(self._hub.paced(aloft), now_s)
+        self._hub.pause()
         if not least_m:
             return
         samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))}
-        places_m = {id_: sample.at(now_s) for id_, sample in samples.items()}
+        places_m = {id_: sample.at(now_s) for id_, sample in self._hub.paced(samples.items())}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
         threats = []
-        for a, b in self._pairs(samples, places_m, least_m):
+        for a, b in self._hub.paced(self._pairs(samples, places_m, least_m)):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
@@ -58,7 +60,7 @@ class Airspace:
                 )
         self._sides = sides
         told = dict.fromkeys(samples, 0)
-        for _, a, b in sorted(threats):
+        for _, a, b in self._hub.paced(sorted(threats)):
             for own, other, sign in ((a, b, 1), (b, a, -1)):
                 if self._yields(own, plan) and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
@@ -70,7 +72,7 @@ class Airspace:
 
     def near_fence(self, plan: Plan, wind_mps: Vector) -> Iterator[int]:
         """The aircraft for which this is the last moment to turn away."""
-        for id_, driver in self._drivers.items() if plan.fence else ():
+        for id_, driver in self._hub.paced(self._drivers.items()) if plan.fence else ():
             sample, share = driver.state.fresh_sample(self._hub.now_s), driver.aircraft.assignment
             if sample is not None and driver.state.phase in STEERED:
                 frame, age_s = share.airframe, self._hub.now_s - sample.t_s
@@ -89,13 +91,14 @@ class Airspace:
         ids = sorted(places_m)
         if len(ids) < 10:
             return list(combinations(ids, 2))
-        from scipy.spatial import KDTree
-
         points_m = np.array([places_m[id_] for id_ in ids])
-        velocities_mps, tree = np.array([samples[id_].velocity_mps for id_ in ids]), KDTree(points_m)
-        per_mps_s = LONGEST_LOOK_S + 3.5
-        spread_mps = 2 * np.linalg.norm(velocities_mps - velocities_mps.mean(axis=0), axis=1).max()
-        a, b = tree.query_pairs(least_m + _NEAR_M + per_mps_s * spread_mps, output_type="ndarray").T
+        velocities_mps = np.array([samples[id_].velocity_mps for id_ in ids])
+        self._hub.pause()
+        # No nearer than this, two cannot come near at the speed that they have relative to each other.
+        reach_m = least_m + _NEAR_M + (LONGEST_LOOK_S + 3.5) * np.sqrt(square_distances(velocities_mps))
+        a, b = np.nonzero(square_distances(points_m) <= reach_m**2)
+        a, b = a[a < b], b[a < b]
+        self._hub.pause()
         offsets_m, closing_mps = points_m[a] - points_m[b], velocities_mps[a] - velocities_mps[b]
         speeds_mps = np.linalg.norm(closing_mps, axis=1)
         when_s = np.clip(

@@ -7,6 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from gcs.guidance.fence import margins_m
+from gcs.guidance.route import Array
 from gcs.plan.findings import Finding, no_go, warning
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import Driver
@@ -84,9 +85,17 @@ def closest_pair(states: Iterable[AircraftState], now_s: float) -> Closest | Non
     if len(places_m) < 12:
         pairs = [(math.dist(places_m[a], places_m[b]), a, b) for a, b in combinations(sorted(places_m), 2)]
         return Closest(*min(pairs)) if pairs else None
-    from scipy.spatial import KDTree
+    ids, squares_m2 = sorted(places_m), square_distances(np.array([places_m[id_] for id_ in sorted(places_m)]))
+    np.fill_diagonal(squares_m2, np.inf)
+    a, b = sorted(ids[row] for row in divmod(int(squares_m2.argmin()), len(ids)))
+    return Closest(math.dist(places_m[a], places_m[b]), a, b)
 
-    ids, points_m = list(places_m), np.array(list(places_m.values()))
-    distances_m, rows = KDTree(points_m).query(points_m, k=2)
-    row = int(distances_m[:, 1].argmin())
-    return Closest(float(distances_m[row, 1]), *sorted(ids[each] for each in rows[row]))
+
+def square_distances(points: Array) -> Array:
+    """Between every two rows. A fleet has at most 255 aircraft, and for so few this beats a tree."""
+    total = np.zeros((len(points), len(points)))
+    for axis in points.T:
+        steps = axis[:, None] - axis
+        steps *= steps
+        total += steps
+    return total

@@ -1,6 +1,6 @@
 """What the parts of one station share: the time, and somewhere to put what they have to tell."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeVar
 
 from gcs.geo import Enu, LocalFrame
@@ -10,6 +10,7 @@ from gcs.station.state import Event, Sample, Severity
 T = TypeVar("T")
 
 _REPEAT_AFTER_S = 30.0
+_AT_ONCE = 6
 
 
 class Hub:
@@ -27,12 +28,16 @@ class Hub:
     def drift_m(self) -> Enu:
         return (*self.drift.at(self.now_s), 0.0)
 
-    def paced(self, items: Iterable[T]) -> Iterator[T]:
+    def paced(self, items: Collection[T]) -> Iterable[T]:
         """For work on every aircraft. The host may take in frames meanwhile, so that no w waits for all of it."""
-        for count, item in enumerate(items, 1):
-            yield item
-            if not count % 4:
+        return items if len(items) <= _AT_ONCE else self._with_pauses(items)
+
+    def _with_pauses(self, items: Iterable[T]) -> Iterator[T]:
+        for count, item in enumerate(items):
+            if not count % _AT_ONCE:
                 self.pause()
+            yield item
+        self.pause()
 
     def say(self, severity: Severity, topic: str, text: str, aircraft: int | None = None) -> None:
         self.records.append(Event(self.now_s, severity, topic, text, aircraft))

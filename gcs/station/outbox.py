@@ -19,7 +19,7 @@ class Priority(IntEnum):
     FORWARDED = 4
 
 
-_KEEP_S = {Priority.VITAL: 1.0, Priority.STEERING: 0.5, Priority.W: 1.0}
+_KEEP_S = (1.0, 0.5, 1.0, 3.0, 3.0)  # by priority
 
 
 class Outbox(Generic[T]):
@@ -31,11 +31,14 @@ class Outbox(Generic[T]):
         self._credit_bytes, self._credit_at_s = 0.0, -1.0
         self._waiting: list[dict[Hashable, tuple[float, str, T]]] = [{} for _ in Priority]
 
+    def __bool__(self) -> bool:
+        return any(self._waiting)
+
     def put(self, priority: Priority, key: Hashable, peer: str, item: T, now_s: float) -> None:
         """A replaced item keeps its place in line, so that a busy key cannot starve the others."""
         waiting = self._waiting[priority]
         if len(waiting) < _MAX_WAITING or key in waiting:
-            waiting[key] = (now_s + _KEEP_S.get(priority, 3.0), peer, item)
+            waiting[key] = (now_s + _KEEP_S[priority], peer, item)
 
     def cancel(self, priority: Priority, key: Hashable) -> None:
         self._waiting[priority].pop(key, None)
@@ -47,8 +50,6 @@ class Outbox(Generic[T]):
 
     def drain(self, now_s: float, encode: Callable[[str, T], bytes]) -> list[tuple[str, bytes]]:
         """What may go now, as (peer, bytes). Encoded only now, so that sequence numbers stay in order."""
-        if not any(self._waiting):
-            return []
         rate = self._bytes_per_s * self._share
         self._credit_bytes = min(self._credit_bytes + (now_s - self._credit_at_s) * rate, _BURST_S * rate)
         self._credit_at_s = now_s

@@ -4,21 +4,22 @@ import math
 from collections.abc import Iterable, Mapping
 
 from gcs.guidance.timing import TimedW, short_way_laps
-from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.station.hub import Hub
 from gcs.station.places import Places
-from gcs.station.state import STEERED, EdgeError, Phase
+from gcs.station.state import EdgeError, Phase
 
 _ALIGN_EVERY_S = 1.0
 _JUMP_M = 30.0
+_CATCHING_UP = (Phase.JOINING, Phase.ENGAGING)
+_REPORTING = (Phase.FORMATION, *_CATCHING_UP)
 
 
 class Relay:
     def __init__(self, plan: Plan, places: Places, drivers: Mapping[int, Driver], hub: Hub) -> None:
         self._plan, self._drivers, self._hub = plan, drivers, hub
-        self._places = places
+        self._places, self._relays = places, plan.file.formation.relay
         routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
         self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
         self._periods = [_shared(periods) for periods in zip(*(route.periods for route in routes.values()))]
@@ -36,31 +37,37 @@ class Relay:
         self._last[sender] = value
         if before is None or self._jumped(sender, before, value):
             self._align(self._drivers.items())
-        if not self._plan.file.formation.relay or state.phase not in (*STEERED, Phase.ENGAGING):
+        its_phase = state.phase
+        if not self._relays or its_phase not in _REPORTING:
             return
         for receiver in self._plan.graph.neighbours[sender]:
             driver = self._drivers[receiver]
             phase = driver.state.phase
             # A formation does not wait for a latecomer until it has nearly caught up.
-            if phase in (Phase.JOINING, Phase.ENGAGING) or (phase is state.phase is Phase.FORMATION):
-                driver.give_w(sender, TimedW(value.t_s, self._on_lap_of(receiver, sender, value.w), value.w_rate))
+            if phase in _CATCHING_UP or (phase is its_phase is Phase.FORMATION):
+                driver.give_w(sender, self._on_lap_of(receiver, sender, value))
 
     def edge_error(self, a: int, b: int) -> EdgeError:
         now_s = self._hub.now_s
         ours, theirs = self._drivers[a].state.fresh_w(now_s), self._drivers[b].state.fresh_w(now_s)
         if ours is None or theirs is None:
             return EdgeError(a, b, None, None)
-        return self._places.edge_error(a, b, ours, TimedW(theirs.t_s, self._on_lap_of(a, b, theirs.w), theirs.w_rate))
+        return self._places.edge_error(a, b, ours, self._on_lap_of(a, b, theirs))
 
-    def _on_lap_of(self, receiver: int, sender: int, w: Vector) -> list[float]:
-        return [
-            value + period * (laps.get(sender, 0) - laps.get(receiver, 0)) if period else value
-            for value, period, laps in zip(w, self._periods, self._laps)
-        ]
+    def _on_lap_of(self, receiver: int, sender: int, value: TimedW) -> TimedW:
+        for k, laps in enumerate(self._laps):
+            if ahead := laps.get(sender, 0) - laps.get(receiver, 0):
+                w = list(value.w)
+                w[k] += ahead * (self._periods[k] or 0.0)
+                value = TimedW(value.t_s, w, value.w_rate)
+        return value
 
     def _jumped(self, sender: int, before: TimedW, value: TimedW) -> bool:
-        steps = zip(before.at(value.t_s), value.w, self._scales_m[sender])
-        return any(abs(now - expected) * scale_m > _JUMP_M for expected, now, scale_m in steps)
+        age_s = value.t_s - before.t_s
+        for was, rate, now, scale_m in zip(before.w, before.w_rate, value.w, self._scales_m[sender]):
+            if abs(now - was - rate * age_s) * scale_m > _JUMP_M:
+                return True
+        return False
 
     def align(self) -> None:
         if self._hub.now_s - self._aligned_at_s >= _ALIGN_EVERY_S:

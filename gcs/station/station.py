@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from statistics import fmean
 
 from gcs.errors import InputError
 from gcs.links.packet import Packet
@@ -67,7 +66,7 @@ class Station:
         """Returns what must go at once, so that a w never waits for the next tick."""
         self._hub.now_s = now_s
         self._channels[packet.link].receive(packet.peer, packet.data)
-        return self._outgoing() if self._hub.ready else []
+        return self.outgoing() if self._hub.ready else []
 
     def tick(self, now_s: float) -> list[Packet]:
         """Call at least ten times a second."""
@@ -83,12 +82,18 @@ class Station:
             self.snapshot = self._take_snapshot()
             self._snapshots.append(self.snapshot)
             self._commander.admit_joiners(self.snapshot.edges)
-        for channel in self._channels.values():
+        for channel in self._hub.paced(self._channels.values()):
             channel.tick()
-        return self._outgoing()
+        return self.outgoing()
+
+    def outgoing(self) -> list[Packet]:
+        ready, self._hub.ready, packets = self._hub.ready, {}, []
+        for link in ready:
+            packets += self._channels[link].outgoing()
+        return packets
 
     def set_pause(self, pause: Callable[[], None]) -> None:
-        """`pause` is called now and then during a tick, and may call `receive`."""
+        """`pause` is called now and then during a tick, and may call `receive` and `outgoing`."""
         self._hub.pause = pause
 
     def take_records(self) -> list[Event | Sample | Snapshot]:
@@ -187,12 +192,13 @@ class Station:
         plan, hub, states = self.plan, self._hub, self._states.values()
         self._rounds += 1
         winds = [state.wind_mps for state in states if state.wind_mps is not None and state.armed]
-        wind_mps = [fmean(each) for each in zip(*winds)] or [0.0, 0.0]
-        self._motion.one_way_s = fmean([state.round_trip_s for state in states if state.round_trip_s] or [0]) / 2
+        wind_mps = [sum(each) / len(each) for each in zip(*winds)] or [0.0, 0.0]
+        trips_s = [state.round_trip_s for state in states if state.round_trip_s] or [0]
+        self._motion.one_way_s = sum(trips_s) / len(trips_s) / 2
         if plan.file.motion is not None or any(hub.drift.velocity_mps):
             if alert := self._motion.step(plan, any(state.phase in STEERED for state in states)):
                 self.alerts.hold_up(alert)
-            for driver in self._drivers.values() if self._rounds % 2 else ():
+            for driver in hub.paced(self._drivers.values()) if self._rounds % 2 else ():
                 driver.give_drift(hub.drift)
         for alert in self._airspace.keep_apart(plan):
             self.alerts.hold_up(alert)
@@ -202,7 +208,7 @@ class Station:
         self._places.ruler.set_wind(relative_mps)
         if self._pending is None and (variant := self._director.wanted(plan, relative_mps)):
             self.upload(variant, self._plan_findings)
-        for state in states if self._coverage is not None else ():
+        for state in hub.paced(states) if self._coverage is not None else ():
             if self._coverage is not None and state.phase in STEERED and (sample := state.fresh_sample(hub.now_s)):
                 self._coverage.mark([a - b for a, b in zip(sample.position_m, hub.drift_m)])
 
@@ -216,10 +222,6 @@ class Station:
         alerts = self.alerts.update(self.plan, states, edges, closest)
         share, stage = self._coverage.share if self._coverage else None, self._director.describe(self.plan)
         return Snapshot(now_s, states, edges, links, self._findings, closest, alerts, self._hub.drift_m, share, stage)
-
-    def _outgoing(self) -> list[Packet]:
-        ready, self._hub.ready = self._hub.ready, {}
-        return [packet for link in ready for packet in self._channels[link].outgoing()]
 
 
 def _wiring(plan: Plan) -> object:

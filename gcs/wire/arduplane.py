@@ -6,6 +6,7 @@ GUIDED_CHANGE_HEADING is absent on purpose. It never expires, so the aircraft wo
 
 import math
 from enum import IntEnum
+from functools import lru_cache
 
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Message, compose, mav
 
@@ -34,6 +35,7 @@ class NotFinite(ValueError):
     """A command was about to hold NaN or infinity."""
 
 
+@lru_cache
 def mode_name(custom_mode: int) -> str:
     entry = mav.enums["PLANE_MODE"].get(custom_mode)
     return entry.name.removeprefix("PLANE_MODE_").replace("FLY_BY_WIRE_", "FBW") if entry else str(custom_mode)

@@ -161,11 +161,11 @@ def tag_of(checksum: int) -> int:
 
 def pack(message: FormationMessage) -> bytes:
     key, head = _KEYS[type(message)]
-    if isinstance(message, Report | NeighbourW):
+    if isinstance(message, (Report, NeighbourW)):
         return key + head.pack(*message[:-2]) + b"".join(map(_COORDINATE.pack, message.w, message.w_rate))
     if isinstance(message, Order):
         return key + head.pack(*message[:-1]) + struct.pack(f"<{len(message.near_w)}d", *message.near_w)
-    if isinstance(message, Chunk | Receipt | Refusal):
+    if isinstance(message, (Chunk, Receipt, Refusal)):
         return (key + head.pack(*message[:-1]) + message[-1])[:_TUNNEL_BYTES]
     return key + head.pack(*message)
 
@@ -176,22 +176,20 @@ def unpack(data: bytes) -> FormationMessage:
     kind, head = _LAYOUTS[data[0]]
     tail = data[1 + head.size :]
     try:
-        fields = list(head.unpack_from(data, 1))
-        numbers = fields.copy()
-        if kind in (Report, NeighbourW):
+        numbers = fields = head.unpack_from(data, 1)
+        if kind is Report or kind is NeighbourW:
             w, w_rate = zip(*_COORDINATE.iter_unpack(tail))
-            fields += [w, w_rate]
-            numbers += [*w, *w_rate]
+            numbers, fields = fields + w + w_rate, (*fields, w, w_rate)
         elif kind is Order:
-            fields.append(struct.unpack(f"<{len(tail) // 8}d", tail))
-            numbers += fields[-1]
+            near_w = struct.unpack(f"<{len(tail) // 8}d", tail)
+            numbers, fields = fields + near_w, (*fields, near_w)
         elif kind in (Chunk, Receipt, Refusal):
-            fields.append(tail)
+            fields += (tail,)
     except (struct.error, ValueError):
         raise WireError(f"{kind.__name__} has the wrong length") from None
     if not math.hypot(*numbers) < 1e15:
         raise WireError(f"{kind.__name__} holds a number that is not finite")
-    return kind(*fields)
+    return tuple.__new__(kind, fields)
 
 
 def to_tunnel(message: FormationMessage, system: int, component: int) -> Message:
@@ -203,7 +201,8 @@ def from_tunnel(frame: Frame, system: int, component: int) -> FormationMessage |
     """The message in `frame` if it is one of ours and has this address. Raises WireError."""
     if frame.message_id != mav.MAVLINK_MSG_ID_TUNNEL:
         return None
-    payload = frame.payload.ljust(5 + _TUNNEL_BYTES, b"\0")
-    if struct.unpack_from("<HBB", payload) != (PAYLOAD_TYPE, system, component):
+    payload = frame.payload.ljust(_TUNNEL_HEAD.size + _TUNNEL_BYTES, b"\0")
+    kind, to_system, to_component, size = _TUNNEL_HEAD.unpack_from(payload)
+    if kind != PAYLOAD_TYPE or to_system != system or to_component != component:
         return None
-    return unpack(payload[5 : 5 + payload[4]])
+    return unpack(payload[_TUNNEL_HEAD.size : _TUNNEL_HEAD.size + size])

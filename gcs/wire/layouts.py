@@ -31,6 +31,7 @@ class Layout:
         forms = dict(zip(kind.fieldnames, kind.fieldtypes))
         self._texts = [at for at, name in enumerate(names) if forms[name] == "char"]
         self._arrays = [(at, n) for at, n in enumerate(kind.array_lengths) if n and at not in self._texts]
+        self._spread = [at for at, _ in reversed(self._arrays)]
         lengths = dict(zip(names, kind.array_lengths))
         self._blanks = tuple(
             b"" if forms[name] == "char" else (0,) * lengths[name] if lengths[name] else 0 for name in kind.fieldnames
@@ -39,8 +40,9 @@ class Layout:
 
     def pack(self, values: tuple[Any, ...]) -> Message:
         ordered: Any = self._on_wire(values + self._blanks[len(values) :])
-        for at, _ in reversed(self._arrays):
-            ordered = (*ordered[:at], *ordered[at], *ordered[at + 1 :])
+        for at in self._spread:
+            ordered = list(ordered)
+            ordered[at : at + 1] = ordered[at]
         return tuple.__new__(Message, (self._id, self._struct.pack(*ordered)))
 
     def unpack(self, payload: bytes) -> Any:

@@ -54,9 +54,9 @@ class Frame:
 
     @property
     def message(self) -> Any:
-        """Its fields, decoded on first use: most frames are only passed on."""
+        """Its fields, decoded on first use: most frames are only passed on. An unknown kind has none."""
         if self._message is None:
-            self._message = layout(self.message_id).unpack(self.payload)
+            self._message = layout(self.message_id).unpack(self.payload) if self.message_id in _CRC_EXTRA else ()
         return self._message
 
     @property

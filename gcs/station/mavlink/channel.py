@@ -72,7 +72,7 @@ class MavlinkChannel(Channel):
             self._put(priority, (aircraft, key), self._peers[aircraft], item)
 
     def broadcast(self, priority: Priority, key: Hashable, item: Item) -> None:
-        for peer in dict.fromkeys(self._peers.values()) or [EVERYONE]:
+        for peer in self._hub.paced(dict.fromkeys(self._peers.values()) or [EVERYONE]):
             self._put(priority, (peer, key), peer, item)
 
     def probe(self, aircraft: int) -> None:
@@ -109,15 +109,18 @@ class MavlinkChannel(Channel):
     def tick(self) -> None:
         now_s = self._hub.now_s
         self._meter.tick(now_s)
-        self._hub.ready[self.state.name] = None
+        if self.outbox:
+            self._hub.ready[self.state.name] = None
         if now_s - self._beat_at_s >= 1 / HEARTBEAT_HZ - 0.005 and not self._quiet:
             self._beat_at_s = now_s
             self.broadcast(Priority.VITAL, "heartbeat", heartbeat(mav.MAV_TYPE_GCS))
 
     def outgoing(self) -> list[Packet]:
-        sent = self.outbox.drain(self._hub.now_s, self._encode)
-        self._meter.up_bytes += sum(len(data) for _, data in sent)
-        return [Packet(self.state.name, peer, data) for peer, data in sent]
+        packets = []
+        for peer, data in self.outbox.drain(self._hub.now_s, self._encode):
+            self._meter.up_bytes += len(data)
+            packets.append(Packet(self.state.name, peer, data))
+        return packets
 
     def _put(self, priority: Priority, key: Hashable, peer: str, item: Item) -> None:
         self.outbox.put(priority, key, peer, item, self._hub.now_s)

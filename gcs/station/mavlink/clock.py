@@ -2,6 +2,7 @@
 
 import statistics
 from collections import deque
+from operator import add
 
 _TRIPS = 12
 
@@ -13,22 +14,24 @@ class RemoteClock:
         self.round_trip_s: float | None = None
         self.uplink_s = 0.0
         self._ahead_s: float | None = None  # remote less local
-        self._trips: deque[tuple[float, float]] = deque(maxlen=_TRIPS)
+        self._ups_s: deque[float] = deque(maxlen=_TRIPS)
+        self._downs_s: deque[float] = deque(maxlen=_TRIPS)
 
     @property
     def settled(self) -> bool:
-        return len(self._trips) >= 3
+        return len(self._ups_s) >= 3
 
     def trip(self, sent_s: float, remote_s: float, received_s: float) -> None:
         up_s, down_s = remote_s - sent_s, received_s - remote_s
         # The true offset lies within every trip. Trips that rule it out are from before a drift or a step.
-        while self._trips and (min(up for up, _ in self._trips) < -down_s or min(d for _, d in self._trips) < -up_s):
-            self._trips.popleft()
-        self._trips.append((up_s, down_s))
-        ups_s, downs_s = zip(*self._trips)
-        self._ahead_s = (min(ups_s) - min(downs_s)) / 2
-        self.round_trip_s = statistics.median(up + down for up, down in self._trips)
-        self.uplink_s = statistics.median(ups_s) - self._ahead_s
+        while self._ups_s and (min(self._ups_s) < -down_s or min(self._downs_s) < -up_s):
+            self._ups_s.popleft()
+            self._downs_s.popleft()
+        self._ups_s.append(up_s)
+        self._downs_s.append(down_s)
+        self._ahead_s = (min(self._ups_s) - min(self._downs_s)) / 2
+        self.round_trip_s = statistics.median(map(add, self._ups_s, self._downs_s))
+        self.uplink_s = statistics.median(self._ups_s) - self._ahead_s
 
     def to_local(self, remote_s: float, received_s: float) -> float:
         """Before any round trip, the time of arrival is the best there is."""

@@ -22,6 +22,7 @@ class Tracker:
         self.clock = RemoteClock()
         self.identity = IdentityWatch()
         self.heartbeat: Any = None
+        self.is_arduplane = False
         self.home_msl_m: float | None = None
         self.fix_t_s = 0.0  # on the autopilot's clock
         self._state, self._hub, self._place = state, hub, place
@@ -37,11 +38,6 @@ class Tracker:
             mav.MAVLINK_MSG_ID_STATUSTEXT: self._text,
             mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: self._version,
         }
-
-    @property
-    def is_arduplane(self) -> bool:
-        beat = self.heartbeat
-        return bool(beat and beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA and beat.type == mav.MAV_TYPE_FIXED_WING)
 
     def receive(self, frame: Frame) -> None:
         self._count(frame.sequence)
@@ -63,6 +59,7 @@ class Tracker:
 
     def _heartbeat(self, beat: Any) -> None:
         state, self.heartbeat = self._state, beat
+        self.is_arduplane = (beat.autopilot, beat.type) == (mav.MAV_AUTOPILOT_ARDUPILOTMEGA, mav.MAV_TYPE_FIXED_WING)
         mode = mode_name(beat.custom_mode) if self.is_arduplane else f"mode {beat.custom_mode:#x}"
         if mode != state.mode:
             self._hub.say(Severity.INFO, "mode", f"in {mode}", state.id)
