@@ -11,7 +11,6 @@ from typer.testing import CliRunner
 from gcs.cli import starting
 from gcs.errors import InputError
 from gcs.plan.check import check_plan
-from gcs.plan.findings import Level, verdict
 from gcs.plan.loading import load_plan
 
 FORMATION = '{"ids": [1, 2], "topology": [[1], [-1]], "desired_intervehicle_w": [1]}'
@@ -35,7 +34,7 @@ def gcs(tmp_path, monkeypatch):
 
 def test_a_new_plan_is_a_go(gcs):
     gcs("new")
-    assert verdict(check_plan(load_plan("plan.toml"))) is not Level.NO_GO
+    assert check_plan(load_plan("plan.toml")) == []
 
 
 def test_the_examples_in_a_new_plans_comments_load(gcs):
