@@ -140,7 +140,7 @@ def test_a_change_of_plan_does_not_undo_a_return_that_is_under_way(after_s):
     assert flight.said("return: circling the site")
 
 
-@pytest.mark.parametrize("after_s", [0.1, 2, 4, 5])
+@pytest.mark.parametrize("after_s", [0.1, 2, 3.7, 5])
 def test_of_two_curves_uploaded_in_quick_succession_the_second_is_flown(after_s):
     flight, fleet, flown = pair().engaged().fly(5), stack(2, airframe="paparazzi-wing"), set()
     flight.change_plan(make_plan(fleet, WIDE | {"radius_m": 150, "centre_m": [0, 0, 70]}, sitl=LINK))
@@ -149,6 +149,14 @@ def test_of_two_curves_uploaded_in_quick_succession_the_second_is_flown(after_s)
         flown.add(tuple(np.round(firmware(flight.fly(0.2), 1).p[2:4])))
     assert (flight.phases, flight.mode(1)) == ([Phase.FORMATION] * 2, "ellipse")
     assert {(170, 80)} <= flown <= {(130, 60), (150, 70), (170, 80)}
+
+
+@pytest.mark.parametrize("loss", [0, 0.2])
+def test_a_hold_catches_an_aircraft_whose_entry_to_the_curve_is_not_yet_reported(loss):
+    flight = pair(sitl=LINK | {"loss": loss})
+    flight.until(lambda: flight.mode(1) == "ellipse").order("hold").fly(10)
+    assert (flight.mode(1), flight.mode(2)) == ("Standby", "Standby")
+    flight.fly(60).assert_circles(1, flight.fallback_m(1))
 
 
 def test_another_build_gets_no_upload():

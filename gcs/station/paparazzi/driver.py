@@ -6,6 +6,7 @@ from contextlib import suppress
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.findings import Finding
+from gcs.plan.paparazzi.generated import Block
 from gcs.plan.paparazzi.recipe import Recipe, build_of
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure
@@ -33,6 +34,7 @@ class PaparazziDriver(Driver):
         self.build = build_of(aircraft)
         self.tracker = Tracker(self.state, hub, self.build, self._place)
         self.upload = Upload(plan, aircraft.id, self.build, self.tracker, hub.frame)
+        self.ordered: Block | None = None  # sent, and not yet confirmed
         self._flying: tuple[Progress, Coordination] | None = None
         self._chore: moves.Steps | None = None
         self._chore_failed: str | None = None

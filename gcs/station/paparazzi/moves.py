@@ -4,6 +4,7 @@ Each setting acts the moment that it arrives. So the curve is written only while
 where those settings are idle, and its block is entered only once all of them have been read back.
 """
 
+import math
 from collections.abc import Generator
 from typing import TYPE_CHECKING
 
@@ -25,19 +26,23 @@ _UPLOAD_TIMEOUT_S = 90.0
 
 def enter(driver: "PaparazziDriver", block: Block, any_mode: bool = False) -> Steps:
     """Gives up the moment that anyone else chooses a block or takes the controls."""
-    tracker, began = driver.tracker, driver.tracker.block
+    tracker, began, earlier = driver.tracker, driver.tracker.block, driver.ordered
+    # An earlier order may yet take it elsewhere, so only a report sent after that one arrived can count.
+    sure_from_s = -math.inf if earlier is None else driver.hub.now_s + (driver.state.round_trip_s or 0.3)
 
     def send() -> None:
+        driver.ordered = block
         order = Message("BLOCK", {"block_id": block.number, "ac_id": driver.state.id})
         driver.channel.send(driver.state.id, Priority.VITAL, "block", order)
 
     def done() -> bool:
-        if tracker.block not in (began, block) or not (any_mode or tracker.mode == AUTO2):
+        if tracker.block not in (began, earlier or began, block) or not (any_mode or tracker.mode == AUTO2):
             raise CommandFailed(f"someone switched it to {driver.state.mode}")
-        return tracker.block == block
+        return tracker.block == block and tracker.block_heard_at_s >= sure_from_s
 
     if not done():
         yield from driver.insist(f"the block {block.name}", send, done)
+    driver.ordered = None
 
 
 def settle(driver: "PaparazziDriver") -> Steps:

@@ -37,6 +37,7 @@ class Tracker:
         self.origin: Origin | None = None
         self.mode: int | None = None
         self.block: Block | None = None
+        self.block_heard_at_s = -math.inf
         self._state, self._hub, self._build, self._place = state, hub, build, place
         self._grids: dict[int, UtmGrid] = {}
         self._pinged_at_s: float | None = None
@@ -96,6 +97,7 @@ class Tracker:
         number = message["cur_block"]
         self.block = next((block for block in self._build.blocks if block.number == number), None)
         self.block = self.block if self.trusted and self.block else Block(number, f"block {number}", frozenset())
+        self.block_heard_at_s = self._hub.now_s
         self._state.armed = not message["kill_auto_throttle"]
         self._name_mode()
 
