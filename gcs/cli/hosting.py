@@ -27,6 +27,7 @@ from gcs.ui.recent import remember
 from gcs.ui.requirements import explain_failure, has_display
 
 _SWITCH_INTERVAL_S = 0.0001  # how long another thread may keep the relay waiting
+_YOUNG_OBJECTS = 10_000  # more than a snapshot makes, so that only true garbage sets off a collection
 
 
 def default_log(plan: Plan, kind: str) -> Path:
@@ -57,6 +58,7 @@ def host(runner: Runner, headless: bool) -> Tally:
                 terminal.note("there is no display, so this stays in the terminal")
         stack.callback(operation.close)
         gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
         runner.run()
     print(summary(operation, tally))
     if operation.recorder is not None and operation.recorder.problem:

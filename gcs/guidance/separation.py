@@ -145,14 +145,25 @@ class _Meeting:
         if spare_m > 0 and spare_m + _STACK_LOOK_S * min(parting_mps + _STACK_NOISE_MPS, 0) > 0:
             row = (0.0, up * _CLIMB_COUNTS_FOR * _STACK_LOOK_S / 2)
             least_m = _STACK_MARGIN_M - spare_m - _STACK_LOOK_S / 2 * parting_mps
-            return [_Plane(row, least_m + row[1] * self._climb_mps, LONGEST_LOOK_S, self._offset_m[2])]
+            plane = _Plane(row, least_m + row[1] * self._climb_mps, LONGEST_LOOK_S, self._offset_m[2])
+            # One that is also well to the side may come level. Held off by height, it would never reach its place.
+            if row[1] * wanted[1] >= plane.least or not self._well_aside(wanted[0]):
+                return [plane]
         return [self._far_plane(wanted), self._near_plane()]
+
+    def _well_aside(self, left_mps2: float) -> bool:
+        _, miss_m = nearest_miss((*self._offset_m[:2], 0.0), (*self._turning_mps(left_mps2)[:2], 0.0), self._look_s)
+        return math.hypot(*miss_m) > self._radius_m((1.0, 0.0, 0.0))
+
+    def _turning_mps(self, left_mps2: float) -> Vector:
+        """How the two will be closing once both have turned."""
+        return _moved(self._closing_mps, _moved(self._its_mps2, self._left, left_mps2), _TURN_COUNTS_FOR_S)
 
     def _far_plane(self, wanted: tuple[float, float]) -> _Plane:
         """To pass on the agreed side, seconds from now."""
         look_s, offset_m = self._look_s, self._offset_m
         turns_s, rise_mps = _TURN_COUNTS_FOR_S, _CLIMB_COUNTS_FOR * (wanted[1] - self._climb_mps)
-        east_mps, north_mps, up_mps = _moved(self._closing_mps, _moved(self._its_mps2, self._left, wanted[0]), turns_s)
+        east_mps, north_mps, up_mps = self._turning_mps(wanted[0])
         _, miss_m = nearest_miss(offset_m, (east_mps, north_mps, up_mps + rise_mps), look_s)
         if (clear_m := math.hypot(*miss_m) - self._radius_m(_unit(miss_m))) > 0:
             # Clear as it is. The plane stays, so that dodging a third aircraft does not undo that.

@@ -27,7 +27,7 @@ _CHUNK_INDEX_END = struct.Struct("<Q8sQQ")
 _INDEX_AT = struct.Struct("<HQ")
 _FOOTER = struct.Struct("<BQQQ")
 _HEAD_BYTES = 9  # a record's opcode and length
-_PIECE_BYTES = 1 << 15
+_PIECE_BYTES = 1 << 14
 
 
 def _bytes(*records: McapRecord) -> bytes:

@@ -13,7 +13,7 @@ from gcs.station.state import Event, Sample, Snapshot
 
 LOG_FORMAT = 1
 
-_AIRCRAFT_AT_ONCE = 16
+_AIRCRAFT_AT_ONCE = 8
 
 
 @dataclass(slots=True)

@@ -11,6 +11,8 @@ from gcs.errors import GcsError, InputError
 from gcs.runtime.post import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Listing, listings, seal, unseal
 from gcs.runtime.requests import Request
 
+_DECODED_AT_ONCE_BYTES = 2_000_000
+
 
 class Attachment:
     def __init__(self, listing: Listing) -> None:
@@ -27,9 +29,10 @@ class Attachment:
         return self._reader.is_alive() or bool(self._news or self._snapshots)
 
     def take(self) -> list[Any]:
-        """All that has arrived: the news, then the snapshots."""
-        arrived = [queue.popleft() for queue in (self._news, self._snapshots) for _ in range(len(queue))]
-        return [unseal(data) for data in arrived]
+        """The news, then the snapshots. Of more than can be decoded at once, an even few that end with the newest."""
+        news, snapshots = ([queue.popleft() for _ in range(len(queue))] for queue in (self._news, self._snapshots))
+        stride = 1 + sum(map(len, snapshots)) // _DECODED_AT_ONCE_BYTES
+        return [unseal(data) for data in (*news, *snapshots[(len(snapshots) - 1) % stride :: stride])]
 
     def send(self, request: Request) -> bool:
         try:

@@ -20,7 +20,7 @@ from gcs.station.station import Options, Station
 TICK_S = 0.05
 
 _PARTING_S = 6.0
-_LONGEST_BUSY_S = 0.0001  # before housekeeping gives way to the links
+_LONGEST_BUSY_S = 0.00005  # before housekeeping gives way to the links
 
 
 def addresses(plan: Plan) -> dict[str, Address]:
@@ -93,8 +93,11 @@ class Flight(Operation):
         super().close()
 
     def pause(self) -> None:
+        if self._polled_s == math.inf:
+            return
+        if packets := self.station.outgoing():
+            self._send([], packets)
         if time.monotonic() - self._polled_s > _LONGEST_BUSY_S:
-            self._send([], self.station.outgoing())
             self._take_in(0.0)
 
     def _take_in(self, timeout_s: float) -> None:

@@ -10,7 +10,7 @@ from gcs.station.state import Event, Sample, Severity
 T = TypeVar("T")
 
 _REPEAT_AFTER_S = 30.0
-_AT_ONCE = 6
+_AT_ONCE = 3
 
 
 class Hub:

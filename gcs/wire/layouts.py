@@ -51,7 +51,7 @@ class Layout:
         for at, count in self._arrays:
             values = (*values[:at], values[at : at + count], *values[at + count :])
         for at in self._texts:
-            values = (*values[:at], values[at].partition(b"\0")[0].decode("ascii", "replace"), *values[at + 1 :])
+            values = (*values[:at], values[at].partition(b"\0")[0].decode(errors="replace"), *values[at + 1 :])
         return tuple.__new__(self._fields, values)
 
 

@@ -19,7 +19,7 @@ AUTOPILOT_COMPONENT = 1
 _V1, _V2 = 0xFE, 0xFD
 _START = re.compile(b"[\xfd\xfe]")
 _HEADER = struct.Struct("<BBBBBBHB")  # of MAVLink 2, after its first byte
-_CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mav.mavlink_map.items()}
+CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mav.mavlink_map.items()}
 _NOWHERE = 256  # past the end of any payload
 
 
@@ -50,13 +50,13 @@ class Frame:
 
     @property
     def name(self) -> str:
-        return layout(self.message_id).name if self.message_id in _CRC_EXTRA else f"message {self.message_id}"
+        return layout(self.message_id).name if self.message_id in CRC_EXTRA else f"message {self.message_id}"
 
     @property
     def message(self) -> Any:
         """Its fields, decoded on first use: most frames are only passed on. An unknown kind has none."""
         if self._message is None:
-            self._message = layout(self.message_id).unpack(self.payload) if self.message_id in _CRC_EXTRA else ()
+            self._message = layout(self.message_id).unpack(self.payload) if self.message_id in CRC_EXTRA else ()
         return self._message
 
     @property
@@ -86,13 +86,13 @@ class Decoder:
                 if (body_at := at + 10) > size:
                     break
                 length, flags, _, sequence, system, component, number, high = _HEADER.unpack_from(buffer, at + 1)
-                extra = None if high else _CRC_EXTRA.get(number)
+                extra = None if high else CRC_EXTRA.get(number)
                 likely = flags <= 1 and (extra is not None or (self._in_step and not high))
             elif start == _V1:
                 if (body_at := at + 6) > size:
                     break
                 length, sequence, system, component, number = buffer[at + 1 : body_at]
-                flags, extra = 0, _CRC_EXTRA.get(number)
+                flags, extra = 0, CRC_EXTRA.get(number)
                 likely = extra is not None and length <= layout(number).size
             else:
                 likely = False
@@ -139,7 +139,7 @@ class Encoder:
         payload = payload.rstrip(b"\0") or b"\0"
         sequence, self._sequence = self._sequence, (self._sequence + 1) % 256
         body = _HEADER.pack(len(payload), self._flags, 0, sequence, self._system, self._component, number, 0) + payload
-        frame = b"\xfd" + body + mcrf4xx(body + _CRC_EXTRA[number]).to_bytes(2, "little")
+        frame = b"\xfd" + body + mcrf4xx(body + CRC_EXTRA[number]).to_bytes(2, "little")
         return frame if self._signer is None else self._signer.sign(frame, now_s)
 
 

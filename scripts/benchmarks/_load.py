@@ -4,6 +4,7 @@ Each sends a position and its w at 10 Hz and a heartbeat at 1 Hz. A w is its own
 known again when it comes back.
 """
 
+import select
 import selectors
 import socket
 import time
@@ -87,10 +88,17 @@ class Dummy:
             self._beat()
 
 
+def _ready(selector: selectors.BaseSelector, wait_s: float):
+    """epoll rounds a wait up to a millisecond, which would bunch the load; spinning would rob what is measured."""
+    if not hasattr(selector, "fileno"):
+        return selector.select(wait_s)
+    return selector.select(0) if select.select([selector], [], [], wait_s)[0] else []
+
+
 def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, on_start) -> tuple[list[float], int]:
     """The delays in seconds, and how many were due. With `tap`, each w is expected there once, unchanged."""
     fleet = [Dummy(plan, id_, port) for id_ in plan.aircraft]
-    selector, decoder = selectors.SelectSelector() if len(fleet) < 20 else selectors.DefaultSelector(), Decoder()
+    selector, decoder = selectors.DefaultSelector(), Decoder()
     for dummy in fleet:
         selector.register(dummy.socket, selectors.EVENT_READ, dummy)
     if tap is not None:
@@ -111,8 +119,7 @@ def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, o
                     on_start()
                 sent_s[fleet[index].id, serial] = at_s
         wait_s = zero_s + count * 0.1 / len(fleet) - time.perf_counter()
-        # epoll rounds a wait up to a millisecond, which would bunch the load.
-        for key, _ in selector.select(max(wait_s - 0.001, 0)):
+        for key, _ in _ready(selector, max(wait_s, 0)):
             try:
                 data, at_s = key.fileobj.recv(65535), time.perf_counter()
             except OSError:

@@ -26,7 +26,14 @@ while True:
 """
 
 
-def measure(name: str, count: int, timed_s: float) -> None:
+def keep_apart(measured: psutil.Process, cores: list[int]) -> None:
+    """Real aircraft take nothing from the station's core. Left alone, Linux puts both ends of a socket on one."""
+    os.sched_setaffinity(0, cores[-1:])
+    for thread in measured.threads():
+        os.sched_setaffinity(thread.id, cores[:-1])
+
+
+def measure(name: str, count: int, timed_s: float, cores: list[int]) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         Processes(Path(folder)) as processes,
@@ -54,10 +61,14 @@ def measure(name: str, count: int, timed_s: float) -> None:
         process, marks = psutil.Process(started.pid), []
 
         def mark() -> None:
+            if cores and not marks:
+                keep_apart(process, cores)
             marks.append((sum(process.cpu_times()[:2]), time.perf_counter()))
 
         delays_s, due = run_load(load_plan(path), port, None if "gcs" in name else tap, timed_s, mark)
         mark()
+        if cores:
+            os.sched_setaffinity(0, cores)
         if name == "gcs+window" and not process.children():
             raise SystemExit(f"the window is not open:\n{started.said[:600]}")
     cpu = 100 * (marks[1][0] - marks[0][0]) / (marks[1][1] - marks[0][1])
@@ -73,7 +84,9 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--aircraft", type=int, nargs="+", default=[10, 50, 200])
 parser.add_argument("--only", nargs="+", default=["gcs", "MAVProxy", "floor"], help="gcs+window needs a display")
 parser.add_argument("--seconds", type=float, default=10)
+parser.add_argument("--share-cores", action="store_true", help="do not give the load a core of its own")
 options = parser.parse_args()
+allowed = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") and not options.share_cores else []
 for aircraft in options.aircraft:
     for who in options.only:
-        measure(who, aircraft, options.seconds)
+        measure(who, aircraft, options.seconds, allowed if len(allowed) > 1 else [])

@@ -1,7 +1,7 @@
 """Our own log as tracks, so that it can be merged with other files."""
 
 from gcs.logs.foreign.recording import Recording
-from gcs.logs.foreign.tlog import plain_fields, system_time
+from gcs.logs.foreign.tlog import system_time
 from gcs.logs.own_log import OwnLog
 from gcs.wire.mavlink import mav
 
@@ -31,6 +31,6 @@ def as_recording(log: OwnLog) -> Recording:
                         track.add(name, snapshot.t_s, value)
     for t_s, frame in log.mavlink():
         if frame.message_id == mav.MAVLINK_MSG_ID_SYSTEM_TIME and frame.system in tracks:
-            system_time(tracks[frame.system], t_s, plain_fields(frame))
+            system_time(tracks[frame.system], t_s, frame.message)
     recording.damage = log.damage
     return recording

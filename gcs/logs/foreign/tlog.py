@@ -2,25 +2,25 @@
 
 import math
 import re
-from collections import defaultdict, namedtuple
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
+
+from fastcrc.crc16 import mcrf4xx
 
 from gcs.logs.foreign.recording import Recording, Skips, Track
 from gcs.logs.mapped import Bytes, map_file, release
 from gcs.station.state import Severity
 from gcs.wire import formation
 from gcs.wire.arduplane import mode_name
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, elapsed_s, is_autopilot_heartbeat, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, CRC_EXTRA, Frame, elapsed_s, is_autopilot_heartbeat, mav
 from gcs.wire.signing import SIGNATURE_BYTES
 
 STAMP_BYTES = 8
 
 _V2 = 0xFD
 _START = re.compile(b"[\xfd\xfe]")
-_CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mav.mavlink_map.items()}
 _RELEASE_BYTES = 1 << 25
 _YEAR_2005_UNIX_S = 1.1e9  # an autopilot with no fix counts from 1970
 
@@ -57,8 +57,8 @@ def _frame_at(data: Bytes, at: int, in_step: bool) -> Frame | None:
     raw = data[at : at + whole]
     if len(raw) < whole:
         return None
-    if extra := _CRC_EXTRA.get(ids[3]):
-        sound = mav.x25crc(raw[1:crc_at] + extra).crc == raw[crc_at] | raw[crc_at + 1] << 8
+    if extra := CRC_EXTRA.get(ids[3]):
+        sound = mcrf4xx(raw[1:crc_at] + extra) == raw[crc_at] | raw[crc_at + 1] << 8
     else:
         # A message that pymavlink lacks cannot be checked, so the next stamp must look like its own.
         sound = in_step and data[at + whole : at + whole + 3] in (b"", data[at - STAMP_BYTES : at - STAMP_BYTES + 3])
@@ -76,18 +76,6 @@ def read_tlog(path: Path) -> Recording:
 
 def tlog_frames(path: Path) -> Iterator[tuple[float, Frame]]:
     return Recording("tlog", [path]).timed(stamped_frames(map_file(path), Skips()))
-
-
-@cache
-def _layout(message_id: int) -> tuple[Any, Any]:
-    kind = mav.mavlink_map[message_id]
-    return namedtuple("Fields", kind.ordered_fieldnames), kind.unpacker
-
-
-def plain_fields(frame: Frame) -> Any:
-    """For a message with no lists of numbers. It is many times quicker than pymavlink's own decoding."""
-    kind, unpacker = _layout(frame.message_id)
-    return kind._make(unpacker.unpack_from(frame.payload.ljust(unpacker.size, b"\0")))
 
 
 class Listener:
@@ -122,17 +110,16 @@ class Listener:
         track = self._recording.tracks[system]
         self._count(track, t_s, frame)
         if handler := self._handlers.get(message_id):
-            handler(track, t_s, plain_fields(frame))
+            handler(track, t_s, frame.message)
         elif message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
-            self._position(track, t_s, system, plain_fields(frame))
+            self._position(track, t_s, system, frame.message)
         elif message_id == mav.MAVLINK_MSG_ID_NAV_CONTROLLER_OUTPUT:
             if t_s - self._told_at_s.get(system, -math.inf) > 1.0:
-                track.add("wanted_bank_rad", t_s, math.radians(plain_fields(frame).nav_roll))
+                track.add("wanted_bank_rad", t_s, math.radians(frame.message.nav_roll))
         elif message_id == mav.MAVLINK_MSG_ID_STATUSTEXT:
-            message = plain_fields(frame)
+            message = frame.message
             severity = Severity.WARNING if message.severity <= mav.MAV_SEVERITY_WARNING else Severity.INFO
-            text = message.text.partition(b"\0")[0].decode(errors="replace")
-            self._recording.say(t_s, system, "autopilot", text, severity)
+            self._recording.say(t_s, system, "autopilot", message.text, severity)
 
     def _count(self, track: Track, t_s: float, frame: Frame) -> None:
         counts = self._counts[frame.system]

@@ -194,7 +194,7 @@ class PaparazziDriver(Driver):
 
     def _park(self, recipe: Recipe) -> moves.Steps:
         with suppress(CommandFailed):
-            if self.tracker.block == recipe.block:
+            if recipe.block in (self.tracker.block, self.ordered):
                 yield from moves.enter(self, recipe.standby, any_mode=True)
 
     def _do_chore(self) -> None:
