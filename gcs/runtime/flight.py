@@ -21,6 +21,9 @@ TICK_S = 0.05
 
 _PARTING_S = 6.0
 _LONGEST_BUSY_S = 0.00005  # before housekeeping gives way to the links
+# While the tick has time to spare, housekeeping also rests, so that what it sends to a large fleet is no burst.
+_LONGEST_RUN_S = 0.0002
+_REST_S = 0.0005
 
 
 def addresses(plan: Plan) -> dict[str, Address]:
@@ -56,7 +59,7 @@ class Flight(Operation):
         self._own_links = set(places) - set(options.forwards)
         self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
-        self._zero_s = self._polled_s = time.monotonic()
+        self._zero_s = self._polled_s = self._rested_s = time.monotonic()
         self._ticked_s = 0.0
         self.station.set_pause(self.pause)
 
@@ -97,7 +100,10 @@ class Flight(Operation):
             return
         if packets := self.station.outgoing():
             self._send([], packets)
-        if time.monotonic() - self._polled_s > _LONGEST_BUSY_S:
+        wall_s = time.monotonic()
+        if wall_s - self._rested_s > _LONGEST_RUN_S and self.now_s < self._ticked_s + TICK_S / 2:
+            self._take_in(_REST_S)
+        elif wall_s - self._polled_s > _LONGEST_BUSY_S:
             self._take_in(0.0)
 
     def _take_in(self, timeout_s: float) -> None:
@@ -106,6 +112,8 @@ class Flight(Operation):
         for packet in packets:
             self._receive(packet)
         self._polled_s = time.monotonic()
+        if timeout_s > 0:
+            self._rested_s = self._polled_s
 
     def _receive(self, packet: Packet) -> None:
         try:
