@@ -56,7 +56,7 @@ class Chunk:
 class McapWriter:
     def __init__(self, file: DiskFile, library: str) -> None:
         self._file = file
-        self._compressor = zstandard.ZstdCompressor()
+        self._compressor = zstandard.ZstdCompressor(level=1)
         self._schemas: list[Schema] = []
         self._channels: list[Channel] = []
         self._counts: Counter[int] = Counter()

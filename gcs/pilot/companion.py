@@ -20,6 +20,7 @@ from gcs.wire.mavlink import (
 from gcs.wire.signing import Signer
 from gcs.wire.streams import StreamKeeper
 
+TICK_S = 0.1  # the longest that its host leaves between ticks
 STREAMS_HZ = {
     mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 1 / STEP_S,
     mav.MAVLINK_MSG_ID_ATTITUDE: 2.0,

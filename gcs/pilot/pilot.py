@@ -30,6 +30,7 @@ _AIRSPEED_STEP_MPS = 0.02
 _PARTING_REPEATS = 6
 _PARTING_EVERY_S = 0.4
 _SLACK_S = 0.03
+_DECISIVE = (mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_GPS_RAW_INT)  # may end steering at once
 
 
 class Pilot:
@@ -75,7 +76,8 @@ class Pilot:
                 self._wind_mps = read_wind(frame.message) or self._wind_mps
             case mav.MAVLINK_MSG_ID_ATTITUDE if math.isfinite(frame.message.roll):
                 self._bank_rad = frame.message.roll
-        self._watch(now_s)
+        if frame.message_id in _DECISIVE:
+            self._watch(now_s)
 
     def from_station(self, message: FormationMessage, now_s: float) -> None:
         self._station_at_s = now_s

@@ -10,10 +10,9 @@ from importlib import import_module
 from gcs.links.address import Address
 from gcs.links.packet import EVERYONE, Packet
 from gcs.links.switchboard import Switchboard, opener
-from gcs.pilot.companion import Companion
+from gcs.pilot.companion import TICK_S, Companion
 from gcs.wire.signing import Signer
 
-_TICK_S = 0.1
 _LISTEN_S = 3.0
 
 
@@ -58,7 +57,7 @@ def run_onboard(
 
         heard_at_s = None
         while not stopped():
-            packets = board.poll(_TICK_S)
+            packets = board.poll(TICK_S)
             now_s = time.monotonic() - zero_s
             for packet in packets:
                 send(companion.receive(packet.data, now_s))

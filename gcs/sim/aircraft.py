@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from random import Random
 
-from gcs.pilot.companion import Companion
+from gcs.pilot.companion import TICK_S, Companion
 from gcs.plan.plan import Aircraft, Plan
 from gcs.plan.schema import FaultKind
 from gcs.sim.arduplane import COMPANION, RADIO, SimArduPlane
@@ -40,6 +40,7 @@ class ArduPlaneAircraft(SimAircraft):
         self.autopilot = SimArduPlane(plan, aircraft, body, random, signer)
         self._aircraft, self._random, self._signer = aircraft, random, signer
         self.companion = self._new_companion()
+        self._tick_at_s = 0.0
 
     @property
     def mode(self) -> str:
@@ -51,9 +52,12 @@ class ArduPlaneAircraft(SimAircraft):
 
     def step(self, now_s: float, dt_s: float) -> list[bytes]:
         self.autopilot.step(now_s, dt_s)
-        if self.companion is not None and (frames := self.companion.tick(now_s)):
-            self.autopilot.receive(COMPANION, b"".join(frames), now_s)
-        return self._exchange(now_s)
+        radio, wire = self.autopilot.ports
+        if self.companion is not None and now_s >= self._tick_at_s:
+            self._tick_at_s = now_s + TICK_S - 1e-6
+            if frames := self.companion.tick(now_s):
+                self.autopilot.receive(COMPANION, b"".join(frames), now_s)
+        return self._exchange(now_s) if radio.sent or wire.sent else []
 
     def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None:
         if kind == "companion":

@@ -27,7 +27,7 @@ class Port:
         self.sent: list[bytes] = []
         self.heard: set[tuple[int, int]] = set()
         self.streams: dict[int, list[float]] = {}  # message id: [interval, next due], in seconds
-        self.slowdown_s = 0.0
+        self.slowdown_s = self.due_s = 0.0  # no stream is due before `due_s`
         self._system = system
         self._routes: dict[tuple[int, int], bool] = {}
 
@@ -119,10 +119,18 @@ class SimArduPlane:
             self._announce()
         due_s = now_s + 1e-6
         for port in self.ports:
-            for message_id, stream in port.streams.items():
-                if stream[1] <= due_s:
-                    stream[1] = max(stream[1], now_s - dt_s) + stream[0] + port.slowdown_s
-                    port.sent.append(port.encoder.encode(self.instruments.makers[message_id](), now_s))
+            if port.due_s <= due_s:
+                self._send_streams(port, due_s, now_s - dt_s)
+
+    def _send_streams(self, port: Port, due_s: float, last_step_s: float) -> None:
+        port.due_s = math.inf
+        for message_id, stream in port.streams.items():
+            interval_s, next_s = stream
+            if next_s <= due_s:
+                stream[1] = next_s = max(next_s, last_step_s) + interval_s + port.slowdown_s
+                port.sent.append(port.encoder.encode(self.instruments.makers[message_id](), self._now_s))
+            if next_s < port.due_s:
+                port.due_s = next_s
 
     def _open_ports(self) -> None:
         self.ports = [Port(self.id, self._signer), Port(self.id, self._signer)]
@@ -210,6 +218,6 @@ class SimArduPlane:
 
     def _stream(self, port: Port, message_id: int, rate_hz: float) -> None:
         if rate_hz:
-            port.streams.setdefault(message_id, [0.0, 0.0])[0] = 1 / rate_hz
+            port.streams.setdefault(message_id, [0.0, 0.0])[0], port.due_s = 1 / rate_hz, 0.0
         else:
             port.streams.pop(message_id, None)

@@ -60,6 +60,10 @@ class World:
                 self.aircraft[id_] = ArduPlaneAircraft(plan, aircraft, body, random, signer)
             self._gusts[id_] = Gusts(settings.gust_mps, Random(f"{seed} gusts {id_}"))
             self.peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
+        self._aboard: dict[tuple[str, str], list[int]] = {}  # who hears what is sent to each link and peer
+        for id_, link in self._links.items():
+            for peer in {EVERYONE, self.peers[id_]}:
+                self._aboard.setdefault((link, peer), []).append(id_)
         self._rates = {
             link: plan.bytes_per_s(link, rehearsal=True) for link in filter(None, [*plan.links, plan.target_link])
         }
@@ -112,7 +116,8 @@ class World:
         self._at((step + 1) * STEP_S, self._fly, step + 1)
         for id_, aircraft in self.aircraft.items():
             aircraft.body.wind_mps = self._gusts[id_].add_to(self.wind_mps, STEP_S)
-            self._send_down(id_, aircraft.step(self.now_s, STEP_S))
+            if frames := aircraft.step(self.now_s, STEP_S):
+                self._send_down(id_, frames)
         if self.target is not None and (link := self._plan.target_link):
             self.target.step(STEP_S)
             if step % round(REPORT_EVERY_S / STEP_S) == 0:
@@ -134,13 +139,14 @@ class World:
             self._at(at_s, other.hear_w, message, at_s)
 
     def _arrive(self, link: str, peer: str, data: bytes) -> None:
-        for aircraft in self._plan.links.get(link, ()):
-            id_ = aircraft.id
-            if peer in (EVERYONE, self.peers[id_]) and not (self.faults and self.suffers("link", id_)):
-                self._send_down(id_, self.aircraft[id_].receive(data, self.now_s))
+        for id_ in self._aboard.get((link, peer), ()):
+            if not (self.faults and self.suffers("link", id_)) and (
+                frames := self.aircraft[id_].receive(data, self.now_s)
+            ):
+                self._send_down(id_, frames)
 
     def _send_down(self, id_: int, frames: list[bytes]) -> None:
-        if frames and not (self.faults and self.suffers("link", id_)):
+        if not (self.faults and self.suffers("link", id_)):
             self._carry_down(self._links[id_], self.peers[id_], frames)
 
     def _carry_down(self, link: str, peer: str, frames: list[bytes]) -> None:

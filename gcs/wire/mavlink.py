@@ -19,6 +19,7 @@ AUTOPILOT_COMPONENT = 1
 _V1, _V2 = 0xFE, 0xFD
 _START = re.compile(b"[\xfd\xfe]")
 _HEADER = struct.Struct("<BBBBBBHB")  # of MAVLink 2, after its first byte
+_CRC = struct.Struct("<H")
 CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mav.mavlink_map.items()}
 _NOWHERE = 256  # past the end of any payload
 
@@ -139,7 +140,7 @@ class Encoder:
         payload = payload.rstrip(b"\0") or b"\0"
         sequence, self._sequence = self._sequence, (self._sequence + 1) % 256
         body = _HEADER.pack(len(payload), self._flags, 0, sequence, self._system, self._component, number, 0) + payload
-        frame = b"\xfd" + body + mcrf4xx(body + CRC_EXTRA[number]).to_bytes(2, "little")
+        frame = b"\xfd" + body + _CRC.pack(mcrf4xx(body + CRC_EXTRA[number]))
         return frame if self._signer is None else self._signer.sign(frame, now_s)
 
 
