@@ -51,15 +51,15 @@ class Route:
 
     def shifted(self, shift_m: Vector) -> "Route":
         moved = copy(self)
-        moved._shift_m = np.add(shift_m, self._shift_m or 0.0).tolist()
+        moved._shift_m = np.add(shift_m, self._shift_m or 0.0).tolist() if any(shift_m) else self._shift_m
         moved._keep(self.samples._replace(points_m=self.samples.points_m + shift_m))
         return moved
 
     def jet(self, w: Vector) -> Jet:
-        jet = self.shape.jet(w)
         if self._shift_m is None:
-            return jet
-        return Jet(list(map(add, jet.point, self._shift_m)), jet.tangents, jet.bends)
+            return self.shape.jet(w)
+        point, tangents, bends = self.shape.jet(w)
+        return Jet(list(map(add, point, self._shift_m)), tangents, bends)
 
     @staticmethod
     def grid(centre: Vector, spans: Vector, count: int) -> Array:

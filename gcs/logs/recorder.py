@@ -1,7 +1,7 @@
 """Sorts records and link traffic into the topics and chunks of the log."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gcs.links.packet import Packet
@@ -15,6 +15,7 @@ UP, DOWN = "up", "down"
 
 _MAX_LINK_CHANNELS = 4000
 _REPEAT_PLAN_S = 60.0
+_BATCH = 200
 
 
 class Recorder:
@@ -28,6 +29,7 @@ class Recorder:
         self._schemas: dict[type[Record], int] = {}
         self._channels: dict[object, int] = {}
         self._news, self._states, self._traffic = Chunk(), Chunk(), Chunk()
+        self._unsorted: list[tuple[float, Sequence[Packet], Sequence[Packet]]] = []
         self._opening: tuple[Opening, bytes] | None = None
         self._opened_at_s = self._state_at_s = 0.0
 
@@ -45,17 +47,20 @@ class Recorder:
             self._opening, self._opened_at_s = (record, data), record.t_s
         self._add(self._news, record, record.t_s, data)
 
-    def traffic(self, t_s: float, direction: str, packets: Iterable[Packet]) -> None:
-        time_ns = self._zero_ns + round(t_s * 1e9)
-        for link, peer, data in packets:
-            channel = self._channels.get((link, peer, direction)) or self._link_channel(link, peer, direction)
-            self._traffic.add(channel, time_ns, data)
+    def traffic(self, t_s: float, arrived: Sequence[Packet], sent: Sequence[Packet]) -> None:
+        """Only noted here. A whole batch is laid out in far less time than its frames would take one by one."""
+        self._unsorted.append((t_s, arrived, sent))
+
+    def catch_up(self, pause: Callable[[], None]) -> None:
+        if len(self._unsorted) >= _BATCH:
+            self._sort_traffic(pause)
 
     def flush(self, pause: Callable[[], None] = lambda: None) -> None:
         """`pause` is called between pieces of the work, and may record more."""
         if self._opening is not None and self._state_at_s - self._opened_at_s >= _REPEAT_PLAN_S:
             self._opened_at_s = self._state_at_s
             self._add(self._news, self._opening[0], self._state_at_s, self._opening[1])
+        self._sort_traffic(pause)
         full = self._news, self._states, self._traffic
         self._news, self._states, self._traffic = Chunk(), Chunk(), Chunk()
         for chunk in full:
@@ -76,6 +81,17 @@ class Recorder:
             about = {"record": kind.__name__}
             self._channels[topic] = self._writer.add_channel(chunk, topic, "json", self._schemas[kind], about)
         chunk.add(self._channels[topic], self._zero_ns + round(t_s * 1e9), data)
+
+    def _sort_traffic(self, pause: Callable[[], None]) -> None:
+        unsorted, self._unsorted, known, add = self._unsorted, [], self._channels.get, self._traffic.add
+        for count, (t_s, arrived, sent) in enumerate(unsorted):
+            if not count % 8:
+                pause()
+            time_ns = self._zero_ns + round(t_s * 1e9)
+            for link, peer, data in arrived:
+                add(known((link, peer, DOWN)) or self._link_channel(link, peer, DOWN), time_ns, data)
+            for link, peer, data in sent:
+                add(known((link, peer, UP)) or self._link_channel(link, peer, UP), time_ns, data)
 
     def _link_channel(self, link: str, peer: str, direction: str) -> int:
         if len(self._channels) > _MAX_LINK_CHANNELS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from gcs.errors import InputError
@@ -33,7 +34,7 @@ class Aircraft:
     def airframe(self) -> Airframe:
         return self.assignment.airframe
 
-    @property
+    @cached_property
     def is_paparazzi(self) -> bool:
         return self.airframe.autopilot.startswith("paparazzi")
 
@@ -47,7 +48,7 @@ class Aircraft:
             return "mavlink"
         return "ivy" if self.link.startswith("ivy:") else self.paparazzi.transport or "pprz"
 
-    @property
+    @cached_property
     def link(self) -> str:
         """Without one in the plan, a rehearsal gives the aircraft a radio of its own."""
         return self.entry.link or f"radio:{self.id}"

@@ -129,4 +129,5 @@ class Flight(Operation):
         if len(self._own_links) < len(self.station.snapshot.links):
             # Another station's traffic is logged where it joins an aircraft's link, and so only once.
             arrived, packets = ([p for p in each if p.link in self._own_links] for each in (arrived, packets))
-        self._log_traffic(self.now_s, arrived, packets)
+        if self.recorder is not None:
+            self.recorder.traffic(self.now_s, arrived, packets)

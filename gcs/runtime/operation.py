@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from gcs.links.packet import Packet
 from gcs.logs import records
-from gcs.logs.recorder import DOWN, UP, Recorder
+from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
 from gcs.plan.findings import Finding
 from gcs.plan.loading import plan_to_data
@@ -82,13 +81,6 @@ class Operation(ABC):
         if self.recorder is not None:
             self.recorder.close()
 
-    def _log_traffic(self, t_s: float, arrived: Sequence[Packet], sent: Sequence[Packet]) -> None:
-        if self.recorder is not None:
-            if arrived:
-                self.recorder.traffic(t_s, DOWN, arrived)
-            if sent:
-                self.recorder.traffic(t_s, UP, sent)
-
     def _collect(self) -> None:
         if self.station.plan is not self._plan:
             self._open_plan()
@@ -97,6 +89,8 @@ class Operation(ABC):
             self.pause()
         if self.now_s - self._flushed_at_s >= self.flush_every_s:
             self.flush()
+        elif self.recorder is not None:
+            self.recorder.catch_up(self.pause)
 
     def _open_plan(self) -> None:
         self._plan = self.station.plan

@@ -55,7 +55,8 @@ class Rehearsal(Operation):
         if self._faults != self.world.faults:
             self._follow_faults()
         if not self._station_dead:
-            self._send(self.now_s, [], self.station.tick(self.now_s))
+            if packets := self.station.tick(self.now_s):
+                self._send(self.now_s, [], packets)
             if self._stand_in.waiting or self._resume_at_s:
                 self._stand_in_acts()
         self._collect()
@@ -84,7 +85,8 @@ class Rehearsal(Operation):
             self._send(now_s, [packet], self.station.receive(packet, now_s))
 
     def _send(self, now_s: float, arrived: list[Packet], packets: list[Packet]) -> None:
-        self._log_traffic(now_s, arrived, packets)
+        if self.recorder is not None:
+            self.recorder.traffic(now_s, arrived, packets)
         for packet in packets:
             self.world.send(packet, now_s)
 

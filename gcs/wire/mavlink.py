@@ -3,6 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from fastcrc.crc16 import mcrf4xx
@@ -144,6 +145,7 @@ class Encoder:
         return frame if self._signer is None else self._signer.sign(frame, now_s)
 
 
+@cache
 def heartbeat(kind: int) -> Message:
     """The heartbeat of something that is not an autopilot."""
     return compose(mav.MAVLINK_MSG_ID_HEARTBEAT, kind, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3)

@@ -38,7 +38,7 @@ def rehearse(path: Path) -> None:
 def repeat(source: Path, path: Path, hours: float) -> dict[str, float]:
     from gcs.logs import records
     from gcs.logs.reader import McapLog
-    from gcs.logs.recorder import Recorder
+    from gcs.logs.recorder import UP, Recorder
     from gcs.runtime.flight import Flight
     from gcs.station.state import Event, Sample, Snapshot
 
@@ -57,7 +57,7 @@ def repeat(source: Path, path: Path, hours: float) -> dict[str, float]:
                 moved = replace(record, t_s=record.t_s + loop * LOOP_S)
                 recorder.record(moved, records.encode(moved))
             for t_s, direction, packets in traffic:
-                recorder.traffic(t_s + loop * LOOP_S, direction, packets)
+                recorder.traffic(t_s + loop * LOOP_S, *(((), packets) if direction == UP else (packets, ())))
             began_s = time.thread_time()
             recorder.flush()
             flushes_s.append(time.thread_time() - began_s)

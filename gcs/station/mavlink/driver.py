@@ -28,6 +28,7 @@ from gcs.wire.mavlink import AUTOPILOT_COMPONENT, PILOT_COMPONENT, STATION_COMPO
 
 _AIRBORNE_ABOVE_HOME_M = 8.0
 _RELEASE_TIMEOUT_S = 180.0
+_IDLE_S = 0.075
 
 
 class ArduPlaneDriver(Driver):
@@ -39,7 +40,7 @@ class ArduPlaneDriver(Driver):
         self.modes = Modes(self, self.tracker, channel)
         self.housekeeping = Housekeeping(aircraft, self.state, channel)
         self._hosted = Pilot(aircraft.id, boot=1) if aircraft.entry.guidance == "ground" else None
-        self._restarts = 0
+        self._restarts, self._idle_until_s = 0, 0.0
         self._entered_guided = False  # by us, so that no command of anyone else's lingers in it
 
     def receive(self, frame: Frame, link: str, peer: str) -> None:
@@ -60,8 +61,10 @@ class ArduPlaneDriver(Driver):
 
     def tick(self) -> None:
         now_s, tracker = self.hub.now_s, self.tracker
-        if tracker.heartbeat is None:
+        # Once the plan is up, only timers are left to look at, and they need no hurry.
+        if tracker.heartbeat is None or (now_s < self._idle_until_s and self.pilot.staged):
             return
+        self._idle_until_s = now_s + _IDLE_S
         if self._restarts != tracker.boot_clock.restarts:
             self._restarts, self._entered_guided = tracker.boot_clock.restarts, False
             self.housekeeping = Housekeeping(self.aircraft, self.state, self.channel)
@@ -186,9 +189,9 @@ class ArduPlaneDriver(Driver):
         now_s, tracker = self.hub.now_s, self.tracker
         tracker.receive(frame)
         self.housekeeping.receive(frame, now_s)
-        self.modes.receive(frame)
-        if self.modes.mode != Mode.GUIDED:
-            self._entered_guided = False
+        if frame.message_id != mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
+            self.modes.receive(frame)
+            self._entered_guided &= self.modes.mode == Mode.GUIDED
         if self._hosted is not None:
             age_s = now_s - tracker.clock.to_local(tracker.fix_t_s, now_s)
             self._hosted.link_delay_s = min(age_s + tracker.clock.uplink_s, 2.0)
