@@ -197,7 +197,7 @@ class _Meeting:
     def _radius_m(self, towards: Vector) -> float:
         """The faster they close and the older the news, the less sure the prediction. Height is the surer part."""
         level_m = 1.0 + min(self._speed_mps, 16.0) * (0.6 + 0.3 * self._age_s)
-        height_m = 0.5 + abs(self._closing_mps[2]) * (0.8 + self._age_s)
+        height_m = 0.5 + abs(self._closing_mps[2]) * (0.8 + self._age_s) + 0.1 * min(self._speed_mps, 10.0)
         steep = towards[2] * towards[2]
         return self._separation_m + steep * height_m + (1 - steep) * level_m
 

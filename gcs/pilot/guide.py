@@ -31,6 +31,7 @@ _DODGING_ROLL_RPS = math.radians(70)
 _EASE_IN_S = 8.0  # after a change of plan, it moves more slowly still
 _LEAST_SPEED_MPS = 1.0
 _IN_PLACE_M = 3.0
+_JOINING_MARGIN_M = 1.2  # out of place, its next move is harder for the others to foresee
 
 
 class Surroundings(NamedTuple):
@@ -128,7 +129,9 @@ class Guide:
             north_m = motion.north_m + moved_m[1] + shape_mps[1] * horizon_s
             position_m = (east_m, north_m, fix.position_m[2] + fix.velocity_mps[2] * horizon_s)
             velocity_mps = (motion.east_mps + shape_mps[0], motion.north_mps + shape_mps[1], fix.velocity_mps[2])
-            escape = self._dodge(t_s + horizon_s, position_m, velocity_mps, bank_rad, climb_mps, around.others)
+            unsettled = detour or math.hypot(now.behind_m, *now.phi_m) > _IN_PLACE_M
+            apart_m = self.assignment.separation_m + (_JOINING_MARGIN_M if unsettled else 0.0)
+            escape = self._dodge(t_s + horizon_s, position_m, velocity_mps, bank_rad, climb_mps, around.others, apart_m)
         avoiding = Avoiding.NO if escape is None else Avoiding.CORNERED if escape.cornered else Avoiding.YES
         if escape is not None:
             bank_rad = -math.atan(escape.left_mps2 / (self.turning.gain * GRAVITY_MPS2))
@@ -209,6 +212,7 @@ class Guide:
         bank_rad: float,
         climb_mps: float,
         others: Sequence[Other],
+        apart_m: float,
     ) -> Escape | None:
         plan, per_tan_mps2 = self.assignment, self.turning.gain * GRAVITY_MPS2
         # Near the floor or the ceiling, there is no climbing out of the way.
@@ -216,7 +220,7 @@ class Guide:
         rise_mps = clip((plan.ceiling_m - position_m[2]) / 3, 0.0, self._airframe.max_climb_mps)
         limits = (per_tan_mps2 * self._most_turning, sink_mps, rise_mps)
         wanted = (clip(-per_tan_mps2 * math.tan(bank_rad), -limits[0], limits[0]), climb_mps)
-        return keep_apart(t_s, position_m, velocity_mps, wanted, limits, others, plan.separation_m)
+        return keep_apart(t_s, position_m, velocity_mps, wanted, limits, others, apart_m)
 
 
 def _advanced(w: Vector, demand: Demand, dt_s: float, from_mps: Vector, to_mps: Vector) -> list[float]:
