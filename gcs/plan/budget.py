@@ -35,7 +35,7 @@ def station_streams_hz(aircraft: Aircraft) -> dict[int, float]:
         mav.MAVLINK_MSG_ID_ATTITUDE: 2.0,
         mav.MAVLINK_MSG_ID_VFR_HUD: 1.0,
         mav.MAVLINK_MSG_ID_GPS_RAW_INT: 1.0 if ground else 0.5,
-        mav.MAVLINK_MSG_ID_SYS_STATUS: 0.5,
+        mav.MAVLINK_MSG_ID_SYS_STATUS: 0.25,
         mav.MAVLINK_MSG_ID_WIND: 0.5,
         mav.MAVLINK_MSG_ID_SYSTEM_TIME: 0.2,
     }

@@ -10,6 +10,7 @@ from random import Random
 import psutil
 
 from gcs.logs.reader import McapLog
+from gcs.logs.tally import Tally
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.station.state import Sample
 from tests.support.plans import CIRCLE, make_plan, stack
@@ -17,6 +18,7 @@ from tests.support.plans import CIRCLE, make_plan, stack
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--hours", type=float, default=8)
 END_S = 3600 * parser.parse_args().hours
+MOST_GROWTH_MB = 10  # after the first hour
 PERIOD_S = 900  # one upset in each, and then time to settle
 
 random = Random(1)
@@ -47,6 +49,8 @@ def out_of_limits(body) -> bool:
 with tempfile.TemporaryDirectory() as folder:
     rehearsal, positions, bad, errors_m = Rehearsal(plan(130), log=Path(folder, "soak.mcap")), [0], 0, []
     rehearsal.listeners.append(lambda record: positions.__setitem__(0, positions[0] + isinstance(record, Sample)))
+    rehearsal.listeners.append(Tally().add)
+    memories_mb = []
     for id_ in (1, 2):
         rehearsal.world.aircraft[id_].autopilot.instruments.uptime_at_zero_s = 2**32 / 1000 - id_ * END_S / 3
     for period in range(int(END_S // PERIOD_S)):
@@ -58,9 +62,12 @@ with tempfile.TemporaryDirectory() as folder:
         snapshot = rehearsal.station.snapshot
         errors = [state.sample.phi_m for state in snapshot.aircraft] + [edge.error_m for edge in snapshot.edges]
         errors_m.append(max(math.inf if error is None else math.hypot(*error) for error in errors))
-        memory_mb = psutil.Process().memory_info().rss / 1e6
+        memories_mb.append(psutil.Process().memory_info().rss / 1e6)
+        w = rehearsal.station.states[0].w
         print(
-            f"{rehearsal.now_s / 3600:5.2f} h: worst error {errors_m[-1]:.2f} m, memory {memory_mb:.0f} MB", flush=True
+            f"{rehearsal.now_s / 3600:5.2f} h: worst error {errors_m[-1]:.2f} m, w {w.w[0] if w else math.nan:.0f}, "
+            f"memory {memories_mb[-1]:.1f} MB",
+            flush=True,
         )
     rehearsal.close()
     log = McapLog(Path(folder, "soak.mcap"))
@@ -68,4 +75,6 @@ with tempfile.TemporaryDirectory() as folder:
     print(
         f"{bad} commands out of limits; {logged} of {positions[0]} positions in the log; damage: {log.damage or 'none'}"
     )
-    sys.exit(bool(bad or log.damage or logged != positions[0] or max(errors_m) > 2))
+    growth_mb = max(memories_mb[3:], default=0) - min(memories_mb[3:], default=0)
+    print(f"worst settled error {max(errors_m):.2f} m; memory grew {growth_mb:.1f} MB after the first hour")
+    sys.exit(bool(bad or log.damage or logged != positions[0] or max(errors_m) > 2 or growth_mb > MOST_GROWTH_MB))
