@@ -78,6 +78,7 @@ class Rehearsal(Operation):
         ids = () if fault.aircraft is None else (fault.aircraft,)
         self.publish(Deed(self.now_s, "operator", "fault", ids, fault.kind))
         self._entrusted -= set(ids or self.station.plan.aircraft)
+        self._stand_in.waiting &= self._entrusted
         self.world.inject(fault.model_copy(update={"at_s": self.now_s}))
 
     def _deliver(self, packet: Packet, now_s: float) -> None:

@@ -29,6 +29,12 @@ def test_head_on_both_turn_right_and_the_lower_id_goes_above():
     assert not one.cornered
 
 
+@pytest.mark.parametrize(("aside_m", "held"), [(0, True), (15, True), (30, False)])
+def test_an_aircraft_above_another_may_come_level_only_if_it_is_well_to_the_side(aside_m, held):
+    below = Other(0, (0, aside_m, 60), (12, 0, 0), 0, (0, 0, 1), True)
+    assert (keep_apart(0, (0, 0, 80.7), (12, 0, 0), (0, -2), LIMITS, [below], 20) is not None) == held
+
+
 def test_nothing_changes_when_nobody_is_near():
     assert meeting(400, wanted=(3.0, 1.0)) == [None, None]
 

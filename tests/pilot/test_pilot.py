@@ -182,3 +182,22 @@ def test_in_flight_an_upload_waits_until_it_can_be_opened_without_a_stall():
         bench.pilot.can_open_plans = lambda ready=ready: ready
         bench.told(*chunks(new))
         assert (bench.order().staged == checksum(new)) == ready
+
+
+def test_a_change_of_plan_in_a_steady_turn_makes_no_step_in_height():
+    plans = [make_plan(stack(1, airframe="arduplane-sitl"), limits={"floor_m": floor_m}) for floor_m in (20, 21)]
+    bench = Bench(plans[0]).engaged()
+
+    def height_m():
+        turn_rad = bench.now_s * 22 / 120
+        east, north = math.cos(turn_rad), math.sin(turn_rad)
+        bench.mode(Mode.GUIDED)
+        bench.order()
+        sent = bench.step((120 * east, 120 * north, 60), (round(2200 * east), round(-2200 * north), 0))
+        return sent["SET_POSITION_TARGET_GLOBAL_INT"].alt
+
+    before_m = [height_m() for _ in range(600)][-1]
+    bench.data = plans[1].aircraft[1].assignment.to_bytes()
+    bench.told(*chunks(bench.data))
+    assert height_m() == pytest.approx(before_m, abs=0.05)
+    assert bench.order().active == checksum(bench.data)

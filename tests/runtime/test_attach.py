@@ -55,6 +55,19 @@ def test_a_window_that_falls_behind_skips_snapshots_but_not_news(station):
     assert not window.connected
 
 
+def test_a_backlog_too_large_to_decode_at_once_is_thinned_and_ends_with_the_newest(station):
+    flight, server = station
+    window = attach()
+    wait_until(lambda: server.windows == 1)
+    for step in range(100):
+        flight.publish(replace(flight.station.snapshot, t_s=float(step), stage="x" * 100_000))
+    server.close()
+    window._reader.join(60)
+    times_s = [each.t_s for each in window.take() if isinstance(each, Snapshot)]
+    assert 10 < len(times_s) <= 20
+    assert times_s[-1] == 99
+
+
 def test_a_dead_stations_listing_is_cleared_and_two_live_ones_need_a_choice(station, tmp_path):
     _, server = station
     dead = replace(server.listing, pid=os.getpid() + 1, address=str(tmp_path / "gone"))

@@ -31,7 +31,7 @@ def test_half_a_lap_apart_on_the_eight_they_stay_apart_only_with_avoidance(avoid
         assert np.count_nonzero(np.diff(track[:, 1] > 200)) >= 8, "four laps, each past the eastern end"
 
 
-@pytest.mark.parametrize("seed", [1, 6, 13])
+@pytest.mark.parametrize("seed", [1, 6, 13, 97])
 def test_a_scattered_fleet_joins_with_no_loss_of_separation_and_no_deadlock(seed):
     trial = watch(join_plan(seed), seed, 300, until_formed_for_s=10)
     assert not trial.separation_lost

@@ -6,6 +6,7 @@ import pytest
 from gcs.links.packet import Packet
 from gcs.plan.loading import load_plan
 from gcs.plan.paparazzi.generated import read_dictionary
+from gcs.plan.schema import Fault
 from gcs.station.state import Phase, Sample
 from gcs.station.station import Options, Station
 from gcs.wire.pprz.messages import DATALINK, Dictionary, Message
@@ -199,6 +200,16 @@ def test_after_a_takeover_it_comes_back_to_standby_and_not_to_the_curve():
         60
     )
     assert (flight.mode(2), flight.phases) == ("Standby", [Phase.FORMATION, Phase.TAKEN_OVER])
+
+
+@pytest.mark.parametrize("latency_s", [0.075, 0.3])
+@pytest.mark.parametrize("after_s", [0, 0.1, 0.2, 0.4])
+def test_a_takeover_just_as_it_is_sent_to_the_curve_leaves_it_in_standby_too(after_s, latency_s):
+    flight = pair(sitl={"latency_s": latency_s})
+    heard, curve = listen(flight), firmware(flight, 2).build.block("ellipse").number
+    flight.until(lambda: any(link == "radio:2" and each.fields.get("block_id") == curve for link, each in heard))
+    flight.fly(after_s).inject(Fault(kind="takeover", aircraft=2, at_s=0, for_s=10))
+    assert flight.fly(30).mode(2) == "Standby"
 
 
 def test_a_landing_aircraft_is_left_alone():
