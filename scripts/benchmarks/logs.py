@@ -8,7 +8,6 @@ in a fresh process.
 import argparse
 import json
 import random
-import resource
 import statistics
 import subprocess
 import sys
@@ -93,7 +92,7 @@ def peak_mb() -> float:
     """On Linux, getrusage would give the parent's peak if that were higher."""
     if (status := Path("/proc/self/status")).exists():
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return psutil.Process().memory_info().rss / 1e6  # elsewhere, the present size
 
 
 def main() -> None:
