@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 # Never lazy: `field` is also a module's name, and loading that later would put it in the function's place.
 from gcs.guidance.field import consensus, field
+from gcs.guidance.formula import Formula
 from gcs.guidance.graph import Graph
 from gcs.guidance.harmonic import circle, ellipse, lissajous, sphere, torus, trefoil
 from gcs.guidance.shape import Jet, Shape
@@ -15,7 +16,6 @@ from gcs.guidance.spline import Spline
 
 if TYPE_CHECKING:
     from gcs.guidance.barrier import central_barrier, distributed_barrier
-    from gcs.guidance.formula import Formula
 
 __all__ = [
     "Formula",
@@ -35,7 +35,7 @@ __all__ = [
     "trefoil",
 ]
 
-_LOADED_ON_USE = {"Formula": "formula", "central_barrier": "barrier", "distributed_barrier": "barrier"}
+_LOADED_ON_USE = {"central_barrier": "barrier", "distributed_barrier": "barrier"}
 
 
 def __getattr__(name: str) -> Any:

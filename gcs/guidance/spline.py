@@ -5,6 +5,8 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
+import numpy as np
+
 from gcs.guidance.shape import Array, Jet, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
 
@@ -18,8 +20,6 @@ class Spline(Shape):
     periods = (math.tau,)
 
     def __init__(self, points: Sequence[Vector]) -> None:
-        from scipy.interpolate import CubicSpline
-
         loop = [tuple(point) for point in points]
         if loop and loop[0] != loop[-1]:
             loop.append(loop[0])
@@ -31,8 +31,8 @@ class Spline(Shape):
             raise ShapeError(f"point {index + 1} and the next are the same; remove one")
         lengths = [0.0, *accumulate(chords)]
         self._knots = [math.tau * length / lengths[-1] for length in lengths]
-        self._fitted = fitted = CubicSpline(self._knots, loop, bc_type="periodic")
-        self._cubics: list[list[list[float]]] = fitted.c.transpose(1, 2, 0).tolist()
+        self._table = _periodic_cubics(np.diff(self._knots), np.array(loop[:-1], float))
+        self._cubics: list[list[list[float]]] = self._table.transpose(1, 2, 0).tolist()
 
     def jet(self, w: Vector) -> Jet:
         lap_w = w[0] % math.tau
@@ -45,5 +45,21 @@ class Spline(Shape):
         )
 
     def jets(self, w: Array) -> Jets:
-        point, tangent, bend = (self._fitted(w[0], order).T for order in range(3))
-        return Jets(point, tangent[None], bend[None, None])
+        lap_w = w[0] % math.tau
+        pieces = np.minimum(np.searchsorted(self._knots, lap_w, "right"), len(self._cubics)) - 1
+        t, (a, b, c, d) = lap_w - np.take(self._knots, pieces), self._table[:, pieces].transpose(0, 2, 1)
+        return Jets(((a * t + b) * t + c) * t + d, ((3 * a * t + 2 * b) * t + c)[None], (6 * a * t + 2 * b)[None, None])
+
+
+def _periodic_cubics(spans: Array, points: Array) -> Array:
+    """[power, piece, axis], highest power first. The bends at the points are solved for, to leave no kink."""
+    rows, before = np.arange(len(spans)), np.roll(spans, 1)
+    matrix = np.diag(2 * (before + spans))
+    matrix[rows, rows - 1], matrix[rows - 1, rows] = before, before
+    lengths = spans[:, None]
+    slopes = (np.roll(points, -1, axis=0) - points) / lengths
+    bends = np.linalg.solve(matrix, 6 * (slopes - np.roll(slopes, 1, axis=0)))
+    next_bends = np.roll(bends, -1, axis=0)
+    return np.array(
+        [(next_bends - bends) / (6 * lengths), bends / 2, slopes - lengths * (2 * bends + next_bends) / 6, points]
+    )

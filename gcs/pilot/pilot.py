@@ -4,7 +4,6 @@ Whenever it stops it stays stopped: each of the station's engagements is good fo
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from gcs.guidance.passage import Drift
@@ -40,7 +39,6 @@ class Pilot:
         self.to_autopilot: list[Message] = []
         self.to_station: list[FormationMessage] = []
         self.link_delay_s = 0.0
-        self.can_open_plans: Callable[[], bool] = lambda: True  # at once, so that steering does not stall
         self.stop = Stop.NOT_ENGAGED
         self._id, self._boot = aircraft_id, boot
         self._inbox = Inbox(aircraft_id)
@@ -90,7 +88,7 @@ class Pilot:
         elif isinstance(message, Centre):
             self._drift = Drift(self._clock.read(message.time_ms), message[1:3], message[3:5])
         elif isinstance(message, Chunk):
-            if (not self.steering or self.can_open_plans()) and (answer := self._inbox.take(message)):
+            if answer := self._inbox.take(message):
                 self.to_station.append(answer)
         elif isinstance(message, Order):
             if message.boot == self._boot:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Ser
 
 from gcs.errors import suggest
 from gcs.guidance import harmonic
+from gcs.guidance.formula import Formula, FormulaError
 from gcs.guidance.route import Route
 from gcs.guidance.shape import Shape, ShapeError
 from gcs.guidance.spline import Spline
@@ -166,8 +167,6 @@ class FormulaTable(ShapeTable):
         return self
 
     def build(self) -> Shape:
-        from gcs.guidance.formula import Formula, FormulaError
-
         periods = [period or None for period in self.period * (len(self.rates) // len(self.period))]
         try:
             shape = Formula([self.x, self.y, self.z or "0"], periods, self.centre_m)

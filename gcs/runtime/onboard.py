@@ -2,10 +2,8 @@
 
 import gc
 import secrets
-import threading
 import time
 from collections.abc import Callable
-from importlib import import_module
 
 from gcs.links.address import Address
 from gcs.links.packet import EVERYONE, Packet
@@ -14,20 +12,6 @@ from gcs.pilot.companion import TICK_S, Companion
 from gcs.wire.signing import Signer
 
 _LISTEN_S = 3.0
-
-
-class _Libraries:
-    """SymPy and SciPy are large, and take seconds to load on a small computer. Most flights need neither."""
-
-    def __init__(self) -> None:
-        names = ("gcs.guidance.formula", "scipy.interpolate")
-        self._thread = threading.Thread(target=lambda: [import_module(name) for name in names], daemon=True)
-
-    def loaded(self) -> bool:
-        """The first call starts loading them, beside the steering. The station repeats its upload meanwhile."""
-        if self._thread.ident is None:
-            self._thread.start()
-        return not self._thread.is_alive()
 
 
 def run_onboard(
@@ -48,7 +32,6 @@ def run_onboard(
             say(text)
 
     companion = Companion(aircraft_id or 0, boot, signer)
-    companion.pilot.can_open_plans = loaded = _Libraries().loaded
     gc.freeze()
     with Switchboard({name: opener(address)}, lambda _, problem: tell("link", f"{name}: {problem or 'open'}")) as board:
 
@@ -72,7 +55,6 @@ def run_onboard(
                 elif now_s - heard_at_s > _LISTEN_S:
                     aircraft_id = min(heard)
                     companion = Companion(aircraft_id, boot, signer)
-                    companion.pilot.can_open_plans = loaded
             elif aircraft_id in heard:
                 tell("id", f"serving aircraft {aircraft_id}")
                 stop = companion.pilot.stop

@@ -17,6 +17,8 @@ from bisect import bisect_right
 from dataclasses import replace
 from pathlib import Path
 
+import psutil
+
 AIRCRAFT = 10
 LOOP_S = 60.0
 SEEKS = 200

@@ -1,4 +1,4 @@
-"""How fast a rehearsal runs on one core, through real bytes and with the log on; and one pilot step, and the check."""
+"""How fast a rehearsal runs on one core, through real bytes and with the log on; and two whole commands."""
 
 import statistics
 import subprocess
@@ -6,34 +6,23 @@ import tempfile
 import time
 from pathlib import Path
 
-from gcs.pilot.guide import Guide
 from gcs.plan.loading import load_plan
+from gcs.plan.plan import Plan
 from gcs.runtime.rehearsal import Rehearsal
 from tests.support.plans import EIGHT, make_plan, stack, write_plan
 from tests.support.processes import GCS
 
 
-def rehearse(name: str, rehearsal: Rehearsal, duration_s: float) -> None:
-    start_s = time.perf_counter()
-    rehearsal.run(duration_s)
-    rehearsal.close()
-    speed = duration_s / (time.perf_counter() - start_s)
-    print(f"{name}: {speed:.1f} times real time, {speed * len(rehearsal.world.aircraft):.0f} aircraft-seconds a second")
-
-
-def pilot_step() -> None:
-    times_s, step = [], Guide.step
-
-    def timed(*arguments):
-        start_s = time.perf_counter()
-        steering = step(*arguments)
-        times_s.append(time.perf_counter() - start_s)
-        return steering
-
-    Guide.step = timed
-    Rehearsal(load_plan("lissajous")).run(200)
-    Guide.step = step
-    print(f"one pilot step: median {1000 * statistics.median(times_s):.3f} ms")
+def rehearse(name: str, plan: Plan, duration_s: float) -> None:
+    speeds = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as folder:
+            rehearsal, start_s = Rehearsal(plan, log=Path(folder, "log.mcap")), time.perf_counter()
+            rehearsal.run(duration_s)
+            rehearsal.close()
+            speeds.append(len(plan.aircraft) * duration_s / (time.perf_counter() - start_s))
+    low, _, median, _, high = sorted(speeds)
+    print(f"{name}: median {median:.0f} aircraft-seconds a second, from {low:.0f} to {high:.0f}")
 
 
 def command(name: str, *arguments: object) -> None:
@@ -45,10 +34,9 @@ def command(name: str, *arguments: object) -> None:
     print(f"{name}: median {statistics.median(times_s):.2f} s, as a whole command")
 
 
+rehearse("lissajous, 2 aircraft", load_plan("lissajous"), 600)
+rehearse("50 aircraft", make_plan(stack(50), EIGHT), 60)
 with tempfile.TemporaryDirectory() as folder:
-    rehearse("lissajous, 2 aircraft", Rehearsal(load_plan("lissajous"), log=Path(folder, "2.mcap")), 600)
-    rehearse("50 aircraft", Rehearsal(make_plan(stack(50), EIGHT), log=Path(folder, "50.mcap")), 60)
-    pilot_step()
     ten = write_plan(Path(folder), stack(10), EIGHT, formation={"min_separation_m": 8})
     command("gcs check, 10 aircraft", "check", ten)
     command("gcs --help", "--help")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
 
 from gcs.guidance import harmonic
 from gcs.guidance.formula import Formula
@@ -67,6 +68,16 @@ def test_derivatives_match_finite_differences(name, w):
         after, before = shape.jet(w + step), shape.jet(w - step)
         assert jet.tangents[k] == pytest.approx(np.subtract(after.point, before.point) / 2e-6, abs=1e-4)
         assert np.array(jet.bends[k]) == pytest.approx(np.subtract(after.tangents, before.tangents) / 2e-6, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [3, 4, 500])
+def test_the_spline_is_that_of_scipy(count):
+    points = np.random.default_rng(count).uniform(-200, 200, (count, 3))
+    loop, w = np.vstack([points, points[:1]]), np.linspace(-7, 14, 997)
+    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(loop, axis=0), axis=1)))
+    theirs, ours = CubicSpline(2 * pi * along / along[-1], loop, bc_type="periodic"), Spline(points).jets(w[None])
+    for order, found in enumerate((ours.point, ours.tangents[0], ours.bends[0, 0])):
+        assert pytest.approx(theirs(w, order), rel=1e-6, abs=1e-6) == found.T
 
 
 def test_spline_passes_through_its_points_and_closes():

@@ -2,12 +2,13 @@ import builtins
 import math
 
 import pytest
+import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gcs.guidance.formula import Formula
 from gcs.guidance.shape import ShapeError
-from gcs.guidance.syntax import number
+from gcs.guidance.syntax import FUNCTIONS, number
 
 REFUSED = {
     "__import__('os').getcwd()": "only numbers",
@@ -39,7 +40,6 @@ REFUSED = {
     "(" * 400 + "w" + ")" * 400: "nested",
     "-" * 900 + "w": "nested",
     "w+" * 600 + "w": "characters",
-    "*".join(f"sin({n}*w + cos({n}*w))" for n in range(2, 14)): "too involved",
     "w # + 50": "'#'",
     "": "not a formula",
     "w\0": "not a formula",
@@ -49,7 +49,18 @@ REFUSED = {
 @pytest.mark.parametrize("text", REFUSED, ids=lambda text: repr(text[:24]))
 def test_only_mathematics_is_accepted(text):
     with pytest.raises(ShapeError, match=REFUSED[text]):
-        Formula([text, "w"])
+        Formula([text, "w"]).jet([0.5])
+
+
+def test_the_work_of_one_formula_has_a_bound():
+    text = "*".join(f"sin({n}*w1*w2 + w3*w4/w5*w7 + cos({n}*w6*w8))" for n in range(2, 16))
+    with pytest.raises(ShapeError, match="too involved"):
+        Formula([text, "w1"], [None] * 8)
+
+
+@pytest.mark.parametrize("text", ["+".join(["w"] * 500), "sin(w+w+w+w+w+w+w+w+" * 7 + "w" + ")" * 7])
+def test_the_longest_and_deepest_formulas_are_taken(text):
+    assert Formula([text, "w"]).jet([0.0]).tangents[0][0] == pytest.approx(text.count("w"))
 
 
 def test_numbers_may_be_formulas():
@@ -63,7 +74,6 @@ def test_a_long_series_is_not_deep_nesting():
 
 
 def test_nothing_is_run_as_python(monkeypatch):
-    Formula(["sin(w)*w + cos(w)", "w"])  # SymPy imports parts of itself on first use
     with monkeypatch.context() as patch:
         for name in ("eval", "exec"):
             patch.setattr(builtins, name, None)
@@ -87,3 +97,21 @@ def test_any_formula_gives_finite_values_or_a_clear_error(text, w):
     except ShapeError:
         return
     assert all(map(math.isfinite, [*jet.point, *jet.tangents[0], *jet.bends[0][0]]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"{name}(0.4 + 0.3*sin(w1*w2))" for name in FUNCTIONS),
+        "w1/(2 + w2**2) - w2/w1",
+        "(w1 - 0.7)**2 * (w2 - 3)**3 + (w1 - 0.7)**1 + w2**0",
+        "w1**w2 + 2**w1 + w2**-1.5",
+        "-(-3*(2*w1))*w1*0 + 4*(w2*5)*w1 - w1 + w1",
+    ],
+)
+def test_derivatives_are_those_of_sympy(text):
+    w, symbols = (0.7, 1.3), sympy.symbols("w1 w2")
+    value, jet = sympy.sympify(text), Formula([text, "w1"], [None, None]).jet(w)
+    wanted = [value, *(value.diff(a) for a in symbols), *(value.diff(a, b) for a in symbols for b in symbols)]
+    found = [jet.point[0], *(each[0] for each in jet.tangents), *(each[0] for row in jet.bends for each in row)]
+    assert found == pytest.approx([float(each.subs(zip(symbols, w))) for each in wanted], rel=1e-12, abs=1e-12)

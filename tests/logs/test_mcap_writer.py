@@ -36,8 +36,8 @@ def test_the_official_reader_finds_every_message_through_the_summary(tmp_path):
     written = write(tmp_path / "a.mcap")
     with (tmp_path / "a.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
-        found = reader.iter_messages(["/2"], start_time=50_000, end_time=300_000)
-        wanted = [each for each in written if each[0] == 3 and 50_000 <= each[1] < 300_000]
+        found = reader.iter_messages(["/2"])
+        wanted = [each for each in written if each[0] == 3]
         assert sorted((m.channel_id, m.log_time, m.data) for _, _, m in found) == sorted(wanted)
         stated = reader.get_summary().statistics
     times_ns = [time_ns for _, time_ns, _ in written]

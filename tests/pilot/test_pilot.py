@@ -1,5 +1,7 @@
 import json
 import math
+import subprocess
+import sys
 import zlib
 
 import pytest
@@ -176,14 +178,6 @@ def test_a_plan_with_a_circle_fits_in_ten_frames():
     assert len(chunks(make_plan(shape=CIRCLE).aircraft[1].assignment.to_bytes())) <= 10
 
 
-def test_in_flight_an_upload_waits_until_it_can_be_opened_without_a_stall():
-    bench, new = Bench().engaged(), make_plan(shape=EIGHT).aircraft[1].assignment.to_bytes()
-    for ready in (False, True):
-        bench.pilot.can_open_plans = lambda ready=ready: ready
-        bench.told(*chunks(new))
-        assert (bench.order().staged == checksum(new)) == ready
-
-
 def test_a_change_of_plan_in_a_steady_turn_makes_no_step_in_height():
     plans = [make_plan(stack(1, airframe="arduplane-sitl"), limits={"floor_m": floor_m}) for floor_m in (20, 21)]
     bench = Bench(plans[0]).engaged()
@@ -201,3 +195,14 @@ def test_a_change_of_plan_in_a_steady_turn_makes_no_step_in_height():
     bench.told(*chunks(bench.data))
     assert height_m() == pytest.approx(before_m, abs=0.05)
     assert bench.order().active == checksum(bench.data)
+
+
+@pytest.mark.parametrize("shape", [EIGHT, {"kind": "spline", "points_m": [[0, 0, 60], [300, 0, 60], [0, 300, 60]]}])
+def test_no_shape_makes_the_pilot_load_a_large_library(shape):
+    script = (
+        "import sys, gcs.runtime.onboard; from gcs.plan.assignment import Assignment; "
+        "Assignment.from_bytes(sys.stdin.buffer.read()).route; "
+        "sys.exit(' '.join({'scipy', 'sympy', 'matplotlib'} & set(sys.modules)) or 0)"
+    )
+    data = make_plan(shape=shape).aircraft[1].assignment.to_bytes()
+    assert subprocess.run([sys.executable, "-c", script], input=data).returncode == 0
