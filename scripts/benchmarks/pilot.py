@@ -72,9 +72,8 @@ def memory() -> None:
         link.settimeout(10)
         for shape in (CIRCLE, EIGHT, SPLINE):
             steer(link, shape, encoders)
-            print(
-                f"gcs onboard, steering by a {shape['kind']}: {psutil.Process(onboard.pid).memory_info().rss / 1e6:.0f} MB"
-            )
+            size_mb = psutil.Process(onboard.pid).memory_info().rss / 1e6
+            print(f"gcs onboard, steering by a {shape['kind']}: {size_mb:.0f} MB")
 
 
 for shipped in ("lissajous", "torus"):
