@@ -75,6 +75,7 @@ class Guide:
         """Begin afresh at the next fix, from the bank that the aircraft has now."""
         self._w = near_w if len(near_w) == len(self._w) else self._w
         self._last, self._bank_rad, self._trim = None, bank_rad, AirspeedTrim(self._airframe)
+        self._switched_at_s = -math.inf  # the autopilot may have restarted since, and its clock with it
         self.place.settle()
         self._detour = Detour(self.assignment.separation_m)
 

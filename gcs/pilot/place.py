@@ -32,7 +32,7 @@ class Place:
     def shape_motion(self, t_s: float, drift: Drift) -> tuple[Vector, Vector]:
         """The shape's displacement and velocity. Without news of its centre, it stops."""
         left, rate = self._ramp.left(t_s)
-        moving = t_s - drift.t_s < _DRIFT_STALE_S
+        moving = abs(t_s - drift.t_s) < _DRIFT_STALE_S
         moved_m = (*drift.at(t_s if moving else drift.t_s + _DRIFT_STALE_S), 0.0)
         velocity_mps = (*drift.velocity_mps, 0.0) if moving else (0.0, 0.0, 0.0)
         if not left:

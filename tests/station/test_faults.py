@@ -8,7 +8,7 @@ from gcs.wire.arduplane import Mode
 from gcs.wire.mavlink import Encoder, heartbeat, mav
 from tests.support import measure
 from tests.support.flights import Watched
-from tests.support.plans import EIGHT, make_plan, stack
+from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
 
 BOTH = pytest.mark.parametrize("guidance", ["onboard", "ground"])
 
@@ -120,3 +120,12 @@ def test_rejoining_makes_no_step_in_the_bank_command():
     flight.until(lambda: flight.world.aircraft[2].companion.pilot.steering)
     banks_rad = [flight.body(2).bank_rad] + [flight.fly(0.1).body(2).wanted_bank_rad for _ in range(100)]
     assert np.degrees(np.abs(np.diff(banks_rad[2:]))).max() < 6
+
+
+@pytest.mark.parametrize("guidance", ["onboard", "ground"])
+def test_a_reboot_after_a_change_of_plan_leaves_nothing_of_the_old_clock(guidance):
+    sitl = {"fault": [{"kind": "reboot", "aircraft": 1, "at_s": 60, "for_s": 30}]}
+    flight = Watched(make_plan(stack(1, guidance=guidance), sitl=sitl)).fly(30)
+    flight.change_plan(make_plan(stack(1, guidance=guidance), CIRCLE | {"radius_m": 140}, sitl=sitl))
+    flight.until(lambda: flight.said("fault of aircraft 1 ends"), 100).engaged()
+    assert np.hypot(*flight.fly(40).truth(20)[1][:, 1:3].T) == pytest.approx(140, abs=1)
