@@ -27,9 +27,6 @@ class Samples(NamedTuple):
 class Route:
     """`rates` gives the direction of travel in w. Only its sign and ratio count."""
 
-    samples: Samples
-    height_range_m: tuple[float, float]
-
     def __init__(self, shape: Shape, rates: Vector) -> None:
         self.shape = shape
         self.periods = shape.periods
@@ -52,8 +49,18 @@ class Route:
     def shifted(self, shift_m: Vector) -> "Route":
         moved = copy(self)
         moved._shift_m = np.add(shift_m, self._shift_m or 0.0).tolist() if any(shift_m) else self._shift_m
-        moved._keep(self.samples._replace(points_m=self.samples.points_m + shift_m))
         return moved
+
+    @property
+    def samples(self) -> Samples:
+        """Shifted on demand, so that a fleet shares one copy."""
+        whole = self._samples
+        return whole if self._shift_m is None else whole._replace(points_m=whole.points_m + self._shift_m)
+
+    @property
+    def height_range_m(self) -> tuple[float, float]:
+        up_m = self._shift_m[2] if self._shift_m else 0.0
+        return self._heights_m[0] + up_m, self._heights_m[1] + up_m
 
     def jet(self, w: Vector) -> Jet:
         if self._shift_m is None:
@@ -72,13 +79,11 @@ class Route:
         jets = [self.jet(w) for w in places.tolist()]
         return Samples(places, np.array([jet.point for jet in jets]), np.array([jet.tangents for jet in jets]))
 
-    def _keep(self, samples: Samples) -> None:
-        self.samples, heights_m = samples, samples.points_m[:, 2:]
-        self.height_range_m = (float(heights_m.min()), float(heights_m.max())) if heights_m.size else (0.0, 0.0)
-
     def _measure(self) -> list[float]:
         """Sample one span of the shape, and return the mean length of each tangent."""
-        self._keep(self.sample(self.grid([span / 2 for span in self.spans], self.spans, _GRID_POINTS)))
+        self._samples = self.sample(self.grid([span / 2 for span in self.spans], self.spans, _GRID_POINTS))
+        heights_m = self._samples.points_m[:, -1]
+        self._heights_m = float(heights_m.min()), float(heights_m.max())
         scales_m: list[float] = np.linalg.norm(self.samples.tangents_m, axis=2).mean(axis=0).tolist()
         if min(scales_m) < 1e-9:
             raise ShapeError("the shape does not change with one of its coordinates; it must depend on each")

@@ -53,7 +53,7 @@ def test_only_mathematics_is_accepted(text):
 
 
 def test_the_work_of_one_formula_has_a_bound():
-    text = "+".join(f"sin({n}*w1*w2*w3*w4)*cos({n}*w5*w6*w7*w8)" for n in range(2, 22))
+    text = "+".join(f"sin({n}*w1*w2*w3*w4)*cos({n}*w5*w6*w7*w8)" for n in range(2, 25))
     with pytest.raises(ShapeError, match="too involved"):
         Formula([text, "w1"], [None] * 8)
 
