@@ -4,6 +4,7 @@ import argparse
 import math
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 from random import Random
 
@@ -12,7 +13,10 @@ import psutil
 from gcs.logs.reader import McapLog
 from gcs.logs.tally import Tally
 from gcs.runtime.rehearsal import Rehearsal
+from gcs.sim import guided
+from gcs.sim.flight_modes import FlightModes
 from gcs.station.state import Sample
+from gcs.wire.mavlink import mav
 from tests.support.plans import CIRCLE, make_plan, stack
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -38,16 +42,26 @@ def plan(radius_m: float):
     return make_plan(stack(10, 8), CIRCLE | {"radius_m": radius_m}, sitl=sitl, limits={"ceiling_m": 260})
 
 
-def out_of_limits(body) -> bool:
-    return not (
-        abs(body.wanted_bank_rad) <= math.pi / 4 + 1e-6
-        and 20 <= body.wanted_up_m <= 260
-        and 10 <= body.wanted_airspeed_mps <= 15
-    )
+commands = Counter()
 
+
+def watch(owner, name, within_limits):
+    """Judge each command as it arrives, before the autopilot clips or refuses it."""
+    obey = getattr(owner, name)
+
+    def judged(*arguments):
+        commands[within_limits(*arguments)] += 1
+        return obey(*arguments)
+
+    setattr(owner, name, judged)
+
+
+watch(FlightModes, "attitude", lambda modes, mask, bank_rad, *_: abs(bank_rad) <= math.pi / 4 + 1e-6)
+watch(FlightModes, "height", lambda modes, up_m: 20 <= up_m <= 260)
+watch(guided, "obey", lambda modes, frame, it: it.command != mav.MAV_CMD_GUIDED_CHANGE_SPEED or 10 <= it.param2 <= 15)
 
 with tempfile.TemporaryDirectory() as folder:
-    rehearsal, positions, bad, errors_m = Rehearsal(plan(130), log=Path(folder, "soak.mcap")), [0], 0, []
+    rehearsal, positions, errors_m = Rehearsal(plan(130), log=Path(folder, "soak.mcap")), [0], []
     rehearsal.listeners.append(lambda record: positions.__setitem__(0, positions[0] + isinstance(record, Sample)))
     rehearsal.listeners.append(Tally().add)
     memories_mb = []
@@ -56,9 +70,7 @@ with tempfile.TemporaryDirectory() as folder:
     for period in range(int(END_S // PERIOD_S)):
         if period % 4 == 3:
             rehearsal.change_plan(plan(random.uniform(110, 160)))
-        while rehearsal.now_s < (period + 1) * PERIOD_S:
-            rehearsal.step()
-            bad += sum(out_of_limits(aircraft.body) for aircraft in rehearsal.world.aircraft.values())
+        rehearsal.run((period + 1) * PERIOD_S)
         snapshot = rehearsal.station.snapshot
         errors = [state.sample.phi_m for state in snapshot.aircraft] + [edge.error_m for edge in snapshot.edges]
         errors_m.append(max(math.inf if error is None else math.hypot(*error) for error in errors))
@@ -72,9 +84,9 @@ with tempfile.TemporaryDirectory() as folder:
     rehearsal.close()
     log = McapLog(Path(folder, "soak.mcap"))
     logged = sum(1 for _ in log.read(Sample))
-    print(
-        f"{bad} commands out of limits; {logged} of {positions[0]} positions in the log; damage: {log.damage or 'none'}"
-    )
+    bad = commands[False]
+    print(f"{bad} of {commands.total()} commands out of limits")
+    print(f"{logged} of {positions[0]} positions in the log; damage: {log.damage or 'none'}")
     growth_mb = max(memories_mb[3:], default=0) - min(memories_mb[3:], default=0)
     print(f"worst settled error {max(errors_m):.2f} m; memory grew {growth_mb:.1f} MB after the first hour")
     sys.exit(bool(bad or log.damage or logged != positions[0] or max(errors_m) > 2 or growth_mb > MOST_GROWTH_MB))
