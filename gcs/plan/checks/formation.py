@@ -16,21 +16,26 @@ _AVOIDANCE_MARGIN_M = 1.0
 _BY_PATH_ALONE = 0.04  # of its speed: what an aircraft gains by flying a little inside or outside
 _SWING_M = 5.0
 _MOST_PAIRS = 6
+_DROP_OUT_S = 2.0  # of cruise: how near one that turns out of the formation comes before the others are clear
 
 
 def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]:
     wanted_m, ids = plan.file.formation.min_separation_m, list(tracks)
     least_m, points_m = max(wanted_m, COLLISION_M), np.array([track.points_m for track in tracks.values()])
-    close = []
+    close, abreast = [], []
     for row, a in enumerate(ids[:-1]):
         offsets_m = points_m[row + 1 :] - points_m[row]
         # Between two samples too, or a crossing at speed could slip through.
         steps_m = np.diff(offsets_m, axis=1)
         share = np.clip(-(offsets_m[:, :-1] * steps_m).sum(axis=2) / np.maximum((steps_m**2).sum(axis=2), 1e-12), 0, 1)
         distances_m = np.linalg.norm(offsets_m[:, :-1] + share[..., None] * steps_m, axis=2)
-        for b, along_m in zip(ids[row + 1 :], distances_m):
+        levels_m = np.where(np.abs(offsets_m[:, :-1, 2]) < least_m, distances_m, np.inf)
+        for b, along_m, level_m in zip(ids[row + 1 :], distances_m, levels_m):
+            room_m = least_m + _DROP_OUT_S * max(tracks[id_].airframe.cruise_mps for id_ in (a, b))
             if along_m.min() < least_m + _AVOIDANCE_MARGIN_M * bool(wanted_m):
                 close.append((float(along_m.min()), a, b, int(along_m.argmin())))
+            elif level_m.min() < room_m:
+                abreast.append((float(level_m.min()), a, b, int(level_m.argmin()), room_m))
     for distance_m, a, b, at in sorted(close)[:_MOST_PAIRS]:
         remedy = f"change an offset, or shift one up by {math.ceil(least_m + 2 * _AVOIDANCE_MARGIN_M)} m"
         text = f"come within {distance_m:.1f} m {tracks[a].where(at)}, and the minimum is {least_m:g} m"
@@ -38,6 +43,13 @@ def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Fin
             yield no_go("separation", f"{text}; {remedy}", a, b)
         else:
             yield warning("separation", f"{text}, so any small error will make them give way; {remedy}", a, b)
+    if abreast:
+        distance_m, a, b, at, room_m = min(abreast)
+        text = (
+            f"fly level and {distance_m:.0f} m apart {tracks[a].where(at)}: if one is taken over or its pilot stops, "
+            f"the other may not get clear; leave {math.ceil(room_m)} m, or {math.ceil(least_m) + 1} m of height"
+        )
+        yield warning("separation", text, a, b)
     if len(ids) > 1 and not (wanted_m and plan.file.formation.avoidance):
         yield warning("separation", "nothing keeps the aircraft apart as they join; set formation.min_separation_m")
 
