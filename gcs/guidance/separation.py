@@ -5,6 +5,7 @@ Here a plane is laid between the two, touching the other's ball of separation, a
 still be on its own side some seconds ahead. That is linear in its turn and its climb.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -35,6 +36,7 @@ class Other(NamedTuple):
     left_mps2: float
     side: Vector  # where to pass it: both aircraft get this from the station, so they never disagree
     yields: bool
+    in_step: bool = False  # both are following their shapes, and will stay apart by that alone
 
 
 class Escape(NamedTuple):
@@ -89,14 +91,20 @@ def keep_apart(
 
     `limits` are the most sideways acceleration, sink and climb.
     """
-    planes: list[_Plane] = []
-    for other in others:
-        planes += _Meeting(t_s, position_m, velocity_mps, other, separation_m).planes(wanted)
-    for (per_turn, per_climb), least, _, _ in planes:
+
+    def planes_of(in_step: bool) -> list[_Plane]:
+        planes = []
+        for other in others:
+            if other.in_step == in_step:
+                planes += _Meeting(t_s, position_m, velocity_mps, other, separation_m).planes(wanted)
+        return planes
+
+    for (per_turn, per_climb), least, _, _ in (planes := planes_of(False)):
         if per_turn * wanted[0] + per_climb * wanted[1] < least:
             break
     else:
         return None
+    planes += planes_of(True)  # it is about to leave its shape, so these count too
     above = max(planes, key=lambda plane: plane.least - dot(plane.row, wanted)).above_m > 0
     turn, climb = _TURN_COUNTS_FOR_S, _CLIMB_COST
     rows, room = [[-plane.row[0] / turn, -plane.row[1] / climb] for plane in planes], [-plane.least for plane in planes]
@@ -119,23 +127,11 @@ class _Meeting:
 
     def __init__(self, t_s: float, position_m: Vector, velocity_mps: Vector, other: Other, separation_m: float) -> None:
         self._other, self._separation_m, self._climb_mps = other, separation_m, velocity_mps[2]
-        self._left, (aside_east, aside_north, _) = _left_of(velocity_mps), _left_of(other.velocity_mps)
-        self._age_s = age_s = t_s - other.t_s
-        bend_mps = other.left_mps2 * min(age_s, 1.5)
-        bend_east_mps, bend_north_mps = bend_mps * aside_east, bend_mps * aside_north
-        (east_m, north_m, up_m), (east_mps, north_mps, up_mps) = other.position_m, other.velocity_mps
-        self._offset_m = (
-            position_m[0] - east_m - (east_mps + bend_east_mps / 2) * age_s,
-            position_m[1] - north_m - (north_mps + bend_north_mps / 2) * age_s,
-            position_m[2] - up_m - up_mps * age_s,
-        )
-        self._closing_mps = (
-            velocity_mps[0] - east_mps - bend_east_mps,
-            velocity_mps[1] - north_mps - bend_north_mps,
-            velocity_mps[2] - up_mps,
-        )
+        self._left, self._age_s = _left_of(velocity_mps), t_s - other.t_s
+        its_m, its_mps = _brought_forward(other, self._age_s)
+        self._offset_m, self._closing_mps = _moved(position_m, its_m, -1.0), _moved(velocity_mps, its_mps, -1.0)
         # Its turn, as it moves us relative to it.
-        self._its_mps2 = (-other.left_mps2 * aside_east, -other.left_mps2 * aside_north, 0.0)
+        self._its_mps2 = _moved((0.0, 0.0, 0.0), _left_of(its_mps), -other.left_mps2)
         self._speed_mps, self._look_s = math.hypot(*self._closing_mps), look_ahead_s(self._closing_mps)
 
     def planes(self, wanted: tuple[float, float]) -> list[_Plane]:
@@ -203,6 +199,16 @@ class _Meeting:
 
     def _row(self, normal: Vector, turn_s2: float, climb_s: float) -> tuple[float, float]:
         return turn_s2 * dot(self._left, normal), climb_s * normal[2]
+
+
+def _brought_forward(other: Other, age_s: float) -> tuple[Vector, Vector]:
+    """Its position and velocity, along the arc of its turn. A tangent would have two that turn as one closing fast."""
+    (east_m, north_m, up_m), (east_mps, north_mps, up_mps) = other.position_m, other.velocity_mps
+    before = complex(east_mps, north_mps)
+    half_turn = cmath.rect(1.0, other.left_mps2 / max(abs(before), 1.0) * min(age_s, 1.5) / 2)
+    after = before * half_turn * half_turn
+    step = (before + 4 * before * half_turn + after) * age_s / 6
+    return (east_m + step.real, north_m + step.imag, up_m + up_mps * age_s), (after.real, after.imag, up_mps)
 
 
 def _left_of(velocity_mps: Vector) -> Vector:

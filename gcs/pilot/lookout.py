@@ -14,7 +14,7 @@ class Lookout:
         known = self._others.get(message.sender)
         if known is None or t_s >= known.t_s:
             self._others[message.sender] = Other(
-                t_s, message[3:6], message[6:9], message[9], message[10:], message.yields
+                t_s, message[3:6], message[6:9], message[9], message[10:13], message.yields, message.in_step
             )
 
     def others(self, now_s: float) -> list[Other]:

@@ -13,11 +13,13 @@ from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.station.fleet_checks import closest_pair, square_distances
 from gcs.station.hub import Hub
+from gcs.station.intent import Intent
 from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
 
 _MOST_TRAFFIC = 7  # aircraft that one pilot is told about
 _NEAR_M = 10.0  # beyond the minimum separation
 _STEADY_MPS = 1.5
+_IN_STEP_MPS = 8.0
 
 
 class Airspace:
@@ -41,7 +43,7 @@ class Airspace:
         places_m = {id_: sample.at(now_s) for id_, sample in self._hub.paced(samples.items())}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
-        threats = []
+        threats, intent, in_step = [], Intent(self._drivers, samples, self._hub), set()
         for a, b in self._hub.paced(self._pairs(samples, places_m, least_m)):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
@@ -54,6 +56,10 @@ class Airspace:
                 sides[a, b] = choose_side(offset_m, closing_mps, least_m, self._sides.get((a, b)))
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
+                    # A stack is kept apart by height, which no turn can spoil.
+                    abreast = abs(offset_m[2]) < least_m and speed_mps < _IN_STEP_MPS
+                    if abreast and self._yields(a, plan) and self._yields(b, plan) and intent.stay_apart(a, b, least_m):
+                        in_step.add((a, b))
             elif distance_m < least_m < math.hypot(*offset_m):
                 yield Alert(
                     Severity.ALARM, "separation", f"will conflict in {when_s:.0f} s; neither can give way", (a, b)
@@ -65,9 +71,8 @@ class Airspace:
                 if self._yields(own, plan) and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
                     it, side = samples[other], [sign * each for each in sides[a, b]]
-                    news = Other(
-                        it.t_s, it.position_m, it.velocity_mps, self._left_mps2(it), side, self._yields(other, plan)
-                    )
+                    motion = (it.t_s, it.position_m, it.velocity_mps, self._left_mps2(it))
+                    news = Other(*motion, side, self._yields(other, plan), (a, b) in in_step)
                     self._drivers[own].give_traffic(other, news)
 
     def near_fence(self, plan: Plan, wind_mps: Vector) -> Iterator[int]:

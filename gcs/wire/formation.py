@@ -124,6 +124,7 @@ class Traffic(NamedTuple):
     side_east: float
     side_north: float
     side_up: float
+    in_step: bool = False
 
 
 class Centre(NamedTuple):
@@ -147,7 +148,7 @@ _LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
     5: (Status, struct.Struct("<HIIHBBe")),
     6: (Report, struct.Struct("<HIfffeeeB")),
     7: (NeighbourW, struct.Struct("<HIB")),
-    8: (Traffic, struct.Struct("<IB?fffeeeeeee")),
+    8: (Traffic, struct.Struct("<IB?fffeeeeeee?")),
     9: (Centre, struct.Struct("<Iffee")),
 }
 _KEYS = {kind: (bytes([key]), head) for key, (kind, head) in _LAYOUTS.items()}

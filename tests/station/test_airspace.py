@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from gcs.guidance.fence import margins_m
+from gcs.logs.tally import worst_error_m
+from gcs.plan.check import check_plan
+from gcs.plan.schema import Fault
 from gcs.runtime.trials import watch
 from gcs.station.state import Phase
 from tests.support import measure
@@ -93,3 +96,26 @@ def test_a_shape_that_the_check_passes_is_never_held():
     body.east_m, body.north_m, body.heading_rad = 60, 0, math.pi / 2
     flight.autopilot(1).modes.target_m[:2] = (0, 0)
     assert flight.fly(150).phases == [Phase.FORMATION]
+
+
+def ring(side_m):
+    """Four abreast, formed, on a shape whose turns need most of their bank."""
+    shifts_m = np.array([[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]]) * side_m / 2
+    fleet = [entry | {"shift_m": shift_m} for entry, shift_m in zip(stack(4), shifts_m.tolist())]
+    flight = Watched(make_plan(fleet, EIGHT, formation={"min_separation_m": 8}, sitl=ROUGH))
+    return flight.until(lambda: worst_error_m(flight.station.snapshot) < 0.5, 300), shifts_m
+
+
+def test_a_close_formation_goes_through_tight_turns_without_giving_way():
+    flight, shifts_m = ring(16)
+    assert "may not get clear" in str(check_plan(flight.station.plan))
+    tracks = flight.truth(190, 0.5)
+    assert measure.off_curve_m({id_: tracks[id_] - [0, *shifts_m[id_ - 1]] for id_ in tracks}, measure.eight) < 0.5
+
+
+@pytest.mark.parametrize(("kind", "id_"), [("takeover", 2), ("companion", 3)])
+def test_with_the_room_that_the_check_asks_for_the_rest_get_clear_of_one_that_drops_out(kind, id_):
+    flight, _ = ring(32.5)
+    assert "may not get clear" not in str(check_plan(flight.station.plan))
+    flight.inject(Fault(kind=kind, aircraft=id_, at_s=0))
+    assert closest_m(flight.truth(25, 0.1)) >= 8
