@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any
 
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
@@ -125,18 +124,9 @@ class ArduPlaneDriver(Driver):
 
     def give_traffic(self, sender: int, other: Other) -> None:
         if (remote_s := self.tracker.clock.to_remote(other.t_s)) is not None:
-            values: tuple[Any, ...] = (
-                *other.position_m,
-                *other.velocity_mps,
-                other.left_mps2,
-                *other.side,
-                other.in_step,
-            )
-            self._to_pilot(
-                Priority.STEERING,
-                (Traffic, sender),
-                Traffic(clock_ms(remote_s), sender, other.yields, *values),
-            )
+            values = (*other.position_m, *other.velocity_mps, other.left_mps2, *other.side)
+            news = Traffic._make((clock_ms(remote_s), sender, other.yields, *values, other.in_step))
+            self._to_pilot(Priority.STEERING, (Traffic, sender), news)
 
     def give_drift(self, drift: Drift) -> None:
         if (remote_s := self.tracker.clock.to_remote(drift.t_s)) is not None:
