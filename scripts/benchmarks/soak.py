@@ -78,7 +78,7 @@ with tempfile.TemporaryDirectory() as folder:
         w = rehearsal.station.states[0].w
         print(
             f"{rehearsal.now_s / 3600:5.2f} h: worst error {errors_m[-1]:.2f} m, w {w.w[0] if w else math.nan:.0f}, "
-            f"memory {memories_mb[-1]:.1f} MB",
+            f"memory {memories_mb[-1]:.1f} MB in {sys.getallocatedblocks()} Python objects",
             flush=True,
         )
     rehearsal.close()
