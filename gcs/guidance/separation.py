@@ -14,6 +14,8 @@ from gcs.guidance.barrier import nearest
 from gcs.guidance.vectors import Vector, clip, combine, dot
 
 LONGEST_LOOK_S = 7.0
+STACK_LOOK_S = 3.0
+STACK_MARGIN_M = 0.6
 
 _TURN_COUNTS_FOR_S = 1.2  # a sideways acceleration is taken to last this long
 _CLIMB_COUNTS_FOR = 0.5  # of a change of climb rate, because the height loop is slow
@@ -22,9 +24,7 @@ _SHARE = 0.7  # of what is needed, when the other gives way too; over half, sinc
 _LEAST_SWERVE_RAD = 0.6
 _CORNERED_S = 2.5
 _GIVE = 0.08
-_STACK_LOOK_S = 3.0
 _STACK_NOISE_MPS = 0.8  # a difference in climb this small may only be the age of the news
-_STACK_MARGIN_M = 0.6
 
 
 class Other(NamedTuple):
@@ -138,9 +138,9 @@ class _Meeting:
         """An aircraft that is well above or below is kept so by height alone, so that a stack never swerves."""
         up = math.copysign(1.0, self._offset_m[2])
         spare_m, parting_mps = up * self._offset_m[2] - self._separation_m, up * self._closing_mps[2]
-        if spare_m > 0 and spare_m + _STACK_LOOK_S * min(parting_mps + _STACK_NOISE_MPS, 0) > 0:
-            row = (0.0, up * _CLIMB_COUNTS_FOR * _STACK_LOOK_S / 2)
-            least_m = _STACK_MARGIN_M - spare_m - _STACK_LOOK_S / 2 * parting_mps
+        if spare_m > 0 and spare_m + STACK_LOOK_S * min(parting_mps + _STACK_NOISE_MPS, 0) > 0:
+            row = (0.0, up * _CLIMB_COUNTS_FOR * STACK_LOOK_S / 2)
+            least_m = STACK_MARGIN_M - spare_m - STACK_LOOK_S / 2 * parting_mps
             plane = _Plane(row, least_m + row[1] * self._climb_mps, LONGEST_LOOK_S, self._offset_m[2])
             # One that is also well to the side may come level. Held off by height, it would never reach its place.
             if row[1] * wanted[1] >= plane.least or not self._well_aside(wanted[0]):

@@ -8,13 +8,14 @@ import numpy as np
 
 from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m
 from gcs.guidance.separation import LONGEST_LOOK_S, Other, choose_side, nearest_miss
-from gcs.guidance.vectors import Vector, clip
+from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.station.fleet_checks import closest_pair, square_distances
 from gcs.station.hub import Hub
 from gcs.station.intent import Intent
 from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
+from gcs.station.trends import Trends
 
 _MOST_TRAFFIC = 7  # aircraft that one pilot is told about
 _NEAR_M = 10.0  # beyond the minimum separation
@@ -26,7 +27,7 @@ class Airspace:
     def __init__(self, drivers: Mapping[int, Driver], hub: Hub) -> None:
         self.closest: Closest | None = None
         self._drivers, self._hub = drivers, hub
-        self._turns: dict[int, tuple[Sample, float]] = {}
+        self._trends = Trends()
         self._sides: dict[tuple[int, int], Vector] = {}
         self._rounds = 0
 
@@ -43,7 +44,7 @@ class Airspace:
         places_m = {id_: sample.at(now_s) for id_, sample in self._hub.paced(samples.items())}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
-        threats, intent, in_step = [], Intent(self._drivers, samples, self._hub), set()
+        threats, intent, in_step = [], Intent(self._drivers, samples, self._trends, self._hub), set()
         for a, b in self._hub.paced(self._pairs(samples, places_m, least_m)):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
@@ -56,9 +57,8 @@ class Airspace:
                 sides[a, b] = choose_side(offset_m, closing_mps, least_m, self._sides.get((a, b)))
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
-                    # A stack is kept apart by height, which no turn can spoil.
-                    abreast = abs(offset_m[2]) < least_m and speed_mps < _IN_STEP_MPS
-                    if abreast and self._yields(a, plan) and self._yields(b, plan) and intent.stay_apart(a, b, least_m):
+                    both_yield = self._yields(a, plan) and self._yields(b, plan)
+                    if both_yield and speed_mps < _IN_STEP_MPS and intent.stay_apart(a, b, offset_m[2], least_m):
                         in_step.add((a, b))
             elif distance_m < least_m < math.hypot(*offset_m):
                 yield Alert(
@@ -71,7 +71,7 @@ class Airspace:
                 if self._yields(own, plan) and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
                     it, side = samples[other], [sign * each for each in sides[a, b]]
-                    motion = (it.t_s, it.position_m, it.velocity_mps, self._left_mps2(it))
+                    motion = (it.t_s, it.position_m, it.velocity_mps, self._trends.of(it).left_mps2)
                     news = Other(*motion, side, self._yields(other, plan), (a, b) in in_step)
                     self._drivers[own].give_traffic(other, news)
 
@@ -117,15 +117,3 @@ class Airspace:
         driver = self._drivers[id_]
         steered = driver.state.phase in STEERED or (driver.state.phase is Phase.ENGAGING and driver.state.w is not None)
         return steered and plan.file.formation.avoidance and not driver.aircraft.is_paparazzi
-
-    def _left_mps2(self, sample: Sample) -> float:
-        before, left_mps2 = self._turns.get(sample.aircraft, (sample, 0.0))
-        dt_s = sample.t_s - before.t_s
-        if 0 < dt_s < 0.15:
-            return left_mps2
-        if dt_s > 0:
-            (east, north, _), (was_east, was_north, _) = sample.velocity_mps, before.velocity_mps
-            turned = (was_east * north - was_north * east) / max(math.hypot(east, north), 1.0)
-            left_mps2 = clip(turned / dt_s, -30.0, 30.0) if dt_s < 1.5 else 0.0
-        self._turns[sample.aircraft] = (sample, left_mps2)
-        return left_mps2

@@ -1,19 +1,20 @@
 """Whether two aircraft will stay apart just by following their shapes.
 
 A pilot sees only how a neighbour was turning a second ago. Going into a tight turn together, that looks like a
-conflict, and giving way would scatter a sound formation.
+conflict, and so does a stack whose climb rates ring. Giving way would scatter the one, and feed the other.
 """
 
 import math
 from collections.abc import Mapping
 from itertools import pairwise
 
-from gcs.guidance.separation import nearest_miss
+from gcs.guidance.separation import STACK_LOOK_S, STACK_MARGIN_M, nearest_miss
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.vectors import Vector, combine
 from gcs.station.driver import Driver
 from gcs.station.hub import Hub
 from gcs.station.state import Sample
+from gcs.station.trends import Trends
 
 _STEP_S = 0.5
 _STEPS = 8
@@ -21,17 +22,27 @@ _ON_SHAPE_M = 7.0  # a pilot that is waiting for its neighbours keeps up to 6 m 
 _ON_COURSE_MPS = 2.0
 _SPARE_M = 3.0
 _MISSED_REPORTS = 3.5
+_AT_HEIGHT_M = 2.0
 
 
 class Intent:
     """For one look at the fleet."""
 
-    def __init__(self, drivers: Mapping[int, Driver], samples: Mapping[int, Sample], hub: Hub) -> None:
+    def __init__(self, drivers: Mapping[int, Driver], samples: Mapping[int, Sample], trends: Trends, hub: Hub) -> None:
         self._drivers, self._samples, self._drift_mps = drivers, samples, hub.drift.velocity_mps
-        self._now_s = hub.now_s
+        self._trends, self._now_s = trends, hub.now_s
         self._tracks: dict[int, list[Vector]] = {}
 
-    def stay_apart(self, a: int, b: int, least_m: float) -> bool:
+    def stay_apart(self, a: int, b: int, above_m: float, least_m: float) -> bool:
+        """`above_m` is how far the first is above the second."""
+        if abs(above_m) < least_m:
+            return self._apart_on_their_shapes(a, b, least_m)
+        upper, lower = (self._samples[id_] for id_ in ((a, b) if above_m > 0 else (b, a)))
+        parting_mps = self._trends.of(upper).climb_mps - self._trends.of(lower).climb_mps
+        clear = abs(above_m) + STACK_LOOK_S * min(parting_mps, 0.0) > least_m + STACK_MARGIN_M
+        return clear and _at_height(upper) and _at_height(lower)
+
+    def _apart_on_their_shapes(self, a: int, b: int, least_m: float) -> bool:
         offsets_m = [[p - q for p, q in zip(*places_m)] for places_m in zip(self._track(a), self._track(b))]
         for before_m, after_m in pairwise(offsets_m):
             _, miss_m = nearest_miss(before_m, [q - p for p, q in zip(before_m, after_m)], 1.0)
@@ -68,3 +79,7 @@ class Intent:
             places_m.append([on + off for on, off in zip(jet.point, phi_m)])
             w = [value + pace * step_s * u for value, u in zip(w, route.u)]
         return places_m[1:]
+
+
+def _at_height(sample: Sample) -> bool:
+    return sample.phi_m is not None and abs(sample.phi_m[2]) < _AT_HEIGHT_M

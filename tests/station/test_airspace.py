@@ -119,3 +119,36 @@ def test_with_the_room_that_the_check_asks_for_the_rest_get_clear_of_one_that_dr
     assert "may not get clear" not in str(check_plan(flight.station.plan))
     flight.inject(Fault(kind=kind, aircraft=id_, at_s=0))
     assert closest_m(flight.truth(25, 0.1)) >= 8
+
+
+def close_stack():
+    flight = Watched(make_plan(stack(2), EIGHT, formation={"min_separation_m": 8}, sitl=ROUGH))
+    return flight.until(lambda: worst_error_m(flight.station.snapshot) < 0.5, 300)
+
+
+def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
+    flight, giving_way = close_stack(), 0
+    for _ in range(1200):
+        for id_ in (1, 2):
+            flight.body(id_).climb_mps += 0.2 * math.cos(math.tau * flight.now_s / 1.2)
+        flight.step()
+        giving_way += any(state.avoiding for state in flight.station.states)
+    assert giving_way < 12, "lost positions can still cause a moment of it"
+    assert np.abs(np.diff([each.velocity_mps[2] for each in flight.samples[-100:] if each.aircraft == 1])).max() > 0.5
+
+
+def test_the_lower_of_a_stack_gives_way_when_the_upper_sinks_against_its_commands():
+    flight, nearest_m = close_stack(), math.inf
+    upper = flight.body(2)
+    step = upper.step
+
+    def sinking(dt_s):
+        upper.wanted_climb_mps = -1.0
+        step(dt_s)
+
+    upper.step = sinking
+    for _ in range(300):
+        flight.step()
+        nearest_m = min(nearest_m, flight.world.closest_m())
+    assert upper.climb_mps == pytest.approx(-1, abs=0.05)
+    assert nearest_m >= 8
