@@ -62,8 +62,10 @@ class McapWriter:
         self._counts: Counter[int] = Counter()
         self._span_ns: tuple[int, ...] = ()
         self._chunks = 0
-        # The summary lists every chunk, so the list grows for as long as the flight lasts. It is kept packed.
-        self._listing, self._packed_listings = bytearray(), bytearray()
+        # The summary lists every chunk, so the list grows for as long as the flight lasts. It is kept packed, and
+        # in pieces: one growing block leaves a hole of its own size in the heap each time that it moves.
+        self._listing = bytearray()
+        self._packed_listings: list[bytes] = []
         file.write(MAGIC + _bytes(Header("", library)))
 
     def add_schema(self, chunk: Chunk, name: str, encoding: str, data: bytes) -> int:
@@ -97,7 +99,7 @@ class McapWriter:
         self._listing += places
         self._listing += _CHUNK_INDEX_END.pack(file.tell() - chunk_at - chunk_bytes, ZSTD_MARK, len(packed), size)
         if len(self._listing) >= _PIECE_BYTES:
-            self._packed_listings += self._compressor.compress(self._listing)
+            self._packed_listings.append(self._compressor.compress(self._listing))
             self._listing.clear()
         self._chunks += 1
         self._span_ns = min(*span_ns, *self._span_ns), max(*span_ns, *self._span_ns)
@@ -116,12 +118,11 @@ class McapWriter:
             metadata_count=0,
             schema_count=len(self._schemas),
         )
-        unpacker = zstandard.ZstdDecompressor().stream_reader(self._packed_listings, read_across_frames=True)
         groups = {
             Opcode.SCHEMA: _bytes(*self._schemas),
             Opcode.CHANNEL: _bytes(*self._channels),
             Opcode.STATISTICS: _bytes(statistics),
-            Opcode.CHUNK_INDEX: unpacker.readall() + self._listing,
+            Opcode.CHUNK_INDEX: b"".join(map(zstandard.decompress, self._packed_listings)) + self._listing,
         }
         summary_at, summary, offsets = self._file.tell(), bytearray(), []
         for opcode, group in groups.items():
