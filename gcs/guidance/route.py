@@ -59,7 +59,7 @@ class Route:
 
     @property
     def height_range_m(self) -> tuple[float, float]:
-        up_m = self._shift_m[2] if self._shift_m else 0.0
+        up_m = self._shift_m[2] if self._shift_m and len(self._shift_m) > 2 else 0.0
         return self._heights_m[0] + up_m, self._heights_m[1] + up_m
 
     def jet(self, w: Vector) -> Jet:
@@ -82,8 +82,8 @@ class Route:
     def _measure(self) -> list[float]:
         """Sample one span of the shape, and return the mean length of each tangent."""
         self._samples = self.sample(self.grid([span / 2 for span in self.spans], self.spans, _GRID_POINTS))
-        heights_m = self._samples.points_m[:, -1]
-        self._heights_m = float(heights_m.min()), float(heights_m.max())
+        heights_m = self._samples.points_m[:, 2:]
+        self._heights_m = (float(heights_m.min()), float(heights_m.max())) if heights_m.size else (0.0, 0.0)
         scales_m: list[float] = np.linalg.norm(self.samples.tangents_m, axis=2).mean(axis=0).tolist()
         if min(scales_m) < 1e-9:
             raise ShapeError("the shape does not change with one of its coordinates; it must depend on each")
