@@ -98,12 +98,16 @@ def test_a_shape_that_the_check_passes_is_never_held():
     assert flight.fly(150).phases == [Phase.FORMATION]
 
 
+def formed(fleet):
+    flight = Watched(make_plan(fleet, EIGHT, formation={"min_separation_m": 8}, sitl=ROUGH))
+    return flight.until(lambda: worst_error_m(flight.station.snapshot) < 0.5, 300)
+
+
 def ring(side_m):
     """Four abreast, formed, on a shape whose turns need most of their bank."""
     shifts_m = np.array([[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]]) * side_m / 2
     fleet = [entry | {"shift_m": shift_m} for entry, shift_m in zip(stack(4), shifts_m.tolist())]
-    flight = Watched(make_plan(fleet, EIGHT, formation={"min_separation_m": 8}, sitl=ROUGH))
-    return flight.until(lambda: worst_error_m(flight.station.snapshot) < 0.5, 300), shifts_m
+    return formed(fleet), shifts_m
 
 
 def test_a_close_formation_goes_through_tight_turns_without_giving_way():
@@ -121,13 +125,8 @@ def test_with_the_room_that_the_check_asks_for_the_rest_get_clear_of_one_that_dr
     assert closest_m(flight.truth(25, 0.1)) >= 8
 
 
-def close_stack():
-    flight = Watched(make_plan(stack(2), EIGHT, formation={"min_separation_m": 8}, sitl=ROUGH))
-    return flight.until(lambda: worst_error_m(flight.station.snapshot) < 0.5, 300)
-
-
 def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
-    flight, giving_way = close_stack(), 0
+    flight, giving_way = formed(stack(2)), 0
     for _ in range(1200):
         for id_ in (1, 2):
             flight.body(id_).climb_mps += 0.2 * math.cos(math.tau * flight.now_s / 1.2)
@@ -138,7 +137,7 @@ def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
 
 
 def test_the_lower_of_a_stack_gives_way_when_the_upper_sinks_against_its_commands():
-    flight, nearest_m = close_stack(), math.inf
+    flight, nearest_m = formed(stack(2)), math.inf
     upper = flight.body(2)
     step = upper.step
 
