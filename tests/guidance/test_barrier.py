@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from gcs.guidance.barrier import central_barrier, distributed_barrier, nearest
+from gcs.guidance.barrier import _TOLERANCE, central_barrier, distributed_barrier, nearest
 
 seeds = st.integers(0, 2**32 - 1)
 RADIUS, ALPHA = 1.0, 0.5
@@ -69,9 +69,10 @@ def test_nearest_meets_the_optimality_conditions(seed, size, count):
     x = np.array(nearest(wanted, rows, limits, -2, 2))
     normals = np.vstack([rows, np.eye(size), -np.eye(size)])
     slack = np.concatenate([limits, np.full(2 * size, 2)]) - normals @ x
-    assert slack.min() > -1e-8
+    touching = _TOLERANCE * np.linalg.norm(normals, axis=1)  # the solver's tolerance is a distance
+    assert (slack > -touching).all()
     # The change is a push away from the constraints that are touched, and nothing else.
-    assert nnls((normals * (slack < 1e-8)[:, None]).T, wanted - x)[1] < 1e-7
+    assert nnls((normals * (slack < touching)[:, None]).T, wanted - x)[1] < 1e-7
 
 
 @given(seeds, st.sampled_from([2, 3]))
@@ -81,7 +82,9 @@ def test_both_programs_hold_the_central_constraint_and_central_changes_least(see
     for safe in (together, alone):
         for i, j in combinations(range(len(points)), 2):
             gap = points[j] - points[i]
-            assert gap @ (safe[i] - safe[j]) <= ALPHA * (gap @ gap - RADIUS**2) ** 3 / 2 + 1e-7
+            assert gap @ (safe[i] - safe[j]) <= ALPHA * (
+                gap @ gap - RADIUS**2
+            ) ** 3 / 2 + 2 * _TOLERANCE * np.linalg.norm(gap)
     assert 0 < np.linalg.norm(together - chi_p) <= np.linalg.norm(alone - chi_p) + 1e-9
 
 

@@ -13,8 +13,9 @@ SPEEDS = {"1": [-1], "2": [-1], "3": [1], "4": [-1, -1], "sphere": [1, 1], "volu
 
 @cache
 def history(name, program="none"):
-    """A looser tolerance than the files', to be quick. It is still far below the errors looked for."""
-    return run(Case(load_case(name).file.model_copy(update={"tolerance": 1e-6, "samples": 301}), name), 1, program)
+    """The barrier programs are slow, so they get a looser tolerance. It is still far below the errors looked for."""
+    tolerance = 1e-9 if program == "none" else 1e-6
+    return run(Case(load_case(name).file.model_copy(update={"tolerance": tolerance, "samples": 301}), name), 1, program)
 
 
 def test_every_shipped_case_is_run_here():
@@ -42,9 +43,18 @@ def test_errors_vanish_and_speeds_are_reached(name):
 @pytest.mark.parametrize("name", SPEEDS)
 def test_the_lyapunov_function_never_rises(name):
     flown = history(name)
-    paths = np.einsum("a,tar->t", flown.case.k, flown.phi**2)
-    edges = np.einsum("k,tke->t", flown.case.kc, flown.coordination_errors() ** 2)
-    assert np.diff(paths + edges).max() < 1e-6
+    case = flown.case
+
+    def root(phi, gaps):
+        """The function's square root is a norm, so an error in the state moves it by at most the error's own."""
+        return np.sqrt(np.einsum("a,tar->t", case.k, phi**2) + np.einsum("k,tke->t", case.kc, gaps**2))
+
+    # The solver keeps each value's error within tolerance * (1 + |value|).
+    p_error, w_error = (case.file.tolerance * (1 + abs(values)) for values in (flown.positions, flown.w))
+    slopes = abs(np.array([case.jets(w)[1] for w in flown.w]))
+    phi_error = p_error + np.einsum("tkar,tkr->tar", slopes, w_error)
+    allowed = root(phi_error, w_error[..., case.edges].sum(axis=-1))
+    assert (np.diff(root(flown.phi, flown.coordination_errors())) <= allowed[:-1] + allowed[1:]).all()
 
 
 def test_case_3_puts_each_group_on_its_own_shape():

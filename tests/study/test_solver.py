@@ -57,7 +57,10 @@ def test_both_solvers_agree_with_an_explicit_one(band_work, monkeypatch):
     monkeypatch.setattr(solver, "_MAX_BAND_WORK", band_work)
     _, system, state = mixed_case(3, 2, "star")
     explicit = solve_ivp(lambda t_s, y: system.rate(y), (0, 2), state, "DOP853", TIMES_S, rtol=1e-10, atol=1e-10)
-    assert solver.integrate(system, state, TIMES_S, 1e-8) == pytest.approx(explicit.y.T, abs=1e-5)
+    # Each step may add tolerance * (1 + |value|) to the error, and the explicit solver counts the steps needed.
+    tolerance, steps = 1e-9, explicit.nfev / 12
+    allowed = steps * tolerance * (1 + abs(explicit.y).max())
+    assert solver.integrate(system, state, TIMES_S, tolerance) == pytest.approx(explicit.y.T, abs=allowed)
 
 
 def test_the_jacobian_spares_a_stiff_case_most_of_its_steps(monkeypatch):
