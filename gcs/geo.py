@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pyproj import Geod, Proj
 
 GRAVITY_MPS2 = 9.80665
+MAX_DISTANCE_M = 100_000  # from the site
 
 Enu = tuple[float, float, float]
 

@@ -5,12 +5,12 @@ import os
 import tempfile
 from pathlib import Path
 
-from gcs.plan.check import check_plan
+from gcs.checks.preflight import check_plan
 from gcs.plan.loading import load_plan
-from gcs.runtime.attachment import attach
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.runner import Runner
-from gcs.runtime.server import WindowServer
+from gcs.runtime.window_client import attach
+from gcs.runtime.window_server import WindowServer
 from gcs.ui.launch import start_qt
 
 
@@ -22,8 +22,8 @@ def main() -> None:
     parser.add_argument("--output", "-o", type=Path, default=Path(__file__).parents[1] / "docs" / "window.png")
     options = parser.parse_args()
     application, plan = start_qt(), load_plan(options.plan)
-    from gcs.ui.live import Live
-    from gcs.ui.theme import DARK, LIGHT
+    from gcs.ui.data.live import Live
+    from gcs.ui.style.theme import DARK, LIGHT
     from gcs.ui.window import Window
 
     with tempfile.TemporaryDirectory() as home:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.processes import Processes
+from scripts.harness.processes import Processes
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 

@@ -24,9 +24,9 @@ def sitl(
     ] = False,
 ) -> None:
     """Rehearse a plan with simulated aircraft. It uploads and engages by itself."""
+    from gcs.checks.findings import Level
+    from gcs.checks.preflight import check_plan
     from gcs.cli.hosting import default_log, host
-    from gcs.plan.check import check_plan
-    from gcs.plan.findings import Level
     from gcs.plan.loading import load_plan
     from gcs.runtime.rehearsal import Rehearsal
     from gcs.runtime.runner import Runner
@@ -39,8 +39,8 @@ def sitl(
         print(f"{finding.level}: {finding}{anyway}", file=sys.stderr)
     loaded = varied(loaded, seed) if vary else loaded
     rehearsal = Rehearsal(loaded, seed, log or default_log(loaded, "rehearsal"), findings=findings)
-    tally = host(Runner(rehearsal, duration, pace), headless)
-    if tally.engaged_at_s is None and rehearsal.now_s >= _ENGAGE_WITHIN_S:
+    running = host(Runner(rehearsal, duration, pace), headless)
+    if running.engaged_at_s is None and rehearsal.now_s >= _ENGAGE_WITHIN_S:
         raise GcsError("the aircraft were never engaged")
 
 
@@ -58,9 +58,9 @@ def fly(
     system_id: Annotated[int, typer.Option(min=1, max=255, help="Our MAVLink id; the aircraft's SYSID_MYGCS.")] = 255,
 ) -> None:
     """Fly real aircraft. Nothing is steered until the operator engages."""
+    from gcs.checks.preflight import check_plan
     from gcs.cli.hosting import default_log, host
     from gcs.links.address import Address
-    from gcs.plan.check import check_plan
     from gcs.plan.loading import load_plan
     from gcs.runtime.flight import Flight
     from gcs.runtime.runner import Runner
@@ -76,8 +76,8 @@ def fly(
     flight = Flight(
         loaded, Options(system_id, signer, forwards), findings, log or default_log(loaded, "flight"), engage
     )
-    tally = host(Runner(flight, duration), headless)
-    if engage and tally.engaged_at_s is None:
+    running = host(Runner(flight, duration), headless)
+    if engage and running.engaged_at_s is None:
         raise GcsError("the aircraft were never engaged")
 
 

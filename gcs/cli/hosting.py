@@ -18,12 +18,12 @@ from gcs.cli.summary import summary
 from gcs.cli.terminal import Terminal
 from gcs.errors import GcsError
 from gcs.folders import data_folder
-from gcs.logs.tally import Tally
+from gcs.logs.running_figures import RunningFigures
 from gcs.plan.plan import Plan
 from gcs.runtime.requests import Quit
 from gcs.runtime.runner import Runner
-from gcs.runtime.server import WindowServer
-from gcs.ui.recent import remember
+from gcs.runtime.window_server import WindowServer
+from gcs.ui.data.recent import remember
 from gcs.ui.requirements import explain_failure, has_display
 
 _SWITCH_INTERVAL_S = 0.0001  # how long another thread may keep the relay waiting
@@ -37,9 +37,9 @@ def default_log(plan: Plan, kind: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def host(runner: Runner, headless: bool) -> Tally:
-    operation, tally = runner.operation, Tally()
-    operation.listeners.append(tally.add)
+def host(runner: Runner, headless: bool) -> RunningFigures:
+    operation, running = runner.operation, RunningFigures()
+    operation.listeners.append(running.add)
     remember("plans", operation.station.plan.source)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     if operation.kind == "flight" and hasattr(signal, "SIGHUP"):
@@ -60,10 +60,10 @@ def host(runner: Runner, headless: bool) -> Tally:
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)
         runner.run()
-    print(summary(operation, tally))
+    print(summary(operation, running))
     if operation.recorder is not None and operation.recorder.problem:
         raise GcsError(f"{operation.recorder.path}: the log is incomplete: {operation.recorder.problem}")
-    return tally
+    return running
 
 
 def _watch_window(terminal: Terminal) -> None:

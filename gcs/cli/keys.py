@@ -8,7 +8,7 @@ from typing import Any
 from gcs.runtime.requests import Quit, Request, SetPace
 from gcs.runtime.runner import Runner
 from gcs.station.state import Action, Verb
-from gcs.ui.bindings import VERB_KEYS
+from gcs.ui.controls.key_bindings import VERB_KEYS
 
 
 class Keys:

@@ -27,7 +27,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and 
 
 
 def signer_from(key_file: Path | None) -> "Signer | None":
-    from gcs.plan.keys import read_key
+    from gcs.formats.signing_key import read_key
     from gcs.wire.signing import Signer
 
     return None if key_file is None else Signer(read_key(key_file), time.time())

@@ -10,10 +10,10 @@ from gcs.cli.options import Json, PlanName
 
 def check(plan: PlanName, as_json: Json = False) -> None:
     """Say whether a plan is a go or a no-go, with reasons."""
+    from gcs.checks.findings import Level, verdict
+    from gcs.checks.link_load import link_load
+    from gcs.checks.preflight import check_plan
     from gcs.logs.display import printable
-    from gcs.plan.budget import link_load
-    from gcs.plan.check import check_plan
-    from gcs.plan.findings import Level, verdict
     from gcs.plan.loading import load_plan
 
     loaded = load_plan(plan)

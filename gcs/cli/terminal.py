@@ -13,10 +13,10 @@ from rich.segment import Segment, Segments
 from rich.style import Style
 from rich.text import Text
 
+from gcs.checks.findings import Level
 from gcs.cli.keys import Keyboard, Keys
 from gcs.logs.display import FLEET_COLUMNS, Row, clock, fleet_rows, headline, link_line, printable, progress
 from gcs.logs.records import Record
-from gcs.plan.findings import Level
 from gcs.runtime.runner import Runner
 from gcs.station.state import Event, Phase, Severity, Snapshot
 

@@ -16,9 +16,9 @@ _say = partial(print, flush=True)
 def sim(plan: PlanName, duration: Duration = None, seed: Seed = 1, key_file: KeyFile = None) -> None:
     """Run the simulated aircraft alone, in real time, at the far end of the plan's links."""
     from gcs.plan.loading import load_plan
-    from gcs.runtime.airfield import Airfield
+    from gcs.runtime.sim_on_links import SimOnLinks
 
-    airfield, stop = Airfield(load_plan(plan), seed, signer_from(key_file), _say), threading.Event()
+    airfield, stop = SimOnLinks(load_plan(plan), seed, signer_from(key_file), _say), threading.Event()
     with on_interrupt(stop.set):
         airfield.run(duration or math.inf, stop.is_set)
     for id_, aircraft in sorted(airfield.world.aircraft.items()):
@@ -32,7 +32,7 @@ def onboard(
     ] = None,
     key_file: KeyFile = None,
 ) -> None:
-    """Run the pilot, on an aircraft's companion computer."""
+    """Run the companion, the program that steers an aircraft from on board."""
     from gcs.links.address import Address
     from gcs.runtime.onboard import run_onboard
 
@@ -53,7 +53,7 @@ def links(
     from gcs.links.address import Address
     from gcs.links.serial_port import serial_ports
     from gcs.logs.display import printable
-    from gcs.runtime.survey import survey
+    from gcs.runtime.link_survey import survey
 
     ports = {} if extra else serial_ports()
     places = [*map(Address.parse, extra or ()), *(Address("serial", port, baud) for port in ports)]

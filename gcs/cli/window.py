@@ -45,7 +45,7 @@ def start_screen() -> None:
     except GcsError:
         print(_offer())
         raise
-    from gcs.ui.start import StartScreen
+    from gcs.ui.start_screen import StartScreen
 
     screen = StartScreen()
     screen.show()
@@ -61,7 +61,7 @@ def start_screen() -> None:
 def _offer() -> str:
     from gcs.logs.display import printable
     from gcs.plan.loading import shipped
-    from gcs.ui.recent import recent_logs, recent_plans
+    from gcs.ui.data.recent import recent_logs, recent_plans
 
     lines = ["Shipped plans:", *(f"  {name}" for name in shipped("flightplans"))]
     for title, paths in (("Recent plans:", recent_plans()), ("Recent logs:", recent_logs())):

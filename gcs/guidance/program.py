@@ -12,7 +12,7 @@ from gcs.guidance import syntax
 from gcs.guidance.shape import Array, ShapeError
 from gcs.guidance.vectors import Vector
 
-# A pilot runs them twenty times a second, so the work must have a bound.
+# A companion runs them twenty times a second, so the work must have a bound.
 MAX_STEPS = 4000
 
 _ON_FLOATS: dict[str, Callable[..., float]] = {

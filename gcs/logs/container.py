@@ -16,7 +16,7 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel
 
-from gcs.logs.mapped import map_file, release
+from gcs.logs.mapped_file import map_file, release
 
 MAGIC = b"\x89MCAP0\r\n"
 

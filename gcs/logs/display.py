@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from gcs.logs.tally import FORMED_WITHIN_M, worst_error_m
-from gcs.plan.findings import Level
+from gcs.checks.findings import Level
+from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
 from gcs.station.state import STALE_S, STEERED, AircraftState, LinkState, Phase, Severity, Snapshot
 
 FLEET_COLUMNS = (

@@ -12,7 +12,7 @@ from gcs.logs.foreign import dataflash, paparazzi, tlog
 from gcs.logs.foreign.log import ForeignLog
 from gcs.logs.foreign.own import as_recording
 from gcs.logs.foreign.recording import Recording, Skips
-from gcs.logs.mapped import map_file
+from gcs.logs.mapped_file import map_file
 from gcs.logs.own_log import OwnLog
 from gcs.plan.plan import Plan
 

@@ -1,1 +1,1 @@
-"""Plans and airframes: their schemas, loading and checks."""
+"""Plans and airframes: their schemas, and how they are loaded."""

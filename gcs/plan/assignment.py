@@ -1,4 +1,4 @@
-"""One aircraft's share of a plan: all that its pilot is told."""
+"""One aircraft's share of a plan: all that its companion is told."""
 
 import zlib
 from typing import Annotated, Literal, Self
@@ -12,7 +12,7 @@ from gcs.guidance.spacing import CurveRuler, Ruler
 from gcs.guidance.steering import Gains
 from gcs.guidance.vectors import Vector
 from gcs.plan.airframe import Airframe
-from gcs.plan.problems import explain
+from gcs.plan.error_messages import explain
 from gcs.plan.schema import AircraftId, Site
 from gcs.plan.shapes import AnyShape
 from gcs.plan.values import Format, Metres, NotNegative, Number, Point, Positive, Size, Table
@@ -21,7 +21,7 @@ _MAX_UNPACKED_BYTES = 200_000
 
 
 class Passage(Table):
-    """For a pilot that is in flight when this plan takes over: where to blend from, and how slowly."""
+    """For a companion that is in flight when this plan takes over: where to blend from, and how slowly."""
 
     duration_s: Annotated[Positive, Field(le=36_000)]
     offset: tuple[Number, ...]
@@ -79,7 +79,7 @@ class Assignment(Table):
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Assignment":
-        """Checked as strictly as a plan file: the pilot does not take the sender's word for it."""
+        """Checked as strictly as a plan file: the companion does not take the sender's word for it."""
         try:
             return cls.model_validate_json(zlib.decompressobj().decompress(data, _MAX_UNPACKED_BYTES))
         except zlib.error:

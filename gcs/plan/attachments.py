@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from gcs.errors import InputError
-from gcs.plan.fence_files import read_fence
+from gcs.formats.fence_files import read_fence
+from gcs.formats.point_files import read_points
+from gcs.formats.text import naming, plain
 from gcs.plan.paparazzi.generated import read_dictionary, read_generated
-from gcs.plan.point_files import read_points
 from gcs.plan.schema import Fence, Paparazzi, PlanFile, Site
-from gcs.plan.text import naming
-from gcs.plan.values import plain
 
 
 def with_attachments(file: PlanFile, path: Path, paparazzi: bool = True) -> PlanFile:

@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from gcs.errors import InputError, suggest
+from gcs.formats.text import naming, plain, read_text
 from gcs.plan.airframe import Airframe
 from gcs.plan.attachments import with_attachments, with_points
+from gcs.plan.error_messages import explain
 from gcs.plan.plan import Plan
-from gcs.plan.problems import explain
 from gcs.plan.schema import PlanFile
 from gcs.plan.stages import Variant
-from gcs.plan.text import naming, read_text
-from gcs.plan.values import FORMAT, Table, known_format, plain
+from gcs.plan.values import FORMAT, Table, known_format
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent

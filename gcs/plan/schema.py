@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
+from gcs.formats.text import plain
 from gcs.geo import LocalFrame
 from gcs.links.address import Address
 from gcs.plan.shapes import AnyShape
@@ -23,7 +24,6 @@ from gcs.plan.values import (
     Size,
     Table,
     Whole,
-    plain,
 )
 
 

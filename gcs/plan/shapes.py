@@ -7,6 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny, model_validator
 
 from gcs.errors import suggest
+from gcs.formats.text import plain
+from gcs.geo import MAX_DISTANCE_M
 from gcs.guidance import harmonic
 from gcs.guidance.formula import Formula, FormulaError
 from gcs.guidance.route import Route
@@ -14,7 +16,6 @@ from gcs.guidance.shape import Shape, ShapeError
 from gcs.guidance.spline import Spline
 from gcs.guidance.vectors import Vector
 from gcs.plan.values import (
-    MAX_DISTANCE_M,
     BadValue,
     Choice,
     Metres,
@@ -27,7 +28,6 @@ from gcs.plan.values import (
     Table,
     Triple,
     Whole,
-    plain,
 )
 from gcs.wire.formation import MAX_COORDINATES
 

@@ -6,12 +6,11 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from gcs.errors import suggest
+from gcs.formats.text import PLAIN_FORMS, plain
+from gcs.geo import MAX_DISTANCE_M
 from gcs.guidance import syntax
 
 FORMAT = 1
-MAX_DISTANCE_M = 100_000
-# Full-width letters and the typeset minus. NFKC would go too far: it turns ten squared into 102.
-PLAIN_FORMS = {0x2212: "-"} | {0xFF01 + step: chr(0x21 + step) for step in range(94)}
 
 
 class BadValue(ValueError):
@@ -46,11 +45,6 @@ def known_format(value: Any) -> int:
     if version < 1:
         raise ValueError(f"must be {FORMAT}")
     return version
-
-
-def plain(value: Any) -> Any:
-    """Keys and choices read the same in any letter case and with stray spaces."""
-    return value.translate(PLAIN_FORMS).strip().lower() if isinstance(value, str) else value
 
 
 def _listed(value: Any) -> Any:

@@ -1,1 +1,1 @@
-"""The loops that give the station, the pilot and the simulator their links and their clock."""
+"""The loops that give the station, the companion and the simulator their links and their clock."""

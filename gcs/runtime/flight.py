@@ -6,14 +6,14 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
+from gcs.checks.findings import Finding
 from gcs.errors import InputError
 from gcs.links.address import Address
 from gcs.links.packet import Packet
 from gcs.links.switchboard import Switchboard, opener
-from gcs.plan.findings import Finding
 from gcs.plan.plan import Plan
+from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.operation import Operation
-from gcs.runtime.stand_in import StandIn
 from gcs.station.state import STEERED, Action, Phase, Severity, Verb
 from gcs.station.station import Options, Station
 
@@ -55,7 +55,7 @@ class Flight(Operation):
                 raise InputError(f"--forward {link} is also an aircraft's link; choose another port")
             places[link] = Address.parse(link)
         super().__init__(Station(plan, options, findings), log, None)
-        self._stand_in = StandIn(list(plan.aircraft) if engage else [], persistent=False)
+        self._auto_engager = AutoEngager(list(plan.aircraft) if engage else [], persistent=False)
         self._own_links = set(places) - set(options.forwards)
         self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
@@ -70,18 +70,18 @@ class Flight(Operation):
             self._take_in(until_s - (time.monotonic() - self._zero_s))
         self._ticked_s = max(until_s, self.now_s - TICK_S)
         self._send([], self.station.tick(self.now_s))
-        if self._stand_in.waiting and (action := self._stand_in.decide(self.station.snapshot, set())):
+        if self._auto_engager.waiting and (action := self._auto_engager.decide(self.station.snapshot, set())):
             self.act(action, by="--engage")
         self._collect()
 
     def act(self, action: Action, by: str = "operator") -> None:
         if by == "operator" and action.verb is not Verb.UPLOAD:
-            self._stand_in.waiting.clear()
+            self._auto_engager.waiting.clear()
         super().act(action, by)
 
     def wind_down(self) -> None:
         """Leave nobody being steered. The failsafe then brings each home, at its own height."""
-        self._stand_in.waiting.clear()
+        self._auto_engager.waiting.clear()
         self.step()
         states = self.station.states
         if ids := tuple(state.id for state in states if state.phase in (*STEERED, Phase.ENGAGING)):

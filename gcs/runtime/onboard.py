@@ -1,14 +1,14 @@
-"""The pilot on a companion computer: one link to the autopilot, and the real clock."""
+"""The companion as it runs on board: one link to the autopilot, and the real clock."""
 
 import gc
 import secrets
 import time
 from collections.abc import Callable
 
+from gcs.companion.companion import TICK_S, Companion
 from gcs.links.address import Address
 from gcs.links.packet import EVERYONE, Packet
 from gcs.links.switchboard import Switchboard, opener
-from gcs.pilot.companion import TICK_S, Companion
 from gcs.wire.signing import Signer
 
 _LISTEN_S = 3.0
@@ -57,7 +57,7 @@ def run_onboard(
                     companion = Companion(aircraft_id, boot, signer)
             elif aircraft_id in heard:
                 tell("id", f"serving aircraft {aircraft_id}")
-                stop = companion.pilot.stop
+                stop = companion.loop.stop
                 tell("state", f"not steering: {stop.name.lower().replace('_', ' ')}" if stop else "steering")
             elif heard:
                 tell("id", f"hears autopilot {min(heard)}, but --id says {aircraft_id}")

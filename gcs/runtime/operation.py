@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from gcs.checks.findings import Finding
 from gcs.logs import records
 from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
-from gcs.plan.findings import Finding
 from gcs.plan.loading import plan_to_data
 from gcs.plan.plan import Plan
 from gcs.station.state import Action, Alert, Severity

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from gcs.checks.findings import Finding
 from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.logs.records import Deed
-from gcs.plan.findings import Finding
 from gcs.plan.plan import Plan
 from gcs.plan.schema import Fault
+from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.operation import Operation
-from gcs.runtime.stand_in import StandIn
 from gcs.sim.weather import wind_vector_mps
 from gcs.sim.world import STEP_S, World
 from gcs.station.state import Action, Severity, Verb
@@ -38,8 +38,8 @@ class Rehearsal(Operation):
         super().__init__(Station(plan, Options(signer=signer, rehearsal=True), findings), log, seed)
         self.world = World(plan, seed, self._deliver, signer)
         self._steps = 0
-        self._stand_in = StandIn(list(plan.aircraft) if engage else [], persistent=True)
-        self._entrusted = set(self._stand_in.waiting)
+        self._auto_engager = AutoEngager(list(plan.aircraft) if engage else [], persistent=True)
+        self._entrusted = set(self._auto_engager.waiting)
         self._faults: list[Fault] = []
         self._resume_at_s: dict[int, float] = {}
         self._station_dead = False
@@ -57,14 +57,14 @@ class Rehearsal(Operation):
         if not self._station_dead:
             if packets := self.station.tick(self.now_s):
                 self._send(self.now_s, [], packets)
-            if self._stand_in.waiting or self._resume_at_s:
-                self._stand_in_acts()
+            if self._auto_engager.waiting or self._resume_at_s:
+                self._engage_when_ready()
         self._collect()
 
     def act(self, action: Action, by: str = "operator") -> None:
         if by == "operator" and action.verb is not Verb.UPLOAD:
             self._entrusted -= set(action.aircraft or self.station.plan.aircraft)
-            self._stand_in.waiting &= self._entrusted
+            self._auto_engager.waiting &= self._entrusted
         super().act(action, by)
 
     def set_wind(self, speed_mps: float, from_deg: float) -> None:
@@ -78,7 +78,7 @@ class Rehearsal(Operation):
         ids = () if fault.aircraft is None else (fault.aircraft,)
         self.publish(Deed(self.now_s, "operator", "fault", ids, fault.kind))
         self._entrusted -= set(ids or self.station.plan.aircraft)
-        self._stand_in.waiting &= self._entrusted
+        self._auto_engager.waiting &= self._entrusted
         self.world.inject(fault.model_copy(update={"at_s": self.now_s}))
 
     def _deliver(self, packet: Packet, now_s: float) -> None:
@@ -104,10 +104,10 @@ class Rehearsal(Operation):
                 for id_ in self.station.plan.aircraft if fault.aircraft is None else [fault.aircraft]:
                     self._resume_at_s[id_] = self.now_s + _RESUME_AFTER_S
 
-    def _stand_in_acts(self) -> None:
+    def _engage_when_ready(self) -> None:
         for id_ in [id_ for id_, at_s in self._resume_at_s.items() if self.now_s >= at_s]:
             del self._resume_at_s[id_]
-            self._stand_in.waiting |= {id_} & self._entrusted
+            self._auto_engager.waiting |= {id_} & self._entrusted
         excused = {fault.aircraft for fault in self._faults if fault.aircraft is not None}
-        if action := self._stand_in.decide(self.station.snapshot, excused):
+        if action := self._auto_engager.decide(self.station.snapshot, excused):
             self.act(action, by="rehearsal")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 
+from gcs.checks.findings import Finding, Level, verdict
+from gcs.checks.preflight import check_plan
 from gcs.errors import InputError
-from gcs.plan.check import check_plan
-from gcs.plan.findings import Finding, Level, verdict
 from gcs.plan.loading import plan_from_data, validated
 from gcs.plan.plan import Plan
 from gcs.plan.schema import Fault

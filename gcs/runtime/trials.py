@@ -13,7 +13,7 @@ import numpy as np
 
 from gcs.errors import GcsError, InputError
 from gcs.guidance.fence import margins_m
-from gcs.logs.tally import Tally
+from gcs.logs.running_figures import RunningFigures
 from gcs.plan.loading import plan_from_data, plan_to_data
 from gcs.plan.plan import Plan
 from gcs.plan.schema import Fault, FaultKind
@@ -70,11 +70,11 @@ def varied(plan: Plan, seed: int) -> Plan:
 
 def watch(plan: Plan, seed: int, duration_s: float, until_formed_for_s: float = math.inf) -> Trial:
     """Rehearse once, and judge it."""
-    rehearsal, tally = Rehearsal(plan, seed), Tally()
-    rehearsal.listeners.append(tally.add)
+    rehearsal, running = Rehearsal(plan, seed), RunningFigures()
+    rehearsal.listeners.append(running.add)
     world, closest_m, breaches = rehearsal.world, math.inf, 0
     outside = np.ones(len(plan.aircraft), dtype=bool)  # where it starts is no breach
-    while rehearsal.now_s < min(duration_s, (tally.formed_at_s or math.inf) + until_formed_for_s) - 1e-6:
+    while rehearsal.now_s < min(duration_s, (running.formed_at_s or math.inf) + until_formed_for_s) - 1e-6:
         rehearsal.run(min(rehearsal.now_s + _LOOK_EVERY_S, duration_s))
         closest_m = min(closest_m, world.closest_m())
         if plan.fence:
@@ -84,12 +84,12 @@ def watch(plan: Plan, seed: int, duration_s: float, until_formed_for_s: float = 
             breaches, outside = breaches + int((now_outside & ~outside).sum()), now_outside
     errors_m = (
         max((value for value in figures.values() if value is not None), default=None)
-        for figures in (tally.path_rms_m, tally.edge_rms_m)
+        for figures in (running.path_rms_m, running.edge_rms_m)
     )
     lost = closest_m < plan.file.formation.min_separation_m
     fault = ", ".join(each.kind for each in plan.file.sitl.fault) or None
     closest = closest_m if math.isfinite(closest_m) else None
-    return Trial(seed, next(errors_m), next(errors_m), tally.formed_at_s, closest, lost, breaches, fault)
+    return Trial(seed, next(errors_m), next(errors_m), running.formed_at_s, closest, lost, breaches, fault)
 
 
 def run_trial(data: dict[str, Any], seed: int, duration_s: float) -> Trial:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from random import Random
 
-from gcs.pilot.companion import TICK_S, Companion
+from gcs.companion.companion import TICK_S, Companion
 from gcs.plan.plan import Aircraft, Plan
 from gcs.plan.schema import FaultKind
 from gcs.sim.arduplane import COMPANION, RADIO, SimArduPlane

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from gcs.geo import GRAVITY_MPS2, Enu
-from gcs.guidance.ballooning import Ballooning
+from gcs.guidance.turn_climb import TurnClimb
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
 
@@ -46,7 +46,7 @@ class Dubins:
         self.wanted_airspeed_mps = airframe.cruise_mps
         self.wanted_climb_mps: float | None = None  # in place of a height
         self._acceleration_mps2 = 0.0
-        self._ballooning = Ballooning(airframe.turn_climb_mps)
+        self._turn_climb = TurnClimb(airframe.turn_climb_mps)
         self._delayed_banks_rad = deque([0.0] * _delays(airframe))
         self._shares = _Shares(airframe, 0.0)
 
@@ -75,7 +75,7 @@ class Dubins:
         if self.wanted_climb_mps is not None:
             rise_m = clip(self.wanted_climb_mps, -frame.max_sink_mps, frame.max_climb_mps) * dt_s
             self._slewed_up_m = self._smoothed_up_m = self.up_m + self.climb_mps * frame.climb_lag_s
-        rise_m += self._ballooning.climb_mps(self.bank_rad, dt_s) * dt_s
+        rise_m += self._turn_climb.climb_mps(self.bank_rad, dt_s) * dt_s
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * shares.climb
         self.up_m += (self.climb_mps + gained_mps / 2) * dt_s

@@ -10,42 +10,42 @@ from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m
 from gcs.guidance.separation import LONGEST_LOOK_S, Other, choose_side, nearest_miss
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
+from gcs.station.context import StationContext
 from gcs.station.driver import Driver
 from gcs.station.fleet_checks import closest_pair, square_distances
-from gcs.station.hub import Hub
-from gcs.station.intent import Intent
+from gcs.station.motion_trends import MotionTrends
+from gcs.station.shape_forecast import ShapeForecast
 from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
-from gcs.station.trends import Trends
 
-_MOST_TRAFFIC = 7  # aircraft that one pilot is told about
+_MOST_TRAFFIC = 7  # aircraft that one companion is told about
 _NEAR_M = 10.0  # beyond the minimum separation
 _STEADY_MPS = 1.5
 _IN_STEP_MPS = 8.0
 
 
 class Airspace:
-    def __init__(self, drivers: Mapping[int, Driver], hub: Hub) -> None:
+    def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
         self.closest: Closest | None = None
-        self._drivers, self._hub = drivers, hub
-        self._trends = Trends()
+        self._drivers, self._context = drivers, context
+        self._trends = MotionTrends()
         self._sides: dict[tuple[int, int], Vector] = {}
         self._rounds = 0
 
     def keep_apart(self, plan: Plan) -> Iterator[Alert]:
-        """Tell each pilot of the aircraft near it, whatever the graph."""
-        now_s, least_m = self._hub.now_s, plan.file.formation.min_separation_m
+        """Tell each companion of the aircraft near it, whatever the graph."""
+        now_s, least_m = self._context.now_s, plan.file.formation.min_separation_m
         aloft = [driver.state for driver in self._drivers.values() if driver.state.armed]
-        self._hub.pause()
-        self.closest = closest_pair(self._hub.paced(aloft), now_s)
-        self._hub.pause()
+        self._context.pause()
+        self.closest = closest_pair(self._context.paced(aloft), now_s)
+        self._context.pause()
         if not least_m:
             return
         samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))}
-        places_m = {id_: sample.at(now_s) for id_, sample in self._hub.paced(samples.items())}
+        places_m = {id_: sample.at(now_s) for id_, sample in self._context.paced(samples.items())}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
-        threats, intent, in_step = [], Intent(self._drivers, samples, self._trends, self._hub), set()
-        for a, b in self._hub.paced(self._pairs(samples, places_m, least_m)):
+        threats, intent, in_step = [], ShapeForecast(self._drivers, samples, self._trends, self._context), set()
+        for a, b in self._context.paced(self._pairs(samples, places_m, least_m)):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
@@ -66,7 +66,7 @@ class Airspace:
                 )
         self._sides = sides
         told = dict.fromkeys(samples, 0)
-        for _, a, b in self._hub.paced(sorted(threats)):
+        for _, a, b in self._context.paced(sorted(threats)):
             for own, other, sign in ((a, b, 1), (b, a, -1)):
                 if self._yields(own, plan) and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
@@ -77,10 +77,10 @@ class Airspace:
 
     def near_fence(self, plan: Plan, wind_mps: Vector) -> Iterator[int]:
         """The aircraft for which this is the last moment to turn away."""
-        for id_, driver in self._hub.paced(self._drivers.items()) if plan.fence else ():
-            sample, share = driver.state.fresh_sample(self._hub.now_s), driver.aircraft.assignment
+        for id_, driver in self._context.paced(self._drivers.items()) if plan.fence else ():
+            sample, share = driver.state.fresh_sample(self._context.now_s), driver.aircraft.assignment
             if sample is not None and driver.state.phase in STEERED:
-                frame, age_s = share.airframe, self._hub.now_s - sample.t_s
+                frame, age_s = share.airframe, self._context.now_s - sample.t_s
                 turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
                 velocity_mps = np.array([sample.velocity_mps])
                 paths_m = escape_paths_m(
@@ -98,12 +98,12 @@ class Airspace:
             return list(combinations(ids, 2))
         points_m = np.array([places_m[id_] for id_ in ids])
         velocities_mps = np.array([samples[id_].velocity_mps for id_ in ids])
-        self._hub.pause()
+        self._context.pause()
         # No nearer than this, two cannot come near at the speed that they have relative to each other.
         reach_m = least_m + _NEAR_M + (LONGEST_LOOK_S + 3.5) * np.sqrt(square_distances(velocities_mps))
         a, b = np.nonzero(square_distances(points_m) <= reach_m**2)
         a, b = a[a < b], b[a < b]
-        self._hub.pause()
+        self._context.pause()
         offsets_m, closing_mps = points_m[a] - points_m[b], velocities_mps[a] - velocities_mps[b]
         speeds_mps = np.linalg.norm(closing_mps, axis=1)
         when_s = np.clip(

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from gcs.plan.plan import Plan
+from gcs.station.context import StationContext
 from gcs.station.fleet_checks import LOW_BATTERY_PERCENT
-from gcs.station.hub import Hub
 from gcs.station.state import LOST_S, AircraftState, Alert, Closest, EdgeError, Phase, Severity
 from gcs.wire.formation import Avoiding
 
@@ -21,8 +21,8 @@ Key = tuple[str, Severity, tuple[int, ...]]
 
 
 class Alerts:
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, context: StationContext) -> None:
+        self._context = context
         self._active: dict[Key, tuple[Alert, float]] = {}
         self._errors_m: dict[int, deque[float]] = {}
         self._settled: set[int] = set()
@@ -30,14 +30,14 @@ class Alerts:
     def update(
         self, plan: Plan, states: Sequence[AircraftState], edges: Sequence[EdgeError], closest: Closest | None
     ) -> list[Alert]:
-        now_s = self._hub.now_s
+        now_s = self._context.now_s
         gaps_m: dict[int, float] = {}
         formed = {state.id for state in states if state.phase is Phase.FORMATION}
-        for edge in self._hub.paced(edges):
+        for edge in self._context.paced(edges):
             if edge.error_m is not None and edge.a in formed and edge.b in formed:
                 for id_ in (edge.a, edge.b):
                     gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
-        found = [alert for state in self._hub.paced(states) for alert in self._of(state, gaps_m.get(state.id, 0.0))]
+        found = [alert for state in self._context.paced(states) for alert in self._of(state, gaps_m.get(state.id, 0.0))]
         least_m = plan.file.formation.min_separation_m
         if closest is not None and closest.distance_m < least_m:
             text = f"{closest.distance_m:.0f} m apart, under the minimum of {least_m:g}"
@@ -48,7 +48,7 @@ class Alerts:
             if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering", "fence") else _CLEAR_AFTER_S):
                 del self._active[key]
                 if alert.topic == "link":
-                    self._hub.say(Severity.INFO, "link", "link back", alert.aircraft[0])
+                    self._context.say(Severity.INFO, "link", "link back", alert.aircraft[0])
         alerts = [alert for alert, _ in self._active.values()]
         return sorted(alerts, key=lambda alert: (alert.severity is not Severity.ALARM, _RANKS.index(alert.topic)))
 
@@ -58,12 +58,12 @@ class Alerts:
         # The commander announces its own changes of phase.
         if key not in self._active and alert.topic not in ("takeover", "steering", "fence"):
             single = alert.aircraft[0] if len(alert.aircraft) == 1 else None
-            self._hub.say(alert.severity, alert.topic, alert.text if single else str(alert), single)
-        self._active[key] = (alert, self._hub.now_s)
+            self._context.say(alert.severity, alert.topic, alert.text if single else str(alert), single)
+        self._active[key] = (alert, self._context.now_s)
 
     def _of(self, state: AircraftState, gap_m: float) -> Iterator[Alert]:
         who = (state.id,)
-        if state.heard_at_s is not None and state.silent_for_s(self._hub.now_s) > LOST_S:
+        if state.heard_at_s is not None and state.silent_for_s(self._context.now_s) > LOST_S:
             yield Alert(Severity.ALARM, "link", "link lost", who)
             return
         if state.phase is Phase.TAKEN_OVER and state.armed:

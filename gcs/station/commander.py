@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from gcs.checks.findings import Finding, Level
 from gcs.guidance.vectors import Vector
-from gcs.plan.findings import Finding, Level
+from gcs.station.context import StationContext
 from gcs.station.driver import CommandFailed, Driver, Procedure
-from gcs.station.hub import Hub
 from gcs.station.state import STALE_S, STEERED, EdgeError, Phase, Severity
 
 _JOINED_WITHIN_M = 1.0
@@ -17,9 +17,12 @@ class Commander:
     """It alone changes an aircraft's phase. Nothing here engages except on the operator's word."""
 
     def __init__(
-        self, drivers: Mapping[int, Driver], hub: Hub, starts: Callable[[list[int]], Mapping[int, Vector]]
+        self,
+        drivers: Mapping[int, Driver],
+        context: StationContext,
+        starts: Callable[[list[int]], Mapping[int, Vector]],
     ) -> None:
-        self._drivers, self._hub, self._starts = drivers, hub, starts
+        self._drivers, self._context, self._starts = drivers, context, starts
         self._tasks: dict[int, tuple[str, Procedure]] = {}
         self._engaging: list[int] = []
         self._prepared = False
@@ -39,10 +42,10 @@ class Commander:
             if finding.level is Level.NO_GO and (not finding.aircraft or set(finding.aircraft) & set(ids))
         ]
         if self._engaging or not ids:
-            self._hub.say(Severity.INFO, "command", "already engaging" if self._engaging else "already engaged")
+            self._context.say(Severity.INFO, "command", "already engaging" if self._engaging else "already engaged")
         elif stoppers:
             for finding in stoppers:
-                self._hub.say(Severity.WARNING, "command", f"not engaged: {finding}")
+                self._context.say(Severity.WARNING, "command", f"not engaged: {finding}")
             for id_ in ids:
                 own = next((finding.text for finding in stoppers if id_ in finding.aircraft), str(stoppers[0]))
                 self._drivers[id_].state.outcome = f"not engaged: {own}"
@@ -70,7 +73,7 @@ class Commander:
         self._tell(id_, Severity.ALARM, why, topic)
 
     def tick(self) -> None:
-        for id_, driver in self._hub.paced(self._drivers.items()):
+        for id_, driver in self._context.paced(self._drivers.items()):
             self._watch(id_, driver)
         for id_ in list(self._tasks):
             if id_ in self._tasks:
@@ -95,7 +98,7 @@ class Commander:
                 there = math.hypot(*(sum(each) / len(gaps_m) for each in zip(*gaps_m))) < _JOINED_WITHIN_M
             else:
                 there = not formed or not any(other in joining for other, _ in own)
-            if there or self._hub.now_s - self._started_at_s[id_] > _JOIN_PATIENCE_S:
+            if there or self._context.now_s - self._started_at_s[id_] > _JOIN_PATIENCE_S:
                 states[id_].phase = Phase.FORMATION
                 self._tell(id_, Severity.INFO, "in formation")
 
@@ -141,7 +144,7 @@ class Commander:
                 self._abort(f"aircraft {id_}: {failure}")
             elif driver.commandable:
                 driver.state.phase = Phase.HOLDING
-                if name != "hold" or driver.state.silent_for_s(self._hub.now_s) > STALE_S:
+                if name != "hold" or driver.state.silent_for_s(self._context.now_s) > STALE_S:
                     self._unconfirmed_holds.add(id_)
             else:
                 driver.state.phase = Phase.STANDBY
@@ -156,13 +159,13 @@ class Commander:
         late = any(driver.state.phase is Phase.FORMATION for driver in self._drivers.values())
         for id_ in self._engaging:
             self._drivers[id_].state.phase = Phase.JOINING if late else Phase.FORMATION
-            self._started_at_s[id_] = self._hub.now_s
+            self._started_at_s[id_] = self._context.now_s
             self._tell(id_, Severity.INFO, "engaged")
         self._engaging = []
 
     def _abort(self, why: str) -> None:
         ids, self._engaging = self._engaging, []
-        self._hub.say(Severity.ALARM, "command", f"engaging was called off for all of {ids}: {why}")
+        self._context.say(Severity.ALARM, "command", f"engaging was called off for all of {ids}: {why}")
         for id_ in ids:
             driver = self._drivers[id_]
             driver.stop()
@@ -170,10 +173,10 @@ class Commander:
             # A change of mode may still be on its way, so hold whenever the aircraft turns out to be ours.
             driver.state.phase, driver.state.outcome = Phase.STANDBY, f"not engaged: {why}"
             self._unconfirmed_holds.add(id_)
-            self._started_at_s[id_] = self._hub.now_s
+            self._started_at_s[id_] = self._context.now_s
 
     def _watch(self, id_: int, driver: Driver) -> None:
-        state, now_s = driver.state, self._hub.now_s
+        state, now_s = driver.state, self._context.now_s
         if (state.phase in STEERED or state.phase is Phase.HOLDING) and not driver.commandable:
             driver.stop()
             self._tasks.pop(id_, None)
@@ -191,7 +194,7 @@ class Commander:
 
     def _tell(self, id_: int, severity: Severity, outcome: str, topic: str = "command") -> None:
         self._drivers[id_].state.outcome = outcome
-        self._hub.say(severity, topic, outcome, id_)
+        self._context.say(severity, topic, outcome, id_)
 
 
 def _hold_then_release(driver: Driver) -> Procedure:

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from typing import TypeAlias
 
+from gcs.checks.findings import Finding
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.links.packet import Packet
-from gcs.plan.findings import Finding
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.hub import Hub
+from gcs.station.context import StationContext
 from gcs.station.state import AircraftState, LinkState
 
 Procedure: TypeAlias = Generator[None, None, str]
@@ -40,9 +40,9 @@ class Channel(ABC):
 class Driver(ABC):
     """Keeps `state` true for one aircraft, and carries out the station's wishes in its autopilot's terms."""
 
-    def __init__(self, aircraft: Aircraft, hub: Hub) -> None:
+    def __init__(self, aircraft: Aircraft, context: StationContext) -> None:
         self.aircraft = aircraft
-        self.hub = hub
+        self.context = context
         self.state = AircraftState(aircraft.id)
 
     @abstractmethod
@@ -116,13 +116,13 @@ class Driver(ABC):
         self, what: str, send: Callable[[], None], done: Callable[[], bool], timeout_s: float = 15.0
     ) -> Generator[None, None, None]:
         """Call `send` again and again until `done`, which may raise CommandFailed."""
-        deadline_s = self.hub.now_s + timeout_s
+        deadline_s = self.context.now_s + timeout_s
         while True:
             send()
-            again_s = self.hub.now_s + max(0.3, 1.2 * (self.state.round_trip_s or 0.3))
-            while self.hub.now_s < again_s:
+            again_s = self.context.now_s + max(0.3, 1.2 * (self.state.round_trip_s or 0.3))
+            while self.context.now_s < again_s:
                 yield
                 if done():
                     return
-            if self.hub.now_s >= deadline_s:
+            if self.context.now_s >= deadline_s:
                 raise CommandFailed(f"{what} was not confirmed in {timeout_s:.0f} s")

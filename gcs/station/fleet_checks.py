@@ -6,12 +6,12 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from gcs.checks.findings import Finding, no_go, warning
 from gcs.guidance.fence import margins_m
 from gcs.guidance.route import Array
-from gcs.plan.findings import Finding, no_go, warning
 from gcs.plan.plan import Aircraft, Plan
+from gcs.station.context import StationContext
 from gcs.station.driver import Driver
-from gcs.station.hub import Hub
 from gcs.station.state import STALE_S, STEERED, AircraftState, Closest, Phase
 
 MAX_JOIN_DISTANCE_M = 3000.0
@@ -20,16 +20,18 @@ LOW_BATTERY_PERCENT = 25
 _LEAST_RETURN_GAP_M = 5.0
 
 
-def live_findings(plan: Plan, drivers: Mapping[int, Driver], hub: Hub, rehearsal: bool) -> Iterator[Finding]:
-    now_s = hub.now_s
-    for id_, driver in hub.paced(drivers.items()):
+def live_findings(
+    plan: Plan, drivers: Mapping[int, Driver], context: StationContext, rehearsal: bool
+) -> Iterator[Finding]:
+    now_s = context.now_s
+    for id_, driver in context.paced(drivers.items()):
         state = driver.state
         if state.phase in STEERED or state.phase is Phase.ENGAGING:
             continue
         if state.silent_for_s(now_s) > STALE_S:
             yield no_go("link", f"nothing heard on {driver.aircraft.link}; check the radio and the id", id_)
             continue
-        yield from _position(plan, state, hub, rehearsal)
+        yield from _position(plan, state, context, rehearsal)
         if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
             yield warning("battery", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
         yield from driver.findings()
@@ -50,13 +52,13 @@ def ground_level(aircraft: Aircraft, home_msl_m: float) -> Iterator[Finding]:
         yield warning("height", text, aircraft.id)
 
 
-def _position(plan: Plan, state: AircraftState, hub: Hub, rehearsal: bool) -> Iterator[Finding]:
-    sample = state.fresh_sample(hub.now_s)
+def _position(plan: Plan, state: AircraftState, context: StationContext, rehearsal: bool) -> Iterator[Finding]:
+    sample = state.fresh_sample(context.now_s)
     if sample is None or state.gps_fix is False:
         yield no_go("position", "no position; wait for a 3D GPS fix", state.id)
         return
     points_m = plan.aircraft[state.id].assignment.route.samples.points_m[::16]
-    distance_m = float(np.linalg.norm(points_m + hub.drift_m - sample.position_m, axis=1).min())
+    distance_m = float(np.linalg.norm(points_m + context.drift_m - sample.position_m, axis=1).min())
     if distance_m > MAX_JOIN_DISTANCE_M:
         yield no_go("position", f"is {distance_m / 1000:.0f} km from its shape; check the plan's site", state.id)
     elif plan.fence and not rehearsal and margins_m(plan.fence, np.array([sample.position_m]))[0] < 0:

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 
 from gcs.guidance.timing import TimedW, short_way_laps
 from gcs.plan.plan import Plan
+from gcs.station.context import StationContext
 from gcs.station.driver import Driver
-from gcs.station.hub import Hub
-from gcs.station.places import Places
+from gcs.station.formation_slots import FormationSlots
 from gcs.station.state import EdgeError, Phase
 
 _ALIGN_EVERY_S = 1.0
@@ -17,8 +17,10 @@ _REPORTING = (Phase.FORMATION, *_CATCHING_UP)
 
 
 class Relay:
-    def __init__(self, plan: Plan, places: Places, drivers: Mapping[int, Driver], hub: Hub) -> None:
-        self._plan, self._drivers, self._hub = plan, drivers, hub
+    def __init__(
+        self, plan: Plan, places: FormationSlots, drivers: Mapping[int, Driver], context: StationContext
+    ) -> None:
+        self._plan, self._drivers, self._context = plan, drivers, context
         self._places, self._relays = places, plan.file.formation.relay
         routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
         self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
@@ -48,7 +50,7 @@ class Relay:
                 driver.give_w(sender, self._on_lap_of(receiver, sender, value))
 
     def edge_error(self, a: int, b: int) -> EdgeError:
-        now_s = self._hub.now_s
+        now_s = self._context.now_s
         ours, theirs = self._drivers[a].state.fresh_w(now_s), self._drivers[b].state.fresh_w(now_s)
         if ours is None or theirs is None:
             return EdgeError(a, b, None, None)
@@ -70,11 +72,11 @@ class Relay:
         return False
 
     def align(self) -> None:
-        if self._hub.now_s - self._aligned_at_s >= _ALIGN_EVERY_S:
-            self._align(self._hub.paced(self._drivers.items()))
+        if self._context.now_s - self._aligned_at_s >= _ALIGN_EVERY_S:
+            self._align(self._context.paced(self._drivers.items()))
 
     def _align(self, drivers: Iterable[tuple[int, Driver]]) -> None:
-        now_s = self._aligned_at_s = self._hub.now_s
+        now_s = self._aligned_at_s = self._context.now_s
         fresh = {
             id_: self._places.formation_w(id_, value, now_s)
             for id_, driver in drivers

@@ -7,10 +7,10 @@ from enum import StrEnum
 from operator import attrgetter
 from typing import TypeVar
 
+from gcs.checks.findings import Finding
 from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
-from gcs.plan.findings import Finding
 
 STALE_S = 2.5
 LOST_S = 5.0

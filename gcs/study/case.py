@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gcs.errors import InputError, suggest
+from gcs.formats.text import naming, plain, read_text
 from gcs.guidance import syntax
 from gcs.guidance.formula import Formula, FormulaError
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.shape import Array, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
 from gcs.plan.loading import parse_toml, validated
-from gcs.plan.text import naming, read_text
-from gcs.plan.values import plain
 from gcs.study.schema import MAX_ROBOTS, CaseFile, Formulas
 
 MAX_BARRIER_ROBOTS = 100  # the programs are dense, and any pair may be near

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gcs.errors import GcsError
-from gcs.ui.priority import give_way
+from gcs.ui.process_priority import give_way
 from gcs.ui.requirements import explain_failure, has_display
 
 if TYPE_CHECKING:
     from PyQt5.QtWidgets import QApplication
 
-    from gcs.ui.source import Source
+    from gcs.ui.data.source import Source
 
 
 def start_qt() -> "QApplication":
@@ -48,8 +48,8 @@ def start_qt() -> "QApplication":
 
 def open_live(pid: int | None, closes_with_station: bool = False) -> None:
     give_way()  # first, because loading the libraries is the most work that the window ever does at once
-    from gcs.runtime.attachment import attach
-    from gcs.ui.live import Live
+    from gcs.runtime.window_client import attach
+    from gcs.ui.data.live import Live
 
     _show(Live(attach(pid)), closes_with_station)
 
@@ -57,8 +57,8 @@ def open_live(pid: int | None, closes_with_station: bool = False) -> None:
 def open_replay(paths: Sequence[Path], plan_name: str | None = None) -> None:
     from gcs.logs.opening import open_logs
     from gcs.plan.loading import load_plan
-    from gcs.ui.recent import remember
-    from gcs.ui.replay import Replay
+    from gcs.ui.data.recent import remember
+    from gcs.ui.data.replay import Replay
 
     log = open_logs(paths, None if plan_name is None else load_plan(plan_name))
     remember("logs", paths[0])

@@ -7,7 +7,7 @@ from PyQt5.QtGui import QFontInfo
 from PyQt5.QtWidgets import QApplication
 
 from gcs.folders import data_folder
-from gcs.ui.theme import DARK, LIGHT, Theme
+from gcs.ui.style.theme import DARK, LIGHT, Theme
 
 T = TypeVar("T")
 

@@ -12,28 +12,28 @@ from PyQt5.QtWidgets import QFileDialog, QSplitter, QTabWidget, QVBoxLayout, QWi
 from gcs.errors import InputError
 from gcs.station.state import Alert, Severity
 from gcs.ui import settings
-from gcs.ui.banner import Banner
-from gcs.ui.charts import PAGES
-from gcs.ui.chooser import Chooser
-from gcs.ui.commands import Commands
-from gcs.ui.editor import Editor
-from gcs.ui.fleet_table import FleetTable
-from gcs.ui.keyboard import Keyboard
-from gcs.ui.lists import AlertList, CheckList, MessageList
-from gcs.ui.live import Live
-from gcs.ui.map_view import MapView
-from gcs.ui.plots import PlotPage
-from gcs.ui.practice import Practice
-from gcs.ui.prompt import Prompt, Question
-from gcs.ui.replay import Replay
-from gcs.ui.sight import Sight
-from gcs.ui.source import Source
-from gcs.ui.space_view import SpaceView
-from gcs.ui.theme import DARK, LIGHT, Theme
-from gcs.ui.tiles import Tiles
-from gcs.ui.transport import Transport
-from gcs.ui.voice import Voice
-from gcs.ui.widgets import box, button, choice
+from gcs.ui.controls.aircraft_chooser import AircraftChooser
+from gcs.ui.controls.commands import Commands
+from gcs.ui.controls.editor import Editor
+from gcs.ui.controls.keyboard import Keyboard
+from gcs.ui.controls.prompt import Prompt, Question
+from gcs.ui.controls.rehearsal_controls import RehearsalControls
+from gcs.ui.controls.replay_controls import ReplayControls
+from gcs.ui.data.charts import PAGES
+from gcs.ui.data.live import Live
+from gcs.ui.data.replay import Replay
+from gcs.ui.data.source import Source
+from gcs.ui.style.theme import DARK, LIGHT, Theme
+from gcs.ui.style.widgets import box, button, choice
+from gcs.ui.view_state import ViewState
+from gcs.ui.views.banner import Banner
+from gcs.ui.views.fleet_table import FleetTable
+from gcs.ui.views.lists import AlertList, CheckList, MessageList
+from gcs.ui.views.map_view import MapView
+from gcs.ui.views.plots import PlotPage
+from gcs.ui.views.space_view import SpaceView
+from gcs.ui.views.tiles import Tiles
+from gcs.ui.views.voice import Voice
 
 _FRAME_MS = 40
 
@@ -44,12 +44,12 @@ class Window(QWidget):
     ) -> None:
         super().__init__()
         self.source, self.voice, self._settings = source, Voice(), settings.load()
-        self.sight = sight = Sight(source, settings.dress(self._settings))
+        self.view_state = view_state = ViewState(source, settings.dress(self._settings))
         self._closes_with_station, self._clock, self._may_close = closes_with_station, clock, False
-        self.banner, self.chooser, self.table = Banner(source), Chooser(sight), FleetTable(sight)
-        self.map, self.space = MapView(sight), SpaceView(sight)
-        self.alerts, self.messages, self.checks = AlertList(sight), MessageList(sight), CheckList(sight)
-        self.pages = {name: PlotPage(sight, name) for name in PAGES}
+        self.banner, self.chooser, self.table = Banner(source), AircraftChooser(view_state), FleetTable(view_state)
+        self.map, self.space = MapView(view_state), SpaceView(view_state)
+        self.alerts, self.messages, self.checks = AlertList(view_state), MessageList(view_state), CheckList(view_state)
+        self.pages = {name: PlotPage(view_state, name) for name in PAGES}
         self.views = _tabs({"Map": self.map, "3D": self.space})
         self.panels = _tabs({**self.pages, "Checks": self.checks})
         upper = _split(Qt.Orientation.Horizontal, (self.views, 720), (self.panels, 640))
@@ -57,7 +57,7 @@ class Window(QWidget):
         whole = _split(Qt.Orientation.Vertical, (upper, 480), (lower, 160))
         self._splitters = {"upper": upper, "lower": lower, "whole": whole}
         self.body = box(whole)
-        self.prompt = Prompt(sight, self.body)
+        self.prompt = Prompt(view_state, self.body)
         self.keyboard = Keyboard(self, self.prompt)
         self._always: list[Callable[[], None]] = [self.banner.refresh, self.chooser.refresh, self.prompt.refresh]
         self._always += [self.table.refresh, self.alerts.refresh, self.messages.refresh]
@@ -92,7 +92,7 @@ class Window(QWidget):
                 self.close()
 
     def set_theme(self, theme: Theme) -> None:
-        self.sight.theme = theme
+        self.view_state.theme = theme
         theme.apply()
         self._settings.setValue("theme", theme.name)
 
@@ -134,13 +134,16 @@ class Window(QWidget):
         self.sound = button("Mute (M)", self._swap_sound)
         theme = button("Theme (T)", self._swap_theme)
         if isinstance(source, Replay):
-            self.transport = Transport(self.sight, source)
-            self._always.append(self.transport.refresh)
+            self.replay_controls = ReplayControls(self.view_state, source)
+            self._always.append(self.replay_controls.refresh)
             keyboard.bind_replay(source)
-            return [box(self.chooser, self.transport, theme)]
+            return [box(self.chooser, self.replay_controls, theme)]
         if not isinstance(source, Live):
             return [box(self.chooser, None, theme)]
-        self.commands, self.editor = Commands(self.sight, source, self.prompt), Editor(self.sight, source, self.prompt)
+        self.commands, self.editor = (
+            Commands(self.view_state, source, self.prompt),
+            Editor(self.view_state, source, self.prompt),
+        )
         self._always += [self.commands.refresh, self.editor.refresh]
         self.banner.row.addWidget(self.commands.hold_all_button)
         keyboard.bind_commands(self.commands, self.chooser)
@@ -151,10 +154,10 @@ class Window(QWidget):
             self.editor.previewed.connect(view.show_preview)
         rows = [box(self.chooser, self.commands, None, self.sound, theme)]
         if source.kind == "rehearsal":
-            self.practice = Practice(self.sight, source)
-            self._always.append(self.practice.refresh)
-            keyboard.bind({"p": self.practice.toggle})
-            rows.append(self.practice)
+            self.rehearsal_controls = RehearsalControls(self.view_state, source)
+            self._always.append(self.rehearsal_controls.refresh)
+            keyboard.bind({"p": self.rehearsal_controls.toggle})
+            rows.append(self.rehearsal_controls)
         return rows
 
     def _add_view_controls(self) -> None:
@@ -189,7 +192,7 @@ class Window(QWidget):
             page.set_span(self.span.currentData())
 
     def _swap_theme(self) -> None:
-        self.set_theme(DARK if self.sight.theme is LIGHT else LIGHT)
+        self.set_theme(DARK if self.view_state.theme is LIGHT else LIGHT)
 
     def _swap_sound(self) -> None:
         """Never remembered: each flight starts with its alerts audible."""

@@ -1,4 +1,4 @@
-"""What the station and a pilot say to each other, inside MAVLink TUNNEL frames. See docs/protocol.md."""
+"""What the station and a companion say to each other, inside MAVLink TUNNEL frames. See docs/protocol.md."""
 
 import math
 import struct
@@ -22,7 +22,7 @@ class WireError(ValueError):
 
 
 class Stop(IntEnum):
-    """Why a pilot is not steering."""
+    """Why a companion is not steering."""
 
     NONE = 0  # it is
     NOT_ENGAGED = 1
@@ -51,7 +51,7 @@ class Chunk(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    """Which pieces the pilot has: bit i of `have` is chunk i."""
+    """Which pieces the companion has: bit i of `have` is chunk i."""
 
     checksum: int
     have: bytes
@@ -65,7 +65,7 @@ class Refusal(NamedTuple):
 class Order(NamedTuple):
     """The state that the station wants. It is repeated, so that any one may be lost."""
 
-    boot: int  # the pilot that it is meant for: one that has restarted must not obey
+    boot: int  # the companion that it is meant for: one that has restarted must not obey
     checksum: int  # the plan to fly
     engagement: int  # counts the operator's commands to engage; each is good for one start
     steer: bool
@@ -83,7 +83,7 @@ class Status(NamedTuple):
 
 
 class Report(NamedTuple):
-    """A pilot's state at `time_ms` on its autopilot's clock."""
+    """A companion's state at `time_ms` on its autopilot's clock."""
 
     tag: int  # the low 16 bits of the plan's checksum
     time_ms: int

@@ -14,7 +14,7 @@ from gcs.wire.signing import SIGNATURE_BYTES, Signer
 __all__ = ["Decoder", "Encoder", "Frame", "Message", "compose", "mav"]
 
 STATION_COMPONENT = 190
-PILOT_COMPONENT = 191
+COMPANION_COMPONENT = 191
 AUTOPILOT_COMPONENT = 1
 
 _V1, _V2 = 0xFE, 0xFD

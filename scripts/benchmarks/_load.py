@@ -1,4 +1,4 @@
-"""The relay benchmark's aircraft: just enough of an autopilot and a pilot to be engaged, and then a steady load.
+"""The relay benchmark's aircraft: just enough of an autopilot and a companion to be engaged, and then a steady load.
 
 Each sends a position and its w at 10 Hz and a heartbeat at 1 Hz. A w is its own serial number, so it can be
 known again when it comes back.
@@ -27,7 +27,7 @@ class Dummy:
         self._parameters = field_parameters(plan, plan.aircraft[id_])
         lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60 + 10 * id_)
         self._place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000 + 10_000 * id_)
-        self._autopilot, self._pilot = Encoder(id_, 1), Encoder(id_, 191)
+        self._autopilot, self._companion = Encoder(id_, 1), Encoder(id_, 191)
         self._mode, self._tag, self._target = Mode.LOITER, 0, (0, 0, 0.0)
 
     def _send(self, data: bytes) -> None:
@@ -49,7 +49,7 @@ class Dummy:
             self._beat()
         self._say(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, time_ms, *self._place, 1200, 0, 0, 0))
         report = formation.Report(self._tag, time_ms, 0, 0, 0, 0, 0, 12, 0, [serial * _W_STEP], [0.0])
-        data = self._pilot.encode(formation.to_tunnel(report, 255, 190))
+        data = self._companion.encode(formation.to_tunnel(report, 255, 190))
         sent_s = time.perf_counter()
         self._send(data)
         return sent_s
@@ -65,7 +65,7 @@ class Dummy:
             status = formation.Status(
                 1, message.checksum, message.checksum, message.engagement, int(not message.steer), 2, 1
             )
-            self._send(self._pilot.encode(formation.to_tunnel(status, 255, 190)))
+            self._send(self._companion.encode(formation.to_tunnel(status, 255, 190)))
         elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
             self._say(compose(mav.MAVLINK_MSG_ID_TIMESYNC, time.monotonic_ns(), message.ts1))
         elif frame.message_id == mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ and message.param_id in self._parameters:

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from gcs.plan.loading import load_plan
-from tests.runtime.test_formations import FORMULAS, HARSH
-from tests.support import measure
-from tests.support.flights import Watched
-from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
+from scripts.harness import measure
+from scripts.harness.flights import Watched
+from scripts.harness.plans import CIRCLE, EIGHT, FORMULAS, HARSH, make_plan, stack
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--seeds", type=int, default=2)

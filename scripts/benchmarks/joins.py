@@ -4,7 +4,7 @@ import argparse
 from concurrent.futures import ProcessPoolExecutor
 
 from gcs.runtime.trials import Trial, watch
-from tests.support.joins import join_plan
+from scripts.harness.joins import join_plan
 
 DURATION_S = 300
 

@@ -5,18 +5,18 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+from gcs.checks.link_load import link_load
 from gcs.logs.reader import McapLog
-from gcs.plan.budget import link_load
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.wire.signing import Signer
-from tests.support.plans import make_plan, stack
+from scripts.harness.plans import make_plan, stack
 
 FROM_S, TO_S = 120, 240
 SHARE = 0.5  # of a radio, so that half is to spare
 UART_BYTES_PER_S = 5760  # the ground XBee's serial port, at 57600 baud
 CLOSE = {"min_separation_m": 8}
 CASES = {
-    "pilot on board, one neighbour": (stack(2), {}, False),
+    "companion, one neighbour": (stack(2), {}, False),
     "two neighbours": (stack(3), {}, False),
     "two neighbours, both close": (stack(3), CLOSE, False),
     "the same, signed": (stack(3), CLOSE, True),

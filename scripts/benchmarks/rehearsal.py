@@ -9,8 +9,8 @@ from pathlib import Path
 from gcs.plan.loading import load_plan
 from gcs.plan.plan import Plan
 from gcs.runtime.rehearsal import Rehearsal
-from tests.support.plans import EIGHT, make_plan, stack, write_plan
-from tests.support.processes import GCS
+from scripts.harness.plans import EIGHT, make_plan, stack, write_plan
+from scripts.harness.processes import GCS
 
 
 def rehearse(name: str, plan: Plan, duration_s: float) -> None:

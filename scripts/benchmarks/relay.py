@@ -13,8 +13,8 @@ import psutil
 
 from gcs.plan.loading import load_plan
 from scripts.benchmarks._load import run_load
-from tests.support.plans import stack, write_plan
-from tests.support.processes import GCS, Processes, free_port
+from scripts.harness.plans import stack, write_plan
+from scripts.harness.processes import GCS, Processes, free_port
 
 FLOOR = """
 import socket, sys

@@ -7,11 +7,11 @@ from random import Random
 
 import numpy as np
 
-from gcs.plan.check import check_plan
-from gcs.plan.findings import verdict
-from tests.support import measure
-from tests.support.flights import Watched
-from tests.support.plans import make_plan, stack
+from gcs.checks.findings import verdict
+from gcs.checks.preflight import check_plan
+from scripts.harness import measure
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan, stack
 
 OFF_M = 3.0
 

@@ -11,13 +11,13 @@ from random import Random
 import psutil
 
 from gcs.logs.reader import McapLog
-from gcs.logs.tally import Tally
+from gcs.logs.running_figures import RunningFigures
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.sim import guided
 from gcs.sim.flight_modes import FlightModes
 from gcs.station.state import Sample
 from gcs.wire.mavlink import mav
-from tests.support.plans import CIRCLE, make_plan, stack
+from scripts.harness.plans import CIRCLE, make_plan, stack
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--hours", type=float, default=8)
@@ -63,7 +63,7 @@ watch(guided, "obey", lambda modes, frame, it: it.command != mav.MAV_CMD_GUIDED_
 with tempfile.TemporaryDirectory() as folder:
     rehearsal, positions, errors_m = Rehearsal(plan(130), log=Path(folder, "soak.mcap")), [0], []
     rehearsal.listeners.append(lambda record: positions.__setitem__(0, positions[0] + isinstance(record, Sample)))
-    rehearsal.listeners.append(Tally().add)
+    rehearsal.listeners.append(RunningFigures().add)
     memories_mb = []
     for id_ in (1, 2):
         rehearsal.world.aircraft[id_].autopilot.instruments.uptime_at_zero_s = 2**32 / 1000 - id_ * END_S / 3

@@ -26,10 +26,10 @@ from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Opening, encode
 from gcs.plan.loading import parse_plan, plan_to_data
 from gcs.plan.plan import Plan
-from gcs.runtime.attachment import Attachment, attach
-from gcs.runtime.post import Listing, listings, seal, unseal
 from gcs.runtime.requests import SetPace
-from gcs.runtime.server import WindowServer
+from gcs.runtime.window_channel import Listing, listings, seal, unseal
+from gcs.runtime.window_client import Attachment, attach
+from gcs.runtime.window_server import WindowServer
 from gcs.station.state import AircraftState, Closest, EdgeError, Event, LinkState, Phase, Sample, Severity, Snapshot
 from gcs.ui.launch import start_qt
 
@@ -47,7 +47,7 @@ if {"attach", "replay"} & set(sys.orig_argv):
     def watched():
         application = start_qt()
         from PyQt5.QtCore import QTimer
-        from gcs.ui.canvas import Canvas
+        from gcs.ui.views.canvas import Canvas
         paint, times = Canvas.paintEvent, []
         def note(has_aircraft):
             times.append(time.time())
@@ -112,7 +112,7 @@ class Feed:
 
 
 def soak(application: Any, count: int, hours: float) -> None:
-    from gcs.ui.live import Live
+    from gcs.ui.data.live import Live
     from gcs.ui.window import Window
 
     plan, feed, step = ring(count), Feed(), 0
@@ -158,7 +158,7 @@ def soak(application: Any, count: int, hours: float) -> None:
 
 
 def seeking(application: Any, folder: Path) -> None:
-    from gcs.ui.replay import Replay
+    from gcs.ui.data.replay import Replay
     from gcs.ui.window import Window
 
     plan, recorder = ring(10), Recorder(folder / "hour.mcap", 1.8e9)
@@ -250,7 +250,7 @@ def keeping_up(application: Any, count: int, speed: float) -> None:
     """The window on its own timer: what it takes of a core, and how old the picture gets."""
     from PyQt5.QtCore import QTimer
 
-    from gcs.ui.live import Live
+    from gcs.ui.data.live import Live
     from gcs.ui.window import Window
 
     zero_unix_s = time.time()

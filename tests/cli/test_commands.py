@@ -15,8 +15,8 @@ import pytest
 
 from gcs.logs.reader import McapLog
 from gcs.station.state import Sample
-from tests.support.plans import CIRCLE, EIGHT, stack, write_plan
-from tests.support.processes import GCS, free_port
+from scripts.harness.plans import CIRCLE, EIGHT, stack, write_plan
+from scripts.harness.processes import GCS, free_port
 
 QUICK = ["--speed", "max", "--duration"]
 
@@ -155,10 +155,10 @@ def test_stock_paparazzi_aircraft_are_flown_over_an_ivy_bus(processes):
     fly.wait_for(" m to go")
 
 
-def test_the_onboard_pilot_finds_its_autopilot_and_needs_no_qt(processes):
+def test_the_onboard_companion_finds_its_autopilot_and_needs_no_qt(processes):
     link = f"udpin:127.0.0.1:{free_port()}"
     processes.gcs("sim", write_plan(processes.folder, stack(1, link=link, guidance="ground")))
     onboard = processes.start([GCS[0], "-X", "importtime", *GCS[1:], "onboard", "--link", link])
     onboard.wait_for("serving aircraft 1")
-    assert "gcs.pilot.pilot" in onboard.said
+    assert "gcs.companion.steering_loop" in onboard.said
     assert "PyQt" not in onboard.said

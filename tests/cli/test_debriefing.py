@@ -13,8 +13,8 @@ from gcs.cli import main
 from gcs.logs.opening import open_logs
 from gcs.plan.loading import load_airframe
 from gcs.station.state import Sample
+from scripts.harness.plans import make_plan, stack, write_plan
 from tests.logs.recordings import TWO_PLANES_SITE, record
-from tests.support.plans import make_plan, stack, write_plan
 
 KML = "{http://www.opengis.net/kml/2.2}"
 NAME = "=1+1 <b>é</b> ]]> \x1b[2J"

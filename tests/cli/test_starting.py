@@ -8,9 +8,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from gcs.checks.preflight import check_plan
 from gcs.cli import starting
 from gcs.errors import InputError
-from gcs.plan.check import check_plan
 from gcs.plan.loading import load_plan
 
 FORMATION = '{"ids": [1, 2], "topology": [[1], [-1]], "desired_intervehicle_w": [1]}'

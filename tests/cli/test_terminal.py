@@ -6,8 +6,8 @@ from gcs.cli.keys import Keys
 from gcs.cli.terminal import Terminal
 from gcs.runtime.runner import Runner
 from gcs.station.state import Action, Event, Phase, Severity, Verb
-from tests.support.flights import Watched
-from tests.support.plans import make_plan
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from pymavlink import mavutil
 
-from tests.support import measure
-from tests.support.plans import EIGHT, stack, write_plan
-from tests.support.processes import GCS, free_port, wait_until
+from scripts.harness import measure
+from scripts.harness.plans import EIGHT, stack, write_plan
+from scripts.harness.processes import GCS, free_port, wait_until
 
 BINARY = os.environ.get("GCS_ARDUPLANE")
 pytestmark = pytest.mark.skipif(not BINARY, reason="set GCS_ARDUPLANE to the path of an ArduPlane SITL binary")

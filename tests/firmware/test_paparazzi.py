@@ -13,9 +13,9 @@ from gcs.logs.reader import McapLog
 from gcs.plan.loading import load_plan, shipped
 from gcs.plan.paparazzi.recipe import dictionary_of
 from gcs.wire.pprz.transports import Pprz
-from tests.support import measure
-from tests.support.plans import CIRCLE, write_plan
-from tests.support.processes import GCS
+from scripts.harness import measure
+from scripts.harness.plans import CIRCLE, write_plan
+from scripts.harness.processes import GCS
 
 AIRCRAFT = os.environ.get("GCS_PAPARAZZI")
 pytestmark = pytest.mark.skipif(not AIRCRAFT, reason="set GCS_PAPARAZZI to two running Paparazzi simulators")

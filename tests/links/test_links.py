@@ -10,7 +10,7 @@ from gcs.links.address import Address
 from gcs.links.packet import EVERYONE, Packet
 from gcs.links.serial_port import PtyLink
 from gcs.links.switchboard import Switchboard, opener
-from tests.support.processes import free_port, wait_until
+from scripts.harness.processes import free_port, wait_until
 
 
 class End:

@@ -1,7 +1,7 @@
 import pytest
 
+from scripts.harness.plans import EIGHT, make_plan, stack
 from tests.logs.recordings import record
-from tests.support.plans import EIGHT, make_plan, stack
 
 
 @pytest.fixture(scope="session")

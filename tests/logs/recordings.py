@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gcs.logs import records
 from gcs.runtime.rehearsal import Rehearsal
-from tests.support.plans import make_plan, stack
+from scripts.harness.plans import make_plan, stack
 
 TWO_PLANES_SITE = {"lat_deg": 52, "lon_deg": 4.4, "ground_msl_m": 10}
 

@@ -16,9 +16,9 @@ from gcs.logs.foreign.recording import Recording
 from gcs.logs.opening import open_logs
 from gcs.logs.tlog_export import write_tlog
 from gcs.station.state import Phase, Sample, Snapshot
+from scripts.harness.plans import make_plan, stack
 from tests.logs.mutation import mutants
 from tests.logs.recordings import TWO_PLANES_SITE, record, two_planes_plan
-from tests.support.plans import make_plan, stack
 
 TLOG, BIN = "ardupilot/two_planes.tlog", "ardupilot/plane1.BIN"
 SIM, REAL = "paparazzi/sim_log/26_12_18__20_02_21", "paparazzi/real_log/20_06_02__14_19_30"
@@ -137,7 +137,7 @@ def test_our_own_tlog_carries_w_and_an_estimate_keeps_to_its_strand(flown, tmp_p
         assert np.max(np.abs(misses)) < 0.05
 
 
-def test_with_a_moving_shape_the_pilots_own_phi_is_used(tmp_path):
+def test_with_a_moving_shape_the_companions_own_phi_is_used(tmp_path):
     plan = make_plan(stack(1), motion={"velocity_mps": [3, 0]})
     recorded = record(plan, tmp_path / "a.mcap", 30)
     write_tlog(open_logs([recorded.path]), tmp_path / "a.tlog")

@@ -16,10 +16,10 @@ from gcs.logs.reader import McapLog
 from gcs.runtime.flight import Flight
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.station.state import Phase, Severity, Snapshot
+from scripts.harness.plans import make_plan, write_plan
+from scripts.harness.processes import wait_until
 from tests.logs.mutation import mutants
 from tests.logs.recordings import encoded
-from tests.support.plans import make_plan, write_plan
-from tests.support.processes import wait_until
 
 
 def snapshot_chunks(path):

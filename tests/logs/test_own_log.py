@@ -14,8 +14,8 @@ from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Deed, Opening, encode
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.station.state import Event, Sample, Snapshot
+from scripts.harness.plans import CIRCLE, make_plan, stack
 from tests.logs.recordings import encoded, record
-from tests.support.plans import CIRCLE, make_plan, stack
 
 
 def test_a_replay_gives_exactly_what_was_computed_live(flown):

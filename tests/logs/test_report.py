@@ -10,11 +10,11 @@ from gcs.logs.opening import open_logs
 from gcs.logs.recorder import Recorder
 from gcs.logs.report.debrief import Debrief
 from gcs.logs.report.page import as_html
-from gcs.logs.tally import Tally
+from gcs.logs.running_figures import RunningFigures
 from gcs.plan.airframe import Airframe
 from gcs.station.state import AircraftState, Event, Sample, Severity, Snapshot
+from scripts.harness.plans import EIGHT, make_plan, stack
 from tests.logs.recordings import record, two_planes_plan
-from tests.support.plans import EIGHT, make_plan, stack
 
 HOSTILE = '</td><script>alert(1)</script><img src=x onerror="y"> $\\frac$ {{ 7*7 }} \x1b[2J'
 
@@ -47,13 +47,13 @@ def handmade(folder, brief, some):
 
 
 def test_the_figures_are_those_that_the_station_worked_out_live(flown, debrief):
-    tally, figures = Tally(), debrief.figures
+    running, figures = RunningFigures(), debrief.figures
     for each in flown.live:
-        tally.add(each)
-    assert {each.id: each.path.rms_m for each in figures.aircraft} == pytest.approx(tally.path_rms_m, rel=0.01)
-    assert {(e.a, e.b): e.coordination.rms_m for e in figures.edges} == pytest.approx(tally.edge_rms_m, rel=0.01)
-    assert figures.time_to_form_s == pytest.approx(tally.formed_at_s - tally.engaged_at_s)
-    assert figures.closest.distance_m == pytest.approx(tally.closest.distance_m, abs=0.2)
+        running.add(each)
+    assert {each.id: each.path.rms_m for each in figures.aircraft} == pytest.approx(running.path_rms_m, rel=0.01)
+    assert {(e.a, e.b): e.coordination.rms_m for e in figures.edges} == pytest.approx(running.edge_rms_m, rel=0.01)
+    assert figures.time_to_form_s == pytest.approx(running.formed_at_s - running.engaged_at_s)
+    assert figures.closest.distance_m == pytest.approx(running.closest.distance_m, abs=0.2)
     worst_m = max(math.hypot(*each.phi_m) for each in flown.of(Sample) if each.aircraft == 1 and each.phi_m)
     assert figures.aircraft[0].path.worst_m == pytest.approx(worst_m)
 

@@ -1,10 +1,10 @@
 import pytest
 
+from gcs.checks.findings import verdict
+from gcs.checks.preflight import check_plan
 from gcs.errors import InputError
-from gcs.plan.check import check_plan
-from gcs.plan.findings import verdict
 from gcs.plan.loading import load_plan, shipped
-from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
+from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
 APART = {"formation": {"min_separation_m": 8}}
 WING = {"airframe": "wing"}

@@ -6,9 +6,9 @@ import pytest
 from pyproj import Geod, Proj
 
 from gcs.errors import InputError
+from gcs.formats.fence_files import read_fence
 from gcs.geo import LocalFrame
 from gcs.guidance.fence import margins_m
-from gcs.plan.fence_files import read_fence
 from tests.logs.mutation import mutants
 
 SITE = LocalFrame(52.0, 4.4, 10)

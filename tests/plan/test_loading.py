@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from gcs.errors import InputError
+from gcs.formats.signing_key import read_key
 from gcs.plan.assignment import Assignment
-from gcs.plan.keys import read_key
 from gcs.plan.loading import load_plan, plan_from_data, plan_to_data, shipped
-from tests.support.plans import CIRCLE, EIGHT, SITE, make_plan, plan_text, stack, write_plan
+from scripts.harness.plans import CIRCLE, EIGHT, SITE, make_plan, plan_text, stack, write_plan
 
 WING = {"airframe": "wing"}
 TORUS = {"kind": "torus", "centre_m": [0, 0, 50], "radius_m": 100, "tube_radius_m": 5}

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from gcs.checks.preflight import check_plan
 from gcs.errors import InputError
 from gcs.geo import LocalFrame, UtmGrid
-from gcs.plan.check import check_plan
 from gcs.plan.paparazzi.curves import draw
 from gcs.plan.paparazzi.generated import read_generated
 from gcs.plan.paparazzi.recipe import make_recipe
-from tests.support.plans import CIRCLE, EIGHT, SITE, make_plan, stack
+from scripts.harness.plans import CIRCLE, EIGHT, SITE, make_plan, stack
 
 UP = {"centre_m": [40, -70, 80]}
 LISSAJOUS = UP | {"kind": "lissajous", "amplitude_m": [225, -200, -20], "frequency": [1, 2, 2], "phase_deg": [0, 90, 5]}

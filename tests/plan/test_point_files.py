@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gcs.errors import InputError
+from gcs.formats.point_files import read_points
 from gcs.geo import LocalFrame
-from gcs.plan.point_files import read_points
 from tests.logs.mutation import mutants
 
 SITE = LocalFrame(-33.9, 151.2, 40)

@@ -3,11 +3,11 @@ from pathlib import Path
 import pytest
 
 from gcs.errors import InputError
+from gcs.formats.text import read_text
+from gcs.formats.xmlfile import parse_xml, read_xml
 from gcs.plan.loading import load_plan, plan_to_data
-from gcs.plan.text import read_text
-from gcs.plan.xmlfile import parse_xml, read_xml
+from scripts.harness.plans import plan_text
 from tests.logs.mutation import mutants
-from tests.support.plans import plan_text
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,14 @@ import pytest
 
 from gcs.errors import GcsError, InputError
 from gcs.logs.records import Opening
-from gcs.runtime.attachment import Attachment, attach
-from gcs.runtime.post import BACKLOG_SNAPSHOTS, Ended
 from gcs.runtime.runner import Runner
-from gcs.runtime.server import WindowServer
+from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, Ended
+from gcs.runtime.window_client import Attachment, attach
+from gcs.runtime.window_server import WindowServer
 from gcs.station.state import Event, Severity, Snapshot
-from tests.support.flights import Watched
-from tests.support.plans import make_plan
-from tests.support.processes import wait_until
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan
+from scripts.harness.processes import wait_until
 
 
 @pytest.fixture

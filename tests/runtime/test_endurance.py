@@ -15,10 +15,10 @@ from gcs.station.state import Phase, Snapshot
 from gcs.station.station import Options
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
 from gcs.wire.signing import Signer
-from tests.support import measure
-from tests.support.flights import Watched
-from tests.support.plans import SITE, make_plan, stack
-from tests.support.processes import free_port
+from scripts.harness import measure
+from scripts.harness.flights import Watched
+from scripts.harness.plans import SITE, make_plan, stack
+from scripts.harness.processes import free_port
 
 LINK = {"latency_s": 0.075, "loss": 0.05, "wind_mps": 2}
 SITES = {
@@ -74,7 +74,9 @@ def test_every_site_gives_the_same_errors(site, airframe, within_m):
 
 def test_precision_holds_after_a_hundred_days_of_w(monkeypatch):
     expected_m, laps = usual_m(), 140_000
-    monkeypatch.setattr("gcs.station.places.formation_start", lambda *a: [formation_start(*a)[0] + laps * math.tau])
+    monkeypatch.setattr(
+        "gcs.station.formation_slots.formation_start", lambda *a: [formation_start(*a)[0] + laps * math.tau]
+    )
     flight = pair()
     assert errors_m(flight) == pytest.approx(expected_m, abs=0.03)
     assert flight.state(1).w.w[0] > laps * math.tau

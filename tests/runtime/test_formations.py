@@ -6,29 +6,9 @@ import numpy as np
 import pytest
 
 from gcs.plan.loading import load_plan, shipped
-from tests.support import measure
-from tests.support.flights import Watched
-from tests.support.plans import CIRCLE, EIGHT, SITE, make_plan, stack
-
-HARSH = {"latency_s": 0.15, "loss": 0.3, "wind_mps": 2.8, "wind_from_deg": 300}
-FORMULAS = {
-    "bean": (
-        ("(160 + 40*cos(2*w))*cos(w)", "(160 + 40*cos(2*w))*sin(w)", "60 + 8*sin(3*w)", "2*pi"),
-        lambda w: (
-            (160 + 40 * np.cos(2 * w)) * np.cos(w),
-            (160 + 40 * np.cos(2 * w)) * np.sin(w),
-            60 + 8 * np.sin(3 * w),
-        ),
-    ),
-    "uneven pace, tiny period": (
-        ("420*cos(100*w)", "115*sin(100*w)", "60", "pi/50"),
-        lambda w: (420 * np.cos(w), 115 * np.sin(w), 60),
-    ),
-    "bent eight, huge period": (
-        ("150*sin(2*w/900)", "600*sin(w/900)*sqrt(0.5*(1 - 0.5*sin(w/900)^2))", "70 + 9*cos(2*w/900)", "1800*pi"),
-        lambda w: (150 * np.sin(2 * w), 600 * np.sin(w) * np.sqrt(0.5 - 0.25 * np.sin(w) ** 2), 70 + 9 * np.cos(2 * w)),
-    ),
-}
+from scripts.harness import measure
+from scripts.harness.flights import Watched
+from scripts.harness.plans import CIRCLE, EIGHT, FORMULAS, HARSH, SITE, make_plan, stack
 
 
 def settled(plan, seed, folder, step_m=10):

@@ -16,8 +16,8 @@ from gcs.sim.starts import scatter
 from gcs.wire import arduplane
 from gcs.wire.arduplane import Mode
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
-from tests.support.measure import rms
-from tests.support.plans import make_plan, stack
+from scripts.harness.measure import rms
+from scripts.harness.plans import make_plan, stack
 
 
 def replay(path, command, observe):

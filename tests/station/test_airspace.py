@@ -3,16 +3,16 @@ import math
 import numpy as np
 import pytest
 
+from gcs.checks.preflight import check_plan
 from gcs.guidance.fence import margins_m
-from gcs.logs.tally import worst_error_m
-from gcs.plan.check import check_plan
+from gcs.logs.running_figures import worst_error_m
 from gcs.plan.schema import Fault
 from gcs.runtime.trials import watch
 from gcs.station.state import Phase
-from tests.support import measure
-from tests.support.flights import Watched, closest_m
-from tests.support.joins import join_plan
-from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
+from scripts.harness import measure
+from scripts.harness.flights import Watched, closest_m
+from scripts.harness.joins import join_plan
+from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
 ROUGH = {"wind_mps": 2.8, "wind_from_deg": 180, "latency_s": 0.075, "loss": 0.1}
 CROSSING = [{"id": 1, "airframe": "wing"}, {"id": 2, "airframe": "wing", "offset": "pi"}]

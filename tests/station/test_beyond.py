@@ -5,11 +5,11 @@ import pytest
 
 from gcs.guidance.graph import Graph
 from gcs.plan.loading import load_plan
-from gcs.station.director import bridges
 from gcs.station.state import Phase
-from tests.support import measure
-from tests.support.flights import Watched, closest_m
-from tests.support.plans import CIRCLE, make_plan, stack
+from gcs.station.variant_chooser import bridges
+from scripts.harness import measure
+from scripts.harness.flights import Watched, closest_m
+from scripts.harness.plans import CIRCLE, make_plan, stack
 
 
 def angles_deg(flight, ids):
@@ -47,7 +47,7 @@ def test_astern_to_spread_and_circle_to_eight_with_no_step_in_bank_and_no_loss_o
     assert flight.station.snapshot.stage == "3 of 3: figure eight"
     assert measure.off_curve_m(flight.truth(30), measure.eight) < 1
     assert nearest_m > 15
-    assert np.abs(np.diff(banks_deg, axis=0)).max() <= 3.6, "35 degrees a second, in one step of the pilot"
+    assert np.abs(np.diff(banks_deg, axis=0)).max() <= 3.6, "35 degrees a second, in one step of the companion"
 
 
 def test_the_operator_steps_on_and_feed_forward_keeps_the_error_small_on_the_way():

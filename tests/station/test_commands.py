@@ -1,8 +1,8 @@
 import pytest
 
+from gcs.checks.link_load import link_load
 from gcs.errors import InputError
 from gcs.links.packet import Packet
-from gcs.plan.budget import link_load
 from gcs.sim.world import World
 from gcs.station.state import Phase
 from gcs.wire import arduplane
@@ -10,9 +10,9 @@ from gcs.wire.arduplane import Mode
 from gcs.wire.formation import Chunk, from_tunnel
 from gcs.wire.mavlink import Encoder, compose, heartbeat, mav
 from gcs.wire.signing import Signer
-from tests.support import measure
-from tests.support.flights import Watched
-from tests.support.plans import CIRCLE, SITE, make_plan, stack
+from scripts.harness import measure
+from scripts.harness.flights import Watched
+from scripts.harness.plans import CIRCLE, SITE, make_plan, stack
 
 BOTH = pytest.mark.parametrize("guidance", ["onboard", "ground"])
 LOSSY = {"loss": 0.3, "latency_s": 0.15}

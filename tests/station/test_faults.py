@@ -6,9 +6,9 @@ import pytest
 from gcs.station.state import Phase
 from gcs.wire.arduplane import Mode
 from gcs.wire.mavlink import Encoder, heartbeat, mav
-from tests.support import measure
-from tests.support.flights import Watched
-from tests.support.plans import CIRCLE, EIGHT, make_plan, stack
+from scripts.harness import measure
+from scripts.harness.flights import Watched
+from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
 BOTH = pytest.mark.parametrize("guidance", ["onboard", "ground"])
 
@@ -32,7 +32,7 @@ def test_dead_link_sends_it_home_and_it_stays_there_when_the_link_returns(guidan
     flight.assert_circles(2, home_m(flight, 2))
 
 
-def test_an_onboard_pilot_flies_through_a_short_outage():
+def test_a_companion_flies_through_a_short_outage():
     flight = struck("link", for_s=3.5).fly(60)
     assert flight.phases == [Phase.FORMATION] * 2
 
@@ -60,14 +60,14 @@ def test_dead_station_hidden_by_another_leaves_each_on_its_own_circle(guidance):
 
 def test_dead_companion_is_held_by_the_station_and_does_not_resume_when_it_restarts():
     flight = struck("companion", for_s=20).fly(100)
-    assert flight.said("aircraft 2: steering ended: the pilot is silent")
+    assert flight.said("aircraft 2: steering ended: its companion does not answer")
     assert (flight.state(2).upload, flight.phases) == ("confirmed", [Phase.FORMATION, Phase.HOLDING])
     flight.assert_circles(2, flight.fallback_m(2))
 
 
 def test_a_companion_that_restarts_at_once_does_not_resume_either():
     flight = struck("companion", for_s=0.2).fly(100)
-    assert flight.said("the pilot has restarted")
+    assert flight.said("its companion has restarted")
     flight.assert_circles(2, flight.fallback_m(2))
 
 
@@ -79,7 +79,7 @@ def test_gps_loss_ends_steering_and_bars_engaging(guidance):
 
 
 @BOTH
-def test_takeover_ends_steering_even_if_the_pilot_switches_back_to_guided(guidance):
+def test_takeover_ends_steering_even_if_the_safety_pilot_switches_back_to_guided(guidance):
     flight = struck("takeover", guidance).fly(40)
     assert flight.station.snapshot.alerts[0].text == "taken over, in FBWA"
     flight.autopilot(2).modes.enter(Mode.GUIDED)
@@ -117,7 +117,7 @@ def test_three_of_four_stay_in_formation_while_one_is_silent_and_as_it_rejoins()
 
 def test_rejoining_makes_no_step_in_the_bank_command():
     flight = struck("takeover", for_s=10, resume=True).fly(50)
-    flight.until(lambda: flight.world.aircraft[2].companion.pilot.steering)
+    flight.until(lambda: flight.world.aircraft[2].companion.loop.steering)
     banks_rad = [flight.body(2).bank_rad] + [flight.fly(0.1).body(2).wanted_bank_rad for _ in range(100)]
     assert np.degrees(np.abs(np.diff(banks_rad[2:]))).max() < 6
 

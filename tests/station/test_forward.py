@@ -7,8 +7,8 @@ from gcs.wire import arduplane
 from gcs.wire.arduplane import Mode
 from gcs.wire.formation import Order, to_tunnel
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
-from tests.support.flights import Watched
-from tests.support.plans import make_plan
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan
 
 OTHER = "udpout:127.0.0.1:14551"
 

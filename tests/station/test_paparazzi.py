@@ -11,9 +11,9 @@ from gcs.station.state import Phase, Sample
 from gcs.station.station import Options, Station
 from gcs.wire.pprz.messages import DATALINK, Dictionary, Message
 from gcs.wire.pprz.transports import Envelope, Pprz
-from tests.support import measure
-from tests.support.flights import Watched
-from tests.support.plans import CIRCLE, make_plan, stack
+from scripts.harness import measure
+from scripts.harness.flights import Watched
+from scripts.harness.plans import CIRCLE, make_plan, stack
 
 WIDE = CIRCLE | {"radius_m": 130}
 LINK = {"latency_s": 0.075}

@@ -8,7 +8,7 @@ from pyproj import Transformer
 from gcs.links.packet import Packet
 from gcs.station.state import Sample
 from gcs.station.station import Station
-from tests.support.plans import make_plan, stack
+from scripts.harness.plans import make_plan, stack
 
 LINK = "udpin:127.0.0.1:14550"
 

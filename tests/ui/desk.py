@@ -6,17 +6,17 @@ from PyQt5.QtCore import QEvent, QPointF, Qt
 from PyQt5.QtGui import QColor, QMouseEvent
 from PyQt5.QtWidgets import QApplication
 
+from gcs.checks.preflight import check_plan
 from gcs.logs.display import FLEET_COLUMNS
 from gcs.logs.opening import open_logs
-from gcs.plan.check import check_plan
-from gcs.runtime.attachment import Attachment
 from gcs.runtime.runner import Runner
-from gcs.runtime.server import WindowServer
-from gcs.ui.live import Live
-from gcs.ui.replay import Replay
+from gcs.runtime.window_client import Attachment
+from gcs.runtime.window_server import WindowServer
+from gcs.ui.data.live import Live
+from gcs.ui.data.replay import Replay
 from gcs.ui.window import Window
-from tests.support.flights import Watched
-from tests.support.plans import make_plan
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan
 
 
 class Seat:

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from gcs.errors import InputError
 from gcs.plan.loading import load_plan, plan_to_data, shipped
 from gcs.station.state import AircraftState, Sample, Snapshot
-from gcs.ui import scene
-from gcs.ui.charts import thinned
-from gcs.ui.draft import Draft, build, save
-from gcs.ui.history import FIELDS, KEPT_S, History
-from tests.support.plans import EIGHT, make_plan, stack
+from gcs.ui.data import scene
+from gcs.ui.data.charts import thinned
+from gcs.ui.data.history import FIELDS, KEPT_S, History
+from gcs.ui.data.plan_draft import Draft, build, save
+from scripts.harness.plans import EIGHT, make_plan, stack
 
 
 def snapshot(t_s, w=None, **values):

@@ -6,8 +6,8 @@ import pytest
 from gcs.logs.reader import McapLog
 from gcs.runtime.requests import InjectFault, Quit
 from gcs.station.state import Action, Phase, Severity, Verb
-from tests.support.plans import CIRCLE, make_plan, stack
-from tests.support.processes import wait_until
+from scripts.harness.plans import CIRCLE, make_plan, stack
+from scripts.harness.processes import wait_until
 
 
 def off_circle_m(desk, id_, centre_m=(0, 0), radius_m=120):
@@ -44,7 +44,7 @@ def test_a_whole_flight_from_the_window(desks):
     assert window.map.preview is None
     assert window.editor.result.entries[0][0] == "This is the plan in use"
 
-    desk.pick(window.practice.fault, "takeover").press("2").click(window.practice.inject).fly(4)
+    desk.pick(window.rehearsal_controls.fault, "takeover").press("2").click(window.rehearsal_controls.inject).fly(4)
     assert flight.mode(1) == "GUIDED" != flight.mode(2)
     assert desk.headline.startswith("aircraft 2: taken over")
 
@@ -82,7 +82,7 @@ def test_hold_all_is_one_action_even_while_asking_or_typing(desks):
 def test_a_lost_link_looks_stale_everywhere_and_leaves_a_gap(desks):
     desk = desks.live().fly(12).press("2")
     window = desk.window
-    desk.pick(window.practice.lasting, "for 5 s").click(window.practice.inject).fly(4).press("a")
+    desk.pick(window.rehearsal_controls.lasting, "for 5 s").click(window.rehearsal_controls.inject).fly(4).press("a")
     assert desk.headline == "aircraft 2: no fresh position"
     assert [desk.cell(row, "height m").font().strikeOut() for row in (0, 1)] == [False, True]
     assert desk.cell(1, "path m").text() == "-"
@@ -111,7 +111,7 @@ def test_a_silent_or_stopped_station_is_never_shown_as_well(desks):
 
 def test_practice_controls_reach_the_simulation(desks):
     desk = desks.live()
-    practice = desk.window.practice
+    practice = desk.window.rehearsal_controls
     practice.wind_mps.setValue(4)
     practice.wind_from_deg.setValue(270)
     desk.click(practice.set_wind).pick(practice.speed, "5x").fly(0.2).press("p").fly(0.2)
@@ -155,7 +155,7 @@ def test_a_new_window_has_the_history_once(desks):
 
 def test_a_wrong_edit_is_explained_and_cannot_be_uploaded_and_a_right_one_is_saved(desks, tmp_path):
     from gcs.plan.loading import load_plan
-    from gcs.ui.recent import recent_plans
+    from gcs.ui.data.recent import recent_plans
 
     desk = desks.live(make_plan(stack(3)))
     editor = desk.window.editor

@@ -30,10 +30,10 @@ def test_a_replay_shows_what_the_operator_saw_and_opens_no_link(desks, monkeypat
         assert max(event.t_s for event in replay.events) <= t_s + 1e-3
 
     assert seat.press(Qt.Key_Left, Qt.Key_Left, Qt.Key_Right).source.snapshot.t_s == pytest.approx(t_s - 0.2)
-    bar = window.transport.bar
+    bar = window.replay_controls.bar
     seat.drag(bar, QPointF(bar.to_px(20), 5), bar.to_px(5) - bar.to_px(20), 0)
     assert replay.t_s == pytest.approx(5, abs=0.1)
-    seat.pick(window.transport.speed, "10x").click(window.transport.play)
+    seat.pick(window.replay_controls.speed, "10x").click(window.replay_controls.play)
     seat.wall_s += 0.2
     assert seat.look().source.snapshot.t_s == pytest.approx(7, abs=0.3)
     for _ in range(12):

@@ -7,9 +7,9 @@ import pytest
 
 from gcs.cli.window import start_screen
 from gcs.ui import requirements
-from gcs.ui.priority import give_way
-from gcs.ui.recent import remember
-from tests.support.plans import write_plan
+from gcs.ui.data.recent import remember
+from gcs.ui.process_priority import give_way
+from scripts.harness.plans import write_plan
 
 
 def test_with_no_display_the_plans_and_commands_are_printed(monkeypatch, capsys, tmp_path):
@@ -21,7 +21,7 @@ def test_with_no_display_the_plans_and_commands_are_printed(monkeypatch, capsys,
 
 
 def test_the_start_screen_gives_a_command_or_says_what_is_wrong(qt, tmp_path):
-    from gcs.ui.start import StartScreen
+    from gcs.ui.start_screen import StartScreen
 
     path = write_plan(tmp_path)
     remember("plans", path)
@@ -54,7 +54,7 @@ def test_qt_that_cannot_start_gives_a_message_and_no_abort(qt, processes):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs nice")
 def test_the_window_gives_way_before_it_attaches(processes):
     script = (
-        "import os, gcs.runtime.attachment as channel, gcs.ui.launch as launch\n"
+        "import os, gcs.runtime.window_client as channel, gcs.ui.launch as launch\n"
         "channel.attach = lambda _: exit(os.nice(0))\n"
         "launch.open_live(None)"
     )
@@ -81,10 +81,10 @@ def test_a_frozen_or_killed_window_changes_nothing_and_a_new_one_attaches(qt, pr
     import signal
 
     from gcs.runtime.runner import Runner
-    from gcs.runtime.server import WindowServer
-    from tests.support.flights import Watched
-    from tests.support.plans import make_plan
-    from tests.support.processes import wait_until
+    from gcs.runtime.window_server import WindowServer
+    from scripts.harness.flights import Watched
+    from scripts.harness.plans import make_plan
+    from scripts.harness.processes import wait_until
 
     flight = Watched(make_plan(sitl={"loss": 0.05}))
     server = WindowServer(Runner(flight))

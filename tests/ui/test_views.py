@@ -10,11 +10,11 @@ import pytest
 
 from gcs.guidance.fence import Zone
 from gcs.station.state import Action, Alert, EdgeError, Event, Severity, Verb
-from tests.support.plans import SITE, make_plan
+from scripts.harness.plans import SITE, make_plan
 
 
 def test_the_map_has_north_up_and_shows_what_the_aircraft_truly_do(desks):
-    from gcs.ui.scene import wind_mps
+    from gcs.ui.data.scene import wind_mps
 
     desk = desks.live(make_plan(sitl={"wind_mps": 3, "wind_from_deg": 270})).fly(40).press("2")
     view, body = desk.window.map, desk.flight.body(2)
@@ -27,7 +27,7 @@ def test_the_map_has_north_up_and_shows_what_the_aircraft_truly_do(desks):
     assert math.dist(mark.position_m, body.position_m) < 3
     assert math.hypot(*mark.target_m[:2]) == pytest.approx(120, abs=0.5)
     ahead_m = np.array([math.cos(mark.heading_rad), math.sin(mark.heading_rad), 0]) / view.px_per_m
-    colour = desk.window.sight.colour(2)
+    colour = desk.window.view_state.colour(2)
     assert desk.colour_at(view, mark.position_m + 3 * ahead_m) == colour == desk.cell(1, "id").background().color()
     assert (
         desk.colour_at(view, mark.position_m + 10 * ahead_m * (-1, -1, 0) + 3 * ahead_m[[1, 0, 2]] * (1, -1, 0))
@@ -73,8 +73,8 @@ def test_names_stay_in_view_and_in_a_crowd_hide_no_aircraft(qt):
     from PyQt5.QtCore import QPointF
     from PyQt5.QtGui import QPainter, QPixmap
 
-    from gcs.ui.names import lay_out
-    from gcs.ui.scene import Mark
+    from gcs.ui.data.scene import Mark
+    from gcs.ui.views.id_labels import lay_out
 
     places = [QPointF(200 + 195 * math.cos(n / 32), 200 + 195 * math.sin(n / 32)) for n in range(200)]
     placed = [(Mark(id_, np.zeros(3), 0.0, None, 0.0, True), place) for id_, place in enumerate(places, 1)]
@@ -130,13 +130,13 @@ def test_map_tiles_lie_where_they_belong_and_the_layout_is_remembered(desks, tmp
 
     desk.press("t").open("3D").open("Links").window.leave()
     again = desks.live().window
-    assert (again.sight.theme.name, again.views.currentWidget()) == ("dark", again.space)
+    assert (again.view_state.theme.name, again.views.currentWidget()) == ("dark", again.space)
     assert again.panels.currentWidget() is again.pages["Links"]
     assert again.map.tiles is not None
 
 
 def test_each_alert_is_spoken_once_and_the_worst_first(qt, tmp_path, monkeypatch):
-    from gcs.ui.voice import Voice
+    from gcs.ui.views.voice import Voice
 
     speaker, heard = tmp_path / "espeak-ng", tmp_path / "heard.txt"
     speaker.write_text(f"#!/bin/sh\n/bin/cat >> '{heard}'\n")
@@ -165,7 +165,7 @@ COLOUR_BLINDNESS = {
 
 @pytest.mark.parametrize("kind", COLOUR_BLINDNESS)
 def test_aircraft_colours_stay_apart_for_colour_blind_eyes(qt, kind):
-    from gcs.ui.theme import DARK, LIGHT
+    from gcs.ui.style.theme import DARK, LIGHT
 
     for theme in (LIGHT, DARK):
         linear = np.array([theme.of_rank(rank).getRgbF()[:3] for rank in range(len(theme.aircraft))]) ** 2.2

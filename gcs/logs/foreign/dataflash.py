@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gcs.logs.foreign.recording import Recording, Skips
-from gcs.logs.mapped import Bytes, map_file, release
+from gcs.logs.mapped_file import Bytes, map_file, release
 from gcs.wire.arduplane import mode_name
 
 SYNC = b"\xa3\x95"

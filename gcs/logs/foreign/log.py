@@ -11,8 +11,8 @@ from gcs.geo import LocalFrame
 from gcs.guidance.route import Array
 from gcs.guidance.vectors import wrap
 from gcs.logs.flight_log import FlightLog
+from gcs.logs.foreign.aircraft_playback import AircraftPlayback
 from gcs.logs.foreign.merging import Merged, merge
-from gcs.logs.foreign.player import Player
 from gcs.logs.foreign.recording import Recording
 from gcs.logs.foreign.tlog import tlog_frames
 from gcs.plan.plan import Plan
@@ -44,10 +44,11 @@ class ForeignLog(FlightLog):
         planned = plan.aircraft if plan else {}
         frame = self.frame or LocalFrame(0.0, 0.0, 0.0)
         changing = plan is not None and (plan.file.motion is not None or bool(plan.file.phase))
-        # Where the shape was at each moment is not in such a log, but a pilot's own phi allows for it.
+        # Where the shape was at each moment is not in such a log, but a companion's own phi allows for it.
         told = {id_ for id_, flown in whole.fleet.items() if changing and "phi_m" in flown.series}
         self._players = [
-            Player(id_, flown, frame, None if id_ in told else planned.get(id_)) for id_, flown in whole.fleet.items()
+            AircraftPlayback(id_, flown, frame, None if id_ in told else planned.get(id_))
+            for id_, flown in whole.fleet.items()
         ]
         if changing:
             self.notes.append(

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from pyproj import Proj
 
 from gcs.errors import InputError
+from gcs.formats.text import read_text
+from gcs.formats.xmlfile import MAX_XML_BYTES, parse_xml
 from gcs.geo import LocalFrame, UtmGrid
 from gcs.logs.foreign.recording import Recording, Skips
-from gcs.logs.mapped import Bytes, map_file
-from gcs.plan.text import read_text
-from gcs.plan.xmlfile import MAX_XML_BYTES, parse_xml
+from gcs.logs.mapped_file import Bytes, map_file
 from gcs.station.paparazzi.tracker import AUTO2
 from gcs.wire.pprz.messages import Dictionary
 

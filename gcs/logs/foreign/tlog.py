@@ -10,7 +10,7 @@ from typing import Any
 from fastcrc.crc16 import mcrf4xx
 
 from gcs.logs.foreign.recording import Recording, Skips, Track
-from gcs.logs.mapped import Bytes, map_file, release
+from gcs.logs.mapped_file import Bytes, map_file, release
 from gcs.station.state import Severity
 from gcs.wire import formation
 from gcs.wire.arduplane import mode_name

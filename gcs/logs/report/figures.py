@@ -11,8 +11,8 @@ from gcs.logs.report.airframe_file import airframe_file
 from gcs.logs.report.approach import Approach
 from gcs.logs.report.fit import Fit, fit
 from gcs.logs.report.history import History, States
-from gcs.logs.report.rolls import recorded_rolls
-from gcs.logs.tally import WINDOW_S
+from gcs.logs.report.recorded_banks import recorded_rolls
+from gcs.logs.running_figures import WINDOW_S
 from gcs.station.state import STALE_S, Event, Severity
 
 _AT_LIMIT = 0.98

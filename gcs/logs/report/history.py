@@ -11,7 +11,7 @@ import numpy as np
 from gcs.guidance.route import Array
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.own_log import OwnLog
-from gcs.logs.tally import FORMED_WITHIN_M, worst_error_m
+from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
 from gcs.plan.plan import Plan
 from gcs.station.state import STEERED, AircraftState, Snapshot
 

@@ -3,7 +3,7 @@
 from gcs.logs.display import clock
 from gcs.logs.report.figures import Figures, Verdict
 from gcs.logs.report.history import History
-from gcs.logs.tally import FORMED_WITHIN_M
+from gcs.logs.running_figures import FORMED_WITHIN_M
 from gcs.station.state import Severity
 
 _BANK_LIMIT_SHARE = 0.1

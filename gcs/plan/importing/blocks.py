@@ -10,13 +10,13 @@ from xml.etree.ElementTree import Element
 from pydantic import TypeAdapter, ValidationError
 
 from gcs.errors import InputError, suggest
+from gcs.formats.text import plain
+from gcs.plan.error_messages import explain
 from gcs.plan.importing.flight_plan import FlightPlan, altitude_of
 from gcs.plan.importing.notes import Notes
 from gcs.plan.importing.symbols import Symbols, attribute
 from gcs.plan.paparazzi.modules import CALLS, ELLIPSE, LISSAJOUS, PATH, TREFOIL, Curve
-from gcs.plan.problems import explain
 from gcs.plan.shapes import AnyShape
-from gcs.plan.values import plain
 
 # No Curve stands for the non-parametric ellipse.
 _CALLS: dict[str, tuple[Curve | None, tuple[str, ...]]] = {

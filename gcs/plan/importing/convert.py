@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gcs.errors import InputError
+from gcs.formats.text import naming
 from gcs.guidance.vectors import wrap
 from gcs.plan.importing.airframe import airframe_table, firmware_gains, uses_xbee
 from gcs.plan.importing.blocks import choose_shape
@@ -14,7 +15,6 @@ from gcs.plan.importing.notes import Notes
 from gcs.plan.importing.sources import Sources, read_sources
 from gcs.plan.importing.symbols import attribute
 from gcs.plan.shapes import KINDS
-from gcs.plan.text import naming
 from gcs.plan.values import FORMAT
 
 _USUAL_RADIUS_M = _USUAL_HEIGHT_M = 80.0

@@ -7,15 +7,14 @@ from xml.etree.ElementTree import Element
 from pydantic import ValidationError
 
 from gcs.errors import InputError
-from gcs.geo import UtmGrid
+from gcs.formats.coordinates import locate, number
+from gcs.formats.sectors import read_degrees, sector_corners, waypoint_place
+from gcs.geo import MAX_DISTANCE_M, UtmGrid
 from gcs.guidance.vectors import Vector
+from gcs.plan.error_messages import explain
 from gcs.plan.importing.notes import Notes
 from gcs.plan.importing.symbols import attribute, defines_in
-from gcs.plan.places import locate, number
-from gcs.plan.problems import explain
 from gcs.plan.schema import Site
-from gcs.plan.sectors import read_degrees, sector_corners, waypoint_place
-from gcs.plan.values import MAX_DISTANCE_M
 
 _CARRIED = ["name", "lat0", "lon0", "ground_alt", "alt", "security_height", "max_dist_from_home"]
 _GEOFENCE = ["geofence_sector", "geofence_max_alt", "geofence_max_height"]

@@ -5,11 +5,11 @@ import math
 from typing import Any, NamedTuple
 
 from gcs.errors import InputError
+from gcs.formats.coordinates import number
+from gcs.formats.missions import json_table, listed, member
 from gcs.guidance.graph import Graph
 from gcs.guidance.vectors import wrap
 from gcs.plan.importing.notes import Notes
-from gcs.plan.missions import json_table, listed, member
-from gcs.plan.places import number
 
 _W, _ANGLES = "desired_intervehicle_w", "desired_intervehicle_angles_degrees"
 _RADIUS = "desired_stationary_radius_meters"

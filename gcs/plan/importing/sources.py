@@ -6,12 +6,12 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from gcs.errors import InputError
+from gcs.formats.text import naming
+from gcs.formats.xmlfile import read_text_or_xml
 from gcs.plan.importing.airframe import airframe_defines
 from gcs.plan.importing.flight_plan import FlightPlan
 from gcs.plan.importing.formation import Formation, read_formation
 from gcs.plan.importing.notes import Notes
-from gcs.plan.text import naming
-from gcs.plan.xmlfile import read_text_or_xml
 
 
 @dataclass

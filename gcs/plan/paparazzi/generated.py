@@ -7,9 +7,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from gcs.errors import InputError
+from gcs.formats.text import read_text
+from gcs.formats.xmlfile import read_xml
 from gcs.plan.paparazzi.modules import CALLS, Curve
-from gcs.plan.text import read_text
-from gcs.plan.xmlfile import read_xml
 from gcs.wire.pprz.messages import Dictionary
 
 ALTITUDE = "flight_altitude"  # above sea level

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Hashable, Mapping
 from typing import Protocol, TypeAlias
 
+from gcs.checks.link_load import HEARTBEAT_HZ
 from gcs.links.packet import EVERYONE, Packet
-from gcs.plan.budget import HEARTBEAT_HZ
+from gcs.station.byte_meter import ByteMeter
+from gcs.station.context import StationContext
 from gcs.station.driver import Channel
-from gcs.station.hub import Hub
 from gcs.station.outbox import Outbox, Priority
 from gcs.station.state import LinkState, Severity
-from gcs.station.traffic import TrafficMeter
 from gcs.wire.mavlink import (
     STATION_COMPONENT,
     Decoder,
@@ -36,7 +36,7 @@ class Listener(Protocol):
 
 class MavlinkChannel(Channel):
     def __init__(
-        self, link: str, bytes_per_s: float, system_id: int, shared: bool, hub: Hub, quiet: bool = False
+        self, link: str, bytes_per_s: float, system_id: int, shared: bool, context: StationContext, quiet: bool = False
     ) -> None:
         self._quiet = quiet  # our heartbeats must not hide the loss of another vehicle's own station
         self.state = LinkState(link, bytes_per_s)
@@ -44,8 +44,8 @@ class MavlinkChannel(Channel):
         self.shared = shared  # with another ground station, which wants telemetry that we do not
         self.taps: list[Callable[[Frame], None]] = []
         self.outbox: Outbox[Item] = Outbox(bytes_per_s)
-        self._hub = hub
-        self._meter = TrafficMeter(self.state)
+        self._context = context
+        self._meter = ByteMeter(self.state)
         self._listeners: Mapping[int, Listener] = {}
         self._signer: Signer | None = None
         self._decoders: dict[str, Decoder] = {}
@@ -61,7 +61,7 @@ class MavlinkChannel(Channel):
     @property
     def has_rival(self) -> bool:
         """Another station is using our system id."""
-        return self._hub.now_s - self._rival_at_s < _RIVAL_MEMORY_S
+        return self._context.now_s - self._rival_at_s < _RIVAL_MEMORY_S
 
     def locate(self, aircraft: int, peer: str) -> None:
         self._peers[aircraft] = peer
@@ -72,13 +72,13 @@ class MavlinkChannel(Channel):
             self._put(priority, (aircraft, key), self._peers[aircraft], item)
 
     def broadcast(self, priority: Priority, key: Hashable, item: Item) -> None:
-        for peer in self._hub.paced(dict.fromkeys(self._peers.values()) or [EVERYONE]):
+        for peer in self._context.paced(dict.fromkeys(self._peers.values()) or [EVERYONE]):
             self._put(priority, (peer, key), peer, item)
 
     def probe(self, aircraft: int) -> None:
         """Time a round trip. It waits with the steering, so that it measures the delay that steering meets."""
         if aircraft in self._peers:
-            peer, now_s = self._peers[aircraft], self._hub.now_s
+            peer, now_s = self._peers[aircraft], self._context.now_s
             # A probe has no address, so one serves every aircraft behind the same radio.
             if now_s - self._probed_at_s.get(peer, -1.0) > 0.2:
                 self._probed_at_s[peer] = now_s
@@ -96,35 +96,35 @@ class MavlinkChannel(Channel):
             if len(self._decoders) >= _MAX_PEERS:
                 self._decoders.clear()
             decoder = self._decoders[peer] = Decoder(self._signer)
-        for frame in decoder.feed(data, self._hub.now_s):
+        for frame in decoder.feed(data, self._context.now_s):
             self._sort(frame, peer)
         if decoder.noise_bytes or decoder.unsigned_frames:
             if decoder.unsigned_frames:
                 text = f"{self.state.name}: ignoring frames that are not signed with our key"
-                self._hub.mention(Severity.WARNING, "identity", text)
+                self._context.mention(Severity.WARNING, "identity", text)
             self.state.noise_bytes += decoder.noise_bytes
             self.state.refused_frames += decoder.unsigned_frames
             decoder.noise_bytes = decoder.unsigned_frames = 0
 
     def tick(self) -> None:
-        now_s = self._hub.now_s
+        now_s = self._context.now_s
         self._meter.tick(now_s)
         if self.outbox:
-            self._hub.ready[self.state.name] = None
+            self._context.ready[self.state.name] = None
         if now_s - self._beat_at_s >= 1 / HEARTBEAT_HZ - 0.005 and not self._quiet:
             self._beat_at_s = now_s
             self.broadcast(Priority.VITAL, "heartbeat", heartbeat(mav.MAV_TYPE_GCS))
 
     def outgoing(self) -> list[Packet]:
         packets = []
-        for peer, data in self.outbox.drain(self._hub.now_s, self._encode):
+        for peer, data in self.outbox.drain(self._context.now_s, self._encode):
             self._meter.up_bytes += len(data)
             packets.append(Packet(self.state.name, peer, data))
         return packets
 
     def _put(self, priority: Priority, key: Hashable, peer: str, item: Item) -> None:
-        self.outbox.put(priority, key, peer, item, self._hub.now_s)
-        self._hub.ready[self.state.name] = None
+        self.outbox.put(priority, key, peer, item, self._context.now_s)
+        self._context.ready[self.state.name] = None
 
     def _encode(self, peer: str, item: Item) -> bytes:
         if isinstance(item, bytes):
@@ -133,7 +133,7 @@ class MavlinkChannel(Channel):
             if len(self._encoders) >= _MAX_PEERS:
                 self._encoders.clear()
             self._encoders[peer] = Encoder(self.system_id, STATION_COMPONENT, self._signer)
-        return self._encoders[peer].encode(item, self._hub.now_s)
+        return self._encoders[peer].encode(item, self._context.now_s)
 
     def _sort(self, frame: Frame, peer: str) -> None:
         for tap in self.taps:
@@ -145,8 +145,8 @@ class MavlinkChannel(Channel):
         elif frame.system in self._listeners:
             self._listeners[frame.system].receive(frame, name, peer)
         elif frame.system == self.system_id and frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
-            self._rival_at_s = self._hub.now_s
+            self._rival_at_s = self._context.now_s
             text = f"{name}: another station uses our id {self.system_id}, and would hide our failure"
-            self._hub.mention(Severity.WARNING, "identity", text)
+            self._context.mention(Severity.WARNING, "identity", text)
         elif is_autopilot_heartbeat(frame):
-            self._hub.mention(Severity.INFO, "identity", f"{name}: hears aircraft {frame.system}, not in the plan")
+            self._context.mention(Severity.INFO, "identity", f"{name}: hears aircraft {frame.system}, not in the plan")

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+from gcs.station.context import StationContext
 from gcs.station.forward import ForwardChannel
-from gcs.station.hub import Hub
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.driver import ArduPlaneDriver
 from gcs.station.outbox import Priority
 from gcs.station.state import STEERED, Phase
-from gcs.wire.mavlink import PILOT_COMPONENT, Decoder, Frame, mav
+from gcs.wire.mavlink import COMPANION_COMPONENT, Decoder, Frame, mav
 
 _NEVER = {
     # Ours stand for both. If the other station's passed too, they could outlive a stalled station.
@@ -34,9 +34,13 @@ class Forwarder(ForwardChannel):
     """Frames pass byte for byte, so a signed fleet needs the key in the other station too."""
 
     def __init__(
-        self, link: str, radios: Sequence[MavlinkChannel], drivers: Mapping[int, ArduPlaneDriver], hub: Hub
+        self,
+        link: str,
+        radios: Sequence[MavlinkChannel],
+        drivers: Mapping[int, ArduPlaneDriver],
+        context: StationContext,
     ) -> None:
-        super().__init__(link, hub)
+        super().__init__(link, context)
         self._radios, self._drivers = radios, drivers
         self._decoder = Decoder()
         for radio in radios:
@@ -53,15 +57,15 @@ class Forwarder(ForwardChannel):
         self.state.noise_bytes = self._decoder.noise_bytes
 
     def _tap(self, frame: Frame) -> None:
-        if frame.component != PILOT_COMPONENT:
+        if frame.component != COMPANION_COMPONENT:
             self._share(frame.raw)
 
     def _objection(self, frame: Frame) -> str | None:
         """None to pass it on; otherwise why not, or nothing if that is not worth saying."""
         if frame.message_id in _NEVER:
             return _NEVER[frame.message_id]
-        if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target[1] == PILOT_COMPONENT:
-            return "only this station may instruct the pilots"
+        if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target[1] == COMPANION_COMPONENT:
+            return "only this station may instruct the companions"
         guiding = frame.message_id in _STEERING_MESSAGES or _command(frame) in _GUIDED_COMMANDS
         if frame.message_id in (mav.MAVLINK_MSG_ID_MISSION_ITEM, mav.MAVLINK_MSG_ID_MISSION_ITEM_INT):
             guiding = frame.message.current in (2, 3)  # Mission Planner's "fly to here" and "change altitude"

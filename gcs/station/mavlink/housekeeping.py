@@ -2,7 +2,7 @@
 
 import math
 
-from gcs.plan.budget import TIMESYNC_HZ, station_streams_hz
+from gcs.checks.link_load import TIMESYNC_HZ, station_streams_hz
 from gcs.plan.plan import Aircraft
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.parameters import Parameters

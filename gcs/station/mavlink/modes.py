@@ -57,7 +57,7 @@ class Modes:
         """Set the circle and height that the aircraft goes to whenever no bank is commanded."""
         plan = self._driver.aircraft.assignment
         up_m = clip(plan.fallback_m[2], plan.floor_m, plan.ceiling_m)
-        lat_deg, lon_deg, alt_msl_m = self._driver.hub.frame.to_geodetic(*plan.fallback_m[:2], up_m)
+        lat_deg, lon_deg, alt_msl_m = self._driver.context.frame.to_geodetic(*plan.fallback_m[:2], up_m)
 
         def done() -> bool:
             if self.mode != Mode.GUIDED:

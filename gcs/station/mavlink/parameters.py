@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from gcs.checks.findings import Finding, no_go, warning
 from gcs.plan.airframe import Airframe
-from gcs.plan.findings import Finding, no_go, warning
 from gcs.wire.arduplane import BANK_HOLD_S
 
 # Each is known by the first name here. Other firmware versions use the second, with a factor to our unit.

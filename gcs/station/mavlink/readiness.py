@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from gcs.plan.findings import Finding, no_go, warning
+from gcs.checks.findings import Finding, no_go, warning
 from gcs.station.fleet_checks import ground_level
 from gcs.wire.arduplane import SELF_FLYING_MODES
 from gcs.wire.mavlink import mav
@@ -20,7 +20,7 @@ _LEAST_GROUND_RATE_HZ = 4.0
 def readiness(driver: "ArduPlaneDriver") -> Iterator[Finding]:
     state, tracker = driver.state, driver.tracker
     id_ = state.id
-    if clash := tracker.identity.clash(driver.hub.now_s):
+    if clash := tracker.identity.clash(driver.context.now_s):
         yield no_go("identity", f"two aircraft share this id: {clash}; give each its own SYSID_THISMAV", id_)
         return
     if tracker.heartbeat is None:
@@ -41,11 +41,11 @@ def readiness(driver: "ArduPlaneDriver") -> Iterator[Finding]:
         yield from ground_level(driver.aircraft, tracker.home_msl_m)
     yield from driver.housekeeping.parameters.findings(id_, driver.aircraft.airframe, driver.channel.system_id)
     yield from _link(driver)
-    if not driver.pilot.present:
-        yield no_go("upload", 'no pilot answers; start `gcs onboard`, or set guidance = "ground"', id_)
+    if not driver.companion.present:
+        yield no_go("upload", 'no companion answers; start `gcs onboard`, or set guidance = "ground"', id_)
     elif driver.refusal:
-        yield no_go("upload", f"the pilot refused the plan: {driver.refusal}", id_)
-    elif not driver.pilot.loaded:
+        yield no_go("upload", f"its companion refused the plan: {driver.refusal}", id_)
+    elif not driver.companion.loaded:
         yield no_go("upload", "the plan is still being uploaded", id_)
 
 

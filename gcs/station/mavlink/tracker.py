@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from gcs.station.hub import Hub
+from gcs.station.context import StationContext
 from gcs.station.identity import IdentityWatch
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.state import AircraftState, Placer, Sample, Severity
@@ -17,7 +17,9 @@ _LONGEST_TRIP_S = 20.0
 
 
 class Tracker:
-    def __init__(self, state: AircraftState, hub: Hub, place: Placer = lambda t_s, position_m: None) -> None:
+    def __init__(
+        self, state: AircraftState, context: StationContext, place: Placer = lambda t_s, position_m: None
+    ) -> None:
         self.boot_clock = BootClock()
         self.clock = RemoteClock()
         self.identity = IdentityWatch()
@@ -25,7 +27,7 @@ class Tracker:
         self.is_arduplane = False
         self.home_msl_m: float | None = None
         self.fix_t_s = 0.0  # on the autopilot's clock
-        self._state, self._hub, self._place = state, hub, place
+        self._state, self._context, self._place = state, context, place
         self._sequence: int | None = None
         self._handlers: dict[int, Callable[[Any], None]] = {
             mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._position,
@@ -41,7 +43,7 @@ class Tracker:
 
     def receive(self, frame: Frame) -> None:
         self._count(frame.sequence)
-        self._state.heard_at_s = self._hub.now_s
+        self._state.heard_at_s = self._context.now_s
         if handler := self._handlers.get(frame.message_id):
             handler(frame.message)
         elif is_autopilot_heartbeat(frame):
@@ -52,7 +54,7 @@ class Tracker:
         missed = 0 if self._sequence is None else (sequence - self._sequence - 1) % 256
         self._sequence = sequence
         if missed > 32:
-            self.identity.sequence_jumped(self._hub.now_s)
+            self.identity.sequence_jumped(self._context.now_s)
         else:
             keep = 1 - 1 / _LOSS_MEMORY_FRAMES
             state.loss = (1 - (1 - state.loss) * keep**missed) * keep
@@ -62,28 +64,28 @@ class Tracker:
         self.is_arduplane = (beat.autopilot, beat.type) == (mav.MAV_AUTOPILOT_ARDUPILOTMEGA, mav.MAV_TYPE_FIXED_WING)
         mode = mode_name(beat.custom_mode) if self.is_arduplane else f"mode {beat.custom_mode:#x}"
         if mode != state.mode:
-            self._hub.say(Severity.INFO, "mode", f"in {mode}", state.id)
+            self._context.say(Severity.INFO, "mode", f"in {mode}", state.id)
         state.mode = mode
         state.armed = bool(beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
         state.failsafe = beat.system_status in (mav.MAV_STATE_CRITICAL, mav.MAV_STATE_EMERGENCY)
 
     def _position(self, message: Any) -> None:
-        state, now_s = self._state, self._hub.now_s
+        state, now_s = self._state, self._context.now_s
         restarts = self.boot_clock.restarts
         remote_s = self.boot_clock.advance(message.time_boot_ms)
         if self.boot_clock.restarts != restarts:
             self.identity.clock_went_back(now_s)
             self.clock = RemoteClock()
-            self._hub.mention(Severity.ALARM, "reboot", "the autopilot has restarted", state.id)
+            self._context.mention(Severity.ALARM, "reboot", "the autopilot has restarted", state.id)
         if not has_position(message):
             return
-        fix = read_fix(message, self._hub.frame, remote_s or self.boot_clock.read(message.time_boot_ms))
+        fix = read_fix(message, self._context.frame, remote_s or self.boot_clock.read(message.time_boot_ms))
         t_s = self.clock.to_local(fix.t_s, now_s)
         w, phi_m = self._place(t_s, fix.position_m) or (None, None)
         place = (message.lat / 1e7, message.lon / 1e7, fix.position_m, fix.velocity_mps)
         sample = Sample(t_s, state.id, *place, w, phi_m)
         self.identity.position(sample, now_s)
-        self._hub.records.append(sample)
+        self._context.records.append(sample)
         if remote_s is not None:
             state.sample, state.heading_rad, self.fix_t_s = sample, fix.heading_rad, remote_s
             self.home_msl_m = (message.alt - message.relative_alt) / 1000
@@ -106,7 +108,7 @@ class Tracker:
         self._state.satellites = message.satellites_visible if message.satellites_visible < 255 else None
 
     def _timesync(self, message: Any) -> None:
-        sent_s, now_s = message.ts1 / 1e9, self._hub.now_s
+        sent_s, now_s = message.ts1 / 1e9, self._context.now_s
         if message.tc1 > 0 and 0 <= now_s - sent_s < _LONGEST_TRIP_S:
             whole_ms, rest_ns = divmod(message.tc1, 1_000_000)
             self.clock.trip(sent_s, self.boot_clock.read(whole_ms % 2**32) + rest_ns / 1e9, now_s)
@@ -115,10 +117,10 @@ class Tracker:
     def _text(self, message: Any) -> None:
         severity = Severity.WARNING if message.severity <= mav.MAV_SEVERITY_WARNING else Severity.INFO
         text = "".join(letter if letter.isprintable() else " " for letter in message.text)
-        self._hub.mention(severity, "autopilot", text, self._state.id)
+        self._context.mention(severity, "autopilot", text, self._state.id)
 
     def _version(self, message: Any) -> None:
-        self.identity.board((message.uid, tuple(message.uid2)), self._hub.now_s)
+        self.identity.board((message.uid, tuple(message.uid2)), self._context.now_s)
 
 
 def _finite(value: float) -> float | None:

@@ -1,4 +1,4 @@
-"""Sends one assignment in small pieces, until the pilot confirms the whole by its checksum."""
+"""Sends one assignment in small pieces, until the companion confirms the whole by its checksum."""
 
 import math
 

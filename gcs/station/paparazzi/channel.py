@@ -6,11 +6,11 @@ from typing import Protocol
 from gcs.links.packet import Packet
 from gcs.plan.paparazzi.recipe import dictionary_of
 from gcs.plan.plan import Aircraft
+from gcs.station.byte_meter import ByteMeter
+from gcs.station.context import StationContext
 from gcs.station.driver import Channel
-from gcs.station.hub import Hub
 from gcs.station.outbox import Outbox, Priority
 from gcs.station.state import AircraftState, LinkState, Severity
-from gcs.station.traffic import TrafficMeter
 from gcs.wire.formation import WireError
 from gcs.wire.pprz.messages import TELEMETRY, Message
 from gcs.wire.pprz.transports import TRANSPORTS, Envelope, Transport
@@ -25,23 +25,23 @@ class Listener(Protocol):
 
 
 class PaparazziChannel(Channel):
-    def __init__(self, aircraft: Aircraft, bytes_per_s: float, hub: Hub) -> None:
+    def __init__(self, aircraft: Aircraft, bytes_per_s: float, context: StationContext) -> None:
         self.state = LinkState(aircraft.link, bytes_per_s)
         self.listeners: Mapping[int, Listener] = {}
         self.taps: list[Callable[[Envelope], None]] = []
         self.peers: dict[int, str] = {}
         self.transport = TRANSPORTS[aircraft.transport](dictionary_of(aircraft))
         self.outbox: Outbox[Envelope] = Outbox(bytes_per_s)
-        self._hub = hub
-        self._meter = TrafficMeter(self.state)
+        self._context = context
+        self._meter = ByteMeter(self.state)
         self._streams: dict[str, Transport] = {}
 
     def send(self, aircraft: int, priority: Priority, key: Hashable, item: Message | Envelope) -> None:
         if aircraft in self.peers:
             envelope = item if isinstance(item, Envelope) else self.transport.seal(item)
             addressed = envelope._replace(receiver=aircraft)
-            self.outbox.put(priority, (aircraft, key), self.peers[aircraft], addressed, self._hub.now_s)
-            self._hub.ready[self.state.name] = None
+            self.outbox.put(priority, (aircraft, key), self.peers[aircraft], addressed, self._context.now_s)
+            self._context.ready[self.state.name] = None
 
     def receive(self, peer: str, data: bytes) -> None:
         self._meter.down_bytes += len(data)
@@ -58,11 +58,11 @@ class PaparazziChannel(Channel):
         stream.noise_bytes = stream.unknown_messages = 0
 
     def tick(self) -> None:
-        self._meter.tick(self._hub.now_s)
-        self._hub.ready[self.state.name] = None
+        self._meter.tick(self._context.now_s)
+        self._context.ready[self.state.name] = None
 
     def outgoing(self) -> list[Packet]:
-        sent = self.outbox.drain(self._hub.now_s, lambda _, envelope: self.transport.frame(envelope))
+        sent = self.outbox.drain(self._context.now_s, lambda _, envelope: self.transport.frame(envelope))
         self._meter.up_bytes += sum(len(data) for _, data in sent)
         return [Packet(self.state.name, peer, data) for peer, data in sent]
 
@@ -72,11 +72,11 @@ class PaparazziChannel(Channel):
         listener = self.listeners.get(envelope.sender)
         if listener is None:
             text = f"{self.state.name}: hears aircraft {envelope.sender}, not in the plan"
-            self._hub.mention(Severity.INFO, "identity", text)
+            self._context.mention(Severity.INFO, "identity", text)
             return
         try:
             if (message := stream.open(envelope)) is not None:
                 listener.receive(message, self.state.name, peer)
         except WireError as error:
             listener.state.bad_messages += 1
-            self._hub.mention(Severity.WARNING, "link", f"skipped a message: {error}", envelope.sender)
+            self._context.mention(Severity.WARNING, "link", f"skipped a message: {error}", envelope.sender)

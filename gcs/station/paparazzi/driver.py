@@ -3,14 +3,14 @@
 import math
 from contextlib import suppress
 
+from gcs.checks.findings import Finding
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
-from gcs.plan.findings import Finding
 from gcs.plan.paparazzi.generated import Block
 from gcs.plan.paparazzi.recipe import Recipe, build_of
 from gcs.plan.plan import Aircraft, Plan
+from gcs.station.context import StationContext
 from gcs.station.driver import CommandFailed, Driver, Procedure
-from gcs.station.hub import Hub
 from gcs.station.outbox import Priority
 from gcs.station.paparazzi import moves
 from gcs.station.paparazzi.channel import PaparazziChannel
@@ -28,12 +28,12 @@ _NO_W_S = 8.0
 
 
 class PaparazziDriver(Driver):
-    def __init__(self, plan: Plan, aircraft: Aircraft, channel: PaparazziChannel, hub: Hub) -> None:
-        super().__init__(aircraft, hub)
+    def __init__(self, plan: Plan, aircraft: Aircraft, channel: PaparazziChannel, context: StationContext) -> None:
+        super().__init__(aircraft, context)
         self.channel = channel
         self.build = build_of(aircraft)
-        self.tracker = Tracker(self.state, hub, self.build, self._place)
-        self.upload = Upload(plan, aircraft.id, self.build, self.tracker, hub.frame)
+        self.tracker = Tracker(self.state, context, self.build, self._place)
+        self.upload = Upload(plan, aircraft.id, self.build, self.tracker, context.frame)
         self.ordered: Block | None = None  # sent, and not yet confirmed
         self._flying: tuple[Progress, Coordination] | None = None
         self._chore: moves.Steps | None = None
@@ -42,19 +42,21 @@ class PaparazziDriver(Driver):
         self._pinged_at_s = self._followed_at_s = -math.inf
 
     def receive(self, message: Message, link: str, peer: str) -> None:
-        self.tracker.identity.source(link, peer, self.hub.now_s)
+        self.tracker.identity.source(link, peer, self.context.now_s)
         if link != self.aircraft.link:
-            self.hub.mention(Severity.WARNING, "identity", f"is heard on {link}, which is not its link", self.state.id)
+            self.context.mention(
+                Severity.WARNING, "identity", f"is heard on {link}, which is not its link", self.state.id
+            )
             return
         self.channel.peers[self.state.id] = peer
         self.tracker.receive(message)
         if self.tracker.trusted:
-            self.upload.ledger.receive(message)
+            self.upload.settings_sync.receive(message)
             if self._flying is not None:
                 self._flying[0].receive(message, self.tracker.one_way_s)
 
     def tick(self) -> None:
-        now_s, id_, tracker = self.hub.now_s, self.state.id, self.tracker
+        now_s, id_, tracker = self.context.now_s, self.state.id, self.tracker
         # Paparazzi's link pings for itself, and passes none of ours.
         if now_s - self._pinged_at_s >= _PING_EVERY_S and self.aircraft.transport != "ivy":
             self._pinged_at_s = now_s
@@ -64,7 +66,7 @@ class PaparazziDriver(Driver):
         self._do_chore()
         recipe = self.upload.recipe
         if self.may_write:
-            if message := self.upload.ledger.next_message(now_s, self.state.round_trip_s or 0.3):
+            if message := self.upload.settings_sync.next_message(now_s, self.state.round_trip_s or 0.3):
                 self.channel.send(id_, Priority.HOUSEKEEPING, (message.name, str(message.fields)), message)
         elif recipe is not None and self._flying is not None and tracker.block == recipe.block:
             self._coordinate(recipe, *self._flying)
@@ -74,7 +76,7 @@ class PaparazziDriver(Driver):
         self.upload.next_plan = plan
         self._released = False
         if plan is self.upload.plan and self._flying is None:
-            self.upload.ledger.forget()
+            self.upload.settings_sync.forget()
 
     @property
     def staged(self) -> bool:
@@ -104,7 +106,9 @@ class PaparazziDriver(Driver):
     @property
     def airborne(self) -> bool:
         sample, origin = self.state.sample, self.tracker.origin
-        above_m = sample.position_m[2] + self.hub.frame.ground_msl_m - origin.ground_msl_m if sample and origin else 0
+        above_m = (
+            sample.position_m[2] + self.context.frame.ground_msl_m - origin.ground_msl_m if sample and origin else 0
+        )
         return self.state.armed and above_m > _AIRBORNE_M
 
     @property
@@ -124,7 +128,7 @@ class PaparazziDriver(Driver):
         return idle and not self._released
 
     def trouble(self) -> str | None:
-        state, now_s = self.state, self.hub.now_s
+        state, now_s = self.state, self.context.now_s
         if state.silent_for_s(now_s) > LOST_S:
             return "the link is lost"
         if state.gps_fix is False:
@@ -145,7 +149,7 @@ class PaparazziDriver(Driver):
 
     def prepare(self) -> Procedure:
         self._chore = self._chore_failed = None
-        self.upload.ledger.forget()
+        self.upload.settings_sync.forget()
         yield from moves.circle(self, self.aircraft.assignment.fallback_m)
         return "ready"
 
@@ -183,9 +187,9 @@ class PaparazziDriver(Driver):
 
     def follow(self) -> Progress:
         recipe, share = self.upload.need_recipe(), self.aircraft.assignment
-        progress = Progress(recipe, share.route, self.upload.grid, 1 / share.airframe.law_hz, self.state, self.hub)
+        progress = Progress(recipe, share.route, self.upload.grid, 1 / share.airframe.law_hz, self.state, self.context)
         self._flying = (progress, Coordination(self.aircraft, recipe, self.state, recipe.leads))
-        self._followed_at_s = self.hub.now_s
+        self._followed_at_s = self.context.now_s
         return progress
 
     def _change_curve(self, up_m: float) -> moves.Steps:
@@ -207,13 +211,13 @@ class PaparazziDriver(Driver):
             self._chore, self._chore_failed = None, str(failure)
 
     def _coordinate(self, recipe: Recipe, progress: Progress, coordination: Coordination) -> None:
-        now_s, id_ = self.hub.now_s, self.state.id
+        now_s, id_ = self.context.now_s, self.state.id
         if recipe.coordinates:
             for message in coordination.relayed(now_s, self.tracker.one_way_s, progress.stepped_at_s):
                 self.channel.send(id_, Priority.W, message.sender, message)
         elif (factor := coordination.scale(now_s)) is not None:
             for name, value in recipe.sized(factor).items():
-                self.channel.send(id_, Priority.W, name, self.upload.ledger.override(name, value))
+                self.channel.send(id_, Priority.W, name, self.upload.settings_sync.override(name, value))
 
     def _place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
         return self._flying[0].place(t_s, position_m) if self._flying else None
@@ -223,9 +227,9 @@ class PaparazziDriver(Driver):
         if self.refusal:
             state.upload = "refused"
         elif self.upload.recipe is not None:
-            share = 1 if self._flying is not None else self.upload.ledger.progress
+            share = 1 if self._flying is not None else self.upload.settings_sync.progress
             state.upload = "confirmed" if share == 1 else f"{share:.0%}" if self.may_write else "on engaging"
         if state.upload != before and state.upload == "refused":
-            self.hub.say(Severity.ALARM, "upload", f"plan refused: {self.refusal}", state.id)
+            self.context.say(Severity.ALARM, "upload", f"plan refused: {self.refusal}", state.id)
         elif state.upload != before and state.upload == "confirmed":
-            self.hub.mention(Severity.INFO, "upload", "every value has been read back", state.id)
+            self.context.mention(Severity.INFO, "upload", "every value has been read back", state.id)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from gcs.plan.paparazzi.generated import ALTITUDE
+from gcs.station.context import StationContext
 from gcs.station.forward import ForwardChannel
-from gcs.station.hub import Hub
 from gcs.station.outbox import Priority
 from gcs.station.paparazzi.driver import PaparazziDriver
 from gcs.station.state import STEERED, Phase
@@ -14,8 +14,8 @@ from gcs.wire.pprz.transports import Envelope, Pprz, PprzV1
 
 
 class PaparazziForwarder(ForwardChannel):
-    def __init__(self, link: str, drivers: Mapping[int, PaparazziDriver], hub: Hub) -> None:
-        super().__init__(link, hub)
+    def __init__(self, link: str, drivers: Mapping[int, PaparazziDriver], context: StationContext) -> None:
+        super().__init__(link, context)
         self._drivers = drivers
         channels = dict.fromkeys(driver.channel for driver in drivers.values())
         theirs = next(iter(channels)).transport

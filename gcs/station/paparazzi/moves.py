@@ -28,7 +28,7 @@ def enter(driver: "PaparazziDriver", block: Block, any_mode: bool = False) -> St
     """Gives up the moment that anyone else chooses a block or takes the controls."""
     tracker, began, earlier = driver.tracker, driver.tracker.block, driver.ordered
     # An earlier order may yet take it elsewhere, so only a report sent after that one arrived can count.
-    sure_from_s = -math.inf if earlier is None else driver.hub.now_s + (driver.state.round_trip_s or 0.3)
+    sure_from_s = -math.inf if earlier is None else driver.context.now_s + (driver.state.round_trip_s or 0.3)
 
     def send() -> None:
         driver.ordered = block
@@ -47,27 +47,27 @@ def enter(driver: "PaparazziDriver", block: Block, any_mode: bool = False) -> St
 
 def settle(driver: "PaparazziDriver") -> Steps:
     """Wait until all has been read back. Height and circle are then let go: other blocks use them too."""
-    deadline_s, ledger = driver.hub.now_s + _UPLOAD_TIMEOUT_S, driver.upload.ledger
+    deadline_s, settings_sync = driver.context.now_s + _UPLOAD_TIMEOUT_S, driver.upload.settings_sync
     try:
-        while ledger.progress < 1:
+        while settings_sync.progress < 1:
             if driver.refusal:
                 raise CommandFailed(driver.refusal)
             if not driver.commandable:
                 raise CommandFailed(f"someone switched it to {driver.state.mode}")
-            if driver.hub.now_s > deadline_s:
+            if driver.context.now_s > deadline_s:
                 raise CommandFailed(f"the upload was not confirmed in {_UPLOAD_TIMEOUT_S:.0f} s")
             yield
     finally:
-        ledger.let_go([ALTITUDE, RADIUS], driver.upload.need_recipe().standby.waypoints[0])
+        settings_sync.let_go([ALTITUDE, RADIUS], driver.upload.need_recipe().standby.waypoints[0])
 
 
 def circle(driver: "PaparazziDriver", centre_m: Enu) -> Steps:
     """The block first: on the curve, a new flight_altitude would move the curve."""
-    recipe, ledger, plan = driver.take_over(), driver.upload.ledger, driver.aircraft.assignment
+    recipe, settings_sync, plan = driver.take_over(), driver.upload.settings_sync, driver.aircraft.assignment
     yield from enter(driver, recipe.standby)
-    alt_msl_m = driver.hub.frame.ground_msl_m + clip(centre_m[2], plan.floor_m, plan.ceiling_m)
-    ledger.want({ALTITUDE: alt_msl_m, RADIUS: plan.fallback_radius_m})
-    ledger.want_waypoint(recipe.standby.waypoints[0], driver.upload.grid, centre_m[0], centre_m[1], alt_msl_m)
+    alt_msl_m = driver.context.frame.ground_msl_m + clip(centre_m[2], plan.floor_m, plan.ceiling_m)
+    settings_sync.want({ALTITUDE: alt_msl_m, RADIUS: plan.fallback_radius_m})
+    settings_sync.want_waypoint(recipe.standby.waypoints[0], driver.upload.grid, centre_m[0], centre_m[1], alt_msl_m)
     yield from settle(driver)
 
 
@@ -76,7 +76,7 @@ def fly_curve(driver: "PaparazziDriver") -> Steps:
     # The plan may change again meanwhile, and its curve must not be flown at the height of the one before.
     while recipe is None or recipe is not upload.recipe:
         recipe = upload.need_recipe()
-        upload.ledger.want({ALTITUDE: driver.hub.frame.ground_msl_m + recipe.drawn.centre_m[2]})
+        upload.settings_sync.want({ALTITUDE: driver.context.frame.ground_msl_m + recipe.drawn.centre_m[2]})
         yield from settle(driver)
     progress = driver.follow()
     yield from enter(driver, recipe.block)

@@ -10,7 +10,7 @@ from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector, wrap
 from gcs.plan.paparazzi.modules import PATH
 from gcs.plan.paparazzi.recipe import Recipe
-from gcs.station.hub import Hub
+from gcs.station.context import StationContext
 from gcs.station.state import STALE_S, AircraftState
 from gcs.wire.formation import WireError
 from gcs.wire.pprz.messages import Message
@@ -24,20 +24,20 @@ class Progress:
     """The w in a message is already that of the firmware's next step, and is timed so."""
 
     def __init__(
-        self, recipe: Recipe, route: Route, grid: UtmGrid, step_s: float, state: AircraftState, hub: Hub
+        self, recipe: Recipe, route: Route, grid: UtmGrid, step_s: float, state: AircraftState, context: StationContext
     ) -> None:
         self.stepped_at_s: float | None = None  # known only from W, which leaves at a step
         self.running = False
         self.p: list[float] = []
         self._recipe, self._route, self._grid, self._step_s = recipe, route, grid, step_s
-        self._state, self._hub = state, hub
+        self._state, self._context = state, context
         self._module = recipe.drawn.curve.module
         self._phi_m: Vector | None = None
         self._w_at_s = -math.inf
         self._last_raw: list[float] = []
 
     def receive(self, message: Message, one_way_s: float) -> None:
-        sent_s, suffixes = self._hub.now_s - one_way_s, self._module.suffixes
+        sent_s, suffixes = self._context.now_s - one_way_s, self._module.suffixes
         if message.name == self._module.w_message and self._recipe.coordinates:
             raw = _finite(message, [f"w{each}" for each in suffixes])
             rates = self._recipe.theta(_finite(message, [f"w{each}_dot" for each in suffixes]))
@@ -101,7 +101,7 @@ class Progress:
             else:
                 rates = [(now - then) / (t_s - before.t_s) for now, then in zip(w, before.w)]
         self._state.w = TimedW(t_s, w, rates)
-        self._hub.on_w(self._state.id)
+        self._context.on_w(self._state.id)
 
 
 def _finite(message: Message, names: list[str]) -> list[float]:

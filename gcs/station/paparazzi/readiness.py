@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from gcs.plan.findings import Finding, no_go, warning
+from gcs.checks.findings import Finding, no_go, warning
 from gcs.plan.paparazzi.modules import MAX_SCALING, PATH
 from gcs.station.fleet_checks import ground_level
 from gcs.station.paparazzi.tracker import AUTO2
@@ -20,7 +20,7 @@ _CENTRE_WITHIN_M = 3.0
 
 def readiness(driver: "PaparazziDriver") -> Iterator[Finding]:
     state, tracker, upload, id_ = driver.state, driver.tracker, driver.upload, driver.state.id
-    if clash := tracker.identity.clash(driver.hub.now_s):
+    if clash := tracker.identity.clash(driver.context.now_s):
         yield no_go("identity", f"two aircraft share this id: {clash}; give each its own ac_id", id_)
     elif driver.refusal:
         yield no_go("upload", driver.refusal, id_)
@@ -32,9 +32,9 @@ def readiness(driver: "PaparazziDriver") -> Iterator[Finding]:
         elif not driver.airborne or GROUND_BLOCKS.search(tracker.block.name):
             yield no_go("mode", "is on the ground, taking off or landing; the station never launches", id_)
         yield from ground_level(driver.aircraft, tracker.origin.ground_msl_m)
-        if driver.may_write and upload.ledger.progress < 1:
+        if driver.may_write and upload.settings_sync.progress < 1:
             yield no_go("upload", "the plan is still being uploaded", id_)
-        elif driver.may_write and upload.recipe.coordinates and not upload.ledger.table_seen:
+        elif driver.may_write and upload.recipe.coordinates and not upload.settings_sync.table_seen:
             name = upload.recipe.drawn.curve.module.table_message
             yield warning("upload", f"its neighbour table cannot be read back; add {name} to its telemetry", id_)
 

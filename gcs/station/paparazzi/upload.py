@@ -6,7 +6,7 @@ from gcs.plan.paparazzi.generated import Generated
 from gcs.plan.paparazzi.recipe import Recipe, make_recipe
 from gcs.plan.plan import Plan
 from gcs.station.driver import CommandFailed
-from gcs.station.paparazzi.ledger import Ledger
+from gcs.station.paparazzi.settings_sync import SettingsSync
 from gcs.station.paparazzi.tracker import Origin, Tracker
 
 
@@ -14,7 +14,7 @@ class Upload:
     def __init__(self, plan: Plan, aircraft_id: int, build: Generated, tracker: Tracker, frame: LocalFrame) -> None:
         self.plan = self.next_plan = plan
         self.recipe: Recipe | None = None
-        self.ledger = Ledger(aircraft_id, build)
+        self.settings_sync = SettingsSync(aircraft_id, build)
         self.grid = UtmGrid(frame)
         self._id, self._tracker, self._ground_msl_m = aircraft_id, tracker, frame.ground_msl_m
         self._origin: Origin | None = None  # that the recipe was made for
@@ -29,7 +29,7 @@ class Upload:
                 make_recipe(self.next_plan, self.next_plan.aircraft[self._id], self.grid)
             except Unflyable as error:
                 return str(error)
-        return self._unflyable or self.ledger.refusal
+        return self._unflyable or self.settings_sync.refusal
 
     def need_recipe(self) -> Recipe:
         if self.recipe is None:
@@ -58,11 +58,11 @@ class Upload:
             return
         # Only the old curve is dropped: a hold or a return may still be writing its circle and height.
         if self.recipe is not None:
-            self.ledger.let_go(list(self.recipe.settings), self.recipe.centre_waypoint)
-        self.ledger.forget()
+            self.settings_sync.let_go(list(self.recipe.settings), self.recipe.centre_waypoint)
+        self.settings_sync.forget()
         self.recipe, self._unflyable = recipe, None
         east_m, north_m, up_m = recipe.drawn.centre_m
-        self.ledger.want(recipe.settings)
-        self.ledger.want_waypoint(recipe.centre_waypoint, self.grid, east_m, north_m, up_m + self._ground_msl_m)
+        self.settings_sync.want(recipe.settings)
+        self.settings_sync.want_waypoint(recipe.centre_waypoint, self.grid, east_m, north_m, up_m + self._ground_msl_m)
         if recipe.coordinates:
-            self.ledger.want_table(recipe.drawn.curve.module, recipe.leads)
+            self.settings_sync.want_table(recipe.drawn.curve.module, recipe.leads)

@@ -1,0 +1,1 @@
+"""The pre-flight checks of a plan, one topic a file."""

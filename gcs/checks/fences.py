@@ -1,0 +1,60 @@
+"""Whether the flight stays on the right side of the plan's fence, with room to turn away."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gcs.checks.findings import Finding, Level, no_go, verdict, warning
+from gcs.checks.track import OPEN_CHECKED_M, Track, plan_wind_mps
+from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m, margins_m
+from gcs.guidance.route import Array
+from gcs.plan.fallback import CIRCLE_MARGIN
+from gcs.plan.paparazzi.modules import MAX_SCALING
+from gcs.plan.plan import Plan
+
+
+def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
+    id_ = track.aircraft.id
+    if not plan.fence:
+        if not track.closes and np.ptp(track.points_m[:, :2], axis=0).max() > OPEN_CHECKED_M / 3:
+            yield warning("fence", "the shape never closes, and leads ever further away; add a [[fence]]", id_)
+        elif plan.file.motion is not None and plan.file.motion.velocity_mps:
+            yield warning("fence", "the shape drifts for as long as it is flown; add a [[fence]]", id_)
+        return
+    points_m = track.points_m[::3]
+    # The station both grows and shrinks a stock aircraft's curve, and a keep-out zone may lie inside it.
+    changes = (MAX_SCALING, 0, -MAX_SCALING) if track.airframe.autopilot == "paparazzi-stock" else (0,)
+    sizes_m = (points_m + change * (points_m - points_m.mean(axis=0)) for change in changes)
+    found = [list(_size_findings(plan, track, each_m)) for each_m in sizes_m]
+    yield from max(found, key=lambda findings: list(Level).index(verdict(findings)))
+
+
+def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Finding]:
+    """`points_m` is every third point of the track, at one size."""
+    share, frame, id_ = track.aircraft.assignment, track.airframe, track.aircraft.id
+    for zone in plan.fence:
+        if (room_m := zone.margins_m(points_m)).min() < 0:
+            name = f"keep-{'in' if zone.keep_in else 'out'} fence{f' {zone.name!r}' if zone.name else ''}"
+            text = f"the shape breaches the {name} by {-room_m.min():.0f} m {track.where(3 * int(room_m.argmin()))}"
+            yield no_go("fence", f"{text}; move or shrink it", id_)
+            return
+    velocities_mps = (track.travel * (track.speeds_mps(frame.cruise_mps) / track.level)[:, None])[::3]
+    turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
+    paths_m = escape_paths_m(points_m, velocities_mps, share.fallback_m, turn_rps, plan_wind_mps(plan))
+    if (room_m := escape_margins_m(plan.fence, paths_m)).min() < 2:
+        text = (
+            f"there is no room to turn away from the fence {track.where(3 * int(room_m.argmin()))}, so it would be held"
+        )
+        yield no_go("fence", f"{text}; leave {math.ceil(2 - room_m.min())} m more", id_)
+    centre_m = np.array([share.fallback_m])
+    if (short_m := CIRCLE_MARGIN * share.fallback_radius_m - margins_m(plan.fence, centre_m)[0]) > 0:
+        yield no_go("fence", f"its fallback circle breaches the fence by {short_m:.0f} m; choose a fallback_m", id_)
+    else:
+        ways_m = points_m[::8, None] + np.linspace(0, 1, 30)[:, None] * (centre_m - points_m[::8, None])
+        room_m = margins_m(plan.fence, ways_m.reshape(-1, 3)).reshape(len(ways_m), -1).min(axis=1)
+        if room_m.min() < 0:
+            text = (
+                f"if held {track.where(24 * int(room_m.argmin()))}, it would cross the fence on its way to its circle"
+            )
+            yield warning("fence", f"{text}; choose a fallback_m that is in sight of the whole shape", id_)

@@ -1,0 +1,144 @@
+"""Whether one aircraft can fly its shape: turns, climbs, wind and heights."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gcs.checks.findings import Finding, no_go, warning
+from gcs.checks.track import OPEN_CHECKED_M, Track
+from gcs.geo import GRAVITY_MPS2
+from gcs.guidance.route import Array
+from gcs.plan.plan import Plan
+
+_COMFORTABLE = 0.9  # of a limit
+_CUSP_SHARE = 0.01  # of the mean pace in plan
+_NO_GO_WIND, _WARNING_WIND = 0.8, 0.5  # of the airspeed
+
+
+def flyability_findings(plan: Plan, track: Track) -> Iterator[Finding]:
+    yield from _heights(plan, track)
+    if not track.closes:
+        minutes = OPEN_CHECKED_M / track.airframe.cruise_mps / 60
+        text = f"the shape has no period, so only its first {OPEN_CHECKED_M / 1000:g} km were checked"
+        yield warning(
+            "shape", f"{text}; end the flight within {minutes:.0f} minutes, or give it a period", track.aircraft.id
+        )
+    wind = list(_wind(plan, track))
+    yield from wind
+    if cusp := _cusp(track):
+        yield cusp
+    elif not any(finding.level == "no-go" for finding in wind):
+        yield from _turns(track)
+        yield from _climbs(track)
+
+
+def _heights(plan: Plan, track: Track) -> Iterator[Finding]:
+    heights_m, id_ = track.points_m[:, 2], track.aircraft.id
+    low, high = int(heights_m.argmin()), int(heights_m.argmax())
+    if (short_m := max(plan.floor_m, 0) - heights_m[low]) > 0.01:
+        below = "underground" if heights_m[low] < 0 else "too low"
+        text = (
+            f"the shape goes {below}, to {heights_m[low]:.0f} m {track.where(low)}, and the floor is {plan.floor_m:g} m"
+        )
+        if plan.floor_m >= 0 or heights_m[low] < plan.floor_m:
+            yield no_go("floor", f"{text}; raise it by {math.ceil(short_m)} m", id_)
+    if (over_m := heights_m[high] - plan.ceiling_m) > 0.01:
+        text = (
+            f"the shape rises to {heights_m[high]:.0f} m {track.where(high)}, and the ceiling is {plan.ceiling_m:g} m"
+        )
+        yield no_go("ceiling", f"{text}; lower it by {math.ceil(over_m)} m", id_)
+
+
+def _wind(plan: Plan, track: Track) -> Iterator[Finding]:
+    wind_mps, cruise_mps = float(np.hypot(*track.wind_mps)) + plan.file.sitl.gust_mps, track.airframe.cruise_mps
+    if wind_mps > _WARNING_WIND * cruise_mps:
+        what = "the wind, with the shape's own motion," if plan.file.motion else "the wind"
+        limit_mps = _NO_GO_WIND * cruise_mps
+        text = (
+            f"{what} is {wind_mps:.1f} m/s against {cruise_mps:g} m/s of airspeed, and the limit is {limit_mps:.1f}; "
+            f"wait for less than {_WARNING_WIND * cruise_mps:.0f} m/s, or fly a faster aircraft"
+        )
+        yield (no_go if wind_mps > limit_mps else warning)("wind", text, track.aircraft.id)
+
+
+def _cusp(track: Track) -> Finding | None:
+    flat = track.travel[:, :2]
+    reverses = np.append((flat[:-1] * flat[1:]).sum(axis=1) < 0, False)
+    stalls = reverses | (track.level < _CUSP_SHARE * np.linalg.norm(track.travel, axis=1).mean())
+    if not stalls.any():
+        return None
+    at = int(np.where(stalls, track.level, np.inf).argmin())
+    if abs(track.travel[at, 2]) > 3 * track.level[at] + 0.02:
+        text = f"the shape is vertical {track.where(at)}, so the field has no horizontal part; keep it moving in plan"
+    else:
+        text = f"the shape has a cusp {track.where(at)}, a turn of radius 0 m; round it off, or open it into a loop"
+    return no_go("cusp", text, track.aircraft.id)
+
+
+def _banks_rad(track: Track, airspeed_mps: float) -> Array:
+    speeds_mps = track.speeds_mps(airspeed_mps)
+    tail_mps = track.travel[:, :2] @ track.wind_mps / track.level
+    sideways_mps2 = speeds_mps**2 * track.curvature_per_m * airspeed_mps / np.maximum(speeds_mps - tail_mps, 0.1)
+    return np.asarray(np.arctan(sideways_mps2 / (track.airframe.turn_gain * GRAVITY_MPS2)))
+
+
+def _turns(track: Track) -> Iterator[Finding]:
+    frame, id_ = track.airframe, track.aircraft.id
+    banks_rad = _banks_rad(track, frame.cruise_mps)
+    at, easy_rad = int(np.abs(banks_rad).argmax()), _COMFORTABLE * frame.max_bank_rad
+    bank_rad, speeds_mps = abs(banks_rad[at]), track.speeds_mps(frame.cruise_mps)
+    turn_rps = float(np.abs(track.curvature_per_m * speeds_mps).max())
+    if bank_rad > easy_rad:
+        slower = np.arange(math.ceil(frame.cruise_mps) - 1, (frame.min_airspeed_mps or frame.cruise_mps) - 0.01, -1)
+        enough = next((each for each in slower if np.abs(_banks_rad(track, each)).max() <= easy_rad), None)
+        text = (
+            f"the turn of {1 / abs(track.curvature_per_m[at]):.0f} m {track.where(at)} needs "
+            f"{math.degrees(bank_rad):.0f} degrees of bank ({math.degrees(turn_rps):.0f} degrees/s) at "
+            f"{speeds_mps[at]:.0f} m/s over the ground, and the limit is {frame.max_bank_deg:g}; scale the shape by "
+            f"{math.ceil(10 * math.tan(bank_rad) / math.tan(easy_rad)) / 10:g}"
+        ) + (f" or fly at {enough:g} m/s" if enough else "")
+        yield (no_go if bank_rad > frame.max_bank_rad else warning)("bank", text, id_)
+        return
+    times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / speeds_mps[1:]
+    rolls_dps = np.degrees(np.abs(np.diff(banks_rad))) / np.maximum(times_s, 1e-6)
+    at, most_dps = int(rolls_dps.argmax()), min(frame.max_roll_rate_dps, 35)
+    if rolls_dps[at] > most_dps:
+        text = f"the bank must change at {rolls_dps[at]:.0f} degrees/s {track.where(at)}, and the limit is {most_dps:g}"
+        yield (no_go if rolls_dps[at] > 2 * most_dps else warning)("bank", f"{text}; enlarge or smooth the shape", id_)
+    # The paper's bound is sufficient but not needed, and the default gain does well beyond it.
+    k_theta, spare_rps = (
+        track.aircraft.assignment.law_gains.heading_per_s,
+        frame.cruise_mps / frame.turn_radius_m(frame.max_bank_rad) - turn_rps,
+    )
+    if k_theta > max(spare_rps, 1.5):
+        text = f"heading_per_s is {k_theta:g}, and only {max(spare_rps, 0):.2f} is sure never to reach the bank limit"
+        yield warning("gains", f"{text}; the default is 1", id_)
+
+
+def _climbs(track: Track) -> Iterator[Finding]:
+    frame = track.airframe
+    climbs_mps = track.speeds_mps(frame.cruise_mps) * track.travel[:, 2] / track.level
+    for name, rates_mps, limit_mps in (
+        ("climb", climbs_mps, frame.max_climb_mps),
+        ("sink", -climbs_mps, frame.max_sink_mps),
+    ):
+        at = int(rates_mps.argmax())
+        if rates_mps[at] > _COMFORTABLE * limit_mps:
+            factor = math.floor(100 * _COMFORTABLE * limit_mps / rates_mps[at]) / 100
+            text = (
+                f"it must {name} at {rates_mps[at]:.1f} m/s {track.where(at)}, and the limit is {limit_mps:g}; "
+                f"scale the changes of height by {factor:g}"
+            )
+            yield (no_go if rates_mps[at] > limit_mps else warning)(name, text, track.aircraft.id)
+            return
+    # The height command leads the height, and the autopilot lets it move no faster than the aircraft climbs.
+    times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / track.speeds_mps(frame.cruise_mps)[1:]
+    led_mps = np.abs(climbs_mps[1:] + frame.height_lag_s * np.diff(climbs_mps) / np.maximum(times_s, 1e-6))
+    at, limit_mps = int(led_mps.argmax()), min(frame.max_climb_mps, frame.max_sink_mps)
+    if led_mps[at] > 1.25 * limit_mps and not track.aircraft.is_paparazzi:
+        text = (
+            f"its height changes too abruptly {track.where(at)}: the command would move at {led_mps[at]:.1f} m/s, and "
+            f"the limit is {limit_mps:g}; scale the changes of height by {limit_mps / led_mps[at]:.2f}"
+        )
+        yield (no_go if led_mps[at] > 2 * limit_mps else warning)("climb", text, track.aircraft.id)

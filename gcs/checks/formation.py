@@ -1,0 +1,103 @@
+"""Whether the aircraft can fly their shapes together: separation, speeds and the graph."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gcs.checks.findings import Finding, no_go, warning
+from gcs.checks.track import Track
+from gcs.guidance.route import Array
+from gcs.plan.plan import Plan
+
+COLLISION_M = 2.0  # the least that counts as apart, whatever the plan says
+
+_AVOIDANCE_MARGIN_M = 1.0
+_BY_PATH_ALONE = 0.04  # of its speed: what an aircraft gains by flying a little inside or outside
+_SWING_M = 5.0
+_MOST_PAIRS = 6
+_DROP_OUT_S = 2.0  # of cruise: how near one that turns out of the formation comes before the others are clear
+
+
+def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]:
+    wanted_m, ids = plan.file.formation.min_separation_m, list(tracks)
+    least_m, points_m = max(wanted_m, COLLISION_M), np.array([track.points_m for track in tracks.values()])
+    close, abreast = [], []
+    for row, a in enumerate(ids[:-1]):
+        offsets_m = points_m[row + 1 :] - points_m[row]
+        # Between two samples too, or a crossing at speed could slip through.
+        steps_m = np.diff(offsets_m, axis=1)
+        share = np.clip(-(offsets_m[:, :-1] * steps_m).sum(axis=2) / np.maximum((steps_m**2).sum(axis=2), 1e-12), 0, 1)
+        distances_m = np.linalg.norm(offsets_m[:, :-1] + share[..., None] * steps_m, axis=2)
+        levels_m = np.where(np.abs(offsets_m[:, :-1, 2]) < least_m, distances_m, np.inf)
+        for b, along_m, level_m in zip(ids[row + 1 :], distances_m, levels_m):
+            room_m = least_m + _DROP_OUT_S * max(tracks[id_].airframe.cruise_mps for id_ in (a, b))
+            if along_m.min() < least_m + _AVOIDANCE_MARGIN_M * bool(wanted_m):
+                close.append((float(along_m.min()), a, b, int(along_m.argmin())))
+            elif level_m.min() < room_m:
+                abreast.append((float(level_m.min()), a, b, int(level_m.argmin()), room_m))
+    for distance_m, a, b, at in sorted(close)[:_MOST_PAIRS]:
+        remedy = f"change an offset, or shift one up by {math.ceil(least_m + 2 * _AVOIDANCE_MARGIN_M)} m"
+        text = f"come within {distance_m:.1f} m {tracks[a].where(at)}, and the minimum is {least_m:g} m"
+        if distance_m < least_m - 1e-6:
+            yield no_go("separation", f"{text}; {remedy}", a, b)
+        else:
+            yield warning("separation", f"{text}, so any small error will make them give way; {remedy}", a, b)
+    if abreast:
+        distance_m, a, b, at, room_m = min(abreast)
+        text = (
+            f"fly level and {distance_m:.0f} m apart {tracks[a].where(at)}: if one is taken over or its companion "
+            f"stops, the other may not get clear; leave {math.ceil(room_m)} m, or {math.ceil(least_m) + 1} m of height"
+        )
+        yield warning("separation", text, a, b)
+    if len(ids) > 1 and not (wanted_m and plan.file.formation.avoidance):
+        yield warning("separation", "nothing keeps the aircraft apart as they join; set formation.min_separation_m")
+
+
+def _times_s(track: Track, change_mps: float) -> Array:
+    """For each step of the track."""
+    steps_m = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1)
+    speeds_mps = track.speeds_mps(track.airframe.cruise_mps + change_mps)
+    return np.asarray(2 * steps_m / (speeds_mps[1:] + speeds_mps[:-1]))
+
+
+def speed_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]:
+    cruising_s = {id_: _times_s(track, 0) for id_, track in tracks.items()}
+    laps_s = {}
+    for id_, track in tracks.items():
+        low_mps, high_mps = track.airframe.trim_range_mps if plan.file.formation.airspeed_trim else (0, 0)
+        slack_mps = _BY_PATH_ALONE * track.airframe.cruise_mps * (not high_mps)
+        laps_s[id_] = (_times_s(track, high_mps + slack_mps).sum(), _times_s(track, low_mps - slack_mps).sum())
+    slow, fast = max(laps_s, key=lambda id_: laps_s[id_][0]), min(laps_s, key=lambda id_: laps_s[id_][1])
+    if laps_s[slow][0] > laps_s[fast][1]:
+        text = (
+            f"cannot keep together: {slow} needs at least {laps_s[slow][0]:.0f} s for what {fast} flies in at most "
+            f"{laps_s[fast][1]:.0f} s; make the shapes' lengths suit their speeds"
+        )
+        yield no_go("offsets", text, slow, fast)
+        return
+    swings = []
+    for a, b in plan.graph.edges:
+        late_s = (
+            np.cumsum(cruising_s[a] / cruising_s[a].sum() - cruising_s[b] / cruising_s[b].sum()) * cruising_s[a].sum()
+        )
+        swing_m = np.abs(late_s - late_s.mean()) * tracks[a].airframe.cruise_mps
+        swings.append((float(swing_m.max()), a, b, int(swing_m.argmax())))
+    if swings and (worst := max(swings))[0] > _SWING_M:
+        swing, a, b, at = worst
+        better = "seconds" if plan.file.sitl.wind_mps or plan.file.motion else "metres"
+        text = (
+            f"at one airspeed their gap would be {swing:.0f} m out {tracks[a].where(at)}, which trim only partly mends"
+        )
+        yield warning("offsets", f'{text}; use spacing = "{better}", or a smaller offset', a, b)
+
+
+def graph_findings(plan: Plan) -> Iterator[Finding]:
+    graph, formation = plan.own_graph, plan.file.formation
+    heals = formation.heal and not any(aircraft.is_paparazzi for aircraft in plan.aircraft.values())
+    keystones = [id_ for id_ in graph.nodes if len(graph.groups(n for n in graph.nodes if n != id_)) > 1]
+    if keystones:
+        then = "until the station has joined it again" if heals else "for good"
+        yield warning("graph", f'the loss of any one of these splits the graph {then}; use graph = "cycle"', *keystones)
+    if not formation.relay and len(graph.nodes) > 1:
+        yield warning("graph", "formation.relay is off, so no gap will close")

@@ -1,0 +1,21 @@
+"""Whether each link can carry the plan."""
+
+from collections.abc import Iterator
+
+from gcs.checks.findings import Finding, no_go, warning
+from gcs.checks.link_load import link_load
+from gcs.plan.plan import Plan
+
+_COMFORTABLE_SHARE = 0.7
+
+
+def radio_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
+    for link, aboard in plan.links.items():
+        load, budget = link_load(plan, link, signed), plan.bytes_per_s(link)
+        if max(load) > _COMFORTABLE_SHARE * budget:
+            text = (
+                f"{link} must carry {load.up_bytes_per_s:.0f} B/s up and {load.down_bytes_per_s:.0f} B/s down, "
+                f"and can carry {budget:.0f}; lower formation.rate_hz, use fewer edges, "
+                "or give each aircraft its own radio"
+            )
+            yield (no_go if max(load) > budget else warning)("radio", text, *(each.id for each in aboard))

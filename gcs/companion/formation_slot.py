@@ -1,0 +1,68 @@
+"""Where in the formation this aircraft belongs, while that changes and while the shape moves."""
+
+from operator import add
+
+from gcs.companion.neighbours import Neighbours
+from gcs.guidance.passage import Drift, Ramp, blend
+from gcs.guidance.vectors import Vector, dot
+from gcs.plan.assignment import Assignment
+from gcs.wire.telemetry import Fix
+
+_DRIFT_STALE_S = 4.0
+
+
+class Place:
+    def __init__(self, assignment: Assignment) -> None:
+        self.neighbours = Neighbours(assignment.neighbours)
+        self.ruler = assignment.ruler()
+        self._assignment, self._passage = assignment, assignment.passage or assignment
+        self._ramp = Ramp()
+        self._displaced_m: Vector = (0.0, 0.0, 0.0)
+        moves_m = [(a - b) * m for a, b, m in zip(self._passage.offset, assignment.offset, self.ruler.metres)]
+        self._back_m = dot(moves_m, assignment.route.heading)
+
+    def settle(self) -> None:
+        self._ramp = Ramp()
+
+    def begin_passage(self, t_s: float, displaced_m: Vector) -> None:
+        """The new shape starts `displaced_m` out of place, where it meets the old target, and slides home."""
+        passage = self._assignment.passage
+        self._ramp, self._displaced_m = Ramp(t_s, passage.duration_s if passage else 0.0), displaced_m
+
+    def shape_motion(self, t_s: float, drift: Drift) -> tuple[Vector, Vector]:
+        """The shape's displacement and velocity. Without news of its centre, it stops."""
+        left, rate = self._ramp.left(t_s)
+        moving = abs(t_s - drift.t_s) < _DRIFT_STALE_S
+        moved_m = (*drift.at(t_s if moving else drift.t_s + _DRIFT_STALE_S), 0.0)
+        velocity_mps = (*drift.velocity_mps, 0.0) if moving else (0.0, 0.0, 0.0)
+        if not left:
+            return moved_m, velocity_mps
+        return (
+            [a + left * b for a, b in zip(moved_m, self._displaced_m)],
+            [a + rate * b for a, b in zip(velocity_mps, self._displaced_m)],
+        )
+
+    def gap_w(self, w: Vector, t_s: float) -> list[float] | None:
+        """How far the fresh neighbours would move w, on average. None without any."""
+        left, final, first = self._ramp.left(t_s)[0], self._assignment.neighbours, self._passage.neighbours
+        total: list[float] | None = None
+        fresh = self.neighbours.fresh(t_s)
+        for sender, value in fresh.items():
+            gap = self.ruler.gap_w(w, value, t_s, blend(final[sender], first[sender], left) if left else final[sender])
+            total = gap if total is None else list(map(add, total, gap))
+        return total if total is None or len(fresh) == 1 else [each / len(fresh) for each in total]
+
+    def planned_mps(self, t_s: float) -> float:
+        """The extra speed that a changing offset asks for."""
+        return self._back_m * self._ramp.left(t_s)[1]
+
+
+def relative(fix: Fix, moved_m: Vector, velocity_mps: Vector) -> Fix:
+    """As seen from the shape, whose motion then acts just as a wind does."""
+    (east_m, north_m, up_m), (east_mps, north_mps, up_mps) = fix.position_m, fix.velocity_mps
+    return Fix(
+        fix.t_s,
+        (east_m - moved_m[0], north_m - moved_m[1], up_m - moved_m[2]),
+        (east_mps - velocity_mps[0], north_mps - velocity_mps[1], up_mps - velocity_mps[2]),
+        fix.heading_rad,
+    )

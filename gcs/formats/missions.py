@@ -1,0 +1,92 @@
+"""Mission files: QGroundControl's .plan, and the rows that Mission Planner saves under "QGC WPL"."""
+
+import json
+from typing import Any, NamedTuple
+
+from gcs.errors import InputError
+from gcs.formats.coordinates import bare, fields, number, numbered_lines
+from gcs.formats.text import plain
+
+
+class Item(NamedTuple):
+    """One MAVLink mission item. Its values stay as written until they are needed."""
+
+    where: str
+    frame: int
+    command: int
+    first: object  # parameter 1
+    lat: object
+    lon: object
+    alt: object
+
+
+def is_rows(text: str) -> bool:
+    return bare(text[:200]).upper().split()[:2] == ["QGC", "WPL"]
+
+
+def is_plan(text: str) -> bool:
+    return text.lstrip().startswith(("{", "[", "//"))
+
+
+def read_rows(text: str) -> list[Item]:
+    (_, head), *lines = numbered_lines(text)
+    if bare(head.strip(" \t,;")).split()[2:] not in (["110"], ["120"]):
+        raise InputError(f"begins {head[:40]!r}; only QGC WPL 110 and 120 are read")
+    items = []
+    for where, line in lines:
+        cells = fields(line)
+        if len(cells) != 12:
+            raise InputError(f"{where}: has {len(cells)} values, and a mission row has 12")
+        frame, command = (round(number(cell, where)) for cell in cells[2:4])
+        items.append(Item(where, frame, command, cells[4], *cells[8:11]))
+    return items
+
+
+def read_plan(text: str) -> dict[str, Any]:
+    """Keys come back in lower case."""
+    try:
+        whole = json.loads(text, object_pairs_hook=json_table)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"is not valid JSON: {error}") from None
+    except RecursionError:
+        raise InputError("is nested too deeply to be read") from None
+    if not isinstance(whole, dict) or plain(whole.get("filetype")) != "plan":
+        raise InputError('is JSON, but not a QGroundControl plan: it lacks "fileType": "Plan"')
+    if number(whole.get("version", 1), "version") > 1:
+        raise InputError(f"version: {whole['version']} is newer than this gcs reads (up to 1)")
+    return whole
+
+
+def json_table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if plain(key) in table:
+            raise InputError(f"the key {key[:40]!r} is given twice; keep one")
+        table[plain(key)] = value
+    return table
+
+
+def member(table: object, key: str, where: str) -> Any:
+    if not isinstance(table, dict) or key.lower() not in table:
+        raise InputError(f"{where}: has no {key!r}")
+    return table[key.lower()]
+
+
+def listed(value: object, where: str, least: int = 0) -> list[Any]:
+    if not isinstance(value, list) or len(value) < least:
+        raise InputError(f"{where}: must be a list" + (f" of at least {least} values" if least else ""))
+    return value
+
+
+def plan_items(mission: object) -> list[Item]:
+    items = []
+    for index, item in enumerate(listed(member(mission, "items", "mission"), "mission.items"), 1):
+        where = f"mission item {index}"
+        if plain(kind := member(item, "type", where)) != "simpleitem":
+            raise InputError(f"{where}: its type is {str(kind)[:40]!r}; only a SimpleItem is read, and no survey")
+        frame, command = (round(number(member(item, key, where), f"{where}: {key}")) for key in ("frame", "command"))
+        values = listed(member(item, "params", where), f"{where}: params", 7)
+        items.append(Item(where, frame, command, values[0], *values[4:7]))
+    return items

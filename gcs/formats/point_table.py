@@ -1,0 +1,147 @@
+"""Points from a spreadsheet's CSV, in whatever dialect it was saved."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gcs.errors import InputError
+from gcs.formats.coordinates import bare, is_number, locate, near_site, number, numbered_lines
+from gcs.geo import Enu, LocalFrame
+
+_HEADINGS = {
+    "east": "east x e",
+    "north": "north y n",
+    "up": "up z u height relalt altrel relativealt relativealtitude",
+    "lat": "lat latitude",
+    "lon": "lon long lng longitude",
+    "msl": "msl amsl altmsl altamsl altitudemsl altitudeamsl heightmsl mslalt",
+    "alt": "alt altitude elevation ele agl",  # they do not say above what
+}
+_MEANINGS = {word: meaning for meaning, words in _HEADINGS.items() for word in words.split()}
+_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_DEGREES = ("deg", "degrees")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SUMMARY = re.compile(r"((grand |sub-?)?totals?|sum(me|a)?|somme|gesamt|totale|totaal|average|mean):?", re.I)
+_ADVICE = "east_m, north_m, up_m; or lat_deg, lon_deg, and up_m (above the site) or alt_msl_m (above sea level)"
+
+Row = tuple[str, list[str]]
+
+
+class Column(NamedTuple):
+    at: int
+    factor: float = 1.0
+
+
+def table_points(text: str, frame: LocalFrame) -> list[Enu]:
+    lines = numbered_lines(text)
+    delimiter = _delimiter([line for _, line in lines])
+    rows = [(where, _cells(line, delimiter, where)) for where, line in lines]
+    first = next((index for index, (_, cells) in enumerate(rows) if sum(map(is_number, cells)) >= 2), None)
+    if first is None:
+        raise InputError(f"has no rows of numbers; give the columns {_ADVICE}")
+    # A title may stand above the heading, and units below it.
+    heading = next((row for row in reversed(rows[:first]) if len(_named(row)) >= 2), None)
+    body = rows[first:]
+    if heading is None:
+        columns, width = _unnamed(rows[:first], body, frame), 3
+    else:
+        columns, width = _chosen(heading), len(heading[1])
+        for where, cells in rows[rows.index(heading) + 1 : first]:
+            if any(bare(cell).strip("()[]").lower() not in ("", "m", "-", "°", *_DEGREES) for cell in cells):
+                raise InputError(f"{where}: is not a row of numbers; a unit belongs in the heading, as in up_ft")
+    for where, cells in body:
+        if any(_SUMMARY.fullmatch(cell) for cell in cells):
+            raise InputError(f"{where}: looks like a total, not a point; remove it")
+        if len(cells) <= max(column.at for column in columns.values()) or any(cells[width:]):
+            hint = "; with decimal commas, divide them with semicolons" * (delimiter == "," and len(cells) > width)
+            raise InputError(f"{where}: has {len(cells)} values where {width} are expected{hint}")
+    _check_marks([(where, cells[column.at]) for where, cells in body for column in columns.values()], delimiter)
+    return [_point(row, columns, frame) for row in body]
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The one that gives the most rows of numbers."""
+
+    def score(delimiter: str) -> int:
+        return sum(sum(map(is_number, _cells(line, delimiter, "a line"))) >= 2 for line in lines[:200])
+
+    return max(";\t|, ", key=lambda each: (score(each), each == " " and not any(", " in line for line in lines[:200])))
+
+
+def _cells(line: str, delimiter: str, where: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{where}: {error}") from None
+    return [cell.strip() for cell in cells]
+
+
+def _named(row: Row) -> list[tuple[str, Column]]:
+    found = []
+    for at, cell in enumerate(row[1]):
+        words = re.findall("[a-z0-9]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", cell).lower())
+        unit = words.pop() if len(words) > 1 and (words[-1] in _METRES or words[-1] in _DEGREES) else "m"
+        if meaning := _MEANINGS.get("".join(words)):
+            found.append((meaning, Column(at, _METRES.get(unit, 1.0))))
+    return found
+
+
+def _chosen(heading: Row) -> dict[str, Column]:
+    where, named = heading[0], _named(heading)
+    columns = dict(named)
+    # With both, as in our own export, degrees are the ones that do not depend on the site.
+    across = next((pair for pair in (("lat", "lon"), ("east", "north")) if set(pair) <= columns.keys()), None)
+    height = next((name for name in ("msl", "up") if name in columns), None)
+    if across == ("east", "north") and height is None and "alt" not in columns:
+        raise InputError(f"{where}: has no column of heights; add up_m, in metres above the site")
+    if across is not None and height is None and "alt" in columns:
+        raise InputError(
+            f"{where}: the column {heading[1][columns['alt'].at]!r} does not say what it is measured from; "
+            "call it up_m (above the site) or alt_msl_m (above sea level)"
+        )
+    if across is None or height is None:
+        raise InputError(f"{where}: the columns must be {_ADVICE}")
+    for name in (*across, height):
+        if sum(meaning == name for meaning, _ in named) > 1:
+            raise InputError(f"{where}: two columns mean {name}; keep one")
+    return {name: columns[name] for name in (*across, height)}
+
+
+def _unnamed(above: Sequence[Row], body: Sequence[Row], frame: LocalFrame) -> dict[str, Column]:
+    """With no heading, three columns are metres, unless they might be something else."""
+    for where, cells in above:
+        if sum(map(bool, cells)) >= 3 or any(map(is_number, cells)):
+            raise InputError(f"{where}: is neither a row of numbers nor a known heading; use {_ADVICE}")
+    pairs = [[number(cell, where) for cell in cells[:2]] for where, cells in body if len(cells) > 1]
+    if all(near_site(frame, a, b) or near_site(frame, b, a) for a, b in pairs):
+        raise InputError(f"{body[0][0]}: these may be degrees, and nothing says so; add a heading: {_ADVICE}")
+    if len(pairs) > 1 and all(max(values) - min(values) < 1 for values in zip(*pairs)):
+        raise InputError(f"{body[0][0]}: as metres, these points are all at one spot; add a heading: {_ADVICE}")
+    return {name: Column(at) for at, name in enumerate(("east", "north", "up"))}
+
+
+def _check_marks(cells: Sequence[tuple[str, str]], delimiter: str) -> None:
+    """1,250 is a little over one in Paris, and over a thousand in London."""
+    commas = [(where, bare(cell)) for where, cell in cells if "," in cell]
+    if not commas:
+        points = [(where, bare(cell)) for where, cell in cells if "." in cell]
+        if delimiter == ";" and 0 < len(points) < len(cells) and all(_MAYBE_THOUSANDS.fullmatch(c) for _, c in points):
+            raise InputError(
+                "{}: the point in {!r} may mark decimals or thousands; remove it, or add a 0".format(*points[0])
+            )
+        return
+    where, cell = commas[0]
+    if any("." in each for _, each in cells):
+        raise InputError(f"{where}: {cell[:40]!r} has a comma, and the file also has points; use one decimal mark only")
+    if delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(each) for _, each in commas):
+        raise InputError(f"{where}: the comma in {cell!r} may mark decimals or thousands; use a decimal point")
+
+
+def _point(row: Row, columns: dict[str, Column], frame: LocalFrame) -> Enu:
+    where, cells = row
+    value = {name: number(cells[at], f"{where}: {name}") * factor for name, (at, factor) in columns.items()}
+    up_m = value["up"] if "up" in value else value["msl"] - frame.ground_msl_m
+    if "lat" in value:
+        return *locate(frame, value["lat"], value["lon"], where)[:2], up_m
+    return value["east"], value["north"], up_m

@@ -1,0 +1,89 @@
+"""One aircraft of another program's log, as the station would have shown it at any moment."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gcs.geo import LocalFrame
+from gcs.guidance.timing import TimedW
+from gcs.logs.foreign.merging import Flown
+from gcs.logs.foreign.w_estimation import place
+from gcs.plan.plan import Aircraft
+from gcs.station.state import STALE_S, AircraftState, Phase, Sample
+
+# How long each reading stands, and its type. A command that has stopped coming is no longer a command.
+_READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
+    **dict.fromkeys(("armed", "failsafe", "gps_fix"), (math.inf, bool)),
+    **dict.fromkeys(("battery_percent", "satellites"), (math.inf, round)),
+    **dict.fromkeys(("battery_v", "round_trip_s", "loss"), (math.inf, float)),
+    **dict.fromkeys(("heading_rad", "bank_rad", "airspeed_mps"), (STALE_S, float)),
+    **dict.fromkeys(("wanted_bank_rad", "wanted_climb_mps", "wanted_airspeed_mps"), (STALE_S, float)),
+}
+_STEERED_MODE = "GUIDED"
+_FLYING_MPS = 4.0
+
+
+class AircraftPlayback:
+    def __init__(self, id_: int, flown: Flown, frame: LocalFrame, aircraft: Aircraft | None) -> None:
+        self.id, self._flown = id_, flown
+        self._fixes = fixes = flown.series.get("fix", np.empty((0, 7)))
+        self._times_s = fixes[:, 0].copy()
+        self._motion = np.column_stack([np.empty((len(fixes), 3)), fixes[:, 4:]])
+        for row, fix in zip(self._motion, fixes[:, 1:4].tolist()):
+            row[:3] = frame.to_enu(*fix)
+        self.placed = place(flown, self._times_s, self._motion, aircraft, frame)
+        self._readings = [
+            (name, flown.series[name][:, 0].copy(), flown.series[name][:, 1], *rule)
+            for name, rule in _READINGS.items()
+            if name in flown.series
+        ]
+        self._ever_guided = any(name == _STEERED_MODE for _, name in flown.modes)
+
+    def samples(self) -> Iterator[Sample]:
+        return map(self._sample, range(len(self._fixes)))
+
+    def state(self, t_s: float) -> AircraftState:
+        state, heard_s = AircraftState(self.id, upload="-"), -math.inf
+        for name, times_s, values, stands_s, kind in self._readings:
+            row = int(times_s.searchsorted(t_s, "right")) - 1
+            if row >= 0:
+                heard_s = max(heard_s, at_s := float(times_s[row]))
+                if t_s - at_s <= stands_s:
+                    setattr(state, name, kind(values[row]))
+        winds = self._flown.series.get("wind_mps", ())
+        if row := bisect_right(winds, t_s, key=lambda wind: wind[0]):
+            state.wind_mps = (float(winds[row - 1][1]), float(winds[row - 1][2]))
+        if row := bisect_right(self._flown.modes, t_s, key=lambda change: change[0]):
+            state.mode = self._flown.modes[row - 1][1]
+        if row := int(self._times_s.searchsorted(t_s, "right")):
+            state.sample = sample = self._sample(row - 1)
+            heard_s = max(heard_s, sample.t_s)
+            if state.heading_rad is None:
+                state.heading_rad = math.atan2(sample.velocity_mps[1], sample.velocity_mps[0])
+            if sample.w is not None and t_s - sample.t_s <= STALE_S and self._following(state, sample):
+                state.phase, state.w = Phase.FORMATION, TimedW(sample.t_s, sample.w, self._w_rate(row - 1))
+        state.heard_at_s = heard_s if heard_s > -math.inf else None
+        return state
+
+    def _following(self, state: AircraftState, sample: Sample) -> bool:
+        """An estimate exists even on the ground, so the mode must say when the shape was being flown."""
+        if not self.placed.estimated:
+            return True
+        return state.mode == _STEERED_MODE if self._ever_guided else math.hypot(*sample.velocity_mps) > _FLYING_MPS
+
+    def _w_rate(self, row: int) -> list[float]:
+        """Over about a second, since times of arrival jitter."""
+        earlier = max(0, int(self._times_s.searchsorted(self._times_s[row] - 1.0)) - 1)
+        span_s = max(self._times_s[row] - self._times_s[earlier], 1.0)
+        rates = (self.placed.w[row] - self.placed.w[earlier]) / span_s
+        return [0.0 if math.isnan(rate) else rate for rate in rates.tolist()]
+
+    def _sample(self, row: int) -> Sample:
+        t_s, lat_deg, lon_deg, *_ = self._fixes[row].tolist()
+        east_m, north_m, up_m, east_mps, north_mps, up_mps = self._motion[row].tolist()
+        w, phi_m = self.placed.w[row].tolist(), self.placed.phi_m[row].tolist()
+        known = (None if math.isnan(values[0]) else values for values in (w, phi_m))
+        return Sample(t_s, self.id, lat_deg, lon_deg, (east_m, north_m, up_m), (east_mps, north_mps, up_mps), *known)

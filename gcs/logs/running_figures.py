@@ -1,0 +1,87 @@
+"""The figures of a flight so far, kept as it goes."""
+
+import math
+from array import array
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+
+from gcs.logs.records import Record
+from gcs.station.state import STEERED, Closest, Phase, Sample, Snapshot
+
+WINDOW_S = 150.0
+FORMED_WITHIN_M = 3.0
+
+
+class _Rms:
+    """In arrays, which the garbage collector need not walk while the relay waits."""
+
+    def __init__(self) -> None:
+        self._times_s, self._values = array("d"), array("d")
+
+    def add(self, t_s: float, value: float) -> None:
+        self._times_s.append(t_s)
+        self._values.append(value)
+        if self._times_s[0] < t_s - 1.2 * WINDOW_S:
+            old = bisect_left(self._times_s, t_s - WINDOW_S)
+            del self._times_s[:old], self._values[:old]
+
+    def until(self, t_s: float) -> float | None:
+        values = self._values[bisect_left(self._times_s, t_s - WINDOW_S) :]
+        return math.hypot(*values) / math.sqrt(len(values)) if values else None
+
+
+class RunningFigures:
+    """RMS figures cover the last WINDOW_S."""
+
+    def __init__(self) -> None:
+        self.last: Snapshot | None = None
+        self.engaged_at_s: float | None = None
+        self.formed_at_s: float | None = None  # when every error first came within FORMED_WITHIN_M
+        self.closest: Closest | None = None
+        self._path: defaultdict[int, _Rms] = defaultdict(_Rms)
+        self._edges: defaultdict[tuple[int, int], _Rms] = defaultdict(_Rms)
+        self._t_s = 0.0
+
+    def add(self, record: Record) -> None:
+        if isinstance(record, Sample) and record.phi_m is not None:
+            self._path[record.aircraft].add(record.t_s, math.hypot(*record.phi_m))
+        elif isinstance(record, Snapshot):
+            self._snapshot(record)
+
+    @property
+    def path_rms_m(self) -> dict[int, float | None]:
+        return {id_: rms.until(self._t_s) for id_, rms in self._path.items()}
+
+    @property
+    def edge_rms_m(self) -> dict[tuple[int, int], float | None]:
+        return {edge: rms.until(self._t_s) for edge, rms in self._edges.items()}
+
+    def _snapshot(self, snapshot: Snapshot) -> None:
+        self.last, t_s = snapshot, snapshot.t_s
+        self._t_s = t_s
+        for edge in snapshot.edges:
+            rms = self._edges[edge.a, edge.b]
+            if edge.error_m is not None:
+                rms.add(t_s, math.hypot(*edge.error_m))
+        if snapshot.closest and (self.closest is None or snapshot.closest.distance_m < self.closest.distance_m):
+            self.closest = snapshot.closest
+        if self.engaged_at_s is None and any(state.phase in STEERED for state in snapshot.aircraft):
+            self.engaged_at_s = t_s
+        if self.formed_at_s is None and all(error_m < FORMED_WITHIN_M for error_m in _errors_m(snapshot)):
+            self.formed_at_s = t_s
+
+
+def worst_error_m(snapshot: Snapshot) -> float:
+    """The largest path or coordination error; infinite unless the whole fleet is in formation."""
+    return max(_errors_m(snapshot))
+
+
+def _errors_m(snapshot: Snapshot) -> Iterator[float]:
+    for state in snapshot.aircraft:
+        phi_m = state.sample.phi_m if state.sample and state.phase is Phase.FORMATION else None
+        yield math.inf if phi_m is None else math.hypot(*phi_m)
+    for edge in snapshot.edges:
+        yield math.inf if edge.error_m is None else math.hypot(*edge.error_m)
+    if not snapshot.aircraft:
+        yield math.inf

@@ -1,1 +1,0 @@
-"""The pre-flight checks, one topic a file."""

@@ -1,0 +1,51 @@
+"""The simulated aircraft alone, in real time, at the far end of a plan's links."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from gcs.links.packet import EVERYONE, Packet
+from gcs.links.serial_port import PtyLink
+from gcs.links.switchboard import Opener, Switchboard, opener
+from gcs.plan.plan import Plan
+from gcs.runtime.flight import addresses
+from gcs.sim.world import World
+from gcs.wire.signing import Signer
+
+
+class SimOnLinks:
+    def __init__(self, plan: Plan, seed: int, signer: Signer | None, say: Callable[[str], None]) -> None:
+        places = addresses(plan)
+        self.world = World(plan, seed, self._deliver, signer)
+        self._say = say
+        self._problems: dict[str, str] = {}
+        self._routes: dict[str, tuple[str, str]] = {}
+        openers: dict[str, Opener] = {}
+        # Aircraft that share a listening port each come from an address of their own.
+        routes = [(aircraft.link, self.world.peers[id_]) for id_, aircraft in plan.aircraft.items()]
+        for route in routes + ([(plan.target_link, self.world.target_peer)] if plan.target_link else []):
+            name, address = self._name(*route), places[route[0]]
+            self._routes[name] = route
+            openers[name] = partial(PtyLink, address) if address.kind == "serial" else opener(address.far_end)
+        self._board = Switchboard(openers, self._note)
+
+    def run(self, duration_s: float, stopped: Callable[[], bool]) -> None:
+        zero_s = time.monotonic()
+        with self._board:
+            while self.world.now_s < duration_s and not stopped():
+                packets = self._board.poll(self.world.next_due_s - (time.monotonic() - zero_s))
+                self.world.run_until(time.monotonic() - zero_s)
+                for name, _, data in packets:
+                    self.world.send(Packet(*self._routes[name], data), self.world.now_s)
+
+    @staticmethod
+    def _name(link: str, peer: str) -> str:
+        return f"{link} (aircraft {peer})" if peer else link
+
+    def _deliver(self, packet: Packet, now_s: float) -> None:
+        self._board.send([Packet(self._name(packet.link, packet.peer), EVERYONE, packet.data)])
+
+    def _note(self, name: str, problem: str) -> None:
+        if self._problems.get(name) != problem:
+            self._problems[name] = problem
+            self._say(f"{name}: {problem or 'ready'}")

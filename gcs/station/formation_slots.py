@@ -1,0 +1,61 @@
+"""Each aircraft's place in the formation, as the station knows it."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from gcs.guidance.joining import formation_start
+from gcs.guidance.passage import Ramp, blend
+from gcs.guidance.timing import TimedW
+from gcs.guidance.vectors import Vector
+from gcs.plan.plan import Plan
+from gcs.station.state import STEERED, AircraftState, EdgeError, Phase
+
+
+class FormationSlots:
+    """The formation has a w of its own. An aircraft's place is that, advanced by its offset."""
+
+    def __init__(self, plan: Plan, start_s: float = 0.0) -> None:
+        self._shares = {id_: aircraft.assignment for id_, aircraft in plan.aircraft.items()}
+        first = next(iter(self._shares.values()))
+        self.ruler = first.ruler()
+        self.ramp = Ramp(start_s, plan.variant.passage_s)
+        self._scales_m = {id_: share.route.scales_m for id_, share in self._shares.items()}
+        self._in_w = first.spacing == "w"
+
+    def offset(self, id_: int, t_s: float) -> Vector:
+        share = self._shares[id_]
+        return blend(share.offset, (share.passage or share).offset, self.ramp.left(t_s)[0])
+
+    def formation_w(self, id_: int, value: TimedW, t_s: float) -> list[float]:
+        return self.ruler.advance(value.at(t_s), [-each for each in self.offset(id_, t_s)])
+
+    def edge_error(self, a: int, b: int, ours: TimedW, theirs: TimedW) -> EdgeError:
+        t_s = ours.t_s
+        lead = [own - other for own, other in zip(self.offset(a, t_s), self.offset(b, t_s))]
+        error_w = [-gap for gap in self.ruler.gap_w(ours.w, theirs, t_s, lead)]
+        if self._in_w:
+            scales_m = [(p + q) / 2 for p, q in zip(self._scales_m[a], self._scales_m[b])]
+        else:
+            scales_m = [sum(each * each for each in self.ruler.route.jet(ours.w).tangents[0]) ** 0.5]
+        return EdgeError(a, b, error_w, [error * scale_m for error, scale_m in zip(error_w, scales_m)])
+
+    def starts(
+        self, states: Mapping[int, AircraftState], ids: Sequence[int], now_s: float, drift_m: Vector
+    ) -> dict[int, Vector]:
+        """Where `ids` should start, so that all pick the same strand of the shape."""
+        slots = {id_: partial(self.ruler.advance, by=self.offset(id_, now_s)) for id_ in ids}
+        for id_, state in states.items():
+            if id_ not in ids and state.phase is Phase.FORMATION and (known := state.fresh_w(now_s)):
+                common = self.formation_w(id_, known, now_s)
+                break
+        else:
+            seen = {id_: sample for id_ in ids if (sample := states[id_].sample)}
+            joiners = [
+                self._shares[id_].joiner([a - b for a, b in zip(sample.position_m, drift_m)], sample.velocity_mps)
+                for id_, sample in seen.items()
+            ]
+            if self.ramp.duration_s and all(states[id_].phase in STEERED for id_ in ids):
+                # A passage brings the shape to the aircraft, so it is the headings that must suit.
+                joiners = [each._replace(turn_radius_m=10 * each.turn_radius_m) for each in joiners]
+            common = formation_start(joiners, [slots[id_] for id_ in seen]) if seen else [0.0] * len(self.ruler.metres)
+        return {id_: slot(common) for id_, slot in slots.items()}

@@ -1,0 +1,188 @@
+"""The station's side of the conversation with one steering loop, on its companion or hosted here."""
+
+import math
+from collections.abc import Callable, Hashable
+
+from gcs.checks.link_load import ORDER_HZ
+from gcs.guidance.shape import ShapeError
+from gcs.guidance.timing import TimedW
+from gcs.guidance.vectors import Vector
+from gcs.plan.plan import Aircraft
+from gcs.station.context import StationContext
+from gcs.station.mavlink.upload import Upload
+from gcs.station.outbox import Priority
+from gcs.station.state import LOST_S, STALE_S, AircraftState, Severity
+from gcs.wire.formation import (
+    FormationMessage,
+    NeighbourW,
+    Order,
+    Receipt,
+    Refusal,
+    Report,
+    Status,
+    Stop,
+    tag_of,
+)
+from gcs.wire.mavlink import clock_ms
+
+_WHY: dict[int, str] = {
+    Stop.NOT_ENGAGED: "its companion has restarted",
+    Stop.ORDERED: "its companion was told to stop",
+    Stop.LEFT_GUIDED: "it left the mode that it is steered in",
+    Stop.NO_POSITION: "it has no good position",
+    Stop.NO_STATION: "its companion stopped hearing the station",
+    Stop.NO_PLAN: "its companion does not have the plan",
+    Stop.LAW_FAILED: "the shape has no finite value here",
+    Stop.REBOOTED: "the autopilot has restarted",
+}
+
+
+class CompanionLink:
+    def __init__(
+        self,
+        aircraft: Aircraft,
+        state: AircraftState,
+        context: StationContext,
+        send: Callable[[Priority, Hashable, FormationMessage], None],
+        to_local_s: Callable[[int], float],
+    ) -> None:
+        self.upload = self._flown = Upload(aircraft)
+        self.status: Status | None = None
+        self._state, self._context, self._send, self._to_local_s = state, context, send, to_local_s
+        self._route = aircraft.assignment.route
+        self._engagement, self._steer = 0, False
+        self._restarted = False
+        self._heard_at_s = self._ordered_at_s = -math.inf
+        self._w_accel: Vector = ()
+        self._near_w: Vector = ()
+
+    @property
+    def present(self) -> bool:
+        return self.status is not None and self._context.now_s - self._heard_at_s <= LOST_S
+
+    @property
+    def staged(self) -> bool:
+        return self.status is not None and self.status.staged == self.upload.checksum
+
+    @property
+    def loaded(self) -> bool:
+        return self.status is not None and self.status.active == self._flown.checksum
+
+    @property
+    def steering(self) -> bool:
+        status = self.status
+        return status is not None and status.engagement == self._engagement and status.stop == Stop.NONE
+
+    @property
+    def any_steering(self) -> bool:
+        """It may be steering: it says so, or has not yet answered our latest engagement."""
+        status = self.status
+        return (
+            self.present and status is not None and (status.stop == Stop.NONE or status.engagement != self._engagement)
+        )
+
+    def commit(self, near_w: Vector) -> None:
+        self._near_w = near_w
+        if self.upload.checksum != self._flown.checksum:
+            self._state.w = None
+        self._flown, self._route = self.upload, self.upload.aircraft.assignment.route
+        self.order()
+
+    def engage(self, near_w: Vector) -> None:
+        self._near_w = near_w
+        self._engagement, self._steer, self._restarted = (self._engagement + 1) % 65536, True, False
+
+    def disengage(self) -> None:
+        self._steer = False
+        self._state.w = None
+        self.order()
+
+    def order(self) -> None:
+        self._ordered_at_s = self._context.now_s
+        boot = self.status.boot if self.status else 0
+        near_w = self._near_w if self._steer and not (self.steering and self.loaded) else ()
+        self._send(Priority.VITAL, Order, Order(boot, self._flown.checksum, self._engagement, self._steer, near_w))
+
+    def trouble(self) -> str | None:
+        if self.status is None or not self.present:
+            return "its companion does not answer"
+        if self._restarted:
+            return _WHY[Stop.NOT_ENGAGED]
+        if self.status.engagement == self._engagement and self.status.stop != Stop.NONE:
+            return _WHY.get(self.status.stop, "its companion has stopped")
+        return None
+
+    def give_w(self, sender: int, value: TimedW, remote_s: float) -> None:
+        message = NeighbourW(tag_of(self._flown.checksum), clock_ms(remote_s), sender, value.w, value.w_rate)
+        self._send(Priority.W, sender, message)
+
+    def tick(self) -> None:
+        now_s, state = self._context.now_s, self._state
+        if now_s - self._ordered_at_s >= 1 / ORDER_HZ - 0.005:
+            self.order()
+        if self.staged:
+            state.upload = "confirmed"
+        elif self.upload.refusal:
+            state.upload = "refused"
+        elif self.present:
+            state.upload = f"{self.upload.percent} %"
+            if chunk := self.upload.next_chunk(now_s, state.round_trip_s or 0.5):
+                self._send(Priority.HOUSEKEEPING, "chunk", chunk)
+
+    def receive(self, message: FormationMessage) -> None:
+        self._heard_at_s = self._context.now_s
+        if isinstance(message, Report):
+            self._report(message)
+        elif isinstance(message, Status):
+            self._status(message)
+        elif isinstance(message, Receipt):
+            self.upload.receipt(message)
+        elif isinstance(message, Refusal) and message.checksum == self.upload.checksum:
+            self.upload.refusal = repr(message.reason.decode(errors="replace"))
+            self._context.mention(Severity.ALARM, "upload", f"plan refused: {self.upload.refusal}", self._state.id)
+
+    def place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
+        """w at the very time of a reported position, and the position less f(w)."""
+        known = self._state.w
+        if known is None or abs(t_s - known.t_s) > STALE_S:
+            return None
+        age_s = t_s - known.t_s
+        bend_s2 = age_s * min(age_s, 0.6) / 2
+        w = [value + accel * bend_s2 for value, accel in zip(known.at(t_s), self._w_accel)]
+        try:
+            return w, [
+                p - f - moved
+                for p, f, moved in zip(position_m, self._route.jet(w).point, (*self._context.drift.at(t_s), 0))
+            ]
+        except ShapeError:
+            return None
+
+    def _status(self, status: Status) -> None:
+        was_staged = self.staged
+        if self.status is None or status.boot != self.status.boot:
+            # Carry on from the companion's count. Whatever it was doing, it now needs the operator's word.
+            self._restarted, self._steer, self._engagement = True, False, status.engagement
+        self.status = status
+        self._state.neighbours_heard, self._state.turn_gain = status.neighbours, status.turn_gain or None
+        if self.staged and not was_staged and not self._steer:
+            self._context.say(Severity.INFO, "upload", f"plan confirmed, checksum {status.staged:08x}", self._state.id)
+
+    def _report(self, report: Report) -> None:
+        state = self._state
+        if not self._steer or report.tag != tag_of(self._flown.checksum):
+            return
+        if len(report.w) != len(self._route.periods):
+            state.bad_messages += 1
+            return
+        value, before = TimedW(self._to_local_s(report.time_ms), report.w, report.w_rate), state.w
+        if before is not None and value.t_s <= before.t_s:
+            return
+        if before is not None and 0.05 < value.t_s - before.t_s < 1.0:
+            dt_s = value.t_s - before.t_s
+            self._w_accel = [(rate - earlier) / dt_s for rate, earlier in zip(value.w_rate, before.w_rate)]
+        else:
+            self._w_accel = [0.0] * len(value.w)
+        state.w = value
+        state.wanted_bank_rad, state.wanted_climb_mps = report.bank_rad, report.climb_mps
+        state.wanted_airspeed_mps, state.avoiding = report.airspeed_mps, report.avoiding
+        self._context.on_w(state.id)

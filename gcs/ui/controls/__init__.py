@@ -1,0 +1,1 @@
+"""The parts of the window that the operator acts through."""

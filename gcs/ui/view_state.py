@@ -1,0 +1,40 @@
+"""What every view is handed to draw."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from PyQt5.QtGui import QColor
+
+from gcs.station.state import Severity
+from gcs.ui.data.source import Source
+from gcs.ui.style.theme import Theme
+
+
+@dataclass
+class ViewState:
+    source: Source
+    theme: Theme
+    chosen: int | None = None  # None is the whole fleet
+
+    def colour(self, id_: int) -> QColor:
+        return self.theme.of_rank(self.source.ranks.get(id_, 0))
+
+    def by_colour(self, ids: Iterable[int]) -> list[tuple[QColor, list[int]]]:
+        """The places in `ids` that share each colour. One stroke for them all is far quicker than one each."""
+        places: dict[int, list[int]] = {}
+        for place, id_ in enumerate(ids):
+            places.setdefault(self.colour(id_).rgb(), []).append(place)
+        return [(QColor(rgb), each) for rgb, each in places.items()]
+
+    @property
+    def troubled(self) -> dict[int, Severity]:
+        """The worst alert of each aircraft that has one."""
+        return {id_: alert.severity for alert in reversed(self.source.snapshot.alerts) for id_ in alert.aircraft}
+
+    def changed_since(self, shown: list[object]) -> bool:
+        """`shown` is a view's own note of what it last drew, and is brought up to date."""
+        source = self.source
+        now = [source.snapshot, source.history, source.events, source.plan, self.theme, self.chosen]
+        changed = not shown or any(a is not b for a, b in zip(now, shown))
+        shown[:] = now
+        return changed

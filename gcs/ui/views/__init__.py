@@ -1,0 +1,1 @@
+"""The parts of the window that show the flight. None of them can command an aircraft."""

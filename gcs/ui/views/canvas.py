@@ -1,0 +1,222 @@
+"""What the map and the 3D view share: each gives a projection, and the same things are drawn through it."""
+
+import math
+
+import numpy as np
+from PyQt5.QtCore import QPointF, Qt, pyqtSignal
+from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen, QPixmap, QWheelEvent
+from PyQt5.QtWidgets import QWidget
+
+from gcs.guidance.route import Array
+from gcs.plan.plan import Plan
+from gcs.ui.data import scene
+from gcs.ui.data.scene import Drawn, Mark
+from gcs.ui.view_state import ViewState
+from gcs.ui.views import symbols
+
+_TRAIL_S = 30.0
+_TRAIL_POINTS = 1500  # for the whole fleet
+_FEW = 10  # aircraft; more are drawn with thinner lines
+_USUAL_MPS = 20.0
+_PX_PER_AIRCRAFT = 0.02  # the more there are to draw, the further they must move to be drawn between snapshots
+_PICK_PX = 18
+_FAR_PX = 1e6
+
+
+class Canvas(QWidget):
+    picked = pyqtSignal(int)
+    flat = False
+
+    def __init__(self, view_state: ViewState) -> None:
+        super().__init__()
+        self.view_state = view_state
+        self.preview: Plan | None = None
+        self.preview_shift_m = np.zeros(3)
+        self.centre_m = np.zeros(3)
+        self.px_per_m = 1.0
+        self.fitting = True  # until the operator pans or zooms
+        self.marks: list[Mark] = []
+        self._shapes: dict[Drawn, list[int]] = {}
+        self._previewed: list[Drawn] = []
+        self._trails_m = np.empty((0, 0, 3))  # by [mark, point, axis]
+        self._backdrop: tuple[object, QPixmap] = (None, QPixmap())
+        self._shown: list[object] = []
+        self._ahead_s = 0.0
+        self._fitted_m: tuple[Array, Array] | None = None
+        self._pressed_at = self._dragged_to = QPointF()
+        self.setMinimumSize(300, 200)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+
+    def to_px(self, points_m: Array) -> Array:
+        """Rows of (east, north, up) to rows of (right, down)."""
+        raise NotImplementedError
+
+    def _fit(self, low_m: Array, high_m: Array) -> None:
+        raise NotImplementedError
+
+    def _drag(self, right_px: float, down_px: float) -> None:
+        raise NotImplementedError
+
+    def _paint_ground(self, painter: QPainter) -> None:
+        raise NotImplementedError
+
+    def _paint_extras(self, painter: QPainter) -> None:
+        raise NotImplementedError
+
+    def _viewpoint(self) -> tuple[object, ...]:
+        return (*self.centre_m, self.px_per_m)
+
+    def refresh(self) -> None:
+        source = self.view_state.source
+        snapshot = source.snapshot
+        changed = self.view_state.changed_since(self._shown)
+        moved_px = abs(source.ahead_s - self._ahead_s) * _USUAL_MPS * self.px_per_m
+        if changed or moved_px > _PX_PER_AIRCRAFT * len(self.marks):
+            self._ahead_s, self.marks = source.ahead_s, scene.marks(snapshot, source.ahead_s)
+            self.update()
+        if changed:
+            self._shapes = scene.shapes(source.plan, snapshot, self.flat) if source.plan else {}
+            self._previewed = list(scene.shapes(self.preview, snapshot, self.flat)) if self.preview else []
+            self._trails_m = self._tracks_m()
+            if self.fitting:
+                self._keep_in_view()
+
+    def _tracks_m(self) -> Array:
+        source = self.view_state.source
+        from_s = source.snapshot.t_s - _TRAIL_S if source.plan else -math.inf
+        tracks_m = source.history.tracks_m(from_s, max(_TRAIL_POINTS // max(len(self.marks), 1), 10))
+        # An aircraft that has been silent throughout has no column, and gets the blank one at the end.
+        tracks_m = np.pad(tracks_m, [(0, 1), (0, 0), (0, 0)], constant_values=np.nan)
+        return tracks_m[[source.history.aircraft.index.get(mark.id, -1) for mark in self.marks]]
+
+    def show_preview(self, plan: Plan | None) -> None:
+        self.preview, self.preview_shift_m = plan, np.zeros(3)
+        self._shown.clear()
+
+    def fit(self) -> None:
+        self.fitting, self._fitted_m = True, None
+        self._shown.clear()
+
+    def outlines_m(self, preview: bool = False) -> list[Array]:
+        drift_m = np.array(self.view_state.source.snapshot.drift_m)
+        if preview:
+            return [drawn.outline_m + drift_m + self.preview_shift_m for drawn in self._previewed or self._shapes]
+        return [drawn.outline_m + drift_m for drawn in self._shapes]
+
+    def _keep_in_view(self) -> None:
+        drift_m = self.view_state.source.snapshot.drift_m
+        parts = [drawn.corners_m + drift_m for drawn in (*self._shapes, *self._previewed)]
+        parts += [mark.position_m for mark in self.marks]
+        parts += [] if self._shapes else [self._trails_m.reshape(-1, 3)]
+        if bounds := scene.bounds_m(parts):
+            low_m, high_m = bounds
+            span_m = max(float((high_m - low_m).max()), 100.0)
+            # The view grows in steps and shrinks late, so that it holds still while the aircraft move.
+            if self._fitted_m is not None and (self._fitted_m[1] - self._fitted_m[0]).max() < 1.35 * span_m:
+                low_m, high_m = np.minimum(low_m, self._fitted_m[0]), np.maximum(high_m, self._fitted_m[1])
+            step_m = scene.round_step(span_m / 25)
+            self._fitted_m = np.floor(low_m / step_m) * step_m, np.ceil(high_m / step_m) * step_m
+            self._fit(*self._fitted_m)
+
+    def path(self, points_m: Array) -> QPainterPath:
+        points_px = self.to_px(points_m).clip(-_FAR_PX, _FAR_PX)
+        return symbols.polyline(points_px[..., 0], points_px[..., 1])
+
+    def resizeEvent(self, _: object) -> None:
+        self._shown.clear()
+
+    def paintEvent(self, _: QPaintEvent | None) -> None:
+        view_state = self.view_state
+        # To the nearest pixel, so that a shape that creeps is not drawn afresh for every snapshot.
+        drift_px = [round(value * self.px_per_m) for value in view_state.source.snapshot.drift_m]
+        key = (
+            self._viewpoint(),
+            self.size(),
+            view_state.theme,
+            view_state.chosen,
+            view_state.source.plan,
+            self._shapes,
+            drift_px,
+        )
+        if key != self._backdrop[0]:
+            self._backdrop = key, self._draw_backdrop()
+        with QPainter(self) as painter:
+            painter.drawPixmap(0, 0, self._backdrop[1])
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            if self._previewed or self.preview_shift_m.any():
+                for outline_m in self.outlines_m(preview=True):
+                    symbols.stroke(
+                        painter, self.path(outline_m), QColor(view_state.theme.preview), len(self._shapes) <= _FEW
+                    )
+            self._paint_trails(painter)
+            self._paint_extras(painter)
+            symbols.draw_fleet(painter, view_state, self.marks, self.to_px, few=len(self.marks) <= 3 * _FEW)
+
+    def _paint_trails(self, painter: QPainter) -> None:
+        heads_m = np.array([mark.position_m if mark.fresh else scene.BREAK[0] for mark in self.marks])
+        trails_m = np.concatenate([self._trails_m, heads_m.reshape(-1, 1, 3)], axis=1)
+        for colour, rows in self.view_state.by_colour(mark.id for mark in self.marks):
+            symbols.stroke(painter, self.path(trails_m[rows]), colour, len(self.marks) <= _FEW)
+
+    def _draw_backdrop(self) -> QPixmap:
+        """All that holds still from one frame to the next."""
+        view_state, ratio = self.view_state, self.devicePixelRatioF()
+        pixmap = QPixmap(self.size() * ratio)
+        pixmap.setDevicePixelRatio(ratio)
+        pixmap.fill(QColor(view_state.theme.paper))
+        with QPainter(pixmap) as painter:
+            painter.setFont(self.font())
+            self._paint_ground(painter)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for ids, outline_m in zip(self._shapes.values(), self.outlines_m()):
+                colour = view_state.colour(ids[0]) if len(ids) == 1 else QColor(view_state.theme.ink)
+                busy = len(self._shapes) > _FEW or np.isnan(outline_m).any()  # many curves, or a mesh
+                colour.setAlphaF((0.2 if busy else 0.5) * (1.8 if view_state.chosen in ids else 1))
+                symbols.stroke(painter, self.path(outline_m), colour)
+            if view_state.source.plan is not None:
+                self._paint_limits(painter, view_state.source.plan)
+        return pixmap
+
+    def _paint_limits(self, painter: QPainter, plan: Plan) -> None:
+        for id_, aircraft in plan.aircraft.items():
+            crowded = len(plan.aircraft) > _FEW and id_ != self.view_state.chosen
+            if crowded and not self.flat:
+                continue
+            colour = self.view_state.colour(id_)
+            colour.setAlphaF(0.35 if crowded else 0.8)
+            ring = self.path(scene.fallback_ring_m(aircraft.assignment))
+            painter.strokePath(ring, QPen(colour, 1, Qt.PenStyle.DashLine))
+        alarm = QColor(self.view_state.theme.alarm)
+        for zone in plan.fence:
+            ring = self.path(np.pad(zone.outline_m, [(0, 0), (0, 1)]))
+            painter.strokePath(ring, QPen(alarm, 2))
+            if not zone.keep_in:
+                painter.fillPath(ring, QBrush(alarm, Qt.BrushStyle.BDiagPattern))
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None:
+            self._pressed_at = self._dragged_to = event.localPos()
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and (event.localPos() - self._pressed_at).manhattanLength() > 3:
+            step, self._dragged_to = event.localPos() - self._dragged_to, event.localPos()
+            self._drag(step.x(), step.y())
+            self.update()
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and self._dragged_to == self._pressed_at and self.marks:
+            places_px = self.to_px(np.array([mark.position_m for mark in self.marks]))
+            misses_px = np.hypot(*(places_px - (event.x(), event.y())).T)
+            # A click on nothing changes nothing: it must not widen a command from one aircraft to all.
+            if misses_px.min() < _PICK_PX:
+                self.picked.emit(self.marks[int(misses_px.argmin())].id)
+
+    def mouseDoubleClickEvent(self, _: QMouseEvent | None) -> None:
+        self.fit()
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event is not None:
+            self.fitting = False
+            self.px_per_m = min(max(self.px_per_m * math.pow(1.0015, event.angleDelta().y()), 1e-4), 50.0)
+            self.update()

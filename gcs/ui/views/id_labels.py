@@ -1,0 +1,49 @@
+"""Each aircraft's id, on its colour, in a free corner away from the fleet so that it is not taken for another's."""
+
+from collections.abc import Iterator, Sequence
+
+from PyQt5.QtCore import QPoint, QPointF, QRect, QRectF
+from PyQt5.QtGui import QFont, QPainter, QPolygonF, QRegion
+
+from gcs.ui.data.scene import Mark
+from gcs.ui.style.theme import ink_on
+from gcs.ui.view_state import ViewState
+
+_DART_PX = 7
+_RING_PX = 17
+
+
+def draw_names(painter: QPainter, view_state: ViewState, placed: Sequence[tuple[Mark, QPointF]], few: bool) -> None:
+    font = QFont(painter.font())
+    font.setBold(True)
+    font.setPixelSize(12)
+    painter.setFont(font)
+    for mark, name, room in lay_out(painter, placed, {*view_state.troubled, view_state.chosen}, few):
+        colour = view_state.colour(mark.id)
+        painter.fillRect(room, colour)
+        painter.setPen(ink_on(colour))
+        painter.drawText(room.bottomLeft() + QPoint(2, -1), name)
+
+
+def lay_out(
+    painter: QPainter, placed: Sequence[tuple[Mark, QPointF]], ringed: set[int | None], few: bool
+) -> Iterator[tuple[Mark, str, QRect]]:
+    """Where there is no room for every name, the ringed aircraft keep theirs. In a crowd, no other hides a dart."""
+    metrics, view = painter.fontMetrics(), painter.window()
+    middle = QPolygonF([place for _, place in placed]).boundingRect().center()
+    seen = [(mark, place.toPoint()) for mark, place in placed if QRectF(view).contains(place)]
+    darts, taken = QRegion(), QRegion()
+    for mark, at in seen:
+        reach = _DART_PX if few or mark.id not in ringed else _RING_PX
+        darts += QRect(at.x() - reach, at.y() - reach, 2 * reach, 2 * reach)
+    for mark, at in sorted(seen, key=lambda each: each[0].id not in ringed):
+        name = str(mark.id) if mark.fresh else f"{mark.id}: {mark.age_s:.0f} s old"
+        width, height = metrics.horizontalAdvance(name) + 5, metrics.ascent() + 2
+        rights = (9, -9 - width) if at.x() >= middle.x() - 1 else (-9 - width, 9)
+        downs = (-8 - height, 8) if at.y() <= middle.y() + 1 else (8, -8 - height)
+        rooms = [QRect(at.x() + right, at.y() + down, width, height) for right in rights for down in downs]
+        free = [room for room in rooms if view.contains(room) and not taken.intersects(room)]
+        clear = [room for room in free if not darts.intersects(room)]
+        if best := clear or (free if few or mark.id in ringed else []):
+            taken += best[0]
+            yield mark, name, best[0]

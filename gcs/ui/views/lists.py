@@ -1,0 +1,95 @@
+"""The alerts, the messages and the pre-flight result. A list item is always plain text."""
+
+from collections.abc import Iterable, Sequence
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor
+from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
+
+from gcs.checks.findings import Finding, Level, verdict
+from gcs.logs.display import clock, link_line, printable
+from gcs.station.state import Severity
+from gcs.ui.style.theme import Theme
+from gcs.ui.view_state import ViewState
+
+Entry = tuple[str, Severity | None]  # no severity is good news
+
+_SEVERITIES = {Level.GO: None, Level.WARNING: Severity.WARNING, Level.NO_GO: Severity.ALARM}
+_VERDICTS = {Level.GO: "GO: every check passes", Level.WARNING: "GO, with warnings", Level.NO_GO: "NO-GO"}
+_SHOWN_EVENTS = 200
+
+
+def finding_entries(findings: Sequence[Finding]) -> list[Entry]:
+    level = verdict(findings)
+    return [(_VERDICTS[level], _SEVERITIES[level]), *((f"{f.level}: {f}", _SEVERITIES[f.level]) for f in findings)]
+
+
+class TextList(QListWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.entries: list[Entry] = []
+        self._theme: Theme | None = None
+        self._items: list[QListWidgetItem] = []
+        self.setWordWrap(True)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setResizeMode(QListWidget.ResizeMode.Adjust)
+
+    def put(self, entries: Iterable[Entry], theme: Theme) -> None:
+        """Items are changed in place, so that the list stays where it was scrolled to."""
+        before, self.entries = self.entries if theme is self._theme else [], list(entries)
+        self._theme = theme
+        while len(self._items) > len(self.entries):
+            self._items.pop()
+            self.takeItem(len(self._items))
+        self._items += [QListWidgetItem(self) for _ in self.entries[len(self._items) :]]
+        for index, (item, (text, severity)) in enumerate(zip(self._items, self.entries)):
+            if before[index : index + 1] != [(text, severity)]:
+                item.setText(printable(text))
+                item.setForeground(QColor(theme.good) if severity is None else theme.of_severity(severity))
+
+
+class AlertList(TextList):
+    def __init__(self, view_state: ViewState) -> None:
+        super().__init__()
+        self._view_state = view_state
+
+    def refresh(self) -> None:
+        alerts = self._view_state.source.snapshot.alerts
+        self.put([(f"{alert.severity.upper()}  {alert}", alert.severity) for alert in alerts], self._view_state.theme)
+        self.setVisible(bool(alerts))
+        self.setMaximumHeight(min(len(alerts) + 1, 5) * (self.fontMetrics().height() + 2))
+
+
+class MessageList(TextList):
+    """Newest first: the station's news, the operator's deeds and the autopilots' status texts."""
+
+    def __init__(self, view_state: ViewState) -> None:
+        super().__init__()
+        self._view_state = view_state
+        self._events: object = None
+
+    def refresh(self) -> None:
+        events, theme = self._view_state.source.events, self._view_state.theme
+        if events is not self._events or theme is not self._theme:
+            self._events, newest = events, events[: -_SHOWN_EVENTS - 1 : -1]
+            self.put(((f"{clock(event.t_s)}  {event}", event.severity) for event in newest), theme)
+
+
+class CheckList(TextList):
+    def __init__(self, view_state: ViewState) -> None:
+        super().__init__()
+        self._view_state = view_state
+
+    def refresh(self) -> None:
+        source = self._view_state.source
+        snapshot = source.snapshot
+        entries: list[Entry] = [
+            (link_line(ln), Severity.ALARM if ln.problem else Severity.INFO) for ln in snapshot.links
+        ]
+        if source.trouble or not snapshot.links:
+            self.put([(source.trouble or "No checks were recorded", Severity.WARNING)], self._view_state.theme)
+        else:
+            self.put([*finding_entries(snapshot.findings), ("", None), *entries], self._view_state.theme)

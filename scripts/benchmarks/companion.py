@@ -1,0 +1,81 @@
+"""What the companion needs of its computer: the time of one step, and the memory of `gcs onboard`."""
+
+import socket
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from gcs.companion.steering_loop import SteeringLoop
+from gcs.plan.assignment import checksum
+from gcs.plan.loading import load_plan
+from gcs.runtime.rehearsal import Rehearsal
+from gcs.wire.arduplane import Mode
+from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Status, Stop, from_tunnel, to_tunnel
+from gcs.wire.mavlink import Decoder, Encoder, clock_ms, compose, mav
+from scripts.harness.plans import CIRCLE, EIGHT, make_plan
+from scripts.harness.processes import Processes, free_port
+
+SPLINE = {"kind": "spline", "points_m": [[120, 0, 60], [0, 200, 60], [-200, 0, 70], [0, -200, 60]]}
+
+
+def step_time(name: str) -> None:
+    """From a decoded position to the commands and the report, with a close neighbour to keep clear of."""
+    times_s, step = [], SteeringLoop._position
+
+    def timed(*arguments):
+        start_s = time.perf_counter()
+        step(*arguments)
+        times_s.append(time.perf_counter() - start_s)
+
+    SteeringLoop._position = timed
+    Rehearsal(load_plan(name)).run(200)
+    SteeringLoop._position = step
+    print(f"one steering step, {name}: median {1000 * statistics.median(times_s):.3f} ms")
+
+
+def steer(link: socket.socket, shape: dict, encoders: tuple[Encoder, Encoder]) -> None:
+    """As its autopilot and its station, until the companion has steered by this shape for a second."""
+    plan, (autopilot, station), decoder = make_plan(shape=shape), encoders, Decoder()
+    data, boot, steered = plan.aircraft[1].assignment.to_bytes(), 0, 0
+    starts = enumerate(range(0, len(data), CHUNK_BYTES))
+    chunks = [Chunk(checksum(data), len(data), number, data[at : at + CHUNK_BYTES]) for number, at in starts]
+    lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60)
+    place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000, 1200)
+    for _ in range(100):
+        link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, Mode.GUIDED, 4, 3)))
+        link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, clock_ms(time.monotonic()), *place)))
+        for message in (*chunks, Order(boot, checksum(data), 1, True)):
+            link.send(station.encode(to_tunnel(message, 1, 191)))
+        time.sleep(0.1)
+        status = None
+        while not isinstance(status, Status):
+            status = from_tunnel(decoder.feed(link.recv(1000))[0], 255, 190)
+        boot, steered = status.boot, steered + (status.stop == Stop.NONE and status.active == checksum(data))
+        if steered == 10:
+            return
+    raise SystemExit("the companion never steered")
+
+
+def memory() -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Processes(Path(folder)) as processes,
+        socket.socket(type=socket.SOCK_DGRAM) as link,
+    ):
+        port, encoders = free_port(), (Encoder(1, 1), Encoder(255, 190))
+        onboard = processes.gcs("onboard", "--id", 1, "--link", f"udpin:127.0.0.1:{port}")
+        onboard.wait_for("open")
+        link.connect(("127.0.0.1", port))
+        link.settimeout(10)
+        for shape in (CIRCLE, EIGHT, SPLINE):
+            steer(link, shape, encoders)
+            size_mb = psutil.Process(onboard.pid).memory_info().rss / 1e6
+            print(f"gcs onboard, steering by a {shape['kind']}: {size_mb:.0f} MB")
+
+
+for shipped in ("lissajous", "torus"):
+    step_time(shipped)
+memory()
