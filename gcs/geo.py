@@ -38,12 +38,12 @@ class LocalFrame:
 
 
 class UtmGrid:
-    """Paparazzi's frame. Its north is not true north: it is turned by up to 3 degrees."""
+    """UTM, which some autopilots and their files work in. Its north is turned from true north by up to 3 degrees."""
 
     def __init__(self, frame: LocalFrame, zone: int | None = None) -> None:
         self.zone = zone or int((frame.lon_deg + 180) % 360 // 6) + 1
         self._frame = frame
-        # Paparazzi adds no false northing: south of the equator, its northing is negative.
+        # With no false northing: south of the equator, the northing is negative.
         self._project = Proj(proj="utm", zone=self.zone, ellps="WGS84")
         (x0, y0), (x1, y1) = self.from_local(-50, 0), self.from_local(50, 0)
         self.turn_rad = math.atan2(y1 - y0, x1 - x0)  # add it to an anticlockwise angle to get the grid's

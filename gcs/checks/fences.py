@@ -10,7 +10,6 @@ from gcs.checks.track import OPEN_CHECKED_M, Track, plan_wind_mps
 from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m, margins_m
 from gcs.guidance.route import Array
 from gcs.plan.fallback import CIRCLE_MARGIN
-from gcs.plan.paparazzi.modules import MAX_SCALING
 from gcs.plan.plan import Plan
 
 
@@ -23,8 +22,9 @@ def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
             yield warning("fence", "the shape drifts for as long as it is flown; add a [[fence]]", id_)
         return
     points_m = track.points_m[::3]
-    # The station both grows and shrinks a stock aircraft's curve, and a keep-out zone may lie inside it.
-    changes = (MAX_SCALING, 0, -MAX_SCALING) if track.airframe.autopilot == "paparazzi-stock" else (0,)
+    # The station both grows and shrinks some aircraft's curves, and a keep-out zone may lie inside one.
+    scaling = track.aircraft.traits.most_scaling
+    changes = (scaling, 0, -scaling) if scaling else (0,)
     sizes_m = (points_m + change * (points_m - points_m.mean(axis=0)) for change in changes)
     found = [list(_size_findings(plan, track, each_m)) for each_m in sizes_m]
     yield from max(found, key=lambda findings: list(Level).index(verdict(findings)))

@@ -136,7 +136,7 @@ def _climbs(track: Track) -> Iterator[Finding]:
     times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / track.speeds_mps(frame.cruise_mps)[1:]
     led_mps = np.abs(climbs_mps[1:] + frame.height_lag_s * np.diff(climbs_mps) / np.maximum(times_s, 1e-6))
     at, limit_mps = int(led_mps.argmax()), min(frame.max_climb_mps, frame.max_sink_mps)
-    if led_mps[at] > 1.25 * limit_mps and not track.aircraft.is_paparazzi:
+    if led_mps[at] > 1.25 * limit_mps and track.aircraft.traits.runs_our_law:
         text = (
             f"its height changes too abruptly {track.where(at)}: the command would move at {led_mps[at]:.1f} m/s, and "
             f"the limit is {limit_mps:g}; scale the changes of height by {limit_mps / led_mps[at]:.2f}"

@@ -94,7 +94,7 @@ def speed_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]
 
 def graph_findings(plan: Plan) -> Iterator[Finding]:
     graph, formation = plan.own_graph, plan.file.formation
-    heals = formation.heal and not any(aircraft.is_paparazzi for aircraft in plan.aircraft.values())
+    heals = formation.heal and plan.graph_can_change
     keystones = [id_ for id_ in graph.nodes if len(graph.groups(n for n in graph.nodes if n != id_)) > 1]
     if keystones:
         then = "until the station has joined it again" if heals else "for good"

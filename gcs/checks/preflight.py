@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gcs.checks.autopilots import autopilot_findings
+from gcs.checks.autopilot_checks import autopilot_findings
 from gcs.checks.fallbacks import fallback_findings
 from gcs.checks.fences import fence_findings
 from gcs.checks.findings import Finding, merged, no_go

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from gcs.checks.autopilot_checks import link_load
 from gcs.checks.findings import Finding, no_go, warning
-from gcs.checks.link_load import link_load
 from gcs.plan.plan import Plan
 
 _COMFORTABLE_SHARE = 0.7

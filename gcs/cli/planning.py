@@ -10,8 +10,8 @@ from gcs.cli.options import Json, PlanName
 
 def check(plan: PlanName, as_json: Json = False) -> None:
     """Say whether a plan is a go or a no-go, with reasons."""
+    from gcs.checks.autopilot_checks import link_load
     from gcs.checks.findings import Level, verdict
-    from gcs.checks.link_load import link_load
     from gcs.checks.preflight import check_plan
     from gcs.logs.display import printable
     from gcs.plan.loading import load_plan

@@ -44,20 +44,22 @@ def import_(
     block: Annotated[str | None, typer.Option(metavar="NAME", help="The block whose curve to fly.")] = None,
 ) -> None:
     """Turn Paparazzi's files into a plan or an airframe."""
-    from gcs.plan.importing.writing import import_files
+    from gcs.autopilot_table import find_all
+    from gcs.plan.importer import Importer
 
     if output:
         _refuse_existing(output)
-    texts, notes = import_files(files, output or Path("imported.toml"), block)
+    (importer,) = find_all(Importer)
+    texts, notes = importer().convert(files, output or Path("imported.toml"), block)
     if output:
         _create(texts)
-        print("\n".join([f"Wrote {' and '.join(map(str, texts))}.", *notes.lines()]))
+        print("\n".join([f"Wrote {' and '.join(map(str, texts))}.", *notes]))
     elif len(texts) > 1:
         raise InputError("these make two files, a plan and its airframe; name the plan with -o FILE")
     else:
         print(*texts.values(), end="")
         if not sys.stdout.isatty():  # on a terminal they have just been shown, as the file's first comment
-            print("\n".join(notes.lines()), file=sys.stderr)
+            print("\n".join(notes), file=sys.stderr)
 
 
 def _refuse_existing(path: Path) -> None:

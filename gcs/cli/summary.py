@@ -33,9 +33,5 @@ def summary(operation: Operation, running: RunningFigures) -> str:
 
 
 def _left_flying(station: Station) -> list[str]:
-    kinds = {station.plan.aircraft[state.id].is_paparazzi for state in station.states if state.armed}
-    fates = {
-        False: "each ArduPlane's link-loss failsafe now takes it home",
-        True: "a Paparazzi aircraft stays in its block, unless its flight plan has an exception on datalink_time",
-    }
-    return [f"  The station has stopped: {fates[kind]}." for kind in sorted(kinds)]
+    fates = {station.plan.aircraft[state.id].traits.without_station for state in station.states if state.armed}
+    return [f"  The station has stopped: {fate}." for fate in sorted(fates)]

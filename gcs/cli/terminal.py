@@ -18,7 +18,8 @@ from gcs.cli.keys import Keyboard, Keys
 from gcs.logs.display import FLEET_COLUMNS, Row, clock, fleet_rows, headline, link_line, printable, progress
 from gcs.logs.records import Record
 from gcs.runtime.runner import Runner
-from gcs.station.state import Event, Phase, Severity, Snapshot
+from gcs.station.phases import Phase
+from gcs.station.state import Event, Severity, Snapshot
 
 _STYLES = {
     None: "bold green",

@@ -4,7 +4,7 @@ import math
 
 from gcs.companion.guide import STEP_S
 from gcs.companion.steering_loop import SteeringLoop
-from gcs.wire import arduplane
+from gcs.wire import commands
 from gcs.wire.formation import Stop, WireError, from_tunnel, to_tunnel
 from gcs.wire.mavlink import (
     AUTOPILOT_COMPONENT,
@@ -72,7 +72,7 @@ class Companion:
             self.loop.to_autopilot.append(heartbeat(mav.MAV_TYPE_ONBOARD_CONTROLLER))
             if self._id in self.autopilots_heard:
                 for message_id, rate_hz in self._streams.requests(now_s):
-                    self.loop.to_autopilot.append(arduplane.stream(self._id, message_id, rate_hz))
+                    self.loop.to_autopilot.append(commands.stream(self._id, message_id, rate_hz))
         return self._outgoing(now_s)
 
     def shut_down(self, now_s: float) -> list[bytes]:

@@ -1,6 +1,7 @@
 """Where in the formation this aircraft belongs, while that changes and while the shape moves."""
 
 from operator import add
+from typing import NamedTuple
 
 from gcs.companion.neighbours import Neighbours
 from gcs.guidance.passage import Drift, Ramp, blend
@@ -11,7 +12,12 @@ from gcs.wire.telemetry import Fix
 _DRIFT_STALE_S = 4.0
 
 
-class Place:
+class ShapeShift(NamedTuple):
+    moved_m: Vector  # from where the plan draws it
+    velocity_mps: Vector
+
+
+class FormationSlot:
     def __init__(self, assignment: Assignment) -> None:
         self.neighbours = Neighbours(assignment.neighbours)
         self.ruler = assignment.ruler()
@@ -29,15 +35,15 @@ class Place:
         passage = self._assignment.passage
         self._ramp, self._displaced_m = Ramp(t_s, passage.duration_s if passage else 0.0), displaced_m
 
-    def shape_motion(self, t_s: float, drift: Drift) -> tuple[Vector, Vector]:
-        """The shape's displacement and velocity. Without news of its centre, it stops."""
+    def shape_motion(self, t_s: float, drift: Drift) -> ShapeShift:
+        """Without news of its centre, it stops."""
         left, rate = self._ramp.left(t_s)
         moving = abs(t_s - drift.t_s) < _DRIFT_STALE_S
         moved_m = (*drift.at(t_s if moving else drift.t_s + _DRIFT_STALE_S), 0.0)
         velocity_mps = (*drift.velocity_mps, 0.0) if moving else (0.0, 0.0, 0.0)
         if not left:
-            return moved_m, velocity_mps
-        return (
+            return ShapeShift(moved_m, velocity_mps)
+        return ShapeShift(
             [a + left * b for a, b in zip(moved_m, self._displaced_m)],
             [a + rate * b for a, b in zip(velocity_mps, self._displaced_m)],
         )

@@ -1,4 +1,4 @@
-"""Decides whether to steer, and turns the guide's answers into commands and reports.
+"""Decides whether to steer, and passes the guide's answers on as commands and reports.
 
 Whenever it stops it stays stopped: each of the station's engagements is good for one start.
 """
@@ -6,29 +6,27 @@ Whenever it stops it stays stopped: each of the station's engagements is good fo
 import math
 from typing import Any
 
-from gcs.checks.link_load import AIRSPEED_HZ, HEIGHT_HZ
-from gcs.companion.guide import STEP_S, Guide, Steering, Surroundings
+from gcs.autopilot_table import find
+from gcs.companion.commands import Commands, Demands, Schedule
+from gcs.companion.guide import STEP_S, Guide, Progress, Surroundings
 from gcs.companion.nearby_aircraft import NearbyAircraft
 from gcs.companion.upload_receiver import UploadReceiver
 from gcs.guidance.passage import Drift
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.timing import TimedW
-from gcs.guidance.vectors import clip
-from gcs.wire import arduplane
+from gcs.plan.assignment import Assignment
+from gcs.wire.commands import NotFinite
 from gcs.wire.formation import Centre, Chunk, FormationMessage, NeighbourW, Order, Report, Status, Stop, Traffic, tag_of
 from gcs.wire.mavlink import Frame, Message, clock_ms, mav
 from gcs.wire.telemetry import BootClock, has_position, read_fix, read_wind
 
-POSITION_TIMEOUT_S = 2.0  # under the autopilot's 3 s hold on the last bank
+POSITION_TIMEOUT_S = 2.0  # under the 3 s for which an autopilot may hold the last turn
 # Another station's heartbeats can hide the loss of ours from the autopilot, so the companion keeps its own watch.
 STATION_TIMEOUT_S = 8.0
 
 _HEARTBEAT_TIMEOUT_S = 12.0
-_AIRSPEED_REFRESH_S = 3.0
-_AIRSPEED_STEP_MPS = 0.02
 _PARTING_REPEATS = 6
 _PARTING_EVERY_S = 0.4
-_SLACK_S = 0.03
 _DECISIVE = (mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_GPS_RAW_INT)  # may end steering at once
 
 
@@ -40,34 +38,33 @@ class SteeringLoop:
         self.to_station: list[FormationMessage] = []
         self.link_delay_s = 0.0
         self.stop = Stop.NOT_ENGAGED
-        self._id, self._boot = aircraft_id, boot
+        self._boot = boot
         self._uploads = UploadReceiver(aircraft_id)
         self._guide: Guide | None = None
+        self._commands: Commands | None = None  # there whenever a guide is
         self._active = self._engagement = 0
         self._clock = BootClock()
         self._nearby, self._drift, self._wind_mps = NearbyAircraft(), Drift(), (0.0, 0.0)
-        self._guided, self._has_gps, self._bank_rad = False, True, 0.0
+        self._heartbeat: Any = None
+        self._has_gps, self._bank_rad = True, 0.0
         self._fix_t_s = self._fix_at_s = self._heartbeat_at_s = self._station_at_s = -math.inf
-        self._done_at_s: dict[str, float] = {}
-        self._sent_airspeed_mps = 0.0
+        self._schedule = Schedule()
         self._parting_left, self._parting_at_s = 0, 0.0
 
     @property
     def steering(self) -> bool:
         return self.stop is Stop.NONE
 
+    @property
+    def _obeyed(self) -> bool:
+        return self._commands is not None and self._heartbeat is not None and self._commands.obeyed(self._heartbeat)
+
     def from_autopilot(self, frame: Frame, now_s: float) -> None:
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
                 self._position(frame.message, now_s)
             case mav.MAVLINK_MSG_ID_HEARTBEAT:
-                beat = frame.message
-                self._heartbeat_at_s = now_s
-                self._guided = (
-                    beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA
-                    and beat.custom_mode == arduplane.Mode.GUIDED
-                    and bool(beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
-                )
+                self._heartbeat, self._heartbeat_at_s = frame.message, now_s
             case mav.MAVLINK_MSG_ID_GPS_RAW_INT:
                 self._has_gps = frame.message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
             case mav.MAVLINK_MSG_ID_WIND:
@@ -82,7 +79,7 @@ class SteeringLoop:
         if isinstance(message, NeighbourW):
             if self._guide is not None and message.tag == tag_of(self._active):
                 value = TimedW(self._clock.read(message.time_ms), message.w, message.w_rate)
-                self._guide.place.neighbours.hear(message.sender, value, self._fix_t_s)
+                self._guide.slot.neighbours.hear(message.sender, value, self._fix_t_s)
         elif isinstance(message, Traffic):
             self._nearby.hear(message, self._clock.read(message.time_ms))
         elif isinstance(message, Centre):
@@ -103,9 +100,10 @@ class SteeringLoop:
     def halt(self, why: Stop, now_s: float) -> None:
         if self.steering:
             self.stop, self._parting_left = why, _PARTING_REPEATS
-            if self._guided and self._guide is not None:
+            if self._obeyed and self._guide and self._commands:
                 fresh = why not in (Stop.NO_POSITION, Stop.REBOOTED, Stop.LAW_FAILED)
-                self.to_autopilot.append(arduplane.bank(self._id, self._guide.parting_bank_rad() if fresh else 0.0))
+                bank_rad = self._guide.bank_towards_fallback_rad(self._commands.last_turn_s) if fresh else 0.0
+                self.to_autopilot += self._commands.last_turn(self._guide.assignment, bank_rad)
             self._part(now_s)
             self._tell_status()
 
@@ -115,6 +113,8 @@ class SteeringLoop:
             earlier, self._guide, self._active = self._guide, Guide(staged), order.checksum
             if earlier is not None and self.steering:
                 self._guide.follow(earlier, order.near_w)
+            else:
+                self._commands = _new_commands(staged)
         newer = 0 < (order.engagement - self._engagement) % 65536 < 32768
         if newer:
             self._engagement = order.engagement
@@ -125,13 +125,17 @@ class SteeringLoop:
             self.stop = self._obstacle(now_s) if order.checksum == self._active else Stop.NO_PLAN
             if self.steering and self._guide is not None:
                 self._guide.start(self._bank_rad, order.near_w)
-                self._parting_left, self._done_at_s = 0, {}
+                self._parting_left, self._schedule, self._commands = (
+                    0,
+                    Schedule(),
+                    _new_commands(self._guide.assignment),
+                )
 
     def _obstacle(self, now_s: float) -> Stop:
         if self._guide is None:
             return Stop.NO_PLAN
-        if not self._guided:
-            return Stop.LEFT_GUIDED
+        if not self._obeyed:
+            return Stop.LEFT_MODE
         if now_s - self._station_at_s > STATION_TIMEOUT_S:
             return Stop.NO_STATION
         silent = now_s - self._fix_at_s > POSITION_TIMEOUT_S or now_s - self._heartbeat_at_s > _HEARTBEAT_TIMEOUT_S
@@ -154,53 +158,40 @@ class SteeringLoop:
             self.halt(Stop.NO_POSITION, now_s)
         self._fix_t_s, self._fix_at_s = t_s, now_s
         self._watch(now_s)
-        if self.steering and self._guide is not None and self._due("step", STEP_S / 2):
+        if self.steering and self._guide and self._commands and self._schedule.due("step", STEP_S / 2, t_s):
             try:
                 fix = read_fix(message, self._guide.frame, t_s)
                 around = Surroundings(self.link_delay_s, self._wind_mps, self._drift, self._nearby.others(t_s))
-                self._send(self._guide, self._guide.step(fix, around))
-            except (ShapeError, arduplane.NotFinite, ArithmeticError):
+                self._send(self._guide.assignment, self._commands, *self._guide.step(fix, around))
+            except (ShapeError, NotFinite, ArithmeticError):
                 self.halt(Stop.LAW_FAILED, now_s)
 
-    def _send(self, guide: Guide, steering: Steering) -> None:
-        if not math.hypot(*steering[:4], *steering.phi_m, *steering.w, *steering.w_rate) < 1e15:
-            raise arduplane.NotFinite
-        self.to_autopilot.append(arduplane.bank(self._id, steering.bank_rad))
-        if self._due("height", 1 / HEIGHT_HZ):
-            self.to_autopilot.append(arduplane.height(self._id, steering.up_m + guide.frame.ground_msl_m))
-        changed = abs(steering.airspeed_mps - self._sent_airspeed_mps) > _AIRSPEED_STEP_MPS
-        if guide.commands_airspeed and self._due("airspeed", 1 / AIRSPEED_HZ if changed else _AIRSPEED_REFRESH_S):
-            self._sent_airspeed_mps = steering.airspeed_mps
-            self.to_autopilot.append(arduplane.airspeed(self._id, steering.airspeed_mps))
-        if self._due("report", 1 / guide.assignment.rate_hz):
-            commands = (steering.bank_rad, steering.climb_mps, steering.airspeed_mps)
-            stamp = (tag_of(self._active), clock_ms(self._fix_t_s))
-            east_m, north_m, up_m = steering.phi_m
+    def _send(self, share: Assignment, commands: Commands, demands: Demands, progress: Progress) -> None:
+        if not math.hypot(*demands[2:], *progress.phi_m, *progress.w, *progress.w_rate) < 1e15:
+            raise NotFinite
+        self.to_autopilot += commands.steer(share, demands)
+        if self._schedule.due("report", 1 / share.rate_hz, demands.t_s):
+            wanted = (demands.bank_rad, demands.climb_mps, demands.airspeed_mps)
+            stamp = (tag_of(self._active), clock_ms(demands.t_s))
+            east_m, north_m, up_m = progress.phi_m
             self.to_station.append(
-                Report(*stamp, east_m, north_m, up_m, *commands, steering.avoiding, steering.w, steering.w_rate)
+                Report(*stamp, east_m, north_m, up_m, *wanted, progress.avoiding, progress.w, progress.w_rate)
             )
 
-    def _due(self, what: str, every_s: float) -> bool:
-        if self._fix_t_s - self._done_at_s.get(what, -math.inf) < every_s - _SLACK_S:
-            return False
-        self._done_at_s[what] = self._fix_t_s
-        return True
-
     def _part(self, now_s: float) -> None:
-        """Leave the aircraft at its own height: the autopilot keeps the last one that it was sent."""
         self._parting_left, self._parting_at_s = self._parting_left - 1, now_s + _PARTING_EVERY_S
-        if not self._guided or self._guide is None:
+        if self._obeyed and self._guide and self._commands:
+            self.to_autopilot += self._commands.leave(self._guide.assignment)
+        else:
             self._parting_left = 0
-            return
-        plan = self._guide.assignment
-        up_m = clip(plan.fallback_m[2], plan.floor_m, plan.ceiling_m)
-        self.to_autopilot.append(arduplane.height(self._id, up_m + plan.site.ground_msl_m))
-        if self._guide.commands_airspeed:
-            self.to_autopilot.append(arduplane.airspeed(self._id, plan.airframe.cruise_mps))
 
     def _tell_status(self) -> None:
         guide = self._guide
-        heard = len(guide.place.neighbours.fresh(self._fix_t_s)) if guide else 0
+        heard = len(guide.slot.neighbours.fresh(self._fix_t_s)) if guide else 0
         plans = (self._uploads.staged_checksum, self._active)
-        turn_gain = guide.turning.gain if guide else 0.0
+        turn_gain = guide.turn_gain if guide else 0.0
         self.to_station.append(Status(self._boot, *plans, self._engagement, self.stop, heard, turn_gain))
+
+
+def _new_commands(share: Assignment) -> Commands:
+    return find(Commands, share.airframe.autopilot)()

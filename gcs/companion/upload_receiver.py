@@ -2,8 +2,10 @@
 
 import math
 
+from gcs.autopilot_table import find
 from gcs.errors import InputError
 from gcs.plan.assignment import Assignment, checksum
+from gcs.plan.traits import Traits
 from gcs.wire.formation import CHUNK_BYTES, MAX_CHUNKS, Chunk, Receipt, Refusal
 
 
@@ -38,6 +40,8 @@ class UploadReceiver:
             assignment = Assignment.from_bytes(data)
             if assignment.id != self._aircraft_id:
                 raise InputError(f"the plan is for aircraft {assignment.id}, and this is {self._aircraft_id}")
+            if not find(Traits, assignment.airframe.autopilot).runs_our_law:
+                raise InputError(f"a companion cannot steer {assignment.airframe.autopilot}")
         except InputError as error:
             self._refusal = Refusal(expected, str(error).encode())
         else:

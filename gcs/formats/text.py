@@ -1,6 +1,7 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -58,6 +59,14 @@ def naming(*places: Path | str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(": ".join(map(str, (*places, error)))) from None
+
+
+def beside(path: Path, name: Path) -> Path:
+    """The file that `name` means, when it is written in the file at `path`."""
+    if "\0" in str(name):
+        raise InputError(f"{str(name)!r}: is not a name that a file can have")
+    # Unlike Path's, these raise nothing for a name such as ~old.csv, or for a loop of links.
+    return Path(os.path.realpath(path.parent / os.path.expanduser(name)))
 
 
 def _decode(data: bytes) -> str:

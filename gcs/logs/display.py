@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from gcs.checks.findings import Level
 from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
-from gcs.station.state import STALE_S, STEERED, AircraftState, LinkState, Phase, Severity, Snapshot
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import STALE_S, AircraftState, LinkState, Severity, Snapshot
 
 FLEET_COLUMNS = (
     "id", "state", "mode", "height m", "air m/s", "battery", "GPS", "age s", "trip ms", "loss %", "plan",

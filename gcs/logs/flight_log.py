@@ -16,7 +16,8 @@ class FlightLog(ABC):
     """Every time counts in seconds from the start of the log."""
 
     title: str
-    kind: str  # flight or rehearsal for our own; else tlog, dataflash, paparazzi or merged
+    kind: str  # flight or rehearsal for our own; else tlog, merged, or the kind of an autopilot's own log
+    autopilot: str | None = None  # as an airframe file names it, if the kind of log tells
     paths: list[Path]  # every file that was read
     duration_s: float
     started_unix_s: float | None

@@ -78,12 +78,12 @@ class McapWriter:
         chunk.body += _bytes(channel)
         return channel.id
 
-    def seal(self, chunk: Chunk, pause: Callable[[], None]) -> None:
-        """`pause` is called between pieces of the work. It must add nothing to this chunk."""
+    def seal(self, chunk: Chunk, serve_links: Callable[[], None]) -> None:
+        """`serve_links` is called between pieces of the work. It must add nothing to this chunk."""
         if not chunk.times_ns:
             return
         file, size, span_ns = self._file, len(chunk.body), (min(chunk.times_ns), max(chunk.times_ns))
-        packed, crc = self._pack(chunk.body, pause)
+        packed, crc = self._pack(chunk.body, serve_links)
         chunk_at, chunk_bytes = file.tell(), _CHUNK.size + len(packed)
         file.write(_CHUNK.pack(Opcode.CHUNK, chunk_bytes - _HEAD_BYTES, *span_ns, size, crc, ZSTD_MARK, len(packed)))
         file.write(packed)
@@ -93,7 +93,7 @@ class McapWriter:
             length = _INDEX.size - _HEAD_BYTES + len(entries)
             file.write(_INDEX.pack(Opcode.MESSAGE_INDEX, length, channel, len(entries)) + entries)
             self._counts[channel] += len(entries) // _ENTRY.size
-            pause()
+            serve_links()
         length = _CHUNK_INDEX.size - _HEAD_BYTES + len(places) + _CHUNK_INDEX_END.size
         self._listing += _CHUNK_INDEX.pack(Opcode.CHUNK_INDEX, length, *span_ns, chunk_at, chunk_bytes, len(places))
         self._listing += places
@@ -132,11 +132,11 @@ class McapWriter:
         summary += _bytes(*offsets) + footer
         self._file.write(summary + zlib.crc32(summary).to_bytes(4, "little") + MAGIC)
 
-    def _pack(self, body: bytearray, pause: Callable[[], None]) -> tuple[bytes, int]:
+    def _pack(self, body: bytearray, serve_links: Callable[[], None]) -> tuple[bytes, int]:
         stream, parts, crc = self._compressor.compressobj(len(body)), [], 0
         for at in range(0, len(body), _PIECE_BYTES):
             piece = body[at : at + _PIECE_BYTES]
             parts += [stream.compress(piece), stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK)]
             crc = zlib.crc32(piece, crc)
-            pause()
+            serve_links()
         return b"".join(parts) + stream.flush(), crc

@@ -13,6 +13,7 @@ from gcs.logs.reader import McapLog
 from gcs.logs.records import Deed
 from gcs.plan.loading import plan_from_data
 from gcs.plan.plan import Plan
+from gcs.plan.traits import MAVLINK
 from gcs.station.state import Event, Sample, Snapshot
 from gcs.wire.mavlink import Decoder, Frame
 
@@ -73,7 +74,7 @@ class OwnLog(FlightLog):
 
     def mavlink(self) -> Iterator[tuple[float, Frame]]:
         plan = self.plan_at(0.0)
-        others = {each.link for each in plan.aircraft.values() if each.is_paparazzi} if plan else set()
+        others = {each.link for each in plan.aircraft.values() if each.traits.protocol != MAVLINK} if plan else set()
         decoders: defaultdict[tuple[str, str, str], Decoder] = defaultdict(Decoder)
         for t_s, direction, (link, peer, data) in self._reader.traffic():
             if link not in others:

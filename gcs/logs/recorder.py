@@ -51,20 +51,20 @@ class Recorder:
         """Only noted here. A whole batch is laid out in far less time than its frames would take one by one."""
         self._unsorted.append((t_s, arrived, sent))
 
-    def catch_up(self, pause: Callable[[], None]) -> None:
+    def catch_up(self, serve_links: Callable[[], None]) -> None:
         if len(self._unsorted) >= _BATCH:
-            self._sort_traffic(pause)
+            self._sort_traffic(serve_links)
 
-    def flush(self, pause: Callable[[], None] = lambda: None) -> None:
-        """`pause` is called between pieces of the work, and may record more."""
+    def flush(self, serve_links: Callable[[], None] = lambda: None) -> None:
+        """`serve_links` is called between pieces of the work, and may record more."""
         if self._opening is not None and self._state_at_s - self._opened_at_s >= _REPEAT_PLAN_S:
             self._opened_at_s = self._state_at_s
             self._add(self._news, self._opening[0], self._state_at_s, self._opening[1])
-        self._sort_traffic(pause)
+        self._sort_traffic(serve_links)
         full = self._news, self._states, self._traffic
         self._news, self._states, self._traffic = Chunk(), Chunk(), Chunk()
         for chunk in full:
-            self._writer.seal(chunk, pause)
+            self._writer.seal(chunk, serve_links)
         self._file.hand_over()
 
     def close(self) -> None:
@@ -82,11 +82,11 @@ class Recorder:
             self._channels[topic] = self._writer.add_channel(chunk, topic, "json", self._schemas[kind], about)
         chunk.add(self._channels[topic], self._zero_ns + round(t_s * 1e9), data)
 
-    def _sort_traffic(self, pause: Callable[[], None]) -> None:
+    def _sort_traffic(self, serve_links: Callable[[], None]) -> None:
         unsorted, self._unsorted, known, add = self._unsorted, [], self._channels.get, self._traffic.add
         for count, (t_s, arrived, sent) in enumerate(unsorted):
             if not count % 8:
-                pause()
+                serve_links()
             time_ns = self._zero_ns + round(t_s * 1e9)
             for link, peer, data in arrived:
                 add(known((link, peer, DOWN)) or self._link_channel(link, peer, DOWN), time_ns, data)

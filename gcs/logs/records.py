@@ -55,8 +55,8 @@ def topic(record: Record) -> str:
     return f"/aircraft/{record.aircraft}" if isinstance(record, Sample) else TOPICS[type(record)]
 
 
-def encode(record: Record, pause: Callable[[], None] = lambda: None) -> bytes:
-    """A large fleet's snapshot is encoded a few aircraft at a time, with a `pause` after each."""
+def encode(record: Record, serve_links: Callable[[], None] = lambda: None) -> bytes:
+    """A large fleet's snapshot is encoded a few aircraft at a time, and `serve_links` is called after each."""
     if not isinstance(record, (Sample, Snapshot)):
         return to_json(record, inf_nan_mode="null")
     if isinstance(record, Sample) or len(record.aircraft) <= _AIRCRAFT_AT_ONCE:
@@ -66,7 +66,7 @@ def encode(record: Record, pause: Callable[[], None] = lambda: None) -> bytes:
         parts = []
         for at in range(0, len(items), _AIRCRAFT_AT_ONCE):
             parts.append(_quickly(items[at : at + _AIRCRAFT_AT_ONCE])[1:-1])
-            pause()
+            serve_links()
         whole = whole.replace(b'"%s":[]' % name, b'"%s":[%s]' % (name, b",".join(parts)), 1)
     return whole
 

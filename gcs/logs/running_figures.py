@@ -7,7 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from gcs.logs.records import Record
-from gcs.station.state import STEERED, Closest, Phase, Sample, Snapshot
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import Closest, Sample, Snapshot
 
 WINDOW_S = 150.0
 FORMED_WITHIN_M = 3.0

@@ -1,15 +1,21 @@
 """What one type of aircraft can do, and how fast it answers."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from gcs.autopilot_table import AUTOPILOTS, DEFAULT_AUTOPILOT, find
 from gcs.geo import GRAVITY_MPS2
+from gcs.plan.traits import Traits
 from gcs.plan.values import FORMAT, BadValue, Choice, Format, Number, Positive, Table
 
 MAX_TRIM_MPS = 2.0
 
+if TYPE_CHECKING:
+    AutopilotName = str
+else:
+    AutopilotName = Literal[*AUTOPILOTS]
 Airspeed = Annotated[Number, Field(ge=3, le=150)]
 Lag = Annotated[Number, Field(ge=0, le=20)]
 
@@ -17,9 +23,9 @@ Lag = Annotated[Number, Field(ge=0, le=20)]
 class Airframe(Table):
     format: Format = FORMAT
     name: str = ""
-    autopilot: Annotated[Literal["arduplane", "paparazzi", "paparazzi-stock", "px4"], Choice] = "arduplane"
+    autopilot: Annotated[AutopilotName, Choice] = DEFAULT_AUTOPILOT
 
-    law_hz: Annotated[Number, Field(ge=3.5, le=100)] = 4.0  # Paparazzi's NAVIGATION_FREQUENCY
+    law_hz: Annotated[Number, Field(ge=3.5, le=100)] = 4.0  # where the law runs in the autopilot's own firmware
 
     cruise_mps: Airspeed
     min_airspeed_mps: Airspeed | None = None  # without a range, airspeed is never commanded
@@ -50,7 +56,7 @@ class Airframe(Table):
 
     @property
     def airspeed_range_mps(self) -> tuple[float, float]:
-        if self.autopilot.startswith("paparazzi"):
+        if not find(Traits, self.autopilot).trims_speed:
             return self.cruise_mps, self.cruise_mps
         return self.min_airspeed_mps or self.cruise_mps, self.max_airspeed_mps or self.cruise_mps
 

@@ -10,7 +10,7 @@ from gcs.guidance.joining import Joiner
 from gcs.guidance.route import Route
 from gcs.guidance.spacing import CurveRuler, Ruler
 from gcs.guidance.steering import Gains
-from gcs.guidance.vectors import Vector
+from gcs.guidance.vectors import Vector, clip
 from gcs.plan.airframe import Airframe
 from gcs.plan.error_messages import explain
 from gcs.plan.schema import AircraftId, Site
@@ -63,6 +63,10 @@ class Assignment(Table):
     @property
     def route(self) -> Route:
         return self.shape.route(self.shift_m)
+
+    @property
+    def fallback_up_m(self) -> float:
+        return clip(self.fallback_m[2], self.floor_m, self.ceiling_m)
 
     @property
     def law_gains(self) -> Gains:

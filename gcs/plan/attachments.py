@@ -1,29 +1,33 @@
 """Follows the file names in a plan, from the plan's own folder, and reads them now so that mistakes show at once."""
 
-import os
 from pathlib import Path
 from typing import Any
 
+from gcs.autopilot_table import find_all
 from gcs.errors import InputError
 from gcs.formats.fence_files import read_fence
 from gcs.formats.point_files import read_points
-from gcs.formats.text import naming, plain
-from gcs.plan.paparazzi.generated import read_dictionary, read_generated
-from gcs.plan.schema import Fence, Paparazzi, PlanFile, Site
+from gcs.formats.text import beside, naming, plain
+from gcs.plan.autopilot_keys import AutopilotKeys
+from gcs.plan.schema import Fence, PlanFile, Site
 
 
-def with_attachments(file: PlanFile, path: Path, paparazzi: bool = True) -> PlanFile:
-    """Fences are copied in, so that a log holds them. A log opens without Paparazzi's files."""
+def with_fences(file: PlanFile, path: Path) -> PlanFile:
+    """They are copied in, so that a log holds them."""
     fences = [zone for n, fence in enumerate(file.fence, 1) for zone in _zones(fence, file, path, f"fence[{n}].file")]
-    file = file.model_copy(update={"fence": tuple(fences)})
-    if not paparazzi:
-        return file
-    common = _paparazzi(file.paparazzi, None, path, "paparazzi")
-    fleet = [
-        entry.model_copy(update={"paparazzi": _paparazzi(entry.paparazzi, common, path, f"aircraft[{n}].paparazzi")})
-        for n, entry in enumerate(file.aircraft, 1)
-    ]
-    return file.model_copy(update={"paparazzi": common, "aircraft": tuple(fleet)})
+    return file.model_copy(update={"fence": tuple(fences)})
+
+
+def with_autopilot_files(file: PlanFile, path: Path) -> PlanFile:
+    """These are not copied in, and a log opens without them."""
+    for kind in find_all(AutopilotKeys):
+        key, given, fleet = kind.heading, kind.given_in(file), []
+        common = given and given.with_files(path, key, None)
+        for n, entry in enumerate(file.aircraft, 1):
+            own = kind.given_in(entry)
+            fleet.append(entry.model_copy(update={key: own and own.with_files(path, f"aircraft[{n}].{key}", common)}))
+        file = file.model_copy(update={key: common, "aircraft": tuple(fleet)})
+    return file
 
 
 def with_points(table: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -44,7 +48,7 @@ def with_points(table: dict[str, Any], path: Path) -> dict[str, Any]:
             with naming(path, f"{key}.{name}"):
                 if any(plain(other) == "points_m" for other in node):
                     raise InputError("give either points_file or points_m")
-                filled["points_m"] = read_points(_beside(path, Path(str(filled.pop(name)))), frame)
+                filled["points_m"] = read_points(beside(path, Path(str(filled.pop(name)))), frame)
         return filled
 
     return dict(fill(table, "", 0))
@@ -54,7 +58,7 @@ def _zones(fence: Fence, file: PlanFile, path: Path, key: str) -> list[Fence]:
     if fence.file is None:
         return [fence]
     with naming(path, key):
-        zones = read_fence(_beside(path, fence.file), file.site.frame(), fence.name)
+        zones = read_fence(beside(path, fence.file), file.site.frame(), fence.name)
         if fence.keep and (len({zone.keep_in for zone in zones}) > 1 or (fence.keep == "in" and not zones[0].keep_in)):
             raise InputError("it says for itself which zones to keep out of; remove `keep`")
     return [
@@ -67,26 +71,3 @@ def _zones(fence: Fence, file: PlanFile, path: Path, key: str) -> list[Fence]:
         )
         for zone in zones
     ]
-
-
-def _beside(path: Path, name: Path) -> Path:
-    if "\0" in str(name):
-        raise InputError(f"{str(name)!r}: is not a name that a file can have")
-    # Unlike Path's, these raise nothing for a name such as ~old.csv, or for a loop of links.
-    return Path(os.path.realpath(path.parent / os.path.expanduser(name)))
-
-
-def _paparazzi(table: Paparazzi | None, common: Paparazzi | None, path: Path, key: str) -> Paparazzi | None:
-    if table is None:
-        return None
-    with naming(path, key):
-        folder, messages = (name and _beside(path, name) for name in (table.folder, table.messages))
-    if folder is not None:
-        with naming(path, f"{key}.folder"):
-            read_generated(folder)
-        usual = folder.parent.parent / "messages.xml"
-        if messages is None and not (common and common.messages) and usual.is_file():
-            messages = usual
-    with naming(path, f"{key}.messages"):
-        read_dictionary(messages)
-    return table.model_copy(update={"folder": folder, "messages": messages})

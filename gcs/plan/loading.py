@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from gcs.errors import InputError, suggest
 from gcs.formats.text import naming, plain, read_text
 from gcs.plan.airframe import Airframe
-from gcs.plan.attachments import with_attachments, with_points
+from gcs.plan.attachments import with_autopilot_files, with_fences, with_points
 from gcs.plan.error_messages import explain
 from gcs.plan.plan import Plan
 from gcs.plan.schema import PlanFile
@@ -35,7 +35,8 @@ def load_plan(name: str | Path) -> Plan:
 
 def parse_plan(text: str, path: Path) -> Plan:
     """`path` names the text in errors, and airframe files are looked for beside it."""
-    file = with_attachments(validated(PlanFile, with_points(parse_toml(text, path), path), path), path)
+    file = validated(PlanFile, with_points(parse_toml(text, path), path), path)
+    file = with_autopilot_files(with_fences(file, path), path)
     airframes = {}
     for number, entry in enumerate(file.aircraft, 1):
         if entry.airframe not in airframes:
@@ -66,13 +67,7 @@ def plan_from_data(data: dict[str, Any], path: Path) -> Plan:
     try:
         airframes = {name: validated(Airframe, table, path) for name, table in data["airframes"].items()}
         variant = validated(Variant, data.get("variant", {}), path)
-        return Plan(
-            with_attachments(validated(PlanFile, data["file"], path), path, paparazzi=False),
-            airframes,
-            data["name"],
-            path,
-            variant,
-        )
+        return Plan(with_fences(validated(PlanFile, data["file"], path), path), airframes, data["name"], path, variant)
     except (KeyError, AttributeError):
         raise InputError(f"{path}: its plan is incomplete") from None
 

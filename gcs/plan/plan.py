@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from gcs.autopilot_table import find
 from gcs.errors import InputError
 from gcs.guidance.fence import Zone
 from gcs.guidance.graph import Graph, GraphError
@@ -13,8 +14,9 @@ from gcs.links.address import SIK_BYTES_PER_S, Address
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import Assignment, Passage
 from gcs.plan.fallback import Fallback, choose_fallbacks
-from gcs.plan.schema import AircraftEntry, Paparazzi, PlanFile
+from gcs.plan.schema import AircraftEntry, PlanFile
 from gcs.plan.stages import Offsets, Variant, stages_of
+from gcs.plan.traits import Traits
 from gcs.plan.values import FORMAT
 
 _HEADROOM_M = 30.0  # the default ceiling, above the highest shape or fallback
@@ -24,7 +26,7 @@ _HEADROOM_M = 30.0  # the default ceiling, above the highest shape or fallback
 class Aircraft:
     entry: AircraftEntry
     assignment: Assignment
-    paparazzi: Paparazzi  # the plan's table with this aircraft's laid over it
+    traits: Traits
 
     @property
     def id(self) -> int:
@@ -33,20 +35,6 @@ class Aircraft:
     @property
     def airframe(self) -> Airframe:
         return self.assignment.airframe
-
-    @cached_property
-    def is_paparazzi(self) -> bool:
-        return self.airframe.autopilot.startswith("paparazzi")
-
-    @property
-    def air_to_air(self) -> bool:
-        return self.airframe.autopilot == "paparazzi" and self.paparazzi.exchange in ("watch", "rebuild")
-
-    @property
-    def transport(self) -> str:
-        if not self.is_paparazzi:
-            return "mavlink"
-        return "ivy" if self.link.startswith("ivy:") else self.paparazzi.transport or "pprz"
 
     @cached_property
     def link(self) -> str:
@@ -88,9 +76,9 @@ class Plan:
                     f"aircraft[{number}].fallback_m: its height must be between the floor and the ceiling, "
                     f"{self.floor_m:g} to {self.ceiling_m:g} m"
                 )
-            own = entry.paparazzi.model_dump(exclude_none=True) if entry.paparazzi else {}
+            autopilot = types[entry.id].autopilot
             assignment = self._assign(entry, types[entry.id], offsets, fallbacks[entry.id])
-            aircraft = Aircraft(entry, assignment, (file.paparazzi or Paparazzi()).model_copy(update=own))
+            aircraft = Aircraft(entry, assignment, find(Traits, autopilot)(autopilot, file, entry))
             self.aircraft[entry.id] = aircraft
             self.links.setdefault(aircraft.link, []).append(aircraft)
             if problem := _link_problem(aircraft, self.links[aircraft.link][0]):
@@ -103,6 +91,10 @@ class Plan:
 
     def varied(self, variant: Variant) -> "Plan":
         return Plan(self.file, self.airframes, self.name, self.source, variant)
+
+    @property
+    def graph_can_change(self) -> bool:
+        return all(aircraft.traits.changes_neighbours for aircraft in self.aircraft.values())
 
     @property
     def target_link(self) -> str | None:
@@ -157,12 +149,9 @@ class Plan:
 
 
 def _link_problem(aircraft: Aircraft, first: Aircraft) -> str | None:
-    if aircraft.link.startswith("pprzlink"):
-        return "pprzlink is for --forward; an aircraft's link is serial, udpin, udpout, tcp or ivy"
-    if aircraft.link.startswith("ivy") and not aircraft.is_paparazzi:
-        return "only a Paparazzi aircraft can be reached over Ivy"
-    differs = aircraft.is_paparazzi and aircraft.paparazzi.messages != first.paparazzi.messages
-    if differs or aircraft.transport != first.transport:
+    if problem := aircraft.traits.link_problem():
+        return problem
+    if not aircraft.traits.can_share_link(first.traits):
         return f"aircraft {first.id} speaks another protocol on {first.link}; give this one its own link"
     return None
 

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from gcs.formats.text import plain
 from gcs.geo import LocalFrame
 from gcs.links.address import Address
+from gcs.plan.autopilot_keys import with_autopilot_keys
 from gcs.plan.shapes import AnyShape
 from gcs.plan.values import (
     BadValue,
@@ -97,21 +98,7 @@ class Limits(Table):
         return self
 
 
-class Paparazzi(Table):
-    """For the whole plan or for one aircraft. The last five are the firmware's own gains."""
-
-    folder: Path | None = None
-    messages: Path | None = None
-    transport: Annotated[Literal["pprz", "pprz1", "xbee"], Choice] | None = None
-    exchange: Annotated[Literal["relay", "watch", "rebuild"], Choice] | None = None
-    standby_block: str | None = None
-    k: Annotated[tuple[Positive, ...], Field(min_length=3, max_length=3)] | None = None
-    kc: Positive | None = None
-    k_psi: Annotated[Positive, Field(le=10)] | None = None
-    length: Annotated[Number, Field(ge=1e-3, le=10)] | None = None
-    beta: Annotated[Number, Field(ge=1e-6, le=10)] | None = None
-
-
+@with_autopilot_keys
 class AircraftEntry(Table):
     id: AircraftId
     airframe: str
@@ -122,7 +109,6 @@ class AircraftEntry(Table):
     shift_m: Point = (0.0, 0.0, 0.0)
     shape: AnyShape | None = None
     gains: GainOverrides = GainOverrides()
-    paparazzi: Paparazzi | None = None
     fallback_m: Point | None = None
     fallback_radius_m: Size | None = None
 
@@ -208,6 +194,7 @@ class Coverage(Table):
     swath_m: Annotated[Size, Field(ge=1)]
 
 
+@with_autopilot_keys
 class PlanFile(Table):
     format: Format
     name: Annotated[str, Field(max_length=200)] = ""
@@ -215,7 +202,6 @@ class PlanFile(Table):
     shape: AnyShape | None = None
     formation: Formation = Formation()
     gains: GainOverrides = GainOverrides()
-    paparazzi: Paparazzi | None = None
     limits: Limits = Limits()
     aircraft: Annotated[tuple[AircraftEntry, ...], Tables, Field(min_length=1, max_length=254)]
     fence: Annotated[tuple[Fence, ...], Tables, Field(max_length=200)] = ()

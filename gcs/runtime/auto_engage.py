@@ -1,7 +1,8 @@
 """Gives the word to engage, in a rehearsal or for `--engage`."""
 
 from gcs.checks.findings import Level
-from gcs.station.state import STEERED, Action, Phase, Snapshot, Verb
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import Action, Snapshot, Verb
 
 
 class AutoEngager:

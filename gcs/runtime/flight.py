@@ -14,7 +14,8 @@ from gcs.links.switchboard import Switchboard, opener
 from gcs.plan.plan import Plan
 from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.operation import Operation
-from gcs.station.state import STEERED, Action, Phase, Severity, Verb
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import Action, Severity, Verb
 from gcs.station.station import Options, Station
 
 TICK_S = 0.05
@@ -61,7 +62,6 @@ class Flight(Operation):
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
         self._zero_s = self._polled_s = self._rested_s = time.monotonic()
         self._ticked_s = 0.0
-        self.station.set_pause(self.pause)
 
     def step(self) -> None:
         until_s = self._ticked_s + TICK_S
@@ -69,7 +69,9 @@ class Flight(Operation):
         while self.now_s < until_s:
             self._take_in(until_s - (time.monotonic() - self._zero_s))
         self._ticked_s = max(until_s, self.now_s - TICK_S)
-        self._send([], self.station.tick(self.now_s))
+        for job in self.station.jobs(self.now_s):
+            job()
+            self.serve_links()
         if self._auto_engager.waiting and (action := self._auto_engager.decide(self.station.snapshot, set())):
             self.act(action, by="--engage")
         self._collect()
@@ -95,7 +97,7 @@ class Flight(Operation):
         self._board.close()
         super().close()
 
-    def pause(self) -> None:
+    def serve_links(self) -> None:
         if self._polled_s == math.inf:
             return
         if packets := self.station.outgoing():

@@ -51,7 +51,7 @@ class Operation(ABC):
             listener(record)
         if self.recorder is None and not self.watchers:
             return
-        data = records.encode(record, self.pause)
+        data = records.encode(record, self.serve_links)
         if self.recorder is not None:
             self.recorder.record(record, data)
         for watcher in self.watchers:
@@ -60,7 +60,7 @@ class Operation(ABC):
     def flush(self) -> None:
         self._flushed_at_s, self._flushed_at_wall_s = self.now_s, time.monotonic()
         if self.recorder is not None:
-            self.recorder.flush(self.pause)
+            self.recorder.flush(self.serve_links)
             if problem := self.recorder.problem:
                 self.station.alerts.hold_up(Alert(Severity.ALARM, "log", f"the log is not being saved: {problem}"))
 
@@ -70,8 +70,8 @@ class Operation(ABC):
             self._collect()
             self.flush()
 
-    def pause(self) -> None:  # noqa: B027 (only real links cannot wait)
-        """Called between pieces of housekeeping."""
+    def serve_links(self) -> None:  # noqa: B027 (only real links cannot wait)
+        """Called between pieces of housekeeping, and never from inside the station."""
 
     def wind_down(self) -> None:  # noqa: B027 (only real aircraft need it)
         """Make the aircraft safe before the station stops."""
@@ -86,11 +86,11 @@ class Operation(ABC):
             self._open_plan()
         for record in self.station.take_records():
             self.publish(record)
-            self.pause()
+            self.serve_links()
         if self.now_s - self._flushed_at_s >= self.flush_every_s:
             self.flush()
         elif self.recorder is not None:
-            self.recorder.catch_up(self.pause)
+            self.recorder.catch_up(self.serve_links)
 
     def _open_plan(self) -> None:
         self._plan = self.station.plan

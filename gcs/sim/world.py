@@ -6,18 +6,18 @@ from collections.abc import Callable
 from itertools import count
 from random import Random
 
+from gcs.autopilot_table import find
 from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.plan import Plan
 from gcs.plan.schema import Fault
-from gcs.sim.aircraft import ArduPlaneAircraft, SimAircraft
+from gcs.plan.traits import MAVLINK
+from gcs.sim.aircraft import SimAircraft
 from gcs.sim.dubins import Dubins
-from gcs.sim.paparazzi.aircraft import PaparazziAircraft
 from gcs.sim.radio import Radio
 from gcs.sim.starts import scatter
 from gcs.sim.target import REPORT_EVERY_S, Target
 from gcs.sim.weather import Gusts, wind_vector_mps
 from gcs.wire.mavlink import Encoder, compose, mav
-from gcs.wire.pprz.messages import Message
 from gcs.wire.signing import Signer
 
 STEP_S = 0.05
@@ -53,11 +53,8 @@ class World:
             aircraft, random = plan.aircraft[id_], Random(f"{seed} aircraft {id_}")
             error_mps = random.uniform(-1, 1) * settings.airspeed_spread_mps
             body = Dubins(aircraft.airframe, position_m, heading_rad, error_mps)
-            if aircraft.is_paparazzi:
-                self.aircraft[id_] = flyer = PaparazziAircraft(plan, aircraft, body, random)
-                flyer.air_to_air = self._air_to_air
-            else:
-                self.aircraft[id_] = ArduPlaneAircraft(plan, aircraft, body, random, signer)
+            self.aircraft[id_] = find(SimAircraft, aircraft.airframe.autopilot)(plan, aircraft, body, random, signer)
+            self.aircraft[id_].send_air_to_air = self._air_to_air
             self._gusts[id_] = Gusts(settings.gust_mps, Random(f"{seed} gusts {id_}"))
             self.peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
         self._aboard: dict[tuple[str, str], list[int]] = {}  # who hears what is sent to each link and peer
@@ -133,10 +130,10 @@ class World:
         if fault.aircraft is not None:
             self.aircraft[fault.aircraft].fault(fault.kind, begins, self.now_s)
 
-    def _air_to_air(self, receiver: int, message: Message) -> None:
-        if isinstance(other := self.aircraft.get(receiver), PaparazziAircraft):
+    def _air_to_air(self, receiver: int, message: object) -> None:
+        if other := self.aircraft.get(receiver):
             at_s = self.now_s + self._plan.file.sitl.latency_s
-            self._at(at_s, other.hear_w, message, at_s)
+            self._at(at_s, other.receive_air_to_air, message, at_s)
 
     def _arrive(self, link: str, peer: str, data: bytes) -> None:
         for id_ in self._aboard.get((link, peer), ()):
@@ -160,7 +157,7 @@ class World:
             return self._sik.encode(compose(mav.MAVLINK_MSG_ID_RADIO_STATUS, 200, 200, free, 40, 40, 0, 0))
 
         for link, aboard in self._plan.links.items():
-            if self._rates[link] < _RADIO_BYTES_PER_S and not aboard[0].is_paparazzi:
+            if self._rates[link] < _RADIO_BYTES_PER_S and aboard[0].traits.protocol == MAVLINK:
                 self._deliver(Packet(link, self.peers[aboard[0].id], status(self.uplinks[link])), self.now_s)
                 for aircraft in aboard:
                     self.aircraft[aircraft.id].receive(status(self.downlinks[link]), self.now_s)

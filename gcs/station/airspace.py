@@ -14,8 +14,9 @@ from gcs.station.context import StationContext
 from gcs.station.driver import Driver
 from gcs.station.fleet_checks import closest_pair, square_distances
 from gcs.station.motion_trends import MotionTrends
+from gcs.station.phases import STEERED, Phase
 from gcs.station.shape_forecast import ShapeForecast
-from gcs.station.state import STEERED, Alert, Closest, Phase, Sample, Severity
+from gcs.station.state import Alert, Closest, Sample, Severity
 
 _MOST_TRAFFIC = 7  # aircraft that one companion is told about
 _NEAR_M = 10.0  # beyond the minimum separation
@@ -35,17 +36,15 @@ class Airspace:
         """Tell each companion of the aircraft near it, whatever the graph."""
         now_s, least_m = self._context.now_s, plan.file.formation.min_separation_m
         aloft = [driver.state for driver in self._drivers.values() if driver.state.armed]
-        self._context.pause()
-        self.closest = closest_pair(self._context.paced(aloft), now_s)
-        self._context.pause()
+        self.closest = closest_pair(aloft, now_s)
         if not least_m:
             return
         samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))}
-        places_m = {id_: sample.at(now_s) for id_, sample in self._context.paced(samples.items())}
+        places_m = {id_: sample.at(now_s) for id_, sample in samples.items()}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
-        threats, intent, in_step = [], ShapeForecast(self._drivers, samples, self._trends, self._context), set()
-        for a, b in self._context.paced(self._pairs(samples, places_m, least_m)):
+        threats, forecast, in_step = [], ShapeForecast(self._drivers, samples, self._trends, self._context), set()
+        for a, b in self._pairs(samples, places_m, least_m):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
@@ -58,7 +57,7 @@ class Airspace:
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
                     both_yield = self._yields(a, plan) and self._yields(b, plan)
-                    if both_yield and speed_mps < _IN_STEP_MPS and intent.stay_apart(a, b, offset_m[2], least_m):
+                    if both_yield and speed_mps < _IN_STEP_MPS and forecast.stay_apart(a, b, offset_m[2], least_m):
                         in_step.add((a, b))
             elif distance_m < least_m < math.hypot(*offset_m):
                 yield Alert(
@@ -66,7 +65,7 @@ class Airspace:
                 )
         self._sides = sides
         told = dict.fromkeys(samples, 0)
-        for _, a, b in self._context.paced(sorted(threats)):
+        for _, a, b in sorted(threats):
             for own, other, sign in ((a, b, 1), (b, a, -1)):
                 if self._yields(own, plan) and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
@@ -77,7 +76,7 @@ class Airspace:
 
     def near_fence(self, plan: Plan, wind_mps: Vector) -> Iterator[int]:
         """The aircraft for which this is the last moment to turn away."""
-        for id_, driver in self._context.paced(self._drivers.items()) if plan.fence else ():
+        for id_, driver in self._drivers.items():
             sample, share = driver.state.fresh_sample(self._context.now_s), driver.aircraft.assignment
             if sample is not None and driver.state.phase in STEERED:
                 frame, age_s = share.airframe, self._context.now_s - sample.t_s
@@ -98,12 +97,10 @@ class Airspace:
             return list(combinations(ids, 2))
         points_m = np.array([places_m[id_] for id_ in ids])
         velocities_mps = np.array([samples[id_].velocity_mps for id_ in ids])
-        self._context.pause()
         # No nearer than this, two cannot come near at the speed that they have relative to each other.
         reach_m = least_m + _NEAR_M + (LONGEST_LOOK_S + 3.5) * np.sqrt(square_distances(velocities_mps))
         a, b = np.nonzero(square_distances(points_m) <= reach_m**2)
         a, b = a[a < b], b[a < b]
-        self._context.pause()
         offsets_m, closing_mps = points_m[a] - points_m[b], velocities_mps[a] - velocities_mps[b]
         speeds_mps = np.linalg.norm(closing_mps, axis=1)
         when_s = np.clip(
@@ -116,4 +113,4 @@ class Airspace:
     def _yields(self, id_: int, plan: Plan) -> bool:
         driver = self._drivers[id_]
         steered = driver.state.phase in STEERED or (driver.state.phase is Phase.ENGAGING and driver.state.w is not None)
-        return steered and plan.file.formation.avoidance and not driver.aircraft.is_paparazzi
+        return steered and plan.file.formation.avoidance and driver.aircraft.traits.gives_way

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
 from gcs.station.fleet_checks import LOW_BATTERY_PERCENT
-from gcs.station.state import LOST_S, AircraftState, Alert, Closest, EdgeError, Phase, Severity
+from gcs.station.phases import Phase
+from gcs.station.state import LOST_S, AircraftState, Alert, Closest, EdgeError, Severity
 from gcs.wire.formation import Avoiding
 
 _RANKS = ("separation", "fence", "link", "takeover", "steering", "gps", "battery", "target", "error", "log")
@@ -33,11 +34,11 @@ class Alerts:
         now_s = self._context.now_s
         gaps_m: dict[int, float] = {}
         formed = {state.id for state in states if state.phase is Phase.FORMATION}
-        for edge in self._context.paced(edges):
+        for edge in edges:
             if edge.error_m is not None and edge.a in formed and edge.b in formed:
                 for id_ in (edge.a, edge.b):
                     gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
-        found = [alert for state in self._context.paced(states) for alert in self._of(state, gaps_m.get(state.id, 0.0))]
+        found = [alert for state in states for alert in self._of(state, gaps_m.get(state.id, 0.0))]
         least_m = plan.file.formation.min_separation_m
         if closest is not None and closest.distance_m < least_m:
             text = f"{closest.distance_m:.0f} m apart, under the minimum of {least_m:g}"

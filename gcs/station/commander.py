@@ -7,14 +7,15 @@ from gcs.checks.findings import Finding, Level
 from gcs.guidance.vectors import Vector
 from gcs.station.context import StationContext
 from gcs.station.driver import CommandFailed, Driver, Procedure
-from gcs.station.state import STALE_S, STEERED, EdgeError, Phase, Severity
+from gcs.station.phases import Cause, Phase, allows, phase_after
+from gcs.station.state import STALE_S, EdgeError, Severity
 
 _JOINED_WITHIN_M = 1.0
 _JOIN_PATIENCE_S = 900.0  # after this the formation waits for an aircraft that cannot catch it
 
 
 class Commander:
-    """It alone changes an aircraft's phase. Nothing here engages except on the operator's word."""
+    """It alone changes a phase, by the table in phases.py. Nothing here engages except on the operator's word."""
 
     def __init__(
         self,
@@ -35,7 +36,7 @@ class Commander:
 
     def engage(self, ids: Sequence[int], findings: Sequence[Finding]) -> None:
         """All of `ids` start, or none does."""
-        ids = [id_ for id_ in ids if self._drivers[id_].state.phase not in STEERED]
+        ids = [id_ for id_ in dict.fromkeys(ids) if self._allows(id_, Cause.ENGAGE)]
         stoppers = [
             finding
             for finding in findings
@@ -53,27 +54,27 @@ class Commander:
             self._engaging, self._prepared = ids, False
             for id_ in ids:
                 self._drivers[id_].state.fault = ""
-                self._begin(id_, Phase.ENGAGING, "engage", self._drivers[id_].prepare())
+                self._begin(id_, Cause.ENGAGE, "engage", self._drivers[id_].prepare())
 
     def hold(self, ids: Sequence[int]) -> None:
-        self._end_steering(ids, Phase.HOLDING, "hold", lambda driver: driver.hold())
+        self._end_steering(ids, Cause.HOLD, lambda driver: driver.hold())
 
     def release(self, ids: Sequence[int]) -> None:
-        self._end_steering(ids, Phase.RELEASED, "release", _hold_then_release)
+        self._end_steering(ids, Cause.RELEASE, _hold_then_release)
 
     def go_home(self, ids: Sequence[int]) -> None:
-        self._end_steering(ids, Phase.RETURNING, "return", lambda driver: driver.go_home())
+        self._end_steering(ids, Cause.RETURN, lambda driver: driver.go_home())
 
     def break_off(self, id_: int, why: str, topic: str) -> None:
         """Hold one aircraft, on the station's own judgement."""
         driver = self._drivers[id_]
         driver.stop()
-        self._begin(id_, Phase.HOLDING, "hold", driver.hold())
+        self._begin(id_, Cause.TROUBLE, "hold", driver.hold())
         driver.state.fault = why
         self._tell(id_, Severity.ALARM, why, topic)
 
     def tick(self) -> None:
-        for id_, driver in self._context.paced(self._drivers.items()):
+        for id_, driver in self._drivers.items():
             self._watch(id_, driver)
         for id_ in list(self._tasks):
             if id_ in self._tasks:
@@ -99,32 +100,32 @@ class Commander:
             else:
                 there = not formed or not any(other in joining for other, _ in own)
             if there or self._context.now_s - self._started_at_s[id_] > _JOIN_PATIENCE_S:
-                states[id_].phase = Phase.FORMATION
+                self._change(id_, Cause.CAUGHT_UP)
                 self._tell(id_, Severity.INFO, "in formation")
 
-    def _end_steering(
-        self, ids: Sequence[int], phase: Phase, name: str, procedure: Callable[[Driver], Procedure]
-    ) -> None:
+    def _end_steering(self, ids: Sequence[int], order: Cause, procedure: Callable[[Driver], Procedure]) -> None:
         if set(ids) & set(self._engaging):
-            self._abort(f"the operator ordered {name}")
+            self._abort(f"the operator ordered {order}")
         for id_ in ids:
             driver = self._drivers[id_]
             driver.stop()
             driver.state.fault = ""
-            if phase is Phase.RETURNING or driver.commandable:
-                self._begin(id_, phase, name, procedure(driver))
+            if order is Cause.RETURN or driver.commandable:
+                self._begin(id_, order, order.value, procedure(driver))
             else:
-                if driver.state.phase is Phase.TAKEN_OVER:
-                    driver.state.phase = Phase.RELEASED
-                self._tell(
-                    id_,
-                    Severity.INFO,
-                    f"{name}: not being steered; left in {driver.state.mode or 'its mode'}",
-                )
+                self._change(id_, Cause.TAKEOVER_ACCEPTED)
+                self._tell(id_, Severity.INFO, f"{order}: not being steered; left in {driver.state.mode or 'its mode'}")
 
-    def _begin(self, id_: int, phase: Phase, name: str, procedure: Procedure) -> None:
+    def _allows(self, id_: int, cause: Cause) -> bool:
+        return allows(self._drivers[id_].state.phase, cause)
+
+    def _change(self, id_: int, cause: Cause) -> None:
         state = self._drivers[id_].state
-        state.phase, state.outcome = phase, f"{name}: sent"
+        state.phase = phase_after(state.phase, cause)
+
+    def _begin(self, id_: int, cause: Cause, name: str, procedure: Procedure) -> None:
+        self._change(id_, cause)
+        self._drivers[id_].state.outcome = f"{name}: sent"
         self._unconfirmed_holds.discard(id_)
         self._tasks[id_] = (name, procedure)
 
@@ -143,11 +144,11 @@ class Commander:
             if id_ in self._engaging:
                 self._abort(f"aircraft {id_}: {failure}")
             elif driver.commandable:
-                driver.state.phase = Phase.HOLDING
+                self._change(id_, Cause.FAILED_OURS)
                 if name != "hold" or driver.state.silent_for_s(self._context.now_s) > STALE_S:
                     self._unconfirmed_holds.add(id_)
             else:
-                driver.state.phase = Phase.STANDBY
+                self._change(id_, Cause.FAILED_NOT_OURS)
 
     def _next_stage(self) -> None:
         if not self._prepared:
@@ -158,7 +159,7 @@ class Commander:
             return
         late = any(driver.state.phase is Phase.FORMATION for driver in self._drivers.values())
         for id_ in self._engaging:
-            self._drivers[id_].state.phase = Phase.JOINING if late else Phase.FORMATION
+            self._change(id_, Cause.STARTED_LATE if late else Cause.STARTED_FIRST)
             self._started_at_s[id_] = self._context.now_s
             self._tell(id_, Severity.INFO, "engaged")
         self._engaging = []
@@ -170,25 +171,26 @@ class Commander:
             driver = self._drivers[id_]
             driver.stop()
             self._tasks.pop(id_, None)
+            self._change(id_, Cause.CALLED_OFF)
+            driver.state.outcome = f"not engaged: {why}"
             # A change of mode may still be on its way, so hold whenever the aircraft turns out to be ours.
-            driver.state.phase, driver.state.outcome = Phase.STANDBY, f"not engaged: {why}"
             self._unconfirmed_holds.add(id_)
             self._started_at_s[id_] = self._context.now_s
 
     def _watch(self, id_: int, driver: Driver) -> None:
         state, now_s = driver.state, self._context.now_s
-        if (state.phase in STEERED or state.phase is Phase.HOLDING) and not driver.commandable:
+        if allows(state.phase, Cause.MODE_CHANGED) and not driver.commandable:
             driver.stop()
             self._tasks.pop(id_, None)
             self._unconfirmed_holds.discard(id_)
-            state.phase = Phase.TAKEN_OVER
+            self._change(id_, Cause.MODE_CHANGED)
             cause = "failsafe" if state.failsafe else "taken over"
             self._tell(id_, Severity.ALARM, f"{cause}: now in {state.mode}; engage to resume", "takeover")
-        elif state.phase in STEERED and (trouble := driver.trouble()):
+        elif allows(state.phase, Cause.TROUBLE) and (trouble := driver.trouble()):
             self.break_off(id_, f"steering ended: {trouble}", "steering")
         elif id_ in self._unconfirmed_holds and state.silent_for_s(now_s) < STALE_S:
             if driver.commandable:
-                self._begin(id_, Phase.HOLDING, "hold", driver.hold())
+                self._begin(id_, Cause.HOLD, "hold", driver.hold())
             elif now_s - self._started_at_s.get(id_, 0.0) > 2 * STALE_S:
                 self._unconfirmed_holds.discard(id_)
 

@@ -1,16 +1,12 @@
 """What the parts of one station share: the time, and somewhere to put what they have to tell."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable
 
 from gcs.geo import Enu, LocalFrame
 from gcs.guidance.passage import Drift
 from gcs.station.state import Event, Sample, Severity
 
-T = TypeVar("T")
-
 _REPEAT_AFTER_S = 30.0
-_AT_ONCE = 3
 
 
 class StationContext:
@@ -20,24 +16,12 @@ class StationContext:
         self.drift = Drift()
         self.records: list[Event | Sample] = []
         self.ready: dict[str, None] = {}  # the links that have something to send, in order
-        self.pause: Callable[[], None] = lambda: None
         self.on_w: Callable[[int], None] = lambda aircraft: None
         self._said_at_s: dict[tuple[str, int | None], float] = {}
 
     @property
     def drift_m(self) -> Enu:
         return (*self.drift.at(self.now_s), 0.0)
-
-    def paced(self, items: Collection[T]) -> Iterable[T]:
-        """For work on every aircraft. The host may take in frames meanwhile, so that no w waits for all of it."""
-        return items if len(items) <= _AT_ONCE else self._with_pauses(items)
-
-    def _with_pauses(self, items: Iterable[T]) -> Iterator[T]:
-        for count, item in enumerate(items):
-            if not count % _AT_ONCE:
-                self.pause()
-            yield item
-        self.pause()
 
     def say(self, severity: Severity, topic: str, text: str, aircraft: int | None = None) -> None:
         self.records.append(Event(self.now_s, severity, topic, text, aircraft))

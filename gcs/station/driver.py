@@ -1,18 +1,17 @@
-"""The seam between the station and an autopilot: a channel for each link, and a driver for each aircraft."""
+"""The seam between the station and an autopilot: a driver for each aircraft."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 from gcs.checks.findings import Finding
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
-from gcs.links.packet import Packet
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.context import StationContext
-from gcs.station.state import AircraftState, LinkState
+from gcs.station.network import Network
+from gcs.station.state import AircraftState
 
 Procedure: TypeAlias = Generator[None, None, str]
 """Work that takes several exchanges. It yields to wait a tick, and returns its outcome in words."""
@@ -22,27 +21,17 @@ class CommandFailed(Exception):
     """A procedure was refused, or ran out of time."""
 
 
-class Channel(ABC):
-    """One link's framing, routing and pacing. It alone writes to that link."""
-
-    state: LinkState
-
-    @abstractmethod
-    def receive(self, peer: str, data: bytes) -> None: ...
-
-    @abstractmethod
-    def tick(self) -> None: ...
-
-    @abstractmethod
-    def outgoing(self) -> list[Packet]: ...
-
-
 class Driver(ABC):
     """Keeps `state` true for one aircraft, and carries out the station's wishes in its autopilot's terms."""
 
-    def __init__(self, aircraft: Aircraft, context: StationContext) -> None:
+    module: ClassVar[str] = "station.driver"
+
+    network_kind: ClassVar[type[Network]]
+
+    def __init__(self, aircraft: Aircraft, network: Network) -> None:
+        """`network` is a `network_kind`, which the driver joins."""
         self.aircraft = aircraft
-        self.context = context
+        self.context = network.context
         self.state = AircraftState(aircraft.id)
 
     @abstractmethod

@@ -12,7 +12,8 @@ from gcs.guidance.route import Array
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.context import StationContext
 from gcs.station.driver import Driver
-from gcs.station.state import STALE_S, STEERED, AircraftState, Closest, Phase
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import STALE_S, AircraftState, Closest
 
 MAX_JOIN_DISTANCE_M = 3000.0
 LOW_BATTERY_PERCENT = 25
@@ -24,7 +25,7 @@ def live_findings(
     plan: Plan, drivers: Mapping[int, Driver], context: StationContext, rehearsal: bool
 ) -> Iterator[Finding]:
     now_s = context.now_s
-    for id_, driver in context.paced(drivers.items()):
+    for id_, driver in drivers.items():
         state = driver.state
         if state.phase in STEERED or state.phase is Phase.ENGAGING:
             continue

@@ -8,7 +8,8 @@ from gcs.guidance.passage import Ramp, blend
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
-from gcs.station.state import STEERED, AircraftState, EdgeError, Phase
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import AircraftState, EdgeError
 
 
 class FormationSlots:

@@ -5,8 +5,8 @@ from itertools import count
 
 from gcs.links.packet import EVERYONE, Packet
 from gcs.station.byte_meter import ByteMeter
+from gcs.station.channel import Channel
 from gcs.station.context import StationContext
-from gcs.station.driver import Channel
 from gcs.station.state import LinkState, Severity
 
 

@@ -1,14 +1,15 @@
 """Passes each aircraft's w to its graph neighbours, and to nobody else."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from gcs.guidance.timing import TimedW, short_way_laps
 from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
 from gcs.station.driver import Driver
 from gcs.station.formation_slots import FormationSlots
-from gcs.station.state import EdgeError, Phase
+from gcs.station.phases import Phase
+from gcs.station.state import EdgeError
 
 _ALIGN_EVERY_S = 1.0
 _JUMP_M = 30.0
@@ -18,14 +19,14 @@ _REPORTING = (Phase.FORMATION, *_CATCHING_UP)
 
 class Relay:
     def __init__(
-        self, plan: Plan, places: FormationSlots, drivers: Mapping[int, Driver], context: StationContext
+        self, plan: Plan, slots: FormationSlots, drivers: Mapping[int, Driver], context: StationContext
     ) -> None:
         self._plan, self._drivers, self._context = plan, drivers, context
-        self._places, self._relays = places, plan.file.formation.relay
+        self._slots, self._relays = slots, plan.file.formation.relay
         routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
         self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
         self._periods = [_shared(periods) for periods in zip(*(route.periods for route in routes.values()))]
-        if any(aircraft.air_to_air for aircraft in plan.aircraft.values()):
+        if any(aircraft.traits.hears_neighbours_directly for aircraft in plan.aircraft.values()):
             self._periods = [None] * plan.coordinates  # what they hear directly is on no lap of ours
         self._laps: list[dict[int, int]] = [{} for _ in self._periods]
         self._last: dict[int, TimedW] = {}
@@ -38,7 +39,7 @@ class Relay:
             return
         self._last[sender] = value
         if before is None or self._jumped(sender, before, value):
-            self._align(self._drivers.items())
+            self._align()
         its_phase = state.phase
         if not self._relays or its_phase not in _REPORTING:
             return
@@ -54,7 +55,7 @@ class Relay:
         ours, theirs = self._drivers[a].state.fresh_w(now_s), self._drivers[b].state.fresh_w(now_s)
         if ours is None or theirs is None:
             return EdgeError(a, b, None, None)
-        return self._places.edge_error(a, b, ours, self._on_lap_of(a, b, theirs))
+        return self._slots.edge_error(a, b, ours, self._on_lap_of(a, b, theirs))
 
     def _on_lap_of(self, receiver: int, sender: int, value: TimedW) -> TimedW:
         for k, laps in enumerate(self._laps):
@@ -73,13 +74,13 @@ class Relay:
 
     def align(self) -> None:
         if self._context.now_s - self._aligned_at_s >= _ALIGN_EVERY_S:
-            self._align(self._context.paced(self._drivers.items()))
+            self._align()
 
-    def _align(self, drivers: Iterable[tuple[int, Driver]]) -> None:
+    def _align(self) -> None:
         now_s = self._aligned_at_s = self._context.now_s
         fresh = {
-            id_: self._places.formation_w(id_, value, now_s)
-            for id_, driver in drivers
+            id_: self._slots.formation_w(id_, value, now_s)
+            for id_, driver in self._drivers.items()
             if (value := driver.state.fresh_w(now_s)) is not None
         }
         for k, period in enumerate(self._periods):

@@ -11,6 +11,7 @@ from gcs.checks.findings import Finding
 from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
+from gcs.station.phases import Phase
 
 STALE_S = 2.5
 LOST_S = 5.0
@@ -18,22 +19,6 @@ LOST_S = 5.0
 
 Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
 """Gives (w, phi) for a time and a position, where they are known."""
-
-
-class Phase(StrEnum):
-    """What the station is doing with an aircraft."""
-
-    STANDBY = "standby"
-    ENGAGING = "engaging"
-    JOINING = "joining"  # it follows the formation, which does not yet wait for it
-    FORMATION = "formation"
-    HOLDING = "holding"
-    RELEASED = "released"
-    RETURNING = "returning"
-    TAKEN_OVER = "taken over"  # by the safety pilot or a failsafe
-
-
-STEERED = frozenset({Phase.JOINING, Phase.FORMATION})
 
 
 class Severity(StrEnum):

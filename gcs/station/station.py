@@ -1,6 +1,6 @@
 """The station: bytes and the time in; bytes, samples and events out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from gcs.checks.findings import Finding, Level, merged, no_go
@@ -14,22 +14,27 @@ from gcs.station.context import StationContext
 from gcs.station.coverage import Coverage
 from gcs.station.fleet_checks import live_findings
 from gcs.station.formation_slots import FormationSlots
+from gcs.station.network import Options
+from gcs.station.phases import STEERED, Phase
 from gcs.station.relay import Relay
 from gcs.station.shape_motion import ShapeMotion
-from gcs.station.state import STEERED, Action, AircraftState, Event, Phase, Sample, Severity, Snapshot, Verb, copied
+from gcs.station.state import Action, AircraftState, Event, Sample, Severity, Snapshot, Verb, copied
 from gcs.station.variant_chooser import VariantChooser
-from gcs.station.wiring import Options, assemble
+from gcs.station.wiring import assemble
 
 __all__ = ["Options", "Station"]
 
 SNAPSHOT_EVERY_S = 0.2
+
+_EARLY_S = 0.02  # a tick is never quite on time
 
 
 class Station:
     """`plan_findings` are those of the pre-flight check; a no-go among them bars engaging."""
 
     plan: Plan
-    _places: FormationSlots
+    _slots: FormationSlots
+    _unjudged: Snapshot
 
     def __init__(self, plan: Plan, options: Options | None = None, plan_findings: Sequence[Finding] = ()) -> None:
         self._options = options or Options()
@@ -40,7 +45,7 @@ class Station:
         self._drivers, self._channels = assemble(plan, self._options, context, self._motion)
         self._states = {id_: driver.state for id_, driver in self._drivers.items()}
         self._commander = Commander(
-            self._drivers, context, lambda ids: self._places.starts(self._states, ids, context.now_s, context.drift_m)
+            self._drivers, context, lambda ids: self._slots.starts(self._states, ids, context.now_s, context.drift_m)
         )
         self._variant_chooser = VariantChooser(self._states, context)
         self._airspace = Airspace(self._drivers, context)
@@ -51,7 +56,9 @@ class Station:
         self._checked_at_s = self._snapshot_at_s = -1.0
         self._snapshots: list[Snapshot] = []
         self._rounds = 0
-        self.snapshot = self._take_snapshot()
+        self._check_readiness()
+        self._take_snapshot()
+        self.snapshot = self._unjudged
 
     @property
     def busy(self) -> bool:
@@ -69,32 +76,32 @@ class Station:
         return self.outgoing() if self._context.ready else []
 
     def tick(self, now_s: float) -> list[Packet]:
-        """Call at least ten times a second."""
-        self._context.now_s = now_s
-        for driver in self._context.paced(self._drivers.values()):
-            driver.tick()
-        self._commander.tick()
-        self._change_plan()
-        if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - 0.005:
-            self._snapshot_at_s = now_s
-            self._relay.align()
-            self._oversee()
-            self.snapshot = self._take_snapshot()
-            self._snapshots.append(self.snapshot)
-            self._commander.admit_joiners(self.snapshot.edges)
-        for channel in self._context.paced(self._channels.values()):
-            channel.tick()
+        """Call this, or run `jobs`, at least ten times a second."""
+        for job in self.jobs(now_s):
+            job()
         return self.outgoing()
+
+    def jobs(self, now_s: float) -> Iterator[Callable[[], None]]:
+        """One tick, in jobs. A host may call `receive` and `outgoing` between two of them, but never during one.
+
+        Each check is one job, which looks at the whole fleet and acts on what it finds. So no frame can change the
+        fleet in the middle of a check, or between a check and what it decides.
+        """
+        self._context.now_s = now_s
+        yield from (driver.tick for driver in self._drivers.values())
+        yield from (self._commander.tick, self._change_plan)
+        if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - _EARLY_S:
+            self._snapshot_at_s = now_s
+            yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_fence, self._choose_variant)
+            yield from (self._mark_coverage, self._check_readiness, self._take_snapshot, self._judge_snapshot)
+        for channel in self._channels.values():
+            yield from channel.jobs()
 
     def outgoing(self) -> list[Packet]:
         ready, self._context.ready, packets = self._context.ready, {}, []
         for link in ready:
             packets += self._channels[link].outgoing()
         return packets
-
-    def set_pause(self, pause: Callable[[], None]) -> None:
-        """`pause` is called now and then during a tick, and may call `receive` and `outgoing`."""
-        self._context.pause = pause
 
     def take_records(self) -> list[Event | Sample | Snapshot]:
         records = [*self._context.records, *self._snapshots]
@@ -140,7 +147,7 @@ class Station:
         if _wiring(plan) != _wiring(self.plan):
             raise InputError("the site, aircraft, links, guidance and rate_hz cannot change while gcs runs")
         self._variant_chooser.adopt(plan)
-        self._pending = (self._variant_chooser.with_passage(self.plan, self._places, plan), plan_findings)
+        self._pending = (self._variant_chooser.with_passage(self.plan, self._slots, plan), plan_findings)
         self.act(Action(Verb.UPLOAD))
 
     def findings(self) -> list[Finding]:
@@ -154,7 +161,7 @@ class Station:
             found.append(no_go("upload", "a new plan is being uploaded"))
         return merged(found)
 
-    def _adopt(self, plan: Plan, places: FormationSlots) -> None:
+    def _adopt(self, plan: Plan, slots: FormationSlots) -> None:
         area = plan.file.coverage
         if (
             area is None
@@ -162,8 +169,8 @@ class Station:
             or (plan.stage.routes, area) != (self.plan.stage.routes, self.plan.file.coverage)
         ):
             self._coverage = Coverage(plan, area.swath_m) if area else None
-        self.plan, self._places = plan, places
-        self._relay = Relay(plan, places, self._drivers, self._context)
+        self.plan, self._slots = plan, slots
+        self._relay = Relay(plan, slots, self._drivers, self._context)
         self._context.on_w = self._relay.pass_on
         self.alerts.expect_errors()
 
@@ -179,65 +186,77 @@ class Station:
         elif all(driver.staged for driver in flying):
             (plan, self._plan_findings), self._pending = self._pending, None
             # The order to switch takes a moment to get there.
-            places = FormationSlots(plan, self._context.now_s + self._motion.one_way_s)
-            near_w = places.starts(
+            slots = FormationSlots(plan, self._context.now_s + self._motion.one_way_s)
+            near_w = slots.starts(
                 self._states, [each.state.id for each in flying], self._context.now_s, self._context.drift_m
             )
             edited = plan.file != self.plan.file
             for id_, driver in self._drivers.items():
                 driver.commit(near_w.get(id_, ()))
-            self._adopt(plan, places)
+            self._adopt(plan, slots)
             if edited:
                 self.say(Severity.INFO, "upload", f"now flying the plan {plan.name!r}")
 
-    def _oversee(self) -> None:
-        plan, context, states = self.plan, self._context, self._states.values()
+    def _move_shape(self) -> None:
+        context, states = self._context, self._states.values()
         self._rounds += 1
-        winds = [state.wind_mps for state in states if state.wind_mps is not None and state.armed]
-        wind_mps = [sum(each) / len(each) for each in zip(*winds)] or [0.0, 0.0]
         trips_s = [state.round_trip_s for state in states if state.round_trip_s] or [0]
         self._motion.one_way_s = sum(trips_s) / len(trips_s) / 2
-        if plan.file.motion is not None or any(context.drift.velocity_mps):
-            if alert := self._motion.step(plan, any(state.phase in STEERED for state in states)):
+        if self.plan.file.motion is not None or any(context.drift.velocity_mps):
+            if alert := self._motion.step(self.plan, any(state.phase in STEERED for state in states)):
                 self.alerts.hold_up(alert)
-            for driver in context.paced(self._drivers.values()) if self._rounds % 2 else ():
+            for driver in self._drivers.values() if self._rounds % 2 else ():
                 driver.give_drift(context.drift)
-        for alert in self._airspace.keep_apart(plan):
-            self.alerts.hold_up(alert)
-        for id_ in self._airspace.near_fence(plan, wind_mps):
-            self._commander.break_off(id_, "about to breach the fence; sent to hold", "fence")
-        relative_mps = [wind - moving for wind, moving in zip(wind_mps, context.drift.velocity_mps)]
-        self._places.ruler.set_wind(relative_mps)
-        if self._pending is None and (variant := self._variant_chooser.wanted(plan, relative_mps)):
-            self.upload(variant, self._plan_findings)
-        for state in context.paced(states) if self._coverage is not None else ():
-            if self._coverage is not None and state.phase in STEERED and (sample := state.fresh_sample(context.now_s)):
-                self._coverage.mark([a - b for a, b in zip(sample.position_m, context.drift_m)])
 
-    def _take_snapshot(self) -> Snapshot:
-        now_s, closest = self._context.now_s, self._airspace.closest
-        if now_s - self._checked_at_s >= 1.0:
-            self._checked_at_s, self._findings = now_s, self.findings()
-        states = [copied(state) for state in self._context.paced(self._states.values())]
-        edges = [self._relay.edge_error(a, b) for a, b in self._context.paced(self.plan.graph.edges)]
+    def _keep_apart(self) -> None:
+        for alert in self._airspace.keep_apart(self.plan):
+            self.alerts.hold_up(alert)
+
+    def _guard_fence(self) -> None:
+        for id_ in self._airspace.near_fence(self.plan, self._wind_mps()) if self.plan.fence else ():
+            self._commander.break_off(id_, "about to breach the fence; sent to hold", "fence")
+
+    def _choose_variant(self) -> None:
+        relative_mps = [wind - moving for wind, moving in zip(self._wind_mps(), self._context.drift.velocity_mps)]
+        self._slots.ruler.set_wind(relative_mps)
+        if self._pending is None and (variant := self._variant_chooser.wanted(self.plan, relative_mps)):
+            self.upload(variant, self._plan_findings)
+
+    def _mark_coverage(self) -> None:
+        if self._coverage is not None:
+            for state in self._states.values():
+                if state.phase in STEERED and (sample := state.fresh_sample(self._context.now_s)):
+                    self._coverage.mark([a - b for a, b in zip(sample.position_m, self._context.drift_m)])
+
+    def _check_readiness(self) -> None:
+        if self._context.now_s - self._checked_at_s >= 1.0:
+            self._checked_at_s, self._findings = self._context.now_s, self.findings()
+
+    def _take_snapshot(self) -> None:
+        context, closest = self._context, self._airspace.closest
+        states = [copied(state) for state in self._states.values()]
+        edges = [self._relay.edge_error(a, b) for a, b in self.plan.graph.edges]
         links = [copied(channel.state) for channel in self._channels.values()]
-        alerts = self.alerts.update(self.plan, states, edges, closest)
         share, stage = self._coverage.share if self._coverage else None, self._variant_chooser.describe(self.plan)
-        return Snapshot(
-            now_s, states, edges, links, self._findings, closest, alerts, self._context.drift_m, share, stage
+        self._unjudged = Snapshot(
+            context.now_s, states, edges, links, self._findings, closest, [], context.drift_m, share, stage
         )
+
+    def _judge_snapshot(self) -> None:
+        """Nobody is shown a snapshot until it has its alerts."""
+        seen = self._unjudged
+        self.snapshot = replace(seen, alerts=self.alerts.update(self.plan, seen.aircraft, seen.edges, seen.closest))
+        self._snapshots.append(self.snapshot)
+        self._commander.admit_joiners(seen.edges)
+
+    def _wind_mps(self) -> list[float]:
+        winds = [state.wind_mps for state in self._states.values() if state.wind_mps is not None and state.armed]
+        return [sum(each) / len(each) for each in zip(*winds)] or [0.0, 0.0]
 
 
 def _wiring(plan: Plan) -> object:
     fleet = {
-        id_: (
-            each.link,
-            each.entry.guidance,
-            each.airframe.autopilot,
-            each.transport,
-            each.paparazzi.folder,
-            each.paparazzi.messages,
-        )
+        id_: (each.link, each.entry.guidance, each.airframe.autopilot, each.traits.wiring)
         for id_, each in plan.aircraft.items()
     }
     motion = plan.file.motion

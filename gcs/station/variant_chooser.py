@@ -11,7 +11,8 @@ from gcs.plan.plan import Plan
 from gcs.plan.stages import Variant
 from gcs.station.context import StationContext
 from gcs.station.formation_slots import FormationSlots
-from gcs.station.state import STEERED, AircraftState, Phase, Severity
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import AircraftState, Severity
 
 _SETTLE_S = 2.0  # so that a hold of the whole fleet is not taken for several departures
 _SLIDE_SHARE = 0.2  # of cruise: how fast a new shape slides into place
@@ -55,7 +56,7 @@ class VariantChooser:
         ):
             self._wish = None
             return None
-        adapts = bool(formed) and not any(aircraft.is_paparazzi for aircraft in plan.aircraft.values())
+        adapts = bool(formed) and plan.graph_can_change
         timed_laps = formation.spacing == "seconds" and plan.stage.even
         windy = timed_laps and math.dist(wind_mps, present.wind_mps) > _WIND_STEP_MPS
         wish = Variant.model_construct(
@@ -77,14 +78,14 @@ class VariantChooser:
             self._context.say(Severity.INFO, "graph", f"joining {a} to {b}, round an aircraft that has left")
         return plan.varied(wish.model_copy(update={"wind_mps": tuple(wind_mps)} if windy else {}))
 
-    def with_passage(self, old: Plan, places: FormationSlots, new: Plan) -> Plan:
+    def with_passage(self, old: Plan, slots: FormationSlots, new: Plan) -> Plan:
         """`new`, with a passage from `old` that is slow enough for every aircraft in flight."""
         now_s, flying = self._context.now_s, [id_ for id_, state in self._states.items() if state.phase in STEERED]
         new = new.varied(new.variant.model_copy(update={"passage_s": 0.0, "earlier_offsets": None}))
         if not flying:
             return new
         same = old.file.formation.spacing == new.file.formation.spacing and old.stage.shapes == new.stage.shapes
-        earlier = {id_: tuple(places.offset(id_, now_s)) for id_ in old.aircraft} if same else None
+        earlier = {id_: tuple(slots.offset(id_, now_s)) for id_ in old.aircraft} if same else None
         fresh = FormationSlots(new.varied(new.variant.model_copy(update={"passage_s": _SHORTEST_PASSAGE_S})))
         starts = {} if same else fresh.starts(self._states, flying, now_s, self._context.drift_m)
         needs_s = [_SHORTEST_PASSAGE_S]

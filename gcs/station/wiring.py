@@ -1,60 +1,45 @@
-"""Makes a driver for each aircraft and a channel for each link. No other part of the station knows the autopilots."""
+"""Makes a driver for each aircraft and a channel for each link."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
+from gcs.autopilot_table import find
 from gcs.errors import InputError
 from gcs.plan.plan import Plan
+from gcs.plan.traits import owner_of
+from gcs.station.channel import Channel
 from gcs.station.context import StationContext
-from gcs.station.driver import Channel, Driver
-from gcs.station.mavlink.channel import Listener, MavlinkChannel
-from gcs.station.mavlink.driver import ArduPlaneDriver
-from gcs.station.mavlink.forward import Forwarder
-from gcs.station.paparazzi.channel import PaparazziChannel
-from gcs.station.paparazzi.driver import PaparazziDriver
-from gcs.station.paparazzi.forward import PaparazziForwarder
-from gcs.wire.signing import Signer
-
-
-@dataclass(frozen=True)
-class Options:
-    system_id: int = 255
-    signer: Signer | None = None
-    forwards: Sequence[str] = ()
-    rehearsal: bool = False  # the links have the plan's [sitl] byte rate, and a no-go is flown all the same
+from gcs.station.driver import Driver
+from gcs.station.mavlink.channel import Listener
+from gcs.station.mavlink.network import MavlinkNetwork
+from gcs.station.network import Network, Options
 
 
 def assemble(
     plan: Plan, options: Options, context: StationContext, target: Listener
 ) -> tuple[dict[int, Driver], dict[str, Channel]]:
-    mavlink: dict[int, ArduPlaneDriver] = {}
-    paparazzi: dict[int, PaparazziDriver] = {}
+    """`target` hears the vehicle that the shape follows, which always speaks MAVLink."""
+    kinds = {id_: find(Driver, aircraft.airframe.autopilot) for id_, aircraft in plan.aircraft.items()}
+    forwards = {link: _network_for(link, plan, kinds) for link in options.forwards}
+    needed: list[type[Network]] = [MavlinkNetwork, *(each.network_kind for each in kinds.values())]
+    networks = {
+        kind: kind(plan, options, [link for link in forwards if forwards[link] is kind], context)
+        for kind in dict.fromkeys(needed)
+    }
+    drivers: dict[int, Driver] = {}
     channels: dict[str, Channel] = {}
-    only_paparazzi = all(aircraft.is_paparazzi for aircraft in plan.aircraft.values())
-    to_paparazzi = [link for link in options.forwards if only_paparazzi or link.startswith("pprzlink")]
-    shared = len(to_paparazzi) < len(options.forwards)
-    for link, aboard in plan.links.items():
-        bytes_per_s = plan.bytes_per_s(link, options.rehearsal)
-        if aboard[0].is_paparazzi:
-            channels[link] = modem = PaparazziChannel(aboard[0], bytes_per_s, context)
-            modem.listeners = paparazzi
-            paparazzi.update({each.id: PaparazziDriver(plan, each, modem, context) for each in aboard})
-        else:
-            channels[link] = radio = MavlinkChannel(link, bytes_per_s, options.system_id, shared, context)
-            mavlink.update({each.id: ArduPlaneDriver(each, radio, context) for each in aboard})
-    listeners: dict[int, Listener] = dict(mavlink)
-    if plan.file.motion is not None and plan.file.motion.follow and (own := plan.target_link):
-        listeners[plan.file.motion.follow] = target
-        if own not in channels:
-            channels[own] = MavlinkChannel(own, plan.bytes_per_s(own), options.system_id, shared, context, quiet=True)
-    radios = [channel for channel in channels.values() if isinstance(channel, MavlinkChannel)]
-    for radio in radios:
-        radio.connect(listeners, options.signer)
-    for link in options.forwards:
-        if link not in to_paparazzi:
-            channels[link] = Forwarder(link, radios, mavlink, context)
-        elif paparazzi:
-            channels[link] = PaparazziForwarder(link, paparazzi, context)
-        else:
-            raise InputError(f"--forward {link}: the plan has no Paparazzi aircraft; use udpout: for MAVLink")
-    return {id_: mavlink.get(id_) or paparazzi[id_] for id_ in plan.aircraft}, channels
+    for id_, aircraft in plan.aircraft.items():
+        network = networks[kinds[id_].network_kind]
+        drivers[id_], channels[aircraft.link] = kinds[id_](aircraft, network), network.channel(aircraft)
+    if plan.file.motion is not None and plan.file.motion.follow and (link := plan.target_link):
+        mavlink = MavlinkNetwork.narrow(networks[MavlinkNetwork])
+        mavlink.listeners[plan.file.motion.follow] = target
+        if link not in channels:
+            channels[link] = mavlink.listen_only(link)
+    return drivers, channels | {link: networks[kind].forwarder(link) for link, kind in forwards.items()}
+
+
+def _network_for(forward: str, plan: Plan, kinds: dict[int, type[Driver]]) -> type[Network]:
+    """MAVLink, unless the link is one autopilot's own kind or no aircraft speaks MAVLink."""
+    owner = owner_of(forward.partition(":")[0])
+    spoken = [kinds[id_].network_kind for id_, each in plan.aircraft.items() if not owner or type(each.traits) is owner]
+    if owner and not spoken:
+        raise InputError(f"--forward {forward}: the plan has no {owner.title} aircraft; use udpout: for MAVLink")
+    return MavlinkNetwork if MavlinkNetwork in spoken else spoken[0]

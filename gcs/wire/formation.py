@@ -27,7 +27,7 @@ class Stop(IntEnum):
     NONE = 0  # it is
     NOT_ENGAGED = 1
     ORDERED = 2
-    LEFT_GUIDED = 3
+    LEFT_MODE = 3
     NO_POSITION = 4
     NO_STATION = 5
     NO_PLAN = 6

@@ -9,10 +9,10 @@ import selectors
 import socket
 import time
 
+from gcs.autopilots.arduplane.messages import Mode
+from gcs.autopilots.arduplane.twin.autopilot import field_parameters
 from gcs.plan.plan import Plan
-from gcs.sim.arduplane import field_parameters
 from gcs.wire import formation
-from gcs.wire.arduplane import Mode
 from gcs.wire.mavlink import Decoder, Encoder, Frame, compose, mav
 
 _W_STEP = 1e-7  # far less than a lap in all

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import psutil
 
+from gcs.autopilots.arduplane.messages import Mode
 from gcs.companion.steering_loop import SteeringLoop
 from gcs.plan.assignment import checksum
 from gcs.plan.loading import load_plan
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.wire.arduplane import Mode
 from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Status, Stop, from_tunnel, to_tunnel
 from gcs.wire.mavlink import Decoder, Encoder, clock_ms, compose, mav
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan

@@ -5,7 +5,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from gcs.checks.link_load import link_load
+from gcs.checks.autopilot_checks import link_load
 from gcs.logs.reader import McapLog
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.wire.signing import Signer

@@ -10,11 +10,11 @@ from random import Random
 
 import psutil
 
+from gcs.autopilots.arduplane.twin import guided
+from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
 from gcs.logs.reader import McapLog
 from gcs.logs.running_figures import RunningFigures
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.sim import guided
-from gcs.sim.flight_modes import FlightModes
 from gcs.station.state import Sample
 from gcs.wire.mavlink import mav
 from scripts.harness.plans import CIRCLE, make_plan, stack

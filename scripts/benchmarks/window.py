@@ -30,7 +30,8 @@ from gcs.runtime.requests import SetPace
 from gcs.runtime.window_channel import Listing, listings, seal, unseal
 from gcs.runtime.window_client import Attachment, attach
 from gcs.runtime.window_server import WindowServer
-from gcs.station.state import AircraftState, Closest, EdgeError, Event, LinkState, Phase, Sample, Severity, Snapshot
+from gcs.station.phases import Phase
+from gcs.station.state import AircraftState, Closest, EdgeError, Event, LinkState, Sample, Severity, Snapshot
 from gcs.ui.launch import start_qt
 
 RADIUS_M, SPEED_MPS, STEP_S = 600.0, 12.0, 0.2

@@ -7,7 +7,8 @@ import numpy as np
 
 from gcs.logs.csv_export import write_csv
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.station.state import Action, Event, Phase, Sample, Verb
+from gcs.station.phases import Phase
+from gcs.station.state import Action, Event, Sample, Verb
 from gcs.wire.mavlink import Decoder
 from scripts.harness import measure
 

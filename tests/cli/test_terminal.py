@@ -5,7 +5,8 @@ import pytest
 from gcs.cli.keys import Keys
 from gcs.cli.terminal import Terminal
 from gcs.runtime.runner import Runner
-from gcs.station.state import Action, Event, Phase, Severity, Verb
+from gcs.station.phases import Phase
+from gcs.station.state import Action, Event, Severity, Verb
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan
 

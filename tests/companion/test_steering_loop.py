@@ -6,11 +6,11 @@ import zlib
 
 import pytest
 
+from gcs.autopilots.arduplane.messages import Mode
 from gcs.companion.neighbours import Neighbours
 from gcs.companion.steering_loop import SteeringLoop
 from gcs.guidance.timing import TimedW
 from gcs.plan.assignment import checksum
-from gcs.wire.arduplane import Mode
 from gcs.wire.formation import CHUNK_BYTES, Chunk, NeighbourW, Order, Refusal, Stop, tag_of
 from gcs.wire.layouts import layout
 from gcs.wire.mavlink import Decoder, Encoder, compose, mav
@@ -125,9 +125,9 @@ def test_once_the_mode_has_left_guided_only_a_new_engagement_resumes_it():
     bench.mode(Mode.FBWA)
     assert not bench.step()
     bench.mode(Mode.GUIDED)
-    assert bench.order().stop == Stop.LEFT_GUIDED
+    assert bench.order().stop == Stop.LEFT_MODE
     assert not bench.step()
-    assert bench.order(engagement=2, boot=BOOT + 1).stop == Stop.LEFT_GUIDED
+    assert bench.order(engagement=2, boot=BOOT + 1).stop == Stop.LEFT_MODE
     assert bench.order(engagement=2).stop == Stop.NONE
 
 

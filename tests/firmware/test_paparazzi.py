@@ -9,10 +9,10 @@ import subprocess
 import numpy as np
 import pytest
 
+from gcs.autopilots.paparazzi.recipes.recipe import dictionary_of
+from gcs.autopilots.paparazzi.wire.transports import Pprz
 from gcs.logs.reader import McapLog
 from gcs.plan.loading import load_plan, shipped
-from gcs.plan.paparazzi.recipe import dictionary_of
-from gcs.wire.pprz.transports import Pprz
 from scripts.harness import measure
 from scripts.harness.plans import CIRCLE, write_plan
 from scripts.harness.processes import GCS

@@ -15,7 +15,8 @@ from gcs.errors import InputError
 from gcs.logs.foreign.recording import Recording
 from gcs.logs.opening import open_logs
 from gcs.logs.tlog_export import write_tlog
-from gcs.station.state import Phase, Sample, Snapshot
+from gcs.station.phases import Phase
+from gcs.station.state import Sample, Snapshot
 from scripts.harness.plans import make_plan, stack
 from tests.logs.mutation import mutants
 from tests.logs.recordings import TWO_PLANES_SITE, record, two_planes_plan

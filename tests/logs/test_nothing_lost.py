@@ -15,7 +15,8 @@ from gcs.logs.opening import open_logs
 from gcs.logs.reader import McapLog
 from gcs.runtime.flight import Flight
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.station.state import Phase, Severity, Snapshot
+from gcs.station.phases import Phase
+from gcs.station.state import Severity, Snapshot
 from scripts.harness.plans import make_plan, write_plan
 from scripts.harness.processes import wait_until
 from tests.logs.mutation import mutants

@@ -11,7 +11,8 @@ import pytest
 from gcs.guidance.joining import formation_start
 from gcs.logs.reader import McapLog
 from gcs.runtime.flight import Flight
-from gcs.station.state import Phase, Snapshot
+from gcs.station.phases import Phase
+from gcs.station.state import Snapshot
 from gcs.station.station import Options
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
 from gcs.wire.signing import Signer

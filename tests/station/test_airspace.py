@@ -8,7 +8,7 @@ from gcs.guidance.fence import margins_m
 from gcs.logs.running_figures import worst_error_m
 from gcs.plan.schema import Fault
 from gcs.runtime.trials import watch
-from gcs.station.state import Phase
+from gcs.station.phases import Phase
 from scripts.harness import measure
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.joins import join_plan

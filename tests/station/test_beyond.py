@@ -5,7 +5,7 @@ import pytest
 
 from gcs.guidance.graph import Graph
 from gcs.plan.loading import load_plan
-from gcs.station.state import Phase
+from gcs.station.phases import Phase
 from gcs.station.variant_chooser import bridges
 from scripts.harness import measure
 from scripts.harness.flights import Watched, closest_m

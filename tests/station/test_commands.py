@@ -1,12 +1,12 @@
 import pytest
 
-from gcs.checks.link_load import link_load
+from gcs.autopilots.arduplane.messages import Mode
+from gcs.checks.autopilot_checks import link_load
 from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.sim.world import World
-from gcs.station.state import Phase
-from gcs.wire import arduplane
-from gcs.wire.arduplane import Mode
+from gcs.station.phases import Phase
+from gcs.wire import commands
 from gcs.wire.formation import Chunk, from_tunnel
 from gcs.wire.mavlink import Encoder, compose, heartbeat, mav
 from gcs.wire.signing import Signer
@@ -130,7 +130,7 @@ def test_an_aircraft_on_the_ground_is_never_launched(verb):
 def test_a_heading_left_by_another_station_is_cleared_before_engaging():
     flight = idle().fly(15)
     flight.autopilot(1).modes.enter(Mode.GUIDED)
-    flight.autopilot(1).receive(0, Encoder(254, 190).encode(arduplane.command(1, 43002, 0, 90, 5)), flight.now_s)
+    flight.autopilot(1).receive(0, Encoder(254, 190).encode(commands.command(1, 43002, 0, 90, 5)), flight.now_s)
     flight.fly(2).order("engage").engaged().order("hold").fly(60)
     flight.assert_circles(1, flight.fallback_m(1))
 

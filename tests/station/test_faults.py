@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gcs.station.state import Phase
-from gcs.wire.arduplane import Mode
+from gcs.autopilots.arduplane.messages import Mode
+from gcs.station.phases import Phase
 from gcs.wire.mavlink import Encoder, heartbeat, mav
 from scripts.harness import measure
 from scripts.harness.flights import Watched

@@ -1,10 +1,11 @@
 import pytest
 
+from gcs.autopilots.arduplane import messages as arduplane
+from gcs.autopilots.arduplane.messages import Mode
 from gcs.links.packet import Packet
-from gcs.station.state import Phase
+from gcs.station.phases import Phase
 from gcs.station.station import Options, Station
-from gcs.wire import arduplane
-from gcs.wire.arduplane import Mode
+from gcs.wire import commands
 from gcs.wire.formation import Order, to_tunnel
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
 from scripts.harness.flights import Watched
@@ -50,7 +51,7 @@ def test_its_change_of_mode_is_a_takeover(flight):
         heartbeat(mav.MAV_TYPE_GCS),
         compose(mav.MAVLINK_MSG_ID_REQUEST_DATA_STREAM, 1, 1, 0, 1, 1),
         compose(mav.MAVLINK_MSG_ID_SETUP_SIGNING, 1, 1, bytes(range(32)), 0),
-        arduplane.command(1, mav.MAV_CMD_GUIDED_CHANGE_HEADING, 0, 90, 5),
+        commands.command(1, mav.MAV_CMD_GUIDED_CHANGE_HEADING, 0, 90, 5),
         arduplane.circle(1, 43.46, 1.27, 250, 80),
         arduplane.bank(0, 0.5),
         to_tunnel(Order(1, 1, 1, True), 1, 191),

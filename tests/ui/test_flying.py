@@ -5,7 +5,8 @@ import pytest
 
 from gcs.logs.reader import McapLog
 from gcs.runtime.requests import InjectFault, Quit
-from gcs.station.state import Action, Phase, Severity, Verb
+from gcs.station.phases import Phase
+from gcs.station.state import Action, Severity, Verb
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from scripts.harness.processes import wait_until
 
@@ -111,20 +112,20 @@ def test_a_silent_or_stopped_station_is_never_shown_as_well(desks):
 
 def test_practice_controls_reach_the_simulation(desks):
     desk = desks.live()
-    practice = desk.window.rehearsal_controls
-    practice.wind_mps.setValue(4)
-    practice.wind_from_deg.setValue(270)
-    desk.click(practice.set_wind).pick(practice.speed, "5x").fly(0.2).press("p").fly(0.2)
+    controls = desk.window.rehearsal_controls
+    controls.wind_mps.setValue(4)
+    controls.wind_from_deg.setValue(270)
+    desk.click(controls.set_wind).pick(controls.speed, "5x").fly(0.2).press("p").fly(0.2)
     assert desk.flight.world.wind_mps[:2] == pytest.approx((4, 0), abs=1e-9)
     assert (desk.runner.pace.speed, desk.runner.pace.paused) == (5, True)
     desk.wall_s += 60
     assert "PAUSED" in desk.look().window.banner.time.text()
     assert not desk.source.trouble
 
-    kinds = [practice.fault.itemText(index) for index in range(practice.fault.count())]
+    kinds = [controls.fault.itemText(index) for index in range(controls.fault.count())]
     desk.press("1")
     for kind in kinds:
-        desk.pick(practice.fault, kind).click(practice.inject)
+        desk.pick(controls.fault, kind).click(controls.inject)
     desk.fly(0)
     assert sum(isinstance(request, InjectFault) for request in desk.sent) == len(kinds) >= 6
     desk.look(lambda: sum("operator: fault" in event.text for event in desk.source.events) == len(kinds))

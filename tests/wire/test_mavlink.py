@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcs.wire import arduplane
+from gcs.autopilots.arduplane import messages as arduplane
+from gcs.wire import commands
 from gcs.wire.mavlink import Decoder, Encoder, compose, mav
 from gcs.wire.signing import Signer
 from gcs.wire.streams import StreamKeeper
@@ -71,7 +72,7 @@ def test_unsigned_forged_replayed_and_old_frames_are_refused():
     [arduplane.bank, arduplane.height, arduplane.airspeed, lambda id_, bad: arduplane.circle(id_, 1, 1, bad, 80)],
 )
 def test_no_command_can_hold_a_number_that_is_not_finite(build, bad):
-    with pytest.raises(arduplane.NotFinite):
+    with pytest.raises(commands.NotFinite):
         build(1, bad)
 
 

@@ -12,7 +12,8 @@ from gcs.guidance.timing import TimedW
 from gcs.logs.foreign.merging import Flown
 from gcs.logs.foreign.w_estimation import place
 from gcs.plan.plan import Aircraft
-from gcs.station.state import STALE_S, AircraftState, Phase, Sample
+from gcs.station.phases import Phase
+from gcs.station.state import STALE_S, AircraftState, Sample
 
 # How long each reading stands, and its type. A command that has stopped coming is no longer a command.
 _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {

@@ -32,6 +32,7 @@ class ForeignLog(FlightLog):
         self.paths = [path for recording in recordings for path in recording.paths]
         self.title = " + ".join(recording.paths[0].name for recording in recordings)
         self.kind = recordings[0].kind if single else "merged"
+        self.autopilot = recordings[0].autopilot if single else None
         self.duration_s, self.started_unix_s = whole.duration_s, whole.started_unix_s
         self.events, self.deeds, self.notes = whole.events, whole.deeds, whole.notes
         self._plan = plan

@@ -8,7 +8,7 @@ import numpy as np
 from gcs.errors import InputError
 from gcs.geo import LocalFrame
 from gcs.guidance.route import Array
-from gcs.logs.foreign.recording import Recording, in_order
+from gcs.logs.foreign.recording import Recording, WOrigin, in_order
 from gcs.logs.records import Deed
 from gcs.station.state import Event
 
@@ -25,7 +25,7 @@ class Flown:
 
     series: dict[str, Array] = field(default_factory=dict)
     modes: list[tuple[float, str]] = field(default_factory=list)
-    firmware_w: bool = False
+    w_origin: WOrigin | None = None
 
 
 @dataclass
@@ -94,7 +94,7 @@ def _add(whole: Merged, source: _Source, usual_s: float, shifts_s: dict[int, flo
     recording = source.recording
     for id_, series in source.fleet.items():
         shift_s, flown = shifts_s.get(id_, usual_s), whole.fleet.setdefault(id_, Flown())
-        flown.firmware_w |= recording.firmware_w
+        flown.w_origin = flown.w_origin or recording.w_origin
         flown.modes += [(t_s + shift_s, name) for t_s, name in recording.tracks[id_].modes]
         flown.modes.sort(key=lambda change: change[0])
         for name, rows in series.items():

@@ -3,19 +3,24 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
+from gcs.geo import LocalFrame
 from gcs.guidance.route import Array
+from gcs.guidance.vectors import Vector
 from gcs.logs.records import Deed
+from gcs.plan.plan import Aircraft
 from gcs.station.state import Event, Severity
 from gcs.wire.telemetry import NO_FIX_WITHIN_DEG
 
 T = TypeVar("T")
+WOrigin = Callable[[Aircraft, LocalFrame], Vector]
+"""For a firmware that counts w in its own way: what it records where the plan's w is 0."""
 
 MAX_EVENTS = 50_000
 
@@ -89,7 +94,8 @@ class Recording:
     deeds: list[Deed] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    firmware_w: bool = False  # `w` is Paparazzi's theta
+    autopilot: str | None = None  # as an airframe file names it, if the kind of log tells
+    w_origin: WOrigin | None = None
 
     def say(self, t_s: float, aircraft: int, topic: str, text: str, severity: Severity = Severity.INFO) -> None:
         if len(self.events) < MAX_EVENTS:

@@ -13,7 +13,7 @@ from gcs.logs.foreign.recording import Recording, Skips, Track
 from gcs.logs.mapped_file import Bytes, map_file, release
 from gcs.station.state import Severity
 from gcs.wire import formation
-from gcs.wire.arduplane import mode_name
+from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, CRC_EXTRA, Frame, elapsed_s, is_autopilot_heartbeat, mav
 from gcs.wire.signing import SIGNATURE_BYTES
 
@@ -132,9 +132,7 @@ class Listener:
             counts[:] = 0, 0
 
     def _heartbeat(self, t_s: float, system: int, beat: Any) -> None:
-        ardupilot = beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA
-        plane = ardupilot and beat.type in (mav.MAV_TYPE_FIXED_WING, *range(19, 26))  # the VTOL types
-        self._recording.mode(t_s, system, mode_name(beat.custom_mode) if plane else f"mode {beat.custom_mode:#x}")
+        self._recording.mode(t_s, system, describe_mode(beat))
         track = self._recording.tracks[system]
         track.add("armed", t_s, bool(beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED))
         track.add("failsafe", t_s, beat.system_status in (mav.MAV_STATE_CRITICAL, mav.MAV_STATE_EMERGENCY))

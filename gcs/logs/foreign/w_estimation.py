@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcs.errors import GcsError
-from gcs.geo import LocalFrame, UtmGrid
+from gcs.geo import LocalFrame
 from gcs.guidance.route import Array, Route
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.vectors import Vector, combine, dot, wrap
 from gcs.logs.foreign.merging import Flown
-from gcs.plan.paparazzi.curves import draw
 from gcs.plan.plan import Aircraft
 from gcs.station.state import STALE_S
 
@@ -37,7 +35,7 @@ def place(flown: Flown, times_s: Array, motion: Array, aircraft: Aircraft | None
     route, note = aircraft.assignment.route, ""
     if np.isfinite(w).any():
         if w.shape[1] == len(route.periods):
-            w -= _theta_less_w(aircraft, frame) if flown.firmware_w else 0.0
+            w -= flown.w_origin(aircraft, frame) if flown.w_origin else 0.0
             phi_m = motion[:, :3] - _points_m(route, w)
             if _agrees(phi_m, resample(flown.series.get("phi_m"), times_s, 3)):
                 return Placed(w, phi_m)
@@ -54,13 +52,6 @@ def resample(rows: Array | None, times_s: Array, width: int) -> Array:
     after = np.searchsorted(rows[:, 0], times_s).clip(0, len(rows) - 1)
     values[(rows[after, 0] - rows[(after - 1).clip(0), 0] > STALE_S) & (rows[after, 0] != times_s)] = np.nan
     return values
-
-
-def _theta_less_w(aircraft: Aircraft, frame: LocalFrame) -> Array:
-    try:
-        return np.array(draw(aircraft.assignment, UtmGrid(frame)).theta_less_w)
-    except GcsError:
-        return np.zeros(1)  # a formula may still be the firmware's own
 
 
 def _agrees(phi_m: Array, recorded_m: Array) -> bool:

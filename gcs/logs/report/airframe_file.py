@@ -6,6 +6,7 @@ import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
+from gcs.autopilot_table import DEFAULT_AUTOPILOT
 from gcs.guidance.vectors import clip
 from gcs.logs.display import printable
 from gcs.logs.report.fit import Fit
@@ -49,7 +50,7 @@ def _as_flown(history: History, id_: int) -> dict[str, Any]:
     sink_mps, climb_mps = np.percentile(states.velocity_mps[aloft, 2], [2, 98])
     return {
         "format": FORMAT,
-        "autopilot": "paparazzi-stock" if history.log.kind == "paparazzi" else "arduplane",
+        "autopilot": history.log.autopilot or DEFAULT_AUTOPILOT,
         "max_bank_deg": round(clip(float(np.degrees(np.nanpercentile(abs(states.bank_rad[aloft]), 98))), 5, 60)),
         "max_climb_mps": round(max(float(climb_mps), 0.5), 1),
         "max_sink_mps": round(max(float(-sink_mps), 0.5), 1),

@@ -13,7 +13,8 @@ from gcs.logs.flight_log import FlightLog
 from gcs.logs.own_log import OwnLog
 from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
 from gcs.plan.plan import Plan
-from gcs.station.state import STEERED, AircraftState, Snapshot
+from gcs.station.phases import STEERED
+from gcs.station.state import AircraftState, Snapshot
 
 _MOST_MADE_UP = 40_000  # snapshots of another program's log
 _AIRBORNE_M = 10.0

@@ -1,1 +1,1 @@
-"""The driver for MAVLink aircraft."""
+"""What the drivers of all MAVLink autopilots share."""

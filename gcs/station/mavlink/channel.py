@@ -1,14 +1,14 @@
 """One MAVLink link: sorts frames by sender, and is the only writer."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import partial
 from typing import Protocol, TypeAlias
 
-from gcs.checks.link_load import HEARTBEAT_HZ
 from gcs.links.packet import EVERYONE, Packet
 from gcs.station.byte_meter import ByteMeter
+from gcs.station.channel import Channel
 from gcs.station.context import StationContext
-from gcs.station.driver import Channel
 from gcs.station.outbox import Outbox, Priority
 from gcs.station.state import LinkState, Severity
 from gcs.wire.mavlink import (
@@ -22,6 +22,7 @@ from gcs.wire.mavlink import (
     is_autopilot_heartbeat,
     mav,
 )
+from gcs.wire.rates import HEARTBEAT_HZ
 from gcs.wire.signing import Signer
 
 Item: TypeAlias = Message | bytes
@@ -72,7 +73,7 @@ class MavlinkChannel(Channel):
             self._put(priority, (aircraft, key), self._peers[aircraft], item)
 
     def broadcast(self, priority: Priority, key: Hashable, item: Item) -> None:
-        for peer in self._context.paced(dict.fromkeys(self._peers.values()) or [EVERYONE]):
+        for peer in self._every_peer():
             self._put(priority, (peer, key), peer, item)
 
     def probe(self, aircraft: int) -> None:
@@ -107,13 +108,18 @@ class MavlinkChannel(Channel):
             decoder.noise_bytes = decoder.unsigned_frames = 0
 
     def tick(self) -> None:
-        now_s = self._context.now_s
-        self._meter.tick(now_s)
+        self._meter.tick(self._context.now_s)
         if self.outbox:
             self._context.ready[self.state.name] = None
+
+    def jobs(self) -> Iterator[Callable[[], None]]:
+        """Each heartbeat is a job of its own, so that a large fleet's do not hold up the relay in one burst."""
+        yield self.tick
+        now_s = self._context.now_s
         if now_s - self._beat_at_s >= 1 / HEARTBEAT_HZ - 0.005 and not self._quiet:
             self._beat_at_s = now_s
-            self.broadcast(Priority.VITAL, "heartbeat", heartbeat(mav.MAV_TYPE_GCS))
+            for peer in self._every_peer():
+                yield partial(self._put, Priority.VITAL, (peer, "heartbeat"), peer, heartbeat(mav.MAV_TYPE_GCS))
 
     def outgoing(self) -> list[Packet]:
         packets = []
@@ -121,6 +127,9 @@ class MavlinkChannel(Channel):
             self._meter.up_bytes += len(data)
             packets.append(Packet(self.state.name, peer, data))
         return packets
+
+    def _every_peer(self) -> list[str]:
+        return list(dict.fromkeys(self._peers.values())) or [EVERYONE]
 
     def _put(self, priority: Priority, key: Hashable, peer: str, item: Item) -> None:
         self.outbox.put(priority, key, peer, item, self._context.now_s)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable
 
-from gcs.checks.link_load import ORDER_HZ
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
@@ -24,11 +23,12 @@ from gcs.wire.formation import (
     tag_of,
 )
 from gcs.wire.mavlink import clock_ms
+from gcs.wire.rates import ORDER_HZ
 
 _WHY: dict[int, str] = {
     Stop.NOT_ENGAGED: "its companion has restarted",
     Stop.ORDERED: "its companion was told to stop",
-    Stop.LEFT_GUIDED: "it left the mode that it is steered in",
+    Stop.LEFT_MODE: "it left the mode that it is steered in",
     Stop.NO_POSITION: "it has no good position",
     Stop.NO_STATION: "its companion stopped hearing the station",
     Stop.NO_PLAN: "its companion does not have the plan",

@@ -1,47 +1,68 @@
-"""Drives one ArduPlane aircraft, through its companion or a steering loop hosted here."""
+"""Drives one MAVLink aircraft, through its companion or a steering loop hosted here."""
 
-import math
-from collections.abc import Hashable
+from collections.abc import Generator, Hashable, Iterator
+from typing import ClassVar
 
-from gcs.checks.findings import Finding
+from gcs.autopilot_table import find_all
+from gcs.checks.findings import Finding, no_go, warning
 from gcs.companion.steering_loop import SteeringLoop
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.context import StationContext
+from gcs.plan.traits import Traits
 from gcs.station.driver import CommandFailed, Driver, Procedure
-from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.companion_link import CompanionLink
+from gcs.station.mavlink.forward import Destination
 from gcs.station.mavlink.housekeeping import Housekeeping
-from gcs.station.mavlink.modes import Modes
-from gcs.station.mavlink.readiness import MAX_GROUND_ROUND_TRIP_S, readiness
+from gcs.station.mavlink.network import MavlinkNetwork
+from gcs.station.mavlink.readiness import MAX_GROUND_ROUND_TRIP_S, companion_findings, link_findings
 from gcs.station.mavlink.tracker import Tracker
 from gcs.station.mavlink.upload import Upload
+from gcs.station.network import Network
 from gcs.station.outbox import Priority
 from gcs.station.state import LOST_S, Severity
-from gcs.wire import arduplane
-from gcs.wire.arduplane import Mode
+from gcs.wire.dialect import Dialect
 from gcs.wire.formation import Centre, FormationMessage, Traffic, WireError, from_tunnel, to_tunnel
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Frame, clock_ms, mav
 
 _AIRBORNE_ABOVE_HOME_M = 8.0
-_RELEASE_TIMEOUT_S = 180.0
 _IDLE_S = 0.075
 
 
-class ArduPlaneDriver(Driver):
-    def __init__(self, aircraft: Aircraft, channel: MavlinkChannel, context: StationContext) -> None:
-        super().__init__(aircraft, context)
-        self.channel = channel
-        self.companion = CompanionLink(aircraft, self.state, context, self._to_companion, self._to_local_s)
-        self.tracker = Tracker(self.state, context, self.companion.place)
-        self.modes = Modes(self, self.tracker, channel)
-        self.housekeeping = Housekeeping(aircraft, self.state, channel)
+class MavlinkDriver(Driver):
+    """An autopilot's subclass adds its modes, its own live checks, and the procedures that change its mode."""
+
+    network_kind = MavlinkNetwork
+
+    dialect: ClassVar[type[Dialect]]
+    id_parameter: ClassVar[str]  # the one that sets its system id
+
+    def __init__(self, aircraft: Aircraft, network: Network) -> None:
+        super().__init__(aircraft, network)
+        network = MavlinkNetwork.narrow(network)
+        self.channel = network.channel(aircraft)
+        self.companion = CompanionLink(aircraft, self.state, self.context, self._to_companion, self._to_local_s)
+        self.tracker = Tracker(self.state, self.context, self.dialect, self.companion.place)
+        self.housekeeping = Housekeeping(aircraft, self.state, self.channel)
         self._hosted = SteeringLoop(aircraft.id, boot=1) if aircraft.entry.guidance == "ground" else None
         self._restarts, self._idle_until_s = 0, 0.0
-        self._entered_guided = False  # by us, so that no command of anyone else's lingers in it
+        network.listeners[aircraft.id], network.fleet[aircraft.id] = self, Destination(self.state, self.channel)
+
+    def heard(self, frame: Frame) -> None:
+        """Each of the autopilot's frames but its positions, once the tracker has had it."""
+
+    def restarted(self) -> None:
+        """Forget whatever the autopilot may have forgotten."""
+
+    def parameters_to_ask(self, idle: bool) -> list[str]:
+        """Called about once a second."""
+        return []
+
+    def own_findings(self) -> Iterator[Finding]:
+        """The live checks of its mode and its parameters."""
+        return iter(())
 
     def receive(self, frame: Frame, link: str, peer: str) -> None:
         now_s, id_ = self.context.now_s, self.state.id
@@ -66,13 +87,11 @@ class ArduPlaneDriver(Driver):
             return
         self._idle_until_s = now_s + _IDLE_S
         if self._restarts != tracker.boot_clock.restarts:
-            self._restarts, self._entered_guided = tracker.boot_clock.restarts, False
+            self._restarts = tracker.boot_clock.restarts
             self.housekeeping = Housekeeping(self.aircraft, self.state, self.channel)
-        self.housekeeping.tick(now_s, tracker.clock.settled, tracker.is_arduplane)
-        return_m = self.housekeeping.parameters.values.get("RTL_ALTITUDE")
-        if return_m is not None and return_m > 0 and tracker.home_msl_m is not None:
-            self.state.return_up_m = tracker.home_msl_m + return_m - self.context.frame.ground_msl_m
-        if tracker.is_arduplane:
+            self.restarted()
+        self.housekeeping.tick(now_s, tracker.clock.settled, self.parameters_to_ask)
+        if tracker.steerable:
             self.companion.tick()
         if self._hosted is not None:
             self._hosted.tick(now_s)
@@ -94,7 +113,22 @@ class ArduPlaneDriver(Driver):
         self.companion.commit(near_w)
 
     def findings(self) -> list[Finding]:
-        return list(readiness(self))
+        tracker, id_ = self.tracker, self.state.id
+        if clash := tracker.identity.clash(self.context.now_s):
+            text = f"two aircraft share this id: {clash}; give each its own {self.id_parameter}"
+            return [no_go("identity", text, id_)]
+        if tracker.heartbeat is None:
+            return [no_go("link", "waiting for a heartbeat", id_)]
+        if not tracker.steerable:
+            names = " or ".join(each.title for each in find_all(Traits) if each.runs_our_law)
+            return [no_go("autopilot", f"only a fixed-wing {names} can be steered; this one is monitored", id_)]
+        rival = "another station uses our system id, and would hide our failure; change its id"
+        return [
+            *([warning("identity", rival, id_)] if self.channel.has_rival else ()),
+            *self.own_findings(),
+            *link_findings(self.aircraft, tracker.clock, self.housekeeping.streams),
+            *companion_findings(id_, self.companion),
+        ]
 
     @property
     def airborne(self) -> bool:
@@ -103,10 +137,6 @@ class ArduPlaneDriver(Driver):
             return False
         above_home_m = sample.position_m[2] + self.context.frame.ground_msl_m - home_msl_m
         return self.tracker.heartbeat.system_status != mav.MAV_STATE_STANDBY and above_home_m > _AIRBORNE_ABOVE_HOME_M
-
-    @property
-    def commandable(self) -> bool:
-        return self.modes.mode == Mode.GUIDED and self.state.armed
 
     def trouble(self) -> str | None:
         state, now_s = self.state, self.context.now_s
@@ -132,15 +162,6 @@ class ArduPlaneDriver(Driver):
         if (remote_s := self.tracker.clock.to_remote(drift.t_s)) is not None:
             self._to_companion(Priority.W, Centre, Centre(clock_ms(remote_s), *drift.offset_m, *drift.velocity_mps))
 
-    def prepare(self) -> Procedure:
-        if self.modes.mode == Mode.GUIDED and not self._entered_guided:
-            # A heading or height that another station commanded outlives everything but a change of mode.
-            yield from self.modes.switch(Mode.LOITER)
-        yield from self.modes.switch(Mode.GUIDED)
-        self._entered_guided = True
-        yield from self.modes.fall_back()
-        return "ready"
-
     def start(self, near_w: Vector) -> Procedure:
         def started() -> bool:
             if why := self.companion.trouble():
@@ -154,43 +175,16 @@ class ArduPlaneDriver(Driver):
     def stop(self) -> None:
         self.companion.disengage()
 
-    def hold(self) -> Procedure:
+    def await_end_of_steering(self) -> Generator[None, None, None]:
         if self.companion.present:
             yield from self.insist("the end of steering", self.companion.order, lambda: not self.companion.any_steering)
-        if not self.airborne:
-            raise CommandFailed("it is not flying")
-        yield from self.modes.fall_back()
-        low_mps, high_mps = self.aircraft.airframe.airspeed_range_mps
-        if low_mps < high_mps:
-            cruise = arduplane.airspeed(self.state.id, self.aircraft.airframe.cruise_mps)
-            self.channel.send(self.state.id, Priority.STEERING, cruise.message_id, cruise)
-        return f"going to its own circle at {self.aircraft.assignment.fallback_m[2]:g} m"
-
-    def release(self) -> Procedure:
-        plan, deadline_s = self.aircraft.assignment, self.context.now_s + _RELEASE_TIMEOUT_S
-        self.state.outcome = "release: waiting for it to reach its own height"
-        while not (self.state.sample and math.isclose(self.state.sample.position_m[2], plan.fallback_m[2], abs_tol=1)):
-            if not self.commandable:
-                return f"left in {self.state.mode}"
-            if self.context.now_s > deadline_s:
-                raise CommandFailed(f"it did not reach {plan.fallback_m[2]:g} m")
-            yield
-        yield from self.modes.switch(Mode.LOITER)
-        return f"in LOITER at {plan.fallback_m[2]:g} m"
-
-    def go_home(self) -> Procedure:
-        if not self.airborne:
-            raise CommandFailed("it is not flying, and RTL could launch it")
-        yield from self.modes.switch(Mode.RTL)
-        return "in RTL"
 
     def _from_autopilot(self, frame: Frame) -> None:
         now_s, tracker = self.context.now_s, self.tracker
         tracker.receive(frame)
-        self.housekeeping.receive(frame, now_s)
+        self.housekeeping.streams.heard(frame.message_id)
         if frame.message_id != mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
-            self.modes.receive(frame)
-            self._entered_guided &= self.modes.mode == Mode.GUIDED
+            self.heard(frame)
         if self._hosted is not None:
             age_s = now_s - tracker.clock.to_local(tracker.fix_t_s, now_s)
             self._hosted.link_delay_s = min(age_s + tracker.clock.uplink_s, 2.0)

@@ -1,13 +1,14 @@
 """Shares the aircraft with another ground station, which the operator keeps for take-off and landing."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from gcs.station.context import StationContext
 from gcs.station.forward import ForwardChannel
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.mavlink.driver import ArduPlaneDriver
 from gcs.station.outbox import Priority
-from gcs.station.state import STEERED, Phase
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import AircraftState
 from gcs.wire.mavlink import COMPANION_COMPONENT, Decoder, Frame, mav
 
 _NEVER = {
@@ -30,6 +31,11 @@ _GUIDED_COMMANDS = (
 )
 
 
+class Destination(NamedTuple):
+    state: AircraftState
+    channel: MavlinkChannel
+
+
 class Forwarder(ForwardChannel):
     """Frames pass byte for byte, so a signed fleet needs the key in the other station too."""
 
@@ -37,11 +43,11 @@ class Forwarder(ForwardChannel):
         self,
         link: str,
         radios: Sequence[MavlinkChannel],
-        drivers: Mapping[int, ArduPlaneDriver],
+        fleet: Mapping[int, Destination],
         context: StationContext,
     ) -> None:
         super().__init__(link, context)
-        self._radios, self._drivers = radios, drivers
+        self._radios, self._fleet = radios, fleet
         self._decoder = Decoder()
         for radio in radios:
             radio.taps.append(self._tap)
@@ -71,7 +77,7 @@ class Forwarder(ForwardChannel):
             guiding = frame.message.current in (2, 3)  # Mission Planner's "fly to here" and "change altitude"
         ours = (*STEERED, Phase.ENGAGING, Phase.HOLDING)
         if guiding and any(
-            driver.state.phase in ours for id_, driver in self._drivers.items() if frame.target[0] in (0, id_)
+            each.state.phase in ours for id_, each in self._fleet.items() if frame.target[0] in (0, id_)
         ):
             return "it would spoil the aircraft's fallback; release the aircraft or change its mode first"
         return None
@@ -80,8 +86,8 @@ class Forwarder(ForwardChannel):
         # A change of mode is a takeover, and must not wait behind our steering.
         urgent = frame.message_id == mav.MAVLINK_MSG_ID_SET_MODE or _command(frame) in _MODE_CHANGES
         priority, key = Priority.VITAL if urgent else Priority.FORWARDED, self._new_key()
-        if frame.target[0] in self._drivers:
-            self._drivers[frame.target[0]].channel.send(frame.target[0], priority, key, frame.raw)
+        if frame.target[0] in self._fleet:
+            self._fleet[frame.target[0]].channel.send(frame.target[0], priority, key, frame.raw)
         else:
             for radio in self._radios:
                 radio.broadcast(priority, key, frame.raw)

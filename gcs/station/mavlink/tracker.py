@@ -8,7 +8,7 @@ from gcs.station.context import StationContext
 from gcs.station.identity import IdentityWatch
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.state import AircraftState, Placer, Sample, Severity
-from gcs.wire.arduplane import mode_name
+from gcs.wire.dialect import Dialect, describe_mode
 from gcs.wire.mavlink import Frame, is_autopilot_heartbeat, mav
 from gcs.wire.telemetry import BootClock, has_position, read_fix, read_wind
 
@@ -17,17 +17,15 @@ _LONGEST_TRIP_S = 20.0
 
 
 class Tracker:
-    def __init__(
-        self, state: AircraftState, context: StationContext, place: Placer = lambda t_s, position_m: None
-    ) -> None:
+    def __init__(self, state: AircraftState, context: StationContext, dialect: type[Dialect], place: Placer) -> None:
         self.boot_clock = BootClock()
         self.clock = RemoteClock()
         self.identity = IdentityWatch()
         self.heartbeat: Any = None
-        self.is_arduplane = False
+        self.steerable = False
         self.home_msl_m: float | None = None
         self.fix_t_s = 0.0  # on the autopilot's clock
-        self._state, self._context, self._place = state, context, place
+        self._state, self._context, self._dialect, self._place = state, context, dialect, place
         self._sequence: int | None = None
         self._handlers: dict[int, Callable[[Any], None]] = {
             mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._position,
@@ -61,8 +59,7 @@ class Tracker:
 
     def _heartbeat(self, beat: Any) -> None:
         state, self.heartbeat = self._state, beat
-        self.is_arduplane = (beat.autopilot, beat.type) == (mav.MAV_AUTOPILOT_ARDUPILOTMEGA, mav.MAV_TYPE_FIXED_WING)
-        mode = mode_name(beat.custom_mode) if self.is_arduplane else f"mode {beat.custom_mode:#x}"
+        self.steerable, mode = self._dialect.steerable(beat), describe_mode(beat)
         if mode != state.mode:
             self._context.say(Severity.INFO, "mode", f"in {mode}", state.id)
         state.mode = mode

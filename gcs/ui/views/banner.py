@@ -4,7 +4,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from gcs.logs.display import clock, headline, printable, progress
-from gcs.station.state import Phase, Severity
+from gcs.station.phases import Phase
+from gcs.station.state import Severity
 from gcs.ui.data.replay import Replay
 from gcs.ui.data.source import Source
 from gcs.ui.style.theme import KIND_BANNERS, SEVERITY_BANNERS, filled

@@ -146,7 +146,7 @@ class MapView(Canvas):
         if plan is None or sample is None or sample.phi_m is None or len(w := sample.w or ()) != plan.coordinates:
             return None
         aircraft = plan.aircraft.get(sample.aircraft)
-        if aircraft is None or aircraft.is_paparazzi:  # its firmware has a field and gains of its own
+        if aircraft is None or not aircraft.traits.runs_our_law:
             return None
         pitch_m, reach = _ARROW_PITCH_PX / self.px_per_m, range(-_ARROWS_EACH_WAY, _ARROWS_EACH_WAY + 1)
         steps = np.array([(*step, 0) for step in product(reach, reach) if math.hypot(*step) < _ARROWS_EACH_WAY + 0.5])

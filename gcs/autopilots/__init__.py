@@ -1,0 +1,1 @@
+"""One folder for each autopilot. The core reaches them only through gcs.autopilot_table."""

@@ -1,0 +1,1 @@
+"""ArduPlane, steered in GUIDED by bank, height and airspeed."""

@@ -1,0 +1,51 @@
+"""Steers ArduPlane by a stream of bank, height and airspeed commands."""
+
+from typing import Any
+
+from gcs.autopilots.arduplane import messages
+from gcs.companion.commands import Commands, Demands, Schedule
+from gcs.plan.assignment import Assignment
+from gcs.wire.mavlink import Message, mav
+
+HEIGHT_HZ = 10.0  # any slower, and over a radio it porpoises
+AIRSPEED_HZ = 2.0
+
+_AIRSPEED_REFRESH_S = 3.0
+_AIRSPEED_STEP_MPS = 0.02
+
+
+class ArduPlaneCommands(Commands):
+    last_turn_s = messages.BANK_HOLD_S
+
+    def __init__(self) -> None:
+        self._schedule = Schedule()
+        self._sent_airspeed_mps = 0.0
+
+    @staticmethod
+    def obeyed(beat: Any) -> bool:
+        return (
+            beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA
+            and beat.custom_mode == messages.Mode.GUIDED
+            and bool(beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+        )
+
+    def steer(self, share: Assignment, demands: Demands) -> list[Message]:
+        due, sent = self._schedule.due, [messages.bank(share.id, demands.bank_rad)]
+        if due("height", 1 / HEIGHT_HZ, demands.t_s):
+            sent.append(messages.height(share.id, demands.up_m + share.site.ground_msl_m))
+        changed = abs(demands.airspeed_mps - self._sent_airspeed_mps) > _AIRSPEED_STEP_MPS
+        every_s = 1 / AIRSPEED_HZ if changed else _AIRSPEED_REFRESH_S
+        if due("airspeed", every_s, demands.t_s) and any(share.airframe.trim_range_mps):
+            self._sent_airspeed_mps = demands.airspeed_mps
+            sent.append(messages.airspeed(share.id, demands.airspeed_mps))
+        return sent
+
+    def last_turn(self, share: Assignment, bank_rad: float) -> list[Message]:
+        return [messages.bank(share.id, bank_rad)]
+
+    def leave(self, share: Assignment) -> list[Message]:
+        """It keeps the last height and airspeed that it was sent."""
+        sent = [messages.height(share.id, share.fallback_up_m + share.site.ground_msl_m)]
+        if any(share.airframe.trim_range_mps):
+            sent.append(messages.airspeed(share.id, share.airframe.cruise_mps))
+        return sent

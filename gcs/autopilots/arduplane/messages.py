@@ -1,0 +1,99 @@
+"""ArduPlane's modes, and the only commands that we ever steer it with.
+
+Every builder refuses a number that is not finite: a NaN attitude aborts the firmware's simulator.
+GUIDED_CHANGE_HEADING is absent on purpose. It never expires, so the aircraft would fly away.
+"""
+
+import math
+from enum import IntEnum
+from functools import lru_cache
+from typing import Any
+
+from gcs.wire.commands import command, require_finite
+from gcs.wire.dialect import Dialect
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Message, compose, mav
+
+
+class Mode(IntEnum):
+    MANUAL = 0
+    CIRCLE = 1
+    FBWA = 5
+    AUTO = 10
+    RTL = 11
+    LOITER = 12
+    TAKEOFF = 13
+    GUIDED = 15
+    INITIALISING = 16
+
+
+# In any other mode, someone is flying by hand or the aircraft is landing, and the station keeps off.
+SELF_FLYING_MODES = frozenset({Mode.CIRCLE, Mode.AUTO, Mode.RTL, Mode.LOITER, Mode.TAKEOFF, Mode.GUIDED})
+
+BANK_ONLY_MASK = 0xFE  # the usual multicopter mask, 0x07, stops the motor
+HEIGHT_ONLY_MASK = 0x0DFB
+BANK_HOLD_S = 3.0
+
+_VTOL_TYPES = range(19, 26)
+
+
+@lru_cache
+def mode_name(custom_mode: int) -> str:
+    entry = mav.enums["PLANE_MODE"].get(custom_mode)
+    return entry.name.removeprefix("PLANE_MODE_").replace("FLY_BY_WIRE_", "FBW") if entry else str(custom_mode)
+
+
+class ArduPlaneDialect(Dialect):
+    number = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
+    title = "ArduPilot"
+
+    @staticmethod
+    def mode_name(beat: Any) -> str | None:
+        return mode_name(beat.custom_mode) if beat.type == mav.MAV_TYPE_FIXED_WING or beat.type in _VTOL_TYPES else None
+
+    @classmethod
+    def steerable(cls, beat: Any) -> bool:
+        return (beat.autopilot, beat.type) == (cls.number, mav.MAV_TYPE_FIXED_WING)
+
+
+def _not_zero(alt_msl_m: float) -> float:
+    """The firmware keeps whole centimetres, and takes exactly 0 to mean that no height was given."""
+    return alt_msl_m if abs(alt_msl_m) >= 0.02 else 0.02
+
+
+def bank(system: int, bank_rad: float) -> Message:
+    """Positive turns right. The autopilot drops it after BANK_HOLD_S."""
+    require_finite(bank_rad)
+    quaternion = [math.cos(bank_rad / 2), math.sin(bank_rad / 2), 0.0, 0.0]
+    return compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 0, system, AUTOPILOT_COMPONENT, BANK_ONLY_MASK, quaternion)
+
+
+def height(system: int, alt_msl_m: float) -> Message:
+    """Above sea level, because each aircraft has its own home, and a home can be moved in flight."""
+    require_finite(alt_msl_m)
+    address = (0, system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL_INT, HEIGHT_ONLY_MASK)
+    return compose(mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT, *address, 0, 0, _not_zero(alt_msl_m))
+
+
+def airspeed(system: int, airspeed_mps: float) -> Message:
+    return command(system, mav.MAV_CMD_GUIDED_CHANGE_SPEED, 0, airspeed_mps)
+
+
+def set_mode(system: int, mode: Mode) -> Message:
+    return command(system, mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, mode)
+
+
+def circle(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, radius_m: float) -> Message:
+    """Where to circle when no bank is commanded. Its flags stay 0: 1 would break off a failsafe return."""
+    require_finite(lat_deg, lon_deg, alt_msl_m, radius_m)
+    address = (system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL, mav.MAV_CMD_DO_REPOSITION, 0, 0)
+    return compose(
+        mav.MAVLINK_MSG_ID_COMMAND_INT,
+        *address,
+        -1,
+        0,
+        radius_m,
+        0,
+        round(lat_deg * 1e7),
+        round(lon_deg * 1e7),
+        _not_zero(alt_msl_m),
+    )

@@ -1,0 +1,101 @@
+"""Changes an ArduPlane's mode and fallback circle. Each command is retried and read back."""
+
+from collections.abc import Callable, Generator
+from typing import Any
+
+from gcs.autopilots.arduplane import messages
+from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, Mode
+from gcs.station.driver import CommandFailed, Driver
+from gcs.station.mavlink.channel import MavlinkChannel
+from gcs.station.mavlink.tracker import Tracker
+from gcs.station.outbox import Priority
+from gcs.wire import commands
+from gcs.wire.mavlink import Frame, Message, mav
+
+Steps = Generator[None, None, None]
+
+_HARMLESS = (mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_IN_PROGRESS, mav.MAV_RESULT_TEMPORARILY_REJECTED)
+
+
+class Modes:
+    def __init__(self, driver: Driver, tracker: Tracker, channel: MavlinkChannel) -> None:
+        self._driver, self._tracker, self._channel = driver, tracker, channel
+        self._id = driver.aircraft.id
+        self._results: dict[int, int] = {}
+        self._target: Any = None
+
+    @property
+    def mode(self) -> int | None:
+        return self._tracker.heartbeat.custom_mode if self._tracker.steerable else None
+
+    def receive(self, frame: Frame) -> None:
+        if frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_ACK:
+            if frame.message.target_system in (0, self._channel.system_id):
+                self._results[frame.message.command] = frame.message.result
+        elif frame.message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT:
+            self._target = frame.message
+
+    def switch(self, wanted: Mode) -> Steps:
+        """Gives up the moment that anyone else changes the mode: the safety pilot always wins."""
+        began = self.mode
+        if began not in SELF_FLYING_MODES:
+            raise CommandFailed(f"it is in {self._driver.state.mode}, which is left to its safety pilot")
+
+        def done() -> bool:
+            if self.mode not in (began, wanted):
+                raise CommandFailed(f"someone switched it to {self._driver.state.mode}")
+            return self.mode == wanted
+
+        asks = (
+            messages.set_mode(self._id, wanted),
+            commands.request(self._id, mav.MAVLINK_MSG_ID_HEARTBEAT),
+        )
+        if began != wanted:
+            yield from self._command(wanted.name, mav.MAV_CMD_DO_SET_MODE, asks, done)
+
+    def fall_back(self) -> Steps:
+        """Set the circle and height that the aircraft goes to whenever no bank is commanded."""
+        plan = self._driver.aircraft.assignment
+        lat_deg, lon_deg, alt_msl_m = self._driver.context.frame.to_geodetic(*plan.fallback_m[:2], plan.fallback_up_m)
+
+        def done() -> bool:
+            if self.mode != Mode.GUIDED:
+                raise CommandFailed(f"it is in {self._driver.state.mode}")
+            target = self._target
+            return (
+                target is not None
+                and self._results.get(mav.MAV_CMD_DO_REPOSITION) == mav.MAV_RESULT_ACCEPTED
+                and abs(target.lat_int - lat_deg * 1e7) + abs(target.lon_int - lon_deg * 1e7) < 100
+                and abs(target.alt - alt_msl_m) < 1
+            )
+
+        self._target = None
+        asks = (
+            messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, plan.fallback_radius_m),
+            # On its own, the circle's height is reached only on arrival.
+            messages.height(self._id, alt_msl_m),
+            commands.request(self._id, mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT),
+        )
+        yield from self._command("the fallback circle", mav.MAV_CMD_DO_REPOSITION, asks, done)
+
+    def _command(self, what: str, number: int, asks: tuple[Message, ...], done: Callable[[], bool]) -> Steps:
+        def send() -> None:
+            for index, message in enumerate(asks):
+                self._channel.send(self._id, Priority.VITAL, ("command", index), message)
+
+        def settled() -> bool:
+            if done():
+                return True
+            result = self._results.get(number, mav.MAV_RESULT_ACCEPTED)
+            if result not in _HARMLESS:
+                name = mav.enums["MAV_RESULT"][result].name if result in mav.enums["MAV_RESULT"] else result
+                hint = "; is it inside the autopilot's fence?" if number == mav.MAV_CMD_DO_REPOSITION else ""
+                raise CommandFailed(f"the autopilot refused {what} ({name}){hint}")
+            return False
+
+        self._results.pop(number, None)
+        try:
+            yield from self._driver.insist(what, send, settled)
+        finally:
+            for index in range(len(asks)):
+                self._channel.outbox.cancel(Priority.VITAL, (self._id, ("command", index)))

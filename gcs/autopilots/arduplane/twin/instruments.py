@@ -1,0 +1,49 @@
+"""The telemetry that is a simulated ArduPlane's own."""
+
+from random import Random
+
+from gcs.autopilots.arduplane.messages import Mode
+from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
+from gcs.geo import LocalFrame
+from gcs.plan.schema import Sitl
+from gcs.sim.mavlink.instruments import Instruments
+from gcs.wire.mavlink import Message, compose, mav
+
+
+class ArduPlaneInstruments(Instruments):
+    version = 0x040602FF
+
+    def __init__(self, modes: FlightModes, frame: LocalFrame, settings: Sitl, random: Random) -> None:
+        super().__init__(modes.body, frame, settings, random)
+        self._modes = modes
+        self.makers[mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT] = self._target
+
+    @property
+    def booting(self) -> bool:
+        return self._modes.mode == Mode.INITIALISING
+
+    def _heartbeat(self) -> Message:
+        base_mode = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | self.armed * mav.MAV_MODE_FLAG_SAFETY_ARMED
+        status = mav.MAV_STATE_CRITICAL if self._modes.failsafe else mav.MAV_STATE_ACTIVE
+        if self.booting:
+            status = mav.MAV_STATE_CALIBRATING
+        return compose(
+            mav.MAVLINK_MSG_ID_HEARTBEAT,
+            mav.MAV_TYPE_FIXED_WING,
+            mav.MAV_AUTOPILOT_ARDUPILOTMEGA,
+            base_mode,
+            self._modes.mode,
+            status,
+            3,
+        )
+
+    def _target(self) -> Message:
+        lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.target_m)
+        place = (round(lat_deg * 1e7), round(lon_deg * 1e7), alt_msl_m)
+        return compose(
+            mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT,
+            self._time_ms,
+            mav.MAV_FRAME_GLOBAL,
+            0xFDF8,
+            *place,
+        )

@@ -1,0 +1,1 @@
+"""Paparazzi, whose own firmware runs the law."""

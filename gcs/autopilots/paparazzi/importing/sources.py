@@ -1,0 +1,44 @@
+"""Reads the files to import. The kind of each is told from its content."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from gcs.autopilots.paparazzi.importing.airframe import airframe_defines
+from gcs.autopilots.paparazzi.importing.flight_plan import FlightPlan
+from gcs.autopilots.paparazzi.importing.formation import Formation, read_formation
+from gcs.autopilots.paparazzi.importing.notes import Notes
+from gcs.errors import InputError
+from gcs.formats.text import naming
+from gcs.formats.xmlfile import read_text_or_xml
+
+
+@dataclass
+class Sources:
+    formation: Formation | None = None
+    flight_plan: FlightPlan | None = None
+    airframe: Element | None = None
+    defines: dict[str, str] = field(default_factory=dict)  # the airframe's
+    paths: dict[str, Path] = field(default_factory=dict)  # by kind
+
+
+def read_sources(paths: Sequence[Path], notes: Notes) -> Sources:
+    sources = Sources()
+    for path in paths:
+        text, root = read_text_or_xml(path)
+        with naming(path):
+            if root is None:
+                kind, sources.formation = "formation", read_formation(text, notes)
+            elif root.tag == "airframe":
+                kind, sources.airframe, sources.defines = "airframe", root, airframe_defines(root)
+            elif root.tag in ("flight_plan", "dump"):
+                kind, sources.flight_plan = "flight plan", FlightPlan(next(root.iter("flight_plan"), root))
+            else:
+                raise InputError(
+                    f"is a <{root.tag[:40]}> file; only a Paparazzi formation, flight plan or airframe can be imported"
+                )
+            if kind in sources.paths:
+                raise InputError(f"is a second {kind}, after {sources.paths[kind]}; give at most one of each kind")
+        sources.paths[kind] = path
+    return sources

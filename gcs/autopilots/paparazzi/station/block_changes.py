@@ -1,0 +1,92 @@
+"""Takes a Paparazzi aircraft between its standby circle and its curve.
+
+Each setting acts the moment that it arrives. So the curve is written only while the aircraft circles,
+where those settings are idle, and its block is entered only once all of them have been read back.
+"""
+
+import math
+from collections.abc import Callable, Generator
+
+from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, RADIUS, Block
+from gcs.autopilots.paparazzi.station.channel import PaparazziChannel
+from gcs.autopilots.paparazzi.station.tracker import AUTO2, Tracker
+from gcs.autopilots.paparazzi.station.upload import Upload
+from gcs.autopilots.paparazzi.station.w_tracker import WTracker
+from gcs.autopilots.paparazzi.wire.messages import Message
+from gcs.geo import Enu
+from gcs.guidance.vectors import clip
+from gcs.station.driver import CommandFailed, Driver
+from gcs.station.outbox import Priority
+
+Steps = Generator[None, None, None]
+
+_UPLOAD_TIMEOUT_S = 90.0
+
+
+class BlockChanges:
+    def __init__(self, driver: Driver, tracker: Tracker, upload: Upload, channel: PaparazziChannel) -> None:
+        self.ordered: Block | None = None  # sent, and not yet confirmed
+        self._driver, self._tracker, self._upload, self._channel = driver, tracker, upload, channel
+
+    def enter(self, block: Block, any_mode: bool = False) -> Steps:
+        """Gives up the moment that anyone else chooses a block or takes the controls."""
+        tracker, began, earlier = self._tracker, self._tracker.block, self.ordered
+        # An earlier order may yet take it elsewhere, so only a report sent after that one arrived can count.
+        sure_from_s = (
+            -math.inf if earlier is None else self._driver.context.now_s + (self._driver.state.round_trip_s or 0.3)
+        )
+
+        def send() -> None:
+            self.ordered = block
+            order = Message("BLOCK", {"block_id": block.number, "ac_id": self._driver.state.id})
+            self._channel.send(self._driver.state.id, Priority.VITAL, "block", order)
+
+        def done() -> bool:
+            if tracker.block not in (began, earlier or began, block) or not (any_mode or tracker.mode == AUTO2):
+                raise CommandFailed(f"someone switched it to {self._driver.state.mode}")
+            return tracker.block == block and tracker.block_heard_at_s >= sure_from_s
+
+        if not done():
+            yield from self._driver.insist(f"the block {block.name}", send, done)
+        self.ordered = None
+
+    def _settle(self) -> Steps:
+        """Wait until all has been read back. Height and circle are then let go: other blocks use them too."""
+        deadline_s, settings_sync = self._driver.context.now_s + _UPLOAD_TIMEOUT_S, self._upload.settings_sync
+        try:
+            while settings_sync.progress < 1:
+                if self._driver.refusal:
+                    raise CommandFailed(self._driver.refusal)
+                if not self._driver.commandable:
+                    raise CommandFailed(f"someone switched it to {self._driver.state.mode}")
+                if self._driver.context.now_s > deadline_s:
+                    raise CommandFailed(f"the upload was not confirmed in {_UPLOAD_TIMEOUT_S:.0f} s")
+                yield
+        finally:
+            settings_sync.let_go([ALTITUDE, RADIUS], self._upload.need_recipe().standby.waypoints[0])
+
+    def circle(self, centre_m: Enu) -> Steps:
+        """The block first: on the curve, a new flight_altitude would move the curve."""
+        recipe, settings_sync, plan = (
+            self._upload.need_recipe(),
+            self._upload.settings_sync,
+            self._driver.aircraft.assignment,
+        )
+        yield from self.enter(recipe.standby)
+        alt_msl_m = self._driver.context.frame.ground_msl_m + clip(centre_m[2], plan.floor_m, plan.ceiling_m)
+        settings_sync.want({ALTITUDE: alt_msl_m, RADIUS: plan.fallback_radius_m})
+        settings_sync.want_waypoint(recipe.standby.waypoints[0], self._upload.grid, centre_m[0], centre_m[1], alt_msl_m)
+        yield from self._settle()
+
+    def fly_curve(self, follow: Callable[[], WTracker]) -> Steps:
+        upload, recipe = self._upload, None
+        # The plan may change again meanwhile, and its curve must not be flown at the height of the one before.
+        while recipe is None or recipe is not upload.recipe:
+            recipe = upload.need_recipe()
+            upload.settings_sync.want({ALTITUDE: self._driver.context.frame.ground_msl_m + recipe.drawn.centre_m[2]})
+            yield from self._settle()
+        w_tracker = follow()
+        yield from self.enter(recipe.block)
+        yield from self._driver.insist(
+            f"its {recipe.drawn.curve.module.state_message}", lambda: None, lambda: w_tracker.running
+        )

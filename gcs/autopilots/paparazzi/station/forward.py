@@ -1,0 +1,75 @@
+"""Passes frames to and from Paparazzi's own `link`, so that its server and PprzGCS keep working."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE
+from gcs.autopilots.paparazzi.station.channel import PaparazziChannel
+from gcs.autopilots.paparazzi.station.tracker import Tracker
+from gcs.autopilots.paparazzi.station.upload import Upload
+from gcs.autopilots.paparazzi.wire.messages import BROADCAST, DATALINK, GROUND, Message
+from gcs.autopilots.paparazzi.wire.transports import Envelope, Pprz, PprzV1
+from gcs.station.context import StationContext
+from gcs.station.forward import ForwardChannel
+from gcs.station.outbox import Priority
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import AircraftState
+from gcs.wire.formation import WireError
+
+
+class Destination(NamedTuple):
+    state: AircraftState
+    channel: PaparazziChannel
+    tracker: Tracker
+    upload: Upload
+
+
+class PaparazziForwarder(ForwardChannel):
+    def __init__(self, link: str, fleet: Mapping[int, Destination], context: StationContext) -> None:
+        super().__init__(link, context)
+        self._fleet = fleet
+        channels = dict.fromkeys(aircraft.channel for aircraft in fleet.values())
+        theirs = next(iter(channels)).transport
+        self._transport = (PprzV1 if isinstance(theirs, PprzV1) else Pprz)(theirs.dictionary, DATALINK)
+        for channel in channels:
+            channel.taps.append(self._tap)
+
+    def receive(self, peer: str, data: bytes) -> None:
+        self._meter.down_bytes += len(data)
+        for envelope in self._transport.feed(data):
+            try:
+                # The firmware does not check the class: a telemetry frame with BLOCK's id would change the block.
+                if envelope.class_id != DATALINK or envelope.sender != GROUND:
+                    raise WireError("it is no datalink message")
+                self._pass_up(envelope, self._transport.open(envelope) or Message(""))
+            except WireError as error:
+                self._refuse("a frame", str(error))
+        self.state.noise_bytes = self._transport.noise_bytes
+
+    def _tap(self, envelope: Envelope) -> None:
+        try:
+            self._share(self._transport.frame(envelope))
+        except WireError as error:
+            self._refuse("a frame", str(error))
+
+    def _pass_up(self, envelope: Envelope, message: Message) -> None:
+        # In ACINFO the id is that of the traffic, not of the receiver.
+        target = BROADCAST if message.name == "ACINFO" else message.fields.get("ac_id", envelope.receiver)
+        for id_, aircraft in self._fleet.items():
+            if target in (id_, BROADCAST):
+                if aircraft.state.phase in (*STEERED, Phase.ENGAGING) and _alters_curve(aircraft.upload, message):
+                    raise WireError("it would change the curve in flight; hold or release the aircraft first")
+                aircraft.channel.transport.frame(envelope)  # fails here, and not later in the outbox
+                if message.name == "PING":
+                    aircraft.tracker.pinged()
+                priority = Priority.VITAL if message.name == "BLOCK" else Priority.FORWARDED
+                aircraft.channel.send(id_, priority, self._new_key(), envelope)
+
+
+def _alters_curve(upload: Upload, message: Message) -> bool:
+    recipe, build = upload.need_recipe(), upload.build
+    if message.name == "SETTING":
+        return any(name in (*recipe.settings, ALTITUDE) for name in build.settings[message["index"] :][:1])
+    if message.name == "MOVE_WP":
+        return bool(message["wp_id"] == build.waypoints.index(recipe.centre_waypoint))
+    return message.name == recipe.drawn.curve.module.register_message

@@ -1,0 +1,53 @@
+"""The live checks on a Paparazzi aircraft."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from gcs.autopilots.paparazzi.firmware.modules import MAX_SCALING, PATH
+from gcs.autopilots.paparazzi.station.tracker import AUTO2, Tracker
+from gcs.autopilots.paparazzi.station.upload import Upload
+from gcs.checks.findings import Finding, no_go, warning
+from gcs.station.driver import Driver
+from gcs.station.fleet_checks import ground_level
+
+GROUND_BLOCKS = re.compile(r"land|final|flare|take.?off|holding point|init|wait", re.IGNORECASE)
+
+_CENTRE_WITHIN_M = 3.0
+
+
+def readiness(driver: Driver, tracker: Tracker, upload: Upload, may_write: bool) -> Iterator[Finding]:
+    state, id_ = driver.state, driver.state.id
+    if clash := tracker.identity.clash(driver.context.now_s):
+        yield no_go("identity", f"two aircraft share this id: {clash}; give each its own ac_id", id_)
+    elif driver.refusal:
+        yield no_go("upload", driver.refusal, id_)
+    elif upload.recipe is None or tracker.origin is None or tracker.block is None or tracker.mode is None:
+        yield no_go("link", "waiting for ALIVE, NAVIGATION_REF, NAVIGATION and PPRZ_MODE", id_)
+    else:
+        if tracker.mode != AUTO2:
+            yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting AUTO2", id_)
+        elif not tracker.airborne or GROUND_BLOCKS.search(tracker.block.name):
+            yield no_go("mode", "is on the ground, taking off or landing; the station never launches", id_)
+        yield from ground_level(driver.aircraft, tracker.origin.ground_msl_m)
+        if may_write and upload.settings_sync.progress < 1:
+            yield no_go("upload", "the plan is still being uploaded", id_)
+        elif may_write and upload.recipe.coordinates and not upload.settings_sync.table_seen:
+            name = upload.recipe.drawn.curve.module.table_message
+            yield warning("upload", f"its neighbour table cannot be read back; add {name} to its telemetry", id_)
+
+
+def wrong_curve(tracker: Tracker, upload: Upload, p: list[float]) -> str | None:
+    """The firmware silently changes a curve that it dislikes, and so can anyone with another station."""
+    recipe, origin = upload.recipe, tracker.origin
+    if recipe is None or origin is None or recipe.drawn.curve.module is not PATH:
+        return None
+    x_m, y_m = upload.grid.from_local(*recipe.drawn.centre_m[:2])
+    wanted = recipe.drawn.values | {"x": x_m - origin.x_m, "y": y_m - origin.y_m}
+    for name, flown in zip(recipe.drawn.curve.parameters, p):
+        value = wanted[name] - recipe.ground_up_m * (name in ("z", "zl", "zh"))
+        slack = _CENTRE_WITHIN_M if name in ("x", "y") else 1.0 if name[0] == "z" else 1e-3
+        scaled = name in recipe.drawn.curve.sizes and not recipe.coordinates
+        if not math.isclose(flown, value, abs_tol=slack + scaled * MAX_SCALING * abs(value)):
+            return f"it is flying {name} = {flown:g}, and the plan has {value:g}"
+    return None

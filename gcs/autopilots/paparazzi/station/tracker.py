@@ -1,0 +1,162 @@
+"""Turns one Paparazzi aircraft's telemetry into the neutral aircraft state."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gcs.autopilots.paparazzi.firmware.generated import Block, Generated
+from gcs.autopilots.paparazzi.wire.messages import Message
+from gcs.geo import UtmGrid
+from gcs.station.context import StationContext
+from gcs.station.identity import IdentityWatch
+from gcs.station.state import AircraftState, Placer, Sample, Severity
+from gcs.wire.formation import WireError
+
+AUTO2 = 2
+
+_MODES = ("MANUAL", "AUTO1", "AUTO2", "HOME", "NOGPS", "FAILSAFE")
+_FIX_3D = 3
+_AIRBORNE_M = 8.0
+_LOSS_MEMORY = 60
+
+
+class Origin(NamedTuple):
+    """Of the aircraft's own frame. Each has its own: where it stood when it was switched on."""
+
+    x_m: float
+    y_m: float
+    zone: int
+    ground_msl_m: float
+
+
+class Tracker:
+    def __init__(self, state: AircraftState, context: StationContext, build: Generated, place: Placer) -> None:
+        self.identity = IdentityWatch()
+        self.md5: bytes | None = None
+        self.origin: Origin | None = None
+        self.mode: int | None = None
+        self.block: Block | None = None
+        self.block_heard_at_s = -math.inf
+        self._state, self._context, self._build, self._place = state, context, build, place
+        self._grids: dict[int, UtmGrid] = {}
+        self._pinged_at_s: float | None = None
+        self._trips_s: deque[float] = deque(maxlen=9)
+        self._delays_s: deque[float] = deque(maxlen=40)  # arrival less the GPS time of week
+        self._answered: deque[bool] = deque([True] * 20, maxlen=_LOSS_MEMORY)
+        self._week_s: float | None = None
+        self._handlers: dict[str, Callable[[Message], None]] = {
+            "ALIVE": self._alive,
+            "GPS": self._gps,
+            "NAVIGATION_REF": self._reference,
+            "NAVIGATION": self._navigation,
+            "PPRZ_MODE": self._mode,
+            "ATTITUDE": self._attitude,
+            "ENERGY": self._energy,
+            "PONG": self._pong,
+        }
+
+    @property
+    def trusted(self) -> bool:
+        """The aircraft runs the very build whose indices we have."""
+        return self.md5 == self._build.md5
+
+    @property
+    def airborne(self) -> bool:
+        sample, origin = self._state.sample, self.origin
+        above_m = (
+            sample.position_m[2] + self._context.frame.ground_msl_m - origin.ground_msl_m if sample and origin else 0
+        )
+        return self._state.armed and above_m > _AIRBORNE_M
+
+    @property
+    def one_way_s(self) -> float:
+        return min(self._trips_s, default=0.0) / 2
+
+    def grid(self, zone: int) -> UtmGrid:
+        if not 1 <= zone <= 60:
+            raise WireError(f"there is no UTM zone {zone}")
+        if zone not in self._grids:
+            self._grids[zone] = UtmGrid(self._context.frame, zone)
+        return self._grids[zone]
+
+    def pinged(self) -> None:
+        """Frames carry no sequence number, so loss is judged by the pings that go unanswered."""
+        self._answered.append(self._pinged_at_s is None)
+        self._state.loss = 1 - math.sqrt(max(statistics.fmean(self._answered), 0.01))
+        self._pinged_at_s = self._context.now_s
+
+    def receive(self, message: Message) -> None:
+        self._state.heard_at_s = self._context.now_s
+        if handler := self._handlers.get(message.name):
+            if not all(math.isfinite(value) for value in message.fields.values() if isinstance(value, float)):
+                raise WireError(f"{message.name} holds a number that is not finite")
+            handler(message)
+
+    def _alive(self, message: Message) -> None:
+        self.md5 = bytes(message["md5sum"])
+        self.identity.board(self.md5, self._context.now_s)
+
+    def _reference(self, message: Message) -> None:
+        self.grid(message["utm_zone"])
+        self.origin = Origin(message["utm_east"], message["utm_north"], message["utm_zone"], message["ground_alt"])
+
+    def _navigation(self, message: Message) -> None:
+        number = message["cur_block"]
+        self.block = next((block for block in self._build.blocks if block.number == number), None)
+        self.block = self.block if self.trusted and self.block else Block(number, f"block {number}", frozenset())
+        self.block_heard_at_s = self._context.now_s
+        self._state.armed = not message["kill_auto_throttle"]
+        self._name_mode()
+
+    def _mode(self, message: Message) -> None:
+        self.mode = message["ap_mode"]
+        self._state.failsafe = self.mode is not None and self.mode > AUTO2
+        self._name_mode()
+
+    def _name_mode(self) -> None:
+        if self.mode is not None:
+            name = _MODES[self.mode] if self.mode < len(_MODES) else f"mode {self.mode}"
+            name = self.block.name if self.mode == AUTO2 and self.block else name
+            if name != self._state.mode:
+                self._state.mode = name
+                self._context.say(Severity.INFO, "mode", f"in {name}", self._state.id)
+
+    def _attitude(self, message: Message) -> None:
+        self._state.bank_rad, self._state.heading_rad = message["phi"], math.pi / 2 - message["psi"]
+
+    def _energy(self, message: Message) -> None:
+        self._state.battery_v = message.fields.get("voltage")
+
+    def _pong(self, message: Message) -> None:
+        if self._pinged_at_s is not None:
+            self._trips_s.append(self._context.now_s - self._pinged_at_s)
+            self._pinged_at_s, self._state.round_trip_s = None, statistics.median(self._trips_s)
+
+    def _gps(self, message: Message) -> None:
+        state, now_s = self._state, self._context.now_s
+        state.gps_fix = message["mode"] >= _FIX_3D
+        if not state.gps_fix:
+            return
+        grid = self.grid(message["utm_zone"])
+        lat_deg, lon_deg = grid.to_geodetic(message["utm_east"] / 100, message["utm_north"] / 100)
+        if not math.isfinite(lat_deg + lon_deg):
+            raise WireError("GPS is far outside its UTM zone")
+        position_m = self._context.frame.to_enu(lat_deg, lon_deg, message["alt"] / 1000)
+        course_rad, speed_mps = math.radians(message["course"] / 10), message["speed"] / 100
+        velocity_mps = (speed_mps * math.sin(course_rad), speed_mps * math.cos(course_rad), message["climb"] / 100)
+        t_s = self._time(message["itow"] / 1000)
+        w, phi_m = self._place(t_s, position_m) or (None, None)
+        state.sample = Sample(t_s, state.id, lat_deg, lon_deg, position_m, velocity_mps, w, phi_m)
+        self.identity.position(state.sample, now_s)
+        self._context.records.append(state.sample)
+
+    def _time(self, week_s: float) -> float:
+        """When the fix was taken, on our clock."""
+        step_s = math.inf if self._week_s is None else week_s - self._week_s
+        self._week_s = week_s
+        if not 0 <= step_s < 60:
+            self._delays_s.clear()
+        self._delays_s.append(self._context.now_s - week_s)
+        return week_s + min(self._delays_s) - self.one_way_s

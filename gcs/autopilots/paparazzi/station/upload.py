@@ -1,0 +1,69 @@
+"""What one Paparazzi aircraft should hold: the recipe for its plan, in the frame that it reports."""
+
+from gcs.autopilots.paparazzi.firmware.generated import Generated
+from gcs.autopilots.paparazzi.recipes.curves import Unflyable
+from gcs.autopilots.paparazzi.recipes.recipe import Recipe, make_recipe
+from gcs.autopilots.paparazzi.station.settings_sync import SettingsSync
+from gcs.autopilots.paparazzi.station.tracker import Origin, Tracker
+from gcs.geo import LocalFrame, UtmGrid
+from gcs.plan.plan import Plan
+from gcs.station.driver import CommandFailed
+
+
+class Upload:
+    def __init__(self, plan: Plan, aircraft_id: int, build: Generated, tracker: Tracker, frame: LocalFrame) -> None:
+        self.plan = self.next_plan = plan
+        self.build = build
+        self.recipe: Recipe | None = None
+        self.settings_sync = SettingsSync(aircraft_id, build)
+        self.grid = UtmGrid(frame)
+        self._id, self._tracker, self._ground_msl_m = aircraft_id, tracker, frame.ground_msl_m
+        self._origin: Origin | None = None  # that the recipe was made for
+        self._unflyable: str | None = None
+
+    @property
+    def refusal(self) -> str | None:
+        if self._tracker.md5 is not None and not self._tracker.trusted:
+            return "it does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded"
+        if self.next_plan is not self.plan:
+            try:
+                make_recipe(self.next_plan, self.next_plan.aircraft[self._id], self.grid)
+            except Unflyable as error:
+                return str(error)
+        return self._unflyable or self.settings_sync.refusal
+
+    def need_recipe(self) -> Recipe:
+        if self.recipe is None:
+            raise CommandFailed(self.refusal or "it has not been heard from yet")
+        return self.recipe
+
+    def commit(self) -> None:
+        self.plan = self.next_plan
+        if self._tracker.trusted:
+            self._cook()
+
+    def follow_origin(self) -> None:
+        if self._tracker.trusted and self._tracker.origin != self._origin:
+            self._cook()
+
+    def _cook(self) -> None:
+        origin = self._origin = self._tracker.origin
+        if origin is None:
+            return
+        self.grid = self._tracker.grid(origin.zone)
+        ground_up_m = origin.ground_msl_m - self._ground_msl_m
+        try:
+            recipe = make_recipe(self.plan, self.plan.aircraft[self._id], self.grid, ground_up_m)
+        except Unflyable as error:
+            self._unflyable = str(error)
+            return
+        # Only the old curve is dropped: a hold or a return may still be writing its circle and height.
+        if self.recipe is not None:
+            self.settings_sync.let_go(list(self.recipe.settings), self.recipe.centre_waypoint)
+        self.settings_sync.forget()
+        self.recipe, self._unflyable = recipe, None
+        east_m, north_m, up_m = recipe.drawn.centre_m
+        self.settings_sync.want(recipe.settings)
+        self.settings_sync.want_waypoint(recipe.centre_waypoint, self.grid, east_m, north_m, up_m + self._ground_msl_m)
+        if recipe.coordinates:
+            self.settings_sync.want_table(recipe.drawn.curve.module, recipe.leads)

@@ -1,0 +1,54 @@
+"""What a Paparazzi aircraft can do, with the coordination module or without."""
+
+from gcs.autopilots.paparazzi.firmware.modules import MAX_SCALING
+from gcs.autopilots.paparazzi.plan_keys import PaparazziKeys
+from gcs.plan.plan import Aircraft
+from gcs.plan.schema import AircraftEntry, PlanFile
+from gcs.plan.traits import Traits
+
+
+class PaparazziTraits(Traits):
+    title = "Paparazzi"
+    without_station = (
+        "a Paparazzi aircraft stays in its block, unless its flight plan has an exception on datalink_time"
+    )
+    own_link_kinds = ("ivy", "pprzlink")
+
+    def __init__(self, autopilot: str, file: PlanFile, entry: AircraftEntry) -> None:
+        super().__init__(autopilot, file, entry)
+        self.keys = PaparazziKeys.merged(file, entry)
+        self._coordinates = autopilot == "paparazzi"
+
+    @property
+    def protocol(self) -> str:
+        return "ivy" if self.link_kind == "ivy" else self.keys.transport or "pprz"
+
+    @property
+    def wiring(self) -> object:
+        return self.protocol, self.keys.folder, self.keys.messages
+
+    @property
+    def hears_neighbours_directly(self) -> bool:
+        return self._coordinates and self.keys.exchange in ("watch", "rebuild")
+
+    @property
+    def most_scaling(self) -> float:
+        return 0.0 if self._coordinates else MAX_SCALING
+
+    def link_problem(self) -> str | None:
+        if self.link_kind == "pprzlink":
+            return "pprzlink is for --forward; an aircraft's link is serial, udpin, udpout, tcp or ivy"
+        return None
+
+    def can_share_link(self, other: Traits) -> bool:
+        same_messages = isinstance(other, PaparazziTraits) and self.keys.messages == other.keys.messages
+        return same_messages and super().can_share_link(other)
+
+
+def is_paparazzi(aircraft: Aircraft) -> bool:
+    return isinstance(aircraft.traits, PaparazziTraits)
+
+
+def keys_of(aircraft: Aircraft) -> PaparazziKeys:
+    assert isinstance(aircraft.traits, PaparazziTraits)
+    return aircraft.traits.keys

@@ -1,0 +1,139 @@
+"""The simulated firmware's memory and navigation loop."""
+
+import math
+import struct
+from collections import defaultdict
+from dataclasses import dataclass
+
+from gcs.autopilots.paparazzi.firmware.generated import ABOVE_GROUND, ALTITUDE, RADIUS, Block, Generated
+from gcs.autopilots.paparazzi.firmware.modules import ELLIPSE, MAX_NEIGHBOURS, TREFOIL, Curve, Module
+from gcs.autopilots.paparazzi.twin.law import Step, Tuning, guarded, law_step
+from gcs.geo import UtmGrid
+from gcs.guidance.shape import Shape
+from gcs.sim.dubins import Dubins
+
+AUTO2 = 2
+
+_RESET_GAP_S = 0.3
+_DEFAULTS = {"s": 1, "L": 0.1, "beta": 0.01, "k_psi": 1, "k_roll": 1, "kc": 0.01, "timeout": 1500, "broadtime": 200}
+_WHOLE = ("s", "s1", "s2", "coordination", "timeout", "broadtime")
+
+
+def float32(value: float) -> float:
+    return float(struct.unpack("f", struct.pack("f", value))[0]) if abs(value) < 3e38 else math.nan
+
+
+@dataclass
+class Slot:
+    w: list[float]
+    w_rate: list[float]
+    lead: list[float]
+    errors: list[float]
+    id: int = -1
+    heard_at_s: float = -math.inf
+
+
+class Firmware:
+    """Positions are in its own grid, from `origin_m`, which is in UTM."""
+
+    def __init__(
+        self,
+        build: Generated,
+        body: Dubins,
+        grid: UtmGrid,
+        origin_m: tuple[float, float],
+        ground_msl_m: float,
+        standby: Block,
+    ) -> None:
+        self.build, self.body, self.grid, self.origin_m, self.ground_msl_m = build, body, grid, origin_m, ground_msl_m
+        self.mode, self.block = AUTO2, standby
+        self.settings: dict[str, float] = defaultdict(float)
+        for name in build.settings:
+            self.settings[name] = _DEFAULTS.get(name.rpartition(".")[2].rstrip("12"), 0.0)
+        self.settings |= {ALTITUDE: ground_msl_m + body.up_m, RADIUS: 80.0}
+        self.waypoints = dict.fromkeys(build.waypoints, (0.0, 0.0)) | {standby.waypoints[0]: self.position_m[:2]}
+        self.slots = [Slot([0.0, 0.0], [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]) for _ in range(MAX_NEIGHBOURS)]
+        self.w, self.w_rate = [0.0, 0.0], [0.0, 0.0]
+        self.p: list[float] = []
+        self.last: Step | None = None
+        self.stepped_at_s = -math.inf
+        self._shape: Shape | None = None
+
+    @property
+    def position_m(self) -> tuple[float, float, float]:
+        x_m, y_m = self.grid.from_local(self.body.east_m, self.body.north_m)
+        return x_m - self.origin_m[0], y_m - self.origin_m[1], self.body.up_m
+
+    def store(self, name: str, value: float) -> None:
+        """No range is enforced, and a whole-number setting is cut short."""
+        whole = name.rpartition(".")[2] in _WHOLE and math.isfinite(value)
+        self.settings[name] = float(int(value)) if whole else value
+
+    def register(self, neighbour: int, lead: list[float]) -> None:
+        """0 frees every id but leaves the old values; a fifth neighbour is dropped."""
+        for slot in self.slots if neighbour == 0 else ():
+            slot.id = -1
+        for slot in [each for wanted in (neighbour, -1) for each in self.slots if each.id == wanted][: bool(neighbour)]:
+            slot.id, slot.lead[: len(lead)] = neighbour, lead
+
+    def coordinating(self, module: Module) -> bool:
+        return bool(self.settings[f"{module.prefix}_coordination.coordination"])
+
+    def navigate(self, now_s: float) -> None:
+        body, curve = self.body, self.block.curve
+        body.wanted_climb_mps = None
+        if self.mode == AUTO2:
+            body.wanted_up_m = self.settings[ALTITUDE] - self.ground_msl_m
+        step = self._law(curve, now_s) if curve is not None else None
+        if self.mode != AUTO2:
+            body.wanted_bank_rad = 0.3  # the safety pilot circles
+        elif step is not None and math.isfinite(step.bank_rad):
+            body.wanted_bank_rad = step.bank_rad
+            body.wanted_climb_mps = None if curve is TREFOIL else step.climb_mps
+        elif curve is None:
+            x_m, y_m = self.waypoints.get(next(iter(self.block.waypoints), ""), (0.0, 0.0))
+            here_m = self.position_m
+            east_m, north_m = self.grid.turned(x_m - here_m[0], y_m - here_m[1], to_grid=False)
+            radius_m = max(abs(self.settings[RADIUS]), 20)
+            body.wanted_bank_rad = body.bank_to_circle(body.east_m + east_m, body.north_m + north_m, radius_m)
+
+    def _law(self, curve: Curve, now_s: float) -> Step | None:
+        dt_s, self.stepped_at_s = now_s - self.stepped_at_s, now_s
+        p, module, value = self._parameters(curve), curve.module, self.settings
+        if not math.isfinite(sum(p) + sum(self.w)):
+            self.w = [0.0, 0.0] if dt_s > _RESET_GAP_S else self.w
+            return None
+        if p != self.p or self._shape is None:
+            self.p, self._shape = p, curve.shape(p)
+        if dt_s > _RESET_GAP_S:
+            self.w = [0.0, 0.0]
+            return None
+        control, shared = f"{module.prefix}_control.", f"{module.prefix}_coordination."
+        b = [value[f"{control}s{each}"] * value[f"{control}beta{each}"] for each in module.suffixes]
+        totals = [0.0] * len(b)
+        for slot in self.slots if self.coordinating(module) else ():
+            if slot.id != -1 and (now_s - slot.heard_at_s) * 1000 <= value[f"{shared}timeout"]:
+                slot.errors = [lead - each * (own - its) for lead, each, own, its in zip(slot.lead, b, self.w, slot.w)]
+                totals = [total + error for total, error in zip(totals, slot.errors)]
+        k = [value[f"{curve.settings}.k{axis}"] for axis in "xyz"[: curve.axes]]
+        kc = [value[f"{shared}kc{each}"] for each in module.suffixes]
+        east_mps, north_mps, climb_mps = self.body.velocity_mps
+        velocity_mps = (*self.grid.turned(east_mps, north_mps, to_grid=True), climb_mps)
+        tuning = Tuning(value[f"{control}L"], b, k, kc, value[f"{control}k_psi"], value.get(f"{control}k_roll", 1.0))
+        limit_rad = self.body.airframe.max_bank_rad
+        self.last = law_step(curve, self._shape, tuning, self.w, totals, self.position_m, velocity_mps, 0, limit_rad)
+        self.w = [float32(w + rate * dt_s) for w, rate in zip(self.w, self.last.w_rate)]
+        self.w_rate = list(self.last.w_rate) if curve.axes == 3 else [0.0]
+        return self.last
+
+    def _parameters(self, curve: Curve) -> list[float]:
+        values: dict[str, float] = {}
+        for meaning, text in self.block.arguments:
+            if meaning == "wp":
+                values["x"], values["y"] = self.waypoints[text.removeprefix("WP_")]
+            else:
+                above_ground_m = self.settings[ALTITUDE] - self.ground_msl_m
+                values[meaning] = above_ground_m if text == ABOVE_GROUND else self.settings[text]
+        if curve is ELLIPSE and "delta" in values:
+            values |= {"zl": values["z"] - values["delta"], "zh": values["z"] + values["delta"]}
+        return guarded(curve, [values[name] for name in curve.parameters])

@@ -1,0 +1,1 @@
+"""PX4, which is monitored and replayed, but not steered."""

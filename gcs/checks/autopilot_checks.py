@@ -1,0 +1,47 @@
+"""What the pre-flight check asks of each autopilot's folder."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, NamedTuple
+
+from gcs.autopilot_table import find
+from gcs.checks.findings import Finding
+from gcs.plan.plan import Aircraft, Plan
+
+
+class Load(NamedTuple):
+    up_bytes_per_s: float
+    down_bytes_per_s: float
+
+
+class AutopilotChecks(ABC):
+    module: ClassVar[str] = "checks"
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
+        """What this autopilot cannot fly. `fleet` is the plan's aircraft that have it."""
+        return iter(())
+
+    @abstractmethod
+    def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
+        """What one aircraft adds to its link, in steady formation."""
+
+    def shared_load(self, signed: bool) -> Load:
+        """What a link carries once, however many aircraft are on it."""
+        return Load(0.0, 0.0)
+
+
+def autopilot_findings(plan: Plan) -> Iterator[Finding]:
+    fleets: dict[type[AutopilotChecks], list[Aircraft]] = {}
+    for aircraft in plan.aircraft.values():
+        fleets.setdefault(find(AutopilotChecks, aircraft.airframe.autopilot), []).append(aircraft)
+    for checks, fleet in fleets.items():
+        yield from checks(plan).findings(fleet)
+
+
+def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
+    aboard = [(find(AutopilotChecks, each.airframe.autopilot)(plan), each) for each in plan.links[link]]
+    loads = [aboard[0][0].shared_load(signed), *(checks.aircraft_load(each, signed) for checks, each in aboard)]
+    return Load(*map(sum, zip(*loads)))

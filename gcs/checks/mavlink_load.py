@@ -1,0 +1,48 @@
+"""How many bytes a MAVLink aircraft needs of its link. A little high, since MAVLink 2 cuts trailing zeros."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from gcs.checks.autopilot_checks import AutopilotChecks, Load
+from gcs.plan.plan import Aircraft
+from gcs.wire.formation import Centre, FormationMessage, NeighbourW, Order, Report, Status, Traffic, pack
+from gcs.wire.mavlink import mav
+from gcs.wire.rates import CENTRE_HZ, HEARTBEAT_HZ, ORDER_HZ, STEADY_TRAFFIC_HZ, TIMESYNC_HZ, station_streams_hz
+from gcs.wire.signing import SIGNATURE_BYTES
+
+_FRAME_BYTES = 12
+_TUNNEL_BYTES = 5
+_BEAT, _PROBE = mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_TIMESYNC
+
+
+class MavlinkChecks(AutopilotChecks):
+    # By message id: the commands that steer it from the ground, and its answers to them.
+    commands_hz: ClassVar[Mapping[int, float]] = {}
+    answers_hz: ClassVar[Mapping[int, float]] = {}
+
+    def shared_load(self, signed: bool) -> Load:
+        return Load(_bytes_per_s({_BEAT: HEARTBEAT_HZ, _PROBE: TIMESYNC_HZ}, signed), 0.0)
+
+    def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
+        plan, share, from_ground = self.plan, aircraft.assignment, aircraft.entry.guidance == "ground"
+        down = _bytes_per_s({_BEAT: 1, _PROBE: TIMESYNC_HZ, **station_streams_hz(from_ground, share.rate_hz)}, signed)
+        if from_ground:
+            return Load(_bytes_per_s(self.commands_hz, signed), down + _bytes_per_s(self.answers_hz, signed))
+
+        def size(message: FormationMessage) -> int:
+            return _FRAME_BYTES + signed * SIGNATURE_BYTES + _TUNNEL_BYTES + len(pack(message))
+
+        w, heard = [0.0] * plan.coordinates, len(share.neighbours) * plan.file.formation.relay
+        up = ORDER_HZ * size(Order(0, 0, 0, True)) + heard * share.rate_hz * size(NeighbourW(0, 0, 0, w, w))
+        if share.separation_m:
+            near = min(len(plan.aircraft) - 1, 2)
+            up += near * STEADY_TRAFFIC_HZ * size(Traffic(0, 0, True, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0))
+        if plan.file.motion is not None:
+            up += CENTRE_HZ * size(Centre(0, 0, 0, 0, 0))
+        down += _bytes_per_s({_BEAT: 1}, signed) + ORDER_HZ * size(Status(0, 0, 0, 0, 0, 0, 0))
+        return Load(up, down + share.rate_hz * size(Report(0, 0, 0, 0, 0, 0, 0, 0, 0, w, w)))
+
+
+def _bytes_per_s(rates_hz: Mapping[int, float], signed: bool) -> float:
+    overhead = _FRAME_BYTES + signed * SIGNATURE_BYTES
+    return sum((overhead + mav.mavlink_map[id_].unpacker.size) * hz for id_, hz in rates_hz.items())

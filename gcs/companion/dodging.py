@@ -1,0 +1,84 @@
+"""Changes the wanted manoeuvre as little as will keep clear of the aircraft nearby."""
+
+import math
+from collections.abc import Sequence
+
+from gcs.companion.following import Manoeuvre
+from gcs.companion.formation_slot import ShapeShift
+from gcs.companion.height_detour import HeightDetour
+from gcs.companion.prediction import Forecast
+from gcs.geo import GRAVITY_MPS2
+from gcs.guidance.separation import Escape, Other, keep_apart
+from gcs.guidance.vectors import clip
+from gcs.plan.assignment import Assignment
+from gcs.wire.formation import Avoiding
+from gcs.wire.telemetry import Fix
+
+_IN_PLACE_M = 3.0
+_JOINING_MARGIN_M = 1.2  # out of place, its next move is harder for the others to foresee
+
+
+class Dodger:
+    def __init__(self, assignment: Assignment) -> None:
+        self.detour = HeightDetour(assignment.separation_m)
+        self._assignment = assignment
+
+    def with_detour(self, shape: ShapeShift) -> ShapeShift:
+        """A detour is flown by moving the whole shape up or down."""
+        if not self.detour.up_m:
+            return shape
+        moved_m, velocity_mps = shape
+        return ShapeShift(
+            (*moved_m[:2], moved_m[2] + self.detour.up_m), (*velocity_mps[:2], velocity_mps[2] + self.detour.rate_mps)
+        )
+
+    def step(
+        self,
+        fix: Fix,
+        shape: ShapeShift,
+        forecast: Forecast,
+        wanted: Manoeuvre,
+        others: Sequence[Other],
+        turn_gain: float,
+        dt_s: float,
+    ) -> tuple[Manoeuvre, Avoiding]:
+        share, per_tan_mps2, now = self._assignment, turn_gain * GRAVITY_MPS2, forecast.now
+        escape = None
+        if others and share.separation_m:
+            escape = self._escape(fix, shape, forecast, wanted, others, per_tan_mps2)
+        if escape is not None or self.detour.busy:
+            in_place = math.hypot(now.behind_m, *now.phi_m[:2]) < _IN_PLACE_M
+            room_m = (fix.position_m[2] - share.floor_m - 3, share.ceiling_m - fix.position_m[2] - 3)
+            self.detour.step(dt_s, None if escape is None or in_place else escape.go_above, in_place, room_m)
+        if escape is None:
+            return wanted, Avoiding.NO
+        mean_climb_mps = wanted.mean_climb_mps + escape.climb_mps - wanted.climb_mps
+        safe = Manoeuvre(-math.atan(escape.left_mps2 / per_tan_mps2), escape.climb_mps, mean_climb_mps)
+        return safe, Avoiding.CORNERED if escape.cornered else Avoiding.YES
+
+    def _escape(
+        self,
+        fix: Fix,
+        shape: ShapeShift,
+        forecast: Forecast,
+        wanted: Manoeuvre,
+        others: Sequence[Other],
+        per_tan_mps2: float,
+    ) -> Escape | None:
+        share, airframe = self._assignment, self._assignment.airframe
+        (moved_m, shape_mps), (now, _, motion, horizon_s) = shape, forecast
+        position_m = (
+            motion.east_m + moved_m[0] + shape_mps[0] * horizon_s,
+            motion.north_m + moved_m[1] + shape_mps[1] * horizon_s,
+            fix.position_m[2] + fix.velocity_mps[2] * horizon_s,
+        )
+        velocity_mps = (motion.east_mps + shape_mps[0], motion.north_mps + shape_mps[1], fix.velocity_mps[2])
+        unsettled = self.detour.up_m or math.hypot(now.behind_m, *now.phi_m) > _IN_PLACE_M
+        apart_m = share.separation_m + (_JOINING_MARGIN_M if unsettled else 0.0)
+        # Near the floor or the ceiling, there is no climbing out of the way.
+        sink_mps = clip((position_m[2] - share.floor_m) / 3, 0.0, airframe.max_sink_mps)
+        rise_mps = clip((share.ceiling_m - position_m[2]) / 3, 0.0, airframe.max_climb_mps)
+        most_mps2 = per_tan_mps2 * math.tan(airframe.max_bank_rad)
+        left_mps2 = clip(-per_tan_mps2 * math.tan(wanted.bank_rad), -most_mps2, most_mps2)
+        aim, limits = (left_mps2, wanted.climb_mps), (most_mps2, sink_mps, rise_mps)
+        return keep_apart(fix.t_s + horizon_s, position_m, velocity_mps, aim, limits, others, apart_m)

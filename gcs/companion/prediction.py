@@ -1,0 +1,90 @@
+"""Keeps w up with the aircraft, and asks the law what it wants: now, and when a command will take effect."""
+
+import math
+from typing import NamedTuple
+
+from gcs.companion.formation_slot import relative
+from gcs.companion.turn_model import Motion, TurnModel
+from gcs.guidance.joining import starting_w
+from gcs.guidance.steering import Demand, steer
+from gcs.guidance.vectors import Vector
+from gcs.plan.assignment import Assignment
+from gcs.wire.telemetry import Fix
+
+_LONGEST_LEG_S = 0.5  # of prediction, before the law is consulted again
+_LEAST_SPEED_MPS = 1.0
+
+
+class Forecast(NamedTuple):
+    """As seen from the shape, which may be moving."""
+
+    now: Demand
+    ahead: Demand
+    motion: Motion  # `horizon_s` after the fix
+    horizon_s: float
+
+
+class _Step(NamedTuple):
+    fix: Fix
+    seen: Fix  # from the shape
+    demand: Demand
+
+
+class Predictor:
+    def __init__(self, assignment: Assignment) -> None:
+        self.turning = TurnModel(assignment.airframe.turn_gain)
+        self.w: Vector = [0.0] * len(assignment.offset)
+        self._assignment, self._route, self._gains = assignment, assignment.route, assignment.law_gains
+        self._most_turning = math.tan(assignment.airframe.max_bank_rad)
+        self._last: _Step | None = None
+
+    @property
+    def last_fix(self) -> Fix | None:
+        return self._last.fix if self._last else None
+
+    def start(self, near_w: Vector) -> None:
+        self.w, self._last = near_w if len(near_w) == len(self.w) else self.w, None
+
+    def carry_on(self, earlier: "Predictor", shape_jump_m: Vector) -> None:
+        """From the last fix of an earlier plan's predictor. The new shape is that far from where the old one was."""
+        if earlier._last is not None:
+            seen = relative(earlier._last.seen, shape_jump_m, (0.0, 0.0, 0.0))
+            demand = self._ask(_motion(seen), seen.position_m[2], self.w, [0.0] * len(self.w))
+            self._last = _Step(earlier._last.fix, seen, demand)
+
+    def catch_up(self, fix: Fix, seen: Fix) -> float:
+        """Bring w to the time of `fix`, and return how long that was."""
+        if self._last is None:
+            self.w = starting_w(self._assignment.joiner(seen.position_m, seen.velocity_mps), self.w)
+            return 0.0
+        dt_s = fix.t_s - self._last.fix.t_s
+        self.turning.learn(self._last.fix, fix)
+        self.w = _advanced(self.w, self._last.demand, dt_s, self._last.seen.velocity_mps, seen.velocity_mps)
+        return dt_s
+
+    def forecast(self, fix: Fix, seen: Fix, gap_w: Vector, horizon_s: float, airspeed_mps: float) -> Forecast:
+        motion, legs, w = _motion(seen), math.ceil(horizon_s / _LONGEST_LEG_S), self.w
+        now = ahead = self._ask(motion, seen.position_m[2], w, gap_w)
+        self._last, leg_s = _Step(fix, seen, now), horizon_s / legs
+        for leg in range(legs):
+            before = motion
+            motion = self.turning.advance(before, seen.t_s + leg * leg_s, leg_s, airspeed_mps)
+            w = _advanced(w, ahead, leg_s, before[2:4], motion[2:4])
+            ahead = self._ask(motion, seen.position_m[2] + seen.velocity_mps[2] * leg_s * (leg + 1), w, gap_w)
+        return Forecast(now, ahead, motion, horizon_s)
+
+    def _ask(self, motion: Motion, up_m: float, w: Vector, gap_w: Vector) -> Demand:
+        limit_rps = self.turning.turn_rate_per_tan_bank(motion) * self._most_turning
+        return steer(self._route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, gap_w, limit_rps)
+
+
+def _motion(fix: Fix) -> Motion:
+    return Motion(*fix.position_m[:2], *fix.velocity_mps[:2], fix.heading_rad)
+
+
+def _advanced(w: Vector, demand: Demand, dt_s: float, from_mps: Vector, to_mps: Vector) -> list[float]:
+    """w moves with distance flown, so a change of ground speed in a windy turn is allowed for."""
+    start_mps = max(math.hypot(from_mps[0], from_mps[1]), _LEAST_SPEED_MPS)
+    span_s = dt_s * (1 + math.hypot(to_mps[0], to_mps[1]) / start_mps) / 2
+    bend_s2 = min(span_s, 0.5) * span_s / 2
+    return [value + rate * span_s + accel * bend_s2 for value, rate, accel in zip(w, demand.w_rate, demand.w_accel)]

@@ -1,0 +1,61 @@
+"""What an aircraft can do. The core asks this, and never which autopilot the aircraft has."""
+
+from typing import ClassVar
+
+from gcs.autopilot_table import find_all
+from gcs.plan.schema import AircraftEntry, PlanFile
+
+MAVLINK = "mavlink"
+
+
+class Traits:
+    """Of one aircraft. Nothing is assumed: an autopilot's subclass claims each ability that it has."""
+
+    module: ClassVar[str] = "traits"
+
+    title: ClassVar[str]
+    without_station: ClassVar[str]  # what it does once the station has stopped, in words
+    own_link_kinds: ClassVar[tuple[str, ...]] = ()  # those that no other autopilot can use
+
+    runs_our_law: ClassVar[bool] = False  # rather than one in its firmware, with gains and commands of its own
+    gives_way: ClassVar[bool] = False
+    trims_speed: ClassVar[bool] = False
+    follows_moving_shape: ClassVar[bool] = False
+    changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again
+
+    def __init__(self, autopilot: str, file: PlanFile, entry: AircraftEntry) -> None:
+        self.link_kind = (entry.link or "").partition(":")[0]
+
+    @property
+    def protocol(self) -> str:
+        return MAVLINK
+
+    @property
+    def wiring(self) -> object:
+        """What the station's link to it is built on, and so cannot change in flight."""
+        return self.protocol
+
+    @property
+    def hears_neighbours_directly(self) -> bool:
+        """Their w reaches it air to air, so the station cannot change the lap that it is counted on."""
+        return False
+
+    @property
+    def most_scaling(self) -> float:
+        """The share of its size by which the station may grow or shrink its curve, to close a gap."""
+        return 0.0
+
+    def link_problem(self) -> str | None:
+        """Why it cannot use the link that the plan gives it."""
+        owner = owner_of(self.link_kind)
+        if owner is not None and not isinstance(self, owner):
+            return f"only a {owner.title} aircraft can be reached over {self.link_kind.capitalize()}"
+        return None
+
+    def can_share_link(self, other: "Traits") -> bool:
+        return self.protocol == other.protocol
+
+
+def owner_of(link_kind: str) -> type[Traits] | None:
+    """The one autopilot that can use this kind of link; None if any can."""
+    return next((each for each in find_all(Traits) if link_kind in each.own_link_kinds), None)

@@ -1,0 +1,158 @@
+"""The standard telemetry of a simulated MAVLink autopilot."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from operator import add
+from random import Random
+from typing import ClassVar
+
+from gcs.geo import LocalFrame
+from gcs.plan.schema import Sitl
+from gcs.sim.dubins import Dubins
+from gcs.wire.mavlink import Message, clock_ms, compose, mav
+
+_ENDURANCE_S = 12 * 3600.0
+_NOISE_TIME_S = 2.0  # an autopilot's estimate wanders; it does not jump
+_WIND_LEARNING_S = 20.0  # the real one had found 2.4 of 3 m/s after 30 s
+_GPS_DATE_UNIX_S = 1_780_000_000
+
+
+class Instruments(ABC):
+    version: ClassVar[int]  # of the firmware, a byte for each part
+
+    def __init__(self, body: Dubins, frame: LocalFrame, settings: Sitl, random: Random) -> None:
+        self.uptime_at_zero_s = round(random.uniform(60, 600), 3)
+        self.has_gps = self.armed = True
+        self.board_id = random.getrandbits(63)
+        self._body, self._frame = body, frame
+        self._settings, self._random = settings, random
+        self._now_s, self._wind_mps = 0.0, 0j
+        self._error_m = [0.0, 0.0, 0.0]
+        self._position: Message | None = None
+        self._seen: tuple[int, int, int] | None = None
+        self.makers: dict[int, Callable[[], Message]] = {
+            mav.MAVLINK_MSG_ID_HEARTBEAT: self._heartbeat,
+            mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._global_position,
+            mav.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
+            mav.MAVLINK_MSG_ID_VFR_HUD: self._hud,
+            mav.MAVLINK_MSG_ID_GPS_RAW_INT: self._gps,
+            mav.MAVLINK_MSG_ID_SYS_STATUS: self._status,
+            mav.MAVLINK_MSG_ID_WIND: self._wind,
+            mav.MAVLINK_MSG_ID_SYSTEM_TIME: self._time,
+            mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: self._version,
+        }
+
+    def step(self, now_s: float, dt_s: float) -> None:
+        self._now_s, self._position, self._seen = now_s, None, None
+        self._wind_mps += (complex(*self._body.wind_mps) - self._wind_mps) * dt_s / _WIND_LEARNING_S
+        if noise_m := self._settings.position_noise_m:
+            keep = math.exp(-dt_s / _NOISE_TIME_S)
+            kick_m = noise_m * math.sqrt(1 - keep * keep)
+            self._error_m = [error * keep + self._random.gauss(0, kick_m) for error in self._error_m]
+
+    @property
+    def _time_ms(self) -> int:
+        return clock_ms(self._now_s + self.uptime_at_zero_s)
+
+    def _place(self) -> tuple[int, int, int]:
+        if self._seen is None:
+            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*map(add, self._body.position_m, self._error_m))
+            self._seen = round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
+        return self._seen
+
+    @property
+    def booting(self) -> bool:
+        return False
+
+    @abstractmethod
+    def _heartbeat(self) -> Message: ...
+
+    def _global_position(self) -> Message:
+        if self._position is None:
+            east_mps, north_mps, climb_mps = self._body.velocity_mps
+            if noise_mps := self._settings.velocity_noise_mps:
+                east_mps += self._random.gauss(0, noise_mps)
+                north_mps += self._random.gauss(0, noise_mps)
+                climb_mps += self._random.gauss(0, noise_mps)
+            # Without GPS the real one goes on by dead reckoning, so positions keep coming.
+            lat, lon, alt_mm = (0, 0, 0) if self.booting else self._place()
+            self._position = compose(
+                mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
+                self._time_ms,
+                lat,
+                lon,
+                alt_mm,
+                alt_mm - round(self._frame.ground_msl_m * 1000),
+                round(north_mps * 100),
+                round(east_mps * 100),
+                round(-climb_mps * 100),
+                round(self._heading_deg * 100) % 36000,
+            )
+        return self._position
+
+    @property
+    def _heading_deg(self) -> float:
+        return (90 - math.degrees(self._body.heading_rad)) % 360
+
+    def _attitude(self) -> Message:
+        body = self._body
+        pitch_rad = math.atan2(body.climb_mps, body.airspeed_mps)
+        yaw_rad = math.remainder(math.radians(self._heading_deg), math.tau)
+        return compose(
+            mav.MAVLINK_MSG_ID_ATTITUDE, self._time_ms, body.bank_rad, pitch_rad, yaw_rad, body.roll_rate_rps, 0, 0
+        )
+
+    def _hud(self) -> Message:
+        body = self._body
+        speeds_mps = (body.airspeed_mps - body.speed_error_mps, math.hypot(*body.velocity_mps[:2]))
+        alt_msl_m = body.up_m + self._frame.ground_msl_m
+        return compose(mav.MAVLINK_MSG_ID_VFR_HUD, *speeds_mps, int(self._heading_deg), 48, alt_msl_m, body.climb_mps)
+
+    def _gps(self) -> Message:
+        fix, satellites = (mav.GPS_FIX_TYPE_3D_FIX, 14) if self.has_gps else (mav.GPS_FIX_TYPE_NO_FIX, 3)
+        speed_cmps = round(100 * math.hypot(*self._body.velocity_mps[:2]))
+        return compose(
+            mav.MAVLINK_MSG_ID_GPS_RAW_INT,
+            self._time_ms * 1000,
+            fix,
+            *self._place(),
+            80,
+            120,
+            speed_cmps,
+            65535,
+            satellites,
+        )
+
+    def _status(self) -> Message:
+        left = max(0.0, 1 - self._now_s / _ENDURANCE_S)
+        millivolts = round(10_500 + 2_100 * left)
+        return compose(
+            mav.MAVLINK_MSG_ID_SYS_STATUS, 0, 0, 0, 200, millivolts, 600, round(100 * left), 0, 0, 0, 0, 0, 0
+        )
+
+    def _wind(self) -> Message:
+        east_mps, north_mps = self._wind_mps.real, self._wind_mps.imag
+        return compose(
+            mav.MAVLINK_MSG_ID_WIND, math.degrees(math.atan2(-east_mps, -north_mps)), math.hypot(east_mps, north_mps), 0
+        )
+
+    def _time(self) -> Message:
+        return compose(mav.MAVLINK_MSG_ID_SYSTEM_TIME, round((_GPS_DATE_UNIX_S + self._now_s) * 1e6), self._time_ms)
+
+    def _version(self) -> Message:
+        blank = [0] * 8
+        return compose(
+            mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
+            mav.MAV_PROTOCOL_CAPABILITY_MAVLINK2,
+            self.version,
+            0,
+            0,
+            0,
+            blank,
+            blank,
+            blank,
+            0,
+            0,
+            self.board_id,
+        )

@@ -1,0 +1,29 @@
+"""One MAVLink port of a simulated autopilot."""
+
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder
+from gcs.wire.signing import Signer
+
+
+class Port:
+    def __init__(self, system: int, signer: Signer | None) -> None:
+        signer = signer and signer.for_another_link()
+        self.decoder, self.encoder = Decoder(signer), Encoder(system, AUTOPILOT_COMPONENT, signer)
+        self.sent: list[bytes] = []
+        self.heard: set[tuple[int, int]] = set()
+        self.streams: dict[int, list[float]] = {}  # message id: [interval, next due], in seconds
+        self.slowdown_s = self.due_s = 0.0  # no stream is due before `due_s`
+        self._system = system
+        self._routes: dict[tuple[int, int], bool] = {}
+
+    def hear(self, sender: tuple[int, int]) -> None:
+        self.heard.add(sender)
+        self._routes.clear()
+
+    def leads_to(self, target: tuple[int, int]) -> bool:
+        if target not in self._routes:
+            system, component = target
+            self._routes[target] = any(
+                system in (0, there) and (system != self._system or component in (0, part))
+                for there, part in self.heard
+            )
+        return self._routes[target]

@@ -1,1 +1,0 @@
-"""The driver for Paparazzi aircraft."""

@@ -1,0 +1,30 @@
+"""What a heartbeat means, which each MAVLink autopilot decides for itself."""
+
+from typing import Any, ClassVar
+
+from gcs.autopilot_table import find_all
+
+
+class Dialect:
+    module: ClassVar[str] = "messages"
+
+    number: ClassVar[int]  # its MAV_AUTOPILOT
+    title: ClassVar[str]
+
+    @staticmethod
+    def mode_name(beat: Any) -> str | None:
+        return None
+
+    @classmethod
+    def steerable(cls, beat: Any) -> bool:
+        """The heartbeat is from this autopilot, in a kind of vehicle that we can steer."""
+        return False
+
+
+def dialect_of(beat: Any) -> type[Dialect] | None:
+    return next((each for each in find_all(Dialect) if each.number == beat.autopilot), None)
+
+
+def describe_mode(beat: Any) -> str:
+    dialect = dialect_of(beat)
+    return (dialect and dialect.mode_name(beat)) or f"mode {beat.custom_mode:#x}"
