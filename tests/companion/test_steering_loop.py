@@ -6,6 +6,7 @@ import zlib
 
 import pytest
 
+from gcs.autopilots.arduplane.commands import ArduPlaneCommands
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.companion.neighbours import Neighbours
 from gcs.companion.steering_loop import SteeringLoop
@@ -14,6 +15,7 @@ from gcs.plan.assignment import checksum
 from gcs.wire.formation import CHUNK_BYTES, Chunk, NeighbourW, Order, Refusal, Stop, tag_of
 from gcs.wire.layouts import layout
 from gcs.wire.mavlink import Decoder, Encoder, compose, mav
+from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
 BOOT = 77
@@ -206,3 +208,22 @@ def test_no_shape_makes_the_companion_load_a_large_library(shape):
     )
     data = make_plan(shape=shape).aircraft[1].assignment.to_bytes()
     assert subprocess.run([sys.executable, "-c", script], input=data).returncode == 0
+
+
+def test_it_refuses_a_plan_for_an_autopilot_that_it_cannot_steer():
+    data = make_plan(stack(1, airframe="paparazzi-wing")).aircraft[1].assignment.to_bytes()
+    assert Bench().told(*chunks(data)).reason == b"a companion cannot steer paparazzi"
+
+
+def test_the_demanded_course_and_turn_rate_are_what_the_aircraft_then_flies(monkeypatch):
+    """ArduPlane uses neither, so nothing else would notice a wrong sign."""
+    demanded, steer = [], ArduPlaneCommands.steer
+    monkeypatch.setattr(ArduPlaneCommands, "steer", lambda *given: demanded.append(given[2]) or steer(*given))
+    flight = Watched(make_plan(stack(1), sitl={"wind_mps": 3})).fly(90)
+    demands, courses_rad = demanded[-1], []
+    for _ in range(2):
+        east_mps, north_mps, _ = flight.fly(0.45).body(1).velocity_mps
+        courses_rad.append(math.atan2(north_mps, east_mps))
+    assert math.remainder(demands.course_rad - courses_rad[0], math.tau) == pytest.approx(0, abs=0.02)
+    assert demands.turn_rate_rps == pytest.approx(math.remainder(courses_rad[1] - courses_rad[0], math.tau) / 0.45, 0.1)
+    assert demands.turn_rate_rps > 0.05 > 0 > demands.bank_rad
