@@ -76,6 +76,7 @@ def export(
     logs: Logs,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv, .kml or .tlog file.")],
     plan: AgainstPlan = None,
+    truth: Annotated[bool, typer.Option("--truth", help="Write where a rehearsal's aircraft really were.")] = False,
 ) -> None:
     """Write a log's data for other programs."""
     from gcs.logs.csv_export import write_csv
@@ -84,6 +85,11 @@ def export(
     from gcs.logs.tlog_export import write_tlog
 
     form = output.suffix.lower()
+    if truth:
+        if form != ".csv":
+            raise InputError(f"{output}: with --truth, it must end in .csv")
+        save_truth(logs, output, [])
+        return
     if form not in (".csv", ".kml", ".tlog"):
         raise InputError(f"{output}: must end in .csv, .kml or .tlog")
     log, inputs = _open(logs, plan)
@@ -101,6 +107,18 @@ def export(
                 write_csv(log.samples(), file, coordinates, ground_msl_m, log.estimated_aircraft)
             notes += ["w and phi are estimated, from the nearest point of the plan's shape"] * log.estimated
     _tell(f"{logs[0]}: {note}" for note in [*log.damage, *notes])
+
+
+def save_truth(logs: list[Path], output: Path, keep: list[Path]) -> None:
+    """`keep` are other files that must not be written over."""
+    from gcs.logs.csv_export import write_truth
+    from gcs.logs.output import draft_of
+
+    log, inputs = _open(logs, None)
+    with draft_of(output, [*inputs, *keep]) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        if not write_truth(log.truths(), file):
+            raise InputError(f"{logs[0]}: has no true positions; only a rehearsal's own log has them")
+    _tell(f"{logs[0]}: {note}" for note in log.damage)
 
 
 def _open(logs: list[Path], plan_name: str | None) -> tuple["FlightLog", list[Path]]:

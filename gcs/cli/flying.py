@@ -1,12 +1,29 @@
 """gcs sitl and gcs fly."""
 
-import math
+import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gcs.cli.options import Duration, Headless, KeyFile, LogFile, PlanName, Seed, signer_from
+from gcs.cli.debriefing import save_truth
+from gcs.cli.options import (
+    LONGEST_RUN_S,
+    Duration,
+    Firmware,
+    Headless,
+    KeyFile,
+    LogFile,
+    ParameterFile,
+    PlanName,
+    Seed,
+    Speed,
+    firmware_from,
+    signer_from,
+    speed_from,
+)
+from gcs.cli.signals import abandon, on_interrupt
 from gcs.errors import GcsError, InputError
 
 _ENGAGE_WITHIN_S = 120.0
@@ -16,30 +33,42 @@ def sitl(
     plan: PlanName,
     headless: Headless = False,
     duration: Duration = None,
-    speed: Annotated[str, typer.Option(metavar="X", help="Times real time, or max.")] = "1",
+    speed: Speed = "1",
     seed: Seed = 1,
     log: LogFile = None,
-    vary: Annotated[
-        bool, typer.Option("--vary", help="Use the conditions that `gcs rehearse` gives this seed.")
-    ] = False,
+    vary: Annotated[bool, typer.Option("--vary", help="Fly the run that `gcs rehearse` gives this seed.")] = False,
+    truth: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write where the aircraft really were.")
+    ] = None,
+    firmware: Firmware = None,
+    parameters: ParameterFile = None,
 ) -> None:
     """Rehearse a plan with simulated aircraft. It uploads and engages by itself."""
     from gcs.checks.findings import Level
     from gcs.checks.preflight import check_plan
     from gcs.cli.hosting import default_log, host
     from gcs.plan.loading import load_plan
+    from gcs.runtime.firmware.fleet import world_maker
     from gcs.runtime.rehearsal import Rehearsal
     from gcs.runtime.runner import Runner
-    from gcs.runtime.trials import varied
+    from gcs.runtime.variations import forming_seed, mishap_for, varied
 
-    pace, loaded = _speed(speed), load_plan(plan)
+    pace, loaded = speed_from(speed), load_plan(plan)
     findings = check_plan(loaded)
     for finding in findings:
         anyway = " (rehearsing it anyway)" if finding.level is Level.NO_GO else ""
         print(f"{finding.level}: {finding}{anyway}", file=sys.stderr)
-    loaded = varied(loaded, seed) if vary else loaded
-    rehearsal = Rehearsal(loaded, seed, log or default_log(loaded, "rehearsal"), findings=findings)
-    running = host(Runner(rehearsal, duration, pace), headless)
+    log = log or default_log(loaded, "rehearsal")
+    _check_outputs(log, truth, loaded.source)
+    choice = firmware_from(loaded, firmware, parameters, speed)
+    mishap = mishap_for(loaded, seed, duration or LONGEST_RUN_S, choice is not None) if vary else None
+    loaded, seed = (varied(loaded, seed), forming_seed(seed)) if vary else (loaded, seed)
+    with on_interrupt(abandon), world_maker(loaded, seed, choice) as make_world:
+        rehearsal = Rehearsal(loaded, seed, log, findings=findings, make_world=make_world)
+        rehearsal.mishap = mishap
+        running = host(Runner(rehearsal, duration, pace), headless)
+    if truth is not None:
+        save_truth([log], truth, [loaded.source])
     if running.engaged_at_s is None and rehearsal.now_s >= _ENGAGE_WITHIN_S:
         raise GcsError("the aircraft were never engaged")
 
@@ -81,16 +110,16 @@ def fly(
         raise GcsError("the aircraft were never engaged")
 
 
-def _speed(text: str) -> float | None:
-    if text.strip().lower() == "max":
-        return None
-    try:
-        speed = float(text)
-    except ValueError:
-        speed = math.nan
-    if not 0 < speed < math.inf:
-        raise InputError(f"--speed {text}: must be a number above 0, or max")
-    return speed
+def _check_outputs(log: Path, truth: Path | None, plan: Path) -> None:
+    """Now, and not after a launch or a whole flight."""
+    from gcs.logs.output import check_output
+
+    if os.path.lexists(log):
+        raise InputError(f"{log}: exists, and a log is never overwritten; choose another name")
+    if truth is not None:
+        if truth.suffix.lower() != ".csv" or truth.resolve() == log.resolve():
+            raise InputError(f"--truth {truth}: must end in .csv, and must not be the log")
+        check_output(truth, [plan])
 
 
 COMMANDS = [sitl, fly]

@@ -38,8 +38,7 @@ def default_log(plan: Plan, kind: str) -> Path:
 
 
 def host(runner: Runner, headless: bool) -> RunningFigures:
-    operation, running = runner.operation, RunningFigures()
-    operation.listeners.append(running.add)
+    operation = runner.operation
     remember("plans", operation.station.plan.source)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     if operation.kind == "flight" and hasattr(signal, "SIGHUP"):
@@ -60,10 +59,10 @@ def host(runner: Runner, headless: bool) -> RunningFigures:
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)
         runner.run()
-    print(summary(operation, running))
+    print(summary(operation))
     if operation.recorder is not None and operation.recorder.problem:
         raise GcsError(f"{operation.recorder.path}: the log is incomplete: {operation.recorder.problem}")
-    return running
+    return operation.figures
 
 
 def _watch_window(terminal: Terminal) -> None:

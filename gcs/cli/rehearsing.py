@@ -2,89 +2,54 @@
 
 import json
 import shlex
-import statistics
 import sys
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from gcs.cli.options import Duration, Json, PlanName
-
-_FIGURES = {
-    "path_rms_m": "path error, m RMS",
-    "coordination_rms_m": "coordination error, m RMS",
-    "formed_at_s": "time to form, s",
-    "closest_m": "closest approach, m",
-}
+from gcs.cli.options import LONGEST_RUN_S, Duration, Firmware, Json, ParameterFile, PlanName, firmware_from
+from gcs.errors import GcsError, InputError
 
 
 def rehearse(
     plan: PlanName,
     runs: Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="How many rehearsals.")] = 20,
-    duration: Duration = 600.0,
+    duration: Duration = LONGEST_RUN_S,
     seed: Annotated[int, typer.Option(metavar="N", help="That of the first run; the rest count up.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: Json = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if any run truly lost separation.")] = False,
+    firmware: Firmware = None,
+    parameters: ParameterFile = None,
+    speed: Annotated[str, typer.Option(metavar="X", help="Times real time, for --firmware.")] = "1",
 ) -> None:
-    """Rehearse many times, with varied wind, links, faults and starts."""
+    """Rehearse many times. Each run has its own conditions, and ends with a failure or a command."""
     from rich.console import Console
     from rich.progress import track
 
+    from gcs.cli.trial_summary import in_words, summarise
     from gcs.plan.loading import load_plan
     from gcs.runtime.trials import run_trials
 
-    loaded, duration_s, console = load_plan(plan), duration or 600.0, Console(stderr=True)
-    trials = []
-    finished = run_trials(loaded, range(seed, seed + runs), duration_s, scheduler)
+    if firmware is not None and scheduler is not None:
+        raise InputError("--firmware runs only on this computer; leave out --scheduler")
+    loaded, duration_s, console = load_plan(plan), duration or LONGEST_RUN_S, Console(stderr=True)
+    choice, trials = firmware_from(loaded, firmware, parameters, speed), []
+    finished = run_trials(loaded, range(seed, seed + runs), duration_s, scheduler, choice)
     for trial in track(finished, "Rehearsing", runs, console=console, disable=not console.is_terminal):
         trials.append(trial)
         if not console.is_terminal:
             print(f"{len(trials)} of {runs} runs done", file=sys.stderr)
-    trials.sort(key=lambda trial: trial.seed)
-    worst = max(trials, key=lambda trial: trial.badness)
-    result: dict[str, Any] = {
-        "plan": loaded.name,
-        "runs": runs,
-        "duration_s": duration_s,
-        **{name: _spread([getattr(trial, name) for trial in trials]) for name in _FIGURES},
-        "never_formed": sum(trial.formed_at_s is None for trial in trials),
-        "separation_lost": sum(trial.separation_lost for trial in trials),
-        "fence_breaches": sum(trial.fence_breaches for trial in trials),
-        "worst_seed": worst.seed,
-        "replay_worst": f"gcs sitl {shlex.quote(plan)} --vary --seed {worst.seed} --duration {duration_s:g}",
-        "trials": [asdict(trial) for trial in trials],
-    }
-    print(json.dumps(result) if as_json else _in_words(result))
-
-
-def _spread(values: Sequence[float | None]) -> dict[str, float] | None:
-    known = sorted(value for value in values if value is not None)
-    if not known:
-        return None
-    return {
-        "min": known[0],
-        "median": statistics.median(known),
-        "p90": known[(9 * len(known) - 1) // 10],
-        "max": known[-1],
-    }
-
-
-def _in_words(result: dict[str, Any]) -> str:
-    from gcs.logs.display import printable
-
-    lines = [printable(f"{result['runs']} rehearsals of {result['plan']}, {result['duration_s']:g} s each")]
-    lines.append(f"{'':28}" + "".join(f"{name:>9}" for name in ("min", "median", "90 %", "max")))
-    for name, label in _FIGURES.items():
-        lines.append(
-            f"{label:28}" + ("".join(f"{value:9.2f}" for value in (result[name] or {}).values()) or f"{'-':>9}")
-        )
-    lines.append(
-        f"Never formed: {result['never_formed']}. Lost separation: {result['separation_lost']}. "
-        f"Fence breaches: {result['fence_breaches']}."
+    flags = {"--duration": f"{duration_s:g}", "--firmware": firmware, "--parameters": parameters}
+    rest = shlex.join(str(word) for flag in flags.items() if flag[1] is not None for word in flag)
+    result = summarise(
+        loaded, trials, duration_s, lambda each: f"gcs sitl {shlex.quote(plan)} --vary --seed {each} {rest}"
     )
-    return "\n".join([*lines, f"To watch the worst run: {result['replay_worst']}"])
+    print(json.dumps(result) if as_json else in_words(result))
+    if spoilt := [trial for trial in trials if trial.spoilt]:
+        raise GcsError(f"{len(spoilt)} of {runs} runs are left out. In seed {spoilt[0].seed}, {spoilt[0].spoilt}")
+    if strict and result["separation_lost"]:
+        raise typer.Exit(1)
 
 
 COMMANDS = [rehearse]

@@ -4,6 +4,8 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from gcs.errors import GcsError
+
 
 @contextmanager
 def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
@@ -14,3 +16,8 @@ def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for each, handler in before.items():
             signal.signal(each, handler)
+
+
+def abandon() -> None:
+    """For work that has no good order to end in. Whatever it has started is ended on the way out."""
+    raise GcsError("stopped before the flight began")

@@ -2,13 +2,16 @@
 
 from gcs.checks.findings import Level
 from gcs.logs.display import clock, figure, printable
-from gcs.logs.running_figures import FORMED_WITHIN_M, WINDOW_S, RunningFigures
+from gcs.logs.running_figures import FORMED_WITHIN_M
+from gcs.logs.truth_judge import TruthJudge
 from gcs.runtime.operation import Operation
+from gcs.runtime.rehearsal import Rehearsal
+from gcs.station.state import Closest
 from gcs.station.station import Station
 
 
-def summary(operation: Operation, running: RunningFigures) -> str:
-    station = operation.station
+def summary(operation: Operation) -> str:
+    station, running = operation.station, operation.figures
     lines = ["", f"Summary of the {operation.kind} of {station.plan.name}, {clock(operation.now_s)} long"]
     if running.engaged_at_s is None:
         lines.append("  Not engaged.")
@@ -16,12 +19,14 @@ def summary(operation: Operation, running: RunningFigures) -> str:
     else:
         formed = "never" if running.formed_at_s is None else f"at {clock(running.formed_at_s)}"
         lines.append(f"  Engaged at {clock(running.engaged_at_s)}; within {FORMED_WITHIN_M:g} m of formation {formed}.")
-        lines.append(f"  RMS over the last {min(WINDOW_S, operation.now_s):.0f} s:")
+        lines.append(f"  RMS from {clock(running.window_s[0])} to {clock(running.window_s[1])}:")
         lines += [f"    path error of {id_}: {figure(rms_m, 2)} m" for id_, rms_m in sorted(running.path_rms_m.items())]
         lines += [
             f"    coordination error of {a}-{b}: {figure(rms_m, 2)} m" for (a, b), rms_m in running.edge_rms_m.items()
         ]
-    if closest := running.closest:
+    if isinstance(operation, Rehearsal):
+        lines += _truth(operation.judge, running.closest)
+    elif closest := running.closest:
         lines.append(f"  Closest approach: {closest.distance_m:.1f} m, between {closest.a} and {closest.b}.")
     if noise_bytes := sum(link.noise_bytes for link in station.snapshot.links):
         lines.append(f"  Noise skipped: {noise_bytes} bytes.")
@@ -30,6 +35,23 @@ def summary(operation: Operation, running: RunningFigures) -> str:
     if operation.recorder is not None:
         lines.append(f"  Log: {operation.recorder.path}")
     return "\n".join(map(printable, lines))
+
+
+def _truth(judge: TruthJudge, believed: Closest | None) -> list[str]:
+    lines = []
+    if closest := judge.closest:
+        saw = f" The closest that the station saw was {believed.distance_m:.1f} m." if believed else ""
+        lines.append(
+            f"  Closest approach: {closest.distance_m:.1f} m, between {closest.a} and {closest.b}, "
+            f"in truth, at {clock(closest.t_s)}.{saw}"
+        )
+    lines.append(f"  Lowest true height: {judge.lowest_m:.1f} m.")
+    lines += [f"  UNSAFE: {breach}." for breach in judge.worst()]
+    return (
+        lines
+        if judge.breaches
+        else [*lines, "  In truth, the plan's separation, floor, ceiling and fence were all kept."]
+    )
 
 
 def _left_flying(station: Station) -> list[str]:

@@ -15,8 +15,8 @@ from rich.text import Text
 
 from gcs.checks.findings import Level
 from gcs.cli.keys import Keyboard, Keys
-from gcs.logs.display import FLEET_COLUMNS, Row, clock, fleet_rows, headline, link_line, printable, progress
-from gcs.logs.records import Record
+from gcs.logs.display import FLEET_COLUMNS, Row, clock, fleet_rows, headline, link_line, printable, progress, truth_line
+from gcs.logs.records import Record, Truth
 from gcs.runtime.runner import Runner
 from gcs.station.phases import Phase
 from gcs.station.state import Event, Severity, Snapshot
@@ -44,6 +44,7 @@ class Terminal:
         self._keyboard = Keyboard()
         self._events: deque[Event] = deque(maxlen=2000)
         self._notes: deque[str] = deque()
+        self._truth: Truth | None = None
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
         runner.operation.watchers.append(self._watch)
@@ -64,6 +65,8 @@ class Terminal:
     def _watch(self, record: Record, _: bytes) -> None:
         if isinstance(record, Event):
             self._events.append(record)
+        elif isinstance(record, Truth):
+            self._truth = record
 
     def _draw(self) -> None:
         console, tabled_at_s = self._console, time.monotonic()
@@ -116,7 +119,11 @@ class Terminal:
             ]
         # Above the table, because a large fleet runs off the bottom of a small terminal.
         keys = [Text(self._keys.prompt, "reverse")] if live and self._keyboard.works else []
-        return Group(title.append(text, _STYLES[severity]), *keys, self._table(snapshot, live), *lines)
+        title.append(text, _STYLES[severity])
+        if self._truth is not None:
+            severity, text = truth_line(self._truth, snapshot)
+            title.append(f"\n{text}", _STYLES[severity] if severity else "dim")
+        return Group(title, *keys, self._table(snapshot, live), *lines)
 
     def _table(self, snapshot: Snapshot, live: bool) -> Segments:
         """Laid out here: rich's tables take so long for a large fleet that the relay would wait."""

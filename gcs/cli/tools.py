@@ -7,22 +7,34 @@ from typing import Annotated
 
 import typer
 
-from gcs.cli.options import Duration, KeyFile, PlanName, Seed, signer_from
-from gcs.cli.signals import on_interrupt
+from gcs.cli.options import Duration, Firmware, KeyFile, ParameterFile, PlanName, Seed, firmware_from, signer_from
+from gcs.cli.signals import abandon, on_interrupt
 
 _say = partial(print, flush=True)
 
 
-def sim(plan: PlanName, duration: Duration = None, seed: Seed = 1, key_file: KeyFile = None) -> None:
+def sim(
+    plan: PlanName,
+    duration: Duration = None,
+    seed: Seed = 1,
+    key_file: KeyFile = None,
+    firmware: Firmware = None,
+    parameters: ParameterFile = None,
+) -> None:
     """Run the simulated aircraft alone, in real time, at the far end of the plan's links."""
     from gcs.plan.loading import load_plan
-    from gcs.runtime.sim_on_links import SimOnLinks
+    from gcs.runtime.firmware.fleet import world_maker
+    from gcs.runtime.sim_on_links import SimOnLinks, require_free_ports
 
-    airfield, stop = SimOnLinks(load_plan(plan), seed, signer_from(key_file), _say), threading.Event()
-    with on_interrupt(stop.set):
+    loaded, signer, stop = load_plan(plan), signer_from(key_file), threading.Event()
+    if firmware is not None:
+        require_free_ports(loaded)
+    choice = firmware_from(loaded, firmware, parameters)
+    with on_interrupt(abandon), world_maker(loaded, seed, choice, signer) as make_world, on_interrupt(stop.set):
+        airfield = SimOnLinks(loaded, seed, signer, _say, make_world)
         airfield.run(duration or math.inf, stop.is_set)
     for id_, aircraft in sorted(airfield.world.aircraft.items()):
-        _say(f"aircraft {id_}: ended in {aircraft.mode} at {aircraft.body.up_m:.0f} m")
+        _say(f"aircraft {id_}: ended in {aircraft.mode} at {aircraft.position_m[2]:.0f} m")
 
 
 def onboard(

@@ -27,6 +27,7 @@ STATION_TIMEOUT_S = 8.0
 _HEARTBEAT_TIMEOUT_S = 12.0
 _PARTING_REPEATS = 6
 _PARTING_EVERY_S = 0.4
+_LAST_TURN_REPEATS = 3  # if it is lost, the aircraft flies straight on; but each repeat makes it last longer
 _DECISIVE = (mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_GPS_RAW_INT)  # may end steering at once
 
 
@@ -49,7 +50,7 @@ class SteeringLoop:
         self._has_gps, self._bank_rad = True, 0.0
         self._fix_t_s = self._fix_at_s = self._heartbeat_at_s = self._station_at_s = -math.inf
         self._schedule = Schedule()
-        self._parting_left, self._parting_at_s = 0, 0.0
+        self._parting_left, self._parting_at_s, self._last_bank_rad = 0, 0.0, 0.0
 
     @property
     def steering(self) -> bool:
@@ -102,8 +103,8 @@ class SteeringLoop:
             self.stop, self._parting_left = why, _PARTING_REPEATS
             if self._obeyed and self._guide and self._commands:
                 fresh = why not in (Stop.NO_POSITION, Stop.REBOOTED, Stop.LAW_FAILED)
-                bank_rad = self._guide.bank_towards_fallback_rad(self._commands.last_turn_s) if fresh else 0.0
-                self.to_autopilot += self._commands.last_turn(self._guide.assignment, bank_rad)
+                held_s = self._commands.last_turn_s + (_LAST_TURN_REPEATS - 1) * _PARTING_EVERY_S
+                self._last_bank_rad = self._guide.bank_towards_fallback_rad(held_s) if fresh else 0.0
             self._part(now_s)
             self._tell_status()
 
@@ -181,6 +182,8 @@ class SteeringLoop:
     def _part(self, now_s: float) -> None:
         self._parting_left, self._parting_at_s = self._parting_left - 1, now_s + _PARTING_EVERY_S
         if self._obeyed and self._guide and self._commands:
+            if _PARTING_REPEATS - self._parting_left <= _LAST_TURN_REPEATS:
+                self.to_autopilot += self._commands.last_turn(self._guide.assignment, self._last_bank_rad)
             self.to_autopilot += self._commands.leave(self._guide.assignment)
         else:
             self._parting_left = 0

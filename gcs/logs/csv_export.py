@@ -1,9 +1,10 @@
-"""One row for each position that an aircraft reported. What is not known is left empty."""
+"""One row for each position that an aircraft reported, or truly had. What is not known is left empty."""
 
 import csv
 from collections.abc import Collection, Iterable
 from typing import TextIO
 
+from gcs.logs.records import Truth
 from gcs.station.state import Sample
 
 
@@ -43,3 +44,14 @@ def write_csv(
 def _cells(values: Iterable[float] | None, count: int, digits: int) -> list[str]:
     cells = [f"{value:.{digits}f}" for value in values or ()][:count]
     return cells + [""] * (count - len(cells))
+
+
+def write_truth(truths: Iterable[Truth], file: TextIO) -> int:
+    """Returns the number of rows."""
+    writer, count = csv.writer(file), 0
+    writer.writerow(("t_s", "aircraft", "east_m", "north_m", "up_m"))
+    for truth in truths:
+        for id_, position_m in zip(truth.aircraft, truth.positions_m):
+            writer.writerow((f"{truth.t_s:.3f}", id_, *_cells(position_m, 3, 3)))
+            count += 1
+    return count

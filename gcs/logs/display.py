@@ -5,6 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from gcs.checks.findings import Level
+from gcs.logs.records import Truth
 from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
 from gcs.station.phases import STEERED, Phase
 from gcs.station.state import STALE_S, AircraftState, LinkState, Severity, Snapshot
@@ -94,6 +95,17 @@ def progress(snapshot: Snapshot) -> str:
     """The plan's phase and the share of its area that is covered, where it has them."""
     covered = "" if snapshot.coverage is None else f"{snapshot.coverage:.0%} covered"
     return printable(", ".join(filter(None, [snapshot.stage and f"phase {snapshot.stage}", covered])))
+
+
+def truth_line(truth: Truth, snapshot: Snapshot) -> tuple[Severity | None, str]:
+    """What is really so in a rehearsal, beside what the station believes."""
+    seen = snapshot.closest if truth.t_s - snapshot.t_s < STALE_S else None
+    belief = f"the station believes {seen.distance_m:.1f} m" if seen else "the station does not know"
+    parts = [str(alert) for alert in truth.breaches[:1]]
+    if truth.closest is not None:
+        parts.append(f"closest pair {truth.closest.distance_m:.1f} m ({belief})")
+    parts.append(f"lowest {min(up_m for _, _, up_m in truth.positions_m):.0f} m")
+    return Severity.ALARM if truth.breaches else None, f"Truth: {'; '.join(parts)}"
 
 
 def headline(snapshot: Snapshot) -> tuple[Severity | None, str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gcs.geo import LocalFrame
-from gcs.logs.records import Deed
+from gcs.logs.records import Deed, Truth
 from gcs.plan.plan import Plan
 from gcs.station.state import Event, Sample, Snapshot
 from gcs.wire.mavlink import Frame
@@ -57,6 +57,10 @@ class FlightLog(ABC):
     @abstractmethod
     def mavlink(self) -> Iterator[tuple[float, Frame]]:
         """The MAVLink frames that were recorded, in both directions."""
+
+    def truths(self, from_s: float = 0.0, to_s: float = math.inf) -> Iterator[Truth]:
+        """Where the aircraft really were. Only a rehearsal knows."""
+        return iter(())
 
     def snapshot_at(self, t_s: float) -> Snapshot | None:
         """What the operator was looking at: the last one at or before `t_s`."""

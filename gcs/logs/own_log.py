@@ -10,7 +10,7 @@ from pathlib import Path
 from gcs.errors import InputError
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.reader import McapLog
-from gcs.logs.records import Deed
+from gcs.logs.records import Deed, Truth
 from gcs.plan.loading import plan_from_data
 from gcs.plan.plan import Plan
 from gcs.plan.traits import MAVLINK
@@ -62,6 +62,9 @@ class OwnLog(FlightLog):
 
     def snapshots(self, from_s: float = 0.0, to_s: float = math.inf, every_s: float = 0.0) -> Iterator[Snapshot]:
         return self._reader.read(Snapshot, from_s, to_s, every_s)
+
+    def truths(self, from_s: float = 0.0, to_s: float = math.inf) -> Iterator[Truth]:
+        return self._reader.read(Truth, from_s, to_s)
 
     def samples(self) -> Iterator[Sample]:
         waiting: list[tuple[float, int, Sample]] = []

@@ -11,10 +11,10 @@ from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.logs import records
 from gcs.logs.container import Chunk, Container
-from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
+from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record, Truth
 from gcs.station.state import Event, Sample, Snapshot
 
-R = TypeVar("R", Opening, Deed, Event, Snapshot, Sample)
+R = TypeVar("R", Opening, Deed, Event, Snapshot, Sample, Truth)
 
 _ROUNDING_S = 1e-6
 

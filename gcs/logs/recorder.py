@@ -8,7 +8,7 @@ from gcs.links.packet import Packet
 from gcs.logs import records
 from gcs.logs.disk import DiskFile
 from gcs.logs.mcap_writer import Chunk, McapWriter
-from gcs.logs.records import Opening, Record
+from gcs.logs.records import Opening, Record, Truth
 from gcs.station.state import Sample, Snapshot
 
 UP, DOWN = "up", "down"
@@ -39,7 +39,7 @@ class Recorder:
 
     def record(self, record: Record, data: bytes) -> None:
         """`data` is the record encoded, which the window needs too."""
-        if isinstance(record, (Sample, Snapshot)):
+        if isinstance(record, (Sample, Snapshot, Truth)):
             self._state_at_s = record.t_s
             self._add(self._states, record, record.t_s, data)
             return

@@ -9,9 +9,11 @@ import orjson
 from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json, to_jsonable_python
 
-from gcs.station.state import Event, Sample, Snapshot
+from gcs.geo import Enu
+from gcs.station.state import Alert, Closest, Event, Sample, Snapshot
 
 LOG_FORMAT = 1
+SPOILT_TOPIC = "spoilt"  # of the event that ends a rehearsal whose figures mean nothing
 
 _AIRCRAFT_AT_ONCE = 8
 
@@ -39,7 +41,18 @@ class Deed:
     detail: str = ""
 
 
-Record: TypeAlias = Opening | Deed | Event | Snapshot | Sample
+@dataclass(slots=True)
+class Truth:
+    """Where a rehearsal's aircraft really were. The station never sees it."""
+
+    t_s: float
+    aircraft: list[int]
+    positions_m: list[Enu]
+    closest: Closest | None  # since the record before
+    breaches: list[Alert]  # the plan's limits that are broken now
+
+
+Record: TypeAlias = Opening | Deed | Event | Snapshot | Sample | Truth
 
 TOPICS: dict[type[Record], str] = {
     Opening: "/plan",
@@ -47,6 +60,7 @@ TOPICS: dict[type[Record], str] = {
     Event: "/events",
     Snapshot: "/fleet",
     Sample: "/aircraft",
+    Truth: "/truth",
 }
 KINDS = {kind.__name__: kind for kind in TOPICS}
 
@@ -57,9 +71,9 @@ def topic(record: Record) -> str:
 
 def encode(record: Record, serve_links: Callable[[], None] = lambda: None) -> bytes:
     """A large fleet's snapshot is encoded a few aircraft at a time, and `serve_links` is called after each."""
-    if not isinstance(record, (Sample, Snapshot)):
+    if not isinstance(record, (Sample, Snapshot, Truth)):
         return to_json(record, inf_nan_mode="null")
-    if isinstance(record, Sample) or len(record.aircraft) <= _AIRCRAFT_AT_ONCE:
+    if not isinstance(record, Snapshot) or len(record.aircraft) <= _AIRCRAFT_AT_ONCE:
         return _quickly(record)
     whole = _quickly(replace(record, aircraft=[], edges=[]))
     for name, items in ((b"aircraft", record.aircraft), (b"edges", record.edges)):

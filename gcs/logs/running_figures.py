@@ -27,13 +27,13 @@ class _Rms:
             old = bisect_left(self._times_s, t_s - WINDOW_S)
             del self._times_s[:old], self._values[:old]
 
-    def until(self, t_s: float) -> float | None:
-        values = self._values[bisect_left(self._times_s, t_s - WINDOW_S) :]
+    def since(self, t_s: float) -> float | None:
+        values = self._values[bisect_left(self._times_s, t_s) :]
         return math.hypot(*values) / math.sqrt(len(values)) if values else None
 
 
 class RunningFigures:
-    """RMS figures cover the last WINDOW_S."""
+    """RMS figures cover the last WINDOW_S, but nothing from before the formation formed."""
 
     def __init__(self) -> None:
         self.last: Snapshot | None = None
@@ -42,26 +42,34 @@ class RunningFigures:
         self.closest: Closest | None = None
         self._path: defaultdict[int, _Rms] = defaultdict(_Rms)
         self._edges: defaultdict[tuple[int, int], _Rms] = defaultdict(_Rms)
-        self._t_s = 0.0
+        self._t_s, self._counting = 0.0, True
 
     def add(self, record: Record) -> None:
-        if isinstance(record, Sample) and record.phi_m is not None:
+        if isinstance(record, Sample) and record.phi_m is not None and self._counting:
             self._path[record.aircraft].add(record.t_s, math.hypot(*record.phi_m))
         elif isinstance(record, Snapshot):
             self._snapshot(record)
 
+    def stop_counting_errors(self) -> None:
+        """What follows is a failure or an ending, and says nothing of how well the formation held."""
+        self._counting = False
+
+    @property
+    def window_s(self) -> tuple[float, float]:
+        return min(max(self._t_s - WINDOW_S, self.formed_at_s or 0.0), self._t_s), self._t_s
+
     @property
     def path_rms_m(self) -> dict[int, float | None]:
-        return {id_: rms.until(self._t_s) for id_, rms in self._path.items()}
+        return {id_: rms.since(self.window_s[0]) for id_, rms in self._path.items()}
 
     @property
     def edge_rms_m(self) -> dict[tuple[int, int], float | None]:
-        return {edge: rms.until(self._t_s) for edge, rms in self._edges.items()}
+        return {edge: rms.since(self.window_s[0]) for edge, rms in self._edges.items()}
 
     def _snapshot(self, snapshot: Snapshot) -> None:
         self.last, t_s = snapshot, snapshot.t_s
-        self._t_s = t_s
-        for edge in snapshot.edges:
+        self._t_s = t_s if self._counting else self._t_s
+        for edge in snapshot.edges if self._counting else ():
             rms = self._edges[edge.a, edge.b]
             if edge.error_m is not None:
                 rms.add(t_s, math.hypot(*edge.error_m))
@@ -69,7 +77,11 @@ class RunningFigures:
             self.closest = snapshot.closest
         if self.engaged_at_s is None and any(state.phase in STEERED for state in snapshot.aircraft):
             self.engaged_at_s = t_s
-        if self.formed_at_s is None and all(error_m < FORMED_WITHIN_M for error_m in _errors_m(snapshot)):
+        if (
+            self.formed_at_s is None
+            and self._counting
+            and all(error_m < FORMED_WITHIN_M for error_m in _errors_m(snapshot))
+        ):
             self.formed_at_s = t_s
 
 

@@ -13,9 +13,9 @@ from gcs.guidance.steering import Gains
 from gcs.guidance.vectors import Vector, clip
 from gcs.plan.airframe import Airframe
 from gcs.plan.error_messages import explain
-from gcs.plan.schema import AircraftId, Site
+from gcs.plan.schema import Site
 from gcs.plan.shapes import AnyShape
-from gcs.plan.values import Format, Metres, NotNegative, Number, Point, Positive, Size, Table
+from gcs.plan.values import AircraftId, Format, Metres, NotNegative, Number, Point, Positive, Size, Table
 
 _MAX_UNPACKED_BYTES = 200_000
 

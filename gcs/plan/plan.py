@@ -86,6 +86,9 @@ class Plan:
         for number, fault in enumerate(file.sitl.fault, 1):
             if fault.aircraft is not None and fault.aircraft not in self.aircraft:
                 raise InputError(f"sitl.fault[{number}].aircraft: must be one of {list(self.aircraft)}")
+        for number, order in enumerate(file.sitl.order, 1):
+            if not set(order.aircraft) <= self.aircraft.keys():
+                raise InputError(f"sitl.order[{number}].aircraft: must be one of {list(self.aircraft)}")
         if file.motion is not None and file.motion.follow in self.aircraft:
             raise InputError("motion.follow: must be the id of a vehicle that is not in the formation")
 

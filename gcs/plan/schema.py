@@ -1,6 +1,5 @@
 """The tables of a plan file, as the user writes them. docs/plans.md explains each key."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +10,9 @@ from gcs.geo import LocalFrame
 from gcs.links.address import Address
 from gcs.plan.autopilot_keys import with_autopilot_keys
 from gcs.plan.shapes import AnyShape
+from gcs.plan.sitl import AircraftSitl, Sitl
 from gcs.plan.values import (
+    AircraftId,
     BadValue,
     Choice,
     Format,
@@ -24,23 +25,13 @@ from gcs.plan.values import (
     Positive,
     Size,
     Table,
-    Whole,
+    Tables,
+    Velocity,
 )
 
-
-def _slow(velocity_mps: tuple[float, float]) -> tuple[float, float]:
-    if math.hypot(*velocity_mps) > 60:
-        raise ValueError("must be at most 60 m/s")
-    return velocity_mps
-
-
 LinkName = Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]
-AircraftId = Annotated[Whole, Field(ge=1, le=254)]
-Share = Annotated[Number, Field(ge=0, le=1)]
 Spread = Annotated[Literal["offsets", "even"], Choice]
 Offset = Annotated[tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], OneOrMore]
-Velocity = Annotated[Pair, AfterValidator(_slow)]
-FaultKind = Literal["link", "station", "companion", "gps", "takeover", "reboot"]
 
 
 class Site(Table):
@@ -111,39 +102,7 @@ class AircraftEntry(Table):
     gains: GainOverrides = GainOverrides()
     fallback_m: Point | None = None
     fallback_radius_m: Size | None = None
-
-
-class Fault(Table):
-    kind: Annotated[FaultKind, Choice]
-    aircraft: AircraftId | None = None
-    at_s: NotNegative
-    for_s: Positive | None = None
-
-    @model_validator(mode="after")
-    def _has_a_victim(self) -> Self:
-        if self.aircraft is None and self.kind != "station":
-            raise BadValue("aircraft", f"is missing; a {self.kind} fault needs the id of an aircraft")
-        return self
-
-
-Tables = BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
-
-
-class Sitl(Table):
-    wind_mps: Annotated[NotNegative, Field(le=60)] = 0.0
-    wind_from_deg: Number = 0.0
-    gust_mps: Annotated[NotNegative, Field(le=20)] = 0.0
-    position_noise_m: Annotated[NotNegative, Field(le=100)] = 0.0
-    velocity_noise_mps: Annotated[NotNegative, Field(le=10)] = 0.0
-    airspeed_spread_mps: Annotated[NotNegative, Field(le=2.5)] = 0.0
-    latency_s: Annotated[NotNegative, Field(le=10)] = 0.02
-    jitter_s: Annotated[NotNegative, Field(le=10)] = 0.0
-    loss: Share = 0.0
-    corruption: Share = 0.0
-    bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
-    resume: bool = True
-    target_velocity_mps: Velocity = (0.0, 0.0)
-    fault: Annotated[tuple[Fault, ...], Tables] = ()
+    sitl: AircraftSitl | None = None
 
 
 class Fence(Table):

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from gcs.errors import suggest
 from gcs.formats.text import PLAIN_FORMS, plain
@@ -74,6 +74,17 @@ def _sized(count: int, meaning: str) -> BeforeValidator:
 Point = Annotated[tuple[Metres, Metres, Metres], _sized(3, "[east, north, up]")]
 Triple = Annotated[tuple[Number, Number, Number], _sized(3, "[east, north, up]")]
 Pair = Annotated[tuple[Number, Number], _sized(2, "as in [1, 2]")]
+
+
+def _slow(velocity_mps: tuple[float, float]) -> tuple[float, float]:
+    if math.hypot(*velocity_mps) > 60:
+        raise ValueError("must be at most 60 m/s")
+    return velocity_mps
+
+
+Velocity = Annotated[Pair, AfterValidator(_slow)]
+AircraftId = Annotated[Whole, Field(ge=1, le=254)]
+Tables = BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
 
 
 class Table(BaseModel):

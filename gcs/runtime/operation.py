@@ -1,5 +1,6 @@
 """What a rehearsal and a flight have in common: a station, its log, and whoever is watching."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from gcs.checks.findings import Finding
 from gcs.logs import records
 from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
+from gcs.logs.running_figures import RunningFigures
 from gcs.plan.loading import plan_to_data
 from gcs.plan.plan import Plan
 from gcs.station.state import Action, Alert, Severity
@@ -21,12 +23,14 @@ Watcher = Callable[[Record, bytes], None]
 class Operation(ABC):
     kind: str
     flush_every_s: float
+    keeps_own_time = True  # each step waits for the real clock, so nobody else can pace it
 
     def __init__(self, station: Station, log: Path | None, seed: int | None) -> None:
         self.station = station
-        self.now_s = 0.0
+        self.now_s, self.ends_at_s = 0.0, math.inf
         self.watchers: list[Watcher] = []
-        self.listeners: list[Callable[[Record], None]] = []  # watchers that need no JSON
+        self.figures = RunningFigures()
+        self.listeners: list[Callable[[Record], None]] = [self.figures.add]  # watchers that need no JSON
         self.started_unix_s = time.time()
         self.recorder = None if log is None else Recorder(log, self.started_unix_s)
         self._seed = seed

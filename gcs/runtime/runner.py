@@ -12,7 +12,7 @@ from gcs.checks.preflight import check_plan
 from gcs.errors import InputError
 from gcs.plan.loading import plan_from_data, validated
 from gcs.plan.plan import Plan
-from gcs.plan.schema import Fault
+from gcs.plan.sitl import Fault
 from gcs.runtime.operation import Operation
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.requests import ChangePlan, InjectFault, Quit, Request, SetPace, SetWind
@@ -52,11 +52,11 @@ class Runner:
 
     def run(self) -> None:
         operation, due_s = self.operation, time.monotonic()
-        while operation.now_s < self._until_s - 1e-9:
+        while operation.now_s < min(self._until_s, operation.ends_at_s) - 1e-9:
             self.serve()
             if self._quitting:
                 break
-            if isinstance(operation, Rehearsal) and (self.pace.paused or time.monotonic() < due_s):
+            if not operation.keeps_own_time and (self.pace.paused or time.monotonic() < due_s):
                 time.sleep(_NAP_S if self.pace.paused else min(max(due_s - time.monotonic(), 0), _NAP_S))
                 operation.flush_if_waiting()
                 continue
@@ -93,6 +93,9 @@ class Runner:
                 operation.change_plan(plan, findings)
             case _ if not isinstance(operation, Rehearsal):
                 raise InputError("pace, wind and faults can be changed only in a rehearsal")
+            case SetPace() if operation.keeps_own_time:
+                self.on_pace(self.pace)
+                raise InputError("real firmware cannot be paused, and keeps the speed that it was started with")
             case SetPace() if request.speed is None or 0 < request.speed < math.inf:
                 self.pace = request
                 self.on_pace(request)

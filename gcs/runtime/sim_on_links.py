@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from gcs.errors import InputError
 from gcs.links.packet import EVERYONE, Packet
 from gcs.links.serial_port import PtyLink
 from gcs.links.switchboard import Opener, Switchboard, opener
@@ -12,11 +13,33 @@ from gcs.runtime.flight import addresses
 from gcs.sim.world import World
 from gcs.wire.signing import Signer
 
+_FIRMWARE_POLL_S = 0.005
+
+
+def require_free_ports(plan: Plan) -> None:
+    """Launching firmware takes a while, so a port that is taken is better found first. Raises InputError."""
+    for link, address in addresses(plan).items():
+        if address.far_end.kind in ("udpin", "tcpin"):
+            try:
+                opener(address.far_end)().close()
+            except OSError as error:
+                raise InputError(
+                    f"{link}: the aircraft cannot listen on port {address.number}: {error.strerror}; "
+                    "close the program that has it, or use another port"
+                ) from None
+
 
 class SimOnLinks:
-    def __init__(self, plan: Plan, seed: int, signer: Signer | None, say: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        seed: int,
+        signer: Signer | None,
+        say: Callable[[str], None],
+        make_world: Callable[..., World] = World,
+    ) -> None:
         places = addresses(plan)
-        self.world = World(plan, seed, self._deliver, signer)
+        self.world = make_world(plan, seed, self._deliver, signer)
         self._say = say
         self._problems: dict[str, str] = {}
         self._routes: dict[str, tuple[str, str]] = {}
@@ -33,8 +56,12 @@ class SimOnLinks:
         zero_s = time.monotonic()
         with self._board:
             while self.world.now_s < duration_s and not stopped():
-                packets = self._board.poll(self.world.next_due_s - (time.monotonic() - zero_s))
-                self.world.run_until(time.monotonic() - zero_s)
+                if self.world.keeps_own_time:
+                    self.world.run_until(self.world.now_s + _FIRMWARE_POLL_S)
+                    packets = self._board.poll(0.0)
+                else:
+                    packets = self._board.poll(self.world.next_due_s - (time.monotonic() - zero_s))
+                    self.world.run_until(time.monotonic() - zero_s)
                 for name, _, data in packets:
                     self.world.send(Packet(*self._routes[name], data), self.world.now_s)
 

@@ -1,109 +1,155 @@
-"""Many rehearsals of one plan, each in other weather, with other links, faults and starts."""
+"""Many rehearsals of one plan, each with its own mishap."""
 
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
 from multiprocessing import get_context
 from pathlib import Path
-from random import Random
 from typing import Any
 
-import numpy as np
-
 from gcs.errors import GcsError, InputError
-from gcs.guidance.fence import margins_m
-from gcs.logs.running_figures import RunningFigures
 from gcs.plan.loading import plan_from_data, plan_to_data
 from gcs.plan.plan import Plan
-from gcs.plan.schema import Fault, FaultKind
+from gcs.plan.sitl import Fault
+from gcs.runtime.firmware.children import end_with_parent
+from gcs.runtime.firmware.choice import FirmwareChoice
+from gcs.runtime.firmware.fleet import world_maker
+from gcs.runtime.firmware.timekeeping import Spoilt
+from gcs.runtime.forking import CAN_FORK, in_a_copy
 from gcs.runtime.rehearsal import Rehearsal
-
-_FAULT_SHARE = 0.3  # of the runs
-_LOOK_EVERY_S = 0.1
+from gcs.runtime.variations import WATCHED_S, Mishap, forming_seed, mishap_for, varied
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Errors are the worst aircraft's or edge's RMS over the last 150 s. Distances are the true ones."""
+    """Errors are the worst aircraft's or edge's RMS, from forming to the mishap and over 150 s at most.
+
+    If it never formed, they are over its last 150 s. Distances and breaches are the true ones, over the whole run.
+    """
 
     seed: int
-    path_rms_m: float | None
-    coordination_rms_m: float | None
-    formed_at_s: float | None
-    closest_m: float | None
-    separation_lost: bool
-    fence_breaches: int
-    fault: str | None
+    path_rms_m: float | None = None
+    coordination_rms_m: float | None = None
+    formed_at_s: float | None = None
+    closest_m: float | None = None
+    separation_lost: bool = False
+    fence_breaches: int = 0
+    fault: str | None = None  # the plan's own, and the run's
+    mishap: str | None = None  # the run's fault or command; None if the run ended first
+    mishap_aircraft: int | None = None
+    mishap_at_s: float | None = None
+    closest_at_s: float | None = None
+    believed_closest_m: float | None = None
+    floor_breaches: int = 0
+    ceiling_breaches: int = 0
+    spoilt: str | None = None  # why a run on real firmware has no figures
 
     @property
-    def badness(self) -> tuple[bool, bool, float]:
+    def broke_a_limit(self) -> bool:
+        """An aircraft that falls must go through the floor, and no plan can help that."""
+        floor_breaches = self.floor_breaches - (self.mishap in ("engine", "battery"))
+        return self.fence_breaches + self.ceiling_breaches > 0 or floor_breaches > 0
+
+    @property
+    def badness(self) -> tuple[float, bool, bool, float]:
         errors_m = (self.path_rms_m or 0.0) + (self.coordination_rms_m or 0.0)
-        return self.separation_lost or self.fence_breaches > 0, self.formed_at_s is None, errors_m
+        nearness = -(self.closest_m or 0.0) if self.separation_lost else -math.inf
+        return nearness, self.broke_a_limit, self.formed_at_s is None, errors_m
 
 
-def varied(plan: Plan, seed: int) -> Plan:
-    """Conditions round about the plan's own, and somewhat worse."""
-    random, usual = Random(f"{seed} conditions"), plan.file.sitl
-    changes: dict[str, Any] = {
-        "wind_mps": min(usual.wind_mps * random.uniform(0.5, 1.2) + random.uniform(0, 0.7), 60),
-        "wind_from_deg": usual.wind_from_deg + random.uniform(-180, 180) * (0.25 if usual.wind_mps else 1),
-        "gust_mps": random.uniform(0, max(usual.gust_mps * 1.5, 0.4)),
-        "position_noise_m": random.uniform(0, max(usual.position_noise_m * 1.5, 0.3)),
-        "velocity_noise_mps": random.uniform(0, max(usual.velocity_noise_mps * 1.5, 0.08)),
-        "airspeed_spread_mps": random.uniform(0, max(usual.airspeed_spread_mps, 0.3)),
-        "latency_s": usual.latency_s * random.uniform(0.5, 1.5) + random.uniform(0, 0.05),
-        "jitter_s": usual.jitter_s + random.uniform(0, 0.05),
-        "loss": min(usual.loss + random.uniform(0, 0.15), 1),
-    }
-    changes = {name: round(value, 3) for name, value in changes.items()}
-    if random.random() < _FAULT_SHARE:
-        kinds: Sequence[FaultKind] = ("link", "companion", "gps", "takeover")
-        times_s = {"at_s": round(random.uniform(60, 150)), "for_s": round(random.uniform(2, 30))}
-        changes["fault"] = (
-            *usual.fault,
-            Fault(kind=random.choice(kinds), aircraft=random.choice(list(plan.aircraft)), **times_s),
-        )
-    file = plan.file.model_copy(update={"sitl": usual.model_copy(update=changes)})
-    return Plan(file, plan.airframes, plan.name, plan.source)
+def judged(rehearsal: Rehearsal, seed: int, mishap: Mishap | None = None) -> Trial:
+    """`mishap` is the one that it has suffered."""
+    figures, judge = rehearsal.figures, rehearsal.judge
+    path_m, gap_m = (
+        max((rms_m for rms_m in each.values() if rms_m is not None), default=None)
+        for each in (figures.path_rms_m, figures.edge_rms_m)
+    )
+    faults = [*rehearsal.station.plan.file.sitl.fault, *([mishap.what] if mishap else [])]
+    return Trial(
+        seed,
+        path_m,
+        gap_m,
+        figures.formed_at_s,
+        judge.closest.distance_m if judge.closest else None,
+        judge.count("separation") > 0,
+        judge.count("fence"),
+        fault=", ".join(each.kind for each in faults if isinstance(each, Fault)) or None,
+        mishap=mishap.name if mishap else None,
+        mishap_aircraft=mishap.aircraft if mishap else None,
+        mishap_at_s=round(rehearsal.ends_at_s - WATCHED_S, 2) if mishap else None,
+        closest_at_s=round(judge.closest.t_s, 2) if judge.closest else None,
+        believed_closest_m=figures.closest.distance_m if figures.closest else None,
+        floor_breaches=judge.count("floor"),
+        ceiling_breaches=judge.count("ceiling"),
+    )
 
 
 def watch(plan: Plan, seed: int, duration_s: float, until_formed_for_s: float = math.inf) -> Trial:
-    """Rehearse once, and judge it."""
-    rehearsal, running = Rehearsal(plan, seed), RunningFigures()
-    rehearsal.listeners.append(running.add)
-    world, closest_m, breaches = rehearsal.world, math.inf, 0
-    outside = np.ones(len(plan.aircraft), dtype=bool)  # where it starts is no breach
-    while rehearsal.now_s < min(duration_s, (running.formed_at_s or math.inf) + until_formed_for_s) - 1e-6:
-        rehearsal.run(min(rehearsal.now_s + _LOOK_EVERY_S, duration_s))
-        closest_m = min(closest_m, world.closest_m())
-        if plan.fence:
-            now_outside = (
-                margins_m(plan.fence, np.array([each.body.position_m for each in world.aircraft.values()])) < 0
-            )
-            breaches, outside = breaches + int((now_outside & ~outside).sum()), now_outside
-    errors_m = (
-        max((value for value in figures.values() if value is not None), default=None)
-        for figures in (running.path_rms_m, running.edge_rms_m)
-    )
-    lost = closest_m < plan.file.formation.min_separation_m
-    fault = ", ".join(each.kind for each in plan.file.sitl.fault) or None
-    closest = closest_m if math.isfinite(closest_m) else None
-    return Trial(seed, next(errors_m), next(errors_m), running.formed_at_s, closest, lost, breaches, fault)
+    """Rehearse once, just as the plan says, and judge it."""
+    rehearsal = Rehearsal(plan, seed)
+    while rehearsal.now_s < min(duration_s, (rehearsal.figures.formed_at_s or math.inf) + until_formed_for_s) - 1e-6:
+        rehearsal.step()
+    return judged(rehearsal, seed)
 
 
-def run_trial(data: dict[str, Any], seed: int, duration_s: float) -> Trial:
-    return watch(varied(plan_from_data(data, Path("the plan")), seed), seed, duration_s)
+def run_alone(plan: Plan, seed: int, duration_s: float, firmware: FirmwareChoice | None = None) -> Trial:
+    """From the very start, as `gcs sitl --vary` flies it."""
+    plan, mishap = varied(plan, seed), mishap_for(plan, seed, duration_s, firmware is not None)
+    try:
+        with world_maker(plan, forming_seed(seed), firmware) as make_world:
+            rehearsal = Rehearsal(plan, forming_seed(seed), make_world=make_world)
+            rehearsal.mishap = mishap
+            rehearsal.run(duration_s)
+    except Spoilt as error:
+        return Trial(seed, spoilt=str(error))
+    return judged(rehearsal, seed, None if rehearsal.mishap else mishap)
 
 
-def run_trials(plan: Plan, seeds: Sequence[int], duration_s: float, scheduler: str | None = None) -> Iterator[Trial]:
+def run_branches(plan: Plan, seeds: Sequence[int], duration_s: float) -> list[Trial]:
+    """The same results as `run_alone`, for seeds that share their forming up. Each leaves the trunk at its mishap."""
+    trunk, trials = Rehearsal(varied(plan, seeds[0]), forming_seed(seeds[0])), []
+    waiting = {seed: mishap_for(plan, seed, duration_s) for seed in seeds}
+
+    def branch(seed: int, mishap: Mishap) -> Trial:
+        trunk.suffer(mishap)
+        trunk.run(duration_s)
+        return judged(trunk, seed, mishap)
+
+    while waiting and trunk.now_s < duration_s - 1e-9:
+        trunk.step()
+        for seed in [seed for seed, each in waiting.items() if each.is_due(trunk.now_s, trunk.figures.formed_at_s)]:
+            trials.append(in_a_copy(partial(branch, seed, waiting.pop(seed))))
+    return trials + [judged(trunk, seed) for seed in waiting]
+
+
+def run_batch(
+    data: dict[str, Any], seeds: Sequence[int], duration_s: float, firmware: FirmwareChoice | None = None
+) -> list[Trial]:
+    plan = plan_from_data(data, Path("the plan"))
+    if CAN_FORK and len(seeds) > 1:
+        return run_branches(plan, seeds, duration_s)
+    return [run_alone(plan, seed, duration_s, firmware) for seed in seeds]
+
+
+def run_trials(
+    plan: Plan,
+    seeds: Sequence[int],
+    duration_s: float,
+    scheduler: str | None = None,
+    firmware: FirmwareChoice | None = None,
+) -> Iterator[Trial]:
     """In the order that they finish: on every core here, or on a Dask cluster."""
+    # Real firmware cannot be copied in flight, so each of its runs forms up for itself.
+    batches = [list(each) for _, each in groupby(seeds, None if firmware else forming_seed)]
     data = plan_to_data(plan)
     if scheduler is None:
-        pool = ProcessPoolExecutor(mp_context=get_context("spawn"))
+        pool = ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=end_with_parent)
         try:
-            for future in as_completed([pool.submit(run_trial, data, seed, duration_s) for seed in seeds]):
-                yield future.result()
+            for future in as_completed([pool.submit(run_batch, data, each, duration_s, firmware) for each in batches]):
+                yield from future.result()
         finally:
             pool.shutdown(cancel_futures=True)
         return
@@ -116,5 +162,5 @@ def run_trials(plan: Plan, seeds: Sequence[int], duration_s: float, scheduler: s
     except (OSError, ValueError) as error:
         raise GcsError(f"--scheduler {scheduler}: {error}") from None
     with client:
-        for future in distributed.as_completed([client.submit(run_trial, data, seed, duration_s) for seed in seeds]):
-            yield future.result()
+        for future in distributed.as_completed([client.submit(run_batch, data, each, duration_s) for each in batches]):
+            yield from future.result()

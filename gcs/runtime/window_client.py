@@ -21,6 +21,7 @@ class Attachment:
         self._news: deque[bytes] = deque()
         # A window that falls behind skips snapshots; it must never show the past as the present.
         self._snapshots: deque[bytes] = deque(maxlen=BACKLOG_SNAPSHOTS)
+        self._truth: deque[bytes] = deque(maxlen=1)
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
@@ -29,10 +30,11 @@ class Attachment:
         return self._reader.is_alive() or bool(self._news or self._snapshots)
 
     def take(self) -> list[Any]:
-        """The news, then the snapshots. Of more than can be decoded at once, an even few that end with the newest."""
-        news, snapshots = ([queue.popleft() for _ in range(len(queue))] for queue in (self._news, self._snapshots))
+        """The news, the truth, and the snapshots: of too many to decode at once, an even few up to the newest."""
+        queues = self._news, self._truth, self._snapshots
+        news, truth, snapshots = ([queue.popleft() for _ in range(len(queue))] for queue in queues)
         stride = 1 + sum(map(len, snapshots)) // _DECODED_AT_ONCE_BYTES
-        return [unseal(data) for data in (*news, *snapshots[(len(snapshots) - 1) % stride :: stride])]
+        return [unseal(data) for data in (*news, *truth, *snapshots[(len(snapshots) - 1) % stride :: stride])]
 
     def send(self, request: Request) -> bool:
         try:
@@ -43,10 +45,10 @@ class Attachment:
 
     def _read(self) -> None:
         with suppress(OSError, EOFError):
-            data = b""
+            data, queues = b"", {b"Snapshot": self._snapshots, b"Truth": self._truth}
             while not data.startswith(b"Ended "):
                 data = self._connection.recv_bytes(MAX_MESSAGE_BYTES)
-                (self._snapshots if data.startswith(b"Snapshot ") else self._news).append(data)
+                queues.get(data.partition(b" ")[0], self._news).append(data)
 
 
 def running() -> list[Listing]:

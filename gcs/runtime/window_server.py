@@ -12,7 +12,7 @@ from multiprocessing import AuthenticationError
 from multiprocessing.connection import Listener, answer_challenge, deliver_challenge
 from typing import Any
 
-from gcs.logs.records import Opening, Record
+from gcs.logs.records import Opening, Record, Truth
 from gcs.runtime.requests import Request, SetPace
 from gcs.runtime.runner import Runner
 from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Ended, Listing, seal, unseal
@@ -28,6 +28,7 @@ class _Client:
         # The plan and the pace have places of their own, so that a flood of news cannot push them out.
         self.opening: deque[bytes] = deque(maxlen=1)
         self.pace: deque[bytes] = deque(maxlen=1)
+        self.truth: deque[bytes] = deque(maxlen=1)
         self.news: deque[bytes] = deque(maxlen=_BACKLOG_NEWS)
         self.snapshots: deque[bytes] = deque(maxlen=BACKLOG_SNAPSHOTS)
         self.wake = threading.Event()
@@ -40,7 +41,7 @@ class _Client:
                 self.wake.wait()
                 self.wake.clear()
                 last = self.ending
-                while queue := self.opening or self.pace or self.news or self.snapshots:
+                while queue := self.opening or self.pace or self.news or self.snapshots or self.truth:
                     self.connection.send_bytes(queue.popleft())
                 if last:
                     self.connection.send_bytes(seal(Ended()))
@@ -92,6 +93,8 @@ class WindowServer:
             if isinstance(record, Opening):
                 self._opening = data
                 self._post(data, lambda client: client.opening)
+            elif isinstance(record, Truth):
+                self._post(data, lambda client: client.truth)
             elif isinstance(record, Snapshot):
                 self._recent_snapshots.append(data)
                 self._post(data, lambda client: client.snapshots)

@@ -2,36 +2,58 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from random import Random
 from typing import ClassVar
 
-from gcs.plan.plan import Aircraft, Plan
-from gcs.plan.schema import FaultKind
+from gcs.geo import Enu
+from gcs.plan.sitl import FaultKind
 from gcs.sim.dubins import Dubins
-from gcs.wire.signing import Signer
+from gcs.sim.setup import Setup
 
 
 class SimAircraft(ABC):
-    module: ClassVar[str] = "twin.aircraft"
+    """Flown by our own model, or by real firmware."""
 
-    def __init__(self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None) -> None:
-        self.body = body
+    def __init__(self, setup: Setup) -> None:
+        self.condition = setup.condition
+        self.notes: list[str] = []  # what the plan asks for that it cannot do
         self.send_air_to_air: Callable[[int, object], None] = lambda receiver, message: None
-
-    def receive_air_to_air(self, message: object, now_s: float) -> None:  # noqa: B027 (few have such a radio)
-        """From another aircraft, and not by way of the station."""
 
     @property
     @abstractmethod
     def mode(self) -> str: ...
 
+    @property
+    @abstractmethod
+    def position_m(self) -> Enu:
+        """Where it truly is, as of its last step."""
+
     @abstractmethod
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
         """Take bytes from the radio, and return the frames sent in answer."""
 
+    def receive_air_to_air(self, message: object, now_s: float) -> None:  # noqa: B027 (few have such a radio)
+        """From another aircraft, and not by way of the station."""
+
     @abstractmethod
-    def step(self, now_s: float, dt_s: float) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
         """Fly on to `now_s`, and return the frames sent."""
 
     @abstractmethod
-    def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None: ...
+    def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None:
+        """For what its condition does not cover: a takeover, a reboot, or a dead companion."""
+
+
+class Twin(SimAircraft):
+    """Our own model of an autopilot, in a Dubins aircraft."""
+
+    module: ClassVar[str] = "twin.aircraft"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.body = Dubins(setup.aircraft.airframe, setup.position_m, setup.heading_rad, setup.condition)
+        # Terrain is not known, but a plan with its floor below the site must be flown over lower ground.
+        self.body.ground_m = min(0.0, 2 * setup.plan.floor_m)
+
+    @property
+    def position_m(self) -> Enu:
+        return self.body.position_m

@@ -2,13 +2,21 @@
 
 import math
 from collections import deque
+from random import Random
 
 from gcs.geo import GRAVITY_MPS2, Enu
 from gcs.guidance.turn_climb import TurnClimb
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
+from gcs.plan.sitl import Sitl
+from gcs.sim.condition import Condition
 
 _SUBSTEP_S = 0.025
+_SLIP_LAG_S = 0.6  # fitted to recorded steps in bank
+_SURGE_SHARE, _SURGE_LAG_S = 0.5, 1.0  # from airspeed against bank in a recorded flight
+_CARRIED_S = 4.0  # fitted to real firmware in gusts
+# With no thrust, an autopilot gives up its speed for height, and then glides. These are from a recorded flight.
+_GLIDE_MPS, _GLIDE_SINK_MPS = 10.0, 1.6
 
 
 class _Shares:
@@ -31,21 +39,28 @@ def _delays(frame: Airframe) -> int:
 
 
 class Dubins:
-    """The `wanted_` values are what its autopilot asks for. Heading is anticlockwise from east."""
+    """The `wanted_` values are what its autopilot asks for, by what its sensors say. The rest are the truth.
 
-    def __init__(self, airframe: Airframe, position_m: Enu, heading_rad: float, speed_error_mps: float = 0.0) -> None:
-        self.airframe = airframe
+    Heading is anticlockwise from east.
+    """
+
+    def __init__(
+        self, airframe: Airframe, position_m: Enu, heading_rad: float, condition: Condition | None = None
+    ) -> None:
+        self.airframe, self.condition = airframe, condition or Condition(Sitl(), Random(0))
+        self.ground_m, self.landed = 0.0, False
+        self.bump_mps = 0.0  # a climb that nobody asked for, on top of `climb_mps`
         self.east_m, self.north_m, self.up_m = position_m
         self.heading_rad = heading_rad
         self.bank_rad = self.roll_rate_rps = self.climb_mps = 0.0
-        self.speed_error_mps = speed_error_mps  # its airspeed sensor reads this much low
-        self.airspeed_mps = airframe.cruise_mps + speed_error_mps
-        self.wind_mps = (0.0, 0.0)
+        self.airspeed_mps = airframe.cruise_mps - self.condition.airspeed_error_mps
+        self.wind_mps, self._met_wind = (0.0, 0.0), False
         self.wanted_bank_rad = 0.0
-        self.wanted_up_m = self._slewed_up_m = self._smoothed_up_m = self.up_m
+        self.wanted_up_m = self.believed_m[2]
+        self._slewed_up_m = self._smoothed_up_m = self.up_m
         self.wanted_airspeed_mps = airframe.cruise_mps
         self.wanted_climb_mps: float | None = None  # in place of a height
-        self._acceleration_mps2 = 0.0
+        self._acceleration_mps2 = self._surge_mps = self._slip = 0.0
         self._turn_climb = TurnClimb(airframe.turn_climb_mps)
         self._delayed_banks_rad = deque([0.0] * _delays(airframe))
         self._shares = _Shares(airframe, 0.0)
@@ -55,32 +70,64 @@ class Dubins:
         return self.east_m, self.north_m, self.up_m
 
     @property
+    def believed_m(self) -> Enu:
+        east_m, north_m, up_m = self.condition.position_error_m
+        return self.east_m + east_m, self.north_m + north_m, self.up_m + up_m
+
+    @property
     def velocity_mps(self) -> Enu:
+        if self.landed:
+            return 0.0, 0.0, 0.0
         return (
             self.airspeed_mps * math.cos(self.heading_rad) + self.wind_mps[0],
             self.airspeed_mps * math.sin(self.heading_rad) + self.wind_mps[1],
-            self.climb_mps,
+            self.climb_mps + self.bump_mps,
         )
+
+    def meet_wind(self, wind_mps: tuple[float, float], dt_s: float) -> None:
+        """It has mass, so a change of wind takes a while to carry it along."""
+        share, (east_mps, north_mps) = dt_s / (dt_s + _CARRIED_S) if self._met_wind else 1.0, self.wind_mps
+        self.wind_mps = east_mps + share * (wind_mps[0] - east_mps), north_mps + share * (wind_mps[1] - north_mps)
+        self._met_wind = True
 
     def step(self, dt_s: float) -> None:
         frame, shares = self.airframe, self._shares
+        if self.landed:
+            return
         if dt_s != shares.dt_s:
             shares = self._shares = _Shares(frame, dt_s)
         for _ in range(shares.turns):
             self._turn(dt_s / shares.turns)
-        # As in ArduPlane, the wanted height is slewed and then smoothed, and the aircraft follows the result.
-        slew_m = self.wanted_up_m - self._slewed_up_m
+        self._climb(dt_s)
+        self._speed_up(dt_s)
+        if self.up_m <= self.ground_m:
+            self.up_m, self.bank_rad, self.airspeed_mps, self.landed = self.ground_m, 0.0, 1.0, True
+
+    def _climb(self, dt_s: float) -> None:
+        """As in a real autopilot, the wanted height is slewed and then smoothed, and the aircraft follows that."""
+        frame, shares, gliding = self.airframe, self._shares, not self.condition.engine_runs
+        slew_m = self.wanted_up_m - self.condition.position_error_m[2] - self._slewed_up_m
         self._slewed_up_m += clip(slew_m, -frame.max_sink_mps * dt_s, frame.max_climb_mps * dt_s)
         rise_m = (self._slewed_up_m - self._smoothed_up_m) * shares.height
-        if self.wanted_climb_mps is not None:
-            rise_m = clip(self.wanted_climb_mps, -frame.max_sink_mps, frame.max_climb_mps) * dt_s
+        if self.wanted_climb_mps is not None or gliding:
+            climb_mps = clip(self.wanted_climb_mps or 0.0, -frame.max_sink_mps, frame.max_climb_mps)
+            rise_m = (-_GLIDE_SINK_MPS if gliding else climb_mps) * dt_s
             self._slewed_up_m = self._smoothed_up_m = self.up_m + self.climb_mps * frame.climb_lag_s
-        rise_m += self._turn_climb.climb_mps(self.bank_rad, dt_s) * dt_s
+        surplus_mps = 0.0 if gliding else self._turn_climb.climb_mps(self.bank_rad, dt_s)
+        rise_m = min(rise_m + surplus_mps * dt_s, frame.max_climb_mps * dt_s)
+        # The throttle that makes it climb unasked in a turn speeds it up too.
+        surge_mps = (_SURGE_SHARE * surplus_mps - self._surge_mps) * dt_s / (dt_s + _SURGE_LAG_S)
+        self._surge_mps, self.airspeed_mps = self._surge_mps + surge_mps, self.airspeed_mps + surge_mps
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * shares.climb
-        self.up_m += (self.climb_mps + gained_mps / 2) * dt_s
+        self.up_m += (self.climb_mps + gained_mps / 2 + self.bump_mps) * dt_s
         self.climb_mps += gained_mps
-        short_mps = self.wanted_airspeed_mps + self.speed_error_mps - self.airspeed_mps
+
+    def _speed_up(self, dt_s: float) -> None:
+        shares, wanted_mps = self._shares, self.wanted_airspeed_mps - self.condition.airspeed_error_mps
+        if not self.condition.engine_runs:
+            wanted_mps = min(_GLIDE_MPS, self.airframe.cruise_mps)
+        short_mps = wanted_mps + self._surge_mps - self.airspeed_mps
         wanted_mps2 = short_mps * shares.airspeed / dt_s
         self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * shares.acceleration
         self.airspeed_mps = max(self.airspeed_mps + self._acceleration_mps2 * dt_s, 1.0)
@@ -94,14 +141,16 @@ class Dubins:
         self.roll_rate_rps += (wanted_rps - self.roll_rate_rps) * self._shares.roll_rate
         middle_rad = clip(self.bank_rad + self.roll_rate_rps * dt_s / 2, -1.5, 1.5)
         self.bank_rad += self.roll_rate_rps * dt_s
-        turn_rad = -frame.turn_gain * GRAVITY_MPS2 * math.tan(middle_rad) / self.airspeed_mps * dt_s
+        # What turn_gain takes off is lost to a slip, which takes a moment to build.
+        self._slip += ((1 - frame.turn_gain) * math.tan(middle_rad) - self._slip) * dt_s / (dt_s + _SLIP_LAG_S)
+        turn_rad = -GRAVITY_MPS2 * (math.tan(middle_rad) - self._slip) / self.airspeed_mps * dt_s
         self.east_m += (self.airspeed_mps * math.cos(self.heading_rad + turn_rad / 2) + self.wind_mps[0]) * dt_s
         self.north_m += (self.airspeed_mps * math.sin(self.heading_rad + turn_rad / 2) + self.wind_mps[1]) * dt_s
         self.heading_rad += turn_rad
 
     def bank_to_circle(self, east_m: float, north_m: float, radius_m: float) -> float:
         """The bank that an autopilot would use to fly to a clockwise circle and round it."""
-        out_east_m, out_north_m = self.east_m - east_m, self.north_m - north_m
+        out_east_m, out_north_m = self.believed_m[0] - east_m, self.believed_m[1] - north_m
         range_m = math.hypot(out_east_m, out_north_m)
         inward_rad = math.atan((range_m - radius_m) / (2.5 * self.airspeed_mps))
         east_mps, north_mps, _ = self.velocity_mps

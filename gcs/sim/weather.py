@@ -26,6 +26,6 @@ class Gusts:
         for axis in (0, 1):
             kick_mps = self._random.gauss(0, self._gust_mps * math.sqrt(1 - keep * keep))
             self._raw_mps[axis] = self._raw_mps[axis] * keep + kick_mps
-            # An aircraft has mass, and takes about a second to be carried along.
+            # No gust is quicker than about a second.
             self._felt_mps[axis] += (self._raw_mps[axis] - self._felt_mps[axis]) * min(dt_s, 1.0)
         return wind_mps[0] + self._felt_mps[0], wind_mps[1] + self._felt_mps[1]

@@ -2,19 +2,19 @@
 
 import heapq
 import math
-from collections.abc import Callable
-from itertools import count
+from collections.abc import Callable, Mapping
+from itertools import combinations, count
 from random import Random
 
 from gcs.autopilot_table import find
+from gcs.geo import Enu
 from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.plan import Plan
-from gcs.plan.schema import Fault
+from gcs.plan.sitl import Fault
 from gcs.plan.traits import MAVLINK
-from gcs.sim.aircraft import SimAircraft
-from gcs.sim.dubins import Dubins
+from gcs.sim.aircraft import SimAircraft, Twin
 from gcs.sim.radio import Radio
-from gcs.sim.starts import scatter
+from gcs.sim.setup import set_up
 from gcs.sim.target import REPORT_EVERY_S, Target
 from gcs.sim.weather import Gusts, wind_vector_mps
 from gcs.wire.mavlink import Encoder, compose, mav
@@ -32,9 +32,17 @@ class World:
     On a network link each aircraft is a peer of its own. On a serial link all share one stream.
     """
 
+    keeps_own_time = False  # `run_until` waits for the real clock
+
     def __init__(
-        self, plan: Plan, seed: int, deliver: Callable[[Packet, float], None], signer: Signer | None = None
+        self,
+        plan: Plan,
+        seed: int,
+        deliver: Callable[[Packet, float], None],
+        signer: Signer | None = None,
+        ready_made: Mapping[int, SimAircraft] | None = None,
     ) -> None:
+        """An aircraft that is not `ready_made` is flown by its autopilot's twin."""
         settings = plan.file.sitl
         self.now_s = 0.0
         self.wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
@@ -48,12 +56,9 @@ class World:
         self._links = {id_: aircraft.link for id_, aircraft in plan.aircraft.items()}
         self.target_peer = "target" if (plan.target_link or "").startswith(("udpin", "tcpin")) else EVERYONE
         self._sik = Encoder(*_SIK)
-        # A stream for each part, so that changing one setting does not reshuffle the rest.
-        for id_, (position_m, heading_rad) in scatter(plan, Random(f"{seed} starts")).items():
-            aircraft, random = plan.aircraft[id_], Random(f"{seed} aircraft {id_}")
-            error_mps = random.uniform(-1, 1) * settings.airspeed_spread_mps
-            body = Dubins(aircraft.airframe, position_m, heading_rad, error_mps)
-            self.aircraft[id_] = find(SimAircraft, aircraft.airframe.autopilot)(plan, aircraft, body, random, signer)
+        for id_, setup in set_up(plan, seed, signer).items():
+            aircraft = setup.aircraft
+            self.aircraft[id_] = (ready_made or {}).get(id_) or find(Twin, aircraft.airframe.autopilot)(setup)
             self.aircraft[id_].send_air_to_air = self._air_to_air
             self._gusts[id_] = Gusts(settings.gust_mps, Random(f"{seed} gusts {id_}"))
             self.peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
@@ -79,13 +84,17 @@ class World:
         if fault.for_s is not None or fault.kind == "reboot":
             self._at(fault.at_s + (fault.for_s or 5.0), self._fault, fault, False)
 
+    def cannot_suffer(self, fault: Fault) -> str | None:
+        """Why this fault cannot be given in flight."""
+        return "a height fault is there from arming; put it in the plan" if fault.kind == "height" else None
+
     def suffers(self, kind: str, aircraft: int | None = None) -> bool:
         return any(fault.kind == kind and aircraft in (None, fault.aircraft) for fault in self.faults)
 
     def send(self, packet: Packet, now_s: float) -> None:
         """From the ground."""
-        if carried := self.uplinks[packet.link].carry(packet.data, now_s):
-            self._at(carried[0], self._arrive, packet.link, packet.peer, carried[1])
+        for at_s, data in self.uplinks[packet.link].carry(packet.data, now_s):
+            self._at(at_s, self._arrive, packet.link, packet.peer, data)
 
     @property
     def next_due_s(self) -> float:
@@ -101,10 +110,13 @@ class World:
             action(*arguments)
         self.now_s = until_s
 
+    @property
+    def positions_m(self) -> dict[int, Enu]:
+        """The truth, which the station cannot know."""
+        return {id_: self.aircraft[id_].position_m for id_ in self._links}
+
     def closest_m(self) -> float:
-        """The true distance between the nearest two aircraft. The station cannot know this."""
-        places_m = [aircraft.body.position_m for aircraft in self.aircraft.values()]
-        return min((math.dist(a, b) for i, a in enumerate(places_m) for b in places_m[:i]), default=math.inf)
+        return min((math.dist(a, b) for a, b in combinations(self.positions_m.values(), 2)), default=math.inf)
 
     def _at(self, at_s: float, action: Callable[..., None], *arguments: object) -> None:
         heapq.heappush(self._agenda, (at_s, next(self._order), action, arguments))
@@ -112,8 +124,8 @@ class World:
     def _fly(self, step: int) -> None:
         self._at((step + 1) * STEP_S, self._fly, step + 1)
         for id_, aircraft in self.aircraft.items():
-            aircraft.body.wind_mps = self._gusts[id_].add_to(self.wind_mps, STEP_S)
-            if frames := aircraft.step(self.now_s, STEP_S):
+            aircraft.condition.step(STEP_S)
+            if frames := aircraft.step(self.now_s, STEP_S, self._gusts[id_].add_to(self.wind_mps, STEP_S)):
                 self._send_down(id_, frames)
         if self.target is not None and (link := self._plan.target_link):
             self.target.step(STEP_S)
@@ -128,6 +140,7 @@ class World:
         else:
             self.faults.remove(fault)
         if fault.aircraft is not None:
+            self.aircraft[fault.aircraft].condition.fault(fault, begins)
             self.aircraft[fault.aircraft].fault(fault.kind, begins, self.now_s)
 
     def _air_to_air(self, receiver: int, message: object) -> None:
@@ -135,21 +148,31 @@ class World:
             at_s = self.now_s + self._plan.file.sitl.latency_s
             self._at(at_s, other.receive_air_to_air, message, at_s)
 
+    def _delay_s(self, id_: int, way: str) -> float:
+        """What this aircraft's faults add to one way of its link. Infinite if that way is dead."""
+        own = [fault for fault in self.faults if fault.aircraft == id_]
+        dead = any(fault.kind in ("link", way) for fault in own)
+        return math.inf if dead else sum(fault.size for fault in own if fault.kind == "delay")
+
     def _arrive(self, link: str, peer: str, data: bytes) -> None:
         for id_ in self._aboard.get((link, peer), ()):
-            if not (self.faults and self.suffers("link", id_)) and (
-                frames := self.aircraft[id_].receive(data, self.now_s)
-            ):
-                self._send_down(id_, frames)
+            if not (self.faults and (delay_s := self._delay_s(id_, "uplink"))):
+                self._hand_up(id_, data)
+            elif delay_s < math.inf:
+                self._at(self.now_s + delay_s, self._hand_up, id_, data)
+
+    def _hand_up(self, id_: int, data: bytes) -> None:
+        if frames := self.aircraft[id_].receive(data, self.now_s):
+            self._send_down(id_, frames)
 
     def _send_down(self, id_: int, frames: list[bytes]) -> None:
-        if not (self.faults and self.suffers("link", id_)):
-            self._carry_down(self._links[id_], self.peers[id_], frames)
+        if (delay_s := self._delay_s(id_, "downlink") if self.faults else 0.0) < math.inf:
+            self._carry_down(self._links[id_], self.peers[id_], frames, delay_s)
 
-    def _carry_down(self, link: str, peer: str, frames: list[bytes]) -> None:
+    def _carry_down(self, link: str, peer: str, frames: list[bytes], delay_s: float = 0.0) -> None:
         for frame in frames:
-            if carried := self.downlinks[link].carry(frame, self.now_s):
-                self._at(carried[0], self._deliver, Packet(link, peer, carried[1]), carried[0])
+            for at_s, data in self.downlinks[link].carry(frame, self.now_s):
+                self._at(at_s + delay_s, self._deliver, Packet(link, peer, data), at_s + delay_s)
 
     def _report_radios(self) -> None:
         def status(radio: Radio) -> bytes:

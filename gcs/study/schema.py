@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from gcs.plan.schema import Formation, Tables
+from gcs.plan.schema import Formation
 from gcs.plan.shapes import FormulaText
-from gcs.plan.values import FORMAT, Choice, Format, NotNegative, Number, OneOrMore, Positive, Table, Whole
+from gcs.plan.values import FORMAT, Choice, Format, NotNegative, Number, OneOrMore, Positive, Table, Tables, Whole
 
 MAX_ROBOTS = 5000
 

@@ -33,6 +33,7 @@ from gcs.ui.views.map_view import MapView
 from gcs.ui.views.plots import PlotPage
 from gcs.ui.views.space_view import SpaceView
 from gcs.ui.views.tiles import Tiles
+from gcs.ui.views.truth_line import TruthLine
 from gcs.ui.views.voice import Voice
 
 _FRAME_MS = 40
@@ -59,12 +60,15 @@ class Window(QWidget):
         self.body = box(whole)
         self.prompt = Prompt(view_state, self.body)
         self.keyboard = Keyboard(self, self.prompt)
-        self._always: list[Callable[[], None]] = [self.banner.refresh, self.chooser.refresh, self.prompt.refresh]
+        self.truth_line = TruthLine(view_state)
+        self._always: list[Callable[[], None]] = [
+            part.refresh for part in (self.banner, self.truth_line, self.chooser, self.prompt)
+        ]
         self._always += [self.table.refresh, self.alerts.refresh, self.messages.refresh]
         column = QVBoxLayout(self)
         column.setContentsMargins(4, 4, 4, 4)
         column.setSpacing(4)
-        for part in (self.banner, *self._controls()):
+        for part in (self.banner, self.truth_line, *self._controls()):
             column.addWidget(part)
         column.addWidget(self.body, 1)
         for picker in (self.map, self.space, self.table):

@@ -10,8 +10,9 @@ import socket
 import time
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.autopilots.arduplane.twin.autopilot import field_parameters
+from gcs.autopilots.arduplane.twin.parameters import field_parameters
 from gcs.plan.plan import Plan
+from gcs.sim.setup import Setup, set_up
 from gcs.wire import formation
 from gcs.wire.mavlink import Decoder, Encoder, Frame, compose, mav
 
@@ -19,12 +20,13 @@ _W_STEP = 1e-7  # far less than a lap in all
 
 
 class Dummy:
-    def __init__(self, plan: Plan, id_: int, port: int) -> None:
+    def __init__(self, setup: Setup, port: int) -> None:
+        plan, id_ = setup.plan, setup.aircraft.id
         self.id, self.steering = id_, False
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", port))
         self.socket.setblocking(False)
-        self._parameters = field_parameters(plan, plan.aircraft[id_])
+        self._parameters = field_parameters(setup)
         lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60 + 10 * id_)
         self._place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000 + 10_000 * id_)
         self._autopilot, self._companion = Encoder(id_, 1), Encoder(id_, 191)
@@ -97,7 +99,7 @@ def _ready(selector: selectors.BaseSelector, wait_s: float):
 
 def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, on_start) -> tuple[list[float], int]:
     """The delays in seconds, and how many were due. With `tap`, each w is expected there once, unchanged."""
-    fleet = [Dummy(plan, id_, port) for id_ in plan.aircraft]
+    fleet = [Dummy(setup, port) for _, setup in sorted(set_up(plan, 1).items())]
     selector, decoder = selectors.DefaultSelector(), Decoder()
     for dummy in fleet:
         selector.register(dummy.socket, selectors.EVENT_READ, dummy)

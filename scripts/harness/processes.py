@@ -1,11 +1,25 @@
 """Real processes and free loopback ports, for the tests that need the real clock."""
 
+import os
 import socket
 import subprocess
 import sys
 import time
 
 GCS = [sys.executable, "-P", "-m", "gcs"]
+
+
+def gcs(folder, *arguments, **environment):
+    """Runs a command to its end, with no display."""
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    } | environment
+    command = [*GCS, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL
+    )
 
 
 def free_port(kind=socket.SOCK_DGRAM):

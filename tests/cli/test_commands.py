@@ -5,10 +5,8 @@ import json
 import math
 import os
 import re
-import shlex
 import signal
 import socket
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -16,21 +14,9 @@ import pytest
 from gcs.logs.reader import McapLog
 from gcs.station.state import Sample
 from scripts.harness.plans import CIRCLE, EIGHT, stack, write_plan
-from scripts.harness.processes import GCS, free_port
+from scripts.harness.processes import GCS, free_port, gcs
 
 QUICK = ["--speed", "max", "--duration"]
-
-
-def gcs(folder, *arguments, **environment):
-    environment = {
-        name: value
-        for name, value in os.environ.items()
-        if name not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-    } | environment
-    command = [*GCS, *map(str, arguments)]
-    return subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL
-    )
 
 
 def test_with_no_display_it_rehearses_in_the_terminal_and_always_keeps_a_log(tmp_path):
@@ -76,24 +62,6 @@ def test_a_no_go_fails_the_check_and_is_rehearsed_all_the_same(tmp_path):
     assert run.returncode == 0
     assert "rehearsing it anyway" in run.stderr
     assert "Engaged at" in run.stdout
-
-
-def test_the_command_that_rehearse_gives_replays_its_worst_run_and_dask_agrees(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    arguments = ["rehearse", "torus", "--runs", 2, "--duration", 30, "--json"]
-    result = json.loads(gcs(tmp_path, *arguments).stdout)
-    worst = next(trial for trial in result["trials"] if trial["seed"] == result["worst_seed"])
-    assert result["path_rms_m"]["min"] < result["path_rms_m"]["max"]
-    replayed = gcs(tmp_path, *shlex.split(result["replay_worst"])[1:], "--headless", "--speed", "max")
-    assert f"1-2: {worst['coordination_rms_m']:.2f} m" in replayed.stdout
-    with distributed.LocalCluster(
-        n_workers=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        assert json.loads(gcs(tmp_path, *arguments, "--scheduler", cluster.scheduler_address).stdout) == result
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")

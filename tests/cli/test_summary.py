@@ -1,7 +1,6 @@
 import pytest
 
 from gcs.cli.summary import summary
-from gcs.logs.running_figures import RunningFigures
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
 
@@ -10,5 +9,5 @@ from scripts.harness.plans import make_plan, stack
 def test_only_an_arduplane_is_said_to_go_home_by_itself(airframe, goes_home):
     flight = Watched(make_plan(stack(1, airframe=airframe))).fly(5)
     flight.kind = "flight"
-    text = summary(flight, RunningFigures())
+    text = summary(flight)
     assert ("takes it home" in text, "stays in its block" in text) == (goes_home, not goes_home)

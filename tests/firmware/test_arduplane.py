@@ -1,116 +1,124 @@
-"""Flies real ArduPlane firmware. Opt in with GCS_ARDUPLANE=/path/to/arduplane; it takes nine minutes."""
+"""The plans in plans/, flown by `gcs sitl` on our model of ArduPlane and on the real firmware, to the same standard.
 
-import math
+Opt in to the firmware with GCS_ARDUPLANE=/path/to/arduplane, and -n 0. It takes eight minutes on a quiet computer.
+"""
+
+import json
 import os
-import subprocess
-import time
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
-from pymavlink import mavutil
 
+from gcs.logs.reader import McapLog
+from gcs.station.phases import Phase
+from gcs.station.state import Snapshot
 from scripts.harness import measure
-from scripts.harness.plans import EIGHT, stack, write_plan
-from scripts.harness.processes import GCS, free_port, wait_until
+from scripts.harness.processes import gcs, wait_until
 
 BINARY = os.environ.get("GCS_ARDUPLANE")
-pytestmark = pytest.mark.skipif(not BINARY, reason="set GCS_ARDUPLANE to the path of an ArduPlane SITL binary")
-
-SITE = {"lat_deg": 52.0, "lon_deg": 4.4, "ground_msl_m": 20}
-RETURN_M = {1: 130, 2: 150}
-FLIGHT_S = 400
-TAKEOFF, RTL = 13, 11
+PLANS = Path(__file__).parent / "plans"
+REAL = ["--firmware", str(BINARY), "--speed", os.environ.get("GCS_ARDUPLANE_SPEED", "4")]
+needs_firmware = pytest.mark.skipif(not BINARY, reason="set GCS_ARDUPLANE to the path of an ArduPlane SITL binary")
 
 
-class SafetyPilot:
-    """Launches one aircraft and watches it, on a port of its own. It sends no heartbeats."""
+class Flown:
+    def __init__(self, folder, plan_text, duration_s, flags):
+        self.folder = folder
+        (folder / "plan.toml").write_text(plan_text)
+        outputs = ["--log", "flight.mcap", "--truth", "truth.csv"]
+        self.said = self.gcs("sitl", "plan.toml", "--headless", "--duration", str(duration_s), *outputs, *flags)
+        self.gcs("export", "flight.mcap", "-o", "believed.csv")
+        self._snapshots = list(McapLog(folder / "flight.mcap").read(Snapshot))
 
-    def __init__(self, port, id_):
-        self.link = mavutil.mavlink_connection(f"udpin:127.0.0.1:{port}", source_system=250)
-        self.id = id_
-        self.latest = {}
+    def gcs(self, *arguments):
+        run = gcs(self.folder, *arguments)
+        assert run.returncode == 0, run.stderr
+        return run.stdout
 
-    def read(self, name):
-        while (message := self.link.recv_msg()) is not None:
-            if (message.get_srcSystem(), message.get_srcComponent()) == (self.id, 1):
-                self.latest[message.get_type()] = message
-        return self.latest.get(name)
+    def true(self, from_s, to_s=np.inf):
+        return measure.read_tracks(self.folder / "truth.csv", from_s, to_s)
 
-    def command(self, number, *parameters):
-        self.link.mav.command_long_send(self.id, 1, number, 0, *parameters, *[0] * (7 - len(parameters)))
+    def height_error_m(self, id_, from_s, to_s):
+        believed = measure.read_tracks(self.folder / "believed.csv", from_s, to_s)
+        return believed[id_][:, 3].mean() - self.true(from_s, to_s)[id_][:, 3].mean()
 
-    def ready(self):
-        status, gps = self.read("SYS_STATUS"), self.read("GPS_RAW_INT")
-        prearm = mavutil.mavlink.MAV_SYS_STATUS_PREARM_CHECK
-        return status and status.onboard_control_sensors_health & prearm and gps and gps.fix_type >= 3
-
-    def launch(self):
-        self.command(mavutil.mavlink.MAV_CMD_DO_SET_MODE, 1, TAKEOFF)
-        self.command(mavutil.mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
-        time.sleep(1.2)
-        return self.read("HEARTBEAT").base_mode & mavutil.mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+    def states(self, t_s):
+        return {state.id: state for state in next(each for each in self._snapshots if each.t_s >= t_s).aircraft}
 
 
-def start_aircraft(processes, id_, instance, radio_port, onboard):
-    folder = processes.folder / f"aircraft-{id_}"
-    folder.mkdir()
-    values = {
-        "SIM_WIND_SPD": 3, "SIM_WIND_DIR": 270, "FS_GCS_ENABL": 1, "FS_LONG_ACTN": 1, "RTL_ALTITUDE": RETURN_M[id_],
-        "FENCE_ENABLE": 1, "FENCE_TYPE": 2, "FENCE_RADIUS": 1500, "TKOFF_ALT": 40 + 20 * id_,
-    }  # fmt: skip
-    (folder / "field.parm").write_text("".join(f"{name} {value}\n" for name, value in values.items()))
-    ports = [radio_port, free_port(), free_port()]
-    safety = SafetyPilot(ports[2], id_)
-    command = [BINARY, "--model", "plane", "--speedup", 1, "-w", "-I", instance, "--sysid", id_]
-    command += ["--home", f"{52 + 0.001 * id_},4.4,20,270", "--defaults", "@ROMFS/models/plane.parm,field.parm"]
-    command += [f"--serial{number}=udpclient:127.0.0.1:{port}" for number, port in enumerate(ports)]
-    command += [f"--serial{number}=none" for number in range(5, 9)]
-    processes.start(command, cwd=folder)
-    if onboard:
-        processes.gcs("onboard", "--link", f"udpin:127.0.0.1:{ports[1]}")
-    return safety
+@pytest.fixture(params=["model", pytest.param("firmware", marks=needs_firmware)])
+def fly(request, tmp_path):
+    def fly(name, duration_s, change=("", "")):
+        flags = REAL if request.param == "firmware" else ["--speed", "max"]
+        return Flown(tmp_path, (PLANS / f"{name}.toml").read_text().replace(*change), duration_s, flags)
+
+    return fly
+
+
+def assert_circles(track, centre_m, up_m):
+    range_m = np.hypot(*(track[:, 1:3] - centre_m).T)
+    assert 50 < range_m.min() <= range_m.max() < 130
+    assert track[:, 3].mean() == pytest.approx(up_m, abs=2)
 
 
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
-def test_two_aircraft_fly_the_doubled_lissajous_and_come_home_when_the_station_dies(processes, guidance):
-    folder, ports = processes.folder, [free_port(), free_port()]
-    fleet = stack(2, airframe="arduplane-sitl", guidance=guidance)
-    for entry, port in zip(fleet, ports):
-        entry["link"] = f"udpin:127.0.0.1:{port}"
-    shape = EIGHT | {"x": "450*cos(w)", "y": "450*cos(2*w + pi/2)"}
-    plan = write_plan(folder, fleet, shape, site=SITE, limits={"floor_m": 40}, formation={"min_separation_m": 8})
-    station = processes.gcs("fly", plan, "--headless", "--engage", "--log", "flight.mcap")
-    station.wait_for("FLIGHT")  # an aircraft that boots without a station is in RTL, and will not arm
-    first = 20 if guidance == "onboard" else 30
-    pilots = [start_aircraft(processes, id_, first + id_, ports[id_ - 1], guidance == "onboard") for id_ in (1, 2)]
-    for pilot in pilots:
-        wait_until(pilot.ready, 120)
-    for pilot in pilots:
-        wait_until(pilot.launch)
-        time.sleep(6)
-    station.wait_for(": engaged", times=2)
-    for _ in range(FLIGHT_S):
-        time.sleep(1)
-        assert all(pilot.read("HEARTBEAT").custom_mode != RTL for pilot in pilots), station.said[-3000:]
-    station.kill()
-
-    seen = {pilot.id: [] for pilot in pilots}
-    for _ in range(100):
-        time.sleep(1)
-        for pilot in pilots:
-            seen[pilot.id].append(pilot.read("GLOBAL_POSITION_INT"))
-
-    subprocess.run([*GCS, "export", "flight.mcap", "-o", "flight.csv"], cwd=folder, check=True)
-    end_s = max(track[-1, 0] for track in measure.read_tracks(folder / "flight.csv", 0).values())
-    tracks = measure.unshifted(measure.read_tracks(folder / "flight.csv", end_s - 150), 10)
+def test_two_aircraft_fly_the_doubled_lissajous_and_come_home_when_the_station_dies(fly, guidance):
+    flown = fly("eight", 500, ('"onboard"', f'"{guidance}"'))
+    tracks = measure.unshifted(flown.true(250, 400), 10)
     off_m, apart_m = measure.off_curve_m(tracks, lambda w: measure.eight(w, 2)), measure.apart_m(tracks)
-    heights_m = {id_: np.mean([each.relative_alt / 1000 for each in last[-20:]]) for id_, last in seen.items()}
-    print(f"{guidance}: {off_m:.2f} m off the curve, {apart_m:.2f} m apart; then circling at {heights_m}")
+    print(f"{guidance}: truly {off_m:.2f} m off the curve, and {apart_m:.2f} m apart")
     assert off_m <= 0.7
     assert apart_m <= 0.5
-    for pilot in pilots:
-        assert pilot.read("HEARTBEAT").custom_mode == RTL
-        assert heights_m[pilot.id] == pytest.approx(RETURN_M[pilot.id], abs=2)
-        for each in seen[pilot.id][-20:]:
-            north_m, east_m = (each.lat / 1e7 - 52 - 0.001 * pilot.id) * 111_270, (each.lon / 1e7 - 4.4) * 68_680
-            assert 50 < math.hypot(north_m, east_m) < 130
+    assert_circles(flown.true(480)[1], (0, 111), 130)
+    assert_circles(flown.true(480)[2], (0, 222), 150)
+
+
+def test_the_ring_loses_separation_on_its_way_home_and_only_the_truth_shows_it(fly):
+    flown = fly("ring", 260)
+    report = json.loads(flown.gcs("report", "flight.mcap", "--json"))
+    true, believed = report["truth"]["closest"], report["closest"]
+    print(f"truly {true['distance_m']:.1f} m; the station saw {believed['distance_m']:.1f} m")
+    assert true["distance_m"] < 25 < believed["distance_m"]
+    assert true["t_s"] > 205
+    assert "UNSAFE" in flown.said
+
+
+def test_each_wrong_sensor_misleads_by_its_size_and_an_aircraft_without_thrust_glides(fly):
+    flown = fly("sensors", 260)
+    assert [flown.height_error_m(id_, 60, 85) for id_ in (1, 2, 3)] == pytest.approx([4, 0, 0], abs=0.5)
+    assert flown.height_error_m(2, 160, 180) == pytest.approx(5, abs=0.7)
+
+    def airspeed_error_mps(from_s, to_s):  # there is no wind
+        flown_m = np.linalg.norm(np.diff(flown.true(from_s, to_s)[3][:, 1:], axis=0), axis=1).sum()
+        return np.mean([flown.states(t_s)[3].airspeed_mps for t_s in range(from_s, to_s)]) - flown_m / (to_s - from_s)
+
+    assert airspeed_error_mps(120, 170) - airspeed_error_mps(50, 85) == pytest.approx(2, abs=0.4)
+    assert flown.true(259)[1][-1, 3] == pytest.approx(0, abs=0.5)
+    assert flown.states(205)[3].battery_percent == 0
+    gliding = flown.true(205, 255)[3]
+    assert (gliding[0, 3] - gliding[-1, 3]) / 50 == pytest.approx(1.5, abs=0.3)
+
+
+def test_it_recovers_from_passing_faults_and_obeys_timed_commands(fly):
+    flown = fly("endings", 260)
+    steered = (Phase.JOINING, Phase.FORMATION)
+    for t_s, expected in ((35, [1, 2, 3]), (45, []), (95, [1, 2, 3]), (111, [1]), (165, [1, 2, 3])):
+        assert [id_ for id_, state in flown.states(t_s).items() if state.phase in steered] == expected, t_s
+    assert flown.states(50)[2].mode in ("FBWA", "FBWB")
+    assert [state.mode for state in flown.states(255).values()] == ["RTL", "GUIDED", "LOITER"]
+    assert_circles(flown.true(240)[1], (400, 300), 70)
+
+
+@needs_firmware
+@pytest.mark.parametrize("how", ["terminate", "kill"])
+def test_the_firmware_keeps_to_loopback_and_ends_with_the_station(processes, how):
+    station = processes.gcs("sitl", PLANS / "eight.toml", "--headless", *REAL)
+    station.wait_for(": engaged", times=2)
+    children = psutil.Process(station.pid).children()
+    assert [child.exe() for child in children] == [os.path.realpath(BINARY)] * 2
+    assert {each.laddr.ip for child in children for each in child.net_connections()} == {"127.0.0.1"}
+    getattr(station, how)()
+    station.wait(30)
+    wait_until(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children))

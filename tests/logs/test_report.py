@@ -50,8 +50,12 @@ def test_the_figures_are_those_that_the_station_worked_out_live(flown, debrief):
     running, figures = RunningFigures(), debrief.figures
     for each in flown.live:
         running.add(each)
-    assert {each.id: each.path.rms_m for each in figures.aircraft} == pytest.approx(running.path_rms_m, rel=0.01)
-    assert {(e.a, e.b): e.coordination.rms_m for e in figures.edges} == pytest.approx(running.edge_rms_m, rel=0.01)
+    assert {each.id: each.path.rms_since_formed_m for each in figures.aircraft} == pytest.approx(
+        running.path_rms_m, rel=0.01
+    )
+    assert {(e.a, e.b): e.coordination.rms_since_formed_m for e in figures.edges} == pytest.approx(
+        running.edge_rms_m, rel=0.01
+    )
     assert figures.time_to_form_s == pytest.approx(running.formed_at_s - running.engaged_at_s)
     assert figures.closest.distance_m == pytest.approx(running.closest.distance_m, abs=0.2)
     worst_m = max(math.hypot(*each.phi_m) for each in flown.of(Sample) if each.aircraft == 1 and each.phi_m)

@@ -6,9 +6,10 @@ import pytest
 from gcs.checks.preflight import check_plan
 from gcs.guidance.fence import margins_m
 from gcs.logs.running_figures import worst_error_m
-from gcs.plan.schema import Fault
+from gcs.plan.sitl import Fault
 from gcs.runtime.trials import watch
 from gcs.station.phases import Phase
+from gcs.wire.mavlink import mav
 from scripts.harness import measure
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.joins import join_plan
@@ -89,12 +90,29 @@ def test_an_aircraft_about_to_breach_the_fence_is_held_in_time(fence, guidance):
     flight.assert_circles(1, (0, 100, 80))
 
 
+def test_it_turns_away_from_the_fence_even_if_the_order_to_turn_is_lost():
+    fence = {"keep": "in", "points_m": [[-400, -400], [500, -400], [500, 400], [-400, 400]]}
+    line, lost = {"kind": "formula", "x": "w", "y": "0", "z": 60}, []
+    fleet = stack(1, fallback_m=[0, 100, 80], guidance="ground")
+    flight = Watched(make_plan(fleet, line, fence=[fence], sitl={"wind_mps": 2.8, "wind_from_deg": 270}))
+
+    def lose_the_first_turn(packet, frame):
+        turns = frame.message_id == mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET and abs(frame.message.q[1]) > 0.2
+        if turns and flight.body(1).east_m > 400 and not lost:
+            lost.append(frame)
+        return frame in lost
+
+    flight.blocks = lose_the_first_turn
+    assert flight.truth(70)[1][:, 1].max() < 500
+    assert lost
+
+
 def test_a_shape_that_the_check_passes_is_never_held():
     fence = {"keep": "in", "centre_m": [0, 0], "radius_m": 150}
     flight = Watched(make_plan(stack(1), CIRCLE, fence=[fence], sitl=ROUGH))
     body = flight.body(1)
-    body.east_m, body.north_m, body.heading_rad = 60, 0, math.pi / 2
-    flight.autopilot(1).modes.target_m[:2] = (0, 0)
+    body.east_m, body.north_m, body.heading_rad = 120, 0, math.pi / 2
+    flight.autopilot(1).modes.target_m[:2], flight.autopilot(1).modes.radius_m = (0, 0), -120
     assert flight.fly(150).phases == [Phase.FORMATION]
 
 

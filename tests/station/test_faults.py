@@ -10,6 +10,7 @@ from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
+LOITER_M = 60
 BOTH = pytest.mark.parametrize("guidance", ["onboard", "ground"])
 
 
@@ -20,7 +21,7 @@ def struck(kind, guidance="onboard", count=2, resume=False, **fault):
 
 
 def home_m(flight, id_):
-    return 0, 0, flight.fallback_m(id_)[2]
+    return *flight.autopilot(id_).modes.home_m[:2], flight.autopilot(id_).parameters["RTL_ALTITUDE"]
 
 
 @BOTH
@@ -29,7 +30,7 @@ def test_dead_link_sends_it_home_and_it_stays_there_when_the_link_returns(guidan
     assert (flight.mode(1), flight.mode(2)) == ("GUIDED", "RTL")
     assert flight.phases == [Phase.FORMATION, Phase.TAKEN_OVER]
     assert len(flight.said("aircraft 2: link lost")) == 1
-    flight.assert_circles(2, home_m(flight, 2))
+    flight.assert_circles(2, home_m(flight, 2), LOITER_M)
 
 
 def test_a_companion_flies_through_a_short_outage():
@@ -42,7 +43,7 @@ def test_dead_station_leaves_each_circling_at_its_own_height(guidance):
     flight = struck("station", guidance).fly(90)
     for id_ in (1, 2):
         assert flight.mode(id_) == "RTL"
-        flight.assert_circles(id_, home_m(flight, id_))
+        flight.assert_circles(id_, home_m(flight, id_), LOITER_M)
 
 
 @BOTH
@@ -84,22 +85,21 @@ def test_takeover_ends_steering_even_if_the_safety_pilot_switches_back_to_guided
     assert flight.station.snapshot.alerts[0].text == "taken over, in FBWA"
     flight.autopilot(2).modes.enter(Mode.GUIDED)
     entered_m = flight.body(2).position_m
-    flight.fly(40).assert_circles(2, entered_m)
+    flight.fly(40).assert_circles(2, entered_m, LOITER_M)
 
 
 @BOTH
 def test_reboot_leaves_it_in_rtl_until_it_is_engaged_again(guidance):
     flight = struck("reboot", guidance).fly(90)
     assert flight.said("aircraft 2: the autopilot has restarted")
-    flight.assert_circles(2, home_m(flight, 2))
+    flight.assert_circles(2, home_m(flight, 2), LOITER_M)
     flight.order("engage", 2).until(lambda: flight.phases[1] is Phase.FORMATION, 300).fly(60)
     assert measure.apart_m(measure.unshifted(flight.truth(10), 10)) < 1
 
 
 def test_a_dead_downlink_alone_ends_steering_too():
-    flight = Watched(make_plan()).engaged()
-    flight.world.downlinks["radio:2"].carry = lambda data, now_s: None
-    flight.fly(70).assert_circles(2, flight.fallback_m(2))
+    flight = struck("downlink")
+    flight.fly(110).assert_circles(2, flight.fallback_m(2))
 
 
 def test_three_of_four_stay_in_formation_while_one_is_silent_and_as_it_rejoins():
@@ -117,7 +117,7 @@ def test_three_of_four_stay_in_formation_while_one_is_silent_and_as_it_rejoins()
 
 def test_rejoining_makes_no_step_in_the_bank_command():
     flight = struck("takeover", for_s=10, resume=True).fly(50)
-    flight.until(lambda: flight.world.aircraft[2].companion.loop.steering)
+    flight.until(lambda: flight.world.aircraft[2].companion.program.loop.steering)
     banks_rad = [flight.body(2).bank_rad] + [flight.fly(0.1).body(2).wanted_bank_rad for _ in range(100)]
     assert np.degrees(np.abs(np.diff(banks_rad[2:]))).max() < 6
 

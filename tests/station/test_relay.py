@@ -52,13 +52,13 @@ def test_a_cycle_spread_evenly_round_the_lap_still_gathers():
         body, angle_rad = flight.body(id_), id_ * math.pi / 2
         body.east_m, body.north_m = 120 * math.cos(angle_rad), 120 * math.sin(angle_rad)
         body.heading_rad = angle_rad + math.pi / 2
-        flight.world.aircraft[id_].companion.loop._guide.start(0.0, [angle_rad + math.tau * 5 * id_])
+        flight.world.aircraft[id_].companion.program.loop._guide.start(0.0, [angle_rad + math.tau * 5 * id_])
     assert measure.apart_m(measure.unshifted(flight.fly(260).truth(10), 10)) < 1
 
 
 def test_noise_and_a_w_that_is_not_finite_are_counted_and_never_relayed():
     flight = Watched(make_plan(sitl={"corruption": 0.05})).engaged().fly(5)
-    tag = tag_of(flight.world.aircraft[1].companion.loop._active)
+    tag = tag_of(flight.world.aircraft[1].companion.program.loop._active)
     poison = to_tunnel(Report(tag, 2**30, 0, 0, 0, 0, 0, 0, 0, [math.nan], [0.1]), 255, 190)
     flight.station.receive(Packet("radio:1", "", bytes(300) + Encoder(1, 191).encode(poison)), flight.now_s)
     flight.fly(150)

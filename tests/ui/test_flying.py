@@ -1,5 +1,7 @@
 """The real window is driven by key and mouse, and the simulated aircraft are watched."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from gcs.logs.reader import McapLog
 from gcs.runtime.requests import InjectFault, Quit
 from gcs.station.phases import Phase
 from gcs.station.state import Action, Severity, Verb
+from gcs.ui.views.truth_line import TruthLine
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from scripts.harness.processes import wait_until
 
@@ -183,3 +186,11 @@ def test_an_edit_survives_a_change_of_phase_and_does_not_undo_it(desks):
     desk.click(desk.window.editor.upload).press("y").fly(8)
     flown = desk.flight.station.plan.aircraft[1].assignment
     assert (flown.shape.radius_m, flown.law_gains.path_per_m) == (150, 0.03)
+
+
+def test_a_rehearsal_shows_the_truth_beside_what_the_station_believes(desks):
+    sitl = {"fault": [{"kind": "height", "aircraft": 2, "error_m": 6}]}
+    desk = desks.live(make_plan(formation={"min_separation_m": 8}, sitl=sitl)).fly(140)
+    (line,) = desk.window.findChildren(TruthLine)
+    shown = re.search(r"truly (.*) m apart, under the minimum of 8.*the station believes (.*) m\)", line.text())
+    assert [float(text) for text in shown.groups()] == pytest.approx([4, 10], abs=0.3)

@@ -50,7 +50,7 @@ def test_time_with_nothing_recorded_is_not_filled_with_old_values(desks):
     desks.stop_station()
     seat = desks.replay()
     seat.source.seek(9)
-    assert seat.look().headline == "Nothing was recorded at this time"
+    assert seat.look().headline == "The station is dead"
     assert not any(mark.fresh for mark in seat.window.map.marks)
 
 

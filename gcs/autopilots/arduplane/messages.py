@@ -18,6 +18,7 @@ class Mode(IntEnum):
     MANUAL = 0
     CIRCLE = 1
     FBWA = 5
+    FBWB = 6
     AUTO = 10
     RTL = 11
     LOITER = 12

@@ -1,23 +1,14 @@
 """How near the aircraft came to each other, between snapshots too."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from gcs.guidance.route import Array
 from gcs.logs.report.history import History
+from gcs.logs.truth_judge import Approach
 
 _EITHER_SIDE_S = 0.1  # half the time between snapshots
-
-
-@dataclass
-class Approach:
-    distance_m: float
-    a: int
-    b: int
-    t_s: float
-    limit_m: float | None = None
 
 
 def approaches(history: History) -> tuple[Approach | None, Array, Array]:

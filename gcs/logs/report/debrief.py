@@ -9,6 +9,7 @@ from gcs.logs.flight_log import FlightLog
 from gcs.logs.report.approach import approaches
 from gcs.logs.report.figures import measure
 from gcs.logs.report.history import History
+from gcs.logs.report.true_flight import TrueFigures, true_flight
 from gcs.logs.report.verdict import judge
 
 
@@ -18,7 +19,10 @@ class Debrief:
         self.history = History(log)
         closest, self.times_s, self.nearest_m = approaches(self.history)
         self.figures = measure(self.history, closest)
-        self.figures.verdict = judge(self.figures, self.history)
+        truth, self.true_nearest = true_flight(log)
+        if truth is not None:
+            self.figures.truth = TrueFigures(truth.closest, truth.lowest_m, truth.breaches)
+        self.figures.verdict = judge(self.figures, self.history, truth)
 
 
 def as_json(debrief: Debrief, other: Debrief | None = None) -> str:

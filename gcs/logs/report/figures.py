@@ -8,11 +8,12 @@ import numpy as np
 
 from gcs.guidance.route import Array
 from gcs.logs.report.airframe_file import airframe_file
-from gcs.logs.report.approach import Approach
 from gcs.logs.report.fit import Fit, fit
 from gcs.logs.report.history import History, States
 from gcs.logs.report.recorded_banks import recorded_rolls
+from gcs.logs.report.true_flight import TrueFigures
 from gcs.logs.running_figures import WINDOW_S
+from gcs.logs.truth_judge import Approach
 from gcs.station.state import STALE_S, Event, Severity
 
 _AT_LIMIT = 0.98
@@ -20,7 +21,7 @@ _AT_LIMIT = 0.98
 
 @dataclass
 class Errors:
-    """In metres. The first two cover the last WINDOW_S of steering, as the station's own summary does."""
+    """In metres. The first two cover the last WINDOW_S of steering."""
 
     rms_m: float | None
     worst_m: float | None
@@ -84,13 +85,14 @@ class Figures:
     window_s: tuple[float, float]
     path_rms_m: float | None  # of the worst aircraft, over the part of the window after forming
     coordination_rms_m: float | None  # of the worst edge, likewise
-    closest: Approach | None
+    closest: Approach | None  # by what the aircraft reported
     coverage: float | None
     aircraft: list[AircraftFigures]
     edges: list[EdgeFigures]
     timeline: list[Event]
     damage: list[str]
     notes: list[str]
+    truth: TrueFigures | None = None  # only in a rehearsal
 
 
 def measure(history: History, closest: Approach | None) -> Figures:

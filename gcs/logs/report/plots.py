@@ -72,6 +72,9 @@ class _Plotter:
             if (rows := flight.history.edges.get((a, b))) is not None
         ]
         nearest = [(each.times_s + shift_s, each.nearest_m, style) for each, shift_s, style in self._flights]
+        if len(truth := self._main.true_nearest):
+            nearest[0] = (*nearest[0][:2], {"label": "as the station believed"})
+            nearest.append((truth[:, 0], truth[:, 1], {"label": "true", "color": "#1c2128", "linewidth": 1}))
         phi = {f"phi {name} (m)": fixes("phi_m", axis) for axis, name in enumerate(("east", "north", "up"))}
         return {
             "tracks": self._tracks(),

@@ -1,28 +1,45 @@
 """Did the flight go well? One line, and the reasons."""
 
 from gcs.logs.display import clock
+from gcs.logs.records import SPOILT_TOPIC
 from gcs.logs.report.figures import Figures, Verdict
 from gcs.logs.report.history import History
 from gcs.logs.running_figures import FORMED_WITHIN_M
+from gcs.logs.truth_judge import Approach, TruthJudge
 from gcs.station.state import Severity
 
 _BANK_LIMIT_SHARE = 0.1
 _ALARMS_NAMED = 3
 
 
-def judge(figures: Figures, history: History) -> Verdict:
+def judge(figures: Figures, history: History, truth: TruthJudge | None) -> Verdict:
+    """Where the truth is known, it counts in place of what the aircraft reported."""
+    if spoilt := next((entry for entry in figures.timeline if entry.topic == SPOILT_TOPIC), None):
+        return Verdict("none", "This rehearsal was spoilt, and says nothing about the plan", [spoilt.text])
     level, headline = _formation(figures, history)
     reasons = _concerns(figures, {id_ for plan in history.log.plans() for id_ in plan.aircraft})
-    closest = figures.closest
-    if closest is not None and closest.limit_m is not None and closest.distance_m < closest.limit_m:
-        level, reasons = "bad", [headline, *reasons]
-        headline = (
-            f"Too close: aircraft {closest.a} and {closest.b} came within {closest.distance_m:.1f} m "
-            f"at {clock(closest.t_s)}, and the plan asks for {closest.limit_m:g} m"
-        )
-    elif reasons and level == "good":
-        level = "warning"
-    return Verdict(level, headline, reasons)
+    believed, closest = figures.closest, truth.closest if truth else figures.closest
+    dangers = [f"In truth, {breach}" for breach in (truth.worst() if truth else ()) if breach.limit != "separation"]
+    if closest is not None and _too_close(closest):
+        dangers.insert(0, _describe(closest))
+        if truth and believed:
+            dangers.insert(1, f"The closest that the station saw was {believed.distance_m:.1f} m")
+    elif closest is not None and believed is not None and _too_close(believed):
+        reasons.append(f"The station saw {believed.distance_m:.1f} m; the true closest was {closest.distance_m:.1f} m")
+    if dangers:
+        return Verdict("bad", dangers[0], [*dangers[1:], headline, *reasons])
+    return Verdict("warning" if reasons and level == "good" else level, headline, reasons)
+
+
+def _too_close(closest: Approach) -> bool:
+    return closest.limit_m is not None and closest.distance_m < closest.limit_m
+
+
+def _describe(closest: Approach) -> str:
+    return (
+        f"Too close: aircraft {closest.a} and {closest.b} came within {closest.distance_m:.1f} m "
+        f"at {clock(closest.t_s)}, and the plan asks for {closest.limit_m:g} m"
+    )
 
 
 def _formation(figures: Figures, history: History) -> tuple[str, str]:
@@ -46,7 +63,7 @@ def _errors(path_m: float | None, gap_m: float | None) -> str:
 
 
 def _concerns(figures: Figures, planned: set[int]) -> list[str]:
-    alarms = [entry for entry in figures.timeline if entry.severity is Severity.ALARM]
+    alarms = [entry for entry in figures.timeline if entry.severity is Severity.ALARM and entry.topic != "truth"]
     reasons = [f"Alarm at {clock(alarm.t_s)}: {alarm}" for alarm in alarms[:_ALARMS_NAMED]]
     if len(alarms) > _ALARMS_NAMED:
         reasons.append(f"{len(alarms) - _ALARMS_NAMED} more alarms are in the timeline")

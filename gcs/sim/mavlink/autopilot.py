@@ -6,8 +6,8 @@ from typing import Any
 
 from gcs.sim.mavlink.instruments import Instruments
 from gcs.sim.mavlink.port import Port
+from gcs.sim.setup import Setup
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, compose, mav
-from gcs.wire.signing import Signer
 
 RADIO, COMPANION = 0, 1
 
@@ -16,9 +16,10 @@ _ON_REQUEST = (mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION, mav.MAVLINK_MSG_ID_POSITION
 
 
 class MavlinkAutopilot(ABC):
-    def __init__(self, id_: int, parameters: dict[str, float], instruments: Instruments, signer: Signer | None) -> None:
-        self.id, self.parameters, self.instruments = id_, parameters, instruments
-        self._signer = signer
+    def __init__(self, setup: Setup, parameters: dict[str, float], instruments: Instruments) -> None:
+        self.id, self.parameters, self.instruments = setup.aircraft.id, parameters, instruments
+        self._signer = setup.signer
+        self._lacking = {getattr(mav, f"MAV_CMD_{name}") for name in setup.given.lacks_commands}
         self._now_s = 0.0
         self._open_ports()
 
@@ -51,7 +52,12 @@ class MavlinkAutopilot(ABC):
                 port.hear(sender)
             system, component = target = frame.target
             ours = system in (0, self.id) and component in (0, AUTOPILOT_COMPONENT)
-            if not (system and component and ours) and other.leads_to(target):
+            if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
+                # So two stations with the same ids, one on each port, never hear each other.
+                passes = sender not in other.heard
+            else:
+                passes = not (system and component and ours) and other.leads_to(target)
+            if passes:
                 other.sent.append(frame.raw)
             if ours:
                 self._handle(port, frame)
@@ -122,6 +128,8 @@ class MavlinkAutopilot(ABC):
                 )
 
     def _command(self, port: Port, message: Any) -> int:
+        if message.command in self._lacking:
+            return mav.MAV_RESULT_UNSUPPORTED
         if message.command not in (mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE):
             return self.obey(message)
         if message.param1 not in self.instruments.makers:

@@ -8,11 +8,10 @@ from random import Random
 from typing import ClassVar
 
 from gcs.geo import LocalFrame
-from gcs.plan.schema import Sitl
+from gcs.plan.sitl import Sitl
 from gcs.sim.dubins import Dubins
 from gcs.wire.mavlink import Message, clock_ms, compose, mav
 
-_ENDURANCE_S = 12 * 3600.0
 _NOISE_TIME_S = 2.0  # an autopilot's estimate wanders; it does not jump
 _WIND_LEARNING_S = 20.0  # the real one had found 2.4 of 3 m/s after 30 s
 _GPS_DATE_UNIX_S = 1_780_000_000
@@ -23,7 +22,7 @@ class Instruments(ABC):
 
     def __init__(self, body: Dubins, frame: LocalFrame, settings: Sitl, random: Random) -> None:
         self.uptime_at_zero_s = round(random.uniform(60, 600), 3)
-        self.has_gps = self.armed = True
+        self.armed = True
         self.board_id = random.getrandbits(63)
         self._body, self._frame = body, frame
         self._settings, self._random = settings, random
@@ -57,7 +56,7 @@ class Instruments(ABC):
 
     def _place(self) -> tuple[int, int, int]:
         if self._seen is None:
-            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*map(add, self._body.position_m, self._error_m))
+            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*map(add, self._body.believed_m, self._error_m))
             self._seen = round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
         return self._seen
 
@@ -83,7 +82,7 @@ class Instruments(ABC):
                 lat,
                 lon,
                 alt_mm,
-                alt_mm - round(self._frame.ground_msl_m * 1000),
+                alt_mm - round((self._frame.ground_msl_m + self._body.condition.arming_error_m) * 1000),
                 round(north_mps * 100),
                 round(east_mps * 100),
                 round(-climb_mps * 100),
@@ -105,18 +104,24 @@ class Instruments(ABC):
 
     def _hud(self) -> Message:
         body = self._body
-        speeds_mps = (body.airspeed_mps - body.speed_error_mps, math.hypot(*body.velocity_mps[:2]))
-        alt_msl_m = body.up_m + self._frame.ground_msl_m
-        return compose(mav.MAVLINK_MSG_ID_VFR_HUD, *speeds_mps, int(self._heading_deg), 48, alt_msl_m, body.climb_mps)
+        speeds_mps = (body.airspeed_mps + body.condition.airspeed_error_mps, math.hypot(*body.velocity_mps[:2]))
+        alt_msl_m, climb_mps = body.believed_m[2] + self._frame.ground_msl_m, body.velocity_mps[2]
+        throttle = 48 if body.condition.engine_runs else 100  # it goes on asking for what it does not get
+        return compose(mav.MAVLINK_MSG_ID_VFR_HUD, *speeds_mps, int(self._heading_deg), throttle, alt_msl_m, climb_mps)
 
     def _gps(self) -> Message:
-        fix, satellites = (mav.GPS_FIX_TYPE_3D_FIX, 14) if self.has_gps else (mav.GPS_FIX_TYPE_NO_FIX, 3)
+        fix, satellites = (
+            (mav.GPS_FIX_TYPE_3D_FIX, 14) if self._body.condition.has_gps else (mav.GPS_FIX_TYPE_NO_FIX, 3)
+        )
+        (lat, lon, alt_mm), condition = self._place(), self._body.condition
         speed_cmps = round(100 * math.hypot(*self._body.velocity_mps[:2]))
         return compose(
             mav.MAVLINK_MSG_ID_GPS_RAW_INT,
             self._time_ms * 1000,
             fix,
-            *self._place(),
+            lat,
+            lon,
+            alt_mm + round(1000 * (condition.gps_error_m[2] - condition.position_error_m[2])),
             80,
             120,
             speed_cmps,
@@ -124,12 +129,14 @@ class Instruments(ABC):
             satellites,
         )
 
+    def _sensors(self) -> tuple[int, int, int]:
+        """The bits of those that are present, enabled and healthy."""
+        return 0, 0, 0
+
     def _status(self) -> Message:
-        left = max(0.0, 1 - self._now_s / _ENDURANCE_S)
-        millivolts = round(10_500 + 2_100 * left)
-        return compose(
-            mav.MAVLINK_MSG_ID_SYS_STATUS, 0, 0, 0, 200, millivolts, 600, round(100 * left), 0, 0, 0, 0, 0, 0
-        )
+        condition = self._body.condition
+        battery = (round(1000 * condition.battery_v), 600, round(100 * condition.battery_left))
+        return compose(mav.MAVLINK_MSG_ID_SYS_STATUS, *self._sensors(), 200, *battery)
 
     def _wind(self) -> Message:
         east_mps, north_mps = self._wind_mps.real, self._wind_mps.imag

@@ -5,7 +5,7 @@ from typing import Any, get_args
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QDoubleSpinBox, QWidget
 
-from gcs.plan.schema import FaultKind
+from gcs.plan.sitl import FaultKind
 from gcs.runtime.requests import InjectFault, SetPace, SetWind
 from gcs.ui.data.live import Live
 from gcs.ui.style.widgets import box, button, choice, label
@@ -35,7 +35,7 @@ class RehearsalControls(QWidget):
         self.wind_mps, self.wind_from_deg = _dial(30, " m/s", 1, 1), _dial(359, "°", 0, 15)
         self.wind_from_deg.setWrapping(True)
         self.set_wind = button("Set wind", self._set_wind)
-        self.fault = choice(((kind, kind) for kind in get_args(FaultKind)), self.refresh)
+        self.fault = choice(((kind, kind) for kind in get_args(FaultKind) if kind != "height"), self.refresh)
         self.lasting = choice([*((f"for {span_s} s", span_s) for span_s in _LASTING_S), ("for good", 0)], self.refresh)
         self.lasting.setCurrentIndex(1)
         self.inject = button("", self._inject)

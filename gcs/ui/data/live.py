@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gcs.errors import InputError
 from gcs.logs.reader import McapLog
-from gcs.logs.records import Deed, Opening
+from gcs.logs.records import Deed, Opening, Truth
 from gcs.plan.loading import plan_from_data
 from gcs.runtime.requests import Request, SetPace
 from gcs.runtime.window_channel import Ended
@@ -43,6 +43,8 @@ class Live(Source):
                         self._recall(self._logged(message.t_s))
                     self._take(message)
                     self._heard_at_s = wall_s
+                case Truth():
+                    self.truth = message
                 case Opening():
                     self.plan = plan_from_data(message.plan, Path("the station's plan"))
                     self.kind, self.title, self.frame = message.kind, self.plan.name, self.plan.frame

@@ -153,6 +153,8 @@ def _text(value: Any, outer: bool = True) -> str:
     if isinstance(value, list):
         inside = ", ".join(_text(each, outer=False) for each in value)
         return inside if outer and not any(isinstance(each, list) for each in value) else f"[{inside}]"
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{name} = {_text(each, outer=False)}" for name, each in value.items()) + " }"
     if isinstance(value, str) and outer:
         return value
     return "" if value is None else json.dumps(value).removesuffix(".0")

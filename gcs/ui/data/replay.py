@@ -32,6 +32,7 @@ class Replay(Source):
     def seek(self, t_s: float) -> None:
         self.t_s = min(max(t_s, 0.0), self.log.duration_s)
         self.history, self.snapshot, self._latest, self._past = History(), NOTHING, NOTHING, None
+        self.truth = None
         self._recall(self._before(_NEAR_PAST_S))
         self._far_past_wanted = self.t_s > _NEAR_PAST_S
         self._read(self.t_s - STALE_S)
@@ -70,11 +71,13 @@ class Replay(Source):
     def _read(self, from_s: float) -> None:
         for snapshot in self.log.snapshots(from_s, self.t_s + _SLACK_S):
             self._take(snapshot)
+        for truth in self.log.truths(from_s, self.t_s + _SLACK_S):
+            self.truth = truth
         self.plan = self.log.plan_at(self.t_s)
         told = bisect_right(self.timeline, self.t_s + _SLACK_S, key=lambda event: event.t_s)
         if told != self._told:
             self._told, self.events = told, self.timeline[max(told - KEPT_EVENTS, 0) : told]
         self.ahead_s, self.trouble = max(self.t_s - self._latest.t_s, 0.0), ""
         if self.ahead_s > STALE_S:
-            self.trouble = "Nothing was recorded at this time"
+            self.trouble = "The station is dead" if self.truth else "Nothing was recorded at this time"
             self._go_stale(self.ahead_s)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from gcs.geo import LocalFrame
-from gcs.logs.records import Deed
+from gcs.logs.records import Deed, Truth
 from gcs.plan.plan import Plan
 from gcs.runtime.requests import SetPace
 from gcs.station.state import STALE_S, EdgeError, Event, Severity, Snapshot
@@ -37,6 +37,7 @@ class Source(ABC):
         self.ahead_s = 0.0  # how far the present is past the snapshot
         self.trouble = ""  # why nothing on screen can be trusted
         self.snapshot = NOTHING
+        self.truth: Truth | None = None  # only in a rehearsal
         self._latest = NOTHING
         self._past: tuple[Iterator[Snapshot], History] | None = None
 

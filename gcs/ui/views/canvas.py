@@ -7,6 +7,7 @@ from PyQt5.QtCore import QPointF, Qt, pyqtSignal
 from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen, QPixmap, QWheelEvent
 from PyQt5.QtWidgets import QWidget
 
+from gcs.geo import Enu
 from gcs.guidance.route import Array
 from gcs.plan.plan import Plan
 from gcs.ui.data import scene
@@ -21,6 +22,7 @@ _USUAL_MPS = 20.0
 _PX_PER_AIRCRAFT = 0.02  # the more there are to draw, the further they must move to be drawn between snapshots
 _PICK_PX = 18
 _FAR_PX = 1e6
+_STRAY_M = 3.0
 
 
 class Canvas(QWidget):
@@ -41,7 +43,7 @@ class Canvas(QWidget):
         self._trails_m = np.empty((0, 0, 3))  # by [mark, point, axis]
         self._backdrop: tuple[object, QPixmap] = (None, QPixmap())
         self._shown: list[object] = []
-        self._ahead_s = 0.0
+        self._ahead_s, self._drew_strays = 0.0, False
         self._fitted_m: tuple[Array, Array] | None = None
         self._pressed_at = self._dragged_to = QPointF()
         self.setMinimumSize(300, 200)
@@ -72,6 +74,8 @@ class Canvas(QWidget):
         snapshot = source.snapshot
         changed = self.view_state.changed_since(self._shown)
         moved_px = abs(source.ahead_s - self._ahead_s) * _USUAL_MPS * self.px_per_m
+        if self._strays() or self._drew_strays:
+            self.update()
         if changed or moved_px > _PX_PER_AIRCRAFT * len(self.marks):
             self._ahead_s, self.marks = source.ahead_s, scene.marks(snapshot, source.ahead_s)
             self.update()
@@ -151,7 +155,26 @@ class Canvas(QWidget):
                     )
             self._paint_trails(painter)
             self._paint_extras(painter)
+            self._paint_truth(painter)
             symbols.draw_fleet(painter, view_state, self.marks, self.to_px, few=len(self.marks) <= 3 * _FEW)
+
+    def _strays(self) -> dict[int, Enu]:
+        """The true position of each aircraft that is not where the station shows it."""
+        source = self.view_state.source
+        if (truth := source.truth) is None:
+            return {}
+        seen = {state.id: state.fresh_sample(truth.t_s) for state in source.snapshot.aircraft}
+        return {
+            id_: true_m
+            for id_, true_m in zip(truth.aircraft, truth.positions_m)
+            if (sample := seen.get(id_)) is None or math.dist(sample.at(truth.t_s), true_m) > _STRAY_M
+        }
+
+    def _paint_truth(self, painter: QPainter) -> None:
+        strays = self._strays()
+        self._drew_strays = bool(strays)
+        for id_, (x, y) in zip(strays, self.to_px(np.array(list(strays.values())).reshape(-1, 3)).tolist()):
+            symbols.draw_true_place(painter, QPointF(x, y), self.view_state.colour(id_), id_)
 
     def _paint_trails(self, painter: QPainter) -> None:
         heads_m = np.array([mark.position_m if mark.fresh else scene.BREAK[0] for mark in self.marks])

@@ -58,6 +58,13 @@ def edge_pen(theme: Theme, edge: EdgeError, age_s: float) -> QPen:
     return QPen(colour, 1 + grade, Qt.PenStyle.DashLine if age_s > _AGEING_S else Qt.PenStyle.SolidLine)
 
 
+def draw_true_place(painter: QPainter, place: QPointF, colour: QColor, id_: int) -> None:
+    painter.setPen(QPen(colour, 2))
+    for down in (-6, 6):
+        painter.drawLine(place - QPointF(6, down), place + QPointF(6, down))
+    painter.drawText(place + QPointF(9, 14), f"true {id_}")
+
+
 def draw_fleet(
     painter: QPainter, view_state: ViewState, marks: Sequence[Mark], to_px: Callable[[Array], Array], few: bool
 ) -> None:

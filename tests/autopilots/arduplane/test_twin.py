@@ -1,7 +1,6 @@
 """The simulated autopilot against what the real one was seen to do."""
 
 import math
-from random import Random
 
 import numpy as np
 import pytest
@@ -10,11 +9,10 @@ from gcs.autopilots.arduplane import messages as arduplane
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.autopilots.arduplane.twin.autopilot import SimArduPlane
 from gcs.autopilots.arduplane.twin.guided import FirmwareHalted
+from gcs.autopilots.arduplane.twin.rally import rally_item
 from gcs.plan.loading import load_airframe
-from gcs.plan.schema import Sitl
 from gcs.sim.dubins import Dubins
-from gcs.sim.radio import Radio
-from gcs.sim.starts import scatter
+from gcs.sim.setup import set_up
 from gcs.wire import commands
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
 from scripts.harness.measure import rms
@@ -56,10 +54,10 @@ def test_height_and_airspeed_match_the_recorded_steps(data):
 
 
 class Alone:
-    def __init__(self):
-        plan = make_plan(stack(1))
-        self.body = Dubins(plan.aircraft[1].airframe, (100, 0, 60), 0)
-        self.plane = SimArduPlane(plan, plan.aircraft[1], self.body, Random(1), None)
+    def __init__(self, **given):
+        setup = set_up(make_plan(stack(1, sitl=given)), 1)[1]
+        self.body = Dubins(setup.aircraft.airframe, (100, 0, 60), 0, setup.condition)
+        self.plane = SimArduPlane(setup, self.body)
         self.now_s = 0.0
         self.send(arduplane.set_mode(1, Mode.GUIDED))
 
@@ -68,6 +66,10 @@ class Alone:
         self.plane.receive(0, Encoder(system, 190).encode(message), self.now_s)
         answers = Decoder().feed(b"".join(self.plane.ports[0].sent))
         return next((frame.message.result for frame in answers if hasattr(frame.message, "result")), None)
+
+    def ask(self, message):
+        self.send(message)
+        return Decoder().feed(b"".join(self.plane.ports[0].sent))[0]
 
     def fly(self, for_s, *repeated, station=255):
         for _ in range(round(for_s * 20)):
@@ -83,7 +85,7 @@ def test_a_bank_lasts_three_seconds_and_then_it_circles_where_guided_began_at_th
     alone = Alone().fly(10, arduplane.bank(1, -0.1), arduplane.height(1, 185 + 75))
     assert alone.fly(2.8).body.wanted_bank_rad == pytest.approx(-0.1)
     assert alone.fly(0.3).body.wanted_bank_rad != pytest.approx(-0.1)
-    assert (math.dist(alone.fly(80).body.position_m[:2], (100, 0)), alone.body.up_m) == pytest.approx((50, 75), abs=2)
+    assert (math.dist(alone.fly(80).body.position_m[:2], (100, 0)), alone.body.up_m) == pytest.approx((60, 75), abs=2)
 
 
 def test_an_old_heading_outlives_a_bank_and_a_reposition_but_not_a_change_of_mode():
@@ -135,17 +137,56 @@ def test_out_of_range_requests_are_denied_and_a_nan_halts_it():
         alone.send(compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 0, 1, 1, 0xFE, [math.nan] * 4, 0, 0, 0, 0))
 
 
-def test_a_radio_delays_loses_and_limits_its_rate():
-    radio = Radio(Sitl(latency_s=0.1, jitter_s=0.05, loss=0.3), 1000, Random(1))
-    delays_s = [carried[0] - t_s for t_s in range(2000) if (carried := radio.carry(bytes(50), t_s))]
-    assert len(delays_s) == pytest.approx(1400, rel=0.05)
-    assert (min(delays_s), max(delays_s)) == pytest.approx((0.15, 0.2), abs=0.002)
-    flooded = Radio(Sitl(), 1000, Random(1))
-    assert sum(flooded.carry(bytes(100), 0.0) is not None for _ in range(50)) == 10
-    assert flooded.free_percent(0.0) < 5
+def test_it_returns_to_its_own_home_and_comes_down_on_a_slope():
+    alone = Alone(home_m=[-500, 40], parameters={"RTL_ALTITUDE": 30})
+    alone.send(arduplane.set_mode(1, Mode.RTL))
+    assert 42 < alone.fly(30).body.up_m < 52
+    assert (math.dist(alone.fly(90).body.position_m[:2], (-500, 40)), alone.body.up_m) == pytest.approx((60, 30), abs=2)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_aircraft_start_apart_and_out_of_formation(seed):
-    places_m = [place_m for place_m, _ in scatter(make_plan(stack(8)), Random(seed)).values()]
-    assert min(math.dist(a, b) for a in places_m for b in places_m if a != b) > 70
+def test_a_rally_point_that_is_uploaded_in_flight_reads_back_and_replaces_home():
+    alone, frame, rally = Alone(rally_m=[[0, 300, 70]]), make_plan().frame, mav.MAV_MISSION_TYPE_RALLY
+    assert alone.ask(compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 1, 1, 2, rally)).name == "MISSION_REQUEST"
+    far, near = rally_item(frame, (1, 1), 0, (-900, 0, 50)), rally_item(frame, (1, 1), 1, (300, 100, 85.7))
+    assert alone.ask(near).message.type == mav.MAV_MISSION_INVALID_SEQUENCE
+    assert (alone.ask(far).message.seq, alone.ask(near).message.type) == (1, mav.MAV_MISSION_ACCEPTED)
+    assert alone.ask(compose(mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST, 1, 1, rally)).message.count == 2
+    assert alone.ask(compose(mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT, 1, 1, 1, rally)).message.z == 85
+    alone.send(arduplane.set_mode(1, Mode.RTL))
+    assert (math.dist(alone.fly(90).body.position_m[:2], (300, 100)), alone.body.up_m) == pytest.approx((60, 85), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "ordered", "guards"),
+    [
+        ({}, None, True),
+        ({"FENCE_ENABLE": 0, "FENCE_AUTOENABLE": 1}, None, False),
+        ({}, 0, False),
+        ({"FENCE_ENABLE": 0}, 1, True),
+    ],
+)
+def test_the_fence_bit_tells_the_truth_where_the_parameters_do_not(parameters, ordered, guards):
+    alone = Alone(parameters={"FENCE_RADIUS": 200} | parameters)
+    if ordered is not None:
+        alone.send(commands.command(1, mav.MAV_CMD_DO_FENCE_ENABLE, ordered))
+    alone.fly(10, arduplane.bank(1, 0))
+    status = alone.ask(commands.request(1, mav.MAVLINK_MSG_ID_SYS_STATUS)).message
+    assert bool(status.onboard_control_sensors_enabled & mav.MAV_SYS_STATUS_GEOFENCE) == guards
+    assert bool(status.onboard_control_sensors_health & mav.MAV_SYS_STATUS_GEOFENCE) != guards
+    assert alone.plane.modes.mode == (Mode.RTL if guards else Mode.GUIDED)
+
+
+def test_a_heartbeat_does_not_pass_to_a_port_where_its_sender_is_known():
+    plane = Alone().plane
+    for component, passes in ((190, False), (230, True)):
+        plane.ports[0].sent.clear()
+        plane.receive(1, Encoder(255, component).encode(heartbeat(mav.MAV_TYPE_GCS)), 0.0)
+        assert bool(plane.ports[0].sent) == passes
+
+
+def test_a_small_board_lacks_guided_change_speed_but_has_the_older_command():
+    alone = Alone(lacks_commands=["GUIDED_CHANGE_SPEED"])
+    assert alone.send(arduplane.airspeed(1, 14)) == mav.MAV_RESULT_UNSUPPORTED
+    assert alone.fly(20).body.airspeed_mps == pytest.approx(12)
+    assert alone.send(commands.command(1, mav.MAV_CMD_DO_CHANGE_SPEED, 0, 14, -1)) == mav.MAV_RESULT_ACCEPTED
+    assert alone.fly(20).body.airspeed_mps == pytest.approx(14, abs=0.05)

@@ -8,7 +8,7 @@ from gcs.autopilots.paparazzi.wire.messages import DATALINK, Dictionary, Message
 from gcs.autopilots.paparazzi.wire.transports import Envelope, Pprz
 from gcs.links.packet import Packet
 from gcs.plan.loading import load_plan
-from gcs.plan.schema import Fault
+from gcs.plan.sitl import Fault
 from gcs.station.phases import Phase
 from gcs.station.state import Sample
 from gcs.station.station import Options, Station

@@ -1,17 +1,26 @@
-"""What a simulated ArduPlane flies in each mode: the real one's masks, time-outs and failsafe."""
+"""What a simulated ArduPlane flies in each mode: the real one's masks, time-outs, failsafe and return."""
 
 import math
 
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S, Mode
-from gcs.guidance.vectors import clip
+from gcs.autopilots.arduplane.twin.fence import Fence
+from gcs.autopilots.arduplane.twin.loiter import loiter_bank_rad
+from gcs.geo import Enu
+from gcs.guidance.vectors import Vector, clip
 from gcs.sim.dubins import Dubins
 
 _GLIDE_SINK_M = 6.0  # how far below itself a gliding aircraft's height target stays
+_USUAL_RADIUS_M = 60.0
+_ARRIVED_SHARE = 1.5  # of the radius
 
 
 class FlightModes:
-    def __init__(self, body: Dubins, parameters: dict[str, float]) -> None:
-        self.body, self.parameters = body, parameters
+    """Every position here is one that the autopilot believes."""
+
+    def __init__(self, body: Dubins, parameters: dict[str, float], home_m: Enu) -> None:
+        self.body, self.parameters, self.home_m = body, parameters, home_m
+        self.fence = Fence(parameters)
+        self.rally_m: list[Enu] = []  # heights are above home
         self.mode: int = Mode.LOITER
         self.failsafe = False
         self.texts: list[str] = []
@@ -22,7 +31,7 @@ class FlightModes:
         self._bank_rad = 0.0
         self._bank_at_s = self._motor_off_at_s = -math.inf
         self._station_at_s: float | None = None
-        self._outside_fence = False
+        self._descent: tuple[float, float] | None = None  # the range and height at which a return began
         self.enter(Mode.LOITER)
 
     def enter(self, mode: int) -> None:
@@ -30,10 +39,11 @@ class FlightModes:
         self.mode, self.course_rad, self.height_latched = mode, None, False
         self._bank_at_s = self._motor_off_at_s = -math.inf
         self.radius_m = self.parameters["WP_LOITER_RAD"]
-        self.target_m = list(body.position_m)
+        self.target_m, self._descent = list(here_m := body.believed_m), None
         if mode == Mode.RTL:
-            return_m = self.parameters["RTL_ALTITUDE"]
-            self.target_m = [0.0, 0.0, return_m if return_m >= 0 else body.up_m]
+            self.target_m, self.radius_m = self._return_point_m(), self.parameters["RTL_RADIUS"] or self.radius_m
+            if here_m[2] > self.target_m[2]:
+                self._descent = (math.dist(here_m[:2], self.target_m[:2]), here_m[2])
         body.wanted_airspeed_mps = body.airframe.cruise_mps
 
     def station_heard(self, now_s: float) -> None:
@@ -59,17 +69,47 @@ class FlightModes:
     def step(self, now_s: float) -> None:
         self._guard(now_s)
         body = self.body
-        body.wanted_up_m = self.target_m[2]
+        here_m, value = body.believed_m, self.parameters
+        body.wanted_up_m = self.target_m[2] if self._descent is None else self._descending_m(here_m, *self._descent)
         if now_s - self._motor_off_at_s < BANK_HOLD_S:
-            body.wanted_up_m = body.up_m - _GLIDE_SINK_M
+            body.wanted_up_m = here_m[2] - _GLIDE_SINK_M
         if now_s - self._bank_at_s < BANK_HOLD_S:
-            limit_rad = math.radians(self.parameters["ROLL_LIMIT_DEG"])
-            body.wanted_bank_rad = clip(self._bank_rad, -limit_rad, limit_rad)
+            bank_rad = self._bank_rad
         elif self.course_rad is not None:
-            body.wanted_bank_rad = body.bank_to_course(self.course_rad)
+            bank_rad = body.bank_to_course(self.course_rad)
         else:
             # This also stands in for a safety pilot, who circles where the aircraft was taken over.
-            body.wanted_bank_rad = body.bank_to_circle(self.target_m[0], self.target_m[1], self.radius_m)
+            offset_m = (here_m[0] - self.target_m[0], here_m[1] - self.target_m[1])
+            radius_m = self.radius_m if abs(self.radius_m) > 1 else _USUAL_RADIUS_M
+            bank_rad = loiter_bank_rad(
+                offset_m, body.velocity_mps, radius_m, value["NAVL1_PERIOD"], value["NAVL1_DAMPING"]
+            )
+        limit_rad = math.radians(value["ROLL_LIMIT_DEG"])
+        body.wanted_bank_rad = clip(bank_rad, -limit_rad, limit_rad)
+
+    def from_home_m(self, position_m: Vector) -> list[float]:
+        return [here - home for here, home in zip(position_m, self.home_m)]
+
+    def _return_point_m(self) -> list[float]:
+        """The nearest rally point, or else home."""
+        value, here_m, home_m = self.parameters, self.body.believed_m, self.home_m
+        up_m = home_m[2] + value["RTL_ALTITUDE"] if value["RTL_ALTITUDE"] >= 0 else here_m[2]
+        home = [home_m[0], home_m[1], up_m]
+        points = [
+            [east_m, north_m, home_m[2] + above_m]
+            for east_m, north_m, above_m in self.rally_m
+            if math.dist(here_m[:2], (east_m, north_m)) <= (1000 * value["RALLY_LIMIT_KM"] or math.inf)
+        ]
+        choices = [home, *points] if value["RALLY_INCL_HOME"] or not points else points
+        return min(choices, key=lambda point_m: math.dist(here_m[:2], point_m[:2]))
+
+    def _descending_m(self, here_m: Enu, from_range_m: float, from_up_m: float) -> float:
+        """A return climbs at once, but comes down on a slope that ends at its circle."""
+        left_m = math.dist(here_m[:2], self.target_m[:2])
+        if left_m < _ARRIVED_SHARE * abs(self.radius_m) or not from_range_m:
+            self._descent = None
+            return self.target_m[2]
+        return self.target_m[2] + (from_up_m - self.target_m[2]) * min(left_m / from_range_m, 1.0)
 
     def _guard(self, now_s: float) -> None:
         value = self.parameters
@@ -79,9 +119,7 @@ class FlightModes:
             self.texts.append("GCS Failsafe On")
             if self.mode != Mode.RTL and (value["FS_LONG_ACTN"] == 1 or self.mode != Mode.GUIDED):
                 self.enter(Mode.RTL)
-        outside = math.hypot(self.body.east_m, self.body.north_m) > value["FENCE_RADIUS"] and value["FENCE_ENABLE"] != 0
-        if outside and not self._outside_fence:
+        if self.fence.newly_breached(self.from_home_m(self.body.believed_m)):
             self.texts.append("Fence Breached")
-            if value["FENCE_ACTION"] == 1:
+            if value["FENCE_ACTION"] == 1 and self.mode != Mode.RTL:
                 self.enter(Mode.RTL)
-        self._outside_fence = outside

@@ -22,11 +22,10 @@ class FirmwareHalted(Exception):
     """The simulated autopilot was sent what stops the real firmware's simulator dead."""
 
 
-def up_from(frame: LocalFrame, mavlink_frame: int, alt_m: float) -> float:
-    """Home is at the site, so only a height above sea level needs converting."""
+def up_from(modes: FlightModes, frame: LocalFrame, mavlink_frame: int, alt_m: float) -> float:
     if not math.isfinite(alt_m) or alt_m == 0:
         raise FirmwareHalted(f"a height of {alt_m}")
-    return alt_m - frame.ground_msl_m if mavlink_frame in _SEA_LEVEL_FRAMES else alt_m
+    return alt_m - frame.ground_msl_m if mavlink_frame in _SEA_LEVEL_FRAMES else alt_m + modes.home_m[2]
 
 
 def change_mode(modes: FlightModes, wanted: float) -> int:
@@ -44,6 +43,9 @@ def obey(modes: FlightModes, frame: LocalFrame, command: Any) -> int:
         return change_mode(modes, command.param2)
     if number == mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
         return change_mode(modes, Mode.RTL)
+    if number == mav.MAV_CMD_DO_FENCE_ENABLE:
+        modes.fence.order(on=command.param1 == 1)
+        return mav.MAV_RESULT_ACCEPTED
     if number not in _ONLY_IN_GUIDED:
         return mav.MAV_RESULT_UNSUPPORTED
     if number == mav.MAV_CMD_DO_REPOSITION and command.param2 == 1:
@@ -66,13 +68,14 @@ def _guide(modes: FlightModes, frame: LocalFrame, command: Any) -> bool:
     elif not hasattr(command, "z") or not command.z or not math.isfinite(command.z):
         return False
     elif command.command == mav.MAV_CMD_GUIDED_CHANGE_ALTITUDE:
-        modes.target_m[2], modes.height_latched = up_from(frame, command.frame, command.z), True
+        modes.target_m[2], modes.height_latched = up_from(modes, frame, command.frame, command.z), True
     else:
         east_m, north_m, _ = frame.to_enu(command.x / 1e7, command.y / 1e7, 0)
-        if not math.hypot(east_m, north_m) <= (value["FENCE_RADIUS"] if value["FENCE_ENABLE"] else math.inf):
+        up_m = up_from(modes, frame, command.frame, command.z)
+        if not math.isfinite(east_m + north_m) or modes.fence.excludes(modes.from_home_m((east_m, north_m, up_m))):
             return False
         modes.target_m[:2] = east_m, north_m
-        modes.height(up_from(frame, command.frame, command.z))
+        modes.height(up_m)
         if command.param3 > 0:
             modes.radius_m = command.param3
     return True

@@ -5,9 +5,12 @@ from random import Random
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
 from gcs.geo import LocalFrame
-from gcs.plan.schema import Sitl
+from gcs.plan.sitl import Sitl
 from gcs.sim.mavlink.instruments import Instruments
 from gcs.wire.mavlink import Message, compose, mav
+
+_SENSORS = 0x1321FC3F  # as recorded in GUIDED and in RTL, less the fence
+_FENCE = mav.MAV_SYS_STATUS_GEOFENCE
 
 
 class ArduPlaneInstruments(Instruments):
@@ -36,6 +39,13 @@ class ArduPlaneInstruments(Instruments):
             status,
             3,
         )
+
+    def _sensors(self) -> tuple[int, int, int]:
+        """A stopped engine and a drifting barometer leave every bit healthy, as they did in the recordings."""
+        fence = self._modes.fence
+        guarding = fence.present and fence.enabled and self._modes.parameters["FENCE_ACTION"] != 0
+        unhealthy = mav.MAV_SYS_STATUS_SENSOR_GPS * (not self._body.condition.has_gps) | _FENCE * fence.breached
+        return _SENSORS | _FENCE * fence.present, _SENSORS | _FENCE * guarding, (_SENSORS | _FENCE) & ~unhealthy
 
     def _target(self) -> Message:
         lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.target_m)

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from random import Random
 
 from gcs.autopilots.paparazzi.firmware.generated import Block
 from gcs.autopilots.paparazzi.firmware.modules import PATH, SURFACE
@@ -14,24 +13,25 @@ from gcs.autopilots.paparazzi.wire.messages import DATALINK, GROUND, TELEMETRY, 
 from gcs.autopilots.paparazzi.wire.transports import TRANSPORTS, Envelope, XBee
 from gcs.geo import UtmGrid
 from gcs.guidance.vectors import clip
-from gcs.plan.plan import Aircraft, Plan
-from gcs.plan.schema import FaultKind
-from gcs.sim.aircraft import SimAircraft
-from gcs.sim.dubins import Dubins
+from gcs.plan.sitl import FaultKind
+from gcs.sim.aircraft import Twin
+from gcs.sim.setup import Setup
 from gcs.wire.formation import WireError
-from gcs.wire.signing import Signer
 
 _BUFFER_BYTES = 256  # what arrives beyond this between two of its loops is lost
 _MANUAL = 0
 
 
-class PaparazziAircraft(SimAircraft):
-    def __init__(self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None) -> None:
-        super().__init__(plan, aircraft, body, random, signer)
+class PaparazziAircraft(Twin):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        plan, aircraft, body, random = setup.plan, setup.aircraft, self.body, setup.random
+        if setup.given_parameters or setup.given.rally_m or setup.given.lacks_commands:
+            self.notes.append("a simulated Paparazzi aircraft has no parameters, rally points or MAVLink commands")
         self._aircraft, self._id = aircraft, aircraft.id
         self._transport = TRANSPORTS[aircraft.traits.protocol](dictionary_of(aircraft), DATALINK)
         grid, build = UtmGrid(plan.frame), build_of(aircraft)
-        x_m, y_m = grid.from_local(random.uniform(-30, 30), random.uniform(-30, 30))
+        x_m, y_m = grid.from_local(*setup.home_m)
         standby = build.block(keys_of(aircraft).standby_block or "Standby")
         if standby is None or not standby.waypoints:
             standby = Block(255, "circle", frozenset({"WP_"}))
@@ -56,8 +56,9 @@ class PaparazziAircraft(SimAircraft):
                     self._obey(envelope, now_s)
         return self._flush()
 
-    def step(self, now_s: float, dt_s: float) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
         self._buffered_bytes = 0
+        self.body.meet_wind(wind_mps, dt_s)
         self.body.step(dt_s)
         if now_s >= self._step_due_s - 1e-6:
             self._step_due_s = max(self._step_due_s + self._step_s, now_s - dt_s)
@@ -68,9 +69,7 @@ class PaparazziAircraft(SimAircraft):
         return self._flush()
 
     def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None:
-        if kind == "gps":
-            self.telemetry.has_gps = not begins
-        elif kind == "takeover":
+        if kind == "takeover":
             self.firmware.mode = _MANUAL if begins else AUTO2
             self._send("PPRZ_MODE", self.telemetry.mode())
         elif kind == "reboot" and begins:

@@ -50,7 +50,7 @@ class Firmware:
         self.settings: dict[str, float] = defaultdict(float)
         for name in build.settings:
             self.settings[name] = _DEFAULTS.get(name.rpartition(".")[2].rstrip("12"), 0.0)
-        self.settings |= {ALTITUDE: ground_msl_m + body.up_m, RADIUS: 80.0}
+        self.settings |= {ALTITUDE: ground_msl_m + body.believed_m[2], RADIUS: 80.0}
         self.waypoints = dict.fromkeys(build.waypoints, (0.0, 0.0)) | {standby.waypoints[0]: self.position_m[:2]}
         self.slots = [Slot([0.0, 0.0], [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]) for _ in range(MAX_NEIGHBOURS)]
         self.w, self.w_rate = [0.0, 0.0], [0.0, 0.0]
@@ -61,8 +61,9 @@ class Firmware:
 
     @property
     def position_m(self) -> tuple[float, float, float]:
-        x_m, y_m = self.grid.from_local(self.body.east_m, self.body.north_m)
-        return x_m - self.origin_m[0], y_m - self.origin_m[1], self.body.up_m
+        east_m, north_m, up_m = self.body.believed_m
+        x_m, y_m = self.grid.from_local(east_m, north_m)
+        return x_m - self.origin_m[0], y_m - self.origin_m[1], up_m
 
     def store(self, name: str, value: float) -> None:
         """No range is enforced, and a whole-number setting is cut short."""
@@ -95,7 +96,9 @@ class Firmware:
             here_m = self.position_m
             east_m, north_m = self.grid.turned(x_m - here_m[0], y_m - here_m[1], to_grid=False)
             radius_m = max(abs(self.settings[RADIUS]), 20)
-            body.wanted_bank_rad = body.bank_to_circle(body.east_m + east_m, body.north_m + north_m, radius_m)
+            body.wanted_bank_rad = body.bank_to_circle(
+                body.believed_m[0] + east_m, body.believed_m[1] + north_m, radius_m
+            )
 
     def _law(self, curve: Curve, now_s: float) -> Step | None:
         dt_s, self.stepped_at_s = now_s - self.stepped_at_s, now_s

@@ -17,7 +17,6 @@ _WEEK_START_S = 200_000
 class Telemetry:
     def __init__(self, firmware: Firmware) -> None:
         self.firmware = firmware
-        self.has_gps = True
         self._now_s = 0.0
         self._waypoints, self._settings = count(), count()
         build = firmware.build
@@ -28,7 +27,7 @@ class Telemetry:
             "NAVIGATION": (1, self.navigation),
             "PPRZ_MODE": (5, self.mode),
             "ATTITUDE": (0.5, self._attitude),
-            "ENERGY": (1.1, lambda: {"throttle": 50, "voltage": 11.8}),
+            "ENERGY": (1.1, lambda: {"throttle": 50, "voltage": firmware.body.condition.battery_v}),
             "WP_MOVED": (0.5, lambda: self.waypoint(next(self._waypoints) % len(build.waypoints))),
             "DL_VALUE": (1.5, lambda: self.setting(next(self._settings) % len(build.settings))),
             PATH.state_message: (1, lambda: self._state(PATH)),
@@ -75,14 +74,14 @@ class Telemetry:
 
     def _gps(self) -> Fields:
         firmware, body = self.firmware, self.firmware.body
-        x_m, y_m = firmware.grid.from_local(body.east_m, body.north_m)
+        x_m, y_m = firmware.grid.from_local(*body.believed_m[:2])
         east_mps, north_mps, climb_mps = body.velocity_mps
         return {
-            "mode": 3 if self.has_gps else 0,
+            "mode": 3 if body.condition.has_gps else 0,
             "utm_east": round(x_m * 100),
             "utm_north": round(y_m * 100),
             "course": round(math.degrees(math.atan2(east_mps, north_mps)) * 10),
-            "alt": round((body.up_m + firmware.ground_msl_m) * 1000),
+            "alt": round((body.believed_m[2] + firmware.ground_msl_m) * 1000),
             "speed": round(math.hypot(east_mps, north_mps) * 100),
             "climb": round(climb_mps * 100),
             "itow": round((_WEEK_START_S + self._now_s) * 1000),

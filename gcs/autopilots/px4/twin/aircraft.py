@@ -1,15 +1,12 @@
 """A simulated PX4 aircraft. It circles in Hold where it starts, and takes no command to do otherwise."""
 
-from random import Random
-
 from gcs.autopilots.px4.messages import HOLD_MODE
-from gcs.plan.plan import Aircraft, Plan
 from gcs.sim.dubins import Dubins
 from gcs.sim.mavlink.aircraft import MavlinkAircraft
 from gcs.sim.mavlink.autopilot import MavlinkAutopilot
 from gcs.sim.mavlink.instruments import Instruments
+from gcs.sim.setup import Setup
 from gcs.wire.mavlink import Message, compose, mav
-from gcs.wire.signing import Signer
 
 _HOLD_RADIUS_M = 80.0
 
@@ -24,9 +21,9 @@ class _Px4Instruments(Instruments):
 
 
 class _SimPx4(MavlinkAutopilot):
-    def __init__(self, plan: Plan, aircraft: Aircraft, body: Dubins, random: Random, signer: Signer | None) -> None:
-        super().__init__(aircraft.id, {}, _Px4Instruments(body, plan.frame, plan.file.sitl, random), signer)
-        self._body, self._centre_m = body, body.position_m[:2]
+    def __init__(self, setup: Setup, body: Dubins) -> None:
+        super().__init__(setup, {}, _Px4Instruments(body, setup.plan.frame, setup.plan.file.sitl, setup.random))
+        self._body, self._centre_m = body, body.believed_m[:2]
 
     def fly(self, now_s: float, dt_s: float) -> None:
         self._body.wanted_bank_rad = self._body.bank_to_circle(*self._centre_m, _HOLD_RADIUS_M)

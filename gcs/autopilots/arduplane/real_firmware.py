@@ -1,0 +1,193 @@
+"""One aircraft of a rehearsal, flown by the user's own build of ArduPlane SITL."""
+
+import math
+import re
+import secrets
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import ClassVar
+
+from gcs.autopilots.arduplane import messages
+from gcs.autopilots.arduplane.messages import Mode
+from gcs.autopilots.arduplane.sitl import launching
+from gcs.autopilots.arduplane.sitl.parameters import (
+    LAUNCH_SPEED,
+    boot_parameters,
+    condition_parameters,
+    is_hardware,
+    turbulence_parameters,
+    wind_parameters,
+)
+from gcs.autopilots.arduplane.sitl.service_port import ServicePort
+from gcs.autopilots.arduplane.traits import ArduPlaneTraits
+from gcs.errors import GcsError
+from gcs.geo import Enu
+from gcs.links.address import LOOPBACK
+from gcs.plan.plan import Aircraft
+from gcs.plan.sitl import FaultKind
+from gcs.runtime.firmware.aircraft import FirmwareAircraft, Steps
+from gcs.runtime.firmware.children import Child, LoopbackPort
+from gcs.sim.mavlink.companion_computer import CompanionComputer
+from gcs.sim.setup import Setup
+from gcs.sim.weather import wind_vector_mps
+from gcs.wire import commands
+from gcs.wire.dialect import describe_mode
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, compose, heartbeat, mav
+
+_SETTINGS_EVERY_S = 0.2
+_CIRCLING_STICKS_US = (1680, 1500, 1500, 1500)  # roll, pitch, throttle and yaw
+
+
+class ArduPlaneFirmware(FirmwareAircraft):
+    title = "an ArduPlane SITL binary"
+    flies = ArduPlaneTraits
+    impossible_faults: ClassVar[Mapping[FaultKind, str]] = {
+        "reboot": "real firmware cannot reboot in flight: its simulator would start again, on the ground"
+    }
+
+    def __init__(self, setup: Setup, binary: Path, parameters: Mapping[str, float], stack: ExitStack) -> None:
+        super().__init__(setup, binary, parameters, stack)
+        self._setup, self._id = setup, setup.aircraft.id
+        service, self._radio, self._wire, unused = (stack.enter_context(closing(LoopbackPort())) for _ in range(4))
+        self._serial_number = 1 + secrets.randbelow(8_000_000)
+        values = boot_parameters(setup, parameters, self._serial_number)
+        self._station_id = round(values["SYSID_MYGCS"])
+        self._service = ServicePort(self._id, self._station_id, service, self.clock)
+        self._companion = CompanionComputer(setup)
+        self._down, self._up = Decoder(), Decoder()
+        self._now_s, self._beat_at_s, self._set_at_s = 0.0, -math.inf, -math.inf
+        self._station_at_s: float | None = None
+        self._battery_percent, self._hand_flown = 100, False
+        self.readers = {
+            service.socket: self._service.read,
+            self._radio.socket: lambda now_s: [frame.raw for frame in self._down.feed(self._radio.read())],
+            self._wire.socket: self._serve_companion,
+        }
+
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="gcs-firmware-")))
+        (folder / "rehearsal.parm").write_text("".join(f"{name} {value:.9g}\n" for name, value in values.items()))
+        lat_deg, lon_deg, ground_msl_m = setup.plan.frame.to_geodetic(*setup.home_m, 0)
+        command = [str(binary), "--model", "plane", "--speedup", f"{LAUNCH_SPEED:g}", "--wipe"]
+        command += [
+            "--home",
+            f"{lat_deg:.8f},{lon_deg:.8f},{ground_msl_m:g},{setup.plan.file.sitl.wind_from_deg % 360:g}",
+        ]
+        command += ["--defaults", "@ROMFS/models/plane.parm,rehearsal.parm"]
+        for number, port in enumerate((service, self._radio, self._wire)):
+            command.append(f"--serial{number}=udpclient:{LOOPBACK}:{port.number}")
+        # Left alone, it would listen on every network: on these serial ports, and for a receiver.
+        # It cannot be told not to listen for the receiver, so it is given a port that we hold.
+        command += [*(f"--serial{number}=none" for number in range(5, 9)), "--rc-in-port", str(unused.number)]
+        self._process = stack.enter_context(closing(Child(command, folder)))
+
+    @staticmethod
+    def objection(binary: bytes) -> str | None:
+        if b"ArduPlane V" not in binary:
+            other = re.search(rb"(Ardu(?:Copter|Rover|Sub)|AntennaTracker) V\d", binary)
+            return f"is {other[1].decode()}" if other else "is not ArduPlane"
+        return None if b"--speedup" in binary else "is built for a flight controller, not for this computer"
+
+    @staticmethod
+    def suits_a_simulator(parameter: str) -> bool:
+        return not is_hardware(parameter)
+
+    @staticmethod
+    def cannot_fly(aircraft: Aircraft) -> str | None:
+        if aircraft.entry.sitl and aircraft.entry.sitl.lacks_commands:
+            return "lacks_commands is for our own model; real firmware has the commands that it was built with"
+        return None
+
+    @property
+    def mode(self) -> str:
+        return describe_mode(self._service.latest[mav.MAVLINK_MSG_ID_HEARTBEAT])
+
+    @property
+    def position_m(self) -> Enu:
+        state, at_s = (
+            self._service.latest[mav.MAVLINK_MSG_ID_SIM_STATE],
+            self.clock.to_rehearsal_s(self._service.state_at_s),
+        )
+        east_m, north_m, up_m = self._setup.plan.frame.to_enu(state.lat_int / 1e7, state.lon_int / 1e7, state.alt)
+        age_s = 0.0 if at_s is None else self._now_s - at_s
+        return east_m + state.ve * age_s, north_m + state.vn * age_s, up_m - state.vd * age_s
+
+    def launch(self) -> Steps:
+        port, setup, settings = self._service, self._setup, self._setup.plan.file.sitl
+        yield from launching.boot(port, self._serial_number)
+        # The firmware passes over a name in its defaults that it does not know, so each of the plan's is tried.
+        yield from port.set_all(
+            {name: value for name, value in setup.given_parameters.items() if not is_hardware(name)}
+        )
+        yield from launching.upload_rally_points(port, setup)
+        if setup.signer is not None:
+            launching.require_signing(port, setup.signer.key)
+        yield from launching.take_off(port, lambda: self.position_m)
+        wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
+        yield from port.set_all(wind_parameters(wind_mps))
+        yield from launching.fly_to_start(port, setup, lambda: self.position_m)
+
+    def keep_waiting(self) -> None:
+        if ending := self._process.ending():
+            raise GcsError(f"aircraft {self._id}'s firmware {ending}")
+        # Until it hears the station, we stand in for one. Otherwise its failsafe would take it home.
+        if self._station_at_s is None and self.clock.boot_s - self._beat_at_s >= 0.5:
+            self._beat_at_s = self.clock.boot_s
+            self._service.send(heartbeat(mav.MAV_TYPE_GCS))
+
+    def set_speed(self, speed: float) -> Steps:
+        yield from self._service.set_all({"SIM_SPEEDUP": speed, **self._condition_parameters()})
+        settled_s = self.clock.boot_s + 1.0
+        yield from self._service.until("keep time", lambda: self.clock.boot_s > settled_s, 10)
+
+    def receive(self, data: bytes, now_s: float) -> list[bytes]:
+        self._radio.write(data)
+        for frame in self._up.feed(data):
+            if (frame.message_id, frame.system) == (mav.MAVLINK_MSG_ID_HEARTBEAT, self._station_id):
+                self._station_at_s = now_s
+        return []
+
+    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+        self._now_s = now_s
+        self.keep_waiting()
+        self._wire.write(self._companion.step(now_s))
+        if now_s - self._set_at_s >= _SETTINGS_EVERY_S - 1e-6:
+            self._set_at_s = now_s
+            turbulence = turbulence_parameters(self._setup.plan.file.sitl.gust_mps, self._setup.random)
+            self._apply(wind_parameters(wind_mps) | turbulence | self._condition_parameters())
+            self._be_the_safety_pilot(now_s)
+        return []
+
+    def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None:
+        if kind == "companion":
+            self._companion.switch(on=not begins)
+        elif kind == "takeover":
+            self._hand_flown = begins
+            self._service.send(messages.set_mode(self._id, Mode.FBWB if begins else Mode.LOITER))
+
+    def _serve_companion(self, now_s: float) -> list[bytes]:
+        data = self._wire.read()
+        if now_s:  # it is switched on as the rehearsal begins
+            self._wire.write(self._companion.receive(data, now_s))
+        return []
+
+    def _condition_parameters(self) -> dict[str, float]:
+        setup = self._setup
+        return condition_parameters(self.condition, setup.aircraft.airframe.cruise_mps, setup.plan.frame.lat_deg)
+
+    def _apply(self, values: Mapping[str, float]) -> None:
+        """Each is sent until it has been read back."""
+        port = self._service
+        port.send(*(port.setting(name, value) for name, value in values.items() if not port.has(name, value)))
+        if (percent := round(100 * self.condition.battery_left)) != self._battery_percent:
+            self._battery_percent = percent
+            port.send(commands.command(self._id, mav.MAV_CMD_BATTERY_RESET, 1, percent))
+
+    def _be_the_safety_pilot(self, now_s: float) -> None:
+        """Sticks sent this way count as a station's heartbeat, so they stop when the real station's do."""
+        if self._hand_flown and now_s - (self._station_at_s or 0.0) < 1.0:
+            sticks = compose(
+                mav.MAVLINK_MSG_ID_RC_CHANNELS_OVERRIDE, self._id, AUTOPILOT_COMPONENT, *_CIRCLING_STICKS_US
+            )
+            self._service.send(sticks)

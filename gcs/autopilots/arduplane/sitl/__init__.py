@@ -1,0 +1,1 @@
+"""How ArduPlane's own simulator is set up, launched and made to fail."""

@@ -1,0 +1,94 @@
+"""Takes one ArduPlane process from its boot to a circle in the air, where the rehearsal begins."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+
+from gcs.autopilots.arduplane import messages
+from gcs.autopilots.arduplane.messages import ArduPlaneDialect, Mode
+from gcs.autopilots.arduplane.sitl.service_port import ServicePort
+from gcs.autopilots.arduplane.twin.rally import rally_item
+from gcs.errors import GcsError
+from gcs.geo import Enu
+from gcs.runtime.firmware.aircraft import Steps
+from gcs.sim.setup import Setup
+from gcs.wire import commands
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, compose, mav
+
+TRUTH_HZ = 25.0
+
+_HEARTBEAT, _STATE = mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_SIM_STATE
+_CLEAR_OF_GROUND_M = 25.0
+_THERE_M, _AT_HEIGHT_M = 40.0, 2.0
+_SLOWEST_MPS = 3.0
+
+
+def boot(port: ServicePort, serial_number: int) -> Steps:
+    """Ends once the other end has shown that it is a simulated ArduPlane, and the very one that we started."""
+    id_, latest = port.id, port.latest
+    yield from port.until("start", lambda: _HEARTBEAT in latest, 60)
+    if not ArduPlaneDialect.steerable(latest[_HEARTBEAT]):
+        raise GcsError(f"aircraft {id_}'s firmware is not a fixed-wing ArduPlane; give a build of `arduplane`")
+    ask = compose(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, id_, AUTOPILOT_COMPONENT, b"BRD_SERIAL_NUM", -1)
+    proven = partial(port.has, "BRD_SERIAL_NUM", serial_number)
+    yield from port.until("show that it is the process that gcs started, so it was not armed", proven, 30, ask)
+    yield from port.until("finish booting", lambda: latest[_HEARTBEAT].custom_mode != Mode.INITIALISING, 60)
+    timed = (mav.MAVLINK_MSG_ID_SYSTEM_TIME, _STATE)
+    port.send(*(commands.stream(id_, message_id, TRUTH_HZ) for message_id in timed))
+    yield from port.until("say where it truly is, so it was not armed", lambda: _STATE in latest, 30)
+
+
+def upload_rally_points(port: ServicePort, setup: Setup) -> Steps:
+    to, points_m, rally = (port.id, AUTOPILOT_COMPONENT), setup.given.rally_m, mav.MAV_MISSION_TYPE_RALLY
+    if points_m:
+        items = [rally_item(setup.plan.frame, to, number, point_m) for number, point_m in enumerate(points_m)]
+        count = compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *to, len(items), rally)
+
+        def accepted() -> bool:
+            answer = port.latest.get(mav.MAVLINK_MSG_ID_MISSION_ACK)
+            return answer is not None and answer.type == mav.MAV_MISSION_ACCEPTED
+
+        yield from port.until("take its rally points", accepted, 20, count, *items)
+
+
+def require_signing(port: ServicePort, key: bytes) -> None:
+    """It takes a key only while disarmed, and goes on accepting unsigned frames on this port."""
+    ticks = round((time.time() - 1_420_070_400) * 1e5)
+    port.send(compose(mav.MAVLINK_MSG_ID_SETUP_SIGNING, port.id, AUTOPILOT_COMPONENT, list(key), ticks))
+
+
+def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
+    id_, latest = port.id, port.latest
+
+    def ready() -> bool:
+        status, gps = latest.get(mav.MAVLINK_MSG_ID_SYS_STATUS), latest.get(mav.MAVLINK_MSG_ID_GPS_RAW_INT)
+        passed = status is not None and status.onboard_control_sensors_health & mav.MAV_SYS_STATUS_PREARM_CHECK
+        return bool(passed and gps is not None and gps.fix_type >= mav.GPS_FIX_TYPE_3D_FIX)
+
+    yield from _enter(port, Mode.TAKEOFF)
+    yield from port.until("pass its checks before arming", ready, 120)
+    arm = commands.command(id_, mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+    yield from port.until("arm", lambda: latest[_HEARTBEAT].base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED, 60, arm)
+    yield from port.until("take off", lambda: position_m()[2] > _CLEAR_OF_GROUND_M, 90)
+
+
+def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:
+    """It ends in LOITER, which is how a safety pilot hands over."""
+    start_m, error_m = setup.position_m, setup.condition.arming_error_m
+    lat_deg, lon_deg, alt_msl_m = setup.plan.frame.to_geodetic(*start_m[:2], start_m[2] + error_m)
+
+    def there() -> bool:
+        here_m = position_m()
+        return math.dist(here_m[:2], start_m[:2]) < _THERE_M and abs(here_m[2] - start_m[2]) < _AT_HEIGHT_M
+
+    yield from _enter(port, Mode.GUIDED)
+    asks = messages.circle(port.id, lat_deg, lon_deg, alt_msl_m, _THERE_M / 4), messages.height(port.id, alt_msl_m)
+    within_s = 300 + math.dist(position_m(), start_m) / _SLOWEST_MPS
+    yield from port.until("reach its starting point; is that inside its fence?", there, within_s, *asks)
+    yield from _enter(port, Mode.LOITER)
+
+
+def _enter(port: ServicePort, mode: Mode) -> Steps:
+    asks = messages.set_mode(port.id, mode), commands.request(port.id, _HEARTBEAT)
+    yield from port.until(f"enter {mode.name}", lambda: port.latest[_HEARTBEAT].custom_mode == mode, 30, *asks)

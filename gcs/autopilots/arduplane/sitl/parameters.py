@@ -1,0 +1,76 @@
+"""The parameters of ArduPlane's own simulator: those that a rehearsal needs, and those that carry out its faults."""
+
+import math
+import re
+from collections.abc import Mapping
+from random import Random
+
+from gcs.autopilots.arduplane.twin.parameters import field_parameters
+from gcs.sim.condition import Condition
+from gcs.sim.setup import Setup
+
+LAUNCH_SPEED = 20.0
+
+# Boards, sensors and their calibration, wiring, and everything that could open a port or run a script.
+_HARDWARE = re.compile(
+    r"(AHRS_(ORIENT|TRIM)|ARSPD\d?_(?!USE|FBW)|BARO|BATT\d?_(MONITOR|.*PIN|.*MULT|AMP|CAPACITY)|BRD_|CAN_|COMPASS_|DDS_|"
+    r"EAHRS|FLTMODE|FORMAT_VERSION|GPS|INS\d?_|LOG_|NET_|NTF_|OSD|Q_|RC\d|RCMAP|RC_|RELAY|RNGFND|SCR_|SERIAL|SERVO|"
+    r"SIM_|SR\d|STAT_|SYSID_THISMAV|MAV_SYSID|TERRAIN_)"
+)
+_METRES_PER_DEGREE = 111_250.0
+_PITOT_RATIO = 1.99
+_THROTTLE_CHANNEL = 2
+
+
+def is_hardware(name: str) -> bool:
+    return _HARDWARE.match(name) is not None
+
+
+def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number: int) -> dict[str, float]:
+    """Each outranks the one before: the field guide, the user's file, the plan, and what we cannot do without."""
+    needed = {
+        "SYSID_THISMAV": setup.aircraft.id,
+        "BRD_SERIAL_NUM": serial_number,
+        "THR_FAILSAFE": 0,  # it has no receiver
+        "SERIAL0_BAUD": 921,
+        "SERIAL1_BAUD": 921,  # the plan's radio sets the limit
+        "BATT_CAPACITY": 150_000,  # only a fault runs it flat
+        "LOG_BACKEND_TYPE": 0,
+        "TERRAIN_ENABLE": 0,
+        "SIM_TERRAIN": 0,
+        "SIM_WIND_T": 1,  # the same wind at every height
+        "SIM_WIND_TC": 0.1,
+        "SIM_ENGINE_FAIL": _THROTTLE_CHANNEL,
+        "SIM_GPS_GLITCH_Z": setup.condition.arming_error_m,
+    }
+    own = {"AIRSPEED_CRUISE": setup.aircraft.airframe.cruise_mps, "EK2_ENABLE": 0}
+    return field_parameters(setup) | own | dict(from_file) | setup.given_parameters | needed
+
+
+def wind_parameters(wind_mps: tuple[float, float]) -> dict[str, float]:
+    from_deg = math.degrees(math.atan2(-wind_mps[0], -wind_mps[1])) % 360
+    return {"SIM_WIND_SPD": round(math.hypot(*wind_mps), 2), "SIM_WIND_DIR": round(from_deg, 1)}
+
+
+def turbulence_parameters(gust_mps: float, random: Random) -> dict[str, float]:
+    """The simulator drops the fraction of this, so it is switched between two whole numbers to the same effect."""
+    low = math.floor(gust_mps)
+    return {"SIM_WIND_TURB": low + (random.random() < (gust_mps**2 - low**2) / (2 * low + 1))}
+
+
+def condition_parameters(condition: Condition, cruise_mps: float, lat_deg: float) -> dict[str, float]:
+    """Rounded, so that what hardly changes is seldom sent."""
+    east_m, north_m, up_m = (round(error_m, 2) for error_m in condition.gps_error_m)
+    # The simulator can only scale the reading, so the error is as asked at cruise.
+    true_share = max(1 - condition.airspeed_error_mps / cruise_mps, 0.1)
+    return {
+        "SIM_GPS_GLITCH_X": north_m / _METRES_PER_DEGREE,
+        "SIM_GPS_GLITCH_Y": east_m / _METRES_PER_DEGREE / math.cos(math.radians(lat_deg)),
+        "SIM_GPS_GLITCH_Z": up_m,
+        "SIM_GPS_DISABLE": not condition.has_gps,
+        "SIM_BARO_DRIFT": condition.baro_drift_mps,
+        "SIM_BAR2_DRIFT": condition.baro_drift_mps,
+        "SIM_ARSPD_RATIO": _PITOT_RATIO * true_share**2,
+        "SIM_ENGINE_MUL": condition.engine_runs,
+        "SIM_BATT_VOLTAGE": round(condition.battery_v, 1),
+    }

@@ -1,0 +1,66 @@
+"""A simulated ArduPlane's rally points, and the mission protocol that reads and writes them."""
+
+from typing import Any
+
+from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
+from gcs.geo import Enu, LocalFrame
+from gcs.wire.mavlink import Frame, Message, compose, mav
+
+RALLY_MESSAGES = (
+    mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST,
+    mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT,
+    mav.MAVLINK_MSG_ID_MISSION_COUNT,
+    mav.MAVLINK_MSG_ID_MISSION_ITEM_INT,
+    mav.MAVLINK_MSG_ID_MISSION_CLEAR_ALL,
+)
+
+_RALLY = mav.MAV_MISSION_TYPE_RALLY
+_MOST_POINTS = 10
+
+
+class RallyTransfer:
+    """As in the firmware, an upload drops the old points when it begins, and each new one counts as it arrives."""
+
+    def __init__(self, modes: FlightModes, frame: LocalFrame) -> None:
+        self._modes, self._frame = modes, frame
+        self._expected = 0
+
+    def answer(self, frame: Frame) -> Message:
+        message, points_m, sender = frame.message, self._modes.rally_m, (frame.system, frame.component)
+        result = mav.MAV_MISSION_ACCEPTED
+        match frame.message_id:
+            case mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
+                return compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *sender, len(points_m), _RALLY)
+            case mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT if message.seq < len(points_m):
+                return rally_item(self._frame, sender, message.seq, points_m[message.seq])
+            case mav.MAVLINK_MSG_ID_MISSION_COUNT if message.count > _MOST_POINTS:
+                result = mav.MAV_MISSION_NO_SPACE
+            case mav.MAVLINK_MSG_ID_MISSION_COUNT | mav.MAVLINK_MSG_ID_MISSION_CLEAR_ALL:
+                points_m.clear()
+                self._expected = message.count if frame.message_id == mav.MAVLINK_MSG_ID_MISSION_COUNT else 0
+            case mav.MAVLINK_MSG_ID_MISSION_ITEM_INT if message.seq == len(points_m) < self._expected:
+                result = self._store(message)
+            case _:
+                result = mav.MAV_MISSION_INVALID_SEQUENCE
+        if result == mav.MAV_MISSION_ACCEPTED and len(points_m) < self._expected:
+            return compose(mav.MAVLINK_MSG_ID_MISSION_REQUEST, *sender, len(points_m), _RALLY)
+        return compose(mav.MAVLINK_MSG_ID_MISSION_ACK, *sender, result, _RALLY)
+
+    def _store(self, item: Any) -> int:
+        if item.command != mav.MAV_CMD_NAV_RALLY_POINT:
+            return mav.MAV_MISSION_UNSUPPORTED
+        if item.frame not in (mav.MAV_FRAME_GLOBAL_RELATIVE_ALT, mav.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT):
+            return mav.MAV_MISSION_UNSUPPORTED_FRAME
+        if not abs(item.z) < 32768:
+            return mav.MAV_MISSION_INVALID_PARAM7
+        east_m, north_m, _ = self._frame.to_enu(item.x / 1e7, item.y / 1e7, 0)
+        self._modes.rally_m.append((east_m, north_m, int(item.z)))  # it keeps whole metres
+        return mav.MAV_MISSION_ACCEPTED
+
+
+def rally_item(frame: LocalFrame, to: tuple[int, int], number: int, point_m: Enu) -> Message:
+    """The point's height is above home."""
+    lat_deg, lon_deg, _ = frame.to_geodetic(*point_m)
+    kind = (mav.MAV_FRAME_GLOBAL_RELATIVE_ALT, mav.MAV_CMD_NAV_RALLY_POINT, 0, 0, 0, 0, 0, 0)
+    place = (round(lat_deg * 1e7), round(lon_deg * 1e7), point_m[2])
+    return compose(mav.MAVLINK_MSG_ID_MISSION_ITEM_INT, *to, number, *kind, *place, _RALLY)

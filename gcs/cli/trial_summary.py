@@ -1,0 +1,102 @@
+"""What `gcs rehearse` says of its runs: a verdict first, and then the figures."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from gcs.logs.display import figure, printable
+from gcs.plan.plan import Plan
+from gcs.runtime.trials import Trial
+
+_FIGURES = {
+    "path_rms_m": "path error, m RMS",
+    "coordination_rms_m": "coordination error, m RMS",
+    "formed_at_s": "time to form, s",
+    "closest_m": "true closest approach, m",
+    "believed_closest_m": "as the station saw it, m",
+}
+_ERRORS = ("path_rms_m", "coordination_rms_m")  # of the runs that formed, if any did
+_TOTALS = ("separation_lost", "fence_breaches", "floor_breaches", "ceiling_breaches")
+
+
+def summarise(plan: Plan, every: Sequence[Trial], duration_s: float, replay: Callable[[int], str]) -> dict[str, Any]:
+    """The document that --json prints. `replay` gives the command that flies a seed again."""
+    every = sorted(every, key=lambda trial: trial.seed)
+    trials = [trial for trial in every if not trial.spoilt]
+    worst = max(trials or every, key=lambda trial: trial.badness)
+    formed = [trial for trial in trials if trial.formed_at_s is not None] or trials
+    verdict, headline = _verdict(trials, plan)
+    return {
+        "verdict": verdict,
+        "headline": headline,
+        "plan": plan.name,
+        "runs": len(every),
+        "duration_s": duration_s,
+        **{
+            name: _spread([getattr(trial, name) for trial in (formed if name in _ERRORS else trials)])
+            for name in _FIGURES
+        },
+        "never_formed": sum(trial.formed_at_s is None for trial in trials),
+        **{name: sum(getattr(trial, name) for trial in trials) for name in _TOTALS},
+        "worst_seed": worst.seed,
+        "replay_worst": replay(worst.seed),
+        "trials": [asdict(trial) | {"replay": replay(trial.seed)} for trial in every],
+    }
+
+
+def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[str, str]:
+    count, least_m = len(trials), plan.file.formation.min_separation_m
+    if lost := [trial for trial in trials if trial.separation_lost]:
+        worst = max(lost, key=lambda trial: trial.badness)
+        after = worst.mishap_at_s is not None and (worst.closest_at_s or 0.0) > worst.mishap_at_s
+        return "unsafe", (
+            f"{len(lost)} of {count} runs truly lost separation. The worst came to {worst.closest_m:.1f} m "
+            f"{f'after the {worst.mishap}' if after else 'with nothing gone wrong'}, and the minimum is {least_m:g} m."
+        )
+    if broken := sum(trial.broke_a_limit for trial in trials):
+        return "unsafe", f"{broken} of {count} runs truly went through the floor, the ceiling or the fence."
+    if not trials:
+        return "unproven", "No run could be judged."
+    if len(plan.aircraft) > 1 and not least_m:
+        return "unproven", "The plan sets no minimum to judge by; set formation.min_separation_m."
+    if unfinished := sum(trial.mishap is None or trial.formed_at_s is None for trial in trials):
+        return "unproven", f"{unfinished} of {count} runs never formed, or ended too soon; try a longer --duration."
+    return "passed", f"None of {count} runs lost separation, or broke a limit while it had an engine."
+
+
+def _spread(values: Sequence[float | None]) -> dict[str, float] | None:
+    known = sorted(value for value in values if value is not None)
+    if not known:
+        return None
+    return {
+        "min": known[0],
+        "median": statistics.median(known),
+        "p90": known[(9 * len(known) - 1) // 10],
+        "max": known[-1],
+    }
+
+
+def in_words(result: dict[str, Any]) -> str:
+    lines = [f"{result['verdict'].upper()}: {result['headline']}", ""]
+    lines.append(printable(f"{result['runs']} rehearsals of {result['plan']}, up to {result['duration_s']:g} s each"))
+    lines.append(f"{'':28}" + "".join(f"{name:>9}" for name in ("min", "median", "90 %", "max")))
+    for name, label in _FIGURES.items():
+        lines.append(
+            f"{label:28}" + ("".join(f"{value:9.2f}" for value in (result[name] or {}).values()) or f"{'-':>9}")
+        )
+    lines += ["", f"{'failure or command':19}{'runs':>9}{'lost':>9}{'closest':>9}{'its seed':>9}"]
+    by_mishap: dict[str, list[dict[str, Any]]] = {}
+    for trial in result["trials"]:
+        by_mishap.setdefault("spoilt" if trial["spoilt"] else trial["mishap"] or "none reached", []).append(trial)
+    for name, trials in by_mishap.items():
+        nearest, lost = (
+            min(trials, key=lambda each: each["closest_m"] or 0.0),
+            sum(t["separation_lost"] for t in trials),
+        )
+        lines.append(f"{name:19}{len(trials):9}{lost:9}{figure(nearest['closest_m']):>9}{nearest['seed']:9}")
+    totals = (
+        "Never formed: {never_formed}. Lost separation: {separation_lost}. Fence breaches: {fence_breaches}. "
+        "Floor: {floor_breaches}. Ceiling: {ceiling_breaches}."
+    )
+    return "\n".join([*lines, "", totals.format(**result), f"To watch the worst run: {result['replay_worst']}"])

@@ -1,0 +1,29 @@
+"""An autopilot's parameters, as Mission Planner, MAVProxy and QGroundControl save them."""
+
+import re
+from pathlib import Path
+
+from gcs.errors import InputError
+from gcs.formats.coordinates import bare, fields, is_number, number, numbered_lines
+from gcs.formats.text import naming, read_text
+
+PARAMETER_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,15}")
+
+
+def read_parameters(path: Path) -> dict[str, float]:
+    """A line is NAME,VALUE or NAME VALUE; or QGroundControl's system, component, NAME, VALUE and type."""
+    text, values, systems = read_text(path), dict[str, float](), set()
+    with naming(path):
+        for where, line in numbered_lines(text):
+            cells = fields(re.sub(r"^(\W*\w+\W*?)\s*[,=]\s*", r"\1 ", bare(line.partition("#")[0]), count=1))
+            if len(cells) == 5 and is_number(cells[0]):
+                systems.add(cells[0])
+                cells = cells[2:4]
+            if len(cells) != 2 or not PARAMETER_NAME.fullmatch(name := cells[0].upper()):
+                raise InputError(f"{where}: must be a name and a value, as in RTL_ALTITUDE,120, not {line[:40]!r}")
+            value = number(cells[1], where)
+            if len(systems) > 1 or values.setdefault(name, value) != value:
+                raise InputError(f"{where}: {name} is given twice, or for a second aircraft; keep one")
+        if not values:
+            raise InputError("has no parameters in it")
+    return values

@@ -1,0 +1,1 @@
+"""Rehearsals in which the user's own build of an autopilot's simulator flies, in place of our model."""

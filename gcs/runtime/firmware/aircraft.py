@@ -1,0 +1,63 @@
+"""What a rehearsal asks of an autopilot whose real firmware it can run."""
+
+import socket
+from abc import abstractmethod
+from collections.abc import Callable, Generator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import ClassVar
+
+from gcs.plan.plan import Aircraft
+from gcs.plan.sitl import FaultKind
+from gcs.plan.traits import Traits
+from gcs.runtime.firmware.timekeeping import FirmwareClock
+from gcs.sim.aircraft import SimAircraft
+from gcs.sim.setup import Setup
+
+Steps = Generator[None, None, None]
+Reader = Callable[[float], list[bytes]]
+"""Reads a socket that is ready, given the world's time, and returns the frames for the radio."""
+
+
+class FirmwareAircraft(SimAircraft):
+    """One process of the firmware, which this object starts. It talks to no other."""
+
+    module: ClassVar[str] = "real_firmware"
+
+    title: ClassVar[str]  # as in "an ArduPlane SITL binary"
+    flies: ClassVar[type[Traits]]  # the aircraft that have these
+    impossible_faults: ClassVar[Mapping[FaultKind, str]] = {}  # each with the reason
+
+    readers: dict[socket.socket, Reader]
+
+    def __init__(self, setup: Setup, binary: Path, parameters: Mapping[str, float], stack: ExitStack) -> None:
+        """`parameters` are from the user's file. Closing `stack` ends the process."""
+        super().__init__(setup)
+        self.clock = FirmwareClock(setup.aircraft.id)
+
+    @staticmethod
+    @abstractmethod
+    def objection(binary: bytes) -> str | None:
+        """Why these bytes are not this autopilot's simulator. Nothing is run until there is no objection."""
+
+    @staticmethod
+    @abstractmethod
+    def suits_a_simulator(parameter: str) -> bool:
+        """A real aircraft's file also describes its board and wiring, which the simulator does not have."""
+
+    @staticmethod
+    @abstractmethod
+    def cannot_fly(aircraft: Aircraft) -> str | None:
+        """Why the plan asks of this aircraft what the firmware cannot be made to do."""
+
+    @abstractmethod
+    def launch(self) -> Steps:
+        """Boots, arms, and flies to where the rehearsal begins, as fast as the computer goes. Raises GcsError."""
+
+    @abstractmethod
+    def keep_waiting(self) -> None:
+        """Called often while the fleet is being launched. Raises GcsError if the process has ended."""
+
+    @abstractmethod
+    def set_speed(self, speed: float) -> Steps:
+        """In times real time."""

@@ -1,0 +1,85 @@
+"""Processes that end when we do, however we end, and the loopback ports that they talk on."""
+
+import ctypes
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from gcs.errors import GcsError
+from gcs.links.address import LOOPBACK
+
+_PR_SET_PDEATHSIG = 1
+_BUFFER_BYTES = 1 << 21
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+def end_with_parent() -> None:
+    """Called in a child. On Linux it then dies even if its parent is killed outright."""
+    if _LIBC is not None:
+        _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+class Child:
+    def __init__(self, command: Sequence[str], folder: Path) -> None:
+        self._output = folder / "output.txt"
+        with self._output.open("wb") as output:
+            try:
+                # In a session of its own, so that Ctrl-C reaches us alone, and we end it in good order.
+                self._process = subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=subprocess.STDOUT,
+                    start_new_session=True,
+                    preexec_fn=end_with_parent if _LIBC else None,
+                )
+            except OSError as error:
+                raise GcsError(f"{command[0]}: cannot be run on this computer: {error.strerror}") from None
+
+    def ending(self) -> str | None:
+        """How it ended, with its last words. None while it runs."""
+        if (status := self._process.poll()) is None:
+            return None
+        lines = self._output.read_text(errors="replace").strip().splitlines()
+        return f"ended with status {status}" + (f", saying: {' / '.join(lines[-3:])[-300:]}" if lines else "")
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+
+class LoopbackPort:
+    """A UDP port that the system picks, so it is never one that is in use. It keeps to the first that speaks to it."""
+
+    def __init__(self) -> None:
+        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        with suppress(OSError):
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+        self.socket.bind((LOOPBACK, 0))
+        self.socket.setblocking(False)
+        self.number: int = self.socket.getsockname()[1]
+        self._peer: object = None
+
+    def read(self) -> bytes:
+        data = b""
+        with suppress(BlockingIOError, ConnectionError):
+            while True:
+                more, peer = self.socket.recvfrom(65535)
+                if self._peer is None:
+                    self._peer = peer
+                    self.socket.connect(peer)
+                data += more if peer == self._peer else b""
+        return data
+
+    def write(self, data: bytes) -> None:
+        if data and self._peer is not None:
+            with suppress(BlockingIOError, ConnectionError):
+                self.socket.send(data)
+
+    def close(self) -> None:
+        self.socket.close()

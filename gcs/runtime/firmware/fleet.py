@@ -1,0 +1,94 @@
+"""Launches real firmware for a plan, and flies it behind the plan's radios, on the real clock."""
+
+import selectors
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+from gcs.links.packet import Packet
+from gcs.plan.plan import Plan
+from gcs.plan.sitl import Fault
+from gcs.runtime.firmware.aircraft import FirmwareAircraft, Steps
+from gcs.runtime.firmware.choice import FirmwareChoice
+from gcs.sim.setup import set_up
+from gcs.sim.world import World
+from gcs.wire.signing import Signer
+
+_LAUNCH_POLL_S = 0.005
+
+
+class FirmwareWorld(World):
+    keeps_own_time = True
+
+    def __init__(
+        self,
+        fleet: Mapping[int, FirmwareAircraft],
+        selector: selectors.BaseSelector,
+        speed: float,
+        plan: Plan,
+        seed: int,
+        deliver: Callable[[Packet, float], None],
+        signer: Signer | None = None,
+    ) -> None:
+        super().__init__(plan, seed, deliver, signer, fleet)
+        self._fleet, self._selector, self._speed = fleet, selector, speed
+        self._zero_s: float | None = None
+
+    def cannot_suffer(self, fault: Fault) -> str | None:
+        victim = self._fleet.get(fault.aircraft or 0)
+        return super().cannot_suffer(fault) or (victim.impossible_faults.get(fault.kind) if victim else None)
+
+    def run_until(self, until_s: float) -> None:
+        """Raises Spoilt."""
+        if self._zero_s is None:
+            _discard_waiting(self._selector)
+            self._zero_s = time.monotonic()
+            for aircraft in self._fleet.values():
+                aircraft.clock.start(self._due_s)
+        while self.now_s < until_s:
+            ready = self._selector.select(max(min(until_s, self.next_due_s) - self._due_s(), 0.0) / self._speed)
+            super().run_until(min(self._due_s(), until_s))
+            for key, _ in ready:
+                id_, read = key.data
+                if frames := read(self.now_s):
+                    self._send_down(id_, frames)
+        for aircraft in self._fleet.values():
+            aircraft.clock.check(self.now_s)
+
+    def _due_s(self) -> float:
+        return (time.monotonic() - (self._zero_s or 0.0)) * self._speed
+
+
+@contextmanager
+def world_maker(
+    plan: Plan, seed: int, firmware: FirmwareChoice | None, signer: Signer | None = None
+) -> Iterator[Callable[..., World]]:
+    """Gives what makes the world: with `firmware`, once its aircraft are in the air. It ends every process after."""
+    if firmware is None:
+        yield World
+        return
+    with ExitStack() as stack:
+        setups, selector = set_up(plan, seed, signer), stack.enter_context(selectors.DefaultSelector())
+        fleet = {id_: firmware.kind(setups[id_], firmware.binary, firmware.parameters, stack) for id_ in firmware.ids}
+        for id_, aircraft in fleet.items():
+            for port, read in aircraft.readers.items():
+                selector.register(port, selectors.EVENT_READ, (id_, read))
+        _all_at_once([each.launch() for each in fleet.values()], fleet.values(), selector)
+        _all_at_once([each.set_speed(firmware.speed) for each in fleet.values()], fleet.values(), selector)
+        yield partial(FirmwareWorld, fleet, selector, firmware.speed)
+
+
+def _all_at_once(tasks: list[Steps], fleet: Iterable[FirmwareAircraft], selector: selectors.BaseSelector) -> None:
+    while tasks:
+        time.sleep(_LAUNCH_POLL_S)
+        _discard_waiting(selector)
+        for aircraft in fleet:
+            aircraft.keep_waiting()
+        tasks = [task for task in tasks if next(task, True) is None]
+
+
+def _discard_waiting(selector: selectors.BaseSelector) -> None:
+    """Before the rehearsal begins, nobody listens to the radios."""
+    for key, _ in selector.select(0):
+        key.data[1](0.0)

@@ -1,0 +1,72 @@
+"""What is wrong with one aircraft's sensors, engine and battery. Our own model and real firmware both fly by it."""
+
+import math
+from random import Random
+
+from gcs.geo import Enu
+from gcs.plan.sitl import Fault, Sitl
+
+_ENDURANCE_S = 12 * 3600.0
+_WANDER_TIME_S = 60.0
+_WANDER_SMOOTHING_S = 5.0
+_WANDER_SHARES = (1.0, 1.0, 1.5)  # a receiver is worse in height
+
+
+class Condition:
+    """Each error is what the aircraft believes, less the truth."""
+
+    def __init__(self, settings: Sitl, random: Random, arming_error_m: float = 0.0) -> None:
+        self.arming_error_m = arming_error_m + random.uniform(-1, 1) * settings.height_spread_m
+        self.baro_error_m = 0.0
+        self.baro_drift_mps = random.uniform(-1, 1) * settings.baro_spread_mps
+        self.airspeed_error_mps = random.uniform(-1, 1) * settings.airspeed_spread_mps
+        self.battery_left = 1.0
+        self._random, self._wander_m = random, [share * settings.gps_wander_m for share in _WANDER_SHARES]
+        # Its error in height at arming is already counted.
+        self._raw_m = [random.gauss(0, self._wander_m[0]), random.gauss(0, self._wander_m[1]), 0.0]
+        self._gps_error_m = list(self._raw_m)
+        self._faults: list[Fault] = []
+        self._drain_per_s = 0.0  # by a fault
+        self.has_gps = self.engine_runs = True
+
+    @property
+    def position_error_m(self) -> Enu:
+        """Of the autopilot's estimate, whose height is the GPS height at arming plus the barometer since."""
+        return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self.baro_error_m
+
+    @property
+    def gps_error_m(self) -> Enu:
+        """Of the receiver itself."""
+        return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self._gps_error_m[2]
+
+    @property
+    def battery_v(self) -> float:
+        return 10.5 + 2.1 * self.battery_left
+
+    def fault(self, fault: Fault, begins: bool) -> None:
+        """When a drift or a drain ends, what it has done so far stays."""
+        (self._faults.append if begins else self._faults.remove)(fault)
+        sign = 1 if begins else -1
+        if fault.kind == "baro":
+            self.baro_drift_mps += sign * fault.size
+        elif fault.kind == "airspeed":
+            self.airspeed_error_mps += sign * fault.size
+        self._drain_per_s = sum(1 / each.size for each in self._faults if each.kind == "battery")
+        self._follow_faults()
+
+    def step(self, dt_s: float) -> None:
+        self.baro_error_m += self.baro_drift_mps * dt_s
+        if self._drain_per_s:
+            self.battery_left = max(self.battery_left - self._drain_per_s * dt_s, 0.0)
+            self._follow_faults()
+        elif self.battery_left > 0.01:  # only a fault runs it flat
+            self.battery_left -= dt_s / _ENDURANCE_S
+        if self._wander_m[0]:
+            keep = math.exp(-dt_s / _WANDER_TIME_S)
+            for axis, size_m in enumerate(self._wander_m):
+                self._raw_m[axis] = self._raw_m[axis] * keep + self._random.gauss(0, size_m * math.sqrt(1 - keep**2))
+                self._gps_error_m[axis] += (self._raw_m[axis] - self._gps_error_m[axis]) * dt_s / _WANDER_SMOOTHING_S
+
+    def _follow_faults(self) -> None:
+        kinds = {each.kind for each in self._faults}
+        self.has_gps, self.engine_runs = "gps" not in kinds, "engine" not in kinds and self.battery_left > 0

@@ -1,0 +1,109 @@
+"""gcs rehearse: what it tries, its verdict, and that every run can be had again."""
+
+import json
+import shlex
+from dataclasses import replace
+
+import pytest
+
+from gcs.cli.trial_summary import in_words, summarise
+from gcs.plan.loading import load_plan
+from gcs.runtime.trials import Trial, run_alone, run_branches
+from gcs.runtime.variations import mishap_for, varied
+from scripts.harness.plans import make_plan, stack, write_plan
+from scripts.harness.processes import gcs
+
+GOOD = Trial(1, 0.2, 0.3, formed_at_s=60, closest_m=30, mishap="hold", mishap_at_s=100, closest_at_s=110)
+
+
+def verdict_on(*trials, least_m=20):
+    plan = make_plan(stack(2, 30), formation={"min_separation_m": least_m})
+    return summarise(plan, [replace(each, seed=seed) for seed, each in enumerate(trials, 1)], 600, str)
+
+
+def test_a_hold_of_the_pentagon_is_unsafe_and_strict_says_so_in_its_status(tmp_path):
+    run = gcs(tmp_path, "rehearse", "pentagon", "--runs", 4, "--duration", 300, "--strict", "--json")
+    result = json.loads(run.stdout)
+    assert (run.returncode, result["verdict"]) == (1, "unsafe")
+    assert [trial["mishap"] for trial in result["trials"]] == ["hold", "station", "return", "release"]
+    assert result["trials"][0]["separation_lost"]
+    assert result["trials"][0]["closest_at_s"] > result["trials"][0]["mishap_at_s"]
+    assert result["path_rms_m"]["max"] < 3, "the joining does not count"
+    assert in_words(result).startswith("UNSAFE: ")
+
+
+def test_strict_passes_a_plan_that_keeps_its_separation(tmp_path):
+    plan = write_plan(tmp_path, stack(2, 40), formation={"min_separation_m": 5})
+    run = gcs(tmp_path, "rehearse", plan, "--runs", 1, "--duration", 300, "--strict")
+    assert (run.returncode, run.stdout.split(":")[0]) == (0, "PASSED")
+
+
+def test_a_branch_is_the_very_run_that_its_seed_gives_alone():
+    plan, seeds = load_plan("lissajous"), [6, 7, 8]
+    branches = sorted(run_branches(plan, seeds, 200), key=lambda trial: trial.seed)
+    assert [trial.mishap for trial in branches] == ["link", "baro", "companion"]
+    assert branches == [run_alone(plan, seed, 200) for seed in seeds]
+
+
+def test_the_command_that_it_gives_replays_its_worst_run_and_dask_agrees(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    arguments = ["rehearse", "lissajous", "--runs", 3, "--seed", 4, "--duration", 200, "--json"]
+    result = json.loads(gcs(tmp_path, *arguments).stdout)
+    worst = next(trial for trial in result["trials"] if trial["seed"] == result["worst_seed"])
+    assert result["path_rms_m"]["min"] < result["path_rms_m"]["max"]
+    replayed = gcs(tmp_path, *shlex.split(result["replay_worst"])[1:], "--headless", "--speed", "max")
+    assert f"1-2: {worst['coordination_rms_m']:.2f} m" in replayed.stdout
+    assert f"Closest approach: {worst['closest_m']:.1f} m" in replayed.stdout
+    with distributed.LocalCluster(
+        n_workers=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        assert json.loads(gcs(tmp_path, *arguments, "--scheduler", cluster.scheduler_address).stdout) == result
+
+
+def test_twenty_runs_try_every_failure_and_every_ending():
+    plan = load_plan("pentagon")
+    assert {mishap_for(plan, seed, 600).name for seed in range(1, 21)} == {
+        *("hold", "release", "return", "station", "companion", "takeover", "reboot", "engine", "battery"),
+        *("link", "uplink", "downlink", "delay", "gps", "baro", "airspeed"),
+    }
+
+
+@pytest.mark.parametrize(
+    "error", ["height_spread_m", "baro_spread_mps", "gps_wander_m", "airspeed_spread_mps", "duplication", "reordering"]
+)
+def test_every_run_has_sensor_and_link_errors_that_the_plan_did_not_ask_for(error):
+    sizes = {getattr(varied(make_plan(), seed).file.sitl, error) for seed in range(1, 21)}
+    assert min(sizes) > 0
+    assert len(sizes) > 1
+
+
+@pytest.mark.parametrize(
+    ("other", "verdict"),
+    [
+        (GOOD, "passed"),
+        (replace(GOOD, separation_lost=True), "unsafe"),
+        (replace(GOOD, fence_breaches=1), "unsafe"),
+        (replace(GOOD, floor_breaches=1), "unsafe"),
+        (replace(GOOD, floor_breaches=1, mishap="engine"), "passed"),
+        (replace(GOOD, floor_breaches=2, mishap="engine"), "unsafe"),
+        (replace(GOOD, formed_at_s=None), "unproven"),
+        (replace(GOOD, mishap=None), "unproven"),
+    ],
+)
+def test_one_run_decides_the_verdict(other, verdict):
+    assert verdict_on(GOOD, other)["verdict"] == verdict
+
+
+def test_nothing_is_passed_without_a_minimum_or_without_a_run_to_judge():
+    assert verdict_on(GOOD, least_m=0)["verdict"] == "unproven"
+    assert verdict_on(Trial(1, spoilt="too slow"))["verdict"] == "unproven"
+
+
+def test_a_run_that_never_formed_is_counted_apart_from_the_errors():
+    joining = replace(GOOD, path_rms_m=52, formed_at_s=None)
+    assert (verdict_on(GOOD, joining)["path_rms_m"]["max"], verdict_on(GOOD, joining)["never_formed"]) == (0.2, 1)
+    assert verdict_on(joining)["path_rms_m"]["max"] == 52

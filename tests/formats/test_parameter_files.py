@@ -1,0 +1,52 @@
+import pytest
+
+from gcs.autopilots.arduplane.real_firmware import ArduPlaneFirmware
+from gcs.errors import InputError
+from gcs.formats.parameter_files import read_parameters
+
+
+def read(folder, text):
+    (folder / "plane.param").write_text(text)
+    return read_parameters(folder / "plane.param")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#NOTE: saved at the field\r\nRTL_ALTITUDE,120\r\nNAVL1_DAMPING,0.8\r\n",
+        "RTL_ALTITUDE     120.000000\nNAVL1_DAMPING    0.800000 # softer\n",
+        "# Vehicle-Id Component-Id Name Value Type\n1\t1\tRTL_ALTITUDE\t120\t9\n1\t1\tNAVL1_DAMPING\t0.8\t9\n",
+    ],
+    ids=["Mission Planner", "MAVProxy", "QGroundControl"],
+)
+def test_each_programs_file_is_read(tmp_path, text):
+    assert read(tmp_path, text) == {"RTL_ALTITUDE": 120, "NAVL1_DAMPING": 0.8}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("A,1\nRTL_ALTITUDE\n", "line 2"),
+        ("RTL_ALTITUDE,high\n", "high"),
+        ("RTL_ALTITUDE,nan\n", "nan"),
+        ("RTL_ALTITUDE,1\nRTL_ALTITUDE,2\n", "twice"),
+        ("1 1 A 1 9\n2 1 B 1 9\n", "second aircraft"),
+        ("# nothing\n", "no parameters"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, words):
+    with pytest.raises(InputError, match=f"plane.param.*{words}"):
+        read(tmp_path, text)
+
+
+def test_nothing_that_could_open_a_port_or_run_a_script_reaches_the_simulator():
+    names = [
+        "NET_P1_TYPE",
+        "SCR_ENABLE",
+        "SERIAL1_PROTOCOL",
+        "CAN_P1_DRIVER",
+        "DDS_ENABLE",
+        "RTL_ALTITUDE",
+        "TECS_SINK_MAX",
+    ]
+    assert list(filter(ArduPlaneFirmware.suits_a_simulator, names)) == names[-2:]

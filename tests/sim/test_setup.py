@@ -1,0 +1,57 @@
+import math
+from random import Random
+
+import pytest
+
+from gcs.autopilots.arduplane.twin.parameters import field_parameters
+from gcs.errors import InputError
+from gcs.sim.setup import set_up
+from gcs.sim.starts import scatter
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan, stack
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_aircraft_start_apart_and_out_of_formation(seed):
+    places_m = [place_m for place_m, _ in scatter(make_plan(stack(8)), Random(seed)).values()]
+    assert min(math.dist(a, b) for a in places_m for b in places_m if a != b) > 70
+
+
+def test_nothing_is_set_up_kindly_that_the_plan_did_not_ask_for():
+    plan, orders = make_plan(stack(3)), set()
+    for seed in range(12):
+        setups = set_up(plan, seed)
+        values = {id_: field_parameters(setup) for id_, setup in setups.items()}
+        orders.add(tuple(sorted(values, key=lambda id_: values[id_]["RTL_ALTITUDE"])))
+        assert len({setup.home_m for setup in setups.values()}) == 3
+        assert {each["WP_LOITER_RAD"] for each in values.values()} == {60}
+    assert {(1, 2, 3), (3, 2, 1)} <= orders
+
+
+def test_the_plans_parameters_reach_the_live_checks_and_an_unknown_one_is_named():
+    fleet = stack(2)
+    fleet[1]["sitl"] = {"parameters": {"fs_gcs_enabl": 0, "RTL_ALTITUD": 90}}
+    flight = Watched(make_plan(fleet, sitl={"parameters": {"FS_GCS_ENABL": 1, "FS_LONG_TIMEOUT": 20}})).fly(15)
+    assert "no-go: aircraft 2: FS_GCS_ENABL is 0" in flight.findings
+    assert "warning: aircraft 1, 2: FS_LONG_TIMEOUT is 20" in flight.findings
+    assert flight.said("aircraft 2: our simulated autopilot has no parameter RTL_ALTITUD")
+
+
+@pytest.mark.parametrize(
+    ("sitl", "own", "message"),
+    [
+        ({"fault": {"kind": "engine", "aircraft": 1}}, {}, r"sitl.fault\[1\].at_s: is missing"),
+        ({"fault": {"kind": "link", "aircraft": 1, "at_s": 0, "rate_mps": 1}}, {}, 'belongs to kind = "baro"'),
+        ({"fault": {"kind": "height", "aircraft": 1, "at_s": 50}}, {}, "there from arming"),
+        ({"fault": {"kind": "baro", "aircraft": 1, "at_s": 0, "rate_mps": math.nan}}, {}, "finite"),
+        ({"order": {"verb": "land", "at_s": 1}}, {}, r"sitl.order\[1\].verb"),
+        ({"order": {"verb": "hold", "at_s": 1, "aircraft": [1, 9]}}, {}, r"must be one of \[1, 2\]"),
+        ({"order": {"verb": "next", "at_s": 1, "aircraft": 1}}, {}, "the whole fleet"),
+        ({"parameters": {"A B": 1}}, {}, "not the name of a parameter"),
+        ({"parameters": {"RTL_ALTITUDE": 1, "rtl_altitude": 2}}, {}, "twice"),
+        ({}, {"lacks_commands": "GUIDED_CHANGE_SPED"}, "no MAVLink command"),
+    ],
+)
+def test_a_mistake_in_a_rehearsals_tables_is_named(sitl, own, message):
+    with pytest.raises(InputError, match=message):
+        make_plan(stack(2, sitl=own), sitl=sitl)
