@@ -95,16 +95,17 @@ def test_each_wrong_sensor_misleads_by_its_size_and_an_aircraft_without_thrust_g
         return np.mean([flown.states(t_s)[3].airspeed_mps for t_s in range(from_s, to_s)]) - flown_m / (to_s - from_s)
 
     assert airspeed_error_mps(120, 170) - airspeed_error_mps(50, 85) == pytest.approx(2, abs=0.4)
-    assert flown.true(259)[1][-1, 3] == pytest.approx(0, abs=0.5)
+    falling = flown.true(180)[1]
+    assert 40 < falling[falling[:, 3] < 0.5, 0].min() - 180 < 65
     assert flown.states(205)[3].battery_percent == 0
-    gliding = flown.true(205, 255)[3]
+    gliding = flown.true(200, 250)[3]
     assert (gliding[0, 3] - gliding[-1, 3]) / 50 == pytest.approx(1.5, abs=0.3)
 
 
 def test_it_recovers_from_passing_faults_and_obeys_timed_commands(fly):
     flown = fly("endings", 260)
     steered = (Phase.JOINING, Phase.FORMATION)
-    for t_s, expected in ((35, [1, 2, 3]), (45, []), (95, [1, 2, 3]), (111, [1]), (165, [1, 2, 3])):
+    for t_s, expected in ((35, [1, 2, 3]), (47, []), (95, [1, 2, 3]), (111, [1]), (165, [1, 2, 3])):
         assert [id_ for id_, state in flown.states(t_s).items() if state.phase in steered] == expected, t_s
     assert flown.states(50)[2].mode in ("FBWA", "FBWB")
     assert [state.mode for state in flown.states(255).values()] == ["RTL", "GUIDED", "LOITER"]

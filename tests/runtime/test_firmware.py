@@ -66,6 +66,7 @@ def test_a_missing_binary_is_named_with_where_to_get_one(tmp_path, command):
     [
         (("ArduPlane", "ArduCopter"), 0o755, "is ArduCopter"),
         (("ArduPlane", "Something"), 0o755, "is not ArduPlane"),
+        (("4.6.2", "4.7.0"), 0o755, "is ArduPlane V4.7"),
         (("--speedup", ""), 0o755, "built for a flight controller"),
         (("", ""), 0o644, "chmod +x"),
     ],

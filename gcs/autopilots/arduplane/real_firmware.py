@@ -36,6 +36,7 @@ from gcs.wire import commands
 from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, compose, heartbeat, mav
 
+_NEWEST = (4, 6)
 _SETTINGS_EVERY_S = 0.2
 _CIRCLING_STICKS_US = (1680, 1500, 1500, 1500)  # roll, pitch, throttle and yaw
 
@@ -84,10 +85,14 @@ class ArduPlaneFirmware(FirmwareAircraft):
 
     @staticmethod
     def objection(binary: bytes) -> str | None:
-        if b"ArduPlane V" not in binary:
+        if not (version := re.search(rb"ArduPlane V(\d+)\.(\d+)", binary)):
             other = re.search(rb"(Ardu(?:Copter|Rover|Sub)|AntennaTracker) V\d", binary)
             return f"is {other[1].decode()}" if other else "is not ArduPlane"
-        return None if b"--speedup" in binary else "is built for a flight controller, not for this computer"
+        if b"--speedup" not in binary:
+            return "is built for a flight controller, not for this computer"
+        if (int(version[1]), int(version[2])) > _NEWEST:
+            return f"is {version[0].decode()}, whose parameters have other names than those of 4.6, which gcs sets"
+        return None
 
     @staticmethod
     def suits_a_simulator(parameter: str) -> bool:

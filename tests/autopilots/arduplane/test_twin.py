@@ -130,6 +130,14 @@ def test_only_fence_action_1_beats_the_bank_stream(action, mode):
     assert alone.fly(15, arduplane.bank(1, 0)).plane.modes.mode == mode
 
 
+def test_sent_home_by_its_fence_it_takes_no_other_mode_until_it_is_inside():
+    alone = Alone(parameters={"FENCE_RADIUS": 200})
+    while alone.plane.modes.mode == Mode.GUIDED:
+        alone.fly(1, arduplane.bank(1, 0))
+    assert alone.send(arduplane.set_mode(1, Mode.LOITER)) == mav.MAV_RESULT_FAILED
+    assert alone.fly(20).send(arduplane.set_mode(1, Mode.LOITER)) == mav.MAV_RESULT_ACCEPTED
+
+
 def test_out_of_range_requests_are_denied_and_a_nan_halts_it():
     alone = Alone()
     assert alone.send(arduplane.airspeed(1, 30)) == alone.send(commands.stream(1, 33, 50)) == mav.MAV_RESULT_DENIED

@@ -32,14 +32,20 @@ class FlightModes:
         self._bank_at_s = self._motor_off_at_s = -math.inf
         self._station_at_s: float | None = None
         self._descent: tuple[float, float] | None = None  # the range and height at which a return began
+        self._sent_by_fence = False
         self.enter(Mode.LOITER)
+
+    @property
+    def locked(self) -> bool:
+        """Once its fence has sent it home, nobody can change its mode until it is back inside."""
+        return self._sent_by_fence and self.fence.breached and bool(int(self.parameters["FENCE_OPTIONS"]) & 1)
 
     def enter(self, mode: int) -> None:
         body = self.body
         self.mode, self.course_rad, self.height_latched = mode, None, False
         self._bank_at_s = self._motor_off_at_s = -math.inf
         self.radius_m = self.parameters["WP_LOITER_RAD"]
-        self.target_m, self._descent = list(here_m := body.believed_m), None
+        self.target_m, self._descent, self._sent_by_fence = list(here_m := body.believed_m), None, False
         if mode == Mode.RTL:
             self.target_m, self.radius_m = self._return_point_m(), self.parameters["RTL_RADIUS"] or self.radius_m
             if here_m[2] > self.target_m[2]:
@@ -123,3 +129,4 @@ class FlightModes:
             self.texts.append("Fence Breached")
             if value["FENCE_ACTION"] == 1 and self.mode != Mode.RTL:
                 self.enter(Mode.RTL)
+                self._sent_by_fence = True

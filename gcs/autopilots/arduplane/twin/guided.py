@@ -32,6 +32,9 @@ def change_mode(modes: FlightModes, wanted: float) -> int:
     if wanted not in mav.enums["PLANE_MODE"] or Mode.INITIALISING in (wanted, modes.mode):
         return mav.MAV_RESULT_FAILED
     if wanted != modes.mode:
+        if modes.locked:
+            modes.texts.append("Mode change denied, in fence recovery")
+            return mav.MAV_RESULT_FAILED
         modes.enter(int(wanted))
     return mav.MAV_RESULT_ACCEPTED
 

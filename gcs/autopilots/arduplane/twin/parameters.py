@@ -18,6 +18,7 @@ FACTORY: dict[str, float] = {
     "FENCE_ENABLE": 0,
     "FENCE_AUTOENABLE": 0,
     "FENCE_ACTION": 1,
+    "FENCE_OPTIONS": 1,
     "FENCE_TYPE": 4,
     "FENCE_TOTAL": 0,
     "FENCE_RADIUS": 300,
