@@ -20,7 +20,7 @@ from gcs.autopilots.arduplane.sitl.parameters import (
     turbulence_parameters,
     wind_parameters,
 )
-from gcs.autopilots.arduplane.sitl.service_port import ServicePort
+from gcs.autopilots.arduplane.sitl.service_port import SERVICE_COMPONENT, ServicePort
 from gcs.autopilots.arduplane.traits import ArduPlaneTraits
 from gcs.errors import GcsError
 from gcs.geo import Enu
@@ -63,7 +63,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
         self._battery_percent, self._hand_flown = 100, False
         self.readers = {
             service.socket: self._service.read,
-            self._radio.socket: lambda now_s: [frame.raw for frame in self._down.feed(self._radio.read())],
+            self._radio.socket: self._serve_radio,
             self._wire.socket: self._serve_companion,
         }
 
@@ -170,6 +170,11 @@ class ArduPlaneFirmware(FirmwareAircraft):
         elif kind == "takeover":
             self._hand_flown = begins
             self._service.send(messages.set_mode(self._id, Mode.FBWB if begins else Mode.LOITER))
+
+    def _serve_radio(self, now_s: float) -> list[bytes]:
+        """The autopilot passes on the heartbeats of our stand-in, which the station would take for a rival's."""
+        frames = self._down.feed(self._radio.read())
+        return [each.raw for each in frames if (each.system, each.component) != (self._station_id, SERVICE_COMPONENT)]
 
     def _serve_companion(self, now_s: float) -> list[bytes]:
         data = self._wire.read()

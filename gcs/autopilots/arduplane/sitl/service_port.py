@@ -12,7 +12,7 @@ from gcs.runtime.firmware.children import LoopbackPort
 from gcs.runtime.firmware.timekeeping import FirmwareClock
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, Message, compose, mav
 
-_OUR_COMPONENT = 25  # not the station's, or the autopilot would route differently
+SERVICE_COMPONENT = 25  # not the station's, or the autopilot would route differently
 _SILENCE_S = 30.0  # of real time
 _ASK_EVERY_S = 0.5
 
@@ -24,7 +24,7 @@ class ServicePort:
         self.state_at_s = 0.0  # when the latest SIM_STATE was true, on the firmware's clock
         self.parameters: dict[str, float] = {}  # as it has reported them
         self.last_text = ""
-        self._port, self._decoder, self._encoder = port, Decoder(), Encoder(station_id, _OUR_COMPONENT)
+        self._port, self._decoder, self._encoder = port, Decoder(), Encoder(station_id, SERVICE_COMPONENT)
         self._heard_at_wall_s = time.monotonic()
 
     def read(self, now_s: float) -> list[bytes]:
