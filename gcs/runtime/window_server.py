@@ -61,6 +61,7 @@ class WindowServer:
         self._clients: list[_Client] = []
         self._recent_news: deque[bytes] = deque(maxlen=200)
         self._recent_snapshots: deque[bytes] = deque(maxlen=_RECENT_SNAPSHOTS)
+        self._last_truth: deque[bytes] = deque(maxlen=1)
         self._opening = seal(operation.opening)
         log = str(operation.recorder.path.absolute()) if operation.recorder else ""
         title = f"{operation.kind} of {operation.station.plan.name}"
@@ -94,6 +95,7 @@ class WindowServer:
                 self._opening = data
                 self._post(data, lambda client: client.opening)
             elif isinstance(record, Truth):
+                self._last_truth.append(data)
                 self._post(data, lambda client: client.truth)
             elif isinstance(record, Snapshot):
                 self._recent_snapshots.append(data)
@@ -127,6 +129,7 @@ class WindowServer:
                 client.pace.append(seal(self._runner.pace))
                 client.news.extend(self._recent_news)
                 client.snapshots.extend(self._recent_snapshots)
+                client.truth.extend(self._last_truth)
                 client.sender.start()
                 self._clients = [*self._clients, client]
             client.wake.set()

@@ -11,6 +11,8 @@ from gcs.guidance.fence import margins_m
 from gcs.guidance.vectors import clip
 from gcs.plan.plan import Plan
 
+_USUAL_LOITER_M = 60.0  # an autopilot's own circle, which the plan does not set
+
 
 def scatter(plan: Plan, random: Random) -> dict[int, tuple[Enu, float]]:
     """Each aircraft's position and heading."""
@@ -35,7 +37,7 @@ def scatter(plan: Plan, random: Random) -> dict[int, tuple[Enu, float]]:
                 clip(max(up_m + random.uniform(-15, 15), 15), plan.floor_m + 2, plan.ceiling_m),
             )
             # Each circles where it starts until it is engaged.
-            loiter_m = 1.2 * plan_for.fallback_radius_m
+            loiter_m = max(1.2 * plan_for.fallback_radius_m, _USUAL_LOITER_M)
             apart_m = 2 * (loiter_m + plan.file.formation.min_separation_m)
             fenced_in = attempt > 400 or margins_m(plan.fence, np.array([place_m]))[0] > 2 * loiter_m
             if fenced_in and all(math.dist(place_m[:2], other[:2]) > apart_m for other, _ in starts.values()):

@@ -130,6 +130,10 @@ class Desks:
         self._seats.append(Desk(self.qt, *self._station))
         return self._seats[-1]
 
+    def attach(self):
+        self._seats.append(Seat(self.qt, Live(Attachment(self._station[2].listing))))
+        return self._seats[-1]
+
     def replay(self, *paths):
         self._seats.append(Seat(self.qt, Replay(open_logs(paths or [self.log]))))
         return self._seats[-1]

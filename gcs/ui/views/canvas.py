@@ -174,7 +174,7 @@ class Canvas(QWidget):
         strays = self._strays()
         self._drew_strays = bool(strays)
         for id_, (x, y) in zip(strays, self.to_px(np.array(list(strays.values())).reshape(-1, 3)).tolist()):
-            symbols.draw_true_place(painter, QPointF(x, y), self.view_state.colour(id_), id_)
+            symbols.draw_true_place(painter, QPointF(x, y), self.view_state.colour(id_), id_, strays[id_][2])
 
     def _paint_trails(self, painter: QPainter) -> None:
         heads_m = np.array([mark.position_m if mark.fresh else scene.BREAK[0] for mark in self.marks])

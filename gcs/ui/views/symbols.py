@@ -58,11 +58,11 @@ def edge_pen(theme: Theme, edge: EdgeError, age_s: float) -> QPen:
     return QPen(colour, 1 + grade, Qt.PenStyle.DashLine if age_s > _AGEING_S else Qt.PenStyle.SolidLine)
 
 
-def draw_true_place(painter: QPainter, place: QPointF, colour: QColor, id_: int) -> None:
+def draw_true_place(painter: QPainter, place: QPointF, colour: QColor, id_: int, up_m: float) -> None:
     painter.setPen(QPen(colour, 2))
     for down in (-6, 6):
         painter.drawLine(place - QPointF(6, down), place + QPointF(6, down))
-    painter.drawText(place + QPointF(9, 14), f"true {id_}")
+    painter.drawText(place + QPointF(-30, 36), f"true {id_}, {up_m:.0f} m up")  # clear of the id on a dart
 
 
 def draw_fleet(

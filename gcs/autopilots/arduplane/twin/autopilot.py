@@ -25,6 +25,9 @@ class SimArduPlane(MavlinkAutopilot):
         given = {name: value for name, value in setup.given_parameters.items() if name in FACTORY}
         home_m = (setup.home_m[0] + east_m, setup.home_m[1] + north_m, up_m)  # where it believed itself at arming
         self.modes = FlightModes(body, field_parameters(setup) | given, home_m)
+        # It has been circling its starting point for a while. From the centre, it would first swing far out.
+        body.east_m -= self.modes.radius_m * math.sin(body.heading_rad)
+        body.north_m += self.modes.radius_m * math.cos(body.heading_rad)
         self.modes.rally_m += [(east_m, north_m, int(up_m)) for east_m, north_m, up_m in setup.given.rally_m]
         instruments = ArduPlaneInstruments(self.modes, plan.frame, plan.file.sitl, setup.random)
         super().__init__(setup, self.modes.parameters, instruments)
