@@ -3,10 +3,11 @@
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 from gcs.logs.display import figure, printable
 from gcs.plan.plan import Plan
+from gcs.plan.sitl import OrderVerb
 from gcs.runtime.trials import Trial
 
 _FIGURES = {
@@ -49,10 +50,12 @@ def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[str, str]:
     count, least_m = len(trials), plan.file.formation.min_separation_m
     if lost := [trial for trial in trials if trial.separation_lost]:
         worst = max(lost, key=lambda trial: trial.badness)
-        after = worst.mishap_at_s is not None and (worst.closest_at_s or 0.0) > worst.mishap_at_s
+        when = "before the run's failure or command"
+        if worst.mishap_at_s is not None and (worst.closest_at_s or 0.0) > worst.mishap_at_s:
+            when = f"after the {worst.mishap} {'command' if worst.mishap in get_args(OrderVerb) else 'fault'}"
         return "unsafe", (
             f"{len(lost)} of {count} runs truly lost separation. The worst came to {worst.closest_m:.1f} m "
-            f"{f'after the {worst.mishap}' if after else 'with nothing gone wrong'}, and the minimum is {least_m:g} m."
+            f"{when}, and the minimum is {least_m:g} m."
         )
     if broken := sum(trial.broke_a_limit for trial in trials):
         return "unsafe", f"{broken} of {count} runs truly went through the floor, the ceiling or the fence."

@@ -61,6 +61,7 @@ def test_from_the_same_start_it_flies_the_real_ones_tracks_after_the_station_die
     flight.until(lambda: np.linalg.norm(off_m(), axis=1).max() < 8 and np.linalg.norm(off_m().mean(axis=0)) < 3, 100)
     for id_, miss_m in zip(tracks, off_m()):
         body, (east_mps, north_mps) = flight.body(id_), at(tracks[id_], [killed_s])[0, 3:5] - flight.world.wind_mps
+        flight.autopilot(id_).modes.station_heard(flight.now_s)  # the recording's last heartbeat is now
         body.heading_rad = np.arctan2(north_mps, east_mps)
         body.east_m, body.north_m = body.east_m - miss_m[0], body.north_m - miss_m[1]
     flight.inject(Fault(kind="station", at_s=0))

@@ -58,7 +58,7 @@ class Alone:
         setup = set_up(make_plan(stack(1, sitl=given)), 1)[1]
         self.body = Dubins(setup.aircraft.airframe, (100, 0, 60), 0, setup.condition)
         self.plane = SimArduPlane(setup, self.body)
-        self.now_s = 0.0
+        self.body.east_m, self.body.north_m, self.now_s = 100, 0, 0.0
         self.send(arduplane.set_mode(1, Mode.GUIDED))
 
     def send(self, message, system=255):
