@@ -21,6 +21,10 @@ def read_parameters(path: Path) -> dict[str, float]:
                 cells = cells[2:4]
             if len(cells) != 2 or not PARAMETER_NAME.fullmatch(name := cells[0].upper()):
                 raise InputError(f"{where}: must be a name and a value, as in RTL_ALTITUDE,120, not {line[:40]!r}")
+            if re.search(r",\d{3}\b", cells[1]):
+                raise InputError(
+                    f"{where}: the comma in {cells[1]!r} may be for thousands; leave it out, or use a point"
+                )
             value = number(cells[1], where)
             if len(systems) > 1 or values.setdefault(name, value) != value:
                 raise InputError(f"{where}: {name} is given twice, or for a second aircraft; keep one")

@@ -31,6 +31,7 @@ def test_each_programs_file_is_read(tmp_path, text):
         ("RTL_ALTITUDE,nan\n", "nan"),
         ("RTL_ALTITUDE,1\nRTL_ALTITUDE,2\n", "twice"),
         ("1 1 A 1 9\n2 1 B 1 9\n", "second aircraft"),
+        ('FENCE_RADIUS,"1,500"\n', "thousands"),
         ("# nothing\n", "no parameters"),
     ],
 )
