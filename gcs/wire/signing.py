@@ -28,7 +28,7 @@ class Signer:
         return Signer(self.key, self._zero_s + _EPOCH_UNIX_S)
 
     def sign(self, frame: bytes, now_s: float) -> bytes:
-        self._timestamp = max(self._timestamp + 1, self._clock(now_s))
+        self._timestamp = max(self._timestamp + 1, self.timestamp_at(now_s))
         stamped = frame + b"\0" + self._timestamp.to_bytes(6, "little")
         return stamped + hashlib.sha256(self.key + stamped).digest()[:6]
 
@@ -39,12 +39,12 @@ class Signer:
             return False
         stream = (frame[-13], frame[5], frame[6])
         timestamp = int.from_bytes(frame[-12:-6], "little")
-        if timestamp <= self._newest.get(stream, self._clock(now_s) - _NEW_STREAM_TICKS):
+        if timestamp <= self._newest.get(stream, self.timestamp_at(now_s) - _NEW_STREAM_TICKS):
             return False
         self._newest[stream] = timestamp
         # A companion with no battery clock learns the date from the frames that it trusts.
         self._timestamp = max(self._timestamp, timestamp)
         return True
 
-    def _clock(self, now_s: float) -> int:
+    def timestamp_at(self, now_s: float) -> int:
         return round((self._zero_s + now_s) * _TICKS_PER_S)

@@ -13,7 +13,6 @@ import psutil
 from gcs.autopilots.arduplane.twin import guided
 from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
 from gcs.logs.reader import McapLog
-from gcs.logs.running_figures import RunningFigures
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.station.state import Sample
 from gcs.wire.mavlink import mav
@@ -63,7 +62,6 @@ watch(guided, "obey", lambda modes, frame, it: it.command != mav.MAV_CMD_GUIDED_
 with tempfile.TemporaryDirectory() as folder:
     rehearsal, positions, errors_m = Rehearsal(plan(130), log=Path(folder, "soak.mcap")), [0], []
     rehearsal.listeners.append(lambda record: positions.__setitem__(0, positions[0] + isinstance(record, Sample)))
-    rehearsal.listeners.append(RunningFigures().add)
     memories_mb = []
     for id_ in (1, 2):
         rehearsal.world.aircraft[id_].autopilot.instruments.uptime_at_zero_s = 2**32 / 1000 - id_ * END_S / 3

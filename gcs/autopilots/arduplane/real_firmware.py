@@ -127,7 +127,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
         )
         yield from launching.upload_rally_points(port, setup)
         if setup.signer is not None:
-            launching.require_signing(port, setup.signer.key)
+            launching.require_signing(port, setup.signer)
         yield from launching.take_off(port, lambda: self.position_m)
         wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
         yield from port.set_all(wind_parameters(wind_mps))

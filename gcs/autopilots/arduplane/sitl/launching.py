@@ -1,7 +1,6 @@
 """Takes one ArduPlane process from its boot to a circle in the air, where the rehearsal begins."""
 
 import math
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -15,6 +14,7 @@ from gcs.runtime.firmware.aircraft import Steps
 from gcs.sim.setup import Setup
 from gcs.wire import commands
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, compose, mav
+from gcs.wire.signing import Signer
 
 TRUTH_HZ = 25.0
 
@@ -52,10 +52,10 @@ def upload_rally_points(port: ServicePort, setup: Setup) -> Steps:
         yield from port.until("take its rally points", accepted, 20, count, *items)
 
 
-def require_signing(port: ServicePort, key: bytes) -> None:
+def require_signing(port: ServicePort, signer: Signer) -> None:
     """It takes a key only while disarmed, and goes on accepting unsigned frames on this port."""
-    ticks = round((time.time() - 1_420_070_400) * 1e5)
-    port.send(compose(mav.MAVLINK_MSG_ID_SETUP_SIGNING, port.id, AUTOPILOT_COMPONENT, list(key), ticks))
+    key, timestamp = list(signer.key), signer.timestamp_at(0.0)
+    port.send(compose(mav.MAVLINK_MSG_ID_SETUP_SIGNING, port.id, AUTOPILOT_COMPONENT, key, timestamp))
 
 
 def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
