@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
 from gcs.autopilot_table import find
+from gcs.checks.exit_ways import Ending, Failsafe, Way
 from gcs.checks.findings import Finding
 from gcs.plan.plan import Aircraft, Plan
 
@@ -24,6 +25,14 @@ class AutopilotChecks(ABC):
         """What this autopilot cannot fly. `fleet` is the plan's aircraft that have it."""
         return iter(())
 
+    def failsafe(self, aircraft: Aircraft) -> Failsafe | None:
+        """As the plan needs it set up. None if it is never steered."""
+        return None
+
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
+        """What it does at each ending. Every one with a failsafe has a way for hold, return and silence."""
+        return {}
+
     @abstractmethod
     def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
         """What one aircraft adds to its link, in steady formation."""
@@ -31,6 +40,10 @@ class AutopilotChecks(ABC):
     def shared_load(self, signed: bool) -> Load:
         """What a link carries once, however many aircraft are on it."""
         return Load(0.0, 0.0)
+
+
+def checks_for(plan: Plan, aircraft: Aircraft) -> AutopilotChecks:
+    return find(AutopilotChecks, aircraft.airframe.autopilot)(plan)
 
 
 def autopilot_findings(plan: Plan) -> Iterator[Finding]:
@@ -42,6 +55,6 @@ def autopilot_findings(plan: Plan) -> Iterator[Finding]:
 
 
 def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
-    aboard = [(find(AutopilotChecks, each.airframe.autopilot)(plan), each) for each in plan.links[link]]
+    aboard = [(checks_for(plan, each), each) for each in plan.links[link]]
     loads = [aboard[0][0].shared_load(signed), *(checks.aircraft_load(each, signed) for checks, each in aboard)]
     return Load(*map(sum, zip(*loads)))

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcs.checks.findings import Finding, Level, no_go, verdict, warning
-from gcs.checks.track import OPEN_CHECKED_M, Track, plan_wind_mps
+from gcs.checks.track import Track, plan_wind_mps
 from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m, margins_m
 from gcs.guidance.route import Array
-from gcs.plan.fallback import CIRCLE_MARGIN
+from gcs.plan.exits.circles import CIRCLE_MARGIN
 from gcs.plan.plan import Plan
+from gcs.plan.stages import OPEN_CHECKED_M
 
 
 def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
@@ -50,11 +51,3 @@ def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Findin
     centre_m = np.array([share.fallback_m])
     if (short_m := CIRCLE_MARGIN * share.fallback_radius_m - margins_m(plan.fence, centre_m)[0]) > 0:
         yield no_go("fence", f"its fallback circle breaches the fence by {short_m:.0f} m; choose a fallback_m", id_)
-    else:
-        ways_m = points_m[::8, None] + np.linspace(0, 1, 30)[:, None] * (centre_m - points_m[::8, None])
-        room_m = margins_m(plan.fence, ways_m.reshape(-1, 3)).reshape(len(ways_m), -1).min(axis=1)
-        if room_m.min() < 0:
-            text = (
-                f"if held {track.where(24 * int(room_m.argmin()))}, it would cross the fence on its way to its circle"
-            )
-            yield warning("fence", f"{text}; choose a fallback_m that is in sight of the whole shape", id_)

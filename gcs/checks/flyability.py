@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcs.checks.findings import Finding, no_go, warning
-from gcs.checks.track import OPEN_CHECKED_M, Track
+from gcs.checks.track import Track
 from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.route import Array
 from gcs.plan.plan import Plan
+from gcs.plan.stages import OPEN_CHECKED_M
 
 _COMFORTABLE = 0.9  # of a limit
 _CUSP_SHARE = 0.01  # of the mean pace in plan

@@ -7,7 +7,6 @@ import numpy as np
 
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.checks.track import Track
-from gcs.guidance.route import Array
 from gcs.plan.plan import Plan
 
 COLLISION_M = 2.0  # the least that counts as apart, whatever the plan says
@@ -46,28 +45,26 @@ def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Fin
     if abreast:
         distance_m, a, b, at, room_m = min(abreast)
         text = (
-            f"fly level and {distance_m:.0f} m apart {tracks[a].where(at)}: if one is taken over or its companion "
-            f"stops, the other may not get clear; leave {math.ceil(room_m)} m, or {math.ceil(least_m) + 1} m of height"
+            f"fly level and {distance_m:.0f} m apart {tracks[a].where(at)}: if one is taken over or loses its "
+            f"engine, the other may not get clear; leave {math.ceil(room_m)} m, or {math.ceil(least_m) + 1} m of height"
         )
         yield warning("separation", text, a, b)
     if len(ids) > 1 and not (wanted_m and plan.file.formation.avoidance):
-        yield warning("separation", "nothing keeps the aircraft apart as they join; set formation.min_separation_m")
-
-
-def _times_s(track: Track, change_mps: float) -> Array:
-    """For each step of the track."""
-    steps_m = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1)
-    speeds_mps = track.speeds_mps(track.airframe.cruise_mps + change_mps)
-    return np.asarray(2 * steps_m / (speeds_mps[1:] + speeds_mps[:-1]))
+        text = (
+            "nothing keeps the aircraft apart as they join, since formation.avoidance is off"
+            if wanted_m
+            else "nothing keeps the aircraft apart, as they join or as they leave; set formation.min_separation_m"
+        )
+        yield warning("separation", text)
 
 
 def speed_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]:
-    cruising_s = {id_: _times_s(track, 0) for id_, track in tracks.items()}
+    cruising_s = {id_: track.step_times_s() for id_, track in tracks.items()}
     laps_s = {}
     for id_, track in tracks.items():
         low_mps, high_mps = track.airframe.trim_range_mps if plan.file.formation.airspeed_trim else (0, 0)
         slack_mps = _BY_PATH_ALONE * track.airframe.cruise_mps * (not high_mps)
-        laps_s[id_] = (_times_s(track, high_mps + slack_mps).sum(), _times_s(track, low_mps - slack_mps).sum())
+        laps_s[id_] = (track.step_times_s(high_mps + slack_mps).sum(), track.step_times_s(low_mps - slack_mps).sum())
     slow, fast = max(laps_s, key=lambda id_: laps_s[id_][0]), min(laps_s, key=lambda id_: laps_s[id_][1])
     if laps_s[slow][0] > laps_s[fast][1]:
         text = (

@@ -3,11 +3,20 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from gcs.checks.autopilot_checks import AutopilotChecks, Load
+from gcs.checks.autopilot_checks import AutopilotChecks, Load, link_load
 from gcs.plan.plan import Aircraft
 from gcs.wire.formation import Centre, FormationMessage, NeighbourW, Order, Report, Status, Traffic, pack
 from gcs.wire.mavlink import mav
-from gcs.wire.rates import CENTRE_HZ, HEARTBEAT_HZ, ORDER_HZ, STEADY_TRAFFIC_HZ, TIMESYNC_HZ, station_streams_hz
+from gcs.wire.rates import (
+    CENTRE_HZ,
+    HEARTBEAT_HZ,
+    LEAST_GROUND_RATE_HZ,
+    MAX_GROUND_ROUND_TRIP_S,
+    ORDER_HZ,
+    STEADY_TRAFFIC_HZ,
+    TIMESYNC_HZ,
+    station_streams_hz,
+)
 from gcs.wire.signing import SIGNATURE_BYTES
 
 _FRAME_BYTES = 12
@@ -22,6 +31,12 @@ class MavlinkChecks(AutopilotChecks):
 
     def shared_load(self, signed: bool) -> Load:
         return Load(_bytes_per_s({_BEAT: HEARTBEAT_HZ, _PROBE: TIMESYNC_HZ}, signed), 0.0)
+
+    def can_stand_in(self, aircraft: Aircraft, round_trip_s: float) -> bool:
+        """The station could steer it over its link, in place of its companion."""
+        spare = self.plan.bytes_per_s(aircraft.link) - link_load(self.plan, aircraft.link).up_bytes_per_s
+        quick = round_trip_s <= MAX_GROUND_ROUND_TRIP_S and aircraft.assignment.rate_hz >= LEAST_GROUND_RATE_HZ
+        return not aircraft.traits.has_companion or (quick and spare >= _bytes_per_s(self.commands_hz, signed=False))
 
     def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
         plan, share, from_ground = self.plan, aircraft.assignment, aircraft.entry.guidance == "ground"

@@ -4,32 +4,57 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gcs.checks.autopilot_checks import autopilot_findings
+from gcs.checks.exits.judging import breaches, planned_failsafes
+from gcs.checks.exits.remedies import Remedy, candidates
+from gcs.checks.exits.wording import exit_findings
 from gcs.checks.fallbacks import fallback_findings
 from gcs.checks.fences import fence_findings
-from gcs.checks.findings import Finding, merged, no_go
+from gcs.checks.findings import Finding, Level, merged, no_go, verdict
 from gcs.checks.flyability import flyability_findings
 from gcs.checks.formation import graph_findings, separation_findings, speed_findings
 from gcs.checks.radio import radio_findings
-from gcs.checks.track import Track, plan_wind_mps, shape_velocity_mps
+from gcs.checks.track import Track, stage_plans
 from gcs.guidance.shape import ShapeError
 from gcs.plan.plan import Plan
-from gcs.plan.stages import Variant
+
+_NO_REMEDY = "no change of heights or circles that was tried mends this, so leave more room, or fly fewer aircraft"
 
 
 def check_plan(plan: Plan, signed: bool = False) -> list[Finding]:
-    """The worst first. Every phase is checked."""
-    found = [*graph_findings(plan), *fallback_findings(plan), *radio_findings(plan, signed)]
-    east_mps, north_mps = (wind - moving for wind, moving in zip(plan_wind_mps(plan), shape_velocity_mps(plan)))
-    known: set[Finding] = set()
-    for number, stage in enumerate(plan.stages):
-        new = [
-            each
-            for each in _stage_findings(plan.varied(Variant(stage=number, wind_mps=(east_mps, north_mps))))
-            if each not in known
-        ]
-        known.update(new)
-        found += [replace(each, text=f"in {stage.name}, {each.text}") if number else each for each in new]
+    """The worst first. Every phase is checked. The exits are flown only once the formation itself can be."""
+    found = formation_findings(plan, signed)
+    if verdict(found) is not Level.NO_GO and (unsafe := list(filter(None, breaches(plan, planned_failsafes(plan))))):
+        remedy = working_remedy(plan, signed)
+        found += exit_findings(plan, unsafe, f"{remedy.words} (tried: it passes)" if remedy else _NO_REMEDY)
     return merged(found)
+
+
+def working_remedy(plan: Plan, signed: bool = False) -> Remedy | None:
+    """The first change that passes the whole check."""
+    for remedy in candidates(plan):
+        safe = _within_limits(remedy.plan) and not any(breaches(remedy.plan, planned_failsafes(remedy.plan)))
+        if safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO:
+            return remedy
+    return None
+
+
+def formation_findings(plan: Plan, signed: bool = False) -> list[Finding]:
+    """Of everything but the exits."""
+    found = [*graph_findings(plan), *fallback_findings(plan), *radio_findings(plan, signed)]
+    known: set[Finding] = set()
+    for flown in stage_plans(plan):
+        new = [each for each in _stage_findings(flown) if each not in known]
+        known.update(new)
+        found += [
+            replace(each, text=f"in {flown.stage.name}, {each.text}") if flown.variant.stage else each for each in new
+        ]
+    return found
+
+
+def _within_limits(plan: Plan) -> bool:
+    """A quick look, to spare flying the exits of a plan that cannot pass."""
+    heights_m = [up_m for stage in plan.stages for route in stage.routes.values() for up_m in route.height_range_m]
+    return plan.floor_m <= min(heights_m) and max(heights_m) <= plan.ceiling_m
 
 
 def _stage_findings(plan: Plan) -> Iterator[Finding]:

@@ -5,14 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gcs.guidance.route import OPEN_SPAN_M, Array
+from gcs.guidance.route import Array
 from gcs.guidance.spacing import ground_speeds_mps
 from gcs.plan.plan import Aircraft, Plan
-
-OPEN_CHECKED_M = 15_000.0  # of a shape that never closes
+from gcs.plan.stages import Variant, lap_marks
 
 _SAMPLES = 1200
-_SURFACE_LAPS = 3
 
 
 def plan_wind_mps(plan: Plan) -> tuple[float, float]:
@@ -25,21 +23,27 @@ def shape_velocity_mps(plan: Plan) -> tuple[float, float]:
     return (0.0, 0.0) if motion is None else motion.velocity_mps or plan.file.sitl.target_velocity_mps
 
 
+def plan_air_mps(plan: Plan) -> tuple[float, float]:
+    """The wind as seen from the shape."""
+    east_mps, north_mps = (wind - moving for wind, moving in zip(plan_wind_mps(plan), shape_velocity_mps(plan)))
+    return east_mps, north_mps
+
+
+def stage_plans(plan: Plan) -> list[Plan]:
+    """The plan as it is flown in each of its phases, with every aircraft there."""
+    return [plan.varied(Variant(stage=number, wind_mps=plan_air_mps(plan))) for number in range(len(plan.stages))]
+
+
 class Track:
     """Sample i of every aircraft's track is the same moment. A moving shape counts as so much more wind."""
 
     def __init__(self, plan: Plan, aircraft: Aircraft) -> None:
         self.aircraft, self.airframe, share = aircraft, aircraft.airframe, aircraft.assignment
-        self.wind_mps = np.subtract(plan_wind_mps(plan), shape_velocity_mps(plan))
+        self.wind_mps = np.array(plan_air_mps(plan))
         first, route, ruler = next(iter(plan.aircraft.values())).assignment.route, share.route, share.ruler()
         ruler.set_wind(self.wind_mps.tolist())
-        self.closes = all(period or not u for period, u in zip(first.periods, first.u))
-        if self.closes:
-            length_m = max(span / abs(u) for span, u in zip(first.spans, first.u) if u)
-            marks_m = np.linspace(0, length_m * (_SURFACE_LAPS if len(first.u) > 1 else 1), _SAMPLES)
-        else:
-            marks_m = np.linspace(-OPEN_SPAN_M / 2, OPEN_CHECKED_M, 4 * _SAMPLES)
-        self.w = ruler.advance_all(np.outer(marks_m, first.u), share.offset)
+        self.closes = first.closes
+        self.w = ruler.advance_all(lap_marks(first, _SAMPLES * (1 if self.closes else 4)), share.offset)
         jets = [route.jet(w) for w in self.w.tolist()]
         self.points_m = np.array([jet.point for jet in jets])
         self.travel = np.einsum("ska,k->sa", np.array([jet.tangents for jet in jets]), route.u)
@@ -55,6 +59,12 @@ class Track:
 
     def speeds_mps(self, airspeed_mps: float) -> Array:
         return ground_speeds_mps(self.travel, airspeed_mps, self.wind_mps.tolist())
+
+    def step_times_s(self, change_mps: float = 0.0) -> Array:
+        """From each sample to the next, at that much more than cruise."""
+        steps_m = np.linalg.norm(np.diff(self.points_m[:, :2], axis=0), axis=1)
+        speeds_mps = self.speeds_mps(self.airframe.cruise_mps + change_mps)
+        return np.asarray(2 * steps_m / (speeds_mps[1:] + speeds_mps[:-1]))
 
     def where(self, index: int) -> str:
         east_m, north_m, _ = np.round(self.points_m[index]) + 0.0

@@ -2,7 +2,7 @@
 
 import typer
 
-from gcs.cli import debriefing, flying, planning, rehearsing, starting, studying, tools, window
+from gcs.cli import debriefing, flying, planning, rehearsing, setting_up, starting, studying, tools, window
 
 app = typer.Typer(
     help="A ground station for flying fixed-wing aircraft in formation. Try: gcs sitl lissajous",
@@ -18,6 +18,6 @@ def start(context: typer.Context) -> None:
         window.start_screen()
 
 
-for module in (starting, planning, flying, rehearsing, window, tools, debriefing, studying):
+for module in (starting, planning, setting_up, flying, rehearsing, window, tools, debriefing, studying):
     for command in module.COMMANDS:
         app.command(command.__name__.rstrip("_"))(command)

@@ -19,6 +19,7 @@ from gcs.cli.options import (
     PlanName,
     Seed,
     Speed,
+    SystemId,
     firmware_from,
     signer_from,
     speed_from,
@@ -84,7 +85,10 @@ def fly(
         typer.Option(metavar="LINK", help="Share the aircraft with another station, as in udpout:127.0.0.1:14551."),
     ] = None,
     key_file: KeyFile = None,
-    system_id: Annotated[int, typer.Option(min=1, max=255, help="Our MAVLink id; the aircraft's SYSID_MYGCS.")] = 255,
+    system_id: SystemId = 255,
+    until_down: Annotated[
+        bool, typer.Option("--until-down", help="When told to stop, keep the heartbeat going until all have landed.")
+    ] = False,
 ) -> None:
     """Fly real aircraft. Nothing is steered until the operator engages."""
     from gcs.checks.preflight import check_plan
@@ -105,7 +109,7 @@ def fly(
     flight = Flight(
         loaded, Options(system_id, signer, forwards), findings, log or default_log(loaded, "flight"), engage
     )
-    running = host(Runner(flight, duration), headless)
+    running = host(Runner(flight, duration, until_down=until_down), headless)
     if engage and running.engaged_at_s is None:
         raise GcsError("the aircraft were never engaged")
 

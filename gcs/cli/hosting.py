@@ -44,8 +44,9 @@ def host(runner: Runner, headless: bool) -> RunningFigures:
     if operation.kind == "flight" and hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal or a dropped SSH must not end a flight
     with ExitStack() as stack:
-        stack.enter_context(on_interrupt(lambda: runner.submit(Quit())))
-        terminal = stack.enter_context(Terminal(runner))
+        terminal = Terminal(runner)
+        stack.enter_context(on_interrupt(lambda: runner.submit(Quit()), terminal.interrupt))
+        stack.enter_context(terminal)
         try:
             stack.callback(WindowServer(runner).close)
         except OSError as error:

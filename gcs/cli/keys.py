@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from gcs.runtime.requests import Quit, Request, SetPace
+from gcs.runtime.requests import STOPPING_WARNING, Quit, Request, SetPace
 from gcs.runtime.runner import Runner
 from gcs.station.state import Action, Verb
 from gcs.ui.controls.key_bindings import VERB_KEYS
@@ -17,12 +17,13 @@ class Keys:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self._digits = ""
-        self._asked: tuple[str, Request] | None = None
+        self._asked: tuple[str, dict[str, Request]] | None = None  # the question, and each key's answer
 
     @property
     def prompt(self) -> str:
         if self._asked is not None:
-            return f"{self._asked[0]}? y confirms, any other key cancels"
+            waits = "w holds all and waits until they are down, " * ("w" in self._asked[1])
+            return f"{self._asked[0]}? y confirms, {waits}any other key cancels"
         operation = self._runner.operation
         verbs = "  ".join(f"{key} {verb}" for key, verb in VERB_KEYS.items() if verb is not Verb.NEXT)
         stage = "  n next phase" if operation.station.snapshot.stage else ""
@@ -39,22 +40,38 @@ class Keys:
         if key == " ":
             self._runner.submit(Action(Verb.HOLD))
         elif asked is not None:
-            if key == "y":
-                self._runner.submit(asked[1])
+            if key in asked[1]:
+                self._runner.submit(asked[1][key])
         elif key.isascii() and key.isdigit():
             self._digits = (self._digits + key)[-3:]
             return
         elif VERB_KEYS.get(key) is Verb.NEXT:
             if self._runner.operation.station.snapshot.stage:
-                self._asked = ("Go on to the next phase", Action(Verb.NEXT))
+                self._asked = ("Go on to the next phase", {"y": Action(Verb.NEXT)})
         elif key in VERB_KEYS:
             action = Action(VERB_KEYS[key], (int(self._digits),) if self._digits else ())
-            self._asked = (f"{action.verb.capitalize()} {self._whom}", action)
+            self._asked = (f"{action.verb.capitalize()} {self._whom}", {"y": action})
         elif key == "q":
-            self._asked = ("Hold all and quit", Quit())
+            self._ask_before_quitting()
         elif key == "p" and self._runner.operation.kind == "rehearsal":
             self._runner.submit(SetPace(pace.speed, not pace.paused))
         self._digits = ""
+
+    def interrupt(self) -> None:
+        """Ctrl-C. It asks first if that would leave aircraft in the air, and a second one does not."""
+        asked = self._asked is not None and "w" in self._asked[1]
+        self._ask_before_quitting()
+        if asked or self._asked is None or "w" not in self._asked[1]:
+            self._asked = None
+            self._runner.submit(Quit())
+
+    def _ask_before_quitting(self) -> None:
+        operation = self._runner.operation
+        if operation.kind == "flight" and (airborne := operation.station.airborne):
+            question = f"Aircraft {airborne} are in the air. {STOPPING_WARNING}\nHold all and quit"
+            self._asked = (question, {"y": Quit(), "w": Quit("stay")})
+        else:
+            self._asked = ("Hold all and quit", {"y": Quit()})
 
 
 class Keyboard:

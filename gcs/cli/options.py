@@ -37,6 +37,7 @@ Firmware = Annotated[
 ParameterFile = Annotated[
     Path | None, typer.Option("--parameters", metavar="FILE", help="Your aircraft's parameters, for --firmware.")
 ]
+SystemId = Annotated[int, typer.Option(min=1, max=255, help="Our MAVLink id; the aircraft's SYSID_MYGCS.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from typing import Any
 
 import typer
 
@@ -28,6 +29,11 @@ def check(plan: PlanName, as_json: Json = False) -> None:
             "aircraft": id_,
             "centre_m": each.assignment.fallback_m,
             "radius_m": each.assignment.fallback_radius_m,
+            "parts_in_s": max(parting.parted_s for parting in loaded.exits[id_].partings),
+            "waits_for_gate": each.assignment.parting.gate_w is not None,
+            "gives_way_between_m": each.assignment.dodge_band_m
+            if each.traits.gives_way and each.assignment.separation_m
+            else None,
         }
         for id_, each in loaded.aircraft.items()
     ]
@@ -47,12 +53,20 @@ def check(plan: PlanName, as_json: Json = False) -> None:
     else:
         lines = [f"{level.upper()}: {loaded.name}", *(f"  {each.level}: {each}" for each in findings)]
         lines.append(f"Heights are kept between {loaded.floor_m:g} and {loaded.ceiling_m:g} m above the site.")
-        place = "  aircraft {aircraft} falls back to a {radius_m:g} m circle at {centre_m[0]:g} m east, "
-        lines += [(place + "{centre_m[1]:g} m north, {centre_m[2]:g} m up").format(**each) for each in fallbacks]
+        lines += map(_exit_in_words, fallbacks)
         load = "  {link} needs {up_bytes_per_s:.0f} B/s up and {down_bytes_per_s:.0f} down, of {budget_bytes_per_s:.0f}"
         print("\n".join(map(printable, [*lines, *(load.format(**each) for each in links)])))
     if level is Level.NO_GO:
         raise typer.Exit(1)
+
+
+def _exit_in_words(exit_: dict[str, Any]) -> str:
+    (east_m, north_m, up_m), band_m = exit_["centre_m"], exit_["gives_way_between_m"]
+    text = f"  aircraft {exit_['aircraft']} falls back to a {exit_['radius_m']:g} m circle at {east_m:g} m east, "
+    text += f"{north_m:g} m north, {up_m:g} m up"
+    if exit_["parts_in_s"]:
+        text += f", after {exit_['parts_in_s']:g} s on its curve" + " and up to a lap more" * exit_["waits_for_gate"]
+    return text + (f"; it gives way between {band_m[0]:g} and {band_m[1]:g} m" if band_m else "")
 
 
 COMMANDS = [check]

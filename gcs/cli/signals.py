@@ -8,9 +8,12 @@ from gcs.errors import GcsError
 
 
 @contextmanager
-def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+def on_interrupt(stop: Callable[[], None], on_ctrl_c: Callable[[], None] | None = None) -> Iterator[None]:
     """Ctrl-C and a service manager's stop both end the program in good order."""
-    before = {each: signal.signal(each, lambda *_: stop()) for each in (signal.SIGINT, signal.SIGTERM)}
+    before = {
+        signal.SIGINT: signal.signal(signal.SIGINT, lambda *_: (on_ctrl_c or stop)()),
+        signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: stop()),
+    }
     try:
         yield
     finally:

@@ -17,6 +17,7 @@ from gcs.checks.findings import Level
 from gcs.cli.keys import Keyboard, Keys
 from gcs.logs.display import FLEET_COLUMNS, Row, clock, fleet_rows, headline, link_line, printable, progress, truth_line
 from gcs.logs.records import Record, Truth
+from gcs.runtime.requests import Quit
 from gcs.runtime.runner import Runner
 from gcs.station.phases import Phase
 from gcs.station.state import Event, Severity, Snapshot
@@ -58,6 +59,13 @@ class Terminal:
         self._done.set()
         self._thread.join(3.0)
         self._keyboard.close()
+
+    def interrupt(self) -> None:
+        """Ctrl-C. Only someone at the keyboard can be asked a question."""
+        if self._keyboard.works and self._console.is_terminal:
+            self._keys.interrupt()
+        else:
+            self._runner.submit(Quit())
 
     def note(self, text: str) -> None:
         self._notes.append(text)

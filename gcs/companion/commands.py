@@ -42,20 +42,15 @@ class Commands(ABC):
 
     module: ClassVar[str] = "commands"
 
-    last_turn_s: ClassVar[float]  # how long the autopilot keeps to the last turn that it was sent
-
     @staticmethod
     @abstractmethod
     def obeyed(beat: Any) -> bool:
         """By this heartbeat, the autopilot is the right one, armed, and in the mode that we steer in."""
 
     @abstractmethod
-    def steer(self, share: Assignment, demands: Demands) -> list[Message]: ...
+    def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
+        """`ground_msl_m` is the site's height as this autopilot would report it."""
 
     @abstractmethod
-    def last_turn(self, share: Assignment, bank_rad: float) -> list[Message]:
-        """Sent once, as steering ends."""
-
-    @abstractmethod
-    def leave(self, share: Assignment) -> list[Message]:
-        """Sent several times after steering ends, to leave the aircraft at its own height and at cruise."""
+    def settle(self, share: Assignment, ground_msl_m: float) -> list[Message]:
+        """Sent again and again after steering ends, to leave the aircraft at its own height and at cruise."""

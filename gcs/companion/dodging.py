@@ -21,7 +21,13 @@ _JOINING_MARGIN_M = 1.2  # out of place, its next move is harder for the others 
 class Dodger:
     def __init__(self, assignment: Assignment) -> None:
         self.detour = HeightDetour(assignment.separation_m)
-        self._assignment = assignment
+        self._assignment, self._leaving = assignment, False
+        self._band_m = assignment.dodge_band_m or (assignment.floor_m, assignment.ceiling_m)
+
+    def leave(self) -> None:
+        """It is bound for a height of its own, and must not settle at any other."""
+        up_m, self._leaving = self._assignment.fallback_up_m, True
+        self._band_m = (min(self._band_m[0], up_m), max(self._band_m[1], up_m))
 
     def with_detour(self, shape: ShapeShift) -> ShapeShift:
         """A detour is flown by moving the whole shape up or down."""
@@ -47,8 +53,8 @@ class Dodger:
         if others and share.separation_m:
             escape = self._escape(fix, shape, forecast, wanted, others, per_tan_mps2)
         if escape is not None or self.detour.busy:
-            in_place = math.hypot(now.behind_m, *now.phi_m[:2]) < _IN_PLACE_M
-            room_m = (fix.position_m[2] - share.floor_m - 3, share.ceiling_m - fix.position_m[2] - 3)
+            in_place = self._leaving or math.hypot(now.behind_m, *now.phi_m[:2]) < _IN_PLACE_M
+            room_m = (fix.position_m[2] - self._band_m[0] - 1, self._band_m[1] - fix.position_m[2] - 1)
             self.detour.step(dt_s, None if escape is None or in_place else escape.go_above, in_place, room_m)
         if escape is None:
             return wanted, Avoiding.NO
@@ -75,9 +81,9 @@ class Dodger:
         velocity_mps = (motion.east_mps + shape_mps[0], motion.north_mps + shape_mps[1], fix.velocity_mps[2])
         unsettled = self.detour.up_m or math.hypot(now.behind_m, *now.phi_m) > _IN_PLACE_M
         apart_m = share.separation_m + (_JOINING_MARGIN_M if unsettled else 0.0)
-        # Near the floor or the ceiling, there is no climbing out of the way.
-        sink_mps = clip((position_m[2] - share.floor_m) / 3, 0.0, airframe.max_sink_mps)
-        rise_mps = clip((share.ceiling_m - position_m[2]) / 3, 0.0, airframe.max_climb_mps)
+        # At the edge of its band, there is no climbing out of the way.
+        sink_mps = clip((position_m[2] - self._band_m[0]) / 3, 0.0, airframe.max_sink_mps)
+        rise_mps = clip((self._band_m[1] - position_m[2]) / 3, 0.0, airframe.max_climb_mps)
         most_mps2 = per_tan_mps2 * math.tan(airframe.max_bank_rad)
         left_mps2 = clip(-per_tan_mps2 * math.tan(wanted.bank_rad), -most_mps2, most_mps2)
         aim, limits = (left_mps2, wanted.climb_mps), (most_mps2, sink_mps, rise_mps)

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 from gcs.companion.airspeed_trim import AirspeedTrim
 from gcs.companion.commands import Demands
+from gcs.companion.departure import Departure
 from gcs.companion.dodging import Dodger
 from gcs.companion.following import Follower
-from gcs.companion.formation_slot import FormationSlot, relative
+from gcs.companion.formation_slot import FormationSlot, ShapeShift, relative
 from gcs.companion.limits import Limiter
 from gcs.companion.prediction import Predictor
-from gcs.geo import GRAVITY_MPS2
-from gcs.guidance.fence import ESCAPE_BANK_RAD
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
-from gcs.guidance.vectors import Vector, clip
+from gcs.guidance.vectors import Vector
 from gcs.plan.assignment import Assignment
 from gcs.wire.formation import Avoiding
 from gcs.wire.rates import STEERING_HZ
@@ -44,6 +43,7 @@ class Guide:
     def __init__(self, assignment: Assignment) -> None:
         self.assignment, self.frame = assignment, assignment.site.frame()
         self.slot = FormationSlot(assignment)
+        self.departure: Departure | None = None
         self._airframe = assignment.airframe
         self._predictor, self._follower = Predictor(assignment), Follower(self._airframe)
         self._dodger, self._limiter = Dodger(assignment), Limiter(assignment)
@@ -53,10 +53,15 @@ class Guide:
     def turn_gain(self) -> float:
         return self._predictor.turning.gain
 
+    @property
+    def w(self) -> Vector:
+        return self._predictor.w
+
     def start(self, bank_rad: float, near_w: Vector) -> None:
         """Begin afresh at the next fix, from the bank that the aircraft has now."""
         self._predictor.start(near_w)
         self.slot.settle()
+        self.departure = None
         self._dodger, self._trim = Dodger(self.assignment), AirspeedTrim(self._airframe)
         # The autopilot may have restarted since the plan changed, and its clock with it.
         self._limiter.bank_rad, self._limiter.plan_changed_at_s = bank_rad, -math.inf
@@ -80,6 +85,18 @@ class Guide:
         predictor.carry_on(before, [new - old for new, old in zip(displaced_m, was_m)])
         self._follower.correction_rps, self._limiter.plan_changed_at_s = earlier._follower.correction_rps, fix.t_s
 
+    def leave(self, t_s: float) -> None:
+        """Stay on the curve, at a steady airspeed, and go to the aircraft's own height."""
+        self.departure = Departure(self.assignment, t_s)
+        self._dodger.leave()
+
+    def take_home(self, earlier: "Guide", bank_rad: float) -> None:
+        """This guide's shape is the aircraft's own circle. Take over from the one that it has left."""
+        self.start(bank_rad, [0.0])
+        self._dodger.leave()
+        self._predictor.turning, self._limiter.turn_climb = earlier._predictor.turning, earlier._limiter.turn_climb
+        self._trim, self._airspeed_mps = earlier._trim, earlier._airspeed_mps
+
     def step(self, fix: Fix, around: Surroundings) -> tuple[Demands, Progress]:
         """Predict, follow the shape, dodge, limit and trim, in that order."""
         airframe, predictor, t_s = self._airframe, self._predictor, fix.t_s
@@ -87,11 +104,14 @@ class Guide:
         horizon_s = around.link_delay_s + airframe.roll_delay_s + airframe.roll_lag_s + STEP_S / 2
         lead_s = around.link_delay_s + airframe.climb_lag_s + STEP_S
 
-        moved_m, shape_mps = shape = self._dodger.with_detour(self.slot.shape_motion(t_s, around.drift))
+        shape, departure = self.slot.shape_motion(t_s, around.drift), self.departure
+        moved_m, shape_mps = shape = self._dodger.with_detour(
+            self._levelling(departure, shape, t_s) if departure else shape
+        )
         seen = relative(fix, moved_m, shape_mps) if any(moved_m) or any(shape_mps) else fix
         dt_s = predictor.catch_up(fix, seen)
         self.slot.ruler.set_wind((around.wind_mps[0] - shape_mps[0], around.wind_mps[1] - shape_mps[1]))
-        gap_w = self.slot.gap_w(predictor.w, t_s)
+        gap_w = None if departure else self.slot.gap_w(predictor.w, t_s)
         forecast = predictor.forecast(fix, seen, gap_w or [0.0] * len(predictor.w), horizon_s, self._airspeed_mps)
         now, motion = forecast.now, forecast.motion
 
@@ -103,21 +123,22 @@ class Guide:
         up_m = self._limiter.height_command_m(fix.position_m[2], wanted, lead_s, dt_s)
         predictor.turning.commanded(t_s + horizon_s - STEP_S / 2, math.tan(bank_rad))
 
-        if self.assignment.airspeed_trim:
+        if departure:
+            self._airspeed_mps = self._trim.step(None, dt_s, -departure.slowing_mps(t_s))
+        elif self.assignment.airspeed_trim or self._airspeed_mps != airframe.cruise_mps:
+            trims = self.assignment.airspeed_trim
             planned_mps = self.slot.planned_mps(t_s + airframe.airspeed_lag_s)
-            self._airspeed_mps = self._trim.step(now.behind_m if gap_w else None, dt_s, planned_mps)
+            self._airspeed_mps = self._trim.step(now.behind_m if trims and gap_w else None, dt_s, planned_mps * trims)
 
         course_rad = math.atan2(motion.north_mps + shape_mps[1], motion.east_mps + shape_mps[0])
         turn = (course_rad, -rps_per_tan_bank * math.tan(bank_rad), bank_rad)
         demands = Demands(t_s, fix.position_m, *turn, up_m, wanted.climb_mps, self._airspeed_mps)
         return demands, Progress(now.phi_m, predictor.w, now.w_rate, avoiding)
 
-    def bank_towards_fallback_rad(self, held_s: float) -> float:
-        """The bank that, held for this long, points the aircraft at its fallback circle."""
-        if (fix := self._predictor.last_fix) is None:
-            return 0.0
-        (east_m, north_m, _), (east_mps, north_mps, _) = fix.position_m, fix.velocity_mps
-        bearing_rad = math.atan2(self.assignment.fallback_m[1] - north_m, self.assignment.fallback_m[0] - east_m)
-        turn_rps = math.remainder(bearing_rad - math.atan2(north_mps, east_mps), math.tau) / held_s
-        most_rad = min(ESCAPE_BANK_RAD, self._airframe.max_bank_rad)
-        return clip(-math.atan(turn_rps * self._airspeed_mps / (self.turn_gain * GRAVITY_MPS2)), -most_rad, most_rad)
+    def _levelling(self, departure: Departure, shape: ShapeShift, t_s: float) -> ShapeShift:
+        """Flatten the shape towards the aircraft's own height. As that goes on, the shape moves up or down."""
+        share, (done, per_s), (moved_m, shape_mps) = self.assignment, departure.levelled(t_s), shape
+        self._predictor.route = share.route.levelled(done, share.fallback_up_m)
+        rise_m = share.fallback_up_m - share.route.jet(self._predictor.w).point[2] - moved_m[2]
+        climb_mps = (1 - done) * shape_mps[2] + per_s * rise_m
+        return ShapeShift((*moved_m[:2], (1 - done) * moved_m[2]), (*shape_mps[:2], climb_mps))

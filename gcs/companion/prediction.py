@@ -34,7 +34,8 @@ class Predictor:
     def __init__(self, assignment: Assignment) -> None:
         self.turning = TurnModel(assignment.airframe.turn_gain)
         self.w: Vector = [0.0] * len(assignment.offset)
-        self._assignment, self._route, self._gains = assignment, assignment.route, assignment.law_gains
+        self.route = assignment.route
+        self._assignment, self._gains = assignment, assignment.law_gains
         self._most_turning = math.tan(assignment.airframe.max_bank_rad)
         self._last: _Step | None = None
 
@@ -44,6 +45,7 @@ class Predictor:
 
     def start(self, near_w: Vector) -> None:
         self.w, self._last = near_w if len(near_w) == len(self.w) else self.w, None
+        self.route = self._assignment.route
 
     def carry_on(self, earlier: "Predictor", shape_jump_m: Vector) -> None:
         """From the last fix of an earlier plan's predictor. The new shape is that far from where the old one was."""
@@ -75,7 +77,7 @@ class Predictor:
 
     def _ask(self, motion: Motion, up_m: float, w: Vector, gap_w: Vector) -> Demand:
         limit_rps = self.turning.turn_rate_per_tan_bank(motion) * self._most_turning
-        return steer(self._route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, gap_w, limit_rps)
+        return steer(self.route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, gap_w, limit_rps)
 
 
 def _motion(fix: Fix) -> Motion:

@@ -1,33 +1,37 @@
 """Decides whether to steer, and passes the guide's answers on as commands and reports.
 
-Whenever it stops it stays stopped: each of the station's engagements is good for one start.
+It leaves the formation by its exit, whether it is told to or finds itself alone. Once it has left it stays out:
+each of the station's engagements is good for one start.
 """
 
 import math
 from typing import Any
 
 from gcs.autopilot_table import find
-from gcs.companion.commands import Commands, Demands, Schedule
-from gcs.companion.guide import STEP_S, Guide, Progress, Surroundings
-from gcs.companion.nearby_aircraft import NearbyAircraft
+from gcs.companion.commands import Commands, Schedule
+from gcs.companion.guide import STEP_S, Guide
+from gcs.companion.hearsay import Hearsay
+from gcs.companion.sortie import LAW_ERRORS, Sortie
 from gcs.companion.upload_receiver import UploadReceiver
-from gcs.guidance.passage import Drift
-from gcs.guidance.shape import ShapeError
-from gcs.guidance.timing import TimedW
-from gcs.plan.assignment import Assignment
-from gcs.wire.commands import NotFinite
-from gcs.wire.formation import Centre, Chunk, FormationMessage, NeighbourW, Order, Report, Status, Stop, Traffic, tag_of
-from gcs.wire.mavlink import Frame, Message, clock_ms, mav
-from gcs.wire.telemetry import BootClock, has_position, read_fix, read_wind
+from gcs.wire.formation import (
+    LEAVING,
+    Chunk,
+    FormationMessage,
+    Order,
+    Status,
+    Stop,
+    Wish,
+    tag_of,
+)
+from gcs.wire.height_datum import HeightDatum
+from gcs.wire.mavlink import Frame, Message, mav
+from gcs.wire.rates import LOST_S
+from gcs.wire.telemetry import BootClock, Fix, has_position, read_fix, read_wind
 
 POSITION_TIMEOUT_S = 2.0  # under the 3 s for which an autopilot may hold the last turn
-# Another station's heartbeats can hide the loss of ours from the autopilot, so the companion keeps its own watch.
-STATION_TIMEOUT_S = 8.0
-
 _HEARTBEAT_TIMEOUT_S = 12.0
-_PARTING_REPEATS = 6
-_PARTING_EVERY_S = 0.4
-_LAST_TURN_REPEATS = 3  # if it is lost, the aircraft flies straight on; but each repeat makes it last longer
+_SETTLE_EVERY_S = 0.4
+_LEAST_SETTLES = 6  # since nothing shows that the airspeed was taken
 _DECISIVE = (mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_GPS_RAW_INT)  # may end steering at once
 
 
@@ -45,16 +49,24 @@ class SteeringLoop:
         self._commands: Commands | None = None  # there whenever a guide is
         self._active = self._engagement = 0
         self._clock = BootClock()
-        self._nearby, self._drift, self._wind_mps = NearbyAircraft(), Drift(), (0.0, 0.0)
+        self._hearsay, self._wind_mps = Hearsay(self._clock), (0.0, 0.0)
         self._heartbeat: Any = None
         self._has_gps, self._bank_rad = True, 0.0
         self._fix_t_s = self._fix_at_s = self._heartbeat_at_s = self._station_at_s = -math.inf
         self._schedule = Schedule()
-        self._parting_left, self._parting_at_s, self._last_bank_rad = 0, 0.0, 0.0
+        self._sortie: Sortie | None = None
+        self._datum = HeightDatum()
+        self._settles_sent: int | None = None  # None once there is no more need
+        self._settle_at_s, self._up_m, self._arrived = 0.0, math.nan, False
 
     @property
     def steering(self) -> bool:
+        """In the formation."""
         return self.stop is Stop.NONE
+
+    @property
+    def leaving(self) -> bool:
+        return self._sortie is not None and not self.steering
 
     @property
     def _obeyed(self) -> bool:
@@ -77,74 +89,89 @@ class SteeringLoop:
 
     def from_station(self, message: FormationMessage, now_s: float) -> None:
         self._station_at_s = now_s
-        if isinstance(message, NeighbourW):
-            if self._guide is not None and message.tag == tag_of(self._active):
-                value = TimedW(self._clock.read(message.time_ms), message.w, message.w_rate)
-                self._guide.slot.neighbours.hear(message.sender, value, self._fix_t_s)
-        elif isinstance(message, Traffic):
-            self._nearby.hear(message, self._clock.read(message.time_ms))
-        elif isinstance(message, Centre):
-            self._drift = Drift(self._clock.read(message.time_ms), message[1:3], message[3:5])
-        elif isinstance(message, Chunk):
+        if isinstance(message, Chunk):
             if answer := self._uploads.take(message):
                 self.to_station.append(answer)
         elif isinstance(message, Order):
             if message.boot == self._boot:
                 self._obey(message, now_s)
             self._tell_status()
+        else:
+            self._hearsay.hear(message, self._guide, tag_of(self._active), self._fix_t_s)
 
     def tick(self, now_s: float) -> None:
         self._watch(now_s)
-        if self._parting_left and now_s >= self._parting_at_s:
-            self._part(now_s)
+        if self._settles_sent is not None and now_s >= self._settle_at_s:
+            self._settle(now_s)
 
     def halt(self, why: Stop, now_s: float) -> None:
-        if self.steering:
-            self.stop, self._parting_left = why, _PARTING_REPEATS
-            if self._obeyed and self._guide and self._commands:
-                fresh = why not in (Stop.NO_POSITION, Stop.REBOOTED, Stop.LAW_FAILED)
-                held_s = self._commands.last_turn_s + (_LAST_TURN_REPEATS - 1) * _PARTING_EVERY_S
-                self._last_bank_rad = self._guide.bank_towards_fallback_rad(held_s) if fresh else 0.0
-            self._part(now_s)
+        """Stop at once. The autopilot then flies to its circle, unless the station stands in."""
+        if self._sortie is not None:
+            self._arrived, self._sortie, self._settles_sent = self._sortie.over, None, 0
+            self.stop = self.stop if self._arrived else why
+            self._settle(now_s)
             self._tell_status()
+
+    def _leave(self, why: Stop, at_once: bool = False) -> None:
+        if self._sortie is not None:
+            (self._sortie.turn_away if at_once else self._sortie.leave)(self._fix_t_s)
+            if self.stop is Stop.NONE:
+                self.stop = why
+                self._tell_status()
 
     def _obey(self, order: Order, now_s: float) -> None:
         staged = self._uploads.staged
         if staged is not None and order.checksum == self._uploads.staged_checksum != self._active:
-            earlier, self._guide, self._active = self._guide, Guide(staged), order.checksum
-            if earlier is not None and self.steering:
-                self._guide.follow(earlier, order.near_w)
-            else:
-                self._commands = _new_commands(staged)
+            self._guide, self._active = Guide(staged), order.checksum
+            self._commands = find(Commands, staged.airframe.autopilot)()
+            if self._sortie is not None:
+                self._sortie.change_plan(self._guide, order.near_w, self._fix_t_s)
         newer = 0 < (order.engagement - self._engagement) % 65536 < 32768
         if newer:
             self._engagement = order.engagement
-        if not order.steer:
-            if newer or order.engagement == self._engagement:
+        if order.wish == Wish.STEER:
+            if newer and not self.steering:
+                self._start(order, now_s)
+        elif order.engagement == self._engagement:
+            if order.wish == Wish.STOP:
                 self.halt(Stop.ORDERED, now_s)
-        elif newer and not self.steering:
-            self.stop = self._obstacle(now_s) if order.checksum == self._active else Stop.NO_PLAN
-            if self.steering and self._guide is not None:
-                self._guide.start(self._bank_rad, order.near_w)
-                self._parting_left, self._schedule, self._commands = (
-                    0,
-                    Schedule(),
-                    _new_commands(self._guide.assignment),
-                )
+            else:
+                self._leave(Stop.ORDERED, at_once=order.wish == Wish.TURN_AWAY)
+
+    def _start(self, order: Order, now_s: float) -> None:
+        """If it cannot, an exit that it is flying goes on."""
+        self.stop = (
+            self._obstacle(now_s) or self._reason_to_leave(now_s) if order.checksum == self._active else Stop.NO_PLAN
+        )
+        if self.steering and self._guide is not None:
+            self._sortie = Sortie(self._guide, self._bank_rad, order.near_w)
+            self._settles_sent, self._schedule = None, Schedule()
 
     def _obstacle(self, now_s: float) -> Stop:
+        """Why it cannot steer at all."""
         if self._guide is None:
             return Stop.NO_PLAN
         if not self._obeyed:
             return Stop.LEFT_MODE
-        if now_s - self._station_at_s > STATION_TIMEOUT_S:
-            return Stop.NO_STATION
         silent = now_s - self._fix_at_s > POSITION_TIMEOUT_S or now_s - self._heartbeat_at_s > _HEARTBEAT_TIMEOUT_S
-        return Stop.NO_POSITION if silent or not self._has_gps else Stop.NONE
+        return Stop.NO_POSITION if silent else Stop.NONE
+
+    def _reason_to_leave(self, now_s: float) -> Stop:
+        """Without GPS, the autopilot's dead reckoning is still the best that there is to fly the exit by."""
+        if self._alone(now_s):
+            return Stop.NO_STATION
+        return Stop.NONE if self._has_gps else Stop.NO_POSITION
+
+    def _alone(self, now_s: float) -> bool:
+        """Another station's heartbeats can hide the loss of ours from the autopilot, so this keeps its own watch."""
+        return now_s - self._station_at_s > LOST_S
 
     def _watch(self, now_s: float) -> None:
-        if not self.stop and (why := self._obstacle(now_s)):
-            self.halt(why, now_s)
+        if self._sortie is not None:
+            if why := self._obstacle(now_s):
+                self.halt(why, now_s)
+            elif self.steering and (why := self._reason_to_leave(now_s)):
+                self._leave(why)
 
     def _position(self, message: Any, now_s: float) -> None:
         if not has_position(message):
@@ -158,43 +185,48 @@ class SteeringLoop:
         elif t_s - self._fix_t_s > POSITION_TIMEOUT_S + 1:
             self.halt(Stop.NO_POSITION, now_s)
         self._fix_t_s, self._fix_at_s = t_s, now_s
+        self._datum.hear(message, self._obeyed)
         self._watch(now_s)
-        if self.steering and self._guide and self._commands and self._schedule.due("step", STEP_S / 2, t_s):
+        if self._guide is None or (self._sortie is None and self._settles_sent is None):
+            return
+        frame = self._guide.frame
+        fix = read_fix(message, frame, t_s, self._datum.error_m(frame.ground_msl_m))
+        self._up_m = fix.position_m[2]
+        if self._sortie is not None and self._schedule.due("step", STEP_S / 2, t_s):
             try:
-                fix = read_fix(message, self._guide.frame, t_s)
-                around = Surroundings(self.link_delay_s, self._wind_mps, self._drift, self._nearby.others(t_s))
-                self._send(self._guide.assignment, self._commands, *self._guide.step(fix, around))
-            except (ShapeError, NotFinite, ArithmeticError):
-                self.halt(Stop.LAW_FAILED, now_s)
+                self._steer(self._sortie, fix, now_s)
+            except LAW_ERRORS:
+                if self._sortie.homing:
+                    self.halt(Stop.LAW_FAILED, now_s)
+                self._leave(Stop.LAW_FAILED, at_once=True)
 
-    def _send(self, share: Assignment, commands: Commands, demands: Demands, progress: Progress) -> None:
-        if not math.hypot(*demands[2:], *progress.phi_m, *progress.w, *progress.w_rate) < 1e15:
-            raise NotFinite
-        self.to_autopilot += commands.steer(share, demands)
-        if self._schedule.due("report", 1 / share.rate_hz, demands.t_s):
-            wanted = (demands.bank_rad, demands.climb_mps, demands.airspeed_mps)
-            stamp = (tag_of(self._active), clock_ms(demands.t_s))
-            east_m, north_m, up_m = progress.phi_m
-            self.to_station.append(
-                Report(*stamp, east_m, north_m, up_m, *wanted, progress.avoiding, progress.w, progress.w_rate)
-            )
+    def _steer(self, sortie: Sortie, fix: Fix, now_s: float) -> None:
+        around = self._hearsay.surroundings(self.link_delay_s, self._wind_mps, fix.t_s)
+        commands, report = sortie.step(fix, around, self._ground_msl_m(sortie.guide), tag_of(self._active))
+        self.to_autopilot += commands
+        if self._schedule.due("report", 1 / sortie.guide.assignment.rate_hz, fix.t_s):
+            self.to_station.append(report)
+        if sortie.over:
+            self.halt(self.stop, now_s)
 
-    def _part(self, now_s: float) -> None:
-        self._parting_left, self._parting_at_s = self._parting_left - 1, now_s + _PARTING_EVERY_S
-        if self._obeyed and self._guide and self._commands:
-            if _PARTING_REPEATS - self._parting_left <= _LAST_TURN_REPEATS:
-                self.to_autopilot += self._commands.last_turn(self._guide.assignment, self._last_bank_rad)
-            self.to_autopilot += self._commands.leave(self._guide.assignment)
-        else:
-            self._parting_left = 0
+    def _settle(self, now_s: float) -> None:
+        """Its own height and cruise, until it is seen at that height. A station that is there sees to a broken exit."""
+        self._settle_at_s = now_s + _SETTLE_EVERY_S
+        if not (self._obeyed and self._guide and self._commands and self._settles_sent is not None):
+            self._settles_sent = None
+        elif self._arrived or self._alone(now_s):
+            share = self._guide.assignment
+            self.to_autopilot += self._commands.settle(share, self._ground_msl_m(self._guide))
+            self._settles_sent += 1
+            if self._settles_sent >= _LEAST_SETTLES and share.is_at_height(self._up_m):
+                self._settles_sent = None
+
+    def _ground_msl_m(self, guide: Guide) -> float:
+        return guide.frame.ground_msl_m + self._datum.error_m(guide.frame.ground_msl_m)
 
     def _tell_status(self) -> None:
         guide = self._guide
         heard = len(guide.slot.neighbours.fresh(self._fix_t_s)) if guide else 0
         plans = (self._uploads.staged_checksum, self._active)
-        turn_gain = guide.turn_gain if guide else 0.0
-        self.to_station.append(Status(self._boot, *plans, self._engagement, self.stop, heard, turn_gain))
-
-
-def _new_commands(share: Assignment) -> Commands:
-    return find(Commands, share.airframe.autopilot)()
+        turn_gain, stop = guide.turn_gain if guide else 0.0, self.stop | LEAVING * self.leaving
+        self.to_station.append(Status(self._boot, *plans, self._engagement, stop, heard, turn_gain))

@@ -12,6 +12,7 @@ ESCAPE_BANK_RAD = math.radians(30)
 
 _REACTION_S = 1.5
 _SPARE_M = 8.0
+_MOST_PAIRS = 200_000  # of a place and an edge, at one time, to bound the memory
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,12 @@ class Zone:
 
 def margins_m(zones: Sequence[Zone], places_m: Array) -> Array:
     """A place must be inside every keep-in zone and outside every keep-out zone, as on ArduPilot."""
-    return np.asarray(np.min([np.full(len(places_m), np.inf), *(zone.margins_m(places_m) for zone in zones)], axis=0))
+    least_m = np.full(len(places_m), np.inf)
+    for zone in zones:
+        step = max(_MOST_PAIRS // len(zone.points_m), 1)
+        for at in range(0, len(places_m), step):
+            least_m[at : at + step] = np.minimum(least_m[at : at + step], zone.margins_m(places_m[at : at + step]))
+    return least_m
 
 
 def escape_paths_m(

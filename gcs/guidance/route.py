@@ -31,6 +31,7 @@ class Route:
         self.shape = shape
         self.periods = shape.periods
         self._shift_m: Vector | None = None
+        self._level: tuple[float, float] | None = None  # a factor on every height, and what is added to it
         self.spans = [period or math.tau for period in self.periods]
         self.scales_m = self._measure()
         if None in self.periods:
@@ -51,6 +52,16 @@ class Route:
         moved._shift_m = np.add(shift_m, self._shift_m or 0.0).tolist() if any(shift_m) else self._shift_m
         return moved
 
+    def levelled(self, share: float, up_m: float) -> "Route":
+        """With every height taken that share of the way to `up_m`. Only `jet` shows it."""
+        flatter = copy(self)
+        flatter._level = (1 - share, share * up_m)
+        return flatter
+
+    @property
+    def closes(self) -> bool:
+        return all(period or not u for period, u in zip(self.periods, self.u))
+
     @property
     def samples(self) -> Samples:
         """Shifted on demand, so that a fleet shares one copy."""
@@ -63,10 +74,17 @@ class Route:
         return self._heights_m[0] + up_m, self._heights_m[1] + up_m
 
     def jet(self, w: Vector) -> Jet:
-        if self._shift_m is None:
-            return self.shape.jet(w)
-        point, tangents, bends = self.shape.jet(w)
-        return Jet(list(map(add, point, self._shift_m)), tangents, bends)
+        jet = self.shape.jet(w)
+        if self._shift_m is not None:
+            jet = Jet(list(map(add, jet.point, self._shift_m)), jet.tangents, jet.bends)
+        if self._level is None:
+            return jet
+        (factor, added_m), (east_m, north_m, up_m) = self._level, jet.point
+        return Jet(
+            (east_m, north_m, factor * up_m + added_m),
+            [(x, y, factor * z) for x, y, z in jet.tangents],
+            [[(x, y, factor * z) for x, y, z in row] for row in jet.bends],
+        )
 
     @staticmethod
     def grid(centre: Vector, spans: Vector, count: int) -> Array:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from gcs.errors import InputError
 from gcs.logs.flight_log import FlightLog
+from gcs.logs.flown_circles import as_flown
 from gcs.logs.reader import McapLog
 from gcs.logs.records import Deed, Truth
 from gcs.plan.loading import plan_from_data
@@ -50,7 +51,7 @@ class OwnLog(FlightLog):
         index = max(0, bisect_right(openings, t_s, key=lambda opening: opening.t_s) - 1)
         if index not in self._plans:
             try:
-                self._plans[index] = plan_from_data(openings[index].plan, self.paths[0])
+                self._plans[index] = as_flown(plan_from_data(openings[index].plan, self.paths[0]), openings[index].plan)
             except InputError as error:
                 self._plans[index] = self._spare
                 self._bad_plans.append(f"the log's plan cannot be read: {error}")

@@ -1,5 +1,6 @@
 """One aircraft's share of a plan: all that its companion is told."""
 
+import math
 import zlib
 from typing import Annotated, Literal, Self
 
@@ -11,13 +12,16 @@ from gcs.guidance.route import Route
 from gcs.guidance.spacing import CurveRuler, Ruler
 from gcs.guidance.steering import Gains
 from gcs.guidance.vectors import Vector, clip
-from gcs.plan.airframe import Airframe
+from gcs.plan.airframe import MAX_TRIM_MPS, Airframe
 from gcs.plan.error_messages import explain
 from gcs.plan.schema import Site
-from gcs.plan.shapes import AnyShape
+from gcs.plan.shapes import AnyShape, CircleTable
 from gcs.plan.values import AircraftId, Format, Metres, NotNegative, Number, Point, Positive, Size, Table
 
 _MAX_UNPACKED_BYTES = 200_000
+_AT_HEIGHT_M, _ON_CIRCLE_SHARE = 1.5, 0.15
+
+Seconds = Annotated[NotNegative, Field(le=600)]
 
 
 class Passage(Table):
@@ -26,6 +30,25 @@ class Passage(Table):
     duration_s: Annotated[Positive, Field(le=36_000)]
     offset: tuple[Number, ...]
     neighbours: dict[AircraftId, tuple[Number, ...]]
+
+
+class Parting(Table):
+    """The first part of an exit, which is flown on the curve. With the defaults, the aircraft turns away at once."""
+
+    wait_s: Seconds = 0.0  # before its height begins to change
+    climb_s: Seconds = 0.0  # from the shape's height to its own
+    parted_s: Seconds = 0.0  # from the start until every aircraft that left with it is at its own height
+    slowing_mps: Annotated[NotNegative, Field(le=MAX_TRIM_MPS)] = 0.0  # to drop back out of a stack
+    gate_w: Number | None = None  # it then stays on the curve until it comes to this
+    lap_s: Seconds = 0.0  # the longest that it waits for the gate
+
+    @property
+    def longest_s(self) -> float:
+        return self.parted_s + self.lap_s
+
+    def gate_laps(self, route: Route, w: float) -> int:
+        """This goes up by one as the aircraft passes its gate."""
+        return math.floor((w - (self.gate_w or 0.0)) / math.copysign(route.spans[0], route.u[0]))
 
 
 class Assignment(Table):
@@ -47,6 +70,8 @@ class Assignment(Table):
     fallback_radius_m: Size
     separation_m: NotNegative  # 0 turns avoidance off
     passage: Passage | None = None
+    parting: Parting = Parting()
+    dodge_band_m: tuple[Metres, Metres] | None = None  # the heights that giving way keeps between
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -58,6 +83,8 @@ class Assignment(Table):
                 raise ValueError("the offsets do not suit the shape or the graph")
         if self.ceiling_m <= self.floor_m:
             raise ValueError("the ceiling must be above the floor")
+        if self.parting.gate_w is not None and not (count == 1 and self.route.periods[0]):
+            raise ValueError("only a closed curve can have a gate")
         return self
 
     @property
@@ -67,6 +94,31 @@ class Assignment(Table):
     @property
     def fallback_up_m(self) -> float:
         return clip(self.fallback_m[2], self.floor_m, self.ceiling_m)
+
+    @property
+    def fallback(self) -> tuple[Vector, float]:
+        """The centre and the radius of its circle."""
+        return (*self.fallback_m[:2], self.fallback_up_m), self.fallback_radius_m
+
+    def on_its_circle(self) -> "Assignment":
+        """With its fallback circle for a shape. That is flown clockwise, as the autopilot will go on flying it."""
+        circle = CircleTable(kind="circle", centre_m=(0, 0, 0), radius_m=self.fallback_radius_m, direction=-1)
+        alone: dict[str, object] = {
+            "spacing": "w",
+            "offset": (0.0,),
+            "neighbours": {},
+            "passage": None,
+            "parting": Parting(),
+        }
+        return self.model_copy(update={"shape": circle, "shift_m": self.fallback[0], **alone})
+
+    def is_at_height(self, up_m: float, slack: float = 1.0) -> bool:
+        return abs(up_m - self.fallback_up_m) < slack * _AT_HEIGHT_M
+
+    def is_on_circle(self, position_m: Vector, slack: float = 1.0) -> bool:
+        """It is at its own height, and no further out than its circle."""
+        out_m = math.dist(position_m[:2], self.fallback_m[:2]) - self.fallback_radius_m
+        return self.is_at_height(position_m[2], slack) and out_m < slack * _ON_CIRCLE_SHARE * self.fallback_radius_m
 
     @property
     def law_gains(self) -> Gains:

@@ -1,5 +1,6 @@
 """A whole plan, checked across its tables and with every default worked out."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
@@ -13,13 +14,16 @@ from gcs.guidance.steering import Gains
 from gcs.links.address import SIK_BYTES_PER_S, Address
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import Assignment, Passage
-from gcs.plan.fallback import Fallback, choose_fallbacks
+from gcs.plan.exits.choosing import Exit, choose_exits
+from gcs.plan.exits.fleet import LEGAL_HEIGHT_M, Fleet
 from gcs.plan.schema import AircraftEntry, PlanFile
 from gcs.plan.stages import Offsets, Variant, stages_of
 from gcs.plan.traits import Traits
 from gcs.plan.values import FORMAT
 
 _HEADROOM_M = 30.0  # the default ceiling, above the highest shape or fallback
+_DODGE_M = 6.0  # beyond the minimum separation
+_OFF_LIMITS_M = 2.0
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,19 @@ class Aircraft:
 
 
 class Plan:
-    """`airframes` holds each airframe under the name that the file uses. Raises InputError."""
+    """`airframes` holds each airframe under the name that the file uses. Raises InputError.
+
+    `exits` are those already chosen for this file.
+    """
 
     def __init__(
-        self, file: PlanFile, airframes: Mapping[str, Airframe], name: str, source: Path, variant: Variant | None = None
+        self,
+        file: PlanFile,
+        airframes: Mapping[str, Airframe],
+        name: str,
+        source: Path,
+        variant: Variant | None = None,
+        exits: Mapping[int, Exit] | None = None,
     ) -> None:
         self.file, self.source, self.variant = file, source, variant or Variant()
         self.airframes = dict(airframes)
@@ -62,10 +75,14 @@ class Plan:
         self.stage = self.stages[min(self.variant.stage, len(self.stages) - 1)]
         self.coordinates = self.stage.coordinates
         types = {entry.id: airframes[entry.airframe] for entry in file.aircraft}
-        fallbacks = choose_fallbacks(file, [stage.routes for stage in self.stages], types)
+        traits = {
+            entry.id: find(Traits, types[entry.id].autopilot)(types[entry.id].autopilot, file, entry)
+            for entry in file.aircraft
+        }
+        self.exits = exits or choose_exits(Fleet(file, self.stages, types, traits, self.fence))
         tops_m = [route.height_range_m[1] for stage in self.stages for route in stage.routes.values()]
         self.floor_m, given_m = file.limits.floor_m, file.limits.ceiling_m
-        highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in fallbacks.values()))
+        highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in self.exits.values()))
         self.ceiling_m = float(round(highest_m + _HEADROOM_M)) if given_m is None else given_m
         offsets = self.stage.offsets(file.formation.spacing, types[file.aircraft[0].id].cruise_mps, self.variant)
         self.aircraft: dict[int, Aircraft] = {}
@@ -76,9 +93,7 @@ class Plan:
                     f"aircraft[{number}].fallback_m: its height must be between the floor and the ceiling, "
                     f"{self.floor_m:g} to {self.ceiling_m:g} m"
                 )
-            autopilot = types[entry.id].autopilot
-            assignment = self._assign(entry, types[entry.id], offsets, fallbacks[entry.id])
-            aircraft = Aircraft(entry, assignment, find(Traits, autopilot)(autopilot, file, entry))
+            aircraft = Aircraft(entry, self._assign(entry, types[entry.id], offsets), traits[entry.id])
             self.aircraft[entry.id] = aircraft
             self.links.setdefault(aircraft.link, []).append(aircraft)
             if problem := _link_problem(aircraft, self.links[aircraft.link][0]):
@@ -93,7 +108,7 @@ class Plan:
             raise InputError("motion.follow: must be the id of a vehicle that is not in the formation")
 
     def varied(self, variant: Variant) -> "Plan":
-        return Plan(self.file, self.airframes, self.name, self.source, variant)
+        return Plan(self.file, self.airframes, self.name, self.source, variant, self.exits)
 
     @property
     def graph_can_change(self) -> bool:
@@ -105,7 +120,7 @@ class Plan:
         motion = self.file.motion
         return None if motion is None or motion.follow is None else motion.link or next(iter(self.links))
 
-    def _assign(self, entry: AircraftEntry, airframe: Airframe, offsets: Offsets, fallback: Fallback) -> Assignment:
+    def _assign(self, entry: AircraftEntry, airframe: Airframe, offsets: Offsets) -> Assignment:
         formation, id_ = self.file.formation, entry.id
         gains = Gains.for_speed(airframe.cruise_mps)
         for overrides in (self.file.gains, entry.gains):
@@ -136,10 +151,23 @@ class Plan:
             rate_hz=formation.rate_hz,
             floor_m=self.floor_m,
             ceiling_m=self.ceiling_m,
-            fallback_m=fallback.centre_m,
-            fallback_radius_m=fallback.radius_m,
+            fallback_m=self.exits[id_].centre_m,
+            fallback_radius_m=self.exits[id_].radius_m,
             separation_m=formation.min_separation_m * formation.avoidance,
             passage=passage,
+            parting=self.exits[id_].partings[min(self.variant.stage, len(self.stages) - 1)],
+            dodge_band_m=self._dodge_band_m(id_),
+        )
+
+    def _dodge_band_m(self, id_: int) -> tuple[float, float]:
+        """Room to pass over or under one aircraft, from anywhere on its shape in any phase."""
+        heights_m = [up_m for stage in self.stages for up_m in stage.routes[id_].height_range_m]
+        low_m, high_m, room_m = min(heights_m), max(heights_m), self.file.formation.min_separation_m + _DODGE_M
+        legal = self.file.limits.ceiling_m is None and high_m < LEGAL_HEIGHT_M
+        top_m = min(self.ceiling_m, LEGAL_HEIGHT_M) if legal else self.ceiling_m
+        return (
+            float(math.floor(min(low_m, max(low_m - room_m, self.floor_m + _OFF_LIMITS_M)))),
+            float(math.ceil(max(high_m, min(high_m + room_m, top_m - _OFF_LIMITS_M)))),
         )
 
     def bytes_per_s(self, link: str, rehearsal: bool = False) -> float:

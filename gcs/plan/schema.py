@@ -81,6 +81,7 @@ class GainOverrides(Table):
 class Limits(Table):
     floor_m: Metres = 20.0
     ceiling_m: Metres | None = None
+    height_error_m: Annotated[NotNegative, Field(le=50)] | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -144,6 +144,7 @@ class Sitl(Table):
     bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
 
     resume: bool = True
+    parked: bool = False  # disarmed at home, as it came from the factory
     target_velocity_mps: Velocity = (0.0, 0.0)
     parameters: Parameters | None = None  # for every aircraft
     fault: Annotated[tuple[Fault, ...], Tables] = ()

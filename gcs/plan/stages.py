@@ -4,15 +4,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
+import numpy as np
+
 from gcs.errors import InputError
 from gcs.geo import Enu
-from gcs.guidance.route import Route
+from gcs.guidance.route import OPEN_SPAN_M, Array, Route
 from gcs.plan.assignment import make_ruler
 from gcs.plan.schema import PlanFile
 from gcs.plan.shapes import ShapeTable
 from gcs.plan.values import NotNegative, Table
 
 Offsets: TypeAlias = dict[int, tuple[float, ...]]
+
+OPEN_CHECKED_M = 15_000.0  # of a shape that never closes
+_SURFACE_LAPS = 3
 
 
 class Variant(Table):
@@ -68,6 +73,14 @@ class Stage:
         # A larger offset is further ahead, whichever way w runs.
         signs = [-1 if rate < 0 else 1 for rate in travel]
         return {id_: tuple(sign * (a - b) for sign, a, b in zip(signs, ahead[id_], middle)) for id_ in ids}
+
+
+def lap_marks(route: Route, count: int) -> Array:
+    """The formation's own w, at `count` places from the start of a lap to its end."""
+    if not route.closes:
+        return np.outer(np.linspace(-OPEN_SPAN_M / 2, OPEN_CHECKED_M, count), route.u)
+    length_m = max(span / abs(u) for span, u in zip(route.spans, route.u) if u)
+    return np.outer(np.linspace(0, length_m * (_SURFACE_LAPS if len(route.u) > 1 else 1), count), route.u)
 
 
 def stages_of(file: PlanFile) -> list[Stage]:

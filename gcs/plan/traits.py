@@ -6,6 +6,7 @@ from gcs.autopilot_table import find_all
 from gcs.plan.schema import AircraftEntry, PlanFile
 
 MAVLINK = "mavlink"
+GPS_HEIGHT_ERROR_M = 4.0
 
 
 class Traits:
@@ -22,8 +23,12 @@ class Traits:
     trims_speed: ClassVar[bool] = False
     follows_moving_shape: ClassVar[bool] = False
     changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again
+    usual_height_error_m: ClassVar[float] = GPS_HEIGHT_ERROR_M
 
     def __init__(self, autopilot: str, file: PlanFile, entry: AircraftEntry) -> None:
+        given_m = file.limits.height_error_m
+        self.height_error_m = self.usual_height_error_m if given_m is None else given_m  # either way from the truth
+        self.has_companion = self.runs_our_law and entry.guidance == "onboard"
         self.link_kind = (entry.link or "").partition(":")[0]
 
     @property

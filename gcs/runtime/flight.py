@@ -3,7 +3,7 @@
 import math
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gcs.checks.findings import Finding
@@ -14,13 +14,15 @@ from gcs.links.switchboard import Switchboard, opener
 from gcs.plan.plan import Plan
 from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.operation import Operation
-from gcs.station.phases import STEERED, Phase
+from gcs.runtime.requests import STOPPING_WARNING
+from gcs.station.phases import Phase
 from gcs.station.state import Action, Severity, Verb
 from gcs.station.station import Options, Station
 
 TICK_S = 0.05
 
-_PARTING_S = 6.0
+_OFFER = "To keep the heartbeat going until they are down, quit with q and w, or give --until-down."
+_PARTING_S, _LONGEST_PARTING_S = 3.0, 400.0
 _LONGEST_BUSY_S = 0.00005  # before housekeeping gives way to the links
 # While the tick has time to spare, housekeeping also rests, so that what it sends to a large fleet is no burst.
 _LONGEST_RUN_S = 0.0002
@@ -81,15 +83,25 @@ class Flight(Operation):
             self._auto_engager.waiting.clear()
         super().act(action, by)
 
-    def wind_down(self) -> None:
-        """Leave nobody being steered. The failsafe then brings each home, at its own height."""
+    def hold_all(self) -> None:
         self._auto_engager.waiting.clear()
         self.step()
-        states = self.station.states
-        if ids := tuple(state.id for state in states if state.phase in (*STEERED, Phase.ENGAGING)):
-            self.act(Action(Verb.HOLD, ids), by="exit")
-        until_s = self.now_s + _PARTING_S
-        while self.station.busy and self.now_s < until_s:
+        super().hold_all()
+
+    def wind_down(self, hurried: Callable[[], bool]) -> None:
+        """Stay for as long as any exit needs the station. Companions and failsafes then do the rest."""
+        self.hold_all()
+        station, began_s = self.station, self.now_s
+        if airborne := station.airborne:
+            station.say(
+                Severity.WARNING,
+                "command",
+                f"stopping with aircraft {airborne} in the air. {STOPPING_WARNING} {_OFFER}",
+            )
+        while station.busy and not hurried():
+            returning = any(state.phase is Phase.RETURNING for state in station.states)
+            if self.now_s - began_s > (_LONGEST_PARTING_S if station.needed or returning else _PARTING_S):
+                break
             self.step()
 
     def close(self) -> None:

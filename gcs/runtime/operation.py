@@ -8,12 +8,14 @@ from pathlib import Path
 
 from gcs.checks.findings import Finding
 from gcs.logs import records
+from gcs.logs.flown_circles import with_circles
 from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
 from gcs.logs.running_figures import RunningFigures
 from gcs.plan.loading import plan_to_data
 from gcs.plan.plan import Plan
-from gcs.station.state import Action, Alert, Severity
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import Action, Alert, Severity, Verb
 from gcs.station.station import Station
 
 Watcher = Callable[[Record, bytes], None]
@@ -77,8 +79,13 @@ class Operation(ABC):
     def serve_links(self) -> None:  # noqa: B027 (only real links cannot wait)
         """Called between pieces of housekeeping, and never from inside the station."""
 
-    def wind_down(self) -> None:  # noqa: B027 (only real aircraft need it)
-        """Make the aircraft safe before the station stops."""
+    def hold_all(self) -> None:
+        """Those that are being steered, as the operator quits."""
+        if ids := tuple(state.id for state in self.station.states if state.phase in (*STEERED, Phase.ENGAGING)):
+            self.act(Action(Verb.HOLD, ids), by="exit")
+
+    def wind_down(self, hurried: Callable[[], bool]) -> None:  # noqa: B027 (only real aircraft need it)
+        """Make the aircraft safe before the station stops, unless the operator will not wait."""
 
     def close(self) -> None:
         self._collect()
@@ -99,6 +106,11 @@ class Operation(ABC):
     def _open_plan(self) -> None:
         self._plan = self.station.plan
         self.opening = Opening(
-            self.now_s, LOG_FORMAT, self.kind, self.started_unix_s, self._seed, plan_to_data(self._plan)
+            self.now_s,
+            LOG_FORMAT,
+            self.kind,
+            self.started_unix_s,
+            self._seed,
+            with_circles(plan_to_data(self._plan), self._plan),
         )
         self.publish(self.opening)

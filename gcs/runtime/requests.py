@@ -5,6 +5,11 @@ from typing import Any, Literal, TypeAlias
 
 from gcs.station.state import Action
 
+STOPPING_WARNING = (
+    "Once the station has stopped, the link-loss failsafe takes each aircraft to its rally point, "
+    "even from its safety pilot or from the approach to a landing."
+)
+
 
 @dataclass
 class SetPace:
@@ -30,7 +35,9 @@ class ChangePlan:
 
 @dataclass
 class Quit:
-    then: Literal["hold", "return"] = "hold"
+    """With "stay", the aircraft hold, and the station stops only once they are all down."""
+
+    then: Literal["hold", "return", "stay"] = "hold"
 
 
 Request: TypeAlias = Action | SetPace | SetWind | InjectFault | ChangePlan | Quit

@@ -29,13 +29,16 @@ class _CheckedPlan:
 
 
 class Runner:
-    def __init__(self, operation: Operation, duration_s: float | None = None, speed: float | None = 1.0) -> None:
+    def __init__(
+        self, operation: Operation, duration_s: float | None = None, speed: float | None = 1.0, until_down: bool = False
+    ) -> None:
+        """With `until_down`, the first request to stop only holds, and the station stays until all have landed."""
         self.operation = operation
         self.pace = SetPace(speed, paused=False)
         self.on_pace: Callable[[SetPace], None] = lambda pace: None
         self._until_s = math.inf if duration_s is None else duration_s
         self._requests: SimpleQueue[Request | _CheckedPlan | Fault | InputError] = SimpleQueue()
-        self._quitting = False
+        self._quits, self._until_down, self._staying = 0, until_down, False
 
     def submit(self, request: Request) -> None:
         """Slow work, such as checking a plan, is done on the caller's thread and not the relay's."""
@@ -52,9 +55,12 @@ class Runner:
 
     def run(self) -> None:
         operation, due_s = self.operation, time.monotonic()
-        while operation.now_s < min(self._until_s, operation.ends_at_s) - 1e-9:
+        while operation.now_s < operation.ends_at_s - 1e-9:
+            if operation.now_s >= self._until_s - 1e-9:
+                self._until_s = math.inf
+                self._quit(Quit())
             self.serve()
-            if self._quitting:
+            if self._quits or (self._staying and not operation.station.airborne):
                 break
             if not operation.keeps_own_time and (self.pace.paused or time.monotonic() < due_s):
                 time.sleep(_NAP_S if self.pace.paused else min(max(due_s - time.monotonic(), 0), _NAP_S))
@@ -66,7 +72,13 @@ class Runner:
                 operation.flush_if_waiting()
             if self.pace.speed:
                 due_s = max(due_s + (operation.now_s - before_s) / self.pace.speed, time.monotonic() - _MAX_LAG_S)
-        operation.wind_down()
+        quits = self._quits
+
+        def hurried() -> bool:
+            self.serve()
+            return self._quits > quits
+
+        operation.wind_down(hurried)
 
     def serve(self) -> None:
         while not self._requests.empty():
@@ -74,6 +86,19 @@ class Runner:
                 self._obey(self._requests.get())
             except InputError as error:
                 self.operation.station.say(Severity.WARNING, "command", str(error))
+
+    def _quit(self, request: Quit) -> None:
+        operation = self.operation
+        stays = request.then == "stay" or (self._until_down and not self._staying)
+        if request.then == "return":
+            operation.act(Action(Verb.RETURN))
+        if stays and operation.kind == "flight" and (airborne := operation.station.airborne):
+            self._staying = True
+            operation.hold_all()
+            text = f"keeping the heartbeat going until aircraft {airborne} are down; quit again to stop now"
+            operation.station.say(Severity.INFO, "command", text)
+        else:
+            self._quits += 1
 
     def _obey(self, request: object) -> None:
         operation = self.operation
@@ -83,9 +108,7 @@ class Runner:
             case Action():
                 operation.act(request)
             case Quit():
-                if request.then == "return":
-                    operation.act(Action(Verb.RETURN))
-                self._quitting = True
+                self._quit(request)
             case _CheckedPlan(plan, findings):
                 rehearsing = isinstance(operation, Rehearsal)
                 if verdict(findings) is Level.NO_GO and not rehearsing:

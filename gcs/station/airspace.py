@@ -16,6 +16,7 @@ from gcs.station.fleet_checks import closest_pair, square_distances
 from gcs.station.motion_trends import MotionTrends
 from gcs.station.phases import STEERED, Phase
 from gcs.station.shape_forecast import ShapeForecast
+from gcs.station.silent_aircraft import SilentAircraft
 from gcs.station.state import Alert, Closest, Sample, Severity
 
 _MOST_TRAFFIC = 7  # aircraft that one companion is told about
@@ -28,18 +29,20 @@ class Airspace:
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
         self.closest: Closest | None = None
         self._drivers, self._context = drivers, context
-        self._trends = MotionTrends()
+        self._trends, self._silent = MotionTrends(), SilentAircraft(drivers, context)
         self._sides: dict[tuple[int, int], Vector] = {}
         self._rounds = 0
 
-    def keep_apart(self, plan: Plan) -> Iterator[Alert]:
-        """Tell each companion of the aircraft near it, whatever the graph."""
+    def keep_apart(self, plan: Plan, wind_mps: Vector) -> Iterator[Alert]:
+        """Tell each companion of the aircraft near it, whatever the graph, and whether or not they are heard."""
         now_s, least_m = self._context.now_s, plan.file.formation.min_separation_m
         aloft = [driver.state for driver in self._drivers.values() if driver.state.armed]
         self.closest = closest_pair(aloft, now_s)
         if not least_m:
             return
-        samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))}
+        expected = {state.id: sample for state in aloft if (sample := self._silent.expected(state.id, plan, wind_mps))}
+        samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))} | expected
+        yields = {id_: id_ not in expected and self._yields(id_, plan) for id_ in samples}
         places_m = {id_: sample.at(now_s) for id_, sample in samples.items()}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
@@ -52,14 +55,14 @@ class Airspace:
             # Either may be about to turn, and the faster they pass the more that matters.
             if distance_m > least_m + _NEAR_M + 2.5 * speed_mps:
                 continue
-            if self._yields(a, plan) or self._yields(b, plan):
+            if yields[a] or yields[b]:
                 sides[a, b] = choose_side(offset_m, closing_mps, least_m, self._sides.get((a, b)))
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
-                    both_yield = self._yields(a, plan) and self._yields(b, plan)
+                    both_yield = yields[a] and yields[b]
                     if both_yield and speed_mps < _IN_STEP_MPS and forecast.stay_apart(a, b, offset_m[2], least_m):
                         in_step.add((a, b))
-            elif distance_m < least_m < math.hypot(*offset_m):
+            elif distance_m < least_m < math.hypot(*offset_m) and not {a, b} & expected.keys():
                 yield Alert(
                     Severity.ALARM, "separation", f"will conflict in {when_s:.0f} s; neither can give way", (a, b)
                 )
@@ -67,18 +70,18 @@ class Airspace:
         told = dict.fromkeys(samples, 0)
         for _, a, b in sorted(threats):
             for own, other, sign in ((a, b, 1), (b, a, -1)):
-                if self._yields(own, plan) and told[own] < _MOST_TRAFFIC:
+                if yields[own] and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
                     it, side = samples[other], [sign * each for each in sides[a, b]]
                     motion = (it.t_s, it.position_m, it.velocity_mps, self._trends.of(it).left_mps2)
-                    news = Other(*motion, side, self._yields(other, plan), (a, b) in in_step)
+                    news = Other(*motion, side, yields[other], (a, b) in in_step)
                     self._drivers[own].give_traffic(other, news)
 
     def near_fence(self, plan: Plan, wind_mps: Vector) -> Iterator[int]:
         """The aircraft for which this is the last moment to turn away."""
         for id_, driver in self._drivers.items():
             sample, share = driver.state.fresh_sample(self._context.now_s), driver.aircraft.assignment
-            if sample is not None and driver.state.phase in STEERED:
+            if sample is not None and (driver.state.phase in STEERED or driver.parting):
                 frame, age_s = share.airframe, self._context.now_s - sample.t_s
                 turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
                 velocity_mps = np.array([sample.velocity_mps])
@@ -113,4 +116,4 @@ class Airspace:
     def _yields(self, id_: int, plan: Plan) -> bool:
         driver = self._drivers[id_]
         steered = driver.state.phase in STEERED or (driver.state.phase is Phase.ENGAGING and driver.state.w is not None)
-        return steered and plan.file.formation.avoidance and driver.aircraft.traits.gives_way
+        return (steered or driver.leaving) and plan.file.formation.avoidance and driver.aircraft.traits.gives_way

@@ -8,8 +8,9 @@ from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
 from gcs.station.fleet_checks import LOW_BATTERY_PERCENT
 from gcs.station.phases import Phase
-from gcs.station.state import LOST_S, AircraftState, Alert, Closest, EdgeError, Severity
+from gcs.station.state import AircraftState, Alert, Closest, EdgeError, Severity
 from gcs.wire.formation import Avoiding
+from gcs.wire.rates import LOST_S
 
 _RANKS = ("separation", "fence", "link", "takeover", "steering", "gps", "battery", "target", "error", "log")
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding

@@ -62,14 +62,32 @@ class Commander:
     def release(self, ids: Sequence[int]) -> None:
         self._end_steering(ids, Cause.RELEASE, _hold_then_release)
 
-    def go_home(self, ids: Sequence[int]) -> None:
-        self._end_steering(ids, Cause.RETURN, lambda driver: driver.go_home())
+    def go_home(self, ids: Sequence[int], by_name: bool) -> None:
+        """An aircraft on a mission may be landing, so it is returned only `by_name`."""
+        spared = (
+            [] if by_name else [id_ for id_ in ids if self._drivers[id_].on_a_mission and id_ not in self._engaging]
+        )
+        for id_ in spared:
+            mode = self._drivers[id_].state.mode
+            self._tell(
+                id_, Severity.WARNING, f"return: left in {mode}, since it may be landing; to return it, choose it alone"
+            )
+        self._end_steering([id_ for id_ in ids if id_ not in spared], Cause.RETURN, lambda driver: driver.go_home())
 
-    def break_off(self, id_: int, why: str, topic: str) -> None:
-        """Hold one aircraft, on the station's own judgement."""
+    def hold_again(self, ids: Sequence[int]) -> None:
+        """Their circles have moved. A release or a return that is under way finds that out for itself."""
+        for id_ in ids:
+            driver = self._drivers[id_]
+            if driver.state.phase is Phase.HOLDING and driver.commandable:
+                driver.leave()
+                self._begin(id_, Cause.HOLD, "hold", driver.hold())
+
+    def break_off(self, id_: int, why: str, topic: str, at_once: bool = False) -> None:
+        """Hold one aircraft, on the station's own judgement. One that is leaving already keeps its command."""
         driver = self._drivers[id_]
-        driver.stop()
-        self._begin(id_, Cause.TROUBLE, "hold", driver.hold())
+        driver.leave(at_once)
+        if self._allows(id_, Cause.TROUBLE):
+            self._begin(id_, Cause.TROUBLE, "hold", driver.break_off())
         driver.state.fault = why
         self._tell(id_, Severity.ALARM, why, topic)
 
@@ -108,7 +126,7 @@ class Commander:
             self._abort(f"the operator ordered {order}")
         for id_ in ids:
             driver = self._drivers[id_]
-            driver.stop()
+            (driver.leave if driver.commandable else driver.stop)()
             driver.state.fault = ""
             if order is Cause.RETURN or driver.commandable:
                 self._begin(id_, order, order.value, procedure(driver))
@@ -132,7 +150,8 @@ class Commander:
     def _advance(self, id_: int) -> None:
         name, procedure = self._tasks[id_]
         try:
-            next(procedure)
+            if news := next(procedure):
+                self._tell(id_, Severity.INFO, f"{name}: {news}")
         except StopIteration as finished:
             del self._tasks[id_]
             if id_ not in self._engaging:
@@ -169,7 +188,7 @@ class Commander:
         self._context.say(Severity.ALARM, "command", f"engaging was called off for all of {ids}: {why}")
         for id_ in ids:
             driver = self._drivers[id_]
-            driver.stop()
+            (driver.leave if driver.commandable else driver.stop)()
             self._tasks.pop(id_, None)
             self._change(id_, Cause.CALLED_OFF)
             driver.state.outcome = f"not engaged: {why}"
@@ -190,6 +209,7 @@ class Commander:
             self.break_off(id_, f"steering ended: {trouble}", "steering")
         elif id_ in self._unconfirmed_holds and state.silent_for_s(now_s) < STALE_S:
             if driver.commandable:
+                driver.leave()
                 self._begin(id_, Cause.HOLD, "hold", driver.hold())
             elif now_s - self._started_at_s.get(id_, 0.0) > 2 * STALE_S:
                 self._unconfirmed_holds.discard(id_)

@@ -1,9 +1,10 @@
 """The seam between the station and an autopilot: a driver for each aircraft."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from typing import ClassVar, TypeAlias
 
+from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
@@ -13,8 +14,8 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.network import Network
 from gcs.station.state import AircraftState
 
-Procedure: TypeAlias = Generator[None, None, str]
-"""Work that takes several exchanges. It yields to wait a tick, and returns its outcome in words."""
+Procedure: TypeAlias = Generator[str | None, None, str]
+"""Work that takes several exchanges. It yields to wait a tick, with any news, and returns its outcome in words."""
 
 
 class CommandFailed(Exception):
@@ -64,6 +65,38 @@ class Driver(ABC):
     def commandable(self) -> bool:
         """As last heard, the aircraft is in the mode that we steer in."""
 
+    def plan_findings(self, plan: Plan) -> Iterable[Finding]:
+        """Those of the live checks that depend on the plan, for one that may not be flown yet."""
+        return ()
+
+    def failsafe_for(self, plan: Plan) -> Failsafe | None:
+        """How it is really set up. None until that has been read, and where it can only be as the plan says."""
+        return None
+
+    @property
+    @abstractmethod
+    def airborne(self) -> bool: ...
+
+    @property
+    def leaving(self) -> bool:
+        """It is being steered out of the formation, and gives way as it goes."""
+        return False
+
+    @property
+    def parting(self) -> bool:
+        """It is leaving, and may still be on its curve."""
+        return False
+
+    @property
+    def needs_station(self) -> bool:
+        """It is in the middle of an exit that would go wrong if the station stopped now."""
+        return False
+
+    @property
+    def on_a_mission(self) -> bool:
+        """Someone else has it flying a mission, which may be its landing."""
+        return False
+
     @abstractmethod
     def trouble(self) -> str | None:
         """Why steering cannot go on."""
@@ -90,16 +123,25 @@ class Driver(ABC):
     def stop(self) -> None:
         """End steering at once. It needs no answer from the aircraft."""
 
+    def leave(self, at_once: bool = False) -> None:
+        """Begin its exit. `at_once` turns it for its circle with no parting. It needs no answer either."""
+        self.stop()
+
     @abstractmethod
     def hold(self) -> Procedure:
         """Send the aircraft to its own circle and height."""
+
+    def break_off(self) -> Procedure:
+        """A hold on the station's own judgement."""
+        return self.hold()
 
     @abstractmethod
     def release(self) -> Procedure:
         """From holding, hand the aircraft back to its autopilot."""
 
     @abstractmethod
-    def go_home(self) -> Procedure: ...
+    def go_home(self) -> Procedure:
+        """By way of its exit, if it is being steered."""
 
     def insist(
         self, what: str, send: Callable[[], None], done: Callable[[], bool], timeout_s: float = 15.0

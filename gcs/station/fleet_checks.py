@@ -1,8 +1,8 @@
 """The live checks that hold for any autopilot."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import combinations, pairwise
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from gcs.station.state import STALE_S, AircraftState, Closest
 
 MAX_JOIN_DISTANCE_M = 3000.0
 LOW_BATTERY_PERCENT = 25
-
-_LEAST_RETURN_GAP_M = 5.0
 
 
 def live_findings(
@@ -36,7 +34,16 @@ def live_findings(
         if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
             yield warning("battery", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
         yield from driver.findings()
-    yield from _return_heights(plan, [driver.state for driver in drivers.values()])
+
+
+def edit_findings(
+    plan: Plan, drivers: Mapping[int, Driver], ids: Iterable[int], context: StationContext
+) -> Iterator[Finding]:
+    """Whatever about a new plan would have kept these aircraft from engaging."""
+    for id_ in ids:
+        if drivers[id_].state.fresh_sample(context.now_s) is not None:
+            yield from _position(plan, drivers[id_].state, context, rehearsal=False)
+        yield from drivers[id_].plan_findings(plan)
 
 
 def ground_level(aircraft: Aircraft, home_msl_m: float) -> Iterator[Finding]:
@@ -66,21 +73,6 @@ def _position(plan: Plan, state: AircraftState, context: StationContext, rehears
         yield no_go("fence", "is on the wrong side of the plan's fence; fly it inside first", state.id)
     elif sample.position_m[2] < plan.floor_m - 2:
         yield no_go("position", f"is below the floor of {plan.floor_m:g} m; take off and climb first", state.id)
-
-
-def _return_heights(plan: Plan, states: Sequence[AircraftState]) -> Iterator[Finding]:
-    gap_m = max(_LEAST_RETURN_GAP_M, plan.file.formation.min_separation_m)
-    heights = sorted((state.return_up_m, state.id) for state in states if state.return_up_m is not None)
-    for (low_m, a), (high_m, b) in pairwise(heights):
-        if high_m - low_m < gap_m - 0.5:
-            text = f"would return home at {low_m:.0f} and {high_m:.0f} m; set return heights {gap_m:g} m apart"
-            yield no_go("return", text, a, b)
-    ranges_m = [aircraft.assignment.route.height_range_m for aircraft in plan.aircraft.values()]
-    bottom_m, top_m = min(low for low, _ in ranges_m), max(high for _, high in ranges_m)
-    for up_m, id_ in heights:
-        if len(states) > 1 and bottom_m - _LEAST_RETURN_GAP_M < up_m < top_m + _LEAST_RETURN_GAP_M:
-            text = f"would return home through the formation; set its return height above {top_m + gap_m:.0f} m"
-            yield warning("return", text, id_)
 
 
 def closest_pair(states: Iterable[AircraftState], now_s: float) -> Closest | None:

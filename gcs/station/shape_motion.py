@@ -7,8 +7,9 @@ from gcs.checks.findings import Finding, no_go
 from gcs.guidance.passage import Drift
 from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
-from gcs.station.state import LOST_S, Alert, Severity
+from gcs.station.state import Alert, Severity
 from gcs.wire.mavlink import Frame, mav
+from gcs.wire.rates import LOST_S
 from gcs.wire.telemetry import has_position, read_fix
 
 _CATCH_UP_S = 3.0

@@ -14,7 +14,6 @@ from gcs.guidance.vectors import Vector
 from gcs.station.phases import Phase
 
 STALE_S = 2.5
-LOST_S = 5.0
 
 
 Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]

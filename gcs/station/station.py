@@ -1,7 +1,8 @@
 """The station: bytes and the time in; bytes, samples and events out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from gcs.checks.findings import Finding, Level, merged, no_go
 from gcs.errors import InputError
@@ -12,8 +13,9 @@ from gcs.station.alerts import Alerts
 from gcs.station.commander import Commander
 from gcs.station.context import StationContext
 from gcs.station.coverage import Coverage
-from gcs.station.fleet_checks import live_findings
+from gcs.station.fleet_checks import edit_findings, live_findings
 from gcs.station.formation_slots import FormationSlots
+from gcs.station.live_exits import CHECKING, LiveExits
 from gcs.station.network import Options
 from gcs.station.phases import STEERED, Phase
 from gcs.station.relay import Relay
@@ -26,7 +28,15 @@ __all__ = ["Options", "Station"]
 
 SNAPSHOT_EVERY_S = 0.2
 
+_OURS = (*STEERED, Phase.ENGAGING, Phase.HOLDING)
+_GONE_S = 60.0  # of silence, after which an aircraft is taken to have been switched off
 _EARLY_S = 0.02  # a tick is never quite on time
+
+
+class _Edit(NamedTuple):
+    plan: Plan
+    findings: Sequence[Finding]
+    exits: LiveExits
 
 
 class Station:
@@ -41,6 +51,7 @@ class Station:
         self._context = context = StationContext(plan.frame)
         self._plan_findings = plan_findings
         self._pending: tuple[Plan, Sequence[Finding]] | None = None
+        self._edit: _Edit | None = None
         self._motion = ShapeMotion(context)
         self._drivers, self._channels = assemble(plan, self._options, context, self._motion)
         self._states = {id_: driver.state for id_, driver in self._drivers.items()}
@@ -49,6 +60,7 @@ class Station:
         )
         self._variant_chooser = VariantChooser(self._states, context)
         self._airspace = Airspace(self._drivers, context)
+        self._exits = self._next_exits = LiveExits(plan, self._drivers)
         self._coverage: Coverage | None = None
         self.alerts = Alerts(context)
         self._adopt(plan, FormationSlots(plan))
@@ -64,6 +76,21 @@ class Station:
     def busy(self) -> bool:
         """Some command is still waiting to be confirmed."""
         return self._commander.busy
+
+    @property
+    def needed(self) -> bool:
+        """Some aircraft is in the middle of an exit that would go wrong if the station stopped now."""
+        return any(driver.needs_station for driver in self._drivers.values())
+
+    @property
+    def airborne(self) -> list[int]:
+        """Those that were flying when last heard."""
+        now_s = self._context.now_s
+        return [
+            id_
+            for id_, driver in self._drivers.items()
+            if driver.airborne and driver.state.silent_for_s(now_s) < _GONE_S
+        ]
 
     @property
     def states(self) -> list[AircraftState]:
@@ -89,7 +116,7 @@ class Station:
         """
         self._context.now_s = now_s
         yield from (driver.tick for driver in self._drivers.values())
-        yield from (self._commander.tick, self._change_plan)
+        yield from (self._commander.tick, self._check_exits, self._judge_edit, self._change_plan)
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - _EARLY_S:
             self._snapshot_at_s = now_s
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_fence, self._choose_variant)
@@ -132,34 +159,63 @@ class Station:
                 for id_ in ids:
                     self._drivers[id_].stage(self._pending[0] if self._pending else self.plan)
             case Verb.ENGAGE:
+                self._exits.look()
                 self._commander.engage(ids, self.findings())
             case Verb.HOLD:
                 self._commander.hold(ids)
             case Verb.RELEASE:
                 self._commander.release(ids)
             case Verb.RETURN:
-                self._commander.go_home(ids)
+                self._commander.go_home(ids, by_name=bool(action.aircraft))
             case Verb.NEXT:
                 self._variant_chooser.step_on(self.plan)
 
     def upload(self, plan: Plan, plan_findings: Sequence[Finding] = ()) -> None:
-        """Change the plan, in flight or not. Nobody switches until every flying aircraft has all of it."""
+        """Change the plan, in flight or not. In flight, it must first pass the live checks."""
         if _wiring(plan) != _wiring(self.plan):
             raise InputError("the site, aircraft, links, guidance and rate_hz cannot change while gcs runs")
+        self._edit = _Edit(plan, plan_findings, LiveExits(plan, self._drivers))
+        self._edit.exits.look()
+        self._judge_edit()
+
+    def _check_exits(self) -> None:
+        self._exits.work()
+
+    def _judge_edit(self) -> None:
+        if self._edit is None:
+            return
+        plan, plan_findings, exits = self._edit
+        exits.work()
+        if exits.busy:
+            return
+        self._edit, ours = None, [id_ for id_, state in self._states.items() if state.phase in _OURS]
+        found = [*self._lenient(exits.findings()), *edit_findings(plan, self._drivers, ours, self._context)]
+        if bars := [each for each in found if each.level is Level.NO_GO and set(each.aircraft) & set(ours)]:
+            self.say(Severity.ALARM, "upload", f"the new plan was refused, and the old one stays: {bars[0]}")
+        else:
+            self._next_exits = exits
+            self._stage(plan, plan_findings)
+
+    def _stage(self, plan: Plan, plan_findings: Sequence[Finding]) -> None:
+        """Nobody switches until every flying aircraft has all of it."""
         self._variant_chooser.adopt(plan)
         self._pending = (self._variant_chooser.with_passage(self.plan, self._slots, plan), plan_findings)
         self.act(Action(Verb.UPLOAD))
 
     def findings(self) -> list[Finding]:
-        # A rehearsal flies a no-go plan, so that the operator can see why it is one.
-        found = [
-            replace(each, level=Level.WARNING) if self._options.rehearsal else each for each in self._plan_findings
-        ]
+        found = self._lenient([*self._plan_findings, *self._exits.findings()])
         found += live_findings(self.plan, self._drivers, self._context, self._options.rehearsal)
         found += self._motion.findings(self.plan)
-        if self._pending is not None:
+        if self._pending is not None or self._edit is not None:
             found.append(no_go("upload", "a new plan is being uploaded"))
         return merged(found)
+
+    def _lenient(self, findings: Iterable[Finding]) -> list[Finding]:
+        """A rehearsal flies a no-go plan, so that the operator can see why it is one."""
+        rehearsal = self._options.rehearsal
+        return [
+            replace(each, level=Level.WARNING) if rehearsal and each.topic != CHECKING else each for each in findings
+        ]
 
     def _adopt(self, plan: Plan, slots: FormationSlots) -> None:
         area = plan.file.coverage
@@ -191,10 +247,17 @@ class Station:
                 self._states, [each.state.id for each in flying], self._context.now_s, self._context.drift_m
             )
             edited = plan.file != self.plan.file
+            moved = [
+                id_
+                for id_, each in plan.aircraft.items()
+                if each.assignment.fallback != self.plan.aircraft[id_].assignment.fallback
+            ]
             for id_, driver in self._drivers.items():
                 driver.commit(near_w.get(id_, ()))
             self._adopt(plan, slots)
+            self._commander.hold_again(moved)
             if edited:
+                self._exits = self._next_exits
                 self.say(Severity.INFO, "upload", f"now flying the plan {plan.name!r}")
 
     def _move_shape(self) -> None:
@@ -209,18 +272,20 @@ class Station:
                 driver.give_drift(context.drift)
 
     def _keep_apart(self) -> None:
-        for alert in self._airspace.keep_apart(self.plan):
+        for alert in self._airspace.keep_apart(self.plan, self._wind_mps()):
             self.alerts.hold_up(alert)
 
     def _guard_fence(self) -> None:
         for id_ in self._airspace.near_fence(self.plan, self._wind_mps()) if self.plan.fence else ():
-            self._commander.break_off(id_, "about to breach the fence; sent to hold", "fence")
+            self._commander.break_off(id_, "about to breach the fence; sent to hold", "fence", at_once=True)
 
     def _choose_variant(self) -> None:
         relative_mps = [wind - moving for wind, moving in zip(self._wind_mps(), self._context.drift.velocity_mps)]
         self._slots.ruler.set_wind(relative_mps)
-        if self._pending is None and (variant := self._variant_chooser.wanted(self.plan, relative_mps)):
-            self.upload(variant, self._plan_findings)
+        parting = {id_ for id_, driver in self._drivers.items() if driver.parting}
+        settled = self._pending is None and self._edit is None
+        if settled and (variant := self._variant_chooser.wanted(self.plan, relative_mps, parting)):
+            self._stage(variant, self._plan_findings)
 
     def _mark_coverage(self) -> None:
         if self._coverage is not None:
@@ -230,6 +295,8 @@ class Station:
 
     def _check_readiness(self) -> None:
         if self._context.now_s - self._checked_at_s >= 1.0:
+            if any(state.phase not in STEERED for state in self._states.values()):
+                self._exits.look()
             self._checked_at_s, self._findings = self._context.now_s, self.findings()
 
     def _take_snapshot(self) -> None:

@@ -1,7 +1,7 @@
 """Decides which variant of the plan to fly: its phase, and a graph and spread that suit who is there."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 
 from gcs.guidance.graph import Graph
@@ -41,8 +41,8 @@ class VariantChooser:
     def adopt(self, plan: Plan) -> None:
         self._stage = min(plan.variant.stage, len(plan.stages) - 1)
 
-    def wanted(self, plan: Plan, wind_mps: Vector) -> Plan | None:
-        """A variant to change to, if the present one no longer suits."""
+    def wanted(self, plan: Plan, wind_mps: Vector, parting: Collection[int]) -> Plan | None:
+        """A variant to change to, if the present one no longer suits. Nobody closes up on one that is `parting`."""
         now_s, formation, present = self._context.now_s, plan.file.formation, plan.variant
         phases = {id_: state.phase for id_, state in self._states.items()}
         formed = [id_ for id_, phase in phases.items() if phase is Phase.FORMATION]
@@ -63,7 +63,9 @@ class VariantChooser:
             stage=self._stage,
             bridges=bridges(plan.own_graph, formed) if adapts and formation.heal else (),
             absent=tuple(
-                id_ for id_, phase in phases.items() if phase not in STEERED and adapts and formation.respread
+                id_
+                for id_, phase in phases.items()
+                if phase not in STEERED and id_ not in parting and adapts and formation.respread
             ),
             wind_mps=present.wind_mps,
         )

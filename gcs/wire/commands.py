@@ -26,3 +26,7 @@ def stream(system: int, message_id: int, rate_hz: float) -> Message:
 
 def request(system: int, message_id: int) -> Message:
     return command(system, mav.MAV_CMD_REQUEST_MESSAGE, message_id)
+
+
+def read_parameter(system: int, name: str) -> Message:
+    return compose(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, system, AUTOPILOT_COMPONENT, name.encode(), -1)

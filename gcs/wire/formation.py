@@ -22,7 +22,7 @@ class WireError(ValueError):
 
 
 class Stop(IntEnum):
-    """Why a companion is not steering."""
+    """Why a companion is not steering in the formation."""
 
     NONE = 0  # it is
     NOT_ENGAGED = 1
@@ -33,6 +33,18 @@ class Stop(IntEnum):
     NO_PLAN = 6
     LAW_FAILED = 7
     REBOOTED = 8
+
+
+LEAVING = 0x80  # added to a Stop for as long as the companion is flying its exit
+
+
+class Wish(IntEnum):
+    """What the station wants of a companion."""
+
+    STOP = 0  # at once, because the aircraft is no longer ours to steer
+    STEER = 1
+    LEAVE = 2  # by its exit
+    TURN_AWAY = 3  # straight to its circle, with no parting
 
 
 class Avoiding(IntEnum):
@@ -68,7 +80,7 @@ class Order(NamedTuple):
     boot: int  # the companion that it is meant for: one that has restarted must not obey
     checksum: int  # the plan to fly
     engagement: int  # counts the operator's commands to engage; each is good for one start
-    steer: bool
+    wish: int  # a Wish
     near_w: Sequence[float] = ()  # its place in the formation, until it has started there
 
 
@@ -144,7 +156,7 @@ _LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
     1: (Chunk, struct.Struct("<IHH")),
     2: (Receipt, struct.Struct("<I")),
     3: (Refusal, struct.Struct("<I")),
-    4: (Order, struct.Struct("<HIH?")),
+    4: (Order, struct.Struct("<HIHB")),
     5: (Status, struct.Struct("<HIIHBBe")),
     6: (Report, struct.Struct("<HIfffeeeB")),
     7: (NeighbourW, struct.Struct("<HIB")),

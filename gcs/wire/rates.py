@@ -10,6 +10,10 @@ STEERING_HZ = 10.0
 STEADY_TRAFFIC_HZ = 2.5  # for each close neighbour that is keeping its distance; twice this otherwise
 CENTRE_HZ = 2.5
 
+LOST_S = 5.0  # of silence, after which the station and a companion each give the other up
+MAX_GROUND_ROUND_TRIP_S = 0.8  # for the station to steer over the link
+LEAST_GROUND_RATE_HZ = 4.0  # of positions, for the same
+
 
 def station_streams_hz(steered_from_ground: bool, w_hz: float) -> dict[int, float]:
     return {

@@ -25,14 +25,14 @@ def has_position(message: Any) -> bool:
     return bool(max(lat_deg, lon_deg) > NO_FIX_WITHIN_DEG and lat_deg <= 90 and lon_deg <= 180)
 
 
-def read_fix(message: Any, frame: LocalFrame, t_s: float) -> Fix:
-    """From a GLOBAL_POSITION_INT. Its `relative_alt` is never used: every aircraft has its own home."""
+def read_fix(message: Any, frame: LocalFrame, t_s: float, too_high_m: float = 0.0) -> Fix:
+    """From a GLOBAL_POSITION_INT. `too_high_m` is the known error in its height."""
     velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
     if message.hdg == _UNKNOWN_HEADING:
         heading_rad = math.atan2(velocity_mps[1], velocity_mps[0])
     else:
         heading_rad = math.radians(90 - message.hdg / 100)
-    position_m = frame.to_enu(message.lat / 1e7, message.lon / 1e7, message.alt / 1000)
+    position_m = frame.to_enu(message.lat / 1e7, message.lon / 1e7, message.alt / 1000 - too_high_m)
     return Fix(t_s, position_m, velocity_mps, heading_rad)
 
 

@@ -38,8 +38,8 @@ def round_130(w):
     return 130 * np.cos(w), 130 * np.sin(w), 60
 
 
-show("lissajous", load_plan("lissajous"), stacked(measure.eight))
-show("torus", load_plan("torus"), lambda tracks: measure.torus_errors(measure.unshifted(tracks, 6)))
+show("lissajous", load_plan("lissajous"), stacked(measure.eight, 12))
+show("torus", load_plan("torus"), lambda tracks: measure.torus_errors(measure.unshifted(tracks, 8)))
 for label, (texts, points) in FORMULAS.items():
     formula = {"kind": "formula", **dict(zip(["x", "y", "z", "period"], texts))}
     show(f"four on {label}", make_plan(stack(4), formula, sitl=HARSH), stacked(points))

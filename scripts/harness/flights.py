@@ -92,11 +92,11 @@ class Watched(Rehearsal):
             write_csv(sorted(self.samples, key=lambda sample: sample.t_s), file)
         return measure.read_tracks(folder / "flight.csv", from_s, to_s)
 
-    def assert_circles(self, id_, centre_m, radius_m=None):
+    def assert_circles(self, id_, centre_m, radius_m=None, within_m=1):
         track = self.truth(35, 1.0)[id_]
         radius_m = radius_m or self.station.plan.aircraft[id_].assignment.fallback_radius_m
         assert np.abs(np.hypot(track[:, 1] - centre_m[0], track[:, 2] - centre_m[1]) - radius_m).max() < 0.2 * radius_m
-        assert np.abs(track[:, 3] - centre_m[2]).max() < 1
+        assert np.abs(track[:, 3] - centre_m[2]).max() < within_m
 
     def fallback_m(self, id_):
         return self.station.plan.aircraft[id_].assignment.fallback_m

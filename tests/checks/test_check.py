@@ -61,7 +61,8 @@ CASES = {
     "no-go: aircraft 1, 2: serial:radio:57600 must carry": {
         "aircraft": stack(2, link="serial:radio", guidance="ground", link_bytes_per_s=1600)
     },
-    "no-go: aircraft 1, 2: fall back to 90 and 90 m": {"aircraft": stack(2, fallback_m=[0, 0, 90])},
+    "no-go: aircraft 1, 2: fall back to 90 and 90 m": {"aircraft": stack(2, fallback_m=[0, 0, 90]), "formation": {}},
+    "may come within 0.0 m, and the minimum is 8 m; remove fallback_m": {"aircraft": stack(2, fallback_m=[0, 0, 90])},
     "no-go: aircraft 1, 2: come within 0.0 m": {"aircraft": stack(2, 0), "formation": {}},
     "warning: nothing keeps the aircraft apart": {"formation": {}},
     "no-go: aircraft 1, 2: the shape breaches the keep-in fence by 20 m": {"fence": [box(100)]},

@@ -21,8 +21,11 @@ def verdict_on(*trials, least_m=20):
     return summarise(plan, [replace(each, seed=seed) for seed, each in enumerate(trials, 1)], 600, str)
 
 
-def test_a_hold_of_the_pentagon_is_unsafe_and_strict_says_so_in_its_status(tmp_path):
-    run = gcs(tmp_path, "rehearse", "pentagon", "--runs", 4, "--duration", 300, "--strict", "--json")
+def test_a_plan_whose_hold_is_unsafe_says_so_in_its_status_with_strict(tmp_path):
+    plan = write_plan(
+        tmp_path, stack(2, 40, fallback_m=[0, 0, 80]), formation={"min_separation_m": 30, "avoidance": False}
+    )
+    run = gcs(tmp_path, "rehearse", plan, "--runs", 4, "--duration", 300, "--strict", "--json")
     result = json.loads(run.stdout)
     assert (run.returncode, result["verdict"]) == (1, "unsafe")
     assert [trial["mishap"] for trial in result["trials"]] == ["hold", "station", "return", "release"]

@@ -28,7 +28,7 @@ def test_keys_command_one_aircraft_or_all_and_only_when_confirmed(runner):
     assert typed(runner, "rxy").phases == [Phase.FORMATION] * 2
     assert typed(runner, "7ry").phases == [Phase.FORMATION] * 2
     flight = typed(runner, "2Ry")
-    assert (flight.mode(1), flight.mode(2)) == ("GUIDED", "RTL")
+    assert flight.until(lambda: flight.mode(2) == "RTL").phases == [Phase.FORMATION, Phase.RETURNING]
     assert typed(runner, "2r ").state(1).phase is Phase.HOLDING
 
 

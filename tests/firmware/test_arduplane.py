@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from gcs.logs.reader import McapLog
+from gcs.plan.loading import load_plan
 from gcs.station.phases import Phase
 from gcs.station.state import Snapshot
 from scripts.harness import measure
@@ -59,35 +60,37 @@ def fly(request, tmp_path):
 
 def assert_circles(track, centre_m, up_m):
     range_m = np.hypot(*(track[:, 1:3] - centre_m).T)
-    assert 50 < range_m.min() <= range_m.max() < 130
+    assert 120 < range_m.min() <= range_m.max() < 1.3 * 150
     assert track[:, 3].mean() == pytest.approx(up_m, abs=2)
 
 
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
 def test_two_aircraft_fly_the_doubled_lissajous_and_come_home_when_the_station_dies(fly, guidance):
-    flown = fly("eight", 500, ('"onboard"', f'"{guidance}"'))
+    flown = fly("eight", 560, ('"onboard"', f'"{guidance}"'))
     tracks = measure.unshifted(flown.true(250, 400), 10)
     off_m, apart_m = measure.off_curve_m(tracks, lambda w: measure.eight(w, 2)), measure.apart_m(tracks)
     print(f"{guidance}: truly {off_m:.2f} m off the curve, and {apart_m:.2f} m apart")
     assert off_m <= 0.7
     assert apart_m <= 0.5
-    assert_circles(flown.true(480)[1], (0, 111), 130)
-    assert_circles(flown.true(480)[2], (0, 222), 150)
+    assert_circles(flown.true(540)[1], (0, 111), 130)
+    assert_circles(flown.true(540)[2], (0, 222), 150)
 
 
-def test_the_ring_loses_separation_on_its_way_home_and_only_the_truth_shows_it(fly):
-    flown = fly("ring", 260)
-    report = json.loads(flown.gcs("report", "flight.mcap", "--json"))
-    true, believed = report["truth"]["closest"], report["closest"]
-    print(f"truly {true['distance_m']:.1f} m; the station saw {believed['distance_m']:.1f} m")
-    assert true["distance_m"] < 25 < believed["distance_m"]
-    assert true["t_s"] > 205
-    assert "UNSAFE" in flown.said
+def test_the_ring_keeps_its_separation_when_the_station_dies_and_each_ends_at_its_rally_point(fly):
+    flown = fly("ring", 340, ("[limits]", '[[sitl.fault]]\nkind = "station"\nat_s = 150\n\n[limits]'))
+    report, plan = json.loads(flown.gcs("report", "flight.mcap", "--json")), load_plan(PLANS / "ring.toml")
+    print(f"truly {report['truth']['closest']['distance_m']:.1f} m")
+    assert report["truth"]["closest"]["distance_m"] >= 25
+    for id_, (centre_m, _, _) in plan.exits.items():
+        assert_circles(flown.true(320)[id_], centre_m[:2], centre_m[2])
 
 
-def test_each_wrong_sensor_misleads_by_its_size_and_an_aircraft_without_thrust_glides(fly):
+def test_each_wrong_sensor_but_the_gps_height_misleads_by_its_size_and_an_aircraft_without_thrust_glides(fly):
     flown = fly("sensors", 260)
-    assert [flown.height_error_m(id_, 60, 85) for id_ in (1, 2, 3)] == pytest.approx([4, 0, 0], abs=0.5)
+    assert [flown.height_error_m(id_, 60, 85) for id_ in (1, 2, 3)] == pytest.approx([0, 0, 0], abs=0.5)
+    assert flown.true(60, 85)[1][:, 3].mean() == pytest.approx(80, abs=0.7), (
+        "its home shows the error in its GPS height"
+    )
     assert flown.height_error_m(2, 160, 180) == pytest.approx(5, abs=0.7)
 
     def airspeed_error_mps(from_s, to_s):  # there is no wind
@@ -103,13 +106,13 @@ def test_each_wrong_sensor_misleads_by_its_size_and_an_aircraft_without_thrust_g
 
 
 def test_it_recovers_from_passing_faults_and_obeys_timed_commands(fly):
-    flown = fly("endings", 260)
+    flown = fly("endings", 290)
     steered = (Phase.JOINING, Phase.FORMATION)
     for t_s, expected in ((35, [1, 2, 3]), (47, []), (95, [1, 2, 3]), (111, [1]), (165, [1, 2, 3])):
         assert [id_ for id_, state in flown.states(t_s).items() if state.phase in steered] == expected, t_s
     assert flown.states(50)[2].mode in ("FBWA", "FBWB")
-    assert [state.mode for state in flown.states(255).values()] == ["RTL", "GUIDED", "LOITER"]
-    assert_circles(flown.true(240)[1], (400, 300), 70)
+    assert [state.mode for state in flown.states(285).values()] == ["RTL", "GUIDED", "LOITER"]
+    assert_circles(flown.true(275)[1], (400, 300), 70)
 
 
 @needs_firmware

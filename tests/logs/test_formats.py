@@ -8,6 +8,7 @@ from gcs.logs.opening import open_logs
 from gcs.logs.records import LOG_FORMAT
 from gcs.plan.loading import load_plan
 from gcs.plan.values import FORMAT
+from gcs.runtime.rehearsal import Rehearsal
 
 FORMATS = Path(__file__).with_name("formats")
 
@@ -33,3 +34,11 @@ def test_a_log_of_format_1_reads_whole():
     assert samples[-1].position_m == pytest.approx((-60.36, -92.67, 105.18), abs=0.01)
     assert samples[-1].phi_m == pytest.approx((5.39, -2.79, 5.8), abs=0.01)
     assert snapshots[-1].edges[0].error_m == pytest.approx([-57.08], abs=0.01)
+
+
+def test_a_log_shows_the_circles_that_its_aircraft_were_given(tmp_path):
+    released = open_logs([FORMATS / "1/rehearsal.mcap"]).plan_at(0)
+    assert [each.centre_m for each in released.exits.values()] == [(-70.0, 0.0, 115.0), (70.0, 0.0, 125.0)]
+    flight = Rehearsal(released, log=tmp_path / "again.mcap")
+    flight.close()
+    assert open_logs([tmp_path / "again.mcap"]).plan_at(0).exits[1].centre_m == released.exits[1].centre_m

@@ -50,7 +50,10 @@ def test_a_limit_is_broken_by_leaving_and_not_by_starting_outside(limit, beyond_
 def misled(tmp_path_factory):
     """Stacked 10 m apart; but the upper one is truly 6 m lower than it says. Then the station is dead for 10 s."""
     folder = tmp_path_factory.mktemp("misled")
-    faults = [{"kind": "height", "aircraft": 2, "error_m": 6}, {"kind": "station", "at_s": 150, "for_s": 10}]
+    faults = [
+        {"kind": "baro", "aircraft": 2, "at_s": 60, "for_s": 30, "rate_mps": 0.2},
+        {"kind": "station", "at_s": 150, "for_s": 10},
+    ]
     plan = write_plan(folder, formation={"min_separation_m": 8}, sitl={"fault": faults})
     flags = ["--headless", "--speed", "max", "--duration", 162, "--log", "flight.mcap", "--truth", "truth.csv"]
     return folder, gcs(folder, "sitl", plan, *flags, GCS_HOME=str(folder / "home")).stdout

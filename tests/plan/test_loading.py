@@ -89,13 +89,6 @@ def test_an_airframe_is_found_beside_the_plan_and_its_errors_name_it(tmp_path):
         load_plan(path)
 
 
-def test_fallbacks_are_apart_above_the_formation_and_in_its_order():
-    plan = make_plan(stack(5, step_m=-5))
-    centres_m = [plan.aircraft[id_].assignment.fallback_m for id_ in (5, 4, 3, 2, 1)]
-    assert [up_m for _, _, up_m in centres_m] == [70, 80, 90, 100, 110]
-    assert min(math.dist(a[:2], b[:2]) for a in centres_m for b in centres_m if a != b) > 130
-
-
 def test_keys_come_as_hex_or_a_phrase_and_must_be_private(tmp_path):
     path = tmp_path / "key"
     path.touch(0o600)

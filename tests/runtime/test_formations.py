@@ -17,13 +17,13 @@ def settled(plan, seed, folder, step_m=10):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_lissajous(seed, tmp_path):
-    tracks = settled(load_plan("lissajous"), seed, tmp_path)
+    tracks = settled(load_plan("lissajous"), seed, tmp_path, step_m=12)
     assert measure.off_curve_m(tracks, measure.eight) < 1
     assert measure.apart_m(tracks) < 1
 
 
 def test_torus(tmp_path):
-    errors = measure.torus_errors(settled(load_plan("torus"), 3, tmp_path, step_m=6))
+    errors = measure.torus_errors(settled(load_plan("torus"), 3, tmp_path, step_m=8))
     assert errors["ratio of rates"] == pytest.approx(2, abs=0.05)
     assert errors["vertical m"] < 0.5
     assert max(errors["horizontal m"], errors["w1 deg"], errors["w2 deg"]) < 1

@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from gcs.autopilots.arduplane.twin.parameters import field_parameters
+from gcs.autopilots.arduplane.twin.parameters import field_rally_m
 from gcs.errors import InputError
 from gcs.sim.setup import set_up
 from gcs.sim.starts import scatter
@@ -17,23 +17,21 @@ def test_aircraft_start_apart_and_out_of_formation(seed):
     assert min(math.dist(a, b) for a in places_m for b in places_m if a != b) > 70
 
 
-def test_nothing_is_set_up_kindly_that_the_plan_did_not_ask_for():
-    plan, orders = make_plan(stack(3)), set()
-    for seed in range(12):
-        setups = set_up(plan, seed)
-        values = {id_: field_parameters(setup) for id_, setup in setups.items()}
-        orders.add(tuple(sorted(values, key=lambda id_: values[id_]["RTL_ALTITUDE"])))
-        assert len({setup.home_m for setup in setups.values()}) == 3
-        assert {each["WP_LOITER_RAD"] for each in values.values()} == {60}
-    assert {(1, 2, 3), (3, 2, 1)} <= orders
+def test_an_aircraft_is_as_gcs_setup_leaves_it_unless_the_plan_gives_it_another_way_to_return():
+    fleet = stack(3)
+    fleet[1]["sitl"], fleet[2]["sitl"] = {"parameters": {"RTL_ALTITUDE": 90}}, {"rally_m": [[1, 2, 70]]}
+    plan = make_plan(fleet)
+    setups = set_up(plan, 1)
+    assert [field_rally_m(setups[id_]) for id_ in (1, 2, 3)] == [[plan.exits[1].centre_m], [], [(1, 2, 70)]]
+    assert len({setup.home_m for setup in setups.values()}) == 3
 
 
 def test_the_plans_parameters_reach_the_live_checks_and_an_unknown_one_is_named():
     fleet = stack(2)
     fleet[1]["sitl"] = {"parameters": {"fs_gcs_enabl": 0, "RTL_ALTITUD": 90}}
-    flight = Watched(make_plan(fleet, sitl={"parameters": {"FS_GCS_ENABL": 1, "FS_LONG_TIMEOUT": 20}})).fly(15)
+    flight = Watched(make_plan(fleet, sitl={"parameters": {"FS_GCS_ENABL": 1, "FS_LONG_TIMEOUT": 90}})).fly(15)
     assert "no-go: aircraft 2: FS_GCS_ENABL is 0" in flight.findings
-    assert "warning: aircraft 1, 2: FS_LONG_TIMEOUT is 20" in flight.findings
+    assert "warning: aircraft 1, 2: FS_LONG_TIMEOUT is 90" in flight.findings
     assert flight.said("aircraft 2: our simulated autopilot has no parameter RTL_ALTITUD")
 
 

@@ -32,7 +32,14 @@ def test_nothing_is_commanded_before_the_operator_engages():
     asked = {frame.message.command for _, _, frame in flight.uplinked if hasattr(frame.message, "command")}
     assert asked == {mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE}
     kinds = {frame.name for _, _, frame in flight.uplinked}
-    assert kinds == {"HEARTBEAT", "TIMESYNC", "PARAM_REQUEST_READ", "COMMAND_LONG"}
+    assert kinds == {
+        "HEARTBEAT",
+        "TIMESYNC",
+        "PARAM_REQUEST_READ",
+        "COMMAND_LONG",
+        "MISSION_REQUEST_LIST",
+        "MISSION_REQUEST_INT",
+    }
 
 
 @BOTH
@@ -75,11 +82,9 @@ def test_newer_firmwares_parameter_names_are_found():
     assert flight.fly(15).findings == ""
 
 
-def test_equal_return_heights_are_a_no_go():
-    flight = idle()
-    for id_ in (1, 2):
-        flight.autopilot(id_).parameters["RTL_ALTITUDE"] = 100
-    assert "no-go: aircraft 1, 2: would return home at 100 and 100 m" in flight.fly(15).findings
+def test_equal_return_heights_are_named_even_in_a_rehearsal():
+    flight = idle(sitl={"parameters": {"RTL_ALTITUDE": 100}})
+    assert "aircraft 1, 2: would return home at 100 and 100 m" in flight.fly(15).findings
 
 
 @pytest.mark.parametrize(
@@ -92,12 +97,12 @@ def test_a_plan_for_the_wrong_place_or_ground_level_is_a_no_go(site, finding):
     assert any(finding in line and line.startswith("no-go") for line in flight.fly(15).findings.splitlines())
 
 
-def test_if_one_aircraft_refuses_nobody_is_steered_and_all_hold():
+def test_if_one_aircraft_refuses_nobody_starts_and_all_hold():
     flight = idle(stack(3, guidance="ground")).fly(15)
     flight.blocks = lambda packet, frame: packet.link == "radio:2" and frame.name == "COMMAND_INT"
     flight.order("engage").fly(20)
     assert flight.said("called off for all")
-    assert not steered(flight)
+    assert not any(sample.w for sample in flight.samples)
     assert flight.phases == [Phase.HOLDING] * 3
     flight.fly(40).assert_circles(3, flight.fallback_m(3))
 

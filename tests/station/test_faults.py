@@ -1,16 +1,18 @@
 """Each test asserts on what the simulated aircraft truly does."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.station.phases import Phase
+from gcs.wire.height_datum import HeightDatum
 from gcs.wire.mavlink import Encoder, heartbeat, mav
 from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
-LOITER_M = 60
 BOTH = pytest.mark.parametrize("guidance", ["onboard", "ground"])
 
 
@@ -20,17 +22,13 @@ def struck(kind, guidance="onboard", count=2, resume=False, **fault):
     return Watched(make_plan(stack(count, guidance=guidance), sitl=sitl)).engaged()
 
 
-def home_m(flight, id_):
-    return *flight.autopilot(id_).modes.home_m[:2], flight.autopilot(id_).parameters["RTL_ALTITUDE"]
-
-
 @BOTH
-def test_dead_link_sends_it_home_and_it_stays_there_when_the_link_returns(guidance):
+def test_dead_link_sends_it_to_its_rally_point_and_it_stays_there_when_the_link_returns(guidance):
     flight = struck("link", guidance, for_s=30).fly(90)
     assert (flight.mode(1), flight.mode(2)) == ("GUIDED", "RTL")
     assert flight.phases == [Phase.FORMATION, Phase.TAKEN_OVER]
     assert len(flight.said("aircraft 2: link lost")) == 1
-    flight.assert_circles(2, home_m(flight, 2), LOITER_M)
+    flight.assert_circles(2, flight.fallback_m(2))
 
 
 def test_a_companion_flies_through_a_short_outage():
@@ -43,7 +41,7 @@ def test_dead_station_leaves_each_circling_at_its_own_height(guidance):
     flight = struck("station", guidance).fly(90)
     for id_ in (1, 2):
         assert flight.mode(id_) == "RTL"
-        flight.assert_circles(id_, home_m(flight, id_), LOITER_M)
+        flight.assert_circles(id_, flight.fallback_m(id_))
 
 
 @BOTH
@@ -85,14 +83,14 @@ def test_takeover_ends_steering_even_if_the_safety_pilot_switches_back_to_guided
     assert flight.station.snapshot.alerts[0].text == "taken over, in FBWA"
     flight.autopilot(2).modes.enter(Mode.GUIDED)
     entered_m = flight.body(2).position_m
-    flight.fly(40).assert_circles(2, entered_m, LOITER_M)
+    flight.fly(40).assert_circles(2, entered_m)
 
 
 @BOTH
 def test_reboot_leaves_it_in_rtl_until_it_is_engaged_again(guidance):
     flight = struck("reboot", guidance).fly(90)
     assert flight.said("aircraft 2: the autopilot has restarted")
-    flight.assert_circles(2, home_m(flight, 2), LOITER_M)
+    flight.assert_circles(2, flight.fallback_m(2))
     flight.order("engage", 2).until(lambda: flight.phases[1] is Phase.FORMATION, 300).fly(60)
     assert measure.apart_m(measure.unshifted(flight.truth(10), 10)) < 1
 
@@ -129,3 +127,35 @@ def test_a_reboot_after_a_change_of_plan_leaves_nothing_of_the_old_clock(guidanc
     flight.change_plan(make_plan(stack(1, guidance=guidance), CIRCLE | {"radius_m": 140}, sitl=sitl))
     flight.until(lambda: flight.said("fault of aircraft 1 ends"), 100).engaged()
     assert np.hypot(*flight.fly(40).truth(20)[1][:, 1:3].T) == pytest.approx(140, abs=1)
+
+
+def test_a_companion_that_stalls_is_covered_by_the_station_and_flies_on():
+    flight = Watched(make_plan(stack(2), EIGHT, formation={"min_separation_m": 8})).engaged().fly(150)
+    computer = flight.world.aircraft[2].companion
+    program, computer.program, sent = computer.program, None, len(flight.uplinked)
+    stalled = flight.truth(1.8, 0.05)
+    assert "SET_ATTITUDE_TARGET" in {frame.name for _, _, frame in flight.uplinked[sent:]}
+    computer.program, sent = program, len(flight.fly(0).uplinked)
+    after = flight.truth(20)
+    assert "SET_ATTITUDE_TARGET" not in {
+        frame.name for t_s, _, frame in flight.uplinked[sent:] if t_s > flight.now_s - 19
+    }
+    assert flight.phases == [Phase.FORMATION] * 2
+    assert max(measure.apart_m(measure.unshifted(each, 10)) for each in (stalled, after)) < 1.5
+
+
+@BOTH
+def test_an_error_in_gps_height_at_arming_does_not_close_the_stack(guidance):
+    faults = [{"kind": "height", "aircraft": id_, "error_m": error_m} for id_, error_m in ((1, -4), (2, 4))]
+    flight = Watched(make_plan(stack(2, guidance=guidance), sitl={"fault": faults})).fly(90)
+    assert [flight.body(id_).up_m for id_ in (1, 2)] == pytest.approx([60, 70], abs=0.5)
+    flight.order("hold").fly(60)
+    for id_ in (1, 2):
+        flight.assert_circles(id_, flight.fallback_m(id_))
+
+
+def test_a_home_that_is_moved_in_flight_does_not_move_the_aircraft():
+    datum = HeightDatum()
+    datum.hear(SimpleNamespace(alt=250_000, relative_alt=62_000), steerable_now=False)
+    datum.hear(SimpleNamespace(alt=250_000, relative_alt=69_000), steerable_now=True)
+    assert (datum.error_m(185), datum.error_m(150), datum.doubt_m(178)) == (3, 0, 10)

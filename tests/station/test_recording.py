@@ -14,7 +14,7 @@ LINK = "udpin:127.0.0.1:14550"
 
 
 def test_two_planes_come_out_with_the_positions_that_pymavlink_decodes(data):
-    station = Station(make_plan(stack(2, link=LINK), site={"lat_deg": 52, "lon_deg": 4.4, "ground_msl_m": 7}))
+    station = Station(make_plan(stack(2, link=LINK), site={"lat_deg": 52, "lon_deg": 4.4, "ground_msl_m": -20}))
     log = mavutil.mavlink_connection(str(data / "ardupilot" / "two_planes.tlog"))
     expected, start_s, without_fix = [], None, 0
     while (message := log.recv_msg()) is not None:
@@ -33,7 +33,7 @@ def test_two_planes_come_out_with_the_positions_that_pymavlink_decodes(data):
     topocentric = Transformer.from_pipeline(
         "+proj=pipeline +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84 +lat_0=52 +lon_0=4.4"
     )
-    places_m = [(*topocentric.transform(m.lon / 1e7, m.lat / 1e7, 0)[:2], m.alt / 1000 - 7) for m in expected]
+    places_m = [(*topocentric.transform(m.lon / 1e7, m.lat / 1e7, 0)[:2], m.alt / 1000 + 20) for m in expected]
     assert np.array([sample.position_m for sample in samples]) == pytest.approx(np.array(places_m), abs=1e-3)
     assert [each.velocity_mps for each in samples] == [(m.vy / 100, m.vx / 100, -m.vz / 100) for m in expected]
     assert [state.mode for state in station.states] == ["RTL", "LOITER"]

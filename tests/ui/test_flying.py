@@ -60,9 +60,9 @@ def test_a_whole_flight_from_the_window(desks):
 def test_a_command_goes_only_to_the_aircraft_that_the_question_named(desks):
     desk = desks.live().fly(10)
     desk.press("2", "r")
-    assert desk.window.prompt.text.text() == "Return aircraft 2 home?"
+    assert desk.window.prompt.text.text() == "Return aircraft 2?"
     desk.window.chooser.choose(1)
-    desk.press("y").fly(3)
+    desk.press("y").fly(50)
     assert (desk.flight.mode(1), desk.flight.mode(2)) == ("GUIDED", "RTL")
     assert "aircraft 2 returning" in desk.headline
 
@@ -189,7 +189,7 @@ def test_an_edit_survives_a_change_of_phase_and_does_not_undo_it(desks):
 
 
 def test_a_rehearsal_shows_the_truth_beside_what_the_station_believes(desks):
-    sitl = {"fault": [{"kind": "height", "aircraft": 2, "error_m": 6}]}
+    sitl = {"fault": [{"kind": "baro", "aircraft": 2, "at_s": 60, "for_s": 30, "rate_mps": 0.2}]}
     desks.live(make_plan(formation={"min_separation_m": 8}, sitl=sitl)).fly(140)
     late = desks.attach()  # as to a rehearsal that is paused
     (line,) = late.look(lambda: late.source.truth).look().window.findChildren(TruthLine)

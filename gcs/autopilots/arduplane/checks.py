@@ -1,12 +1,17 @@
-"""ArduPlane flies whatever the common checks pass, so all that is its own is what steering it costs a link."""
+"""What steering an ArduPlane costs a link, and what it does when steering ends."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar
 
 from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
+from gcs.autopilots.arduplane.messages import BANK_HOLD_S
+from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, failsafe_timeout_s, needed_rally_m
+from gcs.checks.exit_ways import Ending, Failsafe, Way
 from gcs.checks.mavlink_load import MavlinkChecks
+from gcs.plan.plan import Aircraft
 from gcs.wire.mavlink import mav
-from gcs.wire.rates import STEERING_HZ
+from gcs.wire.rates import LOST_S, STEERING_HZ
 
 
 class ArduPlaneChecks(MavlinkChecks):
@@ -16,3 +21,37 @@ class ArduPlaneChecks(MavlinkChecks):
         mav.MAVLINK_MSG_ID_COMMAND_LONG: AIRSPEED_HZ,
     }
     answers_hz: ClassVar[Mapping[int, float]] = {mav.MAVLINK_MSG_ID_COMMAND_ACK: AIRSPEED_HZ}
+
+    def failsafe(self, aircraft: Aircraft, round_trip_s: float | None = None) -> Failsafe:
+        share, sitl = aircraft.assignment, self.plan.file.sitl
+        return Failsafe(
+            return_m=(needed_rally_m(aircraft),),
+            return_radius_m=share.fallback_radius_m,
+            release_radius_m=share.fallback_radius_m,
+            timeout_s=failsafe_timeout_s(self.plan, aircraft),
+            turn_per_s=turn_per_s(aircraft, *USUAL_NAVIGATION.values()),
+            height_error_m=aircraft.traits.height_error_m,
+            stand_in=self.can_stand_in(
+                aircraft, 2 * sitl.latency_s + sitl.jitter_s if round_trip_s is None else round_trip_s
+            ),
+        )
+
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
+        ordered, noticed = Way(steered=True), Way(LOST_S, steered=True)
+        dropped = Way(held_s=BANK_HOLD_S, height_at_s=LOST_S)  # the station still reaches it, but cannot steer it
+        ways = {Ending.HOLD: ordered, Ending.RETURN: ordered}
+        if not aircraft.traits.has_companion:
+            return ways | {
+                Ending.SILENCE: Way(held_s=BANK_HOLD_S, return_at_s=failsafe.timeout_s),
+                Ending.DOWNLINK: dropped,
+            }
+        return ways | {
+            Ending.SILENCE: noticed._replace(return_at_s=failsafe.timeout_s),
+            Ending.COMPANION: noticed if failsafe.stand_in else dropped,
+            Ending.DOWNLINK: noticed,
+        }
+
+
+def turn_per_s(aircraft: Aircraft, period_s: float, damping: float) -> float:
+    """Its L1 controller knows nothing of a slip in the turn."""
+    return 2 * damping * math.tau / max(period_s, 1.0) * aircraft.airframe.turn_gain

@@ -15,8 +15,6 @@ _AIRSPEED_STEP_MPS = 0.02
 
 
 class ArduPlaneCommands(Commands):
-    last_turn_s = messages.BANK_HOLD_S
-
     def __init__(self) -> None:
         self._schedule = Schedule()
         self._sent_airspeed_mps = 0.0
@@ -29,10 +27,10 @@ class ArduPlaneCommands(Commands):
             and bool(beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
         )
 
-    def steer(self, share: Assignment, demands: Demands) -> list[Message]:
+    def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
         due, sent = self._schedule.due, [messages.bank(share.id, demands.bank_rad)]
         if due("height", 1 / HEIGHT_HZ, demands.t_s):
-            sent.append(messages.height(share.id, demands.up_m + share.site.ground_msl_m))
+            sent.append(messages.height(share.id, demands.up_m + ground_msl_m))
         changed = abs(demands.airspeed_mps - self._sent_airspeed_mps) > _AIRSPEED_STEP_MPS
         every_s = 1 / AIRSPEED_HZ if changed else _AIRSPEED_REFRESH_S
         if due("airspeed", every_s, demands.t_s) and any(share.airframe.trim_range_mps):
@@ -40,12 +38,9 @@ class ArduPlaneCommands(Commands):
             sent.append(messages.airspeed(share.id, demands.airspeed_mps))
         return sent
 
-    def last_turn(self, share: Assignment, bank_rad: float) -> list[Message]:
-        return [messages.bank(share.id, bank_rad)]
-
-    def leave(self, share: Assignment) -> list[Message]:
+    def settle(self, share: Assignment, ground_msl_m: float) -> list[Message]:
         """It keeps the last height and airspeed that it was sent."""
-        sent = [messages.height(share.id, share.fallback_up_m + share.site.ground_msl_m)]
+        sent = [messages.height(share.id, share.fallback_up_m + ground_msl_m)]
         if any(share.airframe.trim_range_mps):
             sent.append(messages.airspeed(share.id, share.airframe.cruise_mps))
         return sent

@@ -128,6 +128,8 @@ class ArduPlaneFirmware(FirmwareAircraft):
         yield from launching.upload_rally_points(port, setup)
         if setup.signer is not None:
             launching.require_signing(port, setup.signer)
+        if settings.parked:
+            return
         yield from launching.take_off(port, lambda: self.position_m)
         wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
         yield from port.set_all(wind_parameters(wind_mps))

@@ -5,6 +5,7 @@ from gcs.plan.traits import Traits
 
 class ArduPlaneTraits(Traits):
     title = "ArduPlane"
-    without_station = "each ArduPlane's link-loss failsafe now takes it home"
+    without_station = "each ArduPlane's link-loss failsafe now takes it to its rally point, even from its safety pilot"
 
     runs_our_law = gives_way = trims_speed = follows_moving_shape = changes_neighbours = True
+    usual_height_error_m = 1.0  # its height is counted from its home, which leaves only the barometer's drift

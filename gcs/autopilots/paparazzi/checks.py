@@ -8,12 +8,15 @@ from gcs.autopilots.paparazzi.recipes.curves import Unflyable
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe, build_of, make_recipe
 from gcs.autopilots.paparazzi.traits import keys_of
 from gcs.checks.autopilot_checks import AutopilotChecks, Load
+from gcs.checks.exit_ways import Ending, Failsafe, Way
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.geo import UtmGrid
 from gcs.plan.plan import Aircraft, Plan
-from gcs.wire.rates import STEERING_HZ
+from gcs.wire.rates import LOST_S, STEERING_HZ
 
 _TELEMETRY_BYTES_PER_S = 840  # its own telemetry file sets this; measured with the stock GVF one
+_TURN_PER_S = 0.7
+_SETTINGS_S = 1.5  # from entering Standby to having its circle and height
 
 
 class PaparazziChecks(AutopilotChecks):
@@ -27,6 +30,22 @@ class PaparazziChecks(AutopilotChecks):
             else:
                 yield from _aircraft(plan, aircraft, recipe)
         yield from _exchange(plan, recipes)
+
+    def failsafe(self, aircraft: Aircraft) -> Failsafe:
+        share = aircraft.assignment
+        site_m = (0.0, 0.0, share.fallback_up_m)
+        return Failsafe((site_m,), share.fallback_radius_m, 0.0, math.inf, _TURN_PER_S, aircraft.traits.height_error_m)
+
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
+        """Standby shares flight_altitude with the curve, so at first it heads for the curve's middle height."""
+        standby = Way(interim_up_m=sum(aircraft.assignment.route.height_range_m) / 2)
+        minds = build_of(aircraft).minds_the_link
+        return {
+            Ending.HOLD: standby._replace(height_at_s=_SETTINGS_S),
+            Ending.RETURN: standby._replace(return_at_s=_SETTINGS_S),
+            Ending.SILENCE: standby._replace(on_curve_s=LOST_S) if minds else Way(on_curve_s=math.inf),
+            Ending.DOWNLINK: Way(on_curve_s=math.inf),
+        }
 
     def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
         frame = (13 if aircraft.traits.protocol == "xbee" else 8) + 8 * self.plan.coordinates

@@ -22,7 +22,7 @@ class Instruments(ABC):
 
     def __init__(self, body: Dubins, frame: LocalFrame, settings: Sitl, random: Random) -> None:
         self.uptime_at_zero_s = round(random.uniform(60, 600), 3)
-        self.armed = True
+        self.armed = not settings.parked
         self.board_id = random.getrandbits(63)
         self._body, self._frame = body, frame
         self._settings, self._random = settings, random

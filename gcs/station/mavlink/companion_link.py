@@ -10,21 +10,22 @@ from gcs.plan.plan import Aircraft
 from gcs.station.context import StationContext
 from gcs.station.mavlink.upload import Upload
 from gcs.station.outbox import Priority
-from gcs.station.state import LOST_S, STALE_S, AircraftState, Severity
+from gcs.station.state import STALE_S, AircraftState, Severity
 from gcs.wire.formation import (
+    LEAVING,
     FormationMessage,
-    NeighbourW,
     Order,
     Receipt,
     Refusal,
     Report,
     Status,
     Stop,
+    Wish,
     tag_of,
 )
-from gcs.wire.mavlink import clock_ms
-from gcs.wire.rates import ORDER_HZ
+from gcs.wire.rates import LOST_S, ORDER_HZ
 
+_HURRY_S = 0.15
 _WHY: dict[int, str] = {
     Stop.NOT_ENGAGED: "its companion has restarted",
     Stop.ORDERED: "its companion was told to stop",
@@ -50,8 +51,10 @@ class CompanionLink:
         self.status: Status | None = None
         self._state, self._context, self._send, self._to_local_s = state, context, send, to_local_s
         self._route = aircraft.assignment.route
-        self._engagement, self._steer = 0, False
+        self._engagement, self._wish = 0, Wish.STOP
         self._restarted = False
+        self.unanswered_positions = 0  # heard from its autopilot since the companion last reported
+        self.reported_at_s = -math.inf
         self._heard_at_s = self._ordered_at_s = -math.inf
         self._w_accel: Vector = ()
         self._near_w: Vector = ()
@@ -65,6 +68,10 @@ class CompanionLink:
         return self.status is not None and self.status.staged == self.upload.checksum
 
     @property
+    def tag(self) -> int:
+        return tag_of(self._flown.checksum)
+
+    @property
     def loaded(self) -> bool:
         return self.status is not None and self.status.active == self._flown.checksum
 
@@ -74,12 +81,17 @@ class CompanionLink:
         return status is not None and status.engagement == self._engagement and status.stop == Stop.NONE
 
     @property
-    def any_steering(self) -> bool:
-        """It may be steering: it says so, or has not yet answered our latest engagement."""
-        status = self.status
-        return (
-            self.present and status is not None and (status.stop == Stop.NONE or status.engagement != self._engagement)
-        )
+    def leaving(self) -> bool:
+        return self.status is not None and bool(self.status.stop & LEAVING)
+
+    @property
+    def has_left(self) -> bool:
+        """It has answered our latest engagement, and says that it is out of the formation."""
+        return self.status is not None and self.status.engagement == self._engagement and self.status.stop != Stop.NONE
+
+    @property
+    def _steer(self) -> bool:
+        return self._wish is Wish.STEER
 
     def commit(self, near_w: Vector) -> None:
         self._near_w = near_w
@@ -90,10 +102,11 @@ class CompanionLink:
 
     def engage(self, near_w: Vector) -> None:
         self._near_w = near_w
-        self._engagement, self._steer, self._restarted = (self._engagement + 1) % 65536, True, False
+        self._engagement, self._wish, self._restarted = (self._engagement + 1) % 65536, Wish.STEER, False
+        self.unanswered_positions = 0
 
-    def disengage(self) -> None:
-        self._steer = False
+    def disengage(self, wish: Wish) -> None:
+        self._wish = wish
         self._state.w = None
         self.order()
 
@@ -101,7 +114,12 @@ class CompanionLink:
         self._ordered_at_s = self._context.now_s
         boot = self.status.boot if self.status else 0
         near_w = self._near_w if self._steer and not (self.steering and self.loaded) else ()
-        self._send(Priority.VITAL, Order, Order(boot, self._flown.checksum, self._engagement, self._steer, near_w))
+        self._send(Priority.VITAL, Order, Order(boot, self._flown.checksum, self._engagement, self._wish, near_w))
+
+    def hurry(self) -> None:
+        """Repeat the order sooner than usual."""
+        if self._context.now_s - self._ordered_at_s >= _HURRY_S:
+            self.order()
 
     def trouble(self) -> str | None:
         if self.status is None or not self.present:
@@ -109,12 +127,8 @@ class CompanionLink:
         if self._restarted:
             return _WHY[Stop.NOT_ENGAGED]
         if self.status.engagement == self._engagement and self.status.stop != Stop.NONE:
-            return _WHY.get(self.status.stop, "its companion has stopped")
+            return _WHY.get(self.status.stop & ~LEAVING, "its companion has stopped")
         return None
-
-    def give_w(self, sender: int, value: TimedW, remote_s: float) -> None:
-        message = NeighbourW(tag_of(self._flown.checksum), clock_ms(remote_s), sender, value.w, value.w_rate)
-        self._send(Priority.W, sender, message)
 
     def tick(self) -> None:
         now_s, state = self._context.now_s, self._state
@@ -132,7 +146,8 @@ class CompanionLink:
     def receive(self, message: FormationMessage) -> None:
         self._heard_at_s = self._context.now_s
         if isinstance(message, Report):
-            self._report(message)
+            self.unanswered_positions, self.reported_at_s = 0, self._context.now_s
+            self.take_report(message)
         elif isinstance(message, Status):
             self._status(message)
         elif isinstance(message, Receipt):
@@ -161,15 +176,18 @@ class CompanionLink:
         was_staged = self.staged
         if self.status is None or status.boot != self.status.boot:
             # Carry on from the companion's count. Whatever it was doing, it now needs the operator's word.
-            self._restarted, self._steer, self._engagement = True, False, status.engagement
+            self._restarted, self._wish, self._engagement = True, Wish.LEAVE, status.engagement
         self.status = status
+        if status.stop != Stop.NONE and not self.leaving:
+            self._state.avoiding = 0
         self._state.neighbours_heard, self._state.turn_gain = status.neighbours, status.turn_gain or None
         if self.staged and not was_staged and not self._steer:
             self._context.say(Severity.INFO, "upload", f"plan confirmed, checksum {status.staged:08x}", self._state.id)
 
-    def _report(self, report: Report) -> None:
+    def take_report(self, report: Report) -> None:
         state = self._state
-        if not self._steer or report.tag != tag_of(self._flown.checksum):
+        state.avoiding = report.avoiding
+        if not self._steer or report.tag != self.tag:
             return
         if len(report.w) != len(self._route.periods):
             state.bad_messages += 1
@@ -184,5 +202,5 @@ class CompanionLink:
             self._w_accel = [0.0] * len(value.w)
         state.w = value
         state.wanted_bank_rad, state.wanted_climb_mps = report.bank_rad, report.climb_mps
-        state.wanted_airspeed_mps, state.avoiding = report.airspeed_mps, report.avoiding
+        state.wanted_airspeed_mps = report.airspeed_mps
         self._context.on_w(state.id)

@@ -1,11 +1,10 @@
 """Drives one MAVLink aircraft, through its companion or a steering loop hosted here."""
 
-from collections.abc import Generator, Hashable, Iterator
+from collections.abc import Generator, Iterator
 from typing import ClassVar
 
 from gcs.autopilot_table import find_all
 from gcs.checks.findings import Finding, no_go, warning
-from gcs.companion.steering_loop import SteeringLoop
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
@@ -13,19 +12,19 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.plan.traits import Traits
 from gcs.station.driver import CommandFailed, Driver, Procedure
-from gcs.station.mavlink.companion_link import CompanionLink
 from gcs.station.mavlink.forward import Destination
 from gcs.station.mavlink.housekeeping import Housekeeping
 from gcs.station.mavlink.network import MavlinkNetwork
-from gcs.station.mavlink.readiness import MAX_GROUND_ROUND_TRIP_S, companion_findings, link_findings
-from gcs.station.mavlink.tracker import Tracker
+from gcs.station.mavlink.readiness import companion_findings, link_findings
+from gcs.station.mavlink.steering import Steering
 from gcs.station.mavlink.upload import Upload
 from gcs.station.network import Network
 from gcs.station.outbox import Priority
-from gcs.station.state import LOST_S, Severity
+from gcs.station.state import Severity
 from gcs.wire.dialect import Dialect
-from gcs.wire.formation import Centre, FormationMessage, Traffic, WireError, from_tunnel, to_tunnel
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Frame, clock_ms, mav
+from gcs.wire.formation import Centre, NeighbourW, Traffic, WireError, from_tunnel
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Frame, Message, clock_ms, mav
+from gcs.wire.rates import LOST_S
 
 _AIRBORNE_ABOVE_HOME_M = 8.0
 _IDLE_S = 0.075
@@ -43,10 +42,10 @@ class MavlinkDriver(Driver):
         super().__init__(aircraft, network)
         network = MavlinkNetwork.narrow(network)
         self.channel = network.channel(aircraft)
-        self.companion = CompanionLink(aircraft, self.state, self.context, self._to_companion, self._to_local_s)
-        self.tracker = Tracker(self.state, self.context, self.dialect, self.companion.place)
+        self.plan = self._staged_plan = network.plan
+        self.steering = Steering(aircraft, self.state, self.context, self.channel, self.dialect)
+        self.companion, self.tracker = self.steering.companion, self.steering.tracker
         self.housekeeping = Housekeeping(aircraft, self.state, self.channel)
-        self._hosted = SteeringLoop(aircraft.id, boot=1) if aircraft.entry.guidance == "ground" else None
         self._restarts, self._idle_until_s = 0, 0.0
         network.listeners[aircraft.id], network.fleet[aircraft.id] = self, Destination(self.state, self.channel)
 
@@ -56,8 +55,8 @@ class MavlinkDriver(Driver):
     def restarted(self) -> None:
         """Forget whatever the autopilot may have forgotten."""
 
-    def parameters_to_ask(self, idle: bool) -> list[str]:
-        """Called about once a second."""
+    def questions(self, idle: bool) -> list[Message]:
+        """What to ask it about its set-up. Called about once a second."""
         return []
 
     def own_findings(self) -> Iterator[Finding]:
@@ -73,7 +72,7 @@ class MavlinkDriver(Driver):
         elif frame.component == AUTOPILOT_COMPONENT:
             self.channel.locate(id_, peer)
             self._from_autopilot(frame)
-        elif frame.component == COMPANION_COMPONENT and self._hosted is None:
+        elif frame.component == COMPANION_COMPONENT and self.steering.hosted is None:
             try:
                 if message := from_tunnel(frame, self.channel.system_id, STATION_COMPONENT):
                     self.companion.receive(message)
@@ -90,15 +89,13 @@ class MavlinkDriver(Driver):
             self._restarts = tracker.boot_clock.restarts
             self.housekeeping = Housekeeping(self.aircraft, self.state, self.channel)
             self.restarted()
-        self.housekeeping.tick(now_s, tracker.clock.settled, self.parameters_to_ask)
+        self.housekeeping.tick(now_s, tracker.clock.settled, self.questions)
         if tracker.steerable:
             self.companion.tick()
-        if self._hosted is not None:
-            self._hosted.tick(now_s)
-            self._serve(self._hosted)
+        self.steering.tick(self.commandable)
 
     def stage(self, plan: Plan) -> None:
-        self.companion.upload = Upload(plan.aircraft[self.state.id])
+        self.companion.upload, self._staged_plan = Upload(plan.aircraft[self.state.id]), plan
 
     @property
     def staged(self) -> bool:
@@ -109,8 +106,8 @@ class MavlinkDriver(Driver):
         return self.companion.upload.refusal
 
     def commit(self, near_w: Vector) -> None:
-        self.aircraft = self.companion.upload.aircraft
-        self.companion.commit(near_w)
+        self.steering.commit(near_w)
+        self.aircraft, self.plan = self.steering.aircraft, self._staged_plan
 
     def findings(self) -> list[Finding]:
         tracker, id_ = self.tracker, self.state.id
@@ -132,11 +129,24 @@ class MavlinkDriver(Driver):
 
     @property
     def airborne(self) -> bool:
-        sample, home_msl_m = self.state.sample, self.tracker.home_msl_m
+        sample, home_msl_m = self.state.sample, self.tracker.datum.home_msl_m
         if sample is None or home_msl_m is None or not self.state.armed:
             return False
-        above_home_m = sample.position_m[2] + self.context.frame.ground_msl_m - home_msl_m
+        above_home_m = sample.position_m[2] + self.tracker.ground_msl_m - home_msl_m
         return self.tracker.heartbeat.system_status != mav.MAV_STATE_STANDBY and above_home_m > _AIRBORNE_ABOVE_HOME_M
+
+    @property
+    def leaving(self) -> bool:
+        return self.steering.leaving
+
+    @property
+    def parting(self) -> bool:
+        return self.steering.parting
+
+    @property
+    def needs_station(self) -> bool:
+        steering = self.steering
+        return steering.exit_under_way and (steering.parting if steering.from_here else not self.companion.has_left)
 
     def trouble(self) -> str | None:
         state, now_s = self.state, self.context.now_s
@@ -144,23 +154,24 @@ class MavlinkDriver(Driver):
             return "the link is lost"
         if clash := self.tracker.identity.clash(now_s):
             return f"two aircraft share this id: {clash}"
-        if self._hosted is not None and (state.round_trip_s or 0) > 1.5 * MAX_GROUND_ROUND_TRIP_S:
+        if self.steering.hosted is not None and self.steering.link_too_slow:
             return f"the link has become too slow to fly on, {state.round_trip_s:.1f} s there and back"
         return self.companion.trouble()
 
     def give_w(self, sender: int, value: TimedW) -> None:
         if (remote_s := self.tracker.clock.to_remote(value.t_s)) is not None:
-            self.companion.give_w(sender, value, remote_s)
+            message = NeighbourW(self.companion.tag, clock_ms(remote_s), sender, value.w, value.w_rate)
+            self.steering.tell(Priority.W, sender, message)
 
     def give_traffic(self, sender: int, other: Other) -> None:
         if (remote_s := self.tracker.clock.to_remote(other.t_s)) is not None:
             values = (*other.position_m, *other.velocity_mps, other.left_mps2, *other.side)
             news = Traffic._make((clock_ms(remote_s), sender, other.yields, *values, other.in_step))
-            self._to_companion(Priority.STEERING, (Traffic, sender), news)
+            self.steering.tell(Priority.STEERING, (Traffic, sender), news)
 
     def give_drift(self, drift: Drift) -> None:
         if (remote_s := self.tracker.clock.to_remote(drift.t_s)) is not None:
-            self._to_companion(Priority.W, Centre, Centre(clock_ms(remote_s), *drift.offset_m, *drift.velocity_mps))
+            self.steering.tell(Priority.W, Centre, Centre(clock_ms(remote_s), *drift.offset_m, *drift.velocity_mps))
 
     def start(self, near_w: Vector) -> Procedure:
         def started() -> bool:
@@ -168,42 +179,35 @@ class MavlinkDriver(Driver):
                 raise CommandFailed(why)
             return self.companion.steering
 
-        self.companion.engage(near_w)
+        self.steering.engage(near_w)
         yield from self.insist("the start of steering", self.companion.order, started)
         return "engaged"
 
     def stop(self) -> None:
-        self.companion.disengage()
+        self.steering.stop()
 
-    def await_end_of_steering(self) -> Generator[None, None, None]:
-        if self.companion.present:
-            yield from self.insist("the end of steering", self.companion.order, lambda: not self.companion.any_steering)
+    def leave(self, at_once: bool = False) -> None:
+        self.steering.leave(at_once)
+
+    def fly_exit(self) -> Generator[str | None, None, None]:
+        """Wait for the exit that `leave` began. The order is repeated until the companion is seen to act on it."""
+        steering, companion, told = self.steering, self.companion, False
+        while steering.exit_under_way:
+            if not self.commandable:
+                raise CommandFailed(f"it is now in {self.state.mode}")
+            if not companion.has_left:
+                companion.hurry()
+            if steering.leaving and (companion.leaving or steering.from_here) and not told:
+                told, up_m = True, self.aircraft.assignment.fallback_up_m
+                yield f"going to its own circle at {up_m:g} m"
+            yield None
+        steering.arrive()
 
     def _from_autopilot(self, frame: Frame) -> None:
-        now_s, tracker = self.context.now_s, self.tracker
+        tracker, fix = self.tracker, self.tracker.fix
         tracker.receive(frame)
         self.housekeeping.streams.heard(frame.message_id)
         if frame.message_id != mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
             self.heard(frame)
-        if self._hosted is not None:
-            age_s = now_s - tracker.clock.to_local(tracker.fix_t_s, now_s)
-            self._hosted.link_delay_s = min(age_s + tracker.clock.uplink_s, 2.0)
-            self._hosted.from_autopilot(frame, now_s)
-            self._serve(self._hosted)
-
-    def _to_local_s(self, time_ms: int) -> float:
-        return self.tracker.clock.to_local(self.tracker.boot_clock.read(time_ms), self.context.now_s)
-
-    def _to_companion(self, priority: Priority, key: Hashable, message: FormationMessage) -> None:
-        if self._hosted is None:
-            self.channel.send(self.state.id, priority, key, to_tunnel(message, self.state.id, COMPANION_COMPONENT))
-        else:
-            self._hosted.from_station(message, self.context.now_s)
-            self._serve(self._hosted)
-
-    def _serve(self, loop: SteeringLoop) -> None:
-        while loop.to_autopilot:
-            command = loop.to_autopilot.pop(0)
-            self.channel.send(self.state.id, Priority.STEERING, command.message_id, command)
-        while loop.to_station:
-            self.companion.receive(loop.to_station.pop(0))
+            tracker.ours = self.commandable
+        self.steering.from_autopilot(frame, tracker.fix is not fix, tracker.ours)

@@ -9,7 +9,7 @@ from gcs.station.outbox import Priority
 from gcs.station.phases import STEERED
 from gcs.station.state import AircraftState
 from gcs.wire import commands
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, compose, mav
+from gcs.wire.mavlink import Message, mav
 from gcs.wire.rates import TIMESYNC_HZ, station_streams_hz
 from gcs.wire.streams import StreamKeeper
 
@@ -31,8 +31,8 @@ class Housekeeping:
         self._state, self._channel = state, channel
         self._probed_at_s = self._asked_at_s = self._board_at_s = -math.inf
 
-    def tick(self, now_s: float, clock_settled: bool, parameters_to_ask: Callable[[bool], list[str]]) -> None:
-        """`parameters_to_ask` is told whether the aircraft is idle."""
+    def tick(self, now_s: float, clock_settled: bool, questions: Callable[[bool], list[Message]]) -> None:
+        """`questions` is told whether the aircraft is idle."""
         id_, send = self._state.id, self._channel.send
         if now_s - self._probed_at_s >= (1 / TIMESYNC_HZ if clock_settled else 0.25) - 0.005:
             self._probed_at_s = now_s
@@ -43,9 +43,8 @@ class Housekeeping:
         idle = self._state.phase not in STEERED
         for message_id, rate_hz in self.streams.requests(now_s, 1 - self._state.loss):
             send(id_, Priority.HOUSEKEEPING, message_id, commands.stream(id_, message_id, rate_hz))
-        for name in parameters_to_ask(idle):
-            ask = compose(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, id_, AUTOPILOT_COMPONENT, name.encode(), -1)
-            send(id_, Priority.HOUSEKEEPING, name, ask)
+        for ask in questions(idle):
+            send(id_, Priority.HOUSEKEEPING, ask, ask)
         if idle and now_s - self._board_at_s >= _BOARD_EVERY_S:
             self._board_at_s = now_s
             send(

@@ -7,12 +7,10 @@ from gcs.plan.plan import Aircraft
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.mavlink.companion_link import CompanionLink
 from gcs.wire.mavlink import mav
+from gcs.wire.rates import LEAST_GROUND_RATE_HZ, MAX_GROUND_ROUND_TRIP_S
 from gcs.wire.streams import StreamKeeper
 
-MAX_GROUND_ROUND_TRIP_S = 0.8
 MAX_ONBOARD_ROUND_TRIP_S = 3.0
-
-_LEAST_GROUND_RATE_HZ = 4.0
 
 
 def companion_findings(id_: int, companion: CompanionLink) -> Iterator[Finding]:
@@ -33,7 +31,7 @@ def link_findings(aircraft: Aircraft, clock: RemoteClock, streams: StreamKeeper)
     elif clock.round_trip_s > longest_s:
         yield no_go("link", f"the round trip takes {clock.round_trip_s:.1f} s, over {longest_s:g} s; {remedy}", id_)
     wanted_hz = streams.wanted_hz[mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT]
-    least_hz = _LEAST_GROUND_RATE_HZ if ground else 0.3 * wanted_hz
+    least_hz = LEAST_GROUND_RATE_HZ if ground else 0.3 * wanted_hz
     measured_hz = streams.measured_hz.get(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT)
     if measured_hz is None:
         yield no_go("link", "measuring the position rate", id_)

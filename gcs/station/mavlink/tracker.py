@@ -9,8 +9,9 @@ from gcs.station.identity import IdentityWatch
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.state import AircraftState, Placer, Sample, Severity
 from gcs.wire.dialect import Dialect, describe_mode
+from gcs.wire.height_datum import HeightDatum
 from gcs.wire.mavlink import Frame, is_autopilot_heartbeat, mav
-from gcs.wire.telemetry import BootClock, has_position, read_fix, read_wind
+from gcs.wire.telemetry import BootClock, Fix, has_position, read_fix, read_wind
 
 _LOSS_MEMORY_FRAMES = 200
 _LONGEST_TRIP_S = 20.0
@@ -23,7 +24,9 @@ class Tracker:
         self.identity = IdentityWatch()
         self.heartbeat: Any = None
         self.steerable = False
-        self.home_msl_m: float | None = None
+        self.datum = HeightDatum()
+        self.ours = False  # it is in the mode that we steer in
+        self.fix: Fix | None = None
         self.fix_t_s = 0.0  # on the autopilot's clock
         self._state, self._context, self._dialect, self._place = state, context, dialect, place
         self._sequence: int | None = None
@@ -38,6 +41,11 @@ class Tracker:
             mav.MAVLINK_MSG_ID_STATUSTEXT: self._text,
             mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: self._version,
         }
+
+    @property
+    def ground_msl_m(self) -> float:
+        """The site's height, as this autopilot would report it."""
+        return self._context.frame.ground_msl_m + self.datum.error_m(self._context.frame.ground_msl_m)
 
     def receive(self, frame: Frame) -> None:
         self._count(frame.sequence)
@@ -76,7 +84,10 @@ class Tracker:
             self._context.mention(Severity.ALARM, "reboot", "the autopilot has restarted", state.id)
         if not has_position(message):
             return
-        fix = read_fix(message, self._context.frame, remote_s or self.boot_clock.read(message.time_boot_ms))
+        if remote_s is not None:
+            self.datum.hear(message, self.ours)
+        frame, read_s = self._context.frame, remote_s or self.boot_clock.read(message.time_boot_ms)
+        fix = read_fix(message, frame, read_s, self.datum.error_m(frame.ground_msl_m))
         t_s = self.clock.to_local(fix.t_s, now_s)
         w, phi_m = self._place(t_s, fix.position_m) or (None, None)
         place = (message.lat / 1e7, message.lon / 1e7, fix.position_m, fix.velocity_mps)
@@ -85,7 +96,7 @@ class Tracker:
         self._context.records.append(sample)
         if remote_s is not None:
             state.sample, state.heading_rad, self.fix_t_s = sample, fix.heading_rad, remote_s
-            self.home_msl_m = (message.alt - message.relative_alt) / 1000
+            self.fix = fix
 
     def _attitude(self, message: Any) -> None:
         self._state.bank_rad = _finite(message.roll)

@@ -6,7 +6,7 @@ from functools import partial
 from PyQt5.QtWidgets import QPushButton, QWidget
 
 from gcs.checks.findings import Finding, Level, verdict
-from gcs.runtime.requests import Quit
+from gcs.runtime.requests import STOPPING_WARNING, Quit
 from gcs.station.state import Action, Severity, Verb
 from gcs.ui.controls.key_bindings import VERB_KEYS
 from gcs.ui.controls.prompt import Prompt, Question, confirm
@@ -20,10 +20,9 @@ _QUESTIONS = {
     Verb.ENGAGE: "Engage {}?",
     Verb.HOLD: "Hold {}, on the fallback circle?",
     Verb.RELEASE: "Release {} to the autopilot?",
-    Verb.RETURN: "Return {} home?",
+    Verb.RETURN: "Return {}?",
     Verb.NEXT: "Take {} on to the next phase?",
 }
-_PARTING = "With the station stopped, each aircraft's link-loss failsafe takes it home."
 
 
 class Commands(QWidget):
@@ -73,7 +72,9 @@ class Commands(QWidget):
             "r": ("Return all, stop the station", partial(stop, Quit("return"))),
         }
         notes: list[Entry] = [("Keep flying closes only this window; `gcs attach` brings it back.", Severity.INFO)]
-        notes += [(_PARTING, Severity.INFO)] * (self._live.kind == "flight")
+        if self._live.kind == "flight" and (armed := [each.id for each in self._live.snapshot.aircraft if each.armed]):
+            notes.insert(0, (f"Aircraft {armed} may be in the air. {STOPPING_WARNING}", Severity.WARNING))
+            answers["w"] = ("Hold all, stop once they are down", partial(stop, Quit("stay")))
         self._prompt.ask(Question("Close the window: what should happen to the aircraft?", answers, lambda: notes))
 
     def _findings(self, ids: tuple[int, ...]) -> list[Finding]:

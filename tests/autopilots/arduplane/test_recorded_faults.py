@@ -45,11 +45,14 @@ def test_from_the_same_start_it_flies_the_real_ones_tracks_after_the_station_die
     beats_s = np.array([t_s for t_s, _ in heard[255, "HEARTBEAT"]])
     killed_s, tracks = beats_s[np.diff(beats_s).argmax()], {id_: track(heard, id_) for id_ in range(1, 5)}
     fleet = stack(4, 0, airframe="arduplane-sitl")
-    fleet[2]["guidance"] = "ground"
+    fleet[2] |= {"guidance": "ground", "fallback_m": [-208, 288, 171]}  # as it was sent in that flight
     for entry in fleet:
         target = heard[entry["id"], "POSITION_TARGET_GLOBAL_INT"][-1][1]
         *home_m, up_m = FRAME.to_enu(target.lat_int / 1e7, target.lon_int / 1e7, target.alt)
-        entry["sitl"] = {"home_m": home_m, "parameters": {"RTL_ALTITUDE": round(up_m)}}
+        entry["sitl"] = {
+            "home_m": home_m,
+            "parameters": {"RTL_ALTITUDE": round(up_m), "RTL_RADIUS": 0, "FS_LONG_TIMEOUT": 5},
+        }
     formation = {"spacing": "seconds", "spread": "even", "min_separation_m": 25}
     sitl = {"wind_mps": 6, "wind_from_deg": 240, "latency_s": 0.06, "parameters": STOCK}
     flight = Watched(make_plan(fleet, RING, site=SITE, formation=formation, limits={"floor_m": 40}, sitl=sitl)).fly(200)

@@ -9,12 +9,13 @@ from gcs.autopilots.arduplane import messages as arduplane
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.autopilots.arduplane.twin.autopilot import SimArduPlane
 from gcs.autopilots.arduplane.twin.guided import FirmwareHalted
-from gcs.autopilots.arduplane.twin.rally import rally_item
+from gcs.autopilots.arduplane.twin.parameters import FACTORY
 from gcs.plan.loading import load_airframe
 from gcs.sim.dubins import Dubins
 from gcs.sim.setup import set_up
 from gcs.wire import commands
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
+from gcs.wire.rally import RallyPoint
 from scripts.harness.measure import rms
 from scripts.harness.plans import make_plan, stack
 
@@ -55,7 +56,8 @@ def test_height_and_airspeed_match_the_recorded_steps(data):
 
 class Alone:
     def __init__(self, **given):
-        setup = set_up(make_plan(stack(1, sitl=given)), 1)[1]
+        factory = {name: FACTORY[name] for name in ("FS_LONG_TIMEOUT", "WP_LOITER_RAD", "RTL_RADIUS", "RTL_ALTITUDE")}
+        setup = set_up(make_plan(stack(1, sitl=given), sitl={"parameters": factory}), 1)[1]
         self.body = Dubins(setup.aircraft.airframe, (100, 0, 60), 0, setup.condition)
         self.plane = SimArduPlane(setup, self.body)
         self.body.east_m, self.body.north_m, self.now_s = 100, 0, 0.0
@@ -155,7 +157,10 @@ def test_it_returns_to_its_own_home_and_comes_down_on_a_slope():
 def test_a_rally_point_that_is_uploaded_in_flight_reads_back_and_replaces_home():
     alone, frame, rally = Alone(rally_m=[[0, 300, 70]]), make_plan().frame, mav.MAV_MISSION_TYPE_RALLY
     assert alone.ask(compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 1, 1, 2, rally)).name == "MISSION_REQUEST"
-    far, near = rally_item(frame, (1, 1), 0, (-900, 0, 50)), rally_item(frame, (1, 1), 1, (300, 100, 85.7))
+    far, near = (
+        RallyPoint.at(frame, (-900, 0, 50)).item((1, 1), 0),
+        RallyPoint.at(frame, (300, 100, 85.7)).item((1, 1), 1),
+    )
     assert alone.ask(near).message.type == mav.MAV_MISSION_INVALID_SEQUENCE
     assert (alone.ask(far).message.seq, alone.ask(near).message.type) == (1, mav.MAV_MISSION_ACCEPTED)
     assert alone.ask(compose(mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST, 1, 1, rally)).message.count == 2

@@ -63,7 +63,8 @@ def test_a_mixed_pair_converges(airframe):
 
 def test_the_papers_flight_with_its_own_gains():
     tracks = Watched(load_plan("lissajous-paparazzi")).fly(850).truth(150)
-    tracks[7] -= [0, 0, 0, 12]
+    tracks[4] += [0, 0, 0, 16]
+    tracks[7] -= [0, 0, 0, 16]
     assert measure.off_curve_m(tracks, measure.eight) < 2
     assert measure.apart_m(tracks) < 2
 

@@ -7,13 +7,14 @@ from functools import partial
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import ArduPlaneDialect, Mode
 from gcs.autopilots.arduplane.sitl.service_port import ServicePort
-from gcs.autopilots.arduplane.twin.rally import rally_item
+from gcs.autopilots.arduplane.twin.parameters import field_rally_m
 from gcs.errors import GcsError
 from gcs.geo import Enu
 from gcs.runtime.firmware.aircraft import Steps
 from gcs.sim.setup import Setup
 from gcs.wire import commands
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, compose, mav
+from gcs.wire.rally import RallyPoint
 from gcs.wire.signing import Signer
 
 TRUTH_HZ = 25.0
@@ -40,9 +41,9 @@ def boot(port: ServicePort, serial_number: int) -> Steps:
 
 
 def upload_rally_points(port: ServicePort, setup: Setup) -> Steps:
-    to, points_m, rally = (port.id, AUTOPILOT_COMPONENT), setup.given.rally_m, mav.MAV_MISSION_TYPE_RALLY
+    to, points_m, rally = (port.id, AUTOPILOT_COMPONENT), field_rally_m(setup), mav.MAV_MISSION_TYPE_RALLY
     if points_m:
-        items = [rally_item(setup.plan.frame, to, number, point_m) for number, point_m in enumerate(points_m)]
+        items = [RallyPoint.at(setup.plan.frame, point_m).item(to, number) for number, point_m in enumerate(points_m)]
         count = compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *to, len(items), rally)
 
         def accepted() -> bool:

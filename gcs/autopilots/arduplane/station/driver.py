@@ -1,20 +1,26 @@
 """Takes an ArduPlane aircraft into GUIDED and out of it."""
 
-import math
 from collections.abc import Iterator
 
-from gcs.autopilots.arduplane import messages
+from gcs.autopilots.arduplane.checks import ArduPlaneChecks
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
-from gcs.autopilots.arduplane.station.modes import Modes
-from gcs.autopilots.arduplane.station.parameters import Parameters
+from gcs.autopilots.arduplane.needs import failsafe_timeout_s, roams_m
+from gcs.autopilots.arduplane.station.failsafe import real_failsafe
+from gcs.autopilots.arduplane.station.modes import Modes, Steps
+from gcs.autopilots.arduplane.station.parameters import REREAD_S, Parameters
+from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding, no_go
-from gcs.plan.plan import Aircraft
+from gcs.plan.plan import Aircraft, Plan
+from gcs.plan.traits import GPS_HEIGHT_ERROR_M
 from gcs.station.driver import CommandFailed, Procedure
 from gcs.station.fleet_checks import ground_level
 from gcs.station.mavlink.driver import MavlinkDriver
 from gcs.station.network import Network
-from gcs.station.outbox import Priority
-from gcs.wire.mavlink import Frame, mav
+from gcs.station.phases import STEERED
+from gcs.station.state import Severity
+from gcs.wire import commands
+from gcs.wire.mavlink import Frame, Message, mav
+from gcs.wire.rally import RallyReader
 
 _RELEASE_TIMEOUT_S = 180.0
 
@@ -27,22 +33,69 @@ class ArduPlaneDriver(MavlinkDriver):
         super().__init__(aircraft, network)
         self.modes = Modes(self, self.tracker, self.channel)
         self.parameters = Parameters()
+        self.rally = RallyReader(aircraft.id)
+        self._home_deg: tuple[float, float] | None = None
+        self._failsafe: Failsafe | None = None
+        self._read_at_s = self._round_trip_s = 0.0
+        self._sending_circle: Steps | None = None
+        self._circle_refused: str | None = None
         self._entered_guided = False  # by us, so that no command of anyone else's lingers in it
 
     def heard(self, frame: Frame) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
             self.parameters.receive(frame.message, self.context.now_s)
+        elif frame.message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:
+            self._home_deg = (frame.message.latitude / 1e7, frame.message.longitude / 1e7)
         self.modes.receive(frame)
+        self.rally.receive(frame)
+        self.parameters.has_rally_points = bool(self.rally.points)
         self._entered_guided &= self.modes.mode == Mode.GUIDED
-        return_m, home_msl_m = self.parameters.values.get("RTL_ALTITUDE"), self.tracker.home_msl_m
-        if return_m is not None and return_m > 0 and home_msl_m is not None:
-            self.state.return_up_m = home_msl_m + return_m - self.context.frame.ground_msl_m
 
     def restarted(self) -> None:
-        self.parameters, self._entered_guided = Parameters(), False
+        self.parameters, self.rally, self._entered_guided = Parameters(), RallyReader(self.state.id), False
+        self._home_deg = None
 
-    def parameters_to_ask(self, idle: bool) -> list[str]:
-        return self.parameters.to_ask(self.context.now_s, idle) if self.tracker.steerable else []
+    def questions(self, idle: bool) -> list[Message]:
+        """All is read again now and then while the aircraft is idle, to pick up what the operator has corrected."""
+        now_s, id_ = self.context.now_s, self.state.id
+        if not self.tracker.steerable:
+            return []
+        again = idle and now_s - self._read_at_s > REREAD_S
+        if again:
+            self._read_at_s = now_s
+            self.rally.read_again()
+        asks = [commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle)]
+        if again or self._home_deg is None:
+            asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_HOME_POSITION))
+        if idle:  # nothing is read in flight, and a link that slows then must not set off the check again
+            self._judge_failsafe()
+        return asks + self.rally.asks()
+
+    @property
+    def on_a_mission(self) -> bool:
+        return self.modes.mode in (Mode.AUTO, Mode.TAKEOFF)
+
+    def failsafe_for(self, plan: Plan) -> Failsafe | None:
+        aircraft, frame, datum, points = (
+            plan.aircraft[self.state.id],
+            self.context.frame,
+            self.tracker.datum,
+            self.rally.points,
+        )
+        if self.parameters.missing or points is None or self._home_deg is None or datum.home_msl_m is None:
+            return None
+        checks = ArduPlaneChecks(plan)
+        planned = checks.failsafe(aircraft, self._round_trip_s)
+        if not datum.on_site(frame.ground_msl_m) and plan.file.limits.height_error_m is None:
+            planned = planned._replace(height_error_m=max(GPS_HEIGHT_ERROR_M, datum.doubt_m(frame.ground_msl_m)))
+        home_m = (*frame.to_enu(*self._home_deg, 0)[:2], datum.home_msl_m - self.tracker.ground_msl_m)
+        return real_failsafe(planned, aircraft, roams_m(plan, aircraft), self.parameters.values, points, home_m, frame)
+
+    def _judge_failsafe(self) -> None:
+        self._round_trip_s = self.state.round_trip_s or 0.0
+        self._failsafe = failsafe = self.failsafe_for(self.plan)
+        if failsafe is not None:
+            self.steering.may_stand_in, self.state.return_up_m = failsafe.stand_in, failsafe.return_m[0][2]
 
     def own_findings(self) -> Iterator[Finding]:
         state, id_ = self.state, self.state.id
@@ -52,48 +105,100 @@ class ArduPlaneDriver(MavlinkDriver):
             yield no_go("mode", "is in failsafe, which would not fire a second time; wait for it to clear", id_)
         elif self.modes.mode not in SELF_FLYING_MODES:
             yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL", id_)
-        if self.tracker.home_msl_m is not None:
-            yield from ground_level(self.aircraft, self.tracker.home_msl_m)
-        yield from self.parameters.findings(id_, self.aircraft.airframe, self.channel.system_id)
+        yield from self.plan_findings(self.plan)
+        if not self.parameters.missing and self._failsafe is None:
+            yield no_go("parameters", "waiting for its home and its rally points", id_)
+        if any(not point.above_home for point in self.rally.points or ()):
+            yield no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", id_)
+
+    def plan_findings(self, plan: Plan) -> Iterator[Finding]:
+        aircraft = plan.aircraft[self.state.id]
+        if self.tracker.datum.home_msl_m is not None:
+            yield from ground_level(aircraft, self.tracker.datum.home_msl_m)
+        timeout_s = failsafe_timeout_s(plan, aircraft)
+        yield from self.parameters.findings(aircraft.id, aircraft.airframe, self.channel.system_id, timeout_s)
 
     @property
     def commandable(self) -> bool:
         return self.modes.mode == Mode.GUIDED and self.state.armed
 
+    def tick(self) -> None:
+        super().tick()
+        if self._sending_circle is None and self._circle_has_moved():
+            self._sending_circle = self.modes.fall_back(with_height=False)
+        if self._sending_circle is not None:
+            self._send_circle(self._sending_circle)
+
+    def trouble(self) -> str | None:
+        return super().trouble() or self._circle_refused
+
     def prepare(self) -> Procedure:
+        self._sending_circle = self._circle_refused = None
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:
             # A heading or height that another station commanded outlives everything but a change of mode.
             yield from self.modes.switch(Mode.LOITER)
         yield from self.modes.switch(Mode.GUIDED)
         self._entered_guided = True
-        yield from self.modes.fall_back()
+        yield from self.modes.fall_back(with_height=False)
         return "ready"
 
     def hold(self) -> Procedure:
-        yield from self.await_end_of_steering()
         if not self.airborne:
+            self.stop()
             raise CommandFailed("it is not flying")
-        yield from self.modes.fall_back()
-        low_mps, high_mps = self.aircraft.airframe.airspeed_range_mps
-        if low_mps < high_mps:
-            cruise = messages.airspeed(self.state.id, self.aircraft.airframe.cruise_mps)
-            self.channel.send(self.state.id, Priority.STEERING, cruise.message_id, cruise)
-        return f"going to its own circle at {self.aircraft.assignment.fallback_m[2]:g} m"
+        yield from self.fly_exit()
+        self._sending_circle = None
+        yield from self.modes.fall_back(with_height=True)
+        yield from self.modes.cruise()
+        where = "on" if self._on_circle() else "going to"
+        return f"{where} its own circle at {self.aircraft.assignment.fallback_up_m:g} m"
 
     def release(self) -> Procedure:
-        plan, deadline_s = self.aircraft.assignment, self.context.now_s + _RELEASE_TIMEOUT_S
-        self.state.outcome = "release: waiting for it to reach its own height"
-        while not (self.state.sample and math.isclose(self.state.sample.position_m[2], plan.fallback_m[2], abs_tol=1)):
-            if not self.commandable:
-                return f"left in {self.state.mode}"
-            if self.context.now_s > deadline_s:
-                raise CommandFailed(f"it did not reach {plan.fallback_m[2]:g} m")
-            yield
+        yield from self._reach_circle()
         yield from self.modes.switch(Mode.LOITER)
-        return f"in LOITER at {plan.fallback_m[2]:g} m"
+        return f"in LOITER at {self.aircraft.assignment.fallback_up_m:g} m"
 
     def go_home(self) -> Procedure:
         if not self.airborne:
+            self.stop()
             raise CommandFailed("it is not flying, and RTL could launch it")
+        if self.commandable:
+            try:
+                yield from self.fly_exit()
+            except CommandFailed:
+                if self.modes.mode != Mode.RTL:
+                    raise
         yield from self.modes.switch(Mode.RTL)
         return "in RTL"
+
+    def _reach_circle(self) -> Steps:
+        """LOITER circles wherever the aircraft then is, at the height that it then has."""
+        deadline_s = self.context.now_s + _RELEASE_TIMEOUT_S
+        while not self._on_circle():
+            if not self.commandable:
+                raise CommandFailed(f"it is now in {self.state.mode}")
+            if self.context.now_s > deadline_s:
+                raise CommandFailed(f"it did not reach its circle in {_RELEASE_TIMEOUT_S:.0f} s")
+            yield
+
+    def _on_circle(self) -> bool:
+        share, sample = self.aircraft.assignment, self.state.fresh_sample(self.context.now_s)
+        return (
+            sample is not None
+            and share.is_at_height(sample.position_m[2], 0.5)
+            and share.is_on_circle(sample.position_m, 3.0)
+        )
+
+    def _circle_has_moved(self) -> bool:
+        """By an edit in flight. The autopilot needs the new one before its steering can fail."""
+        ours = self.commandable and (self.state.phase in STEERED or self.leaving) and self._circle_refused is None
+        return ours and self.modes.circle != self.aircraft.assignment.fallback
+
+    def _send_circle(self, steps: Steps) -> None:
+        try:
+            next(steps)
+        except StopIteration:
+            self._sending_circle = None
+            self.context.say(Severity.INFO, "upload", "its new circle has been read back", self.state.id)
+        except CommandFailed as failure:
+            self._sending_circle, self._circle_refused = None, f"it does not have its new circle: {failure}"

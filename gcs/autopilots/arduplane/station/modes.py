@@ -5,6 +5,7 @@ from typing import Any
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, Mode
+from gcs.guidance.vectors import Vector
 from gcs.station.driver import CommandFailed, Driver
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.tracker import Tracker
@@ -23,6 +24,7 @@ class Modes:
         self._id = driver.aircraft.id
         self._results: dict[int, int] = {}
         self._target: Any = None
+        self.circle: tuple[Vector, float] | None = None  # as last read back
 
     @property
     def mode(self) -> int | None:
@@ -53,30 +55,44 @@ class Modes:
         if began != wanted:
             yield from self._command(wanted.name, mav.MAV_CMD_DO_SET_MODE, asks, done)
 
-    def fall_back(self) -> Steps:
-        """Set the circle and height that the aircraft goes to whenever no bank is commanded."""
-        plan = self._driver.aircraft.assignment
-        lat_deg, lon_deg, alt_msl_m = self._driver.context.frame.to_geodetic(*plan.fallback_m[:2], plan.fallback_up_m)
+    def fall_back(self, with_height: bool) -> Steps:
+        """Set the circle that the aircraft goes to whenever no bank is commanded.
+
+        While it is being steered, its height is the steering's, and is left as it is.
+        """
+        driver, ground_msl_m = self._driver, self._tracker.ground_msl_m
+        share = driver.aircraft.assignment
+        lat_deg, lon_deg, _ = driver.context.frame.to_geodetic(*share.fallback_m)
+        sample = driver.state.sample
+        alt_msl_m = ground_msl_m + (share.fallback_up_m if with_height or sample is None else sample.position_m[2])
 
         def done() -> bool:
             if self.mode != Mode.GUIDED:
-                raise CommandFailed(f"it is in {self._driver.state.mode}")
+                raise CommandFailed(f"it is in {driver.state.mode}")
             target = self._target
             return (
                 target is not None
                 and self._results.get(mav.MAV_CMD_DO_REPOSITION) == mav.MAV_RESULT_ACCEPTED
                 and abs(target.lat_int - lat_deg * 1e7) + abs(target.lon_int - lon_deg * 1e7) < 100
-                and abs(target.alt - alt_msl_m) < 1
+                and (abs(target.alt - alt_msl_m) < 1 or not with_height)
             )
 
         self._target = None
         asks = (
-            messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, plan.fallback_radius_m),
+            messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, share.fallback_radius_m),
             # On its own, the circle's height is reached only on arrival.
-            messages.height(self._id, alt_msl_m),
+            *[messages.height(self._id, alt_msl_m)] * with_height,
             commands.request(self._id, mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT),
         )
         yield from self._command("the fallback circle", mav.MAV_CMD_DO_REPOSITION, asks, done)
+        self.circle = share.fallback
+
+    def cruise(self) -> Steps:
+        """An aircraft keeps the last airspeed that it was sent. One without the command has never left cruise."""
+        airframe, number = self._driver.aircraft.airframe, mav.MAV_CMD_GUIDED_CHANGE_SPEED
+        if any(airframe.trim_range_mps):
+            asks = (messages.airspeed(self._id, airframe.cruise_mps),)
+            yield from self._command("its cruising speed", number, asks, lambda: number in self._results)
 
     def _command(self, what: str, number: int, asks: tuple[Message, ...], done: Callable[[], bool]) -> Steps:
         def send() -> None:

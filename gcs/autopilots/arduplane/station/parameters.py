@@ -1,4 +1,4 @@
-"""Reads the few parameters that safety depends on, by name. Nothing here ever writes one."""
+"""Reads the few parameters that safety depends on, by name. Only `gcs setup` writes any."""
 
 import math
 from collections.abc import Iterator
@@ -15,6 +15,11 @@ _NAMES: dict[str, tuple[str, float] | None] = {
     "FS_LONG_TIMEOUT": None,
     "SYSID_MYGCS": ("MAV_GCS_SYSID", 1.0),
     "RTL_ALTITUDE": ("ALT_HOLD_RTL", 0.01),
+    "RTL_RADIUS": None,
+    "RTL_CLIMB_MIN": None,
+    "WP_LOITER_RAD": None,
+    "NAVL1_PERIOD": None,
+    "NAVL1_DAMPING": None,
     "FENCE_ENABLE": None,
     "FENCE_AUTOENABLE": None,
     "FENCE_ACTION": None,
@@ -25,23 +30,33 @@ _NAMES: dict[str, tuple[str, float] | None] = {
     "AIRSPEED_MAX": ("ARSPD_FBW_MAX", 1.0),
 }
 _OPTIONAL = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
+_RALLY_NAMES = ("RALLY_INCL_HOME", "RALLY_LIMIT_KM")  # absent from firmware that is built without rally points
 _ALIASES = {other[0]: (name, other[1]) for name, other in _NAMES.items() if other}
-_REREAD_S = 30.0
+REREAD_S = 30.0
 _CIRCLE_FENCE, _POLYGON_FENCE = 2, 4
 
 
 class Parameters:
     def __init__(self) -> None:
         self.values: dict[str, float] = {}
-        self._spelling: dict[str, str] = {}
+        self.has_rally_points = False
+        self.spelling: dict[str, str] = {}
         self._read_at_s: dict[str, float] = {}
         self._rounds = 0
 
+    @property
+    def missing(self) -> list[str]:
+        return [name for name in (*_NAMES, *_RALLY_NAMES * self.has_rally_points) if name not in self.values]
+
+    def factor(self, name: str) -> float:
+        """From this firmware's unit to ours."""
+        return _ALIASES.get(self.spelling[name], (name, 1.0))[1]
+
     def receive(self, message: Any, now_s: float) -> None:
         name, factor = _ALIASES.get(message.param_id, (message.param_id, 1.0))
-        if (name in _NAMES or name == _OPTIONAL) and math.isfinite(message.param_value):
+        if (name in _NAMES or name in (_OPTIONAL, *_RALLY_NAMES)) and math.isfinite(message.param_value):
             self.values[name] = message.param_value * factor
-            self._spelling[name], self._read_at_s[name] = message.param_id, now_s
+            self.spelling[name], self._read_at_s[name] = message.param_id, now_s
 
     def to_ask(self, now_s: float, reread: bool) -> list[str]:
         """Call about once a second. `reread` picks up what the operator has corrected since."""
@@ -50,18 +65,19 @@ class Parameters:
         for name, other in _NAMES.items():
             if name not in self.values:
                 names += [name, other[0]] if other and self._rounds > 2 else [name]
+        names += [name for name in self.missing if name in _RALLY_NAMES]
         if reread:
-            names += [self._spelling[name] for name, at_s in self._read_at_s.items() if now_s - at_s > _REREAD_S]
+            names += [self.spelling[name] for name, at_s in self._read_at_s.items() if now_s - at_s > REREAD_S]
         return names
 
-    def findings(self, id_: int, airframe: Airframe, station_id: int) -> Iterator[Finding]:
-        if missing := [name for name in _NAMES if name not in self.values]:
+    def findings(self, id_: int, airframe: Airframe, station_id: int, timeout_s: float) -> Iterator[Finding]:
+        if missing := self.missing:
             yield no_go("parameters", f"waiting for the parameters {', '.join(missing)}", id_)
             return
-        value = self.values
+        value, timeout = self.values, f"{timeout_s:g}"
 
         def wrong(name: str, wanted: str, why: str) -> str:
-            return f"{self._spelling[name]} is {value[name]:g}; set it to {wanted}, or {why}"
+            return f"{self.spelling[name]} is {value[name]:g}; set it to {wanted}, or {why}"
 
         low_mps, high_mps = airframe.airspeed_range_mps
         fenced = value["FENCE_ENABLE"] or value["FENCE_AUTOENABLE"]
@@ -76,7 +92,7 @@ class Parameters:
                 "1",
                 "it will not come home when the station is lost",
             ),
-            (value["FS_LONG_TIMEOUT"] < 3, "FS_LONG_TIMEOUT", "5", "a few lost frames will send it home"),
+            (value["FS_LONG_TIMEOUT"] < 3, "FS_LONG_TIMEOUT", timeout, "a few lost frames will send it home"),
             (
                 value["SYSID_MYGCS"] != station_id,
                 "SYSID_MYGCS",
@@ -89,6 +105,7 @@ class Parameters:
                 "a height of its own",
                 "it returns at the formation's",
             ),
+            (value["RTL_CLIMB_MIN"] > 0, "RTL_CLIMB_MIN", "0", "it returns by a way that has not been checked"),
             (not fenced, "FENCE_ENABLE", "1 with a fence", "nothing stops a fly-away"),
             (value["FENCE_ACTION"] != 1, "FENCE_ACTION", "1", "steering can override the fence"),
             (value.get(_OPTIONAL, 1) <= 0, _OPTIONAL, f"{BANK_HOLD_S:g}", "a bank may be held for ever"),
@@ -97,7 +114,7 @@ class Parameters:
                 yield no_go("parameters", wrong(name, wanted, why), id_)
         bank_deg = airframe.max_bank_deg
         for bad, name, wanted, why in (
-            (value["FS_LONG_TIMEOUT"] > 10, "FS_LONG_TIMEOUT", "5", "it is slow to come home"),
+            (value["FS_LONG_TIMEOUT"] > 2 * timeout_s, "FS_LONG_TIMEOUT", timeout, "it is slow to come home"),
             (value.get(_OPTIONAL, 0) > 5, _OPTIONAL, f"{BANK_HOLD_S:g}", "it holds a stale bank for long"),
             (value["ROLL_LIMIT_DEG"] < bank_deg, "ROLL_LIMIT_DEG", f"{bank_deg:g} degrees", "turns go wide"),
             (value["AIRSPEED_MIN"] > low_mps, "AIRSPEED_MIN", f"{low_mps:g}", "slowing down is refused"),

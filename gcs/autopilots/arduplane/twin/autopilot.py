@@ -7,7 +7,7 @@ from gcs.autopilots.arduplane.messages import Mode
 from gcs.autopilots.arduplane.twin import guided
 from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
 from gcs.autopilots.arduplane.twin.instruments import ArduPlaneInstruments
-from gcs.autopilots.arduplane.twin.parameters import FACTORY, field_parameters
+from gcs.autopilots.arduplane.twin.parameters import FACTORY, field_parameters, field_rally_m
 from gcs.autopilots.arduplane.twin.rally import RALLY_MESSAGES, RallyTransfer
 from gcs.autopilots.arduplane.twin.ringing import Ringing
 from gcs.sim.dubins import Dubins
@@ -26,9 +26,10 @@ class SimArduPlane(MavlinkAutopilot):
         home_m = (setup.home_m[0] + east_m, setup.home_m[1] + north_m, up_m)  # where it believed itself at arming
         self.modes = FlightModes(body, field_parameters(setup) | given, home_m)
         # It has been circling its starting point for a while. From the centre, it would first swing far out.
-        body.east_m -= self.modes.radius_m * math.sin(body.heading_rad)
-        body.north_m += self.modes.radius_m * math.cos(body.heading_rad)
-        self.modes.rally_m += [(east_m, north_m, int(up_m)) for east_m, north_m, up_m in setup.given.rally_m]
+        if not body.landed:
+            body.east_m -= self.modes.radius_m * math.sin(body.heading_rad)
+            body.north_m += self.modes.radius_m * math.cos(body.heading_rad)
+        self.modes.rally_m += [(east_m, north_m, int(up_m)) for east_m, north_m, up_m in field_rally_m(setup)]
         instruments = ArduPlaneInstruments(self.modes, plan.frame, plan.file.sitl, setup.random)
         super().__init__(setup, self.modes.parameters, instruments)
         self._frame = plan.frame

@@ -20,6 +20,7 @@ class ArduPlaneInstruments(Instruments):
         super().__init__(modes.body, frame, settings, random)
         self._modes = modes
         self.makers[mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT] = self._target
+        self.makers[mav.MAVLINK_MSG_ID_HOME_POSITION] = self._home
 
     @property
     def booting(self) -> bool:
@@ -46,6 +47,12 @@ class ArduPlaneInstruments(Instruments):
         guarding = fence.present and fence.enabled and self._modes.parameters["FENCE_ACTION"] != 0
         unhealthy = mav.MAV_SYS_STATUS_SENSOR_GPS * (not self._body.condition.has_gps) | _FENCE * fence.breached
         return _SENSORS | _FENCE * fence.present, _SENSORS | _FENCE * guarding, (_SENSORS | _FENCE) & ~unhealthy
+
+    def _home(self) -> Message:
+        lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.home_m)
+        return compose(
+            mav.MAVLINK_MSG_ID_HOME_POSITION, round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
+        )
 
     def _target(self) -> Message:
         lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.target_m)

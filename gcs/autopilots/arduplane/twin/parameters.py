@@ -2,6 +2,8 @@
 
 import math
 
+from gcs.autopilots.arduplane.needs import needed_parameters, needed_rally_m
+from gcs.geo import Enu
 from gcs.sim.setup import Setup
 
 # Those that our model acts on or the station reads, as the firmware has them when new.
@@ -13,6 +15,7 @@ FACTORY: dict[str, float] = {
     "FS_LONG_TIMEOUT": 5,
     "RTL_ALTITUDE": 100,
     "RTL_RADIUS": 0,
+    "RTL_CLIMB_MIN": 0,
     "RALLY_LIMIT_KM": 5,
     "RALLY_INCL_HOME": 0,
     "FENCE_ENABLE": 0,
@@ -34,21 +37,30 @@ FACTORY: dict[str, float] = {
 
 
 def field_parameters(setup: Setup) -> dict[str, float]:
-    """The factory's, changed only where the live checks insist. The plan's own go on top of these."""
+    """The factory's, with a fence, and as `gcs setup` would leave them. The plan's own go on top of these."""
     plan, own, airframe = setup.plan, setup.aircraft.assignment, setup.aircraft.airframe
     low_mps, high_mps = airframe.airspeed_range_mps
     reach_m = max(float(abs(own.route.samples.points_m[:, :2]).max()), *map(abs, own.fallback_m[:2]))
+    if plan.file.sitl.parked:
+        return FACTORY | {"SYSID_THISMAV": own.id}
     stays_near = all(own.route.periods) and plan.file.motion is None and not plan.file.phase
-    return FACTORY | {
-        "SYSID_THISMAV": own.id,
-        "FS_GCS_ENABL": 1,
-        "FS_LONG_ACTN": 1,
-        # The check goes by the height that it reports for its home, and so would an operator who satisfies it.
-        "RTL_ALTITUDE": max(round(setup.return_up_m - setup.condition.arming_error_m, 2), 1),
-        "FENCE_ENABLE": 1,
-        "FENCE_TYPE": 2,
-        "FENCE_RADIUS": round(1.5 * reach_m + math.hypot(*setup.home_m) + 1000) if stays_near else 1e6,
-        "ROLL_LIMIT_DEG": max(FACTORY["ROLL_LIMIT_DEG"], airframe.max_bank_deg),
-        "AIRSPEED_MIN": min(FACTORY["AIRSPEED_MIN"], math.floor(low_mps)),
-        "AIRSPEED_MAX": max(FACTORY["AIRSPEED_MAX"], math.ceil(high_mps)),
-    }
+    return (
+        FACTORY
+        | needed_parameters(plan, setup.aircraft)
+        | {
+            "SYSID_THISMAV": own.id,
+            "FENCE_ENABLE": 1,
+            "FENCE_TYPE": 2,
+            "FENCE_RADIUS": round(1.5 * reach_m + math.hypot(*setup.home_m) + 1000) if stays_near else 1e6,
+            "ROLL_LIMIT_DEG": max(FACTORY["ROLL_LIMIT_DEG"], airframe.max_bank_deg),
+            "AIRSPEED_MIN": min(FACTORY["AIRSPEED_MIN"], math.floor(low_mps)),
+            "AIRSPEED_MAX": max(FACTORY["AIRSPEED_MAX"], math.ceil(high_mps)),
+        }
+    )
+
+
+def field_rally_m(setup: Setup) -> list[Enu]:
+    """That of `gcs setup`, unless the plan gives this aircraft another way to return."""
+    if setup.given.rally_m or "RTL_ALTITUDE" in setup.given_parameters or setup.plan.file.sitl.parked:
+        return list(setup.given.rally_m)
+    return [needed_rally_m(setup.aircraft)]

@@ -3,8 +3,9 @@
 from typing import Any
 
 from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
-from gcs.geo import Enu, LocalFrame
+from gcs.geo import LocalFrame
 from gcs.wire.mavlink import Frame, Message, compose, mav
+from gcs.wire.rally import RALLY, RallyPoint
 
 RALLY_MESSAGES = (
     mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST,
@@ -14,7 +15,6 @@ RALLY_MESSAGES = (
     mav.MAVLINK_MSG_ID_MISSION_CLEAR_ALL,
 )
 
-_RALLY = mav.MAV_MISSION_TYPE_RALLY
 _MOST_POINTS = 10
 
 
@@ -30,9 +30,9 @@ class RallyTransfer:
         result = mav.MAV_MISSION_ACCEPTED
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
-                return compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *sender, len(points_m), _RALLY)
+                return compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *sender, len(points_m), RALLY)
             case mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT if message.seq < len(points_m):
-                return rally_item(self._frame, sender, message.seq, points_m[message.seq])
+                return RallyPoint.at(self._frame, points_m[message.seq]).item(sender, message.seq)
             case mav.MAVLINK_MSG_ID_MISSION_COUNT if message.count > _MOST_POINTS:
                 result = mav.MAV_MISSION_NO_SPACE
             case mav.MAVLINK_MSG_ID_MISSION_COUNT | mav.MAVLINK_MSG_ID_MISSION_CLEAR_ALL:
@@ -43,8 +43,8 @@ class RallyTransfer:
             case _:
                 result = mav.MAV_MISSION_INVALID_SEQUENCE
         if result == mav.MAV_MISSION_ACCEPTED and len(points_m) < self._expected:
-            return compose(mav.MAVLINK_MSG_ID_MISSION_REQUEST, *sender, len(points_m), _RALLY)
-        return compose(mav.MAVLINK_MSG_ID_MISSION_ACK, *sender, result, _RALLY)
+            return compose(mav.MAVLINK_MSG_ID_MISSION_REQUEST, *sender, len(points_m), RALLY)
+        return compose(mav.MAVLINK_MSG_ID_MISSION_ACK, *sender, result, RALLY)
 
     def _store(self, item: Any) -> int:
         if item.command != mav.MAV_CMD_NAV_RALLY_POINT:
@@ -56,11 +56,3 @@ class RallyTransfer:
         east_m, north_m, _ = self._frame.to_enu(item.x / 1e7, item.y / 1e7, 0)
         self._modes.rally_m.append((east_m, north_m, int(item.z)))  # it keeps whole metres
         return mav.MAV_MISSION_ACCEPTED
-
-
-def rally_item(frame: LocalFrame, to: tuple[int, int], number: int, point_m: Enu) -> Message:
-    """The point's height is above home."""
-    lat_deg, lon_deg, _ = frame.to_geodetic(*point_m)
-    kind = (mav.MAV_FRAME_GLOBAL_RELATIVE_ALT, mav.MAV_CMD_NAV_RALLY_POINT, 0, 0, 0, 0, 0, 0)
-    place = (round(lat_deg * 1e7), round(lon_deg * 1e7), point_m[2])
-    return compose(mav.MAVLINK_MSG_ID_MISSION_ITEM_INT, *to, number, *kind, *place, _RALLY)

@@ -21,7 +21,8 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.network import Network
 from gcs.station.outbox import Priority
-from gcs.station.state import LOST_S, Severity
+from gcs.station.state import Severity
+from gcs.wire.rates import LOST_S
 
 _PING_EVERY_S = 1.5
 _NO_W_S = 8.0
@@ -114,6 +115,10 @@ class PaparazziDriver(Driver):
         return ours and self.tracker.mode == AUTO2 and self.tracker.airborne
 
     @property
+    def airborne(self) -> bool:
+        return self.tracker.airborne
+
+    @property
     def may_write(self) -> bool:
         """The block that it is in uses nothing that we would change."""
         block, recipe = self.tracker.block, self.upload.recipe
@@ -164,9 +169,15 @@ class PaparazziDriver(Driver):
         yield from self._circle(self.aircraft.assignment.fallback_m)
         return f"going to its own circle at {self.aircraft.assignment.fallback_m[2]:g} m"
 
+    def break_off(self) -> Procedure:
+        """Standby is at the curve's height until it is sent its own, and that needs a link that works both ways."""
+        while self.state.silent_for_s(self.context.now_s) > LOST_S:
+            yield None
+        return (yield from self.hold())
+
     def release(self) -> Procedure:
         self._released = True
-        yield
+        yield None
         return f"in {self.state.mode} at {self.aircraft.assignment.fallback_m[2]:g} m, with its curve at full size"
 
     def go_home(self) -> Procedure:

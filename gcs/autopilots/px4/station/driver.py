@@ -14,7 +14,7 @@ class Px4Driver(MavlinkDriver):
         return False
 
     def _refuse(self) -> Procedure:
-        yield
+        yield None
         raise CommandFailed("PX4 is only monitored, and is left to its safety pilot")
 
     prepare = hold = release = go_home = _refuse

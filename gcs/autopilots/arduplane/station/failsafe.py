@@ -1,0 +1,49 @@
+"""What an ArduPlane will really do once nobody steers it, by its parameters, its home and its rally points."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from gcs.autopilots.arduplane.checks import turn_per_s
+from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION
+from gcs.checks.exit_ways import Failsafe
+from gcs.geo import Enu, LocalFrame
+from gcs.plan.plan import Aircraft
+from gcs.wire.rally import RallyPoint
+
+_USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
+_SAME_PLACE_M = 0.3
+
+
+def real_failsafe(
+    planned: Failsafe,
+    aircraft: Aircraft,
+    roams_m: float,
+    value: Mapping[str, float],
+    rally: Sequence[RallyPoint],
+    home_m: Enu,
+    frame: LocalFrame,
+) -> Failsafe:
+    """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels.
+
+    A rally point counts only within a range, and the aircraft may be `roams_m` from its circle.
+    """
+    points_m = [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], home_m[2] + each.up_m) for each in rally]
+    limit_m = 1000 * value.get("RALLY_LIMIT_KM", 0) or math.inf
+    ranges_m = [math.dist(point_m[:2], aircraft.assignment.fallback_m[:2]) for point_m in points_m]
+    usable_m = [point_m for point_m, range_m in zip(points_m, ranges_m) if range_m < limit_m + roams_m]
+    if value.get("RALLY_INCL_HOME") or not any(range_m + roams_m < limit_m for range_m in ranges_m):
+        usable_m.append((*home_m[:2], home_m[2] + value["RTL_ALTITUDE"]))
+    loiter_m = abs(value["WP_LOITER_RAD"]) if abs(value["WP_LOITER_RAD"]) > 1 else _USUAL_RADIUS_M
+    return planned._replace(
+        return_m=tuple(_tidied(each_m, planned.return_m[0]) for each_m in usable_m),
+        return_radius_m=abs(value["RTL_RADIUS"]) or loiter_m,
+        release_radius_m=loiter_m,
+        timeout_s=value["FS_LONG_TIMEOUT"],
+        turn_per_s=turn_per_s(aircraft, *(value[name] for name in USUAL_NAVIGATION)),
+    )
+
+
+def _tidied(point_m: Enu, planned_m: Enu) -> Enu:
+    """So that the rounding of degrees does not look like a change."""
+    east_m, north_m, up_m = (float(round(each_m)) for each_m in point_m)
+    return planned_m if math.dist(point_m, planned_m) < _SAME_PLACE_M else (east_m, north_m, up_m)

@@ -1,0 +1,45 @@
+"""What an aircraft does when the formation ends, in terms that suit any autopilot."""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+from gcs.geo import Enu
+
+
+class Ending(StrEnum):
+    """Each is worded for the one aircraft that it befalls."""
+
+    HOLD = "{} is held or released"
+    RETURN = "{} is returned"
+    SILENCE = "{} loses its link"  # a dead station is this for every aircraft
+    DOWNLINK = "{} can no longer be heard"
+    COMPANION = "the companion of {} dies"
+
+
+class Failsafe(NamedTuple):
+    """How one aircraft is set up to behave once nobody steers it."""
+
+    return_m: tuple[Enu, ...]  # it returns to the nearest of these
+    return_radius_m: float
+    release_radius_m: float  # of its circle about wherever it is released; 0 if it stays on its own
+    timeout_s: float  # from the station's last heartbeat to the return
+    turn_per_s: float  # its rate of turn for each radian that it is off course
+    height_error_m: float
+    stand_in: bool = False  # its link is good enough for the station to steer it
+
+    @property
+    def settings(self) -> object:
+        """The part that `gcs setup` writes."""
+        return self.return_m, self.return_radius_m, self.release_radius_m, self.timeout_s
+
+
+class Way(NamedTuple):
+    """One exit. Times count from the command or the failure. It ends on the fallback circle, unless it returns."""
+
+    on_curve_s: float = 0.0  # it goes on as before for this long, though nothing keeps it in step
+    steered: bool = False  # by its own timetable; otherwise its autopilot turns for the circle
+    held_s: float = 0.0  # it first keeps its last bank for this long
+    interim_up_m: float | None = None  # the height that it goes to at first; None for the last that it was sent
+    height_at_s: float = math.inf  # when it is sent its own height
+    return_at_s: float = math.inf

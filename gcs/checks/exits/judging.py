@@ -1,0 +1,161 @@
+"""Finds the exits that lose separation, or cross the floor, the ceiling or a fence.
+
+No credit is taken for giving way, which needs the station and may not be there. Whatever holds for each pair, with
+either or both of them leaving, holds for any part of the fleet.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations, permutations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from gcs.checks.autopilot_checks import checks_for
+from gcs.checks.exit_ways import Ending, Failsafe, Way
+from gcs.checks.exits.distances import closest_at_any_time, closest_in_time
+from gcs.checks.exits.flying import Air, Paths
+from gcs.checks.exits.sorties import Region, Sorties, region_of
+from gcs.checks.track import Track, plan_air_mps, shape_velocity_mps, stage_plans
+from gcs.guidance.fence import margins_m
+from gcs.plan.plan import Plan
+
+_LEAST_GUST_MPS = 0.4  # no day is calmer
+_ROUNDING_M = 0.05
+_FENCE_CELL_M = 4.0
+_TOGETHER = {
+    Ending.HOLD: "both are held or released",
+    Ending.RETURN: "both are returned",
+    Ending.SILENCE: "the station dies",
+}
+
+
+class Breach(NamedTuple):
+    limit: str  # separation, floor, ceiling or fence
+    by_m: float
+    aircraft: tuple[int, ...]
+    cause: str  # in words that follow "if"
+    stage: str  # empty for the first
+
+
+def planned_failsafes(plan: Plan) -> dict[int, Failsafe]:
+    """As `gcs setup` leaves the aircraft. One that is never steered has none."""
+    found = {id_: checks_for(plan, each).failsafe(each) for id_, each in plan.aircraft.items()}
+    return {id_: each for id_, each in found.items() if each is not None}
+
+
+def breaches(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[Breach | None]:
+    """None comes between pieces of the work, each of some milliseconds, so that a caller can spread it out."""
+    for flown in stage_plans(plan):
+        tracks = {}
+        for id_ in failsafes:
+            tracks[id_] = Track(flown, flown.aircraft[id_])
+            yield None
+        if tracks:
+            yield from _Judge(flown, tracks, failsafes).breaches()
+
+
+def plan_air(plan: Plan) -> Air:
+    gust_mps = max(plan.file.sitl.gust_mps, _LEAST_GUST_MPS)
+    # A vehicle that is followed may move, whatever it does in a rehearsal.
+    shape_mps = max(abs(complex(*shape_velocity_mps(plan))), 0.01) if plan.file.motion else 0.0
+    return Air(complex(*plan_air_mps(plan)), gust_mps, shape_mps)
+
+
+class _Judge:
+    def __init__(self, plan: Plan, tracks: Mapping[int, Track], failsafes: Mapping[int, Failsafe]) -> None:
+        self._plan, self._air, self._least_m = plan, plan_air(plan), plan.file.formation.min_separation_m
+        together_s = np.mean([track.step_times_s() for track in tracks.values()], axis=0)
+        self._fleet = {
+            id_: Sorties(
+                track,
+                failsafes[id_],
+                checks_for(plan, track.aircraft).ways(track.aircraft, failsafes[id_]),
+                self._air,
+                together_s,
+            )
+            for id_, track in tracks.items()
+        }
+
+    def breaches(self) -> Iterator[Breach | None]:
+        for a, b in combinations(self._fleet, 2) if self._least_m else ():
+            yield from self._leaving(a, b)
+            yield from self._afterwards(a, b)
+            yield None
+        for id_, own in self._fleet.items():
+            for way, ending in _distinct(own).items():
+                yield from self._limits(id_, region_of(own.paths(way), own.unmoved), ending.format(id_))
+                yield None
+            for doing, region in own.afterwards.items():
+                yield from self._limits(id_, region, f"{id_} {doing}")
+
+    def _leaving(self, a: int, b: int) -> Iterator[Breach | None]:
+        first, second, error_m = self._fleet[a], self._fleet[b], self._height_error_m(a, b)
+        # Two that are on curves which never meet are apart, however far one has dropped back.
+        apart = bool(first.share.parting.wait_s) and self._curves_apart(a, b)
+        both = {(first.ways[each], second.ways[each]): words for each, words in reversed(_TOGETHER.items())}
+        for (way, its_way), words in both.items():
+            paths, from_s = first.paths(way), apart * min(first.on_shape_s(way), second.on_shape_s(its_way))
+            yield None
+            distance_m, start = closest_in_time(paths, second.paths(its_way), error_m, self._least_m, from_s)
+            yield self._too_close(distance_m, a, b, f"{words} {_where(first, start)}")
+        for id_, other_id in permutations((a, b)):
+            own, other = self._fleet[id_], self._fleet[other_id]
+            for way, ending in _distinct(own).items():
+                paths = own.paths(way)
+                seconds = paths.low_m.shape[1]
+                staying = other.staying(seconds)
+                staying = Paths(*(each[:, :seconds] for each in staying))
+                distance_m, start = closest_in_time(paths, staying, error_m, self._least_m, apart * own.on_shape_s(way))
+                yield self._too_close(distance_m, a, b, f"{ending.format(id_)} {_where(own, start)}")
+                if not self._air.shape_mps:  # a moving shape may pass under any circle, whoever is on it
+                    distance_m = closest_at_any_time(region_of(paths), other.circle, error_m, self._least_m)
+                    yield self._too_close(distance_m, a, b, f"{ending.format(id_)} while {other_id} holds")
+
+    def _afterwards(self, a: int, b: int) -> Iterator[Breach | None]:
+        """They may have left at any times, so their places count whenever they are there."""
+        flying = "flies on"
+        mine, its = ({**self._fleet[id_].afterwards, flying: self._anywhere(self._fleet[id_].curve)} for id_ in (a, b))
+        for (doing, region), (its_doing, its_region) in product(mine.items(), its.items()):
+            if (doing, its_doing) != (flying, flying):
+                distance_m = closest_at_any_time(region, its_region, self._height_error_m(a, b), self._least_m)
+                yield self._too_close(distance_m, a, b, f"{a} {doing} and {b} {its_doing}")
+
+    def _curves_apart(self, a: int, b: int) -> bool:
+        one, other = (self._fleet[id_].curve for id_ in (a, b))
+        return closest_at_any_time(one, other, self._height_error_m(a, b), self._least_m) >= self._least_m
+
+    def _anywhere(self, curve: Region) -> Region:
+        """A moving shape is kept off the circles by height alone."""
+        return curve._replace(reach_m=curve.reach_m + np.inf) if self._air.shape_mps else curve
+
+    def _limits(self, id_: int, region: Region, cause: str) -> Iterator[Breach | None]:
+        """A shape may touch the floor or the ceiling, so an exit is blamed only for going further than that."""
+        plan, own = self._plan, self._fleet[id_]
+        (low_m, high_m), error_m = own.track.aircraft.assignment.route.height_range_m, own.failsafe.height_error_m
+        lowest_m, highest_m = float(region.low_m.min()), float(region.high_m.max())
+        if lowest_m < low_m - 0.5:
+            yield self._breach("floor", plan.floor_m + error_m - lowest_m, (id_,), cause)
+        if highest_m > high_m + 0.5 and plan.file.limits.ceiling_m is not None:
+            yield self._breach("ceiling", highest_m + error_m - plan.ceiling_m, (id_,), cause)
+        if plan.fence:
+            cells, cell = np.unique(np.round(region.places_m / _FENCE_CELL_M), return_inverse=True)
+            room_m = margins_m(plan.fence, _FENCE_CELL_M * np.column_stack([cells.real, cells.imag]))[cell]
+            yield self._breach("fence", float((region.reach_m - room_m).max()), (id_,), cause)
+
+    def _height_error_m(self, a: int, b: int) -> float:
+        return self._fleet[a].failsafe.height_error_m + self._fleet[b].failsafe.height_error_m
+
+    def _too_close(self, distance_m: float, a: int, b: int, cause: str) -> Breach | None:
+        return self._breach("separation", self._least_m - distance_m, (a, b), cause)
+
+    def _breach(self, limit: str, by_m: float, aircraft: tuple[int, ...], cause: str) -> Breach | None:
+        stage = self._plan.stage.name if self._plan.variant.stage else ""
+        return Breach(limit, by_m, aircraft, cause, stage) if by_m > _ROUNDING_M else None
+
+
+def _distinct(own: Sorties) -> dict[Way, Ending]:
+    return {way: ending for ending, way in reversed(list(own.ways.items()))}
+
+
+def _where(own: Sorties, start: int) -> str:
+    return own.track.where(int(own.starts[start]))

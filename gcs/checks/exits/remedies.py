@@ -1,0 +1,146 @@
+"""Changes to a plan that may make its exits safe, the least first. The check tries each before it names one."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from gcs.errors import InputError
+from gcs.plan.exits.fleet import LEGAL_HEIGHT_M
+from gcs.plan.plan import Plan
+from gcs.plan.schema import AircraftEntry, PlanFile
+
+_STAGGERS = (1.0, 1.5, 2.2, 3.2)  # of the least gap in height that could do
+_SPARE_M = 2.0
+_OFF_LIMITS_M = 8.0
+
+
+class Remedy(NamedTuple):
+    words: str
+    plan: Plan
+
+
+class _Change(NamedTuple):
+    words: list[str]
+    file: PlanFile
+
+
+def candidates(plan: Plan) -> Iterator[Remedy]:
+    start = _Change([], plan.file)
+    chosen = _own_circles(start)
+    step_m = plan.file.formation.min_separation_m + 2 * max(
+        each.traits.height_error_m for each in plan.aircraft.values()
+    )
+    staggers = [_staggered(plan, chosen, math.ceil(share * step_m + _SPARE_M)) for share in _STAGGERS]
+    allowed_m = plan.file.limits.ceiling_m or max(LEGAL_HEIGHT_M, _top_m(plan, start))
+    low, high = ([each for each in staggers if (_top_m(plan, each) <= allowed_m) is fits] for fits in (True, False))
+    changes = [chosen, _off_the_limits(plan, chosen), *low, _companions(plan, chosen)]
+    changes += [_higher_ceiling(plan, each, step_m) for each in (chosen, _companions(plan, chosen), *high)]
+    tried: list[list[str]] = [[]]
+    for words, file in changes:
+        if words not in tried:
+            tried.append(words)
+            with suppress(InputError):
+                yield Remedy(", and ".join(words), Plan(file, plan.airframes, plan.name, plan.source))
+
+
+def _with(change: _Change, words: str, entries: dict[int, dict[str, Any]], **tables: Any) -> _Change:
+    if not (entries or tables):
+        return change
+    aircraft: tuple[AircraftEntry, ...] = tuple(
+        each.model_copy(update=entries.get(each.id, {})) for each in change.file.aircraft
+    )
+    return _Change([*change.words, words], change.file.model_copy(update={"aircraft": aircraft, **tables}))
+
+
+def _named(ids: list[int]) -> str:
+    return f"aircraft {', '.join(map(str, ids))}"
+
+
+def _own_circles(change: _Change) -> _Change:
+    ids = [each.id for each in change.file.aircraft if each.fallback_m or each.fallback_radius_m]
+    words = f"remove fallback_m and fallback_radius_m from {_named(ids)}, so that gcs chooses the circles"
+    return _with(change, words, {id_: {"fallback_m": None, "fallback_radius_m": None} for id_ in ids})
+
+
+def _companions(plan: Plan, change: _Change) -> _Change:
+    ids = [id_ for id_, each in plan.aircraft.items() if each.traits.runs_our_law and not each.traits.has_companion]
+    return _with(
+        change,
+        f'give {_named(ids)} a companion, with guidance = "onboard"',
+        {id_: {"guidance": "onboard"} for id_ in ids},
+    )
+
+
+def _higher_ceiling(plan: Plan, change: _Change, step_m: float) -> _Change:
+    """To leave a layer for each aircraft above all the shapes."""
+    ceiling_m = 10 * math.ceil((_top_m(plan, change) + len(plan.aircraft) * (step_m + 4) + _OFF_LIMITS_M) / 10)
+    if ceiling_m <= (plan.file.limits.ceiling_m or LEGAL_HEIGHT_M):
+        return change
+    limits = change.file.limits.model_copy(update={"ceiling_m": float(ceiling_m)})
+    return _with(change, f"set limits.ceiling_m = {ceiling_m}, if you may fly so high", {}, limits=limits)
+
+
+def _staggered(plan: Plan, change: _Change, step_m: float) -> _Change:
+    """Each at least `step_m` above the one below. It goes down as far as it can to stay under the ceiling."""
+    heights_m = _heights_m(plan, change.file)
+    middles_m = {id_: sum(plan.stages[0].routes[id_].height_range_m) / 2 for id_ in plan.aircraft}
+    rises_m, below_m = {}, -math.inf
+    for id_ in sorted(middles_m, key=lambda id_: (round(middles_m[id_]), not plan.aircraft[id_].traits.has_companion)):
+        rises_m[id_] = math.ceil(max(below_m + step_m - middles_m[id_], 0) - 1e-6)
+        below_m = middles_m[id_] + rises_m[id_]
+    if not any(rises_m.values()):
+        return change
+    over_m = max(high_m + rises_m[id_] for id_, (_, high_m) in heights_m.items()) + _OFF_LIMITS_M
+    room_m = min(low_m + rises_m[id_] for id_, (low_m, _) in heights_m.items()) - plan.floor_m - 2 * _OFF_LIMITS_M
+    down_m = max(math.floor(min(over_m - (plan.file.limits.ceiling_m or LEGAL_HEIGHT_M), room_m)), 0)
+    return _raised(
+        change, {id_: rise_m - down_m for id_, rise_m in rises_m.items()}, f"stagger the heights by {step_m} m"
+    )
+
+
+def _off_the_limits(plan: Plan, change: _Change) -> _Change:
+    """A shape that comes near the floor or the ceiling leaves no room for an aircraft that overshoots."""
+    ends_m = [up_m for each in _heights_m(plan, change.file).values() for up_m in each]
+    up_m = math.ceil(max(plan.floor_m + 2 * _OFF_LIMITS_M - min(ends_m), 0))
+    up_m -= math.ceil(max(max(ends_m) + 2 * _OFF_LIMITS_M - (plan.file.limits.ceiling_m or math.inf), 0))
+    return _raised(
+        change, dict.fromkeys(plan.aircraft, up_m), f"move the whole formation {'up' if up_m > 0 else 'down'}"
+    )
+
+
+def _raised(change: _Change, rises_m: dict[int, int], what: str) -> _Change:
+    file = change.file
+    shifts_m = {
+        each.id: (*each.shift_m[:2], each.shift_m[2] + rises_m[each.id]) for each in file.aircraft if rises_m[each.id]
+    }
+    if not shifts_m:
+        return change
+    phases = tuple(
+        phase.model_copy(
+            update={
+                "shifts_m": tuple((*m[:2], m[2] + rises_m[each.id]) for m, each in zip(phase.shifts_m, file.aircraft))
+            }
+        )
+        if phase.shifts_m
+        else phase
+        for phase in file.phase
+    )
+    listed = ", ".join(f"{up_m:g} for aircraft {id_}" for id_, (_, _, up_m) in shifts_m.items())
+    also = ", and change each phase's shifts_m by as much" * (phases != file.phase)
+    words = f"{what}: make the height in shift_m {listed}{also}"
+    return _with(change, words, {id_: {"shift_m": shift_m} for id_, shift_m in shifts_m.items()}, phase=phases)
+
+
+def _top_m(plan: Plan, change: _Change) -> float:
+    return max(high_m for _, high_m in _heights_m(plan, change.file).values())
+
+
+def _heights_m(plan: Plan, file: PlanFile) -> dict[int, tuple[float, float]]:
+    """The lowest and highest that each flies in any phase, with the shifts that `file` gives it."""
+    heights_m = {}
+    for entry in file.aircraft:
+        rise_m = entry.shift_m[2] - plan.aircraft[entry.id].entry.shift_m[2]
+        ends_m = [up_m + rise_m for stage in plan.stages for up_m in stage.routes[entry.id].height_range_m]
+        heights_m[entry.id] = (min(ends_m), max(ends_m))
+    return heights_m

@@ -1,0 +1,26 @@
+"""Puts the breaches that the exits would cause into a few findings."""
+
+from collections.abc import Iterable, Iterator
+
+from gcs.checks.exits.judging import Breach
+from gcs.checks.findings import Finding, no_go
+from gcs.plan.plan import Plan
+
+_WORDS = {"floor": "below the floor", "ceiling": "above the ceiling", "fence": "through the fence"}
+
+
+def exit_findings(plan: Plan, breaches: Iterable[Breach], remedy: str) -> Iterator[Finding]:
+    """One for each limit. It tells of the worst case, and bars every aircraft that has one."""
+    by_limit: dict[str, list[Breach]] = {}
+    for breach in breaches:
+        by_limit.setdefault(breach.limit, []).append(breach)
+    for limit, found in by_limit.items():
+        worst, least_m = max(found, key=lambda breach: breach.by_m), plan.file.formation.min_separation_m
+        who = " and ".join(map(str, worst.aircraft))
+        if limit == "separation":
+            what = f"{who} may come within {least_m - worst.by_m:.1f} m, and the minimum is {least_m:g} m"
+        else:
+            what = f"{who} may go {worst.by_m:.1f} m {_WORDS[limit]}"
+        stage = f"in {worst.stage}, " if worst.stage else ""
+        ids = sorted({id_ for breach in found for id_ in breach.aircraft})
+        yield no_go("exit", f"{stage}if {worst.cause}, {what}; {remedy}", *ids)

@@ -1,0 +1,86 @@
+"""One spell of steering: in the formation, and then by its exit until the aircraft is on its own circle."""
+
+import math
+
+from gcs.autopilot_table import find
+from gcs.companion.commands import Commands
+from gcs.companion.guide import Guide, Surroundings
+from gcs.guidance.passage import Drift
+from gcs.guidance.shape import ShapeError
+from gcs.guidance.vectors import Vector
+from gcs.wire.commands import NotFinite
+from gcs.wire.formation import Report
+from gcs.wire.mavlink import Message, clock_ms
+from gcs.wire.telemetry import Fix
+
+_LONGEST_HOMING_S = 300.0  # and its autopilot can then do as well as we can
+
+LAW_ERRORS = (ShapeError, NotFinite, ArithmeticError)
+
+
+class Sortie:
+    """A companion flies one, and so does the station when it stands in for a companion."""
+
+    def __init__(self, guide: Guide, bank_rad: float, near_w: Vector) -> None:
+        self.guide = guide
+        self.over = False
+        self._commands = find(Commands, guide.assignment.airframe.autopilot)()
+        self._share = guide.assignment
+        self._bank_rad = bank_rad
+        self._homing_since_s: float | None = None
+        guide.start(bank_rad, near_w)
+
+    @property
+    def homing(self) -> bool:
+        return self._homing_since_s is not None
+
+    @property
+    def leaving(self) -> bool:
+        return self.homing or self.guide.departure is not None
+
+    def change_plan(self, guide: Guide, near_w: Vector, t_s: float) -> None:
+        """One that is leaving finishes its parting by the old plan, and then goes to the new plan's circle."""
+        moved = guide.assignment.fallback != self._share.fallback
+        self._share = guide.assignment
+        if not self.leaving:
+            guide.follow(self.guide, near_w)
+            self.guide = guide
+        elif self.homing and moved:
+            self._head_for_circle(t_s)
+
+    def leave(self, t_s: float) -> None:
+        """`t_s` may be in the past, to carry on with an exit that another has begun."""
+        if not self.leaving:
+            self.guide.leave(t_s)
+
+    def turn_away(self, t_s: float) -> None:
+        if not self.homing:
+            self._head_for_circle(t_s)
+
+    def step(self, fix: Fix, around: Surroundings, ground_msl_m: float, tag: int) -> tuple[list[Message], Report]:
+        """The commands for the autopilot, and the report for the station. Raises one of LAW_ERRORS."""
+        if self.guide.departure is not None and self.guide.departure.may_turn(fix.t_s, self.guide.w):
+            self._head_for_circle(fix.t_s)
+        demands, progress = self.guide.step(fix, around._replace(drift=Drift()) if self.homing else around)
+        if not math.hypot(*demands[2:], *progress.phi_m, *progress.w, *progress.w_rate) < 1e15:
+            raise NotFinite
+        self._bank_rad = demands.bank_rad
+        if self._homing_since_s is not None:
+            self.over = self._has_arrived(fix) or fix.t_s - self._homing_since_s > _LONGEST_HOMING_S
+        (east_m, north_m, up_m), wanted = progress.phi_m, (demands.bank_rad, demands.climb_mps, demands.airspeed_mps)
+        report = Report(
+            tag, clock_ms(fix.t_s), east_m, north_m, up_m, *wanted, progress.avoiding, progress.w, progress.w_rate
+        )
+        return self._commands.steer(self._share, demands, ground_msl_m), report
+
+    def _has_arrived(self, fix: Fix) -> bool:
+        """It is going round already, so the last bank that the autopilot keeps is the circle's own."""
+        share = self._share
+        offset_m = complex(*fix.position_m[:2]) - complex(*share.fallback_m[:2])
+        velocity_mps = complex(*fix.velocity_mps[:2])
+        clockwise = -(velocity_mps * offset_m.conjugate()).imag > 0.9 * abs(velocity_mps) * share.fallback_radius_m
+        return clockwise and share.is_on_circle(fix.position_m)
+
+    def _head_for_circle(self, t_s: float) -> None:
+        earlier, self.guide, self._homing_since_s = self.guide, Guide(self._share.on_its_circle()), t_s
+        self.guide.take_home(earlier, self._bank_rad)

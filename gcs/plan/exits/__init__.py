@@ -1,0 +1,1 @@
+"""How each aircraft leaves the formation: to which height, to which circle, and by what timetable."""

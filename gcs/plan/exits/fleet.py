@@ -1,0 +1,88 @@
+"""What the choice of exits needs to know of a plan. The wind is left out, so a new forecast moves no circle."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gcs.guidance.fence import Zone
+from gcs.guidance.route import Array
+from gcs.guidance.shape import ShapeError
+from gcs.plan.airframe import Airframe
+from gcs.plan.assignment import make_ruler
+from gcs.plan.schema import PlanFile
+from gcs.plan.stages import Stage, Variant, lap_marks
+from gcs.plan.traits import Traits
+
+LEGAL_HEIGHT_M = 120.0  # in most countries
+LEAST_APART_M = 5.0  # for a plan that sets no minimum
+CLOSE_M = 15.0  # beyond the minimum; any nearer than this, and one aircraft cannot climb past another
+
+_LONGEST_LAP_S = 200.0  # that is worth flying to reach a gate
+_MOMENTS, _OPEN_MOMENTS = 64, 400
+
+
+@dataclass(frozen=True)
+class Fleet:
+    file: PlanFile
+    stages: Sequence[Stage]
+    airframes: Mapping[int, Airframe]
+    traits: Mapping[int, Traits]
+    fence: Sequence[Zone]
+
+    @cached_property
+    def ids(self) -> list[int]:
+        """Rows of every array here are in this order."""
+        return list(self.airframes)
+
+    @property
+    def least_m(self) -> float:
+        return self.file.formation.min_separation_m or LEAST_APART_M
+
+    @cached_property
+    def gap_m(self) -> float:
+        """The difference in height that keeps two aircraft apart, wherever they are."""
+        return self.least_m + 2 * max(each.height_error_m for each in self.traits.values())
+
+    @cached_property
+    def heights_m(self) -> dict[int, tuple[float, float]]:
+        """The lowest and the highest that each flies, in any phase."""
+        ranges_m = {id_: np.array([stage.routes[id_].height_range_m for stage in self.stages]) for id_ in self.ids}
+        return {id_: (float(each.min()), float(each.max())) for id_, each in ranges_m.items()}
+
+    @cached_property
+    def places_m(self) -> list[Array]:
+        """For each phase, the formation at moments all round its lap: [aircraft, moment, axis]."""
+        return [self._places_m(stage) for stage in self.stages]
+
+    def lap_s(self, stage: Stage, id_: int) -> float:
+        """In still air. Infinite for a surface, and for a curve that never closes."""
+        route = stage.routes[id_]
+        closed = len(route.periods) == 1 and route.periods[0]
+        return route.spans[0] * route.scales_m[0] / self.airframes[id_].cruise_mps if closed else math.inf
+
+    def can_use_gate(self, id_: int) -> bool:
+        """It can stay on its curve until it comes to the point that is nearest to its circle."""
+        short = all(self.lap_s(stage, id_) <= _LONGEST_LAP_S for stage in self.stages)
+        return short and self.traits[id_].runs_our_law and self.file.motion is None
+
+    def clear_heights_m(self, places_m: Array, row: int) -> tuple[float, float]:
+        """The heights that one aircraft can go to without passing a close neighbour, above or below it."""
+        offsets_m = places_m - places_m[row]
+        close = np.hypot(offsets_m[..., 0], offsets_m[..., 1]) < self.least_m + CLOSE_M
+        below, above = (close & (sign * offsets_m[..., 2] > 1) for sign in (-1, 1))
+        heights_m = places_m[..., 2]
+        return float(heights_m[below].max(initial=-math.inf)), float(heights_m[above].min(initial=math.inf))
+
+    def _places_m(self, stage: Stage) -> Array:
+        first, cruise_mps = stage.routes[self.ids[0]], self.airframes[self.ids[0]].cruise_mps
+        count = _MOMENTS * len(first.u) ** 2 if first.closes else _OPEN_MOMENTS
+        ruler, common_w = make_ruler(first, self.file.formation.spacing, cruise_mps), lap_marks(first, count)
+        offsets = stage.offsets(self.file.formation.spacing, cruise_mps, Variant())
+        try:
+            lines_w = {id_: ruler.advance_all(common_w, offsets[id_]).tolist() for id_ in self.ids}
+            return np.array([[stage.routes[id_].jet(w).point for w in lines_w[id_]] for id_ in self.ids])
+        except ShapeError:  # the check reports it; until then, go by the stretch that is known to have values
+            return np.array([stage.routes[id_].samples.points_m[::16] for id_ in self.ids])

@@ -1,0 +1,152 @@
+"""The height at which each aircraft holds.
+
+A layer is an aircraft's own when it is clear of every other's layer, and of every height that another flies at. There
+it may go anywhere. Layers keep the order of the stack, so no two aircraft that leave together pass through each other.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from gcs.guidance.route import Array
+from gcs.guidance.vectors import clip
+from gcs.plan.exits.fleet import LEGAL_HEIGHT_M, Fleet
+
+_OVER_FLOOR_M, _UNDER_CEILING_M = 5.0, 3.0
+_SPARE_M = 4  # between layers, where there is room for it
+_NEEDED, _PASSING = 1e6, 1e9  # the first half of that outweighs any climb, and passing a neighbour outweighs all
+_LOW_M = 40.0  # under this there may be trees
+_SHARING_APART_M = 150.0  # beyond the minimum: two that share a layer fly up to a lap with nothing to keep their gap
+_MOST_SHARED_LAYERS = 6
+
+
+def choose_layers(fleet: Fleet, given_m: Mapping[int, float]) -> dict[int, float]:
+    """As near to its shape as each can be. Without a ceiling, they go above 120 m only if they have to."""
+    limits, order = fleet.file.limits, _lowest_first(fleet, [id_ for id_ in fleet.ids if id_ not in given_m])
+    top_m = max(high_m for _, high_m in fleet.heights_m.values())
+    ceiling_m = limits.ceiling_m
+    if ceiling_m is None:
+        ceiling_m = LEGAL_HEIGHT_M if max(top_m, limits.floor_m) < LEGAL_HEIGHT_M else math.inf
+    room_m = (limits.floor_m + _OVER_FLOOR_M, ceiling_m - _UNDER_CEILING_M)
+    layers_m = _own_layers_m(fleet, order, given_m, room_m)
+    if layers_m is None:
+        layers_m = _shared_layers_m(fleet, order, given_m, room_m)
+        if limits.ceiling_m is None and not _can_share(fleet, layers_m):
+            layers_m = _own_layers_m(fleet, order, given_m, (room_m[0], math.inf)) or layers_m
+    return {**given_m, **layers_m}
+
+
+def has_own_layer(fleet: Fleet, layers_m: Mapping[int, float], id_: int) -> bool:
+    up_m, gap_m = layers_m[id_], fleet.gap_m - 1e-6
+    return all(
+        abs(up_m - layers_m[other]) >= gap_m and not low_m - gap_m < up_m < high_m + gap_m
+        for other, (low_m, high_m) in fleet.heights_m.items()
+        if other != id_
+    )
+
+
+def _middle_m(fleet: Fleet, id_: int) -> float:
+    return sum(fleet.stages[0].routes[id_].height_range_m) / 2
+
+
+def _lowest_first(fleet: Fleet, ids: Sequence[int]) -> list[int]:
+    """Among those that fly level, neighbours go to layers far apart, which parts them soonest.
+
+    One with no companion goes on top, because its autopilot climbs at once, and faster than a companion does.
+    """
+    return sorted(
+        ids, key=lambda id_: (round(_middle_m(fleet, id_)), not fleet.traits[id_].has_companion, 1 - ids.index(id_) % 2)
+    )
+
+
+def _own_layers_m(
+    fleet: Fleet, order: Sequence[int], given_m: Mapping[int, float], room_m: tuple[float, float]
+) -> dict[int, float] | None:
+    """In whole metres, which is all that a rally point keeps. None if they do not fit."""
+    if not order:
+        return {}
+    used_m = [*np.ravel(list(fleet.heights_m.values())), *given_m.values(), room_m[0]]
+    reach_m = (len(order) + 1) * (fleet.gap_m + _SPARE_M + 1)
+    lowest_m = min(low_m for low_m, _ in fleet.heights_m.values())
+    heights_m = np.arange(math.ceil(max(room_m[0], lowest_m - reach_m)), min(room_m[1], max(used_m) + reach_m) + 1e-6)
+    # Each metre of spare gap is worth about what it costs the whole fleet in climbing.
+    per_spare_m = len(order) ** 2 + 2
+    costs = [_costs(fleet, id_, heights_m) for id_ in order]
+    options = []
+    for spare_m in range(_SPARE_M + 1) if len(heights_m) else ():
+        gap_m = fleet.gap_m + spare_m - 1e-6
+        near = {
+            id_: (low - gap_m < heights_m) & (heights_m < high + gap_m) for id_, (low, high) in fleet.heights_m.items()
+        }
+        crowd = sum(near.values()) + sum(np.abs(heights_m - each_m) < gap_m for each_m in given_m.values())
+        allowed = [np.where(crowd - near[id_] > 0, np.inf, cost) for id_, cost in zip(order, costs)]
+        if found := _cheapest_rising(allowed, math.ceil(gap_m)):
+            options.append((found[0] - per_spare_m * spare_m - _NEEDED * min(spare_m, _SPARE_M / 2), found[1]))
+    return {id_: float(heights_m[at]) for id_, at in zip(order, min(options)[1])} if options else None
+
+
+def _costs(fleet: Fleet, id_: int, heights_m: Array) -> Array:
+    """Metres of climb, and more for a far layer, since all wait for it.
+
+    Going down costs more too, and most without a companion: an autopilot comes down only slowly.
+    """
+    rise_m, per_sink = heights_m - _middle_m(fleet, id_), 1.5 if fleet.traits[id_].has_companion else 5.0
+    costs = (
+        np.maximum(rise_m, -per_sink * rise_m)
+        + rise_m**2 / (2 * fleet.gap_m)
+        + 2 * np.maximum(_LOW_M - heights_m, 0) * (rise_m < 0)
+    )
+    bounds_m = np.array([fleet.clear_heights_m(each, fleet.ids.index(id_)) for each in fleet.places_m])
+    return np.asarray(costs + _PASSING * ((heights_m < bounds_m[:, 0].max()) | (heights_m > bounds_m[:, 1].min())))
+
+
+def _cheapest_rising(costs: Sequence[Array], step: int) -> tuple[float, list[int]] | None:
+    """One index for each row of costs, each `step` or more above the last, with the least sum."""
+    totals = [costs[0]]
+    for cost in costs[1:]:
+        best_below = np.concatenate([np.full(step, np.inf), np.minimum.accumulate(totals[-1])])[: len(cost)]
+        totals.append(cost + best_below)
+    if not np.isfinite(least := float(totals[-1].min())):
+        return None
+    chosen = [int(totals[-1].argmin())]
+    for total in reversed(totals[:-1]):
+        chosen.append(int(total[: chosen[-1] - step + 1].argmin()))
+    return least, chosen[::-1]
+
+
+def _shared_layers_m(
+    fleet: Fleet, order: Sequence[int], given_m: Mapping[int, float], room_m: tuple[float, float]
+) -> dict[int, float]:
+    """The few heights that are clear of every shape, each used several times."""
+    step_m, ends_m = math.ceil(fleet.gap_m + _SPARE_M / 2), np.ravel(list(fleet.heights_m.values()))
+    steps_m = step_m * np.arange(1, _MOST_SHARED_LAYERS + 1)
+    nearest_first_m = np.column_stack([math.ceil(ends_m.max()) + steps_m, math.floor(ends_m.min()) - steps_m]).ravel()
+    free_m = [
+        float(up_m)
+        for up_m in nearest_first_m
+        if room_m[0] <= up_m <= room_m[1] and all(abs(up_m - each_m) >= step_m for each_m in given_m.values())
+    ]
+    free_m, middles_m = sorted(free_m[:_MOST_SHARED_LAYERS]), {id_: _middle_m(fleet, id_) for id_ in order}
+    if not free_m:
+        lowest_m, highest_m = fleet.file.limits.floor_m, room_m[1] + _UNDER_CEILING_M
+        return {id_: clip(float(round(up_m)), lowest_m, highest_m) for id_, up_m in middles_m.items()}
+    if max(middles_m.values()) - min(middles_m.values()) >= 1:
+        return {id_: free_m[rank * len(free_m) // len(order)] for rank, id_ in enumerate(order)}
+    # In turn along the formation. Where it closes into a ring, the last must not meet the first's layer.
+    in_line = sorted(order, key=lambda id_: (fleet.stages[0].given[id_], fleet.ids.index(id_)))
+    turns = np.array_split(in_line, math.ceil(len(in_line) / len(free_m)))
+    return {int(id_): up_m for turn in turns for id_, up_m in zip(turn, free_m)}
+
+
+def _can_share(fleet: Fleet, layers_m: Mapping[int, float]) -> bool:
+    if not all(fleet.can_use_gate(id_) and fleet.traits[id_].has_companion for id_ in layers_m):
+        return False
+    rows = {id_: fleet.ids.index(id_) for id_ in layers_m}
+    return all(
+        np.linalg.norm((places_m[rows[a]] - places_m[rows[b]])[:, :2], axis=1).min() > fleet.least_m + _SHARING_APART_M
+        for a, b in combinations(layers_m, 2)
+        if abs(layers_m[a] - layers_m[b]) < fleet.gap_m
+        for places_m in fleet.places_m
+    )

@@ -1,0 +1,45 @@
+"""`gcs setup` on real links and the real clock."""
+
+import os
+import time
+from datetime import datetime
+from itertools import count
+
+from gcs.folders import data_folder
+from gcs.links.switchboard import Switchboard, opener
+from gcs.plan.plan import Plan
+from gcs.runtime.flight import addresses
+from gcs.station.network import Options
+from gcs.station.setup_session import SetupSession, Survey
+
+_TICK_S = 0.02
+
+
+def run_setup(plan: Plan, options: Options, write: bool) -> list[Survey]:
+    places, session = addresses(plan), SetupSession(plan, options, save_old_values if write else None)
+    problems: dict[str, str] = {}
+    zero_s = time.monotonic()
+    with Switchboard({link: opener(places[link]) for link in session.links}, problems.__setitem__) as board:
+        while not session.done:
+            for packet in board.poll(_TICK_S):
+                session.receive(packet, time.monotonic() - zero_s)
+            board.send(session.tick(time.monotonic() - zero_s))
+    for id_, survey in session.surveys.items():
+        if survey.problem and (problem := problems.get(link := plan.aircraft[id_].link)):
+            survey.problem += f" ({link}: {problem})"
+    return list(session.surveys.values())
+
+
+def save_old_values(aircraft: int, text: str) -> str:
+    """Never over an earlier file, and on the disk before anything is changed."""
+    folder = data_folder("setups")
+    folder.mkdir(parents=True, exist_ok=True)
+    stem = f"{datetime.now():%Y-%m-%d-%H%M%S}-aircraft-{aircraft}"
+    path = next(
+        each for number in count() if not (each := folder / f"{stem}{f'-{number}' * bool(number)}.param").exists()
+    )
+    with path.open("x", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    return str(path)

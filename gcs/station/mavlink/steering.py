@@ -1,0 +1,186 @@
+"""Who steers one MAVLink aircraft: its companion, a steering loop hosted here, or the station's stand-in."""
+
+import math
+from collections.abc import Hashable
+
+from gcs.companion.steering_loop import SteeringLoop
+from gcs.guidance.vectors import Vector
+from gcs.plan.plan import Aircraft
+from gcs.station.context import StationContext
+from gcs.station.mavlink.channel import MavlinkChannel
+from gcs.station.mavlink.companion_link import CompanionLink
+from gcs.station.mavlink.stand_in import StandIn
+from gcs.station.mavlink.tracker import Tracker
+from gcs.station.outbox import Priority
+from gcs.station.phases import STEERED
+from gcs.station.state import STALE_S, AircraftState, Severity
+from gcs.wire.dialect import Dialect
+from gcs.wire.formation import FormationMessage, Wish, to_tunnel
+from gcs.wire.mavlink import COMPANION_COMPONENT, Frame, Message
+from gcs.wire.rates import LOST_S, MAX_GROUND_ROUND_TRIP_S
+
+_UNANSWERED, _UNANSWERED_PER_LOSS = 3, 14  # positions with no report between them, before the station stands in
+_SLOWEST_SHARE = 1.5  # of the longest round trip that passes the check
+_ARRIVED_SLACK = 2.5  # the station is less particular than whoever is steering
+
+
+class Steering:
+    def __init__(
+        self,
+        aircraft: Aircraft,
+        state: AircraftState,
+        context: StationContext,
+        channel: MavlinkChannel,
+        dialect: type[Dialect],
+    ) -> None:
+        self.aircraft = aircraft
+        self.may_stand_in = True  # by the plan's load on the link
+        self.companion = CompanionLink(aircraft, state, context, self.tell, self._to_local_s)
+        self.tracker = Tracker(state, context, dialect, self.companion.place)
+        self.hosted = SteeringLoop(aircraft.id, boot=1) if aircraft.entry.guidance == "ground" else None
+        self._state, self._context, self._channel = state, context, channel
+        self._stand_in = StandIn(state, self.tracker)
+        self._bound_for_circle = self._at_once = False
+        self._left_at_s = -math.inf  # when it left the formation
+        self._last_w: Vector = ()
+
+    @property
+    def link_too_slow(self) -> bool:
+        return (self._state.round_trip_s or 0) > _SLOWEST_SHARE * MAX_GROUND_ROUND_TRIP_S
+
+    @property
+    def leaving(self) -> bool:
+        """Someone is steering its exit, as far as the station can tell."""
+        heard = self._context.now_s - self.companion.reported_at_s < STALE_S
+        return self._bound_for_circle and (heard or self._stand_in.sortie is not None)
+
+    @property
+    def parting(self) -> bool:
+        since_s = self._context.now_s - self._left_at_s
+        return self._bound_for_circle and not self._at_once and since_s < self.aircraft.assignment.parting.longest_s
+
+    @property
+    def from_here(self) -> bool:
+        return self.hosted is not None or self._stand_in.sortie is not None
+
+    @property
+    def exit_under_way(self) -> bool:
+        """Until this is over, a height sent by anyone else would spoil it."""
+        if not self._bound_for_circle:
+            return False
+        if self._state.fresh_sample(self._context.now_s) is None:
+            # A companion goes on alone, and may still hear us.
+            return self.parting and self.hosted is None
+        by_companion = self.leaving and (self.companion.leaving or not self.companion.has_left)
+        return by_companion or self._stand_in.sortie is not None or self._stand_in_wanted()
+
+    def engage(self, near_w: Vector) -> None:
+        self._bound_for_circle, self._stand_in.sortie, self._last_w = False, None, near_w
+        self.companion.engage(near_w)
+
+    def leave(self, at_once: bool) -> None:
+        """From the formation, it parts first. From anywhere else, there is no curve to stay on."""
+        if self._state.phase in STEERED or self._state.w is not None:
+            self._left_at_s, self._at_once = self._context.now_s, at_once
+        else:
+            self._at_once = at_once or not self.parting
+        self._bound_for_circle = True
+        if self.hosted is not None and not self._link_will_do():
+            self.companion.disengage(Wish.STOP)
+        else:
+            self.companion.disengage(Wish.TURN_AWAY if at_once else Wish.LEAVE)
+
+    def arrive(self) -> None:
+        """Its exit is over, or nobody can steer it, and it is its autopilot's."""
+        self._bound_for_circle = False
+
+    def stop(self) -> None:
+        self._bound_for_circle, self._stand_in.sortie = False, None
+        self.companion.disengage(Wish.STOP)
+
+    def commit(self, near_w: Vector) -> None:
+        self.aircraft = self.companion.upload.aircraft
+        self.companion.commit(near_w)
+        self._stand_in.change_plan(self.aircraft.assignment, near_w)
+
+    def tick(self, commandable: bool) -> None:
+        if not commandable or self._state.fresh_sample(self._context.now_s) is None:
+            self._stand_in.sortie = None
+        if self.hosted is not None:
+            self.hosted.tick(self._context.now_s)
+            self._serve(self.hosted)
+
+    def tell(self, priority: Priority, key: Hashable, message: FormationMessage) -> None:
+        self._stand_in.hear(message, self.companion.tag)
+        if self.hosted is None:
+            self._channel.send(self._state.id, priority, key, to_tunnel(message, self._state.id, COMPANION_COMPONENT))
+        else:
+            self.hosted.from_station(message, self._context.now_s)
+            self._serve(self.hosted)
+
+    def from_autopilot(self, frame: Frame, new_fix: bool, commandable: bool) -> None:
+        """Once the tracker has had the frame."""
+        self.companion.unanswered_positions += new_fix
+        if self.hosted is not None:
+            self.hosted.link_delay_s = self._link_delay_s()
+            self.hosted.from_autopilot(frame, self._context.now_s)
+            self._serve(self.hosted)
+        if new_fix:
+            if self._state.sample is not None and self._state.sample.w is not None:
+                self._last_w = self._state.sample.w
+            if commandable and self._companion_is_silent() and self._stand_in_wanted():
+                self._steer()
+            else:
+                self._stand_in.sortie = None
+
+    def _companion_is_silent(self) -> bool:
+        per_report = 2 if self.hosted is not None else 1
+        return self.companion.unanswered_positions >= per_report * (
+            _UNANSWERED + _UNANSWERED_PER_LOSS * self._state.loss
+        )
+
+    def _stand_in_wanted(self) -> bool:
+        if not (self.may_stand_in and self._link_will_do()) or (sample := self._state.sample) is None:
+            return False
+        if self._bound_for_circle:
+            return self._stand_in.sortie is not None or not self.aircraft.assignment.is_on_circle(
+                sample.position_m, _ARRIVED_SLACK
+            )
+        return self._state.phase in STEERED and self.hosted is None
+
+    def _link_will_do(self) -> bool:
+        return not self.link_too_slow and self.tracker.identity.clash(self._context.now_s) is None
+
+    def _steer(self) -> None:
+        now_s, t_s, sortie = self._context.now_s, self.tracker.fix_t_s, self._stand_in.sortie
+        if sortie is None:
+            sortie = self._stand_in.start(self.aircraft.assignment, self._last_w)
+            # Left alone for longer, it has turned off its curve.
+            self._at_once |= now_s - self.companion.reported_at_s > LOST_S
+        if self._bound_for_circle:
+            if not sortie.leaving:
+                self._context.say(Severity.INFO, "command", "the station is steering it to its circle", self._state.id)
+            (sortie.leave if self.parting else sortie.turn_away)(t_s - self.parting * (now_s - self._left_at_s))
+        commands, report = self._stand_in.step(self._link_delay_s(), self.companion.tag)
+        self._send(commands)
+        if report is not None:
+            self.companion.take_report(report)
+        if sortie.over:
+            self._bound_for_circle, self._stand_in.sortie, self._state.avoiding = False, None, 0
+
+    def _link_delay_s(self) -> float:
+        now_s, clock = self._context.now_s, self.tracker.clock
+        return min(now_s - clock.to_local(self.tracker.fix_t_s, now_s) + clock.uplink_s, 2.0)
+
+    def _to_local_s(self, time_ms: int) -> float:
+        return self.tracker.clock.to_local(self.tracker.boot_clock.read(time_ms), self._context.now_s)
+
+    def _serve(self, loop: SteeringLoop) -> None:
+        commands, loop.to_autopilot = loop.to_autopilot, []
+        self._send(commands)
+        while loop.to_station:
+            self.companion.receive(loop.to_station.pop(0))
+
+    def _send(self, commands: list[Message]) -> None:
+        for command in commands:
+            self._channel.send(self._state.id, Priority.STEERING, command.message_id, command)

@@ -1,0 +1,154 @@
+"""The check's verdict on the exits, its remedies, and its model against the rehearsal's aircraft."""
+
+import json
+import re
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from gcs.checks.autopilot_checks import checks_for
+from gcs.checks.exit_ways import Ending
+from gcs.checks.exits.judging import plan_air, planned_failsafes
+from gcs.checks.exits.sorties import Sorties
+from gcs.checks.findings import Level, verdict
+from gcs.checks.preflight import check_plan
+from gcs.checks.track import Track
+from gcs.plan.loading import load_plan, shipped
+from gcs.plan.sitl import Fault
+from scripts.harness.exits import fly_exits, polygon
+from scripts.harness.flights import Watched
+from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack, write_plan
+from scripts.harness.processes import gcs
+
+APART = {"min_separation_m": 8}
+
+
+def no_gos(plan):
+    return "\n".join(str(each) for each in check_plan(plan) if each.level is Level.NO_GO)
+
+
+def upper_from_the_ground():
+    return [stack(2)[0], stack(2, guidance="ground")[1]]
+
+
+@pytest.mark.parametrize("name", shipped("flightplans"))
+def test_every_shipped_plan_is_a_go_and_holds_beneath_120_m_clear_of_every_curve(name):
+    plan = load_plan(name)
+    assert verdict(found := check_plan(plan)) is not Level.NO_GO
+    assert "ceiling" not in {each.topic for each in found}
+    curves_m = np.vstack([route.samples.points_m for stage in plan.stages for route in stage.routes.values()])
+    for (*centre_m, up_m), radius_m, _ in plan.exits.values():
+        assert plan.floor_m < up_m < 120
+        assert (
+            np.linalg.norm(curves_m[:, :2] - centre_m, axis=1).min() > radius_m + plan.file.formation.min_separation_m
+        )
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5])
+@pytest.mark.parametrize("up_m", [60, 100])
+@pytest.mark.parametrize("form", ["polygon", "astern", "abreast"])
+def test_a_level_formation_50_m_apart_with_a_12_m_minimum_passes_under_120_m(form, up_m, count):
+    fleet = polygon(count, 50)
+    for rank, entry in enumerate(fleet) if form != "polygon" else ():
+        entry |= {"shift_m": [50 * rank * (form == "abreast"), 0, 0], "offset": -50 * rank * (form == "astern")}
+    tables = {"formation": {"min_separation_m": 12, "spacing": "metres"}, "limits": {"ceiling_m": 120}}
+    assert no_gos(make_plan(fleet, CIRCLE | {"centre_m": [0, 0, up_m]}, sitl={"wind_mps": 3}, **tables)) == ""
+
+
+def test_holding_heights_keep_the_order_of_the_stack_and_the_circles_do_not_overlap():
+    plan = make_plan(stack(5, step_m=-5), EIGHT)
+    centres_m = [plan.exits[id_].centre_m for id_ in (5, 4, 3, 2, 1)]
+    assert np.diff([up_m for _, _, up_m in centres_m]).min() >= 7
+    assert min(np.hypot(*np.subtract(a, b)[:2]) for a, b in combinations(centres_m, 2)) > 130
+
+
+def test_twenty_aircraft_share_heights_under_120_m():
+    shape = {"kind": "ellipse", "centre_m": [0, 0, 70], "radii_m": [400, 280]}
+    plan = make_plan(stack(20, 0), shape, formation={"spacing": "seconds", "spread": "even", "min_separation_m": 10})
+    assert max(each.centre_m[2] for each in plan.exits.values()) < 120
+    assert check_plan(plan) == []
+
+
+def test_holding_above_120_m_is_a_warning_until_the_plan_sets_a_ceiling():
+    fleet, shape = stack(3, 15), CIRCLE | {"centre_m": [0, 0, 100]}
+    assert "most countries allow 120 m; set limits.ceiling_m" in str(
+        check_plan(make_plan(fleet, shape, formation=APART))
+    )
+    assert check_plan(make_plan(fleet, shape, formation=APART, limits={"ceiling_m": 150})) == []
+
+
+HAZARDS = {
+    r"if the station dies at w = .*, 1 and 2 may come within": {"aircraft": upper_from_the_ground(), "shape": EIGHT},
+    r"if the companion of \d dies at w = .*, 1 and 2 may come within": {"shape": EIGHT, "sitl": {"latency_s": 0.6}},
+    r"1 and 2 may come within 0.0 m.*stagger": {
+        "aircraft": [entry | {"airframe": "paparazzi-wing", "offset": 3 * n} for n, entry in enumerate(stack(2, 0))]
+    },
+    r"in close, if ": {
+        "aircraft": polygon(3, 70),
+        "phase": [{"name": "close", "shifts_m": [[0, 0, 0], [14, 0, 0], [28, 0, 0]]}],
+    },
+    r"1 may go [\d.]+ m through the fence": {
+        "aircraft": stack(1, guidance="ground", fallback_m=[400, 0, 60]),
+        "fence": [{"keep": "out", "centre_m": [240, 0], "radius_m": 40}],
+    },
+    r"1 may go [\d.]+ m below the floor": {
+        "aircraft": stack(1, guidance="ground"),
+        "shape": EIGHT,
+        "limits": {"floor_m": 59},
+    },
+    r"1 may go [\d.]+ m above the ceiling": {
+        "aircraft": stack(1, guidance="ground"),
+        "shape": EIGHT,
+        "limits": {"ceiling_m": 101},
+    },
+    r"1 and 2 may come within 4.0 m": {"limits": {"height_error_m": 3}},
+}
+
+
+@pytest.mark.parametrize("finding", HAZARDS)
+def test_an_unsafe_exit_is_a_no_go_with_its_cause_and_a_remedy_that_was_tried(finding):
+    said = no_gos(make_plan(**{"formation": APART} | HAZARDS[finding]))
+    assert re.search(finding, said), said
+    assert said.endswith("(tried: it passes)")
+
+
+def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
+    fleet, tables = upper_from_the_ground(), {"formation": APART, "sitl": {"wind_mps": 2.8}}
+    stopped = make_plan(fleet, EIGHT, **tables)
+    assert min(each.margin_m for each in fly_exits(stopped, 1, 6, ["station"])) < 0
+    for up_m, id_ in re.findall(r"(-?\d+) for aircraft (\d)", no_gos(stopped)):
+        fleet[int(id_) - 1]["shift_m"] = [0, 0, int(up_m)]
+    assert no_gos(mended := make_plan(fleet, EIGHT, **tables)) == ""
+    assert min(each.margin_m for each in fly_exits(mended, 1, 6, ["station"])) >= 0
+
+
+@pytest.mark.parametrize("for_s", [100, 125, 150])
+@pytest.mark.parametrize(
+    ("airframe", "guidance"), [("wing", "onboard"), ("wing", "ground"), ("arduplane-sitl", "ground")]
+)
+def test_a_rehearsed_aircraft_stays_where_the_checks_model_says_that_it_may_be(airframe, guidance, for_s):
+    size = 1 if airframe == "wing" else 2
+    shape = EIGHT | {"x": f"{size}*{EIGHT['x']}", "y": f"{size}*{EIGHT['y']}"}
+    fleet = stack(2, 30, airframe=airframe, guidance=guidance)
+    plan = make_plan(fleet, shape, formation=APART, sitl={"wind_mps": 3, "latency_s": 0.05})
+    flight, aircraft = Watched(plan).fly(for_s), plan.aircraft[1]
+    track, failsafe = Track(plan, aircraft), planned_failsafes(plan)[1]
+    ways = checks_for(plan, aircraft).ways(aircraft, failsafe)
+    sorties = Sorties(track, failsafe, ways, plan_air(plan), track.step_times_s())
+    sorties.starts[:] = np.abs(np.exp(1j * track.w[:, 0]) - np.exp(1j * flight.state(1).w.at(flight.now_s)[0])).argmin()
+    places_m, low_m, high_m, off_path_m, off_time_m = (each[0, 1:] for each in sorties.paths(ways[Ending.SILENCE]))
+    flight.inject(Fault(kind="station", at_s=0))
+    true_m = flight.truth(len(places_m), 1.0)[1][:, 1:]
+    off_m = np.abs((true_m[:, :2] @ [1, 1j])[:, None] - places_m)
+    assert (off_m - off_path_m).min(axis=1).max() < 6, "the model has a place only for each second"
+    early = slice(0, int(np.argmax(off_time_m[3:] == off_path_m[3:])))
+    assert (off_m.diagonal() <= off_time_m)[early].all()
+    assert (true_m[:, 2] - high_m).max() < failsafe.height_error_m > (low_m - true_m[:, 2]).max()
+
+
+def test_the_check_shows_each_exit_and_the_band_in_which_it_gives_way(tmp_path):
+    plan = write_plan(tmp_path, polygon(2, 50), formation={"min_separation_m": 12})
+    assert "after 7 s on its curve; it gives way between 42 and 78 m" in gcs(tmp_path, "check", plan).stdout
+    first = json.loads(gcs(tmp_path, "check", plan, "--json").stdout)["fallbacks"][0]
+    assert (first["parts_in_s"], first["gives_way_between_m"]) == (7, [42, 78])

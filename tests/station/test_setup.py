@@ -1,0 +1,146 @@
+"""gcs setup, against simulated aircraft that are parked and as they came from the factory."""
+
+import json
+
+import pytest
+
+from gcs.autopilots.arduplane.needs import needed_parameters
+from gcs.formats.parameter_files import read_parameters
+from gcs.sim.world import World
+from gcs.station.network import Options
+from gcs.station.setup_session import SetupSession
+from gcs.wire.mavlink import Decoder
+from scripts.harness.exits import polygon
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan, stack, write_plan
+from scripts.harness.processes import free_port, gcs
+
+FENCED = {"FENCE_ENABLE": 1, "FENCE_TYPE": 2, "FENCE_RADIUS": 2000}
+WRITES = {"PARAM_SET", "MISSION_COUNT", "MISSION_ITEM_INT", "MISSION_CLEAR_ALL"}
+
+
+class Bench:
+    def __init__(self, fleet=None, **sitl):
+        sitl = {"parked": True, "parameters": FENCED} | sitl
+        self.plan = make_plan(fleet or polygon(2, 50), formation={"min_separation_m": 12}, sitl=sitl)
+        self.world = World(self.plan, 1, lambda packet, now_s: self.session.receive(packet, now_s))
+        self.sent, self.saved = [], {}
+
+    def save(self, id_, text):
+        assert not WRITES & {frame.name for frame in self.sent if frame.target[0] == id_}
+        self.saved[id_] = text
+        return f"file {id_}"
+
+    def run(self, save=None, meanwhile=lambda: None):
+        self.session = SetupSession(self.plan, Options(), save)
+        while not self.session.done:
+            self.world.run_until(self.world.now_s + 0.05)
+            meanwhile()
+            for packet in self.session.tick(self.world.now_s):
+                self.sent += Decoder().feed(packet.data)
+                self.world.send(packet, self.world.now_s)
+        return self.session.surveys
+
+    @property
+    def kinds(self):
+        return {frame.name for frame in self.sent}
+
+    def autopilot(self, id_):
+        return self.world.aircraft[id_].autopilot
+
+
+def test_it_shows_what_differs_and_sends_no_change_and_no_heartbeat():
+    bench = Bench(parameters={})
+    survey = bench.run()[1]
+    assert ("FS_LONG_TIMEOUT", "5", "17", False) in survey.settings
+    assert ("SYSID_MYGCS", "255", "255", True) in survey.settings
+    assert survey.settings[-1][:2] == ("rally point", "none")
+    assert any(each.startswith("FENCE_ENABLE is 0") for each in survey.advice)
+    assert not bench.kinds & {*WRITES, "HEARTBEAT"}
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
+def test_it_saves_the_old_values_then_writes_and_reads_back(loss, tmp_path):
+    bench = Bench(polygon(2, 50, sitl={"rally_m": [[500, 0, 90], [0, 500, 95]]}), loss=loss, latency_s=0.1)
+    surveys = bench.run(bench.save)
+    for id_, aircraft in bench.plan.aircraft.items():
+        assert (surveys[id_].written, surveys[id_].ready, surveys[id_].backup) == (True, True, f"file {id_}")
+        assert needed_parameters(bench.plan, aircraft).items() <= bench.autopilot(id_).parameters.items()
+        assert bench.autopilot(id_).modes.rally_m == [pytest.approx(aircraft.assignment.fallback_m, abs=0.05)]
+    (tmp_path / "old.param").write_text(bench.saved[1])
+    assert read_parameters(tmp_path / "old.param")["RTL_ALTITUDE"] == 100
+    assert bench.saved[1].count("# Rally point") == 2
+    bench.sent.clear()
+    assert all(each.ready and not each.written for each in bench.run(bench.save).values())
+    assert not bench.kinds & WRITES
+
+
+def test_nothing_is_written_to_an_armed_aircraft():
+    bench = Bench()
+    bench.autopilot(2).instruments.armed = True
+    surveys = bench.run(bench.save)
+    assert (surveys[1].written, surveys[2].written, list(bench.saved)) == (True, False, [1])
+    assert "it is armed" in surveys[2].problem
+    assert not WRITES & {frame.name for frame in bench.sent if frame.target[0] == 2}
+
+
+def test_writing_stops_if_the_aircraft_is_armed_meanwhile():
+    bench = Bench(stack(1), latency_s=0.3)
+
+    def arm():
+        bench.autopilot(1).instruments.armed = "PARAM_SET" in bench.kinds
+
+    survey = bench.run(bench.save, arm)[1]
+    assert (survey.written, survey.backup, "it is armed" in survey.problem) == (False, "file 1", True)
+    assert "MISSION_COUNT" not in bench.kinds
+
+
+def test_nothing_is_written_if_the_old_values_cannot_be_saved():
+    def full_disk(id_, text):
+        raise OSError("No space left on device")
+
+    bench = Bench()
+    assert "nothing was written: No space left" in bench.run(full_disk)[1].problem
+    assert not bench.kinds & WRITES
+
+
+def test_a_value_that_does_not_stay_is_reported():
+    bench = Bench(stack(1))
+
+    def forget():
+        if "MISSION_COUNT" in bench.kinds:
+            bench.autopilot(1).parameters["RTL_RADIUS"] = 0
+
+    assert bench.run(bench.save, forget)[1].problem == "it did not keep what was written: RTL_RADIUS is 0"
+
+
+def test_an_aircraft_that_is_not_heard_is_named_and_the_rest_are_done():
+    surveys = Bench(fault=[{"kind": "link", "aircraft": 1, "at_s": 0}]).run()
+    assert (surveys[1].problem.startswith("nothing heard on"), surveys[2].problem) == (True, None)
+
+
+def test_a_whole_flight_writes_nothing():
+    flight = Watched(make_plan(stack(2, sitl={"parameters": {"RTL_RADIUS": 70}}))).engaged()
+    flight.change_plan(make_plan(stack(2, 15)))
+    flight.fly(20).order("return").fly(60)
+    assert not WRITES & {frame.name for _, _, frame in flight.uplinked}
+
+
+def test_the_command_on_real_links(tmp_path, processes):
+    fleet = (
+        stack(1, link=f"udpin:127.0.0.1:{free_port()}")
+        + stack(2, airframe="paparazzi-wing", link=f"udpin:127.0.0.1:{free_port()}")[1:]
+    )
+    plan = write_plan(tmp_path, fleet, sitl={"parked": True, "parameters": FENCED})
+    processes.gcs("sim", plan)
+    home = {"GCS_HOME": str(tmp_path / "home")}
+    shown = gcs(tmp_path, "setup", plan, **home)
+    assert (shown.returncode, (tmp_path / "home/setups").exists()) == (0, False)
+    assert "* FS_GCS_ENABL     is 0, and the plan needs 1" in shown.stdout
+    assert "Aircraft 2: gcs sets nothing on this autopilot." in shown.stdout
+    assert "changed and read back" in gcs(tmp_path, "setup", plan, "--write", **home).stdout
+    (saved,) = (tmp_path / "home/setups").iterdir()
+    assert "FS_GCS_ENABL,0" in saved.read_text()
+    assert [
+        each["ready"] for each in json.loads(gcs(tmp_path, "setup", plan, "--json", **home).stdout)["aircraft"]
+    ] == [True] * 2
