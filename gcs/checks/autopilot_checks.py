@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 from gcs.autopilot_table import find
@@ -54,6 +55,7 @@ def autopilot_findings(plan: Plan) -> Iterator[Finding]:
         yield from checks(plan).findings(fleet)
 
 
+@lru_cache(maxsize=8)  # it is asked for each aircraft on the link
 def link_load(plan: Plan, link: str, signed: bool = False) -> Load:
     aboard = [(checks_for(plan, each), each) for each in plan.links[link]]
     loads = [aboard[0][0].shared_load(signed), *(checks.aircraft_load(each, signed) for checks, each in aboard)]

@@ -11,7 +11,6 @@ from gcs.wire.rates import (
     CENTRE_HZ,
     HEARTBEAT_HZ,
     LEAST_GROUND_RATE_HZ,
-    MAX_GROUND_ROUND_TRIP_S,
     ORDER_HZ,
     STEADY_TRAFFIC_HZ,
     TIMESYNC_HZ,
@@ -32,11 +31,12 @@ class MavlinkChecks(AutopilotChecks):
     def shared_load(self, signed: bool) -> Load:
         return Load(_bytes_per_s({_BEAT: HEARTBEAT_HZ, _PROBE: TIMESYNC_HZ}, signed), 0.0)
 
-    def can_stand_in(self, aircraft: Aircraft, round_trip_s: float) -> bool:
-        """The station could steer it over its link, in place of its companion."""
+    def can_carry_steering(self, aircraft: Aircraft) -> bool:
+        """Its link has the positions and the room for the station to steer it, in place of its companion."""
         spare = self.plan.bytes_per_s(aircraft.link) - link_load(self.plan, aircraft.link).up_bytes_per_s
-        quick = round_trip_s <= MAX_GROUND_ROUND_TRIP_S and aircraft.assignment.rate_hz >= LEAST_GROUND_RATE_HZ
-        return not aircraft.traits.has_companion or (quick and spare >= _bytes_per_s(self.commands_hz, signed=False))
+        return aircraft.assignment.rate_hz >= LEAST_GROUND_RATE_HZ and spare >= _bytes_per_s(
+            self.commands_hz, signed=False
+        )
 
     def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
         plan, share, from_ground = self.plan, aircraft.assignment, aircraft.entry.guidance == "ground"

@@ -8,6 +8,11 @@ import typer
 
 from gcs.cli.options import Json, PlanName
 
+_NOT_COVERED = (
+    "The exits are checked from the formed formation. While aircraft are still joining, only giving way keeps them "
+    "apart, and that needs the station and their links."
+)
+
 
 def check(plan: PlanName, as_json: Json = False) -> None:
     """Say whether a plan is a go or a no-go, with reasons."""
@@ -55,7 +60,8 @@ def check(plan: PlanName, as_json: Json = False) -> None:
         lines.append(f"Heights are kept between {loaded.floor_m:g} and {loaded.ceiling_m:g} m above the site.")
         lines += map(_exit_in_words, fallbacks)
         load = "  {link} needs {up_bytes_per_s:.0f} B/s up and {down_bytes_per_s:.0f} down, of {budget_bytes_per_s:.0f}"
-        print("\n".join(map(printable, [*lines, *(load.format(**each) for each in links)])))
+        lines += [*(load.format(**each) for each in links), *[_NOT_COVERED] * (len(loaded.aircraft) > 1)]
+        print("\n".join(map(printable, lines)))
     if level is Level.NO_GO:
         raise typer.Exit(1)
 

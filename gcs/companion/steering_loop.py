@@ -25,7 +25,7 @@ from gcs.wire.formation import (
 )
 from gcs.wire.height_datum import HeightDatum
 from gcs.wire.mavlink import Frame, Message, mav
-from gcs.wire.rates import LOST_S
+from gcs.wire.rates import LOST_S, ORDER_HZ
 from gcs.wire.telemetry import BootClock, Fix, has_position, read_fix, read_wind
 
 POSITION_TIMEOUT_S = 2.0  # under the 3 s for which an autopilot may hold the last turn
@@ -202,10 +202,14 @@ class SteeringLoop:
 
     def _steer(self, sortie: Sortie, fix: Fix, now_s: float) -> None:
         around = self._hearsay.surroundings(self.link_delay_s, self._wind_mps, fix.t_s)
-        commands, report = sortie.step(fix, around, self._ground_msl_m(sortie.guide), tag_of(self._active))
+        # Once it has left, its w is no neighbour's business, even if the station has not heard that it has.
+        tag = tag_of(self._active if self.steering else ~self._active)
+        commands, report = sortie.step(fix, around, self._ground_msl_m(sortie.guide), tag)
         self.to_autopilot += commands
         if self._schedule.due("report", 1 / sortie.guide.assignment.rate_hz, fix.t_s):
             self.to_station.append(report)
+        if self.leaving and self._alone(now_s) and self._schedule.due("status", 1 / ORDER_HZ, fix.t_s):
+            self._tell_status()  # no order will ask for it
         if sortie.over:
             self.halt(self.stop, now_s)
 

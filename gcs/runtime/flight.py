@@ -22,7 +22,7 @@ from gcs.station.station import Options, Station
 TICK_S = 0.05
 
 _OFFER = "To keep the heartbeat going until they are down, quit with q and w, or give --until-down."
-_PARTING_S, _LONGEST_PARTING_S = 3.0, 400.0
+_PARTING_S, _LONGEST_PARTING_S = 6.0, 400.0
 _LONGEST_BUSY_S = 0.00005  # before housekeeping gives way to the links
 # While the tick has time to spare, housekeeping also rests, so that what it sends to a large fleet is no burst.
 _LONGEST_RUN_S = 0.0002

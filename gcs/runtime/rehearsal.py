@@ -45,6 +45,7 @@ class Rehearsal(Operation):
         self.keeps_own_time = self.world.keeps_own_time
         self.judge = TruthJudge()
         self.mishap: Mishap | None = None  # that is yet to come
+        self.mishap_at_s = 0.0  # of one that has come
         self._orders = sorted(plan.file.sitl.order, key=lambda order: order.at_s)
         self._steps = 0
         self._auto_engager = AutoEngager(list(plan.aircraft) if engage else [], persistent=True)
@@ -84,7 +85,8 @@ class Rehearsal(Operation):
 
     def suffer(self, mishap: Mishap) -> None:
         """It happens now, and the rehearsal ends once there has been time to see what comes of it."""
-        self.mishap, self.ends_at_s = None, self.now_s + WATCHED_S
+        gate_s = max(each.assignment.parting.lap_s for each in self.station.plan.aircraft.values())
+        self.mishap, self.mishap_at_s, self.ends_at_s = None, self.now_s, self.now_s + WATCHED_S + gate_s
         self.figures.stop_counting_errors()
         if isinstance(mishap.what, Fault):
             self.world.inject(mishap.what.model_copy(update={"at_s": self.now_s}))

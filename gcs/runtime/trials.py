@@ -20,7 +20,7 @@ from gcs.runtime.firmware.fleet import world_maker
 from gcs.runtime.firmware.timekeeping import Spoilt
 from gcs.runtime.forking import CAN_FORK, in_a_copy
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.runtime.variations import WATCHED_S, Mishap, forming_seed, mishap_for, varied
+from gcs.runtime.variations import Mishap, forming_seed, mishap_for, varied
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def judged(rehearsal: Rehearsal, seed: int, mishap: Mishap | None = None) -> Tri
         fault=", ".join(each.kind for each in faults if isinstance(each, Fault)) or None,
         mishap=mishap.name if mishap else None,
         mishap_aircraft=mishap.aircraft if mishap else None,
-        mishap_at_s=round(rehearsal.ends_at_s - WATCHED_S, 2) if mishap else None,
+        mishap_at_s=round(rehearsal.mishap_at_s, 2) if mishap else None,
         closest_at_s=round(judge.closest.t_s, 2) if judge.closest else None,
         believed_closest_m=figures.closest.distance_m if figures.closest else None,
         floor_breaches=judge.count("floor"),

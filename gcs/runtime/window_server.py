@@ -7,13 +7,14 @@ import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Listener, answer_challenge, deliver_challenge
 from typing import Any
 
 from gcs.logs.records import Opening, Record, Truth
-from gcs.runtime.requests import Request, SetPace
+from gcs.runtime.requests import ChangePlan, Request, SetPace
 from gcs.runtime.runner import Runner
 from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Ended, Listing, seal, unseal
 from gcs.station.state import Sample, Snapshot
@@ -58,6 +59,7 @@ class WindowServer:
         address = pipe if os.name == "nt" else os.path.join(self._folder, "station")
         self._listener = Listener(address, backlog=8)
         self._lock = threading.Lock()
+        self._checker = ThreadPoolExecutor(1)  # checking a plan takes seconds, and a hold must not wait behind it
         self._clients: list[_Client] = []
         self._recent_news: deque[bytes] = deque(maxlen=200)
         self._recent_snapshots: deque[bytes] = deque(maxlen=_RECENT_SNAPSHOTS)
@@ -84,6 +86,7 @@ class WindowServer:
             client.wake.set()
             client.sender.join(1.0)
         self._listener.close()
+        self._checker.shutdown(wait=False, cancel_futures=True)
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _tell(self, record: Record, encoded: bytes) -> None:
@@ -135,7 +138,9 @@ class WindowServer:
             client.wake.set()
             while True:
                 request = unseal(connection.recv_bytes(MAX_MESSAGE_BYTES))
-                if isinstance(request, Request):
+                if isinstance(request, ChangePlan):
+                    self._checker.submit(self._runner.submit, request)
+                elif isinstance(request, Request):
                     self._runner.submit(request)
         with self._lock:
             self._clients = [other for other in self._clients if other is not client]

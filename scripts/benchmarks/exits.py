@@ -11,9 +11,9 @@ from gcs.plan.loading import load_plan, shipped
 from scripts.harness.exits import fly_exits, random_plan
 
 
-def fly(job, each):
+def fly(job, each, joining):
     name, seed = job
-    return name, fly_exits(random_plan(seed) if name == "random" else load_plan(name), seed, each)
+    return name, fly_exits(random_plan(seed) if name == "random" else load_plan(name), seed, each, joining=joining)
 
 
 def judged(seed):
@@ -24,7 +24,7 @@ def judged(seed):
 
 def campaign(pool, jobs, each, quiet=False):
     results = []
-    for name, outcomes in pool.map(partial(importable, each=each), jobs):
+    for name, outcomes in pool.map(partial(importable, each=each, joining=options.joining), jobs):
         results.append((name, outcomes))
         for outcome in outcomes if not quiet else ():
             if outcome.breaches:
@@ -52,6 +52,7 @@ if __name__ == "__main__":
     parser.add_argument("--each", type=int, default=20, help="exits from each forming up")
     parser.add_argument("--first", type=int, default=1001, help="seed; those under 1000 were used for tuning")
     parser.add_argument("--plans", nargs="*", default=list(shipped("flightplans")))
+    parser.add_argument("--joining", action="store_true", help="end each flight while it is still forming up")
     options = parser.parse_args()
     from scripts.benchmarks.exits import fly as importable
 

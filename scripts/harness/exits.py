@@ -49,13 +49,18 @@ class Outcome(NamedTuple):
     breaches: list[str]
 
 
-def fly_exits(plan, seed, count, endings=ENDINGS):
-    """Form up once, in this seed's weather and sensor errors, and end it `count` ways at moments over about a lap."""
+def fly_exits(plan, seed, count, endings=ENDINGS, joining=False):
+    """Form up once, in this seed's weather and sensor errors, and end it `count` ways at moments over about a lap.
+
+    With `joining`, the moments are instead in the first minute after engaging, from scattered starts.
+    """
     plan = varied(plan, seed * RUNS_PER_FORMING)
     trunk, random = Rehearsal(plan, seed), Random(f"{seed} exits")
-    while trunk.figures.formed_at_s is None and trunk.now_s < _LONGEST_FORMING_S:
+    while (
+        trunk.figures.engaged_at_s if joining else trunk.figures.formed_at_s
+    ) is None and trunk.now_s < _LONGEST_FORMING_S:
         trunk.step()
-    span_s = 180 + sum(stage.after_s or 0 for stage in plan.stages)
+    span_s = 60 if joining else 180 + sum(stage.after_s or 0 for stage in plan.stages)
     from_s, outcomes = trunk.now_s, []
     for number, at_s in enumerate(sorted(from_s + random.uniform(0, span_s) for _ in range(count))):
         trunk.run(at_s)

@@ -93,9 +93,8 @@ HAZARDS = {
         "fence": [{"keep": "out", "centre_m": [240, 0], "radius_m": 40}],
     },
     r"1 may go [\d.]+ m below the floor": {
-        "aircraft": stack(1, guidance="ground"),
-        "shape": EIGHT,
-        "limits": {"floor_m": 59},
+        "aircraft": stack(1, guidance="ground", airframe="arduplane-sitl"),
+        "limits": {"floor_m": 58},
     },
     r"1 may go [\d.]+ m above the ceiling": {
         "aircraft": stack(1, guidance="ground"),
@@ -114,13 +113,13 @@ def test_an_unsafe_exit_is_a_no_go_with_its_cause_and_a_remedy_that_was_tried(fi
 
 
 def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
-    fleet, tables = upper_from_the_ground(), {"formation": APART, "sitl": {"wind_mps": 2.8}}
+    fleet, tables = [stack(1, guidance="ground")[0], stack(2)[1]], {"formation": APART, "sitl": {"wind_mps": 2.8}}
     stopped = make_plan(fleet, EIGHT, **tables)
-    assert min(each.margin_m for each in fly_exits(stopped, 1, 6, ["station"])) < 0
+    assert min(each.margin_m for each in fly_exits(stopped, 1, 12, ["station"])) < 0
     for up_m, id_ in re.findall(r"(-?\d+) for aircraft (\d)", no_gos(stopped)):
         fleet[int(id_) - 1]["shift_m"] = [0, 0, int(up_m)]
     assert no_gos(mended := make_plan(fleet, EIGHT, **tables)) == ""
-    assert min(each.margin_m for each in fly_exits(mended, 1, 6, ["station"])) >= 0
+    assert min(each.margin_m for each in fly_exits(mended, 1, 12, ["station"])) >= 0
 
 
 @pytest.mark.parametrize("for_s", [100, 125, 150])

@@ -16,7 +16,8 @@ from gcs.plan.loading import load_plan
 from gcs.station.phases import Phase
 from gcs.station.state import Snapshot
 from scripts.harness import measure
-from scripts.harness.processes import gcs, wait_until
+from scripts.harness.plans import CIRCLE, stack, write_plan
+from scripts.harness.processes import free_port, gcs, wait_until
 
 BINARY = os.environ.get("GCS_ARDUPLANE")
 PLANS = Path(__file__).parent / "plans"
@@ -113,6 +114,21 @@ def test_it_recovers_from_passing_faults_and_obeys_timed_commands(fly):
     assert flown.states(50)[2].mode in ("FBWA", "FBWB")
     assert [state.mode for state in flown.states(285).values()] == ["RTL", "GUIDED", "LOITER"]
     assert_circles(flown.true(275)[1], (400, 300), 70)
+
+
+@needs_firmware
+def test_gcs_setup_writes_to_the_real_firmware_only_while_it_is_disarmed(processes, tmp_path):
+    for parked, status, said in ((False, 1, "it is armed, so nothing was written"), (True, 0, "changed and read back")):
+        fleet = stack(
+            1, airframe="arduplane-sitl", link=f"udpin:127.0.0.1:{free_port()}", sitl={"rally_m": [[90, 0, 70]]}
+        )
+        plan = write_plan(tmp_path, fleet, CIRCLE | {"radius_m": 250}, sitl={"parked": parked})
+        processes.gcs("sim", plan, *REAL[:2]).wait_for("aircraft 1")
+        run = gcs(tmp_path, "setup", plan, "--write", GCS_HOME=str(tmp_path))
+        print(run.stdout)
+        assert (run.returncode, said in run.stdout) == (status, True)
+        assert "90 m east, 0 m north, 70 m up" in run.stdout
+    assert "nothing to change" in gcs(tmp_path, "setup", plan).stdout
 
 
 @needs_firmware

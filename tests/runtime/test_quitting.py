@@ -32,7 +32,7 @@ def run(flight, *requests, **options):
     return flight.now_s - began_s
 
 
-@pytest.mark.parametrize(("guidance", "stays_s"), [("onboard", (0, 4)), ("ground", (10, 25))])
+@pytest.mark.parametrize(("guidance", "stays_s"), [("onboard", (0, 7)), ("ground", (10, 25))])
 def test_the_station_stays_for_as_long_as_an_exit_needs_it_and_the_minimum_is_kept(guidance, stays_s):
     flight = flying(guidance)
     assert stays_s[0] < run(flight, Quit()) < stays_s[1]
@@ -61,7 +61,7 @@ def test_it_can_keep_the_heartbeat_going_until_all_are_down(asked, options):
 
 
 def test_a_second_request_to_quit_does_not_wait():
-    assert run(flying(), Quit("stay"), Quit()) < 4
+    assert run(flying(), Quit("stay"), Quit()) < 7
 
 
 def test_the_terminal_says_that_aircraft_are_in_the_air_and_offers_to_wait():

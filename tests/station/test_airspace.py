@@ -116,8 +116,8 @@ def test_a_shape_that_the_check_passes_is_never_held():
     assert flight.fly(150).phases == [Phase.FORMATION]
 
 
-def formed(fleet):
-    flight = Watched(make_plan(fleet, EIGHT, formation={"min_separation_m": 8}, sitl=ROUGH))
+def formed(fleet, seed=1):
+    flight = Watched(make_plan(fleet, EIGHT, formation={"min_separation_m": 8}, sitl=ROUGH), seed)
     return flight.until(lambda: worst_error_m(flight.station.snapshot) < 0.5, 300)
 
 
@@ -144,13 +144,14 @@ def test_with_the_room_that_the_check_asks_for_the_rest_get_clear_of_one_that_dr
 
 
 def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
-    flight, giving_way = formed(stack(2)), 0
-    for _ in range(1200):
-        for id_ in (1, 2):
-            flight.body(id_).climb_mps += 0.2 * math.cos(math.tau * flight.now_s / 1.2)
-        flight.step()
-        giving_way += any(state.avoiding for state in flight.station.states)
-    assert giving_way < 12, "lost positions can still cause a moment of it"
+    giving_way = 0
+    for flight in (formed(stack(2), seed) for seed in range(1, 5)):
+        for _ in range(1200):
+            for id_ in (1, 2):
+                flight.body(id_).climb_mps += 0.2 * math.cos(math.tau * flight.now_s / 1.2)
+            flight.step()
+            giving_way += any(state.avoiding for state in flight.station.states)
+    assert giving_way / 4 < 12, "lost positions can still cause a moment of it"
     assert np.abs(np.diff([each.velocity_mps[2] for each in flight.samples[-100:] if each.aircraft == 1])).max() > 0.5
 
 

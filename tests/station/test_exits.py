@@ -14,6 +14,7 @@ from gcs.station.station import Options, Station
 from gcs.wire.formation import Order, Traffic, Wish, from_tunnel
 from scripts.harness.exits import ENDINGS, SENSOR_ERRORS, fly_exits, polygon, random_plan
 from scripts.harness.flights import Watched, closest_m
+from scripts.harness.joins import join_plan
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
 APART = {"min_separation_m": 8}
@@ -209,8 +210,27 @@ def test_an_edit_that_would_be_a_no_go_on_the_ground_is_refused_in_flight():
     assert abs(flight.body(1).east_m) < 130
 
 
-def test_giving_way_keeps_to_the_band_of_heights_that_the_check_shows():
-    flight = Watched(make_plan(stack(2), formation=APART)).engaged().fly(90)
-    flight.body(2).wanted_climb_mps = -1.0  # the upper one sinks onto it
-    assert flight.station.plan.aircraft[1].assignment.dodge_band_m == (46, 74)
-    assert 45 < flight.truth(45)[1][:, 3].min() < 52
+@pytest.mark.parametrize("seed", [20, 27])
+def test_giving_way_in_a_join_keeps_to_the_band_of_heights_that_the_check_shows(seed):
+    flight = Watched(join_plan(seed), seed).engaged()
+    for id_, track in flight.truth(70, 0.5).items():
+        low_m, high_m = flight.station.plan.aircraft[id_].assignment.dodge_band_m
+        assert min(low_m, track[0, 3]) - 1.5 < track[:, 3].min() <= track[:, 3].max() < max(high_m, track[0, 3]) + 1.5
+    assert flight.judge.breaches == []
+
+
+def test_a_companion_that_leaves_unheard_does_not_draw_its_neighbours_after_it():
+    flight = Watched(make_plan(polygon(3, 50), formation={"min_separation_m": 12})).engaged().fly(120)
+    flight.inject(Fault(kind="uplink", aircraft=2, at_s=0))
+    loop = flight.world.aircraft[2].companion.program.loop
+    loop._tell_status = lambda: None  # as if every one were lost
+    assert flight.fly(9).state(2).fresh_w(flight.now_s) is None
+    assert loop.leaving
+
+
+def test_an_aircraft_that_is_switched_back_after_a_takeover_is_not_steered_to_its_circle():
+    flight = Watched(make_plan(stack(2))).engaged().fly(30).order("release").fly(3)
+    for mode in (Mode.FBWA, Mode.GUIDED):
+        flight.autopilot(2).modes.enter(mode)
+        sent = len(flight.fly(1).uplinked)
+    assert "SET_ATTITUDE_TARGET" not in {frame.name for _, _, frame in flight.fly(20).uplinked[sent:]}

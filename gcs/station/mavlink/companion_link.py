@@ -106,7 +106,7 @@ class CompanionLink:
         self.unanswered_positions = 0
 
     def disengage(self, wish: Wish) -> None:
-        self._wish = wish
+        self._wish = self._wish if (self._wish, wish) == (Wish.TURN_AWAY, Wish.LEAVE) else wish
         self._state.w = None
         self.order()
 

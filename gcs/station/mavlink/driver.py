@@ -192,9 +192,7 @@ class MavlinkDriver(Driver):
     def fly_exit(self) -> Generator[str | None, None, None]:
         """Wait for the exit that `leave` began. The order is repeated until the companion is seen to act on it."""
         steering, companion, told = self.steering, self.companion, False
-        while steering.exit_under_way:
-            if not self.commandable:
-                raise CommandFailed(f"it is now in {self.state.mode}")
+        while steering.exit_under_way and self.commandable:
             if not companion.has_left:
                 companion.hurry()
             if steering.leaving and (companion.leaving or steering.from_here) and not told:
@@ -202,6 +200,8 @@ class MavlinkDriver(Driver):
                 yield f"going to its own circle at {up_m:g} m"
             yield None
         steering.arrive()
+        if not self.commandable:
+            raise CommandFailed(f"it is now in {self.state.mode}")
 
     def _from_autopilot(self, frame: Frame) -> None:
         tracker, fix = self.tracker, self.tracker.fix

@@ -1,17 +1,16 @@
 """Takes an ArduPlane aircraft into GUIDED and out of it."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
-from gcs.autopilots.arduplane.checks import ArduPlaneChecks
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
-from gcs.autopilots.arduplane.needs import failsafe_timeout_s, roams_m
-from gcs.autopilots.arduplane.station.failsafe import real_failsafe
+from gcs.autopilots.arduplane.needs import failsafe_timeout_s
+from gcs.autopilots.arduplane.station.failsafe import AsRead, real_failsafe
 from gcs.autopilots.arduplane.station.modes import Modes, Steps
 from gcs.autopilots.arduplane.station.parameters import REREAD_S, Parameters
 from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding, no_go
 from gcs.plan.plan import Aircraft, Plan
-from gcs.plan.traits import GPS_HEIGHT_ERROR_M
 from gcs.station.driver import CommandFailed, Procedure
 from gcs.station.fleet_checks import ground_level
 from gcs.station.mavlink.driver import MavlinkDriver
@@ -21,6 +20,7 @@ from gcs.station.state import Severity
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rally import RallyReader
+from gcs.wire.rates import MAX_GROUND_ROUND_TRIP_S
 
 _RELEASE_TIMEOUT_S = 180.0
 
@@ -35,8 +35,9 @@ class ArduPlaneDriver(MavlinkDriver):
         self.parameters = Parameters()
         self.rally = RallyReader(aircraft.id)
         self._home_deg: tuple[float, float] | None = None
-        self._failsafe: Failsafe | None = None
-        self._read_at_s = self._round_trip_s = 0.0
+        self._as_read: AsRead | None = None
+        self._real_failsafe = lru_cache(maxsize=3)(real_failsafe)  # it is asked for every second
+        self._read_at_s = 0.0
         self._sending_circle: Steps | None = None
         self._circle_refused: str | None = None
         self._entered_guided = False  # by us, so that no command of anyone else's lingers in it
@@ -68,7 +69,7 @@ class ArduPlaneDriver(MavlinkDriver):
         if again or self._home_deg is None:
             asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_HOME_POSITION))
         if idle:  # nothing is read in flight, and a link that slows then must not set off the check again
-            self._judge_failsafe()
+            self._sum_up()
         return asks + self.rally.asks()
 
     @property
@@ -76,26 +77,19 @@ class ArduPlaneDriver(MavlinkDriver):
         return self.modes.mode in (Mode.AUTO, Mode.TAKEOFF)
 
     def failsafe_for(self, plan: Plan) -> Failsafe | None:
-        aircraft, frame, datum, points = (
-            plan.aircraft[self.state.id],
-            self.context.frame,
-            self.tracker.datum,
-            self.rally.points,
-        )
-        if self.parameters.missing or points is None or self._home_deg is None or datum.home_msl_m is None:
-            return None
-        checks = ArduPlaneChecks(plan)
-        planned = checks.failsafe(aircraft, self._round_trip_s)
-        if not datum.on_site(frame.ground_msl_m) and plan.file.limits.height_error_m is None:
-            planned = planned._replace(height_error_m=max(GPS_HEIGHT_ERROR_M, datum.doubt_m(frame.ground_msl_m)))
-        home_m = (*frame.to_enu(*self._home_deg, 0)[:2], datum.home_msl_m - self.tracker.ground_msl_m)
-        return real_failsafe(planned, aircraft, roams_m(plan, aircraft), self.parameters.values, points, home_m, frame)
+        return None if self._as_read is None else self._real_failsafe(plan, self.state.id, self._as_read)
 
-    def _judge_failsafe(self) -> None:
-        self._round_trip_s = self.state.round_trip_s or 0.0
-        self._failsafe = failsafe = self.failsafe_for(self.plan)
-        if failsafe is not None:
-            self.steering.may_stand_in, self.state.return_up_m = failsafe.stand_in, failsafe.return_m[0][2]
+    def _sum_up(self) -> None:
+        frame, datum, points = self.context.frame, self.tracker.datum, self.rally.points
+        if self.parameters.missing or points is None or self._home_deg is None or datum.home_msl_m is None:
+            self._as_read = None
+            return
+        home_m = (*frame.to_enu(*self._home_deg, 0)[:2], round(datum.home_msl_m - self.tracker.ground_msl_m, 1))
+        doubt_m = None if datum.on_site(frame.ground_msl_m) else datum.doubt_m(frame.ground_msl_m)
+        quick = (self.state.round_trip_s or 0.0) <= MAX_GROUND_ROUND_TRIP_S
+        self._as_read = AsRead(tuple(self.parameters.values.items()), tuple(points), home_m, doubt_m, quick)
+        failsafe = self._real_failsafe(self.plan, self.state.id, self._as_read)
+        self.steering.may_stand_in, self.state.return_up_m = failsafe.stand_in, failsafe.return_m[0][2]
 
     def own_findings(self) -> Iterator[Finding]:
         state, id_ = self.state, self.state.id
@@ -106,7 +100,7 @@ class ArduPlaneDriver(MavlinkDriver):
         elif self.modes.mode not in SELF_FLYING_MODES:
             yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL", id_)
         yield from self.plan_findings(self.plan)
-        if not self.parameters.missing and self._failsafe is None:
+        if not self.parameters.missing and self._as_read is None:
             yield no_go("parameters", "waiting for its home and its rally points", id_)
         if any(not point.above_home for point in self.rally.points or ()):
             yield no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", id_)

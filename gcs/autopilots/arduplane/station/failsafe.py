@@ -1,37 +1,45 @@
 """What an ArduPlane will really do once nobody steers it, by its parameters, its home and its rally points."""
 
 import math
-from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from gcs.autopilots.arduplane.checks import turn_per_s
-from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION
+from gcs.autopilots.arduplane.checks import ArduPlaneChecks, turn_per_s
+from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, roams_m
 from gcs.checks.exit_ways import Failsafe
-from gcs.geo import Enu, LocalFrame
-from gcs.plan.plan import Aircraft
+from gcs.geo import Enu
+from gcs.plan.plan import Plan
+from gcs.plan.traits import GPS_HEIGHT_ERROR_M
 from gcs.wire.rally import RallyPoint
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
 _SAME_PLACE_M = 0.3
 
 
-def real_failsafe(
-    planned: Failsafe,
-    aircraft: Aircraft,
-    roams_m: float,
-    value: Mapping[str, float],
-    rally: Sequence[RallyPoint],
-    home_m: Enu,
-    frame: LocalFrame,
-) -> Failsafe:
-    """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels.
+class AsRead(NamedTuple):
+    parameters: tuple[tuple[str, float], ...]
+    rally: tuple[RallyPoint, ...]
+    home_m: Enu
+    height_doubt_m: float | None  # None if its home is on the site's ground
+    quick_link: bool  # for the station to steer over
 
-    A rally point counts only within a range, and the aircraft may be `roams_m` from its circle.
-    """
+
+def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
+    """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels."""
+    aircraft, frame, value, (_, rally, home_m, doubt_m, quick) = (
+        plan.aircraft[id_],
+        plan.frame,
+        dict(as_read.parameters),
+        as_read,
+    )
+    planned, roam_m = ArduPlaneChecks(plan).failsafe(aircraft, quick), roams_m(plan, aircraft)
+    if doubt_m is not None and plan.file.limits.height_error_m is None:
+        planned = planned._replace(height_error_m=max(GPS_HEIGHT_ERROR_M, doubt_m))
     points_m = [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], home_m[2] + each.up_m) for each in rally]
+    # A rally point counts only within a range, and the aircraft may be some way from its circle.
     limit_m = 1000 * value.get("RALLY_LIMIT_KM", 0) or math.inf
     ranges_m = [math.dist(point_m[:2], aircraft.assignment.fallback_m[:2]) for point_m in points_m]
-    usable_m = [point_m for point_m, range_m in zip(points_m, ranges_m) if range_m < limit_m + roams_m]
-    if value.get("RALLY_INCL_HOME") or not any(range_m + roams_m < limit_m for range_m in ranges_m):
+    usable_m = [point_m for point_m, range_m in zip(points_m, ranges_m) if range_m < limit_m + roam_m]
+    if value.get("RALLY_INCL_HOME") or not any(range_m + roam_m < limit_m for range_m in ranges_m):
         usable_m.append((*home_m[:2], home_m[2] + value["RTL_ALTITUDE"]))
     loiter_m = abs(value["WP_LOITER_RAD"]) if abs(value["WP_LOITER_RAD"]) > 1 else _USUAL_RADIUS_M
     return planned._replace(
