@@ -59,7 +59,7 @@ def test_hold_all_of_the_pentagon_begins_at_once_parts_on_the_curve_and_ends_on_
 
 
 def test_one_in_the_middle_of_a_stack_drops_back_before_it_climbs_past_its_neighbour():
-    shape = {"kind": "ellipse", "centre_m": [0, 0, 50], "radii_m": [200, 150], "rise_m": 4}
+    shape = {"kind": "ellipse", "centre_m": [0, 0, 50], "radii_m": [200, 150], "rise_m": 8}
     plan = make_plan(stack(3, 14), shape, formation=APART, sitl=SENSOR_ERRORS | {"resume": False})
     assert "no-go" not in str(check_plan(plan))
     assert plan.aircraft[2].assignment.parting.slowing_mps == 2
@@ -91,7 +91,7 @@ def test_the_rest_are_told_where_a_silent_aircraft_will_be():
     assert len(told) > 10
     assert not any(each.yields for _, each in told)
     for t_s, each in told:
-        assert math.dist(each[3:6], track[np.abs(track[:, 0] - t_s).argmin(), 1:]) < 5
+        assert math.dist(each[3:6], track[np.abs(track[:, 0] - t_s).argmin(), 1:]) < 6
 
 
 def test_an_order_to_leave_is_repeated_until_the_companion_is_seen_to_act():

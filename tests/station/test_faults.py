@@ -141,7 +141,7 @@ def test_a_companion_that_stalls_is_covered_by_the_station_and_flies_on():
         frame.name for t_s, _, frame in flight.uplinked[sent:] if t_s > flight.now_s - 19
     }
     assert flight.phases == [Phase.FORMATION] * 2
-    assert max(measure.apart_m(measure.unshifted(each, 10)) for each in (stalled, after)) < 1.5
+    assert max(np.abs(each[2] - each[1] - [0, 0, 0, 10]).max() for each in (stalled, after)) < 0.5
 
 
 @BOTH

@@ -91,6 +91,8 @@ def fly(
         return paths
     at = np.minimum(np.ceil(leave_s).astype(int), len(t_s) - 1)
     motion = _Motion(paths, starts, at, share.airframe, air)
+    if way.steered and share.parting.climb_s and way.return_at_s >= way.on_curve_s + share.parting.parted_s:
+        motion.level_off(share.fallback_up_m)
     off = _fly_off(way, motion, at.astype(float), share, failsafe, air, moved_m)
     since = np.arange(at.max() + off.places_m.shape[1]) - at[:, None]
     before = np.minimum(np.arange(since.shape[1]), len(t_s) - 1)
@@ -116,6 +118,9 @@ class _Motion:
     @property
     def velocity_mps(self) -> AnyArray:
         return np.asarray(self._airframe.cruise_mps * np.exp(1j * self.heading_rad) + self._wind_mps)
+
+    def level_off(self, up_m: float) -> None:
+        self.up_m = self._smoothed_m = self.command_m = np.full(self.up_m.shape, up_m)
 
     def turn_towards(self, goal_m: AnyArray, turn_per_s: AnyArray) -> None:
         airframe, velocity_mps = self._airframe, self.velocity_mps
