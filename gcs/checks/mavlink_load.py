@@ -48,7 +48,7 @@ class MavlinkChecks(AutopilotChecks):
             return _FRAME_BYTES + signed * SIGNATURE_BYTES + _TUNNEL_BYTES + len(pack(message))
 
         w, heard = [0.0] * plan.coordinates, len(share.neighbours) * plan.file.formation.relay
-        up = ORDER_HZ * size(Order(0, 0, 0, True)) + heard * share.rate_hz * size(NeighbourW(0, 0, 0, w, w))
+        up = ORDER_HZ * size(Order(0, 0, 0, 0)) + heard * share.rate_hz * size(NeighbourW(0, 0, 0, w, w))
         if share.separation_m:
             near = min(len(plan.aircraft) - 1, 2)
             up += near * STEADY_TRAFFIC_HZ * size(Traffic(0, 0, True, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0))

@@ -10,11 +10,12 @@ import socket
 import time
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.autopilots.arduplane.twin.parameters import field_parameters
+from gcs.autopilots.arduplane.twin.parameters import field_parameters, field_rally_m
 from gcs.plan.plan import Plan
 from gcs.sim.setup import Setup, set_up
 from gcs.wire import formation
 from gcs.wire.mavlink import Decoder, Encoder, Frame, compose, mav
+from gcs.wire.rally import RALLY, RallyPoint
 
 _W_STEP = 1e-7  # far less than a lap in all
 
@@ -26,7 +27,7 @@ class Dummy:
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", port))
         self.socket.setblocking(False)
-        self._parameters = field_parameters(setup)
+        self._parameters, self._rally = field_parameters(setup), RallyPoint.at(plan.frame, field_rally_m(setup)[0])
         lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60 + 10 * id_)
         self._place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000 + 10_000 * id_)
         self._autopilot, self._companion = Encoder(id_, 1), Encoder(id_, 191)
@@ -63,9 +64,9 @@ class Dummy:
             else formation.from_tunnel(frame, self.id, 191)
         )
         if isinstance(message, formation.Order):
-            self.steering, self._tag = message.steer, formation.tag_of(message.checksum)
+            self.steering, self._tag = message.wish == formation.Wish.STEER, formation.tag_of(message.checksum)
             status = formation.Status(
-                1, message.checksum, message.checksum, message.engagement, int(not message.steer), 2, 1
+                1, message.checksum, message.checksum, message.engagement, int(not self.steering), 2, 1
             )
             self._send(self._companion.encode(formation.to_tunnel(status, 255, 190)))
         elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
@@ -81,6 +82,12 @@ class Dummy:
                     0,
                 )
             )
+        elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
+            self._say(compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 255, 190, 1, RALLY))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT:
+            self._say(self._rally.item((255, 190), 0))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.param1 == mav.MAVLINK_MSG_ID_HOME_POSITION:
+            self._say(compose(mav.MAVLINK_MSG_ID_HOME_POSITION, *self._place[:2]))
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_INT:
             self._target = (message.x, message.y, message.z)
             self._say(compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, message.command, 0))

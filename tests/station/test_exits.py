@@ -102,15 +102,18 @@ def test_an_order_to_leave_is_repeated_until_the_companion_is_seen_to_act():
     assert loop.steering
     flight.fly(0.4)
     assert loop.leaving
-    assert sum(order.wish == Wish.LEAVE for _, order in to_companion(flight, 1, Order)) > 5
+    assert sum(order.wish == Wish.LEAVE and t_s >= began_s for t_s, order in to_companion(flight, 1, Order)) > 5
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
 def test_no_lost_frame_takes_an_aircraft_through_the_fence(guidance, seed):
-    tables = {"motion": {"velocity_mps": [2, 0]}, "fence": [{"keep": "in", "centre_m": [0, 0], "radius_m": 300}]}
-    flight = Watched(make_plan(stack(1, guidance=guidance), sitl={"loss": 0.3, "latency_s": 0.075}, **tables), seed)
-    flight.until(lambda: flight.said("about to breach the fence"), 250).fly(60)
+    tables = {"motion": {"velocity_mps": [2, 0]}, "fence": [{"keep": "in", "centre_m": [0, 0], "radius_m": 400}]}
+    fleet = [entry | {"offset": -20 * rank} for rank, entry in enumerate(stack(2, 0, guidance=guidance))]
+    formation, sitl = {"min_separation_m": 20, "spacing": "seconds"}, {"loss": 0.3, "latency_s": 0.075}
+    plan = make_plan(fleet, formation=formation, sitl=sitl, **tables)
+    flight = Watched(plan, seed)
+    flight.until(lambda: flight.said("about to breach the fence"), 300).fly(60)
     assert flight.judge.breaches == []
 
 

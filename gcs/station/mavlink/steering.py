@@ -104,7 +104,6 @@ class Steering:
         self._stand_in.change_plan(self.aircraft.assignment, near_w)
 
     def tick(self, commandable: bool) -> None:
-        self._bound_for_circle &= commandable  # once taken over, it is not ours again even if it is switched back
         if not commandable or self._state.fresh_sample(self._context.now_s) is None:
             self._stand_in.sortie = None
         if self.hosted is not None:
