@@ -237,3 +237,13 @@ def test_an_aircraft_that_is_switched_back_after_a_takeover_is_not_steered_to_it
         flight.autopilot(2).modes.enter(mode)
         sent = len(flight.fly(1).uplinked)
     assert "SET_ATTITUDE_TARGET" not in {frame.name for _, _, frame in flight.fly(20).uplinked[sent:]}
+
+
+def test_lost_reports_do_not_cut_an_exit_short():
+    plan = make_plan(polygon(3, 50), formation={"min_separation_m": 12, "rate_hz": 2})
+    flight = Watched(plan).engaged().fly(60).order("return").fly(1)
+    loop = flight.world.aircraft[3].companion.program.loop
+    due = loop._schedule.due
+    loop._schedule.due = lambda what, *timing: what != "report" and due(what, *timing)
+    assert flight.fly(8).mode(3) == "GUIDED"
+    assert flight.fly(60).mode(3) == "RTL"

@@ -71,7 +71,7 @@ class Steering:
         if self._state.fresh_sample(self._context.now_s) is None:
             # A companion goes on alone, and may still hear us.
             return self.parting and self.hosted is None
-        by_companion = self.leaving and (self.companion.leaving or not self.companion.has_left)
+        by_companion = self.companion.present and (self.companion.leaving or not self.companion.has_left)
         return by_companion or self._stand_in.sortie is not None or self._stand_in_wanted()
 
     def engage(self, near_w: Vector) -> None:
