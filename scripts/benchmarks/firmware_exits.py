@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from random import Random
 
+from gcs.logs.running_figures import worst_error_m
 from gcs.plan.loading import load_plan
 from gcs.runtime.firmware.choice import choose_firmware
 from gcs.runtime.firmware.fleet import world_maker
@@ -13,14 +14,14 @@ from scripts.harness.exits import end
 
 PLAN = Path(__file__).parents[2] / "tests/firmware/plans/ring.toml"
 ENDINGS = ["station"] * 10 + ["hold", "return", "link", "companion"] * 3
-FORMING_S, LAP_S = 200, 75
+SETTLED_S, FORMING_S, LAP_S = 45, 250, 75
 
 
 def fly(plan, choice, seed, ending):
     random = Random(f"{seed} firmware exit")
     with world_maker(plan, seed, choice) as make_world:
         flight = Rehearsal(plan, seed, make_world=make_world)
-        while flight.now_s < FORMING_S and not in_place(flight.station.snapshot):
+        while flight.now_s < FORMING_S and not (flight.now_s > SETTLED_S and in_place(flight.station.snapshot)):
             flight.step()
         formed = in_place(flight.station.snapshot)
         flight.run(flight.now_s + random.uniform(0, LAP_S))
@@ -31,7 +32,7 @@ def fly(plan, choice, seed, ending):
 
 def in_place(snapshot):
     """In turbulence, real gaps wander by more than the 3 m that a rehearsal calls formed."""
-    return all(edge.error_m is not None and abs(edge.error_m[0]) < 20 for edge in snapshot.edges)
+    return worst_error_m(snapshot) < 12
 
 
 if __name__ == "__main__":
