@@ -8,7 +8,8 @@ from gcs.checks.findings import Level
 from gcs.logs.records import Truth
 from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
 from gcs.station.phases import STEERED, Phase
-from gcs.station.state import STALE_S, AircraftState, LinkState, Severity, Snapshot
+from gcs.station.state import FAILSAFE, STALE_S, AircraftState, LinkState, Severity, Snapshot
+from gcs.wire.rates import LOST_S
 
 FLEET_COLUMNS = (
     "id", "state", "mode", "height m", "air m/s", "battery", "GPS", "age s", "trip ms", "loss %", "plan",
@@ -55,7 +56,7 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
     gps = UNKNOWN if state.gps_fix is None else fix if state.gps_fix else "no fix"
     cells = [
         str(state.id),
-        "giving way" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value,
+        _doing(state, now_s),
         state.mode or UNKNOWN,
         figure(shown.position_m[2] if shown else None),
         figure(state.airspeed_mps),
@@ -70,6 +71,14 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
         printable(state.outcome + (f" ({state.bad_messages} bad messages)" if state.bad_messages else "")),
     ]
     return Row(cells, stale)
+
+
+def _doing(state: AircraftState, now_s: float) -> str:
+    if state.heard_at_s is not None and state.silent_for_s(now_s) > LOST_S:
+        return "unknown"
+    if state.phase is Phase.TAKEN_OVER and state.fault == FAILSAFE:
+        return FAILSAFE
+    return "giving way" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value
 
 
 def _error(error_m: float | None) -> str:

@@ -8,11 +8,25 @@ from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
 from gcs.station.fleet_checks import LOW_BATTERY_PERCENT
 from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Alert, Closest, EdgeError, Severity
+from gcs.station.state import FAILSAFE, AircraftState, Alert, Closest, EdgeError, Severity
 from gcs.wire.formation import Avoiding
 from gcs.wire.rates import LOST_S
 
-_RANKS = ("separation", "fence", "link", "takeover", "steering", "gps", "battery", "target", "error", "log")
+_RANKS = (
+    "health",
+    "separation",
+    "fence",
+    "link",
+    "sensor",
+    "failsafe",
+    "takeover",
+    "steering",
+    "gps",
+    "battery",
+    "target",
+    "error",
+    "log",
+)
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12
 _SETTLED_M = 3.0
@@ -69,8 +83,13 @@ class Alerts:
             yield Alert(Severity.ALARM, "link", "link lost", who)
             return
         if state.phase is Phase.TAKEN_OVER and state.armed:
-            yield Alert(Severity.ALARM, "takeover", f"taken over, in {state.mode}", who)
-        elif state.fault:
+            yield Alert(
+                Severity.ALARM,
+                "takeover",
+                f"{'failsafe' if state.fault == FAILSAFE else 'taken over'}, in {state.mode}",
+                who,
+            )
+        elif state.fault and state.fault != FAILSAFE:
             yield Alert(Severity.ALARM, "fence" if "fence" in state.fault else "steering", state.fault, who)
         if state.avoiding == Avoiding.CORNERED and state.w is not None:
             yield Alert(Severity.ALARM, "separation", "no safe turn; splitting vertically", who)

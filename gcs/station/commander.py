@@ -8,7 +8,8 @@ from gcs.guidance.vectors import Vector
 from gcs.station.context import StationContext
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.phases import Cause, Phase, allows, phase_after
-from gcs.station.state import STALE_S, EdgeError, Severity
+from gcs.station.state import FAILSAFE, STALE_S, EdgeError, Severity
+from gcs.wire.rates import LOST_S
 
 _JOINED_WITHIN_M = 1.0
 _JOIN_PATIENCE_S = 900.0  # after this the formation waits for an aircraft that cannot catch it
@@ -28,6 +29,7 @@ class Commander:
         self._engaging: list[int] = []
         self._prepared = False
         self._unconfirmed_holds: set[int] = set()
+        self._unheard: dict[int, float] = {}  # those whose links have just been lost, and when last
         self._started_at_s: dict[int, float] = {}
 
     @property
@@ -198,12 +200,18 @@ class Commander:
 
     def _watch(self, id_: int, driver: Driver) -> None:
         state, now_s = driver.state, self._context.now_s
+        if state.silent_for_s(now_s) > LOST_S:
+            self._unheard[id_] = now_s
+        elif now_s - self._unheard.get(id_, now_s) > STALE_S:
+            del self._unheard[id_]
         if allows(state.phase, Cause.MODE_CHANGED) and not driver.commandable:
             driver.stop()
             self._tasks.pop(id_, None)
             self._unconfirmed_holds.discard(id_)
             self._change(id_, Cause.MODE_CHANGED)
-            cause = "failsafe" if state.failsafe else "taken over"
+            # By the time that a lost link is back, the failsafe that it set off may have cleared.
+            cause = FAILSAFE if state.failsafe or id_ in self._unheard else "taken over"
+            state.fault = FAILSAFE if cause == FAILSAFE else state.fault
             self._tell(id_, Severity.ALARM, f"{cause}: now in {state.mode}; engage to resume", "takeover")
         elif allows(state.phase, Cause.TROUBLE) and (trouble := driver.trouble()):
             self.break_off(id_, f"steering ended: {trouble}", "steering")

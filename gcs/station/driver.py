@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding
@@ -20,6 +20,14 @@ Procedure: TypeAlias = Generator[str | None, None, str]
 
 class CommandFailed(Exception):
     """A procedure was refused, or ran out of time."""
+
+
+class Vitals(NamedTuple):
+    """What the health watch needs beside the state. None means not known."""
+
+    holds_height: bool  # its autopilot is keeping a height, so it is not being landed
+    throttle_percent: int | None = None
+    unhealthy: tuple[str, ...] = ()  # its parts that say so
 
 
 class Driver(ABC):
@@ -76,6 +84,10 @@ class Driver(ABC):
     @property
     @abstractmethod
     def airborne(self) -> bool: ...
+
+    @property
+    def vitals(self) -> Vitals:
+        return Vitals(self.commandable)
 
     @property
     def leaving(self) -> bool:

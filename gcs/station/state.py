@@ -14,6 +14,7 @@ from gcs.guidance.vectors import Vector
 from gcs.station.phases import Phase
 
 STALE_S = 2.5
+FAILSAFE = "failsafe"  # as a fault: it was its autopilot that took the aircraft, and not a person
 
 
 Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]

@@ -15,6 +15,7 @@ from gcs.station.context import StationContext
 from gcs.station.coverage import Coverage
 from gcs.station.fleet_checks import edit_findings, live_findings
 from gcs.station.formation_slots import FormationSlots
+from gcs.station.health import Health
 from gcs.station.live_exits import CHECKING, LiveExits
 from gcs.station.network import Options
 from gcs.station.phases import STEERED, Phase
@@ -60,6 +61,7 @@ class Station:
         )
         self._variant_chooser = VariantChooser(self._states, context)
         self._airspace = Airspace(self._drivers, context)
+        self._health = Health(self._drivers, context)
         self._exits = self._next_exits = LiveExits(plan, self._drivers)
         self._coverage: Coverage | None = None
         self.alerts = Alerts(context)
@@ -120,7 +122,13 @@ class Station:
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - _EARLY_S:
             self._snapshot_at_s = now_s
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_fence, self._choose_variant)
-            yield from (self._mark_coverage, self._check_readiness, self._take_snapshot, self._judge_snapshot)
+            yield from (
+                self._watch_health,
+                self._mark_coverage,
+                self._check_readiness,
+                self._take_snapshot,
+                self._judge_snapshot,
+            )
         for channel in self._channels.values():
             yield from channel.jobs()
 
@@ -273,6 +281,10 @@ class Station:
 
     def _keep_apart(self) -> None:
         for alert in self._airspace.keep_apart(self.plan, self._wind_mps()):
+            self.alerts.hold_up(alert)
+
+    def _watch_health(self) -> None:
+        for alert in self._health.alerts(self.plan):
             self.alerts.hold_up(alert)
 
     def _guard_fence(self) -> None:

@@ -62,6 +62,10 @@ class Frame:
         return self._message
 
     @property
+    def is_mavlink_1(self) -> bool:
+        return self.raw[0] == _V1
+
+    @property
     def target(self) -> tuple[int, int]:
         """The system and component that it is for; 0 means all."""
         (system_at, component_at), payload = _TARGETS.get(self.message_id, (_NOWHERE, _NOWHERE)), self.payload

@@ -54,9 +54,25 @@ def test_its_change_of_mode_is_a_takeover(flight):
         commands.command(1, mav.MAV_CMD_GUIDED_CHANGE_HEADING, 0, 90, 5),
         arduplane.circle(1, 43.46, 1.27, 250, 80),
         arduplane.bank(0, 0.5),
+        compose(
+            mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED, 0, 1, 1, mav.MAV_FRAME_LOCAL_OFFSET_NED, 0xFFF8, 0, 0, -10
+        ),
+        commands.command(1, mav.MAV_CMD_DO_CHANGE_ALTITUDE, 30, 3),
+        compose(mav.MAVLINK_MSG_ID_MISSION_ITEM_INT, 1, 1, 0, 3, mav.MAV_CMD_NAV_WAYPOINT, 2),
+        compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 1, 1, 0, mav.MAV_MISSION_TYPE_RALLY),
+        compose(mav.MAVLINK_MSG_ID_PARAM_SET, 1, 1, b"FS_LONG_TIMEOUT", 5, 9),
+        compose(mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL, 0, 1, 1, [0, 0, 0, 6, *[0] * 247]),
         to_tunnel(Order(1, 1, 1, True), 1, 191),
     ],
     ids=lambda message: getattr(message, "msgname", "TUNNEL"),
 )
 def test_what_would_hide_our_failure_or_spoil_the_fallback_is_not_passed_on(flight, message):
     assert other_station_sends(flight, message) == []
+
+
+@pytest.mark.parametrize("verb", ["hold", "release", "return"])
+def test_an_aircraft_that_is_leaving_is_guarded_too_but_can_be_read(flight, verb):
+    flight.order(verb).fly(2)
+    assert other_station_sends(flight, commands.command(1, mav.MAV_CMD_DO_CHANGE_ALTITUDE, 30, 3)) == []
+    read_a_file = compose(mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL, 0, 1, 1, [0, 0, 0, 4, *[0] * 247])
+    assert other_station_sends(flight, read_a_file) == ["radio:1"]

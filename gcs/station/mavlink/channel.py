@@ -29,6 +29,7 @@ Item: TypeAlias = Message | bytes
 
 _MAX_PEERS = 512
 _RIVAL_MEMORY_S = 10.0
+_MOVED_AFTER_S = 1.5  # of silence at an aircraft's address, before another is believed
 
 
 class Listener(Protocol):
@@ -52,6 +53,7 @@ class MavlinkChannel(Channel):
         self._decoders: dict[str, Decoder] = {}
         self._encoders: dict[str, Encoder] = {}
         self._peers: dict[int, str] = {}
+        self._located_at_s: dict[int, float] = {}
         self._probed_at_s: dict[str, float] = {}
         self._beat_at_s = self._rival_at_s = -math.inf
 
@@ -64,8 +66,13 @@ class MavlinkChannel(Channel):
         """Another station is using our system id."""
         return self._context.now_s - self._rival_at_s < _RIVAL_MEMORY_S
 
-    def locate(self, aircraft: int, peer: str) -> None:
-        self._peers[aircraft] = peer
+    def locate(self, aircraft: int, peer: str) -> bool:
+        """Whether that is the aircraft's address. A second one with its id must not take our heartbeats from it."""
+        now_s = self._context.now_s
+        if self._peers.get(aircraft, peer) != peer and now_s - self._located_at_s[aircraft] < _MOVED_AFTER_S:
+            return False
+        self._peers[aircraft], self._located_at_s[aircraft] = peer, now_s
+        return True
 
     def send(self, aircraft: int, priority: Priority, key: Hashable, item: Item) -> None:
         """To that aircraft's own address. Until it has been heard there is none, and nothing goes."""

@@ -11,7 +11,8 @@ from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.plan.traits import Traits
-from gcs.station.driver import CommandFailed, Driver, Procedure
+from gcs.station.driver import CommandFailed, Driver, Procedure, Vitals
+from gcs.station.mavlink.arrivals import Arrival, Arrivals
 from gcs.station.mavlink.forward import Destination
 from gcs.station.mavlink.housekeeping import Housekeeping
 from gcs.station.mavlink.network import MavlinkNetwork
@@ -20,13 +21,14 @@ from gcs.station.mavlink.steering import Steering
 from gcs.station.mavlink.upload import Upload
 from gcs.station.network import Network
 from gcs.station.outbox import Priority
-from gcs.station.state import Severity
+from gcs.station.state import STALE_S, Severity
 from gcs.wire.dialect import Dialect
 from gcs.wire.formation import Centre, NeighbourW, Traffic, WireError, from_tunnel
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Frame, Message, clock_ms, mav
 from gcs.wire.rates import LOST_S
 
 _AIRBORNE_ABOVE_HOME_M = 8.0
+_STATES = (mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_GPS_RAW_INT, mav.MAVLINK_MSG_ID_SYS_STATUS)
 _IDLE_S = 0.075
 
 
@@ -37,6 +39,7 @@ class MavlinkDriver(Driver):
 
     dialect: ClassVar[type[Dialect]]
     id_parameter: ClassVar[str]  # the one that sets its system id
+    protocol_parameter: ClassVar[str]  # and its version of MAVLink
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
         super().__init__(aircraft, network)
@@ -46,8 +49,12 @@ class MavlinkDriver(Driver):
         self.steering = Steering(aircraft, self.state, self.context, self.channel, self.dialect)
         self.companion, self.tracker = self.steering.companion, self.steering.tracker
         self.housekeeping = Housekeeping(aircraft, self.state, self.channel)
+        self._arrivals = {AUTOPILOT_COMPONENT: Arrivals(), COMPANION_COMPONENT: Arrivals()}
         self._restarts, self._idle_until_s = 0, 0.0
-        network.listeners[aircraft.id], network.fleet[aircraft.id] = self, Destination(self.state, self.channel)
+        network.listeners[aircraft.id], network.fleet[aircraft.id] = (
+            self,
+            Destination(self.state, self.channel, lambda: self.leaving),
+        )
 
     def heard(self, frame: Frame) -> None:
         """Each of the autopilot's frames but its positions, once the tracker has had it."""
@@ -65,13 +72,18 @@ class MavlinkDriver(Driver):
 
     def receive(self, frame: Frame, link: str, peer: str) -> None:
         now_s, id_ = self.context.now_s, self.state.id
+        own = link == self.aircraft.link and (frame.component != AUTOPILOT_COMPONENT or self.channel.locate(id_, peer))
+        arrivals = self._arrivals.get(frame.component) if own else None
+        arrival = arrivals.sort(frame) if arrivals else Arrival.NEW
+        if arrival is Arrival.AGAIN or (arrival is Arrival.LATE and self._is_outdated(frame)):
+            return
         if frame.component == AUTOPILOT_COMPONENT:
             self.tracker.identity.source(link, peer, now_s)
         if link != self.aircraft.link:
             self.context.mention(Severity.WARNING, "identity", f"is heard on {link}, which is not its link", id_)
         elif frame.component == AUTOPILOT_COMPONENT:
-            self.channel.locate(id_, peer)
-            self._from_autopilot(frame)
+            if arrivals:
+                self._from_autopilot(frame, arrival, arrivals.missed)
         elif frame.component == COMPANION_COMPONENT and self.steering.hosted is None:
             try:
                 if message := from_tunnel(frame, self.channel.system_id, STATION_COMPONENT):
@@ -116,6 +128,9 @@ class MavlinkDriver(Driver):
             return [no_go("identity", text, id_)]
         if tracker.heartbeat is None:
             return [no_go("link", "waiting for a heartbeat", id_)]
+        if tracker.speaks_mavlink_1:
+            text = f"speaks MAVLink 1, and gcs needs MAVLink 2; set {self.protocol_parameter} for the radio's port to 2"
+            return [no_go("link", text, id_)]
         if not tracker.steerable:
             names = " or ".join(each.title for each in find_all(Traits) if each.runs_our_law)
             return [no_go("autopilot", f"only a fixed-wing {names} can be steered; this one is monitored", id_)]
@@ -134,6 +149,10 @@ class MavlinkDriver(Driver):
             return False
         above_home_m = sample.position_m[2] + self.tracker.ground_msl_m - home_msl_m
         return self.tracker.heartbeat.system_status != mav.MAV_STATE_STANDBY and above_home_m > _AIRBORNE_ABOVE_HOME_M
+
+    @property
+    def vitals(self) -> Vitals:
+        return Vitals(self.commandable, self.tracker.throttle_percent, self.tracker.unhealthy)
 
     @property
     def leaving(self) -> bool:
@@ -203,9 +222,15 @@ class MavlinkDriver(Driver):
         if not self.commandable:
             raise CommandFailed(f"it is now in {self.state.mode}")
 
-    def _from_autopilot(self, frame: Frame) -> None:
+    def _is_outdated(self, frame: Frame) -> bool:
+        """A late frame that could pass for a change of mode, or a restart. A position a little late is logged."""
+        if frame.component == AUTOPILOT_COMPONENT and frame.message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
+            return self.tracker.fix_t_s - self.tracker.boot_clock.read(frame.message.time_boot_ms) > STALE_S
+        return frame.component == COMPANION_COMPONENT or frame.message_id in _STATES
+
+    def _from_autopilot(self, frame: Frame, arrival: Arrival, missed: int) -> None:
         tracker, fix = self.tracker, self.tracker.fix
-        tracker.receive(frame)
+        tracker.receive(frame, arrival, missed)
         self.housekeeping.streams.heard(frame.message_id)
         if frame.message_id != mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
             self.heard(frame)

@@ -1,6 +1,6 @@
 """Shares the aircraft with another ground station, which the operator keeps for take-off and landing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from gcs.station.context import StationContext
@@ -9,7 +9,7 @@ from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.outbox import Priority
 from gcs.station.phases import STEERED, Phase
 from gcs.station.state import AircraftState
-from gcs.wire.mavlink import COMPANION_COMPONENT, Decoder, Frame, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, Decoder, Frame, mav
 
 _NEVER = {
     # Ours stand for both. If the other station's passed too, they could outlive a stalled station.
@@ -18,22 +18,26 @@ _NEVER = {
     mav.MAVLINK_MSG_ID_TIMESYNC: "",  # its answers would be taken for ours
     mav.MAVLINK_MSG_ID_SETUP_SIGNING: "it holds a secret key, which must not reach the log; set it over USB",
 }
-_STEERING_MESSAGES = (
-    mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET,
-    mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT,
-)
 _COMMANDS = (mav.MAVLINK_MSG_ID_COMMAND_LONG, mav.MAVLINK_MSG_ID_COMMAND_INT)
 _MODE_CHANGES = (mav.MAV_CMD_DO_SET_MODE, mav.MAV_CMD_NAV_RETURN_TO_LAUNCH, mav.MAV_CMD_NAV_LOITER_UNLIM)
-_GUIDED_COMMANDS = (
-    mav.MAV_CMD_GUIDED_CHANGE_HEADING,
-    mav.MAV_CMD_GUIDED_CHANGE_ALTITUDE,
-    mav.MAV_CMD_DO_REPOSITION,
-)
+# All that may reach an aircraft that we steer or hold: what only reads, corrections for its GPS, and a takeover.
+_MESSAGE_NAMES = """SET_MODE PING SYSTEM_TIME PARAM_REQUEST_LIST PARAM_REQUEST_READ MISSION_REQUEST_LIST MISSION_REQUEST
+    MISSION_REQUEST_INT MISSION_ACK FENCE_FETCH_POINT RALLY_FETCH_POINT AUTOPILOT_VERSION_REQUEST TERRAIN_DATA
+    TERRAIN_CHECK GPS_RTCM_DATA GPS_INJECT_DATA COMMAND_ACK"""
+_COMMAND_NAMES = """DO_SET_MODE NAV_RETURN_TO_LAUNCH NAV_LOITER_UNLIM REQUEST_MESSAGE GET_MESSAGE_INTERVAL
+    SET_MESSAGE_INTERVAL REQUEST_AUTOPILOT_CAPABILITIES REQUEST_PROTOCOL_VERSION GET_HOME_POSITION DO_SEND_BANNER
+    DO_DIGICAM_CONTROL IMAGE_START_CAPTURE IMAGE_STOP_CAPTURE VIDEO_START_CAPTURE VIDEO_STOP_CAPTURE DO_MOUNT_CONTROL
+    DO_GIMBAL_MANAGER_PITCHYAW DO_PARACHUTE DO_FLIGHTTERMINATION"""
+_HARMLESS_MESSAGES = frozenset(getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in _MESSAGE_NAMES.split())
+_HARMLESS_COMMANDS = frozenset(getattr(mav, f"MAV_CMD_{name}") for name in _COMMAND_NAMES.split())
+_FTP_OPCODE_AT = 3
+_FTP_READS = (0, 1, 2, 3, 4, 5, 14, 15)  # the operations of MAVLink's file transfer that change no file
 
 
 class Destination(NamedTuple):
     state: AircraftState
     channel: MavlinkChannel
+    leaving: Callable[[], bool]
 
 
 class Forwarder(ForwardChannel):
@@ -72,14 +76,9 @@ class Forwarder(ForwardChannel):
             return _NEVER[frame.message_id]
         if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target[1] == COMPANION_COMPONENT:
             return "only this station may instruct the companions"
-        guiding = frame.message_id in _STEERING_MESSAGES or _command(frame) in _GUIDED_COMMANDS
-        if frame.message_id in (mav.MAVLINK_MSG_ID_MISSION_ITEM, mav.MAVLINK_MSG_ID_MISSION_ITEM_INT):
-            guiding = frame.message.current in (2, 3)  # Mission Planner's "fly to here" and "change altitude"
-        ours = (*STEERED, Phase.ENGAGING, Phase.HOLDING)
-        if guiding and any(
-            each.state.phase in ours for id_, each in self._fleet.items() if frame.target[0] in (0, id_)
-        ):
-            return "it would spoil the aircraft's fallback; release the aircraft or change its mode first"
+        addressed = (each for id_, each in self._fleet.items() if frame.target[0] in (0, id_))
+        if not _harmless(frame) and any(_is_ours(each) for each in addressed):
+            return "it could upset an aircraft that gcs is flying; release the aircraft or change its mode first"
         return None
 
     def _pass_up(self, frame: Frame) -> None:
@@ -91,6 +90,21 @@ class Forwarder(ForwardChannel):
         else:
             for radio in self._radios:
                 radio.broadcast(priority, key, frame.raw)
+
+
+def _is_ours(aircraft: Destination) -> bool:
+    """A release or a return is flown by us too, until the aircraft has reached its circle."""
+    phase = aircraft.state.phase
+    leaving = phase in (Phase.RELEASED, Phase.RETURNING) and aircraft.leaving()
+    return leaving or phase in (*STEERED, Phase.ENGAGING, Phase.HOLDING)
+
+
+def _harmless(frame: Frame) -> bool:
+    if frame.target[1] not in (0, AUTOPILOT_COMPONENT):
+        return True  # for a camera, say
+    if frame.message_id == mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL:
+        return frame.message.payload[_FTP_OPCODE_AT] in _FTP_READS
+    return frame.message_id in _HARMLESS_MESSAGES or _command(frame) in _HARMLESS_COMMANDS
 
 
 def _command(frame: Frame) -> int | None:

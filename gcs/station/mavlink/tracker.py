@@ -6,7 +6,9 @@ from typing import Any
 
 from gcs.station.context import StationContext
 from gcs.station.identity import IdentityWatch
+from gcs.station.mavlink.arrivals import Arrival
 from gcs.station.mavlink.clock import RemoteClock
+from gcs.station.mavlink.status_texts import StatusTexts, Text
 from gcs.station.state import AircraftState, Placer, Sample, Severity
 from gcs.wire.dialect import Dialect, describe_mode
 from gcs.wire.height_datum import HeightDatum
@@ -15,6 +17,15 @@ from gcs.wire.telemetry import BootClock, Fix, has_position, read_fix, read_wind
 
 _LOSS_MEMORY_FRAMES = 200
 _LONGEST_TRIP_S = 20.0
+_VITAL_PARTS = {
+    mav.MAV_SYS_STATUS_AHRS: "estimator",
+    mav.MAV_SYS_STATUS_SENSOR_3D_GYRO: "gyro",
+    mav.MAV_SYS_STATUS_SENSOR_3D_ACCEL: "accelerometer",
+    mav.MAV_SYS_STATUS_SENSOR_3D_MAG: "compass",
+    mav.MAV_SYS_STATUS_SENSOR_ABSOLUTE_PRESSURE: "barometer",
+    mav.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE: "airspeed sensor",
+    mav.MAV_SYS_STATUS_SENSOR_BATTERY: "battery",
+}
 
 
 class Tracker:
@@ -29,13 +40,17 @@ class Tracker:
         self.fix: Fix | None = None
         self.fix_t_s = 0.0  # on the autopilot's clock
         self._state, self._context, self._dialect, self._place = state, context, dialect, place
-        self._sequence: int | None = None
+        self.speaks_mavlink_1 = False
+        self.throttle_percent: int | None = None
+        self.unhealthy: tuple[str, ...] = ()
+        self.fence_is_off = False  # it has one, and says that it is not guarding
+        self._texts = StatusTexts()
         self._handlers: dict[int, Callable[[Any], None]] = {
             mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._position,
             mav.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
             mav.MAVLINK_MSG_ID_VFR_HUD: self._airspeed,
             mav.MAVLINK_MSG_ID_WIND: self._wind,
-            mav.MAVLINK_MSG_ID_SYS_STATUS: self._battery,
+            mav.MAVLINK_MSG_ID_SYS_STATUS: self._status,
             mav.MAVLINK_MSG_ID_GPS_RAW_INT: self._gps,
             mav.MAVLINK_MSG_ID_TIMESYNC: self._timesync,
             mav.MAVLINK_MSG_ID_STATUSTEXT: self._text,
@@ -47,23 +62,22 @@ class Tracker:
         """The site's height, as this autopilot would report it."""
         return self._context.frame.ground_msl_m + self.datum.error_m(self._context.frame.ground_msl_m)
 
-    def receive(self, frame: Frame) -> None:
-        self._count(frame.sequence)
-        self._state.heard_at_s = self._context.now_s
+    def receive(self, frame: Frame, arrival: Arrival, missed: int) -> None:
+        """`missed` is how many frames were lost just before a new one."""
+        state, now_s = self._state, self._context.now_s
+        state.heard_at_s = now_s
+        if arrival is Arrival.NEW:
+            keep = 1 - 1 / _LOSS_MEMORY_FRAMES
+            state.loss = (1 - (1 - state.loss) * keep**missed) * keep
+        elif arrival is Arrival.OUT_OF_SEQUENCE:
+            self.identity.sequence_jumped(now_s)
+        if self._texts.waiting:
+            self._tell(self._texts.overdue(now_s))
         if handler := self._handlers.get(frame.message_id):
             handler(frame.message)
         elif is_autopilot_heartbeat(frame):
+            self.speaks_mavlink_1 = frame.is_mavlink_1
             self._heartbeat(frame.message)
-
-    def _count(self, sequence: int) -> None:
-        state = self._state
-        missed = 0 if self._sequence is None else (sequence - self._sequence - 1) % 256
-        self._sequence = sequence
-        if missed > 32:
-            self.identity.sequence_jumped(self._context.now_s)
-        else:
-            keep = 1 - 1 / _LOSS_MEMORY_FRAMES
-            state.loss = (1 - (1 - state.loss) * keep**missed) * keep
 
     def _heartbeat(self, beat: Any) -> None:
         state, self.heartbeat = self._state, beat
@@ -103,11 +117,16 @@ class Tracker:
 
     def _airspeed(self, message: Any) -> None:
         self._state.airspeed_mps = _finite(message.airspeed)
+        self.throttle_percent = message.throttle
 
     def _wind(self, message: Any) -> None:
         self._state.wind_mps = read_wind(message)
 
-    def _battery(self, message: Any) -> None:
+    def _status(self, message: Any) -> None:
+        present, enabled = message.onboard_control_sensors_present, message.onboard_control_sensors_enabled
+        failing = present & enabled & ~message.onboard_control_sensors_health
+        self.unhealthy = tuple(name for bit, name in _VITAL_PARTS.items() if failing & bit)
+        self.fence_is_off = bool(present & ~enabled & mav.MAV_SYS_STATUS_GEOFENCE)
         self._state.battery_v = message.voltage_battery / 1000 if 0 < message.voltage_battery < 65535 else None
         self._state.battery_percent = message.battery_remaining if message.battery_remaining >= 0 else None
 
@@ -123,9 +142,16 @@ class Tracker:
             self._state.round_trip_s = self.clock.round_trip_s
 
     def _text(self, message: Any) -> None:
-        severity = Severity.WARNING if message.severity <= mav.MAV_SEVERITY_WARNING else Severity.INFO
-        text = "".join(letter if letter.isprintable() else " " for letter in message.text)
-        self._context.mention(severity, "autopilot", text, self._state.id)
+        self._tell(self._texts.hear(message, self._context.now_s))
+
+    def _tell(self, texts: list[Text]) -> None:
+        """On the ground, an autopilot calls each failed check before arming critical."""
+        for level, words in texts:
+            urgent = level <= mav.MAV_SEVERITY_CRITICAL and self._state.armed
+            severity = (
+                Severity.ALARM if urgent else Severity.WARNING if level <= mav.MAV_SEVERITY_WARNING else Severity.INFO
+            )
+            self._context.mention(severity, "autopilot", words, self._state.id)
 
     def _version(self, message: Any) -> None:
         self.identity.board((message.uid, tuple(message.uid2)), self._context.now_s)

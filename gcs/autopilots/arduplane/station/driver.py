@@ -11,7 +11,7 @@ from gcs.autopilots.arduplane.station.parameters import REREAD_S, Parameters
 from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding, no_go
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Procedure
+from gcs.station.driver import CommandFailed, Procedure, Vitals
 from gcs.station.fleet_checks import ground_level
 from gcs.station.mavlink.driver import MavlinkDriver
 from gcs.station.network import Network
@@ -27,7 +27,7 @@ _RELEASE_TIMEOUT_S = 180.0
 
 class ArduPlaneDriver(MavlinkDriver):
     dialect = ArduPlaneDialect
-    id_parameter = "SYSID_THISMAV"
+    id_parameter, protocol_parameter = "SYSID_THISMAV", "SERIALn_PROTOCOL"
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
         super().__init__(aircraft, network)
@@ -73,6 +73,12 @@ class ArduPlaneDriver(MavlinkDriver):
         return asks + self.rally.asks()
 
     @property
+    def vitals(self) -> Vitals:
+        return super().vitals._replace(
+            holds_height=self.modes.mode in (Mode.GUIDED, Mode.LOITER, Mode.RTL, Mode.CIRCLE)
+        )
+
+    @property
     def on_a_mission(self) -> bool:
         return self.modes.mode in (Mode.AUTO, Mode.TAKEOFF)
 
@@ -102,6 +108,9 @@ class ArduPlaneDriver(MavlinkDriver):
         yield from self.plan_findings(self.plan)
         if not self.parameters.missing and self._as_read is None:
             yield no_go("parameters", "waiting for its home and its rally points", id_)
+        if self.tracker.fence_is_off and self.airborne:
+            text = "its fence is off; set FENCE_ENABLE to 1, since FENCE_AUTOENABLE does nothing after a hand launch"
+            yield no_go("fence", text, id_)
         if any(not point.above_home for point in self.rally.points or ()):
             yield no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", id_)
 

@@ -17,6 +17,8 @@ _NAMES: dict[str, tuple[str, float] | None] = {
     "RTL_ALTITUDE": ("ALT_HOLD_RTL", 0.01),
     "RTL_RADIUS": None,
     "RTL_CLIMB_MIN": None,
+    "RTL_AUTOLAND": None,
+    "ALT_OFFSET": None,
     "WP_LOITER_RAD": None,
     "NAVL1_PERIOD": None,
     "NAVL1_DAMPING": None,
@@ -29,7 +31,7 @@ _NAMES: dict[str, tuple[str, float] | None] = {
     "AIRSPEED_MIN": ("ARSPD_FBW_MIN", 1.0),
     "AIRSPEED_MAX": ("ARSPD_FBW_MAX", 1.0),
 }
-_OPTIONAL = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
+_BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
 _RALLY_NAMES = ("RALLY_INCL_HOME", "RALLY_LIMIT_KM")  # absent from firmware that is built without rally points
 _ALIASES = {other[0]: (name, other[1]) for name, other in _NAMES.items() if other}
 REREAD_S = 30.0
@@ -54,14 +56,14 @@ class Parameters:
 
     def receive(self, message: Any, now_s: float) -> None:
         name, factor = _ALIASES.get(message.param_id, (message.param_id, 1.0))
-        if (name in _NAMES or name in (_OPTIONAL, *_RALLY_NAMES)) and math.isfinite(message.param_value):
+        if (name in _NAMES or name in (_BANK_TIMEOUT, *_RALLY_NAMES)) and math.isfinite(message.param_value):
             self.values[name] = message.param_value * factor
             self.spelling[name], self._read_at_s[name] = message.param_id, now_s
 
     def to_ask(self, now_s: float, reread: bool) -> list[str]:
         """Call about once a second. `reread` picks up what the operator has corrected since."""
         self._rounds += 1
-        names = [_OPTIONAL] if _OPTIONAL not in self.values and self._rounds <= 5 else []
+        names = [_BANK_TIMEOUT] if _BANK_TIMEOUT not in self.values and self._rounds <= 5 else []
         for name, other in _NAMES.items():
             if name not in self.values:
                 names += [name, other[0]] if other and self._rounds > 2 else [name]
@@ -106,16 +108,23 @@ class Parameters:
                 "it returns at the formation's",
             ),
             (value["RTL_CLIMB_MIN"] > 0, "RTL_CLIMB_MIN", "0", "it returns by a way that has not been checked"),
+            (
+                value["RTL_AUTOLAND"] not in (0, 3),
+                "RTL_AUTOLAND",
+                "0 or 3",
+                "it leaves its circle to land, past the others",
+            ),
+            (value["ALT_OFFSET"] != 0, "ALT_OFFSET", "0", "it flies that much above every height that it is sent"),
             (not fenced, "FENCE_ENABLE", "1 with a fence", "nothing stops a fly-away"),
             (value["FENCE_ACTION"] != 1, "FENCE_ACTION", "1", "steering can override the fence"),
-            (value.get(_OPTIONAL, 1) <= 0, _OPTIONAL, f"{BANK_HOLD_S:g}", "a bank may be held for ever"),
+            (value.get(_BANK_TIMEOUT, 1) <= 0, _BANK_TIMEOUT, f"{BANK_HOLD_S:g}", "a bank may be held for ever"),
         ):
             if bad:
                 yield no_go("parameters", wrong(name, wanted, why), id_)
         bank_deg = airframe.max_bank_deg
         for bad, name, wanted, why in (
             (value["FS_LONG_TIMEOUT"] > 2 * timeout_s, "FS_LONG_TIMEOUT", timeout, "it is slow to come home"),
-            (value.get(_OPTIONAL, 0) > 5, _OPTIONAL, f"{BANK_HOLD_S:g}", "it holds a stale bank for long"),
+            (value.get(_BANK_TIMEOUT, 0) > 5, _BANK_TIMEOUT, f"{BANK_HOLD_S:g}", "it holds a stale bank for long"),
             (value["ROLL_LIMIT_DEG"] < bank_deg, "ROLL_LIMIT_DEG", f"{bank_deg:g} degrees", "turns go wide"),
             (value["AIRSPEED_MIN"] > low_mps, "AIRSPEED_MIN", f"{low_mps:g}", "slowing down is refused"),
             (value["AIRSPEED_MAX"] < high_mps, "AIRSPEED_MAX", f"{high_mps:g}", "speeding up is refused"),

@@ -16,6 +16,8 @@ FACTORY: dict[str, float] = {
     "RTL_ALTITUDE": 100,
     "RTL_RADIUS": 0,
     "RTL_CLIMB_MIN": 0,
+    "RTL_AUTOLAND": 0,
+    "ALT_OFFSET": 0,
     "RALLY_LIMIT_KM": 5,
     "RALLY_INCL_HOME": 0,
     "FENCE_ENABLE": 0,

@@ -7,7 +7,7 @@ from gcs.station.mavlink.driver import MavlinkDriver
 
 class Px4Driver(MavlinkDriver):
     dialect = Px4Dialect
-    id_parameter = "MAV_SYS_ID"
+    id_parameter, protocol_parameter = "MAV_SYS_ID", "MAV_PROTO_VER"
 
     @property
     def commandable(self) -> bool:
