@@ -59,8 +59,8 @@ class Setter(ABC):
         """Whatever is not right. Raises CommandFailed."""
 
     def receive(self, frame: Frame, link: str, peer: str) -> None:
-        if frame.component == AUTOPILOT_COMPONENT and link == self.aircraft.link:
-            self.channel.locate(self.aircraft.id, peer)
+        own = frame.component == AUTOPILOT_COMPONENT and link == self.aircraft.link
+        if own and self.channel.locate(self.aircraft.id, peer):
             if is_autopilot_heartbeat(frame):
                 self.armed = bool(frame.message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
                 self._beat_at_s = self.context.now_s
