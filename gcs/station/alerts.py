@@ -13,6 +13,7 @@ from gcs.wire.formation import Avoiding
 from gcs.wire.rates import LOST_S
 
 _RANKS = (
+    "engine",
     "health",
     "separation",
     "fence",

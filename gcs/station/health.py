@@ -18,14 +18,14 @@ _HIGH_THROTTLE_PERCENT = 70
 _ENERGY_LOST_M = 4.0  # height, and speed counted as height; at a high throttle it should be gaining
 _GUST_SHARE = 0.1  # of its airspeed, which a lull may take away as well
 _BELOW_FLOOR_M = 2.0
-_TOO_LOW_M, _SUNK_M = 5.0, 2.0
+_AT_HEIGHT_M, _TOO_LOW_M, _SUNK_M = 2.0, 8.0, 2.0  # real firmware loses over 5 m in the hard turns of a join
 _SLOW_SHARE, _SLOWEST_SHARE_OF_CRUISE = 0.85, 0.8  # of its least airspeed; and that, if the airframe gives none
 
 
 class _Reading(NamedTuple):
     t_s: float
     up_m: float
-    too_low_m: float  # below where it should be; 0 if that is not known
+    too_low_m: float  # below where it should be; NaN if that is not known
     airspeed_mps: float | None
     throttle_percent: int
 
@@ -40,6 +40,7 @@ class Health:
         self._readings = {id_: deque[_Reading](maxlen=round(_WATCHED_S / _EVERY_S) + 1) for id_ in drivers}
         self._flown: set[int] = set()  # above the floor, since they were last landed or disarmed
         self._without_thrust: set[int] = set()
+        self._at_height_in: dict[int, Phase] = {}  # the phase in which each was last seen to keep its height
         self._alerts: dict[int, Alert | None] = {}
 
     def alerts(self, plan: Plan) -> Iterator[Alert]:
@@ -77,12 +78,12 @@ class Health:
         elif last.energy_m - first.energy_m > _ENERGY_LOST_M or not any(straining):
             self._without_thrust.discard(id_)
         if id_ in self._without_thrust:
-            return "health", f"no thrust, though its throttle is open; {up_m:.0f} m up"
+            return "engine", f"no thrust, though its throttle is open; {round(up_m)} m up"
         if flying and up_m < plan.floor_m - _BELOW_FLOOR_M:
-            return "health", f"{up_m:.0f} m up, below the floor of {plan.floor_m:g}"
+            return "health", f"{round(up_m)} m up, below the floor of {plan.floor_m:g}"
         if lasting and vitals.holds_height and flying:
-            if last.too_low_m > _TOO_LOW_M and min(first.up_m - up_m, last.too_low_m - first.too_low_m) > _SUNK_M:
-                return "health", f"sinking unasked; {up_m:.0f} m up"
+            if self._is_sinking(id_, state.phase):
+                return "health", f"sinking unasked; {round(up_m)} m up"
             slow_mps = _SLOW_SHARE * (airframe.min_airspeed_mps or _SLOWEST_SHARE_OF_CRUISE * airframe.cruise_mps)
             if all((each.airspeed_mps or math.inf) < slow_mps for each in readings):
                 return "health", f"too slow, at {last.airspeed_mps:.0f} m/s"
@@ -92,13 +93,28 @@ class Health:
             return "failsafe", f"failsafe, in {state.mode}"
         return None
 
+    def _is_sinking(self, id_: int, phase: Phase) -> bool:
+        """Until it has once been at its height, being far from it says nothing."""
+        readings = self._readings[id_]
+        first, last = readings[0], readings[-1]
+        if all(abs(each.too_low_m) < _AT_HEIGHT_M for each in readings):
+            self._at_height_in[id_] = phase
+        elif self._at_height_in.get(id_) is not phase:
+            self._at_height_in.pop(id_, None)
+            return False
+        sunk_m = min(first.up_m - last.up_m, last.too_low_m - first.too_low_m)
+        return all(each.too_low_m > 0 for each in readings) and last.too_low_m > _TOO_LOW_M and sunk_m > _SUNK_M
+
 
 def _too_low_m(driver: Driver, sample: Sample) -> float:
     state, share = driver.state, driver.aircraft.assignment
     if state.phase in STEERED:
-        return -sample.phi_m[2] if sample.phi_m is not None and (state.wanted_climb_mps or 0.0) >= 0 else 0.0
+        if sample.phi_m is None:
+            return math.nan
+        # One that is giving way may have been asked to go down.
+        return min(-sample.phi_m[2], 0.0) if (state.wanted_climb_mps or 0.0) < 0 else -sample.phi_m[2]
     if state.phase is Phase.RETURNING and not driver.commandable and state.return_up_m is not None:
         return state.return_up_m - sample.position_m[2]
     if state.phase in (Phase.HOLDING, Phase.RELEASED) and not driver.parting:
         return share.fallback_up_m - sample.position_m[2]
-    return 0.0
+    return math.nan

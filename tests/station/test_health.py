@@ -6,7 +6,9 @@ from pymavlink import mavutil
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.links.packet import Packet
 from gcs.logs.display import fleet_rows, headline
+from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
+from gcs.runtime.variations import varied
 from gcs.station.state import Event, Severity
 from gcs.station.station import Station
 from gcs.wire.mavlink import mav
@@ -40,7 +42,7 @@ def test_a_real_stopped_engine_is_named_within_ten_seconds_and_is_the_only_cause
     first, *rest = alarms(events)
     print(first.t_s, first, *rest, sep="\n")
     assert (first.aircraft, first.text.startswith("no thrust"), 42 < first.t_s < 52) == (2, True, True)
-    assert not [each for each in rest if each.topic == "health"]
+    assert not [each for each in rest if each.topic in ("engine", "health")]
     assert headline(station.snapshot)[1].startswith("aircraft 2: no thrust")
 
 
@@ -51,8 +53,16 @@ def test_a_real_flight_with_nothing_wrong_raises_no_alarm(data):
 @pytest.mark.parametrize("name", ["station_killed", "baro_drift"])
 def test_real_turbulence_and_a_real_return_are_not_taken_for_a_loss_of_thrust(data, name):
     assert [
-        each for each in told_of(data / f"ardupilot/faults/{name}.tlog", 4)[1] if each.topic in ("health", "sensor")
+        each
+        for each in told_of(data / f"ardupilot/faults/{name}.tlog", 4)[1]
+        if each.topic in ("engine", "health", "sensor")
     ] == []
+
+
+@pytest.mark.parametrize("name", ["escort", "lissajous-paparazzi"])
+def test_the_changes_of_height_in_a_join_are_not_taken_for_sinking(name):
+    flight = Watched(varied(load_plan(name), 9001), 1801).fly(80)
+    assert [each for each in flight.events if each.topic in ("engine", "health")] == []
 
 
 @pytest.mark.parametrize("verb", [None, "hold", "release", "return"])
