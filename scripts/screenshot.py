@@ -17,7 +17,7 @@ from gcs.ui.launch import start_qt
 def main() -> None:
     parser = argparse.ArgumentParser(description="Rehearse a plan, attach the window, and save its picture.")
     parser.add_argument("plan", nargs="?", default="pentagon")
-    parser.add_argument("--at", type=float, default=118, metavar="S", help="how far into the rehearsal")
+    parser.add_argument("--at", type=float, default=150, metavar="S", help="how far into the rehearsal")
     parser.add_argument("--dark", action="store_true")
     parser.add_argument("--output", "-o", type=Path, default=Path(__file__).parents[1] / "docs" / "window.png")
     options = parser.parse_args()
