@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
+PAST_LIMIT = {"floor": "below the floor", "ceiling": "above the ceiling", "fence": "through the fence"}
+
 
 class Level(StrEnum):
     GO = "go"

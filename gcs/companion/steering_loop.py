@@ -226,7 +226,7 @@ class SteeringLoop:
                 self._settles_sent = None
 
     def _ground_msl_m(self, guide: Guide) -> float:
-        return guide.frame.ground_msl_m + self._datum.error_m(guide.frame.ground_msl_m)
+        return self._datum.as_reported_m(guide.frame.ground_msl_m)
 
     def _tell_status(self) -> None:
         guide = self._guide

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from gcs.checks.findings import PAST_LIMIT
 from gcs.geo import Enu
 from gcs.guidance.fence import margins_m
 from gcs.guidance.separation import nearest_miss
@@ -19,7 +20,6 @@ from gcs.station.state import Alert, Closest, Severity
 _CLEAR_M = 1.0  # a breach is over once it is this far inside, so that riding a limit counts once
 _FEW = 8  # aircraft; with more, the pairs that matter are picked out first
 _MOST_CLOSING_M = 20.0  # between two looks
-_WORDS = {"floor": "below the floor", "ceiling": "above the ceiling", "fence": "through the fence"}
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Breach:
     by_m: float  # at its worst
 
     def __str__(self) -> str:
-        where = _WORDS.get(self.limit, "closer than the minimum")
+        where = PAST_LIMIT.get(self.limit, "closer than the minimum")
         who = " and ".join(map(str, self.aircraft))
         return f"aircraft {who} went {self.by_m:.1f} m {where} at {clock(self.worst_at_s)}"
 
@@ -61,7 +61,7 @@ class TruthJudge:
 
     def worst(self) -> list[Breach]:
         """The worst breach of each limit, separation first."""
-        kinds = ([each for each in self.breaches if each.limit == limit] for limit in ("separation", *_WORDS))
+        kinds = ([each for each in self.breaches if each.limit == limit] for limit in ("separation", *PAST_LIMIT))
         return [max(breaches, key=lambda breach: breach.by_m) for breaches in kinds if breaches]
 
     def look(self, plan: Plan, t_s: float, positions_m: Mapping[int, Enu]) -> Truth:
@@ -80,7 +80,7 @@ class TruthJudge:
             elif key in self._been_inside or key[0] == "separation":
                 self._note(key, t_s, -room_m)
                 text = f"truly {least_m + room_m:.1f} m apart, under the minimum of {least_m:g}"
-                text = f"truly {-room_m:.1f} m {_WORDS[key[0]]}" if key[0] in _WORDS else text
+                text = f"truly {-room_m:.1f} m {PAST_LIMIT[key[0]]}" if key[0] in PAST_LIMIT else text
                 alerts.append(Alert(Severity.ALARM, key[0], text, key[1]))
         self._before_m = positions_m
         return Truth(t_s, list(positions_m), list(positions_m.values()), nearest, alerts)

@@ -18,6 +18,7 @@ class Phase(StrEnum):
 
 
 STEERED = frozenset({Phase.JOINING, Phase.FORMATION})
+OURS = STEERED | {Phase.ENGAGING, Phase.HOLDING}  # it flies as this station told it to
 
 
 class Cause(StrEnum):

@@ -18,7 +18,7 @@ from gcs.station.formation_slots import FormationSlots
 from gcs.station.health import Health
 from gcs.station.live_exits import CHECKING, LiveExits
 from gcs.station.network import Options
-from gcs.station.phases import STEERED, Phase
+from gcs.station.phases import OURS, STEERED, Phase
 from gcs.station.relay import Relay
 from gcs.station.shape_motion import ShapeMotion
 from gcs.station.state import Action, AircraftState, Event, Sample, Severity, Snapshot, Verb, copied
@@ -29,7 +29,6 @@ __all__ = ["Options", "Station"]
 
 SNAPSHOT_EVERY_S = 0.2
 
-_OURS = (*STEERED, Phase.ENGAGING, Phase.HOLDING)
 _GONE_S = 60.0  # of silence, after which an aircraft is taken to have been switched off
 _EARLY_S = 0.02  # a tick is never quite on time
 
@@ -196,7 +195,7 @@ class Station:
         exits.work()
         if exits.busy:
             return
-        self._edit, ours = None, [id_ for id_, state in self._states.items() if state.phase in _OURS]
+        self._edit, ours = None, [id_ for id_, state in self._states.items() if state.phase in OURS]
         found = [*self._lenient(exits.findings()), *edit_findings(plan, self._drivers, ours, self._context)]
         if bars := [each for each in found if each.level is Level.NO_GO and set(each.aircraft) & set(ours)]:
             self.say(Severity.ALARM, "upload", f"the new plan was refused, and the old one stays: {bars[0]}")

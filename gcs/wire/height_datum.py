@@ -25,6 +25,10 @@ class HeightDatum:
         """By how much its reported heights are too high."""
         return (self.home_msl_m or 0.0) - ground_msl_m if self.on_site(ground_msl_m) else 0.0
 
+    def as_reported_m(self, ground_msl_m: float) -> float:
+        """The site's height, as this autopilot would report it."""
+        return ground_msl_m + self.error_m(ground_msl_m)
+
     def doubt_m(self, ground_msl_m: float) -> float:
         """A home that is just too far off may be on other ground, or may be wrong. There is no telling which."""
         off_m = abs((self.home_msl_m or 0.0) - ground_msl_m)

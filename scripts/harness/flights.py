@@ -69,6 +69,17 @@ class Watched(Rehearsal):
     def said(self, text):
         return [event for event in self.events if text in str(event)]
 
+    def sink(self, id_, down_mps):
+        """From now on it comes down, whatever it is told."""
+        body = self.body(id_)
+        step = body.step
+
+        def sinking(dt_s):
+            body.wanted_climb_mps = -down_mps
+            step(dt_s)
+
+        body.step = sinking
+
     def body(self, id_):
         return self.world.aircraft[id_].body
 

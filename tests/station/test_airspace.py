@@ -157,16 +157,9 @@ def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
 
 def test_the_lower_of_a_stack_gives_way_when_the_upper_sinks_against_its_commands():
     flight, nearest_m = formed(stack(2)), math.inf
-    upper = flight.body(2)
-    step = upper.step
-
-    def sinking(dt_s):
-        upper.wanted_climb_mps = -1.0
-        step(dt_s)
-
-    upper.step = sinking
+    flight.sink(2, 1.0)
     for _ in range(300):
         flight.step()
         nearest_m = min(nearest_m, flight.world.closest_m())
-    assert upper.climb_mps == pytest.approx(-1, abs=0.05)
+    assert flight.body(2).climb_mps == pytest.approx(-1, abs=0.05)
     assert nearest_m >= 8

@@ -81,14 +81,7 @@ def test_a_stopped_engine_is_an_alarm_in_every_phase(verb):
 def test_sinking_with_the_engine_running_is_an_alarm_and_so_is_the_floor(airframe, verb):
     flight = Watched(make_plan(stack(1, airframe=airframe))).engaged()
     flight.order(verb).fly(70) if verb else flight.fly(70)
-    body = flight.body(1)
-    step = body.step
-
-    def sinking(dt_s):
-        body.wanted_climb_mps = -1.5
-        step(dt_s)
-
-    body.step = sinking
+    flight.sink(1, 1.5)
     assert flight.fly(10).said("aircraft 1: sinking unasked")
     assert "below the floor of 20" in headline(flight.fly(22).station.snapshot)[1]
 

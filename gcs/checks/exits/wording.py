@@ -3,10 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from gcs.checks.exits.judging import Breach
-from gcs.checks.findings import Finding, no_go
+from gcs.checks.findings import PAST_LIMIT, Finding, no_go
 from gcs.plan.plan import Plan
-
-_WORDS = {"floor": "below the floor", "ceiling": "above the ceiling", "fence": "through the fence"}
 
 
 def exit_findings(plan: Plan, breaches: Iterable[Breach], remedy: str) -> Iterator[Finding]:
@@ -20,7 +18,7 @@ def exit_findings(plan: Plan, breaches: Iterable[Breach], remedy: str) -> Iterat
         if limit == "separation":
             what = f"{who} may come within {least_m - worst.by_m:.1f} m, and the minimum is {least_m:g} m"
         else:
-            what = f"{who} may go {worst.by_m:.1f} m {_WORDS[limit]}"
+            what = f"{who} may go {worst.by_m:.1f} m {PAST_LIMIT[limit]}"
         stage = f"in {worst.stage}, " if worst.stage else ""
         ids = sorted({id_ for breach in found for id_ in breach.aircraft})
         yield no_go("exit", f"{stage}if {worst.cause}, {what}; {remedy}", *ids)

@@ -7,7 +7,7 @@ from gcs.station.context import StationContext
 from gcs.station.forward import ForwardChannel
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.outbox import Priority
-from gcs.station.phases import STEERED, Phase
+from gcs.station.phases import OURS, Phase
 from gcs.station.state import AircraftState
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, Decoder, Frame, mav
 
@@ -96,7 +96,7 @@ def _is_ours(aircraft: Destination) -> bool:
     """A release or a return is flown by us too, until the aircraft has reached its circle."""
     phase = aircraft.state.phase
     leaving = phase in (Phase.RELEASED, Phase.RETURNING) and aircraft.leaving()
-    return leaving or phase in (*STEERED, Phase.ENGAGING, Phase.HOLDING)
+    return leaving or phase in OURS
 
 
 def _harmless(frame: Frame) -> bool:

@@ -59,8 +59,7 @@ class Tracker:
 
     @property
     def ground_msl_m(self) -> float:
-        """The site's height, as this autopilot would report it."""
-        return self._context.frame.ground_msl_m + self.datum.error_m(self._context.frame.ground_msl_m)
+        return self.datum.as_reported_m(self._context.frame.ground_msl_m)
 
     def receive(self, frame: Frame, arrival: Arrival, missed: int) -> None:
         """`missed` is how many frames were lost just before a new one."""

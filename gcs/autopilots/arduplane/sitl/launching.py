@@ -31,7 +31,7 @@ def boot(port: ServicePort, serial_number: int) -> Steps:
     yield from port.until("start", lambda: _HEARTBEAT in latest, 60)
     if not ArduPlaneDialect.steerable(latest[_HEARTBEAT]):
         raise GcsError(f"aircraft {id_}'s firmware is not a fixed-wing ArduPlane; give a build of `arduplane`")
-    ask = compose(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, id_, AUTOPILOT_COMPONENT, b"BRD_SERIAL_NUM", -1)
+    ask = commands.read_parameter(id_, "BRD_SERIAL_NUM")
     proven = partial(port.has, "BRD_SERIAL_NUM", serial_number)
     yield from port.until("show that it is the process that gcs started, so it was not armed", proven, 30, ask)
     yield from port.until("finish booting", lambda: latest[_HEARTBEAT].custom_mode != Mode.INITIALISING, 60)

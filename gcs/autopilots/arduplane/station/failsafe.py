@@ -12,7 +12,7 @@ from gcs.plan.traits import GPS_HEIGHT_ERROR_M
 from gcs.wire.rally import RallyPoint
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
-_SAME_PLACE_M = 0.3
+SAME_PLACE_M = 0.3
 
 
 class AsRead(NamedTuple):
@@ -54,4 +54,4 @@ def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
 def _tidied(point_m: Enu, planned_m: Enu) -> Enu:
     """So that the rounding of degrees does not look like a change."""
     east_m, north_m, up_m = (float(round(each_m)) for each_m in point_m)
-    return planned_m if math.dist(point_m, planned_m) < _SAME_PLACE_M else (east_m, north_m, up_m)
+    return planned_m if math.dist(point_m, planned_m) < SAME_PLACE_M else (east_m, north_m, up_m)

@@ -5,6 +5,7 @@ from functools import partial
 
 from gcs.autopilots.arduplane.messages import ArduPlaneDialect
 from gcs.autopilots.arduplane.needs import failsafe_timeout_s, needed_parameters, needed_rally_m
+from gcs.autopilots.arduplane.station.failsafe import SAME_PLACE_M
 from gcs.autopilots.arduplane.station.parameters import Parameters
 from gcs.checks.findings import Level
 from gcs.plan.plan import Aircraft, Plan
@@ -18,7 +19,6 @@ from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, compose, is_autopilot_h
 from gcs.wire.rally import RALLY, RallyPoint, RallyReader
 
 _REQUESTS = (mav.MAVLINK_MSG_ID_MISSION_REQUEST, mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT)
-_SAME_PLACE_M = 0.3
 
 
 class ArduPlaneSetter(Setter):
@@ -119,7 +119,7 @@ class ArduPlaneSetter(Setter):
     def _has_point(self) -> bool:
         points, needed_m = self._rally.points or [], self._place_m(self._needed_point)
         return (
-            len(points) == 1 and points[0].above_home and math.dist(self._place_m(points[0]), needed_m) < _SAME_PLACE_M
+            len(points) == 1 and points[0].above_home and math.dist(self._place_m(points[0]), needed_m) < SAME_PLACE_M
         )
 
     def _in_words(self, point: RallyPoint) -> str:
