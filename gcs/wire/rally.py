@@ -1,5 +1,6 @@
 """Rally points, and the mission protocol that reads them. A point's height is above the aircraft's own home."""
 
+import math
 from typing import Any, NamedTuple
 
 from gcs.geo import Enu, LocalFrame
@@ -56,6 +57,8 @@ class RallyReader:
         if frame.message_id == mav.MAVLINK_MSG_ID_MISSION_COUNT:
             self._count, self._items = message.count, self._items if message.count == self._count else {}
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_ITEM_INT and message.seq < (self._count or 0):
+            if not math.isfinite(message.z):
+                return  # it is asked for again
             self._items[message.seq] = RallyPoint(
                 message.x / 1e7, message.y / 1e7, message.z, message.frame in _ABOVE_HOME
             )

@@ -12,6 +12,7 @@ from gcs.plan.sitl import Fault
 from gcs.station.phases import Phase
 from gcs.station.station import Options, Station
 from gcs.wire.formation import Order, Traffic, Wish, from_tunnel
+from gcs.wire.rally import RallyPoint
 from scripts.harness.exits import ENDINGS, SENSOR_ERRORS, fly_exits, polygon, random_plan
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.joins import join_plan
@@ -247,3 +248,11 @@ def test_lost_reports_do_not_cut_an_exit_short():
     loop._schedule.due = lambda what, *timing: what != "report" and due(what, *timing)
     assert flight.fly(8).mode(3) == "GUIDED"
     assert flight.fly(60).mode(3) == "RTL"
+
+
+@pytest.mark.parametrize("up_m", [math.nan, math.inf])
+def test_a_rally_point_with_no_finite_height_is_not_believed(monkeypatch, up_m):
+    item = RallyPoint.item
+    monkeypatch.setattr(RallyPoint, "item", lambda point, *rest: item(point._replace(up_m=up_m), *rest))
+    flight = Watched(make_plan(), engage=False).fly(20)
+    assert any("waiting for its home and its rally points" in str(each) for each in flight.station.findings())
