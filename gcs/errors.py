@@ -1,7 +1,9 @@
 """The errors that a user is shown as one message, without a traceback."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
+from pathlib import PurePath
 
 
 class GcsError(Exception):
@@ -17,3 +19,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use one of: {', '.join(known)}"
+
+
+def describe(error: Exception) -> str:
+    """An error that we did not foresee, and where it arose, in one line for a bug report."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{error!r:.200} in {place.name}, {PurePath(place.filename).name} line {place.lineno}"

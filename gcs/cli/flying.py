@@ -1,6 +1,7 @@
 """gcs sitl and gcs fly."""
 
 import os
+import secrets
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -95,6 +96,7 @@ def fly(
     from gcs.cli.hosting import default_log, host
     from gcs.links.address import Address
     from gcs.plan.loading import load_plan
+    from gcs.runtime.awake import staying_awake
     from gcs.runtime.flight import Flight
     from gcs.runtime.runner import Runner
     from gcs.station.station import Options
@@ -106,10 +108,10 @@ def fly(
     for finding in findings:
         print(f"{finding.level}: {finding}", file=sys.stderr)
     forwards = list(dict.fromkeys(str(Address.parse(link)) for link in forward or ()))
-    flight = Flight(
-        loaded, Options(system_id, signer, forwards), findings, log or default_log(loaded, "flight"), engage
-    )
-    running = host(Runner(flight, duration, until_down=until_down), headless)
+    options = Options(system_id, signer, forwards, run=secrets.randbits(24))
+    flight = Flight(loaded, options, findings, log or default_log(loaded, "flight"), engage)
+    with staying_awake(flight.station):
+        running = host(Runner(flight, duration, until_down=until_down), headless)
     if engage and running.engaged_at_s is None:
         raise GcsError("the aircraft were never engaged")
 

@@ -3,17 +3,16 @@
 import gc
 import os
 import re
-import signal
 import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from gcs.cli.signals import on_interrupt
+from gcs.cli.signals import on_console_closed, on_interrupt
 from gcs.cli.summary import summary
 from gcs.cli.terminal import Terminal
 from gcs.errors import GcsError
@@ -41,11 +40,10 @@ def host(runner: Runner, headless: bool) -> RunningFigures:
     operation = runner.operation
     remember("plans", operation.station.plan.source)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    if operation.kind == "flight" and hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal or a dropped SSH must not end a flight
     with ExitStack() as stack:
         terminal = Terminal(runner)
         stack.enter_context(on_interrupt(lambda: runner.submit(Quit()), terminal.interrupt))
+        stack.enter_context(on_console_closed(lambda: runner.submit(Quit())))
         stack.enter_context(terminal)
         try:
             stack.callback(WindowServer(runner).close)
@@ -60,7 +58,8 @@ def host(runner: Runner, headless: bool) -> RunningFigures:
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)
         runner.run()
-    print(summary(operation))
+    with suppress(OSError):  # the console may have closed
+        print(summary(operation), flush=True)
     if operation.recorder is not None and operation.recorder.problem:
         raise GcsError(f"{operation.recorder.path}: the log is incomplete: {operation.recorder.problem}")
     return operation.figures

@@ -1,6 +1,7 @@
 """Ends a long-running command in good order."""
 
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -19,6 +20,49 @@ def on_interrupt(stop: Callable[[], None], on_ctrl_c: Callable[[], None] | None 
     finally:
         for each, handler in before.items():
             signal.signal(each, handler)
+
+
+@contextmanager
+def on_console_closed(stop: Callable[[], None]) -> Iterator[None]:
+    """Once only, since a shell passes the signal on as well. Under nohup the console is meant to close."""
+    if sys.platform == "win32":
+        with _on_windows_close(stop):
+            yield
+        return
+
+    def hung_up(*_: object) -> None:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        stop()
+
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, hung_up)
+    yield
+
+
+if sys.platform == "win32":
+    import ctypes
+    import threading
+
+    _CLOSE_EVENT = 2  # and above it, logging off and shutting down
+
+    @contextmanager
+    def _on_windows_close(stop: Callable[[], None]) -> Iterator[None]:
+        """Windows ends the process as soon as the handler returns, and after about 5 s in any case."""
+        finished = threading.Event()
+
+        @ctypes.WINFUNCTYPE(ctypes.c_bool, ctypes.c_uint)
+        def closed(event: int) -> bool:
+            if event >= _CLOSE_EVENT:
+                stop()
+                finished.wait()
+            return event >= _CLOSE_EVENT
+
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(closed, True)
+        try:
+            yield
+        finally:
+            finished.set()
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(closed, False)
 
 
 def abandon() -> None:

@@ -2,10 +2,10 @@
 
 from gcs.checks.findings import Level
 from gcs.logs.display import clock, figure, printable
-from gcs.logs.running_figures import FORMED_WITHIN_M
 from gcs.logs.truth_judge import TruthJudge
 from gcs.runtime.operation import Operation
 from gcs.runtime.rehearsal import Rehearsal
+from gcs.station.forming import FORMED_WITHIN_M
 from gcs.station.state import Closest
 from gcs.station.station import Station
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from gcs.geo import Enu
 from gcs.plan.assignment import Assignment
-from gcs.wire.mavlink import Message
+from gcs.wire.mavlink import Frame, Message
 
 _SLACK_S = 0.03
 
@@ -46,6 +46,14 @@ class Commands(ABC):
     @abstractmethod
     def obeyed(beat: Any) -> bool:
         """By this heartbeat, the autopilot is the right one, armed, and in the mode that we steer in."""
+
+    @property
+    def speed_refused(self) -> bool:
+        """The autopilot keeps answering that it will not change its airspeed."""
+        return False
+
+    def heard(self, frame: Frame) -> None:  # noqa: B027 (not every autopilot answers)
+        """Any of the autopilot's frames, for its answers to these commands."""
 
     @abstractmethod
     def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:

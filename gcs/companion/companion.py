@@ -1,15 +1,17 @@
 """The steering loop behind a MAVLink port of its autopilot, as it runs on a companion computer."""
 
 import math
+from contextlib import suppress
 
+from gcs.companion.allegiance import Allegiance
 from gcs.companion.guide import STEP_S
 from gcs.companion.steering_loop import SteeringLoop
+from gcs.errors import describe
 from gcs.wire import commands
-from gcs.wire.formation import Stop, WireError, from_tunnel, to_tunnel
+from gcs.wire.formation import VERSION, Chunk, Order, Refusal, Status, Stop, WireError, from_tunnel, mismatch, to_tunnel
 from gcs.wire.mavlink import (
     AUTOPILOT_COMPONENT,
     COMPANION_COMPONENT,
-    STATION_COMPONENT,
     Decoder,
     Encoder,
     Frame,
@@ -27,6 +29,7 @@ STREAMS_HZ = {
     mav.MAVLINK_MSG_ID_GPS_RAW_INT: 2.0,
     mav.MAVLINK_MSG_ID_WIND: 1.0,
 }
+_NO_PLAN = Status(0, 0, 0, 0, Stop.NO_PLAN, 0, 0.0)
 
 
 class Companion:
@@ -36,59 +39,91 @@ class Companion:
         self.loop = SteeringLoop(aircraft_id, boot)
         self.decoder = Decoder(signer)
         self.bad_messages = 0
+        self.problem = ""  # the latest, for its host to print
         self.autopilots_heard: set[int] = set()
         self._id = aircraft_id
         self._encoder = Encoder(aircraft_id, COMPANION_COMPONENT, signer)
         self._streams = StreamKeeper(STREAMS_HZ)
-        self._station_id: int | None = None
+        self._allegiance = Allegiance()
+        self._versions: dict[tuple[int, int], int] = {}  # of each station that is heard
         self._beat_at_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
-        for frame in self.decoder.feed(data, now_s):
-            self.handle(frame, now_s)
-        return self._outgoing(now_s)
+        try:
+            for frame in self.decoder.feed(data, now_s):
+                self.handle(frame, now_s)
+            return self._outgoing(now_s)
+        except Exception as error:
+            return self._survive(error, now_s)
 
     def handle(self, frame: Frame, now_s: float) -> None:
-        if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT and is_autopilot_heartbeat(frame):
-            self.autopilots_heard.add(frame.system)
+        if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            if is_autopilot_heartbeat(frame):
+                self.autopilots_heard.add(frame.system)
+            elif frame.message.type == mav.MAV_TYPE_GCS:
+                self._versions[frame.system, frame.component] = frame.message.custom_mode
         if frame.component == AUTOPILOT_COMPONENT and frame.system == self._id:
             self._streams.heard(frame.message_id)
             self.loop.from_autopilot(frame, now_s)
-        elif frame.component == STATION_COMPONENT:
-            try:
-                message = from_tunnel(frame, self._id, COMPANION_COMPONENT)
-            except WireError:
-                self.bad_messages += 1
-                return
-            if message is not None:
-                self._station_id = frame.system
-                self.loop.from_station(message, now_s)
+        elif frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target == (self._id, COMPANION_COMPONENT):
+            self._from_station(frame, now_s)
 
     def tick(self, now_s: float) -> list[bytes]:
-        self.loop.tick(now_s)
-        if now_s - self._beat_at_s >= 1.0:
-            # The autopilot routes nothing to a component that it has not heard.
-            self._beat_at_s = now_s
-            self.loop.to_autopilot.append(heartbeat(mav.MAV_TYPE_ONBOARD_CONTROLLER))
-            if self._id in self.autopilots_heard:
-                for message_id, rate_hz in self._streams.requests(now_s):
-                    self.loop.to_autopilot.append(commands.stream(self._id, message_id, rate_hz))
-        return self._outgoing(now_s)
+        try:
+            self.loop.tick(now_s)
+            if now_s - self._beat_at_s >= 1.0:
+                # The autopilot routes nothing to a component that it has not heard.
+                self._beat_at_s = now_s
+                self.loop.to_autopilot.append(heartbeat(mav.MAV_TYPE_ONBOARD_CONTROLLER, VERSION))
+                if self._id in self.autopilots_heard:
+                    for message_id, rate_hz in self._streams.requests(now_s):
+                        self.loop.to_autopilot.append(commands.stream(self._id, message_id, rate_hz))
+            return self._outgoing(now_s)
+        except Exception as error:
+            return self._survive(error, now_s)
 
     def shut_down(self, now_s: float) -> list[bytes]:
         self.loop.halt(Stop.ORDERED, now_s)
         return self._outgoing(now_s)
 
+    def _from_station(self, frame: Frame, now_s: float) -> None:
+        sender, loop = (frame.system, frame.component), self.loop
+        try:
+            message = from_tunnel(frame, self._id, COMPANION_COMPONENT)
+        except WireError:
+            message, self.bad_messages = None, self.bad_messages + 1
+        if problem := mismatch(self._versions.get(sender, VERSION), VERSION):
+            # Any version shows its operator why a plan was refused, and sends one once it has had a status.
+            self.problem = problem
+            answer = Refusal(message.checksum, problem.encode()) if isinstance(message, Chunk) else _NO_PLAN
+            loop.to_autopilot.append(to_tunnel(answer, *sender))
+        elif message is not None and self._allegiance.accepts(sender, message, loop.flying, now_s):
+            loop.from_station(message, now_s)
+        elif isinstance(message, Order):
+            loop.to_autopilot.append(to_tunnel(self._with_station(loop.status(), now_s), *sender))
+
+    def _survive(self, error: Exception, now_s: float) -> list[bytes]:
+        """Its state cannot be trusted, so it stops steering. The station then stands in, as for one that has died."""
+        self.problem = f"internal error, so steering has stopped: {describe(error)}"
+        self.loop.to_autopilot.clear()
+        self.loop.to_station.clear()
+        with suppress(Exception):
+            self.loop.halt(Stop.CRASHED, now_s)
+            return self._outgoing(now_s)
+        return []
+
+    def _with_station(self, status: Status, now_s: float) -> Status:
+        return status._replace(station=self._allegiance.token(self.loop.flying, now_s))
+
     def _outgoing(self, now_s: float) -> list[bytes]:
-        loop = self.loop
+        loop, station = self.loop, self._allegiance.address
         if not (loop.to_autopilot or loop.to_station):
             return []
-        encode, frames = self._encoder.encode, []
-        for command in loop.to_autopilot:
-            frames.append(encode(command, now_s))
-        if self._station_id is not None:
+        frames = [self._encoder.encode(command, now_s) for command in loop.to_autopilot]
+        if station is not None:
             for message in loop.to_station:
-                frames.append(encode(to_tunnel(message, self._station_id, STATION_COMPONENT), now_s))
+                told = self._with_station(message, now_s) if isinstance(message, Status) else message
+                frames.append(self._encoder.encode(to_tunnel(told, *station), now_s))
         loop.to_autopilot.clear()
         loop.to_station.clear()
         return frames

@@ -24,7 +24,7 @@ class Sortie:
     def __init__(self, guide: Guide, bank_rad: float, near_w: Vector) -> None:
         self.guide = guide
         self.over = False
-        self._commands = find(Commands, guide.assignment.airframe.autopilot)()
+        self.commands = find(Commands, guide.assignment.airframe.autopilot)()
         self._share = guide.assignment
         self._bank_rad = bank_rad
         self._homing_since_s: float | None = None
@@ -71,7 +71,7 @@ class Sortie:
         report = Report(
             tag, clock_ms(fix.t_s), east_m, north_m, up_m, *wanted, progress.avoiding, progress.w, progress.w_rate
         )
-        return self._commands.steer(self._share, demands, ground_msl_m), report
+        return self.commands.steer(self._share, demands, ground_msl_m), report
 
     def _has_arrived(self, fix: Fix) -> bool:
         """It is going round already, so the last bank that the autopilot keeps is the circle's own."""

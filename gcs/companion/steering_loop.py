@@ -69,6 +69,11 @@ class SteeringLoop:
         return self._sortie is not None and not self.steering
 
     @property
+    def flying(self) -> bool:
+        """In the formation, or by its exit."""
+        return self._sortie is not None
+
+    @property
     def _obeyed(self) -> bool:
         return self._commands is not None and self._heartbeat is not None and self._commands.obeyed(self._heartbeat)
 
@@ -84,6 +89,11 @@ class SteeringLoop:
                 self._wind_mps = read_wind(frame.message) or self._wind_mps
             case mav.MAVLINK_MSG_ID_ATTITUDE if math.isfinite(frame.message.roll):
                 self._bank_rad = frame.message.roll
+            case mav.MAVLINK_MSG_ID_COMMAND_ACK:
+                if self._commands is not None:
+                    self._commands.heard(frame)
+                if self._sortie is not None:
+                    self._sortie.commands.heard(frame)
         if frame.message_id in _DECISIVE:
             self._watch(now_s)
 
@@ -229,8 +239,12 @@ class SteeringLoop:
         return self._datum.as_reported_m(guide.frame.ground_msl_m)
 
     def _tell_status(self) -> None:
+        self.to_station.append(self.status())
+
+    def status(self) -> Status:
         guide = self._guide
         heard = len(guide.slot.neighbours.fresh(self._fix_t_s)) if guide else 0
         plans = (self._uploads.staged_checksum, self._active)
         turn_gain, stop = guide.turn_gain if guide else 0.0, self.stop | LEAVING * self.leaving
-        self.to_station.append(Status(self._boot, *plans, self._engagement, stop, heard, turn_gain))
+        refused = self._sortie is not None and self._sortie.commands.speed_refused
+        return Status(self._boot, *plans, self._engagement, stop, heard, turn_gain, speed_refused=refused)

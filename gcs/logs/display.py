@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from gcs.checks.findings import Level
 from gcs.logs.records import Truth
-from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
+from gcs.logs.running_figures import worst_error_m
+from gcs.station.forming import FORMED_WITHIN_M
 from gcs.station.phases import STEERED, Phase
 from gcs.station.state import FAILSAFE, STALE_S, AircraftState, LinkState, Severity, Snapshot
 from gcs.wire.rates import LOST_S
@@ -58,7 +59,7 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
         str(state.id),
         _doing(state, now_s),
         state.mode or UNKNOWN,
-        figure(shown.position_m[2] if shown else None),
+        _height(state, shown.position_m[2]) if shown else UNKNOWN,
         figure(state.airspeed_mps),
         battery or volts,
         gps,
@@ -71,6 +72,10 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
         printable(state.outcome + (f" ({state.bad_messages} bad messages)" if state.bad_messages else "")),
     ]
     return Row(cells, stale)
+
+
+def _height(state: AircraftState, up_m: float) -> str:
+    return figure(up_m) + (f" ±{state.height_doubt_m:.0f}" if state.height_error_m is not None else "")
 
 
 def _doing(state: AircraftState, now_s: float) -> str:
@@ -132,13 +137,19 @@ def headline(snapshot: Snapshot) -> tuple[Severity | None, str]:
     count, worst_m = len(snapshot.aircraft), worst_error_m(snapshot)
     if worst_m < FORMED_WITHIN_M:
         return None, f"All {count} in formation, within {math.ceil(worst_m * 10) / 10:.1f} m"
+    soon = "" if snapshot.forms_in_s is None else f", in about {_roughly(snapshot.forms_in_s)}"
     if phases[Phase.FORMATION] == count:
-        return Severity.INFO, "Forming up" + (f": {worst_m:.0f} m to go" if math.isfinite(worst_m) else "")
+        return Severity.INFO, "Forming up" + (f": {worst_m:.0f} m to go{soon}" if math.isfinite(worst_m) else "")
     if phases[Phase.STANDBY] == count:
         stoppers = [finding for finding in snapshot.findings if finding.level is Level.NO_GO]
         return Severity.INFO, printable(f"Not ready: {stoppers[0]}") if stoppers else "Ready to engage"
     # The odd ones out come first, and by name.
-    return Severity.INFO, "; ".join(_in_phase(snapshot, phase) for phase in sorted(phases, key=phases.__getitem__))
+    parts = [_in_phase(snapshot, phase) for phase in sorted(phases, key=phases.__getitem__)]
+    return Severity.INFO, "; ".join(parts + [f"formed{soon[1:]}"] * bool(soon and phases[Phase.JOINING]))
+
+
+def _roughly(span_s: float) -> str:
+    return f"{10 * math.ceil(span_s / 10)} s" if span_s <= 90 else f"{math.ceil(span_s / 60)} min"
 
 
 def _in_phase(snapshot: Snapshot, phase: Phase) -> str:

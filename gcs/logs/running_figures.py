@@ -5,13 +5,14 @@ from array import array
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
-from gcs.logs.records import Record
+from gcs.logs.records import Opening, Record
+from gcs.station.forming import FORMED_WITHIN_M
 from gcs.station.phases import STEERED, Phase
-from gcs.station.state import Closest, Sample, Snapshot
+from gcs.station.state import STALE_S, Closest, Sample, Snapshot
 
 WINDOW_S = 150.0
-FORMED_WITHIN_M = 3.0
 
 
 class _Rms:
@@ -32,8 +33,27 @@ class _Rms:
         return math.hypot(*values) / math.sqrt(len(values)) if values else None
 
 
+class Reforming:
+    """Whether the fleet is still on its way to a new phase or plan. Its errors are then no failure."""
+
+    def __init__(self) -> None:
+        self.under_way = False
+        self._since_s = 0.0
+
+    def begin(self, t_s: float) -> None:
+        self.under_way, self._since_s = True, t_s
+
+    def look(self, snapshot: Snapshot) -> None:
+        """It is over once those that are steered are in place, or the station has said that they will not be."""
+        if self.under_way and snapshot.t_s - self._since_s > STALE_S:
+            steered = [state for state in snapshot.aircraft if state.phase in STEERED]
+            edges = [edge for edge in snapshot.edges if edge.error_m is not None]
+            there = not steered or worst_error_m(replace(snapshot, aircraft=steered, edges=edges)) < FORMED_WITHIN_M
+            self.under_way = not there and not any(alert.topic == "forming" for alert in snapshot.alerts)
+
+
 class RunningFigures:
-    """RMS figures cover the last WINDOW_S, but nothing from before the formation formed."""
+    """RMS figures cover the last WINDOW_S, but nothing from before the formation formed, or re-formed."""
 
     def __init__(self) -> None:
         self.last: Snapshot | None = None
@@ -42,17 +62,24 @@ class RunningFigures:
         self.closest: Closest | None = None
         self._path: defaultdict[int, _Rms] = defaultdict(_Rms)
         self._edges: defaultdict[tuple[int, int], _Rms] = defaultdict(_Rms)
-        self._t_s, self._counting = 0.0, True
+        self._t_s, self._stopped, self._reforming = 0.0, False, Reforming()
 
     def add(self, record: Record) -> None:
         if isinstance(record, Sample) and record.phi_m is not None and self._counting:
             self._path[record.aircraft].add(record.t_s, math.hypot(*record.phi_m))
         elif isinstance(record, Snapshot):
+            self._reforming.look(record)
             self._snapshot(record)
+        elif isinstance(record, Opening) and self.formed_at_s is not None:
+            self._reforming.begin(record.t_s)
+
+    @property
+    def _counting(self) -> bool:
+        return not (self._stopped or self._reforming.under_way)
 
     def stop_counting_errors(self) -> None:
         """What follows is a failure or an ending, and says nothing of how well the formation held."""
-        self._counting = False
+        self._stopped = True
 
     @property
     def window_s(self) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from gcs.guidance.separation import nearest_miss
 from gcs.logs.display import clock
 from gcs.logs.records import Truth
 from gcs.plan.plan import Plan
-from gcs.station.fleet_checks import square_distances
+from gcs.station.nearest import square_distances
 from gcs.station.state import Alert, Closest, Severity
 
 _CLEAR_M = 1.0  # a breach is over once it is this far inside, so that riding a limit counts once

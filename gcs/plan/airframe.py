@@ -33,6 +33,7 @@ class Airframe(Table):
     max_bank_deg: Annotated[Number, Field(ge=5, le=75)]
     max_climb_mps: Positive
     max_sink_mps: Positive
+    low_battery_v: Annotated[Positive, Field(le=200)] | None = None  # without it, 3.3 V for each cell
     turn_gain: Annotated[Number, Field(ge=0.3, le=1.5)] = 1.0  # turn rate over g tan(bank) / V
     turn_climb_mps: Annotated[Number, Field(ge=-5, le=5)] = 0.0  # unasked, for each g that a turn adds
 

@@ -7,6 +7,7 @@ from gcs.plan.schema import AircraftEntry, PlanFile
 
 MAVLINK = "mavlink"
 GPS_HEIGHT_ERROR_M = 4.0
+BARO_DRIFT_M = 1.0  # of one barometer against the others, in an ordinary flight
 
 
 class Traits:
@@ -23,6 +24,7 @@ class Traits:
     trims_speed: ClassVar[bool] = False
     follows_moving_shape: ClassVar[bool] = False
     changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again
+    level_modes: ClassVar[tuple[str, ...]] = ()  # in which its autopilot keeps a height, and so is not landing
     usual_height_error_m: ClassVar[float] = GPS_HEIGHT_ERROR_M
 
     def __init__(self, autopilot: str, file: PlanFile, entry: AircraftEntry) -> None:

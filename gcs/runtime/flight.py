@@ -2,17 +2,17 @@
 
 import math
 import time
-import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gcs.checks.findings import Finding
-from gcs.errors import InputError
+from gcs.errors import InputError, describe
 from gcs.links.address import Address
 from gcs.links.packet import Packet
 from gcs.links.switchboard import Switchboard, opener
 from gcs.plan.plan import Plan
 from gcs.runtime.auto_engage import AutoEngager
+from gcs.runtime.guard import Guard
 from gcs.runtime.operation import Operation
 from gcs.runtime.requests import STOPPING_WARNING
 from gcs.station.phases import Phase
@@ -59,6 +59,7 @@ class Flight(Operation):
             places[link] = Address.parse(link)
         super().__init__(Station(plan, options, findings), log, None)
         self._auto_engager = AutoEngager(list(plan.aircraft) if engage else [], persistent=False)
+        self._guard = Guard(self)
         self._own_links = set(places) - set(options.forwards)
         self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
@@ -72,24 +73,31 @@ class Flight(Operation):
             self._take_in(until_s - (time.monotonic() - self._zero_s))
         self._ticked_s = max(until_s, self.now_s - TICK_S)
         for job in self.station.jobs(self.now_s):
-            job()
-            self.serve_links()
+            self.guarded(job)
+            self.guarded(self.serve_links)
+        self.guarded(self._engage_when_ready)
+        self.guarded(self._collect)
+
+    def guarded(self, job: Callable[[], object]) -> None:
+        self._guard.run(job)
+
+    def _engage_when_ready(self) -> None:
         if self._auto_engager.waiting and (action := self._auto_engager.decide(self.station.snapshot, set())):
             self.act(action, by="--engage")
-        self._collect()
 
     def act(self, action: Action, by: str = "operator") -> None:
         if by == "operator" and action.verb is not Verb.UPLOAD:
             self._auto_engager.waiting.clear()
         super().act(action, by)
 
-    def hold_all(self) -> None:
+    def hold_all(self, by: str = "exit") -> None:
         self._auto_engager.waiting.clear()
-        self.step()
-        super().hold_all()
+        super().hold_all(by)
 
     def wind_down(self, hurried: Callable[[], bool]) -> None:
         """Stay for as long as any exit needs the station. Companions and failsafes then do the rest."""
+        self._auto_engager.waiting.clear()
+        self.step()
         self.hold_all()
         station, began_s = self.station, self.now_s
         if airborne := station.airborne:
@@ -133,8 +141,7 @@ class Flight(Operation):
         try:
             answers = self.station.receive(packet, self.now_s)
         except Exception as error:  # one frame must not end the flight for every aircraft
-            where = traceback.extract_tb(error.__traceback__)[-1].name
-            self.station.mention(Severity.WARNING, "link", f"{packet.link}: skipped a frame: {error!r} in {where}")
+            self.station.mention(Severity.WARNING, "link", f"{packet.link}: skipped a frame: {describe(error)}")
             answers = []
         self._send([packet], answers)
 

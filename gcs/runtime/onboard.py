@@ -46,6 +46,8 @@ def run_onboard(
                 send(companion.receive(packet.data, now_s))
             send(companion.tick(now_s))
             heard = companion.autopilots_heard
+            if companion.problem:
+                tell("problem", companion.problem)
             if companion.decoder.unsigned_frames:
                 tell("key", "ignoring frames that are not signed with our key")
             if aircraft_id is None and heard:

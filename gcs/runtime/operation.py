@@ -45,8 +45,8 @@ class Operation(ABC):
         """Run for one tick of the station."""
 
     def act(self, action: Action, by: str = "operator") -> None:
+        self.station.act(action)  # first, so that it is carried out even if it cannot be logged
         self.publish(Deed(self.now_s, by, action.verb, action.aircraft))
-        self.station.act(action)
 
     def change_plan(self, plan: Plan, findings: Sequence[Finding] = ()) -> None:
         self.station.upload(plan, findings)
@@ -76,13 +76,17 @@ class Operation(ABC):
             self._collect()
             self.flush()
 
+    def guarded(self, job: Callable[[], object]) -> None:
+        """Only real aircraft need an error to be survived."""
+        job()
+
     def serve_links(self) -> None:  # noqa: B027 (only real links cannot wait)
         """Called between pieces of housekeeping, and never from inside the station."""
 
-    def hold_all(self) -> None:
+    def hold_all(self, by: str = "exit") -> None:
         """Those that are being steered, as the operator quits."""
         if ids := tuple(state.id for state in self.station.states if state.phase in (*STEERED, Phase.ENGAGING)):
-            self.act(Action(Verb.HOLD, ids), by="exit")
+            self.act(Action(Verb.HOLD, ids), by)
 
     def wind_down(self, hurried: Callable[[], bool]) -> None:  # noqa: B027 (only real aircraft need it)
         """Make the aircraft safe before the station stops, unless the operator will not wait."""

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -83,7 +84,7 @@ class Runner:
     def serve(self) -> None:
         while not self._requests.empty():
             try:
-                self._obey(self._requests.get())
+                self.operation.guarded(partial(self._obey, self._requests.get()))
             except InputError as error:
                 self.operation.station.say(Severity.WARNING, "command", str(error))
 

@@ -9,6 +9,7 @@ from gcs.plan.sitl import Fault, Sitl
 _ENDURANCE_S = 12 * 3600.0
 _WANDER_TIME_S = 60.0
 _WANDER_SMOOTHING_S = 5.0
+_BEST_GPS_M = 0.3  # as in ArduPlane's own simulator
 _WANDER_SHARES = (1.0, 1.0, 1.5)  # a receiver is worse in height
 
 
@@ -40,8 +41,14 @@ class Condition:
         return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self._gps_error_m[2]
 
     @property
+    def gps_accuracy_m(self) -> float:
+        """In height, as an honest receiver would state it."""
+        return max(self._wander_m[2], _BEST_GPS_M)
+
+    @property
     def battery_v(self) -> float:
-        return 10.5 + 2.1 * self.battery_left
+        """Three cells, which fall away as they near empty."""
+        return min(10.5 + 2.1 * self.battery_left, 9.3 + 14.1 * self.battery_left)
 
     def fault(self, fault: Fault, begins: bool) -> None:
         """When a drift or a drain ends, what it has done so far stays."""

@@ -12,8 +12,9 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
 from gcs.station.driver import Driver
-from gcs.station.fleet_checks import closest_pair, square_distances
-from gcs.station.motion_trends import MotionTrends
+from gcs.station.heights import sure_gap_m
+from gcs.station.motion_trends import MotionTrends, conflict_in_s
+from gcs.station.nearest import closest_pair, least_sure_pair, square_distances
 from gcs.station.phases import STEERED, Phase
 from gcs.station.shape_forecast import ShapeForecast
 from gcs.station.silent_aircraft import SilentAircraft
@@ -23,32 +24,40 @@ _MOST_TRAFFIC = 7  # aircraft that one companion is told about
 _NEAR_M = 10.0  # beyond the minimum separation
 _STEADY_MPS = 1.5
 _IN_STEP_MPS = 8.0
+_CONVERGING_S = 0.9  # for which a conflict must be foreseen, so that one rough velocity raises no alarm
 
 
 class Airspace:
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
         self.closest: Closest | None = None
+        self.least_sure: Closest | None = None
         self._drivers, self._context = drivers, context
         self._trends, self._silent = MotionTrends(), SilentAircraft(drivers, context)
         self._sides: dict[tuple[int, int], Vector] = {}
+        self._converging_since_s: dict[tuple[int, int], float] = {}
         self._rounds = 0
 
     def keep_apart(self, plan: Plan, wind_mps: Vector) -> Iterator[Alert]:
         """Tell each companion of the aircraft near it, whatever the graph, and whether or not they are heard."""
         now_s, least_m = self._context.now_s, plan.file.formation.min_separation_m
         aloft = [driver.state for driver in self._drivers.values() if driver.state.armed]
-        self.closest = closest_pair(aloft, now_s)
+        self.closest, self.least_sure = closest_pair(aloft, now_s), least_sure_pair(aloft, now_s)
         if not least_m:
             return
         expected = {state.id: sample for state in aloft if (sample := self._silent.expected(state.id, plan, wind_mps))}
         samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))} | expected
         yields = {id_: id_ not in expected and self._yields(id_, plan) for id_ in samples}
         places_m = {id_: sample.at(now_s) for id_, sample in samples.items()}
+        doubt_m = max((state.height_doubt_m for state in aloft), default=0.0)
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
+        converging_since_s, lifts_m = {}, {}
         threats, forecast, in_step = [], ShapeForecast(self._drivers, samples, self._trends, self._context), set()
-        for a, b in self._pairs(samples, places_m, least_m):
+        for a, b in self._pairs(samples, places_m, least_m + 2 * doubt_m):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
+            # Each is told of the other at the nearest height that it may truly have.
+            lifts_m[a, b] = offset_m[2] - sure_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
+            offset_m[2] -= lifts_m[a, b]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
             distance_m, speed_mps = math.hypot(*miss_m), math.hypot(*closing_mps)
@@ -62,18 +71,22 @@ class Airspace:
                     both_yield = yields[a] and yields[b]
                     if both_yield and speed_mps < _IN_STEP_MPS and forecast.stay_apart(a, b, offset_m[2], least_m):
                         in_step.add((a, b))
-            elif distance_m < least_m < math.hypot(*offset_m) and not {a, b} & expected.keys():
-                yield Alert(
-                    Severity.ALARM, "separation", f"will conflict in {when_s:.0f} s; neither can give way", (a, b)
-                )
-        self._sides = sides
+            elif least_m < math.hypot(*offset_m) and not {a, b} & expected.keys():
+                conflict_s = conflict_in_s(offset_m, self._trends.of(samples[a]), self._trends.of(samples[b]), least_m)
+                if conflict_s is not None:
+                    converging_since_s[a, b] = self._converging_since_s.get((a, b), now_s)
+                    if now_s - converging_since_s[a, b] >= _CONVERGING_S:
+                        text = f"will conflict in {conflict_s:.0f} s; neither can give way"
+                        yield Alert(Severity.ALARM, "separation", text, (a, b))
+        self._sides, self._converging_since_s = sides, converging_since_s
         told = dict.fromkeys(samples, 0)
         for _, a, b in sorted(threats):
             for own, other, sign in ((a, b, 1), (b, a, -1)):
                 if yields[own] and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
                     it, side = samples[other], [sign * each for each in sides[a, b]]
-                    motion = (it.t_s, it.position_m, it.velocity_mps, self._trends.of(it).left_mps2)
+                    position_m = (*it.position_m[:2], it.position_m[2] + sign * lifts_m[a, b])
+                    motion = (it.t_s, position_m, it.velocity_mps, self._trends.of(it).left_mps2)
                     news = Other(*motion, side, yields[other], (a, b) in in_step)
                     self._drivers[own].give_traffic(other, news)
 

@@ -7,31 +7,20 @@ from collections.abc import Iterator, Sequence
 from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
 from gcs.station.fleet_checks import LOW_BATTERY_PERCENT
+from gcs.station.forming import ASTRAY_M, FORMED_WITHIN_M
+from gcs.station.health import UNFIT
 from gcs.station.phases import Phase
-from gcs.station.state import FAILSAFE, AircraftState, Alert, Closest, EdgeError, Severity
+from gcs.station.state import FAILSAFE, AircraftState, Alert, Severity, Snapshot
 from gcs.wire.formation import Avoiding
 from gcs.wire.rates import LOST_S
 
+# Causes come before their effects.
 _RANKS = (
-    "engine",
-    "health",
-    "separation",
-    "fence",
-    "link",
-    "sensor",
-    "failsafe",
-    "takeover",
-    "steering",
-    "gps",
-    "battery",
-    "target",
-    "error",
-    "log",
-)
+    "station", "engine", "floor", "health", "control", "barometer", "separation", "fence", "link", "gps", "sensor",
+    "range", "battery", "failsafe", "takeover", "steering", "target", "forming", "error", "log",
+)  # fmt: skip
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12
-_SETTLED_M = 3.0
-_ASTRAY_M = 10.0
 _TREND_SNAPSHOTS = 50
 
 Key = tuple[str, Severity, tuple[int, ...]]
@@ -44,23 +33,23 @@ class Alerts:
         self._errors_m: dict[int, deque[float]] = {}
         self._settled: set[int] = set()
 
-    def update(
-        self, plan: Plan, states: Sequence[AircraftState], edges: Sequence[EdgeError], closest: Closest | None
-    ) -> list[Alert]:
-        now_s = self._context.now_s
+    def update(self, plan: Plan, seen: Snapshot) -> list[Alert]:
+        now_s, states, edges = self._context.now_s, seen.aircraft, seen.edges
         gaps_m: dict[int, float] = {}
         formed = {state.id for state in states if state.phase is Phase.FORMATION}
         for edge in edges:
             if edge.error_m is not None and edge.a in formed and edge.b in formed:
                 for id_ in (edge.a, edge.b):
                     gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
-        found = [alert for state in states for alert in self._of(state, gaps_m.get(state.id, 0.0))]
-        least_m = plan.file.formation.min_separation_m
-        if closest is not None and closest.distance_m < least_m:
-            text = f"{closest.distance_m:.0f} m apart, under the minimum of {least_m:g}"
-            found.append(Alert(Severity.ALARM, "separation", text, (closest.a, closest.b)))
+        found = [alert for state in states for alert in self._of(state)]
+        found += _too_close(seen, plan.file.formation.min_separation_m)
         for alert in found:
             self.hold_up(alert)
+        # An aircraft in trouble pulls its neighbours out of place, and that is no news.
+        explained = any(severity is Severity.ALARM and who for _, severity, who in self._active)
+        for state in states:
+            if (text := self._astray(state, gaps_m.get(state.id, 0.0))) and not explained:
+                self.hold_up(Alert(Severity.WARNING, "error", text, (state.id,)))
         for key, (alert, seen_s) in list(self._active.items()):
             if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering", "fence") else _CLEAR_AFTER_S):
                 del self._active[key]
@@ -78,7 +67,7 @@ class Alerts:
             self._context.say(alert.severity, alert.topic, alert.text if single else str(alert), single)
         self._active[key] = (alert, self._context.now_s)
 
-    def _of(self, state: AircraftState, gap_m: float) -> Iterator[Alert]:
+    def _of(self, state: AircraftState) -> Iterator[Alert]:
         who = (state.id,)
         if state.heard_at_s is not None and state.silent_for_s(self._context.now_s) > LOST_S:
             yield Alert(Severity.ALARM, "link", "link lost", who)
@@ -90,7 +79,7 @@ class Alerts:
                 f"{'failsafe' if state.fault == FAILSAFE else 'taken over'}, in {state.mode}",
                 who,
             )
-        elif state.fault and state.fault != FAILSAFE:
+        elif state.fault and state.fault != FAILSAFE and not self._is_up(UNFIT, who):
             yield Alert(Severity.ALARM, "fence" if "fence" in state.fault else "steering", state.fault, who)
         if state.avoiding == Avoiding.CORNERED and state.w is not None:
             yield Alert(Severity.ALARM, "separation", "no safe turn; splitting vertically", who)
@@ -98,9 +87,11 @@ class Alerts:
             yield Alert(Severity.ALARM, "gps", "no GPS fix", who)
         if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
             severity = Severity.ALARM if state.battery_percent < _EMPTY_BATTERY_PERCENT else Severity.WARNING
-            yield Alert(severity, "battery", f"battery at {state.battery_percent} percent", who)
-        if text := self._astray(state, gap_m):
-            yield Alert(Severity.WARNING, "error", text, who)
+            if not self._is_up(["range"], who):
+                yield Alert(severity, "battery", f"battery at {state.battery_percent} percent", who)
+
+    def _is_up(self, topics: Sequence[str], who: tuple[int, ...]) -> bool:
+        return any((topic, Severity.ALARM, who) in self._active for topic in topics)
 
     def _astray(self, state: AircraftState, gap_m: float) -> str | None:
         """A large error is normal while forming up; it is news once the aircraft has been in place."""
@@ -110,9 +101,9 @@ class Alerts:
             self._settled.discard(state.id)
         elif state.sample is not None and state.sample.phi_m is not None:
             errors_m.append(max(math.hypot(*state.sample.phi_m), gap_m))
-            if errors_m[-1] < _SETTLED_M and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < _SETTLED_M:
+            if errors_m[-1] < FORMED_WITHIN_M and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < FORMED_WITHIN_M:
                 self._settled.add(state.id)
-            if state.id in self._settled and errors_m[-1] > _ASTRAY_M:
+            if state.id in self._settled and errors_m[-1] > ASTRAY_M:
                 trend = "error growing" if errors_m[-1] > errors_m[0] else "out of place"
                 return f"{trend}, now {errors_m[-1]:.0f} m"
         return None
@@ -121,3 +112,12 @@ class Alerts:
         """After a change of plan, the aircraft form up afresh."""
         self._settled.clear()
         self._errors_m.clear()
+
+
+def _too_close(seen: Snapshot, least_m: float) -> Iterator[Alert]:
+    for pair, how in ((seen.closest, ""), (seen.least_sure, "may be only ")):
+        if pair is not None and pair.distance_m < least_m:
+            why = ", since their heights are uncertain" if how else ""
+            text = f"{how}{math.floor(pair.distance_m)} m apart{why}, under the minimum of {least_m:g}"
+            yield Alert(Severity.ALARM, "separation", text, (pair.a, pair.b))
+            return

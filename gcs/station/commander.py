@@ -93,6 +93,14 @@ class Commander:
         driver.state.fault = why
         self._tell(id_, Severity.ALARM, why, topic)
 
+    def drop(self, id_: int, why: str) -> None:
+        """Hold one that is being steered, for an alarm that has been raised already."""
+        if self._allows(id_, Cause.TROUBLE):
+            self._drivers[id_].leave()
+            self._begin(id_, Cause.TROUBLE, "hold", self._drivers[id_].break_off())
+            self._drivers[id_].state.fault = f"left the formation: {why}"
+            self._tell(id_, Severity.INFO, "leaving the formation, so that the rest need not wait for it or trust it")
+
     def tick(self) -> None:
         for id_, driver in self._drivers.items():
             self._watch(id_, driver)

@@ -28,6 +28,7 @@ class Vitals(NamedTuple):
     holds_height: bool  # its autopilot is keeping a height, so it is not being landed
     throttle_percent: int | None = None
     unhealthy: tuple[str, ...] = ()  # its parts that say so
+    home_m: Vector = (0.0, 0.0, 0.0)  # the site, unless it says otherwise
 
 
 class Driver(ABC):
@@ -88,6 +89,11 @@ class Driver(ABC):
     @property
     def vitals(self) -> Vitals:
         return Vitals(self.commandable)
+
+    @property
+    def height_error_m(self) -> float:
+        """Either way, with its barometer behaving."""
+        return self.aircraft.traits.height_error_m
 
     @property
     def leaving(self) -> bool:

@@ -7,19 +7,25 @@ from typing import NamedTuple
 
 from gcs.geo import GRAVITY_MPS2
 from gcs.plan.plan import Plan
+from gcs.station.battery import Battery
 from gcs.station.context import StationContext
-from gcs.station.driver import Driver
+from gcs.station.driver import Driver, Vitals
 from gcs.station.phases import STEERED, Phase
 from gcs.station.state import Alert, Sample, Severity
 
-_WATCHED_S = 4.0  # for which a sign must last
 _EVERY_S = 0.5
+_READINGS, _READINGS_TO_FOLLOW = 9, 17  # a sign must last for 4 s, and a command be ignored for 8 s
+_BANK_SHORT_RAD = math.radians(20)
+_FIRM_CLIMB_MPS, _MOVED_M = 1.5, 1.0
 _HIGH_THROTTLE_PERCENT = 70
 _ENERGY_LOST_M = 4.0  # height, and speed counted as height; at a high throttle it should be gaining
 _GUST_SHARE = 0.1  # of its airspeed, which a lull may take away as well
-_BELOW_FLOOR_M = 2.0
+BELOW_FLOOR_M = 2.0
 _AT_HEIGHT_M, _TOO_LOW_M, _SUNK_M = 2.0, 8.0, 2.0  # real firmware loses over 5 m in the hard turns of a join
 _SLOW_SHARE, _SLOWEST_SHARE_OF_CRUISE = 0.85, 0.8  # of its least airspeed; and that, if the airframe gives none
+
+
+UNFIT = ("engine", "barometer", "control")  # the topics of the alarms for which an aircraft leaves the formation
 
 
 class _Reading(NamedTuple):
@@ -28,6 +34,8 @@ class _Reading(NamedTuple):
     too_low_m: float  # below where it should be; NaN if that is not known
     airspeed_mps: float | None
     throttle_percent: int
+    bank_short_rad: float  # of what it is asked for; 0 if that is not known
+    wanted_climb_mps: float
 
     @property
     def energy_m(self) -> float:
@@ -36,74 +44,105 @@ class _Reading(NamedTuple):
 
 class Health:
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
-        self._drivers, self._context = drivers, context
-        self._readings = {id_: deque[_Reading](maxlen=round(_WATCHED_S / _EVERY_S) + 1) for id_ in drivers}
-        self._flown: set[int] = set()  # above the floor, since they were last landed or disarmed
-        self._without_thrust: set[int] = set()
-        self._at_height_in: dict[int, Phase] = {}  # the phase in which each was last seen to keep its height
-        self._alerts: dict[int, Alert | None] = {}
+        self._context = context
+        self._watches = [_Watch(driver) for driver in drivers.values()]
 
     def alerts(self, plan: Plan) -> Iterator[Alert]:
-        now_s = self._context.now_s
-        for id_, driver in self._drivers.items():
-            sample, readings = driver.state.fresh_sample(now_s), self._readings[id_]
-            if sample is None or not driver.state.armed:
-                readings.clear()
-                if not driver.state.armed:
-                    self._flown.discard(id_)
-                    self._without_thrust.discard(id_)
-                continue
-            if not readings or now_s - readings[-1].t_s >= _EVERY_S - 0.11:
-                found = self._danger(plan, driver, sample)
-                self._alerts[id_] = found and Alert(Severity.ALARM, *found, (id_,))
-            if alert := self._alerts[id_]:
-                yield alert
+        for watch in self._watches:
+            yield from watch.alerts(plan.floor_m, self._context.now_s)
 
-    def _danger(self, plan: Plan, driver: Driver, sample: Sample) -> tuple[str, str] | None:
+
+class _Watch:
+    """Over one aircraft."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self._state = driver, driver.state
+        self._readings = deque[_Reading](maxlen=_READINGS_TO_FOLLOW)
+        self._flying = False  # it has been above the floor, since it was last landed or disarmed
+        self._without_thrust = False
+        self._at_height_in: Phase | None = None  # the phase in which it was last seen to keep its height
+        self._battery = Battery()
+        self._alerts: list[Alert] = []
+
+    def alerts(self, floor_m: float, now_s: float) -> list[Alert]:
+        state, readings = self._state, self._readings
+        if not state.armed:
+            self._flying, self._without_thrust, self._battery = False, False, Battery()
+        if not state.armed or (sample := state.fresh_sample(now_s)) is None:
+            readings.clear()
+            return []
+        if not readings or now_s - readings[-1].t_s >= _EVERY_S - 0.11:
+            vitals = self._driver.vitals
+            self._read(sample, vitals, floor_m, now_s)
+            flat = self._battery.trouble(self._driver.aircraft, state, vitals.home_m, now_s)
+            found = [self._danger(vitals, floor_m), ("range", flat) if flat and self._flying else None]
+            self._alerts = [Alert(Severity.ALARM, *each, (state.id,)) for each in found if each]
+        return self._alerts
+
+    def _read(self, sample: Sample, vitals: Vitals, floor_m: float, now_s: float) -> None:
+        state, up_m = self._state, sample.position_m[2]
+        commanded = state.phase in STEERED and state.fresh_w(now_s) is not None
+        banks_rad = (state.wanted_bank_rad, state.bank_rad)
+        short_rad = (
+            banks_rad[0] - banks_rad[1] if commanded and banks_rad[0] is not None and banks_rad[1] is not None else 0.0
+        )
+        asked = (vitals.throttle_percent or 0, short_rad, commanded * (state.wanted_climb_mps or 0.0))
+        self._readings.append(_Reading(now_s, up_m, _too_low_m(self._driver, sample), state.airspeed_mps, *asked))
+        self._flying = up_m > floor_m or (self._flying and vitals.holds_height)
+
+    def _danger(self, vitals: Vitals, floor_m: float) -> tuple[str, str] | None:
         """Its topic and its words."""
-        state, vitals, id_, up_m = driver.state, driver.vitals, driver.state.id, sample.position_m[2]
-        readings, airframe = self._readings[id_], driver.aircraft.airframe
-        too_low_m, throttle_percent = _too_low_m(driver, sample), vitals.throttle_percent or 0
-        readings.append(_Reading(self._context.now_s, up_m, too_low_m, state.airspeed_mps, throttle_percent))
-        first, last, lasting = readings[0], readings[-1], len(readings) == readings.maxlen
-        if up_m > plan.floor_m:
-            self._flown.add(id_)
-        elif not vitals.holds_height:
-            self._flown.discard(id_)
-        flying = id_ in self._flown
-        straining = [each.throttle_percent >= _HIGH_THROTTLE_PERCENT for each in readings]
-        lull_m = _GUST_SHARE * (first.airspeed_mps or 0.0) ** 2 / GRAVITY_MPS2
-        if flying and lasting and all(straining) and first.energy_m - last.energy_m > _ENERGY_LOST_M + lull_m:
-            self._without_thrust.add(id_)
-        elif last.energy_m - first.energy_m > _ENERGY_LOST_M or not any(straining):
-            self._without_thrust.discard(id_)
-        if id_ in self._without_thrust:
+        state, airframe, recent = self._state, self._driver.aircraft.airframe, list(self._readings)[-_READINGS:]
+        up_m, lasting = recent[-1].up_m, self._flying and len(recent) == _READINGS
+        self._watch_thrust(recent, lasting)
+        if self._without_thrust:
             return "engine", f"no thrust, though its throttle is open; {round(up_m)} m up"
-        if flying and up_m < plan.floor_m - _BELOW_FLOOR_M:
-            return "health", f"{round(up_m)} m up, below the floor of {plan.floor_m:g}"
-        if lasting and vitals.holds_height and flying:
-            if self._is_sinking(id_, state.phase):
+        lowest_m = up_m - state.baro_failed * (state.baro_high_m or 0.0)
+        if self._flying and vitals.holds_height and lowest_m < floor_m - BELOW_FLOOR_M:
+            return "floor", f"{round(lowest_m)} m up, below the floor of {floor_m:g}"
+        if lasting and vitals.holds_height:
+            if self._is_sinking(recent):
                 return "health", f"sinking unasked; {round(up_m)} m up"
             slow_mps = _SLOW_SHARE * (airframe.min_airspeed_mps or _SLOWEST_SHARE_OF_CRUISE * airframe.cruise_mps)
-            if all((each.airspeed_mps or math.inf) < slow_mps for each in readings):
-                return "health", f"too slow, at {last.airspeed_mps:.0f} m/s"
-        if vitals.unhealthy and flying:
+            if all((each.airspeed_mps or math.inf) < slow_mps for each in recent):
+                return "health", f"too slow, at {recent[-1].airspeed_mps:.0f} m/s"
+            if ignored := self._ignored_command():
+                return "control", f"not following its commands: it does not {ignored} as it is asked to"
+        if vitals.unhealthy and self._flying:
             return "sensor", f"unhealthy {', '.join(vitals.unhealthy)}"
         if state.failsafe and state.phase is not Phase.TAKEN_OVER:
             return "failsafe", f"failsafe, in {state.mode}"
         return None
 
-    def _is_sinking(self, id_: int, phase: Phase) -> bool:
+    def _watch_thrust(self, recent: list[_Reading], lasting: bool) -> None:
+        gained_m = recent[-1].energy_m - recent[0].energy_m
+        straining = [each.throttle_percent >= _HIGH_THROTTLE_PERCENT for each in recent]
+        lull_m = _GUST_SHARE * (recent[0].airspeed_mps or 0.0) ** 2 / GRAVITY_MPS2
+        if lasting and all(straining) and gained_m < -_ENERGY_LOST_M - lull_m:
+            self._without_thrust = True
+        elif gained_m > _ENERGY_LOST_M or not any(straining):
+            self._without_thrust = False
+
+    def _is_sinking(self, recent: list[_Reading]) -> bool:
         """Until it has once been at its height, being far from it says nothing."""
-        readings = self._readings[id_]
-        first, last = readings[0], readings[-1]
-        if all(abs(each.too_low_m) < _AT_HEIGHT_M for each in readings):
-            self._at_height_in[id_] = phase
-        elif self._at_height_in.get(id_) is not phase:
-            self._at_height_in.pop(id_, None)
+        first, last = recent[0], recent[-1]
+        if all(abs(each.too_low_m) < _AT_HEIGHT_M for each in recent):
+            self._at_height_in = self._state.phase
+        elif self._at_height_in is not self._state.phase:
+            self._at_height_in = None
             return False
         sunk_m = min(first.up_m - last.up_m, last.too_low_m - first.too_low_m)
-        return all(each.too_low_m > 0 for each in readings) and last.too_low_m > _TOO_LOW_M and sunk_m > _SUNK_M
+        return all(each.too_low_m > 0 for each in recent) and last.too_low_m > _TOO_LOW_M and sunk_m > _SUNK_M
+
+    def _ignored_command(self) -> str | None:
+        readings = self._readings
+        for sign, verb in ((1, "climb"), (-1, "descend")) if len(readings) == readings.maxlen else ():
+            if all(sign * each.bank_short_rad > _BANK_SHORT_RAD for each in readings):
+                return "bank"
+            unmoved = sign * (readings[-1].up_m - readings[0].up_m) < _MOVED_M
+            if unmoved and all(sign * each.wanted_climb_mps > _FIRM_CLIMB_MPS for each in readings):
+                return verb
+        return None
 
 
 def _too_low_m(driver: Driver, sample: Sample) -> float:

@@ -1,13 +1,16 @@
 """How each aircraft has been turning and climbing, which no single position says."""
 
+import cmath
 import math
 from typing import NamedTuple
 
-from gcs.guidance.vectors import clip
+from gcs.guidance.separation import LONGEST_LOOK_S, nearest_miss
+from gcs.guidance.vectors import Vector, clip
 from gcs.station.state import Sample
 
 _SHORTEST_S, _LONGEST_S = 0.15, 1.5  # between two positions that are compared
 _CLIMB_LAG_S = 0.8
+_STEP_S = 0.5
 
 
 class Trend(NamedTuple):
@@ -32,3 +35,23 @@ class MotionTrends:
             trend = Trend(sample, clip(turned / dt_s, -30.0, 30.0), climb_mps)
         self._latest[sample.aircraft] = trend
         return trend
+
+
+def conflict_in_s(offset_m: Vector, a: Trend, b: Trend, least_m: float) -> float | None:
+    """When they will be too close, if each goes on turning and climbing as it is. `offset_m` is `a` less `b`.
+
+    Straight lines will not do: two that are circling well apart point at each other once a lap.
+    """
+    for step in range(round(LONGEST_LOOK_S / _STEP_S)):
+        level_mps = _velocity_mps(a, (step + 0.5) * _STEP_S) - _velocity_mps(b, (step + 0.5) * _STEP_S)
+        closing_mps = (level_mps.real, level_mps.imag, a.climb_mps - b.climb_mps)
+        when_s, miss_m = nearest_miss(offset_m, closing_mps, _STEP_S)
+        if math.hypot(*miss_m) < least_m:
+            return step * _STEP_S + when_s
+        offset_m = [each_m + each_mps * _STEP_S for each_m, each_mps in zip(offset_m, closing_mps)]
+    return None
+
+
+def _velocity_mps(trend: Trend, after_s: float) -> complex:
+    now_mps = complex(*trend.sample.velocity_mps[:2])
+    return now_mps * cmath.rect(1.0, trend.left_mps2 / max(abs(now_mps), 1.0) * after_s)

@@ -17,6 +17,12 @@ class Options:
     signer: Signer | None = None
     forwards: Sequence[str] = ()
     rehearsal: bool = False  # the links have the plan's [sitl] byte rate, and a no-go is flown all the same
+    run: int = 1  # drawn afresh for each real flight, since two stations may well have the same system id
+
+    @property
+    def token(self) -> int:
+        """By which a companion knows this station."""
+        return self.system_id << 24 | self.run % 2**24
 
 
 class Network(ABC):

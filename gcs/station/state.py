@@ -121,6 +121,15 @@ class AircraftState:
     round_trip_s: float | None = None
     loss: float = 0.0
     bad_messages: int = 0
+    height_error_m: float | None = None  # either way, as the check allows for it
+    baro_high_m: float | None = None  # its reported height, less that of its GPS
+    gps_error_m: float | None = None  # in height, by the receiver's own word
+    baro_failed: bool = False
+
+    @property
+    def height_doubt_m(self) -> float:
+        """How far its reported height may be from the truth."""
+        return max(self.height_error_m or 0.0, abs(self.baro_high_m or 0.0))
 
     def silent_for_s(self, now_s: float) -> float:
         return math.inf if self.heard_at_s is None else now_s - self.heard_at_s
@@ -176,6 +185,8 @@ class Snapshot:
     drift_m: Enu = (0.0, 0.0, 0.0)  # how far a moving shape is from where the plan draws it
     coverage: float | None = None  # the share of the area flown over so far, if the plan asks
     stage: str = ""  # which of the plan's phases is being flown, in words
+    least_sure: Closest | None = None  # the closest pair, once what is not known of their heights is taken off
+    forms_in_s: float | None = None  # at the rate that the errors are closing
 
 
 State = TypeVar("State", AircraftState, LinkState)

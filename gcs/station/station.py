@@ -15,13 +15,15 @@ from gcs.station.context import StationContext
 from gcs.station.coverage import Coverage
 from gcs.station.fleet_checks import edit_findings, live_findings
 from gcs.station.formation_slots import FormationSlots
-from gcs.station.health import Health
+from gcs.station.forming import Forming
+from gcs.station.health import UNFIT, Health
+from gcs.station.heights import Heights
 from gcs.station.live_exits import CHECKING, LiveExits
 from gcs.station.network import Options
 from gcs.station.phases import OURS, STEERED, Phase
 from gcs.station.relay import Relay
 from gcs.station.shape_motion import ShapeMotion
-from gcs.station.state import Action, AircraftState, Event, Sample, Severity, Snapshot, Verb, copied
+from gcs.station.state import Action, AircraftState, Alert, Event, Sample, Severity, Snapshot, Verb, copied
 from gcs.station.variant_chooser import VariantChooser
 from gcs.station.wiring import assemble
 
@@ -60,7 +62,7 @@ class Station:
         )
         self._variant_chooser = VariantChooser(self._states, context)
         self._airspace = Airspace(self._drivers, context)
-        self._health = Health(self._drivers, context)
+        self._health, self._heights = Health(self._drivers, context), Heights(self._drivers, context)
         self._exits = self._next_exits = LiveExits(plan, self._drivers)
         self._coverage: Coverage | None = None
         self.alerts = Alerts(context)
@@ -69,6 +71,7 @@ class Station:
         self._checked_at_s = self._snapshot_at_s = -1.0
         self._snapshots: list[Snapshot] = []
         self._rounds = 0
+        self._error: Alert | None = None
         self._check_readiness()
         self._take_snapshot()
         self.snapshot = self._unjudged
@@ -123,6 +126,7 @@ class Station:
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_fence, self._choose_variant)
             yield from (
                 self._watch_health,
+                self._watch_forming,
                 self._mark_coverage,
                 self._check_readiness,
                 self._take_snapshot,
@@ -148,6 +152,11 @@ class Station:
 
     def mention(self, severity: Severity, topic: str, text: str) -> None:
         self._context.mention(severity, topic, text)
+
+    def distrust(self, error: str) -> None:
+        """It has had an internal error. Nothing more is engaged, and the alarm stays up."""
+        self._error = Alert(Severity.ALARM, "station", f"internal error, so all are held; land them: {error}")
+        self.alerts.hold_up(self._error)
 
     def link_problem(self, link: str, problem: str) -> None:
         """`problem` is empty once the link is open again."""
@@ -215,6 +224,8 @@ class Station:
         found += self._motion.findings(self.plan)
         if self._pending is not None or self._edit is not None:
             found.append(no_go("upload", "a new plan is being uploaded"))
+        if self._error is not None:
+            found.append(no_go("station", "the station has had an internal error; land, and start it again"))
         return merged(found)
 
     def _lenient(self, findings: Iterable[Finding]) -> list[Finding]:
@@ -235,6 +246,7 @@ class Station:
         self.plan, self._slots = plan, slots
         self._relay = Relay(plan, slots, self._drivers, self._context)
         self._context.on_w = self._relay.pass_on
+        self._forming = Forming(plan, self._context.now_s)
         self.alerts.expect_errors()
 
     def _change_plan(self) -> None:
@@ -283,8 +295,18 @@ class Station:
             self.alerts.hold_up(alert)
 
     def _watch_health(self) -> None:
-        for alert in self._health.alerts(self.plan):
+        for alert in [*self._health.alerts(self.plan), *self._heights.alerts()]:
             self.alerts.hold_up(alert)
+            if alert.topic in UNFIT and alert.aircraft:
+                self._commander.drop(alert.aircraft[0], alert.text.partition(";")[0])
+
+    def _watch_forming(self) -> None:
+        self._forming.look(self.states, self.snapshot.edges, self._wind_mps(), self._context.now_s)
+        for alert in self._forming.laggards:
+            self.alerts.hold_up(alert)
+            self._commander.drop(alert.aircraft[0], alert.text)
+        if self._forming.alert is not None and not self._forming.laggards:
+            self.alerts.hold_up(self._forming.alert)
 
     def _guard_fence(self) -> None:
         for id_ in self._airspace.near_fence(self.plan, self._wind_mps()) if self.plan.fence else ():
@@ -316,14 +338,15 @@ class Station:
         edges = [self._relay.edge_error(a, b) for a, b in self.plan.graph.edges]
         links = [copied(channel.state) for channel in self._channels.values()]
         share, stage = self._coverage.share if self._coverage else None, self._variant_chooser.describe(self.plan)
-        self._unjudged = Snapshot(
-            context.now_s, states, edges, links, self._findings, closest, [], context.drift_m, share, stage
-        )
+        more = (context.drift_m, share, stage, self._airspace.least_sure, self._forming.forms_in_s)
+        self._unjudged = Snapshot(context.now_s, states, edges, links, self._findings, closest, [], *more)
 
     def _judge_snapshot(self) -> None:
         """Nobody is shown a snapshot until it has its alerts."""
         seen = self._unjudged
-        self.snapshot = replace(seen, alerts=self.alerts.update(self.plan, seen.aircraft, seen.edges, seen.closest))
+        if self._error is not None:
+            self.alerts.hold_up(self._error)
+        self.snapshot = replace(seen, alerts=self.alerts.update(self.plan, seen))
         self._snapshots.append(self.snapshot)
         self._commander.admit_joiners(seen.edges)
 

@@ -10,6 +10,7 @@ class Dialect:
 
     number: ClassVar[int]  # its MAV_AUTOPILOT
     title: ClassVar[str]
+    chatter: ClassVar[tuple[str, ...]] = ()  # how those of its texts begin that only echo our own commands
 
     @staticmethod
     def mode_name(beat: Any) -> str | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from gcs.wire.mavlink import Frame, Message, mav
 
+VERSION = 2  # each end puts it in its heartbeats, where any other version can read it; the first release put 0
 PAYLOAD_TYPE = 0x8767  # above 32767, the range that needs no registration
 CHUNK_BYTES = 64  # some radios refuse large frames
 MAX_CHUNKS = 512
@@ -33,6 +34,7 @@ class Stop(IntEnum):
     NO_PLAN = 6
     LAW_FAILED = 7
     REBOOTED = 8
+    CRASHED = 9  # an exception in the companion itself
 
 
 LEAVING = 0x80  # added to a Stop for as long as the companion is flying its exit
@@ -82,6 +84,7 @@ class Order(NamedTuple):
     engagement: int  # counts the operator's commands to engage; each is good for one start
     wish: int  # a Wish
     near_w: Sequence[float] = ()  # its place in the formation, until it has started there
+    station: int = 0  # tells this run of a station from any other, even one with the same ids
 
 
 class Status(NamedTuple):
@@ -92,6 +95,8 @@ class Status(NamedTuple):
     stop: int
     neighbours: int  # how many are fresh
     turn_gain: float
+    station: int = 0  # the one that it obeys, or 0 if it is free
+    speed_refused: bool = False  # by its autopilot
 
 
 class Report(NamedTuple):
@@ -156,16 +161,25 @@ _LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
     1: (Chunk, struct.Struct("<IHH")),
     2: (Receipt, struct.Struct("<I")),
     3: (Refusal, struct.Struct("<I")),
-    4: (Order, struct.Struct("<HIHB")),
-    5: (Status, struct.Struct("<HIIHBBe")),
+    # A status only ever grows at its end, so that an older station can be told to update.
+    5: (Status, struct.Struct("<HIIHBBeI?")),
     6: (Report, struct.Struct("<HIfffeeeB")),
     7: (NeighbourW, struct.Struct("<HIB")),
     8: (Traffic, struct.Struct("<IB?fffeeeeeee?")),
     9: (Centre, struct.Struct("<Iffee")),
+    10: (Order, struct.Struct("<HIHBI")),
 }
 _KEYS = {kind: (bytes([key]), head) for key, (kind, head) in _LAYOUTS.items()}
 # w grows for as long as the flight lasts, so it needs 64 bits.
 _COORDINATE = struct.Struct("<df")
+
+
+def mismatch(station: int, companion: int) -> str | None:
+    """What to do about two versions of this protocol."""
+    if station == companion:
+        return None
+    older = "the station" if station < companion else "the companion computer"
+    return f"the station speaks version {station or 1} and the companion {companion or 1}; update gcs on {older}"
 
 
 def tag_of(checksum: int) -> int:
@@ -177,7 +191,8 @@ def pack(message: FormationMessage) -> bytes:
     if isinstance(message, (Report, NeighbourW)):
         return key + head.pack(*message[:-2]) + b"".join(map(_COORDINATE.pack, message.w, message.w_rate))
     if isinstance(message, Order):
-        return key + head.pack(*message[:-1]) + struct.pack(f"<{len(message.near_w)}d", *message.near_w)
+        near_w = struct.pack(f"<{len(message.near_w)}d", *message.near_w)
+        return key + head.pack(*message[:-2], message.station) + near_w
     if isinstance(message, (Chunk, Receipt, Refusal)):
         return (key + head.pack(*message[:-1]) + message[-1])[:_TUNNEL_BYTES]
     return key + head.pack(*message)
@@ -195,7 +210,7 @@ def unpack(data: bytes) -> FormationMessage:
             numbers, fields = fields + w + w_rate, (*fields, w, w_rate)
         elif kind is Order:
             near_w = struct.unpack(f"<{len(tail) // 8}d", tail)
-            numbers, fields = fields + near_w, (*fields, near_w)
+            numbers, fields = fields + near_w, (*fields[:-1], near_w, fields[-1])
         elif kind in (Chunk, Receipt, Refusal):
             fields += (tail,)
     except (struct.error, ValueError):

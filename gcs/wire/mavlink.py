@@ -13,7 +13,8 @@ from gcs.wire.signing import SIGNATURE_BYTES, Signer
 
 __all__ = ["Decoder", "Encoder", "Frame", "Message", "compose", "mav"]
 
-STATION_COMPONENT = 190
+# Not the usual 190. An autopilot would hide another station's heartbeats from us, and mix its signatures with ours.
+STATION_COMPONENT = 77
 COMPANION_COMPONENT = 191
 AUTOPILOT_COMPONENT = 1
 
@@ -150,9 +151,9 @@ class Encoder:
 
 
 @cache
-def heartbeat(kind: int) -> Message:
-    """The heartbeat of something that is not an autopilot."""
-    return compose(mav.MAVLINK_MSG_ID_HEARTBEAT, kind, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3)
+def heartbeat(kind: int, version: int = 0) -> Message:
+    """The heartbeat of something that is not an autopilot. `version` is that of our own protocol."""
+    return compose(mav.MAVLINK_MSG_ID_HEARTBEAT, kind, mav.MAV_AUTOPILOT_INVALID, 0, version, mav.MAV_STATE_ACTIVE, 3)
 
 
 def is_autopilot_heartbeat(frame: Frame) -> bool:

@@ -14,9 +14,10 @@ from gcs.autopilots.arduplane.twin.parameters import field_parameters, field_ral
 from gcs.plan.plan import Plan
 from gcs.sim.setup import Setup, set_up
 from gcs.wire import formation
-from gcs.wire.mavlink import Decoder, Encoder, Frame, compose, mav
+from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, Frame, compose, mav
 from gcs.wire.rally import RALLY, RallyPoint
 
+_VTOL_STATE = mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE
 _W_STEP = 1e-7  # far less than a lap in all
 
 
@@ -52,7 +53,7 @@ class Dummy:
             self._beat()
         self._say(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, time_ms, *self._place, 1200, 0, 0, 0))
         report = formation.Report(self._tag, time_ms, 0, 0, 0, 0, 0, 12, 0, [serial * _W_STEP], [0.0])
-        data = self._companion.encode(formation.to_tunnel(report, 255, 190))
+        data = self._companion.encode(formation.to_tunnel(report, 255, STATION_COMPONENT))
         sent_s = time.perf_counter()
         self._send(data)
         return sent_s
@@ -68,7 +69,7 @@ class Dummy:
             status = formation.Status(
                 1, message.checksum, message.checksum, message.engagement, int(not self.steering), 2, 1
             )
-            self._send(self._companion.encode(formation.to_tunnel(status, 255, 190)))
+            self._send(self._companion.encode(formation.to_tunnel(status, 255, STATION_COMPONENT)))
         elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
             self._say(compose(mav.MAVLINK_MSG_ID_TIMESYNC, time.monotonic_ns(), message.ts1))
         elif frame.message_id == mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ and message.param_id in self._parameters:
@@ -83,11 +84,15 @@ class Dummy:
                 )
             )
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
-            self._say(compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 255, 190, 1, RALLY))
+            self._say(compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 255, STATION_COMPONENT, 1, RALLY))
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT:
-            self._say(self._rally.item((255, 190), 0))
+            self._say(self._rally.item((255, STATION_COMPONENT), 0))
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.param1 == mav.MAVLINK_MSG_ID_HOME_POSITION:
             self._say(compose(mav.MAVLINK_MSG_ID_HOME_POSITION, *self._place[:2]))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.param1 == _VTOL_STATE:
+            self._say(compose(_VTOL_STATE))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.command == mav.MAV_CMD_GUIDED_CHANGE_SPEED:
+            self._say(compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, message.command, 0))
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_INT:
             self._target = (message.x, message.y, message.z)
             self._say(compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, message.command, 0))

@@ -14,7 +14,7 @@ from gcs.plan.assignment import checksum
 from gcs.plan.loading import load_plan
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Status, Stop, from_tunnel, to_tunnel
-from gcs.wire.mavlink import Decoder, Encoder, clock_ms, compose, mav
+from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, clock_ms, compose, mav
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan
 from scripts.harness.processes import Processes, free_port
 
@@ -47,12 +47,12 @@ def steer(link: socket.socket, shape: dict, encoders: tuple[Encoder, Encoder]) -
     for _ in range(100):
         link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, Mode.GUIDED, 4, 3)))
         link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, clock_ms(time.monotonic()), *place)))
-        for message in (*chunks, Order(boot, checksum(data), 1, True)):
+        for message in (Order(boot, checksum(data), 1, True), *chunks):
             link.send(station.encode(to_tunnel(message, 1, 191)))
         time.sleep(0.1)
         status = None
         while not isinstance(status, Status):
-            status = from_tunnel(decoder.feed(link.recv(1000))[0], 255, 190)
+            status = from_tunnel(decoder.feed(link.recv(1000))[0], 255, STATION_COMPONENT)
         boot, steered = status.boot, steered + (status.stop == Stop.NONE and status.active == checksum(data))
         if steered == 10:
             return
@@ -65,7 +65,7 @@ def memory() -> None:
         Processes(Path(folder)) as processes,
         socket.socket(type=socket.SOCK_DGRAM) as link,
     ):
-        port, encoders = free_port(), (Encoder(1, 1), Encoder(255, 190))
+        port, encoders = free_port(), (Encoder(1, 1), Encoder(255, STATION_COMPONENT))
         onboard = processes.gcs("onboard", "--id", 1, "--link", f"udpin:127.0.0.1:{port}")
         onboard.wait_for("open")
         link.connect(("127.0.0.1", port))

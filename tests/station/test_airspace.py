@@ -145,7 +145,8 @@ def test_with_the_room_that_the_check_asks_for_the_rest_get_clear_of_one_that_dr
 
 def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
     giving_way = 0
-    for flight in (formed(stack(2), seed) for seed in range(1, 5)):
+    # It has 2 m to spare, once the 0.3 m by which each GPS may be wrong is taken off.
+    for flight in (formed(stack(2, 10.6), seed) for seed in range(1, 5)):
         for _ in range(1200):
             for id_ in (1, 2):
                 flight.body(id_).climb_mps += 0.2 * math.cos(math.tau * flight.now_s / 1.2)

@@ -132,7 +132,7 @@ def test_a_takeover_on_the_way_to_a_return_is_not_undone_by_it():
 
 
 def test_return_all_leaves_alone_an_aircraft_that_is_landing_in_auto():
-    flight = Watched(make_plan(stack(2))).engaged()
+    flight = Watched(make_plan(stack(2))).engaged().fly(1)
     modes = flight.autopilot(2).modes
     modes.enter(Mode.AUTO)
     modes.target_m[2] = 12

@@ -6,7 +6,7 @@ from gcs.guidance.timing import TimedW
 from gcs.links.packet import Packet
 from gcs.station.outbox import Outbox, Priority
 from gcs.wire.formation import NeighbourW, Report, from_tunnel, tag_of, to_tunnel
-from gcs.wire.mavlink import Encoder
+from gcs.wire.mavlink import STATION_COMPONENT, Encoder
 from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
@@ -59,7 +59,7 @@ def test_a_cycle_spread_evenly_round_the_lap_still_gathers():
 def test_noise_and_a_w_that_is_not_finite_are_counted_and_never_relayed():
     flight = Watched(make_plan(sitl={"corruption": 0.05})).engaged().fly(5)
     tag = tag_of(flight.world.aircraft[1].companion.program.loop._active)
-    poison = to_tunnel(Report(tag, 2**30, 0, 0, 0, 0, 0, 0, 0, [math.nan], [0.1]), 255, 190)
+    poison = to_tunnel(Report(tag, 2**30, 0, 0, 0, 0, 0, 0, 0, [math.nan], [0.1]), 255, STATION_COMPONENT)
     flight.station.receive(Packet("radio:1", "", bytes(300) + Encoder(1, 191).encode(poison)), flight.now_s)
     flight.fly(150)
     assert flight.state(1).bad_messages == 1

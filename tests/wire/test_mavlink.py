@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcs.autopilots.arduplane import messages as arduplane
+from gcs.autopilots.arduplane.speed import Speed
 from gcs.wire import commands
 from gcs.wire.mavlink import Decoder, Encoder, compose, mav
 from gcs.wire.signing import Signer
@@ -69,7 +70,7 @@ def test_unsigned_forged_replayed_and_old_frames_are_refused():
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
 @pytest.mark.parametrize(
     "build",
-    [arduplane.bank, arduplane.height, arduplane.airspeed, lambda id_, bad: arduplane.circle(id_, 1, 1, bad, 80)],
+    [arduplane.bank, arduplane.height, Speed().command, lambda id_, bad: arduplane.circle(id_, 1, 1, bad, 80)],
 )
 def test_no_command_can_hold_a_number_that_is_not_finite(build, bad):
     with pytest.raises(commands.NotFinite):

@@ -34,7 +34,7 @@ BANK_ONLY_MASK = 0xFE  # the usual multicopter mask, 0x07, stops the motor
 HEIGHT_ONLY_MASK = 0x0DFB
 BANK_HOLD_S = 3.0
 
-_VTOL_TYPES = range(19, 26)
+_PLANE_TYPES = (mav.MAV_TYPE_FIXED_WING, *range(19, 26))  # a QuadPlane may call itself any kind of VTOL
 
 
 @lru_cache
@@ -46,14 +46,15 @@ def mode_name(custom_mode: int) -> str:
 class ArduPlaneDialect(Dialect):
     number = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
     title = "ArduPilot"
+    chatter = ("Set airspeed ",)
 
     @staticmethod
     def mode_name(beat: Any) -> str | None:
-        return mode_name(beat.custom_mode) if beat.type == mav.MAV_TYPE_FIXED_WING or beat.type in _VTOL_TYPES else None
+        return mode_name(beat.custom_mode) if beat.type in _PLANE_TYPES else None
 
     @classmethod
     def steerable(cls, beat: Any) -> bool:
-        return (beat.autopilot, beat.type) == (cls.number, mav.MAV_TYPE_FIXED_WING)
+        return beat.autopilot == cls.number and beat.type in _PLANE_TYPES
 
 
 def _not_zero(alt_msl_m: float) -> float:
@@ -73,10 +74,6 @@ def height(system: int, alt_msl_m: float) -> Message:
     require_finite(alt_msl_m)
     address = (0, system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL_INT, HEIGHT_ONLY_MASK)
     return compose(mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT, *address, 0, 0, _not_zero(alt_msl_m))
-
-
-def airspeed(system: int, airspeed_mps: float) -> Message:
-    return command(system, mav.MAV_CMD_GUIDED_CHANGE_SPEED, 0, airspeed_mps)
 
 
 def set_mode(system: int, mode: Mode) -> Message:

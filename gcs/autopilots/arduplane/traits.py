@@ -1,6 +1,6 @@
 """What an ArduPlane aircraft can do."""
 
-from gcs.plan.traits import Traits
+from gcs.plan.traits import BARO_DRIFT_M, Traits
 
 
 class ArduPlaneTraits(Traits):
@@ -8,4 +8,5 @@ class ArduPlaneTraits(Traits):
     without_station = "each ArduPlane's link-loss failsafe now takes it to its rally point, even from its safety pilot"
 
     runs_our_law = gives_way = trims_speed = follows_moving_shape = changes_neighbours = True
-    usual_height_error_m = 1.0  # its height is counted from its home, which leaves only the barometer's drift
+    level_modes = ("GUIDED", "LOITER", "RTL", "CIRCLE")
+    usual_height_error_m = BARO_DRIFT_M  # its height is counted from its home, which leaves only that

@@ -16,7 +16,7 @@ from gcs.logs.foreign.merging import Merged, merge
 from gcs.logs.foreign.recording import Recording
 from gcs.logs.foreign.tlog import tlog_frames
 from gcs.plan.plan import Plan
-from gcs.station.fleet_checks import closest_pair
+from gcs.station.nearest import closest_pair
 from gcs.station.state import AircraftState, EdgeError, Sample, Snapshot
 from gcs.wire.mavlink import Frame
 

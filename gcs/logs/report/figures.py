@@ -100,9 +100,12 @@ def measure(history: History, closest: Approach | None) -> Figures:
     end_s = log.duration_s if history.steered_until_s is None else history.steered_until_s
     window_s = (max(end_s - WINDOW_S, 0.0), end_s)
 
+    def spread(t_s: Array, sizes_m: Array, from_s: float, to_s: float) -> tuple[float | None, float | None]:
+        return _spread(t_s, history.settled(t_s, sizes_m), from_s, to_s)
+
     def errors(t_s: Array, sizes_m: Array) -> Errors:
         since_s = math.inf if formed_s is None else formed_s
-        return Errors(*_spread(t_s, sizes_m, *window_s), *_spread(t_s, sizes_m, since_s, end_s))
+        return Errors(*spread(t_s, sizes_m, *window_s), *spread(t_s, sizes_m, since_s, end_s))
 
     fleet, rolls = [], recorded_rolls(history)
     for id_ in history.ids:
@@ -124,8 +127,8 @@ def measure(history: History, closest: Approach | None) -> Figures:
     edges = [EdgeFigures(*edge, errors(rows[:, 0], abs(rows[:, 1]))) for edge, rows in history.edges.items()]
     # A short flight's window still holds the joining, which says nothing of how well it held.
     held_s = (max(window_s[0], formed_s or 0.0), end_s)
-    paths_m = [_spread(each.t_s, np.linalg.norm(each.phi_m, axis=1), *held_s)[0] for each in history.fixes.values()]
-    gaps_m = [_spread(rows[:, 0], abs(rows[:, 1]), *held_s)[0] for rows in history.edges.values()]
+    paths_m = [spread(each.t_s, np.linalg.norm(each.phi_m, axis=1), *held_s)[0] for each in history.fixes.values()]
+    gaps_m = [spread(rows[:, 0], abs(rows[:, 1]), *held_s)[0] for rows in history.edges.values()]
     return Figures(
         Verdict(),
         log.title,

@@ -8,15 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gcs.autopilot_table import find_all
 from gcs.guidance.route import Array
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.own_log import OwnLog
-from gcs.logs.running_figures import FORMED_WITHIN_M, worst_error_m
+from gcs.logs.running_figures import Reforming, worst_error_m
 from gcs.plan.plan import Plan
-from gcs.station.phases import STEERED
+from gcs.plan.traits import Traits
+from gcs.station.forming import FORMED_WITHIN_M
+from gcs.station.phases import OURS, STEERED
 from gcs.station.state import AircraftState, Snapshot
 
 _MOST_MADE_UP = 40_000  # snapshots of another program's log
+_SLACK_S = 0.3  # positions come between the snapshots
 _AIRBORNE_M = 10.0
 _NOWHERE = (math.nan,) * 3
 
@@ -37,6 +41,7 @@ class States(NamedTuple):
     velocity_mps: Array
     t_s: Array
     steered: Array  # 0 or 1
+    level: Array  # 1 while an autopilot is keeping its height, so that it is not being landed
     bank_rad: Array
     wanted_bank_rad: Array
     bank_limit_rad: Array
@@ -55,7 +60,9 @@ class History:
         self.formed_at_s: float | None = None
         self.steered_until_s: float | None = None
         self.coverage: float | None = None
-        self._own = isinstance(log, OwnLog)
+        self.reforming_s: list[list[float]] = []  # from when to when it was on its way to a new phase or plan
+        self._own, self._reforming, self._plan = isinstance(log, OwnLog), Reforming(), log.plan_at(0.0)
+        self._level_modes = {mode for each in find_all(Traits) for mode in each.level_modes}
         states: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         edges: defaultdict[tuple[int, int], array[float]] = defaultdict(lambda: array("d"))
         fixes: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
@@ -82,9 +89,23 @@ class History:
             if id_ in log.estimated_aircraft and len(self.states[id_].t_s):
                 rows[np.interp(rows[:, 0], self.states[id_].t_s, self.states[id_].steered) < 1, 7:] = np.nan
 
+    def settled(self, t_s: Array, sizes_m: Array) -> Array:
+        """These errors, less those on the way to a new phase or plan."""
+        sizes_m = sizes_m.copy()
+        for from_s, to_s in self.reforming_s:
+            sizes_m[(t_s >= from_s) & (t_s <= to_s)] = np.nan
+        return sizes_m
+
     def _milestones(self, snapshot: Snapshot, plan: Plan | None) -> None:
         self.coverage = self.coverage if snapshot.coverage is None else snapshot.coverage
-        if any(state.phase in STEERED for state in snapshot.aircraft):
+        if plan is not self._plan and self.formed_at_s is not None:
+            self._reforming.begin(snapshot.t_s)
+            self.reforming_s.append([snapshot.t_s - _SLACK_S, snapshot.t_s])
+        self._plan = plan
+        self._reforming.look(snapshot)
+        if self._reforming.under_way:
+            self.reforming_s[-1][1] = snapshot.t_s + _SLACK_S
+        elif any(state.phase in STEERED for state in snapshot.aircraft):
             self.steered_until_s = snapshot.t_s
             self.engaged_at_s = snapshot.t_s if self.engaged_at_s is None else self.engaged_at_s
             if self.formed_at_s is None:
@@ -113,7 +134,8 @@ class History:
             state.loss if state.heard_at_s is not None and (self._own or self.log.kind == "tlog") else None,
             state.heard_at_s,
         )
-        return [*motion, t_s, steered, *(math.nan if value is None else value for value in readings)]
+        level = state.mode in self._level_modes or (self._own and state.phase in OURS)
+        return [*motion, t_s, steered, level, *(math.nan if value is None else value for value in readings)]
 
 
 def _table(flat: "array[float]", width: int) -> Array:

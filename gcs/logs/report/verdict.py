@@ -4,8 +4,9 @@ from gcs.logs.display import clock
 from gcs.logs.records import SPOILT_TOPIC
 from gcs.logs.report.figures import Figures, Verdict
 from gcs.logs.report.history import History
-from gcs.logs.running_figures import FORMED_WITHIN_M
+from gcs.logs.report.mishaps import breaches, crashes
 from gcs.logs.truth_judge import Approach, TruthJudge
+from gcs.station.forming import FORMED_WITHIN_M
 from gcs.station.state import Severity
 
 _BANK_LIMIT_SHARE = 0.1
@@ -20,13 +21,15 @@ def judge(figures: Figures, history: History, truth: TruthJudge | None) -> Verdi
     reasons = _concerns(figures, {id_ for plan in history.log.plans() for id_ in plan.aircraft})
     believed, closest = figures.closest, truth.closest if truth else figures.closest
     dangers = [f"In truth, {breach}" for breach in (truth.worst() if truth else ()) if breach.limit != "separation"]
+    if truth is None:
+        dangers += breaches(history)
     if closest is not None and _too_close(closest):
         dangers.insert(0, _describe(closest))
         if truth and believed:
             dangers.insert(1, f"The closest that the station saw was {believed.distance_m:.1f} m")
     elif closest is not None and believed is not None and _too_close(believed):
         reasons.append(f"The station saw {believed.distance_m:.1f} m; the true closest was {closest.distance_m:.1f} m")
-    if dangers:
+    if dangers := [*crashes(history), *dangers]:
         return Verdict("bad", dangers[0], [*dangers[1:], headline, *reasons])
     return Verdict("warning" if reasons and level == "good" else level, headline, reasons)
 

@@ -127,6 +127,8 @@ class Instruments(ABC):
             speed_cmps,
             65535,
             satellites,
+            0,
+            *[round(1000 * condition.gps_accuracy_m)] * 2,
         )
 
     def _sensors(self) -> tuple[int, int, int]:

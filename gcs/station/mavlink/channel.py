@@ -11,6 +11,7 @@ from gcs.station.channel import Channel
 from gcs.station.context import StationContext
 from gcs.station.outbox import Outbox, Priority
 from gcs.station.state import LinkState, Severity
+from gcs.wire.formation import VERSION
 from gcs.wire.mavlink import (
     STATION_COMPONENT,
     Decoder,
@@ -27,6 +28,7 @@ from gcs.wire.signing import Signer
 
 Item: TypeAlias = Message | bytes
 
+_HEARTBEAT = heartbeat(mav.MAV_TYPE_GCS, VERSION)
 _MAX_PEERS = 512
 _RIVAL_MEMORY_S = 10.0
 _MOVED_AFTER_S = 1.5  # of silence at an aircraft's address, before another is believed
@@ -126,7 +128,7 @@ class MavlinkChannel(Channel):
         if now_s - self._beat_at_s >= 1 / HEARTBEAT_HZ - 0.005 and not self._quiet:
             self._beat_at_s = now_s
             for peer in self._every_peer():
-                yield partial(self._put, Priority.VITAL, (peer, "heartbeat"), peer, heartbeat(mav.MAV_TYPE_GCS))
+                yield partial(self._put, Priority.VITAL, (peer, "heartbeat"), peer, _HEARTBEAT)
 
     def outgoing(self) -> list[Packet]:
         packets = []

@@ -1,5 +1,6 @@
 """Relates one autopilot's clock to the station's, from TIMESYNC round trips."""
 
+import math
 import statistics
 from collections import deque
 from operator import add
@@ -12,7 +13,7 @@ class RemoteClock:
 
     def __init__(self) -> None:
         self.round_trip_s: float | None = None
-        self.uplink_s = 0.0
+        self.uplink_s, self._sent_s = 0.0, -math.inf
         self._ahead_s: float | None = None  # remote less local
         self._ups_s: deque[float] = deque(maxlen=_TRIPS)
         self._downs_s: deque[float] = deque(maxlen=_TRIPS)
@@ -22,6 +23,9 @@ class RemoteClock:
         return len(self._ups_s) >= 3
 
     def trip(self, sent_s: float, remote_s: float, received_s: float) -> None:
+        if sent_s <= self._sent_s:
+            return  # repeated or overtaken, which says nothing of how long the rest take
+        self._sent_s = sent_s
         up_s, down_s = remote_s - sent_s, received_s - remote_s
         # The true offset lies within every trip. Trips that rule it out are from before a drift or a step.
         while self._ups_s and (min(self._ups_s) < -down_s or min(self._downs_s) < -up_s):

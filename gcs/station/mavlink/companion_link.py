@@ -35,6 +35,7 @@ _WHY: dict[int, str] = {
     Stop.NO_PLAN: "its companion does not have the plan",
     Stop.LAW_FAILED: "the shape has no finite value here",
     Stop.REBOOTED: "the autopilot has restarted",
+    Stop.CRASHED: "its companion had an internal error",
 }
 
 
@@ -46,11 +47,14 @@ class CompanionLink:
         context: StationContext,
         send: Callable[[Priority, Hashable, FormationMessage], None],
         to_local_s: Callable[[int], float],
+        token: int = 0,
     ) -> None:
         self.upload = self._flown = Upload(aircraft)
         self.status: Status | None = None
         self._state, self._context, self._send, self._to_local_s = state, context, send, to_local_s
-        self._route = aircraft.assignment.route
+        self._route, self._token = aircraft.assignment.route, token
+        self.version: int | None = None  # from its heartbeat
+        self._right_plan_at_s = -math.inf  # when it last had the plan that it should, or was given another
         self._engagement, self._wish = 0, Wish.STOP
         self._restarted = False
         self.unanswered_positions = 0  # heard from its autopilot since the companion last reported
@@ -62,6 +66,15 @@ class CompanionLink:
     @property
     def present(self) -> bool:
         return self.status is not None and self._context.now_s - self._heard_at_s <= LOST_S
+
+    @property
+    def obeys_another(self) -> bool:
+        return self.present and self.status is not None and self.status.station not in (0, self._token)
+
+    @property
+    def rival(self) -> str:
+        """The station that it obeys, in words."""
+        return f"another station, with system id {self.status.station >> 24 if self.status else 0}"
 
     @property
     def staged(self) -> bool:
@@ -78,7 +91,8 @@ class CompanionLink:
     @property
     def steering(self) -> bool:
         status = self.status
-        return status is not None and status.engagement == self._engagement and status.stop == Stop.NONE
+        ours = status is not None and status.engagement == self._engagement and not self.obeys_another
+        return ours and status is not None and status.stop == Stop.NONE
 
     @property
     def leaving(self) -> bool:
@@ -96,7 +110,7 @@ class CompanionLink:
     def commit(self, near_w: Vector) -> None:
         self._near_w = near_w
         if self.upload.checksum != self._flown.checksum:
-            self._state.w = None
+            self._state.w, self._right_plan_at_s = None, self._context.now_s
         self._flown, self._route = self.upload, self.upload.aircraft.assignment.route
         self.order()
 
@@ -114,7 +128,8 @@ class CompanionLink:
         self._ordered_at_s = self._context.now_s
         boot = self.status.boot if self.status else 0
         near_w = self._near_w if self._steer and not (self.steering and self.loaded) else ()
-        self._send(Priority.VITAL, Order, Order(boot, self._flown.checksum, self._engagement, self._wish, near_w))
+        order = Order(boot, self._flown.checksum, self._engagement, self._wish, near_w, self._token)
+        self._send(Priority.VITAL, Order, order)
 
     def hurry(self) -> None:
         """Repeat the order sooner than usual."""
@@ -124,10 +139,14 @@ class CompanionLink:
     def trouble(self) -> str | None:
         if self.status is None or not self.present:
             return "its companion does not answer"
+        if self.obeys_another:
+            return f"its companion obeys {self.rival}"
         if self._restarted:
             return _WHY[Stop.NOT_ENGAGED]
         if self.status.engagement == self._engagement and self.status.stop != Stop.NONE:
             return _WHY.get(self.status.stop & ~LEAVING, "its companion has stopped")
+        if not self.loaded and self._context.now_s - self._right_plan_at_s > LOST_S:
+            return "its companion is flying another plan"
         return None
 
     def tick(self) -> None:
@@ -138,6 +157,8 @@ class CompanionLink:
             state.upload = "confirmed"
         elif self.upload.refusal:
             state.upload = "refused"
+        elif self.obeys_another:
+            state.upload = "waiting"
         elif self.present:
             state.upload = f"{self.upload.percent} %"
             if chunk := self.upload.next_chunk(now_s, state.round_trip_s or 0.5):
@@ -174,10 +195,16 @@ class CompanionLink:
 
     def _status(self, status: Status) -> None:
         was_staged = self.staged
-        if self.status is None or status.boot != self.status.boot:
+        foreign = status.station not in (0, self._token)
+        if self.status is None or status.boot != self.status.boot or foreign:
             # Carry on from the companion's count. Whatever it was doing, it now needs the operator's word.
             self._restarted, self._wish, self._engagement = True, Wish.LEAVE, status.engagement
+        if status.speed_refused and status.stop == Stop.NONE:
+            text = "its autopilot refuses the airspeeds that it is sent, so it will keep its place badly"
+            self._context.mention(Severity.WARNING, "command", text, self._state.id)
         self.status = status
+        if self.loaded:
+            self._right_plan_at_s = self._context.now_s
         if status.stop != Stop.NONE and not self.leaving:
             self._state.avoiding = 0
         self._state.neighbours_heard, self._state.turn_gain = status.neighbours, status.turn_gain or None

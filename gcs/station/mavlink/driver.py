@@ -46,7 +46,7 @@ class MavlinkDriver(Driver):
         network = MavlinkNetwork.narrow(network)
         self.channel = network.channel(aircraft)
         self.plan = self._staged_plan = network.plan
-        self.steering = Steering(aircraft, self.state, self.context, self.channel, self.dialect)
+        self.steering = Steering(aircraft, self.state, self.context, self.channel, self.dialect, network.options.token)
         self.companion, self.tracker = self.steering.companion, self.steering.tracker
         self.housekeeping = Housekeeping(aircraft, self.state, self.channel)
         self._arrivals = {AUTOPILOT_COMPONENT: Arrivals(), COMPANION_COMPONENT: Arrivals()}
@@ -85,6 +85,8 @@ class MavlinkDriver(Driver):
             if arrivals:
                 self._from_autopilot(frame, arrival, arrivals.missed)
         elif frame.component == COMPANION_COMPONENT and self.steering.hosted is None:
+            if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
+                self.companion.version = frame.message.custom_mode
             try:
                 if message := from_tunnel(frame, self.channel.system_id, STATION_COMPONENT):
                     self.companion.receive(message)
@@ -135,12 +137,19 @@ class MavlinkDriver(Driver):
             names = " or ".join(each.title for each in find_all(Traits) if each.runs_our_law)
             return [no_go("autopilot", f"only a fixed-wing {names} can be steered; this one is monitored", id_)]
         rival = "another station uses our system id, and would hide our failure; change its id"
+        # A companion keeps its own watch on us. Without one, only the autopilot's failsafe takes it to its height.
+        level = warning if self.aircraft.traits.has_companion else no_go
         return [
-            *([warning("identity", rival, id_)] if self.channel.has_rival else ()),
+            *([level("identity", rival, id_)] if self.channel.has_rival else ()),
             *self.own_findings(),
             *link_findings(self.aircraft, tracker.clock, self.housekeeping.streams),
             *companion_findings(id_, self.companion),
         ]
+
+    @property
+    def anothers(self) -> bool:
+        """Another station is steering or holding it. An exit that one has left behind is only waited for."""
+        return self.companion.obeys_another and not self.companion.leaving
 
     @property
     def airborne(self) -> bool:

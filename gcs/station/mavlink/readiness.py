@@ -6,6 +6,7 @@ from gcs.checks.findings import Finding, no_go
 from gcs.plan.plan import Aircraft
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.mavlink.companion_link import CompanionLink
+from gcs.wire.formation import VERSION, mismatch
 from gcs.wire.mavlink import mav
 from gcs.wire.rates import LEAST_GROUND_RATE_HZ, MAX_GROUND_ROUND_TRIP_S
 from gcs.wire.streams import StreamKeeper
@@ -14,7 +15,12 @@ MAX_ONBOARD_ROUND_TRIP_S = 3.0
 
 
 def companion_findings(id_: int, companion: CompanionLink) -> Iterator[Finding]:
-    if not companion.present:
+    if companion.version is not None and (problem := mismatch(VERSION, companion.version)):
+        yield no_go("version", problem, id_)
+    elif companion.obeys_another:
+        wait = "wait for the exit that it is flying" if companion.leaving else "only one gcs may fly it; quit the other"
+        yield no_go("identity", f"its companion obeys {companion.rival}; {wait}", id_)
+    elif not companion.present:
         yield no_go("upload", 'no companion answers; start `gcs onboard`, or set guidance = "ground"', id_)
     elif companion.upload.refusal:
         yield no_go("upload", f"its companion refused the plan: {companion.upload.refusal}", id_)

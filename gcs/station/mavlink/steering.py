@@ -15,7 +15,7 @@ from gcs.station.outbox import Priority
 from gcs.station.phases import STEERED
 from gcs.station.state import STALE_S, AircraftState, Severity
 from gcs.wire.dialect import Dialect
-from gcs.wire.formation import FormationMessage, Wish, to_tunnel
+from gcs.wire.formation import FormationMessage, Order, Wish, to_tunnel
 from gcs.wire.mavlink import COMPANION_COMPONENT, Frame, Message
 from gcs.wire.rates import LOST_S, MAX_GROUND_ROUND_TRIP_S
 
@@ -32,10 +32,11 @@ class Steering:
         context: StationContext,
         channel: MavlinkChannel,
         dialect: type[Dialect],
+        token: int = 0,
     ) -> None:
         self.aircraft = aircraft
         self.may_stand_in = True  # by the plan's load on the link
-        self.companion = CompanionLink(aircraft, state, context, self.tell, self._to_local_s)
+        self.companion = CompanionLink(aircraft, state, context, self.tell, self._to_local_s, token)
         self.tracker = Tracker(state, context, dialect, self.companion.place)
         self.hosted = SteeringLoop(aircraft.id, boot=1) if aircraft.entry.guidance == "ground" else None
         self._state, self._context, self._channel = state, context, channel
@@ -111,6 +112,8 @@ class Steering:
             self._serve(self.hosted)
 
     def tell(self, priority: Priority, key: Hashable, message: FormationMessage) -> None:
+        if self.companion.obeys_another and not isinstance(message, Order):
+            return  # only an order says which station it is from
         self._stand_in.hear(message, self.companion.tag)
         if self.hosted is None:
             self._channel.send(self._state.id, priority, key, to_tunnel(message, self._state.id, COMPANION_COMPONENT))
@@ -125,6 +128,8 @@ class Steering:
             self.hosted.link_delay_s = self._link_delay_s()
             self.hosted.from_autopilot(frame, self._context.now_s)
             self._serve(self.hosted)
+        if self._stand_in.sortie is not None:
+            self._stand_in.sortie.commands.heard(frame)
         if new_fix:
             if self._state.sample is not None and self._state.sample.w is not None:
                 self._last_w = self._state.sample.w
@@ -140,7 +145,8 @@ class Steering:
         )
 
     def _stand_in_wanted(self) -> bool:
-        if not (self.may_stand_in and self._link_will_do()) or (sample := self._state.sample) is None:
+        allowed = self.may_stand_in and self._link_will_do() and not self.companion.obeys_another
+        if not allowed or (sample := self._state.sample) is None:
             return False
         if self._bound_for_circle:
             return self._stand_in.sortie is not None or not self.aircraft.assignment.is_on_circle(

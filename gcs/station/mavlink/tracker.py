@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from gcs.station.context import StationContext
+from gcs.station.heights import BarometerCheck
 from gcs.station.identity import IdentityWatch
 from gcs.station.mavlink.arrivals import Arrival
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.mavlink.status_texts import StatusTexts, Text
-from gcs.station.state import AircraftState, Placer, Sample, Severity
+from gcs.station.state import STALE_S, AircraftState, Placer, Sample, Severity
 from gcs.wire.dialect import Dialect, describe_mode
 from gcs.wire.height_datum import HeightDatum
 from gcs.wire.mavlink import Frame, is_autopilot_heartbeat, mav
@@ -44,7 +45,7 @@ class Tracker:
         self.throttle_percent: int | None = None
         self.unhealthy: tuple[str, ...] = ()
         self.fence_is_off = False  # it has one, and says that it is not guarding
-        self._texts = StatusTexts()
+        self._texts, self._barometer = StatusTexts(), BarometerCheck(state)
         self._handlers: dict[int, Callable[[Any], None]] = {
             mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._position,
             mav.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
@@ -94,6 +95,7 @@ class Tracker:
         if self.boot_clock.restarts != restarts:
             self.identity.clock_went_back(now_s)
             self.clock = RemoteClock()
+            self._barometer.forget()
             self._context.mention(Severity.ALARM, "reboot", "the autopilot has restarted", state.id)
         if not has_position(message):
             return
@@ -132,6 +134,14 @@ class Tracker:
     def _gps(self, message: Any) -> None:
         self._state.gps_fix = message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
         self._state.satellites = message.satellites_visible if message.satellites_visible < 255 else None
+        fix = self.fix
+        if not self._state.gps_fix:
+            self._barometer.forget()
+        elif fix is not None and self._state.fresh_sample(self._context.now_s):
+            # Its time may be a date, and is then no use. The two frames come close together in any case.
+            later_s = self.boot_clock.read(message.time_usec // 1000 % 2**32) - fix.t_s
+            up_m = fix.position_m[2] + fix.velocity_mps[2] * later_s * (abs(later_s) < STALE_S)
+            self._barometer.compare(up_m + self.ground_msl_m - message.alt / 1000, message.v_acc / 1000)
 
     def _timesync(self, message: Any) -> None:
         sent_s, now_s = message.ts1 / 1e9, self._context.now_s
@@ -146,6 +156,8 @@ class Tracker:
     def _tell(self, texts: list[Text]) -> None:
         """On the ground, an autopilot calls each failed check before arming critical."""
         for level, words in texts:
+            if words.startswith(self._dialect.chatter):
+                continue
             urgent = level <= mav.MAV_SEVERITY_CRITICAL and self._state.armed
             severity = (
                 Severity.ALARM if urgent else Severity.WARNING if level <= mav.MAV_SEVERITY_WARNING else Severity.INFO

@@ -66,7 +66,8 @@ class History:
         self.aircraft.put(row, {state.id: _fields(state, now_s) for state in heard})
         self.edges_m.put(row, {(edge.a, edge.b): edge.error_m for edge in snapshot.edges if edge.error_m})
         self.edges_w.put(row, {(edge.a, edge.b): edge.error_w for edge in snapshot.edges if edge.error_w})
-        self.closest_m.put(row, {"closest": [snapshot.closest.distance_m]} if snapshot.closest else {})
+        closest = snapshot.least_sure or snapshot.closest
+        self.closest_m.put(row, {"closest": [closest.distance_m]} if closest else {})
 
     def extend(self, later: "History") -> None:
         """With those of its rows that are newer than ours."""

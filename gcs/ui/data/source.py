@@ -60,7 +60,7 @@ class Source(ABC):
         t_s = self._latest.t_s + max(int(silent_s), STALE_S + 0.5)
         if self.snapshot.t_s != t_s:
             edges = [EdgeError(edge.a, edge.b, None, None) for edge in self._latest.edges]
-            self.snapshot = replace(self._latest, t_s=t_s, edges=edges, links=[], closest=None)
+            self.snapshot = replace(self._latest, t_s=t_s, edges=edges, links=[], closest=None, least_sure=None)
         self.ahead_s = 0.0
 
     def _recall(self, earlier: Iterable[Snapshot]) -> None:

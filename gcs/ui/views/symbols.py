@@ -11,7 +11,7 @@ from PyQt5.QtCore import QLineF, QPointF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPainterPath, QPen, QPolygonF
 
 from gcs.guidance.route import Array
-from gcs.logs.running_figures import FORMED_WITHIN_M
+from gcs.station.forming import FORMED_WITHIN_M
 from gcs.station.state import EdgeError
 from gcs.ui.data.scene import Mark
 from gcs.ui.style.theme import Theme

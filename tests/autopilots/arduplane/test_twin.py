@@ -7,6 +7,7 @@ import pytest
 
 from gcs.autopilots.arduplane import messages as arduplane
 from gcs.autopilots.arduplane.messages import Mode
+from gcs.autopilots.arduplane.speed import Speed
 from gcs.autopilots.arduplane.twin.autopilot import SimArduPlane
 from gcs.autopilots.arduplane.twin.guided import FirmwareHalted
 from gcs.autopilots.arduplane.twin.parameters import FACTORY
@@ -113,9 +114,7 @@ def test_only_heartbeats_from_its_own_station_hold_off_the_failsafe():
     assert alone.plane.modes.mode == Mode.GUIDED
     assert alone.fly(0.4, station=254).fly(5).plane.modes.mode == Mode.RTL
     assert (
-        alone.send(arduplane.airspeed(1, 12))
-        == alone.send(arduplane.circle(1, 43, 1, 250, 50))
-        == mav.MAV_RESULT_FAILED
+        alone.send(Speed().command(1, 12)) == alone.send(arduplane.circle(1, 43, 1, 250, 50)) == mav.MAV_RESULT_FAILED
     )
 
 
@@ -142,7 +141,7 @@ def test_sent_home_by_its_fence_it_takes_no_other_mode_until_it_is_inside():
 
 def test_out_of_range_requests_are_denied_and_a_nan_halts_it():
     alone = Alone()
-    assert alone.send(arduplane.airspeed(1, 30)) == alone.send(commands.stream(1, 33, 50)) == mav.MAV_RESULT_DENIED
+    assert alone.send(Speed().command(1, 30)) == alone.send(commands.stream(1, 33, 50)) == mav.MAV_RESULT_DENIED
     with pytest.raises(FirmwareHalted):
         alone.send(compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 0, 1, 1, 0xFE, [math.nan] * 4, 0, 0, 0, 0))
 
@@ -199,7 +198,7 @@ def test_a_heartbeat_does_not_pass_to_a_port_where_its_sender_is_known():
 
 def test_a_small_board_lacks_guided_change_speed_but_has_the_older_command():
     alone = Alone(lacks_commands=["GUIDED_CHANGE_SPEED"])
-    assert alone.send(arduplane.airspeed(1, 14)) == mav.MAV_RESULT_UNSUPPORTED
+    assert alone.send(Speed().command(1, 14)) == mav.MAV_RESULT_UNSUPPORTED
     assert alone.fly(20).body.airspeed_mps == pytest.approx(12)
     assert alone.send(commands.command(1, mav.MAV_CMD_DO_CHANGE_SPEED, 0, 14, -1)) == mav.MAV_RESULT_ACCEPTED
     assert alone.fly(20).body.airspeed_mps == pytest.approx(14, abs=0.05)

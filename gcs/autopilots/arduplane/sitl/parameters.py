@@ -67,6 +67,7 @@ def condition_parameters(condition: Condition, cruise_mps: float, lat_deg: float
         "SIM_GPS_GLITCH_X": north_m / _METRES_PER_DEGREE,
         "SIM_GPS_GLITCH_Y": east_m / _METRES_PER_DEGREE / math.cos(math.radians(lat_deg)),
         "SIM_GPS_GLITCH_Z": up_m,
+        "SIM_GPS_ACC": round(condition.gps_accuracy_m, 2),
         "SIM_GPS_DISABLE": not condition.has_gps,
         "SIM_BARO_DRIFT": condition.baro_drift_mps,
         "SIM_BAR2_DRIFT": condition.baro_drift_mps,

@@ -35,9 +35,10 @@ class ArduPlaneDriver(MavlinkDriver):
         self.parameters = Parameters()
         self.rally = RallyReader(aircraft.id)
         self._home_deg: tuple[float, float] | None = None
+        self._vtol_state: int | None = None  # a QuadPlane's heartbeat may say only that it is a fixed wing
         self._as_read: AsRead | None = None
         self._real_failsafe = lru_cache(maxsize=3)(real_failsafe)  # it is asked for every second
-        self._read_at_s = 0.0
+        self._read_at_s = self._height_error_m = 0.0
         self._sending_circle: Steps | None = None
         self._circle_refused: str | None = None
         self._entered_guided = False  # by us, so that no command of anyone else's lingers in it
@@ -47,6 +48,9 @@ class ArduPlaneDriver(MavlinkDriver):
             self.parameters.receive(frame.message, self.context.now_s)
         elif frame.message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:
             self._home_deg = (frame.message.latitude / 1e7, frame.message.longitude / 1e7)
+        elif frame.message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
+            self._vtol_state = frame.message.vtol_state
+            self.parameters.hovers = self._vtol_state != mav.MAV_VTOL_STATE_UNDEFINED
         self.modes.receive(frame)
         self.rally.receive(frame)
         self.parameters.has_rally_points = bool(self.rally.points)
@@ -54,7 +58,7 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def restarted(self) -> None:
         self.parameters, self.rally, self._entered_guided = Parameters(), RallyReader(self.state.id), False
-        self._home_deg = None
+        self._home_deg = self._vtol_state = None
 
     def questions(self, idle: bool) -> list[Message]:
         """All is read again now and then while the aircraft is idle, to pick up what the operator has corrected."""
@@ -68,15 +72,20 @@ class ArduPlaneDriver(MavlinkDriver):
         asks = [commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle)]
         if again or self._home_deg is None:
             asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_HOME_POSITION))
+        if self._vtol_state is None or (idle and self.parameters.hovers):
+            asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE))
         if idle:  # nothing is read in flight, and a link that slows then must not set off the check again
             self._sum_up()
         return asks + self.rally.asks()
 
     @property
     def vitals(self) -> Vitals:
-        return super().vitals._replace(
-            holds_height=self.modes.mode in (Mode.GUIDED, Mode.LOITER, Mode.RTL, Mode.CIRCLE)
-        )
+        home_m = self._as_read.home_m if self._as_read else (0.0, 0.0, 0.0)
+        return super().vitals._replace(holds_height=self.state.mode in self.aircraft.traits.level_modes, home_m=home_m)
+
+    @property
+    def height_error_m(self) -> float:
+        return self._height_error_m or super().height_error_m
 
     @property
     def on_a_mission(self) -> bool:
@@ -96,6 +105,7 @@ class ArduPlaneDriver(MavlinkDriver):
         self._as_read = AsRead(tuple(self.parameters.values.items()), tuple(points), home_m, doubt_m, quick)
         failsafe = self._real_failsafe(self.plan, self.state.id, self._as_read)
         self.steering.may_stand_in, self.state.return_up_m = failsafe.stand_in, failsafe.return_m[0][2]
+        self._height_error_m = failsafe.height_error_m
 
     def own_findings(self) -> Iterator[Finding]:
         state, id_ = self.state, self.state.id
@@ -105,9 +115,11 @@ class ArduPlaneDriver(MavlinkDriver):
             yield no_go("mode", "is in failsafe, which would not fire a second time; wait for it to clear", id_)
         elif self.modes.mode not in SELF_FLYING_MODES:
             yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL", id_)
+        elif self.parameters.hovers and self._vtol_state != mav.MAV_VTOL_STATE_FW:
+            yield no_go("mode", "is hovering, or its lift motors are helping; wait until it flies on its wings", id_)
         yield from self.plan_findings(self.plan)
-        if not self.parameters.missing and self._as_read is None:
-            yield no_go("parameters", "waiting for its home and its rally points", id_)
+        if not self.parameters.missing and (self._as_read is None or self._vtol_state is None):
+            yield no_go("parameters", "waiting for its home and its rally points, and for whether it can hover", id_)
         if self.tracker.fence_is_off and self.airborne:
             text = "its fence is off; set FENCE_ENABLE to 1, since FENCE_AUTOENABLE does nothing after a hand launch"
             yield no_go("fence", text, id_)
@@ -120,10 +132,14 @@ class ArduPlaneDriver(MavlinkDriver):
             yield from ground_level(aircraft, self.tracker.datum.home_msl_m)
         timeout_s = failsafe_timeout_s(plan, aircraft)
         yield from self.parameters.findings(aircraft.id, aircraft.airframe, self.channel.system_id, timeout_s)
+        slowest_mps = aircraft.airframe.cruise_mps - _slowing_mps(plan, aircraft.id)
+        if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
+            text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
+            yield no_go("parameters", text, aircraft.id)
 
     @property
     def commandable(self) -> bool:
-        return self.modes.mode == Mode.GUIDED and self.state.armed
+        return self.modes.mode == Mode.GUIDED and self.state.armed and not self.anothers
 
     def tick(self) -> None:
         super().tick()
@@ -143,6 +159,8 @@ class ArduPlaneDriver(MavlinkDriver):
         yield from self.modes.switch(Mode.GUIDED)
         self._entered_guided = True
         yield from self.modes.fall_back(with_height=False)
+        if not (yield from self.modes.cruise()) and _slowing_mps(self.plan, self.state.id):
+            raise CommandFailed("its autopilot refuses a change of airspeed, and its exit needs one")
         return "ready"
 
     def hold(self) -> Procedure:
@@ -165,6 +183,8 @@ class ArduPlaneDriver(MavlinkDriver):
         if not self.airborne:
             self.stop()
             raise CommandFailed("it is not flying, and RTL could launch it")
+        if self.anothers:
+            raise CommandFailed(f"it obeys {self.companion.rival}")
         if self.commandable:
             try:
                 yield from self.fly_exit()
@@ -205,3 +225,7 @@ class ArduPlaneDriver(MavlinkDriver):
             self.context.say(Severity.INFO, "upload", "its new circle has been read back", self.state.id)
         except CommandFailed as failure:
             self._sending_circle, self._circle_refused = None, f"it does not have its new circle: {failure}"
+
+
+def _slowing_mps(plan: Plan, id_: int) -> float:
+    return max(each.slowing_mps for each in plan.exits[id_].partings)

@@ -1,17 +1,19 @@
 """Changes an ArduPlane's mode and fallback circle. Each command is retried and read back."""
 
 from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, Mode
+from gcs.autopilots.arduplane.speed import Speed
 from gcs.guidance.vectors import Vector
 from gcs.station.driver import CommandFailed, Driver
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.tracker import Tracker
 from gcs.station.outbox import Priority
 from gcs.wire import commands
-from gcs.wire.mavlink import Frame, Message, mav
+from gcs.wire.mavlink import STATION_COMPONENT, Frame, Message, mav
 
 Steps = Generator[None, None, None]
 
@@ -24,6 +26,7 @@ class Modes:
         self._id = driver.aircraft.id
         self._results: dict[int, int] = {}
         self._target: Any = None
+        self._speed = Speed()
         self.circle: tuple[Vector, float] | None = None  # as last read back
 
     @property
@@ -32,7 +35,9 @@ class Modes:
 
     def receive(self, frame: Frame) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_ACK:
-            if frame.message.target_system in (0, self._channel.system_id):
+            # Another station, behind --forward, may have our system id.
+            if frame.target in ((0, 0), (self._channel.system_id, STATION_COMPONENT)):
+                self._speed.heard(frame)
                 self._results[frame.message.command] = frame.message.result
         elif frame.message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT:
             self._target = frame.message
@@ -87,12 +92,15 @@ class Modes:
         yield from self._command("the fallback circle", mav.MAV_CMD_DO_REPOSITION, asks, done)
         self.circle = share.fallback
 
-    def cruise(self) -> Steps:
-        """An aircraft keeps the last airspeed that it was sent. One without the command has never left cruise."""
-        airframe, number = self._driver.aircraft.airframe, mav.MAV_CMD_GUIDED_CHANGE_SPEED
-        if any(airframe.trim_range_mps):
-            asks = (messages.airspeed(self._id, airframe.cruise_mps),)
-            yield from self._command("its cruising speed", number, asks, lambda: number in self._results)
+    def cruise(self) -> Generator[None, None, bool]:
+        """An aircraft keeps the last airspeed that it was sent. Returns whether it takes any."""
+        airframe, speed = self._driver.aircraft.airframe, self._speed
+        while any(airframe.trim_range_mps):
+            number, asks = speed.number, (speed.command(self._id, airframe.cruise_mps),)
+            yield from self._command("its cruising speed", number, asks, partial(self._results.__contains__, number))
+            if speed.number == number:
+                return self._results[number] == mav.MAV_RESULT_ACCEPTED
+        return True
 
     def _command(self, what: str, number: int, asks: tuple[Message, ...], done: Callable[[], bool]) -> Steps:
         def send() -> None:

@@ -33,6 +33,7 @@ _NAMES: dict[str, tuple[str, float] | None] = {
 }
 _BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
 _RALLY_NAMES = ("RALLY_INCL_HOME", "RALLY_LIMIT_KM")  # absent from firmware that is built without rally points
+_QUADPLANE_NAMES = ("Q_RTL_MODE", "Q_GUIDED_MODE")
 _ALIASES = {other[0]: (name, other[1]) for name, other in _NAMES.items() if other}
 REREAD_S = 30.0
 _CIRCLE_FENCE, _POLYGON_FENCE = 2, 4
@@ -41,14 +42,15 @@ _CIRCLE_FENCE, _POLYGON_FENCE = 2, 4
 class Parameters:
     def __init__(self) -> None:
         self.values: dict[str, float] = {}
-        self.has_rally_points = False
+        self.has_rally_points = self.hovers = False
         self.spelling: dict[str, str] = {}
         self._read_at_s: dict[str, float] = {}
         self._rounds = 0
 
     @property
     def missing(self) -> list[str]:
-        return [name for name in (*_NAMES, *_RALLY_NAMES * self.has_rally_points) if name not in self.values]
+        names = (*_NAMES, *_RALLY_NAMES * self.has_rally_points, *_QUADPLANE_NAMES * self.hovers)
+        return [name for name in names if name not in self.values]
 
     def factor(self, name: str) -> float:
         """From this firmware's unit to ours."""
@@ -56,7 +58,9 @@ class Parameters:
 
     def receive(self, message: Any, now_s: float) -> None:
         name, factor = _ALIASES.get(message.param_id, (message.param_id, 1.0))
-        if (name in _NAMES or name in (_BANK_TIMEOUT, *_RALLY_NAMES)) and math.isfinite(message.param_value):
+        if (name in _NAMES or name in (_BANK_TIMEOUT, *_RALLY_NAMES, *_QUADPLANE_NAMES)) and math.isfinite(
+            message.param_value
+        ):
             self.values[name] = message.param_value * factor
             self.spelling[name], self._read_at_s[name] = message.param_id, now_s
 
@@ -67,7 +71,7 @@ class Parameters:
         for name, other in _NAMES.items():
             if name not in self.values:
                 names += [name, other[0]] if other and self._rounds > 2 else [name]
-        names += [name for name in self.missing if name in _RALLY_NAMES]
+        names += [name for name in self.missing if name not in _NAMES]
         if reread:
             names += [self.spelling[name] for name, at_s in self._read_at_s.items() if now_s - at_s > REREAD_S]
         return names
@@ -114,6 +118,8 @@ class Parameters:
                 "0 or 3",
                 "it leaves its circle to land, past the others",
             ),
+            (value.get("Q_RTL_MODE", 0) * self.hovers, "Q_RTL_MODE", "0", "it comes down to land, past the others"),
+            (value.get("Q_GUIDED_MODE", 0) * self.hovers, "Q_GUIDED_MODE", "0", "it hovers where it should circle"),
             (value["ALT_OFFSET"] != 0, "ALT_OFFSET", "0", "it flies that much above every height that it is sent"),
             (not fenced, "FENCE_ENABLE", "1 with a fence", "nothing stops a fly-away"),
             (value["FENCE_ACTION"] != 1, "FENCE_ACTION", "1", "steering can override the fence"),

@@ -28,12 +28,14 @@ class ArduPlaneSetter(Setter):
         self._needed = needed_parameters(plan, aircraft, channel.system_id)
         self._needed_point = RallyPoint.at(plan.frame, needed_rally_m(aircraft))
         self._parameters, self._rally = Parameters(), RallyReader(aircraft.id)
-        self._is_plane = self._asked_for_point = self._took_point = False
+        self._is_plane = self._asked_for_point = self._took_point = self._told_kind = False
 
     def heard(self, frame: Frame) -> None:
         self._rally.receive(frame)
         if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
             self._parameters.receive(frame.message, self.context.now_s)
+        elif frame.message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
+            self._parameters.hovers, self._told_kind = frame.message.vtol_state != mav.MAV_VTOL_STATE_UNDEFINED, True
         elif is_autopilot_heartbeat(frame):
             self._is_plane = ArduPlaneDialect.steerable(frame.message)
         elif frame.message_id in _REQUESTS and frame.message.mission_type == RALLY:
@@ -52,15 +54,17 @@ class ArduPlaneSetter(Setter):
         if not self._is_plane:
             raise CommandFailed("it is not a fixed-wing ArduPlane, as its airframe says")
         parameters, rally = self._parameters, self._rally = Parameters(), RallyReader(id_)
-        parameters.has_rally_points = True
+        parameters.has_rally_points, self._told_kind = True, False
 
         def ask() -> None:
             self.send(*(commands.read_parameter(id_, name) for name in parameters.to_ask(self.context.now_s, False)))
-            self.send(*rally.asks())
+            self.send(*rally.asks(), commands.request(id_, mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE))
 
         yield from self.until(
-            lambda: f"it did not give {', '.join(parameters.missing) or 'its rally points'}",
-            lambda: not (parameters.missing or rally.reading),
+            lambda: (
+                f"it did not give {', '.join(parameters.missing) or 'its rally points, or say whether it can hover'}"
+            ),
+            lambda: self._told_kind and not (parameters.missing or rally.reading),
             ask,
         )
 

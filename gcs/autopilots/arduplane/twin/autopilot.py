@@ -49,7 +49,10 @@ class SimArduPlane(MavlinkAutopilot):
             self._announce()
 
     def obey(self, command: Any) -> int:
-        return guided.obey(self.modes, self._frame, command)
+        result = guided.obey(self.modes, self._frame, command)
+        if (command.command, result) == (mav.MAV_CMD_DO_CHANGE_SPEED, mav.MAV_RESULT_ACCEPTED):
+            self.modes.texts.append(f"Set airspeed {int(command.param2)} m/s")
+        return result
 
     def take_over(self, begins: bool) -> None:
         self.modes.enter(Mode.FBWA if begins else Mode.LOITER)

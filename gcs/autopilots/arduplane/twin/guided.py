@@ -55,7 +55,9 @@ def obey(modes: FlightModes, frame: LocalFrame, command: Any) -> int:
         change_mode(modes, Mode.GUIDED)
     if modes.mode != Mode.GUIDED:
         return mav.MAV_RESULT_FAILED
-    return mav.MAV_RESULT_ACCEPTED if _guide(modes, frame, command) else mav.MAV_RESULT_DENIED
+    if _guide(modes, frame, command):
+        return mav.MAV_RESULT_ACCEPTED
+    return mav.MAV_RESULT_FAILED if number == mav.MAV_CMD_DO_CHANGE_SPEED else mav.MAV_RESULT_DENIED
 
 
 def _guide(modes: FlightModes, frame: LocalFrame, command: Any) -> bool:

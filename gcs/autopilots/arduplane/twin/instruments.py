@@ -2,7 +2,7 @@
 
 from random import Random
 
-from gcs.autopilots.arduplane.messages import Mode
+from gcs.autopilots.arduplane.messages import Mode, mode_name
 from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
 from gcs.geo import LocalFrame
 from gcs.plan.sitl import Sitl
@@ -21,6 +21,7 @@ class ArduPlaneInstruments(Instruments):
         self._modes = modes
         self.makers[mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT] = self._target
         self.makers[mav.MAVLINK_MSG_ID_HOME_POSITION] = self._home
+        self.makers[mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE] = self._vtol_state
 
     @property
     def booting(self) -> bool:
@@ -47,6 +48,11 @@ class ArduPlaneInstruments(Instruments):
         guarding = fence.present and fence.enabled and self._modes.parameters["FENCE_ACTION"] != 0
         unhealthy = mav.MAV_SYS_STATUS_SENSOR_GPS * (not self._body.condition.has_gps) | _FENCE * fence.breached
         return _SENSORS | _FENCE * fence.present, _SENSORS | _FENCE * guarding, (_SENSORS | _FENCE) & ~unhealthy
+
+    def _vtol_state(self) -> Message:
+        """Our model has no lift motors. As a QuadPlane it only says that it hovers, in the modes that would."""
+        state = mav.MAV_VTOL_STATE_MC if mode_name(self._modes.mode).startswith("Q") else mav.MAV_VTOL_STATE_FW
+        return compose(mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, state * bool(self._modes.parameters["Q_ENABLE"]))
 
     def _home(self) -> Message:
         lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.home_m)
