@@ -16,12 +16,13 @@ from gcs.wire.rates import LOST_S
 
 # Causes come before their effects.
 _RANKS = (
-    "station", "engine", "floor", "health", "control", "barometer", "separation", "fence", "link", "gps", "sensor",
-    "range", "battery", "failsafe", "takeover", "steering", "target", "forming", "error", "log",
+    "station", "identity", "engine", "floor", "health", "control", "barometer", "separation", "fence", "link",
+    "gps", "sensor", "range", "battery", "failsafe", "takeover", "steering", "target", "forming", "error", "log",
 )  # fmt: skip
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12
 _TREND_SNAPSHOTS = 50
+_CORNERED_S = 1.1  # in a tight stack, a gust corners one for a moment, and it is soon clear again
 
 Key = tuple[str, Severity, tuple[int, ...]]
 
@@ -31,6 +32,7 @@ class Alerts:
         self._context = context
         self._active: dict[Key, tuple[Alert, float]] = {}
         self._errors_m: dict[int, deque[float]] = {}
+        self._cornered_since_s: dict[int, float] = {}
         self._settled: set[int] = set()
 
     def update(self, plan: Plan, seen: Snapshot) -> list[Alert]:
@@ -72,6 +74,8 @@ class Alerts:
         if state.heard_at_s is not None and state.silent_for_s(self._context.now_s) > LOST_S:
             yield Alert(Severity.ALARM, "link", "link lost", who)
             return
+        if self._is_up(["identity"], who):
+            return
         if state.phase is Phase.TAKEN_OVER and state.armed:
             yield Alert(
                 Severity.ALARM,
@@ -81,7 +85,9 @@ class Alerts:
             )
         elif state.fault and state.fault != FAILSAFE and not self._is_up(UNFIT, who):
             yield Alert(Severity.ALARM, "fence" if "fence" in state.fault else "steering", state.fault, who)
-        if state.avoiding == Avoiding.CORNERED and state.w is not None:
+        if state.avoiding != Avoiding.CORNERED or state.w is None:
+            self._cornered_since_s.pop(state.id, None)
+        elif self._context.now_s - self._cornered_since_s.setdefault(state.id, self._context.now_s) > _CORNERED_S:
             yield Alert(Severity.ALARM, "separation", "no safe turn; splitting vertically", who)
         if state.gps_fix is False and state.armed:
             yield Alert(Severity.ALARM, "gps", "no GPS fix", who)

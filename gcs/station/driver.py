@@ -91,6 +91,11 @@ class Driver(ABC):
         return Vitals(self.commandable)
 
     @property
+    def id_clash(self) -> str | None:
+        """Why it seems that another aircraft has its id. Nothing that it reports can then be believed."""
+        return None
+
+    @property
     def height_error_m(self) -> float:
         """Either way, with its barometer behaving."""
         return self.aircraft.traits.height_error_m

@@ -66,6 +66,9 @@ class _Watch:
 
     def alerts(self, floor_m: float, now_s: float) -> list[Alert]:
         state, readings = self._state, self._readings
+        if clash := self._driver.id_clash:
+            readings.clear()
+            return [Alert(Severity.ALARM, "identity", clash, (state.id,))]
         if not state.armed:
             self._flying, self._without_thrust, self._battery = False, False, Battery()
         if not state.armed or (sample := state.fresh_sample(now_s)) is None:

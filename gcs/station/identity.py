@@ -6,6 +6,7 @@ from collections import deque
 from gcs.station.state import Sample
 
 _MEMORY_S = 10.0
+_STRANGER_S = 2.0
 _FASTEST_MPS = 150.0
 _GPS_GLITCH_M = 40.0
 
@@ -17,6 +18,7 @@ class IdentityWatch:
         self._signs: dict[str, deque[float]] = {}
         self._source: tuple[str, str] | None = None
         self._board: object = None
+        self._stranger, self._stranger_at_s = False, -math.inf
         self._place: tuple[Sample, float] | None = None
 
     def clash(self, now_s: float) -> str | None:
@@ -24,6 +26,16 @@ class IdentityWatch:
             if len(times_s) == times_s.maxlen and now_s - times_s[0] < _MEMORY_S:
                 return sign
         return None
+
+    def crowded(self, now_s: float) -> bool:
+        """There is a clash, or may be about to be one."""
+        return now_s - self._stranger_at_s < _STRANGER_S or self.clash(now_s) is not None
+
+    def sender(self, stranger: bool, now_s: float) -> None:
+        """Of each frame. After a burst of loss the sender seems to change twice, and with a twin it keeps changing."""
+        if stranger != self._stranger:
+            self.sequence_jumped(now_s)
+        self._stranger, self._stranger_at_s = stranger, now_s if stranger else self._stranger_at_s
 
     def source(self, link: str, peer: str, now_s: float) -> None:
         if (link, peer) != self._source:

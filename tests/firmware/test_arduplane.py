@@ -1,10 +1,11 @@
 """The plans in plans/, flown by `gcs sitl` on our model of ArduPlane and on the real firmware, to the same standard.
 
-Opt in to the firmware with GCS_ARDUPLANE=/path/to/arduplane, and -n 0. It takes nine minutes on a quiet computer.
+Opt in to the firmware with GCS_ARDUPLANE=/path/to/arduplane, and -n 0. It takes twelve minutes on a quiet computer.
 """
 
 import json
 import os
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from gcs.plan.loading import load_plan
 from gcs.station.phases import Phase
 from gcs.station.state import Snapshot
 from scripts.harness import measure
+from scripts.harness.other_station import OtherStation
 from scripts.harness.plans import CIRCLE, stack, write_plan
 from scripts.harness.processes import free_port, gcs, wait_until
 
@@ -114,6 +116,37 @@ def test_it_recovers_from_passing_faults_and_obeys_timed_commands(fly):
     assert flown.states(50)[2].mode in ("FBWA", "FBWB")
     assert [state.mode for state in flown.states(285).values()] == ["RTL", "GUIDED", "LOITER"]
     assert_circles(flown.true(275)[1], (400, 300), 70)
+
+
+def test_a_stack_parts_before_a_drifting_barometer_closes_it(fly):
+    flown = fly("stack", 260, ("[limits]", '[[sitl.fault]]\nkind = "baro"\naircraft = 2\nat_s = 100\n\n[limits]'))
+    assert json.loads(flown.gcs("report", "flight.mcap", "--json"))["truth"]["closest"]["distance_m"] >= 10
+    assert [(each.phase, each.baro_failed) for each in flown.states(140).values()] == [
+        ("formation", False),
+        ("holding", True),
+    ]
+
+
+def test_a_fence_that_waits_for_an_automatic_take_off_is_a_no_go_after_a_hand_launch(fly):
+    flown = fly("stack", 40, ("[sitl]", "[sitl]\nparameters = { FENCE_ENABLE = 0, FENCE_AUTOENABLE = 1 }"))
+    assert "Not engaged.\n  no-go: aircraft 1, 2: its fence is off" in flown.said
+
+
+@pytest.mark.parametrize("flags", [[], pytest.param(REAL[:2], marks=needs_firmware)], ids=["model", "firmware"])
+def test_a_second_station_with_the_usual_ids_signs_beside_us_through_the_forward(processes, tmp_path, flags):
+    fleet = stack(1, airframe="arduplane-sitl", link=f"udpin:127.0.0.1:{free_port()}")
+    plan, key, port = write_plan(tmp_path, fleet, CIRCLE | {"radius_m": 250}), bytes(range(32)), free_port()
+    (tmp_path / "key").write_text(key.hex())
+    (tmp_path / "key").chmod(0o600)
+    with closing(OtherStation(port, key)) as other:
+        processes.gcs("sim", plan, "--key-file", "key", *flags).wait_for("aircraft 1")
+        forward = ["--forward", f"udpout:127.0.0.1:{port}", "--key-file", "key", "--log", "flight.mcap"]
+        station = processes.gcs("fly", plan, "--headless", "--engage", *forward)
+        station.wait_for(": engaged")
+        answered, (have, count) = sum(other.command_is_answered() for _ in range(30)), other.download_parameters()
+    print(f"{answered} of 30 commands answered; {have} of {count} parameters")
+    assert (answered, have) == (30, count)
+    assert "steering ended" not in station.said
 
 
 @needs_firmware

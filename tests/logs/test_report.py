@@ -145,3 +145,45 @@ def test_outside_text_stays_text_and_coverage_is_shown(brief, tmp_path):
     assert not {"script", "img"} & set(page.tags)
     assert page.text.count(HOSTILE.replace("\x1b", " ")) == 4
     assert "Area covered87 %" in page.text
+
+
+def test_a_real_crash_and_its_breach_of_the_floor_lead_the_verdict_and_other_real_flights_have_none(data):
+    plan = make_plan(stack(2), site={"lat_deg": 52, "lon_deg": 4.4, "ground_msl_m": 10}, limits={"floor_m": 40})
+    verdict = Debrief(open_logs([data / "ardupilot/faults/engine_failure.tlog"], plan)).figures.verdict
+    assert (verdict.level, verdict.headline[:50]) == ("bad", "Aircraft 2 crashed: it came to the ground at 1:41,")
+    assert verdict.reasons[0].startswith("Aircraft 2 went 40 m below the floor")
+    for name in ("ardupilot/faults/duplicate_id", "public/tlog/uavlogviewer_vtol", "public/tlog/cuav_flight"):
+        assert Debrief(open_logs([data / f"{name}.tlog"])).figures.verdict.level == "none"
+
+
+@pytest.mark.parametrize(
+    ("mode", "east_m", "up_m", "headline"),
+    [
+        ("GUIDED", [0, 0, 0], [60, 15, 60], "Aircraft 1 went 5 m below the floor at 0:20"),
+        ("RTL", [0, 530, 0], [60, 60, 60], "Aircraft 1 went 30 m through the fence at 0:20"),
+        ("LOITER", [0, 0, 0], [60, 130, 60], "Aircraft 1 went 10 m above the ceiling at 0:20"),
+        ("FBWA", [0, 0, 0], [160, 0, 0], "Aircraft 1 crashed: it came to the ground at 0:19, sinking at 8.0 m/s"),
+        ("FBWA", [0, 530, 0], [60, 0, 0], None),
+        ("GUIDED", [600, 0, 0], [5, 60, 60], None),
+    ],
+)
+def test_with_no_truth_a_breach_is_bad_unless_a_pilot_is_flying_or_it_has_yet_to_come_inside(
+    tmp_path, mode, east_m, up_m, headline
+):
+    plan = make_plan(limits={"ceiling_m": 120}, fence=[{"keep": "in", "centre_m": [0, 0], "radius_m": 500}])
+    brief, made = record(plan, tmp_path / "a.mcap", 0.1), []
+    for t_s in (np.arange(200) / 5).tolist():
+        east, up = (float(np.interp(t_s, [0, 20, 40], each)) for each in (east_m, up_m))
+        sample = Sample(t_s, 1, 43, 1, (east, 0, up), (12 * (up > 0), 0, 0))
+        made += [sample, Snapshot(t_s, [AircraftState(1, mode=mode, sample=sample)], [], [], [], None, [])]
+    verdict = handmade(tmp_path, brief, made).figures.verdict
+    assert (verdict.headline if verdict.level == "bad" else None) == headline
+
+
+def test_the_way_to_a_commanded_phase_is_no_failure(tmp_path):
+    wider = {"after_s": 100, "shape": {"kind": "circle", "centre_m": [90, 0, 60], "radius_m": 150}}
+    flown = record(make_plan(stack(1), phase=[wider]), tmp_path / "a.mcap", 190)
+    figures = Debrief(open_logs([flown.path])).figures
+    assert max(np.linalg.norm(each.phi_m or [0]) for each in open_logs([flown.path]).samples() if each.t_s > 105) > 30
+    assert (figures.verdict.level, figures.path_rms_m < 1.5) == ("good", True)
+    assert flown.rehearsal.figures.path_rms_m[1] < 1.5

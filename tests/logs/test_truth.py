@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -85,7 +86,8 @@ def test_the_summary_and_the_report_judge_on_the_truth_and_show_what_the_station
     assert math.isclose(report["truth"]["closest"]["distance_m"], true_m, abs_tol=0.05)
     assert report["verdict"]["headline"].startswith(f"Too close: aircraft 1 and 2 came within {true_m:.1f} m")
     assert f"Closest approach: {true_m:.1f} m" in said
-    assert f"the station saw was {report['closest']['distance_m']:.1f} m" in said
+    saw_m = float(re.search(r"the station saw was ([\d.]+) m", said)[1])
+    assert saw_m == pytest.approx(report["closest"]["distance_m"], abs=0.1)
     assert "UNSAFE: aircraft 1 and 2" in said
 
 

@@ -1,11 +1,14 @@
 """Alarms for an aircraft in danger, on recordings of real ArduPlane and in rehearsals."""
 
+import math
+
 import pytest
 from pymavlink import mavutil
 
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.links.packet import Packet
 from gcs.logs.display import fleet_rows, headline
+from gcs.logs.foreign.tlog import tlog_frames
 from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
 from gcs.runtime.variations import varied
@@ -42,8 +45,27 @@ def test_a_real_stopped_engine_is_named_within_ten_seconds_and_is_the_only_cause
     first, *rest = alarms(events)
     print(first.t_s, first, *rest, sep="\n")
     assert (first.aircraft, first.text.startswith("no thrust"), 42 < first.t_s < 52) == (2, True, True)
-    assert not [each for each in rest if each.topic in ("engine", "health")]
+    assert not [each for each in rest if each.topic in ("engine", "floor", "health", "control")]
     assert headline(station.snapshot)[1].startswith("aircraft 2: no thrust")
+
+
+def test_a_real_drifting_barometer_is_named_before_it_is_four_metres_out(data):
+    path = data / "ardupilot/faults/baro_drift.tlog"
+    first, *_ = found = alarms(told_of(path)[1])
+    heights = [
+        (t_s, frame.message) for t_s, frame in tlog_frames(path) if (frame.system, frame.name) == (2, "GPS_RAW_INT")
+    ]
+    true_m = [gps.alt / 1000 for t_s, gps in heights if t_s < first.t_s + 2]  # its simulated GPS has no error
+    print(first.t_s, first, f"truly {105 - true_m[-1]:.1f} m out", *found[1:], sep="\n")
+    assert (first.aircraft, first.topic) == (2, "barometer")
+    assert 2 < 105 - true_m[-1] < 4
+    assert not [each for each in found if each.aircraft == 1]
+
+
+def test_a_real_second_aircraft_with_the_same_id_is_named_as_the_cause(data):
+    station, events = told_of(data / "ardupilot/faults/duplicate_id.tlog", 1)
+    assert [each.topic for each in alarms(events)] == ["identity"]
+    assert "two aircraft share this id" in headline(station.snapshot)[1]
 
 
 def test_a_real_flight_with_nothing_wrong_raises_no_alarm(data):
@@ -55,14 +77,14 @@ def test_real_turbulence_and_a_real_return_are_not_taken_for_a_loss_of_thrust(da
     assert [
         each
         for each in told_of(data / f"ardupilot/faults/{name}.tlog", 4)[1]
-        if each.topic in ("engine", "health", "sensor")
+        if each.topic in ("engine", "floor", "health", "control", "sensor")
     ] == []
 
 
 @pytest.mark.parametrize("name", ["escort", "lissajous-paparazzi"])
 def test_the_changes_of_height_in_a_join_are_not_taken_for_sinking(name):
     flight = Watched(varied(load_plan(name), 9001), 1801).fly(80)
-    assert [each for each in flight.events if each.topic in ("engine", "health")] == []
+    assert [each for each in flight.events if each.topic in ("engine", "floor", "health", "control")] == []
 
 
 @pytest.mark.parametrize("verb", [None, "hold", "release", "return"])
@@ -118,8 +140,93 @@ def test_a_silent_aircraft_is_unknown_and_its_failsafe_is_no_takeover():
         ({"FENCE_ENABLE": 0, "FENCE_AUTOENABLE": 1}, "its fence is off"),
         ({"RTL_AUTOLAND": 2}, "RTL_AUTOLAND is 2"),
         ({"ALT_OFFSET": 10}, "ALT_OFFSET is 10"),
+        ({"Q_ENABLE": 1, "Q_RTL_MODE": 3}, "Q_RTL_MODE is 3; set it to 0"),
+        ({"Q_ENABLE": 1, "Q_GUIDED_MODE": 1}, "Q_GUIDED_MODE is 1; set it to 0"),
     ],
 )
 def test_settings_that_defeat_the_fence_or_the_return_are_a_no_go(change, finding):
     flight = Watched(make_plan(stack(1), sitl={"parameters": change})).fly(20)
     assert f"no-go: aircraft 1: {finding}" in flight.findings
+
+
+STACK = {"formation": {"min_separation_m": 10}, "limits": {"floor_m": 30}}
+GOOD_GPS = {"gust_mps": 0.4, "position_noise_m": 0.3, "height_spread_m": 4, "gps_wander_m": 0.3, "loss": 0.05}
+
+
+@pytest.mark.parametrize(
+    ("id_", "rate_mps", "guidance"), [(2, 0.1, "onboard"), (1, -0.2, "onboard"), (2, 0.1, "ground")]
+)
+def test_a_stack_with_a_drifting_barometer_parts_and_truly_keeps_its_minimum(id_, rate_mps, guidance):
+    flight = Watched(make_plan(stack(2, 15, guidance=guidance), sitl=GOOD_GPS, **STACK)).fly(100)
+    flight.inject(Fault(kind="baro", aircraft=id_, at_s=0, rate_mps=rate_mps))
+    assert [(each.aircraft, each.topic) for each in alarms(flight.fly(160).events)] == [(id_, "barometer")]
+    assert (flight.judge.breaches, flight.state(id_).phase, flight.state(3 - id_).phase) == ([], "holding", "formation")
+    assert "its barometer disagrees with its GPS" in flight.findings
+    assert fleet_rows(flight.station.snapshot)[id_ - 1].cells[3].endswith((" ±15", " ±16", " ±31", " ±32"))
+
+
+def test_a_drift_too_small_to_name_is_given_way_to():
+    flight = Watched(make_plan(stack(2, 12), sitl=GOOD_GPS | {"gps_wander_m": 0}, **STACK)).fly(100)
+    flight.inject(Fault(kind="baro", aircraft=2, at_s=0, rate_mps=0.03, for_s=85))
+    assert (flight.fly(120).phases, flight.judge.breaches) == (["formation"] * 2, [])
+    assert flight.station.snapshot.closest.distance_m - flight.station.snapshot.least_sure.distance_m > 2
+
+
+def test_gps_heights_that_are_out_either_way_at_arming_do_not_close_the_stack():
+    faults = [{"kind": "height", "aircraft": id_, "error_m": error_m} for id_, error_m in ((1, -4.5), (2, 4.5))]
+    flight = Watched(make_plan(stack(2, 12), sitl={"fault": faults}, **STACK)).fly(150)
+    assert (flight.body(2).up_m - flight.body(1).up_m, alarms(flight.events)) == (pytest.approx(12, abs=0.5), [])
+
+
+def test_one_that_cannot_keep_up_leaves_and_the_rest_form_without_it():
+    flight = Watched(make_plan(stack(3, 15), **STACK)).fly(100)
+    flight.inject(Fault(kind="airspeed", aircraft=2, at_s=0, error_mps=5))
+    assert [str(each) for each in alarms(flight.fly(150).events)] == [
+        "aircraft 2: cannot keep up: it is asked for 14 m/s, and makes 9"
+    ]
+    assert flight.phases == ["formation", "holding", "formation"]
+    assert flight.state(1).wanted_airspeed_mps == pytest.approx(12, abs=1)
+
+
+def test_one_that_ignores_its_bank_is_named_and_leaves():
+    flight = Watched(make_plan(stack(2, 15), **STACK)).fly(100)
+    flight.autopilot(2).modes.attitude = lambda *_: None
+    assert flight.fly(30).said("aircraft 2: not following its commands: it does not bank")
+    assert flight.phases == ["formation", "holding"]
+
+
+def test_the_banner_says_how_long_forming_will_take_and_is_not_far_out():
+    fleet = stack(2, 15)
+    flight = Watched(make_plan(fleet, formation={"spacing": "metres", "relay": True})).fly(100)
+    flight.inject(Fault(kind="takeover", aircraft=2, at_s=0, for_s=15))
+    flight.fly(20).order("engage", 2).fly(35)
+    due_s, banner = flight.now_s + flight.station.snapshot.forms_in_s, headline(flight.station.snapshot)[1]
+    flight.until(lambda: flight.state(2).phase == "formation", 300)
+    assert banner.startswith("aircraft 1 in formation; aircraft 2 joining; formed in about ")
+    assert flight.now_s == pytest.approx(due_s, abs=30)
+
+
+def test_a_draining_battery_is_named_while_there_is_time_to_land():
+    flight = Watched(make_plan(stack(1))).fly(60)
+    flight.inject(Fault(kind="battery", aircraft=1, at_s=0, empty_in_s=300))
+    flight.until(lambda: flight.said("to get home and land"), 300)
+    assert 100 < 360 - flight.now_s < 200
+
+
+@pytest.mark.parametrize(("apart_m", "alarmed"), [(75, False), (-20, True)])
+def test_two_that_circle_unsteered_raise_an_alarm_only_if_they_will_meet(apart_m, alarmed):
+    flight = Watched(make_plan(stack(2, 15), sitl=GOOD_GPS, **STACK), engage=False).fly(1)
+    for id_, sign in ((1, 1), (2, -1)):
+        modes, body = flight.autopilot(id_).modes, flight.body(id_)
+        modes.radius_m, centre_m = 60 * sign, -sign * (60 + apart_m / 2)
+        modes.target_m = [centre_m, 0, 60 + body.condition.position_error_m[2]]
+        body.east_m, body.north_m, body.heading_rad = centre_m - sign * 60, 0, math.pi / 2
+    assert bool(flight.fly(150).said("will conflict")) == alarmed == bool(flight.judge.breaches)
+
+
+def test_a_fleet_in_failsafe_is_not_ready_to_engage():
+    flight = Watched(make_plan(stack(2)), engage=False).fly(15)
+    assert headline(flight.station.snapshot)[1] == "Ready to engage"
+    for id_ in (1, 2):
+        flight.inject(Fault(kind="uplink", aircraft=id_, at_s=0))
+    assert headline(flight.fly(20).station.snapshot)[1] == "aircraft 1: failsafe, in RTL  (+1 more)"

@@ -74,8 +74,10 @@ class MavlinkDriver(Driver):
         now_s, id_ = self.context.now_s, self.state.id
         own = link == self.aircraft.link and (frame.component != AUTOPILOT_COMPONENT or self.channel.locate(id_, peer))
         arrivals = self._arrivals.get(frame.component) if own else None
-        arrival = arrivals.sort(frame) if arrivals else Arrival.NEW
+        arrival = arrivals.sort(frame, now_s) if arrivals else Arrival.NEW
         if arrival is Arrival.AGAIN or (arrival is Arrival.LATE and self._is_outdated(frame)):
+            return
+        if own and frame.component == AUTOPILOT_COMPONENT and self._is_a_twins(frame, arrival):
             return
         if frame.component == AUTOPILOT_COMPONENT:
             self.tracker.identity.source(link, peer, now_s)
@@ -125,9 +127,8 @@ class MavlinkDriver(Driver):
 
     def findings(self) -> list[Finding]:
         tracker, id_ = self.tracker, self.state.id
-        if clash := tracker.identity.clash(self.context.now_s):
-            text = f"two aircraft share this id: {clash}; give each its own {self.id_parameter}"
-            return [no_go("identity", text, id_)]
+        if clash := self.id_clash:
+            return [no_go("identity", f"{clash}; give each its own {self.id_parameter}", id_)]
         if tracker.heartbeat is None:
             return [no_go("link", "waiting for a heartbeat", id_)]
         if tracker.speaks_mavlink_1:
@@ -164,6 +165,11 @@ class MavlinkDriver(Driver):
         return Vitals(self.commandable, self.tracker.throttle_percent, self.tracker.unhealthy)
 
     @property
+    def id_clash(self) -> str | None:
+        clash = self.tracker.identity.clash(self.context.now_s)
+        return clash and f"two aircraft share this id: {clash}"
+
+    @property
     def leaving(self) -> bool:
         return self.steering.leaving
 
@@ -180,8 +186,8 @@ class MavlinkDriver(Driver):
         state, now_s = self.state, self.context.now_s
         if state.silent_for_s(now_s) > LOST_S:
             return "the link is lost"
-        if clash := self.tracker.identity.clash(now_s):
-            return f"two aircraft share this id: {clash}"
+        if clash := self.id_clash:
+            return clash
         if self.steering.hosted is not None and self.steering.link_too_slow:
             return f"the link has become too slow to fly on, {state.round_trip_s:.1f} s there and back"
         return self.companion.trouble()
@@ -236,6 +242,19 @@ class MavlinkDriver(Driver):
         if frame.component == AUTOPILOT_COMPONENT and frame.message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
             return self.tracker.fix_t_s - self.tracker.boot_clock.read(frame.message.time_boot_ms) > STALE_S
         return frame.component == COMPANION_COMPONENT or frame.message_id in _STATES
+
+    def _is_a_twins(self, frame: Frame, arrival: Arrival) -> bool:
+        """One that boots behind the same radio must not pass for a takeover or a restart of the one that flies."""
+        tracker, now_s = self.tracker, self.context.now_s
+        tracker.identity.sender(arrival is Arrival.STRANGER, now_s)
+        if not (self.state.armed and tracker.identity.crowded(now_s)):
+            return arrival is Arrival.STRANGER
+        # Their sequence numbers cross now and then, so only what the frame says can tell them apart.
+        if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            return not frame.message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED
+        if frame.message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
+            return tracker.fix_t_s - tracker.boot_clock.read(frame.message.time_boot_ms) > STALE_S
+        return arrival is Arrival.STRANGER
 
     def _from_autopilot(self, frame: Frame, arrival: Arrival, missed: int) -> None:
         tracker, fix = self.tracker, self.tracker.fix

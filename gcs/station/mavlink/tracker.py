@@ -135,7 +135,7 @@ class Tracker:
         self._state.gps_fix = message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
         self._state.satellites = message.satellites_visible if message.satellites_visible < 255 else None
         fix = self.fix
-        if not self._state.gps_fix:
+        if not self._state.gps_fix or self.identity.crowded(self._context.now_s):
             self._barometer.forget()
         elif fix is not None and self._state.fresh_sample(self._context.now_s):
             # Its time may be a date, and is then no use. The two frames come close together in any case.

@@ -23,6 +23,7 @@ _HEARTBEAT, _STATE = mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_SIM_STATE
 _CLEAR_OF_GROUND_M = 25.0
 _THERE_M, _AT_HEIGHT_M = 40.0, 2.0
 _SLOWEST_MPS = 3.0
+_CLIMBING_STICKS_US = (1500, 1750, 2000, 1500)  # roll, pitch, throttle and yaw
 
 
 def boot(port: ServicePort, serial_number: int) -> Steps:
@@ -60,6 +61,7 @@ def require_signing(port: ServicePort, signer: Signer) -> None:
 
 
 def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
+    """By hand, as in our own model. An automatic take-off would switch on a fence that a hand launch leaves off."""
     id_, latest = port.id, port.latest
 
     def ready() -> bool:
@@ -67,11 +69,12 @@ def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
         passed = status is not None and status.onboard_control_sensors_health & mav.MAV_SYS_STATUS_PREARM_CHECK
         return bool(passed and gps is not None and gps.fix_type >= mav.GPS_FIX_TYPE_3D_FIX)
 
-    yield from _enter(port, Mode.TAKEOFF)
+    yield from _enter(port, Mode.FBWA)
     yield from port.until("pass its checks before arming", ready, 120)
     arm = commands.command(id_, mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
     yield from port.until("arm", lambda: latest[_HEARTBEAT].base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED, 60, arm)
-    yield from port.until("take off", lambda: position_m()[2] > _CLEAR_OF_GROUND_M, 90)
+    sticks = compose(mav.MAVLINK_MSG_ID_RC_CHANNELS_OVERRIDE, id_, AUTOPILOT_COMPONENT, *_CLIMBING_STICKS_US)
+    yield from port.until("take off", lambda: position_m()[2] > _CLEAR_OF_GROUND_M, 90, sticks)
 
 
 def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:

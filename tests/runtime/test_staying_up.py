@@ -1,0 +1,89 @@
+"""An error in the station or a companion, a computer that would sleep, and a console that is closed."""
+
+import signal
+import sys
+
+import pytest
+
+from gcs.errors import GcsError
+from gcs.logs.display import headline
+from gcs.plan.sitl import Fault
+from gcs.runtime.awake import staying_awake
+from gcs.runtime.flight import Flight
+from gcs.runtime.guard import Guard
+from gcs.station.station import Station
+from scripts.harness.exits import polygon
+from scripts.harness.flights import Watched
+from scripts.harness.plans import make_plan, stack, write_plan
+from scripts.harness.processes import free_port
+
+
+class Guarded(Watched):
+    """Its ticks are run as a flight's are."""
+
+    guarded = Flight.guarded
+
+    def __init__(self, guidance="onboard"):
+        super().__init__(make_plan(polygon(3, 50, guidance=guidance), formation={"min_separation_m": 12}))
+        self._guard, self.station.tick = Guard(self), self._tick
+        self.fly(120)
+
+    def _tick(self, now_s):
+        for job in self.station.jobs(now_s):
+            self.guarded(job)
+        return self.station.outgoing()
+
+
+def broken(*_):
+    raise KeyError("unforeseen")
+
+
+def test_one_error_holds_the_fleet_and_the_station_goes_on_but_engages_nothing():
+    flight = Guarded()
+    flight.station._mark_coverage = broken
+    del flight.fly(0.3).station._mark_coverage
+    banner = headline(flight.fly(80).order("engage").fly(5).station.snapshot)[1]
+    assert banner.startswith("internal error, so all are held; land them: KeyError('unforeseen') in broken")
+    assert (flight.phases, [flight.mode(id_) for id_ in (1, 2, 3)]) == (["holding"] * 3, ["GUIDED"] * 3)
+    assert (flight.judge.breaches, len(flight.said("so all are held"))) == ([], 1)
+
+
+@pytest.mark.parametrize("guidance", ["onboard", "ground"])
+@pytest.mark.parametrize("part", ["_keep_apart", "_commander.tick", "_judge_snapshot"])
+def test_an_error_that_keeps_coming_stops_the_station_once_the_exits_can_do_without_it(part, guidance):
+    flight = Guarded(guidance)
+    owner, _, name = part.rpartition(".")
+    setattr(getattr(flight.station, owner) if owner else flight.station, name, broken)
+    with pytest.raises(GcsError, match="the station has stopped, and each aircraft now flies its own exit"):
+        flight.fly(40)
+    flight.inject(Fault(kind="station", at_s=0))
+    assert (flight.fly(80).mode(1), flight.mode(2), flight.mode(3)) == ("RTL",) * 3
+    assert flight.judge.breaches == []
+
+
+def test_after_an_error_in_a_companion_the_station_flies_its_exit():
+    flight = Guarded()
+    flight.world.aircraft[2].companion.program.loop._steer = broken
+    assert flight.fly(80).said("aircraft 2: steering ended: its companion had an internal error")
+    assert flight.said("aircraft 2: the station is steering it to its circle")
+    assert (flight.phases, flight.judge.breaches) == (["formation", "holding", "formation"], [])
+    flight.assert_circles(2, flight.fallback_m(2))
+
+
+@pytest.mark.parametrize(("outcome", "warned"), [("WAKEPY_FAKE_SUCCESS", False), ("WAKEPY_FORCE_FAILURE", True)])
+def test_a_computer_that_cannot_be_kept_awake_is_a_warning(monkeypatch, outcome, warned):
+    monkeypatch.setenv(outcome, "1")
+    station = Station(make_plan())
+    with staying_awake(station):
+        assert ("cannot keep this computer awake" in str(station.take_records())) == warned
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no hang-up")
+def test_a_closed_console_holds_the_fleet_and_quits(processes, tmp_path):
+    plan = write_plan(tmp_path, stack(1, link=f"udpin:127.0.0.1:{free_port()}"))
+    processes.gcs("sim", plan)
+    station = processes.gcs("fly", plan, "--headless", "--engage", "--log", "flight.mcap")
+    station.wait_for(": engaged")
+    station.send_signal(signal.SIGHUP)
+    assert station.wait(60) == 0
+    assert "hold: going to its own circle" in station.said

@@ -1,0 +1,107 @@
+"""Which alerts are up, in what order, and when each is announced."""
+
+import pytest
+
+from gcs.station.alerts import Alerts
+from gcs.station.phases import Phase
+from gcs.station.state import FAILSAFE, Alert, Closest, EdgeError, Severity, Snapshot
+from scripts.harness.readings import Readings
+
+ENGINE = Alert(Severity.ALARM, "engine", "no thrust", (2,))
+
+
+class Shown(Readings):
+    def __init__(self):
+        super().__init__(2)
+        self.alerts = Alerts(self.context)
+
+    def after(self, for_s, gap_m=0.0, closest_m=15, sure_m=13, held=(), **values):
+        for _ in range(round(for_s * 5)):
+            self.context.now_s = round(self.context.now_s + 0.2, 1)
+            states = [self.report(1, 60), self.report(2, 75, **values)]
+            for alert in held:
+                self.alerts.hold_up(alert)
+            edges, pairs = [EdgeError(1, 2, None, [gap_m])], (Closest(closest_m, 1, 2), Closest(sure_m, 1, 2))
+            seen = Snapshot(self.context.now_s, states, edges, [], [], pairs[0], [], least_sure=pairs[1])
+            shown = self.alerts.update(self.plan, seen)
+        return [f"{each.severity} {each.topic}: {each}" for each in shown]
+
+    @property
+    def announced(self):
+        return [f"{each.severity} {each.topic}: {each}" for each in self.context.records]
+
+
+@pytest.mark.parametrize(
+    ("values", "alert", "announced"),
+    [
+        ({"closest_m": 10, "sure_m": 10, "battery_percent": 25, "avoiding": 1, "heard_at_s": None}, None, False),
+        ({"heard_at_s": -6, "gps_fix": False}, "alarm link: aircraft 2: link lost", True),
+        ({"phase": Phase.TAKEN_OVER}, "alarm takeover: aircraft 2: taken over, in GUIDED", False),
+        ({"phase": Phase.TAKEN_OVER, "fault": FAILSAFE}, "alarm takeover: aircraft 2: failsafe, in GUIDED", False),
+        ({"phase": Phase.TAKEN_OVER, "fault": FAILSAFE, "armed": False, "gps_fix": False}, None, False),
+        ({"fault": "near the fence"}, "alarm fence: aircraft 2: near the fence", False),
+        ({"fault": "it stopped"}, "alarm steering: aircraft 2: it stopped", False),
+        ({"avoiding": 2}, "alarm separation: aircraft 2: no safe turn; splitting vertically", True),
+        ({"avoiding": 2, "w": None}, None, False),
+        ({"gps_fix": False}, "alarm gps: aircraft 2: no GPS fix", True),
+        ({"battery_percent": 12}, "warning battery: aircraft 2: battery at 12 percent", True),
+        ({"battery_percent": 11}, "alarm battery: aircraft 2: battery at 11 percent", True),
+        (
+            {"closest_m": 9.9, "sure_m": 8},
+            "alarm separation: aircraft 1 and 2: 9 m apart, under the minimum of 10",
+            True,
+        ),
+        (
+            {"sure_m": 8},
+            "alarm separation: aircraft 1 and 2: may be only 8 m apart, since their heights are uncertain, "
+            "under the minimum of 10",
+            True,
+        ),
+    ],
+)
+def test_each_trouble_is_shown_for_as_long_as_it_lasts_and_announced_at_most_once(values, alert, announced):
+    shown = Shown()
+    assert shown.after(3, **values) == [alert] * bool(alert)
+    assert shown.announced == [alert] * announced
+
+
+def test_a_moment_with_no_safe_turn_is_no_alarm_and_an_id_clash_hides_what_it_causes():
+    shown = Shown()
+    assert shown.after(1.2, avoiding=2) == shown.after(0.2, avoiding=1) == shown.after(1.2, avoiding=2) == []
+    clash = Alert(Severity.ALARM, "identity", "two of them", (2,))
+    assert shown.after(3, held=[clash], gps_fix=False, fault="it stopped") == [
+        "alarm identity: aircraft 2: two of them"
+    ]
+
+
+def test_a_value_on_its_threshold_stays_up_for_five_seconds_but_a_link_is_back_at_once():
+    shown = Shown()
+    shown.after(1, battery_percent=20)
+    assert (len(shown.after(5, battery_percent=30)), shown.after(0.4)) == (1, [])
+    for trouble in ({"heard_at_s": -6}, {"phase": Phase.TAKEN_OVER}, {"fault": "fence"}, {"fault": "other"}):
+        assert shown.after(1, **trouble)
+        assert shown.after(0.2, phase=Phase.FORMATION, fault="") == []
+    assert shown.announced[1:] == ["alarm link: aircraft 2: link lost", "info link: aircraft 2: link back"]
+
+
+def test_the_cause_comes_first_and_its_effects_are_left_out():
+    shown, flat = Shown(), Alert(Severity.ALARM, "range", "battery low", (2,))
+    shown.after(11)
+    assert shown.after(1, 30, held=[flat, ENGINE], fault="left the formation", battery_percent=5) == [
+        "alarm engine: aircraft 2: no thrust",
+        "alarm range: aircraft 2: battery low",
+    ]
+    weather = Alert(Severity.WARNING, "barometer", "the weather")
+    topics = [each.split(":")[0] for each in Shown().after(1, held=[weather], fault="it stopped", gps_fix=False)]
+    assert topics == ["alarm gps", "alarm steering", "warning barometer"]
+
+
+def test_a_large_error_is_news_only_once_the_aircraft_has_been_in_place():
+    joining, brief, formed, changed, dodging = (Shown() for _ in range(5))
+    joining.after(11, 3), brief.after(9.8, 2), changed.after(11), dodging.after(11), formed.after(10, 2.9)
+    changed.alerts.expect_errors()
+    dodging.after(1, avoiding=1)
+    assert joining.after(1, 30) == brief.after(1, 30) == changed.after(1, 30) == formed.after(1, 10) == []
+    assert dodging.after(1, 30, avoiding=0) == ["warning error: aircraft 1: error growing, now 30 m"]
+    assert formed.after(1, 0, phi_m=(0, 12, 9)) == ["warning error: aircraft 2: error growing, now 15 m"]
+    assert formed.after(11, 20)[0].endswith(": out of place, now 20 m")

@@ -1,0 +1,140 @@
+"""Whom a companion obeys, and what it does about an error of its own."""
+
+import pytest
+
+from gcs.companion.companion import Companion
+from gcs.plan.assignment import checksum
+from gcs.wire.formation import (
+    CHUNK_BYTES,
+    LEAVING,
+    PAYLOAD_TYPE,
+    VERSION,
+    Chunk,
+    Order,
+    Receipt,
+    Refusal,
+    Report,
+    Status,
+    Stop,
+    Wish,
+    from_tunnel,
+    to_tunnel,
+)
+from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, compose, heartbeat, mav
+from scripts.harness.readings import stacked_plan
+
+DATA = stacked_plan(1).aircraft[1].assignment.to_bytes()
+CHUNKS = [
+    Chunk(checksum(DATA), len(DATA), n, DATA[at : at + CHUNK_BYTES])
+    for n, at in enumerate(range(0, len(DATA), CHUNK_BYTES))
+]
+OURS, OTHER, FIRST_RELEASE = (255, STATION_COMPONENT), (254, STATION_COMPONENT), (255, 190)
+PLACE = [round(each * unit) for each, unit in zip(stacked_plan(1).frame.to_geodetic(120, 0, 60), (1e7, 1e7, 1000))]
+
+
+class Aboard:
+    def __init__(self):
+        self.companion, self.now_s = Companion(1, boot=9), 100.0
+
+    def hear(self, sender, message):
+        return Decoder().feed(b"".join(self.companion.receive(Encoder(*sender).encode(message), self.now_s)))
+
+    def tell(self, sender, message):
+        """Its answers to that sender."""
+        answers = (from_tunnel(frame, *sender) for frame in self.hear(sender, to_tunnel(message, 1, 191)))
+        return [each for each in answers if each is not None]
+
+    def order(self, sender=OURS, token=5, wish=Wish.STEER, engagement=1):
+        return self.tell(sender, Order(9, checksum(DATA), engagement, wish, (), token))[-1]
+
+    def fly(self, for_s):
+        """All that it sends meanwhile."""
+        frames = []
+        for _ in range(round(for_s * 2)):
+            self.now_s += 0.5
+            frames += self.hear((1, 1), compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, 15, 4, 3))
+            frames += self.hear((1, 1), compose(33, round(self.now_s * 1000), *PLACE, 60_000, 1200))
+            frames += Decoder().feed(b"".join(self.companion.tick(self.now_s)))
+        return frames
+
+    def engaged(self):
+        self.order(wish=Wish.STOP, engagement=0)
+        for chunk in CHUNKS:
+            self.tell(OURS, chunk)
+        self.fly(1)
+        assert self.order().stop == Stop.NONE
+        return self
+
+
+@pytest.mark.parametrize("rival", [OTHER, OURS])
+def test_another_station_is_told_who_is_in_command_and_is_not_obeyed_even_with_the_same_ids(rival):
+    aboard = Aboard().engaged()
+    status = aboard.order(rival, 6, Wish.STOP)
+    assert (status.stop, status.station) == (Stop.NONE, 5)
+    assert aboard.tell(OTHER, CHUNKS[0]) == []
+    assert Report in {type(from_tunnel(frame, *OURS)) for frame in aboard.fly(1)}
+    for _ in range(6):
+        aboard.fly(1)
+        status = aboard.order(rival, 6, Wish.STOP)
+    assert (status.stop, status.station) == (Stop.NO_STATION | LEAVING, 5), "the rival does not hide the loss of ours"
+
+
+def test_with_nothing_being_flown_a_new_station_takes_over_once_the_old_has_been_silent_for_five_seconds():
+    aboard = Aboard()
+    assert aboard.tell(OURS, CHUNKS[0]) == []
+    assert aboard.order().station == 5
+    aboard.fly(3)
+    assert isinstance(aboard.tell(OURS, CHUNKS[0])[0], Receipt)
+    assert [(aboard.fly(for_s), aboard.order(OTHER, 6).station)[1] for for_s in (5, 0.5)] == [5, 6]
+    assert (aboard.tell(OURS, CHUNKS[0]), aboard.order().station) == ([], 6)
+
+
+def test_it_gives_its_version_each_second_and_asks_only_its_own_autopilot_for_streams():
+    aboard = Aboard()
+    aboard.hear((2, 1), compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, 15, 4, 3))
+    assert [each.name for each in Decoder().feed(b"".join(aboard.companion.tick(aboard.now_s)))] == ["HEARTBEAT"]
+    frames = aboard.fly(3)
+    beats = [
+        (each.system, each.component, each.message.type, each.message.custom_mode)
+        for each in frames
+        if each.name == "HEARTBEAT"
+    ]
+    assert beats == [(1, 191, mav.MAV_TYPE_ONBOARD_CONTROLLER, VERSION)] * 3
+    asked = {(each.target, each.message.param1, each.message.param2) for each in frames if each.name == "COMMAND_LONG"}
+    assert ((1, 1), 33, 100_000) in asked
+    assert aboard.companion.autopilots_heard == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("version", "words"),
+    [
+        (0, f"the station speaks version 1 and the companion {VERSION}; update gcs on the station"),
+        (99, f"the station speaks version 99 and the companion {VERSION}; update gcs on the companion computer"),
+    ],
+)
+def test_a_station_of_another_version_is_never_obeyed_and_is_told_which_to_update(version, words):
+    aboard = Aboard()
+    aboard.hear(FIRST_RELEASE, heartbeat(mav.MAV_TYPE_GCS, version))
+    (answer,) = aboard.hear(FIRST_RELEASE, compose(mav.MAVLINK_MSG_ID_TUNNEL, 1, 191, PAYLOAD_TYPE, 1, [4] + [0] * 127))
+    assert isinstance(from_tunnel(answer, *FIRST_RELEASE), Status)
+    assert aboard.tell(FIRST_RELEASE, CHUNKS[0]) == [Refusal(checksum(DATA), words.encode())]
+    assert (aboard.companion.problem, aboard.companion.bad_messages) == (words, 1)
+    aboard.hear(OURS, heartbeat(mav.MAV_TYPE_GCS, VERSION))
+    assert aboard.hear(FIRST_RELEASE, to_tunnel(CHUNKS[0], 2, 191)) == [], "it is another aircraft's"
+    aboard.engaged()
+
+
+@pytest.mark.parametrize("broken", ["_steer", "tick"])
+def test_an_error_of_its_own_stops_the_steering_and_is_reported_at_once(broken):
+    aboard = Aboard().engaged()
+    setattr(aboard.companion.loop, broken, lambda *_: [][0])
+    (status, *_) = [each for frame in aboard.fly(0.5) if isinstance(each := from_tunnel(frame, *OURS), Status)]
+    assert status.stop == Stop.CRASHED
+    assert aboard.companion.problem.startswith("internal error, so steering has stopped: IndexError(")
+    assert "SET_ATTITUDE_TARGET" not in {frame.name for frame in aboard.fly(2)}
+
+
+def test_shutting_down_stops_the_steering_and_says_so():
+    aboard = Aboard().engaged()
+    (frame,) = Decoder().feed(b"".join(aboard.companion.shut_down(aboard.now_s)))
+    assert from_tunnel(frame, *OURS).stop == Stop.ORDERED

@@ -1,0 +1,128 @@
+"""What is believed of each height."""
+
+import pytest
+
+from gcs.station.heights import BarometerCheck, Heights, height_findings, sure_gap_m
+from gcs.station.nearest import closest_pair, least_sure_pair
+from gcs.station.state import AircraftState, Closest, Severity
+from scripts.harness.plans import make_plan
+from scripts.harness.readings import Readings, stacked_plan
+
+
+def state(drift_m=None, gps_m=1.5, failed=False, error_m=1.0):
+    gps_m = None if drift_m is None else gps_m
+    return AircraftState(7, height_error_m=error_m, baro_high_m=drift_m, gps_error_m=gps_m, baro_failed=failed)
+
+
+@pytest.mark.parametrize(
+    ("upper", "lower", "sure_m"),
+    [
+        (state(), state(), 13),
+        (state(error_m=None), state(error_m=None), 15),
+        (state(error_m=4), state(9), 10),
+        (state(9), state(error_m=4), 10),
+        (state(error_m=8), state(error_m=8), 0),
+        (state(0), state(0), 13),
+        (state(0, 0.3), state(0, 0.3), 14.4),  # a good GPS rules out most of the drift that was allowed for
+        (state(0, 0.3, error_m=0), state(0, 0.3, error_m=4), 11.7),
+        (state(3), state(0), 12),
+        (state(2), state(-2), 11),
+        (state(-3), state(0), 13),  # a GPS never adds to the gap
+        (state(6), state(6), 13),  # the weather
+        (state(5, 0.6, True), state(0, 0.8), 9),
+        (state(0, 0.6), state(5, 0.8, True), 19),
+        (state(30, 0.6, True), state(0, 0.8), -14),  # it is truly underneath
+    ],
+)
+def test_what_is_not_known_is_taken_off_a_vertical_gap(upper, lower, sure_m):
+    assert (sure_gap_m(upper, lower, 15), sure_gap_m(lower, upper, -15)) == pytest.approx((sure_m, -sure_m))
+
+
+def test_one_glitch_of_the_gps_does_not_count_and_a_receiver_that_gives_no_accuracy_is_taken_to_be_ordinary():
+    check, seen = BarometerCheck(own := AircraftState(1)), []
+    for too_high_m in (1, 2, 40, 3):
+        check.compare(too_high_m, 0.0)
+        seen.append(own.baro_high_m)
+    assert (seen, own.gps_error_m) == ([None, None, 2, 3], 1.5)
+    check.forget()
+    check.compare(9, 0.4)
+    assert (own.baro_high_m, own.gps_error_m) == (None, None)
+
+
+def judged(fleet, heights, drifts_m, gps_m=0.3):
+    for id_, drift_m in enumerate(drifts_m, 1):
+        fleet.report(id_, 60, baro_high_m=drift_m, gps_error_m=gps_m)
+    return [(each.severity, each.topic, str(each)) for each in heights.alerts()]
+
+
+def alarm(id_, off):
+    return Severity.ALARM, "barometer", f"aircraft {id_}: its barometer has drifted: it is {off} than shown, by GPS"
+
+
+WEATHER = Severity.WARNING, "barometer", "the air pressure has changed: the aircraft are 8 m lower than shown, by GPS"
+
+
+@pytest.mark.parametrize(
+    ("drifts_m", "gps_m", "said"),
+    [
+        ([0, 2.9], 0.3, []),
+        ([0, 3], 0.3, [alarm(2, "3 m lower")]),
+        ([-4], 0.3, [alarm(1, "4 m higher")]),
+        ([None, 0, -4], 0.3, [alarm(3, "4 m higher")]),
+        ([0, 6.6], 1.5, []),
+        ([0, 7], 1.5, [alarm(2, "7 m lower")]),
+        ([-2, 2.5], 0.3, []),
+        ([5, 7], 0.3, []),
+        ([5, 5, 9], 0.3, [alarm(3, "9 m lower")]),
+        ([5, 5, 0], 0.3, []),
+        ([8, 8], 0.3, [WEATHER]),
+    ],
+)
+def test_a_barometer_is_named_once_neither_its_gps_nor_the_weather_can_explain_it(drifts_m, gps_m, said):
+    fleet = Readings(len(drifts_m))
+    assert judged(fleet, Heights(fleet.drivers, fleet.context), drifts_m, gps_m) == said
+    assert [each.id for each in fleet.states.values() if each.baro_failed] == [
+        int(text[9]) for severity, _, text in said if severity is Severity.ALARM
+    ]
+
+
+def test_a_barometer_is_trusted_again_once_it_is_well_back_or_the_aircraft_is_disarmed():
+    fleet = Readings(2)
+    heights = Heights(fleet.drivers, fleet.context)
+    assert [len(judged(fleet, heights, [0, drift_m])) for drift_m in (4, 1.6, 1.4, 2.5, 4)] == [1, 1, 0, 0, 1]
+    fleet.context.now_s = 10
+    assert (list(heights.alerts()), fleet.states[2].baro_failed) == ([], True), "silence clears nothing"
+    fleet.states[2].armed = False
+    assert (judged(fleet, heights, [0, 4]), fleet.states[2].baro_failed) == ([], False)
+
+
+def test_a_plan_that_allows_for_more_error_tolerates_more_drift():
+    fleet = Readings(2)
+    fleet.drivers[2].height_error_m = 5.0
+    heights = Heights(fleet.drivers, fleet.context)
+    assert [len(judged(fleet, heights, [0, drift_m])) for drift_m in (6.9, 7)] == [0, 1]
+
+
+def test_a_failed_barometer_is_a_no_go_and_a_rough_gps_a_warning_with_its_figure():
+    def found(own, plan=None):
+        return [(each.level, each.topic, str(each)) for each in height_findings(plan or stacked_plan(), own)]
+
+    assert found(state(4, 0.3, True)) == [
+        ("no-go", "height", "aircraft 7: its barometer disagrees with its GPS; land it, and arm it again")
+    ]
+    rough = "aircraft 7: its GPS height is too rough to show a drift of its barometer under 7 m"
+    assert found(state(0)) == [("warning", "height", f"{rough}; leave that much to spare in a stack")]
+    assert found(state(0, 1.1)) == found(state(0), stacked_plan(1)) == found(state(0), make_plan()) == []
+    assert found(state(0, 1.2))
+
+
+@pytest.mark.parametrize("count", [4, 14])
+def test_the_least_sure_pair_need_not_be_the_nearest(count):
+    fleet = Readings(plan=stacked_plan(1))
+    states = [AircraftState(id_, height_error_m=1.0, baro_high_m=0.0, gps_error_m=1.5) for id_ in range(count)]
+    places_m = [(0, 0, 60), (9, 12, 60), (500, 4, 60), (503, 4, 80), *((0, 100 * n, 60) for n in range(4, count))]
+    for each, (*place_m, up_m) in zip(states, places_m):
+        each.sample = fleet.report(1, up_m, place_m).sample
+    states[3].baro_high_m = 16
+    assert (closest_pair(states, 0), least_sure_pair(states, 0)) == (Closest(15, 0, 1), Closest(5, 2, 3))
+    assert closest_pair(states, 10) is least_sure_pair(states, 10) is least_sure_pair([], 0) is None
