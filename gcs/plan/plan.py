@@ -79,7 +79,8 @@ class Plan:
             entry.id: find(Traits, types[entry.id].autopilot)(types[entry.id].autopilot, file, entry)
             for entry in file.aircraft
         }
-        self.exits = exits or choose_exits(Fleet(file, self.stages, types, traits, self.fence))
+        self.fleet = Fleet(file, self.stages, types, traits, self.fence)
+        self.exits = exits or choose_exits(self.fleet)
         tops_m = [route.height_range_m[1] for stage in self.stages for route in stage.routes.values()]
         self.floor_m, given_m = file.limits.floor_m, file.limits.ceiling_m
         highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in self.exits.values()))

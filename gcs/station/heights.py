@@ -16,6 +16,8 @@ USUAL_GPS_ERROR_M = 1.5  # for a receiver that does not say
 _READINGS = 3  # whose median counts, so that a glitch does not
 _NOISE_M = 2.0  # in turbulence and in climbs, real firmware's two heights differ by up to 1.2 m
 _SIGMAS = 4.5  # a GPS that wanders as far as it says is then that far out once in some hundred hours
+_HIDDEN_SIGMAS = 2.5
+_GOOD_GPS_M = 0.5  # giving way then keeps even a tight stack apart
 _CLEARED_SHARE = 0.5  # of the limit
 _WEATHER_M = 8.0
 
@@ -66,11 +68,15 @@ def drift_limit_m(state: AircraftState) -> float:
 def height_findings(plan: Plan, state: AircraftState) -> Iterator[Finding]:
     if state.baro_failed:
         yield no_go("height", "its barometer disagrees with its GPS; land it, and arm it again", state.id)
-    elif plan.file.formation.min_separation_m and len(plan.aircraft) > 1:
-        unnoticed_m = drift_limit_m(state)
-        if unnoticed_m > (state.height_error_m or 0.0) + 2 * _NOISE_M:
-            text = f"its GPS height is too rough to show a drift of its barometer under {math.ceil(unnoticed_m)} m"
-            yield warning("height", f"{text}; leave that much to spare in a stack", state.id)
+    elif plan.file.formation.min_separation_m and (state.gps_error_m or 0.0) > _GOOD_GPS_M:
+        # The GPS may be wandering the same way, and hide the drift for a while.
+        unnoticed_m = math.ceil(drift_limit_m(state) + _HIDDEN_SIGMAS * (state.gps_error_m or 0.0))
+        if unnoticed_m > (spare_m := plan.fleet.stack_spare_m[state.id]):
+            text = (
+                f"its GPS height is so rough that its barometer could drift {unnoticed_m} m unnoticed, "
+                f"and its stack has {spare_m:.0f} m to spare; stack them further apart, or use a better receiver"
+            )
+            yield warning("height", text, state.id)
 
 
 class Heights:

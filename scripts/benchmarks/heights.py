@@ -18,14 +18,15 @@ KINDS = ("upper sinks", "lower rises", "boot closer", "boot apart")
 DRIFT_MPS, BOOT_M, WATCHED_S = 0.1, 4.0, 170
 
 
-def fly(seed, kind, wander_m, firmware, speed):
+def fly(seed, kind, wander_m, apart_m, firmware, speed):
     plan, sign = load_plan(PLAN), 1 if kind in ("upper sinks", "boot closer") else -1
     at_s, id_ = Random(f"{seed} heights").uniform(90, 140), 2 if sign > 0 else 1
     faults = [Fault(kind="baro", aircraft=id_, at_s=at_s, rate_mps=sign * DRIFT_MPS)]
     if "boot" in kind:
         faults = [Fault(kind="height", aircraft=each, error_m=way * sign * BOOT_M) for each, way in ((1, -1), (2, 1))]
     sitl = plan.file.sitl.model_copy(update=ERRORS | {"gps_wander_m": wander_m, "fault": tuple(faults)})
-    plan = Plan(plan.file.model_copy(update={"sitl": sitl}), plan.airframes, plan.name, plan.source)
+    fleet = (plan.file.aircraft[0], plan.file.aircraft[1].model_copy(update={"shift_m": (0.0, 0.0, apart_m)}))
+    plan = Plan(plan.file.model_copy(update={"sitl": sitl, "aircraft": fleet}), plan.airframes, plan.name, plan.source)
     with world_maker(plan, seed, firmware and choose_firmware(plan, firmware, None, speed)) as make_world:
         flight = Watched(plan, seed, make_world=make_world).fly(at_s + WATCHED_S)
     alarms = [each for each in flight.events if each.severity == "alarm" and each.topic != "truth"]
@@ -44,11 +45,16 @@ if __name__ == "__main__":
     parser.add_argument("--kinds", nargs="*", default=KINDS, choices=KINDS)
     parser.add_argument("--runs", type=int, default=3, help="of each kind")
     parser.add_argument("--wander", type=float, default=0.5, help="gps_wander_m; in height it is half as much again")
+    parser.add_argument("--apart", type=float, default=15, help="in height; the minimum is 10 m")
     parser.add_argument("--first", type=int, default=1001, help="seed; those under 1000 were used for tuning")
     parser.add_argument("--speed", type=float, default=4)
     options = parser.parse_args()
     for seed, kind in enumerate(list(options.kinds) * options.runs, options.first):
         try:
-            print(f"seed {seed}, {kind}:", fly(seed, kind, options.wander, options.firmware, options.speed), flush=True)
+            print(
+                f"seed {seed}, {kind}:",
+                fly(seed, kind, options.wander, options.apart, options.firmware, options.speed),
+                flush=True,
+            )
         except Spoilt as error:
             print(f"seed {seed}, {kind}: spoilt: {error}", flush=True)

@@ -1,11 +1,14 @@
 """What is believed of each height."""
 
+from dataclasses import replace
+
 import pytest
 
 from gcs.station.heights import BarometerCheck, Heights, height_findings, sure_gap_m
 from gcs.station.nearest import closest_pair, least_sure_pair
 from gcs.station.state import AircraftState, Closest, Severity
-from scripts.harness.plans import make_plan
+from scripts.harness.exits import polygon
+from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings, stacked_plan
 
 
@@ -110,10 +113,14 @@ def test_a_failed_barometer_is_a_no_go_and_a_rough_gps_a_warning_with_its_figure
     assert found(state(4, 0.3, True)) == [
         ("no-go", "height", "aircraft 7: its barometer disagrees with its GPS; land it, and arm it again")
     ]
-    rough = "aircraft 7: its GPS height is too rough to show a drift of its barometer under 7 m"
-    assert found(state(0)) == [("warning", "height", f"{rough}; leave that much to spare in a stack")]
-    assert found(state(0, 1.1)) == found(state(0), stacked_plan(1)) == found(state(0), make_plan()) == []
-    assert found(state(0, 1.2))
+    rough, astern = replace(state(0), id=2), make_plan(polygon(2, 30), formation={"min_separation_m": 10})
+    text = "aircraft 2: its GPS height is so rough that its barometer could drift 11 m unnoticed, and its stack has 5 m"
+    assert found(rough) == [
+        ("warning", "height", f"{text} to spare; stack them further apart, or use a better receiver")
+    ]
+    assert found(rough, astern) == found(rough, make_plan()) == found(replace(rough, gps_error_m=0.7)) == []
+    tight = make_plan(stack(2, 12), formation={"min_separation_m": 10})
+    assert [len(found(replace(rough, gps_error_m=each_m), tight)) for each_m in (None, 0.5, 0.6)] == [0, 0, 1]
 
 
 @pytest.mark.parametrize("count", [4, 14])

@@ -57,6 +57,17 @@ class Fleet:
         """For each phase, the formation at moments all round its lap: [aircraft, moment, axis]."""
         return [self._places_m(stage) for stage in self.stages]
 
+    @cached_property
+    def stack_spare_m(self) -> dict[int, float]:
+        """How far each may be from its height before it is too close to one above or below. Infinite if there is none."""
+        spares_m = dict.fromkeys(self.ids, math.inf)
+        for places_m in self.places_m:
+            for row, id_ in enumerate(self.ids):
+                offsets_m = np.delete(places_m, row, axis=0) - places_m[row]
+                over = np.hypot(offsets_m[..., 0], offsets_m[..., 1]) < self.least_m
+                spares_m[id_] = float((np.abs(offsets_m[over, 2]) - self.least_m).min(initial=spares_m[id_]))
+        return spares_m
+
     def lap_s(self, stage: Stage, id_: int) -> float:
         """In still air. Infinite for a surface, and for a curve that never closes."""
         route = stage.routes[id_]
