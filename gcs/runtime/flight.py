@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from gcs.checks.findings import Finding
@@ -68,9 +69,7 @@ class Flight(Operation):
 
     def step(self) -> None:
         until_s = self._ticked_s + TICK_S
-        self._take_in(until_s - (time.monotonic() - self._zero_s))
-        while self.now_s < until_s:
-            self._take_in(until_s - (time.monotonic() - self._zero_s))
+        self.guarded(partial(self._take_in_until, until_s))
         self._ticked_s = max(until_s, self.now_s - TICK_S)
         for job in self.station.jobs(self.now_s):
             self.guarded(job)
@@ -127,6 +126,12 @@ class Flight(Operation):
             self._take_in(_REST_S)
         elif wall_s - self._polled_s > _LONGEST_BUSY_S:
             self._take_in(0.0)
+
+    def _take_in_until(self, until_s: float) -> None:
+        self.now_s = time.monotonic() - self._zero_s  # time must go on even if the links keep failing
+        self._take_in(until_s - self.now_s)
+        while self.now_s < until_s:
+            self._take_in(until_s - (time.monotonic() - self._zero_s))
 
     def _take_in(self, timeout_s: float) -> None:
         packets = self._board.poll(timeout_s)

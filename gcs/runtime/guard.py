@@ -26,8 +26,6 @@ class Guard:
         """Raises GcsError."""
         try:
             job()
-        except GcsError:
-            raise
         except Exception as error:
             self._suffer(describe(error))
 

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -83,10 +82,13 @@ class Runner:
 
     def serve(self) -> None:
         while not self._requests.empty():
-            try:
-                self.operation.guarded(partial(self._obey, self._requests.get()))
-            except InputError as error:
-                self.operation.station.say(Severity.WARNING, "command", str(error))
+            self.operation.guarded(self._serve_one)
+
+    def _serve_one(self) -> None:
+        try:
+            self._obey(self._requests.get())
+        except InputError as error:
+            self.operation.station.say(Severity.WARNING, "command", str(error))
 
     def _quit(self, request: Quit) -> None:
         operation = self.operation

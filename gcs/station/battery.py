@@ -7,7 +7,7 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft
 from gcs.station.state import AircraftState
 
-_FULL_CELL_V, _LOW_CELL_V = 4.35, 3.3  # of a lithium pack, under load
+_FULL_CELL_V, _LOW_CELL_V = 4.45, 3.3  # of a lithium pack; the first allows for a sensor that reads high
 _LEAST_PACK_V = 5.5  # any less is a board on its USB lead
 _SAG_S = 6.0  # a climb at full throttle pulls the voltage down for a moment
 _STEPS = 6  # of the percentage, over which the drain is measured

@@ -62,7 +62,7 @@ def _less(gap_m: float, doubt_m: float) -> float:
 
 def drift_limit_m(state: AircraftState) -> float:
     """Any less could be its GPS, or is what the check has allowed for."""
-    return max((state.height_error_m or 0.0) + _NOISE_M, _SIGMAS * (state.gps_error_m or 0.0))
+    return max((state.height_error_m or BARO_DRIFT_M) + _NOISE_M, _SIGMAS * (state.gps_error_m or 0.0))
 
 
 def height_findings(plan: Plan, state: AircraftState) -> Iterator[Finding]:

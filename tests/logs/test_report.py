@@ -1,6 +1,7 @@
 import math
 import tomllib
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from gcs.logs.report.debrief import Debrief
 from gcs.logs.report.page import as_html
 from gcs.logs.running_figures import RunningFigures
 from gcs.plan.airframe import Airframe
+from gcs.plan.loading import load_plan
 from gcs.station.state import AircraftState, Event, Sample, Severity, Snapshot
 from scripts.harness.plans import EIGHT, make_plan, stack
 from tests.logs.recordings import record, two_planes_plan
@@ -187,3 +189,9 @@ def test_the_way_to_a_commanded_phase_is_no_failure(tmp_path):
     assert max(np.linalg.norm(each.phi_m or [0]) for each in open_logs([flown.path]).samples() if each.t_s > 105) > 30
     assert (figures.verdict.level, figures.path_rms_m < 1.5) == ("good", True)
     assert flown.rehearsal.figures.path_rms_m[1] < 1.5
+
+
+def test_a_real_flight_whose_barometer_drifted_is_not_called_good(data):
+    plan = load_plan(Path(__file__).parents[1] / "firmware/plans/stack.toml")
+    verdict = Debrief(open_logs([data / "ardupilot/faults/baro_drift.tlog"], plan)).figures.verdict
+    assert (verdict.level, verdict.reasons[0][:48]) == ("warning", "Aircraft 2's barometer was up to 15 m from its G")

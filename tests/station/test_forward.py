@@ -54,6 +54,7 @@ def test_its_change_of_mode_is_a_takeover(flight):
         commands.command(1, mav.MAV_CMD_GUIDED_CHANGE_HEADING, 0, 90, 5),
         arduplane.circle(1, 43.46, 1.27, 250, 80),
         arduplane.bank(0, 0.5),
+        commands.stream(1, mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, 0),
         compose(
             mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED, 0, 1, 1, mav.MAV_FRAME_LOCAL_OFFSET_NED, 0xFFF8, 0, 0, -10
         ),
@@ -74,5 +75,6 @@ def test_what_would_hide_our_failure_or_spoil_the_fallback_is_not_passed_on(flig
 def test_an_aircraft_that_is_leaving_is_guarded_too_but_can_be_read(flight, verb):
     flight.order(verb).fly(2)
     assert other_station_sends(flight, commands.command(1, mav.MAV_CMD_DO_CHANGE_ALTITUDE, 30, 3)) == []
+    assert other_station_sends(flight, commands.stream(1, mav.MAVLINK_MSG_ID_VIBRATION, 1)) == ["radio:1"]
     read_a_file = compose(mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL, 0, 1, 1, [0, 0, 0, 4, *[0] * 247])
     assert other_station_sends(flight, read_a_file) == ["radio:1"]

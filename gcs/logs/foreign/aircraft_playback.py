@@ -20,7 +20,7 @@ _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
     **dict.fromkeys(("armed", "failsafe", "gps_fix"), (math.inf, bool)),
     **dict.fromkeys(("battery_percent", "satellites"), (math.inf, round)),
     **dict.fromkeys(("battery_v", "round_trip_s", "loss"), (math.inf, float)),
-    **dict.fromkeys(("heading_rad", "bank_rad", "airspeed_mps"), (STALE_S, float)),
+    **dict.fromkeys(("heading_rad", "bank_rad", "airspeed_mps", "baro_high_m", "gps_error_m"), (STALE_S, float)),
     **dict.fromkeys(("wanted_bank_rad", "wanted_climb_mps", "wanted_airspeed_mps"), (STALE_S, float)),
 }
 _STEERED_MODE = "GUIDED"

@@ -11,6 +11,7 @@ from fastcrc.crc16 import mcrf4xx
 
 from gcs.logs.foreign.recording import Recording, Skips, Track
 from gcs.logs.mapped_file import Bytes, map_file, release
+from gcs.station.heights import USUAL_GPS_ERROR_M
 from gcs.station.state import Severity
 from gcs.wire import formation
 from gcs.wire.dialect import describe_mode
@@ -21,6 +22,7 @@ STAMP_BYTES = 8
 
 _V2 = 0xFD
 _START = re.compile(b"[\xfd\xfe]")
+_SAME_MOMENT_S = 0.5
 _RELEASE_BYTES = 1 << 25
 _YEAR_2005_UNIX_S = 1.1e9  # an autopilot with no fix counts from 1970
 
@@ -87,6 +89,7 @@ class Listener:
         self._sequences: dict[int, int] = {}
         self._counts: defaultdict[int, list[int]] = defaultdict(lambda: [0, 0])  # heard and missed
         self._boot: dict[int, tuple[float, int]] = {}  # the latest position's arrival, and its time on board
+        self._heights: dict[int, tuple[float, float]] = {}  # the latest, and when it came
         self._told_at_s: dict[int, float] = {}  # when a bank was last seen being commanded
         self._handlers: dict[int, Callable[[Track, float, Any], None]] = {
             mav.MAVLINK_MSG_ID_ATTITUDE: _attitude,
@@ -111,6 +114,8 @@ class Listener:
         self._count(track, t_s, frame)
         if handler := self._handlers.get(message_id):
             handler(track, t_s, frame.message)
+            if message_id == mav.MAVLINK_MSG_ID_GPS_RAW_INT and system in self._heights:
+                _barometer(track, t_s, frame.message, *self._heights[system])
         elif message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
             self._position(track, t_s, system, frame.message)
         elif message_id == mav.MAVLINK_MSG_ID_NAV_CONTROLLER_OUTPUT:
@@ -140,6 +145,7 @@ class Listener:
     def _position(self, track: Track, t_s: float, system: int, m: Any) -> None:
         self._boot[system] = (t_s, m.time_boot_ms)
         if track.add_fix(t_s, m.lat / 1e7, m.lon / 1e7, m.alt / 1000, m.vy / 100, m.vx / 100, -m.vz / 100):
+            self._heights[system] = (t_s, m.alt / 1000)
             track.add("home_msl_m", t_s, (m.alt - m.relative_alt) / 1000)
 
     def _bank_command(self, t_s: float, m: Any) -> None:
@@ -189,6 +195,12 @@ def _gps(track: Track, t_s: float, m: Any) -> None:
     track.add("gps_fix", t_s, m.fix_type >= mav.GPS_FIX_TYPE_3D_FIX)
     if m.satellites_visible < 255:
         track.add("satellites", t_s, m.satellites_visible)
+
+
+def _barometer(track: Track, t_s: float, gps: Any, height_at_s: float, alt_msl_m: float) -> None:
+    if gps.fix_type >= mav.GPS_FIX_TYPE_3D_FIX and t_s - height_at_s < _SAME_MOMENT_S:
+        track.add("baro_high_m", t_s, alt_msl_m - gps.alt / 1000)
+        track.add("gps_error_m", t_s, gps.v_acc / 1000 or USUAL_GPS_ERROR_M)
 
 
 def system_time(track: Track, t_s: float, m: Any) -> None:

@@ -16,6 +16,7 @@ from gcs.logs.running_figures import Reforming, worst_error_m
 from gcs.plan.plan import Plan
 from gcs.plan.traits import Traits
 from gcs.station.forming import FORMED_WITHIN_M
+from gcs.station.heights import drift_limit_m
 from gcs.station.phases import OURS, STEERED
 from gcs.station.state import AircraftState, Snapshot
 
@@ -51,6 +52,7 @@ class States(NamedTuple):
     round_trip_s: Array
     loss: Array
     heard_at_s: Array
+    baro_high_m: Array  # only where it is further from its GPS than that can explain
 
 
 class History:
@@ -133,6 +135,7 @@ class History:
             state.round_trip_s,
             state.loss if state.heard_at_s is not None and (self._own or self.log.kind == "tlog") else None,
             state.heard_at_s,
+            state.baro_high_m if abs(state.baro_high_m or 0.0) >= drift_limit_m(state) else None,
         )
         level = state.mode in self._level_modes or (self._own and state.phase in OURS)
         return [*motion, t_s, steered, level, *(math.nan if value is None else value for value in readings)]

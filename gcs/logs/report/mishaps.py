@@ -1,4 +1,4 @@
-"""Crashes, and breaches of the plan's limits, by what the aircraft reported."""
+"""Crashes, breaches of the plan's limits and drifting barometers, by what the aircraft reported."""
 
 from collections.abc import Iterator
 
@@ -17,6 +17,7 @@ _FLYING_M, _GROUND_M = 15.0, 3.0
 _HARD_MPS = 6.0  # of sink; a steep approach is half that
 _BEFORE_S, _STOPS_WITHIN_S = 2.0, 15.0
 _STOPPED_MPS = 3.0
+_DRIFT_LASTS_S = 20.0
 
 
 def crashes(history: History) -> Iterator[str]:
@@ -51,6 +52,15 @@ def breaches(history: History) -> Iterator[str]:
             past_m = np.where(been_inside & (room_m < -BELOW_FLOOR_M), -room_m, 0.0)
             if past_m.any():
                 yield f"Aircraft {id_} went {past_m.max():.0f} m {words} at {clock(fixes.t_s[past_m.argmax()])}"
+
+
+def drifts(history: History) -> Iterator[str]:
+    """Every distance in the report rests on these heights."""
+    for id_, states in history.states.items():
+        out = np.isfinite(states.baro_high_m + states.position_m[:, 2])
+        if np.diff(states.t_s, append=states.t_s[-1:])[out].sum() > _DRIFT_LASTS_S:
+            most_m = np.abs(states.baro_high_m[out]).max()
+            yield f"Aircraft {id_}'s barometer was up to {most_m:.0f} m from its GPS, so its heights cannot be trusted"
 
 
 def _rooms_m(plan: Plan, places_m: Array) -> Array:

@@ -4,7 +4,7 @@ from gcs.logs.display import clock
 from gcs.logs.records import SPOILT_TOPIC
 from gcs.logs.report.figures import Figures, Verdict
 from gcs.logs.report.history import History
-from gcs.logs.report.mishaps import breaches, crashes
+from gcs.logs.report.mishaps import breaches, crashes, drifts
 from gcs.logs.truth_judge import Approach, TruthJudge
 from gcs.station.forming import FORMED_WITHIN_M
 from gcs.station.state import Severity
@@ -19,6 +19,7 @@ def judge(figures: Figures, history: History, truth: TruthJudge | None) -> Verdi
         return Verdict("none", "This rehearsal was spoilt, and says nothing about the plan", [spoilt.text])
     level, headline = _formation(figures, history)
     reasons = _concerns(figures, {id_ for plan in history.log.plans() for id_ in plan.aircraft})
+    reasons[:0] = drifts(history)
     believed, closest = figures.closest, truth.closest if truth else figures.closest
     dangers = [f"In truth, {breach}" for breach in (truth.worst() if truth else ()) if breach.limit != "separation"]
     if truth is None:

@@ -59,7 +59,7 @@ class Fleet:
 
     @cached_property
     def stack_spare_m(self) -> dict[int, float]:
-        """How far each may be from its height before it is too close to one above or below. Infinite if there is none."""
+        """How far each may be from its height before it is too close to one above or below, if there is one."""
         spares_m = dict.fromkeys(self.ids, math.inf)
         for places_m in self.places_m:
             for row, id_ in enumerate(self.ids):

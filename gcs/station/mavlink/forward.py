@@ -10,6 +10,7 @@ from gcs.station.outbox import Priority
 from gcs.station.phases import OURS, Phase
 from gcs.station.state import AircraftState
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, Decoder, Frame, mav
+from gcs.wire.rates import station_streams_hz
 
 _NEVER = {
     # Ours stand for both. If the other station's passed too, they could outlive a stalled station.
@@ -25,11 +26,12 @@ _MESSAGE_NAMES = """SET_MODE PING SYSTEM_TIME PARAM_REQUEST_LIST PARAM_REQUEST_R
     MISSION_REQUEST_INT MISSION_ACK FENCE_FETCH_POINT RALLY_FETCH_POINT AUTOPILOT_VERSION_REQUEST TERRAIN_DATA
     TERRAIN_CHECK GPS_RTCM_DATA GPS_INJECT_DATA COMMAND_ACK"""
 _COMMAND_NAMES = """DO_SET_MODE NAV_RETURN_TO_LAUNCH NAV_LOITER_UNLIM REQUEST_MESSAGE GET_MESSAGE_INTERVAL
-    SET_MESSAGE_INTERVAL REQUEST_AUTOPILOT_CAPABILITIES REQUEST_PROTOCOL_VERSION GET_HOME_POSITION DO_SEND_BANNER
+    REQUEST_AUTOPILOT_CAPABILITIES REQUEST_PROTOCOL_VERSION GET_HOME_POSITION DO_SEND_BANNER
     DO_DIGICAM_CONTROL IMAGE_START_CAPTURE IMAGE_STOP_CAPTURE VIDEO_START_CAPTURE VIDEO_STOP_CAPTURE DO_MOUNT_CONTROL
     DO_GIMBAL_MANAGER_PITCHYAW DO_PARACHUTE DO_FLIGHTTERMINATION"""
 _HARMLESS_MESSAGES = frozenset(getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in _MESSAGE_NAMES.split())
 _HARMLESS_COMMANDS = frozenset(getattr(mav, f"MAV_CMD_{name}") for name in _COMMAND_NAMES.split())
+_OUR_STREAMS = (mav.MAVLINK_MSG_ID_HEARTBEAT, *station_streams_hz(True, 0.0))
 _FTP_OPCODE_AT = 3
 _FTP_READS = (0, 1, 2, 3, 4, 5, 14, 15)  # the operations of MAVLink's file transfer that change no file
 
@@ -104,6 +106,8 @@ def _harmless(frame: Frame) -> bool:
         return True  # for a camera, say
     if frame.message_id == mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL:
         return frame.message.payload[_FTP_OPCODE_AT] in _FTP_READS
+    if _command(frame) == mav.MAV_CMD_SET_MESSAGE_INTERVAL:
+        return frame.message.param1 not in _OUR_STREAMS
     return frame.message_id in _HARMLESS_MESSAGES or _command(frame) in _HARMLESS_COMMANDS
 
 
