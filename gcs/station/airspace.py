@@ -12,7 +12,7 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
 from gcs.station.context import StationContext
 from gcs.station.driver import Driver
-from gcs.station.heights import sure_gap_m
+from gcs.station.heights import wary_gap_m
 from gcs.station.motion_trends import MotionTrends, conflict_in_s
 from gcs.station.nearest import closest_pair, least_sure_pair, square_distances
 from gcs.station.phases import STEERED, Phase
@@ -53,10 +53,10 @@ class Airspace:
         sides: dict[tuple[int, int], Vector] = {}
         converging_since_s, lifts_m = {}, {}
         threats, forecast, in_step = [], ShapeForecast(self._drivers, samples, self._trends, self._context), set()
-        for a, b in self._pairs(samples, places_m, least_m + 2 * doubt_m):
+        for a, b in self._pairs(samples, places_m, least_m + 4 * doubt_m):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
             # Each is told of the other at the nearest height that it may truly have.
-            lifts_m[a, b] = offset_m[2] - sure_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
+            lifts_m[a, b] = offset_m[2] - wary_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
             offset_m[2] -= lifts_m[a, b]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)

@@ -22,6 +22,7 @@ _RANKS = (
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12
 _TREND_SNAPSHOTS = 50
+_UNSURE_S = 6.1  # by when giving way has made up for a step in a GPS height
 _CORNERED_S = 1.1  # in a tight stack, a gust corners one for a moment, and it is soon clear again
 
 Key = tuple[str, Severity, tuple[int, ...]]
@@ -32,7 +33,7 @@ class Alerts:
         self._context = context
         self._active: dict[Key, tuple[Alert, float]] = {}
         self._errors_m: dict[int, deque[float]] = {}
-        self._cornered_since_s: dict[int, float] = {}
+        self._since_s: dict[object, float] = {}
         self._settled: set[int] = set()
 
     def update(self, plan: Plan, seen: Snapshot) -> list[Alert]:
@@ -44,7 +45,7 @@ class Alerts:
                 for id_ in (edge.a, edge.b):
                     gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
         found = [alert for state in states for alert in self._of(state)]
-        found += _too_close(seen, plan.file.formation.min_separation_m)
+        found += self._too_close(seen, plan.file.formation.min_separation_m)
         for alert in found:
             self.hold_up(alert)
         # An aircraft in trouble pulls its neighbours out of place, and that is no news.
@@ -85,9 +86,7 @@ class Alerts:
             )
         elif state.fault and state.fault != FAILSAFE and not self._is_up(UNFIT, who):
             yield Alert(Severity.ALARM, "fence" if "fence" in state.fault else "steering", state.fault, who)
-        if state.avoiding != Avoiding.CORNERED or state.w is None:
-            self._cornered_since_s.pop(state.id, None)
-        elif self._context.now_s - self._cornered_since_s.setdefault(state.id, self._context.now_s) > _CORNERED_S:
+        if self._has_lasted(state.id, state.avoiding == Avoiding.CORNERED and state.w is not None, _CORNERED_S):
             yield Alert(Severity.ALARM, "separation", "no safe turn; splitting vertically", who)
         if state.gps_fix is False and state.armed:
             yield Alert(Severity.ALARM, "gps", "no GPS fix", who)
@@ -95,6 +94,21 @@ class Alerts:
             severity = Severity.ALARM if state.battery_percent < _EMPTY_BATTERY_PERCENT else Severity.WARNING
             if not self._is_up(["range"], who):
                 yield Alert(severity, "battery", f"battery at {state.battery_percent} percent", who)
+
+    def _too_close(self, seen: Snapshot, least_m: float) -> Iterator[Alert]:
+        reported, sure = (
+            each if each and each.distance_m < least_m else None for each in (seen.closest, seen.least_sure)
+        )
+        unsure = self._has_lasted("unsure", sure is not None, _UNSURE_S)
+        if pair := reported or (sure if unsure else None):
+            apart = f"{math.floor(pair.distance_m)} m apart"
+            how = apart if reported else f"may be only {apart}, since their heights are uncertain"
+            yield Alert(Severity.ALARM, "separation", f"{how}, under the minimum of {least_m:g}", (pair.a, pair.b))
+
+    def _has_lasted(self, what: object, so_now: bool, for_s: float) -> bool:
+        if not so_now:
+            self._since_s.pop(what, None)
+        return so_now and self._context.now_s - self._since_s.setdefault(what, self._context.now_s) > for_s
 
     def _is_up(self, topics: Sequence[str], who: tuple[int, ...]) -> bool:
         return any((topic, Severity.ALARM, who) in self._active for topic in topics)
@@ -118,12 +132,3 @@ class Alerts:
         """After a change of plan, the aircraft form up afresh."""
         self._settled.clear()
         self._errors_m.clear()
-
-
-def _too_close(seen: Snapshot, least_m: float) -> Iterator[Alert]:
-    for pair, how in ((seen.closest, ""), (seen.least_sure, "may be only ")):
-        if pair is not None and pair.distance_m < least_m:
-            why = ", since their heights are uncertain" if how else ""
-            text = f"{how}{math.floor(pair.distance_m)} m apart{why}, under the minimum of {least_m:g}"
-            yield Alert(Severity.ALARM, "separation", text, (pair.a, pair.b))
-            return

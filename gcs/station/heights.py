@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 
 from gcs.checks.findings import Finding, no_go, warning
+from gcs.guidance.vectors import clip
 from gcs.plan.plan import Plan
 from gcs.plan.traits import BARO_DRIFT_M
 from gcs.station.context import StationContext
@@ -48,6 +49,16 @@ def sure_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
     if a.baro_failed or b.baro_failed:
         return _less(by_gps_m, math.hypot(a.gps_error_m or 0.0, b.gps_error_m or 0.0))
     return _less(above_m, max(allowed_m, (above_m - by_gps_m) * math.copysign(1, above_m)))
+
+
+def wary_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
+    """What giving way goes by. Once they have closed by more than GPS noise explains, the noise may hide more."""
+    sure_m = sure_gap_m(a, b, above_m)
+    if a.baro_high_m is None or b.baro_high_m is None or a.baro_failed or b.baro_failed:
+        return sure_m
+    noise_m = math.hypot(a.gps_error_m or 0.0, b.gps_error_m or 0.0)
+    closed_m = (a.baro_high_m - b.baro_high_m) * math.copysign(1, above_m)
+    return _less(sure_m, clip(closed_m - noise_m, 0.0, _HIDDEN_SIGMAS * noise_m))
 
 
 def _unknown_m(state: AircraftState) -> float:

@@ -61,13 +61,15 @@ class Shown(Readings):
 )
 def test_each_trouble_is_shown_for_as_long_as_it_lasts_and_announced_at_most_once(values, alert, announced):
     shown = Shown()
-    assert shown.after(3, **values) == [alert] * bool(alert)
+    assert shown.after(7, **values) == [alert] * bool(alert)
     assert shown.announced == [alert] * announced
 
 
-def test_a_moment_with_no_safe_turn_is_no_alarm_and_an_id_clash_hides_what_it_causes():
+def test_a_moment_of_doubt_or_with_no_safe_turn_is_no_alarm_and_an_id_clash_hides_what_it_causes():
     shown = Shown()
     assert shown.after(1.2, avoiding=2) == shown.after(0.2, avoiding=1) == shown.after(1.2, avoiding=2) == []
+    assert shown.after(6.2, sure_m=8, avoiding=0) == shown.after(0.2) == shown.after(6.2, sure_m=8) == []
+    assert Shown().after(0.2, closest_m=9)
     clash = Alert(Severity.ALARM, "identity", "two of them", (2,))
     assert shown.after(3, held=[clash], gps_fix=False, fault="it stopped") == [
         "alarm identity: aircraft 2: two of them"

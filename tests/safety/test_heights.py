@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from gcs.station.heights import BarometerCheck, Heights, height_findings, sure_gap_m
+from gcs.station.heights import BarometerCheck, Heights, height_findings, sure_gap_m, wary_gap_m
 from gcs.station.nearest import closest_pair, least_sure_pair
 from gcs.station.state import AircraftState, Closest, Severity
 from scripts.harness.exits import polygon
@@ -39,6 +39,23 @@ def state(drift_m=None, gps_m=1.5, failed=False, error_m=1.0):
 )
 def test_what_is_not_known_is_taken_off_a_vertical_gap(upper, lower, sure_m):
     assert (sure_gap_m(upper, lower, 15), sure_gap_m(lower, upper, -15)) == pytest.approx((sure_m, -sure_m))
+
+
+@pytest.mark.parametrize(
+    ("upper", "lower", "wary_m"),
+    [
+        (state(1, 0.6), state(0, 0.8), 13.6),
+        (state(2, 0.6), state(-1, 0.8), 10),
+        (state(5, 0.6), state(0, 0.8), 7.5),
+        (state(-5, 0.6), state(0, 0.8), 13.6),
+        (state(5, 0.6, True), state(0, 0.8), 9),
+        (state(5, 0.6), state(0, 0.8, True), 9),
+        (state(5), state(), 13),
+        (state(), state(-5), 13),
+    ],
+)
+def test_giving_way_allows_for_more_once_a_drift_has_begun_to_show(upper, lower, wary_m):
+    assert (wary_gap_m(upper, lower, 15), wary_gap_m(lower, upper, -15)) == pytest.approx((wary_m, -wary_m))
 
 
 def test_one_glitch_of_the_gps_does_not_count_and_a_receiver_that_gives_no_accuracy_is_taken_to_be_ordinary():
