@@ -1,0 +1,262 @@
+import pytest
+
+from gcs.autopilots.arduplane.messages import Mode
+from gcs.checks.exits.judging import planned_failsafes
+from gcs.checks.findings import no_go
+from gcs.station.driver import CommandFailed
+from gcs.station.phases import Phase
+from gcs.station.state import Severity
+from gcs.wire.mavlink import mav
+from scripts.harness.benches import DriverBench
+from scripts.harness.fakes import said
+from scripts.harness.plans import SITE, make_plan, stack
+
+CIRCLE, SET_MODE = mav.MAV_CMD_DO_REPOSITION, mav.MAV_CMD_DO_SET_MODE
+
+
+def plan_with(circle_m=(400, 30, 85), sitl=None, **own):
+    return make_plan(
+        stack(1, fallback_m=circle_m, fallback_radius_m=50, sitl=own), sitl=sitl, limits={"ceiling_m": 120}
+    )
+
+
+PLAN, MOVED, PARKED = plan_with(), plan_with((-300, 0, 85)), plan_with(sitl={"parked": True})
+
+
+def own_findings(bench):
+    return list(bench.driver.own_findings())
+
+
+def failure(bench, procedure):
+    with pytest.raises(CommandFailed) as failed:
+        bench.run(procedure)
+    return str(failed.value)
+
+
+def guided():
+    return DriverBench(PLAN).heard().switched(Mode.GUIDED)
+
+
+def edited(bench, plan):
+    bench.driver.stage(plan)
+    bench.driver.commit(())
+    return bench
+
+
+def asks_in(messages):
+    """Whether it asks for its home, its rally points and a parameter."""
+    fields = [each.fields for each in messages]
+    assert all(each.target_system == 1 for each in fields)
+    home = any(getattr(each, "param1", 0) == mav.MAVLINK_MSG_ID_HOME_POSITION for each in fields)
+    rally = any(hasattr(each, "mission_type") for each in fields)
+    return home, rally, any(getattr(each, "param_id", "") == "RTL_ALTITUDE" for each in fields)
+
+
+def test_an_aircraft_is_a_go_only_once_its_parameters_home_and_rally_points_are_read():
+    bench = DriverBench(PLAN)
+    assert (bench.driver.questions(True), bench.driver.failsafe_for(PLAN)) == ([], None)
+    bench.loses = lambda frame: frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE
+    (waiting,) = own_findings(bench.heard().fly(2.2))
+    assert (waiting.text.startswith("waiting for the parameters"), bench.driver.failsafe_for(PLAN)) == (True, None)
+    bench.loses = lambda frame: False
+    assert not own_findings(bench.read())
+    assert (bench.driver.failsafe_for(PLAN), bench.state.return_up_m) == (planned_failsafes(PLAN)[1], 85)
+
+
+@pytest.mark.parametrize("lost", [mav.MAVLINK_MSG_ID_HOME_POSITION, mav.MAVLINK_MSG_ID_MISSION_COUNT])
+def test_without_its_home_or_its_rally_points_it_is_a_no_go(lost):
+    bench = DriverBench(PLAN)
+    bench.loses = lambda frame: frame.message_id == lost
+    assert own_findings(bench.fly(3.5)) == [no_go("parameters", "waiting for its home and its rally points", 1)]
+
+
+def test_an_aircraft_in_failsafe_flown_by_hand_or_unfenced_is_a_no_go():
+    bench = DriverBench(PLAN).read().switched(Mode.FBWA)
+    assert own_findings(bench) == [
+        no_go("mode", "is in FBWA; its safety pilot hands over by selecting LOITER or RTL", 1)
+    ]
+    bench.switched(Mode.RTL).state.failsafe = True
+    assert own_findings(bench) == [
+        no_go("mode", "is in failsafe, which would not fire a second time; wait for it to clear", 1)
+    ]
+    bench.state.failsafe, bench.driver.tracker.fence_is_off = False, True
+    text = "its fence is off; set FENCE_ENABLE to 1, since FENCE_AUTOENABLE does nothing after a hand launch"
+    assert own_findings(bench) == [no_go("fence", text, 1)]
+    bench.state.armed = False
+    assert own_findings(bench) == [no_go("mode", "is not flying; the station never arms or launches", 1)]
+
+
+def test_its_parameters_rally_points_and_home_are_held_against_the_plan():
+    bench = DriverBench(plan_with(parameters={"FS_LONG_TIMEOUT": 2})).read()
+    rally = bench.driver.rally
+    rally.points = [each._replace(above_home=False) for each in rally.points]
+    timeout, point = own_findings(bench)
+    assert (timeout.aircraft, "FS_LONG_TIMEOUT is 2; set it to 10," in timeout.text) == ((1,), True)
+    assert point == no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", 1)
+    too_low = make_plan(stack(1), site=SITE | {"ground_msl_m": 150})
+    assert "height" in {each.topic for each in bench.driver.plan_findings(too_low)}
+
+
+@pytest.mark.parametrize(("gps_error_m", "return_up_m", "doubt_m"), [(5, 100, 1), (12, 112, 12), (-12, 88, 12)])
+def test_its_return_is_over_its_own_home_and_counts_from_that_homes_height(gps_error_m, return_up_m, doubt_m):
+    fault = {"kind": "height", "aircraft": 1, "error_m": gps_error_m}
+    plan = plan_with(sitl={"fault": [fault]}, home_m=(70, -40), parameters={"RTL_ALTITUDE": 100})
+    bench = DriverBench(plan).read()
+    failsafe = bench.driver.failsafe_for(plan)
+    assert (failsafe.return_m, bench.state.return_up_m) == (((70, -40, return_up_m),), return_up_m)
+    assert failsafe.height_error_m == doubt_m
+
+
+def test_the_link_is_judged_fit_to_stand_in_over_only_while_the_aircraft_is_idle():
+    bench = DriverBench(PLAN).read()
+    for round_trip_s, idle, fit in [(0.9, False, True), (0.9, True, False), (0.8, True, True), (None, True, True)]:
+        bench.state.round_trip_s = round_trip_s
+        bench.driver.questions(idle)
+        assert bench.driver.steering.may_stand_in == fit
+
+
+def test_all_is_read_again_each_half_minute_while_idle_and_after_a_restart():
+    bench = DriverBench(PLAN).read()
+    for now_s, idle, again in [(30, True, False), (40, False, False), (40, True, True)]:
+        bench.context.now_s = now_s
+        assert asks_in(bench.driver.questions(idle)) == (again,) * 3
+    assert not asks_in(bench.driver.questions(True))[0]
+    bench.driver.restarted()
+    assert asks_in(bench.driver.questions(True)) == (True,) * 3
+    assert bench.driver.failsafe_for(PLAN) is None
+
+
+def test_its_mode_tells_whether_it_is_ours_holds_a_height_or_may_be_landing():
+    bench = guided()
+    driver, seen = bench.driver, {}
+    for mode in (Mode.GUIDED, Mode.LOITER, Mode.AUTO, Mode.FBWA):
+        name = bench.switched(mode).state.mode
+        seen[name] = (driver.commandable, driver.vitals.holds_height, driver.on_a_mission)
+    assert seen == {"GUIDED": (1, 1, 0), "LOITER": (0, 1, 0), "AUTO": (0, 0, 1), "FBWA": (0, 0, 0)}
+    bench.switched(Mode.GUIDED).state.armed = False
+    assert not driver.commandable
+
+
+def test_preparing_puts_it_in_guided_with_its_circle_set_and_its_height_unchanged():
+    bench = DriverBench(PLAN).heard()
+    up_m = bench.twin.body.up_m
+    assert (bench.run(bench.driver.prepare()), bench.twin.mode) == ("ready", "GUIDED")
+    assert bench.autopilot.target_m == pytest.approx([400, 30, up_m], abs=0.5)
+    assert [each.param2 for each in bench.commands(SET_MODE)] == [Mode.GUIDED]
+
+
+def test_guided_is_entered_afresh_unless_it_was_we_who_entered_it():
+    def modes_set():
+        bench.uplinked.clear()
+        bench.run(bench.driver.prepare())
+        return [each.param2 for each in bench.commands(SET_MODE)]
+
+    bench, afresh = guided(), [Mode.LOITER, Mode.GUIDED]
+    assert [modes_set(), modes_set()] == [afresh, []]
+    bench.switched(Mode.RTL).switched(Mode.GUIDED)
+    assert modes_set() == afresh
+    bench.driver.restarted()
+    assert modes_set() == afresh
+
+
+def test_a_hold_leaves_it_on_its_own_circle_at_its_own_height_and_at_cruise():
+    bench = guided()
+    bench.twin.body.wanted_airspeed_mps = 10
+    assert bench.run(bench.driver.hold()) == "going to its own circle at 85 m"
+    assert [*bench.autopilot.target_m, bench.twin.body.wanted_airspeed_mps] == pytest.approx([400, 30, 85, 12], abs=0.1)
+    assert bench.put((450, 30, 85)).run(bench.driver.hold()) == "on its own circle at 85 m"
+
+
+def test_a_hold_is_not_confirmed_until_the_circle_has_been_read_back():
+    bench = guided()
+    bench.loses = lambda frame: frame.message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT
+    hold = bench.driver.hold()
+    for _ in range(10):
+        assert next(hold, "confirmed") is None
+        bench.step()
+    assert len(bench.commands(CIRCLE)) > 1
+    bench.loses = lambda frame: False
+    assert "its own circle" in bench.run(hold)
+
+
+@pytest.mark.parametrize(("verb", "why"), [("hold", ""), ("go_home", ", and RTL could launch it")])
+def test_an_aircraft_on_the_ground_is_neither_held_nor_returned(verb, why):
+    bench = DriverBench(PARKED).heard()
+    assert failure(bench, getattr(bench.driver, verb)()) == f"it is not flying{why}"
+
+
+@pytest.mark.parametrize(
+    ("place_m", "there"), [((468, 30, 85.5), True), ((476, 30, 85), False), ((450, 30, 86.2), False)]
+)
+def test_a_release_waits_until_it_is_on_its_circle_since_loiter_stays_where_it_is(place_m, there):
+    bench = guided().put(place_m)
+    next(release := bench.driver.release())
+    assert bench.fly(0.1).twin.mode == ("LOITER" if there else "GUIDED")
+    assert bench.put((450, 30, 85)).run(release) == "in LOITER at 85 m"
+
+
+def test_a_release_gives_up_after_three_minutes_or_on_a_takeover():
+    bench = guided()
+    release, began_s = bench.driver.release(), bench.context.now_s
+    for after_s in (0, 180):
+        bench.context.now_s = began_s + after_s
+        next(release)
+    bench.context.now_s += 0.1
+    assert failure(bench, release) == "it did not reach its circle in 180 s"
+    bench = guided().switched(Mode.FBWA)
+    assert failure(bench, bench.driver.release()) == "it is now in FBWA"
+
+
+def test_a_return_of_one_that_is_not_ours_goes_straight_to_rtl():
+    bench = DriverBench(PLAN).heard()
+    assert (bench.run(bench.driver.go_home()), bench.twin.mode) == ("in RTL", "RTL")
+
+
+@pytest.mark.parametrize("mode", [Mode.RTL, Mode.LOITER])
+def test_a_return_flies_the_exit_first_and_yields_to_any_change_of_mode_but_its_own_failsafe(mode):
+    bench = guided()
+    bench.driver.leave()
+    home = bench.driver.go_home()
+    next(home)
+    assert bench.fly(0.2).twin.mode == "GUIDED"
+    if bench.switched(mode).twin.mode == "RTL":
+        assert bench.run(home) == "in RTL"
+    else:
+        assert failure(bench, home) == "it is now in LOITER"
+
+
+def steered():
+    bench = DriverBench(PLAN).heard()
+    bench.run(bench.driver.prepare())
+    bench.state.phase = Phase.FORMATION
+    bench.driver.steering.may_stand_in = False  # so that only the circle is sent
+    bench.uplinked.clear()
+    return bench
+
+
+def test_a_circle_moved_by_an_edit_is_sent_once_and_read_back_with_no_change_of_height():
+    bench = steered()
+    assert not bench.fly(0.3).commands(CIRCLE)
+    said(bench.context)
+    edited(bench, MOVED).fly(0.6)
+    assert bench.autopilot.target_m == pytest.approx([-300, 0, bench.twin.body.up_m], abs=1)
+    assert said(bench.context) == [(Severity.INFO, "upload", "its new circle has been read back", 1)]
+    assert len(bench.commands(CIRCLE)) == 1
+
+
+def test_a_moved_circle_is_not_sent_to_an_aircraft_that_is_not_being_steered():
+    standing_by, taken = steered(), steered().switched(Mode.FBWA)
+    standing_by.state.phase = Phase.STANDBY
+    assert not any(edited(bench, MOVED).fly(0.3).commands(CIRCLE) for bench in (standing_by, taken))
+
+
+def test_a_moved_circle_that_the_autopilot_refuses_ends_the_steering_until_it_is_engaged_again():
+    bench = DriverBench(PLAN).engaged()
+    assert bench.driver.trouble() is None
+    bench.uplinked.clear()
+    edited(bench, plan_with((9000, 0, 85))).fly(0.6)
+    assert bench.driver.trouble().startswith("it does not have its new circle: the autopilot refused")
+    assert len(bench.commands(CIRCLE)) == 1
+    bench.run(edited(bench, PLAN).driver.prepare())
+    assert bench.driver.trouble() is None
+    assert edited(bench, MOVED).fly(0.3).autopilot.target_m[0] == pytest.approx(-300, abs=1)

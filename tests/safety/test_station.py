@@ -1,0 +1,41 @@
+"""The guards that no one module holds, on a whole station with one simulated aircraft."""
+
+from gcs.autopilots.arduplane.messages import Mode
+from gcs.links.packet import Packet
+from gcs.station.phases import Phase
+from scripts.harness.fakes import framed, heartbeat, plan_of
+from scripts.harness.flights import Watched
+
+
+def ready():
+    flight = Watched(plan_of(), engage=False)
+    return flight.until(lambda: "no-go" not in flight.findings)
+
+
+def refusal(flight):
+    assert flight.order("engage").fly(0.5).phases == [Phase.STANDBY]
+    assert flight.mode(1) != "GUIDED"
+    return flight.state(1).outcome
+
+
+def test_an_aircraft_below_the_floor_is_not_engaged():
+    flight = ready()
+    flight.body(1).up_m = 14
+    assert "is below the floor of 20 m" in refusal(flight.until(lambda: flight.state(1).sample.position_m[2] < 17))
+
+
+def test_an_aircraft_in_failsafe_is_not_engaged():
+    flight = ready()
+    flight.blocks = lambda packet, frame: frame.name == "HEARTBEAT"
+    flight.fly(0.1).autopilot(1).modes.failsafe = True
+    flight.autopilot(1).modes.enter(Mode.RTL)
+    assert "is in failsafe" in refusal(flight.until(lambda: flight.state(1).failsafe))
+
+
+def test_a_second_aircraft_with_the_same_id_ends_the_steering():
+    flight = ready().order("engage").engaged()
+    twin = Packet(flight.station.plan.aircraft[1].link, "elsewhere", framed(heartbeat()).raw)
+    for _ in range(3):
+        flight.station.receive(twin, flight.fly(0.2).now_s)
+    assert flight.fly(0.2).phases == [Phase.HOLDING]
+    assert flight.said("steering ended: two aircraft share this id")
