@@ -1,0 +1,68 @@
+"""Dangerous slips that a test in tests/safety must catch. mutmut makes few of them, since it leaves constants alone."""
+
+from typing import NamedTuple
+
+
+class Hazard(NamedTuple):
+    name: str
+    module: str
+    sound: str  # which must occur once in the module
+    broken: str
+
+
+HAZARDS = [
+    Hazard(
+        "the bank's sign is flipped while parting",
+        "gcs/companion/sortie.py",
+        "steer(self._share, demands,",
+        "steer(self._share, demands._replace(bank_rad=-demands.bank_rad) if self.guide.departure else demands,",
+    ),
+    Hazard("the fallback circle is flown the wrong way", "gcs/plan/assignment.py", "direction=-1", "direction=1"),
+    Hazard(
+        "the position time-out is 2,000 s",
+        "gcs/companion/steering_loop.py",
+        "POSITION_TIMEOUT_S = 2.0",
+        "POSITION_TIMEOUT_S = 2000.0",
+    ),
+    Hazard("it does not stop on a reboot", "gcs/companion/steering_loop.py", "self.halt(Stop.REBOOTED, now_s)", "pass"),
+    Hazard(
+        "it engages in failsafe", "gcs/autopilots/arduplane/station/driver.py", "elif state.failsafe:", "elif False:"
+    ),
+    Hazard("it engages below the floor", "gcs/station/fleet_checks.py", "< plan.floor_m - 2", "< -math.inf"),
+    Hazard(
+        "the holding circle is not read back",
+        "gcs/autopilots/arduplane/station/modes.py",
+        "REPOSITION, asks, done)",
+        "REPOSITION, asks, lambda: done() or (with_height and mav.MAV_CMD_DO_REPOSITION in self._results))",
+    ),
+    Hazard(
+        "home's sign is flipped in the height of a return home",
+        "gcs/autopilots/arduplane/station/failsafe.py",
+        'home_m[2] + value["RTL_ALTITUDE"]',
+        '-home_m[2] + value["RTL_ALTITUDE"]',
+    ),
+    Hazard(
+        "home's sign is flipped in the height of a rally point",
+        "gcs/autopilots/arduplane/station/failsafe.py",
+        "home_m[2] + each.up_m",
+        "-home_m[2] + each.up_m",
+    ),
+    Hazard(
+        "an id clash is ignored in flight",
+        "gcs/station/mavlink/driver.py",
+        "if clash := self.tracker.identity.clash(now_s):",
+        "if clash := None:",
+    ),
+    Hazard(
+        '"fly to here" is forwarded to a steered aircraft',
+        "gcs/station/mavlink/forward.py",
+        '_COMMAND_NAMES = """',
+        '_COMMAND_NAMES = """DO_REPOSITION ',
+    ),
+    Hazard(
+        "a holding aircraft is open to forwarded commands",
+        "gcs/station/mavlink/forward.py",
+        "phase in OURS",
+        "phase in OURS - {Phase.HOLDING}",
+    ),
+]
