@@ -129,7 +129,8 @@ class DriverBench:
         raise AssertionError("it did not finish")
 
     def heard(self):
-        return self.until(lambda: self.state.mode and self.state.sample)
+        parked = self.plan.file.sitl.parked
+        return self.until(lambda: self.state.mode and self.state.sample and (parked or self.driver.airborne))
 
     def read(self):
         """Until its parameters, home and rally points are known."""

@@ -10,7 +10,7 @@ from gcs.plan.assignment import Parting, checksum
 from gcs.station.context import StationContext
 from gcs.station.driver import CommandFailed, Driver
 from gcs.station.state import Event
-from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Report, Status, Stop, Wish
+from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Report, Status, Stop, Traffic, Wish
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, compose, mav
 from scripts.harness.plans import SITE, make_plan, stack
 
@@ -118,6 +118,11 @@ def report(tag, t_s, **fields):
     errors = {"phi_east_m": 0.0, "phi_north_m": 0.0, "phi_up_m": 0.0}
     wanted = {"bank_rad": 0.0, "climb_mps": 0.0, "airspeed_mps": 12.0, "avoiding": 0, "w": (0.0,), "w_rate": (0.1,)}
     return Report(tag=tag, time_ms=round(t_s * 1000), **errors | wanted | fields)
+
+
+def traffic(t_s, position_m, velocity_mps):
+    """Aircraft 2, which flies straight on and is to be passed on its east."""
+    return Traffic(round(t_s * 1000), 2, False, *position_m, *velocity_mps, 0.0, 1.0, 0.0, 0.0)
 
 
 class FakeChannel:

@@ -8,7 +8,7 @@ from gcs.station.phases import Phase
 from gcs.station.state import Severity
 from gcs.wire.mavlink import mav
 from scripts.harness.benches import DriverBench
-from scripts.harness.fakes import said
+from scripts.harness.fakes import framed, heartbeat, said
 from scripts.harness.plans import SITE, make_plan, stack
 
 CIRCLE, SET_MODE = mav.MAV_CMD_DO_REPOSITION, mav.MAV_CMD_DO_SET_MODE
@@ -260,3 +260,16 @@ def test_a_moved_circle_that_the_autopilot_refuses_ends_the_steering_until_it_is
     bench.run(edited(bench, PLAN).driver.prepare())
     assert bench.driver.trouble() is None
     assert edited(bench, MOVED).fly(0.3).autopilot.target_m[0] == pytest.approx(-300, abs=1)
+
+
+def test_one_that_is_in_guided_when_first_heard_goes_through_loiter():
+    bench = DriverBench(PLAN)
+    bench.autopilot.enter(Mode.GUIDED)
+    bench.driver.receive(framed(heartbeat(Mode.GUIDED)), bench.driver.aircraft.link, "1")
+    bench.run(bench.driver.prepare())
+    assert [each.param2 for each in bench.commands(SET_MODE)] == [Mode.LOITER, Mode.GUIDED]
+
+
+def test_with_rally_points_the_parameters_that_decide_their_use_are_read():
+    bench = DriverBench(plan_with(parameters={"RALLY_INCL_HOME": 1})).read().fly(1.2)
+    assert len(bench.driver.failsafe_for(bench.plan).return_m) == 2

@@ -72,3 +72,8 @@ def test_its_own_time_out_tuning_and_link_replace_the_plans():
 )
 def test_a_home_off_the_sites_ground_makes_its_height_less_certain_unless_the_plan_says(doubt_m, limits, error_m):
     assert real(doubt_m=doubt_m, plan=make_plan(stack(1), limits=limits)).height_error_m == error_m
+
+
+def test_a_rally_point_between_whole_metres_is_still_as_planned():
+    plan = make_plan(stack(1, fallback_m=(300.5, 40.4, 70)))
+    assert real([(300.5, 40.4, 70)], plan=plan) == planned_failsafes(plan)[1]

@@ -123,6 +123,7 @@ def test_a_refusal_ends_the_command_and_is_put_in_words(number, result, words):
 def test_cruise_is_sent_until_it_is_answered():
     bench, modes = in_mode(Mode.GUIDED)
     bench.twin.body.wanted_airspeed_mps = 10
+    bench.hear(ack(SPEED))  # of an earlier speed
     bench.loses = lambda frame: is_command(frame, SPEED) and len(bench.commands(SPEED)) < 2
     bench.run(modes.cruise())
     assert bench.twin.body.wanted_airspeed_mps == 12

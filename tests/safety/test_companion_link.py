@@ -61,7 +61,7 @@ def test_before_a_companion_answers_the_order_is_to_stop_and_nothing_is_uploaded
 
 def test_orders_go_twice_a_second_and_in_a_hurry_about_six_times():
     bench = Link()
-    assert bench.count(Order, bench.link.tick, 5) == 10
+    assert bench.count(Order, bench.link.tick, 10) == 20
     assert bench.count(Order, bench.link.hurry, 4.8, step_s=0.04) == 30
 
 
@@ -73,9 +73,10 @@ def test_the_plan_goes_up_behind_the_steering_until_the_companion_confirms_its_c
         bench.link.receive(receiver.take(bench.sent[-1][2]))
         shown.append(int(bench.state.upload.removesuffix(" %")))
     assert (shown[0], shown[-1] > 80, said(bench.context)) == (0, True, [])
-    bench.status(active=0).status(active=0)
-    assert (bench.count(Chunk, bench.link.tick, 2), bench.state.upload, bench.link.loaded) == (0, "confirmed", False)
+    bench.status(active=0)
     assert said(bench.context) == [(Severity.INFO, "upload", f"plan confirmed, checksum {bench.checksum:08x}", 1)]
+    assert not said(bench.status(active=0).context)
+    assert (bench.count(Chunk, bench.link.tick, 2), bench.state.upload, bench.link.loaded) == (0, "confirmed", False)
 
 
 @pytest.mark.parametrize(("round_trip_s", "pause_s"), [(None, 0.5), (2, 2)])

@@ -75,7 +75,6 @@ UPSETTING = {
     "a speed": command("DO_CHANGE_SPEED"),
     "a home": command("DO_SET_HOME"),
     "disarming": command("COMPONENT_ARM_DISARM"),
-    "a file written": file_transfer(7),
     "every aircraft": command("DO_REPOSITION", system=0),
     "every component": command("DO_REPOSITION", component=0),
 }
@@ -102,7 +101,15 @@ HARMLESS = {
 @pytest.mark.parametrize("what", HARMLESS)
 def test_what_is_harmless_passes_and_a_takeover_goes_ahead_of_our_steering(what):
     sent, priority = HARMLESS[what]
-    assert Shared().passed(sent) == [[(1, priority)], []]
+    shared = Shared()
+    for component in (100, COMPANION_COMPONENT):  # ArduPilot itself obeys what is for a component that is not there
+        shared.radios[0].taps[0](framed(heartbeat(autopilot=mav.MAV_AUTOPILOT_INVALID), 1, component))
+    assert shared.passed(sent) == [[(1, priority)], []]
+
+
+def test_the_files_of_a_steered_aircraft_can_be_read_but_not_changed():
+    passing = [opcode for opcode in range(32) if Shared().passed(file_transfer(opcode))[0]]
+    assert passing == [0, 1, 2, 3, 4, 5, 14, 15]  # 6 to 13 create, write, remove, truncate and rename
 
 
 def test_an_aircraft_that_is_not_ours_takes_anything_on_its_own_radio_alone():

@@ -75,8 +75,12 @@ def test_one_with_a_gate_turns_for_its_circle_when_it_comes_to_it():
 
 @pytest.mark.parametrize("drift", [Drift(), Drift(0, (500, 0), (3, 0))], ids=["still", "moving"])
 def test_it_goes_clockwise_round_its_circle_as_the_autopilot_will_wherever_the_shape_has_moved(drift):
-    sent = step(homing(bank_deg=16), 10, ON_CIRCLE, CALM._replace(drift=drift))
-    assert sent.banks_deg[0] > 15
+    sortie = homing(bank_deg=16)
+    for t_s in (tenths / 10 for tenths in range(30)):
+        east, north = math.cos(-t_s * 12 / 50), math.sin(-t_s * 12 / 50)
+        where = ((400 + 50 * east, 30 + 50 * north, 80), (12 * north, -12 * east, 0))
+        sent = step(sortie, 10 + t_s, where, CALM._replace(drift=drift))
+    assert sent.banks_deg == pytest.approx([math.degrees(math.atan(12**2 / 50 / 9.81))], abs=2)
     assert (sent.report.phi_east_m, *sent.ups_m) == pytest.approx((0, 80), abs=0.5)
 
 
@@ -136,7 +140,7 @@ def test_one_that_is_homing_starts_afresh_only_if_its_circle_has_moved(up_m, giv
     assert (sortie.homing, sortie.over) == (True, given_up)
 
 
-@pytest.mark.parametrize("spoilt", ["phi_m", "w", "w_rate", "climb_mps", "turn_rate_rps"])
+@pytest.mark.parametrize("spoilt", ["phi_m", "w", "w_rate", "climb_mps", "course_rad"])
 def test_a_number_that_is_not_finite_is_never_reported(monkeypatch, spoilt):
     sound = Guide.step
 

@@ -146,7 +146,7 @@ def test_the_stand_in_keeps_the_aircrafts_bank_lap_and_height_and_its_w_goes_on(
     assert not said(bench.context)
 
 
-def test_the_stand_in_knows_the_wind_the_neighbours_and_where_the_shape_has_moved(monkeypatch):
+def test_the_stand_in_knows_the_wind_the_neighbours_the_traffic_and_where_the_shape_has_moved(monkeypatch):
     bench, steps = Steered(), spy(monkeypatch, Guide, "step")
     bench.steering.tell(Priority.W, Centre, Centre(1_000_000, 5, 6, 0, 0))
     assert abs(bench.fly(3).banks_deg[0]) == pytest.approx(3.5)  # from level, with no bank known
@@ -155,6 +155,9 @@ def test_the_stand_in_knows_the_wind_the_neighbours_and_where_the_shape_has_move
     assert [(each.wind_mps, each.drift.offset_m) for _, each in steps] == [((0, 0), (5, 6)), ((3, 4), (5, 6))]
     bench.steering.tell(Priority.W, 2, NeighbourW(bench.companion.tag, 1_000_500, 2, [0.5], [0.1]))
     assert bench.fly(12).airspeeds_mps[-1] > 12  # to catch up
+    bench.steering.tell(Priority.STEERING, 2, fakes.traffic(bench.context.now_s + AHEAD_S, (0, 30, 60), (0, 0, 0)))
+    bench.fly(1)
+    assert [each.position_m for each in steps[-1][1].others] == [(0, 30, 60)]
 
 
 HINDRANCES = {
@@ -296,10 +299,18 @@ def test_if_the_law_fails_the_stand_in_turns_for_the_circle_and_if_that_fails_to
     def fail(*_):
         raise ShapeError("no value")
 
-    bench = Steered().stood_in().hold()
+    bench = Steered().stood_in()
     with monkeypatch.context() as patch:
         patch.setattr(Guide, "step", fail)
         assert not bench.fly(1).banks_deg
     assert bench.fly(2).banks_deg[-1] > 0
     monkeypatch.setattr(Guide, "step", fail)
-    assert not any([bench.fly(1).banks_deg, bench.steering.exit_under_way])
+    assert not any([bench.fly(1).banks_deg, bench.steering.from_here])
+
+
+def test_a_release_of_one_that_was_never_engaged_has_no_parting():
+    state = AircraftState(1)
+    steering = Steering(aircraft(), state, fakes.new_context(), fakes.FakeChannel(), ArduPlaneDialect)
+    for _ in range(2):
+        steering.leave(at_once=False)
+        assert not steering.parting

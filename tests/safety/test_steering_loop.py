@@ -8,7 +8,7 @@ from gcs.guidance.shape import ShapeError
 from gcs.wire.formation import LEAVING, NeighbourW, Receipt, Stop, Wish, tag_of
 from gcs.wire.mavlink import mav
 from scripts.harness.benches import LoopBench
-from scripts.harness.fakes import BOOT, ON_CIRCLE, heartbeat, message, position, share, spy
+from scripts.harness.fakes import BOOT, ON_CIRCLE, heartbeat, message, position, share, spy, traffic
 
 NO_GPS = message("GPS_RAW_INT", fix_type=mav.GPS_FIX_TYPE_2D_FIX)
 GPS = message("GPS_RAW_INT", fix_type=mav.GPS_FIX_TYPE_3D_FIX)
@@ -65,7 +65,9 @@ def test_it_starts_only_when_armed_in_guided_with_a_good_position(heard, stop):
 
 def test_it_does_not_start_on_a_plan_that_it_lacks_or_an_order_for_an_earlier_run():
     assert LoopBench().order().stop == Stop.NO_PLAN
-    assert LoopBench().ready().order(checksum=5).stop == Stop.NO_PLAN
+    bench = LoopBench().ready()
+    bench.order(Wish.STOP, engagement=0)
+    assert bench.order(checksum=5).stop == Stop.NO_PLAN
     assert LoopBench().ready().order(boot=BOOT + 1).stop == Stop.NOT_ENGAGED
 
 
@@ -150,6 +152,8 @@ def test_a_new_plan_moves_the_circle_of_one_that_is_on_its_way_there():
     bench.upload(share(fallback_m=(400, 30, 90)))
     bench.order(Wish.TURN_AWAY)
     assert bench.fly(0.1).reports[0].phi_up_m == pytest.approx(-30, abs=0.1)
+    bench.where = ((450, 30, 90), ON_CIRCLE[1])
+    assert bench.fly(0.1).statuses[-1].stop == Stop.ORDERED
 
 
 @pytest.mark.parametrize(("silent_s", "stop"), [(2, Stop.NONE), (2.1, Stop.NO_POSITION)])
@@ -193,13 +197,14 @@ def test_without_gps_it_leaves_by_its_exit_and_says_why_for_as_long_as_that_last
     assert len(bench.fly(0.3).banks_deg) == 3
 
 
-def test_after_five_seconds_alone_it_leaves_and_keeps_saying_so_unasked():
+def test_after_five_seconds_alone_it_leaves_by_its_exit_and_keeps_saying_so_unasked():
     bench = LoopBench().engaged()
     assert not bench.fly(5, station=False).statuses
     assert bench.loop.steering
     assert bench.fly(0.1, station=False).statuses[0].stop == Stop.NO_STATION | LEAVING
     sent = bench.fly(2, station=False)
     assert (len(sent.statuses), len(sent.banks_deg)) == (4, 20)
+    assert sent.banks_deg[0] < 0  # it parts on its curve, and its circle is to the right
     assert bench.order().stop == Stop.NO_STATION | LEAVING
 
 
@@ -251,3 +256,10 @@ def test_if_the_law_fails_it_turns_for_its_circle_and_if_that_fails_too_it_stops
     for stop in (Stop.LAW_FAILED | LEAVING, Stop.LAW_FAILED):
         sent = bench.fly(0.1)
         assert (sent.statuses[-1].stop, sent.banks_deg) == (stop, [])
+
+
+def test_it_gives_way_to_traffic_for_as_long_as_the_news_is_fresh():
+    bench = LoopBench().engaged(separation_m=10)
+    bench.tell(traffic(1000, (120, 30, 60), (0, -12, 0)))
+    assert bench.fly(0.1).reports[0].avoiding
+    assert not bench.fly(4).reports[-1].avoiding
