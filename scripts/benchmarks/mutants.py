@@ -4,6 +4,7 @@ The modules are listed under [tool.mutmut] in pyproject.toml. All the work is do
 """
 
 import argparse
+import ast
 import json
 import os
 import re
@@ -74,7 +75,19 @@ def is_caught(hazard, folder):
     return bool(failing)
 
 
+def expose_properties(path):
+    """mutmut skips decorated functions, and many a guard is a property. So they are made without the decorator."""
+    lines = path.read_text().splitlines()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.FunctionDef) and [ast.unparse(each) for each in node.decorator_list] == ["property"]:
+            lines[node.decorator_list[0].lineno - 1] = ""
+            lines[node.end_lineno - 1] += f"\n{' ' * node.col_offset}{node.name} = property({node.name})"
+    path.write_text("\n".join(lines) + "\n")
+
+
 def mutate(folder, modules, jobs):
+    for module in modules:
+        expose_properties(folder / module)
     command = [sys.executable, "-c", "from mutmut.__main__ import cli; cli()", "run", "--max-children", str(jobs)]
     with (RESULTS.parent / "mutmut.log").open("w") as log:
         if subprocess.run(command, cwd=folder, stdout=None if sys.stdout.isatty() else log).returncode:
