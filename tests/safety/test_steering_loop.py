@@ -151,9 +151,9 @@ def test_a_new_plan_moves_the_circle_of_one_that_is_on_its_way_there():
     bench.order(Wish.TURN_AWAY)
     bench.upload(share(fallback_m=(400, 30, 90)))
     bench.order(Wish.TURN_AWAY)
-    assert bench.fly(0.1).reports[0].phi_up_m == pytest.approx(-30, abs=0.1)
+    assert bench.fly(0.1, station=False).reports[0].phi_up_m == pytest.approx(-30, abs=0.1)
     bench.where = ((450, 30, 90), ON_CIRCLE[1])
-    assert bench.fly(0.1).statuses[-1].stop == Stop.ORDERED
+    assert bench.fly(0.1, station=False).statuses[-1].stop == Stop.ORDERED
 
 
 @pytest.mark.parametrize(("silent_s", "stop"), [(2, Stop.NONE), (2.1, Stop.NO_POSITION)])
@@ -204,7 +204,7 @@ def test_after_five_seconds_alone_it_leaves_by_its_exit_and_keeps_saying_so_unas
     assert bench.fly(0.1, station=False).statuses[0].stop == Stop.NO_STATION | LEAVING
     sent = bench.fly(2, station=False)
     assert (len(sent.statuses), len(sent.banks_deg)) == (4, 20)
-    assert sent.banks_deg[0] < 0  # it parts on its curve, and its circle is to the right
+    assert max(abs(each.phi_east_m) for each in sent.reports) < 20  # from its curve, and not yet from its circle
     assert bench.order().stop == Stop.NO_STATION | LEAVING
 
 
