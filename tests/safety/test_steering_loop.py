@@ -150,7 +150,7 @@ def test_a_new_plan_moves_the_circle_of_one_that_is_on_its_way_there():
     bench = LoopBench().engaged()
     bench.order(Wish.TURN_AWAY)
     bench.upload(share(fallback_m=(400, 30, 90)))
-    bench.order(Wish.TURN_AWAY)
+    bench.order(Wish.STEER)  # from a station that has not heard that it left
     assert bench.fly(0.1, station=False).reports[0].phi_up_m == pytest.approx(-30, abs=0.1)
     bench.where = ((450, 30, 90), ON_CIRCLE[1])
     assert bench.fly(0.1, station=False).statuses[-1].stop == Stop.ORDERED
