@@ -118,7 +118,7 @@ class SteeringLoop:
         """Stop at once. The autopilot then flies to its circle, unless the station stands in."""
         if self._sortie is not None:
             self._arrived, self._sortie, self._settles_sent = self._sortie.over, None, 0
-            self.stop = self.stop if self._arrived else why
+            self.stop = why
             self._settle(now_s)
             self._tell_status()
 

@@ -51,13 +51,13 @@ class Airspace:
         doubt_m = max((state.height_doubt_m for state in aloft), default=0.0)
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
-        converging_since_s, lifts_m = {}, {}
+        converging_since_s, doubts_m = {}, {}
         threats, forecast, in_step = [], ShapeForecast(self._drivers, samples, self._trends, self._context), set()
         for a, b in self._pairs(samples, places_m, least_m + 4 * doubt_m):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
             # Each is told of the other at the nearest height that it may truly have.
-            lifts_m[a, b] = offset_m[2] - wary_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
-            offset_m[2] -= lifts_m[a, b]
+            doubts_m[a, b] = offset_m[2] - wary_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
+            offset_m[2] -= doubts_m[a, b]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
             distance_m, speed_mps = math.hypot(*miss_m), math.hypot(*closing_mps)
@@ -69,7 +69,11 @@ class Airspace:
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
                     both_yield = yields[a] and yields[b]
-                    if both_yield and speed_mps < _IN_STEP_MPS and forecast.stay_apart(a, b, offset_m[2], least_m):
+                    if (
+                        both_yield
+                        and speed_mps < _IN_STEP_MPS
+                        and forecast.stay_apart(a, b, offset_m[2], doubts_m[a, b], least_m)
+                    ):
                         in_step.add((a, b))
             elif least_m < math.hypot(*offset_m) and not {a, b} & expected.keys():
                 conflict_s = conflict_in_s(offset_m, self._trends.of(samples[a]), self._trends.of(samples[b]), least_m)
@@ -85,7 +89,7 @@ class Airspace:
                 if yields[own] and told[own] < _MOST_TRAFFIC:
                     told[own] += 1
                     it, side = samples[other], [sign * each for each in sides[a, b]]
-                    position_m = (*it.position_m[:2], it.position_m[2] + sign * lifts_m[a, b])
+                    position_m = (*it.position_m[:2], it.position_m[2] + sign * doubts_m[a, b])
                     motion = (it.t_s, position_m, it.velocity_mps, self._trends.of(it).left_mps2)
                     news = Other(*motion, side, yields[other], (a, b) in in_step)
                     self._drivers[own].give_traffic(other, news)

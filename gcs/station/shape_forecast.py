@@ -39,17 +39,19 @@ class ShapeForecast:
         self._trends, self._now_s = trends, context.now_s
         self._tracks: dict[int, list[Vector]] = {}
 
-    def stay_apart(self, a: int, b: int, above_m: float, least_m: float) -> bool:
-        """`above_m` is how far the first is above the second."""
+    def stay_apart(self, a: int, b: int, above_m: float, doubt_m: float, least_m: float) -> bool:
+        """`above_m` is how far the first is above the second, once `doubt_m` has been taken off what they report."""
         if abs(above_m) < least_m:
-            return self._apart_on_their_shapes(a, b, least_m)
+            return self._apart_on_their_shapes(a, b, doubt_m, least_m)
         upper, lower = (self._samples[id_] for id_ in ((a, b) if above_m > 0 else (b, a)))
         parting_mps = self._trends.of(upper).climb_mps - self._trends.of(lower).climb_mps
         clear = abs(above_m) + STACK_LOOK_S * min(parting_mps, 0.0) > least_m + STACK_MARGIN_M
         return clear and _at_height(upper) and _at_height(lower)
 
-    def _apart_on_their_shapes(self, a: int, b: int, least_m: float) -> bool:
+    def _apart_on_their_shapes(self, a: int, b: int, doubt_m: float, least_m: float) -> bool:
         offsets_m = [[p - q for p, q in zip(*places_m)] for places_m in zip(self._track(a), self._track(b))]
+        for offset_m in offsets_m:
+            offset_m[2] -= doubt_m
         for before_m, after_m in pairwise(offsets_m):
             _, miss_m = nearest_miss(before_m, [q - p for p, q in zip(before_m, after_m)], 1.0)
             if math.hypot(*miss_m) < least_m + _SPARE_M:

@@ -28,7 +28,7 @@ HAZARDS = [
     Hazard(
         "it engages in failsafe", "gcs/autopilots/arduplane/station/driver.py", "elif state.failsafe:", "elif False:"
     ),
-    Hazard("it engages below the floor", "gcs/station/fleet_checks.py", "< plan.floor_m - 2", "< -math.inf"),
+    Hazard("it engages below the floor", "gcs/station/fleet_checks.py", "< plan.floor_m - 2", "< -1e9"),
     Hazard(
         "the holding circle is not read back",
         "gcs/autopilots/arduplane/station/modes.py",
@@ -50,8 +50,8 @@ HAZARDS = [
     Hazard(
         "an id clash is ignored in flight",
         "gcs/station/mavlink/driver.py",
-        "if clash := self.tracker.identity.clash(now_s):",
-        "if clash := None:",
+        "if clash := self.id_clash:\n            return clash",
+        "if clash := None:\n            return clash",
     ),
     Hazard(
         '"fly to here" is forwarded to a steered aircraft',

@@ -6,7 +6,7 @@ from gcs.autopilots.arduplane.commands import ArduPlaneCommands
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.companion.commands import Demands
 from gcs.wire.mavlink import mav
-from scripts.harness.fakes import GROUND_M, airframe, heartbeat, share, steering_in
+from scripts.harness.fakes import GROUND_M, airframe, framed, heartbeat, message, share, steering_in
 
 
 def steered(airspeeds_mps, every_s=0.1, **changes):
@@ -47,3 +47,30 @@ def test_an_airframe_with_no_range_of_speeds_is_never_sent_one():
     fixed = airframe(min_airspeed_mps=None, max_airspeed_mps=None)
     assert not steered([12], airframe=fixed).airspeeds_mps
     assert not steering_in(ArduPlaneCommands().settle(share(airframe=fixed), GROUND_M)).airspeeds_mps
+
+
+GUIDED_SPEED, PLAIN_SPEED = mav.MAV_CMD_GUIDED_CHANGE_SPEED, mav.MAV_CMD_DO_CHANGE_SPEED
+
+
+def answer(commands, number, result):
+    commands.heard(framed(message("COMMAND_ACK", command=number, result=getattr(mav, f"MAV_RESULT_{result}"))))
+    return commands.speed_refused
+
+
+def test_once_guided_change_speed_is_unsupported_the_other_goes_once_a_second_and_leaves_the_throttle_alone():
+    commands, sent = ArduPlaneCommands(), []
+    for step in range(26):
+        demands = Demands(step / 10, (0, 0, 60), 0, 0, 0, 64, 0, 13 + (step > 10) * step / 100)
+        speeds = [each.fields for each in commands.steer(share(), demands, GROUND_M) if hasattr(each.fields, "command")]
+        sent += [(step, each.command, each.param1, each.param3) for each in speeds]
+        assert not answer(commands, GUIDED_SPEED, "UNSUPPORTED")
+    assert sent == [(0, GUIDED_SPEED, 0, 0), (10, PLAIN_SPEED, 0, -1), (20, PLAIN_SPEED, 0, -1)]
+
+
+def test_three_refusals_in_a_row_mean_that_it_will_not_change_speed():
+    commands, results = ArduPlaneCommands(), ["DENIED", "FAILED", "ACCEPTED", "DENIED", "DENIED", "DENIED"]
+    assert not any(answer(commands, mav.MAV_CMD_DO_REPOSITION, "DENIED") for _ in range(3))
+    commands.heard(framed(heartbeat()))
+    assert [answer(commands, GUIDED_SPEED, each) for each in results] == [False] * 5 + [True]
+    lacking = ArduPlaneCommands()
+    assert [answer(lacking, each, "UNSUPPORTED") for each in [GUIDED_SPEED] + [PLAIN_SPEED] * 3] == [False] * 3 + [True]

@@ -8,7 +8,7 @@ from gcs.station.phases import Phase
 from gcs.station.state import Severity
 from gcs.wire.mavlink import mav
 from scripts.harness.benches import DriverBench
-from scripts.harness.fakes import framed, heartbeat, said
+from scripts.harness.fakes import framed, heartbeat, message, said, status
 from scripts.harness.plans import SITE, make_plan, stack
 
 CIRCLE, SET_MODE = mav.MAV_CMD_DO_REPOSITION, mav.MAV_CMD_DO_SET_MODE
@@ -273,3 +273,47 @@ def test_one_that_is_in_guided_when_first_heard_goes_through_loiter():
 def test_with_rally_points_the_parameters_that_decide_their_use_are_read():
     bench = DriverBench(plan_with(parameters={"RALLY_INCL_HOME": 1})).read().fly(1.2)
     assert len(bench.driver.failsafe_for(bench.plan).return_m) == 2
+
+
+def test_until_it_has_said_whether_it_is_a_quadplane_it_is_a_no_go_and_one_that_is_must_be_on_its_wings():
+    bench = DriverBench(make_plan(stack(1), sitl={"parameters": {"Q_ENABLE": 1}}))
+    bench.loses = lambda frame: frame.name == "EXTENDED_SYS_STATE"
+    assert own_findings(bench.fly(3.5)) == [no_go("parameters", "waiting to hear whether it is a QuadPlane", 1)]
+    bench.loses = lambda frame: False
+    assert own_findings(bench.fly(3)) == []
+    bench.hear(message("EXTENDED_SYS_STATE", vtol_state=mav.MAV_VTOL_STATE_TRANSITION_TO_FW))
+    text = "is hovering, or its lift motors are helping; wait until it flies on its wings"
+    assert (own_findings(bench), own_findings(bench.fly(1.2))) == ([no_go("mode", text, 1)], [])
+
+
+@pytest.mark.parametrize(("lacks", "refused"), [(1, ""), (2, ", but it refused its cruising speed")])
+def test_a_hold_sets_the_cruising_speed_by_either_command_and_says_if_it_could_not(lacks, refused):
+    lacking = ["GUIDED_CHANGE_SPEED", "DO_CHANGE_SPEED"][:lacks]
+    bench = DriverBench(make_plan(stack(1, sitl={"lacks_commands": lacking}))).read()
+    bench.run(bench.driver.prepare())
+    bench.twin.body.wanted_airspeed_mps = 14
+    assert bench.run(bench.driver.hold()).endswith(f" m{refused}")
+    assert bench.twin.body.wanted_airspeed_mps == (14 if refused else 12)
+
+
+@pytest.mark.parametrize("least_mps", [10, 11, 13])
+def test_one_whose_exit_drops_back_must_be_able_to_slow_down(least_mps):
+    shape = {"kind": "ellipse", "centre_m": [0, 0, 50], "radii_m": [200, 150], "rise_m": 8}
+    fleet = [each | {"id": id_} for each, id_ in zip(stack(3, 14), (2, 1, 3))]
+    plan = make_plan(fleet, shape, formation={"min_separation_m": 8}, sitl={"parameters": {"AIRSPEED_MIN": least_mps}})
+    bench = DriverBench(plan).read()
+    text = "its exit slows it to 10 m/s, which it would refuse; lower AIRSPEED_MIN to that"
+    assert (no_go("parameters", text, 1) in own_findings(bench)) == (least_mps > 10)
+    if least_mps > 12:
+        with pytest.raises(
+            CommandFailed, match=r"^its autopilot refuses a change of airspeed, and its exit needs one$"
+        ):
+            bench.run(bench.driver.prepare())
+
+
+def test_an_aircraft_that_another_station_steers_is_not_ours_to_command():
+    bench = DriverBench(PLAN).read().switched(Mode.GUIDED)
+    bench.driver.companion.receive(status(stop=0, station=254 << 24))
+    assert not bench.driver.commandable
+    with pytest.raises(CommandFailed, match=r"^it obeys another station, with system id 254$"):
+        bench.run(bench.driver.go_home())

@@ -4,6 +4,7 @@ import pytest
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import ArduPlaneDialect, Mode
+from gcs.autopilots.arduplane.speed import Speed
 from gcs.wire.commands import NotFinite
 from gcs.wire.mavlink import mav
 from scripts.harness.fakes import heartbeat, message
@@ -28,7 +29,7 @@ def test_a_circle_is_clockwise_keeps_the_speed_and_never_changes_the_mode():
 
 
 def test_a_speed_is_an_airspeed_and_a_mode_is_one_of_arduplanes_own():
-    assert messages.airspeed(7, 13) == message("COMMAND_LONG", **TO, command=mav.MAV_CMD_GUIDED_CHANGE_SPEED, param2=13)
+    assert Speed().command(7, 13) == message("COMMAND_LONG", **TO, command=mav.MAV_CMD_GUIDED_CHANGE_SPEED, param2=13)
     wanted = message("COMMAND_LONG", **TO, command=mav.MAV_CMD_DO_SET_MODE, param1=1, param2=mav.PLANE_MODE_RTL)
     assert messages.set_mode(7, Mode.RTL) == wanted
 
@@ -42,7 +43,7 @@ def test_sea_level_is_never_sent_as_zero_which_would_mean_no_height(alt_m, sent_
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 def test_no_command_can_hold_a_number_that_is_not_finite(bad):
     circles = [(messages.circle, *(bad if at == spoilt else 1 for at in range(4))) for spoilt in range(4)]
-    for build, *values in [(messages.bank, bad), (messages.height, bad), (messages.airspeed, bad), *circles]:
+    for build, *values in [(messages.bank, bad), (messages.height, bad), (Speed().command, bad), *circles]:
         with pytest.raises(NotFinite):
             build(7, *values)
 

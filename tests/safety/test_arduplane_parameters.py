@@ -104,3 +104,15 @@ def test_the_rally_parameters_are_needed_only_of_an_aircraft_with_rally_points()
 def test_a_parameter_is_read_again_after_half_a_minute_but_never_in_formation(now_s, idle, again):
     asked = read("RTL_RADIUS").to_ask(now_s, idle)
     assert ("FENCE_TYPE" in asked, "RTL_RADIUS" in asked) == (again, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "why"),
+    [("Q_RTL_MODE", "it comes down to land, past the others"), ("Q_GUIDED_MODE", "it hovers where it should circle")],
+)
+def test_a_quadplane_must_return_and_circle_on_its_wings(name, why):
+    wrong, unread = read(**{name: 1}), read(name)
+    assert findings(wrong) == findings(unread) == []
+    wrong.hovers = unread.hovers = True
+    assert findings(wrong) == [no_go("parameters", f"{name} is 1; set it to 0, or {why}", 7)]
+    assert (unread.missing, name in unread.to_ask(100, False)) == ([name], True)

@@ -41,3 +41,10 @@ def test_a_frame_is_told_from_a_repeat_a_straggler_and_a_stranger(numbers, arriv
 def test_another_frame_with_a_used_number_is_no_repeat():
     arrivals = Arrivals()
     assert [arrivals.sort(frame(5, content)) for content in (b"a", b"b")] == [NEW, OUT]
+
+
+@pytest.mark.parametrize(("after_s", "arrivals"), [(0.6, [Arrival.STRANGER, NEW]), (0.8, [OUT, OUT])])
+def test_another_sequence_is_a_stranger_for_as_long_as_the_known_one_goes_on(after_s, arrivals):
+    known = Arrivals()
+    known.sort(frame(5), 50)
+    assert [known.sort(frame(100), 50 + after_s), known.sort(frame(6), 52)] == arrivals

@@ -289,3 +289,16 @@ def test_after_a_quarter_of_an_hour_the_formation_waits_for_one_that_cannot_catc
     fleet = Fleet(1).engage(2, ticks=4).tick(1, after_s)
     fleet.commander.admit_joiners([EdgeError(1, 2, [50], [50])])
     assert fleet.phases(2) == [phase]
+
+
+def test_an_unfit_aircraft_is_held_once_with_no_second_alarm_and_keeps_its_reason():
+    fleet = Fleet(1, 2)
+    for id_ in (1, 1, 3):
+        fleet.commander.drop(id_, "no thrust")
+    news = "leaving the formation, so that the rest need not wait for it or trust it"
+    assert (said(fleet.context), fleet.one.state.fault) == (
+        [(INFO, "command", news, 1)],
+        "left the formation: no thrust",
+    )
+    assert [each.state.phase for each in fleet.tick().drivers.values()][:3] == ["holding", "formation", "standby"]
+    assert fleet.one.state.outcome.startswith("hold: ")

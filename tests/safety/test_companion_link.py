@@ -201,3 +201,34 @@ def test_the_error_of_a_position_is_from_the_shape_as_it_has_moved():
 def test_w_is_carried_forward_with_its_acceleration_if_two_reports_show_one(apart_s, age_s, extra):
     bench = Link().engaged().report(100 - apart_s, w_rate=[0.1]).report(100, w=[1], w_rate=[0.2])
     assert bench.link.place(100 + age_s, (0, 0, 0))[0] == pytest.approx([1 + 0.2 * age_s + extra])
+
+
+def test_a_companion_that_obeys_another_station_is_sent_no_plan_and_is_not_taken_for_ours():
+    bench = Link().engaged().status(engagement=1, stop=Stop.NONE, station=254 << 24 | 7, staged=0)
+    assert (bench.link.trouble(), bench.link.steering) == (
+        "its companion obeys another station, with system id 254",
+        False,
+    )
+    assert (bench.count(Chunk, bench.link.tick, 1), bench.state.upload, bench.order().wish) == (
+        0,
+        "waiting",
+        Wish.LEAVE,
+    )
+    bench.context.now_s += 5
+    assert not bench.link.obeys_another
+
+
+def test_a_companion_that_keeps_another_plan_for_five_seconds_is_trouble():
+    bench, troubles = Link().engaged(), []
+    for step_s in (3, 2, 0.1):
+        bench.context.now_s += step_s
+        troubles.append(bench.status(engagement=1, stop=Stop.NONE, active=1).link.trouble())
+    assert troubles == [None, None, "its companion is flying another plan"]
+
+
+def test_refused_airspeeds_are_a_warning_while_it_is_in_the_formation():
+    bench = Link().engaged().status(engagement=1, stop=Stop.ORDERED, speed_refused=True)
+    assert said(bench.context) == []
+    text = "its autopilot refuses the airspeeds that it is sent, so it will keep its place badly"
+    bench.status(engagement=1, stop=Stop.NONE, speed_refused=True)
+    assert said(bench.context) == [(Severity.WARNING, "command", text, 1)]

@@ -75,6 +75,8 @@ UPSETTING = {
     "a speed": command("DO_CHANGE_SPEED"),
     "a home": command("DO_SET_HOME"),
     "disarming": command("COMPONENT_ARM_DISARM"),
+    "a camera that is not there": command("DO_REPOSITION", component=100),
+    "our positions": to("COMMAND_LONG", command=mav.MAV_CMD_SET_MESSAGE_INTERVAL, param1=33),
     "every aircraft": command("DO_REPOSITION", system=0),
     "every component": command("DO_REPOSITION", component=0),
 }
@@ -91,6 +93,10 @@ HARMLESS = {
     "a camera": (to("PARAM_SET", component=100), Priority.FORWARDED),
     "a tunnel to a camera": (to("TUNNEL", component=100), Priority.FORWARDED),
     "the companion's computer": (to("PARAM_SET", component=COMPANION_COMPONENT), Priority.FORWARDED),
+    "a stream of its own": (
+        to("COMMAND_LONG", command=mav.MAV_CMD_SET_MESSAGE_INTERVAL, param1=241),
+        Priority.FORWARDED,
+    ),
     "the parachute": (command("DO_PARACHUTE"), Priority.FORWARDED),
     "a mode": (message("SET_MODE", target_system=1), Priority.VITAL),
     "a mode by command": (command("DO_SET_MODE"), Priority.VITAL),

@@ -50,3 +50,15 @@ def test_a_jump_counts_only_if_neither_flying_nor_a_glitch_explains_it(jump_m, h
     for n in range(4):
         watch.position(at(jump_m * n, 50 + taken_s * n), 100 + heard_s * n)
     assert bool(watch.clash(106)) == clash
+
+
+def test_one_burst_from_a_stranger_is_no_clash_but_senders_that_keep_changing_are():
+    watch = IdentityWatch()
+    watch.sender(False, 99)
+    assert not watch.crowded(99)
+    for stranger in [True] * 30 + [False] * 30:
+        watch.sender(stranger, 100 + (not stranger))
+    assert (watch.clash(101), watch.crowded(101.9), watch.crowded(102)) == (None, True, False)
+    for stranger in [True, False] * 7:
+        watch.sender(stranger, 102)
+    assert (watch.clash(105), watch.crowded(105)) == ("its frames belong to two sequences", True)

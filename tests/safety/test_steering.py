@@ -114,8 +114,8 @@ def test_with_ground_guidance_the_hosted_loop_steers_and_each_kind_of_command_ha
 @pytest.mark.parametrize(("one_way_s", "delay_s"), [(0.1, 0.2), (1.5, 2)])
 def test_whoever_steers_from_the_ground_allows_for_the_delay_both_ways(monkeypatch, guidance, one_way_s, delay_s):
     bench, steps = Steered(guidance), spy(monkeypatch, Guide, "step")
-    for _ in range(12):
-        bench.steering.tracker.clock.trip(100, 100 + AHEAD_S + one_way_s, 100 + 2 * one_way_s)
+    for sent_s in range(101, 113):
+        bench.steering.tracker.clock.trip(sent_s, sent_s + AHEAD_S + one_way_s, sent_s + 2 * one_way_s)
     bench.context.now_s += one_way_s
     bench.fly(3, late_s=one_way_s)
     assert steps[-1][1].link_delay_s == pytest.approx(delay_s)

@@ -7,6 +7,7 @@ import re
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
@@ -15,6 +16,7 @@ from gcs.checks.preflight import check_plan
 from gcs.logs.truth_judge import TruthJudge
 from gcs.plan.sitl import Fault
 from gcs.runtime.forking import CAN_FORK, in_a_copy
+from gcs.runtime.guard import Guard
 from gcs.wire.mavlink import Encoder, heartbeat, mav
 from scripts.harness.exits import SENSOR_ERRORS, polygon
 from scripts.harness.flights import Watched
@@ -71,6 +73,14 @@ def a_second_with_its_id(flight):
     tracker.identity.clash = lambda now_s: "two boards answer"
 
 
+def an_error_in_a_tick(flight):
+    Guard(flight).run(lambda: 1 / 0)
+
+
+def an_error_in_a_companion(flight):
+    flight.world.aircraft[2].companion.program.loop._steer = lambda *_: [][0]
+
+
 # Each row's plan, what befalls it, and the mode that each aircraft ends in. One that is not named flies on.
 ROWS = {
     "Safety pilot leaves GUIDED": (level_plan, fault("takeover"), {2: "FBWA"}),
@@ -84,6 +94,8 @@ ROWS = {
         hidden_by_another,
         dict.fromkeys((1, 2, 3), "GUIDED"),
     ),
+    "Internal error in the station": (level_plan, an_error_in_a_tick, dict.fromkeys((1, 2, 3), "GUIDED")),
+    "Internal error in a companion": (level_plan, an_error_in_a_companion, {2: "GUIDED"}),
     "Window dies": (level_plan, lambda flight: flight.watchers.clear(), {}),
     "Companion dies or restarts": (level_plan, fault("companion"), {2: "GUIDED"}),
     "GPS lost": (level_plan, fault("gps"), {2: "GUIDED"}),
@@ -91,6 +103,7 @@ ROWS = {
     "About to breach the plan's fence": (drifting_plan, lambda flight: flight.fly(60), {1: "GUIDED", 2: "GUIDED"}),
     "Autopilot's fence": (level_plan, autopilots_fence, {2: "RTL"}),
     "Ground guidance, round trip over 1.2 s": (ground_plan, fault("delay", delay_s=1), {2: "GUIDED"}),
+    "Barometer drifts": (level_plan, fault("baro", rate_mps=0.4, for_s=25), {2: "GUIDED"}),
     "Two aircraft with one id": (level_plan, a_second_with_its_id, {2: "GUIDED"}),
 }
 
@@ -101,7 +114,9 @@ def suffer(flight, row):
     befall(flight)
     flight.fly(100)
     shares = {id_: each.assignment for id_, each in flight.station.plan.aircraft.items()}
-    circling = {id_ for id_, share in shares.items() if share.is_on_circle(flight.body(id_).position_m, slack=2)}
+    drifts_m = {id_: (0, 0, flight.body(id_).condition.baro_error_m) for id_ in shares}  # it holds by its barometer
+    places_m = {id_: np.add(flight.body(id_).position_m, drifts_m[id_]) for id_ in shares}
+    circling = {id_ for id_, share in shares.items() if share.is_on_circle(places_m[id_], slack=2)}
     ended_in = {id_: flight.mode(id_) for id_ in modes}
     return flight.judge.closest.distance_m, flight.judge.breaches, ended_in, circling
 

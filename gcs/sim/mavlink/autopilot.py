@@ -64,7 +64,7 @@ class MavlinkAutopilot(ABC):
                 passes = not (system and component and ours) and other.leads_to(target)
             if passes:
                 other.sent.append(frame.raw)
-            if ours:
+            if ours or (system in (0, self.id) and not passes):  # what it has no route for, it takes as its own
                 self._handle(port, frame)
 
     def step(self, now_s: float, dt_s: float) -> None:

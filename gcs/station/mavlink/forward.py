@@ -55,6 +55,7 @@ class Forwarder(ForwardChannel):
         super().__init__(link, context)
         self._radios, self._fleet = radios, fleet
         self._decoder = Decoder()
+        self._parts: set[tuple[int, int]] = set()  # cameras and the like, that have been heard
         for radio in radios:
             radio.taps.append(self._tap)
 
@@ -69,6 +70,8 @@ class Forwarder(ForwardChannel):
         self.state.noise_bytes = self._decoder.noise_bytes
 
     def _tap(self, frame: Frame) -> None:
+        if frame.component != AUTOPILOT_COMPONENT and frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            self._parts.add((frame.system, frame.component))
         if frame.component != COMPANION_COMPONENT:
             self._share(frame.raw)
 
@@ -78,6 +81,9 @@ class Forwarder(ForwardChannel):
             return _NEVER[frame.message_id]
         if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target[1] == COMPANION_COMPONENT:
             return "only this station may instruct the companions"
+        # An autopilot itself obeys whatever is for a part that it does not have.
+        if frame.target in self._parts and all(frame.target):
+            return None
         addressed = (each for id_, each in self._fleet.items() if frame.target[0] in (0, id_))
         if not _harmless(frame) and any(_is_ours(each) for each in addressed):
             return "it could upset an aircraft that gcs is flying; release the aircraft or change its mode first"
@@ -102,8 +108,6 @@ def _is_ours(aircraft: Destination) -> bool:
 
 
 def _harmless(frame: Frame) -> bool:
-    if frame.target[1] not in (0, AUTOPILOT_COMPONENT):
-        return True  # for a camera, say
     if frame.message_id == mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL:
         return frame.message.payload[_FTP_OPCODE_AT] in _FTP_READS
     if _command(frame) == mav.MAV_CMD_SET_MESSAGE_INTERVAL:

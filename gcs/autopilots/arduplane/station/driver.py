@@ -118,8 +118,10 @@ class ArduPlaneDriver(MavlinkDriver):
         elif self.parameters.hovers and self._vtol_state != mav.MAV_VTOL_STATE_FW:
             yield no_go("mode", "is hovering, or its lift motors are helping; wait until it flies on its wings", id_)
         yield from self.plan_findings(self.plan)
-        if not self.parameters.missing and (self._as_read is None or self._vtol_state is None):
-            yield no_go("parameters", "waiting for its home and its rally points, and for whether it can hover", id_)
+        if not self.parameters.missing and self._as_read is None:
+            yield no_go("parameters", "waiting for its home and its rally points", id_)
+        if self._vtol_state is None:
+            yield no_go("parameters", "waiting to hear whether it is a QuadPlane", id_)
         if self.tracker.fence_is_off and self.airborne:
             text = "its fence is off; set FENCE_ENABLE to 1, since FENCE_AUTOENABLE does nothing after a hand launch"
             yield no_go("fence", text, id_)
@@ -170,9 +172,9 @@ class ArduPlaneDriver(MavlinkDriver):
         yield from self.fly_exit()
         self._sending_circle = None
         yield from self.modes.fall_back(with_height=True)
-        yield from self.modes.cruise()
+        speed = "" if (yield from self.modes.cruise()) else ", but it refused its cruising speed"
         where = "on" if self._on_circle() else "going to"
-        return f"{where} its own circle at {self.aircraft.assignment.fallback_up_m:g} m"
+        return f"{where} its own circle at {self.aircraft.assignment.fallback_up_m:g} m{speed}"
 
     def release(self) -> Procedure:
         yield from self._reach_circle()

@@ -36,7 +36,7 @@ class Modes:
     def receive(self, frame: Frame) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_ACK:
             # Another station, behind --forward, may have our system id.
-            if frame.target in ((0, 0), (self._channel.system_id, STATION_COMPONENT)):
+            if frame.target[0] in (0, self._channel.system_id) and frame.target[1] in (0, STATION_COMPONENT):
                 self._speed.heard(frame)
                 self._results[frame.message.command] = frame.message.result
         elif frame.message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT:
