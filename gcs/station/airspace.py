@@ -68,12 +68,8 @@ class Airspace:
                 sides[a, b] = choose_side(offset_m, closing_mps, least_m, self._sides.get((a, b)))
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
-                    both_yield = yields[a] and yields[b]
-                    if (
-                        both_yield
-                        and speed_mps < _IN_STEP_MPS
-                        and forecast.stay_apart(a, b, offset_m[2], doubts_m[a, b], least_m)
-                    ):
+                    together = yields[a] and yields[b] and speed_mps < _IN_STEP_MPS
+                    if together and forecast.stay_apart(a, b, offset_m[2], doubts_m[a, b], least_m):
                         in_step.add((a, b))
             elif least_m < math.hypot(*offset_m) and not {a, b} & expected.keys():
                 conflict_s = conflict_in_s(offset_m, self._trends.of(samples[a]), self._trends.of(samples[b]), least_m)

@@ -230,3 +230,10 @@ def test_a_fleet_in_failsafe_is_not_ready_to_engage():
     for id_ in (1, 2):
         flight.inject(Fault(kind="uplink", aircraft=id_, at_s=0))
     assert headline(flight.fly(20).station.snapshot)[1] == "aircraft 1: failsafe, in RTL  (+1 more)"
+
+
+def test_a_drift_is_remembered_when_the_gps_that_showed_it_is_lost():
+    flight = Watched(make_plan(stack(2, 15), **STACK)).fly(60)
+    flight.inject(Fault(kind="baro", aircraft=2, at_s=0, rate_mps=0.5, for_s=10))
+    flight.fly(20).inject(Fault(kind="gps", aircraft=2, at_s=0))
+    assert (flight.fly(10).state(2).baro_high_m, flight.state(2).baro_failed) == (pytest.approx(5, abs=0.2), True)

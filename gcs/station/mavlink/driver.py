@@ -148,7 +148,7 @@ class MavlinkDriver(Driver):
         ]
 
     @property
-    def anothers(self) -> bool:
+    def flown_by_another(self) -> bool:
         """Another station is steering or holding it. An exit that one has left behind is only waited for."""
         return self.companion.obeys_another and not self.companion.leaving
 

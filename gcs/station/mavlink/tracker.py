@@ -134,10 +134,9 @@ class Tracker:
     def _gps(self, message: Any) -> None:
         self._state.gps_fix = message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
         self._state.satellites = message.satellites_visible if message.satellites_visible < 255 else None
-        fix = self.fix
-        if not self._state.gps_fix or self.identity.crowded(self._context.now_s):
-            self._barometer.forget()
-        elif fix is not None and self._state.fresh_sample(self._context.now_s):
+        fix, now_s = self.fix, self._context.now_s
+        # Without a fix, the drift that was last seen is still the best guess.
+        if fix and self._state.gps_fix and self._state.fresh_sample(now_s) and not self.identity.crowded(now_s):
             # Its time may be a date, and is then no use. The two frames come close together in any case.
             later_s = self.boot_clock.read(message.time_usec // 1000 % 2**32) - fix.t_s
             up_m = fix.position_m[2] + fix.velocity_mps[2] * later_s * (abs(later_s) < STALE_S)

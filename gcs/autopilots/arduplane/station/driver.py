@@ -141,7 +141,7 @@ class ArduPlaneDriver(MavlinkDriver):
 
     @property
     def commandable(self) -> bool:
-        return self.modes.mode == Mode.GUIDED and self.state.armed and not self.anothers
+        return self.modes.mode == Mode.GUIDED and self.state.armed and not self.flown_by_another
 
     def tick(self) -> None:
         super().tick()
@@ -185,7 +185,7 @@ class ArduPlaneDriver(MavlinkDriver):
         if not self.airborne:
             self.stop()
             raise CommandFailed("it is not flying, and RTL could launch it")
-        if self.anothers:
+        if self.flown_by_another:
             raise CommandFailed(f"it obeys {self.companion.rival}")
         if self.commandable:
             try:
