@@ -2,6 +2,8 @@
 
 import cmath
 import math
+from itertools import combinations
+from random import Random
 
 import pytest
 
@@ -187,6 +189,7 @@ def sample(t_s, course_rad=0.0, climb_mps=0.0, speed_mps=12):
         (0.2, -0.1, (-5.99, 1.4)),
         (0.2, 1, (30, 1.4)),
         (0.2, -1, (-30, 1.4)),
+        (0.8, 0.1, (1.5, 2)),
         (0.1, 0.1, (0, 1)),
         (1.5, 0.1, (0, 3)),
         (-1, 0.1, (0, 3)),
@@ -216,3 +219,37 @@ def test_a_stack_that_a_drift_has_closed_is_not_in_step_though_both_are_on_their
     sky.states[1].baro_high_m, sky.states[2].baro_high_m = 0, 6
     sky.look(*abreast())
     assert [(news.position_m[2], news.in_step) for *_, news in sky.told] == [(69, False), (66, False)]
+
+
+def test_a_pair_that_is_far_apart_does_not_hide_the_next():
+    sky = Sky(3)
+    sky.look(head_on()[0], ((0, 900, 60), (12, 0, 0)), head_on()[1])
+    assert [each[:2] for each in sky.told] == [(1, 3), (3, 1)]
+
+
+def test_a_large_fleet_is_told_just_what_a_small_one_would_be_pair_by_pair():
+    random = Random(1)
+    motions = [
+        ((random.uniform(0, 280), random.uniform(0, 280), random.uniform(40, 120)), (*level_velocity_mps(random), 0))
+        for _ in range(12)
+    ]
+    large, expected = Sky(12), set()
+    large.states[3].height_error_m = 20
+    large.look(*motions)
+    for a, b in combinations(range(12), 2):
+        small = Sky(2)
+        small.states[1].height_error_m, small.states[2].height_error_m = (20 if each == 2 else 1 for each in (a, b))
+        small.look(motions[a], motions[b])
+        expected |= {(a + 1, b + 1)} if small.told else set()
+    assert 5 < len(expected) < 40
+    assert {(own, other) for own, other, _ in large.told if own < other} == expected
+
+
+def level_velocity_mps(random):
+    course_rad = random.uniform(0, math.tau)
+    return 12 * math.cos(course_rad), 12 * math.sin(course_rad)
+
+
+def test_an_empty_sky_has_no_closest_pair():
+    sky = Sky()
+    assert (sky.look(*abreast(), armed=False), sky.airspace.closest) == ([], None)

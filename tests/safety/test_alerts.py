@@ -107,3 +107,11 @@ def test_a_large_error_is_news_only_once_the_aircraft_has_been_in_place():
     assert dodging.after(1, 30, avoiding=0) == ["warning error: aircraft 1: error growing, now 30 m"]
     assert formed.after(1, 0, phi_m=(0, 12, 9)) == ["warning error: aircraft 2: error growing, now 15 m"]
     assert formed.after(11, 20)[0].endswith(": out of place, now 20 m")
+
+
+def test_the_gap_to_one_that_is_still_joining_is_no_news_and_an_alert_is_announced_for_its_aircraft():
+    shown = Shown()
+    shown.after(11)
+    assert shown.after(1, 30, phase=Phase.JOINING) == []
+    shown.after(1, 30, phase=Phase.FORMATION, battery_percent=20)
+    assert [(each.topic, each.aircraft) for each in shown.context.records] == [("battery", 2), ("error", 1)]

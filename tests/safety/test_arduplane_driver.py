@@ -317,3 +317,11 @@ def test_an_aircraft_that_another_station_steers_is_not_ours_to_command():
     assert not bench.driver.commandable
     with pytest.raises(CommandFailed, match=r"^it obeys another station, with system id 254$"):
         bench.run(bench.driver.go_home())
+
+
+def test_its_own_home_and_the_doubt_of_a_home_on_other_ground_reach_the_watches():
+    fault = {"kind": "height", "aircraft": 1, "error_m": 9}
+    bench = DriverBench(make_plan(stack(1, sitl={"home_m": [300, -200]}), sitl={"fault": [fault]}))
+    assert (bench.driver.vitals.home_m, bench.driver.height_error_m) == ((0, 0, 0), 1)
+    assert bench.read().driver.vitals.home_m == pytest.approx((300, -200, 9), abs=0.1)
+    assert bench.driver.height_error_m == 9

@@ -89,3 +89,8 @@ def test_the_way_home_allows_for_the_wind_and_for_the_exit():
     assert home_in_s(aircraft, fleet.report(1, 60, wind_mps=None), home_m) == pytest.approx(
         90 + share.parting.longest_s + way_m / 12
     )
+
+
+def test_only_the_latest_drain_counts():
+    slow = [60 - t_s // 30 for t_s in range(300)]
+    assert told("battery_percent", slow + list(range(50, 43, -1)))[-1].startswith("battery for 44 s")

@@ -21,6 +21,7 @@ from gcs.wire.formation import (
     to_tunnel,
 )
 from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, compose, heartbeat, mav
+from gcs.wire.signing import Signer
 from scripts.harness.readings import stacked_plan
 
 DATA = stacked_plan(1).aircraft[1].assignment.to_bytes()
@@ -138,3 +139,40 @@ def test_shutting_down_stops_the_steering_and_says_so():
     aboard = Aboard().engaged()
     (frame,) = Decoder().feed(b"".join(aboard.companion.shut_down(aboard.now_s)))
     assert from_tunnel(frame, *OURS).stop == Stop.ORDERED
+
+
+def test_with_a_key_it_signs_all_that_it_sends_and_ignores_what_is_not_signed():
+    def signer():
+        return Signer(bytes(32), 1.8e9)
+
+    companion, order = Companion(1, 9, signer()), to_tunnel(Order(9, 0, 0, Wish.STOP), 1, 191)
+    assert companion.receive(Encoder(*OURS).encode(order), 500) == []
+    assert Decoder(signer()).feed(b"".join(companion.tick(500)), 500)[0].name == "HEARTBEAT"
+    answers = companion.receive(Encoder(*OURS, signer()).encode(order, 900), 900)
+    assert (Decoder(signer()).feed(b"".join(answers), 900)[0].name, companion.problem) == ("TUNNEL", "")
+
+
+def test_another_aircrafts_autopilot_on_a_shared_radio_does_not_stop_it():
+    aboard = Aboard().engaged()
+    aboard.hear((2, 1), compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, 11, 4, 3))
+    assert aboard.order().stop == Stop.NONE
+
+
+def test_the_autopilots_answers_change_the_speed_command_and_refusals_are_reported():
+    aboard = Aboard().engaged()
+    aboard.hear(
+        (1, 1), compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAV_CMD_GUIDED_CHANGE_SPEED, mav.MAV_RESULT_UNSUPPORTED)
+    )
+    assert mav.MAV_CMD_DO_CHANGE_SPEED in {getattr(each.message, "command", 0) for each in aboard.fly(2)}
+    for _ in range(3):
+        assert not aboard.order().speed_refused
+        aboard.hear((1, 1), compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAV_CMD_DO_CHANGE_SPEED, mav.MAV_RESULT_FAILED))
+    assert aboard.order().speed_refused
+    aboard.order(wish=Wish.STOP)
+    assert mav.MAV_CMD_DO_CHANGE_SPEED in {getattr(each.message, "command", 0) for each in aboard.fly(7)}, "its cruise"
+
+
+def test_an_error_in_stopping_is_survived_too():
+    aboard = Aboard().engaged()
+    aboard.companion.loop.tick = aboard.companion.loop.halt = lambda *_: [][0]
+    assert aboard.companion.tick(aboard.now_s) == []

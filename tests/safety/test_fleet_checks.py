@@ -3,6 +3,7 @@
 import pytest
 
 from gcs.checks.findings import no_go
+from gcs.guidance.passage import Drift
 from gcs.station.fleet_checks import edit_findings, ground_level, live_findings
 from gcs.station.phases import Phase
 from scripts.harness.plans import make_plan, stack
@@ -67,3 +68,10 @@ def test_a_site_height_that_is_wrong_either_way_is_a_no_go(sign, off_m, limits, 
     text = f"its home is {home_m} m above sea level, the plan's ground 185 m; check site.ground_msl_m"
     said = words(ground_level(make_plan(stack(1), limits=limits).aircraft[1], home_m))
     assert said == [f"{level} height: aircraft 1: {text}"] * bool(level)
+
+
+def test_the_distance_to_a_shape_that_has_moved_is_to_where_it_now_is():
+    fleet = Readings(1, phase=Phase.STANDBY)
+    fleet.context.drift = Drift(0.0, (5000.0, 0.0), (0.0, 0.0))
+    fleet.report(1, 60, (5120, 0))
+    assert words(live_findings(fleet.plan, fleet.drivers, fleet.context, rehearsal=False)) == []

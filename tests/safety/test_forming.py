@@ -5,6 +5,7 @@ import pytest
 from gcs.station.forming import Forming
 from gcs.station.phases import Phase
 from gcs.station.state import EdgeError, Severity
+from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings, stacked_plan
 
 
@@ -90,3 +91,13 @@ def test_only_one_that_is_behind_at_full_trim_and_short_of_speed_must_leave(
         said
         == [(Severity.ALARM, "control", "aircraft 2: cannot keep up: it is asked for 14 m/s, and makes 12")] * leaves
     )
+
+
+def test_without_trim_cruise_is_all_that_it_has_and_only_the_last_minute_counts():
+    def second(t_s):
+        return {"wanted_airspeed_mps": 12, "velocity_mps": (0, 11 if t_s >= 140 else 14, 0), "phi_m": None}
+
+    plan = make_plan(stack(2, 15), formation={"airspeed_trim": False})
+    assert [each.text for each in watched([40] * 200, plan, second).laggards] == [
+        "cannot keep up: it is asked for 12 m/s, and makes 9"
+    ]

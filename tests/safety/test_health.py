@@ -8,6 +8,7 @@ from gcs.station.driver import Vitals
 from gcs.station.health import Health
 from gcs.station.phases import Phase
 from gcs.station.state import Severity
+from scripts.harness.fakes import aircraft, airframe
 from scripts.harness.readings import Readings
 
 
@@ -148,3 +149,17 @@ def test_it_reads_twice_a_second_however_often_it_is_asked():
         flown.report(1, 60, airspeed_mps=5)
         alarms_at_s += [step / 5 for _ in flown.health.alerts(flown.plan)]
     assert 3.5 < min(alarms_at_s, default=math.inf) < 4.5
+
+
+def test_an_airframe_that_gives_no_least_airspeed_is_too_slow_at_two_thirds_of_its_cruise():
+    flown = Flown()
+    flown.driver.aircraft = aircraft(airframe=airframe(min_airspeed_mps=None))
+    assert (flown.fly(5, airspeed_mps=8.2), flown.fly(5, airspeed_mps=8.1)) == ([], ["health: too slow, at 8 m/s"])
+
+
+def test_sinking_needs_both_a_fall_and_a_growing_error_and_a_brief_disobedience_is_no_alarm():
+    left_below, following, fresh = Flown(), Flown(), Flown(settled=False)
+    left_below.fly(4, phi_m=(0, 0, -3))
+    assert left_below.fly(4, phi_m=(0, 0, -12)) == [], "its curve has climbed"
+    assert following.fly(6, -1, phi_m=(0, 0, -12)) == [], "it is coming down with its curve"
+    assert fresh.fly(6, wanted_bank_rad=0.5, bank_rad=0) == []

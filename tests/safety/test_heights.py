@@ -144,7 +144,7 @@ def test_a_failed_barometer_is_a_no_go_and_a_rough_gps_a_warning_with_its_figure
 def test_the_least_sure_pair_need_not_be_the_nearest(count):
     fleet = Readings(plan=stacked_plan(1))
     states = [AircraftState(id_, height_error_m=1.0, baro_high_m=0.0, gps_error_m=1.5) for id_ in range(count)]
-    places_m = [(0, 0, 60), (9, 12, 60), (500, 4, 60), (503, 4, 80), *((0, 100 * n, 60) for n in range(4, count))]
+    places_m = [(0, 0, 60), (9, 12, 60), (500, 4, 60), (500, 7, 80), *((0, 100 * n, 60) for n in range(4, count))]
     for each, (*place_m, up_m) in zip(states, places_m):
         each.sample = fleet.report(1, up_m, place_m).sample
     states[3].baro_high_m = 16

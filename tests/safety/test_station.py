@@ -1,8 +1,11 @@
 """The guards that no one module holds, on a whole station with one simulated aircraft."""
 
 from gcs.autopilots.arduplane.messages import Mode
+from gcs.guidance.passage import Drift
 from gcs.links.packet import Packet
+from gcs.station.network import Options
 from gcs.station.phases import Phase
+from gcs.wire.formation import Order, from_tunnel
 from scripts.harness.fakes import framed, heartbeat, plan_of
 from scripts.harness.flights import Watched
 
@@ -39,3 +42,16 @@ def test_a_second_aircraft_with_the_same_id_ends_the_steering():
         flight.station.receive(twin, flight.fly(0.2).now_s)
     assert flight.fly(0.2).phases == [Phase.HOLDING]
     assert flight.said("steering ended: two aircraft share this id")
+
+
+def test_a_companion_is_given_this_stations_token_and_once_it_obeys_another_is_sent_only_orders():
+    flight = ready()
+    companion = flight.world.aircraft[1].companion.program
+    assert flight.station._drivers[1].companion.status.station == Options().token
+    companion._allegiance.accepts = lambda *_: False
+    companion._allegiance.token = lambda *_: 7
+    flight.fly(1).uplinked.clear()
+    flight.station._drivers[1].give_drift(Drift())
+    assert {type(from_tunnel(frame, 1, 191)) for *_, frame in flight.fly(1).uplinked if frame.name == "TUNNEL"} == {
+        Order
+    }
