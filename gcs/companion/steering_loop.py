@@ -130,7 +130,7 @@ class SteeringLoop:
                 self._tell_status()
 
     def _obey(self, order: Order, now_s: float) -> None:
-        staged = self._uploads.staged
+        staged, self._datum.drift_m = self._uploads.staged, order.drift_m
         if staged is not None and order.checksum == self._uploads.staged_checksum != self._active:
             self._guide, self._active = Guide(staged), order.checksum
             self._commands = find(Commands, staged.airframe.autopilot)()

@@ -100,9 +100,8 @@ class _Watch:
         self._watch_thrust(recent, lasting)
         if self._without_thrust:
             return "engine", f"no thrust, though its throttle is open; {round(up_m)} m up"
-        lowest_m = up_m - state.baro_failed * (state.baro_high_m or 0.0)
-        if self._flying and vitals.holds_height and lowest_m < floor_m - BELOW_FLOOR_M:
-            return "floor", f"{round(lowest_m)} m up, below the floor of {floor_m:g}"
+        if self._flying and vitals.holds_height and up_m < floor_m - BELOW_FLOOR_M:
+            return "floor", f"{round(up_m)} m up, below the floor of {floor_m:g}"
         if lasting and vitals.holds_height:
             if self._is_sinking(recent):
                 return "health", f"sinking unasked; {round(up_m)} m up"

@@ -45,7 +45,7 @@ def sure_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
     allowed_m = _unknown_m(a) + _unknown_m(b)
     if a.baro_high_m is None or b.baro_high_m is None:
         return _less(above_m, allowed_m)
-    by_gps_m = above_m - a.baro_high_m + b.baro_high_m
+    by_gps_m = above_m - (a.baro_high_m - a.corrected_m) + (b.baro_high_m - b.corrected_m)
     if a.baro_failed or b.baro_failed:
         return _less(by_gps_m, math.hypot(a.gps_error_m or 0.0, b.gps_error_m or 0.0))
     return _less(above_m, max(allowed_m, (above_m - by_gps_m) * math.copysign(1, above_m)))
@@ -115,14 +115,14 @@ class Heights:
             state.baro_failed = abs(own_m) >= limit_m * (_CLEARED_SHARE if state.baro_failed else 1)
             if state.baro_failed:
                 yield Alert(
-                    Severity.ALARM, "barometer", f"its barometer has drifted: it is {_off(drift_m)}", (state.id,)
+                    Severity.ALARM,
+                    "barometer",
+                    f"its barometer is {abs(drift_m):.0f} m out, so gcs goes by its GPS; land it",
+                    (state.id,),
                 )
             elif abs(drift_m) >= _WEATHER_M:
                 weather_m.append(drift_m)
         if weather_m:
-            text = f"the air pressure has changed: the aircraft are {_off(statistics.median(weather_m))}"
+            way = "lower" if (shared_m := statistics.median(weather_m)) > 0 else "higher"
+            text = f"the air pressure has changed: the aircraft are {abs(shared_m):.0f} m {way} than shown, by GPS"
             yield Alert(Severity.WARNING, "barometer", text)
-
-
-def _off(too_high_m: float) -> str:
-    return f"{abs(too_high_m):.0f} m {'lower' if too_high_m > 0 else 'higher'} than shown, by GPS"

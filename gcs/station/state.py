@@ -127,9 +127,15 @@ class AircraftState:
     baro_failed: bool = False
 
     @property
+    def corrected_m(self) -> float:
+        """Once its barometer has failed, this much is taken off its heights, and added to those sent."""
+        return (self.baro_high_m or 0.0) if self.baro_failed else 0.0
+
+    @property
     def height_doubt_m(self) -> float:
-        """How far its reported height may be from the truth."""
-        return max(self.height_error_m or 0.0, abs(self.baro_high_m or 0.0))
+        """How far the height that is shown may be from the truth."""
+        unsure_m = self.gps_error_m if self.baro_failed else self.baro_high_m
+        return max(self.height_error_m or 0.0, abs(unsure_m or 0.0))
 
     def silent_for_s(self, now_s: float) -> float:
         return math.inf if self.heard_at_s is None else now_s - self.heard_at_s

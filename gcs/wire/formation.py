@@ -85,6 +85,7 @@ class Order(NamedTuple):
     wish: int  # a Wish
     near_w: Sequence[float] = ()  # its place in the formation, until it has started there
     station: int = 0  # tells this run of a station from any other, even one with the same ids
+    drift_m: float = 0.0  # how much too high its barometer reads, once that has failed
 
 
 class Status(NamedTuple):
@@ -167,7 +168,7 @@ _LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
     7: (NeighbourW, struct.Struct("<HIB")),
     8: (Traffic, struct.Struct("<IB?fffeeeeeee?")),
     9: (Centre, struct.Struct("<Iffee")),
-    10: (Order, struct.Struct("<HIHBI")),
+    10: (Order, struct.Struct("<HIHBIf")),
 }
 _KEYS = {kind: (bytes([key]), head) for key, (kind, head) in _LAYOUTS.items()}
 # w grows for as long as the flight lasts, so it needs 64 bits.
@@ -192,7 +193,7 @@ def pack(message: FormationMessage) -> bytes:
         return key + head.pack(*message[:-2]) + b"".join(map(_COORDINATE.pack, message.w, message.w_rate))
     if isinstance(message, Order):
         near_w = struct.pack(f"<{len(message.near_w)}d", *message.near_w)
-        return key + head.pack(*message[:-2], message.station) + near_w
+        return key + head.pack(*message[:4], *message[5:]) + near_w
     if isinstance(message, (Chunk, Receipt, Refusal)):
         return (key + head.pack(*message[:-1]) + message[-1])[:_TUNNEL_BYTES]
     return key + head.pack(*message)
@@ -210,7 +211,7 @@ def unpack(data: bytes) -> FormationMessage:
             numbers, fields = fields + w + w_rate, (*fields, w, w_rate)
         elif kind is Order:
             near_w = struct.unpack(f"<{len(tail) // 8}d", tail)
-            numbers, fields = fields + near_w, (*fields[:-1], near_w, fields[-1])
+            numbers, fields = fields + near_w, (*fields[:4], near_w, *fields[4:])
         elif kind in (Chunk, Receipt, Refusal):
             fields += (tail,)
     except (struct.error, ValueError):

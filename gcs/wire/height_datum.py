@@ -12,6 +12,7 @@ SAME_GROUND_M = 8.0  # a home any further from the site's height is taken to be 
 class HeightDatum:
     def __init__(self) -> None:
         self.home_msl_m: float | None = None
+        self.drift_m = 0.0  # of a barometer that has failed, so that its GPS height is flown instead
 
     def hear(self, position: Any, steerable_now: bool) -> None:
         """From a GLOBAL_POSITION_INT. A home that is moved while the aircraft is ours must not move the aircraft."""
@@ -23,7 +24,7 @@ class HeightDatum:
 
     def error_m(self, ground_msl_m: float) -> float:
         """By how much its reported heights are too high."""
-        return (self.home_msl_m or 0.0) - ground_msl_m if self.on_site(ground_msl_m) else 0.0
+        return self.drift_m + ((self.home_msl_m or 0.0) - ground_msl_m if self.on_site(ground_msl_m) else 0.0)
 
     def as_reported_m(self, ground_msl_m: float) -> float:
         """The site's height, as this autopilot would report it."""

@@ -68,11 +68,6 @@ def test_the_floor_counts_only_for_an_aircraft_that_has_been_above_it_and_is_not
     assert flown.fly(1, holds=False) == flown.fly(5) == flown.fly(1, 3) == flown.fly(1, -5) == []
 
 
-def test_with_a_failed_barometer_the_floor_goes_by_gps():
-    assert Flown().fly(1, baro_high_m=45) == Flown().fly(1, baro_failed=True) == []
-    assert Flown().fly(1, baro_high_m=45, baro_failed=True) == ["floor: 15 m up, below the floor of 20"]
-
-
 SINKING = "health: sinking unasked; {} m up".format
 
 

@@ -32,9 +32,9 @@ def state(drift_m=None, gps_m=1.5, failed=False, error_m=1.0):
         (state(2), state(-2), 11),
         (state(-3), state(0), 13),  # a GPS never adds to the gap
         (state(6), state(6), 13),  # the weather
-        (state(5, 0.6, True), state(0, 0.8), 9),
-        (state(0, 0.6), state(5, 0.8, True), 19),
-        (state(30, 0.6, True), state(0, 0.8), -14),  # it is truly underneath
+        (state(5, 0.6, True), state(0, 0.8), 14),  # its height is its GPS's already
+        (state(2, 0.6), state(5, 0.8, True), 12),
+        (state(5, 0.6, True), state(2, 0.8), 16),
     ],
 )
 def test_what_is_not_known_is_taken_off_a_vertical_gap(upper, lower, sure_m):
@@ -48,7 +48,7 @@ def test_what_is_not_known_is_taken_off_a_vertical_gap(upper, lower, sure_m):
         (state(2, 0.6), state(-1, 0.8), 10),
         (state(5, 0.6), state(0, 0.8), 7.5),
         (state(-5, 0.6), state(0, 0.8), 13.6),
-        (state(5, 0.6, True), state(0, 0.8), 9),
+        (state(5, 0.6, True), state(0, 0.8), 14),
         (state(5, 0.6), state(0, 0.8, True), 9),
         (state(5), state(), 13),
         (state(), state(-5), 13),
@@ -76,7 +76,7 @@ def judged(fleet, heights, drifts_m, gps_m=0.3):
 
 
 def alarm(id_, off):
-    return Severity.ALARM, "barometer", f"aircraft {id_}: its barometer has drifted: it is {off} than shown, by GPS"
+    return Severity.ALARM, "barometer", f"aircraft {id_}: its barometer is {off} out, so gcs goes by its GPS; land it"
 
 
 WEATHER = Severity.WARNING, "barometer", "the air pressure has changed: the aircraft are 8 m lower than shown, by GPS"
@@ -86,16 +86,17 @@ WEATHER = Severity.WARNING, "barometer", "the air pressure has changed: the airc
     ("drifts_m", "gps_m", "said"),
     [
         ([0, 2.9], 0.3, []),
-        ([0, 3], 0.3, [alarm(2, "3 m lower")]),
-        ([-4], 0.3, [alarm(1, "4 m higher")]),
-        ([None, 0, -4], 0.3, [alarm(3, "4 m higher")]),
+        ([0, 3], 0.3, [alarm(2, "3 m")]),
+        ([-4], 0.3, [alarm(1, "4 m")]),
+        ([None, 0, -4], 0.3, [alarm(3, "4 m")]),
         ([0, 6.6], 1.5, []),
-        ([0, 7], 1.5, [alarm(2, "7 m lower")]),
+        ([0, 7], 1.5, [alarm(2, "7 m")]),
         ([-2, 2.5], 0.3, []),
         ([5, 7], 0.3, []),
-        ([5, 5, 9], 0.3, [alarm(3, "9 m lower")]),
+        ([5, 5, 9], 0.3, [alarm(3, "9 m")]),
         ([5, 5, 0], 0.3, []),
         ([8, 8], 0.3, [WEATHER]),
+        ([-8, -8], 0.3, [(*WEATHER[:2], WEATHER[2].replace("lower", "higher"))]),
     ],
 )
 def test_a_barometer_is_named_once_neither_its_gps_nor_the_weather_can_explain_it(drifts_m, gps_m, said):

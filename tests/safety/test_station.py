@@ -1,5 +1,7 @@
 """The guards that no one module holds, on a whole station with one simulated aircraft."""
 
+import pytest
+
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.guidance.passage import Drift
 from gcs.links.packet import Packet
@@ -55,3 +57,16 @@ def test_a_companion_is_given_this_stations_token_and_once_it_obeys_another_is_s
     assert {type(from_tunnel(frame, 1, 191)) for *_, frame in flight.fly(1).uplinked if frame.name == "TUNNEL"} == {
         Order
     }
+
+
+def test_once_a_barometer_has_failed_the_exit_and_the_hold_are_flown_by_gps():
+    flight = ready().order("engage").engaged()
+    flight.body(1).condition.baro_error_m = 12
+    flight.until(lambda: flight.state(1).baro_failed)
+    loop = flight.fly(1).world.aircraft[1].companion.program.loop
+    assert (loop.leaving, loop._up_m) == (True, pytest.approx(flight.body(1).up_m, abs=0.5))
+    flight.station._drivers[1].stop()
+    flight.body(1).condition.baro_error_m = 20
+    flight.fly(8)
+    assert flight.autopilot(1).modes.target_m[2] == pytest.approx(flight.fallback_m(1)[2] + 20, abs=0.5)
+    assert flight.state(1).sample.position_m[2] == pytest.approx(flight.body(1).up_m, abs=0.5)

@@ -7,7 +7,6 @@ import re
 from functools import cache, partial
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
@@ -103,7 +102,7 @@ ROWS = {
     "About to breach the plan's fence": (drifting_plan, lambda flight: flight.fly(60), {1: "GUIDED", 2: "GUIDED"}),
     "Autopilot's fence": (level_plan, autopilots_fence, {2: "RTL"}),
     "Ground guidance, round trip over 1.2 s": (ground_plan, fault("delay", delay_s=1), {2: "GUIDED"}),
-    "Barometer drifts": (level_plan, fault("baro", rate_mps=0.4, for_s=25), {2: "GUIDED"}),
+    "Barometer drifts": (level_plan, fault("baro", rate_mps=0.2), {2: "GUIDED"}),
     "Two aircraft with one id": (level_plan, a_second_with_its_id, {2: "GUIDED"}),
 }
 
@@ -114,9 +113,7 @@ def suffer(flight, row):
     befall(flight)
     flight.fly(100)
     shares = {id_: each.assignment for id_, each in flight.station.plan.aircraft.items()}
-    drifts_m = {id_: (0, 0, flight.body(id_).condition.baro_error_m) for id_ in shares}  # it holds by its barometer
-    places_m = {id_: np.add(flight.body(id_).position_m, drifts_m[id_]) for id_ in shares}
-    circling = {id_ for id_, share in shares.items() if share.is_on_circle(places_m[id_], slack=2)}
+    circling = {id_ for id_, share in shares.items() if share.is_on_circle(flight.body(id_).position_m, slack=2)}
     ended_in = {id_: flight.mode(id_) for id_ in modes}
     return flight.judge.closest.distance_m, flight.judge.breaches, ended_in, circling
 

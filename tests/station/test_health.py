@@ -162,7 +162,8 @@ def test_a_stack_with_a_drifting_barometer_parts_and_truly_keeps_its_minimum(id_
     assert [(each.aircraft, each.topic) for each in alarms(flight.fly(160).events)] == [(id_, "barometer")]
     assert (flight.judge.breaches, flight.state(id_).phase, flight.state(3 - id_).phase) == ([], "holding", "formation")
     assert "its barometer disagrees with its GPS" in flight.findings
-    assert fleet_rows(flight.station.snapshot)[id_ - 1].cells[3].endswith((" ±15", " ±16", " ±31", " ±32"))
+    assert fleet_rows(flight.station.snapshot)[id_ - 1].cells[3].endswith(" ±1")
+    assert flight.body(id_).up_m == pytest.approx(flight.fallback_m(id_)[2], abs=3), "it holds by its GPS"
 
 
 def test_a_drift_too_small_to_name_is_given_way_to():

@@ -128,7 +128,9 @@ class CompanionLink:
         self._ordered_at_s = self._context.now_s
         boot = self.status.boot if self.status else 0
         near_w = self._near_w if self._steer and not (self.steering and self.loaded) else ()
-        order = Order(boot, self._flown.checksum, self._engagement, self._wish, near_w, self._token)
+        order = Order(
+            boot, self._flown.checksum, self._engagement, self._wish, near_w, self._token, self._state.corrected_m
+        )
         self._send(Priority.VITAL, Order, order)
 
     def hurry(self) -> None:

@@ -101,6 +101,7 @@ class Tracker:
             return
         if remote_s is not None:
             self.datum.hear(message, self.ours)
+        self.datum.drift_m = state.corrected_m
         frame, read_s = self._context.frame, remote_s or self.boot_clock.read(message.time_boot_ms)
         fix = read_fix(message, frame, read_s, self.datum.error_m(frame.ground_msl_m))
         t_s = self.clock.to_local(fix.t_s, now_s)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
+from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
 from gcs.autopilots.arduplane.needs import failsafe_timeout_s
 from gcs.autopilots.arduplane.station.failsafe import AsRead, real_failsafe
@@ -10,12 +11,14 @@ from gcs.autopilots.arduplane.station.modes import Modes, Steps
 from gcs.autopilots.arduplane.station.parameters import REREAD_S, Parameters
 from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding, no_go
+from gcs.companion.commands import Schedule
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Procedure, Vitals
 from gcs.station.fleet_checks import ground_level
 from gcs.station.mavlink.driver import MavlinkDriver
 from gcs.station.network import Network
-from gcs.station.phases import STEERED
+from gcs.station.outbox import Priority
+from gcs.station.phases import STEERED, Phase
 from gcs.station.state import Severity
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, mav
@@ -23,6 +26,7 @@ from gcs.wire.rally import RallyReader
 from gcs.wire.rates import MAX_GROUND_ROUND_TRIP_S
 
 _RELEASE_TIMEOUT_S = 180.0
+_HEIGHT_EVERY_S = 1.0
 
 
 class ArduPlaneDriver(MavlinkDriver):
@@ -40,6 +44,7 @@ class ArduPlaneDriver(MavlinkDriver):
         self._real_failsafe = lru_cache(maxsize=3)(real_failsafe)  # it is asked for every second
         self._read_at_s = self._height_error_m = 0.0
         self._sending_circle: Steps | None = None
+        self._schedule = Schedule()
         self._circle_refused: str | None = None
         self._entered_guided = False  # by us, so that no command of anyone else's lingers in it
 
@@ -99,7 +104,8 @@ class ArduPlaneDriver(MavlinkDriver):
         if self.parameters.missing or points is None or self._home_deg is None or datum.home_msl_m is None:
             self._as_read = None
             return
-        home_m = (*frame.to_enu(*self._home_deg, 0)[:2], round(datum.home_msl_m - self.tracker.ground_msl_m, 1))
+        home_up_m = datum.home_msl_m - (self.tracker.ground_msl_m - datum.drift_m)
+        home_m = (*frame.to_enu(*self._home_deg, 0)[:2], round(home_up_m, 1))
         doubt_m = None if datum.on_site(frame.ground_msl_m) else datum.doubt_m(frame.ground_msl_m)
         quick = (self.state.round_trip_s or 0.0) <= MAX_GROUND_ROUND_TRIP_S
         self._as_read = AsRead(tuple(self.parameters.values.items()), tuple(points), home_m, doubt_m, quick)
@@ -145,10 +151,18 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def tick(self) -> None:
         super().tick()
+        if self.state.baro_failed and self.state.phase is Phase.HOLDING:
+            self._hold_by_gps()
         if self._sending_circle is None and self._circle_has_moved():
             self._sending_circle = self.modes.fall_back(with_height=False)
         if self._sending_circle is not None:
             self._send_circle(self._sending_circle)
+
+    def _hold_by_gps(self) -> None:
+        """It keeps the last height that it was sent, by a barometer that goes on drifting."""
+        if self.commandable and not self.leaving and self._schedule.due("height", _HEIGHT_EVERY_S, self.context.now_s):
+            height = messages.height(self.state.id, self.tracker.ground_msl_m + self.aircraft.assignment.fallback_up_m)
+            self.channel.send(self.state.id, Priority.STEERING, height.message_id, height)
 
     def trouble(self) -> str | None:
         return super().trouble() or self._circle_refused
