@@ -36,7 +36,11 @@ def fly(seed, kind, wander_m, apart_m, firmware, speed):
     )
     others = "".join(f"; {each.t_s:.0f} s: {each}" for each in alarms if each.topic != "barometer")
     closest = flight.judge.closest
-    return f"closest {closest.distance_m:.1f} m at {closest.t_s:.0f} s; {named}; {', '.join(flight.phases)}{others}"
+    off_m = flight.world.positions_m[id_][2] - flight.fallback_m(id_)[2]
+    ended = (
+        f"holds {off_m:.1f} m above its height" if flight.state(id_).phase == "holding" else ", ".join(flight.phases)
+    )
+    return f"closest {closest.distance_m:.1f} m at {closest.t_s:.0f} s; {named}; {ended}{others}"
 
 
 if __name__ == "__main__":

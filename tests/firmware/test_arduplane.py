@@ -94,7 +94,7 @@ def test_each_wrong_sensor_but_the_gps_height_misleads_by_its_size_and_an_aircra
     assert flown.true(60, 85)[1][:, 3].mean() == pytest.approx(80, abs=0.7), (
         "its home shows the error in its GPS height"
     )
-    assert flown.height_error_m(2, 160, 180) == pytest.approx(5, abs=0.7)
+    assert flown.height_error_m(2, 160, 180) == pytest.approx(2.5, abs=0.7)
 
     def airspeed_error_mps(from_s, to_s):  # there is no wind
         flown_m = np.linalg.norm(np.diff(flown.true(from_s, to_s)[3][:, 1:], axis=0), axis=1).sum()

@@ -49,13 +49,14 @@ def test_a_limit_is_broken_by_leaving_and_not_by_starting_outside(limit, beyond_
 
 @pytest.fixture(scope="module")
 def misled(tmp_path_factory):
-    """Stacked 10 m apart; but the upper one is suddenly 6 m lower than it says. Then the station is dead for 10 s."""
+    """Stacked 10 m apart; but the upper one is truly 6 m lower than it says. Then the station is dead for 10 s."""
     folder = tmp_path_factory.mktemp("misled")
     faults = [
-        {"kind": "baro", "aircraft": 2, "at_s": 60, "for_s": 3, "rate_mps": 2},
+        {"kind": "baro", "aircraft": 2, "at_s": 60, "for_s": 30, "rate_mps": 0.2},
         {"kind": "station", "at_s": 150, "for_s": 10},
     ]
-    plan = write_plan(folder, formation={"min_separation_m": 8}, sitl={"fault": faults})
+    tolerant = {"formation": {"min_separation_m": 8, "avoidance": False}, "limits": {"height_error_m": 6}}
+    plan = write_plan(folder, sitl={"fault": faults}, **tolerant)
     flags = ["--headless", "--speed", "max", "--duration", 162, "--log", "flight.mcap", "--truth", "truth.csv"]
     return folder, gcs(folder, "sitl", plan, *flags, GCS_HOME=str(folder / "home")).stdout
 

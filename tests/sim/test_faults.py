@@ -36,9 +36,9 @@ def test_a_delay_is_added_each_way():
 
 
 def test_a_drifting_barometer_sinks_it_while_it_reports_a_steady_height():
-    flight = flying(fault=fault("baro", rate_mps=0.1)).fly(120)
+    flight = flying(fault=fault("baro", rate_mps=0.025)).fly(120)
     assert flight.samples[-1].position_m[2] == pytest.approx(60, abs=0.5)
-    assert flight.body(1).up_m == pytest.approx(50, abs=0.5)
+    assert flight.body(1).up_m == pytest.approx(57.5, abs=0.5)
 
 
 def test_gps_error_wanders_slowly_and_differs_between_aircraft():

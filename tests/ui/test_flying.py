@@ -190,7 +190,8 @@ def test_an_edit_survives_a_change_of_phase_and_does_not_undo_it(desks):
 
 def test_a_rehearsal_shows_the_truth_beside_what_the_station_believes(desks):
     sitl = {"fault": [{"kind": "baro", "aircraft": 2, "at_s": 60, "for_s": 30, "rate_mps": 0.2}]}
-    desks.live(make_plan(formation={"min_separation_m": 8}, sitl=sitl)).fly(140)
+    tolerant = {"formation": {"min_separation_m": 8, "avoidance": False}, "limits": {"height_error_m": 6}}
+    desks.live(make_plan(sitl=sitl, **tolerant)).fly(140)
     late = desks.attach()  # as to a rehearsal that is paused
     (line,) = late.look(lambda: late.source.truth).look().window.findChildren(TruthLine)
     shown = re.search(r"truly (.*) m apart, under the minimum of 8.*the station believes (.*) m\)", line.text())
