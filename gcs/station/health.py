@@ -47,8 +47,9 @@ class Health:
         self._context = context
         self._watches = [_Watch(driver) for driver in drivers.values()]
 
-    def alerts(self, plan: Plan) -> Iterator[Alert]:
-        for watch in self._watches:
+    def alerts(self, plan: Plan, part: slice = slice(None)) -> Iterator[Alert]:
+        """Of that part of the fleet. Each aircraft is judged alone."""
+        for watch in self._watches[part]:
             yield from watch.alerts(plan.floor_m, self._context.now_s)
 
 

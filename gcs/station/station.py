@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from gcs.checks.findings import Finding, Level, merged, no_go
@@ -32,6 +33,7 @@ __all__ = ["Options", "Station"]
 SNAPSHOT_EVERY_S = 0.2
 
 _GONE_S = 60.0  # of silence, after which an aircraft is taken to have been switched off
+_WATCHED_AT_ONCE = 16  # aircraft in one job, since the relay waits meanwhile
 _EARLY_S = 0.02  # a tick is never quite on time
 
 
@@ -124,8 +126,10 @@ class Station:
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - _EARLY_S:
             self._snapshot_at_s = now_s
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_fence, self._choose_variant)
+            for at in range(0, len(self._drivers), _WATCHED_AT_ONCE):
+                yield partial(self._sound, self._health.alerts(self.plan, slice(at, at + _WATCHED_AT_ONCE)))
             yield from (
-                self._watch_health,
+                partial(self._sound, self._heights.alerts()),
                 self._watch_forming,
                 self._mark_coverage,
                 self._check_readiness,
@@ -294,8 +298,8 @@ class Station:
         for alert in self._airspace.keep_apart(self.plan, self._wind_mps()):
             self.alerts.hold_up(alert)
 
-    def _watch_health(self) -> None:
-        for alert in [*self._health.alerts(self.plan), *self._heights.alerts()]:
+    def _sound(self, alerts: Iterable[Alert]) -> None:
+        for alert in alerts:
             self.alerts.hold_up(alert)
             if alert.topic in UNFIT and alert.aircraft:
                 self._commander.drop(alert.aircraft[0], alert.text.partition(";")[0])
