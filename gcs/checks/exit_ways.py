@@ -43,3 +43,10 @@ class Way(NamedTuple):
     interim_up_m: float | None = None  # the height that it goes to at first; None for the last that it was sent
     height_at_s: float = math.inf  # when it is sent its own height
     return_at_s: float = math.inf
+    unaided: bool = False  # its autopilot first takes it to its own height, on the curve
+    slow_height_lag_s: float = 0.0  # its autopilot may come to a new height as slowly as this
+    astray_mps: float = 0.0  # by which its speed may be off cruise, beyond what holds for any aircraft
+
+    @property
+    def parts(self) -> bool:
+        return self.steered or self.unaided

@@ -78,7 +78,7 @@ class CurveRuler(Ruler):
     def gap_w(self, own_w: Vector, other: TimedW, t_s: float, lead: Vector) -> list[float]:
         # The projection is made in our unit, in which the other's rate is nearly steady.
         moved = self._per_w(other.w[0]) * other.w_rate[0] * (t_s - other.t_s)
-        return [(self._between(own_w[0], other.w[0]) + moved + lead[0]) / self._per_w(own_w[0])]
+        return [(self.between(own_w[0], other.w[0]) + moved + lead[0]) / self._per_w(own_w[0])]
 
     def advance(self, w: Vector, by: Vector) -> list[float]:
         if self._period:
@@ -86,7 +86,7 @@ class CurveRuler(Ruler):
             return [self._period * laps + float(np.interp(rest, self._marks, self._places))]
         there = w[0]
         for _ in range(12):
-            there += 0.8 * (by[0] - self._between(w[0], there)) / max(self._per_w(there), self._mean_per_w / 2)
+            there += 0.8 * (by[0] - self.between(w[0], there)) / max(self._per_w(there), self._mean_per_w / 2)
         return [there]
 
     def advance_all(self, places: Array, by: Vector) -> Array:
@@ -124,7 +124,7 @@ class CurveRuler(Ruler):
             return self._cells[int(w // self._step) % len(self._cells)]
         return max(float(self._open_rates([w])[0]), 1e-3 * self._mean_per_w)
 
-    def _between(self, from_w: float, to_w: float) -> float:
+    def between(self, from_w: float, to_w: float) -> float:
         if self._period:
             return self._mark(to_w) - self._mark(from_w)
         count = round(clip(abs(to_w - from_w) * self.route.scales_m[0] / _OPEN_STEP_M, 2, 16))

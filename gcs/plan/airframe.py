@@ -11,12 +11,14 @@ from gcs.plan.traits import Traits
 from gcs.plan.values import FORMAT, BadValue, Choice, Format, Number, Positive, Table
 
 MAX_TRIM_MPS = 2.0
+_USUAL_THROTTLE_GAIN = 1.2  # measured on Paparazzi's simulated EasyStar
 
 if TYPE_CHECKING:
     AutopilotName = str
 else:
     AutopilotName = Literal[*AUTOPILOTS]
 Airspeed = Annotated[Number, Field(ge=3, le=150)]
+Throttle = Annotated[Number, Field(gt=0, le=1)]
 Lag = Annotated[Number, Field(ge=0, le=20)]
 
 
@@ -30,6 +32,9 @@ class Airframe(Table):
     cruise_mps: Airspeed
     min_airspeed_mps: Airspeed | None = None  # without a range, airspeed is never commanded
     max_airspeed_mps: Airspeed | None = None
+    # Where the throttle sets the speed: those that it is safe to be left at, and the speed that a tenth more adds.
+    cruise_throttle_range: tuple[Throttle, Throttle] | None = None
+    tenth_throttle_mps: Annotated[Number, Field(ge=0.2, le=20)] | None = None
     max_bank_deg: Annotated[Number, Field(ge=5, le=75)]
     max_climb_mps: Positive
     max_sink_mps: Positive
@@ -48,6 +53,8 @@ class Airframe(Table):
 
     @model_validator(mode="after")
     def _range_holds_cruise(self) -> Self:
+        if self.cruise_throttle_range and self.cruise_throttle_range[0] >= self.cruise_throttle_range[1]:
+            raise BadValue("cruise_throttle_range", "must be the lowest and then the highest, such as [0.35, 0.7]")
         low_mps, high_mps = self.airspeed_range_mps
         if low_mps > self.cruise_mps:
             raise BadValue("min_airspeed_mps", f"must be at most cruise_mps, {self.cruise_mps:g}")
@@ -57,9 +64,23 @@ class Airframe(Table):
 
     @property
     def airspeed_range_mps(self) -> tuple[float, float]:
-        if not find(Traits, self.autopilot).trims_speed:
+        traits = find(Traits, self.autopilot)
+        if traits.trims_throttle and self.cruise_throttle_range:
+            either_way_mps = (self.cruise_throttle_range[1] - self.cruise_throttle_range[0]) * self.throttle_mps / 2
+            return max(self.cruise_mps - either_way_mps, self.cruise_mps / 2), self.cruise_mps + either_way_mps
+        if not traits.trims_speed:
             return self.cruise_mps, self.cruise_mps
         return self.min_airspeed_mps or self.cruise_mps, self.max_airspeed_mps or self.cruise_mps
+
+    @property
+    def throttle_mps(self) -> float:
+        """The speed gained for each unit of throttle, near cruise."""
+        return 10 * self.tenth_throttle_mps if self.tenth_throttle_mps else _USUAL_THROTTLE_GAIN * self.cruise_mps
+
+    @property
+    def parting_climb_mps(self) -> float:
+        """What its own autopilot is asked for as it parts. It overshoots that, most when sinking."""
+        return min(self.max_climb_mps, self.max_sink_mps) / 2
 
     @property
     def trim_range_mps(self) -> tuple[float, float]:

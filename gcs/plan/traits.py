@@ -22,6 +22,7 @@ class Traits:
     runs_our_law: ClassVar[bool] = False  # rather than one in its firmware, with gains and commands of its own
     gives_way: ClassVar[bool] = False
     trims_speed: ClassVar[bool] = False
+    trims_throttle: ClassVar[bool] = False  # in place of an airspeed
     follows_moving_shape: ClassVar[bool] = False
     changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again
     level_modes: ClassVar[tuple[str, ...]] = ()  # in which its autopilot keeps a height, and so is not landing
@@ -45,6 +46,11 @@ class Traits:
     @property
     def hears_neighbours_directly(self) -> bool:
         """Their w reaches it air to air, so the station cannot change the lap that it is counted on."""
+        return False
+
+    @property
+    def parts_by_itself(self) -> bool:
+        """Its autopilot can take it to its own height while it stays on its curve."""
         return False
 
     @property

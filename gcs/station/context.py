@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from gcs.geo import Enu, LocalFrame
 from gcs.guidance.passage import Drift
-from gcs.station.state import Event, Sample, Severity
+from gcs.station.state import EdgeError, Event, Sample, Severity
 
 _REPEAT_AFTER_S = 30.0
 
@@ -14,6 +14,8 @@ class StationContext:
         self.frame = frame
         self.now_s = 0.0
         self.drift = Drift()
+        self.wind_mps = [0.0, 0.0]  # the mean of the fleet's estimates, as seen from the shape
+        self.edges: list[EdgeError] = []  # as last shown
         self.records: list[Event | Sample] = []
         self.ready: dict[str, None] = {}  # the links that have something to send, in order
         self.on_w: Callable[[int], None] = lambda aircraft: None

@@ -5,6 +5,7 @@ from functools import partial
 
 from gcs.guidance.joining import formation_start
 from gcs.guidance.passage import Ramp, blend
+from gcs.guidance.spacing import CurveRuler
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
@@ -21,7 +22,11 @@ class FormationSlots:
         self.ruler = first.ruler()
         self.ramp = Ramp(start_s, plan.variant.passage_s)
         self._scales_m = {id_: share.route.scales_m for id_, share in self._shares.items()}
-        self._in_w = first.spacing == "w"
+        curves = {id_: share.route for id_, share in self._shares.items() if len(share.route.u) == 1}
+        tapes = {
+            shape: CurveRuler(route) for shape, route in {id(each.shape): each for each in curves.values()}.items()
+        }
+        self._tapes = {id_: tapes[id(route.shape)] for id_, route in curves.items()}  # they measure in metres
 
     def offset(self, id_: int, t_s: float) -> Vector:
         share = self._shares[id_]
@@ -30,15 +35,17 @@ class FormationSlots:
     def formation_w(self, id_: int, value: TimedW, t_s: float) -> list[float]:
         return self.ruler.advance(value.at(t_s), [-each for each in self.offset(id_, t_s)])
 
-    def edge_error(self, a: int, b: int, ours: TimedW, theirs: TimedW) -> EdgeError:
-        t_s = ours.t_s
+    def edge_error(self, a: int, b: int, aims: tuple[TimedW, TimedW], places: tuple[TimedW, TimedW]) -> EdgeError:
+        """`aims` are the two aircraft's own w, and `places` are where they really are."""
+        t_s = aims[0].t_s
         lead = [own - other for own, other in zip(self.offset(a, t_s), self.offset(b, t_s))]
-        error_w = [-gap for gap in self.ruler.gap_w(ours.w, theirs, t_s, lead)]
-        if self._in_w:
-            scales_m = [(p + q) / 2 for p, q in zip(self._scales_m[a], self._scales_m[b])]
-        else:
-            scales_m = [sum(each * each for each in self.ruler.route.jet(ours.w).tangents[0]) ** 0.5]
-        return EdgeError(a, b, error_w, [error * scale_m for error, scale_m in zip(error_w, scales_m)])
+        error_w = [-gap for gap in self.ruler.gap_w(aims[0].w, aims[1], t_s, lead)]
+        place = places[0].w
+        gaps_w = self.ruler.gap_w(place, places[1], places[0].t_s, lead)
+        if (tape := self._tapes.get(a)) is not None:
+            return EdgeError(a, b, error_w, [tape.between(place[0] + gaps_w[0], place[0])])
+        scales_m = [(p + q) / 2 for p, q in zip(self._scales_m[a], self._scales_m[b])]
+        return EdgeError(a, b, error_w, [-gap * scale_m for gap, scale_m in zip(gaps_w, scales_m)])
 
     def starts(
         self, states: Mapping[int, AircraftState], ids: Sequence[int], now_s: float, drift_m: Vector

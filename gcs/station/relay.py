@@ -10,6 +10,7 @@ from gcs.station.driver import Driver
 from gcs.station.formation_slots import FormationSlots
 from gcs.station.phases import Phase
 from gcs.station.state import EdgeError
+from gcs.station.true_place import true_w
 
 _ALIGN_EVERY_S = 1.0
 _JUMP_M = 30.0
@@ -23,7 +24,7 @@ class Relay:
     ) -> None:
         self._plan, self._drivers, self._context = plan, drivers, context
         self._slots, self._relays = slots, plan.file.formation.relay
-        routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
+        self._routes = routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
         self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
         self._periods = [_shared(periods) for periods in zip(*(route.periods for route in routes.values()))]
         if any(aircraft.traits.hears_neighbours_directly for aircraft in plan.aircraft.values()):
@@ -50,12 +51,21 @@ class Relay:
             if phase in _CATCHING_UP or (phase is its_phase is Phase.FORMATION):
                 driver.give_w(sender, self._on_lap_of(receiver, sender, value))
 
-    def edge_error(self, a: int, b: int) -> EdgeError:
-        now_s = self._context.now_s
-        ours, theirs = self._drivers[a].state.fresh_w(now_s), self._drivers[b].state.fresh_w(now_s)
-        if ours is None or theirs is None:
-            return EdgeError(a, b, None, None)
-        return self._slots.edge_error(a, b, ours, self._on_lap_of(a, b, theirs))
+    def edge_errors(self) -> list[EdgeError]:
+        now_s, edges = self._context.now_s, []
+        fresh = {id_: value for id_, driver in self._drivers.items() if (value := driver.state.fresh_w(now_s))}
+        shape_mps = self._context.drift.velocity_mps
+        places = {
+            id_: true_w(self._routes[id_], value, self._drivers[id_].state.fresh_sample(now_s), shape_mps)
+            for id_, value in fresh.items()
+        }
+        for a, b in self._plan.graph.edges:
+            if a in fresh and b in fresh:
+                aims, true = ((each[a], self._on_lap_of(a, b, each[b])) for each in (fresh, places))
+                edges.append(self._slots.edge_error(a, b, aims, true))
+            else:
+                edges.append(EdgeError(a, b, None, None))
+        return edges
 
     def _on_lap_of(self, receiver: int, sender: int, value: TimedW) -> TimedW:
         for k, laps in enumerate(self._laps):

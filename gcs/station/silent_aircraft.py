@@ -61,7 +61,7 @@ class SilentAircraft:
 def _on_curve(share: Assignment, way: Way, last: Sample, wind_mps: Vector) -> OnCurve:
     route, parting, w = share.route, share.parting, np.array(last.w)
     parted_s, points_m, gate_s, gate_laps = way.on_curve_s + parting.parted_s, [], 0.0, None
-    for t_s in range(math.ceil(min(way.on_curve_s, _LONGEST_S) + way.steered * parting.longest_s) + 3):
+    for t_s in range(math.ceil(min(way.on_curve_s, _LONGEST_S) + way.parts * parting.longest_s) + 3):
         jet = route.jet(w.tolist())
         points_m.append(jet.point)
         travel = np.array([combine(jet.tangents, route.u)])

@@ -162,12 +162,12 @@ class LinkState:
 
 @dataclass(slots=True)
 class EdgeError:
-    """w_a - w_b - D_ab for each coordinate; None while either end is not reporting."""
+    """How far a is ahead of its place beside b, in each coordinate; None while either end is not reporting."""
 
     a: int
     b: int
-    error_w: Vector | None
-    error_m: Vector | None  # scaled by the shape's mean metres for each unit of w
+    error_w: Vector | None  # w_a - w_b - D_ab
+    error_m: Vector | None  # between the aircraft themselves, so with the part of phi that lies along the shape
 
 
 @dataclass(slots=True)

@@ -319,6 +319,7 @@ class Station:
     def _choose_variant(self) -> None:
         relative_mps = [wind - moving for wind, moving in zip(self._wind_mps(), self._context.drift.velocity_mps)]
         self._slots.ruler.set_wind(relative_mps)
+        self._context.wind_mps = relative_mps
         parting = {id_ for id_, driver in self._drivers.items() if driver.parting}
         settled = self._pending is None and self._edit is None
         if settled and (variant := self._variant_chooser.wanted(self.plan, relative_mps, parting)):
@@ -339,7 +340,7 @@ class Station:
     def _take_snapshot(self) -> None:
         context, closest = self._context, self._airspace.closest
         states = [copied(state) for state in self._states.values()]
-        edges = [self._relay.edge_error(a, b) for a, b in self.plan.graph.edges]
+        edges = context.edges = self._relay.edge_errors()
         links = [copied(channel.state) for channel in self._channels.values()]
         share, stage = self._coverage.share if self._coverage else None, self._variant_chooser.describe(self.plan)
         more = (context.drift_m, share, stage, self._airspace.least_sure, self._forming.forms_in_s)

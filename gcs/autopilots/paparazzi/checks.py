@@ -4,18 +4,26 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from gcs.autopilots.paparazzi.recipes.curves import Unflyable
-from gcs.autopilots.paparazzi.recipes.recipe import Recipe, build_of, make_recipe
-from gcs.autopilots.paparazzi.traits import keys_of
+from gcs.autopilots.paparazzi.firmware.generated import Block
+from gcs.autopilots.paparazzi.recipes.curves import Unflyable, draw
+from gcs.autopilots.paparazzi.recipes.entry import entry_of
+from gcs.autopilots.paparazzi.recipes.recipe import FLIGHT_PLAN, Recipe, curve_block, make_recipe
+from gcs.autopilots.paparazzi.traits import build_of, is_trimmed, keys_of
 from gcs.checks.autopilot_checks import AutopilotChecks, Load
 from gcs.checks.exit_ways import Ending, Failsafe, Way
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.geo import UtmGrid
+from gcs.plan.exits.layers import has_own_layer
 from gcs.plan.plan import Aircraft, Plan
-from gcs.wire.rates import LOST_S, STEERING_HZ
+from gcs.wire.rates import HEARTBEAT_HZ, LOST_S, STEERING_HZ
 
 _TELEMETRY_BYTES_PER_S = 840  # its own telemetry file sets this; measured with the stock GVF one
+_FRAMING_BYTES = {"xbee": 13, "xbee868": 22}
 _TURN_PER_S = 0.7
+# Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing height changes its speed.
+_ASTRAY_SHARES = (0.25, 0.12)
+_STANDBY_LAG_S = 17.0  # with a V_CTL_ALTITUDE_PGAIN of 0.06
+_FLIES_ON = Way(on_curve_s=math.inf)
 _SETTINGS_S = 1.5  # from entering Standby to having its circle and height
 
 
@@ -37,38 +45,56 @@ class PaparazziChecks(AutopilotChecks):
         return Failsafe((site_m,), share.fallback_radius_m, 0.0, math.inf, _TURN_PER_S, aircraft.traits.height_error_m)
 
     def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
-        """Standby shares flight_altitude with the curve, so at first it heads for the curve's middle height."""
-        standby = Way(interim_up_m=sum(aircraft.assignment.route.height_range_m) / 2)
-        minds = build_of(aircraft).minds_the_link
+        share, block = aircraft.assignment, _block_of(self.plan, aircraft)
+        astray_mps = _ASTRAY_SHARES[is_trimmed(aircraft)] * share.airframe.cruise_mps
+        if block is not None and block.leased_to is not None:
+            parts = Way(unaided=True, astray_mps=astray_mps)
+            return {
+                Ending.HOLD: parts,
+                Ending.RETURN: parts._replace(return_at_s=share.parting.parted_s + _SETTINGS_S),
+                Ending.SILENCE: parts._replace(on_curve_s=LOST_S),
+            }
+        # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle height.
+        standby = Way(
+            interim_up_m=sum(share.route.height_range_m) / 2, slow_height_lag_s=_STANDBY_LAG_S, astray_mps=astray_mps
+        )
+        loss = block.link_loss if block is not None and not _kept_alive(aircraft) else None
         return {
             Ending.HOLD: standby._replace(height_at_s=_SETTINGS_S),
             Ending.RETURN: standby._replace(return_at_s=_SETTINGS_S),
-            Ending.SILENCE: standby._replace(on_curve_s=LOST_S) if minds else Way(on_curve_s=math.inf),
-            Ending.DOWNLINK: Way(on_curve_s=math.inf),
+            Ending.SILENCE: standby._replace(on_curve_s=loss.after_s) if loss and loss.after_s else _FLIES_ON,
+            Ending.DOWNLINK: _FLIES_ON,
         }
 
     def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
-        frame = (13 if aircraft.traits.protocol == "xbee" else 8) + 8 * self.plan.coordinates
+        framing = _FRAMING_BYTES.get(aircraft.traits.protocol, 8)
+        frame = framing + 8 * self.plan.coordinates
+        settings_hz = HEARTBEAT_HZ * aircraft.traits.parts_by_itself + 2 * is_trimmed(aircraft)  # each is echoed
         neighbours = len(aircraft.assignment.neighbours) * (aircraft.airframe.autopilot == "paparazzi")
-        up = 50 + neighbours * frame * min(aircraft.airframe.law_hz, STEERING_HZ)
-        return Load(up, _TELEMETRY_BYTES_PER_S + neighbours * frame * 4)
+        up = 50 + settings_hz * (framing + 6) + neighbours * frame * min(aircraft.airframe.law_hz, STEERING_HZ)
+        return Load(up, _TELEMETRY_BYTES_PER_S + settings_hz * (framing + 5) + neighbours * frame * 4)
 
 
 def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
     build, id_, formation = build_of(aircraft), aircraft.id, plan.file.formation
     if plan.file.phase:
-        text = (
-            "Paparazzi has no smooth passage: offsets change at once, and a new curve goes by way of its standby circle"
-        )
+        text = "Paparazzi has no smooth passage: offsets change at once, and for a new curve it leaves and joins again"
         yield warning("autopilot", text, id_)
     if formation.respread:
         yield warning("autopilot", "with Paparazzi in the fleet, the graph does not heal and nobody spreads again", id_)
-    if keys_of(aircraft).folder is None:
-        if aircraft.entry.link:
-            yield warning("autopilot", "can only be simulated; a real one needs paparazzi.folder", id_)
-    elif not build.minds_the_link:
-        text = "without the station it flies its curve for ever; add a flight-plan exception on datalink_time"
+    if keys_of(aircraft).folder is None and aircraft.entry.link:
+        yield warning("autopilot", "can only be simulated; a real one needs paparazzi.folder", id_)
+    yield from _link_loss(aircraft, recipe)
+    if aircraft.assignment.neighbours and formation.airspeed_trim and not is_trimmed(aircraft):
+        text = (
+            "its speed is not trimmed, so it holds its place only by flying off its curve: expect to be 3 to 5 m off "
+            "it, with a gap of 5 to 10 m or more; give its airframe a cruise_throttle_range"
+        )
         yield warning("autopilot", text, id_)
+    layers_m = {each.id: each.assignment.fallback_up_m for each in plan.aircraft.values()}
+    if entry_of(plan, aircraft).waits and not has_own_layer(plan.fleet, layers_m, id_):
+        text = "it cannot give way and has no height of its own, so nothing keeps it clear as it joins; leave more room"
+        yield warning("separation", text, id_)
     if (reach_m := math.hypot(*recipe.drawn.centre_m[:2])) > build.reach_m:
         text = f"the curve's centre is {reach_m:.0f} m out, and its max_dist_from_home is {build.reach_m:g} m"
         yield no_go("autopilot", text, id_)
@@ -86,6 +112,38 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
         yield no_go("autopilot", 'a neighbour has no w to send air to air; use exchange = "rebuild"', id_)
 
 
+def _block_of(plan: Plan, aircraft: Aircraft) -> Block | None:
+    try:
+        return curve_block(build_of(aircraft), draw(aircraft.assignment, UtmGrid(plan.frame)).curve)
+    except Unflyable:
+        return None
+
+
+def _kept_alive(aircraft: Aircraft) -> str | None:
+    """What goes on resetting datalink_time once the station has stopped. Any frame does."""
+    if aircraft.traits.protocol == "ivy":
+        return "the pings of Paparazzi's link"
+    return "w from its neighbours" if aircraft.traits.hears_neighbours_directly else None
+
+
+def _link_loss(aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
+    if recipe.block.leased_to is not None:
+        return
+    loss, remedy = recipe.block.link_loss, f"use the blocks in {FLIGHT_PLAN}"
+    if cause := _kept_alive(aircraft):
+        text = f"it would never notice that the station has stopped, since {cause} reset datalink_time"
+        yield no_go("autopilot", f"{text}; {remedy}", aircraft.id)
+    elif loss is None:
+        yield warning("autopilot", f"without the station it flies its curve for ever; {remedy}", aircraft.id)
+    elif loss.after_s is None or loss.block != recipe.standby.name:
+        text = f"its exception on datalink_time is no plain time-out to {recipe.standby.name}, so its exit is not known"
+        judge = no_go if aircraft.assignment.separation_m or aircraft.assignment.neighbours else warning
+        yield judge("autopilot", f"{text}; {remedy}", aircraft.id)
+    else:
+        text = "if its link is lost it turns for its circle at the formation's height, and stays at that height"
+        yield warning("autopilot", f"{text}; {remedy}", aircraft.id)
+
+
 def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
     for a, b in combinations([id_ for id_, recipe in recipes.items() if recipe.coordinates], 2):
         one, other = plan.aircraft[a], plan.aircraft[b]
@@ -95,7 +153,9 @@ def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
             text = "exchange raw w air to air, but with a different beta or s; give both one kind of curve and one beta"
             yield no_go("autopilot", text, a, b)
         # The firmware ignores the receiver byte, so each would also take the w that was worked out for the other.
-        one_radio = one.link == other.link and not one.link.startswith("udpin") and one.traits.protocol != "xbee"
+        one_radio = (
+            one.link == other.link and not one.link.startswith("udpin") and one.traits.protocol not in _FRAMING_BYTES
+        )
         if one_radio and not direct and recipes[a].leads.keys() & recipes[b].leads.keys():
             text = 'share a radio and a neighbour; use transport = "xbee", a radio each, or exchange = "watch"'
             yield no_go("autopilot", text, a, b)

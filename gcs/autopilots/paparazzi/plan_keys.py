@@ -18,7 +18,7 @@ class PaparazziKeys(AutopilotKeys):
 
     folder: Path | None = None
     messages: Path | None = None
-    transport: Annotated[Literal["pprz", "pprz1", "xbee"], Choice] | None = None
+    transport: Annotated[Literal["pprz", "pprz1", "xbee", "xbee868"], Choice] | None = None
     exchange: Annotated[Literal["relay", "watch", "rebuild"], Choice] | None = None
     standby_block: str | None = None
     k: Annotated[tuple[Positive, ...], Field(min_length=3, max_length=3)] | None = None

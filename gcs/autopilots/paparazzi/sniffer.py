@@ -1,7 +1,7 @@
 """Finds Paparazzi aircraft in a stream of bytes, for `gcs links`."""
 
 from gcs.autopilots.paparazzi.wire.messages import Dictionary
-from gcs.autopilots.paparazzi.wire.transports import Pprz, XBee
+from gcs.autopilots.paparazzi.wire.transports import Pprz, XBee, XBee868
 from gcs.wire.sniffer import Sniffer
 
 _GPS_ID_AND_BYTES = (8, 27)
@@ -9,7 +9,7 @@ _GPS_ID_AND_BYTES = (8, 27)
 
 class PaparazziSniffer(Sniffer):
     def __init__(self) -> None:
-        self._modems = (Pprz(Dictionary.built_in()), XBee(Dictionary.built_in()))
+        self._modems = [kind(Dictionary.built_in()) for kind in (Pprz, XBee, XBee868)]
 
     def senders(self, data: bytes, peer: str) -> set[str]:
         # Their short checksums can pass by chance, so only a position of the right size counts.

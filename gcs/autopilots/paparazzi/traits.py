@@ -1,6 +1,8 @@
 """What a Paparazzi aircraft can do, with the coordination module or without."""
 
+from gcs.autopilots.paparazzi.firmware.generated import Generated, read_generated
 from gcs.autopilots.paparazzi.firmware.modules import MAX_SCALING
+from gcs.autopilots.paparazzi.firmware.simulated_build import simulated_build
 from gcs.autopilots.paparazzi.plan_keys import PaparazziKeys
 from gcs.plan.plan import Aircraft
 from gcs.plan.schema import AircraftEntry, PlanFile
@@ -9,9 +11,8 @@ from gcs.plan.traits import Traits
 
 class PaparazziTraits(Traits):
     title = "Paparazzi"
-    without_station = (
-        "a Paparazzi aircraft stays in its block, unless its flight plan has an exception on datalink_time"
-    )
+    without_station = "a Paparazzi aircraft goes on circling, but leaves a curve only if its flight plan says so"
+    trims_throttle = True
     own_link_kinds = ("ivy", "pprzlink")
 
     def __init__(self, autopilot: str, file: PlanFile, entry: AircraftEntry) -> None:
@@ -30,6 +31,14 @@ class PaparazziTraits(Traits):
     @property
     def hears_neighbours_directly(self) -> bool:
         return self._coordinates and self.keys.exchange in ("watch", "rebuild")
+
+    @property
+    def build(self) -> Generated:
+        return read_generated(self.keys.folder) if self.keys.folder else simulated_build(self._coordinates)
+
+    @property
+    def parts_by_itself(self) -> bool:
+        return any(block.leased_to for block in self.build.blocks)
 
     @property
     def most_scaling(self) -> float:
@@ -52,3 +61,12 @@ def is_paparazzi(aircraft: Aircraft) -> bool:
 def keys_of(aircraft: Aircraft) -> PaparazziKeys:
     assert isinstance(aircraft.traits, PaparazziTraits)
     return aircraft.traits.keys
+
+
+def build_of(aircraft: Aircraft) -> Generated:
+    assert isinstance(aircraft.traits, PaparazziTraits)
+    return aircraft.traits.build
+
+
+def is_trimmed(aircraft: Aircraft) -> bool:
+    return aircraft.assignment.airspeed_trim and aircraft.airframe.cruise_throttle_range is not None

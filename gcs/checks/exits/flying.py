@@ -15,11 +15,13 @@ from gcs.guidance.shape import AnyArray
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import Assignment
 from gcs.plan.exits.circles import CIRCLE_MARGIN
+from gcs.plan.exits.timetable import UNAIDED_DELAYS_S, UNAIDED_SHARES, UNAIDED_SINK_SHARE
 
 _STEPS_PER_S = 2
 _LONGEST_S = 300
 _ROLLING_S = 0.8  # before a new turn has taken hold
 _STEERED_TURN_PER_S = 1.0
+_CARRIED_S = 2.0
 _LATE_S = 0.5  # by which one aircraft may begin after another
 _OFF_PATH_SHARE, _MOST_OFF_PATH_TURNS = (
     0.2,
@@ -78,7 +80,7 @@ def fly(
 ) -> Paths:
     """`moved_m` is how far the shape has moved from where the plan draws it, for each start."""
     starts, t_s = np.arange(len(curve.up_m)), np.arange(curve.up_m.shape[1], dtype=float)
-    paths = stay(curve, air)._replace(off_time_m=np.broadcast_to(air.drift_m(t_s), curve.up_m.shape))
+    paths = stay(curve, air)._replace(off_time_m=np.broadcast_to(_drift_m(way, air, t_s), curve.up_m.shape))
     leave_s = np.full(len(starts), way.on_curve_s)
     if way.steered:
         ramp = Ramp(way.on_curve_s + share.parting.wait_s, share.parting.climb_s)
@@ -86,12 +88,15 @@ def fly(
         heights_m = share.fallback_up_m + np.array(left)[:, None] * (curve.up_m - share.fallback_up_m)
         paths = paths._replace(low_m=heights_m.min(axis=0), high_m=heights_m.max(axis=0))
         leave_s = np.maximum(leave_s + share.parting.parted_s, curve.gate_s)
+    elif way.unaided:
+        paths = paths._replace(**_unaided_heights_m(way.on_curve_s, curve.up_m, share))
+        leave_s += share.parting.parted_s
     leave_s = np.minimum(leave_s, way.return_at_s)
     if not np.isfinite(leave_s).all():
         return paths
     at = np.minimum(np.ceil(leave_s).astype(int), len(t_s) - 1)
-    motion = _Motion(paths, starts, at, share.airframe, air)
-    if way.steered and share.parting.climb_s and way.return_at_s >= way.on_curve_s + share.parting.parted_s:
+    motion = _Motion(paths, starts, at, share.airframe, air, way.slow_height_lag_s)
+    if way.parts and share.parting.climb_s and way.return_at_s >= way.on_curve_s + share.parting.parted_s:
         motion.level_off(share.fallback_up_m)
     off = _fly_off(way, motion, at.astype(float), share, failsafe, air, moved_m)
     since = np.arange(at.max() + off.places_m.shape[1]) - at[:, None]
@@ -100,13 +105,34 @@ def fly(
     return Paths(*(np.where(since > 0, new[after], old[:, before]) for old, new in zip(paths, off)))
 
 
+def _drift_m(way: Way, air: Air, t_s: AnyArray) -> AnyArray:
+    return np.asarray(air.drift_m(t_s) + way.astray_mps * t_s)
+
+
+def _unaided_heights_m(from_s: float, curve_m: AnyArray, share: Assignment) -> dict[str, AnyArray]:
+    """It may begin a little early or late, and until then it follows the curve."""
+    t_s, bounds_m = np.arange(curve_m.shape[1]), []
+    for climb, sink, delay_s in zip(UNAIDED_SHARES, (UNAIDED_SINK_SHARE, UNAIDED_SHARES[1]), UNAIDED_DELAYS_S):
+        began_m = curve_m[:, min(round(from_s), len(t_s) - 1), None]
+        since_s = t_s - from_s - delay_s
+        asked_m = share.airframe.parting_climb_mps * np.maximum(since_s, 0)
+        going_m = began_m + np.clip(share.fallback_up_m - began_m, -sink * asked_m, climb * asked_m)
+        bounds_m.append(np.where((t_s < from_s) & (since_s < 0), curve_m, going_m))
+    # A climb along the curve carries it on for a moment.
+    bounds_m.append(np.where(t_s <= from_s + _CARRIED_S, curve_m, bounds_m[-1]))
+    return {"low_m": np.min(bounds_m, axis=0), "high_m": np.max(bounds_m, axis=0)}
+
+
 class _Motion:
     """Of the aircraft as it leaves its curve. Heights are [brisk or sluggish, start], and lag as its autopilot's do."""
 
-    def __init__(self, paths: Paths, starts: AnyArray, at: AnyArray, airframe: Airframe, air: Air) -> None:
+    def __init__(
+        self, paths: Paths, starts: AnyArray, at: AnyArray, airframe: Airframe, air: Air, slow_lag_s: float
+    ) -> None:
         def rate(values: AnyArray) -> AnyArray:
             return np.asarray(np.gradient(values, axis=1, edge_order=2))
 
+        self._lags_s = np.array([[airframe.height_lag_s], [max(airframe.height_lag_s, slow_lag_s)]])
         self._airframe, self._wind_mps, up_m = airframe, air.wind_mps, (paths.low_m + paths.high_m) / 2
         through_air_mps = rate(paths.places_m) - air.wind_mps
         self.place_m, self.heading_rad = paths.places_m[starts, at], np.angle(through_air_mps[starts, at])
@@ -136,7 +162,7 @@ class _Motion:
         self.heading_rad = self.heading_rad + self.turn_rps * dt_s / 2
         sink_m, climb_m = (_RATE_SHARES * each * dt_s for each in (airframe.max_sink_mps, airframe.max_climb_mps))
         self.command_m = self.command_m + np.minimum(np.maximum(wanted_m - self.command_m, -sink_m), climb_m)
-        rise_m = (self.command_m - self._smoothed_m) * -math.expm1(-dt_s / airframe.height_lag_s)
+        rise_m = (self.command_m - self._smoothed_m) * -np.expm1(-dt_s / self._lags_s)
         self._smoothed_m = self._smoothed_m + rise_m
         self.up_m = self.up_m + (self._smoothed_m - self.up_m) * dt_s / (dt_s + airframe.climb_lag_s)
 
@@ -156,7 +182,7 @@ def _fly_off(
     radius_m, returning = np.full(count, share.fallback_radius_m), np.zeros(count, bool)
     reach_m = np.full(count, circle_reach_m(airframe, share.fallback_radius_m, air))
     last_m = motion.command_m.clip(share.floor_m, share.ceiling_m)
-    interim_m = goal_up_m if way.steered else last_m if way.interim_up_m is None else way.interim_up_m
+    interim_m = goal_up_m if way.parts else last_m if way.interim_up_m is None else way.interim_up_m
     homes_m = np.array([complex(*each[:2]) for each in failsafe.return_m]) - np.reshape(moved_m, (-1, 1))
     homes_up_m, slope = np.array([each[2] for each in failsafe.return_m]), np.zeros(count)
     most_off_m = _MOST_OFF_PATH_TURNS * airframe.turn_radius_m(math.radians(20))
@@ -181,7 +207,7 @@ def _fly_off(
         if step % _STEPS_PER_S == 0:
             off_path_m = np.maximum(air.off_curve_m + min(_OFF_PATH_SHARE * flown_m, most_off_m), circling_m)
             off_time_m = np.where(
-                arrived, off_path_m, np.hypot(off_path_m, air.drift_m(t_s)) + _OFF_TIME_SHARE * flown_m
+                arrived, off_path_m, np.hypot(off_path_m, _drift_m(way, air, t_s)) + _OFF_TIME_SHARE * flown_m
             )
             spread_m = balloon_m * min(max(since_s - way.held_s, 0) / 2, 1) * (since_s < _BALLOONS_FOR_S)
             low_m, high_m = motion.up_m.min(axis=0) - spread_m, motion.up_m.max(axis=0) + spread_m

@@ -97,7 +97,7 @@ class Sorties:
         for way in self.ways.values():
             if way.on_curve_s == math.inf:
                 regions["flies on with no link"] = self.curve
-            elif not way.steered and min(way.height_at_s, way.return_at_s) == math.inf:
+            elif not way.parts and min(way.height_at_s, way.return_at_s) == math.inf:
                 regions["circles with no link"] = region_of(self.paths(way), np.s_[:1, -1])
         return regions
 
@@ -112,7 +112,7 @@ class Sorties:
     def _on_its_own(self, way: Way) -> OnCurve:
         """At a steady airspeed, since no neighbour's w reaches it any more."""
         parting, cruising_s = self.share.parting, self.track.step_times_s()
-        for_s = _WATCHED_S if way.on_curve_s == math.inf else way.on_curve_s + way.steered * parting.longest_s
+        for_s = _WATCHED_S if way.on_curve_s == math.inf else way.on_curve_s + way.parts * parting.longest_s
         t_s, gate_s = np.arange(math.ceil(for_s) + 3.0), np.zeros(len(self.starts))
         steps = self._advanced(self.starts[:, None], t_s, cruising_s)
         if way.steered and parting.slowing_mps:

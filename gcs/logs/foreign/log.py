@@ -9,7 +9,8 @@ import numpy as np
 from gcs.errors import InputError
 from gcs.geo import LocalFrame
 from gcs.guidance.route import Array
-from gcs.guidance.vectors import wrap
+from gcs.guidance.timing import TimedW
+from gcs.guidance.vectors import Vector, wrap
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.foreign.aircraft_playback import AircraftPlayback
 from gcs.logs.foreign.merging import Merged, merge
@@ -18,6 +19,7 @@ from gcs.logs.foreign.tlog import tlog_frames
 from gcs.plan.plan import Plan
 from gcs.station.nearest import closest_pair
 from gcs.station.state import AircraftState, EdgeError, Sample, Snapshot
+from gcs.station.true_place import true_w
 from gcs.wire.mavlink import Frame
 
 SNAPSHOT_HZ = 10
@@ -127,10 +129,17 @@ def _edges(plan: Plan, states: dict[int, AircraftState]) -> list[EdgeError]:
             edges.append(EdgeError(a, b, None, None))
             continue
         own, other = plan.aircraft[a].assignment, plan.aircraft[b].assignment
-        t_s = (ours.t_s + theirs.t_s) / 2
-        raw = [p - q - lead for p, q, lead in zip(ours.at(t_s), theirs.at(t_s), own.neighbours[b])]
-        # Which lap each was counted on is not recorded, so each edge goes the short way round.
-        error_w = [wrap(error, period) if period else error for error, period in zip(raw, own.route.periods)]
+        places = true_w(own.route, ours, states[a].sample), true_w(other.route, theirs, states[b].sample)
+        error_w, true_error_w = (
+            _error_w(*each, own.neighbours[b], own.route.periods) for each in ((ours, theirs), places)
+        )
         scales_m = zip(own.route.scales_m, other.route.scales_m)
-        edges.append(EdgeError(a, b, error_w, [error * (p + q) / 2 for error, (p, q) in zip(error_w, scales_m)]))
+        edges.append(EdgeError(a, b, error_w, [error * (p + q) / 2 for error, (p, q) in zip(true_error_w, scales_m)]))
     return edges
+
+
+def _error_w(ours: TimedW, theirs: TimedW, lead: Vector, periods: Sequence[float | None]) -> list[float]:
+    """Which lap each was counted on is not recorded, so each edge goes the short way round."""
+    t_s = (ours.t_s + theirs.t_s) / 2
+    raw = [p - q - wanted for p, q, wanted in zip(ours.at(t_s), theirs.at(t_s), lead)]
+    return [wrap(error, period) if period else error for error, period in zip(raw, periods)]

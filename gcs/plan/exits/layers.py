@@ -90,9 +90,10 @@ def _own_layers_m(
 def _costs(fleet: Fleet, id_: int, heights_m: Array) -> Array:
     """Metres of climb, and more for a far layer, since all wait for it.
 
-    Going down costs more too, and most without a companion: an autopilot comes down only slowly.
+    Going down costs more too, and most for one that cannot part: a return comes down only slowly.
     """
-    rise_m, per_sink = heights_m - _middle_m(fleet, id_), 1.5 if fleet.traits[id_].has_companion else 5.0
+    parts = fleet.traits[id_].has_companion or fleet.traits[id_].parts_by_itself
+    rise_m, per_sink = heights_m - _middle_m(fleet, id_), 1.5 if parts else 5.0
     costs = (
         np.maximum(rise_m, -per_sink * rise_m)
         + rise_m**2 / (2 * fleet.gap_m)

@@ -17,6 +17,10 @@ from gcs.plan.exits.circles import Circle, in_sight
 from gcs.plan.exits.fleet import Fleet
 from gcs.plan.exits.layers import has_own_layer
 
+# The briskest and the most sluggish that an autopilot parts by itself: shares of the rate asked, and delays.
+UNAIDED_SHARES, UNAIDED_DELAYS_S = (1.5, 0.85), (-1.0, 4.0)
+UNAIDED_SINK_SHARE = 2.0  # it overshoots more on the way down
+
 _CLIMB_SHARE = 0.85  # of the airframe's limit
 _SHORTEST_S, _LONGEST_S = 4.0, 120.0
 _DROP_BACK_M = 44.0  # beyond the minimum, since gusts may give some of it back
@@ -38,7 +42,12 @@ def choose_partings(
     for stage, places_m in zip(fleet.stages, fleet.places_m):
         rows = {id_: fleet.ids.index(id_) for id_ in steered}
         climbs_s = {id_: _climb_s(fleet, id_, places_m[row], layers_m[id_]) for id_, row in rows.items()}
-        longest_s = max(climbs_s.values(), default=0.0)
+        unaided_s = {
+            id_: _unaided_s(fleet, id_, places_m[row], layers_m[id_])
+            for row, id_ in enumerate(fleet.ids)
+            if fleet.traits[id_].parts_by_itself
+        }
+        longest_s = max([*climbs_s.values(), *unaided_s.values()], default=0.0)
         stacked = any(
             map(math.isfinite, (each for row in rows.values() for each in fleet.clear_heights_m(places_m, row)))
         )
@@ -46,6 +55,8 @@ def choose_partings(
         waits_s = [(fleet.least_m + _DROP_BACK_M) / each_mps for each_mps in slowing_mps.values() if each_mps]
         wait_s = min(float(math.ceil(max(waits_s, default=0.0))), _LONGEST_S)
         each = dict.fromkeys(fleet.ids, Parting())
+        for id_, climb_s in unaided_s.items():
+            each[id_] = Parting(climb_s=climb_s, parted_s=wait_s + longest_s)
         for id_ in steered:
             samples = stage.routes[id_].samples
             nearest = np.linalg.norm(samples.points_m[:, :2] - circles[id_][:2], axis=1).argmin()
@@ -71,6 +82,15 @@ def _climb_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
     limit_mps = _CLIMB_SHARE * min(airframe.max_climb_mps, airframe.max_sink_mps)
     rate_mps = max(limit_mps - slope * airframe.cruise_mps / 2, limit_mps / 3)
     return min(max(float(math.ceil(RAMP_PEAK * rise_m / rate_mps)), _SHORTEST_S), _LONGEST_S)
+
+
+def _unaided_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
+    """For an autopilot that parts by itself, at its most sluggish."""
+    rise_m = float(np.abs(layer_m - places_m[:, 2]).max())
+    if rise_m < 1 or len(fleet.ids) == 1:
+        return 0.0
+    rate_mps = UNAIDED_SHARES[1] * fleet.airframes[id_].parting_climb_mps
+    return min(float(math.ceil(UNAIDED_DELAYS_S[1] + rise_m / rate_mps)), _LONGEST_S)
 
 
 def _is_nearest(fleet: Fleet, id_: int, layers_m: Mapping[int, float]) -> bool:

@@ -1,9 +1,10 @@
 """What one aircraft's build says: its setting indices, blocks and waypoints, and the md5 that vouches for them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from gcs.autopilots.paparazzi.firmware.modules import CALLS, Curve
@@ -15,6 +16,19 @@ from gcs.formats.xmlfile import read_xml
 ALTITUDE = "flight_altitude"  # above sea level
 ABOVE_GROUND = "flight_altitude-ground_alt"
 RADIUS = "nav_radius"
+THROTTLE = "v_ctl_auto_throttle_cruise_throttle"
+SPEED_MODE = "v_ctl_speed_mode"  # the 3D law sets it at every step, and never sets it back
+
+# The variables of docs/paparazzi-flight-plan.xml.
+LEASE, PARTING, CLIMB = "gcs_lease_s", "gcs_parting_s", "gcs_climb_mps"
+KEPT = {THROTTLE: "gcs_throttle", SPEED_MODE: "gcs_speed_mode"}  # where it finds what to put back
+
+
+class LinkLoss(NamedTuple):
+    """An exception on datalink_time."""
+
+    after_s: float | None  # None where its condition is more than a plain comparison
+    block: str  # that it leads to
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,8 @@ class Block:
     words: frozenset[str]  # every name that it mentions
     curve: Curve | None = None
     arguments: tuple[tuple[str, str], ...] = ()  # (meaning, the flight plan's expression)
+    link_loss: LinkLoss | None = None  # its own, or the whole plan's
+    leased_to: str | None = None  # the block that it leaves for, once its lease has run out and it has parted
 
     @property
     def waypoints(self) -> list[str]:
@@ -37,7 +53,6 @@ class Generated:
     blocks: tuple[Block, ...]
     waypoints: tuple[str, ...]  # by id; 0 is a hidden dummy
     reach_m: float  # max_dist_from_home, which clamps a moved waypoint
-    minds_the_link: bool  # the flight plan has an exception on datalink_time
 
     def index(self, setting: str) -> int:
         """The last of a repeated name: the first nav_radius has a handler that reads 1 and -1 as a direction."""
@@ -52,25 +67,37 @@ class Generated:
         return cls(
             md5,
             tuple(each.attrib["var"] for each in settings.iter("dl_setting")),
-            tuple(_block(each) for each in plan.iter("block")),
+            tuple(_block(each, plan.findall("exceptions/exception")) for each in plan.iter("block")),
             ("", *(each.attrib["name"] for each in plan.iter("waypoint"))),
             float(plan.get("max_dist_from_home", "inf")),
-            any("datalink_time" in each.get("cond", "") for each in plan.iter("exception")),
         )
 
 
-def _block(element: Element) -> Block:
+def _block(element: Element, common_exceptions: list[Element]) -> Block:
     steps = [step for step in element.iter() if step is not element]
     texts = [f"WP_{value}" if key in ("wp", "from") else value for step in steps for key, value in step.attrib.items()]
+    texts += [element.get("pre_call", ""), element.get("post_call", "")]
     words = frozenset(word for text in texts for word in re.findall(r"[A-Za-z_][\w.]*", text))
-    number, name = int(element.attrib["no"]), element.attrib["name"]
+    exceptions = [
+        ("".join(each.get("cond", "").split()), each.get("deroute", ""))
+        for each in (*common_exceptions, *element.iter("exception"))
+    ]
+    losses = (LinkLoss(_time_out_s(cond), to) for cond, to in exceptions if "datalink_time" in cond)
+    leases = (to for cond, to in exceptions if cond == f"0>{LEASE}+{PARTING}" and "GcsCountDown" in words)
+    block = Block(int(element.attrib["no"]), element.attrib["name"], words, link_loss=next(losses, None))
     for text in texts:
         call = re.fullmatch(r"(?:nav_)?(\w+)\((.*)\)", "".join(text.split()))
         if call and call[1] in CALLS:
             curve, meanings = CALLS[call[1]]
             if len(given := call[2].split(",")) == len(meanings):
-                return Block(number, name, words, curve, tuple(zip(meanings, given)))
-    return Block(number, name, words)
+                return replace(block, curve=curve, arguments=tuple(zip(meanings, given)), leased_to=next(leases, None))
+    return block
+
+
+def _time_out_s(condition: str) -> float | None:
+    """It counts whole seconds, so it fires up to one later."""
+    plain = re.fullmatch(r"\(*datalink_time(?:>=?|@GT|@GEQ)(\d{1,4})\)*", condition)
+    return float(plain[1]) + 1 if plain else None
 
 
 def read_generated(folder: Path) -> Generated:

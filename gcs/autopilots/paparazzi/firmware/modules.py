@@ -87,6 +87,9 @@ TORUS = Curve("torus", SURFACE, 0, "gvf_parametric_surf_3d_torus_par", ("x", "y"
 
 # The flight-plan calls that we can drive, and what each argument means.
 CALLS: dict[str, tuple[Curve, tuple[str, ...]]] = {
+    "gvf_parametric_2D_trefoil_XY": (TREFOIL, TREFOIL.parameters),
+    "gvf_parametric_3D_ellipse_XYZ": (ELLIPSE, ELLIPSE.parameters),
+    "gvf_parametric_3D_lissajous_XYZ": (LISSAJOUS, LISSAJOUS.parameters),
     "gvf_parametric_2D_trefoil_wp": (TREFOIL, ("wp", *TREFOIL.parameters[2:])),
     "gvf_parametric_3D_ellipse_wp": (ELLIPSE, ("wp", *ELLIPSE.parameters[2:])),
     "gvf_parametric_3D_ellipse_wp_delta": (ELLIPSE, ("wp", "r", "z", "delta", "alpha")),

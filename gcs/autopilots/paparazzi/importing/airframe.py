@@ -12,6 +12,7 @@ from gcs.errors import InputError
 from gcs.plan.values import FORMAT
 
 _USUAL_K = 0.001
+_USUAL_LAW_HZ = {"paparazzi": 4.0, "paparazzi-stock": 20.0}
 _CONTROL = {
     "kc": ("GVF_PARAMETRIC_COORDINATION_KC", 0.01),
     "k_psi": ("GVF_PARAMETRIC_CONTROL_KPSI", 1.0),
@@ -47,7 +48,7 @@ def airframe_table(root: Element, autopilot: str, notes: Notes) -> dict[str, Any
         "format": FORMAT,
         "name": attribute(root, "name"),
         "autopilot": autopilot,
-        "law_hz": read("NAVIGATION_FREQUENCY", 4.0),
+        "law_hz": read("NAVIGATION_FREQUENCY", _USUAL_LAW_HZ[autopilot]),
         "cruise_mps": read("NOMINAL_AIRSPEED"),
         "max_bank_deg": round(math.degrees(read("H_CTL_ROLL_MAX_SETPOINT")), 1),
         "max_climb_mps": climb_mps,

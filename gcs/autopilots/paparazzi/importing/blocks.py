@@ -21,9 +21,6 @@ from gcs.plan.shapes import AnyShape
 # No Curve stands for the non-parametric ellipse.
 _CALLS: dict[str, tuple[Curve | None, tuple[str, ...]]] = {
     **{name: call for name, call in CALLS.items() if call[0].module is PATH},
-    "gvf_parametric_2D_trefoil_XY": (TREFOIL, TREFOIL.parameters),
-    "gvf_parametric_3D_ellipse_XYZ": (ELLIPSE, ELLIPSE.parameters),
-    "gvf_parametric_3D_lissajous_XYZ": (LISSAJOUS, LISSAJOUS.parameters),
     "gvf_ellipse_wp": (None, ("wp", "a", "b", "alpha")),
     "gvf_ellipse_XY": (None, ("x", "y", "a", "b", "alpha")),
 }

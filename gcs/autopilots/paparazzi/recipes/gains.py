@@ -6,13 +6,14 @@ import numpy as np
 
 from gcs.autopilots.paparazzi.firmware.modules import Curve
 from gcs.autopilots.paparazzi.recipes.curves import Unflyable
-from gcs.autopilots.paparazzi.traits import keys_of
+from gcs.autopilots.paparazzi.traits import is_trimmed, keys_of
 from gcs.guidance.route import Route
 from gcs.plan.plan import Aircraft, Plan
 
 _USUAL_L = 0.1
 # At one airspeed a gap closes only by flying inside or outside the curve, which a stiff path gain forbids.
 _PATH_GAIN_PER_RADIUS = 0.9
+_TRIMMED_PATH_PER_S = 0.27  # where the throttle closes gaps, it can be held to the curve more firmly
 _SLIDE = 2.0  # beta times metres per theta: how readily the target slides along to stay abreast
 _MOST_PER_STEP = 1.0  # of an error that one step of the law may remove; twice this diverges
 
@@ -41,7 +42,8 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
     strength = sigma * betas[0] / abs(route.u[0])  # of its field on the curve, over L squared
 
     chosen = aircraft.entry.gains.path_per_m or plan.file.gains.path_per_m
-    path_per_m = chosen or min(ours.path_per_m, _PATH_GAIN_PER_RADIUS / _radius_m(route))
+    suited = _TRIMMED_PATH_PER_S / speed_mps if is_trimmed(aircraft) else _PATH_GAIN_PER_RADIUS / _radius_m(route)
+    path_per_m = chosen or min(ours.path_per_m, suited)
     # Height gets the same soft gain: a sharp climb winds up the firmware's pitch loop, which shifts its speed for good.
     k = list(given.k or [path_per_m * strength] * 3)[: curve.axes]
 

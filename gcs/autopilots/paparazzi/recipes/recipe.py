@@ -1,32 +1,32 @@
 """Everything to set on one Paparazzi aircraft, by name, for it to fly its share of a plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gcs.autopilots.paparazzi.firmware.generated import (
     ABOVE_GROUND,
     ALTITUDE,
+    CLIMB,
+    PARTING,
     RADIUS,
+    THROTTLE,
     Block,
     Generated,
     read_dictionary,
-    read_generated,
 )
-from gcs.autopilots.paparazzi.firmware.modules import MAX_NEIGHBOURS, TREFOIL
-from gcs.autopilots.paparazzi.firmware.simulated_build import simulated_build
+from gcs.autopilots.paparazzi.firmware.modules import MAX_NEIGHBOURS, TREFOIL, Curve
 from gcs.autopilots.paparazzi.recipes.curves import Drawn, Unflyable, draw
 from gcs.autopilots.paparazzi.recipes.gains import FirmwareGains, firmware_gains
-from gcs.autopilots.paparazzi.traits import is_paparazzi, keys_of
+from gcs.autopilots.paparazzi.traits import build_of, is_paparazzi, is_trimmed, keys_of
 from gcs.autopilots.paparazzi.wire.messages import Dictionary
 from gcs.geo import UtmGrid
+from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 
-_TIMEOUT_MS = 1500
+FLIGHT_PLAN = "docs/paparazzi-flight-plan.xml"
+
+_TIMEOUT_MS = 700  # the firmware projects nothing, so an old w is worse than none
 _BROADTIME_MS = 200
-
-
-def build_of(aircraft: Aircraft) -> Generated:
-    folder = keys_of(aircraft).folder
-    return read_generated(folder) if folder else simulated_build(aircraft.airframe.autopilot == "paparazzi")
+_LEVELS, _SWINGS = {"z", "zl", "zh"}, {"delta", "cz"}
 
 
 def dictionary_of(aircraft: Aircraft) -> Dictionary:
@@ -39,20 +39,35 @@ class Recipe:
     gains: FirmwareGains
     block: Block
     standby: Block
-    centre_waypoint: str
+    centre_waypoint: str  # empty where settings give the centre
     settings: dict[str, float]  # all but flight_altitude, which the standby circle uses too
     leads: dict[int, list[float]]  # the neighbour table: the wanted theta less each neighbour's
     coordinates: bool  # on board; otherwise the station scales the curve
     ground_up_m: float
+    fallback: tuple[Vector, float]
 
     def differs_only_in_leads(self, other: "Recipe") -> bool:
-        same_curve = (self.block, self.drawn, self.settings) == (other.block, other.drawn, other.settings)
-        return same_curve and self.leads.keys() == other.leads.keys()
+        return replace(self, leads=other.leads, gains=other.gains) == other and self.leads.keys() == other.leads.keys()
 
     def sized(self, factor: float) -> dict[str, float]:
         """The settings that make the curve `factor` times as wide."""
         names = [text for meaning, text in self.block.arguments if meaning in self.drawn.curve.sizes]
         return {name: self.settings[name] * factor for name in names}
+
+    def heights_m(self, share: float, up_m: float) -> dict[str, float]:
+        """Its heights, by meaning, that share of the way to a level curve at `up_m`."""
+        values = self.drawn.values
+        levels_m = {name: values[name] + share * (up_m - values[name]) for name in values.keys() & _LEVELS}
+        return levels_m | {name: (1 - share) * values[name] for name in values.keys() & _SWINGS}
+
+    def levelled(self, share: float, up_m: float, site_msl_m: float) -> dict[str, float]:
+        """The settings for those heights."""
+        heights_m = self.heights_m(share, up_m)
+        return {ALTITUDE: site_msl_m + heights_m["z"]} | {
+            text: heights_m[meaning] - self.ground_up_m * (meaning in _LEVELS)
+            for meaning, text in self.block.arguments
+            if meaning in heights_m and text in self.settings
+        }
 
     def theta(self, raw: list[float]) -> list[float]:
         return [s * beta * w for s, beta, w in zip(self.gains.signs, self.gains.betas, raw)]
@@ -61,10 +76,12 @@ class Recipe:
         return [value / (s * beta) for s, beta, value in zip(self.gains.signs, self.gains.betas, theta)]
 
 
-def make_recipe(plan: Plan, aircraft: Aircraft, grid: UtmGrid, ground_up_m: float = 0.0) -> Recipe:
-    """`ground_up_m` is the aircraft's own ground level, up from the site. Raises Unflyable."""
-    if plan.file.formation.spacing != "w":
-        raise Unflyable('Paparazzi keeps its distance only in w; use spacing = "w"')
+def make_recipe(
+    plan: Plan, aircraft: Aircraft, grid: UtmGrid, ground_up_m: float = 0.0, origin_m: Vector = (0.0, 0.0)
+) -> Recipe:
+    """The aircraft's own frame has its ground `ground_up_m` above the site, and `origin_m` in UTM. Raises Unflyable."""
+    if plan.file.formation.spacing != "w" and aircraft.traits.hears_neighbours_directly:
+        raise Unflyable('w that goes air to air keeps a distance only in w; use spacing = "w", or exchange = "relay"')
     if plan.file.motion is not None and not aircraft.traits.follows_moving_shape:
         raise Unflyable("Paparazzi cannot follow a shape that moves; remove [motion]")
     build, drawn = build_of(aircraft), draw(aircraft.assignment, grid)
@@ -72,13 +89,19 @@ def make_recipe(plan: Plan, aircraft: Aircraft, grid: UtmGrid, ground_up_m: floa
     gains = firmware_gains(plan, aircraft, curve)
     if aircraft.assignment.route.height_range_m[0] - ground_up_m < 1.5:
         raise Unflyable("the curve comes within 1 m of the aircraft's own ground level, and would be moved to 10 m")
-    block = next((each for each in build.blocks if each.curve is curve), None)
-    if block is None:
-        raise Unflyable(f"its flight plan has no block that flies the {curve.name} about a waypoint; add one")
+    x_m, y_m = grid.from_local(*drawn.centre_m[:2])
+    drawn = drawn._replace(values=drawn.values | {"x": x_m - origin_m[0], "y": y_m - origin_m[1]})
+    block = curve_block(build, curve)
     standby = _standby(build, keys_of(aircraft).standby_block or "Standby")
     waypoint, settings = _bind(block, drawn, build, ground_up_m)
     if waypoint == standby.waypoints[0]:
         raise Unflyable(f"{block.name} and {standby.name} share the waypoint {waypoint}; give each its own")
+    if block.leased_to is not None:
+        if block.leased_to != standby.name or standby.waypoints != ["STDBY"] or "GcsPutBack" not in standby.words:
+            raise Unflyable(f"the block {block.name} must leave for a standby block like that in {FLIGHT_PLAN}")
+        settings |= {PARTING: aircraft.assignment.parting.parted_s, CLIMB: aircraft.airframe.parting_climb_mps}
+    if is_trimmed(aircraft) and THROTTLE not in build.settings:
+        raise Unflyable(f"its build has no setting {THROTTLE}; add it, or remove cruise_throttle_range")
     settings |= {f"{curve.settings}.k{axis}": k for axis, k in zip("xyz", gains.k)}
     control = {"L": gains.length, "k_psi": gains.k_psi}
     for suffix, sign, beta in zip(module.suffixes, gains.signs, gains.betas):
@@ -103,8 +126,16 @@ def make_recipe(plan: Plan, aircraft: Aircraft, grid: UtmGrid, ground_up_m: floa
         raise Unflyable(
             f"{missing[0]} is not defined; give paparazzi.messages, the messages.xml that it was built with"
         )
-    leads = _leads(plan, aircraft, drawn, grid) if coordinates else {}
-    return Recipe(drawn, gains, block, standby, waypoint, settings, leads, coordinates, ground_up_m)
+    leads, fallback = _leads(plan, aircraft, drawn, grid) if coordinates else {}, aircraft.assignment.fallback
+    return Recipe(drawn, gains, block, standby, waypoint, settings, leads, coordinates, ground_up_m, fallback)
+
+
+def curve_block(build: Generated, curve: Curve) -> Block:
+    """One that minds a lease comes first. A centre that is not a waypoint is often a fixed number, so it comes last."""
+    blocks = [each for each in build.blocks if each.curve is curve]
+    if not blocks:
+        raise Unflyable(f"its flight plan has no block that flies the {curve.name}; add the one in {FLIGHT_PLAN}")
+    return min(blocks, key=lambda block: (block.leased_to is None, block.arguments[0][0] != "wp"))
 
 
 def _standby(build: Generated, name: str) -> Block:
@@ -126,7 +157,7 @@ def _bind(block: Block, drawn: Drawn, build: Generated, ground_up_m: float) -> t
         if meaning == "wp" and text.removeprefix("WP_") in build.waypoints:
             waypoint = text.removeprefix("WP_")
         elif meaning != "wp" and text in build.settings and text not in (ALTITUDE, RADIUS, *settings):
-            settings[text] = drawn.values[meaning] - ground_up_m * (meaning in ("z", "zl", "zh"))
+            settings[text] = drawn.values[meaning] - ground_up_m * (meaning in _LEVELS)
         elif (meaning, text) != ("z", ABOVE_GROUND):
             raise Unflyable(f"in the block {block.name}, {meaning} is {text}; make it a setting of its own")
     return waypoint, settings
@@ -138,6 +169,8 @@ def _leads(plan: Plan, aircraft: Aircraft, drawn: Drawn, grid: UtmGrid) -> dict[
         raise Unflyable(
             f"it has {len(neighbours)} neighbours, and the firmware drops any after the fourth; remove edges"
         )
+    if plan.file.formation.spacing != "w":  # the lead changes round the lap, so it goes into each relayed w
+        return {id_: [0.0] for id_ in neighbours}
     leads = {}
     for id_, lead in neighbours.items():
         other = plan.aircraft[id_]

@@ -11,16 +11,22 @@ from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, RADIUS, Block
 from gcs.autopilots.paparazzi.station.channel import PaparazziChannel
 from gcs.autopilots.paparazzi.station.tracker import AUTO2, Tracker
 from gcs.autopilots.paparazzi.station.upload import Upload
-from gcs.autopilots.paparazzi.station.w_tracker import WTracker
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import Enu
 from gcs.guidance.vectors import clip
 from gcs.station.driver import CommandFailed, Driver
+from gcs.station.fleet_checks import MAX_JOIN_DISTANCE_M
 from gcs.station.outbox import Priority
 
 Steps = Generator[None, None, None]
 
 _UPLOAD_TIMEOUT_S = 90.0
+_ORIGIN_TIMEOUT_S = 60.0
+_CLIMB_SHARE = 0.6  # of the airframe's limit: the firmware overshoots, and has a limit of its own that may be higher
+_HEIGHT_EVERY_S = 0.5
+_AT_HEIGHT_M = 3.0
+_PATIENCE_S = 120.0  # beyond the time that the way should take
+_CIRCLE_SLACK = 1.3
 
 
 class BlockChanges:
@@ -50,43 +56,71 @@ class BlockChanges:
             yield from self._driver.insist(f"the block {block.name}", send, done)
         self.ordered = None
 
-    def _settle(self) -> Steps:
+    def wait(self, done: Callable[[], bool], timeout_s: float, failure: str | None) -> Steps:
+        """With no `failure`, it gives up quietly."""
+        deadline_s = self._driver.context.now_s + timeout_s
+        while not done():
+            if self._driver.refusal:
+                raise CommandFailed(self._driver.refusal)
+            if not self._driver.commandable:
+                raise CommandFailed(f"someone switched it to {self._driver.state.mode}")
+            if self._driver.context.now_s > deadline_s:
+                if failure is None:
+                    return
+                raise CommandFailed(f"{failure} in {timeout_s:.0f} s")
+            yield
+
+    def settle(self) -> Steps:
         """Wait until all has been read back. Height and circle are then let go: other blocks use them too."""
-        deadline_s, settings_sync = self._driver.context.now_s + _UPLOAD_TIMEOUT_S, self._upload.settings_sync
+        settings_sync = self._upload.settings_sync
         try:
-            while settings_sync.progress < 1:
-                if self._driver.refusal:
-                    raise CommandFailed(self._driver.refusal)
-                if not self._driver.commandable:
-                    raise CommandFailed(f"someone switched it to {self._driver.state.mode}")
-                if self._driver.context.now_s > deadline_s:
-                    raise CommandFailed(f"the upload was not confirmed in {_UPLOAD_TIMEOUT_S:.0f} s")
-                yield
+            yield from self.wait(lambda: settings_sync.progress == 1, _UPLOAD_TIMEOUT_S, "the upload was not confirmed")
         finally:
             settings_sync.let_go([ALTITUDE, RADIUS], self._upload.need_recipe().standby.waypoints[0])
 
-    def circle(self, centre_m: Enu) -> Steps:
+    def circle(self, centre_m: Enu, change_height: bool = True) -> Steps:
         """The block first: on the curve, a new flight_altitude would move the curve."""
-        recipe, settings_sync, plan = (
-            self._upload.need_recipe(),
-            self._upload.settings_sync,
-            self._driver.aircraft.assignment,
-        )
+        recipe, settings_sync = self._upload.need_recipe(), self._upload.settings_sync
+        share = self._driver.aircraft.assignment
         yield from self.enter(recipe.standby)
-        alt_msl_m = self._driver.context.frame.ground_msl_m + clip(centre_m[2], plan.floor_m, plan.ceiling_m)
-        settings_sync.want({ALTITUDE: alt_msl_m, RADIUS: plan.fallback_radius_m})
+        alt_msl_m = self._driver.context.frame.ground_msl_m + clip(centre_m[2], share.floor_m, share.ceiling_m)
+        settings_sync.want({RADIUS: share.fallback_radius_m} | ({ALTITUDE: alt_msl_m} if change_height else {}))
         settings_sync.want_waypoint(recipe.standby.waypoints[0], self._upload.grid, centre_m[0], centre_m[1], alt_msl_m)
-        yield from self._settle()
+        yield from self.settle()
 
-    def fly_curve(self, follow: Callable[[], WTracker]) -> Steps:
-        upload, recipe = self._upload, None
-        # The plan may change again meanwhile, and its curve must not be flown at the height of the one before.
-        while recipe is None or recipe is not upload.recipe:
-            recipe = upload.need_recipe()
-            upload.settings_sync.want({ALTITUDE: self._driver.context.frame.ground_msl_m + recipe.drawn.centre_m[2]})
-            yield from self._settle()
-        w_tracker = follow()
-        yield from self.enter(recipe.block)
-        yield from self._driver.insist(
-            f"its {recipe.drawn.curve.module.state_message}", lambda: None, lambda: w_tracker.running
-        )
+    def make_ready(self, entry_up_m: float) -> Steps:
+        """On its own circle, at the height at which it will enter its curve, with its origin known."""
+        share, state = self._driver.aircraft.assignment, self._driver.state
+        yield from self.circle(share.fallback_m, change_height=False)
+        # It crosses the field at its own height, and passes the others' heights only on its own circle.
+        if self._upload.plan.file.formation.min_separation_m and len(self._upload.plan.aircraft) > 1:
+            yield from self._reach_height(share.fallback_up_m)
+
+            def out_m() -> float:
+                return math.dist(state.sample.position_m[:2], share.fallback_m[:2]) if state.sample else math.inf
+
+            reach_m = _CIRCLE_SLACK * share.fallback_radius_m
+            timeout_s = 5 * min(out_m(), MAX_JOIN_DISTANCE_M) / share.airframe.cruise_mps + _PATIENCE_S
+            yield from self.wait(lambda: out_m() < reach_m, timeout_s, "it did not reach its own circle")
+        yield from self._reach_height(entry_up_m)
+        yield from self.wait(lambda: self._tracker.origin_fraction.known, _ORIGIN_TIMEOUT_S, None)
+        self._upload.refine_origin()
+
+    def _reach_height(self, up_m: float) -> Steps:
+        driver, settings_sync, airframe = self._driver, self._upload.settings_sync, self._driver.aircraft.airframe
+        context, site_msl_m = driver.context, driver.context.frame.ground_msl_m
+
+        def short_m() -> float:
+            return up_m - driver.state.sample.position_m[2] if driver.state.sample else math.inf
+
+        rise_m = short_m() if driver.state.sample else 0.0
+        rate_mps = _CLIMB_SHARE * (airframe.max_climb_mps if rise_m > 0 else airframe.max_sink_mps)
+        ends_at_s = context.now_s + abs(rise_m) / rate_mps
+        while (left_s := ends_at_s - context.now_s) > 0:
+            message = settings_sync.override(ALTITUDE, site_msl_m + up_m - math.copysign(left_s * rate_mps, rise_m))
+            self._channel.send(driver.state.id, Priority.W, ALTITUDE, message)
+            yield from self.wait(lambda: False, _HEIGHT_EVERY_S, None)
+        settings_sync.want({ALTITUDE: site_msl_m + up_m})
+        yield from self.settle()
+        failure = f"it did not reach {up_m:.0f} m"
+        yield from self.wait(lambda: abs(short_m()) < _AT_HEIGHT_M, abs(rise_m) + _PATIENCE_S, failure)

@@ -4,9 +4,10 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Protocol
 
 from gcs.autopilots.paparazzi.recipes.recipe import dictionary_of
+from gcs.autopilots.paparazzi.station.xbee_setup import XBeeSetup
 from gcs.autopilots.paparazzi.wire.messages import TELEMETRY, Message
-from gcs.autopilots.paparazzi.wire.transports import TRANSPORTS, Envelope, Transport
-from gcs.links.packet import Packet
+from gcs.autopilots.paparazzi.wire.transports import TRANSPORTS, Envelope, Transport, XBee
+from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.plan import Aircraft
 from gcs.station.byte_meter import ByteMeter
 from gcs.station.channel import Channel
@@ -35,6 +36,8 @@ class PaparazziChannel(Channel):
         self._context = context
         self._meter = ByteMeter(self.state)
         self._streams: dict[str, Transport] = {}
+        is_modem = isinstance(self.transport, XBee) and aircraft.traits.link_kind in ("serial", "tcp")
+        self._setup = XBeeSetup() if is_modem else None
 
     def send(self, aircraft: int, priority: Priority, key: Hashable, item: Message | Envelope) -> None:
         if aircraft in self.peers:
@@ -62,11 +65,15 @@ class PaparazziChannel(Channel):
         self._context.ready[self.state.name] = None
 
     def outgoing(self) -> list[Packet]:
+        if self._setup is not None and ((text := self._setup.due(self._context.now_s)) or self._setup.under_way):
+            return [Packet(self.state.name, EVERYONE, text)] if text else []
         sent = self.outbox.drain(self._context.now_s, lambda _, envelope: self.transport.frame(envelope))
         self._meter.up_bytes += sum(len(data) for _, data in sent)
         return [Packet(self.state.name, peer, data) for peer, data in sent]
 
     def _sort(self, stream: Transport, envelope: Envelope, peer: str) -> None:
+        if self._setup is not None:
+            self._setup.heard(self._context.now_s)
         for tap in self.taps:
             tap(envelope)
         listener = self.listeners.get(envelope.sender)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from statistics import fmean
 
 from gcs.autopilots.paparazzi.firmware.modules import MAX_SCALING
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
@@ -12,17 +11,25 @@ from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import clip
 from gcs.plan.plan import Aircraft
+from gcs.station.context import StationContext
 from gcs.station.state import STALE_S, AircraftState
 
 _SCALING_PER_RADIAN = 0.5
-_SCALE_EVERY_S = 1.0
 _FAST_RELAY_S = 0.1
 
 
 class Coordination:
-    def __init__(self, aircraft: Aircraft, recipe: Recipe, state: AircraftState, table: dict[int, list[float]]) -> None:
+    def __init__(
+        self,
+        aircraft: Aircraft,
+        recipe: Recipe,
+        state: AircraftState,
+        context: StationContext,
+        table: dict[int, list[float]],
+    ) -> None:
         self.table = table  # the leads that the firmware holds, which may be older than the recipe's
-        self._aircraft, self._recipe, self._state = aircraft, recipe, state
+        self._aircraft, self._recipe, self._state, self._context = aircraft, recipe, state, context
+        self._ruler = aircraft.assignment.ruler()
         self._step_s = 1 / aircraft.airframe.law_hz
         self._newest: dict[int, TimedW] = {}
         self._served_s = -math.inf
@@ -31,16 +38,17 @@ class Coordination:
         if sender in self._aircraft.assignment.neighbours:
             self._newest[sender] = value
 
-    def relayed(self, now_s: float, one_way_s: float, stepped_at_s: float | None) -> Iterator[Message]:
+    def relayed(self, one_way_s: float, stepped_at_s: float | None) -> Iterator[Message]:
         """Each neighbour's w as it will be at the step that uses it, since the firmware projects nothing."""
-        fresh = self._fresh(now_s)
+        now_s, fresh = self._context.now_s, self.heard()
         used_s = self._use_time(now_s + one_way_s, stepped_at_s)
         own = self._state.fresh_w(now_s)
         if used_s is None or own is None or keys_of(self._aircraft).exchange == "watch":
             return
         recipe, module = self._recipe, self._recipe.drawn.curve.module
-        own_w = own.at(used_s)
-        errors = {id_: self._errors(id_, value.at(used_s), own_w) for id_, value in fresh.items()}
+        own_w, leads = own.at(used_s), self._aircraft.assignment.neighbours
+        self._ruler.set_wind(self._context.wind_mps)
+        errors = {id_: self._ruler.gap_w(own_w, value, used_s, leads[id_]) for id_, value in fresh.items()}
         # It adds up the errors, so it is their sum that must not turn the field round.
         totals = [abs(sum(column)) for column in zip(*errors.values())]
         shares = [min(1.0, limit / total) if total else 1.0 for limit, total in zip(recipe.gains.error_limits, totals)]
@@ -52,26 +60,16 @@ class Coordination:
                 fields |= {f"w{suffix}": w, f"w{suffix}_dot": rate}
             yield Message(module.w_message, fields, sender=id_)
 
-    def scale(self, now_s: float) -> float | None:
-        """The size to fly now, or None if it is not yet time. The leader goes the longer way."""
-        if now_s - self._served_s < _SCALE_EVERY_S:
-            return None
-        self._served_s = now_s
-        own, fresh, route = self._state.fresh_w(now_s), self._fresh(now_s), self._aircraft.assignment.route
-        if own is None or not fresh:
-            return 1.0
-        behind_w = fmean(self._errors(id_, value.at(own.t_s), list(own.w))[0] for id_, value in fresh.items())
-        points_m = route.samples.points_m[::40, :2]
+    def scale(self, behind_m: float) -> float:
+        """The size to fly. The leader goes the longer way."""
+        points_m = self._aircraft.assignment.route.samples.points_m[::40, :2]
         radius_m = math.sqrt(float(points_m.var(axis=0).sum()))
-        return 1 - clip(_SCALING_PER_RADIAN * behind_w / route.u[0] / radius_m, -MAX_SCALING, MAX_SCALING)
+        return 1 - clip(_SCALING_PER_RADIAN * behind_m / radius_m, -MAX_SCALING, MAX_SCALING)
 
-    def _fresh(self, now_s: float) -> dict[int, TimedW]:
-        fresh = {id_: value for id_, value in self._newest.items() if now_s - value.t_s <= STALE_S}
+    def heard(self) -> dict[int, TimedW]:
+        fresh = {id_: value for id_, value in self._newest.items() if self._context.now_s - value.t_s <= STALE_S}
         self._state.neighbours_heard = len(fresh)
         return fresh
-
-    def _errors(self, neighbour: int, theirs: list[float], own: list[float]) -> list[float]:
-        return [a + lead - b for a, lead, b in zip(theirs, self._aircraft.assignment.neighbours[neighbour], own)]
 
     def _use_time(self, arrival_s: float, stepped_at_s: float | None) -> float | None:
         """When a frame sent now would be used, or None if it is better not to send one now."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE
+from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, KEPT, LEASE
 from gcs.autopilots.paparazzi.station.channel import PaparazziChannel
 from gcs.autopilots.paparazzi.station.tracker import Tracker
 from gcs.autopilots.paparazzi.station.upload import Upload
@@ -69,7 +69,10 @@ class PaparazziForwarder(ForwardChannel):
 def _alters_curve(upload: Upload, message: Message) -> bool:
     recipe, build = upload.need_recipe(), upload.build
     if message.name == "SETTING":
-        return any(name in (*recipe.settings, ALTITUDE) for name in build.settings[message["index"] :][:1])
+        ours = (*recipe.settings, ALTITUDE, LEASE, *KEPT.values())
+        return any(name in ours for name in build.settings[message["index"] :][:1])
     if message.name == "MOVE_WP":
-        return bool(message["wp_id"] == build.waypoints.index(recipe.centre_waypoint))
+        # The standby waypoint holds the circle and the height of its exit.
+        moved = build.waypoints[message["wp_id"] :][:1]
+        return any(name and name in (recipe.centre_waypoint, *recipe.standby.waypoints) for name in moved)
     return message.name == recipe.drawn.curve.module.register_message

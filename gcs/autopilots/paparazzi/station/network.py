@@ -14,6 +14,8 @@ class PaparazziNetwork(Network):
         super().__init__(plan, options, forwards, context)
         self.listeners: dict[int, Listener] = {}
         self.fleet: dict[int, Destination] = {}
+        self.astray_at_s: dict[int, float] = {}  # for each aircraft on a curve, when it was last out of its place
+        self.gps_lags_s: dict[int, float] = {}  # our clock less GPS time, by each aircraft's quickest report
         self._modems: dict[str, PaparazziChannel] = {}
 
     def channel(self, aircraft: Aircraft) -> PaparazziChannel:

@@ -1,10 +1,10 @@
 """The live checks on a Paparazzi aircraft."""
 
-import math
 import re
 from collections.abc import Iterator
 
 from gcs.autopilots.paparazzi.firmware.modules import MAX_SCALING, PATH
+from gcs.autopilots.paparazzi.station.on_curve import OnCurve
 from gcs.autopilots.paparazzi.station.tracker import AUTO2, Tracker
 from gcs.autopilots.paparazzi.station.upload import Upload
 from gcs.checks.findings import Finding, no_go, warning
@@ -37,17 +37,18 @@ def readiness(driver: Driver, tracker: Tracker, upload: Upload, may_write: bool)
             yield warning("upload", f"its neighbour table cannot be read back; add {name} to its telemetry", id_)
 
 
-def wrong_curve(tracker: Tracker, upload: Upload, p: list[float]) -> str | None:
+def wrong_curve(flying: OnCurve) -> str | None:
     """The firmware silently changes a curve that it dislikes, and so can anyone with another station."""
-    recipe, origin = upload.recipe, tracker.origin
-    if recipe is None or origin is None or recipe.drawn.curve.module is not PATH:
+    recipe = flying.recipe
+    if recipe.drawn.curve.module is not PATH:
         return None
-    x_m, y_m = upload.grid.from_local(*recipe.drawn.centre_m[:2])
-    wanted = recipe.drawn.values | {"x": x_m - origin.x_m, "y": y_m - origin.y_m}
-    for name, flown in zip(recipe.drawn.curve.parameters, p):
-        value = wanted[name] - recipe.ground_up_m * (name in ("z", "zl", "zh"))
+    planned = recipe.drawn.values
+    entered = planned if flying.merged else planned | recipe.heights_m(1.0, flying.entry.up_m)
+    for name, flown in zip(recipe.drawn.curve.parameters, flying.w_tracker.p):
+        value, other = (each[name] - recipe.ground_up_m * (name[0] == "z") for each in (planned, entered))
         slack = _CENTRE_WITHIN_M if name in ("x", "y") else 1.0 if name[0] == "z" else 1e-3
-        scaled = name in recipe.drawn.curve.sizes and not recipe.coordinates
-        if not math.isclose(flown, value, abs_tol=slack + scaled * MAX_SCALING * abs(value)):
+        if name in recipe.drawn.curve.sizes and not recipe.coordinates:
+            slack += MAX_SCALING * abs(value)
+        if not min(value, other) - slack <= flown <= max(value, other) + slack:
             return f"it is flying {name} = {flown:g}, and the plan has {value:g}"
     return None

@@ -103,7 +103,8 @@ class SettingsSync:
 
     def override(self, name: str, value: float) -> Message:
         """A value for the moment. The wanted one is put back when writing resumes."""
-        self._settings[name] = _Entry(self._settings[name].wanted)
+        if name in self._settings:
+            self._settings[name] = _Entry(self._settings[name].wanted)
         return Message("SETTING", {"index": self._build.index(name), "ac_id": self._id, "value": value})
 
     @staticmethod
@@ -182,4 +183,6 @@ def _same(entry: _Entry) -> bool:
 
 def _near(entry: _Entry) -> bool:
     within_m = _WAYPOINT_NEAR_M if entry.misses >= _MAX_MISSES - 1 else _WAYPOINT_EXACT_M
-    return entry.known is not None and math.dist(entry.known[:2], entry.wanted[:2]) <= within_m
+    if entry.known is None or abs(entry.known[2] - entry.wanted[2]) > _WAYPOINT_EXACT_M:
+        return False
+    return math.dist(entry.known[:2], entry.wanted[:2]) <= within_m

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gcs.autopilots.paparazzi.firmware.generated import Block, Generated
+from gcs.autopilots.paparazzi.station.origin_fraction import OriginFraction
+from gcs.autopilots.paparazzi.station.wind import WindEstimate
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import UtmGrid
 from gcs.station.context import StationContext
@@ -20,6 +22,7 @@ _MODES = ("MANUAL", "AUTO1", "AUTO2", "HOME", "NOGPS", "FAILSAFE")
 _FIX_3D = 3
 _AIRBORNE_M = 8.0
 _LOSS_MEMORY = 60
+_ONE_CLOCK_S = 0.3
 
 
 class Origin(NamedTuple):
@@ -32,15 +35,25 @@ class Origin(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, state: AircraftState, context: StationContext, build: Generated, place: Placer) -> None:
+    def __init__(
+        self,
+        state: AircraftState,
+        context: StationContext,
+        build: Generated,
+        place: Placer,
+        gps_lags_s: dict[int, float],
+    ) -> None:
         self.identity = IdentityWatch()
         self.md5: bytes | None = None
         self.origin: Origin | None = None
+        self.origin_fraction = OriginFraction()
         self.mode: int | None = None
         self.block: Block | None = None
         self.block_heard_at_s = -math.inf
         self._state, self._context, self._build, self._place = state, context, build, place
+        self._gps_lags_s = gps_lags_s
         self._grids: dict[int, UtmGrid] = {}
+        self._wind = WindEstimate()
         self._pinged_at_s: float | None = None
         self._trips_s: deque[float] = deque(maxlen=9)
         self._delays_s: deque[float] = deque(maxlen=40)  # arrival less the GPS time of week
@@ -100,13 +113,16 @@ class Tracker:
 
     def _reference(self, message: Message) -> None:
         self.grid(message["utm_zone"])
-        self.origin = Origin(message["utm_east"], message["utm_north"], message["utm_zone"], message["ground_alt"])
+        origin = Origin(message["utm_east"], message["utm_north"], message["utm_zone"], message["ground_alt"])
+        if origin != self.origin:
+            self.origin, self.origin_fraction = origin, OriginFraction()
 
     def _navigation(self, message: Message) -> None:
         number = message["cur_block"]
         self.block = next((block for block in self._build.blocks if block.number == number), None)
         self.block = self.block if self.trusted and self.block else Block(number, f"block {number}", frozenset())
         self.block_heard_at_s = self._context.now_s
+        self.origin_fraction.navigation(complex(message["pos_x"], message["pos_y"]))
         self._state.armed = not message["kill_auto_throttle"]
         self._name_mode()
 
@@ -149,6 +165,12 @@ class Tracker:
         t_s = self._time(message["itow"] / 1000)
         w, phi_m = self._place(t_s, position_m) or (None, None)
         state.sample = Sample(t_s, state.id, lat_deg, lon_deg, position_m, velocity_mps, w, phi_m)
+        if self.origin is not None and self.origin.zone == grid.zone:
+            from_origin_m = (message["utm_east"] / 100 - self.origin.x_m, message["utm_north"] / 100 - self.origin.y_m)
+            self.origin_fraction.gps(complex(*from_origin_m))
+        if self.airborne:
+            self._wind.add(t_s, *velocity_mps[:2])
+            state.wind_mps = self._wind.wind_mps
         self.identity.position(state.sample, now_s)
         self._context.records.append(state.sample)
 
@@ -159,4 +181,6 @@ class Tracker:
         if not 0 <= step_s < 60:
             self._delays_s.clear()
         self._delays_s.append(self._context.now_s - week_s)
-        return week_s + min(self._delays_s) - self.one_way_s
+        own_s = self._gps_lags_s[self._state.id] = min(self._delays_s) - self.one_way_s
+        # Real receivers share one clock, so one lag for all keeps their gaps true. Simulators may not.
+        return week_s + min(each_s for each_s in self._gps_lags_s.values() if each_s > own_s - _ONE_CLOCK_S)

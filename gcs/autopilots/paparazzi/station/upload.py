@@ -19,12 +19,16 @@ class Upload:
         self.grid = UtmGrid(frame)
         self._id, self._tracker, self._ground_msl_m = aircraft_id, tracker, frame.ground_msl_m
         self._origin: Origin | None = None  # that the recipe was made for
+        self._fraction_m = (0.5, 0.5)
         self._unflyable: str | None = None
 
     @property
     def refusal(self) -> str | None:
         if self._tracker.md5 is not None and not self._tracker.trusted:
-            return "it does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded"
+            return (
+                "it does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded; "
+                "clean the aircraft's build, build it again and flash it"
+            )
         if self.next_plan is not self.plan:
             try:
                 make_recipe(self.next_plan, self.next_plan.aircraft[self._id], self.grid)
@@ -46,14 +50,20 @@ class Upload:
         if self._tracker.trusted and self._tracker.origin != self._origin:
             self._cook()
 
+    def refine_origin(self) -> None:
+        """Only before it enters its curve, which would otherwise move."""
+        self._fraction_m = self._tracker.origin_fraction.fraction_m
+        self._cook()
+
     def _cook(self) -> None:
         origin = self._origin = self._tracker.origin
         if origin is None:
             return
         self.grid = self._tracker.grid(origin.zone)
         ground_up_m = origin.ground_msl_m - self._ground_msl_m
+        origin_m = (origin.x_m + self._fraction_m[0], origin.y_m + self._fraction_m[1])
         try:
-            recipe = make_recipe(self.plan, self.plan.aircraft[self._id], self.grid, ground_up_m)
+            recipe = make_recipe(self.plan, self.plan.aircraft[self._id], self.grid, ground_up_m, origin_m)
         except Unflyable as error:
             self._unflyable = str(error)
             return
@@ -62,8 +72,15 @@ class Upload:
             self.settings_sync.let_go(list(self.recipe.settings), self.recipe.centre_waypoint)
         self.settings_sync.forget()
         self.recipe, self._unflyable = recipe, None
-        east_m, north_m, up_m = recipe.drawn.centre_m
         self.settings_sync.want(recipe.settings)
-        self.settings_sync.want_waypoint(recipe.centre_waypoint, self.grid, east_m, north_m, up_m + self._ground_msl_m)
+        self._want_centre(recipe)
         if recipe.coordinates:
             self.settings_sync.want_table(recipe.drawn.curve.module, recipe.leads)
+
+    def _want_centre(self, recipe: Recipe) -> None:
+        """A waypoint counts from the whole metres of the origin, and positions from the origin itself."""
+        if recipe.centre_waypoint:
+            east_m, north_m, up_m = recipe.drawn.centre_m
+            back_m = self.grid.turned(*self._fraction_m, to_grid=False)
+            place_m = (east_m - back_m[0], north_m - back_m[1], up_m + self._ground_msl_m)
+            self.settings_sync.want_waypoint(recipe.centre_waypoint, self.grid, *place_m)

@@ -55,7 +55,7 @@ class WTracker:
         w = np.array(known.at(t_s))
         for _ in range(2 if self._phi_m is not None else 0):
             jet = self._route.jet(w.tolist())
-            travel = np.asarray(self._route.u) @ np.asarray(jet.tangents)
+            travel = np.asarray(self._route.u) @ np.asarray(jet.tangents) * (1, 1, 0)  # it may be flying it level
             miss_m = np.subtract(position_m, jet.point) - np.asarray(self._phi_m)
             w += np.multiply(self._route.u, np.clip(travel @ miss_m / max(travel @ travel, 0.01), -20, 20))
         return w.tolist(), np.subtract(position_m, self._route.jet(w.tolist()).point).tolist()

@@ -5,8 +5,9 @@ from functools import partial
 
 from gcs.autopilots.paparazzi.firmware.generated import Block
 from gcs.autopilots.paparazzi.firmware.modules import PATH, SURFACE
-from gcs.autopilots.paparazzi.recipes.recipe import build_of, dictionary_of
-from gcs.autopilots.paparazzi.traits import keys_of
+from gcs.autopilots.paparazzi.recipes.recipe import dictionary_of
+from gcs.autopilots.paparazzi.traits import build_of, keys_of
+from gcs.autopilots.paparazzi.twin.energy import Energy
 from gcs.autopilots.paparazzi.twin.firmware import AUTO2, Firmware, float32
 from gcs.autopilots.paparazzi.twin.telemetry import Fields, Telemetry
 from gcs.autopilots.paparazzi.wire.messages import DATALINK, GROUND, TELEMETRY, Message
@@ -20,6 +21,8 @@ from gcs.wire.formation import WireError
 
 _BUFFER_BYTES = 256  # what arrives beyond this between two of its loops is lost
 _MANUAL = 0
+_SPEED_SPREAD = 0.03  # nothing holds two like aircraft to one speed
+_NORTH_STEP_M = 2.0  # of the firmware's own projection, in 32-bit floats
 
 
 class PaparazziAircraft(Twin):
@@ -35,7 +38,10 @@ class PaparazziAircraft(Twin):
         standby = build.block(keys_of(aircraft).standby_block or "Standby")
         if standby is None or not standby.waypoints:
             standby = Block(255, "circle", frozenset({"WP_"}))
-        self._boot = partial(Firmware, build, body, grid, (round(x_m), round(y_m)), plan.frame.ground_msl_m, standby)
+        energy = Energy(body, random.uniform(-_SPEED_SPREAD, _SPEED_SPREAD))
+        self._boot = partial(
+            Firmware, build, body, energy, grid, (float32(x_m), float32(y_m)), plan.frame.ground_msl_m, standby
+        )
         self.firmware = self._boot()
         self.telemetry = Telemetry(self.firmware)
         self._step_s = 1 / aircraft.airframe.law_hz
@@ -62,7 +68,9 @@ class PaparazziAircraft(Twin):
         self.body.step(dt_s)
         if now_s >= self._step_due_s - 1e-6:
             self._step_due_s = max(self._step_due_s + self._step_s, now_s - dt_s)
-            self.firmware.navigate(now_s)
+            if self._aircraft.traits.protocol == "ivy":  # Paparazzi's link goes on pinging, station or no station
+                self.firmware.heard_at_s = now_s
+            self.firmware.navigate(now_s, self._step_s)
             self._tell_neighbours(now_s)
         for name, fields in self.telemetry.due(now_s):
             self._send(name, fields)
@@ -78,6 +86,7 @@ class PaparazziAircraft(Twin):
 
     def receive_air_to_air(self, message: object, now_s: float) -> None:
         if isinstance(message, Message):
+            self.firmware.heard_at_s = now_s
             self.hear_w(message, now_s)
 
     def hear_w(self, message: Message, now_s: float) -> None:
@@ -89,6 +98,7 @@ class PaparazziAircraft(Twin):
                     slot.w[k], slot.w_rate[k] = message[f"w{suffix}"], message[f"w{suffix}_dot"]
 
     def _obey(self, envelope: Envelope, now_s: float) -> None:
+        self.firmware.heard_at_s = now_s
         # Like the real one, it goes by the id alone for some messages, whatever their class.
         layout = self._transport.dictionary.by_id.get((DATALINK, envelope.message_id))
         loose = layout is not None and layout.name in ("BLOCK", "MOVE_WP")
@@ -115,11 +125,12 @@ class PaparazziAircraft(Twin):
             firmware.block = build.blocks[min(message["block_id"], len(build.blocks) - 1)]
             self._send("NAVIGATION", self.telemetry.navigation())
         elif message.name == "MOVE_WP" and message["wp_id"] < len(build.waypoints):
-            place_m = firmware.grid.from_geodetic(
+            east_m, north_m = firmware.grid.from_geodetic(
                 *(math.degrees(float32(math.radians(message[key] / 1e7))) for key in ("lat", "lon"))
             )
-            x_m, y_m = (clip(float32(a) - b, -build.reach_m, build.reach_m) for a, b in zip(place_m, firmware.origin_m))
-            firmware.waypoints[build.waypoints[message["wp_id"]]] = (x_m, y_m)
+            place_m = (float32(east_m), _NORTH_STEP_M * round(north_m / _NORTH_STEP_M))
+            x_m, y_m = (clip(a - b, -build.reach_m, build.reach_m) for a, b in zip(place_m, firmware.reference_m))
+            firmware.waypoints[build.waypoints[message["wp_id"]]] = (x_m, y_m, message["alt"] / 1000)
             self._send("WP_MOVED", self.telemetry.waypoint(message["wp_id"]))
         for module in (PATH, SURFACE):
             if message.name == module.register_message:

@@ -5,16 +5,31 @@ import struct
 from collections import defaultdict
 from dataclasses import dataclass
 
-from gcs.autopilots.paparazzi.firmware.generated import ABOVE_GROUND, ALTITUDE, RADIUS, Block, Generated
+from gcs.autopilots.paparazzi.firmware.generated import (
+    ABOVE_GROUND,
+    ALTITUDE,
+    CLIMB,
+    KEPT,
+    LEASE,
+    PARTING,
+    RADIUS,
+    SPEED_MODE,
+    THROTTLE,
+    Block,
+    Generated,
+)
 from gcs.autopilots.paparazzi.firmware.modules import ELLIPSE, MAX_NEIGHBOURS, TREFOIL, Curve, Module
+from gcs.autopilots.paparazzi.twin.energy import Energy
 from gcs.autopilots.paparazzi.twin.law import Step, Tuning, guarded, law_step
 from gcs.geo import UtmGrid
 from gcs.guidance.shape import Shape
+from gcs.guidance.vectors import clip
 from gcs.sim.dubins import Dubins
 
 AUTO2 = 2
 
 _RESET_GAP_S = 0.3
+_PARTING_GAIN_PER_S = 0.25
 _DEFAULTS = {"s": 1, "L": 0.1, "beta": 0.01, "k_psi": 1, "k_roll": 1, "kc": 0.01, "timeout": 1500, "broadtime": 200}
 _WHOLE = ("s", "s1", "s2", "coordination", "timeout", "broadtime")
 
@@ -34,30 +49,36 @@ class Slot:
 
 
 class Firmware:
-    """Positions are in its own grid, from `origin_m`, which is in UTM."""
+    """Positions are in its own grid, from `origin_m`, which is in UTM. Waypoints count from its whole metres."""
 
     def __init__(
         self,
         build: Generated,
         body: Dubins,
+        energy: Energy,
         grid: UtmGrid,
         origin_m: tuple[float, float],
         ground_msl_m: float,
         standby: Block,
     ) -> None:
         self.build, self.body, self.grid, self.origin_m, self.ground_msl_m = build, body, grid, origin_m, ground_msl_m
+        self.energy, self.reference_m = energy, (math.trunc(origin_m[0]), math.trunc(origin_m[1]))
         self.mode, self.block = AUTO2, standby
+        self.heard_at_s = 0.0  # any frame counts
         self.settings: dict[str, float] = defaultdict(float)
         for name in build.settings:
             self.settings[name] = _DEFAULTS.get(name.rpartition(".")[2].rstrip("12"), 0.0)
-        self.settings |= {ALTITUDE: ground_msl_m + body.believed_m[2], RADIUS: 80.0}
-        self.waypoints = dict.fromkeys(build.waypoints, (0.0, 0.0)) | {standby.waypoints[0]: self.position_m[:2]}
+        self.settings |= {ALTITUDE: ground_msl_m + body.believed_m[2], RADIUS: 80.0, LEASE: -1000.0}
+        self.settings[THROTTLE] = energy.nominal_throttle
+        self.waypoints = dict.fromkeys(build.waypoints, (0.0, 0.0, self.settings[ALTITUDE]))
+        self.waypoints[standby.waypoints[0]] = (*self.position_m[:2], self.settings[ALTITUDE])
         self.slots = [Slot([0.0, 0.0], [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]) for _ in range(MAX_NEIGHBOURS)]
         self.w, self.w_rate = [0.0, 0.0], [0.0, 0.0]
         self.p: list[float] = []
         self.last: Step | None = None
         self.stepped_at_s = -math.inf
         self._shape: Shape | None = None
+        self._on_leased_curve = False
 
     @property
     def position_m(self) -> tuple[float, float, float]:
@@ -80,25 +101,43 @@ class Firmware:
     def coordinating(self, module: Module) -> bool:
         return bool(self.settings[f"{module.prefix}_coordination.coordination"])
 
-    def navigate(self, now_s: float) -> None:
-        body, curve = self.body, self.block.curve
-        body.wanted_climb_mps = None
-        if self.mode == AUTO2:
-            body.wanted_up_m = self.settings[ALTITUDE] - self.ground_msl_m
+    def navigate(self, now_s: float, dt_s: float) -> None:
+        self._mind_exceptions(now_s)
+        body, curve, settings = self.body, self.block.curve, self.settings
+        climb_mps = self.energy.climb_to_mps(settings[ALTITUDE] - self.ground_msl_m)
         step = self._law(curve, now_s) if curve is not None else None
         if self.mode != AUTO2:
-            body.wanted_bank_rad = 0.3  # the safety pilot circles
+            body.wanted_bank_rad, climb_mps = 0.3, 0.0  # the safety pilot circles
         elif step is not None and math.isfinite(step.bank_rad):
             body.wanted_bank_rad = step.bank_rad
-            body.wanted_climb_mps = None if curve is TREFOIL else step.climb_mps
+            if curve is not TREFOIL:
+                climb_mps, settings[SPEED_MODE] = step.climb_mps, 0.0
         elif curve is None:
-            x_m, y_m = self.waypoints.get(next(iter(self.block.waypoints), ""), (0.0, 0.0))
+            x_m, y_m, _ = self.waypoints.get(next(iter(self.block.waypoints), ""), (0.0, 0.0, 0.0))
             here_m = self.position_m
             east_m, north_m = self.grid.turned(x_m - here_m[0], y_m - here_m[1], to_grid=False)
-            radius_m = max(abs(self.settings[RADIUS]), 20)
+            radius_m = max(abs(settings[RADIUS]), 20)
             body.wanted_bank_rad = body.bank_to_circle(
                 body.believed_m[0] + east_m, body.believed_m[1] + north_m, radius_m
             )
+        if self.block.leased_to is not None:
+            self._on_leased_curve, settings[LEASE] = True, settings[LEASE] - dt_s
+            if settings[LEASE] < 0 and self.mode == AUTO2:
+                short_m = self.waypoints["STDBY"][2] - self.ground_msl_m - body.believed_m[2]
+                climb_mps = clip(_PARTING_GAIN_PER_S * short_m, -settings[CLIMB], settings[CLIMB])
+        self.energy.step(climb_mps, settings[THROTTLE], dt_s)
+
+    def _mind_exceptions(self, now_s: float) -> None:
+        settings, loss = self.settings, self.block.link_loss
+        if self.block.leased_to is not None and settings[LEASE] + settings[PARTING] < 0:
+            self.block = self.build.block(self.block.leased_to) or self.block
+        elif loss is not None and now_s - self.heard_at_s >= (loss.after_s or math.inf):
+            self.block = self.build.block(loss.block) or self.block
+        if self._on_leased_curve and "GcsPutBack" in self.block.words:
+            self._on_leased_curve = False
+            if settings[KEPT[THROTTLE]] > 0:
+                settings[ALTITUDE] = self.waypoints["STDBY"][2]
+                settings |= {name: settings[kept] for name, kept in KEPT.items()}
 
     def _law(self, curve: Curve, now_s: float) -> Step | None:
         dt_s, self.stepped_at_s = now_s - self.stepped_at_s, now_s
@@ -133,7 +172,7 @@ class Firmware:
         values: dict[str, float] = {}
         for meaning, text in self.block.arguments:
             if meaning == "wp":
-                values["x"], values["y"] = self.waypoints[text.removeprefix("WP_")]
+                values["x"], values["y"] = self.waypoints[text.removeprefix("WP_")][:2]
             else:
                 above_ground_m = self.settings[ALTITUDE] - self.ground_msl_m
                 values[meaning] = above_ground_m if text == ABOVE_GROUND else self.settings[text]

@@ -59,13 +59,12 @@ class Telemetry:
 
     def waypoint(self, id_: int) -> Fields:
         firmware = self.firmware
-        x_m, y_m = (
-            float32(a + b) for a, b in zip(firmware.waypoints[firmware.build.waypoints[id_]], firmware.origin_m)
-        )
-        return {"wp_id": id_, "utm_east": x_m, "utm_north": y_m, "utm_zone": firmware.grid.zone}
+        *place_m, alt_msl_m = firmware.waypoints[firmware.build.waypoints[id_]]
+        x_m, y_m = (float32(a + b) for a, b in zip(place_m, firmware.reference_m))
+        return {"wp_id": id_, "utm_east": x_m, "utm_north": y_m, "alt": alt_msl_m, "utm_zone": firmware.grid.zone}
 
     def _reference(self) -> Fields:
-        (x_m, y_m), zone = map(round, self.firmware.origin_m), self.firmware.grid.zone
+        (x_m, y_m), zone = self.firmware.reference_m, self.firmware.grid.zone
         return {"utm_east": x_m, "utm_north": y_m, "utm_zone": zone, "ground_alt": self.firmware.ground_msl_m}
 
     def _attitude(self) -> Fields:

@@ -1,14 +1,13 @@
-"""The four ways that a Paparazzi message travels: pprz frames v2 and v1, XBee API frames, and Ivy text."""
+"""The ways that a Paparazzi message travels: pprz frames v2 and v1, XBee API frames, and Ivy text."""
 
 from abc import ABC, abstractmethod
 from itertools import accumulate
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from gcs.autopilots.paparazzi.wire.messages import BROADCAST, DATALINK, GROUND, TELEMETRY, Dictionary, Message
 from gcs.wire.formation import WireError
 
-_XBEE_GROUND, _XBEE_BROADCAST = 0x0100, 0xFFFF
-_XBEE_SEND, _XBEE_RECEIVE = 0x01, 0x81
+XBEE_GROUND, _XBEE_BROADCAST = 0x0100, 0xFFFF
 _XBEE_LONGEST_BODY = 260
 _LONGEST_LINE = 8192
 
@@ -120,18 +119,24 @@ class XBee(Pprz):
     """API mode 1, with 16-bit addresses."""
 
     start = 0x7E
+    data_at: ClassVar = {0x01: 5, 0x81: 5}  # in the body of each kind of frame that carries a message
 
     def frame(self, envelope: Envelope, modem: int | None = None) -> bytes:
         """To the receiver's modem, unless another is named."""
         modem = envelope.receiver if modem is None else modem
-        address = {GROUND: _XBEE_GROUND, BROADCAST: _XBEE_BROADCAST}.get(modem, modem)
+        address = {GROUND: XBEE_GROUND, BROADCAST: _XBEE_BROADCAST}.get(modem, modem)
         frame_id = int(self.hears == TELEMETRY)  # as Paparazzi's own ground and airborne code number them
-        return self._wrapped(bytes([_XBEE_SEND, frame_id, *address.to_bytes(2, "big"), 0]), envelope)
+        return self._wrapped(self._sending(frame_id, address), envelope)
 
     def as_received(self, envelope: Envelope) -> bytes:
         """What the modem at the far end hands over."""
-        source = envelope.sender or _XBEE_GROUND
-        return self._wrapped(bytes([_XBEE_RECEIVE, *source.to_bytes(2, "big"), 0x28, 0]), envelope)
+        return self._wrapped(self._receiving(envelope.sender or XBEE_GROUND), envelope)
+
+    def _sending(self, frame_id: int, address: int) -> bytes:
+        return bytes([0x01, frame_id, *address.to_bytes(2, "big"), 0])
+
+    def _receiving(self, source: int) -> bytes:
+        return bytes([0x81, *source.to_bytes(2, "big"), 0x28, 0])
 
     def _wrapped(self, head: bytes, envelope: Envelope) -> bytes:
         body = head + self._header(envelope) + envelope.body
@@ -147,7 +152,19 @@ class XBee(Pprz):
         if sum(frame[3:]) % 256 != 0xFF:
             return None
         # The modem's own status frames are sound, and carry no message.
-        return frame[8:-1] if frame[3] in (_XBEE_SEND, _XBEE_RECEIVE) else b""
+        return frame[3 + self.data_at[frame[3]] : -1] if frame[3] in self.data_at else b""
+
+
+class XBee868(XBee):
+    """The 868 MHz modules, whose frames have 64-bit addresses."""
+
+    data_at: ClassVar = {0x10: 14, 0x90: 12}
+
+    def _sending(self, frame_id: int, address: int) -> bytes:
+        return bytes([0x10, frame_id, *address.to_bytes(8, "big"), 0xFF, 0xFE, 0, 0])
+
+    def _receiving(self, source: int) -> bytes:
+        return bytes([0x90, *source.to_bytes(8, "big"), 0xFF, 0xFE, 1])
 
 
 class Ivy(Transport):
@@ -179,4 +196,4 @@ class Ivy(Transport):
         return f"{sender} {layout.to_text(layout.unpack(envelope.body))}\n".encode()
 
 
-TRANSPORTS: dict[str, type[Transport]] = {"pprz": Pprz, "pprz1": PprzV1, "xbee": XBee, "ivy": Ivy}
+TRANSPORTS: dict[str, type[Transport]] = {"pprz": Pprz, "pprz1": PprzV1, "xbee": XBee, "xbee868": XBee868, "ivy": Ivy}

@@ -1,0 +1,49 @@
+"""How an aircraft that cannot give way joins the formation: its exit, flown backwards.
+
+It enters a level copy of its curve, at a height that it has already reached, since the firmware's law has no limit on
+climb or sink. Where its curve shares heights with another's, that is the height of its own circle, and it comes into
+the formation only once every aircraft is in its place.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gcs.guidance.passage import RAMP_PEAK
+from gcs.plan.plan import Aircraft, Plan
+
+_CLIMB_SHARE = 0.4  # of the airframe's limit, which leaves the rest to the curve
+_IN_PLACE_M = 10.0
+
+
+class Entry(NamedTuple):
+    up_m: float
+    waits: bool  # for the formation to form
+    in_place_m: float  # the largest error that counts as formed
+    merging_s: float  # the same for all, which keeps the order of a stack
+
+
+def entry_of(plan: Plan, aircraft: Aircraft) -> Entry:
+    merging_s = max(_merging_s(plan, each) for each in plan.aircraft.values())
+    places_m, row = plan.fleet.places_m[plan.stages.index(plan.stage)], plan.fleet.ids.index(aircraft.id)
+    nearest_m = np.linalg.norm(np.delete(places_m, row, axis=0) - places_m[row], axis=2).min(initial=np.inf)
+    # Two neighbours may each be out by this, and off their curves as well.
+    in_place_m = max(_IN_PLACE_M, float(nearest_m - plan.file.formation.min_separation_m) / 4)
+    return Entry(_up_m(plan, aircraft), _shares_heights(plan, aircraft), in_place_m, merging_s)
+
+
+def _shares_heights(plan: Plan, aircraft: Aircraft) -> bool:
+    (low_m, high_m), least_m = aircraft.assignment.route.height_range_m, plan.file.formation.min_separation_m
+    others_m = [each.assignment.route.height_range_m for each in plan.aircraft.values() if each is not aircraft]
+    return bool(least_m) and any(low - least_m < high_m and low_m < high + least_m for low, high in others_m)
+
+
+def _up_m(plan: Plan, aircraft: Aircraft) -> float:
+    share = aircraft.assignment
+    return share.fallback_up_m if _shares_heights(plan, aircraft) else sum(share.route.height_range_m) / 2
+
+
+def _merging_s(plan: Plan, aircraft: Aircraft) -> float:
+    airframe, up_m = aircraft.airframe, _up_m(plan, aircraft)
+    rise_m = max(abs(up_m - each_m) for each_m in aircraft.assignment.route.height_range_m)
+    return RAMP_PEAK * rise_m / (_CLIMB_SHARE * min(airframe.max_climb_mps, airframe.max_sink_mps))

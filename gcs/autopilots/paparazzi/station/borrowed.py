@@ -1,0 +1,57 @@
+"""The settings that flying a curve changes and that other blocks fly by, such as a landing's. They are put back."""
+
+import math
+
+from gcs.autopilots.paparazzi.firmware.generated import KEPT, Block, Generated
+from gcs.autopilots.paparazzi.station.settings_sync import SettingsSync
+from gcs.autopilots.paparazzi.wire.messages import Message
+
+_ASK_EVERY_S = 0.3
+
+
+class Borrowed:
+    def __init__(self, aircraft_id: int, build: Generated) -> None:
+        self.before: dict[str, float] = {}
+        self.owed = False
+        self._id, self._build = aircraft_id, build
+        self._unread: list[str] = []
+        self._putting_back: SettingsSync | None = None
+        self._asked_at_s = -math.inf
+
+    @property
+    def known(self) -> bool:
+        return not self._unread
+
+    @property
+    def refusal(self) -> str | None:
+        return self._putting_back.refusal if self._putting_back else None
+
+    def read(self) -> None:
+        """Unless what it holds now is still our doing."""
+        if not self.owed:
+            self._unread = [name for name in KEPT if name in self._build.settings]
+
+    def take(self) -> None:
+        self.owed, self._putting_back = bool(self.before), None
+
+    def receive(self, message: Message) -> None:
+        if self._putting_back is not None:
+            self._putting_back.receive(message)
+        elif self._unread and message.name == "DL_VALUE" and message["index"] == self._build.index(self._unread[0]):
+            self.before[self._unread.pop(0)] = message["value"]
+
+    def next_message(self, block: Block, now_s: float, round_trip_s: float) -> Message | None:
+        """Call it whenever the aircraft is not to be on a curve, whoever is flying it."""
+        if self._unread and now_s - self._asked_at_s >= _ASK_EVERY_S:
+            self._asked_at_s = now_s
+            return Message("GET_SETTING", {"index": self._build.index(self._unread[0]), "ac_id": self._id})
+        if not self.owed or block.curve is not None:
+            return None
+        if self._putting_back is None:
+            self._putting_back = SettingsSync(self._id, self._build)
+            # A block that sets one of them itself knows better.
+            self._putting_back.want({name: value for name, value in self.before.items() if name not in block.words})
+        if self._putting_back.progress < 1:
+            return self._putting_back.next_message(now_s, round_trip_s)
+        self.owed, self._putting_back = False, None
+        return None

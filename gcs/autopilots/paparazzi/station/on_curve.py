@@ -1,0 +1,95 @@
+"""All that the station keeps sending to one Paparazzi aircraft while it flies its curve."""
+
+import math
+from collections.abc import Iterator
+from statistics import fmean
+
+from gcs.autopilots.paparazzi.firmware.generated import THROTTLE
+from gcs.autopilots.paparazzi.recipes.entry import Entry
+from gcs.autopilots.paparazzi.recipes.recipe import Recipe
+from gcs.autopilots.paparazzi.station.coordination import Coordination
+from gcs.autopilots.paparazzi.station.throttle_trim import ThrottleTrim
+from gcs.autopilots.paparazzi.station.w_tracker import WTracker
+from gcs.autopilots.paparazzi.traits import is_trimmed
+from gcs.geo import UtmGrid
+from gcs.guidance.passage import Ramp
+from gcs.guidance.vectors import dot
+from gcs.plan.plan import Aircraft
+from gcs.station.context import StationContext
+from gcs.station.state import STALE_S, AircraftState
+
+_SETTINGS_EVERY_S = 0.5
+_IN_PLACE_FOR_S = 5.0
+_REPEAT_FOR_S = 10.0  # the last heights, since nothing is read back in flight
+
+
+class OnCurve:
+    """`astray_at_s` is shared by the fleet: when each aircraft on a curve was last out of its place."""
+
+    def __init__(
+        self,
+        aircraft: Aircraft,
+        recipe: Recipe,
+        entry: Entry,
+        grid: UtmGrid,
+        throttle: float,
+        state: AircraftState,
+        context: StationContext,
+        astray_at_s: dict[int, float],
+    ) -> None:
+        self.recipe, self.entry, self.began_at_s = recipe, entry, context.now_s
+        self._aircraft, self._state, self._context, self._astray_at_s = aircraft, state, context, astray_at_s
+        self.w_tracker = WTracker(recipe, aircraft.assignment.route, grid, 1 / aircraft.airframe.law_hz, state, context)
+        self.coordination = Coordination(aircraft, recipe, state, context, recipe.leads)
+        self._trim = ThrottleTrim(aircraft.airframe, throttle) if is_trimmed(aircraft) else None
+        self._merging: Ramp | None = None
+        self._served_s = astray_at_s[state.id] = context.now_s
+
+    @property
+    def merged(self) -> bool:
+        """It is at the plan's heights, and has had time to hear so."""
+        ramp = self._merging
+        return ramp is not None and self._context.now_s > ramp.start_s + ramp.duration_s + _REPEAT_FOR_S
+
+    def change_leads(self, aircraft: Aircraft, recipe: Recipe) -> None:
+        """The relay can allow for a table that is out of date."""
+        self._aircraft, self.recipe = aircraft, recipe
+        self.coordination = Coordination(aircraft, recipe, self._state, self._context, self.coordination.table)
+
+    def settings(self) -> Iterator[tuple[str, float]]:
+        now_s = self._context.now_s
+        dt_s = now_s - self._served_s
+        if dt_s < _SETTINGS_EVERY_S - 0.01:
+            return
+        self._served_s, gaps_m = now_s, self._gaps_m()
+        behind_m = fmean(gaps_m) if gaps_m else 0.0
+        if not self.recipe.coordinates:
+            yield from self.recipe.sized(self.coordination.scale(behind_m)).items()
+        if self._trim is not None and (sample := self._state.fresh_sample(now_s)):
+            airspeed_mps = math.dist(sample.velocity_mps[:2], self._context.wind_mps)
+            yield THROTTLE, self._trim.step(behind_m, airspeed_mps, min(dt_s, STALE_S))
+            self._state.wanted_airspeed_mps = self._trim.wanted_mps
+        self._watch_place(gaps_m)
+        if self._merging is not None and self.entry.merging_s and not self.merged:
+            share = self._merging.left(now_s)[0]
+            yield from self.recipe.levelled(share, self.entry.up_m, self._context.frame.ground_msl_m).items()
+
+    def _gaps_m(self) -> list[float]:
+        """How far it truly is behind its place, by each neighbour whose w is relayed to it."""
+        id_, heard, heading = self._state.id, self.coordination.heard(), self._aircraft.assignment.route.heading
+        return [
+            dot(edge.error_m, heading) * (-1 if edge.a == id_ else 1)
+            for edge in self._context.edges
+            if edge.error_m is not None and id_ in (edge.a, edge.b) and edge.a + edge.b - id_ in heard
+        ]
+
+    def _watch_place(self, gaps_m: list[float]) -> None:
+        now_s, sample = self._context.now_s, self._state.fresh_sample(self._context.now_s)
+        off_m = math.hypot(*sample.phi_m[:2]) if sample and sample.phi_m else math.inf
+        # With no neighbour to go by, it cannot know where the others are.
+        unguided = not gaps_m and len(self._astray_at_s) > 1
+        if unguided or max([off_m, *map(abs, gaps_m)]) > self.entry.in_place_m:
+            self._astray_at_s[self._state.id] = now_s
+        formed = now_s - max(self._astray_at_s.values()) >= _IN_PLACE_FOR_S
+        if self._merging is None and (formed or not self.entry.waits):
+            self._merging = Ramp(now_s, self.entry.merging_s)

@@ -1,0 +1,25 @@
+"""Holds an aircraft at cruise, and closes its gap, by its cruise throttle. The firmware's law sets no speed."""
+
+from gcs.guidance.vectors import clip
+from gcs.plan.airframe import Airframe
+
+_CLOSING_PER_S = 0.15
+_STIFFNESS = 1.5  # the speed that it asks the throttle for, for each m/s that it is short
+_INTEGRAL_TIME_S = 10.0
+
+
+class ThrottleTrim:
+    """Each aircraft is held to an airspeed of its own, so unequal engines leave no gap, in any mix of autopilots."""
+
+    def __init__(self, airframe: Airframe, throttle: float) -> None:
+        assert airframe.cruise_throttle_range is not None
+        self._airframe, self._range = airframe, airframe.cruise_throttle_range
+        self._steady = throttle
+        self.wanted_mps = airframe.cruise_mps
+
+    def step(self, behind_m: float, airspeed_mps: float, dt_s: float) -> float:
+        airframe = self._airframe
+        self.wanted_mps = airframe.cruise_mps + clip(_CLOSING_PER_S * behind_m, *airframe.trim_range_mps)
+        push = _STIFFNESS * (self.wanted_mps - airspeed_mps) / airframe.throttle_mps
+        self._steady = clip(self._steady + push * dt_s / _INTEGRAL_TIME_S, *self._range)
+        return clip(self._steady + push, *self._range)

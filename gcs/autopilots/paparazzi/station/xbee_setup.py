@@ -1,0 +1,40 @@
+"""Gives the ground XBee its address and API mode, as Paparazzi's `link` does. Nothing is saved in the modem."""
+
+import math
+
+from gcs.autopilots.paparazzi.wire.transports import XBEE_GROUND
+
+_GUARD_S = 1.2  # the modem takes +++ only with a second of silence on each side
+_UNHEARD_S = 10.0
+_COMMANDS = f"ATMY{XBEE_GROUND:04x}\rATAP1\rATCN\r".encode()
+
+
+class XBeeSetup:
+    """It runs whenever no aircraft is heard, since a modem that loses its power forgets.
+
+    So it never silences a link that works.
+    """
+
+    def __init__(self) -> None:
+        self._heard_at_s = -math.inf
+        self._quiet_since_s: float | None = None
+        self._asked = False
+
+    @property
+    def under_way(self) -> bool:
+        """Nothing else may be written meanwhile."""
+        return self._quiet_since_s is not None
+
+    def heard(self, now_s: float) -> None:
+        self._heard_at_s = now_s
+        if not self._asked:
+            self._quiet_since_s = None
+
+    def due(self, now_s: float) -> bytes:
+        if self._quiet_since_s is None:
+            self._quiet_since_s = now_s if now_s - self._heard_at_s > _UNHEARD_S else None
+        elif now_s - self._quiet_since_s >= _GUARD_S:
+            self._asked = not self._asked
+            self._quiet_since_s, self._heard_at_s = now_s if self._asked else None, now_s
+            return b"+++" if self._asked else _COMMANDS
+        return b""
