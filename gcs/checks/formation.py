@@ -86,7 +86,9 @@ def speed_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]
         text = (
             f"at one airspeed their gap would be {swing:.0f} m out {tracks[a].where(at)}, which trim only partly mends"
         )
-        yield warning("offsets", f'{text}; use spacing = "{better}", or a smaller offset', a, b)
+        direct = any(each.traits.hears_neighbours_directly for each in plan.aircraft.values())
+        remedy = "use a smaller offset" if direct else f'use spacing = "{better}", or a smaller offset'
+        yield warning("offsets", f"{text}; {remedy}", a, b)
 
 
 def graph_findings(plan: Plan) -> Iterator[Finding]:

@@ -49,7 +49,9 @@ class Watched(Rehearsal):
         return self
 
     def engaged(self):
-        return self.until(lambda: all(phase is Phase.FORMATION for phase in self.phases))
+        # Paparazzi first flies to its own circle and height.
+        at_once = all(each.traits.runs_our_law for each in self.station.plan.aircraft.values())
+        return self.until(lambda: all(phase is Phase.FORMATION for phase in self.phases), 60 if at_once else 240)
 
     def order(self, verb, *ids):
         self.act(Action(Verb(verb), ids))

@@ -79,7 +79,8 @@ CASES = {
     "no-go: aircraft 1, 2: in tight, the turn of 10 m": {
         "phase": [{"name": "tight", "shape": CIRCLE | {"radius_m": 10}}]
     },
-    "Paparazzi keeps its distance only in w": {
+    "w that goes air to air keeps a distance only in w": {
+        "paparazzi": {"exchange": "watch"},
         "aircraft": stack(2, airframe="paparazzi-wing"),
         "formation": {"spacing": "metres"},
     },

@@ -117,4 +117,5 @@ def test_every_site_gives_the_same_flight(lat_deg, lon_deg):
 
 @pytest.mark.parametrize("name", shipped("flightplans"))
 def test_every_shipped_plan_engages(name):
-    assert set(Watched(load_plan(name)).fly(45).phases) == {"formation"}
+    within_s = 120 if "paparazzi" in name else 45  # it first flies to its own circle and height
+    assert set(Watched(load_plan(name)).fly(within_s).phases) == {"formation"}

@@ -1,9 +1,12 @@
 """What a Paparazzi aircraft can do, with the coordination module or without."""
 
+from functools import cached_property
+
 from gcs.autopilots.paparazzi.firmware.generated import Generated, read_generated
 from gcs.autopilots.paparazzi.firmware.modules import MAX_SCALING
 from gcs.autopilots.paparazzi.firmware.simulated_build import simulated_build
 from gcs.autopilots.paparazzi.plan_keys import PaparazziKeys
+from gcs.errors import InputError
 from gcs.plan.plan import Aircraft
 from gcs.plan.schema import AircraftEntry, PlanFile
 from gcs.plan.traits import Traits
@@ -32,13 +35,16 @@ class PaparazziTraits(Traits):
     def hears_neighbours_directly(self) -> bool:
         return self._coordinates and self.keys.exchange in ("watch", "rebuild")
 
-    @property
+    @cached_property
     def build(self) -> Generated:
         return read_generated(self.keys.folder) if self.keys.folder else simulated_build(self._coordinates)
 
     @property
     def parts_by_itself(self) -> bool:
-        return any(block.leased_to for block in self.build.blocks)
+        try:
+            return any(block.leased_to for block in self.build.blocks)
+        except (InputError, OSError):  # a log holds its plan, and may be opened where the build is not
+            return False
 
     @property
     def most_scaling(self) -> float:

@@ -139,6 +139,18 @@ def test_a_circular_formation_closes_round_the_circle_and_says_that_it_has_no_si
     assert "the gap of 10 from aircraft 1 to 3" in imported(ring | {ANGLES: [120, 120, 10]})[1]
 
 
+def test_the_laws_rate_is_each_firmwares_own_unless_the_airframe_sets_it(imported):
+    airframe = AIRFRAME.replace("NAVIGATION_FREQUENCY", "OTHER")
+    assert imported(airframe, flight_plan())[0].aircraft[1].airframe.law_hz == 20
+    assert imported(airframe, flight_plan(), LINE)[0].aircraft[4].airframe.law_hz == 4
+
+
+def test_an_868_radio_is_recognised(imported):
+    radio = '<module name="telemetry" type="xbee_api"><define name="XBEE_TYPE" value="XBEE_868"/></module></firmware>'
+    plan, said = imported(AIRFRAME.replace("</firmware>", radio), flight_plan())
+    assert (plan.aircraft[1].traits.protocol, "cruise_throttle_range" in said) == ("xbee868", True)
+
+
 def test_an_airframe_gives_limits_sizes_and_gains(imported):
     plan, said = imported(
         AIRFRAME, call("gvf_parametric_3D_ellipse_wp(WP_C, gvf_parametric_3d_ellipse_par.r, 60, 60, 0)")

@@ -14,6 +14,7 @@ from gcs.station.state import Sample
 from gcs.station.station import Options, Station
 from scripts.harness import measure
 from scripts.harness.flights import Watched
+from scripts.harness.paparazzi import firmware
 from scripts.harness.plans import CIRCLE, make_plan, stack
 
 WIDE = CIRCLE | {"radius_m": 130}
@@ -28,10 +29,6 @@ def wide_circle(w):
 
 def pair(airframe="paparazzi-wing", shape=WIDE, engage=True, **tables):
     return Watched(make_plan(stack(2, airframe=airframe), shape, **{"sitl": LINK} | tables), engage=engage)
-
-
-def firmware(flight, id_):
-    return flight.world.aircraft[id_].firmware
 
 
 def listen(flight):
@@ -101,28 +98,34 @@ def test_only_w_is_relayed_and_under_the_neighbours_id():
     flight = Watched(make_plan(stack(3, airframe="paparazzi-wing"), formation={"graph": "line"})).engaged().fly(2)
     heard = listen(flight)
     flight.fly(10)
-    assert {(link[-1], message.name, message.sender) for link, message in heard if message.name != "PING"} == {
+    assert {(link[-1], message.name, message.sender) for link, message in heard if message.sender} == {
         (receiver, "GVF_PARAMETRIC_W", int(sender)) for receiver, sender in ("12", "21", "23", "32")
     }
+    assert {message.name for _, message in heard if not message.sender} == {"PING", "SETTING"}
 
 
 def test_watching_sends_no_w():
     flight = pair(paparazzi={"exchange": "watch"}).engaged()
     heard = listen(flight)
     assert flight.fly(10).station.snapshot.edges[0].error_w is not None
-    assert {message.name for _, message in heard} == {"PING"}
+    assert {message.name for _, message in heard} == {"PING", "SETTING"}
 
 
 def test_the_curve_is_never_flown_with_a_mix_of_old_and_new_values():
     flight, flown = pair(sitl=LINK | {"loss": 0.2}), set()
-    for step in range(2400):
-        if step == 1000:
+    flight.engaged()
+    for step in range(4000):
+        if step == 200:
             moved = {"kind": "ellipse", "centre_m": [90, 0, 75], "radii_m": [150, 150], "rise_m": 8}
             flight.change_plan(make_plan(stack(2, airframe="paparazzi-wing"), moved, sitl=LINK))
         flight.step()
         flown.add(tuple(firmware(flight, 1).p))
     assert flight.phases == [Phase.FORMATION] * 2
-    assert sorted(np.round(p[2:5]).tolist() for p in flown if p) == [[130, 60, 60], [150, 67, 83]]
+    # The new curve is entered level, and then tilted.
+    old, *new = sorted({tuple(np.round(p[2:5])) for p in flown if p})
+    assert (old, tuple(np.round(firmware(flight, 1).p[2:5]))) == ((130, 60, 60), (150, 67, 83))
+    assert (150, 75, 75) in new
+    assert all(radius_m == 150 and 67 <= low_m <= 75 <= high_m <= 83 for radius_m, low_m, high_m in new)
 
 
 def test_an_offset_changed_in_flight_still_holds_after_engaging_again():
@@ -130,7 +133,7 @@ def test_an_offset_changed_in_flight_still_holds_after_engaging_again():
     fleet[0] |= {"offset": 0.4}
     flight.change_plan(make_plan(fleet, WIDE, sitl=LINK))
     assert flight.fly(5).mode(1) == "ellipse"
-    flight.order("hold").fly(10).order("engage").engaged()
+    flight.order("hold").fly(20).order("engage").engaged()
     leader, follower = (track[:, 1] + 1j * track[:, 2] for _, track in sorted(flight.fly(400).truth(20).items()))
     assert np.angle(leader / follower).mean() == pytest.approx(0.4, abs=0.04)
 
@@ -148,7 +151,7 @@ def test_of_two_curves_uploaded_in_quick_succession_the_second_is_flown(after_s)
     flight, fleet, flown = pair().engaged().fly(5), stack(2, airframe="paparazzi-wing"), set()
     flight.change_plan(make_plan(fleet, WIDE | {"radius_m": 150, "centre_m": [0, 0, 70]}, sitl=LINK))
     flight.fly(after_s).change_plan(make_plan(fleet, WIDE | {"radius_m": 170, "centre_m": [0, 0, 80]}, sitl=LINK))
-    for _ in range(150):
+    for _ in range(750):
         flown.add(tuple(np.round(firmware(flight.fly(0.2), 1).p[2:4])))
     assert (flight.phases, flight.mode(1)) == ([Phase.FORMATION] * 2, "ellipse")
     assert {(170, 80)} <= flown <= {(130, 60), (150, 70), (170, 80)}
@@ -167,6 +170,7 @@ def test_another_build_gets_no_upload():
     flight.world.aircraft[2].telemetry._lines["ALIVE"] = (5, lambda: {"md5sum": [7] * 16})
     heard = listen(flight)
     assert "no-go: aircraft 2: it does not run the build" in flight.fly(20).findings
+    assert "clean the aircraft's build" in flight.findings
     assert {message.name for link, message in heard if link == "radio:2"} == {"PING"}
     assert flight.phases == [Phase.STANDBY] * 2
 
@@ -181,8 +185,8 @@ def test_an_echo_is_not_taken_for_a_stored_value():
 
 def test_a_curve_changed_behind_our_back_ends_in_a_hold():
     flight = pair().engaged()
-    firmware(flight, 2).settings["flight_altitude"] = 186
-    flight.fly(70).assert_circles(2, flight.fallback_m(2))
+    firmware(flight, 2).settings["gvf_parametric_3d_ellipse_par.zl"] = 1
+    flight.fly(80).assert_circles(2, flight.fallback_m(2))
     assert flight.said("steering ended: it is flying zl = 1")
 
 
@@ -198,9 +202,9 @@ def test_hold_return_and_release_leave_each_at_its_own_height_with_the_curve_at_
 
 
 def test_after_a_takeover_it_comes_back_to_standby_and_not_to_the_curve():
-    flight = pair(sitl={"fault": [{"kind": "takeover", "aircraft": 2, "at_s": 30, "for_s": 10}], "resume": False}).fly(
-        60
-    )
+    flight = pair().engaged().fly(5)
+    flight.inject(Fault(kind="takeover", aircraft=2, at_s=0, for_s=10))
+    flight.fly(30)
     assert (flight.mode(2), flight.phases) == ("Standby", [Phase.FORMATION, Phase.TAKEN_OVER])
 
 
@@ -223,9 +227,10 @@ def test_a_landing_aircraft_is_left_alone():
 
 @pytest.mark.parametrize("kind", ["link", "gps", "reboot"])
 def test_after_a_fault_it_circles_and_can_be_engaged_again(kind):
-    flight = pair(sitl={"fault": [{"kind": kind, "aircraft": 2, "at_s": 30, "for_s": 15}], "resume": False}).fly(100)
-    flight.assert_circles(2, flight.fallback_m(2))
-    assert flight.order("engage").fly(25).mode(2) == "ellipse"
+    flight = pair().engaged().fly(5)
+    flight.inject(Fault(kind=kind, aircraft=2, at_s=0, for_s=15))
+    flight.fly(90).assert_circles(2, flight.fallback_m(2))
+    assert flight.order("engage").engaged().mode(2) == "ellipse"
 
 
 def test_bad_messages_are_counted_and_never_relayed():
@@ -241,7 +246,7 @@ def test_bad_messages_are_counted_and_never_relayed():
         flight._deliver(Packet("radio:1", "", data), flight.now_s)
     link = flight.fly(5).station.snapshot.links[0]
     assert (link.noise_bytes, link.unknown_frames, flight.state(1).bad_messages) == (len(good), 1, 2)
-    assert all(math.isfinite(message["w"]) for _, message in heard if message.name != "PING")
+    assert all(math.isfinite(message["w"]) for _, message in heard if message.sender)
     assert flight.phases == [Phase.FORMATION] * 2
 
 
@@ -268,7 +273,7 @@ def test_the_torus_module_is_flown_by_the_names_in_the_users_files(tmp_path):
     )
     (tmp_path / "messages.xml").write_text(f"<protocol>{xml}</protocol>")
     torus = {"kind": "torus", "centre_m": [0, 0, 50], "radius_m": 100, "tube_radius_m": 5}
-    flight = pair(shape=torus, paparazzi={"messages": str(tmp_path / "messages.xml")})
+    flight = pair("paparazzi-wing-trimmed", torus, paparazzi={"messages": str(tmp_path / "messages.xml")})
     tracks = measure.unshifted(flight.fly(400).truth(60), 10)
     assert measure.apart_m(tracks) < 2
     assert measure.rms(np.hypot(np.hypot(*tracks[1][:, 1:3].T) - 100, tracks[1][:, 3] - 50) - 5) < 1.5

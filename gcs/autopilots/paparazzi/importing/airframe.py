@@ -55,6 +55,7 @@ def airframe_table(root: Element, autopilot: str, notes: Notes) -> dict[str, Any
         "max_sink_mps": climb_mps,
     }
     notes.assumed.append("the airframe file does not say how fast the aircraft answers, so its lags are the defaults")
+    notes.assumed.append("its speed is not trimmed; add the cruise_throttle_range that it is safe to be left at")
     sections = (attribute(each, "name") for each in root.iter("section"))
     notes.leave("the rest of the airframe's sections", sections)
     notes.leave("the airframe's hardware", (each.tag for each in root if each.tag not in ("section", "include")))
@@ -62,9 +63,11 @@ def airframe_table(root: Element, autopilot: str, notes: Notes) -> dict[str, Any
     return table
 
 
-def uses_xbee(root: Element) -> bool:
+def xbee_transport(root: Element) -> str | None:
     modules = [each for each in root.iter() if each.tag in ("module", "subsystem", "load")]
-    return any("telemetry_xbee_api" in f"{attribute(each, 'name')}_{attribute(each, 'type')}" for each in modules)
+    if not any("telemetry_xbee_api" in f"{attribute(each, 'name')}_{attribute(each, 'type')}" for each in modules):
+        return None
+    return "xbee868" if "XBEE_868" in airframe_defines(root).get("XBEE_TYPE", "") else "xbee"
 
 
 def firmware_gains(defines: Mapping[str, str], curve: Curve) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gcs.autopilots.paparazzi.importing.airframe import airframe_table, firmware_gains, uses_xbee
+from gcs.autopilots.paparazzi.importing.airframe import airframe_table, firmware_gains, xbee_transport
 from gcs.autopilots.paparazzi.importing.blocks import choose_shape
 from gcs.autopilots.paparazzi.importing.formation import Formation
 from gcs.autopilots.paparazzi.importing.notes import Notes
@@ -46,8 +46,8 @@ def convert(paths: Sequence[Path], block: str | None, airframe_name: str) -> Con
     if sources.airframe is not None:
         with naming(sources.paths["airframe"]):
             airframe = airframe_table(sources.airframe, autopilot, notes)
-        if uses_xbee(sources.airframe) and plan is None:
-            notes.left.append('the XBee radio: put transport = "xbee" in the plan\'s [paparazzi] table')
+        if (transport := xbee_transport(sources.airframe)) and plan is None:
+            notes.left.append(f'the XBee radio: put transport = "{transport}" in the plan\'s [paparazzi] table')
     return Converted(plan, airframe, notes)
 
 
@@ -78,8 +78,8 @@ def _plan(sources: Sources, block: str | None, airframe_name: str, notes: Notes)
         _resize(plan["shape"], formation.radius_m, notes)
     if formation.edges:
         plan["formation"] = {"graph": [list(edge) for edge in formation.edges], "spacing": "w"}
-    if sources.airframe is not None and uses_xbee(sources.airframe):
-        plan.setdefault("paparazzi", {})["transport"] = "xbee"
+    if sources.airframe is not None and (transport := xbee_transport(sources.airframe)):
+        plan.setdefault("paparazzi", {})["transport"] = transport
     plan["aircraft"] = [
         # Our offsets count along the direction of travel.
         {"id": id_, "airframe": airframe_name, "offset": round(plan["shape"]["direction"] * place, 6) + 0.0}

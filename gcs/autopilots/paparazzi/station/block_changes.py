@@ -92,15 +92,15 @@ class BlockChanges:
         """On its own circle, at the height at which it will enter its curve, with its origin known."""
         share, state = self._driver.aircraft.assignment, self._driver.state
         yield from self.circle(share.fallback_m, change_height=False)
-        # It crosses the field at its own height, and passes the others' heights only on its own circle.
-        if self._upload.plan.file.formation.min_separation_m and len(self._upload.plan.aircraft) > 1:
-            yield from self._reach_height(share.fallback_up_m)
+        plan, reach_m = self._upload.plan, _CIRCLE_SLACK * share.fallback_radius_m
 
-            def out_m() -> float:
-                return math.dist(state.sample.position_m[:2], share.fallback_m[:2]) if state.sample else math.inf
+        def out_m() -> float:
+            return math.dist(state.sample.position_m[:2], share.fallback_m[:2]) if state.sample else math.inf
 
-            reach_m = _CIRCLE_SLACK * share.fallback_radius_m
+        # It makes for its own height as it crosses the field, and for the formation's only once on its own circle.
+        if plan.file.formation.min_separation_m and len(plan.aircraft) > 1 and out_m() >= reach_m:
             timeout_s = 5 * min(out_m(), MAX_JOIN_DISTANCE_M) / share.airframe.cruise_mps + _PATIENCE_S
+            yield from self._reach_height(share.fallback_up_m)
             yield from self.wait(lambda: out_m() < reach_m, timeout_s, "it did not reach its own circle")
         yield from self._reach_height(entry_up_m)
         yield from self.wait(lambda: self._tracker.origin_fraction.known, _ORIGIN_TIMEOUT_S, None)

@@ -22,10 +22,6 @@ class Borrowed:
     def known(self) -> bool:
         return not self._unread
 
-    @property
-    def refusal(self) -> str | None:
-        return self._putting_back.refusal if self._putting_back else None
-
     def read(self) -> None:
         """Unless what it holds now is still our doing."""
         if not self.owed:

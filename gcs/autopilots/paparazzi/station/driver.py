@@ -15,6 +15,7 @@ from gcs.autopilots.paparazzi.station.on_curve import OnCurve
 from gcs.autopilots.paparazzi.station.readiness import GROUND_BLOCKS, readiness, wrong_curve
 from gcs.autopilots.paparazzi.station.tracker import AUTO2, Tracker
 from gcs.autopilots.paparazzi.station.upload import Upload
+from gcs.autopilots.paparazzi.station.wind import WindEstimate
 from gcs.autopilots.paparazzi.traits import build_of, is_trimmed
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.checks.findings import Finding
@@ -46,6 +47,7 @@ class PaparazziDriver(Driver):
         network.listeners[aircraft.id] = self
         network.fleet[aircraft.id] = Destination(self.state, self.channel, self.tracker, self.upload)
         self._astray_at_s = network.astray_at_s
+        self._wind = WindEstimate(aircraft.airframe)
         self._borrowed = Borrowed(aircraft.id, build)
         self._flying: OnCurve | None = None
         self._lease: Lease | None = None  # from just before it enters a block that minds one, until it has left
@@ -66,6 +68,10 @@ class PaparazziDriver(Driver):
             return
         self.channel.peers[self.state.id] = peer
         self.tracker.receive(message)
+        if message.name == "GPS" and self.airborne and self.state.gps_fix and (sample := self.state.sample):
+            self._wind.trim_mps = self._flying.trim_mps if self._flying else 0.0
+            self._wind.add(sample.t_s, *sample.velocity_mps[:2])
+            self.state.wind_mps = self._wind.wind_mps
         if self.tracker.trusted:
             self.upload.settings_sync.receive(message)
             self._borrowed.receive(message)
@@ -140,7 +146,8 @@ class PaparazziDriver(Driver):
     @property
     def needs_station(self) -> bool:
         """Only our own flight plan puts the throttle and the speed mode back by itself."""
-        return self._borrowed.owed and not self.aircraft.traits.parts_by_itself
+        owed = self._borrowed.owed and self._flying is None and not self.aircraft.traits.parts_by_itself
+        return owed and self.state.silent_for_s(self.context.now_s) < LOST_S
 
     @property
     def may_write(self) -> bool:
@@ -177,7 +184,9 @@ class PaparazziDriver(Driver):
     def prepare(self) -> Procedure:
         self._chore = self._chore_failed = None
         self.upload.settings_sync.forget()
-        yield f"going to {entry_of(self.upload.plan, self.aircraft).up_m:.0f} m on its own circle, to enter from there"
+        entry = entry_of(self.upload.plan, self.aircraft)
+        stays = ", and stay at that height until all are in their places" * entry.waits
+        yield f"going to {entry.up_m:.0f} m on its own circle; it will enter its curve from there{stays}"
         yield from self._make_ready()
         return "ready"
 

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, KEPT, LEASE
+from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, KEPT, LEASE, THROTTLE
 from gcs.autopilots.paparazzi.station.channel import PaparazziChannel
 from gcs.autopilots.paparazzi.station.tracker import Tracker
 from gcs.autopilots.paparazzi.station.upload import Upload
+from gcs.autopilots.paparazzi.traits import is_trimmed
 from gcs.autopilots.paparazzi.wire.messages import BROADCAST, DATALINK, GROUND, Message
 from gcs.autopilots.paparazzi.wire.transports import Envelope, Pprz, PprzV1
 from gcs.station.context import StationContext
@@ -57,7 +58,7 @@ class PaparazziForwarder(ForwardChannel):
         target = BROADCAST if message.name == "ACINFO" else message.fields.get("ac_id", envelope.receiver)
         for id_, aircraft in self._fleet.items():
             if target in (id_, BROADCAST):
-                if aircraft.state.phase in (*STEERED, Phase.ENGAGING) and _alters_curve(aircraft.upload, message):
+                if aircraft.state.phase in (*STEERED, Phase.ENGAGING) and _alters_curve(id_, aircraft.upload, message):
                     raise WireError("it would change the curve in flight; hold or release the aircraft first")
                 aircraft.channel.transport.frame(envelope)  # fails here, and not later in the outbox
                 if message.name == "PING":
@@ -66,10 +67,10 @@ class PaparazziForwarder(ForwardChannel):
                 aircraft.channel.send(id_, priority, self._new_key(), envelope)
 
 
-def _alters_curve(upload: Upload, message: Message) -> bool:
+def _alters_curve(id_: int, upload: Upload, message: Message) -> bool:
     recipe, build = upload.need_recipe(), upload.build
     if message.name == "SETTING":
-        ours = (*recipe.settings, ALTITUDE, LEASE, *KEPT.values())
+        ours = (*recipe.settings, ALTITUDE, LEASE, *KEPT.values(), *[THROTTLE] * is_trimmed(upload.plan.aircraft[id_]))
         return any(name in ours for name in build.settings[message["index"] :][:1])
     if message.name == "MOVE_WP":
         # The standby waypoint holds the circle and the height of its exit.

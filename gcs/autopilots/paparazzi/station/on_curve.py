@@ -16,7 +16,7 @@ from gcs.guidance.passage import Ramp
 from gcs.guidance.vectors import dot
 from gcs.plan.plan import Aircraft
 from gcs.station.context import StationContext
-from gcs.station.state import STALE_S, AircraftState
+from gcs.station.state import STALE_S, AircraftState, Severity
 
 _SETTINGS_EVERY_S = 0.5
 _IN_PLACE_FOR_S = 5.0
@@ -51,6 +51,10 @@ class OnCurve:
         ramp = self._merging
         return ramp is not None and self._context.now_s > ramp.start_s + ramp.duration_s + _REPEAT_FOR_S
 
+    @property
+    def trim_mps(self) -> float:
+        return self._trim.added_mps if self._trim else 0.0
+
     def change_leads(self, aircraft: Aircraft, recipe: Recipe) -> None:
         """The relay can allow for a table that is out of date."""
         self._aircraft, self.recipe = aircraft, recipe
@@ -65,7 +69,8 @@ class OnCurve:
         behind_m = fmean(gaps_m) if gaps_m else 0.0
         if not self.recipe.coordinates:
             yield from self.recipe.sized(self.coordination.scale(behind_m)).items()
-        if self._trim is not None and (sample := self._state.fresh_sample(now_s)):
+        # Its airspeed is not known until the wind is.
+        if self._trim is not None and self._state.wind_mps is not None and (sample := self._state.fresh_sample(now_s)):
             airspeed_mps = math.dist(sample.velocity_mps[:2], self._context.wind_mps)
             yield THROTTLE, self._trim.step(behind_m, airspeed_mps, min(dt_s, STALE_S))
             self._state.wanted_airspeed_mps = self._trim.wanted_mps
@@ -87,9 +92,13 @@ class OnCurve:
         now_s, sample = self._context.now_s, self._state.fresh_sample(self._context.now_s)
         off_m = math.hypot(*sample.phi_m[:2]) if sample and sample.phi_m else math.inf
         # With no neighbour to go by, it cannot know where the others are.
-        unguided = not gaps_m and len(self._astray_at_s) > 1
+        unguided = self._merging is None and not gaps_m and len(self._astray_at_s) > 1
         if unguided or max([off_m, *map(abs, gaps_m)]) > self.entry.in_place_m:
             self._astray_at_s[self._state.id] = now_s
         formed = now_s - max(self._astray_at_s.values()) >= _IN_PLACE_FOR_S
         if self._merging is None and (formed or not self.entry.waits):
             self._merging = Ramp(now_s, self.entry.merging_s)
+            if self.entry.waits:
+                self._context.say(
+                    Severity.INFO, "command", "in its place; going to the formation's height", self._state.id
+                )

@@ -14,12 +14,15 @@ class ThrottleTrim:
     def __init__(self, airframe: Airframe, throttle: float) -> None:
         assert airframe.cruise_throttle_range is not None
         self._airframe, self._range = airframe, airframe.cruise_throttle_range
-        self._steady = throttle
+        self._nominal = self._steady = throttle
         self.wanted_mps = airframe.cruise_mps
+        self.added_mps = 0.0  # by the throttle that it has asked for, once that has taken effect
 
     def step(self, behind_m: float, airspeed_mps: float, dt_s: float) -> float:
         airframe = self._airframe
         self.wanted_mps = airframe.cruise_mps + clip(_CLOSING_PER_S * behind_m, *airframe.trim_range_mps)
         push = _STIFFNESS * (self.wanted_mps - airspeed_mps) / airframe.throttle_mps
         self._steady = clip(self._steady + push * dt_s / _INTEGRAL_TIME_S, *self._range)
-        return clip(self._steady + push, *self._range)
+        throttle = clip(self._steady + push, *self._range)
+        self.added_mps = (throttle - self._nominal) * airframe.throttle_mps
+        return throttle

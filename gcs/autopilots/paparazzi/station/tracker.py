@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from gcs.autopilots.paparazzi.firmware.generated import Block, Generated
 from gcs.autopilots.paparazzi.station.origin_fraction import OriginFraction
-from gcs.autopilots.paparazzi.station.wind import WindEstimate
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import UtmGrid
 from gcs.station.context import StationContext
@@ -53,7 +52,6 @@ class Tracker:
         self._state, self._context, self._build, self._place = state, context, build, place
         self._gps_lags_s = gps_lags_s
         self._grids: dict[int, UtmGrid] = {}
-        self._wind = WindEstimate()
         self._pinged_at_s: float | None = None
         self._trips_s: deque[float] = deque(maxlen=9)
         self._delays_s: deque[float] = deque(maxlen=40)  # arrival less the GPS time of week
@@ -168,9 +166,6 @@ class Tracker:
         if self.origin is not None and self.origin.zone == grid.zone:
             from_origin_m = (message["utm_east"] / 100 - self.origin.x_m, message["utm_north"] / 100 - self.origin.y_m)
             self.origin_fraction.gps(complex(*from_origin_m))
-        if self.airborne:
-            self._wind.add(t_s, *velocity_mps[:2])
-            state.wind_mps = self._wind.wind_mps
         self.identity.position(state.sample, now_s)
         self._context.records.append(state.sample)
 

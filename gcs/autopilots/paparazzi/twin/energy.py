@@ -8,7 +8,6 @@ from gcs.plan.airframe import Airframe
 from gcs.sim.dubins import Dubins
 
 _HEIGHT_GAIN_PER_S = 0.06
-_CLIMB_GAIN, _SINK_GAIN = 1.15, 1.5  # what it makes of a rate that it is asked for, until its integrator acts
 _INTEGRAL_TIME_S = 40.0
 _SPEED_PER_SINK = 0.7
 _CLIMB_PER_SURGE = 0.12  # more throttle also lifts it, for a while
@@ -26,12 +25,17 @@ class Energy:
         self.nominal_throttle = clip(0.5, low + (high - low) / 3, high - (high - low) / 3)
         self._body, self._off_cruise_mps = body, off_cruise * self.airframe.cruise_mps
         self._integral_mps = self._settled_mps = 0.0
+        # What it makes of a rate that it is asked for, until its integrator acts. It overshoots most going down.
+        excess = (self.airframe.climb_gain or 1.0) - 1
+        self._climb_gain, self._sink_gain = 1 + excess / 2, 1 + 1.5 * excess
         # Only the height loop has a limit. The law's climb goes round it.
         body.airframe = self.airframe.model_copy(update=dict.fromkeys(("max_climb_mps", "max_sink_mps"), _NO_LIMIT_MPS))
 
     def climb_to_mps(self, up_m: float) -> float:
         wanted_mps = _HEIGHT_GAIN_PER_S * (up_m - self._body.believed_m[2])
-        return clip(wanted_mps, -self.airframe.max_sink_mps / _SINK_GAIN, self.airframe.max_climb_mps / _CLIMB_GAIN)
+        return clip(
+            wanted_mps, -self.airframe.max_sink_mps / self._sink_gain, self.airframe.max_climb_mps / self._climb_gain
+        )
 
     def step(self, climb_mps: float, throttle: float, dt_s: float) -> None:
         body, cruise_mps = self._body, self.airframe.cruise_mps
@@ -41,7 +45,7 @@ class Energy:
         trim_mps = self.airframe.throttle_mps * (throttle - self.nominal_throttle)
         self._settled_mps += (trim_mps - self._settled_mps) * dt_s / _SURGE_FADES_S
         self._integral_mps += (climb_mps - body.climb_mps) * dt_s / _INTEGRAL_TIME_S
-        made_mps = climb_mps * (_CLIMB_GAIN if climb_mps > 0 else _SINK_GAIN) + self._integral_mps
+        made_mps = climb_mps * (self._climb_gain if climb_mps > 0 else self._sink_gain) + self._integral_mps
         body.wanted_climb_mps = made_mps + _CLIMB_PER_SURGE * (trim_mps - self._settled_mps)
         speed_mps = cruise_mps + self._off_cruise_mps + trim_mps - _SPEED_PER_SINK * body.climb_mps
         body.wanted_airspeed_mps = max(speed_mps, 0.6 * cruise_mps)

@@ -30,7 +30,16 @@ AUTO2 = 2
 
 _RESET_GAP_S = 0.3
 _PARTING_GAIN_PER_S = 0.25
-_DEFAULTS = {"s": 1, "L": 0.1, "beta": 0.01, "k_psi": 1, "k_roll": 1, "kc": 0.01, "timeout": 1500, "broadtime": 200}
+_DEFAULTS = {
+    "s": 1,
+    "L": 0.1,
+    "beta": 0.01,
+    "k_psi": 1,
+    "k_roll": 1,
+    "kc": 0.01,
+    "timeout": 1500,
+    "broadtime": 200,
+}
 _WHOLE = ("s", "s1", "s2", "coordination", "timeout", "broadtime")
 
 
@@ -109,7 +118,7 @@ class Firmware:
         if self.mode != AUTO2:
             body.wanted_bank_rad, climb_mps = 0.3, 0.0  # the safety pilot circles
         elif step is not None and math.isfinite(step.bank_rad):
-            body.wanted_bank_rad = step.bank_rad
+            body.wanted_bank_rad = step.bank_rad + math.radians(body.airframe.roll_offset_deg or 0.0)
             if curve is not TREFOIL:
                 climb_mps, settings[SPEED_MODE] = step.climb_mps, 0.0
         elif curve is None:
