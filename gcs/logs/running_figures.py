@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gcs.logs.records import Opening, Record
-from gcs.station.forming import FORMED_WITHIN_M
+from gcs.station.forming import ASTRAY_M, FORMED_WITHIN_M
 from gcs.station.phases import STEERED, Phase
 from gcs.station.state import STALE_S, Closest, Sample, Snapshot
 
+_NEARER_M, _STUCK_S = 1.0, 60.0
 WINDOW_S = 150.0
 
 
@@ -38,18 +39,24 @@ class Reforming:
 
     def __init__(self) -> None:
         self.under_way = False
-        self._since_s = 0.0
+        self._since_s = self._nearer_at_s = 0.0
+        self._least_m = math.inf
 
     def begin(self, t_s: float) -> None:
-        self.under_way, self._since_s = True, t_s
+        self.under_way, self._since_s, self._nearer_at_s, self._least_m = True, t_s, t_s, math.inf
 
     def look(self, snapshot: Snapshot) -> None:
-        """It is over once those that are steered are in place, or the station has said that they will not be."""
+        """It is over once those that are steered are in place, or are getting no nearer to it."""
         if self.under_way and snapshot.t_s - self._since_s > STALE_S:
             steered = [state for state in snapshot.aircraft if state.phase in STEERED]
             edges = [edge for edge in snapshot.edges if edge.error_m is not None]
-            there = not steered or worst_error_m(replace(snapshot, aircraft=steered, edges=edges)) < FORMED_WITHIN_M
-            self.under_way = not there and not any(alert.topic == "forming" for alert in snapshot.alerts)
+            error_m = worst_error_m(replace(snapshot, aircraft=steered, edges=edges)) if steered else 0.0
+            # Further out than this, the station itself says whether they are forming.
+            if error_m > ASTRAY_M or error_m < self._least_m - _NEARER_M:
+                self._least_m, self._nearer_at_s = error_m, snapshot.t_s
+            stuck = snapshot.t_s - self._nearer_at_s > _STUCK_S
+            given_up = any(alert.topic == "forming" for alert in snapshot.alerts)
+            self.under_way = error_m >= FORMED_WITHIN_M and not stuck and not given_up
 
 
 class RunningFigures:

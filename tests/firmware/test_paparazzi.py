@@ -1,5 +1,7 @@
 """Flies real Paparazzi firmware, in two simulators that you have launched and left to level off at standby.
 
+Build them from the coordination branch, with the EasyStar model and docs/paparazzi-flight-plan.xml.
+
 It takes seven minutes. Opt in with GCS_PAPARAZZI="ID:UDP_PORT:GENERATED_FOLDER,ID:UDP_PORT:GENERATED_FOLDER".
 """
 
@@ -12,7 +14,7 @@ import pytest
 from gcs.autopilots.paparazzi.recipes.recipe import dictionary_of
 from gcs.autopilots.paparazzi.wire.transports import Pprz
 from gcs.logs.reader import McapLog
-from gcs.plan.loading import load_plan, shipped
+from gcs.plan.loading import load_plan
 from scripts.harness import measure
 from scripts.harness.plans import CIRCLE, write_plan
 from scripts.harness.processes import GCS
@@ -24,14 +26,11 @@ FLIGHT_S, JUDGED_S = 400, 150
 
 
 def test_two_aircraft_hold_a_quarter_lap_on_a_circle(tmp_path):
-    # The simulator's model flies at about 18 m/s, and turns an eighth less than its bank says.
-    airframe = shipped("airframes")["paparazzi-wing"].read_text().replace("cruise_mps = 12", "cruise_mps = 18")
-    (tmp_path / "nps.toml").write_text(airframe + "turn_gain = 0.87\n")
     fleet = []
     for text, offset in zip(AIRCRAFT.split(","), ("pi/2", 0), strict=True):
         id_, port, folder = text.split(":", 2)
         own = {"id": int(id_), "link": f"udpin:127.0.0.1:{port}", "offset": offset, "paparazzi": {"folder": folder}}
-        fleet.append({"airframe": "nps.toml", **own})
+        fleet.append({"airframe": "paparazzi-easystar", **own})
     plan = write_plan(tmp_path, fleet, CIRCLE)
     fly = ["fly", plan, "--headless", "--engage", "--duration", str(FLIGHT_S), "--log", "flight.mcap"]
     with (tmp_path / "said.txt").open("w") as said:
@@ -52,4 +51,5 @@ def test_two_aircraft_hold_a_quarter_lap_on_a_circle(tmp_path):
     )
     assert len(phis_m) == 2
     assert phi_m <= 2
-    assert edge_rad <= 0.015
+    assert 120 * edge_rad <= 1
+    assert measure.off_curve_m(tracks, measure.circle) <= 1

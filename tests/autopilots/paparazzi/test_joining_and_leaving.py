@@ -86,6 +86,44 @@ def test_those_that_must_overtake_each_other_do_so_at_heights_of_their_own(seed,
     assert level_m > 150
 
 
+def circling_together(flight, heights_m):
+    for (id_, up_m), north_m in zip(heights_m.items(), (0, 5)):
+        body, own = flight.body(id_), firmware(flight, id_)
+        body.east_m, body.north_m, body.up_m, body.heading_rad = 0, north_m, up_m, math.pi / 2
+        own.settings[ALTITUDE], own.waypoints["STDBY"] = 185 + up_m, (80, 0, 185 + up_m)
+    return flight
+
+
+def test_two_on_one_circle_swap_heights_only_once_each_is_on_its_own(tmp_path):
+    flight = Watched(ring_plan(tmp_path))
+    upper, lower = sorted((1, 2), key=lambda id_: flight.fallback_m(id_)[2])
+    tracks = circling_together(flight, {upper: 75, lower: 50}).truth(120)
+    passing = np.abs(tracks[1][:, 3] - tracks[2][:, 3]) < 20
+    assert np.linalg.norm(tracks[1][passing, 1:] - tracks[2][passing, 1:], axis=1).min() > 300
+
+
+@pytest.mark.parametrize(("up_m", "warned"), [(70, True), (75, False)])
+def test_two_that_circle_nearly_level_are_warned_of(up_m, warned, tmp_path):
+    flight = circling_together(Watched(ring_plan(tmp_path), engage=False), {1: up_m, 2: 50}).fly(15)
+    assert ("aircraft 1: is nearly level with aircraft 2" in flight.findings) == warned
+
+
+def test_nobody_enters_its_curve_while_another_is_coming_through_the_heights(tmp_path):
+    flight = Watched(ring_plan(tmp_path, THREE), engage=False).fly(20).order("hold").fly(90)
+    top = max((1, 2, 3), key=lambda id_: flight.fallback_m(id_)[2])
+    flight.order("engage", top).until(lambda: flight.said("going to the formation's height"), 120).order("engage")
+    flight.until(lambda: sum(on_curve(flight, id_) for id_ in (1, 2, 3)) > 1, 120)
+    assert flight.body(top).up_m == pytest.approx(60, abs=2)
+
+
+def test_after_a_change_of_curve_the_first_to_be_ready_waits_for_the_rest(tmp_path):
+    flight = formed(ring_plan(tmp_path))
+    flight.change_plan(ring_plan(tmp_path, shape={"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 125}))
+    flight.until(lambda: not on_curve(flight, 2)).fly(1).body(2).up_m += 150
+    flight.until(lambda: on_curve(flight, 2), 300)
+    assert (on_curve(flight, 1), flight.body(1).up_m) == (True, pytest.approx(flight.fallback_m(1)[2], abs=2))
+
+
 def test_a_latecomer_finds_its_place_and_then_comes_to_the_formations_height(tmp_path):
     flight = formed(ring_plan(tmp_path, airframe={"cruise_throttle_range": None}))
     flight.order("hold", 2).fly(70).order("engage", 2)

@@ -183,6 +183,21 @@ def test_an_echo_is_not_taken_for_a_stored_value():
     assert flight.mode(2) == "Standby"
 
 
+def test_writes_that_never_arrive_are_not_taken_for_a_refusal():
+    flight, lost = pair(), []
+    command, index = (
+        flight.world.aircraft[2]._command,
+        firmware(flight, 2).build.index("gvf_parametric_3d_ellipse_par.r"),
+    )
+
+    def lossy(message):
+        is_write = message.name == "SETTING" and message["index"] == index
+        lost.append(message) if is_write and len(lost) < 8 else command(message)
+
+    flight.world.aircraft[2]._command = lossy
+    assert (flight.engaged().said("refused"), len(lost)) == ([], 8)
+
+
 def test_a_curve_changed_behind_our_back_ends_in_a_hold():
     flight = pair().engaged()
     firmware(flight, 2).settings["gvf_parametric_3d_ellipse_par.zl"] = 1

@@ -6,6 +6,8 @@ from gcs.autopilots.paparazzi.firmware.generated import (
     ABOVE_GROUND,
     ALTITUDE,
     CLIMB,
+    KEPT,
+    LEASE,
     PARTING,
     RADIUS,
     THROTTLE,
@@ -99,6 +101,8 @@ def make_recipe(
     if block.leased_to is not None:
         if block.leased_to != standby.name or standby.waypoints != ["STDBY"] or "GcsPutBack" not in standby.words:
             raise Unflyable(f"the block {block.name} must leave for a standby block like that in {FLIGHT_PLAN}")
+        if missing := [name for name in (LEASE, *KEPT, *KEPT.values()) if name not in build.settings]:
+            raise Unflyable(f"its build has no setting {missing[0]}, which its exit needs; add it")
         settings |= {PARTING: aircraft.assignment.parting.parted_s, CLIMB: aircraft.airframe.parting_climb_mps}
     if is_trimmed(aircraft) and THROTTLE not in build.settings:
         raise Unflyable(f"its build has no setting {THROTTLE}; add it, or remove cruise_throttle_range")

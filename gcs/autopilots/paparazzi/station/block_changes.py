@@ -15,18 +15,11 @@ from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import Enu
 from gcs.guidance.vectors import clip
 from gcs.station.driver import CommandFailed, Driver
-from gcs.station.fleet_checks import MAX_JOIN_DISTANCE_M
 from gcs.station.outbox import Priority
 
 Steps = Generator[None, None, None]
 
 _UPLOAD_TIMEOUT_S = 90.0
-_ORIGIN_TIMEOUT_S = 60.0
-_CLIMB_SHARE = 0.6  # of the airframe's limit: the firmware overshoots, and has a limit of its own that may be higher
-_HEIGHT_EVERY_S = 0.5
-_AT_HEIGHT_M = 3.0
-_PATIENCE_S = 120.0  # beyond the time that the way should take
-_CIRCLE_SLACK = 1.3
 
 
 class BlockChanges:
@@ -78,49 +71,14 @@ class BlockChanges:
         finally:
             settings_sync.let_go([ALTITUDE, RADIUS], self._upload.need_recipe().standby.waypoints[0])
 
-    def circle(self, centre_m: Enu, change_height: bool = True) -> Steps:
+    def circle(self, centre_m: Enu, for_now_up_m: float | None = None) -> Steps:
         """The block first: on the curve, a new flight_altitude would move the curve."""
         recipe, settings_sync = self._upload.need_recipe(), self._upload.settings_sync
         share = self._driver.aircraft.assignment
         yield from self.enter(recipe.standby)
-        alt_msl_m = self._driver.context.frame.ground_msl_m + clip(centre_m[2], share.floor_m, share.ceiling_m)
-        settings_sync.want({RADIUS: share.fallback_radius_m} | ({ALTITUDE: alt_msl_m} if change_height else {}))
+        site_msl_m = self._driver.context.frame.ground_msl_m
+        alt_msl_m = site_msl_m + clip(centre_m[2], share.floor_m, share.ceiling_m)
+        for_now_msl_m = alt_msl_m if for_now_up_m is None else site_msl_m + for_now_up_m
+        settings_sync.want({ALTITUDE: for_now_msl_m, RADIUS: share.fallback_radius_m})
         settings_sync.want_waypoint(recipe.standby.waypoints[0], self._upload.grid, centre_m[0], centre_m[1], alt_msl_m)
         yield from self.settle()
-
-    def make_ready(self, entry_up_m: float) -> Steps:
-        """On its own circle, at the height at which it will enter its curve, with its origin known."""
-        share, state = self._driver.aircraft.assignment, self._driver.state
-        yield from self.circle(share.fallback_m, change_height=False)
-        plan, reach_m = self._upload.plan, _CIRCLE_SLACK * share.fallback_radius_m
-
-        def out_m() -> float:
-            return math.dist(state.sample.position_m[:2], share.fallback_m[:2]) if state.sample else math.inf
-
-        # It makes for its own height as it crosses the field, and for the formation's only once on its own circle.
-        if plan.file.formation.min_separation_m and len(plan.aircraft) > 1 and out_m() >= reach_m:
-            timeout_s = 5 * min(out_m(), MAX_JOIN_DISTANCE_M) / share.airframe.cruise_mps + _PATIENCE_S
-            yield from self._reach_height(share.fallback_up_m)
-            yield from self.wait(lambda: out_m() < reach_m, timeout_s, "it did not reach its own circle")
-        yield from self._reach_height(entry_up_m)
-        yield from self.wait(lambda: self._tracker.origin_fraction.known, _ORIGIN_TIMEOUT_S, None)
-        self._upload.refine_origin()
-
-    def _reach_height(self, up_m: float) -> Steps:
-        driver, settings_sync, airframe = self._driver, self._upload.settings_sync, self._driver.aircraft.airframe
-        context, site_msl_m = driver.context, driver.context.frame.ground_msl_m
-
-        def short_m() -> float:
-            return up_m - driver.state.sample.position_m[2] if driver.state.sample else math.inf
-
-        rise_m = short_m() if driver.state.sample else 0.0
-        rate_mps = _CLIMB_SHARE * (airframe.max_climb_mps if rise_m > 0 else airframe.max_sink_mps)
-        ends_at_s = context.now_s + abs(rise_m) / rate_mps
-        while (left_s := ends_at_s - context.now_s) > 0:
-            message = settings_sync.override(ALTITUDE, site_msl_m + up_m - math.copysign(left_s * rate_mps, rise_m))
-            self._channel.send(driver.state.id, Priority.W, ALTITUDE, message)
-            yield from self.wait(lambda: False, _HEIGHT_EVERY_S, None)
-        settings_sync.want({ALTITUDE: site_msl_m + up_m})
-        yield from self.settle()
-        failure = f"it did not reach {up_m:.0f} m"
-        yield from self.wait(lambda: abs(short_m()) < _AT_HEIGHT_M, abs(rise_m) + _PATIENCE_S, failure)

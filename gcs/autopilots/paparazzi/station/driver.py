@@ -3,22 +3,20 @@
 import math
 from contextlib import suppress
 
-from gcs.autopilots.paparazzi.firmware.generated import KEPT, LEASE, PARTING, THROTTLE
 from gcs.autopilots.paparazzi.recipes.entry import entry_of
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
 from gcs.autopilots.paparazzi.station.block_changes import BlockChanges, Steps
-from gcs.autopilots.paparazzi.station.borrowed import Borrowed
+from gcs.autopilots.paparazzi.station.curve_flight import CurveFlight
 from gcs.autopilots.paparazzi.station.forward import Destination
-from gcs.autopilots.paparazzi.station.lease import Lease
 from gcs.autopilots.paparazzi.station.network import PaparazziNetwork
 from gcs.autopilots.paparazzi.station.on_curve import OnCurve
 from gcs.autopilots.paparazzi.station.readiness import GROUND_BLOCKS, readiness, wrong_curve
 from gcs.autopilots.paparazzi.station.tracker import AUTO2, Tracker
 from gcs.autopilots.paparazzi.station.upload import Upload
 from gcs.autopilots.paparazzi.station.wind import WindEstimate
-from gcs.autopilots.paparazzi.traits import build_of, is_trimmed
+from gcs.autopilots.paparazzi.traits import build_of
 from gcs.autopilots.paparazzi.wire.messages import Message
-from gcs.checks.findings import Finding
+from gcs.checks.findings import Finding, warning
 from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
@@ -31,7 +29,6 @@ from gcs.wire.rates import LOST_S
 
 _PING_EVERY_S = 1.5
 _NO_W_S = 8.0
-_READ_S = 30.0
 
 
 class PaparazziDriver(Driver):
@@ -46,17 +43,11 @@ class PaparazziDriver(Driver):
         self.blocks = BlockChanges(self, self.tracker, self.upload, self.channel)
         network.listeners[aircraft.id] = self
         network.fleet[aircraft.id] = Destination(self.state, self.channel, self.tracker, self.upload)
-        self._astray_at_s = network.astray_at_s
+        self._flight = CurveFlight(self, self.blocks, network)
         self._wind = WindEstimate(aircraft.airframe)
-        self._borrowed = Borrowed(aircraft.id, build)
-        self._flying: OnCurve | None = None
-        self._lease: Lease | None = None  # from just before it enters a block that minds one, until it has left
         self._chore: Steps | None = None
         self._chore_failed: str | None = None
         self._released = False  # its settings are the operator's again
-        self._ready: Recipe | None = None
-        self._entry = entry_of(network.plan, aircraft)
-        self._parting_s = 0.0  # as the aircraft was told
         self._pinged_at_s = -math.inf
 
     def receive(self, message: Message, link: str, peer: str) -> None:
@@ -74,11 +65,7 @@ class PaparazziDriver(Driver):
             self.state.wind_mps = self._wind.wind_mps
         if self.tracker.trusted:
             self.upload.settings_sync.receive(message)
-            self._borrowed.receive(message)
-            if self._flying is not None:
-                self._flying.w_tracker.receive(message, self.tracker.one_way_s)
-            if self._lease and message.name == "DL_VALUE" and message["index"] == self.upload.build.index(LEASE):
-                self._lease.echo(message["value"], self.context.now_s)
+            self._flight.receive(message)
 
     def tick(self) -> None:
         now_s, id_, tracker = self.context.now_s, self.state.id, self.tracker
@@ -89,14 +76,10 @@ class PaparazziDriver(Driver):
             self.channel.send(id_, Priority.STEERING, "ping", Message("PING"))
         self.upload.follow_origin()
         self._do_chore()
-        self._keep_lease()
         round_trip_s = self.state.round_trip_s or 0.3
-        if self._flying is None and tracker.block is not None and tracker.trusted:
-            self._housekeep(self._borrowed.next_message(tracker.block, now_s, round_trip_s))
-        if self.may_write:
-            self._housekeep(self.upload.settings_sync.next_message(now_s, round_trip_s))
-        elif self._flying is not None and tracker.block == self._flying.recipe.block:
-            self._coordinate(self._flying)
+        self._flight.tick(round_trip_s)
+        if self.may_write and (message := self.upload.settings_sync.next_message(now_s, round_trip_s)):
+            self.channel.send(id_, Priority.HOUSEKEEPING, (message.name, str(message.fields)), message)
         self._show_upload()
 
     def stage(self, plan: Plan) -> None:
@@ -124,10 +107,17 @@ class PaparazziDriver(Driver):
             self._flying.change_leads(self.aircraft, after)
         else:
             self.leave()
-            self._chore = self._change_curve()
+            self._chore = self._flight.enter()
 
     def findings(self) -> list[Finding]:
-        return list(readiness(self, self.tracker, self.upload, self.may_write))
+        found = list(readiness(self, self.tracker, self.upload, self.may_write))
+        if level := self._flight.lining_up.level_with():
+            text = (
+                f"is nearly level with aircraft {level[0]}, so nothing keeps them apart on the way to their own "
+                f"circles; circle them {self.upload.plan.fleet.gap_m:.0f} m apart in height before engaging"
+            )
+            found.append(warning("separation", text, self.state.id))
+        return found
 
     @property
     def commandable(self) -> bool:
@@ -141,12 +131,12 @@ class PaparazziDriver(Driver):
 
     @property
     def parting(self) -> bool:
-        return self._lease is not None and self._flying is None and self.context.now_s < self._parted_at_s
+        return self._flight.parting
 
     @property
     def needs_station(self) -> bool:
         """Only our own flight plan puts the throttle and the speed mode back by itself."""
-        owed = self._borrowed.owed and self._flying is None and not self.aircraft.traits.parts_by_itself
+        owed = self._flight.borrowed.owed and self._flying is None and not self.aircraft.traits.parts_by_itself
         return owed and self.state.silent_for_s(self.context.now_s) < LOST_S
 
     @property
@@ -169,7 +159,7 @@ class PaparazziDriver(Driver):
             return problem
         if self._flying is None:
             return None
-        if self._lease is not None and now_s >= self._lease.ends_at_s:
+        if self._flight.lease_is_over:
             return "it does not hear the station"
         if self.tracker.block != self._flying.recipe.block and self._chore is None:
             return f"someone switched it to {state.mode}"
@@ -183,22 +173,21 @@ class PaparazziDriver(Driver):
 
     def prepare(self) -> Procedure:
         self._chore = self._chore_failed = None
+        self._released = False
         self.upload.settings_sync.forget()
         entry = entry_of(self.upload.plan, self.aircraft)
         stays = ", and stay at that height until all are in their places" * entry.waits
         yield f"going to {entry.up_m:.0f} m on its own circle; it will enter its curve from there{stays}"
-        yield from self._make_ready()
+        yield from self._flight.make_ready()
         return "ready"
 
     def start(self, near_w: Vector) -> Procedure:
-        yield from self._fly_curve()
+        yield from self._flight.enter()
         return "engaged"
 
     def leave(self, at_once: bool = False) -> None:
-        self._flying = self._chore = self._chore_failed = self.state.w = self.state.wanted_airspeed_mps = None
-        self._astray_at_s.pop(self.state.id, None)
-        if self._lease is not None:
-            self._lease.end(self.context.now_s - at_once * self._parting_s)
+        self._chore = self._chore_failed = None
+        self._flight.end(at_once)
 
     def stop(self) -> None:
         """Left in the block, it would take up the curve again by itself on the return to AUTO2."""
@@ -208,7 +197,7 @@ class PaparazziDriver(Driver):
             self._chore = self._park(self.upload.recipe)
 
     def hold(self) -> Procedure:
-        if self.parting and self._on_a_curve:
+        if self.parting:
             yield f"going to {self.aircraft.assignment.fallback_up_m:g} m on its curve, before it turns"
         yield from self._circle(self.aircraft.assignment.fallback_m)
         return f"going to its own circle at {self.aircraft.assignment.fallback_m[2]:g} m"
@@ -233,64 +222,14 @@ class PaparazziDriver(Driver):
         return f"circling the site at {up_m:g} m"
 
     @property
-    def _on_a_curve(self) -> bool:
-        return self.tracker.block is not None and self.tracker.block.curve is not None
-
-    @property
-    def _parted_at_s(self) -> float:
-        return self._lease.ends_at_s + self._parting_s if self._lease else -math.inf
-
-    def _part(self) -> Steps:
-        self._released = False
-        yield from self.blocks.wait(lambda: not (self.parting and self._on_a_curve), math.inf, None)
+    def _flying(self) -> OnCurve | None:
+        return self._flight.flying
 
     def _circle(self, centre_m: Enu) -> Steps:
-        yield from self._part()
+        self._released = False
+        yield from self._flight.part()
         yield from self.blocks.circle(centre_m)
-        yield from self.blocks.wait(lambda: not self._borrowed.owed, _READ_S, "its throttle was not put back")
-
-    def _make_ready(self) -> Steps:
-        """The plan may change again meanwhile, and its curve must not be entered from the height of the one before."""
-        yield from self._part()
-        self._borrowed.read()
-        plan = None
-        while plan is not self.upload.plan:
-            plan = self.upload.plan
-            entry = self._entry = entry_of(plan, self.aircraft)
-            yield from self.blocks.make_ready(entry.up_m)
-            yield from self.blocks.wait(lambda: self._borrowed.known, _READ_S, "its throttle could not be read")
-            recipe, before = self.upload.need_recipe(), self._borrowed.before
-            low, high = self.aircraft.airframe.cruise_throttle_range or (0, 1)
-            if is_trimmed(self.aircraft) and not low - 1e-6 <= before[THROTTLE] <= high + 1e-6:
-                raise CommandFailed(
-                    f"its cruise throttle is {before[THROTTLE]:.2f}, outside the airframe's cruise_throttle_range"
-                )
-            kept = {KEPT[name]: value for name, value in before.items() if recipe.block.leased_to}
-            self.upload.settings_sync.want(kept | recipe.levelled(1.0, entry.up_m, self.context.frame.ground_msl_m))
-            yield from self.blocks.settle()
-        self._ready = recipe
-
-    def _fly_curve(self) -> Steps:
-        while self._ready is not self.upload.recipe:
-            yield from self._make_ready()
-        recipe, context = self.upload.need_recipe(), self.context
-        self._borrowed.take()
-        throttle = self._borrowed.before.get(THROTTLE, 0.0)
-        flying = self._flying = OnCurve(
-            self.aircraft, recipe, self._entry, self.upload.grid, throttle, self.state, context, self._astray_at_s
-        )
-        self.upload.settings_sync.want(recipe.settings)
-        if recipe.block.leased_to is not None:
-            lease = self._lease = Lease(context.now_s)
-            self._parting_s = recipe.settings[PARTING]
-            yield from self.blocks.wait(lambda: lease.answered, LOST_S, "it did not answer")
-        yield from self.blocks.enter(recipe.block)
-        state_message = recipe.drawn.curve.module.state_message
-        yield from self.insist(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
-
-    def _change_curve(self) -> Steps:
-        yield from self._make_ready()
-        yield from self._fly_curve()
+        yield from self._flight.give_back()
 
     def _park(self, recipe: Recipe) -> Steps:
         with suppress(CommandFailed):
@@ -305,23 +244,6 @@ class PaparazziDriver(Driver):
             self._chore = None
         except CommandFailed as failure:
             self._chore, self._chore_failed = None, str(failure)
-
-    def _keep_lease(self) -> None:
-        if self._lease is not None and self._flying is None and not self._on_a_curve and not self.blocks.ordered:
-            self._lease = None
-        if self._lease is not None and (left_s := self._lease.due(self.context.now_s)) is not None:
-            self.channel.send(self.state.id, Priority.VITAL, LEASE, self.upload.settings_sync.override(LEASE, left_s))
-
-    def _housekeep(self, message: Message | None) -> None:
-        if message is not None:
-            self.channel.send(self.state.id, Priority.HOUSEKEEPING, (message.name, str(message.fields)), message)
-
-    def _coordinate(self, flying: OnCurve) -> None:
-        if flying.recipe.coordinates:
-            for message in flying.coordination.relayed(self.tracker.one_way_s, flying.w_tracker.stepped_at_s):
-                self.channel.send(self.state.id, Priority.W, message.sender, message)
-        for name, value in flying.settings():
-            self.channel.send(self.state.id, Priority.W, name, self.upload.settings_sync.override(name, value))
 
     def _place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
         return self._flying.w_tracker.place(t_s, position_m) if self._flying else None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gcs.autopilots.paparazzi.station.channel import Listener, PaparazziChannel
 from gcs.autopilots.paparazzi.station.forward import Destination, PaparazziForwarder
+from gcs.autopilots.paparazzi.station.joiners import Joiners
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.context import StationContext
 from gcs.station.network import Network, Options
@@ -14,7 +15,7 @@ class PaparazziNetwork(Network):
         super().__init__(plan, options, forwards, context)
         self.listeners: dict[int, Listener] = {}
         self.fleet: dict[int, Destination] = {}
-        self.astray_at_s: dict[int, float] = {}  # for each aircraft on a curve, when it was last out of its place
+        self.joiners = Joiners()
         self.gps_lags_s: dict[int, float] = {}  # our clock less GPS time, by each aircraft's quickest report
         self._modems: dict[str, PaparazziChannel] = {}
 

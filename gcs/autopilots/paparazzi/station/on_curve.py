@@ -8,6 +8,7 @@ from gcs.autopilots.paparazzi.firmware.generated import THROTTLE
 from gcs.autopilots.paparazzi.recipes.entry import Entry
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
 from gcs.autopilots.paparazzi.station.coordination import Coordination
+from gcs.autopilots.paparazzi.station.joiners import Joiners
 from gcs.autopilots.paparazzi.station.throttle_trim import ThrottleTrim
 from gcs.autopilots.paparazzi.station.w_tracker import WTracker
 from gcs.autopilots.paparazzi.traits import is_trimmed
@@ -19,13 +20,10 @@ from gcs.station.context import StationContext
 from gcs.station.state import STALE_S, AircraftState, Severity
 
 _SETTINGS_EVERY_S = 0.5
-_IN_PLACE_FOR_S = 5.0
 _REPEAT_FOR_S = 10.0  # the last heights, since nothing is read back in flight
 
 
 class OnCurve:
-    """`astray_at_s` is shared by the fleet: when each aircraft on a curve was last out of its place."""
-
     def __init__(
         self,
         aircraft: Aircraft,
@@ -35,15 +33,16 @@ class OnCurve:
         throttle: float,
         state: AircraftState,
         context: StationContext,
-        astray_at_s: dict[int, float],
+        joiners: Joiners,
     ) -> None:
         self.recipe, self.entry, self.began_at_s = recipe, entry, context.now_s
-        self._aircraft, self._state, self._context, self._astray_at_s = aircraft, state, context, astray_at_s
+        self._aircraft, self._state, self._context, self._joiners = aircraft, state, context, joiners
         self.w_tracker = WTracker(recipe, aircraft.assignment.route, grid, 1 / aircraft.airframe.law_hz, state, context)
         self.coordination = Coordination(aircraft, recipe, state, context, recipe.leads)
         self._trim = ThrottleTrim(aircraft.airframe, throttle) if is_trimmed(aircraft) else None
         self._merging: Ramp | None = None
-        self._served_s = astray_at_s[state.id] = context.now_s
+        self._served_s = context.now_s
+        joiners.astray(state.id, context.now_s)
 
     @property
     def merged(self) -> bool:
@@ -92,13 +91,13 @@ class OnCurve:
         now_s, sample = self._context.now_s, self._state.fresh_sample(self._context.now_s)
         off_m = math.hypot(*sample.phi_m[:2]) if sample and sample.phi_m else math.inf
         # With no neighbour to go by, it cannot know where the others are.
-        unguided = self._merging is None and not gaps_m and len(self._astray_at_s) > 1
+        unguided = self._merging is None and not gaps_m and len(self._joiners) > 1
         if unguided or max([off_m, *map(abs, gaps_m)]) > self.entry.in_place_m:
-            self._astray_at_s[self._state.id] = now_s
-        formed = now_s - max(self._astray_at_s.values()) >= _IN_PLACE_FOR_S
-        if self._merging is None and (formed or not self.entry.waits):
+            self._joiners.astray(self._state.id, now_s)
+        if self._merging is None and (not self.entry.waits or self._joiners.in_place(now_s)):
             self._merging = Ramp(now_s, self.entry.merging_s)
             if self.entry.waits:
+                self._joiners.merging_until_s = now_s + self.entry.merging_s + _REPEAT_FOR_S
                 self._context.say(
                     Severity.INFO, "command", "in its place; going to the formation's height", self._state.id
                 )

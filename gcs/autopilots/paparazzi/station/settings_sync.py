@@ -83,6 +83,8 @@ class SettingsSync:
                 self._learn(entry, (message["value"],))
                 if entry.misses >= _MAX_MISSES:
                     self.refusal = f"{name} reads back as {message['value']:g}, not {entry.wanted[0]:g}"
+            elif entry is not None and _close(message["value"], entry.wanted[0]):
+                entry.written = True  # only a write that arrived can have been refused
         elif message.name == "WP_MOVED" and message["wp_id"] < len(self._build.waypoints):
             name = self._build.waypoints[message["wp_id"]]
             if (entry := self._waypoints.get(name)) is not None:
@@ -129,7 +131,7 @@ class SettingsSync:
                 entry.due_s, entry.listening = now_s + wait_s, entry.known is None
                 if entry.known is None:
                     yield Message("GET_SETTING", fields)
-                entry.known, entry.written = None, True
+                entry.known = None
                 yield Message("SETTING", fields | {"value": entry.wanted[0]})
         for name, entry in self._waypoints.items():
             if not _near(entry) and now_s >= entry.due_s and self._grid is not None:
@@ -178,7 +180,11 @@ class SettingsSync:
 
 
 def _same(entry: _Entry) -> bool:
-    return entry.known is not None and math.isclose(entry.known[0], entry.wanted[0], rel_tol=1e-5, abs_tol=6e-7)
+    return entry.known is not None and _close(entry.known[0], entry.wanted[0])
+
+
+def _close(value: float, wanted: float) -> bool:
+    return math.isclose(value, wanted, rel_tol=1e-5, abs_tol=6e-7)
 
 
 def _near(entry: _Entry) -> bool:

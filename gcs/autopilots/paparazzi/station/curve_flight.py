@@ -1,0 +1,129 @@
+"""One Paparazzi aircraft's time on its curve: from lining up, to having its settings put back."""
+
+import math
+
+from gcs.autopilots.paparazzi.firmware.generated import KEPT, LEASE, PARTING, THROTTLE
+from gcs.autopilots.paparazzi.recipes.entry import Entry, entry_of
+from gcs.autopilots.paparazzi.recipes.recipe import Recipe
+from gcs.autopilots.paparazzi.station.block_changes import BlockChanges, Steps
+from gcs.autopilots.paparazzi.station.borrowed import Borrowed
+from gcs.autopilots.paparazzi.station.lease import Lease
+from gcs.autopilots.paparazzi.station.lining_up import LiningUp
+from gcs.autopilots.paparazzi.station.network import PaparazziNetwork
+from gcs.autopilots.paparazzi.station.on_curve import OnCurve
+from gcs.autopilots.paparazzi.traits import is_trimmed
+from gcs.autopilots.paparazzi.wire.messages import Message
+from gcs.station.driver import CommandFailed, Driver
+from gcs.station.outbox import Priority
+from gcs.wire.rates import LOST_S
+
+_READ_S = 30.0
+
+
+class CurveFlight:
+    def __init__(self, driver: Driver, blocks: BlockChanges, network: PaparazziNetwork) -> None:
+        self._driver, self._blocks, self._context, self._id = driver, blocks, driver.context, driver.state.id
+        self._state, self._channel, self._tracker, self._upload = network.fleet[self._id]
+        self._joiners = network.joiners
+        self.lining_up = LiningUp(driver, blocks, network.fleet)
+        self.borrowed = Borrowed(self._id, self._upload.build)
+        self.flying: OnCurve | None = None
+        self._ready: tuple[Recipe, Entry] | None = None
+        self._lease: Lease | None = None  # from just before it enters a block that minds one, until it has left
+        self._parting_s = 0.0  # as the aircraft was told
+
+    @property
+    def lease_is_over(self) -> bool:
+        return self._lease is not None and self._context.now_s >= self._lease.ends_at_s
+
+    @property
+    def parting(self) -> bool:
+        """It has been told to leave, and is going to its own height on its curve."""
+        if self._lease is None or self.flying is not None:
+            return False
+        return self._in_a_curves_block and self._context.now_s < self._lease.ends_at_s + self._parting_s
+
+    def receive(self, message: Message) -> None:
+        self.borrowed.receive(message)
+        if self.flying is not None:
+            self.flying.w_tracker.receive(message, self._tracker.one_way_s)
+        if self._lease and message.name == "DL_VALUE" and message["index"] == self._upload.build.index(LEASE):
+            self._lease.echo(message["value"], self._context.now_s)
+
+    def tick(self, round_trip_s: float) -> None:
+        now_s, block, flying = self._context.now_s, self._tracker.block, self.flying
+        if flying is None and not self._in_a_curves_block and self._blocks.ordered is None:
+            self._lease = None
+        if self._lease is not None and (left_s := self._lease.due(now_s)) is not None:
+            self._set(Priority.VITAL, LEASE, left_s)
+        if flying is None:
+            if block and self._tracker.trusted and (message := self.borrowed.next_message(block, now_s, round_trip_s)):
+                self._channel.send(self._id, Priority.HOUSEKEEPING, "borrowed", message)
+        elif block == flying.recipe.block:
+            if flying.recipe.coordinates:
+                for message in flying.coordination.relayed(self._tracker.one_way_s, flying.w_tracker.stepped_at_s):
+                    self._channel.send(self._id, Priority.W, message.sender, message)
+            for name, value in flying.settings():
+                self._set(Priority.W, name, value)
+
+    def make_ready(self) -> Steps:
+        """The plan may change again meanwhile, and its curve must not be entered from the height of the one before."""
+        self._joiners.astray(self._id, math.inf)
+        yield from self.part()
+        self.borrowed.read()
+        upload, plan = self._upload, None
+        while plan is not upload.plan:
+            plan = upload.plan
+            entry = entry_of(plan, self._driver.aircraft)
+            yield from self.lining_up.steps(entry.up_m)
+            yield from self._blocks.wait(lambda: self.borrowed.known, _READ_S, "its throttle could not be read")
+            self._check_throttle()
+            yield from self._blocks.wait(lambda: self._context.now_s > self._joiners.merging_until_s, math.inf, None)
+            recipe = upload.need_recipe()
+            kept = {KEPT[name]: value for name, value in self.borrowed.before.items() if recipe.block.leased_to}
+            upload.settings_sync.want(kept | recipe.levelled(1.0, entry.up_m, self._context.frame.ground_msl_m))
+            yield from self._blocks.settle()
+            self._ready = recipe, entry
+
+    def enter(self) -> Steps:
+        while self._ready is None or self._ready[0] is not self._upload.recipe:
+            yield from self.make_ready()
+        (recipe, entry), self._ready, context = self._ready, None, self._context
+        self.borrowed.take()
+        throttle = self.borrowed.before.get(THROTTLE, 0.0)
+        flying = self.flying = OnCurve(
+            self._driver.aircraft, recipe, entry, self._upload.grid, throttle, self._state, context, self._joiners
+        )
+        self._upload.settings_sync.want(recipe.settings)
+        if recipe.block.leased_to is not None:
+            lease = self._lease = Lease(context.now_s)
+            self._parting_s = recipe.settings[PARTING]
+            yield from self._blocks.wait(lambda: lease.answered, LOST_S, "it did not answer")
+        yield from self._blocks.enter(recipe.block)
+        state_message = recipe.drawn.curve.module.state_message
+        yield from self._driver.insist(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
+
+    def end(self, at_once: bool) -> None:
+        self.flying = self._state.w = self._state.wanted_airspeed_mps = None
+        self._joiners.left(self._id)
+        if self._lease is not None:
+            self._lease.end(self._context.now_s - at_once * self._parting_s)
+
+    def part(self) -> Steps:
+        yield from self._blocks.wait(lambda: not self.parting, math.inf, None)
+
+    def give_back(self) -> Steps:
+        yield from self._blocks.wait(lambda: not self.borrowed.owed, _READ_S, "its throttle was not put back")
+
+    @property
+    def _in_a_curves_block(self) -> bool:
+        return self._tracker.block is not None and self._tracker.block.curve is not None
+
+    def _check_throttle(self) -> None:
+        aircraft = self._driver.aircraft
+        low, high = aircraft.airframe.cruise_throttle_range or (0, 1)
+        if is_trimmed(aircraft) and not low - 1e-6 <= (throttle := self.borrowed.before[THROTTLE]) <= high + 1e-6:
+            raise CommandFailed(f"its cruise throttle is {throttle:.2f}, outside the airframe's cruise_throttle_range")
+
+    def _set(self, priority: Priority, name: str, value: float) -> None:
+        self._channel.send(self._id, priority, name, self._upload.settings_sync.override(name, value))

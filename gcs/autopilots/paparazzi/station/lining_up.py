@@ -1,0 +1,88 @@
+"""Takes a Paparazzi aircraft from wherever it is to its own circle, and to the height at which it enters its curve.
+
+It cannot give way. So aircraft that are apart in height keep their heights until all are on their own circles, which
+are clear of each other and of every curve.
+"""
+
+import math
+from collections.abc import Mapping
+
+from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE
+from gcs.autopilots.paparazzi.station.block_changes import BlockChanges, Steps
+from gcs.autopilots.paparazzi.station.forward import Destination
+from gcs.station.driver import Driver
+from gcs.station.fleet_checks import MAX_JOIN_DISTANCE_M
+from gcs.station.outbox import Priority
+from gcs.station.phases import STEERED, Phase
+
+_ORIGIN_TIMEOUT_S = 60.0
+_CLIMB_SHARE = 0.6  # of the airframe's limit: the firmware overshoots, and has a limit of its own that may be higher
+_HEIGHT_EVERY_S = 0.5
+_AT_HEIGHT_M = 3.0
+_OVER_FLOOR_M = 5.0
+_PATIENCE_S = 120.0  # beyond the time that the way should take
+_CIRCLE_SLACK = 1.3
+
+
+class LiningUp:
+    def __init__(self, driver: Driver, blocks: BlockChanges, fleet: Mapping[int, Destination]) -> None:
+        self._driver, self._blocks, self._fleet = driver, blocks, fleet
+        self._id = driver.state.id
+        self._state, self._channel, self._tracker, self._upload = fleet[self._id]
+
+    def level_with(self) -> list[int]:
+        """The Paparazzi aircraft whose heights it would be too near, as it crosses to its own circle."""
+        plan, own = self._upload.plan, self._state.sample
+        if own is None or not plan.file.formation.min_separation_m or self._is_on_circle(self._id):
+            return []
+        near = []
+        for id_, (state, _, tracker, _) in self._fleet.items():
+            if id_ != self._id and tracker.airborne and state.sample is not None:
+                shape_m = plan.aircraft[id_].assignment.route.height_range_m if state.phase in STEERED else ()
+                heights_m = (state.sample.position_m[2], *shape_m)
+                if min(heights_m) - plan.fleet.gap_m < own.position_m[2] < max(heights_m) + plan.fleet.gap_m:
+                    near.append(id_)
+        return near
+
+    def steps(self, entry_up_m: float) -> Steps:
+        share, plan = self._driver.aircraft.assignment, self._upload.plan
+        crosses = bool(plan.file.formation.min_separation_m) and len(plan.aircraft) > 1
+        level = self.level_with()
+        here_m = self._state.sample.position_m[2] if self._state.sample else share.fallback_up_m
+        yield from self._blocks.circle(share.fallback_m, max(here_m, share.floor_m + _OVER_FLOOR_M))
+        if level:
+            yield from self._reach_height(share.fallback_up_m)
+        if crosses:
+            timeout_s = 2 * MAX_JOIN_DISTANCE_M / share.airframe.cruise_mps + _PATIENCE_S
+            yield from self._blocks.wait(self._all_are_on_circles, timeout_s, "not all reached their own circles")
+        yield from self._reach_height(entry_up_m)
+        yield from self._blocks.wait(lambda: self._tracker.origin_fraction.known, _ORIGIN_TIMEOUT_S, None)
+        self._upload.refine_origin()
+
+    def _all_are_on_circles(self) -> bool:
+        coming = [id_ for id_, each in self._fleet.items() if each.state.phase is Phase.ENGAGING and not each.state.w]
+        return all(map(self._is_on_circle, [self._id, *coming]))
+
+    def _is_on_circle(self, id_: int) -> bool:
+        sample, share = self._fleet[id_].state.sample, self._upload.plan.aircraft[id_].assignment
+        out_m = math.dist(sample.position_m[:2], share.fallback_m[:2]) if sample else math.inf
+        return out_m < _CIRCLE_SLACK * share.fallback_radius_m
+
+    def _reach_height(self, up_m: float) -> Steps:
+        context, airframe, state = self._driver.context, self._driver.aircraft.airframe, self._state
+        settings_sync, alt_msl_m = self._upload.settings_sync, context.frame.ground_msl_m + up_m
+
+        def short_m() -> float:
+            return up_m - state.sample.position_m[2] if state.sample else math.inf
+
+        rise_m = short_m() if state.sample else 0.0
+        rate_mps = _CLIMB_SHARE * (airframe.max_climb_mps if rise_m > 0 else airframe.max_sink_mps)
+        ends_at_s = context.now_s + abs(rise_m) / rate_mps
+        while (left_s := ends_at_s - context.now_s) > 0:
+            message = settings_sync.override(ALTITUDE, alt_msl_m - math.copysign(left_s * rate_mps, rise_m))
+            self._channel.send(self._id, Priority.W, ALTITUDE, message)
+            yield from self._blocks.wait(lambda: False, _HEIGHT_EVERY_S, None)
+        settings_sync.want({ALTITUDE: alt_msl_m})
+        yield from self._blocks.settle()
+        failure = f"it did not reach {up_m:.0f} m"
+        yield from self._blocks.wait(lambda: abs(short_m()) < _AT_HEIGHT_M, abs(rise_m) + _PATIENCE_S, failure)
