@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Logs = Annotated[
     list[Path],
-    typer.Argument(metavar="LOG...", help="A .mcap, .tlog, .BIN, .log or .data file, or several of one flight."),
+    typer.Argument(metavar="LOG...", help="A .mcap, .tlog, .BIN, .ulg, .log or .data file, or several of one flight."),
 ]
 AgainstPlan = Annotated[
     str | None, typer.Option("--plan", metavar="PLAN", help="The plan to measure another program's log against.")

@@ -10,6 +10,7 @@ class Dialect:
 
     number: ClassVar[int]  # its MAV_AUTOPILOT
     title: ClassVar[str]
+    steered_mode: ClassVar[str]  # the name of the mode in which it takes steering commands
     chatter: ClassVar[tuple[str, ...]] = ()  # how those of its texts begin that only echo our own commands
 
     @staticmethod

@@ -46,6 +46,7 @@ def mode_name(custom_mode: int) -> str:
 class ArduPlaneDialect(Dialect):
     number = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
     title = "ArduPilot"
+    steered_mode = Mode.GUIDED.name
     chatter = ("Set airspeed ",)
 
     @staticmethod

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gcs.autopilot_table import find_all
 from gcs.geo import LocalFrame
 from gcs.guidance.timing import TimedW
 from gcs.logs.foreign.merging import Flown
@@ -14,6 +15,7 @@ from gcs.logs.foreign.w_estimation import place
 from gcs.plan.plan import Aircraft
 from gcs.station.phases import Phase
 from gcs.station.state import STALE_S, AircraftState, Sample
+from gcs.wire.dialect import Dialect
 
 # How long each reading stands, and its type. A command that has stopped coming is no longer a command.
 _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
@@ -23,7 +25,6 @@ _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
     **dict.fromkeys(("heading_rad", "bank_rad", "airspeed_mps", "baro_high_m", "gps_error_m"), (STALE_S, float)),
     **dict.fromkeys(("wanted_bank_rad", "wanted_climb_mps", "wanted_airspeed_mps"), (STALE_S, float)),
 }
-_STEERED_MODE = "GUIDED"
 _FLYING_MPS = 4.0
 
 
@@ -41,7 +42,7 @@ class AircraftPlayback:
             for name, rule in _READINGS.items()
             if name in flown.series
         ]
-        self._ever_guided = any(name == _STEERED_MODE for _, name in flown.modes)
+        self._steered_modes = {each.steered_mode for each in find_all(Dialect)} & {name for _, name in flown.modes}
 
     def samples(self) -> Iterator[Sample]:
         return map(self._sample, range(len(self._fixes)))
@@ -73,7 +74,9 @@ class AircraftPlayback:
         """An estimate exists even on the ground, so the mode must say when the shape was being flown."""
         if not self.placed.estimated:
             return True
-        return state.mode == _STEERED_MODE if self._ever_guided else math.hypot(*sample.velocity_mps) > _FLYING_MPS
+        return (
+            state.mode in self._steered_modes if self._steered_modes else math.hypot(*sample.velocity_mps) > _FLYING_MPS
+        )
 
     def _w_rate(self, row: int) -> list[float]:
         """Over about a second, since times of arrival jitter."""

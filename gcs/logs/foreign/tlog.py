@@ -95,6 +95,7 @@ class Listener:
             mav.MAVLINK_MSG_ID_ATTITUDE: _attitude,
             mav.MAVLINK_MSG_ID_VFR_HUD: lambda track, t_s, m: track.add("airspeed_mps", t_s, m.airspeed),
             mav.MAVLINK_MSG_ID_WIND: _wind,
+            mav.MAVLINK_MSG_ID_WIND_COV: lambda track, t_s, m: track.add("wind_mps", t_s, m.wind_y, m.wind_x),
             mav.MAVLINK_MSG_ID_SYS_STATUS: _battery,
             mav.MAVLINK_MSG_ID_GPS_RAW_INT: _gps,
             mav.MAVLINK_MSG_ID_SYSTEM_TIME: system_time,

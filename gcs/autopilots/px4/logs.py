@@ -1,0 +1,178 @@
+"""PX4's on-board log, the .ulg file."""
+
+import io
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyulog import ULog
+
+from gcs.autopilots.px4.messages import NAV_STATES
+from gcs.errors import InputError
+from gcs.guidance.route import Array
+from gcs.logs.foreign.log_format import LogFormat
+from gcs.logs.foreign.recording import Recording, Track
+from gcs.logs.mapped_file import Bytes, map_file
+from gcs.station.state import Severity
+
+_MARK = b"ULog\x01\x12\x35"
+_HEADER_BYTES = 16
+_TOPICS = (
+    "airspeed_validated", "battery_status", "home_position", "vehicle_attitude", "vehicle_attitude_setpoint",
+    "vehicle_global_position", "vehicle_gps_position", "vehicle_local_position", "vehicle_status", "wind",
+)  # fmt: skip
+_DEFINITIONS, _FIRST_DATA = b"BFIMPQ", b"ALC"  # kinds of record
+_HUGE_ARRAY = re.compile(rb"\[\d{6}")
+_LONGEST_PAUSE_S = 3600.0
+_ARMED, _FIX_3D = 2, 3
+_LEAST_WARNING = ord("4")
+_YEAR_2005_UNIX_S = 1.1e9
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+
+
+class Ulog(LogFormat):
+    description = "a PX4 .ulg"
+
+    def has_mark(self, head: bytes) -> bool:
+        return head.startswith(_MARK)
+
+    def resembles(self, head: bytes) -> bool:
+        return False
+
+    def read(self, paths: Sequence[Path]) -> list[Recording]:
+        return [read_ulog(path) for path in paths]
+
+
+def read_ulog(path: Path) -> Recording:
+    try:
+        _check_definitions(map_file(path))
+        # pyulog prints its complaints, which would spoil --json.
+        with redirect_stdout(io.StringIO()), path.open("rb") as file:
+            log = ULog(file, list(_TOPICS))
+    except Exception:  # what it raises for a damaged header differs from version to version
+        raise InputError(f"{path}: is a PX4 log, but the definitions at its start are damaged or unfinished") from None
+    recording, topics = Recording("ulog", [path], autopilot="px4"), _Topics(log)
+    id_ = log.initial_parameters.get("MAV_SYS_ID")
+    if not (isinstance(id_, int) and 1 <= id_ <= 255):
+        recording.notes.append("it has no MAV_SYS_ID, so its aircraft is shown as 1")
+        id_ = 1
+    _positions(recording.tracks[id_], topics)
+    _readings(recording.tracks[id_], topics)
+    for t_s, nav_state in topics.rows("vehicle_status", "nav_state"):
+        recording.mode(t_s, id_, NAV_STATES.get(int(nav_state), f"mode {nav_state:g}"))
+    for message in log.logged_messages:
+        if (t_s := message.timestamp / 1e6 - topics.zero_s) <= topics.duration_s:
+            severity = Severity.WARNING if message.log_level <= _LEAST_WARNING else Severity.INFO
+            recording.say(max(t_s, 0.0), id_, "autopilot", _COLOUR.sub("", message.message).strip(), severity)
+    recording.duration_s = topics.duration_s
+    if log.file_corruption or topics.mistimed:
+        recording.damage.append("some records are damaged, and were skipped")
+    elif not _ends_whole(map_file(path)):
+        recording.damage.append("its last record is unfinished")
+    if lost_s := sum(each.duration for each in log.dropouts) / 1000:
+        recording.damage.append(f"the autopilot could not write {lost_s:.1f} s of it")
+    return recording
+
+
+class _Topics:
+    """The first instance of each. Times count from the first record."""
+
+    def __init__(self, log: Any) -> None:
+        self._data = {each.name: each.data for each in log.data_list if not each.multi_id and "timestamp" in each.data}
+        stamps_s = {name: data["timestamp"] / 1e6 for name, data in self._data.items()}
+        self._sound = {name: _in_step(each_s) for name, each_s in stamps_s.items()}
+        self.mistimed = not all(each.all() for each in self._sound.values())
+        all_s = np.sort(np.concatenate([[], *(each_s[self._sound[name]] for name, each_s in stamps_s.items())]))
+        # A topic with a single record has nothing to check its time against, except the other topics.
+        flight_s = max(np.split(all_s, np.flatnonzero(np.diff(all_s) > _LONGEST_PAUSE_S) + 1), key=len)
+        self.zero_s, self.duration_s = (float(flight_s[0]), float(np.ptp(flight_s))) if len(flight_s) else (0.0, 0.0)
+
+    def table(self, topic: str, *fields: str) -> Array:
+        """The time, and then the fields. It is empty where this version lacks one."""
+        data = self._data.get(topic, {})
+        if not data.keys() >= set(fields):
+            return np.empty((0, 1 + len(fields)))
+        with np.errstate(invalid="ignore"):
+            rows = np.column_stack([data["timestamp"] / 1e6 - self.zero_s, *(data[each] for each in fields)])
+        known = self._sound[topic] & np.isfinite(rows).all(axis=1)
+        return np.asarray(rows[known & (rows[:, 0] >= 0) & (rows[:, 0] <= self.duration_s)])
+
+    def rows(self, topic: str, *fields: str) -> Iterator[list[float]]:
+        return iter(self.table(topic, *fields).tolist())
+
+
+def _in_step(stamps_s: Array) -> Any:
+    """There is no checksum, so a time counts only if it lies between those of its neighbours."""
+    onward = np.diff(stamps_s) >= 0
+    return np.append(True, onward) & np.append(onward, True)
+
+
+def _positions(track: Track, topics: _Topics) -> None:
+    fixes = topics.table("vehicle_global_position", "lat", "lon", "alt")
+    motion = topics.table("vehicle_local_position", "vy", "vx", "vz")
+    if not len(motion):
+        motion = topics.table("vehicle_gps_position", "vel_e_m_s", "vel_n_m_s", "vel_d_m_s")
+    velocities_mps = np.zeros((len(fixes), 3))
+    for axis, sign in enumerate((1, 1, -1) if len(motion) else ()):
+        velocities_mps[:, axis] = sign * np.interp(fixes[:, 0], motion[:, 0], motion[:, axis + 1])
+    for row in np.hstack([fixes, velocities_mps]).tolist():
+        track.add_fix(*row)
+    for t_s, fix_type, satellites in topics.rows("vehicle_gps_position", "fix_type", "satellites_used"):
+        track.add("gps_fix", t_s, fix_type >= _FIX_3D)
+        track.add("satellites", t_s, satellites)
+    for t_s, utc_us in topics.rows("vehicle_gps_position", "time_utc_usec"):
+        if utc_us / 1e6 > _YEAR_2005_UNIX_S:
+            track.add("gps_ahead_s", t_s, utc_us / 1e6 - t_s)
+
+
+def _readings(track: Track, topics: _Topics) -> None:
+    for name, topic, *fields in (
+        ("airspeed_mps", "airspeed_validated", "true_airspeed_m_s"),
+        ("battery_v", "battery_status", "voltage_v"),
+        ("failsafe", "vehicle_status", "failsafe"),
+        ("home_msl_m", "home_position", "alt"),
+        ("wind_mps", "wind", "windspeed_east", "windspeed_north"),
+    ):
+        for row in topics.rows(topic, *fields):
+            track.add(name, *row)
+    for t_s, share in topics.rows("battery_status", "remaining"):
+        if share >= 0:
+            track.add("battery_percent", t_s, 100 * share)
+    for t_s, state in topics.rows("vehicle_status", "arming_state"):
+        track.add("armed", t_s, state == _ARMED)
+    for t_s, w, x, y, z in topics.rows("vehicle_attitude", *(f"q[{n}]" for n in range(4))):
+        track.add("bank_rad", t_s, _bank_rad(w, x, y, z))
+        track.add("heading_rad", t_s, math.pi / 2 - math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
+    for t_s, *quaternion in topics.rows("vehicle_attitude_setpoint", *(f"q_d[{n}]" for n in range(4))):
+        track.add("wanted_bank_rad", t_s, _bank_rad(*quaternion))
+
+
+def _bank_rad(w: float, x: float, y: float, z: float) -> float:
+    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+
+
+def _records(data: Bytes) -> Iterator[tuple[int, int, int]]:
+    """Each one's kind, start and end. It begins with its size."""
+    at = _HEADER_BYTES
+    while at + 3 <= len(data):
+        start, at = at, at + 3 + (data[at] | data[at + 1] << 8)
+        yield data[start + 2], start, at
+
+
+def _check_definitions(data: Bytes) -> None:
+    """pyulog can loop for ever on damaged ones. Raises ValueError."""
+    for kind, start, end in _records(data):
+        if kind in _FIRST_DATA:
+            return
+        if kind not in _DEFINITIONS or end > len(data) or (kind == ord("F") and _HUGE_ARRAY.search(data[start:end])):
+            break
+    raise ValueError
+
+
+def _ends_whole(data: Bytes) -> bool:
+    """pyulog stops at a cut record without saying so."""
+    return max(end for _, _, end in _records(data)) == len(data)
