@@ -200,11 +200,12 @@ def test_the_throttle_and_the_speed_mode_are_put_back_at_every_exit(ours, ending
     assert (firmware(flight, 2).block.name == "Land") == (ending == "land")
 
 
-def test_a_link_that_comes_back_during_the_exit_does_not_call_it_off(tmp_path):
+@pytest.mark.parametrize(("kind", "why"), [("uplink", "it does not hear the station"), ("link", "the link is lost")])
+def test_a_link_that_comes_back_during_the_exit_does_not_call_it_off(kind, why, tmp_path):
     flight = formed(ring_plan(tmp_path))
-    flight.inject(Fault(kind="uplink", aircraft=1, at_s=0, for_s=7))
+    flight.inject(Fault(kind=kind, aircraft=1, at_s=0, for_s=7))
     assert (flight.fly(40).mode(1), flight.phases) == ("Standby", [Phase.HOLDING, Phase.FORMATION])
-    assert flight.said("steering ended: it does not hear the station")
+    assert flight.said(f"steering ended: {why}")
 
 
 def test_a_short_break_in_the_link_ends_nothing(tmp_path):

@@ -24,7 +24,7 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.network import Network
 from gcs.station.outbox import Priority
-from gcs.station.state import Severity
+from gcs.station.state import STALE_S, Severity
 from gcs.wire.rates import LOST_S
 
 _PING_EVERY_S = 1.5
@@ -160,7 +160,7 @@ class PaparazziDriver(Driver):
         if self._flying is None:
             return None
         if self._flight.lease_is_over:
-            return "it does not hear the station"
+            return "the link is lost" if state.silent_for_s(now_s) > STALE_S else "it does not hear the station"
         if self.tracker.block != self._flying.recipe.block and self._chore is None:
             return f"someone switched it to {state.mode}"
         if now_s - (state.w.t_s if state.w else self._flying.began_at_s) > _NO_W_S:
@@ -204,7 +204,7 @@ class PaparazziDriver(Driver):
 
     def break_off(self) -> Procedure:
         """Without a lease, it needs a link that works both ways to be given its own height."""
-        while self.state.silent_for_s(self.context.now_s) > LOST_S:
+        while self.state.silent_for_s(self.context.now_s) > STALE_S:
             yield None
         return (yield from self.hold())
 
