@@ -23,6 +23,7 @@ class Relay:
         self, plan: Plan, slots: FormationSlots, drivers: Mapping[int, Driver], context: StationContext
     ) -> None:
         self._plan, self._drivers, self._context = plan, drivers, context
+        self.edges = [EdgeError(a, b, None, None) for a, b in plan.graph.edges]
         self._slots, self._relays = slots, plan.file.formation.relay
         self._routes = routes = {id_: aircraft.assignment.route for id_, aircraft in plan.aircraft.items()}
         self._scales_m = {id_: route.scales_m for id_, route in routes.items()}
@@ -51,21 +52,23 @@ class Relay:
             if phase in _CATCHING_UP or (phase is its_phase is Phase.FORMATION):
                 driver.give_w(sender, self._on_lap_of(receiver, sender, value))
 
-    def edge_errors(self) -> list[EdgeError]:
-        now_s, edges = self._context.now_s, []
-        fresh = {id_: value for id_, driver in self._drivers.items() if (value := driver.state.fresh_w(now_s))}
-        shape_mps = self._context.drift.velocity_mps
+    def measure(self, which: slice) -> None:
+        """Bring these of `edges` up to date."""
+        now_s, shape_mps, pairs = self._context.now_s, self._context.drift.velocity_mps, self._plan.graph.edges[which]
+        states = {id_: self._drivers[id_].state for pair in pairs for id_ in pair}
+        fresh = {id_: value for id_, state in states.items() if (value := state.fresh_w(now_s))}
         places = {
-            id_: true_w(self._routes[id_], value, self._drivers[id_].state.fresh_sample(now_s), shape_mps)
+            id_: true_w(self._routes[id_], value, states[id_].fresh_sample(now_s), shape_mps)
             for id_, value in fresh.items()
         }
-        for a, b in self._plan.graph.edges:
-            if a in fresh and b in fresh:
-                aims, true = ((each[a], self._on_lap_of(a, b, each[b])) for each in (fresh, places))
-                edges.append(self._slots.edge_error(a, b, aims, true))
-            else:
-                edges.append(EdgeError(a, b, None, None))
-        return edges
+
+        def error(a: int, b: int) -> EdgeError:
+            if a not in fresh or b not in fresh:
+                return EdgeError(a, b, None, None)
+            aims, true = ((each[a], self._on_lap_of(a, b, each[b])) for each in (fresh, places))
+            return self._slots.edge_error(a, b, aims, true)
+
+        self.edges[which] = [error(a, b) for a, b in pairs]
 
     def _on_lap_of(self, receiver: int, sender: int, value: TimedW) -> TimedW:
         for k, laps in enumerate(self._laps):

@@ -33,7 +33,7 @@ __all__ = ["Options", "Station"]
 SNAPSHOT_EVERY_S = 0.2
 
 _GONE_S = 60.0  # of silence, after which an aircraft is taken to have been switched off
-_WATCHED_AT_ONCE = 16  # aircraft in one job, since the relay waits meanwhile
+_WATCHED_AT_ONCE = 16  # aircraft or edges in one job, since the relay waits meanwhile
 _EARLY_S = 0.02  # a tick is never quite on time
 
 
@@ -128,6 +128,8 @@ class Station:
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_fence, self._choose_variant)
             for at in range(0, len(self._drivers), _WATCHED_AT_ONCE):
                 yield partial(self._sound, self._health.alerts(self.plan, slice(at, at + _WATCHED_AT_ONCE)))
+            for at in range(0, len(self.plan.graph.edges), _WATCHED_AT_ONCE):
+                yield partial(self._relay.measure, slice(at, at + _WATCHED_AT_ONCE))
             yield from (
                 partial(self._sound, self._heights.alerts()),
                 self._watch_forming,
@@ -340,7 +342,7 @@ class Station:
     def _take_snapshot(self) -> None:
         context, closest = self._context, self._airspace.closest
         states = [copied(state) for state in self._states.values()]
-        edges = context.edges = self._relay.edge_errors()
+        edges = context.edges = list(self._relay.edges)
         links = [copied(channel.state) for channel in self._channels.values()]
         share, stage = self._coverage.share if self._coverage else None, self._variant_chooser.describe(self.plan)
         more = (context.drift_m, share, stage, self._airspace.least_sure, self._forming.forms_in_s)
