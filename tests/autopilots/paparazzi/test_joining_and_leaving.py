@@ -173,8 +173,10 @@ def test_an_exception_that_the_check_cannot_follow_is_a_no_go(old, new, tmp_path
     assert "its exit is not known" in no_gos(plan)
 
 
-def test_the_check_finds_an_aircraft_that_would_part_through_its_neighbour(tmp_path):
-    assert "may come within" in no_gos(ring_plan(tmp_path, (0.15, 0)))
+@pytest.mark.parametrize(("offset", "trimmed", "safe"), [(0.5, True, False), (0.7, True, True), (0.7, False, False)])
+def test_the_check_leaves_room_for_their_speeds_to_differ_as_they_part(offset, trimmed, safe, tmp_path):
+    plan = ring_plan(tmp_path, (offset, 0), formation={"airspeed_trim": trimmed})
+    assert ("may come within" not in no_gos(plan)) == safe
 
 
 ENDINGS = [(ours, ending) for ours in (True, False) for ending in ("hold", "release", "return", "takeover", "land")]
