@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-REHEARSAL_S = 35  # a Paparazzi upload takes about 20
+REHEARSAL_S = 130  # Paparazzi first flies to its own circle and height
 
 
 def run(*command: str | Path, folder: Path) -> str:
