@@ -58,7 +58,7 @@ def test_ours_gives_way_to_a_paparazzi_aircraft_whatever_the_graph():
         CROSSING[1] | {"airframe": "paparazzi-wing"},
     ]
     flight = Watched(make_plan(fleet, LEVEL_EIGHT, formation={"min_separation_m": 20, "graph": "line"}))
-    tracks = flight.fly(20).truth(380, 0.1)
+    tracks = flight.fly(20).truth(700, 0.1)  # it stays at a height of its own until it is in its place
     assert 20 <= closest_m({id_: tracks[id_] for id_ in (1, 2)}) < 45
     assert measure.off_curve_m({2: tracks[2][-1500:]}, lambda w: (*measure.eight(w)[:2], 80)) < 2
 

@@ -87,8 +87,8 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
     yield from _link_loss(aircraft, recipe)
     if aircraft.assignment.neighbours and formation.airspeed_trim and not is_trimmed(aircraft):
         text = (
-            "its speed is not trimmed, so it holds its place only by flying off its curve: expect to be 3 to 5 m off "
-            "it, with a gap of 5 to 10 m or more; give its airframe a cruise_throttle_range"
+            "its speed is not trimmed, so it holds its place only by flying off its curve: expect to be up to 5 m off "
+            "it, and up to 11 m from its place; give its airframe a cruise_throttle_range"
         )
         yield warning("autopilot", text, id_)
     layers_m = {each.id: each.assignment.fallback_up_m for each in plan.aircraft.values()}

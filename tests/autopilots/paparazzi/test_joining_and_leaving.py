@@ -124,6 +124,14 @@ def test_after_a_change_of_curve_the_first_to_be_ready_waits_for_the_rest(tmp_pa
     assert (on_curve(flight, 1), flight.body(1).up_m) == (True, pytest.approx(flight.fallback_m(1)[2], abs=2))
 
 
+def test_a_phase_with_a_new_curve_is_reached_by_leaving_and_joining_again(tmp_path):
+    wider = {"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 150}
+    plan = ring_plan(tmp_path, phase=[{"name": "wide", "shape": wider}])
+    tracks = formed(plan).order("next").truth(300)
+    assert (no_gos(plan), closest_m(tracks) > 50) == ("", True)
+    assert (np.hypot(*tracks[1][-1, 1:3]), tracks[1][-1, 3]) == pytest.approx((150, 60), abs=1.5)
+
+
 def test_a_latecomer_finds_its_place_and_then_comes_to_the_formations_height(tmp_path):
     flight = formed(ring_plan(tmp_path, airframe={"cruise_throttle_range": None}))
     flight.order("hold", 2).fly(70).order("engage", 2)
