@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, SPEED_MODE, THROTTLE
+from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, LEASE, SPEED_MODE, THROTTLE
 from gcs.autopilots.paparazzi.recipes.recipe import make_recipe
 from gcs.autopilots.paparazzi.station.lease import Lease
 from gcs.checks.findings import Level
@@ -216,6 +216,31 @@ def test_a_link_that_comes_back_during_the_exit_does_not_call_it_off(kind, why, 
     flight.inject(Fault(kind=kind, aircraft=1, at_s=0, for_s=7))
     assert (flight.fly(40).mode(1), flight.phases) == ("Standby", [Phase.HOLDING, Phase.FORMATION])
     assert flight.said(f"steering ended: {why}")
+
+
+def test_a_setting_that_is_not_a_number_is_never_taken_for_what_to_put_back(tmp_path):
+    flight = Watched(ring_plan(tmp_path, flight_plan=plain_flight_plan()))
+    firmware(flight, 2).settings[SPEED_MODE] = math.nan
+    flight.until(lambda: flight.said("engage failed: its throttle could not be read"), 200)
+    assert (flight.mode(1), flight.mode(2)) == ("Standby", "Standby")
+
+
+def test_a_renewal_that_comes_late_and_twice_does_not_bring_it_back(tmp_path):
+    flight = formed(ring_plan(tmp_path)).order("hold", 1)
+    for _ in range(2):
+        firmware(flight.fly(4), 1).store(LEASE, 4.8)
+    parted_s = flight.station.plan.aircraft[1].assignment.parting.parted_s
+    assert (flight.fly(parted_s - 7).mode(1), flight.body(1).up_m) == (
+        "Standby",
+        pytest.approx(flight.fallback_m(1)[2], abs=3),
+    )
+
+
+def test_at_the_fence_it_turns_without_parting(tmp_path):
+    flight = formed(ring_plan(tmp_path))
+    flight.station._commander.break_off(1, "about to breach the fence", "fence", at_once=True)
+    assert flight.fly(1).mode(1) == "Standby"
+    assert firmware(flight, 1).settings[ALTITUDE] == pytest.approx(185 + flight.fallback_m(1)[2])
 
 
 def test_a_short_break_in_the_link_ends_nothing(tmp_path):

@@ -34,6 +34,8 @@ class Borrowed:
         if self._putting_back is not None:
             self._putting_back.receive(message)
         elif self._unread and message.name == "DL_VALUE" and message["index"] == self._build.index(self._unread[0]):
+            if not math.isfinite(message["value"]):
+                return  # it would be written back, and the firmware stores even a NaN
             self.before[self._unread.pop(0)] = message["value"]
 
     def next_message(self, block: Block, now_s: float, round_trip_s: float) -> Message | None:
