@@ -81,8 +81,8 @@ def test_holding_above_120_m_is_a_warning_until_the_plan_sets_a_ceiling():
 HAZARDS = {
     r"if the station dies at w = .*, 1 and 2 may come within": {"aircraft": upper_from_the_ground(), "shape": EIGHT},
     r"if the companion of \d dies at w = .*, 1 and 2 may come within": {"shape": EIGHT, "sitl": {"latency_s": 0.6}},
-    r"1 and 2 may come within .*stagger": {
-        "aircraft": [entry | {"airframe": "paparazzi-wing", "offset": 0.3 * n} for n, entry in enumerate(stack(2, 0))]
+    r"1 and 2 may come within 0.0 m.*stagger": {
+        "aircraft": [entry | {"airframe": "paparazzi-wing", "offset": 0.25 * n} for n, entry in enumerate(stack(2, 0))]
     },
     r"in close, if ": {
         "aircraft": polygon(3, 70),

@@ -15,7 +15,7 @@ from gcs.autopilots.px4.messages import NAV_STATES
 from gcs.errors import InputError
 from gcs.guidance.route import Array
 from gcs.logs.foreign.log_format import LogFormat
-from gcs.logs.foreign.recording import Recording, Track
+from gcs.logs.foreign.recording import LONGEST_PAUSE_S, Recording, Track, bank_of_rad
 from gcs.logs.mapped_file import Bytes, map_file
 from gcs.station.state import Severity
 
@@ -27,10 +27,8 @@ _TOPICS = (
 )  # fmt: skip
 _DEFINITIONS, _FIRST_DATA = b"BFIMPQ", b"ALC"  # kinds of record
 _HUGE_ARRAY = re.compile(rb"\[\d{6}")
-_LONGEST_PAUSE_S = 3600.0
 _ARMED, _FIX_3D = 2, 3
 _LEAST_WARNING = ord("4")
-_YEAR_2005_UNIX_S = 1.1e9
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -48,8 +46,9 @@ class Ulog(LogFormat):
 
 
 def read_ulog(path: Path) -> Recording:
+    data = map_file(path)
     try:
-        _check_definitions(map_file(path))
+        _check_definitions(data)
         # pyulog prints its complaints, which would spoil --json.
         with redirect_stdout(io.StringIO()), path.open("rb") as file:
             log = ULog(file, list(_TOPICS))
@@ -71,7 +70,7 @@ def read_ulog(path: Path) -> Recording:
     recording.duration_s = topics.duration_s
     if log.file_corruption or topics.mistimed:
         recording.damage.append("some records are damaged, and were skipped")
-    elif not _ends_whole(map_file(path)):
+    elif not _ends_whole(data):
         recording.damage.append("its last record is unfinished")
     if lost_s := sum(each.duration for each in log.dropouts) / 1000:
         recording.damage.append(f"the autopilot could not write {lost_s:.1f} s of it")
@@ -88,7 +87,7 @@ class _Topics:
         self.mistimed = not all(each.all() for each in self._sound.values())
         all_s = np.sort(np.concatenate([[], *(each_s[self._sound[name]] for name, each_s in stamps_s.items())]))
         # A topic with a single record has nothing to check its time against, except the other topics.
-        flight_s = max(np.split(all_s, np.flatnonzero(np.diff(all_s) > _LONGEST_PAUSE_S) + 1), key=len)
+        flight_s = max(np.split(all_s, np.flatnonzero(np.diff(all_s) > LONGEST_PAUSE_S) + 1), key=len)
         self.zero_s, self.duration_s = (float(flight_s[0]), float(np.ptp(flight_s))) if len(flight_s) else (0.0, 0.0)
 
     def table(self, topic: str, *fields: str) -> Array:
@@ -125,8 +124,7 @@ def _positions(track: Track, topics: _Topics) -> None:
         track.add("gps_fix", t_s, fix_type >= _FIX_3D)
         track.add("satellites", t_s, satellites)
     for t_s, utc_us in topics.rows("vehicle_gps_position", "time_utc_usec"):
-        if utc_us / 1e6 > _YEAR_2005_UNIX_S:
-            track.add("gps_ahead_s", t_s, utc_us / 1e6 - t_s)
+        track.add_utc(t_s, utc_us / 1e6)
 
 
 def _readings(track: Track, topics: _Topics) -> None:
@@ -145,14 +143,10 @@ def _readings(track: Track, topics: _Topics) -> None:
     for t_s, state in topics.rows("vehicle_status", "arming_state"):
         track.add("armed", t_s, state == _ARMED)
     for t_s, w, x, y, z in topics.rows("vehicle_attitude", *(f"q[{n}]" for n in range(4))):
-        track.add("bank_rad", t_s, _bank_rad(w, x, y, z))
+        track.add("bank_rad", t_s, bank_of_rad(w, x, y, z))
         track.add("heading_rad", t_s, math.pi / 2 - math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
     for t_s, *quaternion in topics.rows("vehicle_attitude_setpoint", *(f"q_d[{n}]" for n in range(4))):
-        track.add("wanted_bank_rad", t_s, _bank_rad(*quaternion))
-
-
-def _bank_rad(w: float, x: float, y: float, z: float) -> float:
-    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+        track.add("wanted_bank_rad", t_s, bank_of_rad(*quaternion))
 
 
 def _records(data: Bytes) -> Iterator[tuple[int, int, int]]:

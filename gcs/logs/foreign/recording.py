@@ -26,9 +26,10 @@ MAX_EVENTS = 50_000
 
 _GPS_EPOCH_UNIX_S = 315_964_800
 _LEAP_SECONDS = ((1_483_228_800, 18), (1_435_708_800, 17), (1_341_100_800, 16), (0, 15))
+_YEAR_2005_UNIX_S = 1.1e9  # an autopilot with no fix counts from 1970
 _LARGEST = 1e12  # beyond any reading
 _SMALL_STEP_S = 2.0
-_LONGEST_PAUSE_S = 3600.0
+LONGEST_PAUSE_S = 3600.0
 
 
 class Track:
@@ -62,6 +63,10 @@ class Track:
         if week > 0 and gps_s > 0:
             self.add("gps_ahead_s", t_s, gps_s - next(leap for since, leap in _LEAP_SECONDS if gps_s > since) - t_s)
 
+    def add_utc(self, t_s: float, unix_s: float) -> None:
+        if unix_s > _YEAR_2005_UNIX_S:
+            self.add("gps_ahead_s", t_s, unix_s - t_s)
+
     def series(self) -> dict[str, Array]:
         tables = {name: np.frombuffer(flat).reshape(-1, width + 1) for name, (width, flat) in self._values.items()}
         return {
@@ -75,6 +80,11 @@ def _climb_upright(fixes: Array) -> Array:
     if rises_m @ climbs_mps < -0.3 * np.linalg.norm(rises_m) * np.linalg.norm(climbs_mps):
         return np.column_stack([fixes[:, :-1], -fixes[:, -1]])
     return fixes
+
+
+def bank_of_rad(w: float, x: float, y: float, z: float) -> float:
+    """From an attitude's quaternion."""
+    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
 
 
 def in_order(rows: Array) -> Array:
@@ -115,12 +125,12 @@ class Recording:
         last_s, mended, jumps = 0.0, 0, 0
         for stamp_s, next_s, item in _with_next(stamped):
             if zero_s is None:
-                self.started_unix_s = zero_s = stamp_s if abs(next_s - stamp_s) < _LONGEST_PAUSE_S else next_s
+                self.started_unix_s = zero_s = stamp_s if abs(next_s - stamp_s) < LONGEST_PAUSE_S else next_s
             t_s = stamp_s - zero_s
             if abs(t_s - last_s) > _SMALL_STEP_S:
                 lone = abs(next_s - zero_s - last_s) < abs(t_s - last_s) / 2
-                if lone or not 0 < t_s - last_s < _LONGEST_PAUSE_S:
-                    confirmed = not lone and abs(next_s - stamp_s) < _LONGEST_PAUSE_S
+                if lone or not 0 < t_s - last_s < LONGEST_PAUSE_S:
+                    confirmed = not lone and abs(next_s - stamp_s) < LONGEST_PAUSE_S
                     zero_s = stamp_s - last_s if confirmed else zero_s
                     t_s, mended, jumps = last_s, mended + (not confirmed), jumps + confirmed
             last_s = max(t_s, last_s)

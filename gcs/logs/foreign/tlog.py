@@ -9,7 +9,7 @@ from typing import Any
 
 from fastcrc.crc16 import mcrf4xx
 
-from gcs.logs.foreign.recording import Recording, Skips, Track
+from gcs.logs.foreign.recording import Recording, Skips, Track, bank_of_rad
 from gcs.logs.mapped_file import Bytes, map_file, release
 from gcs.station.heights import USUAL_GPS_ERROR_M
 from gcs.station.state import Severity
@@ -24,7 +24,6 @@ _V2 = 0xFD
 _START = re.compile(b"[\xfd\xfe]")
 _SAME_MOMENT_S = 0.5
 _RELEASE_BYTES = 1 << 25
-_YEAR_2005_UNIX_S = 1.1e9  # an autopilot with no fix counts from 1970
 
 
 def stamped_frames(data: Bytes, skips: Skips) -> Iterator[tuple[float, Frame]]:
@@ -152,10 +151,8 @@ class Listener:
     def _bank_command(self, t_s: float, m: Any) -> None:
         # On ArduPlane the roll is ignored only if bits 7 and 0 are both set.
         if m.target_system and m.type_mask & 0x81 != 0x81:
-            w, x, y, z = m.q
             self._told_at_s[m.target_system] = t_s
-            bank_rad = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-            self._recording.tracks[m.target_system].add("wanted_bank_rad", t_s, bank_rad)
+            self._recording.tracks[m.target_system].add("wanted_bank_rad", t_s, bank_of_rad(*m.q))
 
     def _report(self, t_s: float, frame: Frame) -> None:
         try:
@@ -205,5 +202,4 @@ def _barometer(track: Track, t_s: float, gps: Any, height_at_s: float, alt_msl_m
 
 
 def system_time(track: Track, t_s: float, m: Any) -> None:
-    if m.time_unix_usec / 1e6 > _YEAR_2005_UNIX_S:
-        track.add("gps_ahead_s", t_s, m.time_unix_usec / 1e6 - t_s)
+    track.add_utc(t_s, m.time_unix_usec / 1e6)

@@ -29,10 +29,10 @@ def entry_of(plan: Plan, aircraft: Aircraft) -> Entry:
     nearest_m = np.linalg.norm(np.delete(places_m, row, axis=0) - places_m[row], axis=2).min(initial=np.inf)
     # Two neighbours may each be out by this, and off their curves as well.
     in_place_m = max(_IN_PLACE_M, float(nearest_m - plan.file.formation.min_separation_m) / 4)
-    return Entry(_up_m(plan, aircraft), _shares_heights(plan, aircraft), in_place_m, merging_s)
+    return Entry(_up_m(plan, aircraft), shares_heights(plan, aircraft), in_place_m, merging_s)
 
 
-def _shares_heights(plan: Plan, aircraft: Aircraft) -> bool:
+def shares_heights(plan: Plan, aircraft: Aircraft) -> bool:
     (low_m, high_m), least_m = aircraft.assignment.route.height_range_m, plan.file.formation.min_separation_m
     others_m = [each.assignment.route.height_range_m for each in plan.aircraft.values() if each is not aircraft]
     return bool(least_m) and any(low - least_m < high_m and low_m < high + least_m for low, high in others_m)
@@ -40,7 +40,7 @@ def _shares_heights(plan: Plan, aircraft: Aircraft) -> bool:
 
 def _up_m(plan: Plan, aircraft: Aircraft) -> float:
     share = aircraft.assignment
-    return share.fallback_up_m if _shares_heights(plan, aircraft) else sum(share.route.height_range_m) / 2
+    return share.fallback_up_m if shares_heights(plan, aircraft) else sum(share.route.height_range_m) / 2
 
 
 def _merging_s(plan: Plan, aircraft: Aircraft) -> float:

@@ -30,16 +30,7 @@ AUTO2 = 2
 
 _RESET_GAP_S = 0.3
 _PARTING_GAIN_PER_S = 0.25
-_DEFAULTS = {
-    "s": 1,
-    "L": 0.1,
-    "beta": 0.01,
-    "k_psi": 1,
-    "k_roll": 1,
-    "kc": 0.01,
-    "timeout": 1500,
-    "broadtime": 200,
-}
+_DEFAULTS = {"s": 1, "L": 0.1, "beta": 0.01, "k_psi": 1, "k_roll": 1, "kc": 0.01, "timeout": 1500, "broadtime": 200}
 _WHOLE = ("s", "s1", "s2", "coordination", "timeout", "broadtime")
 
 
