@@ -17,6 +17,13 @@ class Ending(StrEnum):
     COMPANION = "the companion of {} dies"
 
 
+class LevelReturn(NamedTuple):
+    """A return that first climbs where it is, and that comes down only on its circle."""
+
+    radius_m: float  # of the circle that it climbs on
+    sets_off_within_m: float  # of its height
+
+
 class Failsafe(NamedTuple):
     """How one aircraft is set up to behave once nobody steers it."""
 
@@ -27,11 +34,12 @@ class Failsafe(NamedTuple):
     turn_per_s: float  # its rate of turn for each radian that it is off course
     height_error_m: float
     stand_in: bool = False  # its link is good enough for the station to steer it
+    level_return: LevelReturn | None = None
 
     @property
     def settings(self) -> object:
         """The part that `gcs setup` writes."""
-        return self.return_m, self.return_radius_m, self.release_radius_m, self.timeout_s
+        return self.return_m, self.return_radius_m, self.release_radius_m, self.timeout_s, self.level_return
 
 
 class Way(NamedTuple):
@@ -40,6 +48,7 @@ class Way(NamedTuple):
     on_curve_s: float = 0.0  # it goes on as before for this long, though nothing keeps it in step
     steered: bool = False  # by its own timetable; otherwise its autopilot turns for the circle
     held_s: float = 0.0  # it first keeps its last bank for this long
+    straight_s: float = 0.0  # for the last part of which it has rolled level
     interim_up_m: float | None = None  # the height that it goes to at first; None for the last that it was sent
     height_at_s: float = math.inf  # when it is sent its own height
     return_at_s: float = math.inf

@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from gcs.autopilot_table import find
 from gcs.checks.autopilot_checks import AutopilotChecks, Load, link_load
 from gcs.plan.plan import Aircraft
+from gcs.wire.dialect import Dialect
 from gcs.wire.formation import Centre, FormationMessage, NeighbourW, Order, Report, Status, Traffic, pack
 from gcs.wire.mavlink import mav
 from gcs.wire.rates import (
     CENTRE_HZ,
     HEARTBEAT_HZ,
     LEAST_GROUND_RATE_HZ,
+    MAX_GROUND_ROUND_TRIP_S,
     ORDER_HZ,
     STEADY_TRAFFIC_HZ,
     TIMESYNC_HZ,
@@ -31,7 +34,13 @@ class MavlinkChecks(AutopilotChecks):
     def shared_load(self, signed: bool) -> Load:
         return Load(_bytes_per_s({_BEAT: HEARTBEAT_HZ, _PROBE: TIMESYNC_HZ}, signed), 0.0)
 
-    def can_carry_steering(self, aircraft: Aircraft) -> bool:
+    def can_stand_in(self, aircraft: Aircraft, quick_link: bool | None) -> bool:
+        """Until a link has been measured, it is taken to be as quick as in a rehearsal."""
+        sitl = self.plan.file.sitl
+        quick = 2 * sitl.latency_s + sitl.jitter_s <= MAX_GROUND_ROUND_TRIP_S if quick_link is None else quick_link
+        return not aircraft.traits.has_companion or (quick and self._can_carry_steering(aircraft))
+
+    def _can_carry_steering(self, aircraft: Aircraft) -> bool:
         """Its link has the positions and the room for the station to steer it, in place of its companion."""
         spare = self.plan.bytes_per_s(aircraft.link) - link_load(self.plan, aircraft.link).up_bytes_per_s
         return aircraft.assignment.rate_hz >= LEAST_GROUND_RATE_HZ and spare >= _bytes_per_s(
@@ -40,7 +49,8 @@ class MavlinkChecks(AutopilotChecks):
 
     def aircraft_load(self, aircraft: Aircraft, signed: bool) -> Load:
         plan, share, from_ground = self.plan, aircraft.assignment, aircraft.entry.guidance == "ground"
-        down = _bytes_per_s({_BEAT: 1, _PROBE: TIMESYNC_HZ, **station_streams_hz(from_ground, share.rate_hz)}, signed)
+        streams_hz = find(Dialect, share.airframe.autopilot).streams_hz(station_streams_hz(from_ground, share.rate_hz))
+        down = _bytes_per_s({_BEAT: 1, _PROBE: TIMESYNC_HZ, **streams_hz}, signed)
         if from_ground:
             return Load(_bytes_per_s(self.commands_hz, signed), down + _bytes_per_s(self.answers_hz, signed))
 

@@ -10,6 +10,9 @@ _COMFORTABLE_SHARE = 0.7
 
 
 def radio_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
+    for id_, aircraft in plan.aircraft.items():
+        if signed and aircraft.traits.signing_doubt:
+            yield warning("radio", aircraft.traits.signing_doubt, id_)
     for link, aboard in plan.links.items():
         load, budget = link_load(plan, link, signed), plan.bytes_per_s(link)
         if max(load) > _COMFORTABLE_SHARE * budget:

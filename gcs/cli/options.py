@@ -32,7 +32,8 @@ LogFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Where to rec
 KeyFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Sign MAVLink with the key in this file.")]
 Speed = Annotated[str, typer.Option(metavar="X", help="Times real time, or max.")]
 Firmware = Annotated[
-    Path | None, typer.Option(metavar="PATH", help="Fly this SITL binary of the autopilot, in place of our model.")
+    list[Path] | None,
+    typer.Option(metavar="PATH", help="Fly this SITL binary in place of our model; one for each autopilot."),
 ]
 ParameterFile = Annotated[
     Path | None, typer.Option("--parameters", metavar="FILE", help="Your aircraft's parameters, for --firmware.")
@@ -61,9 +62,9 @@ def speed_from(text: str) -> float | None:
 
 
 def firmware_from(
-    plan: "Plan", binary: Path | None, parameters: Path | None, speed: str = "1"
+    plan: "Plan", binaries: list[Path] | None, parameters: Path | None, speed: str = "1"
 ) -> "FirmwareChoice | None":
-    if binary is None:
+    if not binaries:
         if parameters is not None:
             raise InputError(
                 "--parameters needs --firmware; for our own model, put them in the plan's [sitl.parameters]"
@@ -72,7 +73,8 @@ def firmware_from(
     from gcs.logs.display import printable
     from gcs.runtime.firmware.choice import choose_firmware
 
-    choice = choose_firmware(plan, binary, parameters, speed_from(speed))
-    for note in (*choice.notes, f"Launching {len(choice.ids)} aircraft on {binary}. This can take a minute."):
+    choice = choose_firmware(plan, binaries, parameters, speed_from(speed))
+    names = " and ".join(map(str, binaries))
+    for note in (*choice.notes, f"Launching {len(choice.builds)} aircraft on {names}. This can take a minute."):
         print(printable(note), file=sys.stderr, flush=True)
     return choice

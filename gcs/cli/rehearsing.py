@@ -31,7 +31,7 @@ def rehearse(
     from gcs.plan.loading import load_plan
     from gcs.runtime.trials import run_trials
 
-    if firmware is not None and scheduler is not None:
+    if firmware and scheduler is not None:
         raise InputError("--firmware runs only on this computer; leave out --scheduler")
     loaded, duration_s, console = load_plan(plan), duration or LONGEST_RUN_S, Console(stderr=True)
     choice, trials = firmware_from(loaded, firmware, parameters, speed), []
@@ -40,8 +40,12 @@ def rehearse(
         trials.append(trial)
         if not console.is_terminal:
             print(f"{len(trials)} of {runs} runs done", file=sys.stderr)
-    flags = {"--duration": f"{duration_s:g}", "--firmware": firmware, "--parameters": parameters}
-    rest = shlex.join(str(word) for flag in flags.items() if flag[1] is not None for word in flag)
+    flags = [
+        ("--duration", f"{duration_s:g}"),
+        *(("--firmware", each) for each in firmware or ()),
+        ("--parameters", parameters),
+    ]
+    rest = shlex.join(str(word) for flag in flags if flag[1] is not None for word in flag)
     result = summarise(
         loaded, trials, duration_s, lambda each: f"gcs sitl {shlex.quote(plan)} --vary --seed {each} {rest}"
     )

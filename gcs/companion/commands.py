@@ -4,21 +4,30 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-from gcs.geo import Enu
 from gcs.plan.assignment import Assignment
 from gcs.wire.mavlink import Frame, Message
 
 _SLACK_S = 0.03
 
 
+class Arrival(NamedTuple):
+    """The aircraft as it will be when a command sent now reaches its autopilot."""
+
+    after_s: float  # since the fix
+    east_m: float
+    north_m: float
+    east_mps: float  # over the ground
+    north_mps: float
+    wind_east_mps: float
+    wind_north_mps: float
+
+
 class Demands(NamedTuple):
     """What is wanted at the moment when a command sent now takes effect. All is within the airframe's limits."""
 
     t_s: float  # of the fix that they come from, on the autopilot's clock
-    position_m: Enu  # in that fix
-    course_rad: float  # that it will have by then, anticlockwise from east
-    turn_rate_rps: float  # of the course, positive to the left
-    bank_rad: float  # the same turn as a bank, positive to the right
+    arrival: Arrival
+    bank_rad: float  # positive to the right
     up_m: float  # already led by the airframe's height lag
     climb_mps: float
     airspeed_mps: float
@@ -42,6 +51,8 @@ class Commands(ABC):
 
     module: ClassVar[str] = "commands"
 
+    lingers_s: ClassVar[float] = 0.0  # it is steered round its circle for this long, for the station to take it over
+
     @staticmethod
     @abstractmethod
     def obeyed(beat: Any) -> bool:
@@ -52,8 +63,26 @@ class Commands(ABC):
         """The autopilot keeps answering that it will not change its airspeed."""
         return False
 
+    @property
+    def froze(self) -> bool:
+        """The autopilot has stopped controlling the aircraft at some time. These commands clear that."""
+        return False
+
+    @property
+    def broken(self) -> bool:
+        """The autopilot may have given the stream up, and so must be sent no more of it."""
+        return False
+
     def heard(self, frame: Frame) -> None:  # noqa: B027 (not every autopilot answers)
         """Any of the autopilot's frames, for its answers to these commands."""
+
+    def rescue(self, share: Assignment, frame: Frame) -> list[Message]:
+        """What a companion that is not steering must answer to a frame that it has `heard`."""
+        return []
+
+    def put_back(self, share: Assignment) -> list[Message]:
+        """Sent a few times after steering ends, in any mode, to undo a setting that would outlast it."""
+        return []
 
     @abstractmethod
     def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:

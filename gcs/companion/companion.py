@@ -8,6 +8,7 @@ from gcs.companion.guide import STEP_S
 from gcs.companion.steering_loop import SteeringLoop
 from gcs.errors import describe
 from gcs.wire import commands
+from gcs.wire.dialect import Dialect, dialect_of
 from gcs.wire.formation import VERSION, Chunk, Order, Refusal, Status, Stop, WireError, from_tunnel, mismatch, to_tunnel
 from gcs.wire.mavlink import (
     AUTOPILOT_COMPONENT,
@@ -59,12 +60,16 @@ class Companion:
     def handle(self, frame: Frame, now_s: float) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
             if is_autopilot_heartbeat(frame):
+                if frame.system == self._id and self._id not in self.autopilots_heard:
+                    dialect = dialect_of(frame.message) or Dialect
+                    self._streams = StreamKeeper(dialect.streams_hz(STREAMS_HZ, on_board=True))
                 self.autopilots_heard.add(frame.system)
             elif frame.message.type == mav.MAV_TYPE_GCS:
                 self._versions[frame.system, frame.component] = frame.message.custom_mode
         if frame.component == AUTOPILOT_COMPONENT and frame.system == self._id:
             self._streams.heard(frame.message_id)
             self.loop.from_autopilot(frame, now_s)
+            self.loop.rescue(frame)
         elif frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target == (self._id, COMPANION_COMPONENT):
             self._from_station(frame, now_s)
 

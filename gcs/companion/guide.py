@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gcs.companion.airspeed_trim import AirspeedTrim
-from gcs.companion.commands import Demands
+from gcs.companion.commands import Arrival, Demands
 from gcs.companion.departure import Departure
 from gcs.companion.dodging import Dodger
 from gcs.companion.following import Follower
@@ -130,9 +130,9 @@ class Guide:
             planned_mps = self.slot.planned_mps(t_s + airframe.airspeed_lag_s)
             self._airspeed_mps = self._trim.step(now.behind_m if trims and gap_w else None, dt_s, planned_mps * trims)
 
-        course_rad = math.atan2(motion.north_mps + shape_mps[1], motion.east_mps + shape_mps[0])
-        turn = (course_rad, -rps_per_tan_bank * math.tan(bank_rad), bank_rad)
-        demands = Demands(t_s, fix.position_m, *turn, up_m, wanted.climb_mps, self._airspeed_mps)
+        after_s = around.link_delay_s + STEP_S / 2
+        arrival = Arrival(after_s, *predictor.motion_after(fix, after_s, self._airspeed_mps)[:4], *around.wind_mps)
+        demands = Demands(t_s, arrival, bank_rad, up_m, wanted.climb_mps, self._airspeed_mps)
         return demands, Progress(now.phi_m, predictor.w, now.w_rate, avoiding)
 
     def _levelling(self, departure: Departure, shape: ShapeShift, t_s: float) -> ShapeShift:

@@ -75,6 +75,10 @@ class Predictor:
             ahead = self._ask(motion, seen.position_m[2] + seen.velocity_mps[2] * leg_s * (leg + 1), w, gap_w)
         return Forecast(now, ahead, motion, horizon_s)
 
+    def motion_after(self, fix: Fix, after_s: float, airspeed_mps: float) -> Motion:
+        """Over the ground, by the commands already sent."""
+        return self.turning.advance(_motion(fix), fix.t_s, after_s, airspeed_mps)
+
     def _ask(self, motion: Motion, up_m: float, w: Vector, gap_w: Vector) -> Demand:
         limit_rps = self.turning.turn_rate_per_tan_bank(motion) * self._most_turning
         return steer(self.route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, gap_w, limit_rps)

@@ -28,6 +28,7 @@ class Sortie:
         self._share = guide.assignment
         self._bank_rad = bank_rad
         self._homing_since_s: float | None = None
+        self._over_at_s = math.inf
         guide.start(bank_rad, near_w)
 
     @property
@@ -62,25 +63,20 @@ class Sortie:
         if self.guide.departure is not None and self.guide.departure.may_turn(fix.t_s, self.guide.w):
             self._head_for_circle(fix.t_s)
         demands, progress = self.guide.step(fix, around._replace(drift=Drift()) if self.homing else around)
-        if not math.hypot(*demands[2:], *progress.phi_m, *progress.w, *progress.w_rate) < 1e15:
+        if not math.hypot(*demands.arrival, *demands[2:], *progress.phi_m, *progress.w, *progress.w_rate) < 1e15:
             raise NotFinite
         self._bank_rad = demands.bank_rad
         if self._homing_since_s is not None:
-            self.over = self._has_arrived(fix) or fix.t_s - self._homing_since_s > _LONGEST_HOMING_S
+            if self._share.is_circling(fix.position_m, fix.velocity_mps):
+                self._over_at_s = min(self._over_at_s, fix.t_s + self.commands.lingers_s)
+            self.over = fix.t_s >= self._over_at_s or fix.t_s - self._homing_since_s > _LONGEST_HOMING_S
         (east_m, north_m, up_m), wanted = progress.phi_m, (demands.bank_rad, demands.climb_mps, demands.airspeed_mps)
         report = Report(
             tag, clock_ms(fix.t_s), east_m, north_m, up_m, *wanted, progress.avoiding, progress.w, progress.w_rate
         )
         return self.commands.steer(self._share, demands, ground_msl_m), report
 
-    def _has_arrived(self, fix: Fix) -> bool:
-        """It is going round already, so the last bank that the autopilot keeps is the circle's own."""
-        share = self._share
-        offset_m = complex(*fix.position_m[:2]) - complex(*share.fallback_m[:2])
-        velocity_mps = complex(*fix.velocity_mps[:2])
-        clockwise = -(velocity_mps * offset_m.conjugate()).imag > 0.9 * abs(velocity_mps) * share.fallback_radius_m
-        return clockwise and share.is_on_circle(fix.position_m)
-
     def _head_for_circle(self, t_s: float) -> None:
         earlier, self.guide, self._homing_since_s = self.guide, Guide(self._share.on_its_circle()), t_s
         self.guide.take_home(earlier, self._bank_rad)
+        self._over_at_s = math.inf

@@ -57,6 +57,7 @@ class SteeringLoop:
         self._sortie: Sortie | None = None
         self._datum = HeightDatum()
         self._settles_sent: int | None = None  # None once there is no more need
+        self._put_backs = 0  # still to send
         self._settle_at_s, self._up_m, self._arrived = 0.0, math.nan, False
 
     @property
@@ -85,17 +86,22 @@ class SteeringLoop:
                 self._heartbeat, self._heartbeat_at_s = frame.message, now_s
             case mav.MAVLINK_MSG_ID_GPS_RAW_INT:
                 self._has_gps = frame.message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
-            case mav.MAVLINK_MSG_ID_WIND:
+            case mav.MAVLINK_MSG_ID_WIND | mav.MAVLINK_MSG_ID_WIND_COV:
                 self._wind_mps = read_wind(frame.message) or self._wind_mps
             case mav.MAVLINK_MSG_ID_ATTITUDE if math.isfinite(frame.message.roll):
                 self._bank_rad = frame.message.roll
-            case mav.MAVLINK_MSG_ID_COMMAND_ACK:
+            case mav.MAVLINK_MSG_ID_COMMAND_ACK | mav.MAVLINK_MSG_ID_ATTITUDE_TARGET:
                 if self._commands is not None:
                     self._commands.heard(frame)
                 if self._sortie is not None:
                     self._sortie.commands.heard(frame)
         if frame.message_id in _DECISIVE:
             self._watch(now_s)
+
+    def rescue(self, frame: Frame) -> None:
+        """On board, after `from_autopilot`. Elsewhere the station sees to an autopilot that nobody is steering."""
+        if self._sortie is None and self._commands is not None and self._guide is not None:
+            self.to_autopilot += self._commands.rescue(self._guide.assignment, frame)
 
     def from_station(self, message: FormationMessage, now_s: float) -> None:
         self._station_at_s = now_s
@@ -111,6 +117,8 @@ class SteeringLoop:
 
     def tick(self, now_s: float) -> None:
         self._watch(now_s)
+        if self._put_backs and self._schedule.due("put back", _SETTLE_EVERY_S, now_s):
+            self._put_back()
         if self._settles_sent is not None and now_s >= self._settle_at_s:
             self._settle(now_s)
 
@@ -118,7 +126,8 @@ class SteeringLoop:
         """Stop at once. The autopilot then flies to its circle, unless the station stands in."""
         if self._sortie is not None:
             self._arrived, self._sortie, self._settles_sent = self._sortie.over, None, 0
-            self.stop = why
+            self.stop, self._put_backs = why, _LEAST_SETTLES
+            self._put_back()
             self._settle(now_s)
             self._tell_status()
 
@@ -155,7 +164,7 @@ class SteeringLoop:
         )
         if self.steering and self._guide is not None:
             self._sortie = Sortie(self._guide, self._bank_rad, order.near_w)
-            self._settles_sent, self._schedule = None, Schedule()
+            self._settles_sent, self._put_backs, self._schedule = None, 0, Schedule()
 
     def _obstacle(self, now_s: float) -> Stop:
         """Why it cannot steer at all."""
@@ -192,7 +201,8 @@ class SteeringLoop:
             return
         if self._clock.restarts != restarts:
             self.halt(Stop.REBOOTED, now_s)
-        elif t_s - self._fix_t_s > POSITION_TIMEOUT_S + 1:
+        elif t_s - self._fix_t_s > POSITION_TIMEOUT_S + 1 or now_s - self._fix_at_s > POSITION_TIMEOUT_S:
+            # After a stall of our own, the positions that have been waiting show no gap.
             self.halt(Stop.NO_POSITION, now_s)
         self._fix_t_s, self._fix_at_s = t_s, now_s
         self._datum.hear(message, self._obeyed)
@@ -220,8 +230,18 @@ class SteeringLoop:
             self.to_station.append(report)
         if self.leaving and self._alone(now_s) and self._schedule.due("status", 1 / ORDER_HZ, fix.t_s):
             self._tell_status()  # no order will ask for it
-        if sortie.over:
+        if sortie.commands.broken:
+            self.halt(Stop.UNANSWERED, now_s)
+        elif sortie.over:
             self.halt(self.stop, now_s)
+        elif sortie.commands.froze and self.stop is not Stop.FROZE:
+            self._leave(Stop.FROZE)
+            self.stop = Stop.FROZE  # even if it was leaving already
+
+    def _put_back(self) -> None:
+        self._put_backs -= 1
+        if self._commands is not None and self._guide is not None:
+            self.to_autopilot += self._commands.put_back(self._guide.assignment)
 
     def _settle(self, now_s: float) -> None:
         """Its own height and cruise, until it is seen at that height. A station that is there sees to a broken exit."""

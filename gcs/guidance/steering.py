@@ -25,9 +25,9 @@ class Gains:
     heading_per_s: float  # k_theta
 
     @classmethod
-    def for_speed(cls, cruise_mps: float) -> "Gains":
+    def for_speed(cls, cruise_mps: float, times: float = 1.0) -> "Gains":
         """Errors decay at the same rate in time, whatever the aircraft's speed and the shape's size."""
-        return cls(0.4 / cruise_mps, 0.4 / cruise_mps, 0.4, 1.0)
+        return cls(0.4 * times / cruise_mps, 0.4 * times / cruise_mps, 0.4, times)
 
 
 class Demand(NamedTuple):

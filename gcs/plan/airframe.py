@@ -41,6 +41,8 @@ class Airframe(Table):
     low_battery_v: Annotated[Positive, Field(le=200)] | None = None  # without it, 3.3 V for each cell
     turn_gain: Annotated[Number, Field(ge=0.3, le=1.5)] = 1.0  # turn rate over g tan(bank) / V
     climb_gain: Annotated[Number, Field(ge=0.5, le=1.6)] | None = None  # its climb, over what Paparazzi's law asks for
+    airspeed_gain: Annotated[Number, Field(ge=0.2, le=1)] | None = None  # the share of a new speed that PX4 soon makes
+    law_gain: Annotated[Number, Field(ge=0.5, le=2)] | None = None  # times the usual gains of our law
     turn_climb_mps: Annotated[Number, Field(ge=-5, le=5)] = 0.0  # unasked, for each g that a turn adds
 
     roll_offset_deg: Annotated[Number, Field(ge=-10, le=10)] | None = None  # right of what Paparazzi's law asks for

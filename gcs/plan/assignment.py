@@ -120,6 +120,12 @@ class Assignment(Table):
         out_m = math.dist(position_m[:2], self.fallback_m[:2]) - self.fallback_radius_m
         return self.is_at_height(position_m[2], slack) and out_m < slack * _ON_CIRCLE_SHARE * self.fallback_radius_m
 
+    def is_circling(self, position_m: Vector, velocity_mps: Vector) -> bool:
+        """It is going round already, so the last bank that the autopilot keeps is the circle's own."""
+        offset_m, velocity = complex(*position_m[:2]) - complex(*self.fallback_m[:2]), complex(*velocity_mps[:2])
+        clockwise = -(velocity * offset_m.conjugate()).imag > 0.9 * abs(velocity) * self.fallback_radius_m
+        return clockwise and self.is_on_circle(position_m)
+
     @property
     def law_gains(self) -> Gains:
         return Gains(*self.gains)

@@ -123,7 +123,7 @@ class Plan:
 
     def _assign(self, entry: AircraftEntry, airframe: Airframe, offsets: Offsets) -> Assignment:
         formation, id_ = self.file.formation, entry.id
-        gains = Gains.for_speed(airframe.cruise_mps)
+        gains = Gains.for_speed(airframe.cruise_mps, airframe.law_gain or 1.0)
         for overrides in (self.file.gains, entry.gains):
             gains = replace(gains, **overrides.model_dump(exclude_none=True))
 

@@ -1,5 +1,6 @@
 """What an aircraft can do. The core asks this, and never which autopilot the aircraft has."""
 
+import math
 from typing import ClassVar
 
 from gcs.autopilot_table import find_all
@@ -26,6 +27,8 @@ class Traits:
     follows_moving_shape: ClassVar[bool] = False
     changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again
     level_modes: ClassVar[tuple[str, ...]] = ()  # in which its autopilot keeps a height, and so is not landing
+    stream_timeout_s: ClassVar[float] = math.inf  # after a gap this long, steering must not take up again unasked
+    signing_doubt: ClassVar[str] = ""  # why it may not be able to sign MAVLink
     usual_height_error_m: ClassVar[float] = GPS_HEIGHT_ERROR_M
 
     def __init__(self, autopilot: str, file: PlanFile, entry: AircraftEntry) -> None:

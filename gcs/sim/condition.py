@@ -29,10 +29,13 @@ class Condition:
         self._faults: list[Fault] = []
         self._drain_per_s = 0.0  # by a fault
         self.has_gps = self.engine_runs = True
+        self.height_is_gps = False  # its autopilot's height follows the receiver, and not the barometer
 
     @property
     def position_error_m(self) -> Enu:
         """Of the autopilot's estimate, whose height is the GPS height at arming plus the barometer since."""
+        if self.height_is_gps:
+            return self.gps_error_m
         return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self.baro_error_m
 
     @property

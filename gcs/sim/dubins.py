@@ -84,6 +84,12 @@ class Dubins:
             self.climb_mps + self.bump_mps,
         )
 
+    def begin_on_circle(self, radius_m: float) -> None:
+        """It has been circling its starting point for a while. From the centre, it would first swing far out."""
+        if not self.landed:
+            self.east_m -= radius_m * math.sin(self.heading_rad)
+            self.north_m += radius_m * math.cos(self.heading_rad)
+
     def meet_wind(self, wind_mps: tuple[float, float], dt_s: float) -> None:
         """It has mass, so a change of wind takes a while to carry it along."""
         share, (east_mps, north_mps) = dt_s / (dt_s + _CARRIED_S) if self._met_wind else 1.0, self.wind_mps

@@ -1,5 +1,6 @@
 """How each aircraft of a rehearsal begins, whether our own model flies it or real firmware does."""
 
+import math
 from dataclasses import dataclass
 from random import Random
 
@@ -27,6 +28,14 @@ class Setup:
     @property
     def given(self) -> AircraftSitl:
         return self.aircraft.entry.sitl or AircraftSitl()
+
+    @property
+    def roomy_fence_m(self) -> float:
+        """The radius about its home of a fence that this plan never meets."""
+        plan, own = self.plan, self.aircraft.assignment
+        reach_m = max(float(abs(own.route.samples.points_m[:, :2]).max()), *map(abs, own.fallback_m[:2]))
+        stays_near = all(own.route.periods) and plan.file.motion is None and not plan.file.phase
+        return round(1.5 * reach_m + math.hypot(*self.home_m) + 1000) if stays_near else 1e6
 
     @property
     def given_parameters(self) -> dict[str, float]:

@@ -29,6 +29,8 @@ class Vitals(NamedTuple):
     throttle_percent: int | None = None
     unhealthy: tuple[str, ...] = ()  # its parts that say so
     home_m: Vector = (0.0, 0.0, 0.0)  # the site, unless it says otherwise
+    high_throttle_percent: float = 70.0  # well above what it cruises on
+    alarm: str = ""  # of a danger that only its own driver can see
 
 
 class Driver(ABC):

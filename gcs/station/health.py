@@ -17,7 +17,6 @@ _EVERY_S = 0.5
 _READINGS, _READINGS_TO_FOLLOW = 9, 17  # a sign must last for 4 s, and a command be ignored for 8 s
 _BANK_SHORT_RAD = math.radians(20)
 _FIRM_CLIMB_MPS, _MOVED_M = 1.5, 1.0
-_HIGH_THROTTLE_PERCENT = 70
 _ENERGY_LOST_M = 4.0  # height, and speed counted as height; at a high throttle it should be gaining
 _GUST_SHARE = 0.1  # of its airspeed, which a lull may take away as well
 BELOW_FLOOR_M = 2.0
@@ -33,7 +32,7 @@ class _Reading(NamedTuple):
     up_m: float
     too_low_m: float  # below where it should be; NaN if that is not known
     airspeed_mps: float | None
-    throttle_percent: int
+    straining: bool  # at a high throttle
     bank_short_rad: float  # of what it is asked for; 0 if that is not known
     wanted_climb_mps: float
 
@@ -90,7 +89,8 @@ class _Watch:
         short_rad = (
             banks_rad[0] - banks_rad[1] if commanded and banks_rad[0] is not None and banks_rad[1] is not None else 0.0
         )
-        asked = (vitals.throttle_percent or 0, short_rad, commanded * (state.wanted_climb_mps or 0.0))
+        straining = (vitals.throttle_percent or 0) >= vitals.high_throttle_percent
+        asked = (straining, short_rad, commanded * (state.wanted_climb_mps or 0.0))
         self._readings.append(_Reading(now_s, up_m, _too_low_m(self._driver, sample), state.airspeed_mps, *asked))
         self._flying = up_m > floor_m or (self._flying and vitals.holds_height)
 
@@ -99,6 +99,8 @@ class _Watch:
         state, airframe, recent = self._state, self._driver.aircraft.airframe, list(self._readings)[-_READINGS:]
         up_m, lasting = recent[-1].up_m, self._flying and len(recent) == _READINGS
         self._watch_thrust(recent, lasting)
+        if vitals.alarm:
+            return "health", vitals.alarm
         if self._without_thrust:
             return "engine", f"no thrust, though its throttle is open; {round(up_m)} m up"
         if self._flying and vitals.holds_height and up_m < floor_m - BELOW_FLOOR_M:
@@ -119,7 +121,7 @@ class _Watch:
 
     def _watch_thrust(self, recent: list[_Reading], lasting: bool) -> None:
         gained_m = recent[-1].energy_m - recent[0].energy_m
-        straining = [each.throttle_percent >= _HIGH_THROTTLE_PERCENT for each in recent]
+        straining = [each.straining for each in recent]
         lull_m = _GUST_SHARE * (recent[0].airspeed_mps or 0.0) ** 2 / GRAVITY_MPS2
         if lasting and all(straining) and gained_m < -_ENERGY_LOST_M - lull_m:
             self._without_thrust = True

@@ -1,5 +1,6 @@
 """What a heartbeat means, which each MAVLink autopilot decides for itself."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from gcs.autopilot_table import find_all
@@ -12,6 +13,13 @@ class Dialect:
     title: ClassVar[str]
     steered_mode: ClassVar[str]  # the name of the mode in which it takes steering commands
     chatter: ClassVar[tuple[str, ...]] = ()  # how those of its texts begin that only echo our own commands
+    unused_streams: ClassVar[tuple[int, ...]] = ()  # the ids of what it may send by default, and we never read
+    caps_its_rate: ClassVar[bool] = False  # it slows every stream to fit a byte rate, however fast the link is
+
+    @staticmethod
+    def streams_hz(usual_hz: Mapping[int, float], on_board: bool = False) -> dict[int, float]:
+        """What to ask this autopilot for, in place of the usual streams."""
+        return dict(usual_hz)
 
     @staticmethod
     def mode_name(beat: Any) -> str | None:

@@ -35,6 +35,8 @@ class Stop(IntEnum):
     LAW_FAILED = 7
     REBOOTED = 8
     CRASHED = 9  # an exception in the companion itself
+    FROZE = 10  # its autopilot did
+    UNANSWERED = 11  # nothing shows that its commands are getting through
 
 
 LEAVING = 0x80  # added to a Stop for as long as the companion is flying its exit

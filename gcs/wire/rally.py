@@ -22,6 +22,10 @@ class RallyPoint(NamedTuple):
     def at(cls, frame: LocalFrame, point_m: Enu) -> "RallyPoint":
         return cls(*frame.to_geodetic(*point_m)[:2], point_m[2])
 
+    @classmethod
+    def of(cls, item: Any) -> "RallyPoint":
+        return cls(item.x / 1e7, item.y / 1e7, item.z, item.frame in _ABOVE_HOME)
+
     def item(self, to: tuple[int, int], number: int) -> Message:
         kind = (mav.MAV_FRAME_GLOBAL_RELATIVE_ALT, mav.MAV_CMD_NAV_RALLY_POINT, 0, 0, 0, 0, 0, 0)
         place = (round(self.lat_deg * 1e7), round(self.lon_deg * 1e7), self.up_m)
@@ -59,9 +63,7 @@ class RallyReader:
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_ITEM_INT and message.seq < (self._count or 0):
             if not math.isfinite(message.z):
                 return  # it is asked for again
-            self._items[message.seq] = RallyPoint(
-                message.x / 1e7, message.y / 1e7, message.z, message.frame in _ABOVE_HOME
-            )
+            self._items[message.seq] = RallyPoint.of(message)
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_ACK and message.type == mav.MAV_MISSION_UNSUPPORTED:
             self._count = 0  # it was built without them
         if self._count == len(self._items):

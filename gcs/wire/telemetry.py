@@ -1,6 +1,7 @@
 """MAVLink telemetry in our frames and units. The conversion is made once, here."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gcs.geo import Enu, LocalFrame
@@ -37,11 +38,19 @@ def read_fix(message: Any, frame: LocalFrame, t_s: float, too_high_m: float = 0.
 
 
 def read_wind(message: Any) -> tuple[float, float] | None:
-    """Where the air moves to, east and north. A WIND message names where it comes from."""
+    """Where the air moves to, east and north. A WIND message names where it comes from; WIND_COV is its velocity."""
+    if hasattr(message, "wind_x"):
+        return (message.wind_y, message.wind_x) if math.hypot(message.wind_x, message.wind_y) < 100 else None
     if not (math.isfinite(message.direction) and abs(message.speed) < 100):
         return None
     from_rad = math.radians(message.direction)
     return -message.speed * math.sin(from_rad), -message.speed * math.cos(from_rad)
+
+
+def bank_and_pitch_rad(quaternion: Sequence[float]) -> tuple[float, float]:
+    """Right wing down and nose up are positive."""
+    a, b, c, d = quaternion
+    return math.atan2(2 * (a * b + c * d), 1 - 2 * (b * b + c * c)), math.asin(min(max(2 * (a * c - b * d), -1), 1))
 
 
 class BootClock:

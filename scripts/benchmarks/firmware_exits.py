@@ -44,7 +44,7 @@ if __name__ == "__main__":
     parser.add_argument("--speed", type=float, default=4)
     options = parser.parse_args()
     plan = load_plan(options.plan)
-    choice = choose_firmware(plan, options.firmware, None, options.speed)
+    choice = choose_firmware(plan, [options.firmware], None, options.speed)
     for seed, ending in enumerate(options.endings, options.first):
         try:
             print(*fly(plan, choice, seed, ending), flush=True)

@@ -27,7 +27,7 @@ def fly(seed, kind, wander_m, apart_m, firmware, speed):
     sitl = plan.file.sitl.model_copy(update=ERRORS | {"gps_wander_m": wander_m, "fault": tuple(faults)})
     fleet = (plan.file.aircraft[0], plan.file.aircraft[1].model_copy(update={"shift_m": (0.0, 0.0, apart_m)}))
     plan = Plan(plan.file.model_copy(update={"sitl": sitl, "aircraft": fleet}), plan.airframes, plan.name, plan.source)
-    with world_maker(plan, seed, firmware and choose_firmware(plan, firmware, None, speed)) as make_world:
+    with world_maker(plan, seed, firmware and choose_firmware(plan, [firmware], None, speed)) as make_world:
         flight = Watched(plan, seed, make_world=make_world).fly(at_s + WATCHED_S)
     alarms = [each for each in flight.events if each.severity == "alarm" and each.topic != "truth"]
     named = next(

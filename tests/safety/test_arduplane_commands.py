@@ -12,7 +12,7 @@ from scripts.harness.fakes import GROUND_M, airframe, framed, heartbeat, message
 def steered(airspeeds_mps, every_s=0.1, **changes):
     commands, own, sent = ArduPlaneCommands(), share(**changes), []
     for step, airspeed_mps in enumerate(airspeeds_mps):
-        demands = Demands(step * every_s, (0, 0, 60), 0, 0, math.radians(20), 64, 0, airspeed_mps)
+        demands = Demands(step * every_s, None, math.radians(20), 64, 0, airspeed_mps)
         sent += commands.steer(own, demands, GROUND_M)
     assert {each.fields.target_system for each in sent} == {1}
     return steering_in(sent)
@@ -60,7 +60,7 @@ def answer(commands, number, result):
 def test_once_guided_change_speed_is_unsupported_the_other_goes_once_a_second_and_leaves_the_throttle_alone():
     commands, sent = ArduPlaneCommands(), []
     for step in range(26):
-        demands = Demands(step / 10, (0, 0, 60), 0, 0, 0, 64, 0, 13 + (step > 10) * step / 100)
+        demands = Demands(step / 10, None, 0, 64, 0, 13 + (step > 10) * step / 100)
         speeds = [each.fields for each in commands.steer(share(), demands, GROUND_M) if hasattr(each.fields, "command")]
         sent += [(step, each.command, each.param1, each.param3) for each in speeds]
         assert not answer(commands, GUIDED_SPEED, "UNSUPPORTED")

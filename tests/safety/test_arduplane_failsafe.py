@@ -1,8 +1,10 @@
 import pytest
 
-from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters, needed_rally_m, roams_m
-from gcs.autopilots.arduplane.station.failsafe import AsRead, real_failsafe
+from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters, roams_m
+from gcs.autopilots.arduplane.station.failsafe import real_failsafe
 from gcs.checks.exits.judging import planned_failsafes
+from gcs.checks.return_needs import needed_rally_m
+from gcs.station.mavlink.as_read import AsRead
 from gcs.wire.rally import RallyPoint
 from scripts.harness.fakes import plan_of
 from scripts.harness.plans import make_plan, stack

@@ -6,12 +6,13 @@ from typing import ClassVar
 
 from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
-from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, failsafe_timeout_s, needed_rally_m
+from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION
 from gcs.checks.exit_ways import Ending, Failsafe, Way
 from gcs.checks.mavlink_load import MavlinkChecks
+from gcs.checks.return_needs import failsafe_timeout_s, needed_rally_m
 from gcs.plan.plan import Aircraft
 from gcs.wire.mavlink import mav
-from gcs.wire.rates import LOST_S, MAX_GROUND_ROUND_TRIP_S, STEERING_HZ
+from gcs.wire.rates import LOST_S, STEERING_HZ
 
 
 class ArduPlaneChecks(MavlinkChecks):
@@ -23,9 +24,7 @@ class ArduPlaneChecks(MavlinkChecks):
     answers_hz: ClassVar[Mapping[int, float]] = {mav.MAVLINK_MSG_ID_COMMAND_ACK: AIRSPEED_HZ}
 
     def failsafe(self, aircraft: Aircraft, quick_link: bool | None = None) -> Failsafe:
-        """Until a link has been measured, it is taken to be as quick as in a rehearsal."""
-        share, sitl = aircraft.assignment, self.plan.file.sitl
-        quick = 2 * sitl.latency_s + sitl.jitter_s <= MAX_GROUND_ROUND_TRIP_S if quick_link is None else quick_link
+        share = aircraft.assignment
         return Failsafe(
             return_m=(needed_rally_m(aircraft),),
             return_radius_m=share.fallback_radius_m,
@@ -33,7 +32,7 @@ class ArduPlaneChecks(MavlinkChecks):
             timeout_s=failsafe_timeout_s(self.plan, aircraft),
             turn_per_s=turn_per_s(aircraft, *USUAL_NAVIGATION.values()),
             height_error_m=aircraft.traits.height_error_m,
-            stand_in=not aircraft.traits.has_companion or (quick and self.can_carry_steering(aircraft)),
+            stand_in=self.can_stand_in(aircraft, quick_link),
         )
 
     def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:

@@ -35,6 +35,9 @@ HEIGHT_ONLY_MASK = 0x0DFB
 BANK_HOLD_S = 3.0
 
 _PLANE_TYPES = (mav.MAV_TYPE_FIXED_WING, *range(19, 26))  # a QuadPlane may call itself any kind of VTOL
+_UNUSED = """AHRS AHRS2 AOA_SSA BATTERY_STATUS EKF_STATUS_REPORT ESC_TELEMETRY_1_TO_4 FENCE_STATUS GPS2_RAW
+    LOCAL_POSITION_NED MCU_STATUS MEMINFO MISSION_CURRENT NAV_CONTROLLER_OUTPUT POWER_STATUS RAW_IMU RC_CHANNELS
+    SCALED_IMU2 SCALED_IMU3 SCALED_PRESSURE SCALED_PRESSURE2 SERVO_OUTPUT_RAW SIMSTATE TERRAIN_REPORT VIBRATION"""
 
 
 @lru_cache
@@ -48,6 +51,7 @@ class ArduPlaneDialect(Dialect):
     title = "ArduPilot"
     steered_mode = Mode.GUIDED.name
     chatter = ("Set airspeed ",)
+    unused_streams = tuple(getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in _UNUSED.split())
 
     @staticmethod
     def mode_name(beat: Any) -> str | None:

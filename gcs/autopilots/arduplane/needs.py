@@ -4,24 +4,13 @@ import math
 
 import numpy as np
 
-from gcs.geo import Enu
+from gcs.checks.return_needs import failsafe_timeout_s
 from gcs.plan.plan import Aircraft, Plan
-from gcs.wire.rates import LOST_S
 
 USUAL_NAVIGATION = {"NAVL1_PERIOD": 17.0, "NAVL1_DAMPING": 0.75}  # the check assumes these until it reads them
 
 _USUAL_RALLY_KM = 5
 _STRAYS_M, _STRAYS_WITH_MOTION_M = 500.0, 3000.0
-_SPARE_S = 5.0
-_LONGEST_TIMEOUT_S = 300.0  # that the firmware takes
-
-
-def failsafe_timeout_s(plan: Plan, aircraft: Aircraft) -> float:
-    """Long enough for a companion to notice that it is alone, and to part. Without one, there is no use in waiting."""
-    if not aircraft.traits.has_companion:
-        return LOST_S
-    parting_s = max(each.longest_s for each in plan.exits[aircraft.id].partings)
-    return min(float(math.ceil(LOST_S + parting_s + _SPARE_S)), _LONGEST_TIMEOUT_S)
 
 
 def roams_m(plan: Plan, aircraft: Aircraft) -> float:
@@ -29,12 +18,6 @@ def roams_m(plan: Plan, aircraft: Aircraft) -> float:
     points_m = np.vstack([stage.routes[aircraft.id].samples.points_m[::16, :2] for stage in plan.stages])
     furthest_m = float(np.linalg.norm(points_m - aircraft.assignment.fallback_m[:2], axis=1).max())
     return furthest_m + (_STRAYS_WITH_MOTION_M if plan.file.motion else _STRAYS_M)
-
-
-def needed_rally_m(aircraft: Aircraft) -> Enu:
-    """Its only rally point is the centre of its fallback circle. The firmware keeps whole metres of height."""
-    share = aircraft.assignment
-    return (*share.fallback_m[:2], float(round(share.fallback_up_m)))
 
 
 def needed_parameters(plan: Plan, aircraft: Aircraft, station_id: int = 255) -> dict[str, float]:

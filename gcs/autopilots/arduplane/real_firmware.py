@@ -20,15 +20,15 @@ from gcs.autopilots.arduplane.sitl.parameters import (
     turbulence_parameters,
     wind_parameters,
 )
-from gcs.autopilots.arduplane.sitl.service_port import SERVICE_COMPONENT, ServicePort
 from gcs.autopilots.arduplane.traits import ArduPlaneTraits
+from gcs.autopilots.arduplane.twin.parameters import field_rally_m
 from gcs.errors import GcsError
 from gcs.geo import Enu
 from gcs.links.address import LOOPBACK
-from gcs.plan.plan import Aircraft
 from gcs.plan.sitl import FaultKind
 from gcs.runtime.firmware.aircraft import FirmwareAircraft, Steps
 from gcs.runtime.firmware.children import Child, LoopbackPort
+from gcs.runtime.firmware.service_port import SERVICE_COMPONENT, ServicePort
 from gcs.sim.mavlink.companion_computer import CompanionComputer
 from gcs.sim.setup import Setup
 from gcs.sim.weather import wind_vector_mps
@@ -84,6 +84,10 @@ class ArduPlaneFirmware(FirmwareAircraft):
         self._process = stack.enter_context(closing(Child(command, folder)))
 
     @staticmethod
+    def is_its_kind(binary: bytes) -> bool:
+        return re.search(rb"(Ardu\w+|AntennaTracker) V\d", binary) is not None
+
+    @staticmethod
     def objection(binary: bytes) -> str | None:
         if not (version := re.search(rb"ArduPlane V(\d+)\.(\d+)", binary)):
             other = re.search(rb"(Ardu(?:Copter|Rover|Sub)|AntennaTracker) V\d", binary)
@@ -97,12 +101,6 @@ class ArduPlaneFirmware(FirmwareAircraft):
     @staticmethod
     def suits_a_simulator(parameter: str) -> bool:
         return not is_hardware(parameter)
-
-    @staticmethod
-    def cannot_fly(aircraft: Aircraft) -> str | None:
-        if aircraft.entry.sitl and aircraft.entry.sitl.lacks_commands:
-            return "lacks_commands is for our own model; real firmware has the commands that it was built with"
-        return None
 
     @property
     def mode(self) -> str:
@@ -125,7 +123,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
         yield from port.set_all(
             {name: value for name, value in setup.given_parameters.items() if not is_hardware(name)}
         )
-        yield from launching.upload_rally_points(port, setup)
+        yield from port.upload_rally_points(setup.plan.frame, field_rally_m(setup))
         if setup.signer is not None:
             launching.require_signing(port, setup.signer)
         if settings.parked:

@@ -1,1 +1,1 @@
-"""PX4, which is monitored and replayed, but not steered."""
+"""PX4, steered in OFFBOARD. Whenever the stream stops, it returns to a rally point on its own circle."""

@@ -1,13 +1,78 @@
-"""A plan with a PX4 aircraft in it is a no-go."""
+"""What steering a PX4 costs a link, what it does when steering ends, and how well it keeps its place."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar
 
-from gcs.checks.findings import Finding, no_go
+from gcs.autopilots.px4.commands import AIRSPEED_HZ, PROBE_HZ
+from gcs.autopilots.px4.messages import TURN_PER_S
+from gcs.autopilots.px4.needs import USUAL_HEIGHT_SLACK_M
+from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
+from gcs.checks.exit_ways import Ending, Failsafe, LevelReturn, Way
+from gcs.checks.findings import Finding, warning
 from gcs.checks.mavlink_load import MavlinkChecks
+from gcs.checks.return_needs import failsafe_timeout_s, needed_rally_m
 from gcs.plan.plan import Aircraft
+from gcs.wire.mavlink import mav
+from gcs.wire.rates import LOST_S, STEERING_HZ
+
+_NOTICES_LINK_S = 2.5  # before COM_DL_LOSS_T begins to count
+_ASTRAY_SHARE = 0.12  # of cruise: it speeds up as it climbs, and slows as it sinks
+_WANDER_S = (0.6, 5.3)  # of cruise: the usual and the worst gap without speed control
 
 
 class Px4Checks(MavlinkChecks):
+    commands_hz: ClassVar[Mapping[int, float]] = {
+        mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT: STEERING_HZ,
+        mav.MAVLINK_MSG_ID_COMMAND_LONG: PROBE_HZ,
+        mav.MAVLINK_MSG_ID_PARAM_SET: AIRSPEED_HZ,
+    }
+    answers_hz: ClassVar[Mapping[int, float]] = {
+        mav.MAVLINK_MSG_ID_COMMAND_ACK: PROBE_HZ,
+        mav.MAVLINK_MSG_ID_HEARTBEAT: PROBE_HZ,
+        mav.MAVLINK_MSG_ID_PARAM_VALUE: AIRSPEED_HZ,
+    }
+
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
-        text = "PX4 is monitored and replayed, but not steered: it takes no bank-only command; use ArduPlane"
-        yield no_go("autopilot", text, *(aircraft.id for aircraft in fleet))
+        trimmed = self.plan.file.formation.airspeed_trim
+        for aircraft in fleet:
+            if aircraft.assignment.neighbours and not (trimmed and any(aircraft.airframe.trim_range_mps)):
+                usual_m, worst_m = (each_s * aircraft.airframe.cruise_mps for each_s in _WANDER_S)
+                remedy = (
+                    "give its airframe min_airspeed_mps and max_airspeed_mps" if trimmed else "turn airspeed_trim on"
+                )
+                text = (
+                    f"without speed control its spacing will wander by about {usual_m:.0f} m, and up to {worst_m:.0f} m"
+                )
+                yield warning("offsets", f"{text}; {remedy}", aircraft.id)
+
+    def failsafe(self, aircraft: Aircraft, quick_link: bool | None = None) -> Failsafe:
+        radius_m = aircraft.assignment.fallback_radius_m
+        return Failsafe(
+            return_m=(needed_rally_m(aircraft),),
+            return_radius_m=radius_m,
+            release_radius_m=0.0,
+            timeout_s=failsafe_timeout_s(self.plan, aircraft),
+            turn_per_s=TURN_PER_S * aircraft.airframe.turn_gain,
+            height_error_m=aircraft.traits.height_error_m,
+            stand_in=self.can_stand_in(aircraft, quick_link),
+            level_return=LevelReturn(radius_m, USUAL_HEIGHT_SLACK_M),
+        )
+
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
+        astray_mps = _ASTRAY_SHARE * aircraft.airframe.cruise_mps
+        ordered, noticed = (Way(after_s, steered=True, astray_mps=astray_mps) for after_s in (0, LOST_S))
+        # It follows the last tangent, perhaps still at a trimmed speed, until it gives up and returns.
+        dropped = Way(
+            held_s=STREAM_TIMEOUT_S,
+            straight_s=STREAM_TIMEOUT_S - 1 / TURN_PER_S,
+            return_at_s=STREAM_TIMEOUT_S,
+            astray_mps=max(astray_mps, *map(abs, aircraft.airframe.trim_range_mps)),
+        )
+        ways = {Ending.HOLD: ordered, Ending.RETURN: ordered}
+        if not aircraft.traits.has_companion:
+            return ways | {Ending.SILENCE: dropped, Ending.DOWNLINK: dropped}
+        return ways | {
+            Ending.SILENCE: noticed._replace(return_at_s=failsafe.timeout_s + _NOTICES_LINK_S),
+            Ending.COMPANION: noticed if failsafe.stand_in else dropped,
+            Ending.DOWNLINK: noticed,
+        }

@@ -1,8 +1,15 @@
-"""What a PX4 aircraft can do: nothing at our word, since it is not steered."""
+"""What a PX4 aircraft can do."""
 
 from gcs.plan.traits import Traits
+
+STREAM_TIMEOUT_S = 3.0  # COM_OF_LOSS_T: long enough for the station to stand in for a companion
 
 
 class Px4Traits(Traits):
     title = "PX4"
-    without_station = "a PX4 aircraft does what its NAV_DLL_ACT says"
+    without_station = "each PX4's link-loss failsafe now takes it to its rally point, even from its safety pilot"
+
+    runs_our_law = gives_way = trims_speed = follows_moving_shape = changes_neighbours = True
+    level_modes = ("OFFBOARD", "HOLD", "RTL")
+    stream_timeout_s = STREAM_TIMEOUT_S
+    signing_doubt = "PX4 1.16 cannot sign, so with a key gcs will not hear it; use newer firmware, or no key"

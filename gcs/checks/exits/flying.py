@@ -30,6 +30,7 @@ _OFF_PATH_SHARE, _MOST_OFF_PATH_TURNS = (
 _OFF_TIME_SHARE = 0.1
 # The briskest and the most sluggish change of height: a share of the airframe's rate, and a delay.
 _RATE_SHARES, _DELAYS_S = np.array([[1.15], [0.7]]), np.array([[-0.5], [1.5]])
+_HEIGHT_SLACK_M = 1.5
 _BALLOONS_FOR_S, _TURN_LOAD = 25.0, 0.6  # a hard turn adds about this much g
 
 
@@ -167,6 +168,29 @@ class _Motion:
         self.up_m = self.up_m + (self._smoothed_m - self.up_m) * dt_s / (dt_s + airframe.climb_lag_s)
 
 
+class _ClimbInPlace:
+    """The start of a level return. The path waits there for the most sluggish, and the aircraft circles about it."""
+
+    def __init__(self, failsafe: Failsafe, airframe: Airframe, air: Air, count: int) -> None:
+        self.off_m, self.early_m = np.zeros(count), np.zeros(count)  # from the path; and ahead of its time
+        self.began_m = np.zeros((2, count))
+        self._level, self._climbing = failsafe.level_return, np.zeros(count, bool)
+        self._reach_m = circle_reach_m(airframe, self._level.radius_m, air) if self._level else 0.0
+        self._speed_mps = airframe.cruise_mps + abs(air.wind_mps)
+
+    def begin(self, begins: AnyArray, up_m: AnyArray) -> None:
+        self._climbing, self.began_m = self._climbing | begins, np.where(begins, up_m, self.began_m)
+
+    def step(self, below_m: AnyArray, dt_s: float) -> AnyArray:
+        """Which starts are still climbing. `below_m` is [brisk or sluggish, start]."""
+        within_m = self._level.sets_off_within_m if self._level else math.inf
+        self._climbing &= below_m.max(axis=0) > within_m - _HEIGHT_SLACK_M
+        flown_m = self._speed_mps * dt_s * self._climbing
+        self.off_m = np.minimum(self.off_m + flown_m, self._reach_m)
+        self.early_m += flown_m * (below_m.min(axis=0) < within_m + _HEIGHT_SLACK_M)
+        return self._climbing.copy()
+
+
 def _fly_off(
     way: Way,
     motion: _Motion,
@@ -188,6 +212,7 @@ def _fly_off(
     most_off_m = _MOST_OFF_PATH_TURNS * airframe.turn_radius_m(math.radians(20))
     balloon_m = 0.0 if way.steered else abs(airframe.turn_climb_mps) * airframe.height_lag_s * _TURN_LOAD
     circling_m, rows = np.zeros(count), []
+    climb = _ClimbInPlace(failsafe, airframe, air, count)
     for step in range(_LONGEST_S * _STEPS_PER_S):
         since_s = step * dt_s
         t_s, flown_m = left_s + since_s, since_s * airframe.cruise_mps
@@ -201,13 +226,18 @@ def _fly_off(
             reach_m[begins] = circle_reach_m(airframe, failsafe.return_radius_m, air)
             above_m = np.maximum(motion.up_m[1] - goal_up_m, 0)
             slope = np.where(begins, above_m / np.maximum(np.abs(goal_m - motion.place_m), 1), slope)
+            climb.begin(begins, motion.up_m)
         range_m = np.abs(goal_m - motion.place_m)
-        arrived = (range_m < radius_m) & (since_s >= way.held_s)
+        climbing = climb.step(goal_up_m - motion.up_m, dt_s)
+        arrived = (range_m < radius_m) & (since_s >= way.held_s) & ~climbing
         circling_m = np.maximum(circling_m, np.minimum(reach_m - range_m, flown_m))
         if step % _STEPS_PER_S == 0:
-            off_path_m = np.maximum(air.off_curve_m + min(_OFF_PATH_SHARE * flown_m, most_off_m), circling_m)
+            astray_m = np.maximum(min(_OFF_PATH_SHARE * flown_m, most_off_m), climb.off_m)
+            off_path_m = np.maximum(air.off_curve_m + astray_m, circling_m)
             off_time_m = np.where(
-                arrived, off_path_m, np.hypot(off_path_m, _drift_m(way, air, t_s)) + _OFF_TIME_SHARE * flown_m
+                arrived,
+                off_path_m,
+                np.hypot(off_path_m, _drift_m(way, air, t_s)) + _OFF_TIME_SHARE * flown_m + climb.early_m,
             )
             spread_m = balloon_m * min(max(since_s - way.held_s, 0) / 2, 1) * (since_s < _BALLOONS_FOR_S)
             low_m, high_m = motion.up_m.min(axis=0) - spread_m, motion.up_m.max(axis=0) + spread_m
@@ -216,15 +246,20 @@ def _fly_off(
             there = range_m.max() < 1 and (circling_m > reach_m - 1).all()
             if there and not to_come and (high_m - low_m).max() < 0.1 and np.abs(motion.command_m - low_m).max() < 0.1:
                 break
-        held_rps = motion.turn_rps
+        held_rps = motion.turn_rps * (since_s < _ROLLING_S + way.held_s - way.straight_s or not way.straight_s)
         steered = way.steered & ~returning
         motion.turn_towards(goal_m, np.where(steered, _STEERED_TURN_PER_S, failsafe.turn_per_s))
         holds = since_s < _ROLLING_S + np.minimum(way.held_s, np.maximum(way.return_at_s - left_s, 0)) - dt_s / 2
         motion.turn_rps = np.where(holds, held_rps, motion.turn_rps)
         wanted_m = np.where(t_s >= min(way.height_at_s, way.return_at_s) + _DELAYS_S, goal_up_m, interim_m)
-        wanted_m[1] += slope * range_m * ~arrived  # a return may come down on a slope that ends at its circle
+        if failsafe.level_return is None:
+            wanted_m[1] += slope * range_m * ~arrived  # a return may come down on a slope that ends at its circle
+        else:
+            # The briskest may be nearer its circle than this path is.
+            away = np.array([range_m > radius_m + climb.off_m + climb.early_m + most_off_m, ~arrived])
+            wanted_m = np.where(returning & away, np.maximum(wanted_m, climb.began_m), wanted_m)
         before_m = motion.place_m
         motion.step(wanted_m, dt_s)
         inward_m = (goal_m - before_m) * np.minimum(airframe.cruise_mps * dt_s / np.maximum(range_m, 1e-6), 1)
-        motion.place_m = np.where(arrived, before_m + inward_m, motion.place_m)
+        motion.place_m = np.where(arrived, before_m + inward_m, np.where(climbing, before_m, motion.place_m))
     return Paths(*(np.column_stack(each) for each in zip(*rows)))

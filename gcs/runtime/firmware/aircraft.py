@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import ClassVar
 
-from gcs.plan.plan import Aircraft
 from gcs.plan.sitl import FaultKind
 from gcs.plan.traits import Traits
 from gcs.runtime.firmware.timekeeping import FirmwareClock
@@ -27,6 +26,7 @@ class FirmwareAircraft(SimAircraft):
     title: ClassVar[str]  # as in "an ArduPlane SITL binary"
     flies: ClassVar[type[Traits]]  # the aircraft that have these
     impossible_faults: ClassVar[Mapping[FaultKind, str]] = {}  # each with the reason
+    keeps_own_time: ClassVar[bool] = True  # otherwise it waits for each of our steps, and needs no readers
 
     readers: dict[socket.socket, Reader]
 
@@ -37,6 +37,11 @@ class FirmwareAircraft(SimAircraft):
 
     @staticmethod
     @abstractmethod
+    def is_its_kind(binary: bytes) -> bool:
+        """These bytes come from its project, so its objection is the one to give."""
+
+    @staticmethod
+    @abstractmethod
     def objection(binary: bytes) -> str | None:
         """Why these bytes are not this autopilot's simulator. Nothing is run until there is no objection."""
 
@@ -44,11 +49,6 @@ class FirmwareAircraft(SimAircraft):
     @abstractmethod
     def suits_a_simulator(parameter: str) -> bool:
         """A real aircraft's file also describes its board and wiring, which the simulator does not have."""
-
-    @staticmethod
-    @abstractmethod
-    def cannot_fly(aircraft: Aircraft) -> str | None:
-        """Why the plan asks of this aircraft what the firmware cannot be made to do."""
 
     @abstractmethod
     def launch(self) -> Steps:

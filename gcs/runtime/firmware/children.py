@@ -1,18 +1,21 @@
-"""Processes that end when we do, however we end, and the loopback ports that they talk on."""
+"""Processes that end when we do, however we end, and the loopback ports and serial lines that they talk on."""
 
 import ctypes
+import os
 import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from gcs.errors import GcsError
 from gcs.links.address import LOOPBACK
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_CAPBSET_DROP, _CAP_SYS_NICE = 1, 24, 23
+_STOPPING_S = 1e-4
 _BUFFER_BYTES = 1 << 21
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 
@@ -23,8 +26,21 @@ def end_with_parent() -> None:
         _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
+def _in_turns() -> None:
+    """PX4's timer stalls for a second if its threads race. On one core, with none cutting in, they do not."""
+    end_with_parent()
+    if _LIBC is not None:
+        _LIBC.prctl(_PR_CAPBSET_DROP, _CAP_SYS_NICE)  # or under root it would take real-time priority
+        with suppress(OSError):
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 class Child:
-    def __init__(self, command: Sequence[str], folder: Path) -> None:
+    def __init__(
+        self, command: Sequence[str], folder: Path, environment: Mapping[str, str] | None = None, in_turns: bool = False
+    ) -> None:
         self._output = folder / "output.txt"
         with self._output.open("wb") as output:
             try:
@@ -32,11 +48,12 @@ class Child:
                 self._process = subprocess.Popen(
                     command,
                     cwd=folder,
+                    env=environment,
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=subprocess.STDOUT,
                     start_new_session=True,
-                    preexec_fn=end_with_parent if _LIBC else None,
+                    preexec_fn=(_in_turns if in_turns else end_with_parent) if _LIBC else None,
                 )
             except OSError as error:
                 raise GcsError(f"{command[0]}: cannot be run on this computer: {error.strerror}") from None
@@ -47,6 +64,18 @@ class Child:
             return None
         lines = self._output.read_text(errors="replace").strip().splitlines()
         return f"ended with status {status}" + (f", saying: {' / '.join(lines[-3:])[-300:]}" if lines else "")
+
+    def pause(self) -> None:
+        """PX4 wakes its own threads with SIGCONT, which cancels a stop that is still on its way."""
+        while self._process.poll() is None:
+            self._process.send_signal(signal.SIGSTOP)
+            time.sleep(_STOPPING_S)
+            with suppress(ChildProcessError):
+                if os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT):
+                    return
+
+    def resume(self) -> None:
+        self._process.send_signal(signal.SIGCONT)
 
     def close(self) -> None:
         self._process.kill()
@@ -83,3 +112,34 @@ class LoopbackPort:
 
     def close(self) -> None:
         self.socket.close()
+
+
+class SerialLine:
+    """A pseudo-terminal, for firmware that cannot be kept from listening on every network."""
+
+    def __init__(self) -> None:
+        import tty  # not on Windows
+
+        self._near, self._far = os.openpty()
+        tty.setraw(self._far)
+        os.set_blocking(self._near, False)
+        self.path = os.ttyname(self._far)
+
+    def fileno(self) -> int:
+        return self._near
+
+    def read(self) -> bytes:
+        data = b""
+        with suppress(BlockingIOError):
+            while more := os.read(self._near, 65536):
+                data += more
+        return data
+
+    def write(self, data: bytes) -> None:
+        if data:
+            with suppress(BlockingIOError):
+                os.write(self._near, data)
+
+    def close(self) -> None:
+        os.close(self._near)
+        os.close(self._far)

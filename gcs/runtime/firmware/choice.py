@@ -1,8 +1,10 @@
 """The firmware that the user has named, checked before anything is started."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from gcs.autopilot_table import find_all
 from gcs.errors import InputError
@@ -15,37 +17,54 @@ _FASTEST = 20.0
 _WHERE = "docs/rehearsal.md says where to get one"
 
 
-@dataclass(frozen=True)
-class FirmwareChoice:
+class Build(NamedTuple):
     kind: type[FirmwareAircraft]
     binary: Path
     parameters: dict[str, float]
+
+
+@dataclass(frozen=True)
+class FirmwareChoice:
+    builds: dict[int, Build]  # for each aircraft that real firmware flies
     speed: float
-    ids: tuple[int, ...]  # the aircraft that it flies
     notes: tuple[str, ...]
 
 
-def choose_firmware(plan: Plan, binary: Path, parameter_file: Path | None, speed: float | None) -> FirmwareChoice:
-    """Raises InputError."""
-    kind, notes = _kind_of(binary), []
-    if speed is None or not 1 <= speed <= _FASTEST:
-        raise InputError(f"--speed: with --firmware it must be a number from 1 to {_FASTEST:g}")
-    ids = tuple(id_ for id_, each in plan.aircraft.items() if isinstance(each.traits, kind.flies))
-    if not ids:
-        raise InputError(f"--firmware {binary}: is {kind.title}, and no aircraft in the plan has that autopilot")
-    if others := [str(id_) for id_ in plan.aircraft if id_ not in ids]:
-        notes.append(f"aircraft {', '.join(others)}: flown by our own model, since this is not its firmware")
+def choose_firmware(
+    plan: Plan, binaries: Sequence[Path], parameter_file: Path | None, speed: float | None
+) -> FirmwareChoice:
+    """One binary for each autopilot. Raises InputError."""
+    kinds, builds, notes = [_kind_of(binary) for binary in binaries], dict[int, Build](), []
+    if any(kind.keeps_own_time for kind in kinds) and (speed is None or not 1 <= speed <= _FASTEST):
+        raise InputError(f"--speed: with this firmware it must be a number from 1 to {_FASTEST:g}")
+    if parameter_file and len(binaries) > 1:
+        raise InputError("--parameters is for one autopilot; with two, put them in each aircraft's sitl.parameters")
+    given = read_parameters(parameter_file) if parameter_file else {}
+    for kind, binary in zip(kinds, binaries):
+        ids = [id_ for id_, each in plan.aircraft.items() if isinstance(each.traits, kind.flies)]
+        if not ids or ids[0] in builds:
+            why = "so is another that was given" if ids else "no aircraft in the plan has that autopilot"
+            raise InputError(f"--firmware {binary}: is {kind.title}, and {why}")
+        _require_flyable(plan, kind, ids)
+        parameters = {name: value for name, value in given.items() if kind.suits_a_simulator(name)}
+        if left_out := len(given) - len(parameters):
+            notes.append(
+                f"{parameter_file}: left out {left_out} of {len(given)}, which describe a board and its wiring"
+            )
+        builds |= dict.fromkeys(ids, Build(kind, binary.absolute(), parameters))
+    if others := [str(id_) for id_ in plan.aircraft if id_ not in builds]:
+        notes.insert(0, f"aircraft {', '.join(others)}: flown by our own model, since this is not its firmware")
+    return FirmwareChoice(builds, speed or 1.0, tuple(notes))
+
+
+def _require_flyable(plan: Plan, kind: type[FirmwareAircraft], ids: Sequence[int]) -> None:
     for id_ in ids:
-        if problem := kind.cannot_fly(plan.aircraft[id_]):
+        if (given := plan.aircraft[id_].entry.sitl) and given.lacks_commands:
+            problem = "lacks_commands is for our own model; real firmware has the commands that it was built with"
             raise InputError(f"{plan.source}: aircraft {id_}: {problem}")
     for number, fault in enumerate(plan.file.sitl.fault, 1):
         if fault.aircraft in ids and fault.kind in kind.impossible_faults:
             raise InputError(f"{plan.source}: sitl.fault[{number}]: {kind.impossible_faults[fault.kind]}")
-    given = read_parameters(parameter_file) if parameter_file else {}
-    parameters = {name: value for name, value in given.items() if kind.suits_a_simulator(name)}
-    if left_out := len(given) - len(parameters):
-        notes.append(f"{parameter_file}: left out {left_out} of {len(given)}, which describe a board and its wiring")
-    return FirmwareChoice(kind, binary.absolute(), parameters, speed, ids, tuple(notes))
 
 
 def _kind_of(binary: Path) -> type[FirmwareAircraft]:
@@ -54,10 +73,10 @@ def _kind_of(binary: Path) -> type[FirmwareAircraft]:
     if not os.path.isfile(binary):
         raise InputError(f"--firmware {binary}: {'is a folder' if os.path.isdir(binary) else 'is not there'}; {wanted}")
     data = bytes(map_file(binary))
-    objections = {kind: kind.objection(data) for kind in kinds}
-    kind = next((kind for kind, objection in objections.items() if objection is None), None)
-    if kind is None:
-        raise InputError(f"--firmware {binary}: {objections[kinds[0]]}; {wanted}")
+    if (kind := next((kind for kind in kinds if kind.is_its_kind(data)), None)) is None:
+        raise InputError(f"--firmware {binary}: is not {' or '.join(kind.flies.title for kind in kinds)}; {wanted}")
+    if objection := kind.objection(data):
+        raise InputError(f"--firmware {binary}: {objection}; {wanted}")
     if not os.access(binary, os.X_OK):
         raise InputError(f"--firmware {binary}: may not be run; use chmod +x on it")
     return kind

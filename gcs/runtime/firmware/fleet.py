@@ -1,4 +1,4 @@
-"""Launches real firmware for a plan, and flies it behind the plan's radios, on the real clock."""
+"""Launches real firmware for a plan, and flies it behind the plan's radios: on the real clock, if it keeps that."""
 
 import selectors
 import time
@@ -19,8 +19,6 @@ _LAUNCH_POLL_S = 0.005
 
 
 class FirmwareWorld(World):
-    keeps_own_time = True
-
     def __init__(
         self,
         fleet: Mapping[int, FirmwareAircraft],
@@ -34,6 +32,8 @@ class FirmwareWorld(World):
         super().__init__(plan, seed, deliver, signer, fleet)
         self._fleet, self._selector, self._speed = fleet, selector, speed
         self._zero_s: float | None = None
+        self._timed = [each for each in fleet.values() if each.keeps_own_time]
+        self.keeps_own_time = bool(self._timed)
 
     def cannot_suffer(self, fault: Fault) -> str | None:
         victim = self._fleet.get(fault.aircraft or 0)
@@ -41,10 +41,13 @@ class FirmwareWorld(World):
 
     def run_until(self, until_s: float) -> None:
         """Raises Spoilt."""
+        if not self._timed:
+            super().run_until(until_s)
+            return
         if self._zero_s is None:
             _discard_waiting(self._selector)
             self._zero_s = time.monotonic()
-            for aircraft in self._fleet.values():
+            for aircraft in self._timed:
                 aircraft.clock.start(self._due_s)
         while self.now_s < until_s:
             ready = self._selector.select(max(min(until_s, self.next_due_s) - self._due_s(), 0.0) / self._speed)
@@ -53,7 +56,7 @@ class FirmwareWorld(World):
                 id_, read = key.data
                 if frames := read(self.now_s):
                     self._send_down(id_, frames)
-        for aircraft in self._fleet.values():
+        for aircraft in self._timed:
             aircraft.clock.check(self.now_s)
 
     def _due_s(self) -> float:
@@ -70,7 +73,9 @@ def world_maker(
         return
     with ExitStack() as stack:
         setups, selector = set_up(plan, seed, signer), stack.enter_context(selectors.DefaultSelector())
-        fleet = {id_: firmware.kind(setups[id_], firmware.binary, firmware.parameters, stack) for id_ in firmware.ids}
+        fleet = {
+            id_: kind(setups[id_], binary, values, stack) for id_, (kind, binary, values) in firmware.builds.items()
+        }
         for id_, aircraft in fleet.items():
             for port, read in aircraft.readers.items():
                 selector.register(port, selectors.EVENT_READ, (id_, read))

@@ -28,15 +28,21 @@ class MavlinkAutopilot(ABC):
         self._now_s = 0.0
         self._open_ports()
 
+    @property
+    def forwards(self) -> bool:
+        """Between its two ports."""
+        return True
+
     @abstractmethod
     def fly(self, now_s: float, dt_s: float) -> None:
         """Move the aircraft and its instruments on."""
 
+    @abstractmethod
     def obey(self, command: Any) -> int:
         """Carry out a COMMAND_LONG or COMMAND_INT, and return its MAV_RESULT."""
-        return mav.MAV_RESULT_UNSUPPORTED
 
-    def take_over(self, begins: bool) -> None:  # noqa: B027 (one that is never steered has nothing to give up)
+    @abstractmethod
+    def take_over(self, begins: bool) -> None:
         """The safety pilot takes the aircraft, or hands it back."""
 
     def reboot(self, now_s: float) -> None:
@@ -62,7 +68,7 @@ class MavlinkAutopilot(ABC):
                 passes = sender not in other.heard
             else:
                 passes = not (system and component and ours) and other.leads_to(target)
-            if passes:
+            if passes and self.forwards:
                 other.sent.append(frame.raw)
             if ours or (system in (0, self.id) and not passes):  # what it has no route for, it takes as its own
                 self._handle(port, frame)
@@ -80,6 +86,7 @@ class MavlinkAutopilot(ABC):
         for message_id, stream in port.streams.items():
             interval_s, next_s = stream
             if next_s <= due_s:
+                interval_s *= port.stretch if message_id != mav.MAVLINK_MSG_ID_HEARTBEAT else 1
                 stream[1] = next_s = max(next_s, last_step_s) + interval_s + port.slowdown_s
                 port.sent.append(port.encoder.encode(self.instruments.makers[message_id](), self._now_s))
             if next_s < port.due_s:

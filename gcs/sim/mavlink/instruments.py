@@ -8,6 +8,7 @@ from random import Random
 from typing import ClassVar
 
 from gcs.geo import LocalFrame
+from gcs.guidance.vectors import Vector
 from gcs.plan.sitl import Sitl
 from gcs.sim.dubins import Dubins
 from gcs.wire.mavlink import Message, clock_ms, compose, mav
@@ -19,6 +20,7 @@ _GPS_DATE_UNIX_S = 1_780_000_000
 
 class Instruments(ABC):
     version: ClassVar[int]  # of the firmware, a byte for each part
+    cruising_throttle_percent = 48
 
     def __init__(self, body: Dubins, frame: LocalFrame, settings: Sitl, random: Random) -> None:
         self.uptime_at_zero_s = round(random.uniform(60, 600), 3)
@@ -106,7 +108,8 @@ class Instruments(ABC):
         body = self._body
         speeds_mps = (body.airspeed_mps + body.condition.airspeed_error_mps, math.hypot(*body.velocity_mps[:2]))
         alt_msl_m, climb_mps = body.believed_m[2] + self._frame.ground_msl_m, body.velocity_mps[2]
-        throttle = 48 if body.condition.engine_runs else 100  # it goes on asking for what it does not get
+        # With no thrust, it goes on asking for what it does not get.
+        throttle = self.cruising_throttle_percent if body.condition.engine_runs else 100
         return compose(mav.MAVLINK_MSG_ID_VFR_HUD, *speeds_mps, int(self._heading_deg), throttle, alt_msl_m, climb_mps)
 
     def _gps(self) -> Message:
@@ -144,6 +147,23 @@ class Instruments(ABC):
         east_mps, north_mps = self._wind_mps.real, self._wind_mps.imag
         return compose(
             mav.MAVLINK_MSG_ID_WIND, math.degrees(math.atan2(-east_mps, -north_mps)), math.hypot(east_mps, north_mps), 0
+        )
+
+    def home(self, home_m: Vector) -> Message:
+        lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*home_m)
+        return compose(
+            mav.MAVLINK_MSG_ID_HOME_POSITION, round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
+        )
+
+    def target(self, target_m: Vector) -> Message:
+        lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*target_m)
+        place = (round(lat_deg * 1e7), round(lon_deg * 1e7), alt_msl_m)
+        return compose(
+            mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT,
+            self._time_ms,
+            mav.MAV_FRAME_GLOBAL,
+            0xFDF8,
+            *place,
         )
 
     def _time(self) -> Message:

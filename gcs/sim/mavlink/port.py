@@ -12,6 +12,7 @@ class Port:
         self.heard: set[tuple[int, int]] = set()
         self.streams: dict[int, list[float]] = {}  # message id: [interval, next due], in seconds
         self.slowdown_s = self.due_s = 0.0  # no stream is due before `due_s`
+        self.stretch = 1.0  # of every interval but the heartbeat's
         self._system = system
         self._routes: dict[tuple[int, int], bool] = {}
 

@@ -36,6 +36,8 @@ _WHY: dict[int, str] = {
     Stop.LAW_FAILED: "the shape has no finite value here",
     Stop.REBOOTED: "the autopilot has restarted",
     Stop.CRASHED: "its companion had an internal error",
+    Stop.FROZE: "its autopilot froze for a moment",
+    Stop.UNANSWERED: "its autopilot stopped answering",
 }
 
 

@@ -1,18 +1,19 @@
 """Drives one MAVLink aircraft, through its companion or a steering loop hosted here."""
 
-from collections.abc import Generator, Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import ClassVar
 
-from gcs.autopilot_table import find_all
+from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
-from gcs.plan.traits import Traits
 from gcs.station.driver import CommandFailed, Driver, Procedure, Vitals
 from gcs.station.mavlink.arrivals import Arrival, Arrivals
+from gcs.station.mavlink.as_read import AsRead, Reading
 from gcs.station.mavlink.forward import Destination
 from gcs.station.mavlink.housekeeping import Housekeeping
 from gcs.station.mavlink.network import MavlinkNetwork
@@ -25,6 +26,7 @@ from gcs.station.state import STALE_S, Severity
 from gcs.wire.dialect import Dialect
 from gcs.wire.formation import Centre, NeighbourW, Traffic, WireError, from_tunnel
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Frame, Message, clock_ms, mav
+from gcs.wire.rally import RallyPoint
 from gcs.wire.rates import LOST_S
 
 _AIRBORNE_ABOVE_HOME_M = 8.0
@@ -48,13 +50,19 @@ class MavlinkDriver(Driver):
         self.plan = self._staged_plan = network.plan
         self.steering = Steering(aircraft, self.state, self.context, self.channel, self.dialect, network.options.token)
         self.companion, self.tracker = self.steering.companion, self.steering.tracker
-        self.housekeeping = Housekeeping(aircraft, self.state, self.channel)
+        self.housekeeping = Housekeeping(aircraft, self.state, self.channel, self.dialect)
+        self.reading = Reading(self.state, self.tracker, self.real_failsafe)
         self._arrivals = {AUTOPILOT_COMPONENT: Arrivals(), COMPANION_COMPONENT: Arrivals()}
         self._restarts, self._idle_until_s = 0, 0.0
         network.listeners[aircraft.id], network.fleet[aircraft.id] = (
             self,
             Destination(self.state, self.channel, lambda: self.leaving),
         )
+
+    @staticmethod
+    @abstractmethod
+    def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
+        """What it will really do once nobody steers it."""
 
     def heard(self, frame: Frame) -> None:
         """Each of the autopilot's frames but its positions, once the tracker has had it."""
@@ -103,7 +111,8 @@ class MavlinkDriver(Driver):
         self._idle_until_s = now_s + _IDLE_S
         if self._restarts != tracker.boot_clock.restarts:
             self._restarts = tracker.boot_clock.restarts
-            self.housekeeping = Housekeeping(self.aircraft, self.state, self.channel)
+            self.housekeeping = Housekeeping(self.aircraft, self.state, self.channel, self.dialect)
+            self.reading.home_deg = None
             self.restarted()
         self.housekeeping.tick(now_s, tracker.clock.settled, self.questions)
         if tracker.steerable:
@@ -135,8 +144,8 @@ class MavlinkDriver(Driver):
             text = f"speaks MAVLink 1, and gcs needs MAVLink 2; set {self.protocol_parameter} for the radio's port to 2"
             return [no_go("link", text, id_)]
         if not tracker.steerable:
-            names = " or ".join(each.title for each in find_all(Traits) if each.runs_our_law)
-            return [no_go("autopilot", f"only a fixed-wing {names} can be steered; this one is monitored", id_)]
+            text = f"is not a fixed-wing {self.aircraft.traits.title}, as its airframe says, so it is only monitored"
+            return [no_go("autopilot", text, id_)]
         rival = "another station uses our system id, and would hide our failure; change its id"
         # A companion keeps its own watch on us. Without one, only the autopilot's failsafe takes it to its height.
         level = warning if self.aircraft.traits.has_companion else no_go
@@ -162,7 +171,20 @@ class MavlinkDriver(Driver):
 
     @property
     def vitals(self) -> Vitals:
-        return Vitals(self.commandable, self.tracker.throttle_percent, self.tracker.unhealthy)
+        level = self.state.mode in self.aircraft.traits.level_modes
+        return Vitals(level, self.tracker.throttle_percent, self.tracker.unhealthy, self.reading.home_m)
+
+    @property
+    def height_error_m(self) -> float:
+        return self.reading.height_error_m or super().height_error_m
+
+    def failsafe_for(self, plan: Plan) -> Failsafe | None:
+        return self.reading.failsafe_for(plan)
+
+    def sum_up(self, parameters: Mapping[str, float] | None, rally: Sequence[RallyPoint] | None) -> None:
+        """Call only while it is idle: a link that slows in flight must not set off the check again."""
+        if failsafe := self.reading.sum_up(self.plan, parameters, rally):
+            self.steering.may_stand_in = failsafe.stand_in
 
     @property
     def id_clash(self) -> str | None:
@@ -223,10 +245,27 @@ class MavlinkDriver(Driver):
     def leave(self, at_once: bool = False) -> None:
         self.steering.leave(at_once)
 
-    def fly_exit(self) -> Generator[str | None, None, None]:
+    def is_on_circle(self, height_slack: float = 0.5) -> bool:
+        share, sample = self.aircraft.assignment, self.state.fresh_sample(self.context.now_s)
+        return (
+            sample is not None
+            and share.is_at_height(sample.position_m[2], height_slack)
+            and share.is_on_circle(sample.position_m, 3.0)
+        )
+
+    def require_may_return(self) -> None:
+        if not self.airborne:
+            self.stop()
+            raise CommandFailed("it is not flying, and RTL could launch it")
+        if self.flown_by_another:
+            raise CommandFailed(f"it obeys {self.companion.rival}")
+
+    def fly_exit(self, far_enough: Callable[[], bool] = bool) -> Generator[str | None, None, None]:
         """Wait for the exit that `leave` began. The order is repeated until the companion is seen to act on it."""
         steering, companion, told = self.steering, self.companion, False
         while steering.exit_under_way and self.commandable:
+            if far_enough():
+                return  # and it is steered on meanwhile
             if not companion.has_left:
                 companion.hurry()
             if steering.leaving and (companion.leaving or steering.from_here) and not told:
@@ -261,6 +300,7 @@ class MavlinkDriver(Driver):
         tracker.receive(frame, arrival, missed)
         self.housekeeping.streams.heard(frame.message_id)
         if frame.message_id != mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
+            self.reading.heard(frame)
             self.heard(frame)
             tracker.ours = self.commandable
         self.steering.from_autopilot(frame, tracker.fix is not fix, tracker.ours)

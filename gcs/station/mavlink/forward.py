@@ -1,14 +1,17 @@
 """Shares the aircraft with another ground station, which the operator keeps for take-off and landing."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
+from gcs.autopilot_table import find_all
 from gcs.station.context import StationContext
 from gcs.station.forward import ForwardChannel
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.outbox import Priority
 from gcs.station.phases import OURS, Phase
 from gcs.station.state import AircraftState
+from gcs.wire.dialect import Dialect
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, Decoder, Frame, mav
 from gcs.wire.rates import station_streams_hz
 
@@ -31,7 +34,6 @@ _COMMAND_NAMES = """DO_SET_MODE NAV_RETURN_TO_LAUNCH NAV_LOITER_UNLIM REQUEST_ME
     DO_GIMBAL_MANAGER_PITCHYAW DO_PARACHUTE DO_FLIGHTTERMINATION"""
 _HARMLESS_MESSAGES = frozenset(getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in _MESSAGE_NAMES.split())
 _HARMLESS_COMMANDS = frozenset(getattr(mav, f"MAV_CMD_{name}") for name in _COMMAND_NAMES.split())
-_OUR_STREAMS = (mav.MAVLINK_MSG_ID_HEARTBEAT, *station_streams_hz(True, 0.0))
 _FTP_OPCODE_AT = 3
 _FTP_READS = (0, 1, 2, 3, 4, 5, 14, 15)  # the operations of MAVLink's file transfer that change no file
 
@@ -111,8 +113,14 @@ def _harmless(frame: Frame) -> bool:
     if frame.message_id == mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL:
         return frame.message.payload[_FTP_OPCODE_AT] in _FTP_READS
     if _command(frame) == mav.MAV_CMD_SET_MESSAGE_INTERVAL:
-        return frame.message.param1 not in _OUR_STREAMS
+        return frame.message.param1 not in _our_streams()
     return frame.message_id in _HARMLESS_MESSAGES or _command(frame) in _HARMLESS_COMMANDS
+
+
+@cache
+def _our_streams() -> set[int]:
+    usual_hz = station_streams_hz(True, 0.0)
+    return {mav.MAVLINK_MSG_ID_HEARTBEAT, *(id_ for each in find_all(Dialect) for id_ in each.streams_hz(usual_hz))}
 
 
 def _command(frame: Frame) -> int | None:

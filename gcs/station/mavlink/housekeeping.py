@@ -9,24 +9,26 @@ from gcs.station.outbox import Priority
 from gcs.station.phases import STEERED
 from gcs.station.state import AircraftState
 from gcs.wire import commands
+from gcs.wire.dialect import Dialect
 from gcs.wire.mavlink import Message, mav
 from gcs.wire.rates import TIMESYNC_HZ, station_streams_hz
 from gcs.wire.streams import StreamKeeper
 
 _NARROW_BYTES_PER_S = 12_000
 _BOARD_EVERY_S = 8.0
-# An autopilot may stream these by default. On a radio they are turned off, one by one:
-# REQUEST_DATA_STREAM would do it at a stroke, but may be saved in its parameters.
-_UNUSED = """AHRS AHRS2 AOA_SSA BATTERY_STATUS EKF_STATUS_REPORT ESC_TELEMETRY_1_TO_4 FENCE_STATUS GPS2_RAW
-    LOCAL_POSITION_NED MCU_STATUS MEMINFO MISSION_CURRENT NAV_CONTROLLER_OUTPUT POWER_STATUS RAW_IMU RC_CHANNELS
-    SCALED_IMU2 SCALED_IMU3 SCALED_PRESSURE SCALED_PRESSURE2 SERVO_OUTPUT_RAW SIMSTATE TERRAIN_REPORT VIBRATION"""
 
 
 class Housekeeping:
-    def __init__(self, aircraft: Aircraft, state: AircraftState, channel: MavlinkChannel) -> None:
-        wanted_hz = station_streams_hz(aircraft.entry.guidance == "ground", aircraft.assignment.rate_hz)
-        if channel.state.budget_bytes_per_s < _NARROW_BYTES_PER_S and not channel.shared:
-            wanted_hz |= {getattr(mav, f"MAVLINK_MSG_ID_{name}"): 0.0 for name in _UNUSED.split()}
+    def __init__(
+        self, aircraft: Aircraft, state: AircraftState, channel: MavlinkChannel, dialect: type[Dialect]
+    ) -> None:
+        wanted_hz = dialect.streams_hz(
+            station_streams_hz(aircraft.entry.guidance == "ground", aircraft.assignment.rate_hz)
+        )
+        narrow = dialect.caps_its_rate or channel.state.budget_bytes_per_s < _NARROW_BYTES_PER_S
+        if narrow and not channel.shared:
+            # One by one. REQUEST_DATA_STREAM would do it at a stroke, but may be saved in its parameters.
+            wanted_hz |= dict.fromkeys(dialect.unused_streams, 0.0)
         self.streams = StreamKeeper(wanted_hz)
         self._state, self._channel = state, channel
         self._probed_at_s = self._asked_at_s = self._board_at_s = -math.inf

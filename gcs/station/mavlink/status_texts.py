@@ -34,4 +34,8 @@ class StatusTexts:
     def _flush(self) -> list[Text]:
         chunks, self._chunks, self.waiting = self._chunks, {}, False
         words = "".join(chunks.get(number, "...") for number in range(max(chunks, default=-1) + 1))
-        return [Text(self._severity, "".join(each if each.isprintable() else " " for each in words))] if chunks else []
+        return (
+            [Text(self._severity, "".join(each if each.isprintable() else " " for each in words.rstrip("\t")))]
+            if chunks
+            else []
+        )

@@ -146,13 +146,21 @@ class Steering:
 
     def _stand_in_wanted(self) -> bool:
         allowed = self.may_stand_in and self._link_will_do() and not self.companion.obeys_another
-        if not allowed or (sample := self._state.sample) is None:
+        if not allowed or (sample := self._state.sample) is None or self._stream_has_lapsed():
             return False
         if self._bound_for_circle:
             return self._stand_in.sortie is not None or not self.aircraft.assignment.is_on_circle(
                 sample.position_m, _ARRIVED_SLACK
             )
         return self._state.phase in STEERED and self.hosted is None
+
+    def _stream_has_lapsed(self) -> bool:
+        """A companion's report shows that it was steering then. A loop hosted here reports into a dead uplink too."""
+        timeout_s = self.aircraft.traits.stream_timeout_s
+        if self._stand_in.sortie is not None or timeout_s == math.inf:
+            return False
+        gap_s = self._context.now_s - self.companion.reported_at_s + (self._state.round_trip_s or 0.0)
+        return self.hosted is not None or gap_s + 1 / self.aircraft.assignment.rate_hz > timeout_s
 
     def _link_will_do(self) -> bool:
         return not self.link_too_slow and self.tracker.identity.clash(self._context.now_s) is None
@@ -171,7 +179,7 @@ class Steering:
         self._send(commands)
         if report is not None:
             self.companion.take_report(report)
-        if sortie.over:
+        if sortie.over or sortie.commands.broken:
             self._bound_for_circle, self._stand_in.sortie, self._state.avoiding = False, None, 0
 
     def _link_delay_s(self) -> float:

@@ -51,6 +51,7 @@ class Tracker:
             mav.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
             mav.MAVLINK_MSG_ID_VFR_HUD: self._airspeed,
             mav.MAVLINK_MSG_ID_WIND: self._wind,
+            mav.MAVLINK_MSG_ID_WIND_COV: self._wind,
             mav.MAVLINK_MSG_ID_SYS_STATUS: self._status,
             mav.MAVLINK_MSG_ID_GPS_RAW_INT: self._gps,
             mav.MAVLINK_MSG_ID_TIMESYNC: self._timesync,

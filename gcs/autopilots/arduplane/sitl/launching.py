@@ -6,15 +6,13 @@ from functools import partial
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import ArduPlaneDialect, Mode
-from gcs.autopilots.arduplane.sitl.service_port import ServicePort
-from gcs.autopilots.arduplane.twin.parameters import field_rally_m
 from gcs.errors import GcsError
 from gcs.geo import Enu
 from gcs.runtime.firmware.aircraft import Steps
+from gcs.runtime.firmware.service_port import ServicePort
 from gcs.sim.setup import Setup
 from gcs.wire import commands
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, compose, mav
-from gcs.wire.rally import RallyPoint
 from gcs.wire.signing import Signer
 
 TRUTH_HZ = 25.0
@@ -39,19 +37,6 @@ def boot(port: ServicePort, serial_number: int) -> Steps:
     timed = (mav.MAVLINK_MSG_ID_SYSTEM_TIME, _STATE)
     port.send(*(commands.stream(id_, message_id, TRUTH_HZ) for message_id in timed))
     yield from port.until("say where it truly is, so it was not armed", lambda: _STATE in latest, 30)
-
-
-def upload_rally_points(port: ServicePort, setup: Setup) -> Steps:
-    to, points_m, rally = (port.id, AUTOPILOT_COMPONENT), field_rally_m(setup), mav.MAV_MISSION_TYPE_RALLY
-    if points_m:
-        items = [RallyPoint.at(setup.plan.frame, point_m).item(to, number) for number, point_m in enumerate(points_m)]
-        count = compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *to, len(items), rally)
-
-        def accepted() -> bool:
-            answer = port.latest.get(mav.MAVLINK_MSG_ID_MISSION_ACK)
-            return answer is not None and answer.type == mav.MAV_MISSION_ACCEPTED
-
-        yield from port.until("take its rally points", accepted, 20, count, *items)
 
 
 def require_signing(port: ServicePort, signer: Signer) -> None:

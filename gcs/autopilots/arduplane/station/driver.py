@@ -1,20 +1,19 @@
 """Takes an ArduPlane aircraft into GUIDED and out of it."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
-from gcs.autopilots.arduplane.needs import failsafe_timeout_s
-from gcs.autopilots.arduplane.station.failsafe import AsRead, real_failsafe
+from gcs.autopilots.arduplane.station.failsafe import real_failsafe
 from gcs.autopilots.arduplane.station.modes import Modes, Steps
-from gcs.autopilots.arduplane.station.parameters import REREAD_S, Parameters
-from gcs.checks.exit_ways import Failsafe
+from gcs.autopilots.arduplane.station.parameters import Parameters
 from gcs.checks.findings import Finding, no_go
+from gcs.checks.return_needs import failsafe_timeout_s
 from gcs.companion.commands import Schedule
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Procedure, Vitals
+from gcs.station.driver import CommandFailed, Procedure
 from gcs.station.fleet_checks import ground_level
+from gcs.station.mavlink.as_read import REREAD_S
 from gcs.station.mavlink.driver import MavlinkDriver
 from gcs.station.network import Network
 from gcs.station.outbox import Priority
@@ -23,7 +22,6 @@ from gcs.station.state import Severity
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rally import RallyReader
-from gcs.wire.rates import MAX_GROUND_ROUND_TRIP_S
 
 _RELEASE_TIMEOUT_S = 180.0
 _HEIGHT_EVERY_S = 1.0
@@ -32,17 +30,15 @@ _HEIGHT_EVERY_S = 1.0
 class ArduPlaneDriver(MavlinkDriver):
     dialect = ArduPlaneDialect
     id_parameter, protocol_parameter = "SYSID_THISMAV", "SERIALn_PROTOCOL"
+    real_failsafe = staticmethod(real_failsafe)
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
         super().__init__(aircraft, network)
         self.modes = Modes(self, self.tracker, self.channel)
         self.parameters = Parameters()
         self.rally = RallyReader(aircraft.id)
-        self._home_deg: tuple[float, float] | None = None
         self._vtol_state: int | None = None  # a QuadPlane's heartbeat may say only that it is a fixed wing
-        self._as_read: AsRead | None = None
-        self._real_failsafe = lru_cache(maxsize=3)(real_failsafe)  # it is asked for every second
-        self._read_at_s = self._height_error_m = 0.0
+        self._read_at_s = 0.0
         self._sending_circle: Steps | None = None
         self._schedule = Schedule()
         self._circle_refused: str | None = None
@@ -51,8 +47,6 @@ class ArduPlaneDriver(MavlinkDriver):
     def heard(self, frame: Frame) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
             self.parameters.receive(frame.message, self.context.now_s)
-        elif frame.message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:
-            self._home_deg = (frame.message.latitude / 1e7, frame.message.longitude / 1e7)
         elif frame.message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             self._vtol_state = frame.message.vtol_state
             self.parameters.hovers = self._vtol_state != mav.MAV_VTOL_STATE_UNDEFINED
@@ -63,7 +57,7 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def restarted(self) -> None:
         self.parameters, self.rally, self._entered_guided = Parameters(), RallyReader(self.state.id), False
-        self._home_deg = self._vtol_state = None
+        self._vtol_state = None
 
     def questions(self, idle: bool) -> list[Message]:
         """All is read again now and then while the aircraft is idle, to pick up what the operator has corrected."""
@@ -75,43 +69,17 @@ class ArduPlaneDriver(MavlinkDriver):
             self._read_at_s = now_s
             self.rally.read_again()
         asks = [commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle)]
-        if again or self._home_deg is None:
+        if again or self.reading.home_deg is None:
             asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_HOME_POSITION))
         if self._vtol_state is None or (idle and self.parameters.hovers):
             asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE))
-        if idle:  # nothing is read in flight, and a link that slows then must not set off the check again
-            self._sum_up()
+        if idle:
+            self.sum_up(None if self.parameters.missing else self.parameters.values, self.rally.points)
         return asks + self.rally.asks()
-
-    @property
-    def vitals(self) -> Vitals:
-        home_m = self._as_read.home_m if self._as_read else (0.0, 0.0, 0.0)
-        return super().vitals._replace(holds_height=self.state.mode in self.aircraft.traits.level_modes, home_m=home_m)
-
-    @property
-    def height_error_m(self) -> float:
-        return self._height_error_m or super().height_error_m
 
     @property
     def on_a_mission(self) -> bool:
         return self.modes.mode in (Mode.AUTO, Mode.TAKEOFF)
-
-    def failsafe_for(self, plan: Plan) -> Failsafe | None:
-        return None if self._as_read is None else self._real_failsafe(plan, self.state.id, self._as_read)
-
-    def _sum_up(self) -> None:
-        frame, datum, points = self.context.frame, self.tracker.datum, self.rally.points
-        if self.parameters.missing or points is None or self._home_deg is None or datum.home_msl_m is None:
-            self._as_read = None
-            return
-        home_up_m = datum.home_msl_m - (self.tracker.ground_msl_m - datum.drift_m)
-        home_m = (*frame.to_enu(*self._home_deg, 0)[:2], round(home_up_m, 1))
-        doubt_m = None if datum.on_site(frame.ground_msl_m) else datum.doubt_m(frame.ground_msl_m)
-        quick = (self.state.round_trip_s or 0.0) <= MAX_GROUND_ROUND_TRIP_S
-        self._as_read = AsRead(tuple(self.parameters.values.items()), tuple(points), home_m, doubt_m, quick)
-        failsafe = self._real_failsafe(self.plan, self.state.id, self._as_read)
-        self.steering.may_stand_in, self.state.return_up_m = failsafe.stand_in, failsafe.return_m[0][2]
-        self._height_error_m = failsafe.height_error_m
 
     def own_findings(self) -> Iterator[Finding]:
         state, id_ = self.state, self.state.id
@@ -124,7 +92,7 @@ class ArduPlaneDriver(MavlinkDriver):
         elif self.parameters.hovers and self._vtol_state != mav.MAV_VTOL_STATE_FW:
             yield no_go("mode", "is hovering, or its lift motors are helping; wait until it flies on its wings", id_)
         yield from self.plan_findings(self.plan)
-        if not self.parameters.missing and self._as_read is None:
+        if not self.parameters.missing and self.reading.whole is None:
             yield no_go("parameters", "waiting for its home and its rally points", id_)
         if self._vtol_state is None:
             yield no_go("parameters", "waiting to hear whether it is a QuadPlane", id_)
@@ -187,7 +155,7 @@ class ArduPlaneDriver(MavlinkDriver):
         self._sending_circle = None
         yield from self.modes.fall_back(with_height=True)
         speed = "" if (yield from self.modes.cruise()) else ", but it refused its cruising speed"
-        where = "on" if self._on_circle() else "going to"
+        where = "on" if self.is_on_circle() else "going to"
         return f"{where} its own circle at {self.aircraft.assignment.fallback_up_m:g} m{speed}"
 
     def release(self) -> Procedure:
@@ -196,11 +164,7 @@ class ArduPlaneDriver(MavlinkDriver):
         return f"in LOITER at {self.aircraft.assignment.fallback_up_m:g} m"
 
     def go_home(self) -> Procedure:
-        if not self.airborne:
-            self.stop()
-            raise CommandFailed("it is not flying, and RTL could launch it")
-        if self.flown_by_another:
-            raise CommandFailed(f"it obeys {self.companion.rival}")
+        self.require_may_return()
         if self.commandable:
             try:
                 yield from self.fly_exit()
@@ -213,20 +177,12 @@ class ArduPlaneDriver(MavlinkDriver):
     def _reach_circle(self) -> Steps:
         """LOITER circles wherever the aircraft then is, at the height that it then has."""
         deadline_s = self.context.now_s + _RELEASE_TIMEOUT_S
-        while not self._on_circle():
+        while not self.is_on_circle():
             if not self.commandable:
                 raise CommandFailed(f"it is now in {self.state.mode}")
             if self.context.now_s > deadline_s:
                 raise CommandFailed(f"it did not reach its circle in {_RELEASE_TIMEOUT_S:.0f} s")
             yield
-
-    def _on_circle(self) -> bool:
-        share, sample = self.aircraft.assignment, self.state.fresh_sample(self.context.now_s)
-        return (
-            sample is not None
-            and share.is_at_height(sample.position_m[2], 0.5)
-            and share.is_on_circle(sample.position_m, 3.0)
-        )
 
     def _circle_has_moved(self) -> bool:
         """By an edit in flight. The autopilot needs the new one before its steering can fail."""

@@ -1,39 +1,21 @@
 """What an ArduPlane will really do once nobody steers it, by its parameters, its home and its rally points."""
 
 import math
-from typing import NamedTuple
 
 from gcs.autopilots.arduplane.checks import ArduPlaneChecks, turn_per_s
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, roams_m
 from gcs.checks.exit_ways import Failsafe
-from gcs.geo import Enu
 from gcs.plan.plan import Plan
-from gcs.plan.traits import GPS_HEIGHT_ERROR_M
-from gcs.wire.rally import RallyPoint
+from gcs.station.mavlink.as_read import AsRead, tidied
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
-SAME_PLACE_M = 0.3
-
-
-class AsRead(NamedTuple):
-    parameters: tuple[tuple[str, float], ...]
-    rally: tuple[RallyPoint, ...]
-    home_m: Enu
-    height_doubt_m: float | None  # None if its home is on the site's ground
-    quick_link: bool  # for the station to steer over
 
 
 def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
     """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels."""
-    aircraft, frame, value, (_, rally, home_m, doubt_m, quick) = (
-        plan.aircraft[id_],
-        plan.frame,
-        dict(as_read.parameters),
-        as_read,
-    )
-    planned, roam_m = ArduPlaneChecks(plan).failsafe(aircraft, quick), roams_m(plan, aircraft)
-    if doubt_m is not None and plan.file.limits.height_error_m is None:
-        planned = planned._replace(height_error_m=max(GPS_HEIGHT_ERROR_M, doubt_m))
+    aircraft, frame, value = plan.aircraft[id_], plan.frame, dict(as_read.parameters)
+    rally, home_m, roam_m = as_read.rally, as_read.home_m, roams_m(plan, aircraft)
+    planned = as_read.doubted(plan, ArduPlaneChecks(plan).failsafe(aircraft, as_read.quick_link))
     points_m = [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], home_m[2] + each.up_m) for each in rally]
     # A rally point counts only within a range, and the aircraft may be some way from its circle.
     limit_m = 1000 * value.get("RALLY_LIMIT_KM", 0) or math.inf
@@ -43,15 +25,9 @@ def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
         usable_m.append((*home_m[:2], home_m[2] + value["RTL_ALTITUDE"]))
     loiter_m = abs(value["WP_LOITER_RAD"]) if abs(value["WP_LOITER_RAD"]) > 1 else _USUAL_RADIUS_M
     return planned._replace(
-        return_m=tuple(_tidied(each_m, planned.return_m[0]) for each_m in usable_m),
+        return_m=tuple(tidied(each_m, planned.return_m[0]) for each_m in usable_m),
         return_radius_m=abs(value["RTL_RADIUS"]) or loiter_m,
         release_radius_m=loiter_m,
         timeout_s=value["FS_LONG_TIMEOUT"],
         turn_per_s=turn_per_s(aircraft, *(value[name] for name in USUAL_NAVIGATION)),
     )
-
-
-def _tidied(point_m: Enu, planned_m: Enu) -> Enu:
-    """So that the rounding of degrees does not look like a change."""
-    east_m, north_m, up_m = (float(round(each_m)) for each_m in point_m)
-    return planned_m if math.dist(point_m, planned_m) < SAME_PLACE_M else (east_m, north_m, up_m)

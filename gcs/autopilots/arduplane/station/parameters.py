@@ -7,6 +7,7 @@ from typing import Any
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.plan.airframe import Airframe
+from gcs.station.mavlink.as_read import REREAD_S
 
 # Each is known by the first name here. Other firmware versions use the second, with a factor to our unit.
 _NAMES: dict[str, tuple[str, float] | None] = {
@@ -35,7 +36,6 @@ _BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
 _RALLY_NAMES = ("RALLY_INCL_HOME", "RALLY_LIMIT_KM")  # absent from firmware that is built without rally points
 _QUADPLANE_NAMES = ("Q_RTL_MODE", "Q_GUIDED_MODE")
 _ALIASES = {other[0]: (name, other[1]) for name, other in _NAMES.items() if other}
-REREAD_S = 30.0
 _CIRCLE_FENCE, _POLYGON_FENCE = 2, 4
 
 

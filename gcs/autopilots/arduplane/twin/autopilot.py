@@ -8,13 +8,14 @@ from gcs.autopilots.arduplane.twin import guided
 from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
 from gcs.autopilots.arduplane.twin.instruments import ArduPlaneInstruments
 from gcs.autopilots.arduplane.twin.parameters import FACTORY, field_parameters, field_rally_m
-from gcs.autopilots.arduplane.twin.rally import RALLY_MESSAGES, RallyTransfer
 from gcs.autopilots.arduplane.twin.ringing import Ringing
 from gcs.sim.dubins import Dubins
 from gcs.sim.mavlink.autopilot import RADIO, MavlinkAutopilot
 from gcs.sim.mavlink.port import Port
+from gcs.sim.mavlink.rally import RALLY_MESSAGES, RallyTransfer
 from gcs.sim.setup import Setup
 from gcs.wire.mavlink import Frame, compose, mav
+from gcs.wire.telemetry import bank_and_pitch_rad
 
 _BOOT_S = 3.0
 
@@ -25,15 +26,12 @@ class SimArduPlane(MavlinkAutopilot):
         given = {name: value for name, value in setup.given_parameters.items() if name in FACTORY}
         home_m = (setup.home_m[0] + east_m, setup.home_m[1] + north_m, up_m)  # where it believed itself at arming
         self.modes = FlightModes(body, field_parameters(setup) | given, home_m)
-        # It has been circling its starting point for a while. From the centre, it would first swing far out.
-        if not body.landed:
-            body.east_m -= self.modes.radius_m * math.sin(body.heading_rad)
-            body.north_m += self.modes.radius_m * math.cos(body.heading_rad)
+        body.begin_on_circle(self.modes.radius_m)
         self.modes.rally_m += [(east_m, north_m, int(up_m)) for east_m, north_m, up_m in field_rally_m(setup)]
         instruments = ArduPlaneInstruments(self.modes, plan.frame, plan.file.sitl, setup.random)
         super().__init__(setup, self.modes.parameters, instruments)
         self._frame = plan.frame
-        self._rally = RallyTransfer(self.modes, plan.frame)
+        self._rally = RallyTransfer(self.modes.rally_m, plan.frame)
         self._ringing = Ringing(plan.file.sitl.gust_mps, setup.random)
         self._booted_at_s = -math.inf
         self._told_mode = self.modes.mode
@@ -76,10 +74,9 @@ class SimArduPlane(MavlinkAutopilot):
         message = frame.message
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET:
-                a, b, c, d = message.q
-                if not math.isfinite(a + b + c + d):
+                if not math.isfinite(sum(message.q)):
                     raise guided.FirmwareHalted("an attitude that is not finite")
-                bank_rad = math.atan2(2 * (a * b + c * d), 1 - 2 * (b * b + c * c))
+                bank_rad, _ = bank_and_pitch_rad(message.q)
                 self.modes.attitude(message.type_mask, bank_rad, message.thrust, self._now_s)
             case mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT if message.type_mask & ~4:
                 self.modes.height(guided.up_from(self.modes, self._frame, message.coordinate_frame, message.alt))

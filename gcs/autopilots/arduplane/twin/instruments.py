@@ -19,8 +19,8 @@ class ArduPlaneInstruments(Instruments):
     def __init__(self, modes: FlightModes, frame: LocalFrame, settings: Sitl, random: Random) -> None:
         super().__init__(modes.body, frame, settings, random)
         self._modes = modes
-        self.makers[mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT] = self._target
-        self.makers[mav.MAVLINK_MSG_ID_HOME_POSITION] = self._home
+        self.makers[mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT] = lambda: self.target(modes.target_m)
+        self.makers[mav.MAVLINK_MSG_ID_HOME_POSITION] = lambda: self.home(modes.home_m)
         self.makers[mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE] = self._vtol_state
 
     @property
@@ -53,20 +53,3 @@ class ArduPlaneInstruments(Instruments):
         """Our model has no lift motors. As a QuadPlane it only says that it hovers, in the modes that would."""
         state = mav.MAV_VTOL_STATE_MC if mode_name(self._modes.mode).startswith("Q") else mav.MAV_VTOL_STATE_FW
         return compose(mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, state * bool(self._modes.parameters["Q_ENABLE"]))
-
-    def _home(self) -> Message:
-        lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.home_m)
-        return compose(
-            mav.MAVLINK_MSG_ID_HOME_POSITION, round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
-        )
-
-    def _target(self) -> Message:
-        lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*self._modes.target_m)
-        place = (round(lat_deg * 1e7), round(lon_deg * 1e7), alt_msl_m)
-        return compose(
-            mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT,
-            self._time_ms,
-            mav.MAV_FRAME_GLOBAL,
-            0xFDF8,
-            *place,
-        )

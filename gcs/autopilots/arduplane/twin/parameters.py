@@ -2,7 +2,8 @@
 
 import math
 
-from gcs.autopilots.arduplane.needs import needed_parameters, needed_rally_m
+from gcs.autopilots.arduplane.needs import needed_parameters
+from gcs.checks.return_needs import needed_rally_m
 from gcs.geo import Enu
 from gcs.sim.setup import Setup
 
@@ -45,10 +46,8 @@ def field_parameters(setup: Setup) -> dict[str, float]:
     """The factory's, with a fence, and as `gcs setup` would leave them. The plan's own go on top of these."""
     plan, own, airframe = setup.plan, setup.aircraft.assignment, setup.aircraft.airframe
     low_mps, high_mps = airframe.airspeed_range_mps
-    reach_m = max(float(abs(own.route.samples.points_m[:, :2]).max()), *map(abs, own.fallback_m[:2]))
     if plan.file.sitl.parked:
         return FACTORY | {"SYSID_THISMAV": own.id}
-    stays_near = all(own.route.periods) and plan.file.motion is None and not plan.file.phase
     return (
         FACTORY
         | needed_parameters(plan, setup.aircraft)
@@ -56,7 +55,7 @@ def field_parameters(setup: Setup) -> dict[str, float]:
             "SYSID_THISMAV": own.id,
             "FENCE_ENABLE": 1,
             "FENCE_TYPE": 2,
-            "FENCE_RADIUS": round(1.5 * reach_m + math.hypot(*setup.home_m) + 1000) if stays_near else 1e6,
+            "FENCE_RADIUS": setup.roomy_fence_m,
             "ROLL_LIMIT_DEG": max(FACTORY["ROLL_LIMIT_DEG"], airframe.max_bank_deg),
             "AIRSPEED_MIN": min(FACTORY["AIRSPEED_MIN"], math.floor(low_mps)),
             "AIRSPEED_MAX": max(FACTORY["AIRSPEED_MAX"], math.ceil(high_mps)),

@@ -1,20 +1,248 @@
-"""Monitors a PX4 aircraft. It is never commanded."""
+"""Takes a PX4 aircraft into OFFBOARD and out of it.
 
-from gcs.autopilots.px4.messages import Px4Dialect
-from gcs.station.driver import CommandFailed, Procedure
+It is put in Hold only once it has been steered to its circle. If steering ends any sooner, it is left to its own
+return, which is the way that the check has flown.
+"""
+
+import math
+from collections.abc import Iterator
+
+from gcs.autopilots.px4 import parameter_wire
+from gcs.autopilots.px4.commands import CRUISE
+from gcs.autopilots.px4.messages import SELF_FLYING_MODES, Mode, Px4Dialect
+from gcs.autopilots.px4.station.failsafe import real_failsafe, setup_findings
+from gcs.autopilots.px4.station.lists import Lists
+from gcs.autopilots.px4.station.modes import Modes, Steps
+from gcs.autopilots.px4.station.parameters import Parameters
+from gcs.autopilots.px4.station.thawing import Thawing
+from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
+from gcs.checks.findings import Finding, no_go, warning
+from gcs.guidance.vectors import Vector
+from gcs.plan.plan import Aircraft, Plan
+from gcs.station.driver import CommandFailed, Procedure, Vitals
+from gcs.station.fleet_checks import ground_level
+from gcs.station.mavlink.as_read import REREAD_S
 from gcs.station.mavlink.driver import MavlinkDriver
+from gcs.station.network import Network
+from gcs.station.outbox import Priority
+from gcs.station.phases import STEERED, Phase
+from gcs.station.state import STALE_S
+from gcs.wire import commands
+from gcs.wire.formation import LEAVING, Stop
+from gcs.wire.mavlink import Frame, Message, mav
+from gcs.wire.rates import LOST_S
+
+_STRAINING_SHARE = 0.4  # of the way from its cruising throttle to full
+_RETURNED_SLACK = 3.0
+_SLOWED_SHARE = 0.6  # of the positions that are asked for
 
 
 class Px4Driver(MavlinkDriver):
     dialect = Px4Dialect
     id_parameter, protocol_parameter = "MAV_SYS_ID", "MAV_PROTO_VER"
+    real_failsafe = staticmethod(real_failsafe)
+
+    def __init__(self, aircraft: Aircraft, network: Network) -> None:
+        super().__init__(aircraft, network)
+        self.modes = Modes(self, self.tracker, self.channel)
+        self.thawing = Thawing(self, self.modes)
+        self.parameters, self.lists = Parameters(), Lists(aircraft.id)
+        self._read_at_s = 0.0
+        self._prepared_in: int | None = None
+        self._started = False  # since it last entered OFFBOARD, so that it may be in the formation
+        self._trimmed_at_s = -math.inf  # when its airspeed may last have been written; -inf once it is seen to be back
+
+    def heard(self, frame: Frame) -> None:
+        if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
+            self.parameters.receive(frame, self.context.now_s)
+        for ask in self.lists.receive(frame, self.context.now_s):
+            self.channel.send(self.state.id, Priority.HOUSEKEEPING, ask, ask)
+        self.modes.receive(frame)
+        self.thawing.heard(frame)
+        self._started &= self.modes.mode == Mode.OFFBOARD
+
+    def restarted(self) -> None:
+        self.parameters, self.lists = Parameters(), Lists(self.state.id)
+
+    def questions(self, idle: bool) -> list[Message]:
+        now_s, id_ = self.context.now_s, self.state.id
+        if not self.tracker.steerable:
+            return []
+        again = idle and now_s - self._read_at_s > REREAD_S
+        if again:
+            self._read_at_s = now_s
+            self.lists.read_again()
+        asks = [commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle)]
+        if again or self.reading.home_deg is None:
+            asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_HOME_POSITION))
+        if idle:
+            # Its airspeed changes as it is steered, and has no bearing on its return.
+            values = {name: value for name, value in self.parameters.values.items() if name != CRUISE}
+            self.sum_up(None if self.parameters.missing else values, self.lists.points)
+        return asks + self.lists.asks(now_s) + self._put_back()
+
+    def tick(self) -> None:
+        super().tick()
+        self.thawing.tick(self.airborne and not self.flown_by_another)
+
+    @property
+    def vitals(self) -> Vitals:
+        cruise = self.parameters.values.get("FW_THR_TRIM", 1.0)
+        high_percent = 100 * (cruise + _STRAINING_SHARE * (1 - cruise))
+        return super().vitals._replace(high_throttle_percent=high_percent, alarm=self._freeze_alarm())
+
+    @property
+    def on_a_mission(self) -> bool:
+        return self.modes.mode in (Mode.MISSION, Mode.TAKEOFF)
+
+    @property
+    def needs_station(self) -> bool:
+        owed = (
+            self._trimmed_at_s > -math.inf
+            and not self._steered
+            and self.state.silent_for_s(self.context.now_s) < STALE_S
+        )
+        return super().needs_station or owed or self.thawing.busy
 
     @property
     def commandable(self) -> bool:
-        return False
+        mode = self.modes.mode
+        ours = mode == Mode.OFFBOARD or (mode == Mode.HOLD and self.modes.holds_for_us)
+        if self.thawing.busy:
+            ours &= self.state.phase is not Phase.TAKEN_OVER
+        return ours and self.state.armed and not self.flown_by_another
 
-    def _refuse(self) -> Procedure:
+    def own_findings(self) -> Iterator[Finding]:
+        id_ = self.state.id
+        if problem := self._mode_problem():
+            yield no_go("mode", problem, id_)
+        yield from self.plan_findings(self.plan)
+        if not self.parameters.missing and self.reading.whole is None:
+            yield no_go("parameters", "waiting for its home, its fence and its rally points", id_)
+        if self.aircraft.traits.has_companion and not self.companion.present:
+            yield warning(
+                "upload", "a companion is reached only if MAV_n_FORWARD is 1 for its port and the radio's", id_
+            )
+        streams, position = self.housekeeping.streams, mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+        if (
+            streams.measured_hz.get(position, math.inf)
+            < _SLOWED_SHARE * (1 - self.state.loss) * streams.wanted_hz[position]
+        ):
+            yield warning("link", "its telemetry is being slowed; raise MAV_n_RATE for the radio's port", id_)
+
+    def plan_findings(self, plan: Plan) -> Iterator[Finding]:
+        if self.tracker.datum.home_msl_m is not None:
+            yield from ground_level(plan.aircraft[self.state.id], self.tracker.datum.home_msl_m)
+        yield from setup_findings(plan, self.state.id, self.parameters, self.lists)
+
+    def prepare(self) -> Procedure:
+        """It cannot wait in OFFBOARD for the others to be ready, so it enters only at the start."""
+        yield from self._thawed()
+        self._prepared_in = self.modes.mode
+        return "ready"
+
+    def start(self, near_w: Vector) -> Procedure:
+        if self.modes.mode != self._prepared_in:
+            raise CommandFailed(f"someone switched it to {self.state.mode}")
+        if not (self.modes.mode == Mode.OFFBOARD and self.leaving):
+            yield from self.modes.enter_offboard()
+        self._started = True
+        if any(self.aircraft.airframe.trim_range_mps):
+            self._trimmed_at_s = self.context.now_s
+        return (yield from super().start(near_w))
+
+    def hold(self) -> Procedure:
+        if not self.airborne:
+            self.stop()
+            raise CommandFailed("it is not flying")
+        yield from self._reach_circle()
+        yield from self.modes.orbit()
+        self.stop()
+        where = "on" if self.is_on_circle() else "going to"
+        return f"{where} its own circle at {self.aircraft.assignment.fallback_up_m:g} m"
+
+    def release(self) -> Procedure:
+        """It is in Hold already, and only ceases to be ours."""
+        self.modes.holds_for_us = False
         yield None
-        raise CommandFailed("PX4 is only monitored, and is left to its safety pilot")
+        return f"in HOLD at {self.aircraft.assignment.fallback_up_m:g} m"
 
-    prepare = hold = release = go_home = _refuse
+    def go_home(self) -> Procedure:
+        self.require_may_return()
+        try:
+            yield from self._reach_circle() if self.commandable else self._thawed()
+        except CommandFailed:
+            if self.modes.mode != Mode.RTL:
+                raise
+        yield from self.modes.switch(Mode.RTL)
+        self.stop()
+        return "in RTL"
+
+    @property
+    def _steered(self) -> bool:
+        return self.state.phase in (*STEERED, Phase.ENGAGING) or self.steering.exit_under_way
+
+    def _mode_problem(self) -> str | None:
+        state, mode = self.state, self.modes.mode
+        if not self.airborne:
+            return "is not flying; the station never arms or launches"
+        if self._freeze_alarm():
+            return "its autopilot has just frozen; wait until it is seen to fly well"
+        if mode not in SELF_FLYING_MODES:
+            return f"is in {state.mode}; its safety pilot hands over by selecting HOLD or RTL"
+        if mode == Mode.OFFBOARD and not self._started and not self.companion.leaving:
+            return "is in OFFBOARD for another program; its safety pilot hands over by selecting HOLD or RTL"
+        if state.failsafe and (self.tracker.unhealthy or not self._has_returned()):
+            # PX4 keeps a failsafe until its mode is changed, and it does not fire again for the same cause.
+            return "is in failsafe, which engaging would end; wait until it is back on its circle, with nothing wrong"
+        return None
+
+    def _has_returned(self) -> bool:
+        failsafe, sample = self.failsafe_for(self.plan), self.state.fresh_sample(self.context.now_s)
+        if failsafe is None or sample is None:
+            return False
+        return any(
+            math.dist(sample.position_m, each_m) < 1.5 * failsafe.return_radius_m for each_m in failsafe.return_m
+        )
+
+    def _freeze_alarm(self) -> str:
+        status = self.companion.status
+        flying_off = status is not None and status.stop == Stop.FROZE | LEAVING and self.leaving
+        return self.thawing.alarm or ("its autopilot froze, and is flying again" if flying_off else "")
+
+    def _reach_circle(self) -> Iterator[str | None]:
+        """Returns only if it may now be given another mode."""
+        yield from self._thawed()
+        if not self._started:
+            return  # it is in our Hold, or engaging was called off before it was steered
+        yield from self.fly_exit(far_enough=self._is_circling)
+        if self.is_on_circle(_RETURNED_SLACK):
+            return
+        deadline_s = self.context.now_s + STREAM_TIMEOUT_S + LOST_S
+        while self.context.now_s < deadline_s and self.commandable:
+            yield None
+        raise CommandFailed(f"it could not be steered to its circle, and is in {self.state.mode}")
+
+    def _is_circling(self) -> bool:
+        sample, share = self.state.fresh_sample(self.context.now_s), self.aircraft.assignment
+        return (
+            sample is not None and self.companion.has_left and share.is_circling(sample.position_m, sample.velocity_mps)
+        )
+
+    def _thawed(self) -> Steps:
+        while self.thawing.busy:
+            yield
+
+    def _put_back(self) -> list[Message]:
+        """PX4 saves a trimmed airspeed. It is written back, in any mode, until a reading shows that it is."""
+        now_s, cruise_mps = self.context.now_s, self.aircraft.airframe.cruise_mps
+        if self._trimmed_at_s == -math.inf:
+            return []
+        if self._steered:
+            self._trimmed_at_s = now_s
+            return []
+        settled_s = self._trimmed_at_s + 1.0 + (self.state.round_trip_s or 0.0)  # a last trim may be on its way
+        if self.parameters.has(CRUISE, cruise_mps) and self.parameters.read_at_s[CRUISE] > settled_s:
+            self._trimmed_at_s = -math.inf
+            return []
+        return [parameter_wire.write(self.state.id, CRUISE, cruise_mps)]

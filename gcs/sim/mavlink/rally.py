@@ -1,9 +1,8 @@
-"""A simulated ArduPlane's rally points, and the mission protocol that reads and writes them."""
+"""A simulated autopilot's rally points, and the mission protocol that reads and writes them."""
 
 from typing import Any
 
-from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
-from gcs.geo import LocalFrame
+from gcs.geo import Enu, LocalFrame
 from gcs.wire.mavlink import Frame, Message, compose, mav
 from gcs.wire.rally import RALLY, RallyPoint
 
@@ -19,14 +18,14 @@ _MOST_POINTS = 10
 
 
 class RallyTransfer:
-    """As in the firmware, an upload drops the old points when it begins, and each new one counts as it arrives."""
+    """As in ArduPlane, an upload drops the old points when it begins, and each new one counts as it arrives."""
 
-    def __init__(self, modes: FlightModes, frame: LocalFrame) -> None:
-        self._modes, self._frame = modes, frame
+    def __init__(self, points_m: list[Enu], frame: LocalFrame) -> None:
+        self._points_m, self._frame = points_m, frame
         self._expected = 0
 
     def answer(self, frame: Frame) -> Message:
-        message, points_m, sender = frame.message, self._modes.rally_m, (frame.system, frame.component)
+        message, points_m, sender = frame.message, self._points_m, (frame.system, frame.component)
         result = mav.MAV_MISSION_ACCEPTED
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
@@ -54,5 +53,5 @@ class RallyTransfer:
         if not abs(item.z) < 32768:
             return mav.MAV_MISSION_INVALID_PARAM7
         east_m, north_m, _ = self._frame.to_enu(item.x / 1e7, item.y / 1e7, 0)
-        self._modes.rally_m.append((east_m, north_m, int(item.z)))  # it keeps whole metres
+        self._points_m.append((east_m, north_m, int(item.z)))  # ArduPlane keeps whole metres
         return mav.MAV_MISSION_ACCEPTED

@@ -1,16 +1,18 @@
-"""The rehearsal's own port on one ArduPlane process, for setting it up and for the truth. No station is on it."""
+"""The rehearsal's own port on one firmware's process, for setting it up and for the truth. No station is on it."""
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from gcs.errors import GcsError
+from gcs.geo import Enu, LocalFrame
 from gcs.runtime.firmware.aircraft import Steps
-from gcs.runtime.firmware.children import LoopbackPort
+from gcs.runtime.firmware.children import LoopbackPort, SerialLine
 from gcs.runtime.firmware.timekeeping import FirmwareClock
-from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, Message, compose, mav
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, Frame, Message, compose, mav
+from gcs.wire.rally import RallyPoint
 
 SERVICE_COMPONENT = 25  # not the station's, or the autopilot would route differently
 _SILENCE_S = 30.0  # of real time
@@ -18,10 +20,15 @@ _ASK_EVERY_S = 0.5
 
 
 class ServicePort:
-    def __init__(self, aircraft_id: int, station_id: int, port: LoopbackPort, clock: FirmwareClock) -> None:
+    time_message: ClassVar[int] = mav.MAVLINK_MSG_ID_SYSTEM_TIME
+    truth_message: ClassVar[int] = mav.MAVLINK_MSG_ID_SIM_STATE
+
+    def __init__(
+        self, aircraft_id: int, station_id: int, port: LoopbackPort | SerialLine, clock: FirmwareClock
+    ) -> None:
         self.id, self.clock = aircraft_id, clock
         self.latest: dict[int, Any] = {}  # by message id
-        self.state_at_s = 0.0  # when the latest SIM_STATE was true, on the firmware's clock
+        self.state_at_s = 0.0  # when the latest truth was true, on the firmware's clock
         self.parameters: dict[str, float] = {}  # as it has reported them
         self.last_text = ""
         self._port, self._decoder, self._encoder = port, Decoder(), Encoder(station_id, SERVICE_COMPONENT)
@@ -32,16 +39,19 @@ class ServicePort:
             if (frame.system, frame.component) != (self.id, AUTOPILOT_COMPONENT):
                 continue
             self.latest[frame.message_id] = message = frame.message
-            if frame.message_id == mav.MAVLINK_MSG_ID_SYSTEM_TIME:
+            if frame.message_id == self.time_message:
                 self._heard_at_wall_s = time.monotonic()
                 self.clock.hear(message.time_boot_ms / 1000)
-            elif frame.message_id == mav.MAVLINK_MSG_ID_SIM_STATE:
+            elif frame.message_id == self.truth_message:
                 self.state_at_s = self.clock.boot_s  # it has no time, and is sent straight after one
             elif frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
-                self.parameters[message.param_id] = message.param_value
+                self.take_parameter(frame)
             elif frame.message_id == mav.MAVLINK_MSG_ID_STATUSTEXT:
                 self.last_text = message.text
         return []
+
+    def take_parameter(self, frame: Frame) -> None:
+        self.parameters[frame.message.param_id] = frame.message.param_value
 
     def send(self, *messages: Message) -> None:
         for message in messages:
@@ -78,3 +88,14 @@ class ServicePort:
                 10.0,
                 self.setting(name, value),
             )
+
+    def upload_rally_points(self, frame: LocalFrame, points_m: Sequence[Enu]) -> Steps:
+        to, rally = (self.id, AUTOPILOT_COMPONENT), mav.MAV_MISSION_TYPE_RALLY
+        items = [RallyPoint.at(frame, point_m).item(to, number) for number, point_m in enumerate(points_m)]
+        count = compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *to, len(items), rally)
+
+        def accepted() -> bool:
+            answer = self.latest.get(mav.MAVLINK_MSG_ID_MISSION_ACK)
+            return not items or (answer is not None and answer.type == mav.MAV_MISSION_ACCEPTED)
+
+        yield from self.until("take its rally points", accepted, 20, count, *items)

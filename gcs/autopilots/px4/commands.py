@@ -1,0 +1,112 @@
+"""Steers PX4 by a led tangent: a line through the aircraft, turned from its course by as much as gives the wanted bank.
+
+A curvature would do the same, but its sign differs between versions. Nothing here changes a mode.
+"""
+
+import cmath
+import math
+from typing import Any
+
+from gcs.autopilots.px4 import messages, parameter_wire
+from gcs.autopilots.px4.freeze import THAW_S, Attitude
+from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
+from gcs.companion.commands import Commands, Demands, Schedule
+from gcs.geo import GRAVITY_MPS2, LocalFrame
+from gcs.guidance.vectors import clip
+from gcs.plan.airframe import Airframe
+from gcs.plan.assignment import Assignment
+from gcs.wire.commands import request
+from gcs.wire.mavlink import Frame, Message, mav
+from gcs.wire.rates import STEERING_HZ
+
+PROBE_HZ = 5.0
+AIRSPEED_HZ = 1.0
+CRUISE = "FW_AIRSPD_TRIM"  # the only airspeed that it flies a path at
+
+_AIRSPEED_REFRESH_S = 3.0
+_AIRSPEED_STEP_MPS = 0.03
+_MOST_LEAD_SINE = 0.98  # at a right angle, it could take the other way round
+_EARLY_S = 0.3
+
+
+class Px4Commands(Commands):
+    lingers_s = 8.0
+
+    def __init__(self) -> None:
+        self._schedule, self._attitude = Schedule(), Attitude()
+        self._frame: LocalFrame | None = None
+        self._sent_airspeed_mps = 0.0
+        self._thaws_left, self._froze, self._broken = 0, False, False
+        self._fix_t_s: float | None = None
+        self._reached_at_s = math.inf  # on its own clock: something of ours has reached it since then
+
+    @staticmethod
+    def obeyed(beat: Any) -> bool:
+        armed = bool(beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+        return messages.Px4Dialect.steerable(beat) and beat.custom_mode == messages.Mode.OFFBOARD and armed
+
+    @property
+    def froze(self) -> bool:
+        return self._froze
+
+    @property
+    def broken(self) -> bool:
+        return self._broken
+
+    def heard(self, frame: Frame) -> None:
+        if self._attitude.heard(frame):
+            self._thaws_left, self._froze = round(THAW_S * STEERING_HZ), True
+        elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_ACK and self._fix_t_s is not None:
+            self._reached_at_s = self._fix_t_s
+
+    def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
+        """A setpoint that came after its time-out would put it back into OFFBOARD, so none is sent that might."""
+        t_s = self._fix_t_s = demands.t_s
+        self._reached_at_s = min(self._reached_at_s, t_s)
+        self._broken |= t_s + demands.arrival.after_s - self._reached_at_s > STREAM_TIMEOUT_S - _EARLY_S
+        if self._broken:
+            return []
+        sent = self._thaw(share, demands.bank_rad) or [self._tangent(share, demands, ground_msl_m)]
+        if self._schedule.due("probe", 1 / PROBE_HZ, t_s):
+            # The answer shows that we are heard, and the heartbeat shows a takeover without a second's wait.
+            sent.append(request(share.id, mav.MAVLINK_MSG_ID_HEARTBEAT))
+        changed = abs(demands.airspeed_mps - self._sent_airspeed_mps) > _AIRSPEED_STEP_MPS
+        every_s = 1 / AIRSPEED_HZ if changed else _AIRSPEED_REFRESH_S
+        if any(share.airframe.trim_range_mps) and self._schedule.due("airspeed", every_s, t_s):
+            self._sent_airspeed_mps = demands.airspeed_mps
+            sent.append(parameter_wire.write(share.id, CRUISE, _cruise_for_mps(share.airframe, demands.airspeed_mps)))
+        return sent
+
+    def rescue(self, share: Assignment, frame: Frame) -> list[Message]:
+        """These act only if it left OFFBOARD because a stream stopped. In a mode that anyone chose, it ignores them."""
+        return self._thaw(share, None) if frame.message_id == mav.MAVLINK_MSG_ID_ATTITUDE_TARGET else []
+
+    def settle(self, share: Assignment, ground_msl_m: float) -> list[Message]:
+        """Its own return takes it to its height."""
+        return []
+
+    def put_back(self, share: Assignment) -> list[Message]:
+        trims = any(share.airframe.trim_range_mps)
+        return [parameter_wire.write(share.id, CRUISE, share.airframe.cruise_mps)] * trims
+
+    def _thaw(self, share: Assignment, bank_rad: float | None) -> list[Message]:
+        if not self._thaws_left:
+            return []
+        self._thaws_left -= 1
+        return [self._attitude.as_before(share.id, bank_rad)]
+
+    def _tangent(self, share: Assignment, demands: Demands, ground_msl_m: float) -> Message:
+        """It banks by the angle between its velocity through the air and the one that would follow the line."""
+        at, self._frame = demands.arrival, self._frame or share.site.frame()
+        wind_mps = complex(at.wind_east_mps, at.wind_north_mps)
+        air_mps = complex(at.east_mps, at.north_mps) - wind_mps
+        sine = -GRAVITY_MPS2 * math.tan(demands.bank_rad) / (messages.TURN_PER_S * max(abs(air_mps), 1.0))
+        led_mps = air_mps * cmath.rect(1, math.asin(clip(sine, -_MOST_LEAD_SINE, _MOST_LEAD_SINE))) + wind_mps
+        lat_deg, lon_deg, _ = self._frame.to_geodetic(at.east_m, at.north_m, 0)
+        return messages.path(share.id, lat_deg, lon_deg, demands.up_m + ground_msl_m, cmath.phase(led_mps))
+
+
+def _cruise_for_mps(airframe: Airframe, wanted_mps: float) -> float:
+    """Its throttle stays trimmed for the old speed, so more is asked for than is wanted. Never outside the range."""
+    change_mps = (wanted_mps - airframe.cruise_mps) / (airframe.airspeed_gain or 1.0)
+    return airframe.cruise_mps + clip(change_mps, *airframe.trim_range_mps)

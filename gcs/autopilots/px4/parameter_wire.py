@@ -1,0 +1,28 @@
+"""PX4's parameters as they travel. An integer is sent as its own four bytes, in the place of the float."""
+
+import struct
+
+from gcs.wire.commands import require_finite
+from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, compose, mav
+
+INT32, REAL32 = mav.MAV_PARAM_TYPE_INT32, mav.MAV_PARAM_TYPE_REAL32
+
+
+def value_of(frame: Frame) -> float:
+    """Of a PARAM_VALUE or a PARAM_SET. Read as a float, -1 would be NaN."""
+    if frame.message.param_type == INT32:
+        return int.from_bytes(frame.payload[:4].ljust(4, b"\0"), "little", signed=True)
+    return float(frame.message.param_value)
+
+
+def with_value(message: Message, value: float, kind: int) -> Message:
+    """Both messages have the value first."""
+    require_finite(value)
+    packed = struct.pack("<i", round(value)) if kind == INT32 else struct.pack("<f", value)
+    return Message(message.message_id, packed + message.payload[4:])
+
+
+def write(system: int, name: str, value: float, kind: int = REAL32) -> Message:
+    """PX4 ignores a write of the wrong kind."""
+    blank = compose(mav.MAVLINK_MSG_ID_PARAM_SET, system, AUTOPILOT_COMPONENT, name.encode(), 0, kind)
+    return with_value(blank, value, kind)

@@ -1,0 +1,1 @@
+"""How PX4's own simulator is set up, launched and made to fail."""

@@ -1,0 +1,24 @@
+"""What a plan needs of an autopilot's own return, so that it ends where the aircraft's exit does."""
+
+import math
+
+from gcs.geo import Enu
+from gcs.plan.plan import Aircraft, Plan
+from gcs.wire.rates import LOST_S
+
+_SPARE_S = 5.0
+_LONGEST_TIMEOUT_S = 300.0  # that an autopilot takes
+
+
+def failsafe_timeout_s(plan: Plan, aircraft: Aircraft) -> float:
+    """Long enough for a companion to notice that it is alone, and to part. Without one, there is no use in waiting."""
+    if not aircraft.traits.has_companion:
+        return LOST_S
+    parting_s = max(each.longest_s for each in plan.exits[aircraft.id].partings)
+    return min(float(math.ceil(LOST_S + parting_s + _SPARE_S)), _LONGEST_TIMEOUT_S)
+
+
+def needed_rally_m(aircraft: Aircraft) -> Enu:
+    """It returns to the centre of its fallback circle. ArduPlane keeps whole metres of height."""
+    share = aircraft.assignment
+    return (*share.fallback_m[:2], float(round(share.fallback_up_m)))
