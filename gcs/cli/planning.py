@@ -9,8 +9,8 @@ import typer
 from gcs.cli.options import Json, PlanName
 
 _NOT_COVERED = (
-    "The exits are checked from the formed formation. While aircraft are still joining, only giving way keeps them "
-    "apart, and that needs the station and their links."
+    "The exits are checked from the formed formation. While aircraft are still joining, only giving way, or a height "
+    "of its own for one that cannot give way, keeps them apart. Giving way needs the station and their links."
 )
 
 

@@ -16,6 +16,7 @@ class AirspeedTrim:
     def __init__(self, airframe: Airframe) -> None:
         self._cruise_mps = airframe.cruise_mps
         self._low_mps, self._high_mps = airframe.trim_range_mps
+        self._made_share = airframe.airspeed_gain or 1.0  # so it is at the end of its range that much sooner
         self._integral_mps = 0.0
         self._trim_mps = 0.0
 
@@ -26,7 +27,7 @@ class AirspeedTrim:
             self._integral_mps -= self._integral_mps * dt_s / _ALONE_LEAK_TIME_S
         else:
             wanted_mps += _GAIN_PER_S * behind_m
-            if abs(behind_m) < _INTEGRATE_WITHIN_M and self._low_mps < wanted_mps < self._high_mps:
+            if abs(behind_m) < _INTEGRATE_WITHIN_M and self._low_mps < wanted_mps / self._made_share < self._high_mps:
                 rate_mps2 = _GAIN_PER_S * behind_m / _INTEGRAL_TIME_S - self._integral_mps / _LEAK_TIME_S
                 self._integral_mps += rate_mps2 * dt_s
         step_mps = clip(wanted_mps, self._low_mps, self._high_mps) - self._trim_mps

@@ -115,7 +115,7 @@ class _Watch:
                 return "control", f"not following its commands: it does not {ignored} as it is asked to"
         if vitals.unhealthy and self._flying:
             return "sensor", f"unhealthy {', '.join(vitals.unhealthy)}"
-        if state.failsafe and state.phase is not Phase.TAKEN_OVER:
+        if state.failsafe and state.phase not in (Phase.TAKEN_OVER, Phase.ENGAGING):
             return "failsafe", f"failsafe, in {state.mode}"
         return None
 

@@ -84,7 +84,7 @@ def height_findings(plan: Plan, state: AircraftState) -> Iterator[Finding]:
         unnoticed_m = math.ceil(drift_limit_m(state) + _HIDDEN_SIGMAS * (state.gps_error_m or 0.0))
         if unnoticed_m > (spare_m := plan.fleet.stack_spare_m[state.id]):
             text = (
-                f"its GPS height is so rough that its barometer could drift {unnoticed_m} m unnoticed, "
+                f"its GPS is so rough that its height could drift {unnoticed_m} m unnoticed, "
                 f"and its stack has {spare_m:.0f} m to spare; stack them further apart, or use a better receiver"
             )
             yield warning("height", text, state.id)

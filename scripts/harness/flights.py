@@ -28,7 +28,7 @@ class Watched(Rehearsal):
             if not self.blocks(packet, frame):
                 send(packet, now_s)
 
-        if all(each.airframe.autopilot == "arduplane" for each in plan.aircraft.values()):
+        if all(each.traits.protocol == "mavlink" for each in plan.aircraft.values()):
             self.world.send = spy
 
     def _keep(self, record):
@@ -97,7 +97,7 @@ class Watched(Rehearsal):
         for _ in range(round(for_s / every_s)):
             self.fly(every_s)
             for id_ in rows:
-                rows[id_].append((self.now_s, *self.body(id_).position_m))
+                rows[id_].append((self.now_s, *self.world.aircraft[id_].position_m))
         return {id_: np.array(track) for id_, track in rows.items()}
 
     def exported(self, folder, from_s, to_s=math.inf):

@@ -126,13 +126,6 @@ def test_a_keep_out_zone_inside_a_stock_curve_must_clear_it_when_shrunk():
     assert "breaches" not in coordinating
 
 
-def test_px4_is_plainly_refused(tmp_path):
-    (tmp_path / "px4.toml").write_text(shipped("airframes")["wing"].read_text().replace("arduplane", "px4"))
-    assert "no-go: aircraft 1: PX4 is monitored and replayed, but not steered" in said(
-        aircraft=stack(1, airframe="px4.toml"), folder=tmp_path
-    )
-
-
 def test_a_fence_file_and_a_points_file_are_copied_into_the_plan(tmp_path):
     corners = [(43.457, 1.266), (43.457, 1.280), (43.467, 1.280), (43.467, 1.266), (43.457, 1.266)]
     (tmp_path / "field.poly").write_text("#field\n" + "".join(f"{lat} {lon}\n" for lat, lon in corners))

@@ -153,3 +153,22 @@ def test_a_firmware_that_keeps_time_is_put_on_the_rehearsals_clock():
 def test_a_firmware_that_falls_behind_spoils_the_flight(boot_at):
     with pytest.raises(Spoilt, match=r"could not keep up.*aircraft 3"):
         keep_time(boot_at)
+
+
+PX4 = "#!/bin/sh\n# px4_lock PX4_SIM_SPEED_FACTOR SIH_VEHICLE_TYPE\necho $$ >> $NOTES\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "sitl", "times", "words"),
+    [
+        (PX4.replace("SIH_", ""), {}, 1, "not a build for this computer with its SIH simulator"),
+        (PX4, {"fault": [{"kind": "height", "aircraft": 1}]}, 1, "cannot give its GPS an error"),
+        (PX4, {}, 2, "and so is another that was given"),
+        (PX4, {}, 1, "leave it where it was built"),
+    ],
+)
+def test_a_px4_that_cannot_fly_the_plan_is_never_run(tmp_path, binary, text, sitl, times, words):
+    plan = write_plan(tmp_path, stack(1, airframe="px4-wing"), sitl=sitl)
+    run = gcs(tmp_path, "sitl", plan, "--headless", *["--firmware", binary(text)] * times)
+    assert (run.returncode != 0, started(tmp_path)) == (True, [])
+    assert words in run.stderr

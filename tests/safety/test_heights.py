@@ -132,7 +132,7 @@ def test_a_failed_barometer_is_a_no_go_and_a_rough_gps_a_warning_with_its_figure
         ("no-go", "height", "aircraft 7: its barometer disagrees with its GPS; land it, and arm it again")
     ]
     rough, astern = replace(state(0), id=2), make_plan(polygon(2, 30), formation={"min_separation_m": 10})
-    text = "aircraft 2: its GPS height is so rough that its barometer could drift 11 m unnoticed, and its stack has 5 m"
+    text = "aircraft 2: its GPS is so rough that its height could drift 11 m unnoticed, and its stack has 5 m"
     assert found(rough) == [
         ("warning", "height", f"{text} to spare; stack them further apart, or use a better receiver")
     ]

@@ -140,7 +140,7 @@ def test_one_that_is_homing_starts_afresh_only_if_its_circle_has_moved(up_m, giv
     assert (sortie.homing, sortie.over) == (True, given_up)
 
 
-@pytest.mark.parametrize("spoilt", ["phi_m", "w", "w_rate", "climb_mps", "course_rad"])
+@pytest.mark.parametrize("spoilt", ["phi_m", "w", "w_rate", "climb_mps", "bank_rad"])
 def test_a_number_that_is_not_finite_is_never_reported(monkeypatch, spoilt):
     sound = Guide.step
 

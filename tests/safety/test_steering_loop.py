@@ -166,9 +166,9 @@ def test_it_stops_after_two_seconds_with_no_position(silent_s, stop):
 @pytest.mark.parametrize(("silent_s", "stop"), [(12, Stop.NONE), (12.1, Stop.NO_POSITION)])
 def test_it_stops_after_twelve_seconds_with_no_heartbeat_to_show_the_mode(silent_s, stop):
     bench = LoopBench().engaged()
-    bench.now_s, bench.ahead_s = bench.now_s + silent_s, 889
-    bench.order()
-    bench.fix()
+    for bench.now_s in [bench.now_s + silent_s * step / 10 for step in range(1, 11)]:
+        bench.order()
+        bench.fix()
     assert bench.loop.stop is stop
 
 

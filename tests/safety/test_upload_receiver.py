@@ -44,7 +44,7 @@ def test_a_spoiled_upload_is_dropped_whole_and_taken_again():
     ("change", "reason"),
     [
         ({"id": 2}, "the plan is for aircraft 2, and this is 1"),
-        ({"airframe": airframe(autopilot="px4")}, "a companion cannot steer px4"),
+        ({"airframe": airframe(autopilot="paparazzi")}, "a companion cannot steer paparazzi"),
         ({"ceiling_m": 10}, "the ceiling must be above the floor"),
     ],
 )

@@ -180,11 +180,11 @@ def test_another_station_with_our_id_is_noticed():
     assert "warning: aircraft 1: another station uses our system id" in flight.findings
 
 
-def test_px4_is_monitored_and_never_steered():
+def test_an_autopilot_that_is_not_the_airframes_is_monitored_and_never_steered():
     flight = idle(stack(1, guidance="ground"))
     flight.autopilot(1).instruments.makers[0] = lambda: compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 12, 129, 15, 4, 3)
     flight.fly(15).order("engage").fly(5)
-    assert "only a fixed-wing ArduPlane can be steered" in flight.findings
+    assert "is not a fixed-wing ArduPlane, as its airframe says" in flight.findings
     assert flight.state(1).sample is not None
     assert not steered(flight)
 

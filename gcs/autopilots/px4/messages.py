@@ -49,17 +49,18 @@ DO_ORBIT = 34
 _NAMES = {mode.value: mode.name for mode in Mode}
 _PATH_SPEED_MPS, _BEND_MPS2 = 12.0, 0.0015  # the speed is not flown, and the bend is one in 96 km
 _UNUSED = """ALTITUDE ATTITUDE_QUATERNION BATTERY_STATUS DISTANCE_SENSOR ESTIMATOR_STATUS EXTENDED_SYS_STATE GPS2_RAW
-    GPS_GLOBAL_ORIGIN GPS_STATUS HOME_POSITION LOCAL_POSITION_NED MISSION_CURRENT NAV_CONTROLLER_OUTPUT
+    GPS_GLOBAL_ORIGIN GPS_STATUS HOME_POSITION LOCAL_POSITION_NED NAV_CONTROLLER_OUTPUT
     POSITION_TARGET_GLOBAL_INT POSITION_TARGET_LOCAL_NED RC_CHANNELS SCALED_PRESSURE SERVO_OUTPUT_RAW VIBRATION"""
-# ESC_INFO, ESC_STATUS, ORBIT_EXECUTION_STATUS, TIME_ESTIMATE_TO_TARGET, CURRENT_MODE, and a drone id's location and
-# system. ArduPilot's dialect, which we use, does not name them all.
-_UNUSED_IDS = (290, 291, 360, 380, 436, 12901, 12904)
+# LINK_NODE_STATUS, ESC_INFO, ESC_STATUS, ORBIT_EXECUTION_STATUS, TIME_ESTIMATE_TO_TARGET, CURRENT_MODE, and a drone
+# id's location and system. ArduPilot's dialect, which we use, does not name them all.
+_UNUSED_IDS = (8, 290, 291, 360, 380, 436, 12901, 12904)
 
 
 class Px4Dialect(Dialect):
     number = mav.MAV_AUTOPILOT_PX4
     title = "PX4"
     steered_mode = Mode.OFFBOARD.name
+    chatter = ("Operation timeout", "Mission sync timeout")  # when the end of our reading of its lists is lost
     unused_streams = (*(getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in _UNUSED.split()), *_UNUSED_IDS)
     caps_its_rate = True
 

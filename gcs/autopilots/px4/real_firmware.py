@@ -20,6 +20,7 @@ from gcs.geo import Enu
 from gcs.plan.sitl import FaultKind
 from gcs.runtime.firmware.aircraft import FirmwareAircraft, Steps
 from gcs.runtime.firmware.children import SerialLine
+from gcs.runtime.firmware.timekeeping import Spoilt
 from gcs.sim.mavlink.companion_computer import CompanionComputer
 from gcs.sim.setup import Setup
 from gcs.sim.weather import wind_vector_mps
@@ -84,7 +85,7 @@ class Px4Firmware(FirmwareAircraft):
     def launch(self) -> Steps:
         port, setup, settings = self.service, self._setup, self._setup.plan.file.sitl
         yield from launching.boot(port)
-        port.send(commands.read_parameter(self._id, "SIH_WIND_N"))
+        port.send(*(commands.read_parameter(self._id, name) for name in ("SIH_WIND_N", "FW_AIRSPD_TRIM")))
         # Its start-up passes over a name that it does not know, so each of the plan's is tried.
         given = setup.given_parameters.items()
         yield from port.set_all({name: value for name, value in given if not (is_hardware(name) or name in FACTORY)})
@@ -149,7 +150,7 @@ class Px4Firmware(FirmwareAircraft):
             self._process.resume()
             while self.clock.boot_s < boot_s:
                 if time.monotonic() > deadline_s:
-                    raise GcsError(f"aircraft {self._id}'s firmware has been silent for {_STALLED_S:g} s")
+                    raise Spoilt(f"aircraft {self._id}'s simulator has hung, as PX4's now and then does; fly it again")
                 select.select(self._lines, [], [], 0.1)
                 self._listen()
         self._process.pause()

@@ -234,11 +234,10 @@ def _fly_off(
         if step % _STEPS_PER_S == 0:
             astray_m = np.maximum(min(_OFF_PATH_SHARE * flown_m, most_off_m), climb.off_m)
             off_path_m = np.maximum(air.off_curve_m + astray_m, circling_m)
-            off_time_m = np.where(
-                arrived,
-                off_path_m,
-                np.hypot(off_path_m, _drift_m(way, air, t_s)) + _OFF_TIME_SHARE * flown_m + climb.early_m,
-            )
+            on_way_m = np.hypot(off_path_m, _drift_m(way, air, t_s)) + _OFF_TIME_SHARE * flown_m + climb.early_m
+            # A level return meets its circle at a tangent, and not head on as this path does.
+            beside_m = np.minimum(on_way_m, reach_m + range_m) * (returning & bool(failsafe.level_return))
+            off_time_m = np.where(arrived, np.maximum(off_path_m, beside_m), on_way_m)
             spread_m = balloon_m * min(max(since_s - way.held_s, 0) / 2, 1) * (since_s < _BALLOONS_FOR_S)
             low_m, high_m = motion.up_m.min(axis=0) - spread_m, motion.up_m.max(axis=0) + spread_m
             rows.append((motion.place_m, low_m, high_m, off_path_m, off_time_m))

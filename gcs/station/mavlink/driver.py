@@ -69,6 +69,7 @@ class MavlinkDriver(Driver):
 
     def restarted(self) -> None:
         """Forget whatever the autopilot may have forgotten."""
+        self.reading.home_deg = None
 
     def questions(self, idle: bool) -> list[Message]:
         """What to ask it about its set-up. Called about once a second."""
@@ -112,7 +113,6 @@ class MavlinkDriver(Driver):
         if self._restarts != tracker.boot_clock.restarts:
             self._restarts = tracker.boot_clock.restarts
             self.housekeeping = Housekeeping(self.aircraft, self.state, self.channel, self.dialect)
-            self.reading.home_deg = None
             self.restarted()
         self.housekeeping.tick(now_s, tracker.clock.settled, self.questions)
         if tracker.steerable:

@@ -56,6 +56,7 @@ class ArduPlaneDriver(MavlinkDriver):
         self._entered_guided &= self.modes.mode == Mode.GUIDED
 
     def restarted(self) -> None:
+        super().restarted()
         self.parameters, self.rally, self._entered_guided = Parameters(), RallyReader(self.state.id), False
         self._vtol_state = None
 

@@ -59,7 +59,7 @@ def _links(values: Mapping[str, float], lines: Lines) -> str:
     def link(line: SerialLine, bytes_per_s: float, forwards: float) -> str:
         return f"mavlink start -d {line.path} -b 921600 -r {bytes_per_s:.0f}" + " -f" * bool(forwards)
 
-    streams = {"HIL_STATE_QUATERNION": 40, "ATTITUDE": _TIME_HZ, "SYS_STATUS": 2}
+    streams = {"HIL_STATE_QUATERNION": 40, "ATTITUDE": _TIME_HZ, "ATTITUDE_TARGET": 5, "SYS_STATUS": 2}
     commands = [
         link(lines.radio, values["MAV_0_RATE"] or _FAST_BYTES_PER_S, values["MAV_0_FORWARD"]),
         link(lines.companion, _FAST_BYTES_PER_S, values["MAV_1_FORWARD"]),

@@ -47,7 +47,7 @@ class Px4Driver(MavlinkDriver):
         self.modes = Modes(self, self.tracker, self.channel)
         self.thawing = Thawing(self, self.modes)
         self.parameters, self.lists = Parameters(), Lists(aircraft.id)
-        self._read_at_s = 0.0
+        self._read_at_s = self._in_mode_at_s = 0.0
         self._prepared_in: int | None = None
         self._started = False  # since it last entered OFFBOARD, so that it may be in the formation
         self._trimmed_at_s = -math.inf  # when its airspeed may last have been written; -inf once it is seen to be back
@@ -62,6 +62,7 @@ class Px4Driver(MavlinkDriver):
         self._started &= self.modes.mode == Mode.OFFBOARD
 
     def restarted(self) -> None:
+        super().restarted()
         self.parameters, self.lists = Parameters(), Lists(self.state.id)
 
     def questions(self, idle: bool) -> list[Message]:
@@ -134,6 +135,13 @@ class Px4Driver(MavlinkDriver):
         if self.tracker.datum.home_msl_m is not None:
             yield from ground_level(plan.aircraft[self.state.id], self.tracker.datum.home_msl_m)
         yield from setup_findings(plan, self.state.id, self.parameters, self.lists)
+
+    def trouble(self) -> str | None:
+        """Its companion hears of a takeover first. That is not worth an alarm of its own just before ours."""
+        status, now_s = self.companion.status, self.context.now_s
+        if status is None or status.stop != Stop.LEFT_MODE:
+            self._in_mode_at_s = now_s
+        return super().trouble() if not 0 < now_s - self._in_mode_at_s < STALE_S else None
 
     def prepare(self) -> Procedure:
         """It cannot wait in OFFBOARD for the others to be ready, so it enters only at the start."""

@@ -53,9 +53,16 @@ class Modes:
             self._target = frame.message
 
     def switch(self, wanted: Mode) -> Steps:
-        if self.mode != wanted:
-            ask = messages.set_mode(self._id, wanted)
-            yield from self._command(wanted, mav.MAV_CMD_DO_SET_MODE, lambda: self._send(ask), lambda: True)
+        """A failsafe may have it in that mode already, and would give it back to a stream."""
+        asked = not self._driver.state.failsafe
+
+        def send() -> None:
+            nonlocal asked
+            asked = True
+            self._send(messages.set_mode(self._id, wanted))
+
+        if not (self.mode == wanted and asked):
+            yield from self._command(wanted, mav.MAV_CMD_DO_SET_MODE, send, lambda: asked)
 
     def enter_offboard(self) -> Steps:
         """On attitude setpoints, since a path can freeze 1.16 as it enters. They last long enough to clear a freeze,

@@ -1,0 +1,95 @@
+"""Flights on real PX4, judged on its true positions: accuracy, engagements and holds, exits, and with an ArduPlane."""
+
+import argparse
+import math
+from random import Random
+
+import numpy as np
+
+from gcs.checks.findings import verdict
+from gcs.checks.preflight import check_plan
+from gcs.logs.running_figures import worst_error_m
+from gcs.runtime.firmware.timekeeping import Spoilt
+from scripts.harness import measure
+from scripts.harness.exits import end
+from scripts.harness.px4 import eight_errors_m, flying, plan_named
+
+SETTLED_S, LAP_S = 320, 180
+CASES = {
+    "onboard": (),
+    "ground": (('"onboard"', '"ground"'),),
+    "untrimmed": (("min_separation_m = 8", "min_separation_m = 8, airspeed_trim = false"),),
+}
+
+
+def accuracy(options, seed, case):
+    with flying(plan_named("eight", *CASES[case]), seed, options.firmware) as flight:
+        # By its path alone, a gap closes slowly.
+        flight.fly(SETTLED_S).until(lambda: case != "untrimmed" or worst_error_m(flight.station.snapshot) < 10, 1200)
+        from_s, errors_m = flight.now_s, eight_errors_m(flight.truth(LAP_S))
+        words = "{:.2f} m off the curve, {:.2f} m in height, gap {:.2f} m and at most {:.1f} m".format(*errors_m)
+        return f"from {from_s:.0f} s, {words}; alarms {flight.alarms}"
+
+
+def cycles(options, seed, count):
+    """Every fifth is instead ended by cutting the stream, far from the height that it is being sent."""
+    random, cuts = Random(f"{seed} cycles"), 0
+    with flying(plan_named("stack"), seed, options.firmware) as flight:
+        flight.steered()
+        for number in range(1, int(count) + 1):
+            if number % 5 == 0:
+                cuts += 1
+                flight.fly(1).suffer_now("companion", 1, 8).suffer_now("link", 2, 8).fly(10)
+                flight.until(lambda: "no-go" not in flight.findings, 120).order("engage").steered()
+            flight.fly(random.uniform(1, 8)).order("hold").settled().fly(random.uniform(1, 3))
+            assert [flight.mode(id_) for id_ in flight.px4_ids] == ["HOLD", "HOLD"], flight.alarms[-5:]
+            flight.order("engage").steered()
+        entries = [modes.count("OFFBOARD") for modes in flight.modes.values()]
+        closest_m = flight.judge.closest.distance_m
+        return f"{entries} entries with {cuts} cut streams each, freezes {flight.freezes}, closest {closest_m:.1f} m"
+
+
+def exits(options, seed, case):
+    name, _, ending = case.partition(":")
+    plan, random = plan_named(name), Random(f"{seed} exit")
+    with flying(plan, seed, options.firmware) as flight:
+        flight.steered().until(lambda: worst_error_m(flight.station.snapshot) < 12, 400).fly(random.uniform(0, 63))
+        victims = [id_ for id_, each in plan.aircraft.items() if each.traits.has_companion or ending != "companion"]
+        outcome = end(flight, seed, ending, victim := random.choice(victims))
+        ends = [
+            f"{'>'.join(modes[1:])} at {flight.world.positions_m[id_][2]:.0f} m and {flight.cruise_mps(id_):.1f} m/s"
+            for id_, modes in flight.modes.items()
+        ]
+        return (
+            f"{verdict(check_plan(plan)) or 'go'}, aircraft {victim}: closest {outcome.closest_m:.1f} m, "
+            f"breaches {outcome.breaches}, freezes {sum(flight.freezes.values())}; {'; '.join(ends)}"
+        )
+
+
+def mixed(options, seed, _):
+    """With real ArduPlane too, on the real clock. The station is killed at the end."""
+    with flying(plan_named("arduplane"), seed, options.firmware, options.speed) as flight:
+        tracks = flight.fly(260).truth(140)
+        places_m = {id_: track[:, 1] + 1j * track[:, 2] for id_, track in tracks.items()}
+        off_m = [measure.rms(np.abs(places_m[id_]) - radius_m) for id_, radius_m in ((1, 132), (2, 242))]
+        apart_deg, alarms = math.degrees(measure.rms(np.angle(places_m[1] / places_m[2]))), flight.alarms
+        outcome = end(flight, seed, "station", 1)
+        words = "{:.2f} and {:.2f} m off their circles".format(*off_m)
+        return f"{words}, {apart_deg:.2f} degrees apart, alarms {alarms}; then closest {outcome.closest_m:.1f} m"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["accuracy", "cycles", "exits", "mixed"])
+    parser.add_argument(
+        "cases", nargs="+", help=f"one flight each: {', '.join(CASES)}; a count; ring:station, and so on"
+    )
+    parser.add_argument("--firmware", action="append", default=[], help="a SITL binary; without one, our model flies")
+    parser.add_argument("--first", type=int, default=1001, help="seed; those under 1000 were used for tuning")
+    parser.add_argument("--speed", type=float, default=2, help="with ArduPlane")
+    options = parser.parse_args()
+    for seed, case in enumerate(options.cases, options.first):
+        try:
+            print(f"seed {seed}, {case}: {globals()[options.what](options, seed, case)}", flush=True)
+        except Spoilt as error:
+            print(f"seed {seed}, {case}: spoilt: {error}", flush=True)
