@@ -20,6 +20,7 @@ from gcs.wire.mavlink import COMPANION_COMPONENT, Frame, Message
 from gcs.wire.rates import LOST_S, MAX_GROUND_ROUND_TRIP_S
 
 _UNANSWERED, _UNANSWERED_PER_LOSS = 3, 14  # positions with no report between them, before the station stands in
+_LAST_CALL_S = 1.0  # before a stream would lapse: on a lossy link, counting positions takes too long
 _SLOWEST_SHARE = 1.5  # of the longest round trip that passes the check
 _ARRIVED_SLACK = 2.5  # the station is less particular than whoever is steering
 
@@ -140,9 +141,8 @@ class Steering:
 
     def _companion_is_silent(self) -> bool:
         per_report = 2 if self.hosted is not None else 1
-        return self.companion.unanswered_positions >= per_report * (
-            _UNANSWERED + _UNANSWERED_PER_LOSS * self._state.loss
-        )
+        patience = per_report * (_UNANSWERED + _UNANSWERED_PER_LOSS * self._state.loss)
+        return self.companion.unanswered_positions >= patience or self._stream_left_s() < _LAST_CALL_S
 
     def _stand_in_wanted(self) -> bool:
         allowed = self.may_stand_in and self._link_will_do() and not self.companion.obeys_another
@@ -155,12 +155,16 @@ class Steering:
         return self._state.phase in STEERED and self.hosted is None
 
     def _stream_has_lapsed(self) -> bool:
-        """A companion's report shows that it was steering then. A loop hosted here reports into a dead uplink too."""
-        timeout_s = self.aircraft.traits.stream_timeout_s
-        if self._stand_in.sortie is not None or timeout_s == math.inf:
+        """A loop that is hosted here reports into a dead uplink too, so its reports show nothing."""
+        if self._stand_in.sortie is not None or self.aircraft.traits.stream_timeout_s == math.inf:
             return False
+        return self.hosted is not None or self._stream_left_s() < 0
+
+    def _stream_left_s(self) -> float:
+        """In which to take its stream up. A companion's report shows that it was steering then."""
         gap_s = self._context.now_s - self.companion.reported_at_s + (self._state.round_trip_s or 0.0)
-        return self.hosted is not None or gap_s + 1 / self.aircraft.assignment.rate_hz > timeout_s
+        timeout_s = self.aircraft.traits.stream_timeout_s
+        return timeout_s if timeout_s == math.inf else timeout_s - gap_s - 1 / self.aircraft.assignment.rate_hz
 
     def _link_will_do(self) -> bool:
         return not self.link_too_slow and self.tracker.identity.clash(self._context.now_s) is None

@@ -137,6 +137,12 @@ def test_a_companion_that_stalls_goes_on_only_if_its_stream_is_unbroken(for_s, m
     assert flight.fly(10).modes[1][1:] == modes
 
 
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_the_station_stands_in_soon_enough_on_a_poor_link(seed):
+    flight = Px4Flight(px4s(sitl={"loss": 0.3, "latency_s": 0.3}, formation={"rate_hz": 4}), seed).steered(120).fly(60)
+    assert flight.suffer_now("companion", 1).fly(5).modes[1][1:] == ["OFFBOARD"]
+
+
 def test_the_station_does_not_stand_in_once_it_is_too_late():
     flight = Px4Flight(px4s()).steered().fly(10).suffer_now("companion", 1)
     flight.blocks = lambda packet, frame: frame.name == "COMMAND_LONG"  # so that it learns of the return late

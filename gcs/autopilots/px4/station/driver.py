@@ -84,6 +84,8 @@ class Px4Driver(MavlinkDriver):
 
     def tick(self) -> None:
         super().tick()
+        if self._started and self._steered and any(self.aircraft.airframe.trim_range_mps):
+            self._trimmed_at_s = self.context.now_s
         self.thawing.tick(self.airborne and not self.flown_by_another)
 
     @property
@@ -155,8 +157,6 @@ class Px4Driver(MavlinkDriver):
         if not (self.modes.mode == Mode.OFFBOARD and self.leaving):
             yield from self.modes.enter_offboard()
         self._started = True
-        if any(self.aircraft.airframe.trim_range_mps):
-            self._trimmed_at_s = self.context.now_s
         return (yield from super().start(near_w))
 
     def hold(self) -> Procedure:
@@ -243,11 +243,8 @@ class Px4Driver(MavlinkDriver):
 
     def _put_back(self) -> list[Message]:
         """PX4 saves a trimmed airspeed. It is written back, in any mode, until a reading shows that it is."""
-        now_s, cruise_mps = self.context.now_s, self.aircraft.airframe.cruise_mps
-        if self._trimmed_at_s == -math.inf:
-            return []
-        if self._steered:
-            self._trimmed_at_s = now_s
+        cruise_mps = self.aircraft.airframe.cruise_mps
+        if self._trimmed_at_s == -math.inf or self._steered:
             return []
         settled_s = self._trimmed_at_s + 1.0 + (self.state.round_trip_s or 0.0)  # a last trim may be on its way
         if self.parameters.has(CRUISE, cruise_mps) and self.parameters.read_at_s[CRUISE] > settled_s:
