@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 from gcs.station.state import Action
 
 STOPPING_WARNING = (
-    "Once the station has stopped, the link-loss failsafe takes each ArduPlane to its rally point, "
+    "Once the station has stopped, the link-loss failsafe takes each ArduPlane or PX4 to its rally point, "
     "even from its safety pilot or from the approach to a landing."
 )
 

@@ -1,4 +1,4 @@
-"""`gcs setup` for a whole fleet: bytes and the time in, bytes out. Nothing else writes an autopilot's parameters."""
+"""`gcs setup` for a whole fleet: bytes and the time in, bytes out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

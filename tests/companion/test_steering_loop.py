@@ -215,15 +215,12 @@ def test_it_refuses_a_plan_for_an_autopilot_that_it_cannot_steer():
     assert Bench().told(*chunks(data)).reason == b"a companion cannot steer paparazzi"
 
 
-def test_the_demanded_course_and_turn_rate_are_what_the_aircraft_then_flies(monkeypatch):
-    """ArduPlane uses neither, so nothing else would notice a wrong sign."""
+def test_the_arrival_is_where_the_aircraft_then_is_when_the_command_reaches_it(monkeypatch):
     demanded, steer = [], ArduPlaneCommands.steer
     monkeypatch.setattr(ArduPlaneCommands, "steer", lambda *given: demanded.append(given[2]) or steer(*given))
-    flight = Watched(make_plan(stack(1), sitl={"wind_mps": 3})).fly(90)
-    demands, courses_rad = demanded[-1], []
-    for _ in range(2):
-        east_mps, north_mps, _ = flight.fly(0.45).body(1).velocity_mps
-        courses_rad.append(math.atan2(north_mps, east_mps))
-    assert math.remainder(demands.course_rad - courses_rad[0], math.tau) == pytest.approx(0, abs=0.02)
-    assert demands.turn_rate_rps == pytest.approx(math.remainder(courses_rad[1] - courses_rad[0], math.tau) / 0.45, 0.1)
-    assert demands.turn_rate_rps > 0.05 > 0 > demands.bank_rad
+    flight = Watched(make_plan(stack(1, guidance="ground"), sitl={"wind_mps": 3, "latency_s": 0.3})).fly(90)
+    demands, uptime_s = demanded[-1], flight.autopilot(1).instruments.uptime_at_zero_s
+    body = flight.fly(demands.t_s + demands.arrival.after_s - uptime_s - flight.now_s - 0.025).body(1)
+    assert demands.arrival.after_s == pytest.approx(0.7, abs=0.1)
+    assert demands.arrival[1:3] == pytest.approx(body.position_m[:2], abs=0.5)
+    assert demands.arrival[3:] == pytest.approx((*body.velocity_mps[:2], *body.wind_mps), abs=0.1)

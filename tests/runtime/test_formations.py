@@ -117,5 +117,7 @@ def test_every_site_gives_the_same_flight(lat_deg, lon_deg):
 
 @pytest.mark.parametrize("name", shipped("flightplans"))
 def test_every_shipped_plan_engages(name):
-    within_s = 120 if "paparazzi" in name else 45  # it first flies to its own circle and height
-    assert set(Watched(load_plan(name)).fly(within_s).phases) == {"formation"}
+    plan = load_plan(name)
+    # Paparazzi first flies to its own circle and height.
+    within_s = 45 if all(each.traits.runs_our_law for each in plan.aircraft.values()) else 120
+    assert set(Watched(plan).fly(within_s).phases) == {"formation"}

@@ -62,7 +62,6 @@ def test_it_banks_as_in_the_recorded_steps(data):
     for row in recording(data, "turn_steps"):
         plane.fly(0.04, lambda row=row: [plane.path(right_mps2=math.radians(row["cmd_turn_rate_dps"]) * 12 or 0.0015)])
         errors_deg.append(math.degrees(plane.body.bank_rad) - row["roll_deg"])
-    print(measure.rms(errors_deg))
     assert measure.rms(errors_deg) < 2
 
 
@@ -74,7 +73,6 @@ def test_it_climbs_and_changes_speed_as_in_the_recorded_steps(data):
         plane.fly(0.2, lambda row=row: [plane.path(row["cmd_height_m"])])
         flown.append((plane.body.up_m, plane.body.airspeed_mps))
     (up_m, airspeed_mps), level = np.array(flown).T, rows["t_s"] > 267
-    print(measure.rms(up_m - rows["height_m"]), measure.rms((airspeed_mps - rows["airspeed_mps"])[level]))
     assert measure.rms(up_m - rows["height_m"]) < 1
     assert measure.rms((airspeed_mps - rows["airspeed_mps"])[level]) < 0.4
 
