@@ -17,7 +17,7 @@ from gcs.wire.rates import LOST_S, STEERING_HZ
 
 _NOTICES_LINK_S = 2.5  # before COM_DL_LOSS_T begins to count
 _ASTRAY_SHARE = 0.12  # of cruise: it speeds up as it climbs, and slows as it sinks
-_WANDER_S = (0.6, 5.3)  # of cruise: the usual and the worst gap without speed control
+_WANDER_S = (0.6, 5.3)  # of cruise: the usual and the worst gap without speed control, in real flights
 
 
 class Px4Checks(MavlinkChecks):

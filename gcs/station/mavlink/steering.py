@@ -62,6 +62,11 @@ class Steering:
         return self._bound_for_circle and not self._at_once and since_s < self.aircraft.assignment.parting.longest_s
 
     @property
+    def parted(self) -> bool:
+        """All that left with it have had time to reach their heights. It may still be waiting for its gate."""
+        return self._at_once or self._context.now_s - self._left_at_s >= self.aircraft.assignment.parting.parted_s
+
+    @property
     def from_here(self) -> bool:
         return self.hosted is not None or self._stand_in.sortie is not None
 

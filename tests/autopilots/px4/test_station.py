@@ -11,6 +11,7 @@ from gcs.sim.world import World
 from gcs.station.network import Options
 from gcs.station.phases import Phase
 from gcs.station.setup_session import SetupSession
+from gcs.station.station import Station
 from gcs.wire.mavlink import mav
 from gcs.wire.signing import Signer
 from scripts.harness.exits import fly_exits, polygon
@@ -112,6 +113,27 @@ def test_engaging_that_is_called_off_ends_on_its_circle():
 def test_it_can_be_engaged_again_in_the_middle_of_its_exit():
     flight = Px4Flight(px4s(fallback_m=[500, 0, 60])).steered().fly(20).order("hold").fly(10).order("engage").fly(20)
     assert (flight.modes[1], flight.phases, flight.alarms) == (["HOLD", "OFFBOARD"], [Phase.FORMATION], [])
+
+
+def test_a_station_that_starts_during_an_exit_lets_it_finish_before_it_holds():
+    flight = Px4Flight(px4s(fallback_m=[600, 0, 60], sitl={"parameters": {"COM_DL_LOSS_T": 30}})).steered().fly(20)
+    flight.station = Station(flight.station.plan, Options(system_id=254, rehearsal=True))
+    flight.fly(10).order("hold").until(lambda: flight.mode(1) != "OFFBOARD", 90)
+    assert flight.mode(1) == "HOLD"
+    assert flight.station.plan.aircraft[1].assignment.is_on_circle(flight.body(1).position_m)
+
+
+def test_it_is_not_put_in_hold_before_the_rest_have_parted_though_its_curve_is_its_circle():
+    fleet = stack(2, 22, airframe="px4-wing")
+    fleet[0] |= {"fallback_m": [0, 0, 60], "fallback_radius_m": 120}
+    fleet[1] |= {"fallback_m": [300, 0, 120]}
+    flight = Px4Flight(make_plan(fleet, CIRCLE | {"direction": -1})).steered().fly(60).order("hold")
+    parted_s = flight.station.plan.aircraft[1].assignment.parting.parted_s
+    assert (parted_s > 10, flight.fly(parted_s - 1).mode(1), flight.fly(8).mode(1)) == (True, "OFFBOARD", "HOLD")
+
+
+def test_a_speed_that_an_earlier_flight_left_trimmed_is_named():
+    assert idle(FW_AIRSPD_TRIM=13.1).findings.startswith("warning: aircraft 1: FW_AIRSPD_TRIM is 13.1, not 12")
 
 
 def test_a_failsafe_bars_engaging_until_it_is_back_on_its_circle():

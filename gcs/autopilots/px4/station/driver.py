@@ -33,7 +33,9 @@ from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rates import LOST_S
 
 _STRAINING_SHARE = 0.4  # of the way from its cruising throttle to full
-_RETURNED_SLACK = 3.0
+_ARRIVED_SLACK = 3.0
+_RETURNED_RADII = 1.5
+_LEFT_TRIMMED_MPS = 0.1
 _SLOWED_SHARE = 0.6  # of the positions that are asked for
 
 
@@ -122,16 +124,16 @@ class Px4Driver(MavlinkDriver):
         yield from self.plan_findings(self.plan)
         if not self.parameters.missing and self.reading.whole is None:
             yield no_go("parameters", "waiting for its home, its fence and its rally points", id_)
-        if self.aircraft.traits.has_companion and not self.companion.present:
-            yield warning(
-                "upload", "a companion is reached only if MAV_n_FORWARD is 1 for its port and the radio's", id_
-            )
-        streams, position = self.housekeeping.streams, mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+        cruise_mps = self.aircraft.airframe.cruise_mps
+        trim_mps = self.parameters.values.get(CRUISE, cruise_mps)
         if (
-            streams.measured_hz.get(position, math.inf)
-            < _SLOWED_SHARE * (1 - self.state.loss) * streams.wanted_hz[position]
+            self._trimmed_at_s == -math.inf
+            and abs(trim_mps - cruise_mps) > _LEFT_TRIMMED_MPS
+            and not self.companion.leaving
         ):
-            yield warning("link", "its telemetry is being slowed; raise MAV_n_RATE for the radio's port", id_)
+            text = f"{CRUISE} is {trim_mps:.1f}, not {cruise_mps:g}; an earlier flight may have left it trimmed"
+            yield warning("parameters", text, id_)
+        yield from self._port_findings()
 
     def plan_findings(self, plan: Plan) -> Iterator[Finding]:
         if self.tracker.datum.home_msl_m is not None:
@@ -143,7 +145,7 @@ class Px4Driver(MavlinkDriver):
         status, now_s = self.companion.status, self.context.now_s
         if status is None or status.stop != Stop.LEFT_MODE:
             self._in_mode_at_s = now_s
-        return super().trouble() if not 0 < now_s - self._in_mode_at_s < STALE_S else None
+        return None if 0 < now_s - self._in_mode_at_s < STALE_S else super().trouble()
 
     def prepare(self) -> Procedure:
         """It cannot wait in OFFBOARD for the others to be ready, so it enters only at the start."""
@@ -190,6 +192,16 @@ class Px4Driver(MavlinkDriver):
     def _steered(self) -> bool:
         return self.state.phase in (*STEERED, Phase.ENGAGING) or self.steering.exit_under_way
 
+    def _port_findings(self) -> Iterator[Finding]:
+        """Which port is which cannot be read, so these go by what comes through."""
+        if self.aircraft.traits.has_companion and not self.companion.present:
+            text = "a companion is reached only if MAV_n_FORWARD is 1 for its port and the radio's"
+            yield warning("upload", text, self.state.id)
+        streams, position = self.housekeeping.streams, mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+        least_hz = _SLOWED_SHARE * (1 - self.state.loss) * streams.wanted_hz[position]
+        if streams.measured_hz.get(position, math.inf) < least_hz:
+            yield warning("link", "its telemetry is being slowed; raise MAV_n_RATE for the radio's port", self.state.id)
+
     def _mode_problem(self) -> str | None:
         state, mode = self.state, self.modes.mode
         if not self.airborne:
@@ -209,9 +221,8 @@ class Px4Driver(MavlinkDriver):
         failsafe, sample = self.failsafe_for(self.plan), self.state.fresh_sample(self.context.now_s)
         if failsafe is None or sample is None:
             return False
-        return any(
-            math.dist(sample.position_m, each_m) < 1.5 * failsafe.return_radius_m for each_m in failsafe.return_m
-        )
+        nearest_m = min(math.dist(sample.position_m, each_m) for each_m in failsafe.return_m)
+        return nearest_m < _RETURNED_RADII * failsafe.return_radius_m
 
     def _freeze_alarm(self) -> str:
         status = self.companion.status
@@ -221,10 +232,10 @@ class Px4Driver(MavlinkDriver):
     def _reach_circle(self) -> Iterator[str | None]:
         """Returns only if it may now be given another mode."""
         yield from self._thawed()
-        if not self._started:
+        if not (self._started or self.companion.leaving):
             return  # it is in our Hold, or engaging was called off before it was steered
         yield from self.fly_exit(far_enough=self._is_circling)
-        if self.is_on_circle(_RETURNED_SLACK):
+        if self.is_on_circle(_ARRIVED_SLACK):
             return
         deadline_s = self.context.now_s + STREAM_TIMEOUT_S + LOST_S
         while self.context.now_s < deadline_s and self.commandable:
@@ -233,9 +244,8 @@ class Px4Driver(MavlinkDriver):
 
     def _is_circling(self) -> bool:
         sample, share = self.state.fresh_sample(self.context.now_s), self.aircraft.assignment
-        return (
-            sample is not None and self.companion.has_left and share.is_circling(sample.position_m, sample.velocity_mps)
-        )
+        left = self.companion.has_left and self.steering.parted
+        return sample is not None and left and share.is_circling(sample.position_m, sample.velocity_mps)
 
     def _thawed(self) -> Steps:
         while self.thawing.busy:
