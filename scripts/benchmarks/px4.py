@@ -44,9 +44,14 @@ def cycles(options, seed, count):
             flight.fly(random.uniform(1, 8)).order("hold").settled().fly(random.uniform(1, 3))
             assert [flight.mode(id_) for id_ in flight.px4_ids] == ["HOLD", "HOLD"], flight.alarms[-5:]
             flight.order("engage").steered()
+        for id_, *_, from_s, _ in flight.frozen_spells:
+            near = [each for each in flight.events if each.aircraft == id_ and -6 < each.t_s - from_s < 20]
+            print(*(f"{each.t_s:.1f} s: {each}" for each in near), sep="\n")
         entries = [modes.count("OFFBOARD") for modes in flight.modes.values()]
         closest_m = flight.judge.closest.distance_m
-        return f"{entries} entries with {cuts} cut streams each, freezes {flight.freezes}, closest {closest_m:.1f} m"
+        return (
+            f"{entries} entries with {cuts} cut streams each, freezes {flight.frozen_spells}, closest {closest_m:.1f} m"
+        )
 
 
 def exits(options, seed, case):

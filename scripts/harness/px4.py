@@ -13,6 +13,7 @@ from gcs.plan.sitl import Fault
 from gcs.runtime.firmware.choice import choose_firmware
 from gcs.runtime.firmware.fleet import world_maker
 from gcs.station.phases import STEERED
+from gcs.wire import commands
 from gcs.wire.mavlink import Encoder, compose, mav
 from scripts.harness import measure
 from scripts.harness.flights import Watched
@@ -46,6 +47,7 @@ class Px4Flight(Watched):
         self.px4_ids = [id_ for id_, each in plan.aircraft.items() if each.airframe.autopilot == "px4"]
         self.modes = {id_: [] for id_ in self.px4_ids}  # each that it has been in, in order
         self.freezes = dict.fromkeys(self.px4_ids, 0)
+        self.frozen_spells = []  # each: the aircraft, its mode and phase, and when it began and ended
         self._was_frozen = dict.fromkeys(self.px4_ids, False)
 
     def step(self):
@@ -54,7 +56,11 @@ class Px4Flight(Watched):
             if self.modes[id_][-1:] != [mode := self.mode(id_)]:
                 self.modes[id_].append(mode)
             frozen = self.frozen(id_)
-            self.freezes[id_] += frozen and not self._was_frozen[id_]
+            if frozen and not self._was_frozen[id_]:
+                self.freezes[id_] += 1
+                self.frozen_spells.append([id_, mode, str(self.state(id_).phase), round(self.now_s, 1), None])
+            elif self._was_frozen[id_] and not frozen:
+                next(each for each in reversed(self.frozen_spells) if each[0] == id_)[-1] = round(self.now_s, 1)
             self._was_frozen[id_] = frozen
 
     def frozen(self, id_):
@@ -67,7 +73,12 @@ class Px4Flight(Watched):
     def cruise_mps(self, id_):
         """FW_AIRSPD_TRIM, as the autopilot has it."""
         aircraft = self.world.aircraft[id_]
-        return (aircraft.service if hasattr(aircraft, "service") else aircraft.autopilot).parameters["FW_AIRSPD_TRIM"]
+        if not hasattr(aircraft, "service"):
+            return aircraft.autopilot.parameters["FW_AIRSPD_TRIM"]
+        aircraft.service.send(
+            commands.read_parameter(id_, "FW_AIRSPD_TRIM")
+        )  # it does not tell every port of every change
+        return self.fly(0.3).world.aircraft[id_].service.parameters["FW_AIRSPD_TRIM"]
 
     def suffer_now(self, kind, id_=None, for_s=None):
         self.inject(Fault(kind=kind, aircraft=id_, at_s=0, for_s=for_s))

@@ -85,7 +85,7 @@ class Px4Firmware(FirmwareAircraft):
     def launch(self) -> Steps:
         port, setup, settings = self.service, self._setup, self._setup.plan.file.sitl
         yield from launching.boot(port)
-        port.send(*(commands.read_parameter(self._id, name) for name in ("SIH_WIND_N", "FW_AIRSPD_TRIM")))
+        port.send(commands.read_parameter(self._id, "SIH_WIND_N"))
         # Its start-up passes over a name that it does not know, so each of the plan's is tried.
         given = setup.given_parameters.items()
         yield from port.set_all({name: value for name, value in given if not (is_hardware(name) or name in FACTORY)})

@@ -30,7 +30,7 @@ _OFF_PATH_SHARE, _MOST_OFF_PATH_TURNS = (
 _OFF_TIME_SHARE = 0.1
 # The briskest and the most sluggish change of height: a share of the airframe's rate, and a delay.
 _RATE_SHARES, _DELAYS_S = np.array([[1.15], [0.7]]), np.array([[-0.5], [1.5]])
-_HEIGHT_SLACK_M = 1.5
+_HEIGHT_SLACK_M, _ARRIVES_EARLY_S = 1.5, 2.5  # of a level return
 _BALLOONS_FOR_S, _TURN_LOAD = 25.0, 0.6  # a hard turn adds about this much g
 
 
@@ -254,8 +254,9 @@ def _fly_off(
         if failsafe.level_return is None:
             wanted_m[1] += slope * range_m * ~arrived  # a return may come down on a slope that ends at its circle
         else:
-            # The briskest may be nearer its circle than this path is.
-            away = np.array([range_m > radius_m + climb.off_m + climb.early_m + most_off_m, ~arrived])
+            # The briskest may be nearer its circle than this path is, and counts itself there a little early.
+            early_m = on_way_m + _ARRIVES_EARLY_S * (airframe.cruise_mps + abs(air.wind_mps))
+            away = np.array([range_m > radius_m + early_m, ~arrived])
             wanted_m = np.where(returning & away, np.maximum(wanted_m, climb.began_m), wanted_m)
         before_m = motion.place_m
         motion.step(wanted_m, dt_s)

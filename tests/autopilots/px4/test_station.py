@@ -195,16 +195,12 @@ def test_a_companion_clears_a_freeze_in_its_return_with_the_station_dead():
     assert (flight.fly(10).frozen(1), flight.mode(1)) == (False, "RTL")
 
 
-def test_it_never_freezes_in_many_engagements_though_our_model_would_on_a_plain_one():
-    flight = Px4Flight(px4s(guidance="ground")).steered()
-    for _ in range(60):
-        flight.order("hold").settled().order("engage").steered()
-    assert flight.freezes == {1: 0}
-    modes = flight.order("release").settled().autopilot(1).modes
-    path = messages.path(1, *flight.station.plan.frame.to_geodetic(0, 0, 60), 0)
-    for _ in range(100):
-        flight.slip_in(1, path, messages.set_mode(1, Mode.OFFBOARD), messages.set_mode(1, Mode.HOLD))
-    assert modes.frozen
+def test_it_enters_offboard_on_attitudes_alone_and_they_clear_a_freeze_at_entry():
+    flight = Px4Flight(px4s(guidance="ground"))
+    flight.until(lambda: flight.mode(1) == "OFFBOARD").autopilot(1).modes.frozen = True
+    flight.until(lambda: any(frame.name == "SET_POSITION_TARGET_GLOBAL_INT" for _, _, frame in flight.uplinked))
+    assert not flight.frozen(1)
+    assert flight.steered().said("its autopilot has frozen")
 
 
 def test_an_edit_moves_the_circle_of_one_that_is_holding():

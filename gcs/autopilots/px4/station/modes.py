@@ -65,8 +65,11 @@ class Modes:
             yield from self._command(wanted, mav.MAV_CMD_DO_SET_MODE, send, lambda: asked)
 
     def enter_offboard(self) -> Steps:
-        """On attitude setpoints, since a path can freeze 1.16 as it enters. They last long enough to clear a freeze,
-        and for a companion to have had a heartbeat. Another stream must follow within the time-out."""
+        """On attitude setpoints. Another stream must follow within the time-out.
+
+        They freeze 1.16 less often than a path does. They last long enough to clear that, and for a companion to
+        have had a heartbeat.
+        """
         context, schedule = self._driver.context, Schedule()
 
         def stream() -> None:

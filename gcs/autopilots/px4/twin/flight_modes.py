@@ -11,9 +11,9 @@ from gcs.autopilots.px4.twin.path_law import circle_bank_rad, line_bank_rad
 from gcs.geo import Enu
 from gcs.sim.dubins import Dubins
 
-_AT_HOME_M = _ARRIVED_M = 10.0
+_AT_HOME_M = 10.0
+_ARRIVES_EARLY_S = 2.24  # its distance for switching to the next leg, over its speed
 _THAW_S = 0.9
-_FREEZES_ON_ENTRY = 0.05  # of the times that it enters on a path
 _FREEZING_ERROR_M = 10.0  # in height: 20 m always froze it, and 2 m never did
 _FROZEN_SINK_MPS = 1.5
 _REST_LAG_S = 50.0  # of the part of a new cruising speed that does not come at once
@@ -30,6 +30,9 @@ class Pose(NamedTuple):
     bank_rad: float
     pitch_rad: float
     thrust: float
+
+
+_FREEZES_ON_ENTRY = {Path: 0.05, Pose: 0.005}  # of the times that it enters on each kind of setpoint
 
 
 class FlightModes:
@@ -104,8 +107,8 @@ class FlightModes:
         mode = self.failsafes.mode(now_s, math.dist(here_m[:2], self.home_m[:2]))
         if mode == self.mode:
             return
-        if isinstance(path := self._setpoint, Path) and mode == Mode.OFFBOARD:
-            self._freeze_if(self._random.random() < _FREEZES_ON_ENTRY)
+        if (path := self._setpoint) is not None and mode == Mode.OFFBOARD:
+            self._freeze_if(self._random.random() < _FREEZES_ON_ENTRY[type(path)])
         elif isinstance(path, Path) and self.mode == Mode.OFFBOARD:
             self._freeze_if(not path.across_mps2 and abs(path.up_m - here_m[2]) > _FREEZING_ERROR_M)
         self.mode, self._posed_since_s, self._legs = mode, math.inf, []
@@ -131,6 +134,7 @@ class FlightModes:
 
     def _return_on(self) -> None:
         east_m, north_m, up_m = self.body.believed_m
-        there = abs(complex(east_m, north_m) - self.centre_m) < abs(self.radius_m) + _ARRIVED_M
+        early_m = _ARRIVES_EARLY_S * math.hypot(*self.body.velocity_mps[:2])
+        there = abs(complex(east_m, north_m) - self.centre_m) < abs(self.radius_m) + early_m
         if self._legs and there and abs(up_m - self.up_m) <= self.parameters["NAV_FW_ALT_RAD"]:
             self.centre_m, self.up_m, self.radius_m = self._legs.pop(0)
