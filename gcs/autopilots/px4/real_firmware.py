@@ -150,7 +150,7 @@ class Px4Firmware(FirmwareAircraft):
             self._process.resume()
             while self.clock.boot_s < boot_s:
                 if time.monotonic() > deadline_s:
-                    raise Spoilt(f"aircraft {self._id}'s simulator has hung, as PX4's now and then does; fly it again")
+                    raise Spoilt(f"aircraft {self._id}'s simulator has hung, so the flight is spoilt; fly it again")
                 select.select(self._lines, [], [], 0.1)
                 self._listen()
         self._process.pause()
