@@ -47,10 +47,15 @@ def read_wind(message: Any) -> tuple[float, float] | None:
     return -message.speed * math.sin(from_rad), -message.speed * math.cos(from_rad)
 
 
+def bank_of_rad(w: float, x: float, y: float, z: float) -> float:
+    """From an attitude's quaternion."""
+    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+
+
 def bank_and_pitch_rad(quaternion: Sequence[float]) -> tuple[float, float]:
     """Right wing down and nose up are positive."""
     a, b, c, d = quaternion
-    return math.atan2(2 * (a * b + c * d), 1 - 2 * (b * b + c * c)), math.asin(min(max(2 * (a * c - b * d), -1), 1))
+    return bank_of_rad(a, b, c, d), math.asin(min(max(2 * (a * c - b * d), -1), 1))
 
 
 class BootClock:

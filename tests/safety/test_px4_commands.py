@@ -11,7 +11,7 @@ from gcs.autopilots.px4.messages import Mode
 from gcs.companion.commands import Arrival, Demands
 from gcs.wire.commands import NotFinite
 from gcs.wire.mavlink import Decoder, Encoder, compose, mav
-from gcs.wire.telemetry import bank_and_pitch_rad
+from gcs.wire.telemetry import bank_and_pitch_rad, read_wind
 from scripts.harness.plans import make_plan, stack
 
 SHARE = make_plan(stack(1, airframe="px4-wing")).aircraft[1].assignment
@@ -128,3 +128,8 @@ def test_an_integer_travels_as_its_own_bytes(value, raw):
 def test_only_an_armed_fixed_wing_px4_in_offboard_is_steered(change, obeyed):
     fields = {"kind": 1, "maker": 12, "flags": 129, "mode": Mode.OFFBOARD} | change
     assert Px4Commands.obeyed(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, *fields.values()).fields) is obeyed
+
+
+@pytest.mark.parametrize(("north_mps", "wind_mps"), [(3, (-2, 3)), (math.nan, None), (math.inf, None)])
+def test_its_wind_is_read_as_east_and_north_unless_it_is_not_finite(north_mps, wind_mps):
+    assert read_wind(compose(mav.MAVLINK_MSG_ID_WIND_COV, 0, north_mps, -2).fields) == wind_mps

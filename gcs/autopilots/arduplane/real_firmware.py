@@ -33,7 +33,6 @@ from gcs.sim.mavlink.companion_computer import CompanionComputer
 from gcs.sim.setup import Setup
 from gcs.sim.weather import wind_vector_mps
 from gcs.wire import commands
-from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, compose, heartbeat, mav
 
 _NEWEST = (4, 6)
@@ -104,7 +103,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
 
     @property
     def mode(self) -> str:
-        return describe_mode(self._service.latest[mav.MAVLINK_MSG_ID_HEARTBEAT])
+        return self._service.mode
 
     @property
     def position_m(self) -> Enu:

@@ -15,9 +15,10 @@ from gcs.autopilots.px4.messages import NAV_STATES
 from gcs.errors import InputError
 from gcs.guidance.route import Array
 from gcs.logs.foreign.log_format import LogFormat
-from gcs.logs.foreign.recording import LONGEST_PAUSE_S, Recording, Track, bank_of_rad
+from gcs.logs.foreign.recording import LONGEST_PAUSE_S, Recording, Track
 from gcs.logs.mapped_file import Bytes, map_file
 from gcs.station.state import Severity
+from gcs.wire.telemetry import bank_of_rad
 
 _MARK = b"ULog\x01\x12\x35"
 _HEADER_BYTES = 16

@@ -25,7 +25,6 @@ from gcs.sim.mavlink.companion_computer import CompanionComputer
 from gcs.sim.setup import Setup
 from gcs.sim.weather import wind_vector_mps
 from gcs.wire import commands
-from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import Decoder, compose, heartbeat, mav
 
 _STATION_ID = 255
@@ -73,7 +72,7 @@ class Px4Firmware(FirmwareAircraft):
 
     @property
     def mode(self) -> str:
-        return describe_mode(self.service.latest[mav.MAVLINK_MSG_ID_HEARTBEAT])
+        return self.service.mode
 
     @property
     def position_m(self) -> Enu:

@@ -183,7 +183,9 @@ class _ClimbInPlace:
 
     def step(self, below_m: AnyArray, dt_s: float) -> AnyArray:
         """Which starts are still climbing. `below_m` is [brisk or sluggish, start]."""
-        within_m = self._level.sets_off_within_m if self._level else math.inf
+        if self._level is None:
+            return np.zeros_like(self._climbing)
+        within_m = self._level.sets_off_within_m
         self._climbing &= below_m.max(axis=0) > within_m - _HEIGHT_SLACK_M
         flown_m = self._speed_mps * dt_s * self._climbing
         self.off_m = np.minimum(self.off_m + flown_m, self._reach_m)

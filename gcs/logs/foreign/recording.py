@@ -82,11 +82,6 @@ def _climb_upright(fixes: Array) -> Array:
     return fixes
 
 
-def bank_of_rad(w: float, x: float, y: float, z: float) -> float:
-    """From an attitude's quaternion."""
-    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-
-
 def in_order(rows: Array) -> Array:
     return rows if (np.diff(rows[:, 0]) >= 0).all() else rows[np.argsort(rows[:, 0], kind="stable")]
 

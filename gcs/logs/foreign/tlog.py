@@ -9,7 +9,7 @@ from typing import Any
 
 from fastcrc.crc16 import mcrf4xx
 
-from gcs.logs.foreign.recording import Recording, Skips, Track, bank_of_rad
+from gcs.logs.foreign.recording import Recording, Skips, Track
 from gcs.logs.mapped_file import Bytes, map_file, release
 from gcs.station.heights import USUAL_GPS_ERROR_M
 from gcs.station.state import Severity
@@ -17,6 +17,7 @@ from gcs.wire import formation
 from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, CRC_EXTRA, Frame, elapsed_s, is_autopilot_heartbeat, mav
 from gcs.wire.signing import SIGNATURE_BYTES
+from gcs.wire.telemetry import bank_of_rad
 
 STAMP_BYTES = 8
 

@@ -11,6 +11,7 @@ from gcs.geo import Enu, LocalFrame
 from gcs.runtime.firmware.aircraft import Steps
 from gcs.runtime.firmware.children import LoopbackPort, SerialLine
 from gcs.runtime.firmware.timekeeping import FirmwareClock
+from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, Frame, Message, compose, mav
 from gcs.wire.rally import RallyPoint
 
@@ -33,6 +34,10 @@ class ServicePort:
         self.last_text = ""
         self._port, self._decoder, self._encoder = port, Decoder(), Encoder(station_id, SERVICE_COMPONENT)
         self._heard_at_wall_s = time.monotonic()
+
+    @property
+    def mode(self) -> str:
+        return describe_mode(self.latest[mav.MAVLINK_MSG_ID_HEARTBEAT])
 
     def read(self, now_s: float) -> list[bytes]:
         for frame in self._decoder.feed(self._port.read()):

@@ -6,12 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gcs.checks.exit_ways import Failsafe
-from gcs.geo import Enu
+from gcs.geo import Enu, LocalFrame
 from gcs.plan.plan import Plan
 from gcs.plan.traits import GPS_HEIGHT_ERROR_M
 from gcs.station.mavlink.tracker import Tracker
 from gcs.station.state import AircraftState
-from gcs.wire.mavlink import Frame, mav
+from gcs.wire.commands import request
+from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rally import RallyPoint
 from gcs.wire.rates import MAX_GROUND_ROUND_TRIP_S
 
@@ -25,6 +26,9 @@ class AsRead(NamedTuple):
     home_m: Enu
     height_doubt_m: float | None  # None if its home is on the site's ground
     quick_link: bool  # for the station to steer over
+
+    def rally_m(self, frame: LocalFrame) -> list[Enu]:
+        return [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], self.home_m[2] + each.up_m) for each in self.rally]
 
     def doubted(self, plan: Plan, planned: Failsafe) -> Failsafe:
         if self.height_doubt_m is None or plan.file.limits.height_error_m is not None:
@@ -41,12 +45,22 @@ class Reading:
         self.whole: AsRead | None = None
         self.home_deg: tuple[float, float] | None = None
         self.height_error_m = 0.0  # until it has once been whole
-        self._state, self._tracker = state, tracker
+        self._state, self._tracker, self._read_at_s = state, tracker, 0.0
         self._real_failsafe = lru_cache(maxsize=3)(real_failsafe)  # it is asked for every second
 
     @property
     def home_m(self) -> Enu:
         return self.whole.home_m if self.whole else (0.0, 0.0, 0.0)
+
+    def begins_again(self, now_s: float, idle: bool) -> bool:
+        """Whether all is now to be read afresh."""
+        again = idle and now_s - self._read_at_s > REREAD_S
+        if again:
+            self._read_at_s = now_s
+        return again
+
+    def asks(self, again: bool) -> list[Message]:
+        return [request(self._state.id, mav.MAVLINK_MSG_ID_HOME_POSITION)] if again or self.home_deg is None else []
 
     def heard(self, frame: Frame) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:

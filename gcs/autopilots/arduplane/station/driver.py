@@ -13,7 +13,6 @@ from gcs.companion.commands import Schedule
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Procedure
 from gcs.station.fleet_checks import ground_level
-from gcs.station.mavlink.as_read import REREAD_S
 from gcs.station.mavlink.driver import MavlinkDriver
 from gcs.station.network import Network
 from gcs.station.outbox import Priority
@@ -38,7 +37,6 @@ class ArduPlaneDriver(MavlinkDriver):
         self.parameters = Parameters()
         self.rally = RallyReader(aircraft.id)
         self._vtol_state: int | None = None  # a QuadPlane's heartbeat may say only that it is a fixed wing
-        self._read_at_s = 0.0
         self._sending_circle: Steps | None = None
         self._schedule = Schedule()
         self._circle_refused: str | None = None
@@ -65,13 +63,10 @@ class ArduPlaneDriver(MavlinkDriver):
         now_s, id_ = self.context.now_s, self.state.id
         if not self.tracker.steerable:
             return []
-        again = idle and now_s - self._read_at_s > REREAD_S
-        if again:
-            self._read_at_s = now_s
+        if again := self.reading.begins_again(now_s, idle):
             self.rally.read_again()
         asks = [commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle)]
-        if again or self.reading.home_deg is None:
-            asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_HOME_POSITION))
+        asks += self.reading.asks(again)
         if self._vtol_state is None or (idle and self.parameters.hovers):
             asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE))
         if idle:

@@ -13,10 +13,9 @@ _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
 
 def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
     """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels."""
-    aircraft, frame, value = plan.aircraft[id_], plan.frame, dict(as_read.parameters)
-    rally, home_m, roam_m = as_read.rally, as_read.home_m, roams_m(plan, aircraft)
+    aircraft, value = plan.aircraft[id_], dict(as_read.parameters)
+    points_m, home_m, roam_m = as_read.rally_m(plan.frame), as_read.home_m, roams_m(plan, aircraft)
     planned = as_read.doubted(plan, ArduPlaneChecks(plan).failsafe(aircraft, as_read.quick_link))
-    points_m = [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], home_m[2] + each.up_m) for each in rally]
     # A rally point counts only within a range, and the aircraft may be some way from its circle.
     limit_m = 1000 * value.get("RALLY_LIMIT_KM", 0) or math.inf
     ranges_m = [math.dist(point_m[:2], aircraft.assignment.fallback_m[:2]) for point_m in points_m]

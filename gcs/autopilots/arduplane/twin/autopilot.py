@@ -15,7 +15,7 @@ from gcs.sim.mavlink.port import Port
 from gcs.sim.mavlink.rally import RALLY_MESSAGES, RallyTransfer
 from gcs.sim.setup import Setup
 from gcs.wire.mavlink import Frame, compose, mav
-from gcs.wire.telemetry import bank_and_pitch_rad
+from gcs.wire.telemetry import bank_of_rad
 
 _BOOT_S = 3.0
 
@@ -76,7 +76,7 @@ class SimArduPlane(MavlinkAutopilot):
             case mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET:
                 if not math.isfinite(sum(message.q)):
                     raise guided.FirmwareHalted("an attitude that is not finite")
-                bank_rad, _ = bank_and_pitch_rad(message.q)
+                bank_rad = bank_of_rad(*message.q)
                 self.modes.attitude(message.type_mask, bank_rad, message.thrust, self._now_s)
             case mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT if message.type_mask & ~4:
                 self.modes.height(guided.up_from(self.modes, self._frame, message.coordinate_frame, message.alt))

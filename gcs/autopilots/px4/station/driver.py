@@ -21,7 +21,6 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Procedure, Vitals
 from gcs.station.fleet_checks import ground_level
-from gcs.station.mavlink.as_read import REREAD_S
 from gcs.station.mavlink.driver import MavlinkDriver
 from gcs.station.network import Network
 from gcs.station.outbox import Priority
@@ -49,7 +48,7 @@ class Px4Driver(MavlinkDriver):
         self.modes = Modes(self, self.tracker, self.channel)
         self.thawing = Thawing(self, self.modes)
         self.parameters, self.lists = Parameters(), Lists(aircraft.id)
-        self._read_at_s = self._in_mode_at_s = 0.0
+        self._in_mode_at_s = 0.0
         self._prepared_in: int | None = None
         self._started = False  # since it last entered OFFBOARD, so that it may be in the formation
         self._trimmed_at_s = -math.inf  # when its airspeed may last have been written; -inf once it is seen to be back
@@ -71,13 +70,10 @@ class Px4Driver(MavlinkDriver):
         now_s, id_ = self.context.now_s, self.state.id
         if not self.tracker.steerable:
             return []
-        again = idle and now_s - self._read_at_s > REREAD_S
-        if again:
-            self._read_at_s = now_s
+        if again := self.reading.begins_again(now_s, idle):
             self.lists.read_again()
         asks = [commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle)]
-        if again or self.reading.home_deg is None:
-            asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_HOME_POSITION))
+        asks += self.reading.asks(again)
         if idle:
             # Its airspeed changes as it is steered, and has no bearing on its return.
             values = {name: value for name, value in self.parameters.values.items() if name != CRUISE}

@@ -42,7 +42,7 @@ class FlightModes:
         self.body, self.parameters, self.home_m = body, parameters, home_m
         self.failsafes = Failsafes(parameters)
         self.rally_m: list[Enu] = []  # heights are above home
-        self.mode, self.frozen, self.freezes = Mode.HOLD, False, 0
+        self.mode, self.frozen = Mode.HOLD, False
         self.centre_m, self.up_m = complex(*body.believed_m[:2]), body.believed_m[2]
         self.radius_m = parameters["NAV_LOITER_RAD"]
         self._random = random
@@ -58,7 +58,7 @@ class FlightModes:
         posed = isinstance(setpoint, Pose) and self.mode == Mode.OFFBOARD
         self._setpoint, self._posed_since_s = setpoint, min(self._posed_since_s, now_s) if posed else math.inf
         if isinstance(setpoint, Path) and self.mode == Mode.OFFBOARD:
-            self._freeze_if(not (setpoint.along and math.isfinite(setpoint.up_m)))
+            self.frozen |= not (setpoint.along and math.isfinite(setpoint.up_m))
 
     def ask_for(self, mode: Mode, now_s: float, by_pilot: bool = False) -> bool:
         if mode == Mode.OFFBOARD and not self.failsafes.has_stream(now_s):
@@ -108,18 +108,14 @@ class FlightModes:
         if mode == self.mode:
             return
         if (path := self._setpoint) is not None and mode == Mode.OFFBOARD:
-            self._freeze_if(self._random.random() < _FREEZES_ON_ENTRY[type(path)])
+            self.frozen |= self._random.random() < _FREEZES_ON_ENTRY[type(path)]
         elif isinstance(path, Path) and self.mode == Mode.OFFBOARD:
-            self._freeze_if(not path.across_mps2 and abs(path.up_m - here_m[2]) > _FREEZING_ERROR_M)
+            self.frozen |= not path.across_mps2 and abs(path.up_m - here_m[2]) > _FREEZING_ERROR_M
         self.mode, self._posed_since_s, self._legs = mode, math.inf, []
         self.centre_m, self.up_m, self.radius_m = complex(*here_m[:2]), here_m[2], self.parameters["NAV_LOITER_RAD"]
         self._line = (self.centre_m, cmath.rect(1, self.body.heading_rad))
         if mode == Mode.RTL:
             self._begin_return()
-
-    def _freeze_if(self, so: bool) -> None:
-        self.freezes += so and not self.frozen
-        self.frozen |= so
 
     def _begin_return(self) -> None:
         """It climbs where it is, flies to the nearest rally point no lower than it was, and comes down there."""

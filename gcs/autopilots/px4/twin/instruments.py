@@ -18,7 +18,7 @@ def _by_id(**rates_hz: float) -> dict[int, float]:
     return {getattr(mav, f"MAVLINK_MSG_ID_{name}"): rate_hz for name, rate_hz in rates_hz.items()}
 
 
-# What it sends unasked. We read nothing in the second lot, but they take their share of its byte rate.
+# What it sends unasked. We read nothing in the first lot, but they take their share of its byte rate.
 _BLANK_HZ = _by_id(
     ALTITUDE=1, ATTITUDE_QUATERNION=10, BATTERY_STATUS=0.5, ESTIMATOR_STATUS=0.5, EXTENDED_SYS_STATE=1,
     LOCAL_POSITION_NED=1, NAV_CONTROLLER_OUTPUT=1, POSITION_TARGET_LOCAL_NED=1.5, SCALED_PRESSURE=1, SERVO_OUTPUT_RAW=1,
