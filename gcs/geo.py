@@ -64,7 +64,8 @@ class UtmGrid:
         self._frame = frame
         # With no false northing: south of the equator, the northing is negative.
         self._project = Proj(proj="utm", zone=self.zone, ellps="WGS84")
-        (x0, y0), (x1, y1) = self.from_local(-50, 0), self.from_local(50, 0)
+        x0, y0 = self.from_local(-50, 0)
+        x1, y1 = self.from_local(50, 0)
         self.turn_rad = math.atan2(y1 - y0, x1 - x0)  # add it to an anticlockwise angle to get the grid's
         self.scale = math.hypot(x1 - x0, y1 - y0) / 100
 

@@ -135,7 +135,8 @@ if __name__ == "__main__":
     parser.add_argument("--dark", type=Path, metavar="FOLDER", help="take them in the dark theme too")
     options = parser.parse_args()
     options.output, options.dark = (each and each.absolute() for each in (options.output, options.dark))
-    application, tiles = start_qt(), TileServer()
+    application = start_qt()
+    tiles = TileServer()
     with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as started:
         os.environ |= {"GCS_HOME": folder, "no_proxy": "127.0.0.1"}  # the user's own settings are left alone
         os.chdir(folder)

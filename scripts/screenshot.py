@@ -21,7 +21,8 @@ def main() -> None:
     parser.add_argument("--dark", action="store_true")
     parser.add_argument("--output", "-o", type=Path, default=Path(__file__).parents[1] / "docs" / "window.png")
     options = parser.parse_args()
-    application, plan = start_qt(), load_plan(options.plan)
+    application = start_qt()
+    plan = load_plan(options.plan)
     from gcs.ui.data.live import Live
     from gcs.ui.style.theme import DARK, LIGHT
     from gcs.ui.window import Window

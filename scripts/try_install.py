@@ -41,7 +41,8 @@ def programs_in(home: Path) -> tuple[Path, Path]:
 
 def install(folder: Path, from_git: bool) -> Path:
     """The new environment's gcs."""
-    call, home = partial(run, folder=folder), folder / "environment"
+    call = partial(run, folder=folder)
+    home = folder / "environment"
     venv.create(home, symlinks=os.name != "nt")
     gcs, python = programs_in(home)
     pip = (sys.executable, "-m", "pip", "--disable-pip-version-check")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
 from gcs.autopilot_table import find
-from gcs.checks.exit_ways import Ending, Failsafe, Way
+from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding
 from gcs.plan.plan import Aircraft, Plan
 
@@ -37,7 +37,8 @@ class AutopilotChecks(ABC):
     module: ClassVar[str] = "checks"
 
     def __init__(self, plan: Plan, signed: bool = False) -> None:
-        self.plan, self.signed = plan, signed  # signatures take room on a link
+        self.plan = plan
+        self.signed = signed  # signatures take room on a link
 
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
         """What this autopilot cannot fly. `fleet` is the plan's aircraft that have it."""
@@ -47,7 +48,7 @@ class AutopilotChecks(ABC):
         """As the plan needs it set up. None if it is never steered."""
         return None
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
         """What it does at each ending. Every one with a failsafe has a way for hold, return and silence."""
         return {}
 

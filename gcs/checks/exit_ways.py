@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gcs.geo import Enu
 
 
-class Ending(StrEnum):
+class ExitTrigger(StrEnum):
     """Each is worded for the one aircraft that it befalls."""
 
     HOLD = "aircraft {} is held or released"

@@ -12,8 +12,8 @@ from gcs.guidance.route import Array
 from gcs.guidance.vectors import Vector
 from gcs.plan.assignment import Assignment
 from gcs.plan.exits.circles import CIRCLE_MARGIN
+from gcs.plan.phases import OPEN_CHECKED_M
 from gcs.plan.plan import Plan
-from gcs.plan.stages import OPEN_CHECKED_M
 
 
 def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
@@ -33,16 +33,18 @@ def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
     yield from max(found, key=lambda findings: list(Level).index(verdict(findings)))
 
 
-def turns_away_m(share: Assignment, places_m: Array, velocities_mps: Array, wind_mps: Vector) -> Array:
+def turns_away_m(assignment: Assignment, places_m: Array, velocities_mps: Array, wind_mps: Vector) -> Array:
     """From each place, the turn that takes the aircraft towards its holding circle."""
-    frame = share.airframe
+    frame = assignment.airframe
     turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
-    return escape_paths_m(places_m, velocities_mps, share.fallback_m, turn_rps, wind_mps)
+    return escape_paths_m(places_m, velocities_mps, assignment.fallback_m, turn_rps, wind_mps)
 
 
 def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Finding]:
     """`points_m` is every third point of the track, at one size."""
-    share, frame, id_ = track.aircraft.assignment, track.airframe, track.aircraft.id
+    assignment = track.aircraft.assignment
+    frame = track.airframe
+    id_ = track.aircraft.id
     for zone in plan.fence:
         if (room_m := zone.margins_m(points_m)).min() < 0:
             name = f"keep-{'in' if zone.keep_in else 'out'} fence{f' {zone.name!r}' if zone.name else ''}"
@@ -50,7 +52,7 @@ def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Findin
             yield no_go("fence", f"{text}; move or shrink the shape", id_).at(points_m[room_m.argmin()])
             return
     velocities_mps = (track.travel * (track.speeds_mps(frame.cruise_mps) / track.level)[:, None])[::3]
-    paths_m = turns_away_m(share, points_m, velocities_mps, plan_wind_mps(plan))
+    paths_m = turns_away_m(assignment, points_m, velocities_mps, plan_wind_mps(plan))
     if (room_m := escape_margins_m(plan.fence, paths_m)).min() < 2:
         at = int(room_m.argmin())
         text = (
@@ -58,7 +60,7 @@ def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Findin
             f"its holding circle; leave {math.ceil(2 - room_m.min())} m more between the shape and the fence"
         )
         yield no_go("fence", text, id_).at(points_m[at])
-    centre_m = np.array([share.fallback_m])
-    if (short_m := CIRCLE_MARGIN * share.fallback_radius_m - margins_m(plan.fence, centre_m)[0]) > 0:
+    centre_m = np.array([assignment.fallback_m])
+    if (short_m := CIRCLE_MARGIN * assignment.fallback_radius_m - margins_m(plan.fence, centre_m)[0]) > 0:
         text = f"its holding circle breaches the fence by {short_m:.0f} m; set its fallback_m to a place with more room"
-        yield no_go("fence", text, id_).at(share.fallback_m)
+        yield no_go("fence", text, id_).at(assignment.fallback_m)

@@ -20,6 +20,7 @@ class Finding:
     text: str  # the figure, the limit and a remedy
     aircraft: tuple[int, ...] = ()
     place_m: tuple[float, float] | None = field(default=None, compare=False)  # east and north of the site
+    code: str = ""  # stable, whatever the wording; empty in a log from before there were codes
 
     def at(self, place_m: Iterable[float]) -> "Finding":
         """The same, with its place on the map. Any height is dropped."""
@@ -31,12 +32,17 @@ class Finding:
         return who + self.text
 
 
-def no_go(topic: str, text: str, *aircraft: int) -> Finding:
-    return Finding(Level.NO_GO, topic, text, aircraft)
+def topic_of(code: str) -> str:
+    """Return the topic that a code belongs to: `link` for `link.lost`."""
+    return code.partition(".")[0].replace("_", " ")
 
 
-def warning(topic: str, text: str, *aircraft: int) -> Finding:
-    return Finding(Level.WARNING, topic, text, aircraft)
+def no_go(code: str, text: str, *aircraft: int) -> Finding:
+    return Finding(Level.NO_GO, topic_of(code), text, aircraft, code=code)
+
+
+def warning(code: str, text: str, *aircraft: int) -> Finding:
+    return Finding(Level.WARNING, topic_of(code), text, aircraft, code=code)
 
 
 def verdict(findings: Iterable[Finding]) -> Level:

@@ -9,12 +9,13 @@ from gcs.checks.findings import Finding, no_go, warning
 from gcs.checks.track import Track
 from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.route import Array
+from gcs.plan.phases import OPEN_CHECKED_M
 from gcs.plan.plan import Plan
-from gcs.plan.stages import OPEN_CHECKED_M
 
 _COMFORTABLE = 0.9  # of a limit
 _CUSP_SHARE = 0.01  # of the mean pace in plan
-_NO_GO_WIND, _WARNING_WIND = 0.8, 0.5  # of the airspeed
+_NO_GO_WIND = 0.8
+_WARNING_WIND = 0.5  # of the airspeed
 
 
 def flyability_findings(plan: Plan, track: Track) -> Iterator[Finding]:
@@ -35,7 +36,8 @@ def flyability_findings(plan: Plan, track: Track) -> Iterator[Finding]:
 
 
 def _heights(plan: Plan, track: Track) -> Iterator[Finding]:
-    heights_m, id_ = track.points_m[:, 2], track.aircraft.id
+    heights_m = track.points_m[:, 2]
+    id_ = track.aircraft.id
     low, high = int(heights_m.argmin()), int(heights_m.argmax())
     if plan.ground is None and (short_m := max(plan.floor_m, 0) - heights_m[low]) > 0.01:
         below = "underground" if heights_m[low] < 0 else "too low"
@@ -52,7 +54,8 @@ def _heights(plan: Plan, track: Track) -> Iterator[Finding]:
 
 
 def _wind(plan: Plan, track: Track) -> Iterator[Finding]:
-    wind_mps, cruise_mps = float(np.hypot(*track.wind_mps)) + plan.file.sitl.gust_mps, track.airframe.cruise_mps
+    wind_mps = float(np.hypot(*track.wind_mps)) + plan.file.sitl.gust_mps
+    cruise_mps = track.airframe.cruise_mps
     if wind_mps > _WARNING_WIND * cruise_mps:
         what = "the wind, with the shape's own motion," if plan.file.motion else "the wind"
         limit_mps = _NO_GO_WIND * cruise_mps
@@ -86,10 +89,13 @@ def _banks_rad(track: Track, airspeed_mps: float) -> Array:
 
 
 def _turns(track: Track) -> Iterator[Finding]:
-    frame, id_ = track.airframe, track.aircraft.id
+    frame = track.airframe
+    id_ = track.aircraft.id
     banks_rad = _banks_rad(track, frame.cruise_mps)
-    at, easy_rad = int(np.abs(banks_rad).argmax()), _COMFORTABLE * frame.max_bank_rad
-    bank_rad, speeds_mps = abs(banks_rad[at]), track.speeds_mps(frame.cruise_mps)
+    at = int(np.abs(banks_rad).argmax())
+    easy_rad = _COMFORTABLE * frame.max_bank_rad
+    bank_rad = abs(banks_rad[at])
+    speeds_mps = track.speeds_mps(frame.cruise_mps)
     turn_rps = float(np.abs(track.curvature_per_m * speeds_mps).max())
     if bank_rad > easy_rad:
         slower = np.arange(math.ceil(frame.cruise_mps) - 1, (frame.min_airspeed_mps or frame.cruise_mps) - 0.01, -1)
@@ -104,16 +110,15 @@ def _turns(track: Track) -> Iterator[Finding]:
         return
     times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / speeds_mps[1:]
     rolls_dps = np.degrees(np.abs(np.diff(banks_rad))) / np.maximum(times_s, 1e-6)
-    at, most_dps = int(rolls_dps.argmax()), min(frame.max_roll_rate_dps, 35)
+    at = int(rolls_dps.argmax())
+    most_dps = min(frame.max_roll_rate_dps, 35)
     if rolls_dps[at] > most_dps:
         text = f"the bank must change at {rolls_dps[at]:.0f} degrees/s {track.where(at)}, and the limit is {most_dps:g}"
         judge = no_go if rolls_dps[at] > 2 * most_dps else warning
         yield judge("bank", f"{text}; enlarge or smooth the shape", id_).at(track.points_m[at])
     # The paper's bound is sufficient but not needed, and the default gain does well beyond it.
-    k_theta, spare_rps = (
-        track.aircraft.assignment.law_gains.heading_per_s,
-        frame.cruise_mps / frame.turn_radius_m(frame.max_bank_rad) - turn_rps,
-    )
+    k_theta = track.aircraft.assignment.law_gains.heading_per_s
+    spare_rps = frame.cruise_mps / frame.turn_radius_m(frame.max_bank_rad) - turn_rps
     if k_theta > max(spare_rps, 1.5):
         text = f"heading_per_s is {k_theta:g}, and above {max(spare_rps, 0):.2f} it may ask for the full bank"
         yield warning("gains", f"{text}; lower it towards the default, which is 1", id_)
@@ -140,7 +145,8 @@ def _climbs(track: Track) -> Iterator[Finding]:
     # The height command leads the height, and the autopilot lets it move no faster than the aircraft climbs.
     times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / track.speeds_mps(frame.cruise_mps)[1:]
     led_mps = np.abs(climbs_mps[1:] + frame.height_lag_s * np.diff(climbs_mps) / np.maximum(times_s, 1e-6))
-    at, limit_mps = int(led_mps.argmax()), min(frame.max_climb_mps, frame.max_sink_mps)
+    at = int(led_mps.argmax())
+    limit_mps = min(frame.max_climb_mps, frame.max_sink_mps)
     if led_mps[at] > 1.25 * limit_mps and track.aircraft.traits.runs_our_law:
         text = (
             f"its height changes too abruptly {track.where(at)}: the command would move at {led_mps[at]:.1f} m/s, and "

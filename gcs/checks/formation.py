@@ -19,9 +19,12 @@ _DROP_OUT_S = 2.0  # of cruise: how near one that turns out of the formation com
 
 
 def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]:
-    wanted_m, ids = plan.file.formation.min_separation_m, list(tracks)
-    least_m, points_m = max(wanted_m, COLLISION_M), np.array([track.points_m for track in tracks.values()])
-    close, abreast = [], []
+    wanted_m = plan.file.formation.min_separation_m
+    ids = list(tracks)
+    least_m = max(wanted_m, COLLISION_M)
+    points_m = np.array([track.points_m for track in tracks.values()])
+    close = []
+    abreast = []
     for row, a in enumerate(ids[:-1]):
         offsets_m = points_m[row + 1 :] - points_m[row]
         # Between two samples too, or a crossing at speed could slip through.
@@ -66,7 +69,8 @@ def speed_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]
         low_mps, high_mps = track.airframe.trim_range_mps if plan.file.formation.airspeed_trim else (0, 0)
         slack_mps = _BY_PATH_ALONE * track.airframe.cruise_mps * (not high_mps)
         laps_s[id_] = (track.step_times_s(high_mps + slack_mps).sum(), track.step_times_s(low_mps - slack_mps).sum())
-    slow, fast = max(laps_s, key=lambda id_: laps_s[id_][0]), min(laps_s, key=lambda id_: laps_s[id_][1])
+    slow = max(laps_s, key=lambda id_: laps_s[id_][0])
+    fast = min(laps_s, key=lambda id_: laps_s[id_][1])
     if laps_s[slow][0] > laps_s[fast][1]:
         text = (
             f"they cannot keep together: aircraft {slow} needs at least {laps_s[slow][0]:.0f} s for a lap, "
@@ -100,7 +104,8 @@ def motion_findings(plan: Plan) -> Iterator[Finding]:
 
 
 def graph_findings(plan: Plan) -> Iterator[Finding]:
-    graph, formation = plan.own_graph, plan.file.formation
+    graph = plan.own_graph
+    formation = plan.file.formation
     heals = formation.heal and plan.graph_can_change
     keystones = [id_ for id_ in graph.nodes if len(graph.groups(n for n in graph.nodes if n != id_)) > 1]
     if keystones:

@@ -4,7 +4,8 @@ from gcs.wire.formation import FormationMessage, pack
 from gcs.wire.mavlink import mav
 from gcs.wire.signing import SIGNATURE_BYTES
 
-_FRAMING_BYTES, _TUNNEL_HEAD_BYTES = 12, 5
+_FRAMING_BYTES = 12
+_TUNNEL_HEAD_BYTES = 5
 
 
 def message_bytes(message_id: int, signed: bool) -> int:

@@ -13,14 +13,16 @@ from gcs.guidance.route import Array
 from gcs.plan.exits.circles import RELEASE_MARGIN
 from gcs.plan.floor import Spot, ways_m
 from gcs.plan.ground import Ground
+from gcs.plan.phases import MissionPhase, flown_places_m
 from gcs.plan.plan import Plan
-from gcs.plan.stages import Stage, flown_places_m
 
 SRTM_ERROR_M = 16.0  # what nine in ten of its heights were meant to be within
 
 _OFF_SHAPE_M = 5.0
-_ODD_SITE_M, _WRONG_SITE_M = 10.0, 30.0
-_PASSAGE_STARTS, _PASSAGE_REACH_M = 16, 15.0
+_ODD_SITE_M = 10.0
+_WRONG_SITE_M = 30.0
+_TRANSITION_STARTS = 16
+_TRANSITION_REACH_M = 15.0
 _ROUNDING_M = 0.01
 _SPARE_M = 2.0  # in a remedy, since no aircraft keeps its height exactly
 
@@ -55,20 +57,22 @@ def ground_findings(plan: Plan, rise_m: float = 0.0) -> Iterator[Finding]:
 def flown_stretches(plan: Plan) -> Iterator[Stretch]:
     yield from _shapes(plan)
     for id_, aircraft in plan.aircraft.items():
-        for before, after in pairwise(plan.stages):
+        for before, after in pairwise(plan.phases):
             if before.routes[id_] is not after.routes[id_] and aircraft.traits.runs_our_law:
-                yield Stretch(id_, f"the passage to {after.name}", _passage(plan, before, after, id_))
+                yield Stretch(id_, f"the passage to {after.name}", _transition(plan, before, after, id_))
 
 
 def _shapes(plan: Plan) -> Iterator[Stretch]:
     for id_ in plan.aircraft:
-        for stage in plan.stages:
-            what = "the shape" if stage is plan.stages[0] else f"the shape of {stage.name}"
-            spot, summit = plan.floor.tightest(*_shape_m(plan, stage, id_)), plan.floor.summit
+        for stage in plan.phases:
+            what = "the shape" if stage is plan.phases[0] else f"the shape of {stage.name}"
+            spot = plan.floor.tightest(*_shape_m(plan, stage, id_))
+            summit = plan.floor.summit
             if summit is not None:
                 summit = summit._replace(room_m=summit.room_m + stage.routes[id_].height_range_m[0])
                 if summit.rank <= spot.rank + _ROUNDING_M:
-                    what, spot = f"{what}, which may move anywhere in the fence,", summit
+                    what = f"{what}, which may move anywhere in the fence,"
+                    spot = summit
             yield Stretch(id_, what, spot)
 
 
@@ -86,9 +90,10 @@ def over_ground_words(plan: Plan, room_m: float) -> str:
     )
 
 
-def _shape_m(plan: Plan, stage: Stage, id_: int) -> tuple[Array, float]:
+def _shape_m(plan: Plan, stage: MissionPhase, id_: int) -> tuple[Array, float]:
     """Its places, and the reach that covers the gaps between them. The station scales some aircraft's curves."""
-    places_m, scaling = flown_places_m(stage.routes[id_]), plan.aircraft[id_].traits.most_scaling
+    places_m = flown_places_m(stage.routes[id_])
+    scaling = plan.aircraft[id_].traits.most_scaling
     axes = stage.coordinates if stage.routes[id_].closes else 1  # a surface's places are a grid
     grid_m = places_m[:, :2].reshape(*[round(len(places_m) ** (1 / axes))] * axes, 2)
     gap_m = sum(float(np.linalg.norm(np.diff(grid_m, axis=axis), axis=-1).max()) for axis in range(axes))
@@ -97,16 +102,18 @@ def _shape_m(plan: Plan, stage: Stage, id_: int) -> tuple[Array, float]:
     return sizes_m.reshape(-1, 3), _OFF_SHAPE_M + max(gap_m / 2, between_m)
 
 
-def _passage(plan: Plan, before: Stage, after: Stage, id_: int) -> Spot:
+def _transition(plan: Plan, before: MissionPhase, after: MissionPhase, id_: int) -> Spot:
     """The new shape starts out moved to wherever the aircraft is, and slides into its place."""
-    old_m, (new_m, reach_m) = flown_places_m(before.routes[id_]), _shape_m(plan, after, id_)
+    old_m = flown_places_m(before.routes[id_])
+    new_m, reach_m = _shape_m(plan, after, id_)
     if before.shapes[id_] == after.shapes[id_]:
         moves_m = old_m[:1] - new_m[:1]
     else:
-        starts_m = old_m[:: max(len(old_m) // _PASSAGE_STARTS, 1)]
+        starts_m = old_m[:: max(len(old_m) // _TRANSITION_STARTS, 1)]
         moves_m = starts_m - new_m[np.linalg.norm(starts_m[:, None] - new_m, axis=2).argmin(axis=1)]
-        every = max(int(_PASSAGE_REACH_M / (reach_m - _OFF_SHAPE_M)), 1)
-        new_m, reach_m = new_m[::every], _OFF_SHAPE_M + (reach_m - _OFF_SHAPE_M) * every
+        every = max(int(_TRANSITION_REACH_M / (reach_m - _OFF_SHAPE_M)), 1)
+        new_m = new_m[::every]
+        reach_m = _OFF_SHAPE_M + (reach_m - _OFF_SHAPE_M) * every
     slides = (ways_m(new_m + move_m, new_m) for move_m in moves_m)
     spots = (plan.floor.tightest(each_m.reshape(-1, 3), reach_m + gap_m, enough_m=0.0) for each_m, gap_m in slides)
     return min(spots, key=lambda spot: spot.rank)
@@ -114,7 +121,8 @@ def _passage(plan: Plan, before: Stage, after: Stage, id_: int) -> Spot:
 
 def _too_low(plan: Plan, low: list[Stretch], rise_m: float) -> Finding:
     _, what, spot = min(low, key=lambda each: each.spot.room_m)
-    rise_m, ceiling_m = math.ceil(max(rise_m, -spot.room_m) + _SPARE_M), plan.file.limits.ceiling_m
+    rise_m = math.ceil(max(rise_m, -spot.room_m) + _SPARE_M)
+    ceiling_m = plan.file.limits.ceiling_m
     top_m = max(high_m for _, high_m in plan.fleet.heights_m.values())
     text = (
         f"{what} {over_ground_words(plan, spot.room_m)} at {in_words(spot.place_m)}, and the floor is "
@@ -155,7 +163,8 @@ def _given_circles(plan: Plan, ground: Ground) -> Iterator[Finding]:
 
 def _site(plan: Plan, ground: Ground) -> Iterator[Finding]:
     """Every height over the ground is wrong by as much as the site's is."""
-    site_m, msl_m = (0.0, 0.0), plan.frame.ground_msl_m
+    site_m = (0.0, 0.0)
+    msl_m = plan.frame.ground_msl_m
     if math.isnan(up_m := float(ground.up_m([site_m])[0])):
         yield _unknown(ground, "the site", Spot(up_m, site_m, 0.0))
         return
@@ -175,7 +184,7 @@ def _doubt(plan: Plan, ground: Ground) -> Iterator[Finding]:
     spots = [
         (plan.floor.tightest(places_m, reach_m + ground.cell_m / 2), id_)
         for id_ in plan.aircraft
-        for places_m, reach_m in (_shape_m(plan, stage, id_) for stage in plan.stages)
+        for places_m, reach_m in (_shape_m(plan, stage, id_) for stage in plan.phases)
     ]
     if near := [(spot, id_) for spot, id_ in spots if spot.room_m + plan.floor_m < doubt_m]:
         spot = min(spot for spot, _ in near)

@@ -14,8 +14,8 @@ from gcs.guidance.route import Array
 from gcs.guidance.vectors import Vector
 from gcs.plan.exits.circles import CIRCLE_MARGIN
 from gcs.plan.floor import ways_m
+from gcs.plan.phases import flown_places_m
 from gcs.plan.plan import Plan
-from gcs.plan.stages import flown_places_m
 
 BELOW_FLOOR_M = 2.0  # an aircraft that rides the floor is not below it
 
@@ -28,17 +28,19 @@ def joining_finding(
     """Without terrain, being above the floor is enough."""
     if plan.ground is None:
         return None
-    floor, share, here_m = plan.floor, plan.aircraft[id_].assignment, np.array(position_m, float)
+    floor = plan.floor
+    assignment = plan.aircraft[id_].assignment
+    here_m = np.array(position_m, float)
     if not plan.aircraft[id_].traits.runs_our_law and not steered:
         # Its autopilot first takes it to its own circle, and perhaps to that height on the way.
-        level_m = min(here_m[2], share.fallback_up_m)
-        way_m, gap_m = ways_m(np.array([*here_m[:2], level_m]), np.array([*share.fallback_m[:2], level_m]))
-        reaches_m = np.append(np.full(len(way_m) - 1, gap_m), max(gap_m, CIRCLE_MARGIN * share.fallback_radius_m))
+        level_m = min(here_m[2], assignment.fallback_up_m)
+        way_m, gap_m = ways_m(np.array([*here_m[:2], level_m]), np.array([*assignment.fallback_m[:2], level_m]))
+        reaches_m = np.append(np.full(len(way_m) - 1, gap_m), max(gap_m, CIRCLE_MARGIN * assignment.fallback_radius_m))
         if (spot := floor.tightest(way_m, reaches_m, enough_m=0.0)).rank < -BELOW_FLOOR_M:
             text = f"the ground at {in_words(spot.place_m)} is in its way to its holding circle, where it lines up"
             return no_go("terrain", f"{text}; fly it nearer to that circle first", id_).at(spot.place_m)
-    turn_m = 2 * share.airframe.turn_radius_m(share.airframe.max_bank_rad / 2)
-    near_m, goals_m = _goals_m(flown_places_m(share.route) + drift_m, here_m, turn_m)
+    turn_m = 2 * assignment.airframe.turn_radius_m(assignment.airframe.max_bank_rad / 2)
+    near_m, goals_m = _goals_m(flown_places_m(assignment.route) + drift_m, here_m, turn_m)
     places_m, gap_m = ways_m(np.array([*here_m[:2], near_m[2]]), goals_m)
     to_go_m = np.linalg.norm((places_m - goals_m)[..., :2], axis=2).ravel()
     places_m = places_m.reshape(-1, 3)
@@ -52,8 +54,8 @@ def joining_finding(
         return no_go("terrain", text, id_).at(ridge.place_m)
     # It may stay as far under its shape as it is now, both as it turns on to it and afterwards.
     turning = floor.tightest(places_m, np.minimum(to_go_m, turn_m), enough_m=near_m[2] - here_m[2])
-    under_m = min(float(np.fmax(turning.room_m, 0.0)), floor.spare_m(share.route))
-    if (needed_m := max(near_m[2] - under_m, share.floor_m)) > here_m[2] + BELOW_FLOOR_M:
+    under_m = min(float(np.fmax(turning.room_m, 0.0)), floor.spare_m(assignment.route))
+    if (needed_m := max(near_m[2] - under_m, assignment.floor_m)) > here_m[2] + BELOW_FLOOR_M:
         text = f"it is too low for the ground on its way; climb to {math.ceil(needed_m)} m above the site first"
         return no_go("terrain", text, id_).at(here_m)
     return None

@@ -14,7 +14,8 @@ from gcs.wire.rates import LEAST_STAND_IN_HZ, Pace
 
 COMFORTABLE_SHARE = 0.7  # of a link, for streams, which cannot slow down by themselves
 FULLEST_SHARE = 0.9  # with every digest at its quickest
-MOST_CHUNKS_PER_S, _LEAST_CHUNKS_PER_S = 8.0, 0.5
+MOST_CHUNKS_PER_S = 8.0
+_LEAST_CHUNKS_PER_S = 0.5
 
 # At 0.7 s, two digests in a row can be lost before a position is stale. Slower than that is a last resort.
 _PACES = [Pace(max(tenths, min(2 * tenths, 7)) / 10, tenths / 10) for tenths in range(2, 11)]
@@ -87,7 +88,8 @@ def link_budget(
 
 def _spare_position_hz(plan: Plan, budget: LinkBudget, signed: bool) -> float:
     """They must fit its turn, and the commands that answer them must fit beside what goes to the others."""
-    readers, pace = [plan.aircraft[id_] for id_ in budget.digesting], budget.pace or _PACES[-1]
+    readers = [plan.aircraft[id_] for id_ in budget.digesting]
+    pace = budget.pace or _PACES[-1]
     orders = budget.needs(bulletin_load(plan, readers, pace, math.inf, 0, signed))[0]
     rest = orders + (budget.steady_needs[0] - orders) * (1 - 1 / budget.aircraft)
     for rate_hz in _POSITION_HZ:
@@ -106,13 +108,15 @@ def _budget(
     pace: Pace | None,
     near: float = 0.0,
 ) -> LinkBudget:
-    aboard, frame_bytes = plan.links[link], plan.frame_bytes(link, bytes_per_s)
+    aboard = plan.links[link]
+    frame_bytes = plan.frame_bytes(link, bytes_per_s)
     streaming = [(checks_for(plan, each, signed), each) for each in aboard if each.id not in digesting]
     steady = [checks.aircraft_load(each) for checks, each in streaming]
     peak = [checks.peak_load(each) for checks, each in streaming]
     shared = [checks.shared_load() for checks, _ in streaming[:1]]
     if pace is not None:
-        readers, others = [plan.aircraft[id_] for id_ in digesting], len(plan.aircraft) - 1
+        readers = [plan.aircraft[id_] for id_ in digesting]
+        others = len(plan.aircraft) - 1
         for loads, every_s, told in ((steady, pace.calm_s, near), (peak, pace.busy_s, max(near, _NEAR_AT_PEAK))):
             # An aircraft on another link may report sooner than a bulletin can pass it on.
             news_s = every_s if len(readers) == len(plan.aircraft) else pace.bulletin_s

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from gcs.autopilot_table import find
 from gcs.checks.autopilot_checks import AutopilotChecks, Load, frames_down, frames_up, total
-from gcs.checks.exit_ways import Ending, Failsafe, Way
+from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.frame_sizes import message_bytes, tunnel_bytes
 from gcs.checks.link_budget import link_budget
 from gcs.plan.plan import Aircraft
@@ -26,7 +26,8 @@ from gcs.wire.rates import (
     station_streams_hz,
 )
 
-_BEAT, _PROBE = mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_TIMESYNC
+_BEAT = mav.MAVLINK_MSG_ID_HEARTBEAT
+_PROBE = mav.MAVLINK_MSG_ID_TIMESYNC
 
 
 class MavlinkChecks(AutopilotChecks):
@@ -40,15 +41,16 @@ class MavlinkChecks(AutopilotChecks):
     @staticmethod
     def steered_ways(
         aircraft: Aircraft, failsafe: Failsafe, ordered: Way, dropped: Way, abandoned: Way, returns_at_s: float
-    ) -> dict[Ending, Way]:
+    ) -> dict[ExitTrigger, Way]:
         """Once nobody can steer it, it is `dropped` while the station still reaches it, and otherwise `abandoned`."""
-        ways, noticed = {Ending.HOLD: ordered, Ending.RETURN: ordered}, ordered._replace(on_curve_s=LOST_S)
+        ways = {ExitTrigger.HOLD: ordered, ExitTrigger.RETURN: ordered}
+        noticed = ordered._replace(on_curve_s=LOST_S)
         if not aircraft.traits.has_companion:
-            return ways | {Ending.SILENCE: abandoned, Ending.DOWNLINK: dropped}
+            return ways | {ExitTrigger.SILENCE: abandoned, ExitTrigger.DOWNLINK: dropped}
         return ways | {
-            Ending.SILENCE: noticed._replace(return_at_s=returns_at_s),
-            Ending.COMPANION: noticed if failsafe.stand_in else dropped,
-            Ending.DOWNLINK: noticed,
+            ExitTrigger.SILENCE: noticed._replace(return_at_s=returns_at_s),
+            ExitTrigger.COMPANION: noticed if failsafe.stand_in else dropped,
+            ExitTrigger.DOWNLINK: noticed,
         }
 
     def can_stand_in(self, aircraft: Aircraft, quick_link: bool | None) -> bool:
@@ -72,22 +74,27 @@ class MavlinkChecks(AutopilotChecks):
         return self._load(aircraft, min(len(self.plan.aircraft) - 1, MOST_TRAFFIC) * 2 * STEADY_TRAFFIC_HZ)
 
     def _load(self, aircraft: Aircraft, traffic_hz: float) -> Load:
-        plan, signed = self.plan, self.signed
-        share, from_ground = aircraft.assignment, aircraft.entry.guidance == "ground"
-        streams_hz = find(Dialect, share.airframe.autopilot).streams_hz(station_streams_hz(from_ground, share.rate_hz))
+        plan = self.plan
+        signed = self.signed
+        assignment = aircraft.assignment
+        from_ground = aircraft.entry.guidance == "ground"
+        streams_hz = find(Dialect, assignment.airframe.autopilot).streams_hz(
+            station_streams_hz(from_ground, assignment.rate_hz)
+        )
         loads = [_streams(frames_down, {_BEAT: 1, _PROBE: TIMESYNC_HZ, **streams_hz}, signed)]
         if from_ground:
             return total(
                 [*loads, _streams(frames_up, self.commands_hz, signed), _streams(frames_down, self.answers_hz, signed)]
             )
-        w, heard = [0.0] * plan.coordinates, len(share.neighbours) * plan.file.formation.relay
+        w = [0.0] * plan.coordinates
+        heard = len(assignment.neighbours) * plan.file.formation.relay
         messages: list[tuple[Callable[[float, float], Load], float, FormationMessage]] = [
             (frames_up, ORDER_HZ, Order(0, 0, 0, 0)),
-            (frames_up, heard * share.rate_hz, NeighbourW(0, 0, 0, w, w)),
-            (frames_up, traffic_hz * bool(share.separation_m), Traffic(0, 0, True, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)),
+            (frames_up, heard * assignment.rate_hz, NeighbourW(0, 0, 0, w, w)),
+            (frames_up, traffic_hz * bool(assignment.separation_m), Traffic(0, 0, True, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)),
             (frames_up, CENTRE_HZ * (plan.file.motion is not None), Centre(0, 0, 0, 0, 0)),
             (frames_down, ORDER_HZ, Status(0, 0, 0, 0, 0, 0, 0)),
-            (frames_down, share.rate_hz, Report(0, 0, 0, 0, 0, 0, 0, 0, 0, w, w)),
+            (frames_down, assignment.rate_hz, Report(0, 0, 0, 0, 0, 0, 0, 0, 0, w, w)),
         ]
         loads += [way(rate_hz, tunnel_bytes(message, signed)) for way, rate_hz, message in messages]
         return total([*loads, _streams(frames_down, {_BEAT: 1}, signed)])

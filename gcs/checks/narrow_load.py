@@ -9,8 +9,8 @@ from gcs.checks.frame_sizes import message_bytes, tunnel_bytes
 from gcs.guidance.separation import watched_within_m
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.vectors import combine
+from gcs.plan.phases import lap_marks
 from gcs.plan.plan import Aircraft, Plan
-from gcs.plan.stages import lap_marks
 from gcs.wire import bulletin, digest
 from gcs.wire.bulletin import Notice, PacedOrder, halves
 from gcs.wire.formation import Centre, NeighbourW, Order, Report, Traffic
@@ -27,7 +27,8 @@ from gcs.wire.rates import (
     Pace,
 )
 
-_BEAT, _PROBE = mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_TIMESYNC
+_BEAT = mav.MAVLINK_MSG_ID_HEARTBEAT
+_PROBE = mav.MAVLINK_MSG_ID_TIMESYNC
 _OWN_PROBE_S = 10.0  # an autopilot times the link for itself, and cannot be told not to
 _MOMENTS = 12
 _FILLED = 0.8  # of a bulletin, when more is waiting than one holds
@@ -78,7 +79,8 @@ def bulletin_load(
         common, own = halves(0, notice)
         return times * len(common) + to * len(own)
 
-    w, count = [1.0] * plan.coordinates, len(readers)
+    w = [1.0] * plan.coordinates
+    count = len(readers)
     heard = [id_ for each in readers for id_ in each.assignment.neighbours] * plan.file.formation.relay
     told = near * sum(bool(each.assignment.separation_m) for each in readers)
     news = said(NeighbourW(0, 0, 0, w, w), len(set(heard)), len(heard))
@@ -98,16 +100,19 @@ def bulletin_load(
 
 def near_in_formation(plan: Plan, readers: Sequence[Aircraft]) -> float:
     """How many others each is told of, on average, at the worst of a few moments of a lap."""
-    least_m, shares = plan.file.formation.min_separation_m, [each.assignment for each in plan.aircraft.values()]
-    ruler, rows, most = shares[0].ruler(), [list(plan.aircraft).index(each.id) for each in readers], 0.0
-    for mark in lap_marks(shares[0].route, _MOMENTS).tolist():
+    least_m = plan.file.formation.min_separation_m
+    assignments = [each.assignment for each in plan.aircraft.values()]
+    ruler = assignments[0].ruler()
+    rows = [list(plan.aircraft).index(each.id) for each in readers]
+    most = 0.0
+    for mark in lap_marks(assignments[0].route, _MOMENTS).tolist():
         try:
-            jets = [share.route.jet(ruler.advance(mark, share.offset)) for share in shares]
+            jets = [assignment.route.jet(ruler.advance(mark, assignment.offset)) for assignment in assignments]
         except ShapeError:
             continue  # the check of the shape names it
         places_m = np.array([jet.point for jet in jets])
-        ways = np.array([combine(jet.tangents, share.route.u) for jet, share in zip(jets, shares)])
-        speeds_mps = np.array([[share.airframe.cruise_mps] for share in shares])
+        ways = np.array([combine(jet.tangents, assignment.route.u) for jet, assignment in zip(jets, assignments)])
+        speeds_mps = np.array([[assignment.airframe.cruise_mps] for assignment in assignments])
         velocities_mps = speeds_mps * ways / np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-9)
         apart_m, closing_mps = (np.linalg.norm(each[rows, None] - each, axis=2) for each in (places_m, velocities_mps))
         most = max(most, float((apart_m <= watched_within_m(least_m, closing_mps)).sum() / len(rows) - 1))

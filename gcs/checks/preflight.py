@@ -14,7 +14,7 @@ from gcs.checks.flyability import flyability_findings
 from gcs.checks.formation import graph_findings, motion_findings, separation_findings, speed_findings
 from gcs.checks.ground import ground_findings
 from gcs.checks.radio import radio_findings
-from gcs.checks.track import Track, stage_plans
+from gcs.checks.track import Track, phase_plans
 from gcs.guidance.shape import ShapeError
 from gcs.plan.plan import Plan
 
@@ -51,11 +51,11 @@ def formation_findings(plan: Plan, signed: bool = False) -> list[Finding]:
     """Of everything but the exits."""
     found = [*graph_findings(plan), *fallback_findings(plan), *ground_findings(plan), *radio_findings(plan, signed)]
     known: set[Finding] = set()
-    for flown in stage_plans(plan):
+    for flown in phase_plans(plan):
         new = [each for each in _stage_findings(flown, signed) if each not in known]
         known.update(new)
         found += [
-            replace(each, text=f"in {flown.stage.name}, {each.text}") if flown.variant.stage else each for each in new
+            replace(each, text=f"in {flown.phase.name}, {each.text}") if flown.variant.stage else each for each in new
         ]
     return found
 
@@ -68,7 +68,7 @@ def _breaches(plan: Plan, signed: bool, between: Callable[[], object]) -> Iterat
 
 def _within_limits(plan: Plan) -> bool:
     """A quick look, to spare flying the exits of a plan that cannot pass."""
-    heights_m = [up_m for stage in plan.stages for route in stage.routes.values() for up_m in route.height_range_m]
+    heights_m = [up_m for stage in plan.phases for route in stage.routes.values() for up_m in route.height_range_m]
     return (plan.ground is not None or plan.floor_m <= min(heights_m)) and max(heights_m) <= plan.ceiling_m
 
 

@@ -25,7 +25,8 @@ def radio_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
 
 
 def link_findings(plan: Plan, link: str, budget: LinkBudget) -> Iterator[Finding]:
-    ids, room = [each.id for each in plan.links[link]], budget.bytes_per_s
+    ids = [each.id for each in plan.links[link]]
+    room = budget.bytes_per_s
     remedy = "give it fewer aircraft, or use a faster radio"
     if plan.file.formation.rate_hz is not None:
         remedy = f"remove formation.rate_hz, so that the rates follow the link, or {remedy}"

@@ -8,8 +8,8 @@ import numpy as np
 
 from gcs.guidance.route import Array
 from gcs.guidance.spacing import ground_speeds_mps
+from gcs.plan.phases import Variant, lap_marks
 from gcs.plan.plan import Aircraft, Plan
-from gcs.plan.stages import Variant, lap_marks
 
 _SAMPLES = 1200
 _FASTEST_SHARE = 0.6  # of the slowest cruise; any faster and the aircraft could not get round the shape
@@ -21,7 +21,8 @@ def in_words(place_m: Iterable[float]) -> str:
 
 
 def plan_wind_mps(plan: Plan) -> tuple[float, float]:
-    sitl, from_rad = plan.file.sitl, math.radians(plan.file.sitl.wind_from_deg)
+    sitl = plan.file.sitl
+    from_rad = math.radians(plan.file.sitl.wind_from_deg)
     return -sitl.wind_mps * math.sin(from_rad), -sitl.wind_mps * math.cos(from_rad)
 
 
@@ -41,21 +42,25 @@ def plan_air_mps(plan: Plan) -> tuple[float, float]:
     return east_mps, north_mps
 
 
-def stage_plans(plan: Plan) -> list[Plan]:
+def phase_plans(plan: Plan) -> list[Plan]:
     """The plan as it is flown in each of its phases, with every aircraft there."""
-    return [plan.varied(Variant(stage=number, wind_mps=plan_air_mps(plan))) for number in range(len(plan.stages))]
+    return [plan.varied(Variant(stage=number, wind_mps=plan_air_mps(plan))) for number in range(len(plan.phases))]
 
 
 class Track:
     """Sample i of every aircraft's track is the same moment. A moving shape counts as so much more wind."""
 
     def __init__(self, plan: Plan, aircraft: Aircraft) -> None:
-        self.aircraft, self.airframe, share = aircraft, aircraft.airframe, aircraft.assignment
+        self.aircraft = aircraft
+        self.airframe = aircraft.airframe
+        assignment = aircraft.assignment
         self.wind_mps = np.array(plan_air_mps(plan))
-        first, route, ruler = next(iter(plan.aircraft.values())).assignment.route, share.route, share.ruler()
+        first = next(iter(plan.aircraft.values())).assignment.route
+        route = assignment.route
+        ruler = assignment.ruler()
         ruler.set_wind(self.wind_mps.tolist())
         self.closes = first.closes
-        self.w = ruler.advance_all(lap_marks(first, _SAMPLES * (1 if self.closes else 4)), share.offset)
+        self.w = ruler.advance_all(lap_marks(first, _SAMPLES * (1 if self.closes else 4)), assignment.offset)
         jets = [route.jet(w) for w in self.w.tolist()]
         self.points_m = np.array([jet.point for jet in jets])
         self.travel = np.einsum("ska,k->sa", np.array([jet.tangents for jet in jets]), route.u)

@@ -52,12 +52,14 @@ def report(
         raise InputError(f"{output}: must end in .html; for the figures alone, use --json")
     if compare_plan is not None and not compare:
         raise InputError("--compare-plan needs a log to compare; add --compare LOG")
-    (log, inputs), beside = _open(logs, plan), None
+    log, inputs = _open(logs, plan)
+    beside = None
     if compare:
         theirs, ours = (None if name is None else load_plan(name) for name in (compare_plan, plan))
         beside = open_beside(log, compare, theirs, ours)
         inputs += [*beside.paths, *([theirs.source] if theirs else [])]
-    debrief, other = Debrief(log), Debrief(beside) if beside else None
+    debrief = Debrief(log)
+    other = Debrief(beside) if beside else None
     saved = []
     if output is not None or not json:
         from gcs.logs.report.page import as_html

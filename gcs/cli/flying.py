@@ -53,9 +53,10 @@ def sitl(
     from gcs.runtime.firmware.fleet import world_maker
     from gcs.runtime.rehearsal import Rehearsal
     from gcs.runtime.runner import Runner
-    from gcs.runtime.variations import forming_seed, mishap_for, varied
+    from gcs.runtime.variations import fault_case_for, forming_seed, varied
 
-    pace, loaded = speed_from(speed), load_plan(plan)
+    pace = speed_from(speed)
+    loaded = load_plan(plan)
     findings = check_plan(loaded)
     for finding in findings:
         anyway = " (rehearsing it anyway)" if finding.level is Level.NO_GO else ""
@@ -63,7 +64,7 @@ def sitl(
     log = log or default_log(loaded, "rehearsal")
     _check_outputs(log, truth, loaded.source)
     choice = firmware_from(loaded, firmware, parameters, speed)
-    mishap = mishap_for(loaded, seed, duration or LONGEST_RUN_S, choice is not None) if vary else None
+    mishap = fault_case_for(loaded, seed, duration or LONGEST_RUN_S, choice is not None) if vary else None
     loaded, seed = (varied(loaded, seed), forming_seed(seed)) if vary else (loaded, seed)
     with on_interrupt(abandon), world_maker(loaded, seed, choice) as make_world:
         rehearsal = Rehearsal(loaded, seed, log, findings=findings, make_world=make_world)
@@ -101,7 +102,8 @@ def fly(
     from gcs.runtime.runner import Runner
     from gcs.station.station import Options
 
-    loaded, signer = load_plan(plan), signer_from(key_file)
+    loaded = load_plan(plan)
+    signer = signer_from(key_file)
     if system_id in loaded.aircraft:
         raise InputError(f"--system-id {system_id} is an aircraft's id; choose another")
     findings = check_plan(loaded, signed=signer is not None)

@@ -6,8 +6,10 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-_PASTE_BEGINS, _PASTE_ENDS = "\x1b[200~", "\x1b[201~"
-_MARK_PASTES, _UNMARK_PASTES = b"\x1b[?2004h", b"\x1b[?2004l"
+_PASTE_BEGINS = "\x1b[200~"
+_PASTE_ENDS = "\x1b[201~"
+_MARK_PASTES = b"\x1b[?2004h"
+_UNMARK_PASTES = b"\x1b[?2004l"
 # An arrow or a function key comes as several letters, and none of them is a command. The last form is Windows's.
 _KEY = re.compile(r"\x1b\[\[?[0-?]*[ -/]*[@-~]?|\x1bO.?|\x1b[^\x1b ]?|[\x00\xe0][!-\xff]|.", re.DOTALL)
 _UNFINISHED = re.compile(r"\x1b(\[\[?[0-?]*[ -/]*|O)?")
@@ -18,7 +20,8 @@ class KeyDecoder:
     """Letters to keys. Pasted text is dropped."""
 
     def __init__(self) -> None:
-        self._begun, self._pasting = "", False
+        self._begun = ""
+        self._pasting = False
 
     def feed(self, letters: str) -> list[str]:
         """Call with nothing, too: a key that was begun and has had no more is then taken as it is."""

@@ -8,7 +8,7 @@ from gcs.logs.details import troubles
 from gcs.logs.display import id_list, whom
 from gcs.runtime.requests import STOPPING_WARNING, Quit, Request, SetPace
 from gcs.runtime.runner import Runner
-from gcs.station.state import Action, Verb
+from gcs.station.fleet.state import Action, Verb
 from gcs.ui.controls.asking import TOO_SOON, Asking, situation
 from gcs.ui.controls.key_bindings import VERB_KEYS
 from gcs.ui.controls.typed_ids import ID_KEYS, TypedIds
@@ -29,8 +29,10 @@ class Keys:
     def __init__(self, runner: Runner, clock: Callable[[], float] = time.monotonic) -> None:
         self.acknowledgements = AlertSet()
         self.details = False  # in place of the usual table
-        self._runner, self._clock = runner, clock
-        self._typed, self._everyone = TypedIds(clock), True
+        self._runner = runner
+        self._clock = clock
+        self._typed = TypedIds(clock)
+        self._everyone = True
         self._asked: _Question | None = None
         self._notice = ""
         self._last = ("", 0.0)  # key, and when
@@ -54,12 +56,14 @@ class Keys:
         return "\n".join(filter(None, lines))
 
     def press(self, key: str) -> None:
-        key, (last_key, last_s) = key.lower(), self._last
+        key = key.lower()
+        last_key, last_s = self._last
         self._last = (key, self._clock())
         if key == last_key and self._clock() - last_s < _REPEAT_S and key not in (*ID_KEYS, "backspace"):
             return
         self._drop_lapsed()
-        asked, self._asked = self._asked, None
+        asked = self._asked
+        self._asked = None
         self._notice = self._notice if key == "y" else ""
         if key in (" ", "f12"):
             self._runner.submit(Action(Verb.HOLD))
@@ -86,7 +90,9 @@ class Keys:
             self._runner.submit(Quit())
 
     def _command(self, key: str) -> None:
-        operation, pace, verb = self._runner.operation, self._runner.pace, VERB_KEYS.get(key)
+        operation = self._runner.operation
+        pace = self._runner.pace
+        verb = VERB_KEYS.get(key)
         snapshot = operation.station.snapshot
         if verb is Verb.NEXT:
             if snapshot.stage:
@@ -129,7 +135,8 @@ class Keys:
 
     def _drop_lapsed(self) -> None:
         if (asked := self._asked) is not None and (lapse := asked.asking.lapse):
-            self._asked, self._notice = None, lapse
+            self._asked = None
+            self._notice = lapse
 
     def _ask_before_quitting(self) -> None:
         operation = self._runner.operation

@@ -36,10 +36,10 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False) -> Non
             "aircraft": id_,
             "centre_m": each.assignment.fallback_m,
             "radius_m": each.assignment.fallback_radius_m,
-            "parts_in_s": max(parting.parted_s for parting in loaded.exits[id_].partings),
-            "waits_for_gate": each.assignment.parting.gate_w is not None,
-            "gives_way_between_m": each.assignment.dodge_band_m
-            if each.traits.gives_way and each.assignment.separation_m
+            "parts_in_s": max(separating.separated_s for separating in loaded.exits[id_].schedules),
+            "waits_for_gate": each.assignment.exit.gate_w is not None,
+            "gives_way_between_m": each.assignment.avoidance_band_m
+            if each.traits.avoids_collisions and each.assignment.separation_m
             else None,
         }
         for id_, each in loaded.aircraft.items()
@@ -112,7 +112,8 @@ def _heights_in_words(floor: dict[str, Any], ceiling_m: float) -> list[str]:
 
 
 def _exit_in_words(exit_: dict[str, Any]) -> str:
-    (east_m, north_m, up_m), band_m = exit_["centre_m"], exit_["gives_way_between_m"]
+    east_m, north_m, up_m = exit_["centre_m"]
+    band_m = exit_["gives_way_between_m"]
     text = f"  aircraft {exit_['aircraft']} has a holding circle of {exit_['radius_m']:g} m at {east_m:g} m east, "
     text += f"{north_m:g} m north, {up_m:g} m up"
     if exit_["parts_in_s"]:

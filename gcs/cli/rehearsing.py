@@ -33,8 +33,11 @@ def rehearse(
 
     if firmware and scheduler is not None:
         raise InputError("--firmware runs only on this computer; leave out --scheduler")
-    loaded, duration_s, console = load_plan(plan), duration or LONGEST_RUN_S, Console(stderr=True)
-    choice, trials = firmware_from(loaded, firmware, parameters, speed), []
+    loaded = load_plan(plan)
+    duration_s = duration or LONGEST_RUN_S
+    console = Console(stderr=True)
+    choice = firmware_from(loaded, firmware, parameters, speed)
+    trials = []
     finished = run_trials(loaded, range(seed, seed + runs), duration_s, scheduler, choice)
     for trial in track(finished, "Rehearsing", runs, console=console, disable=not console.is_terminal):
         trials.append(trial)

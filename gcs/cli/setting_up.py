@@ -10,7 +10,7 @@ import typer
 from gcs.cli.options import Json, KeyFile, PlanName, SystemId, signer_from
 
 if TYPE_CHECKING:
-    from gcs.station.setup_session import Survey
+    from gcs.station.setup.session import Survey
 
 
 def setup(
@@ -24,7 +24,7 @@ def setup(
     from gcs.logs.display import printable
     from gcs.plan.loading import load_plan
     from gcs.runtime.setting_up import run_setup
-    from gcs.station.network import Options
+    from gcs.station.links.network import Options
 
     loaded = load_plan(plan)
     surveys = run_setup(loaded, Options(system_id, signer_from(key_file)), write)

@@ -159,7 +159,8 @@ def _serial(wanted: list[str]) -> Iterator[Result]:
     if not found and not wanted:
         yield Result("ok", "serial", "no ports were found; plug in the radio, if you use one")
     for device in dict.fromkeys([*wanted, *found]):
-        bad, subject = "problem" if device in wanted else "warning", f"serial {device}"
+        bad = "problem" if device in wanted else "warning"
+        subject = f"serial {device}"
         if device not in found and not os.path.exists(device):
             yield Result(bad, subject, f"is not there; the ports are: {', '.join(found) or 'none'}")
         elif os.name == "posix" and not os.access(device, os.R_OK | os.W_OK):

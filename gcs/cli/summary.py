@@ -8,13 +8,14 @@ from gcs.logs.running_figures import never_formed
 from gcs.logs.truth_judge import TruthJudge
 from gcs.runtime.operation import Operation
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.station.forming import FORMED_WITHIN_M
-from gcs.station.state import Closest
+from gcs.station.fleet.state import Closest
+from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.station.station import Station
 
 
 def summary(operation: Operation) -> str:
-    station, running = operation.station, operation.figures
+    station = operation.station
+    running = operation.figures
     lines = ["", f"Summary of the {operation.kind} of {station.plan.name}, {clock(operation.now_s)} long"]
     if running.engaged_at_s is None:
         lines.append("  Not engaged.")

@@ -19,8 +19,8 @@ from gcs.logs.display import checklist_lines, clock, headline, link_line, next_p
 from gcs.logs.records import Record, Truth
 from gcs.runtime.requests import Quit
 from gcs.runtime.runner import Runner
-from gcs.station.phases import Phase
-from gcs.station.state import Event, Severity, Snapshot
+from gcs.station.fleet.state import Event, Severity, Snapshot
+from gcs.station.fleet.status import AircraftStatus
 
 _STYLES = {
     None: "bold green",
@@ -76,7 +76,8 @@ class Terminal:
             self._truth = record
 
     def _draw(self) -> None:
-        console, tabled_at_s = self._console, time.monotonic()
+        console = self._console
+        tabled_at_s = time.monotonic()
         # Losing the terminal ends only the drawing.
         with suppress(OSError, SystemExit), Live(console=console, auto_refresh=False, transient=True) as live:
             while True:
@@ -105,9 +106,12 @@ class Terminal:
                 self._console.bell()
 
     def _picture(self, live: bool = True) -> Group:
-        snapshot, (width, height) = self._runner.operation.station.snapshot, self._console.size
+        snapshot = self._runner.operation.station.snapshot
+        width, height = self._console.size
         self._keys.acknowledgements.follow(snapshot.alerts)
-        above, below, room = self._heading(snapshot), _notes(snapshot), len(snapshot.aircraft)
+        above = self._heading(snapshot)
+        below = _notes(snapshot)
+        room = len(snapshot.aircraft)
         if live:
             if self._keyboard.works:
                 above += [Text(printable(line), "reverse") for line in self._keys.prompt.splitlines()]
@@ -116,7 +120,8 @@ class Terminal:
         return Group(*above, terminal_table(snapshot, width, room, self._keys.details), *below)
 
     def _heading(self, snapshot: Snapshot) -> list[Text]:
-        operation, seen = self._runner.operation, self._keys.acknowledgements
+        operation = self._runner.operation
+        seen = self._keys.acknowledgements
         severity, text = headline(snapshot, seen)
         paused = "  PAUSED" if self._runner.pace.paused else ""
         about = f"{operation.station.plan.name}  {clock(snapshot.t_s)}{paused}  {progress(snapshot)}"
@@ -133,7 +138,7 @@ class Terminal:
 def _notes(snapshot: Snapshot) -> list[Text]:
     """The links that are down; the pre-flight result, while anyone waits to be engaged; and the other links."""
     lines = [Text(link_line(link, snapshot.t_s), "red") for link in snapshot.links if link.problem]
-    if any(state.phase is Phase.STANDBY for state in snapshot.aircraft):
+    if any(state.phase is AircraftStatus.STANDBY for state in snapshot.aircraft):
         for finding in snapshot.findings[:8]:
             colour = "red" if finding.level is Level.NO_GO else "yellow"
             lines.append(Text(printable(f"{finding.level}: {finding}"), colour))

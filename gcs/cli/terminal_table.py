@@ -7,9 +7,10 @@ from rich.style import Style
 
 from gcs.logs.details import DETAIL_COLUMNS, alarms_first, detail_rows, troubles
 from gcs.logs.display import FLEET_COLUMNS, fleet_rows, id_list
-from gcs.station.state import Severity, Snapshot
+from gcs.station.fleet.state import Severity, Snapshot
 
-_HEADING, _STALE = Style(bold=True, underline=True), Style(dim=True, strike=True)
+_HEADING = Style(bold=True, underline=True)
+_STALE = Style(dim=True, strike=True)
 _COLOURS = {Severity.ALARM: Style(color="red"), Severity.WARNING: Style(color="yellow")}
 _FIRST_TO_GO = ("last command", "trip ms", "loss %", "plan", "age s", "gap m", "path m")  # on a narrow terminal
 _NARROW_MODE = 12  # letters; a Paparazzi block's name can be any length
@@ -17,7 +18,8 @@ _NARROW_MODE = 12  # letters; a Paparazzi block's name can be any length
 
 def terminal_table(snapshot: Snapshot, width: int, room: int, details: bool) -> Segments:
     """In `room` lines below the headings. Those in trouble come first, so that it is others who are left out."""
-    states, troubled = {state.id: state for state in snapshot.aircraft}, troubles(snapshot)
+    states = {state.id: state for state in snapshot.aircraft}
+    troubled = troubles(snapshot)
     ids = alarms_first(list(states), snapshot)
     shown = ids if len(ids) <= room else ids[: room - 1]
     columns, rows_of = (DETAIL_COLUMNS, detail_rows) if details else (FLEET_COLUMNS, fleet_rows)

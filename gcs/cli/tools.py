@@ -26,7 +26,9 @@ def sim(
     from gcs.runtime.firmware.fleet import world_maker
     from gcs.runtime.sim_on_links import SimOnLinks, require_free_ports
 
-    loaded, signer, stop = load_plan(plan), signer_from(key_file), threading.Event()
+    loaded = load_plan(plan)
+    signer = signer_from(key_file)
+    stop = threading.Event()
     if firmware is not None:
         require_free_ports(loaded)
     choice = firmware_from(loaded, firmware, parameters)

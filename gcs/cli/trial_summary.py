@@ -47,7 +47,8 @@ def summarise(plan: Plan, every: Sequence[Trial], duration_s: float, replay: Cal
 
 
 def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[str, str]:
-    count, least_m = len(trials), plan.file.formation.min_separation_m
+    count = len(trials)
+    least_m = plan.file.formation.min_separation_m
     if lost := [trial for trial in trials if trial.separation_lost]:
         worst = max(lost, key=lambda trial: trial.badness)
         when = "before the run's failure or command"
@@ -93,10 +94,8 @@ def in_words(result: dict[str, Any]) -> str:
     for trial in result["trials"]:
         by_mishap.setdefault("spoilt" if trial["spoilt"] else trial["mishap"] or "none reached", []).append(trial)
     for name, trials in by_mishap.items():
-        nearest, lost = (
-            min(trials, key=lambda each: each["closest_m"] or 0.0),
-            sum(t["separation_lost"] for t in trials),
-        )
+        nearest = min(trials, key=lambda each: each["closest_m"] or 0.0)
+        lost = sum(t["separation_lost"] for t in trials)
         lines.append(f"{name:19}{len(trials):9}{lost:9}{figure(nearest['closest_m']):>9}{nearest['seed']:9}")
     totals = (
         "Never formed: {never_formed}. Lost separation: {separation_lost}. Fence breaches: {fence_breaches}. "

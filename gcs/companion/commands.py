@@ -52,11 +52,12 @@ class AirspeedPace:
 
     def __init__(self, step_mps: float) -> None:
         self.sent_mps = 0.0
-        self._step_mps, self._schedule = step_mps, Schedule()
+        self._step_mps = step_mps
+        self._schedule = Schedule()
 
-    def due(self, share: Assignment, demands: Demands, soonest_s: float) -> bool:
+    def due(self, assignment: Assignment, demands: Demands, soonest_s: float) -> bool:
         every_s = soonest_s if abs(demands.airspeed_mps - self.sent_mps) > self._step_mps else _AIRSPEED_REFRESH_S
-        if due := self._schedule.due("airspeed", every_s, demands.t_s) and any(share.airframe.trim_range_mps):
+        if due := self._schedule.due("airspeed", every_s, demands.t_s) and any(assignment.airframe.trim_range_mps):
             self.sent_mps = demands.airspeed_mps
         return due
 
@@ -91,18 +92,18 @@ class Commands(ABC):
     def heard(self, frame: Frame) -> None:  # noqa: B027 (not every autopilot answers)
         """Any of the autopilot's frames, for its answers to these commands."""
 
-    def rescue(self, share: Assignment, frame: Frame) -> list[Message]:
+    def rescue(self, assignment: Assignment, frame: Frame) -> list[Message]:
         """What a companion that is not steering must answer to a frame that it has `heard`."""
         return []
 
-    def put_back(self, share: Assignment) -> list[Message]:
+    def put_back(self, assignment: Assignment) -> list[Message]:
         """Sent a few times after steering ends, in any mode, to undo a setting that would outlast it."""
         return []
 
     @abstractmethod
-    def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
+    def steer(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
         """`ground_msl_m` is the site's height as this autopilot would report it."""
 
     @abstractmethod
-    def settle(self, share: Assignment, ground_msl_m: float) -> list[Message]:
+    def settle(self, assignment: Assignment, ground_msl_m: float) -> list[Message]:
         """Sent again and again after steering ends, to leave the aircraft at its own height and at cruise."""

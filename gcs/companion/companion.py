@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from gcs.companion.allegiance import Allegiance
+from gcs.companion.authority import ControlAuthority
 from gcs.companion.guide import STEP_S
 from gcs.companion.reporter import MORE_STREAMS_HZ, Reporter
 from gcs.companion.steering_loop import SteeringLoop
@@ -63,9 +63,10 @@ class Companion:
         self._id = aircraft_id
         # What the station hears is numbered apart, or the steering in between would look like frames that were lost.
         self._encoders = [Encoder(aircraft_id, COMPANION_COMPONENT, signer) for _ in range(2)]
-        self._reporter, self._ahead_ms = Reporter(), 0
+        self._reporter = Reporter()
+        self._ahead_ms = 0
         self._streams = StreamKeeper(STREAMS_HZ)
-        self._allegiance = Allegiance()
+        self._authority = ControlAuthority()
         self._versions: dict[tuple[int, int], int] = {}  # of each station that is heard
         self._beat_at_s = self._asked_at_s = -math.inf
 
@@ -117,12 +118,15 @@ class Companion:
         return self._outgoing(now_s)
 
     def _from_station(self, frame: Frame, now_s: float) -> None:
-        sender, loop = (frame.system, frame.component), self.loop
+        sender = (frame.system, frame.component)
+        loop = self.loop
         try:
             message = from_tunnel(frame, frame.target[0], COMPANION_COMPONENT)
             notices = notices_for(self._id, message) if isinstance(message, Bulletin) else None
         except WireError:
-            message, notices, self.bad_messages = None, None, self.bad_messages + 1
+            message = None
+            notices = None
+            self.bad_messages = self.bad_messages + 1
         if frame.target[0] != self._id and not notices:
             return
         if problem := mismatch(self._versions.get(sender, VERSION), VERSION):
@@ -148,7 +152,7 @@ class Companion:
 
     def _take(self, message: FormationMessage, sender: tuple[int, int], now_s: float) -> bool:
         """Whether it is from the station that is obeyed."""
-        if accepted := self._allegiance.accepts(sender, message, self.loop.flying, now_s):
+        if accepted := self._authority.accepts(sender, message, self.loop.flying, now_s):
             self.loop.from_station(message, now_s)
         elif isinstance(message, Order):
             self.loop.to_autopilot.append(to_tunnel(self._with_station(self.loop.status(), now_s), *sender))
@@ -170,12 +174,14 @@ class Companion:
         return []
 
     def _with_station(self, status: Status, now_s: float) -> Status:
-        return status._replace(station=self._allegiance.token(self.loop.flying, now_s))
+        return status._replace(station=self._authority.token(self.loop.flying, now_s))
 
     def _outgoing(self, now_s: float) -> list[bytes]:
-        loop, station = self.loop, self._allegiance.address
+        loop = self.loop
+        station = self._authority.address
         if self._reporter.pace is not None:
-            status, report = self._with_station(loop.status(), now_s), loop.report if loop.flying else None
+            status = self._with_station(loop.status(), now_s)
+            report = loop.report if loop.flying else None
             loop.to_station[:] = self._reporter.condensed(loop.to_station, status, report, loop.crowded, now_s)
         if not (loop.to_autopilot or loop.to_station):
             return []

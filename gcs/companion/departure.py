@@ -1,6 +1,6 @@
 """The timetable of one exit, while the aircraft is still on its curve."""
 
-from gcs.guidance.passage import Ramp
+from gcs.guidance.transition import Ramp
 from gcs.guidance.vectors import Vector
 from gcs.plan.assignment import Assignment
 
@@ -10,7 +10,8 @@ class Departure:
 
     def __init__(self, assignment: Assignment, began_s: float) -> None:
         self.began_s = began_s
-        self._parting, self._route = assignment.parting, assignment.route
+        self._parting = assignment.exit
+        self._route = assignment.route
         self._ramp = Ramp(began_s + self._parting.wait_s, self._parting.climb_s)
         self._gate_laps: int | None = None
 
@@ -20,13 +21,14 @@ class Departure:
         return 1 - left, -rate
 
     def slowing_mps(self, t_s: float) -> float:
-        return self._parting.slowing_mps * (t_s < self.began_s + self._parting.parted_s)
+        return self._parting.slowing_mps * (t_s < self.began_s + self._parting.separated_s)
 
     def may_turn(self, t_s: float, w: Vector) -> bool:
-        parting, since_s = self._parting, t_s - self.began_s
-        if since_s < parting.parted_s or parting.gate_w is None:
-            return since_s >= parting.parted_s
-        laps = parting.gate_laps(self._route, w[0])
+        separating = self._parting
+        since_s = t_s - self.began_s
+        if since_s < separating.separated_s or separating.gate_w is None:
+            return since_s >= separating.separated_s
+        laps = separating.gate_laps(self._route, w[0])
         if self._gate_laps is None:
             self._gate_laps = laps
-        return laps > self._gate_laps or since_s >= parting.longest_s
+        return laps > self._gate_laps or since_s >= separating.longest_s

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gcs.companion.neighbours import Neighbours
-from gcs.guidance.passage import Drift, Ramp, blend
+from gcs.guidance.transition import Displacement, Ramp, blend
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.assignment import Assignment
 from gcs.wire.telemetry import Fix
@@ -20,21 +20,23 @@ class FormationSlot:
     def __init__(self, assignment: Assignment) -> None:
         self.neighbours = Neighbours(assignment.neighbours)
         self.ruler = assignment.ruler()
-        self._assignment, self._passage = assignment, assignment.passage or assignment
+        self._assignment = assignment
+        self._transition = assignment.transition or assignment
         self._ramp = Ramp()
         self._displaced_m: Vector = (0.0, 0.0, 0.0)
-        moves_m = [(a - b) * m for a, b, m in zip(self._passage.offset, assignment.offset, self.ruler.metres)]
+        moves_m = [(a - b) * m for a, b, m in zip(self._transition.offset, assignment.offset, self.ruler.metres)]
         self._back_m = dot(moves_m, assignment.route.heading)
 
     def settle(self) -> None:
         self._ramp = Ramp()
 
-    def begin_passage(self, t_s: float, displaced_m: Vector) -> None:
+    def begin_transition(self, t_s: float, displaced_m: Vector) -> None:
         """The new shape starts `displaced_m` out of place, where it meets the old target, and slides home."""
-        passage = self._assignment.passage
-        self._ramp, self._displaced_m = Ramp(t_s, passage.duration_s if passage else 0.0), displaced_m
+        transition = self._assignment.transition
+        self._ramp = Ramp(t_s, transition.duration_s if transition else 0.0)
+        self._displaced_m = displaced_m
 
-    def shape_motion(self, t_s: float, drift: Drift) -> ShapeShift:
+    def shape_motion(self, t_s: float, drift: Displacement) -> ShapeShift:
         """Without news of its centre, it stops."""
         left, rate = self._ramp.left(t_s)
         moving = abs(t_s - drift.t_s) < _DRIFT_STALE_S
@@ -49,7 +51,9 @@ class FormationSlot:
 
     def gaps_w(self, w: Vector, t_s: float) -> list[Vector]:
         """How far each fresh neighbour would move w."""
-        left, final, first = self._ramp.left(t_s)[0], self._assignment.neighbours, self._passage.neighbours
+        left = self._ramp.left(t_s)[0]
+        final = self._assignment.neighbours
+        first = self._transition.neighbours
         return [
             self.ruler.gap_w(w, value, t_s, blend(final[sender], first[sender], left) if left else final[sender])
             for sender, value in self.neighbours.fresh(t_s).items()
@@ -62,7 +66,8 @@ class FormationSlot:
 
 def relative(fix: Fix, moved_m: Vector, velocity_mps: Vector) -> Fix:
     """As seen from the shape, whose motion then acts just as a wind does."""
-    (east_m, north_m, up_m), (east_mps, north_mps, up_mps) = fix.position_m, fix.velocity_mps
+    east_m, north_m, up_m = fix.position_m
+    east_mps, north_mps, up_mps = fix.velocity_mps
     return Fix(
         fix.t_s,
         (east_m - moved_m[0], north_m - moved_m[1], up_m - moved_m[2]),

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gcs.companion.airspeed_trim import AirspeedTrim
+from gcs.companion.avoidance import CollisionAvoidance
 from gcs.companion.commands import Arrival, Demands
 from gcs.companion.departure import Departure
-from gcs.companion.dodging import Dodger
 from gcs.companion.following import Follower
 from gcs.companion.formation_slot import FormationSlot, ShapeShift, relative
 from gcs.companion.limits import Limiter
 from gcs.companion.prediction import Predictor
-from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
+from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.assignment import Assignment
 from gcs.wire.formation import Avoiding
@@ -26,7 +26,7 @@ STEP_S = 1 / STEERING_HZ
 class Surroundings(NamedTuple):
     link_delay_s: float  # from the taking of the fix to the command's arrival at the autopilot
     wind_mps: Vector
-    drift: Drift
+    drift: Displacement
     others: Sequence[Other]
 
 
@@ -41,13 +41,17 @@ class Progress(NamedTuple):
 
 class Guide:
     def __init__(self, assignment: Assignment) -> None:
-        self.assignment, self.frame = assignment, assignment.site.frame()
+        self.assignment = assignment
+        self.frame = assignment.site.frame()
         self.slot = FormationSlot(assignment)
         self.departure: Departure | None = None
         self._airframe = assignment.airframe
-        self._predictor, self._follower = Predictor(assignment), Follower(self._airframe)
-        self._dodger, self._limiter = Dodger(assignment), Limiter(assignment)
-        self._trim, self._airspeed_mps = AirspeedTrim(self._airframe), self._airframe.cruise_mps
+        self._predictor = Predictor(assignment)
+        self._follower = Follower(self._airframe)
+        self._avoidance = CollisionAvoidance(assignment)
+        self._limiter = Limiter(assignment)
+        self._airspeed_mps = self._airframe.cruise_mps
+        self._trim = AirspeedTrim(self._airframe)
 
     @property
     def turn_gain(self) -> float:
@@ -62,50 +66,62 @@ class Guide:
         self._predictor.start(near_w)
         self.slot.settle()
         self.departure = None
-        self._dodger, self._trim = Dodger(self.assignment), AirspeedTrim(self._airframe)
+        self._avoidance = CollisionAvoidance(self.assignment)
+        self._trim = AirspeedTrim(self._airframe)
         # The autopilot may have restarted since the plan changed, and its clock with it.
-        self._limiter.bank_rad, self._limiter.plan_changed_at_s = bank_rad, -math.inf
+        self._limiter.bank_rad = bank_rad
+        self._limiter.plan_changed_at_s = -math.inf
 
     def follow(self, earlier: "Guide", near_w: Vector) -> None:
         """Take over in flight from the guide of an earlier plan, with no step in anything."""
         self.start(earlier._limiter.bank_rad, near_w)
-        predictor, before, fix = self._predictor, earlier._predictor, earlier._predictor.last_fix
-        predictor.turning, self._dodger.detour = before.turning, earlier._dodger.detour
+        predictor = self._predictor
+        before = earlier._predictor
+        fix = earlier._predictor.last_fix
+        predictor.turning = before.turning
+        self._avoidance.detour = earlier._avoidance.detour
         if earlier._airframe == self._airframe:
-            self._trim, self._airspeed_mps = earlier._trim, earlier._airspeed_mps
+            self._trim = earlier._trim
+            self._airspeed_mps = earlier._airspeed_mps
             self._limiter.turn_climb = earlier._limiter.turn_climb
-        if fix is None or self.assignment.passage is None:
+        if fix is None or self.assignment.transition is None:
             return
         if earlier.assignment.shape == self.assignment.shape:
             predictor.w = before.w
-        was_m = earlier.slot.shape_motion(fix.t_s, Drift()).moved_m
+        was_m = earlier.slot.shape_motion(fix.t_s, Displacement()).moved_m
         targets_m = earlier.assignment.route.jet(before.w).point, self.assignment.route.jet(predictor.w).point
         displaced_m = [old + moved - new for old, new, moved in zip(*targets_m, was_m)]
-        self.slot.begin_passage(fix.t_s, displaced_m)
+        self.slot.begin_transition(fix.t_s, displaced_m)
         predictor.carry_on(before, [new - old for new, old in zip(displaced_m, was_m)])
-        self._follower.correction_rps, self._limiter.plan_changed_at_s = earlier._follower.correction_rps, fix.t_s
+        self._follower.correction_rps = earlier._follower.correction_rps
+        self._limiter.plan_changed_at_s = fix.t_s
 
     def leave(self, t_s: float) -> None:
         """Stay on the curve, at a steady airspeed, and go to the aircraft's own height."""
         self.departure = Departure(self.assignment, t_s)
-        self._dodger.leave()
+        self._avoidance.leave()
 
     def take_home(self, earlier: "Guide", bank_rad: float) -> None:
         """This guide's shape is the aircraft's own circle. Take over from the one that it has left."""
         self.start(bank_rad, [0.0])
-        self._dodger.leave()
-        self._predictor.turning, self._limiter.turn_climb = earlier._predictor.turning, earlier._limiter.turn_climb
-        self._trim, self._airspeed_mps = earlier._trim, earlier._airspeed_mps
+        self._avoidance.leave()
+        self._predictor.turning = earlier._predictor.turning
+        self._limiter.turn_climb = earlier._limiter.turn_climb
+        self._trim = earlier._trim
+        self._airspeed_mps = earlier._airspeed_mps
 
     def step(self, fix: Fix, around: Surroundings) -> tuple[Demands, Progress]:
         """Predict, follow the shape, dodge, limit and trim, in that order."""
-        airframe, predictor, t_s = self._airframe, self._predictor, fix.t_s
+        airframe = self._airframe
+        predictor = self._predictor
+        t_s = fix.t_s
         # How long after the fix a new bank, and a new height, begin to act.
         horizon_s = around.link_delay_s + airframe.roll_delay_s + airframe.roll_lag_s + STEP_S / 2
         lead_s = around.link_delay_s + airframe.climb_lag_s + STEP_S
 
-        shape, departure = self.slot.shape_motion(t_s, around.drift), self.departure
-        moved_m, shape_mps = shape = self._dodger.with_detour(
+        shape = self.slot.shape_motion(t_s, around.drift)
+        departure = self.departure
+        moved_m, shape_mps = shape = self._avoidance.with_detour(
             self._levelling(departure, shape, t_s) if departure else shape
         )
         seen = relative(fix, moved_m, shape_mps) if any(moved_m) or any(shape_mps) else fix
@@ -114,11 +130,12 @@ class Guide:
         gaps_w = [] if departure else self.slot.gaps_w(predictor.w, t_s)
         gap_w = [sum(each) / len(gaps_w) for each in zip(*gaps_w)] or [0.0] * len(predictor.w)
         forecast = predictor.forecast(fix, seen, gap_w, horizon_s, self._airspeed_mps)
-        now, motion = forecast.now, forecast.motion
+        now = forecast.now
+        motion = forecast.motion
 
         rps_per_tan_bank = predictor.turning.turn_rate_per_tan_bank(motion)
         wanted = self._follower.step(forecast, rps_per_tan_bank, shape_mps[2], lead_s, dt_s)
-        wanted, avoiding = self._dodger.step(fix, shape, forecast, wanted, around.others, self.turn_gain, dt_s)
+        wanted, avoiding = self._avoidance.step(fix, shape, forecast, wanted, around.others, self.turn_gain, dt_s)
 
         bank_rad = self._limiter.move_bank(wanted.bank_rad, bool(avoiding), t_s, dt_s or STEP_S)
         up_m = self._limiter.height_command_m(fix.position_m[2], wanted, lead_s, dt_s)
@@ -139,8 +156,10 @@ class Guide:
 
     def _levelling(self, departure: Departure, shape: ShapeShift, t_s: float) -> ShapeShift:
         """Flatten the shape towards the aircraft's own height. As that goes on, the shape moves up or down."""
-        share, (done, per_s), (moved_m, shape_mps) = self.assignment, departure.levelled(t_s), shape
-        self._predictor.route = share.route.levelled(done, share.fallback_up_m)
-        rise_m = share.fallback_up_m - share.route.jet(self._predictor.w).point[2] - moved_m[2]
+        assignment = self.assignment
+        done, per_s = departure.levelled(t_s)
+        moved_m, shape_mps = shape
+        self._predictor.route = assignment.route.levelled(done, assignment.fallback_up_m)
+        rise_m = assignment.fallback_up_m - assignment.route.jet(self._predictor.w).point[2] - moved_m[2]
         climb_mps = (1 - done) * shape_mps[2] + per_s * rise_m
         return ShapeShift((*moved_m[:2], (1 - done) * moved_m[2]), (*shape_mps[:2], climb_mps))

@@ -22,11 +22,13 @@ class HeightDetour:
     def step(self, dt_s: float, go_above: bool | None, in_place: bool, room_m: tuple[float, float]) -> None:
         """`go_above` is None while nobody is in the way. `room_m` is down to the floor and up to the ceiling."""
         if go_above is None:
-            self._blocked_s, self._clear_s = max(self._blocked_s - dt_s / 2, 0.0), self._clear_s + dt_s
+            self._blocked_s = max(self._blocked_s - dt_s / 2, 0.0)
+            self._clear_s = self._clear_s + dt_s
             if self._clear_s > (_CLEAR_S if in_place else _LONGEST_S):
                 self._wanted_m = 0.0
         else:
-            self._blocked_s, self._clear_s = self._blocked_s + dt_s * (not self.rate_mps), 0.0
+            self._blocked_s = self._blocked_s + dt_s * (not self.rate_mps)
+            self._clear_s = 0.0
             if self._blocked_s > _BLOCKED_S:
                 most_m = _MOST_STEPS * self._step_m
                 self._wanted_m = clip(self.up_m + (self._step_m if go_above else -self._step_m), -most_m, most_m)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from gcs.companion.formation_slot import relative
-from gcs.companion.turn_model import Motion, TurnModel
+from gcs.companion.turn_model import PlanarState, TurnModel
 from gcs.guidance.joining import starting_w
 from gcs.guidance.steering import Demand, steer
 from gcs.guidance.vectors import Vector
@@ -20,7 +20,7 @@ class Forecast(NamedTuple):
 
     now: Demand
     ahead: Demand
-    motion: Motion  # `horizon_s` after the fix
+    motion: PlanarState  # `horizon_s` after the fix
     horizon_s: float
 
 
@@ -35,7 +35,8 @@ class Predictor:
         self.turning = TurnModel(assignment.airframe.turn_gain)
         self.w: Vector = [0.0] * len(assignment.offset)
         self.route = assignment.route
-        self._assignment, self._gains = assignment, assignment.law_gains
+        self._assignment = assignment
+        self._gains = assignment.law_gains
         self._most_turning = math.tan(assignment.airframe.max_bank_rad)
         self._last: _Step | None = None
 
@@ -44,7 +45,8 @@ class Predictor:
         return self._last.fix if self._last else None
 
     def start(self, near_w: Vector) -> None:
-        self.w, self._last = near_w if len(near_w) == len(self.w) else self.w, None
+        self.w = near_w if len(near_w) == len(self.w) else self.w
+        self._last = None
         self.route = self._assignment.route
 
     def carry_on(self, earlier: "Predictor", shape_jump_m: Vector) -> None:
@@ -65,9 +67,12 @@ class Predictor:
         return dt_s
 
     def forecast(self, fix: Fix, seen: Fix, gap_w: Vector, horizon_s: float, airspeed_mps: float) -> Forecast:
-        motion, legs, w = _motion(seen), math.ceil(horizon_s / _LONGEST_LEG_S), self.w
+        motion = _motion(seen)
+        legs = math.ceil(horizon_s / _LONGEST_LEG_S)
+        w = self.w
         now = ahead = self._ask(motion, seen.position_m[2], w, gap_w)
-        self._last, leg_s = _Step(fix, seen, now), horizon_s / legs
+        self._last = _Step(fix, seen, now)
+        leg_s = horizon_s / legs
         for leg in range(legs):
             before = motion
             motion = self.turning.advance(before, seen.t_s + leg * leg_s, leg_s, airspeed_mps)
@@ -75,17 +80,17 @@ class Predictor:
             ahead = self._ask(motion, seen.position_m[2] + seen.velocity_mps[2] * leg_s * (leg + 1), w, gap_w)
         return Forecast(now, ahead, motion, horizon_s)
 
-    def motion_after(self, fix: Fix, after_s: float, airspeed_mps: float) -> Motion:
+    def motion_after(self, fix: Fix, after_s: float, airspeed_mps: float) -> PlanarState:
         """Over the ground, by the commands already sent."""
         return self.turning.advance(_motion(fix), fix.t_s, after_s, airspeed_mps)
 
-    def _ask(self, motion: Motion, up_m: float, w: Vector, gap_w: Vector) -> Demand:
+    def _ask(self, motion: PlanarState, up_m: float, w: Vector, gap_w: Vector) -> Demand:
         limit_rps = self.turning.turn_rate_per_tan_bank(motion) * self._most_turning
         return steer(self.route, self._gains, (motion.east_m, motion.north_m, up_m), motion[2:4], w, gap_w, limit_rps)
 
 
-def _motion(fix: Fix) -> Motion:
-    return Motion(*fix.position_m[:2], *fix.velocity_mps[:2], fix.heading_rad)
+def _motion(fix: Fix) -> PlanarState:
+    return PlanarState(*fix.position_m[:2], *fix.velocity_mps[:2], fix.heading_rad)
 
 
 def _advanced(w: Vector, demand: Demand, dt_s: float, from_mps: Vector, to_mps: Vector) -> list[float]:

@@ -17,10 +17,12 @@ MORE_STREAMS_HZ = {
     mav.MAVLINK_MSG_ID_SYSTEM_TIME: 0.2,
 }
 
-_FRESH_S, _TIME_FRESH_S = 2.5, 15.0  # an older message is not passed on as if it were news
+_FRESH_S = 2.5
+_TIME_FRESH_S = 15.0  # an older message is not passed on as if it were news
 _SLACK_S = 0.04
 _TELLINGS = 3  # of a change, in case one or two are lost
-_SURPRISE_MPS, _SURPRISE_M = 1.0, 0.3
+_SURPRISE_MPS = 1.0
+_SURPRISE_M = 0.3
 
 
 class Reporter:
@@ -51,7 +53,8 @@ class Reporter:
         sent: list[FormationMessage] = [*self._digests(status, report, crowded, now_s)]
         if self._answer is not None and now_s - self._answered_at_s >= NARROW_RECEIPT_S:
             sent.append(self._answer)
-            self._answer, self._answered_at_s = None, now_s
+            self._answer = None
+            self._answered_at_s = now_s
         return sent
 
     def _digests(self, status: Status, report: Report | None, crowded: bool, now_s: float) -> Iterator[Digest]:
@@ -64,7 +67,8 @@ class Reporter:
         if position is None:
             silent = self._newest(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, now_s, self.pace.calm_s) is None
             if silent and (since_s >= self.pace.calm_s or news):
-                self._sent_at_s, self._slow[Part.STATUS] = now_s, (now_s, _gist(status), 0)
+                self._sent_at_s = now_s
+                self._slow[Part.STATUS] = (now_s, _gist(status), 0)
                 yield digest.make_digest(0, {Part.STATUS: digest.status_part(status)})
             return
         report = report if report is not None and report.time_ms == position.time_boot_ms else None
@@ -72,7 +76,9 @@ class Reporter:
             since_s >= self.pace.busy_s and report is not None and (crowded or self._is_unforeseen(position, report))
         )
         if news or hurried or since_s >= self.pace.calm_s:
-            self._sent_at_s, self._told, self._told_report = now_s, [*self._told[-1:], position], report
+            self._sent_at_s = now_s
+            self._told = [*self._told[-1:], position]
+            self._told_report = report
             yield from self._pack(position, status, report, now_s)
 
     def _pack(self, position: Any, status: Status, report: Report | None, now_s: float) -> Iterator[Digest]:
@@ -84,7 +90,8 @@ class Reporter:
             sent_at_s, old_gist, tellings = self._slow.get(part, (-math.inf, None, 0))
             tellings *= gist == old_gist
             if tellings < _TELLINGS or now_s - sent_at_s + _SLACK_S >= DIGEST_PARTS_EVERY_S[part.name]:
-                parts[part], self._slow[part] = data, (now_s, gist, tellings + 1)
+                parts[part] = data
+                self._slow[part] = (now_s, gist, tellings + 1)
         if report is not None:
             own = {Part.REPORT: digest.report_part(report)}
             if sum(map(len, (parts | own).values())) > digest.ROOM_BYTES:  # a surface with many coordinates

@@ -5,8 +5,8 @@ import math
 from gcs.autopilot_table import find
 from gcs.companion.commands import Commands
 from gcs.companion.guide import Guide, Surroundings
-from gcs.guidance.passage import Drift
 from gcs.guidance.shape import ShapeError
+from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector
 from gcs.wire.commands import NotFinite
 from gcs.wire.formation import Report
@@ -25,7 +25,7 @@ class Sortie:
         self.guide = guide
         self.over = self.waiting = False
         self.commands = find(Commands, guide.assignment.airframe.autopilot)()
-        self._share = guide.assignment
+        self._assignment = guide.assignment
         self._bank_rad = bank_rad
         self._homing_since_s: float | None = None
         self._over_at_s = math.inf
@@ -41,8 +41,8 @@ class Sortie:
 
     def change_plan(self, guide: Guide, near_w: Vector, t_s: float) -> None:
         """One that is leaving finishes its parting by the old plan, and then goes to the new plan's circle."""
-        moved = guide.assignment.fallback != self._share.fallback
-        self._share = guide.assignment
+        moved = guide.assignment.fallback != self._assignment.fallback
+        self._assignment = guide.assignment
         if not self.leaving:
             guide.follow(self.guide, near_w)
             self.guide = guide
@@ -68,23 +68,28 @@ class Sortie:
         """The commands for the autopilot, and the report for the station. Raises one of LAW_ERRORS."""
         if self.guide.departure is not None and self.guide.departure.may_turn(fix.t_s, self.guide.w):
             self._head_for_circle(fix.t_s)
-        demands, progress = self.guide.step(fix, around._replace(drift=Drift()) if self.homing else around)
+        demands, progress = self.guide.step(fix, around._replace(drift=Displacement()) if self.homing else around)
         if not math.hypot(*demands.arrival, *demands[2:], *progress.phi_m, *progress.w, *progress.w_rate) < 1e15:
             raise NotFinite
         self._bank_rad = demands.bank_rad
         if self._homing_since_s is not None and not self.waiting:
-            if self._share.is_circling(fix.position_m, fix.velocity_mps):
+            if self._assignment.is_circling(fix.position_m, fix.velocity_mps):
                 self._over_at_s = min(self._over_at_s, fix.t_s + self.commands.lingers_s)
             self.over = fix.t_s >= self._over_at_s or fix.t_s - self._homing_since_s > _LONGEST_HOMING_S
-        (east_m, north_m, up_m), wanted = progress.phi_m, (demands.bank_rad, demands.climb_mps, demands.airspeed_mps)
+        east_m, north_m, up_m = progress.phi_m
+        wanted = (demands.bank_rad, demands.climb_mps, demands.airspeed_mps)
         report = Report(
             tag, clock_ms(fix.t_s), east_m, north_m, up_m, *wanted, progress.avoiding, progress.w, progress.w_rate
         )
-        return self.commands.steer(self._share, demands, ground_msl_m), report
+        return self.commands.steer(self._assignment, demands, ground_msl_m), report
 
     def _head_for_circle(self, t_s: float, waiting_up_m: float | None = None) -> None:
         self.waiting = waiting_up_m is not None
-        circling = self._share.on_its_circle(self._share.fallback_up_m if waiting_up_m is None else waiting_up_m)
-        earlier, self.guide, self._homing_since_s = self.guide, Guide(circling), t_s
+        circling = self._assignment.on_its_circle(
+            self._assignment.fallback_up_m if waiting_up_m is None else waiting_up_m
+        )
+        earlier = self.guide
+        self.guide = Guide(circling)
+        self._homing_since_s = t_s
         self.guide.take_home(earlier, self._bank_rad)
         self._over_at_s = math.inf

@@ -14,6 +14,7 @@ from gcs.companion.hearsay import Hearsay
 from gcs.companion.sortie import LAW_ERRORS, Sortie
 from gcs.companion.upload_receiver import UploadReceiver
 from gcs.guidance.vectors import Vector
+from gcs.wire.altitude_datum import AltitudeDatum
 from gcs.wire.formation import (
     LEAVING,
     Chunk,
@@ -25,7 +26,6 @@ from gcs.wire.formation import (
     Wish,
     tag_of,
 )
-from gcs.wire.height_datum import HeightDatum
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rates import LOST_S, ORDER_HZ
 from gcs.wire.telemetry import BootClock, Fix, has_position, read_fix, read_wind
@@ -53,17 +53,21 @@ class SteeringLoop:
         self._commands: Commands | None = None  # there whenever a guide is
         self._active = self._engagement = 0
         self._clock = BootClock()
-        self.hearsay, self._wind_mps = Hearsay(self._clock), (0.0, 0.0)
+        self.hearsay = Hearsay(self._clock)
+        self._wind_mps = (0.0, 0.0)
         self._heartbeat: Any = None
-        self._has_gps, self._bank_rad = True, 0.0
+        self._has_gps = True
+        self._bank_rad = 0.0
         self._fix_t_s = self._fix_at_s = self._heartbeat_at_s = self._station_at_s = -math.inf
         self._schedule = Schedule()
         self._sortie: Sortie | None = None
         self._may_wait = False  # once, when its autopilot obeys
-        self._datum = HeightDatum()
+        self._datum = AltitudeDatum()
         self._settles_sent: int | None = None  # None once there is no more need
         self._put_backs = 0  # still to send
-        self._settle_at_s, self._up_m, self._arrived = 0.0, math.nan, False
+        self._settle_at_s = 0.0
+        self._up_m = math.nan
+        self._arrived = False
 
     @property
     def steering(self) -> bool:
@@ -88,7 +92,8 @@ class SteeringLoop:
             case mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
                 self._position(frame.message, now_s)
             case mav.MAVLINK_MSG_ID_HEARTBEAT:
-                self._heartbeat, self._heartbeat_at_s = frame.message, now_s
+                self._heartbeat = frame.message
+                self._heartbeat_at_s = now_s
             case mav.MAVLINK_MSG_ID_GPS_RAW_INT:
                 self._has_gps = frame.message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
             case mav.MAVLINK_MSG_ID_WIND | mav.MAVLINK_MSG_ID_WIND_COV:
@@ -131,8 +136,11 @@ class SteeringLoop:
         """Stop at once. The autopilot then flies to its circle, unless the station stands in."""
         self._may_wait = False
         if self._sortie is not None:
-            self._arrived, self._sortie, self._settles_sent = self._sortie.over, None, 0
-            self.stop, self._put_backs = why, _LEAST_SETTLES
+            self._arrived = self._sortie.over
+            self._sortie = None
+            self._settles_sent = 0
+            self.stop = why
+            self._put_backs = _LEAST_SETTLES
             self._put_back()
             self._settle(now_s)
             self._tell_status()
@@ -146,9 +154,11 @@ class SteeringLoop:
                 self._tell_status()
 
     def _obey(self, order: Order, now_s: float) -> None:
-        staged, self._datum.drift_m = self._uploads.staged, order.drift_m
+        staged = self._uploads.staged
+        self._datum.drift_m = order.drift_m
         if staged is not None and order.checksum == self._uploads.staged_checksum != self._active:
-            self._guide, self._active = Guide(staged), order.checksum
+            self._guide = Guide(staged)
+            self._active = order.checksum
             self._commands = find(Commands, staged.airframe.autopilot)()
             if self._sortie is not None:
                 self._sortie.change_plan(self._guide, order.near_w, self._fix_t_s)
@@ -176,8 +186,11 @@ class SteeringLoop:
             self._begin(self._guide, order.near_w)
 
     def _begin(self, guide: Guide, near_w: Vector) -> Sortie:
-        self._sortie, self._may_wait = Sortie(guide, self._bank_rad, near_w), False
-        self._settles_sent, self._put_backs, self._schedule = None, 0, Schedule()
+        self._sortie = Sortie(guide, self._bank_rad, near_w)
+        self._may_wait = False
+        self._settles_sent = None
+        self._put_backs = 0
+        self._schedule = Schedule()
         return self._sortie
 
     def _obstacle(self, now_s: float) -> Stop:
@@ -217,7 +230,8 @@ class SteeringLoop:
         elif t_s - self._fix_t_s > POSITION_TIMEOUT_S + 1 or now_s - self._fix_at_s > POSITION_TIMEOUT_S:
             # After a stall of our own, the positions that have been waiting show no gap.
             self.halt(Stop.NO_POSITION, now_s)
-        self._fix_t_s, self._fix_at_s = t_s, now_s
+        self._fix_t_s = t_s
+        self._fix_at_s = now_s
         self._datum.hear(message, self._obeyed)
         self._watch(now_s)
         if self._guide is None or (self._sortie is None and self._settles_sent is None and not self._may_wait):
@@ -242,7 +256,8 @@ class SteeringLoop:
         tag = tag_of(self._active if self.steering else ~self._active)
         commands, report = sortie.step(fix, around, self._ground_msl_m(sortie.guide), tag)
         self.to_autopilot += commands
-        self.report, self.crowded = report, bool(report.avoiding) or not all(each.in_step for each in around.others)
+        self.report = report
+        self.crowded = bool(report.avoiding) or not all(each.in_step for each in around.others)
         if self._schedule.due("report", 1 / sortie.guide.assignment.rate_hz, fix.t_s):
             self.to_station.append(report)
         if self.leaving and self._alone(now_s) and self._schedule.due("status", 1 / ORDER_HZ, fix.t_s):
@@ -266,10 +281,10 @@ class SteeringLoop:
         if not (self._obeyed and self._guide and self._commands and self._settles_sent is not None):
             self._settles_sent = None
         elif self._arrived or self._alone(now_s):
-            share = self._guide.assignment
-            self.to_autopilot += self._commands.settle(share, self._ground_msl_m(self._guide))
+            assignment = self._guide.assignment
+            self.to_autopilot += self._commands.settle(assignment, self._ground_msl_m(self._guide))
             self._settles_sent += 1
-            if self._settles_sent >= _LEAST_SETTLES and share.is_at_height(self._up_m):
+            if self._settles_sent >= _LEAST_SETTLES and assignment.is_at_height(self._up_m):
                 self._settles_sent = None
 
     def _ground_msl_m(self, guide: Guide) -> float:
@@ -282,6 +297,7 @@ class SteeringLoop:
         guide = self._guide
         heard = len(guide.slot.neighbours.fresh(self._fix_t_s)) if guide else 0
         plans = (self._uploads.staged_checksum, self._active)
-        turn_gain, stop = guide.turn_gain if guide else 0.0, self.stop | LEAVING * self.leaving
+        turn_gain = guide.turn_gain if guide else 0.0
+        stop = self.stop | LEAVING * self.leaving
         refused = self._sortie is not None and self._sortie.commands.speed_refused
         return Status(self._boot, *plans, self._engagement, stop, heard, turn_gain, speed_refused=refused)

@@ -16,7 +16,7 @@ _GAIN_RANGE = (0.3, 1.5)
 _HISTORY_S = 8.0
 
 
-class Motion(NamedTuple):
+class PlanarState(NamedTuple):
     east_m: float
     north_m: float
     east_mps: float
@@ -60,13 +60,13 @@ class TurnModel:
         weight = max(self._weight, _QUICKEST_S * ideal_mps2 * ideal_mps2)
         self.gain = clip(self.gain + ideal_mps2 * surprise_mps / weight, *_GAIN_RANGE)
 
-    def advance(self, motion: Motion, from_s: float, dt_s: float, airspeed_mps: float) -> Motion:
+    def advance(self, motion: PlanarState, from_s: float, dt_s: float, airspeed_mps: float) -> PlanarState:
         """Where the commands already sent will have taken the aircraft."""
         gained_mps = self.gain * self._mean_ideal_mps2(from_s, from_s + dt_s) * dt_s
         turn_rad = gained_mps / airspeed_mps
         middle_rad = motion.heading_rad + turn_rad / 2
         east_mps, north_mps = -gained_mps * math.sin(middle_rad), gained_mps * math.cos(middle_rad)
-        return Motion(
+        return PlanarState(
             motion.east_m + (motion.east_mps + east_mps / 2) * dt_s,
             motion.north_m + (motion.north_mps + north_mps / 2) * dt_s,
             motion.east_mps + east_mps,
@@ -74,14 +74,15 @@ class TurnModel:
             motion.heading_rad + turn_rad,
         )
 
-    def turn_rate_per_tan_bank(self, motion: Motion) -> float:
+    def turn_rate_per_tan_bank(self, motion: PlanarState) -> float:
         """How fast the course turns for each unit of tan(bank), with the crab angle allowed for."""
         speed_mps = max(math.hypot(motion.east_mps, motion.north_mps), 1.0)
         nose_mps = motion.east_mps * math.cos(motion.heading_rad) + motion.north_mps * math.sin(motion.heading_rad)
         return self.gain * GRAVITY_MPS2 * max(nose_mps / speed_mps, 0.3) / speed_mps
 
     def _mean_ideal_mps2(self, from_s: float, to_s: float) -> float:
-        total, until_s = 0.0, to_s
+        total = 0.0
+        until_s = to_s
         for acts_at_s, ideal_mps2 in reversed(self._commands):
             if acts_at_s < until_s:
                 total += ideal_mps2 * (until_s - max(acts_at_s, from_s))

@@ -23,7 +23,9 @@ class UploadReceiver:
         if not chunk.number < count <= MAX_CHUNKS:
             return None
         if (chunk.checksum, chunk.size) != self._upload:
-            self._upload, self._pieces, self._refusal = (chunk.checksum, chunk.size), {}, None
+            self._upload = (chunk.checksum, chunk.size)
+            self._pieces = {}
+            self._refusal = None
         if len(self._pieces) < count:
             self._pieces[chunk.number] = chunk.data
             if len(self._pieces) == count:
@@ -45,4 +47,5 @@ class UploadReceiver:
         except InputError as error:
             self._refusal = Refusal(expected, str(error).encode())
         else:
-            self.staged, self.staged_checksum = assignment, expected
+            self.staged = assignment
+            self.staged_checksum = expected

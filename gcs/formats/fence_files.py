@@ -115,7 +115,8 @@ def _from_items(items: Sequence[Item], frame: LocalFrame) -> list[Zone]:
     zones: list[Zone] = []
     at = 0
     while at < len(items):
-        item, count = items[at], 1
+        item = items[at]
+        count = 1
         if item.command in (_CIRCLE_IN, _CIRCLE_OUT):
             centre_m = locate(frame, item.lat, item.lon, item.where)[:2]
             zones.append(_circle(item.command == _CIRCLE_IN, centre_m, item.first, f"circle at {item.where}"))
@@ -169,12 +170,14 @@ def _polygon(keep_in: bool, ring_m: list[tuple[float, float]], name: str) -> Zon
         raise InputError(f"{name or 'the fence'}: has {len(corners)} corners, and needs from 3 to {MAX_CORNERS:,}")
     starts = np.array([complex(*corner) for corner in corners])
     sides = np.roll(starts, -1) - starts
-    straddles, flat = np.zeros((len(starts), len(starts)), bool), True
+    straddles = np.zeros((len(starts), len(starts)), bool)
+    flat = True
     for at in range(0, len(starts), _SIDES_AT_ONCE):
         rows = slice(at, at + _SIDES_AT_ONCE)
         hands = np.sign(np.round((sides[rows, None].conj() * (starts - starts[rows, None])).imag, 6))
         # [i, j]: the ends of side j are on opposite hands of side i.
-        straddles[rows], flat = hands * np.roll(hands, -1, axis=1) < 0, flat and not hands.any()
+        straddles[rows] = hands * np.roll(hands, -1, axis=1) < 0
+        flat = flat and not hands.any()
     if (crosses := straddles & straddles.T).any():
         first, second = (index + 1 for index in divmod(int(crosses.argmax()), len(starts)))
         raise InputError(f"{name or 'the fence'}: sides {first} and {second} cross; put the corners in order")

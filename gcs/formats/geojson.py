@@ -24,7 +24,10 @@ def figures(whole: dict[str, Any]) -> list[Figure]:
     """Its points are one line, in a file that has nothing else."""
     if whole.get("crs") is not None and not _WGS84.search(str(whole["crs"])):
         raise InputError("its crs is not WGS 84; export it again as EPSG:4326, in degrees")
-    found, circles, points, modes = [], [], [], set()
+    found = []
+    circles = []
+    points = []
+    modes = set()
     for kind, given, properties in _geometries(whole):
         name = " ".join(str(properties.get("name") or properties.get("title") or "").split())
         where = f"feature {name!r}" if name else f"the {kind.removeprefix('multi')}"
@@ -60,7 +63,8 @@ def _geometries(whole: object) -> Iterator[tuple[str, object, dict[str, Any]]]:
             parts = listed(member(node, _PARTS[kind], f"a {kind}"), _PARTS[kind])
             pending += [(part, properties) for part in reversed(parts)]
         elif kind == "feature":
-            own, geometry = node.get("properties"), member(node, "geometry", "a feature")
+            own = node.get("properties")
+            geometry = member(node, "geometry", "a feature")
             pending += [(geometry, own if isinstance(own, dict) else {})] * (geometry is not None)
         elif kind in _GEOMETRIES:
             yield kind, member(node, "coordinates", f"a {kind}"), properties

@@ -14,7 +14,8 @@ def figures(root: Element) -> list[Figure]:
     found = []
     for element in root:
         if element.tag in _KINDS:
-            (word, tag), name = _KINDS[element.tag], " ".join(element.findtext("name", "").split())
+            word, tag = _KINDS[element.tag]
+            name = " ".join(element.findtext("name", "").split())
             found.append((name, f"{word} {name!r}" if name else f"the {word}", list(element.iter(tag))))
     found = [each for each in found if each[2]] or [("", "the waypoints", root.findall("wpt"))]
     return [Figure(name, where, Form.RING, partial(_rings, points, where)) for name, where, points in found if points]

@@ -17,7 +17,8 @@ _MOST_AT_ONCE = 200_000
 
 def tile_name(lat_deg: float, lon_deg: float) -> str:
     """SRTM names a tile for its south-west corner."""
-    south, west = math.floor(lat_deg), (math.floor(lon_deg) + 180) % 360 - 180
+    south = math.floor(lat_deg)
+    west = (math.floor(lon_deg) + 180) % 360 - 180
     return f"{'NS'[south < 0]}{abs(south):02}{'EW'[west < 0]}{abs(west):03}.hgt"
 
 
@@ -54,10 +55,8 @@ class HeightGrid:
         for count in np.unique(lines[lines <= max(self.samples_msl_m.shape) + 2]).tolist():
             alike = np.flatnonzero(lines == count)
             for at in np.array_split(alike, min(math.ceil(len(alike) * count**2 / _MOST_AT_ONCE), len(alike))):
-                up, across = (
-                    _crossings(rows[at], half_rows[at], count),
-                    _crossings(columns[at], half_columns[at], count),
-                )
+                up = _crossings(rows[at], half_rows[at], count)
+                across = _crossings(columns[at], half_columns[at], count)
                 highest_m[at] = self.msl_m(up[:, :, None], across[:, None, :]).max(axis=(1, 2))
         return highest_m
 

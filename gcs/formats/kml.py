@@ -24,7 +24,8 @@ def figures(root: Element) -> list[Figure]:
             title = " ".join(element.findtext("name", "").split())
         if element.tag in _FORMS:
             modes = {plain(each.text or "") for each in element.iter("altitudemode")} or {"clamptoground"}
-            where, mode = f"placemark {title!r}", modes.pop() if len(modes) == 1 else "mixed"
+            where = f"placemark {title!r}"
+            mode = modes.pop() if len(modes) == 1 else "mixed"
             found.append(Figure(title, where, _FORMS[element.tag], partial(_rings, element, where), mode))
         else:
             pending += [(title, child) for child in reversed(element)]
@@ -47,7 +48,8 @@ def _vertices(element: Element, where: str) -> list[Vertex]:
         text = " ".join(element.findtext(".//coordinates", "").split())
         groups = re.sub(" ?, ?", ",", text).split(" ", MAX_ROWS) if text else []
     check_count(len(groups), where)
-    found, raised_m = [], number(element.findtext(".//altitudeoffset", "0"), f"{where}: altitudeOffset")
+    found = []
+    raised_m = number(element.findtext(".//altitudeoffset", "0"), f"{where}: altitudeOffset")
     for group in groups:
         values = [number(value, where) for value in group.split(",", 4)]
         if len(values) not in (2, 3):

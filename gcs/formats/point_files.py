@@ -17,9 +17,13 @@ from gcs.geo import MAX_DISTANCE_M, Enu, LocalFrame
 
 # MAV_CMD_NAV_*: waypoints and loiters. A take-off, a landing or a DO command is no part of a curve.
 _PLACES = frozenset({16, 17, 18, 19, 31, 36, 82})
-_LAND_START, _LANDINGS = 189, (21, 85)
-_ABOVE_SEA, _ABOVE_HOME, _ABOVE_TERRAIN = (0, 5), (3, 6), (10, 11)  # MAV_FRAME_GLOBAL*
-_ON_GROUND_M, _AT_SITE_M = 15.0, 100.0
+_LAND_START = 189
+_LANDINGS = (21, 85)
+_ABOVE_SEA = (0, 5)
+_ABOVE_HOME = (3, 6)
+_ABOVE_TERRAIN = (10, 11)  # MAV_FRAME_GLOBAL*
+_ON_GROUND_M = 15.0
+_AT_SITE_M = 100.0
 
 
 def read_points(path: Path, frame: LocalFrame, terrain: Terrain | None = None, name: str | None = None) -> list[Enu]:
@@ -81,10 +85,12 @@ def _from_figure(line: Figure, frame: LocalFrame, terrain: Terrain | None) -> li
 
 def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> bool:
     """Version 110 has home as its row 0, and 120 has no home. Scripts write either, so the row itself has a say."""
-    first, others = items[0], [item for item in items[1:] if item.command in _PLACES and not _nowhere(item)]
+    first = items[0]
+    others = [item for item in items[1:] if item.command in _PLACES and not _nowhere(item)]
     if first.command not in (0, 16) or first.frame in _ABOVE_TERRAIN:
         return False
-    alt_m, above_sea = _altitude_m(first), first.frame in _ABOVE_SEA
+    alt_m = _altitude_m(first)
+    above_sea = first.frame in _ABOVE_SEA
     expected = version == 110 and number(first.sequence, first.where) == 0
     if _nowhere(first) or (alt_m == 0 and (expected or not above_sea)):
         return True
@@ -93,7 +99,8 @@ def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> b
     over_ground_m = alt_m - frame.ground_msl_m
     on_ground = abs(over_ground_m) < _ON_GROUND_M
     alike_m = [_altitude_m(item) for item in others if (item.frame in _ABOVE_SEA) == above_sea]
-    mixed, route_m = len(alike_m) < len(others), alike_m
+    mixed = len(alike_m) < len(others)
+    route_m = alike_m
     if above_sea and not on_ground:  # taken for home, it would lift every height that counts from home
         route_m = alike_m + [_altitude_m(item) + frame.ground_msl_m for item in others if item.frame in _ABOVE_HOME]
     among = bool(route_m) and min(route_m) - _ON_GROUND_M < alt_m < max(route_m) + _ON_GROUND_M
@@ -151,7 +158,8 @@ def _without_approaches(items: Sequence[Item]) -> list[Item]:
         if item.command == _LAND_START and approach_at is None:
             approach_at = len(kept)
         elif item.command in _LANDINGS and approach_at is not None:
-            kept, approach_at = kept[:approach_at], None
+            kept = kept[:approach_at]
+            approach_at = None
         kept.append(item)
     return kept
 

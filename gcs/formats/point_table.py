@@ -34,7 +34,8 @@ _MEANINGS = {word: meaning for meaning, words in _HEADINGS.items() for word in w
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _DEGREES = ("deg", "degrees")
 _DELIMITERS = ";\t|, "
-_LOW_GROUND_M, _USUAL_CEILING_M = 15.0, 120.0
+_LOW_GROUND_M = 15.0
+_USUAL_CEILING_M = 120.0
 _ADVICE = "east_m, north_m, up_m; or lat_deg, lon_deg, and up_m (above the site) or alt_msl_m (above sea level)"
 
 Row = tuple[str, list[str]]
@@ -56,11 +57,14 @@ def table_points(text: str, frame: LocalFrame, terrain: Terrain | None) -> list[
     heading = next((row for row in reversed(rows[:first]) if len(_named(row)) >= 2), None)
     body = rows[first:]
     if heading is None and (heading := _disguised_heading(text, body[0])):
-        rows, first = [heading, *body], 1
+        rows = [heading, *body]
+        first = 1
     if heading is None:
-        columns, width = _unnamed(rows[:first], body, frame), 3
+        columns = _unnamed(rows[:first], body, frame)
+        width = 3
     else:
-        columns, width = _chosen(heading), len(heading[1])
+        columns = _chosen(heading)
+        width = len(heading[1])
         for where, cells in rows[rows.index(heading) + 1 : first]:
             if any(bare(cell).strip("()[]").lower() not in ("", "m", "-", "°", *_DEGREES) for cell in cells):
                 raise InputError(f"{where}: is not a row of numbers; a unit belongs in the heading, as in up_ft")
@@ -137,7 +141,8 @@ def _named(row: Row) -> list[tuple[str, Column]]:
 
 
 def _chosen(heading: Row) -> dict[str, Column]:
-    where, named = heading[0], _named(heading)
+    where = heading[0]
+    named = _named(heading)
     columns = dict(named)
     # With both, as in our own export, degrees are the ones that do not depend on the site.
     across = next((pair for pair in (("lat", "lon"), ("east", "north")) if set(pair) <= columns.keys()), None)

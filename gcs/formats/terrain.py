@@ -61,7 +61,8 @@ class Terrain:
         rows, columns = _span(south_deg, north_deg, per_deg), _span(west_deg, east_deg, per_deg)
         samples_m = np.full((len(rows), len(columns)), VOID, np.int16)
         for (south, west), path in found.items():
-            up, across = rows - south * per_deg, columns - west * per_deg
+            up = rows - south * per_deg
+            across = columns - west * per_deg
             in_rows, in_columns = ((each >= 0) & (each <= per_deg) for each in (up, across))
             if in_rows.any() and in_columns.any():
                 at = np.ix_(in_rows, in_columns)
@@ -101,10 +102,12 @@ def _picked(
         heights_m = HeightGrid(tile_m, 1, 0, 0).msl_m(rows[:, None] * scale, columns * scale)
         return np.asarray(np.nan_to_num(np.ceil(heights_m - 1e-6), nan=VOID), np.int16)
     # Each stands for the highest in the cells all round it, and is a void if any of them is.
-    reach, top = math.ceil(scale), np.iinfo(np.int16).max
+    reach = math.ceil(scale)
+    top = np.iinfo(np.int16).max
     picked_m = np.where(tile_m == VOID, top, tile_m)
     for wanted in (rows, columns):
-        at, last = np.round(wanted * scale).astype(int), len(picked_m) - 1
+        at = np.round(wanted * scale).astype(int)
+        last = len(picked_m) - 1
         highest_m = picked_m[at]
         for offset in range(-reach, reach + 1):
             np.maximum(highest_m, picked_m[(at + offset).clip(0, last)], out=highest_m)

@@ -46,7 +46,8 @@ def as_text(data: bytes, path: Path, names: Names | None = None) -> str:
     try:
         text, guessed = decode(data)
     except UnicodeError:
-        text, guessed = "\0", False
+        text = "\0"
+        guessed = False
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; save it as UTF-8")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")

@@ -49,11 +49,15 @@ def parse_xml(text: str, path: Path) -> Element:
     parts = (section.partition("]]>") for section in sections)
     with naming(path):
         text = _CDATA.join([_mended(head), *(literal + end + _mended(rest) for literal, end, rest in parts)])
-    builder, parser, depth, count = TreeBuilder(), expat.ParserCreate(), 0, 0
+    builder = TreeBuilder()
+    parser = expat.ParserCreate()
+    depth = 0
+    count = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth, count
-        depth, count = depth + 1, count + 1
+        depth = depth + 1
+        count = count + 1
         if count > MAX_ELEMENTS:
             raise InputError(f"{path}: has more than the limit of {MAX_ELEMENTS:,} elements")
         if depth > MAX_DEPTH:
@@ -65,7 +69,9 @@ def parse_xml(text: str, path: Path) -> Element:
         depth -= 1
         builder.end(_plain(tag))
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, builder.data
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = builder.data
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
@@ -91,7 +97,8 @@ def _without_repeats(tag: re.Match[str]) -> str:
     values: dict[str, str] = {}
 
     def once(pair: re.Match[str]) -> str:
-        name, value = pair[1].lower(), pair[2][1:-1].strip()
+        name = pair[1].lower()
+        value = pair[2][1:-1].strip()
         if name not in values:
             values[name] = value
             return pair[0]

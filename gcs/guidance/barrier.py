@@ -27,7 +27,8 @@ def nearest(
 
     A bound is one number for every entry, or one for each. An input that is not a number gives None.
     """
-    x, room = np.asarray(wanted, float), np.asarray(limits, float)
+    x = np.asarray(wanted, float)
+    room = np.asarray(limits, float)
     normals = np.asarray(rows, float).reshape(len(room), len(x))
     low, high = np.full(len(x), lower, float), np.full(len(x), upper, float)
     if not (np.isfinite(x).all() and np.isfinite(normals).all() and (room > -math.inf).all() and (low <= high).all()):
@@ -67,7 +68,8 @@ def central_barrier(
     """Every robot's safe chi_p, one row each, for the pairs within `sensing`. None if there is none."""
     from scipy.spatial import KDTree
 
-    points, safe = np.asarray(positions, float), np.array(chi_p, float)
+    points = np.asarray(positions, float)
+    safe = np.array(chi_p, float)
     if not (np.isfinite(points).all() and np.isfinite(safe).all()):
         return None
     pairs = KDTree(points).query_pairs(sensing, output_type="ndarray")
@@ -76,8 +78,10 @@ def central_barrier(
     if ((towards * (safe[pairs[:, 0]] - safe[pairs[:, 1]])).sum(axis=1) > limits).any():
         # The solver is dense, so robots with nobody near are left out of it.
         involved, columns = np.unique(pairs.ravel(), return_inverse=True)
-        rows, each = np.zeros((len(pairs), len(involved), points.shape[1])), np.arange(len(pairs))
-        rows[each, columns[::2]], rows[each, columns[1::2]] = towards, -towards
+        rows = np.zeros((len(pairs), len(involved), points.shape[1]))
+        each = np.arange(len(pairs))
+        rows[each, columns[::2]] = towards
+        rows[each, columns[1::2]] = -towards
         solved = nearest(safe[involved].ravel(), rows, limits)
         if solved is None:
             return None

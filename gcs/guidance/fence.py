@@ -38,18 +38,17 @@ class Zone:
         if self.radius_m is not None:
             inside_m = self.radius_m - np.linalg.norm(flat - self.points_m[0], axis=1)
         else:
-            ring, step = self.outline_m, max(_MOST_PAIRS // len(self.points_m), 1)
+            ring = self.outline_m
+            step = max(_MOST_PAIRS // len(self.points_m), 1)
             parts_m = [_inside_m(ring, flat[at : at + step]) for at in range(0, max(len(flat), 1), step)]
             inside_m = np.concatenate(parts_m)
         return np.asarray(inside_m if self.keep_in else -inside_m)
 
 
 def _inside_m(ring_m: Array, places_m: Array) -> Array:
-    (side_x, side_y), x, y = (
-        np.diff(ring_m, axis=0).T,
-        places_m[:, :1] - ring_m[:-1, 0],
-        places_m[:, 1:] - ring_m[:-1, 1],
-    )
+    side_x, side_y = np.diff(ring_m, axis=0).T
+    x = places_m[:, :1] - ring_m[:-1, 0]
+    y = places_m[:, 1:] - ring_m[:-1, 1]
     along = np.clip((x * side_x + y * side_y) / np.maximum(side_x**2 + side_y**2, 1e-12), 0, 1)
     distance_m = np.sqrt(((x - along * side_x) ** 2 + (y - along * side_y) ** 2).min(axis=1))
     spans = (ring_m[:-1, 1] > places_m[:, 1:]) != (ring_m[1:, 1] > places_m[:, 1:])

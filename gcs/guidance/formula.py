@@ -31,7 +31,9 @@ class Formula(Shape):
         names = coordinate_names(len(periods))
         span = range(len(names))
         self._program = program = Program(len(names))
-        points, firsts, seconds = [], [], []
+        points = []
+        firsts = []
+        seconds = []
         for axis, text in enumerate(formulas):
             try:
                 term = syntax.Call("add", (syntax.parse(text, names), float(centre[axis]) if centre else 0.0))

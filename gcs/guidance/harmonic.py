@@ -27,18 +27,22 @@ class Harmonic(Shape):
     def __init__(self, centre: Vector, waves: Sequence[Wave], rotation_rad: float = 0.0) -> None:
         cos, sin = math.cos(rotation_rad), math.sin(rotation_rad)
         self._angles = [(wave.frequencies, wave.phase_rad) for wave in waves]
-        axes, count = len(centre), len(waves[0].frequencies)
+        axes = len(centre)
+        count = len(waves[0].frequencies)
         points = np.array([(x * cos - y * sin, x * sin + y * cos, z) for (x, y, z), _, _ in waves]).T[:axes]
         frequencies = np.array([wave.frequencies for wave in waves], float).T  # [coordinate, wave]
         tangents = -frequencies[:, None] * points
         bends = frequencies[:, None, None] * tangents
         # One product with (1, cos, sin, cos, sin ...) gives the point, the tangents and the bends, in that order.
         self._matrix = np.zeros(((1 + count + count * count) * axes, 1 + 2 * len(waves)))
-        self._matrix[:axes, 0], self._matrix[:axes, 1::2] = centre, points
+        self._matrix[:axes, 0] = centre
+        self._matrix[:axes, 1::2] = points
         self._matrix[axes : (1 + count) * axes, 2::2] = tangents.reshape(-1, len(waves))
         self._matrix[(1 + count) * axes :, 1::2] = bends.reshape(-1, len(waves))
-        self._axes, self._bend_starts = axes, range(1 + count, 1 + count + count * count, count)
-        self._centre, self._curve = tuple(centre), []
+        self._axes = axes
+        self._bend_starts = range(1 + count, 1 + count + count * count, count)
+        self._centre = tuple(centre)
+        self._curve = []
         if count == 1 and axes == 3:
             self._curve = [(wave.frequencies[0], wave.phase_rad, *each) for wave, each in zip(waves, points.T.tolist())]
         self.periods = tuple(map(_common_period, frequencies.tolist()))
@@ -46,7 +50,8 @@ class Harmonic(Shape):
     def jet(self, w: Vector) -> Jet:
         if self._curve:
             return self._curve_jet(w[0])
-        terms, count = [1.0], len(self.periods)
+        terms = [1.0]
+        count = len(self.periods)
         for frequencies, phase_rad in self._angles:
             angle_rad = dot(frequencies, w) + phase_rad
             terms += math.cos(angle_rad), math.sin(angle_rad)
@@ -59,17 +64,25 @@ class Harmonic(Shape):
         dx = dy = dz = ddx = ddy = ddz = 0.0
         for frequency, phase_rad, a, b, c in self._curve:
             angle_rad = frequency * w + phase_rad
-            cos, slope = math.cos(angle_rad), -frequency * math.sin(angle_rad)
+            cos = math.cos(angle_rad)
+            slope = -frequency * math.sin(angle_rad)
             bend = -frequency * frequency * cos
             x, y, z = x + a * cos, y + b * cos, z + c * cos
-            dx, dy, dz = dx + a * slope, dy + b * slope, dz + c * slope
-            ddx, ddy, ddz = ddx + a * bend, ddy + b * bend, ddz + c * bend
+            dx = dx + a * slope
+            dy = dy + b * slope
+            dz = dz + c * slope
+            ddx = ddx + a * bend
+            ddy = ddy + b * bend
+            ddz = ddz + c * bend
         return Jet([x, y, z], [[dx, dy, dz]], [[[ddx, ddy, ddz]]])
 
     def jets(self, w: Array) -> Jets:
-        (count, robots), (frequencies, phases) = w.shape, map(np.array, zip(*self._angles))
-        angles, terms = frequencies @ w + phases[:, None], np.ones((self._matrix.shape[1], robots))
-        terms[1::2], terms[2::2] = np.cos(angles), np.sin(angles)
+        count, robots = w.shape
+        frequencies, phases = map(np.array, zip(*self._angles))
+        angles = frequencies @ w + phases[:, None]
+        terms = np.ones((self._matrix.shape[1], robots))
+        terms[1::2] = np.cos(angles)
+        terms[2::2] = np.sin(angles)
         rows = (self._matrix @ terms).reshape(-1, self._axes, robots)
         return Jets(rows[0], rows[1 : 1 + count], rows[1 + count :].reshape(count, count, -1, robots))
 

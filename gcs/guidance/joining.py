@@ -44,7 +44,8 @@ def formation_start(joiners: Sequence[Joiner], slots: Sequence[Callable[[Vector]
 
 def starting_w(joiner: Joiner, near_w: Vector) -> list[float]:
     """The nearest point that suits the heading, preferring one close to `near_w`, its place in the formation."""
-    route, best = joiner.route, list(near_w)
+    route = joiner.route
+    best = list(near_w)
     spans = [span * bool(u) for span, u in zip(route.spans, route.u)]
     for count in (_CANDIDATES, 49, 49):
         places = route.sample(route.grid(best, spans, count))

@@ -78,7 +78,8 @@ class Program:
         if slot not in self._origins:
             return self._one if slot == variable else self._zero
         if (slot, variable) not in self._slopes:
-            (name, inputs), total = self._origins[slot], self._zero
+            name, inputs = self._origins[slot]
+            total = self._zero
             for rule, each in zip(_SLOPES[name], inputs):
                 if (inner := self.slope(each, variable)) != self._zero:
                     outer = self.slot(rule, dict(zip("xy", inputs)))

@@ -79,7 +79,8 @@ class Route:
             jet = Jet(list(map(add, jet.point, self._shift_m)), jet.tangents, jet.bends)
         if self._level is None:
             return jet
-        (factor, added_m), (east_m, north_m, up_m) = self._level, jet.point
+        factor, added_m = self._level
+        east_m, north_m, up_m = jet.point
         return Jet(
             (east_m, north_m, factor * up_m + added_m),
             [(x, y, factor * z) for x, y, z in jet.tangents],

@@ -116,8 +116,10 @@ def keep_apart(
         return None
     planes += planes_of(True)  # it is about to leave its shape, so these count too
     above = max(planes, key=lambda plane: plane.least - dot(plane.row, wanted)).above_m > 0
-    turn, climb = _TURN_COUNTS_FOR_S, _CLIMB_COST
-    rows, room = [[-plane.row[0] / turn, -plane.row[1] / climb] for plane in planes], [-plane.least for plane in planes]
+    turn = _TURN_COUNTS_FOR_S
+    climb = _CLIMB_COST
+    rows = [[-plane.row[0] / turn, -plane.row[1] / climb] for plane in planes]
+    room = [-plane.least for plane in planes]
     start = [wanted[0] * turn, wanted[1] * climb]
     low, high = [-limits[0] * turn, -limits[1] * climb], [limits[0] * turn, limits[2] * climb]
     if best := nearest(start, rows, room, low, high):
@@ -136,18 +138,24 @@ class _Meeting:
     """This aircraft relative to one other, at the moment when a new command would take effect."""
 
     def __init__(self, t_s: float, position_m: Vector, velocity_mps: Vector, other: Other, separation_m: float) -> None:
-        self._other, self._separation_m, self._climb_mps = other, separation_m, velocity_mps[2]
-        self._left, self._age_s = _left_of(velocity_mps), t_s - other.t_s
+        self._other = other
+        self._separation_m = separation_m
+        self._climb_mps = velocity_mps[2]
+        self._left = _left_of(velocity_mps)
+        self._age_s = t_s - other.t_s
         its_m, its_mps = _brought_forward(other, self._age_s)
-        self._offset_m, self._closing_mps = _moved(position_m, its_m, -1.0), _moved(velocity_mps, its_mps, -1.0)
+        self._offset_m = _moved(position_m, its_m, -1.0)
+        self._closing_mps = _moved(velocity_mps, its_mps, -1.0)
         # Its turn, as it moves us relative to it.
         self._its_mps2 = _moved((0.0, 0.0, 0.0), _left_of(its_mps), -other.left_mps2)
-        self._speed_mps, self._look_s = math.hypot(*self._closing_mps), look_ahead_s(self._closing_mps)
+        self._speed_mps = math.hypot(*self._closing_mps)
+        self._look_s = look_ahead_s(self._closing_mps)
 
     def planes(self, wanted: tuple[float, float]) -> list[_Plane]:
         """An aircraft that is well above or below is kept so by height alone, so that a stack never swerves."""
         up = math.copysign(1.0, self._offset_m[2])
-        spare_m, parting_mps = up * self._offset_m[2] - self._separation_m, up * self._closing_mps[2]
+        spare_m = up * self._offset_m[2] - self._separation_m
+        parting_mps = up * self._closing_mps[2]
         if spare_m > 0 and spare_m + STACK_LOOK_S * min(parting_mps + _STACK_NOISE_MPS, 0) > 0:
             row = (0.0, up * _CLIMB_COUNTS_FOR * STACK_LOOK_S / 2)
             least_m = STACK_MARGIN_M - spare_m - STACK_LOOK_S / 2 * parting_mps
@@ -171,15 +179,18 @@ class _Meeting:
 
     def _far_plane(self, wanted: tuple[float, float]) -> _Plane:
         """To pass on the agreed side, seconds from now."""
-        look_s, offset_m = self._look_s, self._offset_m
-        turns_s, rise_mps = _TURN_COUNTS_FOR_S, _CLIMB_COUNTS_FOR * (wanted[1] - self._climb_mps)
+        look_s = self._look_s
+        offset_m = self._offset_m
+        turns_s = _TURN_COUNTS_FOR_S
+        rise_mps = _CLIMB_COUNTS_FOR * (wanted[1] - self._climb_mps)
         east_mps, north_mps, up_mps = self._turning_mps(wanted[0])
         _, miss_m = nearest_miss(offset_m, (east_mps, north_mps, up_mps + rise_mps), look_s)
         if (clear_m := math.hypot(*miss_m) - self._radius_m(_unit(miss_m))) > 0:
             # Clear as it is. The plane stays, so that dodging a third aircraft does not undo that.
             row = self._row(_unit(miss_m), look_s * turns_s, look_s * _CLIMB_COUNTS_FOR)
             return _Plane(row, dot(row, wanted) - clear_m, LONGEST_LOOK_S, offset_m[2])
-        outward, side = _unit(offset_m), self._other.side
+        outward = _unit(offset_m)
+        side = self._other.side
         touching_rad = math.acos(min(self._radius_m(side) / max(math.hypot(*offset_m), 1e-6), 1.0))
         swerve_rad = max(touching_rad, _LEAST_SWERVE_RAD)
         normal = combine((outward, _unit(_across(side, outward))), (math.cos(swerve_rad), math.sin(swerve_rad)))
@@ -194,7 +205,8 @@ class _Meeting:
         return self._plane(normal, t_s, t_s * t_s / 2, t_s * _CLIMB_COUNTS_FOR / 2)
 
     def _plane(self, normal: Vector, t_s: float, turn_s2: float, climb_s: float) -> _Plane:
-        offset_m, closing_mps = self._offset_m, self._closing_mps
+        offset_m = self._offset_m
+        closing_mps = self._closing_mps
         spare_m = dot(offset_m, normal) + t_s * dot(closing_mps, normal) - self._radius_m(normal)
         # A neighbour that turns away is trusted to go on doing so only when the two are flying as one.
         its_m = turn_s2 * dot(self._its_mps2, normal)
@@ -219,7 +231,8 @@ class _Meeting:
 
 def _brought_forward(other: Other, age_s: float) -> tuple[Vector, Vector]:
     """Its position and velocity, along the arc of its turn. A tangent would have two that turn as one closing fast."""
-    (east_m, north_m, up_m), (east_mps, north_mps, up_mps) = other.position_m, other.velocity_mps
+    east_m, north_m, up_m = other.position_m
+    east_mps, north_mps, up_mps = other.velocity_mps
     before = complex(east_mps, north_mps)
     half_turn = cmath.rect(1.0, other.left_mps2 / max(abs(before), 1.0) * min(age_s, 1.5) / 2)
     after = before * half_turn * half_turn

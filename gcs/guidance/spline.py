@@ -37,7 +37,8 @@ class Spline(Shape):
     def jet(self, w: Vector) -> Jet:
         lap_w = w[0] % math.tau
         piece = min(bisect.bisect_right(self._knots, lap_w), len(self._cubics)) - 1
-        t, cubics = lap_w - self._knots[piece], self._cubics[piece]
+        t = lap_w - self._knots[piece]
+        cubics = self._cubics[piece]
         return Jet(
             [((a * t + b) * t + c) * t + d for a, b, c, d in cubics],
             [[(3 * a * t + 2 * b) * t + c for a, b, c, _ in cubics]],
@@ -47,15 +48,18 @@ class Spline(Shape):
     def jets(self, w: Array) -> Jets:
         lap_w = w[0] % math.tau
         pieces = np.minimum(np.searchsorted(self._knots, lap_w, "right"), len(self._cubics)) - 1
-        t, (a, b, c, d) = lap_w - np.take(self._knots, pieces), self._table[:, pieces].transpose(0, 2, 1)
+        t = lap_w - np.take(self._knots, pieces)
+        a, b, c, d = self._table[:, pieces].transpose(0, 2, 1)
         return Jets(((a * t + b) * t + c) * t + d, ((3 * a * t + 2 * b) * t + c)[None], (6 * a * t + 2 * b)[None, None])
 
 
 def _periodic_cubics(spans: Array, points: Array) -> Array:
     """[power, piece, axis], highest power first. The bends at the points are solved for, to leave no kink."""
-    rows, before = np.arange(len(spans)), np.roll(spans, 1)
+    rows = np.arange(len(spans))
+    before = np.roll(spans, 1)
     matrix = np.diag(2 * (before + spans))
-    matrix[rows, rows - 1], matrix[rows - 1, rows] = before, before
+    matrix[rows, rows - 1] = before
+    matrix[rows - 1, rows] = before
     lengths = spans[:, None]
     slopes = (np.roll(points, -1, axis=0) - points) / lengths
     bends = np.linalg.solve(matrix, 6 * (slopes - np.roll(slopes, 1, axis=0)))

@@ -57,7 +57,9 @@ def steer(
     along it. With one mean scale they double where w runs fast, which on most curves is the tightest turn.
     """
     point, tangents, bends = route.jet(w) if len(position_m) == 3 else _in_space(route.jet(w))
-    k, limit, kc = gains.path_per_m, gains.coordination_limit, gains.coordination_per_m
+    k = gains.path_per_m
+    limit = gains.coordination_limit
+    kc = gains.coordination_per_m
     east_mps, north_mps = velocity_mps[0], velocity_mps[1]
     phi_m = list(map(sub, position_m, point))
     back_x, back_y, back_z = k * phi_m[0], k * phi_m[1], k * phi_m[2] if len(phi_m) == 3 else 0.0
@@ -73,7 +75,8 @@ def steer(
     pace = math.hypot(east_mps, north_mps) / h
     climb_mps = pace * chi_z
 
-    w_rate, behind_m_per_w = [], []
+    w_rate = []
+    behind_m_per_w = []
     slip_x, slip_y, slip_z = east_mps, north_mps, climb_mps  # the rate of phi
     for u, (x, y, z), mean_scale_m, gap, heading in zip(route.u, tangents, route.scales_m, gap_w, route.heading):
         scale_m = mean_scale_m * stride

@@ -45,7 +45,8 @@ class Address:
                 raise InputError(f"{text!r} needs a device and a baud rate, as in serial:/dev/ttyUSB0:57600")
             return cls(kind, place, number or DEFAULT_BAUD)
         if kind == "ivy":
-            place, number = place or IVY_BUS, number if match else 2010
+            place = place or IVY_BUS
+            number = number if match else 2010
         if not 0 < number < 65536:
             raise InputError(f"{text!r} needs a port from 1 to 65535, as in {kind}:{LOOPBACK}:14550")
         return cls(kind, place.strip("[]") or LOOPBACK, number)

@@ -85,7 +85,8 @@ class UdpIn(_Udp):
         self._now_s = 0.0
 
     def read(self, now_s: float) -> list[tuple[str, bytes]]:
-        self._now_s, arrived = now_s, []
+        self._now_s = now_s
+        arrived = []
         if len(self._peers) > _MAX_PEERS:
             self._peers = dict(sorted(self._peers.items(), key=lambda item: item[1][1])[-_MAX_PEERS // 2 :])
         for data, source in self._datagrams():

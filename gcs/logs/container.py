@@ -86,7 +86,8 @@ class Container:
         at = 0
         while at + _HEAD.size <= size:
             opcode, length = _HEAD.unpack_from(body, at)
-            start, at = at + _HEAD.size, at + _HEAD.size + length
+            start = at + _HEAD.size
+            at = at + _HEAD.size + length
             if opcode == Opcode.MESSAGE and length >= _MESSAGE.size and at <= size:
                 channel, _, time_ns, _ = _MESSAGE.unpack_from(body, start)
                 yield channel, time_ns, body[start + _MESSAGE.size : at]
@@ -94,7 +95,10 @@ class Container:
                 self._channel(body[start:at])
 
     def _scan(self) -> None:
-        data, at, size, ends_at = self._data, len(MAGIC), len(self._data), 0
+        data = self._data
+        at = len(MAGIC)
+        size = len(self._data)
+        ends_at = 0
         while at + _HEAD.size <= size:
             opcode, length = _HEAD.unpack_from(data, at)
             start, end = at + _HEAD.size, at + _HEAD.size + length
@@ -111,7 +115,8 @@ class Container:
                 break
             else:
                 resume = self._next_chunk(at + 1)
-                self.skipped[at], at = resume - at, resume
+                self.skipped[at] = resume - at
+                at = resume
         self.finished = size > len(MAGIC) and data[-len(MAGIC) :] == MAGIC
         if self.finished and ends_at and size >= _FOOTER.size:
             summary_at = _FOOTER.unpack_from(data, size - _FOOTER.size)[0]
@@ -126,9 +131,11 @@ class Container:
 
     def _indexes(self, chunk: Chunk, at: int) -> int:
         """Note the channels that the indexes after a chunk name, and return where they end."""
-        data, last = self._data, len(self._data) - INDEX_HEAD.size
+        data = self._data
+        last = len(self._data) - INDEX_HEAD.size
         channels: list[int] = []
-        unpack, message_index = INDEX_HEAD.unpack_from, int(Opcode.MESSAGE_INDEX)
+        unpack = INDEX_HEAD.unpack_from
+        message_index = int(Opcode.MESSAGE_INDEX)
         while at <= last:
             opcode, length, channel, entries_bytes = unpack(data, at)
             if opcode != message_index or entries_bytes != length - 6 or at + entries_bytes > last:
@@ -166,7 +173,8 @@ class Container:
             opcode, length = _HEAD.unpack_from(self._data, at)
             if opcode not in (Opcode.SCHEMA, Opcode.CHANNEL):
                 return
-            start, at = at + _HEAD.size, at + _HEAD.size + length
+            start = at + _HEAD.size
+            at = at + _HEAD.size + length
             if opcode == Opcode.CHANNEL and length < 4096:
                 self._channel(self._data[start:at], trusted=False)
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from typing import TextIO
 
 from gcs.logs.records import Truth
-from gcs.station.state import Sample
+from gcs.station.fleet.state import Sample
 
 
 def write_csv(
@@ -48,7 +48,8 @@ def _cells(values: Iterable[float] | None, count: int, digits: int) -> list[str]
 
 def write_truth(truths: Iterable[Truth], file: TextIO) -> int:
     """Returns the number of rows."""
-    writer, count = csv.writer(file), 0
+    writer = csv.writer(file)
+    count = 0
     writer.writerow(("t_s", "aircraft", "east_m", "north_m", "up_m"))
     for truth in truths:
         for id_, position_m in zip(truth.aircraft, truth.positions_m):

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 
 from gcs.logs.display import UNKNOWN, Row, figure, printable, signal_words
-from gcs.station.phases import STEERED
-from gcs.station.state import STALE_S, AircraftState, Severity, Snapshot
+from gcs.station.fleet.state import STALE_S, AircraftState, Severity, Snapshot
+from gcs.station.fleet.status import STEERED
 
 DETAIL_COLUMNS = ("id", "armed", "volts", "time left", "ground m/s", "home m", "signal", "alert")
 

@@ -54,7 +54,8 @@ class DiskFile:
 
     def hand_over(self, last: bool = False) -> None:
         """The last block is never dropped, since its footer shows a reader how much is missing."""
-        block, self._block = self._block, bytearray()
+        block = self._block
+        self._block = bytearray()
         if self._queued_bytes - self._written_bytes > _MAX_BACKLOG_BYTES and not last:
             self._lost_bytes += len(block)
         elif block:

@@ -10,9 +10,9 @@ from gcs.checks.checklist import Checklist
 from gcs.checks.findings import Level
 from gcs.logs.records import Truth
 from gcs.logs.running_figures import worst_error_m
-from gcs.station.forming import FORMED_WITHIN_M
-from gcs.station.phases import STEERED, Phase
-from gcs.station.state import FAILSAFE, STALE_S, AircraftState, Alert, LinkState, Severity, Signal, Snapshot
+from gcs.station.fleet.state import FAILSAFE, STALE_S, AircraftState, Alert, LinkState, Severity, Signal, Snapshot
+from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.wire.rates import LOST_S
 
 FLEET_COLUMNS = (
@@ -68,7 +68,8 @@ def fleet_rows(snapshot: Snapshot) -> list[Row]:
 
 
 def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
-    sample, age_s = state.fresh_sample(now_s), state.silent_for_s(now_s)
+    sample = state.fresh_sample(now_s)
+    age_s = state.silent_for_s(now_s)
     stale = age_s > STALE_S
     shown = state.sample if stale else sample
     battery = f"{state.battery_percent} %" if state.battery_percent is not None else None
@@ -101,7 +102,7 @@ def _height(state: AircraftState, up_m: float) -> str:
 def _doing(state: AircraftState, now_s: float) -> str:
     if state.heard_at_s is not None and state.silent_for_s(now_s) > LOST_S:
         return "unknown"
-    if state.phase is Phase.TAKEN_OVER and state.fault == FAILSAFE:
+    if state.phase is AircraftStatus.TAKEN_OVER and state.fault == FAILSAFE:
         return FAILSAFE
     return "giving way" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value
 
@@ -141,12 +142,13 @@ def progress(snapshot: Snapshot) -> str:
 
 def next_phase(snapshot: Snapshot) -> str:
     """What comes next, and when. A phase's time runs only while the formation flies."""
-    name, after_s = printable(snapshot.next_stage), snapshot.next_after_s
+    name = printable(snapshot.next_stage)
+    after_s = snapshot.next_after_s
     if not name or after_s is None:
         return name and f"Next phase: {name}, when the operator orders it"
     if not after_s:
         return f"Next phase: {name}, now"
-    flying = any(state.phase is Phase.FORMATION for state in snapshot.aircraft)
+    flying = any(state.phase is AircraftStatus.FORMATION for state in snapshot.aircraft)
     when = clock(math.ceil(after_s))
     return f"Next phase: {name}, in {when}" if flying else f"Next phase: {name}, {when} after engaging"
 
@@ -187,27 +189,28 @@ def headline(snapshot: Snapshot, acknowledged: Container[Alert] = ()) -> tuple[S
     phases = Counter(state.phase for state in snapshot.aircraft)
     if not phases:
         return Severity.INFO, "No aircraft heard"
-    count, worst_m = len(snapshot.aircraft), worst_error_m(snapshot)
+    count = len(snapshot.aircraft)
+    worst_m = worst_error_m(snapshot)
     if worst_m < FORMED_WITHIN_M:
         return None, f"All {count} in formation, within {math.ceil(worst_m * 10) / 10:.1f} m"
     soon = "" if snapshot.forms_in_s is None else f", in about {_roughly(snapshot.forms_in_s)}"
-    if phases[Phase.FORMATION] == count:
+    if phases[AircraftStatus.FORMATION] == count:
         return Severity.INFO, "Forming up" + (f": {worst_m:.0f} m to go{soon}" if math.isfinite(worst_m) else "")
-    if phases[Phase.STANDBY] == count:
+    if phases[AircraftStatus.STANDBY] == count:
         stoppers = [finding for finding in snapshot.findings if finding.level is Level.NO_GO]
         return Severity.INFO, printable(f"Not ready: {stoppers[0]}") if stoppers else "Ready to engage"
     # The odd ones out come first, and by name.
     parts = [_in_phase(snapshot, phase) for phase in sorted(phases, key=phases.__getitem__)]
-    return Severity.INFO, "; ".join(parts + [f"formed{soon[1:]}"] * bool(soon and phases[Phase.JOINING]))
+    return Severity.INFO, "; ".join(parts + [f"formed{soon[1:]}"] * bool(soon and phases[AircraftStatus.JOINING]))
 
 
 def _roughly(span_s: float) -> str:
     return f"{10 * math.ceil(span_s / 10)} s" if span_s <= 90 else f"{math.ceil(span_s / 60)} min"
 
 
-def _in_phase(snapshot: Snapshot, phase: Phase) -> str:
+def _in_phase(snapshot: Snapshot, phase: AircraftStatus) -> str:
     ids = [str(state.id) for state in snapshot.aircraft if state.phase is phase]
-    doing = {Phase.FORMATION: "in formation", Phase.STANDBY: "on standby"}.get(phase, phase.value)
+    doing = {AircraftStatus.FORMATION: "in formation", AircraftStatus.STANDBY: "on standby"}.get(phase, phase.value)
     if len(ids) == len(snapshot.aircraft):
         return f"All {len(ids)} {doing}"
     return f"aircraft {', '.join(ids)} {doing}" if len(ids) <= 4 else f"{len(ids)} aircraft {doing}"

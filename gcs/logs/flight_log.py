@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gcs.geo import LocalFrame
-from gcs.logs.records import Deed, Truth
+from gcs.logs.records import OperatorCommand, Truth
 from gcs.plan.plan import Plan
-from gcs.station.state import Event, Sample, Snapshot
+from gcs.station.fleet.state import Event, Sample, Snapshot
 from gcs.wire.mavlink import Frame
 
 
@@ -23,7 +23,7 @@ class FlightLog(ABC):
     started_unix_s: float | None
     frame: LocalFrame | None  # None if nothing in the log says where it is
     events: list[Event]
-    deeds: list[Deed]
+    deeds: list[OperatorCommand]
     notes: list[str]  # choices that were made in reading it, which the user should know of
     estimated_aircraft: frozenset[int] = frozenset()
     unjudged = ""  # why it cannot be measured against its plan
@@ -68,9 +68,11 @@ class FlightLog(ABC):
 
     def snapshot_at(self, t_s: float) -> Snapshot | None:
         """What the operator was looking at: the last one at or before `t_s`."""
-        to_s, span_s = min(t_s, self.duration_s), 0.5
+        to_s = min(t_s, self.duration_s)
+        span_s = 0.5
         while to_s >= 0:
             if found := list(self.snapshots(to_s - span_s, to_s)):
                 return found[-1]
-            to_s, span_s = to_s - span_s, span_s * 2
+            to_s = to_s - span_s
+            span_s = span_s * 2
         return None

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gcs.plan.assignment import Parting
+from gcs.plan.assignment import ExitSchedule
 from gcs.plan.exits.choosing import Exit
 from gcs.plan.plan import Plan
 
@@ -29,7 +29,7 @@ def as_flown(plan: Plan, data: dict[str, Any]) -> Plan:
             id_: Exit(
                 (east_m, north_m, up_m),
                 radius_m,
-                plan.exits[id_].partings if recorded else (Parting(),) * len(plan.stages),
+                plan.exits[id_].schedules if recorded else (ExitSchedule(),) * len(plan.phases),
             )
             for id_, (east_m, north_m, up_m, radius_m) in rows.items()
         }
@@ -40,14 +40,16 @@ def as_flown(plan: Plan, data: dict[str, Any]) -> Plan:
 
 def _in_a_grid(plan: Plan) -> dict[int, list[float]]:
     """A log that does not list them is from a gcs that stacked them in a grid above the formation."""
-    file, routes = plan.file, plan.stages[0].routes
+    file = plan.file
+    routes = plan.phases[0].routes
     radii_m = {id_: each.radius_m for id_, each in plan.exits.items()}
     rows = {each.id: [*each.fallback_m, radii_m[each.id]] for each in file.aircraft if each.fallback_m is not None}
     rest = sorted((id_ for id_ in routes if id_ not in rows), key=lambda id_: sum(routes[id_].height_range_m))
-    step_m, columns = max(10.0, file.formation.min_separation_m + 2), math.ceil(math.sqrt(len(rest)))
+    step_m = max(10.0, file.formation.min_separation_m + 2)
+    columns = math.ceil(math.sqrt(len(rest)))
     pitch_m = 2.6 * max(radii_m.values()) + step_m
     east_m, north_m, _ = np.mean([route.samples.points_m.mean(axis=0) for route in routes.values()], axis=0)
-    tops_m = [route.height_range_m[1] for stage in plan.stages for route in stage.routes.values()]
+    tops_m = [route.height_range_m[1] for stage in plan.phases for route in stage.routes.values()]
     up_m = max(plan.floor_m, *tops_m, *(row[2] for row in rows.values())) + step_m
     if file.limits.ceiling_m is not None:
         up_m = max(plan.floor_m, min(up_m, file.limits.ceiling_m - step_m * (len(rest) - 1)))

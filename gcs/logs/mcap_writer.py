@@ -80,9 +80,12 @@ class McapWriter:
         """`serve_links` is called between pieces of the work. It must add nothing to this chunk."""
         if not chunk.times_ns:
             return
-        file, size, span_ns = self._file, len(chunk.body), (min(chunk.times_ns), max(chunk.times_ns))
+        file = self._file
+        size = len(chunk.body)
+        span_ns = (min(chunk.times_ns), max(chunk.times_ns))
         packed, crc = self._pack(chunk.body, serve_links)
-        chunk_at, chunk_bytes = file.tell(), CHUNK_HEAD.size + len(packed)
+        chunk_at = file.tell()
+        chunk_bytes = CHUNK_HEAD.size + len(packed)
         file.write(
             CHUNK_HEAD.pack(Opcode.CHUNK, chunk_bytes - _HEAD_BYTES, *span_ns, size, crc, ZSTD_MARK, len(packed))
         )
@@ -124,7 +127,9 @@ class McapWriter:
             Opcode.STATISTICS: _bytes(statistics),
             Opcode.CHUNK_INDEX: b"".join(map(zstandard.decompress, self._packed_listings)) + self._listing,
         }
-        summary_at, summary, offsets = self._file.tell(), bytearray(), []
+        summary_at = self._file.tell()
+        summary = bytearray()
+        offsets = []
         for opcode, group in groups.items():
             offsets.append(SummaryOffset(opcode, summary_at + len(summary), len(group)))
             summary += group
@@ -133,7 +138,9 @@ class McapWriter:
         self._file.write(summary + zlib.crc32(summary).to_bytes(4, "little") + MAGIC)
 
     def _pack(self, body: bytearray, serve_links: Callable[[], None]) -> tuple[bytes, int]:
-        stream, parts, crc = self._compressor.compressobj(len(body)), [], 0
+        stream = self._compressor.compressobj(len(body))
+        parts = []
+        crc = 0
         for at in range(0, len(body), _PIECE_BYTES):
             piece = body[at : at + _PIECE_BYTES]
             parts += [stream.compress(piece), stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK)]

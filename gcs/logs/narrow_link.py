@@ -38,7 +38,8 @@ class Unpacker:
     """Give it a log's frames in order."""
 
     def __init__(self) -> None:
-        self._expanders, self._encoder = defaultdict[int, Expander](Expander), cache(Encoder)
+        self._expanders = defaultdict[int, Expander](Expander)
+        self._encoder = cache(Encoder)
         self._orders: dict[int, PacedOrder] = {}  # the last to each aircraft
 
     def frames(self, frame: Frame) -> list[Frame]:

@@ -47,7 +47,8 @@ def open_logs(paths: Sequence[Path], plan: Plan | None = None, thorough: bool = 
 
 
 def kind_of(path: Path) -> Literal["mcap", "tlog"] | type[LogFormat]:
-    head, formats = map_file(path)[:_HEAD_BYTES], find_all(LogFormat)
+    head = map_file(path)[:_HEAD_BYTES]
+    formats = find_all(LogFormat)
     if not head:
         raise InputError(f"{path}: is empty")
     if MAGIC.startswith(head[: len(MAGIC)]):
@@ -58,7 +59,8 @@ def kind_of(path: Path) -> Literal["mcap", "tlog"] | type[LogFormat]:
         raise InputError(f"{path}: is not a log that gcs reads: {packed}")
     # The rest have no mark, or have lost it, so some whole records must be found.
     table = FrameTable(head)
-    stamps_s, skips = sorted(table.stamps_s[:20].tolist()), table.skips
+    stamps_s = sorted(table.stamps_s[:20].tolist())
+    skips = table.skips
     # Raw MAVLink has frames too, but what comes before each is no time.
     timed = len(stamps_s) >= 10 and stamps_s[-4] - stamps_s[3] < 3600
     if timed or (stamps_s and (not skips.damage or len(head) < 1000)):

@@ -12,11 +12,11 @@ from gcs.logs.flight_log import FlightLog
 from gcs.logs.flown_circles import as_flown
 from gcs.logs.narrow_link import expanded
 from gcs.logs.reader import McapLog
-from gcs.logs.records import Deed, Truth
+from gcs.logs.records import OperatorCommand, Truth
 from gcs.plan.loading import plan_from_data
 from gcs.plan.plan import Plan
 from gcs.plan.traits import MAVLINK
-from gcs.station.state import Event, Sample, Snapshot
+from gcs.station.fleet.state import Event, Sample, Snapshot
 from gcs.wire.mavlink import Decoder, Frame
 
 _LATEST_SAMPLE_S = 60.0  # a position is recorded when it arrives, but timed when it was taken
@@ -30,10 +30,13 @@ class OwnLog(FlightLog):
         self._spare = plan
         self._plans: dict[int, Plan | None] = {}
         self._bad_plans: list[str] = []
-        self.paths, self.notes = [path], []
-        self.duration_s, self.started_unix_s = reader.duration_s, reader.started_unix_s
+        self.paths = [path]
+        self.notes = []
+        self.duration_s = reader.duration_s
+        self.started_unix_s = reader.started_unix_s
         self.kind = reader.openings[0].kind if reader.openings else "flight"
-        self.events, self.deeds = list(reader.read(Event)), list(reader.read(Deed))
+        self.events = list(reader.read(Event))
+        self.deeds = list(reader.read(OperatorCommand))
         first = self.plan_at(0.0)
         self.title = path.name if first is None else first.name
         self.frame = None if first is None else first.frame

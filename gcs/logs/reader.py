@@ -11,10 +11,10 @@ from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.logs import records
 from gcs.logs.container import Chunk, Container
-from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record, Truth
-from gcs.station.state import Event, Sample, Snapshot
+from gcs.logs.records import LOG_FORMAT, Opening, OperatorCommand, Record, Truth
+from gcs.station.fleet.state import Event, Sample, Snapshot
 
-R = TypeVar("R", Opening, Deed, Event, Snapshot, Sample, Truth)
+R = TypeVar("R", Opening, OperatorCommand, Event, Snapshot, Sample, Truth)
 
 _ROUNDING_S = 1e-6
 
@@ -94,7 +94,8 @@ class McapLog:
 
     def _chunks(self, kind: type[Record] | None, from_s: float, to_s: float) -> Iterator[Chunk]:
         from_ns, to_ns = self._zero_ns + from_s * 1e9 - 1e3, self._zero_ns + to_s * 1e9 + 1e3
-        chunks, kinds = self._container.chunks, self._kinds
+        chunks = self._container.chunks
+        kinds = self._kinds
         unwanted: set[tuple[int, ...]] = set()
         for index in np.flatnonzero((self._spans_ns[:, 1] >= from_ns) & (self._spans_ns[:, 0] <= to_ns)):
             channels = chunks[index].channels

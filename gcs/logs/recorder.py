@@ -9,9 +9,10 @@ from gcs.logs import records
 from gcs.logs.disk import DiskFile
 from gcs.logs.mcap_writer import Chunk, McapWriter
 from gcs.logs.records import Opening, Record, Truth
-from gcs.station.state import Sample, Snapshot
+from gcs.station.fleet.state import Sample, Snapshot
 
-UP, DOWN = "up", "down"
+UP = "up"
+DOWN = "down"
 
 _MAX_LINK_CHANNELS = 4000
 _REPEAT_PLAN_S = 60.0
@@ -28,7 +29,9 @@ class Recorder:
         self._zero_ns = round(started_unix_s * 1e9)
         self._schemas: dict[type[Record], int] = {}
         self._channels: dict[object, int] = {}
-        self._news, self._states, self._traffic = Chunk(), Chunk(), Chunk()
+        self._news = Chunk()
+        self._states = Chunk()
+        self._traffic = Chunk()
         self._unsorted: list[tuple[float, Sequence[Packet], Sequence[Packet]]] = []
         self._opening: tuple[Opening, bytes] | None = None
         self._opened_at_s = self._state_at_s = 0.0
@@ -44,7 +47,8 @@ class Recorder:
             self._add(self._states, record, record.t_s, data)
             return
         if isinstance(record, Opening):
-            self._opening, self._opened_at_s = (record, data), record.t_s
+            self._opening = (record, data)
+            self._opened_at_s = record.t_s
         self._add(self._news, record, record.t_s, data)
 
     def traffic(self, t_s: float, arrived: Sequence[Packet], sent: Sequence[Packet]) -> None:
@@ -62,7 +66,9 @@ class Recorder:
             self._add(self._news, self._opening[0], self._state_at_s, self._opening[1])
         self._sort_traffic(serve_links)
         full = self._news, self._states, self._traffic
-        self._news, self._states, self._traffic = Chunk(), Chunk(), Chunk()
+        self._news = Chunk()
+        self._states = Chunk()
+        self._traffic = Chunk()
         for chunk in full:
             self._writer.seal(chunk, serve_links)
         self._file.hand_over()
@@ -73,17 +79,21 @@ class Recorder:
         self._file.close()
 
     def _add(self, chunk: Chunk, record: Record, t_s: float, data: bytes) -> None:
-        topic, kind = records.topic(record), type(record)
+        topic = records.topic(record)
+        kind = type(record)
         if topic not in self._channels:
             if kind not in self._schemas:
                 schema = json.dumps(records.schema(kind)).encode()
-                self._schemas[kind] = self._writer.add_schema(chunk, f"gcs.{kind.__name__}", "jsonschema", schema)
-            about = {"record": kind.__name__}
+                self._schemas[kind] = self._writer.add_schema(chunk, f"gcs.{records.NAMES[kind]}", "jsonschema", schema)
+            about = {"record": records.NAMES[kind]}
             self._channels[topic] = self._writer.add_channel(chunk, topic, "json", self._schemas[kind], about)
         chunk.add(self._channels[topic], self._zero_ns + round(t_s * 1e9), data)
 
     def _sort_traffic(self, serve_links: Callable[[], None]) -> None:
-        unsorted, self._unsorted, known, add = self._unsorted, [], self._channels.get, self._traffic.add
+        unsorted = self._unsorted
+        known = self._channels.get
+        add = self._traffic.add
+        self._unsorted = []
         for count, (t_s, arrived, sent) in enumerate(unsorted):
             if not count % 8:
                 serve_links()

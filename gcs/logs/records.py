@@ -10,10 +10,10 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json, to_jsonable_python
 
 from gcs.geo import Enu
-from gcs.station.state import Alert, Closest, Event, Sample, Snapshot
+from gcs.station.fleet.state import Alert, Closest, Event, Sample, Snapshot
 
 LOG_FORMAT = 1
-SPOILT_TOPIC = "spoilt"  # of the event that ends a rehearsal whose figures mean nothing
+INVALID_RUN_TOPIC = "spoilt"  # of the event that ends a rehearsal whose figures mean nothing
 
 _AIRCRAFT_AT_ONCE = 8
 
@@ -31,7 +31,7 @@ class Opening:
 
 
 @dataclass(slots=True)
-class Deed:
+class OperatorCommand:
     """Something that the operator did, or that was done in the operator's name."""
 
     t_s: float
@@ -52,17 +52,19 @@ class Truth:
     breaches: list[Alert]  # the plan's limits that are broken now
 
 
-Record: TypeAlias = Opening | Deed | Event | Snapshot | Sample | Truth
+Record: TypeAlias = Opening | OperatorCommand | Event | Snapshot | Sample | Truth
 
 TOPICS: dict[type[Record], str] = {
     Opening: "/plan",
-    Deed: "/operator",
+    OperatorCommand: "/operator",
     Event: "/events",
     Snapshot: "/fleet",
     Sample: "/aircraft",
     Truth: "/truth",
 }
-KINDS = {kind.__name__: kind for kind in TOPICS}
+# The names that log format 1 stores.
+NAMES = {kind: kind.__name__ for kind in TOPICS} | {OperatorCommand: "Deed"}
+KINDS = {name: kind for kind, name in NAMES.items()}
 
 
 def topic(record: Record) -> str:
@@ -92,7 +94,7 @@ def _quickly(value: object) -> bytes:
 
 def decode(kind: type[Record], data: bytes) -> Record:
     """Raises ValueError."""
-    return _adapter(kind.__name__).validate_json(data)
+    return _adapter(NAMES[kind]).validate_json(data)
 
 
 def format_of(opening: bytes) -> int:
@@ -110,7 +112,7 @@ def _adapter(name: str) -> TypeAdapter[Record]:
 
 def schema(kind: type[Record]) -> dict[str, Any]:
     """A JSON Schema with no references or alternatives, which Foxglove cannot follow."""
-    whole = _adapter(kind.__name__).json_schema()
+    whole = _adapter(NAMES[kind]).json_schema()
 
     def simple(node: dict[str, Any]) -> dict[str, Any]:
         if "$ref" in node:

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gcs.logs.records import Opening, Record
-from gcs.station.forming import ASTRAY_M, FORMED_WITHIN_M
-from gcs.station.phases import STEERED, Phase
-from gcs.station.state import STALE_S, Closest, Sample, Snapshot
+from gcs.station.fleet.state import STALE_S, Closest, Sample, Snapshot
+from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.monitors.forming import ASTRAY_M, FORMED_WITHIN_M
 
-_NEARER_M, _STUCK_S = 1.0, 60.0
+_NEARER_M = 1.0
+_STUCK_S = 60.0
 WINDOW_S = 150.0
 
 
@@ -20,7 +21,8 @@ class _Rms:
     """In arrays, which the garbage collector need not walk while the relay waits."""
 
     def __init__(self) -> None:
-        self._times_s, self._values = array("d"), array("d")
+        self._times_s = array("d")
+        self._values = array("d")
 
     def add(self, t_s: float, value: float) -> None:
         self._times_s.append(t_s)
@@ -50,12 +52,16 @@ class Reforming:
 
     def has_latecomer(self, snapshot: Snapshot) -> bool:
         """One is joining others that have been flying for a while. Ask before `look`."""
-        t_s, ids = snapshot.t_s, [state.id for state in snapshot.aircraft if state.phase in STEERED]
+        t_s = snapshot.t_s
+        ids = [state.id for state in snapshot.aircraft if state.phase in STEERED]
         flying = [id_ for id_ in ids if not self.is_new(id_, t_s)]
         return len(flying) < len(ids) and any(t_s - self._joined_at_s[id_] > STALE_S for id_ in flying)
 
     def begin(self, t_s: float) -> None:
-        self.under_way, self._since_s, self._nearer_at_s, self._least_m = True, t_s, t_s, math.inf
+        self.under_way = True
+        self._since_s = t_s
+        self._nearer_at_s = t_s
+        self._least_m = math.inf
 
     def look(self, snapshot: Snapshot) -> None:
         """It is over once those that are steered are in place, or are getting no nearer to it."""
@@ -65,12 +71,15 @@ class Reforming:
             self._steered_at_s[id_] = snapshot.t_s
         if self.under_way and snapshot.t_s - self._since_s > STALE_S:
             # By its errors alone, since only our own log says when a latecomer stops joining.
-            steered = [replace(state, phase=Phase.FORMATION) for state in snapshot.aircraft if state.phase in STEERED]
+            steered = [
+                replace(state, phase=AircraftStatus.FORMATION) for state in snapshot.aircraft if state.phase in STEERED
+            ]
             edges = [edge for edge in snapshot.edges if edge.error_m is not None]
             error_m = worst_error_m(replace(snapshot, aircraft=steered, edges=edges)) if steered else 0.0
             # Further out than this, the station itself says whether they are forming.
             if error_m > ASTRAY_M or error_m < self._least_m - _NEARER_M:
-                self._least_m, self._nearer_at_s = error_m, snapshot.t_s
+                self._least_m = error_m
+                self._nearer_at_s = snapshot.t_s
             stuck = snapshot.t_s - self._nearer_at_s > _STUCK_S
             given_up = any(alert.topic == "forming" for alert in snapshot.alerts)
             self.under_way = error_m >= FORMED_WITHIN_M and not stuck and not given_up
@@ -87,7 +96,9 @@ class RunningFigures:
         self.closest: Closest | None = None
         self._path: defaultdict[int, _Rms] = defaultdict(_Rms)
         self._edges: defaultdict[tuple[int, int], _Rms] = defaultdict(_Rms)
-        self._t_s, self._stopped, self._reforming = 0.0, False, Reforming()
+        self._t_s = 0.0
+        self._stopped = False
+        self._reforming = Reforming()
 
     def add(self, record: Record) -> None:
         if isinstance(record, Sample) and record.phi_m is not None and self._counting:
@@ -122,7 +133,8 @@ class RunningFigures:
         return {edge: rms.since(self.window_s[0]) for edge, rms in self._edges.items()}
 
     def _snapshot(self, snapshot: Snapshot) -> None:
-        self.last, t_s = snapshot, snapshot.t_s
+        self.last = snapshot
+        t_s = snapshot.t_s
         self._t_s = t_s if self._counting else self._t_s
         for edge in snapshot.edges if self._counting else ():
             rms = self._edges[edge.a, edge.b]
@@ -151,7 +163,7 @@ def worst_error_m(snapshot: Snapshot) -> float:
 
 def _errors_m(snapshot: Snapshot) -> Iterator[float]:
     for state in snapshot.aircraft:
-        phi_m = state.sample.phi_m if state.sample and state.phase is Phase.FORMATION else None
+        phi_m = state.sample.phi_m if state.sample and state.phase is AircraftStatus.FORMATION else None
         yield math.inf if phi_m is None else math.hypot(*phi_m)
     for edge in snapshot.edges:
         yield math.inf if edge.error_m is None else math.hypot(*edge.error_m)

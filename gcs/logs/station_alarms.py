@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from gcs.station.fleet.state import Event, Severity
 from gcs.station.mavlink.status_texts import StatusTexts
-from gcs.station.state import Event, Severity
 from gcs.wire.mavlink import STATION_COMPONENT, Encoder, Frame, compose, mav
 
 _SYSTEM = 255
-_CHUNK_BYTES, _MOST_BYTES = 50, 1000
+_CHUNK_BYTES = 50
+_MOST_BYTES = 1000
 _FORM = re.compile(r"gcs ([\w-]+)(?: (\d{1,3}))?: (.*)")  # the topic, the aircraft and the text
 
 

@@ -16,7 +16,7 @@ from gcs.logs.foreign.frame_table import stamped
 from gcs.logs.narrow_link import packed_message
 from gcs.logs.station_alarms import alarm_frames
 from gcs.logs.tlog_progress import with_progress
-from gcs.station.state import AircraftState, Sample
+from gcs.station.fleet.state import AircraftState, Sample
 from gcs.wire.formation import Digest
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, Encoder, Frame, Message, clock_ms, compose, mav
 
@@ -26,7 +26,8 @@ _STATES_EVERY_S = 0.2
 
 def write_tlog(log: FlightLog, path: Path) -> list[str]:
     """Returns what the user should know of the result."""
-    senders, digesting = set[tuple[int, int, int]](), set[int]()
+    senders = set[tuple[int, int, int]]()
+    digesting = set[int]()
     for _, frame in log.mavlink():
         senders.add((frame.system, frame.component, frame.message_id))
         if frame.system not in digesting and isinstance(packed_message(frame), Digest):
@@ -75,7 +76,8 @@ def _made_up(log: FlightLog, ids: set[int]) -> Iterator[tuple[float, Frame]]:
     snapshots = log.snapshots(every_s=_STATES_EVERY_S)
     coming = next(snapshots, None)
     for sample in log.samples():
-        t_s, id_ = sample.t_s, sample.aircraft
+        t_s = sample.t_s
+        id_ = sample.aircraft
         while coming is not None and coming.t_s <= t_s:
             states |= {state.id: state for state in coming.aircraft}
             coming = next(snapshots, None)
@@ -83,7 +85,8 @@ def _made_up(log: FlightLog, ids: set[int]) -> Iterator[tuple[float, Frame]]:
             continue
         messages = _telemetry(sample, states[id_], log.frame.ground_msl_m)
         if t_s - beat_at_s[id_] >= 1.0:
-            beat_at_s[id_], armed = t_s, mav.MAV_MODE_FLAG_SAFETY_ARMED * states[id_].armed
+            beat_at_s[id_] = t_s
+            armed = mav.MAV_MODE_FLAG_SAFETY_ARMED * states[id_].armed
             kind = (mav.MAV_TYPE_FIXED_WING, mav.MAV_AUTOPILOT_GENERIC)
             messages.insert(0, compose(mav.MAVLINK_MSG_ID_HEARTBEAT, *kind, armed, 0, mav.MAV_STATE_ACTIVE, 3))
             if wind_mps := states[id_].wind_mps:
@@ -97,9 +100,12 @@ def _whole(value: float, bits: int) -> int:
 
 
 def _telemetry(sample: Sample, state: AircraftState, ground_msl_m: float) -> list[Message]:
-    int16, int32 = partial(_whole, bits=16), partial(_whole, bits=32)
+    int16 = partial(_whole, bits=16)
+    int32 = partial(_whole, bits=32)
     east_mps, north_mps, up_mps = sample.velocity_mps
-    time_ms, up_m, speed_mps = clock_ms(max(sample.t_s, 0)), sample.position_m[2], math.hypot(east_mps, north_mps)
+    time_ms = clock_ms(max(sample.t_s, 0))
+    up_m = sample.position_m[2]
+    speed_mps = math.hypot(east_mps, north_mps)
     heading_rad = math.atan2(north_mps, east_mps) if state.heading_rad is None else state.heading_rad
     yaw_rad = math.remainder(math.pi / 2 - heading_rad, math.tau)
     compass_cdeg, course_cdeg = (

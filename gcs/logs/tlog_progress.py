@@ -10,8 +10,8 @@ from gcs.guidance.shape import ShapeError
 from gcs.logs.flight_log import FlightLog
 from gcs.plan.assignment import checksum
 from gcs.plan.plan import Plan
-from gcs.station.state import STALE_S, Sample
-from gcs.station.true_place import path_error_m
+from gcs.station.fleet.state import STALE_S, Sample
+from gcs.station.formation.true_place import path_error_m
 from gcs.wire.formation import CHUNK_BYTES, Centre, Chunk, FormationMessage, Report, tag_of, to_tunnel
 from gcs.wire.mavlink import COMPANION_COMPONENT, Encoder, Frame, mav
 
@@ -22,7 +22,8 @@ def with_progress(
     frames: Iterable[tuple[float, Frame]], log: FlightLog, ids: Collection[int]
 ) -> Iterator[tuple[float, bytes]]:
     """The frames' bytes. Each position of these aircraft is followed by its w, if it has one."""
-    reporters, waiting = {id_: _Reporter(id_) for id_ in ids}, dict[tuple[int, int, int], Sample]()
+    reporters = {id_: _Reporter(id_) for id_ in ids}
+    waiting = dict[tuple[int, int, int], Sample]()
     samples = (each for each in (log.samples() if ids else ()) if each.aircraft in ids and each.w)
     coming = next(samples, None)
     for t_s, frame in frames:
@@ -39,7 +40,8 @@ def with_progress(
 
 class _Reporter:
     def __init__(self, id_: int) -> None:
-        self._id, self._encoder = id_, Encoder(id_, COMPANION_COMPONENT)
+        self._id = id_
+        self._encoder = Encoder(id_, COMPANION_COMPONENT)
         self._plan: Plan | None = None
         self._tag = 0
         self._before: tuple[float, list[float]] = (-math.inf, [])
@@ -54,15 +56,20 @@ class _Reporter:
     def _messages(self, sample: Sample, plan: Plan | None, time_ms: int) -> Iterator[FormationMessage]:
         if plan is None or self._id not in plan.aircraft or not sample.phi_m or len(sample.w or ()) != plan.coordinates:
             return
-        share, w, (east_m, north_m, up_m) = plan.aircraft[self._id].assignment, sample.w or (), sample.phi_m
+        assignment = plan.aircraft[self._id].assignment
+        w = sample.w or ()
+        east_m, north_m, up_m = sample.phi_m
         if plan is not self._plan:
-            data, self._plan, self._before = share.to_bytes(), plan, (-math.inf, [])
+            data = assignment.to_bytes()
+            self._plan = plan
+            self._before = (-math.inf, [])
             self._tag = tag_of(checksum(data))
             for number, at in enumerate(range(0, len(data), CHUNK_BYTES)):
                 yield Chunk(checksum(data), len(data), number, data[at : at + CHUNK_BYTES])
         # What phi leaves unexplained is how far the shape had moved.
-        values = [*path_error_m(share.route, w, sample.position_m, (east_m, north_m))[:2], *w]
-        (before_s, before), self._before = self._before, (sample.t_s, values)
+        values = [*path_error_m(assignment.route, w, sample.position_m, (east_m, north_m))[:2], *w]
+        before_s, before = self._before
+        self._before = (sample.t_s, values)
         step_s = sample.t_s - before_s
         rates = [(a - b) / step_s for a, b in zip(values, before)] if 0.01 < step_s < STALE_S else [0.0] * len(values)
         if plan.file.motion is not None:

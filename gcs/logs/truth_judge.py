@@ -14,8 +14,8 @@ from gcs.guidance.separation import nearest_miss
 from gcs.logs.display import clock
 from gcs.logs.records import Truth
 from gcs.plan.plan import Plan
-from gcs.station.nearest import square_distances
-from gcs.station.state import Alert, Closest, Severity
+from gcs.station.fleet.state import Alert, Closest, Severity
+from gcs.station.monitors.nearest import square_distances
 
 _CLEAR_M = 1.0  # a breach is over once it is this far inside, so that riding a limit counts once
 _FEW = 8  # aircraft; with more, the pairs that matter are picked out first
@@ -66,7 +66,8 @@ class TruthJudge:
         return [max(breaches, key=lambda breach: breach.by_m) for breaches in kinds if breaches]
 
     def look(self, plan: Plan, t_s: float, positions_m: Mapping[int, Enu]) -> Truth:
-        least_m, pairs = plan.file.formation.min_separation_m, list(self._pairs(plan, positions_m))
+        least_m = plan.file.formation.min_separation_m
+        pairs = list(self._pairs(plan, positions_m))
         nearest = Closest(*min(pairs)) if pairs else None
         if nearest and (self.closest is None or nearest.distance_m < self.closest.distance_m):
             self.closest = Approach(nearest.distance_m, nearest.a, nearest.b, t_s, least_m or None)
@@ -97,11 +98,13 @@ class TruthJudge:
             self._open[key] = Breach(*key, t_s, t_s, by_m)
             self.breaches.append(self._open[key])
         elif by_m > self._open[key].by_m:
-            self._open[key].worst_at_s, self._open[key].by_m = t_s, by_m
+            self._open[key].worst_at_s = t_s
+            self._open[key].by_m = by_m
 
     def _pairs(self, plan: Plan, now_m: Mapping[int, Enu]) -> Iterator[tuple[float, int, int]]:
         """How near each pair came since the last look. At speed, two can cross between one look and the next."""
-        ids, before_m = sorted(now_m), self._before_m or now_m
+        ids = sorted(now_m)
+        before_m = self._before_m or now_m
         pairs = combinations(ids, 2) if len(ids) <= _FEW else _near_pairs(ids, now_m, plan)
         for a, b in pairs:
             was_m = [p - q for p, q in zip(before_m[a], before_m[b])]

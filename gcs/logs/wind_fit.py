@@ -16,7 +16,8 @@ def fitted_wind_mps(ground_mps: Array, airspeed: Array) -> Array | None:
     if len(ground_mps) < _LEAST_ROWS:
         return None
     thin = max(1, len(ground_mps) // 3000)
-    ground_mps, airspeed = ground_mps[::thin], airspeed[::thin] / np.median(airspeed)
+    ground_mps = ground_mps[::thin]
+    airspeed = airspeed[::thin] / np.median(airspeed)
     start = [0.0, 0.0, float(np.median(np.hypot(*ground_mps.T)))]
     found = least_squares(lambda x: np.hypot(*(ground_mps - x[:2]).T) - x[2] * airspeed, start, loss="soft_l1")
     air_mps = ground_mps - found.x[:2]

@@ -18,13 +18,14 @@ from gcs.plan.schema import Origin
 from gcs.plan.shapes import AnyShape, CircleTable
 from gcs.plan.values import AircraftId, Format, Metres, NotNegative, Number, Point, Positive, Size, Table
 
-_MAX_UNPACKED_BYTES = 200_000
-_AT_HEIGHT_M, _ON_CIRCLE_SHARE = 1.5, 0.15
+MAX_UNPACKED_BYTES = 200_000
+_AT_HEIGHT_M = 1.5
+_ON_CIRCLE_SHARE = 0.15
 
 Seconds = Annotated[NotNegative, Field(le=600)]
 
 
-class Passage(Table):
+class Transition(Table):
     """For a companion that is in flight when this plan takes over: where to blend from, and how slowly."""
 
     duration_s: Annotated[Positive, Field(le=36_000)]
@@ -32,19 +33,19 @@ class Passage(Table):
     neighbours: dict[AircraftId, tuple[Number, ...]]
 
 
-class Parting(Table):
+class ExitSchedule(Table):
     """The first part of an exit, which is flown on the curve. With the defaults, the aircraft turns away at once."""
 
     wait_s: Seconds = 0.0  # before its height begins to change
     climb_s: Seconds = 0.0  # from the shape's height to its own
-    parted_s: Seconds = 0.0  # from the start until every aircraft that left with it is at its own height
+    separated_s: Seconds = 0.0  # from the start until every aircraft that left with it is at its own height
     slowing_mps: Annotated[NotNegative, Field(le=MAX_TRIM_MPS)] = 0.0  # to drop back out of a stack
     gate_w: Number | None = None  # it then stays on the curve until it comes to this
     lap_s: Seconds = 0.0  # the longest that it waits for the gate
 
     @property
     def longest_s(self) -> float:
-        return self.parted_s + self.lap_s
+        return self.separated_s + self.lap_s
 
     def gate_laps(self, route: Route, w: float) -> int:
         """This goes up by one as the aircraft passes its gate."""
@@ -69,22 +70,22 @@ class Assignment(Table):
     fallback_m: Point
     fallback_radius_m: Size
     separation_m: NotNegative  # 0 turns avoidance off
-    passage: Passage | None = None
-    parting: Parting = Parting()
-    dodge_band_m: tuple[Metres, Metres] | None = None  # the heights that giving way keeps between
-    dodge_down_m: NotNegative | None = None  # and how far under its shape, where the ground rises into that band
+    transition: Transition | None = None
+    exit: ExitSchedule = ExitSchedule()
+    avoidance_band_m: tuple[Metres, Metres] | None = None  # the heights that giving way keeps between
+    avoidance_down_m: NotNegative | None = None  # and how far under its shape, where the ground rises into that band
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         count = len(self.shape.travel())
-        for part in (self, self.passage or self):
+        for part in (self, self.transition or self):
             if any(len(lead) != count for lead in (part.offset, *part.neighbours.values())):
                 raise ValueError(f"each offset needs {count} values")
             if part.neighbours.keys() != self.neighbours.keys() or (count > 1 and self.spacing != "w"):
                 raise ValueError("the offsets do not suit the shape or the graph")
         if self.ceiling_m <= self.floor_m:
             raise ValueError("the ceiling must be above the floor")
-        if self.parting.gate_w is not None and not (count == 1 and self.route.periods[0]):
+        if self.exit.gate_w is not None and not (count == 1 and self.route.periods[0]):
             raise ValueError("only a closed curve can have a gate")
         return self
 
@@ -108,8 +109,8 @@ class Assignment(Table):
             "spacing": "w",
             "offset": (0.0,),
             "neighbours": {},
-            "passage": None,
-            "parting": Parting(),
+            "transition": None,
+            "exit": ExitSchedule(),
         }
         return self.model_copy(update={"shape": circle, "shift_m": (*self.fallback_m[:2], up_m), **alone})
 
@@ -123,7 +124,8 @@ class Assignment(Table):
 
     def is_circling(self, position_m: Vector, velocity_mps: Vector) -> bool:
         """It is going round already, so the last bank that the autopilot keeps is the circle's own."""
-        offset_m, velocity = complex(*position_m[:2]) - complex(*self.fallback_m[:2]), complex(*velocity_mps[:2])
+        offset_m = complex(*position_m[:2]) - complex(*self.fallback_m[:2])
+        velocity = complex(*velocity_mps[:2])
         clockwise = -(velocity * offset_m.conjugate()).imag > 0.9 * abs(velocity) * self.fallback_radius_m
         return clockwise and self.is_on_circle(position_m)
 
@@ -144,7 +146,7 @@ class Assignment(Table):
     def from_bytes(cls, data: bytes) -> "Assignment":
         """Checked as strictly as a plan file: the companion does not take the sender's word for it."""
         try:
-            return cls.model_validate_json(zlib.decompressobj().decompress(data, _MAX_UNPACKED_BYTES))
+            return cls.model_validate_json(zlib.decompressobj().decompress(data, MAX_UNPACKED_BYTES))
         except zlib.error:
             raise InputError("the upload cannot be unpacked") from None
         except ValidationError as error:

@@ -14,8 +14,8 @@ from gcs.formats.text import beside, naming, plain
 from gcs.geo import MAX_DISTANCE_M
 from gcs.plan.autopilot_keys import AutopilotKeys
 from gcs.plan.ground import Ground
+from gcs.plan.phases import flown_places_m, phases_of
 from gcs.plan.schema import Fence, PlanFile, Site
-from gcs.plan.stages import flown_places_m, stages_of
 
 _GROUND_MARGIN_M = 4000.0  # room to join from, to hold in, and for an edit in flight
 
@@ -30,7 +30,7 @@ def with_ground(file: PlanFile, path: Path) -> tuple[PlanFile, Ground | None]:
     """The ground under all that the plan draws, and well beyond it."""
     if file.site.terrain is None:
         return file, None
-    places_m = [flown_places_m(route)[:, :2] for stage in stages_of(file) for route in stage.routes.values()]
+    places_m = [flown_places_m(route)[:, :2] for stage in phases_of(file) for route in stage.routes.values()]
     places_m.append(np.array([(0.0, 0.0), *(each.fallback_m[:2] for each in file.aircraft if each.fallback_m)]))
     for fence in file.fence if file.motion else ():  # a moving shape may go anywhere inside
         if fence.keep == "in":
@@ -46,7 +46,9 @@ def with_ground(file: PlanFile, path: Path) -> tuple[PlanFile, Ground | None]:
 def with_autopilot_files(file: PlanFile, path: Path) -> PlanFile:
     """These are not copied in, and a log opens without them."""
     for kind in find_all(AutopilotKeys):
-        key, given, fleet = kind.heading, kind.given_in(file), []
+        key = kind.heading
+        given = kind.given_in(file)
+        fleet = []
         common = given and given.with_files(path, key, None)
         for n, entry in enumerate(file.aircraft, 1):
             own = kind.given_in(entry)

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from gcs.guidance.fence import Zone, margins_m
 from gcs.guidance.route import Array, Route
 from gcs.plan.ground import Ground
-from gcs.plan.stages import flown_places_m
+from gcs.plan.phases import flown_places_m
 
 ASTRAY_M = 40.0  # how far to one side of its shape an aircraft may go to give way
 
 _AREA_SIDE = 80  # squares, over all that a moving shape can reach
-_WAY_STEP_M, _MOST_WAY_STEPS = 20.0, 60
+_WAY_STEP_M = 20.0
+_MOST_WAY_STEPS = 60
 
 
 class Spot(NamedTuple):
@@ -40,7 +41,9 @@ class Floor:
     """
 
     def __init__(self, above_m: float, ground: Ground | None, roamed: Sequence[Zone] = ()) -> None:
-        self.above_m, self.ground, self._roamed = above_m, ground, roamed
+        self.above_m = above_m
+        self.ground = ground
+        self._roamed = roamed
         self.beside_m = lru_cache(maxsize=1024)(self._beside_m)
 
     def ground_m(self, places_m: ArrayLike) -> Array:

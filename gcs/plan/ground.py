@@ -34,7 +34,8 @@ class Ground:
     """Heights are metres above the site, and NaN where they are not known. Places are rows of east and north."""
 
     def __init__(self, frame: LocalFrame, grid: HeightGrid) -> None:
-        self._frame, self._grid = frame, grid
+        self._frame = frame
+        self._grid = grid
 
     @classmethod
     def cut(cls, terrain: Terrain, frame: LocalFrame, places_m: Array, margin_m: float) -> "Ground":

@@ -7,34 +7,35 @@ import numpy as np
 
 from gcs.plan.exits.fleet import LEGAL_HEIGHT_M, Fleet
 
-_DODGE_M = 6.0  # beyond the minimum separation
+_AVOIDANCE_M = 6.0  # beyond the minimum separation
 _OFF_LIMITS_M = 2.0
 _LEAD_M = 10.0  # a height command leads the height, so it goes lower than the shape does
 
 
 class Bands(NamedTuple):
     floor_m: float
-    dodge_m: tuple[float, float]
-    dodge_down_m: float | None  # below its shape, where the ground rises into the band
+    avoidance_m: tuple[float, float]
+    avoidance_down_m: float | None  # below its shape, where the ground rises into the band
 
 
 def height_bands(fleet: Fleet, id_: int, holds_at_m: float, ceiling_m: float) -> Bands:
     """The band for giving way has room to pass over or under one aircraft, from anywhere on its shape in any phase."""
-    limits, (low_m, high_m) = fleet.file.limits, fleet.heights_m[id_]
+    limits = fleet.file.limits
+    low_m, high_m = fleet.heights_m[id_]
     floor_m = highest_floor_m = limits.floor_m
     down_m = None
     if fleet.floor.ground is not None:
-        routes = [stage.routes[id_] for stage in fleet.stages]
+        routes = [stage.routes[id_] for stage in fleet.phases]
         floors_m = np.concatenate([fleet.floor.beside_m(route) for route in routes])
         highest_floor_m = float(floors_m.max())
         floor_m = min(highest_floor_m, max(float(floors_m.min()), low_m - _LEAD_M), low_m, holds_at_m, ceiling_m - 1)
         floor_m = float(math.floor(floor_m))
         if low_m < highest_floor_m + _OFF_LIMITS_M:
             down_m = float(max(math.floor(min(map(fleet.floor.spare_m, routes)) - _OFF_LIMITS_M), 0))
-    room_m = fleet.file.formation.min_separation_m + _DODGE_M
+    room_m = fleet.file.formation.min_separation_m + _AVOIDANCE_M
     top_m = min(ceiling_m, LEGAL_HEIGHT_M) if limits.ceiling_m is None and high_m < LEGAL_HEIGHT_M else ceiling_m
-    dodge_m = (
+    avoidance_m = (
         float(math.floor(min(low_m, max(low_m - room_m, highest_floor_m + _OFF_LIMITS_M)))),
         float(math.ceil(max(high_m, min(high_m + room_m, top_m - _OFF_LIMITS_M)))),
     )
-    return Bands(floor_m, dodge_m, down_m)
+    return Bands(floor_m, avoidance_m, down_m)

@@ -12,15 +12,17 @@ from gcs.plan.airframe import Airframe
 from gcs.plan.attachments import with_autopilot_files, with_fences, with_ground, with_points
 from gcs.plan.error_messages import explain
 from gcs.plan.ground import Ground, PackedGround
+from gcs.plan.phases import Variant
 from gcs.plan.plan import Plan
 from gcs.plan.schema import PlanFile
-from gcs.plan.stages import Variant
 from gcs.plan.values import FORMAT, Table, known_format
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
 
 T = TypeVar("T", bound=Table)
+
+_STORED_TRANSITION_KEY = "passage_s"  # what log format 1 calls a variant's transition_s
 
 
 def shipped(folder: str) -> dict[str, Path]:
@@ -61,7 +63,7 @@ def plan_to_data(plan: Plan) -> dict[str, Any]:
         "name": plan.name,
         "file": plan.file.model_dump(exclude_none=True, mode="json"),
         "airframes": airframes,
-        "variant": plan.variant.model_dump(mode="json"),
+        "variant": _renamed(plan.variant.model_dump(mode="json"), "transition_s", _STORED_TRANSITION_KEY),
         **({} if plan.ground is None else {"ground": dict(plan.ground.packed)}),
     }
 
@@ -70,8 +72,9 @@ def plan_from_data(data: dict[str, Any], path: Path) -> Plan:
     """The terrain files are not read: they may be gone, or slow."""
     try:
         airframes = {name: validated(Airframe, table, path) for name, table in data["airframes"].items()}
-        variant = validated(Variant, data.get("variant", {}), path)
-        file, ground = with_fences(validated(PlanFile, data["file"], path), path), None
+        variant = validated(Variant, _renamed(data.get("variant", {}), _STORED_TRANSITION_KEY, "transition_s"), path)
+        file = with_fences(validated(PlanFile, data["file"], path), path)
+        ground = None
         if "ground" in data:
             packed = validated(PackedGround, data["ground"], path)
             with naming(path):
@@ -108,3 +111,8 @@ def validated(kind: type[T], table: dict[str, Any], path: Path) -> T:
         return kind.model_validate(table)
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}") from None
+
+
+def _renamed(table: Any, old: str, new: str) -> Any:
+    """Return the table with one key renamed. Anything but a table is left for validation to refuse."""
+    return {new if key == old else key: value for key, value in table.items()} if isinstance(table, dict) else table

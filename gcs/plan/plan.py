@@ -12,14 +12,14 @@ from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.steering import Gains
 from gcs.links.address import RADIO_BYTES_PER_S, SIK_BYTES_PER_S, Address
 from gcs.plan.airframe import Airframe
-from gcs.plan.assignment import Assignment, Passage
+from gcs.plan.assignment import Assignment, Transition
 from gcs.plan.exits.choosing import Exit, choose_exits
 from gcs.plan.exits.fleet import Fleet
 from gcs.plan.floor import Floor
 from gcs.plan.ground import Ground
 from gcs.plan.height_bands import height_bands
+from gcs.plan.phases import Offsets, Variant, phases_of
 from gcs.plan.schema import AircraftEntry, Fence, PlanFile
-from gcs.plan.stages import Offsets, Variant, stages_of
 from gcs.plan.traits import Traits
 from gcs.plan.values import FORMAT
 from gcs.wire.rates import USUAL_RATE_HZ
@@ -64,7 +64,9 @@ class Plan:
         exits: Mapping[int, Exit] | None = None,
         ground: Ground | None = None,
     ) -> None:
-        self.file, self.source, self.variant = file, source, variant or Variant()
+        self.file = file
+        self.source = source
+        self.variant = variant or Variant()
         self.airframes = dict(airframes)
         self.name = file.name or name
         self.frame = file.site.frame()
@@ -75,21 +77,22 @@ class Plan:
         self.floor = _floor(file.limits.floor_m, self.ground, file.fence if file.motion and self.ground else ())
         self.own_graph = _graph(file)
         self.graph = Graph(self.own_graph.nodes, [*self.own_graph.edges, *self.variant.bridges])
-        self.stages = stages_of(file)
-        self.stage = self.stages[min(self.variant.stage, len(self.stages) - 1)]
-        self.coordinates = self.stage.coordinates
+        self.phases = phases_of(file)
+        self.phase = self.phases[min(self.variant.stage, len(self.phases) - 1)]
+        self.coordinates = self.phase.coordinates
         types = {entry.id: airframes[entry.airframe] for entry in file.aircraft}
         traits = {
             entry.id: find(Traits, types[entry.id].autopilot)(types[entry.id].autopilot, file, entry)
             for entry in file.aircraft
         }
-        self.fleet = Fleet(file, self.stages, types, traits, self.fence, self.floor)
+        self.fleet = Fleet(file, self.phases, types, traits, self.fence, self.floor)
         self.exits = exits or choose_exits(self.fleet)
-        tops_m = [route.height_range_m[1] for stage in self.stages for route in stage.routes.values()]
-        self.floor_m, given_m = file.limits.floor_m, file.limits.ceiling_m
+        tops_m = [route.height_range_m[1] for stage in self.phases for route in stage.routes.values()]
+        self.floor_m = file.limits.floor_m
+        given_m = file.limits.ceiling_m
         highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in self.exits.values()))
         self.ceiling_m = float(round(highest_m + _HEADROOM_M)) if given_m is None else given_m
-        offsets = self.stage.offsets(file.formation.spacing, types[file.aircraft[0].id].cruise_mps, self.variant)
+        offsets = self.phase.offsets(file.formation.spacing, types[file.aircraft[0].id].cruise_mps, self.variant)
         self.aircraft: dict[int, Aircraft] = {}
         self.links: dict[str, list[Aircraft]] = {}
         for number, entry in enumerate(file.aircraft, 1):
@@ -132,7 +135,8 @@ class Plan:
         return None if motion is None or motion.follow is None else motion.link or next(iter(self.links))
 
     def _assign(self, entry: AircraftEntry, airframe: Airframe, offsets: Offsets) -> Assignment:
-        formation, id_ = self.file.formation, entry.id
+        formation = self.file.formation
+        id_ = entry.id
         gains = Gains.for_speed(airframe.cruise_mps, airframe.law_gain or 1.0)
         for overrides in (self.file.gains, entry.gains):
             gains = replace(gains, **overrides.model_dump(exclude_none=True))
@@ -141,19 +145,20 @@ class Plan:
             # Taken from one reference, so that they add up to zero round every cycle.
             return {other: tuple(a - b for a, b in zip(of[id_], of[other])) for other in self.graph.neighbours[id_]}
 
-        passage, bands = None, height_bands(self.fleet, id_, self.exits[id_].centre_m[2], self.ceiling_m)
-        if self.variant.passage_s:
+        transition = None
+        bands = height_bands(self.fleet, id_, self.exits[id_].centre_m[2], self.ceiling_m)
+        if self.variant.transition_s:
             earlier = self.variant.earlier_offsets or offsets
-            passage = Passage.model_construct(
-                duration_s=self.variant.passage_s, offset=earlier[id_], neighbours=leads(earlier)
+            transition = Transition.model_construct(
+                duration_s=self.variant.transition_s, offset=earlier[id_], neighbours=leads(earlier)
             )
         return Assignment.model_construct(
             format=FORMAT,
             id=id_,
             site=self.file.site.origin(),
             airframe=airframe,
-            shape=self.stage.shapes[id_],
-            shift_m=self.stage.shifts_m[id_],
+            shape=self.phase.shapes[id_],
+            shift_m=self.phase.shifts_m[id_],
             spacing=formation.spacing,
             offset=offsets[id_],
             neighbours=leads(offsets),
@@ -165,10 +170,10 @@ class Plan:
             fallback_m=self.exits[id_].centre_m,
             fallback_radius_m=self.exits[id_].radius_m,
             separation_m=formation.min_separation_m * formation.avoidance,
-            passage=passage,
-            parting=self.exits[id_].partings[min(self.variant.stage, len(self.stages) - 1)],
-            dodge_band_m=bands.dodge_m,
-            dodge_down_m=bands.dodge_down_m,
+            transition=transition,
+            exit=self.exits[id_].schedules[min(self.variant.stage, len(self.phases) - 1)],
+            avoidance_band_m=bands.avoidance_m,
+            avoidance_down_m=bands.avoidance_down_m,
         )
 
     def bytes_per_s(self, link: str, rehearsal: bool = False) -> float:

@@ -136,7 +136,7 @@ class Fence(Table):
         return self
 
 
-class Stage(Table):
+class MissionPhase(Table):
     """A [[phase]]. What it leaves out stays as it was."""
 
     name: Annotated[str, Field(max_length=200)] = ""
@@ -148,7 +148,7 @@ class Stage(Table):
     shifts_m: tuple[Point, ...] | None = None
 
 
-class Motion(Table):
+class MotionTable(Table):
     velocity_mps: Velocity | None = None
     follow: AircraftId | None = None
     link: LinkName | None = None
@@ -175,7 +175,7 @@ class PlanFile(Table):
     limits: Limits = Limits()
     aircraft: Annotated[tuple[AircraftEntry, ...], Tables, Field(min_length=1, max_length=254)]
     fence: Annotated[tuple[Fence, ...], Tables, Field(max_length=200)] = ()
-    phase: Annotated[tuple[Stage, ...], Tables, Field(max_length=50)] = ()
-    motion: Motion | None = None
+    phase: Annotated[tuple[MissionPhase, ...], Tables, Field(max_length=50)] = ()
+    motion: MotionTable | None = None
     coverage: Coverage | None = None
     sitl: Sitl = Sitl()

@@ -85,7 +85,8 @@ class EllipseTable(ShapeTable):
     def build(self) -> Shape:
         if min(self.radii_m) <= 0:
             raise BadValue("radii_m", "both must be greater than 0")
-        highest_at_rad, rotation_rad = math.radians(self.highest_at_deg), math.radians(self.rotation_deg)
+        highest_at_rad = math.radians(self.highest_at_deg)
+        rotation_rad = math.radians(self.rotation_deg)
         return harmonic.ellipse(self.centre_m, self.radii_m, self.rise_m, highest_at_rad, rotation_rad)
 
 
@@ -111,7 +112,8 @@ class TrefoilTable(ShapeTable):
     rotation_deg: Number = 0.0
 
     def build(self) -> Shape:
-        sizes_m, rotation_rad = (self.radius_m, self.lobe_m), math.radians(self.rotation_deg)
+        sizes_m = (self.radius_m, self.lobe_m)
+        rotation_rad = math.radians(self.rotation_deg)
         return harmonic.trefoil(self.centre_m, *sizes_m, self.frequency, self.rise_m, rotation_rad)
 
 

@@ -21,7 +21,7 @@ class Traits:
     own_link_kinds: ClassVar[tuple[str, ...]] = ()  # those that no other autopilot can use
 
     runs_our_law: ClassVar[bool] = False  # rather than one in its firmware, with gains and commands of its own
-    gives_way: ClassVar[bool] = False
+    avoids_collisions: ClassVar[bool] = False
     trims_speed: ClassVar[bool] = False
     trims_throttle: ClassVar[bool] = False  # in place of an airspeed
     follows_moving_shape: ClassVar[bool] = False
@@ -53,7 +53,7 @@ class Traits:
         return False
 
     @property
-    def parts_by_itself(self) -> bool:
+    def separates_by_itself(self) -> bool:
         """Its autopilot can take it to its own height while it stays on its curve."""
         return False
 

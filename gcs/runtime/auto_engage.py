@@ -1,8 +1,8 @@
 """Gives the word to engage, in a rehearsal or for `--engage`."""
 
 from gcs.checks.findings import Level
-from gcs.station.phases import STEERED, Phase
-from gcs.station.state import Action, Snapshot, Verb
+from gcs.station.fleet.state import Action, Snapshot, Verb
+from gcs.station.fleet.status import STEERED, AircraftStatus
 
 
 class AutoEngager:
@@ -18,7 +18,7 @@ class AutoEngager:
         phases = {state.id: state.phase for state in snapshot.aircraft}
         self.waiting -= {id_ for id_ in self.waiting if phases[id_] in STEERED}
         wanted = self.waiting - excused
-        if not wanted or Phase.ENGAGING in phases.values() or snapshot.t_s - self._tried_at_s < 2:
+        if not wanted or AircraftStatus.ENGAGING in phases.values() or snapshot.t_s - self._tried_at_s < 2:
             return None
         for finding in snapshot.findings:
             if finding.level is Level.NO_GO and (not finding.aircraft or wanted & set(finding.aircraft)):

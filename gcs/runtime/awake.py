@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from wakepy import keep
 
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 from gcs.station.station import Station
 
 

@@ -17,14 +17,15 @@ from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.guard import Guard
 from gcs.runtime.operation import Operation
 from gcs.runtime.requests import STOPPING_WARNING
-from gcs.station.phases import Phase
-from gcs.station.state import Action, Severity, Verb
+from gcs.station.fleet.state import Action, Severity, Verb
+from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
 
 TICK_S = 0.05
 
 _OFFER = "To keep the heartbeat going until they are down, quit with q and w, or give --until-down."
-_PARTING_S, _LONGEST_PARTING_S = 6.0, 400.0
+_PARTING_S = 6.0
+_LONGEST_PARTING_S = 400.0
 _LONGEST_BUSY_S = 0.00005  # before housekeeping gives way to the links
 # While the tick has time to spare, housekeeping also rests, so that what it sends to a large fleet is no burst.
 _LONGEST_RUN_S = 0.0002
@@ -99,7 +100,8 @@ class Flight(Operation):
         self._auto_engager.waiting.clear()
         self.step()
         self.hold_all()
-        station, began_s = self.station, self.now_s
+        station = self.station
+        began_s = self.now_s
         if airborne := station.airborne:
             station.say(
                 Severity.WARNING,
@@ -107,7 +109,7 @@ class Flight(Operation):
                 f"stopping with aircraft {id_list(airborne)} in the air. {STOPPING_WARNING} {_OFFER}",
             )
         while station.busy and not hurried():
-            returning = any(state.phase is Phase.RETURNING for state in station.states)
+            returning = any(state.phase is AircraftStatus.RETURNING for state in station.states)
             if self.now_s - began_s > (_LONGEST_PARTING_S if station.needed or returning else _PARTING_S):
                 break
             self.step()

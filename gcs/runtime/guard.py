@@ -30,8 +30,10 @@ class Guard:
             self._suffer(describe(error))
 
     def _suffer(self, what: str) -> None:
-        operation, now_s = self._operation, self._operation.now_s
-        first, self._last_s = now_s - self._last_s > _QUIET_S, now_s
+        operation = self._operation
+        now_s = self._operation.now_s
+        first = now_s - self._last_s > _QUIET_S
+        self._last_s = now_s
         if first:
             self._since_s = now_s
             operation.station.distrust(what)

@@ -22,7 +22,8 @@ def run_onboard(
     stopped: Callable[[], bool],
 ) -> None:
     """Without `aircraft_id`, it takes that of the autopilot, provided that it hears only one."""
-    name, zero_s = str(address), time.monotonic()
+    name = str(address)
+    zero_s = time.monotonic()
     said: dict[str, str] = {}
     boot = 1 + secrets.randbelow(65535)
 

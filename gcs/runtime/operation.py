@@ -10,12 +10,12 @@ from gcs.checks.findings import Finding
 from gcs.logs import records
 from gcs.logs.flown_circles import with_circles
 from gcs.logs.recorder import Recorder
-from gcs.logs.records import LOG_FORMAT, Deed, Opening, Record
+from gcs.logs.records import LOG_FORMAT, Opening, OperatorCommand, Record
 from gcs.logs.running_figures import RunningFigures
 from gcs.plan.loading import plan_to_data
 from gcs.plan.plan import Plan
-from gcs.station.phases import STEERED, Phase
-from gcs.station.state import Action, Alert, Severity, Verb
+from gcs.station.fleet.state import Action, Alert, Severity, Verb
+from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.station import Station
 
 Watcher = Callable[[Record, bytes], None]
@@ -29,7 +29,8 @@ class Operation(ABC):
 
     def __init__(self, station: Station, log: Path | None, seed: int | None) -> None:
         self.station = station
-        self.now_s, self.ends_at_s = 0.0, math.inf
+        self.now_s = 0.0
+        self.ends_at_s = math.inf
         self.watchers: list[Watcher] = []
         self.figures = RunningFigures()
         self.listeners: list[Callable[[Record], None]] = [self.figures.add]  # watchers that need no JSON
@@ -46,11 +47,11 @@ class Operation(ABC):
 
     def act(self, action: Action, by: str = "operator") -> None:
         self.station.act(action)  # first, so that it is carried out even if it cannot be logged
-        self.publish(Deed(self.now_s, by, action.verb, action.aircraft))
+        self.publish(OperatorCommand(self.now_s, by, action.verb, action.aircraft))
 
     def change_plan(self, plan: Plan, findings: Sequence[Finding] = ()) -> None:
         self.station.upload(plan, findings)
-        self.publish(Deed(self.now_s, "operator", "change plan", detail=plan.name))
+        self.publish(OperatorCommand(self.now_s, "operator", "change plan", detail=plan.name))
 
     def publish(self, record: Record) -> None:
         for listener in self.listeners:
@@ -64,11 +65,12 @@ class Operation(ABC):
             watcher(record, data)
 
     def flush(self) -> None:
-        self._flushed_at_s, self._flushed_at_wall_s = self.now_s, time.monotonic()
+        self._flushed_at_s = self.now_s
+        self._flushed_at_wall_s = time.monotonic()
         if self.recorder is not None:
             self.recorder.flush(self.serve_links)
             if problem := self.recorder.problem:
-                self.station.alerts.hold_up(Alert(Severity.ALARM, "log", f"the log is not being saved: {problem}"))
+                self.station.alerts.raise_alert(Alert(Severity.ALARM, "log", f"the log is not being saved: {problem}"))
 
     def flush_if_waiting(self) -> None:
         """For a virtual clock that is slow or paused, so that a crash still costs under a second."""
@@ -85,7 +87,9 @@ class Operation(ABC):
 
     def hold_all(self, by: str = "exit") -> None:
         """Those that are being steered, as the operator quits."""
-        if ids := tuple(state.id for state in self.station.states if state.phase in (*STEERED, Phase.ENGAGING)):
+        if ids := tuple(
+            state.id for state in self.station.states if state.phase in (*STEERED, AircraftStatus.ENGAGING)
+        ):
             self.act(Action(Verb.HOLD, ids), by)
 
     def wind_down(self, hurried: Callable[[], bool]) -> None:  # noqa: B027 (only real aircraft need it)

@@ -6,16 +6,16 @@ from pathlib import Path
 from gcs.checks.findings import Finding
 from gcs.errors import GcsError, InputError
 from gcs.links.packet import Packet
-from gcs.logs.records import SPOILT_TOPIC, Deed
+from gcs.logs.records import INVALID_RUN_TOPIC, OperatorCommand
 from gcs.logs.truth_judge import TruthJudge
 from gcs.plan.plan import Plan
 from gcs.plan.sitl import Fault, Order
 from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.operation import Operation
-from gcs.runtime.variations import WATCHED_S, Mishap
+from gcs.runtime.variations import WATCHED_S, FaultCase
 from gcs.sim.weather import wind_vector_mps
 from gcs.sim.world import STEP_S, World
-from gcs.station.state import Action, Event, Severity, Verb
+from gcs.station.fleet.state import Action, Event, Severity, Verb
 from gcs.station.station import Options, Station
 from gcs.wire.signing import Signer
 
@@ -44,7 +44,7 @@ class Rehearsal(Operation):
         self.world = make_world(plan, seed, self._deliver, signer)
         self.keeps_own_time = self.world.keeps_own_time
         self.judge = TruthJudge()
-        self.mishap: Mishap | None = None  # that is yet to come
+        self.mishap: FaultCase | None = None  # that is yet to come
         self.mishap_at_s = 0.0  # of one that has come
         self._orders = sorted(plan.file.sitl.order, key=lambda order: order.at_s)
         self._steps = 0
@@ -65,7 +65,7 @@ class Rehearsal(Operation):
         try:
             self.world.run_until(self._steps * STEP_S)
         except GcsError as error:  # so that whoever opens the log later knows it too
-            self.publish(Event(self.now_s, Severity.ALARM, SPOILT_TOPIC, str(error)))
+            self.publish(Event(self.now_s, Severity.ALARM, INVALID_RUN_TOPIC, str(error)))
             raise
         self.now_s = self.world.now_s
         if self._faults != self.world.faults:
@@ -81,12 +81,14 @@ class Rehearsal(Operation):
             self._record_truth()
         self._collect()
         if self.mishap is not None and self.mishap.is_due(self.now_s, self.figures.formed_at_s):
-            self.suffer(self.mishap)
+            self.inject_case(self.mishap)
 
-    def suffer(self, mishap: Mishap) -> None:
+    def inject_case(self, mishap: FaultCase) -> None:
         """It happens now, and the rehearsal ends once there has been time to see what comes of it."""
-        gate_s = max(each.assignment.parting.lap_s for each in self.station.plan.aircraft.values())
-        self.mishap, self.mishap_at_s, self.ends_at_s = None, self.now_s, self.now_s + WATCHED_S + gate_s
+        gate_s = max(each.assignment.exit.lap_s for each in self.station.plan.aircraft.values())
+        self.mishap = None
+        self.mishap_at_s = self.now_s
+        self.ends_at_s = self.now_s + WATCHED_S + gate_s
         self.figures.stop_counting_errors()
         if isinstance(mishap.what, Fault):
             self.world.inject(mishap.what.model_copy(update={"at_s": self.now_s}))
@@ -99,17 +101,17 @@ class Rehearsal(Operation):
         super().act(action, by)
 
     def set_wind(self, speed_mps: float, from_deg: float) -> None:
-        self.publish(Deed(self.now_s, "operator", "wind", detail=f"{speed_mps:g} m/s from {from_deg:g}"))
+        self.publish(OperatorCommand(self.now_s, "operator", "wind", detail=f"{speed_mps:g} m/s from {from_deg:g}"))
         self.world.wind_mps = wind_vector_mps(speed_mps, from_deg)
 
     def inject(self, fault: Fault) -> None:
         """A fault that the operator asks for is the operator's to recover from."""
         if fault.aircraft is not None and fault.aircraft not in self.world.aircraft:
             raise InputError(f"the plan has no aircraft {fault.aircraft}")
-        if problem := self.world.cannot_suffer(fault):
+        if problem := self.world.cannot_inject(fault):
             raise InputError(problem)
         ids = () if fault.aircraft is None else (fault.aircraft,)
-        self.publish(Deed(self.now_s, "operator", "fault", ids, fault.kind))
+        self.publish(OperatorCommand(self.now_s, "operator", "fault", ids, fault.kind))
         self._hand_back(ids)
         self.world.inject(fault.model_copy(update={"at_s": self.now_s}))
 
@@ -155,8 +157,9 @@ class Rehearsal(Operation):
             self.world.send(packet, now_s)
 
     def _follow_faults(self) -> None:
-        before, self._faults = self._faults, list(self.world.faults)
-        self._station_dead = self.world.suffers("station")
+        before = self._faults
+        self._faults = list(self.world.faults)
+        self._station_dead = self.world.has_fault("station")
         for fault in [each for each in before + self._faults if (each in before) != (each in self._faults)]:
             whose = "" if fault.aircraft is None else f" of aircraft {fault.aircraft}"
             ended = fault in before

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from gcs.station.state import Action
+from gcs.station.fleet.state import Action
 
 STOPPING_WARNING = (
     "Once the station has stopped, the link-loss failsafe takes each ArduPlane or PX4 to its rally point, "

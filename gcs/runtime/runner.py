@@ -16,7 +16,7 @@ from gcs.plan.sitl import Fault
 from gcs.runtime.operation import Operation
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.requests import ChangePlan, InjectFault, Quit, Request, SetPace, SetWind
-from gcs.station.state import Action, Severity, Verb
+from gcs.station.fleet.state import Action, Severity, Verb
 
 _NAP_S = 0.02
 _MAX_LAG_S = 0.5  # a rehearsal that has fallen behind does not race to catch up
@@ -49,7 +49,9 @@ class Runner:
         self.on_pace: Callable[[SetPace], None] = lambda pace: None
         self._until_s = math.inf if duration_s is None else duration_s
         self._requests: SimpleQueue[Request | _CheckedPlan | Fault | InputError] = SimpleQueue()
-        self._quits, self._until_down, self._staying = 0, until_down, False
+        self._quits = 0
+        self._until_down = until_down
+        self._staying = False
 
     def submit(self, request: Request) -> None:
         """Slow work, such as checking a plan, is done on the caller's thread and not the relay's."""
@@ -64,7 +66,8 @@ class Runner:
             self._requests.put(error)
 
     def run(self) -> None:
-        operation, due_s = self.operation, time.monotonic()
+        operation = self.operation
+        due_s = time.monotonic()
         while operation.now_s < operation.ends_at_s - 1e-9:
             if operation.now_s >= self._until_s - 1e-9:
                 self._until_s = math.inf

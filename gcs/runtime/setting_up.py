@@ -9,14 +9,15 @@ from gcs.folders import data_folder
 from gcs.links.switchboard import Switchboard, opener
 from gcs.plan.plan import Plan
 from gcs.runtime.flight import addresses
-from gcs.station.network import Options
-from gcs.station.setup_session import SetupSession, Survey
+from gcs.station.links.network import Options
+from gcs.station.setup.session import SetupSession, Survey
 
 _TICK_S = 0.02
 
 
 def run_setup(plan: Plan, options: Options, write: bool) -> list[Survey]:
-    places, session = addresses(plan), SetupSession(plan, options, save_old_values if write else None)
+    places = addresses(plan)
+    session = SetupSession(plan, options, save_old_values if write else None)
     problems: dict[str, str] = {}
     zero_s = time.monotonic()
     with Switchboard({link: opener(places[link]) for link in session.links}, problems.__setitem__) as board:

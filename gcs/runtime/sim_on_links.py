@@ -47,7 +47,8 @@ class SimOnLinks:
         # Aircraft that share a listening port each come from an address of their own.
         routes = [(aircraft.link, self.world.peers[id_]) for id_, aircraft in plan.aircraft.items()]
         for route in routes + ([(plan.target_link, self.world.target_peer)] if plan.target_link else []):
-            name, address = self._name(*route), places[route[0]]
+            name = self._name(*route)
+            address = places[route[0]]
             self._routes[name] = route
             openers[name] = partial(PtyLink, address) if address.kind == "serial" else opener(address.far_end)
         self._board = Switchboard(openers, self._note)

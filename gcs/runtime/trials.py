@@ -18,10 +18,10 @@ from gcs.plan.sitl import Fault
 from gcs.runtime.firmware.children import end_with_parent
 from gcs.runtime.firmware.choice import FirmwareChoice
 from gcs.runtime.firmware.fleet import world_maker
-from gcs.runtime.firmware.timekeeping import Spoilt
+from gcs.runtime.firmware.timekeeping import InvalidRun
 from gcs.runtime.forking import CAN_FORK, in_a_copy
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.runtime.variations import Mishap, forming_seed, mishap_for, varied
+from gcs.runtime.variations import FaultCase, fault_case_for, forming_seed, varied
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,10 @@ class Trial:
         return nearness, self.broke_a_limit, self.formed_at_s is None, errors_m
 
 
-def judged(rehearsal: Rehearsal, seed: int, mishap: Mishap | None = None) -> Trial:
+def judged(rehearsal: Rehearsal, seed: int, mishap: FaultCase | None = None) -> Trial:
     """`mishap` is the one that it has suffered."""
-    figures, judge = rehearsal.figures, rehearsal.judge
+    figures = rehearsal.figures
+    judge = rehearsal.judge
     path_m, gap_m = (
         max((rms_m for rms_m in each.values() if rms_m is not None), default=None)
         for each in (figures.path_rms_m, figures.edge_rms_m)
@@ -108,24 +109,25 @@ def watch(plan: Plan, seed: int, duration_s: float, until_formed_for_s: float = 
 
 def run_alone(plan: Plan, seed: int, duration_s: float, firmware: FirmwareChoice | None = None) -> Trial:
     """From the very start, as `gcs sitl --vary` flies it."""
-    plan, mishap = varied(plan, seed), mishap_for(plan, seed, duration_s, firmware is not None)
+    plan, mishap = varied(plan, seed), fault_case_for(plan, seed, duration_s, firmware is not None)
     try:
         with world_maker(plan, forming_seed(seed), firmware) as make_world:
             rehearsal = Rehearsal(plan, forming_seed(seed), make_world=make_world)
             rehearsal.mishap = mishap
             rehearsal.run(duration_s)
-    except Spoilt as error:
+    except InvalidRun as error:
         return Trial(seed, spoilt=str(error))
     return judged(rehearsal, seed, None if rehearsal.mishap else mishap)
 
 
 def run_branches(plan: Plan, seeds: Sequence[int], duration_s: float) -> list[Trial]:
     """The same results as `run_alone`, for seeds that share their forming up. Each leaves the trunk at its mishap."""
-    trunk, trials = Rehearsal(varied(plan, seeds[0]), forming_seed(seeds[0])), []
-    waiting = {seed: mishap_for(plan, seed, duration_s) for seed in seeds}
+    trunk = Rehearsal(varied(plan, seeds[0]), forming_seed(seeds[0]))
+    trials = []
+    waiting = {seed: fault_case_for(plan, seed, duration_s) for seed in seeds}
 
-    def branch(seed: int, mishap: Mishap) -> Trial:
-        trunk.suffer(mishap)
+    def branch(seed: int, mishap: FaultCase) -> Trial:
+        trunk.inject_case(mishap)
         trunk.run(duration_s)
         return judged(trunk, seed, mishap)
 

@@ -21,7 +21,7 @@ _LONGEST_FORMING_S = 300.0
 
 
 @dataclass(frozen=True)
-class Mishap:
+class FaultCase:
     what: Fault | Order
     share: float  # of the time that is left once the formation has formed
     duration_s: float  # of the longest run
@@ -49,7 +49,8 @@ def forming_seed(seed: int) -> int:
 
 def varied(plan: Plan, seed: int) -> Plan:
     """Conditions round about the plan's own, and somewhat worse."""
-    random, usual = Random(f"{forming_seed(seed)} conditions"), plan.file.sitl
+    random = Random(f"{forming_seed(seed)} conditions")
+    usual = plan.file.sitl
 
     def error(given: float, ordinary: float, most: float) -> float:
         return min(random.uniform(0.3, 1) * max(given * 1.5, ordinary), most)
@@ -74,7 +75,7 @@ def varied(plan: Plan, seed: int) -> Plan:
     return plan.with_file(plan.file.model_copy(update={"sitl": sitl}), plan.exits)
 
 
-def mishap_for(plan: Plan, seed: int, duration_s: float, on_firmware: bool = False) -> Mishap:
+def fault_case_for(plan: Plan, seed: int, duration_s: float, on_firmware: bool = False) -> FaultCase:
     random = Random(f"{seed} mishap")
     name, _, one = _MISHAPS[(seed - 1) % len(_MISHAPS)].partition(" ")
     aboard = [id_ for id_, each in plan.aircraft.items() if each.traits.has_companion]
@@ -92,4 +93,4 @@ def mishap_for(plan: Plan, seed: int, duration_s: float, on_firmware: bool = Fal
         if name in _MAY_END and random.random() < 0.5:
             table["for_s"] = round(random.uniform(2, 30))
         what = Fault.model_validate({"kind": name, **table})
-    return Mishap(what, random.uniform(0.1, 1), duration_s)
+    return FaultCase(what, random.uniform(0.1, 1), duration_s)

@@ -45,7 +45,8 @@ class Attachment:
 
     def _read(self) -> None:
         with suppress(OSError, EOFError):
-            data, queues = b"", {b"Snapshot": self._snapshots, b"Truth": self._truth}
+            data = b""
+            queues = {b"Snapshot": self._snapshots, b"Truth": self._truth}
             while not data.startswith(b"Ended "):
                 data = self._connection.recv_bytes(MAX_MESSAGE_BYTES)
                 queues.get(data.partition(b" ")[0], self._news).append(data)

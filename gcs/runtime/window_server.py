@@ -17,7 +17,7 @@ from gcs.logs.records import Opening, Record, Truth
 from gcs.runtime.requests import ChangePlan, Request, SetPace
 from gcs.runtime.runner import Runner
 from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Ended, Listing, seal, unseal
-from gcs.station.state import Sample, Snapshot
+from gcs.station.fleet.state import Sample, Snapshot
 
 _RECENT_SNAPSHOTS = 25  # more than the log can be behind
 _BACKLOG_NEWS = 2000

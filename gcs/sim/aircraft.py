@@ -43,10 +43,10 @@ class SimAircraft(ABC):
         """For what its condition does not cover: a takeover, a reboot, or a dead companion."""
 
 
-class Twin(SimAircraft):
+class SimulatedAircraft(SimAircraft):
     """Our own model of an autopilot, in a Dubins aircraft."""
 
-    module: ClassVar[str] = "twin.aircraft"
+    module: ClassVar[str] = "simulated.aircraft"
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

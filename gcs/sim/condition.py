@@ -22,7 +22,8 @@ class Condition:
         self.baro_drift_mps = random.uniform(-1, 1) * settings.baro_spread_mps
         self.airspeed_error_mps = random.uniform(-1, 1) * settings.airspeed_spread_mps
         self.battery_left = 1.0
-        self._random, self._wander_m = random, [share * settings.gps_wander_m for share in _WANDER_SHARES]
+        self._random = random
+        self._wander_m = [share * settings.gps_wander_m for share in _WANDER_SHARES]
         # Its error in height at arming is already counted.
         self._raw_m = [random.gauss(0, self._wander_m[0]), random.gauss(0, self._wander_m[1]), 0.0]
         self._gps_error_m = list(self._raw_m)
@@ -79,4 +80,5 @@ class Condition:
 
     def _follow_faults(self) -> None:
         kinds = {each.kind for each in self._faults}
-        self.has_gps, self.engine_runs = "gps" not in kinds, "engine" not in kinds and self.battery_left > 0
+        self.has_gps = "gps" not in kinds
+        self.engine_runs = "engine" not in kinds and self.battery_left > 0

@@ -14,11 +14,13 @@ from gcs.sim.condition import Condition
 
 _SUBSTEP_S = 0.025
 _SLIP_LAG_S = 0.6  # fitted to recorded steps in bank
-_SURGE_SHARE, _SURGE_LAG_S = 0.5, 1.0  # from airspeed against bank in a recorded flight
+_SURGE_SHARE = 0.5
+_SURGE_LAG_S = 1.0  # from airspeed against bank in a recorded flight
 _GROUND_STEP_M = 3.0  # from one reading of the terrain to the next
 _CARRIED_S = 4.0  # fitted to real firmware in gusts
 # With no thrust, an autopilot gives up its speed for height, and then glides. These are from a recorded flight.
-_GLIDE_MPS, _GLIDE_SINK_MPS = 10.0, 1.6
+_GLIDE_MPS = 10.0
+_GLIDE_SINK_MPS = 1.6
 
 
 class _Shares:
@@ -32,8 +34,10 @@ class _Shares:
         self.turns = max(1, round(dt_s / _SUBSTEP_S)) if _delays(frame) or frame.roll_rate_lag_s else 1
         self.roll = share(frame.roll_lag_s, dt_s / self.turns)
         self.roll_rate = share(frame.roll_rate_lag_s, dt_s / self.turns)
-        self.height, self.climb = share(frame.height_lag_s), share(frame.climb_lag_s)
-        self.airspeed, self.acceleration = share(frame.airspeed_lag_s), share(frame.acceleration_lag_s)
+        self.height = share(frame.height_lag_s)
+        self.climb = share(frame.climb_lag_s)
+        self.airspeed = share(frame.airspeed_lag_s)
+        self.acceleration = share(frame.acceleration_lag_s)
 
 
 def _delays(frame: Airframe) -> int:
@@ -49,8 +53,10 @@ class Dubins:
     def __init__(
         self, airframe: Airframe, position_m: Enu, heading_rad: float, condition: Condition | None = None
     ) -> None:
-        self.airframe, self.condition = airframe, condition or Condition(Sitl(), Random(0))
-        self.ground_m, self.landed = 0.0, False
+        self.airframe = airframe
+        self.condition = condition or Condition(Sitl(), Random(0))
+        self.ground_m = 0.0
+        self.landed = False
         self.ground: Ground | None = None
         self._ground_read_at_m = (math.inf, math.inf)
         self.bump_mps = 0.0  # a climb that nobody asked for, on top of `climb_mps`
@@ -58,7 +64,8 @@ class Dubins:
         self.heading_rad = heading_rad
         self.bank_rad = self.roll_rate_rps = self.climb_mps = 0.0
         self.airspeed_mps = airframe.cruise_mps - self.condition.airspeed_error_mps
-        self.wind_mps, self._met_wind = (0.0, 0.0), False
+        self.wind_mps = (0.0, 0.0)
+        self._met_wind = False
         self.wanted_bank_rad = 0.0
         self.wanted_up_m = self.believed_m[2]
         self._slewed_up_m = self._smoothed_up_m = self.up_m
@@ -96,12 +103,14 @@ class Dubins:
 
     def meet_wind(self, wind_mps: tuple[float, float], dt_s: float) -> None:
         """It has mass, so a change of wind takes a while to carry it along."""
-        share, (east_mps, north_mps) = dt_s / (dt_s + _CARRIED_S) if self._met_wind else 1.0, self.wind_mps
+        share = dt_s / (dt_s + _CARRIED_S) if self._met_wind else 1.0
+        east_mps, north_mps = self.wind_mps
         self.wind_mps = east_mps + share * (wind_mps[0] - east_mps), north_mps + share * (wind_mps[1] - north_mps)
         self._met_wind = True
 
     def step(self, dt_s: float) -> None:
-        frame, shares = self.airframe, self._shares
+        frame = self.airframe
+        shares = self._shares
         if self.landed:
             return
         if dt_s != shares.dt_s:
@@ -113,17 +122,23 @@ class Dubins:
         if self.ground is not None:
             self._follow(self.ground)
         if self.up_m <= self.ground_m:
-            self.up_m, self.bank_rad, self.airspeed_mps, self.landed = self.ground_m, 0.0, 1.0, True
+            self.up_m = self.ground_m
+            self.bank_rad = 0.0
+            self.airspeed_mps = 1.0
+            self.landed = True
 
     def _follow(self, ground: Ground) -> None:
         """Where the ground is not known, it stays as it last was."""
         if math.dist(place_m := (self.east_m, self.north_m), self._ground_read_at_m) > _GROUND_STEP_M:
-            self._ground_read_at_m, up_m = place_m, float(ground.up_m([place_m])[0])
+            self._ground_read_at_m = place_m
+            up_m = float(ground.up_m([place_m])[0])
             self.ground_m = self.ground_m if math.isnan(up_m) else up_m
 
     def _climb(self, dt_s: float) -> None:
         """As in a real autopilot, the wanted height is slewed and then smoothed, and the aircraft follows that."""
-        frame, shares, gliding = self.airframe, self._shares, not self.condition.engine_runs
+        frame = self.airframe
+        shares = self._shares
+        gliding = not self.condition.engine_runs
         slew_m = self.wanted_up_m - self.condition.position_error_m[2] - self._slewed_up_m
         self._slewed_up_m += clip(slew_m, -frame.max_sink_mps * dt_s, frame.max_climb_mps * dt_s)
         rise_m = (self._slewed_up_m - self._smoothed_up_m) * shares.height
@@ -135,14 +150,16 @@ class Dubins:
         rise_m = min(rise_m + surplus_mps * dt_s, frame.max_climb_mps * dt_s)
         # The throttle that makes it climb unasked in a turn speeds it up too.
         surge_mps = (_SURGE_SHARE * surplus_mps - self._surge_mps) * dt_s / (dt_s + _SURGE_LAG_S)
-        self._surge_mps, self.airspeed_mps = self._surge_mps + surge_mps, self.airspeed_mps + surge_mps
+        self._surge_mps = self._surge_mps + surge_mps
+        self.airspeed_mps = self.airspeed_mps + surge_mps
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * shares.climb
         self.up_m += (self.climb_mps + gained_mps / 2 + self.bump_mps) * dt_s
         self.climb_mps += gained_mps
 
     def _speed_up(self, dt_s: float) -> None:
-        shares, wanted_mps = self._shares, self.wanted_airspeed_mps - self.condition.airspeed_error_mps
+        shares = self._shares
+        wanted_mps = self.wanted_airspeed_mps - self.condition.airspeed_error_mps
         if not self.condition.engine_runs:
             wanted_mps = min(_GLIDE_MPS, self.airframe.cruise_mps)
         short_mps = wanted_mps + self._surge_mps - self.airspeed_mps

@@ -21,8 +21,11 @@ class Radio:
     def __init__(
         self, settings: Sitl, bytes_per_s: float, random: Random, frame_bytes: float = 0.0, turn: Turn | None = None
     ) -> None:
-        self.settings, self.bytes_per_s = settings, bytes_per_s
-        self._random, self._frame_bytes, self._turn = random, frame_bytes, turn or Turn()
+        self.settings = settings
+        self.bytes_per_s = bytes_per_s
+        self._random = random
+        self._frame_bytes = frame_bytes
+        self._turn = turn or Turn()
         self._buffer_bytes = max(_LEAST_BUFFER_BYTES, bytes_per_s / 4)
         self._free_at_air_s = self._last_arrival_s = 0.0
 
@@ -46,7 +49,9 @@ class Radio:
 
     def carry(self, data: bytes, now_s: float) -> list[tuple[float, bytes]]:
         """Each time that the frame arrives, and how it looks then. Frames keep their order, but for `reordering`."""
-        settings, random, air_s = self.settings, self._random, self._air_s(now_s)
+        settings = self.settings
+        random = self._random
+        air_s = self._air_s(now_s)
         starts_air_s = self._free_at_air_s if self._free_at_air_s > air_s else air_s
         if (starts_air_s - air_s) * self.bytes_per_s + len(data) > self._buffer_bytes:
             return []

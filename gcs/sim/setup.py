@@ -32,7 +32,8 @@ class Setup:
     @property
     def roomy_fence_m(self) -> float:
         """The radius about its home of a fence that this plan never meets."""
-        plan, own = self.plan, self.aircraft.assignment
+        plan = self.plan
+        own = self.aircraft.assignment
         reach_m = max(float(abs(own.route.samples.points_m[:, :2]).max()), *map(abs, own.fallback_m[:2]))
         stays_near = all(own.route.periods) and plan.file.motion is None and not plan.file.phase
         return round(1.5 * reach_m + math.hypot(*self.home_m) + 1000) if stays_near else 1e6
@@ -44,9 +45,12 @@ class Setup:
 
 def set_up(plan: Plan, seed: int, signer: Signer | None = None) -> dict[int, Setup]:
     """There is a random stream for each part, so that changing one setting does not reshuffle the rest."""
-    settings, ids, setups = plan.file.sitl, list(plan.aircraft), {}
+    settings = plan.file.sitl
+    ids = list(plan.aircraft)
+    setups = {}
     for id_, (position_m, heading_rad) in scatter(plan, Random(f"{seed} starts")).items():
-        aircraft, rank = plan.aircraft[id_], ids.index(id_)
+        aircraft = plan.aircraft[id_]
+        rank = ids.index(id_)
         in_a_row_m = (_HOMES_APART_M * (rank - (len(ids) - 1) / 2), 0.0)
         home_m = (aircraft.entry.sitl and aircraft.entry.sitl.home_m) or in_a_row_m
         error_m = sum(fault.size for fault in settings.fault if (fault.kind, fault.aircraft) == ("height", id_))

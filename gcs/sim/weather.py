@@ -15,7 +15,8 @@ class Gusts:
     """Filtered noise, of standard deviation `gust_mps` on each axis."""
 
     def __init__(self, gust_mps: float, random: Random) -> None:
-        self._gust_mps, self._random = gust_mps, random
+        self._gust_mps = gust_mps
+        self._random = random
         self._raw_mps = [0.0, 0.0]
         self._felt_mps = [0.0, 0.0]
 

@@ -13,7 +13,7 @@ from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.plan import Plan
 from gcs.plan.sitl import Fault
 from gcs.plan.traits import MAVLINK
-from gcs.sim.aircraft import SimAircraft, Twin
+from gcs.sim.aircraft import SimAircraft, SimulatedAircraft
 from gcs.sim.radio import Radio, Turn
 from gcs.sim.setup import set_up
 from gcs.sim.target import REPORT_EVERY_S, Target
@@ -49,7 +49,8 @@ class World:
         self.wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
         self.faults: list[Fault] = []  # those in force
         self.aircraft: dict[int, SimAircraft] = {}
-        self._plan, self._deliver = plan, deliver
+        self._plan = plan
+        self._deliver = deliver
         self._agenda: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
         self._order = count()
         self._gusts: dict[int, Gusts] = {}
@@ -59,7 +60,9 @@ class World:
         self._sik = Encoder(*_SIK)
         for id_, setup in set_up(plan, seed, signer).items():
             aircraft = setup.aircraft
-            self.aircraft[id_] = (ready_made or {}).get(id_) or find(Twin, aircraft.airframe.autopilot)(setup)
+            self.aircraft[id_] = (ready_made or {}).get(id_) or find(SimulatedAircraft, aircraft.airframe.autopilot)(
+                setup
+            )
             self.aircraft[id_].send_air_to_air = self._air_to_air
             self._gusts[id_] = Gusts(settings.gust_mps, Random(f"{seed} gusts {id_}"))
             self.peers[id_] = str(id_) if aircraft.link.startswith(("udpin", "tcpin")) else EVERYONE
@@ -83,11 +86,11 @@ class World:
         if fault.for_s is not None or fault.kind == "reboot":
             self._at(fault.at_s + (fault.for_s or 5.0), self._fault, fault, False)
 
-    def cannot_suffer(self, fault: Fault) -> str | None:
+    def cannot_inject(self, fault: Fault) -> str | None:
         """Why this fault cannot be given in flight."""
         return "a height fault is there from arming; put it in the plan" if fault.kind == "height" else None
 
-    def suffers(self, kind: str, aircraft: int | None = None) -> bool:
+    def has_fault(self, kind: str, aircraft: int | None = None) -> bool:
         return any(fault.kind == kind and aircraft in (None, fault.aircraft) for fault in self.faults)
 
     def send(self, packet: Packet, now_s: float) -> None:
@@ -123,7 +126,8 @@ class World:
 
     def _downlinks(self, seed: int) -> dict[int, Radio]:
         """On a radio, each sender has its own buffer and its own turn. On a network they share one queue."""
-        plan, radios = self._plan, {}
+        plan = self._plan
+        radios = {}
         for link, rate in self._rates.items():
             ids = [each.id for each in plan.links.get(link, ())] + [_TARGET] * (link == plan.target_link)
             common = self._radio(link, f"{seed} down {link}")

@@ -6,13 +6,13 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding
-from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
+from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.network import Network
-from gcs.station.state import AircraftState
+from gcs.station.fleet.state import AircraftState
+from gcs.station.links.network import Network
 
 Procedure: TypeAlias = Generator[str | None, None, str]
 """Work that takes several exchanges. It yields to wait a tick, with any news, and returns its outcome in words."""
@@ -118,7 +118,7 @@ class Driver(ABC):
         return False
 
     @property
-    def parting(self) -> bool:
+    def separating(self) -> bool:
         """It is leaving, and may still be on its curve."""
         return False
 
@@ -143,7 +143,7 @@ class Driver(ABC):
     def give_traffic(self, sender: int, other: Other) -> None:  # noqa: B027 (not every autopilot can give way)
         """Pass on a nearby aircraft."""
 
-    def give_drift(self, drift: Drift) -> None:  # noqa: B027 (nor follow a moving shape)
+    def give_displacement(self, drift: Displacement) -> None:  # noqa: B027 (nor follow a moving shape)
         """Pass on where the shape has moved to."""
 
     @abstractmethod
@@ -182,7 +182,7 @@ class Driver(ABC):
     def retry_s(self) -> float:
         return max(0.3, 1.2 * (self.state.round_trip_s or 0.3))
 
-    def insist(
+    def retry(
         self, what: str, send: Callable[[], None], done: Callable[[], bool], timeout_s: float = 15.0
     ) -> Generator[None, None, None]:
         """Call `send` again and again until `done`, which may raise CommandFailed."""

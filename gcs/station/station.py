@@ -10,23 +10,10 @@ from gcs.checks.findings import Finding, Level, merged, no_go
 from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.plan.plan import Plan
-from gcs.station.airspace import Airspace
-from gcs.station.alerts import Alerts
-from gcs.station.commander import Commander
-from gcs.station.context import StationContext
-from gcs.station.coverage import Coverage
-from gcs.station.fleet_checks import edit_findings, live_findings
-from gcs.station.formation_slots import FormationSlots
-from gcs.station.forming import Forming
-from gcs.station.ground_watch import must_turn_away
-from gcs.station.health import UNFIT, Health
-from gcs.station.heights import Heights
-from gcs.station.live_exits import CHECKING, LiveExits
-from gcs.station.network import Options
-from gcs.station.phases import OURS, STEERED, Phase
-from gcs.station.relay import Relay
-from gcs.station.shape_motion import ShapeMotion
-from gcs.station.state import (
+from gcs.station.commands.commander import Commander
+from gcs.station.commands.formation_manager import FormationManager
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import (
     STALE_S,
     Action,
     AircraftState,
@@ -39,7 +26,20 @@ from gcs.station.state import (
     copied,
     fleet_wind_mps,
 )
-from gcs.station.variant_chooser import VariantChooser
+from gcs.station.fleet.status import OURS, STEERED, AircraftStatus
+from gcs.station.formation.coverage import Coverage
+from gcs.station.formation.relay import Relay
+from gcs.station.formation.shape_motion import ShapeMotion
+from gcs.station.formation.slots import FormationSlots
+from gcs.station.links.network import Options
+from gcs.station.monitors.airspace import Airspace
+from gcs.station.monitors.alerts import Alerts
+from gcs.station.monitors.altitude import Heights
+from gcs.station.monitors.forming import Forming
+from gcs.station.monitors.health import UNFIT, Health
+from gcs.station.monitors.live_exits import CHECKING, LiveExits
+from gcs.station.monitors.readiness import edit_findings, live_findings
+from gcs.station.monitors.terrain import must_turn_away
 from gcs.station.wiring import assemble
 
 __all__ = ["Options", "Station"]
@@ -76,9 +76,10 @@ class Station:
         self._commander = Commander(
             self._drivers, context, lambda ids: self._slots.starts(self._states, ids, context.now_s, context.drift_m)
         )
-        self._variant_chooser = VariantChooser(self._states, context)
+        self._formation_manager = FormationManager(self._states, context)
         self._airspace = Airspace(self._drivers, context)
-        self._health, self._heights = Health(self._drivers, context), Heights(self._drivers, context)
+        self._health = Health(self._drivers, context)
+        self._heights = Heights(self._drivers, context)
         self._exits = self._next_exits = LiveExits(plan, self._drivers)
         self._coverage: Coverage | None = None
         self.alerts = Alerts(context)
@@ -157,14 +158,17 @@ class Station:
             yield from channel.jobs()
 
     def outgoing(self) -> list[Packet]:
-        ready, self._context.ready, packets = self._context.ready, {}, []
+        ready = self._context.ready
+        self._context.ready = {}
+        packets = []
         for link in ready:
             packets += self._channels[link].outgoing()
         return packets
 
     def take_records(self) -> list[Event | Sample | Snapshot]:
         records = [*self._context.records, *self._snapshots]
-        self._context.records, self._snapshots = [], []
+        self._context.records = []
+        self._snapshots = []
         return records
 
     def say(self, severity: Severity, topic: str, text: str) -> None:
@@ -181,7 +185,7 @@ class Station:
             "station",
             f"the station had an internal error, so all aircraft are held; land them. The error was {error}",
         )
-        self.alerts.hold_up(self._error)
+        self.alerts.raise_alert(self._error)
 
     def link_problem(self, link: str, problem: str) -> None:
         """`problem` is empty once the link is open again."""
@@ -211,7 +215,7 @@ class Station:
             case Verb.RETURN:
                 self._commander.go_home(ids, by_name=bool(action.aircraft))
             case Verb.NEXT:
-                self._variant_chooser.step_on(self.plan)
+                self._formation_manager.step_on(self.plan)
 
     def upload(self, plan: Plan, plan_findings: Sequence[Finding] = ()) -> None:
         """Change the plan, in flight or not. In flight, it must first pass the live checks."""
@@ -231,7 +235,8 @@ class Station:
         exits.work()
         if exits.busy:
             return
-        self._edit, ours = None, [id_ for id_, state in self._states.items() if state.phase in OURS]
+        self._edit = None
+        ours = [id_ for id_, state in self._states.items() if state.phase in OURS]
         found = [*self._lenient(exits.findings()), *edit_findings(plan, self._drivers, ours, self._context)]
         if bars := [each for each in found if each.level is Level.NO_GO and set(each.aircraft) & set(ours)]:
             self.say(Severity.ALARM, "upload", f"the new plan was refused, and the old one stays: {bars[0]}")
@@ -241,8 +246,8 @@ class Station:
 
     def _stage(self, plan: Plan, plan_findings: Sequence[Finding]) -> None:
         """Nobody switches until every flying aircraft has all of it."""
-        self._variant_chooser.adopt(plan)
-        self._pending = (self._variant_chooser.with_passage(self.plan, self._slots, plan), plan_findings)
+        self._formation_manager.adopt(plan)
+        self._pending = (self._formation_manager.with_transition(self.plan, self._slots, plan), plan_findings)
         self.act(Action(Verb.UPLOAD))
 
     def findings(self) -> list[Finding]:
@@ -256,7 +261,7 @@ class Station:
             found.append(no_go("upload", "a new plan is being uploaded"))
         if self._error is not None:
             found.append(no_go("station", "the station has had an internal error; land, and start it again"))
-        idle = [each for each in self._states.values() if each.phase not in (*STEERED, Phase.ENGAGING)]
+        idle = [each for each in self._states.values() if each.phase not in (*STEERED, AircraftStatus.ENGAGING)]
         heard = all(each.silent_for_s(self._context.now_s) <= STALE_S for each in idle)
         waiting = Waiting(bool(idle), heard, all(each.battery_percent is not None for each in idle))
         checklist = plan_checklist(self.plan, self._plan_findings, exits) + live_checklist(waiting, found)
@@ -274,10 +279,11 @@ class Station:
         if (
             area is None
             or self._coverage is None
-            or (plan.stage.routes, area) != (self.plan.stage.routes, self.plan.file.coverage)
+            or (plan.phase.routes, area) != (self.plan.phase.routes, self.plan.file.coverage)
         ):
             self._coverage = Coverage(plan, area.swath_m) if area else None
-        self.plan, self._slots = plan, slots
+        self.plan = plan
+        self._slots = slots
         self._relay = Relay(plan, slots, self._drivers, self._context)
         self._context.on_w = self._relay.pass_on
         self._forming = Forming(plan, self._context.now_s)
@@ -286,14 +292,15 @@ class Station:
     def _change_plan(self) -> None:
         if self._pending is None:
             return
-        flying = [each for each in self._drivers.values() if each.state.phase in (*STEERED, Phase.ENGAGING)]
+        flying = [each for each in self._drivers.values() if each.state.phase in (*STEERED, AircraftStatus.ENGAGING)]
         if refusals := [driver.refusal for driver in flying if driver.refusal]:
             self._pending = None
             self.say(Severity.ALARM, "upload", f"the new plan was refused, and the old one stays: {refusals[0]}")
-            self._variant_chooser.adopt(self.plan)
+            self._formation_manager.adopt(self.plan)
             self.act(Action(Verb.UPLOAD))
         elif all(driver.staged for driver in flying):
-            (plan, self._plan_findings), self._pending = self._pending, None
+            plan, self._plan_findings = self._pending
+            self._pending = None
             # The order to switch takes a moment to get there.
             slots = FormationSlots(plan, self._context.now_s + self._motion.one_way_s)
             near_w = slots.starts(
@@ -314,23 +321,24 @@ class Station:
                 self.say(Severity.INFO, "upload", f"now flying the plan {plan.name!r}")
 
     def _move_shape(self) -> None:
-        context, states = self._context, self._states.values()
+        context = self._context
+        states = self._states.values()
         self._rounds += 1
         trips_s = [state.round_trip_s for state in states if state.round_trip_s] or [0]
         self._motion.one_way_s = sum(trips_s) / len(trips_s) / 2
         if self.plan.file.motion is not None or any(context.drift.velocity_mps):
             if alert := self._motion.step(self.plan, any(state.phase in STEERED for state in states)):
-                self.alerts.hold_up(alert)
+                self.alerts.raise_alert(alert)
             for driver in self._drivers.values() if self._rounds % 2 else ():
-                driver.give_drift(context.drift)
+                driver.give_displacement(context.drift)
 
     def _keep_apart(self) -> None:
         for alert in self._airspace.keep_apart(self.plan, self._wind_mps()):
-            self.alerts.hold_up(alert)
+            self.alerts.raise_alert(alert)
 
     def _sound(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
-            self.alerts.hold_up(alert)
+            self.alerts.raise_alert(alert)
             if alert.topic in UNFIT and alert.aircraft:
                 self._commander.drop(alert.aircraft[0], alert.text.partition(";")[0])
 
@@ -338,7 +346,7 @@ class Station:
         self._forming.look(self.states, self.snapshot.edges, self._wind_mps(), self._context.now_s)
         self._sound(self._forming.laggards)
         if self._forming.alert is not None and not self._forming.laggards:
-            self.alerts.hold_up(self._forming.alert)
+            self.alerts.raise_alert(self._forming.alert)
 
     def _guard_limits(self) -> None:
         for id_ in self._airspace.near_fence(self.plan, self._wind_mps()) if self.plan.fence else ():
@@ -352,9 +360,9 @@ class Station:
         relative_mps = [wind - moving for wind, moving in zip(self._wind_mps(), self._context.drift.velocity_mps)]
         self._slots.set_wind(relative_mps)
         self._context.wind_mps = relative_mps
-        parting = {id_ for id_, driver in self._drivers.items() if driver.parting}
+        separating = {id_ for id_, driver in self._drivers.items() if driver.separating}
         settled = self._pending is None and self._edit is None
-        if settled and (variant := self._variant_chooser.wanted(self.plan, relative_mps, parting)):
+        if settled and (variant := self._formation_manager.wanted(self.plan, relative_mps, separating)):
             self._stage(variant, self._plan_findings)
 
     def _mark_coverage(self) -> None:
@@ -371,11 +379,12 @@ class Station:
             self._findings, self._checklist = self._check()
 
     def _take_snapshot(self) -> None:
-        context, closest = self._context, self._airspace.closest
+        context = self._context
+        closest = self._airspace.closest
         states = [copied(state) for state in self._states.values()]
         edges = context.edges = list(self._relay.edges)
         links = [copied(channel.state) for channel in self._channels.values()]
-        next_stage, next_after_s = self._variant_chooser.coming(self.plan)
+        next_stage, next_after_s = self._formation_manager.coming(self.plan)
         self._unjudged = Snapshot(
             context.now_s,
             states,
@@ -386,7 +395,7 @@ class Station:
             alerts=[],
             drift_m=context.drift_m,
             coverage=self._coverage.share if self._coverage else None,
-            stage=self._variant_chooser.describe(self.plan),
+            stage=self._formation_manager.describe(self.plan),
             least_sure=self._airspace.least_sure,
             forms_in_s=self._forming.forms_in_s,
             next_stage=next_stage,
@@ -400,7 +409,7 @@ class Station:
         """Nobody is shown a snapshot until it has its alerts."""
         seen = self._unjudged
         if self._error is not None:
-            self.alerts.hold_up(self._error)
+            self.alerts.raise_alert(self._error)
         self.snapshot = replace(seen, alerts=self.alerts.update(self.plan, seen))
         self._snapshots.append(self.snapshot)
         self._commander.admit_joiners(seen.edges)

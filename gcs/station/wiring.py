@@ -4,12 +4,12 @@ from gcs.autopilot_table import find
 from gcs.errors import InputError
 from gcs.plan.plan import Plan
 from gcs.plan.traits import owner_of
-from gcs.station.channel import Channel
-from gcs.station.context import StationContext
 from gcs.station.driver import Driver
+from gcs.station.fleet.context import StationContext
+from gcs.station.links.channel import Channel
+from gcs.station.links.network import Network, Options
 from gcs.station.mavlink.channel import Listener
 from gcs.station.mavlink.network import MavlinkNetwork
-from gcs.station.network import Network, Options
 
 
 def assemble(
@@ -27,7 +27,8 @@ def assemble(
     channels: dict[str, Channel] = {}
     for id_, aircraft in plan.aircraft.items():
         network = networks[kinds[id_].network_kind]
-        drivers[id_], channels[aircraft.link] = kinds[id_](aircraft, network), network.channel(aircraft)
+        drivers[id_] = kinds[id_](aircraft, network)
+        channels[aircraft.link] = network.channel(aircraft)
     if plan.file.motion is not None and plan.file.motion.follow and (link := plan.target_link):
         mavlink = MavlinkNetwork.cast(networks[MavlinkNetwork])
         mavlink.listeners[plan.file.motion.follow] = target

@@ -37,7 +37,7 @@ class Case:
         self.axes, self.shapes = _shapes(file, self.coordinates)
         self.k = _gains("k", file.k, self.axes, "axis")
         self.kc = _gains("kc", file.kc, self.coordinates, "coordinate")
-        self.stages = _stages(file, file.u or ((-1.0) ** self.axes,))
+        self.phases = _stages(file, file.u or ((-1.0) ** self.axes,))
         self.edges = _edges(file, self.robots)
         self.offsets = self._columns("offset", self.coordinates, 0.0)
         self.start = np.vstack(
@@ -60,7 +60,8 @@ class Case:
     def _columns(self, key: str, size: int, default: float) -> Array:
         columns: list[Vector] = []
         for number, group in enumerate(self.file.robots, 1):
-            where, rows = f"robots[{number}].{key}", getattr(group, key)
+            where = f"robots[{number}].{key}"
+            rows = getattr(group, key)
             if rows is None:
                 columns += [[default] * size] * group.count
                 continue
@@ -84,7 +85,8 @@ def shipped_cases() -> dict[str, Path]:
 
 def load_case(name: str | Path) -> Case:
     """Read a case from a path or by its shipped name. Raises InputError."""
-    path, ready = Path(name), shipped_cases()
+    path = Path(name)
+    ready = shipped_cases()
     if not os.path.isfile(path):
         if plain(str(name)) not in ready:
             raise InputError(f"{str(name)!r} is neither a file nor a shipped case; {suggest(str(name), ready)}")
@@ -126,15 +128,17 @@ def _gains(key: str, given: Sequence[float], size: int, each: str) -> list[float
 
 def _stages(file: CaseFile, u: Vector) -> list[tuple[float, float, Vector]]:
     """From when, until when, and with which u."""
-    stages, since_s = [], 0.0
+    phases = []
+    since_s = 0.0
     for number, change in enumerate(file.change, 1):
         if not since_s < change.at_s < file.duration_s:
             raise InputError(f"change[{number}].at_s: must be between {since_s:g} and {file.duration_s:g}")
         if len(change.u) != len(u):
             raise InputError(f"change[{number}].u: needs one entry for each coordinate ({len(u)})")
-        stages.append((since_s, change.at_s, u))
-        since_s, u = change.at_s, change.u
-    return [*stages, (since_s, file.duration_s, u)]
+        phases.append((since_s, change.at_s, u))
+        since_s = change.at_s
+        u = change.u
+    return [*phases, (since_s, file.duration_s, u)]
 
 
 def _edges(file: CaseFile, robots: int) -> NDArray[np.intp]:

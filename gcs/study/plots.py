@@ -16,7 +16,8 @@ _LEAST_ERROR = 1e-12
 
 
 def draw(figure: Figure, history: History, unguarded: History | None = None) -> None:
-    case, times_s = history.case, history.times_s
+    case = history.case
+    times_s = history.times_s
     names = coordinate_names(case.coordinates)
     figure.set_layout_engine("constrained")
     figure.suptitle(case.name, parse_math=False)
@@ -87,7 +88,8 @@ def _tracks(axes: Any, history: History) -> None:
 
 
 def _formation(axes: Any, history: History) -> None:
-    w, wanted = history.w[-1], history.case.offsets
+    w = history.w[-1]
+    wanted = history.case.offsets
     wanted = wanted + (w - wanted).mean(axis=1, keepdims=True)
     axes.plot(wanted[1], wanted[0], "o", color="C1", fillstyle="none")
     axes.plot(w[1], w[0], ".", color="k")

@@ -44,7 +44,7 @@ def run(case: Case, seed: int, program: Program = "none") -> History:
     grid_s = np.linspace(0, case.file.duration_s, case.file.samples)
     parts = []
     # The solver starts afresh at a change of u, so that time is sampled twice: before and after.
-    for from_s, to_s, u in case.stages:
+    for from_s, to_s, u in case.phases:
         times_s = np.array([from_s, *grid_s[(grid_s > from_s + 1e-12 * to_s) & (grid_s < (1 - 1e-12) * to_s)], to_s])
         system = System(case, u, program)
         states = integrate(system, state, times_s, case.file.tolerance)

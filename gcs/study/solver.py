@@ -21,7 +21,8 @@ _Rate = Callable[[float, Array], Array]
 
 def integrate(system: System, start: Array, times_s: Array, tolerance: float) -> Array:
     """The state at each of `times_s`, a row each, from `start` at the first. Raises GcsError."""
-    rate, size = _watched(system, times_s), len(start)
+    rate = _watched(system, times_s)
+    size = len(start)
     pattern = sparse.csr_matrix((np.ones(len(system.rows)), (system.rows, system.columns)))
     # Renumbered, a cycle or a line of any length is a narrow band, which compiled LSODA can take.
     order = reverse_cuthill_mckee(pattern, symmetric_mode=True).astype(np.intp)
@@ -75,7 +76,8 @@ def _by_sparse_bdf(system: System, rate: _Rate, start: Array, times_s: Array, to
 
 def _watched(system: System, times_s: Array) -> _Rate:
     """The system's rate, with an end to a run that would never finish."""
-    calls, reached_s = 0, times_s[0]
+    calls = 0
+    reached_s = times_s[0]
 
     def rate(t_s: float, state: Array) -> Array:
         nonlocal calls, reached_s

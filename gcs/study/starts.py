@@ -16,7 +16,8 @@ def starting_state(case: Case, seed: int) -> Array:
     """Rows of position, then of w. A position is drawn from a cube round the shapes, and w from -pi to pi."""
     random = np.random.default_rng(seed)
     state = case.start.copy()
-    positions, w = state[: case.axes], state[case.axes :]
+    positions = state[: case.axes]
+    w = state[case.axes :]
     np.copyto(w, random.uniform(-math.pi, math.pi, w.shape), where=np.isnan(w))
     points = np.hstack([case.jets(place).point for place in (w, case.offsets)])
     low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)

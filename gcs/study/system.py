@@ -17,7 +17,7 @@ from gcs.study.case import Case
 from gcs.study.schema import Program
 
 
-class Motion(NamedTuple):
+class Velocities(NamedTuple):
     """Each has a row for an axis or a coordinate, and a column for each robot."""
 
     phi: Array
@@ -27,7 +27,9 @@ class Motion(NamedTuple):
 
 class System:
     def __init__(self, case: Case, u: Vector, program: Program = "none") -> None:
-        self._case, self._u, self._program = case, u, program
+        self._case = case
+        self._u = u
+        self._program = program
         self._size = case.axes + case.coordinates
         count = len(case.edges)
         ends = (np.repeat(np.arange(count), 2), case.edges.ravel())
@@ -42,14 +44,14 @@ class System:
         self.rows = np.concatenate([self._size * robot + row, coupled.row])
         self.columns = np.concatenate([self._size * robot + column, coupled.col])
 
-    def motion(self, state: Array) -> Motion:
+    def motion(self, state: Array) -> Velocities:
         case = self._case
         position, w = self._split(state)
         pull = self._split(self._coupling @ (state - self._reference))[1]
         # The field is written entry by entry, so each of its floats can be an array of robots.
         arrays: Any = (case.jets(w), position, self._u, case.k, pull)
         phi, chi_p, chi_w = map(np.array, field(*arrays))
-        return Motion(phi, self._kept_apart(position.T, chi_p.T).T, chi_w)
+        return Velocities(phi, self._kept_apart(position.T, chi_p.T).T, chi_w)
 
     def rate(self, state: Array) -> Array:
         return np.concatenate(self.motion(state)[1:]).T.ravel()
@@ -59,7 +61,8 @@ class System:
 
         A barrier is left out: the Jacobian only steers the solver's iterations, so that costs no accuracy.
         """
-        axes, k = self._case.axes, np.array(self._case.k)[:, None]
+        axes = self._case.axes
+        k = np.array(self._case.k)[:, None]
         position, w = self._split(state)
         point, tangents, bends = self._case.jets(w)
         k_tangents = k * tangents
@@ -80,7 +83,8 @@ class System:
         barrier = self._case.file.barrier
         if barrier is None or self._program == "none":
             return chi_p
-        terms, still = (barrier.radius, barrier.alpha, barrier.sensing or math.inf), np.zeros_like(chi_p).tolist()
+        terms = (barrier.radius, barrier.alpha, barrier.sensing or math.inf)
+        still = np.zeros_like(chi_p).tolist()
         if self._program == "central":
             return np.array(central_barrier(positions, chi_p, *terms) or still)
         others: Any = (np.delete(positions, robot, axis=0) for robot in range(len(positions)))

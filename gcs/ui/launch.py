@@ -75,7 +75,8 @@ def open_planner(plan_name: str | None) -> list[str]:
     """Returns the arguments of the gcs command that is to follow, if any."""
     from gcs.ui.planner.model.plan_file import PlanDocument
 
-    document, application = PlanDocument(plan_name), start_qt()
+    document = PlanDocument(plan_name)
+    application = start_qt()
     from gcs.ui.planner.window import Planner
 
     planner = Planner(document)

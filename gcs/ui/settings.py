@@ -30,7 +30,8 @@ def read(saved: QSettings, name: str, default: T) -> T:
 
 def dress(saved: QSettings) -> Theme:
     """Give the whole application its style, its font and the remembered theme."""
-    theme, font = DARK if read(saved, "theme", "") == DARK.name else LIGHT, QApplication.font()
+    theme = DARK if read(saved, "theme", "") == DARK.name else LIGHT
+    font = QApplication.font()
     QApplication.setStyle("Fusion")
     if QFontInfo(font).pixelSize() != _FONT_PX:
         font.setPixelSize(_FONT_PX)

@@ -24,7 +24,9 @@ class StartScreen(QWidget):
         super().__init__()
         theme = settings.dress(settings.load())
         self.arguments: list[str] = []
-        self.plans, self.logs, self.problem = QListWidget(), QListWidget(), label(wrap=True)
+        self.plans = QListWidget()
+        self.logs = QListWidget()
+        self.problem = label(wrap=True)
         self.problem.setStyleSheet(f"color: {theme.alarm}")
         for name, path in reversed(shipped("flightplans").items()):
             _offer(self.plans, f"{name}: {tomllib.loads(path.read_text(encoding='utf-8')).get('name', '')}", name)

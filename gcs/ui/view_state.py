@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from PyQt5.QtGui import QColor
 
 from gcs.logs.details import troubles
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 from gcs.ui.data.alert_set import AlertSet
 from gcs.ui.data.source import Source
 from gcs.ui.style.theme import Theme

@@ -9,7 +9,7 @@ from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QHBoxLayout, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
 from gcs.logs.details import DETAIL_COLUMNS, detail_rows
-from gcs.station.state import Alert, Severity
+from gcs.station.fleet.state import Alert, Severity
 from gcs.ui import settings
 from gcs.ui.controls.aircraft_chooser import AircraftChooser
 from gcs.ui.controls.commands import Commands
@@ -54,14 +54,23 @@ class Window(QWidget):
     ) -> None:
         """`clock` times the source, and `key_clock` the operator."""
         super().__init__()
-        self.source, self.voice, self._settings = source, Voice(), settings.load()
+        self.source = source
+        self.voice = Voice()
+        self._settings = settings.load()
         self.view_state = view_state = ViewState(source, settings.dress(self._settings))
-        self._closes_with_station, self._clock, self._may_close = closes_with_station, clock, False
-        self.banner, self.table, self.strip = Banner(view_state), FleetTable(view_state), FleetStrip(view_state)
+        self._closes_with_station = closes_with_station
+        self._clock = clock
+        self._may_close = False
+        self.banner = Banner(view_state)
+        self.table = FleetTable(view_state)
+        self.strip = FleetStrip(view_state)
         self.details = FleetTable(view_state, DETAIL_COLUMNS, detail_rows)
         self.chooser = AircraftChooser(view_state, key_clock)
-        self.map, self.space = MapView(view_state), SpaceView(view_state)
-        self.alerts, self.messages, self.checks = AlertList(view_state), MessageList(view_state), CheckList(view_state)
+        self.map = MapView(view_state)
+        self.space = SpaceView(view_state)
+        self.alerts = AlertList(view_state)
+        self.messages = MessageList(view_state)
+        self.checks = CheckList(view_state)
         self.pages = {name: PlotPage(view_state, name) for name in PAGES}
         self.views = _tabs({"Map": self.map, "3D": self.space})
         self.panels = _tabs({**self.pages, "Details": self.details, "Checks": self.checks})
@@ -73,7 +82,8 @@ class Window(QWidget):
         self.prompt = Prompt(view_state, self.body, key_clock)
         pickers = (self.map, self.space, self.table, self.details, self.strip)
         self.keyboard = Keyboard(self, self.prompt, self.body, flight=pickers)
-        self.truth_line, self.next_phase = TruthLine(view_state), NextPhase(source)
+        self.truth_line = TruthLine(view_state)
+        self.next_phase = NextPhase(source)
         self._always: list[Callable[[], None]] = [
             part.refresh for part in (self.banner, self.truth_line, self.chooser, self.prompt)
         ]
@@ -102,7 +112,8 @@ class Window(QWidget):
         source = self.source
         source.poll(self._clock())
         self.setWindowTitle(f"gcs: {source.kind} of {source.title}")
-        alerts, acknowledgements = self._standing_alerts(), self.view_state.acknowledgements
+        alerts = self._standing_alerts()
+        acknowledgements = self.view_state.acknowledgements
         acknowledgements.follow(alerts)
         if len(source.snapshot.aircraft) > FEW_AIRCRAFT and "whole" in self._splitters:
             self._make_room_for_many()
@@ -153,7 +164,8 @@ class Window(QWidget):
         self._closes_with_station = True
 
     def _controls(self) -> list[QWidget]:
-        source, keyboard = self.source, self.keyboard
+        source = self.source
+        keyboard = self.keyboard
         keyboard.bind({"q": self.close, "t": self._swap_theme, "m": self._swap_sound, "f": self._fit})
         self._bind_chooser()
         self.sound = button("Mute (M)", self._swap_sound)
@@ -193,7 +205,8 @@ class Window(QWidget):
         self.keyboard.pressed.connect(chooser.notice)
 
     def _bind_commands(self) -> None:
-        keyboard, commands = self.keyboard, self.commands
+        keyboard = self.keyboard
+        commands = self.commands
         keyboard.editor = self.editor
         self.acknowledge = button("Acknowledge (K)", self._acknowledge, "Stop the alarms from repeating")
         keyboard.bind({"k": self._acknowledge})

@@ -45,20 +45,25 @@ ROOM_BYTES = TUNNEL_BYTES - 1 - _HEAD.size
 def halves(reader: int, notice: Notice) -> tuple[bytes, bytes]:
     """The part that may be shared with other readers, beginning with its kind; and this reader's own."""
     if isinstance(notice, PacedOrder):
-        order, kind = notice.order, _ORDER
+        order = notice.order
+        kind = _ORDER
         common = _COMMON[kind].pack(*(round(10 * each_s) for each_s in notice.pace))
         own = _OWN[kind].pack(*order[:4], order.drift_m, notice.ahead_ms % 2**32, len(order.near_w))
         own += struct.pack(f"<{len(order.near_w)}d", *order.near_w)
     elif isinstance(notice, NeighbourW):
-        kind, own = _W, _OWN[_W].pack(notice.tag)
+        kind = _W
+        own = _OWN[_W].pack(notice.tag)
         common = _COMMON[kind].pack(notice.time_ms, notice.sender) + pack_w(notice.w, notice.w_rate)
     elif isinstance(notice, Traffic):
-        kind, side = _TRAFFIC, (round(127 * clip(each, -1, 1)) for each in notice[10:13])
+        kind = _TRAFFIC
+        side = (round(127 * clip(each, -1, 1)) for each in notice[10:13])
         common = _COMMON[kind].pack(*notice[:2], notice.east_m, notice.north_m, *notice[6:10])
         # Each is told of the other at the nearest height that it may truly have, so the height is not shared.
         own = _OWN[kind].pack(notice.up_m, *side, notice.yields | notice.in_step << 1)
     else:
-        kind, common, own = _CENTRE, _COMMON[_CENTRE].pack(*notice), b""
+        kind = _CENTRE
+        common = _COMMON[_CENTRE].pack(*notice)
+        own = b""
     return bytes([kind]) + common, bytes([reader]) + own
 
 
@@ -102,14 +107,19 @@ def every_notice(bulletin: Bulletin) -> list[tuple[int, Notice]]:
 
 
 def _notices(data: bytes) -> Iterator[tuple[int, Notice]]:
-    (token,), at = _HEAD.unpack_from(data), _HEAD.size
+    (token,) = _HEAD.unpack_from(data)
+    at = _HEAD.size
     while at < len(data):
-        kind, readers = data[at] & 3, data[at] >> 2
-        common, at = _COMMON[kind].unpack_from(data, at + 1), at + 1 + _COMMON[kind].size
+        kind = data[at] & 3
+        readers = data[at] >> 2
+        common = _COMMON[kind].unpack_from(data, at + 1)
+        at = at + 1 + _COMMON[kind].size
         if kind == _W:
             w, w_rate, at = unpack_w(data, at)
         for _ in range(readers):
-            id_, own, at = data[at], _OWN[kind].unpack_from(data, at + 1), at + 1 + _OWN[kind].size
+            id_ = data[at]
+            own = _OWN[kind].unpack_from(data, at + 1)
+            at = at + 1 + _OWN[kind].size
             near_w = struct.unpack_from(f"<{own[-1]}d", data, at) if kind == _ORDER else ()
             at += 8 * len(near_w)
             if not math.hypot(*common, *own, *near_w) < 1e15:

@@ -28,7 +28,8 @@ class Part(IntEnum):
 
 HEAD = struct.Struct("<BI")  # the parts, with `avoiding` in the top two bits, and the time
 ROOM_BYTES = TUNNEL_BYTES - 1 - HEAD.size
-_STATUS_KEY, _STATUS_BYTES = pack(Status(0, 0, 0, 0, 0, 0, 0))[:1], len(pack(Status(0, 0, 0, 0, 0, 0, 0))) - 1
+_STATUS_KEY = pack(Status(0, 0, 0, 0, 0, 0, 0))[:1]
+_STATUS_BYTES = len(pack(Status(0, 0, 0, 0, 0, 0, 0))) - 1
 FORMS = {
     Part.POSITION: struct.Struct("<iiihhhBbeB"),
     Part.STATUS: struct.Struct(f"{_STATUS_BYTES}s"),
@@ -37,8 +38,10 @@ FORMS = {
     Part.HEALTH: struct.Struct("<IIIHbq"),
     Part.REPORT: struct.Struct("<Hbbe"),  # and then w
 }
-_NO_HEADING, _NO_BANK = 255, -128
-_BANK_RAD, _CLIMB_MPS = math.pi / 127, 0.1  # for each step of a byte
+_NO_HEADING = 255
+_NO_BANK = -128
+_BANK_RAD = math.pi / 127
+_CLIMB_MPS = 0.1  # for each step of a byte
 _GPS_NEAR_S = 2.5
 
 
@@ -108,15 +111,19 @@ class Expander:
             raise WireError("Digest has the wrong length") from None
 
     def _expand(self, data: bytes) -> Expanded:
-        (bits, time_ms), at, parts = HEAD.unpack_from(data), HEAD.size, {}
+        bits, time_ms = HEAD.unpack_from(data)
+        at = HEAD.size
+        parts = {}
         for part in Part:
             if bits >> part & 1:
-                parts[part], at = FORMS[part].unpack_from(data, at), at + FORMS[part].size
+                parts[part] = FORMS[part].unpack_from(data, at)
+                at = at + FORMS[part].size
         found = Expanded([], [])
         if Part.STATUS in parts:
             found.from_companion.append(unpack(_STATUS_KEY + parts[Part.STATUS][0]))
         if Part.REPORT in parts:
-            (tag, bank, climb, airspeed_mps), (w, w_rate, at) = parts[Part.REPORT], unpack_w(data, at)
+            tag, bank, climb, airspeed_mps = parts[Part.REPORT]
+            w, w_rate, at = unpack_w(data, at)
             if not math.isfinite(airspeed_mps):
                 raise WireError("Digest holds a number that is not finite")
             asked = bank * _BANK_RAD, climb * _CLIMB_MPS, airspeed_mps
@@ -154,7 +161,8 @@ def _flying(time_ms: int, home_mm: int, *values: Any) -> list[Message]:
 
 def _gps(time_ms: int, place: tuple[Any, ...], *values: int) -> Message:
     fix, satellites, alt_mm, error_cm, later_ms = values
-    unknown, time_us = [65535] * 4, 1000 * ((time_ms + later_ms) % 2**32)
+    unknown = [65535] * 4
+    time_us = 1000 * ((time_ms + later_ms) % 2**32)
     return compose(
         mav.MAVLINK_MSG_ID_GPS_RAW_INT, time_us, fix, *place, alt_mm, *unknown, satellites, 0, 0, 10 * error_cm
     )

@@ -233,10 +233,12 @@ def unpack(data: bytes) -> FormationMessage:
         numbers = fields = head.unpack_from(data, 1)
         if kind is Report or kind is NeighbourW:
             w, w_rate = zip(*COORDINATE.iter_unpack(tail))
-            numbers, fields = fields + w + w_rate, (*fields, w, w_rate)
+            numbers = fields + w + w_rate
+            fields = (*fields, w, w_rate)
         elif kind is Order:
             near_w = struct.unpack(f"<{len(tail) // 8}d", tail)
-            numbers, fields = fields + near_w, (*fields[:4], near_w, *fields[4:])
+            numbers = fields + near_w
+            fields = (*fields[:4], near_w, *fields[4:])
         elif kind in (Chunk, Receipt, Refusal, Digest, Bulletin):
             fields += (tail,)
     except (struct.error, ValueError):

@@ -25,8 +25,11 @@ class Message(NamedTuple):
 
 class Layout:
     def __init__(self, kind: type[mav.MAVLink_message]) -> None:
-        self.name, self.size = kind.msgname, kind.unpacker.size
-        self._id, self._struct, names = kind.id, kind.unpacker, kind.ordered_fieldnames
+        self.name = kind.msgname
+        self.size = kind.unpacker.size
+        self._id = kind.id
+        self._struct = kind.unpacker
+        names = kind.ordered_fieldnames
         self._fields: Any = namedtuple(self.name, names)  # type: ignore[misc]
         forms = dict(zip(kind.fieldnames, kind.fieldtypes))
         self._texts = [at for at, name in enumerate(names) if forms[name] == "char"]

@@ -18,7 +18,8 @@ STATION_COMPONENT = 77
 COMPANION_COMPONENT = 191
 AUTOPILOT_COMPONENT = 1
 
-_V1, _V2 = 0xFE, 0xFD
+_V1 = 0xFE
+_V2 = 0xFD
 _START = re.compile(b"[\xfd\xfe]")
 _HEADER = struct.Struct("<BBBBBBHB")  # of MAVLink 2, after its first byte
 _CRC = struct.Struct("<H")
@@ -74,7 +75,8 @@ class Frame:
     @property
     def target(self) -> tuple[int, int]:
         """The system and component that it is for; 0 means all."""
-        (system_at, component_at), payload = _TARGETS.get(self.message_id, (_NOWHERE, _NOWHERE)), self.payload
+        system_at, component_at = _TARGETS.get(self.message_id, (_NOWHERE, _NOWHERE))
+        payload = self.payload
         size = len(payload)
         return payload[system_at] if system_at < size else 0, payload[component_at] if component_at < size else 0
 
@@ -90,7 +92,9 @@ class Decoder:
         self._in_step = True
 
     def feed(self, data: bytes, now_s: float = 0.0) -> list[Frame]:
-        buffer, at, frames = self._rest + data, 0, []
+        buffer = self._rest + data
+        at = 0
+        frames = []
         size = len(buffer)
         while at < size:
             start = buffer[at]
@@ -104,7 +108,8 @@ class Decoder:
                 if (body_at := at + 6) > size:
                     break
                 length, sequence, system, component, number = buffer[at + 1 : body_at]
-                flags, extra = 0, CRC_EXTRA.get(number)
+                flags = 0
+                extra = CRC_EXTRA.get(number)
                 likely = extra is not None and length <= layout(number).size
             else:
                 likely = False
@@ -120,7 +125,9 @@ class Decoder:
             if not likely:
                 at = self._skip(buffer, at)
                 continue
-            raw, at, self._in_step = buffer[at:end], end, True
+            raw = buffer[at:end]
+            at = end
+            self._in_step = True
             # A SiK radio makes its status reports itself, and has no key.
             if self._signer is None or number == mav.MAVLINK_MSG_ID_RADIO_STATUS or self._signer.accepts(raw, now_s):
                 frames.append(Frame(system, component, sequence, number, buffer[body_at:crc_at], raw))
@@ -142,14 +149,17 @@ class Encoder:
     """Writes MAVLink 2 for one sender on one link, so that its sequence numbers have no gaps."""
 
     def __init__(self, system: int, component: int, signer: Signer | None = None) -> None:
-        self._system, self._component, self._signer = system, component, signer
+        self._system = system
+        self._component = component
+        self._signer = signer
         self._flags = int(signer is not None)
         self._sequence = 0
 
     def encode(self, message: Message, now_s: float = 0.0) -> bytes:
         number, payload = message
         payload = payload.rstrip(b"\0") or b"\0"
-        sequence, self._sequence = self._sequence, (self._sequence + 1) % 256
+        sequence = self._sequence
+        self._sequence = (self._sequence + 1) % 256
         body = _HEADER.pack(len(payload), self._flags, 0, sequence, self._system, self._component, number, 0) + payload
         frame = b"\xfd" + body + _CRC.pack(mcrf4xx(body + CRC_EXTRA[number]))
         return frame if self._signer is None else self._signer.sign(frame, now_s)

@@ -43,7 +43,9 @@ class RallyReader:
         self._items: dict[int, RallyPoint] = {}
 
     def read_again(self) -> None:
-        self.reading, self._count, self._items = True, None, {}
+        self.reading = True
+        self._count = None
+        self._items = {}
 
     def asks(self) -> list[Message]:
         """For whatever is still missing."""
@@ -59,7 +61,8 @@ class RallyReader:
             return
         message: Any = frame.message
         if frame.message_id == mav.MAVLINK_MSG_ID_MISSION_COUNT:
-            self._count, self._items = message.count, self._items if message.count == self._count else {}
+            self._items = self._items if message.count == self._count else {}
+            self._count = message.count
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_ITEM_INT and message.seq < (self._count or 0):
             if not math.isfinite(message.z):
                 return  # it is asked for again
@@ -67,4 +70,5 @@ class RallyReader:
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_ACK and message.type == mav.MAV_MISSION_UNSUPPORTED:
             self._count = 0  # it was built without them
         if self._count == len(self._items):
-            self.points, self.reading = [self._items[number] for number in range(self._count)], False
+            self.points = [self._items[number] for number in range(self._count)]
+            self.reading = False

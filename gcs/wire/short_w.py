@@ -6,9 +6,11 @@ from contextlib import suppress
 
 from gcs.wire.formation import MAX_COORDINATES, WireError
 
-_SHORT, _LONG = struct.Struct("<fe"), struct.Struct("<df")
+_SHORT = struct.Struct("<fe")
+_LONG = struct.Struct("<df")
 _IS_LONG = 0x80
-_LATE_S, _RATE_SHARE = 0.002, 0.001  # the most that shortening may cost: 4 cm at 20 m/s, and 2 cm for each second
+_LATE_S = 0.002
+_RATE_SHARE = 0.001  # the most that shortening may cost: 4 cm at 20 m/s, and 2 cm for each second
 
 
 def pack_w(w: Sequence[float], w_rate: Sequence[float]) -> bytes:
@@ -26,7 +28,8 @@ def pack_w(w: Sequence[float], w_rate: Sequence[float]) -> bytes:
 
 def unpack_w(data: bytes, at: int) -> tuple[Sequence[float], Sequence[float], int]:
     """w, its rate, and where the next thing begins. Raises WireError, IndexError or struct.error."""
-    count, form = data[at] & ~_IS_LONG, _LONG if data[at] & _IS_LONG else _SHORT
+    count = data[at] & ~_IS_LONG
+    form = _LONG if data[at] & _IS_LONG else _SHORT
     if not 0 < count <= MAX_COORDINATES:
         raise WireError(f"a w with {count} coordinates")
     w, w_rate = zip(*(form.unpack_from(data, at + 1 + k * form.size) for k in range(count)))

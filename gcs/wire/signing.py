@@ -18,7 +18,8 @@ class Signer:
     """One key and its record of timestamps. `unix_at_zero_s` is the date at which now_s was 0."""
 
     def __init__(self, key: bytes, unix_at_zero_s: float, link_id: int = 0) -> None:
-        self.key, self._link_id = key, bytes([link_id])
+        self.key = key
+        self._link_id = bytes([link_id])
         self._zero_s = unix_at_zero_s - _EPOCH_UNIX_S
         self._timestamp = 0
         self._newest: dict[tuple[int, int, int], int] = {}

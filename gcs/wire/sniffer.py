@@ -44,7 +44,8 @@ class _MavlinkSniffer(Sniffer):
         return {f"{who} at {peer}" if peer else who for who in map(_who, frames) if who}
 
     def _note(self, frame: Frame) -> None:
-        id_, sender = frame.system, (frame.system, frame.component)
+        id_ = frame.system
+        sender = (frame.system, frame.component)
         if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT and is_autopilot_heartbeat(frame):
             dialect = dialect_of(frame.message)
             self.aircraft.setdefault(id_, Heard(id_, folder_of(dialect) if dialect else None))

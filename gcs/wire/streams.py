@@ -27,7 +27,8 @@ class StreamKeeper:
         """The (message id, rate) pairs to ask for now. `delivered` is the share that the link lets through."""
         wrong = []
         for message_id, wanted_hz in self.wanted_hz.items():
-            count, since_s = self._counts[message_id], self._since_s.get(message_id)
+            count = self._counts[message_id]
+            since_s = self._since_s.get(message_id)
             if since_s is not None:
                 window_s = max(_WINDOW_S, _LEAST_COUNT / wanted_hz) if wanted_hz and count else _WINDOW_S
                 if now_s - since_s < window_s:
@@ -36,5 +37,6 @@ class StreamKeeper:
             rate_hz = self.measured_hz.get(message_id, 0.0)
             if not 0.75 * delivered * wanted_hz <= rate_hz <= 1.4 * wanted_hz:
                 wrong.append((message_id, wanted_hz))
-            self._counts[message_id], self._since_s[message_id] = 0, now_s
+            self._counts[message_id] = 0
+            self._since_s[message_id] = now_s
         return wrong

@@ -28,7 +28,7 @@ HAZARDS = [
     Hazard(
         "it engages in failsafe", "gcs/autopilots/arduplane/station/driver.py", "elif state.failsafe:", "elif False:"
     ),
-    Hazard("it engages below the floor", "gcs/station/fleet_checks.py", "< -BELOW_FLOOR_M", "< -1e9"),
+    Hazard("it engages below the floor", "gcs/station/monitors/readiness.py", "< -BELOW_FLOOR_M", "< -1e9"),
     Hazard(
         "the holding circle is not read back",
         "gcs/autopilots/arduplane/station/modes.py",

@@ -10,7 +10,7 @@ import socket
 import time
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.autopilots.arduplane.twin.parameters import field_parameters, field_rally_m
+from gcs.autopilots.arduplane.simulated.parameters import field_parameters, field_rally_m
 from gcs.plan.plan import Plan
 from gcs.sim.setup import Setup, set_up
 from gcs.wire import formation
@@ -23,16 +23,22 @@ _W_STEP = 1e-7  # far less than a lap in all
 
 class Dummy:
     def __init__(self, setup: Setup, port: int) -> None:
-        plan, id_ = setup.plan, setup.aircraft.id
-        self.id, self.steering = id_, False
+        plan = setup.plan
+        id_ = setup.aircraft.id
+        self.id = id_
+        self.steering = False
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", port))
         self.socket.setblocking(False)
-        self._parameters, self._rally = field_parameters(setup), RallyPoint.at(plan.frame, field_rally_m(setup)[0])
+        self._parameters = field_parameters(setup)
+        self._rally = RallyPoint.at(plan.frame, field_rally_m(setup)[0])
         lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60 + 10 * id_)
         self._place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000 + 10_000 * id_)
-        self._autopilot, self._companion = Encoder(id_, 1), Encoder(id_, 191)
-        self._mode, self._tag, self._target = Mode.LOITER, 0, (0, 0, 0.0)
+        self._autopilot = Encoder(id_, 1)
+        self._companion = Encoder(id_, 191)
+        self._mode = Mode.LOITER
+        self._tag = 0
+        self._target = (0, 0, 0.0)
 
     def _send(self, data: bytes) -> None:
         try:  # noqa: SIM105
@@ -65,7 +71,8 @@ class Dummy:
             else formation.from_tunnel(frame, self.id, 191)
         )
         if isinstance(message, formation.Order):
-            self.steering, self._tag = message.wish == formation.Wish.STEER, formation.tag_of(message.checksum)
+            self.steering = message.wish == formation.Wish.STEER
+            self._tag = formation.tag_of(message.checksum)
             status = formation.Status(
                 1, message.checksum, message.checksum, message.engagement, int(not self.steering), 2, 1
             )
@@ -112,13 +119,17 @@ def _ready(selector: selectors.BaseSelector, wait_s: float):
 def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, on_start) -> tuple[list[float], int]:
     """The delays in seconds, and how many were due. With `tap`, each w is expected there once, unchanged."""
     fleet = [Dummy(setup, port) for _, setup in sorted(set_up(plan, 1).items())]
-    selector, decoder = selectors.DefaultSelector(), Decoder()
+    selector = selectors.DefaultSelector()
+    decoder = Decoder()
     for dummy in fleet:
         selector.register(dummy.socket, selectors.EVENT_READ, dummy)
     if tap is not None:
         selector.register(tap, selectors.EVENT_READ)
     sent_s: dict[tuple[int, int], float] = {}
-    delays_s, count, zero_s, start_s = [], 0, time.perf_counter(), None
+    delays_s = []
+    count = 0
+    zero_s = time.perf_counter()
+    start_s = None
     while start_s is None or time.perf_counter() < start_s + timed_s + 0.5:
         now_s = time.perf_counter()
         if start_s is None and now_s - zero_s > 5 and (tap is not None or all(dummy.steering for dummy in fleet)):
@@ -127,7 +138,8 @@ def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, o
             raise SystemExit("the station never engaged")
         if now_s >= zero_s + count * 0.1 / len(fleet):
             serial, index = divmod(count, len(fleet))
-            at_s, count = fleet[index].send(serial), count + 1
+            at_s = fleet[index].send(serial)
+            count = count + 1
             if start_s is not None and start_s <= at_s < start_s + timed_s:
                 if not sent_s:
                     on_start()
@@ -135,7 +147,8 @@ def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, o
         wait_s = zero_s + count * 0.1 / len(fleet) - time.perf_counter()
         for key, _ in _ready(selector, max(wait_s, 0)):
             try:
-                data, at_s = key.fileobj.recv(65535), time.perf_counter()
+                data = key.fileobj.recv(65535)
+                at_s = time.perf_counter()
             except OSError:
                 continue
             for frame in decoder.feed(data):

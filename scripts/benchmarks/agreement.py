@@ -20,7 +20,8 @@ def main() -> None:
     parser.add_argument("--plans", nargs="+", default=PLANS)
     parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12])
     parser.add_argument("--duration", type=float, default=600, metavar="S")
-    options, failures = parser.parse_args(), 0
+    options = parser.parse_args()
+    failures = 0
     for name in options.plans:
         for seed in options.seeds:
             with tempfile.TemporaryDirectory() as scratch:
@@ -28,7 +29,8 @@ def main() -> None:
                 rehearsal.run(options.duration)
                 rehearsal.close()
                 own, *others = reports = three_reports(Path(scratch, "own.mcap"), plan)
-            levels, gaps = [each.verdict.level for each in reports], [disagreement_m(own, each) for each in others]
+            levels = [each.verdict.level for each in reports]
+            gaps = [disagreement_m(own, each) for each in others]
             failures += (failed := len(set(levels)) > 1 or max(gaps)[0] > WITHIN_M)
             words = (f"{kind} within {gap_m:.3f} m ({what})" for kind, (gap_m, what) in zip(("tlog", "merged"), gaps))
             print(f"{name}, seed {seed}: {'/'.join(levels)}; {'; '.join(words)}{'  FAILED' * failed}", flush=True)

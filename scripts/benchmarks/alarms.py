@@ -11,7 +11,7 @@ from gcs.plan.plan import Plan
 from gcs.plan.traits import BARO_DRIFT_M
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.variations import RUNS_PER_FORMING, varied
-from gcs.station.state import Event, Severity
+from gcs.station.fleet.state import Event, Severity
 
 PLANS = sorted(path.stem for path in (Path(__file__).parents[2] / "flightplans").glob("*.toml"))
 

@@ -23,7 +23,8 @@ PLANS = {
 
 with tempfile.TemporaryDirectory() as folder:
     for name, (fleet, shape, formation) in PLANS.items():
-        plan, times_s = write_plan(Path(folder), fleet, shape, formation=formation, sitl={"wind_mps": 2.8}), []
+        plan = write_plan(Path(folder), fleet, shape, formation=formation, sitl={"wind_mps": 2.8})
+        times_s = []
         for _ in range(3):
             began_s = time.perf_counter()
             said = gcs(folder, "check", plan, "--json").stdout

@@ -23,7 +23,8 @@ SPLINE = {"kind": "spline", "points_m": [[120, 0, 60], [0, 200, 60], [-200, 0, 7
 
 def step_time(name: str) -> None:
     """From a decoded position to the commands and the report, with a close neighbour to keep clear of."""
-    times_s, step = [], SteeringLoop._position
+    times_s = []
+    step = SteeringLoop._position
 
     def timed(*arguments):
         start_s = time.perf_counter()
@@ -38,8 +39,12 @@ def step_time(name: str) -> None:
 
 def steer(link: socket.socket, shape: dict, encoders: tuple[Encoder, Encoder]) -> None:
     """As its autopilot and its station, until the companion has steered by this shape for a second."""
-    plan, (autopilot, station), decoder = make_plan(shape=shape), encoders, Decoder()
-    data, boot, steered = plan.aircraft[1].assignment.to_bytes(), 0, 0
+    plan = make_plan(shape=shape)
+    autopilot, station = encoders
+    decoder = Decoder()
+    data = plan.aircraft[1].assignment.to_bytes()
+    boot = 0
+    steered = 0
     starts = enumerate(range(0, len(data), CHUNK_BYTES))
     chunks = [Chunk(checksum(data), len(data), number, data[at : at + CHUNK_BYTES]) for number, at in starts]
     lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60)
@@ -53,7 +58,8 @@ def steer(link: socket.socket, shape: dict, encoders: tuple[Encoder, Encoder]) -
         status = None
         while not isinstance(status, Status):
             status = from_tunnel(decoder.feed(link.recv(1000))[0], 255, STATION_COMPONENT)
-        boot, steered = status.boot, steered + (status.stop == Stop.NONE and status.active == checksum(data))
+        boot = status.boot
+        steered = steered + (status.stop == Stop.NONE and status.active == checksum(data))
         if steered == 10:
             return
     raise SystemExit("the companion never steered")
@@ -65,7 +71,8 @@ def memory() -> None:
         Processes(Path(folder)) as processes,
         socket.socket(type=socket.SOCK_DGRAM) as link,
     ):
-        port, encoders = free_port(), (Encoder(1, 1), Encoder(255, STATION_COMPONENT))
+        port = free_port()
+        encoders = (Encoder(1, 1), Encoder(255, STATION_COMPONENT))
         onboard = processes.gcs("onboard", "--id", 1, "--link", f"udpin:127.0.0.1:{port}")
         onboard.wait_for("open")
         link.connect(("127.0.0.1", port))

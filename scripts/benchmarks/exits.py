@@ -66,7 +66,8 @@ if __name__ == "__main__":
         results = campaign(pool, jobs, options.each)
         for name in dict.fromkeys(name for name, _ in results):
             tell(name, [each for own, outcomes in results if own == name for each in outcomes])
-        passed, stopped = [], []
+        passed = []
+        stopped = []
         for seed in count(options.first):
             if len(passed) >= options.random // options.each and len(stopped) >= options.stopped:
                 break

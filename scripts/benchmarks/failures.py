@@ -15,7 +15,8 @@ def rehearse(where: str, runs: int, *flags: str) -> dict:
     run = gcs(Path(), "rehearse", "pentagon", "--runs", runs, "--json", *flags)
     if run.returncode:
         raise SystemExit(run.stderr)
-    result, took_s = json.loads(run.stdout), time.perf_counter() - start_s
+    result = json.loads(run.stdout)
+    took_s = time.perf_counter() - start_s
     reached = sum(trial["mishap"] is not None for trial in result["trials"])
     print(f"{where}: {took_s:.0f} s for {runs} runs, of which {reached} reached their failure. {result['headline']}")
     return result

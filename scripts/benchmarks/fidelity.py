@@ -14,7 +14,8 @@ from scripts.harness.flights import closest_m
 from scripts.harness.plans import stack, write_plan
 from scripts.harness.processes import gcs
 
-DURATION_S, JUDGED_S = 540, 240
+DURATION_S = 540
+JUDGED_S = 240
 STEP_M = 15
 FLIGHTS = {
     "bean": (

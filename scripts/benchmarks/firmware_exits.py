@@ -8,13 +8,15 @@ from gcs.logs.running_figures import worst_error_m
 from gcs.plan.loading import load_plan
 from gcs.runtime.firmware.choice import choose_firmware
 from gcs.runtime.firmware.fleet import world_maker
-from gcs.runtime.firmware.timekeeping import Spoilt
+from gcs.runtime.firmware.timekeeping import InvalidRun
 from gcs.runtime.rehearsal import Rehearsal
 from scripts.harness.exits import end
 
 PLAN = Path(__file__).parents[2] / "tests/firmware/plans/ring.toml"
 ENDINGS = ["station"] * 10 + ["hold", "return", "link", "companion"] * 3
-SETTLED_S, FORMING_S, LAP_S = 45, 250, 75
+SETTLED_S = 45
+FORMING_S = 250
+LAP_S = 75
 
 
 def fly(plan, choice, seed, ending):
@@ -48,5 +50,5 @@ if __name__ == "__main__":
     for seed, ending in enumerate(options.endings, options.first):
         try:
             print(*fly(plan, choice, seed, ending), flush=True)
-        except Spoilt as error:
+        except InvalidRun as error:
             print(f"seed {seed}, {ending}: spoilt: {error}", flush=True)

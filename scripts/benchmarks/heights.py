@@ -9,18 +9,22 @@ from gcs.plan.plan import Plan
 from gcs.plan.sitl import Fault
 from gcs.runtime.firmware.choice import choose_firmware
 from gcs.runtime.firmware.fleet import world_maker
-from gcs.runtime.firmware.timekeeping import Spoilt
+from gcs.runtime.firmware.timekeeping import InvalidRun
 from scripts.harness.flights import Watched
 
 PLAN = Path(__file__).parents[2] / "tests/firmware/plans/stack.toml"
 ERRORS = {"gust_mps": 0.4, "position_noise_m": 0.3, "airspeed_spread_mps": 0.3}
 KINDS = ("upper sinks", "lower rises", "boot closer", "boot apart")
-DRIFT_MPS, BOOT_M, WATCHED_S = 0.1, 4.0, 170
+DRIFT_MPS = 0.1
+BOOT_M = 4.0
+WATCHED_S = 170
 
 
 def fly(seed, kind, wander_m, apart_m, firmware, speed):
-    plan, sign = load_plan(PLAN), 1 if kind in ("upper sinks", "boot closer") else -1
-    at_s, id_ = Random(f"{seed} heights").uniform(90, 140), 2 if sign > 0 else 1
+    plan = load_plan(PLAN)
+    sign = 1 if kind in ("upper sinks", "boot closer") else -1
+    at_s = Random(f"{seed} heights").uniform(90, 140)
+    id_ = 2 if sign > 0 else 1
     faults = [Fault(kind="baro", aircraft=id_, at_s=at_s, rate_mps=sign * DRIFT_MPS)]
     if "boot" in kind:
         faults = [Fault(kind="height", aircraft=each, error_m=way * sign * BOOT_M) for each, way in ((1, -1), (2, 1))]
@@ -60,5 +64,5 @@ if __name__ == "__main__":
                 fly(seed, kind, options.wander, options.apart, options.firmware, options.speed),
                 flush=True,
             )
-        except Spoilt as error:
+        except InvalidRun as error:
             print(f"seed {seed}, {kind}: spoilt: {error}", flush=True)

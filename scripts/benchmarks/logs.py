@@ -41,16 +41,18 @@ def repeat(source: Path, path: Path, hours: float) -> dict[str, float]:
     from gcs.logs.reader import McapLog
     from gcs.logs.recorder import UP, Recorder
     from gcs.runtime.flight import Flight
-    from gcs.station.state import Event, Sample, Snapshot
+    from gcs.station.fleet.state import Event, Sample, Snapshot
 
-    log, step_s = McapLog(source), Flight.flush_every_s
+    log = McapLog(source)
+    step_s = Flight.flush_every_s
     ends_s = [step_s * (n + 1) for n in range(round(LOOP_S / step_s) - 1)]
     steps: list[tuple[list, list]] = [([], []) for _ in range(len(ends_s) + 1)]
     for record in (each for kind in (Event, Sample, Snapshot) for each in log.read(kind)):
         steps[bisect_right(ends_s, record.t_s)][0].append(record)
     for t_s, direction, packet in log.traffic():
         steps[bisect_right(ends_s, t_s)][1].append((t_s, direction, [packet]))
-    recorder, flushes_s = Recorder(path, log.openings[0].started_unix_s), []
+    recorder = Recorder(path, log.openings[0].started_unix_s)
+    flushes_s = []
     recorder.record(log.openings[0], records.encode(log.openings[0]))
     for loop in range(round(hours * 3600 / LOOP_S)):
         for some, traffic in steps:
@@ -68,15 +70,19 @@ def repeat(source: Path, path: Path, hours: float) -> dict[str, float]:
 
 def measure(path: Path) -> dict[str, float]:
     """Opening counts the imports, and ends with the first snapshot in hand."""
-    began_s, began_cpu_s = time.perf_counter(), time.process_time()
+    began_s = time.perf_counter()
+    began_cpu_s = time.process_time()
     from gcs.logs.opening import open_logs
 
     log = open_logs([path])
     assert log.snapshot_at(1.0) is not None
-    open_s, open_cpu_s = time.perf_counter() - began_s, time.process_time() - began_cpu_s
-    chance, seeks_s = random.Random(1), []
+    open_s = time.perf_counter() - began_s
+    open_cpu_s = time.process_time() - began_cpu_s
+    chance = random.Random(1)
+    seeks_s = []
     for _ in range(SEEKS):
-        t_s, began_s = chance.uniform(1, log.duration_s), time.perf_counter()
+        t_s = chance.uniform(1, log.duration_s)
+        began_s = time.perf_counter()
         snapshot = log.snapshot_at(t_s)
         seeks_s.append(time.perf_counter() - began_s)
         assert snapshot is not None
@@ -96,8 +102,10 @@ def read_with_pymavlink(path: Path) -> dict[str, float]:
 
     figures = {}
     for name, kind in (("all", None), ("positions", "GLOBAL_POSITION_INT")):
-        began_s, began_cpu_s = time.perf_counter(), time.process_time()
-        log, count = mavutil.mavlink_connection(str(path), dialect="ardupilotmega"), 0
+        began_s = time.perf_counter()
+        began_cpu_s = time.process_time()
+        log = mavutil.mavlink_connection(str(path), dialect="ardupilotmega")
+        count = 0
         while log.recv_match(type=kind) is not None:
             count += 1
         assert count

@@ -31,7 +31,7 @@ LEAST_SHARE = 0.9
 
 
 def modules_named(name):
-    """By any end of its path, such as `sortie`, `mavlink/steering` or `gcs/station/phases.py`."""
+    """By any end of its path, such as `sortie`, `mavlink/steering` or `gcs/station/fleet/status.py`."""
     found = [each for each in SETTINGS["only_mutate"] if f"/{each}".endswith(f"/{name.removesuffix('.py')}.py")]
     if not found:
         raise argparse.ArgumentTypeError(f"{name} is not under only_mutate in pyproject.toml")
@@ -140,7 +140,8 @@ def main():
         report(modules, options.survivors)
         return True
     RESULTS.mkdir(parents=True, exist_ok=True)
-    began_s, passed = time.monotonic(), True
+    began_s = time.monotonic()
+    passed = True
     with tempfile.TemporaryDirectory() as name:
         copy_checkout(folder := Path(name), modules)
         if failing := failing_tests(folder):

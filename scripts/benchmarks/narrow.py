@@ -14,8 +14,8 @@ from gcs.plan.loading import load_plan
 from gcs.plan.plan import Plan
 from gcs.runtime.firmware.choice import choose_firmware
 from gcs.runtime.firmware.fleet import world_maker
-from gcs.runtime.firmware.timekeeping import Spoilt
-from gcs.station.phases import Phase
+from gcs.runtime.firmware.timekeeping import InvalidRun
+from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import Encoder, compose, mav
 from gcs.wire.signing import Signer
 from scripts.harness.exits import SENSOR_ERRORS, end
@@ -25,7 +25,8 @@ from scripts.harness.plans import make_plan
 from scripts.harness.radios import Counted, astern, gap_errors_m, narrow_plan, on_one_radio
 
 REAL_PLAN = Path(__file__).parents[2] / "tests/firmware/plans/one-radio.toml"
-SETTLING_S, JUDGED_S = 400, 150
+SETTLING_S = 400
+JUDGED_S = 150
 # What Mission Planner asks for, unless its user changes that.
 OTHER_STATION_HZ = {
     "EXTRA1": 4,
@@ -42,11 +43,12 @@ def place_errors_m(plan, w):
     """Between each aircraft and the one ahead, against the distance that their offsets stand for in the true wind."""
     errors_m = []
     for ahead, behind in pairwise(plan.aircraft.values()):
-        share, ruler = behind.assignment, behind.assignment.ruler()
+        assignment = behind.assignment
+        ruler = behind.assignment.ruler()
         ruler.set_wind(plan_wind_mps(plan))
-        lag = [share.offset[0] - ahead.assignment.offset[0]]
-        wanted_m = share.route.sample(np.array([ruler.advance([each], lag) for each in w[ahead.id]])).points_m
-        errors_m.append(np.linalg.norm(share.route.sample(w[behind.id][:, None]).points_m - wanted_m, axis=1))
+        lag = [assignment.offset[0] - ahead.assignment.offset[0]]
+        wanted_m = assignment.route.sample(np.array([ruler.advance([each], lag) for each in w[ahead.id]])).points_m
+        errors_m.append(np.linalg.norm(assignment.route.sample(w[behind.id][:, None]).points_m - wanted_m, axis=1))
     return errors_m
 
 
@@ -54,17 +56,19 @@ def fly(plan, seed, choice=None, ending=None):
     signer = Signer(bytes(range(32)), time.time()) if choice else None
     with world_maker(plan, seed, choice, signer) as make_world:
         flight = Watched(plan, seed, signer=signer, make_world=make_world)
-        engaged_at_s = flight.until(lambda: set(flight.phases) == {Phase.FORMATION}, 180).now_s
+        engaged_at_s = flight.until(lambda: set(flight.phases) == {AircraftStatus.FORMATION}, 180).now_s
         joining_m = flight.fly(SETTLING_S).judge.closest.distance_m
-        counted, tracks = Counted(flight), flight.truth(JUDGED_S, 0.1)
+        counted = Counted(flight)
+        tracks = flight.truth(JUDGED_S, 0.1)
         narrow = plan.links[min(plan.links, key=plan.bytes_per_s)]
         up, down = (each / len(narrow) for each in counted.bytes_per_s(narrow[0].link))
         try:
             ended = [end(flight, seed, ending, 1 + seed % len(plan.aircraft))] if ending else []
-        except Spoilt as error:
+        except InvalidRun as error:
             ended = [f"but its ending was spoilt: {error}"]
     # Only once the flight is over, since real firmware does not wait.
-    route, gaps_m = narrow[0].assignment.route, gap_errors_m(plan, tracks)
+    route = narrow[0].assignment.route
+    gaps_m = gap_errors_m(plan, tracks)
     tree = KDTree(route.sample((marks := np.linspace(0, route.spans[0], 60_000))[:, None]).points_m)
     nearest = {id_: tree.query(track[:, 1:]) for id_, track in tracks.items()}
     off_m = max(rms(distances_m) for distances_m, _ in nearest.values())
@@ -113,11 +117,12 @@ if __name__ == "__main__":
         for seed, ending in enumerate(options.endings, options.first):
             try:
                 fly(plan, seed, choose_firmware(plan, [options.firmware], None, options.speed), ending)
-            except Spoilt as error:
+            except InvalidRun as error:
                 print(f"seed {seed}: spoilt: {error}", flush=True)
             gc.collect()
     else:
-        eight, three = load_plan("one-radio"), astern(3, link=None)
+        eight = load_plan("one-radio")
+        three = astern(3, link=None)
         three[1]["link_bytes_per_s"] = 400
         plans = {"eight": eight, "eight-on-wifi": on_one_radio(eight, 250_000), "one-on-400": narrow_plan(three)}
         for name, plan in ((name, plans[name]) for name in options.plans or plans):

@@ -9,12 +9,13 @@ import numpy as np
 from gcs.checks.findings import verdict
 from gcs.checks.preflight import check_plan
 from gcs.logs.running_figures import worst_error_m
-from gcs.runtime.firmware.timekeeping import Spoilt
+from gcs.runtime.firmware.timekeeping import InvalidRun
 from scripts.harness import measure
 from scripts.harness.exits import end
 from scripts.harness.px4 import eight_errors_m, flying, plan_named
 
-SETTLED_S, LAP_S = 320, 180
+SETTLED_S = 320
+LAP_S = 180
 CASES = {
     "onboard": (),
     "ground": (('"onboard"', '"ground"'),),
@@ -26,20 +27,22 @@ def accuracy(options, seed, case):
     with flying(plan_named("eight", *CASES[case]), seed, options.firmware) as flight:
         # By its path alone, a gap closes slowly.
         flight.fly(SETTLED_S).until(lambda: case != "untrimmed" or worst_error_m(flight.station.snapshot) < 10, 1200)
-        from_s, errors_m = flight.now_s, eight_errors_m(flight.truth(LAP_S))
+        from_s = flight.now_s
+        errors_m = eight_errors_m(flight.truth(LAP_S))
         words = "{:.2f} m off the curve, {:.2f} m in height, gap {:.2f} m and at most {:.1f} m".format(*errors_m)
         return f"from {from_s:.0f} s, {words}; alarms {flight.alarms}"
 
 
 def cycles(options, seed, count):
     """Every fifth is instead ended by cutting the stream, far from the height that it is being sent."""
-    random, cuts = Random(f"{seed} cycles"), 0
+    random = Random(f"{seed} cycles")
+    cuts = 0
     with flying(plan_named("stack"), seed, options.firmware) as flight:
         flight.steered()
         for number in range(1, int(count) + 1):
             if number % 5 == 0:
                 cuts += 1
-                flight.fly(1).suffer_now("companion", 1, 8).suffer_now("link", 2, 8).fly(10)
+                flight.fly(1).inject_now("companion", 1, 8).inject_now("link", 2, 8).fly(10)
                 flight.until(lambda: "no-go" not in flight.findings, 120).order("engage").steered()
             flight.fly(random.uniform(1, 8)).order("hold").settled().fly(random.uniform(1, 3))
             assert [flight.mode(id_) for id_ in flight.px4_ids] == ["HOLD", "HOLD"], flight.alarms[-5:]
@@ -56,7 +59,8 @@ def cycles(options, seed, count):
 
 def exits(options, seed, case):
     name, _, ending = case.partition(":")
-    plan, random = plan_named(name), Random(f"{seed} exit")
+    plan = plan_named(name)
+    random = Random(f"{seed} exit")
     with flying(plan, seed, options.firmware) as flight:
         flight.steered().until(lambda: worst_error_m(flight.station.snapshot) < 12, 400).fly(random.uniform(0, 63))
         victims = [id_ for id_, each in plan.aircraft.items() if each.traits.has_companion or ending != "companion"]
@@ -77,7 +81,8 @@ def mixed(options, seed, _):
         tracks = flight.fly(260).truth(140)
         places_m = {id_: track[:, 1] + 1j * track[:, 2] for id_, track in tracks.items()}
         off_m = [measure.rms(np.abs(places_m[id_]) - radius_m) for id_, radius_m in ((1, 132), (2, 242))]
-        apart_deg, alarms = math.degrees(measure.rms(np.angle(places_m[1] / places_m[2]))), flight.alarms
+        apart_deg = math.degrees(measure.rms(np.angle(places_m[1] / places_m[2])))
+        alarms = flight.alarms
         outcome = end(flight, seed, "station", 1)
         words = "{:.2f} and {:.2f} m off their circles".format(*off_m)
         return f"{words}, {apart_deg:.2f} degrees apart, alarms {alarms}; then closest {outcome.closest_m:.1f} m"
@@ -96,5 +101,5 @@ if __name__ == "__main__":
     for seed, case in enumerate(options.cases, options.first):
         try:
             print(f"seed {seed}, {case}: {globals()[options.what](options, seed, case)}", flush=True)
-        except Spoilt as error:
+        except InvalidRun as error:
             print(f"seed {seed}, {case}: spoilt: {error}", flush=True)

@@ -13,7 +13,8 @@ from gcs.wire.signing import Signer
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.radios import LINK, astern, narrow_plan
 
-FROM_S, TO_S = 120, 240
+FROM_S = 120
+TO_S = 240
 SHARE = 0.5  # of a radio, so that half is to spare
 WIDE = {"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 400}
 CLOSE = {"min_separation_m": 8}
@@ -65,16 +66,19 @@ def wifi_s(frames: float, size: float) -> float:
 
 with tempfile.TemporaryDirectory() as folder:
     for number, (name, (fleet, formation, signed)) in enumerate(CASES.items()):
-        plan, path = make_plan(fleet, formation=formation), Path(folder, f"{number}.mcap")
+        plan = make_plan(fleet, formation=formation)
+        path = Path(folder, f"{number}.mcap")
         rehearsal = Rehearsal(plan, log=path, signer=Signer(bytes(32), 1.8e9) if signed else None)
         rehearsal.run(TO_S)
         rehearsal.close()
-        sizes, frames = Counter(), 0.0
+        sizes = Counter()
+        frames = 0.0
         for t_s, direction, packet in McapLog(path).traffic():
             if t_s >= FROM_S and packet.link == "radio:2":
                 sizes[direction] += len(packet.data) / (TO_S - FROM_S)
                 frames += 1 / (TO_S - FROM_S)
-        allowed, total = link_budget(plan, "radio:2", signed).load, sizes.total()
+        allowed = link_budget(plan, "radio:2", signed).load
+        total = sizes.total()
         print(
             f"{name:30} up {sizes['up']:4.0f} B/s, down {sizes['down']:4.0f} B/s, {frames:3.0f} frames/s; "
             f"the check allows {allowed.up_bytes_per_s:4.0f}, {allowed.down_bytes_per_s:4.0f}; "

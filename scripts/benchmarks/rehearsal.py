@@ -17,7 +17,8 @@ def rehearse(name: str, plan: Plan, duration_s: float) -> None:
     speeds = []
     for _ in range(5):
         with tempfile.TemporaryDirectory() as folder:
-            rehearsal, start_s = Rehearsal(plan, log=Path(folder, "log.mcap")), time.perf_counter()
+            rehearsal = Rehearsal(plan, log=Path(folder, "log.mcap"))
+            start_s = time.perf_counter()
             rehearsal.run(duration_s)
             rehearsal.close()
             speeds.append(len(plan.aircraft) * duration_s / (time.perf_counter() - start_s))

@@ -41,7 +41,8 @@ def measure(name: str, count: int, timed_s: float, cores: list[int]) -> None:
     ):
         tap.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 21)
         tap.bind(("127.0.0.1", 0))
-        port, out = free_port(), tap.getsockname()[1]
+        port = free_port()
+        out = tap.getsockname()[1]
         fleet = stack(count, link=f"udpin:{port}", link_bytes_per_s=2_000_000)
         path = write_plan(Path(folder), fleet, formation={"rate_hz": 10})
         fly = [*GCS, "fly", path, "--engage", "--log", "log.mcap"]
@@ -58,7 +59,8 @@ def measure(name: str, count: int, timed_s: float, cores: list[int]) -> None:
             "floor": [sys.executable, "-c", FLOOR, port, out],
         }
         started = processes.start(commands[name], env=os.environ | {"GCS_HOME": folder, "HOME": folder})
-        process, marks = psutil.Process(started.pid), []
+        process = psutil.Process(started.pid)
+        marks = []
 
         def mark() -> None:
             if cores and not marks:

@@ -10,11 +10,11 @@ from random import Random
 
 import psutil
 
-from gcs.autopilots.arduplane.twin import guided
-from gcs.autopilots.arduplane.twin.flight_modes import FlightModes
+from gcs.autopilots.arduplane.simulated import guided
+from gcs.autopilots.arduplane.simulated.flight_modes import FlightModes
 from gcs.logs.reader import McapLog
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.station.state import Sample
+from gcs.station.fleet.state import Sample
 from gcs.wire.mavlink import mav
 from scripts.harness.plans import CIRCLE, make_plan, stack
 
@@ -60,7 +60,9 @@ watch(FlightModes, "height", lambda modes, up_m: 20 <= up_m <= 260)
 watch(guided, "obey", lambda modes, frame, it: it.command != mav.MAV_CMD_GUIDED_CHANGE_SPEED or 10 <= it.param2 <= 15)
 
 with tempfile.TemporaryDirectory() as folder:
-    rehearsal, positions, errors_m = Rehearsal(plan(130), log=Path(folder, "soak.mcap")), [0], []
+    rehearsal = Rehearsal(plan(130), log=Path(folder, "soak.mcap"))
+    positions = [0]
+    errors_m = []
     rehearsal.listeners.append(lambda record: positions.__setitem__(0, positions[0] + isinstance(record, Sample)))
     memories_mb = []
     for id_ in (1, 2):

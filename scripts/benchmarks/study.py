@@ -23,7 +23,7 @@ def case_one(robots):
     file = load_case("1").file
     case = Case(file.model_copy(update={"robots": (file.robots[0].model_copy(update={"count": robots}),)}), "1")
     times_s = np.linspace(0, file.duration_s, file.samples)
-    return System(case, case.stages[0][2]), starting_state(case, seed=1).T.ravel(), times_s
+    return System(case, case.phases[0][2]), starting_state(case, seed=1).T.ravel(), times_s
 
 
 def timed(job, *arguments, **options):

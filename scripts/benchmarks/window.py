@@ -30,11 +30,23 @@ from gcs.runtime.requests import SetPace
 from gcs.runtime.window_channel import Listing, listings, seal, unseal
 from gcs.runtime.window_client import Attachment, attach
 from gcs.runtime.window_server import WindowServer
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Closest, EdgeError, Event, LinkState, Sample, Severity, Signal, Snapshot
+from gcs.station.fleet.state import (
+    AircraftState,
+    Closest,
+    EdgeError,
+    Event,
+    LinkState,
+    Sample,
+    Severity,
+    Signal,
+    Snapshot,
+)
+from gcs.station.fleet.status import AircraftStatus
 from gcs.ui.launch import start_qt
 
-RADIUS_M, SPEED_MPS, STEP_S = 600.0, 12.0, 0.2
+RADIUS_M = 600.0
+SPEED_MPS = 12.0
+STEP_S = 0.2
 FRAMES = 150
 STARTS = 5
 LIVE_S = 20.0
@@ -78,17 +90,31 @@ def ring(count: int) -> Plan:
 
 def prepared(plan: Plan, step: int) -> list[Any]:
     """What a station would send at one step: a snapshot with noisy values, and now and then a message."""
-    t_s, noise, states = step * STEP_S, random.Random(step).random, []
+    t_s = step * STEP_S
+    noise = random.Random(step).random
+    states = []
     for n, (id_, aircraft) in enumerate(plan.aircraft.items()):
         w = aircraft.assignment.offset[0] + t_s * SPEED_MPS / RADIUS_M
-        cos, sin, phi_m = math.cos(w), math.sin(w), [noise() - 0.5, noise() - 0.5, noise() - 0.5]
-        place_m, velocity_mps = (RADIUS_M * cos + n, RADIUS_M * sin, 80.0), (-SPEED_MPS * sin, SPEED_MPS * cos, noise())
-        state = AircraftState(id_, Phase.FORMATION, "engaged", upload="confirmed", mode="GUIDED", armed=True)
-        state.sample, state.w = Sample(t_s, id_, 43.46, 1.27, place_m, velocity_mps, [w], phi_m), TimedW(t_s, [w], [0])
-        state.bank_rad, state.wanted_bank_rad, state.wanted_climb_mps = noise() / 9, noise() / 9, noise()
-        state.airspeed_mps, state.wind_mps, state.battery_percent = SPEED_MPS + noise(), (2.0, 1.0), 80
-        state.heard_at_s, state.round_trip_s, state.loss = t_s - noise() / 5, 0.1 + noise() / 20, noise() / 20
-        state.home_m, state.battery_left_s, state.signal = (10.0 * n, 0.0), 1800 - t_s / 5, Signal(t_s, 80, "%")
+        cos = math.cos(w)
+        sin = math.sin(w)
+        phi_m = [noise() - 0.5, noise() - 0.5, noise() - 0.5]
+        place_m = (RADIUS_M * cos + n, RADIUS_M * sin, 80.0)
+        velocity_mps = (-SPEED_MPS * sin, SPEED_MPS * cos, noise())
+        state = AircraftState(id_, AircraftStatus.FORMATION, "engaged", upload="confirmed", mode="GUIDED", armed=True)
+        state.sample = Sample(t_s, id_, 43.46, 1.27, place_m, velocity_mps, [w], phi_m)
+        state.w = TimedW(t_s, [w], [0])
+        state.bank_rad = noise() / 9
+        state.wanted_bank_rad = noise() / 9
+        state.wanted_climb_mps = noise()
+        state.airspeed_mps = SPEED_MPS + noise()
+        state.wind_mps = (2.0, 1.0)
+        state.battery_percent = 80
+        state.heard_at_s = t_s - noise() / 5
+        state.round_trip_s = 0.1 + noise() / 20
+        state.loss = noise() / 20
+        state.home_m = (10.0 * n, 0.0)
+        state.battery_left_s = 1800 - t_s / 5
+        state.signal = Signal(t_s, 80, "%")
         states.append(state)
     edges = [EdgeError(a, b, [(error_m := noise() - 0.5) / RADIUS_M], [error_m]) for a, b in plan.graph.edges]
     links = [LinkState(link, 5000) for link in plan.links]
@@ -103,13 +129,15 @@ def opening(plan: Plan) -> Opening:
 class Feed:
     """Stands in for the channel. Sealed messages are decoded inside the frame, as they are from a station."""
 
-    listing, connected = Listing(0, "rehearsal of ring", "", "", ""), True
+    listing = Listing(0, "rehearsal of ring", "", "", "")
+    connected = True
 
     def __init__(self) -> None:
         self.waiting: list[Any] = []
 
     def take(self) -> list[Any]:
-        taken, self.waiting = self.waiting, []
+        taken = self.waiting
+        self.waiting = []
         return [unseal(each) if isinstance(each, bytes) else each for each in taken]
 
 
@@ -117,13 +145,17 @@ def soak(application: Any, count: int, hours: float) -> None:
     from gcs.ui.data.live import Live
     from gcs.ui.window import Window
 
-    plan, feed, step = ring(count), Feed(), 0
+    plan = ring(count)
+    feed = Feed()
+    step = 0
     feed.waiting.append(opening(plan))
     window = shown(Window(Live(cast(Attachment, feed)), clock=lambda: 0.0))
 
     def measure(name: str, frames: int = FRAMES) -> None:
         nonlocal step
-        walls_ms, cpus_ms, ratios = [], [], []
+        walls_ms = []
+        cpus_ms = []
+        ratios = []
         for _ in range(frames):
             step += 1
             # Fixed work beside each frame tells a slower window from a busier computer.
@@ -131,7 +163,8 @@ def soak(application: Any, count: int, hours: float) -> None:
             for _ in range(10):
                 feed.waiting = list(map(seal, prepared(plan, step)))
             yardstick_s = time.process_time() - yardstick_s
-            wall_s, cpu_s = time.perf_counter(), time.process_time()
+            wall_s = time.perf_counter()
+            cpu_s = time.process_time()
             window.frame()
             application.processEvents()
             walls_ms.append(1000 * (time.perf_counter() - wall_s))
@@ -163,7 +196,8 @@ def seeking(application: Any, folder: Path) -> None:
     from gcs.ui.data.replay import Replay
     from gcs.ui.window import Window
 
-    plan, recorder = ring(10), Recorder(folder / "hour.mcap", 1.8e9)
+    plan = ring(10)
+    recorder = Recorder(folder / "hour.mcap", 1.8e9)
     recorder.record(opening(plan), encode(opening(plan)))
     for step in range(round(3600 / STEP_S)):
         *news, snapshot = prepared(plan, step)
@@ -173,10 +207,14 @@ def seeking(application: Any, folder: Path) -> None:
             recorder.flush()
     recorder.close()
     replay = Replay(open_logs([recorder.path]))
-    window, seeks_ms, cpus_ms, fills_ms = shown(Window(replay, clock=lambda: 0.0)), [], [], []
+    window = shown(Window(replay, clock=lambda: 0.0))
+    seeks_ms = []
+    cpus_ms = []
+    fills_ms = []
     application.processEvents()
     for t_s in random.Random(1).sample(range(120, 3600), 20):
-        started_s, cpu_s = time.perf_counter(), time.process_time()
+        started_s = time.perf_counter()
+        cpu_s = time.process_time()
         replay.seek(t_s)
         window.frame()
         application.processEvents()
@@ -204,7 +242,8 @@ def starting(folder: Path) -> None:
 
 @contextmanager
 def running(*arguments: str, **environment: str) -> Iterator[subprocess.Popen[bytes]]:
-    command, quiet = [sys.executable, "-P", "-m", "gcs", *arguments], subprocess.DEVNULL
+    command = [sys.executable, "-P", "-m", "gcs", *arguments]
+    quiet = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=os.environ | environment) as process:
         try:
             yield process
@@ -215,7 +254,8 @@ def running(*arguments: str, **environment: str) -> Iterator[subprocess.Popen[by
 def time_start(name: str, folder: Path, *arguments: str) -> None:
     """From before the command's first process exists, to the window painted, and painted with aircraft in it."""
     (folder / "sitecustomize.py").write_text(_SITECUSTOMIZE)
-    painted, times_s = folder / "painted.txt", []
+    painted = folder / "painted.txt"
+    times_s = []
     for _ in range(STARTS):
         painted.write_text("")
         started_s = time.time()
@@ -260,7 +300,8 @@ def keeping_up(application: Any, count: int, speed: float) -> None:
     station = subprocess.Popen([sys.executable, "-c", script], cwd=Path(__file__).parents[2])
     while not listings() and station.poll() is None:
         time.sleep(0.05)
-    window, watch = shown(Window(live := Live(attach()))), QTimer()
+    window = shown(Window(live := Live(attach())))
+    watch = QTimer()
     window.voice.muted = True
     window.timer.start()
     looks: list[tuple[float, float, float]] = []
@@ -297,7 +338,8 @@ def main() -> None:
     parser.add_argument("--hours", type=float, default=2.0)
     parser.add_argument("--only", choices=["soak", "seek", "start", "live"])
     parser.add_argument("--speed", type=float, default=1.0, help="of the station, for live")
-    options, application = parser.parse_args(), start_qt()
+    options = parser.parse_args()
+    application = start_qt()
     with tempfile.TemporaryDirectory() as home:
         os.environ["GCS_HOME"] = home
         if options.only in (None, "start"):

@@ -4,11 +4,11 @@ from gcs.autopilot_table import find
 from gcs.autopilots.arduplane.station.driver import ArduPlaneDriver
 from gcs.companion.steering_loop import SteeringLoop
 from gcs.plan.assignment import checksum
-from gcs.sim.aircraft import Twin
+from gcs.sim.aircraft import SimulatedAircraft
 from gcs.sim.setup import set_up
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.links.network import Options
 from gcs.station.mavlink.network import MavlinkNetwork
-from gcs.station.network import Options
-from gcs.station.phases import Phase
 from gcs.wire.formation import Report, Status, Wish
 from gcs.wire.mavlink import Decoder, mav
 from scripts.harness import fakes
@@ -20,10 +20,14 @@ class LoopBench:
     """A steering loop fed by hand. Its aircraft is held `where` the test puts it."""
 
     def __init__(self):
-        self.loop, self.now_s = SteeringLoop(1, fakes.BOOT), 100.0
+        self.loop = SteeringLoop(1, fakes.BOOT)
+        self.now_s = 100.0
         self.ahead_s = 900.0  # of the autopilot's clock
-        self.where, self.home_up_m, self.beat = fakes.ON_CURVE, 0.0, fakes.heartbeat()
-        self.checksum, self.last_order = 0, None
+        self.where = fakes.ON_CURVE
+        self.home_up_m = 0.0
+        self.beat = fakes.heartbeat()
+        self.checksum = 0
+        self.last_order = None
 
     def hear(self, message):
         self.loop.from_autopilot(fakes.framed(message), self.now_s)
@@ -38,9 +42,9 @@ class LoopBench:
             self.loop.from_station(message, self.now_s)
         return list(self.loop.to_station)
 
-    def upload(self, share):
-        self.checksum = checksum(share.to_bytes())
-        return self.tell(*fakes.chunks(share.to_bytes()))
+    def upload(self, assignment):
+        self.checksum = checksum(assignment.to_bytes())
+        return self.tell(*fakes.chunks(assignment.to_bytes()))
 
     def order(self, wish=Wish.STEER, **fields):
         """Returns the status that answers it."""
@@ -60,7 +64,8 @@ class LoopBench:
 
     def fly(self, for_s, station=True):
         """Returns its commands, its reports, and the statuses that no order asked for."""
-        loop, told = self.loop, []
+        loop = self.loop
+        told = []
         loop.to_autopilot.clear()
         for _ in range(round(for_s / STEP_S)):
             self.now_s = round(self.now_s + STEP_S, 3)
@@ -80,10 +85,12 @@ class DriverBench:
     """An ArduPlane's driver and its simulated aircraft on a perfect link, with no commander between."""
 
     def __init__(self, plan=None):
-        self.plan, self.context = plan or fakes.plan_of(), fakes.new_context(0.0)
+        self.plan = plan or fakes.plan_of()
+        self.context = fakes.new_context(0.0)
         self.driver = ArduPlaneDriver(self.plan.aircraft[1], MavlinkNetwork(self.plan, Options(), (), self.context))
-        self.twin = find(Twin, "arduplane")(set_up(self.plan, 1)[1])
-        self.state, self.autopilot = self.driver.state, self.twin.autopilot.modes
+        self.twin = find(SimulatedAircraft, "arduplane")(set_up(self.plan, 1)[1])
+        self.state = self.driver.state
+        self.autopilot = self.twin.autopilot.modes
         self.uplinked = []
         self.loses = lambda frame: False  # on the way up or down
         self._decoder = Decoder()
@@ -93,7 +100,8 @@ class DriverBench:
         self.driver.heard(fakes.framed(message))
 
     def step(self):
-        channel, now_s = self.driver.channel, round(self.context.now_s + STEP_S, 3)
+        channel = self.driver.channel
+        now_s = round(self.context.now_s + STEP_S, 3)
         self.context.now_s = now_s
         self._down(self.twin.step(now_s, STEP_S, (0.0, 0.0)))
         self.driver.tick()
@@ -145,7 +153,7 @@ class DriverBench:
         self.read().until(lambda: self.driver.companion.loaded)
         self.run(self.driver.prepare())
         self.run(self.driver.start(()))
-        self.state.phase = Phase.FORMATION
+        self.state.phase = AircraftStatus.FORMATION
         return self
 
     def put(self, position_m):

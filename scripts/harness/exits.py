@@ -9,7 +9,7 @@ from gcs.plan.sitl import Fault
 from gcs.runtime.forking import CAN_FORK, in_a_copy
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.variations import RUNS_PER_FORMING, varied
-from gcs.station.state import Action, Verb
+from gcs.station.fleet.state import Action, Verb
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan
 
 ENDINGS = (
@@ -55,13 +55,15 @@ def fly_exits(plan, seed, count, endings=ENDINGS, joining=False):
     With `joining`, the moments are instead in the first minute after engaging, from scattered starts.
     """
     plan = varied(plan, seed * RUNS_PER_FORMING)
-    trunk, random = Rehearsal(plan, seed), Random(f"{seed} exits")
+    trunk = Rehearsal(plan, seed)
+    random = Random(f"{seed} exits")
     while (
         trunk.figures.engaged_at_s if joining else trunk.figures.formed_at_s
     ) is None and trunk.now_s < _LONGEST_FORMING_S:
         trunk.step()
-    span_s = 60 if joining else 180 + sum(stage.after_s or 0 for stage in plan.stages)
-    from_s, outcomes = trunk.now_s, []
+    span_s = 60 if joining else 180 + sum(stage.after_s or 0 for stage in plan.phases)
+    from_s = trunk.now_s
+    outcomes = []
     for number, at_s in enumerate(sorted(from_s + random.uniform(0, span_s) for _ in range(count))):
         trunk.run(at_s)
         ending = endings[(seed * 5 + number) % len(endings)]
@@ -76,7 +78,9 @@ def fly_exits(plan, seed, count, endings=ENDINGS, joining=False):
 
 def end(flight, seed, ending, victim):
     """Judged from now until those that leave have been on their circles for a while, and any failsafe has fired."""
-    plan, at_s, (name, _, one) = flight.station.plan, flight.now_s, ending.partition(" ")
+    plan = flight.station.plan
+    at_s = flight.now_s
+    name, _, one = ending.partition(" ")
     flight.judge = type(flight.judge)()
     if name in ("hold", "release", "return"):
         flight.act(Action(Verb(name), (victim,) if one else ()))
@@ -85,14 +89,15 @@ def end(flight, seed, ending, victim):
     leavers = [victim] if one or name not in ("station", "hold", "release", "return") else list(plan.aircraft)
     shares = {id_: plan.aircraft[id_].assignment for id_ in leavers}
     flight.run(at_s + 20)
-    until_s = at_s + 100 + max(share.parting.longest_s for share in shares.values())
+    until_s = at_s + 100 + max(assignment.exit.longest_s for assignment in shares.values())
     while flight.now_s < until_s and not all(
-        share.is_on_circle(flight.world.positions_m[id_], 3) for id_, share in shares.items()
+        assignment.is_on_circle(flight.world.positions_m[id_], 3) for id_, assignment in shares.items()
     ):
         flight.run(flight.now_s + 1)
-    failsafe_s = at_s + 15 + max(share.parting.longest_s for share in shares.values())
+    failsafe_s = at_s + 15 + max(assignment.exit.longest_s for assignment in shares.values())
     flight.run(max(flight.now_s + _CIRCLING_S, failsafe_s))
-    closest_m, least_m = flight.judge.closest.distance_m, plan.file.formation.min_separation_m
+    closest_m = flight.judge.closest.distance_m
+    least_m = plan.file.formation.min_separation_m
     formed = flight.figures.formed_at_s is not None and flight.figures.formed_at_s <= at_s
     return Outcome(
         seed, ending, victim, at_s, formed, closest_m, closest_m - least_m, list(map(str, flight.judge.worst()))
@@ -111,7 +116,8 @@ def polygon(count, side_m, **common):
 def random_plan(seed):
     """Tight and loose, with and without companions, ceilings and fences. Many are rightly a no-go."""
     random = Random(f"{seed} plan")
-    count, least_m = random.randint(2, 5), random.choice([8, 12, 20])
+    count = random.randint(2, 5)
+    least_m = random.choice([8, 12, 20])
     shape = random.choice(
         [
             CIRCLE | {"centre_m": [0, 0, random.randint(50, 90)], "radius_m": random.randint(110, 200)},
@@ -124,8 +130,10 @@ def random_plan(seed):
             EIGHT,
         ]
     )
-    form, apart_m = random.choice(["stack", "polygon", "astern", "even", "stairs"]), least_m + random.uniform(12, 70)
-    fleet, formation = polygon(count, apart_m), {"min_separation_m": least_m}
+    form = random.choice(["stack", "polygon", "astern", "even", "stairs"])
+    apart_m = least_m + random.uniform(12, 70)
+    fleet = polygon(count, apart_m)
+    formation = {"min_separation_m": least_m}
     step_m = least_m + random.randint(2, 14)
     for rank, entry in enumerate(fleet):
         if form != "polygon":

@@ -6,10 +6,10 @@ from functools import cache
 from types import SimpleNamespace
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.plan.assignment import Parting, checksum
-from gcs.station.context import StationContext
+from gcs.plan.assignment import ExitSchedule, checksum
 from gcs.station.driver import CommandFailed, Driver
-from gcs.station.state import Event
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import Event
 from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Report, Status, Stop, Traffic, Wish
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, compose, mav
 from scripts.harness.plans import SITE, make_plan, stack
@@ -19,7 +19,7 @@ GROUND_M = SITE["ground_msl_m"]
 # As (position, velocity): on the plan's anticlockwise circle, and going clockwise round the holding circle.
 ON_CURVE = ((120, 0, 60), (0, 12, 0))
 ON_CIRCLE = ((450, 30, 80), (0, -12, 0))
-PARTING = Parting(wait_s=1, climb_s=2, parted_s=4, slowing_mps=2)
+PARTING = ExitSchedule(wait_s=1, climb_s=2, separated_s=4, slowing_mps=2)
 
 
 @cache
@@ -30,7 +30,7 @@ def plan_of(count=1, guidance="onboard"):
 def aircraft(guidance="onboard", **changes):
     """Aircraft 1. It leaves by PARTING for a circle to the east of the shape, and 20 m above it."""
     planned = plan_of(2, guidance).aircraft[1]
-    own = {"parting": PARTING, "fallback_m": (400, 30, 80), "fallback_radius_m": 50, "floor_m": 20, "ceiling_m": 100}
+    own = {"exit": PARTING, "fallback_m": (400, 30, 80), "fallback_radius_m": 50, "floor_m": 20, "ceiling_m": 100}
     return replace(planned, assignment=planned.assignment.model_copy(update=own | changes))
 
 
@@ -50,13 +50,15 @@ def new_context(now_s=100.0):
 
 def said(context):
     """What the operator has been told since the last call, as (severity, topic, text, aircraft)."""
-    events, context.records = [each for each in context.records if isinstance(each, Event)], []
+    events = [each for each in context.records if isinstance(each, Event)]
+    context.records = []
     return [(each.severity, each.topic, each.text, each.aircraft) for each in events]
 
 
 def spy(monkeypatch, kind, name):
     """The arguments of each call of that method, which still does its work."""
-    calls, method = [], getattr(kind, name)
+    calls = []
+    method = getattr(kind, name)
     monkeypatch.setattr(kind, name, lambda self, *given: calls.append(given) or method(self, *given))
     return calls
 
@@ -64,7 +66,8 @@ def spy(monkeypatch, kind, name):
 def message(name, **fields):
     """Any MAVLink message. Fields that are not given are zero."""
     number = getattr(mav, f"MAVLINK_MSG_ID_{name}")
-    values, names = compose(number).fields._asdict() | fields, mav.mavlink_map[number].fieldnames
+    values = compose(number).fields._asdict() | fields
+    names = mav.mavlink_map[number].fieldnames
     assert len(values) == len(names), fields
     return compose(number, *(each.encode() if isinstance(each, str) else each for each in map(values.get, names)))
 
@@ -81,7 +84,8 @@ def heartbeat(mode=Mode.GUIDED, armed=True, **fields):
 
 def position(t_s, where=ON_CURVE, home_up_m=0.0):
     """`home_up_m` is how far above the site's ground it puts its home."""
-    (lat_deg, lon_deg, msl_m), (east, north, up) = plan_of().frame.to_geodetic(*where[0]), where[1]
+    lat_deg, lon_deg, msl_m = plan_of().frame.to_geodetic(*where[0])
+    east, north, up = where[1]
     place = (lat_deg * 1e7, lon_deg * 1e7, msl_m * 1000, (where[0][2] - home_up_m) * 1000)
     values = (t_s * 1000, *place, 100 * north, 100 * east, -100 * up, 65535)
     return compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, *map(round, values))
@@ -129,7 +133,9 @@ class FakeChannel:
     """Keeps what it is given to send, as (aircraft, priority, key, item). A broadcast has None for the aircraft."""
 
     def __init__(self):
-        self.sent, self.taps, self.pace = [], [], None
+        self.sent = []
+        self.taps = []
+        self.pace = None
 
     def send(self, aircraft, priority, key, item):
         self.sent.append((aircraft, priority, key, item))
@@ -138,20 +144,30 @@ class FakeChannel:
         self.send(None, priority, key, item)
 
     def take(self):
-        sent, self.sent = self.sent, []
+        sent = self.sent
+        self.sent = []
         return sent
 
 
 class FakeDriver(Driver):
     """It notes in `calls` what it is asked to do. A procedure takes two ticks, unless it `stalls` or `fails`."""
 
-    staged, refusal, commandable, airborne, on_a_mission = True, None, True, True, False
+    staged = True
+    refusal = None
+    commandable = True
+    airborne = True
+    on_a_mission = False
 
     def __init__(self, aircraft, context):
         super().__init__(aircraft, SimpleNamespace(context=context))
-        self.state.mode, self.state.armed, self.state.heard_at_s = "GUIDED", True, context.now_s
-        self.calls, self.found = [], []
-        self.stalls, self.fails, self.news = set(), {}, {}  # each by the procedure's name
+        self.state.mode = "GUIDED"
+        self.state.armed = True
+        self.state.heard_at_s = context.now_s
+        self.calls = []
+        self.found = []
+        self.stalls = set()
+        self.fails = {}
+        self.news = {}  # each by the procedure's name
         self.troubled = self.failsafe = self.near_w = None
 
     def tick(self):

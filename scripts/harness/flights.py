@@ -7,8 +7,8 @@ import numpy as np
 
 from gcs.logs.csv_export import write_csv
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.station.phases import Phase
-from gcs.station.state import Action, Event, Sample, Verb
+from gcs.station.fleet.state import Action, Event, Sample, Verb
+from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import Decoder
 from scripts.harness import measure
 
@@ -16,7 +16,9 @@ from scripts.harness import measure
 class Watched(Rehearsal):
     def __init__(self, plan, seed=1, **options):
         super().__init__(plan, seed, **options)
-        self.events, self.samples, self.uplinked = [], [], []
+        self.events = []
+        self.samples = []
+        self.uplinked = []
         self.blocks = lambda packet, frame: False
         self.listeners.append(self._keep)
         self._decoder = Decoder()
@@ -51,7 +53,9 @@ class Watched(Rehearsal):
     def engaged(self):
         # Paparazzi first flies to its own circle and height.
         at_once = all(each.traits.runs_our_law for each in self.station.plan.aircraft.values())
-        return self.until(lambda: all(phase is Phase.FORMATION for phase in self.phases), 60 if at_once else 240)
+        return self.until(
+            lambda: all(phase is AircraftStatus.FORMATION for phase in self.phases), 60 if at_once else 240
+        )
 
     def order(self, verb, *ids):
         self.act(Action(Verb(verb), ids))

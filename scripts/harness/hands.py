@@ -14,7 +14,8 @@ class Hands:
     """`window` has `frame` and `map`, and `panel` is its editor's."""
 
     def __init__(self, window, panel) -> None:
-        self.window, self.panel = window, panel
+        self.window = window
+        self.panel = panel
 
     @property
     def page(self):

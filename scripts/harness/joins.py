@@ -8,11 +8,15 @@ from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
 
 def join_plan(seed):
     random = Random(seed)
-    count, least_m, form = 3 + seed % 6, random.choice([8, 12, 20]), random.choice(["stack", "ring", "astern"])
-    shape, fleet = random.choice([CIRCLE | {"radius_m": 170}, EIGHT]), stack(count, least_m + 4)
+    count = 3 + seed % 6
+    least_m = random.choice([8, 12, 20])
+    form = random.choice(["stack", "ring", "astern"])
+    shape = random.choice([CIRCLE | {"radius_m": 170}, EIGHT])
+    fleet = stack(count, least_m + 4)
     for rank, entry in enumerate(fleet):
         if form == "ring":
-            radius_m, angle = (least_m + 8) / (2 * math.sin(math.pi / count)), math.tau * rank / count
+            radius_m = (least_m + 8) / (2 * math.sin(math.pi / count))
+            angle = math.tau * rank / count
             entry["shift_m"] = [radius_m * math.cos(angle), radius_m * math.sin(angle), 0]
         elif form == "astern":
             entry |= {"shift_m": [0, 0, 0], "offset": -rank * (least_m + 16) / 9}

@@ -56,10 +56,13 @@ def circle(w):
 
 def torus_errors(tracks):
     """For a pair on the paper's torus: the worse one's distance from the tube, and their difference in each angle."""
-    errors, angles = {"horizontal m": 0.0, "vertical m": 0.0}, []
+    errors = {"horizontal m": 0.0, "vertical m": 0.0}
+    angles = []
     for east_m, north_m, up_m in (track.T for track in on_one_clock(tracks).values()):
-        out_m, above_m = np.hypot(east_m, north_m) - 100, up_m - 50
-        w1, w2 = np.unwrap(np.arctan2(north_m, east_m)), np.unwrap(np.arctan2(above_m, out_m))
+        out_m = np.hypot(east_m, north_m) - 100
+        above_m = up_m - 50
+        w1 = np.unwrap(np.arctan2(north_m, east_m))
+        w2 = np.unwrap(np.arctan2(above_m, out_m))
         errors["horizontal m"] = max(errors["horizontal m"], rms(out_m - 5 * np.cos(w2)))
         errors["vertical m"] = max(errors["vertical m"], rms(above_m - 5 * np.sin(w2)))
         errors["ratio of rates"] = (w2[-1] - w2[0]) / (w1[-1] - w1[0])
@@ -75,6 +78,7 @@ def lead_error_m(tracks, curve, lead_m):
         return np.hstack([points_m, 5 * steps_m / np.linalg.norm(steps_m, axis=1)[:, None]])
 
     curve_m = np.column_stack(curve(np.linspace(0, 2 * np.pi, 100_000)))
-    along_m, tree = np.cumsum(np.linalg.norm(np.gradient(curve_m, axis=0), axis=1)), KDTree(headed(curve_m))
+    along_m = np.cumsum(np.linalg.norm(np.gradient(curve_m, axis=0), axis=1))
+    tree = KDTree(headed(curve_m))
     marks_m = {id_: along_m[tree.query(headed(track))[1]] for id_, track in on_one_clock(tracks).items()}
     return rms((marks_m[1] - marks_m[2]) % along_m[-1] - lead_m)

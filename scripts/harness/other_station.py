@@ -13,8 +13,11 @@ class OtherStation:
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", port))
         self._socket.settimeout(0.2)
-        self._out, self._in, self._peer = mav.MAVLink(None, 255, 190), mav.MAVLink(None), None
-        self._out.signing.secret_key, self._out.signing.sign_outgoing = key, True
+        self._out = mav.MAVLink(None, 255, 190)
+        self._in = mav.MAVLink(None)
+        self._peer = None
+        self._out.signing.secret_key = key
+        self._out.signing.sign_outgoing = True
         self._in.robust_parsing = True
 
     def close(self):
@@ -30,7 +33,8 @@ class OtherStation:
     def download_parameters(self):
         """How many came, and how many there are. Any that are lost are asked for again, as other stations do."""
         self._send(self._out.param_request_list_encode(1, 1))
-        have, count = set(), None
+        have = set()
+        count = None
         for _ in range(60):
             before = len(have)
             for each in self._heard("PARAM_VALUE", 2):

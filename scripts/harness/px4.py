@@ -12,7 +12,7 @@ from gcs.plan.loading import parse_plan
 from gcs.plan.sitl import Fault
 from gcs.runtime.firmware.choice import choose_firmware
 from gcs.runtime.firmware.fleet import world_maker
-from gcs.station.phases import STEERED
+from gcs.station.fleet.status import STEERED
 from gcs.wire import commands
 from gcs.wire.mavlink import Encoder, compose, mav
 from scripts.harness import measure
@@ -80,7 +80,7 @@ class Px4Flight(Watched):
         )  # it does not tell every port of every change
         return self.fly(0.3).world.aircraft[id_].service.parameters["FW_AIRSPD_TRIM"]
 
-    def suffer_now(self, kind, id_=None, for_s=None):
+    def inject_now(self, kind, id_=None, for_s=None):
         self.inject(Fault(kind=kind, aircraft=id_, at_s=0, for_s=for_s))
         return self
 

@@ -34,8 +34,11 @@ class Counted:
     """The bytes that are handed to the world's radios from now on."""
 
     def __init__(self, flight):
-        world, fleet = flight.world, flight.station.plan.aircraft
-        self._world, self._from_s, self._bytes = world, world.now_s, Counter()
+        world = flight.world
+        fleet = flight.station.plan.aircraft
+        self._world = world
+        self._from_s = world.now_s
+        self._bytes = Counter()
         downlinks = {world.downlinks[id_]: each.link for id_, each in fleet.items()}
         for way, radios in enumerate(({radio: link for link, radio in world.uplinks.items()}, downlinks)):
             for radio, link in radios.items():
@@ -57,7 +60,9 @@ def gap_errors_m(plan, tracks):
     """For each aircraft but the first: how far, in plan, it is from where the one ahead was its offset earlier."""
     errors_m = []
     for ahead, behind in pairwise(plan.aircraft.values()):
-        lag_s, own, other = ahead.entry.offset[0] - behind.entry.offset[0], tracks[behind.id], tracks[ahead.id]
+        lag_s = ahead.entry.offset[0] - behind.entry.offset[0]
+        own = tracks[behind.id]
+        other = tracks[ahead.id]
         own = own[own[:, 0] >= other[0, 0] + lag_s]
         errors_m.append(np.hypot(*(own[:, k] - np.interp(own[:, 0] - lag_s, other[:, 0], other[:, k]) for k in (1, 2))))
     return errors_m

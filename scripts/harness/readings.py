@@ -4,10 +4,10 @@ from functools import cache
 from types import SimpleNamespace
 
 from gcs.guidance.timing import TimedW
-from gcs.station.context import StationContext
 from gcs.station.driver import Vitals
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Sample
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import AircraftState, Sample
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.plans import make_plan, stack
 
 
@@ -18,7 +18,7 @@ def stacked_plan(count=2):
 
 
 class Readings:
-    def __init__(self, count=1, plan=None, phase=Phase.FORMATION):
+    def __init__(self, count=1, plan=None, phase=AircraftStatus.FORMATION):
         self.plan = plan or stacked_plan(count)
         self.context = StationContext(self.plan.frame)
         self.states = {id_: AircraftState(id_, phase, armed=True, mode="GUIDED") for id_ in self.plan.aircraft}
@@ -31,7 +31,7 @@ class Readings:
                 commandable=True,
                 airborne=True,
                 retry_s=0.36,
-                parting=False,
+                separating=False,
                 awaits_start=False,
                 id_clash=None,
                 findings=list,
@@ -42,9 +42,11 @@ class Readings:
             self.report(id_, 45 + 15 * id_, height_error_m=1.0, airspeed_mps=12.0)
 
     def report(self, id_, up_m, place_m=(120, 0), phi_m=(0, 0, 0), velocity_mps=(0, 12, 0), **values):
-        state, now_s = self.states[id_], self.context.now_s
+        state = self.states[id_]
+        now_s = self.context.now_s
         state.sample = Sample(now_s, id_, 0, 0, (*place_m, up_m), velocity_mps, [0], phi_m)
-        state.heard_at_s, state.w = now_s, TimedW(now_s, [0], [0.1])
+        state.heard_at_s = now_s
+        state.w = TimedW(now_s, [0], [0.1])
         for name, value in values.items():
             setattr(state, name, value)
         return state

@@ -28,6 +28,7 @@ def metres(figures):
 
 def disagreement_m(one, other):
     """The largest difference, and the name of that figure. It is infinite where only one report has the figure."""
-    ours, theirs = metres(one), metres(other)
+    ours = metres(one)
+    theirs = metres(other)
     pairs = {name: (ours.get(name), theirs.get(name)) for name in ours | theirs}
     return max((0.0 if a == b else math.inf if None in (a, b) else abs(a - b), name) for name, (a, b) in pairs.items())

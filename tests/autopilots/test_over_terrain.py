@@ -7,7 +7,7 @@ from gcs.autopilots.arduplane.needs import needed_parameters
 from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE
 from gcs.checks.findings import Level
 from gcs.checks.preflight import check_plan
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
 from scripts.harness.paparazzi import firmware
 from scripts.harness.plans import CIRCLE, make_plan, stack
@@ -56,4 +56,4 @@ def test_a_paparazzi_aircraft_does_not_come_down_to_its_curves_middle_height_ove
     assert [each for each in check_plan(plan) if each.level is Level.NO_GO] == []
     flight = put_at(Watched(plan), (750, 0, 100))
     assert plan.floor.room_m(flight.truth(200, 1.0)[1][:, 1:]).min() > 0
-    assert (flight.phases, flight.state(1).sample.phi_m[2]) == ([Phase.FORMATION], pytest.approx(0, abs=2))
+    assert (flight.phases, flight.state(1).sample.phi_m[2]) == ([AircraftStatus.FORMATION], pytest.approx(0, abs=2))

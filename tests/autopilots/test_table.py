@@ -8,7 +8,7 @@ from gcs.autopilot_table import AUTOPILOTS, find
 from gcs.checks.autopilot_checks import AutopilotChecks
 from gcs.companion.commands import Commands
 from gcs.plan.traits import Traits
-from gcs.sim.aircraft import Twin
+from gcs.sim.aircraft import SimulatedAircraft
 from gcs.station.driver import Driver
 
 PACKAGE = Path(gcs.__file__).parent
@@ -20,7 +20,7 @@ def test_the_table_lists_every_folder():
 
 @pytest.mark.parametrize("name", AUTOPILOTS)
 def test_each_autopilot_has_every_part_that_the_core_needs(name):
-    needed = [Traits, AutopilotChecks, Driver, Twin, *[Commands] * find(Traits, name).runs_our_law]
+    needed = [Traits, AutopilotChecks, Driver, SimulatedAircraft, *[Commands] * find(Traits, name).runs_our_law]
     for base in needed:
         assert find(base, name).__module__.startswith(f"gcs.autopilots.{AUTOPILOTS[name]}.")
 

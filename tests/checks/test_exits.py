@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gcs.checks.autopilot_checks import checks_for
-from gcs.checks.exit_ways import Ending
+from gcs.checks.exit_ways import ExitTrigger
 from gcs.checks.exits.judging import plan_air, planned_failsafes
 from gcs.checks.exits.sorties import Sorties
 from gcs.checks.findings import Level, verdict
@@ -38,7 +38,7 @@ def test_every_shipped_plan_is_a_go_and_holds_beneath_120_m_clear_of_every_curve
     plan = load_plan(name)
     assert verdict(found := check_plan(plan)) is not Level.NO_GO
     assert "ceiling" not in {each.topic for each in found}
-    curves_m = np.vstack([route.samples.points_m for stage in plan.stages for route in stage.routes.values()])
+    curves_m = np.vstack([route.samples.points_m for stage in plan.phases for route in stage.routes.values()])
     for (*centre_m, up_m), radius_m, _ in plan.exits.values():
         assert plan.floor_m < up_m < 120
         assert (
@@ -137,7 +137,7 @@ def test_a_rehearsed_aircraft_stays_where_the_checks_model_says_that_it_may_be(a
     ways = checks_for(plan, aircraft).ways(aircraft, failsafe)
     sorties = Sorties(track, failsafe, ways, plan_air(plan), track.step_times_s())
     sorties.starts[:] = np.abs(np.exp(1j * track.w[:, 0]) - np.exp(1j * flight.state(1).w.at(flight.now_s)[0])).argmin()
-    places_m, low_m, high_m, off_path_m, off_time_m = (each[0, 1:] for each in sorties.paths(ways[Ending.SILENCE]))
+    places_m, low_m, high_m, off_path_m, off_time_m = (each[0, 1:] for each in sorties.paths(ways[ExitTrigger.SILENCE]))
     flight.inject(Fault(kind="station", at_s=0))
     true_m = flight.truth(len(places_m), 1.0)[1][:, 1:]
     off_m = np.abs((true_m[:, :2] @ [1, 1j])[:, None] - places_m)

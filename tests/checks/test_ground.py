@@ -156,14 +156,14 @@ def test_a_shape_may_go_down_into_a_valley_and_its_companion_lets_it(over):
 
 
 def test_giving_way_keeps_above_the_ground(over):
-    share = over(hill(600, 0, 35, 300), shape=WIDE).aircraft[1].assignment
-    assert (share.floor_m, share.dodge_band_m[0], share.dodge_down_m) == (50, 57, None)
+    assignment = over(hill(600, 0, 35, 300), shape=WIDE).aircraft[1].assignment
+    assert (assignment.floor_m, assignment.avoidance_band_m[0], assignment.avoidance_down_m) == (50, 57, None)
     tilted = {"kind": "ellipse", "centre_m": [0, 0, 60], "radii_m": [600, 600], "rise_m": 60}
-    share = (
+    assignment = (
         over(lambda east, north: east / 10 + 0 * north, shape=tilted | {"centre_m": [0, 0, 35]}).aircraft[1].assignment
     )
-    assert (share.floor_m, share.dodge_band_m[0]) == (-35, -25)
-    assert share.dodge_down_m == pytest.approx(35 - 20 - 4 - 2, abs=1)
+    assert (assignment.floor_m, assignment.avoidance_band_m[0]) == (-35, -25)
+    assert assignment.avoidance_down_m == pytest.approx(35 - 20 - 4 - 2, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from gcs.logs.reader import McapLog
-from gcs.station.state import Sample
+from gcs.station.fleet.state import Sample
 from scripts.harness.plans import CIRCLE, EIGHT, stack, write_plan
 from scripts.harness.processes import GCS, free_port, gcs
 

@@ -15,7 +15,7 @@ from gcs.geo import LocalFrame
 from gcs.logs.opening import open_logs
 from gcs.logs.report.plots import _Plotter
 from gcs.plan.loading import load_airframe
-from gcs.station.state import Sample
+from gcs.station.fleet.state import Sample
 from scripts.harness.plans import SITE, make_plan, stack, write_plan
 from tests.logs.made_tlogs import LEADER, sent, write
 from tests.logs.recordings import TWO_PLANES_SITE, record

@@ -7,8 +7,8 @@ import pytest
 from gcs.cli.key_input import KeyDecoder
 from gcs.cli.keys import Keys
 from gcs.runtime.runner import Runner
-from gcs.station.phases import Phase
-from gcs.station.state import Action, Alert, Severity, Verb
+from gcs.station.fleet.state import Action, Alert, Severity, Verb
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
 
@@ -62,10 +62,10 @@ def test_a_held_key_counts_once(typist):
 def test_a_question_lapses_with_time_or_when_its_aircraft_change(typist):
     assert not typist.type("r").type("y", every_s=600).sent
     assert "no answer in 30 s" in typist.keys.prompt
-    typist.type("2r").station.snapshot.aircraft[1].phase = Phase.TAKEN_OVER
+    typist.type("2r").station.snapshot.aircraft[1].phase = AircraftStatus.TAKEN_OVER
     assert not typist.type("y").sent
     assert "the state of aircraft 2 changed" in typist.keys.prompt
-    typist.type("r").station.snapshot.aircraft[3].phase = Phase.TAKEN_OVER
+    typist.type("r").station.snapshot.aircraft[3].phase = AircraftStatus.TAKEN_OVER
     assert typist.type("y").sent == [Action(Verb.RETURN, (2,))]
 
 

@@ -9,7 +9,7 @@ import pytest
 from gcs.cli.trial_summary import in_words, summarise
 from gcs.plan.loading import load_plan
 from gcs.runtime.trials import Trial, run_alone, run_branches
-from gcs.runtime.variations import mishap_for, varied
+from gcs.runtime.variations import fault_case_for, varied
 from scripts.harness.plans import make_plan, stack, write_plan
 from scripts.harness.processes import gcs
 
@@ -69,7 +69,7 @@ def test_the_command_that_it_gives_replays_its_worst_run_and_dask_agrees(tmp_pat
 
 def test_twenty_runs_try_every_failure_and_every_ending():
     plan = load_plan("pentagon")
-    assert {mishap_for(plan, seed, 600).name for seed in range(1, 21)} == {
+    assert {fault_case_for(plan, seed, 600).name for seed in range(1, 21)} == {
         *("hold", "release", "return", "station", "companion", "takeover", "reboot", "engine", "battery"),
         *("link", "uplink", "downlink", "delay", "gps", "baro", "airspeed"),
     }

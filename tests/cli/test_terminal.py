@@ -6,8 +6,8 @@ import pytest
 from gcs.cli.keys import Keys
 from gcs.cli.terminal import Terminal
 from gcs.runtime.runner import Runner
-from gcs.station.phases import Phase
-from gcs.station.state import Action, Event, Severity, Verb
+from gcs.station.fleet.state import Action, Event, Severity, Verb
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan
 
@@ -26,11 +26,11 @@ def typed(runner, text):
 
 
 def test_keys_command_one_aircraft_or_all_and_only_when_confirmed(runner):
-    assert typed(runner, "rxy").phases == [Phase.FORMATION] * 2
-    assert typed(runner, "7ry").phases == [Phase.FORMATION] * 2
+    assert typed(runner, "rxy").phases == [AircraftStatus.FORMATION] * 2
+    assert typed(runner, "7ry").phases == [AircraftStatus.FORMATION] * 2
     flight = typed(runner, "2Ry")
-    assert flight.until(lambda: flight.mode(2) == "RTL").phases == [Phase.FORMATION, Phase.RETURNING]
-    assert typed(runner, "2r ").state(1).phase is Phase.HOLDING
+    assert flight.until(lambda: flight.mode(2) == "RTL").phases == [AircraftStatus.FORMATION, AircraftStatus.RETURNING]
+    assert typed(runner, "2r ").state(1).phase is AircraftStatus.HOLDING
 
 
 def test_next_phase_is_offered_only_where_there_are_phases(runner):

@@ -14,8 +14,8 @@ import pytest
 
 from gcs.logs.reader import McapLog
 from gcs.plan.loading import load_plan
-from gcs.station.phases import Phase
-from gcs.station.state import Snapshot
+from gcs.station.fleet.state import Snapshot
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness import measure
 from scripts.harness.other_station import OtherStation
 from scripts.harness.plans import CIRCLE, stack, write_plan
@@ -110,7 +110,7 @@ def test_each_wrong_sensor_but_the_gps_height_misleads_by_its_size_and_an_aircra
 
 def test_it_recovers_from_passing_faults_and_obeys_timed_commands(fly):
     flown = fly("endings", 290)
-    steered = (Phase.JOINING, Phase.FORMATION)
+    steered = (AircraftStatus.JOINING, AircraftStatus.FORMATION)
     for t_s, expected in ((35, [1, 2, 3]), (47, []), (95, [1, 2, 3]), (111, [1]), (165, [1, 2, 3])):
         assert [id_ for id_, state in flown.states(t_s).items() if state.phase in steered] == expected, t_s
     assert flown.states(50)[2].mode in ("FBWA", "FBWB")

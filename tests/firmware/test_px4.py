@@ -14,10 +14,10 @@ import pytest
 from gcs.autopilots.px4 import messages
 from gcs.autopilots.px4.messages import Mode
 from gcs.checks.autopilot_checks import checks_for
-from gcs.checks.exit_ways import Ending
+from gcs.checks.exit_ways import ExitTrigger
 from gcs.checks.exits.flying import OnCurve, fly
 from gcs.checks.exits.judging import plan_air
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.plans import make_plan, stack, write_plan
 from scripts.harness.processes import free_port, gcs, wait_until
 from scripts.harness.px4 import PLANS, eight_errors_m, flying, plan_named
@@ -69,7 +69,7 @@ def test_hold_release_and_return_end_on_its_own_circle_at_its_cruising_speed(lau
 
 @pytest.mark.parametrize("guidance", GUIDANCE)
 def test_a_takeover_stays_a_takeover_whatever_the_operator_orders(launch, guidance):
-    flight = launch(alone(guidance)).steered().fly(5).suffer_now("takeover", 1).fly(3)
+    flight = launch(alone(guidance)).steered().fly(5).inject_now("takeover", 1).fly(3)
     for verb in ("hold", "release", "return", "engage"):
         flight.order(verb).fly(4)
     assert flight.modes[1][1:] == ["OFFBOARD", "POSITION"]
@@ -80,8 +80,8 @@ def test_a_stream_that_has_lapsed_does_not_come_back_until_the_operator_engages(
     flight = launch(alone("ground")).steered()
     for kind, for_s in (("uplink", 3.1), ("link", 3.1), ("station", 3.2), ("uplink", 3.6)):
         flight.fly(5).modes[1].clear()
-        flight.suffer_now(kind, None if kind == "station" else 1, for_s).fly(12)
-        assert (flight.modes[1], flight.phases) == (["OFFBOARD", "RTL"], [Phase.TAKEN_OVER]), kind
+        flight.inject_now(kind, None if kind == "station" else 1, for_s).fly(12)
+        assert (flight.modes[1], flight.phases) == (["OFFBOARD", "RTL"], [AircraftStatus.TAKEN_OVER]), kind
         flight.until(lambda: "no-go" not in flight.findings, 90).order("engage").steered()
 
 
@@ -101,7 +101,7 @@ def test_a_freeze_that_outlasts_the_steering_is_cleared_unless_a_pilot_is_flying
     frozen_or_skip(flight).slip_in(1, messages.set_mode(1, mode)).fly(0.7)
     flight.blocks = lambda packet, frame: False
     flight.fly(6)
-    assert (flight.mode(1), flight.phases) == (mode.name, [Phase.TAKEN_OVER])
+    assert (flight.mode(1), flight.phases) == (mode.name, [AircraftStatus.TAKEN_OVER])
     if mode is Mode.POSITION:
         assert flight.frozen(1)
         assert flight.modes[1][1:] == ["OFFBOARD", "POSITION"]
@@ -121,8 +121,10 @@ def test_its_own_return_stays_within_the_bounds_that_the_check_gives_it(launch, 
     places_m = before[1] * (before[1] / before[0]) ** (4 * np.arange(3))  # on round its circle
     failsafe = checks.failsafe(aircraft)
     curve = OnCurve(places_m[None], np.full((1, 3), 60.0), np.zeros(1))
-    paths = fly(checks.ways(aircraft, failsafe)[Ending.SILENCE], curve, aircraft.assignment, failsafe, plan_air(plan))
-    track = flight.suffer_now("station").truth(80, 1.0)[1]
+    paths = fly(
+        checks.ways(aircraft, failsafe)[ExitTrigger.SILENCE], curve, aircraft.assignment, failsafe, plan_air(plan)
+    )
+    track = flight.inject_now("station").truth(80, 1.0)[1]
     seconds, error_m = np.minimum(np.arange(1, 81), paths.low_m.shape[1] - 1), failsafe.height_error_m
     beyond_m = np.abs(track[:, 1:3] @ [1, 1j] - paths.places_m[0, seconds]) - paths.off_time_m[0, seconds]
     assert {second: round(each_m) for second, each_m in enumerate(beyond_m, 1) if each_m > 0} == {}
@@ -133,7 +135,7 @@ def test_its_own_return_stays_within_the_bounds_that_the_check_gives_it(launch, 
 def test_a_stopped_engine_is_an_alarm_and_a_steep_descent_is_not(launch):
     flight = launch(alone("onboard", fallback_m=[0, 0, 25])).steered().fly(40).order("hold").settled()
     assert flight.order("engage").steered().fly(30).alarms == []
-    assert flight.suffer_now("engine", 1).fly(12).said("aircraft 1: no thrust")
+    assert flight.inject_now("engine", 1).fly(12).said("aircraft 1: no thrust")
 
 
 @pytest.mark.parametrize("binaries", FLOWN_ON)

@@ -6,10 +6,10 @@ from matplotlib.path import Path
 
 from gcs.guidance import harmonic
 from gcs.guidance.fence import Zone
-from gcs.guidance.passage import Ramp
 from gcs.guidance.route import Route
 from gcs.guidance.separation import Other, choose_side, keep_apart
 from gcs.guidance.spacing import CurveRuler
+from gcs.guidance.transition import Ramp
 
 LIMITS = (9.8, 4.0, 4.0)
 

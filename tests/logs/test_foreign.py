@@ -15,8 +15,8 @@ from gcs.errors import InputError
 from gcs.logs.foreign.recording import Recording
 from gcs.logs.opening import open_logs
 from gcs.logs.tlog_export import write_tlog
-from gcs.station.phases import Phase
-from gcs.station.state import Sample, Snapshot
+from gcs.station.fleet.state import Sample, Snapshot
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.plans import make_plan, stack
 from tests.logs.mutation import mutants
 from tests.logs.recordings import TWO_PLANES_SITE, two_planes_plan
@@ -126,7 +126,7 @@ def test_our_own_tlog_carries_w_and_an_estimate_keeps_to_its_strand(flown, tmp_p
     write_tlog(own, tmp_path / "a.tlog")
     again = open_logs([tmp_path / "a.tlog"], plan)
     assert not again.estimated
-    assert all(state.phase is Phase.FORMATION for state in again.snapshot_at(120).aircraft)
+    assert all(state.phase is AircraftStatus.FORMATION for state in again.snapshot_at(120).aircraft)
     assert again.snapshot_at(120).edges[0].error_m == pytest.approx(own.snapshot_at(120).edges[0].error_m, abs=0.5)
     own.mavlink = lambda: iter(())
     write_tlog(own, tmp_path / "positions.tlog")

@@ -11,7 +11,7 @@ from gcs.logs.reader import McapLog
 from gcs.logs.recorder import UP
 from gcs.logs.report.debrief import Debrief
 from gcs.logs.tlog_export import write_tlog
-from gcs.station.state import Event, Severity
+from gcs.station.fleet.state import Event, Severity
 from gcs.wire.mavlink import Decoder, Encoder, Message
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from scripts.harness.reports import WITHIN_M, disagreement_m, three_reports

@@ -15,8 +15,8 @@ from gcs.logs.opening import open_logs
 from gcs.logs.reader import McapLog
 from gcs.runtime.flight import Flight
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.station.phases import Phase
-from gcs.station.state import Severity, Snapshot
+from gcs.station.fleet.state import Severity, Snapshot
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.plans import make_plan, write_plan
 from scripts.harness.processes import wait_until
 from tests.logs.mutation import mutants
@@ -157,7 +157,7 @@ def log_alarms(rehearsal):
 def test_a_full_disk_raises_an_alarm_and_loses_nothing_once_there_is_room(tmp_path):
     rehearsal, cramped = cramped_rehearsal(tmp_path / "a.mcap")
     assert "No space left" in log_alarms(rehearsal)[0]
-    assert all(state.phase is Phase.FORMATION and state.neighbours_heard for state in rehearsal.station.states)
+    assert all(state.phase is AircraftStatus.FORMATION and state.neighbours_heard for state in rehearsal.station.states)
     cramped.room = 10**9
     rehearsal.close()
     log = open_logs([tmp_path / "a.mcap"], thorough=True)

@@ -13,7 +13,7 @@ from gcs.logs.foreign.tlog import tlog_frames
 from gcs.logs.opening import open_logs
 from gcs.logs.tlog_export import write_tlog
 from gcs.plan.loading import load_plan
-from gcs.station.formation_slots import FormationSlots
+from gcs.station.formation.slots import FormationSlots
 from gcs.wire.mavlink import mav
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from scripts.harness.reports import WITHIN_M, disagreement_m, three_reports

@@ -11,9 +11,9 @@ from gcs.logs import records
 from gcs.logs.opening import open_logs
 from gcs.logs.reader import McapLog
 from gcs.logs.recorder import Recorder
-from gcs.logs.records import LOG_FORMAT, Deed, Opening, encode
+from gcs.logs.records import LOG_FORMAT, Opening, OperatorCommand, encode
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.station.state import Event, Sample, Snapshot
+from gcs.station.fleet.state import Event, Sample, Snapshot
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from tests.logs.recordings import encoded, record
 
@@ -22,7 +22,7 @@ def test_a_replay_gives_exactly_what_was_computed_live(flown):
     log = open_logs([flown.path])
     assert encoded(log.snapshots()) == encoded(flown.of(Snapshot))
     assert encoded(log.samples()) == encoded(sorted(flown.of(Sample), key=lambda sample: sample.t_s))
-    assert (log.events, log.deeds) == (flown.of(Event), flown.of(Deed))
+    assert (log.events, log.deeds) == (flown.of(Event), flown.of(OperatorCommand))
     assert log.plan_at(50).file == flown.rehearsal.station.plan.file
     assert (log.kind, log.damage, log.estimated) == ("rehearsal", [], False)
     assert log.duration_s == pytest.approx(130, abs=0.2)

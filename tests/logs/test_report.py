@@ -14,7 +14,7 @@ from gcs.logs.report.page import as_html
 from gcs.logs.running_figures import RunningFigures
 from gcs.plan.airframe import Airframe
 from gcs.plan.loading import load_plan
-from gcs.station.state import AircraftState, Event, Sample, Severity, Snapshot
+from gcs.station.fleet.state import AircraftState, Event, Sample, Severity, Snapshot
 from scripts.harness.plans import EIGHT, make_plan, stack
 from tests.logs.recordings import record, two_planes_plan
 

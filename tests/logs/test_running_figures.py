@@ -1,8 +1,8 @@
 import pytest
 
 from gcs.logs.running_figures import Reforming
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Sample, Snapshot
+from gcs.station.fleet.state import AircraftState, Sample, Snapshot
+from gcs.station.fleet.status import AircraftStatus
 
 
 @pytest.mark.parametrize(
@@ -10,7 +10,7 @@ from gcs.station.state import AircraftState, Sample, Snapshot
     [(lambda t_s: 6, 64), (lambda t_s: 9 - t_s / 20, 121), (lambda t_s: max(300 - t_s, 6), 353)],
     ids=["stuck", "closing slowly", "closing and then stuck"],
 )
-@pytest.mark.parametrize("phase", [Phase.FORMATION, Phase.JOINING])
+@pytest.mark.parametrize("phase", [AircraftStatus.FORMATION, AircraftStatus.JOINING])
 def test_errors_count_again_once_the_fleet_is_in_place_or_getting_no_nearer(phase, error_m, over_at_s):
     reforming, t_s = Reforming(), 0
     reforming.begin(0)

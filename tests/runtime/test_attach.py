@@ -13,7 +13,7 @@ from gcs.runtime.runner import Runner
 from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, Ended
 from gcs.runtime.window_client import Attachment, attach
 from gcs.runtime.window_server import WindowServer
-from gcs.station.state import Event, Severity, Snapshot
+from gcs.station.fleet.state import Event, Severity, Snapshot
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan
 from scripts.harness.processes import wait_until

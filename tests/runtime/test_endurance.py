@@ -11,8 +11,8 @@ import pytest
 from gcs.guidance.joining import formation_start
 from gcs.logs.reader import McapLog
 from gcs.runtime.flight import Flight
-from gcs.station.phases import Phase
-from gcs.station.state import Snapshot
+from gcs.station.fleet.state import Snapshot
+from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
 from gcs.wire.signing import Signer
@@ -49,7 +49,7 @@ def errors_m(flight, site=(SITE["lat_deg"], SITE["lon_deg"])):
     for each in flight.fly(230).samples:
         if each.t_s > 165:
             rows[each.aircraft].append((each.t_s, *east_north_m(each.lat_deg, each.lon_deg, site), each.position_m[2]))
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
     tracks = measure.unshifted({id_: np.array(track) for id_, track in rows.items()}, 10)
     assert np.unwrap(np.arctan2(tracks[1][:, 2], tracks[1][:, 1]))[[0, -1]] @ [-1, 1] > 5, "anticlockwise"
     return measure.off_curve_m(tracks, measure.circle), measure.apart_m(tracks)
@@ -78,7 +78,7 @@ def test_every_site_gives_the_same_errors(name, airframe, within_m):
 def test_precision_holds_after_a_hundred_days_of_w(monkeypatch):
     expected_m, laps = usual_m(), 140_000
     monkeypatch.setattr(
-        "gcs.station.formation_slots.formation_start", lambda *a: [formation_start(*a)[0] + laps * math.tau]
+        "gcs.station.formation.slots.formation_start", lambda *a: [formation_start(*a)[0] + laps * math.tau]
     )
     flight = pair()
     assert errors_m(flight) == pytest.approx(expected_m, abs=0.03)

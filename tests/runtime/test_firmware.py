@@ -7,7 +7,7 @@ import sys
 import psutil
 import pytest
 
-from gcs.runtime.firmware.timekeeping import FirmwareClock, Spoilt
+from gcs.runtime.firmware.timekeeping import FirmwareClock, InvalidRun
 from scripts.harness.plans import stack, write_plan
 from scripts.harness.processes import gcs, wait_until
 
@@ -151,7 +151,7 @@ def test_a_firmware_that_keeps_time_is_put_on_the_rehearsals_clock():
     ids=["slow", "stalled once", "silent"],
 )
 def test_a_firmware_that_falls_behind_spoils_the_flight(boot_at):
-    with pytest.raises(Spoilt, match=r"could not keep up.*aircraft 3"):
+    with pytest.raises(InvalidRun, match=r"could not keep up.*aircraft 3"):
         keep_time(boot_at)
 
 

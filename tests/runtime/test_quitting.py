@@ -9,7 +9,7 @@ from gcs.plan.sitl import Fault
 from gcs.runtime.flight import Flight
 from gcs.runtime.requests import Quit
 from gcs.runtime.runner import Runner
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.exits import polygon
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.plans import make_plan
@@ -57,7 +57,7 @@ def test_it_can_keep_the_heartbeat_going_until_all_are_down(asked, options):
     for id_, after_s in ((1, 40), (2, 40), (3, 100)):
         flight.world.inject(Fault(kind="engine", aircraft=id_, at_s=flight.now_s + after_s))
     assert run(flight, asked, **options) > 100
-    assert flight.phases == [Phase.HOLDING] * 3
+    assert flight.phases == [AircraftStatus.HOLDING] * 3
     assert not flight.said("Failsafe")
     assert max(flight.body(id_).up_m for id_ in (1, 2, 3)) < 10
 

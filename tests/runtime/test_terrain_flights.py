@@ -9,14 +9,14 @@ from typer.testing import CliRunner
 from gcs.checks.preflight import check_plan
 from gcs.cli.app import app
 from gcs.companion.guide import Guide, Surroundings
-from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
+from gcs.guidance.transition import Displacement
 from gcs.logs.own_log import OwnLog
 from gcs.logs.report import mishaps
 from gcs.logs.report.history import History
 from gcs.station.driver import Vitals
-from gcs.station.health import Health
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.health import Health
 from gcs.wire.telemetry import Fix
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, make_plan, stack, write_plan
@@ -51,7 +51,7 @@ def test_one_that_is_steered_towards_a_hill_is_turned_away(site):
     body = flight.body(1)
     # As if a long way round the hill had left it here, with the hill's flank between it and its shape.
     body.east_m, body.north_m, body.heading_rad = 1250, 420, np.arctan2(-420, -1150)
-    flight.until(lambda: flight.phases == [Phase.HOLDING], 60)
+    flight.until(lambda: flight.phases == [AircraftStatus.HOLDING], 60)
     assert flight.said("heading into rising ground")
 
 
@@ -73,7 +73,7 @@ def test_an_edit_that_would_take_the_fleet_through_a_hill_is_refused(site):
     ],
 )
 def test_an_aircraft_that_nobody_steers_is_warned_of_the_ground(site, place_m, velocity_mps, said):
-    fleet = Readings(plan=make_plan(stack(1), site=site), phase=Phase.STANDBY)
+    fleet = Readings(plan=make_plan(stack(1), site=site), phase=AircraftStatus.STANDBY)
     fleet.drivers[1].vitals = Vitals(True, 48, ())
     fleet.report(1, 60, place_m)
     fleet.states[1].sample.velocity_mps = velocity_mps
@@ -83,14 +83,14 @@ def test_an_aircraft_that_nobody_steers_is_warned_of_the_ground(site, place_m, v
 
 def test_giving_way_goes_no_further_under_a_sloping_shape_than_the_ground_allows():
     tilted = {"kind": "ellipse", "centre_m": [0, 0, 100], "radii_m": [600, 600], "rise_m": 60}
-    share = make_plan(stack(1), tilted, formation={"min_separation_m": 15}).aircraft[1].assignment
+    assignment = make_plan(stack(1), tilted, formation={"min_separation_m": 15}).aircraft[1].assignment
 
     def climb_mps(down_m):
-        guide = Guide(share.model_copy(update={"dodge_down_m": down_m}))
+        guide = Guide(assignment.model_copy(update={"dodge_down_m": down_m}))
         guide.start(0.0, [0.0])
         above = Other(0.0, (600, 0, 168), (0, 12, -1), 0.0, (0, 0, -1), False, False)
         fix = Fix(0.0, (600, 0, 160), (0, 12, 0), np.pi / 2)
-        return guide.step(fix, Surroundings(0.0, (0, 0), Drift(), [above]))[0].climb_mps
+        return guide.step(fix, Surroundings(0.0, (0, 0), Displacement(), [above]))[0].climb_mps
 
     assert climb_mps(None) < -1
     assert climb_mps(0.0) == pytest.approx(0, abs=0.01)

@@ -5,7 +5,7 @@ import pytest
 from gcs.plan.sitl import Fault
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.trials import judged
-from gcs.runtime.variations import Mishap
+from gcs.runtime.variations import FaultCase
 from scripts.harness.plans import make_plan, stack
 
 ENGINE = {"kind": "engine", "aircraft": 1, "at_s": 10}
@@ -16,7 +16,7 @@ def broke_a_limit(heights_m, whose_fault):
     plan = make_plan(stack(2), sitl={"fault": [ENGINE] * (whose_fault == "the plan's")})
     rehearsal, mishap = Rehearsal(plan), None
     if whose_fault == "the run's":
-        mishap, rehearsal.mishap_at_s = Mishap(Fault.model_validate(ENGINE | {"at_s": 0}), 0.5, 600), 10.0
+        mishap, rehearsal.mishap_at_s = FaultCase(Fault.model_validate(ENGINE | {"at_s": 0}), 0.5, 600), 10.0
     for t_s, (first_m, second_m) in ({0: (60, 60)} | heights_m).items():
         rehearsal.judge.look(plan, t_s, {1: (0, 0, first_m), 2: (500, 0, second_m)})
     trial = judged(rehearsal, 1, mishap)

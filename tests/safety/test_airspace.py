@@ -7,10 +7,10 @@ from random import Random
 
 import pytest
 
-from gcs.station.airspace import Airspace
-from gcs.station.motion_trends import MotionTrends, Trend, conflict_in_s
-from gcs.station.phases import Phase
-from gcs.station.state import Sample, Severity
+from gcs.station.fleet.state import Sample, Severity
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.airspace import Airspace
+from gcs.station.monitors.motion_trends import MotionTrends, Trend, conflict_in_s
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings
 
@@ -19,7 +19,7 @@ FENCED = make_plan(stack(1), fence=[{"keep": "in", "centre_m": [0, 0], "radius_m
 
 
 class Sky(Readings):
-    def __init__(self, count=2, plan=None, phase=Phase.FORMATION):
+    def __init__(self, count=2, plan=None, phase=AircraftStatus.FORMATION):
         super().__init__(count, plan, phase)
         self.airspace, self.told = Airspace(self.drivers, self.context), []
         for id_, driver in self.drivers.items():
@@ -100,11 +100,11 @@ def test_a_steady_neighbour_is_passed_on_half_as_often_and_is_marked_in_step(mot
 @pytest.mark.parametrize(
     ("values", "leaving", "yields"),
     [
-        ({"phase": Phase.JOINING}, False, True),
-        ({"phase": Phase.ENGAGING}, False, True),
-        ({"phase": Phase.ENGAGING, "w": None}, False, False),
-        ({"phase": Phase.HOLDING}, True, True),
-        ({"phase": Phase.HOLDING}, False, False),
+        ({"phase": AircraftStatus.JOINING}, False, True),
+        ({"phase": AircraftStatus.ENGAGING}, False, True),
+        ({"phase": AircraftStatus.ENGAGING, "w": None}, False, False),
+        ({"phase": AircraftStatus.HOLDING}, True, True),
+        ({"phase": AircraftStatus.HOLDING}, False, False),
     ],
 )
 def test_only_one_that_is_being_steered_is_counted_on_to_give_way(values, leaving, yields):
@@ -124,7 +124,7 @@ def test_two_that_await_the_start_are_told_of_each_other_and_neither_counts_on_t
     sky = Sky(plan=make_plan(stack(2, 15), formation={"min_separation_m": 10, "avoidance": avoidance}))
     for driver in sky.drivers.values():
         driver.awaits_start = True
-    sky.look(*head_on(), phase=Phase.ENGAGING, w=None)
+    sky.look(*head_on(), phase=AircraftStatus.ENGAGING, w=None)
     assert [(own, other, news.yields) for own, other, news in sky.told] == [(1, 2, False), (2, 1, False)] * avoidance
 
 
@@ -147,7 +147,7 @@ def test_with_no_minimum_or_no_avoidance_nobody_is_told(formation):
     ("range_m", "above_m", "alarmed"), [(106, 0, True), (106, 11.9, True), (106, 12.1, False), (9, 0, False)]
 )
 def test_a_conflict_that_nobody_can_avoid_is_an_alarm_once_it_has_been_foreseen_for_a_second(range_m, above_m, alarmed):
-    sky = Sky(phase=Phase.HOLDING)
+    sky = Sky(phase=AircraftStatus.HOLDING)
     *early, last = [sky.look(*head_on(range_m, 0, above_m)) for _ in range(6)]
     said = [(each.severity, each.topic, str(each)) for each in last]
     assert (any(early), sky.told) == (False, [])
@@ -173,23 +173,23 @@ def test_the_rest_are_told_where_a_silent_aircraft_should_be_and_that_it_will_no
 
 
 @pytest.mark.parametrize(
-    ("east_m", "values", "parting", "after_s", "near"),
+    ("east_m", "values", "separating", "after_s", "near"),
     [
         (480, {}, False, 0, True),
         (440, {}, False, 0, False),
         (440, {}, False, 2.4, True),
         (480, {}, False, 3, False),
-        (480, {"phase": Phase.HOLDING}, False, 0, False),
-        (480, {"phase": Phase.HOLDING}, True, 0, True),
+        (480, {"phase": AircraftStatus.HOLDING}, False, 0, False),
+        (480, {"phase": AircraftStatus.HOLDING}, True, 0, True),
     ],
 )
 def test_the_last_moment_to_turn_from_the_fence_allows_for_the_age_of_the_position(
-    east_m, values, parting, after_s, near
+    east_m, values, separating, after_s, near
 ):
     sky = Sky(plan=FENCED)
     sky.context.now_s = 50
     sky.report(1, 60, (east_m, 0), velocity_mps=(12, 0, 0), **values)
-    sky.drivers[1].parting, sky.context.now_s = parting, 50 + after_s
+    sky.drivers[1].separating, sky.context.now_s = separating, 50 + after_s
     assert list(sky.airspace.near_fence(FENCED, CALM)) == [1] * near
 
 

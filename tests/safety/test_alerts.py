@@ -2,9 +2,9 @@
 
 import pytest
 
-from gcs.station.alerts import Alerts
-from gcs.station.phases import Phase
-from gcs.station.state import FAILSAFE, Alert, Closest, EdgeError, Severity, Snapshot
+from gcs.station.fleet.state import FAILSAFE, Alert, Closest, EdgeError, Severity, Snapshot
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.alerts import Alerts
 from scripts.harness.readings import Readings
 
 ENGINE = Alert(Severity.ALARM, "engine", "no thrust", (2,))
@@ -20,7 +20,7 @@ class Shown(Readings):
             self.context.now_s = round(self.context.now_s + 0.2, 1)
             states = [self.report(1, 60), self.report(2, 75, **values)]
             for alert in held:
-                self.alerts.hold_up(alert)
+                self.alerts.raise_alert(alert)
             edges, pairs = [EdgeError(1, 2, None, [gap_m])], (Closest(closest_m, 1, 2), Closest(sure_m, 1, 2))
             seen = Snapshot(self.context.now_s, states, edges, [], [], pairs[0], [], least_sure=pairs[1])
             shown = self.alerts.update(self.plan, seen)
@@ -41,16 +41,16 @@ class Shown(Readings):
             True,
         ),
         (
-            {"phase": Phase.TAKEN_OVER},
+            {"phase": AircraftStatus.TAKEN_OVER},
             "alarm takeover: aircraft 2: taken over, and now in GUIDED; gcs is not steering it",
             False,
         ),
         (
-            {"phase": Phase.TAKEN_OVER, "fault": FAILSAFE},
+            {"phase": AircraftStatus.TAKEN_OVER, "fault": FAILSAFE},
             "alarm takeover: aircraft 2: a failsafe changed its mode, and it is now in GUIDED; gcs is not steering it",
             False,
         ),
-        ({"phase": Phase.TAKEN_OVER, "fault": FAILSAFE, "armed": False, "gps_fix": False}, None, False),
+        ({"phase": AircraftStatus.TAKEN_OVER, "fault": FAILSAFE, "armed": False, "gps_fix": False}, None, False),
         ({"fault": "near the fence"}, "alarm fence: aircraft 2: near the fence", False),
         ({"fault": "it stopped"}, "alarm steering: aircraft 2: it stopped", False),
         (
@@ -97,9 +97,9 @@ def test_a_value_on_its_threshold_stays_up_for_five_seconds_but_a_link_is_back_a
     shown = Shown()
     shown.after(1, battery_percent=20)
     assert (len(shown.after(5, battery_percent=30)), shown.after(0.4)) == (1, [])
-    for trouble in ({"heard_at_s": -6}, {"phase": Phase.TAKEN_OVER}, {"fault": "fence"}, {"fault": "other"}):
+    for trouble in ({"heard_at_s": -6}, {"phase": AircraftStatus.TAKEN_OVER}, {"fault": "fence"}, {"fault": "other"}):
         assert shown.after(1, **trouble)
-        assert shown.after(0.2, phase=Phase.FORMATION, fault="") == []
+        assert shown.after(0.2, phase=AircraftStatus.FORMATION, fault="") == []
     assert shown.announced[1:] == [
         "alarm link: aircraft 2: link lost; tell its safety pilot",
         "info link: aircraft 2: link back: it is heard again",
@@ -141,6 +141,6 @@ def test_an_alarm_explains_the_gaps_to_that_aircraft_and_hides_no_others_error()
 def test_the_gap_to_one_that_is_still_joining_is_no_news_and_an_alert_is_announced_for_its_aircraft():
     shown = Shown()
     shown.after(11)
-    assert shown.after(1, 30, phase=Phase.JOINING) == []
-    shown.after(1, 30, phase=Phase.FORMATION, battery_percent=20)
+    assert shown.after(1, 30, phase=AircraftStatus.JOINING) == []
+    shown.after(1, 30, phase=AircraftStatus.FORMATION, battery_percent=20)
     assert [(each.topic, each.aircraft) for each in shown.context.records] == [("battery", 2), ("error", 1)]

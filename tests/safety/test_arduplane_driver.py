@@ -7,8 +7,8 @@ from gcs.autopilots.arduplane.messages import Mode
 from gcs.checks.exits.judging import planned_failsafes
 from gcs.checks.findings import no_go
 from gcs.station.driver import CommandFailed
-from gcs.station.phases import Phase
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
+from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import mav
 from scripts.harness.benches import DriverBench
 from scripts.harness.fakes import framed, heartbeat, message, said, status
@@ -246,7 +246,7 @@ def test_a_return_flies_the_exit_first_and_yields_to_any_change_of_mode_but_its_
 def steered():
     bench = DriverBench(PLAN).heard()
     bench.run(bench.driver.prepare())
-    bench.state.phase = Phase.FORMATION
+    bench.state.phase = AircraftStatus.FORMATION
     bench.driver.steering.may_stand_in = False  # so that only the circle is sent
     bench.uplinked.clear()
     return bench
@@ -264,7 +264,7 @@ def test_a_circle_moved_by_an_edit_is_sent_once_and_read_back_with_no_change_of_
 
 def test_a_moved_circle_is_not_sent_to_an_aircraft_that_is_not_being_steered():
     standing_by, taken = steered(), steered().switched(Mode.FBWA)
-    standing_by.state.phase = Phase.STANDBY
+    standing_by.state.phase = AircraftStatus.STANDBY
     assert not any(edited(bench, MOVED).fly(0.3).commands(CIRCLE) for bench in (standing_by, taken))
 
 

@@ -4,7 +4,7 @@ from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters, 
 from gcs.autopilots.arduplane.station.failsafe import real_failsafe
 from gcs.checks.exits.judging import planned_failsafes
 from gcs.checks.return_needs import needed_rally_m
-from gcs.station.mavlink.as_read import AsRead
+from gcs.station.mavlink.as_read import VehicleConfiguration
 from gcs.wire.rally import RallyPoint
 from scripts.harness.fakes import plan_of
 from scripts.harness.plans import make_plan, stack
@@ -19,7 +19,7 @@ def real(rally_m=(OWN_M,), home_m=HOME_M, doubt_m=None, quick=True, plan=PLAN, *
     values = needed_parameters(plan, plan.aircraft[1]) | USUAL_NAVIGATION | {"RTL_ALTITUDE": 100} | changes
     read = tuple((name, value) for name, value in values.items() if value is not None)
     rally = tuple(RallyPoint.at(plan.frame, each) for each in rally_m)
-    return real_failsafe(plan, 1, AsRead(read, rally, home_m, doubt_m, quick))
+    return real_failsafe(plan, 1, VehicleConfiguration(read, rally, home_m, doubt_m, quick))
 
 
 def test_an_aircraft_that_gcs_setup_has_written_does_as_the_check_assumed():

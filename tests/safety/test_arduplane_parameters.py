@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from gcs.autopilots.arduplane.simulated.parameters import field_parameters
 from gcs.autopilots.arduplane.station.parameters import Parameters
-from gcs.autopilots.arduplane.twin.parameters import field_parameters
 from gcs.checks.findings import no_go, warning
 from gcs.sim.setup import set_up
 from scripts.harness.fakes import airframe, plan_of

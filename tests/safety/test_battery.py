@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from gcs.station.battery import Battery, home_in_s
+from gcs.station.monitors.battery import Battery, home_in_s
 from scripts.harness.exits import polygon
 from scripts.harness.plans import make_plan
 from scripts.harness.readings import Readings
@@ -86,11 +86,11 @@ def test_the_way_home_allows_for_the_wind_and_for_the_exit():
         150,
         250,
     ]
-    share = aircraft.assignment
-    way_m = math.dist((120, 0), share.fallback_m[:2]) + math.dist(share.fallback_m[:2], home_m[:2])
-    assert share.parting.longest_s > 0
+    assignment = aircraft.assignment
+    way_m = math.dist((120, 0), assignment.fallback_m[:2]) + math.dist(assignment.fallback_m[:2], home_m[:2])
+    assert assignment.exit.longest_s > 0
     assert home_in_s(aircraft, fleet.report(1, 60, wind_mps=None), home_m) == pytest.approx(
-        90 + share.parting.longest_s + way_m / 12
+        90 + assignment.exit.longest_s + way_m / 12
     )
 
 

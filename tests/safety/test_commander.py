@@ -1,9 +1,9 @@
 import pytest
 
 from gcs.checks.findings import no_go, warning
-from gcs.station.commander import Commander
-from gcs.station.phases import Phase
-from gcs.station.state import FAILSAFE, EdgeError, Severity
+from gcs.station.commands.commander import Commander
+from gcs.station.fleet.state import FAILSAFE, EdgeError, Severity
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.fakes import fake_fleet, new_context, plan_of, said
 
 INFO, WARNING, ALARM = Severity.INFO, Severity.WARNING, Severity.ALARM
@@ -67,11 +67,14 @@ def test_nobody_starts_until_all_are_prepared_and_each_starts_at_its_own_place()
         "engage: sent, and not yet confirmed",
         "",
     )
-    assert (fleet.phases(1, 2, 3), fleet.commander.busy) == ([Phase.ENGAGING] * 2 + [Phase.STANDBY], True)
+    assert (fleet.phases(1, 2, 3), fleet.commander.busy) == (
+        [AircraftStatus.ENGAGING] * 2 + [AircraftStatus.STANDBY],
+        True,
+    )
     fleet.two.stalls, fleet.one.news = set(), {"start": "starting"}
     fleet.tick()
     assert (fleet.one.calls, fleet.one.near_w, fleet.two.near_w) == (["prepare", "start"], [0.1], [0.2])
-    assert (fleet.phases(1, 2), fleet.commander.busy) == ([Phase.FORMATION] * 2, False)
+    assert (fleet.phases(1, 2), fleet.commander.busy) == ([AircraftStatus.FORMATION] * 2, False)
     news = [("engage: starting", 1), ("engaged", 1), ("engaged", 2)]
     assert fleet.said() == [(INFO, "command", *each) for each in news]
 
@@ -86,7 +89,7 @@ def test_nobody_starts_until_all_are_prepared_and_each_starts_at_its_own_place()
 )
 def test_a_no_go_for_any_of_them_engages_none_and_each_shows_why(findings, reasons):
     fleet = Fleet().engage(1, 2, findings=findings)
-    assert (fleet.phases(1, 2), fleet.one.calls) == ([Phase.STANDBY] * 2, [])
+    assert (fleet.phases(1, 2), fleet.one.calls) == ([AircraftStatus.STANDBY] * 2, [])
     assert [fleet.one.state.outcome, fleet.two.state.outcome] == [f"not engaged: {each}" for each in reasons]
     assert fleet.said() == [(WARNING, "command", f"not engaged: {each}", None) for each in findings]
 
@@ -95,7 +98,7 @@ def test_engaging_again_disturbs_nothing():
     fleet = Fleet(1).engage(1).engage(2, ticks=1).engage(3, ticks=0)
     reasons = ("they are already engaged", "engaging is under way; wait for it")
     assert fleet.said() == [(INFO, "command", f"nothing was engaged, since {each}", None) for each in reasons]
-    assert fleet.tick().phases(1, 2, 3) == [Phase.FORMATION, Phase.JOINING, Phase.STANDBY]
+    assert fleet.tick().phases(1, 2, 3) == [AircraftStatus.FORMATION, AircraftStatus.JOINING, AircraftStatus.STANDBY]
 
 
 @pytest.mark.parametrize("stage", ["prepare", "start"])
@@ -103,12 +106,12 @@ def test_if_one_fails_to_engage_all_are_called_off_and_those_that_are_ours_are_h
     fleet = Fleet().lose(2, "LOITER")
     fleet.two.fails, fleet.one.stalls = {stage: "refused"}, {stage}
     fleet.commander.engage([1, 2], [])
-    while fleet.two.state.phase is Phase.ENGAGING:
+    while fleet.two.state.phase is AircraftStatus.ENGAGING:
         assert fleet.tick(1).context.now_s < 102
-    assert (fleet.phases(1, 2), fleet.commander.busy) == ([Phase.STANDBY] * 2, False)
+    assert (fleet.phases(1, 2), fleet.commander.busy) == ([AircraftStatus.STANDBY] * 2, False)
     assert (fleet.one.calls[-1], fleet.two.calls[-1]) == ("leave", "stop")
     assert fleet.one.state.outcome == "not engaged: aircraft 2: refused"
-    assert fleet.tick().phases(1, 2) == [Phase.HOLDING, Phase.STANDBY]
+    assert fleet.tick().phases(1, 2) == [AircraftStatus.HOLDING, AircraftStatus.STANDBY]
     assert fleet.one.calls[-2:] == ["leave", "hold"]
     assert fleet.said() == [
         (ALARM, "command", "engage failed: refused", 2),
@@ -120,10 +123,10 @@ def test_if_one_fails_to_engage_all_are_called_off_and_those_that_are_ours_are_h
 def test_the_first_to_fail_calls_off_the_others_in_the_same_tick():
     fleet = Fleet()
     fleet.one.fails = {"prepare": "refused"}
-    assert fleet.engage(1, 2, ticks=2).phases(1, 2) == [Phase.STANDBY] * 2
+    assert fleet.engage(1, 2, ticks=2).phases(1, 2) == [AircraftStatus.STANDBY] * 2
 
 
-@pytest.mark.parametrize(("after_s", "phase"), [(5, Phase.HOLDING), (5.25, Phase.STANDBY)])
+@pytest.mark.parametrize(("after_s", "phase"), [(5, AircraftStatus.HOLDING), (5.25, AircraftStatus.STANDBY)])
 def test_a_change_of_mode_that_lands_just_after_the_call_off_ends_in_a_hold(after_s, phase):
     fleet = Fleet().lose(1, "LOITER").engage(1, ticks=1).order("hold", 1, ticks=0)
     assert fleet.said()[0][2] == "engaging was called off for aircraft 1: the operator ordered hold"
@@ -134,9 +137,9 @@ def test_a_change_of_mode_that_lands_just_after_the_call_off_ends_in_a_hold(afte
 @pytest.mark.parametrize(
     ("verb", "calls", "phase"),
     [
-        ("hold", ["leave", "hold"], Phase.HOLDING),
-        ("release", ["leave", "hold", "release"], Phase.RELEASED),
-        ("return", ["leave", "go home"], Phase.RETURNING),
+        ("hold", ["leave", "hold"], AircraftStatus.HOLDING),
+        ("release", ["leave", "hold", "release"], AircraftStatus.RELEASED),
+        ("return", ["leave", "go home"], AircraftStatus.RETURNING),
     ],
 )
 def test_each_command_begins_the_exit_at_once_and_touches_only_the_aircraft_named(verb, calls, phase):
@@ -149,21 +152,25 @@ def test_each_command_begins_the_exit_at_once_and_touches_only_the_aircraft_name
         "",
         True,
     )
-    assert (fleet.tick().phases(1, 2), fleet.one.calls, fleet.two.calls) == ([phase, Phase.FORMATION], calls, [])
+    assert (fleet.tick().phases(1, 2), fleet.one.calls, fleet.two.calls) == (
+        [phase, AircraftStatus.FORMATION],
+        calls,
+        [],
+    )
     assert (fleet.said(), state.outcome) == ([(INFO, "command", f"{verb}: done", 1)], f"{verb}: done")
 
 
 @pytest.mark.parametrize(("verb", "mode", "words"), [("hold", "FBWA", "FBWA"), ("release", None, "its mode")])
 def test_hold_and_release_accept_a_takeover_and_leave_the_aircraft_to_its_pilot(verb, mode, words):
     fleet = Fleet(1).lose(1, mode).tick().forget().order(verb, 1)
-    assert (fleet.one.calls, fleet.phases(1)) == (["stop"], [Phase.RELEASED])
+    assert (fleet.one.calls, fleet.phases(1)) == (["stop"], [AircraftStatus.RELEASED])
     assert fleet.said() == [(INFO, "command", f"{verb}: gcs is not steering it, so it was left in {words}", 1)]
 
 
 def test_a_return_of_all_spares_one_that_may_be_landing_until_it_is_chosen_alone():
     fleet = Fleet().lose(1, "AUTO").lose(2, "LOITER")
     fleet.one.on_a_mission = True
-    assert fleet.order("return", 1, 2).phases(1, 2) == [Phase.STANDBY, Phase.RETURNING]
+    assert fleet.order("return", 1, 2).phases(1, 2) == [AircraftStatus.STANDBY, AircraftStatus.RETURNING]
     text = "return: left in AUTO, since it may be landing; to return it, choose it by its id"
     assert (fleet.one.calls, fleet.said()[0]) == ([], (WARNING, "command", text, 1))
     fleet.commander.go_home([1], by_name=True)
@@ -173,7 +180,7 @@ def test_a_return_of_all_spares_one_that_may_be_landing_until_it_is_chosen_alone
 def test_a_return_does_not_spare_one_that_was_being_engaged_from_its_mission():
     fleet = Fleet().lose(1, "AUTO")
     fleet.one.on_a_mission = True
-    assert fleet.engage(1, ticks=1).order("return", 1).phases(1) == [Phase.RETURNING]
+    assert fleet.engage(1, ticks=1).order("return", 1).phases(1) == [AircraftStatus.RETURNING]
 
 
 def test_when_circles_move_only_those_that_we_hold_are_sent_again():
@@ -187,7 +194,10 @@ def test_trouble_holds_that_aircraft_with_one_alarm_and_it_stays_out_when_the_tr
     fleet = Fleet(1, 2)
     fleet.one.troubled = "the link is lost"
     fleet.tick().one.troubled = None
-    assert (fleet.tick().phases(1, 2), fleet.one.calls) == ([Phase.HOLDING, Phase.FORMATION], ["leave", "hold"])
+    assert (fleet.tick().phases(1, 2), fleet.one.calls) == (
+        [AircraftStatus.HOLDING, AircraftStatus.FORMATION],
+        ["leave", "hold"],
+    )
     text = "steering ended: the link is lost; it should now fly to its holding circle"
     assert fleet.said() == [(ALARM, "steering", text, 1), (INFO, "command", "hold: done", 1)]
     assert fleet.one.state.fault == text
@@ -198,7 +208,7 @@ def test_a_fence_turns_an_aircraft_away_at_once_and_one_that_is_returning_goes_o
     for id_ in (1, 2):
         fleet.commander.break_off(id_, "near the fence", "fence", at_once=True)
     assert fleet.said() == [(ALARM, "fence", "near the fence", id_) for id_ in (1, 2)]
-    assert fleet.tick().phases(1, 2) == [Phase.HOLDING, Phase.RETURNING]
+    assert fleet.tick().phases(1, 2) == [AircraftStatus.HOLDING, AircraftStatus.RETURNING]
     assert (fleet.one.calls, fleet.two.calls) == (["turn away", "hold"], ["turn away", "go home"])
 
 
@@ -209,7 +219,11 @@ def test_a_takeover_stops_all_commands_and_nothing_resumes_when_guided_comes_bac
     if holding:
         fleet.order("hold", 1).forget()
     fleet.lose(1).tick().one.commandable = True
-    assert (fleet.tick().phases(1), fleet.one.calls, fleet.commander.busy) == ([Phase.TAKEN_OVER], ["stop"], False)
+    assert (fleet.tick().phases(1), fleet.one.calls, fleet.commander.busy) == (
+        [AircraftStatus.TAKEN_OVER],
+        ["stop"],
+        False,
+    )
     assert fleet.said() == [
         (ALARM, "takeover", "taken over, and now in FBWA; gcs is not steering it until you engage it", 1)
     ]
@@ -233,10 +247,10 @@ def test_a_return_is_blamed_on_the_failsafe_if_it_says_so_or_its_link_was_just_l
 @pytest.mark.parametrize(
     ("verb", "fails", "ours", "phase", "holds"),
     [
-        ("hold", "hold", True, Phase.HOLDING, 1),
-        ("release", "release", True, Phase.HOLDING, 2),
-        ("return", "go home", True, Phase.HOLDING, 1),
-        ("return", "go home", False, Phase.STANDBY, 0),
+        ("hold", "hold", True, AircraftStatus.HOLDING, 1),
+        ("release", "release", True, AircraftStatus.HOLDING, 2),
+        ("return", "go home", True, AircraftStatus.HOLDING, 1),
+        ("return", "go home", False, AircraftStatus.STANDBY, 0),
     ],
 )
 def test_a_command_that_fails_is_an_alarm_and_ends_in_a_hold_if_it_is_still_ours(verb, fails, ours, phase, holds):
@@ -266,7 +280,7 @@ def test_a_hold_that_failed_unheard_is_sent_again_once_the_link_is_back():
 def test_a_hold_that_failed_unheard_is_dropped_if_someone_has_taken_the_aircraft_meanwhile():
     fleet = unheard_hold().lose(1).tick(1)
     fleet.silent, fleet.one.commandable = set(), True
-    assert (fleet.tick().phases(1), fleet.one.calls) == ([Phase.TAKEN_OVER], ["stop"])
+    assert (fleet.tick().phases(1), fleet.one.calls) == ([AircraftStatus.TAKEN_OVER], ["stop"])
 
 
 @pytest.mark.parametrize(
@@ -286,17 +300,17 @@ def test_a_hold_that_failed_unheard_is_dropped_if_someone_has_taken_the_aircraft
 def test_a_latecomer_is_admitted_within_a_metre_of_the_mean_of_its_formed_neighbours(edges, admitted):
     fleet = Fleet(1, 2).engage(3, 4).forget()
     fleet.commander.admit_joiners([EdgeError(a, b, error_m, error_m) for a, b, error_m in edges])
-    assert fleet.phases(3) == [Phase.FORMATION if admitted else Phase.JOINING]
+    assert fleet.phases(3) == [AircraftStatus.FORMATION if admitted else AircraftStatus.JOINING]
     assert ((INFO, "command", "in formation", 3) in fleet.said()) == admitted
 
 
 def test_latecomers_become_the_formation_when_it_has_gone():
     fleet = Fleet(1).engage(2, 3).order("hold", 1)
     fleet.commander.admit_joiners([EdgeError(2, 3, [50], [50])])
-    assert fleet.phases(2, 3) == [Phase.FORMATION] * 2
+    assert fleet.phases(2, 3) == [AircraftStatus.FORMATION] * 2
 
 
-@pytest.mark.parametrize(("after_s", "phase"), [(900, Phase.JOINING), (901, Phase.FORMATION)])
+@pytest.mark.parametrize(("after_s", "phase"), [(900, AircraftStatus.JOINING), (901, AircraftStatus.FORMATION)])
 def test_after_a_quarter_of_an_hour_the_formation_waits_for_one_that_cannot_catch_it(after_s, phase):
     fleet = Fleet(1).engage(2, ticks=4).tick(1, after_s)
     fleet.commander.admit_joiners([EdgeError(1, 2, [50], [50])])

@@ -3,11 +3,11 @@ import math
 import pytest
 
 from gcs.companion.upload_receiver import UploadReceiver
-from gcs.guidance.passage import Drift
+from gcs.guidance.transition import Displacement
+from gcs.station.fleet.state import AircraftState, Severity
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.companion_link import CompanionLink
 from gcs.station.mavlink.upload import Upload
-from gcs.station.outbox import Priority
-from gcs.station.state import AircraftState, Severity
 from gcs.wire.formation import LEAVING, Chunk, Order, Refusal, Stop, Wish
 from scripts.harness import fakes
 from scripts.harness.fakes import BOOT, aircraft, new_context, said
@@ -189,7 +189,7 @@ def test_a_new_plan_is_ordered_only_when_committed_and_the_old_w_is_then_dropped
 def test_the_error_of_a_position_is_from_the_shape_as_it_has_moved():
     bench = Link().engaged()
     assert bench.link.place(100, (0, 0, 0)) is None
-    bench.report(100, w=[math.pi / 2 - 0.25]).context.drift = Drift(100, (10, 0), (0, 2))
+    bench.report(100, w=[math.pi / 2 - 0.25]).context.drift = Displacement(100, (10, 0), (0, 2))
     w, error_m = bench.link.place(102.5, (11, 127, 63))
     assert w + error_m == pytest.approx([math.pi / 2, 1, 2, 3])
     assert [bench.link.place(t_s, (0, 0, 0)) for t_s in (97.4, 102.6)] == [None, None]

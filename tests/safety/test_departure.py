@@ -3,15 +3,15 @@ import math
 import pytest
 
 from gcs.companion.departure import Departure
-from gcs.plan.assignment import Parting
+from gcs.plan.assignment import ExitSchedule
 from scripts.harness.fakes import share
 
-PARTING = Parting(wait_s=4, climb_s=10, parted_s=20, slowing_mps=2)
+PARTING = ExitSchedule(wait_s=4, climb_s=10, separated_s=20, slowing_mps=2)
 GATED = PARTING.model_copy(update={"gate_w": 1.0, "lap_s": 80})
 
 
-def left_at_100(parting):
-    return Departure(share(parting=parting), 100)
+def left_at_100(separating):
+    return Departure(share(exit=separating), 100)
 
 
 @pytest.mark.parametrize(("t_s", "done", "per_s"), [(100, 0, 0), (104, 0, 0), (109, 0.5, 0.125), (114, 1, 0)])
@@ -20,7 +20,7 @@ def test_it_waits_and_then_goes_to_its_own_height_on_time(t_s, done, per_s):
 
 
 def test_with_no_climb_in_its_timetable_it_keeps_the_shapes_height():
-    assert left_at_100(Parting(parted_s=20)).levelled(110) == (0, 0)
+    assert left_at_100(ExitSchedule(separated_s=20)).levelled(110) == (0, 0)
 
 
 @pytest.mark.parametrize(("t_s", "slowing_mps", "turns"), [(100, 2, False), (119.9, 2, False), (120, 0, True)])

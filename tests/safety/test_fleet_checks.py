@@ -3,9 +3,9 @@
 import pytest
 
 from gcs.checks.findings import no_go
-from gcs.guidance.passage import Drift
-from gcs.station.fleet_checks import edit_findings, ground_level, live_findings
-from gcs.station.phases import Phase
+from gcs.guidance.transition import Displacement
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.readiness import edit_findings, ground_level, live_findings
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings
 
@@ -36,19 +36,19 @@ def words(findings):
             {"baro_failed": True},
             "no-go height: aircraft 2: its barometer disagrees with its GPS; land it, and arm it again",
         ),
-        ({"up_m": 0, "phase": Phase.ENGAGING}, None),
-        ({"up_m": 0, "phase": Phase.JOINING}, None),
+        ({"up_m": 0, "phase": AircraftStatus.ENGAGING}, None),
+        ({"up_m": 0, "phase": AircraftStatus.JOINING}, None),
     ],
 )
 def test_an_aircraft_must_be_heard_and_in_the_right_place_to_engage(values, said):
-    fleet = Readings(plan=FENCED, phase=Phase.STANDBY)
-    fleet.states[1].phase = Phase.FORMATION
+    fleet = Readings(plan=FENCED, phase=AircraftStatus.STANDBY)
+    fleet.states[1].phase = AircraftStatus.FORMATION
     fleet.report(2, **({"up_m": 70} | values))
     assert words(live_findings(FENCED, fleet.drivers, fleet.context, rehearsal=False)) == [said] * bool(said)
 
 
 def test_a_rehearsal_may_start_outside_the_fence_but_an_edit_may_not_leave_an_aircraft_there():
-    fleet = Readings(plan=FENCED, phase=Phase.STANDBY)
+    fleet = Readings(plan=FENCED, phase=AircraftStatus.STANDBY)
     fleet.report(2, 70, (0, 901))
     fleet.drivers[2].plan_findings = lambda plan: [no_go("own", plan.name, 2)]
     assert words(live_findings(FENCED, fleet.drivers, fleet.context, rehearsal=True)) == []
@@ -71,8 +71,8 @@ def test_a_site_height_that_is_wrong_either_way_is_a_no_go(sign, off_m, limits, 
 
 
 def test_the_distance_to_a_shape_that_has_moved_is_to_where_it_now_is():
-    fleet = Readings(1, phase=Phase.STANDBY)
-    fleet.context.drift = Drift(0.0, (5000.0, 0.0), (0.0, 0.0))
+    fleet = Readings(1, phase=AircraftStatus.STANDBY)
+    fleet.context.drift = Displacement(0.0, (5000.0, 0.0), (0.0, 0.0))
     fleet.report(1, 60, (5120, 0))
     assert words(live_findings(fleet.plan, fleet.drivers, fleet.context, rehearsal=False)) == []
 
@@ -89,7 +89,7 @@ def test_the_distance_to_a_shape_that_has_moved_is_to_where_it_now_is():
 )
 def test_two_that_could_meet_before_steering_begins_are_named(place_m, up_m, warned):
     plan = make_plan(stack(2, 20), formation={"min_separation_m": 10})
-    fleet = Readings(plan=plan, phase=Phase.STANDBY)
+    fleet = Readings(plan=plan, phase=AircraftStatus.STANDBY)
     fleet.report(1, place_m=(0, 0), up_m=70)
     fleet.report(2, place_m=place_m, up_m=up_m)
     text = (

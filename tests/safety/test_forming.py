@@ -2,9 +2,9 @@
 
 import pytest
 
-from gcs.station.forming import Forming
-from gcs.station.phases import Phase
-from gcs.station.state import EdgeError, Severity
+from gcs.station.fleet.state import EdgeError, Severity
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.forming import Forming
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings, stacked_plan
 
@@ -39,7 +39,7 @@ def test_the_time_to_form_is_that_of_the_last_ten_seconds_closing(gaps_m, forms_
 
 
 def test_a_passage_takes_as_long_as_it_was_given_and_is_never_stuck():
-    plan = stacked_plan().varied(stacked_plan().variant.model_copy(update={"passage_s": 200.0}))
+    plan = stacked_plan().varied(stacked_plan().variant.model_copy(update={"transition_s": 200.0}))
     assert (watched([50] * 151, plan).forms_in_s, watched([50] * 300, plan).alert) == (50, None)
 
 
@@ -65,8 +65,13 @@ def test_a_minute_far_out_and_no_nearer_is_not_forming(gaps_m, text):
 
 def test_being_off_the_curve_counts_and_a_change_in_who_is_steered_starts_it_afresh():
     assert "aircraft 2 is 15 m" in watched([1] * 120, second=lambda t_s: {"phi_m": (9, 12, 0)}).alert.text
-    assert watched([40] * 150, second=lambda t_s: {"phase": Phase.JOINING if t_s > 50 else Phase.STANDBY}).alert is None
-    assert watched([40] * 150, second=lambda t_s: {"phase": Phase.HOLDING}).alert is None
+    assert (
+        watched(
+            [40] * 150, second=lambda t_s: {"phase": AircraftStatus.JOINING if t_s > 50 else AircraftStatus.STANDBY}
+        ).alert
+        is None
+    )
+    assert watched([40] * 150, second=lambda t_s: {"phase": AircraftStatus.HOLDING}).alert is None
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 import pytest
 
+from gcs.station.fleet.state import AircraftState, Severity
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.forward import Destination, Forwarder
-from gcs.station.outbox import Priority
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Severity
 from gcs.wire.mavlink import COMPANION_COMPONENT, mav
 from scripts.harness.fakes import FakeChannel, framed, heartbeat, message, new_context, said
 
@@ -28,7 +28,7 @@ FLY_TO_HERE = command("DO_REPOSITION", "COMMAND_INT")
 class Shared:
     """Aircraft 1 is in `phase` and aircraft 2 on standby, each on a radio of its own."""
 
-    def __init__(self, phase=Phase.FORMATION, leaving=False):
+    def __init__(self, phase=AircraftStatus.FORMATION, leaving=False):
         self.context, self.radios = new_context(), [FakeChannel(), FakeChannel()]
         fleet = {
             1: Destination(AircraftState(1, phase), self.radios[0], lambda: leaving),
@@ -48,16 +48,16 @@ class Shared:
 @pytest.mark.parametrize(
     ("phase", "leaving", "guarded"),
     [
-        (Phase.ENGAGING, False, True),
-        (Phase.JOINING, False, True),
-        (Phase.FORMATION, False, True),
-        (Phase.HOLDING, False, True),
-        (Phase.RELEASED, True, True),
-        (Phase.RETURNING, True, True),
-        (Phase.RELEASED, False, False),
-        (Phase.RETURNING, False, False),
-        (Phase.TAKEN_OVER, True, False),
-        (Phase.STANDBY, False, False),
+        (AircraftStatus.ENGAGING, False, True),
+        (AircraftStatus.JOINING, False, True),
+        (AircraftStatus.FORMATION, False, True),
+        (AircraftStatus.HOLDING, False, True),
+        (AircraftStatus.RELEASED, True, True),
+        (AircraftStatus.RETURNING, True, True),
+        (AircraftStatus.RELEASED, False, False),
+        (AircraftStatus.RETURNING, False, False),
+        (AircraftStatus.TAKEN_OVER, True, False),
+        (AircraftStatus.STANDBY, False, False),
     ],
 )
 def test_fly_to_here_is_kept_from_an_aircraft_that_we_steer_hold_or_lead_out(phase, leaving, guarded):
@@ -137,7 +137,7 @@ def test_corrections_for_gps_go_out_on_every_radio():
     ],
 )
 def test_some_frames_never_pass_even_to_an_aircraft_on_standby(sent, why):
-    shared = Shared(Phase.STANDBY)
+    shared = Shared(AircraftStatus.STANDBY)
     assert shared.passed(sent) == [[], []]
     assert [text.partition("passed on: ")[2] for _, _, text, _ in said(shared.context)] == ([why] if why else [])
 

@@ -5,15 +5,15 @@ import math
 import pytest
 
 from gcs.station.driver import Vitals
-from gcs.station.health import Health
-from gcs.station.phases import Phase
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.health import Health
 from scripts.harness.fakes import aircraft, airframe
 from scripts.harness.readings import Readings
 
 
 class Flown(Readings):
-    def __init__(self, phase=Phase.FORMATION, settled=True):
+    def __init__(self, phase=AircraftStatus.FORMATION, settled=True):
         super().__init__(phase=phase)
         self.health, self.driver, self.up_m = Health(self.drivers, self.context), self.drivers[1], 60.0
         if settled:
@@ -63,7 +63,7 @@ def test_disarming_forgets_all_and_silence_says_nothing():
 
 
 def test_the_floor_counts_only_for_an_aircraft_that_has_been_above_it_and_is_not_being_landed():
-    flown = Flown(Phase.STANDBY)
+    flown = Flown(AircraftStatus.STANDBY)
     assert (flown.fly(21, -2), flown.fly(1, -1)) == ([], ["floor: 17 m up, below the floor of 20"])
     assert flown.fly(1, holds=False) == flown.fly(5) == flown.fly(1, 3) == flown.fly(1, -5) == []
 
@@ -71,23 +71,37 @@ def test_the_floor_counts_only_for_an_aircraft_that_has_been_above_it_and_is_not
 SINKING = "health: sinking unasked; {} m up".format
 
 
-@pytest.mark.parametrize("phase", [Phase.FORMATION, Phase.JOINING, Phase.HOLDING, Phase.RELEASED, Phase.RETURNING])
+@pytest.mark.parametrize(
+    "phase",
+    [
+        AircraftStatus.FORMATION,
+        AircraftStatus.JOINING,
+        AircraftStatus.HOLDING,
+        AircraftStatus.RELEASED,
+        AircraftStatus.RETURNING,
+    ],
+)
 def test_sinking_away_from_a_height_that_it_had_reached_is_an_alarm(phase):
     flown = Flown(phase, settled=False)
-    flown.driver.commandable, flown.states[1].return_up_m = phase is not Phase.RETURNING, 60
+    flown.driver.commandable, flown.states[1].return_up_m = phase is not AircraftStatus.RETURNING, 60
     flown.fly(5)
     assert (flown.fly(8, -1), flown.fly(1, -1), flown.fly(2.5), flown.fly(9, -0.5)) == ([], [SINKING(51)], [], [])
 
 
 def test_sinking_is_no_alarm_where_it_is_asked_for_or_its_height_is_not_known():
-    parting, returning, arriving, changed = Flown(Phase.HOLDING), Flown(Phase.RETURNING), Flown(settled=False), Flown()
-    parting.driver.parting, returning.states[1].return_up_m, arriving.up_m = True, 60, 58
+    separating, returning, arriving, changed = (
+        Flown(AircraftStatus.HOLDING),
+        Flown(AircraftStatus.RETURNING),
+        Flown(settled=False),
+        Flown(),
+    )
+    separating.driver.separating, returning.states[1].return_up_m, arriving.up_m = True, 60, 58
     returning.fly(5)
-    assert parting.fly(12, -1) == returning.fly(12, -1) == arriving.fly(12, -1) == []
+    assert separating.fly(12, -1) == returning.fly(12, -1) == arriving.fly(12, -1) == []
     assert Flown().fly(12, -1, wanted_climb_mps=-0.5) == Flown().fly(12, -1, phi_m=None) == []
-    assert Flown().fly(12, -1, holds=False) == Flown(Phase.STANDBY).fly(12, -1) == []
+    assert Flown().fly(12, -1, holds=False) == Flown(AircraftStatus.STANDBY).fly(12, -1) == []
     changed.fly(3, -1)
-    assert changed.fly(12, -1, phase=Phase.HOLDING) == []
+    assert changed.fly(12, -1, phase=AircraftStatus.HOLDING) == []
     assert Flown().fly(12, -1, wanted_climb_mps=0.5) == [SINKING(48)]
 
 
@@ -107,7 +121,7 @@ def test_a_low_airspeed_must_last(for_s, airspeed_mps, said):
         ({"wanted_bank_rad": 0.5, "bank_rad": 0.2}, None),
         ({"wanted_bank_rad": 0.5}, None),
         ({"bank_rad": 0.5}, None),
-        ({"wanted_bank_rad": 0.5, "bank_rad": 0.1, "phase": Phase.STANDBY}, None),
+        ({"wanted_bank_rad": 0.5, "bank_rad": 0.1, "phase": AircraftStatus.STANDBY}, None),
         ({"wanted_bank_rad": 0.5, "bank_rad": 0.1, "w": None}, None),
         ({"wanted_climb_mps": 2, "climb_mps": 0.1}, "climb"),
         ({"wanted_climb_mps": -2, "climb_mps": 0.5}, "descend"),
@@ -131,7 +145,7 @@ def test_only_the_first_cause_is_named_and_the_battery_beside_it():
     assert flown.fly(7, -2, 100, battery_v=9, **sick) == [NO_THRUST(46), "range: battery low, at 9.0 V; land it now"]
     flown.driver.id_clash = "two of them"
     assert flown.fly(1, armed=False) == ["identity: two of them"]
-    assert Flown(Phase.TAKEN_OVER).fly(1, failsafe=True) == []
+    assert Flown(AircraftStatus.TAKEN_OVER).fly(1, failsafe=True) == []
     parked = Flown(settled=False)
     parked.up_m = 0
     assert parked.fly(9, battery_v=9, airspeed_mps=1, **sick) == []

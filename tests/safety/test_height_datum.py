@@ -1,11 +1,11 @@
 import pytest
 
-from gcs.wire.height_datum import HeightDatum
+from gcs.wire.altitude_datum import AltitudeDatum
 from scripts.harness.fakes import GROUND_M, position
 
 
 def armed_at(home_up_m):
-    datum = HeightDatum()
+    datum = AltitudeDatum()
     datum.hear(position(0, home_up_m=home_up_m).fields, steerable_now=True)
     return datum
 
@@ -22,8 +22,8 @@ def test_a_home_near_the_sites_height_shows_an_error_and_one_further_off_a_doubt
 
 
 def test_nothing_is_corrected_until_a_position_is_heard():
-    assert not HeightDatum().on_site(0)
-    assert HeightDatum().error_m(3) == 0
+    assert not AltitudeDatum().on_site(0)
+    assert AltitudeDatum().error_m(3) == 0
 
 
 def test_a_home_at_sea_level_counts_like_any_other():

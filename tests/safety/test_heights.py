@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from gcs.station.heights import BarometerCheck, Heights, height_findings, sure_gap_m, wary_gap_m
-from gcs.station.nearest import closest_pair, least_sure_pair
-from gcs.station.state import AircraftState, Closest, Severity
+from gcs.station.fleet.state import AircraftState, Closest, Severity
+from gcs.station.monitors.altitude import BarometerCheck, Heights, height_findings, sure_gap_m, wary_gap_m
+from gcs.station.monitors.nearest import closest_pair, least_sure_pair
 from scripts.harness.exits import polygon
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings, stacked_plan

@@ -1,7 +1,7 @@
 import pytest
 
-from gcs.station.identity import IdentityWatch
-from gcs.station.state import Sample
+from gcs.station.fleet.identity import IdentityWatch
+from gcs.station.fleet.state import Sample
 
 
 def at(east_m, t_s=0.0):

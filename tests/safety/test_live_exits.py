@@ -4,8 +4,8 @@ import pytest
 
 from gcs.checks.exits.judging import Breach, planned_failsafes
 from gcs.checks.findings import no_go, warning
-from gcs.station import live_exits
-from gcs.station.live_exits import CHECKING, LiveExits
+from gcs.station.monitors import live_exits
+from gcs.station.monitors.live_exits import CHECKING, LiveExits
 from scripts.harness.fakes import fake_fleet, new_context, plan_of
 from scripts.harness.plans import make_plan, stack
 

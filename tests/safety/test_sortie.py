@@ -4,12 +4,12 @@ import pytest
 
 from gcs.companion.guide import Guide, Surroundings
 from gcs.companion.sortie import Sortie
-from gcs.guidance.passage import Drift
+from gcs.guidance.transition import Displacement
 from gcs.wire.commands import NotFinite
 from gcs.wire.telemetry import Fix
 from scripts.harness.fakes import GROUND_M, ON_CIRCLE, ON_CURVE, share, steering_in
 
-CALM = Surroundings(0.0, (0.0, 0.0), Drift(), [])
+CALM = Surroundings(0.0, (0.0, 0.0), Displacement(), [])
 
 
 def sortie_of(bank_deg=0.0, near_w=(), **changes):
@@ -64,7 +64,7 @@ def test_while_it_parts_it_keeps_the_curves_left_bank_and_climbs_and_only_then_t
 
 
 def test_one_with_a_gate_turns_for_its_circle_when_it_comes_to_it():
-    sortie = sortie_of(parting=share().parting.model_copy(update={"gate_w": 0.05, "lap_s": 80}))
+    sortie = sortie_of(exit=share().exit.model_copy(update={"gate_w": 0.05, "lap_s": 80}))
     sortie.leave(-10)
     step(sortie, 0)
     assert not sortie.homing
@@ -73,7 +73,7 @@ def test_one_with_a_gate_turns_for_its_circle_when_it_comes_to_it():
     assert sortie.homing
 
 
-@pytest.mark.parametrize("drift", [Drift(), Drift(0, (500, 0), (3, 0))], ids=["still", "moving"])
+@pytest.mark.parametrize("drift", [Displacement(), Displacement(0, (500, 0), (3, 0))], ids=["still", "moving"])
 def test_it_goes_clockwise_round_its_circle_as_the_autopilot_will_wherever_the_shape_has_moved(drift):
     sortie = homing(bank_deg=16)
     for t_s in (tenths / 10 for tenths in range(30)):
@@ -85,7 +85,7 @@ def test_it_goes_clockwise_round_its_circle_as_the_autopilot_will_wherever_the_s
 
 
 def test_in_the_formation_it_follows_a_shape_that_has_moved():
-    report = step(sortie_of(), 10, around=CALM._replace(drift=Drift(10, (-8, 0)))).report
+    report = step(sortie_of(), 10, around=CALM._replace(drift=Displacement(10, (-8, 0)))).report
     assert report.phi_east_m == pytest.approx(8, abs=0.5)
 
 

@@ -3,10 +3,10 @@
 import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.guidance.passage import Drift
+from gcs.guidance.transition import Displacement
 from gcs.links.packet import Packet
-from gcs.station.network import Options
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.links.network import Options
 from gcs.wire.formation import Order, from_tunnel
 from scripts.harness.fakes import framed, heartbeat, plan_of
 from scripts.harness.flights import Watched
@@ -18,7 +18,7 @@ def ready():
 
 
 def refusal(flight):
-    assert flight.order("engage").fly(0.5).phases == [Phase.STANDBY]
+    assert flight.order("engage").fly(0.5).phases == [AircraftStatus.STANDBY]
     assert flight.mode(1) != "GUIDED"
     return flight.state(1).outcome
 
@@ -42,7 +42,7 @@ def test_a_second_aircraft_with_the_same_id_ends_the_steering():
     twin = Packet(flight.station.plan.aircraft[1].link, "elsewhere", framed(heartbeat()).raw)
     for _ in range(3):
         flight.station.receive(twin, flight.fly(0.2).now_s)
-    assert flight.fly(0.2).phases == [Phase.HOLDING]
+    assert flight.fly(0.2).phases == [AircraftStatus.HOLDING]
     assert flight.said("steering ended: two aircraft share this id")
 
 
@@ -50,10 +50,10 @@ def test_a_companion_is_given_this_stations_token_and_once_it_obeys_another_is_s
     flight = ready()
     companion = flight.world.aircraft[1].companion.program
     assert flight.station._drivers[1].companion.status.station == Options().token
-    companion._allegiance.accepts = lambda *_: False
-    companion._allegiance.token = lambda *_: 7
+    companion._authority.accepts = lambda *_: False
+    companion._authority.token = lambda *_: 7
     flight.fly(1).uplinked.clear()
-    flight.station._drivers[1].give_drift(Drift())
+    flight.station._drivers[1].give_displacement(Displacement())
     assert {type(from_tunnel(frame, 1, 191)) for *_, frame in flight.fly(1).uplinked if frame.name == "TUNNEL"} == {
         Order
     }

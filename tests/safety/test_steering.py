@@ -7,12 +7,12 @@ import pytest
 from gcs.autopilots.arduplane.messages import ArduPlaneDialect
 from gcs.companion.guide import Guide
 from gcs.guidance.shape import ShapeError
+from gcs.station.fleet.state import AircraftState, Severity
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.arrivals import Arrival
 from gcs.station.mavlink.steering import Steering
 from gcs.station.mavlink.upload import Upload
-from gcs.station.outbox import Priority
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Severity
 from gcs.wire.formation import LEAVING, Centre, NeighbourW, Order, Stop, Wish, from_tunnel
 from gcs.wire.mavlink import COMPANION_COMPONENT, mav
 from scripts.harness import fakes
@@ -42,7 +42,7 @@ class Steered:
         self.companion.order()
         if guidance != "ground":
             self.status(Stop.NONE).report()
-        self.state.phase = Phase.FORMATION
+        self.state.phase = AircraftStatus.FORMATION
         said(self.context)
 
     def status(self, stop, engagement=1):
@@ -75,7 +75,7 @@ class Steered:
 
     def hold(self, at_once=False):
         self.steering.leave(at_once)
-        self.state.phase = Phase.HOLDING
+        self.state.phase = AircraftStatus.HOLDING
         return self
 
     def stood_in(self):
@@ -97,7 +97,7 @@ def test_a_companion_is_told_through_a_tunnel_and_the_station_sends_no_steering_
     for _ in range(3):
         assert not bench.report().fly(2).banks_deg
     steering = bench.steering
-    assert not any([steering.from_here, steering.leaving, steering.parting, steering.exit_under_way])
+    assert not any([steering.from_here, steering.leaving, steering.separating, steering.exit_under_way])
 
 
 def test_with_ground_guidance_the_hosted_loop_steers_and_each_kind_of_command_has_its_own_slot():
@@ -162,7 +162,7 @@ def test_the_stand_in_knows_the_wind_the_neighbours_the_traffic_and_where_the_sh
 
 HINDRANCES = {
     "not in our mode": lambda bench: setattr(bench, "commandable", False),
-    "not engaged": lambda bench: setattr(bench.state, "phase", Phase.STANDBY),
+    "not engaged": lambda bench: setattr(bench.state, "phase", AircraftStatus.STANDBY),
     "no room on the link": lambda bench: setattr(bench.steering, "may_stand_in", False),
     "a slow link": lambda bench: setattr(bench.state, "round_trip_s", 1.3),
     "a shared id": Steered.clash,
@@ -199,23 +199,27 @@ def test_stopping_and_engaging_again_each_end_the_stand_ins_exit_at_once():
 def test_a_companion_is_told_to_leave_even_over_a_slow_link_and_parts_unless_it_must_turn_at_once(at_once, wish):
     bench = Steered()
     bench.state.round_trip_s = 2
-    assert (bench.hold(at_once).wish, bench.steering.leaving, bench.steering.parting) == (wish, True, not at_once)
+    assert (bench.hold(at_once).wish, bench.steering.leaving, bench.steering.separating) == (wish, True, not at_once)
 
 
 def test_a_second_command_does_not_restart_the_parting_but_a_fence_cuts_it_short():
     bench = Steered().hold().wait(3).hold()
-    assert (bench.wait(0.9).steering.parting, bench.wait(0.2).steering.parting) == (True, False)
-    assert not Steered().hold().hold(at_once=True).steering.parting
+    assert (bench.wait(0.9).steering.separating, bench.wait(0.2).steering.separating) == (True, False)
+    assert not Steered().hold().hold(at_once=True).steering.separating
 
 
 @pytest.mark.parametrize(
     ("phase", "has_w", "parts"),
-    [(Phase.JOINING, False, True), (Phase.ENGAGING, True, True), (Phase.STANDBY, False, False)],
+    [
+        (AircraftStatus.JOINING, False, True),
+        (AircraftStatus.ENGAGING, True, True),
+        (AircraftStatus.STANDBY, False, False),
+    ],
 )
 def test_only_an_aircraft_that_is_on_the_curve_has_a_parting(phase, has_w, parts):
     bench = Steered()
     bench.state.phase, bench.state.w = phase, bench.state.w if has_w else None
-    assert bench.hold().steering.parting == parts
+    assert bench.hold().steering.separating == parts
 
 
 def test_an_exit_is_under_way_until_the_companion_has_finished_it():
@@ -252,7 +256,7 @@ def test_the_stand_in_flies_a_dead_companions_exit_to_the_same_timetable(monkeyp
 @pytest.mark.parametrize(("alone_s", "parts"), [(4.625, True), (4.75, False)])
 def test_one_that_has_gone_five_seconds_unsteered_is_off_its_curve_and_goes_straight_to_its_circle(alone_s, parts):
     bench = Steered().wait(alone_s).hold()
-    assert (bench.fly(3).banks_deg[0] < 0, bench.steering.parting) == (parts, parts)
+    assert (bench.fly(3).banks_deg[0] < 0, bench.steering.separating) == (parts, parts)
 
 
 def test_the_stand_in_turns_from_a_fence_at_once():
@@ -313,4 +317,4 @@ def test_a_release_of_one_that_was_never_engaged_has_no_parting():
     steering = Steering(aircraft(), state, fakes.new_context(), fakes.FakeChannel(), ArduPlaneDialect)
     for _ in range(2):
         steering.leave(at_once=False)
-        assert not steering.parting
+        assert not steering.separating

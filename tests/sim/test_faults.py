@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gcs.errors import InputError
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
 
@@ -57,9 +57,9 @@ def test_gps_error_wanders_slowly_and_differs_between_aircraft():
 def test_an_order_is_given_at_its_time_to_those_it_names_and_is_not_undone():
     orders = [{"verb": "engage", "at_s": 90}, {"verb": "hold", "at_s": 40, "aircraft": [2]}]
     flight = flying(2, order=orders)
-    assert Phase.HOLDING not in flight.fly(39.9).phases
-    assert flight.fly(49).phases[1] is Phase.HOLDING
-    assert flight.phases[0] in (Phase.FORMATION, Phase.JOINING)
+    assert AircraftStatus.HOLDING not in flight.fly(39.9).phases
+    assert flight.fly(49).phases[1] is AircraftStatus.HOLDING
+    assert flight.phases[0] in (AircraftStatus.FORMATION, AircraftStatus.JOINING)
     flight.fly(2).engaged()
 
 

@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from gcs.autopilots.arduplane.twin.parameters import field_rally_m
+from gcs.autopilots.arduplane.simulated.parameters import field_rally_m
 from gcs.errors import InputError
 from gcs.sim.setup import set_up
 from gcs.sim.starts import scatter

@@ -8,7 +8,7 @@ from gcs.guidance.fence import margins_m
 from gcs.logs.running_figures import worst_error_m
 from gcs.plan.sitl import Fault
 from gcs.runtime.trials import watch
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import mav
 from scripts.harness import measure
 from scripts.harness.flights import Watched, closest_m
@@ -85,7 +85,7 @@ def test_an_aircraft_about_to_breach_the_fence_is_held_in_time(fence, guidance):
     flight = Watched(make_plan(fleet, line, fence=[fence], sitl=ROUGH | {"wind_from_deg": 270}))
     track = flight.truth(120)[1]
     assert 0 < margins_m(flight.station.plan.fence, track[:, 1:]).min() < 30
-    assert flight.phases == [Phase.HOLDING]
+    assert flight.phases == [AircraftStatus.HOLDING]
     assert "about to breach the fence" in flight.station.snapshot.alerts[0].text
     flight.assert_circles(1, (0, 100, 80))
 
@@ -113,7 +113,7 @@ def test_a_shape_that_the_check_passes_is_never_held():
     body = flight.body(1)
     body.east_m, body.north_m, body.heading_rad = 120, 0, math.pi / 2
     flight.autopilot(1).modes.target_m[:2], flight.autopilot(1).modes.radius_m = (0, 0), -120
-    assert flight.fly(150).phases == [Phase.FORMATION]
+    assert flight.fly(150).phases == [AircraftStatus.FORMATION]
 
 
 def formed(fleet, seed=1):

@@ -41,7 +41,7 @@ def test_an_autopilot_that_takes_no_airspeed_is_named():
 def test_one_whose_exit_drops_back_is_not_engaged_unless_it_will_slow_down(sitl, words):
     shape = {"kind": "ellipse", "centre_m": [0, 0, 50], "radii_m": [200, 150], "rise_m": 8}
     plan = make_plan(stack(3, 14, sitl=sitl), shape, formation={"min_separation_m": 8})
-    assert any(each.assignment.parting.slowing_mps for each in plan.aircraft.values())
+    assert any(each.assignment.exit.slowing_mps for each in plan.aircraft.values())
     flight = Watched(plan).fly(20)
     assert "formation" not in flight.phases
     assert flight.said(words) or words in flight.findings

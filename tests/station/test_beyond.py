@@ -5,8 +5,8 @@ import pytest
 
 from gcs.guidance.graph import Graph
 from gcs.plan.loading import load_plan
-from gcs.station.phases import Phase
-from gcs.station.variant_chooser import bridges
+from gcs.station.commands.formation_manager import bridges
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness import measure
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.plans import CIRCLE, make_plan, stack
@@ -90,7 +90,7 @@ def test_losing_the_middle_of_a_line_of_five_leaves_one_group_that_spreads_again
     flight = Watched(load_plan("healing")).fly(390)
     assert (2, 4) in [(edge.a, edge.b) for edge in flight.station.snapshot.edges]
     assert angles_deg(flight, (1, 2, 4, 5)) == pytest.approx([90] * 3, abs=1)
-    flight.until(lambda: set(flight.phases) == {Phase.FORMATION}, 300).fly(100)
+    flight.until(lambda: set(flight.phases) == {AircraftStatus.FORMATION}, 300).fly(100)
     assert len(flight.station.snapshot.edges) == 4
     assert angles_deg(flight, (1, 2, 3, 4, 5)) == pytest.approx([72] * 4, abs=1.5)
 

@@ -3,7 +3,7 @@
 import pytest
 
 from gcs.companion import companion
-from gcs.station.state import Action, Event, Severity, Verb
+from gcs.station.fleet.state import Action, Event, Severity, Verb
 from gcs.station.station import Options, Station
 from gcs.wire.formation import VERSION
 from gcs.wire.mavlink import Encoder, heartbeat, mav

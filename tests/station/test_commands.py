@@ -5,7 +5,7 @@ from gcs.checks.link_budget import link_budget
 from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.sim.world import World
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from gcs.wire import commands
 from gcs.wire.formation import Chunk, from_tunnel
 from gcs.wire.mavlink import Encoder, compose, heartbeat, mav
@@ -47,7 +47,7 @@ def test_hold_release_and_return_get_through_a_lossy_link(guidance):
     flight = Watched(make_plan(stack(3, guidance=guidance), sitl=LOSSY)).engaged().fly(20)
     flight.order("hold", 1).order("release", 2).order("return", 3).fly(70)
     assert [flight.mode(id_) for id_ in (1, 2, 3)] == ["GUIDED", "LOITER", "RTL"]
-    assert flight.phases == [Phase.HOLDING, Phase.RELEASED, Phase.RETURNING]
+    assert flight.phases == [AircraftStatus.HOLDING, AircraftStatus.RELEASED, AircraftStatus.RETURNING]
     assert [flight.state(id_).outcome.split(":")[0] for id_ in (1, 2, 3)] == ["hold", "release", "return"]
     flight.assert_circles(1, flight.fallback_m(1))
     assert flight.body(2).up_m == pytest.approx(flight.fallback_m(2)[2], abs=1.5)
@@ -103,7 +103,7 @@ def test_if_one_aircraft_refuses_nobody_starts_and_all_hold():
     flight.order("engage").fly(20)
     assert flight.said("engaging was called off")
     assert not any(sample.w for sample in flight.samples)
-    assert flight.phases == [Phase.HOLDING] * 3
+    assert flight.phases == [AircraftStatus.HOLDING] * 3
     flight.fly(40).assert_circles(3, flight.fallback_m(3))
 
 
@@ -114,7 +114,7 @@ def test_a_takeover_while_engaging_is_not_overridden_by_a_retry():
     flight.autopilot(1).modes.enter(Mode.FBWA)
     flight.fly(0.3).blocks = lambda packet, frame: False
     assert flight.fly(10).mode(1) == "FBWA"
-    assert flight.phases[1] is Phase.HOLDING
+    assert flight.phases[1] is AircraftStatus.HOLDING
 
 
 @pytest.mark.parametrize("verb", ["engage", "hold", "release", "return"])
@@ -195,7 +195,7 @@ def test_a_signed_fleet_flies_and_ignores_unsigned_frames(tmp_path):
     assert all(frame.raw[2] & 1 for _, _, frame in flight.uplinked)
     forged = Encoder(1, 1).encode(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, Mode.RTL, 4, 3))
     flight.station.receive(Packet("radio:1", "", forged), flight.now_s)
-    assert flight.fly(1).phases == [Phase.FORMATION] * 2
+    assert flight.fly(1).phases == [AircraftStatus.FORMATION] * 2
     assert flight.station.snapshot.links[0].refused_frames == 1
     flight.close()
 

@@ -8,8 +8,8 @@ import pytest
 from gcs.logs.details import DETAIL_COLUMNS, detail_rows
 from gcs.logs.display import next_phase
 from gcs.logs.records import decode, encode
-from gcs.station.coverage import covered_cells
-from gcs.station.state import CoveredArea, Snapshot, Verb
+from gcs.station.fleet.state import CoveredArea, Snapshot, Verb
+from gcs.station.formation.coverage import covered_cells
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
 

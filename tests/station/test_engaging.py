@@ -6,7 +6,7 @@ import pytest
 
 from gcs.plan.sitl import Fault
 from gcs.sim import setup
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import mav
 from scripts.harness.benches import is_command
 from scripts.harness.flights import Watched, closest_m
@@ -16,7 +16,7 @@ from scripts.harness.plans import make_plan, stack
 def stuck_engaging(fleet):
     flight = Watched(make_plan(fleet, formation={"min_separation_m": 10}))
     flight.blocks = lambda packet, frame: is_command(frame, mav.MAV_CMD_GUIDED_CHANGE_SPEED)
-    return flight.until(lambda: Phase.ENGAGING in flight.phases)
+    return flight.until(lambda: AircraftStatus.ENGAGING in flight.phases)
 
 
 def test_two_whose_ways_to_their_circles_meet_give_way_while_engaging_drags_on(monkeypatch):
@@ -27,7 +27,7 @@ def test_two_whose_ways_to_their_circles_meet_give_way_while_engaging_drags_on(m
     fleet = [first | {"fallback_m": (900, 0, 60)}, second | {"fallback_m": (-900, 0, 80)}]
     flight = stuck_engaging(fleet)
     assert 10 < closest_m(flight.truth(14, 0.1)) < 40
-    assert set(flight.phases) == {Phase.ENGAGING}
+    assert set(flight.phases) == {AircraftStatus.ENGAGING}
 
 
 @pytest.mark.parametrize("fault", [{"kind": "companion", "aircraft": 1}, {"kind": "station"}])

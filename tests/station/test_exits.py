@@ -9,7 +9,7 @@ from gcs.autopilots.arduplane.messages import Mode
 from gcs.checks.preflight import check_plan
 from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
 from gcs.wire.formation import Order, Traffic, Wish, from_tunnel
 from gcs.wire.rally import RallyPoint
@@ -49,10 +49,10 @@ def test_every_ending_of_a_random_plan_that_passes_keeps_the_minimum():
 def test_hold_all_of_the_pentagon_begins_at_once_parts_on_the_curve_and_ends_on_the_circles():
     flight = Watched(load_plan("pentagon")).engaged().fly(150 + 8 * 17)
     before = flight.truth(0.25)
-    parting = flight.order("hold").truth(30)
-    assert flight.phases == [Phase.HOLDING] * 5
-    assert closest_m(parting) > 0.9 * closest_m(before)
-    heights_m = [np.sort([track[at, 3] for track in parting.values()]) for at in (20, -1)]
+    separating = flight.order("hold").truth(30)
+    assert flight.phases == [AircraftStatus.HOLDING] * 5
+    assert closest_m(separating) > 0.9 * closest_m(before)
+    heights_m = [np.sort([track[at, 3] for track in separating.values()]) for at in (20, -1)]
     assert np.ptp(heights_m[0]) > 3
     assert np.diff(heights_m[1]).min() > 10
     assert closest_m(flight.truth(90)) >= 10
@@ -64,11 +64,11 @@ def test_one_in_the_middle_of_a_stack_drops_back_before_it_climbs_past_its_neigh
     shape = {"kind": "ellipse", "centre_m": [0, 0, 50], "radii_m": [200, 150], "rise_m": 8}
     plan = make_plan(stack(3, 14), shape, formation=APART, sitl=SENSOR_ERRORS | {"resume": False})
     assert "no-go" not in str(check_plan(plan))
-    assert plan.aircraft[2].assignment.parting.slowing_mps == 2
+    assert plan.aircraft[2].assignment.exit.slowing_mps == 2
     flight = Watched(plan).engaged().fly(120)
     flight.inject(Fault(kind="link", aircraft=2, at_s=0))
     assert closest_m(flight.truth(120)) >= 8
-    assert flight.phases[::2] == [Phase.FORMATION] * 2
+    assert flight.phases[::2] == [AircraftStatus.FORMATION] * 2
     flight.assert_circles(2, flight.fallback_m(2), within_m=2)
 
 
@@ -151,7 +151,7 @@ def test_return_heights_in_the_opposite_order_to_the_stack_are_a_no_go():
     fleet = [entry | {"sitl": {"parameters": {"RTL_ALTITUDE": up_m}}} for entry, up_m in zip(stack(2), (130, 120))]
     flight = as_in_a_flight(make_plan(fleet, EIGHT, formation=APART)).order("engage").fly(3)
     assert flight.said("may come within 0.0 m, and the minimum is 8 m; land, and run gcs setup --write")
-    assert flight.phases == [Phase.STANDBY] * 2
+    assert flight.phases == [AircraftStatus.STANDBY] * 2
 
 
 @pytest.mark.parametrize("formation", [{}, APART])
@@ -160,7 +160,7 @@ def test_equal_return_heights_are_a_no_go_even_when_errors_in_the_homes_hide_the
     plan = make_plan(stack(2, 20), formation=formation, sitl={"fault": faults, "parameters": {"RTL_ALTITUDE": 100}})
     flight = as_in_a_flight(plan).order("engage").fly(3)
     assert flight.said("run gcs setup --write")
-    assert flight.phases == [Phase.STANDBY] * 2
+    assert flight.phases == [AircraftStatus.STANDBY] * 2
 
 
 @pytest.mark.parametrize(
@@ -219,7 +219,7 @@ def test_an_edit_that_would_be_a_no_go_on_the_ground_is_refused_in_flight():
 def test_giving_way_in_a_join_keeps_to_the_band_of_heights_that_the_check_shows(seed):
     flight = Watched(join_plan(seed), seed).engaged()
     for id_, track in flight.truth(70, 0.5).items():
-        low_m, high_m = flight.station.plan.aircraft[id_].assignment.dodge_band_m
+        low_m, high_m = flight.station.plan.aircraft[id_].assignment.avoidance_band_m
         assert min(low_m, track[0, 3]) - 1.5 < track[:, 3].min() <= track[:, 3].max() < max(high_m, track[0, 3]) + 1.5
     assert flight.judge.breaches == []
 

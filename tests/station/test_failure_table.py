@@ -107,13 +107,15 @@ ROWS = {
 }
 
 
-def suffer(flight, row):
+def inject_case(flight, row):
     _, befall, modes = ROWS[row]
     flight.judge = TruthJudge()
     befall(flight)
     flight.fly(100)
     shares = {id_: each.assignment for id_, each in flight.station.plan.aircraft.items()}
-    circling = {id_ for id_, share in shares.items() if share.is_on_circle(flight.body(id_).position_m, slack=2)}
+    circling = {
+        id_ for id_, assignment in shares.items() if assignment.is_on_circle(flight.body(id_).position_m, slack=2)
+    }
     ended_in = {id_: flight.mode(id_) for id_ in modes}
     return flight.judge.closest.distance_m, flight.judge.breaches, ended_in, circling
 
@@ -122,7 +124,7 @@ def suffer(flight, row):
 def test_it_keeps_the_minimum_and_ends_as_the_table_says(row):
     plan, _, modes = ROWS[row]
     closest_m, breaches, ended_in, circling = (
-        in_a_copy(partial(suffer, formed_once(plan), row)) if CAN_FORK else suffer(formed(plan), row)
+        in_a_copy(partial(inject_case, formed_once(plan), row)) if CAN_FORK else inject_case(formed(plan), row)
     )
     print(f"{row}: {closest_m:.1f} m")
     assert closest_m >= LEAST_M

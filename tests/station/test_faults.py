@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.station.phases import Phase
-from gcs.wire.height_datum import HeightDatum
+from gcs.station.fleet.status import AircraftStatus
+from gcs.wire.altitude_datum import AltitudeDatum
 from gcs.wire.mavlink import Encoder, heartbeat, mav
 from scripts.harness import measure
 from scripts.harness.flights import Watched
@@ -26,14 +26,14 @@ def struck(kind, guidance="onboard", count=2, resume=False, **fault):
 def test_dead_link_sends_it_to_its_rally_point_and_it_stays_there_when_the_link_returns(guidance):
     flight = struck("link", guidance, for_s=30).fly(90)
     assert (flight.mode(1), flight.mode(2)) == ("GUIDED", "RTL")
-    assert flight.phases == [Phase.FORMATION, Phase.TAKEN_OVER]
+    assert flight.phases == [AircraftStatus.FORMATION, AircraftStatus.TAKEN_OVER]
     assert len(flight.said("aircraft 2: link lost")) == 1
     flight.assert_circles(2, flight.fallback_m(2))
 
 
 def test_a_companion_flies_through_a_short_outage():
     flight = struck("link", for_s=3.5).fly(60)
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
 
 
 @BOTH
@@ -60,7 +60,7 @@ def test_dead_station_hidden_by_another_leaves_each_on_its_own_circle(guidance):
 def test_dead_companion_is_held_by_the_station_and_does_not_resume_when_it_restarts():
     flight = struck("companion", for_s=20).fly(100)
     assert flight.said("aircraft 2: steering ended: its companion does not answer")
-    assert (flight.state(2).upload, flight.phases) == ("confirmed", [Phase.FORMATION, Phase.HOLDING])
+    assert (flight.state(2).upload, flight.phases) == ("confirmed", [AircraftStatus.FORMATION, AircraftStatus.HOLDING])
     flight.assert_circles(2, flight.fallback_m(2))
 
 
@@ -91,7 +91,7 @@ def test_reboot_leaves_it_in_rtl_until_it_is_engaged_again(guidance):
     flight = struck("reboot", guidance).fly(90)
     assert flight.said("aircraft 2: the autopilot has restarted")
     flight.assert_circles(2, flight.fallback_m(2))
-    flight.order("engage", 2).until(lambda: flight.phases[1] is Phase.FORMATION, 300).fly(60)
+    flight.order("engage", 2).until(lambda: flight.phases[1] is AircraftStatus.FORMATION, 300).fly(60)
     assert measure.apart_m(measure.unshifted(flight.truth(10), 10)) < 1
 
 
@@ -107,7 +107,7 @@ def test_three_of_four_stay_in_formation_while_one_is_silent_and_as_it_rejoins()
         make_plan(stack(4), EIGHT, sitl={"wind_mps": 2.8, "latency_s": 0.075, "loss": 0.05, "fault": [fault]})
     )
     tracks = measure.unshifted(flight.fly(200).truth(700), 10)
-    assert flight.phases == [Phase.FORMATION] * 4
+    assert flight.phases == [AircraftStatus.FORMATION] * 4
     assert measure.apart_m({id_: track[-200:] for id_, track in tracks.items()}) < 1
     del tracks[2]
     assert measure.off_curve_m(tracks, measure.eight) < 2
@@ -141,7 +141,7 @@ def test_a_companion_that_stalls_is_covered_by_the_station_and_flies_on():
     assert "SET_ATTITUDE_TARGET" not in {
         frame.name for t_s, _, frame in flight.uplinked[sent:] if t_s > flight.now_s - 19
     }
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
     assert max(np.abs(each[2] - each[1] - [0, 0, 0, 10]).max() for each in (stalled, after)) < 0.5
 
 
@@ -156,7 +156,7 @@ def test_an_error_in_gps_height_at_arming_does_not_close_the_stack(guidance):
 
 
 def test_a_home_that_is_moved_in_flight_does_not_move_the_aircraft():
-    datum = HeightDatum()
+    datum = AltitudeDatum()
     datum.hear(SimpleNamespace(alt=250_000, relative_alt=62_000), steerable_now=False)
     datum.hear(SimpleNamespace(alt=250_000, relative_alt=69_000), steerable_now=True)
     assert (datum.error_m(185), datum.error_m(150), datum.doubt_m(178)) == (3, 0, 10)

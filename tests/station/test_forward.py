@@ -3,7 +3,7 @@ import pytest
 from gcs.autopilots.arduplane import messages as arduplane
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.links.packet import Packet
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
 from gcs.wire import commands
 from gcs.wire.formation import Order, to_tunnel
@@ -41,7 +41,7 @@ def test_the_other_station_sees_every_aircraft_and_gets_its_answers(flight):
 
 def test_its_change_of_mode_is_a_takeover(flight):
     other_station_sends(flight, arduplane.set_mode(2, Mode.AUTO))
-    assert (flight.mode(2), flight.phases) == ("AUTO", [Phase.FORMATION, Phase.TAKEN_OVER])
+    assert (flight.mode(2), flight.phases) == ("AUTO", [AircraftStatus.FORMATION, AircraftStatus.TAKEN_OVER])
     assert other_station_sends(flight, arduplane.circle(2, 43.46, 1.27, 250, 80)) == ["radio:2"]
 
 

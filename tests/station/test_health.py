@@ -13,7 +13,7 @@ from gcs.logs.foreign.tlog import tlog_frames
 from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
 from gcs.runtime.variations import varied
-from gcs.station.state import Event, Severity
+from gcs.station.fleet.state import Event, Severity
 from gcs.station.station import Station
 from gcs.wire.mavlink import mav
 from scripts.harness.flights import Watched

@@ -12,10 +12,10 @@ from gcs.checks.radio import radio_findings
 from gcs.guidance.timing import TimedW
 from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
-from gcs.station.edge_gauge import EdgeGauge
-from gcs.station.formation_slots import FormationSlots
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState
+from gcs.station.fleet.state import AircraftState
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.formation.edge_gauge import EdgeGauge
+from gcs.station.formation.slots import FormationSlots
 from gcs.wire.mavlink import mav
 from gcs.wire.signing import Signer
 from scripts.harness.exits import polygon
@@ -27,7 +27,7 @@ from scripts.harness.radios import LINK, Counted, astern, gap_errors_m, narrow_p
 
 def formed(plan, **options):
     flight = Watched(plan, **options)
-    return flight.until(lambda: set(flight.phases) == {Phase.FORMATION}, 110)
+    return flight.until(lambda: set(flight.phases) == {AircraftStatus.FORMATION}, 110)
 
 
 def test_eight_share_1600_bytes_a_second_and_keep_their_minimum_when_a_companion_and_then_the_station_dies():
@@ -86,7 +86,7 @@ def test_a_link_that_turns_out_narrow_in_flight_is_fitted_and_the_operator_is_to
     (news,) = flight.fly(70).said("carries only")
     assert 500 < flight.station.snapshot.links[0].budget_bytes_per_s < 740
     assert "positions come only every" in news.text
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
     assert flight.now_s - flight.state(1).sample.t_s < 1.5
 
 

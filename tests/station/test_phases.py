@@ -2,18 +2,18 @@ from pathlib import Path
 
 import pytest
 
-from gcs.station.phases import CHANGES, STEERED, Cause, Phase, phase_after
+from gcs.station.fleet.status import CHANGES, STEERED, AircraftStatus, Cause, status_after
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
 
 
 def diagram():
     """One arrow for each cause. An arrow from a box applies to every phase in it."""
-    boxes = {"steered": STEERED, "leaving": {Phase.HOLDING, Phase.RELEASED, Phase.RETURNING}}
+    boxes = {"steered": STEERED, "leaving": {AircraftStatus.HOLDING, AircraftStatus.RELEASED, AircraftStatus.RETURNING}}
     for cause, (before, after) in CHANGES.items():
         whole = [name for name, inside in boxes.items() if inside <= before]
         rest = before.difference(*(boxes[name] for name in whole))
-        starts = [*whole, *(phase.name.lower() for phase in Phase if phase in rest)]
+        starts = [*whole, *(phase.name.lower() for phase in AircraftStatus if phase in rest)]
         yield f'    {" & ".join(starts)} -->|"{cause}"| {after.name.lower()}'
 
 
@@ -23,16 +23,16 @@ def test_the_manual_draws_the_table_that_the_code_runs():
 
 
 def test_steering_begins_only_by_way_of_engaging():
-    for phase in set(Phase) - STEERED - {Phase.ENGAGING}:
-        assert not {phase_after(phase, cause) for cause in Cause} & STEERED
-        assert {cause for cause in Cause if phase_after(phase, cause) is Phase.ENGAGING} == {Cause.ENGAGE}
+    for phase in set(AircraftStatus) - STEERED - {AircraftStatus.ENGAGING}:
+        assert not {status_after(phase, cause) for cause in Cause} & STEERED
+        assert {cause for cause in Cause if status_after(phase, cause) is AircraftStatus.ENGAGING} == {Cause.ENGAGE}
 
 
 @pytest.mark.parametrize("verb", ["hold", "release", "return"])
 def test_an_order_during_engaging_calls_it_off_and_is_still_obeyed(verb):
     flight = Watched(make_plan())
-    flight.until(lambda: Phase.ENGAGING in flight.phases and flight.state(1).mode == "GUIDED").order(verb, 1)
-    assert flight.phases == [CHANGES[Cause(verb)].after, Phase.STANDBY]
+    flight.until(lambda: AircraftStatus.ENGAGING in flight.phases and flight.state(1).mode == "GUIDED").order(verb, 1)
+    assert flight.phases == [CHANGES[Cause(verb)].after, AircraftStatus.STANDBY]
 
 
 def test_frames_may_arrive_between_any_two_jobs_as_in_a_flight():
@@ -50,5 +50,5 @@ def test_frames_may_arrive_between_any_two_jobs_as_in_a_flight():
     station.tick = tick
     flight.engaged().order("hold", 2).fly(10)
     assert sum(arrivals) > 100
-    assert flight.phases == [Phase.FORMATION, Phase.HOLDING, Phase.FORMATION]
+    assert flight.phases == [AircraftStatus.FORMATION, AircraftStatus.HOLDING, AircraftStatus.FORMATION]
     assert flight.said("aircraft 2: hold: going to its holding circle")

@@ -6,7 +6,7 @@ from pymavlink import mavutil
 from pyproj import Transformer
 
 from gcs.links.packet import Packet
-from gcs.station.state import Sample
+from gcs.station.fleet.state import Sample
 from gcs.station.station import Station
 from scripts.harness.plans import make_plan, stack
 

@@ -4,7 +4,7 @@ import pytest
 
 from gcs.guidance.timing import TimedW
 from gcs.links.packet import Packet
-from gcs.station.outbox import Outbox, Priority
+from gcs.station.links.outbox import Outbox, Priority
 from gcs.wire.formation import NeighbourW, Report, from_tunnel, tag_of, to_tunnel
 from gcs.wire.mavlink import STATION_COMPONENT, Encoder
 from scripts.harness import measure

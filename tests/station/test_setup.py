@@ -7,8 +7,8 @@ import pytest
 from gcs.autopilots.arduplane.needs import needed_parameters
 from gcs.formats.parameter_files import read_parameters
 from gcs.sim.world import World
-from gcs.station.network import Options
-from gcs.station.setup_session import SetupSession
+from gcs.station.links.network import Options
+from gcs.station.setup.session import SetupSession
 from gcs.wire.mavlink import Decoder
 from scripts.harness.exits import polygon
 from scripts.harness.flights import Watched

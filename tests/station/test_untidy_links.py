@@ -4,8 +4,8 @@ import pytest
 from pymavlink.dialects.v10 import ardupilotmega as mavlink_1
 
 from gcs.links.packet import Packet
-from gcs.station.phases import Phase
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
+from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import Decoder, Encoder, compose, mav
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
@@ -17,7 +17,7 @@ LINK = "udpin:127.0.0.1:14550"
 @pytest.mark.parametrize("link", [{"duplication": 1}, {"duplication": 0.2, "reordering": 0.1, "late_s": 4}])
 def test_repeated_and_late_frames_are_no_second_aircraft_and_no_restart(guidance, link):
     flight = Watched(make_plan(stack(2, guidance=guidance), sitl=link | {"bytes_per_s": 50_000})).engaged().fly(90)
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
     assert [str(each) for each in flight.events if each.severity is Severity.ALARM] == []
     assert len(flight.said(": engaged")) == 2
 
@@ -64,4 +64,4 @@ def test_a_twin_that_boots_on_the_same_link_is_named_and_takes_no_heartbeats(pee
     assert flight.said("two aircraft share this id")
     assert {each.peer for each in sent} == {"1"}
     assert sum(frame.name == "HEARTBEAT" for each in sent for frame in Decoder().feed(each.data)) >= 55
-    assert (flight.phases, flight.mode(1)) == ([Phase.HOLDING], "GUIDED")
+    assert (flight.phases, flight.mode(1)) == ([AircraftStatus.HOLDING], "GUIDED")

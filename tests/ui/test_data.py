@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcs.station.state import AircraftState, Sample, Snapshot
+from gcs.station.fleet.state import AircraftState, Sample, Snapshot
 from gcs.ui.data import scene
 from gcs.ui.data.charts import thinned
 from gcs.ui.data.history import FIELDS, KEPT_S, History

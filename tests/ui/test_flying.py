@@ -7,8 +7,8 @@ import pytest
 
 from gcs.logs.reader import McapLog
 from gcs.runtime.requests import InjectFault, Quit
-from gcs.station.phases import Phase
-from gcs.station.state import Action, Severity, Verb
+from gcs.station.fleet.state import Action, Severity, Verb
+from gcs.station.fleet.status import AircraftStatus
 from gcs.ui.views.truth_line import TruthLine
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from scripts.harness.processes import wait_until
@@ -70,7 +70,7 @@ def test_a_command_goes_only_to_the_aircraft_that_the_question_named(desks):
     desk.press("l", "x", "y", "7", "h", "y")  # cancelled, and then an id that nobody has
     assert len(desk.sent) == 1
     desk.press("1", "l", "y").fly(5)
-    assert desk.flight.phases == [Phase.RELEASED, Phase.RETURNING]
+    assert desk.flight.phases == [AircraftStatus.RELEASED, AircraftStatus.RETURNING]
 
 
 def test_hold_all_is_one_action_even_while_asking_or_typing(desks):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from gcs.station.phases import Phase
-from gcs.station.state import Action, Verb
+from gcs.station.fleet.state import Action, Verb
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.plans import make_plan, stack
 
 HOLD_ALL = Action(Verb.HOLD)
@@ -132,7 +132,10 @@ def test_a_question_lapses_with_time_or_when_what_it_is_about_changes(desk):
     window, source = desk.window, desk.source
 
     def change(id_):
-        fleet = [replace(each, phase=Phase.TAKEN_OVER) if each.id == id_ else each for each in source.snapshot.aircraft]
+        fleet = [
+            replace(each, phase=AircraftStatus.TAKEN_OVER) if each.id == id_ else each
+            for each in source.snapshot.aircraft
+        ]
         source.snapshot = replace(source.snapshot, aircraft=fleet)
 
     for happen, why in (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gcs.logs.display import FLEET_COLUMNS
-from gcs.station.state import Action, Alert, Followed, Severity, Verb
+from gcs.station.fleet.state import Action, Alert, Followed, Severity, Verb
 from scripts.harness.plans import make_plan, stack
 
 ALARM = Alert(Severity.ALARM, "link", "link lost", (17,))
@@ -124,7 +124,7 @@ def test_an_acknowledged_alarm_stops_repeating_and_still_looks_grave_and_news_sp
 def test_the_first_view_has_fences_circles_homes_and_what_is_followed_and_covered(desks):
     from PyQt5.QtGui import QColor
 
-    from gcs.station.coverage import Coverage
+    from gcs.station.formation.coverage import Coverage
 
     fence = [{"keep": "in", "points_m": [[-900, -700], [900, -700], [900, 1500], [-900, 1500]]}]
     desk = desks.live(plan := make_plan(fence=fence), engage=False)

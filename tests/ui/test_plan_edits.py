@@ -247,8 +247,8 @@ def test_the_links_and_the_phases_follow_the_aircraft_that_come_and_go():
     fleet_edits.add_aircraft(data)
     plan = document.build(data)
     assert sorted(map(sorted, plan.graph.edges)) == [[1, 9], [2, 4], [4, 9]]
-    assert [shift_m[2] for shift_m in plan.stages[1].shifts_m.values()] == [-30, 10, 30, 0]
-    assert not any(map(any, plan.stages[0].shifts_m.values()))
+    assert [shift_m[2] for shift_m in plan.phases[1].shifts_m.values()] == [-30, 10, 30, 0]
+    assert not any(map(any, plan.phases[0].shifts_m.values()))
 
 
 def test_a_rehearsals_faults_and_commands_follow_the_aircraft_that_they_name():

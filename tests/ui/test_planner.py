@@ -7,9 +7,19 @@ import pytest
 from gcs.checks.findings import Level, verdict
 from gcs.checks.preflight import check_plan
 from gcs.plan.loading import load_plan
-from gcs.plan.schema import AircraftEntry, Coverage, Fence, Formation, GainOverrides, Limits, Motion, Site, Stage
+from gcs.plan.schema import (
+    AircraftEntry,
+    Coverage,
+    Fence,
+    Formation,
+    GainOverrides,
+    Limits,
+    MissionPhase,
+    MotionTable,
+    Site,
+)
 from gcs.plan.shapes import KINDS
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, stack, write_plan
 
@@ -67,13 +77,13 @@ def test_four_aircraft_are_planned_from_nothing_over_a_map_and_terrain_and_form_
     plan = load_plan(path)
     assert (plan.frame.lat_deg, plan.frame.lon_deg) == pytest.approx((-35.3633, 149.1652), abs=1e-5)
     assert (plan.file.shape.centre_m, plan.file.shape.radius_m) == ((0, 40, 70), 170)
-    assert (len(plan.graph.edges), len(plan.fence), len(plan.stages)) == (5, 2, 2)
+    assert (len(plan.graph.edges), len(plan.fence), len(plan.phases)) == (5, 2, 2)
     assert plan.aircraft[4].entry.shift_m[0] < -60
     assert plan.ground is not None
     findings = check_plan(plan)
     assert verdict(findings) is not Level.NO_GO
     flight = Watched(plan, findings=findings).fly(110)
-    assert flight.phases == [Phase.FORMATION] * 4
+    assert flight.phases == [AircraftStatus.FORMATION] * 4
     assert max(abs(edge.error_m[0]) for edge in flight.station.snapshot.edges) < 3
 
 
@@ -151,7 +161,7 @@ def test_every_key_has_a_field_and_only_those_that_apply_are_shown(planner, tmp_
     assert "link" in hands.page.fields
     by_other_means = {"lat_deg", "lon_deg", "shape", "gains", "points_m", "offsets", "shifts_m", "paparazzi"}
     only_in_the_file = {"relay", "file", "sitl"}
-    for model in (Site, Formation, GainOverrides, Limits, AircraftEntry, Fence, Stage, Motion, Coverage):
+    for model in (Site, Formation, GainOverrides, Limits, AircraftEntry, Fence, MissionPhase, MotionTable, Coverage):
         assert set(model.model_fields) - shown <= by_other_means | only_in_the_file
     hands.open("Shape").pick("owner", "All")
     for index in range(len(KINDS)):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gcs.guidance.fence import Zone
-from gcs.station.state import Action, Alert, EdgeError, Event, Severity, Verb
+from gcs.station.fleet.state import Action, Alert, EdgeError, Event, Severity, Verb
 from scripts.harness.plans import make_plan
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters
-from gcs.checks.exit_ways import Ending, Failsafe, Way
+from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding, warning
 from gcs.checks.mavlink_load import MavlinkChecks
 from gcs.checks.return_needs import needed_rally_m
@@ -51,7 +51,7 @@ class ArduPlaneChecks(MavlinkChecks):
             stand_in=self.can_stand_in(aircraft, quick_link),
         )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
         dropped = Way(held_s=BANK_HOLD_S, height_at_s=LOST_S)
         abandoned = Way(held_s=BANK_HOLD_S, return_at_s=failsafe.timeout_s)
         return self.steered_ways(aircraft, failsafe, Way(steered=True), dropped, abandoned, failsafe.timeout_s)

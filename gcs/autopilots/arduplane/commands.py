@@ -18,7 +18,8 @@ _REFUSALS = 3  # one may only have crossed with a change of mode
 class ArduPlaneCommands(Commands):
     def __init__(self) -> None:
         self._schedule = Schedule()
-        self._speed, self._airspeed = Speed(), AirspeedPace(_AIRSPEED_STEP_MPS)
+        self._speed = Speed()
+        self._airspeed = AirspeedPace(_AIRSPEED_STEP_MPS)
 
     @staticmethod
     def obeyed(beat: Any) -> bool:
@@ -38,17 +39,17 @@ class ArduPlaneCommands(Commands):
         if self._speed.number != number:
             self._airspeed.sent_mps = 0.0  # so that it is sent again soon
 
-    def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
-        sent = [messages.bank(share.id, demands.bank_rad)]
+    def steer(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
+        sent = [messages.bank(assignment.id, demands.bank_rad)]
         if self._schedule.due("height", 1 / HEIGHT_HZ, demands.t_s):
-            sent.append(messages.height(share.id, demands.up_m + ground_msl_m))
-        if self._airspeed.due(share, demands, (1 + self._speed.chatters) / AIRSPEED_HZ):
-            sent.append(self._speed.command(share.id, demands.airspeed_mps))
+            sent.append(messages.height(assignment.id, demands.up_m + ground_msl_m))
+        if self._airspeed.due(assignment, demands, (1 + self._speed.chatters) / AIRSPEED_HZ):
+            sent.append(self._speed.command(assignment.id, demands.airspeed_mps))
         return sent
 
-    def settle(self, share: Assignment, ground_msl_m: float) -> list[Message]:
+    def settle(self, assignment: Assignment, ground_msl_m: float) -> list[Message]:
         """It keeps the last height and airspeed that it was sent."""
-        sent = [messages.height(share.id, share.fallback_up_m + ground_msl_m)]
-        if any(share.airframe.trim_range_mps):
-            sent.append(self._speed.command(share.id, share.airframe.cruise_mps))
+        sent = [messages.height(assignment.id, assignment.fallback_up_m + ground_msl_m)]
+        if any(assignment.airframe.trim_range_mps):
+            sent.append(self._speed.command(assignment.id, assignment.airframe.cruise_mps))
         return sent

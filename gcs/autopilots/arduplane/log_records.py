@@ -54,7 +54,10 @@ def _layout(name: str, size: int, letters: str, columns: list[str]) -> _Layout |
 
 
 def binary_records(data: Bytes, wanted: Container[str], skips: Skips) -> Iterator[Record]:
-    sizes, at, good, count = {0x80: 3 + _FMT.size}, 0, 0, 0
+    sizes = {0x80: 3 + _FMT.size}
+    at = 0
+    good = 0
+    count = 0
     layouts: dict[int, _Layout | None] = {}
     while 0 <= at < len(data) - 3:
         kind = data[at + 2]
@@ -95,7 +98,8 @@ def text_records(data: Bytes, wanted: Container[str], skips: Skips) -> Iterator[
     for line in _LINE.finditer(data):
         name = line[1]
         if name == b"FMT" and (described := FMT_LINE.match(data, line.start(1))):
-            layouts[described[1]], begun = _columns(described), True
+            layouts[described[1]] = _columns(described)
+            begun = True
         elif name not in layouts:
             if (begun or name.decode() in wanted) and (name or line[2].strip(b" \t,\x1a\0")):
                 skips.add(*line.span())

@@ -33,11 +33,9 @@ class Dataflash(LogFormat):
 
 
 def read_dataflash(path: Path) -> Recording:
-    recording, skips, head = (
-        Recording("dataflash", [path], autopilot="arduplane"),
-        Skips(),
-        map_file(path)[:_HEAD_BYTES],
-    )
+    recording = Recording("dataflash", [path], autopilot="arduplane")
+    skips = Skips()
+    head = map_file(path)[:_HEAD_BYTES]
     if b"GPOS" in head and b"TimeUS" not in head:
         raise InputError(f"{path}: is an old PX4 log (sdlog2), which gcs does not read; give the flight's .tlog")
     binary = FMT_HEAD in head
@@ -65,9 +63,11 @@ def _stamp_s(name: str, m: dict[str, Any]) -> float | None:
 class _Reader:
     def __init__(self, recording: Recording) -> None:
         self.unread = 0  # positions
-        self._recording, self._track = recording, recording.tracks[0]
+        self._recording = recording
+        self._track = recording.tracks[0]
         self._system: int | None = None
-        self._is_plane, self._is_tracker = True, False
+        self._is_plane = True
+        self._is_tracker = False
         self._has_estimate = False
         self._velocity_mps = (0.0, 0.0, 0.0)
         self._velocity_at_s = -math.inf
@@ -94,7 +94,8 @@ class _Reader:
                 track.add("home_msl_m", t_s, m["Alt"] - m.get("RelHomeAlt", math.nan))
         elif name in _VELOCITIES:
             if math.isfinite(m["VE"] + m["VN"] + m["VD"]):
-                self._velocity_mps, self._velocity_at_s = (m["VE"], m["VN"], -m["VD"]), t_s
+                self._velocity_mps = (m["VE"], m["VN"], -m["VD"])
+                self._velocity_at_s = t_s
         elif name in _WINDS:
             track.add("wind_mps", t_s, m["VWE"], m["VWN"])
         elif name == "GPS":
@@ -135,7 +136,8 @@ class _Reader:
             track.unfixed += not self._has_estimate
             return
         track.add_gps_time(t_s, m.get("GWk", m.get("Week", 0)), m.get("GMS", m.get("TimeMS", 0)) / 1000)
-        course_rad, speed_mps = math.radians(m.get("GCrs", 0.0)), m.get("Spd", 0.0) * ("GCrs" in m)
+        course_rad = math.radians(m.get("GCrs", 0.0))
+        speed_mps = m.get("Spd", 0.0) * ("GCrs" in m)
         velocity_mps = (speed_mps * math.sin(course_rad), speed_mps * math.cos(course_rad), -m.get("VZ", 0.0))
         if t_s - self._velocity_at_s > 1.0 and math.isfinite(sum(velocity_mps)):
             self._velocity_mps = velocity_mps
@@ -144,7 +146,9 @@ class _Reader:
             track.add_fix(t_s, m["Lat"], m["Lng"], m["Alt"], *self._velocity_mps)
 
     def finish(self) -> None:
-        recording, system, track = self._recording, self._system or 1, self._recording.tracks.pop(0)
+        recording = self._recording
+        system = self._system or 1
+        track = self._recording.tracks.pop(0)
         if self._is_tracker:
             recording.notes.append("this is the log of an antenna tracker, which is not an aircraft, so it is left out")
             recording.events.clear()

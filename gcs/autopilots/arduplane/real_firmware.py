@@ -11,6 +11,7 @@ from typing import ClassVar
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import Mode
+from gcs.autopilots.arduplane.simulated.parameters import field_rally_m
 from gcs.autopilots.arduplane.sitl import launching
 from gcs.autopilots.arduplane.sitl.parameters import (
     LAUNCH_SPEED,
@@ -21,7 +22,6 @@ from gcs.autopilots.arduplane.sitl.parameters import (
     wind_parameters,
 )
 from gcs.autopilots.arduplane.traits import ArduPlaneTraits
-from gcs.autopilots.arduplane.twin.parameters import field_rally_m
 from gcs.errors import GcsError
 from gcs.geo import Enu
 from gcs.links.address import LOOPBACK
@@ -49,7 +49,8 @@ class ArduPlaneFirmware(FirmwareAircraft):
 
     def __init__(self, setup: Setup, binary: Path, parameters: Mapping[str, float], stack: ExitStack) -> None:
         super().__init__(setup, binary, parameters, stack)
-        self._setup, self._id = setup, setup.aircraft.id
+        self._setup = setup
+        self._id = setup.aircraft.id
         service, self._radio, self._wire, unused = (stack.enter_context(closing(LoopbackPort())) for _ in range(4))
         self._serial_number = 1 + secrets.randbelow(8_000_000)
         values = boot_parameters(setup, parameters, self._serial_number)
@@ -57,9 +58,12 @@ class ArduPlaneFirmware(FirmwareAircraft):
         self._service = ServicePort(self._id, self._station_id, service, self.clock)
         self._companion = CompanionComputer(setup)
         self._down, self._up = Decoder(), Decoder()
-        self._now_s, self._beat_at_s, self._set_at_s = 0.0, -math.inf, -math.inf
+        self._now_s = 0.0
+        self._beat_at_s = -math.inf
+        self._set_at_s = -math.inf
         self._station_at_s: float | None = None
-        self._battery_percent, self._hand_flown = 100, False
+        self._battery_percent = 100
+        self._hand_flown = False
         self.readers = {
             service.socket: self._service.read,
             self._radio.socket: self._serve_radio,
@@ -107,16 +111,16 @@ class ArduPlaneFirmware(FirmwareAircraft):
 
     @property
     def position_m(self) -> Enu:
-        state, at_s = (
-            self._service.latest[mav.MAVLINK_MSG_ID_SIM_STATE],
-            self.clock.to_rehearsal_s(self._service.state_at_s),
-        )
+        state = self._service.latest[mav.MAVLINK_MSG_ID_SIM_STATE]
+        at_s = self.clock.to_rehearsal_s(self._service.state_at_s)
         east_m, north_m, up_m = self._setup.plan.frame.to_enu(state.lat_int / 1e7, state.lon_int / 1e7, state.alt)
         age_s = 0.0 if at_s is None else self._now_s - at_s
         return east_m + state.ve * age_s, north_m + state.vn * age_s, up_m - state.vd * age_s
 
     def launch(self) -> Steps:
-        port, setup, settings = self._service, self._setup, self._setup.plan.file.sitl
+        port = self._service
+        setup = self._setup
+        settings = self._setup.plan.file.sitl
         yield from launching.boot(port, self._serial_number)
         # The firmware passes over a name in its defaults that it does not know, so each of the plan's is tried.
         yield from port.set_all(

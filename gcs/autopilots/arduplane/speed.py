@@ -3,8 +3,10 @@
 from gcs.wire.commands import command
 from gcs.wire.mavlink import Frame, Message, mav
 
-_GUIDED, _PLAIN = mav.MAV_CMD_GUIDED_CHANGE_SPEED, mav.MAV_CMD_DO_CHANGE_SPEED
-_AIRSPEED, _SAME_THROTTLE = 0, -1
+_GUIDED = mav.MAV_CMD_GUIDED_CHANGE_SPEED
+_PLAIN = mav.MAV_CMD_DO_CHANGE_SPEED
+_AIRSPEED = 0
+_SAME_THROTTLE = -1
 
 
 class Speed:

@@ -10,7 +10,7 @@ from gcs.autopilots.paparazzi.recipes.entry import enters_at_own_height
 from gcs.autopilots.paparazzi.recipes.recipe import FLIGHT_PLAN, Recipe, curve_block, make_recipe
 from gcs.autopilots.paparazzi.traits import build_of, is_trimmed, keys_of
 from gcs.checks.autopilot_checks import AutopilotChecks, Load
-from gcs.checks.exit_ways import Ending, Failsafe, Way
+from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.geo import UtmGrid
 from gcs.plan.exits.layers import has_own_layer
@@ -30,7 +30,8 @@ _SETTINGS_S = 1.5  # from entering Standby to having its circle and height
 
 class PaparazziChecks(AutopilotChecks):
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
-        plan, recipes = self.plan, {}
+        plan = self.plan
+        recipes = {}
         for aircraft in fleet:
             try:
                 recipes[aircraft.id] = recipe = make_recipe(plan, aircraft, UtmGrid(plan.frame))
@@ -41,36 +42,41 @@ class PaparazziChecks(AutopilotChecks):
         yield from _exchange(plan, recipes)
 
     def failsafe(self, aircraft: Aircraft) -> Failsafe:
-        share = aircraft.assignment
-        site_m = (0.0, 0.0, share.fallback_up_m)
-        return Failsafe((site_m,), share.fallback_radius_m, 0.0, math.inf, _TURN_PER_S, aircraft.traits.height_error_m)
+        assignment = aircraft.assignment
+        site_m = (0.0, 0.0, assignment.fallback_up_m)
+        return Failsafe(
+            (site_m,), assignment.fallback_radius_m, 0.0, math.inf, _TURN_PER_S, aircraft.traits.height_error_m
+        )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
-        share, block = aircraft.assignment, _block_of(self.plan, aircraft)
-        astray_mps = _ASTRAY_SHARES[is_trimmed(aircraft)] * share.airframe.cruise_mps
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
+        assignment = aircraft.assignment
+        block = _block_of(self.plan, aircraft)
+        astray_mps = _ASTRAY_SHARES[is_trimmed(aircraft)] * assignment.airframe.cruise_mps
         if block is not None and block.leased_to is not None:
             parts = Way(unaided=True, astray_mps=astray_mps)
             return {
-                Ending.HOLD: parts,
-                Ending.RETURN: parts._replace(return_at_s=share.parting.parted_s + _SETTINGS_S),
-                Ending.SILENCE: parts._replace(on_curve_s=LOST_S),
+                ExitTrigger.HOLD: parts,
+                ExitTrigger.RETURN: parts._replace(return_at_s=assignment.exit.separated_s + _SETTINGS_S),
+                ExitTrigger.SILENCE: parts._replace(on_curve_s=LOST_S),
             }
         # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle height.
         standby = Way(
-            interim_up_m=sum(share.route.height_range_m) / 2, slow_height_lag_s=_STANDBY_LAG_S, astray_mps=astray_mps
+            interim_up_m=sum(assignment.route.height_range_m) / 2,
+            slow_height_lag_s=_STANDBY_LAG_S,
+            astray_mps=astray_mps,
         )
         loss = block.link_loss if block is not None and not _kept_alive(aircraft) else None
         return {
-            Ending.HOLD: standby._replace(height_at_s=_SETTINGS_S),
-            Ending.RETURN: standby._replace(return_at_s=_SETTINGS_S),
-            Ending.SILENCE: standby._replace(on_curve_s=loss.after_s) if loss and loss.after_s else _FLIES_ON,
-            Ending.DOWNLINK: _FLIES_ON,
+            ExitTrigger.HOLD: standby._replace(height_at_s=_SETTINGS_S),
+            ExitTrigger.RETURN: standby._replace(return_at_s=_SETTINGS_S),
+            ExitTrigger.SILENCE: standby._replace(on_curve_s=loss.after_s) if loss and loss.after_s else _FLIES_ON,
+            ExitTrigger.DOWNLINK: _FLIES_ON,
         }
 
     def aircraft_load(self, aircraft: Aircraft) -> Load:
         framing = _FRAMING_BYTES.get(aircraft.traits.protocol, 8)
         frame = framing + 8 * self.plan.coordinates
-        settings_hz = HEARTBEAT_HZ * aircraft.traits.parts_by_itself + 2 * is_trimmed(aircraft)  # each is echoed
+        settings_hz = HEARTBEAT_HZ * aircraft.traits.separates_by_itself + 2 * is_trimmed(aircraft)  # each is echoed
         neighbours = len(aircraft.assignment.neighbours) * (aircraft.airframe.autopilot == "paparazzi")
         up = 50 + settings_hz * (framing + 6) + neighbours * frame * min(aircraft.airframe.law_hz, STEERING_HZ)
         down = _TELEMETRY_BYTES_PER_S + settings_hz * (framing + 5) + neighbours * frame * 4
@@ -78,7 +84,9 @@ class PaparazziChecks(AutopilotChecks):
 
 
 def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
-    build, id_, formation = build_of(aircraft), aircraft.id, plan.file.formation
+    build = build_of(aircraft)
+    id_ = aircraft.id
+    formation = plan.file.formation
     if plan.file.phase:
         text = "Paparazzi has no smooth passage: offsets change at once, and for a new curve it leaves and joins again"
         yield warning("autopilot", text, id_)
@@ -136,7 +144,8 @@ def _kept_alive(aircraft: Aircraft) -> str | None:
 def _link_loss(aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
     if recipe.block.leased_to is not None:
         return
-    loss, remedy = recipe.block.link_loss, f"use the blocks in {FLIGHT_PLAN}"
+    loss = recipe.block.link_loss
+    remedy = f"use the blocks in {FLIGHT_PLAN}"
     if cause := _kept_alive(aircraft):
         text = f"it would never notice that the station has stopped, since {cause} reset datalink_time"
         yield no_go("autopilot", f"{text}; {remedy}", aircraft.id)
@@ -155,7 +164,8 @@ def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
     for a, b in combinations([id_ for id_, recipe in recipes.items() if recipe.coordinates], 2):
         one, other = plan.aircraft[a], plan.aircraft[b]
         direct = one.traits.hears_neighbours_directly or other.traits.hears_neighbours_directly
-        own, its = recipes[a].gains, recipes[b].gains
+        own = recipes[a].gains
+        its = recipes[b].gains
         if direct and b in recipes[a].leads and (own.betas, own.signs) != (its.betas, its.signs):
             text = (
                 "they send each other w directly, but count it with a different beta or s; "

@@ -39,7 +39,8 @@ class Definitions(NamedTuple):
 
     def factors(self, message: str) -> dict[str, float]:
         """What turns its fields into metres, radians and seconds. Raises InputError."""
-        factors, given = {}, dict(self.fields.get(message, ()))
+        factors = {}
+        given = dict(self.fields.get(message, ()))
         for name, (known, usual) in _UNITS.get(message, {}).items():
             if (unit := given.get(name) or usual) not in known:
                 raise InputError(f"gives {name} of the message {message} in {unit!r}, a unit that gcs does not know")
@@ -71,7 +72,8 @@ def read_definitions(path: Path) -> Definitions:
         raise InputError(f"{path}: defines no telemetry messages")
     blocks = {}
     for part in text[:start].split("<aircraft ")[1:]:
-        id_, tags = re.search(r'ac_id="(\d{1,3})"', part[:20_000], re.I), re.findall(r"<block [^<>]{0,500}", part)
+        id_ = re.search(r'ac_id="(\d{1,3})"', part[:20_000], re.I)
+        tags = re.findall(r"<block [^<>]{0,500}", part)
         # A generated flight plan numbers its blocks. In the user's own, an included procedure shifts them.
         if (
             id_

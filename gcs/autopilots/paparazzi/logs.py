@@ -90,7 +90,8 @@ def _first_file(other_than: Path, paths: Sequence[Path]) -> Path | None:
 
 def read_paparazzi(data_path: Path, log_path: Path | None) -> Recording:
     recording = Recording("paparazzi", [data_path], autopilot="paparazzi-stock", w_origin=_theta_less_w)
-    definitions, skips = None, Skips()
+    definitions = None
+    skips = Skips()
     if not (data := map_text(data_path)):
         raise InputError(f"{data_path}: is empty")
     if log_path is not None:
@@ -139,7 +140,8 @@ def _clock(fixes: Array) -> OnboardClock:
 
 class _Reader:
     def __init__(self, recording: Recording, definitions: Definitions) -> None:
-        self._recording, self._blocks = recording, definitions.blocks
+        self._recording = recording
+        self._blocks = definitions.blocks
         self._names = {name: [each for each, _ in definitions.fields.get(name, ())] for name in _WANTED}
         self._factors = {name: definitions.factors(name) for name in _WANTED}
         self._heights_have_unit = bool(dict(definitions.fields.get("GPS", ())).get("alt"))
@@ -164,7 +166,8 @@ class _Reader:
 
     def finish(self, described: bool) -> None:
         """`described`: its own .log gave the layouts. Raises InputError."""
-        recording, heights_m = self._recording, [row[4] for rows in self._fixes.values() for row in rows]
+        recording = self._recording
+        heights_m = [row[4] for rows in self._fixes.values() for row in rows]
         if not heights_m and self._misfits["GPS"]:
             raise InputError(
                 "its GPS messages lack a field that gcs needs, or do not fit the .log; give the .log of this flight"
@@ -197,9 +200,11 @@ class _Reader:
 
     def _time(self, id_: int, rows: Array, clock: OnboardClock) -> None:
         """By the GPS time of each position."""
-        arrived_s, track = rows[:, 0], self._recording.tracks[id_]
+        arrived_s = rows[:, 0]
+        track = self._recording.tracks[id_]
         clock.tell(self._recording, id_)
-        new, late_s = ~clock.copies, arrived_s - clock.t_s
+        new = ~clock.copies
+        late_s = arrived_s - clock.t_s
         # A position also waits on board for its turn, so only a longer delay is the link's, and holds up the rest.
         track.set_back(arrived_s[new], np.where(late_s > _POLLED_S, late_s, 0.0)[new])
         track.extend_fixes(np.column_stack([clock.t_s, rows[:, 2:8]])[new])
@@ -231,13 +236,15 @@ class _Reader:
             if "kill_auto_throttle" in m:
                 track.add("armed", t_s, not int(m["kill_auto_throttle"]))
             if self._modes.get(id_) == AUTO2:
-                number, names = int(m["cur_block"]), self._blocks.get(id_, [])
+                number = int(m["cur_block"])
+                names = self._blocks.get(id_, [])
                 self._recording.mode(t_s, id_, names[number] if 0 <= number < len(names) else f"block {number}")
         elif name == "GVF_PARAMETRIC" and float(m["w"]):  # the step that resets w works out no error
             self._law(t_s, id_, m)
 
     def _law(self, t_s: float, id_: int, m: dict[str, Any]) -> None:
-        track, w = self._recording.tracks[id_], float(m["s"]) * float(m["w"])
+        track = self._recording.tracks[id_]
+        w = float(m["s"]) * float(m["w"])
         if (said := (id_, w, m["phi"])) not in self._laws:  # or else it is a late copy
             self._laws.add(said)
             track.add("w", t_s, w)
@@ -246,7 +253,9 @@ class _Reader:
                 track.add("phi_m", t_s, *self._grids[id_].turned(phi[0], phi[1], to_grid=False), phi[2])
 
     def _gps(self, t_s: float, id_: int, m: dict[str, Any]) -> None:
-        track, fixed, zone = self._recording.tracks[id_], int(m["mode"]) >= _FIX_3D, int(m["utm_zone"])
+        track = self._recording.tracks[id_]
+        fixed = int(m["mode"]) >= _FIX_3D
+        zone = int(m["utm_zone"])
         track.add("gps_fix", t_s, fixed)
         if not fixed:
             track.unfixed += 1

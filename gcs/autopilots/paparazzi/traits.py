@@ -40,7 +40,7 @@ class PaparazziTraits(Traits):
         return read_generated(self.keys.folder) if self.keys.folder else simulated_build(self._coordinates)
 
     @property
-    def parts_by_itself(self) -> bool:
+    def separates_by_itself(self) -> bool:
         try:
             return any(block.leased_to for block in self.build.blocks)
         except (InputError, OSError):  # a log holds its plan, and may be opened where the build is not

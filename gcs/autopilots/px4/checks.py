@@ -7,7 +7,7 @@ from gcs.autopilots.px4.commands import AIRSPEED_HZ, PROBE_HZ
 from gcs.autopilots.px4.messages import TURN_PER_S
 from gcs.autopilots.px4.needs import USUAL_HEIGHT_SLACK_M, needed_parameters
 from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
-from gcs.checks.exit_ways import Ending, Failsafe, LevelReturn, Way
+from gcs.checks.exit_ways import ExitTrigger, Failsafe, LevelReturn, Way
 from gcs.checks.findings import Finding, warning
 from gcs.checks.mavlink_load import MavlinkChecks
 from gcs.checks.return_needs import needed_rally_m
@@ -58,7 +58,7 @@ class Px4Checks(MavlinkChecks):
             level_return=LevelReturn(value["NAV_LOITER_RAD"], USUAL_HEIGHT_SLACK_M),
         )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[Ending, Way]:
+    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
         astray_mps = _ASTRAY_SHARE * aircraft.airframe.cruise_mps
         ordered = Way(steered=True, astray_mps=astray_mps)
         # It follows the last tangent, perhaps still at a trimmed speed, until it gives up and returns.

@@ -32,10 +32,13 @@ class Px4Commands(Commands):
     lingers_s = 8.0
 
     def __init__(self) -> None:
-        self._schedule, self._attitude = Schedule(), Attitude()
+        self._schedule = Schedule()
+        self._attitude = Attitude()
         self._frame: LocalFrame | None = None
         self._airspeed = AirspeedPace(_AIRSPEED_STEP_MPS)
-        self._thaws_left, self._froze, self._broken = 0, False, False
+        self._thaws_left = 0
+        self._froze = False
+        self._broken = False
         self._fix_t_s: float | None = None
         self._reached_at_s = math.inf  # on its own clock: something of ours has reached it since then
 
@@ -54,52 +57,56 @@ class Px4Commands(Commands):
 
     def heard(self, frame: Frame) -> None:
         if self._attitude.heard(frame):
-            self._thaws_left, self._froze = round(THAW_S * STEERING_HZ), True
+            self._thaws_left = round(THAW_S * STEERING_HZ)
+            self._froze = True
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_ACK and self._fix_t_s is not None:
             self._reached_at_s = self._fix_t_s
 
-    def steer(self, share: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
+    def steer(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
         """A setpoint that came after its time-out would put it back into OFFBOARD, so none is sent that might."""
         t_s = self._fix_t_s = demands.t_s
         self._reached_at_s = min(self._reached_at_s, t_s)
         self._broken |= t_s + demands.arrival.after_s - self._reached_at_s > STREAM_TIMEOUT_S - _EARLY_S
         if self._broken:
             return []
-        sent = self._thaw(share, demands.bank_rad) or [self._tangent(share, demands, ground_msl_m)]
+        sent = self._thaw(assignment, demands.bank_rad) or [self._tangent(assignment, demands, ground_msl_m)]
         if self._schedule.due("probe", 1 / PROBE_HZ, t_s):
             # The answer shows that we are heard, and the heartbeat shows a takeover without a second's wait.
-            sent.append(request(share.id, mav.MAVLINK_MSG_ID_HEARTBEAT))
-        if self._airspeed.due(share, demands, 1 / AIRSPEED_HZ):
-            sent.append(parameter_wire.write(share.id, CRUISE, _cruise_for_mps(share.airframe, demands.airspeed_mps)))
+            sent.append(request(assignment.id, mav.MAVLINK_MSG_ID_HEARTBEAT))
+        if self._airspeed.due(assignment, demands, 1 / AIRSPEED_HZ):
+            sent.append(
+                parameter_wire.write(assignment.id, CRUISE, _cruise_for_mps(assignment.airframe, demands.airspeed_mps))
+            )
         return sent
 
-    def rescue(self, share: Assignment, frame: Frame) -> list[Message]:
+    def rescue(self, assignment: Assignment, frame: Frame) -> list[Message]:
         """These act only if it left OFFBOARD because a stream stopped. In a mode that anyone chose, it ignores them."""
-        return self._thaw(share, None) if frame.message_id == mav.MAVLINK_MSG_ID_ATTITUDE_TARGET else []
+        return self._thaw(assignment, None) if frame.message_id == mav.MAVLINK_MSG_ID_ATTITUDE_TARGET else []
 
-    def settle(self, share: Assignment, ground_msl_m: float) -> list[Message]:
+    def settle(self, assignment: Assignment, ground_msl_m: float) -> list[Message]:
         """Its own return takes it to its height."""
         return []
 
-    def put_back(self, share: Assignment) -> list[Message]:
-        trims = any(share.airframe.trim_range_mps)
-        return [parameter_wire.write(share.id, CRUISE, share.airframe.cruise_mps)] * trims
+    def put_back(self, assignment: Assignment) -> list[Message]:
+        trims = any(assignment.airframe.trim_range_mps)
+        return [parameter_wire.write(assignment.id, CRUISE, assignment.airframe.cruise_mps)] * trims
 
-    def _thaw(self, share: Assignment, bank_rad: float | None) -> list[Message]:
+    def _thaw(self, assignment: Assignment, bank_rad: float | None) -> list[Message]:
         if not self._thaws_left:
             return []
         self._thaws_left -= 1
-        return [self._attitude.as_before(share.id, bank_rad)]
+        return [self._attitude.as_before(assignment.id, bank_rad)]
 
-    def _tangent(self, share: Assignment, demands: Demands, ground_msl_m: float) -> Message:
+    def _tangent(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> Message:
         """It banks by the angle between its velocity through the air and the one that would follow the line."""
-        at, self._frame = demands.arrival, self._frame or share.site.frame()
+        at = demands.arrival
+        self._frame = self._frame or assignment.site.frame()
         wind_mps = complex(at.wind_east_mps, at.wind_north_mps)
         air_mps = complex(at.east_mps, at.north_mps) - wind_mps
         sine = -GRAVITY_MPS2 * math.tan(demands.bank_rad) / (messages.TURN_PER_S * max(abs(air_mps), 1.0))
         led_mps = air_mps * cmath.rect(1, math.asin(clip(sine, -_MOST_LEAD_SINE, _MOST_LEAD_SINE))) + wind_mps
         lat_deg, lon_deg, _ = self._frame.to_geodetic(at.east_m, at.north_m, 0)
-        return messages.path(share.id, lat_deg, lon_deg, demands.up_m + ground_msl_m, cmath.phase(led_mps))
+        return messages.path(assignment.id, lat_deg, lon_deg, demands.up_m + ground_msl_m, cmath.phase(led_mps))
 
 
 def _cruise_for_mps(airframe: Airframe, wanted_mps: float) -> float:

@@ -10,7 +10,8 @@ from gcs.wire.telemetry import bank_and_pitch_rad
 THAW_S = 1.5  # 0.9 s was enough, and 0.5 s was not
 
 _MEMORY = 0.15  # of each report, so that one from a dive or a zoom does not count for much
-_MOST_BANK_RAD, _MOST_PITCH_RAD = math.radians(30), math.radians(8)
+_MOST_BANK_RAD = math.radians(30)
+_MOST_PITCH_RAD = math.radians(8)
 _LEAST_THRUST = 0.4
 
 
@@ -20,13 +21,15 @@ class Attitude:
     def __init__(self) -> None:
         self.frozen = False  # as last reported
         self._bank_rad = 0.0
-        self._pitch_rad, self._thrust = math.radians(2), 0.7  # until it has been heard
+        self._pitch_rad = math.radians(2)
+        self._thrust = 0.7  # until it has been heard
 
     def heard(self, frame: Frame) -> bool:
         """Whether this frame shows a freeze."""
         if frame.message_id != mav.MAVLINK_MSG_ID_ATTITUDE_TARGET:
             return False
-        quaternion, thrust = frame.message.q, frame.message.thrust
+        quaternion = frame.message.q
+        thrust = frame.message.thrust
         self.frozen = not math.isfinite(sum(quaternion))
         if not self.frozen and math.isfinite(thrust):
             self._bank_rad, pitch_rad = bank_and_pitch_rad(quaternion)

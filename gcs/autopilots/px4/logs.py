@@ -17,7 +17,7 @@ from gcs.guidance.route import Array
 from gcs.logs.foreign.log_format import LogFormat
 from gcs.logs.foreign.recording import LONGEST_PAUSE_S, Recording, Track
 from gcs.logs.mapped_file import Bytes, map_file
-from gcs.station.state import STALE_S, Severity
+from gcs.station.fleet.state import STALE_S, Severity
 from gcs.wire.telemetry import bank_of_rad
 
 _MARK = b"ULog\x01\x12\x35"
@@ -26,9 +26,11 @@ _TOPICS = (
     "airspeed_validated", "battery_status", "home_position", "vehicle_attitude", "vehicle_attitude_setpoint",
     "vehicle_global_position", "vehicle_gps_position", "vehicle_local_position", "vehicle_status", "wind",
 )  # fmt: skip
-_DEFINITIONS, _FIRST_DATA = b"BFIMPQ", b"ALC"  # kinds of record
+_DEFINITIONS = b"BFIMPQ"
+_FIRST_DATA = b"ALC"  # kinds of record
 _HUGE_ARRAY = re.compile(rb"\[\d{6}")
-_ARMED, _FIX_3D = 2, 3
+_ARMED = 2
+_FIX_3D = 3
 _LEAST_WARNING = ord("4")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
@@ -57,7 +59,8 @@ def read_ulog(path: Path) -> Recording:
         raise InputError(
             f"{path}: is a PX4 log whose opening definitions are damaged or unfinished; copy it from the card again"
         ) from None
-    recording, topics = Recording("ulog", [path], autopilot="px4"), _Topics(log)
+    recording = Recording("ulog", [path], autopilot="px4")
+    topics = _Topics(log)
     id_ = log.initial_parameters.get("MAV_SYS_ID")
     if not (isinstance(id_, int) and 1 <= id_ <= 255):
         recording.notes.append("the log does not give the aircraft's id (MAV_SYS_ID), so it is shown as aircraft 1")
@@ -158,7 +161,8 @@ def _records(data: Bytes) -> Iterator[tuple[int, int, int]]:
     """Each one's kind, start and end. It begins with its size."""
     at = _HEADER_BYTES
     while at + 3 <= len(data):
-        start, at = at, at + 3 + (data[at] | data[at + 1] << 8)
+        start = at
+        at = at + 3 + (data[at] | data[at + 1] << 8)
         yield data[start + 2], start, at
 
 

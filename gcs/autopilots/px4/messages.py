@@ -41,13 +41,15 @@ NAV_STATES = {
     13: "TERMINATION", 14: "OFFBOARD", 15: "STABILIZED", 17: "TAKEOFF", 18: "LAND",
 }  # fmt: skip
 
-PATH_MASK, ATTITUDE_MASK = 0x0C00, 0x07  # a mask that leaves out the thrust stops the motor
+PATH_MASK = 0x0C00
+ATTITUDE_MASK = 0x07  # a mask that leaves out the thrust stops the motor
 TURN_PER_S = 0.88  # its rate of turn for each radian that it is off the path's course, as it comes from the factory
 
 DO_ORBIT = 34
 
 _NAMES = {mode.value: mode.name for mode in Mode}
-_PATH_SPEED_MPS, _BEND_MPS2 = 12.0, 0.0015  # the speed is not flown, and the bend is one in 96 km
+_PATH_SPEED_MPS = 12.0
+_BEND_MPS2 = 0.0015  # the speed is not flown, and the bend is one in 96 km
 _UNUSED = """ALTITUDE ATTITUDE_QUATERNION BATTERY_STATUS DISTANCE_SENSOR ESTIMATOR_STATUS EXTENDED_SYS_STATE GPS2_RAW
     GPS_GLOBAL_ORIGIN GPS_STATUS HOME_POSITION LOCAL_POSITION_NED NAV_CONTROLLER_OUTPUT
     POSITION_TARGET_GLOBAL_INT POSITION_TARGET_LOCAL_NED RC_CHANNELS SCALED_PRESSURE SERVO_OUTPUT_RAW VIBRATION"""
@@ -83,7 +85,8 @@ class Px4Dialect(Dialect):
 def path(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, course_rad: float) -> Message:
     """A line through that point, which it steers onto. The course is anticlockwise from east."""
     require_finite(lat_deg, lon_deg, alt_msl_m, course_rad)
-    along, across = cmath.rect(_PATH_SPEED_MPS, course_rad), cmath.rect(_BEND_MPS2, course_rad + math.pi / 2)
+    along = cmath.rect(_PATH_SPEED_MPS, course_rad)
+    across = cmath.rect(_BEND_MPS2, course_rad + math.pi / 2)
     address = (0, system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL_INT, PATH_MASK)
     place = (round(lat_deg * 1e7), round(lon_deg * 1e7), alt_msl_m)
     motion = (along.imag, along.real, 0, across.imag, across.real, 0)
@@ -93,7 +96,8 @@ def path(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, course_r
 def attitude(system: int, bank_rad: float, pitch_rad: float, thrust: float) -> Message:
     """Nothing guards its height or its speed meanwhile, so this is only for moments."""
     require_finite(bank_rad, pitch_rad, thrust)
-    roll, pitch = cmath.rect(1, bank_rad / 2), cmath.rect(1, pitch_rad / 2)
+    roll = cmath.rect(1, bank_rad / 2)
+    pitch = cmath.rect(1, pitch_rad / 2)
     quaternion = [roll.real * pitch.real, roll.imag * pitch.real, roll.real * pitch.imag, -roll.imag * pitch.imag]
     address = (0, system, AUTOPILOT_COMPONENT, ATTITUDE_MASK)
     return compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, *address, quaternion, 0, 0, 0, thrust)

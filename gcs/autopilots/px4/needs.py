@@ -5,8 +5,11 @@ from gcs.checks.return_needs import failsafe_timeout_s, needed_rally_m
 from gcs.geo import Enu
 from gcs.plan.plan import Aircraft, Plan
 
-RETURN_ON_LOST_STREAM, RETURN_ON_LOST_LINK, RETURN_AT_FENCE = 3, 2, 3
-NEAREST_OF_HOME_AND_RALLY, RALLY_BEFORE_HOME = 0, 1  # RTL_TYPE
+RETURN_ON_LOST_STREAM = 3
+RETURN_ON_LOST_LINK = 2
+RETURN_AT_FENCE = 3
+NEAREST_OF_HOME_AND_RALLY = 0
+RALLY_BEFORE_HOME = 1  # RTL_TYPE
 USUAL_HEIGHT_SLACK_M = 10.0  # NAV_FW_ALT_RAD; the check assumes this until it reads it
 
 

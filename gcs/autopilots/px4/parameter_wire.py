@@ -5,7 +5,8 @@ import struct
 from gcs.wire.commands import require_finite
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, compose, mav
 
-INT32, REAL32 = mav.MAV_PARAM_TYPE_INT32, mav.MAV_PARAM_TYPE_REAL32
+INT32 = mav.MAV_PARAM_TYPE_INT32
+REAL32 = mav.MAV_PARAM_TYPE_REAL32
 
 
 def value_of(frame: Frame) -> float:

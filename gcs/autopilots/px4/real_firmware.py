@@ -10,17 +10,17 @@ from typing import ClassVar
 
 from gcs.autopilots.px4 import messages
 from gcs.autopilots.px4.messages import Mode
+from gcs.autopilots.px4.simulated.parameters import FACTORY, field_rally_m
 from gcs.autopilots.px4.sitl import launching, process
 from gcs.autopilots.px4.sitl.launching import TRUTH, Px4Port
 from gcs.autopilots.px4.sitl.parameters import boot_parameters, condition_parameters, is_hardware, wind_parameters
 from gcs.autopilots.px4.traits import Px4Traits
-from gcs.autopilots.px4.twin.parameters import FACTORY, field_rally_m
 from gcs.errors import GcsError
 from gcs.geo import Enu
 from gcs.plan.sitl import FaultKind
 from gcs.runtime.firmware.aircraft import FirmwareAircraft, Steps
 from gcs.runtime.firmware.children import SerialLine
-from gcs.runtime.firmware.timekeeping import Spoilt
+from gcs.runtime.firmware.timekeeping import InvalidRun
 from gcs.sim.mavlink.companion_computer import CompanionComputer
 from gcs.sim.setup import Setup
 from gcs.sim.weather import wind_vector_mps
@@ -31,7 +31,8 @@ _STATION_ID = 255
 _LAUNCH_STEP_S = 0.25
 _SETTINGS_EVERY_S = 0.5
 _STALLED_S = 20.0  # of real time
-_CIRCLING_ROLL, _HALF_THROTTLE = 400, 500  # of a thousand
+_CIRCLING_ROLL = 400
+_HALF_THROTTLE = 500  # of a thousand
 
 
 class Px4Firmware(FirmwareAircraft):
@@ -46,13 +47,18 @@ class Px4Firmware(FirmwareAircraft):
 
     def __init__(self, setup: Setup, binary: Path, parameters: Mapping[str, float], stack: ExitStack) -> None:
         super().__init__(setup, binary, parameters, stack)
-        self._setup, self._id, self.readers = setup, setup.aircraft.id, {}
+        self._setup = setup
+        self._id = setup.aircraft.id
+        self.readers = {}
         self._lines = process.Lines(*(stack.enter_context(closing(SerialLine())) for _ in range(3)))
         self.service = Px4Port(self._id, _STATION_ID, self._lines.service, self.clock)
-        self._companion, self._down, self._up = CompanionComputer(setup), Decoder(), Decoder()
+        self._companion = CompanionComputer(setup)
+        self._down = Decoder()
+        self._up = Decoder()
         self._radio_frames: list[bytes] = []
         self._zero_s: float | None = None  # its own time at the start of the rehearsal
-        self._now_s, self._set_at_s = 0.0, -math.inf
+        self._now_s = 0.0
+        self._set_at_s = -math.inf
         self._has_station = self._has_wind = self._hand_flown = False
         self._process = process.start(binary, boot_parameters(setup, parameters), self._lines, stack)
 
@@ -82,7 +88,9 @@ class Px4Firmware(FirmwareAircraft):
         return east_m + state.vy * age_s / 100, north_m + state.vx * age_s / 100, up_m - state.vz * age_s / 100
 
     def launch(self) -> Steps:
-        port, setup, settings = self.service, self._setup, self._setup.plan.file.sitl
+        port = self.service
+        setup = self._setup
+        settings = self._setup.plan.file.sitl
         yield from launching.boot(port)
         port.send(commands.read_parameter(self._id, "SIH_WIND_N"))
         # Its start-up passes over a name that it does not know, so each of the plan's is tried.
@@ -118,7 +126,8 @@ class Px4Firmware(FirmwareAircraft):
         return []
 
     def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
-        self._now_s, port = now_s, self.service
+        self._now_s = now_s
+        port = self.service
         if self._zero_s is None:
             self._zero_s = self.clock.boot_s - now_s + dt_s
         self._lines.companion.write(self._companion.step(now_s))
@@ -127,7 +136,8 @@ class Px4Firmware(FirmwareAircraft):
             values = condition_parameters(self.condition) | (wind_parameters(wind_mps) if self._has_wind else {})
             port.send(*(port.setting(name, value) for name, value in values.items() if not port.has(name, value)))
         self._run_to(self._zero_s + now_s)
-        frames, self._radio_frames = self._radio_frames, []
+        frames = self._radio_frames
+        self._radio_frames = []
         return frames
 
     def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None:
@@ -149,7 +159,7 @@ class Px4Firmware(FirmwareAircraft):
             self._process.resume()
             while self.clock.boot_s < boot_s:
                 if time.monotonic() > deadline_s:
-                    raise Spoilt(f"aircraft {self._id}'s simulator has hung, so the flight is spoilt; fly it again")
+                    raise InvalidRun(f"aircraft {self._id}'s simulator has hung, so the flight is spoilt; fly it again")
                 select.select(self._lines, [], [], 0.1)
                 self._listen()
         self._process.pause()

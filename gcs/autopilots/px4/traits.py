@@ -9,7 +9,7 @@ class Px4Traits(Traits):
     title = "PX4"
     without_station = "each PX4's link-loss failsafe now takes it to its rally point, even from its safety pilot"
 
-    runs_our_law = gives_way = trims_speed = follows_moving_shape = changes_neighbours = True
+    runs_our_law = avoids_collisions = trims_speed = follows_moving_shape = changes_neighbours = True
     level_modes = ("OFFBOARD", "HOLD", "RTL")
     stream_timeout_s = STREAM_TIMEOUT_S
     signing_doubt = "PX4 1.16 cannot sign, so with a key gcs will not hear it; use newer firmware, or no key"

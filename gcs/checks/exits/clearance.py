@@ -23,21 +23,28 @@ def tight_spots(floor: Floor, region: Region, enough_m: float) -> Iterator[Spot]
 
 def whole_way(own: Sorties, way: Way) -> Region:
     """All the ground that an exit crosses: between its seconds, and on to its end if the model stopped short."""
-    paths, share = own.paths(way), own.share
-    airframe, t_s = share.airframe, np.arange(paths.low_m.shape[1])
+    paths = own.paths(way)
+    assignment = own.assignment
+    airframe = assignment.airframe
+    t_s = np.arange(paths.low_m.shape[1])
     climb_mps = _SLUGGISH_SHARE * airframe.max_climb_mps
-    if way.parts and share.fallback_up_m - share.route.height_range_m[0] > climb_mps * share.parting.climb_s > 0:
+    if (
+        way.parts
+        and assignment.fallback_up_m - assignment.route.height_range_m[0] > climb_mps * assignment.exit.climb_s > 0
+    ):
         # It may fall behind its timetable, which is never longer than two minutes.
-        climbed_m = climb_mps * np.maximum(t_s - way.on_curve_s - share.parting.wait_s - share.parting.parted_s, 0)
-        on_curve = t_s <= way.on_curve_s + share.parting.parted_s
-        behind_m = share.route.height_range_m[0] + climb_mps * share.parting.climb_s + climbed_m
+        climbed_m = climb_mps * np.maximum(
+            t_s - way.on_curve_s - assignment.exit.wait_s - assignment.exit.separated_s, 0
+        )
+        on_curve = t_s <= way.on_curve_s + assignment.exit.separated_s
+        behind_m = assignment.route.height_range_m[0] + climb_mps * assignment.exit.climb_s + climbed_m
         paths = paths._replace(low_m=np.where(on_curve, paths.low_m, np.minimum(paths.low_m, behind_m)))
     steps_m = np.abs(np.diff(paths.places_m, axis=1, append=paths.places_m[:, -1:]))
     flown = region_of(paths._replace(off_path_m=paths.off_path_m + steps_m / 2), own.unmoved)
     if way.on_curve_s == math.inf:
         return flown
     last = region_of(paths, np.s_[own.unmoved, -1])
-    ends_m = np.array(own.failsafe.return_m if way.return_at_s < math.inf else [share.fallback[0]])
+    ends_m = np.array(own.failsafe.return_m if way.return_at_s < math.inf else [assignment.fallback[0]])
     ends_m = ends_m[np.abs(ends_m[:, :2] @ [1, 1j] - last.places_m[:, None]).argmin(axis=1)]
     if np.abs(ends_m[:, :2] @ [1, 1j] - last.places_m).max() < 1:
         return flown

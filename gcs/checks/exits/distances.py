@@ -22,7 +22,8 @@ def closest_in_time(
         return math.inf, 0
     seconds = np.arange(max(a.low_m.shape[1], b.low_m.shape[1]))
     at_a, at_b = (np.minimum(seconds, each.low_m.shape[1] - 1) for each in (a, b))
-    above_m, below_m = a.low_m[:, at_a] - b.high_m[:, at_b], b.low_m[:, at_b] - a.high_m[:, at_a]
+    above_m = a.low_m[:, at_a] - b.high_m[:, at_b]
+    below_m = b.low_m[:, at_b] - a.high_m[:, at_a]
     # Over each second, since they may pass between one and the next.
     apart_m = np.maximum(*(np.minimum(each[:, :-1], each[:, 1:]) for each in (above_m, below_m))) - height_error_m
     start, second = np.nonzero((apart_m < within_m) & (seconds[1:] > from_s))
@@ -49,7 +50,8 @@ def closest_at_any_time(a: Region, b: Region, height_error_m: float, within_m: f
     """Infinite if not `within_m`."""
     a = _level_with(a, b, height_error_m + within_m)
     b = _level_with(b, a, height_error_m + within_m) if len(a.low_m) else b
-    least_m, step = math.inf, max(_MOST_PAIRS // max(len(b.low_m), 1), 1)
+    least_m = math.inf
+    step = max(_MOST_PAIRS // max(len(b.low_m), 1), 1)
     for at in range(0, len(a.low_m) * bool(len(b.low_m)), step):
         places_m, low_m, high_m, reach_m = (each[at : at + step, None] for each in a)
         apart_m = np.maximum(low_m - b.high_m, b.low_m - high_m) - height_error_m

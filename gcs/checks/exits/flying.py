@@ -10,12 +10,12 @@ import numpy as np
 
 from gcs.checks.exit_ways import Failsafe, Way
 from gcs.geo import GRAVITY_MPS2
-from gcs.guidance.passage import Ramp
 from gcs.guidance.shape import AnyArray
+from gcs.guidance.transition import Ramp
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import Assignment
 from gcs.plan.exits.circles import CIRCLE_MARGIN
-from gcs.plan.exits.timetable import UNAIDED_DELAYS_S, UNAIDED_SHARES, UNAIDED_SINK_SHARE
+from gcs.plan.exits.schedule import UNAIDED_DELAYS_S, UNAIDED_SHARES, UNAIDED_SINK_SHARE
 
 _STEPS_PER_S = 2
 _LONGEST_S = 300
@@ -23,15 +23,16 @@ _ROLLING_S = 0.8  # before a new turn has taken hold
 _STEERED_TURN_PER_S = 1.0
 _CARRIED_S = 2.0
 _LATE_S = 0.5  # by which one aircraft may begin after another
-_OFF_PATH_SHARE, _MOST_OFF_PATH_TURNS = (
-    0.2,
-    0.5,
-)  # of the way flown since it left the curve; and of a gentle turn's radius
+_OFF_PATH_SHARE = 0.2
+_MOST_OFF_PATH_TURNS = 0.5  # of the way flown since it left the curve; and of a gentle turn's radius
 _OFF_TIME_SHARE = 0.1
 # The briskest and the most sluggish change of height: a share of the airframe's rate, and a delay.
-_RATE_SHARES, _DELAYS_S = np.array([[1.15], [0.7]]), np.array([[-0.5], [1.5]])
-_HEIGHT_SLACK_M, _ARRIVES_EARLY_S = 1.5, 2.5  # of a level return
-_BALLOONS_FOR_S, _TURN_LOAD = 25.0, 0.6  # a hard turn adds about this much g
+_RATE_SHARES = np.array([[1.15], [0.7]])
+_DELAYS_S = np.array([[-0.5], [1.5]])
+_HEIGHT_SLACK_M = 1.5
+_ARRIVES_EARLY_S = 2.5  # of a level return
+_BALLOONS_FOR_S = 25.0
+_TURN_LOAD = 0.6  # a hard turn adds about this much g
 
 
 class Air(NamedTuple):
@@ -77,29 +78,30 @@ def stay(curve: OnCurve, air: Air) -> Paths:
 
 
 def fly(
-    way: Way, curve: OnCurve, share: Assignment, failsafe: Failsafe, air: Air, moved_m: AnyArray | complex = 0j
+    way: Way, curve: OnCurve, assignment: Assignment, failsafe: Failsafe, air: Air, moved_m: AnyArray | complex = 0j
 ) -> Paths:
     """`moved_m` is how far the shape has moved from where the plan draws it, for each start."""
-    starts, t_s = np.arange(len(curve.up_m)), np.arange(curve.up_m.shape[1], dtype=float)
+    starts = np.arange(len(curve.up_m))
+    t_s = np.arange(curve.up_m.shape[1], dtype=float)
     paths = stay(curve, air)._replace(off_time_m=np.broadcast_to(_drift_m(way, air, t_s), curve.up_m.shape))
     leave_s = np.full(len(starts), way.on_curve_s)
     if way.steered:
-        ramp = Ramp(way.on_curve_s + share.parting.wait_s, share.parting.climb_s)
+        ramp = Ramp(way.on_curve_s + assignment.exit.wait_s, assignment.exit.climb_s)
         left = [[ramp.left(each - late_s)[0] if ramp.duration_s else 1.0 for each in t_s] for late_s in (0, _LATE_S)]
-        heights_m = share.fallback_up_m + np.array(left)[:, None] * (curve.up_m - share.fallback_up_m)
+        heights_m = assignment.fallback_up_m + np.array(left)[:, None] * (curve.up_m - assignment.fallback_up_m)
         paths = paths._replace(low_m=heights_m.min(axis=0), high_m=heights_m.max(axis=0))
-        leave_s = np.maximum(leave_s + share.parting.parted_s, curve.gate_s)
+        leave_s = np.maximum(leave_s + assignment.exit.separated_s, curve.gate_s)
     elif way.unaided:
-        paths = paths._replace(**_unaided_heights_m(way.on_curve_s, curve.up_m, share))
-        leave_s += share.parting.parted_s
+        paths = paths._replace(**_unaided_heights_m(way.on_curve_s, curve.up_m, assignment))
+        leave_s += assignment.exit.separated_s
     leave_s = np.minimum(leave_s, way.return_at_s)
     if not np.isfinite(leave_s).all():
         return paths
     at = np.minimum(np.ceil(leave_s).astype(int), len(t_s) - 1)
-    motion = _Motion(paths, starts, at, share.airframe, air, way.slow_height_lag_s)
-    if way.parts and share.parting.climb_s and way.return_at_s >= way.on_curve_s + share.parting.parted_s:
-        motion.level_off(share.fallback_up_m)
-    off = _fly_off(way, motion, at.astype(float), share, failsafe, air, moved_m)
+    motion = _Motion(paths, starts, at, assignment.airframe, air, way.slow_height_lag_s)
+    if way.parts and assignment.exit.climb_s and way.return_at_s >= way.on_curve_s + assignment.exit.separated_s:
+        motion.level_off(assignment.fallback_up_m)
+    off = _fly_off(way, motion, at.astype(float), assignment, failsafe, air, moved_m)
     since = np.arange(at.max() + off.places_m.shape[1]) - at[:, None]
     before = np.minimum(np.arange(since.shape[1]), len(t_s) - 1)
     after = (starts[:, None], np.clip(since, 0, off.places_m.shape[1] - 1))
@@ -110,14 +112,15 @@ def _drift_m(way: Way, air: Air, t_s: AnyArray) -> AnyArray:
     return np.asarray(air.drift_m(t_s) + way.astray_mps * t_s)
 
 
-def _unaided_heights_m(from_s: float, curve_m: AnyArray, share: Assignment) -> dict[str, AnyArray]:
+def _unaided_heights_m(from_s: float, curve_m: AnyArray, assignment: Assignment) -> dict[str, AnyArray]:
     """It may begin a little early or late, and until then it follows the curve."""
-    t_s, bounds_m = np.arange(curve_m.shape[1]), []
+    t_s = np.arange(curve_m.shape[1])
+    bounds_m = []
     for climb, sink, delay_s in zip(UNAIDED_SHARES, (UNAIDED_SINK_SHARE, UNAIDED_SHARES[1]), UNAIDED_DELAYS_S):
         began_m = curve_m[:, min(round(from_s), len(t_s) - 1), None]
         since_s = t_s - from_s - delay_s
-        asked_m = share.airframe.parting_climb_mps * np.maximum(since_s, 0)
-        going_m = began_m + np.clip(share.fallback_up_m - began_m, -sink * asked_m, climb * asked_m)
+        asked_m = assignment.airframe.parting_climb_mps * np.maximum(since_s, 0)
+        going_m = began_m + np.clip(assignment.fallback_up_m - began_m, -sink * asked_m, climb * asked_m)
         bounds_m.append(np.where((t_s < from_s) & (since_s < 0), curve_m, going_m))
     # A climb along the curve carries it on for a moment.
     bounds_m.append(np.where(t_s <= from_s + _CARRIED_S, curve_m, bounds_m[-1]))
@@ -134,9 +137,12 @@ class _Motion:
             return np.asarray(np.gradient(values, axis=1, edge_order=2))
 
         self._lags_s = np.array([[airframe.height_lag_s], [max(airframe.height_lag_s, slow_lag_s)]])
-        self._airframe, self._wind_mps, up_m = airframe, air.wind_mps, (paths.low_m + paths.high_m) / 2
+        self._airframe = airframe
+        self._wind_mps = air.wind_mps
+        up_m = (paths.low_m + paths.high_m) / 2
         through_air_mps = rate(paths.places_m) - air.wind_mps
-        self.place_m, self.heading_rad = paths.places_m[starts, at], np.angle(through_air_mps[starts, at])
+        self.place_m = paths.places_m[starts, at]
+        self.heading_rad = np.angle(through_air_mps[starts, at])
         self.turn_rps = rate(np.unwrap(np.angle(through_air_mps), axis=1))[starts, at]
         self.up_m, climb_mps = (np.tile(each[starts, at], (2, 1)) for each in (up_m, rate(up_m)))
         self._smoothed_m = self.up_m + airframe.climb_lag_s * climb_mps
@@ -150,7 +156,8 @@ class _Motion:
         self.up_m = self._smoothed_m = self.command_m = np.full(self.up_m.shape, up_m)
 
     def turn_towards(self, goal_m: AnyArray, turn_per_s: AnyArray) -> None:
-        airframe, velocity_mps = self._airframe, self.velocity_mps
+        airframe = self._airframe
+        velocity_mps = self.velocity_mps
         off_course_rad = np.angle((goal_m - self.place_m) * np.conj(velocity_mps)).clip(-math.pi / 2, math.pi / 2)
         most_mps2 = airframe.turn_gain * GRAVITY_MPS2 * math.tan(airframe.max_bank_rad)
         sideways_mps2 = (turn_per_s * np.abs(velocity_mps) * np.sin(off_course_rad)).clip(-most_mps2, most_mps2)
@@ -172,14 +179,17 @@ class _ClimbInPlace:
     """The start of a level return. The path waits there for the most sluggish, and the aircraft circles about it."""
 
     def __init__(self, failsafe: Failsafe, airframe: Airframe, air: Air, count: int) -> None:
-        self.off_m, self.early_m = np.zeros(count), np.zeros(count)  # from the path; and ahead of its time
+        self.off_m = np.zeros(count)
+        self.early_m = np.zeros(count)  # from the path; and ahead of its time
         self.began_m = np.zeros((2, count))
-        self._level, self._climbing = failsafe.level_return, np.zeros(count, bool)
+        self._level = failsafe.level_return
+        self._climbing = np.zeros(count, bool)
         self._reach_m = circle_reach_m(airframe, self._level.radius_m, air) if self._level else 0.0
         self._speed_mps = airframe.cruise_mps + abs(air.wind_mps)
 
     def begin(self, begins: AnyArray, up_m: AnyArray) -> None:
-        self._climbing, self.began_m = self._climbing | begins, np.where(begins, up_m, self.began_m)
+        self._climbing = self._climbing | begins
+        self.began_m = np.where(begins, up_m, self.began_m)
 
     def step(self, below_m: AnyArray, dt_s: float) -> AnyArray:
         """Which starts are still climbing. `below_m` is [brisk or sluggish, start]."""
@@ -197,33 +207,41 @@ def _fly_off(
     way: Way,
     motion: _Motion,
     left_s: AnyArray,
-    share: Assignment,
+    assignment: Assignment,
     failsafe: Failsafe,
     air: Air,
     moved_m: AnyArray | complex,
 ) -> Paths:
     """From the moment that each start leaves the curve. On a circle it is put at the centre, and may be anywhere."""
-    airframe, dt_s, count = share.airframe, 1 / _STEPS_PER_S, len(left_s)
-    goal_m, goal_up_m = np.full(count, complex(*share.fallback_m[:2])) - moved_m, np.full(count, share.fallback_up_m)
-    radius_m, returning = np.full(count, share.fallback_radius_m), np.zeros(count, bool)
-    reach_m = np.full(count, circle_reach_m(airframe, share.fallback_radius_m, air))
-    last_m = motion.command_m.clip(share.floor_m, share.ceiling_m)
+    airframe = assignment.airframe
+    dt_s = 1 / _STEPS_PER_S
+    count = len(left_s)
+    goal_m = np.full(count, complex(*assignment.fallback_m[:2])) - moved_m
+    goal_up_m = np.full(count, assignment.fallback_up_m)
+    radius_m = np.full(count, assignment.fallback_radius_m)
+    returning = np.zeros(count, bool)
+    reach_m = np.full(count, circle_reach_m(airframe, assignment.fallback_radius_m, air))
+    last_m = motion.command_m.clip(assignment.floor_m, assignment.ceiling_m)
     interim_m = goal_up_m if way.parts else last_m if way.interim_up_m is None else way.interim_up_m
     homes_m = np.array([complex(*each[:2]) for each in failsafe.return_m]) - np.reshape(moved_m, (-1, 1))
-    homes_up_m, slope = np.array([each[2] for each in failsafe.return_m]), np.zeros(count)
+    homes_up_m = np.array([each[2] for each in failsafe.return_m])
+    slope = np.zeros(count)
     most_off_m = _MOST_OFF_PATH_TURNS * airframe.turn_radius_m(math.radians(20))
     balloon_m = 0.0 if way.steered else abs(airframe.turn_climb_mps) * airframe.height_lag_s * _TURN_LOAD
-    circling_m, rows = np.zeros(count), []
+    circling_m = np.zeros(count)
+    rows = []
     climb = _ClimbInPlace(failsafe, airframe, air, count)
     for step in range(_LONGEST_S * _STEPS_PER_S):
         since_s = step * dt_s
-        t_s, flown_m = left_s + since_s, since_s * airframe.cruise_mps
+        t_s = left_s + since_s
+        flown_m = since_s * airframe.cruise_mps
         if (begins := ~returning & (t_s >= way.return_at_s)).any():
             nearest = np.abs(homes_m - motion.place_m[:, None]).argmin(axis=1)
             goal_m = np.where(
                 begins, np.broadcast_to(homes_m, (count, len(homes_up_m)))[np.arange(count), nearest], goal_m
             )
-            goal_up_m, returning = np.where(begins, homes_up_m[nearest], goal_up_m), returning | begins
+            goal_up_m = np.where(begins, homes_up_m[nearest], goal_up_m)
+            returning = returning | begins
             radius_m[begins] = failsafe.return_radius_m
             reach_m[begins] = circle_reach_m(airframe, failsafe.return_radius_m, air)
             above_m = np.maximum(motion.up_m[1] - goal_up_m, 0)

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gcs.checks.autopilot_checks import checks_for
-from gcs.checks.exit_ways import Ending, Failsafe, Way
+from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.exits.clearance import tight_spots, whole_way
 from gcs.checks.exits.distances import closest_at_any_time, closest_in_time
 from gcs.checks.exits.flying import Air, Paths
 from gcs.checks.exits.sorties import Region, Sorties, region_of
-from gcs.checks.track import Track, plan_air_mps, shape_velocity_mps, stage_plans
+from gcs.checks.track import Track, phase_plans, plan_air_mps, shape_velocity_mps
 from gcs.guidance.fence import margins_m
 from gcs.plan.plan import Plan
 
@@ -25,9 +25,9 @@ _LEAST_GUST_MPS = 0.4  # no day is calmer
 _ROUNDING_M = 0.05
 _FENCE_CELL_M = 4.0
 _TOGETHER = {
-    Ending.HOLD: "both are held or released",
-    Ending.RETURN: "both are returned",
-    Ending.SILENCE: "the station dies",
+    ExitTrigger.HOLD: "both are held or released",
+    ExitTrigger.RETURN: "both are returned",
+    ExitTrigger.SILENCE: "the station dies",
 }
 
 
@@ -49,7 +49,7 @@ def planned_failsafes(plan: Plan, signed: bool = False) -> dict[int, Failsafe]:
 
 def breaches(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[Breach | None]:
     """None comes between pieces of the work, each of some milliseconds, so that a caller can spread it out."""
-    for flown in stage_plans(plan):
+    for flown in phase_plans(plan):
         tracks = {}
         for id_ in failsafes:
             tracks[id_] = Track(flown, flown.aircraft[id_])
@@ -67,8 +67,10 @@ def plan_air(plan: Plan) -> Air:
 
 class _Judge:
     def __init__(self, plan: Plan, tracks: Mapping[int, Track], failsafes: Mapping[int, Failsafe]) -> None:
-        self._plan, self._air, self._least_m = plan, plan_air(plan), plan.file.formation.min_separation_m
-        self._stage = plan.stage.name if plan.variant.stage else ""
+        self._plan = plan
+        self._air = plan_air(plan)
+        self._least_m = plan.file.formation.min_separation_m
+        self._stage = plan.phase.name if plan.variant.stage else ""
         together_s = np.mean([track.step_times_s() for track in tracks.values()], axis=0)
         self._fleet = {
             id_: Sorties(
@@ -97,12 +99,15 @@ class _Judge:
                 yield from self._limits(id_, region, f"aircraft {id_} {doing}")
 
     def _leaving(self, a: int, b: int) -> Iterator[Breach | None]:
-        first, second, error_m = self._fleet[a], self._fleet[b], self._height_error_m(a, b)
+        first = self._fleet[a]
+        second = self._fleet[b]
+        error_m = self._height_error_m(a, b)
         # Two that are on curves which never meet are apart, however far one has dropped back.
-        apart = bool(first.share.parting.wait_s) and self._curves_apart(a, b)
+        apart = bool(first.assignment.exit.wait_s) and self._curves_apart(a, b)
         both = {(first.ways[each], second.ways[each]): words for each, words in reversed(_TOGETHER.items())}
         for (way, its_way), words in both.items():
-            paths, from_s = first.paths(way), apart * min(first.on_shape_s(way), second.on_shape_s(its_way))
+            paths = first.paths(way)
+            from_s = apart * min(first.on_shape_s(way), second.on_shape_s(its_way))
             yield None
             distance_m, start = closest_in_time(paths, second.paths(its_way), error_m, self._least_m, from_s)
             yield self._too_close(distance_m, a, b, f"{words} {_where(first, start)}", _start_m(first, start))
@@ -143,8 +148,10 @@ class _Judge:
 
     def _floor(self, id_: int, region: Region, cause: str) -> Iterator[Breach | None]:
         """A shape may touch the floor, so an exit is blamed only for going further than that."""
-        floor, own = self._plan.floor, self._fleet[id_]
-        error_m, shape_room_m = own.failsafe.height_error_m, float(floor.room_m(own.share.route.samples.points_m).min())
+        floor = self._plan.floor
+        own = self._fleet[id_]
+        error_m = own.failsafe.height_error_m
+        shape_room_m = float(floor.room_m(own.assignment.route.samples.points_m).min())
         for spot in tight_spots(floor, region, error_m):
             if math.isnan(spot.room_m):
                 yield Breach("terrain", 0.0, (id_,), cause, self._stage, spot.place_m, spot.reach_m)
@@ -155,9 +162,12 @@ class _Judge:
 
     def _limits(self, id_: int, region: Region, cause: str) -> Iterator[Breach | None]:
         """A shape may touch the ceiling too."""
-        plan, own, top = self._plan, self._fleet[id_], region.high_m.argmax()
-        highest_m, error_m = float(region.high_m[top]), own.failsafe.height_error_m
-        if highest_m > own.share.route.height_range_m[1] + 0.5 and plan.file.limits.ceiling_m is not None:
+        plan = self._plan
+        own = self._fleet[id_]
+        top = region.high_m.argmax()
+        highest_m = float(region.high_m[top])
+        error_m = own.failsafe.height_error_m
+        if highest_m > own.assignment.route.height_range_m[1] + 0.5 and plan.file.limits.ceiling_m is not None:
             yield self._breach("ceiling", highest_m + error_m - plan.ceiling_m, (id_,), cause, region.places_m[top])
         if plan.fence:
             cells, cell = np.unique(np.round(region.places_m / _FENCE_CELL_M), return_inverse=True)
@@ -176,7 +186,7 @@ class _Judge:
         return Breach(limit, by_m, aircraft, cause, self._stage, place_m) if by_m > _ROUNDING_M else None
 
 
-def _distinct(own: Sorties) -> dict[Way, Ending]:
+def _distinct(own: Sorties) -> dict[Way, ExitTrigger]:
     return {way: ending for ending, way in reversed(list(own.ways.items()))}
 
 

@@ -49,7 +49,8 @@ def candidates(plan: Plan) -> Iterator[Remedy]:
 
 def clearing_rise_m(plan: Plan, file: PlanFile | None = None) -> int:
     """By how much to raise the whole formation, so that its shapes and their exits keep above the floor."""
-    start, rise_m = _Change([], file or plan.file), 0
+    start = _Change([], file or plan.file)
+    rise_m = 0
     for _ in range(_MOST_RISES):
         raised = plan.with_file(_lifted(plan, start, rise_m).file)
         short_m = max(0.0, *(-each.spot.room_m for each in flown_stretches(raised)))
@@ -74,7 +75,8 @@ def _lifted(plan: Plan, change: _Change, rise_m: int) -> _Change:
         for each in change.file.aircraft
         if each.fallback_m and rise_m
     }
-    change, limits = _with(change, "raise each fallback_m by as much", circles), change.file.limits
+    limits = change.file.limits
+    change = _with(change, "raise each fallback_m by as much", circles)
     tops_m = [_top_m(plan, change), *(each["fallback_m"][2] for each in circles.values())]
     if limits.ceiling_m is None or not rise_m or max(tops_m) <= limits.ceiling_m:
         return change
@@ -122,8 +124,9 @@ def _higher_ceiling(plan: Plan, change: _Change, step_m: float) -> _Change:
 def _staggered(plan: Plan, change: _Change, step_m: float) -> _Change:
     """Each at least `step_m` above the one below. It goes down as far as it can to stay under the ceiling."""
     heights_m = _heights_m(plan, change.file)
-    middles_m = {id_: sum(plan.stages[0].routes[id_].height_range_m) / 2 for id_ in plan.aircraft}
-    rises_m, below_m = {}, -math.inf
+    middles_m = {id_: sum(plan.phases[0].routes[id_].height_range_m) / 2 for id_ in plan.aircraft}
+    rises_m = {}
+    below_m = -math.inf
     for id_ in sorted(middles_m, key=lambda id_: (round(middles_m[id_]), not plan.aircraft[id_].traits.has_companion)):
         rises_m[id_] = math.ceil(max(below_m + step_m - middles_m[id_], 0) - 1e-6)
         below_m = middles_m[id_] + rises_m[id_]
@@ -180,6 +183,6 @@ def _heights_m(plan: Plan, file: PlanFile) -> dict[int, tuple[float, float]]:
     heights_m = {}
     for entry in file.aircraft:
         rise_m = entry.shift_m[2] - plan.aircraft[entry.id].entry.shift_m[2]
-        ends_m = [up_m + rise_m for stage in plan.stages for up_m in stage.routes[entry.id].height_range_m]
+        ends_m = [up_m + rise_m for stage in plan.phases for up_m in stage.routes[entry.id].height_range_m]
         heights_m[entry.id] = (min(ends_m), max(ends_m))
     return heights_m

@@ -16,7 +16,8 @@ def exit_findings(plan: Plan, breaches: Iterable[Breach], remedy: str) -> Iterat
     for breach in breaches:
         by_limit.setdefault(breach.limit, []).append(breach)
     for limit, found in by_limit.items():
-        worst, least_m = max(found, key=lambda breach: breach.by_m), plan.file.formation.min_separation_m
+        worst = max(found, key=lambda breach: breach.by_m)
+        least_m = plan.file.formation.min_separation_m
         who = " and ".join(map(str, worst.aircraft))
         place_m = worst.place_m or plan.exits[worst.aircraft[0]].centre_m[:2]
         if limit == "separation":

@@ -9,10 +9,10 @@ import numpy as np
 
 from gcs.guidance.timing import TimedW
 from gcs.logs.foreign.merging import Flown
-from gcs.logs.foreign.motion import FLYING_MPS, Motion
+from gcs.logs.foreign.motion import FLYING_MPS, FlownPath
 from gcs.logs.foreign.placing import Placed
-from gcs.station.phases import Phase
-from gcs.station.state import STALE_S, AircraftState, Sample
+from gcs.station.fleet.state import STALE_S, AircraftState, Sample
+from gcs.station.fleet.status import AircraftStatus
 
 # How long each reading stands, and its type. A command that has stopped coming is no longer a command.
 _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
@@ -25,9 +25,13 @@ _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
 
 
 class AircraftPlayback:
-    def __init__(self, id_: int, flown: Flown, motion: Motion, placed: Placed) -> None:
-        self.id, self.placed, self._flown = id_, placed, flown
-        self._fixes, self._times_s, self._motion = flown.series.get("fix", np.empty((0, 7))), motion.t_s, motion
+    def __init__(self, id_: int, flown: Flown, motion: FlownPath, placed: Placed) -> None:
+        self.id = id_
+        self.placed = placed
+        self._flown = flown
+        self._fixes = flown.series.get("fix", np.empty((0, 7)))
+        self._times_s = motion.t_s
+        self._motion = motion
         self._readings = [
             (name, flown.series[name][:, 0].copy(), flown.series[name][:, 1], *rule)
             for name, rule in _READINGS.items()
@@ -39,7 +43,8 @@ class AircraftPlayback:
         return map(self._sample, range(len(self._fixes)))
 
     def state(self, t_s: float) -> AircraftState:
-        state, heard_s = AircraftState(self.id, upload="-"), -math.inf
+        state = AircraftState(self.id, upload="-")
+        heard_s = -math.inf
         for name, times_s, values, stands_s, kind in self._readings:
             row = int(times_s.searchsorted(t_s, "right")) - 1
             if row >= 0:
@@ -59,7 +64,8 @@ class AircraftPlayback:
             if "armed" not in self._flown.series:
                 state.armed = math.hypot(*sample.velocity_mps) > FLYING_MPS
             if sample.w is not None and t_s - sample.t_s <= STALE_S and self.placed.steered[row - 1]:
-                state.phase, state.w = Phase.FORMATION, TimedW(sample.t_s, sample.w, self._w_rate(row - 1))
+                state.phase = AircraftStatus.FORMATION
+                state.w = TimedW(sample.t_s, sample.w, self._w_rate(row - 1))
         if self._heard_s is not None:  # a link's silences go by arrival, whatever it delivered afterwards
             row = int(self._heard_s.searchsorted(t_s, "right"))
             heard_s = float(self._heard_s[row - 1]) if row else -math.inf
@@ -76,6 +82,7 @@ class AircraftPlayback:
     def _sample(self, row: int) -> Sample:
         t_s, lat_deg, lon_deg, *_ = self._fixes[row].tolist()
         position_m, velocity_mps = (tuple(each[row].tolist()) for each in self._motion[1:3])
-        w, phi_m = self.placed.w[row].tolist(), self.placed.phi_m[row].tolist()
+        w = self.placed.w[row].tolist()
+        phi_m = self.placed.phi_m[row].tolist()
         known = (None if math.isnan(values[0]) else values for values in (w, phi_m))
         return Sample(t_s, self.id, lat_deg, lon_deg, position_m, velocity_mps, *known)

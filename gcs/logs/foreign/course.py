@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcs.guidance.passage import Drift
 from gcs.guidance.route import Array
-from gcs.logs.foreign.motion import Motion
+from gcs.guidance.transition import Displacement
+from gcs.logs.foreign.motion import FlownPath
 from gcs.plan.plan import Plan
-from gcs.station.edge_gauge import EdgeGauge
-from gcs.station.formation_slots import FormationSlots
-from gcs.station.state import AircraftState, EdgeError, fleet_wind_mps
+from gcs.station.fleet.state import AircraftState, EdgeError, fleet_wind_mps
+from gcs.station.formation.edge_gauge import EdgeGauge
+from gcs.station.formation.slots import FormationSlots
 
 
 class Leg(NamedTuple):
@@ -35,11 +35,11 @@ class Course:
         starts_s = [-np.inf, *(leg.from_s for leg in self.legs[1:])]
         return zip(starts_s, [*starts_s[1:], np.inf], (leg.plan for leg in self.legs))
 
-    def drift_at(self, t_s: float) -> Drift:
+    def drift_at(self, t_s: float) -> Displacement:
         east_m, north_m, east_mps, north_mps = (float(np.interp(t_s, self._drifts[0], c)) for c in self._drifts[1:])
-        return Drift(t_s, (east_m, north_m), (east_mps, north_mps))
+        return Displacement(t_s, (east_m, north_m), (east_mps, north_mps))
 
-    def seen_from_shape(self, motion: Motion) -> Motion:
+    def seen_from_shape(self, motion: FlownPath) -> FlownPath:
         east_m, north_m, east_mps, north_mps = (np.interp(motion.t_s, self._drifts[0], c) for c in self._drifts[1:])
         level = np.zeros(len(motion.t_s))
         return motion._replace(
@@ -49,12 +49,14 @@ class Course:
 
     def edges(self, t_s: float, states: Mapping[int, AircraftState]) -> list[EdgeError]:
         """By the station's own gauge, for those edges whose aircraft are both in the log."""
-        leg, shape_mps = self._leg(t_s), self.drift_at(t_s).velocity_mps
+        leg = self._leg(t_s)
+        shape_mps = self.drift_at(t_s).velocity_mps
         from_s, plan = self.legs[leg]
         if leg not in self._slots:
             self._slots[leg] = FormationSlots(plan, from_s)
         planned = {id_: state for id_, state in states.items() if id_ in plan.aircraft}
-        slots, wind_mps = self._slots[leg], fleet_wind_mps(planned.values())
+        slots = self._slots[leg]
+        wind_mps = fleet_wind_mps(planned.values())
         slots.set_wind([wind - moving for wind, moving in zip(wind_mps, shape_mps)])
         # A new gauge has no laps in mind, so a moment reads the same whatever was read before it.
         gauge = EdgeGauge(plan, slots)

@@ -9,7 +9,7 @@ from gcs.logs.display import clock
 from gcs.logs.foreign.course import Course, Leg
 from gcs.logs.foreign.inferred_legs import inferred_legs
 from gcs.logs.foreign.merging import Merged
-from gcs.logs.foreign.motion import Motion, motion_of
+from gcs.logs.foreign.motion import FlownPath, motion_of
 from gcs.logs.foreign.recording import in_order, interpolated, resample
 from gcs.logs.foreign.shape_drift import replayed_drifts
 from gcs.logs.foreign.uploaded_legs import OtherPlan, uploaded_legs
@@ -17,11 +17,12 @@ from gcs.logs.wind_fit import fitted_wind_mps
 from gcs.plan.plan import Plan
 
 
-def follow(plan: Plan, whole: Merged, motions: Mapping[int, Motion]) -> tuple[Course, bool]:
+def follow(plan: Plan, whole: Merged, motions: Mapping[int, FlownPath]) -> tuple[Course, bool]:
     """And whether it is known where the shape was. Adds to the notes of `whole`, and any wind that it lacks."""
     planned = {}
     for id_ in (each for each in plan.aircraft if each in motions):
-        w, motion = whole.fleet[id_].series.get("w"), motions[id_]
+        w = whole.fleet[id_].series.get("w")
+        motion = motions[id_]
         planned[id_] = motion if w is None else motion._replace(steered=np.isfinite(resample(w, motion.t_s, 1)[:, 0]))
     if plan.file.formation.spacing == "seconds":
         _make_up_wind(whole, planned)
@@ -30,7 +31,7 @@ def follow(plan: Plan, whole: Merged, motions: Mapping[int, Motion]) -> tuple[Co
     return Course(legs, drifts), located
 
 
-def _drifts(plan: Plan, whole: Merged, motions: Mapping[int, Motion]) -> tuple[Array | None, bool]:
+def _drifts(plan: Plan, whole: Merged, motions: Mapping[int, FlownPath]) -> tuple[Array | None, bool]:
     moves = [each.file.motion for each in (plan, *(each for _, each in whole.plans)) if each.file.motion]
     if not moves:
         return None, True
@@ -47,7 +48,7 @@ def _drifts(plan: Plan, whole: Merged, motions: Mapping[int, Motion]) -> tuple[A
     return replayed_drifts(plan, motions, motion_of(target.series, [], plan.frame), whole.duration_s), True
 
 
-def _legs(plan: Plan, whole: Merged, motions: Mapping[int, Motion], drifts: Array | None) -> list[Leg]:
+def _legs(plan: Plan, whole: Merged, motions: Mapping[int, FlownPath], drifts: Array | None) -> list[Leg]:
     uploads = {id_: whole.fleet[id_].uploads for id_ in motions}
     try:
         if legs := uploaded_legs(plan, uploads, motions):
@@ -58,14 +59,14 @@ def _legs(plan: Plan, whole: Merged, motions: Mapping[int, Motion], drifts: Arra
     legs = inferred_legs(plan, motions, drifts, _winds(whole, motions), switches_s)
     if plan.file.phase:
         starts_s = {leg.plan.variant.stage: leg.from_s for leg in reversed(legs) if leg.plan.variant.stage}
-        begun = ", ".join(f"{plan.stages[stage].name!r} at {clock(t_s)}" for stage, t_s in sorted(starts_s.items()))
+        begun = ", ".join(f"{plan.phases[stage].name!r} at {clock(t_s)}" for stage, t_s in sorted(starts_s.items()))
         whole.notes.append(
             f"the log does not say when each phase began, so that is estimated: {begun or 'only the first was flown'}"
         )
     return legs
 
 
-def _winds(whole: Merged, motions: Mapping[int, Motion]) -> Array:
+def _winds(whole: Merged, motions: Mapping[int, FlownPath]) -> Array:
     """The fleet's mean, once a second."""
     times_s = np.arange(0.0, whole.duration_s + 1)
     winds = [rows for id_ in motions if (rows := whole.fleet[id_].series.get("wind_mps")) is not None]
@@ -73,7 +74,7 @@ def _winds(whole: Merged, motions: Mapping[int, Motion]) -> Array:
     return np.column_stack([times_s, np.mean(each_mps, axis=0)])
 
 
-def _make_up_wind(whole: Merged, motions: Mapping[int, Motion]) -> None:
+def _make_up_wind(whole: Merged, motions: Mapping[int, FlownPath]) -> None:
     """A spacing in seconds cannot be measured without it."""
     if not motions or any("wind_mps" in whole.fleet[id_].series for id_ in motions):
         return

@@ -20,7 +20,8 @@ from gcs.wire.signing import SIGNATURE_BYTES
 
 STAMP_BYTES = 8
 
-_V1, _V2 = 0xFE, 0xFD
+_V1 = 0xFE
+_V2 = 0xFD
 _LONGEST_BYTES = 10 + 255 + 2 + SIGNATURE_BYTES
 _BLOCK_BYTES = 1 << 19
 _ROWS_AT_ONCE = 1 << 15
@@ -62,8 +63,10 @@ class FrameTable:
     """Every sound frame, in the order of the file."""
 
     def __init__(self, data: Bytes) -> None:
-        self._data, self._bytes = data, np.frombuffer(data, np.uint8)
-        blocks, good = [], 0
+        self._data = data
+        self._bytes = np.frombuffer(data, np.uint8)
+        blocks = []
+        good = 0
         for start in range(0, len(data) + 1, _BLOCK_BYTES):
             blocks.append(block := _scan(data[start : start + _BLOCK_BYTES + 2 * _LONGEST_BYTES], start, good))
             good = int(block["at"][-1] + block["size"][-1]) if len(block["at"]) else good
@@ -71,8 +74,10 @@ class FrameTable:
                 release(data)
         columns = {name: np.concatenate([block.pop(name) for block in blocks]) for name in _COLUMNS}
         self.stamps_s = columns["stamp_us"] / 1e6
-        self.system, self.component = columns["system"], columns["component"]
-        self.sequence, self.message_id = columns["sequence"], columns["message_id"]
+        self.system = columns["system"]
+        self.component = columns["component"]
+        self.sequence = columns["sequence"]
+        self.message_id = columns["message_id"]
         self._at, self._size, self._head, self._length = (columns[name] for name in ("at", "size", "head", "length"))
 
     @classmethod
@@ -81,9 +86,11 @@ class FrameTable:
 
     def with_frames(self, more: Mapping[int, Sequence[Frame]]) -> "FrameTable":
         """A table in which each of these rows is followed by these frames, with the same stamp."""
-        pieces, done = [], 0
+        pieces = []
+        done = 0
         for row, frames in sorted(more.items()):
-            at, end = int(self._at[row]), int(self._at[row] + self._size[row])
+            at = int(self._at[row])
+            end = int(self._at[row] + self._size[row])
             pieces += [self._data[done:end], *(self._data[at - STAMP_BYTES : at] + each.raw for each in frames)]
             done = end
         return FrameTable(b"".join([*pieces, self._data[done:]]))
@@ -93,7 +100,8 @@ class FrameTable:
 
     @property
     def skips(self) -> Skips:
-        skips, ends = Skips(), np.append(0, self._at + self._size)
+        skips = Skips()
+        ends = np.append(0, self._at + self._size)
         starts = np.append(self._at - STAMP_BYTES, len(self._data))
         for end, start in zip(ends[starts > ends].tolist(), starts[starts > ends].tolist()):
             skips.add(end, start)
@@ -117,7 +125,8 @@ class FrameTable:
         """These rows' payloads, after their first `skip` bytes. MAVLink 2 cuts trailing zeros, which are put back."""
         codes = re.findall(r"(\d*)([^\d<])", layout.format)
         forms = [f"S{count or 1}" if code in "sc" else f"{count}<{code}" for count, code in codes]
-        payloads, last = np.zeros((len(rows), layout.size), np.uint8), len(self._data) - layout.size
+        payloads = np.zeros((len(rows), layout.size), np.uint8)
+        last = len(self._data) - layout.size
         for some in self._in_pieces(np.arange(len(rows))):
             starts = self._at[rows[some]] + self._head[rows[some]] + skip
             if last >= 0:
@@ -141,8 +150,10 @@ def _scan(block: bytes, start: int, good: int) -> dict[str, AnyArray]:
     marks = padded[STAMP_BYTES : STAMP_BYTES + min(_BLOCK_BYTES, len(block))]
     at = np.flatnonzero((marks == _V1) | (marks == _V2)) + STAMP_BYTES
     at = at[at - STAMP_BYTES >= good - start]
-    v2, length = padded[at] == _V2, padded[at + 1]
-    head, flags = np.where(v2, 10, 6), padded[at + 2] * v2
+    v2 = padded[at] == _V2
+    length = padded[at + 1]
+    head = np.where(v2, 10, 6)
+    flags = padded[at + 2] * v2
     crc_at = at + head + length
     end = crc_at + 2 + SIGNATURE_BYTES * (flags > 0)
     message_id = np.where(v2, words[at + 6] >> 8, padded[at + 5])
@@ -167,7 +178,8 @@ def _scan(block: bytes, start: int, good: int) -> dict[str, AnyArray]:
 
     rows = np.flatnonzero(sound)
     rows = rows[_outermost(at[rows] - STAMP_BYTES, end[rows])]
-    at, ids_at = at[rows], at[rows] + np.where(v2[rows], 4, 2)
+    ids_at = at[rows] + np.where(v2[rows], 4, 2)
+    at = at[rows]
     stamps_us = np.ndarray(len(padded) - 7, ">u8", padded, strides=(1,))[at - STAMP_BYTES]
     ids = (padded[ids_at + step] for step in range(3))
     columns = (at + start, stamps_us, end[rows] - at, head[rows], length[rows], *ids, message_id[rows])

@@ -8,17 +8,17 @@ import numpy as np
 from gcs.guidance.route import Array
 from gcs.guidance.timing import TimedW
 from gcs.logs.foreign.course import Course, Leg
-from gcs.logs.foreign.motion import Motion, any_steered
+from gcs.logs.foreign.motion import FlownPath, any_steered
 from gcs.logs.foreign.recording import interpolated
 from gcs.logs.foreign.w_estimation import nearest_w, path_errors_m
+from gcs.plan.phases import Variant
 from gcs.plan.plan import Plan
-from gcs.plan.stages import Variant
-from gcs.station.context import StationContext
-from gcs.station.formation_slots import FormationSlots
-from gcs.station.forming import ASTRAY_M
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Sample
-from gcs.station.variant_chooser import VariantChooser
+from gcs.station.commands.formation_manager import FormationManager
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import AircraftState, Sample
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.formation.slots import FormationSlots
+from gcs.station.monitors.forming import ASTRAY_M
 
 _STEP_S = 1.0
 _MOST_LOOKS = 600  # at the fleet, for each phase
@@ -28,7 +28,7 @@ _MOST_LEGS = 500
 
 
 def inferred_legs(
-    plan: Plan, motions: Mapping[int, Motion], drifts: Array | None, winds: Array, switches_s: Sequence[float]
+    plan: Plan, motions: Mapping[int, FlownPath], drifts: Array | None, winds: Array, switches_s: Sequence[float]
 ) -> list[Leg]:
     """`winds` has rows of a time, east and north. `switches_s` are when companions were seen to change plans."""
     end_s = max((float(each.t_s[-1]) for each in motions.values() if len(each.t_s)), default=0.0)
@@ -43,38 +43,41 @@ def inferred_legs(
     ]
     flying = plan.with_file(plan.file.model_copy(update={"phase": phases}), plan.exits)
 
-    times_s, legs = np.arange(0.0, end_s, _STEP_S), [Leg(0.0, plan)]
+    times_s = np.arange(0.0, end_s, _STEP_S)
+    legs = [Leg(0.0, plan)]
     steered = {id_: motion.steered_rows(times_s) >= 0 for id_, motion in motions.items()}
     anyone = any_steered(motions.values(), times_s)
-    states, context = {id_: AircraftState(id_) for id_ in plan.aircraft}, StationContext(plan.frame)
-    chooser = VariantChooser(states, context)
+    states = {id_: AircraftState(id_) for id_ in plan.aircraft}
+    context = StationContext(plan.frame)
+    chooser = FormationManager(states, context)
     shape_mps = 0.0 if drifts is None else interpolated(drifts[:, [0, 3, 4]], times_s)
     for row, wind_mps in enumerate((interpolated(winds, times_s) - shape_mps).tolist()):
         context.now_s = t_s = row * _STEP_S
         for id_, state in states.items():  # one that the log lacks is taken to have flown with the rest
-            state.phase = Phase.FORMATION if steered.get(id_, anyone)[row] else Phase.STANDBY
+            state.phase = AircraftStatus.FORMATION if steered.get(id_, anyone)[row] else AircraftStatus.STANDBY
         if t_s >= seen_s.get(flying.variant.stage + 1, math.inf):
             chooser.step_on(flying)
         if (wanted := chooser.wanted(flying, wind_mps, ())) is not None and len(legs) < _MOST_LEGS:
-            if wanted.stage.shapes != flying.stage.shapes:  # the fleet is not given up on while the shape slides
+            if wanted.phase.shapes != flying.phase.shapes:  # the fleet is not given up on while the shape slides
                 _locate(states, motions, Course(legs, drifts), t_s)
-                wanted = chooser.with_passage(flying, FormationSlots(flying), wanted)
+                wanted = chooser.with_transition(flying, FormationSlots(flying), wanted)
             chooser.adopt(flying := wanted)
             legs.append(Leg(t_s, plan.varied(wanted.variant)))
     return legs
 
 
-def _locate(states: Mapping[int, AircraftState], motions: Mapping[int, Motion], course: Course, t_s: float) -> None:
+def _locate(states: Mapping[int, AircraftState], motions: Mapping[int, FlownPath], course: Course, t_s: float) -> None:
     """Gives each state its position, as seen from the shape."""
     for id_, motion in motions.items():
-        rows, states[id_].sample = motion.steered_rows(np.array([t_s])), None
+        rows = motion.steered_rows(np.array([t_s]))
+        states[id_].sample = None
         if rows[0] >= 0:
             position_m, velocity_mps = (each[0].tolist() for each in course.seen_from_shape(motion.where(rows))[1:3])
             states[id_].sample = Sample(t_s, id_, 0.0, 0.0, position_m, velocity_mps)
 
 
 def _stages_seen_s(
-    plan: Plan, motions: Mapping[int, Motion], drifts: Array | None, winds: Array, end_s: float
+    plan: Plan, motions: Mapping[int, FlownPath], drifts: Array | None, winds: Array, end_s: float
 ) -> dict[int, float]:
     """When the fleet left each phase for a later one, where its positions show that."""
     step_s = max(end_s / _MOST_LOOKS, _STEP_S)
@@ -82,12 +85,14 @@ def _stages_seen_s(
     winds_mps = interpolated(winds, times_s)
     usual_mps = np.median(winds_mps, axis=0) if len(times_s) else np.zeros(2)
     usual_mps -= np.median(drifts[:, 3:], axis=0) if drifts is not None else 0.0
-    variants = (Variant(stage=stage, wind_mps=tuple(usual_mps.tolist())) for stage in range(len(plan.stages)))
+    variants = (Variant(stage=stage, wind_mps=tuple(usual_mps.tolist())) for stage in range(len(plan.phases)))
     courses = (Course([Leg(0.0, plan.varied(variant))], drifts) for variant in variants)
     errors_m = np.array([_worst_errors_m(course, motions, times_s, winds_mps) for course in courses])
-    seen_s, first = {}, 0
-    for stage in range(1, len(plan.stages)):
-        staying_m, going_m = errors_m[stage - 1, first:], errors_m[stage:, first:].min(axis=0)
+    seen_s = {}
+    first = 0
+    for stage in range(1, len(plan.phases)):
+        staying_m = errors_m[stage - 1, first:]
+        going_m = errors_m[stage:, first:].min(axis=0)
         # What is saved by taking the later phases to begin at each look.
         gains_m = np.cumsum((staying_m - going_m)[::-1])[::-1]
         if gains_m.max(initial=0.0) * step_s > ASTRAY_M * _SHOWN_S:
@@ -99,12 +104,14 @@ def _stages_seen_s(
     return seen_s
 
 
-def _worst_errors_m(course: Course, motions: Mapping[int, Motion], times_s: Array, winds_mps: Array) -> list[float]:
+def _worst_errors_m(course: Course, motions: Mapping[int, FlownPath], times_s: Array, winds_mps: Array) -> list[float]:
     """At each time. Beyond ASTRAY_M all are alike, since they say only that this is not what is being flown."""
     fleets: list[dict[int, AircraftState]] = [{} for _ in times_s]
     for id_, motion in motions.items():
-        route, rows = course.legs[0].plan.aircraft[id_].assignment.route, motion.steered_rows(times_s)
-        looks, some = np.flatnonzero(rows >= 0).tolist(), motion.where(rows[rows >= 0])
+        route = course.legs[0].plan.aircraft[id_].assignment.route
+        rows = motion.steered_rows(times_s)
+        looks = np.flatnonzero(rows >= 0).tolist()
+        some = motion.where(rows[rows >= 0])
         w = nearest_w(route, seen := course.seen_from_shape(some))
         columns = (each.tolist() for each in (*some[:3], w, path_errors_m(route, w, seen.position_m)))
         for look, t_s, position_m, velocity_mps, w_now, phi_m in zip(looks, *columns):

@@ -22,10 +22,10 @@ from gcs.logs.foreign.recording import Recording
 from gcs.logs.foreign.tlog import tlog_frames
 from gcs.logs.records import Truth
 from gcs.plan.plan import Plan
-from gcs.station.context import StationContext
-from gcs.station.nearest import closest_pair
-from gcs.station.state import Sample, Snapshot
-from gcs.station.variant_chooser import VariantChooser
+from gcs.station.commands.formation_manager import FormationManager
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import Sample, Snapshot
+from gcs.station.monitors.nearest import closest_pair
 from gcs.wire.mavlink import Frame
 
 SNAPSHOT_HZ = 10
@@ -36,19 +36,26 @@ _RESTING_MPS = 2.0
 
 class ForeignLog(FlightLog):
     def __init__(self, recordings: Sequence[Recording], plan: Plan | None) -> None:
-        whole, single = merge(recordings, plan), len(recordings) == 1
+        whole = merge(recordings, plan)
+        single = len(recordings) == 1
         self.paths = [path for recording in recordings for path in recording.paths]
         self.title = " + ".join(recording.paths[0].name for recording in recordings)
         self.kind = recordings[0].kind if single else "merged"
         self.autopilot = recordings[0].autopilot if single else None
-        self.duration_s, self.started_unix_s = whole.duration_s, whole.started_unix_s
-        self.events, self.deeds, self.notes = whole.events, whole.deeds, whole.notes
-        self._damage, self._own, self._shift_s = whole.damage, whole.own, whole.shift_s
+        self.duration_s = whole.duration_s
+        self.started_unix_s = whole.started_unix_s
+        self.events = whole.events
+        self.deeds = whole.deeds
+        self.notes = whole.notes
+        self._damage = whole.damage
+        self._own = whole.own
+        self._shift_s = whole.shift_s
         self.frame = self._choose_frame(whole, plan)
         frame = self.frame or LocalFrame(0.0, 0.0, 0.0)
         motions = {id_: motion_of(flown.series, flown.modes, frame) for id_, flown in whole.fleet.items()}
         self._course: Course | None = None
-        self._describe, located = VariantChooser({}, StationContext(frame)).describe, False
+        self._describe = FormationManager({}, StationContext(frame)).describe
+        located = False
         if plan is not None:
             self._course, located = follow(plan, whole, motions)
             self._match(plan, whole)
@@ -89,7 +96,8 @@ class ForeignLog(FlightLog):
             fleet = list(states.values())
             snapshot = Snapshot(t_s, fleet, [], [], [], closest_pair(fleet, t_s), [])
             if (course := self._course) is not None:
-                snapshot.edges, snapshot.drift_m = course.edges(t_s, states), (*course.drift_at(t_s).offset_m, 0.0)
+                snapshot.edges = course.edges(t_s, states)
+                snapshot.drift_m = (*course.drift_at(t_s).offset_m, 0.0)
                 snapshot.stage = self._describe(course.plan_at(t_s))
             yield snapshot
 

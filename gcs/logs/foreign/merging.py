@@ -12,9 +12,9 @@ from gcs.logs.flight_log import FlightLog
 from gcs.logs.foreign.motion import height_errors_m
 from gcs.logs.foreign.onboard_clock import LATEST_S
 from gcs.logs.foreign.recording import Recording, Uploads, WOrigin, counted, in_order, nearest_rows
-from gcs.logs.records import Deed
+from gcs.logs.records import OperatorCommand
 from gcs.plan.plan import Plan
-from gcs.station.state import Event
+from gcs.station.fleet.state import Event
 
 MAX_DURATION_S = 48 * 3600.0
 
@@ -43,7 +43,7 @@ class Merged:
     fleet: dict[int, Flown] = field(default_factory=dict)
     others: dict[int, Flown] = field(default_factory=dict)  # that are no aircraft of the fleet's
     events: list[Event] = field(default_factory=list)
-    deeds: list[Deed] = field(default_factory=list)
+    deeds: list[OperatorCommand] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
     own: FlightLog | None = None  # the first of the files that is ours
@@ -53,8 +53,10 @@ class Merged:
 
 class _Source:
     def __init__(self, recording: Recording, plan: Plan | None) -> None:
-        self.recording, self.path = recording, recording.paths[0]
-        self.notes, self.damage = list(recording.notes), list(recording.damage)
+        self.recording = recording
+        self.path = recording.paths[0]
+        self.notes = list(recording.notes)
+        self.damage = list(recording.damage)
         everyone = {id_: track.series() for id_, track in recording.tracks.items()}
         # A radio or another station sends some of the same messages, but has neither a mode nor a position.
         self.fleet = {id_: each for id_, each in everyone.items() if "fix" in each or recording.tracks[id_].modes}
@@ -103,7 +105,8 @@ def merge(recordings: Sequence[Recording], plan: Plan | None) -> Merged:
 
 
 def _single(only: _Source) -> Merged:
-    recording, late_s = only.recording, _steady_delays_s(only)
+    recording = only.recording
+    late_s = _steady_delays_s(only)
     fixes_s = [each["fix"][[0, -1], 0] - late_s.get(id_, 0.0) for id_, each in only.fleet.items() if "fix" in each]
     shift_s = -float(np.min(fixes_s, initial=0.0))
     end_s = float(np.max(fixes_s)) if late_s and fixes_s else recording.duration_s
@@ -164,7 +167,9 @@ def _merged(sources: list[_Source]) -> Merged:
 def _add(whole: Merged, source: _Source, usual_s: float, shifts_s: dict[int, float]) -> None:
     recording = source.recording
     for id_, series in source.fleet.items():
-        shift_s, flown, track = shifts_s.get(id_, usual_s), whole.fleet.setdefault(id_, Flown()), recording.tracks[id_]
+        shift_s = shifts_s.get(id_, usual_s)
+        flown = whole.fleet.setdefault(id_, Flown())
+        track = recording.tracks[id_]
         if "w" not in flown.series:
             flown.w_origin = recording.w_origin
         elif flown.w_origin is not recording.w_origin:

@@ -10,14 +10,14 @@ from gcs.geo import LocalFrame
 from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray
 from gcs.logs.foreign.recording import latest_rows, places_m
-from gcs.station.state import STALE_S
+from gcs.station.fleet.state import STALE_S
+from gcs.wire.altitude_datum import AltitudeDatum
 from gcs.wire.dialect import Dialect
-from gcs.wire.height_datum import HeightDatum
 
 FLYING_MPS = 4.0
 
 
-class Motion(NamedTuple):
+class FlownPath(NamedTuple):
     """A row for each position."""
 
     t_s: Array
@@ -25,8 +25,8 @@ class Motion(NamedTuple):
     velocity_mps: Array
     steered: AnyArray
 
-    def where(self, rows: AnyArray | slice) -> "Motion":
-        return Motion(*(column[rows] for column in self))
+    def where(self, rows: AnyArray | slice) -> "FlownPath":
+        return FlownPath(*(column[rows] for column in self))
 
     def steered_rows(self, at_s: Array) -> AnyArray:
         """The row that stands at each of these times; -1 where there is none, or it is not being steered."""
@@ -34,18 +34,19 @@ class Motion(NamedTuple):
         return np.where(self.steered[rows], rows, -1) if len(self.t_s) else rows
 
 
-def any_steered(motions: Iterable[Motion], at_s: Array) -> AnyArray:
+def any_steered(motions: Iterable[FlownPath], at_s: Array) -> AnyArray:
     return np.asarray(np.any([np.zeros(len(at_s)), *(each.steered_rows(at_s) >= 0 for each in motions)], axis=0))
 
 
-def motion_of(series: Mapping[str, Array], modes: list[tuple[float, str]], frame: LocalFrame) -> Motion:
+def motion_of(series: Mapping[str, Array], modes: list[tuple[float, str]], frame: LocalFrame) -> FlownPath:
     """It counts as steered while in the mode for that; or, if it never was, while it is moving."""
     fixes = series.get("fix", np.empty((0, 7)))
-    t_s, velocity_mps = fixes[:, 0].copy(), fixes[:, 4:]
+    t_s = fixes[:, 0].copy()
+    velocity_mps = fixes[:, 4:]
     steered = _in_steered_mode(modes, t_s)
     if not steered.any():
         steered = np.linalg.norm(velocity_mps, axis=1) > FLYING_MPS
-    return Motion(t_s, places_m(frame, fixes), velocity_mps, steered)
+    return FlownPath(t_s, places_m(frame, fixes), velocity_mps, steered)
 
 
 def height_errors_m(series: Mapping[str, Array], modes: list[tuple[float, str]], ground_msl_m: float) -> Array:
@@ -57,7 +58,8 @@ def height_errors_m(series: Mapping[str, Array], modes: list[tuple[float, str]],
         free = ~_in_steered_mode(modes, homes[:, 0])
         free[0] = True
         heights_m, rows = np.unique(homes[free, 1], return_inverse=True)
-        datum, each_m = HeightDatum(), []
+        datum = AltitudeDatum()
+        each_m = []
         for datum.home_msl_m in heights_m.tolist():
             each_m.append(datum.error_m(ground_msl_m))
         errors_m += np.array(each_m)[rows[latest_rows(homes[free, 0], t_s).clip(0)]]

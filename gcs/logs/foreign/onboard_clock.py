@@ -15,18 +15,22 @@ import numpy as np
 from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray
 from gcs.logs.foreign.recording import Recording, counted
-from gcs.station.state import STALE_S
+from gcs.station.fleet.state import STALE_S
 from gcs.wire.telemetry import LATE_FRAME_S
 
 LATEST_S = 30.0  # that a link is taken to hold a frame back, unless there is other evidence
 
-_MOST_DRIFT, _WANDER = 0.0015, 0.0001  # of one clock against another: steadily, and beyond that
-_OTHER_PACE, _NEARLY_ALWAYS = 0.01, 0.7
-_WINDOWS, _LEAST_WINDOW_S = 16, 4.0
+_MOST_DRIFT = 0.0015
+_WANDER = 0.0001  # of one clock against another: steadily, and beyond that
+_OTHER_PACE = 0.01
+_NEARLY_ALWAYS = 0.7
+_WINDOWS = 16
+_LEAST_WINDOW_S = 4.0
 _MOST_COPIES = 8  # with more positions than this for each reading, the clock is not running
 _CLOCKS_AT_ONCE = 4
 _METRES_PER_DEG = 111_000
-_ON_TRACK_M, _MOVING_MPS = 15.0, 2.0
+_ON_TRACK_M = 15.0
+_MOVING_MPS = 2.0
 
 
 @dataclass
@@ -44,12 +48,16 @@ class OnboardClock:
     """`places` has a latitude, a longitude and a speed for each position. The clock returns to 0 after `wrap_s`."""
 
     def __init__(self, arrived_s: Array, readings_s: Array, wrap_s: float, places: Array) -> None:
-        self._arrived_s, self._raw_s, self._wrap_s, self._places = arrived_s, readings_s, wrap_s, places
+        self._arrived_s = arrived_s
+        self._raw_s = readings_s
+        self._wrap_s = wrap_s
+        self._places = places
         wraps = np.cumsum(np.round(np.diff(readings_s, prepend=readings_s[:1]) / wrap_s))
         self._readings_s = readings_s - wrap_s * wraps
         self.t_s = arrived_s.copy()
         self.copies = np.zeros(len(arrived_s), bool)  # of a position that had come already
-        self._runs, self._untrusted = self._sort_into_runs(), False
+        self._runs = self._sort_into_runs()
+        self._untrusted = False
         self._lagging: list[AnyArray] = []  # the rows of each run that arrived ever later
         self._kept_time_s = 0.0  # the longest run that was timed by its readings
         order = np.lexsort((self._readings_s, self._runs))
@@ -64,7 +72,8 @@ class OnboardClock:
         """
         kept_time_s = max((clock._kept_time_s for clock in clocks), default=0.0)
         for clock in clocks:
-            lagging, clock._lagging = clock._lagging, []
+            lagging = clock._lagging
+            clock._lagging = []
             for rows in lagging:
                 clock._time_run(rows, queued=2 * kept_time_s > float(np.ptp(clock._readings_s[rows])))
 
@@ -76,12 +85,14 @@ class OnboardClock:
         steps_s = (readings_s - self._raw_s[rows] + self._wrap_s / 2) % self._wrap_s - self._wrap_s / 2
         nearer = abs(steps_s).argmin(axis=0), np.arange(len(arrived_s))
         t_s = (self.t_s[rows] + steps_s)[nearer]
-        late_s, usual_s = arrived_s - t_s, (self._arrived_s - self.t_s)[rows[nearer]]
+        late_s = arrived_s - t_s
+        usual_s = (self._arrived_s - self.t_s)[rows[nearer]]
         return np.where((late_s > -STALE_S) & (late_s < usual_s + LATEST_S), t_s, np.nan)
 
     def tell(self, recording: Recording, id_: int) -> None:
         """Note what the user should know of how these positions were timed."""
-        notes, who = recording.notes, f"aircraft {id_}"
+        notes = recording.notes
+        who = f"aircraft {id_}"
         if copies := int(self.copies.sum()):
             notes.append(f"{who}: left out {counted(copies, 'position')} that had been received already")
         if (late_s := np.max((self._arrived_s - self.t_s)[~self.copies], initial=0.0)) > STALE_S:
@@ -97,7 +108,8 @@ class OnboardClock:
 
     def _sort_into_runs(self) -> AnyArray:
         """A clock that steps back has restarted, or is another vehicle's; or else the position is just late."""
-        behind_s, runs = self._arrived_s - self._readings_s, np.zeros(len(self._readings_s), int)
+        behind_s = self._arrived_s - self._readings_s
+        runs = np.zeros(len(self._readings_s), int)
         if (np.diff(self._readings_s) >= 0).all() and (np.diff(behind_s) > -LATEST_S).all():
             return runs
         least_later_s = np.minimum.accumulate(behind_s[::-1])[::-1]
@@ -111,10 +123,12 @@ class OnboardClock:
                 resumes = least_later_s[row] < (run.behind_s + behind) / 2
                 run = run if self._is_late(run, row, resumes) else None
             if run is None or behind < run.least_behind_s - LATEST_S:
-                run, count = _Run(count, behind, behind), count + 1
+                run = _Run(count, behind, behind)
+                count = count + 1
                 going = [*going[1 - _CLOCKS_AT_ONCE :], run]
             if not run.rows or reading_s > run.readings_s[-1]:
-                run.behind_s, run.least_behind_s = behind, min(run.least_behind_s, behind)
+                run.behind_s = behind
+                run.least_behind_s = min(run.least_behind_s, behind)
                 run.readings_s.append(reading_s)
                 run.rows.append(row)
             runs[row] = run.number
@@ -122,7 +136,8 @@ class OnboardClock:
 
     def _is_late(self, run: _Run, row: int, resumes: bool) -> bool:
         """A late position lies where the aircraft was at that reading. `resumes`: the run is heard again later."""
-        reading_s, first_s = self._readings_s[row], run.readings_s[0]
+        reading_s = self._readings_s[row]
+        first_s = run.readings_s[0]
         near = bisect_left(run.readings_s, reading_s)
         (lat_deg, lon_deg, speed_mps), (then_lat_deg, then_lon_deg, then_mps) = self._places[[row, run.rows[near]]]
         east_deg = math.remainder(lon_deg - then_lon_deg, 360) * math.cos(math.radians(lat_deg))
@@ -139,7 +154,8 @@ class OnboardClock:
 
     def _time_run(self, rows: AnyArray, queued: bool = False) -> None:
         """`rows` are in the order of their readings."""
-        since_s, arrived_s = self._readings_s[rows] - self._readings_s[rows[0]], self._arrived_s[rows]
+        since_s = self._readings_s[rows] - self._readings_s[rows[0]]
+        arrived_s = self._arrived_s[rows]
         repeats = np.diff(since_s) == 0
         if len(rows) > _MOST_COPIES * (len(rows) - repeats.sum()):
             self._untrusted = True
@@ -157,7 +173,8 @@ class OnboardClock:
         self._kept_time_s = max(self._kept_time_s, float(since_s[-1]))
         slopes = ((b[1] - a[1]) / (b[0] - a[0]) for a, b in combinations(quickest, 2))
         drift = median([slope for slope in slopes if abs(slope) < _MOST_DRIFT] or [0.0])
-        rising_s, falling_s = (drift + _WANDER) * since_s, (drift - _WANDER) * since_s
+        rising_s = (drift + _WANDER) * since_s
+        falling_s = (drift - _WANDER) * since_s
         by_earlier_s = np.minimum.accumulate(behind_s - rising_s) + rising_s
         by_later_s = np.minimum.accumulate((behind_s - falling_s)[::-1])[::-1] + falling_s
         self.t_s[rows] = since_s + np.minimum(by_earlier_s, by_later_s)
@@ -174,6 +191,7 @@ def _quickest(since_s: Array, behind_s: Array) -> list[tuple[float, float]]:
 def _keeps_other_pace(quickest: list[tuple[float, float]]) -> bool:
     """As a simulator's clock may. It gains or loses nearly all the time, and by more than a queue would explain."""
     steps_s, gains_s = np.diff(quickest, axis=0).T
-    total_s, arriving_s = gains_s.sum(), steps_s + gains_s  # a backlog takes next to no time to arrive
+    total_s = gains_s.sum()
+    arriving_s = steps_s + gains_s  # a backlog takes next to no time to arrive
     steady = gains_s * np.sign(total_s) > _OTHER_PACE * steps_s
     return bool(abs(total_s) > LATEST_S and arriving_s[steady].sum() >= _NEARLY_ALWAYS * arriving_s.sum())

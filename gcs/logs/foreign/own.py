@@ -22,7 +22,9 @@ _TIMING = (mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, mav.MAVLINK_MSG_ID_TIMESYNC)
 
 def as_recording(log: OwnLog) -> Recording:
     recording = Recording(log.kind, log.paths, log.started_unix_s, log.duration_s, events=log.events, deeds=log.deeds)
-    tracks, recording.own, recording.notes = recording.tracks, log, log.notes
+    tracks = recording.tracks
+    recording.own = log
+    recording.notes = log.notes
     for sample in log.samples() if log.frame else ():
         msl_m = sample.position_m[2] + (log.frame.ground_msl_m if log.frame else 0.0)
         tracks[sample.aircraft].add_fix(sample.t_s, sample.lat_deg, sample.lon_deg, msl_m, *sample.velocity_mps)
@@ -56,7 +58,8 @@ def as_recording(log: OwnLog) -> Recording:
 
 def frames_of(log: OwnLog, message_ids: Collection[int], until_s: float = math.inf) -> Recording:
     """These of its recorded frames, read as those of a .tlog are."""
-    recording, wanted = Recording(log.kind, log.paths), {*message_ids, *_TIMING}
+    recording = Recording(log.kind, log.paths)
+    wanted = {*message_ids, *_TIMING}
     frames = takewhile(lambda stamped: stamped[0] < until_s, log.mavlink())
     table = FrameTable.of_frames((max(t_s, 0.0), frame) for t_s, frame in frames if frame.message_id in wanted)
     read_frames(recording, table, np.maximum.accumulate(table.stamps_s))

@@ -9,11 +9,11 @@ from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray
 from gcs.logs.foreign.course import Course
 from gcs.logs.foreign.merging import Flown
-from gcs.logs.foreign.motion import Motion
+from gcs.logs.foreign.motion import FlownPath
 from gcs.logs.foreign.recording import resample
 from gcs.logs.foreign.w_estimation import nearest_w, path_errors_m
 from gcs.plan.plan import Aircraft
-from gcs.station.forming import FORMED_WITHIN_M
+from gcs.station.monitors.forming import FORMED_WITHIN_M
 
 _AGREES_WITHIN_M = 50.0
 _STAY_S = 10.0
@@ -31,7 +31,7 @@ class Placed(NamedTuple):
     backwards: bool = False  # it kept to the curve, but against the plan's direction
 
 
-def as_recorded(flown: Flown, motion: Motion) -> Placed:
+def as_recorded(flown: Flown, motion: FlownPath) -> Placed:
     w = resample(rows := flown.series.get("w"), motion.t_s, 1)
     if rows is not None:
         # A new plan has a w of its own, so nothing lies between the last of the old and the first of the new.
@@ -40,14 +40,18 @@ def as_recorded(flown: Flown, motion: Motion) -> Placed:
     return Placed(w, resample(flown.series.get("phi_m"), motion.t_s, 3), np.isfinite(w[:, 0]))
 
 
-def place(id_: int, flown: Flown, motion: Motion, course: Course, located: bool) -> Placed:
+def place(id_: int, flown: Flown, motion: FlownPath, course: Course, located: bool) -> Placed:
     """Unless it is `located`, the log does not show where the shape was, and only a recorded phi will do."""
-    recorded, plan, note = as_recorded(flown, motion), course.legs[0].plan, ""
+    recorded = as_recorded(flown, motion)
+    plan = course.legs[0].plan
+    note = ""
     fits = all(leg.plan.coordinates == recorded.w.shape[1] for leg in course.legs)
     if not located:
         return recorded if fits else as_recorded(Flown(), motion)
-    seen, stretches = course.seen_from_shape(motion), _stretches(id_, motion.t_s, course)
-    w, phi_m = np.full((len(motion.t_s), plan.coordinates), np.nan), np.full((len(motion.t_s), 3), np.nan)
+    seen = course.seen_from_shape(motion)
+    stretches = _stretches(id_, motion.t_s, course)
+    w = np.full((len(motion.t_s), plan.coordinates), np.nan)
+    phi_m = np.full((len(motion.t_s), 3), np.nan)
     stretches = [(rows, each) for rows, each in stretches if len(each.assignment.offset) == plan.coordinates]
     if recorded.steered.any():
         for rows, aircraft in stretches if fits else ():
@@ -84,17 +88,19 @@ def _stretches(id_: int, t_s: Array, course: Course) -> list[tuple[slice, Aircra
     return [(slice(*t_s.searchsorted([each[0][0], each[-1][1]])), each[0][2]) for each in groups]
 
 
-def _until_held(motion: Motion, phi_m: Array, aircraft: Aircraft) -> AnyArray:
+def _until_held(motion: FlownPath, phi_m: Array, aircraft: Aircraft) -> AnyArray:
     """A held aircraft stays in the mode for steering. So a spell that ends on its own circle ended on the shape."""
-    steered, share = motion.steered.copy(), aircraft.assignment
+    steered = motion.steered.copy()
+    assignment = aircraft.assignment
     on_shape = np.linalg.norm(phi_m, axis=1) < FORMED_WITHIN_M
     for first, end in np.flatnonzero(np.diff(steered, prepend=False, append=False)).reshape(-1, 2).tolist():
         on = first + np.flatnonzero(on_shape[first:end])
-        if len(on) and not on_shape[end - 1] and share.is_on_circle(motion.position_m[end - 1].tolist(), 2.0):
+        if len(on) and not on_shape[end - 1] and assignment.is_on_circle(motion.position_m[end - 1].tolist(), 2.0):
             # It may cross the shape on its way, so the end of a long stay there is what counts.
             stays = np.split(on, np.flatnonzero(np.diff(on) > 1) + 1)
             if long := [each for each in stays if np.ptp(motion.t_s[each]) > _STAY_S]:
-                last, sizes_m = int(long[-1][-1]), np.linalg.norm(phi_m, axis=1)
+                last = int(long[-1][-1])
+                sizes_m = np.linalg.norm(phi_m, axis=1)
                 while last > long[-1][0] and sizes_m[last - 1] < sizes_m[last]:
                     last -= 1
                 steered[last + 1 : end] = False

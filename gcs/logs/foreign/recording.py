@@ -16,9 +16,9 @@ from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray
 from gcs.guidance.vectors import Vector
 from gcs.logs.flight_log import FlightLog
-from gcs.logs.records import Deed
+from gcs.logs.records import OperatorCommand
 from gcs.plan.plan import Aircraft
-from gcs.station.state import STALE_S, Event, Severity
+from gcs.station.fleet.state import STALE_S, Event, Severity
 from gcs.wire.formation import Chunk
 from gcs.wire.telemetry import NO_FIX_WITHIN_DEG
 
@@ -130,7 +130,8 @@ def _with_velocity(fixes: Array) -> Array:
 
 def _climb_upright(fixes: Array) -> Array:
     """Old ArduPlane sent its vertical speed with the wrong sign. The heights show which way it goes."""
-    rises_m, climbs_mps = np.diff(fixes[:, 3]), np.nan_to_num(fixes[1:, -1])
+    rises_m = np.diff(fixes[:, 3])
+    climbs_mps = np.nan_to_num(fixes[1:, -1])
     if (rises_m * climbs_mps).sum() < -0.3 * math.sqrt((rises_m**2).sum() * (climbs_mps**2).sum()):
         return np.column_stack([fixes[:, :-1], -fixes[:, -1]])
     return fixes
@@ -187,7 +188,7 @@ class Recording:
     tracks: defaultdict[int, Track] = field(default_factory=lambda: defaultdict(Track))
     others: defaultdict[int, Track] = field(default_factory=lambda: defaultdict(Track))  # that are no aircraft
     events: list[Event] = field(default_factory=list)
-    deeds: list[Deed] = field(default_factory=list)
+    deeds: list[OperatorCommand] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # those of the notes that stand in the way of a good verdict
@@ -212,13 +213,16 @@ class Recording:
         latest_s = np.maximum.accumulate(stamps_s)
         if not len(stamps_s) or (abs(stamps_s[1:] - latest_s[:-1]) > _SMALL_STEP_S).any():
             return np.fromiter((t_s for t_s, _ in self.timed(zip(map(float, stamps_s), repeat(None)))), float)
-        self.started_unix_s, self.duration_s = float(stamps_s[0]), float(latest_s[-1] - stamps_s[0])
+        self.started_unix_s = float(stamps_s[0])
+        self.duration_s = float(latest_s[-1] - stamps_s[0])
         return np.asarray(latest_s - stamps_s[0])
 
     def timed(self, stamped: Iterable[tuple[float, T]]) -> Iterator[tuple[float, T]]:
         """Turns stamps into times. No checksum covers a stamp, and a computer's date may be set in flight."""
         zero_s: float | None = None
-        last_s, mended, jumps = 0.0, 0, 0
+        last_s = 0.0
+        mended = 0
+        jumps = 0
         for stamp_s, next_s, item in _with_next(stamped):
             if zero_s is None:
                 self.started_unix_s = zero_s = stamp_s if abs(next_s - stamp_s) < LONGEST_PAUSE_S else next_s
@@ -228,7 +232,9 @@ class Recording:
                 if lone or not 0 < t_s - last_s < LONGEST_PAUSE_S:
                     confirmed = not lone and abs(next_s - stamp_s) < LONGEST_PAUSE_S
                     zero_s = stamp_s - last_s if confirmed else zero_s
-                    t_s, mended, jumps = last_s, mended + (not confirmed), jumps + confirmed
+                    t_s = last_s
+                    mended = mended + (not confirmed)
+                    jumps = jumps + confirmed
             last_s = max(t_s, last_s)
             yield last_s, item
         self.duration_s = last_s

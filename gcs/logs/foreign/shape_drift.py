@@ -4,34 +4,37 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gcs.guidance.passage import Drift
 from gcs.guidance.route import Array, Route
+from gcs.guidance.transition import Displacement
 from gcs.logs.foreign.course import Course, Leg
-from gcs.logs.foreign.motion import Motion, any_steered
+from gcs.logs.foreign.motion import FlownPath, any_steered
 from gcs.logs.foreign.recording import latest_rows
 from gcs.logs.foreign.w_estimation import nearest_w, path_errors_m
 from gcs.plan.plan import Plan
-from gcs.station.context import StationContext
-from gcs.station.forming import ASTRAY_M
-from gcs.station.shape_motion import ShapeMotion
+from gcs.station.fleet.context import StationContext
+from gcs.station.formation.shape_motion import ShapeMotion
+from gcs.station.monitors.forming import ASTRAY_M
 
 _STEP_S = 0.2
 _LOOKS = 60  # at each aircraft
 _MOST_AIRCRAFT = 4
-_REACH_M, _COARSE_M = 300.0, 3.0
+_REACH_M = 300.0
+_COARSE_M = 3.0
 
 
-def replayed_drifts(plan: Plan, motions: Mapping[int, Motion], target: Motion | None, duration_s: float) -> Array:
+def replayed_drifts(plan: Plan, motions: Mapping[int, FlownPath], target: FlownPath | None, duration_s: float) -> Array:
     """Rows as a Course takes them. `target` is the vehicle that is followed."""
-    times_s, context = np.arange(0.0, duration_s + _STEP_S, _STEP_S), StationContext(plan.frame)
+    times_s = np.arange(0.0, duration_s + _STEP_S, _STEP_S)
+    context = StationContext(plan.frame)
     flying = any_steered(motions.values(), times_s)
     seen = latest_rows(target.t_s if target else np.empty(0), times_s)
-    mover, drifts = ShapeMotion(context), np.empty((len(times_s), 5))
+    mover = ShapeMotion(context)
+    drifts = np.empty((len(times_s), 5))
     for step, (t_s, steered, row) in enumerate(zip(times_s.tolist(), flying.tolist(), seen.tolist())):
         context.now_s = t_s
         if target is not None and row >= 0:
             place_m, velocity_mps = (tuple(each[row, :2].tolist()) for each in target[1:3])
-            mover.see(Drift(float(target.t_s[row]), place_m, velocity_mps))
+            mover.see(Displacement(float(target.t_s[row]), place_m, velocity_mps))
         # A log that begins in the middle of the flight finds the shape over its target already.
         mover.step(plan, steered and not (target is not None and row <= 0))
         drifts[step] = (t_s, *context.drift.offset_m, *context.drift.velocity_mps)
@@ -41,15 +44,16 @@ def replayed_drifts(plan: Plan, motions: Mapping[int, Motion], target: Motion | 
     return drifts
 
 
-def _head_start_m(plan: Plan, motions: Mapping[int, Motion], drifts: Array, direction: Array) -> float:
+def _head_start_m(plan: Plan, motions: Mapping[int, FlownPath], drifts: Array, direction: Array) -> float:
     """The log does not say just when the shape set off, so it is slid along its way to where it fits best."""
     from scipy.optimize import minimize_scalar
     from scipy.spatial import KDTree
 
-    course, fleet = Course([Leg(0.0, plan)], drifts), list[tuple[Motion, list[Route]]]()
+    course = Course([Leg(0.0, plan)], drifts)
+    fleet = list[tuple[FlownPath, list[Route]]]()
     for id_, motion in motions.items():
         if len(rows := np.flatnonzero(motion.steered)) and len(fleet) < _MOST_AIRCRAFT:
-            routes = {id(each.shapes[id_]): each.routes[id_] for each in plan.stages}.values()
+            routes = {id(each.shapes[id_]): each.routes[id_] for each in plan.phases}.values()
             fleet.append((course.seen_from_shape(motion.where(rows[:: 1 + len(rows) // _LOOKS])), list(routes)))
     if not fleet:
         return 0.0

@@ -17,9 +17,9 @@ from gcs.logs.foreign.tlog_senders import Senders
 from gcs.logs.foreign.tlog_times import SendingTimes, round_trips
 from gcs.logs.mapped_file import map_file
 from gcs.logs.station_alarms import read_alarms
-from gcs.station.heights import USUAL_GPS_ERROR_M
+from gcs.station.fleet.state import STALE_S, Severity
 from gcs.station.mavlink.status_texts import StatusTexts, Text
-from gcs.station.state import STALE_S, Severity
+from gcs.station.monitors.altitude import USUAL_GPS_ERROR_M
 from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import STATION_COMPONENT, Frame, mav
 from gcs.wire.telemetry import bank_of_rad
@@ -31,7 +31,8 @@ _HEARD_STEP_S = 0.1
 
 
 def read_tlog(path: Path) -> Recording:
-    recording, table = Recording("tlog", [path]), FrameTable(map_file(path))
+    recording = Recording("tlog", [path])
+    table = FrameTable(map_file(path))
     recording.damage += table.skips.damage
     table = with_digests_opened(table)
     read_frames(recording, table, recording.times_s(table.stamps_s))
@@ -50,10 +51,13 @@ def read_frames(recording: Recording, table: FrameTable, arrived_s: Array) -> No
 
 class _Reader:
     def __init__(self, recording: Recording, table: FrameTable, arrived_s: Array) -> None:
-        self._recording, self._table, self._arrived_s = recording, table, arrived_s
+        self._recording = recording
+        self._table = table
+        self._arrived_s = arrived_s
         self._all = cache(table.messages)
         self._senders = Senders(table, self._all(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT))
-        self._talk, self._trips = FormationTalk(table), round_trips(table, arrived_s)
+        self._talk = FormationTalk(table)
+        self._trips = round_trips(table, arrived_s)
 
     def read(self) -> None:
         table = self._table
@@ -77,7 +81,8 @@ class _Reader:
         self._recording.events += read_alarms(zip(self._arrived_s[texts].tolist(), table.frames(texts)))
 
     def _own_positions(self, id_: int, component: int) -> Messages:
-        table, positions = self._table, self._all(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT)
+        table = self._table
+        positions = self._all(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT)
         own = positions.where((table.system[positions.rows] == id_) & (table.component[positions.rows] == component))
         if not (what := self._senders.sharing.get(id_)):
             return own
@@ -94,7 +99,8 @@ class _Reader:
         def sent(message_id: int) -> Messages:
             return self._all(message_id).where(own[self._all(message_id).rows])
 
-        track, (answers, trips_s) = self._recording.tracks[id_], self._trips
+        track = self._recording.tracks[id_]
+        answers, trips_s = self._trips
         trips = times.take_off_delay(answers.where(own[answers.rows]), *trips_s[:, own[answers.rows]])
         track.extend("round_trip_s", *trips.T)
         times.clock.tell(self._recording, id_)
@@ -125,11 +131,13 @@ class _Reader:
         missed = np.diff(self._table.sequence[rows], prepend=self._table.sequence[rows[:1]]) - np.uint8(1)
         missed[missed > 32] = 0  # a restart, or two links in one file
         firsts = np.arange(0, len(rows), _LOSS_FRAMES)[: max(len(rows) // _LOSS_FRAMES, 1)]
-        lost, counts = np.add.reduceat(missed, firsts, dtype=int), np.diff(firsts, append=len(rows))
+        lost = np.add.reduceat(missed, firsts, dtype=int)
+        counts = np.diff(firsts, append=len(rows))
         track.extend("loss", self._arrived_s[rows[firsts]], lost / (lost + counts))
 
     def _heartbeats(self, id_: int, times: SendingTimes, beats: Messages) -> None:
-        track, t_s = self._recording.tracks[id_], times.of(beats)
+        track = self._recording.tracks[id_]
+        t_s = times.of(beats)
         track.extend("armed", t_s, beats.fields["base_mode"] & mav.MAV_MODE_FLAG_SAFETY_ARMED > 0)
         track.extend(
             "failsafe", t_s, np.isin(beats["system_status"], (mav.MAV_STATE_CRITICAL, mav.MAV_STATE_EMERGENCY))
@@ -141,8 +149,11 @@ class _Reader:
             self._recording.mode(at_s, id_, describe_mode(frame.message))
 
     def _texts(self, id_: int, times: SendingTimes, texts: Messages) -> None:
-        texts, said_s = texts.where(np.arange(min(len(texts), MAX_EVENTS + 1))), dict[bytes, float]()
-        joiner, last_s, whole = StatusTexts(), 0.0, list[tuple[float, Text]]()
+        texts = texts.where(np.arange(min(len(texts), MAX_EVENTS + 1)))
+        said_s = dict[bytes, float]()
+        joiner = StatusTexts()
+        last_s = 0.0
+        whole = list[tuple[float, Text]]()
         for t_s, frame in zip(times.of(texts).tolist(), self._table.frames(texts.rows)):
             if abs(t_s - said_s.get(frame.raw, -math.inf)) > LATEST_S:
                 said_s[frame.raw] = t_s
@@ -165,7 +176,8 @@ class _Reader:
 
 
 def _positions(track: Track, times: SendingTimes, positions: Messages) -> None:
-    m, t_s = positions.where(~times.clock.copies), times.clock.t_s[~times.clock.copies]
+    m = positions.where(~times.clock.copies)
+    t_s = times.clock.t_s[~times.clock.copies]
     place = (m["lat"] / 1e7, m["lon"] / 1e7, m["alt"] / 1000)
     fixed = track.extend_fixes(np.column_stack([t_s, *place, m["vy"] / 100, m["vx"] / 100, -m["vz"] / 100]))
     track.extend("home_msl_m", t_s[fixed], (m["alt"] - m["relative_alt"])[fixed] / 1000)
@@ -183,7 +195,8 @@ def _wind(track: Track, t_s: Array, m: Messages) -> None:
 
 
 def _battery(track: Track, t_s: Array, m: Messages) -> None:
-    millivolts, percent = m["voltage_battery"], m["battery_remaining"]
+    millivolts = m["voltage_battery"]
+    percent = m["battery_remaining"]
     track.extend("battery_v", t_s, np.where((millivolts > 0) & (millivolts < 65535), millivolts / 1000, np.nan))
     track.extend("battery_percent", t_s, np.where(percent >= 0, percent, np.nan))
 

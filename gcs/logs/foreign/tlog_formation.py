@@ -12,7 +12,7 @@ from gcs.logs.foreign.frame_table import FrameTable, Messages
 from gcs.logs.foreign.recording import Track
 from gcs.logs.foreign.tlog_times import SendingTimes
 from gcs.logs.narrow_link import Unpacker
-from gcs.station.state import STALE_S
+from gcs.station.fleet.state import STALE_S
 from gcs.wire import formation
 from gcs.wire.formation import Bulletin, Centre, Chunk, Digest, FormationMessage, Order, Report, Status
 from gcs.wire.mavlink import COMPANION_COMPONENT, Frame, mav
@@ -33,7 +33,8 @@ def with_digests_opened(table: FrameTable) -> FrameTable:
         return frame.system, frame.component, frame.message_id, frame.payload.rstrip(b"\0")
 
     there = set(map(gist, table.frames(np.flatnonzero(np.isin(table.system, table.system[rows])))))
-    unpacker, more = Unpacker(), {}
+    unpacker = Unpacker()
+    more = {}
     for row, frame in zip(rows.tolist(), table.frames(rows)):
         if lacking := [each for each in unpacker.frames(frame) if gist(each) not in there]:
             more[row] = lacking
@@ -48,12 +49,14 @@ def _our_tunnels(table: FrameTable) -> Messages:
 
 class FormationTalk:
     def __init__(self, table: FrameTable) -> None:
-        self._table, self._tunnels = table, _our_tunnels(table)
+        self._table = table
+        self._tunnels = _our_tunnels(table)
         self._kinds = {kind: self._of_kind(kind) for kind in _READ}
 
     def read(self, id_: int, track: Track, times: SendingTimes) -> Array:
         """Adds to the track. Returns the times at which its companion is seen to command a bank."""
-        centres, orders = self._heads(Centre, id_), self._heads(Order, id_)
+        centres = self._heads(Centre, id_)
+        orders = self._heads(Order, id_)
         moves = (centres[name] for name in Centre._fields[1:])
         # It is on its way up, so it is early by the link's delay and not late.
         track.extend("drift", times.by_clock(centres.rows, centres["time_ms"]), *moves)
@@ -63,7 +66,8 @@ class FormationTalk:
         t_s = times.by_clock(reports.rows, reports["time_ms"])
         timed = np.flatnonzero(np.isfinite(t_s))
         timed = timed[np.unique(t_s[timed].round(3), return_index=True)[1]]
-        reports, t_s = reports.where(timed), t_s[timed]
+        reports = reports.where(timed)
+        t_s = t_s[timed]
         for name in ("bank_rad", "climb_mps", "airspeed_mps"):
             track.extend(f"wanted_{name}", t_s, reports[name])
         if (steered := self._in_formation(id_, reports.fields["tag"])).any():
@@ -72,7 +76,8 @@ class FormationTalk:
 
     def digest_stream(self, id_: int) -> AnyArray:
         """The rows that its companion really sent, from its first digest on. Their sequence shows what was lost."""
-        table, digests = self._table, self._rows(Digest, id_)
+        table = self._table
+        digests = self._rows(Digest, id_)
         if not len(digests):
             return digests
         rows = np.flatnonzero((table.system == id_) & (table.component == COMPANION_COMPONENT))
@@ -91,7 +96,8 @@ class FormationTalk:
         sizes = self._tunnels["size"][self._tunnels.rows.searchsorted(reports.rows)]
         counts = (sizes - 1 - head_bytes) / formation.COORDINATE.size
         count = int(np.median(counts))
-        reports, t_s = reports.where(counts == count), t_s[counts == count]
+        reports = reports.where(counts == count)
+        t_s = t_s[counts == count]
         if not (1 <= count <= formation.MAX_COORDINATES and len(t_s)):
             return
         layout = struct.Struct("<" + formation.COORDINATE.format[1:] * count)
@@ -134,7 +140,8 @@ def _at_fixes(fixes_s: Array, t_s: Array, w: Array, rates: Array, tags: Array) -
     """The times of those positions that lie between two reports of one plan, and then each coordinate of w."""
     after = t_s.searchsorted(fixes_s - _SAME_FIX_S).clip(0, len(t_s) - 1)
     before = (t_s.searchsorted(fixes_s + _SAME_FIX_S) - 1).clip(0)
-    since_s, until_s = fixes_s - t_s[before], t_s[after] - fixes_s
+    since_s = fixes_s - t_s[before]
+    until_s = t_s[after] - fixes_s
     known = (np.minimum(since_s, until_s) >= -_SAME_FIX_S) & (since_s + until_s <= STALE_S)
     known &= tags[before] == tags[after]
     share = (since_s / np.maximum(since_s + until_s, _SAME_FIX_S))[:, None]

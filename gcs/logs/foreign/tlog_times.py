@@ -20,11 +20,10 @@ _NEIGHBOURS = np.arange(-3, 3)[:, None]
 
 def round_trips(table: FrameTable, arrived_s: Array) -> tuple[Messages, Array]:
     """The answers to TIMESYNC; and three rows: when each was asked for, its trip, and that less any wait for a turn."""
-    syncs, latest = table.messages(mav.MAVLINK_MSG_ID_TIMESYNC), dict[int, int]()
-    heard_s, questions = (
-        arrived_s[syncs.rows],
-        np.full(len(syncs), -1),
-    )  # the row that first had each one's token
+    syncs = table.messages(mav.MAVLINK_MSG_ID_TIMESYNC)
+    latest = dict[int, int]()
+    heard_s = arrived_s[syncs.rows]
+    questions = np.full(len(syncs), -1)  # the row that first had each one's token
     times_s = heard_s.tolist()
     for row, (answer, token, *_) in enumerate(syncs.fields.tolist()):
         if token in latest and times_s[row] - times_s[latest[token]] < _LONGEST_TRIP_S:
@@ -49,7 +48,8 @@ def _overheard(answers: Messages, arrived_s: Array) -> tuple[Messages, Array]:
     tokens, questions = np.unique(answers["ts1"][timed], return_inverse=True)
     if 2 * timed.sum() <= len(timed) or len(tokens) == timed.sum():
         return answers.where(np.arange(0)), np.empty((3, 0))
-    answers, trips_s = answers.where(timed), trips_s[timed]
+    answers = answers.where(timed)
+    trips_s = trips_s[timed]
     unqueued_s = _less_waits_s(trips_s, questions, np.ones(len(tokens), int))
     return answers, np.array([arrived_s[answers.rows] - trips_s, np.full(len(trips_s), np.nan), unqueued_s])
 
@@ -67,7 +67,9 @@ def _less_waits_s(trips_s: Array, questions: AnyArray, links: AnyArray) -> Array
 
 class SendingTimes:
     def __init__(self, table: FrameTable, arrived_s: Array, positions: Messages) -> None:
-        self._sequence, self.arrived_s, self._rows = table.sequence, arrived_s, positions.rows
+        self._sequence = table.sequence
+        self.arrived_s = arrived_s
+        self._rows = positions.rows
         places = [positions["lat"] / 1e7, positions["lon"] / 1e7, np.hypot(positions["vx"], positions["vy"]) / 100]
         readings_s = positions["time_boot_ms"] / 1000
         self.clock = OnboardClock(arrived_s[positions.rows], readings_s, _WRAP_S, np.column_stack(places))
@@ -82,7 +84,8 @@ class SendingTimes:
             return np.empty((0, 2))
         firsts = np.arange(0, len(trips_s), _TRIPS).clip(max=max(len(trips_s) - _TRIPS, 0))
         batches = (firsts[:, None] + np.arange(_TRIPS)) % len(trips_s)
-        quickest_s, ups_s = trips_s[batches].min(axis=1), (answered_s - sent_s)[batches]
+        quickest_s = trips_s[batches].min(axis=1)
+        ups_s = (answered_s - sent_s)[batches]
         # As in flight, the quickest way up is taken to be half of the quickest trip.
         ups_s = np.where(np.isfinite(ups_s), ups_s, np.inf)
         if np.isfinite(least_s := quickest_s.min()):

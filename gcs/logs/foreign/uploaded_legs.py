@@ -1,6 +1,7 @@
 """The variants of a plan that were flown, from the uploads that a .tlog of our own station holds."""
 
 import math
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -8,39 +9,47 @@ import numpy as np
 
 from gcs.errors import InputError
 from gcs.logs.foreign.course import Leg
-from gcs.logs.foreign.motion import Motion
+from gcs.logs.foreign.motion import FlownPath
 from gcs.logs.foreign.recording import Uploads
-from gcs.plan.assignment import Assignment, checksum
+from gcs.plan.assignment import MAX_UNPACKED_BYTES, Assignment, checksum
+from gcs.plan.phases import Offsets, Variant
 from gcs.plan.plan import Plan
-from gcs.plan.stages import Offsets, Variant
 from gcs.wire.formation import Chunk
 from gcs.wire.rates import LOST_S
 
 _LONGEST_LAP = 4.0  # in seconds, against that in still air
+# Protocol versions up to 3 uploaded an assignment with these names.
+_EARLIER_KEYS = {
+    "passage": "transition",
+    "parting": "exit",
+    "parted_s": "separated_s",
+    "dodge_band_m": "avoidance_band_m",
+    "dodge_down_m": "avoidance_down_m",
+}
 
 
 class OtherPlan(Exception):
     """An aircraft was sent something that is no variant of this plan."""
 
 
-def uploaded_legs(plan: Plan, uploads: Mapping[int, Uploads], motions: Mapping[int, Motion]) -> list[Leg] | None:
+def uploaded_legs(plan: Plan, uploads: Mapping[int, Uploads], motions: Mapping[int, FlownPath]) -> list[Leg] | None:
     """None unless the log has every upload. Raises OtherPlan."""
     changes = []
     for id_, each in uploads.items():
         for t_s, chunks in each:
-            if (share := _assemble(chunks)) is None or share.id != id_:
+            if (assignment := _assemble(chunks)) is None or assignment.id != id_:
                 return None
-            changes.append((t_s, share))
+            changes.append((t_s, assignment))
     legs = [Leg(0.0, plan)]
     changes.sort(key=lambda change: change[0])
     while changes:
-        t_s, share = changes.pop(0)
-        if _is_same(share, legs[-1].plan.aircraft[share.id].assignment):
+        t_s, assignment = changes.pop(0)
+        if _is_same(assignment, legs[-1].plan.aircraft[assignment.id].assignment):
             continue  # it has joined, or followed the rest
-        together = {share.id: share}
+        together = {assignment.id: assignment}
         while changes and changes[0][0] < t_s + LOST_S and changes[0][1].id not in together:
-            share = changes.pop(0)[1]
-            together[share.id] = share
+            assignment = changes.pop(0)[1]
+            together[assignment.id] = assignment
         legs.append(Leg(t_s, _variant_flown(legs[-1].plan, together, _gone(plan, together, motions, t_s))))
     return legs if any(uploads.values()) else None
 
@@ -48,9 +57,18 @@ def uploaded_legs(plan: Plan, uploads: Mapping[int, Uploads], motions: Mapping[i
 def _assemble(chunks: list[Chunk]) -> Assignment | None:
     data = b"".join(dict(sorted((chunk.number, chunk.data) for chunk in chunks)).values())
     try:
-        return Assignment.from_bytes(data) if chunks and checksum(data) == chunks[0].checksum else None
-    except InputError:
+        return (
+            Assignment.from_bytes(_with_present_keys(data)) if chunks and checksum(data) == chunks[0].checksum else None
+        )
+    except (InputError, zlib.error):
         return None
+
+
+def _with_present_keys(upload: bytes) -> bytes:
+    text = zlib.decompressobj().decompress(upload, MAX_UNPACKED_BYTES)
+    for old, new in _EARLIER_KEYS.items():
+        text = text.replace(f'"{old}":'.encode(), f'"{new}":'.encode())
+    return zlib.compress(text)
 
 
 def _is_same(sent: Assignment, planned: Assignment) -> bool:
@@ -66,7 +84,7 @@ def _same_shape(sent: Assignment, planned: Assignment) -> bool:
     return sent.model_dump(mode="json", include=keys) == planned.model_dump(mode="json", include=keys)
 
 
-def _gone(plan: Plan, sent: Mapping[int, Assignment], motions: Mapping[int, Motion], t_s: float) -> list[int]:
+def _gone(plan: Plan, sent: Mapping[int, Assignment], motions: Mapping[int, FlownPath], t_s: float) -> list[int]:
     """Those that may have been left no room, beginning with the one that left first."""
 
     def left_s(id_: int) -> float:
@@ -77,35 +95,39 @@ def _gone(plan: Plan, sent: Mapping[int, Assignment], motions: Mapping[int, Moti
 
 
 def _variant_flown(before: Plan, sent: Mapping[int, Assignment], gone: list[int]) -> Plan:
-    edges = {(min(id_, other), max(id_, other)) for id_, share in sent.items() for other in share.neighbours}
+    edges = {(min(id_, other), max(id_, other)) for id_, assignment in sent.items() for other in assignment.neighbours}
     bridges = tuple(sorted(edges - {(min(edge), max(edge)) for edge in before.own_graph.edges}))
     if not {id_ for edge in bridges for id_ in edge} <= before.aircraft.keys():
         raise OtherPlan
-    passages = {id_: share.passage for id_, share in sent.items() if share.passage}
+    transitions = {id_: assignment.transition for id_, assignment in sent.items() if assignment.transition}
     for variant, offsets in _candidates(before, sent, gone):
-        passage_s = max((each.duration_s for each in passages.values()), default=0.0)
-        earlier = offsets | {id_: each.offset for id_, each in passages.items()}
+        transition_s = max((each.duration_s for each in transitions.values()), default=0.0)
+        earlier = offsets | {id_: each.offset for id_, each in transitions.items()}
         plan = before.varied(
-            variant.model_copy(update={"bridges": bridges, "passage_s": passage_s, "earlier_offsets": earlier})
+            variant.model_copy(update={"bridges": bridges, "transition_s": transition_s, "earlier_offsets": earlier})
         )
         for id_, each in plan.aircraft.items():
             plan.aircraft[id_] = replace(each, assignment=each.assignment.model_copy(update={"offset": offsets[id_]}))
-        if all(_same_shape(share, plan.aircraft[id_].assignment) for id_, share in sent.items()):
+        if all(_same_shape(assignment, plan.aircraft[id_].assignment) for id_, assignment in sent.items()):
             return plan
     raise OtherPlan
 
 
 def _candidates(before: Plan, sent: Mapping[int, Assignment], gone: list[int]) -> Iterator[tuple[Variant, Offsets]]:
     """Each phase and set of absentees that gives the offsets that were sent. The present phase is tried first."""
-    spacing, cruise_mps = before.file.formation.spacing, next(iter(before.aircraft.values())).airframe.cruise_mps
-    if any(len(share.offset) != before.coordinates for share in sent.values()):
+    spacing = before.file.formation.spacing
+    cruise_mps = next(iter(before.aircraft.values())).airframe.cruise_mps
+    if any(len(assignment.offset) != before.coordinates for assignment in sent.values()):
         return
-    theirs, count = np.array([share.offset for share in sent.values()]), len(before.stages)
+    theirs = np.array([assignment.offset for assignment in sent.values()])
+    count = len(before.phases)
     for number in ((before.variant.stage + step) % count for step in range(count)):
         for absent in range(len(gone) + 1):
-            stage, variant = before.stages[number], Variant(stage=number, absent=tuple(gone[:absent]))
+            stage = before.phases[number]
+            variant = Variant(stage=number, absent=tuple(gone[:absent]))
             offsets = stage.offsets(spacing, cruise_mps, variant)
-            ours, scale = np.array([offsets[id_] for id_ in sent]), 1.0
+            ours = np.array([offsets[id_] for id_ in sent])
+            scale = 1.0
             if spacing == "seconds" and stage.even and ours.any():
                 # The station shared out a lap by the wind that it knew of then, which the upload does not give.
                 scale = float(np.clip((theirs * ours).sum() / (ours * ours).sum(), 1 / 1.2, _LONGEST_LAP))

@@ -7,8 +7,8 @@ import numpy as np
 from gcs.guidance.route import Array, Route
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.vectors import Vector, combine, dot, wrap
-from gcs.logs.foreign.motion import Motion
-from gcs.station.true_place import path_error_m
+from gcs.logs.foreign.motion import FlownPath
+from gcs.station.formation.true_place import path_error_m
 
 _HEADING_M = 15.0  # how much nearer a strand must be to make up for running across the aircraft's course
 _ON_STRAND_M = 3.0
@@ -16,7 +16,8 @@ _ON_STRAND_M = 3.0
 
 def path_errors_m(route: Route, w: Array, positions_m: Array) -> Array:
     """For positions as seen from the shape. NaN where w is not known."""
-    errors_m, rows = np.full((len(w), 3), np.nan), np.flatnonzero(np.isfinite(w).all(axis=1))
+    errors_m = np.full((len(w), 3), np.nan)
+    rows = np.flatnonzero(np.isfinite(w).all(axis=1))
     for row, w_then, position_m in zip(rows.tolist(), w[rows].tolist(), positions_m[rows].tolist()):
         try:
             errors_m[row] = path_error_m(route, w_then, position_m, (0.0, 0.0))
@@ -25,7 +26,7 @@ def path_errors_m(route: Route, w: Array, positions_m: Array) -> Array:
     return errors_m
 
 
-def nearest_w(route: Route, motion: Motion) -> Array:
+def nearest_w(route: Route, motion: FlownPath) -> Array:
     """The nearest point of the shape. At a crossing it keeps to the strand that the aircraft is flying along."""
     from scipy.spatial import KDTree
 
@@ -44,7 +45,8 @@ def nearest_w(route: Route, motion: Motion) -> Array:
             if other_m < cost_m - _ON_STRAND_M / 2:
                 # On the lap that it was on, so that w runs on without a jump.
                 near = zip(other, last or other, route.periods)
-                cost_m, w = other_m, [old + wrap(new - old, lap) if lap else new for new, old, lap in near]
+                cost_m = other_m
+                w = [old + wrap(new - old, lap) if lap else new for new, old, lap in near]
         if cost_m < math.inf:
             found[row] = last = w
     return found
@@ -56,7 +58,8 @@ def _descend(route: Route, w: list[float], position_m: Vector, velocity_mps: Vec
         for _ in range(12):
             jet = route.jet(w)
             miss_m = [p - f for p, f in zip(position_m, jet.point)]
-            moved, far_m = [], 0.0
+            moved = []
+            far_m = 0.0
             for k, (tangent, span) in enumerate(zip(jet.tangents, route.spans)):
                 square = max(dot(tangent, tangent), 1e-12)
                 step = dot(miss_m, tangent) / max(square - dot(miss_m, jet.bends[k][k]), square / 4)

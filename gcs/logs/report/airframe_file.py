@@ -21,9 +21,11 @@ def airframe_file(history: History, id_: int, fit: Fit) -> str | None:
         return None
     plan = history.log.plan_at(history.log.duration_s)
     if plan is not None and id_ in plan.aircraft:
-        table, rest = plan.aircraft[id_].airframe.model_dump(exclude_none=True), "The rest is the plan's airframe."
+        table = plan.aircraft[id_].airframe.model_dump(exclude_none=True)
+        rest = "The rest is the plan's airframe."
     else:
-        table, rest = _as_flown(history, id_), "The limits are only what this flight used; set them before flying."
+        table = _as_flown(history, id_)
+        rest = "The limits are only what this flight used; set them before flying."
     fitted = {"cruise_mps": round(fit.cruise_mps, 1), "turn_gain": round(fit.turn_gain, 2)}
     if fit.roll_lag_s is not None:
         fitted["roll_lag_s"] = round(max(fit.roll_lag_s - table.get("roll_delay_s", 0.0), 0.05), 2)

@@ -23,7 +23,8 @@ def approaches(history: History) -> tuple[Approach | None, Array, Array]:
         flown = _between_fixes(history.fixes[id_], t_s)
         better = np.isfinite(flown[:, 2]) & (np.isfinite(motions[id_][:, 2]) | (flown[:, 2] > AIRBORNE_M))
         motions[id_][better] = flown[better]
-    closest, nearest_m = None, np.full(len(t_s), np.nan)
+    closest = None
+    nearest_m = np.full(len(t_s), np.nan)
     for a, b in combinations(motions, 2):
         apart_m, closing_mps = np.hsplit(motions[a] - motions[b], 2)
         until_s = -(apart_m * closing_mps).sum(axis=1) / np.maximum((closing_mps**2).sum(axis=1), 1e-9)
@@ -52,11 +53,9 @@ def _between_fixes(fixes: Fixes, t_s: Array) -> Array:
     known_s, firsts = np.unique(fixes.t_s[rows].round(3), return_index=True)
     if len(known_s) < 2:
         return np.full((len(t_s), 6), np.nan)
-    places_m, velocities_mps, steps_s = (
-        fixes.position_m[rows[firsts]],
-        fixes.velocity_mps[rows[firsts]],
-        np.diff(known_s),
-    )
+    places_m = fixes.position_m[rows[firsts]]
+    velocities_mps = fixes.velocity_mps[rows[firsts]]
+    steps_s = np.diff(known_s)
     jumps_m = np.diff(places_m, axis=0) - (velocities_mps[1:] + velocities_mps[:-1]) / 2 * steps_s[:, None]
     smooth = (steps_s <= LOST_S) & (np.linalg.norm(jumps_m, axis=1) < _JUMP_M)
     known = np.append(smooth, False)[known_s.searchsorted(t_s, "right") - 1]

@@ -51,6 +51,6 @@ def shift_m(log: FlightLog, other: FlightLog) -> tuple[float, float]:
 
 def _flown_at(log: FlightLog, plan: Plan) -> bool:
     """Some aircraft came near the plan's site or its shape."""
-    reach_m = max(float(abs(route.samples.points_m[:, :2]).max()) for route in plan.stages[0].routes.values())
+    reach_m = max(float(abs(route.samples.points_m[:, :2]).max()) for route in plan.phases[0].routes.values())
     places_m = (plan.frame.to_enu(sample.lat_deg, sample.lon_deg, 0.0) for sample in log.samples())
     return log.frame is None or any(math.hypot(*each[:2]) < reach_m + _SAME_FIELD_M for each in places_m)

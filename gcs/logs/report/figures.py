@@ -14,7 +14,7 @@ from gcs.logs.report.recorded_banks import recorded_rolls
 from gcs.logs.report.true_flight import TrueFigures
 from gcs.logs.running_figures import WINDOW_S
 from gcs.logs.truth_judge import Approach
-from gcs.station.state import STALE_S, Event, Severity
+from gcs.station.fleet.state import STALE_S, Event, Severity
 
 _AT_LIMIT = 0.98
 
@@ -96,7 +96,9 @@ class Figures:
 
 
 def measure(history: History, closest: Approach | None) -> Figures:
-    log, engaged_s, formed_s = history.log, history.engaged_at_s, history.formed_at_s
+    log = history.log
+    engaged_s = history.engaged_at_s
+    formed_s = history.formed_at_s
     end_s = log.duration_s if history.steered_until_s is None else history.steered_until_s
     window_s = (max(end_s - WINDOW_S, 0.0), end_s)
 
@@ -107,9 +109,11 @@ def measure(history: History, closest: Approach | None) -> Figures:
         since_s = math.inf if formed_s is None else formed_s
         return Errors(*spread(t_s, sizes_m, *window_s), *spread(t_s, sizes_m, since_s, end_s))
 
-    fleet, rolls = [], recorded_rolls(history)
+    fleet = []
+    rolls = recorded_rolls(history)
     for id_ in history.ids:
-        fixes, states = history.fixes[id_], history.states[id_]
+        fixes = history.fixes[id_]
+        states = history.states[id_]
         fitted = fit(fixes, states, rolls.get(id_))
         fleet.append(
             AircraftFigures(

@@ -44,7 +44,8 @@ def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) 
     if rolls is None:
         result.roll_lag_s = _roll_lag_s(_on_grid(t_s, *_when_new(states.t_s, states.wanted_bank_rad)), bank_rad)
     else:
-        (told_s, told_rad), (seen_s, seen_rad) = rolls[0].T, rolls[1].T
+        told_s, told_rad = rolls[0].T
+        seen_s, seen_rad = rolls[1].T
         held_s = float(np.median(np.diff(told_s, prepend=told_s[0]))) / 2  # a command stands until the next
         result.roll_lag_s = _roll_lag_s(_on_grid(t_s, told_s + held_s, told_rad), _on_grid(t_s, seen_s, seen_rad))
     wind_mps = fitted_wind_mps(ground_mps[aloft], sensed_mps[aloft] if sensed else np.ones(aloft.sum()))
@@ -59,7 +60,8 @@ def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) 
 
 def _on_grid(grid_s: Array, t_s: Array, values: Array) -> Array:
     gaps = np.diff(t_s, append=np.inf) > _GAP_S
-    marks_s, marked = np.concatenate([t_s, t_s[gaps] + 1e-3]), np.concatenate([values, np.full(gaps.sum(), np.nan)])
+    marks_s = np.concatenate([t_s, t_s[gaps] + 1e-3])
+    marked = np.concatenate([values, np.full(gaps.sum(), np.nan)])
     order = np.argsort(marks_s, kind="stable")
     return np.asarray(np.interp(grid_s, marks_s[order], marked[order], np.nan, np.nan))
 
@@ -85,10 +87,12 @@ def _turn_gain(air_mps: Array, bank_rad: Array) -> float | None:
         ideal = np.roll(ideal_rad, -late)
         usable = (abs(ideal) > least_rad) & np.isfinite(turned_rad)
         if usable.sum() >= _LEAST_STEPS / 2:
-            ideal, turned = ideal[usable], turned_rad[usable]
+            ideal = ideal[usable]
+            turned = turned_rad[usable]
             misses = abs(turned - np.median(turned / ideal) * ideal)
             kept = misses <= np.percentile(misses, 90)  # a stall or a landing must not count
-            ideal, turned = ideal[kept], turned[kept]
+            ideal = ideal[kept]
+            turned = turned[kept]
             gain = float(ideal @ turned / (ideal @ ideal))
             fits.append((float(np.linalg.norm(turned - gain * ideal) / np.linalg.norm(ideal)), gain))
     scatter, gain = min(fits, default=(math.inf, 0.0))
@@ -102,7 +106,8 @@ def _roll_lag_s(wanted_rad: Array, bank_rad: Array) -> float | None:
     settled = np.convolve(np.isfinite(wanted_rad + bank_rad), np.ones(_TURN_STEPS))[: len(bank_rad)] == _TURN_STEPS
     if settled.sum() < _LEAST_STEPS:
         return None
-    commands, actual = np.nan_to_num(wanted_rad), bank_rad[settled] - bank_rad[settled].mean()
+    commands = np.nan_to_num(wanted_rad)
+    actual = bank_rad[settled] - bank_rad[settled].mean()
 
     def misfit(lag_s: float) -> float:
         share = _STEP_S / (2 * lag_s + _STEP_S)  # the trapezoid rule, which adds no delay of its own

@@ -15,10 +15,10 @@ from gcs.logs.own_log import OwnLog
 from gcs.logs.running_figures import Reforming, worst_error_m
 from gcs.plan.plan import Plan
 from gcs.plan.traits import Traits
-from gcs.station.forming import FORMED_WITHIN_M, Forming
-from gcs.station.heights import drift_limit_m
-from gcs.station.phases import OURS, STEERED
-from gcs.station.state import AircraftState, Snapshot, fleet_wind_mps
+from gcs.station.fleet.state import AircraftState, Snapshot, fleet_wind_mps
+from gcs.station.fleet.status import OURS, STEERED
+from gcs.station.monitors.altitude import drift_limit_m
+from gcs.station.monitors.forming import FORMED_WITHIN_M, Forming
 
 AIRBORNE_M = 10.0
 
@@ -65,14 +65,17 @@ class History:
         self.steered_until_s: float | None = None
         self.coverage: float | None = None
         self.reforming_s: list[list[float]] = []  # from when to when it was on its way to a new phase or plan
-        self._own, self._reforming, self._plan = isinstance(log, OwnLog), Reforming(), log.plan_at(0.0)
+        self._own = isinstance(log, OwnLog)
+        self._reforming = Reforming()
+        self._plan = log.plan_at(0.0)
         self._forming: Forming | None = None
         self._level_modes = {mode for each in find_all(Traits) for mode in each.level_modes}
         states: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         edges: defaultdict[tuple[int, int], array[float]] = defaultdict(lambda: array("d"))
         fixes: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         for snapshot in log.snapshots(every_s=0 if self._own else log.duration_s / _MOST_MADE_UP):
-            t_s, plan = snapshot.t_s, log.plan_at(snapshot.t_s)
+            t_s = snapshot.t_s
+            plan = log.plan_at(snapshot.t_s)
             self._milestones(snapshot, plan)
             for state in snapshot.aircraft:
                 states[state.id].extend(self._row(state, t_s, plan))
@@ -127,7 +130,8 @@ class History:
                     self.formed_at_s = snapshot.t_s
 
     def _row(self, state: AircraftState, t_s: float, plan: Plan | None) -> list[float]:
-        sample, steered = state.fresh_sample(t_s), state.phase in STEERED
+        sample = state.fresh_sample(t_s)
+        steered = state.phase in STEERED
         motion = [*_NOWHERE, *_NOWHERE]
         if sample is not None and (sample.position_m[2] > AIRBORNE_M or (steered and self._own)):
             motion = [*sample.at(t_s), *sample.velocity_mps]

@@ -8,7 +8,7 @@ from jinja2 import Environment, StrictUndefined
 from gcs.logs.display import clock, figure, printable
 from gcs.logs.report.debrief import Debrief
 from gcs.logs.report.plots import MOST_DETAILED, plots
-from gcs.station.forming import FORMED_WITHIN_M
+from gcs.station.monitors.forming import FORMED_WITHIN_M
 
 _MOST_TIMELINE_ROWS = 2000
 

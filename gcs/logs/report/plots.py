@@ -13,7 +13,7 @@ from gcs.guidance.route import Array
 from gcs.logs.palette import colour
 from gcs.logs.report.comparing import shift_m, sites_apart_m
 from gcs.logs.report.debrief import Debrief
-from gcs.station.state import STALE_S
+from gcs.station.fleet.state import STALE_S
 
 MOST_DETAILED = 12  # aircraft that get plots of their own
 
@@ -97,7 +97,8 @@ class _Plotter:
         return self._main.figures.closest.limit_m if self._main.figures.closest else None
 
     def _bank(self, id_: int) -> list[Curve]:
-        each, limit = self._main.history.states[id_], {"color": "#c62828", "linestyle": ":", "linewidth": 0.8}
+        each = self._main.history.states[id_]
+        limit = {"color": "#c62828", "linestyle": ":", "linewidth": 0.8}
         return [
             (each.t_s, np.degrees(each.wanted_bank_rad), {"color": _GREY, "label": "commanded"}),
             (each.t_s, np.degrees(each.bank_rad), {"color": self._colours[id_], "label": "actual"}),
@@ -106,7 +107,8 @@ class _Plotter:
         ]
 
     def _climb(self, id_: int) -> list[Curve]:
-        states, fixes = self._main.history.states[id_], self._main.history.fixes[id_]
+        states = self._main.history.states[id_]
+        fixes = self._main.history.fixes[id_]
         return [
             (states.t_s, states.wanted_climb_mps, {"color": _GREY, "label": "commanded"}),
             (fixes.t_s, fixes.velocity_mps[:, 2], {"color": self._colours[id_], "label": "actual"}),
@@ -118,7 +120,8 @@ class _Plotter:
         if not known:
             return None
         figure = Figure((_WIDTH_IN, 0.6 + 1.6 * len(known)), layout="constrained")
-        column, shown = figure.subplots(len(known), sharex=True, squeeze=False)[:, 0], None
+        column = figure.subplots(len(known), sharex=True, squeeze=False)[:, 0]
+        shown = None
         for axes, (name, curves) in zip(column, known.items()):
             for t_s, values, style in curves:
                 axes.plot(*_thinned(t_s, values), **{"color": colour(0), **style})
@@ -176,7 +179,8 @@ def _legend(axes: Axes) -> None:
 def _thinned(t_s: Array, values: Array) -> Sequence[Array]:
     """Broken at gaps; and if long, cut down to the least and greatest of each stretch, so that no peak is lost."""
     gaps = np.flatnonzero(np.diff(t_s) > max(STALE_S, (t_s[-1] - t_s[0]) / _MOST_POINTS)) + 1
-    t_s, values = np.insert(t_s, gaps, t_s[gaps]), np.insert(values, gaps, np.nan)
+    t_s = np.insert(t_s, gaps, t_s[gaps])
+    values = np.insert(values, gaps, np.nan)
     if len(t_s) <= _MOST_POINTS:
         return t_s, values
     starts = np.arange(0, len(t_s), -(-2 * len(t_s) // _MOST_POINTS))

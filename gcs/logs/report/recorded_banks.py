@@ -12,12 +12,14 @@ _NEEDED = (mav.MAVLINK_MSG_ID_ATTITUDE, mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 
 
 def recorded_rolls(history: History) -> dict[int, tuple[Array, Array]]:
     """For each aircraft, rows of (time, commanded bank) and of (time, bank), as they were on board."""
-    log, engaged_s = history.log, history.engaged_at_s
+    log = history.log
+    engaged_s = history.engaged_at_s
     if not isinstance(log, OwnLog) or engaged_s is None:
         return {}
     rolls = {}
     for id_, track in frames_of(log, _NEEDED, engaged_s + _SPAN_S).tracks.items():
-        told, seen = track.rows("wanted_bank_rad"), track.rows("bank_rad")
+        told = track.rows("wanted_bank_rad")
+        seen = track.rows("bank_rad")
         if told is not None and seen is not None:
             rolls[id_] = told, seen
     return rolls

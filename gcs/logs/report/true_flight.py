@@ -18,7 +18,8 @@ class TrueFigures:
 
 def true_flight(log: FlightLog) -> tuple[TruthJudge | None, Array]:
     """The judge, if the log has the truth; and rows of the time and the distance of the nearest pair."""
-    judge, rows = TruthJudge(), []
+    judge = TruthJudge()
+    rows = []
     for truth in log.truths():
         if plan := log.plan_at(truth.t_s):
             closest = judge.look(plan, truth.t_s, dict(zip(truth.aircraft, truth.positions_m))).closest

@@ -1,14 +1,14 @@
 """Did the flight go well? One line, and the reasons."""
 
 from gcs.logs.display import clock
-from gcs.logs.records import SPOILT_TOPIC
+from gcs.logs.records import INVALID_RUN_TOPIC
 from gcs.logs.report.figures import Figures, Verdict
 from gcs.logs.report.history import History
-from gcs.logs.report.mishaps import breaches, crashes, drifts
+from gcs.logs.report.incidents import breaches, crashes, drifts
 from gcs.logs.running_figures import WINDOW_S, never_formed
 from gcs.logs.truth_judge import Approach, TruthJudge
-from gcs.station.forming import FORMED_WITHIN_M
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
+from gcs.station.monitors.forming import FORMED_WITHIN_M
 
 _BANK_LIMIT_SHARE = 0.1
 _ALARMS_NAMED = 3
@@ -16,12 +16,13 @@ _ALARMS_NAMED = 3
 
 def judge(figures: Figures, history: History, truth: TruthJudge | None) -> Verdict:
     """Where the truth is known, it counts in place of what the aircraft reported."""
-    if spoilt := next((entry for entry in figures.timeline if entry.topic == SPOILT_TOPIC), None):
+    if spoilt := next((entry for entry in figures.timeline if entry.topic == INVALID_RUN_TOPIC), None):
         return Verdict("none", "This rehearsal was spoilt, and says nothing about the plan", [spoilt.text])
     level, headline = _formation(figures, history)
     reasons = _concerns(figures, {id_ for plan in history.log.plans() for id_ in plan.aircraft})
     reasons[:0] = [*(doubt[0].upper() + doubt[1:] for doubt in history.log.doubts), *drifts(history)]
-    believed, closest = figures.closest, truth.closest if truth else figures.closest
+    believed = figures.closest
+    closest = truth.closest if truth else figures.closest
     dangers = [f"In truth, {breach}" for breach in (truth.worst() if truth else ()) if breach.limit != "separation"]
     if truth is None:
         dangers += breaches(history)
@@ -59,7 +60,8 @@ def _formation(figures: Figures, history: History) -> tuple[str, str]:
     if figures.engaged_at_s is None:
         return "none", f"{flown}. None was engaged, so the plan was never flown"
     label = " (estimated)" if figures.estimated else ""
-    path_m, gap_m = figures.path_rms_m, figures.coordination_rms_m
+    path_m = figures.path_rms_m
+    gap_m = figures.coordination_rms_m
     if figures.formed_at_s is None:
         lately = f"Over the last {min(_steered_s(figures), WINDOW_S):.0f} s of steering: {_errors(path_m, gap_m)}"
         return "bad", f"Never formed: {never_formed(history.least_error_m)}. {lately}{label}"

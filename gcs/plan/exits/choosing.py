@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from gcs.geo import Enu
-from gcs.plan.assignment import Parting
+from gcs.plan.assignment import ExitSchedule
 from gcs.plan.exits.circles import choose_circles, needed_up_m
 from gcs.plan.exits.fleet import Fleet
 from gcs.plan.exits.layers import choose_layers
-from gcs.plan.exits.timetable import choose_partings
+from gcs.plan.exits.schedule import choose_schedules
 
 _MOST_RAISES = 2
 
@@ -15,7 +15,7 @@ _MOST_RAISES = 2
 class Exit(NamedTuple):
     centre_m: Enu  # of its circle
     radius_m: float
-    partings: tuple[Parting, ...]  # for each phase
+    schedules: tuple[ExitSchedule, ...]  # for each phase
 
 
 def choose_exits(fleet: Fleet) -> dict[int, Exit]:
@@ -30,8 +30,8 @@ def choose_exits(fleet: Fleet) -> dict[int, Exit]:
         if highest_m <= floor_m:
             break
         floor_m = highest_m
-    partings = choose_partings(fleet, layers_m, circles)
+    schedules = choose_schedules(fleet, layers_m, circles)
     return {
-        id_: Exit((east_m, north_m, layers_m[id_]), radius_m, tuple(each[id_] for each in partings))
+        id_: Exit((east_m, north_m, layers_m[id_]), radius_m, tuple(each[id_] for each in schedules))
         for id_, (east_m, north_m, radius_m) in circles.items()
     }

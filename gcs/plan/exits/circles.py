@@ -30,7 +30,10 @@ _OVER_FLOOR_M = 4.0  # for the error in its height, and a return that comes down
 _UNKNOWN_GROUND_M = 1000.0  # it counts as this much too high
 _MOST_TRIED = 40  # centres, for whether the fence or the ground is in the way
 # For each metre that is lacking.
-_IN_FENCE, _SAME_HEIGHT, _OFF_CURVES, _OFF_CIRCLES = 1000.0, 100.0, 10.0, 3.0
+_IN_FENCE = 1000.0
+_SAME_HEIGHT = 100.0
+_OFF_CURVES = 10.0
+_OFF_CIRCLES = 3.0
 
 
 class Circle(NamedTuple):
@@ -52,13 +55,16 @@ def choose_circles(fleet: Fleet, layers_m: Mapping[int, float]) -> dict[int, Cir
         return circles
     curves = _outline([places_m for stage_m in fleet.places_m for places_m in stage_m])
     grid = _grid(curves, 2 * RELEASE_MARGIN * max(radii_m.values()) + fleet.least_m, len(fleet.ids))
-    to_curves_m, to_fence_m = _nearest_m(grid, curves), margins_m(fleet.fence, _columns(grid))
+    to_curves_m = _nearest_m(grid, curves)
+    to_fence_m = margins_m(fleet.fence, _columns(grid))
     floors_m = {each_m: _circle_floors_m(fleet, grid, each_m) for each_m in set(radii_m.values())}
     # Those with no companion come first: they climb on their way, so the other circles must keep off that too.
     for id_ in sorted(
         set(fleet.ids) - set(circles), key=lambda id_: (fleet.traits[id_].has_companion, layers_m[id_], id_)
     ):
-        radius_m, clear_m, own_curve = radii_m[id_], fleet.least_m + _SPARE_M, _own_curve(fleet, id_)
+        radius_m = radii_m[id_]
+        clear_m = fleet.least_m + _SPARE_M
+        own_curve = _own_curve(fleet, id_)
         costs = np.abs(grid - own_curve.mean()) / 10 + to_curves_m / 10
         costs += _IN_FENCE * np.maximum(RELEASE_MARGIN * radius_m + _SPARE_M / 3 - to_fence_m, 0)
         costs += _IN_FENCE * np.nan_to_num(np.maximum(floors_m[radius_m] - layers_m[id_], 0), nan=_UNKNOWN_GROUND_M)
@@ -89,7 +95,8 @@ def in_sight(fleet: Fleet, id_: int, centre: complex, up_m: float) -> bool:
 
 def needed_up_m(fleet: Fleet, id_: int, circle: Circle) -> float:
     """To be clear of the ground on this circle, and on the way there. NaN if that is not known."""
-    curve, centre = _own_curve(fleet, id_), complex(*circle[:2])
+    curve = _own_curve(fleet, id_)
+    centre = complex(*circle[:2])
     if fleet.can_use_gate(id_) and fleet.traits[id_].has_companion:
         curve = curve[np.abs(curve - centre).argmin(), None]
     on_circle_m = _circle_floors_m(fleet, np.array([centre]), circle.radius_m)[0]
@@ -110,7 +117,8 @@ def _ways_floor_m(fleet: Fleet, curve: AnyArray, centre: complex) -> float:
 
 
 def _best_in_sight(fleet: Fleet, id_: int, grid: AnyArray, costs: AnyArray, radius_m: float, up_m: float) -> complex:
-    best, left = complex(grid[costs.argmin()]), np.where(costs < costs.min() + _IN_FENCE, costs, np.inf)
+    best = complex(grid[costs.argmin()])
+    left = np.where(costs < costs.min() + _IN_FENCE, costs, np.inf)
     for _ in range(_MOST_TRIED):
         if not np.isfinite(left.min()):
             break

@@ -13,8 +13,8 @@ from gcs.guidance.shape import ShapeError
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import make_ruler
 from gcs.plan.floor import Floor
+from gcs.plan.phases import MissionPhase, Variant, lap_marks
 from gcs.plan.schema import PlanFile
-from gcs.plan.stages import Stage, Variant, lap_marks
 from gcs.plan.traits import Traits
 
 LEGAL_HEIGHT_M = 120.0  # in most countries
@@ -22,13 +22,14 @@ LEAST_APART_M = 5.0  # for a plan that sets no minimum
 CLOSE_M = 15.0  # beyond the minimum; any nearer than this, and one aircraft cannot climb past another
 
 _LONGEST_LAP_S = 200.0  # that is worth flying to reach a gate
-_MOMENTS, _OPEN_MOMENTS = 64, 400
+_MOMENTS = 64
+_OPEN_MOMENTS = 400
 
 
 @dataclass(frozen=True)
 class Fleet:
     file: PlanFile
-    stages: Sequence[Stage]
+    phases: Sequence[MissionPhase]
     airframes: Mapping[int, Airframe]
     traits: Mapping[int, Traits]
     fence: Sequence[Zone]
@@ -51,13 +52,13 @@ class Fleet:
     @cached_property
     def heights_m(self) -> dict[int, tuple[float, float]]:
         """The lowest and the highest that each flies, in any phase."""
-        ranges_m = {id_: np.array([stage.routes[id_].height_range_m for stage in self.stages]) for id_ in self.ids}
+        ranges_m = {id_: np.array([stage.routes[id_].height_range_m for stage in self.phases]) for id_ in self.ids}
         return {id_: (float(each.min()), float(each.max())) for id_, each in ranges_m.items()}
 
     @cached_property
     def level_floor_m(self) -> float:
         """The least height at which any of the shapes can be flown level, as it is while the aircraft part."""
-        routes = (route for stage in self.stages for route in stage.routes.values())
+        routes = (route for stage in self.phases for route in stage.routes.values())
         return (
             max(float(self.floor.beside_m(route).max()) for route in routes)
             if self.floor.ground
@@ -67,7 +68,7 @@ class Fleet:
     @cached_property
     def places_m(self) -> list[Array]:
         """For each phase, the formation at moments all round its lap: [aircraft, moment, axis]."""
-        return [self._places_m(stage) for stage in self.stages]
+        return [self._places_m(stage) for stage in self.phases]
 
     @cached_property
     def stack_spare_m(self) -> dict[int, float]:
@@ -80,7 +81,7 @@ class Fleet:
                 spares_m[id_] = float((np.abs(offsets_m[over, 2]) - self.least_m).min(initial=spares_m[id_]))
         return spares_m
 
-    def lap_s(self, stage: Stage, id_: int) -> float:
+    def lap_s(self, stage: MissionPhase, id_: int) -> float:
         """In still air. Infinite for a surface, and for a curve that never closes."""
         route = stage.routes[id_]
         closed = len(route.periods) == 1 and route.periods[0]
@@ -88,7 +89,7 @@ class Fleet:
 
     def can_use_gate(self, id_: int) -> bool:
         """It can stay on its curve until it comes to the point that is nearest to its circle."""
-        short = all(self.lap_s(stage, id_) <= _LONGEST_LAP_S for stage in self.stages)
+        short = all(self.lap_s(stage, id_) <= _LONGEST_LAP_S for stage in self.phases)
         return short and self.traits[id_].runs_our_law and self.file.motion is None
 
     def clear_heights_m(self, places_m: Array, row: int) -> tuple[float, float]:
@@ -99,10 +100,12 @@ class Fleet:
         heights_m = places_m[..., 2]
         return float(heights_m[below].max(initial=-math.inf)), float(heights_m[above].min(initial=math.inf))
 
-    def _places_m(self, stage: Stage) -> Array:
-        first, cruise_mps = stage.routes[self.ids[0]], self.airframes[self.ids[0]].cruise_mps
+    def _places_m(self, stage: MissionPhase) -> Array:
+        first = stage.routes[self.ids[0]]
+        cruise_mps = self.airframes[self.ids[0]].cruise_mps
         count = _MOMENTS * len(first.u) ** 2 if first.closes else _OPEN_MOMENTS
-        ruler, common_w = make_ruler(first, self.file.formation.spacing, cruise_mps), lap_marks(first, count)
+        ruler = make_ruler(first, self.file.formation.spacing, cruise_mps)
+        common_w = lap_marks(first, count)
         offsets = stage.offsets(self.file.formation.spacing, cruise_mps, Variant())
         try:
             lines_w = {id_: ruler.advance_all(common_w, offsets[id_]).tolist() for id_ in self.ids}

@@ -14,9 +14,11 @@ from gcs.guidance.route import Array
 from gcs.guidance.vectors import clip
 from gcs.plan.exits.fleet import LEGAL_HEIGHT_M, Fleet
 
-_OVER_FLOOR_M, _UNDER_CEILING_M = 5.0, 3.0
+_OVER_FLOOR_M = 5.0
+_UNDER_CEILING_M = 3.0
 _SPARE_M = 4  # between layers, where there is room for it
-_NEEDED, _PASSING = 1e6, 1e9  # the first half of that outweighs any climb, and passing a neighbour outweighs all
+_NEEDED = 1e6
+_PASSING = 1e9  # the first half of that outweighs any climb, and passing a neighbour outweighs all
 _LOW_M = 40.0  # under this there may be trees
 _SHARING_APART_M = 150.0  # beyond the minimum: two that share a layer fly up to a lap with nothing to keep their gap
 _MOST_SHARED_LAYERS = 6
@@ -24,7 +26,8 @@ _MOST_SHARED_LAYERS = 6
 
 def choose_layers(fleet: Fleet, given_m: Mapping[int, float], floor_m: float) -> dict[int, float]:
     """As near to its shape as each can be. Without a ceiling, they go above 120 m only if they have to."""
-    limits, order = fleet.file.limits, _lowest_first(fleet, [id_ for id_ in fleet.ids if id_ not in given_m])
+    limits = fleet.file.limits
+    order = _lowest_first(fleet, [id_ for id_ in fleet.ids if id_ not in given_m])
     top_m = max(high_m for _, high_m in fleet.heights_m.values())
     ceiling_m = limits.ceiling_m
     if ceiling_m is None:
@@ -39,7 +42,8 @@ def choose_layers(fleet: Fleet, given_m: Mapping[int, float], floor_m: float) ->
 
 
 def has_own_layer(fleet: Fleet, layers_m: Mapping[int, float], id_: int) -> bool:
-    up_m, gap_m = layers_m[id_], fleet.gap_m - 1e-6
+    up_m = layers_m[id_]
+    gap_m = fleet.gap_m - 1e-6
     return all(
         abs(up_m - layers_m[other]) >= gap_m and not low_m - gap_m < up_m < high_m + gap_m
         for other, (low_m, high_m) in fleet.heights_m.items()
@@ -48,7 +52,7 @@ def has_own_layer(fleet: Fleet, layers_m: Mapping[int, float], id_: int) -> bool
 
 
 def _middle_m(fleet: Fleet, id_: int) -> float:
-    return sum(fleet.stages[0].routes[id_].height_range_m) / 2
+    return sum(fleet.phases[0].routes[id_].height_range_m) / 2
 
 
 def _lowest_first(fleet: Fleet, ids: Sequence[int]) -> list[int]:
@@ -92,8 +96,9 @@ def _costs(fleet: Fleet, id_: int, heights_m: Array) -> Array:
 
     Going down costs more too, and most for one that cannot part: a return comes down only slowly.
     """
-    parts = fleet.traits[id_].has_companion or fleet.traits[id_].parts_by_itself
-    rise_m, per_sink = heights_m - _middle_m(fleet, id_), 1.5 if parts else 5.0
+    parts = fleet.traits[id_].has_companion or fleet.traits[id_].separates_by_itself
+    rise_m = heights_m - _middle_m(fleet, id_)
+    per_sink = 1.5 if parts else 5.0
     costs = (
         np.maximum(rise_m, -per_sink * rise_m)
         + rise_m**2 / (2 * fleet.gap_m)
@@ -121,7 +126,8 @@ def _shared_layers_m(
     fleet: Fleet, order: Sequence[int], given_m: Mapping[int, float], room_m: tuple[float, float]
 ) -> dict[int, float]:
     """The few heights that are clear of every shape, each used several times."""
-    step_m, ends_m = math.ceil(fleet.gap_m + _SPARE_M / 2), np.ravel(list(fleet.heights_m.values()))
+    step_m = math.ceil(fleet.gap_m + _SPARE_M / 2)
+    ends_m = np.ravel(list(fleet.heights_m.values()))
     steps_m = step_m * np.arange(1, _MOST_SHARED_LAYERS + 1)
     nearest_first_m = np.column_stack([math.ceil(ends_m.max()) + steps_m, math.floor(ends_m.min()) - steps_m]).ravel()
     free_m = [
@@ -129,7 +135,8 @@ def _shared_layers_m(
         for up_m in nearest_first_m
         if room_m[0] <= up_m <= room_m[1] and all(abs(up_m - each_m) >= step_m for each_m in given_m.values())
     ]
-    free_m, middles_m = sorted(free_m[:_MOST_SHARED_LAYERS]), {id_: _middle_m(fleet, id_) for id_ in order}
+    free_m = sorted(free_m[:_MOST_SHARED_LAYERS])
+    middles_m = {id_: _middle_m(fleet, id_) for id_ in order}
     if not free_m:
         highest_m = room_m[1] + _UNDER_CEILING_M
         lowest_m = min(room_m[0] - _OVER_FLOOR_M, highest_m)
@@ -137,7 +144,7 @@ def _shared_layers_m(
     if max(middles_m.values()) - min(middles_m.values()) >= 1:
         return {id_: free_m[rank * len(free_m) // len(order)] for rank, id_ in enumerate(order)}
     # In turn along the formation. Where it closes into a ring, the last must not meet the first's layer.
-    in_line = sorted(order, key=lambda id_: (fleet.stages[0].given[id_], fleet.ids.index(id_)))
+    in_line = sorted(order, key=lambda id_: (fleet.phases[0].given[id_], fleet.ids.index(id_)))
     turns = np.array_split(in_line, math.ceil(len(in_line) / len(free_m)))
     return {int(id_): up_m for turn in turns for id_, up_m in zip(turn, free_m)}
 

@@ -14,7 +14,9 @@ from pathlib import Path
 from gcs.errors import GcsError
 from gcs.links.address import LOOPBACK
 
-_PR_SET_PDEATHSIG, _PR_CAPBSET_DROP, _CAP_SYS_NICE = 1, 24, 23
+_PR_SET_PDEATHSIG = 1
+_PR_CAPBSET_DROP = 24
+_CAP_SYS_NICE = 23
 _STOPPING_S = 1e-4
 _BUFFER_BYTES = 1 << 21
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None

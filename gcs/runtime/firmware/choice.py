@@ -34,7 +34,9 @@ def choose_firmware(
     plan: Plan, binaries: Sequence[Path], parameter_file: Path | None, speed: float | None
 ) -> FirmwareChoice:
     """One binary for each autopilot. Raises InputError."""
-    kinds, builds, notes = [_kind_of(binary) for binary in binaries], dict[int, Build](), []
+    kinds = [_kind_of(binary) for binary in binaries]
+    builds = dict[int, Build]()
+    notes = []
     if any(kind.keeps_own_time for kind in kinds) and (speed is None or not 1 <= speed <= _FASTEST):
         raise InputError(f"--speed: with this firmware it must be a number from 1 to {_FASTEST:g}")
     if parameter_file and len(binaries) > 1:

@@ -30,14 +30,16 @@ class FirmwareWorld(World):
         signer: Signer | None = None,
     ) -> None:
         super().__init__(plan, seed, deliver, signer, fleet)
-        self._fleet, self._selector, self._speed = fleet, selector, speed
+        self._fleet = fleet
+        self._selector = selector
+        self._speed = speed
         self._zero_s: float | None = None
         self._timed = [each for each in fleet.values() if each.keeps_own_time]
         self.keeps_own_time = bool(self._timed)
 
-    def cannot_suffer(self, fault: Fault) -> str | None:
+    def cannot_inject(self, fault: Fault) -> str | None:
         victim = self._fleet.get(fault.aircraft or 0)
-        return super().cannot_suffer(fault) or (victim.impossible_faults.get(fault.kind) if victim else None)
+        return super().cannot_inject(fault) or (victim.impossible_faults.get(fault.kind) if victim else None)
 
     def run_until(self, until_s: float) -> None:
         """Raises Spoilt."""
@@ -72,7 +74,8 @@ def world_maker(
         yield World
         return
     with ExitStack() as stack:
-        setups, selector = set_up(plan, seed, signer), stack.enter_context(selectors.DefaultSelector())
+        setups = set_up(plan, seed, signer)
+        selector = stack.enter_context(selectors.DefaultSelector())
         fleet = {
             id_: kind(setups[id_], binary, values, stack) for id_, (kind, binary, values) in firmware.builds.items()
         }

@@ -27,12 +27,15 @@ class ServicePort:
     def __init__(
         self, aircraft_id: int, station_id: int, port: LoopbackPort | SerialLine, clock: FirmwareClock
     ) -> None:
-        self.id, self.clock = aircraft_id, clock
+        self.id = aircraft_id
+        self.clock = clock
         self.latest: dict[int, Any] = {}  # by message id
         self.state_at_s = 0.0  # when the latest truth was true, on the firmware's clock
         self.parameters: dict[str, float] = {}  # as it has reported them
         self.last_text = ""
-        self._port, self._decoder, self._encoder = port, Decoder(), Encoder(station_id, SERVICE_COMPONENT)
+        self._port = port
+        self._decoder = Decoder()
+        self._encoder = Encoder(station_id, SERVICE_COMPONENT)
         self._heard_at_wall_s = time.monotonic()
 
     @property
@@ -71,7 +74,8 @@ class ServicePort:
 
     def until(self, what: str, done: Callable[[], object], within_s: float, *asks: Message) -> Steps:
         """Sends `asks` again and again until `done`. `within_s` is on the firmware's clock."""
-        began_s, asked_at_s = self.clock.boot_s, -math.inf
+        began_s = self.clock.boot_s
+        asked_at_s = -math.inf
         while not done():
             if time.monotonic() - self._heard_at_wall_s > _SILENCE_S:
                 raise GcsError(
@@ -95,7 +99,8 @@ class ServicePort:
             )
 
     def upload_rally_points(self, frame: LocalFrame, points_m: Sequence[Enu]) -> Steps:
-        to, rally = (self.id, AUTOPILOT_COMPONENT), mav.MAV_MISSION_TYPE_RALLY
+        to = (self.id, AUTOPILOT_COMPONENT)
+        rally = mav.MAV_MISSION_TYPE_RALLY
         items = [RallyPoint.at(frame, point_m).item(to, number) for number, point_m in enumerate(points_m)]
         count = compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *to, len(items), rally)
 

@@ -11,7 +11,7 @@ _WITHIN_S = 30.0
 _RECENT_S = 2.0
 
 
-class Spoilt(GcsError):
+class InvalidRun(GcsError):
     """What was flown says nothing about the plan."""
 
 
@@ -49,7 +49,7 @@ class FirmwareClock:
         lags_s = [lag_s for second in self._seconds for lag_s in second[1:]] or [0.0]
         slip_s = max(max(lags_s) - min(lags_s), now_s - self._heard_at_s)
         if slip_s > _MOST_SLIP_S:
-            raise Spoilt(
+            raise InvalidRun(
                 f"this computer could not keep up: {now_s:.0f} s into the flight, aircraft {self._id}'s firmware was "
                 f"{slip_s:.1f} s out of step. The flight is spoilt, and is not judged. "
                 "Close other programs, lower --speed, or fly fewer aircraft"

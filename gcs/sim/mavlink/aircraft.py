@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from gcs.plan.sitl import FaultKind
-from gcs.sim.aircraft import Twin
+from gcs.sim.aircraft import SimulatedAircraft
 from gcs.sim.mavlink.autopilot import COMPANION, RADIO, MavlinkAutopilot
 from gcs.sim.mavlink.companion_computer import CompanionComputer
 from gcs.sim.setup import Setup
@@ -12,7 +12,7 @@ from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import mav
 
 
-class MavlinkAircraft(Twin):
+class MavlinkAircraft(SimulatedAircraft):
     autopilot_kind: ClassVar[Callable[..., MavlinkAutopilot]]  # made from the setup and the body
 
     def __init__(self, setup: Setup) -> None:
@@ -49,8 +49,10 @@ class MavlinkAircraft(Twin):
     def _exchange(self, now_s: float) -> list[bytes]:
         radio, wire = self.autopilot.ports
         while wire.sent:
-            data, wire.sent = b"".join(wire.sent), []
+            data = b"".join(wire.sent)
+            wire.sent = []
             if answer := self.companion.receive(data, now_s):
                 self.autopilot.receive(COMPANION, answer, now_s)
-        sent, radio.sent = radio.sent, []
+        sent = radio.sent
+        radio.sent = []
         return sent

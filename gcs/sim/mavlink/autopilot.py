@@ -9,7 +9,8 @@ from gcs.sim.mavlink.port import Port
 from gcs.sim.setup import Setup
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, compose, mav
 
-RADIO, COMPANION = 0, 1
+RADIO = 0
+COMPANION = 1
 
 _FASTEST_STREAM_HZ = 40
 _ON_REQUEST = (
@@ -22,7 +23,9 @@ _ON_REQUEST = (
 
 class MavlinkAutopilot(ABC):
     def __init__(self, setup: Setup, parameters: dict[str, float], instruments: Instruments) -> None:
-        self.id, self.parameters, self.instruments = setup.aircraft.id, parameters, instruments
+        self.id = setup.aircraft.id
+        self.parameters = parameters
+        self.instruments = instruments
         self._signer = setup.signer
         self._lacking = {getattr(mav, f"MAV_CMD_{name}") for name in setup.given.lacks_commands}
         self._now_s = 0.0
@@ -52,7 +55,8 @@ class MavlinkAutopilot(ABC):
 
     def receive(self, port_number: int, data: bytes, now_s: float) -> None:
         self._now_s = now_s
-        port, other = self.ports[port_number], self.ports[1 - port_number]
+        port = self.ports[port_number]
+        other = self.ports[1 - port_number]
         for frame in port.decoder.feed(data, now_s):
             if frame.message_id == mav.MAVLINK_MSG_ID_RADIO_STATUS:
                 free = frame.message.txbuf
@@ -159,6 +163,7 @@ class MavlinkAutopilot(ABC):
 
     def _stream(self, port: Port, message_id: int, rate_hz: float) -> None:
         if rate_hz:
-            port.streams.setdefault(message_id, [0.0, 0.0])[0], port.due_s = 1 / rate_hz, 0.0
+            port.streams.setdefault(message_id, [0.0, 0.0])[0] = 1 / rate_hz
+            port.due_s = 0.0
         else:
             port.streams.pop(message_id, None)

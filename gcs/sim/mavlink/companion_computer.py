@@ -14,7 +14,8 @@ class CompanionComputer:
         self.switch(on=True)
 
     def switch(self, on: bool) -> None:
-        setup, self.program = self._setup, None
+        setup = self._setup
+        self.program = None
         if on and setup.aircraft.entry.guidance == "onboard":
             signer = setup.signer and setup.signer.for_another_link()
             self.program = Companion(setup.aircraft.id, setup.random.randrange(1, 65536), signer)

@@ -26,9 +26,12 @@ class Instruments(ABC):
         self.uptime_at_zero_s = round(random.uniform(60, 600), 3)
         self.armed = not settings.parked
         self.board_id = random.getrandbits(63)
-        self._body, self._frame = body, frame
-        self._settings, self._random = settings, random
-        self._now_s, self._wind_mps = 0.0, 0j
+        self._body = body
+        self._frame = frame
+        self._settings = settings
+        self._random = random
+        self._now_s = 0.0
+        self._wind_mps = 0j
         self._error_m = [0.0, 0.0, 0.0]
         self._position: Message | None = None
         self._seen: tuple[int, int, int] | None = None
@@ -45,7 +48,9 @@ class Instruments(ABC):
         }
 
     def step(self, now_s: float, dt_s: float) -> None:
-        self._now_s, self._position, self._seen = now_s, None, None
+        self._now_s = now_s
+        self._position = None
+        self._seen = None
         self._wind_mps += (complex(*self._body.wind_mps) - self._wind_mps) * dt_s / _WIND_LEARNING_S
         if noise_m := self._settings.position_noise_m:
             keep = math.exp(-dt_s / _NOISE_TIME_S)
@@ -107,7 +112,8 @@ class Instruments(ABC):
     def _hud(self) -> Message:
         body = self._body
         speeds_mps = (body.airspeed_mps + body.condition.airspeed_error_mps, math.hypot(*body.velocity_mps[:2]))
-        alt_msl_m, climb_mps = body.believed_m[2] + self._frame.ground_msl_m, body.velocity_mps[2]
+        alt_msl_m = body.believed_m[2] + self._frame.ground_msl_m
+        climb_mps = body.velocity_mps[2]
         # With no thrust, it goes on asking for what it does not get.
         throttle = self.cruising_throttle_percent if body.condition.engine_runs else 100
         return compose(mav.MAVLINK_MSG_ID_VFR_HUD, *speeds_mps, int(self._heading_deg), throttle, alt_msl_m, climb_mps)
@@ -116,7 +122,8 @@ class Instruments(ABC):
         fix, satellites = (
             (mav.GPS_FIX_TYPE_3D_FIX, 14) if self._body.condition.has_gps else (mav.GPS_FIX_TYPE_NO_FIX, 3)
         )
-        (lat, lon, alt_mm), condition = self._place(), self._body.condition
+        lat, lon, alt_mm = self._place()
+        condition = self._body.condition
         speed_cmps = round(100 * math.hypot(*self._body.velocity_mps[:2]))
         return compose(
             mav.MAVLINK_MSG_ID_GPS_RAW_INT,

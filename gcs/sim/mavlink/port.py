@@ -7,7 +7,8 @@ from gcs.wire.signing import Signer
 class Port:
     def __init__(self, system: int, signer: Signer | None) -> None:
         signer = signer and signer.for_another_link()
-        self.decoder, self.encoder = Decoder(signer), Encoder(system, AUTOPILOT_COMPONENT, signer)
+        self.decoder = Decoder(signer)
+        self.encoder = Encoder(system, AUTOPILOT_COMPONENT, signer)
         self.sent: list[bytes] = []
         self.heard: set[tuple[int, int]] = set()
         self.streams: dict[int, list[float]] = {}  # message id: [interval, next due], in seconds

@@ -21,11 +21,14 @@ class RallyTransfer:
     """As in ArduPlane, an upload drops the old points when it begins, and each new one counts as it arrives."""
 
     def __init__(self, points_m: list[Enu], frame: LocalFrame) -> None:
-        self._points_m, self._frame = points_m, frame
+        self._points_m = points_m
+        self._frame = frame
         self._expected = 0
 
     def answer(self, frame: Frame) -> Message:
-        message, points_m, sender = frame.message, self._points_m, (frame.system, frame.component)
+        message = frame.message
+        points_m = self._points_m
+        sender = (frame.system, frame.component)
         result = mav.MAV_MISSION_ACCEPTED
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:

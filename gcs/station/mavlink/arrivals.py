@@ -28,11 +28,13 @@ class Arrivals:
 
     def sort(self, frame: Frame, now_s: float | None = None) -> Arrival:
         """Without the time, it cannot tell a stranger."""
-        number, seen = frame.sequence, self._seen
+        number = frame.sequence
+        seen = self._seen
         missed = 0 if self._newest is None else (number - self._newest - 1) % 256
         if missed > _LONGEST_GAP:
             if 255 - missed < _REMEMBERED and number in seen and seen[number] in (None, frame.raw):
-                arrival, seen[number] = Arrival.LATE if seen[number] is None else Arrival.AGAIN, frame.raw
+                arrival = Arrival.LATE if seen[number] is None else Arrival.AGAIN
+                seen[number] = frame.raw
                 return arrival
             if now_s is not None and now_s - self._newest_at_s < _STILL_GOING_S:
                 return Arrival.STRANGER
@@ -40,5 +42,8 @@ class Arrivals:
         else:
             for before in range(number - missed, number):
                 seen[before % 256] = None
-        self._newest, self._newest_at_s, self.missed, seen[number] = number, now_s or 0.0, missed, frame.raw
+        self._newest = number
+        self._newest_at_s = now_s or 0.0
+        self.missed = missed
+        seen[number] = frame.raw
         return Arrival.NEW if missed <= _LONGEST_GAP else Arrival.OUT_OF_SEQUENCE

@@ -9,8 +9,8 @@ from gcs.checks.exit_ways import Failsafe
 from gcs.geo import Enu, LocalFrame
 from gcs.plan.plan import Plan
 from gcs.plan.traits import GPS_HEIGHT_ERROR_M
+from gcs.station.fleet.state import AircraftState
 from gcs.station.mavlink.tracker import Tracker
-from gcs.station.state import AircraftState
 from gcs.wire.commands import request
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rally import RallyPoint
@@ -22,7 +22,7 @@ _TURN_S = 0.25  # the usual wait for one
 SAME_PLACE_M = 0.3
 
 
-class AsRead(NamedTuple):
+class VehicleConfiguration(NamedTuple):
     parameters: tuple[tuple[str, float], ...]
     rally: tuple[RallyPoint, ...]
     home_m: Enu
@@ -46,15 +46,18 @@ class Reading:
         self,
         state: AircraftState,
         tracker: Tracker,
-        real_failsafe: Callable[[Plan, int, AsRead], Failsafe],
+        real_failsafe: Callable[[Plan, int, VehicleConfiguration], Failsafe],
         signed: bool,
     ) -> None:
-        self.whole: AsRead | None = None
+        self.whole: VehicleConfiguration | None = None
         self.narrow = False
         self.room_to_stand_in = True  # on its link, as that is measured
         self.home_deg: tuple[float, float] | None = None
         self.height_error_m = 0.0  # until it has once been whole
-        self._state, self._tracker, self._signed, self._read_at_s = state, tracker, signed, 0.0
+        self._state = state
+        self._tracker = tracker
+        self._signed = signed
+        self._read_at_s = 0.0
         self._real_failsafe = lru_cache(maxsize=3)(real_failsafe)  # it is asked for every second
 
     @property
@@ -86,7 +89,8 @@ class Reading:
         self, plan: Plan, parameters: Mapping[str, float] | None, rally: Sequence[RallyPoint] | None
     ) -> Failsafe | None:
         """Either is None until all of it has been read."""
-        frame, datum = plan.frame, self._tracker.datum
+        frame = plan.frame
+        datum = self._tracker.datum
         if parameters is None or rally is None or self.home_deg is None or datum.home_msl_m is None:
             self.whole = None
             return None
@@ -96,9 +100,10 @@ class Reading:
         # On a narrow link, the probes of an idle aircraft wait behind these very questions.
         trip_s = self._tracker.clock.quickest_trip_s + _TURN_S if self.narrow else self._state.round_trip_s
         quick = (trip_s or 0.0) <= MAX_GROUND_ROUND_TRIP_S and self.room_to_stand_in
-        self.whole = AsRead(tuple(parameters.items()), tuple(rally), home_m, doubt_m, quick, self._signed)
+        self.whole = VehicleConfiguration(tuple(parameters.items()), tuple(rally), home_m, doubt_m, quick, self._signed)
         failsafe = self._real_failsafe(plan, self._state.id, self.whole)
-        self.height_error_m, self._state.return_up_m = failsafe.height_error_m, failsafe.return_m[0][2]
+        self.height_error_m = failsafe.height_error_m
+        self._state.return_up_m = failsafe.return_m[0][2]
         return failsafe
 
 

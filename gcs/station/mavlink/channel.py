@@ -7,13 +7,13 @@ from typing import Protocol, TypeAlias
 
 from gcs.links.address import RADIO_BYTES_PER_S
 from gcs.links.packet import EVERYONE, Packet
-from gcs.station.byte_meter import ByteMeter
-from gcs.station.channel import Channel
-from gcs.station.context import StationContext
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import AircraftState, LinkState, Severity, Signal
+from gcs.station.links.byte_meter import ByteMeter
+from gcs.station.links.channel import Channel
+from gcs.station.links.outbox import Outbox, Priority
 from gcs.station.mavlink.link_fit import LinkFit
 from gcs.station.mavlink.notice_board import NoticeBoard
-from gcs.station.outbox import Outbox, Priority
-from gcs.station.state import AircraftState, LinkState, Severity, Signal
 from gcs.wire.bulletin import Notice
 from gcs.wire.formation import VERSION, to_tunnel
 from gcs.wire.mavlink import (
@@ -72,7 +72,8 @@ class MavlinkChannel(Channel):
 
     def connect(self, listeners: Mapping[int, Listener], signer: Signer | None) -> None:
         """`listeners` has the whole fleet, so that an id on the wrong link is noticed."""
-        self._listeners, self._signer = listeners, signer and signer.for_another_link()
+        self._listeners = listeners
+        self._signer = signer and signer.for_another_link()
 
     @property
     def pace(self) -> Pace | None:
@@ -89,7 +90,8 @@ class MavlinkChannel(Channel):
         now_s = self._context.now_s
         if self._peers.get(aircraft, peer) != peer and now_s - self._located_at_s[aircraft] < _MOVED_AFTER_S:
             return False
-        self._peers[aircraft], self._located_at_s[aircraft] = peer, now_s
+        self._peers[aircraft] = peer
+        self._located_at_s[aircraft] = now_s
         return True
 
     def send(self, aircraft: int, priority: Priority, key: Hashable, item: Item) -> None:
@@ -106,7 +108,8 @@ class MavlinkChannel(Channel):
 
     def quickest_trip_s(self, aircraft: int, its_quickest_s: float) -> float:
         """Of any aircraft behind the same radio."""
-        self._quickest_s[aircraft], peer = its_quickest_s, self._peers.get(aircraft)
+        self._quickest_s[aircraft] = its_quickest_s
+        peer = self._peers.get(aircraft)
         if peer != EVERYONE and self.outbox.bytes_per_s >= RADIO_BYTES_PER_S:
             return its_quickest_s
         return min(each_s for id_, each_s in self._quickest_s.items() if self._peers.get(id_) == peer)
@@ -121,7 +124,9 @@ class MavlinkChannel(Channel):
         On a narrow link it goes in a lull instead. A queue there would put the clocks, and so the places, out.
         """
         if aircraft in self._peers:
-            peer, now_s, narrow = self._peers[aircraft], self._context.now_s, self.pace is not None
+            peer = self._peers[aircraft]
+            now_s = self._context.now_s
+            narrow = self.pace is not None
             patience_s = every_s / 2 * (narrow and not self.outbox.is_idle(now_s))
             # A probe has no address, so one serves every aircraft behind the same radio.
             if now_s - self._probed_at_s.get(peer, -math.inf) >= every_s + patience_s:
@@ -151,7 +156,8 @@ class MavlinkChannel(Channel):
         if self.fit is not None:
             self.fit.tick()
             budget = self.fit.budget
-            self.outbox.frame_bytes, self.state.given_up = budget.frame_bytes, budget.given_up
+            self.outbox.frame_bytes = budget.frame_bytes
+            self.state.given_up = budget.given_up
             # Streams cannot be fitted to what was measured, and slowing the steering would only add to the trouble.
             if budget.pace is not None:
                 self.outbox.bytes_per_s = self.state.budget_bytes_per_s = budget.bytes_per_s

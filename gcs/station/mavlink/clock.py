@@ -14,7 +14,8 @@ class RemoteClock:
 
     def __init__(self) -> None:
         self.round_trip_s: float | None = None
-        self.uplink_s, self._sent_s = 0.0, -math.inf
+        self.uplink_s = 0.0
+        self._sent_s = -math.inf
         self._ahead_s: float | None = None  # remote less local
         self._ups_s: deque[float] = deque(maxlen=_TRIPS)
         self._downs_s: deque[float] = deque(maxlen=_TRIPS)

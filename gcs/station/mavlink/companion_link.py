@@ -8,11 +8,11 @@ from gcs.guidance.shape import ShapeError
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft
-from gcs.station.context import StationContext
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import STALE_S, AircraftState, Severity
+from gcs.station.formation.true_place import path_error_m
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.upload import Upload
-from gcs.station.outbox import Priority
-from gcs.station.state import STALE_S, AircraftState, Severity
-from gcs.station.true_place import path_error_m
 from gcs.wire.formation import (
     LEAVING,
     FormationMessage,
@@ -55,12 +55,18 @@ class CompanionLink:
     ) -> None:
         self.upload = self._flown = Upload(aircraft)
         self.status: Status | None = None
-        self._state, self._context, self._send, self._to_local_s = state, context, send, to_local_s
-        self._route, self._token = aircraft.assignment.route, token
-        self.chunks_per_s, self.receipts_wait_s = MOST_CHUNKS_PER_S, 0.0
+        self._state = state
+        self._context = context
+        self._send = send
+        self._to_local_s = to_local_s
+        self._route = aircraft.assignment.route
+        self._token = token
+        self.chunks_per_s = MOST_CHUNKS_PER_S
+        self.receipts_wait_s = 0.0
         self.version: int | None = None  # from its heartbeat
         self._right_plan_at_s = -math.inf  # when it last had the plan that it should, or was given another
-        self._engagement, self._wish = 0, Wish.STOP
+        self._engagement = 0
+        self._wish = Wish.STOP
         self._restarted = False
         self.unanswered_positions = 0  # heard from its autopilot since the companion last reported
         self.reported_at_s = -math.inf
@@ -115,17 +121,21 @@ class CompanionLink:
     def commit(self, near_w: Vector) -> None:
         self._near_w = near_w
         if self.upload.checksum != self._flown.checksum:
-            self._state.w, self._right_plan_at_s = None, self._context.now_s
+            self._state.w = None
+            self._right_plan_at_s = self._context.now_s
         self._flown, self._route = self.upload, self.upload.aircraft.assignment.route
         self.order()
 
     def await_start(self) -> None:
-        self._engagement, self._wish = (self._engagement + 1) % 65536, Wish.WAIT
+        self._engagement = (self._engagement + 1) % 65536
+        self._wish = Wish.WAIT
         self.order()
 
     def engage(self, near_w: Vector) -> None:
         self._near_w = near_w
-        self._engagement, self._wish, self._restarted = (self._engagement + 1) % 65536, Wish.STEER, False
+        self._engagement = (self._engagement + 1) % 65536
+        self._wish = Wish.STEER
+        self._restarted = False
         self.unanswered_positions = 0
 
     def disengage(self, wish: Wish) -> None:
@@ -161,7 +171,8 @@ class CompanionLink:
         return None
 
     def tick(self) -> None:
-        now_s, state = self._context.now_s, self._state
+        now_s = self._context.now_s
+        state = self._state
         if now_s - self._ordered_at_s >= 1 / ORDER_HZ - 0.005:
             self.order()
         if self.staged:
@@ -180,7 +191,8 @@ class CompanionLink:
     def receive(self, message: FormationMessage) -> None:
         self._heard_at_s = self._context.now_s
         if isinstance(message, Report):
-            self.unanswered_positions, self.reported_at_s = 0, self._context.now_s
+            self.unanswered_positions = 0
+            self.reported_at_s = self._context.now_s
             self.take_report(message)
         elif isinstance(message, Status):
             self._status(message)
@@ -208,7 +220,9 @@ class CompanionLink:
         foreign = status.station not in (0, self._token)
         if self.status is None or status.boot != self.status.boot or foreign:
             # Carry on from the companion's count. Whatever it was doing, it now needs the operator's word.
-            self._restarted, self._wish, self._engagement = True, Wish.LEAVE, status.engagement
+            self._restarted = True
+            self._wish = Wish.LEAVE
+            self._engagement = status.engagement
         if status.speed_refused and status.stop == Stop.NONE:
             text = "its autopilot refuses the airspeeds that it is sent, so it will keep its place badly"
             self._context.mention(Severity.WARNING, "command", text, self._state.id)
@@ -217,7 +231,8 @@ class CompanionLink:
             self._right_plan_at_s = self._context.now_s
         if status.stop != Stop.NONE and not self.leaving:
             self._state.avoiding = 0
-        self._state.neighbours_heard, self._state.turn_gain = status.neighbours, status.turn_gain or None
+        self._state.neighbours_heard = status.neighbours
+        self._state.turn_gain = status.turn_gain or None
         if self.staged and not was_staged and not self._steer:
             self._context.say(Severity.INFO, "upload", f"it has the plan; checksum {status.staged:08x}", self._state.id)
 
@@ -229,7 +244,8 @@ class CompanionLink:
         if len(report.w) != len(self._route.periods):
             state.bad_messages += 1
             return
-        value, before = TimedW(self._to_local_s(report.time_ms), report.w, report.w_rate), state.w
+        value = TimedW(self._to_local_s(report.time_ms), report.w, report.w_rate)
+        before = state.w
         if before is not None and value.t_s <= before.t_s:
             return
         if before is not None and 0.05 < value.t_s - before.t_s < 1.0:
@@ -238,6 +254,7 @@ class CompanionLink:
         else:
             self._w_accel = [0.0] * len(value.w)
         state.w = value
-        state.wanted_bank_rad, state.wanted_climb_mps = report.bank_rad, report.climb_mps
+        state.wanted_bank_rad = report.bank_rad
+        state.wanted_climb_mps = report.climb_mps
         state.wanted_airspeed_mps = report.airspeed_mps
         self._context.on_w(state.id)

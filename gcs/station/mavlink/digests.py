@@ -10,7 +10,8 @@ _OUR_LINK_ID = 77  # so that another station does not take these signatures for 
 
 class Digests:
     def __init__(self, id_: int, signer: Signer | None) -> None:
-        self._id, self._expander = id_, Expander()
+        self._id = id_
+        self._expander = Expander()
         self._encoder = Encoder(id_, AUTOPILOT_COMPONENT, signer and signer.for_another_link(_OUR_LINK_ID))
 
     def open(self, digest: Digest, now_s: float) -> tuple[list[FormationMessage], list[Frame]]:

@@ -9,15 +9,17 @@ from typing import ClassVar
 from gcs.checks import radio
 from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding, no_go, warning
-from gcs.guidance.passage import Drift
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
+from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure, Vitals
-from gcs.station.ground_watch import fall_from_home_m
+from gcs.station.fleet.state import STALE_S, Severity
+from gcs.station.links.network import Network
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.arrivals import Arrival, Arrivals
-from gcs.station.mavlink.as_read import AsRead, Reading
+from gcs.station.mavlink.as_read import Reading, VehicleConfiguration
 from gcs.station.mavlink.digests import Digests
 from gcs.station.mavlink.forward import Destination
 from gcs.station.mavlink.housekeeping import Housekeeping
@@ -27,9 +29,7 @@ from gcs.station.mavlink.network import MavlinkNetwork
 from gcs.station.mavlink.readiness import companion_findings, link_findings
 from gcs.station.mavlink.steering import Steering
 from gcs.station.mavlink.upload import Upload
-from gcs.station.network import Network
-from gcs.station.outbox import Priority
-from gcs.station.state import STALE_S, Severity
+from gcs.station.monitors.terrain import fall_from_home_m
 from gcs.wire.dialect import Dialect
 from gcs.wire.formation import Centre, Digest, FormationMessage, NeighbourW, Traffic, WireError, from_tunnel
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Frame, Message, mav
@@ -64,15 +64,14 @@ class MavlinkDriver(Driver):
         self.reading = Reading(self.state, self.tracker, self.real_failsafe, network.options.signed)
         self._arrivals = {AUTOPILOT_COMPONENT: Arrivals(), COMPANION_COMPONENT: Arrivals()}
         self._digests = Digests(aircraft.id, network.options.signer)
-        self._restarts, self._idle_until_s = 0, 0.0
-        network.listeners[aircraft.id], network.fleet[aircraft.id] = (
-            self,
-            Destination(self.state, self.channel, lambda: self.leaving),
-        )
+        self._restarts = 0
+        self._idle_until_s = 0.0
+        network.listeners[aircraft.id] = self
+        network.fleet[aircraft.id] = Destination(self.state, self.channel, lambda: self.leaving)
 
     @staticmethod
     @abstractmethod
-    def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
+    def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
         """What it will really do once nobody steers it."""
 
     def heard(self, frame: Frame) -> None:
@@ -91,7 +90,8 @@ class MavlinkDriver(Driver):
         return iter(())
 
     def receive(self, frame: Frame, link: str, peer: str) -> None:
-        now_s, id_ = self.context.now_s, self.state.id
+        now_s = self.context.now_s
+        id_ = self.state.id
         own = link == self.aircraft.link and (frame.component != AUTOPILOT_COMPONENT or self.channel.locate(id_, peer))
         arrivals = self._arrivals.get(frame.component) if own else None
         arrival = arrivals.sort(frame, now_s) if arrivals else Arrival.NEW
@@ -118,7 +118,8 @@ class MavlinkDriver(Driver):
                 self.state.bad_messages += 1
 
     def tick(self) -> None:
-        now_s, tracker = self.context.now_s, self.tracker
+        now_s = self.context.now_s
+        tracker = self.tracker
         # Once the plan is up, only timers are left to look at, and they need no hurry.
         if tracker.heartbeat is None or (now_s < self._idle_until_s and self.companion.staged):
             return
@@ -135,7 +136,8 @@ class MavlinkDriver(Driver):
         self.steering.tick(self.commandable)
 
     def stage(self, plan: Plan) -> None:
-        self.companion.upload, self._staged_plan = Upload(plan.aircraft[self.state.id]), plan
+        self.companion.upload = Upload(plan.aircraft[self.state.id])
+        self._staged_plan = plan
 
     @property
     def staged(self) -> bool:
@@ -147,12 +149,14 @@ class MavlinkDriver(Driver):
 
     def commit(self, near_w: Vector) -> None:
         self.steering.commit(near_w)
-        self.aircraft, self.plan = self.steering.aircraft, self._staged_plan
+        self.aircraft = self.steering.aircraft
+        self.plan = self._staged_plan
         if self.channel.fit is not None:
             self.channel.fit.change_plan(self.plan)
 
     def findings(self) -> list[Finding]:
-        tracker, id_ = self.tracker, self.state.id
+        tracker = self.tracker
+        id_ = self.state.id
         if clash := self.id_clash:
             return [no_go("identity", f"{clash}; give each its own {self.id_parameter}", id_)]
         if tracker.heartbeat is None:
@@ -196,7 +200,8 @@ class MavlinkDriver(Driver):
 
     @property
     def airborne(self) -> bool:
-        sample, home_msl_m = self.state.sample, self.tracker.datum.home_msl_m
+        sample = self.state.sample
+        home_msl_m = self.tracker.datum.home_msl_m
         if sample is None or home_msl_m is None or not self.state.armed:
             return False
         above_home_m = sample.position_m[2] + self.tracker.ground_msl_m - home_msl_m
@@ -232,16 +237,17 @@ class MavlinkDriver(Driver):
         return self.steering.leaving
 
     @property
-    def parting(self) -> bool:
-        return self.steering.parting
+    def separating(self) -> bool:
+        return self.steering.separating
 
     @property
     def needs_station(self) -> bool:
         steering = self.steering
-        return steering.exit_under_way and (steering.parting if steering.from_here else not self.companion.has_left)
+        return steering.exit_under_way and (steering.separating if steering.from_here else not self.companion.has_left)
 
     def trouble(self) -> str | None:
-        state, now_s = self.state, self.context.now_s
+        state = self.state
+        now_s = self.context.now_s
         if state.silent_for_s(now_s) > LOST_S:
             return "the link is lost"
         if clash := self.id_clash:
@@ -262,7 +268,7 @@ class MavlinkDriver(Driver):
             news = Traffic._make((time_ms, sender, other.yields, *values, other.in_step))
             self.steering.tell(Priority.STEERING, (Traffic, sender), news)
 
-    def give_drift(self, drift: Drift) -> None:
+    def give_displacement(self, drift: Displacement) -> None:
         if (time_ms := self.steering.told_ms(drift.t_s)) is not None:
             self.steering.tell(Priority.W, Centre, Centre(time_ms, *drift.offset_m, *drift.velocity_mps))
 
@@ -273,7 +279,7 @@ class MavlinkDriver(Driver):
             return self.companion.steering
 
         self.steering.engage(near_w)
-        yield from self.insist("the start of steering", self.companion.order, started)
+        yield from self.retry("the start of steering", self.companion.order, started)
         return "engaged"
 
     def stop(self) -> None:
@@ -283,11 +289,12 @@ class MavlinkDriver(Driver):
         self.steering.leave(at_once)
 
     def is_on_circle(self, height_slack: float = 0.5) -> bool:
-        share, sample = self.aircraft.assignment, self.state.fresh_sample(self.context.now_s)
+        assignment = self.aircraft.assignment
+        sample = self.state.fresh_sample(self.context.now_s)
         return (
             sample is not None
-            and share.is_at_height(sample.position_m[2], height_slack)
-            and share.is_on_circle(sample.position_m, 3.0)
+            and assignment.is_at_height(sample.position_m[2], height_slack)
+            and assignment.is_on_circle(sample.position_m, 3.0)
         )
 
     def require_may_return(self) -> None:
@@ -299,14 +306,17 @@ class MavlinkDriver(Driver):
 
     def fly_exit(self, far_enough: Callable[[], bool] = bool) -> Generator[str | None, None, None]:
         """Wait for the exit that `leave` began. The order is repeated until the companion is seen to act on it."""
-        steering, companion, told = self.steering, self.companion, False
+        steering = self.steering
+        companion = self.companion
+        told = False
         while steering.exit_under_way and self.commandable:
             if far_enough():
                 return  # and it is steered on meanwhile
             if not companion.has_left:
                 companion.hurry()
             if steering.leaving and (companion.leaving or steering.from_here) and not told:
-                told, up_m = True, self.aircraft.assignment.fallback_up_m
+                told = True
+                up_m = self.aircraft.assignment.fallback_up_m
                 yield f"going to its holding circle at {up_m:g} m"
             yield None
         steering.arrive()
@@ -321,7 +331,8 @@ class MavlinkDriver(Driver):
 
     def _is_a_twins(self, frame: Frame, arrival: Arrival) -> bool:
         """One that boots behind the same radio must not pass for a takeover or a restart of the one that flies."""
-        tracker, now_s = self.tracker, self.context.now_s
+        tracker = self.tracker
+        now_s = self.context.now_s
         tracker.identity.sender(arrival is Arrival.STRANGER, now_s)
         if not (self.state.armed and tracker.identity.crowded(now_s)):
             return arrival is Arrival.STRANGER
@@ -334,11 +345,13 @@ class MavlinkDriver(Driver):
 
     def _fit_link(self, fit: LinkFit) -> None:
         """An aircraft that the station is steering keeps its streams until that is over."""
-        budget, steering = fit.budget, self.steering
+        budget = fit.budget
+        steering = self.steering
         self.companion.chunks_per_s = budget.chunks_per_s
         if budget.pace is not None and self.state.id in budget.digesting and not steering.from_here:
             steering.digest_at_s = self.context.now_s if steering.pace is None else steering.digest_at_s
-            steering.pace, self.companion.receipts_wait_s = budget.pace, NARROW_RECEIPT_S
+            steering.pace = budget.pace
+            self.companion.receipts_wait_s = NARROW_RECEIPT_S
             self.reading.narrow = True
             steering.room_to_stand_in = self.reading.room_to_stand_in = budget.spare_position_hz >= LEAST_STAND_IN_HZ
         if steering.pace is not None:
@@ -363,7 +376,10 @@ class MavlinkDriver(Driver):
 
     def _from_autopilot(self, frame: Frame, arrival: Arrival | None, missed: int) -> None:
         """A frame that was made from a digest has no `arrival`."""
-        tracker, fix, fit, now_s = self.tracker, self.tracker.fix, self.channel.fit, self.context.now_s
+        tracker = self.tracker
+        fix = self.tracker.fix
+        fit = self.channel.fit
+        now_s = self.context.now_s
         tracker.receive(frame, arrival, missed)
         self.housekeeping.heard(frame.message_id, arrival is None, now_s)
         if frame.message_id != mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:

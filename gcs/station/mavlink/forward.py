@@ -5,12 +5,12 @@ from functools import cache
 from typing import NamedTuple
 
 from gcs.autopilot_table import find_all
-from gcs.station.context import StationContext
-from gcs.station.forward import ForwardChannel
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import AircraftState
+from gcs.station.fleet.status import OURS, AircraftStatus
+from gcs.station.links.forward import ForwardChannel
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.outbox import Priority
-from gcs.station.phases import OURS, Phase
-from gcs.station.state import AircraftState
 from gcs.wire.dialect import Dialect
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, Decoder, Frame, mav
 from gcs.wire.rates import station_streams_hz
@@ -60,7 +60,8 @@ class Forwarder(ForwardChannel):
         context: StationContext,
     ) -> None:
         super().__init__(link, context)
-        self._radios, self._fleet = radios, fleet
+        self._radios = radios
+        self._fleet = fleet
         self._decoder = Decoder()
         self._parts: set[tuple[int, int]] = set()  # cameras and the like, that have been heard
         for radio in radios:
@@ -101,7 +102,8 @@ class Forwarder(ForwardChannel):
     def _pass_up(self, frame: Frame) -> None:
         # A change of mode is a takeover, and must not wait behind our steering.
         urgent = frame.message_id == mav.MAVLINK_MSG_ID_SET_MODE or _command(frame) in _MODE_CHANGES
-        priority, key = Priority.VITAL if urgent else Priority.FORWARDED, self._new_key()
+        priority = Priority.VITAL if urgent else Priority.FORWARDED
+        key = self._new_key()
         if frame.target[0] in self._fleet:
             self._fleet[frame.target[0]].channel.send(frame.target[0], priority, key, frame.raw)
         else:
@@ -112,7 +114,7 @@ class Forwarder(ForwardChannel):
 def _is_ours(aircraft: Destination) -> bool:
     """A release or a return is flown by us too, until the aircraft has reached its circle."""
     phase = aircraft.state.phase
-    leaving = phase in (Phase.RELEASED, Phase.RETURNING) and aircraft.leaving()
+    leaving = phase in (AircraftStatus.RELEASED, AircraftStatus.RETURNING) and aircraft.leaving()
     return leaving or phase in OURS
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from gcs.links.address import RADIO_BYTES_PER_S
 from gcs.plan.plan import Aircraft
+from gcs.station.fleet.state import AircraftState
+from gcs.station.fleet.status import STEERED
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.clock import RemoteClock
-from gcs.station.outbox import Priority
-from gcs.station.phases import STEERED
-from gcs.station.state import AircraftState
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
 from gcs.wire.mavlink import Message, mav
@@ -31,7 +31,9 @@ class Housekeeping:
             # One by one. REQUEST_DATA_STREAM would do it at a stroke, but may be saved in its parameters.
             wanted_hz |= dict.fromkeys(dialect.unused_streams, 0.0)
         self.streams = self.positions = StreamKeeper(wanted_hz)
-        self._state, self._channel, self._dialect = state, channel, dialect
+        self._state = state
+        self._channel = channel
+        self._dialect = dialect
         self._asked_at_s = self._board_at_s = -math.inf
 
     def heard(self, message_id: int, from_digest: bool, now_s: float) -> None:
@@ -43,7 +45,8 @@ class Housekeeping:
         if now_s - self._asked_at_s < 1.0:
             return
         self._asked_at_s = now_s
-        id_, idle = self._state.id, self._state.phase not in STEERED
+        id_ = self._state.id
+        idle = self._state.phase not in STEERED
         for message_id, rate_hz in self.streams.requests(now_s, 1 - self._state.loss):
             self._set_rate(message_id, rate_hz, Priority.HOUSEKEEPING)
         asks = questions(idle)

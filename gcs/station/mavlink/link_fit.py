@@ -5,22 +5,27 @@ from collections import Counter
 
 from gcs.checks.link_budget import LinkBudget, link_budget
 from gcs.plan.plan import Plan
-from gcs.station.context import StationContext
-from gcs.station.state import Severity
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import Severity
 
-_WINDOW_S, _WINDOWS = 3.0, 2  # it must be choked for this many in a row
+_WINDOW_S = 3.0
+_WINDOWS = 2  # it must be choked for this many in a row
 _QUEUED_S = 0.6  # the age of a position that has waited in a buffer, and not only for its turn
 _TOO_FEW = 0.75  # of the positions that were asked for
 _CLEARLY_LESS = 0.85  # of the budget
 _LEAST_BYTES_PER_S = 100.0
-_TRIES_MORE_AFTER_S, _MORE = 300.0, 1.15
+_TRIES_MORE_AFTER_S = 300.0
+_MORE = 1.15
 
 
 class LinkFit:
     """A link is choked when positions come both late and too few. A long way or noise does only one of those."""
 
     def __init__(self, plan: Plan, link: str, bytes_per_s: float, signed: bool, context: StationContext) -> None:
-        self._plan, self._link, self._signed, self._context = plan, link, signed, context
+        self._plan = plan
+        self._link = link
+        self._signed = signed
+        self._context = context
         self._stated_bytes_per_s = bytes_per_s
         self.budget: LinkBudget = link_budget(plan, link, signed, bytes_per_s)
         self._since_s = self._changed_at_s = 0.0
@@ -66,7 +71,10 @@ class LinkFit:
         few = self._covered_s < _TOO_FEW * span_s * heard
         choked = late and few and self.is_tidy and carried < _CLEARLY_LESS * self.budget.bytes_per_s
         self._carried = [*self._carried, carried] if choked else []
-        self._since_s, self._bytes, self._ages_s, self._covered_s = now_s, Counter(), [], 0.0
+        self._since_s = now_s
+        self._bytes = Counter()
+        self._ages_s = []
+        self._covered_s = 0.0
         if len(self._carried) >= _WINDOWS:
             self._refit(max(round(statistics.mean(self._carried), -1), _LEAST_BYTES_PER_S))
             text = (
@@ -82,4 +90,5 @@ class LinkFit:
         self.budget = link_budget(
             self._plan, self._link, self._signed, bytes_per_s, narrow=self.budget.pace is not None
         )
-        self._changed_at_s, self._carried = self._context.now_s, []
+        self._changed_at_s = self._context.now_s
+        self._carried = []

@@ -4,12 +4,12 @@ import math
 from itertools import cycle
 
 from gcs.plan.plan import Aircraft
+from gcs.station.fleet.state import STALE_S, AircraftState
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.mavlink.housekeeping import Housekeeping
 from gcs.station.mavlink.link_fit import LinkFit
-from gcs.station.outbox import Priority
-from gcs.station.state import STALE_S, AircraftState
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
 from gcs.wire.mavlink import Message, mav
@@ -19,10 +19,13 @@ from gcs.wire.streams import StreamKeeper
 _POSITION = mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
 # Without digests these are asked for one at a time. As streams they would come together, and hold up the positions.
 _POLLED = [id_ for id_ in station_streams_hz(False, 0.0) if id_ != _POSITION]
-_ANSWER_BYTES, _LEAST_ASKS_PER_S = 45.0, 0.5
+_ANSWER_BYTES = 45.0
+_LEAST_ASKS_PER_S = 0.5
 _ANSWERED_WITHIN_S = 2.5
 _CLEAR_S = 0.8  # the age of a position that has waited for little more than its turn
-_FIRST_PROBES_S, _HURRY_S, _POLL_S = 1.5, 0.8, 2.0
+_FIRST_PROBES_S = 1.5
+_HURRY_S = 0.8
+_POLL_S = 2.0
 
 
 class NarrowHousekeeping(Housekeeping):
@@ -32,7 +35,8 @@ class NarrowHousekeeping(Housekeeping):
         self, aircraft: Aircraft, state: AircraftState, channel: MavlinkChannel, dialect: type[Dialect], fit: LinkFit
     ) -> None:
         super().__init__(aircraft, state, channel, dialect)
-        self._fit, self._polls = fit, cycle(id_ for id_ in _POLLED if id_ != mav.MAVLINK_MSG_ID_SYSTEM_TIME)
+        self._fit = fit
+        self._polls = cycle(id_ for id_ in _POLLED if id_ != mav.MAVLINK_MSG_ID_SYSTEM_TIME)
         self._position_hz: float | None = None  # of its own stream
         self._steered_from_here = False
         self._asks: dict[Message, float | None] = {}  # when each was sent, or None while it waits
@@ -48,7 +52,9 @@ class NarrowHousekeeping(Housekeeping):
         if wanted_hz != self._position_hz:
             off = (*self._dialect.unused_streams, *_POLLED * digests)
             self.streams = StreamKeeper({**dict.fromkeys(off, 0.0), _POSITION: wanted_hz})
-            self._position_hz, self._streamed_at_s, self._hurried_at_s = wanted_hz, -math.inf, now_s
+            self._position_hz = wanted_hz
+            self._streamed_at_s = -math.inf
+            self._hurried_at_s = now_s
             self.streams.requests(now_s)  # it is asked for here, and ahead of other questions
             self._set_rate(_POSITION, wanted_hz, Priority.VITAL)
 

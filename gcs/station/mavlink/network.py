@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.context import StationContext
+from gcs.station.fleet.context import StationContext
+from gcs.station.links.network import Network, Options
 from gcs.station.mavlink.channel import Listener, MavlinkChannel
 from gcs.station.mavlink.forward import Destination, Forwarder
 from gcs.station.mavlink.link_fit import LinkFit
-from gcs.station.network import Network, Options
 
 
 class MavlinkNetwork(Network):
@@ -20,9 +20,11 @@ class MavlinkNetwork(Network):
     def channel(self, aircraft: Aircraft) -> MavlinkChannel:
         link = aircraft.link
         if link not in self._radios:
-            bytes_per_s, signed = self.plan.bytes_per_s(link, self.options.rehearsal), self.options.signed
+            bytes_per_s = self.plan.bytes_per_s(link, self.options.rehearsal)
+            signed = self.options.signed
             radio = self._open(link, bytes_per_s, False)
-            radio.fit, radio.token = LinkFit(self.plan, link, bytes_per_s, signed, self.context), self.options.token
+            radio.fit = LinkFit(self.plan, link, bytes_per_s, signed, self.context)
+            radio.token = self.options.token
         return self._radios[link]
 
     def listen_only(self, link: str) -> MavlinkChannel:

@@ -18,7 +18,8 @@ class NoticeBoard:
     """A newer notice replaces an older one, and keeps its place in line."""
 
     def __init__(self, token: int, pace: Pace) -> None:
-        self.pace, self._token = pace, token
+        self.pace = pace
+        self._token = token
         self._waiting: dict[Hashable, tuple[int, float, bytes, bytes]] = {}
         self._orders: dict[int, object] = {}
         self._traffic: dict[Hashable, tuple[float, int]] = {}
@@ -37,14 +38,17 @@ class NoticeBoard:
                 return
             self._traffic[reader, key] = now_s, notice.time_ms
         elif isinstance(notice, PacedOrder) and self._orders.get(reader) != notice.order[:4]:
-            self._orders[reader], self._due_s = notice.order[:4], now_s  # a new wish waits for nothing
+            self._orders[reader] = notice.order[:4]
+            self._due_s = now_s  # a new wish waits for nothing
         self._waiting[reader, key] = (_RANKS.get(type(notice), len(_RANKS)), now_s + _KEEP_S, *halves(reader, notice))
 
     def take(self, now_s: float) -> Bulletin:
         """As much as fits."""
-        draft, left = Draft(), {}
+        draft = Draft()
+        left = {}
         for key, (rank, until_s, common, own) in sorted(self._waiting.items(), key=lambda each: each[1][0]):
             if now_s <= until_s and not draft.add(common, own):
                 left[key] = rank, until_s, common, own
-        self._waiting, self._due_s = left, now_s + (self.pace.bulletin_s - _EARLY_S)
+        self._due_s = now_s + (self.pace.bulletin_s - _EARLY_S)
+        self._waiting = left
         return draft.sealed(self._token)

@@ -4,7 +4,8 @@ from typing import Any
 
 from gcs.wire.mavlink import STATION_COMPONENT, Frame, mav
 
-_SAME_PLACE_E7, _SAME_HEIGHT_M = 100, 1.0
+_SAME_PLACE_E7 = 100
+_SAME_HEIGHT_M = 1.0
 
 
 def acknowledges_us(frame: Frame, system_id: int) -> bool:

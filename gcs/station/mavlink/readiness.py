@@ -29,7 +29,8 @@ def companion_findings(id_: int, companion: CompanionLink) -> Iterator[Finding]:
 
 
 def link_findings(aircraft: Aircraft, clock: RemoteClock, streams: StreamKeeper) -> Iterator[Finding]:
-    id_, ground = aircraft.id, aircraft.entry.guidance == "ground"
+    id_ = aircraft.id
+    ground = aircraft.entry.guidance == "ground"
     remedy = "use a faster link, or a companion computer" if ground else "use a faster link"
     longest_s = MAX_GROUND_ROUND_TRIP_S if ground else MAX_ONBOARD_ROUND_TRIP_S
     if clock.round_trip_s is None or not clock.settled:

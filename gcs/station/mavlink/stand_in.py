@@ -9,8 +9,8 @@ from gcs.companion.hearsay import Hearsay
 from gcs.companion.sortie import LAW_ERRORS, Sortie
 from gcs.guidance.vectors import Vector
 from gcs.plan.assignment import Assignment
+from gcs.station.fleet.state import AircraftState
 from gcs.station.mavlink.tracker import Tracker
-from gcs.station.state import AircraftState
 from gcs.wire.formation import FormationMessage, Report
 from gcs.wire.mavlink import Message
 
@@ -20,7 +20,9 @@ class StandIn:
 
     def __init__(self, state: AircraftState, tracker: Tracker) -> None:
         self.sortie: Sortie | None = None
-        self._state, self._tracker, self.hearsay = state, tracker, Hearsay(tracker.boot_clock)
+        self._state = state
+        self._tracker = tracker
+        self.hearsay = Hearsay(tracker.boot_clock)
 
     def start(self, assignment: Assignment, near_w: Vector) -> Sortie:
         self.sortie = Sortie(Guide(assignment), self._state.bank_rad or 0.0, near_w)
@@ -35,7 +37,8 @@ class StandIn:
 
     def step(self, link_delay_s: float, tag: int) -> tuple[list[Message], Report | None]:
         """For the tracker's newest fix."""
-        sortie, fix = self.sortie, self._tracker.fix
+        sortie = self.sortie
+        fix = self._tracker.fix
         if sortie is None or fix is None:
             return [], None
         around = self.hearsay.surroundings(link_delay_s, self._state.wind_mps or (0.0, 0.0), fix.t_s)

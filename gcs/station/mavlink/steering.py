@@ -7,21 +7,22 @@ from gcs.companion.commands import Schedule
 from gcs.companion.steering_loop import SteeringLoop
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft
-from gcs.station.context import StationContext
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import STALE_S, AircraftState, Severity
+from gcs.station.fleet.status import STEERED
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.companion_link import CompanionLink
 from gcs.station.mavlink.stand_in import StandIn
 from gcs.station.mavlink.tracker import Tracker
-from gcs.station.outbox import Priority
-from gcs.station.phases import STEERED
-from gcs.station.state import STALE_S, AircraftState, Severity
 from gcs.wire.bulletin import PacedOrder, on_own_clock
 from gcs.wire.dialect import Dialect
 from gcs.wire.formation import Centre, FormationMessage, NeighbourW, Order, Traffic, Wish, to_tunnel
 from gcs.wire.mavlink import COMPANION_COMPONENT, Frame, Message, clock_ms
 from gcs.wire.rates import LOST_S, MAX_GROUND_ROUND_TRIP_S, NARROW_COMMANDS_HZ, Pace
 
-_UNANSWERED, _UNANSWERED_PER_LOSS = 3, 14  # positions with no report between them, before the station stands in
+_UNANSWERED = 3
+_UNANSWERED_PER_LOSS = 14  # positions with no report between them, before the station stands in
 _DIGEST_JITTER_S = 0.6  # one may wait a whole round for its turn
 _SLOW_STEP_S = 0.3  # for which a command stands longer than usual, over a narrow link
 _LAST_CALL_S = 1.0  # before a stream would lapse: on a lossy link, counting positions takes too long
@@ -46,11 +47,14 @@ class Steering:
         self.companion = CompanionLink(aircraft, state, context, self.tell, self._to_local_s, token)
         self.tracker = Tracker(state, context, dialect, self.companion.place)
         self.hosted = SteeringLoop(aircraft.id, boot=1) if aircraft.entry.guidance == "ground" else None
-        self._state, self._context, self._channel = state, context, channel
+        self._state = state
+        self._context = context
+        self._channel = channel
         self._stand_in = StandIn(state, self.tracker)
         self._bound_for_circle = self._at_once = False
         self._left_at_s = -math.inf  # when it left the formation
-        self.digest_at_s, self._schedule = -math.inf, Schedule()
+        self.digest_at_s = -math.inf
+        self._schedule = Schedule()
         self._last_w: Vector = ()
 
     @property
@@ -77,14 +81,14 @@ class Steering:
         return self._bound_for_circle and (heard or self._stand_in.sortie is not None)
 
     @property
-    def parting(self) -> bool:
+    def separating(self) -> bool:
         since_s = self._context.now_s - self._left_at_s
-        return self._bound_for_circle and not self._at_once and since_s < self.aircraft.assignment.parting.longest_s
+        return self._bound_for_circle and not self._at_once and since_s < self.aircraft.assignment.exit.longest_s
 
     @property
     def parted(self) -> bool:
         """All that left with it have had time to reach their heights. It may still be waiting for its gate."""
-        return self._at_once or self._context.now_s - self._left_at_s >= self.aircraft.assignment.parting.parted_s
+        return self._at_once or self._context.now_s - self._left_at_s >= self.aircraft.assignment.exit.separated_s
 
     @property
     def from_here(self) -> bool:
@@ -97,20 +101,23 @@ class Steering:
             return False
         if self._state.fresh_sample(self._context.now_s) is None and not self._companion_alone_is_lost():
             # A companion goes on alone, and may still hear us.
-            return self.parting and self.hosted is None
+            return self.separating and self.hosted is None
         by_companion = self.companion.present and (self.companion.leaving or not self.companion.has_left)
         return by_companion or self._stand_in.sortie is not None or self._stand_in_wanted()
 
     def engage(self, near_w: Vector) -> None:
-        self._bound_for_circle, self._stand_in.sortie, self._last_w = False, None, near_w
+        self._bound_for_circle = False
+        self._stand_in.sortie = None
+        self._last_w = near_w
         self.companion.engage(near_w)
 
     def leave(self, at_once: bool) -> None:
         """From the formation, it parts first. From anywhere else, there is no curve to stay on."""
         if self._state.phase in STEERED or self._state.w is not None:
-            self._left_at_s, self._at_once = self._context.now_s, at_once
+            self._left_at_s = self._context.now_s
+            self._at_once = at_once
         else:
-            self._at_once = at_once or not self.parting
+            self._at_once = at_once or not self.separating
         self._bound_for_circle = True
         if self.hosted is not None and not self._link_will_do():
             self.companion.disengage(Wish.STOP)
@@ -122,7 +129,8 @@ class Steering:
         self._bound_for_circle = False
 
     def stop(self) -> None:
-        self._bound_for_circle, self._stand_in.sortie = False, None
+        self._bound_for_circle = False
+        self._stand_in.sortie = None
         self.companion.disengage(Wish.STOP)
 
     def commit(self, near_w: Vector) -> None:
@@ -131,7 +139,8 @@ class Steering:
         self._stand_in.change_plan(self.aircraft.assignment, near_w)
 
     def tick(self, commandable: bool) -> None:
-        now_s, sample = self._context.now_s, self._state.sample
+        now_s = self._context.now_s
+        sample = self._state.sample
         # Over a narrow link, the positions take a moment to come back.
         if not commandable or sample is None or now_s - sample.t_s > (STALE_S if self.pace is None else LOST_S):
             self._stand_in.sortie = None
@@ -227,7 +236,9 @@ class Steering:
         return not self.link_too_slow and self.tracker.identity.clash(self._context.now_s) is None
 
     def _steer(self) -> None:
-        now_s, t_s, sortie = self._context.now_s, self.tracker.fix_t_s, self._stand_in.sortie
+        now_s = self._context.now_s
+        t_s = self.tracker.fix_t_s
+        sortie = self._stand_in.sortie
         if sortie is None:
             sortie = self._stand_in.start(self.aircraft.assignment, self._last_w)
             # Left alone for longer, it has turned off its curve.
@@ -237,16 +248,19 @@ class Steering:
                 self._context.say(
                     Severity.INFO, "command", "the station is steering it to its holding circle", self._state.id
                 )
-            (sortie.leave if self.parting else sortie.turn_away)(t_s - self.parting * (now_s - self._left_at_s))
+            (sortie.leave if self.separating else sortie.turn_away)(t_s - self.separating * (now_s - self._left_at_s))
         commands, report = self._stand_in.step(self._link_delay_s(), self.companion.tag)
         self._send(commands)
         if report is not None:
             self.companion.take_report(report)
         if sortie.over or sortie.commands.broken:
-            self._bound_for_circle, self._stand_in.sortie, self._state.avoiding = False, None, 0
+            self._bound_for_circle = False
+            self._stand_in.sortie = None
+            self._state.avoiding = 0
 
     def _link_delay_s(self) -> float:
-        now_s, clock = self._context.now_s, self.tracker.clock
+        now_s = self._context.now_s
+        clock = self.tracker.clock
         held_s = 0.0 if self.pace is None else _SLOW_STEP_S / 2
         return min(now_s - clock.to_local(self.tracker.fix_t_s, now_s) + clock.uplink_s + held_s, 2.0)
 
@@ -254,7 +268,8 @@ class Steering:
         return self.tracker.clock.to_local(self.tracker.boot_clock.read(time_ms), self._context.now_s)
 
     def _serve(self, loop: SteeringLoop) -> None:
-        commands, loop.to_autopilot = loop.to_autopilot, []
+        commands = loop.to_autopilot
+        loop.to_autopilot = []
         self._send(commands)
         while loop.to_station:
             self.companion.receive(loop.to_station.pop(0))

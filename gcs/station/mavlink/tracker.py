@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from gcs.station.context import StationContext
-from gcs.station.heights import BarometerCheck
-from gcs.station.identity import IdentityWatch
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.identity import IdentityWatch
+from gcs.station.fleet.state import STALE_S, AircraftState, Placer, Sample, Severity
 from gcs.station.mavlink.arrivals import Arrival
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.station.mavlink.status_texts import StatusTexts, Text
-from gcs.station.state import STALE_S, AircraftState, Placer, Sample, Severity
+from gcs.station.monitors.altitude import BarometerCheck
+from gcs.wire.altitude_datum import AltitudeDatum
 from gcs.wire.dialect import Dialect, describe_mode
-from gcs.wire.height_datum import HeightDatum
 from gcs.wire.mavlink import Frame, is_autopilot_heartbeat, mav
 from gcs.wire.telemetry import BootClock, Fix, has_position, is_a_place, read_fix, read_wind
 
@@ -36,16 +36,20 @@ class Tracker:
         self.identity = IdentityWatch()
         self.heartbeat: Any = None
         self.steerable = False
-        self.datum = HeightDatum()
+        self.datum = AltitudeDatum()
         self.ours = False  # it is in the mode that we steer in
         self.fix: Fix | None = None
         self.fix_t_s = 0.0  # on the autopilot's clock
-        self._state, self._context, self._dialect, self._place = state, context, dialect, place
+        self._state = state
+        self._context = context
+        self._dialect = dialect
+        self._place = place
         self.speaks_mavlink_1 = False
         self.throttle_percent: int | None = None
         self.unhealthy: tuple[str, ...] = ()
         self.fence_is_off = False  # it has one, and says that it is not guarding
-        self._texts, self._barometer = StatusTexts(), BarometerCheck(state)
+        self._texts = StatusTexts()
+        self._barometer = BarometerCheck(state)
         self._handlers: dict[int, Callable[[Any], None]] = {
             mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._position,
             mav.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
@@ -66,7 +70,8 @@ class Tracker:
 
     def receive(self, frame: Frame, arrival: Arrival | None, missed: int) -> None:
         """`missed` is how many frames were lost just before a new one."""
-        state, now_s = self._state, self._context.now_s
+        state = self._state
+        now_s = self._context.now_s
         state.heard_at_s = now_s
         if arrival is Arrival.NEW:
             keep = 1 - 1 / _LOSS_MEMORY_FRAMES
@@ -82,8 +87,10 @@ class Tracker:
             self._heartbeat(frame.message)
 
     def _heartbeat(self, beat: Any) -> None:
-        state, self.heartbeat = self._state, beat
-        self.steerable, mode = self._dialect.steerable(beat), describe_mode(beat)
+        state = self._state
+        self.heartbeat = beat
+        self.steerable = self._dialect.steerable(beat)
+        mode = describe_mode(beat)
         if mode != state.mode:
             self._context.say(Severity.INFO, "mode", f"in {mode}", state.id)
         state.mode = mode
@@ -91,7 +98,8 @@ class Tracker:
         state.failsafe = beat.system_status in (mav.MAV_STATE_CRITICAL, mav.MAV_STATE_EMERGENCY)
 
     def _position(self, message: Any) -> None:
-        state, now_s = self._state, self._context.now_s
+        state = self._state
+        now_s = self._context.now_s
         restarts = self.boot_clock.restarts
         remote_s = self.boot_clock.advance(message.time_boot_ms)
         if self.boot_clock.restarts != restarts:
@@ -104,7 +112,8 @@ class Tracker:
         if remote_s is not None:
             self.datum.hear(message, self.ours)
         self.datum.drift_m = state.corrected_m
-        frame, read_s = self._context.frame, remote_s or self.boot_clock.read(message.time_boot_ms)
+        frame = self._context.frame
+        read_s = remote_s or self.boot_clock.read(message.time_boot_ms)
         fix = read_fix(message, frame, read_s, self.datum.error_m(frame.ground_msl_m))
         t_s = self.clock.to_local(fix.t_s, now_s)
         w, phi_m = self._place(t_s, fix.position_m) or (None, None)
@@ -113,7 +122,9 @@ class Tracker:
         self.identity.position(sample, now_s)
         self._context.records.append(sample)
         if remote_s is not None:
-            state.sample, state.heading_rad, self.fix_t_s = sample, fix.heading_rad, remote_s
+            state.sample = sample
+            state.heading_rad = fix.heading_rad
+            self.fix_t_s = remote_s
             self.fix = fix
 
     def _attitude(self, message: Any) -> None:
@@ -127,7 +138,8 @@ class Tracker:
         self._state.wind_mps = read_wind(message)
 
     def _status(self, message: Any) -> None:
-        present, enabled = message.onboard_control_sensors_present, message.onboard_control_sensors_enabled
+        present = message.onboard_control_sensors_present
+        enabled = message.onboard_control_sensors_enabled
         failing = present & enabled & ~message.onboard_control_sensors_health
         self.unhealthy = tuple(name for bit, name in _VITAL_PARTS.items() if failing & bit)
         self.fence_is_off = bool(present & ~enabled & mav.MAV_SYS_STATUS_GEOFENCE)
@@ -137,7 +149,8 @@ class Tracker:
     def _gps(self, message: Any) -> None:
         self._state.gps_fix = message.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
         self._state.satellites = message.satellites_visible if message.satellites_visible < 255 else None
-        fix, now_s = self.fix, self._context.now_s
+        fix = self.fix
+        now_s = self._context.now_s
         # Without a fix, the drift that was last seen is still the best guess.
         if fix and self._state.gps_fix and self._state.fresh_sample(now_s) and not self.identity.crowded(now_s):
             # Its time may be a date, and is then no use. The two frames come close together in any case.
@@ -151,7 +164,8 @@ class Tracker:
             self._state.home_m = (round(east_m, 1), round(north_m, 1))
 
     def _timesync(self, message: Any) -> None:
-        sent_s, now_s = message.ts1 / 1e9, self._context.now_s
+        sent_s = message.ts1 / 1e9
+        now_s = self._context.now_s
         if message.tc1 > 0 and 0 <= now_s - sent_s < _LONGEST_TRIP_S:
             whole_ms, rest_ns = divmod(message.tc1, 1_000_000)
             self.clock.trip(sent_s, self.boot_clock.read(whole_ms % 2**32) + rest_ns / 1e9, now_s)

@@ -16,7 +16,8 @@ _WIDTH_PX = 176
 class AircraftChooser(QComboBox):
     def __init__(self, view_state: ViewState, clock: Callable[[], float]) -> None:
         super().__init__()
-        self.typed, self.words = TypedIds(clock), ""
+        self.typed = TypedIds(clock)
+        self.words = ""
         self._view_state = view_state
         self._ids: list[int] = []
         self.addItems(["All aircraft (A)", "Those in trouble (W)"])

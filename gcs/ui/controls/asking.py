@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection
 
 from gcs.plan.plan import Plan
-from gcs.station.phases import STEERED
-from gcs.station.state import Snapshot
+from gcs.station.fleet.state import Snapshot
+from gcs.station.fleet.status import STEERED
 
 TO_READ_S = 0.4
 OPEN_FOR_S = 30.0
@@ -27,8 +27,10 @@ class Asking:
     """The life of one question."""
 
     def __init__(self, clock: Callable[[], float], look: Callable[[], Situation]) -> None:
-        self._clock, self._look = clock, look
-        self._asked_at_s, self._granted = clock(), look()
+        self._clock = clock
+        self._look = look
+        self._asked_at_s = clock()
+        self._granted = look()
 
     @property
     def too_soon(self) -> bool:

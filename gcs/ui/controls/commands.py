@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QPushButton, QWidget
 from gcs.checks.findings import Finding, Level, verdict
 from gcs.logs.display import id_list, whom
 from gcs.runtime.requests import STOPPING_WARNING, Quit
-from gcs.station.state import Action, Severity, Verb
+from gcs.station.fleet.state import Action, Severity, Verb
 from gcs.ui.controls.key_bindings import VERB_KEYS
 from gcs.ui.controls.prompt import Prompt, Question, confirm
 from gcs.ui.controls.typed_ids import TypedIds
@@ -39,7 +39,11 @@ class Edits(Protocol):
 class Commands(QWidget):
     def __init__(self, view_state: ViewState, live: Live, prompt: Prompt, typed: TypedIds, edits: Edits) -> None:
         super().__init__()
-        self._view_state, self._live, self._prompt, self._typed, self._edits = view_state, live, prompt, typed, edits
+        self._view_state = view_state
+        self._live = live
+        self._prompt = prompt
+        self._typed = typed
+        self._edits = edits
         self.buttons: dict[Verb, QPushButton] = {}
         for key, verb in VERB_KEYS.items():
             self.buttons[verb] = button(_name(verb, key), partial(self.ask, verb))
@@ -81,7 +85,8 @@ class Commands(QWidget):
             self._prompt.ask(self._question(verb, tuple(sorted(selection or ())), unsent))
 
     def _question(self, verb: Verb, ids: tuple[int, ...], unsent: bool) -> Question:
-        send, named = partial(self._live.send, Action(verb, ids)), whom(ids, self._live.snapshot)
+        send = partial(self._live.send, Action(verb, ids))
+        named = whom(ids, self._live.snapshot)
         question = confirm(_QUESTIONS[verb].format(named), send)
         question.aircraft = ids
         if verb is Verb.NEXT and self._live.snapshot.next_stage:

@@ -11,7 +11,7 @@ from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from gcs.logs.flight_log import FlightLog
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 from gcs.ui.controls.prompt import Prompt, Question
 from gcs.ui.style.widgets import box, button
 from gcs.ui.views.lists import Entry
@@ -32,7 +32,8 @@ class _Job(NamedTuple):
 class DebriefButtons(QWidget):
     def __init__(self, log: FlightLog, prompt: Prompt) -> None:
         super().__init__()
-        self._log, self._prompt = log, prompt
+        self._log = log
+        self._prompt = prompt
         self._jobs: dict[str, _Job] = {}
         self.buttons = {
             "report": button("Report...", lambda: self._ask_where("report"), "The verdict, figures and plots"),

@@ -11,7 +11,7 @@ from gcs.errors import InputError
 from gcs.plan.loading import plan_from_data, plan_to_data
 from gcs.plan.plan import Plan
 from gcs.runtime.requests import ChangePlan
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 from gcs.ui.controls.prompt import Prompt, confirm
 from gcs.ui.data.live import Live
 from gcs.ui.planner.editing import Editing
@@ -33,7 +33,9 @@ class Editor(QWidget):
 
     def __init__(self, view_state: ViewState, live: Live, prompt: Prompt, map_view: MapView) -> None:
         super().__init__()
-        self._live, self._prompt, self._map = live, prompt, map_view
+        self._live = live
+        self._prompt = prompt
+        self._map = map_view
         self._flown: Plan | None = None
         self._base: dict[str, Any] = {"file": {}}  # the plan in use, as data
         self._outdated = False  # another window has changed the plan since the draft began
@@ -68,7 +70,8 @@ class Editor(QWidget):
             self._preview(None)
             return
         self.panel.check()
-        result, waiting = self.panel.result, self.waiting
+        result = self.panel.result
+        waiting = self.waiting
         self.panel.refresh(self._notes(waiting))
         # As at the start, a rehearsal may fly a no-go plan.
         fit = result is not None and result.plan is not None and (result.is_go or self._live.kind != "flight")
@@ -108,8 +111,10 @@ class Editor(QWidget):
 
     def _follow(self, flown: Plan) -> None:
         """The station varies its plan by itself, for a new phase or to heal the graph. An edit survives that."""
-        was_waiting, before = self.waiting, self._base
-        self._flown, self._base = flown, plan_to_data(flown)
+        was_waiting = self.waiting
+        before = self._base
+        self._flown = flown
+        self._base = plan_to_data(flown)
         if not (was_waiting and self.waiting):
             self._revert()
         else:
@@ -119,7 +124,9 @@ class Editor(QWidget):
 
     def _revert(self) -> None:
         self.editing.take_up(None)
-        self.editing.draft, self.editing.notice, self._outdated = Draft(self._base["file"]), "", False
+        self.editing.draft = Draft(self._base["file"])
+        self.editing.notice = ""
+        self._outdated = False
         self.editing.stage = self._flown.variant.stage if self._flown else 0
 
     def _upload(self, plan: Plan) -> None:

@@ -39,7 +39,10 @@ class Keyboard(QObject):
         super().__init__(window)
         self.typing = False
         self.editor: QWidget | None = None
-        self._window, self._prompt, self._rest, self._flight = window, prompt, rest, flight
+        self._window = window
+        self._prompt = prompt
+        self._rest = rest
+        self._flight = flight
         self._jobs: dict[str, Job] = {}
         self._application = QApplication.instance() or window
         self._application.installEventFilter(self)
@@ -85,7 +88,8 @@ class Keyboard(QObject):
 
     def _take_key(self, target: QWidget, event: QKeyEvent) -> bool:
         """Whether the key is used up. One that a widget has no use for comes here again, for each of its parents."""
-        key, top = _name(event), list(_lineage(target))[-1]
+        key = _name(event)
+        top = list(_lineage(target))[-1]
         # Space is named on the HOLD ALL button, so an open menu must not take it.
         in_menu = top is self._window and target.window() is not top
         holds = key == "f12" or (key == " " and in_menu and self.editor is not None and not self.typing)

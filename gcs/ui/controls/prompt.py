@@ -35,8 +35,11 @@ class Prompt(QFrame):
         super().__init__(over)
         self.question: Question | None = None
         self.buttons: dict[str, QPushButton] = {}
-        self.text, self.details = label(wrap=True), TextList()
-        self._view_state, self._over, self._clock = view_state, over, clock
+        self.text = label(wrap=True)
+        self.details = TextList()
+        self._view_state = view_state
+        self._over = over
+        self._clock = clock
         self._asking = Asking(clock, dict)
         self._answers = QHBoxLayout()
         embolden(self.text, 17)
@@ -51,7 +54,8 @@ class Prompt(QFrame):
 
     def ask(self, question: Question) -> None:
         self.cancel()
-        self.question, self._asking = question, Asking(self._clock, partial(self._situation, question.aircraft))
+        self._asking = Asking(self._clock, partial(self._situation, question.aircraft))
+        self.question = question
         self.text.setText(question.text)
         names = {key: f"{words} ({key.upper()})" for key, (words, _) in question.answers.items()}
         for key, name in {**names, "": "Cancel (Esc)" if names else "Close (Esc)"}.items():

@@ -28,11 +28,13 @@ def _dial(most: float, suffix: str, decimals: int, step: float) -> QDoubleSpinBo
 class RehearsalControls(QWidget):
     def __init__(self, view_state: ViewState, live: Live) -> None:
         super().__init__()
-        self._view_state, self._live = view_state, live
+        self._view_state = view_state
+        self._live = live
         self._wind_known = False
         self.pause = button("Pause (P)", self.toggle)
         self.speed = choice([*((f"{speed:g}x", speed) for speed in _SPEEDS), ("max", 0.0)], self._set_speed)
-        self.wind_mps, self.wind_from_deg = _dial(30, " m/s", 1, 1), _dial(359, "°", 0, 15)
+        self.wind_mps = _dial(30, " m/s", 1, 1)
+        self.wind_from_deg = _dial(359, "°", 0, 15)
         self.wind_from_deg.setWrapping(True)
         self.set_wind = button("Set wind", self._set_wind)
         self.fault = choice(((kind, kind) for kind in get_args(FaultKind) if kind != "height"), self.refresh)
@@ -43,7 +45,9 @@ class RehearsalControls(QWidget):
         box(self.pause, self.speed, *wind, label("    Fault"), self.fault, self.lasting, self.inject, None, on=self)
 
     def refresh(self) -> None:
-        pace, plan, chosen = self._live.pace, self._live.plan, self._view_state.selection
+        pace = self._live.pace
+        plan = self._live.plan
+        chosen = self._view_state.selection
         self.setEnabled(self._live.connected)
         self.pause.setText("Resume (P)" if pace.paused else "Pause (P)")
         if self.speed.findData(pace.speed or 0.0) < 0:

@@ -7,7 +7,7 @@ from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from gcs.logs.display import clock
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 from gcs.ui.data.replay import Replay
 from gcs.ui.style.widgets import box, button, choice, label
 from gcs.ui.view_state import ViewState
@@ -19,7 +19,8 @@ _EDGE_PX = 6
 class TimeBar(QWidget):
     def __init__(self, view_state: ViewState, replay: Replay) -> None:
         super().__init__()
-        self._view_state, self._replay = view_state, replay
+        self._view_state = view_state
+        self._replay = replay
         self._marks: tuple[object, QPixmap] = (None, QPixmap())
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self.setMinimumSize(200, 24)
@@ -36,7 +37,9 @@ class TimeBar(QWidget):
             painter.fillRect(QRectF(self.to_px(self._replay.t_s) - 2, 0, 5, self.height()), QColor(theme.ink))
 
     def _draw_marks(self) -> QPixmap:
-        theme, pixmap, middle = self._view_state.theme, QPixmap(self.size()), self.height() / 2
+        theme = self._view_state.theme
+        pixmap = QPixmap(self.size())
+        middle = self.height() / 2
         pixmap.fill(Qt.GlobalColor.transparent)
         with QPainter(pixmap) as painter:
             painter.fillRect(QRectF(_EDGE_PX, middle - 3, self.width() - 2 * _EDGE_PX, 6), QColor(theme.grid))
@@ -65,7 +68,8 @@ class ReplayControls(QWidget):
         self.forward = button("Step on", lambda: replay.step(1), "Right arrow")
         self.speed = choice(((f"{speed:g}x", speed) for speed in _SPEEDS), self._set_speed)
         self.speed.setCurrentIndex(_SPEEDS.index(1.0))
-        self.bar, self._time = TimeBar(view_state, replay), label()
+        self.bar = TimeBar(view_state, replay)
+        self._time = label()
         # Wide enough for the end, so that the bar does not change length under the mouse.
         self._time.setMinimumWidth(2 * self.fontMetrics().horizontalAdvance(f"{clock(replay.log.duration_s)} /") + 6)
         box(self.play, self.back, self.forward, self.speed, self.bar, self._time, on=self)

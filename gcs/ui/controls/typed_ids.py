@@ -28,13 +28,15 @@ class TypedIds:
         self._typed_at_s = self._clock()
 
     def rub_out(self) -> None:
-        self.text, self._typed_at_s = self.text[:-1], self._clock()
+        self._typed_at_s = self._clock()
+        self.text = self.text[:-1]
 
     def finish(self) -> None:
         self._typed_at_s = None
 
     def set(self, text: str) -> None:
-        self.text, self._typed_at_s = text, None
+        self.text = text
+        self._typed_at_s = None
 
     def among(self, fleet: Collection[int]) -> frozenset[int]:
         """Nobody, unless every part is whole and names an aircraft: a slip must never choose some other set."""

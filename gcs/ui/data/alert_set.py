@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from gcs.station.state import Alert, Severity
+from gcs.station.fleet.state import Alert, Severity
 
 Trouble = tuple[str, Severity, tuple[int, ...]]
 

@@ -32,7 +32,8 @@ def _per_aircraft(title: str, unit: str, *fields: str, least_span: float = 1.0) 
     def lines(history: History, rows: slice, chosen: Chosen) -> list[Lines]:
         table = history.aircraft
         ids = [id_ for id_ in table.index if not chosen or id_ in chosen]
-        columns, owners = [table.index[id_] for id_ in ids], [(id_,) for id_ in ids]
+        columns = [table.index[id_] for id_ in ids]
+        owners = [(id_,) for id_ in ids]
         return [
             Lines(table.values[rows, columns, FIELDS.index(name)], list(owners), name.startswith("wanted"))
             for name in fields
@@ -139,7 +140,9 @@ def thinned(t_s: NDArray[np.float64], values: Values, first_row: int, most: int)
     gap = np.where(np.logical_or.reduceat(np.isnan(values), starts), np.nan, np.float32(0))
     first, last = np.where(rising, low, high), np.where(rising, high, low)
     if not np.isnan(gap[np.isfinite(low)]).any():
-        parts, times_s = [first, last], [t_s[starts], t_s[ends]]
+        parts = [first, last]
+        times_s = [t_s[starts], t_s[ends]]
     else:
-        parts, times_s = [first, last, last + gap], [t_s[starts], t_s[ends], t_s[ends]]
+        parts = [first, last, last + gap]
+        times_s = [t_s[starts], t_s[ends], t_s[ends]]
     return np.stack(times_s, axis=1).ravel(), np.stack(parts, axis=1).reshape(-1, values.shape[1])

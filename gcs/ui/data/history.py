@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gcs.guidance.route import Array
-from gcs.station.state import STALE_S, AircraftState, Snapshot
+from gcs.station.fleet.state import STALE_S, AircraftState, Snapshot
 
 KEPT_S = 600.0
 FIELDS = (
@@ -39,7 +39,8 @@ class Columns(Generic[K]):
 
     def fill(self, row: int, keys: Iterable[K], values: NDArray[Any]) -> None:
         """`values` are by [key, field]."""
-        columns, width = [self.index.setdefault(key, len(self.index)) for key in keys], values.shape[1]
+        columns = [self.index.setdefault(key, len(self.index)) for key in keys]
+        width = values.shape[1]
         more = len(self.index) - self.values.shape[1], max(width - self.values.shape[2], 0)
         if any(more):
             self.values = np.pad(self.values, [(0, 0), (0, more[0]), (0, more[1])], constant_values=np.nan)

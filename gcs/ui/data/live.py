@@ -5,12 +5,12 @@ from pathlib import Path
 
 from gcs.errors import InputError
 from gcs.logs.reader import McapLog
-from gcs.logs.records import Deed, Opening, Truth
+from gcs.logs.records import Opening, OperatorCommand, Truth
 from gcs.plan.loading import plan_from_data
 from gcs.runtime.requests import Request, SetPace
 from gcs.runtime.window_channel import Ended
 from gcs.runtime.window_client import Attachment
-from gcs.station.state import Event, Severity, Snapshot
+from gcs.station.fleet.state import Event, Severity, Snapshot
 from gcs.ui.data.history import KEPT_S
 from gcs.ui.data.source import KEPT_EVENTS, NOTHING, Source, as_event
 
@@ -59,10 +59,11 @@ class Live(Source):
                     self.kind, self.title, self.frame = message.kind, self.plan.name, self.plan.frame
                 case Event():
                     news.append(message)
-                case Deed():
+                case OperatorCommand():
                     news.append(as_event(message))
                 case SetPace():
-                    self.pace, self._heard_at_s = message, wall_s
+                    self.pace = message
+                    self._heard_at_s = wall_s
                 case Ended():
                     self.ended = True
         if news:
@@ -73,7 +74,8 @@ class Live(Source):
     def _judge_silence(self, wall_s: float) -> None:
         if self._heard_at_s is None:
             self._heard_at_s = wall_s
-        silent_s, speed = wall_s - self._heard_at_s, self.pace.speed or 1.0
+        silent_s = wall_s - self._heard_at_s
+        speed = self.pace.speed or 1.0
         if not self.connected:
             self.trouble = (
                 "The station has stopped"
@@ -99,7 +101,7 @@ class Live(Source):
             return
         yield from log.read(Snapshot, until_s - KEPT_S, until_s)
         # The station repeats its latest news to a new window, so the log has some of it too.
-        logged = [*map(as_event, log.read(Deed)), *log.read(Event)]
+        logged = [*map(as_event, log.read(OperatorCommand)), *log.read(Event)]
         known = {(event.t_s, str(event)) for event in self.events}
         older = [event for event in logged if (event.t_s, str(event)) not in known]
         self.events = sorted([*older, *self.events], key=lambda event: event.t_s)[-KEPT_EVENTS:]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gcs.logs.flight_log import FlightLog
-from gcs.station.state import STALE_S, Event, Severity, Snapshot
+from gcs.station.fleet.state import STALE_S, Event, Severity, Snapshot
 from gcs.ui.data.history import KEPT_S, History
 from gcs.ui.data.source import KEPT_EVENTS, NOTHING, Source, as_event
 
@@ -20,7 +20,9 @@ class Replay(Source):
     def __init__(self, log: FlightLog) -> None:
         super().__init__()
         self.log = log
-        self.kind, self.title, self.frame = "replay", log.title, log.frame
+        self.kind = "replay"
+        self.title = log.title
+        self.frame = log.frame
         self.t_s = 0.0
         damage = [Event(0.0, Severity.WARNING, "log", note) for note in (*log.damage, *log.notes)]
         self.timeline = sorted([*damage, *map(as_event, log.deeds), *log.events], key=lambda event: event.t_s)
@@ -31,7 +33,10 @@ class Replay(Source):
 
     def seek(self, t_s: float) -> None:
         self.t_s = min(max(t_s, 0.0), self.log.duration_s)
-        self.history, self.snapshot, self._latest, self._past = History(), NOTHING, NOTHING, None
+        self.history = History()
+        self.snapshot = NOTHING
+        self._latest = NOTHING
+        self._past = None
         self.truth = None
         self._recall(self._before(_NEAR_PAST_S))
         self._far_past_wanted = self.t_s > _NEAR_PAST_S
@@ -66,7 +71,8 @@ class Replay(Source):
         return iter(self.log.snapshots(self.t_s - span_s, self.t_s + _SLACK_S))
 
     def _play_to(self, t_s: float) -> None:
-        from_s, self.t_s = self.t_s, min(t_s, self.log.duration_s)
+        from_s = self.t_s
+        self.t_s = min(t_s, self.log.duration_s)
         self._read(from_s)
         if self.t_s >= self.log.duration_s:
             self.pace = replace(self.pace, paused=True)
@@ -79,8 +85,10 @@ class Replay(Source):
         self.plan = self.log.plan_at(self.t_s)
         told = bisect_right(self.timeline, self.t_s + _SLACK_S, key=lambda event: event.t_s)
         if told != self._told:
-            self._told, self.events = told, self.timeline[max(told - KEPT_EVENTS, 0) : told]
-        self.ahead_s, self.trouble = max(self.t_s - self._latest.t_s, 0.0), ""
+            self._told = told
+            self.events = self.timeline[max(told - KEPT_EVENTS, 0) : told]
+        self.ahead_s = max(self.t_s - self._latest.t_s, 0.0)
+        self.trouble = ""
         if self.ahead_s > STALE_S:
             self.trouble = "The station is dead" if self.truth else "Nothing was recorded at this time"
             self._go_stale(self.ahead_s)

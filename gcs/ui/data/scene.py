@@ -16,7 +16,7 @@ from gcs.guidance.vectors import Vector, combine
 from gcs.plan.assignment import Assignment
 from gcs.plan.plan import Plan
 from gcs.plan.shapes import ShapeTable
-from gcs.station.state import Snapshot
+from gcs.station.fleet.state import Snapshot
 
 BREAK = np.full((1, 3), np.nan)  # lifts the pen
 
@@ -40,7 +40,8 @@ def marks(snapshot: Snapshot, ahead_s: float) -> list[Mark]:
     for state in snapshot.aircraft:
         if (sample := state.sample) is None:
             continue
-        fresh, age_s = state.fresh_sample(snapshot.t_s) is not None, snapshot.t_s - sample.t_s
+        fresh = state.fresh_sample(snapshot.t_s) is not None
+        age_s = snapshot.t_s - sample.t_s
         position_m = np.array(sample.at(snapshot.t_s + ahead_s) if fresh else sample.position_m)
         target_m = position_m - (*sample.phi_m, 0.0)[:3] if fresh and sample.phi_m else None
         course_rad = math.atan2(sample.velocity_mps[1], sample.velocity_mps[0])
@@ -76,7 +77,8 @@ def shapes(plan: Plan, snapshot: Snapshot, flat: bool = False) -> dict[Drawn, li
     flown = {state.id: state.sample.w for state in snapshot.aircraft if state.sample and state.sample.w}
     found: dict[Drawn, list[int]] = {}
     for id_, aircraft in plan.aircraft.items():
-        table, (east_m, north_m, up_m) = aircraft.assignment.shape, aircraft.assignment.shift_m
+        table = aircraft.assignment.shape
+        east_m, north_m, up_m = aircraft.assignment.shift_m
         route = table.route()
         w = flown[id_] if len(flown.get(id_, ())) == len(route.spans) else aircraft.assignment.offset
         stretch = tuple(0 if p else round(4 * at / span) for at, p, span in zip(w, route.periods, route.spans))
@@ -139,11 +141,13 @@ def limits_m(plan: Plan) -> Array:
 
 def field_directions(assignment: Assignment, w: Vector, places_m: Array) -> Array:
     """Unit (east, north) of the field that the companion follows, at this w and with its neighbours in step."""
-    route, k = assignment.route, [assignment.law_gains.path_per_m] * 3
+    route = assignment.route
+    k = [assignment.law_gains.path_per_m] * 3
     jet = route.jet(w)
     # As in the steering law, the field has unit length on the shape.
     stride = max(math.hypot(*combine(jet.tangents, route.u)), 1e-9)
-    u, no_pull = [value / stride for value in route.u], [0.0] * len(w)
+    u = [value / stride for value in route.u]
+    no_pull = [0.0] * len(w)
     arrows = np.array([field(jet, place_m, u, k, no_pull).chi_p[:2] for place_m in places_m.tolist()])
     return np.asarray(arrows / np.maximum(np.linalg.norm(arrows, axis=1, keepdims=True), 1e-9))
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from gcs.geo import LocalFrame
-from gcs.logs.records import Deed, Truth
+from gcs.logs.records import OperatorCommand, Truth
 from gcs.plan.plan import Plan
 from gcs.runtime.requests import SetPace
-from gcs.station.state import STALE_S, EdgeError, Event, Severity, Snapshot
+from gcs.station.fleet.state import STALE_S, EdgeError, Event, Severity, Snapshot
 from gcs.ui.data.history import History
 
 KEPT_EVENTS = 500
@@ -18,7 +18,7 @@ NOTHING = Snapshot(0.0, [], [], [], [], None, [])
 _SLICE_S = 0.02  # of each frame, for reading the past
 
 
-def as_event(deed: Deed) -> Event:
+def as_event(deed: OperatorCommand) -> Event:
     whom = f" aircraft {', '.join(map(str, deed.aircraft))}" if deed.aircraft else ""
     detail = f" ({deed.detail})" if deed.detail else ""
     return Event(deed.t_s, Severity.INFO, "operator", f"{deed.by}: {deed.verb}{whom}{detail}")
@@ -70,10 +70,12 @@ class Source(ABC):
     def _recall_some(self) -> None:
         if self._past is None:
             return
-        (earlier, history), until_s = self._past, time.monotonic() + _SLICE_S
+        earlier, history = self._past
+        until_s = time.monotonic() + _SLICE_S
         for snapshot in earlier:
             history.add(snapshot)
             if time.monotonic() > until_s:
                 return
         history.extend(self.history)
-        self.history, self._past = history, None
+        self.history = history
+        self._past = None

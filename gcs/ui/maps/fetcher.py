@@ -30,13 +30,15 @@ class Fetcher:
     def __init__(self, source: TileSource) -> None:
         self.arrived: SimpleQueue[Tile] = SimpleQueue()
         self.problem = ""
-        self._source, self._turn = source, threading.Condition()
+        self._source = source
+        self._turn = threading.Condition()
         self._in_view: list[Tile] = []
         self._to_save: dict[Tile, None] = {}
         self._busy: set[Tile] = set()
         self._settled: set[Tile] = set()  # kept, or the server has none
         self.absent: set[Tile] = set()
-        self._rest_until_s, self._closed = 0.0, False
+        self._rest_until_s = 0.0
+        self._closed = False
         for _ in range(_CONNECTIONS):
             threading.Thread(target=self._work, daemon=True).start()
 
@@ -75,7 +77,8 @@ class Fetcher:
             with self._turn:
                 self._busy.discard(tile)
                 if problem:
-                    self.problem, self._rest_until_s = problem, time.monotonic() + _REST_S
+                    self.problem = problem
+                    self._rest_until_s = time.monotonic() + _REST_S
                 else:
                     self._settled.add(tile)
                     self._to_save.pop(tile, None)
@@ -100,7 +103,8 @@ class Fetcher:
             request = Request(self._source.address(tile), headers={"User-Agent": _AGENT})
             try:
                 with urlopen(request, timeout=_PATIENCE_S) as answer:
-                    data, caching = answer.read(_MOST_BYTES + 1), answer.headers.get("Cache-Control", "")
+                    data = answer.read(_MOST_BYTES + 1)
+                    caching = answer.headers.get("Cache-Control", "")
                     cut_short = bool(answer.length)
             except HTTPError as error:
                 if error.code != 404:

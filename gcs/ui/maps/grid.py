@@ -28,7 +28,8 @@ class Tile(NamedTuple):
 
     def corners_m(self, frame: LocalFrame) -> Array:
         """Clockwise from the north-west."""
-        count, corners_m = 1 << self.zoom, []
+        count = 1 << self.zoom
+        corners_m = []
         for right, down in ((0, 0), (1, 0), (1, 1), (0, 1)):
             lat_deg = math.degrees(math.atan(math.sinh(math.pi * (1 - 2 * (self.y + down) / count))))
             corners_m.append(frame.to_enu(lat_deg, (self.x + right) / count * 360 - 180, frame.ground_msl_m))
@@ -42,7 +43,8 @@ class Area(NamedTuple):
 
     def spans(self, zoom: int) -> tuple[range, range]:
         """The columns and the rows that cover it. Columns run on past the date line."""
-        count, places = 1 << zoom, []
+        count = 1 << zoom
+        places = []
         for east_m, north_m in product(*(np.linspace(self.low_m[k], self.high_m[k], 3) for k in (0, 1))):
             lat_deg, lon_deg, _ = self.frame.to_geodetic(east_m, north_m, 0)
             lon_deg = self.frame.lon_deg + (lon_deg - self.frame.lon_deg + 180) % 360 - 180

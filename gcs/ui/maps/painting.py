@@ -20,7 +20,8 @@ def paint_tiles(painter: QPainter, tiles: Tiles, area: Area, to_px: Callable[[Ar
     """Whether there were any."""
     patches = list(tiles.covering(area, px_per_m))
     for patch in patches:
-        warp, corners = QTransform(), QPolygonF([QPointF(*each) for each in to_px(patch.corners_m)])
+        warp = QTransform()
+        corners = QPolygonF([QPointF(*each) for each in to_px(patch.corners_m)])
         if QTransform.squareToQuad(corners, warp):
             painter.save()
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
@@ -33,7 +34,9 @@ def paint_tiles(painter: QPainter, tiles: Tiles, area: Area, to_px: Callable[[Ar
 
 def paint_relief(painter: QPainter, ground: Ground, top_left_m: Array, px_per_m: float, size: QSize) -> None:
     """Lit from the north-west, as maps are. Ground that is not known is left bare."""
-    columns, rows, cell_m = size.width() // _CELL_PX + 2, size.height() // _CELL_PX + 2, _CELL_PX / px_per_m
+    columns = size.width() // _CELL_PX + 2
+    rows = size.height() // _CELL_PX + 2
+    cell_m = _CELL_PX / px_per_m
     right, down = (each.ravel() + 0.5 for each in np.meshgrid(range(columns), range(rows)))
     places_m = top_left_m[:2] + np.column_stack([right, -down]) * cell_m
     # Slopes are taken over a whole cell of the terrain, or each cell would show as a square.

@@ -27,7 +27,8 @@ class TileSource:
     def __post_init__(self) -> None:
         try:
             parts = urlsplit(self.url)
-            host, _ = parts.hostname, parts.port
+            host = parts.hostname
+            _ = parts.port
         except ValueError:
             host = None
         if not host or parts.scheme not in ("http", "https") or any(f"{{{k}}}" not in self.url for k in "zxy"):

@@ -34,7 +34,8 @@ class Tiles:
     def __init__(self, store: TileStore, zooms: Sequence[int], credit: str) -> None:
         self.credit = credit
         self.arrivals = 0  # it goes up when the picture must be drawn again
-        self._store, self._zooms = store, zooms
+        self._store = store
+        self._zooms = zooms
         self._images: dict[Tile, QImage | None] = {}  # the last to be used is last
 
     @staticmethod
@@ -103,7 +104,8 @@ class ServedTiles(Tiles):
 
     @property
     def news(self) -> str:
-        fetcher, count = self._fetcher, len(self._saving)
+        fetcher = self._fetcher
+        count = len(self._saving)
         if fetcher is None:
             return "Showing saved tiles only"
         left = fetcher.left_to_save
@@ -117,7 +119,8 @@ class ServedTiles(Tiles):
     def set_fetching(self, on: bool) -> None:
         if self._fetcher is not None:
             self._fetcher.close()
-        self._fetcher, self._saving = Fetcher(self.source) if on else None, []
+        self._fetcher = Fetcher(self.source) if on else None
+        self._saving = []
         self.arrivals += 1
 
     def tiles_to_save(self, area: Area) -> list[Tile]:
@@ -135,7 +138,8 @@ class ServedTiles(Tiles):
         return tiles
 
     def save(self, tiles: list[Tile]) -> None:
-        self._fetcher, self._saving = self._fetcher or Fetcher(self.source), tiles
+        self._fetcher = self._fetcher or Fetcher(self.source)
+        self._saving = tiles
         self._fetcher.save(tiles)
 
     def poll(self) -> None:

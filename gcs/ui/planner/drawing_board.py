@@ -26,9 +26,11 @@ class DrawingBoard(Source):
     def follow(self, data: Data, map_view: MapView) -> None:
         """The map's frame is the site's. Until there is one, it follows the view, so that north stays up."""
         if data is not self._data:
-            self._data, self._site = data, site_frame(data)
+            self._data = data
+            self._site = site_frame(data)
             self.ranks = {id_: rank for rank, id_ in enumerate(ids(data))}
-        map_view.has_origin, old = self._site is not None, self.frame
+        map_view.has_origin = self._site is not None
+        old = self.frame
         if old is None:
             self.frame = self._site or _FIRST_VIEW
             map_view.px_per_m = map_view.px_per_m if self._site else 1e-4

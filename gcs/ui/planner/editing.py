@@ -58,7 +58,8 @@ class Editing:
         return Arrangement(data, self.stage, self.cruise_mps)
 
     def take_up(self, tool: Tool | None) -> None:
-        old, self.tool = self.tool, tool
+        old = self.tool
+        self.tool = tool
         if old is not None:
             old.finish()
 

@@ -77,8 +77,11 @@ class Field(QWidget):
 
     def __init__(self, row: Row, changed: Callable[[Row, Any], object]) -> None:
         super().__init__()
-        self.row, self.title = row, label()
-        self.menu, self.tick, self.lines = None, None, []
+        self.row = row
+        self.title = label()
+        self.menu = None
+        self.tick = None
+        self.lines = []
         self._unit = label()
         if row.choices:
             self.menu = Menu(lambda value: changed(self.row, value))
@@ -98,7 +101,8 @@ class Field(QWidget):
                 line.textEdited.connect(slot(lambda: changed(self.row, self.row.read([e.text() for e in self.lines]))))
 
     def show_row(self, row: Row, keep_text: bool) -> None:
-        self.row, shown = row, row.default if row.value is None else row.value
+        self.row = row
+        shown = row.default if row.value is None else row.value
         self.title.setText("" if self.tick else row.label.text)
         self._unit.setText(row.label.unit)
         self._unit.setVisible(bool(row.label.unit and self.lines))

@@ -35,7 +35,8 @@ class FormationView(QWidget):
         self._places_m = np.zeros((0, 4))
         self._panes: list[_Pane] = []
         self._held: tuple[int, int, QPointF] | None = None  # the pane, the aircraft, and where it was taken
-        self._pointer, self._gesture = QPointF(), object()
+        self._pointer = QPointF()
+        self._gesture = object()
         self.setFixedHeight(150 if editing.flying else 190)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
 
@@ -62,7 +63,8 @@ class FormationView(QWidget):
         return _Pane(room, list(columns), (shown_m.min(axis=0) + shown_m.max(axis=0)) / 2, scales * (1, -1))
 
     def paintEvent(self, _: QPaintEvent | None) -> None:
-        theme, ids = self._editing.view_state.theme, fleet_edits.ids(self._editing.data)[: len(self._places_m)]
+        theme = self._editing.view_state.theme
+        ids = fleet_edits.ids(self._editing.data)[: len(self._places_m)]
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for number, pane in enumerate(self._panes):
@@ -101,7 +103,8 @@ class FormationView(QWidget):
 
     def _paint_aircraft(self, painter: QPainter, at: QPointF, index: int, id_: int) -> None:
         view_state = self._editing.view_state
-        colour, chosen = view_state.colour(id_), index == self._editing.aircraft
+        colour = view_state.colour(id_)
+        chosen = index == self._editing.aircraft
         painter.setBrush(QColor(view_state.theme.paper))
         painter.setPen(QPen(QColor(view_state.theme.ink), 2))
         if chosen:
@@ -125,24 +128,30 @@ class FormationView(QWidget):
         if event is not None:
             number = int(event.x() > self.width() / 2)
             if (index := self._under(number, event.localPos())) is not None:
-                self._held, self._pointer = (number, index, event.localPos()), event.localPos()
-                self._editing.aircraft, self._gesture = index, object()
+                self._held = (number, index, event.localPos())
+                self._pointer = event.localPos()
+                self._editing.aircraft = index
+                self._gesture = object()
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         if event is None or self._held is None:
             return
-        (number, index, taken_at), self._pointer = self._held, event.localPos()
+        number, index, taken_at = self._held
+        self._pointer = event.localPos()
         if not self.linking:
-            step_px, by_m = np.array([event.x() - taken_at.x(), event.y() - taken_at.y()]), np.zeros(4)
+            step_px = np.array([event.x() - taken_at.x(), event.y() - taken_at.y()])
+            by_m = np.zeros(4)
             # A drag that is nearly level must not change a height.
             by_m[self._panes[number].columns] = step_px * (abs(step_px) > 4) / self._panes[number].px_per_m
             self._editing.draft.edit(lambda data: self._editing.arrangement(data).move(index, by_m), self._gesture)
         self.update()
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
-        held, self._held = self._held, None
+        held = self._held
+        self._held = None
         if event is not None and held is not None and self.linking:
-            other, ids = self._under(held[0], event.localPos()), fleet_edits.ids(self._editing.data)
+            other = self._under(held[0], event.localPos())
+            ids = fleet_edits.ids(self._editing.data)
             if other is not None and other != held[1]:
                 self._editing.draft.edit(lambda data: fleet_edits.toggle_edge(data, ids[held[1]], ids[other]))
         self.refresh()
@@ -150,6 +159,7 @@ class FormationView(QWidget):
 
 def _bow(start: QPointF, end: QPointF) -> QPainterPath:
     """Curved, so that links along one line do not hide each other."""
-    path, along = QPainterPath(start), end - start
+    path = QPainterPath(start)
+    along = end - start
     path.quadTo((start + end) / 2 + QPointF(along.y(), -along.x()) / 5, end)
     return path

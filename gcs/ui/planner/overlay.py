@@ -30,11 +30,14 @@ class PlanOverlay(Overlay):
     def __init__(self, editing: Editing, map_view: MapView, page: Callable[[], Page | None]) -> None:
         self.sketch = Sketch([], [], [])
         self.handles: list[Handle] = []
-        self._editing, self._map, self._page = editing, map_view, page
+        self._editing = editing
+        self._map = map_view
+        self._page = page
         self._held: tuple[Handle, complex] | None = None  # and from the mouse to it, in metres
 
     def refresh(self) -> None:
-        editing, page = self._editing, self._page()
+        editing = self._editing
+        page = self._page()
         self.sketch = sketch(editing.data, editing.stage, editing.cruise_mps)
         self.handles = list(page.handles()) if page else []
         self._map.update()
@@ -64,7 +67,8 @@ class PlanOverlay(Overlay):
         return complex(*self._map.to_m(event.localPos().x(), event.localPos().y())[:2])
 
     def press(self, event: QMouseEvent) -> bool:
-        editing, page = self._editing, self._page()
+        editing = self._editing
+        page = self._page()
         if editing.tool is not None:
             if event.button() == Qt.MouseButton.RightButton:
                 editing.take_up(None)
@@ -83,7 +87,8 @@ class PlanOverlay(Overlay):
 
     def drag(self, event: QMouseEvent) -> None:
         if self._held is not None:
-            handle, to_m = self._held[0], self._at_m(event) + self._held[1]
+            handle = self._held[0]
+            to_m = self._at_m(event) + self._held[1]
             self._editing.draft.edit(lambda data: handle.drag(data, to_m), gesture=handle)
 
     def release(self) -> None:
@@ -98,7 +103,9 @@ class PlanOverlay(Overlay):
         return self._editing.tool is not None
 
     def paint(self, painter: QPainter) -> None:
-        editing, view_state, page = self._editing, self._editing.view_state, self._page()
+        editing = self._editing
+        view_state = self._editing.view_state
+        page = self._page()
         if site_frame(editing.data) is not None:
             self._paint_plan(painter)
             for handle in self.handles:
@@ -113,7 +120,9 @@ class PlanOverlay(Overlay):
             painter.drawText(room, Qt.AlignmentFlag.AlignCenter, hint)
 
     def _paint_plan(self, painter: QPainter) -> None:
-        editing, view_state, theme = self._editing, self._editing.view_state, self._editing.view_state.theme
+        editing = self._editing
+        view_state = self._editing.view_state
+        theme = self._editing.view_state.theme
         filed = self._plan.fence if self._plan and None in self.sketch.fences else []
         for zone in filter(None, [*self.sketch.fences, *filed]):
             draw_fence(painter, theme, zone, self._map.path(scene.fence_ring_m(zone)))
@@ -142,12 +151,14 @@ class PlanOverlay(Overlay):
     def label_place(self, place_m: complex, width_px: float) -> QPointF:
         """The left end of a baseline below that place, where no handle covers the words."""
         places = [self.at_px(place_m) + QPointF(-width_px / 2, down_px) for down_px in (26, 50)]
-        handles, reach = [self.at_px(each.at_m) for each in self.handles], max(_REACH_PX.values())
+        handles = [self.at_px(each.at_m) for each in self.handles]
+        reach = max(_REACH_PX.values())
         room = QRectF(0, -12, width_px, 14).adjusted(-reach, -reach, reach, reach)
         return next((at for at in places if not any(map(room.translated(at).contains, handles))), places[0])
 
     def _paint_findings(self, painter: QPainter) -> None:
-        theme, checked = self._editing.view_state.theme, self._editing.checked
+        theme = self._editing.view_state.theme
+        checked = self._editing.checked
         taken = [self.at_px(handle.at_m) for handle in self.handles]
         for letter, finding in checked.lettered if checked else ():
             if finding.place_m is None:
@@ -166,7 +177,9 @@ class PlanOverlay(Overlay):
             painter.drawText(QRectF(at.x() - 12, at.y() - 10, 24, 20), Qt.AlignmentFlag.AlignCenter, letter)
 
     def _paint_handle(self, painter: QPainter, handle: Handle) -> None:
-        theme, at, reach = self._editing.view_state.theme, self.at_px(handle.at_m), _REACH_PX[handle.look]
+        theme = self._editing.view_state.theme
+        at = self.at_px(handle.at_m)
+        reach = _REACH_PX[handle.look]
         painter.setPen(QPen(QColor(theme.preview), 2))
         painter.setBrush(QColor(theme.paper))
         if handle.look == "size":

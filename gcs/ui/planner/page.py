@@ -88,7 +88,8 @@ class Page(QScrollArea):
         return made
 
     def refresh(self) -> None:
-        tool, shown = self.editing.tool, []
+        tool = self.editing.tool
+        shown = []
         for name, each in self._tools.items():
             each.setChecked(tool is not None and tool.name == name)
             each.setText("Done" if each.isChecked() else name)

@@ -5,7 +5,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QTabWidget
 
 from gcs.checks.findings import Level, verdict
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 from gcs.ui.planner.editing import Editing
 from gcs.ui.planner.model.checker import Checked, Checker
 from gcs.ui.planner.model.labels import plainly, with_labels
@@ -33,9 +33,13 @@ class PlanPanel:
     """Its owner lays out its widgets, and calls `refresh` for each frame."""
 
     def __init__(self, editing: Editing, map_view: MapView) -> None:
-        self.editing, self._map, self._checker = editing, map_view, Checker()
+        self.editing = editing
+        self._map = map_view
+        self._checker = Checker()
         self.pages: dict[str, Page] = {kind.title: kind(editing) for kind in _PAGES}
-        self.tabs, self.findings, self.profile = QTabWidget(), TextList(), ProfileView(editing)
+        self.tabs = QTabWidget()
+        self.findings = TextList()
+        self.profile = ProfileView(editing)
         self.overlay = PlanOverlay(editing, map_view, self._page)
         self.undo, self.redo = button("Undo", lambda: self.step(True)), button("Redo", lambda: self.step(False))
         self._checking: Data | None = None
@@ -70,15 +74,18 @@ class PlanPanel:
             self._checking = editing.data
             self._checker.start(editing.data, editing.build)
             if editing.path is not None and (site := table_at(editing.data, ("site",))) != self._site:
-                self._site, editing.site_ground = site, site_ground(editing.data, editing.path)
+                self._site = site
+                editing.site_ground = site_ground(editing.data, editing.path)
         editing.checked = checked = self._checker.latest
-        before, editing.last_plan = editing.last_plan, (checked and checked.plan) or editing.last_plan
+        before = editing.last_plan
+        editing.last_plan = (checked and checked.plan) or editing.last_plan
         if editing.last_plan is not before and self._map.fitting and not (editing.flying or editing.tool):
             editing.wants_fit |= not self._map.shows(self.overlay.extent_m())  # the holding circles move by themselves
 
     def refresh(self, notes: list[Entry]) -> None:
         """`notes` go above the check's result."""
-        editing, theme = self.editing, self.editing.view_state.theme
+        editing = self.editing
+        theme = self.editing.view_state.theme
         for each in self.pages.values():
             each.poll()
         editing.keep_choices_valid()
@@ -134,7 +141,8 @@ class PlanPanel:
 
 
 def _next_step(data: Data) -> str:
-    site, fleet = table_at(data, ("site",)), entries(data, "aircraft")
+    site = table_at(data, ("site",))
+    fleet = entries(data, "aircraft")
     if "lat_deg" not in site:
         return "Next: say where the site is, on the Site page."
     if site_frame(data) is None:

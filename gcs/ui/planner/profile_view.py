@@ -16,7 +16,8 @@ class ProfileView(QWidget):
     def __init__(self, editing: Editing) -> None:
         super().__init__()
         self.profile: Profile | None = None
-        self.caption, self._plot = Line(), pg.PlotWidget(enableMenu=False)
+        self.caption = Line()
+        self._plot = pg.PlotWidget(enableMenu=False)
         self._editing = editing
         self._drawn: object = None
         self._plot.setMouseEnabled(False, False)
@@ -26,7 +27,8 @@ class ProfileView(QWidget):
         box(self.caption, self._plot, down=True, on=self)
 
     def refresh(self) -> None:
-        editing, theme = self._editing, self._editing.view_state.theme
+        editing = self._editing
+        theme = self._editing.view_state.theme
         plan = editing.checked.plan if editing.checked else None
         if editing.checked is not None and editing.checked.data is not editing.data:
             if self.profile is not None:
@@ -51,7 +53,8 @@ class ProfileView(QWidget):
             self.caption.setText("The heights along one lap are shown here, once the plan is complete.")
             return
         low_m = float(np.nanmin([*found.ground_m, *(each.min() for each in found.heights_m.values())])) - 10
-        earth, dashed = QColor(theme.faint), Qt.PenStyle.DashLine
+        earth = QColor(theme.faint)
+        dashed = Qt.PenStyle.DashLine
         earth.setAlphaF(0.45)
         self._plot.plot(found.along_m, found.ground_m, pen=theme.faint, fillLevel=low_m, brush=earth, connect="finite")
         self._plot.plot(found.along_m, found.floor_m, pen=pg.mkPen(theme.alarm, style=dashed), connect="finite")

@@ -32,16 +32,20 @@ class Planner(QWidget):
     def __init__(self, document: PlanDocument) -> None:
         super().__init__()
         self.arguments: list[str] = []
-        self.document, self._settings, self._may_close = document, settings.load(), False
+        self.document = document
+        self._settings = settings.load()
+        self._may_close = False
         self.rehearsal: Rehearsal | None = None
         self.board = DrawingBoard()
         self.view_state = ViewState(self.board, settings.dress(self._settings))
         self.editing = Editing(self.view_state, Draft(document.saved), document.build, document.opened_at)
         self.map = MapView(self.view_state)
         self.panel = PlanPanel(self.editing, self.map)
-        self.map.overlay, self.editing.wants_fit = self.panel.overlay, True
+        self.map.overlay = self.panel.overlay
+        self.editing.wants_fit = True
         self.map_menu = MapMenu(self.map, self._settings)
-        self.verdict, self.pointer = Line(), Line()
+        self.verdict = Line()
+        self.pointer = Line()
         self.save_button, self.save_as = button("Save", self.save), button("Save as...", self._ask_where)
         self.rehearse = button("Rehearse", partial(self.save, self._rehearse), "Saves, and flies simulated aircraft.")
         self.fly = button("Fly", partial(self.save, self._fly))
@@ -65,7 +69,8 @@ class Planner(QWidget):
     def frame(self) -> None:
         self.board.follow(self.editing.data, self.map)
         if self.rehearsal is not None and (ending := self.rehearsal.ending()) is not None:
-            self.rehearsal, self.editing.notice = None, ending
+            self.rehearsal = None
+            self.editing.notice = ending
         self.panel.refresh([])
         self.map.refresh()
         text, severity = self.panel.entries()[0]
@@ -103,12 +108,15 @@ class Planner(QWidget):
         self.close()
 
     def _lay_out(self) -> None:
-        panel, policy = self.panel, QSizePolicy.Policy
+        panel = self.panel
+        policy = QSizePolicy.Policy
         self.map.setSizePolicy(policy.Expanding, policy.Expanding)
         for line in (self.verdict, self.pointer):
             line.setSizePolicy(policy.Expanding, policy.Preferred)
             line.setMinimumWidth(1)
-        left, right, whole = QSplitter(Qt.Orientation.Vertical), QSplitter(Qt.Orientation.Vertical), QSplitter()
+        left = QSplitter(Qt.Orientation.Vertical)
+        right = QSplitter(Qt.Orientation.Vertical)
+        whole = QSplitter()
         tools = box(self.map_menu, button("Fit", self.map.fit), self.pointer)
         for splitter, parts in (
             (left, {panel.tabs: 500, panel.findings: 170}),

@@ -6,7 +6,7 @@ from functools import cache
 from PyQt5.QtGui import QColor, QPalette
 from PyQt5.QtWidgets import QApplication
 
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 
 
 @cache
@@ -39,7 +39,8 @@ class Theme:
         return QColor({Severity.INFO: self.ink, Severity.WARNING: self.warning, Severity.ALARM: self.alarm}[severity])
 
     def apply(self) -> None:
-        palette, role = QPalette(QColor(self.panel)), QPalette.ColorRole
+        palette = QPalette(QColor(self.panel))
+        role = QPalette.ColorRole
         for roles, colour in (
             ((role.Window, role.Button, role.AlternateBase), self.panel),
             ((role.Base, role.ToolTipBase), self.paper),

@@ -91,7 +91,8 @@ class Headline(Line):
     """What is too long for one line is set smaller, in two."""
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        room, small = self.rect().adjusted(10, 0, -6, 0), self.font()
+        room = self.rect().adjusted(10, 0, -6, 0)
+        small = self.font()
         if self.fontMetrics().horizontalAdvance(self.text()) <= room.width():
             super().paintEvent(event)
             return

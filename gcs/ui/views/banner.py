@@ -4,8 +4,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QHBoxLayout, QWidget
 
 from gcs.logs.display import clock, headline, printable, progress
-from gcs.station.phases import Phase
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
+from gcs.station.fleet.status import AircraftStatus
 from gcs.ui.data.replay import Replay
 from gcs.ui.style.theme import KIND_BANNERS, SEVERITY_BANNERS, filled
 from gcs.ui.style.widgets import Headline, Line, box, embolden, label, restyle
@@ -17,8 +17,12 @@ _KINDS = {"flight": "LIVE FLIGHT", "rehearsal": "REHEARSAL", "replay": "REPLAY"}
 class Banner(QWidget):
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
-        self._source, self._acknowledgements = view_state.source, view_state.acknowledgements
-        self.kind, self.headline, self.title, self.time = label(), Headline(), Line(), Line()
+        self._source = view_state.source
+        self._acknowledgements = view_state.acknowledgements
+        self.kind = label()
+        self.headline = Headline()
+        self.title = Line()
+        self.time = Line()
         self.kind.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.row = QHBoxLayout(self)
         self.row.setContentsMargins(0, 0, 0, 0)
@@ -44,10 +48,11 @@ class Banner(QWidget):
         self.time.setText("  ".join(filter(None, [clock(source.snapshot.t_s), *notes])))
 
     def _verdict(self) -> tuple[Severity | None, str]:
-        source, snapshot = self._source, self._source.snapshot
+        source = self._source
+        snapshot = self._source.snapshot
         if source.trouble:
             return Severity.INFO if isinstance(source, Replay) else Severity.ALARM, source.trouble
-        idle = all(state.phase is Phase.STANDBY for state in snapshot.aircraft)
+        idle = all(state.phase is AircraftStatus.STANDBY for state in snapshot.aircraft)
         if snapshot.aircraft and idle and not snapshot.links and not snapshot.alerts:  # another program's log
             heard = sum(state.fresh_sample(snapshot.t_s) is not None for state in snapshot.aircraft)
             return Severity.INFO, f"{heard} of {len(snapshot.aircraft)} aircraft reporting"

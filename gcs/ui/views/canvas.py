@@ -45,7 +45,8 @@ class Canvas(QWidget):
         self._backdrop: tuple[object, QPixmap] = (None, QPixmap())
         self._pictured = False  # the backdrop has map tiles
         self._shown: list[object] = []
-        self._ahead_s, self._drew_strays = 0.0, False
+        self._ahead_s = 0.0
+        self._drew_strays = False
         self._fitted_m: tuple[Array, Array] | None = None
         self._pressed_at = self._dragged_to = QPointF()
         self.setMinimumSize(300, 200)
@@ -79,7 +80,8 @@ class Canvas(QWidget):
         if self._strays() or self._drew_strays:
             self.update()
         if changed or moved_px > _PX_PER_AIRCRAFT * len(self.marks):
-            self._ahead_s, self.marks = source.ahead_s, scene.marks(snapshot, source.ahead_s)
+            self._ahead_s = source.ahead_s
+            self.marks = scene.marks(snapshot, source.ahead_s)
             self.update()
         if changed:
             self._shapes = scene.shapes(source.plan, snapshot, self.flat) if source.plan else {}
@@ -101,7 +103,8 @@ class Canvas(QWidget):
         self._shown.clear()
 
     def fit(self) -> None:
-        self.fitting, self._fitted_m = True, None
+        self.fitting = True
+        self._fitted_m = None
         self._shown.clear()
 
     def outlines_m(self, preview: bool = False) -> list[Array]:
@@ -183,10 +186,12 @@ class Canvas(QWidget):
 
     def _paint_truth(self, painter: QPainter) -> None:
         strays = self._strays()
-        self._drew_strays, taken = bool(strays), list[QRectF]()
+        self._drew_strays = bool(strays)
+        taken = list[QRectF]()
         for id_, (x, y) in zip(strays, self.to_px(np.array(list(strays.values())).reshape(-1, 3)).tolist()):
             text = f"true {id_}, {strays[id_][2]:.0f} m up"
-            colour, theme = self.view_state.colour(id_), self.view_state.theme
+            colour = self.view_state.colour(id_)
+            theme = self.view_state.theme
             taken.append(symbols.draw_true_place(painter, QPointF(x, y), colour, theme, text, taken))
 
     def _paint_trails(self, painter: QPainter) -> None:
@@ -197,7 +202,8 @@ class Canvas(QWidget):
 
     def _draw_backdrop(self) -> QPixmap:
         """All that holds still from one frame to the next."""
-        view_state, ratio = self.view_state, self.devicePixelRatioF()
+        view_state = self.view_state
+        ratio = self.devicePixelRatioF()
         pixmap = QPixmap(self.size() * ratio)
         pixmap.setDevicePixelRatio(ratio)
         pixmap.fill(QColor(view_state.theme.paper))
@@ -242,7 +248,8 @@ class Canvas(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         if event is not None and (event.localPos() - self._pressed_at).manhattanLength() > 3:
-            step, self._dragged_to = event.localPos() - self._dragged_to, event.localPos()
+            step = event.localPos() - self._dragged_to
+            self._dragged_to = event.localPos()
             self._drag(step.x(), step.y())
             self.update()
 

@@ -9,16 +9,17 @@ from PyQt5.QtWidgets import QWidget
 
 from gcs.logs.details import alarms_first, troubles
 from gcs.logs.display import worst_gaps_m
-from gcs.station.forming import FORMED_WITHIN_M
-from gcs.station.phases import Phase
-from gcs.station.state import AircraftState, Severity
+from gcs.station.fleet.state import AircraftState, Severity
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.ui.style.theme import SEVERITY_BANNERS
 from gcs.ui.view_state import ViewState
 
 FEW_AIRCRAFT = 6  # the table shows this many whole
 
 _HEIGHT_PX = 30
-_NARROWEST_PX, _WIDEST_PX = 26, 90
+_NARROWEST_PX = 26
+_WIDEST_PX = 90
 _WORDS = {"range": "battery", "gps": "GPS", "error": "astray", "separation": "too close", "identity": "id clash"}
 _SIGNS: dict[Severity | None, str] = {Severity.ALARM: "!!", Severity.WARNING: "!"}
 
@@ -54,8 +55,10 @@ class FleetStrip(QWidget):
         return QRect(round(place * pitch_px), 0, round(pitch_px) - 2, self.height())
 
     def _tiles(self) -> list[Tile]:
-        snapshot, tiles = self._view_state.source.snapshot, {}
-        troubled, gaps_m = troubles(snapshot), worst_gaps_m(snapshot)
+        snapshot = self._view_state.source.snapshot
+        tiles = {}
+        troubled = troubles(snapshot)
+        gaps_m = worst_gaps_m(snapshot)
         for state in snapshot.aircraft:
             severity, word = troubled.get(state.id) or _calm(state, gaps_m.get(state.id, math.inf))
             chosen = self._view_state.is_chosen(state.id)
@@ -78,12 +81,14 @@ class FleetStrip(QWidget):
                 self.picked.emit(tile.id)
 
     def paintEvent(self, _: QPaintEvent | None) -> None:
-        bold, small = QFont(self.font()), QFont(self.font())
+        bold = QFont(self.font())
+        small = QFont(self.font())
         bold.setBold(True)
         small.setPixelSize(11)
         with QPainter(self) as painter:
             for place, tile in enumerate(self.tiles):
-                room, (paper, ink) = self.room_of(place), SEVERITY_BANNERS[tile.severity]
+                room = self.room_of(place)
+                paper, ink = SEVERITY_BANNERS[tile.severity]
                 painter.fillRect(room, QColor(paper))
                 painter.setPen(QColor(ink))
                 painter.setFont(bold)
@@ -100,7 +105,7 @@ class FleetStrip(QWidget):
 
 
 def _calm(state: AircraftState, gap_m: float) -> tuple[Severity | None, str]:
-    if state.phase is not Phase.FORMATION:
+    if state.phase is not AircraftStatus.FORMATION:
         return Severity.INFO, state.phase.value
     off_m = math.hypot(*state.sample.phi_m) if state.sample and state.sample.phi_m else math.inf
     return (None, "in place") if max(off_m, gap_m) < FORMED_WITHIN_M else (Severity.INFO, "forming")

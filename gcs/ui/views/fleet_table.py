@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTable
 
 from gcs.logs.details import alarms_first, sorted_ids
 from gcs.logs.display import FLEET_COLUMNS, Row, fleet_rows
-from gcs.station.state import Severity, Snapshot
+from gcs.station.fleet.state import Severity, Snapshot
 from gcs.ui.style.theme import ink_on
 from gcs.ui.view_state import ViewState
 
@@ -31,14 +31,18 @@ class FleetTable(QTableWidget):
     ) -> None:
         super().__init__(0, len(columns))
         self.order: list[int] = []  # the id in each row
-        self._view_state, self._columns, self._rows_of = view_state, columns, rows_of
+        self._view_state = view_state
+        self._columns = columns
+        self._rows_of = rows_of
         self._shown: list[object] = []
         self._cells: list[list[QTableWidgetItem]] = []
         self._texts: list[list[str]] = []
         self._looks: dict[int, object] = {}
         self._longest = [0] * len(columns)  # in letters
         self._heights_px: dict[str, int] = {}  # of a row with this in its last column
-        self._sort, self._sorted_for, self._sorted_at_s = (0, False), object(), 0.0
+        self._sort = (0, False)
+        self._sorted_for = object()
+        self._sorted_at_s = 0.0
         self._troubled: dict[int, Severity] = {}
         self._followed: int | None = None
         self._pointed_at = False
@@ -52,7 +56,8 @@ class FleetTable(QTableWidget):
         self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setShowGrid(False)
-        self.top, side = QHeaderView(Qt.Orientation.Horizontal), self.verticalHeader()
+        self.top = QHeaderView(Qt.Orientation.Horizontal)
+        side = self.verticalHeader()
         self.setHorizontalHeader(self.top)
         self.top.setMinimumSectionSize(20)
         self.top.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
@@ -70,14 +75,17 @@ class FleetTable(QTableWidget):
                 self._widen(column, text)
 
     def refresh(self) -> None:
-        view_state, snapshot = self._view_state, self._view_state.source.snapshot
+        view_state = self._view_state
+        snapshot = self._view_state.source.snapshot
         rows_area = self.viewport()
         pointed_at = rows_area is not None and rows_area.underMouse()
         if not view_state.changed_since(self._shown) and pointed_at == self._pointed_at:
             return
-        rows, troubled = self._rows_of(snapshot), view_state.troubled
+        rows = self._rows_of(snapshot)
+        troubled = view_state.troubled
         by_id = {state.id: row for state, row in zip(snapshot.aircraft, rows)}
-        self._pointed_at, still = pointed_at, pointed_at and set(by_id) == set(self.order)
+        still = pointed_at and set(by_id) == set(self.order)
+        self._pointed_at = pointed_at
         if not still:
             self._arrange(rows, (self._sort, troubled, set(by_id)))
         for row, id_ in enumerate(self.order):
@@ -116,7 +124,8 @@ class FleetTable(QTableWidget):
     def _arrange(self, rows: list[Row], grounds: object) -> None:
         snapshot = self._view_state.source.snapshot
         if grounds != self._sorted_for or abs(snapshot.t_s - self._sorted_at_s) >= _RESORT_S:
-            self._sorted_for, self._sorted_at_s = grounds, snapshot.t_s
+            self._sorted_for = grounds
+            self._sorted_at_s = snapshot.t_s
             self.order = alarms_first(sorted_ids(rows, *self._sort), snapshot)
         if len(rows) != len(self._cells):
             self._set_rows(len(rows))
@@ -128,7 +137,8 @@ class FleetTable(QTableWidget):
             self.scrollToTop()
         elif not troubled and chosen != self._followed and chosen in self.order:
             self.scrollToItem(self._cells[self.order.index(chosen)][0])
-        self._troubled, self._followed = troubled, chosen
+        self._troubled = troubled
+        self._followed = chosen
 
     def _set_rows(self, count: int) -> None:
         self.setRowCount(count)
@@ -157,7 +167,8 @@ class FleetTable(QTableWidget):
 
     def _wrap_last_column(self) -> None:
         """It has what room is left, and a row is as high as its words need."""
-        last, rows_area = len(self._columns) - 1, self.viewport()
+        last = len(self._columns) - 1
+        rows_area = self.viewport()
         width_px = max((rows_area.width() if rows_area else 0) - self.top.sectionPosition(last), _LEAST_TEXT_PX)
         if width_px != self.columnWidth(last) or len(self._heights_px) > 1000:
             self.setColumnWidth(last, width_px)
@@ -173,7 +184,8 @@ class FleetTable(QTableWidget):
     def _paint(
         self, cells: list[QTableWidgetItem], id_: int, stale: bool, trouble: Severity | None, chosen: bool
     ) -> None:
-        theme, colour = self._view_state.theme, self._view_state.colour(id_)
+        theme = self._view_state.theme
+        colour = self._view_state.colour(id_)
         ink = theme.of_severity(trouble or (Severity.ALARM if stale else Severity.INFO))
         for name, cell in zip(self._columns, cells):
             old = stale and name not in _OURS

@@ -19,7 +19,8 @@ def draw_names(painter: QPainter, view_state: ViewState, placed: Sequence[tuple[
     font.setBold(True)
     font.setPixelSize(12)
     painter.setFont(font)
-    troubled, rim = view_state.troubled, QColor(view_state.theme.paper)
+    troubled = view_state.troubled
+    rim = QColor(view_state.theme.paper)
     for mark, name, room in lay_out(painter, placed, {*troubled, *(view_state.selection or ())}, few):
         colour = view_state.colour(mark.id)
         painter.fillRect(room.adjusted(-1, -1, 1, 1), rim)  # sets it off from a picture beneath
@@ -35,14 +36,16 @@ def draw_names(painter: QPainter, view_state: ViewState, placed: Sequence[tuple[
 
 def out_of_view(painter: QPainter, placed: Sequence[tuple[Mark, QPointF]]) -> Iterator[tuple[int, str, QRect]]:
     """A label at the edge for each that is beyond it, with an arrow that points to it."""
-    view, taken = painter.window(), QRegion()
+    view = painter.window()
+    taken = QRegion()
     for mark, place in placed:
         if QRectF(view).contains(place):
             continue
         way = QLineF(QPointF(view.center()), place)
         name = f"{mark.id} {_ARROWS[round(way.angle() / 45) % 8]}"
         room = QRect(0, 0, painter.fontMetrics().horizontalAdvance(name) + 10, painter.fontMetrics().height() + 4)
-        across_px, down_px = (view.width() - room.width()) / 2 - 2, (view.height() - room.height()) / 2 - 2
+        across_px = (view.width() - room.width()) / 2 - 2
+        down_px = (view.height() - room.height()) / 2 - 2
         room.moveCenter(way.pointAt(min(across_px / max(abs(way.dx()), 1), down_px / max(abs(way.dy()), 1))).toPoint())
         while taken.intersects(room):
             room.translate(0, (room.height() + 1) * (-1 if way.dy() > 0 else 1))
@@ -54,10 +57,12 @@ def lay_out(
     painter: QPainter, placed: Sequence[tuple[Mark, QPointF]], ringed: set[int], few: bool
 ) -> Iterator[tuple[Mark, str, QRect]]:
     """Where there is no room for every name, the ringed aircraft keep theirs. In a crowd, no other hides a dart."""
-    metrics, view = painter.fontMetrics(), painter.window()
+    metrics = painter.fontMetrics()
+    view = painter.window()
     middle = QPolygonF([place for _, place in placed]).boundingRect().center()
     seen = [(mark, place.toPoint()) for mark, place in placed if QRectF(view).contains(place)]
-    darts, taken = QRegion(), QRegion()
+    darts = QRegion()
+    taken = QRegion()
     for mark, at in seen:
         reach = _DART_PX if few or mark.id not in ringed else _RING_PX
         darts += QRect(at.x() - reach, at.y() - reach, 2 * reach, 2 * reach)

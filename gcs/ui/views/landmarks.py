@@ -11,8 +11,8 @@ from PyQt5.QtGui import QBrush, QColor, QImage, QPainter, QPainterPath, QPen, QP
 from gcs.guidance.fence import Zone
 from gcs.guidance.route import Array
 from gcs.logs.display import printable
-from gcs.station.coverage import covered_cells
-from gcs.station.state import STALE_S, CoveredArea, Snapshot
+from gcs.station.fleet.state import STALE_S, CoveredArea, Snapshot
+from gcs.station.formation.coverage import covered_cells
 from gcs.ui.style.theme import Theme
 from gcs.ui.view_state import ViewState
 from gcs.ui.views.symbols import arrow, haloed
@@ -26,7 +26,8 @@ _COVERED_ALPHA = 70
 
 
 def draw_fence(painter: QPainter, theme: Theme, zone: Zone, ring: QPainterPath) -> None:
-    colour, paper = QColor(theme.fence), QColor(theme.paper)
+    colour = QColor(theme.fence)
+    paper = QColor(theme.paper)
     if not zone.keep_in:
         painter.fillPath(ring, QBrush(colour, Qt.BrushStyle.BDiagPattern))
     painter.strokePath(ring, QPen(paper, 4))
@@ -43,7 +44,9 @@ def draw_homes(
     painter: QPainter, view_state: ViewState, homes_m: dict[int, tuple[float, float]], to_px: Projection
 ) -> None:
     """Those that are close together share one label, and the chosen aircraft's is on top."""
-    ink, paper, labelled = QColor(view_state.theme.ink), QColor(view_state.theme.paper), list[QPointF]()
+    ink = QColor(view_state.theme.ink)
+    paper = QColor(view_state.theme.paper)
+    labelled = list[QPointF]()
     for id_ in sorted(homes_m, key=view_state.is_chosen):
         place = QPointF(*to_px(np.array([*homes_m[id_], 0.0])))
         painter.setPen(QPen(paper, 1))
@@ -56,14 +59,19 @@ def draw_homes(
 
 
 def draw_followed(painter: QPainter, view_state: ViewState, to_px: Projection) -> None:
-    source, theme = view_state.source, view_state.theme
+    source = view_state.source
+    theme = view_state.theme
     if (vehicle := source.snapshot.followed) is None:
         return
-    ink, paper, age_s = QColor(theme.ink), QColor(theme.paper), source.snapshot.t_s - vehicle.t_s
-    fresh, velocity_mps = age_s <= STALE_S, np.array([*vehicle.velocity_mps, 0.0])
+    ink = QColor(theme.ink)
+    paper = QColor(theme.paper)
+    age_s = source.snapshot.t_s - vehicle.t_s
+    fresh = age_s <= STALE_S
+    velocity_mps = np.array([*vehicle.velocity_mps, 0.0])
     here_m = np.array([*vehicle.position_m, 0.0]) + velocity_mps * (age_s + source.ahead_s) * fresh
     here_px, ahead_px = to_px(np.array([here_m, here_m + velocity_mps]))
-    place, speed_mps = QPointF(*here_px), math.hypot(*vehicle.velocity_mps)
+    place = QPointF(*here_px)
+    speed_mps = math.hypot(*vehicle.velocity_mps)
     painter.setPen(QPen(ink, 2))
     if fresh and speed_mps > 0.5 and (length_px := math.dist(here_px, ahead_px)):
         right, down = (ahead_px - here_px) / length_px * 22
@@ -78,7 +86,8 @@ def draw_followed(painter: QPainter, view_state: ViewState, to_px: Projection) -
 def draw_covered(painter: QPainter, snapshot: Snapshot, theme: Theme, to_px: Projection) -> None:
     if (area := snapshot.covered) is None or (image := _picture(area, theme.good)) is None:
         return
-    corner_m, (wide_m, high_m) = np.add([*area.corner_m, 0.0], snapshot.drift_m), area.size_m
+    corner_m = np.add([*area.corner_m, 0.0], snapshot.drift_m)
+    wide_m, high_m = area.size_m
     corner, east, north = to_px(corner_m + np.array([[0, 0, 0], [wide_m, 0, 0], [0, high_m, 0]]))
     painter.save()
     painter.setTransform(QTransform(*(east - corner), *(north - corner), *corner), combine=True)

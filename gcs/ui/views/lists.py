@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 from gcs.checks.checklist import Checklist
 from gcs.checks.findings import Finding, Level, verdict
 from gcs.logs.display import checklist_lines, clock, link_line, printable
-from gcs.station.state import Alert, Severity
+from gcs.station.fleet.state import Alert, Severity
 from gcs.ui.style.theme import Theme
 from gcs.ui.view_state import ViewState
 
@@ -44,7 +44,8 @@ class TextList(QListWidget):
 
     def put(self, entries: Iterable[Entry], theme: Theme) -> None:
         """Items are changed in place, so that the list stays where it was scrolled to."""
-        before, self.entries = self.entries if theme is self._theme else [], list(entries)
+        before = self.entries if theme is self._theme else []
+        self.entries = list(entries)
         self._theme = theme
         while len(self._items) > len(self.entries):
             self._items.pop()
@@ -70,7 +71,8 @@ class AlertList(TextList):
 
     def refresh(self) -> None:
         seen = self._view_state.acknowledgements
-        before, self._alerts = self._alerts, sorted(self._view_state.source.snapshot.alerts, key=seen.__contains__)
+        before = self._alerts
+        self._alerts = sorted(self._view_state.source.snapshot.alerts, key=seen.__contains__)
         entries = [(f"{'✓' if one in seen else one.severity.upper()}  {one}", one.severity) for one in self._alerts]
         self.put(entries, self._view_state.theme)
         self.setVisible(bool(entries))
@@ -94,9 +96,11 @@ class MessageList(TextList):
         self.setMinimumHeight(self.fontMetrics().height())  # the alerts come first
 
     def refresh(self) -> None:
-        events, theme = self._view_state.source.events, self._view_state.theme
+        events = self._view_state.source.events
+        theme = self._view_state.theme
         if events is not self._events or theme is not self._theme:
-            self._events, newest = events, events[: -_SHOWN_EVENTS - 1 : -1]
+            self._events = events
+            newest = events[: -_SHOWN_EVENTS - 1 : -1]
             self.put(((f"{clock(event.t_s)}  {event}", event.severity) for event in newest), theme)
 
 

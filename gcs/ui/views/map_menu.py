@@ -23,7 +23,9 @@ class MapMenu(QPushButton):
 
     def __init__(self, map_view: MapView, saved: QSettings) -> None:
         super().__init__("Map picture")
-        self._map, self._saved, self._name = map_view, saved, ""
+        self._map = map_view
+        self._saved = saved
+        self._name = ""
         self.list = QMenu(self)
         self.list.aboutToShow.connect(self._fill)
         self.setMenu(self.list)
@@ -90,8 +92,12 @@ class MapMenu(QPushButton):
 class SourceDialog(QDialog):
     def __init__(self, parent: MapMenu) -> None:
         super().__init__(parent)
-        self.name, self.url, self.credit, self.zoom = QLineEdit(), QLineEdit(), QLineEdit(), QSpinBox()
-        self.may_save, self.problem = QCheckBox("Its terms allow an area to be downloaded"), label(wrap=True)
+        self.name = QLineEdit()
+        self.url = QLineEdit()
+        self.credit = QLineEdit()
+        self.zoom = QSpinBox()
+        self.may_save = QCheckBox("Its terms allow an area to be downloaded")
+        self.problem = label(wrap=True)
         self.url.setPlaceholderText("https://tiles.example.org/{z}/{x}/{y}.png")
         self.credit.setPlaceholderText("the words that its owner asks to be shown")
         self.zoom.setRange(0, MOST_ZOOM)

@@ -24,7 +24,8 @@ _GRID_PX = 70
 _ARROW_PITCH_PX = 30
 _ARROWS_EACH_WAY = 4
 _CREDIT_PX = 11
-_TOP_PX, _FOOT_PX = 24, 36  # for the wind, and for the grid's labels and the credit
+_TOP_PX = 24
+_FOOT_PX = 36  # for the wind, and for the grid's labels and the credit
 
 
 class Overlay(ABC):
@@ -112,11 +113,13 @@ class MapView(Canvas):
         return all(clear.contains(QPointF(*self.to_px(corner_m))) for corner_m in scene.bounds_m(parts_m) or ())
 
     def look_at(self, place_m: Array) -> None:
-        self.fitting, self.centre_m = False, place_m
+        self.fitting = False
+        self.centre_m = place_m
         self.update()
 
     def under_pointer(self) -> str:
-        frame, at = self.view_state.source.frame, self.mapFromGlobal(QCursor.pos())
+        frame = self.view_state.source.frame
+        at = self.mapFromGlobal(QCursor.pos())
         if frame is None or not self.rect().contains(at):
             return ""
         east_m, north_m, _ = place_m = self.to_m(at.x(), at.y())
@@ -161,7 +164,8 @@ class MapView(Canvas):
             self._holder.drag(event)
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
-        holder, self._holder = self._holder, None
+        holder = self._holder
+        self._holder = None
         if holder is not None:
             holder.release()
         elif event is None or self.overlay is None or not self.overlay.takes_clicks:
@@ -218,7 +222,9 @@ class MapView(Canvas):
 
     def _paint_scale(self, painter: QPainter) -> None:
         """Its figure has a plate of its own, or it would run into a label beneath and make another number."""
-        right, base, length = self.width() - 14, self.height() - 40, round(self._step_m * self.px_per_m)
+        right = self.width() - 14
+        base = self.height() - 40
+        length = round(self._step_m * self.px_per_m)
         text = _length(self._step_m)
         room = QRectF(right - length + 2, base - 19, painter.fontMetrics().horizontalAdvance(text) + 12, 18)
         painter.fillRect(room, QColor(self.view_state.theme.panel))
@@ -228,11 +234,14 @@ class MapView(Canvas):
         painter.drawText(room, Qt.AlignmentFlag.AlignCenter, text)
 
     def _paint_grid(self, painter: QPainter, step_m: float, lines: bool) -> None:
-        theme, low_m, high_m = self.view_state.theme, self.to_m(0, self.height()), self.to_m(self.width(), 0)
+        theme = self.view_state.theme
+        low_m = self.to_m(0, self.height())
+        high_m = self.to_m(self.width(), 0)
         ink = theme.faint if lines and self.ground is None else theme.ink
         for axis, letter in enumerate("EN"):
             for count in range(math.ceil(low_m[axis] / step_m), math.floor(high_m[axis] / step_m) + 1):
-                at, text = round(self.to_px(np.full(3, count * step_m))[axis]), f"{_length(count * step_m)} {letter}"
+                at = round(self.to_px(np.full(3, count * step_m))[axis])
+                text = f"{_length(count * step_m)} {letter}"
                 if lines:
                     painter.setPen(QColor(theme.grid))
                     painter.drawLine(QLineF(0, at, self.width(), at) if axis else QLineF(at, 0, at, self.height()))
@@ -243,11 +252,13 @@ class MapView(Canvas):
 
     def _paint_credit(self, painter: QPainter, tiles: Tiles) -> None:
         """On top of all else, since a source's terms ask that it be seen."""
-        font, theme = painter.font(), self.view_state.theme
+        font = painter.font()
+        theme = self.view_state.theme
         font.setPixelSize(_CREDIT_PX)
         painter.setFont(font)
         painter.setPen(QColor(theme.ink))
-        metrics, room_px = painter.fontMetrics(), self.width()
+        metrics = painter.fontMetrics()
+        room_px = self.width()
         for text, at_right in ((tiles.credit, True), (tiles.news, False)):
             if shown := metrics.elidedText(printable(text), Qt.TextElideMode.ElideRight, room_px - 10):
                 width = metrics.horizontalAdvance(shown) + 8
@@ -265,7 +276,8 @@ class MapView(Canvas):
             painter.restore()
         self._paint_scale(painter)
         if (wind_mps := scene.wind_mps(self.view_state.source.snapshot)) is not None:
-            (east_mps, north_mps), speed_mps = wind_mps, math.hypot(*wind_mps)
+            east_mps, north_mps = wind_mps
+            speed_mps = math.hypot(*wind_mps)
             painter.setPen(QPen(QColor(theme.ink), 2))
             text = "no wind"
             if speed_mps >= 0.2:
@@ -275,14 +287,17 @@ class MapView(Canvas):
 
     def field_arrows(self) -> tuple[Array, Array] | None:
         """Places in metres about the chosen aircraft's target, and the field's direction at each."""
-        plan, snapshot, chosen = self.view_state.source.plan, self.view_state.source.snapshot, self.view_state.chosen
+        plan = self.view_state.source.plan
+        snapshot = self.view_state.source.snapshot
+        chosen = self.view_state.chosen
         sample = next((state.fresh_sample(snapshot.t_s) for state in snapshot.aircraft if state.id == chosen), None)
         if plan is None or sample is None or sample.phi_m is None or len(w := sample.w or ()) != plan.coordinates:
             return None
         aircraft = plan.aircraft.get(sample.aircraft)
         if aircraft is None or not aircraft.traits.runs_our_law:
             return None
-        pitch_m, reach = _ARROW_PITCH_PX / self.px_per_m, range(-_ARROWS_EACH_WAY, _ARROWS_EACH_WAY + 1)
+        pitch_m = _ARROW_PITCH_PX / self.px_per_m
+        reach = range(-_ARROWS_EACH_WAY, _ARROWS_EACH_WAY + 1)
         steps = np.array([(*step, 0) for step in product(reach, reach) if math.hypot(*step) < _ARROWS_EACH_WAY + 0.5])
         try:
             target_m = np.subtract(sample.position_m, sample.phi_m)

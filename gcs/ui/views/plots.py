@@ -11,7 +11,7 @@ from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPainterPath, QPen
 from PyQt5.QtWidgets import QVBoxLayout, QWidget
 
 from gcs.logs.display import clock
-from gcs.station.state import Severity
+from gcs.station.fleet.state import Severity
 from gcs.ui.data.charts import CLOSEST, Chart, charts, readings, thinned
 from gcs.ui.data.scene import round_step
 from gcs.ui.view_state import ViewState
@@ -45,7 +45,8 @@ class Traces(pg.GraphicsObject):  # type: ignore[misc]
         return self._room
 
     def paint(self, painter: QPainter, *_: Any) -> None:
-        to_px, few = painter.transform(), self.few
+        to_px = painter.transform()
+        few = self.few
         painter.resetTransform()
         for pen, line in self.marks:
             painter.setPen(pen)
@@ -70,7 +71,8 @@ class PlotPage(QWidget):
         super().__init__()
         self.span_s = 120.0
         self.plots: list[tuple[Chart, Any, Traces]] = []
-        self._view_state, self._name = view_state, name
+        self._view_state = view_state
+        self._name = name
         self._sheet: Any = None
         self._pointer: QPoint | None = None
         self._built_for: object = None
@@ -118,7 +120,8 @@ class PlotPage(QWidget):
         self._sheet.setBackground(theme.paper)
         self.plots = []
         for row, chart in enumerate(charts(self._name, coordinates)):
-            plot, traces = self._sheet.addPlot(row=row, col=0, enableMenu=False), Traces()
+            plot = self._sheet.addPlot(row=row, col=0, enableMenu=False)
+            traces = Traces()
             plot.setMouseEnabled(False, False)
             plot.hideButtons()
             plot.disableAutoRange()
@@ -141,8 +144,10 @@ class PlotPage(QWidget):
         """Every plot is read at the pointer's time. The lines nearest to it come first, or else the largest."""
         if self._pointer is None:
             return None
-        view_state, place = self._view_state, self._sheet.mapToScene(self._pointer)
-        at, inside = plot.vb.mapSceneToView(place), plot.vb.sceneBoundingRect().contains(place)
+        view_state = self._view_state
+        place = self._sheet.mapToScene(self._pointer)
+        at = plot.vb.mapSceneToView(place)
+        inside = plot.vb.sceneBoundingRect().contains(place)
         if not from_s <= at.x() <= to_s:
             return None
         found = readings(chart, view_state.source.history, at.x(), view_state.selection)
@@ -151,18 +156,23 @@ class PlotPage(QWidget):
 
     def _trace(self, chart: Chart, traces: Traces, from_s: float) -> tuple[float, float]:
         """Returns the least and the greatest value, zero included."""
-        view_state, history = self._view_state, self._view_state.source.history
-        rows, ink = history.since(from_s), QColor(view_state.theme.ink)
+        view_state = self._view_state
+        history = self._view_state.source.history
+        rows = history.since(from_s)
+        ink = QColor(view_state.theme.ink)
         groups = chart.lines(history, rows, view_state.selection) if rows.stop > rows.start else []
         count = sum(len(group.owners) for group in groups)
-        traces.lines, traces.words, traces.few = [], [(ink, chart.title)], count <= _FEW_LINES
+        traces.lines = []
+        traces.words = [(ink, chart.title)]
+        traces.few = count <= _FEW_LINES
         low, high = 0.0, 0.0
         for group in filter(lambda group: group.owners, groups):
             most = min(max(_POINTS // count, 60), 600)
             t_s, values = thinned(history.t_s[rows], group.values, rows.start + history.dropped, most)
             known = values[np.isfinite(values)]
             low, high = float(known.min(initial=low)), float(known.max(initial=high))
-            ids, style = _lenders(group.owners), Qt.PenStyle.DashLine if group.dashed else Qt.PenStyle.SolidLine
+            ids = _lenders(group.owners)
+            style = Qt.PenStyle.DashLine if group.dashed else Qt.PenStyle.SolidLine
             for colour, columns in view_state.by_colour(ids) if ids else [(ink, [0])]:
                 traces.lines.append((QPen(colour, 0, style), polyline(t_s, values.T[columns])))
             if len(ids) <= _NAMED_LINES and not group.dashed:
@@ -170,7 +180,8 @@ class PlotPage(QWidget):
         return low, high
 
     def _draw(self, chart: Chart, plot: Any, traces: Traces, from_s: float, to_s: float) -> None:
-        view_state, (low, high) = self._view_state, self._trace(chart, traces, from_s)
+        view_state = self._view_state
+        low, high = self._trace(chart, traces, from_s)
         plan = view_state.source.plan
         limit = plan.file.formation.min_separation_m if plan and chart is CLOSEST else 0.0
         high = max(high, limit, low + chart.least_span)

@@ -26,7 +26,9 @@ class Readout:
         return [f"at {clock(self.t_s)}{count}", *([self._words(each) for each in shown] or ["no value"])]
 
     def paint(self, painter: QPainter, to_px: QTransform, room: QRectF) -> None:
-        ink, metrics, x = QColor(self.theme.ink), painter.fontMetrics(), to_px.map(QPointF(self.t_s, 0)).x()
+        ink = QColor(self.theme.ink)
+        metrics = painter.fontMetrics()
+        x = to_px.map(QPointF(self.t_s, 0)).x()
         lines = self.lines(int(room.height() - _TITLE_PX - 4) // metrics.height())
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         painter.setPen(QPen(ink, 0))

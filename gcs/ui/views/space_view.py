@@ -24,7 +24,8 @@ class SpaceView(Canvas):
 
     def to_px(self, points_m: Array) -> Array:
         cos, sin = math.cos(self.facing_rad), math.sin(self.facing_rad)
-        rise, level = math.sin(self.tilt_rad), math.cos(self.tilt_rad)
+        rise = math.sin(self.tilt_rad)
+        level = math.cos(self.tilt_rad)
         axes = np.array([[cos, sin * rise], [sin, -cos * rise], [0.0, -level]]) * self.px_per_m
         return np.asarray((points_m - self.centre_m) @ axes + (self.width() / 2, self.height() / 2))
 
@@ -33,7 +34,8 @@ class SpaceView(Canvas):
 
     def _fit(self, low_m: Array, high_m: Array) -> None:
         self._low_m, self._high_m = np.minimum(low_m, (math.inf, math.inf, 0.0)), high_m
-        self.centre_m, self.px_per_m = (self._low_m + high_m) / 2, 1.0
+        self.centre_m = (self._low_m + high_m) / 2
+        self.px_per_m = 1.0
         corners_m = np.array(list(product(*zip(self._low_m, high_m))))
         width_m, height_m = np.maximum(np.ptp(self.to_px(corners_m), axis=0), 100.0)
         self.px_per_m = min((self.width() - 70) / width_m, (self.height() - 40) / height_m)
@@ -48,7 +50,9 @@ class SpaceView(Canvas):
         return QLineF(*self.to_px(np.array([from_m, to_m])).ravel())
 
     def _paint_ground(self, painter: QPainter) -> None:
-        theme, (west, south, _), (east, north, top) = self.view_state.theme, self._low_m, self._high_m
+        theme = self.view_state.theme
+        west, south, _ = self._low_m
+        east, north, top = self._high_m
         step_m = scene.round_step(max(east - west, north - south, 100.0) / 10)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(QColor(theme.grid))

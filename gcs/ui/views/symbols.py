@@ -11,8 +11,8 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPainterPath, QPen, QPolygonF
 
 from gcs.guidance.route import Array
-from gcs.station.forming import FORMED_WITHIN_M
-from gcs.station.state import EdgeError
+from gcs.station.fleet.state import EdgeError
+from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.ui.data.scene import Mark
 from gcs.ui.style.theme import Theme
 from gcs.ui.view_state import ViewState
@@ -77,7 +77,8 @@ def draw_true_place(
     painter.setPen(QPen(colour, 2))
     for down in (-6, 6):
         painter.drawLine(place - QPointF(6, down), place + QPointF(6, down))
-    metrics, corner = painter.fontMetrics(), place + QPointF(-30, 24)  # clear of the id on a dart
+    metrics = painter.fontMetrics()
+    corner = place + QPointF(-30, 24)  # clear of the id on a dart
     room = QRectF(corner.x(), corner.y(), metrics.horizontalAdvance(text), metrics.height())
     while any(map(room.intersects, taken)):
         room.translate(0, room.height())
@@ -90,7 +91,8 @@ def draw_fleet(
 ) -> None:
     if not marks:
         return
-    theme, snapshot = view_state.theme, view_state.source.snapshot
+    theme = view_state.theme
+    snapshot = view_state.source.snapshot
     positions_m = np.array([mark.position_m for mark in marks])
     noses_m = positions_m + [(math.cos(mark.heading_rad), math.sin(mark.heading_rad), 0) for mark in marks]
     targets_m = np.array([mark.position_m if mark.target_m is None else mark.target_m for mark in marks])

@@ -10,7 +10,7 @@ from PyQt5.QtCore import QProcess
 from PyQt5.QtWidgets import QApplication
 
 from gcs.folders import data_folder
-from gcs.station.state import Alert, Severity
+from gcs.station.fleet.state import Alert, Severity
 from gcs.ui.data.alert_set import AlertSet
 
 _WINDOWS_SPEECH = (
@@ -30,7 +30,8 @@ class Voice:
         speakers = [["powershell", "-NoProfile", "-Command", _WINDOWS_SPEECH]] if sys.platform == "win32" else _SPEAKERS
         self._speaker = next((command for command in speakers if shutil.which(command[0])), None)
         self._player = next(filter(shutil.which, _PLAYERS), None)
-        self._said, self._spoke_at_s = AlertSet(), 0.0
+        self._said = AlertSet()
+        self._spoke_at_s = 0.0
         self._process = QProcess()
         self._process.finished.connect(self._finished)
 
@@ -69,12 +70,14 @@ class Voice:
     def _finished(self, status: int) -> None:
         """A program that fails has made no sound: go on to the next best."""
         if status:
-            self._speaker, self._player = None, self._player if self._speaker else None
+            self._player = self._player if self._speaker else None
+            self._speaker = None
             self.say("")
 
 
 def _tone() -> str | None:
-    path, t_s = data_folder("sounds") / "alert.wav", np.arange(_SAMPLES_PER_S * 6 // 10) / _SAMPLES_PER_S
+    path = data_folder("sounds") / "alert.wav"
+    t_s = np.arange(_SAMPLES_PER_S * 6 // 10) / _SAMPLES_PER_S
     samples = 20000 * np.sin(2 * np.pi * 880 * t_s) * (t_s % 0.2 < 0.13)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -7,10 +7,10 @@ import pytest
 
 from gcs.autopilots.arduplane import messages as arduplane
 from gcs.autopilots.arduplane.messages import Mode
+from gcs.autopilots.arduplane.simulated.autopilot import SimArduPlane
+from gcs.autopilots.arduplane.simulated.guided import FirmwareHalted
+from gcs.autopilots.arduplane.simulated.parameters import FACTORY
 from gcs.autopilots.arduplane.speed import Speed
-from gcs.autopilots.arduplane.twin.autopilot import SimArduPlane
-from gcs.autopilots.arduplane.twin.guided import FirmwareHalted
-from gcs.autopilots.arduplane.twin.parameters import FACTORY
 from gcs.plan.loading import load_airframe
 from gcs.sim.dubins import Dubins
 from gcs.sim.setup import set_up

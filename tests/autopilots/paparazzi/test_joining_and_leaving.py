@@ -12,7 +12,7 @@ from gcs.checks.findings import Level
 from gcs.checks.preflight import check_plan
 from gcs.geo import UtmGrid
 from gcs.plan.sitl import Fault
-from gcs.station.phases import Phase
+from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.paparazzi import (
     LINK,
@@ -215,7 +215,7 @@ def test_the_throttle_and_the_speed_mode_are_put_back_at_every_exit(ours, ending
 def test_a_link_that_comes_back_during_the_exit_does_not_call_it_off(kind, why, tmp_path):
     flight = formed(ring_plan(tmp_path))
     flight.inject(Fault(kind=kind, aircraft=1, at_s=0, for_s=7))
-    assert (flight.fly(40).mode(1), flight.phases) == ("Standby", [Phase.HOLDING, Phase.FORMATION])
+    assert (flight.fly(40).mode(1), flight.phases) == ("Standby", [AircraftStatus.HOLDING, AircraftStatus.FORMATION])
     assert flight.said(f"steering ended: {why}")
 
 
@@ -230,8 +230,8 @@ def test_a_renewal_that_comes_late_and_twice_does_not_bring_it_back(tmp_path):
     flight = formed(ring_plan(tmp_path)).order("hold", 1)
     for _ in range(2):
         firmware(flight.fly(4), 1).store(LEASE, 4.8)
-    parted_s = flight.station.plan.aircraft[1].assignment.parting.parted_s
-    assert (flight.fly(parted_s - 7).mode(1), flight.body(1).up_m) == (
+    separated_s = flight.station.plan.aircraft[1].assignment.exit.separated_s
+    assert (flight.fly(separated_s - 7).mode(1), flight.body(1).up_m) == (
         "Standby",
         pytest.approx(flight.fallback_m(1)[2], abs=3),
     )
@@ -248,7 +248,7 @@ def test_a_short_break_in_the_link_ends_nothing(tmp_path):
     flight = formed(ring_plan(tmp_path))
     flight.inject(Fault(kind="link", aircraft=1, at_s=0, for_s=3.5))
     assert np.abs(flight.truth(30)[1][:, 3] - 60).max() < 1
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
 
 
 def test_only_a_timely_echo_of_what_was_sent_renews_the_lease():

@@ -1,7 +1,7 @@
 import csv
 
 from gcs.autopilots.paparazzi.firmware.modules import ELLIPSE, LISSAJOUS, TREFOIL
-from gcs.autopilots.paparazzi.twin.law import Tuning, guarded, law_step
+from gcs.autopilots.paparazzi.simulated.law import Tuning, guarded, law_step
 
 
 def test_it_matches_every_step_of_the_compiled_firmware(data):

@@ -39,15 +39,15 @@ def test_indices_blocks_and_waypoints_come_from_the_generated_files(data):
 @pytest.mark.parametrize("shape", SHAPES, ids=lambda shape: shape["kind"])
 def test_the_firmwares_curve_in_its_grid_is_the_plans_curve_on_the_ground(shape, site):
     plan = make_plan(wings(), shape, site=site)
-    share, grid = plan.aircraft[2].assignment, UtmGrid(plan.frame)
-    drawn = draw(share, grid)
+    assignment, grid = plan.aircraft[2].assignment, UtmGrid(plan.frame)
+    drawn = draw(assignment, grid)
     values = drawn.values | dict(zip("xy", grid.from_local(*drawn.centre_m[:2])))
     flown = drawn.curve.shape([values[name] for name in drawn.curve.parameters])
     assert abs(np.degrees(grid.turn_rad)) > 1
     for w in np.random.default_rng(1).uniform(0, 7, (20, plan.coordinates)):
         x_m, y_m, *up_m = flown.jet(w + drawn.theta_less_w).point
         place_m = plan.frame.to_enu(*grid.to_geodetic(x_m, y_m), site["ground_msl_m"] + (up_m or [values["z"]])[0])
-        assert place_m == pytest.approx(share.route.jet(w).point, abs=0.02)
+        assert place_m == pytest.approx(assignment.route.jet(w).point, abs=0.02)
 
 
 @pytest.mark.parametrize(("direction", "s"), [(1, -1), (-1, 1)])

@@ -9,8 +9,8 @@ from gcs.autopilots.paparazzi.wire.transports import Envelope, Pprz
 from gcs.links.packet import Packet
 from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
-from gcs.station.phases import Phase
-from gcs.station.state import Sample
+from gcs.station.fleet.state import Sample
+from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
 from scripts.harness import measure
 from scripts.harness.flights import Watched
@@ -120,7 +120,7 @@ def test_the_curve_is_never_flown_with_a_mix_of_old_and_new_values():
             flight.change_plan(make_plan(stack(2, airframe="paparazzi-wing"), moved, sitl=LINK))
         flight.step()
         flown.add(tuple(firmware(flight, 1).p))
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
     # The new curve is entered level, and then tilted.
     old, *new = sorted({tuple(np.round(p[2:5])) for p in flown if p})
     assert (old, tuple(np.round(firmware(flight, 1).p[2:5]))) == ((130, 60, 60), (150, 67, 83))
@@ -153,7 +153,7 @@ def test_of_two_curves_uploaded_in_quick_succession_the_second_is_flown(after_s)
     flight.fly(after_s).change_plan(make_plan(fleet, WIDE | {"radius_m": 170, "centre_m": [0, 0, 80]}, sitl=LINK))
     for _ in range(750):
         flown.add(tuple(np.round(firmware(flight.fly(0.2), 1).p[2:4])))
-    assert (flight.phases, flight.mode(1)) == ([Phase.FORMATION] * 2, "ellipse")
+    assert (flight.phases, flight.mode(1)) == ([AircraftStatus.FORMATION] * 2, "ellipse")
     assert {(170, 80)} <= flown <= {(130, 60), (150, 70), (170, 80)}
 
 
@@ -172,7 +172,7 @@ def test_another_build_gets_no_upload():
     assert "no-go: aircraft 2: it does not run the build" in flight.fly(20).findings
     assert "clean the aircraft's build" in flight.findings
     assert {message.name for link, message in heard if link == "radio:2"} == {"PING"}
-    assert flight.phases == [Phase.STANDBY] * 2
+    assert flight.phases == [AircraftStatus.STANDBY] * 2
 
 
 def test_an_echo_is_not_taken_for_a_stored_value():
@@ -220,7 +220,7 @@ def test_after_a_takeover_it_comes_back_to_standby_and_not_to_the_curve():
     flight = pair().engaged().fly(5)
     flight.inject(Fault(kind="takeover", aircraft=2, at_s=0, for_s=10))
     flight.fly(30)
-    assert (flight.mode(2), flight.phases) == ("Standby", [Phase.FORMATION, Phase.TAKEN_OVER])
+    assert (flight.mode(2), flight.phases) == ("Standby", [AircraftStatus.FORMATION, AircraftStatus.TAKEN_OVER])
 
 
 @pytest.mark.parametrize("latency_s", [0.075, 0.3])
@@ -262,7 +262,7 @@ def test_bad_messages_are_counted_and_never_relayed():
     link = flight.fly(5).station.snapshot.links[0]
     assert (link.noise_bytes, link.unknown_frames, flight.state(1).bad_messages) == (len(good), 1, 2)
     assert all(math.isfinite(message["w"]) for _, message in heard if message.sender)
-    assert flight.phases == [Phase.FORMATION] * 2
+    assert flight.phases == [AircraftStatus.FORMATION] * 2
 
 
 def test_the_torus_module_is_flown_by_the_names_in_the_users_files(tmp_path):
@@ -311,7 +311,7 @@ def test_paparazzis_link_is_served_but_cannot_change_the_curve_in_flight():
     settings = firmware(flight.fly(1), 2).settings
     assert (settings["nav_radius"], settings["flight_altitude"], flight.mode(2)) == (99, 255, "ellipse")
     flight._deliver(Packet(other, "", theirs.encode(Message("BLOCK", {"block_id": 99, "ac_id": 2}))), flight.now_s)
-    assert (flight.fly(2).mode(2), flight.phases[1]) == ("land", Phase.TAKEN_OVER)
+    assert (flight.fly(2).mode(2), flight.phases[1]) == ("land", AircraftStatus.TAKEN_OVER)
     assert {envelope.sender for envelope in seen if envelope.message_id == 8} == {1, 2}
 
 

@@ -9,9 +9,9 @@ from gcs.checks.preflight import check_plan
 from gcs.formats.parameter_files import read_parameters
 from gcs.plan.loading import load_plan
 from gcs.sim.world import World
-from gcs.station.network import Options
-from gcs.station.phases import Phase
-from gcs.station.setup_session import SetupSession
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.links.network import Options
+from gcs.station.setup.session import SetupSession
 from gcs.station.station import Station
 from gcs.wire.mavlink import Decoder, mav
 from gcs.wire.signing import Signer
@@ -87,14 +87,14 @@ def test_it_is_not_taken_from_another_program_nor_from_a_pilots_mode():
     for _ in range(10):
         flight.slip_in(1, messages.attitude(1, 0, 0, 0.8), messages.set_mode(1, Mode.OFFBOARD)).fly(0.3)
     assert "is in OFFBOARD for another program" in flight.findings
-    assert "is in POSITION; its safety pilot hands over" in flight.suffer_now("takeover", 1).fly(2).findings
+    assert "is in POSITION; its safety pilot hands over" in flight.inject_now("takeover", 1).fly(2).findings
 
 
 @pytest.mark.parametrize("verb", ["engage", "return", "hold"])
 @pytest.mark.parametrize("before_s", [0.05, 0.4, 0.9])
 def test_a_pilot_who_took_over_since_the_last_heartbeat_is_not_overruled(verb, before_s):
     flight = Px4Flight(px4s()).steered().order("hold").settled()
-    flight.fly(-flight.now_s % 1 + 1.05).suffer_now("takeover", 1).fly(before_s).order(verb).fly(6)
+    flight.fly(-flight.now_s % 1 + 1.05).inject_now("takeover", 1).fly(before_s).order(verb).fly(6)
     assert flight.modes[1][-2:] == ["HOLD", "POSITION"]
 
 
@@ -102,14 +102,14 @@ def test_a_pilot_who_selects_hold_keeps_it_where_it_is():
     flight = Px4Flight(px4s(fallback_m=[400, 0, 60])).steered().fly(20).slip_in(1, messages.set_mode(1, Mode.HOLD))
     centre_m = flight.body(1).position_m
     flight.fly(3).order("hold").fly(40).assert_circles(1, centre_m, within_m=3)
-    assert flight.phases == [Phase.RELEASED]
+    assert flight.phases == [AircraftStatus.RELEASED]
 
 
 def test_a_refusal_in_the_second_acknowledgement_fails_the_engagement():
     flight = idle()
     flight.blocks = lambda packet, frame: frame.name == "SET_ATTITUDE_TARGET"
     assert flight.order("engage").fly(5).said("engage failed: the autopilot refused OFFBOARD")
-    assert (flight.modes[1], flight.phases) == (["HOLD"], [Phase.STANDBY])
+    assert (flight.modes[1], flight.phases) == (["HOLD"], [AircraftStatus.STANDBY])
 
 
 def test_engaging_that_is_called_off_ends_on_its_circle():
@@ -121,7 +121,7 @@ def test_engaging_that_is_called_off_ends_on_its_circle():
 
 def test_it_can_be_engaged_again_in_the_middle_of_its_exit():
     flight = Px4Flight(px4s(fallback_m=[500, 0, 60])).steered().fly(20).order("hold").fly(10).order("engage").fly(20)
-    assert (flight.modes[1], flight.phases, flight.alarms) == (["HOLD", "OFFBOARD"], [Phase.FORMATION], [])
+    assert (flight.modes[1], flight.phases, flight.alarms) == (["HOLD", "OFFBOARD"], [AircraftStatus.FORMATION], [])
 
 
 def test_a_station_that_starts_during_an_exit_lets_it_finish_before_it_holds():
@@ -137,8 +137,8 @@ def test_it_is_not_put_in_hold_before_the_rest_have_parted_though_its_curve_is_i
     fleet[0] |= {"fallback_m": [0, 0, 60], "fallback_radius_m": 120}
     fleet[1] |= {"fallback_m": [300, 0, 120]}
     flight = Px4Flight(make_plan(fleet, CIRCLE | {"direction": -1})).steered().fly(60).order("hold")
-    parted_s = flight.station.plan.aircraft[1].assignment.parting.parted_s
-    assert (parted_s > 10, flight.fly(parted_s - 1).mode(1), flight.fly(8).mode(1)) == (True, "OFFBOARD", "HOLD")
+    separated_s = flight.station.plan.aircraft[1].assignment.exit.separated_s
+    assert (separated_s > 10, flight.fly(separated_s - 1).mode(1), flight.fly(8).mode(1)) == (True, "OFFBOARD", "HOLD")
 
 
 def test_a_speed_that_an_earlier_flight_left_trimmed_is_named():
@@ -146,13 +146,13 @@ def test_a_speed_that_an_earlier_flight_left_trimmed_is_named():
 
 
 def test_a_failsafe_bars_engaging_until_it_is_back_on_its_circle():
-    flight = Px4Flight(px4s(guidance="ground", fallback_m=[600, 0, 60])).steered().fly(20).suffer_now("link", 1, 6)
+    flight = Px4Flight(px4s(guidance="ground", fallback_m=[600, 0, 60])).steered().fly(20).inject_now("link", 1, 6)
     assert "no-go: aircraft 1: is in failsafe" in flight.fly(12).findings
     assert flight.fly(70).findings == ""
 
 
 def test_a_return_ends_a_failsafe_so_that_no_stream_can_take_it_back():
-    flight = Px4Flight(px4s(guidance="ground")).steered().suffer_now("link", 1, 6).fly(12).order("return").fly(3)
+    flight = Px4Flight(px4s(guidance="ground")).steered().inject_now("link", 1, 6).fly(12).order("return").fly(3)
     assert flight.slip_in(1, messages.attitude(1, 0, 0, 0.8)).fly(1).modes[1] == ["HOLD", "OFFBOARD", "RTL"]
 
 
@@ -171,7 +171,7 @@ def test_a_companion_that_stalls_goes_on_only_if_its_stream_is_unbroken(for_s, m
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_the_station_stands_in_soon_enough_on_a_poor_link(seed):
     flight = Px4Flight(px4s(sitl={"loss": 0.3, "latency_s": 0.3}, formation={"rate_hz": 4}), seed).steered(120).fly(60)
-    assert flight.suffer_now("companion", 1).fly(5).modes[1][1:] == ["OFFBOARD"]
+    assert flight.inject_now("companion", 1).fly(5).modes[1][1:] == ["OFFBOARD"]
 
 
 @pytest.mark.parametrize("also_on_time", [False, True], ids=["late", "repeated"])
@@ -185,7 +185,7 @@ def test_an_old_acknowledgement_does_not_keep_the_stream_going_past_its_time_out
         return [] if keeps and not also_on_time else receive(packet, now_s)
 
     flight.station.receive = keep_one
-    flight.until(lambda: kept).suffer_now("uplink", 1).fly(2)
+    flight.until(lambda: kept).inject_now("uplink", 1).fly(2)
     receive(kept[0], flight.now_s)
     flight.autopilot(1).ports[0].streams[mav.MAVLINK_MSG_ID_HEARTBEAT][1] = flight.now_s + 3  # nor is RTL heard of
     lapses_at_s = flight.autopilot(1).modes.failsafes.stream_at_s + 3
@@ -195,10 +195,10 @@ def test_an_old_acknowledgement_does_not_keep_the_stream_going_past_its_time_out
 
 
 def test_the_station_does_not_stand_in_once_it_is_too_late():
-    flight = Px4Flight(px4s()).steered().fly(10).suffer_now("companion", 1)
+    flight = Px4Flight(px4s()).steered().fly(10).inject_now("companion", 1)
     flight.blocks = lambda packet, frame: frame.name == "COMMAND_LONG"  # so that it learns of the return late
     flight.autopilot(1).ports[0].streams[mav.MAVLINK_MSG_ID_HEARTBEAT][1] = flight.now_s + 6
-    assert flight.suffer_now("downlink", 1, 3.1).fly(12).modes[1][1:] == ["OFFBOARD", "RTL"]
+    assert flight.inject_now("downlink", 1, 3.1).fly(12).modes[1][1:] == ["OFFBOARD", "RTL"]
 
 
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
@@ -208,18 +208,18 @@ def test_its_cruising_speed_is_put_back_after_any_ending(guidance, kind):
     assert flight.cruise_mps(1) != 12
     if (guidance, kind) == ("ground", "companion"):
         flight.order("hold")
-    assert flight.suffer_now(kind, 1, 60).fly(120).cruise_mps(1) == 12
+    assert flight.inject_now(kind, 1, 60).fly(120).cruise_mps(1) == 12
     assert not flight.station.needed
 
 
 def test_a_companion_puts_the_speed_back_after_a_takeover_with_the_station_dead():
     flight = Px4Flight(px4s(2)).steered().fly(10)
     assert flight.cruise_mps(1) != 12
-    assert flight.suffer_now("station").suffer_now("takeover", 1).fly(2).cruise_mps(1) == 12
+    assert flight.inject_now("station").inject_now("takeover", 1).fly(2).cruise_mps(1) == 12
 
 
 def test_a_companion_clears_a_freeze_in_its_return_with_the_station_dead():
-    flight = Px4Flight(px4s(sitl={"parameters": {"COM_DL_LOSS_T": 300}})).steered().suffer_now("station")
+    flight = Px4Flight(px4s(sitl={"parameters": {"COM_DL_LOSS_T": 300}})).steered().inject_now("station")
     flight.until(lambda: flight.mode(1) == "RTL", 120).autopilot(1).modes.frozen = True
     assert (flight.fly(10).frozen(1), flight.mode(1)) == (False, "RTL")
 

@@ -8,8 +8,8 @@ import pytest
 from gcs.autopilots.arduplane import messages as arduplane
 from gcs.autopilots.px4 import messages, parameter_wire
 from gcs.autopilots.px4.messages import Mode
-from gcs.autopilots.px4.twin.aircraft import Px4Aircraft
-from gcs.autopilots.px4.twin.parameters import FACTORY
+from gcs.autopilots.px4.simulated.aircraft import Px4Aircraft
+from gcs.autopilots.px4.simulated.parameters import FACTORY
 from gcs.sim.setup import set_up
 from gcs.wire import commands
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav

@@ -17,16 +17,19 @@ from gcs.wire.signing import Signer
 
 TRUTH_HZ = 25.0
 
-_HEARTBEAT, _STATE = mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_SIM_STATE
+_HEARTBEAT = mav.MAVLINK_MSG_ID_HEARTBEAT
+_STATE = mav.MAVLINK_MSG_ID_SIM_STATE
 _CLEAR_OF_GROUND_M = 25.0
-_THERE_M, _AT_HEIGHT_M = 40.0, 2.0
+_THERE_M = 40.0
+_AT_HEIGHT_M = 2.0
 _SLOWEST_MPS = 3.0
 _CLIMBING_STICKS_US = (1500, 1750, 2000, 1500)  # roll, pitch, throttle and yaw
 
 
 def boot(port: ServicePort, serial_number: int) -> Steps:
     """Ends once the other end has shown that it is a simulated ArduPlane, and the very one that we started."""
-    id_, latest = port.id, port.latest
+    id_ = port.id
+    latest = port.latest
     yield from port.until("start", lambda: _HEARTBEAT in latest, 60)
     if not ArduPlaneDialect.steerable(latest[_HEARTBEAT]):
         raise GcsError(f"aircraft {id_}'s firmware is not a fixed-wing ArduPlane; give a build of `arduplane`")
@@ -41,16 +44,19 @@ def boot(port: ServicePort, serial_number: int) -> Steps:
 
 def require_signing(port: ServicePort, signer: Signer) -> None:
     """It takes a key only while disarmed, and goes on accepting unsigned frames on this port."""
-    key, timestamp = list(signer.key), signer.timestamp_at(0.0)
+    key = list(signer.key)
+    timestamp = signer.timestamp_at(0.0)
     port.send(compose(mav.MAVLINK_MSG_ID_SETUP_SIGNING, port.id, AUTOPILOT_COMPONENT, key, timestamp))
 
 
 def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
     """By hand, as in our own model. An automatic take-off would switch on a fence that a hand launch leaves off."""
-    id_, latest = port.id, port.latest
+    id_ = port.id
+    latest = port.latest
 
     def ready() -> bool:
-        status, gps = latest.get(mav.MAVLINK_MSG_ID_SYS_STATUS), latest.get(mav.MAVLINK_MSG_ID_GPS_RAW_INT)
+        status = latest.get(mav.MAVLINK_MSG_ID_SYS_STATUS)
+        gps = latest.get(mav.MAVLINK_MSG_ID_GPS_RAW_INT)
         passed = status is not None and status.onboard_control_sensors_health & mav.MAV_SYS_STATUS_PREARM_CHECK
         return bool(passed and gps is not None and gps.fix_type >= mav.GPS_FIX_TYPE_3D_FIX)
 
@@ -64,7 +70,8 @@ def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
 
 def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:
     """It ends in LOITER, which is how a safety pilot hands over."""
-    start_m, error_m = setup.position_m, setup.condition.arming_error_m
+    start_m = setup.position_m
+    error_m = setup.condition.arming_error_m
     lat_deg, lon_deg, alt_msl_m = setup.plan.frame.to_geodetic(*start_m[:2], start_m[2] + error_m)
 
     def there() -> bool:

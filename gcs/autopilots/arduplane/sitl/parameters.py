@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from random import Random
 
-from gcs.autopilots.arduplane.twin.parameters import field_parameters
+from gcs.autopilots.arduplane.simulated.parameters import field_parameters
 from gcs.sim.condition import Condition
 from gcs.sim.setup import Setup
 

@@ -12,12 +12,12 @@ from gcs.checks.return_needs import failsafe_timeout_s
 from gcs.companion.commands import Schedule
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Procedure
-from gcs.station.fleet_checks import ground_level
+from gcs.station.fleet.state import Severity
+from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.links.network import Network
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
-from gcs.station.network import Network
-from gcs.station.outbox import Priority
-from gcs.station.phases import STEERED, Phase
-from gcs.station.state import Severity
+from gcs.station.monitors.readiness import ground_level
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rally import RallyReader
@@ -28,7 +28,8 @@ _HEIGHT_EVERY_S = 1.0
 
 class ArduPlaneDriver(MavlinkDriver):
     dialect = ArduPlaneDialect
-    id_parameter, protocol_parameter = "SYSID_THISMAV", "SERIALn_PROTOCOL"
+    id_parameter = "SYSID_THISMAV"
+    protocol_parameter = "SERIALn_PROTOCOL"
     real_failsafe = staticmethod(real_failsafe)
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
@@ -60,7 +61,8 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def questions(self, idle: bool) -> list[Message]:
         """All is read again now and then while the aircraft is idle, to pick up what the operator has corrected."""
-        now_s, id_ = self.context.now_s, self.state.id
+        now_s = self.context.now_s
+        id_ = self.state.id
         if not self.tracker.steerable:
             return []
         if again := self.reading.begins_again(now_s, idle):
@@ -80,7 +82,8 @@ class ArduPlaneDriver(MavlinkDriver):
         return self.modes.mode in (Mode.AUTO, Mode.TAKEOFF)
 
     def own_findings(self) -> Iterator[Finding]:
-        state, id_ = self.state, self.state.id
+        state = self.state
+        id_ = self.state.id
         if not self.airborne:
             yield no_go("mode", "is not flying; the station never arms or launches", id_)
         elif state.failsafe:
@@ -117,11 +120,11 @@ class ArduPlaneDriver(MavlinkDriver):
 
     @property
     def awaits_start(self) -> bool:
-        return self.state.phase is Phase.ENGAGING
+        return self.state.phase is AircraftStatus.ENGAGING
 
     def tick(self) -> None:
         super().tick()
-        if self.state.baro_failed and self.state.phase is Phase.HOLDING:
+        if self.state.baro_failed and self.state.phase is AircraftStatus.HOLDING:
             self._hold_by_gps()
         if self._sending_circle is None and self._circle_has_moved():
             self._sending_circle = self.modes.fall_back(with_height=False)
@@ -199,8 +202,9 @@ class ArduPlaneDriver(MavlinkDriver):
             self._sending_circle = None
             self.context.say(Severity.INFO, "upload", "it has confirmed its new holding circle", self.state.id)
         except CommandFailed as failure:
-            self._sending_circle, self._circle_refused = None, f"it does not have its new holding circle: {failure}"
+            self._sending_circle = None
+            self._circle_refused = f"it does not have its new holding circle: {failure}"
 
 
 def _slowing_mps(plan: Plan, id_: int) -> float:
-    return max(each.slowing_mps for each in plan.exits[id_].partings)
+    return max(each.slowing_mps for each in plan.exits[id_].schedules)

@@ -6,15 +6,18 @@ from gcs.autopilots.arduplane.checks import ArduPlaneChecks, turn_per_s
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, roams_m
 from gcs.checks.exit_ways import Failsafe
 from gcs.plan.plan import Plan
-from gcs.station.mavlink.as_read import AsRead, tidied
+from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
 
 
-def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
+def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
     """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels."""
-    aircraft, value = plan.aircraft[id_], dict(as_read.parameters)
-    points_m, home_m, roam_m = as_read.rally_m(plan.frame), as_read.home_m, roams_m(plan, aircraft)
+    aircraft = plan.aircraft[id_]
+    value = dict(as_read.parameters)
+    points_m = as_read.rally_m(plan.frame)
+    home_m = as_read.home_m
+    roam_m = roams_m(plan, aircraft)
     planned = as_read.doubted(plan, ArduPlaneChecks(plan, as_read.signed).failsafe(aircraft, as_read.quick_link))
     # A rally point counts only within a range, and the aircraft may be some way from its circle.
     limit_m = 1000 * value.get("RALLY_LIMIT_KM", 0) or math.inf

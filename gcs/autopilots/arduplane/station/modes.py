@@ -9,10 +9,10 @@ from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, Mode
 from gcs.autopilots.arduplane.speed import Speed
 from gcs.guidance.vectors import Vector
 from gcs.station.driver import CommandFailed, Driver
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.read_back import acknowledges_us, is_centred
 from gcs.station.mavlink.tracker import Tracker
-from gcs.station.outbox import Priority
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, mav
 
@@ -23,7 +23,9 @@ _HARMLESS = (mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_IN_PROGRESS, mav.MAV_RESULT
 
 class Modes:
     def __init__(self, driver: Driver, tracker: Tracker, channel: MavlinkChannel) -> None:
-        self._driver, self._tracker, self._channel = driver, tracker, channel
+        self._driver = driver
+        self._tracker = tracker
+        self._channel = channel
         self._id = driver.aircraft.id
         self._results: dict[int, int] = {}
         self._target: Any = None
@@ -64,11 +66,12 @@ class Modes:
 
         While it is being steered, its height is the steering's, and is left as it is.
         """
-        driver, ground_msl_m = self._driver, self._tracker.ground_msl_m
-        share = driver.aircraft.assignment
-        lat_deg, lon_deg, _ = driver.context.frame.to_geodetic(*share.fallback_m)
+        driver = self._driver
+        ground_msl_m = self._tracker.ground_msl_m
+        assignment = driver.aircraft.assignment
+        lat_deg, lon_deg, _ = driver.context.frame.to_geodetic(*assignment.fallback_m)
         sample = driver.state.sample
-        alt_msl_m = ground_msl_m + (share.fallback_up_m if with_height or sample is None else sample.position_m[2])
+        alt_msl_m = ground_msl_m + (assignment.fallback_up_m if with_height or sample is None else sample.position_m[2])
 
         def done() -> bool:
             if self.mode != Mode.GUIDED:
@@ -78,19 +81,21 @@ class Modes:
 
         self._target = None
         asks = (
-            messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, share.fallback_radius_m),
+            messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, assignment.fallback_radius_m),
             # On its own, the circle's height is reached only on arrival.
             *[messages.height(self._id, alt_msl_m)] * with_height,
             commands.request(self._id, mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT),
         )
         yield from self._command("the holding circle", mav.MAV_CMD_DO_REPOSITION, asks, done)
-        self.circle = share.fallback
+        self.circle = assignment.fallback
 
     def cruise(self) -> Generator[None, None, bool]:
         """An aircraft keeps the last airspeed that it was sent. Returns whether it takes any."""
-        airframe, speed = self._driver.aircraft.airframe, self._speed
+        airframe = self._driver.aircraft.airframe
+        speed = self._speed
         while any(airframe.trim_range_mps):
-            number, asks = speed.number, (speed.command(self._id, airframe.cruise_mps),)
+            number = speed.number
+            asks = (speed.command(self._id, airframe.cruise_mps),)
             yield from self._command("its cruising speed", number, asks, partial(self._results.__contains__, number))
             if speed.number == number:
                 return self._results[number] == mav.MAV_RESULT_ACCEPTED
@@ -113,7 +118,7 @@ class Modes:
 
         self._results.pop(number, None)
         try:
-            yield from self._driver.insist(what, send, settled)
+            yield from self._driver.retry(what, send, settled)
         finally:
             for index in range(len(asks)):
                 self._channel.outbox.cancel(Priority.VITAL, (self._id, ("command", index)))

@@ -36,7 +36,8 @@ _BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
 _RALLY_NAMES = ("RALLY_INCL_HOME", "RALLY_LIMIT_KM")  # absent from firmware that is built without rally points
 _QUADPLANE_NAMES = ("Q_RTL_MODE", "Q_GUIDED_MODE")
 _ALIASES = {other[0]: (name, other[1]) for name, other in _NAMES.items() if other}
-_CIRCLE_FENCE, _POLYGON_FENCE = 2, 4
+_CIRCLE_FENCE = 2
+_POLYGON_FENCE = 4
 
 
 class Parameters:
@@ -62,7 +63,8 @@ class Parameters:
             message.param_value
         ):
             self.values[name] = message.param_value * factor
-            self.spelling[name], self._read_at_s[name] = message.param_id, now_s
+            self.spelling[name] = message.param_id
+            self._read_at_s[name] = now_s
 
     def to_ask(self, now_s: float, reread: bool, every_s: float = REREAD_S) -> list[str]:
         """Call about once a second. `reread` picks up what the operator has corrected since."""
@@ -80,7 +82,8 @@ class Parameters:
         if missing := self.missing:
             yield no_go("parameters", f"waiting for the parameters {', '.join(missing)}", id_)
             return
-        value, timeout = self.values, f"{timeout_s:g}"
+        value = self.values
+        timeout = f"{timeout_s:g}"
 
         def wrong(name: str, wanted: str, why: str) -> str:
             return f"{self.spelling[name]} is {value[name]:g}; set it to {wanted}, or {why}"

@@ -9,10 +9,10 @@ from gcs.autopilots.arduplane.station.parameters import Parameters
 from gcs.checks.findings import Level
 from gcs.checks.return_needs import failsafe_timeout_s, needed_rally_m
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.context import StationContext
+from gcs.station.fleet.context import StationContext
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.rally_setter import RallySetter
-from gcs.station.setter import Setting, Steps
+from gcs.station.setup.rally_setter import RallySetter
+from gcs.station.setup.setter import Setting, Steps
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, compose, mav
 from gcs.wire.rally import RallyReader
@@ -24,7 +24,8 @@ class ArduPlaneSetter(RallySetter):
     def __init__(self, plan: Plan, aircraft: Aircraft, channel: MavlinkChannel, context: StationContext) -> None:
         super().__init__(plan, aircraft, channel, context, needed_rally_m(aircraft))
         self._needed = needed_parameters(plan, aircraft, channel.system_id)
-        self._parameters, self._rally = Parameters(), RallyReader(aircraft.id)
+        self._parameters = Parameters()
+        self._rally = RallyReader(aircraft.id)
         self._told_kind = False
 
     def heard(self, frame: Frame) -> None:
@@ -33,13 +34,15 @@ class ArduPlaneSetter(RallySetter):
         if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
             self._parameters.receive(frame.message, self.context.now_s)
         elif frame.message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
-            self._parameters.hovers, self._told_kind = frame.message.vtol_state != mav.MAV_VTOL_STATE_UNDEFINED, True
+            self._parameters.hovers = frame.message.vtol_state != mav.MAV_VTOL_STATE_UNDEFINED
+            self._told_kind = True
 
     def read(self) -> Steps:
         id_ = self.aircraft.id
         yield from self.find_it()
         parameters, rally = self._parameters, self._rally = Parameters(), RallyReader(id_)
-        parameters.has_rally_points, self._told_kind = True, False
+        parameters.has_rally_points = True
+        self._told_kind = False
 
         def ask() -> None:
             self.send(*(commands.read_parameter(id_, name) for name in parameters.to_ask(self.context.now_s, False)))

@@ -20,7 +20,9 @@ THROTTLE = "v_ctl_auto_throttle_cruise_throttle"
 SPEED_MODE = "v_ctl_speed_mode"  # the 3D law sets it at every step, and never sets it back
 
 # The variables of docs/paparazzi-flight-plan.xml.
-LEASE, PARTING, CLIMB = "gcs_lease_s", "gcs_parting_s", "gcs_climb_mps"
+LEASE = "gcs_lease_s"
+PARTING = "gcs_parting_s"
+CLIMB = "gcs_climb_mps"
 KEPT = {THROTTLE: "gcs_throttle", SPEED_MODE: "gcs_speed_mode"}  # where it finds what to put back
 
 
@@ -112,7 +114,8 @@ def read_generated(folder: Path) -> Generated:
 def _read(folder: Path, md5: str) -> Generated:
     if not re.fullmatch("[0-9a-fA-F]{32}", md5):
         raise InputError(f"{folder}: its aircraft.md5 must hold 32 hex digits; build the aircraft again")
-    settings, dump = read_xml(folder / "settings.xml"), read_xml(folder / "flight_plan.xml")
+    settings = read_xml(folder / "settings.xml")
+    dump = read_xml(folder / "flight_plan.xml")
     try:
         return Generated.from_xml(bytes.fromhex(md5), settings, dump)
     except (KeyError, ValueError, StopIteration):

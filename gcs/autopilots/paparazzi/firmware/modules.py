@@ -50,7 +50,8 @@ class Curve:
         if self is TREFOIL:
             return harmonic.trefoil(p[:2], p[4], p[5], p[2:4], 0, math.radians(p[6]))
         if self is ELLIPSE:
-            centre, rise = (p[0], p[1], (p[3] + p[4]) / 2), (p[4] - p[3]) / 2
+            centre = (p[0], p[1], (p[3] + p[4]) / 2)
+            rise = (p[4] - p[3]) / 2
             return harmonic.ellipse(centre, (p[2], p[2]), rise, math.radians(p[5] + 90))
         if self is LISSAJOUS:
             return harmonic.lissajous(p[:3], p[3:6], p[6:9], [*map(math.radians, p[9:12])], math.radians(p[12]))

@@ -72,7 +72,8 @@ def xbee_transport(root: Element) -> str | None:
 
 def firmware_gains(defines: Mapping[str, str], curve: Curve) -> dict[str, Any]:
     """Keys for [paparazzi]. The gains only make sense together, so defining one brings the defaults of the rest."""
-    prefix, symbols = curve.settings.removesuffix("_par").upper(), Symbols(defines)
+    prefix = curve.settings.removesuffix("_par").upper()
+    symbols = Symbols(defines)
     wanted = {axis: (f"{prefix}_K{axis}", _USUAL_K) for axis in "XYZ"} | _CONTROL
     if not any(name in defines for name, _ in wanted.values()):
         return {}

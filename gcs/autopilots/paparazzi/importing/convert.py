@@ -33,7 +33,9 @@ def convert(paths: Sequence[Path], block: str | None, airframe_name: str) -> Con
     sources = read_sources(paths, notes)
     if block is not None and sources.flight_plan is None:
         raise InputError("--block picks a block of a flight plan; give the flight plan too")
-    autopilot, plan, airframe = _autopilot(sources, notes), None, None
+    autopilot = _autopilot(sources, notes)
+    plan = None
+    airframe = None
     if sources.formation or sources.flight_plan:
         if sources.airframe is None:
             airframe_name = _SHIPPED_AIRFRAMES[autopilot]

@@ -75,7 +75,8 @@ class FlightPlan:
         return fences
 
     def note_the_rest(self, flown: Element | None, notes: Notes) -> None:
-        root, fence = self.root, attribute(self.root, "geofence_sector")
+        root = self.root
+        fence = attribute(self.root, "geofence_sector")
         if any("NavSetGroundReferenceHere" in attribute(step, "fun") for step in root.iter()):
             notes.assumed.append("Paparazzi moves its origin to where the aircraft starts; here it is lat0 and lon0")
         notes.leave("blocks", (attribute(each, "name") for each in self.blocks if each is not flown))

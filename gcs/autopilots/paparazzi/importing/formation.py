@@ -12,7 +12,8 @@ from gcs.geo import MAX_DISTANCE_M
 from gcs.guidance.graph import Graph
 from gcs.guidance.vectors import wrap
 
-_W, _ANGLES = "desired_intervehicle_w", "desired_intervehicle_angles_degrees"
+_W = "desired_intervehicle_w"
+_ANGLES = "desired_intervehicle_angles_degrees"
 _RADIUS = "desired_stationary_radius_meters"
 
 

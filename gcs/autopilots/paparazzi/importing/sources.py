@@ -31,11 +31,15 @@ def read_sources(paths: Sequence[Path], notes: Notes) -> Sources:
             if not text.strip():
                 raise InputError("is empty; save it again")
             if root is None:
-                kind, sources.formation = "formation", read_formation(text, notes)
+                kind = "formation"
+                sources.formation = read_formation(text, notes)
             elif root.tag == "airframe":
-                kind, sources.airframe, sources.defines = "airframe", root, airframe_defines(root)
+                kind = "airframe"
+                sources.airframe = root
+                sources.defines = airframe_defines(root)
             elif root.tag in ("flight_plan", "dump"):
-                kind, sources.flight_plan = "flight plan", FlightPlan(next(root.iter("flight_plan"), root))
+                kind = "flight plan"
+                sources.flight_plan = FlightPlan(next(root.iter("flight_plan"), root))
             else:
                 raise InputError(
                     f"is a <{root.tag[:40]}> file; only a Paparazzi formation, flight plan or airframe can be imported"

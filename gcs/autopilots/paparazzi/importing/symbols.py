@@ -45,7 +45,8 @@ def defines_in(element: Element, prefix: str = "") -> dict[str, str]:
     found: dict[str, str] = {}
     for child in element:
         if child.tag in ("define", "configure") and attribute(child, "value"):
-            unit, value = attribute(child, "unit").lower(), attribute(child, "value")
+            unit = attribute(child, "unit").lower()
+            value = attribute(child, "value")
             converted = unit in _TO_SI and attribute(child, "code_unit").lower() != unit
             found[prefix + attribute(child, "name")] = f"({value})*{_TO_SI[unit]!r}" if converted else value
         elif child.tag != "target" or "ap" in attribute(child, "name").split("|"):  # the others are simulators

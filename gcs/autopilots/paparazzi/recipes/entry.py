@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcs.guidance.passage import RAMP_PEAK
+from gcs.guidance.transition import RAMP_PEAK
 from gcs.plan.plan import Aircraft, Plan
 
 _CLIMB_SHARE = 0.4  # of the airframe's limit, which leaves the rest to the curve
@@ -26,7 +26,8 @@ class Entry(NamedTuple):
 
 def entry_of(plan: Plan, aircraft: Aircraft) -> Entry:
     merging_s = max(_merging_s(plan, each) for each in plan.aircraft.values())
-    places_m, row = plan.fleet.places_m[plan.stages.index(plan.stage)], plan.fleet.ids.index(aircraft.id)
+    places_m = plan.fleet.places_m[plan.phases.index(plan.phase)]
+    row = plan.fleet.ids.index(aircraft.id)
     nearest_m = np.linalg.norm(np.delete(places_m, row, axis=0) - places_m[row], axis=2).min(initial=np.inf)
     # Two neighbours may each be out by this, and off their curves as well.
     in_place_m = max(_IN_PLACE_M, float(nearest_m - plan.file.formation.min_separation_m) / 4)
@@ -38,17 +39,21 @@ def enters_at_own_height(plan: Plan, aircraft: Aircraft) -> bool:
 
 
 def _shares_heights(plan: Plan, aircraft: Aircraft) -> bool:
-    (low_m, high_m), least_m = aircraft.assignment.route.height_range_m, plan.file.formation.min_separation_m
+    low_m, high_m = aircraft.assignment.route.height_range_m
+    least_m = plan.file.formation.min_separation_m
     others_m = [each.assignment.route.height_range_m for each in plan.aircraft.values() if each is not aircraft]
     return bool(least_m) and any(low - least_m < high_m and low_m < high + least_m for low, high in others_m)
 
 
 def _up_m(plan: Plan, aircraft: Aircraft) -> float:
-    share = aircraft.assignment
-    return share.fallback_up_m if enters_at_own_height(plan, aircraft) else sum(share.route.height_range_m) / 2
+    assignment = aircraft.assignment
+    return (
+        assignment.fallback_up_m if enters_at_own_height(plan, aircraft) else sum(assignment.route.height_range_m) / 2
+    )
 
 
 def _merging_s(plan: Plan, aircraft: Aircraft) -> float:
-    airframe, up_m = aircraft.airframe, _up_m(plan, aircraft)
+    airframe = aircraft.airframe
+    up_m = _up_m(plan, aircraft)
     rise_m = max(abs(up_m - each_m) for each_m in aircraft.assignment.route.height_range_m)
     return RAMP_PEAK * rise_m / (_CLIMB_SHARE * min(airframe.max_climb_mps, airframe.max_sink_mps))

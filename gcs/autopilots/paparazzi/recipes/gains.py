@@ -29,8 +29,11 @@ class FirmwareGains(NamedTuple):
 
 
 def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGains:
-    given, ours, route = keys_of(aircraft), aircraft.assignment.law_gains, aircraft.assignment.route
-    speed_mps, degree = aircraft.airframe.cruise_mps, max(len(aircraft.assignment.neighbours), 1)
+    given = keys_of(aircraft)
+    ours = aircraft.assignment.law_gains
+    route = aircraft.assignment.route
+    speed_mps = aircraft.airframe.cruise_mps
+    degree = max(len(aircraft.assignment.neighbours), 1)
     length = given.length or _USUAL_L
     # Aircraft that hear each other directly need one beta, so it comes from the first.
     first = next(iter(plan.aircraft.values())).assignment.route

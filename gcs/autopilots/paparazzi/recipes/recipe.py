@@ -28,7 +28,8 @@ FLIGHT_PLAN = "docs/paparazzi-flight-plan.xml"
 
 _TIMEOUT_MS = 700  # the firmware projects nothing, so an old w is worse than none
 _BROADTIME_MS = 200
-_LEVELS, _SWINGS = {"z", "zl", "zh"}, {"delta", "cz"}
+_LEVELS = {"z", "zl", "zh"}
+_SWINGS = {"delta", "cz"}
 
 
 def dictionary_of(aircraft: Aircraft) -> Dictionary:
@@ -86,8 +87,10 @@ def make_recipe(
         raise Unflyable('w that goes air to air keeps a distance only in w; use spacing = "w", or exchange = "relay"')
     if plan.file.motion is not None and not aircraft.traits.follows_moving_shape:
         raise Unflyable("Paparazzi cannot follow a shape that moves; remove [motion]")
-    build, drawn = build_of(aircraft), draw(aircraft.assignment, grid)
-    curve, module = drawn.curve, drawn.curve.module
+    build = build_of(aircraft)
+    drawn = draw(aircraft.assignment, grid)
+    curve = drawn.curve
+    module = drawn.curve.module
     gains = firmware_gains(plan, aircraft, curve)
     if aircraft.assignment.route.height_range_m[0] - ground_up_m < 1.5:
         raise Unflyable("the curve comes within 1 m of the aircraft's own ground level, and would be moved to 10 m")
@@ -103,7 +106,7 @@ def make_recipe(
             raise Unflyable(f"the block {block.name} must leave for a standby block like that in {FLIGHT_PLAN}")
         if missing := [name for name in (LEASE, *KEPT, *KEPT.values()) if name not in build.settings]:
             raise Unflyable(f"its build has no setting {missing[0]}, which its exit needs; add it")
-        settings |= {PARTING: aircraft.assignment.parting.parted_s, CLIMB: aircraft.airframe.parting_climb_mps}
+        settings |= {PARTING: aircraft.assignment.exit.separated_s, CLIMB: aircraft.airframe.parting_climb_mps}
     if is_trimmed(aircraft) and THROTTLE not in build.settings:
         raise Unflyable(f"its build has no setting {THROTTLE}; add it, or remove cruise_throttle_range")
     settings |= {f"{curve.settings}.k{axis}": k for axis, k in zip("xyz", gains.k)}
@@ -114,7 +117,8 @@ def make_recipe(
     for name in {f"{module.prefix}_control.k_roll", "gvf_c_params.k_roll"} & set(build.settings):
         settings[name] = 1 / aircraft.airframe.turn_gain
 
-    coordinates, switch = aircraft.airframe.autopilot == "paparazzi", f"{module.prefix}_coordination.coordination"
+    coordinates = aircraft.airframe.autopilot == "paparazzi"
+    switch = f"{module.prefix}_coordination.coordination"
     messages = [module.state_message]
     if coordinates:
         messages += [module.w_message, module.register_message]
@@ -130,7 +134,8 @@ def make_recipe(
         raise Unflyable(
             f"{missing[0]} is not defined; give paparazzi.messages, the messages.xml that it was built with"
         )
-    leads, fallback = _leads(plan, aircraft, drawn, grid) if coordinates else {}, aircraft.assignment.fallback
+    leads = _leads(plan, aircraft, drawn, grid) if coordinates else {}
+    fallback = aircraft.assignment.fallback
     return Recipe(drawn, gains, block, standby, waypoint, settings, leads, coordinates, ground_up_m, fallback)
 
 

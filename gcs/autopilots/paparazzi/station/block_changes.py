@@ -15,7 +15,7 @@ from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import Enu
 from gcs.guidance.vectors import clip
 from gcs.station.driver import CommandFailed, Driver
-from gcs.station.outbox import Priority
+from gcs.station.links.outbox import Priority
 
 Steps = Generator[None, None, None]
 
@@ -25,11 +25,16 @@ _UPLOAD_TIMEOUT_S = 90.0
 class BlockChanges:
     def __init__(self, driver: Driver, tracker: Tracker, upload: Upload, channel: PaparazziChannel) -> None:
         self.ordered: Block | None = None  # sent, and not yet confirmed
-        self._driver, self._tracker, self._upload, self._channel = driver, tracker, upload, channel
+        self._driver = driver
+        self._tracker = tracker
+        self._upload = upload
+        self._channel = channel
 
     def enter(self, block: Block, any_mode: bool = False) -> Steps:
         """Gives up the moment that anyone else chooses a block or takes the controls."""
-        tracker, began, earlier = self._tracker, self._tracker.block, self.ordered
+        tracker = self._tracker
+        began = self._tracker.block
+        earlier = self.ordered
         # An earlier order may yet take it elsewhere, so only a report sent after that one arrived can count.
         sure_from_s = (
             -math.inf if earlier is None else self._driver.context.now_s + (self._driver.state.round_trip_s or 0.3)
@@ -46,7 +51,7 @@ class BlockChanges:
             return tracker.block == block and tracker.block_heard_at_s >= sure_from_s
 
         if not done():
-            yield from self._driver.insist(f"the block {block.name}", send, done)
+            yield from self._driver.retry(f"the block {block.name}", send, done)
         self.ordered = None
 
     def wait(self, done: Callable[[], bool], timeout_s: float, failure: str | None) -> Steps:
@@ -73,12 +78,13 @@ class BlockChanges:
 
     def circle(self, centre_m: Enu, for_now_up_m: float | None = None) -> Steps:
         """The block first: on the curve, a new flight_altitude would move the curve."""
-        recipe, settings_sync = self._upload.need_recipe(), self._upload.settings_sync
-        share = self._driver.aircraft.assignment
+        recipe = self._upload.need_recipe()
+        settings_sync = self._upload.settings_sync
+        assignment = self._driver.aircraft.assignment
         yield from self.enter(recipe.standby)
         site_msl_m = self._driver.context.frame.ground_msl_m
-        alt_msl_m = site_msl_m + clip(centre_m[2], share.floor_m, share.ceiling_m)
+        alt_msl_m = site_msl_m + clip(centre_m[2], assignment.floor_m, assignment.ceiling_m)
         for_now_msl_m = alt_msl_m if for_now_up_m is None else site_msl_m + for_now_up_m
-        settings_sync.want({ALTITUDE: for_now_msl_m, RADIUS: share.fallback_radius_m})
+        settings_sync.want({ALTITUDE: for_now_msl_m, RADIUS: assignment.fallback_radius_m})
         settings_sync.want_waypoint(recipe.standby.waypoints[0], self._upload.grid, centre_m[0], centre_m[1], alt_msl_m)
         yield from self.settle()

@@ -13,7 +13,8 @@ class Borrowed:
     def __init__(self, aircraft_id: int, build: Generated) -> None:
         self.before: dict[str, float] = {}
         self.owed = False
-        self._id, self._build = aircraft_id, build
+        self._id = aircraft_id
+        self._build = build
         self._unread: list[str] = []
         self._putting_back: SettingsSync | None = None
         self._asked_at_s = -math.inf
@@ -28,7 +29,8 @@ class Borrowed:
             self._unread = [name for name in KEPT if name in self._build.settings]
 
     def take(self) -> None:
-        self.owed, self._putting_back = bool(self.before), None
+        self.owed = bool(self.before)
+        self._putting_back = None
 
     def receive(self, message: Message) -> None:
         if self._putting_back is not None:
@@ -51,5 +53,6 @@ class Borrowed:
             self._putting_back.want({name: value for name, value in self.before.items() if name not in block.words})
         if self._putting_back.progress < 1:
             return self._putting_back.next_message(now_s, round_trip_s)
-        self.owed, self._putting_back = False, None
+        self.owed = False
+        self._putting_back = None
         return None

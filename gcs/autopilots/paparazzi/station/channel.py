@@ -10,11 +10,11 @@ from gcs.autopilots.paparazzi.wire.messages import TELEMETRY, Message
 from gcs.autopilots.paparazzi.wire.transports import TRANSPORTS, Envelope, Transport, XBee
 from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.plan import Aircraft
-from gcs.station.byte_meter import ByteMeter
-from gcs.station.channel import Channel
-from gcs.station.context import StationContext
-from gcs.station.outbox import Outbox, Priority
-from gcs.station.state import AircraftState, LinkState, Severity, Signal
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import AircraftState, LinkState, Severity, Signal
+from gcs.station.links.byte_meter import ByteMeter
+from gcs.station.links.channel import Channel
+from gcs.station.links.outbox import Outbox, Priority
 from gcs.wire.formation import WireError
 
 _MAX_PEERS = 512

@@ -11,8 +11,8 @@ from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import clip
 from gcs.plan.plan import Aircraft
-from gcs.station.context import StationContext
-from gcs.station.state import STALE_S, AircraftState
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import STALE_S, AircraftState
 
 _SCALING_PER_RADIAN = 0.5
 _FAST_RELAY_S = 0.1
@@ -28,7 +28,10 @@ class Coordination:
         table: dict[int, list[float]],
     ) -> None:
         self.table = table  # the leads that the firmware holds, which may be older than the recipe's
-        self._aircraft, self._recipe, self._state, self._context = aircraft, recipe, state, context
+        self._aircraft = aircraft
+        self._recipe = recipe
+        self._state = state
+        self._context = context
         self._ruler = aircraft.assignment.ruler()
         self._step_s = 1 / aircraft.airframe.law_hz
         self._newest: dict[int, TimedW] = {}
@@ -40,13 +43,16 @@ class Coordination:
 
     def relayed(self, one_way_s: float, stepped_at_s: float | None) -> Iterator[Message]:
         """Each neighbour's w as it will be at the step that uses it, since the firmware projects nothing."""
-        now_s, fresh = self._context.now_s, self.heard()
+        now_s = self._context.now_s
+        fresh = self.heard()
         used_s = self._use_time(now_s + one_way_s, stepped_at_s)
         own = self._state.fresh_w(now_s)
         if used_s is None or own is None or keys_of(self._aircraft).exchange == "watch":
             return
-        recipe, module = self._recipe, self._recipe.drawn.curve.module
-        own_w, leads = own.at(used_s), self._aircraft.assignment.neighbours
+        recipe = self._recipe
+        module = self._recipe.drawn.curve.module
+        own_w = own.at(used_s)
+        leads = self._aircraft.assignment.neighbours
         self._ruler.set_wind(self._context.wind_mps)
         errors = {id_: self._ruler.gap_w(own_w, value, used_s, leads[id_]) for id_, value in fresh.items()}
         # It adds up the errors, so it is their sum that must not turn the field round.

@@ -14,7 +14,7 @@ from gcs.autopilots.paparazzi.station.on_curve import OnCurve
 from gcs.autopilots.paparazzi.traits import is_trimmed
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.station.driver import CommandFailed, Driver
-from gcs.station.outbox import Priority
+from gcs.station.links.outbox import Priority
 from gcs.wire.rates import LOST_S
 
 _READ_S = 30.0
@@ -22,7 +22,10 @@ _READ_S = 30.0
 
 class CurveFlight:
     def __init__(self, driver: Driver, blocks: BlockChanges, network: PaparazziNetwork) -> None:
-        self._driver, self._blocks, self._context, self._id = driver, blocks, driver.context, driver.state.id
+        self._driver = driver
+        self._blocks = blocks
+        self._context = driver.context
+        self._id = driver.state.id
         self._state, self._channel, self._tracker, self._upload = network.fleet[self._id]
         self._joiners = network.joiners
         self.lining_up = LiningUp(driver, blocks, network.fleet)
@@ -37,7 +40,7 @@ class CurveFlight:
         return self._lease is not None and self._context.now_s >= self._lease.ends_at_s
 
     @property
-    def parting(self) -> bool:
+    def separating(self) -> bool:
         """It has been told to leave, and is going to its own height on its curve."""
         if self._lease is None or self.flying is not None:
             return False
@@ -51,7 +54,9 @@ class CurveFlight:
             self._lease.echo(message["value"], self._context.now_s)
 
     def tick(self, round_trip_s: float) -> None:
-        now_s, block, flying = self._context.now_s, self._tracker.block, self.flying
+        now_s = self._context.now_s
+        block = self._tracker.block
+        flying = self.flying
         if flying is None and not self._in_a_curves_block and self._blocks.ordered is None:
             self._lease = None
         if self._lease is not None and (left_s := self._lease.due(now_s)) is not None:
@@ -71,7 +76,8 @@ class CurveFlight:
         self._joiners.astray(self._id, math.inf)
         yield from self.part()
         self.borrowed.read()
-        upload, plan = self._upload, None
+        upload = self._upload
+        plan = None
         while plan is not upload.plan:
             plan = upload.plan
             entry = entry_of(plan, self._driver.aircraft)
@@ -88,7 +94,9 @@ class CurveFlight:
     def enter(self) -> Steps:
         while self._ready is None or self._ready[0] is not self._upload.recipe:
             yield from self.make_ready()
-        (recipe, entry), self._ready, context = self._ready, None, self._context
+        recipe, entry = self._ready
+        self._ready = None
+        context = self._context
         self.borrowed.take()
         throttle = self.borrowed.before.get(THROTTLE, 0.0)
         flying = self.flying = OnCurve(
@@ -101,7 +109,7 @@ class CurveFlight:
             yield from self._blocks.wait(lambda: lease.answered, LOST_S, "it did not answer")
         yield from self._blocks.enter(recipe.block)
         state_message = recipe.drawn.curve.module.state_message
-        yield from self._driver.insist(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
+        yield from self._driver.retry(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
 
     def end(self, at_once: bool) -> None:
         self.flying = self._state.w = self._state.wanted_airspeed_mps = None
@@ -110,7 +118,7 @@ class CurveFlight:
             self._lease.end(self._context.now_s - at_once * self._parting_s)
 
     def part(self) -> Steps:
-        yield from self._blocks.wait(lambda: not self.parting, math.inf, None)
+        yield from self._blocks.wait(lambda: not self.separating, math.inf, None)
 
     def give_back(self) -> Steps:
         yield from self._blocks.wait(lambda: not self.borrowed.owed, _READ_S, "its throttle was not put back")

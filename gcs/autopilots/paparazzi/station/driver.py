@@ -22,9 +22,9 @@ from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure
-from gcs.station.network import Network
-from gcs.station.outbox import Priority
-from gcs.station.state import STALE_S, Severity
+from gcs.station.fleet.state import STALE_S, Severity
+from gcs.station.links.network import Network
+from gcs.station.links.outbox import Priority
 from gcs.wire.rates import LOST_S
 
 _PING_EVERY_S = 1.5
@@ -36,7 +36,8 @@ class PaparazziDriver(Driver):
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
         super().__init__(aircraft, network)
-        network, build = PaparazziNetwork.cast(network), build_of(aircraft)
+        network = PaparazziNetwork.cast(network)
+        build = build_of(aircraft)
         self.channel = network.channel(aircraft)
         self.tracker = Tracker(self.state, self.context, build, network.plan.ground, self._place, network.gps_lags_s)
         self.upload = Upload(network.plan, aircraft.id, build, self.tracker, self.context.frame)
@@ -68,7 +69,9 @@ class PaparazziDriver(Driver):
             self._flight.receive(message)
 
     def tick(self) -> None:
-        now_s, id_, tracker = self.context.now_s, self.state.id, self.tracker
+        now_s = self.context.now_s
+        id_ = self.state.id
+        tracker = self.tracker
         # Paparazzi's link pings for itself, and passes none of ours.
         if now_s - self._pinged_at_s >= _PING_EVERY_S and self.aircraft.traits.protocol != "ivy":
             self._pinged_at_s = now_s
@@ -100,7 +103,8 @@ class PaparazziDriver(Driver):
     def commit(self, near_w: Vector) -> None:
         before = self.upload.recipe
         self.upload.commit()
-        self.aircraft, after = self.upload.plan.aircraft[self.state.id], self.upload.recipe
+        after = self.upload.recipe
+        self.aircraft = self.upload.plan.aircraft[self.state.id]
         self.tracker.ground = self.upload.plan.ground
         if self._flying is None or before is None or after is None:
             return
@@ -122,7 +126,8 @@ class PaparazziDriver(Driver):
 
     @property
     def commandable(self) -> bool:
-        block, recipe = self.tracker.block, self.upload.recipe
+        block = self.tracker.block
+        recipe = self.upload.recipe
         ours = block is not None and recipe is not None and (block == recipe.standby or block.curve is not None)
         return ours and self.tracker.mode == AUTO2 and self.tracker.airborne
 
@@ -131,19 +136,20 @@ class PaparazziDriver(Driver):
         return self.tracker.airborne
 
     @property
-    def parting(self) -> bool:
-        return self._flight.parting
+    def separating(self) -> bool:
+        return self._flight.separating
 
     @property
     def needs_station(self) -> bool:
         """Only our own flight plan puts the throttle and the speed mode back by itself."""
-        owed = self._flight.borrowed.owed and self._flying is None and not self.aircraft.traits.parts_by_itself
+        owed = self._flight.borrowed.owed and self._flying is None and not self.aircraft.traits.separates_by_itself
         return owed and self.state.silent_for_s(self.context.now_s) < LOST_S
 
     @property
     def may_write(self) -> bool:
         """The block that it is in uses nothing that we would change."""
-        block, recipe = self.tracker.block, self.upload.recipe
+        block = self.tracker.block
+        recipe = self.upload.recipe
         if block is None or recipe is None or not self.tracker.trusted or self._flying is not None:
             return False
         touched = {*recipe.settings, f"WP_{recipe.centre_waypoint}"}
@@ -151,7 +157,8 @@ class PaparazziDriver(Driver):
         return idle and not self._released
 
     def trouble(self) -> str | None:
-        state, now_s = self.state, self.context.now_s
+        state = self.state
+        now_s = self.context.now_s
         if state.silent_for_s(now_s) > LOST_S:
             return "the link is lost"
         if state.gps_fix is False:
@@ -198,7 +205,7 @@ class PaparazziDriver(Driver):
             self._chore = self._park(self.upload.recipe)
 
     def hold(self) -> Procedure:
-        if self.parting:
+        if self.separating:
             yield f"going to {self.aircraft.assignment.fallback_up_m:g} m on its curve, before it turns"
         yield from self._circle(self.aircraft.assignment.fallback_m)
         return f"going to its holding circle at {self.aircraft.assignment.fallback_up_m:g} m"
@@ -244,13 +251,15 @@ class PaparazziDriver(Driver):
         except StopIteration:
             self._chore = None
         except CommandFailed as failure:
-            self._chore, self._chore_failed = None, str(failure)
+            self._chore = None
+            self._chore_failed = str(failure)
 
     def _place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
         return self._flying.w_tracker.place(t_s, position_m) if self._flying else None
 
     def _show_upload(self) -> None:
-        state, before = self.state, self.state.upload
+        state = self.state
+        before = self.state.upload
         if self.refusal:
             state.upload = "refused"
         elif self.upload.recipe is not None:

@@ -10,11 +10,11 @@ from gcs.autopilots.paparazzi.station.upload import Upload
 from gcs.autopilots.paparazzi.traits import is_trimmed
 from gcs.autopilots.paparazzi.wire.messages import BROADCAST, DATALINK, GROUND, Message
 from gcs.autopilots.paparazzi.wire.transports import Envelope, Pprz, PprzV1
-from gcs.station.context import StationContext
-from gcs.station.forward import ForwardChannel
-from gcs.station.outbox import Priority
-from gcs.station.phases import STEERED, Phase
-from gcs.station.state import AircraftState
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import AircraftState
+from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.links.forward import ForwardChannel
+from gcs.station.links.outbox import Priority
 from gcs.wire.formation import WireError
 
 
@@ -58,7 +58,9 @@ class PaparazziForwarder(ForwardChannel):
         target = BROADCAST if message.name == "ACINFO" else message.fields.get("ac_id", envelope.receiver)
         for id_, aircraft in self._fleet.items():
             if target in (id_, BROADCAST):
-                if aircraft.state.phase in (*STEERED, Phase.ENGAGING) and _alters_curve(id_, aircraft.upload, message):
+                if aircraft.state.phase in (*STEERED, AircraftStatus.ENGAGING) and _alters_curve(
+                    id_, aircraft.upload, message
+                ):
                     raise WireError("it would change the curve in flight; hold or release the aircraft first")
                 aircraft.channel.transport.frame(envelope)  # fails here, and not later in the outbox
                 if message.name == "PING":
@@ -68,7 +70,8 @@ class PaparazziForwarder(ForwardChannel):
 
 
 def _alters_curve(id_: int, upload: Upload, message: Message) -> bool:
-    recipe, build = upload.need_recipe(), upload.build
+    recipe = upload.need_recipe()
+    build = upload.build
     if message.name == "SETTING":
         ours = (*recipe.settings, ALTITUDE, LEASE, *KEPT.values(), *[THROTTLE] * is_trimmed(upload.plan.aircraft[id_]))
         return any(name in ours for name in build.settings[message["index"] :][:1])

@@ -22,7 +22,8 @@ class Lease:
         self._due_s = now_s
 
     def end(self, at_s: float) -> None:
-        self.ends_at_s, self._due_s = min(self.ends_at_s, at_s), -math.inf
+        self.ends_at_s = min(self.ends_at_s, at_s)
+        self._due_s = -math.inf
 
     def due(self, now_s: float) -> float | None:
         """The seconds left, if it is time to send them."""
@@ -35,4 +36,5 @@ class Lease:
     def echo(self, left_s: float, now_s: float) -> None:
         """Once it has ended, nothing renews it: the aircraft has begun to leave."""
         if now_s < self.ends_at_s and any(math.isclose(left_s, each, abs_tol=1e-5) for each in self._sent_s):
-            self.ends_at_s, self.answered = now_s + LOST_S, True
+            self.ends_at_s = now_s + LOST_S
+            self.answered = True

@@ -11,9 +11,9 @@ from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE
 from gcs.autopilots.paparazzi.station.block_changes import BlockChanges, Steps
 from gcs.autopilots.paparazzi.station.forward import Destination
 from gcs.station.driver import Driver
-from gcs.station.fleet_checks import MAX_JOIN_DISTANCE_M
-from gcs.station.outbox import Priority
-from gcs.station.phases import STEERED, Phase
+from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.links.outbox import Priority
+from gcs.station.monitors.readiness import MAX_JOIN_DISTANCE_M
 
 _ORIGIN_TIMEOUT_S = 60.0
 _CLIMB_SHARE = 0.6  # of the airframe's limit: the firmware overshoots, and has a limit of its own that may be higher
@@ -26,13 +26,16 @@ _CIRCLE_SLACK = 1.3
 
 class LiningUp:
     def __init__(self, driver: Driver, blocks: BlockChanges, fleet: Mapping[int, Destination]) -> None:
-        self._driver, self._blocks, self._fleet = driver, blocks, fleet
+        self._driver = driver
+        self._blocks = blocks
+        self._fleet = fleet
         self._id = driver.state.id
         self._state, self._channel, self._tracker, self._upload = fleet[self._id]
 
     def level_with(self) -> list[int]:
         """The Paparazzi aircraft whose heights it would be too near, as it crosses to its own circle."""
-        plan, own = self._upload.plan, self._state.sample
+        plan = self._upload.plan
+        own = self._state.sample
         if own is None or not plan.file.formation.min_separation_m or self._is_on_circle(self._id):
             return []
         near = []
@@ -45,15 +48,16 @@ class LiningUp:
         return near
 
     def steps(self, entry_up_m: float) -> Steps:
-        share, plan = self._driver.aircraft.assignment, self._upload.plan
+        assignment = self._driver.aircraft.assignment
+        plan = self._upload.plan
         crosses = bool(plan.file.formation.min_separation_m) and len(plan.aircraft) > 1
         level = self.level_with()
-        here_m = self._state.sample.position_m[2] if self._state.sample else share.fallback_up_m
-        yield from self._blocks.circle(share.fallback_m, max(here_m, share.floor_m + _OVER_FLOOR_M))
+        here_m = self._state.sample.position_m[2] if self._state.sample else assignment.fallback_up_m
+        yield from self._blocks.circle(assignment.fallback_m, max(here_m, assignment.floor_m + _OVER_FLOOR_M))
         if level:
-            yield from self._reach_height(share.fallback_up_m)
+            yield from self._reach_height(assignment.fallback_up_m)
         if crosses:
-            timeout_s = 2 * MAX_JOIN_DISTANCE_M / share.airframe.cruise_mps + _PATIENCE_S
+            timeout_s = 2 * MAX_JOIN_DISTANCE_M / assignment.airframe.cruise_mps + _PATIENCE_S
             yield from self._blocks.wait(
                 self._all_are_on_circles, timeout_s, "not every aircraft reached its holding circle"
             )
@@ -62,17 +66,23 @@ class LiningUp:
         self._upload.refine_origin()
 
     def _all_are_on_circles(self) -> bool:
-        coming = [id_ for id_, each in self._fleet.items() if each.state.phase is Phase.ENGAGING and not each.state.w]
+        coming = [
+            id_ for id_, each in self._fleet.items() if each.state.phase is AircraftStatus.ENGAGING and not each.state.w
+        ]
         return all(map(self._is_on_circle, [self._id, *coming]))
 
     def _is_on_circle(self, id_: int) -> bool:
-        sample, share = self._fleet[id_].state.sample, self._upload.plan.aircraft[id_].assignment
-        out_m = math.dist(sample.position_m[:2], share.fallback_m[:2]) if sample else math.inf
-        return out_m < _CIRCLE_SLACK * share.fallback_radius_m
+        sample = self._fleet[id_].state.sample
+        assignment = self._upload.plan.aircraft[id_].assignment
+        out_m = math.dist(sample.position_m[:2], assignment.fallback_m[:2]) if sample else math.inf
+        return out_m < _CIRCLE_SLACK * assignment.fallback_radius_m
 
     def _reach_height(self, up_m: float) -> Steps:
-        context, airframe, state = self._driver.context, self._driver.aircraft.airframe, self._state
-        settings_sync, alt_msl_m = self._upload.settings_sync, context.frame.ground_msl_m + up_m
+        context = self._driver.context
+        airframe = self._driver.aircraft.airframe
+        state = self._state
+        settings_sync = self._upload.settings_sync
+        alt_msl_m = context.frame.ground_msl_m + up_m
 
         def short_m() -> float:
             return up_m - state.sample.position_m[2] if state.sample else math.inf

@@ -6,8 +6,8 @@ from gcs.autopilots.paparazzi.station.channel import Listener, PaparazziChannel
 from gcs.autopilots.paparazzi.station.forward import Destination, PaparazziForwarder
 from gcs.autopilots.paparazzi.station.joiners import Joiners
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.context import StationContext
-from gcs.station.network import Network, Options
+from gcs.station.fleet.context import StationContext
+from gcs.station.links.network import Network, Options
 
 
 class PaparazziNetwork(Network):

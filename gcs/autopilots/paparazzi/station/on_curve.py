@@ -13,11 +13,11 @@ from gcs.autopilots.paparazzi.station.throttle_trim import ThrottleTrim
 from gcs.autopilots.paparazzi.station.w_tracker import WTracker
 from gcs.autopilots.paparazzi.traits import is_trimmed
 from gcs.geo import UtmGrid
-from gcs.guidance.passage import Ramp
+from gcs.guidance.transition import Ramp
 from gcs.guidance.vectors import dot
 from gcs.plan.plan import Aircraft
-from gcs.station.context import StationContext
-from gcs.station.state import STALE_S, AircraftState, Severity
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import STALE_S, AircraftState, Severity
 
 _SETTINGS_EVERY_S = 0.5
 _REPEAT_FOR_S = 10.0  # the last heights, since nothing is read back in flight
@@ -35,8 +35,13 @@ class OnCurve:
         context: StationContext,
         joiners: Joiners,
     ) -> None:
-        self.recipe, self.entry, self.began_at_s = recipe, entry, context.now_s
-        self._aircraft, self._state, self._context, self._joiners = aircraft, state, context, joiners
+        self.recipe = recipe
+        self.entry = entry
+        self.began_at_s = context.now_s
+        self._aircraft = aircraft
+        self._state = state
+        self._context = context
+        self._joiners = joiners
         self.w_tracker = WTracker(recipe, aircraft.assignment.route, grid, 1 / aircraft.airframe.law_hz, state, context)
         self.coordination = Coordination(aircraft, recipe, state, context, recipe.leads)
         self._trim = ThrottleTrim(aircraft.airframe, throttle) if is_trimmed(aircraft) else None
@@ -56,7 +61,8 @@ class OnCurve:
 
     def change_leads(self, aircraft: Aircraft, recipe: Recipe) -> None:
         """The relay can allow for a table that is out of date."""
-        self._aircraft, self.recipe = aircraft, recipe
+        self._aircraft = aircraft
+        self.recipe = recipe
         self.coordination = Coordination(aircraft, recipe, self._state, self._context, self.coordination.table)
 
     def settings(self) -> Iterator[tuple[str, float]]:
@@ -64,7 +70,8 @@ class OnCurve:
         dt_s = now_s - self._served_s
         if dt_s < _SETTINGS_EVERY_S - 0.01:
             return
-        self._served_s, gaps_m = now_s, self._gaps_m()
+        gaps_m = self._gaps_m()
+        self._served_s = now_s
         behind_m = fmean(gaps_m) if gaps_m else 0.0
         if not self.recipe.coordinates:
             yield from self.recipe.sized(self.coordination.scale(behind_m)).items()
@@ -80,7 +87,9 @@ class OnCurve:
 
     def _gaps_m(self) -> list[float]:
         """How far it truly is behind its place, by each neighbour whose w is relayed to it."""
-        id_, heard, heading = self._state.id, self.coordination.heard(), self._aircraft.assignment.route.heading
+        id_ = self._state.id
+        heard = self.coordination.heard()
+        heading = self._aircraft.assignment.route.heading
         return [
             dot(edge.error_m, heading) * (-1 if edge.a == id_ else 1)
             for edge in self._context.edges
@@ -88,7 +97,8 @@ class OnCurve:
         ]
 
     def _watch_place(self, gaps_m: list[float]) -> None:
-        now_s, sample = self._context.now_s, self._state.fresh_sample(self._context.now_s)
+        now_s = self._context.now_s
+        sample = self._state.fresh_sample(self._context.now_s)
         off_m = math.hypot(*sample.phi_m[:2]) if sample and sample.phi_m else math.inf
         # With no neighbour to go by, it cannot know where the others are.
         unguided = self._merging is None and not gaps_m and len(self._joiners) > 1

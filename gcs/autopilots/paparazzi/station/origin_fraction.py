@@ -34,7 +34,8 @@ class OriginFraction:
     def fraction_m(self) -> tuple[float, float]:
         """Half a metre, in any direction that nothing has told of."""
         rows = np.array(self._rows).reshape(-1, 3)
-        across, prior = rows[:, :2], 0.3
+        across = rows[:, :2]
+        prior = 0.3
         x_m, y_m = np.linalg.solve(across.T @ across + prior * np.eye(2), across.T @ rows[:, 2] + prior * 0.5)
         return round(float(x_m), 2), round(float(y_m), 2)
 
@@ -50,7 +51,8 @@ class OriginFraction:
     def _compare(self, place_m: complex) -> None:
         fixes_m = self._fixes_m
         from_m, to_m = min(pairwise(fixes_m), key=lambda ends: abs(sum(ends) / 2 - place_m))
-        offset_m, step_m = (from_m + to_m) / 2 - place_m, to_m - from_m
+        offset_m = (from_m + to_m) / 2 - place_m
+        step_m = to_m - from_m
         if abs(fixes_m[-1] - fixes_m[0]) < _STILL_M * _FIXES:
             directions = [1, 1j]
         else:

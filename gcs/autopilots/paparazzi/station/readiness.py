@@ -9,7 +9,7 @@ from gcs.autopilots.paparazzi.station.tracker import AUTO2, Tracker
 from gcs.autopilots.paparazzi.station.upload import Upload
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.station.driver import Driver
-from gcs.station.fleet_checks import ground_level
+from gcs.station.monitors.readiness import ground_level
 
 GROUND_BLOCKS = re.compile(r"land|final|flare|take.?off|holding point|init|wait", re.IGNORECASE)
 
@@ -17,7 +17,8 @@ _CENTRE_WITHIN_M = 3.0
 
 
 def readiness(driver: Driver, tracker: Tracker, upload: Upload, may_write: bool) -> Iterator[Finding]:
-    state, id_ = driver.state, driver.state.id
+    state = driver.state
+    id_ = driver.state.id
     if clash := tracker.identity.clash(driver.context.now_s):
         yield no_go("identity", f"two aircraft share this id: {clash}; give each its own ac_id", id_)
     elif driver.refusal:

@@ -38,14 +38,16 @@ class SettingsSync:
     def __init__(self, aircraft_id: int, build: Generated) -> None:
         self.refusal: str | None = None
         self.table_seen = False
-        self._id, self._build = aircraft_id, build
+        self._id = aircraft_id
+        self._build = build
         self._settings: dict[str, _Entry] = {}
         self._waypoints: dict[str, _Entry] = {}
         self._grid: UtmGrid | None = None
         self._module: Module | None = None
         self._leads: dict[int, list[float]] = {}
         self._table: dict[int, list[float]] | None = None
-        self._table_rounds, self._table_due_s = 0, 0.0
+        self._table_rounds = 0
+        self._table_due_s = 0.0
         self._registering: list[Message] = []
         self._next_s = 0.0
 
@@ -59,7 +61,9 @@ class SettingsSync:
 
     def want_table(self, module: Module, leads: dict[int, list[float]]) -> None:
         if (module, leads) != (self._module, self._leads):
-            self._module, self._leads, self._table_rounds = module, leads, 0
+            self._module = module
+            self._leads = leads
+            self._table_rounds = 0
 
     def let_go(self, settings: list[str], waypoint: str) -> None:
         """Stop keeping these, so that the operator can change them from another station."""
@@ -68,7 +72,9 @@ class SettingsSync:
 
     def forget(self) -> None:
         """Read everything again: a restart or another station may have changed it."""
-        self.refusal, self._table, self._table_rounds = None, None, 0
+        self.refusal = None
+        self._table = None
+        self._table_rounds = 0
         for entries in (self._settings, self._waypoints):
             for name, entry in entries.items():
                 entries[name] = _Entry(entry.wanted, nudge_m=entry.nudge_m)
@@ -115,7 +121,10 @@ class SettingsSync:
     def _aim(entries: dict[str, _Entry], name: str, wanted: tuple[float, ...]) -> None:
         entry = entries.setdefault(name, _Entry(wanted))
         if entry.wanted != wanted:
-            entry.wanted, entry.misses, entry.nudge_m, entry.best = wanted, 0, (0.0, 0.0), _UNTRIED
+            entry.wanted = wanted
+            entry.misses = 0
+            entry.nudge_m = (0.0, 0.0)
+            entry.best = _UNTRIED
 
     @staticmethod
     def _learn(entry: _Entry, known: tuple[float, ...]) -> None:
@@ -130,7 +139,8 @@ class SettingsSync:
         for name, entry in self._settings.items():
             if not _same(entry) and now_s >= entry.due_s:
                 fields = {"index": self._build.index(name), "ac_id": self._id}
-                entry.due_s, entry.listening = now_s + wait_s, entry.known is None
+                entry.listening = entry.known is None
+                entry.due_s = now_s + wait_s
                 if entry.known is None:
                     yield Message("GET_SETTING", fields)
                 entry.known = None
@@ -139,7 +149,8 @@ class SettingsSync:
             if not _near(entry) and now_s >= entry.due_s and self._grid is not None:
                 yield self._move(name, entry, self._grid, now_s + wait_s)
         if not self._registering and not self._table_settled and now_s >= self._table_due_s:
-            self._table_rounds, self._table_due_s = self._table_rounds + 1, now_s + wait_s + 1.1
+            self._table_rounds = self._table_rounds + 1
+            self._table_due_s = now_s + wait_s + 1.1
             strangers = self._table is None or self._table.keys() - self._leads.keys()
             first = {0: [0.0, 0.0]} if strangers and (self.table_seen or self._table_rounds == 1) else {}
             self._registering = [self._register(id_, lead) for id_, lead in (first | self._leads).items()]
@@ -155,7 +166,9 @@ class SettingsSync:
             entry.nudge_m = (entry.nudge_m[0] + x_m - entry.known[0], entry.nudge_m[1] + y_m - entry.known[1])
             if entry.misses >= _MAX_MISSES - 1 and entry.best[0] <= _WAYPOINT_NEAR_M:
                 entry.nudge_m = entry.best[1]  # it moves north in steps, and the last try may have hit the further one
-        entry.known, entry.written, entry.due_s = None, True, due_s
+        entry.known = None
+        entry.written = True
+        entry.due_s = due_s
         lat_deg, lon_deg = grid.to_geodetic(x_m + entry.nudge_m[0], y_m + entry.nudge_m[1])
         place = {"lat": round(lat_deg * 1e7), "lon": round(lon_deg * 1e7), "alt": round(alt_msl_m * 1000)}
         return Message("MOVE_WP", {"wp_id": self._build.waypoints.index(name), "ac_id": self._id, **place})

@@ -4,7 +4,8 @@ from gcs.autopilots.paparazzi.wire.messages import TELEMETRY, Dictionary
 from gcs.autopilots.paparazzi.wire.transports import XBee
 
 _RECEIVED = 0x81
-_KIND_AT, _STRENGTH_AT = 3, 6
+_KIND_AT = 3
+_STRENGTH_AT = 6
 
 
 class MeasuringXBee(XBee):

@@ -13,7 +13,8 @@ class ThrottleTrim:
 
     def __init__(self, airframe: Airframe, throttle: float) -> None:
         assert airframe.cruise_throttle_range is not None
-        self._airframe, self._range = airframe, airframe.cruise_throttle_range
+        self._airframe = airframe
+        self._range = airframe.cruise_throttle_range
         self._nominal = self._steady = throttle
         self.wanted_mps = airframe.cruise_mps
         self.added_mps = 0.0  # by the throttle that it has asked for, once that has taken effect

@@ -11,10 +11,10 @@ from gcs.autopilots.paparazzi.station.origin_fraction import OriginFraction
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import UtmGrid
 from gcs.plan.ground import Ground
-from gcs.station.context import StationContext
-from gcs.station.ground_watch import fall_from_home_m
-from gcs.station.identity import IdentityWatch
-from gcs.station.state import AircraftState, Placer, Sample, Severity
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.identity import IdentityWatch
+from gcs.station.fleet.state import AircraftState, Placer, Sample, Severity
+from gcs.station.monitors.terrain import fall_from_home_m
 from gcs.wire.formation import WireError
 
 AUTO2 = 2
@@ -53,7 +53,10 @@ class Tracker:
         self.mode: int | None = None
         self.block: Block | None = None
         self.block_heard_at_s = -math.inf
-        self._state, self._context, self._build, self._place = state, context, build, place
+        self._state = state
+        self._context = context
+        self._build = build
+        self._place = place
         self._gps_lags_s = gps_lags_s
         self._grids: dict[int, UtmGrid] = {}
         self._pinged_at_s: float | None = None
@@ -79,7 +82,8 @@ class Tracker:
 
     @property
     def airborne(self) -> bool:
-        sample, origin = self._state.sample, self.origin
+        sample = self._state.sample
+        origin = self.origin
         if sample is None or origin is None or not self._state.armed:
             return False
         above_m = sample.position_m[2] + self._context.frame.ground_msl_m - origin.ground_msl_m
@@ -117,7 +121,8 @@ class Tracker:
         grid = self.grid(message["utm_zone"])
         origin = Origin(message["utm_east"], message["utm_north"], message["utm_zone"], message["ground_alt"])
         if origin != self.origin:
-            self.origin, self.origin_fraction = origin, OriginFraction()
+            self.origin = origin
+            self.origin_fraction = OriginFraction()
             lat_deg, lon_deg = grid.to_geodetic(origin.x_m, origin.y_m)
             known = math.isfinite(lat_deg + lon_deg)
             self._state.home_m = self._context.frame.to_enu(lat_deg, lon_deg, 0)[:2] if known else None
@@ -145,7 +150,8 @@ class Tracker:
                 self._context.say(Severity.INFO, "mode", f"in {name}", self._state.id)
 
     def _attitude(self, message: Message) -> None:
-        self._state.bank_rad, self._state.heading_rad = message["phi"], math.pi / 2 - message["psi"]
+        self._state.bank_rad = message["phi"]
+        self._state.heading_rad = math.pi / 2 - message["psi"]
 
     def _energy(self, message: Message) -> None:
         self._state.battery_v = message.fields.get("voltage")
@@ -153,10 +159,12 @@ class Tracker:
     def _pong(self, message: Message) -> None:
         if self._pinged_at_s is not None:
             self._trips_s.append(self._context.now_s - self._pinged_at_s)
-            self._pinged_at_s, self._state.round_trip_s = None, statistics.median(self._trips_s)
+            self._pinged_at_s = None
+            self._state.round_trip_s = statistics.median(self._trips_s)
 
     def _gps(self, message: Message) -> None:
-        state, now_s = self._state, self._context.now_s
+        state = self._state
+        now_s = self._context.now_s
         state.gps_fix = message["mode"] >= _FIX_3D
         if not state.gps_fix:
             return
@@ -165,7 +173,8 @@ class Tracker:
         if not math.isfinite(lat_deg + lon_deg):
             raise WireError("GPS is far outside its UTM zone")
         position_m = self._context.frame.to_enu(lat_deg, lon_deg, message["alt"] / 1000)
-        course_rad, speed_mps = math.radians(message["course"] / 10), message["speed"] / 100
+        course_rad = math.radians(message["course"] / 10)
+        speed_mps = message["speed"] / 100
         velocity_mps = (speed_mps * math.sin(course_rad), speed_mps * math.cos(course_rad), message["climb"] / 100)
         t_s = self._time(message["itow"] / 1000)
         w, phi_m = self._place(t_s, position_m) or (None, None)

@@ -17,7 +17,9 @@ class Upload:
         self.recipe: Recipe | None = None
         self.settings_sync = SettingsSync(aircraft_id, build)
         self.grid = UtmGrid(frame)
-        self._id, self._tracker, self._ground_msl_m = aircraft_id, tracker, frame.ground_msl_m
+        self._id = aircraft_id
+        self._tracker = tracker
+        self._ground_msl_m = frame.ground_msl_m
         self._origin: Origin | None = None  # that the recipe was made for
         self._fraction_m = (0.5, 0.5)
         self._unflyable: str | None = None
@@ -71,7 +73,8 @@ class Upload:
         if self.recipe is not None:
             self.settings_sync.let_go(list(self.recipe.settings), self.recipe.centre_waypoint)
         self.settings_sync.forget()
-        self.recipe, self._unflyable = recipe, None
+        self.recipe = recipe
+        self._unflyable = None
         self.settings_sync.want(recipe.settings)
         self._want_centre(recipe)
         if recipe.coordinates:

@@ -11,8 +11,8 @@ from gcs.geo import UtmGrid
 from gcs.guidance.route import Route
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector, wrap
-from gcs.station.context import StationContext
-from gcs.station.state import STALE_S, AircraftState
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import STALE_S, AircraftState
 from gcs.wire.formation import WireError
 
 SLOW_STEP_S = 0.15  # with steps longer than this, when they fall matters
@@ -29,20 +29,26 @@ class WTracker:
         self.stepped_at_s: float | None = None  # known only from W, which leaves at a step
         self.running = False
         self.p: list[float] = []
-        self._recipe, self._route, self._grid, self._step_s = recipe, route, grid, step_s
-        self._state, self._context = state, context
+        self._recipe = recipe
+        self._route = route
+        self._grid = grid
+        self._step_s = step_s
+        self._state = state
+        self._context = context
         self._module = recipe.drawn.curve.module
         self._phi_m: Vector | None = None
         self._w_at_s = -math.inf
         self._last_raw: list[float] = []
 
     def receive(self, message: Message, one_way_s: float) -> None:
-        sent_s, suffixes = self._context.now_s - one_way_s, self._module.suffixes
+        sent_s = self._context.now_s - one_way_s
+        suffixes = self._module.suffixes
         if message.name == self._module.w_message and self._recipe.coordinates:
             raw = _finite(message, [f"w{each}" for each in suffixes])
             rates = self._recipe.theta(_finite(message, [f"w{each}_dot" for each in suffixes]))
             if raw != self._last_raw:  # one copy comes for each neighbour
-                self._last_raw, self._w_at_s = raw, sent_s
+                self._last_raw = raw
+                self._w_at_s = sent_s
                 self._take(self._beat(sent_s) + self._step_s, self._recipe.theta(raw), rates)
         elif message.name == self._module.state_message:
             self._state_message(message, sent_s)
@@ -61,8 +67,10 @@ class WTracker:
         return w.tolist(), np.subtract(position_m, self._route.jet(w.tolist()).point).tolist()
 
     def _state_message(self, message: Message, sent_s: float) -> None:
-        curve, suffixes = self._recipe.drawn.curve, self._module.suffixes
-        p, phi = message["p"], message["phi"]
+        curve = self._recipe.drawn.curve
+        suffixes = self._module.suffixes
+        p = message["p"]
+        phi = message["phi"]
         if message["traj"] != curve.traj and self._module is PATH:
             return
         # Upstream adds the id of the centre's waypoint.
@@ -73,7 +81,8 @@ class WTracker:
             raise WireError(f"{message.name} holds a number that is not finite")
         if not any(scaled):  # the step that resets w works out no error
             return
-        self.running, self.p = True, p[: len(curve.parameters)]
+        self.running = True
+        self.p = p[: len(curve.parameters)]
         metres = 1.0 if curve.axes == 3 else 1 / self._recipe.gains.length
         self._phi_m = (*self._grid.turned(phi[0] * metres, phi[1] * metres, to_grid=False), *(phi[2:] or [0.0]))
         if sent_s - self._w_at_s > _W_FRESH_S:

@@ -20,13 +20,15 @@ class WindEstimate:
 
     def __init__(self, airframe: Airframe) -> None:
         self.trim_mps = 0.0  # that the throttle has been asked for
-        self._airframe, self._gained_mps = airframe, 0.0
+        self._airframe = airframe
+        self._gained_mps = 0.0
         self.wind_mps: tuple[float, float] | None = None
         self._sums = np.zeros((4, 4))  # of the products of east, north, 1 and the speed squared
         self._at_s = self._solved_at_s = -math.inf
 
     def add(self, t_s: float, east_mps: float, north_mps: float) -> None:
-        dt_s, cruise_mps = max(t_s - self._at_s, 0.0), self._airframe.cruise_mps
+        dt_s = max(t_s - self._at_s, 0.0)
+        cruise_mps = self._airframe.cruise_mps
         lag_s = self._airframe.airspeed_lag_s + _DELAY_S
         self._gained_mps += (self.trim_mps - self._gained_mps) * -math.expm1(-dt_s / lag_s)
         row = np.array([east_mps, north_mps, 1.0, east_mps**2 + north_mps**2 - 2 * cruise_mps * self._gained_mps])

@@ -35,6 +35,7 @@ class XBeeSetup:
             self._quiet_since_s = now_s if now_s - self._heard_at_s > _UNHEARD_S else None
         elif now_s - self._quiet_since_s >= _GUARD_S:
             self._asked = not self._asked
-            self._quiet_since_s, self._heard_at_s = now_s if self._asked else None, now_s
+            self._quiet_since_s = now_s if self._asked else None
+            self._heard_at_s = now_s
             return b"+++" if self._asked else _COMMANDS
         return b""

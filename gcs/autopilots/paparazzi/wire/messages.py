@@ -11,8 +11,10 @@ from xml.etree.ElementTree import Element
 
 from gcs.wire.formation import WireError
 
-TELEMETRY, DATALINK = 1, 2
-GROUND, BROADCAST = 0, 255
+TELEMETRY = 1
+DATALINK = 2
+GROUND = 0
+BROADCAST = 255
 
 _CODES = {
     "uint8": "B", "int8": "b", "uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "uint64": "Q",
@@ -62,7 +64,9 @@ class Message:
 
 class Layout:
     def __init__(self, class_id: int, message_id: int, name: str, fields: Iterable[tuple[str, str]]) -> None:
-        self.class_id, self.message_id, self.name = class_id, message_id, name
+        self.class_id = class_id
+        self.message_id = message_id
+        self.name = name
         # (name, struct code, count): None is a single value, and -1 a list with a leading count.
         self.fields: list[tuple[str, str, int | None]] = []
         for field_name, kind in fields:
@@ -77,14 +81,17 @@ class Layout:
         return data
 
     def unpack(self, data: bytes) -> dict[str, Any]:
-        values, at = {}, 0
+        values = {}
+        at = 0
         try:
             for name, code, count in self.fields:
                 if count == -1:
-                    count, at = data[at], at + 1
+                    count = data[at]
+                    at = at + 1
                 form = f"<{1 if count is None else count}{code}"
                 items = struct.unpack_from(form, data, at)
-                values[name], at = items[0] if count is None else list(items), at + struct.calcsize(form)
+                values[name] = items[0] if count is None else list(items)
+                at = at + struct.calcsize(form)
         except (struct.error, IndexError):
             at = -1
         if at != len(data):

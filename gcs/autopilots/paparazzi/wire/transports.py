@@ -7,7 +7,8 @@ from typing import ClassVar, NamedTuple
 from gcs.autopilots.paparazzi.wire.messages import BROADCAST, DATALINK, GROUND, TELEMETRY, Dictionary, Message
 from gcs.wire.formation import WireError
 
-XBEE_GROUND, _XBEE_BROADCAST = 0x0100, 0xFFFF
+XBEE_GROUND = 0x0100
+_XBEE_BROADCAST = 0xFFFF
 _XBEE_LONGEST_BODY = 260
 _LONGEST_LINE = 8192
 
@@ -26,7 +27,8 @@ class Transport(ABC):
     """One stream of bytes. `hears` is the class to assume where frames carry none."""
 
     def __init__(self, dictionary: Dictionary, hears: int = TELEMETRY) -> None:
-        self.dictionary, self.hears = dictionary, hears
+        self.dictionary = dictionary
+        self.hears = hears
         self.noise_bytes = self.unknown_messages = 0
         self._rest = b""
 
@@ -62,14 +64,17 @@ class Pprz(Transport):
     header_bytes = 4
 
     def feed(self, data: bytes) -> list[Envelope]:
-        buffer, at, found = self._rest + data, 0, []
+        buffer = self._rest + data
+        at = 0
+        found = []
         while at < len(buffer):
             size = self._size(buffer, at) if buffer[at] == self.start else 0
             if size is None or at + size > len(buffer):
                 break
             payload = self._payload(buffer[at : at + size]) if size else None
             if payload is None:
-                self.noise_bytes, at = self.noise_bytes + 1, at + 1
+                self.noise_bytes = self.noise_bytes + 1
+                at = at + 1
                 continue
             at += size
             if len(payload) >= self.header_bytes:
@@ -172,7 +177,8 @@ class Ivy(Transport):
 
     def feed(self, data: bytes) -> list[Envelope]:
         *lines, rest = (self._rest + data).split(b"\n")
-        self._rest, found = rest[-_LONGEST_LINE:], []
+        self._rest = rest[-_LONGEST_LINE:]
+        found = []
         for line in lines:
             sender, name, *words = [*line.decode(errors="replace").split(), "", ""][: max(2, len(line.split()))]
             from_aircraft = sender.isdecimal() and len(sender) < 4 and 0 < int(sender) < BROADCAST

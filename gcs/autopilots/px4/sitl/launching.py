@@ -19,7 +19,8 @@ TRUTH = mav.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
 
 _HEARTBEAT = mav.MAVLINK_MSG_ID_HEARTBEAT
 _CLEAR_OF_GROUND_M = 30.0
-_THERE_SHARE, _AT_HEIGHT_M = 1.2, 2.0
+_THERE_SHARE = 1.2
+_AT_HEIGHT_M = 2.0
 _SLOWEST_MPS = 3.0
 _SETTLE_S = 20.0  # before arming, for its estimate of the ground's height
 
@@ -34,7 +35,8 @@ class Px4Port(ServicePort):
 
     def take_parameter(self, frame: Frame) -> None:
         name = frame.message.param_id
-        self.parameters[name], self.kinds[name] = parameter_wire.value_of(frame), frame.message.param_type
+        self.parameters[name] = parameter_wire.value_of(frame)
+        self.kinds[name] = frame.message.param_type
 
     def set_all(self, values: Mapping[str, float]) -> Steps:
         for name in values:
@@ -60,7 +62,8 @@ def boot(port: ServicePort) -> Steps:
 
 
 def take_off(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:
-    id_, latest = port.id, port.latest
+    id_ = port.id
+    latest = port.latest
 
     def ready() -> bool:
         status = latest.get(mav.MAVLINK_MSG_ID_SYS_STATUS)
@@ -78,10 +81,12 @@ def take_off(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> 
 
 def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:
     """It ends in Hold, which is how a safety pilot hands over."""
-    start_m, radius_m = setup.position_m, setup.aircraft.assignment.fallback_radius_m
+    start_m = setup.position_m
+    radius_m = setup.aircraft.assignment.fallback_radius_m
 
     def there() -> bool:
-        here_m, holding = position_m(), port.latest[_HEARTBEAT].custom_mode == Mode.HOLD
+        here_m = position_m()
+        holding = port.latest[_HEARTBEAT].custom_mode == Mode.HOLD
         near = math.dist(here_m[:2], start_m[:2]) < _THERE_SHARE * radius_m
         return holding and near and abs(here_m[2] - start_m[2]) < _AT_HEIGHT_M
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from gcs.autopilots.px4.twin.parameters import field_parameters
+from gcs.autopilots.px4.simulated.parameters import field_parameters
 from gcs.sim.condition import Condition
 from gcs.sim.setup import Setup
 

@@ -18,7 +18,8 @@ from gcs.runtime.firmware.children import Child, LoopbackPort, SerialLine
 
 _AIRPLANE = "10041"
 _FULL_SPEED = "20"
-_TIME_HZ, _FAST_BYTES_PER_S = 100, 80_000
+_TIME_HZ = 100
+_FAST_BYTES_PER_S = 80_000
 
 
 class Lines(NamedTuple):

@@ -20,12 +20,12 @@ from gcs.checks.findings import Finding, no_go, warning
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Procedure, Vitals
-from gcs.station.fleet_checks import ground_level
+from gcs.station.fleet.state import STALE_S
+from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.links.network import Network
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
-from gcs.station.network import Network
-from gcs.station.outbox import Priority
-from gcs.station.phases import STEERED, Phase
-from gcs.station.state import STALE_S
+from gcs.station.monitors.readiness import ground_level
 from gcs.wire import commands
 from gcs.wire.formation import LEAVING, Stop
 from gcs.wire.mavlink import Frame, Message, mav
@@ -40,14 +40,16 @@ _SLOWED_SHARE = 0.6  # of the positions that are asked for
 
 class Px4Driver(MavlinkDriver):
     dialect = Px4Dialect
-    id_parameter, protocol_parameter = "MAV_SYS_ID", "MAV_PROTO_VER"
+    id_parameter = "MAV_SYS_ID"
+    protocol_parameter = "MAV_PROTO_VER"
     real_failsafe = staticmethod(real_failsafe)
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
         super().__init__(aircraft, network)
         self.modes = Modes(self, self.tracker, self.channel)
         self.thawing = Thawing(self, self.modes)
-        self.parameters, self.lists = Parameters(), Lists(aircraft.id)
+        self.parameters = Parameters()
+        self.lists = Lists(aircraft.id)
         self._in_mode_at_s = 0.0
         self._prepared_in: int | None = None
         self._started = False  # since it last entered OFFBOARD, so that it may be in the formation
@@ -67,7 +69,8 @@ class Px4Driver(MavlinkDriver):
         self.parameters, self.lists = Parameters(), Lists(self.state.id)
 
     def questions(self, idle: bool) -> list[Message]:
-        now_s, id_ = self.context.now_s, self.state.id
+        now_s = self.context.now_s
+        id_ = self.state.id
         if not self.tracker.steerable:
             return []
         if again := self.reading.begins_again(now_s, idle):
@@ -110,7 +113,7 @@ class Px4Driver(MavlinkDriver):
         mode = self.modes.mode
         ours = mode == Mode.OFFBOARD or (mode == Mode.HOLD and self.modes.holds_for_us)
         if self.thawing.busy:
-            ours &= self.state.phase is not Phase.TAKEN_OVER
+            ours &= self.state.phase is not AircraftStatus.TAKEN_OVER
         return ours and self.state.armed and not self.flown_by_another
 
     def own_findings(self) -> Iterator[Finding]:
@@ -138,7 +141,8 @@ class Px4Driver(MavlinkDriver):
 
     def trouble(self) -> str | None:
         """Its companion hears of a takeover first. That is not worth an alarm of its own just before ours."""
-        status, now_s = self.companion.status, self.context.now_s
+        status = self.companion.status
+        now_s = self.context.now_s
         if status is None or status.stop != Stop.LEFT_MODE:
             self._in_mode_at_s = now_s
         return None if 0 < now_s - self._in_mode_at_s < STALE_S else super().trouble()
@@ -186,7 +190,7 @@ class Px4Driver(MavlinkDriver):
 
     @property
     def _steered(self) -> bool:
-        return self.state.phase in (*STEERED, Phase.ENGAGING) or self.steering.exit_under_way
+        return self.state.phase in (*STEERED, AircraftStatus.ENGAGING) or self.steering.exit_under_way
 
     def _is_outdated(self, frame: Frame) -> bool:
         """An acknowledgement has no time of its own. A late one would pass for proof that our stream still arrives."""
@@ -197,13 +201,15 @@ class Px4Driver(MavlinkDriver):
         if self.aircraft.traits.has_companion and not self.companion.present:
             text = "a companion is reached only if MAV_n_FORWARD is 1 for its port and the radio's"
             yield warning("upload", text, self.state.id)
-        streams, position = self.housekeeping.streams, mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+        streams = self.housekeeping.streams
+        position = mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
         least_hz = _SLOWED_SHARE * (1 - self.state.loss) * streams.wanted_hz[position]
         if streams.measured_hz.get(position, math.inf) < least_hz:
             yield warning("link", "its telemetry is being slowed; raise MAV_n_RATE for the radio's port", self.state.id)
 
     def _mode_problem(self) -> str | None:
-        state, mode = self.state, self.modes.mode
+        state = self.state
+        mode = self.modes.mode
         if not self.airborne:
             return "is not flying; the station never arms or launches"
         if self._freeze_alarm():
@@ -218,7 +224,8 @@ class Px4Driver(MavlinkDriver):
         return None
 
     def _has_returned(self) -> bool:
-        failsafe, sample = self.failsafe_for(self.plan), self.state.fresh_sample(self.context.now_s)
+        failsafe = self.failsafe_for(self.plan)
+        sample = self.state.fresh_sample(self.context.now_s)
         if failsafe is None or sample is None:
             return False
         nearest_m = min(math.dist(sample.position_m, each_m) for each_m in failsafe.return_m)
@@ -243,9 +250,10 @@ class Px4Driver(MavlinkDriver):
         raise CommandFailed(f"it could not be steered to its holding circle, and is in {self.state.mode}")
 
     def _is_circling(self) -> bool:
-        sample, share = self.state.fresh_sample(self.context.now_s), self.aircraft.assignment
+        sample = self.state.fresh_sample(self.context.now_s)
+        assignment = self.aircraft.assignment
         left = self.companion.has_left and self.steering.parted
-        return sample is not None and left and share.is_circling(sample.position_m, sample.velocity_mps)
+        return sample is not None and left and assignment.is_circling(sample.position_m, sample.velocity_mps)
 
     def _thawed(self) -> Steps:
         while self.thawing.busy:

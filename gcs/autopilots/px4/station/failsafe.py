@@ -10,13 +10,14 @@ from gcs.autopilots.px4.station.parameters import Parameters
 from gcs.checks.exit_ways import Failsafe, LevelReturn
 from gcs.checks.findings import Finding, no_go
 from gcs.plan.plan import Plan
-from gcs.station.mavlink.as_read import AsRead, tidied
+from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
 
 _AT_HOME_M = 10.0  # a rally point any nearer is ignored
 
 
-def real_failsafe(plan: Plan, id_: int, as_read: AsRead) -> Failsafe:
-    value, home_m = dict(as_read.parameters), as_read.home_m
+def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
+    value = dict(as_read.parameters)
+    home_m = as_read.home_m
     planned = as_read.doubted(plan, Px4Checks(plan, as_read.signed).failsafe(plan.aircraft[id_], as_read.quick_link))
     points_m = as_read.rally_m(plan.frame)
     usable_m = [point_m for point_m in points_m if math.dist(point_m[:2], home_m[:2]) > _AT_HOME_M]

@@ -8,7 +8,8 @@ import math
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, compose, mav
 from gcs.wire.rally import RALLY, RallyPoint
 
-FENCE, MISSION = mav.MAV_MISSION_TYPE_FENCE, mav.MAV_MISSION_TYPE_MISSION
+FENCE = mav.MAV_MISSION_TYPE_FENCE
+MISSION = mav.MAV_MISSION_TYPE_MISSION
 
 _AGAIN_S = 3.0
 
@@ -39,9 +40,11 @@ class Lists:
         """Returns what to send next."""
         if not self._unread or getattr(frame.message, "mission_type", None) != self._unread[0]:
             return []
-        kind, message = self._unread[0], frame.message
+        kind = self._unread[0]
+        message = frame.message
         if frame.message_id == mav.MAVLINK_MSG_ID_MISSION_COUNT and self._items is None:
-            self.counts[kind], self._items = message.count, []
+            self.counts[kind] = message.count
+            self._items = []
         elif frame.message_id != mav.MAVLINK_MSG_ID_MISSION_ITEM_INT or self._items is None:
             return []
         elif message.seq == len(self._items) and math.isfinite(message.z):
@@ -57,5 +60,6 @@ class Lists:
         return [compose(mav.MAVLINK_MSG_ID_MISSION_ACK, *self._to, result, kind), *self._ask_for_list(now_s)]
 
     def _ask_for_list(self, now_s: float) -> list[Message]:
-        self._asked_at_s, self._items = now_s, None
+        self._asked_at_s = now_s
+        self._items = None
         return [compose(mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST, *self._to, kind) for kind in self._unread[:1]]

@@ -13,10 +13,10 @@ from gcs.autopilots.px4.freeze import THAW_S, Attitude
 from gcs.autopilots.px4.messages import SELF_FLYING_MODES, Mode
 from gcs.companion.commands import Schedule
 from gcs.station.driver import CommandFailed, Driver
+from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.read_back import acknowledges_us, is_centred
 from gcs.station.mavlink.tracker import Tracker
-from gcs.station.outbox import Priority
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, is_autopilot_heartbeat, mav
 
@@ -30,7 +30,9 @@ class Modes:
     def __init__(self, driver: Driver, tracker: Tracker, channel: MavlinkChannel) -> None:
         self.attitude = Attitude()
         self.holds_for_us = False  # a Hold that it is in is one that we asked for
-        self._driver, self._tracker, self._channel = driver, tracker, channel
+        self._driver = driver
+        self._tracker = tracker
+        self._channel = channel
         self._id = driver.aircraft.id
         self._on_heartbeat: Callable[[], None] | None = None
         self._refusals: dict[int, int] = {}
@@ -69,7 +71,8 @@ class Modes:
         They freeze 1.16 less often than a path does. They last long enough to clear that, and for a companion to
         have had a heartbeat.
         """
-        context, schedule = self._driver.context, Schedule()
+        context = self._driver.context
+        schedule = Schedule()
 
         def stream() -> None:
             if schedule.due("attitude", _ATTITUDE_EVERY_S, context.now_s):
@@ -79,7 +82,8 @@ class Modes:
         for _ in self.switch(Mode.OFFBOARD):
             stream()
             yield
-        self.holds_for_us, until_s = False, context.now_s + THAW_S
+        self.holds_for_us = False
+        until_s = context.now_s + THAW_S
         while context.now_s < until_s:
             self._require(Mode.OFFBOARD)
             stream()
@@ -87,13 +91,13 @@ class Modes:
 
     def orbit(self) -> Steps:
         """Into Hold on its own circle, which is read back."""
-        share = self._driver.aircraft.assignment
-        lat_deg, lon_deg, _ = self._driver.context.frame.to_geodetic(*share.fallback_m)
-        alt_msl_m = self._tracker.ground_msl_m + share.fallback_up_m
+        assignment = self._driver.aircraft.assignment
+        lat_deg, lon_deg, _ = self._driver.context.frame.to_geodetic(*assignment.fallback_m)
+        alt_msl_m = self._tracker.ground_msl_m + assignment.fallback_up_m
 
         def send() -> None:
             self.holds_for_us = True
-            circle = messages.orbit(self._id, lat_deg, lon_deg, alt_msl_m, share.fallback_radius_m)
+            circle = messages.orbit(self._id, lat_deg, lon_deg, alt_msl_m, assignment.fallback_radius_m)
             self._send(circle, commands.request(self._id, mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT))
 
         def has_circle() -> bool:
@@ -105,7 +109,9 @@ class Modes:
         yield from self._command(Mode.HOLD, messages.DO_ORBIT, send, has_circle)
 
     def _command(self, wanted: Mode, number: int, send: Callable[[], None], right: Callable[[], bool]) -> Steps:
-        state, began, in_failsafe = self._driver.state, self.mode, self._driver.state.failsafe
+        state = self._driver.state
+        began = self.mode
+        in_failsafe = self._driver.state.failsafe
         if began not in SELF_FLYING_MODES:
             raise CommandFailed(f"it is in {state.mode}, which is left to its safety pilot")
 
@@ -129,7 +135,7 @@ class Modes:
         self._refusals.pop(number, None)
         what = "its circle, which must be inside its own fence," if wanted is Mode.HOLD else wanted.name
         try:
-            yield from self._driver.insist(what, look, done)
+            yield from self._driver.retry(what, look, done)
         finally:
             self._on_heartbeat = None
             self._channel.outbox.cancel(Priority.VITAL, (self._id, ("command", 0)))

@@ -45,9 +45,12 @@ class Parameters:
         return [name for name in NAMES if name not in self.values]
 
     def receive(self, frame: Frame, now_s: float) -> None:
-        name, value = frame.message.param_id, parameter_wire.value_of(frame)
+        name = frame.message.param_id
+        value = parameter_wire.value_of(frame)
         if name in NAMES and math.isfinite(value):
-            self.values[name], self.kinds[name], self.read_at_s[name] = value, frame.message.param_type, now_s
+            self.values[name] = value
+            self.kinds[name] = frame.message.param_type
+            self.read_at_s[name] = now_s
 
     def has(self, name: str, value: float) -> bool:
         return math.isclose(self.values.get(name, math.nan), value, abs_tol=1e-3)
@@ -69,7 +72,8 @@ class Parameters:
     def _bars(
         self, airframe: Airframe, needed: Mapping[str, float], has_fence: bool
     ) -> Iterator[tuple[bool, str, str, str]]:
-        value, (low_mps, high_mps) = self.values, airframe.trim_range_mps
+        value = self.values
+        low_mps, high_mps = airframe.trim_range_mps
         for name, why in _FIXED.items():
             yield not self.has(name, needed[name]), name, f"{needed[name]:g}", why
         unfenced = not (has_fence or value["GF_MAX_HOR_DIST"] > 0)
@@ -90,7 +94,8 @@ class Parameters:
             yield value[name] < rate_mps - 1e-3, name, f"{rate_mps:g}", "it is late in reaching its own height"
 
     def _doubts(self, airframe: Airframe) -> Iterator[tuple[bool, str, str, str]]:
-        value, bank_deg = self.values, airframe.max_bank_deg
+        value = self.values
+        bank_deg = airframe.max_bank_deg
         excepted = int(value["COM_RCL_EXCEPT"])
         why = "a lost transmitter sends it home straight out of the formation"
         yield not excepted & _IN_OFFBOARD, "COM_RCL_EXCEPT", str(excepted | _IN_OFFBOARD), why

@@ -10,10 +10,10 @@ from gcs.autopilots.px4.station.lists import Lists
 from gcs.autopilots.px4.station.parameters import Parameters
 from gcs.checks.findings import Level
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.context import StationContext
+from gcs.station.fleet.context import StationContext
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.rally_setter import RallySetter
-from gcs.station.setter import Setting, Steps
+from gcs.station.setup.rally_setter import RallySetter
+from gcs.station.setup.setter import Setting, Steps
 from gcs.wire import commands
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, mav
 
@@ -24,7 +24,8 @@ class Px4Setter(RallySetter):
     def __init__(self, plan: Plan, aircraft: Aircraft, channel: MavlinkChannel, context: StationContext) -> None:
         super().__init__(plan, aircraft, channel, context, needed_point_m(aircraft))
         self._needed = needed_parameters(plan, aircraft)
-        self._parameters, self._lists = Parameters(), Lists(aircraft.id)
+        self._parameters = Parameters()
+        self._lists = Lists(aircraft.id)
 
     def heard(self, frame: Frame) -> None:
         super().heard(frame)
@@ -58,7 +59,8 @@ class Px4Setter(RallySetter):
 
     def backup(self) -> str:
         """As QGroundControl saves them."""
-        has, lines = self._parameters, self.backup_heading(self._lists.points or [])
+        has = self._parameters
+        lines = self.backup_heading(self._lists.points or [])
         for name in self._needed:
             lines.append(
                 f"{self.aircraft.id}\t{AUTOPILOT_COMPONENT}\t{name}\t{has.values[name]:.9g}\t{has.kinds[name]}"

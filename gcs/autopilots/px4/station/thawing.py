@@ -5,7 +5,7 @@ import math
 from gcs.autopilots.px4.messages import Mode
 from gcs.autopilots.px4.station.modes import Modes, Steps
 from gcs.station.driver import CommandFailed, Driver
-from gcs.station.state import STALE_S, Severity
+from gcs.station.fleet.state import STALE_S, Severity
 from gcs.wire.mavlink import Frame
 
 _SHOWN_S = 15.0  # the alarm outlasts a freeze that is cleared in a second
@@ -14,7 +14,8 @@ _OWN_MODES: dict[int | None, Mode] = {Mode.HOLD: Mode.HOLD, Mode.RTL: Mode.RTL}
 
 class Thawing:
     def __init__(self, driver: Driver, modes: Modes) -> None:
-        self._driver, self._modes = driver, modes
+        self._driver = driver
+        self._modes = modes
         self._frozen_at_s = -math.inf
         self._steps: Steps | None = None
 

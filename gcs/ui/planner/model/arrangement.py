@@ -22,7 +22,9 @@ class Arrangement:
     """Of one phase; 0 is the start. It reads `data` as it is now, and writes into it."""
 
     def __init__(self, data: Data, stage: int, cruise_mps: float) -> None:
-        self._data, self._stage, self._cruise_mps = data, stage, cruise_mps
+        self._data = data
+        self._stage = stage
+        self._cruise_mps = cruise_mps
         self.count = len(entries(data, "aircraft"))
 
     @property
@@ -77,7 +79,8 @@ class Arrangement:
 
     def move(self, index: int, by_m: Array) -> None:
         """`by_m` is as a row of `places_m`. What it leaves at 0 stays as it was written."""
-        unit, shift_m = self.per_metre, self.shifts()[index]
+        unit = self.per_metre
+        shift_m = self.shifts()[index]
         if by_m[3]:
             offset = numbers(self.offsets()[index], len(unit)) or 0 * unit
             self.set_offset(index, self._written(offset + by_m[3] * unit))
@@ -97,15 +100,20 @@ class Arrangement:
             self._set_offsets(self.offsets())
 
     def arrange(self, pattern: str) -> None:
-        ranks, places_m = np.arange(self.count), np.zeros((self.count, 4))
-        side_m, rows = self._gap_m(_ABREAST_S), (ranks + 1) // 2
+        ranks = np.arange(self.count)
+        places_m = np.zeros((self.count, 4))
+        side_m = self._gap_m(_ABREAST_S)
+        rows = (ranks + 1) // 2
         if pattern == "Line":
             places_m[:, 3] = -ranks * self._gap_m(_ASTERN_S)
         elif pattern == "Vee":
-            places_m[:, 0], places_m[:, 1] = rows * (-1) ** ranks * side_m * 0.8, -rows * side_m * 0.6
+            places_m[:, 0] = rows * (-1) ** ranks * side_m * 0.8
+            places_m[:, 1] = -rows * side_m * 0.6
         elif pattern == "Ring" and self.count > 1:
-            turns, radius_m = math.tau * ranks / self.count, side_m / 2 / math.sin(math.pi / self.count)
-            places_m[:, 0], places_m[:, 1] = radius_m * np.sin(turns), radius_m * np.cos(turns)
+            turns = math.tau * ranks / self.count
+            radius_m = side_m / 2 / math.sin(math.pi / self.count)
+            places_m[:, 0] = radius_m * np.sin(turns)
+            places_m[:, 1] = radius_m * np.cos(turns)
         else:
             places_m[:, 2] = ranks * (self._least_m() + _STACKED_M)
         places_m[:, :3] -= places_m[:, :3].mean(axis=0)
@@ -155,12 +163,13 @@ class Arrangement:
 @contextmanager
 def keeping_distances(data: Data, cruise_mps: float) -> Iterator[None]:
     """For a change of the offsets' unit, or from a curve to a surface: the aircraft stay as far apart as they were."""
-    stages = [Arrangement(data, stage, cruise_mps) for stage in range(len(entries(data, "phase")) + 1)]
-    before, ahead_m = (stages[0].spacing, len(stages[0].per_metre)), [each.places_m()[:, 3] for each in stages]
+    phases = [Arrangement(data, stage, cruise_mps) for stage in range(len(entries(data, "phase")) + 1)]
+    before = (phases[0].spacing, len(phases[0].per_metre))
+    ahead_m = [each.places_m()[:, 3] for each in phases]
     yield
     own_shapes = any("shape" in entry for entry in entries(data, "aircraft"))
-    if own_shapes or ((route := stages[0].route) is not None and len(route.u) > 1):
+    if own_shapes or ((route := phases[0].route) is not None and len(route.u) > 1):
         put(data, ("formation",), "spacing", "w")  # the other units need one curve for all
-    if before != (stages[0].spacing, len(stages[0].per_metre)):
-        for stage, each_m in zip(stages, ahead_m):
+    if before != (phases[0].spacing, len(phases[0].per_metre)):
+        for stage, each_m in zip(phases, ahead_m):
             stage.set_ahead(each_m)

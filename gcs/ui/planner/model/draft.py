@@ -41,7 +41,8 @@ class Draft:
         if changed != self.data:
             if not self._earlier or self._earlier[-1] is not before:
                 self._earlier = [*self._earlier[-_MOST_UNDONE:], before]
-            self.data, self._undone = changed, []
+            self.data = changed
+            self._undone = []
 
     def undo(self) -> None:
         self._step(self._earlier, self._undone)

@@ -8,7 +8,8 @@ from gcs.guidance.graph import Graph
 from gcs.links.address import LOOPBACK
 from gcs.ui.planner.model.tables import Data, entries, number, points, put, remove_entry, table_at, word
 
-_FIRST_PORT, _PORT_STEP = 14550, 10  # as ArduPilot's simulator numbers them
+_FIRST_PORT = 14550
+_PORT_STEP = 10  # as ArduPilot's simulator numbers them
 _PER_AIRCRAFT = ("offsets", "shifts_m")
 
 
@@ -19,7 +20,8 @@ def ids(data: Data) -> list[int]:
 
 def add_aircraft(data: Data, **given: Any) -> None:
     """Like the last one, but for its id and its link."""
-    fleet, taken = entries(data, "aircraft"), ids(data)
+    fleet = entries(data, "aircraft")
+    taken = ids(data)
     links = (f"udpin:{LOOPBACK}:{port}" for port in count(_FIRST_PORT, _PORT_STEP))
     entry: Data = {
         "id": next(id_ for id_ in count(1) if id_ not in taken),
@@ -52,7 +54,8 @@ def remove_aircraft(data: Data, index: int) -> None:
 
 
 def set_id(data: Data, index: int, given: Any) -> None:
-    old, new = ids(data)[index], int(number(given) or 0)
+    old = ids(data)[index]
+    new = int(number(given) or 0)
     if new and new not in ids(data) and ids(data).count(old) == 1:
         _rename_in_rehearsal(data, old, new)
         if _has_own_links(data):

@@ -29,7 +29,8 @@ def shape_handles(data: Data, place: Place, together: bool) -> Iterator[Handle]:
     """With `together`, moving this shape moves the plan's other shapes too."""
     table = table_at(data, place)
     centre_m = complex(*(numbers(table.get("centre_m"), 3) or [0, 0])[:2])
-    middle_m, kind = complex(*shape_edits.middle_m(table)[:2]), word(table, "kind")
+    middle_m = complex(*shape_edits.middle_m(table)[:2])
+    kind = word(table, "kind")
     along = cmath.rect(1, math.radians(number(table.get("rotation_deg")) or 0))
 
     def move(data: Data, to_m: complex) -> None:

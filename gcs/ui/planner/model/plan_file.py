@@ -63,7 +63,11 @@ class PlanDocument:
         path = (path or self.path).absolute()
         text = merged_text(self._text, _moved(data, self.opened_at, path))
         _write(path, text)
-        self.path, self.chosen, self.saved, self._text, self._on_disk = path, True, data, text, text
+        self.path = path
+        self.chosen = True
+        self.saved = data
+        self._text = text
+        self._on_disk = text
         remember("plans", path)
 
     def rescue(self, data: Data) -> Path:
@@ -117,7 +121,8 @@ def _paths(node: object) -> Iterator[tuple[Data, str]]:
 
 def _moved(data: Data, from_path: Path, to_path: Path) -> Data:
     """Each file is named so that it is still found. One in the plan's own folder is named from there."""
-    moved, folder = deepcopy(data), to_path.parent.resolve()
+    moved = deepcopy(data)
+    folder = to_path.parent.resolve()
     for table, key in _paths(moved):
         found = beside(from_path, Path(table[key]))
         stays = folder == from_path.parent.resolve() and not Path(table[key]).is_absolute()

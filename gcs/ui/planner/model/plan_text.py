@@ -45,7 +45,8 @@ def merged_text(text: str, data: Data) -> str:
 
 def _lift_headings(document: Container) -> tuple[list[tuple[Table, str]], str]:
     """tomlkit counts the comments above a heading to the table before, where new keys would come after them."""
-    headings, before = [], document
+    headings = []
+    before = document
     for table in _tables(document):
         headings.append((table, _pop_tail(before)))
         before = table.value
@@ -67,7 +68,8 @@ def _pop_tail(container: Container) -> str:
     tail = ""
     while end and body[end - 1][0] is None:
         end -= 1
-        tail, body[end] = body[end][1].as_string() + tail, (None, tomlkit.items.Null())
+        tail = body[end][1].as_string() + tail
+        body[end] = (None, tomlkit.items.Null())
     return tail
 
 
@@ -87,7 +89,8 @@ def _merge(node: Any, data: Data) -> None:
 
 def _merge_entries(tables: AoT, wanted: list[Data]) -> None:
     """Each entry keeps its own comments when others are added or removed."""
-    free, paired = {at: _bare(table) for at, table in enumerate(tables)}, {}
+    free = {at: _bare(table) for at, table in enumerate(tables)}
+    paired = {}
     likenesses: list[Callable[[Data, Data], object]] = [
         _same,
         lambda old, new: any(key in old and old[key] == new.get(key) for key in ("id", "name")),

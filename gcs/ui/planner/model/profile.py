@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gcs.guidance.route import Array
+from gcs.plan.phases import lap_marks
 from gcs.plan.plan import Plan
-from gcs.plan.stages import lap_marks
 
 _SAMPLES = 300
 
@@ -19,7 +19,7 @@ class Profile(NamedTuple):
 
 
 def profile(plan: Plan, stage: int) -> Profile:
-    routes = plan.stages[min(stage, len(plan.stages) - 1)].routes
+    routes = plan.phases[min(stage, len(plan.phases) - 1)].routes
     firsts = {route: id_ for id_, route in reversed(routes.items())}
     marks = lap_marks(next(iter(routes.values())), _SAMPLES)
     lines_m = {id_: route.sample(marks).points_m for route, id_ in reversed(firsts.items())}

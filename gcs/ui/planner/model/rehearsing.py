@@ -9,7 +9,8 @@ from pathlib import Path
 class Rehearsal:
     def __init__(self, plan: Path) -> None:
         self._said = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
-        command, quiet = [sys.executable, "-P", "-m", "gcs", "sitl", str(plan)], subprocess.DEVNULL
+        command = [sys.executable, "-P", "-m", "gcs", "sitl", str(plan)]
+        quiet = subprocess.DEVNULL
         self.process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=self._said)
 
     def ending(self) -> str | None:

@@ -13,7 +13,8 @@ from gcs.ui.data.scene import Drawn
 from gcs.ui.planner.model.tables import Data, Place, entries, numbers, points, put, table_at, tidy
 
 _SHAPE: TypeAdapter[ShapeTable] = TypeAdapter(AnyShape)
-_FIRST_RADIUS_M, _FIRST_HEIGHT_M = 150.0, 70.0
+_FIRST_RADIUS_M = 150.0
+_FIRST_HEIGHT_M = 70.0
 _ROUTE_POINTS = 6
 
 

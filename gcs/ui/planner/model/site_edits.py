@@ -83,7 +83,8 @@ def terrain_of(data: Data, plan_path: Path) -> Terrain | None:
 
 def site_ground(data: Data, plan_path: Path) -> SiteGround:
     try:
-        terrain, frame = _terrain(data, plan_path), site_frame(data)
+        terrain = _terrain(data, plan_path)
+        frame = site_frame(data)
         if terrain is None or frame is None:
             return SiteGround()
         terrain.msl_m(frame.lat_deg, frame.lon_deg)

@@ -23,7 +23,9 @@ class Sketch(NamedTuple):
 
 
 def sketch(data: Data, stage: int, cruise_mps: float) -> Sketch:
-    arrangement, outlines_m, marks = Arrangement(data, stage, cruise_mps), {}, []
+    arrangement = Arrangement(data, stage, cruise_mps)
+    outlines_m = {}
+    marks = []
     for index, (id_, offset, place_m) in enumerate(zip(ids(data), arrangement.offsets(), arrangement.places_m())):
         if (shape := shape_of(table_at(data, flown_place(data, stage, index)))) is None:
             continue
@@ -41,7 +43,8 @@ def sketch(data: Data, stage: int, cruise_mps: float) -> Sketch:
 
 
 def _zone(fence: Data) -> Zone | None:
-    centre_m, radius_m = numbers(fence.get("centre_m"), 2), number(fence.get("radius_m"))
+    centre_m = numbers(fence.get("centre_m"), 2)
+    radius_m = number(fence.get("radius_m"))
     corners_m = [centre_m] if centre_m and radius_m else points(fence.get("points_m"), 2)
     corners = [(east_m, north_m) for east_m, north_m in corners_m]
     return Zone(word(fence, "keep") == "in", corners, radius_m if centre_m else None) if corners else None

@@ -45,7 +45,8 @@ class AircraftPage(Page):
         return "Drag the cross to move this aircraft's holding circle." * any(self.handles())
 
     def parts(self) -> Iterator[Row | QWidget]:
-        editing, fleet = self.editing, entries(self.editing.data, "aircraft")
+        editing = self.editing
+        fleet = entries(self.editing.data, "aircraft")
         self.list.offer([_describe(each) for each in fleet], editing.aircraft)
         for each in (self.remove, self.other):
             each.setEnabled(bool(fleet))

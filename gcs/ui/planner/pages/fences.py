@@ -53,7 +53,8 @@ class FencePage(Page):
         self.list.offer([f"{n}: {_describe(each)}" for n, each in enumerate(fences, 1)], self._chosen)
         yield from (self._adding, self.list)
         if fences:
-            fence, place = fences[self._chosen], ("fence", self._chosen)
+            fence = fences[self._chosen]
+            place = ("fence", self._chosen)
             yield self.row(Fence, place, "name", kind="text", default="")
             sides = dict(
                 [*[(None, "As its file says")] * ("file" in fence), ("in", "Inside it"), ("out", "Outside it")]

@@ -45,7 +45,8 @@ class FormationPage(Page):
         self._none = label("Add some aircraft first.")
 
     def parts(self) -> Iterator[Row | QWidget]:
-        editing, data = self.editing, self.editing.data
+        editing = self.editing
+        data = self.editing.data
         if not (ids := fleet_edits.ids(data)):
             yield self._none
             return
@@ -53,7 +54,9 @@ class FormationPage(Page):
             yield Row((), "stage", Label("For"), editing.stage, self._set_stage, choices=dict(enumerate(names)))
         self.view.refresh()
         yield from (self._top, self.view)
-        now, index, place = editing.arrangement(data), editing.aircraft, ("place", editing.stage, editing.aircraft)
+        now = editing.arrangement(data)
+        index = editing.aircraft
+        place = ("place", editing.stage, editing.aircraft)
         count = len(now.per_metre)
         ahead = LABELS["offset"]._replace(
             text=f"{ids[index]} is ahead by",

@@ -15,7 +15,9 @@ from gcs.ui.style.widgets import box, button, label
 class Listening(QWidget):
     def __init__(self, editing: Editing, text: str, heard: Callable[[list[Found]], object]) -> None:
         super().__init__()
-        self._editing, self._text, self._heard = editing, text, heard
+        self._editing = editing
+        self._text = text
+        self._heard = heard
         self._listener: Listener | None = None
         self.start = button(text, self._start, "It listens for three seconds, and sends nothing.")
         self.links = TextField()
@@ -39,7 +41,8 @@ class Listening(QWidget):
         # A port can be opened at only one speed, and the plan's is the likelier.
         usual = [link for link in usual_links() if not _same_device(link, planned)]
         try:
-            self._listener, self._editing.notice = Listener(self.links.text().split() or [*planned, *usual]), ""
+            self._listener = Listener(self.links.text().split() or [*planned, *usual])
+            self._editing.notice = ""
         except InputError as error:
             self._editing.notice = str(error)
         else:

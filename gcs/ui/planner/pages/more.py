@@ -5,7 +5,7 @@ from typing import Literal, get_args, get_origin
 
 from gcs.autopilot_table import AUTOPILOTS, find_all
 from gcs.plan.autopilot_keys import AutopilotKeys
-from gcs.plan.schema import Coverage, Formation, GainOverrides, Limits, Motion
+from gcs.plan.schema import Coverage, Formation, GainOverrides, Limits, MotionTable
 from gcs.ui.planner.model.fleet_edits import ids
 from gcs.ui.planner.model.labels import LABELS, Label
 from gcs.ui.planner.model.rows import Row
@@ -22,7 +22,8 @@ class MorePage(Page):
         return self._own
 
     def parts(self) -> Iterator[Row]:
-        editing, data = self.editing, self.editing.data
+        editing = self.editing
+        data = self.editing.data
         yield from (self.row(Formation, ("formation",), key) for key in ("avoidance", "airspeed_trim", "heal"))
         if table_at(data, ("formation",)).get("heal", True):
             yield self.row(Formation, ("formation",), "respread")
@@ -30,12 +31,12 @@ class MorePage(Page):
         yield self.row(Limits, ("limits",), "height_error_m")
         motion = table_at(data, ("motion",))
         if "follow" not in motion or "velocity_mps" in motion:
-            yield self.row(Motion, ("motion",), "velocity_mps", default=0)
+            yield self.row(MotionTable, ("motion",), "velocity_mps", default=0)
         if "follow" in motion or "velocity_mps" not in motion:
-            yield self.row(Motion, ("motion",), "follow", default="none", fixed=editing.flying)
+            yield self.row(MotionTable, ("motion",), "follow", default="none", fixed=editing.flying)
         if "follow" in motion or "link" in motion:
             label = LABELS["link"]._replace(text="Its link")
-            yield self.row(Motion, ("motion",), "link", kind="text", label=label, fixed=editing.flying)
+            yield self.row(MotionTable, ("motion",), "link", kind="text", label=label, fixed=editing.flying)
         yield self.row(Coverage, ("coverage",), "swath_m", default="none")
         owners: dict[Place, str] = {(): "All aircraft"}
         owners |= {("aircraft", n): f"Aircraft {id_} alone" for n, id_ in enumerate(ids(data))}

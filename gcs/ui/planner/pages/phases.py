@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from PyQt5.QtWidgets import QWidget
 
-from gcs.plan.schema import Stage
+from gcs.plan.schema import MissionPhase
 from gcs.ui.planner.editing import Editing
 from gcs.ui.planner.fields import Picker
 from gcs.ui.planner.model.fleet_edits import add_phase, phase_names
@@ -38,9 +38,9 @@ class PhasePage(Page):
         yield from (self._adding, self.list)
         if editing.stage:
             place = ("phase", editing.stage - 1)
-            yield self.row(Stage, place, "name", kind="text", default="")
-            yield self.row(Stage, place, "after_s", default="you press N")
-            yield self.row(Stage, place, "over_s")
+            yield self.row(MissionPhase, place, "name", kind="text", default="")
+            yield self.row(MissionPhase, place, "after_s", default="you press N")
+            yield self.row(MissionPhase, place, "over_s")
         yield self._changing
 
     def _choose(self, stage: int) -> None:

@@ -40,7 +40,9 @@ class ShapePage(Page):
 
     def __init__(self, editing: Editing) -> None:
         super().__init__(editing)
-        self._own, self._together, self._point = False, True, 0
+        self._own = False
+        self._together = True
+        self._point = 0
         self.draw = self.tool_button(_DRAW, self._begin_route)
         self.imports = button("Import a route...", lambda: ask_for_file(self, "Routes (*)", self._import))
         self._routes = box(self.draw, self.imports, None)
@@ -64,7 +66,8 @@ class ShapePage(Page):
         return "Drag the cross to move the shape, and a square to size it." * bool(kind)
 
     def parts(self) -> Iterator[Row | QWidget]:
-        data, place = self.editing.data, self.place
+        data = self.editing.data
+        place = self.place
         kind = word(table_at(data, place), "kind")
         owners: dict[Place, str] = {("shape",): "All aircraft"}
         owners |= {("phase", n, "shape"): name for n, name in enumerate(phase_names(data)[1:])}
@@ -128,7 +131,8 @@ class ShapePage(Page):
 
     def _begin_route(self) -> Tool:
         """The old shape stays until the first click."""
-        place, begun = self.place, False
+        place = self.place
+        begun = False
 
         def add(at_m: complex, data: Data) -> None:
             if not begun or "points_m" not in table_at(data, place):

@@ -41,7 +41,8 @@ class SitePage(Page):
         return "" if site_frame(self.editing.data) else "Type the site's coordinates, or find it on a Map picture."
 
     def parts(self) -> Iterator[Row | QWidget]:
-        site, fixed = table_at(self.editing.data, _SITE), self.editing.flying
+        site = table_at(self.editing.data, _SITE)
+        fixed = self.editing.flying
         yield self.row(PlanFile, (), "name", kind="text")
         given = [site[key] for key in ("lat_deg", "lon_deg") if key in site]
         label = LABELS["coordinates"]

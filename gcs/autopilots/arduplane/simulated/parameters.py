@@ -1,0 +1,72 @@
+"""The parameters that a rehearsal's ArduPlane starts with, in our own model and on real firmware alike."""
+
+import math
+
+from gcs.autopilots.arduplane.needs import needed_parameters
+from gcs.checks.return_needs import needed_rally_m
+from gcs.geo import Enu
+from gcs.sim.setup import Setup
+
+# Those that our model acts on or the station reads, as the firmware has them when new.
+FACTORY: dict[str, float] = {
+    "SYSID_THISMAV": 1,
+    "SYSID_MYGCS": 255,
+    "FS_GCS_ENABL": 0,
+    "FS_LONG_ACTN": 0,
+    "FS_LONG_TIMEOUT": 5,
+    "RTL_ALTITUDE": 100,
+    "RTL_RADIUS": 0,
+    "RTL_CLIMB_MIN": 0,
+    "RTL_AUTOLAND": 0,
+    "ALT_OFFSET": 0,
+    "Q_ENABLE": 0,
+    "Q_RTL_MODE": 0,
+    "Q_GUIDED_MODE": 0,
+    "RALLY_LIMIT_KM": 5,
+    "RALLY_INCL_HOME": 0,
+    "FENCE_ENABLE": 0,
+    "FENCE_AUTOENABLE": 0,
+    "FENCE_ACTION": 1,
+    "FENCE_OPTIONS": 1,
+    "FENCE_TYPE": 4,
+    "FENCE_TOTAL": 0,
+    "FENCE_RADIUS": 300,
+    "FENCE_ALT_MAX": 100,
+    "FENCE_ALT_MIN": -10,
+    "ROLL_LIMIT_DEG": 45,
+    "AIRSPEED_MIN": 9,
+    "AIRSPEED_MAX": 22,
+    "WP_LOITER_RAD": 60,
+    "NAVL1_PERIOD": 17,
+    "NAVL1_DAMPING": 0.75,
+}
+
+
+def field_parameters(setup: Setup) -> dict[str, float]:
+    """The factory's, with a fence, and as `gcs setup` would leave them. The plan's own go on top of these."""
+    plan = setup.plan
+    own = setup.aircraft.assignment
+    airframe = setup.aircraft.airframe
+    low_mps, high_mps = airframe.airspeed_range_mps
+    if plan.file.sitl.parked:
+        return FACTORY | {"SYSID_THISMAV": own.id}
+    return (
+        FACTORY
+        | needed_parameters(plan, setup.aircraft)
+        | {
+            "SYSID_THISMAV": own.id,
+            "FENCE_ENABLE": 1,
+            "FENCE_TYPE": 2,
+            "FENCE_RADIUS": setup.roomy_fence_m,
+            "ROLL_LIMIT_DEG": max(FACTORY["ROLL_LIMIT_DEG"], airframe.max_bank_deg),
+            "AIRSPEED_MIN": min(FACTORY["AIRSPEED_MIN"], math.floor(low_mps)),
+            "AIRSPEED_MAX": max(FACTORY["AIRSPEED_MAX"], math.ceil(high_mps)),
+        }
+    )
+
+
+def field_rally_m(setup: Setup) -> list[Enu]:
+    """That of `gcs setup`, unless the plan gives this aircraft another way to return."""
+    if setup.given.rally_m or "RTL_ALTITUDE" in setup.given_parameters or setup.plan.file.sitl.parked:
+        return list(setup.given.rally_m)
+    return [needed_rally_m(setup.aircraft)]

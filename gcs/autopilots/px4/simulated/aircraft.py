@@ -1,0 +1,8 @@
+"""A simulated aircraft with PX4 1.16 in it."""
+
+from gcs.autopilots.px4.simulated.autopilot import SimPx4
+from gcs.sim.mavlink.aircraft import MavlinkAircraft
+
+
+class Px4Aircraft(MavlinkAircraft):
+    autopilot_kind = SimPx4

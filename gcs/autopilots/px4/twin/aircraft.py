@@ -1,8 +1,0 @@
-"""A simulated aircraft with PX4 1.16 in it."""
-
-from gcs.autopilots.px4.twin.autopilot import SimPx4
-from gcs.sim.mavlink.aircraft import MavlinkAircraft
-
-
-class Px4Aircraft(MavlinkAircraft):
-    autopilot_kind = SimPx4

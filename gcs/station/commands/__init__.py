@@ -1,0 +1,1 @@
+"""Carries out the operator's commands and changes of plan."""

@@ -1,0 +1,152 @@
+"""Decides which variant of the plan to fly: its phase, and a graph and spread that suit who is there."""
+
+import math
+from collections.abc import Collection, Mapping
+from itertools import pairwise
+
+from gcs.guidance.graph import Graph
+from gcs.guidance.transition import RAMP_PEAK
+from gcs.guidance.vectors import Vector
+from gcs.plan.phases import Variant
+from gcs.plan.plan import Plan
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import AircraftState, Severity
+from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.formation.slots import FormationSlots
+
+_SETTLE_S = 2.0  # so that a hold of the whole fleet is not taken for several departures
+_SLIDE_SHARE = 0.2  # of cruise: how fast a new shape slides into place
+_TRIM_SHARE = 0.75  # of the trim; the rest is kept for closing errors
+_SHORTEST_TRANSITION_S = 6.0
+_WIND_STEP_MPS = 0.4
+
+
+class FormationManager:
+    def __init__(self, states: Mapping[int, AircraftState], context: StationContext) -> None:
+        self._states = states
+        self._context = context
+        self._stage = 0
+        self._stage_since_s: float | None = None
+        self._wish: tuple[Variant, float] | None = None
+
+    def describe(self, plan: Plan) -> str:
+        return f"{plan.variant.stage + 1} of {len(plan.phases)}: {plan.phase.name}" if len(plan.phases) > 1 else ""
+
+    def coming(self, plan: Plan) -> tuple[str, float | None]:
+        """The next phase, if any, and the seconds of formation flight until it begins, if it is timed."""
+        if plan.variant.stage + 1 >= len(plan.phases):
+            return "", None
+        stage = plan.phases[plan.variant.stage + 1]
+        if self._stage > plan.variant.stage:  # it is being uploaded
+            return plan.phases[min(self._stage, len(plan.phases) - 1)].name, 0.0
+        flown_s = 0.0 if self._stage_since_s is None else self._context.now_s - self._stage_since_s
+        return stage.name, None if stage.after_s is None else max(stage.after_s - flown_s, 0.0)
+
+    def step_on(self, plan: Plan) -> None:
+        if self._stage + 1 < len(plan.phases):
+            self._stage = self._stage + 1
+            self._stage_since_s = None
+            self._context.say(Severity.INFO, "phase", f"going on to the phase {plan.phases[self._stage].name}")
+        else:
+            self._context.say(Severity.INFO, "phase", "the plan has no further phase")
+
+    def adopt(self, plan: Plan) -> None:
+        self._stage = min(plan.variant.stage, len(plan.phases) - 1)
+
+    def wanted(self, plan: Plan, wind_mps: Vector, separating: Collection[int]) -> Plan | None:
+        """A variant to change to, if the present one no longer suits. Nobody closes up on one that is `separating`."""
+        now_s = self._context.now_s
+        formation = plan.file.formation
+        present = plan.variant
+        phases = {id_: state.phase for id_, state in self._states.items()}
+        formed = [id_ for id_, phase in phases.items() if phase is AircraftStatus.FORMATION]
+        if AircraftStatus.ENGAGING in phases.values():
+            return None
+        self._time_stage(plan, bool(formed))
+        if (
+            len(formed) == len(phases)
+            and self._stage == present.stage
+            and not (present.bridges or present.absent or plan.phase.even)
+        ):
+            self._wish = None
+            return None
+        adapts = bool(formed) and plan.graph_can_change
+        timed_laps = formation.spacing == "seconds" and plan.phase.even
+        windy = timed_laps and math.dist(wind_mps, present.wind_mps) > _WIND_STEP_MPS
+        wish = Variant.model_construct(
+            stage=self._stage,
+            bridges=bridges(plan.own_graph, formed) if adapts and formation.heal else (),
+            absent=tuple(
+                id_
+                for id_, phase in phases.items()
+                if phase not in STEERED and id_ not in separating and adapts and formation.respread
+            ),
+            wind_mps=present.wind_mps,
+        )
+        if not windy and (wish.stage, wish.bridges, wish.absent) == (present.stage, present.bridges, present.absent):
+            self._wish = None
+            return None
+        if self._wish is None or self._wish[0] != wish:
+            self._wish = (wish, now_s)
+        if wish.stage == present.stage and now_s - self._wish[1] < _SETTLE_S:
+            return None
+        for a, b in sorted(set(wish.bridges) - set(present.bridges)):
+            self._context.say(
+                Severity.INFO,
+                "graph",
+                f"linking aircraft {a} to {b} in the graph, since the aircraft between them has left",
+            )
+        return plan.varied(wish.model_copy(update={"wind_mps": tuple(wind_mps)} if windy else {}))
+
+    def with_transition(self, old: Plan, slots: FormationSlots, new: Plan) -> Plan:
+        """`new`, with a passage from `old` that is slow enough for every aircraft in flight."""
+        now_s = self._context.now_s
+        flying = [id_ for id_, state in self._states.items() if state.phase in STEERED]
+        new = new.varied(new.variant.model_copy(update={"transition_s": 0.0, "earlier_offsets": None}))
+        if not flying:
+            return new
+        same = old.file.formation.spacing == new.file.formation.spacing and old.phase.shapes == new.phase.shapes
+        earlier = {id_: tuple(slots.offset(id_, now_s)) for id_ in old.aircraft} if same else None
+        fresh = FormationSlots(new.varied(new.variant.model_copy(update={"transition_s": _SHORTEST_TRANSITION_S})))
+        starts = {} if same else fresh.starts(self._states, flying, now_s, self._context.drift_m)
+        needs_s = [_SHORTEST_TRANSITION_S]
+        for id_ in flying:
+            assignment = new.aircraft[id_].assignment
+            sample = self._states[id_].sample
+            slide_m = math.dist(assignment.shift_m, old.aircraft[id_].assignment.shift_m)
+            if earlier is not None:
+                moves_m = [(a - b) * m for a, b, m in zip(assignment.offset, earlier[id_], fresh.ruler.metres)]
+                trim_mps = max(min(map(abs, assignment.airframe.trim_range_mps)) * assignment.airspeed_trim, 0.5)
+                needs_s.append(RAMP_PEAK * math.hypot(*moves_m) / (_TRIM_SHARE * trim_mps))
+            elif sample is not None:
+                target_m = [a + b for a, b in zip(assignment.route.jet(starts[id_]).point, self._context.drift_m)]
+                slide_m = math.dist(target_m, sample.position_m)
+            needs_s.append(RAMP_PEAK * slide_m / (_SLIDE_SHARE * assignment.airframe.cruise_mps))
+        chosen_s = new.phase.over_s if new.variant.stage != old.variant.stage else None
+        transition_s = float(chosen_s or min(math.ceil(max(needs_s)), 3600))
+        return new.varied(new.variant.model_copy(update={"transition_s": transition_s, "earlier_offsets": earlier}))
+
+    def _time_stage(self, plan: Plan, flying: bool) -> None:
+        if not flying or self._stage != plan.variant.stage:
+            self._stage_since_s = None
+        elif self._stage_since_s is None:
+            self._stage_since_s = self._context.now_s
+        elif self._stage + 1 < len(plan.phases):
+            after_s = plan.phases[self._stage + 1].after_s
+            if after_s is not None and self._context.now_s - self._stage_since_s >= after_s:
+                self.step_on(plan)
+
+
+def bridges(graph: Graph, present: list[int]) -> tuple[tuple[int, int], ...]:
+    """The fewest edges that join what is left, each between two former neighbours of those who have gone."""
+    added: list[tuple[int, int]] = []
+    if len(present) == len(graph.nodes):
+        return ()
+    group_of = {id_: n for n, group in enumerate(graph.groups(present)) for id_ in group}
+    for gone in graph.groups(id_ for id_ in graph.nodes if id_ not in group_of):
+        rim = [id_ for id_ in present if any(other in gone for other in graph.neighbours[id_])]
+        for a, b in pairwise(rim):
+            if (keep := group_of[a]) != (merge := group_of[b]):
+                added.append((a, b))
+                group_of = {id_: keep if n == merge else n for id_, n in group_of.items()}
+    return tuple(added)

@@ -1,0 +1,1 @@
+"""What the station knows about its aircraft, and what its parts share."""

@@ -1,0 +1,80 @@
+"""Passes each aircraft's w to its graph neighbours, and to nobody else."""
+
+import math
+from collections.abc import Mapping
+
+from gcs.guidance.timing import TimedW
+from gcs.plan.plan import Plan
+from gcs.station.driver import Driver
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import STALE_S, EdgeError
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.formation.edge_gauge import EdgeGauge
+from gcs.station.formation.slots import FormationSlots
+
+_ALIGN_EVERY_S = 1.0
+_JUMP_M = 30.0
+_CATCHING_UP = (AircraftStatus.JOINING, AircraftStatus.ENGAGING)
+_REPORTING = (AircraftStatus.FORMATION, *_CATCHING_UP)
+
+
+class Relay:
+    def __init__(
+        self, plan: Plan, slots: FormationSlots, drivers: Mapping[int, Driver], context: StationContext
+    ) -> None:
+        self._plan = plan
+        self._drivers = drivers
+        self._context = context
+        self.edges = [EdgeError(a, b, None, None) for a, b in plan.graph.edges]
+        self._relays = plan.file.formation.relay
+        self._scales_m = {id_: aircraft.assignment.route.scales_m for id_, aircraft in plan.aircraft.items()}
+        # What they hear directly is on no lap of ours.
+        direct = any(aircraft.traits.hears_neighbours_directly for aircraft in plan.aircraft.values())
+        self._gauge = EdgeGauge(plan, slots, own_laps=direct)
+        self._last: dict[int, TimedW] = {}
+        self._aligned_at_s = -math.inf
+
+    def pass_on(self, sender: int) -> None:
+        state = self._drivers[sender].state
+        value = state.w
+        before = self._last.get(sender)
+        if value is None:
+            return
+        self._last[sender] = value
+        if before is None or value.t_s - before.t_s > STALE_S:
+            self._align()
+        elif self._jumped(sender, before, value):
+            self._gauge.forget(sender)
+            self._align()
+        its_phase = state.phase
+        if not self._relays or its_phase not in _REPORTING:
+            return
+        for receiver in self._plan.graph.neighbours[sender]:
+            driver = self._drivers[receiver]
+            phase = driver.state.phase
+            # A formation does not wait for a latecomer until it has nearly caught up.
+            if phase in _CATCHING_UP or (phase is its_phase is AircraftStatus.FORMATION):
+                driver.give_w(sender, self._gauge.on_lap_of(receiver, sender, value))
+
+    def measure(self, which: slice) -> None:
+        """Bring these of `edges` up to date."""
+        now_s = self._context.now_s
+        shape_mps = self._context.drift.velocity_mps
+        pairs = self._plan.graph.edges[which]
+        states = {id_: self._drivers[id_].state for pair in pairs for id_ in pair}
+        self.edges[which] = self._gauge.errors(pairs, states, now_s, shape_mps)
+
+    def _jumped(self, sender: int, before: TimedW, value: TimedW) -> bool:
+        age_s = value.t_s - before.t_s
+        for was, rate, now, scale_m in zip(before.w, before.w_rate, value.w, self._scales_m[sender]):
+            if abs(now - was - rate * age_s) * scale_m > _JUMP_M:
+                return True
+        return False
+
+    def align(self) -> None:
+        if self._context.now_s - self._aligned_at_s >= _ALIGN_EVERY_S:
+            self._align()
+
+    def _align(self) -> None:
+        self._aligned_at_s = self._context.now_s
+        self._gauge.align((driver.state for driver in self._drivers.values()), self._context.now_s)

@@ -1,0 +1,1 @@
+"""The station's end of each link, whatever protocol it carries."""

@@ -1,0 +1,1 @@
+"""The checks that run while the station does, and the alerts that they raise."""

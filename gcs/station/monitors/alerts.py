@@ -1,0 +1,137 @@
+"""What is wrong right now, worst first. Each trouble is announced once, when it begins."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from gcs.plan.plan import Plan
+from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.state import FAILSAFE, AircraftState, Alert, Severity, Snapshot
+from gcs.station.fleet.status import AircraftStatus
+from gcs.station.monitors.forming import ASTRAY_M, FORMED_WITHIN_M
+from gcs.station.monitors.health import UNFIT
+from gcs.station.monitors.readiness import LOW_BATTERY_PERCENT
+from gcs.wire.formation import Avoiding
+from gcs.wire.rates import LOST_S
+
+# Causes come before their effects.
+_RANKS = (
+    "station", "identity", "engine", "floor", "health", "control", "barometer", "separation", "fence", "link",
+    "gps", "sensor", "range", "battery", "failsafe", "takeover", "steering", "target", "forming", "error", "log",
+)  # fmt: skip
+_CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
+_EMPTY_BATTERY_PERCENT = 12
+_TREND_SNAPSHOTS = 50
+_UNSURE_S = 6.1  # by when giving way has made up for a step in a GPS height
+_CORNERED_S = 1.1  # in a tight stack, a gust corners one for a moment, and it is soon clear again
+
+Key = tuple[str, Severity, tuple[int, ...]]
+
+
+class Alerts:
+    def __init__(self, context: StationContext) -> None:
+        self._context = context
+        self._active: dict[Key, tuple[Alert, float]] = {}
+        self._errors_m: dict[int, deque[float]] = {}
+        self._since_s: dict[object, float] = {}
+        self._settled: set[int] = set()
+
+    def update(self, plan: Plan, seen: Snapshot) -> list[Alert]:
+        now_s = self._context.now_s
+        states = seen.aircraft
+        edges = seen.edges
+        found = [alert for state in states for alert in self._of(state)]
+        found += self._too_close(seen, plan.file.formation.min_separation_m)
+        for alert in found:
+            self.raise_alert(alert)
+        # An alarm explains that aircraft's own error, and its neighbours' gaps to it. It explains nobody else's.
+        alarmed = {id_ for _, severity, who in self._active if severity is Severity.ALARM for id_ in who}
+        sound = {state.id for state in states if state.phase is AircraftStatus.FORMATION} - alarmed
+        gaps_m: dict[int, float] = {}
+        for edge in edges:
+            if edge.error_m is not None and edge.a in sound and edge.b in sound:
+                for id_ in (edge.a, edge.b):
+                    gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
+        for state in states:
+            if (text := self._astray(state, gaps_m.get(state.id, 0.0))) and state.id not in alarmed:
+                self.raise_alert(Alert(Severity.WARNING, "error", text, (state.id,)))
+        for key, (alert, seen_s) in list(self._active.items()):
+            if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering", "fence") else _CLEAR_AFTER_S):
+                del self._active[key]
+                if alert.topic == "link":
+                    self._context.say(Severity.INFO, "link", "link back: it is heard again", alert.aircraft[0])
+        alerts = [alert for alert, _ in self._active.values()]
+        return sorted(alerts, key=lambda alert: (alert.severity is not Severity.ALARM, _RANKS.index(alert.topic)))
+
+    def raise_alert(self, alert: Alert) -> None:
+        """Call for as long as the trouble lasts."""
+        key = (alert.topic, alert.severity, alert.aircraft)
+        # The commander announces its own changes of phase.
+        if key not in self._active and alert.topic not in ("takeover", "steering", "fence"):
+            single = alert.aircraft[0] if len(alert.aircraft) == 1 else None
+            self._context.say(alert.severity, alert.topic, alert.text if single else str(alert), single)
+        self._active[key] = (alert, self._context.now_s)
+
+    def _of(self, state: AircraftState) -> Iterator[Alert]:
+        who = (state.id,)
+        if state.heard_at_s is not None and state.silent_for_s(self._context.now_s) > LOST_S:
+            yield Alert(Severity.ALARM, "link", "link lost; tell its safety pilot", who)
+            return
+        if self._is_up(["identity"], who):
+            return
+        if state.phase is AircraftStatus.TAKEN_OVER and state.armed:
+            yield Alert(Severity.ALARM, "takeover", state.takeover, who)
+        elif state.fault and state.fault != FAILSAFE and not self._is_up(UNFIT, who):
+            yield Alert(Severity.ALARM, "fence" if "fence" in state.fault else "steering", state.fault, who)
+        if self._has_lasted(state.id, state.avoiding == Avoiding.CORNERED and state.w is not None, _CORNERED_S):
+            yield Alert(
+                Severity.ALARM,
+                "separation",
+                "no turn keeps it clear of the others, so it is climbing or descending to get clear",
+                who,
+            )
+        if state.gps_fix is False and state.armed:
+            yield Alert(Severity.ALARM, "gps", "no GPS fix; tell its safety pilot", who)
+        if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
+            severity = Severity.ALARM if state.battery_percent < _EMPTY_BATTERY_PERCENT else Severity.WARNING
+            when = "now" if severity is Severity.ALARM else "soon"
+            if not self._is_up(["range"], who):
+                yield Alert(severity, "battery", f"battery at {state.battery_percent} percent; land it {when}", who)
+
+    def _too_close(self, seen: Snapshot, least_m: float) -> Iterator[Alert]:
+        reported, sure = (
+            each if each and each.distance_m < least_m else None for each in (seen.closest, seen.least_sure)
+        )
+        unsure = self._has_lasted("unsure", sure is not None, _UNSURE_S)
+        if pair := reported or (sure if unsure else None):
+            apart = f"{math.floor(pair.distance_m)} m apart"
+            how = apart if reported else f"may be only {apart}, since their heights are uncertain"
+            yield Alert(Severity.ALARM, "separation", f"{how}, under the minimum of {least_m:g} m", (pair.a, pair.b))
+
+    def _has_lasted(self, what: object, so_now: bool, for_s: float) -> bool:
+        if not so_now:
+            self._since_s.pop(what, None)
+        return so_now and self._context.now_s - self._since_s.setdefault(what, self._context.now_s) > for_s
+
+    def _is_up(self, topics: Sequence[str], who: tuple[int, ...]) -> bool:
+        return any((topic, Severity.ALARM, who) in self._active for topic in topics)
+
+    def _astray(self, state: AircraftState, gap_m: float) -> str | None:
+        """A large error is normal while forming up; it is news once the aircraft has been in place."""
+        errors_m = self._errors_m.setdefault(state.id, deque(maxlen=_TREND_SNAPSHOTS))
+        if state.phase is not AircraftStatus.FORMATION or state.avoiding:
+            errors_m.clear()
+            self._settled.discard(state.id)
+        elif state.sample is not None and state.sample.phi_m is not None:
+            errors_m.append(max(math.hypot(*state.sample.phi_m), gap_m))
+            if errors_m[-1] < FORMED_WITHIN_M and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < FORMED_WITHIN_M:
+                self._settled.add(state.id)
+            if state.id in self._settled and errors_m[-1] > ASTRAY_M:
+                trend = "error growing" if errors_m[-1] > errors_m[0] else "out of place"
+                return f"{trend}: it is {errors_m[-1]:.0f} m from its place"
+        return None
+
+    def expect_errors(self) -> None:
+        """After a change of plan, the aircraft form up afresh."""
+        self._settled.clear()
+        self._errors_m.clear()

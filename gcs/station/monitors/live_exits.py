@@ -1,0 +1,90 @@
+"""Flies the plan's exits again, with the aircraft as they are really set up."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations, islice
+
+from gcs.checks.exit_ways import Failsafe
+from gcs.checks.exits.judging import Breach, breaches, planned_failsafes
+from gcs.checks.exits.wording import exit_findings
+from gcs.checks.findings import Finding, no_go, warning
+from gcs.plan.exits.circles import CIRCLE_MARGIN
+from gcs.plan.exits.fleet import LEAST_APART_M, LEGAL_HEIGHT_M
+from gcs.plan.plan import Plan
+from gcs.station.driver import Driver
+
+CHECKING = "exit check"  # the topic of the finding that says that there is no answer yet
+
+_PIECES_PER_TICK = 6
+
+
+class LiveExits:
+    """For one plan. Where every aircraft is set up as the plan needs, the check before take-off has said it all."""
+
+    def __init__(self, plan: Plan, drivers: Mapping[int, Driver]) -> None:
+        self._plan = plan
+        self._drivers = drivers
+        # Unsigned, as an edit in flight is checked. Whatever signatures change is then flown here.
+        self._planned = self._real = planned_failsafes(plan)
+        self._work: Iterator[Breach | None] | None = None
+        self._breaches: list[Breach] = []
+
+    @property
+    def busy(self) -> bool:
+        return self._work is not None
+
+    def look(self) -> None:
+        """Begin again if anything has changed. An aircraft that has not been read is taken to be as planned."""
+        real = {id_: self._drivers[id_].failsafe_for(self._plan) or each for id_, each in self._planned.items()}
+        if real != self._real:
+            self._real = real
+            self._breaches = []
+            self._work = breaches(self._plan, real) if real != self._planned else None
+
+    def work(self) -> None:
+        """A little at a time, since the relay waits meanwhile."""
+        if self._work is not None:
+            pieces = list(islice(self._work, _PIECES_PER_TICK))
+            self._breaches += filter(None, pieces)
+            if len(pieces) < _PIECES_PER_TICK:
+                self._work = None
+
+    def findings(self) -> Iterator[Finding]:
+        plan = self._plan
+        unplanned = {id_ for id_, each in self._real.items() if each != self._planned[id_]}
+        if self.busy:
+            yield no_go(CHECKING, "checking how it would leave, as it is really set up", *sorted(unplanned))
+            return
+        yield from exit_findings(
+            plan, (each for each in self._breaches if unplanned & set(each.aircraft)), self._remedy()
+        )
+        tops_m = {id_: max(up_m for _, _, up_m in self._real[id_].return_m) for id_ in unplanned}
+        for id_, up_m in tops_m.items() if plan.file.limits.ceiling_m is None else ():
+            if up_m > max(LEGAL_HEIGHT_M, self._planned[id_].return_m[0][2]):
+                yield warning(
+                    "ceiling", f"would return at {up_m:g} m, and most countries allow {LEGAL_HEIGHT_M:g} m", id_
+                )
+        if not plan.file.formation.min_separation_m:
+            yield from _returns_that_meet({id_: self._real[id_] for id_ in unplanned})
+
+    def _remedy(self) -> str:
+        pairs = [(self._planned[id_], real) for id_, real in self._real.items()]
+        steps = []
+        if any(real.height_error_m > planned.height_error_m for planned, real in pairs):
+            steps.append("make site.ground_msl_m the height of the ground that they were armed on")
+        if any(planned.stand_in and not real.stand_in for planned, real in pairs):
+            steps.append("use a faster link, so that the station can stand in for a companion")
+        if any(real.turn_per_s < planned.turn_per_s for planned, real in pairs):
+            steps.append("leave more room, since their autopilots are tuned to turn gently")
+        if not steps or any(real.settings != planned.settings for planned, real in pairs):
+            steps.insert(0, "land, and run gcs setup --write")
+        return ", and ".join(steps)
+
+
+def _returns_that_meet(failsafes: Mapping[int, Failsafe]) -> Iterator[Finding]:
+    """A plan that sets no minimum has no exits flown, but two must still not end on one circle."""
+    for (a, one), (b, other) in combinations(sorted(failsafes.items()), 2):
+        *here_m, up_m = one.return_m[0]
+        *there_m, its_up_m = other.return_m[0]
+        near = abs(complex(*here_m) - complex(*there_m)) < CIRCLE_MARGIN * (one.return_radius_m + other.return_radius_m)
+        if near and abs(up_m - its_up_m) < LEAST_APART_M:
+            yield no_go("return", f"would return home at {up_m:.0f} and {its_up_m:.0f} m; run gcs setup --write", a, b)

@@ -1,0 +1,1 @@
+"""One model of an aircraft's future: its segments, the sequencer that flies them, and where they can take it."""
