@@ -9,17 +9,17 @@ from gcs.plan.plan import Plan
 from gcs.wire.formation import CHUNK_BYTES
 from gcs.wire.rates import USUAL_RATE_HZ
 
-_SLOWEST_TIGHT_S = 0.5  # between digests. Any slower, on a full link, and tight joins lose separation
+_SLOWEST_TIGHT_S = 0.5  # between state reports. Any slower, on a full link, and tight joins lose separation
 _JOINING_RISK = (
-    ". Giving way is then less sure: in trials, level aircraft have come within 3 m as they joined. "
-    "Give them heights of their own with shift_m"
+    ". Collision avoidance is then less sure: in trials, level aircraft have come within 3 m as they joined. "
+    "Give them altitudes of their own with shift_m"
 )
 
 
 def radio_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
     for id_, aircraft in plan.aircraft.items():
         if signed and aircraft.traits.signing_doubt:
-            yield warning("radio", aircraft.traits.signing_doubt, id_)
+            yield warning("radio.cannot_sign", aircraft.traits.signing_doubt, id_)
     for link in plan.links:
         yield from link_findings(plan, link, link_budget(plan, link, signed))
 
@@ -30,26 +30,28 @@ def link_findings(plan: Plan, link: str, budget: LinkBudget) -> Iterator[Finding
     remedy = "give it fewer aircraft, or use a faster radio"
     if plan.file.formation.rate_hz is not None:
         remedy = f"remove formation.rate_hz, so that the rates follow the link, or {remedy}"
-    elif len(budget.digesting) < len(ids):
+    elif len(budget.narrow_ids) < len(ids):
         remedy = f"set a formation.rate_hz under {USUAL_RATE_HZ:g}, or {remedy}"
     steady, peak = (
         "{:.0f} B/s up and {:.0f} B/s down".format(*each) for each in (budget.steady_needs, budget.peak_needs)
     )
     if max(budget.steady_needs) > (FULLEST_SHARE if budget.pace else COMFORTABLE_SHARE) * room:
         level = no_go if max(budget.steady_needs) > room else warning
-        yield level("radio", f"{link} must carry {steady}, and can carry {room:.0f} each way; {remedy}", *ids)
+        yield level(
+            "radio.overloaded", f"{link} must carry {steady}, and can carry {room:.0f} each way; {remedy}", *ids
+        )
     elif max(budget.peak_needs) > room:
         text = f"while the aircraft join or leave, {link} may need {peak}, and can carry {room:.0f} each way"
-        # In a tight formation, giving way is how they get into their places, and not only a last resort.
+        # In a tight formation, collision avoidance is how they get into their places, and not only a last resort.
         unsafe = budget.near and budget.pace and budget.pace.busy_s > _SLOWEST_TIGHT_S
         level, remedy = (no_go, f"space them further apart, {remedy}") if unsafe else (warning, remedy)
-        yield level("radio", f"{text}, so they may give way too late; {remedy}", *ids)
-    if budget.digesting:
+        yield level("radio.peak_overloaded", f"{text}, so they may avoid each other too late; {remedy}", *ids)
+    if budget.narrow_ids:
         late = _JOINING_RISK * (len(plan.aircraft) > 1)
-        yield warning("radio", f"{link} is narrow, so {budget.given_up}{late}", *budget.digesting)
+        yield warning("radio.narrow", f"{link} is narrow, so {budget.given_up}{late}", *budget.narrow_ids)
 
 
 def upload_s(plan: Plan, link: str, budget: LinkBudget) -> float:
-    """For the whole plan to reach every companion on the link, if none of it is lost."""
+    """Return the time for the whole plan to reach every companion on the link, if none of it is lost."""
     sizes = [len(each.assignment.to_bytes()) for each in plan.links[link] if each.traits.has_companion]
     return math.ceil(max(sizes, default=0) / CHUNK_BYTES) / budget.chunks_per_s

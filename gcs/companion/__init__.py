@@ -1,1 +1,1 @@
-"""The companion: the program that steers one aircraft. For ground guidance, the station hosts its steering loop."""
+"""The companion: the program that steers one aircraft. For ground guidance, the station hosts its guidance loop."""

@@ -1,12 +1,11 @@
-"""Changes the wanted manoeuvre as little as will keep clear of the aircraft nearby."""
+"""Collision avoidance: changes the wanted manoeuvre as little as will keep clear of the aircraft nearby."""
 
 import math
 from collections.abc import Sequence
 
-from gcs.companion.following import Manoeuvre
 from gcs.companion.formation_slot import ShapeShift
-from gcs.companion.height_detour import HeightDetour
-from gcs.companion.prediction import Forecast
+from gcs.companion.lookahead import Forecast
+from gcs.companion.manoeuvre import Manoeuvre
 from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.separation import Escape, Other, keep_apart
 from gcs.guidance.vectors import clip
@@ -16,23 +15,62 @@ from gcs.wire.telemetry import Fix
 
 _IN_PLACE_M = 3.0
 _JOINING_MARGIN_M = 1.2  # out of place, its next move is harder for the others to foresee
+# Of a detour.
+_BLOCKED_S = 6.0
+_CLEAR_S = 3.0
+_LONGEST_S = 45.0
+_RATE_MPS = 1.5
+_MOST_STEPS = 2
+
+
+class AltitudeDetour:
+    """Breaks a deadlock: an aircraft that stays blocked goes over or under, and comes back once in its slot."""
+
+    def __init__(self, separation_m: float) -> None:
+        self.up_m = self.rate_mps = 0.0
+        self._step_m = 0.75 * separation_m + 3
+        self._wanted_m = self._blocked_s = self._clear_s = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.up_m or self._wanted_m or self._blocked_s)
+
+    def step(self, dt_s: float, go_above: bool | None, in_place: bool, room_m: tuple[float, float]) -> None:
+        """Move the detour on. `go_above` is None while nobody is in the way; `room_m` is to the floor and ceiling."""
+        if go_above is None:
+            self._blocked_s = max(self._blocked_s - dt_s / 2, 0.0)
+            self._clear_s += dt_s
+            if self._clear_s > (_CLEAR_S if in_place else _LONGEST_S):
+                self._wanted_m = 0.0
+        else:
+            self._blocked_s += dt_s * (not self.rate_mps)
+            self._clear_s = 0.0
+            if self._blocked_s > _BLOCKED_S:
+                most_m = _MOST_STEPS * self._step_m
+                self._wanted_m = clip(self.up_m + (self._step_m if go_above else -self._step_m), -most_m, most_m)
+                self._blocked_s = 0.0
+        wanted_m = clip(self._wanted_m, min(self.up_m - room_m[0], 0.0), max(self.up_m + room_m[1], 0.0))
+        self.rate_mps = clip(wanted_m - self.up_m, -_RATE_MPS, _RATE_MPS) if abs(wanted_m - self.up_m) > 0.3 else 0.0
+        self.up_m = self.up_m + self.rate_mps * dt_s if self.rate_mps else wanted_m
 
 
 class CollisionAvoidance:
+    """The last resort against a collision. A flight that goes as planned never needs it."""
+
     def __init__(self, assignment: Assignment) -> None:
-        self.detour = HeightDetour(assignment.separation_m)
+        self.detour = AltitudeDetour(assignment.separation_m)
         self._assignment = assignment
         self._leaving = False
         self._band_m = assignment.avoidance_band_m or (assignment.floor_m, assignment.ceiling_m)
 
     def leave(self) -> None:
-        """It is bound for a height of its own, and must not settle at any other."""
+        """Note that the aircraft is bound for its holding altitude, and must not settle at any other."""
         up_m = self._assignment.fallback_up_m
         self._leaving = True
         self._band_m = (min(self._band_m[0], up_m), max(self._band_m[1], up_m))
 
     def with_detour(self, shape: ShapeShift) -> ShapeShift:
-        """A detour is flown by moving the whole shape up or down."""
+        """Return the shape moved up or down by the detour, which is how a detour is flown."""
         if not self.detour.up_m:
             return shape
         moved_m, velocity_mps = shape
@@ -50,6 +88,7 @@ class CollisionAvoidance:
         turn_gain: float,
         dt_s: float,
     ) -> tuple[Manoeuvre, Avoiding]:
+        """Return the manoeuvre to fly in place of `wanted`, and whether it differs."""
         assignment = self._assignment
         per_tan_mps2 = turn_gain * GRAVITY_MPS2
         now = forecast.now
@@ -68,7 +107,7 @@ class CollisionAvoidance:
         return safe, Avoiding.CORNERED if escape.cornered else Avoiding.YES
 
     def _lowest_m(self, shape_up_m: float) -> float:
-        """Over rising ground, the room under its shape was measured for the shape alone, and not for its exit."""
+        """Return how low it may go. Over rising ground, the room below was measured only for the shape itself."""
         down_m = self._assignment.avoidance_down_m
         return self._band_m[0] if down_m is None else max(self._band_m[0], shape_up_m - down_m * (not self._leaving))
 

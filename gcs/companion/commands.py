@@ -2,10 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, ClassVar, NamedTuple
 
 from gcs.plan.assignment import Assignment
-from gcs.wire.mavlink import Frame, Message
+from gcs.wire.mavlink import Frame, Message, mav
+
+# The autopilot's frames that answer steering commands.
+ANSWERS = (mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAVLINK_MSG_ID_ATTITUDE_TARGET)
 
 _SLACK_S = 0.03
 _AIRSPEED_REFRESH_S = 3.0
@@ -29,7 +33,7 @@ class Demands(NamedTuple):
     t_s: float  # of the fix that they come from, on the autopilot's clock
     arrival: Arrival
     bank_rad: float  # positive to the right
-    up_m: float  # already led by the airframe's height lag
+    up_m: float  # already led by the airframe's altitude lag
     climb_mps: float
     airspeed_mps: float
 
@@ -38,9 +42,9 @@ class Schedule:
     """Keeps each of several things to a rate of its own."""
 
     def __init__(self) -> None:
-        self._done_at_s: dict[str, float] = {}
+        self._done_at_s: dict[Hashable, float] = {}
 
-    def due(self, what: str, every_s: float, t_s: float) -> bool:
+    def due(self, what: Hashable, every_s: float, t_s: float) -> bool:
         if t_s - self._done_at_s.get(what, -math.inf) < every_s - _SLACK_S:
             return False
         self._done_at_s[what] = t_s
@@ -48,7 +52,7 @@ class Schedule:
 
 
 class AirspeedPace:
-    """An airspeed is sent soon if it has changed by over `step_mps`, and otherwise only in case the last was lost."""
+    """Paces airspeed commands: soon after a change of over `step_mps`, and otherwise in case the last was lost."""
 
     def __init__(self, step_mps: float) -> None:
         self.sent_mps = 0.0
@@ -63,7 +67,7 @@ class AirspeedPace:
 
 
 class Commands(ABC):
-    """Made anew at each start of steering. A method raises NotFinite rather than send such a number."""
+    """One autopilot's steering commands, made anew at each start. A method raises NotFinite rather than send one."""
 
     module: ClassVar[str] = "commands"
 
@@ -72,38 +76,38 @@ class Commands(ABC):
     @staticmethod
     @abstractmethod
     def obeyed(beat: Any) -> bool:
-        """By this heartbeat, the autopilot is the right one, armed, and in the mode that we steer in."""
+        """Return whether this heartbeat is from the right autopilot, armed, and in the mode that we steer in."""
 
     @property
     def speed_refused(self) -> bool:
-        """The autopilot keeps answering that it will not change its airspeed."""
+        """Whether the autopilot keeps answering that it will not change its airspeed."""
         return False
 
     @property
     def froze(self) -> bool:
-        """The autopilot has stopped controlling the aircraft at some time. These commands clear that."""
+        """Whether the autopilot has stopped controlling the aircraft at some time. These commands clear that."""
         return False
 
     @property
     def broken(self) -> bool:
-        """The autopilot may have given the stream up, and so must be sent no more of it."""
+        """Whether the autopilot may have given the stream up, and so must be sent no more of it."""
         return False
 
     def heard(self, frame: Frame) -> None:  # noqa: B027 (not every autopilot answers)
-        """Any of the autopilot's frames, for its answers to these commands."""
+        """Take in one of the autopilot's ANSWERS."""
 
     def rescue(self, assignment: Assignment, frame: Frame) -> list[Message]:
-        """What a companion that is not steering must answer to a frame that it has `heard`."""
+        """Return what a companion that is not steering must answer to a frame that it has `heard`."""
         return []
 
     def put_back(self, assignment: Assignment) -> list[Message]:
-        """Sent a few times after steering ends, in any mode, to undo a setting that would outlast it."""
+        """Return what undoes a setting that would outlast steering. It is sent a few times, in any mode."""
         return []
 
     @abstractmethod
     def steer(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
-        """`ground_msl_m` is the site's height as this autopilot would report it."""
+        """Return the commands for one step. `ground_msl_m` is the site's elevation as this autopilot would report it."""
 
     @abstractmethod
     def settle(self, assignment: Assignment, ground_msl_m: float) -> list[Message]:
-        """Sent again and again after steering ends, to leave the aircraft at its own height and at cruise."""
+        """Return what leaves the aircraft at its holding altitude and at cruise. It is repeated after steering."""

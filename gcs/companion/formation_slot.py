@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-from gcs.companion.neighbours import Neighbours
+from gcs.guidance.timing import TimedW
 from gcs.guidance.transition import Displacement, Ramp, blend
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.assignment import Assignment
 from gcs.wire.telemetry import Fix
 
-_DRIFT_STALE_S = 4.0
+_W_STALE_S = 2.5
+_CENTRE_STALE_S = 4.0
 
 
 class ShapeShift(NamedTuple):
@@ -17,8 +18,10 @@ class ShapeShift(NamedTuple):
 
 
 class FormationSlot:
+    """Keeps the newest w of each graph neighbour, and works out how far the aircraft is from its slot beside them."""
+
     def __init__(self, assignment: Assignment) -> None:
-        self.neighbours = Neighbours(assignment.neighbours)
+        self._newest: dict[int, TimedW] = {}
         self.ruler = assignment.ruler()
         self._assignment = assignment
         self._transition = assignment.transition or assignment
@@ -27,21 +30,30 @@ class FormationSlot:
         moves_m = [(a - b) * m for a, b, m in zip(self._transition.offset, assignment.offset, self.ruler.metres)]
         self._back_m = dot(moves_m, assignment.route.heading)
 
-    def settle(self) -> None:
-        self._ramp = Ramp()
+    def hear(self, sender: int, value: TimedW, t_s: float) -> None:
+        """Keep a neighbour's w, unless it is stale or older than the one that is held."""
+        lead = self._assignment.neighbours.get(sender)
+        if lead is None or len(value.w) != len(lead) or abs(t_s - value.t_s) > _W_STALE_S:
+            return
+        known = self._newest.get(sender)
+        if known is None or value.t_s >= known.t_s or known.t_s > t_s + _W_STALE_S:
+            self._newest[sender] = value
+
+    def fresh(self, t_s: float) -> dict[int, TimedW]:
+        return {sender: value for sender, value in self._newest.items() if abs(t_s - value.t_s) <= _W_STALE_S}
 
     def begin_transition(self, t_s: float, displaced_m: Vector) -> None:
-        """The new shape starts `displaced_m` out of place, where it meets the old target, and slides home."""
+        """Start the new shape `displaced_m` out of place, where it meets the old target, and slide it home."""
         transition = self._assignment.transition
         self._ramp = Ramp(t_s, transition.duration_s if transition else 0.0)
         self._displaced_m = displaced_m
 
-    def shape_motion(self, t_s: float, drift: Displacement) -> ShapeShift:
-        """Without news of its centre, it stops."""
+    def shape_motion(self, t_s: float, displacement: Displacement) -> ShapeShift:
+        """Return where the shape is and how it is moving. Without news of its centre, it stops."""
         left, rate = self._ramp.left(t_s)
-        moving = abs(t_s - drift.t_s) < _DRIFT_STALE_S
-        moved_m = (*drift.at(t_s if moving else drift.t_s + _DRIFT_STALE_S), 0.0)
-        velocity_mps = (*drift.velocity_mps, 0.0) if moving else (0.0, 0.0, 0.0)
+        moving = abs(t_s - displacement.t_s) < _CENTRE_STALE_S
+        moved_m = (*displacement.at(t_s if moving else displacement.t_s + _CENTRE_STALE_S), 0.0)
+        velocity_mps = (*displacement.velocity_mps, 0.0) if moving else (0.0, 0.0, 0.0)
         if not left:
             return ShapeShift(moved_m, velocity_mps)
         return ShapeShift(
@@ -50,22 +62,22 @@ class FormationSlot:
         )
 
     def gaps_w(self, w: Vector, t_s: float) -> list[Vector]:
-        """How far each fresh neighbour would move w."""
+        """Return how far each fresh neighbour would move w."""
         left = self._ramp.left(t_s)[0]
         final = self._assignment.neighbours
         first = self._transition.neighbours
         return [
             self.ruler.gap_w(w, value, t_s, blend(final[sender], first[sender], left) if left else final[sender])
-            for sender, value in self.neighbours.fresh(t_s).items()
+            for sender, value in self.fresh(t_s).items()
         ]
 
     def planned_mps(self, t_s: float) -> float:
-        """The extra speed that a changing offset asks for."""
+        """Return the extra speed that a changing offset asks for."""
         return self._back_m * self._ramp.left(t_s)[1]
 
 
 def relative(fix: Fix, moved_m: Vector, velocity_mps: Vector) -> Fix:
-    """As seen from the shape, whose motion then acts just as a wind does."""
+    """Return the fix as seen from the shape, whose motion then acts just as a wind does."""
     east_m, north_m, up_m = fix.position_m
     east_mps, north_mps, up_mps = fix.velocity_mps
     return Fix(

@@ -1,4 +1,4 @@
-"""The guidance loop proper: a fix in, and demands that suit any autopilot out."""
+"""One step of the guidance law: a fix in, and demands that suit any autopilot out."""
 
 import math
 from collections.abc import Sequence
@@ -7,15 +7,15 @@ from typing import NamedTuple
 from gcs.companion.airspeed_trim import AirspeedTrim
 from gcs.companion.avoidance import CollisionAvoidance
 from gcs.companion.commands import Arrival, Demands
-from gcs.companion.departure import Departure
-from gcs.companion.following import Follower
 from gcs.companion.formation_slot import FormationSlot, ShapeShift, relative
-from gcs.companion.limits import Limiter
-from gcs.companion.prediction import Predictor
+from gcs.companion.lookahead import Lookahead
+from gcs.companion.manoeuvre import Follower, Limiter
+from gcs.companion.turn_model import TurnModel
 from gcs.guidance.separation import Other
 from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.assignment import Assignment
+from gcs.trajectory.segments import LevelOff, Segment
 from gcs.wire.formation import Avoiding
 from gcs.wire.rates import STEERING_HZ
 from gcs.wire.telemetry import Fix
@@ -26,12 +26,12 @@ STEP_S = 1 / STEERING_HZ
 class Surroundings(NamedTuple):
     link_delay_s: float  # from the taking of the fix to the command's arrival at the autopilot
     wind_mps: Vector
-    drift: Displacement
+    displacement: Displacement
     others: Sequence[Other]
 
 
-class Progress(NamedTuple):
-    """What the station is told, beside the demands."""
+class Tracking(NamedTuple):
+    """How the aircraft stands against its path."""
 
     phi_m: Vector
     w: Vector
@@ -40,109 +40,87 @@ class Progress(NamedTuple):
 
 
 class Guide:
-    def __init__(self, assignment: Assignment) -> None:
+    """Follows one assignment's shape, beginning at the next fix from the bank that the aircraft has now."""
+
+    def __init__(self, assignment: Assignment, turning: TurnModel, bank_rad: float, near_w: Vector) -> None:
         self.assignment = assignment
-        self.frame = assignment.site.frame()
         self.slot = FormationSlot(assignment)
-        self.departure: Departure | None = None
         self._airframe = assignment.airframe
-        self._predictor = Predictor(assignment)
+        self._lookahead = Lookahead(assignment, turning, near_w)
         self._follower = Follower(self._airframe)
         self._avoidance = CollisionAvoidance(assignment)
         self._limiter = Limiter(assignment)
+        self._limiter.bank_rad = bank_rad
         self._airspeed_mps = self._airframe.cruise_mps
         self._trim = AirspeedTrim(self._airframe)
 
     @property
-    def turn_gain(self) -> float:
-        return self._predictor.turning.gain
-
-    @property
     def w(self) -> Vector:
-        return self._predictor.w
+        return self._lookahead.w
 
-    def start(self, bank_rad: float, near_w: Vector) -> None:
-        """Begin afresh at the next fix, from the bank that the aircraft has now."""
-        self._predictor.start(near_w)
-        self.slot.settle()
-        self.departure = None
-        self._avoidance = CollisionAvoidance(self.assignment)
-        self._trim = AirspeedTrim(self._airframe)
-        # The autopilot may have restarted since the plan changed, and its clock with it.
-        self._limiter.bank_rad = bank_rad
-        self._limiter.plan_changed_at_s = -math.inf
+    def successor(self, assignment: Assignment, near_w: Vector = ()) -> "Guide":
+        """Return a guide for another shape, which takes over with no step in the bank or the airspeed."""
+        guide = Guide(assignment, self._lookahead.turning, self._limiter.bank_rad, near_w)
+        if guide._airframe == self._airframe:
+            guide._trim = self._trim
+            guide._airspeed_mps = self._airspeed_mps
+            guide._limiter.turn_climb = self._limiter.turn_climb
+        return guide
 
-    def follow(self, earlier: "Guide", near_w: Vector) -> None:
-        """Take over in flight from the guide of an earlier plan, with no step in anything."""
-        self.start(earlier._limiter.bank_rad, near_w)
-        predictor = self._predictor
-        before = earlier._predictor
-        fix = earlier._predictor.last_fix
-        predictor.turning = before.turning
-        self._avoidance.detour = earlier._avoidance.detour
-        if earlier._airframe == self._airframe:
-            self._trim = earlier._trim
-            self._airspeed_mps = earlier._airspeed_mps
-            self._limiter.turn_climb = earlier._limiter.turn_climb
-        if fix is None or self.assignment.transition is None:
-            return
-        if earlier.assignment.shape == self.assignment.shape:
-            predictor.w = before.w
-        was_m = earlier.slot.shape_motion(fix.t_s, Displacement()).moved_m
-        targets_m = earlier.assignment.route.jet(before.w).point, self.assignment.route.jet(predictor.w).point
+    def for_plan(self, assignment: Assignment, near_w: Vector) -> "Guide":
+        """Return the guide for a new plan in the formation. Its transition begins where this guide's target is."""
+        guide = self.successor(assignment, near_w)
+        guide._avoidance.detour = self._avoidance.detour
+        fix = self._lookahead.last_fix
+        if fix is None or assignment.transition is None:
+            return guide
+        if assignment.shape == self.assignment.shape:
+            guide._lookahead.w = self.w
+        was_m = self.slot.shape_motion(fix.t_s, Displacement()).moved_m
+        targets_m = self.assignment.route.jet(self.w).point, assignment.route.jet(guide.w).point
         displaced_m = [old + moved - new for old, new, moved in zip(*targets_m, was_m)]
-        self.slot.begin_transition(fix.t_s, displaced_m)
-        predictor.carry_on(before, [new - old for new, old in zip(displaced_m, was_m)])
-        self._follower.correction_rps = earlier._follower.correction_rps
-        self._limiter.plan_changed_at_s = fix.t_s
+        guide.slot.begin_transition(fix.t_s, displaced_m)
+        guide._lookahead.carry_on(self._lookahead, [new - old for new, old in zip(displaced_m, was_m)])
+        guide._follower.correction_rps = self._follower.correction_rps
+        guide._limiter.plan_changed_at_s = fix.t_s
+        return guide
 
-    def leave(self, t_s: float) -> None:
-        """Stay on the curve, at a steady airspeed, and go to the aircraft's own height."""
-        self.departure = Departure(self.assignment, t_s)
-        self._avoidance.leave()
-
-    def take_home(self, earlier: "Guide", bank_rad: float) -> None:
-        """This guide's shape is the aircraft's own circle. Take over from the one that it has left."""
-        self.start(bank_rad, [0.0])
-        self._avoidance.leave()
-        self._predictor.turning = earlier._predictor.turning
-        self._limiter.turn_climb = earlier._limiter.turn_climb
-        self._trim = earlier._trim
-        self._airspeed_mps = earlier._airspeed_mps
-
-    def step(self, fix: Fix, around: Surroundings) -> tuple[Demands, Progress]:
-        """Predict, follow the shape, dodge, limit and trim, in that order."""
+    def step(self, fix: Fix, around: Surroundings, segment: Segment, elapsed_s: float) -> tuple[Demands, Tracking]:
+        """Look ahead, follow the shape, avoid collisions, limit and trim, `elapsed_s` into this segment."""
         airframe = self._airframe
-        predictor = self._predictor
+        lookahead = self._lookahead
         t_s = fix.t_s
-        # How long after the fix a new bank, and a new height, begin to act.
+        # How long after the fix a new bank, and a new altitude, begin to act.
         horizon_s = around.link_delay_s + airframe.roll_delay_s + airframe.roll_lag_s + STEP_S / 2
         lead_s = around.link_delay_s + airframe.climb_lag_s + STEP_S
 
-        shape = self.slot.shape_motion(t_s, around.drift)
-        departure = self.departure
-        moved_m, shape_mps = shape = self._avoidance.with_detour(
-            self._levelling(departure, shape, t_s) if departure else shape
-        )
+        shape = self.slot.shape_motion(t_s, around.displacement)
+        if not segment.consensus:
+            self._avoidance.leave()
+        if isinstance(segment.altitude, LevelOff):
+            shape = self._levelling(segment.altitude, shape, elapsed_s)
+        moved_m, shape_mps = shape = self._avoidance.with_detour(shape)
         seen = relative(fix, moved_m, shape_mps) if any(moved_m) or any(shape_mps) else fix
-        dt_s = predictor.catch_up(fix, seen)
+        dt_s = lookahead.catch_up(fix, seen)
         self.slot.ruler.set_wind((around.wind_mps[0] - shape_mps[0], around.wind_mps[1] - shape_mps[1]))
-        gaps_w = [] if departure else self.slot.gaps_w(predictor.w, t_s)
-        gap_w = [sum(each) / len(gaps_w) for each in zip(*gaps_w)] or [0.0] * len(predictor.w)
-        forecast = predictor.forecast(fix, seen, gap_w, horizon_s, self._airspeed_mps)
+        gaps_w = self.slot.gaps_w(lookahead.w, t_s) if segment.consensus else []
+        gap_w = [sum(each) / len(gaps_w) for each in zip(*gaps_w)] or [0.0] * len(lookahead.w)
+        forecast = lookahead.forecast(fix, seen, gap_w, horizon_s, self._airspeed_mps)
         now = forecast.now
         motion = forecast.motion
 
-        rps_per_tan_bank = predictor.turning.turn_rate_per_tan_bank(motion)
+        rps_per_tan_bank = lookahead.turning.turn_rate_per_tan_bank(motion)
         wanted = self._follower.step(forecast, rps_per_tan_bank, shape_mps[2], lead_s, dt_s)
-        wanted, avoiding = self._avoidance.step(fix, shape, forecast, wanted, around.others, self.turn_gain, dt_s)
+        wanted, avoiding = self._avoidance.step(
+            fix, shape, forecast, wanted, around.others, lookahead.turning.gain, dt_s
+        )
 
         bank_rad = self._limiter.move_bank(wanted.bank_rad, bool(avoiding), t_s, dt_s or STEP_S)
-        up_m = self._limiter.height_command_m(fix.position_m[2], wanted, lead_s, dt_s)
-        predictor.turning.commanded(t_s + horizon_s - STEP_S / 2, math.tan(bank_rad))
+        up_m = self._limiter.altitude_command_m(fix.position_m[2], wanted, lead_s, dt_s)
+        lookahead.turning.commanded(t_s + horizon_s - STEP_S / 2, math.tan(bank_rad))
 
-        if departure:
-            self._airspeed_mps = self._trim.step([], dt_s, -departure.slowing_mps(t_s))
+        if not segment.consensus:
+            self._airspeed_mps = self._trim.step([], dt_s, segment.speed_change_mps)
         elif self.assignment.airspeed_trim or self._airspeed_mps != airframe.cruise_mps:
             trims = self.assignment.airspeed_trim
             planned_mps = self.slot.planned_mps(t_s + airframe.airspeed_lag_s)
@@ -150,16 +128,16 @@ class Guide:
             self._airspeed_mps = self._trim.step(gaps_m, dt_s, planned_mps * trims)
 
         after_s = around.link_delay_s + STEP_S / 2
-        arrival = Arrival(after_s, *predictor.motion_after(fix, after_s, self._airspeed_mps)[:4], *around.wind_mps)
+        arrival = Arrival(after_s, *lookahead.motion_after(fix, after_s, self._airspeed_mps)[:4], *around.wind_mps)
         demands = Demands(t_s, arrival, bank_rad, up_m, wanted.climb_mps, self._airspeed_mps)
-        return demands, Progress(now.phi_m, predictor.w, now.w_rate, avoiding)
+        return demands, Tracking(now.phi_m, lookahead.w, now.w_rate, avoiding)
 
-    def _levelling(self, departure: Departure, shape: ShapeShift, t_s: float) -> ShapeShift:
-        """Flatten the shape towards the aircraft's own height. As that goes on, the shape moves up or down."""
+    def _levelling(self, level_off: LevelOff, shape: ShapeShift, elapsed_s: float) -> ShapeShift:
+        """Flatten the shape towards a level altitude. As that goes on, the shape moves up or down."""
         assignment = self.assignment
-        done, per_s = departure.levelled(t_s)
+        done, per_s = level_off.progress(elapsed_s)
         moved_m, shape_mps = shape
-        self._predictor.route = assignment.route.levelled(done, assignment.fallback_up_m)
-        rise_m = assignment.fallback_up_m - assignment.route.jet(self._predictor.w).point[2] - moved_m[2]
+        self._lookahead.route = assignment.route.levelled(done, level_off.up_m)
+        rise_m = level_off.up_m - assignment.route.jet(self._lookahead.w).point[2] - moved_m[2]
         climb_mps = (1 - done) * shape_mps[2] + per_s * rise_m
         return ShapeShift((*moved_m[:2], (1 - done) * moved_m[2]), (*shape_mps[:2], climb_mps))

@@ -1,135 +1,136 @@
-"""On a narrow link, the companion speaks for its autopilot: seldom while all is as foreseen, and sooner when not."""
+"""Decides when a companion sends a state report, and which parts go into it."""
 
 import cmath
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
-from gcs.wire import digest
-from gcs.wire.digest import Part
-from gcs.wire.formation import Digest, FormationMessage, Receipt, Refusal, Report, Status
-from gcs.wire.mavlink import Frame, elapsed_s, mav
-from gcs.wire.rates import DIGEST_PARTS_EVERY_S, NARROW_RECEIPT_S, Pace
+from gcs.wire.formation import MESSAGE_BYTES, StateReport, Status
+from gcs.wire.mavlink import elapsed_s
+from gcs.wire.rates import USUAL_PACE
+from gcs.wire.segment_kind import SegmentKind
+from gcs.wire.state_report import SLOW_READINGS_EVERY_S, pack_report
+from gcs.wire.telemetry import Airspeed, Bank, Gps, Health, Home, Position, Reading, Wind
+from gcs.wire.vehicle import Vehicle
 
-MORE_STREAMS_HZ = {
-    mav.MAVLINK_MSG_ID_VFR_HUD: 2.0,
-    mav.MAVLINK_MSG_ID_SYS_STATUS: 1.0,
-    mav.MAVLINK_MSG_ID_SYSTEM_TIME: 0.2,
-}
-
-_FRESH_S = 2.5
-_TIME_FRESH_S = 15.0  # an older message is not passed on as if it were news
+_FRESH_S = 2.5  # an older reading is not passed on as if it were news
 _SLACK_S = 0.04
-_TELLINGS = 3  # of a change, in case one or two are lost
+_REPEATS = 3  # of a change, in case one or two are lost
 _SURPRISE_MPS = 1.0
 _SURPRISE_M = 0.3
 
 
-class Reporter:
-    def __init__(self) -> None:
-        self.pace: Pace | None = None  # None while the autopilot's own streams go to the station
-        self._heard: dict[int, tuple[float, Frame]] = {}
-        self._sent_at_s = self._answered_at_s = -math.inf
-        self._answer: Receipt | Refusal | None = None  # the newest, to an upload
-        self._slow: dict[
-            Part, tuple[float, object, int]
-        ] = {}  # when it was sent, its gist, and how often that has been
-        self._told: list[Any] = []  # the last two positions
-        self._told_report: Report | None = None
+class _Sent(NamedTuple):
+    """When one of the slow parts was last sent."""
 
-    def hear(self, frame: Frame, now_s: float) -> None:
-        self._heard[frame.message_id] = now_s, frame
+    at_s: float = -math.inf
+    gist: object = None  # the part of it in which a change cannot wait
+    repeats: int = 0  # of this gist
+
+
+class Reporter:
+    """Reports at the link's calm pace while the aircraft flies as the station would predict, and sooner when not."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self.pace = USUAL_PACE
+        self.booted_unix_us = 0
+        self._vehicle = vehicle
+        self._slow: dict[type, _Sent] = {}
+        self._sent_at_s = -math.inf
+        self._positions: list[Position] = []  # at the last two reports
+        self._last_step: StateReport | None = None
 
     def repeat_all(self) -> None:
-        """For a station that knows nothing of this aircraft yet."""
-        self._slow = {part: (at_s, gist, min(told, _TELLINGS - 1)) for part, (at_s, gist, told) in self._slow.items()}
+        """Send every part again, for a station that knows nothing of this aircraft yet."""
+        self._slow = {kind: sent._replace(repeats=min(sent.repeats, _REPEATS - 1)) for kind, sent in self._slow.items()}
 
-    def condensed(
-        self, messages: list[FormationMessage], status: Status, report: Report | None, crowded: bool, now_s: float
-    ) -> list[FormationMessage]:
-        """What to send in place of `messages`. Call it as each position arrives, and on each tick."""
-        for message in messages:
-            self._answer = message if isinstance(message, Receipt | Refusal) else self._answer
-        sent: list[FormationMessage] = [*self._digests(status, report, crowded, now_s)]
-        if self._answer is not None and now_s - self._answered_at_s >= NARROW_RECEIPT_S:
-            sent.append(self._answer)
-            self._answer = None
-            self._answered_at_s = now_s
-        return sent
-
-    def _digests(self, status: Status, report: Report | None, crowded: bool, now_s: float) -> Iterator[Digest]:
-        if self.pace is None:
-            return
-        position = self._newest(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, now_s, within_s=0.0)
-        since_s = now_s - self._sent_at_s + _SLACK_S
-        # A change in what it is doing is told at once, since commands wait for it.
-        news = self._slow.get(Part.STATUS, (0, None))[1] != _gist(status)
-        if position is None:
-            silent = self._newest(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, now_s, self.pace.calm_s) is None
-            if silent and (since_s >= self.pace.calm_s or news):
-                self._sent_at_s = now_s
-                self._slow[Part.STATUS] = (now_s, _gist(status), 0)
-                yield digest.make_digest(0, {Part.STATUS: digest.status_part(status)})
-            return
-        report = report if report is not None and report.time_ms == position.time_boot_ms else None
-        hurried = (
-            since_s >= self.pace.busy_s and report is not None and (crowded or self._is_unforeseen(position, report))
+    def at_position(
+        self, status: Status, segment: SegmentKind, step: StateReport | None, crowded: bool, now_s: float
+    ) -> list[bytes]:
+        """Return the packed reports to send at the vehicle's newest position. `step` is what guidance did there."""
+        position = self._vehicle.position
+        assert position is not None
+        since_s = (
+            abs(elapsed_s(position.time_ms, self._positions[-1].time_ms)) + _SLACK_S if self._positions else math.inf
         )
-        if news or hurried or since_s >= self.pace.calm_s:
-            self._sent_at_s = now_s
-            self._told = [*self._told[-1:], position]
-            self._told_report = report
-            yield from self._pack(position, status, report, now_s)
+        due = since_s >= self.pace.calm_s or self._is_news(status, segment)
+        if not due and step is not None and since_s >= self.pace.busy_s:
+            due = crowded or self._is_unpredicted(position, step)
+        if not due:
+            return []
+        self._positions = [*self._positions[-1:], position]
+        self._last_step = step
+        self._sent_at_s = now_s
+        sent_status = status if self._is_due(Status, _gist(status, segment), self.pace.status_s, now_s) else None
+        readings = tuple(self._readings(position, now_s)) if self.pace.narrow else ()
+        head = StateReport(position.time_ms, segment, step.avoiding if step else 0, sent_status, readings=readings)
+        if step is None or not segment:
+            return [pack_report(head)] if sent_status or readings else []
+        phi_m = None if self.pace.narrow else step.phi_m
+        whole = pack_report(StateReport(*head[:4], step.progress, step.setpoints, phi_m, readings))
+        if len(whole) <= MESSAGE_BYTES:
+            return [whole]
+        # A surface with many coordinates. Its w goes first, since the station places the position by it.
+        return [pack_report(StateReport(*head[:3], None, step.progress, step.setpoints)), pack_report(head)]
 
-    def _pack(self, position: Any, status: Status, report: Report | None, now_s: float) -> Iterator[Digest]:
-        attitude, hud = (
-            self._newest(each, now_s) for each in (mav.MAVLINK_MSG_ID_ATTITUDE, mav.MAVLINK_MSG_ID_VFR_HUD)
-        )
-        parts = {Part.POSITION: digest.position_part(position, attitude, hud)}
-        for part, gist, data in self._slow_parts(position, status, now_s):
-            sent_at_s, old_gist, tellings = self._slow.get(part, (-math.inf, None, 0))
-            tellings *= gist == old_gist
-            if tellings < _TELLINGS or now_s - sent_at_s + _SLACK_S >= DIGEST_PARTS_EVERY_S[part.name]:
-                parts[part] = data
-                self._slow[part] = (now_s, gist, tellings + 1)
-        if report is not None:
-            own = {Part.REPORT: digest.report_part(report)}
-            if sum(map(len, (parts | own).values())) > digest.ROOM_BYTES:  # a surface with many coordinates
-                yield digest.make_digest(report.time_ms, own, report.avoiding)
-            else:
-                parts |= own
-        yield digest.make_digest(position.time_boot_ms, parts, report.avoiding if report else 0)
+    def between_positions(self, status: Status, segment: SegmentKind, now_s: float, last: bool = False) -> list[bytes]:
+        """Return a report of the status alone, if no position is coming to carry it, or this is the `last` chance."""
+        if not last:
+            if now_s - self._vehicle.position_at_s <= self.pace.calm_s:
+                return []
+            if now_s - self._sent_at_s + _SLACK_S < self.pace.calm_s and not self._is_news(status, segment):
+                return []
+        self._sent_at_s = now_s
+        self._slow[Status] = _Sent(now_s, _gist(status, segment))
+        return [pack_report(StateReport(0, segment, status=status))]
 
-    def _slow_parts(self, position: Any, status: Status, now_s: float) -> Iterator[tuple[Part, object, bytes]]:
-        """Each with its gist, a change in which cannot wait."""
-        yield Part.STATUS, _gist(status), digest.status_part(status)
-        home_m = round((position.alt - position.relative_alt) / 1000)
-        yield Part.SETTING, home_m, digest.setting_part(position, self._newest(mav.MAVLINK_MSG_ID_WIND, now_s))
-        if gps := self._newest(mav.MAVLINK_MSG_ID_GPS_RAW_INT, now_s):
-            yield Part.GPS, gps.fix_type >= mav.GPS_FIX_TYPE_3D_FIX, digest.gps_part(gps, position.time_boot_ms)
-        if health := self._newest(mav.MAVLINK_MSG_ID_SYS_STATUS, now_s):
-            data = digest.health_part(health, self._newest(mav.MAVLINK_MSG_ID_SYSTEM_TIME, now_s, _TIME_FRESH_S))
-            yield Part.HEALTH, data[:12], data
+    def _is_news(self, status: Status, segment: SegmentKind) -> bool:
+        """Return whether the loop's state has changed. That is told at once, since commands wait for it."""
+        return self._slow.get(Status, _Sent()).gist != _gist(status, segment)
 
-    def _newest(self, message_id: int, now_s: float, within_s: float = _FRESH_S) -> Any:
-        at_s, frame = self._heard.get(message_id, (-math.inf, None))
-        return frame.message if frame is not None and now_s - at_s <= within_s else None
+    def _is_due(self, kind: type, gist: object, every_s: float, now_s: float) -> bool:
+        """Return whether a slow part goes in this report, and note it if so."""
+        sent = self._slow.get(kind, _Sent())
+        repeats = sent.repeats if gist == sent.gist else 0
+        if due := repeats < _REPEATS or now_s - sent.at_s + _SLACK_S >= every_s:
+            self._slow[kind] = _Sent(now_s, gist, repeats + 1)
+        return due
 
-    def _is_unforeseen(self, position: Any, report: Report) -> bool:
-        """The station takes it to go on turning, climbing and advancing as it last did."""
-        if len(self._told) < 2:
+    def _readings(self, position: Position, now_s: float) -> Iterator[Reading]:
+        vehicle = self._vehicle
+        since_s = now_s - _FRESH_S
+        yield position
+        yield from filter(None, (vehicle.latest(Bank, since_s), vehicle.latest(Airspeed, since_s)))
+        slow: list[tuple[Reading, object]] = []
+        if home := vehicle.latest(Home, since_s):
+            slow.append((home, round(home.msl_m)))
+        if wind := vehicle.latest(Wind, since_s):
+            slow.append((wind, None))
+        if gps := vehicle.latest(Gps, since_s):
+            slow.append((gps, gps.has_fix))
+        if health := vehicle.latest(Health, since_s):
+            slow.append((health._replace(booted_unix_us=self.booted_unix_us), health[:3]))
+        for reading, gist in slow:
+            if self._is_due(type(reading), gist, SLOW_READINGS_EVERY_S[type(reading)], now_s):
+                yield reading
+
+    def _is_unpredicted(self, position: Position, step: StateReport) -> bool:
+        """Return whether the station would be wrong to think that it is turning, climbing and advancing as before."""
+        told = self._last_step and self._last_step.progress
+        if len(self._positions) < 2 or not told or step.progress is None:
             return True
-        first, last = self._told
-        before, then, now = (complex(each.vx, each.vy) / 100 for each in (first, last, position))
-        between_s, since_s = (elapsed_s(b.time_boot_ms, a.time_boot_ms) for a, b in ((first, last), (last, position)))
-        turn_rad = cmath.phase(then * before.conjugate()) * since_s / max(between_s, 0.1)
-        if math.hypot(abs(now - then * cmath.rect(1, turn_rad)), (position.vz - last.vz) / 100) > _SURPRISE_MPS:
+        first, last = self._positions
+        before, then, now = (complex(*each.velocity_mps[:2]) for each in (first, last, position))
+        since_s = elapsed_s(position.time_ms, last.time_ms)
+        turn_rad = cmath.phase(then * before.conjugate()) * since_s / max(elapsed_s(last.time_ms, first.time_ms), 0.1)
+        climb_mps = position.velocity_mps[2] - last.velocity_mps[2]
+        if math.hypot(abs(now - then * cmath.rect(1, turn_rad)), climb_mps) > _SURPRISE_MPS or len(told.w) != len(
+            step.progress.w
+        ):
             return True
-        if (told := self._told_report) is None:
-            return True
-        slip_w = math.dist(report.w, [w + rate * since_s for w, rate in zip(told.w, told.w_rate)])
+        slip_w = math.dist(step.progress.w, [w + rate * since_s for w, rate in zip(told.w, told.w_rate)])
         return slip_w * abs(now) > _SURPRISE_M * math.hypot(*told.w_rate)
 
 
-def _gist(status: Status) -> Status:
-    return status._replace(neighbours=0, turn_gain=0.0)
+def _gist(status: Status, segment: SegmentKind) -> object:
+    return status[:5], status[7:], segment

@@ -25,7 +25,7 @@ class PlanarState(NamedTuple):
 
 
 class TurnModel:
-    """A bank command is taken to act in full once a delay has passed, which stands for the roll lag too."""
+    """Learns the turn that a bank gives. A command acts in full after a delay, which stands for the roll lag too."""
 
     def __init__(self, turn_gain: float) -> None:
         self.gain = turn_gain
@@ -33,7 +33,7 @@ class TurnModel:
         self._commands: deque[tuple[float, float]] = deque()  # (acts from, g tan(bank) to the left)
 
     def commanded(self, acts_at_s: float, turning: float) -> None:
-        """`turning` is about tan(bank), positive to the right."""
+        """Note a bank command. `turning` is about tan(bank), positive to the right."""
         while self._commands and self._commands[-1][0] >= acts_at_s:
             self._commands.pop()
         self._commands.append((acts_at_s, -GRAVITY_MPS2 * turning))
@@ -41,7 +41,7 @@ class TurnModel:
             self._commands.popleft()
 
     def learn(self, before: Fix, after: Fix) -> None:
-        """Least squares on the sideways acceleration between two fixes. Steady wind does not enter."""
+        """Fit the gain to the sideways acceleration between two fixes. Steady wind does not enter."""
         if not self._commands or self._commands[0][0] > before.t_s:
             return
         dt_s = after.t_s - before.t_s
@@ -61,7 +61,7 @@ class TurnModel:
         self.gain = clip(self.gain + ideal_mps2 * surprise_mps / weight, *_GAIN_RANGE)
 
     def advance(self, motion: PlanarState, from_s: float, dt_s: float, airspeed_mps: float) -> PlanarState:
-        """Where the commands already sent will have taken the aircraft."""
+        """Return where the commands already sent will have taken the aircraft."""
         gained_mps = self.gain * self._mean_ideal_mps2(from_s, from_s + dt_s) * dt_s
         turn_rad = gained_mps / airspeed_mps
         middle_rad = motion.heading_rad + turn_rad / 2
@@ -75,7 +75,7 @@ class TurnModel:
         )
 
     def turn_rate_per_tan_bank(self, motion: PlanarState) -> float:
-        """How fast the course turns for each unit of tan(bank), with the crab angle allowed for."""
+        """Return how fast the course turns for each unit of tan(bank), with the crab angle allowed for."""
         speed_mps = max(math.hypot(motion.east_mps, motion.north_mps), 1.0)
         nose_mps = motion.east_mps * math.cos(motion.heading_rad) + motion.north_mps * math.sin(motion.heading_rad)
         return self.gain * GRAVITY_MPS2 * max(nose_mps / speed_mps, 0.3) / speed_mps

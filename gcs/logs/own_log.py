@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gcs.errors import InputError
+from gcs.logs.companion_messages import expanded
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.flown_circles import as_flown
-from gcs.logs.narrow_link import expanded
 from gcs.logs.reader import McapLog
 from gcs.logs.records import OperatorCommand, Truth
 from gcs.plan.loading import plan_from_data

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from gcs.errors import GcsError
 from gcs.guidance.vectors import clip
+from gcs.logs.companion_messages import CompanionMessages
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.foreign.frame_table import stamped
-from gcs.logs.narrow_link import packed_message
 from gcs.logs.station_alarms import alarm_frames
 from gcs.logs.tlog_progress import with_progress
 from gcs.station.fleet.state import AircraftState, Sample
-from gcs.wire.formation import Digest
+from gcs.wire.formation import StateReport
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, Encoder, Frame, Message, clock_ms, compose, mav
 
 _UNDATED_UNIX_S = 946_684_800.0  # 1 January 2000
@@ -27,11 +27,12 @@ _STATES_EVERY_S = 0.2
 def write_tlog(log: FlightLog, path: Path) -> list[str]:
     """Returns what the user should know of the result."""
     senders = set[tuple[int, int, int]]()
-    digesting = set[int]()
+    rebuilt = set[int]()
+    messages = CompanionMessages()
     for _, frame in log.mavlink():
         senders.add((frame.system, frame.component, frame.message_id))
-        if frame.system not in digesting and isinstance(packed_message(frame), Digest):
-            digesting.add(frame.system)
+        if frame.system not in rebuilt and isinstance(report := messages.read(frame), StateReport) and report.readings:
+            rebuilt.add(frame.system)
     spoken = {system for system, _, number in senders if number == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT}
     seen = {(sample.aircraft, bool(sample.w)) for sample in log.samples()}
     silent = {id_ for id_, _ in seen} - spoken
@@ -48,9 +49,9 @@ def write_tlog(log: FlightLog, path: Path) -> list[str]:
         notes.append(
             f"aircraft {_listed(silent)}: only position, bank, heading, airspeed and wind are put into MAVLink"
         )
-    if digesting:
+    if rebuilt:
         notes.append(
-            f"aircraft {_listed(digesting)}: the autopilot's messages are rebuilt from its companion's digests"
+            f"aircraft {_listed(rebuilt)}: the autopilot's messages are rebuilt from its companion's state reports"
         )
     if unreported:
         notes.append(f"aircraft {_listed(unreported)}: w is added as a companion would send it, for gcs report to read")

@@ -12,10 +12,10 @@ from gcs.plan.assignment import checksum
 from gcs.plan.plan import Plan
 from gcs.station.fleet.state import STALE_S, Sample
 from gcs.station.formation.true_place import path_error_m
-from gcs.wire.formation import CHUNK_BYTES, Centre, Chunk, FormationMessage, Report, tag_of, to_tunnel
+from gcs.wire.formation import CHUNK_BYTES, Centre, Chunk, FormationMessage, Progress, StateReport, Uplink, tag_of
 from gcs.wire.mavlink import COMPANION_COMPONENT, Encoder, Frame, mav
-
-_NO_COMMANDS = (math.nan,) * 3
+from gcs.wire.segment_kind import SegmentKind
+from gcs.wire.tunnel import to_tunnel
 
 
 def with_progress(
@@ -73,5 +73,6 @@ class _Reporter:
         step_s = sample.t_s - before_s
         rates = [(a - b) / step_s for a, b in zip(values, before)] if 0.01 < step_s < STALE_S else [0.0] * len(values)
         if plan.file.motion is not None:
-            yield Centre(time_ms, values[0], values[1], rates[0], rates[1])
-        yield Report(self._tag, time_ms, east_m, north_m, up_m, *_NO_COMMANDS, 0, w, rates[2:])
+            yield Uplink(0, [(self._id, Centre(time_ms, values[0], values[1], rates[0], rates[1]))])
+        progress = Progress(self._tag, w, rates[2:])
+        yield StateReport(time_ms, SegmentKind.FORMATION, progress=progress, phi_m=(east_m, north_m, up_m))

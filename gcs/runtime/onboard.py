@@ -21,7 +21,7 @@ def run_onboard(
     say: Callable[[str], None],
     stopped: Callable[[], bool],
 ) -> None:
-    """Without `aircraft_id`, it takes that of the autopilot, provided that it hears only one."""
+    """Run the companion until `stopped`. Without `aircraft_id`, it takes that of the one autopilot that it hears."""
     name = str(address)
     zero_s = time.monotonic()
     said: dict[str, str] = {}

@@ -11,21 +11,46 @@ from gcs.guidance.timing import TimedW
 from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
+from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState
 from gcs.station.links.network import Network
 
 Procedure: TypeAlias = Generator[str | None, None, str]
 """Work that takes several exchanges. It yields to wait a tick, with any news, and returns its outcome in words."""
+Steps: TypeAlias = Generator[None, None, None]
+"""A part of a procedure. It yields to wait a tick."""
+
+_CONFIRM_WITHIN_S = 15.0
 
 
 class CommandFailed(Exception):
     """A procedure was refused, or ran out of time."""
 
 
+def retry(
+    context: StationContext,
+    send: Callable[[], object],
+    done: Callable[[], bool],
+    every_s: float,
+    timeout_s: float,
+    failure: Callable[[], str],
+) -> Steps:
+    """Call `send` every so often until `done`, which may itself raise CommandFailed. `failure` words a time-out."""
+    deadline_s = context.now_s + timeout_s
+    again_s = context.now_s
+    while not done():
+        if context.now_s >= deadline_s:
+            raise CommandFailed(failure())
+        if context.now_s >= again_s:
+            again_s = context.now_s + every_s
+            send()
+        yield
+
+
 class Vitals(NamedTuple):
     """What the health watch needs beside the state. None means not known."""
 
-    holds_height: bool  # its autopilot is keeping a height, so it is not being landed
+    holds_height: bool  # its autopilot is keeping an altitude, so it is not being landed
     throttle_percent: int | None = None
     unhealthy: tuple[str, ...] = ()  # its parts that say so
     home_m: Vector = (0.0, 0.0, 0.0)  # the site, unless it says otherwise
@@ -34,14 +59,14 @@ class Vitals(NamedTuple):
 
 
 class Driver(ABC):
-    """Keeps `state` true for one aircraft, and carries out the station's wishes in its autopilot's terms."""
+    """Keeps `state` true for one aircraft, and carries out the station's commands in its autopilot's terms."""
 
     module: ClassVar[str] = "station.driver"
 
     network_kind: ClassVar[type[Network]]
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
-        """`network` is a `network_kind`, which the driver joins."""
+        """Join `network`, which is a `network_kind`."""
         self.aircraft = aircraft
         self.context = network.context
         self.state = AircraftState(aircraft.id)
@@ -56,7 +81,7 @@ class Driver(ABC):
     @property
     @abstractmethod
     def staged(self) -> bool:
-        """The aircraft is confirmed to hold the whole upload."""
+        """Whether the aircraft is confirmed to hold the whole upload."""
 
     @property
     @abstractmethod
@@ -69,19 +94,19 @@ class Driver(ABC):
 
     @abstractmethod
     def findings(self) -> list[Finding]:
-        """The live checks before engaging."""
+        """Return the live checks before engaging."""
 
     @property
     @abstractmethod
     def commandable(self) -> bool:
-        """As last heard, the aircraft is in the mode that we steer in."""
+        """Whether, as last heard, the aircraft is in the mode that we steer in."""
 
     def plan_findings(self, plan: Plan) -> Iterable[Finding]:
-        """Those of the live checks that depend on the plan, for one that may not be flown yet."""
+        """Return the live checks that depend on the plan, for one that may not be flown yet."""
         return ()
 
     def failsafe_for(self, plan: Plan) -> Failsafe | None:
-        """How it is really set up. None until that has been read, and where it can only be as the plan says."""
+        """Return its failsafe as it is really set up; None until that has been read, or if it cannot be."""
         return None
 
     @property
@@ -94,7 +119,7 @@ class Driver(ABC):
 
     @property
     def position_every_s(self) -> float:
-        """As asked for."""
+        """The time between positions that has been asked for."""
         return 1 / self.aircraft.assignment.rate_hz
 
     @property
@@ -104,43 +129,43 @@ class Driver(ABC):
 
     @property
     def height_error_m(self) -> float:
-        """Either way, with its barometer behaving."""
+        """The most that its altitude may be out either way, with a healthy barometer."""
         return self.aircraft.traits.height_error_m
 
     @property
     def awaits_start(self) -> bool:
-        """It is being engaged, and gives way from the moment that its mode changes."""
+        """Whether it is being engaged, and avoids collisions from the moment that its mode changes."""
         return False
 
     @property
     def leaving(self) -> bool:
-        """It is being steered out of the formation, and gives way as it goes."""
+        """Whether it is being steered out of the formation, and avoids collisions as it goes."""
         return False
 
     @property
     def separating(self) -> bool:
-        """It is leaving, and may still be on its curve."""
+        """Whether it is flying its exit, and may still be on its shape."""
         return False
 
     @property
     def needs_station(self) -> bool:
-        """It is in the middle of an exit that would go wrong if the station stopped now."""
+        """Whether it is in the middle of an exit that would go wrong if the station stopped now."""
         return False
 
     @property
     def on_a_mission(self) -> bool:
-        """Someone else has it flying a mission, which may be its landing."""
+        """Whether someone else has it flying a mission, which may be its landing."""
         return False
 
     @abstractmethod
     def trouble(self) -> str | None:
-        """Why steering cannot go on."""
+        """Return why steering cannot go on, if it cannot."""
 
     @abstractmethod
     def give_w(self, sender: int, value: TimedW) -> None:
         """Pass on a neighbour's w, timed on the station's clock."""
 
-    def give_traffic(self, sender: int, other: Other) -> None:  # noqa: B027 (not every autopilot can give way)
+    def give_traffic(self, sender: int, other: Other) -> None:  # noqa: B027 (not every autopilot can avoid collisions)
         """Pass on a nearby aircraft."""
 
     def give_displacement(self, drift: Displacement) -> None:  # noqa: B027 (nor follow a moving shape)
@@ -152,22 +177,22 @@ class Driver(ABC):
 
     @abstractmethod
     def start(self, near_w: Vector) -> Procedure:
-        """`near_w` is the aircraft's place in the formation."""
+        """Start steering. `near_w` is the aircraft's slot in the formation."""
 
     @abstractmethod
     def stop(self) -> None:
         """End steering at once. It needs no answer from the aircraft."""
 
     def leave(self, at_once: bool = False) -> None:
-        """Begin its exit. `at_once` turns it for its circle with no parting. It needs no answer either."""
+        """Begin its exit. `at_once` turns it straight for its circle. It needs no answer either."""
         self.stop()
 
     @abstractmethod
     def hold(self) -> Procedure:
-        """Send the aircraft to its own circle and height."""
+        """Send the aircraft to its holding circle and altitude."""
 
     def break_off(self) -> Procedure:
-        """A hold on the station's own judgement."""
+        """Hold the aircraft on the station's own judgement."""
         return self.hold()
 
     @abstractmethod
@@ -176,23 +201,13 @@ class Driver(ABC):
 
     @abstractmethod
     def go_home(self) -> Procedure:
-        """By way of its exit, if it is being steered."""
+        """Return the aircraft, by way of its exit if it is being steered."""
 
     @property
     def retry_s(self) -> float:
         return max(0.3, 1.2 * (self.state.round_trip_s or 0.3))
 
-    def retry(
-        self, what: str, send: Callable[[], None], done: Callable[[], bool], timeout_s: float = 15.0
-    ) -> Generator[None, None, None]:
-        """Call `send` again and again until `done`, which may raise CommandFailed."""
-        deadline_s = self.context.now_s + timeout_s
-        while True:
-            send()
-            again_s = self.context.now_s + self.retry_s
-            while self.context.now_s < again_s:
-                yield
-                if done():
-                    return
-            if self.context.now_s >= deadline_s:
-                raise CommandFailed(f"{what} was not confirmed in {timeout_s:.0f} s")
+    def retry(self, what: str, send: Callable[[], object], done: Callable[[], bool]) -> Steps:
+        """Repeat a command at this link's pace until it is confirmed."""
+        failure = f"{what} was not confirmed in {_CONFIRM_WITHIN_S:.0f} s"
+        return retry(self.context, send, done, self.retry_s, _CONFIRM_WITHIN_S, lambda: failure)

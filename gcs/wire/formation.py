@@ -1,21 +1,27 @@
-"""What the station and a companion say to each other, inside MAVLink TUNNEL frames. See docs/protocol.md."""
+"""The messages between the station and a companion. docs/protocol.md describes them."""
 
-import math
 import struct
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
-from gcs.wire.mavlink import Frame, Message, mav
+from gcs.wire.rates import USUAL_PACE, Pace
+from gcs.wire.segment_kind import SegmentKind
+from gcs.wire.telemetry import Reading
 
-VERSION = 3  # each end puts it in its heartbeats, where any other version can read it; the first release put 0
-PAYLOAD_TYPE = 0x8767  # above 32767, the range that needs no registration
+VERSION = 4  # each end puts it in its heartbeats, where any other version can read it; the first release put 0
 CHUNK_BYTES = 64  # some radios refuse large frames
 MAX_CHUNKS = 512
 MAX_COORDINATES = 8
+MESSAGE_BYTES = 127  # what a TUNNEL frame holds after the key
+LARGEST_NUMBER = 1e15
 
-TUNNEL_BYTES = 128
-TUNNEL_HEAD = struct.Struct("<HBBB")
+_SHORT_W = struct.Struct("<fe")
+_LONG_W = struct.Struct("<df")
+_IS_LONG = 0x80
+# The most that the short form of w may cost: 4 cm at 20 m/s, and 2 cm for each second.
+_LATE_S = 0.002
+_RATE_ERROR = 0.001
 
 
 class WireError(ValueError):
@@ -23,7 +29,7 @@ class WireError(ValueError):
 
 
 class Stop(IntEnum):
-    """Why a companion is not steering in the formation."""
+    """Why a guidance loop is not flying in the formation."""
 
     NONE = 0  # it is
     NOT_ENGAGED = 1
@@ -39,23 +45,22 @@ class Stop(IntEnum):
     UNANSWERED = 11  # nothing shows that its commands are getting through
 
 
-LEAVING = 0x80  # added to a Stop for as long as the companion is flying its exit
-
-
-class Wish(IntEnum):
-    """What the station wants of a companion."""
+class GuidanceCommand(IntEnum):
+    """What the station wants of a guidance loop."""
 
     STOP = 0  # at once, because the aircraft is no longer ours to steer
-    STEER = 1
-    LEAVE = 2  # by its exit
-    TURN_AWAY = 3  # straight to its circle, with no parting
-    WAIT = 4  # for the start: towards its circle, level and giving way, as soon as its autopilot obeys
+    STEER = 1  # in the formation
+    EXIT = 2
+    HOLD = 3  # turn straight for the holding circle, without separating in altitude first
+    WAIT = 4  # for the start, as soon as the autopilot is in the mode that we steer in
 
 
 class Avoiding(IntEnum):
+    """The state of collision avoidance."""
+
     NO = 0
     YES = 1
-    CORNERED = 2  # no safe command exists, and it is splitting vertically
+    CORNERED = 2  # no safe turn exists, so the aircraft is climbing or descending to get clear
 
 
 class Chunk(NamedTuple):
@@ -68,13 +73,15 @@ class Chunk(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    """Which pieces the companion has: bit i of `have` is chunk i."""
+    """The pieces of an upload that the companion has: bit i of `have` is chunk i."""
 
     checksum: int
     have: bytes
 
 
 class Refusal(NamedTuple):
+    """The companion's reason for not taking an upload."""
+
     checksum: int
     reason: bytes
 
@@ -85,42 +92,15 @@ class Order(NamedTuple):
     boot: int  # the companion that it is meant for: one that has restarted must not obey
     checksum: int  # the plan to fly
     engagement: int  # counts the operator's commands to engage; each is good for one start
-    wish: int  # a Wish
-    near_w: Sequence[float] = ()  # its place in the formation, until it has started there
-    station: int = 0  # tells this run of a station from any other, even one with the same ids
-    drift_m: float = 0.0  # how much too high its barometer reads, once that has failed
-
-
-class Status(NamedTuple):
-    boot: int
-    staged: int  # the checksum of the newest whole plan, or 0
-    active: int  # the checksum of the plan in use, or 0
-    engagement: int
-    stop: int
-    neighbours: int  # how many are fresh
-    turn_gain: float
-    station: int = 0  # the one that it obeys, or 0 if it is free
-    speed_refused: bool = False  # by its autopilot
-
-
-class Report(NamedTuple):
-    """A companion's state at `time_ms` on its autopilot's clock."""
-
-    tag: int  # the low 16 bits of the plan's checksum
-    time_ms: int
-    phi_east_m: float
-    phi_north_m: float
-    phi_up_m: float
-    bank_rad: float  # the three commands
-    climb_mps: float
-    airspeed_mps: float
-    avoiding: int  # an Avoiding
-    w: Sequence[float]
-    w_rate: Sequence[float]
+    command: int  # a GuidanceCommand
+    near_w: Sequence[float] = ()  # the aircraft's slot in the formation, until it has started there
+    baro_error_m: float = 0.0  # how much too high its barometer reads, once that has failed
+    clock_ahead_ms: int = 0  # the autopilot's clock, less the station's
+    pace: Pace = USUAL_PACE
 
 
 class NeighbourW(NamedTuple):
-    """A neighbour's w at `time_ms` on the clock of the receiver's autopilot."""
+    """A neighbour's w at `time_ms` on the station's clock."""
 
     tag: int  # of the receiver's plan
     time_ms: int
@@ -130,26 +110,20 @@ class NeighbourW(NamedTuple):
 
 
 class Traffic(NamedTuple):
-    """A nearby aircraft at `time_ms` on the receiver's clock, and a unit vector to the side on which to pass it."""
+    """A nearby aircraft at `time_ms` on the station's clock."""
 
     time_ms: int
     sender: int
-    yields: bool
-    east_m: float
-    north_m: float
-    up_m: float
-    east_mps: float
-    north_mps: float
-    up_mps: float
+    position_m: Sequence[float]
+    velocity_mps: Sequence[float]
     left_mps2: float
-    side_east: float
-    side_north: float
-    side_up: float
+    side: Sequence[float]  # a unit vector to the side on which to pass it
+    yields: bool
     in_step: bool = False
 
 
 class Centre(NamedTuple):
-    """How far the shape has moved from where the plan draws it, at `time_ms` on the receiver's clock."""
+    """How far the shape has moved from where the plan draws it, at `time_ms` on the station's clock."""
 
     time_ms: int
     east_m: float
@@ -158,44 +132,65 @@ class Centre(NamedTuple):
     north_mps: float
 
 
-class Digest(NamedTuple):
-    """See digest.py."""
-
-    data: bytes
+News: TypeAlias = NeighbourW | Traffic | Centre
+Entry: TypeAlias = Order | News
 
 
-class Bulletin(NamedTuple):
-    """See bulletin.py."""
+class Uplink(NamedTuple):
+    """A batch of entries from the station, each after the id of the aircraft that it is for."""
 
-    data: bytes
+    station: int  # tells this run of a station from any other, even one with the same ids
+    entries: Sequence[tuple[int, Entry]]
 
 
-FormationMessage: TypeAlias = (
-    Chunk | Receipt | Refusal | Order | Status | Report | NeighbourW | Traffic | Centre | Digest | Bulletin
-)
+class Status(NamedTuple):
+    """The slowly changing state of a guidance loop."""
 
-# The first byte is the key. A changed layout takes a new key, so that it can never be misread.
-_LAYOUTS: dict[int, tuple[type[FormationMessage], struct.Struct]] = {
-    1: (Chunk, struct.Struct("<IHH")),
-    2: (Receipt, struct.Struct("<I")),
-    3: (Refusal, struct.Struct("<I")),
-    # A status only ever grows at its end, so that an older station can be told to update.
-    5: (Status, struct.Struct("<HIIHBBeI?")),
-    6: (Report, struct.Struct("<HIfffeeeB")),
-    7: (NeighbourW, struct.Struct("<HIB")),
-    8: (Traffic, struct.Struct("<IB?fffeeeeeee?")),
-    9: (Centre, struct.Struct("<Iffee")),
-    10: (Order, struct.Struct("<HIHBIf")),
-    11: (Digest, struct.Struct("")),
-    12: (Bulletin, struct.Struct("")),
-}
-_KEYS = {kind: (bytes([key]), head) for key, (kind, head) in _LAYOUTS.items()}
-# w grows for as long as the flight lasts, so it needs 64 bits.
-COORDINATE = struct.Struct("<df")
+    boot: int
+    staged: int  # the checksum of the newest whole plan, or 0
+    active: int  # the checksum of the plan in use, or 0
+    engagement: int
+    stop: int  # a Stop
+    neighbours: int  # how many are fresh
+    turn_gain: float
+    station: int = 0  # the one that it obeys, or 0 if it is free
+    speed_refused: bool = False  # by its autopilot
+
+
+class Progress(NamedTuple):
+    """How far along its path the aircraft is."""
+
+    tag: int  # of its plan
+    w: Sequence[float]
+    w_rate: Sequence[float]
+
+
+class Setpoints(NamedTuple):
+    """What guidance has asked of the autopilot."""
+
+    bank_rad: float
+    climb_mps: float
+    airspeed_mps: float
+
+
+class StateReport(NamedTuple):
+    """An aircraft's state at `time_ms` on its autopilot's clock. Any part may be left out."""
+
+    time_ms: int
+    segment: SegmentKind = SegmentKind.NONE
+    avoiding: int = Avoiding.NO
+    status: Status | None = None
+    progress: Progress | None = None
+    setpoints: Setpoints | None = None
+    phi_m: Sequence[float] | None = None
+    readings: Sequence[Reading] = ()  # on a narrow link, in place of the autopilot's own streams
+
+
+FormationMessage: TypeAlias = Chunk | Receipt | Refusal | StateReport | Uplink
 
 
 def mismatch(station: int, companion: int) -> str | None:
-    """What to do about two versions of this protocol."""
+    """Say what to do about two versions of this protocol, or return None if they are the same."""
     if station == companion:
         return None
     older = "the station" if station < companion else "the companion computer"
@@ -203,62 +198,37 @@ def mismatch(station: int, companion: int) -> str | None:
 
 
 def tag_of(checksum: int) -> int:
+    """Return the short name of a plan, which keeps one plan's w from being used in another."""
     return checksum & 0xFFFF
 
 
-def head_of(kind: type[FormationMessage]) -> tuple[int, struct.Struct]:
-    """Its key, and the layout of its fields of fixed size, for a reader that takes many messages at once."""
-    key, head = _KEYS[kind]
-    return key[0], head
+def pack_w(w: Sequence[float], w_rate: Sequence[float]) -> bytes:
+    """Pack w and its rate in as few bytes as keep them true.
+
+    w grows for as long as the flight lasts, and its unit is the plan's own, so the short form may not do.
+    """
+    data = bytes([len(w)])
+    for value, rate in zip(w, w_rate):
+        if not (abs(rate) < 60_000 and abs(value) < LARGEST_NUMBER):
+            break
+        short = _SHORT_W.pack(value, rate)
+        got_value, got_rate = _SHORT_W.unpack(short)
+        if abs(got_value - value) > _LATE_S * abs(rate) + 1e-7 or abs(got_rate - rate) > _RATE_ERROR * abs(rate):
+            break
+        data += short
+    else:
+        return data
+    return bytes([len(w) | _IS_LONG]) + b"".join(map(_LONG_W.pack, w, w_rate))
 
 
-def pack(message: FormationMessage) -> bytes:
-    key, head = _KEYS[type(message)]
-    if isinstance(message, (Report, NeighbourW)):
-        return key + head.pack(*message[:-2]) + b"".join(map(COORDINATE.pack, message.w, message.w_rate))
-    if isinstance(message, Order):
-        near_w = struct.pack(f"<{len(message.near_w)}d", *message.near_w)
-        return key + head.pack(*message[:4], *message[5:]) + near_w
-    if isinstance(message, (Chunk, Receipt, Refusal, Digest, Bulletin)):
-        return (key + head.pack(*message[:-1]) + message[-1])[:TUNNEL_BYTES]
-    return key + head.pack(*message)
-
-
-def unpack(data: bytes) -> FormationMessage:
-    if not data or data[0] not in _LAYOUTS:
-        raise WireError("unknown formation message")
-    kind, head = _LAYOUTS[data[0]]
-    tail = data[1 + head.size :]
-    try:
-        numbers = fields = head.unpack_from(data, 1)
-        if kind is Report or kind is NeighbourW:
-            w, w_rate = zip(*COORDINATE.iter_unpack(tail))
-            numbers = fields + w + w_rate
-            fields = (*fields, w, w_rate)
-        elif kind is Order:
-            near_w = struct.unpack(f"<{len(tail) // 8}d", tail)
-            numbers = fields + near_w
-            fields = (*fields[:4], near_w, *fields[4:])
-        elif kind in (Chunk, Receipt, Refusal, Digest, Bulletin):
-            fields += (tail,)
-    except (struct.error, ValueError):
-        raise WireError(f"{kind.__name__} has the wrong length") from None
-    if not math.hypot(*numbers) < 1e15:
-        raise WireError(f"{kind.__name__} holds a number that is not finite")
-    return tuple.__new__(kind, fields)
-
-
-def to_tunnel(message: FormationMessage, system: int, component: int) -> Message:
-    data = pack(message)
-    return Message(mav.MAVLINK_MSG_ID_TUNNEL, TUNNEL_HEAD.pack(PAYLOAD_TYPE, system, component, len(data)) + data)
-
-
-def from_tunnel(frame: Frame, system: int, component: int) -> FormationMessage | None:
-    """The message in `frame` if it is one of ours and has this address. Raises WireError."""
-    if frame.message_id != mav.MAVLINK_MSG_ID_TUNNEL:
-        return None
-    payload = frame.payload.ljust(TUNNEL_HEAD.size + TUNNEL_BYTES, b"\0")
-    kind, to_system, to_component, size = TUNNEL_HEAD.unpack_from(payload)
-    if kind != PAYLOAD_TYPE or to_system != system or to_component != component:
-        return None
-    return unpack(payload[TUNNEL_HEAD.size : TUNNEL_HEAD.size + size])
+def unpack_w(data: bytes, at: int) -> tuple[Sequence[float], Sequence[float], int]:
+    """Return w, its rate, and where the next field begins. Raises WireError, IndexError or struct.error."""
+    count = data[at] & ~_IS_LONG
+    form = _LONG_W if data[at] & _IS_LONG else _SHORT_W
+    end = at + 1 + count * form.size
+    if not 0 < count <= MAX_COORDINATES or end > len(data):
+        raise WireError(f"a w with {count} coordinates")
+    w, w_rate = zip(*form.iter_unpack(data[at + 1 : end]))
+    if not sum(map(abs, w + w_rate)) < LARGEST_NUMBER:
+        raise WireError("a w that is not finite")
+    return w, w_rate, end

@@ -17,37 +17,59 @@ LOST_S = 5.0  # of silence, after which the station and a companion each give th
 MAX_GROUND_ROUND_TRIP_S = 0.8  # for the station to steer over the link
 LEAST_GROUND_RATE_HZ = 4.0  # of positions, for the same
 
-LEAST_STAND_IN_HZ = 2.0  # of positions, for the station to fly only an exit over a narrow link
+LEAST_BACKUP_HZ = 2.0  # of positions, for backup guidance to fly an exit over a narrow link
 USUAL_RATE_HZ = 5.0  # of w and of positions, on a link that has room
 
 # On a narrow link. Its aircraft have companions, so their failsafes wait for 20 of these heartbeats too.
 NARROW_HEARTBEAT_HZ = 2.0
 NARROW_TIMESYNC_S = 6.0
-NARROW_COMPANION_BEAT_S = 5.0
-# The most of a stand-in's heights and airspeeds. A bank goes for each position.
+# The most of backup guidance's altitudes and airspeeds. A bank goes for each position.
 NARROW_COMMANDS_HZ = {mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT: 1.0, mav.MAVLINK_MSG_ID_COMMAND_LONG: 0.5}
-NARROW_POLL_HZ = 0.25  # for one of its slower messages, while a stand-in steers
-NARROW_RECEIPT_S = 2.0
-DIGEST_PARTS_EVERY_S = {"STATUS": 4.0, "GPS": 2.0, "SETTING": 4.0, "HEALTH": 8.0}  # and at once when one changes
+NARROW_POLL_HZ = 0.25  # for one of the autopilot's slower messages, while backup guidance steers
 
 
 class Pace(NamedTuple):
-    """From one digest to the next, in whole tenths of a second."""
+    """How often the station and a companion speak. Every link has the same messages, and only this differs."""
 
-    calm_s: float  # while all is as foreseen
-    busy_s: float
+    calm_s: float  # between state reports, while the aircraft flies as the station would predict
+    busy_s: float  # while it does not, or is near another aircraft
+    narrow: bool = True  # the link has no room for the autopilot's streams, so state reports carry its telemetry
+
+    @classmethod
+    def fast(cls, rate_hz: float) -> "Pace":
+        return cls(1 / rate_hz, 1 / rate_hz, narrow=False)
 
     @property
-    def bulletin_s(self) -> float:
-        return min(self.busy_s, 1 / ORDER_HZ)
+    def batch_s(self) -> float:
+        """The time between uplink batches. On a fast link, a w goes out as soon as it arrives."""
+        return min(self.busy_s, 1 / ORDER_HZ) if self.narrow else 0.0
+
+    @property
+    def status_s(self) -> float:
+        """The time between repeats of a status that has not changed."""
+        return 4.0 if self.narrow else 1 / ORDER_HZ
+
+    @property
+    def receipt_s(self) -> float:
+        """The least time between answers to an upload."""
+        return 2.0 if self.narrow else 0.0
+
+    @property
+    def heartbeat_s(self) -> float:
+        """The time between a companion's heartbeats."""
+        return 5.0 if self.narrow else 1.0
 
     @property
     def later_s(self) -> float:
-        """How much older than on a fast link one aircraft's news of another is, once a digest has been lost."""
-        return self.calm_s + self.busy_s + self.bulletin_s
+        """How much older than on a fast link one aircraft's news of another is, once a report has been lost."""
+        return self.calm_s + self.busy_s + self.batch_s if self.narrow else 0.0
+
+
+USUAL_PACE = Pace.fast(USUAL_RATE_HZ)
 
 
 def station_streams_hz(steered_from_ground: bool, w_hz: float) -> dict[int, float]:
+    """Return the rate of each stream that the station asks an autopilot for, on a link that has room."""
     return {
         mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: STEERING_HZ if steered_from_ground else w_hz,
         mav.MAVLINK_MSG_ID_ATTITUDE: 2.0,

@@ -1,6 +1,6 @@
 import pytest
 
-from gcs.wire.altitude_datum import AltitudeDatum
+from gcs.wire.vehicle import AltitudeDatum
 from scripts.harness.fakes import GROUND_M, position
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.station.fleet.status import AircraftStatus
-from gcs.wire.altitude_datum import AltitudeDatum
+from gcs.wire.vehicle import AltitudeDatum
 from gcs.wire.mavlink import Encoder, heartbeat, mav
 from scripts.harness import measure
 from scripts.harness.flights import Watched

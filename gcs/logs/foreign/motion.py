@@ -11,8 +11,8 @@ from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray
 from gcs.logs.foreign.recording import latest_rows, places_m
 from gcs.station.fleet.state import STALE_S
-from gcs.wire.altitude_datum import AltitudeDatum
 from gcs.wire.dialect import Dialect
+from gcs.wire.vehicle import AltitudeDatum
 
 FLYING_MPS = 4.0
 

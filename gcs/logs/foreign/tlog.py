@@ -12,7 +12,7 @@ from gcs.guidance.shape import AnyArray
 from gcs.logs.foreign.frame_table import FrameTable, Messages
 from gcs.logs.foreign.onboard_clock import LATEST_S, OnboardClock
 from gcs.logs.foreign.recording import MAX_EVENTS, Recording, Track, counted, latest_rows
-from gcs.logs.foreign.tlog_formation import FormationTalk, with_digests_opened
+from gcs.logs.foreign.tlog_formation import FormationTalk, with_streams_rebuilt
 from gcs.logs.foreign.tlog_senders import Senders
 from gcs.logs.foreign.tlog_times import SendingTimes, round_trips
 from gcs.logs.mapped_file import map_file
@@ -34,14 +34,14 @@ def read_tlog(path: Path) -> Recording:
     recording = Recording("tlog", [path])
     table = FrameTable(map_file(path))
     recording.damage += table.skips.damage
-    table = with_digests_opened(table)
+    table = with_streams_rebuilt(table)
     read_frames(recording, table, recording.times_s(table.stamps_s))
     return recording
 
 
 def tlog_frames(path: Path) -> Iterator[tuple[float, Frame]]:
     """With the times at which they arrived."""
-    table = with_digests_opened(FrameTable(map_file(path)))
+    table = with_streams_rebuilt(FrameTable(map_file(path)))
     return zip(map(float, Recording("tlog", [path]).times_s(table.stamps_s)), table.frames())
 
 
@@ -113,7 +113,7 @@ class _Reader:
                 take(track, self._arrived_s[messages.rows], messages)
         gps = sent(mav.MAVLINK_MSG_ID_GPS_RAW_INT)
         _barometer(track, times.of(gps), gps)
-        self._link(track, np.flatnonzero(own), self._talk.digest_stream(id_))
+        self._link(track, np.flatnonzero(own), self._talk.report_stream(id_))
         self._heartbeats(id_, times, self._senders.beats.where(own[self._senders.beats.rows]))
         self._texts(id_, times, sent(mav.MAVLINK_MSG_ID_STATUSTEXT))
         told_s = np.sort(np.append(self._talk.read(id_, track, times), self._bank_commands(id_, times)))

@@ -1,143 +1,157 @@
 """What our own station and companions said to each other, where a .tlog has it."""
 
+import math
 import struct
 from collections import defaultdict
-from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray
+from gcs.logs.companion_messages import OLD_DIGEST, OLD_REPORT, OLD_STATUS, CompanionMessages, StreamRebuilder
 from gcs.logs.foreign.frame_table import FrameTable, Messages
 from gcs.logs.foreign.recording import Track
 from gcs.logs.foreign.tlog_times import SendingTimes
-from gcs.logs.narrow_link import Unpacker
 from gcs.station.fleet.state import STALE_S
-from gcs.wire import formation
-from gcs.wire.formation import Bulletin, Centre, Chunk, Digest, FormationMessage, Order, Report, Status
+from gcs.wire.formation import Centre, Chunk, Order, StateReport, Uplink, tag_of
 from gcs.wire.mavlink import COMPANION_COMPONENT, Frame, mav
+from gcs.wire.state_report import READING_BITS
+from gcs.wire.tunnel import KEYS, PAYLOAD_TYPE, TUNNEL_HEAD
 
-_OPENING = struct.Struct(formation.TUNNEL_HEAD.format + "B")
+_OPENING = struct.Struct(TUNNEL_HEAD.format + "H")  # and the first two bytes of our message
 _SAME_FIX_S = 0.002
-_READ: tuple[type[FormationMessage], ...] = (Centre, Chunk, Digest, Order, Report, Status)
+_UNKNOWN = (math.nan,) * 3
+_OLD_NEWS = (7, 8)  # the keys of a neighbour's w and of traffic, which say nothing that a reader needs
 
 
-def with_digests_opened(table: FrameTable) -> FrameTable:
-    """Adds what its digests and bulletins stand for. A file that gcs exported has that already."""
-    tunnels = _our_tunnels(table)
-    rows = tunnels.rows[np.isin(tunnels.fields["key"], [formation.head_of(kind)[0] for kind in (Digest, Bulletin)])]
+def with_streams_rebuilt(table: FrameTable) -> FrameTable:
+    """Add the autopilots' frames that the table's state reports stand for. An export by gcs has them already."""
+    rows = _telemetry_rows(_our_tunnels(table))
     if not len(rows):
         return table
 
     def gist(frame: Frame) -> tuple[int, int, int, bytes]:
-        return frame.system, frame.component, frame.message_id, frame.payload.rstrip(b"\0")
+        # The rest of an older export's frames differ only in their rounding.
+        return frame.system, frame.component, frame.message_id, frame.payload[:16].rstrip(b"\0")
 
     there = set(map(gist, table.frames(np.flatnonzero(np.isin(table.system, table.system[rows])))))
-    unpacker = Unpacker()
+    rebuilder = StreamRebuilder()
     more = {}
     for row, frame in zip(rows.tolist(), table.frames(rows)):
-        if lacking := [each for each in unpacker.frames(frame) if gist(each) not in there]:
-            more[row] = lacking
+        frames = rebuilder.frames(frame)
+        if frames and there.isdisjoint(
+            gist(each) for each in frames if each.message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+        ):
+            more[row] = [each for each in frames if gist(each) not in there]
     return table.with_frames(more) if more else table
 
 
 def _our_tunnels(table: FrameTable) -> Messages:
     rows = np.flatnonzero(table.message_id == mav.MAVLINK_MSG_ID_TUNNEL)
-    tunnels = table.unpack(rows, _OPENING, ("type", "system", "component", "size", "key"))
-    return tunnels.where(tunnels.fields["type"] == formation.PAYLOAD_TYPE)
+    tunnels = table.unpack(rows, _OPENING, ("type", "system", "component", "size", "key", "bits"))
+    return tunnels.where(tunnels.fields["type"] == PAYLOAD_TYPE)
+
+
+def _telemetry_rows(tunnels: Messages) -> AnyArray:
+    """Return the rows of the state reports that carry an autopilot's telemetry."""
+    key, bits = tunnels.fields["key"], tunnels.fields["bits"]
+    return np.asarray(tunnels.rows[(key == OLD_DIGEST) | ((key == KEYS[StateReport]) & (bits & READING_BITS > 0))])
+
+
+@dataclass
+class _Said:
+    """What passed between the station and one companion. Each tuple begins with its row in the table."""
+
+    steps: list[tuple[int, StateReport]] = field(default_factory=list)
+    centres: list[tuple[float, ...]] = field(default_factory=list)  # with their times on the aircraft's clock
+    baro_errors_m: list[tuple[int, float]] = field(default_factory=list)
+    uploads: defaultdict[int, list[Chunk]] = field(default_factory=lambda: defaultdict(list))  # by the plan's tag
+    clock_ahead_ms: int = 0
 
 
 class FormationTalk:
+    """Reads every message of ours in a table once, and then gives each aircraft's part of them."""
+
     def __init__(self, table: FrameTable) -> None:
         self._table = table
-        self._tunnels = _our_tunnels(table)
-        self._kinds = {kind: self._of_kind(kind) for kind in _READ}
+        self._tunnels = tunnels = _our_tunnels(table)
+        self._said: defaultdict[int, _Said] = defaultdict(_Said)
+        messages = CompanionMessages()
+        rows = tunnels.rows[~np.isin(tunnels.fields["key"], _OLD_NEWS)]
+        for row, frame in zip(rows.tolist(), table.frames(rows)):
+            message = messages.read(frame)
+            if isinstance(message, StateReport):
+                if message.progress is not None:
+                    self._said[frame.system].steps.append((row, message))
+            elif isinstance(message, Uplink):
+                self._take_uplink(row, message)
+            elif isinstance(message, Chunk):
+                self._said[frame.target[0]].uploads[tag_of(message.checksum)].append(message)
 
     def read(self, id_: int, track: Track, times: SendingTimes) -> Array:
-        """Adds to the track. Returns the times at which its companion is seen to command a bank."""
-        centres = self._heads(Centre, id_)
-        orders = self._heads(Order, id_)
-        moves = (centres[name] for name in Centre._fields[1:])
+        """Add to the track, and return the times at which its companion is seen to command a bank."""
+        said = self._said[id_]
+        centre_rows, centre_ms, *moves = np.array(said.centres).reshape(-1, 6).T
         # It is on its way up, so it is early by the link's delay and not late.
-        track.extend("drift", times.by_clock(centres.rows, centres["time_ms"]), *moves)
-        if orders["drift_m"].any():
-            track.extend("corrected_m", times.arrived_s[orders.rows], orders["drift_m"])
-        reports = self._heads(Report, id_)
-        t_s = times.by_clock(reports.rows, reports["time_ms"])
+        track.extend("drift", times.by_clock(centre_rows.astype(int), centre_ms), *moves)
+        order_rows, errors_m = np.array(said.baro_errors_m).reshape(-1, 2).T
+        if errors_m.any():
+            track.extend("corrected_m", times.arrived_s[order_rows.astype(int)], errors_m)
+        rows, time_ms = np.array([(row, report.time_ms) for row, report in said.steps]).reshape(-1, 2).T
+        t_s = times.by_clock(rows.astype(int), time_ms.astype(float))
         timed = np.flatnonzero(np.isfinite(t_s))
         timed = timed[np.unique(t_s[timed].round(3), return_index=True)[1]]
-        reports = reports.where(timed)
+        reports = [said.steps[at][1] for at in timed.tolist()]
         t_s = t_s[timed]
-        for name in ("bank_rad", "climb_mps", "airspeed_mps"):
-            track.extend(f"wanted_{name}", t_s, reports[name])
-        if (steered := self._in_formation(id_, reports.fields["tag"])).any():
-            self._progress(id_, track, reports.where(steered), t_s[steered], times.clock.t_s[~times.clock.copies])
+        setpoints = np.array([report.setpoints or _UNKNOWN for report in reports]).reshape(-1, 3)
+        for name, values in zip(("bank_rad", "climb_mps", "airspeed_mps"), setpoints.T):
+            track.extend(f"wanted_{name}", t_s, values)
+        if formed := [at for at, report in enumerate(reports) if report.segment.in_formation]:
+            _add_progress(
+                track, said, [reports[at] for at in formed], t_s[formed], times.clock.t_s[~times.clock.copies]
+            )
         return t_s
 
-    def digest_stream(self, id_: int) -> AnyArray:
-        """The rows that its companion really sent, from its first digest on. Their sequence shows what was lost."""
+    def report_stream(self, id_: int) -> AnyArray:
+        """Return the rows that a companion sent, from its first telemetry on. Their sequence shows what was lost."""
         table = self._table
-        digests = self._rows(Digest, id_)
-        if not len(digests):
-            return digests
+        reports = _telemetry_rows(self._tunnels)
+        reports = reports[table.system[reports] == id_]
+        if not len(reports):
+            return np.asarray(reports)
         rows = np.flatnonzero((table.system == id_) & (table.component == COMPANION_COMPONENT))
-        return np.setdiff1d(rows[rows >= digests[0]], np.append(self._rows(Report, id_), self._rows(Status, id_)))
+        # An older export added these after each report.
+        added = self._tunnels.rows[np.isin(self._tunnels.fields["key"], (OLD_REPORT, OLD_STATUS))]
+        return np.setdiff1d(rows[rows >= reports[0]], added)
 
-    def _in_formation(self, id_: int, tags: AnyArray) -> AnyArray:
-        """A companion that is flying its exit goes on reporting, with every bit of its plan's tag turned over."""
-        plans = set(map(formation.tag_of, np.unique(self._heads(Status, id_).fields["active"]).tolist())) - {0}
-        for tag in tags[np.sort(np.unique(tags, return_index=True)[1])].tolist():
-            if formation.tag_of(~tag) not in plans:
-                plans.add(tag)
-        return np.isin(tags, list(plans))
+    def _take_uplink(self, row: int, uplink: Uplink) -> None:
+        for id_, entry in uplink.entries:
+            said = self._said[id_]
+            if isinstance(entry, Order):
+                said.clock_ahead_ms = entry.clock_ahead_ms
+                said.baro_errors_m.append((row, entry.baro_error_m))
+            elif isinstance(entry, Centre):
+                # One with no station's token is on the aircraft's clock already.
+                time_ms = (entry.time_ms + said.clock_ahead_ms * bool(uplink.station)) % 2**32
+                said.centres.append((row, time_ms, *entry[1:]))
 
-    def _progress(self, id_: int, track: Track, reports: Messages, t_s: Array, fixes_s: Array) -> None:
-        head_bytes = formation.head_of(Report)[1].size
-        sizes = self._tunnels["size"][self._tunnels.rows.searchsorted(reports.rows)]
-        counts = (sizes - 1 - head_bytes) / formation.COORDINATE.size
-        count = int(np.median(counts))
-        reports = reports.where(counts == count)
-        t_s = t_s[counts == count]
-        if not (1 <= count <= formation.MAX_COORDINATES and len(t_s)):
-            return
-        layout = struct.Struct("<" + formation.COORDINATE.format[1:] * count)
-        names = [f"{name}{k}" for k in range(count) for name in ("w", "rate")]
-        values = self._table.unpack(reports.rows, layout, names, _OPENING.size + head_bytes)
-        w, rates = (np.column_stack([values[name] for name in names[first::2]]) for first in (0, 1))
-        tags = reports["tag"]
-        track.extend("w", *_at_fixes(np.sort(fixes_s), t_s, w, rates, tags))
-        track.extend("phi_m", t_s, *(reports[f"phi_{axis}_m"] for axis in ("east", "north", "up")))
-        uploads = self._uploads(id_)
-        track.uploads = [
-            (float(t_s[row]), uploads[int(tags[row])]) for row in np.flatnonzero(np.diff(tags, prepend=-1))
-        ]
 
-    def _uploads(self, id_: int) -> defaultdict[int, list[Chunk]]:
-        """The pieces of each plan that was sent to it, by the plan's tag."""
-        uploads: defaultdict[int, list[Chunk]] = defaultdict(list)
-        for frame in self._table.frames(self._rows(Chunk, id_)):
-            with suppress(formation.WireError):
-                if isinstance(chunk := formation.from_tunnel(frame, *frame.target), Chunk):
-                    uploads[formation.tag_of(chunk.checksum)].append(chunk)
-        return uploads
-
-    def _of_kind(self, kind: type[FormationMessage]) -> tuple[AnyArray, AnyArray]:
-        """Their rows, and the aircraft that each is to or from."""
-        key, head = formation.head_of(kind)
-        some = self._tunnels.where((self._tunnels.fields["key"] == key) & (self._tunnels.fields["size"] > head.size))
-        return some.rows, self._table.system[some.rows] if kind in (Digest, Report, Status) else some.fields["system"]
-
-    def _rows(self, kind: type[FormationMessage], id_: int) -> AnyArray:
-        rows, aircraft = self._kinds[kind]
-        return np.asarray(rows[aircraft == id_])
-
-    def _heads(self, kind: type[FormationMessage], id_: int) -> Messages:
-        names = [name for name in kind._fields if name != "near_w"]
-        return self._table.unpack(self._rows(kind, id_), formation.head_of(kind)[1], names, _OPENING.size)
+def _add_progress(track: Track, said: _Said, reports: list[StateReport], t_s: Array, fixes_s: Array) -> None:
+    progress = [report.progress for report in reports if report.progress]
+    counts = np.array([len(each.w) for each in progress])
+    usual = np.flatnonzero(counts == np.median(counts)).tolist()
+    if not usual:
+        return
+    t_s = t_s[usual]
+    tags, w, rates = (np.array([progress[at][part] for at in usual]) for part in range(3))
+    track.extend("w", *_at_fixes(np.sort(fixes_s), t_s, w, rates, tags))
+    track.extend("phi_m", t_s, *np.array([reports[at].phi_m or _UNKNOWN for at in usual]).T)
+    track.uploads = [(float(t_s[at]), said.uploads[int(tags[at])]) for at in np.flatnonzero(np.diff(tags, prepend=-1))]
 
 
 def _at_fixes(fixes_s: Array, t_s: Array, w: Array, rates: Array, tags: Array) -> list[Array]:
-    """The times of those positions that lie between two reports of one plan, and then each coordinate of w."""
+    """Return the times of the positions that lie between two reports of one plan, and each coordinate of w there."""
     after = t_s.searchsorted(fixes_s - _SAME_FIX_S).clip(0, len(t_s) - 1)
     before = (t_s.searchsorted(fixes_s + _SAME_FIX_S) - 1).clip(0)
     since_s = fixes_s - t_s[before]

@@ -18,7 +18,7 @@ class Arrival(Enum):
 
 
 class Arrivals:
-    """Of one component of one aircraft."""
+    """Follows the sequence numbers of one component of one aircraft."""
 
     def __init__(self) -> None:
         self.missed = 0  # just before the newest frame
@@ -27,7 +27,7 @@ class Arrivals:
         self._seen: dict[int, bytes | None] = {}  # by sequence number; None for one that was skipped
 
     def sort(self, frame: Frame, now_s: float | None = None) -> Arrival:
-        """Without the time, it cannot tell a stranger."""
+        """Return how this frame stands to those before it. Without the time, a stranger cannot be told."""
         number = frame.sequence
         seen = self._seen
         missed = 0 if self._newest is None else (number - self._newest - 1) % 256

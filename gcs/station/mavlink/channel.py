@@ -13,9 +13,8 @@ from gcs.station.links.byte_meter import ByteMeter
 from gcs.station.links.channel import Channel
 from gcs.station.links.outbox import Outbox, Priority
 from gcs.station.mavlink.link_fit import LinkFit
-from gcs.station.mavlink.notice_board import NoticeBoard
-from gcs.wire.bulletin import Notice
-from gcs.wire.formation import VERSION, to_tunnel
+from gcs.station.mavlink.uplink_queue import UplinkQueue
+from gcs.wire.formation import VERSION, Entry, NeighbourW, Order, Uplink
 from gcs.wire.mavlink import (
     COMPANION_COMPONENT,
     STATION_COMPONENT,
@@ -31,10 +30,12 @@ from gcs.wire.mavlink import (
 from gcs.wire.rates import HEARTBEAT_HZ, NARROW_HEARTBEAT_HZ, Pace
 from gcs.wire.signing import Signer
 from gcs.wire.telemetry import read_signal_percent
+from gcs.wire.tunnel import KEYS, wrap
 
-Item: TypeAlias = Message | bytes | NoticeBoard
+Item: TypeAlias = Message | bytes | UplinkQueue
 
 _HEARTBEAT = heartbeat(mav.MAV_TYPE_GCS, VERSION)
+_PRIORITIES = {Order: Priority.VITAL, NeighbourW: Priority.W}
 _MAX_PEERS = 512
 _RIVAL_MEMORY_S = 10.0
 _MOVED_AFTER_S = 1.5  # of silence at an aircraft's address, before another is believed
@@ -56,9 +57,10 @@ class MavlinkChannel(Channel):
         self.aboard: dict[int, AircraftState] = {}
         self.outbox: Outbox[Item] = Outbox(bytes_per_s)
         self.fit: LinkFit | None = None
-        self.token = 0  # the station's, for its bulletins
+        self.token = 0  # the station's, for its uplink batches
         self._context = context
-        self._boards: dict[str, NoticeBoard] = {}
+        self._queues: dict[tuple[str, int], UplinkQueue] = {}
+        self._waiting: dict[UplinkQueue, Priority] = {}  # those that are not empty, with their most urgent entry's
         self._quickest_s: dict[int, float] = {}
         self._meter = ByteMeter(self.state)
         self._listeners: Mapping[int, Listener] = {}
@@ -71,22 +73,22 @@ class MavlinkChannel(Channel):
         self._beat_at_s = self._rival_at_s = -math.inf
 
     def connect(self, listeners: Mapping[int, Listener], signer: Signer | None) -> None:
-        """`listeners` has the whole fleet, so that an id on the wrong link is noticed."""
+        """Say who takes each system's frames. With the whole fleet, an id on the wrong link is noticed."""
         self._listeners = listeners
         self._signer = signer and signer.for_another_link()
 
     @property
     def pace(self) -> Pace | None:
-        """None unless the link is narrow."""
+        """The pace of the companions on this link if it is narrow, and otherwise None."""
         return None if self.fit is None else self.fit.budget.pace
 
     @property
     def has_rival(self) -> bool:
-        """Another station is using our system id."""
+        """Whether another station is using our system id."""
         return self._context.now_s - self._rival_at_s < _RIVAL_MEMORY_S
 
     def locate(self, aircraft: int, peer: str) -> bool:
-        """Whether that is the aircraft's address. A second one with its id must not take our heartbeats from it."""
+        """Return whether that is the aircraft's address. A second one with its id must not take our heartbeats."""
         now_s = self._context.now_s
         if self._peers.get(aircraft, peer) != peer and now_s - self._located_at_s[aircraft] < _MOVED_AFTER_S:
             return False
@@ -95,19 +97,30 @@ class MavlinkChannel(Channel):
         return True
 
     def send(self, aircraft: int, priority: Priority, key: Hashable, item: Item) -> None:
-        """To that aircraft's own address. Until it has been heard there is none, and nothing goes."""
+        """Send to the aircraft's own address. Until it has been heard there is none, and nothing goes."""
         if aircraft in self._peers:
             self._put(priority, (aircraft, key), self._peers[aircraft], item)
 
-    def pin(self, aircraft: int, key: Hashable, notice: Notice) -> None:
-        """For the next bulletin to that aircraft's address."""
-        if (peer := self._peers.get(aircraft)) is not None and (pace := self.pace) is not None:
-            board = self._boards[peer] = self._boards.get(peer) or NoticeBoard(self.token, pace)
-            board.pace = pace
-            board.pin(aircraft, key, notice, self._context.now_s)
+    def post(self, aircraft: int, key: Hashable, entry: Entry, pace: Pace, routine: bool = False) -> None:
+        """Put an entry in the next batch to the aircraft's companion. On a narrow link, one batch serves them all."""
+        if (peer := self._peers.get(aircraft)) is None:
+            return
+        now_s = self._context.now_s
+        address = (peer, 0 if pace.narrow else aircraft)
+        queue = self._queues[address] = self._queues.get(address) or UplinkQueue(*address, pace)
+        queue.pace = pace
+        queue.put(aircraft, key, entry, now_s, routine)
+        if queue.due_s == math.inf:
+            return
+        priority = Priority.VITAL if pace.narrow else _PRIORITIES.get(type(entry), Priority.STEERING)
+        if (before := self._waiting.setdefault(queue, priority)) > priority:
+            self.outbox.cancel(before, queue)
+            self._waiting[queue] = priority
+        if queue.due_s <= now_s and not pace.narrow:  # on a narrow link, it waits for the rest of the tick's news
+            self._put(self._waiting[queue], queue, peer, queue)
 
     def quickest_trip_s(self, aircraft: int, its_quickest_s: float) -> float:
-        """Of any aircraft behind the same radio."""
+        """Return the quickest round trip of any aircraft behind the same radio."""
         self._quickest_s[aircraft] = its_quickest_s
         peer = self._peers.get(aircraft)
         if peer != EVERYONE and self.outbox.bytes_per_s >= RADIO_BYTES_PER_S:
@@ -146,7 +159,7 @@ class MavlinkChannel(Channel):
         if decoder.noise_bytes or decoder.unsigned_frames:
             if decoder.unsigned_frames:
                 text = f"{self.state.name}: ignoring frames that are not signed with our key"
-                self._context.mention(Severity.WARNING, "identity", text)
+                self._context.mention(Severity.WARNING, "identity.unsigned", text)
             self.state.noise_bytes += decoder.noise_bytes
             self.state.refused_frames += decoder.unsigned_frames
             decoder.noise_bytes = decoder.unsigned_frames = 0
@@ -161,19 +174,19 @@ class MavlinkChannel(Channel):
             # Streams cannot be fitted to what was measured, and slowing the steering would only add to the trouble.
             if budget.pace is not None:
                 self.outbox.bytes_per_s = self.state.budget_bytes_per_s = budget.bytes_per_s
-        for peer, board in self._boards.items():
-            if board.is_due(self._context.now_s):
-                self._put(Priority.VITAL, (peer, "bulletin"), peer, board)
+        for queue, priority in self._waiting.items():
+            if queue.due_s <= self._context.now_s:
+                self._put(priority, queue, queue.peer, queue)
         if self.outbox:
             self._context.ready[self.state.name] = None
 
     def jobs(self) -> Iterator[Callable[[], None]]:
-        """Each heartbeat is a job of its own, so that a large fleet's do not hold up the relay in one burst."""
+        """Yield the tick, and then each heartbeat apart, so that a large fleet's do not hold up the relay."""
         yield self.tick
         now_s = self._context.now_s
-        all_digest = self.fit is not None and len(self.fit.budget.digesting) == self.fit.budget.aircraft
+        all_narrow = self.fit is not None and len(self.fit.budget.narrow_ids) == self.fit.budget.aircraft
         if (
-            now_s - self._beat_at_s >= 1 / (NARROW_HEARTBEAT_HZ if all_digest else HEARTBEAT_HZ) - 0.005
+            now_s - self._beat_at_s >= 1 / (NARROW_HEARTBEAT_HZ if all_narrow else HEARTBEAT_HZ) - 0.005
             and not self._quiet
         ):
             self._beat_at_s = now_s
@@ -197,16 +210,26 @@ class MavlinkChannel(Channel):
     def _encode(self, peer: str, item: Item) -> bytes:
         if isinstance(item, bytes):
             return item
-        if isinstance(item, NoticeBoard):  # filled only now, with the newest of everything
-            item = to_tunnel(item.take(self._context.now_s), 0, COMPANION_COMPONENT)
+        if isinstance(item, UplinkQueue):
+            item = self._batch(item)
         if peer not in self._encoders:
             if len(self._encoders) >= _MAX_PEERS:
                 self._encoders.clear()
             self._encoders[peer] = Encoder(self.system_id, STATION_COMPONENT, self._signer)
         return self._encoders[peer].encode(item, self._context.now_s)
 
+    def _batch(self, queue: UplinkQueue) -> Message:
+        """Fill a batch. That is done only as it goes, so that it has the newest of everything."""
+        now_s = self._context.now_s
+        batch = wrap(KEYS[Uplink], queue.take(self.token, now_s), queue.target, COMPANION_COMPONENT)
+        if queue.due_s == math.inf:
+            del self._waiting[queue]
+        elif queue.due_s <= now_s:
+            self.outbox.put(self._waiting[queue], queue, queue.peer, queue, now_s)
+        return batch
+
     def _note_signal(self, percent: int | None, peer: str) -> None:
-        """A radio that several aircraft share gives one figure, which is no one aircraft's."""
+        """Keep a radio's signal strength. If several aircraft share the radio, it is no one aircraft's."""
         self.state.signal = None if percent is None else Signal(self._context.now_s, percent, "%")
         behind = [id_ for id_, its_peer in self._peers.items() if its_peer == peer]
         if len(behind) == 1 and behind[0] in self.aboard:
@@ -227,10 +250,10 @@ class MavlinkChannel(Channel):
         elif frame.system == self.system_id and frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
             self._rival_at_s = self._context.now_s
             text = f"{name}: another station uses our id {self.system_id}, so no failsafe would fire if gcs stopped"
-            self._context.mention(Severity.WARNING, "identity", text)
+            self._context.mention(Severity.WARNING, "identity.station_id_in_use", text)
         elif is_autopilot_heartbeat(frame):
             self._context.mention(
                 Severity.INFO,
-                "identity",
+                "identity.unplanned",
                 f"{name}: hears aircraft {frame.system}, which is not in the plan; check its id",
             )

@@ -10,7 +10,7 @@ _LONGEST_WAIT_S = 0.5  # an aircraft that is always slower than this has a longe
 
 
 class RemoteClock:
-    """The quickest trip each way is taken to be equally long. Slower ones only met queues."""
+    """Estimates the offset. The quickest trip each way is taken to be equally long; slower ones only met queues."""
 
     def __init__(self) -> None:
         self.round_trip_s: float | None = None
@@ -44,13 +44,13 @@ class RemoteClock:
         return min(self._ups_s, default=math.inf) + min(self._downs_s, default=math.inf)
 
     def share_uplink(self, quickest_trip_s: float) -> None:
-        """A probe reaches all on a radio at once, but each answer waits for its turn. So the quickest is truest."""
+        """Use the quickest trip of any aircraft on the radio: a probe reaches all at once, but answers take turns."""
         if 0 < self.quickest_trip_s - quickest_trip_s < _LONGEST_WAIT_S:
             self._ahead_s = min(self._ups_s) - quickest_trip_s / 2
             self.uplink_s = statistics.median(self._ups_s) - self._ahead_s
 
     def to_local(self, remote_s: float, received_s: float) -> float:
-        """Before any round trip, the time of arrival is the best there is."""
+        """Return a remote time on our clock. Before any round trip, the time of arrival is the best there is."""
         return received_s if self._ahead_s is None else min(remote_s - self._ahead_s, received_s)
 
     def to_remote(self, local_s: float) -> float | None:

@@ -50,7 +50,7 @@ class Destination(NamedTuple):
 
 
 class Forwarder(ForwardChannel):
-    """Frames pass byte for byte, so a signed fleet needs the key in the other station too."""
+    """Passes frames byte for byte, so a signed fleet needs the key in the other station too."""
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class Forwarder(ForwardChannel):
             self._share(frame.raw)
 
     def _objection(self, frame: Frame) -> str | None:
-        """None to pass it on; otherwise why not, or nothing if that is not worth saying."""
+        """Return None to pass the frame on; otherwise why not, or an empty text if that is not worth saying."""
         if frame.message_id in _NEVER:
             return _NEVER[frame.message_id]
         if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL and frame.target[1] == COMPANION_COMPONENT:
@@ -112,7 +112,7 @@ class Forwarder(ForwardChannel):
 
 
 def _is_ours(aircraft: Destination) -> bool:
-    """A release or a return is flown by us too, until the aircraft has reached its circle."""
+    """Return whether gcs is flying the aircraft. That includes a release or a return, until it reaches its circle."""
     phase = aircraft.state.phase
     leaving = phase in (AircraftStatus.RELEASED, AircraftStatus.RETURNING) and aircraft.leaving()
     return leaving or phase in OURS

@@ -19,7 +19,7 @@ _MORE = 1.15
 
 
 class LinkFit:
-    """A link is choked when positions come both late and too few. A long way or noise does only one of those."""
+    """Lowers the budget of a choked link, whose positions come both late and too few. Range or noise does only one."""
 
     def __init__(self, plan: Plan, link: str, bytes_per_s: float, signed: bool, context: StationContext) -> None:
         self._plan = plan
@@ -37,12 +37,12 @@ class LinkFit:
 
     @property
     def measured(self) -> bool:
-        """Its budget is less than the plan says."""
+        """Whether its budget is less than the plan says."""
         return self.budget.bytes_per_s < self._stated_bytes_per_s
 
     @property
     def is_tidy(self) -> bool:
-        """No stream that is being turned off is still heard."""
+        """Whether no stream that is being turned off is still heard."""
         return self._context.now_s - self._unwanted_at_s > _WINDOW_S
 
     def frame(self, aircraft: int, size: int) -> None:
@@ -53,7 +53,7 @@ class LinkFit:
         self._covered_s += wanted_every_s
 
     def unwanted(self) -> None:
-        """Until such streams are off, a full buffer says nothing of the link, or of its delay."""
+        """Note a stream that should be off. Until it is, a full buffer says nothing of the link or of its delay."""
         self._unwanted_at_s = self._context.now_s
 
     def change_plan(self, plan: Plan) -> None:
@@ -81,12 +81,12 @@ class LinkFit:
                 f"{self._link} carries only {self.budget.bytes_per_s:.0f} B/s, and not {self._stated_bytes_per_s:.0f}"
             )
             then = f"From now on, {self.budget.given_up}" if self.budget.pace else "Set its link_bytes_per_s"
-            self._context.mention(Severity.WARNING, "link", f"{text}. {then}.")
+            self._context.mention(Severity.WARNING, "link.narrower", f"{text}. {then}.")
         elif self.measured and now_s - self._changed_at_s > _TRIES_MORE_AFTER_S:
             self._refit(min(round(_MORE * self.budget.bytes_per_s), self._stated_bytes_per_s))
 
     def _refit(self, bytes_per_s: float) -> None:
-        """Once there are digests they stay, so that the link never swings between the two ways of working."""
+        """Work the budget out again. A link that has been narrow stays so, and never swings between the two paces."""
         self.budget = link_budget(
             self._plan, self._link, self._signed, bytes_per_s, narrow=self.budget.pace is not None
         )

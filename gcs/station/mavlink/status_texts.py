@@ -20,7 +20,7 @@ class StatusTexts:
         self._chunks: dict[int, str] = {}
 
     def hear(self, message: Any, now_s: float) -> list[Text]:
-        """Those that are now whole."""
+        """Take one chunk, and return the texts that are now whole."""
         whole = self._flush() if message.id != self._id else []
         self._id = message.id
         self._severity = message.severity
@@ -33,7 +33,7 @@ class StatusTexts:
         return whole
 
     def overdue(self, now_s: float) -> list[Text]:
-        """As much as has come."""
+        """Return as much as has come of a text whose next chunk is overdue."""
         return self._flush() if now_s - self._heard_at_s > _WAIT_S else []
 
     def _flush(self) -> list[Text]:

@@ -28,7 +28,7 @@ class Upload:
             self._have = int.from_bytes(receipt.have, "little") & (2**self._count - 1)
 
     def next_chunk(self, now_s: float, round_trip_s: float, chunks_per_s: float = MOST_CHUNKS_PER_S) -> Chunk | None:
-        """Go round the missing pieces, with a pause after each round for the receipts to come in."""
+        """Return the next missing piece if it is due. After each round there is a pause for the receipts."""
         if now_s < self._due_s or self.refusal:
             return None
         missing = [number for number in range(self._count) if not self._have >> number & 1]

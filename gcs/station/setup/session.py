@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from gcs.autopilot_table import find
 from gcs.links.packet import Packet
 from gcs.plan.plan import Plan
-from gcs.station.driver import CommandFailed
+from gcs.station.driver import CommandFailed, Steps
 from gcs.station.fleet.context import StationContext
 from gcs.station.links.network import Options
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.setup.setter import Setter, Setting, Steps
+from gcs.station.setup.setter import Setter, Setting
 
 Saver = Callable[[int, str], str]
 """Saves an aircraft's old values, and says where. Raises OSError."""
@@ -34,7 +34,7 @@ class Survey:
 
 
 class SetupSession:
-    """Without `save`, it only reads."""
+    """Sets up every aircraft of a plan at once. Without `save`, it only reads."""
 
     def __init__(self, plan: Plan, options: Options, save: Saver | None = None) -> None:
         self.surveys = {id_: Survey(id_) for id_ in plan.aircraft}

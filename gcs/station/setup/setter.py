@@ -1,17 +1,28 @@
-"""The seam for `gcs setup`: what one aircraft's settings are, what the plan needs, and how to write them."""
+"""Reads what one aircraft's settings are, and writes what the plan needs: some parameters, and one rally point."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import ClassVar, NamedTuple
 
+from gcs.checks.findings import Level
+from gcs.checks.link_budget import link_budget
+from gcs.geo import Enu
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed
+from gcs.station.driver import CommandFailed, Steps, retry
 from gcs.station.fleet.context import StationContext
 from gcs.station.links.outbox import Priority
+from gcs.station.mavlink.as_read import SAME_PLACE_M
 from gcs.station.mavlink.channel import MavlinkChannel
+from gcs.station.mavlink.missions import MissionClient
+from gcs.station.mavlink.parameters import RALLY_FRAME, ParameterClient
+from gcs.wire import commands
+from gcs.wire.dialect import Dialect
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, is_autopilot_heartbeat, mav
-
-Steps = Generator[None, None, None]
+from gcs.wire.rally import RallyPoint
+from gcs.wire.rates import station_streams_hz
+from gcs.wire.streams import StreamKeeper
 
 _AGAIN_S = 0.5
 _PATIENCE_S = 15.0
@@ -28,73 +39,154 @@ class Setting(NamedTuple):
 
 
 class Setter(ABC):
-    """It sends no heartbeat. An autopilot that had heard one would go into failsafe when they stopped."""
+    """Sets one autopilot up. It sends no heartbeat, or the autopilot would go into failsafe when they stopped."""
 
     module: ClassVar[str] = "station.setter"
+
+    dialect: ClassVar[type[Dialect]]
+    parameter_client: ClassVar[type[ParameterClient]]
+    stored_lists: ClassVar[Sequence[int]]
 
     def __init__(self, plan: Plan, aircraft: Aircraft, channel: MavlinkChannel, context: StationContext) -> None:
         self.plan = plan
         self.aircraft = aircraft
         self.channel = channel
-        self.context = context
         self.armed: bool | None = None
+        self._context = context
+        self._needed, point_m = self.needs()
+        self._needed_point = RallyPoint.at(plan.frame, point_m)
+        self._is_plane = False
         self._beat_at_s = 0.0
         # Asking again before the answers have had their turn on the radio would only crowd them out.
         self._again_s = max(_AGAIN_S, _ANSWERS_BYTES * len(plan.links[aircraft.link]) / channel.outbox.bytes_per_s)
+        narrow = link_budget(plan, aircraft.link).pace is not None
+        streams = (*self.dialect.unused_streams, *station_streams_hz(False, 0.0)) * narrow
+        self._in_the_way = StreamKeeper(dict.fromkeys(streams, 0.0))
+        self._forget()
 
     @abstractmethod
-    def heard(self, frame: Frame) -> None: ...
+    def needs(self) -> tuple[Mapping[str, float], Enu]:
+        """Return the parameters and the rally point that the plan needs."""
 
     @abstractmethod
-    def read(self) -> Steps:
-        """All of it, afresh. Raises CommandFailed."""
-
-    @abstractmethod
-    def settings(self) -> list[Setting]:
-        """As last read."""
-
-    @abstractmethod
-    def advice(self) -> list[str]:
-        """What is wrong, and is the operator's to choose."""
-
-    @abstractmethod
-    def backup(self) -> str:
-        """The values that `write` would change, as a file that other stations can load."""
-
-    @abstractmethod
-    def write(self) -> Steps:
-        """Whatever is not right. Raises CommandFailed."""
-
-    def receive(self, frame: Frame, link: str, peer: str) -> None:
-        own = frame.component == AUTOPILOT_COMPONENT and link == self.aircraft.link
-        if own and self.channel.locate(self.aircraft.id, peer):
-            if is_autopilot_heartbeat(frame):
-                self.armed = bool(frame.message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
-                self._beat_at_s = self.context.now_s
-            self.heard(frame)
+    def backup_line(self, name: str) -> str:
+        """Return one parameter's present value as this autopilot's usual station saves it."""
 
     @property
     def disarmed(self) -> bool:
-        return self.armed is False and self.context.now_s - self._beat_at_s < _FRESH_S
+        return self.armed is False and self._context.now_s - self._beat_at_s < _FRESH_S
 
-    def send(self, *messages: Message) -> None:
+    def receive(self, frame: Frame, link: str, peer: str) -> None:
+        id_ = self.aircraft.id
+        now_s = self._context.now_s
+        if frame.component != AUTOPILOT_COMPONENT or link != self.aircraft.link or not self.channel.locate(id_, peer):
+            return
+        if is_autopilot_heartbeat(frame):
+            self.armed = bool(frame.message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+            self._is_plane = self.dialect.steerable(frame.message)
+            self._beat_at_s = now_s
+        self._in_the_way.heard(frame.message_id)
+        if self.disarmed:  # in the air, someone may be flying by those streams
+            self._send(*(commands.stream(id_, *each) for each in self._in_the_way.requests(now_s)))
+        self.parameters.receive(frame, now_s)
+        self._send(*self._missions.receive(frame, now_s))
+
+    def read(self) -> Steps:
+        """Read all of its settings afresh. Raises CommandFailed."""
+        id_ = self.aircraft.id
+        # On a link that we call, the far end learns our address only from what we send.
+        call = partial(
+            self.channel.broadcast, Priority.HOUSEKEEPING, id_, commands.request(id_, mav.MAVLINK_MSG_ID_HEARTBEAT)
+        )
+        silent = f"nothing heard on {self.aircraft.link}; check the radio and the id, and that gcs fly is not running"
+        yield from self._retry(call, lambda: self.armed is not None, lambda: silent)
+        if not self._is_plane:
+            raise CommandFailed(f"it is not a fixed-wing {self.aircraft.traits.title}, as its airframe says")
+        self._forget()
+        yield from self._retry(
+            lambda: self._send(
+                *self.parameters.requests(self._context.now_s), *self._missions.requests(self._context.now_s)
+            ),
+            lambda: self.parameters.complete and not self._missions.reading,
+            lambda: (
+                f"it did not give {', '.join(self.parameters.missing) or 'its rally points and its other settings'}"
+            ),
+        )
+
+    def settings(self) -> list[Setting]:
+        """Return each setting that the plan needs, as last read."""
+        has = self.parameters
+        rows = [
+            Setting(
+                has.spelling[name],
+                f"{has.as_stored(name, has.values[name]):g}",
+                f"{has.as_stored(name, value):g}",
+                has.has(name, value),
+            )
+            for name, value in self._needed.items()
+        ]
+        points = "; ".join(map(self._in_words, self._missions.rally_points or ())) or "none"
+        return [*rows, Setting("rally point", points, self._in_words(self._needed_point), self._has_point())]
+
+    def advice(self) -> list[str]:
+        """Return what is wrong, and is the operator's to choose, since `write` would not mend it."""
+        found = self.parameters.findings(self.plan, self.channel.system_id, skip=self._needed)
+        return [each.text for each in found if each.level is Level.NO_GO and each.code != RALLY_FRAME]
+
+    def backup(self) -> str:
+        """Return the values that `write` would change, as a file that other stations can load."""
+        lines = [f"# Aircraft {self.aircraft.id}, before gcs setup. To put the parameters back, load this file."]
+        lines += [
+            f"# Rally point: latitude {each.lat_deg:.7f}, longitude {each.lon_deg:.7f}, altitude {each.up_m:g} m"
+            + " above home" * each.above_home
+            for each in self._missions.rally_points or ()
+        ] or ["# It had no rally point."]
+        return "\n".join([*lines, *map(self.backup_line, self._needed)]) + "\n"
+
+    def write(self) -> Steps:
+        """Write whatever is not right. Raises CommandFailed."""
+        for name, value in self._needed.items():
+            change = partial(self._send_change, self.parameters.write(name, value))
+            yield from self._retry(
+                change, partial(self.parameters.has, name, value), partial("it did not take {}".format, name)
+            )
+        if not self._has_point():
+            self._missions.written = False
+            yield from self._retry(
+                lambda: self._send_change(self._missions.write_rally_point(self._needed_point)),
+                lambda: self._missions.written,
+                lambda: "it did not take its rally point",
+            )
+
+    def _forget(self) -> None:
+        self._missions = MissionClient(self.aircraft.id, self.stored_lists)
+        self.parameters = self.parameter_client(self.aircraft.id, self._missions)
+        self.parameters.expects_rally_points = True
+
+    def _retry(self, send: Callable[[], object], done: Callable[[], bool], failure: Callable[[], str]) -> Steps:
+        return retry(self._context, send, done, self._again_s, max(_PATIENCE_S, _LEAST_ASKS * self._again_s), failure)
+
+    def _send(self, *messages: Message) -> None:
         for message in messages:
             self.channel.send(self.aircraft.id, Priority.HOUSEKEEPING, message, message)
 
-    def send_change(self, message: Message) -> None:
-        """Everything that writes goes through here."""
+    def _send_change(self, message: Message) -> None:
+        """Send something that writes, but only to an aircraft that is known to be disarmed."""
         if self.armed:
             raise CommandFailed("it is armed; land and disarm it first")
         if self.disarmed:
-            self.send(message)
+            self._send(message)
 
-    def until(self, failure: Callable[[], str], done: Callable[[], bool], ask: Callable[[], object]) -> Steps:
-        deadline_s = self.context.now_s + max(_PATIENCE_S, _LEAST_ASKS * self._again_s)
-        again_s = 0.0
-        while not done():
-            if self.context.now_s > deadline_s:
-                raise CommandFailed(failure())
-            if self.context.now_s >= again_s:
-                again_s = self.context.now_s + self._again_s
-                ask()
-            yield
+    def _place_m(self, point: RallyPoint) -> Enu:
+        return (*self.plan.frame.to_enu(point.lat_deg, point.lon_deg, 0)[:2], point.up_m)
+
+    def _has_point(self) -> bool:
+        points = self._missions.rally_points or ()
+        needed_m = self._place_m(self._needed_point)
+        return (
+            len(points) == 1 and points[0].above_home and math.dist(self._place_m(points[0]), needed_m) < SAME_PLACE_M
+        )
+
+    def _in_words(self, point: RallyPoint) -> str:
+        east_m, north_m, up_m = (round(each_m) for each_m in self._place_m(point))
+        return f"{east_m} m east, {north_m} m north, {up_m} m {'up' if point.above_home else 'in another frame'}"

@@ -5,22 +5,17 @@ from collections.abc import Iterator
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
 from gcs.autopilots.arduplane.station.failsafe import real_failsafe
-from gcs.autopilots.arduplane.station.modes import Modes, Steps
-from gcs.autopilots.arduplane.station.parameters import Parameters
+from gcs.autopilots.arduplane.station.modes import Modes
+from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
 from gcs.checks.findings import Finding, no_go
-from gcs.checks.return_needs import failsafe_timeout_s
-from gcs.companion.commands import Schedule
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Procedure
+from gcs.station.driver import CommandFailed, Procedure, Steps
 from gcs.station.fleet.state import Severity
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
-from gcs.station.monitors.readiness import ground_level
-from gcs.wire import commands
-from gcs.wire.mavlink import Frame, Message, mav
-from gcs.wire.rally import RallyReader
+from gcs.wire.mavlink import Frame, mav
 
 _RELEASE_TIMEOUT_S = 180.0
 _HEIGHT_EVERY_S = 1.0
@@ -28,54 +23,27 @@ _HEIGHT_EVERY_S = 1.0
 
 class ArduPlaneDriver(MavlinkDriver):
     dialect = ArduPlaneDialect
+    parameter_client = ArduPlaneParameters
+    stored_lists = STORED_LISTS
     id_parameter = "SYSID_THISMAV"
     protocol_parameter = "SERIALn_PROTOCOL"
     real_failsafe = staticmethod(real_failsafe)
 
+    parameters: ArduPlaneParameters
+
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
         super().__init__(aircraft, network)
         self.modes = Modes(self, self.tracker, self.channel)
-        self.parameters = Parameters()
-        self.rally = RallyReader(aircraft.id)
-        self._vtol_state: int | None = None  # a QuadPlane's heartbeat may say only that it is a fixed wing
         self._sending_circle: Steps | None = None
-        self._schedule = Schedule()
         self._circle_refused: str | None = None
-        self._entered_guided = False  # by us, so that no command of anyone else's lingers in it
 
     def heard(self, frame: Frame) -> None:
-        if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
-            self.parameters.receive(frame.message, self.context.now_s)
-        elif frame.message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
-            self._vtol_state = frame.message.vtol_state
-            self.parameters.hovers = self._vtol_state != mav.MAV_VTOL_STATE_UNDEFINED
         self.modes.receive(frame)
-        self.rally.receive(frame)
-        self.parameters.has_rally_points = bool(self.rally.points)
         self._entered_guided &= self.modes.mode == Mode.GUIDED
 
     def restarted(self) -> None:
         super().restarted()
-        self.parameters, self.rally, self._entered_guided = Parameters(), RallyReader(self.state.id), False
-        self._vtol_state = None
-
-    def questions(self, idle: bool) -> list[Message]:
-        """All is read again now and then while the aircraft is idle, to pick up what the operator has corrected."""
-        now_s = self.context.now_s
-        id_ = self.state.id
-        if not self.tracker.steerable:
-            return []
-        if again := self.reading.begins_again(now_s, idle):
-            self.rally.read_again()
-        asks = [
-            commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle, self.reading.reread_s)
-        ]
-        asks += self.reading.asks(again)
-        if self._vtol_state is None or (idle and self.parameters.hovers):
-            asks.append(commands.request(id_, mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE))
-        if idle:
-            self.sum_up(None if self.parameters.missing else self.parameters.values, self.rally.points)
-        return asks + self.rally.asks()
+        self._entered_guided: bool = False  # by us, so that no command of anyone else's lingers in it
 
     @property
     def on_a_mission(self) -> bool:
@@ -85,34 +53,30 @@ class ArduPlaneDriver(MavlinkDriver):
         state = self.state
         id_ = self.state.id
         if not self.airborne:
-            yield no_go("mode", "is not flying; the station never arms or launches", id_)
+            yield no_go("mode.not_flying", "is not flying; the station never arms or launches", id_)
         elif state.failsafe:
-            yield no_go("mode", "is in failsafe, which would not fire a second time; wait for it to clear", id_)
+            yield no_go(
+                "mode.failsafe", "is in failsafe, which would not fire a second time; wait for it to clear", id_
+            )
         elif self.modes.mode not in SELF_FLYING_MODES:
-            yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL", id_)
-        elif self.parameters.hovers and self._vtol_state != mav.MAV_VTOL_STATE_FW:
-            yield no_go("mode", "is hovering, or its lift motors are helping; wait until it flies on its wings", id_)
-        yield from self.plan_findings(self.plan)
-        if not self.parameters.missing and self.reading.whole is None:
-            yield no_go("parameters", "waiting for its home and its rally points", id_)
-        if self._vtol_state is None:
-            yield no_go("parameters", "waiting to hear whether it is a QuadPlane", id_)
+            text = f"is in {state.mode}; its safety pilot hands over by selecting LOITER or RTL"
+            yield no_go("mode.with_pilot", text, id_)
+        elif self.parameters.hovers and self.parameters.vtol_state != mav.MAV_VTOL_STATE_FW:
+            text = "is hovering, or its lift motors are helping; wait until it flies on its wings"
+            yield no_go("mode.hovering", text, id_)
+        if self.parameters.vtol_state is None:
+            yield no_go("parameters.waiting_for_kind", "waiting to hear whether it is a QuadPlane", id_)
         if self.tracker.fence_is_off and self.airborne:
             text = "its fence is off; set FENCE_ENABLE to 1, since FENCE_AUTOENABLE does nothing after a hand launch"
-            yield no_go("fence", text, id_)
-        if any(not point.above_home for point in self.rally.points or ()):
-            yield no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", id_)
+            yield no_go("fence.disabled", text, id_)
 
     def plan_findings(self, plan: Plan) -> Iterator[Finding]:
+        yield from super().plan_findings(plan)
         aircraft = plan.aircraft[self.state.id]
-        if self.tracker.datum.home_msl_m is not None:
-            yield from ground_level(aircraft, self.tracker.datum.home_msl_m)
-        timeout_s = failsafe_timeout_s(plan, aircraft)
-        yield from self.parameters.findings(aircraft.id, aircraft.airframe, self.channel.system_id, timeout_s)
         slowest_mps = aircraft.airframe.cruise_mps - _slowing_mps(plan, aircraft.id)
         if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
             text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
-            yield no_go("parameters", text, aircraft.id)
+            yield no_go("parameters.exit_too_slow", text, aircraft.id)
 
     @property
     def commandable(self) -> bool:
@@ -132,7 +96,7 @@ class ArduPlaneDriver(MavlinkDriver):
             self._send_circle(self._sending_circle)
 
     def _hold_by_gps(self) -> None:
-        """It keeps the last height that it was sent, by a barometer that goes on drifting."""
+        """Repeat the holding altitude, corrected by GPS, since the autopilot's barometer goes on drifting."""
         if self.commandable and not self.leaving and self._schedule.due("height", _HEIGHT_EVERY_S, self.context.now_s):
             height = messages.height(self.state.id, self.tracker.ground_msl_m + self.aircraft.assignment.fallback_up_m)
             self.channel.send(self.state.id, Priority.STEERING, height.message_id, height)
@@ -143,9 +107,9 @@ class ArduPlaneDriver(MavlinkDriver):
     def prepare(self) -> Procedure:
         self._sending_circle = self._circle_refused = None
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:
-            # A heading or height that another station commanded outlives everything but a change of mode.
+            # A heading or altitude that another station commanded outlives everything but a change of mode.
             yield from self.modes.switch(Mode.LOITER)
-        self.companion.await_start()
+        self.await_start()
         yield from self.modes.switch(Mode.GUIDED)
         self._entered_guided = True
         yield from self.modes.fall_back(with_height=False)
@@ -181,7 +145,7 @@ class ArduPlaneDriver(MavlinkDriver):
         return "in RTL"
 
     def _reach_circle(self) -> Steps:
-        """LOITER circles wherever the aircraft then is, at the height that it then has."""
+        """Wait until it is on its circle, since LOITER circles wherever the aircraft is, at its present altitude."""
         deadline_s = self.context.now_s + _RELEASE_TIMEOUT_S
         while not self.is_on_circle():
             if not self.commandable:
@@ -191,7 +155,7 @@ class ArduPlaneDriver(MavlinkDriver):
             yield
 
     def _circle_has_moved(self) -> bool:
-        """By an edit in flight. The autopilot needs the new one before its steering can fail."""
+        """Return whether an edit has moved the circle. The autopilot needs the new one before steering can fail."""
         ours = self.commandable and (self.state.phase in STEERED or self.leaving) and self._circle_refused is None
         return ours and self.modes.circle != self.aircraft.assignment.fallback
 
@@ -200,7 +164,9 @@ class ArduPlaneDriver(MavlinkDriver):
             next(steps)
         except StopIteration:
             self._sending_circle = None
-            self.context.say(Severity.INFO, "upload", "it has confirmed its new holding circle", self.state.id)
+            self.context.say(
+                Severity.INFO, "upload.circle_confirmed", "it has confirmed its new holding circle", self.state.id
+            )
         except CommandFailed as failure:
             self._sending_circle = None
             self._circle_refused = f"it does not have its new holding circle: {failure}"

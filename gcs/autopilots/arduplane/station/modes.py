@@ -8,15 +8,12 @@ from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, Mode
 from gcs.autopilots.arduplane.speed import Speed
 from gcs.guidance.vectors import Vector
-from gcs.station.driver import CommandFailed, Driver
+from gcs.station.driver import CommandFailed, Driver, Steps
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.mavlink.read_back import acknowledges_us, is_centred
 from gcs.station.mavlink.tracker import Tracker
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, mav
-
-Steps = Generator[None, None, None]
 
 _HARMLESS = (mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_IN_PROGRESS, mav.MAV_RESULT_TEMPORARILY_REJECTED)
 
@@ -34,17 +31,17 @@ class Modes:
 
     @property
     def mode(self) -> int | None:
-        return self._tracker.heartbeat.custom_mode if self._tracker.steerable else None
+        return self._tracker.mode
 
     def receive(self, frame: Frame) -> None:
-        if acknowledges_us(frame, self._channel.system_id):
+        if commands.acknowledges(frame, self._channel.system_id):
             self._speed.heard(frame)
             self._results[frame.message.command] = frame.message.result
         elif frame.message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT:
             self._target = frame.message
 
     def switch(self, wanted: Mode) -> Steps:
-        """Gives up the moment that anyone else changes the mode: the safety pilot always wins."""
+        """Change the mode. It gives up the moment that anyone else changes the mode: the safety pilot always wins."""
         began = self.mode
         if began not in SELF_FLYING_MODES:
             raise CommandFailed(f"it is in {self._driver.state.mode}, which is left to its safety pilot")
@@ -64,7 +61,7 @@ class Modes:
     def fall_back(self, with_height: bool) -> Steps:
         """Set the circle that the aircraft goes to whenever no bank is commanded.
 
-        While it is being steered, its height is the steering's, and is left as it is.
+        While it is being steered, its altitude is the steering's, and is left as it is.
         """
         driver = self._driver
         ground_msl_m = self._tracker.ground_msl_m
@@ -77,12 +74,12 @@ class Modes:
             if self.mode != Mode.GUIDED:
                 raise CommandFailed(f"it is in {driver.state.mode}")
             accepted = self._results.get(mav.MAV_CMD_DO_REPOSITION) == mav.MAV_RESULT_ACCEPTED
-            return accepted and is_centred(self._target, lat_deg, lon_deg, alt_msl_m if with_height else None)
+            return accepted and commands.is_centred(self._target, lat_deg, lon_deg, alt_msl_m if with_height else None)
 
         self._target = None
         asks = (
             messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, assignment.fallback_radius_m),
-            # On its own, the circle's height is reached only on arrival.
+            # On its own, the circle's altitude is reached only on arrival.
             *[messages.height(self._id, alt_msl_m)] * with_height,
             commands.request(self._id, mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT),
         )
@@ -90,7 +87,7 @@ class Modes:
         self.circle = assignment.fallback
 
     def cruise(self) -> Generator[None, None, bool]:
-        """An aircraft keeps the last airspeed that it was sent. Returns whether it takes any."""
+        """Command cruise, since an aircraft keeps the last airspeed that it was sent. Return whether it takes any."""
         airframe = self._driver.aircraft.airframe
         speed = self._speed
         while any(airframe.trim_range_mps):

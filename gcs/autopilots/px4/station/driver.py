@@ -5,29 +5,25 @@ return, which is the way that the check has flown.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from gcs.autopilots.px4 import parameter_wire
 from gcs.autopilots.px4.commands import CRUISE
 from gcs.autopilots.px4.messages import SELF_FLYING_MODES, Mode, Px4Dialect
-from gcs.autopilots.px4.station.failsafe import real_failsafe, setup_findings
-from gcs.autopilots.px4.station.lists import Lists
-from gcs.autopilots.px4.station.modes import Modes, Steps
-from gcs.autopilots.px4.station.parameters import Parameters
+from gcs.autopilots.px4.station.failsafe import real_failsafe
+from gcs.autopilots.px4.station.modes import Modes
+from gcs.autopilots.px4.station.parameters import STORED_LISTS, Px4Parameters
 from gcs.autopilots.px4.station.thawing import Thawing
 from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.guidance.vectors import Vector
-from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Procedure, Vitals
+from gcs.plan.plan import Aircraft
+from gcs.station.driver import CommandFailed, Procedure, Steps, Vitals
 from gcs.station.fleet.state import STALE_S
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.links.network import Network
-from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
-from gcs.station.monitors.readiness import ground_level
-from gcs.wire import commands
-from gcs.wire.formation import LEAVING, Stop
+from gcs.wire.formation import Stop
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rates import LOST_S
 
@@ -40,6 +36,8 @@ _SLOWED_SHARE = 0.6  # of the positions that are asked for
 
 class Px4Driver(MavlinkDriver):
     dialect = Px4Dialect
+    parameter_client = Px4Parameters
+    stored_lists = STORED_LISTS
     id_parameter = "MAV_SYS_ID"
     protocol_parameter = "MAV_PROTO_VER"
     real_failsafe = staticmethod(real_failsafe)
@@ -48,40 +46,22 @@ class Px4Driver(MavlinkDriver):
         super().__init__(aircraft, network)
         self.modes = Modes(self, self.tracker, self.channel)
         self.thawing = Thawing(self, self.modes)
-        self.parameters = Parameters()
-        self.lists = Lists(aircraft.id)
         self._in_mode_at_s = 0.0
         self._prepared_in: int | None = None
         self._started = False  # since it last entered OFFBOARD, so that it may be in the formation
         self._trimmed_at_s = -math.inf  # when its airspeed may last have been written; -inf once it is seen to be back
 
     def heard(self, frame: Frame) -> None:
-        if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
-            self.parameters.receive(frame, self.context.now_s)
-        for ask in self.lists.receive(frame, self.context.now_s):
-            self.channel.send(self.state.id, Priority.HOUSEKEEPING, ask, ask)
         self.modes.receive(frame)
         self.thawing.heard(frame)
         self._started &= self.modes.mode == Mode.OFFBOARD
 
-    def restarted(self) -> None:
-        super().restarted()
-        self.parameters, self.lists = Parameters(), Lists(self.state.id)
-
     def questions(self, idle: bool) -> list[Message]:
-        now_s = self.context.now_s
-        id_ = self.state.id
-        if not self.tracker.steerable:
-            return []
-        if again := self.reading.begins_again(now_s, idle):
-            self.lists.read_again()
-        asks = [commands.read_parameter(id_, name) for name in self.parameters.to_ask(now_s, idle)]
-        asks += self.reading.asks(again)
-        if idle:
-            # Its airspeed changes as it is steered, and has no bearing on its return.
-            values = {name: value for name, value in self.parameters.values.items() if name != CRUISE}
-            self.sum_up(None if self.parameters.missing else values, self.lists.points)
-        return asks + self.lists.asks(now_s) + self._put_back()
+        return super().questions(idle) + self._put_back()
+
+    def failsafe_parameters(self) -> Mapping[str, float]:
+        """Leave out its airspeed, which changes as it is steered, and has no bearing on its return."""
+        return {name: value for name, value in self.parameters.values.items() if name != CRUISE}
 
     def tick(self) -> None:
         super().tick()
@@ -118,37 +98,28 @@ class Px4Driver(MavlinkDriver):
 
     def own_findings(self) -> Iterator[Finding]:
         id_ = self.state.id
-        if problem := self._mode_problem():
-            yield no_go("mode", problem, id_)
-        yield from self.plan_findings(self.plan)
-        if not self.parameters.missing and self.reading.whole is None:
-            yield no_go("parameters", "waiting for its home, its fence and its rally points", id_)
+        yield from self._mode_findings()
         cruise_mps = self.aircraft.airframe.cruise_mps
         trim_mps = self.parameters.values.get(CRUISE, cruise_mps)
         if (
             self._trimmed_at_s == -math.inf
             and abs(trim_mps - cruise_mps) > _LEFT_TRIMMED_MPS
-            and not self.companion.leaving
+            and not self.reports_leaving
         ):
             text = f"{CRUISE} is {trim_mps:.1f}, not {cruise_mps:g}; an earlier flight may have left it trimmed"
-            yield warning("parameters", text, id_)
+            yield warning("parameters.left_trimmed", text, id_)
         yield from self._port_findings()
 
-    def plan_findings(self, plan: Plan) -> Iterator[Finding]:
-        if self.tracker.datum.home_msl_m is not None:
-            yield from ground_level(plan.aircraft[self.state.id], self.tracker.datum.home_msl_m)
-        yield from setup_findings(plan, self.state.id, self.parameters, self.lists)
-
     def trouble(self) -> str | None:
-        """Its companion hears of a takeover first. That is not worth an alarm of its own just before ours."""
-        status = self.companion.status
+        """Hold back a change of mode that its companion has heard of first, since our own alarm is about to follow."""
+        status = self.status
         now_s = self.context.now_s
         if status is None or status.stop != Stop.LEFT_MODE:
             self._in_mode_at_s = now_s
         return None if 0 < now_s - self._in_mode_at_s < STALE_S else super().trouble()
 
     def prepare(self) -> Procedure:
-        """It cannot wait in OFFBOARD for the others to be ready, so it enters only at the start."""
+        """Note its mode. It cannot wait in OFFBOARD for the others to be ready, so it enters only at the start."""
         yield from self._thawed()
         self._prepared_in = self.modes.mode
         return "ready"
@@ -172,7 +143,7 @@ class Px4Driver(MavlinkDriver):
         return f"{where} its holding circle at {self.aircraft.assignment.fallback_up_m:g} m"
 
     def release(self) -> Procedure:
-        """It is in Hold already, and only ceases to be ours."""
+        """Give the aircraft up. It is in Hold already."""
         self.modes.holds_for_us = False
         yield None
         return f"in HOLD at {self.aircraft.assignment.fallback_up_m:g} m"
@@ -190,38 +161,41 @@ class Px4Driver(MavlinkDriver):
 
     @property
     def _steered(self) -> bool:
-        return self.state.phase in (*STEERED, AircraftStatus.ENGAGING) or self.steering.exit_under_way
+        return self.state.phase in (*STEERED, AircraftStatus.ENGAGING) or self.exit_under_way
 
     def _is_outdated(self, frame: Frame) -> bool:
-        """An acknowledgement has no time of its own. A late one would pass for proof that our stream still arrives."""
+        """Also drop a late acknowledgement, which would pass for proof that our stream still arrives."""
         return frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_ACK or super()._is_outdated(frame)
 
     def _port_findings(self) -> Iterator[Finding]:
-        """Which port is which cannot be read, so these go by what comes through."""
-        if self.aircraft.traits.has_companion and not self.companion.present:
+        """Yield doubts about its ports. Which port is which cannot be read, so they go by what comes through."""
+        if self.aircraft.traits.has_companion and not self.loop_answers:
             text = "a companion is reached only if MAV_n_FORWARD is 1 for its port and the radio's"
-            yield warning("upload", text, self.state.id)
+            yield warning("upload.forwarding", text, self.state.id)
         streams = self.housekeeping.streams
         position = mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
         least_hz = _SLOWED_SHARE * (1 - self.state.loss) * streams.wanted_hz[position]
         if streams.measured_hz.get(position, math.inf) < least_hz:
-            yield warning("link", "its telemetry is being slowed; raise MAV_n_RATE for the radio's port", self.state.id)
+            yield warning(
+                "link.slowed", "its telemetry is being slowed; raise MAV_n_RATE for the radio's port", self.state.id
+            )
 
-    def _mode_problem(self) -> str | None:
+    def _mode_findings(self) -> Iterator[Finding]:
         state = self.state
         mode = self.modes.mode
+        hand_over = "its safety pilot hands over by selecting HOLD or RTL"
         if not self.airborne:
-            return "is not flying; the station never arms or launches"
-        if self._freeze_alarm():
-            return "its autopilot has just frozen; wait until it is seen to fly well"
-        if mode not in SELF_FLYING_MODES:
-            return f"is in {state.mode}; its safety pilot hands over by selecting HOLD or RTL"
-        if mode == Mode.OFFBOARD and not self._started and not self.companion.leaving:
-            return "is in OFFBOARD for another program; its safety pilot hands over by selecting HOLD or RTL"
-        if state.failsafe and (self.tracker.unhealthy or not self._has_returned()):
+            yield no_go("mode.not_flying", "is not flying; the station never arms or launches", state.id)
+        elif self._freeze_alarm():
+            yield no_go("mode.frozen", "its autopilot has just frozen; wait until it is seen to fly well", state.id)
+        elif mode not in SELF_FLYING_MODES:
+            yield no_go("mode.with_pilot", f"is in {state.mode}; {hand_over}", state.id)
+        elif mode == Mode.OFFBOARD and not self._started and not self.reports_leaving:
+            yield no_go("mode.other_program", f"is in OFFBOARD for another program; {hand_over}", state.id)
+        elif state.failsafe and (self.tracker.unhealthy or not self._has_returned()):
             # PX4 keeps a failsafe until its mode is changed, and it does not fire again for the same cause.
-            return "is in failsafe, which engaging would end; wait until it is on its holding circle, and well"
-        return None
+            text = "is in failsafe, which engaging would end; wait until it is on its holding circle, and well"
+            yield no_go("mode.failsafe", text, state.id)
 
     def _has_returned(self) -> bool:
         failsafe = self.failsafe_for(self.plan)
@@ -232,14 +206,14 @@ class Px4Driver(MavlinkDriver):
         return nearest_m < _RETURNED_RADII * failsafe.return_radius_m
 
     def _freeze_alarm(self) -> str:
-        status = self.companion.status
-        flying_off = status is not None and status.stop == Stop.FROZE | LEAVING and self.leaving
+        status = self.status
+        flying_off = status is not None and status.stop == Stop.FROZE and self.reports_leaving and self.leaving
         return self.thawing.alarm or ("its autopilot froze, and is flying again" if flying_off else "")
 
     def _reach_circle(self) -> Iterator[str | None]:
-        """Returns only if it may now be given another mode."""
+        """Wait for its exit, and return only if it may now be given another mode."""
         yield from self._thawed()
-        if not (self._started or self.companion.leaving):
+        if not (self._started or self.reports_leaving):
             return  # it is in our Hold, or engaging was called off before it was steered
         yield from self.fly_exit(far_enough=self._is_circling)
         if self.is_on_circle(_ARRIVED_SLACK):
@@ -252,7 +226,7 @@ class Px4Driver(MavlinkDriver):
     def _is_circling(self) -> bool:
         sample = self.state.fresh_sample(self.context.now_s)
         assignment = self.aircraft.assignment
-        left = self.companion.has_left and self.steering.parted
+        left = self.has_left and not self.separating
         return sample is not None and left and assignment.is_circling(sample.position_m, sample.velocity_mps)
 
     def _thawed(self) -> Steps:
@@ -260,7 +234,7 @@ class Px4Driver(MavlinkDriver):
             yield
 
     def _put_back(self) -> list[Message]:
-        """PX4 saves a trimmed airspeed. It is written back, in any mode, until a reading shows that it is."""
+        """Return the write that undoes a trimmed airspeed, which PX4 saves, until a reading shows it undone."""
         cruise_mps = self.aircraft.airframe.cruise_mps
         if self._trimmed_at_s == -math.inf or self._steered:
             return []

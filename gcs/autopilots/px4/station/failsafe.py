@@ -1,14 +1,10 @@
 """What a PX4 will really do once nobody steers it, by its parameters, its home and what it has stored."""
 
 import math
-from collections.abc import Iterator
 
 from gcs.autopilots.px4.checks import Px4Checks
-from gcs.autopilots.px4.needs import RALLY_BEFORE_HOME, needed_parameters
-from gcs.autopilots.px4.station.lists import FENCE, MISSION, Lists
-from gcs.autopilots.px4.station.parameters import Parameters
+from gcs.autopilots.px4.needs import RALLY_BEFORE_HOME
 from gcs.checks.exit_ways import Failsafe, LevelReturn
-from gcs.checks.findings import Finding, no_go
 from gcs.plan.plan import Plan
 from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
 
@@ -30,14 +26,3 @@ def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsa
         timeout_s=value["COM_DL_LOSS_T"],
         level_return=LevelReturn(abs(value["NAV_LOITER_RAD"]), value["NAV_FW_ALT_RAD"]),
     )
-
-
-def setup_findings(plan: Plan, id_: int, parameters: Parameters, lists: Lists) -> Iterator[Finding]:
-    """What no check of its exits could make up for."""
-    aircraft = plan.aircraft[id_]
-    has_fence = bool(lists.counts.get(FENCE, True))  # until it is known, something else says to wait
-    yield from parameters.findings(id_, aircraft.airframe, needed_parameters(plan, aircraft), has_fence)
-    if lists.counts.get(MISSION) and parameters.has("RTL_TYPE", RALLY_BEFORE_HOME):
-        yield no_go("return", "has a mission, and a return may go to its landing; clear it until it is released", id_)
-    if any(not point.above_home for point in lists.points or ()):
-        yield no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", id_)

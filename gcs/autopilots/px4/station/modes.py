@@ -4,7 +4,7 @@ A command is sent only in answer to a heartbeat that shows the mode unchanged, a
 acknowledgement always says yes, so only a heartbeat shows that it worked.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -12,15 +12,12 @@ from gcs.autopilots.px4 import messages
 from gcs.autopilots.px4.freeze import THAW_S, Attitude
 from gcs.autopilots.px4.messages import SELF_FLYING_MODES, Mode
 from gcs.companion.commands import Schedule
-from gcs.station.driver import CommandFailed, Driver
+from gcs.station.driver import CommandFailed, Driver, Steps
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.mavlink.read_back import acknowledges_us, is_centred
 from gcs.station.mavlink.tracker import Tracker
 from gcs.wire import commands
 from gcs.wire.mavlink import Frame, Message, is_autopilot_heartbeat, mav
-
-Steps = Generator[None, None, None]
 
 _ATTITUDE_EVERY_S = 0.2
 _MOST_REFUSALS = 3  # OFFBOARD is refused until the stream has been noticed
@@ -40,7 +37,7 @@ class Modes:
 
     @property
     def mode(self) -> int | None:
-        return self._tracker.heartbeat.custom_mode if self._tracker.steerable else None
+        return self._tracker.mode
 
     def receive(self, frame: Frame) -> None:
         if is_autopilot_heartbeat(frame):
@@ -48,13 +45,13 @@ class Modes:
             if act := self._on_heartbeat:
                 self._on_heartbeat = None
                 act()
-        elif acknowledges_us(frame, self._channel.system_id) and frame.message.result != mav.MAV_RESULT_ACCEPTED:
+        elif commands.acknowledges(frame, self._channel.system_id) and frame.message.result != mav.MAV_RESULT_ACCEPTED:
             self._refusals[frame.message.command] = self._refusals.get(frame.message.command, 0) + 1
         elif frame.message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT:
             self._target = frame.message
 
     def switch(self, wanted: Mode) -> Steps:
-        """A failsafe may have it in that mode already, and would give it back to a stream."""
+        """Change the mode, even if a failsafe has it in that mode already: that would give it back to a stream."""
         asked = not self._driver.state.failsafe
 
         def send() -> None:
@@ -66,7 +63,7 @@ class Modes:
             yield from self._command(wanted, mav.MAV_CMD_DO_SET_MODE, send, lambda: asked)
 
     def enter_offboard(self) -> Steps:
-        """On attitude setpoints. Another stream must follow within the time-out.
+        """Enter OFFBOARD on attitude setpoints. Another stream must follow within the time-out.
 
         They freeze 1.16 less often than a path does. They last long enough to clear that, and for a companion to
         have had a heartbeat.
@@ -90,7 +87,7 @@ class Modes:
             yield
 
     def orbit(self) -> Steps:
-        """Into Hold on its own circle, which is read back."""
+        """Put the aircraft in Hold on its holding circle, and read that back."""
         assignment = self._driver.aircraft.assignment
         lat_deg, lon_deg, _ = self._driver.context.frame.to_geodetic(*assignment.fallback_m)
         alt_msl_m = self._tracker.ground_msl_m + assignment.fallback_up_m
@@ -103,7 +100,7 @@ class Modes:
         def has_circle() -> bool:
             if self.mode == Mode.HOLD and not self.holds_for_us:
                 raise CommandFailed("someone switched it to HOLD")
-            return is_centred(self._target, lat_deg, lon_deg, alt_msl_m)
+            return commands.is_centred(self._target, lat_deg, lon_deg, alt_msl_m)
 
         self._target = None
         yield from self._command(Mode.HOLD, messages.DO_ORBIT, send, has_circle)
@@ -145,7 +142,7 @@ class Modes:
             raise CommandFailed(f"someone switched it to {self._driver.state.mode}")
 
     def _send(self, *asks: Message) -> None:
-        """It sends no heartbeat at a change of mode, so one is asked for."""
+        """Send these, and ask for a heartbeat, since PX4 sends none at a change of mode."""
         for index, message in enumerate(asks):
             self._channel.send(self._id, Priority.VITAL, ("command", index), message)
         self._channel.send(self._id, Priority.VITAL, "mode", commands.request(self._id, mav.MAVLINK_MSG_ID_HEARTBEAT))

@@ -1,16 +1,20 @@
-"""Reads the few parameters that safety depends on, by name, and judges them."""
+"""The PX4 parameters that safety depends on, and what each must be."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 
 from gcs.autopilots.px4 import parameter_wire
 from gcs.autopilots.px4.messages import TURN_PER_S
-from gcs.autopilots.px4.needs import NEAREST_OF_HOME_AND_RALLY, RALLY_BEFORE_HOME
-from gcs.checks.findings import Finding, no_go, warning
+from gcs.autopilots.px4.needs import NEAREST_OF_HOME_AND_RALLY, RALLY_BEFORE_HOME, needed_parameters
+from gcs.checks.findings import Finding, no_go
 from gcs.plan.airframe import Airframe
-from gcs.station.mavlink.as_read import REREAD_S
-from gcs.wire.mavlink import Frame
+from gcs.plan.plan import Plan
+from gcs.station.mavlink.missions import FENCE, MISSION
+from gcs.station.mavlink.parameters import ParameterClient, Rule
+from gcs.wire.mavlink import Frame, Message
+from gcs.wire.rally import RALLY
 
+STORED_LISTS = (FENCE, MISSION, RALLY)
 NAMES = (
     "MAV_FWDEXTSP", "COM_OBL_RC_ACT", "COM_OF_LOSS_T", "NAV_DLL_ACT", "COM_DL_LOSS_T", "COM_FAIL_ACT_T",
     "COM_RCL_EXCEPT", "GF_ACTION", "GF_MAX_HOR_DIST", "RTL_TYPE", "RTL_RETURN_ALT", "RTL_DESCEND_ALT",
@@ -34,77 +38,67 @@ _SAME_SPEED_MPS = 0.1
 _BRISKEST_SHARE = 1.15  # of the airframe's rates, that the check allows for
 
 
-class Parameters:
-    def __init__(self) -> None:
-        self.values: dict[str, float] = {}
-        self.kinds: dict[str, int] = {}
-        self.read_at_s: dict[str, float] = {}
+class Px4Parameters(ParameterClient):
+    names = NAMES
 
-    @property
-    def missing(self) -> list[str]:
-        return [name for name in NAMES if name not in self.values]
+    def value_in(self, frame: Frame) -> float:
+        return parameter_wire.value_of(frame)
 
-    def receive(self, frame: Frame, now_s: float) -> None:
-        name = frame.message.param_id
-        value = parameter_wire.value_of(frame)
-        if name in NAMES and math.isfinite(value):
-            self.values[name] = value
-            self.kinds[name] = frame.message.param_type
-            self.read_at_s[name] = now_s
+    def write(self, name: str, value: float) -> Message:
+        return parameter_wire.write(self._system, name, value, self.kinds[name])
 
-    def has(self, name: str, value: float) -> bool:
-        return math.isclose(self.values.get(name, math.nan), value, abs_tol=1e-3)
+    def findings(self, plan: Plan, station_id: int, skip: Collection[str] = ()) -> Iterator[Finding]:
+        yield from super().findings(plan, station_id, skip)
+        if self._missions.counts.get(MISSION) and self.has("RTL_TYPE", RALLY_BEFORE_HOME):
+            text = "has a mission, and a return may go to its landing; clear it until it is released"
+            yield no_go("return.mission_stored", text, self._system)
 
-    def to_ask(self, now_s: float, reread: bool) -> list[str]:
-        return self.missing + [name for name, at_s in self.read_at_s.items() if reread and now_s - at_s > REREAD_S]
-
-    def findings(self, id_: int, airframe: Airframe, needed: Mapping[str, float], has_fence: bool) -> Iterator[Finding]:
-        """`has_fence` says that it has been given one as a shape."""
-        if missing := self.missing:
-            yield no_go("parameters", f"waiting for the parameters {', '.join(missing)}", id_)
-            return
-        for level, rules in ((no_go, self._bars(airframe, needed, has_fence)), (warning, self._doubts(airframe))):
-            for bad, name, wanted, why in rules:
-                if bad:
-                    text = f"{name} is {self.values[name]:g}; set it to {wanted}, or {why}"
-                    yield level("parameters", text, id_)
-
-    def _bars(
-        self, airframe: Airframe, needed: Mapping[str, float], has_fence: bool
-    ) -> Iterator[tuple[bool, str, str, str]]:
+    def bars(self, plan: Plan, station_id: int) -> Iterator[Rule]:
         value = self.values
+        airframe = plan.aircraft[self._system].airframe
+        needed = needed_parameters(plan, plan.aircraft[self._system])
         low_mps, high_mps = airframe.trim_range_mps
+        has_fence = self._missions.counts.get(FENCE, True)  # until it is known, something else says to wait
         for name, why in _FIXED.items():
-            yield not self.has(name, needed[name]), name, f"{needed[name]:g}", why
+            yield Rule(not self.has(name, needed[name]), name, f"{needed[name]:g}", why)
         unfenced = not (has_fence or value["GF_MAX_HOR_DIST"] > 0)
-        yield unfenced, "GF_MAX_HOR_DIST", "a distance, or upload a fence", "nothing stops a fly-away"
+        yield Rule(unfenced, "GF_MAX_HOR_DIST", "a distance, or upload a fence", "nothing stops a fly-away")
         direct = value["RTL_TYPE"] in (NEAREST_OF_HOME_AND_RALLY, RALLY_BEFORE_HOME)
-        yield not direct, "RTL_TYPE", "1", "it returns by a way that has not been checked"
+        yield Rule(not direct, "RTL_TYPE", "1", "it returns by a way that has not been checked")
         level = self.has("RTL_DESCEND_ALT", value["RTL_RETURN_ALT"])
-        yield not level, "RTL_DESCEND_ALT", "the same as RTL_RETURN_ALT", "it may circle at another's height"
+        yield Rule(not level, "RTL_DESCEND_ALT", "the same as RTL_RETURN_ALT", "it may circle at another's altitude")
         period_s = 2 * math.tau * value["NPFG_DAMPING"] / TURN_PER_S
         turns = _TURN_SHARES[0] <= period_s / max(value["NPFG_PERIOD"], 0.1) <= _TURN_SHARES[1]
-        yield not turns, "NPFG_PERIOD", f"about {period_s:.0f}", "it does not turn as it is asked to"
+        yield Rule(not turns, "NPFG_PERIOD", f"about {period_s:.0f}", "it does not turn as it is asked to")
         off_mps = value["FW_AIRSPD_TRIM"] - airframe.cruise_mps
         cruises = low_mps - _SAME_SPEED_MPS <= off_mps <= high_mps + _SAME_SPEED_MPS
-        yield not cruises, "FW_AIRSPD_TRIM", f"{airframe.cruise_mps:g}", "it does not fly at its airframe's cruise_mps"
+        yield Rule(
+            not cruises, "FW_AIRSPD_TRIM", f"{airframe.cruise_mps:g}", "it does not fly at its airframe's cruise_mps"
+        )
         slowest_mps = airframe.cruise_mps + low_mps
-        yield value["FW_AIRSPD_MIN"] > slowest_mps, "FW_AIRSPD_MIN", f"{slowest_mps:g}", "it will not fly that slowly"
+        yield Rule(
+            value["FW_AIRSPD_MIN"] > slowest_mps, "FW_AIRSPD_MIN", f"{slowest_mps:g}", "it will not fly that slowly"
+        )
         for name, rate_mps in _rates(airframe):
-            yield value[name] < rate_mps - 1e-3, name, f"{rate_mps:g}", "it is late in reaching its own height"
+            yield Rule(
+                value[name] < rate_mps - 1e-3, name, f"{rate_mps:g}", "it is late in reaching its holding altitude"
+            )
 
-    def _doubts(self, airframe: Airframe) -> Iterator[tuple[bool, str, str, str]]:
+    def doubts(self, plan: Plan) -> Iterator[Rule]:
+        airframe = plan.aircraft[self._system].airframe
         value = self.values
         bank_deg = airframe.max_bank_deg
         excepted = int(value["COM_RCL_EXCEPT"])
         why = "a lost transmitter sends it home straight out of the formation"
-        yield not excepted & _IN_OFFBOARD, "COM_RCL_EXCEPT", str(excepted | _IN_OFFBOARD), why
-        yield value["FW_R_LIM"] < bank_deg, "FW_R_LIM", f"{bank_deg:g} degrees", "turns go wide"
+        yield Rule(not excepted & _IN_OFFBOARD, "COM_RCL_EXCEPT", str(excepted | _IN_OFFBOARD), why)
+        yield Rule(value["FW_R_LIM"] < bank_deg, "FW_R_LIM", f"{bank_deg:g} degrees", "turns go wide")
         fastest_mps = airframe.cruise_mps + airframe.trim_range_mps[1]
-        yield value["FW_AIRSPD_MAX"] < fastest_mps, "FW_AIRSPD_MAX", f"{fastest_mps:g}", "it will not fly that fast"
+        yield Rule(
+            value["FW_AIRSPD_MAX"] < fastest_mps, "FW_AIRSPD_MAX", f"{fastest_mps:g}", "it will not fly that fast"
+        )
         for name, rate_mps in _rates(airframe):
             brisk = value[name] > _BRISKEST_SHARE * rate_mps
-            yield brisk, name, f"{rate_mps:g}", "its return changes height faster than the check allows for"
+            yield Rule(brisk, name, f"{rate_mps:g}", "its return changes altitude faster than the check allows for")
 
 
 def _rates(airframe: Airframe) -> tuple[tuple[str, float], ...]:

@@ -3,8 +3,8 @@
 import math
 
 from gcs.autopilots.px4.messages import Mode
-from gcs.autopilots.px4.station.modes import Modes, Steps
-from gcs.station.driver import CommandFailed, Driver
+from gcs.autopilots.px4.station.modes import Modes
+from gcs.station.driver import CommandFailed, Driver, Steps
 from gcs.station.fleet.state import STALE_S, Severity
 from gcs.wire.mavlink import Frame
 
@@ -38,7 +38,7 @@ class Thawing:
             self._frozen_at_s = self._driver.context.now_s
 
     def tick(self, ours_to_command: bool) -> None:
-        """In Hold and RTL nobody is at the sticks, and it would crash. It is put back in the same mode."""
+        """Clear a freeze in Hold or RTL, where nobody is at the sticks, and put the aircraft back in that mode."""
         frozen = self._modes.attitude.frozen and self._driver.context.now_s - self._frozen_at_s < STALE_S
         if self._steps is None and frozen and ours_to_command and (mode := _OWN_MODES.get(self._modes.mode)):
             self._steps = self._thaw(mode)
@@ -50,7 +50,7 @@ class Thawing:
         except CommandFailed as failure:
             self._steps = None
             self._driver.context.mention(
-                Severity.ALARM, "health", f"clearing its freeze: {failure}", self._driver.state.id
+                Severity.ALARM, "health.freeze_not_cleared", f"clearing its freeze: {failure}", self._driver.state.id
             )
 
     def _thaw(self, mode: Mode) -> Steps:

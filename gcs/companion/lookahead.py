@@ -16,7 +16,7 @@ _LEAST_SPEED_MPS = 1.0
 
 
 class Forecast(NamedTuple):
-    """As seen from the shape, which may be moving."""
+    """What the law wants, as seen from the shape, which may be moving."""
 
     now: Demand
     ahead: Demand
@@ -30,10 +30,12 @@ class _Step(NamedTuple):
     demand: Demand
 
 
-class Predictor:
-    def __init__(self, assignment: Assignment) -> None:
-        self.turning = TurnModel(assignment.airframe.turn_gain)
-        self.w: Vector = [0.0] * len(assignment.offset)
+class Lookahead:
+    """Starts at its first fix, on the lap that `near_w` is on."""
+
+    def __init__(self, assignment: Assignment, turning: TurnModel, near_w: Vector) -> None:
+        self.turning = turning
+        self.w: Vector = near_w if len(near_w) == len(assignment.offset) else [0.0] * len(assignment.offset)
         self.route = assignment.route
         self._assignment = assignment
         self._gains = assignment.law_gains
@@ -44,13 +46,8 @@ class Predictor:
     def last_fix(self) -> Fix | None:
         return self._last.fix if self._last else None
 
-    def start(self, near_w: Vector) -> None:
-        self.w = near_w if len(near_w) == len(self.w) else self.w
-        self._last = None
-        self.route = self._assignment.route
-
-    def carry_on(self, earlier: "Predictor", shape_jump_m: Vector) -> None:
-        """From the last fix of an earlier plan's predictor. The new shape is that far from where the old one was."""
+    def carry_on(self, earlier: "Lookahead", shape_jump_m: Vector) -> None:
+        """Carry on from the last fix of an earlier plan. The new shape is that far from where the old one was."""
         if earlier._last is not None:
             seen = relative(earlier._last.seen, shape_jump_m, (0.0, 0.0, 0.0))
             demand = self._ask(_motion(seen), seen.position_m[2], self.w, [0.0] * len(self.w))
@@ -81,7 +78,7 @@ class Predictor:
         return Forecast(now, ahead, motion, horizon_s)
 
     def motion_after(self, fix: Fix, after_s: float, airspeed_mps: float) -> PlanarState:
-        """Over the ground, by the commands already sent."""
+        """Return the motion over the ground that the commands already sent will give."""
         return self.turning.advance(_motion(fix), fix.t_s, after_s, airspeed_mps)
 
     def _ask(self, motion: PlanarState, up_m: float, w: Vector, gap_w: Vector) -> Demand:
@@ -94,7 +91,7 @@ def _motion(fix: Fix) -> PlanarState:
 
 
 def _advanced(w: Vector, demand: Demand, dt_s: float, from_mps: Vector, to_mps: Vector) -> list[float]:
-    """w moves with distance flown, so a change of ground speed in a windy turn is allowed for."""
+    """Return w after `dt_s`. It moves with the distance flown, which allows for a windy turn's change of speed."""
     start_mps = max(math.hypot(from_mps[0], from_mps[1]), _LEAST_SPEED_MPS)
     span_s = dt_s * (1 + math.hypot(to_mps[0], to_mps[1]) / start_mps) / 2
     bend_s2 = min(span_s, 0.5) * span_s / 2
