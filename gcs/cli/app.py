@@ -1,7 +1,10 @@
 """The list of commands."""
 
+from typing import Annotated
+
 import typer
 
+from gcs import __version__
 from gcs.cli import debriefing, flying, planning, rehearsing, setting_up, starting, studying, tools, window
 
 app = typer.Typer(
@@ -13,7 +16,15 @@ app = typer.Typer(
 
 
 @app.callback(invoke_without_command=True)
-def start(context: typer.Context) -> None:
+def start(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version, and the companion protocol's.")] = False,
+) -> None:
+    if version:
+        from gcs.wire.formation import VERSION
+
+        print(f"gcs {__version__}, companion protocol {VERSION}")
+        raise typer.Exit
     if context.invoked_subcommand is None:
         window.start_screen()
 

@@ -121,7 +121,7 @@ def export(
 
 
 def save_truth(logs: list[Path], output: Path, keep: list[Path]) -> None:
-    """`keep` are other files that must not be written over."""
+    """Write a rehearsal's true positions as CSV. `keep` are other files that must not be written over."""
     from gcs.logs.csv_export import write_truth
     from gcs.logs.output import draft_of
 
@@ -133,7 +133,7 @@ def save_truth(logs: list[Path], output: Path, keep: list[Path]) -> None:
 
 
 def _open(logs: list[Path], plan_name: str | None) -> tuple["FlightLog", list[Path]]:
-    """The log, and every file that must not be written over."""
+    """Return the log, and every file that must not be written over."""
     from gcs.logs.opening import open_logs
     from gcs.plan.loading import load_plan
 

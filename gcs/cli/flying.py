@@ -52,7 +52,7 @@ def sitl(
     from gcs.plan.loading import load_plan
     from gcs.runtime.firmware.fleet import world_maker
     from gcs.runtime.rehearsal import Rehearsal
-    from gcs.runtime.runner import Runner
+    from gcs.runtime.requests import SetPace
     from gcs.runtime.variations import fault_case_for, forming_seed, varied
 
     pace = speed_from(speed)
@@ -64,12 +64,15 @@ def sitl(
     log = log or default_log(loaded, "rehearsal")
     _check_outputs(log, truth, loaded.source)
     choice = firmware_from(loaded, firmware, parameters, speed)
-    mishap = fault_case_for(loaded, seed, duration or LONGEST_RUN_S, choice is not None) if vary else None
-    loaded, seed = (varied(loaded, seed), forming_seed(seed)) if vary else (loaded, seed)
+    case = fault_case_for(loaded, seed, duration or LONGEST_RUN_S, choice is not None) if vary else None
+    if vary:
+        loaded = varied(loaded, seed)
+        seed = forming_seed(seed)
     with on_interrupt(abandon), world_maker(loaded, seed, choice) as make_world:
         rehearsal = Rehearsal(loaded, seed, log, findings=findings, make_world=make_world)
-        rehearsal.mishap = mishap
-        running = host(Runner(rehearsal, duration, pace), headless)
+        rehearsal.mishap = case
+        rehearsal.pace = SetPace(pace, paused=False)
+        running = host(rehearsal, headless, duration)
     if truth is not None:
         save_truth([log], truth, [loaded.source])
     if running.engaged_at_s is None and rehearsal.now_s >= _ENGAGE_WITHIN_S:
@@ -99,7 +102,6 @@ def fly(
     from gcs.plan.loading import load_plan
     from gcs.runtime.awake import staying_awake
     from gcs.runtime.flight import Flight
-    from gcs.runtime.runner import Runner
     from gcs.station.station import Options
 
     loaded = load_plan(plan)
@@ -113,13 +115,13 @@ def fly(
     options = Options(system_id, signer, forwards, run=secrets.randbits(24))
     flight = Flight(loaded, options, findings, log or default_log(loaded, "flight"), engage)
     with staying_awake(flight.station):
-        running = host(Runner(flight, duration, until_down=until_down), headless)
+        running = host(flight, headless, duration, until_down)
     if engage and running.engaged_at_s is None:
         raise GcsError("the aircraft were never engaged")
 
 
 def _check_outputs(log: Path, truth: Path | None, plan: Path) -> None:
-    """Now, and not after a launch or a whole flight."""
+    """Check that the output files can be written now, and not after a launch or a whole flight."""
     from gcs.logs.output import check_output
 
     if os.path.lexists(log):

@@ -1,4 +1,4 @@
-"""Runs a station in this process, with the terminal beside it and the window in a process of its own."""
+"""Runs a session in this process, with the terminal beside it and the window in a process of its own."""
 
 import gc
 import os
@@ -20,7 +20,7 @@ from gcs.folders import data_folder
 from gcs.logs.running_figures import RunningFigures
 from gcs.plan.plan import Plan
 from gcs.runtime.requests import Quit
-from gcs.runtime.runner import Runner
+from gcs.runtime.session import Session
 from gcs.runtime.window_server import WindowServer
 from gcs.ui.data.recent import remember
 from gcs.ui.requirements import explain_failure, has_display
@@ -36,17 +36,17 @@ def default_log(plan: Plan, kind: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def host(runner: Runner, headless: bool) -> RunningFigures:
-    operation = runner.operation
-    remember("plans", operation.station.plan.source)
+def host(session: Session, headless: bool, duration_s: float | None, until_down: bool = False) -> RunningFigures:
+    """Run a session to its end, and print its summary."""
+    remember("plans", session.station.plan.source)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     with ExitStack() as stack:
-        terminal = Terminal(runner)
-        stack.enter_context(on_interrupt(lambda: runner.submit(Quit()), terminal.interrupt))
-        stack.enter_context(on_console_closed(lambda: runner.submit(Quit())))
+        terminal = Terminal(session)
+        stack.enter_context(on_interrupt(lambda: session.submit(Quit()), terminal.interrupt))
+        stack.enter_context(on_console_closed(lambda: session.submit(Quit())))
         stack.enter_context(terminal)
         try:
-            stack.callback(WindowServer(runner).close)
+            stack.callback(WindowServer(session).close)
         except OSError as error:
             terminal.note(f"no window can attach: {error}")
         else:
@@ -54,19 +54,19 @@ def host(runner: Runner, headless: bool) -> RunningFigures:
                 threading.Thread(target=_watch_window, args=(terminal,), daemon=True).start()
             elif not headless:
                 terminal.note("there is no display, so this stays in the terminal")
-        stack.callback(operation.close)
+        stack.callback(session.close)
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)
-        runner.run()
+        session.run_to_end(duration_s, until_down)
     with suppress(OSError):  # the console may have closed
-        print(summary(operation), flush=True)
-    if operation.recorder is not None and operation.recorder.problem:
-        raise GcsError(f"{operation.recorder.path}: the log is incomplete: {operation.recorder.problem}")
-    return operation.figures
+        print(summary(session), flush=True)
+    if session.recorder is not None and session.recorder.problem:
+        raise GcsError(f"{session.recorder.path}: the log is incomplete: {session.recorder.problem}")
+    return session.figures
 
 
 def _watch_window(terminal: Terminal) -> None:
-    """Qt aborts its whole process when it cannot start, which is one more reason to keep it apart."""
+    """Run the window in its own process, and say how it ended. Qt aborts its process if it cannot start."""
     command = [sys.executable, "-P", "-m", "gcs", "attach", str(os.getpid()), "--from-station"]
     with tempfile.TemporaryFile() as errors:
         quiet = subprocess.DEVNULL

@@ -17,14 +17,14 @@ _NAMES = {"\x1b": "escape", "\x7f": "backspace", "\b": "backspace", "\x1b[24~": 
 
 
 class KeyDecoder:
-    """Letters to keys. Pasted text is dropped."""
+    """Turns a terminal's characters into keys. Pasted text is dropped."""
 
     def __init__(self) -> None:
         self._begun = ""
         self._pasting = False
 
     def feed(self, letters: str) -> list[str]:
-        """Call with nothing, too: a key that was begun and has had no more is then taken as it is."""
+        """Return the keys that are complete. Call with nothing, too: a key that was begun is then taken as it is."""
         parts = _KEY.findall(self._begun + letters)
         self._begun = parts.pop() if letters and _UNFINISHED.fullmatch(parts[-1]) else ""
         keys = []
@@ -87,7 +87,7 @@ class Keyboard:
 
 
 def _tell_terminal(code: bytes) -> None:
-    """Not if it has stalled, since that would stall the station."""
+    """Send the terminal a control code, unless it has stalled: that would stall the station."""
     import select
 
     with suppress(OSError):

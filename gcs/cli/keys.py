@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gcs.logs.details import troubles
 from gcs.logs.display import id_list, whom
 from gcs.runtime.requests import STOPPING_WARNING, Quit, Request, SetPace
-from gcs.runtime.runner import Runner
+from gcs.runtime.session import Session
 from gcs.station.fleet.state import Action, Verb
 from gcs.ui.controls.asking import TOO_SOON, Asking, situation
 from gcs.ui.controls.key_bindings import VERB_KEYS
@@ -24,12 +24,12 @@ class _Question(NamedTuple):
 
 
 class Keys:
-    """Type ids to choose aircraft, then a command's key, then y. Space holds all at once."""
+    """Turns keys into requests: ids to choose aircraft, then a command's key, then y. Space holds all at once."""
 
-    def __init__(self, runner: Runner, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, session: Session, clock: Callable[[], float] = time.monotonic) -> None:
         self.acknowledgements = AlertSet()
         self.details = False  # in place of the usual table
-        self._runner = runner
+        self._session = session
         self._clock = clock
         self._typed = TypedIds(clock)
         self._everyone = True
@@ -43,10 +43,10 @@ class Keys:
         if (asked := self._asked) is not None:
             waits = "w holds all and waits until they are down, " * ("w" in asked.answers)
             return f"{asked.text}? y confirms, {waits}any other key cancels"
-        operation = self._runner.operation
+        session = self._session
         verbs = "  ".join(f"{key} {verb}" for key, verb in VERB_KEYS.items() if verb is not Verb.NEXT)
-        stage = "  n next phase" if operation.station.snapshot.stage else ""
-        pause = "  p pause" if operation.kind == "rehearsal" else ""
+        stage = "  n next phase" if session.station.snapshot.stage else ""
+        pause = "  p pause" if session.kind == "rehearsal" else ""
         chosen = "all" if self._everyone else f"aircraft {self._typed.text or '(none)'}{'_' * self._typed.open}"
         lines = [
             self._notice,
@@ -66,7 +66,7 @@ class Keys:
         self._asked = None
         self._notice = self._notice if key == "y" else ""
         if key in (" ", "f12"):
-            self._runner.submit(Action(Verb.HOLD))
+            self._session.submit(Action(Verb.HOLD))
         elif asked is not None:
             self._answer(asked, key)
         elif key in ID_KEYS:
@@ -81,24 +81,24 @@ class Keys:
         self._typed.finish()
 
     def interrupt(self) -> None:
-        """Ctrl-C. It asks first if that would leave aircraft in the air, and a second one does not."""
+        """Handle Ctrl-C. The first asks if quitting would leave aircraft in the air, and a second does not."""
         self._drop_lapsed()
         asked = self._asked is not None and "w" in self._asked.answers
         self._ask_before_quitting()
         if asked or self._asked is None or "w" not in self._asked.answers:
             self._asked = None
-            self._runner.submit(Quit())
+            self._session.submit(Quit())
 
     def _command(self, key: str) -> None:
-        operation = self._runner.operation
-        pace = self._runner.pace
+        session = self._session
+        pace = self._session.pace
         verb = VERB_KEYS.get(key)
-        snapshot = operation.station.snapshot
+        snapshot = session.station.snapshot
         if verb is Verb.NEXT:
             if snapshot.stage:
                 self._ask("Go on to the next phase", {"y": Action(verb)})
         elif verb is not None:
-            ids = () if self._everyone else tuple(sorted(self._typed.among(operation.station.plan.aircraft)))
+            ids = () if self._everyone else tuple(sorted(self._typed.among(session.station.plan.aircraft)))
             if ids or self._everyone:
                 self._ask(f"{verb.capitalize()} {whom(ids, snapshot)}", {"y": Action(verb, ids)}, ids)
             else:
@@ -113,24 +113,24 @@ class Keys:
             self.acknowledgements.add(snapshot.alerts)
         elif key == "q":
             self._ask_before_quitting()
-        elif key == "p" and operation.kind == "rehearsal":
-            self._runner.submit(SetPace(pace.speed, not pace.paused))
+        elif key == "p" and session.kind == "rehearsal":
+            self._session.submit(SetPace(pace.speed, not pace.paused))
 
     def _choose(self, ids: Collection[int] | None) -> None:
         self._everyone = ids is None
         self._typed.set(id_list(ids or ()).replace(" ", ""))
 
     def _ask(self, text: str, answers: dict[str, Request], ids: tuple[int, ...] = ()) -> None:
-        operation = self._runner.operation
-        asking = Asking(self._clock, lambda: situation(operation.station.plan, operation.station.snapshot, ids))
+        session = self._session
+        asking = Asking(self._clock, lambda: situation(session.station.plan, session.station.snapshot, ids))
         self._asked = _Question(text, answers, asking)
 
     def _answer(self, asked: _Question, key: str) -> None:
-        """The choice is kept until a command has gone, so that giving it again never widens it to the whole fleet."""
+        """Take an answer. The choice is kept until a command has gone, so a retry never widens to the whole fleet."""
         if key in asked.answers and asked.asking.too_soon:
             self._notice = TOO_SOON
         elif key in asked.answers:
-            self._runner.submit(asked.answers[key])
+            self._session.submit(asked.answers[key])
             self._choose(None)
 
     def _drop_lapsed(self) -> None:
@@ -139,8 +139,8 @@ class Keys:
             self._notice = lapse
 
     def _ask_before_quitting(self) -> None:
-        operation = self._runner.operation
-        if operation.kind == "flight" and (airborne := operation.station.airborne):
+        session = self._session
+        if session.kind == "flight" and (airborne := session.station.airborne):
             question = f"In the air: aircraft {id_list(airborne)}. {STOPPING_WARNING}\nHold all and quit"
             self._ask(question, {"y": Quit(), "w": Quit("stay")})
         else:

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 _Signed = Annotated[bool, typer.Option("--signed", help="Allow for signatures, if you will fly with --key-file.")]
 _NOT_COVERED = (
-    "The exits are checked from the formed formation. While aircraft are still joining, only giving way, or a height "
-    "of its own for one that cannot give way, keeps them apart. Giving way needs the station and their links."
+    "The exits are checked from the formed formation. While aircraft are still joining, they are kept apart only by "
+    "collision avoidance, or by an altitude of their own if they have none. Avoidance needs the station and the links."
 )
 
 
@@ -101,7 +101,7 @@ def _link_in_words(link: dict[str, Any]) -> str:
 def _heights_in_words(floor: dict[str, Any], ceiling_m: float) -> list[str]:
     if floor["above"] == "site":
         return [
-            f"Heights are kept between {floor['floor_m']:g} and {ceiling_m:g} m above the site.",
+            f"Altitudes are kept between {floor['floor_m']:g} and {ceiling_m:g} m above the site.",
             "The ground is taken to be level with the site. To check for hills, set site.terrain.",
         ]
     lines = [f"The floor is {floor['floor_m']:g} m above the ground, and the ceiling {ceiling_m:g} m above the site."]

@@ -18,7 +18,7 @@ def rehearse(
     seed: Annotated[int, typer.Option(metavar="N", help="That of the first run; the rest count up.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: Json = False,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if any run truly lost separation.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if the verdict is UNSAFE.")] = False,
     firmware: Firmware = None,
     parameters: ParameterFile = None,
     speed: Annotated[str, typer.Option(metavar="X", help="Times real time, for --firmware.")] = "1",
@@ -27,7 +27,7 @@ def rehearse(
     from rich.console import Console
     from rich.progress import track
 
-    from gcs.cli.trial_summary import in_words, summarise
+    from gcs.cli.trial_summary import Verdict, in_words, summarise
     from gcs.plan.loading import load_plan
     from gcs.runtime.trials import run_trials
 
@@ -53,9 +53,9 @@ def rehearse(
         loaded, trials, duration_s, lambda each: f"gcs sitl {shlex.quote(plan)} --vary --seed {each} {rest}"
     )
     print(json.dumps(result) if as_json else in_words(result))
-    if spoilt := [trial for trial in trials if trial.spoilt]:
-        raise GcsError(f"{len(spoilt)} of {runs} runs are left out. In seed {spoilt[0].seed}, {spoilt[0].spoilt}")
-    if strict and result["separation_lost"]:
+    if invalid := [trial for trial in trials if trial.spoilt]:
+        raise GcsError(f"{len(invalid)} of {runs} runs are left out. In seed {invalid[0].seed}, {invalid[0].spoilt}")
+    if strict and result["verdict"] == Verdict.UNSAFE:
         raise typer.Exit(1)
 
 

@@ -9,8 +9,8 @@ from gcs.errors import GcsError
 
 
 @contextmanager
-def on_interrupt(stop: Callable[[], None], on_ctrl_c: Callable[[], None] | None = None) -> Iterator[None]:
-    """Ctrl-C and a service manager's stop both end the program in good order."""
+def on_interrupt(stop: Callable[[], object], on_ctrl_c: Callable[[], object] | None = None) -> Iterator[None]:
+    """Handle Ctrl-C and a service manager's stop, so that both end the program in good order."""
     before = {
         signal.SIGINT: signal.signal(signal.SIGINT, lambda *_: (on_ctrl_c or stop)()),
         signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: stop()),
@@ -23,8 +23,8 @@ def on_interrupt(stop: Callable[[], None], on_ctrl_c: Callable[[], None] | None 
 
 
 @contextmanager
-def on_console_closed(stop: Callable[[], None]) -> Iterator[None]:
-    """Once only, since a shell passes the signal on as well. Under nohup the console is meant to close."""
+def on_console_closed(stop: Callable[[], object]) -> Iterator[None]:
+    """Call back once when the console closes; a shell passes the signal on as well. Under nohup, do nothing."""
     if sys.platform == "win32":
         with _on_windows_close(stop):
             yield
@@ -46,8 +46,8 @@ if sys.platform == "win32":
     _CLOSE_EVENT = 2  # and above it, logging off and shutting down
 
     @contextmanager
-    def _on_windows_close(stop: Callable[[], None]) -> Iterator[None]:
-        """Windows ends the process as soon as the handler returns, and after about 5 s in any case."""
+    def _on_windows_close(stop: Callable[[], object]) -> Iterator[None]:
+        """Handle a closed console on Windows, which ends the process when the handler returns, or after about 5 s."""
         finished = threading.Event()
 
         @ctypes.WINFUNCTYPE(ctypes.c_bool, ctypes.c_uint)
@@ -66,5 +66,5 @@ if sys.platform == "win32":
 
 
 def abandon() -> None:
-    """For work that has no good order to end in. Whatever it has started is ended on the way out."""
+    """Stop work that has no orderly way to end. Whatever it has started is ended on the way out."""
     raise GcsError("stopped before the flight began")

@@ -152,7 +152,7 @@ def _window() -> Result:
 
 
 def _serial(wanted: list[str]) -> Iterator[Result]:
-    """No port is opened, because opening one can restart the board behind it."""
+    """Check the serial ports. None is opened, because opening one can restart the board behind it."""
     from gcs.links.serial_port import serial_ports
 
     found = serial_ports()
@@ -177,7 +177,7 @@ def _how_to_get_access(device: Path) -> str:
 
 
 def _port(address: "Address", bad: str) -> Result:
-    """Only this computer's own loopback is ever tried, whatever address the link has."""
+    """Check that a listening port is free. Only loopback is ever tried, whatever address the link has."""
     from gcs.links.address import LOOPBACK, Address
     from gcs.links.tcp import TcpIn
     from gcs.links.udp import UdpIn

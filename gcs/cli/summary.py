@@ -1,4 +1,4 @@
-"""The last words of a rehearsal or a flight."""
+"""The summary that is printed after a rehearsal or a flight."""
 
 import math
 
@@ -6,17 +6,17 @@ from gcs.checks.findings import Level
 from gcs.logs.display import clock, figure, printable
 from gcs.logs.running_figures import never_formed
 from gcs.logs.truth_judge import TruthJudge
-from gcs.runtime.operation import Operation
 from gcs.runtime.rehearsal import Rehearsal
+from gcs.runtime.session import Session
 from gcs.station.fleet.state import Closest
 from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.station.station import Station
 
 
-def summary(operation: Operation) -> str:
-    station = operation.station
-    running = operation.figures
-    lines = ["", f"Summary of the {operation.kind} of {station.plan.name}, {clock(operation.now_s)} long"]
+def summary(session: Session) -> str:
+    station = session.station
+    running = session.figures
+    lines = ["", f"Summary of the {session.kind} of {station.plan.name}, {clock(session.now_s)} long"]
     if running.engaged_at_s is None:
         lines.append("  Not engaged.")
         lines += [f"  {each.level}: {each}" for each in station.findings() if each.level is Level.NO_GO]
@@ -31,16 +31,16 @@ def summary(operation: Operation) -> str:
         lines += [
             f"    coordination error of {a}-{b}: {figure(rms_m, 2)} m" for (a, b), rms_m in running.edge_rms_m.items()
         ]
-    if isinstance(operation, Rehearsal):
-        lines += _truth(operation.judge, running.closest)
+    if isinstance(session, Rehearsal):
+        lines += _truth(session.judge, running.closest)
     elif closest := running.closest:
         lines.append(f"  Closest approach: {closest.distance_m:.1f} m, between aircraft {closest.a} and {closest.b}.")
     if noise_bytes := sum(link.noise_bytes for link in station.snapshot.links):
         lines.append(f"  The links carried {noise_bytes} bytes of noise, which were skipped.")
-    if operation.kind == "flight":
+    if session.kind == "flight":
         lines += _left_flying(station)
-    if operation.recorder is not None:
-        lines.append(f"  Log: {operation.recorder.path}")
+    if session.recorder is not None:
+        lines.append(f"  Log: {session.recorder.path}")
     return "\n".join(map(printable, lines))
 
 
@@ -52,9 +52,9 @@ def _truth(judge: TruthJudge, believed: Closest | None) -> list[str]:
             f"  Closest approach: {closest.distance_m:.1f} m, between aircraft {closest.a} and {closest.b} "
             f"at {clock(closest.t_s)}, by their true positions.{saw}"
         )
-    lines.append(f"  Lowest true height: {judge.lowest_m:.1f} m.")
+    lines.append(f"  Lowest true altitude: {judge.lowest_m:.1f} m above the site.")
     if judge.least_clearance_m < math.inf:
-        lines.append(f"  Least true height over the ground: {judge.least_clearance_m:.1f} m.")
+        lines.append(f"  Least true terrain clearance: {judge.least_clearance_m:.1f} m.")
     lines += [f"  UNSAFE: {breach}." for breach in judge.worst()]
     return (
         lines
@@ -64,5 +64,5 @@ def _truth(judge: TruthJudge, believed: Closest | None) -> list[str]:
 
 
 def _left_flying(station: Station) -> list[str]:
-    fates = {station.plan.aircraft[state.id].traits.without_station for state in station.states if state.armed}
+    fates = {station.plan.aircraft[id_].traits.without_station for id_ in station.airborne}
     return [f"  The station has stopped: {fate}." for fate in sorted(fates)]

@@ -18,7 +18,7 @@ from gcs.cli.terminal_table import terminal_table
 from gcs.logs.display import checklist_lines, clock, headline, link_line, next_phase, printable, progress, truth_line
 from gcs.logs.records import Record, Truth
 from gcs.runtime.requests import Quit
-from gcs.runtime.runner import Runner
+from gcs.runtime.session import Session
 from gcs.station.fleet.state import Event, Severity, Snapshot
 from gcs.station.fleet.status import AircraftStatus
 
@@ -34,20 +34,22 @@ _MORE_ALERTS = 3  # than the one in the headline
 
 
 class Terminal:
-    def __init__(self, runner: Runner) -> None:
-        self._runner = runner
+    """Shows a session in the terminal, and takes its keys."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
         self._console = Console(highlight=False, markup=False, emoji=False)
         if not self._console.is_terminal:
             self._console.width = 200
         self._errors = Console(stderr=True, highlight=False, markup=False, emoji=False)
-        self._keys = Keys(runner)
+        self._keys = Keys(session)
         self._keyboard = Keyboard()
         self._events: deque[Event] = deque(maxlen=2000)
         self._notes: deque[str] = deque()
         self._truth: Truth | None = None
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
-        runner.operation.watchers.append(self._watch)
+        session.watchers.append(self._watch)
 
     def __enter__(self) -> Self:
         self._keyboard.open()
@@ -60,11 +62,11 @@ class Terminal:
         self._keyboard.close()
 
     def interrupt(self) -> None:
-        """Ctrl-C. Only someone at the keyboard can be asked a question."""
+        """Handle Ctrl-C. Only someone at the keyboard can be asked a question."""
         if self._keyboard.works and self._console.is_terminal:
             self._keys.interrupt()
         else:
-            self._runner.submit(Quit())
+            self._session.submit(Quit())
 
     def note(self, text: str) -> None:
         self._notes.append(text)
@@ -106,7 +108,7 @@ class Terminal:
                 self._console.bell()
 
     def _picture(self, live: bool = True) -> Group:
-        snapshot = self._runner.operation.station.snapshot
+        snapshot = self._session.station.snapshot
         width, height = self._console.size
         self._keys.acknowledgements.follow(snapshot.alerts)
         above = self._heading(snapshot)
@@ -120,12 +122,12 @@ class Terminal:
         return Group(*above, terminal_table(snapshot, width, room, self._keys.details), *below)
 
     def _heading(self, snapshot: Snapshot) -> list[Text]:
-        operation = self._runner.operation
+        session = self._session
         seen = self._keys.acknowledgements
         severity, text = headline(snapshot, seen)
-        paused = "  PAUSED" if self._runner.pace.paused else ""
-        about = f"{operation.station.plan.name}  {clock(snapshot.t_s)}{paused}  {progress(snapshot)}"
-        lines = [Text(printable(f"{operation.kind.upper()}  {about}").rstrip()), Text(next_phase(snapshot))]
+        paused = "  PAUSED" if self._session.pace.paused else ""
+        about = f"{session.station.plan.name}  {clock(snapshot.t_s)}{paused}  {progress(snapshot)}"
+        lines = [Text(printable(f"{session.kind.upper()}  {about}").rstrip()), Text(next_phase(snapshot))]
         lines.append(Text(text, _STYLES[severity]))
         for alert in sorted(snapshot.alerts, key=seen.__contains__)[1 : 1 + _MORE_ALERTS]:
             lines.append(Text(printable(f"{'Acknowledged: ' * (alert in seen)}{alert}"), _STYLES[alert.severity]))
@@ -136,7 +138,7 @@ class Terminal:
 
 
 def _notes(snapshot: Snapshot) -> list[Text]:
-    """The links that are down; the pre-flight result, while anyone waits to be engaged; and the other links."""
+    """List the links that are down, the pre-flight result while any aircraft is on standby, and the other links."""
     lines = [Text(link_line(link, snapshot.t_s), "red") for link in snapshot.links if link.problem]
     if any(state.phase is AircraftStatus.STANDBY for state in snapshot.aircraft):
         for finding in snapshot.findings[:8]:

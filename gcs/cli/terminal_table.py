@@ -17,7 +17,7 @@ _NARROW_MODE = 12  # letters; a Paparazzi block's name can be any length
 
 
 def terminal_table(snapshot: Snapshot, width: int, room: int, details: bool) -> Segments:
-    """In `room` lines below the headings. Those in trouble come first, so that it is others who are left out."""
+    """Lay the fleet out in `room` lines. Aircraft in trouble come first, so that others are the ones left out."""
     states = {state.id: state for state in snapshot.aircraft}
     troubled = troubles(snapshot)
     ids = alarms_first(list(states), snapshot)

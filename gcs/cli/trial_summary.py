@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from enum import StrEnum
 from typing import Any, get_args
 
 from gcs.logs.display import figure, printable
@@ -21,8 +22,16 @@ _ERRORS = ("path_rms_m", "coordination_rms_m")  # of the runs that formed, if an
 _TOTALS = ("separation_lost", "fence_breaches", "floor_breaches", "ceiling_breaches")
 
 
+class Verdict(StrEnum):
+    """What a set of runs shows about a plan."""
+
+    PASSED = "passed"
+    UNPROVEN = "unproven"
+    UNSAFE = "unsafe"
+
+
 def summarise(plan: Plan, every: Sequence[Trial], duration_s: float, replay: Callable[[int], str]) -> dict[str, Any]:
-    """The document that --json prints. `replay` gives the command that flies a seed again."""
+    """Return the document that --json prints. `replay` gives the command that flies a seed again."""
     every = sorted(every, key=lambda trial: trial.seed)
     trials = [trial for trial in every if not trial.spoilt]
     worst = max(trials or every, key=lambda trial: trial.badness)
@@ -46,7 +55,7 @@ def summarise(plan: Plan, every: Sequence[Trial], duration_s: float, replay: Cal
     }
 
 
-def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[str, str]:
+def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[Verdict, str]:
     count = len(trials)
     least_m = plan.file.formation.min_separation_m
     if lost := [trial for trial in trials if trial.separation_lost]:
@@ -54,19 +63,22 @@ def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[str, str]:
         when = "before the run's failure or command"
         if worst.mishap_at_s is not None and (worst.closest_at_s or 0.0) > worst.mishap_at_s:
             when = f"after the {worst.mishap} {'command' if worst.mishap in get_args(OrderVerb) else 'fault'}"
-        return "unsafe", (
+        return Verdict.UNSAFE, (
             f"{len(lost)} of {count} runs truly lost separation. The worst came to {worst.closest_m:.1f} m "
             f"{when}, and the minimum is {least_m:g} m."
         )
     if broken := sum(trial.broke_a_limit for trial in trials):
-        return "unsafe", f"{broken} of {count} runs truly went through the floor, the ceiling or the fence."
+        return Verdict.UNSAFE, f"{broken} of {count} runs truly went through the floor, the ceiling or the fence."
     if not trials:
-        return "unproven", "No run could be judged."
+        return Verdict.UNPROVEN, "No run could be judged."
     if len(plan.aircraft) > 1 and not least_m:
-        return "unproven", "The plan sets no minimum to judge by; set formation.min_separation_m."
+        return Verdict.UNPROVEN, "The plan sets no minimum to judge by; set formation.min_separation_m."
     if unfinished := sum(trial.mishap is None or trial.formed_at_s is None for trial in trials):
-        return "unproven", f"{unfinished} of {count} runs never formed, or ended too soon; try a longer --duration."
-    return "passed", f"None of {count} runs lost separation, or broke a limit while it had an engine."
+        return (
+            Verdict.UNPROVEN,
+            f"{unfinished} of {count} runs never formed, or ended too soon; try a longer --duration.",
+        )
+    return Verdict.PASSED, f"None of {count} runs lost separation, or broke a limit while it had an engine."
 
 
 def _spread(values: Sequence[float | None]) -> dict[str, float] | None:
@@ -90,10 +102,10 @@ def in_words(result: dict[str, Any]) -> str:
             f"{label:28}" + ("".join(f"{value:9.2f}" for value in (result[name] or {}).values()) or f"{'-':>9}")
         )
     lines += ["", f"{'failure or command':19}{'runs':>9}{'lost':>9}{'closest':>9}{'its seed':>9}"]
-    by_mishap: dict[str, list[dict[str, Any]]] = {}
+    by_case: dict[str, list[dict[str, Any]]] = {}
     for trial in result["trials"]:
-        by_mishap.setdefault("spoilt" if trial["spoilt"] else trial["mishap"] or "none reached", []).append(trial)
-    for name, trials in by_mishap.items():
+        by_case.setdefault("invalid run" if trial["spoilt"] else trial["mishap"] or "none reached", []).append(trial)
+    for name, trials in by_case.items():
         nearest = min(trials, key=lambda each: each["closest_m"] or 0.0)
         lost = sum(t["separation_lost"] for t in trials)
         lines.append(f"{name:19}{len(trials):9}{lost:9}{figure(nearest['closest_m']):>9}{nearest['seed']:9}")

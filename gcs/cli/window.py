@@ -42,7 +42,7 @@ def edit(
 
 
 def start_screen() -> None:
-    """What `gcs` does with no arguments."""
+    """Show the start screen, which is what `gcs` does with no arguments."""
     from gcs.ui.launch import start_qt
     from gcs.ui.requirements import has_display
 
@@ -63,7 +63,7 @@ def start_screen() -> None:
 
 
 def _become(arguments: list[str]) -> None:
-    """A fresh process, because a station must not share one with Qt."""
+    """Run that gcs command in a fresh process, because a station must not share one with Qt."""
     if arguments:
         command = [sys.executable, "-P", "-m", "gcs", *arguments]
         if sys.platform == "win32":

@@ -36,7 +36,7 @@ def _row(state: AircraftState, alert: str, now_s: float) -> Row:
 
 
 def troubles(snapshot: Snapshot) -> dict[int, tuple[Severity, str]]:
-    """How grave each troubled aircraft's worst trouble is, and its topic. An old position is one before its alarm."""
+    """Return the severity and topic of each aircraft's worst trouble. A stale position counts before its alarm."""
     found = {
         state.id: (Severity.WARNING, "stale")
         for state in snapshot.aircraft
@@ -46,13 +46,13 @@ def troubles(snapshot: Snapshot) -> dict[int, tuple[Severity, str]]:
 
 
 def alarms_first(ids: Sequence[int], snapshot: Snapshot) -> list[int]:
-    """Then warnings, and then the rest, each in the order given."""
+    """Order aircraft with alarms first, then warnings, then the rest, each in the order given."""
     ranks = {id_: 1 + (severity is Severity.ALARM) for id_, (severity, _) in troubles(snapshot).items()}
     return sorted(ids, key=lambda id_: -ranks.get(id_, 0))
 
 
 def sorted_ids(rows: Sequence[Row], column: int, falling: bool) -> list[int]:
-    """Figures go by their value. What is not known comes last either way."""
+    """Return the ids sorted by one column. Figures go by their value, and unknowns come last either way."""
 
     def value(row: Row) -> tuple[float, str]:
         number = _NUMBER.match(row.cells[column])

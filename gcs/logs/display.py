@@ -3,20 +3,29 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Container
-from itertools import groupby
 from typing import NamedTuple
 
 from gcs.checks.checklist import Checklist
 from gcs.checks.findings import Level
 from gcs.logs.records import Truth
 from gcs.logs.running_figures import worst_error_m
-from gcs.station.fleet.state import FAILSAFE, STALE_S, AircraftState, Alert, LinkState, Severity, Signal, Snapshot
+from gcs.station.fleet.state import (
+    FAILSAFE_TAKEOVER,
+    STALE_S,
+    AircraftState,
+    Alert,
+    LinkState,
+    Severity,
+    Signal,
+    Snapshot,
+)
+from gcs.station.fleet.state import id_list as id_list
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.wire.rates import LOST_S
 
 FLEET_COLUMNS = (
-    "id", "state", "mode", "height m", "air m/s", "battery", "GPS", "age s", "trip ms", "loss %", "plan",
+    "id", "state", "mode", "alt m", "air m/s", "battery", "GPS", "age s", "trip ms", "loss %", "plan",
     "path m", "gap m", "last command",
 )  # fmt: skip
 UNKNOWN = "-"
@@ -28,7 +37,7 @@ class Row(NamedTuple):
 
 
 def printable(text: str) -> str:
-    """Names and status texts come from outside, and must not be able to move a terminal's cursor."""
+    """Replace control characters. Names and status texts come from outside, and must not move a terminal's cursor."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
@@ -41,19 +50,13 @@ def figure(value: float | None, digits: int = 1, factor: float = 1.0) -> str:
     return UNKNOWN if value is None or not math.isfinite(value) else f"{value * factor:.{digits}f}"
 
 
-def id_list(ids: Collection[int]) -> str:
-    """Such as "1, 2, 5-9"."""
-    runs = [[id_ for _, id_ in run] for _, run in groupby(enumerate(sorted(ids)), lambda each: each[1] - each[0])]
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
-
-
 def whom(ids: Collection[int], snapshot: Snapshot) -> str:
-    """Who a command is for. No ids means the whole fleet."""
+    """Name the aircraft that a command is for. No ids means the whole fleet."""
     return f"aircraft {id_list(ids)}" if ids else f"ALL {len(snapshot.aircraft)} aircraft"
 
 
 def worst_gaps_m(snapshot: Snapshot) -> dict[int, float]:
-    """Each aircraft's largest error against a neighbour."""
+    """Return each aircraft's largest error against a neighbour."""
     gaps_m: dict[int, float] = {}
     for edge in snapshot.edges:
         if edge.error_m is not None:
@@ -80,7 +83,7 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
         str(state.id),
         _doing(state, now_s),
         state.mode or UNKNOWN,
-        _height(state, shown.position_m[2]) if shown else UNKNOWN,
+        _altitude(state, shown.position_m[2]) if shown else UNKNOWN,
         figure(state.airspeed_mps),
         battery or volts,
         gps,
@@ -95,16 +98,16 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
     return Row(cells, stale)
 
 
-def _height(state: AircraftState, up_m: float) -> str:
+def _altitude(state: AircraftState, up_m: float) -> str:
     return figure(up_m) + (f" ±{state.height_doubt_m:.0f}" if state.height_error_m is not None else "")
 
 
 def _doing(state: AircraftState, now_s: float) -> str:
     if state.heard_at_s is not None and state.silent_for_s(now_s) > LOST_S:
         return "unknown"
-    if state.phase is AircraftStatus.TAKEN_OVER and state.fault == FAILSAFE:
-        return FAILSAFE
-    return "giving way" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value
+    if state.phase is AircraftStatus.TAKEN_OVER and state.fault_code == FAILSAFE_TAKEOVER:
+        return "failsafe"
+    return "avoiding" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value
 
 
 def _error(error_m: float | None) -> str:
@@ -135,13 +138,13 @@ def link_line(link: LinkState, now_s: float) -> str:
 
 
 def progress(snapshot: Snapshot) -> str:
-    """The plan's phase and the share of its area that is covered, where it has them."""
+    """Describe the plan's phase and how much of its area is covered, where it has them."""
     covered = "" if snapshot.coverage is None else f"{snapshot.coverage:.0%} covered"
     return printable(", ".join(filter(None, [snapshot.stage and f"phase {snapshot.stage}", covered])))
 
 
 def next_phase(snapshot: Snapshot) -> str:
-    """What comes next, and when. A phase's time runs only while the formation flies."""
+    """Describe the next phase, and when it begins. A phase's time runs only while the formation flies."""
     name = printable(snapshot.next_stage)
     after_s = snapshot.next_after_s
     if not name or after_s is None:
@@ -154,7 +157,7 @@ def next_phase(snapshot: Snapshot) -> str:
 
 
 def checklist_lines(checklist: Checklist | None) -> list[tuple[str, bool]]:
-    """Each line, and whether it tells of what passed."""
+    """Return each line, and whether it tells of what passed."""
     if checklist is None:
         return []
     by_reason: dict[str, list[str]] = {}
@@ -165,7 +168,7 @@ def checklist_lines(checklist: Checklist | None) -> list[tuple[str, bool]]:
 
 
 def truth_line(truth: Truth, snapshot: Snapshot) -> tuple[Severity | None, str]:
-    """What is really so in a rehearsal, beside what the station believes."""
+    """Describe what is really so in a rehearsal, beside what the station believes."""
     seen = snapshot.closest if truth.t_s - snapshot.t_s < STALE_S else None
     belief = f"the station believes {seen.distance_m:.1f} m" if seen else "the station does not know"
     parts = [str(alert) for alert in truth.breaches[:1]]
@@ -176,7 +179,7 @@ def truth_line(truth: Truth, snapshot: Snapshot) -> tuple[Severity | None, str]:
 
 
 def headline(snapshot: Snapshot, acknowledged: Container[Alert] = ()) -> tuple[Severity | None, str]:
-    """Is the formation well and, if not, which aircraft and why. No severity means that it is well."""
+    """Sum up the formation in one line, naming the worst trouble. No severity means that all is well."""
     if snapshot.alerts:
         more = f"  (+{len(snapshot.alerts) - 1} more)" if len(snapshot.alerts) > 1 else ""
         # Acknowledging changes which trouble is named, and never how grave things look.
@@ -209,8 +212,8 @@ def _roughly(span_s: float) -> str:
 
 
 def _in_phase(snapshot: Snapshot, phase: AircraftStatus) -> str:
-    ids = [str(state.id) for state in snapshot.aircraft if state.phase is phase]
+    ids = [state.id for state in snapshot.aircraft if state.phase is phase]
     doing = {AircraftStatus.FORMATION: "in formation", AircraftStatus.STANDBY: "on standby"}.get(phase, phase.value)
     if len(ids) == len(snapshot.aircraft):
         return f"All {len(ids)} {doing}"
-    return f"aircraft {', '.join(ids)} {doing}" if len(ids) <= 4 else f"{len(ids)} aircraft {doing}"
+    return f"aircraft {id_list(ids)} {doing}" if len(ids) <= 4 else f"{len(ids)} aircraft {doing}"

@@ -23,7 +23,7 @@ _LATEST_SAMPLE_S = 60.0  # a position is recorded when it arrives, but timed whe
 
 
 class OwnLog(FlightLog):
-    """`plan` stands in only where the log's own cannot be read."""
+    """One of our own logs, as a flight. `plan` is used only where the log's own cannot be read."""
 
     def __init__(self, path: Path, plan: Plan | None = None, thorough: bool = False) -> None:
         self._reader = reader = McapLog(path, thorough)

@@ -20,7 +20,7 @@ _ROUNDING_S = 1e-6
 
 
 class McapLog:
-    """`thorough` unpacks every chunk first, and so does not rely on indexes, which have no checksum."""
+    """One of our logs. `thorough` unpacks every chunk first, and does not rely on indexes, which have no checksum."""
 
     def __init__(self, path: Path, thorough: bool = False) -> None:
         self.path = path
@@ -80,7 +80,7 @@ class McapLog:
                     yield t_s, data
 
     def traffic(self) -> Iterator[tuple[float, str, Packet]]:
-        """Every byte on the aircraft's links, as (time, "up" or "down", packet).
+        """Yield every byte on the aircraft's links, as (time, "up" or "down", packet).
 
         Where damage took a link's description, its name and direction are empty.
         """
@@ -121,7 +121,7 @@ class McapLog:
             )
 
     def _start_from_records(self) -> float | None:
-        """With no plan left, any record will do: it has both its own time and the date."""
+        """Find the start date in a log with no plan left. Any record will do: it has both its own time and the date."""
         for kind in (Snapshot, Sample, Event):
             for unix_s, data in self.raw(kind, -math.inf, math.inf):
                 try:
@@ -131,7 +131,7 @@ class McapLog:
         return None
 
     def _last_time_s(self) -> float:
-        """From the messages themselves, since the times in a chunk's head have no checksum."""
+        """Find the end from the messages themselves, since the times in a chunk's head have no checksum."""
         ends_ns: list[int] = []
         for chunk in reversed(self._container.chunks):
             if times_ns := [time_ns for _, time_ns, _ in self._container.messages(chunk)]:
@@ -142,7 +142,7 @@ class McapLog:
 
 
 def _by_content(data: bytes) -> type[Record] | None:
-    """For a channel whose description was in a damaged chunk."""
+    """Identify a record's kind, for a channel whose description was in a damaged chunk."""
     if records.format_of(data):
         return Opening
     for kind in records.TOPICS:

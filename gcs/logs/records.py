@@ -9,11 +9,13 @@ import orjson
 from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json, to_jsonable_python
 
+from gcs.checks.findings import topic_of
 from gcs.geo import Enu
-from gcs.station.fleet.state import Alert, Closest, Event, Sample, Snapshot
+from gcs.station.fleet.state import FAILSAFE_TAKEOVER, Alert, Closest, Event, Sample, Snapshot
 
 LOG_FORMAT = 1
-INVALID_RUN_TOPIC = "spoilt"  # of the event that ends a rehearsal whose figures mean nothing
+INVALID_RUN = "spoilt.invalid_run"  # the code of the event that ends a rehearsal whose figures mean nothing
+INVALID_RUN_TOPIC = topic_of(INVALID_RUN)
 
 _AIRCRAFT_AT_ONCE = 8
 
@@ -72,7 +74,7 @@ def topic(record: Record) -> str:
 
 
 def encode(record: Record, serve_links: Callable[[], None] = lambda: None) -> bytes:
-    """A large fleet's snapshot is encoded a few aircraft at a time, and `serve_links` is called after each."""
+    """Return a record's JSON. A large snapshot is encoded in parts, and `serve_links` is called after each."""
     if not isinstance(record, (Sample, Snapshot, Truth)):
         return to_json(record, inf_nan_mode="null")
     if not isinstance(record, Snapshot) or len(record.aircraft) <= _AIRCRAFT_AT_ONCE:
@@ -88,17 +90,21 @@ def encode(record: Record, serve_links: Callable[[], None] = lambda: None) -> by
 
 
 def _quickly(value: object) -> bytes:
-    """Several times faster than pydantic, which still takes whatever orjson does not know."""
+    """Encode with orjson, which is several times faster than pydantic. That takes what orjson does not know."""
     return orjson.dumps(value, to_jsonable_python)
 
 
 def decode(kind: type[Record], data: bytes) -> Record:
-    """Raises ValueError."""
-    return _adapter(NAMES[kind]).validate_json(data)
+    """Return the record that this JSON holds. Raises ValueError."""
+    record = _adapter(NAMES[kind]).validate_json(data)
+    for state in record.aircraft if isinstance(record, Snapshot) else ():
+        if state.fault == "failsafe":  # all that marks it in a log from before there were codes
+            state.fault_code = FAILSAFE_TAKEOVER
+    return record
 
 
 def format_of(opening: bytes) -> int:
-    """Read on its own, since a newer format may change everything else."""
+    """Return an opening's format number, read on its own since a newer format may change everything else."""
     try:
         return int(from_json(opening)["format"])
     except (ValueError, KeyError, TypeError, OverflowError):
@@ -111,7 +117,7 @@ def _adapter(name: str) -> TypeAdapter[Record]:
 
 
 def schema(kind: type[Record]) -> dict[str, Any]:
-    """A JSON Schema with no references or alternatives, which Foxglove cannot follow."""
+    """Return a JSON Schema with no references or alternatives, which Foxglove cannot follow."""
     whole = _adapter(NAMES[kind]).json_schema()
 
     def simple(node: dict[str, Any]) -> dict[str, Any]:

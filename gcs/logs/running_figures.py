@@ -18,7 +18,7 @@ WINDOW_S = 150.0
 
 
 class _Rms:
-    """In arrays, which the garbage collector need not walk while the relay waits."""
+    """A running RMS. It is kept in arrays, which the garbage collector need not walk while the relay waits."""
 
     def __init__(self) -> None:
         self._times_s = array("d")
@@ -37,7 +37,7 @@ class _Rms:
 
 
 class Reforming:
-    """Whether the fleet is on its way to a new phase or plan, or taking in a latecomer. Errors are then no fault."""
+    """Tracks whether the fleet is changing phase or plan, or taking in a latecomer. Errors are then no fault."""
 
     def __init__(self) -> None:
         self.under_way = False
@@ -47,11 +47,11 @@ class Reforming:
         self._steered_at_s: dict[int, float] = {}
 
     def is_new(self, id_: int, t_s: float) -> bool:
-        """It has not been seen in the formation lately."""
+        """Return whether an aircraft has not been seen in the formation lately."""
         return t_s - self._steered_at_s.get(id_, -math.inf) > STALE_S
 
     def has_latecomer(self, snapshot: Snapshot) -> bool:
-        """One is joining others that have been flying for a while. Ask before `look`."""
+        """Return whether an aircraft is joining others that have flown for a while. Ask before `look`."""
         t_s = snapshot.t_s
         ids = [state.id for state in snapshot.aircraft if state.phase in STEERED]
         flying = [id_ for id_ in ids if not self.is_new(id_, t_s)]
@@ -64,7 +64,7 @@ class Reforming:
         self._least_m = math.inf
 
     def look(self, snapshot: Snapshot) -> None:
-        """It is over once those that are steered are in place, or are getting no nearer to it."""
+        """Follow a snapshot. Re-forming is over once the steered aircraft are in place, or getting no nearer."""
         for id_ in (state.id for state in snapshot.aircraft if state.phase in STEERED):
             if self.is_new(id_, snapshot.t_s):
                 self._joined_at_s[id_] = snapshot.t_s
@@ -86,7 +86,7 @@ class Reforming:
 
 
 class RunningFigures:
-    """RMS figures cover the last WINDOW_S, but nothing from before the formation formed, or re-formed."""
+    """The errors and the closest approach. An RMS covers the last WINDOW_S, leaving out forming and re-forming."""
 
     def __init__(self) -> None:
         self.last: Snapshot | None = None
@@ -117,7 +117,7 @@ class RunningFigures:
         return not (self._stopped or self._reforming.under_way)
 
     def stop_counting_errors(self) -> None:
-        """What follows is a failure or an ending, and says nothing of how well the formation held."""
+        """Freeze the errors, because a failure or an ending says nothing of how well the formation held."""
         self._stopped = True
 
     @property
@@ -150,14 +150,14 @@ class RunningFigures:
 
 
 def never_formed(least_error_m: float) -> str:
-    """How near it came, in words that follow "never formed"."""
+    """Say how near the fleet came to forming, in words that follow "never formed"."""
     if least_error_m == math.inf:
         return "its aircraft were never all steered at the same time"
     return f"its smallest error was {least_error_m:.1f} m, and forming needs under {FORMED_WITHIN_M:g} m"
 
 
 def worst_error_m(snapshot: Snapshot) -> float:
-    """The largest path or coordination error; infinite unless the whole fleet is in formation."""
+    """Return the largest path or coordination error; infinite unless the whole fleet is in formation."""
     return max(_errors_m(snapshot))
 
 

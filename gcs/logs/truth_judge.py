@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from operator import sub
 
 import numpy as np
 
@@ -14,16 +15,25 @@ from gcs.guidance.separation import nearest_miss
 from gcs.logs.display import clock
 from gcs.logs.records import Truth
 from gcs.plan.plan import Plan
-from gcs.station.fleet.state import Alert, Closest, Severity
-from gcs.station.monitors.nearest import square_distances
+from gcs.station.fleet.state import Closest, alarm
+from gcs.station.monitors.airspace import square_distances
+from gcs.station.monitors.terrain import floor_rooms_m
 
 _CLEAR_M = 1.0  # a breach is over once it is this far inside, so that riding a limit counts once
 _FEW = 8  # aircraft; with more, the pairs that matter are picked out first
 _MOST_CLOSING_M = 20.0  # between two looks
+_CODES = {
+    "separation": "separation.true_breach",
+    "floor": "floor.true_breach",
+    "ceiling": "ceiling.true_breach",
+    "fence": "fence.true_breach",
+}
 
 
 @dataclass
 class Approach:
+    """How near two aircraft came, and when."""
+
     distance_m: float
     a: int
     b: int
@@ -33,6 +43,8 @@ class Approach:
 
 @dataclass
 class Breach:
+    """One spell beyond one of the plan's limits."""
+
     limit: str  # separation, floor, ceiling or fence
     aircraft: tuple[int, ...]
     from_s: float
@@ -46,7 +58,7 @@ class Breach:
 
 
 class TruthJudge:
-    """An aircraft that starts beyond the floor, the ceiling or the fence is judged once it has come inside."""
+    """Records true breaches. An aircraft that starts beyond the floor, ceiling or fence is judged once inside."""
 
     def __init__(self) -> None:
         self.closest: Approach | None = None
@@ -61,11 +73,12 @@ class TruthJudge:
         return sum(breach.limit == limit for breach in self.breaches)
 
     def worst(self) -> list[Breach]:
-        """The worst breach of each limit, separation first."""
+        """Return the worst breach of each limit, separation first."""
         kinds = ([each for each in self.breaches if each.limit == limit] for limit in ("separation", *PAST_LIMIT))
         return [max(breaches, key=lambda breach: breach.by_m) for breaches in kinds if breaches]
 
     def look(self, plan: Plan, t_s: float, positions_m: Mapping[int, Enu]) -> Truth:
+        """Judge these positions, and return them as a record."""
         least_m = plan.file.formation.min_separation_m
         pairs = list(self._pairs(plan, positions_m))
         nearest = Closest(*min(pairs)) if pairs else None
@@ -74,7 +87,7 @@ class TruthJudge:
         self.lowest_m = min(self.lowest_m, *(up_m for _, _, up_m in positions_m.values()))
         rooms_m: list[tuple[tuple[str, tuple[int, ...]], float]]
         rooms_m = [(("separation", (a, b)), distance_m - least_m) for distance_m, a, b in pairs]
-        floors_m = plan.floor.room_m(list(positions_m.values())).tolist()
+        floors_m = floor_rooms_m(plan, list(positions_m.values()))
         known_m = {id_: room_m for id_, room_m in zip(positions_m, floors_m) if not math.isnan(room_m)}
         rooms_m += [(("floor", (id_,)), room_m) for id_, room_m in known_m.items()]
         if plan.ground is not None and known_m:
@@ -89,7 +102,7 @@ class TruthJudge:
                 self._note(key, t_s, -room_m)
                 text = f"truly {least_m + room_m:.1f} m apart, under the minimum of {least_m:g}"
                 text = f"truly {-room_m:.1f} m {PAST_LIMIT[key[0]]}" if key[0] in PAST_LIMIT else text
-                alerts.append(Alert(Severity.ALARM, key[0], text, key[1]))
+                alerts.append(alarm(_CODES[key[0]], text, *key[1]))
         self._before_m = positions_m
         return Truth(t_s, list(positions_m), list(positions_m.values()), nearest, alerts)
 
@@ -102,13 +115,13 @@ class TruthJudge:
             self._open[key].by_m = by_m
 
     def _pairs(self, plan: Plan, now_m: Mapping[int, Enu]) -> Iterator[tuple[float, int, int]]:
-        """How near each pair came since the last look. At speed, two can cross between one look and the next."""
+        """Yield how near each pair came since the last look. At speed, two can cross between one look and the next."""
         ids = sorted(now_m)
         before_m = self._before_m or now_m
         pairs = combinations(ids, 2) if len(ids) <= _FEW else _near_pairs(ids, now_m, plan)
         for a, b in pairs:
-            was_m = [p - q for p, q in zip(before_m[a], before_m[b])]
-            change_m = [p - q - was for p, q, was in zip(now_m[a], now_m[b], was_m)]
+            was_m = list(map(sub, before_m[a], before_m[b]))
+            change_m = list(map(sub, map(sub, now_m[a], now_m[b]), was_m))
             yield math.hypot(*nearest_miss(was_m, change_m, 1.0)[1]), a, b
 
 
@@ -120,8 +133,8 @@ def _near_pairs(ids: list[int], positions_m: Mapping[int, Enu], plan: Plan) -> I
 
 
 def _rooms_m(plan: Plan, positions_m: Mapping[int, Enu]) -> Iterator[tuple[tuple[str, tuple[int, ...]], float]]:
-    for id_, (_, _, up_m) in positions_m.items():
-        if plan.file.limits.ceiling_m is not None:  # the default only bounds what is commanded
+    if plan.file.limits.ceiling_m is not None:  # the default only bounds what is commanded
+        for id_, (_, _, up_m) in positions_m.items():
             yield ("ceiling", (id_,)), plan.ceiling_m - up_m
     if plan.fence:
         for id_, room_m in zip(positions_m, margins_m(plan.fence, np.array(list(positions_m.values()))).tolist()):

@@ -1,4 +1,4 @@
-"""Gives the word to engage, in a rehearsal or for `--engage`."""
+"""Engages automatically, in a rehearsal or for `--engage`."""
 
 from gcs.checks.findings import Level
 from gcs.station.fleet.state import Action, Snapshot, Verb
@@ -6,7 +6,7 @@ from gcs.station.fleet.status import STEERED, AircraftStatus
 
 
 class AutoEngager:
-    """Engages `waiting` once they pass the checks. It gives up as soon as the operator takes a hand."""
+    """Engages `waiting` once they pass the checks. It gives up as soon as the operator gives a command."""
 
     def __init__(self, ids: list[int], persistent: bool) -> None:
         self.waiting = set(ids)
@@ -14,7 +14,7 @@ class AutoEngager:
         self._tried_at_s = -10.0
 
     def decide(self, snapshot: Snapshot, excused: set[int]) -> Action | None:
-        """`excused` are known to be out of action for now, and are not waited for."""
+        """Return the command to give now, if any. `excused` are out of action for now, and are not waited for."""
         phases = {state.id: state.phase for state in snapshot.aircraft}
         self.waiting -= {id_ for id_ in self.waiting if phases[id_] in STEERED}
         wanted = self.waiting - excused

@@ -11,8 +11,12 @@ from gcs.station.station import Station
 
 @contextmanager
 def staying_awake(station: Station) -> Iterator[None]:
-    """The screen stays on too, since the alarms are on it."""
+    """Keep the computer awake, and its screen on, since the alarms are shown there."""
     with keep.presenting(on_fail="pass") as mode:
         if not mode.active:
-            station.say(Severity.WARNING, "station", "gcs cannot keep this computer awake; turn its sleep off yourself")
+            station.say(
+                Severity.WARNING,
+                "station.may_sleep",
+                "gcs cannot keep this computer awake; turn its sleep off yourself",
+            )
         yield

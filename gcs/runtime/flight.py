@@ -7,32 +7,32 @@ from functools import partial
 from pathlib import Path
 
 from gcs.checks.findings import Finding
-from gcs.errors import InputError, describe
+from gcs.errors import InputError
 from gcs.links.address import Address
 from gcs.links.packet import Packet
 from gcs.links.switchboard import Switchboard, opener
-from gcs.logs.display import id_list
 from gcs.plan.plan import Plan
 from gcs.runtime.auto_engage import AutoEngager
-from gcs.runtime.guard import Guard
-from gcs.runtime.operation import Operation
 from gcs.runtime.requests import STOPPING_WARNING
-from gcs.station.fleet.state import Action, Severity, Verb
+from gcs.runtime.session import Origin, Session
+from gcs.station.commands.results import Command
+from gcs.station.fleet.state import Action, Severity, Verb, id_list
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
 
 TICK_S = 0.05
 
 _OFFER = "To keep the heartbeat going until they are down, quit with q and w, or give --until-down."
-_PARTING_S = 6.0
-_LONGEST_PARTING_S = 400.0
-_LONGEST_BUSY_S = 0.00005  # before housekeeping gives way to the links
+_WIND_DOWN_S = 6.0
+_LONGEST_WIND_DOWN_S = 400.0
+_LONGEST_BUSY_S = 0.00005  # before housekeeping yields to the links
 # While the tick has time to spare, housekeeping also rests, so that what it sends to a large fleet is no burst.
 _LONGEST_RUN_S = 0.0002
 _REST_S = 0.0005
 
 
 def addresses(plan: Plan) -> dict[str, Address]:
+    """Return the address of each of the plan's links. Raises InputError."""
     for number, entry in enumerate(plan.file.aircraft, 1):
         if entry.link is None:
             raise InputError(
@@ -42,7 +42,9 @@ def addresses(plan: Plan) -> dict[str, Address]:
     return {link: Address.parse(link) for link in filter(None, [*plan.links, plan.target_link])}
 
 
-class Flight(Operation):
+class Flight(Session):
+    """A session with real aircraft. With `engage`, it engages them once, as soon as every check passes."""
+
     kind = "flight"
     flush_every_s = 0.5
     _polled_s = math.inf  # until there are links to poll
@@ -62,14 +64,14 @@ class Flight(Operation):
             places[link] = Address.parse(link)
         super().__init__(Station(plan, options, findings), log, None)
         self._auto_engager = AutoEngager(list(plan.aircraft) if engage else [], persistent=False)
-        self._guard = Guard(self)
+        self.survive_errors()
         self._own_links = set(places) - set(options.forwards)
         self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
         self._zero_s = self._polled_s = self._rested_s = time.monotonic()
         self._ticked_s = 0.0
 
-    def step(self) -> None:
+    def _tick(self) -> None:
         until_s = self._ticked_s + TICK_S
         self.guarded(partial(self._take_in_until, until_s))
         self._ticked_s = max(until_s, self.now_s - TICK_S)
@@ -79,19 +81,16 @@ class Flight(Operation):
         self.guarded(self._engage_when_ready)
         self.guarded(self._collect)
 
-    def guarded(self, job: Callable[[], object]) -> None:
-        self._guard.run(job)
-
     def _engage_when_ready(self) -> None:
         if self._auto_engager.waiting and (action := self._auto_engager.decide(self.station.snapshot, set())):
-            self.act(action, by="--engage")
+            self.act(action, Origin.ENGAGE_FLAG)
 
-    def act(self, action: Action, by: str = "operator") -> None:
-        if by == "operator" and action.verb is not Verb.UPLOAD:
+    def _command(self, action: Action, command: Command, by: Origin) -> None:
+        if by is Origin.OPERATOR and action.verb is not Verb.UPLOAD:
             self._auto_engager.waiting.clear()
-        super().act(action, by)
+        super()._command(action, command, by)
 
-    def hold_all(self, by: str = "exit") -> None:
+    def hold_all(self, by: Origin = Origin.QUITTING) -> None:
         self._auto_engager.waiting.clear()
         super().hold_all(by)
 
@@ -105,12 +104,12 @@ class Flight(Operation):
         if airborne := station.airborne:
             station.say(
                 Severity.WARNING,
-                "command",
+                "command.stopping_airborne",
                 f"stopping with aircraft {id_list(airborne)} in the air. {STOPPING_WARNING} {_OFFER}",
             )
         while station.busy and not hurried():
             returning = any(state.phase is AircraftStatus.RETURNING for state in station.states)
-            if self.now_s - began_s > (_LONGEST_PARTING_S if station.needed or returning else _PARTING_S):
+            if self.now_s - began_s > (_LONGEST_WIND_DOWN_S if station.needed or returning else _WIND_DOWN_S):
                 break
             self.step()
 
@@ -140,18 +139,10 @@ class Flight(Operation):
         packets = self._board.poll(timeout_s)
         self.now_s = time.monotonic() - self._zero_s
         for packet in packets:
-            self._receive(packet)
+            self._send([packet], self._receive(packet, self.now_s))
         self._polled_s = time.monotonic()
         if timeout_s > 0:
             self._rested_s = self._polled_s
-
-    def _receive(self, packet: Packet) -> None:
-        try:
-            answers = self.station.receive(packet, self.now_s)
-        except Exception as error:  # one frame must not end the flight for every aircraft
-            self.station.mention(Severity.WARNING, "link", f"{packet.link}: skipped a frame: {describe(error)}")
-            answers = []
-        self._send([packet], answers)
 
     def _send(self, arrived: list[Packet], packets: list[Packet]) -> None:
         self._board.send(packets)

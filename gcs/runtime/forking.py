@@ -15,11 +15,10 @@ CAN_FORK = sys.platform == "linux"
 
 
 def in_a_copy(work: Callable[[], T]) -> T:
-    """Nothing that `work` changes is seen here. A rehearsal holds generators, so it cannot be copied any other way."""
+    """Run `work` in a forked process, and return its result. A rehearsal holds generators, so only a fork copies it."""
     reading, writing = os.pipe()
-    with warnings.catch_warnings(
-        action="ignore", category=DeprecationWarning
-    ):  # of threads, which `work` has no use of
+    # Python warns of forking with threads, which `work` does not use.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         pid = os.fork()
     if not pid:
         try:

@@ -12,6 +12,8 @@ from gcs.wire.sniffer import Heard, Sniffer, new_sniffers
 
 @dataclass
 class Hearing:
+    """What was heard on one link."""
+
     problem: str = ""
     received_bytes: int = 0
     senders: set[str] = field(default_factory=set)

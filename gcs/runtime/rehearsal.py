@@ -1,21 +1,25 @@
 """The station against simulated aircraft, over in-memory links."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gcs.checks.findings import Finding
 from gcs.errors import GcsError, InputError
 from gcs.links.packet import Packet
-from gcs.logs.records import INVALID_RUN_TOPIC, OperatorCommand
+from gcs.logs.records import INVALID_RUN, OperatorCommand
 from gcs.logs.truth_judge import TruthJudge
+from gcs.plan.loading import validated
 from gcs.plan.plan import Plan
 from gcs.plan.sitl import Fault, Order
 from gcs.runtime.auto_engage import AutoEngager
-from gcs.runtime.operation import Operation
+from gcs.runtime.requests import InjectFault, SetPace, SetWind
+from gcs.runtime.session import Origin, Session
 from gcs.runtime.variations import WATCHED_S, FaultCase
 from gcs.sim.weather import wind_vector_mps
 from gcs.sim.world import STEP_S, World
-from gcs.station.fleet.state import Action, Event, Severity, Verb
+from gcs.station.commands.results import Command, Status
+from gcs.station.fleet.state import Action, Severity, Verb, new_event
 from gcs.station.station import Options, Station
 from gcs.wire.signing import Signer
 
@@ -24,8 +28,8 @@ _TRUTH_EVERY_STEPS = 2
 _UNSEEN = ("baro", "height", "airspeed", "battery", "delay")  # an operator would engage in spite of these faults
 
 
-class Rehearsal(Operation):
-    """In our own world the clock is virtual, and one plan and one seed give one result."""
+class Rehearsal(Session):
+    """A session with simulated aircraft. Unless firmware flies, the clock is virtual, and one seed gives one result."""
 
     kind = "rehearsal"
     flush_every_s = 2.0
@@ -44,7 +48,7 @@ class Rehearsal(Operation):
         self.world = make_world(plan, seed, self._deliver, signer)
         self.keeps_own_time = self.world.keeps_own_time
         self.judge = TruthJudge()
-        self.mishap: FaultCase | None = None  # that is yet to come
+        self.mishap: FaultCase | None = None  # the fault case that is yet to come
         self.mishap_at_s = 0.0  # of one that has come
         self._orders = sorted(plan.file.sitl.order, key=lambda order: order.at_s)
         self._steps = 0
@@ -55,17 +59,18 @@ class Rehearsal(Operation):
         self._station_dead = False
 
     def run(self, until_s: float) -> None:
+        """Step until that time, as fast as the computer goes."""
         while self.now_s < min(until_s, self.ends_at_s) - 1e-9:
             self.step()
 
-    def step(self) -> None:
+    def _tick(self) -> None:
         if not self._steps:
             self._begin()
         self._steps += 1
         try:
             self.world.run_until(self._steps * STEP_S)
         except GcsError as error:  # so that whoever opens the log later knows it too
-            self.publish(Event(self.now_s, Severity.ALARM, INVALID_RUN_TOPIC, str(error)))
+            self._note(Severity.ALARM, INVALID_RUN, str(error))
             raise
         self.now_s = self.world.now_s
         if self._faults != self.world.faults:
@@ -83,57 +88,78 @@ class Rehearsal(Operation):
         if self.mishap is not None and self.mishap.is_due(self.now_s, self.figures.formed_at_s):
             self.inject_case(self.mishap)
 
-    def inject_case(self, mishap: FaultCase) -> None:
-        """It happens now, and the rehearsal ends once there has been time to see what comes of it."""
+    def inject_case(self, case: FaultCase) -> None:
+        """Begin a fault case now, and end the rehearsal once there has been time to see what comes of it."""
         gate_s = max(each.assignment.exit.lap_s for each in self.station.plan.aircraft.values())
         self.mishap = None
         self.mishap_at_s = self.now_s
         self.ends_at_s = self.now_s + WATCHED_S + gate_s
         self.figures.stop_counting_errors()
-        if isinstance(mishap.what, Fault):
-            self.world.inject(mishap.what.model_copy(update={"at_s": self.now_s}))
+        if isinstance(case.what, Fault):
+            self.world.inject(case.what.model_copy(update={"at_s": self.now_s}))
         else:
-            self._give(mishap.what)
+            self._give(case.what)
 
-    def act(self, action: Action, by: str = "operator") -> None:
-        if by == "operator" and action.verb is not Verb.UPLOAD:
+    def _command(self, action: Action, command: Command, by: Origin) -> None:
+        if self._station_dead:
+            text = f"no {action.verb}: the station is dead"
+            self._note(Severity.WARNING, "rehearsal.station_dead", text)
+            command.finish(Status.REFUSED, "rehearsal.station_dead", text)
+            return
+        if by is Origin.REHEARSAL and action.verb is Verb.ENGAGE:
+            self._entrusted |= set(action.aircraft or self.station.plan.aircraft)
+        elif action.verb not in (Verb.UPLOAD, Verb.NEXT):
             self._hand_back(action.aircraft)
-        super().act(action, by)
+        super()._command(action, command, by)
+
+    def _control_simulation(self, request: SetPace | SetWind | InjectFault) -> None:
+        match request:
+            case SetPace() if self.keeps_own_time:
+                self.on_pace(self.pace)
+                raise InputError("autopilot SITL cannot be paused, and keeps the speed that it was started with")
+            case SetPace() if request.speed is None or 0 < request.speed < math.inf:
+                self.pace = request
+                self.on_pace(request)
+            case SetWind() if math.isfinite(request.speed_mps + request.from_deg):
+                self.set_wind(min(max(request.speed_mps, 0), 60), request.from_deg)
+            case InjectFault():
+                self.inject(validated(Fault, {"at_s": 0, **request.fault}, Path("the fault")))
+            case _:
+                raise InputError("the speed must be a number above 0, and the wind must be finite")
 
     def set_wind(self, speed_mps: float, from_deg: float) -> None:
-        self.publish(OperatorCommand(self.now_s, "operator", "wind", detail=f"{speed_mps:g} m/s from {from_deg:g}"))
+        self.publish(
+            OperatorCommand(self.now_s, Origin.OPERATOR.value, "wind", detail=f"{speed_mps:g} m/s from {from_deg:g}")
+        )
         self.world.wind_mps = wind_vector_mps(speed_mps, from_deg)
 
     def inject(self, fault: Fault) -> None:
-        """A fault that the operator asks for is the operator's to recover from."""
+        """Begin a fault now. The rehearsal will not engage those aircraft again by itself. Raises InputError."""
         if fault.aircraft is not None and fault.aircraft not in self.world.aircraft:
             raise InputError(f"the plan has no aircraft {fault.aircraft}")
         if problem := self.world.cannot_inject(fault):
             raise InputError(problem)
         ids = () if fault.aircraft is None else (fault.aircraft,)
-        self.publish(OperatorCommand(self.now_s, "operator", "fault", ids, fault.kind))
+        self.publish(OperatorCommand(self.now_s, Origin.OPERATOR.value, "fault", ids, fault.kind))
         self._hand_back(ids)
         self.world.inject(fault.model_copy(update={"at_s": self.now_s}))
 
     def _begin(self) -> None:
         for id_, aircraft in sorted(self.world.aircraft.items()):
             for note in aircraft.notes:
-                self.publish(Event(0.0, Severity.WARNING, "rehearsal", note, id_))
-        self.world.run_until(0.0)  # real firmware has flown on since its launch
+                self._note(Severity.WARNING, "rehearsal.note", note, id_)
+        self.world.run_until(0.0)  # firmware has flown on since its launch
         self._record_truth()
 
     def _give(self, order: Order) -> None:
-        if self._station_dead:
-            self.publish(Event(self.now_s, Severity.WARNING, "rehearsal", f"no {order.verb}: the station is dead"))
-            return
-        if order.verb == "engage":
-            self._entrusted |= set(order.aircraft or self.station.plan.aircraft)
-        elif order.verb != "next":
-            self._hand_back(order.aircraft)
-        self.act(Action(Verb(order.verb), order.aircraft), by="rehearsal")
+        self.act(Action(Verb(order.verb), order.aircraft), Origin.REHEARSAL)
+
+    def _note(self, severity: Severity, code: str, text: str, aircraft: int | None = None) -> None:
+        """Record an event of the rehearsal's own, which the station does not know of."""
+        self.publish(new_event(self.now_s, severity, code, text, aircraft))
 
     def _hand_back(self, ids: Sequence[int]) -> None:
-        """The rehearsal will not engage these again by itself. No ids means all."""
+        """Stop engaging these aircraft automatically. No ids means all."""
         self._entrusted -= set(ids or self.station.plan.aircraft)
         self._auto_engager.waiting &= self._entrusted
 
@@ -141,14 +167,15 @@ class Rehearsal(Operation):
         known = len(self.judge.breaches)
         truth = self.judge.look(self.station.plan, self.now_s, self.world.positions_m)
         self.publish(truth)
-        begun = {(breach.limit, breach.aircraft) for breach in self.judge.breaches[known:]}
         for alert in truth.breaches:
-            if (alert.topic, alert.aircraft) in begun:
-                self.publish(Event(self.now_s, Severity.ALARM, "truth", str(alert)))
+            if any(
+                (each.limit, each.aircraft) == (alert.topic, alert.aircraft) for each in self.judge.breaches[known:]
+            ):
+                self._note(Severity.ALARM, "truth.breach", str(alert))
 
     def _deliver(self, packet: Packet, now_s: float) -> None:
         if not self._station_dead:
-            self._send(now_s, [packet], self.station.receive(packet, now_s))
+            self._send(now_s, [packet], self._receive(packet, now_s))
 
     def _send(self, now_s: float, arrived: list[Packet], packets: list[Packet]) -> None:
         if self.recorder is not None:
@@ -164,7 +191,7 @@ class Rehearsal(Operation):
             whose = "" if fault.aircraft is None else f" of aircraft {fault.aircraft}"
             ended = fault in before
             text = f"simulated {fault.kind} fault{whose} {'ends' if ended else 'begins'}"
-            self.publish(Event(self.now_s, Severity.INFO, "fault", text))
+            self._note(Severity.INFO, "fault.ended" if ended else "fault.begun", text)
             if ended and self.station.plan.file.sitl.resume:
                 for id_ in self.station.plan.aircraft if fault.aircraft is None else [fault.aircraft]:
                     self._resume_at_s[id_] = self.now_s + _RESUME_AFTER_S
@@ -175,4 +202,4 @@ class Rehearsal(Operation):
             self._auto_engager.waiting |= {id_} & self._entrusted
         excused = {fault.aircraft for fault in self._faults if fault.aircraft is not None and fault.kind not in _UNSEEN}
         if action := self._auto_engager.decide(self.station.snapshot, excused):
-            self.act(action, by="rehearsal")
+            self.act(action, Origin.REHEARSAL)

@@ -32,7 +32,7 @@ def run_setup(plan: Plan, options: Options, write: bool) -> list[Survey]:
 
 
 def save_old_values(aircraft: int, text: str) -> str:
-    """Never over an earlier file, and on the disk before anything is changed."""
+    """Save an aircraft's parameters to a new file, flushed to disk before any is changed. Return its path."""
     folder = data_folder("setups")
     folder.mkdir(parents=True, exist_ok=True)
     stem = f"{datetime.now():%Y-%m-%d-%H%M%S}-aircraft-{aircraft}"

@@ -17,7 +17,7 @@ _FIRMWARE_POLL_S = 0.005
 
 
 def require_free_ports(plan: Plan) -> None:
-    """Launching firmware takes a while, so a port that is taken is better found first. Raises InputError."""
+    """Raise InputError if a port is taken. Launching firmware takes a while, so this is done first."""
     for link, address in addresses(plan).items():
         if address.far_end.kind in ("udpin", "tcpin"):
             try:
@@ -30,6 +30,8 @@ def require_free_ports(plan: Plan) -> None:
 
 
 class SimOnLinks:
+    """Connects a simulated world to real ports, for `gcs sim`."""
+
     def __init__(
         self,
         plan: Plan,

@@ -1,4 +1,4 @@
-"""Many rehearsals of one plan, each with its own mishap."""
+"""Many rehearsals of one plan, each with its own fault case."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,9 +26,10 @@ from gcs.runtime.variations import FaultCase, fault_case_for, forming_seed, vari
 
 @dataclass(frozen=True)
 class Trial:
-    """Errors are the worst aircraft's or edge's RMS, from forming to the mishap and over 150 s at most.
+    """The result of one run. Distances and breaches are the true ones, over the whole run.
 
-    If it never formed, they are over its last 150 s. Distances and breaches are the true ones, over the whole run.
+    Errors are the worst aircraft's or edge's RMS, from forming to the fault case and over 150 s at most.
+    If the fleet never formed, they are over the last 150 s.
     """
 
     seed: int
@@ -46,12 +47,12 @@ class Trial:
     believed_closest_m: float | None = None
     floor_breaches: int = 0
     ceiling_breaches: int = 0
-    spoilt: str | None = None  # why a run on real firmware has no figures
+    spoilt: str | None = None  # why a run on autopilot firmware has no figures
     gliding_floor_breaches: int = 0  # those of `floor_breaches` by an aircraft that had lost its engine
 
     @property
     def broke_a_limit(self) -> bool:
-        """An aircraft that falls must go through the floor, and no plan can help that."""
+        """Whether it broke the fence, ceiling or floor. A glide with no engine through the floor does not count."""
         return self.fence_breaches + self.ceiling_breaches > 0 or self.floor_breaches > self.gliding_floor_breaches
 
     @property
@@ -61,8 +62,8 @@ class Trial:
         return nearness, self.broke_a_limit, self.formed_at_s is None, errors_m
 
 
-def judged(rehearsal: Rehearsal, seed: int, mishap: FaultCase | None = None) -> Trial:
-    """`mishap` is the one that it has suffered."""
+def judged(rehearsal: Rehearsal, seed: int, case: FaultCase | None = None) -> Trial:
+    """Return a finished rehearsal's result. `case` is the fault case that was injected."""
     figures = rehearsal.figures
     judge = rehearsal.judge
     path_m, gap_m = (
@@ -70,8 +71,8 @@ def judged(rehearsal: Rehearsal, seed: int, mishap: FaultCase | None = None) -> 
         for each in (figures.path_rms_m, figures.edge_rms_m)
     )
     faults = list(rehearsal.station.plan.file.sitl.fault)
-    if mishap and isinstance(mishap.what, Fault):
-        faults.append(mishap.what.model_copy(update={"at_s": rehearsal.mishap_at_s}))
+    if case and isinstance(case.what, Fault):
+        faults.append(case.what.model_copy(update={"at_s": rehearsal.mishap_at_s}))
     return Trial(
         seed,
         path_m,
@@ -81,9 +82,9 @@ def judged(rehearsal: Rehearsal, seed: int, mishap: FaultCase | None = None) -> 
         judge.count("separation") > 0,
         judge.count("fence"),
         fault=", ".join(each.kind for each in faults) or None,
-        mishap=mishap.name if mishap else None,
-        mishap_aircraft=mishap.aircraft if mishap else None,
-        mishap_at_s=round(rehearsal.mishap_at_s, 2) if mishap else None,
+        mishap=case.name if case else None,
+        mishap_aircraft=case.aircraft if case else None,
+        mishap_at_s=round(rehearsal.mishap_at_s, 2) if case else None,
         closest_at_s=round(judge.closest.t_s, 2) if judge.closest else None,
         believed_closest_m=figures.closest.distance_m if figures.closest else None,
         floor_breaches=judge.count("floor"),
@@ -108,28 +109,29 @@ def watch(plan: Plan, seed: int, duration_s: float, until_formed_for_s: float = 
 
 
 def run_alone(plan: Plan, seed: int, duration_s: float, firmware: FirmwareChoice | None = None) -> Trial:
-    """From the very start, as `gcs sitl --vary` flies it."""
-    plan, mishap = varied(plan, seed), fault_case_for(plan, seed, duration_s, firmware is not None)
+    """Fly one seed from the very start, as `gcs sitl --vary` flies it."""
+    case = fault_case_for(plan, seed, duration_s, firmware is not None)
+    plan = varied(plan, seed)
     try:
         with world_maker(plan, forming_seed(seed), firmware) as make_world:
             rehearsal = Rehearsal(plan, forming_seed(seed), make_world=make_world)
-            rehearsal.mishap = mishap
+            rehearsal.mishap = case
             rehearsal.run(duration_s)
     except InvalidRun as error:
         return Trial(seed, spoilt=str(error))
-    return judged(rehearsal, seed, None if rehearsal.mishap else mishap)
+    return judged(rehearsal, seed, None if rehearsal.mishap else case)
 
 
 def run_branches(plan: Plan, seeds: Sequence[int], duration_s: float) -> list[Trial]:
-    """The same results as `run_alone`, for seeds that share their forming up. Each leaves the trunk at its mishap."""
+    """Return the results of `run_alone` for seeds that share their forming up, forking at each fault case."""
     trunk = Rehearsal(varied(plan, seeds[0]), forming_seed(seeds[0]))
     trials = []
     waiting = {seed: fault_case_for(plan, seed, duration_s) for seed in seeds}
 
-    def branch(seed: int, mishap: FaultCase) -> Trial:
-        trunk.inject_case(mishap)
+    def branch(seed: int, case: FaultCase) -> Trial:
+        trunk.inject_case(case)
         trunk.run(duration_s)
-        return judged(trunk, seed, mishap)
+        return judged(trunk, seed, case)
 
     while waiting and trunk.now_s < duration_s - 1e-9:
         trunk.step()
@@ -154,8 +156,8 @@ def run_trials(
     scheduler: str | None = None,
     firmware: FirmwareChoice | None = None,
 ) -> Iterator[Trial]:
-    """In the order that they finish: on every core here, or on a Dask cluster."""
-    # Real firmware cannot be copied in flight, so each of its runs forms up for itself.
+    """Yield each run as it finishes, using every core here or a Dask cluster."""
+    # Firmware cannot be copied in flight, so each of its runs forms up for itself.
     batches = [list(each) for _, each in groupby(seeds, None if firmware else forming_seed)]
     data = plan_to_data(plan)
     if scheduler is None:

@@ -8,7 +8,7 @@ from gcs.plan.plan import Plan
 from gcs.plan.sitl import FAULT_SIZES, Fault, Order
 
 RUNS_PER_FORMING = 5
-WATCHED_S = 90.0  # after the mishap
+WATCHED_S = 90.0  # after the fault case
 
 # Seeds take these in turn, so twenty runs try them all. "one" marks a command to a single aircraft.
 _MISHAPS = (
@@ -35,7 +35,7 @@ class FaultCase:
         return self.what.aircraft if isinstance(self.what, Fault) else next(iter(self.what.aircraft), None)
 
     def is_due(self, now_s: float, formed_at_s: float | None) -> bool:
-        """A formation that will not form gets its mishap all the same, if the run is long enough."""
+        """Return whether to begin now. A fleet that never forms gets its fault case too, if the run is long enough."""
         latest_s = max(self.duration_s - 2 * WATCHED_S, _LONGEST_FORMING_S)
         from_s = latest_s if formed_at_s is None else min(formed_at_s, latest_s)
         left_s = self.duration_s - from_s
@@ -43,12 +43,12 @@ class FaultCase:
 
 
 def forming_seed(seed: int) -> int:
-    """Runs that share this have the same conditions and starts, so the forming up is flown once for all of them."""
+    """Return the seed of a run's conditions and starts. Runs that share it have their forming up flown only once."""
     return (seed - 1) // RUNS_PER_FORMING + 1
 
 
 def varied(plan: Plan, seed: int) -> Plan:
-    """Conditions round about the plan's own, and somewhat worse."""
+    """Return the plan with this seed's conditions, which are near the plan's own and somewhat worse."""
     random = Random(f"{forming_seed(seed)} conditions")
     usual = plan.file.sitl
 

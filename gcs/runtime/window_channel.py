@@ -18,6 +18,7 @@ from pydantic_core import to_json
 from gcs.folders import data_folder
 from gcs.logs.records import Record
 from gcs.runtime.requests import Request
+from gcs.station.commands.results import Result
 
 MAX_MESSAGE_BYTES = 8_000_000
 BACKLOG_SNAPSHOTS = 300
@@ -25,16 +26,27 @@ BACKLOG_SNAPSHOTS = 300
 
 @dataclass
 class Ended:
-    """The station's last word. A channel that closes without it means that the station died."""
+    """The station's last message. A channel that closes without it means that the station died."""
+
+
+@dataclass
+class Answer:
+    """The result of one of a window's requests, which are numbered from 0 in the order sent."""
+
+    number: int
+    result: Result
 
 
 @dataclass
 class Listing:
+    """Where a running station can be reached."""
+
     pid: int
     title: str
     log: str
     address: str
     key_hex: str
+    kind: str = "flight"  # or rehearsal
 
     @property
     def path(self) -> Path:
@@ -48,7 +60,7 @@ class Listing:
 
 
 def listings() -> list[Listing]:
-    """Newest first. A station that was killed leaves its listing behind."""
+    """Return the listings, newest first. A station that was killed leaves its listing behind."""
     found = []
     for path in data_folder("running").glob("*.json"):
         with suppress(OSError, ValueError, TypeError):
@@ -56,7 +68,7 @@ def listings() -> list[Listing]:
     return [listing for _, listing in sorted(found, key=lambda pair: -pair[0])]
 
 
-_TYPES = {kind.__name__.encode(): kind for kind in (*get_args(Record), *get_args(Request), Ended)}
+_TYPES = {kind.__name__.encode(): kind for kind in (*get_args(Record), *get_args(Request), Answer, Ended)}
 
 
 @cache
@@ -65,11 +77,12 @@ def _adapter(name: bytes) -> TypeAdapter[Any]:
 
 
 def seal(message: object, encoded: bytes | None = None) -> bytes:
+    """Encode a message, reusing its JSON if that is given."""
     return type(message).__name__.encode() + b" " + (encoded or to_json(message))
 
 
 def unseal(data: bytes) -> Any:
-    """Raises ValueError."""
+    """Decode a message. Raises ValueError."""
     name, _, body = data.partition(b" ")
     if name not in _TYPES:
         raise ValueError("unknown message")

@@ -9,14 +9,16 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import count
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Listener, answer_challenge, deliver_challenge
 from typing import Any
 
 from gcs.logs.records import Opening, Record, Truth
 from gcs.runtime.requests import ChangePlan, Request, SetPace
-from gcs.runtime.runner import Runner
-from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Ended, Listing, seal, unseal
+from gcs.runtime.session import Session
+from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Answer, Ended, Listing, seal, unseal
+from gcs.station.commands.results import Result
 from gcs.station.fleet.state import Sample, Snapshot
 
 _RECENT_SNAPSHOTS = 25  # more than the log can be behind
@@ -26,15 +28,20 @@ _BACKLOG_NEWS = 2000
 class _Client:
     def __init__(self, connection: Any) -> None:
         self.connection = connection
-        # The plan and the pace have places of their own, so that a flood of news cannot push them out.
+        # The plan, the pace and the answers have places of their own, so that a flood of news cannot push them out.
         self.opening: deque[bytes] = deque(maxlen=1)
         self.pace: deque[bytes] = deque(maxlen=1)
         self.truth: deque[bytes] = deque(maxlen=1)
+        self.answers: deque[bytes] = deque(maxlen=_BACKLOG_NEWS)
         self.news: deque[bytes] = deque(maxlen=_BACKLOG_NEWS)
         self.snapshots: deque[bytes] = deque(maxlen=BACKLOG_SNAPSHOTS)
         self.wake = threading.Event()
         self.ending = False
         self.sender = threading.Thread(target=self._send, daemon=True)
+
+    def answer(self, number: int, result: Result) -> None:
+        self.answers.append(seal(Answer(number, result)))
+        self.wake.set()
 
     def _send(self) -> None:
         with suppress(OSError):
@@ -42,7 +49,7 @@ class _Client:
                 self.wake.wait()
                 self.wake.clear()
                 last = self.ending
-                while queue := self.opening or self.pace or self.news or self.snapshots or self.truth:
+                while queue := self.opening or self.pace or self.answers or self.news or self.snapshots or self.truth:
                     self.connection.send_bytes(queue.popleft())
                 if last:
                     self.connection.send_bytes(seal(Ended()))
@@ -50,9 +57,10 @@ class _Client:
 
 
 class WindowServer:
-    def __init__(self, runner: Runner) -> None:
-        operation = runner.operation
-        self._runner = runner
+    """Sends a session's records to its windows, and submits their requests."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
         self._key = secrets.token_bytes(32)
         self._folder = tempfile.mkdtemp(prefix="gcs-")  # readable by this user alone
         pipe = rf"\\.\pipe\gcs-{secrets.token_hex(8)}"
@@ -64,13 +72,13 @@ class WindowServer:
         self._recent_news: deque[bytes] = deque(maxlen=200)
         self._recent_snapshots: deque[bytes] = deque(maxlen=_RECENT_SNAPSHOTS)
         self._last_truth: deque[bytes] = deque(maxlen=1)
-        self._opening = seal(operation.opening)
-        log = str(operation.recorder.path.absolute()) if operation.recorder else ""
-        title = f"{operation.kind} of {operation.station.plan.name}"
-        self.listing = Listing(os.getpid(), title, log, address, self._key.hex())
+        self._opening = seal(session.opening)
+        log = str(session.recorder.path.absolute()) if session.recorder else ""
+        title = f"{session.kind} of {session.station.plan.name}"
+        self.listing = Listing(os.getpid(), title, log, address, self._key.hex(), session.kind)
         self.listing.publish()
-        operation.watchers.append(self._tell)
-        runner.on_pace = self._tell_pace
+        session.watchers.append(self._tell)
+        session.on_pace = self._tell_pace
         threading.Thread(target=self._accept, daemon=True).start()
 
     @property
@@ -121,6 +129,9 @@ class WindowServer:
             while True:
                 threading.Thread(target=self._serve, args=(self._listener.accept(),), daemon=True).start()
 
+    def _submit(self, client: _Client, number: int, request: Request) -> None:
+        self._session.submit(request).add_done_callback(lambda done: client.answer(number, done.result()))
+
     def _serve(self, connection: Any) -> None:
         client = _Client(connection)
         with suppress(OSError, EOFError, ValueError, AssertionError, AuthenticationError), connection:
@@ -129,19 +140,19 @@ class WindowServer:
             answer_challenge(connection, self._key)
             with self._lock:
                 client.opening.append(self._opening)
-                client.pace.append(seal(self._runner.pace))
+                client.pace.append(seal(self._session.pace))
                 client.news.extend(self._recent_news)
                 client.snapshots.extend(self._recent_snapshots)
                 client.truth.extend(self._last_truth)
                 client.sender.start()
                 self._clients = [*self._clients, client]
             client.wake.set()
-            while True:
+            for number in count():
                 request = unseal(connection.recv_bytes(MAX_MESSAGE_BYTES))
                 if isinstance(request, ChangePlan):
-                    self._checker.submit(self._runner.submit, request)
+                    self._checker.submit(self._submit, client, number, request)
                 elif isinstance(request, Request):
-                    self._runner.submit(request)
+                    self._submit(client, number, request)
         with self._lock:
             self._clients = [other for other in self._clients if other is not client]
         client.ending = True

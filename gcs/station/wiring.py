@@ -15,7 +15,7 @@ from gcs.station.mavlink.network import MavlinkNetwork
 def assemble(
     plan: Plan, options: Options, context: StationContext, target: Listener
 ) -> tuple[dict[int, Driver], dict[str, Channel]]:
-    """`target` hears the vehicle that the shape follows, which always speaks MAVLink."""
+    """Build the drivers and channels. `target` hears the vehicle that the shape follows, over MAVLink."""
     kinds = {id_: find(Driver, aircraft.airframe.autopilot) for id_, aircraft in plan.aircraft.items()}
     forwards = {link: _network_for(link, plan, kinds) for link in options.forwards}
     needed: list[type[Network]] = [MavlinkNetwork, *(each.network_kind for each in kinds.values())]
@@ -38,7 +38,7 @@ def assemble(
 
 
 def _network_for(forward: str, plan: Plan, kinds: dict[int, type[Driver]]) -> type[Network]:
-    """MAVLink, unless the link is one autopilot's own kind or no aircraft speaks MAVLink."""
+    """Choose a forwarded link's protocol: MAVLink, unless the link is one autopilot's own or nobody speaks it."""
     owner = owner_of(forward.partition(":")[0])
     spoken = [kinds[id_].network_kind for id_, each in plan.aircraft.items() if not owner or type(each.traits) is owner]
     if owner and not spoken:

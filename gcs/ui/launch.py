@@ -72,7 +72,7 @@ def open_replay(paths: Sequence[Path], plan_name: str | None = None) -> None:
 
 
 def open_planner(plan_name: str | None) -> list[str]:
-    """Returns the arguments of the gcs command that is to follow, if any."""
+    """Run the planner, and return the arguments of the gcs command that is to follow, if any."""
     from gcs.ui.planner.model.plan_file import PlanDocument
 
     document = PlanDocument(plan_name)
@@ -103,7 +103,7 @@ def _show(source: "Source", closes_with_station: bool) -> None:
 
 
 def _die(*error: Any) -> None:
-    """A window that went on after an error could show old values as if they were live."""
+    """End the process. A window that went on after an error could show old values as if they were live."""
     traceback.print_exception(*error)
     sys.stderr.flush()
     os._exit(1)

@@ -9,7 +9,7 @@ from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QHBoxLayout, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
 from gcs.logs.details import DETAIL_COLUMNS, detail_rows
-from gcs.station.fleet.state import Alert, Severity
+from gcs.station.fleet.state import Alert, alarm
 from gcs.ui import settings
 from gcs.ui.controls.aircraft_chooser import AircraftChooser
 from gcs.ui.controls.commands import Commands
@@ -52,7 +52,7 @@ class Window(QWidget):
         clock: Callable[[], float] = time.monotonic,
         key_clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        """`clock` times the source, and `key_clock` the operator."""
+        """Build the window. `clock` times the source, and `key_clock` the operator."""
         super().__init__()
         self.source = source
         self.voice = Voice()
@@ -130,11 +130,15 @@ class Window(QWidget):
     def _standing_alerts(self) -> list[Alert]:
         source = self.source
         if isinstance(source, Live) and source.trouble:
-            return [] if source.ended else [Alert(Severity.ALARM, "station", source.trouble)]
+            return (
+                []
+                if source.ended
+                else [alarm("station.not_heard" if source.connected else "station.died", source.trouble)]
+            )
         return source.snapshot.alerts
 
     def _make_room_for_many(self) -> None:
-        """A large fleet has a taller table, whose height is remembered apart from a small one's."""
+        """Give a large fleet a taller table, whose size is remembered apart from a small one's."""
         whole = self._splitters["whole_large"] = self._splitters.pop("whole")
         if not whole.restoreState(settings.read(self._settings, "whole_large", QByteArray())):
             whole.setSizes([385, 255])
@@ -243,7 +247,7 @@ class Window(QWidget):
             self.panels.setCurrentIndex(0)  # a flight never begins with its keys off
 
     def _fit(self) -> None:
-        """Everything; or, if that is what is shown, only the shapes and the aircraft."""
+        """Fit the map to everything; or, if that is shown already, to the shapes and the aircraft."""
         shown = self.space if self.views.currentWidget() is self.space else self.map
         self.map.close_up = self.space.close_up = shown.fitting and not shown.close_up
         self.map.fit()
@@ -257,7 +261,7 @@ class Window(QWidget):
         settings.swap_theme(self._settings, self.view_state)
 
     def _swap_sound(self) -> None:
-        """Never remembered: each flight starts with its alerts audible."""
+        """Mute or unmute. This is never remembered: each flight starts with its alerts audible."""
         self.voice.muted = not self.voice.muted
         self.sound.setText("MUTED (M)" if self.voice.muted else "Mute (M)")
         if not self.voice.muted:

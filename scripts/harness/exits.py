@@ -77,7 +77,7 @@ def fly_exits(plan, seed, count, endings=ENDINGS, joining=False):
 
 
 def end(flight, seed, ending, victim):
-    """Judged from now until those that leave have been on their circles for a while, and any failsafe has fired."""
+    """Judge an exit until those that leave have circled for a while, and any failsafe has fired."""
     plan = flight.station.plan
     at_s = flight.now_s
     name, _, one = ending.partition(" ")
@@ -105,7 +105,7 @@ def end(flight, seed, ending, victim):
 
 
 def polygon(count, side_m, **common):
-    """Aircraft that fly level, at the corners of a regular polygon."""
+    """Return aircraft that fly level, at the corners of a regular polygon."""
     radius_m = side_m / 2 / math.sin(math.pi / count)
     corners = [
         (radius_m * math.cos(n * math.tau / count), radius_m * math.sin(n * math.tau / count)) for n in range(count)
@@ -114,7 +114,7 @@ def polygon(count, side_m, **common):
 
 
 def random_plan(seed):
-    """Tight and loose, with and without companions, ceilings and fences. Many are rightly a no-go."""
+    """Return a plan: tight or loose, with or without companions, ceilings and fences. Many are rightly a no-go."""
     random = Random(f"{seed} plan")
     count = random.randint(2, 5)
     least_m = random.choice([8, 12, 20])

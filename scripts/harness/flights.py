@@ -61,6 +61,14 @@ class Watched(Rehearsal):
         self.act(Action(Verb(verb), ids))
         return self
 
+    def result_of(self, verb, *ids):
+        """Give a command, and fly on until it has its result."""
+        return self.wait(self.act(Action(Verb(verb), ids)))
+
+    def coded(self, code):
+        """Return the events so far that have this code."""
+        return [event for event in self.events if event.code == code]
+
     def state(self, id_):
         return next(state for state in self.station.states if state.id == id_)
 
@@ -76,7 +84,7 @@ class Watched(Rehearsal):
         return [event for event in self.events if text in str(event)]
 
     def sink(self, id_, down_mps):
-        """From now on it comes down, whatever it is told."""
+        """Make an aircraft descend from now on, whatever it is told."""
         body = self.body(id_)
         step = body.step
 

@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog,
 
 
 class Hands:
-    """`window` has `frame` and `map`, and `panel` is its editor's."""
+    """Drives a window. `window` has `frame` and `map`, and `panel` is its editor's."""
 
     def __init__(self, window, panel) -> None:
         self.window = window
@@ -26,7 +26,7 @@ class Hands:
         return [text for text, _ in self.panel.findings.entries] if self.panel else []
 
     def look(self, until: Callable[[], object] = lambda: True) -> "Hands":
-        """The time-out only bounds a failure."""
+        """Draw frames until a condition holds. The time-out only bounds a failure."""
         deadline_s = time.monotonic() + 120
         while True:
             self.window.frame()
@@ -112,7 +112,7 @@ class Hands:
         return self.look()
 
     def mouse(self, view: QWidget, *places: QPointF, button=Qt.LeftButton) -> "Hands":
-        """Down at the first place, through the rest, and up."""
+        """Press at the first place, move through the rest, and release."""
         kinds = [QEvent.MouseButtonPress, *[QEvent.MouseMove] * (len(places) - 1), QEvent.MouseButtonRelease]
         assert view.rect().contains(places[0].toPoint()), "it is out of view"
         view.setFocus()
@@ -122,7 +122,7 @@ class Hands:
         return self
 
     def on_map(self, *places_m: complex, button=Qt.LeftButton) -> "Hands":
-        """A click, or with several places a drag. They are east + north * 1j."""
+        """Click on the map, or with several places drag. They are east + north * 1j."""
         return self.mouse(self.window.map, *map(self.panel.overlay.at_px, places_m), button=button)
 
     def right_click(self, at_m: complex) -> "Hands":

@@ -13,7 +13,7 @@ from scripts.harness.plans import make_plan, stack
 
 @cache
 def stacked_plan(count=2):
-    """`wing`s at 60 m and every 15 m above, with a floor of 20 m and a minimum of 10 m."""
+    """Return a plan with `wing`s at 60 m and every 15 m above, with a floor of 20 m and a minimum of 10 m."""
     return make_plan(stack(count, 15), formation={"min_separation_m": 10})
 
 

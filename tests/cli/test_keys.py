@@ -6,7 +6,6 @@ import pytest
 
 from gcs.cli.key_input import KeyDecoder
 from gcs.cli.keys import Keys
-from gcs.runtime.runner import Runner
 from gcs.station.fleet.state import Action, Alert, Severity, Verb
 from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
@@ -16,9 +15,10 @@ from scripts.harness.plans import make_plan, stack
 class Typist:
     def __init__(self):
         self.now_s, self.sent = 0.0, []
-        runner = Runner(Watched(make_plan(stack(5)), engage=False))
-        runner.submit, self.station = self.sent.append, runner.operation.station
-        self.keys = Keys(runner, lambda: self.now_s)
+        session = Watched(make_plan(stack(5)), engage=False)
+        session.submit = self.sent.append
+        self.station = session.station
+        self.keys = Keys(session, lambda: self.now_s)
 
     def type(self, keys, every_s=0.8):
         for key in keys:
@@ -90,8 +90,8 @@ def test_a_key_in_two_pieces_is_one_key_and_a_paste_is_none():
 def test_a_small_terminal_shows_those_in_trouble_and_keeps_airspeed_and_gps(capsys):
     from gcs.cli.terminal import Terminal
 
-    runner = Runner(flight := Watched(make_plan(stack(30, 6)), engage=False).fly(2))
-    terminal, alarm = Terminal(runner), Alert(Severity.ALARM, "link", "link lost", (29,))
+    flight = Watched(make_plan(stack(30, 6)), engage=False).fly(2)
+    terminal, alarm = Terminal(flight), Alert(Severity.ALARM, "link", "link lost", (29,))
     flight.station.snapshot = replace(flight.station.snapshot, alerts=[alarm])
     flight.station.snapshot.aircraft[0].mode = "A block with a very long name indeed"
     terminal._console.size = (80, 24)
@@ -102,7 +102,7 @@ def test_a_small_terminal_shows_those_in_trouble_and_keeps_airspeed_and_gps(caps
 
     lines = shown()
     top = next(row for row, line in enumerate(lines) if line.startswith("id "))
-    assert all(name in lines[top] for name in ("air m/s", "GPS", "battery", "height m"))
+    assert all(name in lines[top] for name in ("air m/s", "GPS", "battery", "alt m"))
     assert lines[top + 1].startswith("29 ")
     assert any(line.endswith("more aircraft; none in trouble") for line in lines)
     for key in "kd":

@@ -5,7 +5,9 @@ import shlex
 from dataclasses import replace
 
 import pytest
+from typer.testing import CliRunner
 
+from gcs.cli.app import app
 from gcs.cli.trial_summary import in_words, summarise
 from gcs.plan.loading import load_plan
 from gcs.runtime.trials import Trial, run_alone, run_branches
@@ -110,3 +112,22 @@ def test_a_run_that_never_formed_is_counted_apart_from_the_errors():
     joining = replace(GOOD, path_rms_m=52, formed_at_s=None)
     assert (verdict_on(GOOD, joining)["path_rms_m"]["max"], verdict_on(GOOD, joining)["never_formed"]) == (0.2, 1)
     assert verdict_on(joining)["path_rms_m"]["max"] == 52
+
+
+@pytest.mark.parametrize(
+    ("trial", "status"),
+    [
+        (GOOD, 0),
+        (replace(GOOD, formed_at_s=None), 0),
+        (replace(GOOD, separation_lost=True), 1),
+        (replace(GOOD, floor_breaches=1), 1),
+        (replace(GOOD, ceiling_breaches=1), 1),
+        (replace(GOOD, fence_breaches=1), 1),
+    ],
+)
+def test_strict_exits_with_1_on_every_unsafe_verdict(monkeypatch, trial, status):
+    monkeypatch.setattr("gcs.runtime.trials.run_trials", lambda *_: [trial])
+    command = ["rehearse", "lissajous", "--runs", "1"]
+    strict = CliRunner().invoke(app, [*command, "--strict"], catch_exceptions=False)
+    assert (strict.exit_code, "UNSAFE: " in strict.stdout) == (status, bool(status))
+    assert CliRunner().invoke(app, command, catch_exceptions=False).exit_code == 0

@@ -5,7 +5,6 @@ import pytest
 
 from gcs.cli.keys import Keys
 from gcs.cli.terminal import Terminal
-from gcs.runtime.runner import Runner
 from gcs.station.fleet.state import Action, Event, Severity, Verb
 from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
@@ -13,29 +12,28 @@ from scripts.harness.plans import make_plan
 
 
 @pytest.fixture
-def runner():
-    return Runner(Watched(make_plan()).engaged().fly(1))
+def session():
+    return Watched(make_plan()).engaged().fly(1)
 
 
-def typed(runner, text):
-    keys = Keys(runner, count().__next__)
+def typed(session, text):
+    keys = Keys(session, count().__next__)
     for key in text:
         keys.press(key)
-    runner.serve()
-    return runner.operation.fly(3)
+    return session.fly(3)
 
 
-def test_keys_command_one_aircraft_or_all_and_only_when_confirmed(runner):
-    assert typed(runner, "rxy").phases == [AircraftStatus.FORMATION] * 2
-    assert typed(runner, "7ry").phases == [AircraftStatus.FORMATION] * 2
-    flight = typed(runner, "2Ry")
+def test_keys_command_one_aircraft_or_all_and_only_when_confirmed(session):
+    assert typed(session, "rxy").phases == [AircraftStatus.FORMATION] * 2
+    assert typed(session, "7ry").phases == [AircraftStatus.FORMATION] * 2
+    flight = typed(session, "2Ry")
     assert flight.until(lambda: flight.mode(2) == "RTL").phases == [AircraftStatus.FORMATION, AircraftStatus.RETURNING]
-    assert typed(runner, "2r ").state(1).phase is AircraftStatus.HOLDING
+    assert typed(session, "2r ").state(1).phase is AircraftStatus.HOLDING
 
 
-def test_next_phase_is_offered_only_where_there_are_phases(runner):
-    sent, keys, station = [], Keys(runner, count().__next__), runner.operation.station
-    runner.submit = sent.append
+def test_next_phase_is_offered_only_where_there_are_phases(session):
+    sent, keys, station = [], Keys(session, count().__next__), session.station
+    session.submit = sent.append
     for stage in ("", "phase 1 of 2"):
         station.snapshot = replace(station.snapshot, stage=stage)
         assert ("next phase" in keys.prompt) == bool(stage)
@@ -45,11 +43,11 @@ def test_next_phase_is_offered_only_where_there_are_phases(runner):
     assert sent == [Action(Verb.NEXT)]
 
 
-def test_the_table_fits_80_columns_and_outside_text_stays_text(runner, capsys):
-    terminal = Terminal(runner)
+def test_the_table_fits_80_columns_and_outside_text_stays_text(session, capsys):
+    terminal = Terminal(session)
     terminal._console.width = 80
     with terminal:
-        runner.operation.publish(Event(1.0, Severity.INFO, "autopilot", "[red]x\x1b[2J", 1))
+        session.publish(Event(1.0, Severity.INFO, "autopilot", "[red]x\x1b[2J", 1))
     said = capsys.readouterr().out
     assert "aircraft 1: [red]x [2J" in said
     assert max(map(len, said.splitlines())) <= 80

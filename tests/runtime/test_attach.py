@@ -9,11 +9,11 @@ import pytest
 
 from gcs.errors import GcsError, InputError
 from gcs.logs.records import Opening
-from gcs.runtime.runner import Runner
 from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, Ended
 from gcs.runtime.window_client import Attachment, attach
 from gcs.runtime.window_server import WindowServer
-from gcs.station.fleet.state import Event, Severity, Snapshot
+from gcs.station.commands.results import Status
+from gcs.station.fleet.state import Action, Event, Severity, Snapshot, Verb
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan
 from scripts.harness.processes import wait_until
@@ -22,7 +22,7 @@ from scripts.harness.processes import wait_until
 @pytest.fixture
 def station():
     flight = Watched(make_plan())
-    server = WindowServer(Runner(flight))
+    server = WindowServer(flight)
     yield flight, server
     server.close()
 
@@ -78,3 +78,17 @@ def test_a_dead_stations_listing_is_cleared_and_two_live_ones_need_a_choice(stat
     replace(server.listing, pid=dead.pid).publish()
     with pytest.raises(InputError, match=f"gcs attach {dead.pid}"):
         attach()
+
+
+def test_a_window_gets_each_commands_result_and_a_failure_once_the_station_has_stopped(station):
+    flight, server = station
+    flight.engaged()
+    window = attach()
+    hold = window.submit(Action(Verb.HOLD, (2,)))
+    unknown = window.submit(Action(Verb.HOLD, (9,)))
+    wait_until(lambda: flight.fly(1) and hold.done() and unknown.done())
+    assert {id_: each.code for id_, each in hold.result().aircraft.items()} == {2: "command.holding"}
+    assert (unknown.result().status, unknown.result().code) == (Status.REFUSED, "command.unknown_aircraft")
+    unanswered = window.submit(Action(Verb.RETURN))
+    server.close()
+    assert unanswered.result(60).code == window.submit(Action(Verb.HOLD)).result(60).code == "command.station_stopped"

@@ -7,8 +7,7 @@ import pytest
 from gcs.cli.keys import Keys
 from gcs.plan.sitl import Fault
 from gcs.runtime.flight import Flight
-from gcs.runtime.requests import Quit
-from gcs.runtime.runner import Runner
+from gcs.runtime.requests import Quit, SetPace
 from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.exits import polygon
 from scripts.harness.flights import Watched, closest_m
@@ -26,11 +25,11 @@ def flying(guidance="onboard"):
 
 
 def run(flight, *requests, **options):
-    runner = Runner(flight, speed=None, **options)
+    flight.pace = SetPace(None, paused=False)
     for request in requests:
-        runner.submit(request)
+        flight.submit(request)
     began_s = flight.now_s
-    runner.run()
+    flight.run_to_end(**options)
     return flight.now_s - began_s
 
 
@@ -67,8 +66,10 @@ def test_a_second_request_to_quit_does_not_wait():
 
 
 def test_the_terminal_says_that_aircraft_are_in_the_air_and_offers_to_wait():
-    runner, sent = Runner(Flown(make_plan()).engaged()), []
-    runner.submit, keys = sent.append, Keys(runner, count().__next__)
+    flight = Flown(make_plan()).engaged()
+    sent = []
+    flight.submit = sent.append
+    keys = Keys(flight, count().__next__)
     keys.interrupt()
     assert (sent, "In the air: aircraft 1, 2." in keys.prompt, "waits until they are down" in keys.prompt) == (
         [],

@@ -1,20 +1,24 @@
 """An error in the station or a companion, a computer that would sleep, and a console that is closed."""
 
 import signal
+import socket
 import sys
 
 import pytest
 
 from gcs.errors import GcsError
+from gcs.guidance.route import Route
+from gcs.links.packet import Packet
 from gcs.logs.display import headline
 from gcs.plan.loading import plan_to_data
 from gcs.plan.sitl import Fault
 from gcs.runtime.awake import staying_awake
 from gcs.runtime.flight import Flight
-from gcs.runtime.guard import Guard
 from gcs.runtime.requests import ChangePlan
-from gcs.runtime.runner import Runner
-from gcs.station.station import Station
+from gcs.station.commands.commander import Commander
+from gcs.station.monitors.airspace import Airspace
+from gcs.station.monitors.alerts import Alerts
+from gcs.station.station import Options, Station
 from scripts.harness.exits import polygon
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack, write_plan
@@ -24,14 +28,13 @@ from scripts.harness.processes import free_port
 class Guarded(Watched):
     """Its ticks are run as a flight's are."""
 
-    guarded = Flight.guarded
-
     def __init__(self, guidance="onboard"):
         super().__init__(make_plan(polygon(3, 50, guidance=guidance), formation={"min_separation_m": 12}))
-        self._guard, self.station.tick = Guard(self), self._tick
+        self.survive_errors()
+        self.station.tick = self._guarded_tick
         self.fly(120)
 
-    def _tick(self, now_s):
+    def _guarded_tick(self, now_s):
         for job in self.station.jobs(now_s):
             self.guarded(job)
         return self.station.outgoing()
@@ -43,8 +46,8 @@ def broken(*_):
 
 def test_one_error_holds_the_fleet_and_the_station_goes_on_but_engages_nothing():
     flight = Guarded()
-    flight.station._mark_coverage = broken
-    del flight.fly(0.3).station._mark_coverage
+    flight.station.alerts.update = broken
+    del flight.fly(0.3).station.alerts.update
     banner = headline(flight.fly(80).order("engage").fly(5).station.snapshot)[1]
     assert banner.startswith(
         "the station had an internal error, so all aircraft are held; land them. "
@@ -55,11 +58,10 @@ def test_one_error_holds_the_fleet_and_the_station_goes_on_but_engages_nothing()
 
 
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
-@pytest.mark.parametrize("part", ["_keep_apart", "_commander.tick", "_judge_snapshot"])
-def test_an_error_that_keeps_coming_stops_the_station_once_the_exits_can_do_without_it(part, guidance):
+@pytest.mark.parametrize("part", [(Airspace, "keep_apart"), (Commander, "tick"), (Alerts, "update")])
+def test_an_error_that_keeps_coming_stops_the_station_once_the_exits_can_do_without_it(part, guidance, monkeypatch):
     flight = Guarded(guidance)
-    owner, _, name = part.rpartition(".")
-    setattr(getattr(flight.station, owner) if owner else flight.station, name, broken)
+    monkeypatch.setattr(*part, broken)
     with pytest.raises(GcsError, match="the station has stopped, and each aircraft now flies its own exit"):
         flight.fly(40)
     flight.inject(Fault(kind="station", at_s=0))
@@ -97,9 +99,69 @@ def test_a_closed_console_holds_the_fleet_and_quits(processes, tmp_path):
 
 def test_an_edit_whose_check_fails_is_refused_aloud_and_the_old_plan_stays(monkeypatch):
     flight = Watched(plan := make_plan(stack(1)))
-    runner = Runner(flight)
-    monkeypatch.setattr("gcs.runtime.runner.check_plan", broken)
-    runner.submit(ChangePlan(plan_to_data(make_plan(stack(1, shift_m=[0, 0, 10])))))
-    runner.serve()
+    monkeypatch.setattr("gcs.runtime.session.check_plan", broken)
+    edit = flight.submit(ChangePlan(plan_to_data(make_plan(stack(1, shift_m=[0, 0, 10])))))
+    assert flight.wait(edit).status == "refused"
     assert flight.fly(0.1).said("the new plan could not be checked, and was not uploaded: KeyError('unforeseen')")
     assert flight.station.plan is plan
+
+
+def break_ground_guidance(flight, monkeypatch, times):
+    """Make the guidance law raise that many times, when a received frame drives it for aircraft 2."""
+    receive = flight.station.receive
+    jet = Route.jet
+    left = [None] * times
+
+    def failing_jet(*arguments):
+        if left and flight.state(2).heard_at_s == receiving_at_s:
+            left.pop()
+            broken()
+        return jet(*arguments)
+
+    def receiving(packet, now_s):
+        nonlocal receiving_at_s
+        receiving_at_s = now_s
+        with monkeypatch.context() as patch:
+            if packet.link == flight.station.plan.aircraft[2].link:
+                patch.setattr(Route, "jet", failing_jet)
+            return receive(packet, now_s)
+
+    receiving_at_s = None
+    flight.station.receive = receiving
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("times", [1, 100_000])
+def test_an_error_in_ground_guidance_holds_the_fleet_with_an_alarm_and_each_reaches_its_circle(monkeypatch, times):
+    flight = Guarded("ground")
+    break_ground_guidance(flight, monkeypatch, times)
+    assert flight.fly(1).phases == ["holding"] * 3
+    assert flight.station.snapshot.alerts[0].code == "station.internal_error"
+    flight.fly(80).assert_circles(2, flight.fallback_m(2))
+    assert ([flight.mode(id_) for id_ in (1, 2, 3)], flight.station.busy) == (["GUIDED"] * 3, False)
+    assert flight.judge.breaches == []
+
+
+def test_noise_on_a_link_is_no_internal_error():
+    flight = Watched(make_plan(stack(1, guidance="ground"))).engaged()
+    flight.survive_errors()
+    flight.station.receive(
+        Packet(flight.station.plan.aircraft[1].link, "", b"\xfd\x09" + bytes(range(256))), flight.now_s
+    )
+    assert (flight.fly(2).phases, flight.station.snapshot.alerts) == (["formation"], [])
+
+
+@pytest.mark.parametrize(("own", "code"), [(True, "station.internal_error"), (False, "link.frame_skipped")])
+def test_in_a_flight_only_a_failed_frame_on_an_aircrafts_link_is_an_alarm(own, code):
+    ports = {True: free_port(), False: free_port()}
+    plan = make_plan(stack(1, link=f"udpin:127.0.0.1:{ports[True]}"))
+    flight = Flight(plan, Options(forwards=[f"udpin:127.0.0.1:{ports[False]}"]), [], None)
+    codes = set()
+    flight.listeners.append(lambda record: codes.add(getattr(record, "code", None)))
+    flight.station.receive = broken
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for _ in range(6):
+            sender.sendto(b"frame", ("127.0.0.1", ports[own]))
+            flight.step()
+    flight.close()
+    assert codes & {"station.internal_error", "link.frame_skipped"} == {code}

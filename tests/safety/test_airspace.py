@@ -10,7 +10,7 @@ import pytest
 from gcs.station.fleet.state import Sample, Severity
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.monitors.airspace import Airspace
-from gcs.station.monitors.motion_trends import MotionTrends, Trend, conflict_in_s
+from gcs.station.monitors.forecast import MotionTrends, Trend, conflict_in_s
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings
 
@@ -157,7 +157,8 @@ def test_a_conflict_that_nobody_can_avoid_is_an_alarm_once_it_has_been_foreseen_
             (
                 Severity.ALARM,
                 "separation",
-                "aircraft 1 and 2: will be too close in 4 s; neither can give way, so tell their pilots",
+                "aircraft 1 and 2: will be too close in 4 s; "
+                "neither is flying with collision avoidance, so tell their pilots",
             )
         ]
         * alarmed
@@ -269,3 +270,19 @@ def level_velocity_mps(random):
 def test_an_empty_sky_has_no_closest_pair():
     sky = Sky()
     assert (sky.look(*abreast(), armed=False), sky.airspace.closest) == ([], None)
+
+
+@pytest.mark.parametrize(
+    ("phase", "airborne", "watched"),
+    [
+        (AircraftStatus.STANDBY, False, False),
+        (AircraftStatus.STANDBY, True, True),
+        (AircraftStatus.JOINING, False, True),
+    ],
+)
+def test_separation_is_watched_for_aircraft_that_are_airborne_or_steered(phase, airborne, watched):
+    sky = Sky(phase=phase)
+    for driver in sky.drivers.values():
+        driver.airborne = airborne
+    sky.look(((0, 0, 5), (0, 0, 0)), ((3, 0, 5), (0, 0, 0)))
+    assert (sky.airspace.closest is not None, sky.airspace.least_sure is not None) == (watched, watched)

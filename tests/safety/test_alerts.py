@@ -2,12 +2,13 @@
 
 import pytest
 
-from gcs.station.fleet.state import FAILSAFE, Alert, Closest, EdgeError, Severity, Snapshot
+from gcs.station.fleet.state import FAILSAFE_TAKEOVER, Closest, EdgeError, Snapshot, alarm, caution
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.monitors.alerts import Alerts
 from scripts.harness.readings import Readings
 
-ENGINE = Alert(Severity.ALARM, "engine", "no thrust", (2,))
+ENGINE = alarm("engine.no_thrust", "no thrust", 2)
+ENDED = {"fault_code": "steering.ended", "fault": "it stopped"}
 
 
 class Shown(Readings):
@@ -46,13 +47,18 @@ class Shown(Readings):
             False,
         ),
         (
-            {"phase": AircraftStatus.TAKEN_OVER, "fault": FAILSAFE},
+            {"phase": AircraftStatus.TAKEN_OVER, "fault_code": FAILSAFE_TAKEOVER},
             "alarm takeover: aircraft 2: a failsafe changed its mode, and it is now in GUIDED; gcs is not steering it",
             False,
         ),
-        ({"phase": AircraftStatus.TAKEN_OVER, "fault": FAILSAFE, "armed": False, "gps_fix": False}, None, False),
-        ({"fault": "near the fence"}, "alarm fence: aircraft 2: near the fence", False),
-        ({"fault": "it stopped"}, "alarm steering: aircraft 2: it stopped", False),
+        (
+            {"phase": AircraftStatus.TAKEN_OVER, "fault_code": FAILSAFE_TAKEOVER, "armed": False, "gps_fix": False},
+            None,
+            False,
+        ),
+        ({"fault_code": "fence.turned_away", "fault": "turned"}, "alarm fence: aircraft 2: turned", False),
+        (ENDED | {"fault": "no fence"}, "alarm steering: aircraft 2: no fence", False),
+        (ENDED, "alarm steering: aircraft 2: it stopped", False),
         (
             {"avoiding": 2},
             "alarm separation: aircraft 2: no turn keeps it clear of the others, "
@@ -70,7 +76,7 @@ class Shown(Readings):
         ),
         (
             {"sure_m": 8},
-            "alarm separation: aircraft 1 and 2: may be only 8 m apart, since their heights are uncertain, "
+            "alarm separation: aircraft 1 and 2: may be only 8 m apart, since their altitudes are uncertain, "
             "under the minimum of 10 m",
             True,
         ),
@@ -87,19 +93,22 @@ def test_a_moment_of_doubt_or_with_no_safe_turn_is_no_alarm_and_an_id_clash_hide
     assert shown.after(1.2, avoiding=2) == shown.after(0.2, avoiding=1) == shown.after(1.2, avoiding=2) == []
     assert shown.after(6.2, sure_m=8, avoiding=0) == shown.after(0.2) == shown.after(6.2, sure_m=8) == []
     assert Shown().after(0.2, closest_m=9)
-    clash = Alert(Severity.ALARM, "identity", "two of them", (2,))
-    assert shown.after(3, held=[clash], gps_fix=False, fault="it stopped") == [
-        "alarm identity: aircraft 2: two of them"
-    ]
+    clash = alarm("identity.clash", "two of them", 2)
+    assert shown.after(3, held=[clash], gps_fix=False, **ENDED) == ["alarm identity: aircraft 2: two of them"]
 
 
 def test_a_value_on_its_threshold_stays_up_for_five_seconds_but_a_link_is_back_at_once():
     shown = Shown()
     shown.after(1, battery_percent=20)
     assert (len(shown.after(5, battery_percent=30)), shown.after(0.4)) == (1, [])
-    for trouble in ({"heard_at_s": -6}, {"phase": AircraftStatus.TAKEN_OVER}, {"fault": "fence"}, {"fault": "other"}):
+    for trouble in (
+        {"heard_at_s": -6},
+        {"phase": AircraftStatus.TAKEN_OVER},
+        {"fault_code": "fence.turned_away"},
+        ENDED,
+    ):
         assert shown.after(1, **trouble)
-        assert shown.after(0.2, phase=AircraftStatus.FORMATION, fault="") == []
+        assert shown.after(0.2, phase=AircraftStatus.FORMATION, fault_code="") == []
     assert shown.announced[1:] == [
         "alarm link: aircraft 2: link lost; tell its safety pilot",
         "info link: aircraft 2: link back: it is heard again",
@@ -107,24 +116,24 @@ def test_a_value_on_its_threshold_stays_up_for_five_seconds_but_a_link_is_back_a
 
 
 def test_the_cause_comes_first_and_its_effects_are_left_out():
-    shown, flat = Shown(), Alert(Severity.ALARM, "range", "battery low", (2,))
+    shown, flat = Shown(), alarm("range.low_voltage", "battery low", 2)
     shown.after(11)
-    assert shown.after(1, 30, held=[flat, ENGINE], fault="left the formation", battery_percent=5) == [
+    assert shown.after(1, 30, held=[flat, ENGINE], fault_code="steering.unfit", battery_percent=5) == [
         "alarm engine: aircraft 2: no thrust",
         "alarm range: aircraft 2: battery low",
     ]
-    weather = Alert(Severity.WARNING, "barometer", "the weather")
-    topics = [each.split(":")[0] for each in Shown().after(1, held=[weather], fault="it stopped", gps_fix=False)]
+    weather = caution("barometer.pressure_change", "the weather")
+    topics = [each.split(":")[0] for each in Shown().after(1, held=[weather], **ENDED, gps_fix=False)]
     assert topics == ["alarm gps", "alarm steering", "warning barometer"]
 
 
 def test_a_large_error_is_news_only_once_the_aircraft_has_been_in_place():
-    joining, brief, formed, changed, dodging = (Shown() for _ in range(5))
-    joining.after(11, 3), brief.after(9.8, 2), changed.after(11), dodging.after(11), formed.after(10, 2.9)
+    joining, brief, formed, changed, avoiding = (Shown() for _ in range(5))
+    joining.after(11, 3), brief.after(9.8, 2), changed.after(11), avoiding.after(11), formed.after(10, 2.9)
     changed.alerts.expect_errors()
-    dodging.after(1, avoiding=1)
+    avoiding.after(1, avoiding=1)
     assert joining.after(1, 30) == brief.after(1, 30) == changed.after(1, 30) == formed.after(1, 10) == []
-    assert dodging.after(1, 30, avoiding=0) == ["warning error: aircraft 1: error growing: it is 30 m from its place"]
+    assert avoiding.after(1, 30, avoiding=0) == ["warning error: aircraft 1: error growing: it is 30 m from its place"]
     assert formed.after(1, 0, phi_m=(0, 12, 9)) == [
         "warning error: aircraft 2: error growing: it is 15 m from its place"
     ]
@@ -132,7 +141,7 @@ def test_a_large_error_is_news_only_once_the_aircraft_has_been_in_place():
 
 
 def test_an_alarm_explains_the_gaps_to_that_aircraft_and_hides_no_others_error():
-    shown, first = Shown(), Alert(Severity.ALARM, "engine", "no thrust", (1,))
+    shown, first = Shown(), alarm("engine.no_thrust", "no thrust", 1)
     shown.after(11)
     assert shown.after(1, 30, held=[first]) == ["alarm engine: aircraft 1: no thrust"]
     assert shown.after(1, 30, held=[first], phi_m=(0, 12, 9))[1].startswith("warning error: aircraft 2: ")

@@ -15,12 +15,13 @@ HOME_M = (0, 0, 0)
 def told(name, values, aircraft=None):
     """What is said in each second. The aircraft is 120 m from home, and so needs 100 s."""
     fleet, battery = Readings(), Battery()
-    return [
+    alarms = [
         battery.trouble(
             aircraft or fleet.plan.aircraft[1], fleet.report(1, 60, w=None, **{name: value}), HOME_M, 50 + t_s
         )
         for t_s, value in enumerate(values)
     ]
+    return [alarm and alarm.text for alarm in alarms]
 
 
 @pytest.mark.parametrize(

@@ -2,15 +2,16 @@ import pytest
 
 from gcs.checks.findings import no_go, warning
 from gcs.station.commands.commander import Commander
-from gcs.station.fleet.state import FAILSAFE, EdgeError, Severity
+from gcs.station.commands.results import Command, Status
+from gcs.station.fleet.state import FAILSAFE_TAKEOVER, EdgeError, Severity
 from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.fakes import fake_fleet, new_context, plan_of, said
 
 INFO, WARNING, ALARM = Severity.INFO, Severity.WARNING, Severity.ALARM
 ORDERS = {
-    "hold": lambda commander, ids: commander.hold(ids),
-    "release": lambda commander, ids: commander.release(ids),
-    "return": lambda commander, ids: commander.go_home(ids, by_name=False),
+    "hold": lambda commander, ids, command: commander.hold(ids, command),
+    "release": lambda commander, ids, command: commander.release(ids, command),
+    "return": lambda commander, ids, command: commander.go_home(ids, False, command),
 }
 
 
@@ -34,11 +35,13 @@ class Fleet:
         return self
 
     def engage(self, *ids, findings=(), ticks=6):
-        self.commander.engage(ids, findings)
+        self.command = Command()
+        self.commander.engage(ids, findings, self.command)
         return self.tick(ticks)
 
     def order(self, verb, *ids, ticks=6):
-        ORDERS[verb](self.commander, ids)
+        self.command = Command()
+        ORDERS[verb](self.commander, ids, self.command)
         return self.tick(ticks)
 
     def lose(self, id_, mode="FBWA"):
@@ -105,7 +108,7 @@ def test_engaging_again_disturbs_nothing():
 def test_if_one_fails_to_engage_all_are_called_off_and_those_that_are_ours_are_held(stage):
     fleet = Fleet().lose(2, "LOITER")
     fleet.two.fails, fleet.one.stalls = {stage: "refused"}, {stage}
-    fleet.commander.engage([1, 2], [])
+    fleet.commander.engage([1, 2], [], Command())
     while fleet.two.state.phase is AircraftStatus.ENGAGING:
         assert fleet.tick(1).context.now_s < 102
     assert (fleet.phases(1, 2), fleet.commander.busy) == ([AircraftStatus.STANDBY] * 2, False)
@@ -173,7 +176,7 @@ def test_a_return_of_all_spares_one_that_may_be_landing_until_it_is_chosen_alone
     assert fleet.order("return", 1, 2).phases(1, 2) == [AircraftStatus.STANDBY, AircraftStatus.RETURNING]
     text = "return: left in AUTO, since it may be landing; to return it, choose it by its id"
     assert (fleet.one.calls, fleet.said()[0]) == ([], (WARNING, "command", text, 1))
-    fleet.commander.go_home([1], by_name=True)
+    fleet.commander.go_home([1], True, Command())
     assert fleet.tick().one.calls == ["stop", "go home"]
 
 
@@ -206,7 +209,7 @@ def test_trouble_holds_that_aircraft_with_one_alarm_and_it_stays_out_when_the_tr
 def test_a_fence_turns_an_aircraft_away_at_once_and_one_that_is_returning_goes_on_returning():
     fleet = Fleet(1, 2).order("return", 2, ticks=0).forget()
     for id_ in (1, 2):
-        fleet.commander.break_off(id_, "near the fence", "fence", at_once=True)
+        fleet.commander.break_off(id_, "near the fence", "fence.turned_away", at_once=True)
     assert fleet.said() == [(ALARM, "fence", "near the fence", id_) for id_ in (1, 2)]
     assert fleet.tick().phases(1, 2) == [AircraftStatus.HOLDING, AircraftStatus.RETURNING]
     assert (fleet.one.calls, fleet.two.calls) == (["turn away", "hold"], ["turn away", "go home"])
@@ -241,7 +244,7 @@ def test_a_return_is_blamed_on_the_failsafe_if_it_says_so_or_its_link_was_just_l
     fleet.one.state.failsafe = flagged
     fleet.lose(1, "RTL").tick(1, back_s)
     assert fleet.said()[0][2].startswith("a failsafe changed its mode" if blamed else "taken over, and now in RTL")
-    assert fleet.one.state.fault == (FAILSAFE if blamed else "")
+    assert fleet.one.state.fault_code == (FAILSAFE_TAKEOVER if blamed else "")
 
 
 @pytest.mark.parametrize(
@@ -328,3 +331,65 @@ def test_an_unfit_aircraft_is_held_once_with_no_second_alarm_and_keeps_its_reaso
     )
     assert [each.state.phase for each in fleet.tick().drivers.values()][:3] == ["holding", "formation", "standby"]
     assert fleet.one.state.outcome.startswith("hold: ")
+
+
+def outcomes(command):
+    return {id_: (each.status, each.code) for id_, each in command.result.aircraft.items()}
+
+
+def test_a_command_has_no_result_until_every_aircraft_has_one_and_then_takes_the_worst():
+    fleet = Fleet(1, 2, 3)
+    fleet.one.stalls = {"hold"}
+    fleet.two.fails = {"hold": "refused"}
+    assert fleet.order("hold", 1, 2, 3).command.result is None
+    fleet.one.stalls = set()
+    held = (Status.SUCCEEDED, "command.holding")
+    assert outcomes(fleet.tick().command) == {1: held, 2: (Status.FAILED, "command.failed"), 3: held}
+    assert (fleet.command.result.status, fleet.command.result.code) == (Status.FAILED, "command.failed")
+
+
+def test_a_refused_engage_carries_the_code_of_each_aircrafts_no_go():
+    fleet = Fleet().engage(1, 2, findings=[no_go("mode.failsafe", "", 2), no_go("position.below_floor", "", 1)])
+    assert outcomes(fleet.command) == {
+        1: (Status.REFUSED, "position.below_floor"),
+        2: (Status.REFUSED, "mode.failsafe"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("interrupt", "outcome"),
+    [
+        (lambda fleet: fleet.order("return", 1), (Status.SUPERSEDED, "command.superseded")),
+        (lambda fleet: fleet.engage(1), (Status.SUPERSEDED, "command.superseded")),
+        (lambda fleet: fleet.lose(1).tick(), (Status.FAILED, "takeover.mode_changed")),
+    ],
+)
+def test_a_hold_that_is_interrupted_says_by_what(interrupt, outcome):
+    fleet = Fleet(1)
+    fleet.one.stalls = {"hold"}
+    hold = fleet.order("hold", 1).command
+    interrupt(fleet)
+    assert outcomes(hold) == {1: outcome}
+
+
+def test_an_engage_that_is_called_off_ends_for_every_aircraft():
+    ordered = Fleet().engage(1, 2, ticks=1)
+    engage = ordered.command
+    ordered.order("hold", 1)
+    assert outcomes(engage) == dict.fromkeys((1, 2), (Status.SUPERSEDED, "command.called_off"))
+    failing = Fleet()
+    failing.two.fails = {"start": "refused"}
+    assert outcomes(failing.engage(1, 2).command) == {
+        1: (Status.FAILED, "command.called_off"),
+        2: (Status.FAILED, "command.failed"),
+    }
+
+
+def test_an_aircraft_that_is_left_alone_is_refused_while_the_rest_obey():
+    fleet = Fleet(1, 2).lose(1, "AUTO").tick()
+    fleet.one.on_a_mission = True
+    assert outcomes(fleet.order("hold", 1, 2).command)[1] == (Status.REFUSED, "command.not_steered")
+    assert outcomes(fleet.order("return", 1, 2).command) == {
+        1: (Status.REFUSED, "command.may_be_landing"),
+        2: (Status.SUCCEEDED, "command.returning"),
+    }

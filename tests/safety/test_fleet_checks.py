@@ -94,7 +94,7 @@ def test_two_that_could_meet_before_steering_begins_are_named(place_m, up_m, war
     fleet.report(2, place_m=place_m, up_m=up_m)
     text = (
         "warning separation: aircraft 1, 2: they are nearly level, and could meet in the 2 s that engaging takes, "
-        "when they may give way too late; have their pilots put them 12 m apart in height first"
+        "when collision avoidance may be too late; have their pilots put them 12 m apart in altitude first"
     )
     found = [each for each in live_findings(plan, fleet.drivers, fleet.context, False) if each.topic == "separation"]
     assert words(found) == [text] * warned

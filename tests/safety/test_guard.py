@@ -11,11 +11,11 @@ from gcs.runtime.guard import Guard
 def failing(at_s, needed=False):
     """What the guard does about an error at each of these times."""
     done = []
-    station = SimpleNamespace(needed=needed, distrust=lambda what: done.append(what.split(" line ")[0]))
-    operation = SimpleNamespace(station=station, hold_all=lambda by: done.append(by) or [][0])
-    guard = Guard(operation)
+    station = SimpleNamespace(needed=needed, report_error=lambda what: done.append(what.split(" line ")[0]))
+    clock = SimpleNamespace()
+    guard = Guard(station, lambda: clock.now_s, lambda: done.append("the station") or [][0])
     guard.run(lambda: done.append("sound"))
-    for operation.now_s in at_s:
+    for clock.now_s in at_s:
         guard.run(lambda: {}["key"])
     return done
 

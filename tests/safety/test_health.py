@@ -25,12 +25,13 @@ class Flown(Readings):
         for _ in range(round(for_s * 2)):
             self.context.now_s, self.up_m = self.context.now_s + 0.5, self.up_m + climb_mps / 2
             self.report(1, self.up_m, **({"phi_m": (0, 0, self.up_m - 60)} | values))
+            self.driver.airborne = self.up_m > 8
             alerts = list(self.health.alerts(self.plan))
         assert all((each.severity, each.aircraft) == (Severity.ALARM, (1,)) for each in alerts)
         return [f"{each.topic}: {each.text}" for each in alerts]
 
 
-NO_THRUST = "engine: no thrust, though its throttle is open; {} m up".format
+NO_THRUST = "engine: no thrust, though its throttle is open. Altitude {} m.".format
 
 
 @pytest.mark.parametrize(
@@ -59,16 +60,17 @@ def test_disarming_forgets_all_and_silence_says_nothing():
     flown.context.now_s += 3
     assert list(flown.health.alerts(flown.plan)) == []
     assert flown.fly(0.5, throttle=100) == [NO_THRUST(50)]
-    assert flown.fly(20, -2, 100, armed=False) == flown.fly(5, -2, 100, armed=True) == []
+    assert flown.fly(22, -2, 100, armed=False, phase=AircraftStatus.STANDBY) == []
+    assert flown.fly(5, -1, 100, armed=True) == []
 
 
 def test_the_floor_counts_only_for_an_aircraft_that_has_been_above_it_and_is_not_being_landed():
     flown = Flown(AircraftStatus.STANDBY)
-    assert (flown.fly(21, -2), flown.fly(1, -1)) == ([], ["floor: 17 m up, below the floor of 20"])
+    assert (flown.fly(21, -2), flown.fly(1, -1)) == ([], ["floor: 17 m above the site, below the floor of 20 m"])
     assert flown.fly(1, holds=False) == flown.fly(5) == flown.fly(1, 3) == flown.fly(1, -5) == []
 
 
-SINKING = "health: sinking unasked; {} m up".format
+SINKING = "health: uncommanded descent. Altitude {} m.".format
 
 
 @pytest.mark.parametrize(
@@ -146,7 +148,7 @@ def test_only_the_first_cause_is_named_and_the_battery_beside_it():
     flown.driver.id_clash = "two of them"
     assert flown.fly(1, armed=False) == ["identity: two of them"]
     assert Flown(AircraftStatus.TAKEN_OVER).fly(1, failsafe=True) == []
-    parked = Flown(settled=False)
+    parked = Flown(AircraftStatus.STANDBY, settled=False)
     parked.up_m = 0
     assert parked.fly(9, battery_v=9, airspeed_mps=1, **sick) == []
 
@@ -172,3 +174,23 @@ def test_sinking_needs_both_a_fall_and_a_growing_error_and_a_brief_disobedience_
     assert left_below.fly(4, phi_m=(0, 0, -12)) == [], "its curve has climbed"
     assert following.fly(6, -1, phi_m=(0, 0, -12)) == [], "it is coming down with its curve"
     assert fresh.fly(6, wanted_bank_rad=0.5, bank_rad=0) == []
+
+
+def codes(flown):
+    return [each.code for each in flown.health.alerts(flown.plan)]
+
+
+@pytest.mark.parametrize(("throttle", "first"), [(100, "engine.no_thrust"), (48, "floor.below")])
+def test_an_aircraft_that_is_coming_down_keeps_its_alarms_all_the_way_to_the_ground(throttle, first):
+    flown = Flown(AircraftStatus.HOLDING)
+    flown.fly(1, battery_v=12.4)
+    flown.fly(29, -2, throttle, battery_v=9)
+    assert (flown.driver.airborne, codes(flown)) == (False, [first, "range.low_voltage"])
+
+
+def test_an_aircraft_that_a_pilot_flies_below_the_floor_is_airborne_and_has_its_battery_watched():
+    flown = Flown(AircraftStatus.STANDBY, settled=False)
+    flown.up_m = 12
+    flown.fly(1, holds=False, battery_v=12.4)
+    flown.fly(8, holds=False, battery_v=9)
+    assert codes(flown) == ["range.low_voltage"]

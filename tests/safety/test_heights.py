@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from gcs.station.fleet.state import AircraftState, Closest, Severity
-from gcs.station.monitors.altitude import BarometerCheck, Heights, height_findings, sure_gap_m, wary_gap_m
-from gcs.station.monitors.nearest import closest_pair, least_sure_pair
+from gcs.station.monitors.airspace import closest_pair, least_sure_pair
+from gcs.station.monitors.altitude import AltitudeMonitor, BarometerCheck, height_findings, sure_gap_m, wary_gap_m
 from scripts.harness.exits import polygon
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.readings import Readings, stacked_plan
@@ -79,7 +79,7 @@ def alarm(id_, off):
     return (
         Severity.ALARM,
         "barometer",
-        f"aircraft {id_}: its barometer is {off} out, so gcs now takes its height from GPS; land it",
+        f"aircraft {id_}: its barometer is {off} out, so gcs now uses its GPS altitude; land it",
     )
 
 
@@ -105,7 +105,7 @@ WEATHER = Severity.WARNING, "barometer", "the air pressure has changed: the airc
 )
 def test_a_barometer_is_named_once_neither_its_gps_nor_the_weather_can_explain_it(drifts_m, gps_m, said):
     fleet = Readings(len(drifts_m))
-    assert judged(fleet, Heights(fleet.drivers, fleet.context), drifts_m, gps_m) == said
+    assert judged(fleet, AltitudeMonitor(fleet.drivers, fleet.context), drifts_m, gps_m) == said
     assert [each.id for each in fleet.states.values() if each.baro_failed] == [
         int(text[9]) for severity, _, text in said if severity is Severity.ALARM
     ]
@@ -113,7 +113,7 @@ def test_a_barometer_is_named_once_neither_its_gps_nor_the_weather_can_explain_i
 
 def test_a_barometer_is_trusted_again_once_it_is_well_back_or_the_aircraft_is_disarmed():
     fleet = Readings(2)
-    heights = Heights(fleet.drivers, fleet.context)
+    heights = AltitudeMonitor(fleet.drivers, fleet.context)
     assert [len(judged(fleet, heights, [0, drift_m])) for drift_m in (4, 1.6, 1.4, 2.5, 4)] == [1, 1, 0, 0, 1]
     fleet.context.now_s = 10
     assert (list(heights.alerts()), fleet.states[2].baro_failed) == ([], True), "silence clears nothing"
@@ -124,7 +124,7 @@ def test_a_barometer_is_trusted_again_once_it_is_well_back_or_the_aircraft_is_di
 def test_a_plan_that_allows_for_more_error_tolerates_more_drift():
     fleet = Readings(2)
     fleet.drivers[2].height_error_m = 5.0
-    heights = Heights(fleet.drivers, fleet.context)
+    heights = AltitudeMonitor(fleet.drivers, fleet.context)
     assert [len(judged(fleet, heights, [0, drift_m])) for drift_m in (6.9, 7)] == [0, 1]
 
 
@@ -136,7 +136,7 @@ def test_a_failed_barometer_is_a_no_go_and_a_rough_gps_a_warning_with_its_figure
         ("no-go", "height", "aircraft 7: its barometer disagrees with its GPS; land it, and arm it again")
     ]
     rough, astern = replace(state(0), id=2), make_plan(polygon(2, 30), formation={"min_separation_m": 10})
-    text = "aircraft 2: its GPS is so rough that its height could drift 11 m unnoticed, and its stack has 5 m"
+    text = "aircraft 2: its GPS is so rough that its altitude could drift 11 m unnoticed, and its stack has 5 m"
     assert found(rough) == [
         ("warning", "height", f"{text} to spare; stack them further apart, or use a better receiver")
     ]

@@ -66,7 +66,7 @@ def test_ours_gives_way_to_a_paparazzi_aircraft_whatever_the_graph():
 def test_a_conflict_between_two_paparazzi_aircraft_is_announced_before_it_happens():
     fleet = [entry | {"airframe": "paparazzi-wing"} for entry in CROSSING]
     flight = Watched(make_plan(fleet, LEVEL_EIGHT, formation={"min_separation_m": 20}))
-    flight.until(lambda: flight.said("neither can give way"), 900)
+    flight.until(lambda: flight.said("neither is flying with collision avoidance"), 900)
     assert flight.world.closest_m() > 20
 
 

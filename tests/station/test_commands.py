@@ -2,7 +2,6 @@ import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.checks.link_budget import link_budget
-from gcs.errors import InputError
 from gcs.links.packet import Packet
 from gcs.sim.world import World
 from gcs.station.fleet.status import AircraftStatus
@@ -232,5 +231,5 @@ def test_nobody_switches_plans_while_one_aircraft_lacks_a_piece():
 
 
 def test_the_wiring_cannot_change_in_flight():
-    with pytest.raises(InputError, match="cannot change"):
-        idle().change_plan(make_plan(stack(3)))
+    result = idle().change_plan(make_plan(stack(3))).result(0)
+    assert (result.status, result.code) == ("refused", "command.invalid")

@@ -15,7 +15,6 @@ from gcs.checks.preflight import check_plan
 from gcs.logs.truth_judge import TruthJudge
 from gcs.plan.sitl import Fault
 from gcs.runtime.forking import CAN_FORK, in_a_copy
-from gcs.runtime.guard import Guard
 from gcs.wire.mavlink import Encoder, heartbeat, mav
 from scripts.harness.exits import SENSOR_ERRORS, polygon
 from scripts.harness.flights import Watched
@@ -73,7 +72,8 @@ def a_second_with_its_id(flight):
 
 
 def an_error_in_a_tick(flight):
-    Guard(flight).run(lambda: 1 / 0)
+    flight.survive_errors()
+    flight.guarded(lambda: 1 / 0)
 
 
 def an_error_in_a_companion(flight):

@@ -105,7 +105,7 @@ def test_sinking_with_the_engine_running_is_an_alarm_and_so_is_the_floor(airfram
     flight = Watched(make_plan(stack(1, airframe=airframe))).engaged()
     flight.order(verb).fly(70) if verb else flight.fly(70)
     flight.sink(1, 1.5)
-    assert flight.fly(10).said("aircraft 1: sinking unasked")
+    assert flight.fly(10).said("aircraft 1: uncommanded descent")
     assert "below the floor of 20" in headline(flight.fly(22).station.snapshot)[1]
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from gcs.guidance.timing import TimedW
 from gcs.station.fleet.state import Sample
+from gcs.station.formation.edge_gauge import true_w
 from gcs.station.formation.slots import FormationSlots
-from gcs.station.formation.true_place import true_w
 from scripts.harness.plans import CIRCLE, make_plan
 
 OVAL = {"kind": "ellipse", "centre_m": [0, 0, 60], "radii_m": [400, 100], "rise_m": 20, "highest_at_deg": 90}

@@ -9,7 +9,6 @@ from PyQt5.QtWidgets import QApplication
 from gcs.checks.preflight import check_plan
 from gcs.logs.display import FLEET_COLUMNS
 from gcs.logs.opening import open_logs
-from gcs.runtime.runner import Runner
 from gcs.runtime.window_client import Attachment
 from gcs.runtime.window_server import WindowServer
 from gcs.ui.data.live import Live
@@ -85,19 +84,20 @@ class Seat:
 
 
 class Desk(Seat):
-    def __init__(self, qt, flight, runner, server):
-        self.flight, self.runner, self.server = flight, runner, server
+    def __init__(self, qt, flight, server):
+        self.flight = flight
+        self.server = server
         self.sent, self.received = [], []
         attachment = Attachment(server.listing)
-        send, submit = attachment.send, runner.submit
-        attachment.send = lambda request: (self.sent.append(request), send(request))[1]
-        runner.submit = lambda request: (submit(request), self.received.append(request))
+        send, submit = attachment.submit, flight.submit
+        attachment.submit = lambda request: (self.sent.append(request), send(request))[1]
+        flight.submit = lambda request: (submit(request), self.received.append(request))[0]
         super().__init__(qt, Live(attachment))
         self.fly(0.4)
 
     def fly(self, for_s):
         self.look(lambda: len(self.received) == len(self.sent))
-        self.runner.serve()
+        self.flight.serve()
         until_s = self.flight.now_s + for_s
         while self.flight.now_s < until_s - 1e-9:
             self.flight.fly(min(40, until_s - self.flight.now_s))  # within what the channel holds for a window
@@ -129,13 +129,12 @@ class Desks:
         if self._station is None:
             plan = plan or make_plan()
             flight = Watched(plan, log=self.log, engage=engage, findings=check_plan(plan))
-            runner = Runner(flight)
-            self._station = flight, runner, WindowServer(runner)
+            self._station = flight, WindowServer(flight)
         self._seats.append(Desk(self.qt, *self._station))
         return self._seats[-1]
 
     def attach(self):
-        self._seats.append(Seat(self.qt, Live(Attachment(self._station[2].listing))))
+        self._seats.append(Seat(self.qt, Live(Attachment(self._station[1].listing))))
         return self._seats[-1]
 
     def replay(self, *paths):
@@ -144,7 +143,7 @@ class Desks:
 
     def stop_station(self):
         if self._station is not None:
-            (flight, _, server), self._station = self._station, None
+            (flight, server), self._station = self._station, None
             flight.close()
             server.close()
 

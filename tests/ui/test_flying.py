@@ -89,12 +89,12 @@ def test_a_lost_link_looks_stale_everywhere_and_leaves_a_gap(desks):
     window = desk.window
     desk.pick(window.rehearsal_controls.lasting, "for 5 s").click(window.rehearsal_controls.inject).fly(4).press("a")
     assert desk.headline == "aircraft 2: no fresh position"
-    assert [desk.cell(row, "height m").font().strikeOut() for row in (0, 1)] == [True, False]
+    assert [desk.cell(row, "alt m").font().strikeOut() for row in (0, 1)] == [True, False]
     assert (desk.cell(0, "id").text(), desk.cell(0, "path m").text()) == ("2", "-")
     assert [(mark.fresh, mark.target_m is None) for mark in window.map.marks] == [(True, False), (False, True)]
 
     desk.fly(5).open("Links")
-    assert not desk.cell(1, "height m").font().strikeOut()
+    assert not desk.cell(1, "alt m").font().strikeOut()
     traces = window.pages["Links"].plots[0][2]
     assert [len(path.toSubpathPolygons()) for _, path in traces.lines] == [1, 2]
     assert any(line.x1() == line.x2() == pytest.approx(12.4) for _, line in traces.marks)
@@ -104,7 +104,7 @@ def test_a_silent_or_stopped_station_is_never_shown_as_well(desks):
     desk = desks.live().fly(10)
     desk.wall_s += 4
     assert desk.look().headline == "Nothing from the station for 4 s"
-    assert desk.cell(0, "height m").font().strikeOut()
+    assert desk.cell(0, "alt m").font().strikeOut()
     assert not any(mark.fresh for mark in desk.window.map.marks)
     assert "station" not in desk.fly(1).headline
 
@@ -121,7 +121,7 @@ def test_practice_controls_reach_the_simulation(desks):
     controls.wind_from_deg.setValue(270)
     desk.click(controls.set_wind).pick(controls.speed, "5x").fly(0.2).press("p").fly(0.2)
     assert desk.flight.world.wind_mps[:2] == pytest.approx((4, 0), abs=1e-9)
-    assert (desk.runner.pace.speed, desk.runner.pace.paused) == (5, True)
+    assert (desk.flight.pace.speed, desk.flight.pace.paused) == (5, True)
     desk.wall_s += 60
     assert "PAUSED" in desk.look().window.banner.time.text()
     assert not desk.source.trouble

@@ -1,4 +1,4 @@
-"""What a rehearsal asks of an autopilot whose real firmware it can run."""
+"""What a rehearsal asks of an autopilot whose SITL firmware it can run."""
 
 import socket
 from abc import abstractmethod
@@ -31,33 +31,33 @@ class FirmwareAircraft(SimAircraft):
     readers: dict[socket.socket, Reader]
 
     def __init__(self, setup: Setup, binary: Path, parameters: Mapping[str, float], stack: ExitStack) -> None:
-        """`parameters` are from the user's file. Closing `stack` ends the process."""
+        """Start the process. `parameters` are from the user's file. Closing `stack` ends the process."""
         super().__init__(setup)
         self.clock = FirmwareClock(setup.aircraft.id)
 
     @staticmethod
     @abstractmethod
     def is_its_kind(binary: bytes) -> bool:
-        """These bytes come from its project, so its objection is the one to give."""
+        """Return whether this binary is from this autopilot's project, so that its objection is the one to give."""
 
     @staticmethod
     @abstractmethod
     def objection(binary: bytes) -> str | None:
-        """Why these bytes are not this autopilot's simulator. Nothing is run until there is no objection."""
+        """Return why this binary is not the autopilot's simulator. Nothing is run while there is an objection."""
 
     @staticmethod
     @abstractmethod
     def suits_a_simulator(parameter: str) -> bool:
-        """A real aircraft's file also describes its board and wiring, which the simulator does not have."""
+        """Return whether a real aircraft's parameter suits the simulator, which lacks its board and wiring."""
 
     @abstractmethod
     def launch(self) -> Steps:
-        """Boots, arms, and flies to where the rehearsal begins, as fast as the computer goes. Raises GcsError."""
+        """Boot, arm, and fly to where the rehearsal begins, as fast as the computer goes. Raises GcsError."""
 
     @abstractmethod
     def keep_waiting(self) -> None:
-        """Called often while the fleet is being launched. Raises GcsError if the process has ended."""
+        """Keep the firmware going while the fleet is being launched. Raises GcsError if the process has ended."""
 
     @abstractmethod
     def set_speed(self, speed: float) -> Steps:
-        """In times real time."""
+        """Set the speed, in times real time."""

@@ -23,13 +23,13 @@ _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
 def end_with_parent() -> None:
-    """Called in a child. On Linux it then dies even if its parent is killed outright."""
+    """Make this child process die with its parent, even one that is killed outright. Only Linux can."""
     if _LIBC is not None:
         _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _in_turns() -> None:
-    """PX4's timer stalls for a second if its threads race. On one core, with none cutting in, they do not."""
+    """Keep a child's threads on one core with no pre-emption. PX4's timer stalls for a second if they race."""
     end_with_parent()
     if _LIBC is not None:
         _LIBC.prctl(_PR_CAPBSET_DROP, _CAP_SYS_NICE)  # or under root it would take real-time priority
@@ -61,14 +61,14 @@ class Child:
                 raise GcsError(f"{command[0]}: cannot be run on this computer: {error.strerror}") from None
 
     def ending(self) -> str | None:
-        """How it ended, with its last words. None while it runs."""
+        """Return how the process ended, with its last output. None while it runs."""
         if (status := self._process.poll()) is None:
             return None
         lines = self._output.read_text(errors="replace").strip().splitlines()
         return f"ended with status {status}" + (f", saying: {' / '.join(lines[-3:])[-300:]}" if lines else "")
 
     def pause(self) -> None:
-        """PX4 wakes its own threads with SIGCONT, which cancels a stop that is still on its way."""
+        """Stop the process. PX4 wakes its own threads with SIGCONT, which cancels a stop that is still on its way."""
         while self._process.poll() is None:
             self._process.send_signal(signal.SIGSTOP)
             time.sleep(_STOPPING_S)

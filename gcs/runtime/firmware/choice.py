@@ -25,7 +25,7 @@ class Build(NamedTuple):
 
 @dataclass(frozen=True)
 class FirmwareChoice:
-    builds: dict[int, Build]  # for each aircraft that real firmware flies
+    builds: dict[int, Build]  # for each aircraft that firmware flies
     speed: float
     notes: tuple[str, ...]
 
@@ -33,7 +33,7 @@ class FirmwareChoice:
 def choose_firmware(
     plan: Plan, binaries: Sequence[Path], parameter_file: Path | None, speed: float | None
 ) -> FirmwareChoice:
-    """One binary for each autopilot. Raises InputError."""
+    """Check the binaries, one for each autopilot, and match them to aircraft. Raises InputError."""
     kinds = [_kind_of(binary) for binary in binaries]
     builds = dict[int, Build]()
     notes = []

@@ -1,4 +1,4 @@
-"""Launches real firmware for a plan, and flies it behind the plan's radios: on the real clock, if it keeps that."""
+"""Launches SITL firmware for a plan, and flies it behind the plan's radios: on the real clock, if it keeps that."""
 
 import selectors
 import time
@@ -42,7 +42,7 @@ class FirmwareWorld(World):
         return super().cannot_inject(fault) or (victim.impossible_faults.get(fault.kind) if victim else None)
 
     def run_until(self, until_s: float) -> None:
-        """Raises Spoilt."""
+        """Fly on to that time. Raises InvalidRun."""
         if not self._timed:
             super().run_until(until_s)
             return
@@ -69,7 +69,7 @@ class FirmwareWorld(World):
 def world_maker(
     plan: Plan, seed: int, firmware: FirmwareChoice | None, signer: Signer | None = None
 ) -> Iterator[Callable[..., World]]:
-    """Gives what makes the world: with `firmware`, once its aircraft are in the air. It ends every process after."""
+    """Yield the world's factory: with `firmware`, once its aircraft are airborne. End every process afterwards."""
     if firmware is None:
         yield World
         return
@@ -97,6 +97,6 @@ def _all_at_once(tasks: list[Steps], fleet: Iterable[FirmwareAircraft], selector
 
 
 def _discard_waiting(selector: selectors.BaseSelector) -> None:
-    """Before the rehearsal begins, nobody listens to the radios."""
+    """Discard radio traffic, since nobody listens before the rehearsal begins."""
     for key, _ in selector.select(0):
         key.data[1](0.0)

@@ -73,7 +73,7 @@ class ServicePort:
         return math.isclose(self.parameters.get(name, math.nan), value, rel_tol=1e-6, abs_tol=1e-12)
 
     def until(self, what: str, done: Callable[[], object], within_s: float, *asks: Message) -> Steps:
-        """Sends `asks` again and again until `done`. `within_s` is on the firmware's clock."""
+        """Send `asks` again and again until `done`. `within_s` is on the firmware's clock."""
         began_s = self.clock.boot_s
         asked_at_s = -math.inf
         while not done():

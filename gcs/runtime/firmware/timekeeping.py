@@ -12,11 +12,11 @@ _RECENT_S = 2.0
 
 
 class InvalidRun(GcsError):
-    """What was flown says nothing about the plan."""
+    """The computer did not keep up, so the run says nothing about the plan."""
 
 
 class FirmwareClock:
-    """A firmware that is short of time falls behind for good, and when we are, its news waits. Both show as lag."""
+    """Measures one firmware's lag. If it is short of CPU it falls behind for good; if we are, its messages wait."""
 
     def __init__(self, aircraft_id: int) -> None:
         self.boot_s = 0.0  # the newest time that it has told
@@ -26,7 +26,7 @@ class FirmwareClock:
         self._seconds: deque[list[float]] = deque()  # for each: its start, the least lag and the greatest
 
     def start(self, read: Callable[[], float]) -> None:
-        """`read` gives the time that the rehearsal should have reached."""
+        """Start the clock. `read` gives the time that the rehearsal should have reached."""
         self._read = read
 
     def hear(self, boot_s: float) -> None:
@@ -45,7 +45,7 @@ class FirmwareClock:
         return boot_s + min(recent) if recent else None
 
     def check(self, now_s: float) -> None:
-        """Raises Spoilt."""
+        """Raise InvalidRun if the lag has changed too much."""
         lags_s = [lag_s for second in self._seconds for lag_s in second[1:]] or [0.0]
         slip_s = max(max(lags_s) - min(lags_s), now_s - self._heard_at_s)
         if slip_s > _MOST_SLIP_S:

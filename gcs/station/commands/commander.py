@@ -5,18 +5,24 @@ from collections.abc import Callable, Mapping, Sequence
 
 from gcs.checks.findings import Finding, Level
 from gcs.guidance.vectors import Vector
+from gcs.station.commands.results import Command, Status
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import FAILSAFE, STALE_S, EdgeError, Severity
-from gcs.station.fleet.status import AircraftStatus, Cause, allows, status_after
+from gcs.station.fleet.state import FAILSAFE_TAKEOVER, STALE_S, EdgeError, Severity, Verb, id_list
+from gcs.station.fleet.status import CHANGES, AircraftStatus, Cause, allows, status_after
 from gcs.wire.rates import LOST_S
 
 _JOINED_WITHIN_M = 1.0
 _JOIN_PATIENCE_S = 900.0  # after this the formation waits for an aircraft that cannot catch it
 
+_CAUSES = {Verb.HOLD: Cause.HOLD, Verb.RELEASE: Cause.RELEASE, Verb.RETURN: Cause.RETURN}
+_DONE_CODES = {Verb.HOLD: "command.holding", Verb.RELEASE: "command.released", Verb.RETURN: "command.returning"}
+_CAN_BE_TAKEN_OVER = CHANGES[Cause.MODE_CHANGED].before
+_CAN_BREAK_OFF = CHANGES[Cause.TROUBLE].before
+
 
 class Commander:
-    """It alone changes a phase, by the table in phases.py. Nothing here engages except on the operator's word."""
+    """Runs each aircraft's command. It alone changes a status, and it engages only on the operator's command."""
 
     def __init__(
         self,
@@ -27,7 +33,8 @@ class Commander:
         self._drivers = drivers
         self._context = context
         self._starts = starts
-        self._tasks: dict[int, tuple[str, Procedure]] = {}
+        self._tasks: dict[int, tuple[Verb, Procedure]] = {}
+        self._commands: dict[int, Command] = {}  # the operator command that waits for each task, if any
         self._engaging: list[int] = []
         self._prepared = False
         self._unconfirmed_holds: set[int] = set()
@@ -38,76 +45,88 @@ class Commander:
     def busy(self) -> bool:
         return bool(self._tasks or self._engaging)
 
-    def engage(self, ids: Sequence[int], findings: Sequence[Finding]) -> None:
-        """All of `ids` start, or none does."""
-        ids = [id_ for id_ in dict.fromkeys(ids) if self._allows(id_, Cause.ENGAGE)]
-        stoppers = [
+    def engage(self, ids: Sequence[int], findings: Sequence[Finding], command: Command) -> None:
+        """Begin to engage these aircraft. All of them start, or none does."""
+        command.expect(ids)
+        new = [id_ for id_ in dict.fromkeys(ids) if self._allows(id_, Cause.ENGAGE)]
+        no_gos = [
             finding
             for finding in findings
-            if finding.level is Level.NO_GO and (not finding.aircraft or set(finding.aircraft) & set(ids))
+            if finding.level is Level.NO_GO and (not finding.aircraft or set(finding.aircraft) & set(new))
         ]
-        if self._engaging or not ids:
-            why = "engaging is under way; wait for it" if self._engaging else "they are already engaged"
-            self._context.say(Severity.INFO, "command", f"nothing was engaged, since {why}")
-        elif stoppers:
-            for finding in stoppers:
-                self._context.say(Severity.WARNING, "command", f"not engaged: {finding}")
-            for id_ in ids:
-                own = next((finding.text for finding in stoppers if id_ in finding.aircraft), str(stoppers[0]))
-                self._drivers[id_].state.outcome = f"not engaged: {own}"
+        if self._engaging:
+            text = "nothing was engaged, since engaging is under way; wait for it"
+            self._context.say(Severity.INFO, "command.busy", text)
+            command.finish(Status.REFUSED, "command.busy", text)
+            return
+        for id_ in set(ids) - set(new):
+            command.settle(id_, Status.SUCCEEDED, "command.already_engaged", "already engaged")
+        if not new:
+            text = "nothing was engaged, since they are already engaged"
+            self._context.say(Severity.INFO, "command.already_engaged", text)
+        elif no_gos:
+            for finding in no_gos:
+                self._context.say(Severity.WARNING, "command.no_go", f"not engaged: {finding}")
+            for id_ in new:
+                own = next((finding for finding in no_gos if id_ in finding.aircraft), None)
+                text = self._drivers[id_].state.outcome = f"not engaged: {own.text if own else no_gos[0]}"
+                command.settle(id_, Status.REFUSED, (own or no_gos[0]).code, text)
         else:
-            self._engaging = ids
+            self._engaging = new
             self._prepared = False
-            for id_ in ids:
-                self._drivers[id_].state.fault = ""
-                self._begin(id_, Cause.ENGAGE, "engage", self._drivers[id_].prepare())
+            for id_ in new:
+                self._drivers[id_].state.set_fault()
+                self._assign(id_, command)
+                self._begin(id_, Cause.ENGAGE, Verb.ENGAGE, self._drivers[id_].prepare())
 
-    def hold(self, ids: Sequence[int]) -> None:
-        self._end_steering(ids, Cause.HOLD, lambda driver: driver.hold())
+    def hold(self, ids: Sequence[int], command: Command) -> None:
+        """Send these aircraft to their holding circles, by way of their exits."""
+        command.expect(ids)
+        self._end_steering(ids, Verb.HOLD, lambda driver: driver.hold(), command)
 
-    def release(self, ids: Sequence[int]) -> None:
-        self._end_steering(ids, Cause.RELEASE, _hold_then_release)
+    def release(self, ids: Sequence[int], command: Command) -> None:
+        """Hold these aircraft, and then hand them to their autopilots."""
+        command.expect(ids)
+        self._end_steering(ids, Verb.RELEASE, _hold_then_release, command)
 
-    def go_home(self, ids: Sequence[int], by_name: bool) -> None:
-        """An aircraft on a mission may be landing, so it is returned only `by_name`."""
-        spared = (
-            [] if by_name else [id_ for id_ in ids if self._drivers[id_].on_a_mission and id_ not in self._engaging]
-        )
+    def go_home(self, ids: Sequence[int], by_name: bool, command: Command) -> None:
+        """Return these aircraft. One on a mission may be landing, so it is returned only `by_name`."""
+        command.expect(ids)
+        spared = [id_ for id_ in ids if not by_name and self._drivers[id_].on_a_mission and id_ not in self._engaging]
         for id_ in spared:
             mode = self._drivers[id_].state.mode
-            self._tell(
-                id_,
-                Severity.WARNING,
-                f"return: left in {mode}, since it may be landing; to return it, choose it by its id",
-            )
-        self._end_steering([id_ for id_ in ids if id_ not in spared], Cause.RETURN, lambda driver: driver.go_home())
+            text = f"return: left in {mode}, since it may be landing; to return it, choose it by its id"
+            self._tell(id_, Severity.WARNING, "command.may_be_landing", text)
+            command.settle(id_, Status.REFUSED, "command.may_be_landing", text)
+        returned = [id_ for id_ in ids if id_ not in spared]
+        self._end_steering(returned, Verb.RETURN, lambda driver: driver.go_home(), command)
 
     def hold_again(self, ids: Sequence[int]) -> None:
-        """Their circles have moved. A release or a return that is under way finds that out for itself."""
+        """Send holding aircraft to their new circles. A release or a return under way finds its new circle itself."""
         for id_ in ids:
             driver = self._drivers[id_]
             if driver.state.phase is AircraftStatus.HOLDING and driver.commandable:
                 driver.leave()
-                self._begin(id_, Cause.HOLD, "hold", driver.hold())
+                self._begin(id_, Cause.HOLD, Verb.HOLD, driver.hold())
 
-    def break_off(self, id_: int, why: str, topic: str, at_once: bool = False) -> None:
-        """Hold one aircraft, on the station's own judgement. One that is leaving already keeps its command."""
+    def break_off(self, id_: int, why: str, code: str, at_once: bool = False) -> None:
+        """Hold one aircraft on the station's own judgement. One that is leaving already keeps its command."""
         driver = self._drivers[id_]
         driver.leave(at_once)
         if self._allows(id_, Cause.TROUBLE):
-            self._begin(id_, Cause.TROUBLE, "hold", driver.break_off())
-        driver.state.fault = why
-        self._tell(id_, Severity.ALARM, why, topic)
+            self._begin(id_, Cause.TROUBLE, Verb.HOLD, driver.break_off())
+        driver.state.set_fault(code, why)
+        self._tell(id_, Severity.ALARM, code, why)
 
     def drop(self, id_: int, why: str) -> None:
-        """Hold one that is being steered, for an alarm that has been raised already."""
+        """Hold an aircraft that is being steered, for an alarm that has been raised already."""
         if self._allows(id_, Cause.TROUBLE):
-            self._drivers[id_].leave()
-            self._begin(id_, Cause.TROUBLE, "hold", self._drivers[id_].break_off())
-            self._drivers[id_].state.fault = f"left the formation: {why}"
-            self._tell(
-                id_, Severity.INFO, "it is leaving the formation for its holding circle, and the rest will fly on"
-            )
+            driver = self._drivers[id_]
+            driver.leave()
+            self._begin(id_, Cause.TROUBLE, Verb.HOLD, driver.break_off())
+            driver.state.set_fault("steering.unfit", f"left the formation: {why}")
+            text = "it is leaving the formation for its holding circle, and the rest will fly on"
+            self._tell(id_, Severity.INFO, "command.dropped", text)
 
     def tick(self) -> None:
         for id_, driver in self._drivers.items():
@@ -116,9 +135,10 @@ class Commander:
             if id_ in self._tasks:
                 self._advance(id_)
         if self._engaging and not any(id_ in self._tasks for id_ in self._engaging):
-            self._next_stage()
+            self._continue_engaging()
 
     def admit_joiners(self, edges: Sequence[EdgeError]) -> None:
+        """Move each joining aircraft that has caught up into the formation."""
         if not any(driver.state.phase is AircraftStatus.JOINING for driver in self._drivers.values()):
             return
         states = {id_: driver.state for id_, driver in self._drivers.items()}
@@ -137,24 +157,26 @@ class Commander:
                 there = not formed or not any(other in joining for other, _ in own)
             if there or self._context.now_s - self._started_at_s[id_] > _JOIN_PATIENCE_S:
                 self._change(id_, Cause.CAUGHT_UP)
-                self._tell(id_, Severity.INFO, "in formation")
+                self._tell(id_, Severity.INFO, "command.in_formation", "in formation")
 
-    def _end_steering(self, ids: Sequence[int], order: Cause, procedure: Callable[[Driver], Procedure]) -> None:
+    def _end_steering(
+        self, ids: Sequence[int], verb: Verb, procedure: Callable[[Driver], Procedure], command: Command
+    ) -> None:
         if set(ids) & set(self._engaging):
-            self._abort(f"the operator ordered {order}")
+            self._abort_engaging(Status.SUPERSEDED, f"the operator ordered {verb}")
         for id_ in ids:
             driver = self._drivers[id_]
             (driver.leave if driver.commandable else driver.stop)()
-            driver.state.fault = ""
-            if order is Cause.RETURN or driver.commandable:
-                self._begin(id_, order, order.value, procedure(driver))
+            driver.state.set_fault()
+            if verb is Verb.RETURN or driver.commandable:
+                self._assign(id_, command)
+                self._begin(id_, _CAUSES[verb], verb, procedure(driver))
             else:
                 self._change(id_, Cause.TAKEOVER_ACCEPTED)
-                self._tell(
-                    id_,
-                    Severity.INFO,
-                    f"{order}: gcs is not steering it, so it was left in {driver.state.mode or 'its mode'}",
-                )
+                text = f"{verb}: gcs is not steering it, so it was left in {driver.state.mode or 'its mode'}"
+                self._tell(id_, Severity.INFO, "command.not_steered", text)
+                status = Status.SUCCEEDED if verb is Verb.RELEASE else Status.REFUSED
+                command.settle(id_, status, "command.not_steered", text)
 
     def _allows(self, id_: int, cause: Cause) -> bool:
         return allows(self._drivers[id_].state.phase, cause)
@@ -163,90 +185,110 @@ class Commander:
         state = self._drivers[id_].state
         state.phase = status_after(state.phase, cause)
 
-    def _begin(self, id_: int, cause: Cause, name: str, procedure: Procedure) -> None:
+    def _assign(self, id_: int, command: Command) -> None:
+        self._settle(id_, Status.SUPERSEDED, "command.superseded", "a later command took its place")
+        self._commands[id_] = command
+
+    def _settle(self, id_: int, status: Status, code: str, text: str) -> None:
+        if id_ in self._commands:
+            self._commands.pop(id_).settle(id_, status, code, text)
+
+    def _conclude(self, id_: int, status: Status, code: str, text: str) -> None:
+        """Tell both the operator and the waiting command how one aircraft's task ended."""
+        self._tell(id_, Severity.INFO if status is Status.SUCCEEDED else Severity.ALARM, code, text)
+        self._settle(id_, status, code, text)
+
+    def _begin(self, id_: int, cause: Cause, verb: Verb, procedure: Procedure) -> None:
         self._change(id_, cause)
-        self._drivers[id_].state.outcome = f"{name}: sent, and not yet confirmed"
+        self._drivers[id_].state.outcome = f"{verb}: sent, and not yet confirmed"
         self._unconfirmed_holds.discard(id_)
-        self._tasks[id_] = (name, procedure)
+        self._tasks[id_] = (verb, procedure)
 
     def _advance(self, id_: int) -> None:
-        name, procedure = self._tasks[id_]
+        verb, procedure = self._tasks[id_]
         try:
             if news := next(procedure):
-                self._tell(id_, Severity.INFO, f"{name}: {news}")
+                self._tell(id_, Severity.INFO, "command.progress", f"{verb}: {news}")
         except StopIteration as finished:
             del self._tasks[id_]
             if id_ not in self._engaging:
-                self._tell(id_, Severity.INFO, f"{name}: {finished.value}")
+                self._conclude(id_, Status.SUCCEEDED, _DONE_CODES[verb], f"{verb}: {finished.value}")
         except CommandFailed as failure:
             del self._tasks[id_]
-            self._tell(id_, Severity.ALARM, f"{name} failed: {failure}")
+            self._conclude(id_, Status.FAILED, "command.failed", f"{verb} failed: {failure}")
             driver = self._drivers[id_]
             if id_ in self._engaging:
-                self._abort(f"aircraft {id_}: {failure}")
+                self._abort_engaging(Status.FAILED, f"aircraft {id_}: {failure}")
             elif driver.commandable:
                 self._change(id_, Cause.FAILED_OURS)
-                if name != "hold" or driver.state.silent_for_s(self._context.now_s) > STALE_S:
+                if verb is not Verb.HOLD or driver.state.silent_for_s(self._context.now_s) > STALE_S:
                     self._unconfirmed_holds.add(id_)
             else:
                 self._change(id_, Cause.FAILED_NOT_OURS)
 
-    def _next_stage(self) -> None:
+    def _continue_engaging(self) -> None:
+        """Start the aircraft once all are prepared, and mark them engaged once all have started."""
         if not self._prepared:
             self._prepared = True
             near_w = self._starts(self._engaging)
             for id_ in self._engaging:
-                self._tasks[id_] = ("engage", self._drivers[id_].start(near_w[id_]))
+                self._tasks[id_] = (Verb.ENGAGE, self._drivers[id_].start(near_w[id_]))
             return
         late = any(driver.state.phase is AircraftStatus.FORMATION for driver in self._drivers.values())
-        for id_ in self._engaging:
-            self._change(id_, Cause.STARTED_LATE if late else Cause.STARTED_FIRST)
-            self._started_at_s[id_] = self._context.now_s
-            self._tell(id_, Severity.INFO, "engaged")
-        self._engaging = []
-
-    def _abort(self, why: str) -> None:
         ids = self._engaging
         self._engaging = []
-        named = ", ".join(map(str, ids))
-        self._context.say(Severity.ALARM, "command", f"engaging was called off for aircraft {named}: {why}")
+        for id_ in ids:
+            self._change(id_, Cause.STARTED_LATE if late else Cause.STARTED_FIRST)
+            self._started_at_s[id_] = self._context.now_s
+            self._conclude(id_, Status.SUCCEEDED, "command.engaged", "engaged")
+
+    def _abort_engaging(self, status: Status, why: str) -> None:
+        ids = self._engaging
+        self._engaging = []
+        text = f"engaging was called off for aircraft {id_list(ids)}: {why}"
+        self._context.say(Severity.ALARM, "command.called_off", text)
         for id_ in ids:
             driver = self._drivers[id_]
             (driver.leave if driver.commandable else driver.stop)()
             self._tasks.pop(id_, None)
             self._change(id_, Cause.CALLED_OFF)
             driver.state.outcome = f"not engaged: {why}"
+            self._settle(id_, status, "command.called_off", driver.state.outcome)
             # A change of mode may still be on its way, so hold whenever the aircraft turns out to be ours.
             self._unconfirmed_holds.add(id_)
             self._started_at_s[id_] = self._context.now_s
 
     def _watch(self, id_: int, driver: Driver) -> None:
+        """Notice a takeover, steering that cannot go on, or a chance to repeat an unconfirmed hold."""
         state = driver.state
         now_s = self._context.now_s
-        if state.silent_for_s(now_s) > LOST_S:
+        silent_s = state.silent_for_s(now_s)
+        if silent_s > LOST_S:
             self._unheard[id_] = now_s
-        elif now_s - self._unheard.get(id_, now_s) > STALE_S:
+        elif id_ in self._unheard and now_s - self._unheard[id_] > STALE_S:
             del self._unheard[id_]
-        if allows(state.phase, Cause.MODE_CHANGED) and not driver.commandable:
+        if state.phase in _CAN_BE_TAKEN_OVER and not driver.commandable:
             driver.stop()
             self._tasks.pop(id_, None)
             self._unconfirmed_holds.discard(id_)
             self._change(id_, Cause.MODE_CHANGED)
             # By the time that a lost link is back, the failsafe that it set off may have cleared.
-            state.fault = FAILSAFE if state.failsafe or id_ in self._unheard else state.fault
-            self._tell(id_, Severity.ALARM, f"{state.takeover} until you engage it", "takeover")
-        elif allows(state.phase, Cause.TROUBLE) and (trouble := driver.trouble()):
-            self.break_off(id_, f"steering ended: {trouble}; it should now fly to its holding circle", "steering")
-        elif id_ in self._unconfirmed_holds and state.silent_for_s(now_s) < STALE_S:
+            if state.failsafe or id_ in self._unheard:
+                state.set_fault(FAILSAFE_TAKEOVER, "failsafe")
+            self._conclude(id_, Status.FAILED, state.takeover_code, f"{state.takeover} until you engage it")
+        elif state.phase in _CAN_BREAK_OFF and (trouble := driver.trouble()):
+            text = f"steering ended: {trouble}; it should now fly to its holding circle"
+            self.break_off(id_, text, "steering.ended")
+        elif id_ in self._unconfirmed_holds and silent_s < STALE_S:
             if driver.commandable:
                 driver.leave()
-                self._begin(id_, Cause.HOLD, "hold", driver.hold())
+                self._begin(id_, Cause.HOLD, Verb.HOLD, driver.hold())
             elif now_s - self._started_at_s.get(id_, 0.0) > 2 * STALE_S:
                 self._unconfirmed_holds.discard(id_)
 
-    def _tell(self, id_: int, severity: Severity, outcome: str, topic: str = "command") -> None:
-        self._drivers[id_].state.outcome = outcome
-        self._context.say(severity, topic, outcome, id_)
+    def _tell(self, id_: int, severity: Severity, code: str, text: str) -> None:
+        self._drivers[id_].state.outcome = text
+        self._context.say(severity, code, text, id_)
 
 
 def _hold_then_release(driver: Driver) -> Procedure:

@@ -9,31 +9,36 @@ from gcs.guidance.transition import RAMP_PEAK
 from gcs.guidance.vectors import Vector
 from gcs.plan.phases import Variant
 from gcs.plan.plan import Plan
+from gcs.station.commands.results import Command, Status
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState, Severity
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.formation.slots import FormationSlots
 
 _SETTLE_S = 2.0  # so that a hold of the whole fleet is not taken for several departures
-_SLIDE_SHARE = 0.2  # of cruise: how fast a new shape slides into place
-_TRIM_SHARE = 0.75  # of the trim; the rest is kept for closing errors
+_SLIDE_FRACTION = 0.2  # of cruise: how fast a new shape slides into place
+_TRIM_FRACTION = 0.75  # of the trim; the rest is kept for closing errors
 _SHORTEST_TRANSITION_S = 6.0
 _WIND_STEP_MPS = 0.4
 
 
 class FormationManager:
-    def __init__(self, states: Mapping[int, AircraftState], context: StationContext) -> None:
+    """Keeps the mission phase that has been ordered, which runs ahead of the plan in use until that is switched."""
+
+    def __init__(self, states: Mapping[int, AircraftState], context: StationContext, stage: int = 0) -> None:
         self._states = states
         self._context = context
-        self._stage = 0
+        self._stage = stage
+        self._orders: list[tuple[int, Command]] = []  # phases that are not flown yet
         self._stage_since_s: float | None = None
-        self._wish: tuple[Variant, float] | None = None
+        self._candidate: tuple[Variant, float] | None = None
 
     def describe(self, plan: Plan) -> str:
+        """Name the phase being flown, if the plan has several."""
         return f"{plan.variant.stage + 1} of {len(plan.phases)}: {plan.phase.name}" if len(plan.phases) > 1 else ""
 
     def coming(self, plan: Plan) -> tuple[str, float | None]:
-        """The next phase, if any, and the seconds of formation flight until it begins, if it is timed."""
+        """Return the next phase, if any, and the seconds of formation flight until it begins, if it is timed."""
         if plan.variant.stage + 1 >= len(plan.phases):
             return "", None
         stage = plan.phases[plan.variant.stage + 1]
@@ -42,19 +47,46 @@ class FormationManager:
         flown_s = 0.0 if self._stage_since_s is None else self._context.now_s - self._stage_since_s
         return stage.name, None if stage.after_s is None else max(stage.after_s - flown_s, 0.0)
 
-    def step_on(self, plan: Plan) -> None:
+    def step_on(self, plan: Plan, command: Command | None = None) -> None:
+        """Order the next phase. The command succeeds once the fleet has switched to it."""
+        command = command or Command()
         if self._stage + 1 < len(plan.phases):
-            self._stage = self._stage + 1
+            self._stage += 1
             self._stage_since_s = None
-            self._context.say(Severity.INFO, "phase", f"going on to the phase {plan.phases[self._stage].name}")
+            command.expect(self._states)
+            self._orders.append((self._stage, command))
+            self._context.say(Severity.INFO, "phase.ordered", f"going on to the phase {plan.phases[self._stage].name}")
         else:
-            self._context.say(Severity.INFO, "phase", "the plan has no further phase")
+            text = "the plan has no further phase"
+            self._context.say(Severity.INFO, "phase.none_left", text)
+            command.finish(Status.REFUSED, "phase.none_left", text)
+
+    def in_ordered_phase(self, edit: Plan) -> Plan:
+        """Return an edited plan in the phase last ordered, which its author may not have seen yet."""
+        stage = min(self._stage, len(edit.phases) - 1)
+        return edit.varied(edit.variant.model_copy(update={"stage": stage})) if stage > edit.variant.stage else edit
 
     def adopt(self, plan: Plan) -> None:
-        self._stage = min(plan.variant.stage, len(plan.phases) - 1)
+        """Settle the phase orders that the plan now in use has met, or has no phase for."""
+        self._stage = min(max(self._stage, plan.variant.stage), len(plan.phases) - 1)
+        for stage, command in self._orders:
+            if stage <= plan.variant.stage:
+                command.finish(Status.SUCCEEDED, "phase.begun", f"now flying the phase {plan.phase.name}")
+            elif stage > self._stage:
+                text = "the phase change was cancelled, because the new plan has no such phase"
+                self._context.say(Severity.WARNING, "phase.removed", text)
+                command.finish(Status.SUPERSEDED, "phase.removed", text)
+        self._orders = [(stage, command) for stage, command in self._orders if command.result is None]
+
+    def cancel_phase_change(self, plan: Plan, why: str) -> None:
+        """Stay in the phase being flown, because an aircraft has rejected the upload of the next."""
+        self._stage = plan.variant.stage
+        for _, command in self._orders:
+            command.finish(Status.FAILED, "upload.rejected", why)
+        self._orders = []
 
     def wanted(self, plan: Plan, wind_mps: Vector, separating: Collection[int]) -> Plan | None:
-        """A variant to change to, if the present one no longer suits. Nobody closes up on one that is `separating`."""
+        """Return a variant to change to, if one is needed. Nobody closes up on an aircraft that is `separating`."""
         now_s = self._context.now_s
         formation = plan.file.formation
         present = plan.variant
@@ -68,12 +100,12 @@ class FormationManager:
             and self._stage == present.stage
             and not (present.bridges or present.absent or plan.phase.even)
         ):
-            self._wish = None
+            self._candidate = None
             return None
         adapts = bool(formed) and plan.graph_can_change
         timed_laps = formation.spacing == "seconds" and plan.phase.even
         windy = timed_laps and math.dist(wind_mps, present.wind_mps) > _WIND_STEP_MPS
-        wish = Variant.model_construct(
+        wanted = Variant.model_construct(
             stage=self._stage,
             bridges=bridges(plan.own_graph, formed) if adapts and formation.heal else (),
             absent=tuple(
@@ -83,23 +115,27 @@ class FormationManager:
             ),
             wind_mps=present.wind_mps,
         )
-        if not windy and (wish.stage, wish.bridges, wish.absent) == (present.stage, present.bridges, present.absent):
-            self._wish = None
+        if not windy and (wanted.stage, wanted.bridges, wanted.absent) == (
+            present.stage,
+            present.bridges,
+            present.absent,
+        ):
+            self._candidate = None
             return None
-        if self._wish is None or self._wish[0] != wish:
-            self._wish = (wish, now_s)
-        if wish.stage == present.stage and now_s - self._wish[1] < _SETTLE_S:
+        if self._candidate is None or self._candidate[0] != wanted:
+            self._candidate = (wanted, now_s)
+        if wanted.stage == present.stage and now_s - self._candidate[1] < _SETTLE_S:
             return None
-        for a, b in sorted(set(wish.bridges) - set(present.bridges)):
+        for a, b in sorted(set(wanted.bridges) - set(present.bridges)):
             self._context.say(
                 Severity.INFO,
-                "graph",
+                "graph.bridged",
                 f"linking aircraft {a} to {b} in the graph, since the aircraft between them has left",
             )
-        return plan.varied(wish.model_copy(update={"wind_mps": tuple(wind_mps)} if windy else {}))
+        return plan.varied(wanted.model_copy(update={"wind_mps": tuple(wind_mps)} if windy else {}))
 
     def with_transition(self, old: Plan, slots: FormationSlots, new: Plan) -> Plan:
-        """`new`, with a passage from `old` that is slow enough for every aircraft in flight."""
+        """Return `new` with a transition from `old` that is slow enough for every aircraft in flight."""
         now_s = self._context.now_s
         flying = [id_ for id_, state in self._states.items() if state.phase in STEERED]
         new = new.varied(new.variant.model_copy(update={"transition_s": 0.0, "earlier_offsets": None}))
@@ -108,7 +144,7 @@ class FormationManager:
         same = old.file.formation.spacing == new.file.formation.spacing and old.phase.shapes == new.phase.shapes
         earlier = {id_: tuple(slots.offset(id_, now_s)) for id_ in old.aircraft} if same else None
         fresh = FormationSlots(new.varied(new.variant.model_copy(update={"transition_s": _SHORTEST_TRANSITION_S})))
-        starts = {} if same else fresh.starts(self._states, flying, now_s, self._context.drift_m)
+        starts = {} if same else fresh.starts(self._states, flying, now_s, self._context.displacement_m)
         needs_s = [_SHORTEST_TRANSITION_S]
         for id_ in flying:
             assignment = new.aircraft[id_].assignment
@@ -117,11 +153,13 @@ class FormationManager:
             if earlier is not None:
                 moves_m = [(a - b) * m for a, b, m in zip(assignment.offset, earlier[id_], fresh.ruler.metres)]
                 trim_mps = max(min(map(abs, assignment.airframe.trim_range_mps)) * assignment.airspeed_trim, 0.5)
-                needs_s.append(RAMP_PEAK * math.hypot(*moves_m) / (_TRIM_SHARE * trim_mps))
+                needs_s.append(RAMP_PEAK * math.hypot(*moves_m) / (_TRIM_FRACTION * trim_mps))
             elif sample is not None:
-                target_m = [a + b for a, b in zip(assignment.route.jet(starts[id_]).point, self._context.drift_m)]
+                target_m = [
+                    a + b for a, b in zip(assignment.route.jet(starts[id_]).point, self._context.displacement_m)
+                ]
                 slide_m = math.dist(target_m, sample.position_m)
-            needs_s.append(RAMP_PEAK * slide_m / (_SLIDE_SHARE * assignment.airframe.cruise_mps))
+            needs_s.append(RAMP_PEAK * slide_m / (_SLIDE_FRACTION * assignment.airframe.cruise_mps))
         chosen_s = new.phase.over_s if new.variant.stage != old.variant.stage else None
         transition_s = float(chosen_s or min(math.ceil(max(needs_s)), 3600))
         return new.varied(new.variant.model_copy(update={"transition_s": transition_s, "earlier_offsets": earlier}))
@@ -138,7 +176,7 @@ class FormationManager:
 
 
 def bridges(graph: Graph, present: list[int]) -> tuple[tuple[int, int], ...]:
-    """The fewest edges that join what is left, each between two former neighbours of those who have gone."""
+    """Return the fewest edges that reconnect the graph, each between two neighbours of aircraft that have left."""
     added: list[tuple[int, int]] = []
     if len(present) == len(graph.nodes):
         return ()

@@ -1,20 +1,22 @@
-"""What the parts of one station share: the time, and somewhere to put what they have to tell."""
+"""What the parts of one station share: the time, and the events that they report."""
 
 from collections.abc import Callable
 
-from gcs.checks.findings import topic_of
 from gcs.geo import Enu, LocalFrame
 from gcs.guidance.transition import Displacement
-from gcs.station.fleet.state import EdgeError, Event, Sample, Severity
+from gcs.station.fleet.state import EdgeError, Event, Sample, Severity, new_event
 
 _REPEAT_AFTER_S = 30.0
 
 
 class StationContext:
+    """The state that the drivers, monitors and commands of one station all use."""
+
     def __init__(self, frame: LocalFrame) -> None:
         self.frame = frame
         self.now_s = 0.0
-        self.drift = Displacement()
+        self.drift = Displacement()  # of a moving shape
+        self.one_way_s = 0.0  # the fleet's mean link delay
         self.wind_mps = [0.0, 0.0]  # the mean of the fleet's estimates, as seen from the shape
         self.edges: list[EdgeError] = []  # as last shown
         self.records: list[Event | Sample] = []
@@ -23,14 +25,16 @@ class StationContext:
         self._said_at_s: dict[tuple[str, int | None], float] = {}
 
     @property
-    def drift_m(self) -> Enu:
+    def displacement_m(self) -> Enu:
+        """How far a moving shape is now from where the plan draws it."""
         return (*self.drift.at(self.now_s), 0.0)
 
     def say(self, severity: Severity, code: str, text: str, aircraft: int | None = None) -> None:
-        self.records.append(Event(self.now_s, severity, topic_of(code), text, aircraft, code))
+        """Record an event."""
+        self.records.append(new_event(self.now_s, severity, code, text, aircraft))
 
     def mention(self, severity: Severity, code: str, text: str, aircraft: int | None = None) -> None:
-        """For what may be noticed many times a second: it is said again only after a quiet spell."""
+        """Record an event that may be noticed many times a second. It is repeated only after a quiet spell."""
         key = (text, aircraft)
         if self.now_s - self._said_at_s.pop(key, -_REPEAT_AFTER_S) >= _REPEAT_AFTER_S:
             self.say(severity, code, text, aircraft)

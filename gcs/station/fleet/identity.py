@@ -12,7 +12,7 @@ _GPS_GLITCH_M = 40.0
 
 
 class IdentityWatch:
-    """One oddity is a reconnection, a reboot or a GPS glitch. Several of a kind in ten seconds is a clash."""
+    """Counts the signs of an id clash. One is a reconnection, a reboot or a GPS glitch; several in 10 s are a clash."""
 
     def __init__(self) -> None:
         self._signs: dict[str, deque[float]] = {}
@@ -23,17 +23,18 @@ class IdentityWatch:
         self._place: tuple[Sample, float] | None = None
 
     def clash(self, now_s: float) -> str | None:
+        """Return the evidence for a clash, in words, if there is enough."""
         for sign, times_s in self._signs.items():
             if len(times_s) == times_s.maxlen and now_s - times_s[0] < _MEMORY_S:
                 return sign
         return None
 
     def crowded(self, now_s: float) -> bool:
-        """There is a clash, or may be about to be one."""
+        """Return whether there is a clash, or may be about to be one."""
         return now_s - self._stranger_at_s < _STRANGER_S or self.clash(now_s) is not None
 
     def sender(self, stranger: bool, now_s: float) -> None:
-        """Of each frame. After a burst of loss the sender seems to change twice, and with a twin it keeps changing."""
+        """Note who sent a frame. After a burst of loss the sender seems to change twice; in a clash, constantly."""
         if stranger != self._stranger:
             self.sequence_jumped(now_s)
         self._stranger = stranger

@@ -1,25 +1,26 @@
 """What the station knows about the fleet, in terms that hold for every autopilot."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, fields
 from enum import StrEnum
+from itertools import groupby
 from operator import attrgetter
 from typing import TypeVar
 
 from gcs.checks.checklist import Checklist
-from gcs.checks.findings import Finding
+from gcs.checks.findings import Finding, topic_of
 from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.station.fleet.status import AircraftStatus
 
 STALE_S = 2.5
-FAILSAFE = "failsafe"  # as a fault: it was its autopilot that took the aircraft, and not a person
+FAILSAFE_TAKEOVER = "takeover.failsafe"  # the autopilot took the aircraft, and not its pilot
 
 
 Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
-"""Gives (w, phi) for a time and a position, where they are known."""
+"""Returns (w, phi) for a time and a position, where they are known."""
 
 
 class Severity(StrEnum):
@@ -47,6 +48,8 @@ class Action:
 
 @dataclass(slots=True)
 class Event:
+    """Something that happened, for the operator and the log."""
+
     t_s: float
     severity: Severity
     topic: str
@@ -60,13 +63,37 @@ class Event:
 
 @dataclass(slots=True)
 class Alert:
+    """Something that is wrong now."""
+
     severity: Severity
     topic: str
     text: str
     aircraft: tuple[int, ...] = ()
+    code: str = ""  # as an event's
 
     def __str__(self) -> str:
         return f"aircraft {' and '.join(map(str, self.aircraft))}: {self.text}" if self.aircraft else self.text
+
+
+def new_event(t_s: float, severity: Severity, code: str, text: str, aircraft: int | None = None) -> Event:
+    """Return an event whose topic is that of its code."""
+    return Event(t_s, severity, topic_of(code), text, aircraft, code)
+
+
+def alarm(code: str, text: str, *aircraft: int) -> Alert:
+    """Return an alert that the operator must act on now."""
+    return Alert(Severity.ALARM, topic_of(code), text, aircraft, code)
+
+
+def caution(code: str, text: str, *aircraft: int) -> Alert:
+    """Return an alert at the level of a warning."""
+    return Alert(Severity.WARNING, topic_of(code), text, aircraft, code)
+
+
+def id_list(ids: Collection[int]) -> str:
+    """Write ids as a short list, such as "1, 2, 5-9"."""
+    runs = [[id_ for _, id_ in run] for _, run in groupby(enumerate(sorted(ids)), lambda each: each[1] - each[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
 @dataclass(slots=True)
@@ -83,7 +110,7 @@ class Sample:
     phi_m: Vector | None = None
 
     def at(self, t_s: float) -> Enu:
-        """Where it would be at `t_s`, flying straight on."""
+        """Return the position at `t_s`, if the aircraft flies straight on."""
         east_m, north_m, up_m = self.position_m
         velocity_mps = self.velocity_mps
         age_s = t_s - self.t_s
@@ -92,7 +119,7 @@ class Sample:
 
 @dataclass(frozen=True, slots=True)
 class Signal:
-    """How strongly the radio on the ground hears, by its own word."""
+    """The signal strength that the ground radio reports."""
 
     t_s: float
     strength: int
@@ -101,7 +128,7 @@ class Signal:
 
 @dataclass(slots=True)
 class AircraftState:
-    """None means not known."""
+    """The latest that is known about one aircraft. None means not known."""
 
     id: int
     phase: AircraftStatus = AircraftStatus.STANDBY
@@ -128,36 +155,47 @@ class AircraftState:
     wanted_airspeed_mps: float | None = None
     turn_gain: float | None = None
     neighbours_heard: int = 0
-    avoiding: int = 0  # 1 while giving way; 2 when no safe command exists
+    avoiding: int = 0  # 1 during collision avoidance; 2 when no safe command exists
 
     heard_at_s: float | None = None
     round_trip_s: float | None = None
     loss: float = 0.0
     bad_messages: int = 0
     height_error_m: float | None = None  # either way, as the check allows for it
-    baro_high_m: float | None = None  # its reported height, less that of its GPS
-    gps_error_m: float | None = None  # in height, by the receiver's own word
+    baro_high_m: float | None = None  # its barometric altitude, less its GPS altitude
+    gps_error_m: float | None = None  # vertical, as the receiver reports it
     baro_failed: bool = False
     home_m: tuple[float, float] | None = None  # east and north, as its autopilot says
     battery_left_s: float | None = None  # until empty, at the drain seen while it was armed
     signal: Signal | None = None
+    fault_code: str = ""  # of `fault`
 
     @property
     def corrected_m(self) -> float:
-        """Once its barometer has failed, this much is taken off its heights, and added to those sent."""
+        """The correction for a failed barometer: taken off reported altitudes, and added to commanded ones."""
         return (self.baro_high_m or 0.0) if self.baro_failed else 0.0
 
     @property
     def height_doubt_m(self) -> float:
-        """How far the height that is shown may be from the truth."""
+        """How far the altitude that is shown may be from the truth."""
         unsure_m = self.gps_error_m if self.baro_failed else self.baro_high_m
         return max(self.height_error_m or 0.0, abs(unsure_m or 0.0))
 
     @property
     def takeover(self) -> str:
-        """In words, for one that has been taken over."""
-        how = "a failsafe changed its mode, and it is" if self.fault == FAILSAFE else "taken over, and"
+        """Who has taken the aircraft over, in words."""
+        by_failsafe = self.fault_code == FAILSAFE_TAKEOVER
+        how = "a failsafe changed its mode, and it is" if by_failsafe else "taken over, and"
         return f"{how} now in {self.mode}; gcs is not steering it"
+
+    @property
+    def takeover_code(self) -> str:
+        return FAILSAFE_TAKEOVER if self.fault_code == FAILSAFE_TAKEOVER else "takeover.mode_changed"
+
+    def set_fault(self, code: str = "", text: str = "") -> None:
+        """Record why steering ended by itself. With no arguments, clear that."""
+        self.fault_code = code
+        self.fault = text
 
     def silent_for_s(self, now_s: float) -> float:
         return math.inf if self.heard_at_s is None else now_s - self.heard_at_s
@@ -171,6 +209,8 @@ class AircraftState:
 
 @dataclass(slots=True)
 class LinkState:
+    """The load and health of one link."""
+
     name: str
     budget_bytes_per_s: float
     up_bytes_per_s: float = 0.0
@@ -196,6 +236,8 @@ class EdgeError:
 
 @dataclass(slots=True)
 class Closest:
+    """The two aircraft that are nearest to each other."""
+
     distance_m: float
     a: int
     b: int
@@ -232,9 +274,9 @@ class Snapshot:
     closest: Closest | None
     alerts: list[Alert]
     drift_m: Enu = (0.0, 0.0, 0.0)  # how far a moving shape is from where the plan draws it
-    coverage: float | None = None  # the share of the area flown over so far, if the plan asks
+    coverage: float | None = None  # the fraction of the area flown over so far, if the plan asks
     stage: str = ""  # which of the plan's phases is being flown, in words
-    least_sure: Closest | None = None  # the closest pair, once what is not known of their heights is taken off
+    least_sure: Closest | None = None  # the closest pair, once their altitude uncertainty is taken off
     forms_in_s: float | None = None  # at the rate that the errors are closing
     next_stage: str = ""  # the name of the phase after this one
     next_after_s: float | None = None  # how much more formation flight until then; None if it waits for the operator
@@ -244,7 +286,7 @@ class Snapshot:
 
 
 def fleet_wind_mps(states: Iterable[AircraftState]) -> list[float]:
-    """The mean of the estimates of those that are armed."""
+    """Return the mean wind estimate of these aircraft, leaving out any that are disarmed."""
     winds = [state.wind_mps for state in states if state.wind_mps is not None and state.armed]
     return [sum(each) / len(each) for each in zip(*winds)] or [0.0, 0.0]
 
@@ -254,5 +296,5 @@ _FIELDS = {kind: attrgetter(*(each.name for each in fields(kind))) for kind in (
 
 
 def copied(state: State) -> State:
-    """Several times quicker than copy.copy."""
+    """Return a shallow copy, several times faster than copy.copy does."""
     return type(state)(*_FIELDS[type(state)](state))

@@ -1,4 +1,4 @@
-"""An aircraft's phases, and every legal change between them. docs/architecture.md draws this table."""
+"""An aircraft's status, and every legal change of it. docs/architecture.md draws this table."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -18,10 +18,13 @@ class AircraftStatus(StrEnum):
 
 
 STEERED = frozenset({AircraftStatus.JOINING, AircraftStatus.FORMATION})
-OURS = STEERED | {AircraftStatus.ENGAGING, AircraftStatus.HOLDING}  # it flies as this station told it to
+ENGAGED = STEERED | {AircraftStatus.ENGAGING}
+OURS = ENGAGED | {AircraftStatus.HOLDING}  # it flies as this station told it to
 
 
 class Cause(StrEnum):
+    """Something that can change an aircraft's status."""
+
     ENGAGE = "engage"
     CALLED_OFF = "engaging called off"
     STARTED_FIRST = "started, with no formation yet"
@@ -46,7 +49,7 @@ _LEAVING = frozenset({AircraftStatus.HOLDING, AircraftStatus.RELEASED, AircraftS
 _NOT_STEERED = _LEAVING | {AircraftStatus.STANDBY, AircraftStatus.TAKEN_OVER}
 _ENGAGING = frozenset({AircraftStatus.ENGAGING})
 
-# A cause does nothing in a phase that is not listed for it.
+# A cause does nothing in a status that is not listed for it.
 CHANGES = {
     Cause.ENGAGE: Change(_NOT_STEERED, AircraftStatus.ENGAGING),
     Cause.CALLED_OFF: Change(_ENGAGING, AircraftStatus.STANDBY),

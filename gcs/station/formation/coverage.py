@@ -1,4 +1,4 @@
-"""The share of the shapes' bounding box that has been flown over."""
+"""The fraction of the shapes' bounding box that has been flown over."""
 
 import base64
 import zlib
@@ -15,6 +15,8 @@ _MOST_DRAWN_CELLS = 150
 
 
 class Coverage:
+    """A grid of the cells that a sensor swath has passed over."""
+
     def __init__(self, plan: Plan, swath_m: float) -> None:
         points_m = np.vstack([each.assignment.route.samples.points_m[:, :2] for each in plan.aircraft.values()])
         self._corner_m = points_m.min(axis=0)
@@ -24,7 +26,7 @@ class Coverage:
         self._seen = np.zeros(np.maximum(np.round(size_m / self._cell_m).astype(int), 1), dtype=bool)
 
     @property
-    def share(self) -> float:
+    def fraction(self) -> float:
         return float(self._seen.mean())
 
     @property
@@ -47,7 +49,7 @@ class Coverage:
 
 
 def covered_cells(area: CoveredArea) -> NDArray[np.bool_] | None:
-    """By [east, north]. None if a log has it damaged."""
+    """Unpack the covered cells, indexed by [east, north]. Return None if they are damaged."""
     wide, high = area.cells
     if not (0 < wide <= _MOST_CELLS and 0 < high <= _MOST_CELLS):
         return None

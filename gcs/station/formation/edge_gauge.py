@@ -1,18 +1,21 @@
-"""Measures the coordination error of each edge, in flight and from a log alike."""
+"""Measures path errors and each edge's coordination error, in flight and from a log alike."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+from gcs.guidance.route import Route
+from gcs.guidance.shape import ShapeError
 from gcs.guidance.timing import TimedW, short_way_laps, with_newcomers
-from gcs.guidance.vectors import Vector
+from gcs.guidance.vectors import Vector, dot, wrap
 from gcs.plan.plan import Plan
-from gcs.station.fleet.state import AircraftState, EdgeError
+from gcs.station.fleet.state import AircraftState, EdgeError, Sample
 from gcs.station.formation.slots import FormationSlots
-from gcs.station.formation.true_place import true_w
+
+_SWEEPS = 4  # on a surface, whose coordinates need not be at right angles
 
 
 class EdgeGauge:
-    """It also chooses the lap that each aircraft is counted on. With `own_laps`, each stays on that of its own w."""
+    """Measures edges, and chooses each aircraft's lap. With `own_laps`, each stays on the lap of its own w."""
 
     def __init__(self, plan: Plan, slots: FormationSlots, own_laps: bool = False) -> None:
         self._slots = slots
@@ -36,11 +39,12 @@ class EdgeGauge:
                 self._laps[k] = choose(phases, period, kept)
 
     def forget(self, id_: int) -> None:
-        """Its w has begun again somewhere else."""
+        """Forget an aircraft's lap, because its w has restarted somewhere else."""
         for laps in self._laps:
             laps.pop(id_, None)
 
     def on_lap_of(self, receiver: int, sender: int, value: TimedW) -> TimedW:
+        """Return the sender's w as counted on the receiver's lap."""
         for k, laps in enumerate(self._laps):
             if sender in laps and receiver in laps and (ahead := laps[sender] - laps[receiver]):
                 w = list(value.w)
@@ -60,13 +64,51 @@ class EdgeGauge:
         def error(a: int, b: int) -> EdgeError:
             if a not in fresh or b not in fresh:
                 return EdgeError(a, b, None, None)
-            aims, true = ((each[a], self.on_lap_of(a, b, each[b])) for each in (fresh, places))
-            return self._slots.edge_error(a, b, aims, true)
+            aims = (fresh[a], self.on_lap_of(a, b, fresh[b]))
+            return self._slots.edge_error(a, b, aims, (places[a], self.on_lap_of(a, b, places[b])))
 
         return [error(a, b) for a, b in pairs]
 
 
 def _shared(periods: tuple[float | None, ...]) -> float | None:
-    """Laps can be swapped only where every aircraft's shape closes after the same w."""
+    """Return the period that every aircraft's shape has, if there is one. Only then can laps be swapped."""
     first = periods[0]
     return first if first and all(period and math.isclose(period, first) for period in periods) else None
+
+
+def path_error_m(route: Route, w: Vector, position_m: Vector, displacement_m: Vector) -> list[float]:
+    """Return phi: the position less the shape's point at w. The displacement is east and north. Raises ShapeError."""
+    return [p - f - moved for p, f, moved in zip(position_m, route.jet(w).point, (*displacement_m, 0))]
+
+
+def true_w(route: Route, aim: TimedW, sample: Sample | None, shape_mps: Vector = (0.0, 0.0)) -> TimedW:
+    """Return where along its shape an aircraft really is, on the same lap as `aim`.
+
+    Its own w says only where it aims to be: a law can hide most of a gap in the part of phi along the shape.
+    """
+    if sample is None or sample.w is None or sample.phi_m is None or len(sample.w) != len(route.u):
+        return aim
+    try:
+        tangents = route.jet(sample.w).tangents
+    except ShapeError:
+        return aim
+    if len(tangents) == 1:  # on a curve, being too high is no gap
+        tangents = [(*tangents[0][:2], 0.0)]
+    east_mps, north_mps, up_mps = sample.velocity_mps
+    rates = _along((east_mps - shape_mps[0], north_mps - shape_mps[1], up_mps), tangents, route.scales_m)
+    parts = zip(sample.w, _along(sample.phi_m, tangents, route.scales_m), aim.w, route.periods)
+    w = [(aimed + wrap(own - aimed, lap) if lap else own) + ahead for own, ahead, aimed, lap in parts]
+    return TimedW(sample.t_s, w, rates)
+
+
+def _along(vector: Vector, tangents: Sequence[Vector], scales_m: Vector) -> list[float]:
+    """Resolve a vector along the tangents."""
+    components = [0.0] * len(tangents)
+    for _ in range(1 if len(tangents) == 1 else _SWEEPS):
+        for k, (tangent, scale_m) in enumerate(zip(tangents, scales_m)):
+            # Where a coordinate hardly moves the point, a position says little about it.
+            step = dot(vector, tangent) / max(dot(tangent, tangent), scale_m * scale_m / 100)
+            components[k] = components[k] + step
+            if len(tangents) > 1:
+                vector = [each - step * along for each, along in zip(vector, tangent)]
+    return components

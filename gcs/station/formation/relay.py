@@ -19,6 +19,8 @@ _REPORTING = (AircraftStatus.FORMATION, *_CATCHING_UP)
 
 
 class Relay:
+    """Relays w along the graph, and keeps each edge's error."""
+
     def __init__(
         self, plan: Plan, slots: FormationSlots, drivers: Mapping[int, Driver], context: StationContext
     ) -> None:
@@ -35,6 +37,7 @@ class Relay:
         self._aligned_at_s = -math.inf
 
     def pass_on(self, sender: int) -> None:
+        """Send an aircraft's newest w to its neighbours."""
         state = self._drivers[sender].state
         value = state.w
         before = self._last.get(sender)
@@ -46,14 +49,14 @@ class Relay:
         elif self._jumped(sender, before, value):
             self._gauge.forget(sender)
             self._align()
-        its_phase = state.phase
-        if not self._relays or its_phase not in _REPORTING:
+        sender_status = state.phase
+        if not self._relays or sender_status not in _REPORTING:
             return
         for receiver in self._plan.graph.neighbours[sender]:
             driver = self._drivers[receiver]
             phase = driver.state.phase
             # A formation does not wait for a latecomer until it has nearly caught up.
-            if phase in _CATCHING_UP or (phase is its_phase is AircraftStatus.FORMATION):
+            if phase in _CATCHING_UP or (phase is sender_status is AircraftStatus.FORMATION):
                 driver.give_w(sender, self._gauge.on_lap_of(receiver, sender, value))
 
     def measure(self, which: slice) -> None:

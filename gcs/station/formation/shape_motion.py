@@ -8,7 +8,7 @@ from gcs.checks.track import fastest_shape_mps
 from gcs.guidance.transition import Displacement
 from gcs.plan.plan import Plan
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import Alert, Followed, Severity
+from gcs.station.fleet.state import Alert, Followed, caution
 from gcs.wire.mavlink import Frame, mav
 from gcs.wire.rates import LOST_S
 from gcs.wire.telemetry import has_position, read_fix
@@ -18,12 +18,11 @@ _ACCELERATION_MPS2 = 1.0
 
 
 class ShapeMotion:
-    """Its velocity never jumps, whatever the target's GPS does."""
+    """Keeps the shape's displacement. Its velocity never jumps, whatever the target's GPS does."""
 
     def __init__(self, context: StationContext) -> None:
         self._context = context
         self._target: Displacement | None = None
-        self.one_way_s = 0.0
 
     @property
     def followed(self) -> Followed | None:
@@ -35,20 +34,22 @@ class ShapeMotion:
 
     def receive(self, frame: Frame, link: str, peer: str) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT and has_position(frame.message):
-            fix = read_fix(frame.message, self._context.frame, self._context.now_s - self.one_way_s)
+            fix = read_fix(frame.message, self._context.frame, self._context.now_s - self._context.one_way_s)
             self.see(Displacement(fix.t_s, fix.position_m[:2], fix.velocity_mps[:2]))
 
     def see(self, target: Displacement) -> None:
-        """Where the vehicle to follow is."""
+        """Record where the vehicle to follow is."""
         self._target = target
 
     def findings(self, plan: Plan) -> Iterator[Finding]:
         if plan.file.motion and plan.file.motion.follow and self._fresh_target() is None:
             yield no_go(
-                "motion", f"the vehicle to follow, {plan.file.motion.follow}, is not heard on {plan.target_link}"
+                "motion.target_not_heard",
+                f"the vehicle to follow, {plan.file.motion.follow}, is not heard on {plan.target_link}",
             )
 
     def step(self, plan: Plan, flying: bool) -> Alert | None:
+        """Move the shape on to now. Return an alert if the vehicle that it follows is lost."""
         motion = plan.file.motion
         now_s = self._context.now_s
         before = self._context.drift
@@ -69,9 +70,8 @@ class ShapeMotion:
         velocity += _limited(wanted - velocity, _ACCELERATION_MPS2 * (now_s - before.t_s))
         self._context.drift = Displacement(now_s, here_m, (velocity.real, velocity.imag))
         if motion and motion.follow and flying and target is None:
-            return Alert(
-                Severity.WARNING,
-                "target",
+            return caution(
+                "target.lost",
                 "the followed vehicle is no longer heard, so the shape has stopped; check its radio",
             )
         return None

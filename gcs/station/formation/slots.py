@@ -16,7 +16,7 @@ _WIND_STEP_MPS = 0.003  # finer than for steering: over a gap of 40 s, each 0.01
 
 
 class FormationSlots:
-    """The formation has a w of its own. An aircraft's place is that, advanced by its offset."""
+    """The aircraft's slots. The formation has a w of its own, and a slot is that w advanced by an offset."""
 
     def __init__(self, plan: Plan, start_s: float = 0.0) -> None:
         self._assignments = {id_: aircraft.assignment for id_, aircraft in plan.aircraft.items()}
@@ -33,7 +33,7 @@ class FormationSlots:
         self._tapes = {id_: tapes[id(route.shape)] for id_, route in curves.items()}  # they measure in metres
 
     def set_wind(self, wind_mps: Vector) -> None:
-        """As seen from the shape."""
+        """Set the wind, as seen from the shape."""
         self.ruler.set_wind(wind_mps, _WIND_STEP_MPS)
 
     def offset(self, id_: int, t_s: float) -> Vector:
@@ -44,7 +44,7 @@ class FormationSlots:
         return self.ruler.advance(value.at(t_s), [-each for each in self.offset(id_, t_s)])
 
     def edge_error(self, a: int, b: int, aims: tuple[TimedW, TimedW], places: tuple[TimedW, TimedW]) -> EdgeError:
-        """`aims` are the two aircraft's own w, and `places` are where they really are."""
+        """Return one edge's error. `aims` are the two aircraft's own w, and `places` are where they really are."""
         t_s = aims[0].t_s
         lead = [own - other for own, other in zip(self.offset(a, t_s), self.offset(b, t_s))]
         error_w = [-gap for gap in self.ruler.gap_w(aims[0].w, aims[1], t_s, lead)]
@@ -56,9 +56,9 @@ class FormationSlots:
         return EdgeError(a, b, error_w, [-gap * scale_m for gap, scale_m in zip(gaps_w, scales_m)])
 
     def starts(
-        self, states: Mapping[int, AircraftState], ids: Sequence[int], now_s: float, drift_m: Vector
+        self, states: Mapping[int, AircraftState], ids: Sequence[int], now_s: float, displacement_m: Vector
     ) -> dict[int, Vector]:
-        """Where `ids` should start, so that all pick the same strand of the shape."""
+        """Return the w at which each of `ids` should start, so that all pick the same strand of the shape."""
         slots = {id_: partial(self.ruler.advance, by=self.offset(id_, now_s)) for id_ in ids}
         for id_, state in states.items():
             if id_ not in ids and state.phase is AircraftStatus.FORMATION and (known := state.fresh_w(now_s)):
@@ -67,11 +67,13 @@ class FormationSlots:
         else:
             seen = {id_: sample for id_ in ids if (sample := states[id_].sample)}
             joiners = [
-                self._assignments[id_].joiner([a - b for a, b in zip(sample.position_m, drift_m)], sample.velocity_mps)
+                self._assignments[id_].joiner(
+                    [a - b for a, b in zip(sample.position_m, displacement_m)], sample.velocity_mps
+                )
                 for id_, sample in seen.items()
             ]
             if self.ramp.duration_s and all(states[id_].phase in STEERED for id_ in ids):
-                # A passage brings the shape to the aircraft, so it is the headings that must suit.
+                # A transition brings the shape to the aircraft, so it is the headings that must suit.
                 joiners = [each._replace(turn_radius_m=10 * each.turn_radius_m) for each in joiners]
             common = formation_start(joiners, [slots[id_] for id_ in seen]) if seen else [0.0] * len(self.ruler.metres)
         return {id_: slot(common) for id_, slot in slots.items()}

@@ -13,6 +13,8 @@ from gcs.wire.signing import Signer
 
 @dataclass(frozen=True)
 class Options:
+    """How a station is run, apart from its plan."""
+
     system_id: int = 255
     signer: Signer | None = None
     forwards: Sequence[str] = ()
@@ -25,12 +27,12 @@ class Options:
 
     @property
     def token(self) -> int:
-        """By which a companion knows this station."""
+        """The number by which a companion knows this station."""
         return self.system_id << 24 | self.run % 2**24
 
 
 class Network(ABC):
-    """`forwards` are the links on which it shares its aircraft with another station."""
+    """The links of one protocol. `forwards` are those that share its aircraft with another station."""
 
     def __init__(self, plan: Plan, options: Options, forwards: Sequence[str], context: StationContext) -> None:
         self.plan = plan
@@ -40,14 +42,14 @@ class Network(ABC):
 
     @classmethod
     def cast(cls, network: "Network") -> Self:
-        """`network` as one of this kind, which the wiring has made sure of."""
+        """Return `network` as one of this kind, which the wiring has made sure of."""
         assert isinstance(network, cls)
         return network
 
     @abstractmethod
     def channel(self, aircraft: Aircraft) -> Channel:
-        """That of this aircraft's link, which is made when it is first asked for."""
+        """Return the channel of this aircraft's link, making it if need be."""
 
     @abstractmethod
     def forwarder(self, link: str) -> Channel:
-        """Asked for once every driver and channel has been made."""
+        """Make the channel to another station. It is called once every driver and channel has been made."""

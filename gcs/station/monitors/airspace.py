@@ -1,33 +1,36 @@
 """Watches who is near whom, and who is near the fence."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
 
 from gcs.checks.fences import turns_away_m
+from gcs.geo import Enu
 from gcs.guidance.fence import escape_margins_m
+from gcs.guidance.route import Array
 from gcs.guidance.separation import LONGEST_LOOK_S, Other, choose_side, nearest_miss, watched_within_m
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import Alert, Closest, Sample, Severity
+from gcs.station.fleet.state import AircraftState, Alert, Closest, Sample, alarm
 from gcs.station.fleet.status import STEERED, AircraftStatus
-from gcs.station.monitors.altitude import wary_gap_m
-from gcs.station.monitors.motion_trends import MotionTrends, conflict_in_s
-from gcs.station.monitors.nearest import closest_pair, least_sure_pair, square_distances
-from gcs.station.monitors.shape_forecast import ShapeForecast
+from gcs.station.monitors.altitude import sure_gap_m, wary_gap_m
+from gcs.station.monitors.forecast import MotionTrends, ShapeForecast, conflict_in_s
 from gcs.station.monitors.silent_aircraft import SilentAircraft
 from gcs.wire.rates import MOST_TRAFFIC
 
+_FEW = 12  # aircraft; with more, the pairs that matter are picked out first
 _STEADY_MPS = 1.5
 _IN_STEP_MPS = 8.0
 _CONVERGING_S = 0.9  # for which a conflict must be foreseen, so that one rough velocity raises no alarm
 
 
 class Airspace:
+    """Finds conflicts between aircraft, and sends the traffic reports that collision avoidance needs."""
+
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
         self.closest: Closest | None = None
         self.least_sure: Closest | None = None
@@ -43,7 +46,7 @@ class Airspace:
         """Tell each companion of the aircraft near it, whatever the graph, and whether or not they are heard."""
         now_s = self._context.now_s
         least_m = plan.file.formation.min_separation_m
-        aloft = [driver.state for driver in self._drivers.values() if driver.state.armed]
+        aloft = [driver.state for driver in self._drivers.values() if is_monitored(driver)]
         self.closest = closest_pair(aloft, now_s)
         self.least_sure = least_sure_pair(aloft, now_s)
         if not least_m:
@@ -52,7 +55,7 @@ class Airspace:
         samples = {state.id: sample for state in aloft if (sample := state.fresh_sample(now_s))} | expected
         able = {id_ for id_ in samples.keys() - expected.keys() if self._can_avoid(id_, plan)}
         yields = {id_: id_ in able and self._is_steered(id_) for id_ in samples}
-        # One that is being engaged needs its news beforehand, but the others must not count on it yet.
+        # One that is being engaged needs its traffic reports beforehand, but the others must not count on it yet.
         listens = {id_: yields[id_] or (id_ in able and self._drivers[id_].awaits_start) for id_ in samples}
         places_m = {id_: sample.at(now_s) for id_, sample in samples.items()}
         doubt_m = max((state.height_doubt_m for state in aloft), default=0.0)
@@ -65,7 +68,7 @@ class Airspace:
         in_step = set()
         for a, b in self._pairs(samples, places_m, least_m + 4 * doubt_m):
             offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
-            # Each is told of the other at the nearest height that it may truly have.
+            # Each is told of the other at the nearest altitude that it may truly have.
             doubts_m[a, b] = offset_m[2] - wary_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
             offset_m[2] -= doubts_m[a, b]
             closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
@@ -86,8 +89,9 @@ class Airspace:
                 if conflict_s is not None:
                     converging_since_s[a, b] = self._converging_since_s.get((a, b), now_s)
                     if now_s - converging_since_s[a, b] >= _CONVERGING_S:
-                        text = f"will be too close in {conflict_s:.0f} s; neither can give way, so tell their pilots"
-                        yield Alert(Severity.ALARM, "separation", text, (a, b))
+                        advice = "neither is flying with collision avoidance, so tell their pilots"
+                        text = f"will be too close in {conflict_s:.0f} s; {advice}"
+                        yield alarm("separation.converging", text, a, b)
         self._sides = sides
         self._converging_since_s = converging_since_s
         told = dict.fromkeys(samples, 0)
@@ -103,7 +107,7 @@ class Airspace:
                     self._drivers[own].give_traffic(other, news)
 
     def near_fence(self, plan: Plan, wind_mps: Vector) -> Iterator[int]:
-        """The aircraft for which this is the last moment to turn away."""
+        """Yield the aircraft for which this is the last moment to turn away."""
         for id_, driver in self._drivers.items():
             sample = driver.state.fresh_sample(self._context.now_s)
             assignment = driver.aircraft.assignment
@@ -117,7 +121,7 @@ class Airspace:
     def _pairs(
         self, samples: Mapping[int, Sample], places_m: Mapping[int, Vector], least_m: float
     ) -> list[tuple[int, int]]:
-        """Those that might matter."""
+        """Return the pairs that may come into conflict."""
         ids = sorted(places_m)
         if len(ids) < 10:
             return list(combinations(ids, 2))
@@ -145,3 +149,59 @@ class Airspace:
         driver = self._drivers[id_]
         started = driver.state.phase is AircraftStatus.ENGAGING and driver.state.w is not None
         return started or driver.state.phase in STEERED or driver.leaving
+
+
+def is_monitored(driver: Driver) -> bool:
+    """Return whether an aircraft is watched for dangers in flight: it is airborne, or is steered however low it is."""
+    return driver.state.armed and (driver.state.phase in STEERED or driver.airborne)
+
+
+def closest_pair(states: Iterable[AircraftState], now_s: float) -> Closest | None:
+    """Return the closest two aircraft, by their reported positions."""
+    places_m = _places_m(states, now_s)
+    return _least((math.dist(places_m[a], places_m[b]), a, b) for a, b in _candidates(places_m, 0.0))
+
+
+def least_sure_pair(states: Iterable[AircraftState], now_s: float) -> Closest | None:
+    """Return the closest two aircraft, once their altitude uncertainty is taken off."""
+    by_id = {state.id: state for state in states}
+    places_m = _places_m(by_id.values(), now_s)
+
+    def apart_m(a: int, b: int) -> float:
+        here_m, there_m = places_m[a], places_m[b]
+        up_m = sure_gap_m(by_id[a], by_id[b], here_m[2] - there_m[2])
+        return math.hypot(here_m[0] - there_m[0], here_m[1] - there_m[1], up_m)
+
+    doubts_m = (each.height_doubt_m + (each.gps_error_m or 0.0) for each in by_id.values())
+    slack_m = 4 * max(doubts_m) if len(places_m) >= _FEW else 0.0
+    return _least((apart_m(a, b), a, b) for a, b in _candidates(places_m, slack_m))
+
+
+def _places_m(states: Iterable[AircraftState], now_s: float) -> dict[int, Enu]:
+    return {state.id: sample.at(now_s) for state in states if (sample := state.fresh_sample(now_s))}
+
+
+def _candidates(places_m: Mapping[int, Enu], slack_m: float) -> Iterable[tuple[int, int]]:
+    """Return at least the pairs that are within `slack_m` of being the nearest."""
+    ids = sorted(places_m)
+    if len(ids) < _FEW:
+        return combinations(ids, 2)
+    squares_m2 = square_distances(np.array([places_m[id_] for id_ in ids]))
+    np.fill_diagonal(squares_m2, np.inf)
+    rows, columns = np.nonzero(squares_m2 <= (math.sqrt(squares_m2.min()) + slack_m + 1e-6) ** 2)
+    return [(ids[a], ids[b]) for a, b in zip(rows.tolist(), columns.tolist()) if a < b]
+
+
+def _least(pairs: Iterable[tuple[float, int, int]]) -> Closest | None:
+    least = min(pairs, default=None)
+    return least and Closest(*least)
+
+
+def square_distances(points: Array) -> Array:
+    """Return the squared distance between every two rows. For at most 255 aircraft, this beats a tree."""
+    total = np.zeros((len(points), len(points)))
+    for axis in points.T:
+        steps = axis[:, None] - axis
+        steps *= steps
+        total += steps
+    return total

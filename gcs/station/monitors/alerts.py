@@ -4,9 +4,10 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 
+from gcs.checks.findings import topic_of
 from gcs.plan.plan import Plan
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import FAILSAFE, AircraftState, Alert, Severity, Snapshot
+from gcs.station.fleet.state import FAILSAFE_TAKEOVER, AircraftState, Alert, Severity, Snapshot, alarm, caution
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.monitors.forming import ASTRAY_M, FORMED_WITHIN_M
 from gcs.station.monitors.health import UNFIT
@@ -22,13 +23,16 @@ _RANKS = (
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12
 _TREND_SNAPSHOTS = 50
-_UNSURE_S = 6.1  # by when giving way has made up for a step in a GPS height
+_UNSURE_S = 6.1  # by when collision avoidance has made up for a step in a GPS altitude
 _CORNERED_S = 1.1  # in a tight stack, a gust corners one for a moment, and it is soon clear again
+_UNFIT_TOPICS = tuple(map(topic_of, UNFIT))
 
 Key = tuple[str, Severity, tuple[int, ...]]
 
 
 class Alerts:
+    """The active alerts: those that the other monitors raise, and those that a snapshot shows."""
+
     def __init__(self, context: StationContext) -> None:
         self._context = context
         self._active: dict[Key, tuple[Alert, float]] = {}
@@ -37,6 +41,7 @@ class Alerts:
         self._settled: set[int] = set()
 
     def update(self, plan: Plan, seen: Snapshot) -> list[Alert]:
+        """Raise the alerts that a snapshot shows, clear those that have passed, and return the rest, worst first."""
         now_s = self._context.now_s
         states = seen.aircraft
         edges = seen.edges
@@ -54,59 +59,61 @@ class Alerts:
                     gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
         for state in states:
             if (text := self._astray(state, gaps_m.get(state.id, 0.0))) and state.id not in alarmed:
-                self.raise_alert(Alert(Severity.WARNING, "error", text, (state.id,)))
+                self.raise_alert(caution("error.out_of_place", text, state.id))
         for key, (alert, seen_s) in list(self._active.items()):
             if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering", "fence") else _CLEAR_AFTER_S):
                 del self._active[key]
                 if alert.topic == "link":
-                    self._context.say(Severity.INFO, "link", "link back: it is heard again", alert.aircraft[0])
+                    self._context.say(Severity.INFO, "link.restored", "link back: it is heard again", alert.aircraft[0])
         alerts = [alert for alert, _ in self._active.values()]
         return sorted(alerts, key=lambda alert: (alert.severity is not Severity.ALARM, _RANKS.index(alert.topic)))
 
     def raise_alert(self, alert: Alert) -> None:
-        """Call for as long as the trouble lasts."""
+        """Raise an alert, or keep it up. Call this for as long as the trouble lasts."""
         key = (alert.topic, alert.severity, alert.aircraft)
-        # The commander announces its own changes of phase.
+        # The commander announces its own changes of status.
         if key not in self._active and alert.topic not in ("takeover", "steering", "fence"):
             single = alert.aircraft[0] if len(alert.aircraft) == 1 else None
-            self._context.say(alert.severity, alert.topic, alert.text if single else str(alert), single)
+            self._context.say(alert.severity, alert.code, alert.text if single else str(alert), single)
         self._active[key] = (alert, self._context.now_s)
 
     def _of(self, state: AircraftState) -> Iterator[Alert]:
         who = (state.id,)
         if state.heard_at_s is not None and state.silent_for_s(self._context.now_s) > LOST_S:
-            yield Alert(Severity.ALARM, "link", "link lost; tell its safety pilot", who)
+            yield alarm("link.lost", "link lost; tell its safety pilot", state.id)
             return
         if self._is_up(["identity"], who):
             return
         if state.phase is AircraftStatus.TAKEN_OVER and state.armed:
-            yield Alert(Severity.ALARM, "takeover", state.takeover, who)
-        elif state.fault and state.fault != FAILSAFE and not self._is_up(UNFIT, who):
-            yield Alert(Severity.ALARM, "fence" if "fence" in state.fault else "steering", state.fault, who)
+            yield alarm(state.takeover_code, state.takeover, state.id)
+        elif state.fault_code not in ("", FAILSAFE_TAKEOVER) and not self._is_up(_UNFIT_TOPICS, who):
+            own_alert = topic_of(state.fault_code) in ("fence", "steering")
+            yield alarm(state.fault_code if own_alert else "steering.ended", state.fault, state.id)
         if self._has_lasted(state.id, state.avoiding == Avoiding.CORNERED and state.w is not None, _CORNERED_S):
-            yield Alert(
-                Severity.ALARM,
-                "separation",
-                "no turn keeps it clear of the others, so it is climbing or descending to get clear",
-                who,
-            )
+            text = "no turn keeps it clear of the others, so it is climbing or descending to get clear"
+            yield alarm("separation.no_safe_turn", text, state.id)
         if state.gps_fix is False and state.armed:
-            yield Alert(Severity.ALARM, "gps", "no GPS fix; tell its safety pilot", who)
-        if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
-            severity = Severity.ALARM if state.battery_percent < _EMPTY_BATTERY_PERCENT else Severity.WARNING
-            when = "now" if severity is Severity.ALARM else "soon"
-            if not self._is_up(["range"], who):
-                yield Alert(severity, "battery", f"battery at {state.battery_percent} percent; land it {when}", who)
+            yield alarm("gps.no_fix", "no GPS fix; tell its safety pilot", state.id)
+        percent = state.battery_percent
+        if percent is not None and percent < LOW_BATTERY_PERCENT and not self._is_up(["range"], who):
+            if percent < _EMPTY_BATTERY_PERCENT:
+                yield alarm("battery.critical", f"battery at {percent} percent; land it now", state.id)
+            else:
+                yield caution("battery.low", f"battery at {percent} percent; land it soon", state.id)
 
     def _too_close(self, seen: Snapshot, least_m: float) -> Iterator[Alert]:
-        reported, sure = (
-            each if each and each.distance_m < least_m else None for each in (seen.closest, seen.least_sure)
-        )
-        unsure = self._has_lasted("unsure", sure is not None, _UNSURE_S)
-        if pair := reported or (sure if unsure else None):
-            apart = f"{math.floor(pair.distance_m)} m apart"
-            how = apart if reported else f"may be only {apart}, since their heights are uncertain"
-            yield Alert(Severity.ALARM, "separation", f"{how}, under the minimum of {least_m:g} m", (pair.a, pair.b))
+        reported = seen.closest
+        possible = seen.least_sure
+        lasting = self._has_lasted("unsure", possible is not None and possible.distance_m < least_m, _UNSURE_S)
+        if reported and reported.distance_m < least_m:
+            text = f"{math.floor(reported.distance_m)} m apart, under the minimum of {least_m:g} m"
+            yield alarm("separation.lost", text, reported.a, reported.b)
+        elif possible and lasting:
+            text = (
+                f"may be only {math.floor(possible.distance_m)} m apart, since their altitudes are uncertain, "
+                f"under the minimum of {least_m:g} m"
+            )
+            yield alarm("separation.uncertain", text, possible.a, possible.b)
 
     def _has_lasted(self, what: object, so_now: bool, for_s: float) -> bool:
         if not so_now:
@@ -114,17 +121,17 @@ class Alerts:
         return so_now and self._context.now_s - self._since_s.setdefault(what, self._context.now_s) > for_s
 
     def _is_up(self, topics: Sequence[str], who: tuple[int, ...]) -> bool:
-        return any((topic, Severity.ALARM, who) in self._active for topic in topics)
+        return bool(self._active) and any((topic, Severity.ALARM, who) in self._active for topic in topics)
 
     def _astray(self, state: AircraftState, gap_m: float) -> str | None:
-        """A large error is normal while forming up; it is news once the aircraft has been in place."""
+        """Describe a large error, once the aircraft has been in its slot. While it forms up, one is normal."""
         errors_m = self._errors_m.setdefault(state.id, deque(maxlen=_TREND_SNAPSHOTS))
         if state.phase is not AircraftStatus.FORMATION or state.avoiding:
             errors_m.clear()
             self._settled.discard(state.id)
         elif state.sample is not None and state.sample.phi_m is not None:
             errors_m.append(max(math.hypot(*state.sample.phi_m), gap_m))
-            if errors_m[-1] < FORMED_WITHIN_M and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < FORMED_WITHIN_M:
+            if state.id not in self._settled and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < FORMED_WITHIN_M:
                 self._settled.add(state.id)
             if state.id in self._settled and errors_m[-1] > ASTRAY_M:
                 trend = "error growing" if errors_m[-1] > errors_m[0] else "out of place"
@@ -132,6 +139,6 @@ class Alerts:
         return None
 
     def expect_errors(self) -> None:
-        """After a change of plan, the aircraft form up afresh."""
+        """Allow large errors again, since the aircraft form up afresh after a change of plan."""
         self._settled.clear()
         self._errors_m.clear()

@@ -1,4 +1,4 @@
-"""How far each reported height can be believed. A height is a barometer's, and the GPS is the witness against it."""
+"""How far each reported altitude can be trusted. It is barometric, and is checked against GPS altitude."""
 
 import math
 import statistics
@@ -11,20 +11,20 @@ from gcs.plan.plan import Plan
 from gcs.plan.traits import BARO_DRIFT_M
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import AircraftState, Alert, Severity
+from gcs.station.fleet.state import AircraftState, Alert, alarm, caution
 
 USUAL_GPS_ERROR_M = 1.5  # for a receiver that does not say
 _READINGS = 3  # whose median counts, so that a glitch does not
-_NOISE_M = 2.0  # in turbulence and in climbs, real firmware's two heights differ by up to 1.2 m
+_NOISE_M = 2.0  # in turbulence and in climbs, an autopilot's two altitudes differ by up to 1.2 m
 _SIGMAS = 4.5  # a GPS that wanders as far as it says is then that far out once in some hundred hours
 _HIDDEN_SIGMAS = 2.5
-_GOOD_GPS_M = 0.5  # giving way then keeps even a tight stack apart
-_CLEARED_SHARE = 0.5  # of the limit
+_GOOD_GPS_M = 0.5  # collision avoidance then keeps even a tight stack apart
+_CLEARED_FRACTION = 0.5  # of the limit
 _WEATHER_M = 8.0
 
 
 class BarometerCheck:
-    """One aircraft's height against that of its GPS."""
+    """Compares one aircraft's barometric altitude with its GPS altitude."""
 
     def __init__(self, state: AircraftState) -> None:
         self._state = state
@@ -41,7 +41,7 @@ class BarometerCheck:
 
 
 def sure_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
-    """How far `a` is above `b` for certain, where they report `above_m`. It is 0 if they may be level."""
+    """Return how far `a` is certainly above `b`, where they report `above_m`. It is 0 if they may be level."""
     allowed_m = _unknown_m(a) + _unknown_m(b)
     if a.baro_high_m is None or b.baro_high_m is None:
         return _less(above_m, allowed_m)
@@ -52,7 +52,10 @@ def sure_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
 
 
 def wary_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
-    """What giving way goes by. Once they have closed by more than GPS noise explains, the noise may hide more."""
+    """Return the vertical gap that collision avoidance uses.
+
+    Once two aircraft have closed by more than GPS noise explains, the noise may hide more.
+    """
     sure_m = sure_gap_m(a, b, above_m)
     if a.baro_high_m is None or b.baro_high_m is None or a.baro_failed or b.baro_failed:
         return sure_m
@@ -62,7 +65,7 @@ def wary_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
 
 
 def _unknown_m(state: AircraftState) -> float:
-    """The check allows for a drift that is yet to come. A good GPS shows whether it has."""
+    """Return the altitude error that the check allowed for, less the barometer drift that a good GPS rules out."""
     ruled_out_m = max(BARO_DRIFT_M - (state.gps_error_m or math.inf), 0.0)
     return max((state.height_error_m or 0.0) - ruled_out_m, 0.0)
 
@@ -72,59 +75,62 @@ def _less(gap_m: float, doubt_m: float) -> float:
 
 
 def drift_limit_m(state: AircraftState) -> float:
-    """Any less could be its GPS, or is what the check has allowed for."""
+    """Return the barometer error that counts as a failure. Less could be the GPS, or was allowed for in the check."""
     return max((state.height_error_m or BARO_DRIFT_M) + _NOISE_M, _SIGMAS * (state.gps_error_m or 0.0))
 
 
 def height_findings(plan: Plan, state: AircraftState) -> Iterator[Finding]:
     if state.baro_failed:
-        yield no_go("height", "its barometer disagrees with its GPS; land it, and arm it again", state.id)
+        yield no_go(
+            "height.barometer_failed", "its barometer disagrees with its GPS; land it, and arm it again", state.id
+        )
     elif plan.file.formation.min_separation_m and (state.gps_error_m or 0.0) > _GOOD_GPS_M:
         # The GPS may be wandering the same way, and hide the drift for a while.
         unnoticed_m = math.ceil(drift_limit_m(state) + _HIDDEN_SIGMAS * (state.gps_error_m or 0.0))
         if unnoticed_m > (spare_m := plan.fleet.stack_spare_m[state.id]):
             text = (
-                f"its GPS is so rough that its height could drift {unnoticed_m} m unnoticed, "
+                f"its GPS is so rough that its altitude could drift {unnoticed_m} m unnoticed, "
                 f"and its stack has {spare_m:.0f} m to spare; stack them further apart, or use a better receiver"
             )
-            yield warning("height", text, state.id)
+            yield warning("height.poor_gps", text, state.id)
 
 
-class Heights:
+class AltitudeMonitor:
+    """Finds failed barometers, and changes of air pressure."""
+
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
         self._drivers = drivers
         self._context = context
 
     def alerts(self) -> Iterator[Alert]:
-        """Brings each state's verdict up to date. A drift that the others share is the weather, and parts nobody."""
+        """Update each barometer's verdict. Drift common to all aircraft is a pressure change, not a failure."""
         states = [driver.state for driver in self._drivers.values()]
         for driver in self._drivers.values():
             driver.state.height_error_m = driver.height_error_m
             driver.state.baro_failed &= driver.state.armed
-        drifts_m = {
+        baro_errors_m = {
             each.id: each.baro_high_m
             for each in states
             if each.armed and each.baro_high_m is not None and each.fresh_sample(self._context.now_s)
         }
         weather_m = []
         for state in states:
-            drift_m = drifts_m.get(state.id, 0.0)
+            baro_error_m = baro_errors_m.get(state.id, 0.0)
             limit_m = drift_limit_m(state)
-            if state.id not in drifts_m or (abs(drift_m) < limit_m and not state.baro_failed):
+            if state.id not in baro_errors_m or (abs(baro_error_m) < limit_m and not state.baro_failed):
                 continue
-            others_m = [each_m for id_, each_m in drifts_m.items() if id_ != state.id] or [0.0]
-            own_m = drift_m - statistics.median([0.0, statistics.median(others_m), drift_m])
-            state.baro_failed = abs(own_m) >= limit_m * (_CLEARED_SHARE if state.baro_failed else 1)
+            others_m = [each_m for id_, each_m in baro_errors_m.items() if id_ != state.id] or [0.0]
+            own_m = baro_error_m - statistics.median([0.0, statistics.median(others_m), baro_error_m])
+            state.baro_failed = abs(own_m) >= limit_m * (_CLEARED_FRACTION if state.baro_failed else 1)
             if state.baro_failed:
-                yield Alert(
-                    Severity.ALARM,
-                    "barometer",
-                    f"its barometer is {abs(drift_m):.0f} m out, so gcs now takes its height from GPS; land it",
-                    (state.id,),
+                yield alarm(
+                    "barometer.failed",
+                    f"its barometer is {abs(baro_error_m):.0f} m out, so gcs now uses its GPS altitude; land it",
+                    state.id,
                 )
-            elif abs(drift_m) >= _WEATHER_M:
-                weather_m.append(drift_m)
+            elif abs(baro_error_m) >= _WEATHER_M:
+                weather_m.append(baro_error_m)
         if weather_m:
             way = "lower" if (shared_m := statistics.median(weather_m)) > 0 else "higher"
             text = f"the air pressure has changed: the aircraft are {abs(shared_m):.0f} m {way} than shown, by GPS"
-            yield Alert(Severity.WARNING, "barometer", text)
+            yield caution("barometer.pressure_change", text)

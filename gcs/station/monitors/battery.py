@@ -5,7 +5,7 @@ from collections import deque
 
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft
-from gcs.station.fleet.state import AircraftState
+from gcs.station.fleet.state import AircraftState, Alert, alarm
 
 _FULL_CELL_V = 4.45
 _LOW_CELL_V = 3.3  # of a lithium pack; the first allows for a sensor that reads high
@@ -17,29 +17,30 @@ _LANDING_S = 90.0  # for a circuit, and a second try
 
 
 class Battery:
+    """Watches one battery's voltage, and the time that its charge will last."""
+
     def __init__(self) -> None:
         self._steps: deque[tuple[float, int]] = deque(maxlen=_STEPS)  # when each percentage was first seen
         self._highest_v = 0.0
         self._sound_at_s = -math.inf
         self._short = False
 
-    def trouble(self, aircraft: Aircraft, state: AircraftState, home_m: Vector, now_s: float) -> str | None:
-        """Call about twice a second while it flies. It keeps the time left in `state`."""
+    def trouble(self, aircraft: Aircraft, state: AircraftState, home_m: Vector, now_s: float) -> Alert | None:
+        """Update the time left in `state`, and return an alarm if it must land. Call this about twice a second."""
         low = self._is_low(aircraft.airframe.low_battery_v, state.battery_v, now_s)
         left_s = self._left_s(state, now_s)
         state.battery_left_s = round(left_s) if math.isfinite(left_s) else None
         if low:
-            return f"battery low, at {state.battery_v:.1f} V; land it now"
+            return alarm("range.low_voltage", f"battery low, at {state.battery_v:.1f} V; land it now", state.id)
         needs_s = home_in_s(aircraft, state, home_m)
         self._short = left_s < needs_s * (_CLEARED if self._short else 1)
         if self._short:
-            return (
-                f"its battery has {left_s:.0f} s left, and it needs {needs_s:.0f} s to get home and land; land it now"
-            )
+            text = f"its battery has {left_s:.0f} s left, and it needs {needs_s:.0f} s to get home and land"
+            return alarm("range.too_short", f"{text}; land it now", state.id)
         return None
 
     def _is_low(self, given_v: float | None, now_v: float | None, now_s: float) -> bool:
-        """Unless the airframe says, the cells are counted from the highest voltage seen."""
+        """Return whether the voltage has stayed low. By default, cells are counted from the highest voltage seen."""
         if not self._highest_v:
             self._sound_at_s = now_s
         if now_v is None or now_v < _LEAST_PACK_V > self._highest_v:
@@ -67,7 +68,7 @@ class Battery:
 
 
 def home_in_s(aircraft: Aircraft, state: AircraftState, home_m: Vector) -> float:
-    """By way of its exit and its circle, and against the wind all the way."""
+    """Return the time to fly home and land, by way of its exit and holding circle, against the wind all the way."""
     assignment = aircraft.assignment
     airframe = aircraft.airframe
     here_m = state.sample.position_m if state.sample else assignment.fallback_m

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.fleet.state import AircraftState, Alert, EdgeError, Severity
+from gcs.station.fleet.state import AircraftState, Alert, EdgeError, alarm, caution
 from gcs.station.fleet.status import STEERED
 
 FORMED_WITHIN_M = 3.0
@@ -22,14 +22,14 @@ _SHORT_MPS = 1.5
 
 
 class _Effort(NamedTuple):
-    """Of one aircraft that is behind its place, and is asked for all the speed that it has."""
+    """The commanded and achieved speeds of an aircraft that is behind its slot, and asked for its top speed."""
 
     wanted_mps: float
     made_mps: float  # through the air, but by its GPS, since its airspeed sensor may be the fault
 
 
 class Forming:
-    """For one plan. It looks once a second."""
+    """Follows the errors under one plan, once a second."""
 
     def __init__(self, plan: Plan, now_s: float) -> None:
         self.forms_in_s: float | None = None
@@ -69,13 +69,13 @@ class Forming:
                 self._efforts.pop(id_, None)
         if self._is_stuck():
             text = f"the formation is not forming: aircraft {furthest} is {errors_m[furthest]:.0f} m from its place"
-            self.alert = Alert(Severity.WARNING, "forming", text)
+            self.alert = caution("forming.stalled", text)
             self.laggards = [alert for id_ in steered if (alert := self._lagging(id_))]
 
     def _measure(
         self, steered: Mapping[int, AircraftState], edges: Sequence[EdgeError]
     ) -> tuple[dict[int, float], defaultdict[int, float]]:
-        """Each one's worst error, and how far it is behind the neighbour that is most ahead."""
+        """Return each aircraft's worst error, and how far it is behind the neighbour that is most ahead."""
         errors_m = {
             id_: math.hypot(*each.sample.phi_m) for id_, each in steered.items() if each.sample and each.sample.phi_m
         }
@@ -97,7 +97,7 @@ class Forming:
         return left_m / closing_mps if left_m < closing_mps * _LONGEST_FORECAST_S else None
 
     def _is_stuck(self) -> bool:
-        """For a whole minute it has been far out, and hardly nearer than in the minute before."""
+        """Return whether the error has been large for a minute, and hardly less than in the minute before."""
         if len(errors_m := list(self._errors_m)) < 2 * _PATIENCE_S:
             return False
         before_m = errors_m[:_PATIENCE_S]
@@ -109,7 +109,7 @@ class Forming:
             return None
         wanted_mps, made_mps = map(fmean, zip(*efforts))
         text = f"cannot keep up: it is asked for {wanted_mps:.0f} m/s, and flies at only {made_mps:.0f} m/s"
-        return Alert(Severity.ALARM, "control", text, (id_,)) if wanted_mps - made_mps > _SHORT_MPS else None
+        return alarm("control.cannot_keep_up", text, id_) if wanted_mps - made_mps > _SHORT_MPS else None
 
 
 def _effort(aircraft: Aircraft, state: AircraftState, behind_m: float, wind_mps: Vector) -> _Effort | None:

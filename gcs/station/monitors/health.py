@@ -1,4 +1,4 @@
-"""Whether each armed aircraft is in danger, steered or not. Only the first cause is named, and not its effects."""
+"""Whether each aircraft is in danger, steered or not. Only the first cause is named, and not its effects."""
 
 import math
 from collections import deque
@@ -10,10 +10,11 @@ from gcs.geo import GRAVITY_MPS2
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver, Vitals
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import Alert, Sample, Severity
+from gcs.station.fleet.state import Alert, Sample, alarm
 from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.monitors.airspace import is_monitored
 from gcs.station.monitors.battery import Battery
-from gcs.station.monitors.terrain import room_ahead_m
+from gcs.station.monitors.terrain import floor_rooms_m, room_ahead_m
 
 _EVERY_S = 0.5
 _READINGS = 9
@@ -21,16 +22,21 @@ _READINGS_TO_FOLLOW = 17  # a sign must last for 4 s, and a command be ignored f
 _BANK_SHORT_RAD = math.radians(20)
 _FIRM_CLIMB_MPS = 1.5
 _MOVED_M = 1.0
-_ENERGY_LOST_M = 4.0  # height, and speed counted as height; at a high throttle it should be gaining
-_GUST_SHARE = 0.1  # of its airspeed, which a lull may take away as well
-_AT_HEIGHT_M = 2.0
+_ENERGY_LOST_M = 4.0  # altitude, and speed counted as altitude; at a high throttle it should be gaining
+_GUST_FRACTION = 0.1  # of its airspeed, which a lull may take away as well
+_AT_ALTITUDE_M = 2.0
 _TOO_LOW_M = 8.0
-_SUNK_M = 2.0  # real firmware loses over 5 m in the hard turns of a join
-_SLOW_SHARE = 0.85
-_SLOWEST_SHARE_OF_CRUISE = 0.8  # of its least airspeed; and that, if the airframe gives none
+_SUNK_M = 2.0  # an autopilot can lose over 5 m in the hard turns of a join
+_SLOW_FRACTION = 0.85
+_SLOWEST_FRACTION_OF_CRUISE = 0.8  # of its least airspeed; and that, if the airframe gives none
 
-
-UNFIT = ("engine", "barometer", "control")  # the topics of the alarms for which an aircraft leaves the formation
+# The alarms for which an aircraft leaves the formation, each with the reason that is shown afterwards.
+UNFIT = {
+    "engine.no_thrust": "no thrust",
+    "barometer.failed": "its barometer has failed",
+    "control.not_following": "it does not follow its commands",
+    "control.cannot_keep_up": "it cannot keep up",
+}
 
 
 class _Reading(NamedTuple):
@@ -48,26 +54,28 @@ class _Reading(NamedTuple):
 
 
 class Health:
+    """Watches every aircraft's engine, altitude, speed, response and battery."""
+
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
         self._context = context
         self._watches = [_Watch(driver) for driver in drivers.values()]
 
     def alerts(self, plan: Plan, part: slice = slice(None)) -> Iterator[Alert]:
-        """Of that part of the fleet. Each aircraft is judged alone."""
+        """Yield the alarms of that part of the fleet. Each aircraft is judged alone."""
         for watch in self._watches[part]:
             yield from watch.alerts(plan, self._context.now_s)
 
 
 class _Watch:
-    """Over one aircraft."""
+    """Watches one aircraft."""
 
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._state = driver.state
         self._readings = deque[_Reading](maxlen=_READINGS_TO_FOLLOW)
-        self._flying = False  # it has been above the floor, since it was last landed or disarmed
+        self._floor_applies = False  # it has climbed above the floor, and is not being landed
         self._without_thrust = False
-        self._at_height_in: AircraftStatus | None = None  # the phase in which it was last seen to keep its height
+        self._at_altitude_in: AircraftStatus | None = None  # the status in which it last kept its altitude
         self._battery = Battery()
         self._alerts: list[Alert] = []
 
@@ -76,9 +84,10 @@ class _Watch:
         readings = self._readings
         if clash := self._driver.id_clash:
             readings.clear()
-            return [Alert(Severity.ALARM, "identity", clash, (state.id,))]
+            return [alarm("identity.clash", clash, state.id)]
         if not state.armed:
-            self._flying = False
+            self._floor_applies = False
+            self._alerts = []
             self._without_thrust = False
             self._battery = Battery()
         if not state.armed or (sample := state.fresh_sample(now_s)) is None:
@@ -86,11 +95,14 @@ class _Watch:
             return []
         if not readings or now_s - readings[-1].t_s >= _EVERY_S - 0.11:
             vitals = self._driver.vitals
-            room_m = float(plan.floor.room_m([sample.position_m])[0])
+            room_m = floor_rooms_m(plan, [sample.position_m])[0]
             self._read(sample, vitals, room_m, now_s)
+            airborne = is_monitored(self._driver)
+            danger = self._danger(vitals, plan, sample, room_m, airborne)
             flat = self._battery.trouble(self._driver.aircraft, state, vitals.home_m, now_s)
-            found = [self._danger(vitals, plan, sample, room_m), ("range", flat) if flat and self._flying else None]
-            self._alerts = [Alert(Severity.ALARM, *each, (state.id,)) for each in found if each]
+            # An aircraft that comes down while it is trying to hold its altitude keeps its battery alarm.
+            self._alerts = [alarm(*danger, state.id)] if danger else []
+            self._alerts += [flat] if flat and (airborne or self._floor_applies) else []
         return self._alerts
 
     def _read(self, sample: Sample, vitals: Vitals, room_m: float, now_s: float) -> None:
@@ -104,59 +116,64 @@ class _Watch:
         straining = (vitals.throttle_percent or 0) >= vitals.high_throttle_percent
         asked = (straining, short_rad, commanded * (state.wanted_climb_mps or 0.0))
         self._readings.append(_Reading(now_s, up_m, _too_low_m(self._driver, sample), state.airspeed_mps, *asked))
-        # Over unknown ground, one that is keeping a height is taken to be flying.
-        self._flying = room_m > 0 or ((self._flying or math.isnan(room_m)) and vitals.holds_height)
+        # Over unknown ground, one that is holding an altitude is taken to have climbed above the floor.
+        self._floor_applies = room_m > 0 or ((self._floor_applies or math.isnan(room_m)) and vitals.holds_height)
 
-    def _danger(self, vitals: Vitals, plan: Plan, sample: Sample, room_m: float) -> tuple[str, str] | None:
-        """Its topic and its words."""
+    def _danger(
+        self, vitals: Vitals, plan: Plan, sample: Sample, room_m: float, airborne: bool
+    ) -> tuple[str, str] | None:
+        """Return the code and the text of the first danger found."""
         state = self._state
         airframe = self._driver.aircraft.airframe
         recent = list(self._readings)[-_READINGS:]
         up_m = recent[-1].up_m
-        lasting = self._flying and len(recent) == _READINGS
+        lasting = airborne and len(recent) == _READINGS
         self._watch_thrust(recent, lasting)
         if vitals.alarm:
-            return "health", vitals.alarm
+            return "health.autopilot_alarm", vitals.alarm
         if self._without_thrust:
-            return "engine", f"no thrust, though its throttle is open; {round(up_m)} m up"
-        if self._flying and vitals.holds_height:
+            return "engine.no_thrust", f"no thrust, though its throttle is open. Altitude {round(up_m)} m."
+        if self._floor_applies and vitals.holds_height:
             if room_m < -BELOW_FLOOR_M:
-                above = "up" if plan.ground is None else "above the ground"
-                return "floor", f"{round(room_m + plan.floor_m)} m {above}, below the floor of {plan.floor_m:g}"
+                above = f"{round(room_m + plan.floor_m)} m above the {'site' if plan.ground is None else 'ground'}"
+                return "floor.below", f"{above}, below the floor of {plan.floor_m:g} m"
             if room_ahead_m(plan, self._driver, sample) is not None:
-                return "floor", "rising ground ahead; turn it away, or climb"
+                return "floor.terrain_ahead", "rising ground ahead; turn it away, or climb"
         if lasting and vitals.holds_height:
             if self._is_sinking(recent):
-                return "health", f"sinking unasked; {round(up_m)} m up"
-            slow_mps = _SLOW_SHARE * (airframe.min_airspeed_mps or _SLOWEST_SHARE_OF_CRUISE * airframe.cruise_mps)
+                return "health.descending", f"uncommanded descent. Altitude {round(up_m)} m."
+            slow_mps = _SLOW_FRACTION * (airframe.min_airspeed_mps or _SLOWEST_FRACTION_OF_CRUISE * airframe.cruise_mps)
             if all((each.airspeed_mps or math.inf) < slow_mps for each in recent):
-                return "health", f"too slow, at {recent[-1].airspeed_mps:.0f} m/s"
+                return "health.too_slow", f"too slow, at {recent[-1].airspeed_mps:.0f} m/s"
             if ignored := self._ignored_command():
-                return "control", f"not following its commands: it does not {ignored} as it is asked to"
-        if vitals.unhealthy and self._flying:
-            return "sensor", f"unhealthy {', '.join(vitals.unhealthy)}"
+                return "control.not_following", f"not following its commands: it does not {ignored} as it is asked to"
+        if vitals.unhealthy and airborne:
+            return "sensor.unhealthy", f"unhealthy {', '.join(vitals.unhealthy)}"
         if state.failsafe and state.phase not in (AircraftStatus.TAKEN_OVER, AircraftStatus.ENGAGING):
-            return "failsafe", f"failsafe, in {state.mode}"
-        if self._flying and plan.ground is not None and math.isnan(room_m):
-            return "floor", f"the ground under it is not known: {plan.ground.why_unknown(sample.position_m)}"
+            return "failsafe.active", f"failsafe, in {state.mode}"
+        if airborne and plan.ground is not None and math.isnan(room_m):
+            return (
+                "floor.terrain_unknown",
+                f"the ground under it is not known: {plan.ground.why_unknown(sample.position_m)}",
+            )
         return None
 
     def _watch_thrust(self, recent: list[_Reading], lasting: bool) -> None:
         gained_m = recent[-1].energy_m - recent[0].energy_m
         straining = [each.straining for each in recent]
-        lull_m = _GUST_SHARE * (recent[0].airspeed_mps or 0.0) ** 2 / GRAVITY_MPS2
+        lull_m = _GUST_FRACTION * (recent[0].airspeed_mps or 0.0) ** 2 / GRAVITY_MPS2
         if lasting and all(straining) and gained_m < -_ENERGY_LOST_M - lull_m:
             self._without_thrust = True
         elif gained_m > _ENERGY_LOST_M or not any(straining):
             self._without_thrust = False
 
     def _is_sinking(self, recent: list[_Reading]) -> bool:
-        """Until it has once been at its height, being far from it says nothing."""
+        """Return whether it is descending away from its altitude. Until it has reached that, an error means nothing."""
         first, last = recent[0], recent[-1]
-        if all(abs(each.too_low_m) < _AT_HEIGHT_M for each in recent):
-            self._at_height_in = self._state.phase
-        elif self._at_height_in is not self._state.phase:
-            self._at_height_in = None
+        if all(abs(each.too_low_m) < _AT_ALTITUDE_M for each in recent):
+            self._at_altitude_in = self._state.phase
+        elif self._at_altitude_in is not self._state.phase:
+            self._at_altitude_in = None
             return False
         sunk_m = min(first.up_m - last.up_m, last.too_low_m - first.too_low_m)
         return all(each.too_low_m > 0 for each in recent) and last.too_low_m > _TOO_LOW_M and sunk_m > _SUNK_M
@@ -178,7 +195,7 @@ def _too_low_m(driver: Driver, sample: Sample) -> float:
     if state.phase in STEERED:
         if sample.phi_m is None:
             return math.nan
-        # One that is giving way may have been asked to go down.
+        # One that is avoiding a collision may have been asked to go down.
         return min(-sample.phi_m[2], 0.0) if (state.wanted_climb_mps or 0.0) < 0 else -sample.phi_m[2]
     if state.phase is AircraftStatus.RETURNING and not driver.commandable and state.return_up_m is not None:
         return state.return_up_m - sample.position_m[2]

@@ -12,9 +12,9 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import STALE_S, AircraftState
-from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.fleet.status import ENGAGED, STEERED
+from gcs.station.monitors.airspace import square_distances
 from gcs.station.monitors.altitude import height_findings
-from gcs.station.monitors.nearest import square_distances
 
 MAX_JOIN_DISTANCE_M = 3000.0
 LOW_BATTERY_PERCENT = 25
@@ -26,19 +26,20 @@ _ENGAGING_EXCHANGES = 4  # its mode, its holding circle, its speed, and the star
 def live_findings(
     plan: Plan, drivers: Mapping[int, Driver], context: StationContext, rehearsal: bool
 ) -> Iterator[Finding]:
+    """Check each aircraft that is not engaged yet."""
     now_s = context.now_s
     waiting = []
     for id_, driver in drivers.items():
         state = driver.state
-        if state.phase in STEERED or state.phase is AircraftStatus.ENGAGING:
+        if state.phase in ENGAGED:
             continue
         if state.silent_for_s(now_s) > STALE_S:
-            yield no_go("link", f"nothing heard on {driver.aircraft.link}; check the radio and the id", id_)
+            yield no_go("link.not_heard", f"nothing heard on {driver.aircraft.link}; check the radio and the id", id_)
             continue
         yield from _position(plan, state, context, rehearsal)
         yield from height_findings(plan, state)
         if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
-            yield warning("battery", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
+            yield warning("battery.low", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
         yield from driver.findings()
         waiting.append(driver)
     yield from _level_pairs(plan, waiting, now_s)
@@ -47,7 +48,7 @@ def live_findings(
 def edit_findings(
     plan: Plan, drivers: Mapping[int, Driver], ids: Iterable[int], context: StationContext
 ) -> Iterator[Finding]:
-    """Whatever about a new plan would have kept these aircraft from engaging."""
+    """Yield whatever about a new plan would have kept these aircraft from engaging."""
     for id_ in ids:
         if drivers[id_].state.fresh_sample(context.now_s) is not None:
             yield from _position(plan, drivers[id_].state, context, rehearsal=False)
@@ -55,7 +56,7 @@ def edit_findings(
 
 
 def ground_level(aircraft: Aircraft, home_msl_m: float) -> Iterator[Finding]:
-    """Home is where it stood at the start, so it shows whether the plan and the aircraft agree on the ground."""
+    """Check the plan's ground elevation against the aircraft's home, which is where it stood at the start."""
     ground_msl_m = aircraft.assignment.site.ground_msl_m
     above_m = home_msl_m - ground_msl_m
     text = (
@@ -63,13 +64,13 @@ def ground_level(aircraft: Aircraft, home_msl_m: float) -> Iterator[Finding]:
     )
     # A wrong ground level moves the whole plan, with its floor and its ceiling.
     if abs(above_m) > max(_WRONG_GROUND_M, aircraft.traits.height_error_m):
-        yield no_go("height", text, aircraft.id)
+        yield no_go("height.wrong_ground", text, aircraft.id)
     elif abs(above_m) > _ODD_GROUND_M:
-        yield warning("height", text, aircraft.id)
+        yield warning("height.ground_differs", text, aircraft.id)
 
 
 def _level_pairs(plan: Plan, waiting: Iterable[Driver], now_s: float) -> Iterator[Finding]:
-    """From the operator's word until the start, each may turn for its holding circle with no warning to the rest."""
+    """Warn of aircraft at one altitude. While engaging, each may turn for its holding circle with no warning."""
     fleet = [
         (driver, sample.at(now_s))
         for driver in waiting
@@ -85,24 +86,26 @@ def _level_pairs(plan: Plan, waiting: Iterable[Driver], now_s: float) -> Iterato
     if ids := [driver.state.id for (driver, _), row in zip(fleet, may_meet) if row.sum() > 1]:
         text = (
             f"they are nearly level, and could meet in the {blind_s} s that engaging takes, "
-            f"when they may give way too late; have their pilots put them {step_m} m apart in height first"
+            f"when collision avoidance may be too late; have their pilots put them {step_m} m apart in altitude first"
         )
-        yield warning("separation", text, *ids)
+        yield warning("separation.level_at_start", text, *ids)
 
 
 def _position(plan: Plan, state: AircraftState, context: StationContext, rehearsal: bool) -> Iterator[Finding]:
     sample = state.fresh_sample(context.now_s)
     if sample is None or state.gps_fix is False:
-        yield no_go("position", "no position; wait for a 3D GPS fix", state.id)
+        yield no_go("position.no_fix", "no position; wait for a 3D GPS fix", state.id)
         return
     points_m = plan.aircraft[state.id].assignment.route.samples.points_m[::16]
-    distance_m = float(np.linalg.norm(points_m + context.drift_m - sample.position_m, axis=1).min())
+    distance_m = float(np.linalg.norm(points_m + context.displacement_m - sample.position_m, axis=1).min())
     if distance_m > MAX_JOIN_DISTANCE_M:
-        yield no_go("position", f"is {distance_m / 1000:.0f} km from its shape; check the plan's site", state.id)
+        yield no_go(
+            "position.too_far", f"is {distance_m / 1000:.0f} km from its shape; check the plan's site", state.id
+        )
     elif plan.fence and not rehearsal and margins_m(plan.fence, np.array([sample.position_m]))[0] < 0:
-        yield no_go("fence", "is on the wrong side of the plan's fence; fly it inside first", state.id)
+        yield no_go("fence.outside", "is on the wrong side of the plan's fence; fly it inside first", state.id)
     elif plan.floor.room_m([sample.position_m])[0] < -BELOW_FLOOR_M:
         floor = f"the floor of {plan.floor_m:g} m" + " above the ground" * (plan.ground is not None)
-        yield no_go("position", f"is below {floor}; take off and climb first", state.id)
-    elif finding := joining_finding(plan, state.id, sample.position_m, context.drift_m, state.phase in STEERED):
+        yield no_go("position.below_floor", f"is below {floor}; take off and climb first", state.id)
+    elif finding := joining_finding(plan, state.id, sample.position_m, context.displacement_m, state.phase in STEERED):
         yield finding

@@ -1,7 +1,7 @@
 """Watches for rising ground ahead of an aircraft that is not where the check put it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -16,13 +16,20 @@ from gcs.station.fleet.status import STEERED
 
 _AHEAD_S = 10.0
 _STEPS = 20
-_FLOOR_SHARE = 0.5  # so that skirting a slope at the floor raises no alarm
+_FLOOR_FRACTION = 0.5  # so that skirting a slope at the floor raises no alarm
 _ON_SHAPE_M = 10.0
 _BETTER_M = 5.0
 
 
+def floor_rooms_m(plan: Plan, positions_m: Sequence[Vector]) -> list[float]:
+    """Return how far each position is above the floor; NaN where the ground is not known."""
+    if plan.ground is None:  # for a few aircraft, much faster than an array
+        return [position_m[2] - plan.floor_m for position_m in positions_m]
+    return list(plan.floor.room_m(np.array(positions_m)).tolist())
+
+
 def fall_from_home_m(ground: Ground | None, state: AircraftState) -> float:
-    """How far the ground under it is below that at its home. The terrain's own error then cannot lift a parked one."""
+    """Return how far the ground under an aircraft is below that at its home, so that terrain errors cancel."""
     if ground is None or state.home_m is None or state.sample is None:
         return 0.0
     at_home_m, here_m = ground.up_m([state.home_m, state.sample.position_m[:2]])
@@ -30,7 +37,7 @@ def fall_from_home_m(ground: Ground | None, state: AircraftState) -> float:
 
 
 def room_ahead_m(plan: Plan, driver: Driver, sample: Sample) -> float | None:
-    """Its least room over the floor if it flies straight on, where that is far too little."""
+    """Return its least margin over the floor if it flies straight on, but only where that is far too little."""
     if plan.ground is None or driver.separating:
         return None
     ahead_s = _AHEAD_S
@@ -42,11 +49,11 @@ def room_ahead_m(plan: Plan, driver: Driver, sample: Sample) -> float | None:
         ahead_s = min(ahead_s, off_m / max(math.hypot(east_mps, north_mps), 1.0))
     path_m = np.outer(np.linspace(0, ahead_s, _STEPS + 1), (east_mps, north_mps, max(up_mps, 0.0))) + sample.position_m
     room_m = float(np.fmin.reduce(plan.floor.room_m(path_m)))
-    return room_m if room_m < -_FLOOR_SHARE * max(plan.floor_m, 0.0) else None
+    return room_m if room_m < -_FLOOR_FRACTION * max(plan.floor_m, 0.0) else None
 
 
 def must_turn_away(plan: Plan, drivers: Mapping[int, Driver], now_s: float, wind_mps: Vector) -> Iterator[int]:
-    """Those that are steered towards rising ground, and would be better off on the way to their holding circles."""
+    """Yield the aircraft that are steered towards rising ground, and would be safer turning for their circles."""
     for id_, driver in drivers.items() if plan.ground else ():
         sample = driver.state.fresh_sample(now_s)
         assignment = driver.aircraft.assignment

@@ -46,7 +46,7 @@ class AircraftChooser(QComboBox):
         self.choose_set(self._view_state.troubled)
 
     def pick(self, id_: int) -> None:
-        """A click. With Ctrl or Shift it adds that aircraft or takes it out; taking out the last leaves nobody."""
+        """Choose a clicked aircraft. Ctrl or Shift adds it or takes it out; taking out the last leaves nobody."""
         adding = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
         others = self._view_state.selection if QApplication.keyboardModifiers() & adding else None
         self.choose_set((others or frozenset()) ^ {id_})
@@ -61,7 +61,7 @@ class AircraftChooser(QComboBox):
             self._view_state.selection = self.typed.among(self._ids)
 
     def notice(self, key: str) -> None:
-        """Any other key ends the ids that are being typed."""
+        """Take a key that may be part of an id. Any other key ends the ids that are being typed."""
         if key not in (*ID_KEYS, "backspace"):
             self.typed.finish()
 
@@ -83,7 +83,7 @@ class AircraftChooser(QComboBox):
         return words if self.fontMetrics().horizontalAdvance(words) < _WIDTH_PX - 30 else f"{len(selection)} aircraft"
 
     def paintEvent(self, _: QPaintEvent | None) -> None:
-        """A set is none of the menu's items, so the face has words of its own."""
+        """Draw the face with its own text, since a set of aircraft is none of the menu's items."""
         option = QStyleOptionComboBox()
         self.initStyleOption(option)
         option.currentText = self.fontMetrics().elidedText(self.words, Qt.TextElideMode.ElideLeft, _WIDTH_PX - 26)
@@ -93,4 +93,4 @@ class AircraftChooser(QComboBox):
         painter.end()
 
     def wheelEvent(self, _: QWheelEvent | None) -> None:
-        """A scroll that strays off the map must not change who is commanded."""
+        """Ignore the wheel: a scroll that strays off the map must not change who is commanded."""

@@ -14,7 +14,7 @@ Situation = dict[str, object]  # each part, under the words for its having chang
 
 
 def situation(plan: Plan | None, snapshot: Snapshot, ids: Collection[int] = ()) -> Situation:
-    """What a question about these aircraft takes for granted. No ids means the whole fleet."""
+    """Return what a question about these aircraft takes for granted. No ids means the whole fleet."""
     found: Situation = {"the plan changed": plan and plan.file, "the phase changed": snapshot.stage}
     for state in snapshot.aircraft:
         if not ids or state.id in ids:

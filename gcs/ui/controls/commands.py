@@ -37,6 +37,8 @@ class Edits(Protocol):
 
 
 class Commands(QWidget):
+    """The command buttons, and the questions that confirm them."""
+
     def __init__(self, view_state: ViewState, live: Live, prompt: Prompt, typed: TypedIds, edits: Edits) -> None:
         super().__init__()
         self._view_state = view_state
@@ -57,7 +59,7 @@ class Commands(QWidget):
         self.hold_all_button.setMinimumWidth(self.hold_all_button.sizeHint().width())
 
     def show_keys(self, working: bool) -> None:
-        """A button names its key only while that key is a command. It keeps its size, so that none moves."""
+        """Name each button's key only while keys are commands. A button keeps its size, so that none moves."""
         for key, verb in VERB_KEYS.items():
             self.buttons[verb].setText(_name(verb, key * working))
         self.hold_all_button.setText("HOLD ALL\nSpace or F12" if working else "HOLD ALL\nF12")

@@ -42,7 +42,7 @@ class Editor(QWidget):
         self._previewed: Plan | None = None
         self.editing = Editing(view_state, Draft({}), self._build, path=None)
         self.panel = panel = PlanPanel(self.editing, map_view)
-        panel.tabs.addTab(panel.profile, "Heights")
+        panel.tabs.addTab(panel.profile, "Altitudes")
         panel.findings.setFixedHeight(4 * self.fontMetrics().height() + 14)
         self.upload = button("Upload change", self.ask_upload)
         self.save = button("Save as...", lambda: ask_for_file(self, "Plans (*.toml)", self.save_to, Path("plan.toml")))
@@ -52,13 +52,13 @@ class Editor(QWidget):
 
     @property
     def waiting(self) -> bool:
-        """There is an edit that the aircraft do not have."""
+        """Whether there is an edit that the aircraft do not have."""
         plan = self._plan
         return bool((plan_to_data(plan)["file"] if plan else self.editing.data) != self._base["file"])
 
     @property
     def _plan(self) -> Plan | None:
-        """Made of the draft as it is now."""
+        """The plan built from the draft as it is now, once that has been checked."""
         checked = self.editing.checked
         return checked.plan if checked is not None and checked.data is self.editing.data else None
 
@@ -110,7 +110,7 @@ class Editor(QWidget):
             self.previewed.emit(plan)
 
     def _follow(self, flown: Plan) -> None:
-        """The station varies its plan by itself, for a new phase or to heal the graph. An edit survives that."""
+        """Follow the plan in use. An edit survives the station's own changes, for a new phase or a healed graph."""
         was_waiting = self.waiting
         before = self._base
         self._flown = flown

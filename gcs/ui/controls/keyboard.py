@@ -30,12 +30,12 @@ _REPEATING = ("left", "right", "shift+left", "shift+right")
 
 
 class Keyboard(QObject):
-    """It sees every key and click before any widget does, so it needs nothing of the widgets."""
+    """An event filter that sees every key and click before any widget does."""
 
     pressed = pyqtSignal(str)  # a key that was taken as a command
 
     def __init__(self, window: QWidget, prompt: Prompt, rest: QWidget, flight: Sequence[QWidget]) -> None:
-        """`rest` has the focus while keys are commands. A click in any of `flight` makes them commands."""
+        """Install the filter. `rest` has the focus while keys are commands, as after a click in any of `flight`."""
         super().__init__(window)
         self.typing = False
         self.editor: QWidget | None = None
@@ -87,7 +87,7 @@ class Keyboard(QObject):
             self.end_typing()
 
     def _take_key(self, target: QWidget, event: QKeyEvent) -> bool:
-        """Whether the key is used up. One that a widget has no use for comes here again, for each of its parents."""
+        """Return whether the key is used up. One that a widget ignores comes here again, for each of its parents."""
         key = _name(event)
         top = list(_lineage(target))[-1]
         # Space is named on the HOLD ALL button, so an open menu must not take it.
@@ -124,7 +124,7 @@ def _lineage(part: QObject | None) -> Iterator[QObject]:
 
 
 def _name(event: QKeyEvent) -> str:
-    """Empty for a key that can be no command. F12 counts whatever is held down with it."""
+    """Return a key's name, or nothing if it cannot be a command. F12 counts whatever is held down with it."""
     name = _NAMES.get(event.key()) or (chr(event.key()).lower() if 0 < event.key() < 128 else "")
     if name != "f12" and event.modifiers() & _CHORDS:
         return ""

@@ -71,7 +71,7 @@ class Prompt(QFrame):
         self.ask(Question(text, {}))
 
     def press(self, key: str) -> None:
-        """An answer from the keyboard, which may have been typed before the question came."""
+        """Take an answer from the keyboard, which may have been typed before the question came."""
         if self.question is None or (key == "y" and not self.question.answers):
             return  # the notice that says why Y does nothing must stay to be read
         if key in self.question.answers and self._asking.too_soon:
@@ -80,7 +80,7 @@ class Prompt(QFrame):
             self.answer(key)
 
     def answer(self, key: str) -> None:
-        """Any key but an answer's cancels."""
+        """Handle a key while a question is open. Any key but an answer's cancels."""
         question = self.question
         if question is None or key not in question.answers:
             self.cancel()

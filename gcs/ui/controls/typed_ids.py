@@ -17,7 +17,7 @@ class TypedIds:
 
     @property
     def open(self) -> bool:
-        """The next digit will be added to the text."""
+        """Whether the next digit will be added to the text."""
         if self._typed_at_s is None:
             return False
         return self.text.endswith((",", "-")) or self._clock() - self._typed_at_s < _PAUSE_S
@@ -39,7 +39,7 @@ class TypedIds:
         self._typed_at_s = None
 
     def among(self, fleet: Collection[int]) -> frozenset[int]:
-        """Nobody, unless every part is whole and names an aircraft: a slip must never choose some other set."""
+        """Return the typed ids, or none unless every part names an aircraft: a slip must not choose another set."""
         chosen: set[int] = set()
         for part in self.text.split(","):
             ends = [int(end) for end in part.split("-")] if re.fullmatch(r"\d+(-\d+)?", part) else []
@@ -50,6 +50,6 @@ class TypedIds:
 
     @property
     def refusal(self) -> str:
-        """For a command that is given while nobody is chosen."""
+        """The message for a command that is given while no aircraft is chosen."""
         why = f"{self.text} does not name aircraft of this plan" if self.text else "no aircraft is chosen"
         return f"Nothing was sent: {why}. Type ids such as 2 or 1,3-5, or A for all."

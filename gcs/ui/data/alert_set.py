@@ -1,6 +1,5 @@
 """Some of the standing alerts: those that are acknowledged, or that have been spoken. This file does not load Qt."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 from gcs.station.fleet.state import Alert, Severity
@@ -9,11 +8,13 @@ Trouble = tuple[str, Severity, tuple[int, ...]]
 
 
 def identity(alert: Alert) -> tuple[Trouble, str]:
-    """An alert stays the same while its figures change. A graver one, or one in other words, is news."""
-    return (alert.topic, alert.severity, alert.aircraft), re.sub(r"-?[\d.]+", "", alert.text)
+    """Return what makes an alert the same one while its figures change. A graver one, or another code, is new."""
+    return (alert.topic, alert.severity, alert.aircraft), alert.code
 
 
 class AlertSet:
+    """A set of alerts, compared by `identity`."""
+
     def __init__(self) -> None:
         self._seen: set[tuple[Trouble, str]] = set()
 
@@ -24,7 +25,7 @@ class AlertSet:
         self._seen.update(map(identity, alerts))
 
     def follow(self, standing: Sequence[Alert]) -> None:
-        """A trouble that has passed is forgotten, so that it is news if it comes back."""
+        """Forget the troubles that have passed, so that they are new if they come back."""
         if self._seen:
             troubles = {identity(alert)[0] for alert in standing}
             self._seen = {each for each in self._seen if each[0] in troubles}

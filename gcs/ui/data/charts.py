@@ -45,7 +45,7 @@ def _per_aircraft(title: str, unit: str, *fields: str, least_span: float = 1.0) 
 def _per_edge(
     title: str, unit: str, table_of: Callable[[History], Columns[tuple[int, int]]], coordinate: int | None
 ) -> Chart:
-    """With no coordinate, the size of the whole error."""
+    """Return the edges' errors in one coordinate, or with none, the size of the whole error."""
 
     def lines(history: History, rows: slice, chosen: Chosen) -> list[Lines]:
         table = table_of(history)
@@ -111,7 +111,7 @@ class Reading(NamedTuple):
 
 
 def readings(chart: Chart, history: History, t_s: float, chosen: Chosen) -> list[Reading]:
-    """What each line showed at that time. A line that had a gap there is left out."""
+    """Return what each line showed at that time. A line that had a gap there is left out."""
     times_s = history.t_s[: history.count]
     if not history.count or abs(times_s[row := int(np.abs(times_s - t_s).argmin())] - t_s) > _NEAR_S:
         return []
@@ -126,7 +126,7 @@ def readings(chart: Chart, history: History, t_s: float, chosen: Chosen) -> list
 
 
 def thinned(t_s: NDArray[np.float64], values: Values, first_row: int, most: int) -> tuple[NDArray[np.float64], Values]:
-    """About `most` rows or fewer. Every peak and every gap is kept."""
+    """Thin to about `most` rows or fewer. Every peak and every gap is kept."""
     size = -(-2 * len(t_s) // most)
     if size <= 2:
         return t_s, values

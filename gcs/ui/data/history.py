@@ -38,7 +38,7 @@ class Columns(Generic[K]):
             self.fill(row, found, np.array([each[:width] for each in found.values()]))
 
     def fill(self, row: int, keys: Iterable[K], values: NDArray[Any]) -> None:
-        """`values` are by [key, field]."""
+        """Write one row. `values` are by [key, field]."""
         columns = [self.index.setdefault(key, len(self.index)) for key in keys]
         width = values.shape[1]
         more = len(self.index) - self.values.shape[1], max(width - self.values.shape[2], 0)
@@ -59,7 +59,7 @@ class History:
         self.dropped = 0  # rows, since the start
 
     def add(self, snapshot: Snapshot) -> None:
-        """A snapshot that is hardly newer than the last is left out, so sources may overlap."""
+        """Add a snapshot. One that is hardly newer than the last is left out, so sources may overlap."""
         now_s = snapshot.t_s
         if (row := self._row_for(now_s)) is None:
             return
@@ -71,7 +71,7 @@ class History:
         self.closest_m.put(row, {"closest": [closest.distance_m]} if closest else {})
 
     def extend(self, later: "History") -> None:
-        """With those of its rows that are newer than ours."""
+        """Add those of another history's rows that are newer than ours."""
         for their_row, t_s in enumerate(later.t_s[: later.count].tolist()):
             if (row := self._row_for(t_s)) is not None:
                 for ours, theirs in zip(self._tables, later._tables):
@@ -81,7 +81,7 @@ class History:
         return slice(int(np.searchsorted(self.t_s[: self.count], from_s)), self.count)
 
     def tracks_m(self, from_s: float, most: int) -> Array:
-        """By [column of `aircraft`, point, axis]: about `most` points of each, or fewer, with the gaps kept."""
+        """Return trails by [column of `aircraft`, point, axis]: about `most` points each, with the gaps kept."""
         rows = self.since(from_s)
         points_m = self.aircraft.values[rows, :, :3]
         # Counted from the very first row, so that the same points are kept from frame to frame.

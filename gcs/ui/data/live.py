@@ -1,16 +1,18 @@
 """A running station, as the window sees it."""
 
 from collections.abc import Iterator
+from concurrent.futures import Future
 from pathlib import Path
 
 from gcs.errors import InputError
 from gcs.logs.reader import McapLog
 from gcs.logs.records import Opening, OperatorCommand, Truth
 from gcs.plan.loading import plan_from_data
-from gcs.runtime.requests import Request, SetPace
+from gcs.runtime.requests import STOPPED, Request, SetPace
 from gcs.runtime.window_channel import Ended
 from gcs.runtime.window_client import Attachment
-from gcs.station.fleet.state import Event, Severity, Snapshot
+from gcs.station.commands.results import Result
+from gcs.station.fleet.state import Event, Severity, Snapshot, new_event
 from gcs.ui.data.history import KEPT_S
 from gcs.ui.data.source import KEPT_EVENTS, NOTHING, Source, as_event
 
@@ -19,9 +21,11 @@ _MOST_AHEAD_S = 0.25
 
 
 class Live(Source):
+    """Follows a session in another process."""
+
     def __init__(self, attachment: Attachment) -> None:
         super().__init__()
-        self.kind, _, self.title = attachment.listing.title.partition(" of ")
+        self.kind = attachment.listing.kind
         self.ended = False
         self._attachment = attachment
         self._heard_at_s: float | None = None
@@ -30,18 +34,13 @@ class Live(Source):
     def connected(self) -> bool:
         return self._attachment.connected and not self.ended
 
-    def send(self, request: Request) -> None:
-        if not (self.connected and self._attachment.send(request)):
-            self._note(
-                [
-                    Event(
-                        self.snapshot.t_s,
-                        Severity.ALARM,
-                        "command",
-                        "the command was not sent: the station has stopped",
-                    )
-                ]
-            )
+    def send(self, request: Request) -> Future[Result]:
+        """Submit a request to the station's session, and raise an alarm if it could not be sent."""
+        future = self._attachment.submit(request)
+        if future.done() and future.result().code == STOPPED.code:
+            text = "the command was not sent: the station has stopped"
+            self._note([new_event(self.snapshot.t_s, Severity.ALARM, STOPPED.code, text)])
+        return future
 
     def poll(self, wall_s: float) -> None:
         news = []
@@ -56,7 +55,9 @@ class Live(Source):
                     self.truth = message
                 case Opening():
                     self.plan = plan_from_data(message.plan, Path("the station's plan"))
-                    self.kind, self.title, self.frame = message.kind, self.plan.name, self.plan.frame
+                    self.kind = message.kind
+                    self.title = self.plan.name
+                    self.frame = self.plan.frame
                 case Event():
                     news.append(message)
                 case OperatorCommand():
@@ -97,7 +98,7 @@ class Live(Source):
         try:
             log = McapLog(Path(self._attachment.listing.log))
         except InputError as error:
-            self._note([Event(until_s, Severity.WARNING, "log", f"no history: {error}")])
+            self._note([new_event(until_s, Severity.WARNING, "log.no_history", f"no history: {error}")])
             return
         yield from log.read(Snapshot, until_s - KEPT_S, until_s)
         # The station repeats its latest news to a new window, so the log has some of it too.

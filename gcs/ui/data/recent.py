@@ -14,7 +14,7 @@ _KEPT = 10
 
 
 def remember(kind: Kind, path: Path) -> None:
-    """A list that cannot be saved is no reason to stop."""
+    """Add a path to a recent list. A list that cannot be saved is no reason to stop."""
     with suppress(OSError):
         paths = list(dict.fromkeys([path.resolve(), *_listed(kind)]))[:_KEPT]
         data_folder("recent").mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gcs.logs.flight_log import FlightLog
-from gcs.station.fleet.state import STALE_S, Event, Severity, Snapshot
+from gcs.station.fleet.state import STALE_S, Severity, Snapshot, new_event
 from gcs.ui.data.history import KEPT_S, History
 from gcs.ui.data.source import KEPT_EVENTS, NOTHING, Source, as_event
 
@@ -17,6 +17,8 @@ _NEAR_PAST_S = 120.0
 
 
 class Replay(Source):
+    """Plays a log, and seeks in it."""
+
     def __init__(self, log: FlightLog) -> None:
         super().__init__()
         self.log = log
@@ -24,7 +26,7 @@ class Replay(Source):
         self.title = log.title
         self.frame = log.frame
         self.t_s = 0.0
-        damage = [Event(0.0, Severity.WARNING, "log", note) for note in (*log.damage, *log.notes)]
+        damage = [new_event(0.0, Severity.WARNING, "log.damaged", note) for note in (*log.damage, *log.notes)]
         self.timeline = sorted([*damage, *map(as_event, log.deeds), *log.events], key=lambda event: event.t_s)
         self._told = 0
         self._wall_s: float | None = None

@@ -35,7 +35,7 @@ class Mark(NamedTuple):
 
 
 def marks(snapshot: Snapshot, ahead_s: float) -> list[Mark]:
-    """Fresh positions are brought to one moment, or a formation would look bent by its links' delays."""
+    """Return the aircraft to draw, brought to one moment so that link delays do not bend the formation."""
     found = []
     for state in snapshot.aircraft:
         if (sample := state.sample) is None:
@@ -51,7 +51,7 @@ def marks(snapshot: Snapshot, ahead_s: float) -> list[Mark]:
 
 
 def wind_mps(snapshot: Snapshot) -> tuple[float, float] | None:
-    """The mean of the fresh estimates: where the air moves to, east and north."""
+    """Return the mean of the fresh wind estimates: where the air moves to, east and north."""
     winds = [state.wind_mps for state in snapshot.aircraft if state.wind_mps and state.fresh_sample(snapshot.t_s)]
     return (sum(w[0] for w in winds) / len(winds), sum(w[1] for w in winds) / len(winds)) if winds else None
 
@@ -73,7 +73,7 @@ class Drawn(NamedTuple):
 
 
 def shapes(plan: Plan, snapshot: Snapshot, flat: bool = False) -> dict[Drawn, list[int]]:
-    """Each different shape, and who flies it. Seen from above, a stack is one shape."""
+    """Return each different shape, and who flies it. Seen from above, a stack is one shape."""
     flown = {state.id: state.sample.w for state in snapshot.aircraft if state.sample and state.sample.w}
     found: dict[Drawn, list[int]] = {}
     for id_, aircraft in plan.aircraft.items():
@@ -88,7 +88,7 @@ def shapes(plan: Plan, snapshot: Snapshot, flat: bool = False) -> dict[Drawn, li
 
 @lru_cache(maxsize=256)
 def _outline_m(table: ShapeTable, stretch: tuple[int, ...]) -> Array:
-    """A curve, or a mesh over a surface's first two coordinates."""
+    """Return a curve, or a mesh over a surface's first two coordinates."""
     route = table.route()
     starts = [(quarters / 4 - 0.5) * span for quarters, span in zip(stretch, route.spans)]
     if len(starts) == 1:
@@ -133,14 +133,14 @@ def homes_m(snapshot: Snapshot) -> dict[int, tuple[float, float]]:
 
 @lru_cache(maxsize=4)
 def limits_m(plan: Plan) -> Array:
-    """The corners of a box round the plan's holding circles and fences."""
+    """Return the corners of a box round the plan's holding circles and fences."""
     parts = [fallback_ring_m(aircraft.assignment) for aircraft in plan.aircraft.values()]
     parts += map(fence_ring_m, plan.fence)
     return np.array(bounds_m(parts) or BREAK)
 
 
 def field_directions(assignment: Assignment, w: Vector, places_m: Array) -> Array:
-    """Unit (east, north) of the field that the companion follows, at this w and with its neighbours in step."""
+    """Return the unit (east, north) of the guiding vector field, at this w and with the neighbours in step."""
     route = assignment.route
     k = [assignment.law_gains.path_per_m] * 3
     jet = route.jet(w)
@@ -159,6 +159,6 @@ def bounds_m(parts: Iterable[Array]) -> tuple[Array, Array] | None:
 
 
 def round_step(least: float) -> float:
-    """The first of 1, 2, 5, 10, 20... that is at least `least`."""
+    """Return the first of 1, 2, 5, 10, 20... that is at least `least`."""
     power = math.pow(10, math.floor(math.log10(least)))
     return next(power * digit for digit in (1, 2, 5, 10) if power * digit >= least)

@@ -9,7 +9,7 @@ from gcs.geo import LocalFrame
 from gcs.logs.records import OperatorCommand, Truth
 from gcs.plan.plan import Plan
 from gcs.runtime.requests import SetPace
-from gcs.station.fleet.state import STALE_S, EdgeError, Event, Severity, Snapshot
+from gcs.station.fleet.state import STALE_S, EdgeError, Event, Severity, Snapshot, id_list, new_event
 from gcs.ui.data.history import History
 
 KEPT_EVENTS = 500
@@ -18,13 +18,16 @@ NOTHING = Snapshot(0.0, [], [], [], [], None, [])
 _SLICE_S = 0.02  # of each frame, for reading the past
 
 
-def as_event(deed: OperatorCommand) -> Event:
-    whom = f" aircraft {', '.join(map(str, deed.aircraft))}" if deed.aircraft else ""
-    detail = f" ({deed.detail})" if deed.detail else ""
-    return Event(deed.t_s, Severity.INFO, "operator", f"{deed.by}: {deed.verb}{whom}{detail}")
+def as_event(command: OperatorCommand) -> Event:
+    """Return an operator command as a line for the event list."""
+    whom = f" aircraft {id_list(command.aircraft)}" if command.aircraft else ""
+    detail = f" ({command.detail})" if command.detail else ""
+    return new_event(command.t_s, Severity.INFO, "operator.command", f"{command.by}: {command.verb}{whom}{detail}")
 
 
 class Source(ABC):
+    """The plan, the latest snapshot and the history that every view reads."""
+
     def __init__(self) -> None:
         self.kind = ""  # flight, rehearsal or replay
         self.title = ""
