@@ -40,7 +40,7 @@ class Guarded(Watched):
         return self.station.outgoing()
 
 
-def broken(*_):
+def broken(*_, **__):
     raise KeyError("unforeseen")
 
 
