@@ -38,6 +38,8 @@ class KeyDecoder:
 
 
 class Keyboard:
+    """The terminal's keyboard, read without waiting."""
+
     def __init__(self) -> None:
         self.works = False
         self._saved: Any = None

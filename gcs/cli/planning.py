@@ -119,7 +119,7 @@ def _exit_in_words(exit_: dict[str, Any]) -> str:
     if exit_["parts_in_s"]:
         text += f", and turns for it after {exit_['parts_in_s']:g} s on its curve"
         text += " and up to a lap more" * exit_["waits_for_gate"]
-    return text + (f"; it gives way between {band_m[0]:g} and {band_m[1]:g} m" if band_m else "")
+    return text + (f"; collision avoidance keeps it between {band_m[0]:g} and {band_m[1]:g} m" if band_m else "")
 
 
 COMMANDS = [check]

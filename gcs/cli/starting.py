@@ -86,6 +86,8 @@ def _create(texts: Mapping[Path, str]) -> None:
 
 
 class Result(NamedTuple):
+    """One line of the report of `gcs doctor`."""
+
     level: str  # ok, skipped, warning, or problem: something that stops a flight
     subject: str
     text: str

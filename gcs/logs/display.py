@@ -32,6 +32,8 @@ UNKNOWN = "-"
 
 
 class Row(NamedTuple):
+    """One aircraft's row in a table."""
+
     cells: list[str]
     stale: bool
 

@@ -66,7 +66,8 @@ class McapLog:
     def raw(
         self, kind: type[Record], from_s: float, to_s: float, every_s: float = 0.0
     ) -> Iterator[tuple[float, bytes]]:
-        from_s, to_s = from_s - _ROUNDING_S, to_s + _ROUNDING_S
+        from_s -= _ROUNDING_S
+        to_s += _ROUNDING_S
         for chunk in self._chunks(kind, from_s, to_s):
             if (chunk.last_ns - self._zero_ns) / 1e9 < from_s:
                 continue

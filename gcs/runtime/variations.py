@@ -22,6 +22,8 @@ _LONGEST_FORMING_S = 300.0
 
 @dataclass(frozen=True)
 class FaultCase:
+    """The one fault or command that a run is given, and when."""
+
     what: Fault | Order
     share: float  # of the time that is left once the formation has formed
     duration_s: float  # of the longest run

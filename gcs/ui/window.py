@@ -45,6 +45,8 @@ _LEAP_S = 10.0
 
 
 class Window(QWidget):
+    """Lays out the views and controls, and redraws them from one source."""
+
     def __init__(
         self,
         source: Source,

@@ -12,7 +12,7 @@ from gcs.companion.guide import Guide, Surroundings
 from gcs.guidance.separation import Other
 from gcs.guidance.transition import Displacement
 from gcs.logs.own_log import OwnLog
-from gcs.logs.report import mishaps
+from gcs.logs.report import incidents
 from gcs.logs.report.history import History
 from gcs.station.driver import Vitals
 from gcs.station.fleet.status import AircraftStatus
@@ -41,8 +41,8 @@ def test_a_shape_in_a_hill_sounds_the_alarm_crashes_and_is_reported_without_the_
     plan.file.site.terrain.unlink()
     log = OwnLog(tmp_path / "flight.mcap")
     assert not log.damage
-    assert "Aircraft 1 crashed" in next(mishaps.crashes(History(log)))
-    assert "m below the floor" in next(mishaps.breaches(History(log)))
+    assert "Aircraft 1 crashed" in next(incidents.crashes(History(log)))
+    assert "m below the floor" in next(incidents.breaches(History(log)))
 
 
 def test_one_that_is_steered_towards_a_hill_is_turned_away(site):

@@ -40,6 +40,8 @@ def _in_turns() -> None:
 
 
 class Child:
+    """One SITL process."""
+
     def __init__(
         self, command: Sequence[str], folder: Path, environment: Mapping[str, str] | None = None, in_turns: bool = False
     ) -> None:

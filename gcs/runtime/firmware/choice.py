@@ -18,6 +18,8 @@ _WHERE = "docs/rehearsal.md says where to get one"
 
 
 class Build(NamedTuple):
+    """One autopilot's SITL binary."""
+
     kind: type[FirmwareAircraft]
     binary: Path
     parameters: dict[str, float]
@@ -25,6 +27,8 @@ class Build(NamedTuple):
 
 @dataclass(frozen=True)
 class FirmwareChoice:
+    """Which aircraft fly which binary, and how."""
+
     builds: dict[int, Build]  # for each aircraft that firmware flies
     speed: float
     notes: tuple[str, ...]
@@ -62,7 +66,7 @@ def choose_firmware(
 def _require_flyable(plan: Plan, kind: type[FirmwareAircraft], ids: Sequence[int]) -> None:
     for id_ in ids:
         if (given := plan.aircraft[id_].entry.sitl) and given.lacks_commands:
-            problem = "lacks_commands is for our own model; real firmware has the commands that it was built with"
+            problem = "lacks_commands is for our own model; SITL firmware has the commands that it was built with"
             raise InputError(f"{plan.source}: aircraft {id_}: {problem}")
     for number, fault in enumerate(plan.file.sitl.fault, 1):
         if fault.aircraft in ids and fault.kind in kind.impossible_faults:

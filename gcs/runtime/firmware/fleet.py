@@ -19,6 +19,8 @@ _LAUNCH_POLL_S = 0.005
 
 
 class FirmwareWorld(World):
+    """A simulated world in which some or all of the aircraft are SITL processes."""
+
     def __init__(
         self,
         fleet: Mapping[int, FirmwareAircraft],

@@ -21,6 +21,8 @@ _ASK_EVERY_S = 0.5
 
 
 class ServicePort:
+    """A MAVLink connection to one SITL process."""
+
     time_message: ClassVar[int] = mav.MAVLINK_MSG_ID_SYSTEM_TIME
     truth_message: ClassVar[int] = mav.MAVLINK_MSG_ID_SIM_STATE
 

@@ -24,12 +24,16 @@ Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
 
 
 class Severity(StrEnum):
+    """How urgent an event or an alert is."""
+
     INFO = "info"
     WARNING = "warning"
     ALARM = "alarm"
 
 
 class Verb(StrEnum):
+    """The operator's commands."""
+
     UPLOAD = "upload"
     ENGAGE = "engage"
     HOLD = "hold"

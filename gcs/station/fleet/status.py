@@ -41,6 +41,8 @@ class Cause(StrEnum):
 
 
 class Change(NamedTuple):
+    """The statuses that a cause applies in, and the one that it leads to."""
+
     before: frozenset[AircraftStatus]
     after: AircraftStatus
 

@@ -12,6 +12,8 @@ _LEAST_RATE_FRACTION = 0.25
 
 
 class Priority(IntEnum):
+    """The order in which waiting messages are sent."""
+
     VITAL = 0  # heartbeats, and orders that start or stop steering
     STEERING = 1
     W = 2

@@ -26,6 +26,8 @@ _AT_ALTITUDE_M = 2.0
 
 
 class Trend(NamedTuple):
+    """One position, with the aircraft's sideways acceleration and climb rate."""
+
     sample: Sample
     left_mps2: float
     climb_mps: float  # smoothed, because ArduPlane's own rings at about 1 Hz

@@ -14,6 +14,8 @@ _WIDTH_PX = 176
 
 
 class AircraftChooser(QComboBox):
+    """The menu that shows and changes which aircraft are selected."""
+
     def __init__(self, view_state: ViewState, clock: Callable[[], float]) -> None:
         super().__init__()
         self.typed = TypedIds(clock)

@@ -30,6 +30,8 @@ _UNSENT = "The Plan tab has an edit that the aircraft do not have."
 
 
 class Edits(Protocol):
+    """What the command buttons need from the plan editor."""
+
     @property
     def waiting(self) -> bool: ...
 

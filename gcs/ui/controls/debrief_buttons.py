@@ -30,6 +30,8 @@ class _Job(NamedTuple):
 
 
 class DebriefButtons(QWidget):
+    """The Report and Export buttons."""
+
     def __init__(self, log: FlightLog, prompt: Prompt) -> None:
         super().__init__()
         self._log = log

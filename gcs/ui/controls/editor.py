@@ -29,6 +29,8 @@ _OUTDATED = "The plan in use has changed since this edit began; uploading would 
 
 
 class Editor(QWidget):
+    """The Plan tab of a live window."""
+
     previewed = pyqtSignal(object)  # a plan, or None
 
     def __init__(self, view_state: ViewState, live: Live, prompt: Prompt, map_view: MapView) -> None:

@@ -19,6 +19,8 @@ _COUNTDOWN_S = 10
 
 @dataclass
 class Question:
+    """What is asked, and what each answer does."""
+
     text: str
     answers: dict[str, tuple[str, Callable[[], object]]]  # key: (words, what it does)
     details: Callable[[], list[Entry]] = list  # asked again for as long as the question is open
@@ -31,6 +33,8 @@ def confirm(text: str, then: Callable[[], object]) -> Question:
 
 
 class Prompt(QFrame):
+    """Shows one question or notice at a time."""
+
     def __init__(self, view_state: ViewState, over: QWidget, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__(over)
         self.question: Question | None = None

@@ -26,6 +26,8 @@ def _dial(most: float, suffix: str, decimals: int, step: float) -> QDoubleSpinBo
 
 
 class RehearsalControls(QWidget):
+    """The row that pauses a rehearsal, and sets its speed, wind and faults."""
+
     def __init__(self, view_state: ViewState, live: Live) -> None:
         super().__init__()
         self._view_state = view_state

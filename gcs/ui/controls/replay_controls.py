@@ -17,6 +17,8 @@ _EDGE_PX = 6
 
 
 class TimeBar(QWidget):
+    """The replay's position, with a mark for each event."""
+
     def __init__(self, view_state: ViewState, replay: Replay) -> None:
         super().__init__()
         self._view_state = view_state
@@ -59,6 +61,8 @@ class TimeBar(QWidget):
 
 
 class ReplayControls(QWidget):
+    """The row that plays, steps and seeks in a replay."""
+
     def __init__(self, view_state: ViewState, replay: Replay) -> None:
         super().__init__()
         self._replay = replay

@@ -10,6 +10,8 @@ _LONGEST = 120
 
 
 class TypedIds:
+    """The ids typed so far."""
+
     def __init__(self, clock: Callable[[], float]) -> None:
         self.text = ""
         self._clock = clock

@@ -9,6 +9,8 @@ from gcs.ui.style.widgets import slot
 
 
 class TypingNotice(QPushButton):
+    """The notice that is shown while keys go to a text field."""
+
     def __init__(self, keyboard: Keyboard) -> None:
         super().__init__("Typing: keys give no commands (Esc)")
         self._keyboard = keyboard

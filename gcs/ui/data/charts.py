@@ -16,12 +16,16 @@ _NEAR_S = 0.5
 
 
 class Lines(NamedTuple):
+    """The values that one plot draws."""
+
     values: Values  # [row, line]
     owners: list[tuple[int, ...]]  # the aircraft or the edge of each line
     dashed: bool = False
 
 
 class Chart(NamedTuple):
+    """One plot, and how to get its lines from the history."""
+
     title: str
     unit: str
     lines: Callable[[History, slice, Chosen], list[Lines]]
@@ -96,7 +100,7 @@ def charts(page: str, coordinates: int) -> list[Chart]:
                     "Bank, + right; dashed is commanded", "deg", "bank_deg", "wanted_bank_deg", least_span=10
                 ),
                 _per_aircraft("Climb; dashed is commanded", "m/s", "climb_mps", "wanted_climb_mps"),
-                _per_aircraft("Height above the site", "m", "up_m", least_span=10),
+                _per_aircraft("Altitude above the site", "m", "up_m", least_span=10),
             ]
     return [
         _per_aircraft("Link delay, round trip", "ms", "round_trip_ms", least_span=100),
@@ -105,6 +109,8 @@ def charts(page: str, coordinates: int) -> list[Chart]:
 
 
 class Reading(NamedTuple):
+    """One line's value at one time."""
+
     owner: tuple[int, ...]
     value: float
     wanted: float  # NaN unless the chart shows what was commanded

@@ -48,6 +48,8 @@ class Columns(Generic[K]):
 
 
 class History:
+    """The recent snapshots, as arrays for the plots and the trails."""
+
     def __init__(self) -> None:
         self.t_s = np.zeros(_ROWS)
         self.aircraft: Columns[int] = Columns(len(FIELDS))

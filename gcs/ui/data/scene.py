@@ -26,6 +26,8 @@ _MESH_POINTS = 49
 
 
 class Mark(NamedTuple):
+    """One aircraft, as it is drawn."""
+
     id: int
     position_m: Array
     heading_rad: float  # anticlockwise from east
