@@ -81,12 +81,12 @@ def test_an_aircraft_that_nobody_steers_is_warned_of_the_ground(site, place_m, v
     assert [said in each for each in alerts] == [True] if said else not alerts
 
 
-def test_giving_way_goes_no_further_under_a_sloping_shape_than_the_ground_allows():
+def test_collision_avoidance_goes_no_further_under_a_sloping_shape_than_the_ground_allows():
     tilted = {"kind": "ellipse", "centre_m": [0, 0, 100], "radii_m": [600, 600], "rise_m": 60}
     assignment = make_plan(stack(1), tilted, formation={"min_separation_m": 15}).aircraft[1].assignment
 
     def climb_mps(down_m):
-        guide = Guide(assignment.model_copy(update={"dodge_down_m": down_m}))
+        guide = Guide(assignment.model_copy(update={"avoidance_down_m": down_m}))
         guide.start(0.0, [0.0])
         above = Other(0.0, (600, 0, 168), (0, 12, -1), 0.0, (0, 0, -1), False, False)
         fix = Fix(0.0, (600, 0, 160), (0, 12, 0), np.pi / 2)

@@ -94,9 +94,7 @@ def test_a_stopped_engine_is_an_alarm_in_every_phase(verb):
     flight.order(verb).fly(70) if verb else flight.fly(70)
     assert alarms(flight.events) == []
     flight.inject(Fault(kind="engine", aircraft=2, at_s=0))
-    assert [str(each).split(";")[0] for each in alarms(flight.fly(10).events)] == [
-        "aircraft 2: no thrust, though its throttle is open"
-    ]
+    assert [(each.aircraft, each.code) for each in alarms(flight.fly(10).events)] == [(2, "engine.no_thrust")]
 
 
 @pytest.mark.parametrize("airframe", ["wing", "paparazzi-wing"])
