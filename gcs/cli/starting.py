@@ -86,6 +86,8 @@ def _create(texts: Mapping[Path, str]) -> None:
 
 
 class Result(NamedTuple):
+    """One line of the report of `gcs doctor`."""
+
     level: str  # ok, skipped, warning, or problem: something that stops a flight
     subject: str
     text: str
@@ -152,7 +154,7 @@ def _window() -> Result:
 
 
 def _serial(wanted: list[str]) -> Iterator[Result]:
-    """No port is opened, because opening one can restart the board behind it."""
+    """Check the serial ports. None is opened, because opening one can restart the board behind it."""
     from gcs.links.serial_port import serial_ports
 
     found = serial_ports()
@@ -177,7 +179,7 @@ def _how_to_get_access(device: Path) -> str:
 
 
 def _port(address: "Address", bad: str) -> Result:
-    """Only this computer's own loopback is ever tried, whatever address the link has."""
+    """Check that a listening port is free. Only loopback is ever tried, whatever address the link has."""
     from gcs.links.address import LOOPBACK, Address
     from gcs.links.tcp import TcpIn
     from gcs.links.udp import UdpIn

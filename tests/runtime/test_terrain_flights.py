@@ -12,7 +12,7 @@ from gcs.companion.guide import Guide, Surroundings
 from gcs.guidance.separation import Other
 from gcs.guidance.transition import Displacement
 from gcs.logs.own_log import OwnLog
-from gcs.logs.report import mishaps
+from gcs.logs.report import incidents
 from gcs.logs.report.history import History
 from gcs.station.driver import Vitals
 from gcs.station.fleet.status import AircraftStatus
@@ -41,8 +41,8 @@ def test_a_shape_in_a_hill_sounds_the_alarm_crashes_and_is_reported_without_the_
     plan.file.site.terrain.unlink()
     log = OwnLog(tmp_path / "flight.mcap")
     assert not log.damage
-    assert "Aircraft 1 crashed" in next(mishaps.crashes(History(log)))
-    assert "m below the floor" in next(mishaps.breaches(History(log)))
+    assert "Aircraft 1 crashed" in next(incidents.crashes(History(log)))
+    assert "m below the floor" in next(incidents.breaches(History(log)))
 
 
 def test_one_that_is_steered_towards_a_hill_is_turned_away(site):
@@ -81,12 +81,12 @@ def test_an_aircraft_that_nobody_steers_is_warned_of_the_ground(site, place_m, v
     assert [said in each for each in alerts] == [True] if said else not alerts
 
 
-def test_giving_way_goes_no_further_under_a_sloping_shape_than_the_ground_allows():
+def test_collision_avoidance_goes_no_further_under_a_sloping_shape_than_the_ground_allows():
     tilted = {"kind": "ellipse", "centre_m": [0, 0, 100], "radii_m": [600, 600], "rise_m": 60}
     assignment = make_plan(stack(1), tilted, formation={"min_separation_m": 15}).aircraft[1].assignment
 
     def climb_mps(down_m):
-        guide = Guide(assignment.model_copy(update={"dodge_down_m": down_m}))
+        guide = Guide(assignment.model_copy(update={"avoidance_down_m": down_m}))
         guide.start(0.0, [0.0])
         above = Other(0.0, (600, 0, 168), (0, 12, -1), 0.0, (0, 0, -1), False, False)
         fix = Fix(0.0, (600, 0, 160), (0, 12, 0), np.pi / 2)

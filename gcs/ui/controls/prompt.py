@@ -19,6 +19,8 @@ _COUNTDOWN_S = 10
 
 @dataclass
 class Question:
+    """What is asked, and what each answer does."""
+
     text: str
     answers: dict[str, tuple[str, Callable[[], object]]]  # key: (words, what it does)
     details: Callable[[], list[Entry]] = list  # asked again for as long as the question is open
@@ -31,6 +33,8 @@ def confirm(text: str, then: Callable[[], object]) -> Question:
 
 
 class Prompt(QFrame):
+    """Shows one question or notice at a time."""
+
     def __init__(self, view_state: ViewState, over: QWidget, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__(over)
         self.question: Question | None = None
@@ -71,7 +75,7 @@ class Prompt(QFrame):
         self.ask(Question(text, {}))
 
     def press(self, key: str) -> None:
-        """An answer from the keyboard, which may have been typed before the question came."""
+        """Take an answer from the keyboard, which may have been typed before the question came."""
         if self.question is None or (key == "y" and not self.question.answers):
             return  # the notice that says why Y does nothing must stay to be read
         if key in self.question.answers and self._asking.too_soon:
@@ -80,7 +84,7 @@ class Prompt(QFrame):
             self.answer(key)
 
     def answer(self, key: str) -> None:
-        """Any key but an answer's cancels."""
+        """Handle a key while a question is open. Any key but an answer's cancels."""
         question = self.question
         if question is None or key not in question.answers:
             self.cancel()

@@ -16,12 +16,16 @@ _NEAR_S = 0.5
 
 
 class Lines(NamedTuple):
+    """The values that one plot draws."""
+
     values: Values  # [row, line]
     owners: list[tuple[int, ...]]  # the aircraft or the edge of each line
     dashed: bool = False
 
 
 class Chart(NamedTuple):
+    """One plot, and how to get its lines from the history."""
+
     title: str
     unit: str
     lines: Callable[[History, slice, Chosen], list[Lines]]
@@ -45,7 +49,7 @@ def _per_aircraft(title: str, unit: str, *fields: str, least_span: float = 1.0) 
 def _per_edge(
     title: str, unit: str, table_of: Callable[[History], Columns[tuple[int, int]]], coordinate: int | None
 ) -> Chart:
-    """With no coordinate, the size of the whole error."""
+    """Return the edges' errors in one coordinate, or with none, the size of the whole error."""
 
     def lines(history: History, rows: slice, chosen: Chosen) -> list[Lines]:
         table = table_of(history)
@@ -96,7 +100,7 @@ def charts(page: str, coordinates: int) -> list[Chart]:
                     "Bank, + right; dashed is commanded", "deg", "bank_deg", "wanted_bank_deg", least_span=10
                 ),
                 _per_aircraft("Climb; dashed is commanded", "m/s", "climb_mps", "wanted_climb_mps"),
-                _per_aircraft("Height above the site", "m", "up_m", least_span=10),
+                _per_aircraft("Altitude above the site", "m", "up_m", least_span=10),
             ]
     return [
         _per_aircraft("Link delay, round trip", "ms", "round_trip_ms", least_span=100),
@@ -105,13 +109,15 @@ def charts(page: str, coordinates: int) -> list[Chart]:
 
 
 class Reading(NamedTuple):
+    """One line's value at one time."""
+
     owner: tuple[int, ...]
     value: float
     wanted: float  # NaN unless the chart shows what was commanded
 
 
 def readings(chart: Chart, history: History, t_s: float, chosen: Chosen) -> list[Reading]:
-    """What each line showed at that time. A line that had a gap there is left out."""
+    """Return what each line showed at that time. A line that had a gap there is left out."""
     times_s = history.t_s[: history.count]
     if not history.count or abs(times_s[row := int(np.abs(times_s - t_s).argmin())] - t_s) > _NEAR_S:
         return []
@@ -126,7 +132,7 @@ def readings(chart: Chart, history: History, t_s: float, chosen: Chosen) -> list
 
 
 def thinned(t_s: NDArray[np.float64], values: Values, first_row: int, most: int) -> tuple[NDArray[np.float64], Values]:
-    """About `most` rows or fewer. Every peak and every gap is kept."""
+    """Thin to about `most` rows or fewer. Every peak and every gap is kept."""
     size = -(-2 * len(t_s) // most)
     if size <= 2:
         return t_s, values
