@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
 from gcs.autopilot_table import find
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding
 from gcs.plan.plan import Aircraft, Plan
+from gcs.trajectory.failsafes import ExitTrigger, Failsafe
+from gcs.trajectory.segments import Trajectory
 
 
 class Load(NamedTuple):
@@ -48,8 +49,8 @@ class AutopilotChecks(ABC):
         """As the plan needs it set up. None if it is never steered."""
         return None
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
-        """What it does at each ending. Every one with a failsafe has a way for hold, return and silence."""
+    def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
+        """Return what the aircraft flies after each trigger. One with a failsafe has HOLD, RETURN and SILENCE."""
         return {}
 
     @abstractmethod

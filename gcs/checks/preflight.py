@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from gcs.checks.autopilot_checks import autopilot_findings
-from gcs.checks.exits.judging import Breach, breaches, planned_failsafes
+from gcs.checks.exits.judging import Breach, breaches, exit_findings, planned_failsafes
 from gcs.checks.exits.remedies import Remedy, candidates, clearing_rise_m
-from gcs.checks.exits.wording import exit_findings
 from gcs.checks.fallbacks import fallback_findings
 from gcs.checks.fences import fence_findings
 from gcs.checks.findings import Finding, Level, merged, no_go, verdict

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gcs.guidance.route import Array
-from gcs.guidance.spacing import ground_speeds_mps
 from gcs.plan.phases import Variant, lap_marks
 from gcs.plan.plan import Aircraft, Plan
+from gcs.trajectory.sampled_shape import SampledShape
 
 _SAMPLES = 1200
 _FASTEST_SHARE = 0.6  # of the slowest cruise; any faster and the aircraft could not get round the shape
@@ -47,24 +47,17 @@ def phase_plans(plan: Plan) -> list[Plan]:
     return [plan.varied(Variant(stage=number, wind_mps=plan_air_mps(plan))) for number in range(len(plan.phases))]
 
 
-class Track:
-    """Sample i of every aircraft's track is the same moment. A moving shape counts as so much more wind."""
+class Track(SampledShape):
+    """One aircraft's lap. Sample i of every aircraft's track is the same moment, and a moving shape counts as wind."""
 
     def __init__(self, plan: Plan, aircraft: Aircraft) -> None:
-        self.aircraft = aircraft
-        self.airframe = aircraft.airframe
         assignment = aircraft.assignment
-        self.wind_mps = np.array(plan_air_mps(plan))
         first = next(iter(plan.aircraft.values())).assignment.route
-        route = assignment.route
         ruler = assignment.ruler()
-        ruler.set_wind(self.wind_mps.tolist())
-        self.closes = first.closes
-        self.w = ruler.advance_all(lap_marks(first, _SAMPLES * (1 if self.closes else 4)), assignment.offset)
-        jets = [route.jet(w) for w in self.w.tolist()]
-        self.points_m = np.array([jet.point for jet in jets])
-        self.travel = np.einsum("ska,k->sa", np.array([jet.tangents for jet in jets]), route.u)
-        self.bending = np.einsum("skla,k,l->sa", np.array([jet.bends for jet in jets]), route.u, route.u)
+        ruler.set_wind(plan_air_mps(plan))
+        w = ruler.advance_all(lap_marks(first, _SAMPLES * (1 if first.closes else 4)), assignment.offset)
+        super().__init__(assignment, w, first.closes, plan_air_mps(plan))
+        self.aircraft = aircraft
         self.level = np.maximum(np.hypot(self.travel[:, 0], self.travel[:, 1]), 1e-9)
 
     @cached_property
@@ -73,15 +66,6 @@ class Track:
         return np.asarray(
             (self.travel[:, 0] * self.bending[:, 1] - self.travel[:, 1] * self.bending[:, 0]) / self.level**3
         )
-
-    def speeds_mps(self, airspeed_mps: float) -> Array:
-        return ground_speeds_mps(self.travel, airspeed_mps, self.wind_mps.tolist())
-
-    def step_times_s(self, change_mps: float = 0.0) -> Array:
-        """From each sample to the next, at that much more than cruise."""
-        steps_m = np.linalg.norm(np.diff(self.points_m[:, :2], axis=0), axis=1)
-        speeds_mps = self.speeds_mps(self.airframe.cruise_mps + change_mps)
-        return np.asarray(2 * steps_m / (speeds_mps[1:] + speeds_mps[:-1]))
 
     def where(self, index: int) -> str:
         return f"at w = {', '.join(f'{w + 0.0:.2f}' for w in self.w[index])} ({in_words(self.points_m[index])})"

@@ -7,12 +7,13 @@ from typing import ClassVar
 from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding, warning
 from gcs.checks.mavlink_load import MavlinkChecks
 from gcs.checks.return_needs import needed_rally_m
 from gcs.links.address import RADIO_BYTES_PER_S
 from gcs.plan.plan import Aircraft
+from gcs.trajectory.failsafes import ExitTrigger, Failsafe, autopilot_hold, autopilot_return, guided_exits
+from gcs.trajectory.segments import Path, Trajectory
 from gcs.wire.mavlink import mav
 from gcs.wire.rates import LOST_S, STEERING_HZ
 
@@ -51,10 +52,16 @@ class ArduPlaneChecks(MavlinkChecks):
             stand_in=self.can_stand_in(aircraft, quick_link),
         )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
-        dropped = Way(held_s=BANK_HOLD_S, height_at_s=LOST_S)
-        abandoned = Way(held_s=BANK_HOLD_S, return_at_s=failsafe.timeout_s)
-        return self.steered_ways(aircraft, failsafe, Way(steered=True), dropped, abandoned, failsafe.timeout_s)
+    def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
+        """Unsteered, it keeps its last bank and then makes for its GUIDED target, the holding circle."""
+        last_turn = autopilot_hold(Path.LAST_TURN, for_s=BANK_HOLD_S)
+        unsteered = (
+            last_turn,
+            autopilot_hold(Path.HOLDING_CIRCLE, for_s=LOST_S - BANK_HOLD_S),
+            autopilot_hold(Path.HOLDING_CIRCLE, aircraft.assignment.fallback_up_m),
+        )
+        unreachable = (last_turn, autopilot_hold(Path.HOLDING_CIRCLE), autopilot_return(failsafe.timeout_s))
+        return guided_exits(aircraft, failsafe, unsteered, unreachable, failsafe.timeout_s)
 
 
 def turn_per_s(aircraft: Aircraft, period_s: float, damping: float) -> float:

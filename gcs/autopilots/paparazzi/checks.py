@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 from gcs.autopilots.paparazzi.firmware.generated import Block
@@ -10,21 +11,22 @@ from gcs.autopilots.paparazzi.recipes.entry import enters_at_own_height
 from gcs.autopilots.paparazzi.recipes.recipe import FLIGHT_PLAN, Recipe, curve_block, make_recipe
 from gcs.autopilots.paparazzi.traits import build_of, is_trimmed, keys_of
 from gcs.checks.autopilot_checks import AutopilotChecks, Load
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.geo import UtmGrid
 from gcs.plan.exits.layers import has_own_layer
 from gcs.plan.plan import Aircraft, Plan
+from gcs.trajectory.failsafes import AutopilotSegment, ExitTrigger, Failsafe, autopilot_hold, autopilot_return
+from gcs.trajectory.segments import After, Level, Path, Trajectory
 from gcs.wire.rates import HEARTBEAT_HZ, LOST_S, STEERING_HZ
+from gcs.wire.segment_kind import SegmentKind
 
 _USUAL_FRAME_BYTES = 24
 _TELEMETRY_BYTES_PER_S = 840  # its own telemetry file sets this; measured with the stock GVF one
 _FRAMING_BYTES = {"xbee": 13, "xbee868": 22}
 _TURN_PER_S = 0.7
 # Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing height changes its speed.
-_ASTRAY_SHARES = (0.25, 0.12)
+_SPEED_ERROR_SHARES = (0.25, 0.12)
 _STANDBY_LAG_S = 17.0  # with a V_CTL_ALTITUDE_PGAIN of 0.06
-_FLIES_ON = Way(on_curve_s=math.inf)
 _SETTINGS_S = 1.5  # from entering Standby to having its circle and height
 
 
@@ -43,34 +45,39 @@ class PaparazziChecks(AutopilotChecks):
 
     def failsafe(self, aircraft: Aircraft) -> Failsafe:
         assignment = aircraft.assignment
-        site_m = (0.0, 0.0, assignment.fallback_up_m)
         return Failsafe(
-            (site_m,), assignment.fallback_radius_m, 0.0, math.inf, _TURN_PER_S, aircraft.traits.height_error_m
+            return_m=((0.0, 0.0, assignment.fallback_up_m),),
+            return_radius_m=assignment.fallback_radius_m,
+            release_radius_m=0.0,
+            timeout_s=math.inf,
+            turn_per_s=_TURN_PER_S,
+            height_error_m=aircraft.traits.height_error_m,
+            speed_error_mps=_SPEED_ERROR_SHARES[is_trimmed(aircraft)] * assignment.airframe.cruise_mps,
         )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
+    def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
+        """Return the blocks of its flight plan as segments. Ours separate in altitude on the curve; others do not."""
         assignment = aircraft.assignment
+        up_m = assignment.fallback_up_m
         block = _block_of(self.plan, aircraft)
-        astray_mps = _ASTRAY_SHARES[is_trimmed(aircraft)] * assignment.airframe.cruise_mps
         if block is not None and block.leased_to is not None:
-            parts = Way(unaided=True, astray_mps=astray_mps)
+            climb = AutopilotSegment(SegmentKind.EXIT, Path.SHAPE, Level(up_m), After(assignment.exit.separated_s))
+            hold = autopilot_hold(Path.HOLDING_CIRCLE, up_m)
             return {
-                ExitTrigger.HOLD: parts,
-                ExitTrigger.RETURN: parts._replace(return_at_s=assignment.exit.separated_s + _SETTINGS_S),
-                ExitTrigger.SILENCE: parts._replace(on_curve_s=LOST_S),
+                ExitTrigger.HOLD: (climb, hold),
+                ExitTrigger.RETURN: (climb, replace(hold, end=After(_SETTINGS_S)), autopilot_return()),
+                ExitTrigger.SILENCE: (_on_curve(LOST_S), climb, hold),
             }
-        # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle height.
-        standby = Way(
-            interim_up_m=sum(assignment.route.height_range_m) / 2,
-            slow_height_lag_s=_STANDBY_LAG_S,
-            astray_mps=astray_mps,
-        )
+        # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle altitude.
+        middle_m = sum(assignment.route.height_range_m) / 2
+        standby = replace(autopilot_hold(Path.HOLDING_CIRCLE, middle_m), height_lag_s=_STANDBY_LAG_S)
+        awaiting_settings = replace(standby, end=After(_SETTINGS_S))
         loss = block.link_loss if block is not None and not _kept_alive(aircraft) else None
         return {
-            ExitTrigger.HOLD: standby._replace(height_at_s=_SETTINGS_S),
-            ExitTrigger.RETURN: standby._replace(return_at_s=_SETTINGS_S),
-            ExitTrigger.SILENCE: standby._replace(on_curve_s=loss.after_s) if loss and loss.after_s else _FLIES_ON,
-            ExitTrigger.DOWNLINK: _FLIES_ON,
+            ExitTrigger.HOLD: (awaiting_settings, autopilot_hold(Path.HOLDING_CIRCLE, up_m)),
+            ExitTrigger.RETURN: (awaiting_settings, autopilot_return()),
+            ExitTrigger.SILENCE: (_on_curve(loss.after_s), standby) if loss and loss.after_s else (_on_curve(),),
+            ExitTrigger.DOWNLINK: (_on_curve(),),
         }
 
     def aircraft_load(self, aircraft: Aircraft) -> Load:
@@ -81,6 +88,11 @@ class PaparazziChecks(AutopilotChecks):
         up = 50 + settings_hz * (framing + 6) + neighbours * frame * min(aircraft.airframe.law_hz, STEERING_HZ)
         down = _TELEMETRY_BYTES_PER_S + settings_hz * (framing + 5) + neighbours * frame * 4
         return Load(up, down, up / frame, down / _USUAL_FRAME_BYTES)
+
+
+def _on_curve(for_s: float = math.inf) -> AutopilotSegment:
+    """Return the curve's block, flown with no news of the neighbours."""
+    return AutopilotSegment(SegmentKind.FORMATION, Path.SHAPE, end=After(for_s))
 
 
 def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:

@@ -1,22 +1,24 @@
 """What steering a PX4 costs a link, what it does when steering ends, and how well it keeps its place."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from gcs.autopilots.px4.commands import AIRSPEED_HZ, PROBE_HZ
 from gcs.autopilots.px4.messages import TURN_PER_S
 from gcs.autopilots.px4.needs import USUAL_HEIGHT_SLACK_M, needed_parameters
 from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, LevelReturn, Way
 from gcs.checks.findings import Finding, warning
 from gcs.checks.mavlink_load import MavlinkChecks
 from gcs.checks.return_needs import needed_rally_m
 from gcs.plan.plan import Aircraft
+from gcs.trajectory.failsafes import ExitTrigger, Failsafe, LevelReturn, autopilot_hold, autopilot_return, guided_exits
+from gcs.trajectory.segments import Path, Trajectory
 from gcs.wire.mavlink import mav
 from gcs.wire.rates import STEERING_HZ
 
 _NOTICES_LINK_S = 2.5  # before COM_DL_LOSS_T begins to count
-_ASTRAY_SHARE = 0.12  # of cruise: it speeds up as it climbs, and slows as it sinks
+_SPEED_ERROR_SHARE = 0.12  # of cruise: it speeds up as it climbs, and slows as it sinks
 _WANDER_S = (0.6, 5.3)  # of cruise: the usual and the worst gap without speed control, in real flights
 
 
@@ -56,16 +58,15 @@ class Px4Checks(MavlinkChecks):
             height_error_m=aircraft.traits.height_error_m,
             stand_in=self.can_stand_in(aircraft, quick_link),
             level_return=LevelReturn(value["NAV_LOITER_RAD"], USUAL_HEIGHT_SLACK_M),
+            speed_error_mps=_SPEED_ERROR_SHARE * aircraft.airframe.cruise_mps,
         )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
-        astray_mps = _ASTRAY_SHARE * aircraft.airframe.cruise_mps
-        ordered = Way(steered=True, astray_mps=astray_mps)
-        # It follows the last tangent, perhaps still at a trimmed speed, until it gives up and returns.
-        dropped = Way(
-            held_s=STREAM_TIMEOUT_S,
-            straight_s=STREAM_TIMEOUT_S - 1 / TURN_PER_S,
-            return_at_s=STREAM_TIMEOUT_S,
-            astray_mps=max(astray_mps, *map(abs, aircraft.airframe.trim_range_mps)),
+    def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
+        """Unsteered, it follows the last tangent, perhaps still at a trimmed speed, until it gives up and returns."""
+        trim_mps = max(map(abs, aircraft.airframe.trim_range_mps))
+        unsteered = (
+            autopilot_hold(Path.LAST_TURN, for_s=1 / TURN_PER_S),
+            replace(autopilot_hold(Path.STRAIGHT, for_s=STREAM_TIMEOUT_S - 1 / TURN_PER_S), speed_error_mps=trim_mps),
+            autopilot_return(STREAM_TIMEOUT_S),
         )
-        return self.steered_ways(aircraft, failsafe, ordered, dropped, dropped, failsafe.timeout_s + _NOTICES_LINK_S)
+        return guided_exits(aircraft, failsafe, unsteered, unsteered, failsafe.timeout_s + _NOTICES_LINK_S)

@@ -1,1 +1,1 @@
-"""Flies every way in which the formation can end, from every part of the lap, and judges what comes of it."""
+"""The check of a plan's exits, and the changes that would make them safe."""

@@ -1,198 +1,251 @@
-"""Finds the exits that lose separation, or cross the floor, the ceiling or a fence.
+"""Puts every exit of a plan, from every part of the lap, through the conflict test, and words the result.
 
-No credit is taken for giving way, which needs the station and may not be there. Whatever holds for each pair, with
-either or both of them leaving, holds for any part of the fleet.
+No credit is taken for collision avoidance, which needs the station and may not be there. Whatever holds for each pair,
+with either or both of them leaving, holds for any part of the fleet.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from gcs.checks.autopilot_checks import checks_for
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
-from gcs.checks.exits.clearance import tight_spots, whole_way
-from gcs.checks.exits.distances import closest_at_any_time, closest_in_time
-from gcs.checks.exits.flying import Air, Paths
-from gcs.checks.exits.sorties import Region, Sorties, region_of
-from gcs.checks.track import Track, phase_plans, plan_air_mps, shape_velocity_mps
-from gcs.guidance.fence import margins_m
+from gcs.checks.findings import PAST_LIMIT, Finding, no_go
+from gcs.checks.ground import unknown_words
+from gcs.checks.track import Track, in_words, phase_plans, plan_air_mps, shape_velocity_mps
+from gcs.guidance.shape import AnyArray
+from gcs.plan.floor import Spot
 from gcs.plan.plan import Plan
+from gcs.trajectory.conflicts import Activity, Claim, Conflict, Limit, limit_conflicts, separation_conflict
+from gcs.trajectory.envelope import Envelope, Region
+from gcs.trajectory.failsafes import ExitTrigger, Failsafe, autopilot_return, on_shape_unchanged_s
+from gcs.trajectory.predictor import HORIZON_S, Air, Free, OnShape, predict
+from gcs.trajectory.segments import Level, Path, formation
 
 _LEAST_GUST_MPS = 0.4  # no day is calmer
-_ROUNDING_M = 0.05
-_FENCE_CELL_M = 4.0
-_TOGETHER = {
+_STARTS = 72  # round a lap; twice as many on a surface or an open curve
+_MOVED_M = 500.0
+_GOLDEN_RAD = 2.39996
+_CODES = {
+    Limit.SEPARATION: "exit.separation",
+    Limit.FLOOR: "exit.floor",
+    Limit.CEILING: "exit.ceiling",
+    Limit.FENCE: "exit.fence",
+    Limit.TERRAIN: "exit.unknown_terrain",
+}
+_TOGETHER: dict[ExitTrigger, str] = {
     ExitTrigger.HOLD: "both are held or released",
     ExitTrigger.RETURN: "both are returned",
     ExitTrigger.SILENCE: "the station dies",
 }
+_ALONE: dict[ExitTrigger | Activity, str] = {
+    ExitTrigger.HOLD: "aircraft {} is held or released",
+    ExitTrigger.RETURN: "aircraft {} is returned",
+    ExitTrigger.SILENCE: "aircraft {} loses its link",
+    ExitTrigger.DOWNLINK: "aircraft {} can no longer be heard",
+    ExitTrigger.COMPANION: "the companion computer of aircraft {} dies",
+    Activity.IN_FORMATION: "aircraft {} flies on",
+    Activity.HOLDING: "aircraft {} holds",
+    Activity.RELEASED: "aircraft {} is released",
+    Activity.RETURNING: "aircraft {} returns",
+    Activity.ON_SHAPE_WITHOUT_LINK: "aircraft {} flies on with no link",
+    Activity.CIRCLING_WITHOUT_LINK: "aircraft {} circles with no link",
+}
 
 
 class Breach(NamedTuple):
-    limit: str  # separation, floor, ceiling or fence; or terrain, where the ground is not known
-    by_m: float
-    aircraft: tuple[int, ...]
-    cause: str  # in words that follow "if"
-    stage: str  # empty for the first
-    place_m: tuple[float, float] | None = None
-    reach_m: float = 0.0  # about that place, for ground that is not known
+    """A conflict, and where in the plan the exit that leads to it begins."""
+
+    conflict: Conflict
+    phase: str = ""  # empty for the first
+    w: tuple[float, ...] = ()  # empty if it does not depend on the start
 
 
 def planned_failsafes(plan: Plan, signed: bool = False) -> dict[int, Failsafe]:
-    """As `gcs setup` leaves the aircraft. One that is never steered has none."""
+    """Return each aircraft's failsafe as `gcs setup` leaves it. One that is never steered has none."""
     found = {id_: checks_for(plan, each, signed).failsafe(each) for id_, each in plan.aircraft.items()}
     return {id_: each for id_, each in found.items() if each is not None}
 
 
-def breaches(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[Breach | None]:
-    """None comes between pieces of the work, each of some milliseconds, so that a caller can spread it out."""
-    for flown in phase_plans(plan):
-        tracks = {}
-        for id_ in failsafes:
-            tracks[id_] = Track(flown, flown.aircraft[id_])
-            yield None
-        if tracks:
-            yield from _Judge(flown, tracks, failsafes).breaches()
-
-
 def plan_air(plan: Plan) -> Air:
+    """Return the air that the plan's exits are checked in."""
     gust_mps = max(plan.file.sitl.gust_mps, _LEAST_GUST_MPS)
     # A vehicle that is followed may move, whatever it does in a rehearsal.
     shape_mps = max(abs(complex(*shape_velocity_mps(plan))), 0.01) if plan.file.motion else 0.0
     return Air(complex(*plan_air_mps(plan)), gust_mps, shape_mps)
 
 
-class _Judge:
-    def __init__(self, plan: Plan, tracks: Mapping[int, Track], failsafes: Mapping[int, Failsafe]) -> None:
-        self._plan = plan
-        self._air = plan_air(plan)
-        self._least_m = plan.file.formation.min_separation_m
-        self._stage = plan.phase.name if plan.variant.stage else ""
+def breaches(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[Breach | None]:
+    """Yield every breach, and None after each few milliseconds of work, so that a caller can spread it out."""
+    for flown in phase_plans(plan) if failsafes else ():
+        tracks = {}
+        for id_ in failsafes:
+            tracks[id_] = Track(flown, flown.aircraft[id_])
+            yield None
         together_s = np.mean([track.step_times_s() for track in tracks.values()], axis=0)
-        self._fleet = {
-            id_: Sorties(
-                track,
-                failsafes[id_],
-                checks_for(plan, track.aircraft).ways(track.aircraft, failsafes[id_]),
-                self._air,
-                together_s,
-            )
-            for id_, track in tracks.items()
+        fleet = {id_: _Exits(flown, track, failsafes[id_], together_s) for id_, track in tracks.items()}
+        for conflict in _conflicts(flown, list(fleet.values())):
+            if conflict is None:
+                yield None
+                continue
+            starts = fleet[conflict.aircraft[0]].starts
+            w = () if conflict.start is None else tuple(starts.shape.w_at(starts.steps[conflict.start]).tolist())
+            yield Breach(conflict, flown.phase.name if flown.variant.stage else "", w)
+
+
+def exit_findings(plan: Plan, found: Iterable[Breach], remedy: str) -> Iterator[Finding]:
+    """Yield one no-go for each limit. It describes the worst case, and names every aircraft that has one."""
+    by_limit: dict[Limit, list[Breach]] = {}
+    for breach in found:
+        by_limit.setdefault(breach.conflict.code, []).append(breach)
+    for limit, same in by_limit.items():
+        worst = max(same, key=lambda breach: breach.conflict.by_m)
+        conflict = worst.conflict
+        place_m = conflict.place_m
+        least_m = plan.file.formation.min_separation_m
+        if limit is Limit.SEPARATION:
+            who = " and ".join(map(str, sorted(conflict.aircraft)))
+            what = f"{who} may come within {least_m - conflict.by_m:.1f} m, and the minimum is {least_m:g} m; {remedy}"
+        elif limit is Limit.TERRAIN and plan.ground is not None:
+            why = unknown_words(plan.ground, Spot(math.nan, place_m, conflict.reach_m))
+            what = f"it may fly over unknown ground at {in_words(place_m)}: {why}"
+        else:
+            over = f" over the ground at {in_words(place_m)}" if limit is Limit.FLOOR and plan.ground else ""
+            what = f"it may go {conflict.by_m:.1f} m {PAST_LIMIT[limit]}{over}; {remedy}"
+        phase = f"in {worst.phase}, " if worst.phase else ""
+        ids = sorted({id_ for breach in same for id_ in breach.conflict.aircraft})
+        yield no_go(_CODES[limit], f"{phase}if {_cause_words(worst)}, {what}", *ids).at(place_m)
+
+
+def _cause_words(breach: Breach) -> str:
+    conflict = breach.conflict
+    each = [_ALONE[cause].format(id_) for id_, cause in zip(conflict.aircraft, conflict.causes)]
+    if not breach.w:
+        return " while ".join(each)
+    other = conflict.causes[1]
+    what = _TOGETHER[other] if isinstance(other, ExitTrigger) else each[0]
+    return f"{what} at w = {', '.join(f'{w + 0.0:.2f}' for w in breach.w)} ({in_words(conflict.place_m)})"
+
+
+class _Exits:
+    """The airspace that one aircraft may need in one phase. The formation takes `together_s` over each step."""
+
+    def __init__(self, plan: Plan, track: Track, failsafe: Failsafe, together_s: AnyArray) -> None:
+        self.assignment = track.aircraft.assignment
+        self.air = plan_air(plan)
+        self.trajectories = checks_for(plan, track.aircraft).exit_trajectories(track.aircraft, failsafe)
+        # Each trigger's alias is the first that has the same trajectory, and only those are predicted.
+        firsts = {each: trigger for trigger, each in reversed(self.trajectories.items())}
+        self.aliases = {trigger: firsts[each] for trigger, each in self.trajectories.items()}
+        self.triggers = list(dict.fromkeys(self.aliases.values()))
+        count = _STARTS * (1 if track.closes and len(self.assignment.offset) == 1 else 2)
+        steps = np.linspace(0, len(together_s) * (1 if track.closes else 0.9), count, endpoint=False)
+        # A moving shape may be anywhere by then. Every other start is where the plan draws it, for the fence.
+        numbers = np.arange(count)
+        moved_m = _MOVED_M * np.exp(1j * _GOLDEN_RAD * numbers) * (numbers % 2) * bool(self.air.shape_mps)
+        self.unmoved = moved_m == 0
+        self.starts = OnShape(track, steps, together_s, moved_m)
+        self._failsafe = failsafe
+        self._envelopes: dict[ExitTrigger, Envelope] = {}
+        self._formed: Envelope | None = None
+
+    def claim(self, cause: ExitTrigger | Activity, space: Envelope | Region) -> Claim:
+        return Claim(self.assignment.id, cause, space, self._failsafe.height_error_m)
+
+    def envelope(self, trigger: ExitTrigger) -> Envelope:
+        alias = self.aliases[trigger]
+        if alias not in self._envelopes:
+            envelope = predict(self.trajectories[alias], self.assignment, self._failsafe, self.air, self.starts)
+            self._envelopes[alias] = envelope.compact()
+        return self._envelopes[alias]
+
+    def unchanged_s(self, trigger: ExitTrigger) -> float:
+        return min(on_shape_unchanged_s(self.trajectories[trigger]), HORIZON_S)
+
+    def in_formation(self, seconds: int) -> Claim:
+        """Return its claim while the formation goes on without an aircraft that has left."""
+        if self._formed is None or self._formed.seconds < seconds:
+            formed = formation(self.assignment)
+            self._formed = predict(formed, self.assignment, self._failsafe, self.air, self.starts, 2 * seconds)
+        return self.claim(Activity.IN_FORMATION, self._formed.until(seconds))
+
+    @cached_property
+    def shape(self) -> Region:
+        points_m = self.starts.shape.points_m[::4]
+        reach_m = self.air.off_shape_m + np.linalg.norm(points_m[1] - points_m[0]) / 2
+        return Region(points_m[:, :2] @ [1, 1j], points_m[:, 2], points_m[:, 2], np.full(len(points_m), reach_m))
+
+    @cached_property
+    def afterwards(self) -> dict[Activity, Claim]:
+        """Return where it may be long after it has left, by what it is then doing."""
+        assignment = self.assignment
+        failsafe = self._failsafe
+        (east_m, north_m, up_m), radius_m = assignment.fallback
+        centre = np.array([complex(east_m, north_m)]), np.array([up_m]), np.array([up_m])
+        regions = {
+            Activity.HOLDING: Region(*centre, np.array([self.air.circle_reach_m(assignment.airframe, radius_m)]))
         }
+        if failsafe.release_radius_m:
+            reach_m = radius_m + self.air.circle_reach_m(assignment.airframe, failsafe.release_radius_m)
+            regions[Activity.RELEASED] = Region(*centre, np.array([reach_m]))
+        if (failsafe.return_m, failsafe.return_radius_m) != ((assignment.fallback_m,), radius_m):
+            returning = predict((autopilot_return(),), assignment, failsafe, self.air, self._round_its_circle())
+            regions[Activity.RETURNING] = returning.region()
+        for trigger, (*_, last) in self.trajectories.items():
+            if last.path is Path.SHAPE:
+                regions[Activity.ON_SHAPE_WITHOUT_LINK] = self.shape
+            elif last.path is Path.HOLDING_CIRCLE and last.altitude != Level(up_m):
+                regions[Activity.CIRCLING_WITHOUT_LINK] = self.envelope(trigger).region(np.s_[:1, -1])
+        return {activity: self.claim(activity, region) for activity, region in regions.items()}
 
-    def breaches(self) -> Iterator[Breach | None]:
-        for a, b in combinations(self._fleet, 2) if self._least_m else ():
-            yield from self._leaving(a, b)
-            yield from self._afterwards(a, b)
+    def _round_its_circle(self) -> Free:
+        centre_m, radius_m = self.assignment.fallback
+        speed_mps = self.assignment.airframe.cruise_mps
+        angles_rad = np.arange(8) * math.tau / 8
+        outward = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros(8)])
+        return Free(centre_m + radius_m * outward, speed_mps * np.cross(outward, (0, 0, 1)), -speed_mps / radius_m)
+
+
+def _conflicts(plan: Plan, fleet: list[_Exits]) -> Iterator[Conflict | None]:
+    least_m = plan.file.formation.min_separation_m
+    for a, b in combinations(fleet, 2) if least_m else ():
+        yield from _while_leaving(a, b, least_m)
+        yield from _afterwards(a, b, least_m)
+    for own in fleet:
+        for trigger in own.triggers:
+            yield from limit_conflicts(own.claim(trigger, own.envelope(trigger).of_starts(own.unmoved)), plan)
             yield None
-        for id_, own in self._fleet.items():
-            for way, ending in _distinct(own).items():
-                region = region_of(own.paths(way), own.unmoved)
-                yield from self._floor(id_, whole_way(own, way) if self._plan.ground else region, ending.format(id_))
-                yield from self._limits(id_, region, ending.format(id_))
-                yield None
-            for doing, region in own.afterwards.items():
-                yield from self._floor(id_, region, f"aircraft {id_} {doing}")
-                yield from self._limits(id_, region, f"aircraft {id_} {doing}")
-
-    def _leaving(self, a: int, b: int) -> Iterator[Breach | None]:
-        first = self._fleet[a]
-        second = self._fleet[b]
-        error_m = self._height_error_m(a, b)
-        # Two that are on curves which never meet are apart, however far one has dropped back.
-        apart = bool(first.assignment.exit.wait_s) and self._curves_apart(a, b)
-        both = {(first.ways[each], second.ways[each]): words for each, words in reversed(_TOGETHER.items())}
-        for (way, its_way), words in both.items():
-            paths = first.paths(way)
-            from_s = apart * min(first.on_shape_s(way), second.on_shape_s(its_way))
-            yield None
-            distance_m, start = closest_in_time(paths, second.paths(its_way), error_m, self._least_m, from_s)
-            yield self._too_close(distance_m, a, b, f"{words} {_where(first, start)}", _start_m(first, start))
-        for id_, other_id in permutations((a, b)):
-            own, other = self._fleet[id_], self._fleet[other_id]
-            for way, ending in _distinct(own).items():
-                paths = own.paths(way)
-                seconds = paths.low_m.shape[1]
-                staying = other.staying(seconds)
-                staying = Paths(*(each[:, :seconds] for each in staying))
-                distance_m, start = closest_in_time(paths, staying, error_m, self._least_m, apart * own.on_shape_s(way))
-                yield self._too_close(
-                    distance_m, a, b, f"{ending.format(id_)} {_where(own, start)}", _start_m(own, start)
-                )
-                if not self._air.shape_mps:  # a moving shape may pass under any circle, whoever is on it
-                    distance_m = closest_at_any_time(region_of(paths), other.circle, error_m, self._least_m)
-                    yield self._too_close(
-                        distance_m, a, b, f"{ending.format(id_)} while {other_id} holds", other.circle.places_m[0]
-                    )
-
-    def _afterwards(self, a: int, b: int) -> Iterator[Breach | None]:
-        """They may have left at any times, so their places count whenever they are there."""
-        flying = "flies on"
-        mine, its = ({**self._fleet[id_].afterwards, flying: self._anywhere(self._fleet[id_].curve)} for id_ in (a, b))
-        for (doing, region), (its_doing, its_region) in product(mine.items(), its.items()):
-            if (doing, its_doing) != (flying, flying):
-                distance_m = closest_at_any_time(region, its_region, self._height_error_m(a, b), self._least_m)
-                place_m = (its_region if doing == flying else region).places_m[-1]
-                yield self._too_close(distance_m, a, b, f"aircraft {a} {doing} and {b} {its_doing}", place_m)
-
-    def _curves_apart(self, a: int, b: int) -> bool:
-        one, other = (self._fleet[id_].curve for id_ in (a, b))
-        return closest_at_any_time(one, other, self._height_error_m(a, b), self._least_m) >= self._least_m
-
-    def _anywhere(self, curve: Region) -> Region:
-        """A moving shape is kept off the circles by height alone."""
-        return curve._replace(reach_m=curve.reach_m + np.inf) if self._air.shape_mps else curve
-
-    def _floor(self, id_: int, region: Region, cause: str) -> Iterator[Breach | None]:
-        """A shape may touch the floor, so an exit is blamed only for going further than that."""
-        floor = self._plan.floor
-        own = self._fleet[id_]
-        error_m = own.failsafe.height_error_m
-        shape_room_m = float(floor.room_m(own.assignment.route.samples.points_m).min())
-        for spot in tight_spots(floor, region, error_m):
-            if math.isnan(spot.room_m):
-                yield Breach("terrain", 0.0, (id_,), cause, self._stage, spot.place_m, spot.reach_m)
-            elif spot.room_m < min(shape_room_m - 0.5, error_m) or (floor.ground and spot.room_m < 0):
-                yield self._breach("floor", error_m - spot.room_m, (id_,), cause, complex(*spot.place_m))
-            elif floor.ground:
-                yield None
-
-    def _limits(self, id_: int, region: Region, cause: str) -> Iterator[Breach | None]:
-        """A shape may touch the ceiling too."""
-        plan = self._plan
-        own = self._fleet[id_]
-        top = region.high_m.argmax()
-        highest_m = float(region.high_m[top])
-        error_m = own.failsafe.height_error_m
-        if highest_m > own.assignment.route.height_range_m[1] + 0.5 and plan.file.limits.ceiling_m is not None:
-            yield self._breach("ceiling", highest_m + error_m - plan.ceiling_m, (id_,), cause, region.places_m[top])
-        if plan.fence:
-            cells, cell = np.unique(np.round(region.places_m / _FENCE_CELL_M), return_inverse=True)
-            room_m = margins_m(plan.fence, _FENCE_CELL_M * np.column_stack([cells.real, cells.imag]))[cell]
-            past_m = region.reach_m - room_m
-            yield self._breach("fence", float(past_m.max()), (id_,), cause, region.places_m[past_m.argmax()])
-
-    def _height_error_m(self, a: int, b: int) -> float:
-        return self._fleet[a].failsafe.height_error_m + self._fleet[b].failsafe.height_error_m
-
-    def _too_close(self, distance_m: float, a: int, b: int, cause: str, place_m: complex) -> Breach | None:
-        return self._breach("separation", self._least_m - distance_m, (a, b), cause, place_m)
-
-    def _breach(self, limit: str, by_m: float, aircraft: tuple[int, ...], cause: str, at: complex) -> Breach | None:
-        place_m = (float(at.real), float(at.imag))
-        return Breach(limit, by_m, aircraft, cause, self._stage, place_m) if by_m > _ROUNDING_M else None
+        for claim in own.afterwards.values():
+            yield from limit_conflicts(claim, plan)
 
 
-def _distinct(own: Sorties) -> dict[Way, ExitTrigger]:
-    return {way: ending for ending, way in reversed(list(own.ways.items()))}
+def _while_leaving(a: _Exits, b: _Exits, least_m: float) -> Iterator[Conflict | None]:
+    # Two that are on shapes which never meet are apart, however far one has dropped back.
+    shapes = (each.claim(Activity.IN_FORMATION, each.shape) for each in (a, b))
+    apart = bool(a.assignment.exit.wait_s) and not separation_conflict(next(shapes), next(shapes), least_m)
+    for trigger in {(a.aliases[each], b.aliases[each]): each for each in reversed(_TOGETHER)}.values():
+        first = a.claim(trigger, a.envelope(trigger))
+        yield None
+        from_s = apart * min(a.unchanged_s(trigger), b.unchanged_s(trigger))
+        yield separation_conflict(first, b.claim(trigger, b.envelope(trigger)), least_m, from_s)
+    for own, other in permutations((a, b)):
+        for trigger in own.triggers:
+            leaving = own.claim(trigger, own.envelope(trigger))
+            formed = other.in_formation(own.envelope(trigger).seconds)
+            yield separation_conflict(leaving, formed, least_m, apart * own.unchanged_s(trigger))
+            if not own.air.shape_mps:  # a moving shape may pass under any circle, whoever is on it
+                yield separation_conflict(leaving, other.afterwards[Activity.HOLDING], least_m)
 
 
-def _start_m(own: Sorties, start: int) -> complex:
-    return complex(*own.track.points_m[int(own.starts[start]), :2])
-
-
-def _where(own: Sorties, start: int) -> str:
-    return own.track.where(int(own.starts[start]))
+def _afterwards(a: _Exits, b: _Exits, least_m: float) -> Iterator[Conflict | None]:
+    """Compare them whatever the time, since they may have left at any times."""
+    for one, other in product(a.afterwards.values(), b.afterwards.values()):
+        yield separation_conflict(one, other, least_m)
+    for formed, gone in permutations((a, b)):
+        # A moving shape is kept off the circles by altitude alone.
+        shape = formed.shape._replace(reach_m=formed.shape.reach_m + (math.inf if formed.air.shape_mps else 0))
+        for claim in gone.afterwards.values():
+            yield separation_conflict(formed.claim(Activity.IN_FORMATION, shape), claim, least_m)

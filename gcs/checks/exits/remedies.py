@@ -11,6 +11,7 @@ from gcs.errors import InputError
 from gcs.plan.exits.fleet import LEGAL_HEIGHT_M
 from gcs.plan.plan import Plan
 from gcs.plan.schema import AircraftEntry, PlanFile
+from gcs.trajectory.conflicts import Limit
 
 _STAGGERS = (1.0, 1.5, 2.2, 3.2)  # of the least gap in height that could do
 _SPARE_M = 2.0
@@ -56,7 +57,8 @@ def clearing_rise_m(plan: Plan, file: PlanFile | None = None) -> int:
         short_m = max(0.0, *(-each.spot.room_m for each in flown_stretches(raised)))
         if short_m < 0.01:
             found = breaches(raised, planned_failsafes(raised))
-            short_m = max((each.by_m for each in found if each and each.limit == "floor"), default=0.0)
+            conflicts = (each.conflict for each in found if each)
+            short_m = max((each.by_m for each in conflicts if each.code is Limit.FLOOR), default=0.0)
         if not short_m:
             break
         rise_m += math.ceil(short_m)

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Mapping
 from itertools import combinations, islice
 
-from gcs.checks.exit_ways import Failsafe
-from gcs.checks.exits.judging import Breach, breaches, planned_failsafes
-from gcs.checks.exits.wording import exit_findings
+from gcs.checks.exits.judging import Breach, breaches, exit_findings, planned_failsafes
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.plan.exits.circles import CIRCLE_MARGIN
 from gcs.plan.exits.fleet import LEAST_APART_M, LEGAL_HEIGHT_M
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
+from gcs.trajectory.failsafes import Failsafe
 
 CHECKING = "exit check"  # the topic of the finding that says that there is no answer yet
 
@@ -20,11 +19,11 @@ _PIECES_PER_TICK = 6
 class LiveExits:
     """For one plan. Where every aircraft is set up as the plan needs, the check before take-off has said it all."""
 
-    def __init__(self, plan: Plan, drivers: Mapping[int, Driver]) -> None:
+    def __init__(self, plan: Plan, drivers: Mapping[int, Driver], signed: bool = False) -> None:
         self._plan = plan
         self._drivers = drivers
-        # Unsigned, as an edit in flight is checked. Whatever signatures change is then flown here.
-        self._planned = self._real = planned_failsafes(plan)
+        self._planned = planned_failsafes(plan, signed)
+        self._real = self._planned
         self._work: Iterator[Breach | None] | None = None
         self._breaches: list[Breach] = []
 
@@ -55,7 +54,7 @@ class LiveExits:
             yield no_go(CHECKING, "checking how it would leave, as it is really set up", *sorted(unplanned))
             return
         yield from exit_findings(
-            plan, (each for each in self._breaches if unplanned & set(each.aircraft)), self._remedy()
+            plan, (each for each in self._breaches if unplanned & set(each.conflict.aircraft)), self._remedy()
         )
         tops_m = {id_: max(up_m for _, _, up_m in self._real[id_].return_m) for id_ in unplanned}
         for id_, up_m in tops_m.items() if plan.file.limits.ceiling_m is None else ():

@@ -4,9 +4,9 @@ import math
 
 from gcs.autopilots.arduplane.checks import ArduPlaneChecks, turn_per_s
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, roams_m
-from gcs.checks.exit_ways import Failsafe
 from gcs.plan.plan import Plan
 from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
+from gcs.trajectory.failsafes import Failsafe
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
 

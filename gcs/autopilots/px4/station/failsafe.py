@@ -7,10 +7,10 @@ from gcs.autopilots.px4.checks import Px4Checks
 from gcs.autopilots.px4.needs import RALLY_BEFORE_HOME, needed_parameters
 from gcs.autopilots.px4.station.lists import FENCE, MISSION, Lists
 from gcs.autopilots.px4.station.parameters import Parameters
-from gcs.checks.exit_ways import Failsafe, LevelReturn
 from gcs.checks.findings import Finding, no_go
 from gcs.plan.plan import Plan
 from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
+from gcs.trajectory.failsafes import Failsafe, LevelReturn
 
 _AT_HOME_M = 10.0  # a rally point any nearer is ignored
 
