@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gcs.guidance.fence import margins_m
-from gcs.guidance.shape import AnyArray
 from gcs.plan.plan import Plan
 from gcs.trajectory.envelope import Envelope, Region
 from gcs.trajectory.failsafes import ExitTrigger
@@ -134,17 +133,11 @@ def _closest_in_time(a: Envelope, b: Envelope, error_m: float, within_m: float, 
     share = np.clip(-(from_m * np.conj(step_m)).real / np.maximum(np.abs(step_m) ** 2, 1e-9), 0, 1)
     ends = [(each, (start, at[second + 1])) for each, at in ((a, at_a), (b, at_b))]
     # Beside one that is on its circle, it does not matter how late the other is.
-    circling = np.logical_or(*(_circling(*each) for each in ends))
+    circling = np.logical_or(*(each.circling[at] for each, at in ends))
     unknown_m = np.hypot(*(np.where(circling, each.off_path_m[at], each.off_time_m[at]) for each, at in ends))
     beside_m = np.abs(from_m + share * step_m) - unknown_m
     distances_m = np.hypot(np.maximum(beside_m, 0), np.maximum(apart_m[start, second], 0))
     return float(distances_m.min()), int(start[distances_m.argmin()])
-
-
-def _circling(envelope: Envelope, at: tuple[AnyArray, AnyArray]) -> AnyArray:
-    """Return where it has left its shape, and yet being early or late adds nothing to where it may be."""
-    off_path_m = envelope.off_path_m[at]
-    return np.asarray((envelope.off_time_m[at] == off_path_m) & (off_path_m > envelope.off_path_m[at[0], 0]))
 
 
 def _closest_at_any_time(a: Region, b: Region, error_m: float, within_m: float) -> tuple[float, complex]:

@@ -20,7 +20,8 @@ class Region(NamedTuple):
 class Envelope(NamedTuple):
     """Where an aircraft may be, as arrays of [start, second]. After its last second it stays as it is.
 
-    The altitudes are those that the aircraft believes, so its altimeter's error comes on top.
+    The altitudes are those that the aircraft believes, so its altimeter's error comes on top. An aircraft that is
+    early or late leaves its shape where a nearby start does, so `off_path_m` needs starts on either side of its own.
     """
 
     places_m: AnyArray
@@ -28,6 +29,7 @@ class Envelope(NamedTuple):
     high_m: AnyArray
     off_path_m: AnyArray  # it is always within this of some part of the path
     off_time_m: AnyArray  # and within this of the place for that very second
+    circling: AnyArray  # its path has reached its circle
     goals_m: AnyArray  # [start, axis]: the centre of the circle that it ends on, or else its last position
 
     @property
@@ -36,7 +38,8 @@ class Envelope(NamedTuple):
 
     def compact(self) -> "Envelope":
         """Return it in single precision, which halves the memory that a large fleet's check needs."""
-        return Envelope(self.places_m.astype(np.complex64), *(each.astype(np.float32) for each in self[1:]))
+        single = (each.astype(np.float32) for each in self[1:5])
+        return Envelope._make([self.places_m.astype(np.complex64), *single, self.circling, self.goals_m])
 
     def of_starts(self, starts: Any) -> "Envelope":
         """Return the part that belongs to some of the starts."""
@@ -44,7 +47,7 @@ class Envelope(NamedTuple):
 
     def until(self, seconds: int) -> "Envelope":
         """Return the first `seconds` of it."""
-        return Envelope._make([*(each[:, :seconds] for each in self[:5]), self.goals_m])
+        return Envelope._make([*(each[:, :seconds] for each in self[:-1]), self.goals_m])
 
     def region(self, where: Any = np.s_[:]) -> Region:
         """Return everywhere that it may be, whatever the time. `where` picks starts and seconds."""

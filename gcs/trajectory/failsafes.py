@@ -1,4 +1,4 @@
-"""What an aircraft flies when the formation ends: the triggers, its autopilot's settings and its autopilot's segments."""
+"""What an aircraft flies when the formation ends: the triggers, and its autopilot's settings and segments."""
 
 import math
 from dataclasses import dataclass, replace
@@ -42,6 +42,7 @@ class Failsafe(NamedTuple):
     stand_in: bool = False  # its link is good enough for backup guidance
     level_return: LevelReturn | None = None
     speed_error_mps: float = 0.0  # by which it may miss its airspeed, beyond what holds for any aircraft
+    wander_m: float = 0.0  # and its shape, if it keeps in step only by flying off it
 
     @property
     def settings(self) -> object:
@@ -57,6 +58,8 @@ class AutopilotSegment(Segment):
     takes_over_s: float = math.inf  # from the start of the trajectory; it then cuts short whatever comes before it
     speed_error_mps: float = 0.0  # if that is more than usual
     height_lag_s: float = 0.0  # it may reach a new altitude as slowly as this
+    early_s: float = 0.0  # its altitude may be commanded this much before the segment begins
+    at_tangent: bool = False  # it makes for the tangent of a clockwise circle, as our guidance does, and not the centre
 
 
 def autopilot_hold(path: Path, up_m: float | None = None, for_s: float = math.inf) -> AutopilotSegment:

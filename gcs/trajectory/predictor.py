@@ -31,6 +31,8 @@ _STEP_S = 0.5
 _LONGEST_OFF_SHAPE_S = 300
 _ROLLING_S = 0.8  # before a new turn has taken hold
 _GUIDED_TURN_PER_S = 1.0
+_SIGMAS = 3.0
+_WANDER_ALONG = 2.0  # of its wander off the shape
 _CARRIED_S = 2.0  # for which the shape's own climb carries on
 _LATE_S = 0.5  # by which one aircraft may begin after another
 _OFF_PATH_SHARE = 0.2  # of the distance flown since it left the shape
@@ -39,6 +41,8 @@ _OFF_TIME_SHARE = 0.1
 # The briskest and the most sluggish change of altitude: a share of the airframe's rate, and a delay.
 _RATE_SHARES = np.array([[1.15], [0.7]])
 _DELAYS_S = (-0.5, 1.5)
+_TANGENT_ARRIVAL = 1.15  # of the radius
+_TURNS_BACK_FOR_S = 20.0
 _ALTITUDE_SLACK_M = 1.5
 _ARRIVES_EARLY_S = 2.5  # of a level return
 _BALLOONS_FOR_S = 25.0
@@ -46,16 +50,18 @@ _TURN_LOAD = 0.6  # a hard turn adds about this much g
 
 
 class Air(NamedTuple):
-    """The air that a prediction allows for."""
+    """The wind, and the errors of position, that a prediction allows for."""
 
     wind_mps: complex  # as seen from the shape
     gust_mps: float
     shape_mps: float = 0.0  # the shape's own speed, which an aircraft that hears nothing loses
+    gps_wander_m: float = 0.0  # standard deviations of each aircraft's position: slow and level,
+    noise_m: float = 0.0  # and quick on every axis
 
     @property
     def off_shape_m(self) -> float:
         """Return how far from its shape an aircraft may be while it follows it."""
-        return 1.5 + 4 * self.gust_mps
+        return 1.5 + 4 * self.gust_mps + _SIGMAS * math.hypot(self.gps_wander_m, self.noise_m)
 
     def drift_m(self, t_s: AnyArray, speed_error_mps: float) -> AnyArray:
         """Return how far out of step an aircraft may get by itself: by a wrong airspeed, and a random walk in gusts."""
@@ -108,26 +114,39 @@ def predict(
     in_step_s = longest_on_shape_s(tuple(takewhile(lambda segment: segment.consensus, on_shape)))
 
     def drift_m(t_s: AnyArray) -> AnyArray:
-        return air.drift_m(np.maximum(t_s - in_step_s, 0), speed_error_mps)
+        return air.drift_m(np.maximum(t_s - in_step_s, 0), speed_error_mps) + _WANDER_ALONG * failsafe.wander_m
 
     if isinstance(starts, Free):
         motion = _Motion(starts, assignment.airframe, air)
         begins_s = _leg_times_s(legs, np.zeros(len(starts.positions_m)))
-        return _off_shape(legs, begins_s, begins_s[:, 0], motion, _Circle(assignment, failsafe, air, 0j), drift_m)
+        circle = _Circle(assignment, failsafe, air, 0j)
+        return _with_noise(_off_shape(legs, begins_s, begins_s[:, 0], motion, circle, drift_m), air)
     t_s = np.arange(predicted_on_shape_s(trajectory, horizon_s))
-    first, ends_s = _along_shape(on_shape, assignment, air, starts, t_s, drift_m(t_s))
+    first, ends_s = _along_shape(on_shape, assignment, starts, t_s)
+    first = first._replace(
+        off_path_m=first.off_path_m + air.off_shape_m + failsafe.wander_m, off_time_m=first.off_time_m + drift_m(t_s)
+    )
     left_s = np.ceil(_leg_times_s(legs, ends_s)[:, 0]) if legs else ends_s + math.inf
     if left_s.max() == math.inf:
-        return first
+        return _with_noise(first, air)
     at = np.minimum(left_s.astype(int), len(t_s) - 3)
     motion = _Motion.leaving(first, at, assignment.airframe, air)
     circle = _Circle(assignment, failsafe, air, starts.moved_m)
     then = _off_shape(legs, _leg_times_s(legs, left_s), left_s, motion, circle, drift_m)
+    # One that leaves between two starts is between their paths, as soon as it has turned.
+    between_m = np.median(np.abs(np.diff(first.places_m[:, 0]))) / 2 if len(at) > 1 else 0.0
+    turned_m = np.minimum(assignment.airframe.cruise_mps * np.arange(then.seconds) / 2, between_m)
+    then = then._replace(off_path_m=np.maximum(then.off_path_m, first.off_path_m[:, :1] + turned_m))
     since = np.arange(at.max() + then.seconds) - at[:, None]
     before = np.minimum(np.arange(since.shape[1]), len(t_s) - 1)
     after = (np.arange(len(at))[:, None], np.clip(since, 0, then.seconds - 1))
-    joined = (np.where(since > 0, new[after], old[:, before]) for old, new in zip(first[:5], then))
-    return Envelope._make([*joined, then.goals_m])
+    joined = (np.where(since > 0, new[after], old[:, before]) for old, new in zip(first[:-1], then))
+    return _with_noise(Envelope._make([*joined, then.goals_m]), air)
+
+
+def _with_noise(envelope: Envelope, air: Air) -> Envelope:
+    noise_m = _SIGMAS * air.noise_m
+    return envelope._replace(low_m=envelope.low_m - noise_m, high_m=envelope.high_m + noise_m)
 
 
 def predicted_on_shape_s(trajectory: Trajectory, horizon_s: float = HORIZON_S) -> float:
@@ -137,22 +156,23 @@ def predicted_on_shape_s(trajectory: Trajectory, horizon_s: float = HORIZON_S) -
 
 
 def _along_shape(
-    segments: Trajectory, assignment: Assignment, air: Air, starts: OnShape, t_s: AnyArray, drift_m: AnyArray
+    segments: Trajectory, assignment: Assignment, starts: OnShape, t_s: AnyArray
 ) -> tuple[Envelope, AnyArray]:
-    """Return the envelope as if the last of these segments went on, and the time at which it ends for each start."""
+    """Return the envelope without errors of tracking, as if the last segment went on; and when that one ends."""
     segments = segments or (Segment(SegmentKind.FORMATION, Path.SHAPE, end=After(0)),)
     steps, times_s = _progress(segments, starts, t_s)
     places_m, up_m = starts.shape.places_m(steps)
-    off_path_m = np.full(up_m.shape, air.off_shape_m)
-    off_time_m = np.broadcast_to(drift_m, up_m.shape)
+    off_path_m = np.zeros(up_m.shape)
+    off_time_m = np.zeros(up_m.shape)
     if segments[0].kind is SegmentKind.TRANSITION:
         shift_m, late_m = _transition_m(assignment, starts, steps, t_s, segments[0].end.longest_s)
         places_m = places_m + shift_m[..., :2] @ [1, 1j]
         up_m = up_m + shift_m[..., 2]
         off_time_m = off_time_m + late_m
     bounds_m = _altitudes_m(segments, times_s, assignment, up_m, t_s)
+    circling = np.zeros(up_m.shape, bool)
     last_m = np.column_stack([places_m[:, -1].real, places_m[:, -1].imag, up_m[:, -1]])
-    envelope = Envelope(places_m, bounds_m.min(axis=0), bounds_m.max(axis=0), off_path_m, off_time_m, last_m)
+    envelope = Envelope(places_m, bounds_m.min(axis=0), bounds_m.max(axis=0), off_path_m, off_time_m, circling, last_m)
     return envelope, times_s[-1][:, 0]
 
 
@@ -211,18 +231,24 @@ def _altitudes_m(
     airframe = assignment.airframe
     bounds_m = np.array([shape_m, shape_m])
     highest_m = math.inf  # that a sluggish aircraft reaches in the time that it is given
+    full_rate_s = np.array(math.inf)  # its climb or descent so far, at the most, in seconds at the airframe's limit
     for segment, begins_s in zip(segments, times_s):
         profile = segment.altitude
         if isinstance(profile, LevelOff):
             if profile.duration_s:
                 climbs_m = _RATE_SHARES[1, 0] * airframe.max_climb_mps * profile.duration_s
                 highest_m = assignment.route.height_range_m[0] + climbs_m
+                # The command moves no faster than that limit, so it cannot lead a short, steep ramp far enough.
+                asked_s = np.maximum(t_s - begins_s - profile.delay_s - _LATE_S - airframe.climb_lag_s, 0)
+                full_rate_s = asked_s + airframe.height_lag_s * np.expm1(-asked_s / airframe.height_lag_s)
             known_s = np.arange(0, profile.delay_s + profile.duration_s + 2 * _LATE_S, _LATE_S)
             known = [profile.progress(each_s)[0] for each_s in known_s]
             for bound, (late_s, up_m) in enumerate([(0, profile.up_m), (_LATE_S, min(profile.up_m, highest_m))]):
                 since_s = t_s - begins_s - late_s
                 blended_m = shape_m + np.interp(since_s, known_s, known) * (up_m - shape_m)
                 bounds_m[bound] = np.where(since_s >= 0, blended_m, bounds_m[bound])
+            reach_m = (shape_m - airframe.max_sink_mps * full_rate_s, shape_m + airframe.max_climb_mps * full_rate_s)
+            bounds_m[1] = bounds_m[1].clip(*reach_m)
         elif isinstance(profile, Level):
             began_m = _at_time(shape_m, np.round(begins_s))
             rise_m = 0.0 if profile.up_m is None else profile.up_m - began_m
@@ -275,23 +301,24 @@ class _Motion:
         headings_rad = np.unwrap(np.angle(velocities_mps[..., :2] @ [1, 1j] - air.wind_mps), axis=1)
         turns_rps = np.gradient(headings_rad, axis=1, edge_order=2)
         motion = cls(Free(*(each[rows, seconds] for each in (points_m, velocities_mps, turns_rps))), airframe, air)
-        # One that has levelled off brings no climb with it, though the second before still shows some.
-        soon_m, later_m = (
-            np.array([shape.high_m[rows, at], shape.low_m[rows, at]]) for at in (seconds + 1, seconds + 2)
-        )
-        level = np.abs(later_m - soon_m).max(axis=0) < 1e-6
-        for each_m in (motion.up_m, motion._smoothed_m, motion.command_m):
-            each_m[:, level] = soon_m[:, level]
+        # One that is levelling off is commanded to stay there, though the second before still shows a climb.
+        bounds_m = np.array([shape.high_m, shape.low_m])
+        now_m, soon_m, later_m = (bounds_m[:, rows, seconds + after] for after in range(3))
+        steady = np.abs(later_m - soon_m) < 1e-6
+        level = steady.any(axis=0)
+        motion.up_m[:, level] = now_m[:, level]
+        for each_m in (motion._smoothed_m, motion.command_m):
+            each_m[:, level] = np.where(steady, soon_m, soon_m[::-1])[:, level]
         return motion
 
     @property
     def velocity_mps(self) -> AnyArray:
         return np.asarray(self._airframe.cruise_mps * np.exp(1j * self.heading_rad) + self._wind_mps)
 
-    def turn_towards_rps(self, goal_m: AnyArray, turn_per_s: AnyArray) -> AnyArray:
+    def turn_towards_rps(self, way_m: AnyArray, turn_per_s: AnyArray) -> AnyArray:
         airframe = self._airframe
         velocity_mps = self.velocity_mps
-        off_course_rad = np.angle((goal_m - self.place_m) * np.conj(velocity_mps))
+        off_course_rad = np.angle(way_m * np.conj(velocity_mps))
         off_course = np.where(np.abs(off_course_rad) < math.pi / 2, np.sin(off_course_rad), np.sign(off_course_rad))
         most_mps2 = airframe.turn_gain * GRAVITY_MPS2 * math.tan(airframe.max_bank_rad)
         sideways_mps2 = np.minimum(np.maximum(turn_per_s * np.abs(velocity_mps) * off_course, -most_mps2), most_mps2)
@@ -331,6 +358,15 @@ class _Circle:
         self._slope = np.asarray(0.0)
         self._began_m = np.asarray(0.0)
         self._fastest_mps = assignment.airframe.cruise_mps + abs(air.wind_mps)
+
+    def turning_back_m(self, motion: _Motion) -> AnyArray:
+        """Return how far from the centre each may swing if it is near and going round the wrong way, or else 0."""
+        turn_m = self.air.circle_reach_m(self.assignment.airframe, 0.0) / CIRCLE_MARGIN
+        outward_m = motion.place_m - self.centre_m
+        anticlockwise = (motion.velocity_mps * np.conj(outward_m)).imag > 0
+        return np.asarray(
+            (self.radius_m + 2 * turn_m) * anticlockwise * (np.abs(outward_m) < self.radius_m + 4 * turn_m)
+        )
 
     def begin_return(self, begins: AnyArray, motion: _Motion) -> None:
         """Send the starts in `begins` to their nearest return points."""
@@ -384,6 +420,8 @@ def _off_shape(
         np.array([leg.path is path for leg in legs]) for path in (Path.LAST_TURN, Path.STRAIGHT, Path.RETURN_CIRCLE)
     )
     turn_per_s = np.array([circle.failsafe.turn_per_s if leg.by_autopilot else _GUIDED_TURN_PER_S for leg in legs])
+    at_tangent = np.array([not isinstance(leg, AutopilotSegment) or leg.at_tangent for leg in legs])
+    arrives_at = np.where(at_tangent, _TANGENT_ARRIVAL, 1.0)
     last_m = motion.command_m[0].clip(assignment.floor_m, assignment.ceiling_m)
     given_m = [leg.altitude.up_m if isinstance(leg.altitude, Level | LevelOff) else None for leg in legs]
     levels_m = np.array([last_m if up_m is None else np.full(len(starts), up_m) for up_m in given_m])
@@ -394,8 +432,11 @@ def _off_shape(
     most_off_m = _MOST_OFF_PATH_TURNS * airframe.turn_radius_m(math.radians(20))
     # The leg in force changes first, and then the turn, the briskest altitude and the most sluggish each follow.
     changes_s = np.add.outer([0, _ROLLING_S, *_DELAYS_S], begins_s[:, 1:] - left_s[:, None])
-    last_change_s = changes_s[np.isfinite(changes_s)].max(initial=0) + 1
-    circling_m = np.zeros(len(starts))
+    changes_s[2] -= [leg.early_s if isinstance(leg, AutopilotSegment) else 0.0 for leg in legs[1:]]
+    wide_m = circle.turning_back_m(motion) * at_tangent[0]
+    last_change_s = max(changes_s[np.isfinite(changes_s)].max(initial=0) + 1, _TURNS_BACK_FOR_S * wide_m.any())
+    circling_m = np.zeros(len(starts))  # how far from the path its circle may have taken it
+    circled_m = np.zeros(len(starts))  # flown since it arrived
     rows = []
     for since_s in np.arange(0, _LONGEST_OFF_SHAPE_S, _STEP_S).tolist():
         if since_s <= last_change_s:
@@ -406,26 +447,32 @@ def _off_shape(
         circle.climb_in_place(motion.up_m)
         flown_m = since_s * airframe.cruise_mps
         range_m = np.abs(circle.centre_m - motion.place_m)
-        arrived = (range_m < circle.radius_m) & (since_s >= unsteered_s) & ~circle.climbing
+        arrived = (range_m < circle.radius_m * arrives_at[leg]) & (since_s >= unsteered_s) & ~circle.climbing
+        circled_m = (circled_m + airframe.cruise_mps * _STEP_S * bool(since_s)) * arrived
         circling_m = np.maximum(circling_m, np.minimum(circle.reach_m - range_m, flown_m))
         if since_s.is_integer():
             astray_m = np.maximum(min(_OFF_PATH_SHARE * flown_m, most_off_m), circle.climb_reach_m)
-            off_path_m = np.maximum(circle.air.off_shape_m + astray_m, circling_m)
+            widest_m = wide_m * (since_s < _TURNS_BACK_FOR_S)
+            around_m = np.maximum(circling_m, np.minimum(widest_m - range_m, flown_m))
+            off_path_m = np.maximum(circle.air.off_shape_m + circle.failsafe.wander_m + astray_m, around_m)
             on_way_m = np.hypot(off_path_m, drift_m(left_s + since_s)) + _OFF_TIME_SHARE * flown_m + circle.early_m
-            # MEND
-            beside_m = np.minimum(on_way_m, circle.reach_m + range_m) * (
-                circle.returning & bool(circle.failsafe.level_return)
-            )
-            off_time_m = np.where(arrived, np.maximum(off_path_m, beside_m), on_way_m)
+            # On its circle it has turned aside from this path, which goes on inward. Or it is late, and still outside.
+            late_m = np.maximum(np.maximum(circle.reach_m, widest_m), circle.radius_m + on_way_m - circled_m)
+            off_time_m = np.maximum(off_path_m, np.minimum(on_way_m + 2 * circled_m, range_m + late_m))
             spread_m = balloon_m * min(max(since_s - unsteered_s, 0) / 2, 1) * (since_s < _BALLOONS_FOR_S)
             low_m = motion.up_m.min(axis=0) - spread_m
             high_m = motion.up_m.max(axis=0) + spread_m
-            rows.append((motion.place_m, low_m, high_m, off_path_m, off_time_m))
-            there = since_s > last_change_s and range_m.max() < 1 and (circling_m > circle.reach_m - 1).all()
+            circling = arrived & (~circle.returning | (off_time_m <= off_path_m))
+            rows.append((motion.place_m, low_m, high_m, off_path_m, off_time_m, circling))
+            there = since_s > last_change_s and range_m.max() < 1 and (off_time_m - off_path_m).max() < 1e-6
+            there = there and (circling_m > circle.reach_m - 1).all()
             if there and (high_m - low_m).max() < 0.1 and np.abs(motion.command_m - low_m).max() < 0.1:
                 break
         if since_s >= _ROLLING_S:
-            towards_rps = motion.turn_towards_rps(circle.centre_m, turn_per_s[leg]) * ~straight[turn_leg]
+            # The tangent of a clockwise circle is to the left of its centre.
+            aside_rad = np.arcsin(np.minimum(circle.radius_m / (range_m + 1e-9), 1)) * at_tangent[leg]
+            way_m = (circle.centre_m - motion.place_m) * np.exp(1j * aside_rad)
+            towards_rps = motion.turn_towards_rps(way_m, turn_per_s[leg]) * ~straight[turn_leg]
             motion.turn_rps = np.where(keeps_turn[turn_leg], motion.turn_rps, towards_rps)
         before_m = motion.place_m
         motion.step(circle.late_descent_m(level_m, range_m, arrived, on_way_m), lags_s)

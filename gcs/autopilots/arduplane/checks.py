@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
@@ -19,6 +20,7 @@ from gcs.wire.rates import LOST_S, STEERING_HZ
 
 # Its tables hold 20 senders, or 16 that sign. Each aircraft counts twice, with its companion, and two are for stations.
 _MOST_IN_EARSHOT = {False: 9, True: 7}
+_NOTICED_EARLY_S = 2.0  # the station may send the holding altitude this much before LOST_S
 
 
 class ArduPlaneChecks(MavlinkChecks):
@@ -58,7 +60,7 @@ class ArduPlaneChecks(MavlinkChecks):
         unsteered = (
             last_turn,
             autopilot_hold(Path.HOLDING_CIRCLE, for_s=LOST_S - BANK_HOLD_S),
-            autopilot_hold(Path.HOLDING_CIRCLE, aircraft.assignment.fallback_up_m),
+            replace(autopilot_hold(Path.HOLDING_CIRCLE, aircraft.assignment.fallback_up_m), early_s=_NOTICED_EARLY_S),
         )
         unreachable = (last_turn, autopilot_hold(Path.HOLDING_CIRCLE), autopilot_return(failsafe.timeout_s))
         return guided_exits(aircraft, failsafe, unsteered, unreachable, failsafe.timeout_s)

@@ -26,6 +26,7 @@ _FRAMING_BYTES = {"xbee": 13, "xbee868": 22}
 _TURN_PER_S = 0.7
 # Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing height changes its speed.
 _SPEED_ERROR_SHARES = (0.25, 0.12)
+_WANDER_M = 5.0  # off its curve, untrimmed
 _STANDBY_LAG_S = 17.0  # with a V_CTL_ALTITUDE_PGAIN of 0.06
 _SETTINGS_S = 1.5  # from entering Standby to having its circle and height
 
@@ -53,29 +54,31 @@ class PaparazziChecks(AutopilotChecks):
             turn_per_s=_TURN_PER_S,
             height_error_m=aircraft.traits.height_error_m,
             speed_error_mps=_SPEED_ERROR_SHARES[is_trimmed(aircraft)] * assignment.airframe.cruise_mps,
+            wander_m=_WANDER_M if assignment.neighbours and not is_trimmed(aircraft) else 0.0,
         )
 
     def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
         """Return the blocks of its flight plan as segments. Ours separate in altitude on the curve; others do not."""
         assignment = aircraft.assignment
         up_m = assignment.fallback_up_m
+        hold = replace(autopilot_hold(Path.HOLDING_CIRCLE, up_m), at_tangent=True)
+        return_ = replace(autopilot_return(), at_tangent=True)
         block = _block_of(self.plan, aircraft)
         if block is not None and block.leased_to is not None:
             climb = AutopilotSegment(SegmentKind.EXIT, Path.SHAPE, Level(up_m), After(assignment.exit.separated_s))
-            hold = autopilot_hold(Path.HOLDING_CIRCLE, up_m)
             return {
                 ExitTrigger.HOLD: (climb, hold),
-                ExitTrigger.RETURN: (climb, replace(hold, end=After(_SETTINGS_S)), autopilot_return()),
+                ExitTrigger.RETURN: (climb, replace(hold, end=After(_SETTINGS_S)), return_),
                 ExitTrigger.SILENCE: (_on_curve(LOST_S), climb, hold),
             }
         # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle altitude.
         middle_m = sum(assignment.route.height_range_m) / 2
-        standby = replace(autopilot_hold(Path.HOLDING_CIRCLE, middle_m), height_lag_s=_STANDBY_LAG_S)
+        standby = replace(hold, altitude=Level(middle_m), height_lag_s=_STANDBY_LAG_S)
         awaiting_settings = replace(standby, end=After(_SETTINGS_S))
         loss = block.link_loss if block is not None and not _kept_alive(aircraft) else None
         return {
-            ExitTrigger.HOLD: (awaiting_settings, autopilot_hold(Path.HOLDING_CIRCLE, up_m)),
-            ExitTrigger.RETURN: (awaiting_settings, autopilot_return()),
+            ExitTrigger.HOLD: (awaiting_settings, hold),
+            ExitTrigger.RETURN: (awaiting_settings, return_),
             ExitTrigger.SILENCE: (_on_curve(loss.after_s), standby) if loss and loss.after_s else (_on_curve(),),
             ExitTrigger.DOWNLINK: (_on_curve(),),
         }

@@ -26,7 +26,7 @@ from gcs.trajectory.predictor import HORIZON_S, Air, Free, OnShape, predict
 from gcs.trajectory.segments import Level, Path, formation
 
 _LEAST_GUST_MPS = 0.4  # no day is calmer
-_STARTS = 72  # round a lap; twice as many on a surface or an open curve
+STARTS = 72  # round a lap; twice as many on a surface or an open curve
 _MOVED_M = 500.0
 _GOLDEN_RAD = 2.39996
 _CODES = {
@@ -72,10 +72,11 @@ def planned_failsafes(plan: Plan, signed: bool = False) -> dict[int, Failsafe]:
 
 def plan_air(plan: Plan) -> Air:
     """Return the air that the plan's exits are checked in."""
-    gust_mps = max(plan.file.sitl.gust_mps, _LEAST_GUST_MPS)
+    sitl = plan.file.sitl
+    gust_mps = max(sitl.gust_mps, _LEAST_GUST_MPS)
     # A vehicle that is followed may move, whatever it does in a rehearsal.
     shape_mps = max(abs(complex(*shape_velocity_mps(plan))), 0.01) if plan.file.motion else 0.0
-    return Air(complex(*plan_air_mps(plan)), gust_mps, shape_mps)
+    return Air(complex(*plan_air_mps(plan)), gust_mps, shape_mps, sitl.gps_wander_m, sitl.position_noise_m)
 
 
 def breaches(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[Breach | None]:
@@ -141,7 +142,7 @@ class _Exits:
         firsts = {each: trigger for trigger, each in reversed(self.trajectories.items())}
         self.aliases = {trigger: firsts[each] for trigger, each in self.trajectories.items()}
         self.triggers = list(dict.fromkeys(self.aliases.values()))
-        count = _STARTS * (1 if track.closes and len(self.assignment.offset) == 1 else 2)
+        count = STARTS * (1 if track.closes and len(self.assignment.offset) == 1 else 2)
         steps = np.linspace(0, len(together_s) * (1 if track.closes else 0.9), count, endpoint=False)
         # A moving shape may be anywhere by then. Every other start is where the plan draws it, for the fence.
         numbers = np.arange(count)
@@ -175,7 +176,7 @@ class _Exits:
     @cached_property
     def shape(self) -> Region:
         points_m = self.starts.shape.points_m[::4]
-        reach_m = self.air.off_shape_m + np.linalg.norm(points_m[1] - points_m[0]) / 2
+        reach_m = self.air.off_shape_m + self._failsafe.wander_m + np.linalg.norm(points_m[1] - points_m[0]) / 2
         return Region(points_m[:, :2] @ [1, 1j], points_m[:, 2], points_m[:, 2], np.full(len(points_m), reach_m))
 
     @cached_property
