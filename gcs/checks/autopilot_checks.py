@@ -12,13 +12,15 @@ from gcs.trajectory.segments import Trajectory
 
 
 class Load(NamedTuple):
+    """The traffic on a link, each way."""
+
     up_bytes_per_s: float
     down_bytes_per_s: float
     up_frames_per_s: float = 0.0
     down_frames_per_s: float = 0.0
 
     def air_bytes_per_s(self, frame_bytes: float) -> tuple[float, float]:
-        """Up and down, with what each frame costs the link."""
+        """Return the bytes per second up and down, including what each frame costs the link."""
         return self[0] + frame_bytes * self[2], self[1] + frame_bytes * self[3]
 
 
@@ -35,6 +37,8 @@ def frames_down(count_per_s: float, size: float) -> Load:
 
 
 class AutopilotChecks(ABC):
+    """The checks, exits and link load of one kind of autopilot, for one plan."""
+
     module: ClassVar[str] = "checks"
 
     def __init__(self, plan: Plan, signed: bool = False) -> None:
@@ -42,11 +46,11 @@ class AutopilotChecks(ABC):
         self.signed = signed  # signatures take room on a link
 
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
-        """What this autopilot cannot fly. `fleet` is the plan's aircraft that have it."""
+        """Report what this autopilot cannot fly. `fleet` is the plan's aircraft that have it."""
         return iter(())
 
     def failsafe(self, aircraft: Aircraft) -> Failsafe | None:
-        """As the plan needs it set up. None if it is never steered."""
+        """Return the failsafe that the plan needs set up, or None if the aircraft is never steered."""
         return None
 
     def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
@@ -55,22 +59,24 @@ class AutopilotChecks(ABC):
 
     @abstractmethod
     def aircraft_load(self, aircraft: Aircraft) -> Load:
-        """What one aircraft adds to its link, in steady formation."""
+        """Return what one aircraft adds to its link in steady formation."""
 
     def peak_load(self, aircraft: Aircraft) -> Load:
-        """The same while the fleet joins or leaves, and is told of all who are near."""
+        """Return what one aircraft adds while the fleet joins or leaves, when it is told of all traffic nearby."""
         return self.aircraft_load(aircraft)
 
     def shared_load(self) -> Load:
-        """What a link carries once, however many aircraft are on it."""
+        """Return what a link carries once, however many aircraft are on it."""
         return Load(0.0, 0.0)
 
 
 def checks_for(plan: Plan, aircraft: Aircraft, signed: bool = False) -> AutopilotChecks:
+    """Return the checks for an aircraft's autopilot."""
     return find(AutopilotChecks, aircraft.airframe.autopilot)(plan, signed)
 
 
 def autopilot_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
+    """Report what each of the plan's autopilots cannot fly."""
     fleets: dict[type[AutopilotChecks], list[Aircraft]] = {}
     for aircraft in plan.aircraft.values():
         fleets.setdefault(find(AutopilotChecks, aircraft.airframe.autopilot), []).append(aircraft)

@@ -13,7 +13,7 @@ from gcs.plan.plan import Plan
 
 @dataclass(frozen=True, slots=True)
 class Checklist:
-    """A check that found something is in neither part: its finding speaks for it."""
+    """The checks that passed and those that were skipped. One that found something is in neither."""
 
     passed: tuple[str, ...] = ()
     skipped: tuple[tuple[str, str], ...] = ()  # what, and why
@@ -23,7 +23,7 @@ class Checklist:
 
 
 class Waiting(NamedTuple):
-    """The aircraft that are not engaged, which alone have the live checks."""
+    """What is known of the aircraft that are not engaged, which alone have the live checks."""
 
     any: bool
     all_heard: bool
@@ -37,12 +37,12 @@ class _Line(NamedTuple):
 
 
 def plan_checklist(plan: Plan, findings: Sequence[Finding], live_exits: Sequence[Finding] = ()) -> Checklist:
-    """`findings` are those of `check_plan`, at their own levels. `live_exits` are of the aircraft's real set-up."""
+    """Return the checklist for the findings of `check_plan`, and for those of the exits as the aircraft are set up."""
     return _judged(_plan_lines(plan, _no_gos(findings), bool(_no_gos(live_exits))), [*findings, *live_exits])
 
 
 def live_checklist(waiting: Waiting, findings: Sequence[Finding]) -> Checklist:
-    """`findings` are those of the live checks."""
+    """Return the checklist for the findings of the live checks."""
     if not waiting.any:
         return Checklist(skipped=(("the aircraft themselves", "they are checked before they are engaged"),))
     unheard = "" if waiting.all_heard else "not every aircraft is heard"
@@ -62,7 +62,7 @@ def live_checklist(waiting: Waiting, findings: Sequence[Finding]) -> Checklist:
 def _plan_lines(plan: Plan, no_gos: set[str], exits_in_doubt: bool) -> Iterator[_Line]:
     broken = "the shape cannot be worked out" if "shape" in no_gos else ""
     unflyable = "the wind or a cusp must be mended first" if no_gos & {"wind", "cusp"} else ""
-    unflown = "they are flown once nothing else is a no-go" if no_gos - {"exit"} or exits_in_doubt else ""
+    unflown = "they are checked once nothing else is a no-go" if no_gos - {"exit"} or exits_in_doubt else ""
     yield _Line("turns", ("bank", "gains", "cusp", "shape"), broken or unflyable)
     yield _Line("climbs", ("climb", "sink", "shape"), broken or unflyable)
     yield _Line("the plan's wind", ("wind",), broken)

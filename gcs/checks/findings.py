@@ -1,6 +1,6 @@
-"""What a check finds."""
+"""The results of checks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -8,6 +8,8 @@ PAST_LIMIT = {"floor": "below the floor", "ceiling": "above the ceiling", "fence
 
 
 class Level(StrEnum):
+    """How serious a finding is."""
+
     GO = "go"
     WARNING = "warning"
     NO_GO = "no-go"
@@ -15,6 +17,8 @@ class Level(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """One thing that a check found wrong."""
+
     level: Level
     topic: str
     text: str  # the figure, the limit and a remedy
@@ -23,13 +27,23 @@ class Finding:
     code: str = ""  # stable, whatever the wording; empty in a log from before there were codes
 
     def at(self, place_m: Iterable[float]) -> "Finding":
-        """The same, with its place on the map. Any height is dropped."""
+        """Return the finding with its place on the map. Any altitude is dropped."""
         east_m, north_m, *_ = (round(float(each), 1) + 0.0 for each in place_m)
         return replace(self, place_m=(east_m, north_m))
 
     def __str__(self) -> str:
-        who = f"aircraft {', '.join(map(str, self.aircraft))}: " if self.aircraft else ""
-        return who + self.text
+        return f"{aircraft_words(self.aircraft)}: {self.text}" if self.aircraft else self.text
+
+
+def aircraft_words(ids: Sequence[int]) -> str:
+    """Name some aircraft, with three or more in a row as a range: `aircraft 1-8, 11`. A pair keeps its order."""
+    runs: list[list[int]] = []
+    for id_ in sorted(ids) if len(ids) > 2 else ids:
+        if runs and id_ == runs[-1][-1] + 1:
+            runs[-1].append(id_)
+        else:
+            runs.append([id_])
+    return "aircraft " + ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
 def topic_of(code: str) -> str:
@@ -46,11 +60,12 @@ def warning(code: str, text: str, *aircraft: int) -> Finding:
 
 
 def verdict(findings: Iterable[Finding]) -> Level:
+    """Return the worst level among the findings."""
     return max((finding.level for finding in findings), key=list(Level).index, default=Level.GO)
 
 
 def merged(findings: Iterable[Finding]) -> list[Finding]:
-    """The worst first, with the same finding for several aircraft said once, at the first one's place."""
+    """Return the findings, worst first, with one that several aircraft share given once, at the first one's place."""
     together: dict[tuple[Level, str, str], Finding] = {}
     for finding in findings:
         key = (finding.level, finding.topic, finding.text)

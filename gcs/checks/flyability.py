@@ -1,11 +1,11 @@
-"""Whether one aircraft can fly its shape: turns, climbs, wind and heights."""
+"""Checks that one aircraft can fly its shape: turns, climbs, wind and altitudes."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from gcs.checks.findings import Finding, no_go, warning
+from gcs.checks.findings import Finding, Level, no_go, warning
 from gcs.checks.track import Track
 from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.route import Array
@@ -19,38 +19,42 @@ _WARNING_WIND = 0.5  # of the airspeed
 
 
 def flyability_findings(plan: Plan, track: Track) -> Iterator[Finding]:
-    yield from _heights(plan, track)
+    """Report what one aircraft cannot fly. Turns and climbs are checked only if the wind and the shape allow it."""
+    yield from _altitudes(plan, track)
     if not track.closes:
         minutes = OPEN_CHECKED_M / track.airframe.cruise_mps / 60
         text = f"the shape has no period, so only its first {OPEN_CHECKED_M / 1000:g} km were checked"
         yield warning(
-            "shape", f"{text}; end the flight within {minutes:.0f} minutes, or give it a period", track.aircraft.id
+            "shape.not_closed",
+            f"{text}; end the flight within {minutes:.0f} minutes, or give it a period",
+            track.aircraft.id,
         )
     wind = list(_wind(plan, track))
     yield from wind
     if cusp := _cusp(track):
         yield cusp
-    elif not any(finding.level == "no-go" for finding in wind):
+    elif not any(finding.level is Level.NO_GO for finding in wind):
         yield from _turns(track)
         yield from _climbs(track)
 
 
-def _heights(plan: Plan, track: Track) -> Iterator[Finding]:
-    heights_m = track.points_m[:, 2]
+def _altitudes(plan: Plan, track: Track) -> Iterator[Finding]:
+    up_m = track.points_m[:, 2]
     id_ = track.aircraft.id
-    low, high = int(heights_m.argmin()), int(heights_m.argmax())
-    if plan.ground is None and (short_m := max(plan.floor_m, 0) - heights_m[low]) > 0.01:
-        below = "underground" if heights_m[low] < 0 else "too low"
-        text = (
-            f"the shape goes {below}, to {heights_m[low]:.0f} m {track.where(low)}, and the floor is {plan.floor_m:g} m"
+    low = int(up_m.argmin())
+    high = int(up_m.argmax())
+    if plan.ground is None and (short_m := max(plan.floor_m, 0) - up_m[low]) > 0.01:
+        below = "underground" if up_m[low] < 0 else "too low"
+        text = f"the shape goes {below}, to {up_m[low]:.0f} m {track.where(low)}, and the floor is {plan.floor_m:g} m"
+        if plan.floor_m >= 0 or up_m[low] < plan.floor_m:
+            yield no_go("floor.shape_too_low", f"{text}; raise it by {math.ceil(short_m)} m", id_).at(
+                track.points_m[low]
+            )
+    if (over_m := up_m[high] - plan.ceiling_m) > 0.01:
+        text = f"the shape rises to {up_m[high]:.0f} m {track.where(high)}, and the ceiling is {plan.ceiling_m:g} m"
+        yield no_go("ceiling.shape_too_high", f"{text}; lower it by {math.ceil(over_m)} m", id_).at(
+            track.points_m[high]
         )
-        if plan.floor_m >= 0 or heights_m[low] < plan.floor_m:
-            yield no_go("floor", f"{text}; raise it by {math.ceil(short_m)} m", id_).at(track.points_m[low])
-    if (over_m := heights_m[high] - plan.ceiling_m) > 0.01:
-        text = (
-            f"the shape rises to {heights_m[high]:.0f} m {track.where(high)}, and the ceiling is {plan.ceiling_m:g} m"
-        )
-        yield no_go("ceiling", f"{text}; lower it by {math.ceil(over_m)} m", id_).at(track.points_m[high])
 
 
 def _wind(plan: Plan, track: Track) -> Iterator[Finding]:
@@ -64,7 +68,7 @@ def _wind(plan: Plan, track: Track) -> Iterator[Finding]:
             f"and the limit is {limit_mps:.1f} m/s; wait for less than {_WARNING_WIND * cruise_mps:.0f} m/s, "
             "or fly a faster aircraft"
         )
-        yield (no_go if wind_mps > limit_mps else warning)("wind", text, track.aircraft.id)
+        yield (no_go if wind_mps > limit_mps else warning)("wind.too_strong", text, track.aircraft.id)
 
 
 def _cusp(track: Track) -> Finding | None:
@@ -76,9 +80,9 @@ def _cusp(track: Track) -> Finding | None:
     at = int(np.where(stalls, track.level, np.inf).argmin())
     if abs(track.travel[at, 2]) > 3 * track.level[at] + 0.02:
         text = f"the shape is vertical {track.where(at)}, which no aircraft can fly; make it slope there"
-    else:
-        text = f"the shape has a cusp {track.where(at)}, a point too sharp to fly; round it off, or open it into a loop"
-    return no_go("cusp", text, track.aircraft.id).at(track.points_m[at])
+        return no_go("cusp.vertical", text, track.aircraft.id).at(track.points_m[at])
+    text = f"the shape has a cusp {track.where(at)}, a point too sharp to fly; round it off, or open it into a loop"
+    return no_go("cusp.too_sharp", text, track.aircraft.id).at(track.points_m[at])
 
 
 def _banks_rad(track: Track, airspeed_mps: float) -> Array:
@@ -106,7 +110,7 @@ def _turns(track: Track) -> Iterator[Finding]:
             f"{speeds_mps[at]:.0f} m/s over the ground, and the limit is {frame.max_bank_deg:g} degrees; "
             f"scale the shape by {math.ceil(10 * math.tan(bank_rad) / math.tan(easy_rad)) / 10:g}"
         ) + (f" or fly at {enough:g} m/s" if enough else "")
-        yield (no_go if bank_rad > frame.max_bank_rad else warning)("bank", text, id_).at(track.points_m[at])
+        yield (no_go if bank_rad > frame.max_bank_rad else warning)("bank.too_steep", text, id_).at(track.points_m[at])
         return
     times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / speeds_mps[1:]
     rolls_dps = np.degrees(np.abs(np.diff(banks_rad))) / np.maximum(times_s, 1e-6)
@@ -115,43 +119,43 @@ def _turns(track: Track) -> Iterator[Finding]:
     if rolls_dps[at] > most_dps:
         text = f"the bank must change at {rolls_dps[at]:.0f} degrees/s {track.where(at)}, and the limit is {most_dps:g}"
         judge = no_go if rolls_dps[at] > 2 * most_dps else warning
-        yield judge("bank", f"{text}; enlarge or smooth the shape", id_).at(track.points_m[at])
+        yield judge("bank.roll_rate", f"{text}; enlarge or smooth the shape", id_).at(track.points_m[at])
     # The paper's bound is sufficient but not needed, and the default gain does well beyond it.
     k_theta = track.aircraft.assignment.law_gains.heading_per_s
     spare_rps = frame.cruise_mps / frame.turn_radius_m(frame.max_bank_rad) - turn_rps
     if k_theta > max(spare_rps, 1.5):
         text = f"heading_per_s is {k_theta:g}, and above {max(spare_rps, 0):.2f} it may ask for the full bank"
-        yield warning("gains", f"{text}; lower it towards the default, which is 1", id_)
+        yield warning("gains.heading_gain_high", f"{text}; lower it towards the default, which is 1", id_)
 
 
 def _climbs(track: Track) -> Iterator[Finding]:
     frame = track.airframe
     climbs_mps = track.speeds_mps(frame.cruise_mps) * track.travel[:, 2] / track.level
-    for name, rates_mps, limit_mps in (
-        ("climb", climbs_mps, frame.max_climb_mps),
-        ("sink", -climbs_mps, frame.max_sink_mps),
+    for code, name, rates_mps, limit_mps in (
+        ("climb.too_fast", "climb", climbs_mps, frame.max_climb_mps),
+        ("sink.too_fast", "sink", -climbs_mps, frame.max_sink_mps),
     ):
         at = int(rates_mps.argmax())
         if rates_mps[at] > _COMFORTABLE * limit_mps:
             factor = math.floor(100 * _COMFORTABLE * limit_mps / rates_mps[at]) / 100
             text = (
                 f"it must {name} at {rates_mps[at]:.1f} m/s {track.where(at)}, and the limit is {limit_mps:g} m/s; "
-                f"scale the changes of height by {factor:g}"
+                f"scale the changes of altitude by {factor:g}"
             )
-            yield (no_go if rates_mps[at] > limit_mps else warning)(name, text, track.aircraft.id).at(
+            yield (no_go if rates_mps[at] > limit_mps else warning)(code, text, track.aircraft.id).at(
                 track.points_m[at]
             )
             return
-    # The height command leads the height, and the autopilot lets it move no faster than the aircraft climbs.
+    # The altitude command leads the altitude, and the autopilot lets it move no faster than the aircraft climbs.
     times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / track.speeds_mps(frame.cruise_mps)[1:]
     led_mps = np.abs(climbs_mps[1:] + frame.height_lag_s * np.diff(climbs_mps) / np.maximum(times_s, 1e-6))
     at = int(led_mps.argmax())
     limit_mps = min(frame.max_climb_mps, frame.max_sink_mps)
     if led_mps[at] > 1.25 * limit_mps and track.aircraft.traits.runs_our_law:
         text = (
-            f"its height changes too abruptly {track.where(at)}: the command would move at {led_mps[at]:.1f} m/s, and "
-            f"the limit is {limit_mps:g} m/s; scale the changes of height by {limit_mps / led_mps[at]:.2f}"
+            f"its altitude changes too abruptly {track.where(at)}: the command would move at {led_mps[at]:.1f} m/s, "
+            f"and the limit is {limit_mps:g} m/s; scale the changes of altitude by {limit_mps / led_mps[at]:.2f}"
         )
-        yield (no_go if led_mps[at] > 2 * limit_mps else warning)("climb", text, track.aircraft.id).at(
+        yield (no_go if led_mps[at] > 2 * limit_mps else warning)("climb.too_abrupt", text, track.aircraft.id).at(
             track.points_m[at]
         )

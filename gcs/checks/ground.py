@@ -1,4 +1,4 @@
-"""Whether a plan with terrain keeps above the ground: its shapes, the passages between them, and its own circles."""
+"""Checks that a plan with terrain keeps above the ground: its shapes, its transitions and the circles that it gives."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from gcs.plan.ground import Ground
 from gcs.plan.phases import MissionPhase, flown_places_m
 from gcs.plan.plan import Plan
 
-SRTM_ERROR_M = 16.0  # what nine in ten of its heights were meant to be within
+SRTM_ERROR_M = 16.0  # what nine in ten of its elevations were meant to be within
 
 _OFF_SHAPE_M = 5.0
 _ODD_SITE_M = 10.0
@@ -24,7 +24,7 @@ _WRONG_SITE_M = 30.0
 _TRANSITION_STARTS = 16
 _TRANSITION_REACH_M = 15.0
 _ROUNDING_M = 0.01
-_SPARE_M = 2.0  # in a remedy, since no aircraft keeps its height exactly
+_SPARE_M = 2.0  # in a remedy, since no aircraft keeps its altitude exactly
 
 
 class Stretch(NamedTuple):
@@ -36,13 +36,15 @@ class Stretch(NamedTuple):
 
 
 def ground_findings(plan: Plan, rise_m: float = 0.0) -> Iterator[Finding]:
-    """`rise_m` is what its exits need as well, if that has been worked out."""
+    """Report where the plan is too near the ground. `rise_m` is the climb that its exits need, if that is known."""
     if (ground := plan.ground) is None:
         return
     yield from _site(plan, ground)
     if plan.file.motion is not None and not any(zone.keep_in for zone in plan.fence):
         text = "the shape moves, and nothing keeps it from higher ground"
-        yield no_go("terrain", f"{text}; add a keep-in [[fence]] round the area that it may cross")
+        yield no_go(
+            "terrain.moving_shape_unfenced", f"{text}; add a keep-in [[fence]] round the area that it may cross"
+        )
     yield from _given_circles(plan, ground)
     stretches = list(flown_stretches(plan))
     if unknown := [each for each in stretches if math.isnan(each.spot.room_m)]:
@@ -55,21 +57,22 @@ def ground_findings(plan: Plan, rise_m: float = 0.0) -> Iterator[Finding]:
 
 
 def flown_stretches(plan: Plan) -> Iterator[Stretch]:
+    """Yield each aircraft's shapes and transitions, with where each is nearest to the ground."""
     yield from _shapes(plan)
     for id_, aircraft in plan.aircraft.items():
         for before, after in pairwise(plan.phases):
             if before.routes[id_] is not after.routes[id_] and aircraft.traits.runs_our_law:
-                yield Stretch(id_, f"the passage to {after.name}", _transition(plan, before, after, id_))
+                yield Stretch(id_, f"the transition to {after.name}", _transition(plan, before, after, id_))
 
 
 def _shapes(plan: Plan) -> Iterator[Stretch]:
     for id_ in plan.aircraft:
-        for stage in plan.phases:
-            what = "the shape" if stage is plan.phases[0] else f"the shape of {stage.name}"
-            spot = plan.floor.tightest(*_shape_m(plan, stage, id_))
+        for phase in plan.phases:
+            what = "the shape" if phase is plan.phases[0] else f"the shape of {phase.name}"
+            spot = plan.floor.tightest(*_shape_m(plan, phase, id_))
             summit = plan.floor.summit
             if summit is not None:
-                summit = summit._replace(room_m=summit.room_m + stage.routes[id_].height_range_m[0])
+                summit = summit._replace(room_m=summit.room_m + phase.routes[id_].height_range_m[0])
                 if summit.rank <= spot.rank + _ROUNDING_M:
                     what = f"{what}, which may move anywhere in the fence,"
                     spot = summit
@@ -77,24 +80,25 @@ def _shapes(plan: Plan) -> Iterator[Stretch]:
 
 
 def least_clearance(plan: Plan) -> tuple[float, tuple[float, float]] | None:
-    """Of any shape over the ground, and where. None without terrain, or if some of it is not known."""
+    """Return the least clearance of any shape over the ground, and where. None if the ground is not all known."""
     spots = [each.spot for each in _shapes(plan)] if plan.ground else []
     worst = min(spots, key=lambda spot: spot.rank, default=None)
     return None if worst is None or math.isnan(worst.room_m) else (worst.room_m + plan.floor_m, worst.place_m)
 
 
 def over_ground_words(plan: Plan, room_m: float) -> str:
+    """Say how near the ground something is, given its room above the floor."""
     clear_m = room_m + plan.floor_m
     return (
         f"goes {math.ceil(-clear_m)} m into the ground" if clear_m < 0 else f"is only {int(clear_m)} m above the ground"
     )
 
 
-def _shape_m(plan: Plan, stage: MissionPhase, id_: int) -> tuple[Array, float]:
-    """Its places, and the reach that covers the gaps between them. The station scales some aircraft's curves."""
-    places_m = flown_places_m(stage.routes[id_])
+def _shape_m(plan: Plan, phase: MissionPhase, id_: int) -> tuple[Array, float]:
+    """Return a shape's places, and the reach that covers the gaps. The station scales some aircraft's curves."""
+    places_m = flown_places_m(phase.routes[id_])
     scaling = plan.aircraft[id_].traits.most_scaling
-    axes = stage.coordinates if stage.routes[id_].closes else 1  # a surface's places are a grid
+    axes = phase.coordinates if phase.routes[id_].closes else 1  # a surface's places are a grid
     grid_m = places_m[:, :2].reshape(*[round(len(places_m) ** (1 / axes))] * axes, 2)
     gap_m = sum(float(np.linalg.norm(np.diff(grid_m, axis=axis), axis=-1).max()) for axis in range(axes))
     out_m = (places_m - places_m.mean(axis=0)) * (1, 1, 0)
@@ -103,7 +107,7 @@ def _shape_m(plan: Plan, stage: MissionPhase, id_: int) -> tuple[Array, float]:
 
 
 def _transition(plan: Plan, before: MissionPhase, after: MissionPhase, id_: int) -> Spot:
-    """The new shape starts out moved to wherever the aircraft is, and slides into its place."""
+    """Return the tightest spot of a transition, in which the new shape starts at the aircraft and slides into place."""
     old_m = flown_places_m(before.routes[id_])
     new_m, reach_m = _shape_m(plan, after, id_)
     if before.shapes[id_] == after.shapes[id_]:
@@ -131,21 +135,22 @@ def _too_low(plan: Plan, low: list[Stretch], rise_m: float) -> Finding:
         + " and the ceiling with it" * (ceiling_m is not None and top_m + rise_m > ceiling_m)
         + ", or move it to lower ground"
     )
-    return no_go("floor", text, *dict.fromkeys(each.aircraft for each in low)).at(spot.place_m)
+    return no_go("floor.too_near_ground", text, *dict.fromkeys(each.aircraft for each in low)).at(spot.place_m)
 
 
 def unknown_words(ground: Ground, spot: Spot) -> str:
+    """Say why the ground at a spot is not known, and what to do."""
     why = ground.why_unknown(spot.place_m, spot.reach_m)
     return f"{why}; give site.terrain a folder with whole tiles for all of the flight, or fly elsewhere"
 
 
 def _unknown(ground: Ground, what: str, spot: Spot, *ids: int) -> Finding:
     text = f"{what} is over unknown ground at {in_words(spot.place_m)}: {unknown_words(ground, spot)}"
-    return no_go("terrain", text, *ids).at(spot.place_m)
+    return no_go("terrain.unknown", text, *ids).at(spot.place_m)
 
 
 def _given_circles(plan: Plan, ground: Ground) -> Iterator[Finding]:
-    """Those that gcs chose are judged with the exits, whose remedies can move them."""
+    """Check the holding circles that the plan gives. Those that gcs chose are checked with the exits."""
     for id_, aircraft in plan.aircraft.items():
         if aircraft.entry.fallback_m is not None:
             centre_m = np.array([aircraft.entry.fallback_m])
@@ -158,11 +163,11 @@ def _given_circles(plan: Plan, ground: Ground) -> Iterator[Finding]:
                     f"its holding circle {over_ground_words(plan, spot.room_m)}, and the floor is {plan.floor_m:g} m "
                     f"above the ground; raise its fallback_m by {rise_m} m, or remove that key, so that gcs chooses"
                 )
-                yield no_go("fallback", text, id_).at(spot.place_m)
+                yield no_go("fallback.circle_too_low", text, id_).at(spot.place_m)
 
 
 def _site(plan: Plan, ground: Ground) -> Iterator[Finding]:
-    """Every height over the ground is wrong by as much as the site's is."""
+    """Check the site's elevation against the terrain, since any error in it is in every clearance."""
     site_m = (0.0, 0.0)
     msl_m = plan.frame.ground_msl_m
     if math.isnan(up_m := float(ground.up_m([site_m])[0])):
@@ -173,24 +178,24 @@ def _site(plan: Plan, ground: Ground) -> Iterator[Finding]:
     if (off_m := max(np.nanmin(around_m), -np.nanmax(around_m))) > _ODD_SITE_M:
         text = (
             f"site.ground_msl_m is {msl_m:g}, and the terrain puts the site {msl_m + up_m:.0f} m above sea level; "
-            "check the site's place, and that its height is in metres above sea level"
+            "check the site's place, and that its elevation is in metres above sea level"
         )
-        yield (no_go if off_m > _WRONG_SITE_M else warning)("terrain", text).at(site_m)
+        yield (no_go if off_m > _WRONG_SITE_M else warning)("terrain.site_elevation", text).at(site_m)
 
 
 def _doubt(plan: Plan, ground: Ground) -> Iterator[Finding]:
-    """The floor is kept, but is it enough? A crest may lie anywhere between two samples, and each may be wrong."""
+    """Warn of a clearance that the terrain's own error could use up. A crest may lie between two samples."""
     doubt_m = SRTM_ERROR_M + max(-float(np.nan_to_num(ground.up_m([(0, 0)])[0])), 0.0)
     spots = [
         (plan.floor.tightest(places_m, reach_m + ground.cell_m / 2), id_)
         for id_ in plan.aircraft
-        for places_m, reach_m in (_shape_m(plan, stage, id_) for stage in plan.phases)
+        for places_m, reach_m in (_shape_m(plan, phase, id_) for phase in plan.phases)
     ]
     if near := [(spot, id_) for spot, id_ in spots if spot.room_m + plan.floor_m < doubt_m]:
         spot = min(spot for spot, _ in near)
         text = (
-            f"the shape passes close to the ground at {in_words(spot.place_m)}, and the terrain has only one height "
+            f"the shape passes close to the ground at {in_words(spot.place_m)}, and the terrain has only one elevation "
             f"every {round(ground.cell_m, -1):g} m, which may be {doubt_m:.0f} m out; "
             f"raise it by {math.ceil(doubt_m - spot.room_m - plan.floor_m)} m, unless you know that ground"
         )
-        yield warning("terrain", text, *dict.fromkeys(id_ for _, id_ in near)).at(spot.place_m)
+        yield warning("terrain.coarse", text, *dict.fromkeys(id_ for _, id_ in near)).at(spot.place_m)

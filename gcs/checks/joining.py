@@ -1,6 +1,6 @@
-"""Whether an aircraft can get from where it is to its shape, above the ground.
+"""Checks that an aircraft can get from where it is to its shape, above the ground.
 
-No credit is taken for climbing on the way, nor for being above the shape, since it then comes down at once.
+No credit is taken for climbing on the way, nor for being above the shape, since it then descends at once.
 """
 
 import math
@@ -25,20 +25,22 @@ _MOST_WAYS = 12
 def joining_finding(
     plan: Plan, id_: int, position_m: Vector, drift_m: Vector = (0, 0, 0), steered: bool = False
 ) -> Finding | None:
-    """Without terrain, being above the floor is enough."""
+    """Return a no-go if the ground is in the way of a join. Without terrain, being above the floor is enough."""
     if plan.ground is None:
         return None
     floor = plan.floor
     assignment = plan.aircraft[id_].assignment
     here_m = np.array(position_m, float)
     if not plan.aircraft[id_].traits.runs_our_law and not steered:
-        # Its autopilot first takes it to its own circle, and perhaps to that height on the way.
+        # Its autopilot first takes it to its own circle, and perhaps to that altitude on the way.
         level_m = min(here_m[2], assignment.fallback_up_m)
         way_m, gap_m = ways_m(np.array([*here_m[:2], level_m]), np.array([*assignment.fallback_m[:2], level_m]))
         reaches_m = np.append(np.full(len(way_m) - 1, gap_m), max(gap_m, CIRCLE_MARGIN * assignment.fallback_radius_m))
         if (spot := floor.tightest(way_m, reaches_m, enough_m=0.0)).rank < -BELOW_FLOOR_M:
             text = f"the ground at {in_words(spot.place_m)} is in its way to its holding circle, where it lines up"
-            return no_go("terrain", f"{text}; fly it nearer to that circle first", id_).at(spot.place_m)
+            return no_go("terrain.blocks_way_to_circle", f"{text}; fly it nearer to that circle first", id_).at(
+                spot.place_m
+            )
     turn_m = 2 * assignment.airframe.turn_radius_m(assignment.airframe.max_bank_rad / 2)
     near_m, goals_m = _goals_m(flown_places_m(assignment.route) + drift_m, here_m, turn_m)
     places_m, gap_m = ways_m(np.array([*here_m[:2], near_m[2]]), goals_m)
@@ -48,21 +50,21 @@ def joining_finding(
     if math.isnan(ridge.room_m):
         why = plan.ground.why_unknown(ridge.place_m, ridge.reach_m)
         text = f"the ground on its way to its shape is not known: {why}; fly it nearer to its shape first"
-        return no_go("terrain", text, id_).at(ridge.place_m)
+        return no_go("terrain.unknown_on_join", text, id_).at(ridge.place_m)
     if ridge.room_m < -BELOW_FLOOR_M and floor.room_m(goals_m).min() >= 0:  # or else the plan is at fault
         text = f"there is high ground between it and its shape, at {in_words(ridge.place_m)}; fly it past that first"
-        return no_go("terrain", text, id_).at(ridge.place_m)
+        return no_go("terrain.blocks_join", text, id_).at(ridge.place_m)
     # It may stay as far under its shape as it is now, both as it turns on to it and afterwards.
     turning = floor.tightest(places_m, np.minimum(to_go_m, turn_m), enough_m=near_m[2] - here_m[2])
     under_m = min(float(np.fmax(turning.room_m, 0.0)), floor.spare_m(assignment.route))
     if (needed_m := max(near_m[2] - under_m, assignment.floor_m)) > here_m[2] + BELOW_FLOOR_M:
         text = f"it is too low for the ground on its way; climb to {math.ceil(needed_m)} m above the site first"
-        return no_go("terrain", text, id_).at(here_m)
+        return no_go("terrain.too_low_to_join", text, id_).at(here_m)
     return None
 
 
 def _goals_m(shape_m: Array, here_m: Array, turn_m: float) -> tuple[Array, Array]:
-    """The nearest place on its shape, and some of those that are not much further, which it may make for instead."""
+    """Return the nearest place on the shape, and some others nearly as close that the aircraft may make for instead."""
     ranges_m = np.linalg.norm(shape_m - here_m, axis=1)
     near_m = shape_m[ranges_m.argmin()]
     slack_m = min(turn_m, ranges_m.min()) + GAP_COST * np.linalg.norm(shape_m - near_m, axis=1)

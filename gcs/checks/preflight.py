@@ -6,28 +6,34 @@ from dataclasses import replace
 from gcs.checks.autopilot_checks import autopilot_findings
 from gcs.checks.exits.judging import Breach, breaches, exit_findings, planned_failsafes
 from gcs.checks.exits.remedies import Remedy, candidates, clearing_rise_m
-from gcs.checks.fallbacks import fallback_findings
 from gcs.checks.fences import fence_findings
 from gcs.checks.findings import Finding, Level, merged, no_go, verdict
 from gcs.checks.flyability import flyability_findings
-from gcs.checks.formation import graph_findings, motion_findings, separation_findings, speed_findings
+from gcs.checks.formation import (
+    graph_findings,
+    holding_circle_findings,
+    motion_findings,
+    separation_findings,
+    speed_findings,
+)
 from gcs.checks.ground import ground_findings
 from gcs.checks.radio import radio_findings
 from gcs.checks.track import Track, phase_plans
 from gcs.guidance.shape import ShapeError
 from gcs.plan.plan import Plan
 
-_NO_REMEDY = "gcs tried other heights and holding circles, and none passed; leave more room, or fly fewer aircraft"
+_NO_REMEDY = "gcs tried other altitudes and holding circles, and none passed; leave more room, or fly fewer aircraft"
 
 
 def check_plan(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> list[Finding]:
-    """The worst first. Every phase is checked. The exits are flown only once the formation itself can be.
+    """Check every phase of a plan, and return the findings, worst first.
 
-    `between` is called between pieces of the work, and may raise to end it.
+    The exits are checked only once the formation itself can be flown. `between` is called between pieces of the work,
+    and may raise to end it.
     """
     found = formation_findings(plan, signed)
     if plan.ground and {each.topic for each in found if each.level is Level.NO_GO} == {"floor"}:
-        # So that one change mends it, and does not only bring up the exits.
+        # So that one change mends it, and does not merely reveal a fault in the exits.
         found = [*(each for each in found if each.topic != "floor"), *ground_findings(plan, clearing_rise_m(plan))]
     elif verdict(found) is not Level.NO_GO and (unsafe := list(_breaches(plan, signed, between))):
         remedy = working_remedy(plan, signed, between)
@@ -38,7 +44,7 @@ def check_plan(plan: Plan, signed: bool = False, between: Callable[[], object] =
 
 
 def working_remedy(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> Remedy | None:
-    """The first change that passes the whole check."""
+    """Return the first change to the plan that passes the whole check."""
     for remedy in candidates(plan):
         safe = _within_limits(remedy.plan) and not any(_breaches(remedy.plan, signed, between))
         if safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO:
@@ -47,11 +53,16 @@ def working_remedy(plan: Plan, signed: bool = False, between: Callable[[], objec
 
 
 def formation_findings(plan: Plan, signed: bool = False) -> list[Finding]:
-    """Of everything but the exits."""
-    found = [*graph_findings(plan), *fallback_findings(plan), *ground_findings(plan), *radio_findings(plan, signed)]
+    """Return the findings of every check but that of the exits."""
+    found = [
+        *graph_findings(plan),
+        *holding_circle_findings(plan),
+        *ground_findings(plan),
+        *radio_findings(plan, signed),
+    ]
     known: set[Finding] = set()
     for flown in phase_plans(plan):
-        new = [each for each in _stage_findings(flown, signed) if each not in known]
+        new = [each for each in _phase_findings(flown, signed) if each not in known]
         known.update(new)
         found += [
             replace(each, text=f"in {flown.phase.name}, {each.text}") if flown.variant.stage else each for each in new
@@ -66,17 +77,17 @@ def _breaches(plan: Plan, signed: bool, between: Callable[[], object]) -> Iterat
 
 
 def _within_limits(plan: Plan) -> bool:
-    """A quick look, to spare flying the exits of a plan that cannot pass."""
-    heights_m = [up_m for stage in plan.phases for route in stage.routes.values() for up_m in route.height_range_m]
-    return (plan.ground is not None or plan.floor_m <= min(heights_m)) and max(heights_m) <= plan.ceiling_m
+    """Return whether the shapes are between the floor and the ceiling, to spare checking hopeless exits."""
+    altitudes_m = [up_m for phase in plan.phases for route in phase.routes.values() for up_m in route.height_range_m]
+    return (plan.ground is not None or plan.floor_m <= min(altitudes_m)) and max(altitudes_m) <= plan.ceiling_m
 
 
-def _stage_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
+def _phase_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
     yield from autopilot_findings(plan, signed)
     try:
         tracks = {id_: Track(plan, aircraft) for id_, aircraft in plan.aircraft.items()}
     except ShapeError as error:
-        yield no_go("shape", str(error))
+        yield no_go("shape.invalid", str(error))
         return
     for track in tracks.values():
         yield from flyability_findings(plan, track)

@@ -16,34 +16,37 @@ _FASTEST_SHARE = 0.6  # of the slowest cruise; any faster and the aircraft could
 
 
 def in_words(place_m: Iterable[float]) -> str:
+    """Describe a place by its distances east and north of the site."""
     east_m, north_m, *_ = map(round, place_m)
     return f"{east_m} m east, {north_m} m north"
 
 
 def plan_wind_mps(plan: Plan) -> tuple[float, float]:
+    """Return the plan's wind, as the air's velocity east and north."""
     sitl = plan.file.sitl
     from_rad = math.radians(plan.file.sitl.wind_from_deg)
     return -sitl.wind_mps * math.sin(from_rad), -sitl.wind_mps * math.cos(from_rad)
 
 
 def shape_velocity_mps(plan: Plan) -> tuple[float, float]:
+    """Return the velocity of the plan's shape, east and north."""
     motion = plan.file.motion
     return (0.0, 0.0) if motion is None else motion.velocity_mps or plan.file.sitl.target_velocity_mps
 
 
 def fastest_shape_mps(plan: Plan) -> float:
-    """The station never moves the shape any faster."""
+    """Return the fastest that the station will move the shape."""
     return _FASTEST_SHARE * min(aircraft.airframe.cruise_mps for aircraft in plan.aircraft.values())
 
 
 def plan_air_mps(plan: Plan) -> tuple[float, float]:
-    """The wind as seen from the shape."""
+    """Return the wind as seen from the shape."""
     east_mps, north_mps = (wind - moving for wind, moving in zip(plan_wind_mps(plan), shape_velocity_mps(plan)))
     return east_mps, north_mps
 
 
 def phase_plans(plan: Plan) -> list[Plan]:
-    """The plan as it is flown in each of its phases, with every aircraft there."""
+    """Return the plan as it is flown in each of its phases, with every aircraft present."""
     return [plan.varied(Variant(stage=number, wind_mps=plan_air_mps(plan))) for number in range(len(plan.phases))]
 
 
@@ -62,10 +65,11 @@ class Track(SampledShape):
 
     @cached_property
     def curvature_per_m(self) -> Array:
-        """In plan; positive to the left."""
+        """Return the curvature seen from above, positive to the left."""
         return np.asarray(
             (self.travel[:, 0] * self.bending[:, 1] - self.travel[:, 1] * self.bending[:, 0]) / self.level**3
         )
 
     def where(self, index: int) -> str:
+        """Describe where a sample is, by its w and its place."""
         return f"at w = {', '.join(f'{w + 0.0:.2f}' for w in self.w[index])} ({in_words(self.points_m[index])})"

@@ -23,6 +23,8 @@ Lag = Annotated[Number, Field(ge=0, le=20)]
 
 
 class Airframe(Table):
+    """The performance and the response of one type of aircraft."""
+
     format: Format = FORMAT
     name: str = ""
     autopilot: Annotated[AutopilotName, Choice] = DEFAULT_AUTOPILOT
@@ -50,7 +52,7 @@ class Airframe(Table):
     roll_lag_s: Annotated[Lag, Field(le=2)] = 0.4
     roll_rate_lag_s: Annotated[Lag, Field(le=1)] = 0.0  # above 0, the roll overshoots
     max_roll_rate_dps: Positive = 120.0
-    height_lag_s: Annotated[Lag, Field(ge=0.5)] = 2.6  # the autopilot's smoothing of a new height
+    height_lag_s: Annotated[Lag, Field(ge=0.5)] = 2.6  # the autopilot's smoothing of a new altitude
     climb_lag_s: Annotated[Lag, Field(le=3)] = 0.66
     airspeed_lag_s: Lag = 3.0
     acceleration_lag_s: Lag = 0.0  # above 0, the airspeed overshoots
@@ -68,6 +70,7 @@ class Airframe(Table):
 
     @property
     def airspeed_range_mps(self) -> tuple[float, float]:
+        """Return the lowest and the highest airspeed that may be commanded."""
         traits = find(Traits, self.autopilot)
         if traits.trims_throttle and self.cruise_throttle_range:
             either_way_mps = (self.cruise_throttle_range[1] - self.cruise_throttle_range[0]) * self.throttle_mps / 2
@@ -78,17 +81,17 @@ class Airframe(Table):
 
     @property
     def throttle_mps(self) -> float:
-        """The speed gained for each unit of throttle, near cruise."""
+        """Return the speed gained for each unit of throttle, near cruise."""
         return 10 * self.tenth_throttle_mps if self.tenth_throttle_mps else _USUAL_THROTTLE_GAIN * self.cruise_mps
 
     @property
     def parting_climb_mps(self) -> float:
-        """What its own autopilot is asked for as it parts. It overshoots that, most when sinking."""
+        """Return the climb rate asked of an autopilot that separates in altitude by itself. It overshoots that."""
         return min(self.max_climb_mps, self.max_sink_mps) / 2
 
     @property
     def trim_range_mps(self) -> tuple[float, float]:
-        """How far below and above cruise it may be asked to fly."""
+        """Return how far below and above cruise the aircraft may be asked to fly."""
         low_mps, high_mps = self.airspeed_range_mps
         return max(low_mps - self.cruise_mps, -MAX_TRIM_MPS), min(high_mps - self.cruise_mps, MAX_TRIM_MPS)
 
@@ -97,5 +100,5 @@ class Airframe(Table):
         return math.radians(self.max_bank_deg)
 
     def turn_radius_m(self, bank_rad: float) -> float:
-        """At cruise, in still air."""
+        """Return the radius of a turn at cruise, in still air."""
         return self.cruise_mps**2 / (self.turn_gain * GRAVITY_MPS2 * math.tan(bank_rad))

@@ -1,4 +1,4 @@
-"""One aircraft's share of a plan: all that its companion is told."""
+"""One aircraft's part of a plan: all that its companion is told."""
 
 import math
 import zlib
@@ -26,7 +26,7 @@ Seconds = Annotated[NotNegative, Field(le=600)]
 
 
 class Transition(Table):
-    """For a companion that is in flight when this plan takes over: where to blend from, and how slowly."""
+    """The offsets to blend from, and how slowly, for an aircraft that is in formation when this plan takes over."""
 
     duration_s: Annotated[Positive, Field(le=36_000)]
     offset: tuple[Number, ...]
@@ -34,17 +34,18 @@ class Transition(Table):
 
 
 class ExitSchedule(Table):
-    """The first part of an exit, which is flown on the curve. With the defaults, the aircraft turns away at once."""
+    """The timing of the part of an exit that is flown on the shape. With the defaults, it turns away at once."""
 
-    wait_s: Seconds = 0.0  # before its height begins to change
-    climb_s: Seconds = 0.0  # from the shape's height to its own
-    separated_s: Seconds = 0.0  # from the start until every aircraft that left with it is at its own height
+    wait_s: Seconds = 0.0  # before its altitude begins to change
+    climb_s: Seconds = 0.0  # from the shape's altitude to its holding altitude
+    separated_s: Seconds = 0.0  # from the start until every aircraft that left with it is at its holding altitude
     slowing_mps: Annotated[NotNegative, Field(le=MAX_TRIM_MPS)] = 0.0  # to drop back out of a stack
     gate_w: Number | None = None  # it then stays on the curve until it comes to this
     lap_s: Seconds = 0.0  # the longest that it waits for the gate
 
     @property
     def longest_s(self) -> float:
+        """Return the longest that the exit stays on the shape."""
         return self.separated_s + self.lap_s
 
     def gate_laps(self, route: Route, w: float) -> int:
@@ -53,6 +54,8 @@ class ExitSchedule(Table):
 
 
 class Assignment(Table):
+    """One aircraft's shape, offsets, limits and exit. Altitudes are above the site."""
+
     format: Format
     id: AircraftId
     site: Origin
@@ -72,7 +75,7 @@ class Assignment(Table):
     separation_m: NotNegative  # 0 turns avoidance off
     transition: Transition | None = None
     exit: ExitSchedule = ExitSchedule()
-    avoidance_band_m: tuple[Metres, Metres] | None = None  # the heights that giving way keeps between
+    avoidance_band_m: tuple[Metres, Metres] | None = None  # the altitudes that collision avoidance keeps between
     avoidance_down_m: NotNegative | None = None  # and how far under its shape, where the ground rises into that band
 
     @model_validator(mode="after")
@@ -95,15 +98,16 @@ class Assignment(Table):
 
     @property
     def fallback_up_m(self) -> float:
+        """Return the holding altitude."""
         return clip(self.fallback_m[2], self.floor_m, self.ceiling_m)
 
     @property
     def fallback(self) -> tuple[Vector, float]:
-        """The centre and the radius of its circle."""
+        """Return the centre and the radius of the holding circle."""
         return (*self.fallback_m[:2], self.fallback_up_m), self.fallback_radius_m
 
     def on_its_circle(self, up_m: float) -> "Assignment":
-        """With its holding circle for a shape. That is flown clockwise, as the autopilot will go on flying it."""
+        """Return the assignment with the holding circle as its shape, flown clockwise as the autopilot will fly it."""
         circle = CircleTable(kind="circle", centre_m=(0, 0, 0), radius_m=self.fallback_radius_m, direction=-1)
         alone: dict[str, object] = {
             "spacing": "w",
@@ -115,15 +119,16 @@ class Assignment(Table):
         return self.model_copy(update={"shape": circle, "shift_m": (*self.fallback_m[:2], up_m), **alone})
 
     def is_at_height(self, up_m: float, slack: float = 1.0) -> bool:
+        """Return whether `up_m` is the holding altitude, within `slack` times the usual tolerance."""
         return abs(up_m - self.fallback_up_m) < slack * _AT_HEIGHT_M
 
     def is_on_circle(self, position_m: Vector, slack: float = 1.0) -> bool:
-        """It is at its own height, and no further out than its circle."""
+        """Return whether the aircraft is at its holding altitude, and no further out than its circle."""
         out_m = math.dist(position_m[:2], self.fallback_m[:2]) - self.fallback_radius_m
         return self.is_at_height(position_m[2], slack) and out_m < slack * _ON_CIRCLE_SHARE * self.fallback_radius_m
 
     def is_circling(self, position_m: Vector, velocity_mps: Vector) -> bool:
-        """It is going round already, so the last bank that the autopilot keeps is the circle's own."""
+        """Return whether the aircraft is established on its circle, so that the autopilot can keep its last bank."""
         offset_m = complex(*position_m[:2]) - complex(*self.fallback_m[:2])
         velocity = complex(*velocity_mps[:2])
         clockwise = -(velocity * offset_m.conjugate()).imag > 0.9 * abs(velocity) * self.fallback_radius_m
@@ -144,7 +149,7 @@ class Assignment(Table):
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Assignment":
-        """Checked as strictly as a plan file: the companion does not take the sender's word for it."""
+        """Unpack an upload, and validate it as strictly as a plan file. Raises InputError."""
         try:
             return cls.model_validate_json(zlib.decompressobj().decompress(data, MAX_UNPACKED_BYTES))
         except zlib.error:
@@ -154,9 +159,10 @@ class Assignment(Table):
 
 
 def make_ruler(route: Route, spacing: str, cruise_mps: float) -> Ruler:
+    """Return the measure along a shape for a plan's `spacing`."""
     return Ruler(route) if spacing == "w" else CurveRuler(route, cruise_mps if spacing == "seconds" else None)
 
 
 def checksum(data: bytes) -> int:
-    """CRC-32, except that 0 is kept to mean no plan."""
+    """Return the CRC-32 of an upload, except that 0 is kept to mean no plan."""
     return zlib.crc32(data) or 1

@@ -1,4 +1,4 @@
-"""Follows the file names in a plan, from the plan's own folder, and reads them now so that mistakes show at once."""
+"""Reads the files that a plan names, relative to the plan's folder, so that mistakes show at once."""
 
 from pathlib import Path
 from typing import Any
@@ -21,16 +21,16 @@ _GROUND_MARGIN_M = 4000.0  # room to join from, to hold in, and for an edit in f
 
 
 def with_fences(file: PlanFile, path: Path) -> PlanFile:
-    """They are copied in, so that a log holds them."""
+    """Return the plan with its fence files copied in, so that a log holds them."""
     fences = [zone for n, fence in enumerate(file.fence, 1) for zone in _zones(fence, file, path, f"fence[{n}].file")]
     return file.model_copy(update={"fence": tuple(fences)})
 
 
 def with_ground(file: PlanFile, path: Path) -> tuple[PlanFile, Ground | None]:
-    """The ground under all that the plan draws, and well beyond it."""
+    """Return the plan with its terrain found, and the ground under all that it draws and well beyond."""
     if file.site.terrain is None:
         return file, None
-    places_m = [flown_places_m(route)[:, :2] for stage in phases_of(file) for route in stage.routes.values()]
+    places_m = [flown_places_m(route)[:, :2] for phase in phases_of(file) for route in phase.routes.values()]
     places_m.append(np.array([(0.0, 0.0), *(each.fallback_m[:2] for each in file.aircraft if each.fallback_m)]))
     for fence in file.fence if file.motion else ():  # a moving shape may go anywhere inside
         if fence.keep == "in":
@@ -44,7 +44,7 @@ def with_ground(file: PlanFile, path: Path) -> tuple[PlanFile, Ground | None]:
 
 
 def with_autopilot_files(file: PlanFile, path: Path) -> PlanFile:
-    """These are not copied in, and a log opens without them."""
+    """Return the plan with its autopilots' files found. They are not copied in, and a log opens without them."""
     for kind in find_all(AutopilotKeys):
         key = kind.heading
         given = kind.given_in(file)
@@ -58,7 +58,7 @@ def with_autopilot_files(file: PlanFile, path: Path) -> PlanFile:
 
 
 def with_points(table: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Replaces each spline's `points_file`, and any `name`, with the points in it, before the plan is validated."""
+    """Replace each spline's `points_file`, and any `name`, with the points in it, before the plan is validated."""
     sites = [value for key, value in table.items() if plain(key) == "site"]
 
     def fill(node: Any, key: str, depth: int) -> Any:

@@ -12,14 +12,14 @@ T = TypeVar("T", bound=Table)
 
 
 class AutopilotKeys(Table):
-    """Every key is optional, so that an aircraft's table can be laid over the plan's."""
+    """An autopilot's table. Every key is optional, so that an aircraft's table can be laid over the plan's."""
 
     module: ClassVar[str] = "plan_keys"
 
     heading: ClassVar[str]  # the table's name in a plan
 
     def with_files(self, plan_path: Path, key: str, common: Self | None) -> Self:
-        """With each file that it names found and read. `common` is the plan's table, if this is an aircraft's."""
+        """Return the table with its files found and read. `common` is the plan's table, if this is an aircraft's."""
         return self
 
     @classmethod
@@ -28,11 +28,12 @@ class AutopilotKeys(Table):
 
     @classmethod
     def merged(cls, plan: Table, aircraft: Table) -> Self:
+        """Return the aircraft's table laid over the plan's."""
         own = cls.given_in(aircraft)
         return (cls.given_in(plan) or cls()).model_copy(update=own.model_dump(exclude_none=True) if own else {})
 
 
 def with_autopilot_keys(model: type[T]) -> type[T]:
-    """Gives `model` an optional table for each autopilot that has one."""
+    """Give `model` an optional table for each autopilot that has one."""
     tables: dict[str, Any] = {kind.heading: (kind | None, None) for kind in find_all(AutopilotKeys)}
     return create_model(model.__name__, __base__=model, __module__=model.__module__, **tables)

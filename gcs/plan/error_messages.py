@@ -17,6 +17,7 @@ _PLAINER = {
 
 
 def explain(error: ValidationError) -> str:
+    """Describe the first error of a validation."""
     first = error.errors(include_url=False)[0]
     context = first.get("ctx", {})
     cause = context.get("error")

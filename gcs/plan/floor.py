@@ -13,7 +13,7 @@ from gcs.guidance.route import Array, Route
 from gcs.plan.ground import Ground
 from gcs.plan.phases import flown_places_m
 
-ASTRAY_M = 40.0  # how far to one side of its shape an aircraft may go to give way
+ASTRAY_M = 40.0  # how far to one side of its shape an aircraft may go to avoid a collision
 
 _AREA_SIDE = 80  # squares, over all that a moving shape can reach
 _WAY_STEP_M = 20.0
@@ -30,14 +30,14 @@ class Spot(NamedTuple):
 
     @property
     def rank(self) -> float:
-        """The worst is the least."""
+        """Return a key by which the worst spot sorts first."""
         return -math.inf if math.isnan(self.room_m) else self.room_m
 
 
 class Floor:
-    """Heights are above the site, and NaN where the ground is not known. Places are rows of east, north and up.
+    """The lowest altitude allowed at each place: above the site, and NaN where the ground is not known.
 
-    `roamed` is the fence of a plan whose shape moves. The shape may then be anywhere inside it.
+    Places are rows of east, north and up. `roamed` is the fence of a moving shape, which may be anywhere inside it.
     """
 
     def __init__(self, above_m: float, ground: Ground | None, roamed: Sequence[Zone] = ()) -> None:
@@ -50,18 +50,18 @@ class Floor:
         return np.zeros(len(np.asarray(places_m))) if self.ground is None else self.ground.up_m(places_m)
 
     def room_m(self, places_m: ArrayLike) -> Array:
-        """How far above the floor each place is."""
+        """Return how far above the floor each place is."""
         return np.asarray(np.asarray(places_m)[:, 2] - self.ground_m(places_m) - self.above_m)
 
     def highest_m(self, places_m: Array, reach_m: ArrayLike) -> Array:
-        """What a plan must keep above, within reach of each place and wherever its shape may move to."""
+        """Return the highest floor within reach of each place, and wherever the shape may move to."""
         if self.ground is None:
             return np.full(len(places_m), self.above_m)
         floor_m = self.ground.highest_m(places_m, reach_m) + self.above_m
         return floor_m if self.summit is None else np.asarray(np.maximum(floor_m, -self.summit.room_m))
 
     def tightest(self, places_m: Array, reach_m: ArrayLike, enough_m: float = math.inf) -> Spot:
-        """With `enough_m` of room or more, it may give less than there is, at any of the places."""
+        """Return the place with the least room. With `enough_m` or more, it may understate the room, at any place."""
         reaches_m = np.broadcast_to(np.asarray(reach_m, float), len(places_m))
         rooms_m = np.full(1, -math.inf)
         if enough_m < math.inf:
@@ -74,7 +74,7 @@ class Floor:
 
     @cached_property
     def summit(self) -> Spot | None:
-        """For a moving shape, the highest place inside its fence, with the room there at the site's height."""
+        """Return the highest place inside a moving shape's fence, with the room there at the site's elevation."""
         outlines_m = [zone.outline_m for zone in self._roamed if zone.keep_in]
         if self.ground is None or not outlines_m:
             return None
@@ -88,18 +88,18 @@ class Floor:
         return _worst(-self.ground.highest_m(places_m, reaches_m) - self.above_m, places_m, reaches_m)
 
     def spare_m(self, route: Route) -> float:
-        """How far under its shape an aircraft may be, all the way round."""
+        """Return how far under its shape an aircraft may be, all the way round."""
         return max(float((flown_places_m(route)[:, 2] - self.beside_m(route)).min()), 0.0)
 
     def _beside_m(self, route: Route) -> Array:
-        """At each of the route's flown places, as far to the side as it may stray. Unknown ground is the check's."""
+        """Return the floor beside each of the route's places. Unknown ground is left for the check to report."""
         places_m = flown_places_m(route)
         floor_m = self.highest_m(places_m, ASTRAY_M)
         return np.asarray(np.where(np.isnan(floor_m), np.minimum(places_m[:, 2], self.above_m), floor_m))
 
 
 def ways_m(from_m: Array, to_m: Array) -> tuple[Array, float]:
-    """Places along the straight ways between these, as [step, way, axis]; and the reach that leaves no gap."""
+    """Return places along the straight lines between these, as [step, line, axis], and the reach that leaves no gap."""
     longest_m = float(np.linalg.norm((to_m - from_m)[..., :2], axis=-1).max())
     steps = min(max(math.ceil(longest_m / _WAY_STEP_M), 1), _MOST_WAY_STEPS)
     return from_m + np.multiply.outer(np.linspace(0, 1, steps + 1), to_m - from_m), longest_m / steps / 2

@@ -22,6 +22,8 @@ _ROUNDED_M = 1000.0  # so that a small edit cuts the same piece
 
 
 class PackedGround(Table):
+    """The ground as a log stores it."""
+
     per_deg: Annotated[Whole, Field(ge=1, le=3600)]
     south: Whole
     west: Whole
@@ -31,7 +33,7 @@ class PackedGround(Table):
 
 
 class Ground:
-    """Heights are metres above the site, and NaN where they are not known. Places are rows of east and north."""
+    """Ground elevations in metres above the site, NaN where not known. Places are rows of east and north."""
 
     def __init__(self, frame: LocalFrame, grid: HeightGrid) -> None:
         self._frame = frame
@@ -39,6 +41,7 @@ class Ground:
 
     @classmethod
     def cut(cls, terrain: Terrain, frame: LocalFrame, places_m: Array, margin_m: float) -> "Ground":
+        """Cut out the terrain within `margin_m` of the places."""
         low_m = np.floor((places_m.min(axis=0) - margin_m) / _ROUNDED_M) * _ROUNDED_M
         high_m = np.ceil((places_m.max(axis=0) + margin_m) / _ROUNDED_M) * _ROUNDED_M
         lat_deg, lon_deg = frame.to_degrees(*np.meshgrid(*np.linspace(low_m, high_m, 9).T))
@@ -72,7 +75,7 @@ class Ground:
 
     @property
     def cell_m(self) -> float:
-        """From one sample to the next one north."""
+        """Return the distance from one sample to the next one north."""
         return _LEAST_M_PER_DEG / self._grid.per_deg
 
     def up_m(self, places_m: ArrayLike) -> Array:
@@ -80,14 +83,14 @@ class Ground:
         return self._above_site_m(self._grid.msl_m(rows, columns))
 
     def highest_m(self, places_m: ArrayLike, reach_m: ArrayLike) -> Array:
-        """Within `reach_m` east, west, north or south of each place."""
+        """Return the highest ground within `reach_m` east, west, north or south of each place."""
         lat_deg, rows, columns = self._cells(places_m)
         half_rows = np.broadcast_to(np.asarray(reach_m, float) / self.cell_m, rows.shape)
         half_columns = half_rows / np.cos(np.radians(lat_deg))
         return self._above_site_m(self._grid.highest_msl_m(rows, columns, half_rows, half_columns))
 
     def why_unknown(self, place_m: ArrayLike, reach_m: float = 0.0) -> str:
-        """In words, for a place whose ground is not known, or that has such ground within reach."""
+        """Say why the ground at a place, or within reach of it, is not known."""
         lat_deg, rows, columns = self._cells(np.atleast_2d(place_m))
         half = reach_m / self.cell_m / math.cos(math.radians(lat_deg[0]))
         inside = all(
@@ -97,7 +100,7 @@ class Ground:
         return why or "it is beyond the terrain that was read when the plan was opened"
 
     def _above_site_m(self, msl_m: Floats) -> Array:
-        """Rounded, so that level ground is level."""
+        """Convert from sea level to the site's, rounded so that level ground is level."""
         return np.asarray(np.round(msl_m - self._frame.ground_msl_m, 6))
 
     def _cells(self, places_m: ArrayLike) -> tuple[Array, Array, Array]:

@@ -1,4 +1,4 @@
-"""The heights that one aircraft's commands keep between. A companion has no terrain, so it is told these."""
+"""The altitudes that one aircraft's commands keep between. A companion has no terrain, so it is told these."""
 
 import math
 from typing import NamedTuple
@@ -9,23 +9,25 @@ from gcs.plan.exits.fleet import LEGAL_HEIGHT_M, Fleet
 
 _AVOIDANCE_M = 6.0  # beyond the minimum separation
 _OFF_LIMITS_M = 2.0
-_LEAD_M = 10.0  # a height command leads the height, so it goes lower than the shape does
+_LEAD_M = 10.0  # an altitude command leads the altitude, so it goes lower than the shape does
 
 
 class Bands(NamedTuple):
+    """One aircraft's floor, and its band of altitudes for collision avoidance."""
+
     floor_m: float
     avoidance_m: tuple[float, float]
     avoidance_down_m: float | None  # below its shape, where the ground rises into the band
 
 
 def height_bands(fleet: Fleet, id_: int, holds_at_m: float, ceiling_m: float) -> Bands:
-    """The band for giving way has room to pass over or under one aircraft, from anywhere on its shape in any phase."""
+    """Return an aircraft's bands. Collision avoidance has room to pass over or under one aircraft, in any phase."""
     limits = fleet.file.limits
     low_m, high_m = fleet.heights_m[id_]
     floor_m = highest_floor_m = limits.floor_m
     down_m = None
     if fleet.floor.ground is not None:
-        routes = [stage.routes[id_] for stage in fleet.phases]
+        routes = [phase.routes[id_] for phase in fleet.phases]
         floors_m = np.concatenate([fleet.floor.beside_m(route) for route in routes])
         highest_floor_m = float(floors_m.max())
         floor_m = min(highest_floor_m, max(float(floors_m.min()), low_m - _LEAD_M), low_m, holds_at_m, ceiling_m - 1)

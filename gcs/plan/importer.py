@@ -7,8 +7,10 @@ from typing import ClassVar
 
 
 class Importer(ABC):
+    """Converts one autopilot's own files into a plan."""
+
     module: ClassVar[str] = "importer"
 
     @abstractmethod
     def convert(self, paths: Sequence[Path], output: Path, block: str | None) -> tuple[dict[Path, str], list[str]]:
-        """The text of each file to write, `output` first; and what the user must be told."""
+        """Return the text of each file to write, `output` first, and the notes for the user."""

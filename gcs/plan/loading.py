@@ -26,7 +26,7 @@ _STORED_TRANSITION_KEY = "passage_s"  # what log format 1 calls a variant's tran
 
 
 def shipped(folder: str) -> dict[str, Path]:
-    """The ready-made "flightplans" or "airframes", by name."""
+    """Return the ready-made "flightplans" or "airframes", by name."""
     return {path.stem: path for path in sorted((_SHIPPED / folder).glob("*.toml"))}
 
 
@@ -37,7 +37,7 @@ def load_plan(name: str | Path) -> Plan:
 
 
 def parse_plan(text: str, path: Path) -> Plan:
-    """`path` names the text in errors, and airframe files are looked for beside it."""
+    """Parse a plan. `path` names the text in errors, and airframe files are looked for beside it."""
     file = validated(PlanFile, with_points(parse_toml(text, path), path), path)
     file = with_autopilot_files(with_fences(file, path), path)
     airframes = {}
@@ -52,12 +52,13 @@ def parse_plan(text: str, path: Path) -> Plan:
 
 
 def load_airframe(name: str | Path) -> Airframe:
+    """Read an airframe from a path or by its shipped name. Raises InputError."""
     path = _find(str(name), "airframes", Path())
     return validated(Airframe, parse_toml(read_toml_text(path), path), path)
 
 
 def plan_to_data(plan: Plan) -> dict[str, Any]:
-    """The plan with its airframes and its ground, whole: a log must open where the original files are gone."""
+    """Return the plan with its airframes and its ground, since a log must open where the original files are gone."""
     airframes = {name: airframe.model_dump(exclude_none=True) for name, airframe in plan.airframes.items()}
     return {
         "name": plan.name,
@@ -69,7 +70,7 @@ def plan_to_data(plan: Plan) -> dict[str, Any]:
 
 
 def plan_from_data(data: dict[str, Any], path: Path) -> Plan:
-    """The terrain files are not read: they may be gone, or slow."""
+    """Rebuild a plan from `plan_to_data`. The terrain files are not read: they may be gone, or slow."""
     try:
         airframes = {name: validated(Airframe, table, path) for name, table in data["airframes"].items()}
         variant = validated(Variant, _renamed(data.get("variant", {}), _STORED_TRANSITION_KEY, "transition_s"), path)

@@ -23,6 +23,8 @@ _OPEN_PLACES = 1500
 
 
 class Variant(Table):
+    """What the station changes about a plan in flight. `stage` is the number of the phase."""
+
     stage: int = 0
     bridges: tuple[tuple[int, int], ...] = ()  # edges round aircraft that have left
     absent: tuple[int, ...] = ()  # those to leave no room for
@@ -33,6 +35,8 @@ class Variant(Table):
 
 @dataclass(frozen=True)
 class MissionPhase:
+    """The shapes and the offsets of one phase."""
+
     name: str
     shapes: dict[int, ShapeTable]
     shifts_m: dict[int, Enu]
@@ -50,7 +54,7 @@ class MissionPhase:
         return len(next(iter(self.shapes.values())).travel())
 
     def offsets(self, spacing: str, cruise_mps: float, variant: Variant) -> Offsets:
-        """Signed like w, and measured from the middle of the formation."""
+        """Return each aircraft's offset, signed like w and measured from the middle of the formation."""
         ids = list(self.shapes)
         zero = (0.0,) * self.coordinates
         present = [id_ for id_ in ids if id_ not in variant.absent] or ids
@@ -79,7 +83,7 @@ class MissionPhase:
 
 
 def lap_marks(route: Route, count: int) -> Array:
-    """The formation's own w, at `count` places from the start of a lap to its end."""
+    """Return the formation's own w at `count` places, from the start of a lap to its end."""
     if not route.closes:
         return np.outer(np.linspace(-OPEN_SPAN_M / 2, OPEN_CHECKED_M, count), route.u)
     length_m = max(span / abs(u) for span, u in zip(route.spans, route.u) if u)
@@ -88,7 +92,7 @@ def lap_marks(route: Route, count: int) -> Array:
 
 @lru_cache(maxsize=256)
 def flown_places_m(route: Route) -> Array:
-    """Points all over a shape, and along as much of an open one as is checked."""
+    """Return points all over a shape, or along as much of an open one as is checked."""
     if route.closes:
         return route.samples.points_m
     try:
@@ -98,7 +102,7 @@ def flown_places_m(route: Route) -> Array:
 
 
 def phases_of(file: PlanFile) -> list[MissionPhase]:
-    """The plan as written, and then each [[phase]]."""
+    """Return the plan's first phase, and then one for each [[phase]]."""
     shapes = {}
     for entry in file.aircraft:
         if (shape := entry.shape or file.shape) is None:
@@ -108,31 +112,31 @@ def phases_of(file: PlanFile) -> list[MissionPhase]:
     phases = [MissionPhase("start", shapes, shifts_m, given, file.formation.spread == "even")]
     _check(phases[0], file, None)
     for number, phase in enumerate(file.phase, 1):
-        stage = replace(
+        flown = replace(
             phases[-1], name=phase.name or f"phase {number + 1}", after_s=phase.after_s, over_s=phase.over_s
         )
         for key, values in (("offsets", phase.offsets), ("shifts_m", phase.shifts_m)):
             if values is not None and len(values) != len(shapes):
                 raise InputError(f"phase[{number}].{key}: needs one entry for each of the {len(shapes)} aircraft")
         if phase.shape is not None:
-            stage = replace(stage, shapes=dict.fromkeys(shapes, phase.shape))
+            flown = replace(flown, shapes=dict.fromkeys(shapes, phase.shape))
         if phase.shifts_m is not None:
-            stage = replace(stage, shifts_m=dict(zip(shapes, phase.shifts_m)))
+            flown = replace(flown, shifts_m=dict(zip(shapes, phase.shifts_m)))
         if phase.offsets is not None:
-            stage = replace(stage, given=dict(zip(shapes, phase.offsets)), even=False)
+            flown = replace(flown, given=dict(zip(shapes, phase.offsets)), even=False)
         if phase.spread is not None:
-            stage = replace(stage, even=phase.spread == "even")
-        if stage.coordinates != phases[0].coordinates:
+            flown = replace(flown, even=phase.spread == "even")
+        if flown.coordinates != phases[0].coordinates:
             raise InputError(f"phase[{number}].shape: curves and surfaces cannot mix; use one or the other")
-        _check(stage, file, f"phase[{number}]")
-        phases.append(stage)
+        _check(flown, file, f"phase[{number}]")
+        phases.append(flown)
     return phases
 
 
-def _check(stage: MissionPhase, file: PlanFile, phase: str | None) -> None:
-    first = next(iter(stage.shapes.values()))
-    count = stage.coordinates
-    for number, (id_, shape) in enumerate(stage.shapes.items(), 1):
+def _check(flown: MissionPhase, file: PlanFile, phase: str | None) -> None:
+    first = next(iter(flown.shapes.values()))
+    count = flown.coordinates
+    for number, (id_, shape) in enumerate(flown.shapes.items(), 1):
         key = phase or f"aircraft[{number}]"
         if len(shape.travel()) != count:
             raise InputError(f"{key}.shape: curves and surfaces cannot mix; use one or the other")
@@ -141,10 +145,10 @@ def _check(stage: MissionPhase, file: PlanFile, phase: str | None) -> None:
                 f"{key}.shape.direction: its w would run against the first aircraft's, so they "
                 "could never agree; give all one direction, and mirror the shape instead"
             )
-        if stage.given[id_] != (0.0,) and len(stage.given[id_]) != count:
+        if flown.given[id_] != (0.0,) and len(flown.given[id_]) != count:
             wanted = "one number" if count == 1 else f"a list of {count} numbers"
             raise InputError(f"{key}.offset{'s' * bool(phase)}: must be {wanted}, one for each coordinate")
         if file.formation.spacing != "w" and (count > 1 or shape != first):
             raise InputError('formation.spacing: metres and seconds need one curve for all (shift_m is fine); use "w"')
-        if stage.even and not stage.routes[id_].periods[0]:
+        if flown.even and not flown.routes[id_].periods[0]:
             raise InputError(f'{phase or "formation"}.spread: "even" needs a closed shape; give it a period')

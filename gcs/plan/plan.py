@@ -30,6 +30,8 @@ _HEADROOM_M = 30.0  # the default ceiling, above the highest shape or fallback
 
 @dataclass(frozen=True)
 class Aircraft:
+    """One aircraft of a plan: its entry in the file, its assignment and its abilities."""
+
     entry: AircraftEntry
     assignment: Assignment
     traits: Traits
@@ -44,14 +46,15 @@ class Aircraft:
 
     @cached_property
     def link(self) -> str:
-        """Without one in the plan, a rehearsal gives the aircraft a radio of its own."""
+        """Return the name of its link. Without one in the plan, a rehearsal gives it a radio of its own."""
         return self.entry.link or f"radio:{self.id}"
 
 
 class Plan:
-    """`airframes` holds each airframe under the name that the file uses. Raises InputError.
+    """A validated plan, in one of its variants. Raises InputError.
 
-    `exits` are those already chosen for this file. `ground` is needed if its site has terrain.
+    `airframes` holds each airframe under the name that the file uses. `exits` are those already chosen for this file,
+    and `ground` is needed if its site has terrain.
     """
 
     def __init__(
@@ -87,7 +90,7 @@ class Plan:
         }
         self.fleet = Fleet(file, self.phases, types, traits, self.fence, self.floor)
         self.exits = exits or choose_exits(self.fleet)
-        tops_m = [route.height_range_m[1] for stage in self.phases for route in stage.routes.values()]
+        tops_m = [route.height_range_m[1] for phase in self.phases for route in phase.routes.values()]
         self.floor_m = file.limits.floor_m
         given_m = file.limits.ceiling_m
         highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in self.exits.values()))
@@ -100,7 +103,7 @@ class Plan:
             up_m = (entry.fallback_m or (0, 0, self.floor_m))[2]
             if up_m > self.ceiling_m or (up_m < self.floor_m and self.ground is None):
                 raise InputError(
-                    f"aircraft[{number}].fallback_m: its height must be between the floor and the ceiling, "
+                    f"aircraft[{number}].fallback_m: its altitude must be between the floor and the ceiling, "
                     f"{self.floor_m:g} to {self.ceiling_m:g} m"
                 )
             aircraft = Aircraft(entry, self._assign(entry, types[entry.id], offsets), traits[entry.id])
@@ -118,10 +121,11 @@ class Plan:
             raise InputError("motion.follow: must be the id of a vehicle that is not in the formation")
 
     def varied(self, variant: Variant) -> "Plan":
+        """Return another variant of this plan, with the same exits."""
         return Plan(self.file, self.airframes, self.name, self.source, variant, self.exits, self.ground)
 
     def with_file(self, file: PlanFile, exits: Mapping[int, Exit] | None = None) -> "Plan":
-        """With the same airframes and ground."""
+        """Return the plan of another file, with the same airframes and ground."""
         return Plan(file, self.airframes, self.name, self.source, exits=exits, ground=self.ground)
 
     @property
@@ -130,7 +134,7 @@ class Plan:
 
     @property
     def target_link(self) -> str | None:
-        """Where the vehicle to follow is heard: on its own link, or else on the first aircraft's."""
+        """Return the link on which the followed vehicle is heard: its own, or else the first aircraft's."""
         motion = self.file.motion
         return None if motion is None or motion.follow is None else motion.link or next(iter(self.links))
 
@@ -177,7 +181,7 @@ class Plan:
         )
 
     def bytes_per_s(self, link: str, rehearsal: bool = False) -> float:
-        """What `link` carries each way."""
+        """Return what `link` carries each way."""
         if rehearsal and self.file.sitl.bytes_per_s:
             return self.file.sitl.bytes_per_s
         entries = [aircraft.entry for aircraft in self.links.get(link, ())]
@@ -185,7 +189,7 @@ class Plan:
         return min((entry.link_bytes_per_s for entry in entries if entry.link_bytes_per_s), default=usual)
 
     def frame_bytes(self, link: str, bytes_per_s: float) -> float:
-        """What each frame costs `link` beyond its own bytes, such as a radio's preamble and checksum."""
+        """Return what each frame costs `link` beyond its own bytes, such as a radio's preamble and checksum."""
         given = (aircraft.entry.link_frame_bytes for aircraft in self.links.get(link, ()))
         usual = _RADIO_FRAME_BYTES * (bytes_per_s < RADIO_BYTES_PER_S)
         return max((each for each in given if each is not None), default=usual)

@@ -35,7 +35,7 @@ Offset = Annotated[tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], OneOrM
 
 
 class Origin(Table):
-    """As much of the site as a companion is told."""
+    """The part of the site that a companion is told."""
 
     lat_deg: Annotated[Number, Field(ge=-85, le=85)]
     lon_deg: Annotated[Number, Field(ge=-180, le=180)]
@@ -46,6 +46,8 @@ class Origin(Table):
 
 
 class Site(Origin):
+    """The [site] table."""
+
     terrain: Path | None = None
 
     def origin(self) -> Origin:
@@ -68,6 +70,8 @@ def _spacing(given: Any) -> Any:
 
 
 class Formation(Table):
+    """The [formation] table."""
+
     graph: Annotated[Any, PlainValidator(_graph)] = "cycle"
     spacing: Annotated[Literal["w", "metres", "seconds"], BeforeValidator(_spacing)] = "w"
     spread: Spread = "offsets"
@@ -81,6 +85,8 @@ class Formation(Table):
 
 
 class GainOverrides(Table):
+    """A [gains] table."""
+
     path_per_m: Annotated[Positive, Field(le=0.5)] | None = None
     coordination_per_m: Annotated[NotNegative, Field(le=0.5)] | None = None
     coordination_limit: Annotated[Positive, Field(le=1)] | None = None
@@ -88,6 +94,8 @@ class GainOverrides(Table):
 
 
 class Limits(Table):
+    """The [limits] table."""
+
     floor_m: Metres = 20.0
     ceiling_m: Metres | None = None
     height_error_m: Annotated[NotNegative, Field(le=50)] | None = None
@@ -101,6 +109,8 @@ class Limits(Table):
 
 @with_autopilot_keys
 class AircraftEntry(Table):
+    """An [[aircraft]] table."""
+
     id: AircraftId
     airframe: str
     link: LinkName | None = None
@@ -149,6 +159,8 @@ class MissionPhase(Table):
 
 
 class MotionTable(Table):
+    """The [motion] table."""
+
     velocity_mps: Velocity | None = None
     follow: AircraftId | None = None
     link: LinkName | None = None
@@ -161,11 +173,15 @@ class MotionTable(Table):
 
 
 class Coverage(Table):
+    """The [coverage] table."""
+
     swath_m: Annotated[Size, Field(ge=1)]
 
 
 @with_autopilot_keys
 class PlanFile(Table):
+    """A whole plan file."""
+
     format: Format
     name: Annotated[str, Field(max_length=200)] = ""
     site: Site

@@ -41,6 +41,8 @@ def _direction(value: int) -> int:
 
 
 class ShapeTable(Table):
+    """What every kind of [shape] has."""
+
     kind: Annotated[str, Choice]
     direction: Annotated[Whole, AfterValidator(_direction)] = 1
 
@@ -48,7 +50,7 @@ class ShapeTable(Table):
         raise NotImplementedError
 
     def travel(self) -> Vector:
-        """The direction of travel in w."""
+        """Return the direction of travel in w."""
         return [self.direction * rate for rate in getattr(self, "rates", (1.0,))]
 
     def route(self, shift_m: Vector = (0, 0, 0)) -> Route:
@@ -161,7 +163,7 @@ class FormulaTable(ShapeTable):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.z is None and self.centre_m is None:
-            raise BadValue("z", "is missing; give the height above the site in metres, as in z = 80")
+            raise BadValue("z", "is missing; give the altitude above the site in metres, as in z = 80")
         if len(self.period) not in (1, len(self.rates)):
             raise BadValue("period", f"needs one value for each of the {len(self.rates)} rates")
         if len(self.rates) == 1 and any("w1" in (text or "").lower() for text in (self.x, self.y, self.z)):

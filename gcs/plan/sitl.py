@@ -39,6 +39,8 @@ FAULT_SIZES = {
 
 
 class Fault(Table):
+    """A [[sitl.fault]] table."""
+
     kind: Annotated[FaultKind, Choice]
     aircraft: AircraftId | None = None
     at_s: NotNegative = 0.0
@@ -65,13 +67,14 @@ class Fault(Table):
 
     @property
     def size(self) -> float:
+        """Return how bad the fault is, in its kind's own unit."""
         key, default = FAULT_SIZES[self.kind]
         given: float | None = getattr(self, key)
         return default if given is None else given
 
 
 class Order(Table):
-    """A command of the operator's. With no aircraft, it is for all."""
+    """A timed operator command. With no aircraft, it is for all."""
 
     verb: Annotated[OrderVerb, Choice]
     at_s: NotNegative
@@ -117,12 +120,14 @@ class AircraftSitl(Table):
     """How one simulated aircraft is set up. It is best copied from the real one."""
 
     home_m: Pair | None = None
-    rally_m: Annotated[tuple[Point, ...], Field(max_length=10)] = ()  # heights are above its home
+    rally_m: Annotated[tuple[Point, ...], Field(max_length=10)] = ()  # altitudes are above its home
     parameters: Parameters | None = None
     lacks_commands: Annotated[tuple[Annotated[str, AfterValidator(_command_name)], ...], OneOrMore] = ()
 
 
 class Sitl(Table):
+    """The [sitl] table."""
+
     wind_mps: Annotated[NotNegative, Field(le=60)] = 0.0
     wind_from_deg: Number = 0.0
     gust_mps: Annotated[NotNegative, Field(le=20)] = 0.0

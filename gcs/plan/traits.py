@@ -12,7 +12,7 @@ BARO_DRIFT_M = 1.0  # of one barometer against the others, in an ordinary flight
 
 
 class Traits:
-    """Of one aircraft. Nothing is assumed: an autopilot's subclass claims each ability that it has."""
+    """The abilities of one aircraft. Nothing is assumed: an autopilot's subclass claims each one that it has."""
 
     module: ClassVar[str] = "traits"
 
@@ -26,8 +26,8 @@ class Traits:
     trims_throttle: ClassVar[bool] = False  # in place of an airspeed
     follows_moving_shape: ClassVar[bool] = False
     changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again
-    sends_digests: ClassVar[bool] = False  # if it has a companion, to spare a narrow link
-    level_modes: ClassVar[tuple[str, ...]] = ()  # in which its autopilot keeps a height, and so is not landing
+    sends_digests: ClassVar[bool] = False  # state reports in place of telemetry, if it has a companion
+    level_modes: ClassVar[tuple[str, ...]] = ()  # in which its autopilot keeps an altitude, and so is not landing
     stream_timeout_s: ClassVar[float] = math.inf  # after a gap this long, steering must not take up again unasked
     signing_doubt: ClassVar[str] = ""  # why it may not be able to sign MAVLink
     usual_height_error_m: ClassVar[float] = GPS_HEIGHT_ERROR_M
@@ -44,26 +44,26 @@ class Traits:
 
     @property
     def wiring(self) -> object:
-        """What the station's link to it is built on, and so cannot change in flight."""
+        """Return what the station's link to the aircraft is built on, and so cannot change in flight."""
         return self.protocol
 
     @property
     def hears_neighbours_directly(self) -> bool:
-        """Their w reaches it air to air, so the station cannot change the lap that it is counted on."""
+        """Return whether w reaches it air to air, so that the station cannot change the lap that w is counted on."""
         return False
 
     @property
     def separates_by_itself(self) -> bool:
-        """Its autopilot can take it to its own height while it stays on its curve."""
+        """Return whether its autopilot can go to the holding altitude while it stays on its shape."""
         return False
 
     @property
     def most_scaling(self) -> float:
-        """The share of its size by which the station may grow or shrink its curve, to close a gap."""
+        """Return the share of its size by which the station may grow or shrink its curve, to close a gap."""
         return 0.0
 
     def link_problem(self) -> str | None:
-        """Why it cannot use the link that the plan gives it."""
+        """Return why it cannot use the link that the plan gives it, if it cannot."""
         owner = owner_of(self.link_kind)
         if owner is not None and not isinstance(self, owner):
             return f"only a {owner.title} aircraft can be reached over {self.link_kind.capitalize()}"
@@ -74,5 +74,5 @@ class Traits:
 
 
 def owner_of(link_kind: str) -> type[Traits] | None:
-    """The one autopilot that can use this kind of link; None if any can."""
+    """Return the one autopilot that can use this kind of link, or None if any can."""
     return next((each for each in find_all(Traits) if link_kind in each.own_link_kinds), None)

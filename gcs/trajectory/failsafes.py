@@ -42,7 +42,7 @@ class Failsafe(NamedTuple):
     stand_in: bool = False  # its link is good enough for backup guidance
     level_return: LevelReturn | None = None
     speed_error_mps: float = 0.0  # by which it may miss its airspeed, beyond what holds for any aircraft
-    wander_m: float = 0.0  # and its shape, if it keeps in step only by flying off it
+    wander_m: float = 0.0  # and its shape, if it keeps in step by flying off it
 
     @property
     def settings(self) -> object:

@@ -2,6 +2,9 @@
 
 A trajectory is followed along its shape by table look-up, and from there on by a point-mass model. A place is a
 complex number, east + i north. A segment that ends on its circle is taken to last as long as it may.
+
+One manoeuvre is not bounded. An aircraft that leaves its shape beside its holding circle, going round it the wrong way,
+may turn back on the outside, up to two turn radii beyond the circle.
 """
 
 import math
@@ -13,7 +16,7 @@ import numpy as np
 
 from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.shape import AnyArray
-from gcs.guidance.transition import Ramp
+from gcs.guidance.transition import RAMP_PEAK, Ramp
 from gcs.guidance.vectors import Vector
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import Assignment
@@ -33,6 +36,9 @@ _ROLLING_S = 0.8  # before a new turn has taken hold
 _GUIDED_TURN_PER_S = 1.0
 _SIGMAS = 3.0
 _WANDER_ALONG = 2.0  # of its wander off the shape
+_BEHIND_SHAPE_S = 1.5  # by which it may lag a shape that slides,
+_BEHIND_SLOT_S = 6.0  # and a slot that moves along the shape
+_SETTLES_IN_S = 20.0
 _CARRIED_S = 2.0  # for which the shape's own climb carries on
 _LATE_S = 0.5  # by which one aircraft may begin after another
 _OFF_PATH_SHARE = 0.2  # of the distance flown since it left the shape
@@ -42,7 +48,6 @@ _OFF_TIME_SHARE = 0.1
 _RATE_SHARES = np.array([[1.15], [0.7]])
 _DELAYS_S = (-0.5, 1.5)
 _TANGENT_ARRIVAL = 1.15  # of the radius
-_TURNS_BACK_FOR_S = 20.0
 _ALTITUDE_SLACK_M = 1.5
 _ARRIVES_EARLY_S = 2.5  # of a level return
 _BALLOONS_FOR_S = 25.0
@@ -165,10 +170,9 @@ def _along_shape(
     off_path_m = np.zeros(up_m.shape)
     off_time_m = np.zeros(up_m.shape)
     if segments[0].kind is SegmentKind.TRANSITION:
-        shift_m, late_m = _transition_m(assignment, starts, steps, t_s, segments[0].end.longest_s)
+        shift_m, off_path_m[:], off_time_m[:] = _transition_m(assignment, starts, steps, t_s, segments[0].end.longest_s)
         places_m = places_m + shift_m[..., :2] @ [1, 1j]
         up_m = up_m + shift_m[..., 2]
-        off_time_m = off_time_m + late_m
     bounds_m = _altitudes_m(segments, times_s, assignment, up_m, t_s)
     circling = np.zeros(up_m.shape, bool)
     last_m = np.column_stack([places_m[:, -1].real, places_m[:, -1].imag, up_m[:, -1]])
@@ -203,8 +207,8 @@ def _progress(segments: Trajectory, starts: OnShape, t_s: AnyArray) -> tuple[Any
 
 def _transition_m(
     assignment: Assignment, starts: OnShape, steps: AnyArray, t_s: AnyArray, ends_s: float
-) -> tuple[AnyArray, AnyArray]:
-    """Return how far from its new slot the aircraft is, as [start, second, axis], and how much less sure that is.
+) -> tuple[AnyArray, AnyArray, AnyArray]:
+    """Return how far from its new slot the aircraft is, as [start, second, axis], and its errors of path and time.
 
     The shape slides home even if the segment is cut short, but the offset then stays as it is.
     """
@@ -221,7 +225,10 @@ def _transition_m(
             earlier_w = ruler.advance(w, (ramp.left(min(second, ends_s))[0] * lead).tolist())
             shift_m[start, second] += np.subtract(route.jet(earlier_w).point, route.jet(w).point)
     # A sliding shape acts as a wind does, and so changes the aircraft's progress by up to the distance that it slides.
-    return shift_m, (1 - left) * math.hypot(*starts.displaced_m[:2])
+    slid_m = (1 - left) * math.hypot(*starts.displaced_m[:2])
+    moves_m = math.hypot(*starts.displaced_m[:2]) + math.hypot(*(lead * ruler.metres))
+    moving_mps = RAMP_PEAK * moves_m / ramp.duration_s * (t_s < ramp.duration_s + _SETTLES_IN_S)
+    return shift_m, _BEHIND_SHAPE_S * moving_mps, slid_m + _BEHIND_SLOT_S * moving_mps
 
 
 def _altitudes_m(
@@ -359,15 +366,6 @@ class _Circle:
         self._began_m = np.asarray(0.0)
         self._fastest_mps = assignment.airframe.cruise_mps + abs(air.wind_mps)
 
-    def turning_back_m(self, motion: _Motion) -> AnyArray:
-        """Return how far from the centre each may swing if it is near and going round the wrong way, or else 0."""
-        turn_m = self.air.circle_reach_m(self.assignment.airframe, 0.0) / CIRCLE_MARGIN
-        outward_m = motion.place_m - self.centre_m
-        anticlockwise = (motion.velocity_mps * np.conj(outward_m)).imag > 0
-        return np.asarray(
-            (self.radius_m + 2 * turn_m) * anticlockwise * (np.abs(outward_m) < self.radius_m + 4 * turn_m)
-        )
-
     def begin_return(self, begins: AnyArray, motion: _Motion) -> None:
         """Send the starts in `begins` to their nearest return points."""
         points_m = np.array(self.failsafe.return_m)
@@ -433,8 +431,7 @@ def _off_shape(
     # The leg in force changes first, and then the turn, the briskest altitude and the most sluggish each follow.
     changes_s = np.add.outer([0, _ROLLING_S, *_DELAYS_S], begins_s[:, 1:] - left_s[:, None])
     changes_s[2] -= [leg.early_s if isinstance(leg, AutopilotSegment) else 0.0 for leg in legs[1:]]
-    wide_m = circle.turning_back_m(motion) * at_tangent[0]
-    last_change_s = max(changes_s[np.isfinite(changes_s)].max(initial=0) + 1, _TURNS_BACK_FOR_S * wide_m.any())
+    last_change_s = changes_s[np.isfinite(changes_s)].max(initial=0) + 1
     circling_m = np.zeros(len(starts))  # how far from the path its circle may have taken it
     circled_m = np.zeros(len(starts))  # flown since it arrived
     rows = []
@@ -452,13 +449,12 @@ def _off_shape(
         circling_m = np.maximum(circling_m, np.minimum(circle.reach_m - range_m, flown_m))
         if since_s.is_integer():
             astray_m = np.maximum(min(_OFF_PATH_SHARE * flown_m, most_off_m), circle.climb_reach_m)
-            widest_m = wide_m * (since_s < _TURNS_BACK_FOR_S)
-            around_m = np.maximum(circling_m, np.minimum(widest_m - range_m, flown_m))
-            off_path_m = np.maximum(circle.air.off_shape_m + circle.failsafe.wander_m + astray_m, around_m)
+            off_path_m = np.maximum(circle.air.off_shape_m + circle.failsafe.wander_m + astray_m, circling_m)
             on_way_m = np.hypot(off_path_m, drift_m(left_s + since_s)) + _OFF_TIME_SHARE * flown_m + circle.early_m
             # On its circle it has turned aside from this path, which goes on inward. Or it is late, and still outside.
-            late_m = np.maximum(np.maximum(circle.reach_m, widest_m), circle.radius_m + on_way_m - circled_m)
-            off_time_m = np.maximum(off_path_m, np.minimum(on_way_m + 2 * circled_m, range_m + late_m))
+            aside_m = np.hypot(on_way_m, math.sqrt(2) * circled_m)
+            late_m = np.maximum(circle.reach_m, circle.radius_m + on_way_m - circled_m)
+            off_time_m = np.maximum(off_path_m, np.minimum(aside_m, range_m + late_m))
             spread_m = balloon_m * min(max(since_s - unsteered_s, 0) / 2, 1) * (since_s < _BALLOONS_FOR_S)
             low_m = motion.up_m.min(axis=0) - spread_m
             high_m = motion.up_m.max(axis=0) + spread_m

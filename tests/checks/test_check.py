@@ -1,6 +1,6 @@
 import pytest
 
-from gcs.checks.findings import verdict
+from gcs.checks.findings import no_go, verdict
 from gcs.checks.preflight import check_plan
 from gcs.errors import InputError
 from gcs.plan.loading import load_plan, shipped
@@ -29,77 +29,100 @@ def test_every_shipped_plan_may_be_flown(name):
 
 
 CASES = {
-    "no-go: aircraft 1, 2: the turn of 27 m at w = ": {"aircraft": stack(2, airframe="arduplane-sitl"), "shape": EIGHT},
-    "no-go: aircraft 1: the shape goes underground, to -10 m": {"shape": EIGHT | {"z": "10 - 20*cos(2*w)"}},
-    "no-go: aircraft 2: the shape rises to 70 m": {"limits": {"ceiling_m": 65}},
-    "no-go: aircraft 1, 2: it must climb at 6.0 m/s": {
+    ("bank.too_steep", "no-go: aircraft 1, 2: the turn of 27 m at w = "): {
+        "aircraft": stack(2, airframe="arduplane-sitl"),
+        "shape": EIGHT,
+    },
+    ("floor.shape_too_low", "no-go: aircraft 1: the shape goes underground, to -10 m"): {
+        "shape": EIGHT | {"z": "10 - 20*cos(2*w)"}
+    },
+    ("ceiling.shape_too_high", "no-go: aircraft 2: the shape rises to 70 m"): {"limits": {"ceiling_m": 65}},
+    ("climb.too_fast", "no-go: aircraft 1, 2: it must climb at 6.0 m/s"): {
         "shape": {"kind": "ellipse", "centre_m": [0, 0, 100], "radii_m": [120, 120], "rise_m": 60}
     },
-    "no-go: aircraft 1, 2: the shape has a cusp": {
+    ("cusp.too_sharp", "no-go: aircraft 1, 2: the shape has a cusp"): {
         "shape": EIGHT | {"x": "200*cos(w)*(1 - cos(w))", "y": "200*sin(w)*(1 - cos(w))", "z": 60}
     },
-    "no-go: aircraft 1, 2: the shape is vertical": {
+    ("cusp.vertical", "no-go: aircraft 1, 2: the shape is vertical"): {
         "shape": EIGHT | {"x": "100*cos(w)", "y": "0", "z": "150 + 100*sin(w)"}
     },
-    "no-go: aircraft 1, 2: the wind is 13.0 m/s against 12": {"sitl": {"wind_mps": 13}},
-    "warning: the shape is to move at 8.0 m/s, and gcs moves it at no more than 7.2": {
+    ("wind.too_strong", "no-go: aircraft 1, 2: the wind is 13.0 m/s against 12"): {"sitl": {"wind_mps": 13}},
+    ("wind.shape_too_fast", "warning: the shape is to move at 8.0 m/s, and gcs moves it at no more than 7.2"): {
         "motion": {"velocity_mps": [8, 0]}
     },
-    "warning: aircraft 1, 2: the wind is 7.0 m/s": {"sitl": {"wind_mps": 7}},
-    "no-go: aircraft 1, 2: they come within 0.0 m at w = ": {
+    ("wind.too_strong", "warning: aircraft 1, 2: the wind is 7.0 m/s"): {"sitl": {"wind_mps": 7}},
+    ("separation.too_close", "no-go: aircraft 1, 2: they come within 0.0 m at w = "): {
         "aircraft": [WING | {"id": 1}, WING | {"id": 2, "offset": "pi"}],
         "shape": EIGHT,
     },
-    "no-go: aircraft 2, 1: they cannot keep together": {
+    ("offsets.lap_times_differ", "no-go: aircraft 2, 1: they cannot keep together"): {
         "aircraft": [WING | {"id": 1}, WING | {"id": 2, "shape": CIRCLE | {"radius_m": 200}}]
     },
-    "warning: aircraft 1, 2: at a steady airspeed, their gap would be": {
+    ("offsets.gap_swings", "warning: aircraft 1, 2: at a steady airspeed, their gap would be"): {
         "aircraft": [WING | {"id": 1}, WING | {"id": 2, "offset": 0.2}],
         "shape": EIGHT,
     },
-    "warning: aircraft 2: if any one of these leaves, the rest split": {
+    ("graph.can_split", "warning: aircraft 2: if any one of these leaves, the rest split"): {
         "aircraft": stack(3),
         "formation": {"graph": "line", "min_separation_m": 8},
     },
-    "no-go: aircraft 1, 2: serial:radio:57600 must carry": {
+    ("radio", "no-go: aircraft 1, 2: serial:radio:57600 must carry"): {
         "aircraft": stack(2, link="serial:radio", guidance="ground", link_bytes_per_s=1600)
     },
-    "no-go: aircraft 1, 2: their holding circles overlap": {
+    ("fallback.circles_overlap", "no-go: aircraft 1, 2: their holding circles overlap"): {
         "aircraft": stack(2, fallback_m=[0, 0, 90]),
         "formation": {},
     },
-    "may come within 0.0 m, and the minimum is 8 m; remove fallback_m": {"aircraft": stack(2, fallback_m=[0, 0, 90])},
-    "no-go: aircraft 1, 2: they come within 0.0 m": {"aircraft": stack(2, 0), "formation": {}},
-    "warning: nothing keeps the aircraft apart": {"formation": {}},
-    "no-go: aircraft 1, 2: the shape breaches the keep-in fence by 20 m": {"fence": [box(100)]},
-    "no-go: aircraft 1, 2: the shape breaches the keep-out fence 'mast' by 30 m": {
+    ("exit.separation", "may come within 0.0 m, and the minimum is 8 m; remove fallback_m"): {
+        "aircraft": stack(2, fallback_m=[0, 0, 90])
+    },
+    ("separation.too_close", "no-go: aircraft 1, 2: they come within 0.0 m"): {
+        "aircraft": stack(2, 0),
+        "formation": {},
+    },
+    ("separation.no_minimum", "warning: nothing keeps the aircraft apart"): {"formation": {}},
+    ("fence.shape_breaches", "no-go: aircraft 1, 2: the shape breaches the keep-in fence by 20 m"): {
+        "fence": [box(100)]
+    },
+    ("fence.shape_breaches", "no-go: aircraft 1, 2: the shape breaches the keep-out fence 'mast' by 30 m"): {
         "fence": [{"keep": "out", "name": "mast", "centre_m": [120, 0], "radius_m": 30}]
     },
-    "there is no room to turn away from the fence": {"fence": [box(125)]},
-    "no-go: aircraft 1: its holding circle breaches the fence": {
+    ("fence.no_room_to_turn", "there is no room to turn away from the fence"): {"fence": [box(125)]},
+    ("fence.circle_breaches", "no-go: aircraft 1: its holding circle breaches the fence"): {
         "aircraft": stack(1, fallback_m=[280, 0, 90]),
         "fence": [box(300)],
     },
-    "warning: aircraft 1, 2: the shape never closes": {"shape": {"kind": "formula", "x": "w", "y": "0", "z": 60}},
-    "warning: aircraft 1, 2: heading_per_s is 5": {"gains": {"heading_per_s": 5}},
-    "no-go: aircraft 1, 2: in tight, the turn of 10 m": {
+    ("fence.open_shape_unfenced", "warning: aircraft 1, 2: the shape never closes"): {
+        "shape": {"kind": "formula", "x": "w", "y": "0", "z": 60}
+    },
+    ("gains.heading_gain_high", "warning: aircraft 1, 2: heading_per_s is 5"): {"gains": {"heading_per_s": 5}},
+    ("bank.too_steep", "no-go: aircraft 1, 2: in tight, the turn of 10 m"): {
         "phase": [{"name": "tight", "shape": CIRCLE | {"radius_m": 10}}]
     },
-    "w that goes air to air keeps a distance only in w": {
+    ("autopilot.unflyable", "w that goes air to air keeps a distance only in w"): {
         "paparazzi": {"exchange": "watch"},
         "aircraft": stack(2, airframe="paparazzi-wing"),
         "formation": {"spacing": "metres"},
     },
-    "Paparazzi cannot follow a shape that moves": {
+    ("autopilot.unflyable", "Paparazzi cannot follow a shape that moves"): {
         "aircraft": stack(2, airframe="paparazzi-stock"),
         "motion": {"velocity_mps": [1, 0]},
     },
 }
 
 
-@pytest.mark.parametrize("finding", CASES)
-def test_each_hazard_is_named_with_its_figure(finding):
-    assert finding in said(**CASES[finding])
+@pytest.mark.parametrize(("code", "figure"), CASES)
+def test_each_hazard_has_its_code_and_its_figure(code, figure):
+    found = [each for each in check_plan(make_plan(**APART | CASES[code, figure])) if code in (each.code, each.topic)]
+    assert any(figure in f"{each.level}: {each}" for each in found), found
+
+
+@pytest.mark.parametrize(
+    ("ids", "named"),
+    [((2, 1), "2, 1"), ((1, 2), "1, 2"), (range(1, 9), "1-8"), ((9, 4, 1, 3, 2, 7, 6), "1-4, 6, 7, 9")],
+)
+def test_a_finding_names_a_run_of_aircraft_as_a_range(ids, named):
+    assert str(no_go("floor.shape_too_low", "too low", *ids)) == f"aircraft {named}: too low"
 
 
 def test_a_turn_that_is_easy_in_still_air_is_too_tight_downwind():

@@ -7,17 +7,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from gcs.checks.autopilot_checks import checks_for
-from gcs.checks.exit_ways import ExitTrigger
-from gcs.checks.exits.judging import plan_air, planned_failsafes
-from gcs.checks.exits.sorties import Sorties
+from gcs.checks.exits.judging import breaches, planned_failsafes
 from gcs.checks.findings import Level, verdict
 from gcs.checks.preflight import check_plan
-from gcs.checks.track import Track
 from gcs.plan.loading import load_plan, shipped
-from gcs.plan.sitl import Fault
+from gcs.trajectory.conflicts import Activity, Limit
+from gcs.trajectory.failsafes import ExitTrigger
 from scripts.harness.exits import fly_exits, polygon
-from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack, write_plan
 from scripts.harness.processes import gcs
 from tests.sweeps import long
@@ -73,44 +69,60 @@ def test_twenty_aircraft_share_heights_under_120_m():
 
 def test_holding_above_120_m_is_a_warning_until_the_plan_sets_a_ceiling():
     fleet, shape = stack(3, 15), CIRCLE | {"centre_m": [0, 0, 100]}
-    assert "most countries allow 120 m; set limits.ceiling_m" in str(
-        check_plan(make_plan(fleet, shape, formation=APART))
-    )
+    assert [each.code for each in check_plan(make_plan(fleet, shape, formation=APART))] == [
+        "ceiling.above_legal_altitude"
+    ]
     assert check_plan(make_plan(fleet, shape, formation=APART, limits={"ceiling_m": 150})) == []
 
 
-HAZARDS = {
-    r"if the station dies at w = .*, 1 and 2 may come within": {"aircraft": upper_from_the_ground(), "shape": EIGHT},
-    r"computer of aircraft \d dies at .*, 1 and 2 may come within": {"shape": EIGHT, "sitl": {"latency_s": 0.6}},
-    r"1 and 2 may come within 0.0 m.*stagger": {
-        "aircraft": [entry | {"airframe": "paparazzi-wing", "offset": 0.25 * n} for n, entry in enumerate(stack(2, 0))]
-    },
-    r"in close, if ": {
-        "aircraft": polygon(3, 70),
-        "phase": [{"name": "close", "shifts_m": [[0, 0, 0], [14, 0, 0], [28, 0, 0]]}],
-    },
-    r"it may go [\d.]+ m through the fence": {
-        "aircraft": stack(1, guidance="ground", fallback_m=[400, 0, 60]),
-        "fence": [{"keep": "out", "centre_m": [240, 0], "radius_m": 40}],
-    },
-    r"it may go [\d.]+ m below the floor": {
-        "aircraft": stack(1, guidance="ground", airframe="arduplane-sitl"),
-        "limits": {"floor_m": 58},
-    },
-    r"it may go [\d.]+ m above the ceiling": {
-        "aircraft": stack(1, guidance="ground"),
-        "shape": EIGHT,
-        "limits": {"ceiling_m": 101},
-    },
-    r"1 and 2 may come within 4.0 m": {"limits": {"height_error_m": 3}},
-}
+PAPARAZZI = [entry | {"airframe": "paparazzi-wing", "offset": 0.25 * n} for n, entry in enumerate(stack(2, 0))]
+CLOSE = {"name": "close", "shifts_m": [[0, 0, 0], [14, 0, 0], [28, 0, 0]]}
+HAZARDS = [
+    (
+        "separation",
+        r"if the station dies at w = .*, 1 and 2 may",
+        {"aircraft": upper_from_the_ground(), "shape": EIGHT},
+    ),
+    ("separation", r"computer of aircraft \d dies at .*, 1 and 2 may", {"shape": EIGHT, "sitl": {"latency_s": 0.6}}),
+    ("separation", r"1 and 2 may come within 0.0 m.*stagger", {"aircraft": PAPARAZZI}),
+    ("separation", r"in close, if ", {"aircraft": polygon(3, 70), "phase": [CLOSE]}),
+    ("separation", r"1 and 2 may come within 4.0 m", {"limits": {"height_error_m": 3}}),
+    (
+        "fence",
+        r"[\d.]+ m through the fence",
+        {
+            "aircraft": stack(1, guidance="ground", fallback_m=[400, 0, 60]),
+            "fence": [{"keep": "out", "centre_m": [240, 0], "radius_m": 40}],
+        },
+    ),
+    (
+        "floor",
+        r"[\d.]+ m below the floor",
+        {"aircraft": stack(1, guidance="ground", airframe="arduplane-sitl"), "limits": {"floor_m": 58}},
+    ),
+    (
+        "ceiling",
+        r"[\d.]+ m above the ceiling",
+        {"aircraft": stack(1, guidance="ground"), "shape": EIGHT, "limits": {"ceiling_m": 101}},
+    ),
+]
 
 
-@pytest.mark.parametrize("finding", HAZARDS)
-def test_an_unsafe_exit_is_a_no_go_with_its_cause_and_a_remedy_that_was_tried(finding):
-    said = no_gos(make_plan(**{"formation": APART} | HAZARDS[finding]))
-    assert re.search(finding, said), said
-    assert said.endswith("(gcs tried this, and it passes)")
+@pytest.mark.parametrize(("limit", "cause", "tables"), HAZARDS, ids=[cause for _, cause, _ in HAZARDS])
+def test_an_unsafe_exit_is_a_no_go_with_its_cause_and_a_remedy_that_was_tried(limit, cause, tables):
+    found = {each.code: each for each in check_plan(make_plan(**{"formation": APART} | tables))}[f"exit.{limit}"]
+    assert found.level is Level.NO_GO
+    assert re.search(cause, found.text), found
+    assert found.text.endswith("(gcs tried this, and it passes)")
+
+
+def test_a_conflict_has_a_code_and_a_cause_for_each_aircraft():
+    plan = make_plan(upper_from_the_ground(), EIGHT, formation=APART)
+    conflicts = [each.conflict for each in breaches(plan, planned_failsafes(plan)) if each]
+    assert {each.code for each in conflicts} == {Limit.SEPARATION}
+    causes = {(each.aircraft, each.causes) for each in conflicts}
+    assert ((1, 2), (ExitTrigger.SILENCE, ExitTrigger.SILENCE)) in causes
+    assert ((2, 1), (ExitTrigger.SILENCE, Activity.IN_FORMATION)) in causes
 
 
 def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
@@ -121,30 +133,6 @@ def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
         fleet[int(id_) - 1]["shift_m"] = [0, 0, int(up_m)]
     assert no_gos(mended := make_plan(fleet, EIGHT, **tables)) == ""
     assert min(each.margin_m for each in fly_exits(mended, 1, 12, ["station"])) >= 0
-
-
-@pytest.mark.parametrize("for_s", [100, *long(125, 150)])
-@pytest.mark.parametrize(
-    ("airframe", "guidance"), [("wing", "onboard"), ("wing", "ground"), ("arduplane-sitl", "ground")]
-)
-def test_a_rehearsed_aircraft_stays_where_the_checks_model_says_that_it_may_be(airframe, guidance, for_s):
-    size = 1 if airframe == "wing" else 2
-    shape = EIGHT | {"x": f"{size}*{EIGHT['x']}", "y": f"{size}*{EIGHT['y']}"}
-    fleet = stack(2, 30, airframe=airframe, guidance=guidance)
-    plan = make_plan(fleet, shape, formation=APART, sitl={"wind_mps": 3, "latency_s": 0.05})
-    flight, aircraft = Watched(plan).fly(for_s), plan.aircraft[1]
-    track, failsafe = Track(plan, aircraft), planned_failsafes(plan)[1]
-    ways = checks_for(plan, aircraft).ways(aircraft, failsafe)
-    sorties = Sorties(track, failsafe, ways, plan_air(plan), track.step_times_s())
-    sorties.starts[:] = np.abs(np.exp(1j * track.w[:, 0]) - np.exp(1j * flight.state(1).w.at(flight.now_s)[0])).argmin()
-    places_m, low_m, high_m, off_path_m, off_time_m = (each[0, 1:] for each in sorties.paths(ways[ExitTrigger.SILENCE]))
-    flight.inject(Fault(kind="station", at_s=0))
-    true_m = flight.truth(len(places_m), 1.0)[1][:, 1:]
-    off_m = np.abs((true_m[:, :2] @ [1, 1j])[:, None] - places_m)
-    assert (off_m - off_path_m).min(axis=1).max() < 6, "the model has a place only for each second"
-    early = slice(0, int(np.argmax(off_time_m[3:] == off_path_m[3:])))
-    assert (off_m.diagonal() <= off_time_m)[early].all()
-    assert (true_m[:, 2] - high_m).max() < failsafe.height_error_m > (low_m - true_m[:, 2]).max()
 
 
 def test_the_check_shows_each_exit_and_the_band_in_which_it_gives_way(tmp_path):

@@ -92,7 +92,7 @@ FAR = {"name": "far", "shape": CIRCLE | {"centre_m": [1600, 0, 60]}}
 CASES = {
     "no-go: aircraft 1: the shape is only 10 m above the ground at ": (hill(600, 0, 50, 300), {"shape": WIDE}),
     "no-go: aircraft 1: the shape of far goes 20 m into": (hill(1600, 0, 80, 600), {"phase": [FAR]}),
-    "no-go: aircraft 1: the passage to far goes 20 m into": (hill(800, 0, 80, 300), {"phase": [FAR]}),
+    "no-go: aircraft 1: the transition to far goes 20 m into": (hill(800, 0, 80, 300), {"phase": [FAR]}),
     "no-go: the shape moves, and nothing keeps it from higher ground": (level, {"motion": {"velocity_mps": [1, 0]}}),
     "the shape, which may move anywhere in the fence, goes 20 m into the ground at 1": (
         hill(1200, 0, 80, 200),
@@ -132,8 +132,9 @@ def test_a_return_to_the_real_home_is_flown_over_the_ground(over):
     plan = over(hill(800, 0, 80, 300), shape=CIRCLE | {"centre_m": [1600, 0, 60]})
     planned = planned_failsafes(plan)
     assert not any(breaches(plan, planned))
-    worst = max(filter(None, breaches(plan, {1: planned[1]._replace(return_m=((0, 0, 60),))})), key=lambda b: b.by_m)
-    assert (worst.limit, round(worst.by_m), round(worst.place_m[0], -3)) == ("floor", 41, 1000)
+    found = breaches(plan, {1: planned[1]._replace(return_m=((0, 0, 60),))})
+    worst = max((each.conflict for each in found if each), key=lambda each: each.by_m)
+    assert (worst.code, round(worst.by_m), round(worst.place_m[0], -3)) == ("floor", 41, 1000)
 
 
 def test_holding_circles_are_chosen_away_from_a_hill_or_else_above_it(over):

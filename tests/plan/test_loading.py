@@ -36,7 +36,7 @@ WRONG = [
     ({"aircraft": [WING | {"id": 1, "offset": 1}], "shape": TORUS}, "aircraft[1].offset: must be a list of 2"),
     ({"aircraft": [{"id": 1, "airframe": "wnig"}]}, "aircraft[1].airframe: 'wnig' is neither"),
     ({"aircraft": [WING | {"id": 1, "link": "udp:1"}]}, "aircraft[1].link: unknown kind of link"),
-    ({"aircraft": [WING | {"id": 1, "fallback_m": [0, 0, 3]}]}, "aircraft[1].fallback_m: its height"),
+    ({"aircraft": [WING | {"id": 1, "fallback_m": [0, 0, 3]}]}, "aircraft[1].fallback_m: its altitude"),
     ({"aircraft": [WING | {"id": 1}, WING | {"id": 2, "shape": TORUS}]}, "curves and surfaces cannot mix"),
     ({"aircraft": [WING | {"id": 1}, WING | {"id": 2, "shape": CIRCLE | {"direction": -1}}]}, "could never agree"),
     ({"aircraft": stack(4), "formation": {"graph": [[1, 2], [3, 4]]}}, "formation.graph: is not connected"),

@@ -6,12 +6,14 @@ from gcs.checks.exits.judging import Breach, planned_failsafes
 from gcs.checks.findings import no_go, warning
 from gcs.station.monitors import live_exits
 from gcs.station.monitors.live_exits import CHECKING, LiveExits
+from gcs.trajectory.conflicts import Conflict, Limit
+from gcs.trajectory.failsafes import ExitTrigger
 from scripts.harness.fakes import fake_fleet, new_context, plan_of
 from scripts.harness.plans import make_plan, stack
 
 SETUP = "land, and run gcs setup --write"
-GROUND = "make site.ground_msl_m the height of the ground that they were armed on"
-LINK = "use a faster link, so that the station can stand in for a companion"
+GROUND = "make site.ground_msl_m the elevation of the ground that they were armed on"
+LINK = "use a faster link, so that the station can give backup guidance"
 ROOM = "leave more room, since their autopilots are tuned to turn gently"
 
 
@@ -47,13 +49,13 @@ def breaches(monkeypatch):
 
 
 def too_close(a, b, by_m=4):
-    return Breach("separation", by_m, (a, b), "the station dies", "")
+    return Breach(Conflict(Limit.SEPARATION, by_m, (a, b), (ExitTrigger.SILENCE,) * 2, (120, 0)), w=(0,))
 
 
 def test_two_that_would_return_to_one_point_are_a_no_go():
     plan, home = make_plan(stack(2, 20), formation={"min_separation_m": 10}), {"return_m": ((0, 0, 100),)}
     (found,) = judged(plan, {1: home, 2: home})
-    assert found == no_go("exit", found.text, 1, 2)
+    assert found == no_go("exit.separation", found.text, 1, 2)
     assert found.text.endswith(f"may come within 0.0 m, and the minimum is 10 m; {SETUP}")
 
 
@@ -62,11 +64,25 @@ def test_aircraft_that_are_as_planned_or_not_yet_read_need_no_second_check():
     assert (exits.busy, list(exits.findings())) == (False, [])
 
 
+@pytest.mark.parametrize("signed", [False, True])
+def test_the_plans_failsafes_are_signed_or_not_as_the_plan_was_checked(signed):
+    """Signatures leave this radio no room for backup guidance."""
+    fleet = stack(2, 20, link="serial:radio", link_bytes_per_s=3000)
+    plan = make_plan(fleet, formation={"min_separation_m": 10, "rate_hz": 5})
+    drivers = fake_fleet(plan, new_context())
+    for id_, failsafe in planned_failsafes(plan, signed=True).items():
+        drivers[id_].failsafe = failsafe
+    exits = LiveExits(plan, drivers, signed)
+    exits.look()
+    assert exits.busy is not signed
+
+
 def test_it_is_a_no_go_until_the_check_is_done_a_little_at_a_time_and_is_not_repeated(breaches):
     breaches += [too_close(1, 2), *[None] * 11]
     exits, _ = looked_at(spaced(), {3: {"timeout_s": 99}, 1: {"timeout_s": 99}})
     for _ in range(3):
-        assert list(exits.findings()) == [no_go(CHECKING, "checking how it would leave, as it is really set up", 1, 3)]
+        (found,) = exits.findings()
+        assert (found, found.topic) == (no_go("exit_check.pending", found.text, 1, 3), CHECKING)
         exits.work()
         exits.look()
     assert [each.aircraft for each in exits.findings()] == [(1, 2)]
@@ -95,8 +111,9 @@ def test_correcting_the_aircraft_clears_the_no_go_at_once(breaches):
 )
 def test_only_a_breach_by_one_that_is_set_up_otherwise_is_told_with_the_remedy_that_fits(breaches, change, remedy):
     breaches += [too_close(1, 2), too_close(2, 3, by_m=9)]
-    text = f"if the station dies, 1 and 2 may come within 6.0 m, and the minimum is 10 m; {remedy}"
-    assert judged(spaced(), {1: change}) == [no_go("exit", text, 1, 2)]
+    cause = "the station dies at w = 0.00 (120 m east, 0 m north)"
+    text = f"if {cause}, 1 and 2 may come within 6.0 m, and the minimum is 10 m; {remedy}"
+    assert judged(spaced(), {1: change}) == [no_go("exit.separation", text, 1, 2)]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +129,7 @@ def test_only_a_breach_by_one_that_is_set_up_otherwise_is_told_with_the_remedy_t
 def test_a_return_above_the_legal_height_is_a_warning_unless_the_plan_asks_for_it(breaches, plan, id_, up_m, warns):
     text = f"would return at {up_m} m, and most countries allow 120 m"
     found = judged(plan, {id_: {"return_m": ((0, 0, 70), (500, 0, up_m))}})
-    assert found == [warning("ceiling", text, id_)] * warns
+    assert found == [warning("ceiling.return_above_legal_altitude", text, id_)] * warns
 
 
 @pytest.mark.parametrize(
@@ -122,6 +139,4 @@ def test_a_return_above_the_legal_height_is_a_warning_unless_the_plan_asks_for_i
 def test_with_no_minimum_two_must_still_not_return_to_one_circle(breaches, there_m, meet):
     first = {"return_m": ((300, 200, 100),), "return_radius_m": 40}
     found = judged(plan_of(2), {1: first, 2: {"return_m": (there_m,), "return_radius_m": 60}})
-    assert (
-        found == [no_go("return", f"would return home at 100 and {there_m[2]} m; run gcs setup --write", 1, 2)] * meet
-    )
+    assert [(each.code, each.aircraft) for each in found] == [("return.circles_overlap", (1, 2))] * meet

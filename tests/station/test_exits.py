@@ -178,7 +178,7 @@ def test_the_live_check_goes_by_the_real_rally_point_time_out_and_home(own):
         fleet, formation={"min_separation_m": 12}, fence=[{"keep": "in", "centre_m": [0, 0], "radius_m": 500}]
     )
     assert check_plan(plan) == []
-    assert "no-go: aircraft 1, 2, 3: if " in as_in_a_flight(plan).findings
+    assert "no-go: aircraft 1-3: if " in as_in_a_flight(plan).findings
 
 
 def test_an_edit_in_flight_sends_the_new_circle_and_reads_it_back():

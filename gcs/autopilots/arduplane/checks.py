@@ -24,6 +24,8 @@ _NOTICED_EARLY_S = 2.0  # the station may send the holding altitude this much be
 
 
 class ArduPlaneChecks(MavlinkChecks):
+    """The checks, exits and link load of ArduPlane."""
+
     commands_hz: ClassVar[Mapping[int, float]] = {
         mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET: STEERING_HZ,
         mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT: HEIGHT_HZ,
@@ -40,7 +42,7 @@ class ArduPlaneChecks(MavlinkChecks):
                     f"if the {len(aboard)} aircraft on {link} hear each other, an ArduPlane may have no room left to "
                     f"remember the station; keep to {most} aircraft, or have their radios send only to the ground"
                 )
-                yield warning("radio", text, *ids)
+                yield warning("radio.too_many_senders", text, *ids)
 
     def failsafe(self, aircraft: Aircraft, quick_link: bool | None = None) -> Failsafe:
         value = needed_parameters(self.plan, aircraft)
@@ -55,7 +57,7 @@ class ArduPlaneChecks(MavlinkChecks):
         )
 
     def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
-        """Unsteered, it keeps its last bank and then makes for its GUIDED target, the holding circle."""
+        """Return its exits. Unsteered, it keeps its last bank and then makes for its holding circle."""
         last_turn = autopilot_hold(Path.LAST_TURN, for_s=BANK_HOLD_S)
         unsteered = (
             last_turn,
@@ -67,5 +69,5 @@ class ArduPlaneChecks(MavlinkChecks):
 
 
 def turn_per_s(aircraft: Aircraft, period_s: float, damping: float) -> float:
-    """Its L1 controller knows nothing of a slip in the turn."""
+    """Return the L1 controller's turn rate for each radian off course. It knows nothing of slip in the turn."""
     return 2 * damping * math.tau / max(period_s, 1.0) * aircraft.airframe.turn_gain

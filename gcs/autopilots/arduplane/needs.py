@@ -15,13 +15,14 @@ _STRAYS_WITH_MOTION_M = 3000.0
 
 
 def roams_m(plan: Plan, aircraft: Aircraft) -> float:
-    """The furthest that it may be from its circle."""
+    """Return the furthest that the aircraft may be from its holding circle."""
     points_m = np.vstack([stage.routes[aircraft.id].samples.points_m[::16, :2] for stage in plan.phases])
     furthest_m = float(np.linalg.norm(points_m - aircraft.assignment.fallback_m[:2], axis=1).max())
     return furthest_m + (_STRAYS_WITH_MOTION_M if plan.file.motion else _STRAYS_M)
 
 
 def needed_parameters(plan: Plan, aircraft: Aircraft, station_id: int = 255) -> dict[str, float]:
+    """Return the parameters that the plan needs, by name."""
     assignment = aircraft.assignment
     return {
         "SYSID_MYGCS": station_id,

@@ -24,14 +24,16 @@ _USUAL_FRAME_BYTES = 24
 _TELEMETRY_BYTES_PER_S = 840  # its own telemetry file sets this; measured with the stock GVF one
 _FRAMING_BYTES = {"xbee": 13, "xbee868": 22}
 _TURN_PER_S = 0.7
-# Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing height changes its speed.
+# Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing altitude changes its speed.
 _SPEED_ERROR_SHARES = (0.25, 0.12)
-_WANDER_M = 5.0  # off its curve, untrimmed
+_WANDERS_M = (8.0, 2.0)  # off its curve to keep in step, untrimmed and trimmed
 _STANDBY_LAG_S = 17.0  # with a V_CTL_ALTITUDE_PGAIN of 0.06
-_SETTINGS_S = 1.5  # from entering Standby to having its circle and height
+_SETTINGS_S = 1.5  # from entering Standby to having its circle and altitude
 
 
 class PaparazziChecks(AutopilotChecks):
+    """The checks, exits and link load of Paparazzi."""
+
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
         plan = self.plan
         recipes = {}
@@ -39,7 +41,7 @@ class PaparazziChecks(AutopilotChecks):
             try:
                 recipes[aircraft.id] = recipe = make_recipe(plan, aircraft, UtmGrid(plan.frame))
             except Unflyable as error:
-                yield no_go("autopilot", str(error), aircraft.id)
+                yield no_go("autopilot.unflyable", str(error), aircraft.id)
             else:
                 yield from _aircraft(plan, aircraft, recipe)
         yield from _exchange(plan, recipes)
@@ -54,7 +56,7 @@ class PaparazziChecks(AutopilotChecks):
             turn_per_s=_TURN_PER_S,
             height_error_m=aircraft.traits.height_error_m,
             speed_error_mps=_SPEED_ERROR_SHARES[is_trimmed(aircraft)] * assignment.airframe.cruise_mps,
-            wander_m=_WANDER_M if assignment.neighbours and not is_trimmed(aircraft) else 0.0,
+            wander_m=_WANDERS_M[is_trimmed(aircraft)] if assignment.neighbours else 0.0,
         )
 
     def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
@@ -103,31 +105,37 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
     id_ = aircraft.id
     formation = plan.file.formation
     if plan.file.phase:
-        text = "Paparazzi has no smooth passage: offsets change at once, and for a new curve it leaves and joins again"
-        yield warning("autopilot", text, id_)
+        text = (
+            "Paparazzi has no smooth transition: offsets change at once, and for a new curve it leaves and joins again"
+        )
+        yield warning("autopilot.no_transition", text, id_)
     if formation.respread:
         text = "formation.respread does nothing with Paparazzi in the fleet: if one leaves, the rest keep their places"
-        yield warning("autopilot", text, id_)
+        yield warning("autopilot.no_respread", text, id_)
     if keys_of(aircraft).folder is None and aircraft.entry.link:
-        yield warning("autopilot", "it can only be simulated; to fly a real one, set paparazzi.folder", id_)
+        yield warning(
+            "autopilot.simulation_only", "it can only be simulated; to fly a real one, set paparazzi.folder", id_
+        )
     yield from _link_loss(aircraft, recipe)
     if aircraft.assignment.neighbours and formation.airspeed_trim and not is_trimmed(aircraft):
         text = (
             "its speed is not trimmed, so it holds its place only by flying off its curve: expect to be up to 5 m off "
             "it, and up to 11 m from its place; give its airframe a cruise_throttle_range"
         )
-        yield warning("autopilot", text, id_)
+        yield warning("autopilot.speed_untrimmed", text, id_)
     layers_m = {each.id: each.assignment.fallback_up_m for each in plan.aircraft.values()}
     if (
         formation.min_separation_m
         and enters_at_own_height(plan, aircraft)
         and not has_own_layer(plan.fleet, layers_m, id_)
     ):
-        text = "it cannot give way and has no height of its own, so nothing keeps it clear as it joins; leave more room"
-        yield warning("separation", text, id_)
+        text = "it has no collision avoidance and no altitude of its own to protect its join; leave more room"
+        yield warning("separation.join_unprotected", text, id_)
     if (reach_m := math.hypot(*recipe.drawn.centre_m[:2])) > build.reach_m:
         text = f"the curve's centre is {reach_m:.0f} m out, and its max_dist_from_home is {build.reach_m:g} m"
-        yield no_go("autopilot", f"{text}; move the curve nearer to the site", id_).at(recipe.drawn.centre_m)
+        yield no_go("autopilot.curve_too_far", f"{text}; move the curve nearer to the site", id_).at(
+            recipe.drawn.centre_m
+        )
     if (
         recipe.coordinates
         and recipe.leads
@@ -135,11 +143,13 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
         and keys_of(aircraft).exchange != "watch"
     ):
         text = 'Ivy cannot relay w; give gcs the radio and use --forward, or use "paparazzi-stock" or "watch"'
-        yield no_go("autopilot", text, id_)
+        yield no_go("autopilot.ivy_cannot_relay", text, id_)
     if keys_of(aircraft).exchange == "watch" and any(
         plan.aircraft[other].airframe.autopilot != "paparazzi" for other in recipe.leads
     ):
-        yield no_go("autopilot", 'a neighbour has no w to send air to air; use exchange = "rebuild"', id_)
+        yield no_go(
+            "autopilot.neighbour_sends_no_w", 'a neighbour has no w to send air to air; use exchange = "rebuild"', id_
+        )
 
 
 def _block_of(plan: Plan, aircraft: Aircraft) -> Block | None:
@@ -150,7 +160,7 @@ def _block_of(plan: Plan, aircraft: Aircraft) -> Block | None:
 
 
 def _kept_alive(aircraft: Aircraft) -> str | None:
-    """What goes on resetting datalink_time once the station has stopped. Any frame does."""
+    """Return what goes on resetting datalink_time once the station has stopped, if anything does. Any frame will."""
     if aircraft.traits.protocol == "ivy":
         return "the pings of Paparazzi's link"
     return "w from its neighbours" if aircraft.traits.hears_neighbours_directly else None
@@ -163,21 +173,24 @@ def _link_loss(aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
     remedy = f"use the blocks in {FLIGHT_PLAN}"
     if cause := _kept_alive(aircraft):
         text = f"it would never notice that the station has stopped, since {cause} reset datalink_time"
-        yield no_go("autopilot", f"{text}; {remedy}", aircraft.id)
+        yield no_go("autopilot.link_loss_unnoticed", f"{text}; {remedy}", aircraft.id)
     elif loss is None:
-        yield warning("autopilot", f"without the station it flies its curve for ever; {remedy}", aircraft.id)
+        yield warning(
+            "autopilot.no_link_loss_exit", f"without the station it flies its curve for ever; {remedy}", aircraft.id
+        )
     elif loss.after_s is None or loss.block != recipe.standby.name:
         text = f"its exception on datalink_time is no plain time-out to {recipe.standby.name}, so its exit is not known"
         judge = no_go if aircraft.assignment.separation_m or aircraft.assignment.neighbours else warning
-        yield judge("autopilot", f"{text}; {remedy}", aircraft.id)
+        yield judge("autopilot.link_loss_exit_unknown", f"{text}; {remedy}", aircraft.id)
     else:
-        text = "if its link is lost it turns for its circle at the formation's height, and stays at that height"
-        yield warning("autopilot", f"{text}; {remedy}", aircraft.id)
+        text = "if its link is lost it turns for its circle at the formation's altitude, and stays at that altitude"
+        yield warning("autopilot.link_loss_keeps_altitude", f"{text}; {remedy}", aircraft.id)
 
 
 def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
     for a, b in combinations([id_ for id_, recipe in recipes.items() if recipe.coordinates], 2):
-        one, other = plan.aircraft[a], plan.aircraft[b]
+        one = plan.aircraft[a]
+        other = plan.aircraft[b]
         direct = one.traits.hears_neighbours_directly or other.traits.hears_neighbours_directly
         own = recipes[a].gains
         its = recipes[b].gains
@@ -186,7 +199,7 @@ def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
                 "they send each other w directly, but count it with a different beta or s; "
                 "give both the same kind of curve and the same beta"
             )
-            yield no_go("autopilot", text, a, b)
+            yield no_go("autopilot.w_scales_differ", text, a, b)
         # The firmware ignores the receiver byte, so each would also take the w that was worked out for the other.
         one_radio = (
             one.link == other.link and not one.link.startswith("udpin") and one.traits.protocol not in _FRAMING_BYTES
@@ -196,4 +209,4 @@ def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
                 "they share a radio and a neighbour, so each would also take the w that is meant for the other; "
                 'use transport = "xbee", a radio each, or exchange = "watch"'
             )
-            yield no_go("autopilot", text, a, b)
+            yield no_go("autopilot.shared_radio_mixes_w", text, a, b)

@@ -23,6 +23,8 @@ _WANDER_S = (0.6, 5.3)  # of cruise: the usual and the worst gap without speed c
 
 
 class Px4Checks(MavlinkChecks):
+    """The checks, exits and link load of PX4."""
+
     commands_hz: ClassVar[Mapping[int, float]] = {
         mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT: STEERING_HZ,
         mav.MAVLINK_MSG_ID_COMMAND_LONG: PROBE_HZ,
@@ -45,7 +47,7 @@ class Px4Checks(MavlinkChecks):
                 text = (
                     f"without speed control its spacing will wander by about {usual_m:.0f} m, and up to {worst_m:.0f} m"
                 )
-                yield warning("offsets", f"{text}; {remedy}", aircraft.id)
+                yield warning("offsets.no_speed_control", f"{text}; {remedy}", aircraft.id)
 
     def failsafe(self, aircraft: Aircraft, quick_link: bool | None = None) -> Failsafe:
         value = needed_parameters(self.plan, aircraft)
@@ -62,7 +64,7 @@ class Px4Checks(MavlinkChecks):
         )
 
     def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
-        """Unsteered, it follows the last tangent, perhaps still at a trimmed speed, until it gives up and returns."""
+        """Return its exits. Unsteered, it follows the last tangent, perhaps at a trimmed speed, and then returns."""
         trim_mps = max(map(abs, aircraft.airframe.trim_range_mps))
         unsteered = (
             autopilot_hold(Path.LAST_TURN, for_s=1 / TURN_PER_S),

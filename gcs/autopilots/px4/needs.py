@@ -14,6 +14,7 @@ USUAL_HEIGHT_SLACK_M = 10.0  # NAV_FW_ALT_RAD; the check assumes this until it r
 
 
 def needed_parameters(plan: Plan, aircraft: Aircraft) -> dict[str, float]:
+    """Return the parameters that the plan needs, by name."""
     radius_m = round(aircraft.assignment.fallback_radius_m)
     return {
         "MAV_FWDEXTSP": 1,
@@ -24,8 +25,8 @@ def needed_parameters(plan: Plan, aircraft: Aircraft) -> dict[str, float]:
         "COM_FAIL_ACT_T": 0,
         "GF_ACTION": RETURN_AT_FENCE,
         "RTL_TYPE": RALLY_BEFORE_HOME,
-        "RTL_RETURN_ALT": _return_height_m(aircraft),
-        "RTL_DESCEND_ALT": _return_height_m(aircraft),
+        "RTL_RETURN_ALT": _return_altitude_m(aircraft),
+        "RTL_DESCEND_ALT": _return_altitude_m(aircraft),
         "RTL_LAND_DELAY": -1,
         "RTL_LOITER_RAD": radius_m,
         "NAV_LOITER_RAD": radius_m,
@@ -34,10 +35,10 @@ def needed_parameters(plan: Plan, aircraft: Aircraft) -> dict[str, float]:
 
 
 def needed_point_m(aircraft: Aircraft) -> Enu:
-    """PX4 takes a rally point to be on the ground, and circles RTL_RETURN_ALT above it."""
+    """Return the rally point to store. PX4 takes it to be on the ground, and circles RTL_RETURN_ALT above it."""
     east_m, north_m, up_m = needed_rally_m(aircraft)
-    return east_m, north_m, up_m - _return_height_m(aircraft)
+    return east_m, north_m, up_m - _return_altitude_m(aircraft)
 
 
-def _return_height_m(aircraft: Aircraft) -> float:
+def _return_altitude_m(aircraft: Aircraft) -> float:
     return max(needed_rally_m(aircraft)[2], 1.0)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from gcs.checks.exits.judging import breaches, planned_failsafes
+from gcs.checks.findings import aircraft_words
 from gcs.checks.ground import flown_stretches
 from gcs.errors import InputError
 from gcs.plan.exits.fleet import LEGAL_HEIGHT_M
@@ -13,13 +14,15 @@ from gcs.plan.plan import Plan
 from gcs.plan.schema import AircraftEntry, PlanFile
 from gcs.trajectory.conflicts import Limit
 
-_STAGGERS = (1.0, 1.5, 2.2, 3.2)  # of the least gap in height that could do
+_STAGGERS = (1.0, 1.5, 2.2, 3.2)  # of the least gap in altitude that could do
 _SPARE_M = 2.0
 _OFF_LIMITS_M = 8.0
 _MOST_RISES = 5
 
 
 class Remedy(NamedTuple):
+    """A changed plan, and the change in words."""
+
     words: str
     plan: Plan
 
@@ -30,6 +33,7 @@ class _Change(NamedTuple):
 
 
 def candidates(plan: Plan) -> Iterator[Remedy]:
+    """Yield changes that may make the plan's exits safe, the smallest first."""
     start = _Change([], plan.file)
     chosen = _own_circles(start)
     step_m = plan.file.formation.min_separation_m + 2 * max(
@@ -49,7 +53,7 @@ def candidates(plan: Plan) -> Iterator[Remedy]:
 
 
 def clearing_rise_m(plan: Plan, file: PlanFile | None = None) -> int:
-    """By how much to raise the whole formation, so that its shapes and their exits keep above the floor."""
+    """Return by how much to raise the whole formation, so that its shapes and their exits keep above the floor."""
     start = _Change([], file or plan.file)
     rise_m = 0
     for _ in range(_MOST_RISES):
@@ -70,7 +74,7 @@ def _over_the_ground(plan: Plan, change: _Change) -> list[_Change]:
 
 
 def _lifted(plan: Plan, change: _Change, rise_m: int) -> _Change:
-    """With the circles that the plan gives, and with its ceiling if that is in the way."""
+    """Raise the formation, with the circles that the plan gives, and with its ceiling if that is in the way."""
     change = _raised(change, dict.fromkeys(plan.aircraft, rise_m), f"raise the whole formation by {rise_m} m")
     circles = {
         each.id: {"fallback_m": (*each.fallback_m[:2], each.fallback_m[2] + rise_m)}
@@ -95,13 +99,9 @@ def _with(change: _Change, words: str, entries: dict[int, dict[str, Any]], **tab
     return _Change([*change.words, words], change.file.model_copy(update={"aircraft": aircraft, **tables}))
 
 
-def _named(ids: list[int]) -> str:
-    return f"aircraft {', '.join(map(str, ids))}"
-
-
 def _own_circles(change: _Change) -> _Change:
     ids = [each.id for each in change.file.aircraft if each.fallback_m or each.fallback_radius_m]
-    words = f"remove fallback_m and fallback_radius_m from {_named(ids)}, so that gcs chooses the circles"
+    words = f"remove fallback_m and fallback_radius_m from {aircraft_words(ids)}, so that gcs chooses the circles"
     return _with(change, words, {id_: {"fallback_m": None, "fallback_radius_m": None} for id_ in ids})
 
 
@@ -109,13 +109,13 @@ def _companions(plan: Plan, change: _Change) -> _Change:
     ids = [id_ for id_, each in plan.aircraft.items() if each.traits.runs_our_law and not each.traits.has_companion]
     return _with(
         change,
-        f'give {_named(ids)} a companion, with guidance = "onboard"',
+        f'give {aircraft_words(ids)} a companion, with guidance = "onboard"',
         {id_: {"guidance": "onboard"} for id_ in ids},
     )
 
 
 def _higher_ceiling(plan: Plan, change: _Change, step_m: float) -> _Change:
-    """To leave a layer for each aircraft above all the shapes."""
+    """Raise the ceiling enough to leave a layer for each aircraft above all the shapes."""
     ceiling_m = 10 * math.ceil((_top_m(plan, change) + len(plan.aircraft) * (step_m + 4) + _OFF_LIMITS_M) / 10)
     if ceiling_m <= (plan.file.limits.ceiling_m or LEGAL_HEIGHT_M):
         return change
@@ -124,8 +124,8 @@ def _higher_ceiling(plan: Plan, change: _Change, step_m: float) -> _Change:
 
 
 def _staggered(plan: Plan, change: _Change, step_m: float) -> _Change:
-    """Each at least `step_m` above the one below. It goes down as far as it can to stay under the ceiling."""
-    heights_m = _heights_m(plan, change.file)
+    """Put each aircraft at least `step_m` above the one below, and lower the stack to stay under the ceiling."""
+    altitudes_m = _altitudes_m(plan, change.file)
     middles_m = {id_: sum(plan.phases[0].routes[id_].height_range_m) / 2 for id_ in plan.aircraft}
     rises_m = {}
     below_m = -math.inf
@@ -134,18 +134,18 @@ def _staggered(plan: Plan, change: _Change, step_m: float) -> _Change:
         below_m = middles_m[id_] + rises_m[id_]
     if not any(rises_m.values()):
         return change
-    over_m = max(high_m + rises_m[id_] for id_, (_, high_m) in heights_m.items()) + _OFF_LIMITS_M
-    room_m = min(low_m + rises_m[id_] for id_, (low_m, _) in heights_m.items()) - plan.fleet.level_floor_m
+    over_m = max(high_m + rises_m[id_] for id_, (_, high_m) in altitudes_m.items()) + _OFF_LIMITS_M
+    room_m = min(low_m + rises_m[id_] for id_, (low_m, _) in altitudes_m.items()) - plan.fleet.level_floor_m
     room_m -= 2 * _OFF_LIMITS_M
     down_m = max(math.floor(min(over_m - (plan.file.limits.ceiling_m or LEGAL_HEIGHT_M), room_m)), 0)
     return _raised(
-        change, {id_: rise_m - down_m for id_, rise_m in rises_m.items()}, f"stagger the heights by {step_m} m"
+        change, {id_: rise_m - down_m for id_, rise_m in rises_m.items()}, f"stagger the altitudes by {step_m} m"
     )
 
 
 def _off_the_limits(plan: Plan, change: _Change) -> _Change:
-    """A shape that comes near the floor or the ceiling leaves no room for an aircraft that overshoots."""
-    ends_m = [up_m for each in _heights_m(plan, change.file).values() for up_m in each]
+    """Move the formation away from the floor or the ceiling, to leave room for an overshoot."""
+    ends_m = [up_m for each in _altitudes_m(plan, change.file).values() for up_m in each]
     up_m = math.ceil(max(plan.fleet.level_floor_m + 2 * _OFF_LIMITS_M - min(ends_m), 0))
     up_m -= math.ceil(max(max(ends_m) + 2 * _OFF_LIMITS_M - (plan.file.limits.ceiling_m or math.inf), 0))
     return _raised(
@@ -172,19 +172,19 @@ def _raised(change: _Change, rises_m: dict[int, int], what: str) -> _Change:
     )
     listed = ", ".join(f"{up_m:g} for aircraft {id_}" for id_, (_, _, up_m) in shifts_m.items())
     also = ", and change each phase's shifts_m by as much" * (phases != file.phase)
-    words = f"{what}: make the height in shift_m {listed}{also}"
+    words = f"{what}: make the altitude in shift_m {listed}{also}"
     return _with(change, words, {id_: {"shift_m": shift_m} for id_, shift_m in shifts_m.items()}, phase=phases)
 
 
 def _top_m(plan: Plan, change: _Change) -> float:
-    return max(high_m for _, high_m in _heights_m(plan, change.file).values())
+    return max(high_m for _, high_m in _altitudes_m(plan, change.file).values())
 
 
-def _heights_m(plan: Plan, file: PlanFile) -> dict[int, tuple[float, float]]:
-    """The lowest and highest that each flies in any phase, with the shifts that `file` gives it."""
-    heights_m = {}
+def _altitudes_m(plan: Plan, file: PlanFile) -> dict[int, tuple[float, float]]:
+    """Return the lowest and highest altitude of each aircraft in any phase, with the shifts that `file` gives it."""
+    altitudes_m = {}
     for entry in file.aircraft:
         rise_m = entry.shift_m[2] - plan.aircraft[entry.id].entry.shift_m[2]
-        ends_m = [up_m + rise_m for stage in plan.phases for up_m in stage.routes[entry.id].height_range_m]
-        heights_m[entry.id] = (min(ends_m), max(ends_m))
-    return heights_m
+        ends_m = [up_m + rise_m for phase in plan.phases for up_m in phase.routes[entry.id].height_range_m]
+        altitudes_m[entry.id] = (min(ends_m), max(ends_m))
+    return altitudes_m

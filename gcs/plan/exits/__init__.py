@@ -1,1 +1,1 @@
-"""How each aircraft leaves the formation: to which height, to which circle, and by what timetable."""
+"""How each aircraft leaves the formation: to which altitude, to which circle, and on what schedule."""

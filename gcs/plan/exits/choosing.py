@@ -13,13 +13,15 @@ _MOST_RAISES = 2
 
 
 class Exit(NamedTuple):
+    """One aircraft's holding circle and exit schedules."""
+
     centre_m: Enu  # of its circle
     radius_m: float
     schedules: tuple[ExitSchedule, ...]  # for each phase
 
 
 def choose_exits(fleet: Fleet) -> dict[int, Exit]:
-    """Where no circle can be found that is clear of the ground, the heights are chosen again, higher."""
+    """Choose each aircraft's exit. If no circle is clear of the ground, the altitudes are chosen again, higher."""
     given_m = {each.id: each.fallback_m[2] for each in fleet.file.aircraft if each.fallback_m}
     floor_m = fleet.level_floor_m
     for _ in range(_MOST_RAISES + 1):

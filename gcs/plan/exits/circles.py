@@ -26,23 +26,26 @@ _EASY_BANK_RAD = math.radians(25)
 _SPARE_M = 15.0
 _GRID_SIDE = 56
 _CURVE_STEP_M = 15.0
-_OVER_FLOOR_M = 4.0  # for the error in its height, and a return that comes down early
+_OVER_FLOOR_M = 4.0  # for the error in its altitude, and a return that comes down early
 _UNKNOWN_GROUND_M = 1000.0  # it counts as this much too high
 _MOST_TRIED = 40  # centres, for whether the fence or the ground is in the way
 # For each metre that is lacking.
 _IN_FENCE = 1000.0
-_SAME_HEIGHT = 100.0
+_SAME_ALTITUDE = 100.0
 _OFF_CURVES = 10.0
 _OFF_CIRCLES = 3.0
 
 
 class Circle(NamedTuple):
+    """A holding circle, seen from above."""
+
     east_m: float
     north_m: float
     radius_m: float
 
 
 def choose_circles(fleet: Fleet, layers_m: Mapping[int, float]) -> dict[int, Circle]:
+    """Choose a holding circle for each aircraft that the plan gives none."""
     radii_m = {
         entry.id: entry.fallback_radius_m
         or max(50.0, 10.0 * math.ceil(fleet.airframes[entry.id].turn_radius_m(_EASY_BANK_RAD) / 10))
@@ -70,10 +73,10 @@ def choose_circles(fleet: Fleet, layers_m: Mapping[int, float]) -> dict[int, Cir
         costs += _IN_FENCE * np.nan_to_num(np.maximum(floors_m[radius_m] - layers_m[id_], 0), nan=_UNKNOWN_GROUND_M)
         costs += _OFF_CURVES * np.maximum(CIRCLE_MARGIN * radius_m + clear_m - to_curves_m, 0)
         if _among_the_shapes(fleet, layers_m[id_], id_):
-            costs += _SAME_HEIGHT * np.maximum(RELEASE_MARGIN * radius_m + clear_m - to_curves_m, 0)
+            costs += _SAME_ALTITUDE * np.maximum(RELEASE_MARGIN * radius_m + clear_m - to_curves_m, 0)
         for other, circle in circles.items():
             level = abs(layers_m[id_] - layers_m[other]) < fleet.gap_m - 1e-6
-            margin, weight = (RELEASE_MARGIN, _SAME_HEIGHT) if level else (CIRCLE_MARGIN, _OFF_CIRCLES)
+            margin, weight = (RELEASE_MARGIN, _SAME_ALTITUDE) if level else (CIRCLE_MARGIN, _OFF_CIRCLES)
             reach_m = margin * (radius_m + circle.radius_m) + fleet.least_m
             costs += weight * np.maximum(reach_m - np.abs(grid - complex(*circle[:2])), 0)
         if not has_own_layer(fleet, layers_m, id_):
@@ -86,7 +89,7 @@ def choose_circles(fleet: Fleet, layers_m: Mapping[int, float]) -> dict[int, Cir
 
 
 def in_sight(fleet: Fleet, id_: int, centre: complex, up_m: float) -> bool:
-    """No straight way from its curve to `centre` crosses the fence, or goes under the floor at this height."""
+    """Return whether every straight line from the shape to `centre` clears the fence, and the floor at `up_m`."""
     curve = _own_curve(fleet, id_)
     return _ways_floor_m(fleet, curve, centre) <= up_m and (
         not fleet.fence or bool(margins_m(fleet.fence, _columns(_ways(curve, centre))).min() > _SPARE_M)
@@ -94,7 +97,7 @@ def in_sight(fleet: Fleet, id_: int, centre: complex, up_m: float) -> bool:
 
 
 def needed_up_m(fleet: Fleet, id_: int, circle: Circle) -> float:
-    """To be clear of the ground on this circle, and on the way there. NaN if that is not known."""
+    """Return the altitude that clears the ground on this circle and on the way there, or NaN if it is not known."""
     curve = _own_curve(fleet, id_)
     centre = complex(*circle[:2])
     if fleet.can_use_gate(id_) and fleet.traits[id_].has_companion:
@@ -151,7 +154,7 @@ def _ways(curve: AnyArray, centre: complex) -> AnyArray:
 
 
 def _outline(lines_m: list[AnyArray]) -> AnyArray:
-    """Points along all the lines, with no more than one in each small square."""
+    """Return points along all the lines, with no more than one in each small square."""
     lines = np.concatenate(
         [np.linspace(line[:-1], line[1:], 3).ravel() for line in (m[:, :2] @ [1, 1j] for m in lines_m)]
     )

@@ -28,6 +28,8 @@ _OPEN_MOMENTS = 400
 
 @dataclass(frozen=True)
 class Fleet:
+    """The fleet's shapes, airframes and limits, in every phase."""
+
     file: PlanFile
     phases: Sequence[MissionPhase]
     airframes: Mapping[int, Airframe]
@@ -37,7 +39,7 @@ class Fleet:
 
     @cached_property
     def ids(self) -> list[int]:
-        """Rows of every array here are in this order."""
+        """Return the aircraft's ids, in the order of the rows of every array here."""
         return list(self.airframes)
 
     @property
@@ -46,19 +48,19 @@ class Fleet:
 
     @cached_property
     def gap_m(self) -> float:
-        """The difference in height that keeps two aircraft apart, wherever they are."""
+        """Return the difference in altitude that keeps two aircraft apart, wherever they are."""
         return self.least_m + 2 * max(each.height_error_m for each in self.traits.values())
 
     @cached_property
     def heights_m(self) -> dict[int, tuple[float, float]]:
-        """The lowest and the highest that each flies, in any phase."""
-        ranges_m = {id_: np.array([stage.routes[id_].height_range_m for stage in self.phases]) for id_ in self.ids}
+        """Return the lowest and the highest altitude of each aircraft, in any phase."""
+        ranges_m = {id_: np.array([phase.routes[id_].height_range_m for phase in self.phases]) for id_ in self.ids}
         return {id_: (float(each.min()), float(each.max())) for id_, each in ranges_m.items()}
 
     @cached_property
     def level_floor_m(self) -> float:
-        """The least height at which any of the shapes can be flown level, as it is while the aircraft part."""
-        routes = (route for stage in self.phases for route in stage.routes.values())
+        """Return the lowest altitude at which every shape can be flown level, as it is in an exit."""
+        routes = (route for phase in self.phases for route in phase.routes.values())
         return (
             max(float(self.floor.beside_m(route).max()) for route in routes)
             if self.floor.ground
@@ -67,12 +69,12 @@ class Fleet:
 
     @cached_property
     def places_m(self) -> list[Array]:
-        """For each phase, the formation at moments all round its lap: [aircraft, moment, axis]."""
-        return [self._places_m(stage) for stage in self.phases]
+        """Return, for each phase, the formation at moments all round its lap, as [aircraft, moment, axis]."""
+        return [self._places_m(phase) for phase in self.phases]
 
     @cached_property
     def stack_spare_m(self) -> dict[int, float]:
-        """How far each may be from its height before it is too close to one above or below, if there is one."""
+        """Return how far each may be from its altitude before it is too close to one above or below it."""
         spares_m = dict.fromkeys(self.ids, math.inf)
         for places_m in self.places_m:
             for row, id_ in enumerate(self.ids):
@@ -81,34 +83,34 @@ class Fleet:
                 spares_m[id_] = float((np.abs(offsets_m[over, 2]) - self.least_m).min(initial=spares_m[id_]))
         return spares_m
 
-    def lap_s(self, stage: MissionPhase, id_: int) -> float:
-        """In still air. Infinite for a surface, and for a curve that never closes."""
-        route = stage.routes[id_]
+    def lap_s(self, phase: MissionPhase, id_: int) -> float:
+        """Return the time for a lap in still air. It is infinite for a surface, and for a curve that never closes."""
+        route = phase.routes[id_]
         closed = len(route.periods) == 1 and route.periods[0]
         return route.spans[0] * route.scales_m[0] / self.airframes[id_].cruise_mps if closed else math.inf
 
     def can_use_gate(self, id_: int) -> bool:
-        """It can stay on its curve until it comes to the point that is nearest to its circle."""
-        short = all(self.lap_s(stage, id_) <= _LONGEST_LAP_S for stage in self.phases)
+        """Return whether the aircraft can stay on its shape until the point that is nearest to its circle."""
+        short = all(self.lap_s(phase, id_) <= _LONGEST_LAP_S for phase in self.phases)
         return short and self.traits[id_].runs_our_law and self.file.motion is None
 
     def clear_heights_m(self, places_m: Array, row: int) -> tuple[float, float]:
-        """The heights that one aircraft can go to without passing a close neighbour, above or below it."""
+        """Return the altitudes that one aircraft can reach without passing a close neighbour above or below it."""
         offsets_m = places_m - places_m[row]
         close = np.hypot(offsets_m[..., 0], offsets_m[..., 1]) < self.least_m + CLOSE_M
         below, above = (close & (sign * offsets_m[..., 2] > 1) for sign in (-1, 1))
         heights_m = places_m[..., 2]
         return float(heights_m[below].max(initial=-math.inf)), float(heights_m[above].min(initial=math.inf))
 
-    def _places_m(self, stage: MissionPhase) -> Array:
-        first = stage.routes[self.ids[0]]
+    def _places_m(self, phase: MissionPhase) -> Array:
+        first = phase.routes[self.ids[0]]
         cruise_mps = self.airframes[self.ids[0]].cruise_mps
         count = _MOMENTS * len(first.u) ** 2 if first.closes else _OPEN_MOMENTS
         ruler = make_ruler(first, self.file.formation.spacing, cruise_mps)
         common_w = lap_marks(first, count)
-        offsets = stage.offsets(self.file.formation.spacing, cruise_mps, Variant())
+        offsets = phase.offsets(self.file.formation.spacing, cruise_mps, Variant())
         try:
             lines_w = {id_: ruler.advance_all(common_w, offsets[id_]).tolist() for id_ in self.ids}
-            return np.array([[stage.routes[id_].jet(w).point for w in lines_w[id_]] for id_ in self.ids])
+            return np.array([[phase.routes[id_].jet(w).point for w in lines_w[id_]] for id_ in self.ids])
         except ShapeError:  # the check reports it; until then, go by the stretch that is known to have values
-            return np.array([stage.routes[id_].samples.points_m[::16] for id_ in self.ids])
+            return np.array([phase.routes[id_].samples.points_m[::16] for id_ in self.ids])

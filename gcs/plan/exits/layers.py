@@ -1,6 +1,6 @@
-"""The height at which each aircraft holds.
+"""The altitude at which each aircraft holds.
 
-A layer is an aircraft's own when it is clear of every other's layer, and of every height that another flies at. There
+A layer is an aircraft's own when it is clear of every other's layer, and of every altitude that another flies at. There
 it may go anywhere. Layers keep the order of the stack, so no two aircraft that leave together pass through each other.
 """
 
@@ -25,7 +25,7 @@ _MOST_SHARED_LAYERS = 6
 
 
 def choose_layers(fleet: Fleet, given_m: Mapping[int, float], floor_m: float) -> dict[int, float]:
-    """As near to its shape as each can be. Without a ceiling, they go above 120 m only if they have to."""
+    """Choose holding altitudes as near the shapes as can be. Without a ceiling, they exceed 120 m only if they must."""
     limits = fleet.file.limits
     order = _lowest_first(fleet, [id_ for id_ in fleet.ids if id_ not in given_m])
     top_m = max(high_m for _, high_m in fleet.heights_m.values())
@@ -42,6 +42,7 @@ def choose_layers(fleet: Fleet, given_m: Mapping[int, float], floor_m: float) ->
 
 
 def has_own_layer(fleet: Fleet, layers_m: Mapping[int, float], id_: int) -> bool:
+    """Return whether no other aircraft flies or holds near this one's holding altitude."""
     up_m = layers_m[id_]
     gap_m = fleet.gap_m - 1e-6
     return all(
@@ -56,7 +57,7 @@ def _middle_m(fleet: Fleet, id_: int) -> float:
 
 
 def _lowest_first(fleet: Fleet, ids: Sequence[int]) -> list[int]:
-    """Among those that fly level, neighbours go to layers far apart, which parts them soonest.
+    """Return the ids in the order of their layers. Level neighbours get layers far apart, to separate soonest.
 
     One with no companion goes on top, because its autopilot climbs at once, and faster than a companion does.
     """
@@ -68,7 +69,7 @@ def _lowest_first(fleet: Fleet, ids: Sequence[int]) -> list[int]:
 def _own_layers_m(
     fleet: Fleet, order: Sequence[int], given_m: Mapping[int, float], room_m: tuple[float, float]
 ) -> dict[int, float] | None:
-    """In whole metres, which is all that a rally point keeps. None if they do not fit."""
+    """Return a layer for each, in the whole metres that a rally point keeps, or None if they do not fit."""
     if not order:
         return {}
     used_m = [*np.ravel(list(fleet.heights_m.values())), *given_m.values(), room_m[0]]
@@ -92,13 +93,13 @@ def _own_layers_m(
 
 
 def _costs(fleet: Fleet, id_: int, heights_m: Array) -> Array:
-    """Metres of climb, and more for a far layer, since all wait for it.
+    """Return the cost of each altitude: metres of climb, and more for a far layer, since all wait for it.
 
-    Going down costs more too, and most for one that cannot part: a return comes down only slowly.
+    Descending costs more too, and most for one that leaves its shape at once: a return descends only slowly.
     """
-    parts = fleet.traits[id_].has_companion or fleet.traits[id_].separates_by_itself
+    separates = fleet.traits[id_].has_companion or fleet.traits[id_].separates_by_itself
     rise_m = heights_m - _middle_m(fleet, id_)
-    per_sink = 1.5 if parts else 5.0
+    per_sink = 1.5 if separates else 5.0
     costs = (
         np.maximum(rise_m, -per_sink * rise_m)
         + rise_m**2 / (2 * fleet.gap_m)
@@ -109,7 +110,7 @@ def _costs(fleet: Fleet, id_: int, heights_m: Array) -> Array:
 
 
 def _cheapest_rising(costs: Sequence[Array], step: int) -> tuple[float, list[int]] | None:
-    """One index for each row of costs, each `step` or more above the last, with the least sum."""
+    """Choose one index for each row of costs, each `step` or more above the last, with the least sum."""
     totals = [costs[0]]
     for cost in costs[1:]:
         best_below = np.concatenate([np.full(step, np.inf), np.minimum.accumulate(totals[-1])])[: len(cost)]
@@ -125,7 +126,7 @@ def _cheapest_rising(costs: Sequence[Array], step: int) -> tuple[float, list[int
 def _shared_layers_m(
     fleet: Fleet, order: Sequence[int], given_m: Mapping[int, float], room_m: tuple[float, float]
 ) -> dict[int, float]:
-    """The few heights that are clear of every shape, each used several times."""
+    """Share out the few altitudes that are clear of every shape."""
     step_m = math.ceil(fleet.gap_m + _SPARE_M / 2)
     ends_m = np.ravel(list(fleet.heights_m.values()))
     steps_m = step_m * np.arange(1, _MOST_SHARED_LAYERS + 1)

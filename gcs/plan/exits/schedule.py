@@ -1,6 +1,6 @@
-"""When each aircraft changes height, and when it turns off its curve.
+"""When each aircraft changes altitude in an exit, and when it turns off its shape.
 
-All take the same time to go from their shapes to their layers, and none turns until all are there. Each gap in height
+All take the same time to go from their shapes to their layers, and none turns until all are there. Each gap in altitude
 then moves straight from the shape's to the layers', and is never less than both. Where there is no stack to keep in
 order, the nearest layers are reached sooner.
 """
@@ -17,7 +17,7 @@ from gcs.plan.exits.circles import Circle, in_sight
 from gcs.plan.exits.fleet import Fleet
 from gcs.plan.exits.layers import has_own_layer
 
-# The briskest and the most sluggish that an autopilot parts by itself: shares of the rate asked, and delays.
+# The briskest and the most sluggish that an autopilot changes altitude by itself: shares of the rate asked, and delays.
 UNAIDED_SHARES = (1.5, 0.85)
 UNAIDED_DELAYS_S = (-1.0, 4.0)
 UNAIDED_SINK_SHARE = 2.0  # it overshoots more on the way down
@@ -32,7 +32,7 @@ _SLOW_LAP = 1.3  # of a lap in still air
 def choose_schedules(
     fleet: Fleet, layers_m: Mapping[int, float], circles: Mapping[int, Circle]
 ) -> list[dict[int, ExitSchedule]]:
-    """For each phase."""
+    """Return every aircraft's exit schedule, for each phase."""
     steered = [id_ for id_ in fleet.ids if fleet.traits[id_].runs_our_law]
     gated = {
         id_
@@ -43,7 +43,7 @@ def choose_schedules(
         )
     }
     schedules = []
-    for stage, places_m in zip(fleet.phases, fleet.places_m):
+    for phase, places_m in zip(fleet.phases, fleet.places_m):
         rows = {id_: fleet.ids.index(id_) for id_ in steered}
         climbs_s = {id_: _climb_s(fleet, id_, places_m[row], layers_m[id_]) for id_, row in rows.items()}
         unaided_s = {
@@ -62,7 +62,7 @@ def choose_schedules(
         for id_, climb_s in unaided_s.items():
             each[id_] = ExitSchedule(climb_s=climb_s, separated_s=wait_s + longest_s)
         for id_ in steered:
-            samples = stage.routes[id_].samples
+            samples = phase.routes[id_].samples
             nearest = np.linalg.norm(samples.points_m[:, :2] - circles[id_][:2], axis=1).argmin()
             each[id_] = ExitSchedule.model_construct(
                 wait_s=wait_s,
@@ -70,14 +70,14 @@ def choose_schedules(
                 separated_s=wait_s + longest_s,
                 slowing_mps=slowing_mps[id_],
                 gate_w=float(samples.w[nearest, 0]) if id_ in gated else None,
-                lap_s=float(math.ceil(_SLOW_LAP * fleet.lap_s(stage, id_))) if id_ in gated else 0.0,
+                lap_s=float(math.ceil(_SLOW_LAP * fleet.lap_s(phase, id_))) if id_ in gated else 0.0,
             )
         schedules.append(each)
     return schedules
 
 
 def _climb_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
-    """The shape's own climb fades as the aircraft levels off, so only half of that counts."""
+    """Return the time to reach the layer. The shape's own climb fades on levelling off, so only half of it counts."""
     rise_m = float(np.abs(layer_m - places_m[:, 2]).max())
     if rise_m < 1 or len(fleet.ids) == 1:
         return 0.0
@@ -90,7 +90,7 @@ def _climb_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
 
 
 def _unaided_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
-    """For an autopilot that parts by itself, at its most sluggish."""
+    """Return the longest that an autopilot takes to reach the layer by itself."""
     rise_m = float(np.abs(layer_m - places_m[:, 2]).max())
     if rise_m < 1 or len(fleet.ids) == 1:
         return 0.0
@@ -99,12 +99,12 @@ def _unaided_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float
 
 
 def _is_nearest(fleet: Fleet, id_: int, layers_m: Mapping[int, float]) -> bool:
-    """Its layer is the first above or below its shape, so it is clear of the formation only once it is there."""
+    """Return whether its layer is the first above or below its shape, so that it is clear only once it is there."""
     low_m, high_m = fleet.heights_m[id_]
     return max(layers_m[id_] - low_m, high_m - layers_m[id_]) < 1.5 * fleet.gap_m
 
 
 def _slowing_mps(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
-    """One that must pass a neighbour in its stack first drops back along the curve, if it can."""
+    """Return by how much to slow down. One that must pass a neighbour in its stack first drops back, if it can."""
     low_m, high_m = fleet.clear_heights_m(places_m, fleet.ids.index(id_))
     return 0.0 if low_m < layer_m < high_m else abs(fleet.airframes[id_].trim_range_mps[0])

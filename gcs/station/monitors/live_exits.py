@@ -1,4 +1,4 @@
-"""Flies the plan's exits again, with the aircraft as they are really set up."""
+"""Checks the plan's exits again, against each autopilot's actual settings."""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations, islice
@@ -13,11 +13,15 @@ from gcs.trajectory.failsafes import Failsafe
 
 CHECKING = "exit check"  # the topic of the finding that says that there is no answer yet
 
+_PENDING = "checking the failsafe route against the autopilot's parameters"
 _PIECES_PER_TICK = 6
 
 
 class LiveExits:
-    """For one plan. Where every aircraft is set up as the plan needs, the check before take-off has said it all."""
+    """The live check of one plan's exits. It has nothing to do while every aircraft is set up as the plan needs.
+
+    `signed` says whether the plan itself was checked with MAVLink signatures, which take room on a link.
+    """
 
     def __init__(self, plan: Plan, drivers: Mapping[int, Driver], signed: bool = False) -> None:
         self._plan = plan
@@ -32,7 +36,7 @@ class LiveExits:
         return self._work is not None
 
     def look(self) -> None:
-        """Begin again if anything has changed. An aircraft that has not been read is taken to be as planned."""
+        """Start the check again if any settings have changed. An aircraft not yet read is taken to be as planned."""
         real = {id_: self._drivers[id_].failsafe_for(self._plan) or each for id_, each in self._planned.items()}
         if real != self._real:
             self._real = real
@@ -40,7 +44,7 @@ class LiveExits:
             self._work = breaches(self._plan, real) if real != self._planned else None
 
     def work(self) -> None:
-        """A little at a time, since the relay waits meanwhile."""
+        """Do a little of the check, since the relay waits meanwhile."""
         if self._work is not None:
             pieces = list(islice(self._work, _PIECES_PER_TICK))
             self._breaches += filter(None, pieces)
@@ -48,10 +52,11 @@ class LiveExits:
                 self._work = None
 
     def findings(self) -> Iterator[Finding]:
+        """Report the exits that the actual settings make unsafe, or a no-go while the check is unfinished."""
         plan = self._plan
         unplanned = {id_ for id_, each in self._real.items() if each != self._planned[id_]}
         if self.busy:
-            yield no_go(CHECKING, "checking how it would leave, as it is really set up", *sorted(unplanned))
+            yield no_go("exit_check.pending", _PENDING, *sorted(unplanned))
             return
         yield from exit_findings(
             plan, (each for each in self._breaches if unplanned & set(each.conflict.aircraft)), self._remedy()
@@ -60,7 +65,9 @@ class LiveExits:
         for id_, up_m in tops_m.items() if plan.file.limits.ceiling_m is None else ():
             if up_m > max(LEGAL_HEIGHT_M, self._planned[id_].return_m[0][2]):
                 yield warning(
-                    "ceiling", f"would return at {up_m:g} m, and most countries allow {LEGAL_HEIGHT_M:g} m", id_
+                    "ceiling.return_above_legal_altitude",
+                    f"would return at {up_m:g} m, and most countries allow {LEGAL_HEIGHT_M:g} m",
+                    id_,
                 )
         if not plan.file.formation.min_separation_m:
             yield from _returns_that_meet({id_: self._real[id_] for id_ in unplanned})
@@ -69,9 +76,9 @@ class LiveExits:
         pairs = [(self._planned[id_], real) for id_, real in self._real.items()]
         steps = []
         if any(real.height_error_m > planned.height_error_m for planned, real in pairs):
-            steps.append("make site.ground_msl_m the height of the ground that they were armed on")
+            steps.append("make site.ground_msl_m the elevation of the ground that they were armed on")
         if any(planned.stand_in and not real.stand_in for planned, real in pairs):
-            steps.append("use a faster link, so that the station can stand in for a companion")
+            steps.append("use a faster link, so that the station can give backup guidance")
         if any(real.turn_per_s < planned.turn_per_s for planned, real in pairs):
             steps.append("leave more room, since their autopilots are tuned to turn gently")
         if not steps or any(real.settings != planned.settings for planned, real in pairs):
@@ -80,10 +87,15 @@ class LiveExits:
 
 
 def _returns_that_meet(failsafes: Mapping[int, Failsafe]) -> Iterator[Finding]:
-    """A plan that sets no minimum has no exits flown, but two must still not end on one circle."""
+    """Report pairs that would return to one circle. Without a minimum separation, nothing else checks that."""
     for (a, one), (b, other) in combinations(sorted(failsafes.items()), 2):
         *here_m, up_m = one.return_m[0]
         *there_m, its_up_m = other.return_m[0]
         near = abs(complex(*here_m) - complex(*there_m)) < CIRCLE_MARGIN * (one.return_radius_m + other.return_radius_m)
         if near and abs(up_m - its_up_m) < LEAST_APART_M:
-            yield no_go("return", f"would return home at {up_m:.0f} and {its_up_m:.0f} m; run gcs setup --write", a, b)
+            yield no_go(
+                "return.circles_overlap",
+                f"would return home at {up_m:.0f} and {its_up_m:.0f} m; run gcs setup --write",
+                a,
+                b,
+            )

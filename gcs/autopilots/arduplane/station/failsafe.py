@@ -12,7 +12,10 @@ _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
 
 
 def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
-    """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels."""
+    """Return the failsafe that the autopilot's own settings give.
+
+    Return altitudes are above the aircraft's own home, so any error in its GPS altitude cancels.
+    """
     aircraft = plan.aircraft[id_]
     value = dict(as_read.parameters)
     points_m = as_read.rally_m(plan.frame)

@@ -16,6 +16,7 @@ _AT_HOME_M = 10.0  # a rally point any nearer is ignored
 
 
 def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
+    """Return the failsafe that the autopilot's own settings give."""
     value = dict(as_read.parameters)
     home_m = as_read.home_m
     planned = as_read.doubted(plan, Px4Checks(plan, as_read.signed).failsafe(plan.aircraft[id_], as_read.quick_link))
@@ -33,11 +34,19 @@ def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsa
 
 
 def setup_findings(plan: Plan, id_: int, parameters: Parameters, lists: Lists) -> Iterator[Finding]:
-    """What no check of its exits could make up for."""
+    """Report settings that are wrong whatever the check of the exits finds."""
     aircraft = plan.aircraft[id_]
     has_fence = bool(lists.counts.get(FENCE, True))  # until it is known, something else says to wait
     yield from parameters.findings(id_, aircraft.airframe, needed_parameters(plan, aircraft), has_fence)
     if lists.counts.get(MISSION) and parameters.has("RTL_TYPE", RALLY_BEFORE_HOME):
-        yield no_go("return", "has a mission, and a return may go to its landing; clear it until it is released", id_)
+        yield no_go(
+            "return.mission_stored",
+            "has a mission, and a return may go to its landing; clear it until it is released",
+            id_,
+        )
     if any(not point.above_home for point in lists.points or ()):
-        yield no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", id_)
+        yield no_go(
+            "return.rally_altitude_frame",
+            "has a rally point whose altitude is not relative to home; run gcs setup --write",
+            id_,
+        )

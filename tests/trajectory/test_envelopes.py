@@ -1,0 +1,276 @@
+"""Simulated flights, with wind and sensor errors, stay inside their predicted envelopes. All is judged on the truth."""
+
+import math
+from functools import partial
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from gcs.checks.autopilot_checks import checks_for
+from gcs.checks.exits.judging import STARTS, plan_air, planned_failsafes
+from gcs.checks.track import Track, plan_air_mps
+from gcs.plan.sitl import Fault
+from gcs.runtime.forking import CAN_FORK, in_a_copy
+from gcs.station.fleet.status import AircraftStatus
+from gcs.trajectory.failsafes import ExitTrigger
+from gcs.trajectory.predictor import Free, OnShape, predict
+from gcs.trajectory.sampled_shape import shape_ahead
+from gcs.trajectory.segments import formation, wait
+from gcs.wire.mavlink import mav
+from scripts.harness.benches import is_command
+from scripts.harness.exits import SENSOR_ERRORS
+from scripts.harness.flights import Watched
+from scripts.harness.paparazzi import plain_flight_plan, write_build
+from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
+
+pytestmark = pytest.mark.skipif(not CAN_FORK, reason="each exit is flown in a copy of the process")
+
+APART = {"min_separation_m": 8}
+OVAL = {"kind": "ellipse", "centre_m": [0, 0, 70], "radii_m": [220, 150], "rise_m": 8}
+LARGE_EIGHT = EIGHT | {"x": f"2*{EIGHT['x']}", "y": f"2*{EIGHT['y']}"}
+MIDDLE_FIRST = [entry | {"id": id_} for entry, id_ in zip(stack(3, 14), (2, 1, 3))]
+TIME_OUT = '<exception cond="datalink_time > 4" deroute="Standby"/>'
+# Over the longest flight here, a barometer drifts by no more than the 1 m that a plan assumes.
+ERRORS = SENSOR_ERRORS | {"baro_spread_mps": 0.0015}
+# PX4's altitude is its receiver's, and this receiver keeps within the 4 m that a plan assumes.
+GPS_ALTITUDE = {"height_spread_m": 1, "gps_wander_m": 0.7}
+FAULTS = {ExitTrigger.SILENCE: "link", ExitTrigger.DOWNLINK: "downlink", ExitTrigger.COMPANION: "companion"}
+
+
+def pair(airframe, guidance="onboard", shape=EIGHT, **tables):
+    """The first is low, and has some way to climb or descend to its circle. The second keeps well above it."""
+    fleet = stack(2, 70, airframe=airframe, guidance=guidance)
+    fleet[0]["fallback_m"] = [520, 60, 45 if guidance == "ground" else 100]
+    return {"aircraft": fleet, "shape": shape, **tables}
+
+
+FLEETS = {
+    "arduplane": pair("wing"),
+    "arduplane from the ground": pair("wing", "ground"),
+    "arduplane on a slow link": pair("wing", sitl={"latency_s": 0.8}),
+    "arduplane with a gate": {
+        "aircraft": stack(2, 0),
+        "shape": CIRCLE | {"radius_m": 150, "direction": -1},
+        "formation": APART | {"spacing": "seconds", "spread": "even"},
+        "limits": {"floor_m": 50, "ceiling_m": 80},
+    },
+    "arduplane that drops back": {"aircraft": MIDDLE_FIRST, "shape": OVAL | {"direction": -1}},
+    "large arduplane from the ground": pair("arduplane-sitl", "ground", LARGE_EIGHT),
+    "px4": pair("px4-wing", sitl=GPS_ALTITUDE),
+    "px4 from the ground": pair("px4-wing", "ground", sitl=GPS_ALTITUDE),
+    "paparazzi": pair("paparazzi-wing", shape=OVAL),
+    "trimmed paparazzi": pair("paparazzi-wing-trimmed", shape=OVAL),
+    "stock paparazzi": pair("paparazzi-stock", shape=OVAL),
+    "paparazzi with its own blocks": pair("paparazzi-wing-trimmed", shape=CIRCLE),
+}
+# For these variations, only the exits that they bear on most are flown.
+ONLY = {
+    "arduplane on a slow link": [ExitTrigger.COMPANION],
+    "arduplane with a gate": [ExitTrigger.HOLD, ExitTrigger.SILENCE],
+    "arduplane that drops back": [ExitTrigger.HOLD],
+    "large arduplane from the ground": [ExitTrigger.SILENCE],
+    "px4 from the ground": [ExitTrigger.HOLD, ExitTrigger.SILENCE, ExitTrigger.DOWNLINK],
+    "trimmed paparazzi": [ExitTrigger.SILENCE],
+    "stock paparazzi": [ExitTrigger.SILENCE],
+}
+PHASES = {
+    "offsets": {"offsets": [0, -40]},
+    "shifts": {"shifts_m": [[60, -30, 10], [-40, 0, 90]]},
+    "shape": {"shape": CIRCLE | {"centre_m": [80, 40, 80], "radius_m": 170}},
+}
+
+
+class Margins(NamedTuple):
+    """The least by which a flight was inside its envelope, in metres."""
+
+    path_m: float
+    time_m: float
+    altitude_m: float
+
+
+def windy_plan(seed, formation=APART, sitl=(), **tables):
+    random = Random(seed)
+    weather = {"wind_mps": random.uniform(1.5, 3.5), "wind_from_deg": random.uniform(0, 360)}
+    link = {"latency_s": 0.075, "loss": 0.05, "resume": False}
+    return make_plan(formation=formation, sitl=ERRORS | weather | link | dict(sitl), **tables)
+
+
+def formed(plan, seed):
+    flight = Watched(plan, seed)
+    return flight.until(lambda: flight.figures.formed_at_s is not None, 500).fly(20)
+
+
+def envelope_of(flight, id_, trajectory, starts):
+    plan = flight.station.plan
+    return predict(trajectory, plan.aircraft[id_].assignment, planned_failsafes(plan)[id_], plan_air(plan), starts)
+
+
+def from_w(flight, id_, w, **options):
+    plan = flight.station.plan
+    return OnShape(shape_ahead(plan.aircraft[id_].assignment, w, 300, plan_air_mps(plan)), np.zeros(1), **options)
+
+
+def nearby_starts(plan, w, within_m=0.0):
+    """The first aircraft's own start on the check's track, amid those `within_m` of it, spaced as the check's are."""
+    track = Track(plan, plan.aircraft[1])
+    count = len(track.w) - 1
+    laps = (track.w[:, 0] - track.w[0, 0]) / (track.w[-1, 0] - track.w[0, 0])
+    lap = (w[0] - track.w[0, 0]) / (track.w[-1, 0] - track.w[0, 0])
+    step = np.interp(lap % 1, laps, np.arange(count + 1))
+    each_side = math.ceil(within_m * STARTS / np.linalg.norm(np.diff(track.points_m, axis=0), axis=1).sum())
+    return OnShape(track, (step + count / STARTS * np.arange(-each_side, each_side + 1)) % count)
+
+
+def w_now(flight, id_):
+    return flight.state(id_).w.at(flight.now_s)
+
+
+def at_seconds(envelope, seconds, start=None):
+    """Interpolate one start, by default the middle one."""
+    start = len(envelope.low_m) // 2 if start is None else start
+    return [np.interp(seconds, np.arange(envelope.seconds), each[start]) for each in envelope[:5]]
+
+
+def margins(envelope, track, error_m, seconds=None):
+    """`track` has a row for each second from the first on, and `seconds` says which of the envelope's each is."""
+    true_m = track[:, 1:3] @ [1, 1j]
+    places_m, low_m, high_m, _, off_time_m = at_seconds(
+        envelope, np.arange(1, len(track) + 1) if seconds is None else seconds
+    )
+    paths = (at_seconds(envelope, np.arange(0, envelope.seconds, 0.1), start) for start in range(len(envelope.low_m)))
+    path_m, _, _, off_path_m, _ = map(np.concatenate, zip(*paths))
+    return Margins(
+        (off_path_m - np.abs(true_m[:, None] - path_m)).max(axis=1).min(),
+        (off_time_m - np.abs(true_m - places_m)).min(),
+        error_m + np.minimum(track[:, 3] - low_m, high_m - track[:, 3]).min(),
+    )
+
+
+def fly_exit(flight, trigger):
+    plan = flight.station.plan
+    aircraft = plan.aircraft[1]
+    trajectory = exits_of(plan)[trigger]
+    own = envelope_of(flight, 1, trajectory, nearby_starts(plan, w_now(flight, 1)))
+    late_m = own.off_time_m[own.off_path_m == own.off_path_m[0, 0]].max()  # as it leaves its shape
+    envelope = envelope_of(flight, 1, trajectory, nearby_starts(plan, w_now(flight, 1), late_m))
+    if trigger in FAULTS:
+        flight.inject(Fault(kind=FAULTS[trigger], aircraft=1, at_s=0))
+    else:
+        flight.order(trigger.value, 1)
+    never_leaves = trajectory[-1].kind.in_formation
+    track = flight.truth(60 if never_leaves else min(envelope.seconds + 5, 160), 1.0)[1]
+    return margins(envelope, track, aircraft.traits.height_error_m)
+
+
+def exits_of(plan):
+    return checks_for(plan, plan.aircraft[1]).exit_trajectories(plan.aircraft[1], planned_failsafes(plan)[1])
+
+
+def in_step_margins(flight, envelopes, tracks):
+    """Under consensus, a second is by the formation's own progress, which is the mean of its aircraft's."""
+    plan = flight.station.plan
+    t_s = np.arange(1, len(tracks[1]) + 1)
+    tried_s = t_s[:, None] + np.arange(-6, 6, 0.02)
+    lates_s = []
+    for id_, envelope in envelopes.items():
+        off_m = np.abs(at_seconds(envelope, tried_s)[0] - (tracks[id_][:, 1:3] @ [1, 1j])[:, None])
+        lates_s.append(tried_s[0, off_m.argmin(axis=1)] - 1)
+    seconds = t_s + np.mean(lates_s, axis=0)
+    return {
+        id_: margins(envelope, tracks[id_], plan.aircraft[id_].traits.height_error_m, seconds)
+        for id_, envelope in envelopes.items()
+    }
+
+
+def fly_formation(flight):
+    envelopes = {
+        id_: envelope_of(flight, id_, formation(each.assignment), from_w(flight, id_, w_now(flight, id_)))
+        for id_, each in flight.station.plan.aircraft.items()
+    }
+    return in_step_margins(flight, envelopes, flight.truth(60, 1.0))
+
+
+def fly_transition(flight):
+    old = flight.station.plan
+    flight.order("next")
+    while flight.station.plan.variant.stage == 0:
+        old_w = {id_: flight.state(id_).w for id_ in old.aircraft}
+        flight.step()
+    began_s = flight.now_s
+    early = flight.truth(2, 1.0)  # until the new w is reported
+    envelopes = {}
+    for id_, aircraft in flight.station.plan.aircraft.items():
+        assignment = aircraft.assignment
+        w = flight.state(id_).w.at(began_s)
+        old_m = old.aircraft[id_].assignment.route.jet(old_w[id_].at(began_s)).point
+        slot_w = assignment.ruler().advance(w, np.subtract(assignment.offset, assignment.transition.offset))
+        starts = from_w(flight, id_, slot_w, displaced_m=np.subtract(old_m, assignment.route.jet(w).point))
+        envelopes[id_] = envelope_of(flight, id_, formation(assignment, in_flight=True), starts)
+    late = flight.truth(min(assignment.transition.duration_s + 15, 110), 1.0)
+    return in_step_margins(flight, envelopes, {id_: np.vstack([early[id_], late[id_]]) for id_ in late})
+
+
+def assert_inside(found):
+    print(*(f"{what}: {np.round(each, 1)}" for what, each in found.items()), sep="\n")  # the margins, for pytest -s
+    assert {what: each for what, each in found.items() if not min(each) >= 0} == {}
+
+
+@pytest.mark.parametrize("name", ["arduplane", "arduplane from the ground", "px4 from the ground"])
+def test_an_aircraft_that_loses_its_link_stays_inside_its_envelope(name):
+    assert_inside({name: fly_exit(formed(windy_plan(1, **FLEETS[name]), 1), ExitTrigger.SILENCE)})
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(FLEETS, 11)))
+def test_the_formation_and_every_exit_stay_inside_their_envelopes(name, seed, tmp_path):
+    tables = FLEETS[name]
+    if name == "paparazzi with its own blocks":
+        tables = tables | {"paparazzi": {"folder": write_build(tmp_path / "build", plain_flight_plan(TIME_OUT))}}
+    flight = formed(windy_plan(seed, **tables), seed)
+    found = fly_formation(flight)
+    for trigger in ONLY.get(name) or exits_of(flight.station.plan):
+        found[trigger] = in_a_copy(partial(fly_exit, flight.fly(7), trigger))
+    assert_inside(found)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("seed", "name", "change"),
+    [
+        (1, "arduplane", "shifts"),
+        (1, "arduplane", "shape"),
+        (2, "arduplane from the ground", "offsets"),
+        (3, "px4", "offsets"),
+        (3, "px4", "shape"),
+    ],
+)
+def test_a_transition_stays_inside_its_envelope(name, seed, change):
+    tables = FLEETS[name] | {"shape": OVAL, "phase": [PHASES[change]], "formation": APART | {"spacing": "metres"}}
+    assert_inside(fly_transition(formed(windy_plan(seed, **tables), seed)))
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("name", ["arduplane", "arduplane from the ground"])
+def test_an_aircraft_that_waits_for_the_start_stays_inside_its_envelope(name, seed):
+    """A command that engaging needs is lost, so the wait lasts until engaging is called off."""
+    flight = Watched(windy_plan(seed, **FLEETS[name]), seed)
+    flight.blocks = lambda _, frame: is_command(frame, mav.MAV_CMD_GUIDED_CHANGE_SPEED)
+    points_m = flight.until(lambda: flight.mode(1) == "GUIDED").truth(0.3, 0.1)[1][:, 1:]
+    before_mps, velocity_mps = np.diff(points_m, axis=0) / 0.1
+    turn_rps = np.angle(complex(*velocity_mps[:2]) / complex(*before_mps[:2])) / 0.1
+    aircraft = flight.station.plan.aircraft[1]
+    starts = Free(points_m[-1:], velocity_mps[None], turn_rps)
+    envelope = envelope_of(flight, 1, wait(aircraft.assignment, points_m[-1, 2]), starts)
+    track = flight.truth(14, 1.0)[1]
+    assert flight.phases[0] is AircraftStatus.ENGAGING
+    assert_inside({name: margins(envelope, track, aircraft.traits.height_error_m)})
+
+
+def test_a_join_is_refused_and_not_predicted_as_if_it_began_on_the_shape():
+    plan = make_plan()
+    assignment = plan.aircraft[1].assignment
+    far_away = Free(np.array([[900.0, 0, 60]]), np.array([[12.0, 0, 0]]))
+    with pytest.raises(ValueError, match="join"):
+        predict(formation(assignment), assignment, planned_failsafes(plan)[1], plan_air(plan), far_away)
