@@ -2,25 +2,30 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding, warning
 from gcs.checks.mavlink_load import MavlinkChecks
 from gcs.checks.return_needs import needed_rally_m
 from gcs.links.address import RADIO_BYTES_PER_S
 from gcs.plan.plan import Aircraft
+from gcs.trajectory.failsafes import ExitTrigger, Failsafe, autopilot_hold, autopilot_return, guided_exits
+from gcs.trajectory.segments import Path, Trajectory
 from gcs.wire.mavlink import mav
 from gcs.wire.rates import LOST_S, STEERING_HZ
 
 # Its tables hold 20 senders, or 16 that sign. Each aircraft counts twice, with its companion, and two are for stations.
 _MOST_IN_EARSHOT = {False: 9, True: 7}
+_NOTICED_EARLY_S = 2.0  # the station may send the holding altitude this much before LOST_S
 
 
 class ArduPlaneChecks(MavlinkChecks):
+    """The checks, exits and link load of ArduPlane."""
+
     commands_hz: ClassVar[Mapping[int, float]] = {
         mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET: STEERING_HZ,
         mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT: HEIGHT_HZ,
@@ -37,7 +42,7 @@ class ArduPlaneChecks(MavlinkChecks):
                     f"if the {len(aboard)} aircraft on {link} hear each other, an ArduPlane may have no room left to "
                     f"remember the station; keep to {most} aircraft, or have their radios send only to the ground"
                 )
-                yield warning("radio", text, *ids)
+                yield warning("radio.too_many_senders", text, *ids)
 
     def failsafe(self, aircraft: Aircraft, quick_link: bool | None = None) -> Failsafe:
         value = needed_parameters(self.plan, aircraft)
@@ -51,12 +56,18 @@ class ArduPlaneChecks(MavlinkChecks):
             stand_in=self.can_stand_in(aircraft, quick_link),
         )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
-        dropped = Way(held_s=BANK_HOLD_S, height_at_s=LOST_S)
-        abandoned = Way(held_s=BANK_HOLD_S, return_at_s=failsafe.timeout_s)
-        return self.steered_ways(aircraft, failsafe, Way(steered=True), dropped, abandoned, failsafe.timeout_s)
+    def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
+        """Return its exits. Unsteered, it keeps its last bank and then makes for its holding circle."""
+        last_turn = autopilot_hold(Path.LAST_TURN, for_s=BANK_HOLD_S)
+        unsteered = (
+            last_turn,
+            autopilot_hold(Path.HOLDING_CIRCLE, for_s=LOST_S - BANK_HOLD_S),
+            replace(autopilot_hold(Path.HOLDING_CIRCLE, aircraft.assignment.fallback_up_m), early_s=_NOTICED_EARLY_S),
+        )
+        unreachable = (last_turn, autopilot_hold(Path.HOLDING_CIRCLE), autopilot_return(failsafe.timeout_s))
+        return guided_exits(aircraft, failsafe, unsteered, unreachable, failsafe.timeout_s)
 
 
 def turn_per_s(aircraft: Aircraft, period_s: float, damping: float) -> float:
-    """Its L1 controller knows nothing of a slip in the turn."""
+    """Return the L1 controller's turn rate for each radian off course. It knows nothing of slip in the turn."""
     return 2 * damping * math.tau / max(period_s, 1.0) * aircraft.airframe.turn_gain

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 from gcs.autopilots.paparazzi.firmware.generated import Block
@@ -10,25 +11,29 @@ from gcs.autopilots.paparazzi.recipes.entry import enters_at_own_height
 from gcs.autopilots.paparazzi.recipes.recipe import FLIGHT_PLAN, Recipe, curve_block, make_recipe
 from gcs.autopilots.paparazzi.traits import build_of, is_trimmed, keys_of
 from gcs.checks.autopilot_checks import AutopilotChecks, Load
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.geo import UtmGrid
 from gcs.plan.exits.layers import has_own_layer
 from gcs.plan.plan import Aircraft, Plan
+from gcs.trajectory.failsafes import AutopilotSegment, ExitTrigger, Failsafe, autopilot_hold, autopilot_return
+from gcs.trajectory.segments import After, Level, Path, Trajectory
 from gcs.wire.rates import HEARTBEAT_HZ, LOST_S, STEERING_HZ
+from gcs.wire.segment_kind import SegmentKind
 
 _USUAL_FRAME_BYTES = 24
 _TELEMETRY_BYTES_PER_S = 840  # its own telemetry file sets this; measured with the stock GVF one
 _FRAMING_BYTES = {"xbee": 13, "xbee868": 22}
 _TURN_PER_S = 0.7
-# Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing height changes its speed.
-_ASTRAY_SHARES = (0.25, 0.12)
+# Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing altitude changes its speed.
+_SPEED_ERROR_SHARES = (0.25, 0.12)
+_WANDERS_M = (8.0, 2.0)  # off its curve to keep in step, untrimmed and trimmed
 _STANDBY_LAG_S = 17.0  # with a V_CTL_ALTITUDE_PGAIN of 0.06
-_FLIES_ON = Way(on_curve_s=math.inf)
-_SETTINGS_S = 1.5  # from entering Standby to having its circle and height
+_SETTINGS_S = 1.5  # from entering Standby to having its circle and altitude
 
 
 class PaparazziChecks(AutopilotChecks):
+    """The checks, exits and link load of Paparazzi."""
+
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
         plan = self.plan
         recipes = {}
@@ -36,41 +41,48 @@ class PaparazziChecks(AutopilotChecks):
             try:
                 recipes[aircraft.id] = recipe = make_recipe(plan, aircraft, UtmGrid(plan.frame))
             except Unflyable as error:
-                yield no_go("autopilot", str(error), aircraft.id)
+                yield no_go("autopilot.unflyable", str(error), aircraft.id)
             else:
                 yield from _aircraft(plan, aircraft, recipe)
         yield from _exchange(plan, recipes)
 
     def failsafe(self, aircraft: Aircraft) -> Failsafe:
         assignment = aircraft.assignment
-        site_m = (0.0, 0.0, assignment.fallback_up_m)
         return Failsafe(
-            (site_m,), assignment.fallback_radius_m, 0.0, math.inf, _TURN_PER_S, aircraft.traits.height_error_m
+            return_m=((0.0, 0.0, assignment.fallback_up_m),),
+            return_radius_m=assignment.fallback_radius_m,
+            release_radius_m=0.0,
+            timeout_s=math.inf,
+            turn_per_s=_TURN_PER_S,
+            height_error_m=aircraft.traits.height_error_m,
+            speed_error_mps=_SPEED_ERROR_SHARES[is_trimmed(aircraft)] * assignment.airframe.cruise_mps,
+            wander_m=_WANDERS_M[is_trimmed(aircraft)] if assignment.neighbours else 0.0,
         )
 
-    def ways(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Way]:
+    def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:
+        """Return the blocks of its flight plan as segments. Ours separate in altitude on the curve; others do not."""
         assignment = aircraft.assignment
+        up_m = assignment.fallback_up_m
+        hold = replace(autopilot_hold(Path.HOLDING_CIRCLE, up_m), at_tangent=True)
+        return_ = replace(autopilot_return(), at_tangent=True)
         block = _block_of(self.plan, aircraft)
-        astray_mps = _ASTRAY_SHARES[is_trimmed(aircraft)] * assignment.airframe.cruise_mps
         if block is not None and block.leased_to is not None:
-            parts = Way(unaided=True, astray_mps=astray_mps)
+            climb = AutopilotSegment(SegmentKind.EXIT, Path.SHAPE, Level(up_m), After(assignment.exit.separated_s))
             return {
-                ExitTrigger.HOLD: parts,
-                ExitTrigger.RETURN: parts._replace(return_at_s=assignment.exit.separated_s + _SETTINGS_S),
-                ExitTrigger.SILENCE: parts._replace(on_curve_s=LOST_S),
+                ExitTrigger.HOLD: (climb, hold),
+                ExitTrigger.RETURN: (climb, replace(hold, end=After(_SETTINGS_S)), return_),
+                ExitTrigger.SILENCE: (_on_curve(LOST_S), climb, hold),
             }
-        # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle height.
-        standby = Way(
-            interim_up_m=sum(assignment.route.height_range_m) / 2,
-            slow_height_lag_s=_STANDBY_LAG_S,
-            astray_mps=astray_mps,
-        )
+        # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle altitude.
+        middle_m = sum(assignment.route.height_range_m) / 2
+        standby = replace(hold, altitude=Level(middle_m), height_lag_s=_STANDBY_LAG_S)
+        awaiting_settings = replace(standby, end=After(_SETTINGS_S))
         loss = block.link_loss if block is not None and not _kept_alive(aircraft) else None
         return {
-            ExitTrigger.HOLD: standby._replace(height_at_s=_SETTINGS_S),
-            ExitTrigger.RETURN: standby._replace(return_at_s=_SETTINGS_S),
-            ExitTrigger.SILENCE: standby._replace(on_curve_s=loss.after_s) if loss and loss.after_s else _FLIES_ON,
-            ExitTrigger.DOWNLINK: _FLIES_ON,
+            ExitTrigger.HOLD: (awaiting_settings, hold),
+            ExitTrigger.RETURN: (awaiting_settings, return_),
+            ExitTrigger.SILENCE: (_on_curve(loss.after_s), standby) if loss and loss.after_s else (_on_curve(),),
+            ExitTrigger.DOWNLINK: (_on_curve(),),
         }
 
     def aircraft_load(self, aircraft: Aircraft) -> Load:
@@ -83,36 +95,47 @@ class PaparazziChecks(AutopilotChecks):
         return Load(up, down, up / frame, down / _USUAL_FRAME_BYTES)
 
 
+def _on_curve(for_s: float = math.inf) -> AutopilotSegment:
+    """Return the curve's block, flown with no news of the neighbours."""
+    return AutopilotSegment(SegmentKind.FORMATION, Path.SHAPE, end=After(for_s))
+
+
 def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
     build = build_of(aircraft)
     id_ = aircraft.id
     formation = plan.file.formation
     if plan.file.phase:
-        text = "Paparazzi has no smooth passage: offsets change at once, and for a new curve it leaves and joins again"
-        yield warning("autopilot", text, id_)
+        text = (
+            "Paparazzi has no smooth transition: offsets change at once, and for a new curve it leaves and joins again"
+        )
+        yield warning("autopilot.no_transition", text, id_)
     if formation.respread:
         text = "formation.respread does nothing with Paparazzi in the fleet: if one leaves, the rest keep their places"
-        yield warning("autopilot", text, id_)
+        yield warning("autopilot.no_respread", text, id_)
     if keys_of(aircraft).folder is None and aircraft.entry.link:
-        yield warning("autopilot", "it can only be simulated; to fly a real one, set paparazzi.folder", id_)
+        yield warning(
+            "autopilot.simulation_only", "it can only be simulated; to fly a real one, set paparazzi.folder", id_
+        )
     yield from _link_loss(aircraft, recipe)
     if aircraft.assignment.neighbours and formation.airspeed_trim and not is_trimmed(aircraft):
         text = (
             "its speed is not trimmed, so it holds its place only by flying off its curve: expect to be up to 5 m off "
             "it, and up to 11 m from its place; give its airframe a cruise_throttle_range"
         )
-        yield warning("autopilot", text, id_)
+        yield warning("autopilot.speed_untrimmed", text, id_)
     layers_m = {each.id: each.assignment.fallback_up_m for each in plan.aircraft.values()}
     if (
         formation.min_separation_m
         and enters_at_own_height(plan, aircraft)
         and not has_own_layer(plan.fleet, layers_m, id_)
     ):
-        text = "it cannot give way and has no height of its own, so nothing keeps it clear as it joins; leave more room"
-        yield warning("separation", text, id_)
+        text = "it has no collision avoidance and no altitude of its own to protect its join; leave more room"
+        yield warning("separation.join_unprotected", text, id_)
     if (reach_m := math.hypot(*recipe.drawn.centre_m[:2])) > build.reach_m:
         text = f"the curve's centre is {reach_m:.0f} m out, and its max_dist_from_home is {build.reach_m:g} m"
-        yield no_go("autopilot", f"{text}; move the curve nearer to the site", id_).at(recipe.drawn.centre_m)
+        yield no_go("autopilot.curve_too_far", f"{text}; move the curve nearer to the site", id_).at(
+            recipe.drawn.centre_m
+        )
     if (
         recipe.coordinates
         and recipe.leads
@@ -120,11 +143,13 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
         and keys_of(aircraft).exchange != "watch"
     ):
         text = 'Ivy cannot relay w; give gcs the radio and use --forward, or use "paparazzi-stock" or "watch"'
-        yield no_go("autopilot", text, id_)
+        yield no_go("autopilot.ivy_cannot_relay", text, id_)
     if keys_of(aircraft).exchange == "watch" and any(
         plan.aircraft[other].airframe.autopilot != "paparazzi" for other in recipe.leads
     ):
-        yield no_go("autopilot", 'a neighbour has no w to send air to air; use exchange = "rebuild"', id_)
+        yield no_go(
+            "autopilot.neighbour_sends_no_w", 'a neighbour has no w to send air to air; use exchange = "rebuild"', id_
+        )
 
 
 def _block_of(plan: Plan, aircraft: Aircraft) -> Block | None:
@@ -135,7 +160,7 @@ def _block_of(plan: Plan, aircraft: Aircraft) -> Block | None:
 
 
 def _kept_alive(aircraft: Aircraft) -> str | None:
-    """What goes on resetting datalink_time once the station has stopped. Any frame does."""
+    """Return what goes on resetting datalink_time once the station has stopped, if anything does. Any frame will."""
     if aircraft.traits.protocol == "ivy":
         return "the pings of Paparazzi's link"
     return "w from its neighbours" if aircraft.traits.hears_neighbours_directly else None
@@ -148,21 +173,24 @@ def _link_loss(aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:
     remedy = f"use the blocks in {FLIGHT_PLAN}"
     if cause := _kept_alive(aircraft):
         text = f"it would never notice that the station has stopped, since {cause} reset datalink_time"
-        yield no_go("autopilot", f"{text}; {remedy}", aircraft.id)
+        yield no_go("autopilot.link_loss_unnoticed", f"{text}; {remedy}", aircraft.id)
     elif loss is None:
-        yield warning("autopilot", f"without the station it flies its curve for ever; {remedy}", aircraft.id)
+        yield warning(
+            "autopilot.no_link_loss_exit", f"without the station it flies its curve for ever; {remedy}", aircraft.id
+        )
     elif loss.after_s is None or loss.block != recipe.standby.name:
         text = f"its exception on datalink_time is no plain time-out to {recipe.standby.name}, so its exit is not known"
         judge = no_go if aircraft.assignment.separation_m or aircraft.assignment.neighbours else warning
-        yield judge("autopilot", f"{text}; {remedy}", aircraft.id)
+        yield judge("autopilot.link_loss_exit_unknown", f"{text}; {remedy}", aircraft.id)
     else:
-        text = "if its link is lost it turns for its circle at the formation's height, and stays at that height"
-        yield warning("autopilot", f"{text}; {remedy}", aircraft.id)
+        text = "if its link is lost it turns for its circle at the formation's altitude, and stays at that altitude"
+        yield warning("autopilot.link_loss_keeps_altitude", f"{text}; {remedy}", aircraft.id)
 
 
 def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
     for a, b in combinations([id_ for id_, recipe in recipes.items() if recipe.coordinates], 2):
-        one, other = plan.aircraft[a], plan.aircraft[b]
+        one = plan.aircraft[a]
+        other = plan.aircraft[b]
         direct = one.traits.hears_neighbours_directly or other.traits.hears_neighbours_directly
         own = recipes[a].gains
         its = recipes[b].gains
@@ -171,7 +199,7 @@ def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
                 "they send each other w directly, but count it with a different beta or s; "
                 "give both the same kind of curve and the same beta"
             )
-            yield no_go("autopilot", text, a, b)
+            yield no_go("autopilot.w_scales_differ", text, a, b)
         # The firmware ignores the receiver byte, so each would also take the w that was worked out for the other.
         one_radio = (
             one.link == other.link and not one.link.startswith("udpin") and one.traits.protocol not in _FRAMING_BYTES
@@ -181,4 +209,4 @@ def _exchange(plan: Plan, recipes: dict[int, Recipe]) -> Iterator[Finding]:
                 "they share a radio and a neighbour, so each would also take the w that is meant for the other; "
                 'use transport = "xbee", a radio each, or exchange = "watch"'
             )
-            yield no_go("autopilot", text, a, b)
+            yield no_go("autopilot.shared_radio_mixes_w", text, a, b)

@@ -4,15 +4,18 @@ import math
 
 from gcs.autopilots.arduplane.checks import ArduPlaneChecks, turn_per_s
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, roams_m
-from gcs.checks.exit_ways import Failsafe
 from gcs.plan.plan import Plan
 from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
+from gcs.trajectory.failsafes import Failsafe
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
 
 
 def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
-    """The heights of a return count from the aircraft's own home, so any error in its GPS height cancels."""
+    """Return the failsafe that the autopilot's own settings give.
+
+    Return altitudes are above the aircraft's own home, so any error in its GPS altitude cancels.
+    """
     aircraft = plan.aircraft[id_]
     value = dict(as_read.parameters)
     points_m = as_read.rally_m(plan.frame)

@@ -4,14 +4,15 @@ import math
 
 from gcs.autopilots.px4.checks import Px4Checks
 from gcs.autopilots.px4.needs import RALLY_BEFORE_HOME
-from gcs.checks.exit_ways import Failsafe, LevelReturn
 from gcs.plan.plan import Plan
 from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
+from gcs.trajectory.failsafes import Failsafe, LevelReturn
 
 _AT_HOME_M = 10.0  # a rally point any nearer is ignored
 
 
 def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
+    """Return the failsafe that the autopilot's own settings give."""
     value = dict(as_read.parameters)
     home_m = as_read.home_m
     planned = as_read.doubted(plan, Px4Checks(plan, as_read.signed).failsafe(plan.aircraft[id_], as_read.quick_link))
