@@ -16,7 +16,6 @@ from gcs.checks.preflight import check_plan
 from gcs.logs.opening import open_logs
 from gcs.plan.loading import load_plan
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.runtime.runner import Runner
 from gcs.runtime.window_client import attach, running
 from gcs.runtime.window_server import WindowServer
 from gcs.ui.data.live import Live
@@ -87,7 +86,7 @@ def settled(hands):
 def rehearse(home):
     plan = load_plan(home / "first.toml")
     rehearsal = Rehearsal(plan, log=home / "rehearsal.mcap", findings=check_plan(plan))
-    server = WindowServer(Runner(rehearsal))
+    server = WindowServer(rehearsal)
     rehearsal.run(110)
     rehearsal.close()
     window = Window(live := Live(attach()), clock=lambda: 0.0)

@@ -8,7 +8,6 @@ from pathlib import Path
 from gcs.checks.preflight import check_plan
 from gcs.plan.loading import load_plan
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.runtime.runner import Runner
 from gcs.runtime.window_client import attach
 from gcs.runtime.window_server import WindowServer
 from gcs.ui.launch import start_qt
@@ -30,7 +29,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ["GCS_HOME"] = home  # so that the user's own layout is neither used nor changed
         rehearsal = Rehearsal(plan, log=Path(home) / "rehearsal.mcap", findings=check_plan(plan))
-        server = WindowServer(Runner(rehearsal))
+        server = WindowServer(rehearsal)
         rehearsal.run(options.at)
         rehearsal.close()
         window = Window(live := Live(attach()), clock=lambda: 0.0)

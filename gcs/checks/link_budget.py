@@ -80,7 +80,7 @@ def link_budget(
 ) -> LinkBudget:
     """Share out a link. Without a rate_hz, it is paced as narrow if the streams would crowd it, or if `narrow`."""
     full = _budget(plan, link, signed, bytes_per_s or plan.bytes_per_s(link), (), None)
-    able = tuple(each.id for each in plan.links[link] if each.traits.sends_digests and each.traits.has_companion)
+    able = tuple(each.id for each in plan.links[link] if each.traits.sends_state_reports and each.traits.has_companion)
     roomy = max(full.steady_needs) <= COMFORTABLE_SHARE * full.bytes_per_s and not narrow
     if roomy or not able or plan.file.formation.rate_hz is not None:
         return full

@@ -6,7 +6,6 @@ from typing import ClassVar
 from gcs.autopilot_table import find
 from gcs.checks.autopilot_checks import AutopilotChecks, Load, frames_down, frames_up, total
 from gcs.checks.companion_load import HEARTBEAT, TIMESYNC, report_load, stream_load, uplink_load
-from gcs.checks.exit_ways import ExitTrigger, Failsafe, Way
 from gcs.checks.link_budget import link_budget
 from gcs.plan.plan import Aircraft
 from gcs.wire.dialect import Dialect
@@ -14,7 +13,6 @@ from gcs.wire.rates import (
     HEARTBEAT_HZ,
     LEAST_BACKUP_HZ,
     LEAST_GROUND_RATE_HZ,
-    LOST_S,
     MAX_GROUND_ROUND_TRIP_S,
     MOST_TRAFFIC,
     STEADY_TRAFFIC_HZ,
@@ -32,22 +30,7 @@ class MavlinkChecks(AutopilotChecks):
     def shared_load(self) -> Load:
         return stream_load(frames_up, {HEARTBEAT: HEARTBEAT_HZ, TIMESYNC: TIMESYNC_HZ}, self.signed)
 
-    @staticmethod
-    def steered_ways(
-        aircraft: Aircraft, failsafe: Failsafe, ordered: Way, dropped: Way, abandoned: Way, returns_at_s: float
-    ) -> dict[ExitTrigger, Way]:
-        """Once nobody can steer it, it is `dropped` while the station still reaches it, and otherwise `abandoned`."""
-        ways = {ExitTrigger.HOLD: ordered, ExitTrigger.RETURN: ordered}
-        noticed = ordered._replace(on_curve_s=LOST_S)
-        if not aircraft.traits.has_companion:
-            return ways | {ExitTrigger.SILENCE: abandoned, ExitTrigger.DOWNLINK: dropped}
-        return ways | {
-            ExitTrigger.SILENCE: noticed._replace(return_at_s=returns_at_s),
-            ExitTrigger.COMPANION: noticed if failsafe.stand_in else dropped,
-            ExitTrigger.DOWNLINK: noticed,
-        }
-
-    def can_stand_in(self, aircraft: Aircraft, quick_link: bool | None) -> bool:
+    def allows_backup_guidance(self, aircraft: Aircraft, quick_link: bool | None) -> bool:
         """Return whether backup guidance can steer it. A link not yet measured is taken to be as in a rehearsal."""
         sitl = self.plan.file.sitl
         quick = 2 * sitl.latency_s + sitl.jitter_s <= MAX_GROUND_ROUND_TRIP_S if quick_link is None else quick_link

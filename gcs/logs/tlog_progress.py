@@ -11,7 +11,7 @@ from gcs.logs.flight_log import FlightLog
 from gcs.plan.assignment import checksum
 from gcs.plan.plan import Plan
 from gcs.station.fleet.state import STALE_S, Sample
-from gcs.station.formation.true_place import path_error_m
+from gcs.station.formation.edge_gauge import path_error_m
 from gcs.wire.formation import CHUNK_BYTES, Centre, Chunk, FormationMessage, Progress, StateReport, Uplink, tag_of
 from gcs.wire.mavlink import COMPANION_COMPONENT, Encoder, Frame, mav
 from gcs.wire.segment_kind import SegmentKind

@@ -26,7 +26,7 @@ class Traits:
     trims_throttle: ClassVar[bool] = False  # in place of an airspeed
     follows_moving_shape: ClassVar[bool] = False
     changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again
-    sends_digests: ClassVar[bool] = False  # state reports in place of telemetry, if it has a companion
+    sends_state_reports: ClassVar[bool] = False  # state reports in place of telemetry, if it has a companion
     level_modes: ClassVar[tuple[str, ...]] = ()  # in which its autopilot keeps an altitude, and so is not landing
     stream_timeout_s: ClassVar[float] = math.inf  # after a gap this long, steering must not take up again unasked
     signing_doubt: ClassVar[str] = ""  # why it may not be able to sign MAVLink

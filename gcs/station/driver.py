@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
 from typing import ClassVar, NamedTuple, TypeAlias
 
-from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
@@ -14,6 +13,7 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState
 from gcs.station.links.network import Network
+from gcs.trajectory.failsafes import Failsafe
 
 Procedure: TypeAlias = Generator[str | None, None, str]
 """Work that takes several exchanges. It yields to wait a tick, with any news, and returns its outcome in words."""

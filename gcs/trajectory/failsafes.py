@@ -39,7 +39,7 @@ class Failsafe(NamedTuple):
     timeout_s: float  # from the station's last heartbeat to the return
     turn_per_s: float  # its rate of turn for each radian that it is off course
     height_error_m: float
-    stand_in: bool = False  # its link is good enough for backup guidance
+    backup_guidance: bool = False  # its link is good enough for backup guidance
     level_return: LevelReturn | None = None
     speed_error_mps: float = 0.0  # by which it may miss its airspeed, beyond what holds for any aircraft
     wander_m: float = 0.0  # and its shape, if it keeps in step by flying off it
@@ -105,6 +105,6 @@ def guided_exits(
     noticed = lost_link(aircraft.assignment)
     return exits | {
         ExitTrigger.SILENCE: (*noticed, autopilot_return(returns_at_s)),
-        ExitTrigger.COMPANION: noticed if failsafe.stand_in else unsteered,
+        ExitTrigger.COMPANION: noticed if failsafe.backup_guidance else unsteered,
         ExitTrigger.DOWNLINK: noticed,
     }

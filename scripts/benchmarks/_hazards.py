@@ -43,7 +43,7 @@ HAZARDS = [
     ),
     Hazard(
         "home's sign is flipped in the height of a rally point",
-        "gcs/station/mavlink/as_read.py",
+        "gcs/station/mavlink/configuration.py",
         "self.home_m[2] + each.up_m",
         "-self.home_m[2] + each.up_m",
     ),

@@ -129,7 +129,7 @@ def opening(plan: Plan) -> Opening:
 class Feed:
     """Stands in for the channel. Sealed messages are decoded inside the frame, as they are from a station."""
 
-    listing = Listing(0, "rehearsal of ring", "", "", "")
+    listing = Listing(0, "rehearsal of ring", "", "", "", "rehearsal")
     connected = True
 
     def __init__(self) -> None:
@@ -276,8 +276,10 @@ def time_start(name: str, folder: Path, *arguments: str) -> None:
 def serve(count: int, speed: float, zero_unix_s: float) -> None:
     """Prepared snapshots through the real channel, on the wall clock. Time 0 is `zero_unix_s`."""
     plan = ring(count)
-    operation = Mock(opening=opening(plan), recorder=None, kind="rehearsal", watchers=[])
-    server = WindowServer(Mock(operation=operation, pace=SetPace(speed, paused=False)))
+    operation = Mock(
+        opening=opening(plan), recorder=None, kind="rehearsal", watchers=[], pace=SetPace(speed, paused=False)
+    )
+    server = WindowServer(operation)
     for step in range(round((time.time() - zero_unix_s) * speed / STEP_S), sys.maxsize):
         records = prepared(plan, step)
         time.sleep(max(zero_unix_s + step * STEP_S / speed - time.time(), 0))

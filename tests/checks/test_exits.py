@@ -137,6 +137,9 @@ def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
 
 def test_the_check_shows_each_exit_and_the_band_in_which_it_gives_way(tmp_path):
     plan = write_plan(tmp_path, polygon(2, 50), formation={"min_separation_m": 12})
-    assert "after 7 s on its curve; it gives way between 42 and 78 m" in gcs(tmp_path, "check", plan).stdout
+    assert (
+        "after 7 s on its curve; collision avoidance keeps it between 42 and 78 m"
+        in gcs(tmp_path, "check", plan).stdout
+    )
     first = json.loads(gcs(tmp_path, "check", plan, "--json").stdout)["fallbacks"][0]
     assert (first["parts_in_s"], first["gives_way_between_m"]) == (7, [42, 78])

@@ -10,14 +10,14 @@ from contextlib import ExitStack
 import numpy as np
 import psutil
 import pytest
+from gcs.checks.exits.flying import OnCurve, fly
 
 from gcs.autopilots.px4 import messages
 from gcs.autopilots.px4.messages import Mode
 from gcs.checks.autopilot_checks import checks_for
-from gcs.checks.exit_ways import ExitTrigger
-from gcs.checks.exits.flying import OnCurve, fly
 from gcs.checks.exits.judging import plan_air
 from gcs.station.fleet.status import AircraftStatus
+from gcs.trajectory.failsafes import ExitTrigger
 from scripts.harness.plans import make_plan, stack, write_plan
 from scripts.harness.processes import free_port, gcs, wait_until
 from scripts.harness.px4 import PLANS, eight_errors_m, flying, plan_named

@@ -4,7 +4,7 @@ from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters, 
 from gcs.autopilots.arduplane.station.failsafe import real_failsafe
 from gcs.checks.exits.judging import planned_failsafes
 from gcs.checks.return_needs import needed_rally_m
-from gcs.station.mavlink.as_read import VehicleConfiguration
+from gcs.station.mavlink.configuration import VehicleConfiguration
 from gcs.wire.rally import RallyPoint
 from scripts.harness.fakes import plan_of
 from scripts.harness.plans import make_plan, stack
@@ -72,7 +72,7 @@ def test_its_circles_have_the_radii_that_the_firmware_would_use(loiter_m, rtl_m,
 
 def test_its_own_time_out_tuning_and_link_replace_the_plans():
     failsafe = real(quick=False, FS_LONG_TIMEOUT=44, NAVL1_PERIOD=34)
-    assert (failsafe.timeout_s, failsafe.stand_in) == (44, False)
+    assert (failsafe.timeout_s, failsafe.backup_guidance) == (44, False)
     assert failsafe.turn_per_s == pytest.approx(real().turn_per_s / 2)
 
 

@@ -104,9 +104,9 @@ def test_correcting_the_aircraft_clears_the_no_go_at_once(breaches):
         ({"timeout_s": 99}, SETUP),
         ({"turn_per_s": 9}, SETUP),
         ({"height_error_m": 9}, GROUND),
-        ({"stand_in": False}, LINK),
+        ({"backup_guidance": False}, LINK),
         ({"turn_per_s": 0.1}, ROOM),
-        ({"turn_per_s": 0.1, "stand_in": False, "return_radius_m": 99}, f"{SETUP}, and {LINK}, and {ROOM}"),
+        ({"turn_per_s": 0.1, "backup_guidance": False, "return_radius_m": 99}, f"{SETUP}, and {LINK}, and {ROOM}"),
     ],
 )
 def test_only_a_breach_by_one_that_is_set_up_otherwise_is_told_with_the_remedy_that_fits(breaches, change, remedy):

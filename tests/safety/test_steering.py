@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from gcs.station.mavlink.steering import Steering
 
 from gcs.autopilots.arduplane.messages import ArduPlaneDialect
 from gcs.companion.guide import Guide
@@ -11,7 +12,6 @@ from gcs.station.fleet.state import AircraftState, Severity
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.arrivals import Arrival
-from gcs.station.mavlink.steering import Steering
 from gcs.station.mavlink.upload import Upload
 from gcs.wire.formation import LEAVING, Centre, NeighbourW, Order, Stop, Wish, from_tunnel
 from gcs.wire.mavlink import COMPANION_COMPONENT, mav

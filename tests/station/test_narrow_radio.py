@@ -126,7 +126,7 @@ def test_where_signatures_leave_no_room_to_stand_in_the_check_flies_that_exit_un
     monkeypatch.setattr(preflight, "breaches", lambda _, failsafes: flown.append(failsafes) or ())
     for signed in (False, True):
         check_plan(load_plan("one-radio"), signed)
-    assert [{each.stand_in for each in failsafes.values()} for failsafes in flown] == [{True}, {False}]
+    assert [{each.backup_guidance for each in failsafes.values()} for failsafes in flown] == [{True}, {False}]
 
 
 @pytest.mark.parametrize(("signed", "stands_in"), [(False, True), (True, False)])

@@ -90,14 +90,13 @@ def test_windows_is_asked_for_a_priority_below_normal(monkeypatch):
 def test_a_frozen_or_killed_window_changes_nothing_and_a_new_one_attaches(qt, processes):
     import signal
 
-    from gcs.runtime.runner import Runner
     from gcs.runtime.window_server import WindowServer
     from scripts.harness.flights import Watched
     from scripts.harness.plans import make_plan
     from scripts.harness.processes import wait_until
 
     flight = Watched(make_plan(sitl={"loss": 0.05}))
-    server = WindowServer(Runner(flight))
+    server = WindowServer(flight)
     try:
         window = processes.gcs("attach", "--from-station")
         wait_until(lambda: server.windows == 1)

@@ -53,7 +53,7 @@ class ArduPlaneChecks(MavlinkChecks):
             timeout_s=value["FS_LONG_TIMEOUT"],
             turn_per_s=turn_per_s(aircraft, *USUAL_NAVIGATION.values()),
             height_error_m=aircraft.traits.height_error_m,
-            stand_in=self.can_stand_in(aircraft, quick_link),
+            backup_guidance=self.allows_backup_guidance(aircraft, quick_link),
         )
 
     def exit_trajectories(self, aircraft: Aircraft, failsafe: Failsafe) -> dict[ExitTrigger, Trajectory]:

@@ -7,6 +7,8 @@ class ArduPlaneTraits(Traits):
     title = "ArduPlane"
     without_station = "each ArduPlane's link-loss failsafe now takes it to its rally point, even from its safety pilot"
 
-    runs_our_law = avoids_collisions = trims_speed = follows_moving_shape = changes_neighbours = sends_digests = True
+    runs_our_law = avoids_collisions = trims_speed = follows_moving_shape = changes_neighbours = sends_state_reports = (
+        True
+    )
     level_modes = ("GUIDED", "LOITER", "RTL", "CIRCLE")
     usual_height_error_m = BARO_DRIFT_M  # its height is counted from its home, which leaves only that

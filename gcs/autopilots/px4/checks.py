@@ -58,7 +58,7 @@ class Px4Checks(MavlinkChecks):
             timeout_s=value["COM_DL_LOSS_T"],
             turn_per_s=TURN_PER_S * aircraft.airframe.turn_gain,
             height_error_m=aircraft.traits.height_error_m,
-            stand_in=self.can_stand_in(aircraft, quick_link),
+            backup_guidance=self.allows_backup_guidance(aircraft, quick_link),
             level_return=LevelReturn(value["NAV_LOITER_RAD"], USUAL_HEIGHT_SLACK_M),
             speed_error_mps=_SPEED_ERROR_SHARE * aircraft.airframe.cruise_mps,
         )

@@ -25,7 +25,7 @@ from gcs.plan.plan import Plan
 from gcs.station.commands.formation_manager import FormationManager
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import Sample, Snapshot
-from gcs.station.monitors.nearest import closest_pair
+from gcs.station.monitors.airspace import closest_pair
 from gcs.wire.mavlink import Frame
 
 SNAPSHOT_HZ = 10

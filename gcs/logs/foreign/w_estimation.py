@@ -8,7 +8,7 @@ from gcs.guidance.route import Array, Route
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.vectors import Vector, combine, dot, wrap
 from gcs.logs.foreign.motion import FlownPath
-from gcs.station.formation.true_place import path_error_m
+from gcs.station.formation.edge_gauge import path_error_m
 
 _HEADING_M = 15.0  # how much nearer a strand must be to make up for running across the aircraft's course
 _ON_STRAND_M = 3.0

@@ -99,7 +99,7 @@ class PlanChanges:
         return [replace(each, level=Level.WARNING) if self._options.rehearsal else each for each in findings]
 
     def _live_exits(self, plan: Plan) -> LiveExits:
-        return LiveExits(plan, self._drivers)
+        return LiveExits(plan, self._drivers, self._options.signed)
 
     def _check(self, change: _Change) -> None:
         change.exits.work()

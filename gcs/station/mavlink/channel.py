@@ -9,8 +9,7 @@ from gcs.links.address import RADIO_BYTES_PER_S
 from gcs.links.packet import EVERYONE, Packet
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState, LinkState, Severity, Signal
-from gcs.station.links.byte_meter import ByteMeter
-from gcs.station.links.channel import Channel
+from gcs.station.links.channel import ByteMeter, Channel
 from gcs.station.links.outbox import Outbox, Priority
 from gcs.station.mavlink.link_fit import LinkFit
 from gcs.station.mavlink.uplink_queue import UplinkQueue

@@ -14,7 +14,6 @@ from functools import lru_cache
 from typing import ClassVar
 
 from gcs.checks import radio
-from gcs.checks.exit_ways import Failsafe
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.companion.commands import ANSWERS, Schedule
 from gcs.companion.guidance_loop import POSITION_TIMEOUT_S, GuidanceLoop
@@ -27,11 +26,11 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure, Vitals
 from gcs.station.fleet.state import STALE_S, Severity
 from gcs.station.fleet.status import STEERED
-from gcs.station.formation.true_place import path_error_m
+from gcs.station.formation.edge_gauge import path_error_m
 from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.arrivals import Arrival, Arrivals
-from gcs.station.mavlink.as_read import VehicleConfiguration
+from gcs.station.mavlink.configuration import VehicleConfiguration
 from gcs.station.mavlink.forward import Destination
 from gcs.station.mavlink.housekeeping import POSITION, Housekeeping
 from gcs.station.mavlink.missions import MissionClient
@@ -42,6 +41,7 @@ from gcs.station.mavlink.upload import Upload
 from gcs.station.monitors.readiness import ground_level
 from gcs.station.monitors.terrain import fall_from_home_m
 from gcs.trajectory import segments
+from gcs.trajectory.failsafes import Failsafe
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
 from gcs.wire.formation import (
@@ -924,7 +924,7 @@ class MavlinkDriver(Driver):
         sample = self.state.sample
         if sample is None or not self._is_steered() or self.obeys_another or not self._link_will_do():
             return False
-        if (self._failsafe is not None and not self._failsafe.stand_in) or not self._has_room_for_backup():
+        if (self._failsafe is not None and not self._failsafe.backup_guidance) or not self._has_room_for_backup():
             return False
         if self._backup:
             return True

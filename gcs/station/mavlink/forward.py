@@ -8,7 +8,7 @@ from gcs.autopilot_table import find_all
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState
 from gcs.station.fleet.status import OURS, AircraftStatus
-from gcs.station.links.forward import ForwardChannel
+from gcs.station.links.channel import ForwardChannel
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.wire.dialect import Dialect

@@ -77,7 +77,7 @@ class LiveExits:
         steps = []
         if any(real.height_error_m > planned.height_error_m for planned, real in pairs):
             steps.append("make site.ground_msl_m the elevation of the ground that they were armed on")
-        if any(planned.stand_in and not real.stand_in for planned, real in pairs):
+        if any(planned.backup_guidance and not real.backup_guidance for planned, real in pairs):
             steps.append("use a faster link, so that the station can give backup guidance")
         if any(real.turn_per_s < planned.turn_per_s for planned, real in pairs):
             steps.append("leave more room, since their autopilots are tuned to turn gently")

@@ -13,8 +13,8 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Steps, retry
 from gcs.station.fleet.context import StationContext
 from gcs.station.links.outbox import Priority
-from gcs.station.mavlink.as_read import SAME_PLACE_M
 from gcs.station.mavlink.channel import MavlinkChannel
+from gcs.station.mavlink.configuration import SAME_PLACE_M
 from gcs.station.mavlink.missions import MissionClient
 from gcs.station.mavlink.parameters import RALLY_FRAME, ParameterClient
 from gcs.wire import commands

@@ -5,23 +5,25 @@ import math
 from gcs.autopilots.arduplane.checks import ArduPlaneChecks, turn_per_s
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, roams_m
 from gcs.plan.plan import Plan
-from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
+from gcs.station.mavlink.configuration import VehicleConfiguration, tidied
 from gcs.trajectory.failsafes import Failsafe
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
 
 
-def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
+def real_failsafe(plan: Plan, id_: int, configuration: VehicleConfiguration) -> Failsafe:
     """Return the failsafe that the autopilot's own settings give.
 
     Return altitudes are above the aircraft's own home, so any error in its GPS altitude cancels.
     """
     aircraft = plan.aircraft[id_]
-    value = dict(as_read.parameters)
-    points_m = as_read.rally_m(plan.frame)
-    home_m = as_read.home_m
+    value = dict(configuration.parameters)
+    points_m = configuration.rally_m(plan.frame)
+    home_m = configuration.home_m
     roam_m = roams_m(plan, aircraft)
-    planned = as_read.doubted(plan, ArduPlaneChecks(plan, as_read.signed).failsafe(aircraft, as_read.quick_link))
+    planned = configuration.doubted(
+        plan, ArduPlaneChecks(plan, configuration.signed).failsafe(aircraft, configuration.quick_link)
+    )
     # A rally point counts only within a range, and the aircraft may be some way from its circle.
     limit_m = 1000 * value.get("RALLY_LIMIT_KM", 0) or math.inf
     ranges_m = [math.dist(point_m[:2], aircraft.assignment.fallback_m[:2]) for point_m in points_m]

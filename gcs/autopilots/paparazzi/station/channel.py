@@ -12,8 +12,7 @@ from gcs.links.packet import EVERYONE, Packet
 from gcs.plan.plan import Aircraft
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState, LinkState, Severity, Signal
-from gcs.station.links.byte_meter import ByteMeter
-from gcs.station.links.channel import Channel
+from gcs.station.links.channel import ByteMeter, Channel
 from gcs.station.links.outbox import Outbox, Priority
 from gcs.wire.formation import WireError
 

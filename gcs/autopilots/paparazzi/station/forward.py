@@ -13,7 +13,7 @@ from gcs.autopilots.paparazzi.wire.transports import Envelope, Pprz, PprzV1
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState
 from gcs.station.fleet.status import STEERED, AircraftStatus
-from gcs.station.links.forward import ForwardChannel
+from gcs.station.links.channel import ForwardChannel
 from gcs.station.links.outbox import Priority
 from gcs.wire.formation import WireError
 

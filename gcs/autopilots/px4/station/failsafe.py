@@ -5,18 +5,20 @@ import math
 from gcs.autopilots.px4.checks import Px4Checks
 from gcs.autopilots.px4.needs import RALLY_BEFORE_HOME
 from gcs.plan.plan import Plan
-from gcs.station.mavlink.as_read import VehicleConfiguration, tidied
+from gcs.station.mavlink.configuration import VehicleConfiguration, tidied
 from gcs.trajectory.failsafes import Failsafe, LevelReturn
 
 _AT_HOME_M = 10.0  # a rally point any nearer is ignored
 
 
-def real_failsafe(plan: Plan, id_: int, as_read: VehicleConfiguration) -> Failsafe:
+def real_failsafe(plan: Plan, id_: int, configuration: VehicleConfiguration) -> Failsafe:
     """Return the failsafe that the autopilot's own settings give."""
-    value = dict(as_read.parameters)
-    home_m = as_read.home_m
-    planned = as_read.doubted(plan, Px4Checks(plan, as_read.signed).failsafe(plan.aircraft[id_], as_read.quick_link))
-    points_m = as_read.rally_m(plan.frame)
+    value = dict(configuration.parameters)
+    home_m = configuration.home_m
+    planned = configuration.doubted(
+        plan, Px4Checks(plan, configuration.signed).failsafe(plan.aircraft[id_], configuration.quick_link)
+    )
+    points_m = configuration.rally_m(plan.frame)
     usable_m = [point_m for point_m in points_m if math.dist(point_m[:2], home_m[:2]) > _AT_HOME_M]
     if value["RTL_TYPE"] != RALLY_BEFORE_HOME or not usable_m:
         usable_m.append(home_m)

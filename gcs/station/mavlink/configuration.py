@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from gcs.checks.exit_ways import Failsafe
 from gcs.geo import Enu, LocalFrame
 from gcs.plan.plan import Plan
 from gcs.plan.traits import GPS_HEIGHT_ERROR_M
+from gcs.trajectory.failsafes import Failsafe
 from gcs.wire.rally import RallyPoint
 
 SAME_PLACE_M = 0.3
