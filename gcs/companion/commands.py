@@ -106,7 +106,7 @@ class Commands(ABC):
 
     @abstractmethod
     def steer(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
-        """Return the commands for one step. `ground_msl_m` is the site's elevation as this autopilot would report it."""
+        """Return the commands for one step. `ground_msl_m` is the site's elevation as this autopilot has it."""
 
     @abstractmethod
     def settle(self, assignment: Assignment, ground_msl_m: float) -> list[Message]:
