@@ -14,6 +14,8 @@ from gcs.autopilots.arduplane.simulated.parameters import field_parameters, fiel
 from gcs.plan.plan import Plan
 from gcs.sim.setup import Setup, set_up
 from gcs.wire import formation
+from gcs.wire.tunnel import from_tunnel, to_tunnel
+from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, Frame, compose, mav
 from gcs.wire.rally import RALLY, RallyPoint
 
@@ -26,7 +28,6 @@ class Dummy:
         plan = setup.plan
         id_ = setup.aircraft.id
         self.id = id_
-        self.steering = False
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", port))
         self.socket.setblocking(False)
@@ -38,7 +39,12 @@ class Dummy:
         self._companion = Encoder(id_, 191)
         self._mode = Mode.LOITER
         self._tag = 0
+        self._segment = SegmentKind.NONE
         self._target = (0, 0, 0.0)
+
+    @property
+    def steering(self) -> bool:
+        return self._segment.in_formation
 
     def _send(self, data: bytes) -> None:
         try:  # noqa: SIM105
@@ -58,26 +64,24 @@ class Dummy:
         if serial % 10 == self.id % 10:
             self._beat()
         self._say(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, time_ms, *self._place, 1200, 0, 0, 0))
-        report = formation.Report(self._tag, time_ms, 0, 0, 0, 0, 0, 12, 0, [serial * _W_STEP], [0.0])
-        data = self._companion.encode(formation.to_tunnel(report, 255, STATION_COMPONENT))
+        progress = formation.Progress(self._tag, [serial * _W_STEP], [0.0])
+        setpoints = formation.Setpoints(0, 0, 12)
+        report = formation.StateReport(time_ms, self._segment, 0, None, progress, setpoints, (0, 0, 0))
+        data = self._companion.encode(to_tunnel(report, 255, STATION_COMPONENT))
         sent_s = time.perf_counter()
         self._send(data)
         return sent_s
 
+    def obey(self, order: formation.Order) -> None:
+        self._segment = SegmentKind.FORMATION if order.command == formation.GuidanceCommand.STEER else SegmentKind.NONE
+        self._tag = formation.tag_of(order.checksum)
+        status = formation.Status(1, order.checksum, order.checksum, order.engagement, int(not self.steering), 2, 1)
+        report = formation.StateReport(0, self._segment, status=status)
+        self._send(self._companion.encode(to_tunnel(report, 255, STATION_COMPONENT)))
+
     def answer(self, frame: Frame) -> None:
-        message = (
-            frame.message
-            if frame.message_id != mav.MAVLINK_MSG_ID_TUNNEL
-            else formation.from_tunnel(frame, self.id, 191)
-        )
-        if isinstance(message, formation.Order):
-            self.steering = message.wish == formation.Wish.STEER
-            self._tag = formation.tag_of(message.checksum)
-            status = formation.Status(
-                1, message.checksum, message.checksum, message.engagement, int(not self.steering), 2, 1
-            )
-            self._send(self._companion.encode(formation.to_tunnel(status, 255, STATION_COMPONENT)))
-        elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
+        message = frame.message
+        if frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
             self._say(compose(mav.MAVLINK_MSG_ID_TIMESYNC, time.monotonic_ns(), message.ts1))
         elif frame.message_id == mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ and message.param_id in self._parameters:
             self._say(
@@ -152,12 +156,18 @@ def run_load(plan: Plan, port: int, tap: socket.socket | None, timed_s: float, o
             except OSError:
                 continue
             for frame in decoder.feed(data):
-                tunnel = frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL
-                message = formation.from_tunnel(frame, *frame.target) if tunnel else None
-                if isinstance(message, formation.Report | formation.NeighbourW):
-                    name = (getattr(message, "sender", frame.system), round(message.w[0] / _W_STEP))
-                    if name in sent_s:
-                        delays_s.append(at_s - sent_s[name])
+                message = from_tunnel(frame, *frame.target) if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL else None
+                found = []
+                if isinstance(message, formation.StateReport) and message.progress:
+                    found.append((frame.system, message.progress.w))
+                elif isinstance(message, formation.Uplink):
+                    for _, entry in message.entries:
+                        if isinstance(entry, formation.NeighbourW):
+                            found.append((entry.sender, entry.w))
+                        elif isinstance(entry, formation.Order):
+                            key.data.obey(entry)
                 elif key.data is not None and frame.message_id:
                     key.data.answer(frame)
+                names = ((sender, round(w[0] / _W_STEP)) for sender, w in found)
+                delays_s += [at_s - sent_s[name] for name in names if name in sent_s]
     return delays_s, len(sent_s) * (1 if tap is not None else 2)

@@ -1,5 +1,6 @@
 """What the companion needs of its computer: the time of one step, and the memory of `gcs onboard`."""
 
+import select
 import socket
 import statistics
 import tempfile
@@ -9,11 +10,13 @@ from pathlib import Path
 import psutil
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.companion.steering_loop import SteeringLoop
+from gcs.companion.guidance_loop import GuidanceLoop
 from gcs.plan.assignment import checksum
 from gcs.plan.loading import load_plan
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Status, Stop, from_tunnel, to_tunnel
+from gcs.wire.formation import GuidanceCommand, Order, Stop, Uplink
+from gcs.wire.tunnel import from_tunnel, to_tunnel
+from scripts.harness.fakes import chunks
 from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, clock_ms, compose, mav
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan
 from scripts.harness.processes import Processes, free_port
@@ -24,16 +27,17 @@ SPLINE = {"kind": "spline", "points_m": [[120, 0, 60], [0, 200, 60], [-200, 0, 7
 def step_time(name: str) -> None:
     """From a decoded position to the commands and the report, with a close neighbour to keep clear of."""
     times_s = []
-    step = SteeringLoop._position
+    step = GuidanceLoop.step
 
     def timed(*arguments):
         start_s = time.perf_counter()
-        step(*arguments)
+        report = step(*arguments)
         times_s.append(time.perf_counter() - start_s)
+        return report
 
-    SteeringLoop._position = timed
+    GuidanceLoop.step = timed
     Rehearsal(load_plan(name)).run(200)
-    SteeringLoop._position = step
+    GuidanceLoop.step = step
     print(f"one steering step, {name}: median {1000 * statistics.median(times_s):.3f} ms")
 
 
@@ -44,22 +48,22 @@ def steer(link: socket.socket, shape: dict, encoders: tuple[Encoder, Encoder]) -
     decoder = Decoder()
     data = plan.aircraft[1].assignment.to_bytes()
     boot = 0
+    steering = False
     steered = 0
-    starts = enumerate(range(0, len(data), CHUNK_BYTES))
-    chunks = [Chunk(checksum(data), len(data), number, data[at : at + CHUNK_BYTES]) for number, at in starts]
     lat_deg, lon_deg, msl_m = plan.frame.to_geodetic(120, 0, 60)
     place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000, 1200)
     for _ in range(100):
         link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, Mode.GUIDED, 4, 3)))
         link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, clock_ms(time.monotonic()), *place)))
-        for message in (Order(boot, checksum(data), 1, True), *chunks):
+        for message in (Uplink(5, [(1, Order(boot, checksum(data), 1, GuidanceCommand.STEER))]), *chunks(data)):
             link.send(station.encode(to_tunnel(message, 1, 191)))
         time.sleep(0.1)
-        status = None
-        while not isinstance(status, Status):
-            status = from_tunnel(decoder.feed(link.recv(1000))[0], 255, STATION_COMPONENT)
-        boot = status.boot
-        steered = steered + (status.stop == Stop.NONE and status.active == checksum(data))
+        while select.select([link], [], [], 0)[0]:
+            report = from_tunnel(decoder.feed(link.recv(1000))[0], 255, STATION_COMPONENT)
+            if status := getattr(report, "status", None):
+                boot = status.boot
+                steering = status.stop == Stop.NONE and status.active == checksum(data)
+        steered += steering
         if steered == 10:
             return
     raise SystemExit("the companion never steered")

@@ -8,7 +8,7 @@ from pathlib import Path
 from gcs.checks.link_budget import FULLEST_SHARE, link_budget
 from gcs.logs.reader import McapLog
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.wire.rates import LEAST_STAND_IN_HZ
+from gcs.wire.rates import LEAST_BACKUP_HZ
 from gcs.wire.signing import Signer
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.radios import LINK, astern, narrow_plan
@@ -53,8 +53,8 @@ def most_aircraft(bytes_per_s, frame_bytes, ends, signed):
         fleet = astern(count, link_bytes_per_s=bytes_per_s(count), link_frame_bytes=frame_bytes)
         partner = [{"id": 254, "airframe": "wing", "offset": 5}] * (count == 1)
         budget = link_budget(narrow_plan(fleet + partner, WIDE), LINK, signed)
-        stands_in = budget.pace is None or budget.spare_position_hz >= LEAST_STAND_IN_HZ
-        if not stands_in or max(budget.steady_needs) > FULLEST_SHARE * budget.bytes_per_s:
+        has_backup = budget.pace is None or budget.spare_position_hz >= LEAST_BACKUP_HZ
+        if not has_backup or max(budget.steady_needs) > FULLEST_SHARE * budget.bytes_per_s:
             return count - 1
     return ends
 

@@ -1,4 +1,4 @@
-"""Stand-ins and hand-made messages, for quick tests of one module at a time."""
+"""Fakes and hand-made messages, for quick tests of one module at a time."""
 
 import math
 from dataclasses import replace
@@ -10,8 +10,20 @@ from gcs.plan.assignment import ExitSchedule, checksum
 from gcs.station.driver import CommandFailed, Driver
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import Event
-from gcs.wire.formation import CHUNK_BYTES, Chunk, Order, Report, Status, Stop, Traffic, Wish
+from gcs.wire.formation import (
+    CHUNK_BYTES,
+    Chunk,
+    GuidanceCommand,
+    Order,
+    Progress,
+    Setpoints,
+    StateReport,
+    Status,
+    Stop,
+    Traffic,
+)
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, Encoder, compose, mav
+from gcs.wire.segment_kind import SegmentKind
 from scripts.harness.plans import SITE, make_plan, stack
 
 BOOT = 77
@@ -19,7 +31,8 @@ GROUND_M = SITE["ground_msl_m"]
 # As (position, velocity): on the plan's anticlockwise circle, and going clockwise round the holding circle.
 ON_CURVE = ((120, 0, 60), (0, 12, 0))
 ON_CIRCLE = ((450, 30, 80), (0, -12, 0))
-PARTING = ExitSchedule(wait_s=1, climb_s=2, separated_s=4, slowing_mps=2)
+SPEED_COMMANDS = (mav.MAV_CMD_GUIDED_CHANGE_SPEED, mav.MAV_CMD_DO_CHANGE_SPEED)
+EXIT_SCHEDULE = ExitSchedule(wait_s=1, climb_s=2, separated_s=4, slowing_mps=2)
 
 
 @cache
@@ -27,19 +40,25 @@ def plan_of(count=1, guidance="onboard"):
     return make_plan(stack(count, guidance=guidance))
 
 
+def plan_with(guidance="onboard", **changes):
+    """A plan whose aircraft 1 is `aircraft`."""
+    plan = plan_of(2, guidance)
+    return replace(plan, aircraft={**plan.aircraft, 1: aircraft(guidance, **changes)})
+
+
 def aircraft(guidance="onboard", **changes):
-    """Aircraft 1. It leaves by PARTING for a circle to the east of the shape, and 20 m above it."""
+    """Aircraft 1. It leaves by EXIT_SCHEDULE for a circle to the east of the shape, and 20 m above it."""
     planned = plan_of(2, guidance).aircraft[1]
-    own = {"exit": PARTING, "fallback_m": (400, 30, 80), "fallback_radius_m": 50, "floor_m": 20, "ceiling_m": 100}
+    own = {"exit": EXIT_SCHEDULE, "fallback_m": (400, 30, 80), "fallback_radius_m": 50, "floor_m": 20, "ceiling_m": 100}
     return replace(planned, assignment=planned.assignment.model_copy(update=own | changes))
 
 
-def share(**changes):
+def assignment_with(**changes):
     return aircraft(**changes).assignment
 
 
 def airframe(**changes):
-    return share().airframe.model_copy(update=changes)
+    return assignment_with().airframe.model_copy(update=changes)
 
 
 def new_context(now_s=100.0):
@@ -99,7 +118,7 @@ def steering_in(messages):
             found.banks_deg.append(math.degrees(2 * math.asin(each.fields.q[1])))
         elif each.message_id == mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT:
             found.ups_m.append(each.fields.alt - GROUND_M)
-        elif each.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG:
+        elif each.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and each.fields.command in SPEED_COMMANDS:
             found.airspeeds_mps.append(each.fields.param2)
     return found
 
@@ -110,7 +129,7 @@ def chunks(data):
 
 
 def order(**fields):
-    return Order(**{"boot": BOOT, "checksum": 0, "engagement": 1, "wish": Wish.STEER} | fields)
+    return Order(**{"boot": BOOT, "checksum": 0, "engagement": 1, "command": GuidanceCommand.STEER} | fields)
 
 
 def status(**fields):
@@ -118,15 +137,13 @@ def status(**fields):
     return Status(**idle | {"neighbours": 0, "turn_gain": 0.0} | fields)
 
 
-def report(tag, t_s, **fields):
-    errors = {"phi_east_m": 0.0, "phi_north_m": 0.0, "phi_up_m": 0.0}
-    wanted = {"bank_rad": 0.0, "climb_mps": 0.0, "airspeed_mps": 12.0, "avoiding": 0, "w": (0.0,), "w_rate": (0.1,)}
-    return Report(tag=tag, time_ms=round(t_s * 1000), **errors | wanted | fields)
+def report(tag, t_s, w=(0.0,), w_rate=(0.1,), setpoints=(0.0, 0.0, 12.0), segment=SegmentKind.FORMATION, avoiding=0):
+    return StateReport(round(t_s * 1000), segment, avoiding, None, Progress(tag, w, w_rate), Setpoints(*setpoints))
 
 
 def traffic(t_s, position_m, velocity_mps):
     """Aircraft 2, which flies straight on and is to be passed on its east."""
-    return Traffic(round(t_s * 1000), 2, False, *position_m, *velocity_mps, 0.0, 1.0, 0.0, 0.0)
+    return Traffic(round(t_s * 1000), 2, position_m, velocity_mps, 0.0, (1.0, 0.0, 0.0), yields=False)
 
 
 class FakeChannel:

@@ -1,11 +1,11 @@
-"""Logs of a narrow radio, on which each companion's digests take the place of its autopilot's streams."""
+"""Logs of a narrow radio, on which each companion's state reports take the place of its autopilot's streams."""
 
 import numpy as np
 import pytest
 
 from gcs.logs.foreign.frame_table import stamped
 from gcs.logs.foreign.tlog import tlog_frames
-from gcs.logs.narrow_link import packed_message
+from gcs.wire.tunnel import unwrap
 from gcs.logs.opening import open_logs
 from gcs.logs.reader import McapLog
 from gcs.logs.recorder import UP
@@ -62,7 +62,7 @@ def test_our_log_its_tlog_and_both_give_one_report_with_the_stations_alarms(narr
 
 
 @pytest.mark.parametrize("both_ways", [True, False])
-def test_another_stations_tlog_of_raw_digests_has_every_position_and_w(narrow, tmp_path, both_ways):
+def test_another_stations_tlog_of_raw_state_reports_has_every_position_and_w(narrow, tmp_path, both_ways):
     own, log = open_logs([narrow]), open_logs([overheard(narrow, tmp_path / "a.tlog", both_ways)], plan())
     assert (set(places(log)) >= set(places(own)), log.estimated, log.damage) == (True, False, [])
     assert log.snapshot_at(140).drift_m == pytest.approx(own.snapshot_at(140).drift_m, abs=0.5 if both_ways else 3)
@@ -75,7 +75,7 @@ def test_another_stations_tlog_of_raw_digests_has_every_position_and_w(narrow, t
     assert {each.link.round_trip_s is not None for each in figures.aircraft} == {both_ways}
 
 
-def test_exporting_again_adds_nothing_and_a_digest_gives_no_path_error_of_its_own(narrow, tmp_path):
+def test_exporting_again_adds_nothing_and_a_state_report_gives_no_path_error_of_its_own(narrow, tmp_path):
     write_tlog(open_logs([overheard(narrow, tmp_path / "a.tlog")]), tmp_path / "b.tlog")
     write_tlog(log := open_logs([tmp_path / "b.tlog"]), tmp_path / "c.tlog")
     first, second = ([frame.raw for _, frame in tlog_frames(tmp_path / name)] for name in ("b.tlog", "c.tlog"))
@@ -83,13 +83,13 @@ def test_exporting_again_adds_nothing_and_a_digest_gives_no_path_error_of_its_ow
     assert {each.phi_m is None for each in log.samples() if each.w and each.t_s > 100} == {True}
 
 
-def test_digests_that_make_no_sense_are_passed_over(narrow, tmp_path):
+def test_state_reports_that_make_no_sense_are_passed_over(narrow, tmp_path):
     frames = list(tlog_frames(overheard(narrow, tmp_path / "a.tlog")))
     sound = [(t_s, frame) for t_s, frame in frames if 60 < t_s < 70]
     with (tmp_path / "b.tlog").open("wb") as file:
         for seed, (t_s, frame) in enumerate(sound):
             file.write(stamped(round(1e15 + t_s * 1e6), frame.raw))
-            for mutant in mutants(frame.payload[6:], 5, seed) if packed_message(frame) else ():
+            for mutant in mutants(frame.payload[6:], 5, seed) if unwrap(frame) else ():
                 message = Message(frame.message_id, (frame.payload[:6] + mutant)[:133])
                 file.write(stamped(round(1e15 + t_s * 1e6), Encoder(frame.system, frame.component).encode(message)))
     samples = list(open_logs([tmp_path / "b.tlog"]).samples())

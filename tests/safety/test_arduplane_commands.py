@@ -6,11 +6,11 @@ from gcs.autopilots.arduplane.commands import ArduPlaneCommands
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.companion.commands import Demands
 from gcs.wire.mavlink import mav
-from scripts.harness.fakes import GROUND_M, airframe, framed, heartbeat, message, share, steering_in
+from scripts.harness.fakes import GROUND_M, airframe, assignment_with, framed, heartbeat, message, steering_in
 
 
 def steered(airspeeds_mps, every_s=0.1, **changes):
-    commands, own, sent = ArduPlaneCommands(), share(**changes), []
+    commands, own, sent = ArduPlaneCommands(), assignment_with(**changes), []
     for step, airspeed_mps in enumerate(airspeeds_mps):
         demands = Demands(step * every_s, None, math.radians(20), 64, 0, airspeed_mps)
         sent += commands.steer(own, demands, GROUND_M)
@@ -38,7 +38,7 @@ def test_a_changing_airspeed_goes_twice_a_second_and_a_steady_one_every_three(pe
 
 
 def test_it_is_left_at_its_own_height_and_at_cruise():
-    sent = ArduPlaneCommands().settle(share(), GROUND_M)
+    sent = ArduPlaneCommands().settle(assignment_with(), GROUND_M)
     assert {each.fields.target_system for each in sent} == {1}
     assert vars(steering_in(sent)) == {"banks_deg": [], "ups_m": [80], "airspeeds_mps": [12]}
 
@@ -46,7 +46,7 @@ def test_it_is_left_at_its_own_height_and_at_cruise():
 def test_an_airframe_with_no_range_of_speeds_is_never_sent_one():
     fixed = airframe(min_airspeed_mps=None, max_airspeed_mps=None)
     assert not steered([12], airframe=fixed).airspeeds_mps
-    assert not steering_in(ArduPlaneCommands().settle(share(airframe=fixed), GROUND_M)).airspeeds_mps
+    assert not steering_in(ArduPlaneCommands().settle(assignment_with(airframe=fixed), GROUND_M)).airspeeds_mps
 
 
 GUIDED_SPEED, PLAIN_SPEED = mav.MAV_CMD_GUIDED_CHANGE_SPEED, mav.MAV_CMD_DO_CHANGE_SPEED
@@ -61,7 +61,11 @@ def test_once_guided_change_speed_is_unsupported_the_other_goes_once_a_second_an
     commands, sent = ArduPlaneCommands(), []
     for step in range(26):
         demands = Demands(step / 10, None, 0, 64, 0, 13 + (step > 10) * step / 100)
-        speeds = [each.fields for each in commands.steer(share(), demands, GROUND_M) if hasattr(each.fields, "command")]
+        speeds = [
+            each.fields
+            for each in commands.steer(assignment_with(), demands, GROUND_M)
+            if hasattr(each.fields, "command")
+        ]
         sent += [(step, each.command, each.param1, each.param3) for each in speeds]
         assert not answer(commands, GUIDED_SPEED, "UNSUPPORTED")
     assert sent == [(0, GUIDED_SPEED, 0, 0), (10, PLAIN_SPEED, 0, -1), (20, PLAIN_SPEED, 0, -1)]

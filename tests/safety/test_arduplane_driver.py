@@ -5,12 +5,15 @@ import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.checks.exits.judging import planned_failsafes
-from gcs.checks.findings import no_go
+from gcs.checks.findings import Level, no_go
 from gcs.station.driver import CommandFailed
 from gcs.station.fleet.state import Severity
 from gcs.station.fleet.status import AircraftStatus
-from gcs.wire.mavlink import mav
-from scripts.harness.benches import DriverBench
+from gcs.wire.mavlink import COMPANION_COMPONENT, mav
+from gcs.wire.formation import StateReport
+from gcs.wire.tunnel import to_tunnel
+from gcs.wire.segment_kind import SegmentKind
+from scripts.harness.benches import STATION, DriverBench
 from scripts.harness.fakes import framed, heartbeat, message, said, status
 from scripts.harness.plans import SITE, make_plan, stack
 from scripts.harness.terrain import hill, hilly_site
@@ -28,7 +31,8 @@ PLAN, MOVED, PARKED = plan_with(), plan_with((-300, 0, 85)), plan_with(sitl={"pa
 
 
 def own_findings(bench):
-    return list(bench.driver.own_findings())
+    """Its findings, apart from those about the link and the companion."""
+    return [each for each in bench.driver.findings() if each.topic not in ("link", "upload")]
 
 
 def failure(bench, procedure):
@@ -71,32 +75,32 @@ def test_an_aircraft_is_a_go_only_once_its_parameters_home_and_rally_points_are_
 def test_without_its_home_or_its_rally_points_it_is_a_no_go(lost):
     bench = DriverBench(PLAN)
     bench.loses = lambda frame: frame.message_id == lost
-    assert own_findings(bench.fly(3.5)) == [no_go("parameters", "waiting for its home and its rally points", 1)]
+    assert own_findings(bench.fly(3.5)) == [no_go("parameters.waiting_for_home", "waiting for its home and its rally points", 1)]
 
 
 def test_an_aircraft_in_failsafe_flown_by_hand_or_unfenced_is_a_no_go():
     bench = DriverBench(PLAN).read().switched(Mode.FBWA)
     assert own_findings(bench) == [
-        no_go("mode", "is in FBWA; its safety pilot hands over by selecting LOITER or RTL", 1)
+        no_go("mode.with_pilot", "is in FBWA; its safety pilot hands over by selecting LOITER or RTL", 1)
     ]
     bench.switched(Mode.RTL).state.failsafe = True
     assert own_findings(bench) == [
-        no_go("mode", "is in failsafe, which would not fire a second time; wait for it to clear", 1)
+        no_go("mode.failsafe", "is in failsafe, which would not fire a second time; wait for it to clear", 1)
     ]
     bench.state.failsafe, bench.driver.tracker.fence_is_off = False, True
     text = "its fence is off; set FENCE_ENABLE to 1, since FENCE_AUTOENABLE does nothing after a hand launch"
-    assert own_findings(bench) == [no_go("fence", text, 1)]
+    assert own_findings(bench) == [no_go("fence.disabled", text, 1)]
     bench.state.armed = False
-    assert own_findings(bench) == [no_go("mode", "is not flying; the station never arms or launches", 1)]
+    assert own_findings(bench) == [no_go("mode.not_flying", "is not flying; the station never arms or launches", 1)]
 
 
 def test_its_parameters_rally_points_and_home_are_held_against_the_plan():
     bench = DriverBench(plan_with(parameters={"FS_LONG_TIMEOUT": 2})).read()
-    rally = bench.driver.rally
-    rally.points = [each._replace(above_home=False) for each in rally.points]
+    missions = bench.driver.missions
+    missions.rally_points = [each._replace(above_home=False) for each in missions.rally_points]
     timeout, point = own_findings(bench)
     assert (timeout.aircraft, "FS_LONG_TIMEOUT is 2; set it to 10," in timeout.text) == ((1,), True)
-    assert point == no_go("return", "has a rally point whose height is not above its home; run gcs setup --write", 1)
+    assert (point.code, point.level) == ("return.rally_frame", Level.NO_GO)
     too_low = make_plan(stack(1), site=SITE | {"ground_msl_m": 150})
     assert "height" in {each.topic for each in bench.driver.plan_findings(too_low)}
 
@@ -111,12 +115,12 @@ def test_its_return_is_over_its_own_home_and_counts_from_that_homes_height(gps_e
     assert failsafe.height_error_m == doubt_m
 
 
-def test_the_link_is_judged_fit_to_stand_in_over_only_while_the_aircraft_is_idle():
+def test_the_link_is_judged_fit_for_backup_guidance_only_while_the_aircraft_is_idle():
     bench = DriverBench(PLAN).read()
     for round_trip_s, idle, fit in [(0.9, False, True), (0.9, True, False), (0.8, True, True), (None, True, True)]:
         bench.state.round_trip_s = round_trip_s
         bench.driver.questions(idle)
-        assert bench.driver.steering.may_stand_in == fit
+        assert bench.driver.failsafe_for(PLAN).backup_guidance == fit
 
 
 def test_all_is_read_again_each_half_minute_while_idle_and_after_a_restart():
@@ -143,8 +147,8 @@ def test_its_mode_tells_whether_it_is_ours_holds_a_height_or_may_be_landing():
 
 def test_preparing_puts_it_in_guided_with_its_circle_set_and_its_height_unchanged():
     bench = DriverBench(PLAN).heard()
-    up_m = bench.twin.body.up_m
-    assert (bench.run(bench.driver.prepare()), bench.twin.mode) == ("ready", "GUIDED")
+    up_m = bench.simulated.body.up_m
+    assert (bench.run(bench.driver.prepare()), bench.simulated.mode) == ("ready", "GUIDED")
     assert bench.autopilot.target_m == pytest.approx([400, 30, up_m], abs=0.5)
     assert [each.param2 for each in bench.commands(SET_MODE)] == [Mode.GUIDED]
 
@@ -165,9 +169,11 @@ def test_guided_is_entered_afresh_unless_it_was_we_who_entered_it():
 
 def test_a_hold_leaves_it_on_its_own_circle_at_its_own_height_and_at_cruise():
     bench = guided()
-    bench.twin.body.wanted_airspeed_mps = 10
+    bench.simulated.body.wanted_airspeed_mps = 10
     assert bench.run(bench.driver.hold()) == "going to its holding circle at 85 m"
-    assert [*bench.autopilot.target_m, bench.twin.body.wanted_airspeed_mps] == pytest.approx([400, 30, 85, 12], abs=0.1)
+    assert [*bench.autopilot.target_m, bench.simulated.body.wanted_airspeed_mps] == pytest.approx(
+        [400, 30, 85, 12], abs=0.1
+    )
     assert bench.put((450, 30, 85)).run(bench.driver.hold()) == "on its holding circle at 85 m"
 
 
@@ -209,7 +215,7 @@ def test_an_aircraft_level_with_its_home_is_flying_where_the_terrain_is_far_belo
 def test_a_release_waits_until_it_is_on_its_circle_since_loiter_stays_where_it_is(place_m, there):
     bench = guided().put(place_m)
     next(release := bench.driver.release())
-    assert bench.fly(0.1).twin.mode == ("LOITER" if there else "GUIDED")
+    assert bench.fly(0.1).simulated.mode == ("LOITER" if there else "GUIDED")
     assert bench.put((450, 30, 85)).run(release) == "in LOITER at 85 m"
 
 
@@ -227,7 +233,7 @@ def test_a_release_gives_up_after_three_minutes_or_on_a_takeover():
 
 def test_a_return_of_one_that_is_not_ours_goes_straight_to_rtl():
     bench = DriverBench(PLAN).heard()
-    assert (bench.run(bench.driver.go_home()), bench.twin.mode) == ("in RTL", "RTL")
+    assert (bench.run(bench.driver.go_home()), bench.simulated.mode) == ("in RTL", "RTL")
 
 
 @pytest.mark.parametrize("mode", [Mode.RTL, Mode.LOITER])
@@ -236,8 +242,8 @@ def test_a_return_flies_the_exit_first_and_yields_to_any_change_of_mode_but_its_
     bench.driver.leave()
     home = bench.driver.go_home()
     next(home)
-    assert bench.fly(0.2).twin.mode == "GUIDED"
-    if bench.switched(mode).twin.mode == "RTL":
+    assert bench.fly(0.2).simulated.mode == "GUIDED"
+    if bench.switched(mode).simulated.mode == "RTL":
         assert bench.run(home) == "in RTL"
     else:
         assert failure(bench, home) == "it is now in LOITER"
@@ -247,7 +253,6 @@ def steered():
     bench = DriverBench(PLAN).heard()
     bench.run(bench.driver.prepare())
     bench.state.phase = AircraftStatus.FORMATION
-    bench.driver.steering.may_stand_in = False  # so that only the circle is sent
     bench.uplinked.clear()
     return bench
 
@@ -257,7 +262,7 @@ def test_a_circle_moved_by_an_edit_is_sent_once_and_read_back_with_no_change_of_
     assert not bench.fly(0.3).commands(CIRCLE)
     said(bench.context)
     edited(bench, MOVED).fly(0.6)
-    assert bench.autopilot.target_m == pytest.approx([-300, 0, bench.twin.body.up_m], abs=1)
+    assert bench.autopilot.target_m == pytest.approx([-300, 0, bench.simulated.body.up_m], abs=1)
     assert said(bench.context) == [(Severity.INFO, "upload", "it has confirmed its new holding circle", 1)]
     assert len(bench.commands(CIRCLE)) == 1
 
@@ -296,12 +301,12 @@ def test_with_rally_points_the_parameters_that_decide_their_use_are_read():
 def test_until_it_has_said_whether_it_is_a_quadplane_it_is_a_no_go_and_one_that_is_must_be_on_its_wings():
     bench = DriverBench(make_plan(stack(1), sitl={"parameters": {"Q_ENABLE": 1}}))
     bench.loses = lambda frame: frame.name == "EXTENDED_SYS_STATE"
-    assert own_findings(bench.fly(3.5)) == [no_go("parameters", "waiting to hear whether it is a QuadPlane", 1)]
+    assert own_findings(bench.fly(3.5)) == [no_go("parameters.waiting_for_kind", "waiting to hear whether it is a QuadPlane", 1)]
     bench.loses = lambda frame: False
     assert own_findings(bench.fly(3)) == []
     bench.hear(message("EXTENDED_SYS_STATE", vtol_state=mav.MAV_VTOL_STATE_TRANSITION_TO_FW))
     text = "is hovering, or its lift motors are helping; wait until it flies on its wings"
-    assert (own_findings(bench), own_findings(bench.fly(1.2))) == ([no_go("mode", text, 1)], [])
+    assert (own_findings(bench), own_findings(bench.fly(1.2))) == ([no_go("mode.hovering", text, 1)], [])
 
 
 @pytest.mark.parametrize(("lacks", "refused"), [(1, ""), (2, ", but it refused its cruising speed")])
@@ -309,9 +314,9 @@ def test_a_hold_sets_the_cruising_speed_by_either_command_and_says_if_it_could_n
     lacking = ["GUIDED_CHANGE_SPEED", "DO_CHANGE_SPEED"][:lacks]
     bench = DriverBench(make_plan(stack(1, sitl={"lacks_commands": lacking}))).read()
     bench.run(bench.driver.prepare())
-    bench.twin.body.wanted_airspeed_mps = 14
+    bench.simulated.body.wanted_airspeed_mps = 14
     assert bench.run(bench.driver.hold()).endswith(f" m{refused}")
-    assert bench.twin.body.wanted_airspeed_mps == (14 if refused else 12)
+    assert bench.simulated.body.wanted_airspeed_mps == (14 if refused else 12)
 
 
 @pytest.mark.parametrize("least_mps", [10, 11, 13])
@@ -321,7 +326,7 @@ def test_one_whose_exit_drops_back_must_be_able_to_slow_down(least_mps):
     plan = make_plan(fleet, shape, formation={"min_separation_m": 8}, sitl={"parameters": {"AIRSPEED_MIN": least_mps}})
     bench = DriverBench(plan).read()
     text = "its exit slows it to 10 m/s, which it would refuse; lower AIRSPEED_MIN to that"
-    assert (no_go("parameters", text, 1) in own_findings(bench)) == (least_mps > 10)
+    assert (no_go("parameters.exit_too_slow", text, 1) in own_findings(bench)) == (least_mps > 10)
     if least_mps > 12:
         with pytest.raises(
             CommandFailed, match=r"^its autopilot refuses a change of airspeed, and its exit needs one$"
@@ -331,7 +336,8 @@ def test_one_whose_exit_drops_back_must_be_able_to_slow_down(least_mps):
 
 def test_an_aircraft_that_another_station_steers_is_not_ours_to_command():
     bench = DriverBench(PLAN).read().switched(Mode.GUIDED)
-    bench.driver.companion.receive(status(stop=0, station=254 << 24))
+    report = StateReport(0, SegmentKind.FORMATION, status=status(stop=0, station=254 << 24))
+    bench.driver.receive(framed(to_tunnel(report, *STATION), 1, COMPANION_COMPONENT), bench.driver.aircraft.link, "1")
     assert not bench.driver.commandable
     with pytest.raises(CommandFailed, match=r"^it obeys another station, with system id 254$"):
         bench.run(bench.driver.go_home())

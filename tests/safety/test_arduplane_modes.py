@@ -46,7 +46,7 @@ def test_a_change_of_mode_is_repeated_until_a_heartbeat_shows_it():
     bench, modes = in_mode(Mode.LOITER)
     bench.loses = lambda frame: is_command(frame, SET_MODE) and len(bench.commands(SET_MODE)) < 3
     bench.run(modes.switch(Mode.GUIDED))
-    assert (bench.twin.mode, modes.mode, len(bench.commands(SET_MODE))) == ("GUIDED", Mode.GUIDED, 3)
+    assert (bench.simulated.mode, modes.mode, len(bench.commands(SET_MODE))) == ("GUIDED", Mode.GUIDED, 3)
     asked = [each.param1 for each in bench.commands(mav.MAV_CMD_REQUEST_MESSAGE)]
     assert asked.count(mav.MAVLINK_MSG_ID_HEARTBEAT) == 3
     assert not list(modes.switch(Mode.GUIDED))
@@ -63,15 +63,15 @@ def test_a_takeover_during_a_change_of_mode_wins_and_what_was_waiting_to_go_neve
     steps = modes.switch(Mode.GUIDED)
     next(steps)
     bench.autopilot.enter(Mode.FBWA)
-    bench.driver.channel.receive("1", b"".join(bench.twin.step(bench.context.now_s, 0.01, (0, 0))))
+    bench.driver.channel.receive("1", b"".join(bench.simulated.step(bench.context.now_s, 0.01, (0, 0))))
     assert failure(bench, steps) == "someone switched it to FBWA"
-    assert bench.fly(0.5).twin.mode == "FBWA"
+    assert bench.fly(0.5).simulated.mode == "FBWA"
 
 
 @pytest.mark.parametrize("with_height", [True, False])
 def test_the_autopilot_gets_its_circle_and_its_height_changes_only_when_asked(with_height):
     bench, modes = in_mode(Mode.GUIDED)
-    up_m = CIRCLE_M[2] if with_height else bench.twin.body.up_m
+    up_m = CIRCLE_M[2] if with_height else bench.simulated.body.up_m
     assert modes.circle is None
     bench.run(modes.fall_back(with_height))
     assert [*bench.autopilot.target_m, bench.autopilot.radius_m] == pytest.approx([400, 30, up_m, 70], abs=0.5)
@@ -122,11 +122,11 @@ def test_a_refusal_ends_the_command_and_is_put_in_words(number, result, words):
 
 def test_cruise_is_sent_until_it_is_answered():
     bench, modes = in_mode(Mode.GUIDED)
-    bench.twin.body.wanted_airspeed_mps = 10
+    bench.simulated.body.wanted_airspeed_mps = 10
     bench.hear(ack(SPEED))  # of an earlier speed
     bench.loses = lambda frame: is_command(frame, SPEED) and len(bench.commands(SPEED)) < 2
     bench.run(modes.cruise())
-    assert bench.twin.body.wanted_airspeed_mps == 12
+    assert bench.simulated.body.wanted_airspeed_mps == 12
 
 
 def test_a_command_that_is_never_answered_fails_by_name():

@@ -4,25 +4,32 @@ from types import SimpleNamespace
 import pytest
 
 from gcs.autopilots.arduplane.simulated.parameters import field_parameters
-from gcs.autopilots.arduplane.station.parameters import Parameters
+from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
+from gcs.station.mavlink.missions import MissionClient
+from gcs.wire.mavlink import mav
 from gcs.checks.findings import no_go, warning
 from gcs.sim.setup import set_up
-from scripts.harness.fakes import airframe, plan_of
+from scripts.harness.fakes import framed, message, plan_of
 
+CODES = {no_go: "parameters.unsafe", warning: "parameters.doubtful"}
 OLD_NAMES = {"RTL_ALTITUDE": "ALT_HOLD_RTL", "ROLL_LIMIT_DEG": "LIM_ROLL_CD", "SYSID_MYGCS": "MAV_GCS_SYSID"}
 
 
 def read(*without, **changes):
     """From an aircraft that `gcs setup` has written, at 100 s."""
-    parameters = Parameters()
+    parameters = ArduPlaneParameters(1, MissionClient(1, STORED_LISTS))
     for name, value in (field_parameters(set_up(plan_of(), 1)[1]) | changes).items():
         if name not in without:
-            parameters.receive(SimpleNamespace(param_id=name, param_value=value), 100)
+            parameters.receive(framed(message("PARAM_VALUE", param_id=name, param_value=value)), 100)
     return parameters
 
 
 def findings(parameters):
-    return list(parameters.findings(7, airframe(), 255, 12))
+    return list(parameters.findings(plan_of(), 255))
+
+
+def asked(parameters, now_s=100, reread_s=math.inf):
+    return {getattr(each.fields, "param_id", "") for each in parameters.requests(now_s, reread_s)}
 
 
 @pytest.mark.parametrize(
@@ -50,10 +57,10 @@ def test_an_aircraft_that_is_safely_set_up_is_a_go(changes):
         (no_go, "FS_LONG_ACTN", 0, "1, or it will not come home when the station is lost"),
         (no_go, "FS_LONG_TIMEOUT", 2.9, "12, or a few lost frames will send it home"),
         (no_go, "SYSID_MYGCS", 254, "255, or our heartbeats do not count"),
-        (no_go, "RTL_ALTITUDE", 0, "a height of its own, or it returns at the formation's"),
+        (no_go, "RTL_ALTITUDE", 0, "an altitude of its own, or it returns at the formation's"),
         (no_go, "RTL_CLIMB_MIN", 1, "0, or it returns by a way that has not been checked"),
         (no_go, "RTL_AUTOLAND", 1, "0 or 3, or it leaves its circle to land, past the others"),
-        (no_go, "ALT_OFFSET", -5, "0, or it flies that much above every height that it is sent"),
+        (no_go, "ALT_OFFSET", -5, "0, or it flies that much above every altitude that it is sent"),
         (no_go, "GUIDED_TIMEOUT", 0, "3, or a bank may be held for ever"),
         (warning, "FS_LONG_TIMEOUT", 25, "12, or it is slow to come home"),
         (warning, "GUIDED_TIMEOUT", 6, "3, or it holds a stale bank for long"),
@@ -63,7 +70,7 @@ def test_an_aircraft_that_is_safely_set_up_is_a_go(changes):
     ],
 )
 def test_an_unsafe_parameter_is_named_with_its_remedy_and_its_risk(level, name, value, advice):
-    assert findings(read(**{name: value})) == [level("parameters", f"{name} is {value}; set it to {advice}", 7)]
+    assert findings(read(**{name: value})) == [level(CODES[level], f"{name} is {value}; set it to {advice}", 1)]
 
 
 def test_a_polygon_that_is_not_switched_on_is_no_fence():
@@ -71,39 +78,39 @@ def test_a_polygon_that_is_not_switched_on_is_no_fence():
 
 
 def test_a_parameter_that_is_unread_or_not_a_number_is_waited_for():
-    waiting = no_go("parameters", "waiting for the parameters FS_LONG_ACTN, ALT_OFFSET", 7)
+    waiting = no_go("parameters.waiting", "waiting for the parameters FS_LONG_ACTN, ALT_OFFSET", 1)
     assert findings(read("FS_LONG_ACTN", ALT_OFFSET=math.nan)) == [waiting]
 
 
 def test_other_firmwares_names_are_read_in_our_units_and_shown_as_it_spells_them():
     parameters = read(*OLD_NAMES, ALT_HOLD_RTL=8000, LIM_ROLL_CD=3000, MAV_GCS_SYSID=255, UNRELATED=1)
     assert (parameters.values["RTL_ALTITUDE"], "UNRELATED" in parameters.values) == (80, False)
-    assert (parameters.factor("RTL_ALTITUDE"), parameters.factor("RTL_RADIUS")) == (0.01, 1)
+    assert (parameters.as_stored("RTL_ALTITUDE", 90), parameters.as_stored("RTL_RADIUS", 90)) == (9000, 90)
     assert [each.text.split()[0] for each in findings(parameters)] == ["LIM_ROLL_CD"]
-    assert "ALT_HOLD_RTL" in parameters.to_ask(131, reread=True)
+    assert "ALT_HOLD_RTL" in asked(parameters, 131, 30)
 
 
 def test_it_tries_the_other_name_from_the_third_round_and_gives_up_on_an_optional_one_after_five():
     parameters = read("RTL_ALTITUDE", "RTL_RADIUS")
-    rounds = [set(parameters.to_ask(100, reread=False)) for _ in range(6)]
+    rounds = [asked(parameters) for _ in range(6)]
     assert all(each >= {"RTL_ALTITUDE", "RTL_RADIUS"} and "FENCE_TYPE" not in each for each in rounds)
     assert ["ALT_HOLD_RTL" in each for each in rounds] == [False] * 2 + [True] * 4
     assert ["GUIDED_TIMEOUT" in each for each in rounds] == [True] * 5 + [False]
-    assert "GUIDED_TIMEOUT" not in read(GUIDED_TIMEOUT=3).to_ask(100, reread=False)
+    assert "GUIDED_TIMEOUT" not in asked(read(GUIDED_TIMEOUT=3))
 
 
 def test_the_rally_parameters_are_needed_only_of_an_aircraft_with_rally_points():
     parameters = read("RALLY_LIMIT_KM")
     assert not parameters.missing
-    parameters.has_rally_points = True
+    parameters.expects_rally_points = True
     assert parameters.missing == ["RALLY_LIMIT_KM"]
-    assert "RALLY_LIMIT_KM" in parameters.to_ask(100, reread=False)
+    assert "RALLY_LIMIT_KM" in asked(parameters)
 
 
 @pytest.mark.parametrize(("now_s", "idle", "again"), [(130, True, False), (131, True, True), (131, False, False)])
 def test_a_parameter_is_read_again_after_half_a_minute_but_never_in_formation(now_s, idle, again):
-    asked = read("RTL_RADIUS").to_ask(now_s, idle)
-    assert ("FENCE_TYPE" in asked, "RTL_RADIUS" in asked) == (again, True)
+    names = asked(read("RTL_RADIUS"), now_s, 30 if idle else math.inf)
+    assert ("FENCE_TYPE" in names, "RTL_RADIUS" in names) == (again, True)
 
 
 @pytest.mark.parametrize(
@@ -113,6 +120,6 @@ def test_a_parameter_is_read_again_after_half_a_minute_but_never_in_formation(no
 def test_a_quadplane_must_return_and_circle_on_its_wings(name, why):
     wrong, unread = read(**{name: 1}), read(name)
     assert findings(wrong) == findings(unread) == []
-    wrong.hovers = unread.hovers = True
-    assert findings(wrong) == [no_go("parameters", f"{name} is 1; set it to 0, or {why}", 7)]
-    assert (unread.missing, name in unread.to_ask(100, False)) == ([name], True)
+    wrong.vtol_state = unread.vtol_state = mav.MAV_VTOL_STATE_FW
+    assert findings(wrong) == [no_go("parameters.unsafe", f"{name} is 1; set it to 0, or {why}", 1)]
+    assert (unread.missing, name in asked(unread)) == ([name], True)

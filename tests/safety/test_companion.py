@@ -4,33 +4,24 @@ import pytest
 
 from gcs.companion.companion import Companion
 from gcs.plan.assignment import checksum
-from gcs.wire.formation import (
-    CHUNK_BYTES,
-    LEAVING,
-    PAYLOAD_TYPE,
-    VERSION,
-    Chunk,
-    Order,
-    Receipt,
-    Refusal,
-    Report,
-    Status,
-    Stop,
-    Wish,
-    from_tunnel,
-    to_tunnel,
-)
+from gcs.wire.formation import VERSION, GuidanceCommand, Order, Receipt, Refusal, StateReport, Stop, Uplink
 from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, compose, heartbeat, mav
+from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.signing import Signer
+from gcs.wire.tunnel import FIRST_STATUS, PAYLOAD_TYPE, from_tunnel, to_tunnel, unwrap
+from scripts.harness.fakes import chunks
 from scripts.harness.readings import stacked_plan
 
 DATA = stacked_plan(1).aircraft[1].assignment.to_bytes()
-CHUNKS = [
-    Chunk(checksum(DATA), len(DATA), n, DATA[at : at + CHUNK_BYTES])
-    for n, at in enumerate(range(0, len(DATA), CHUNK_BYTES))
-]
-OURS, OTHER, FIRST_RELEASE = (255, STATION_COMPONENT), (254, STATION_COMPONENT), (255, 190)
+CHUNKS = chunks(DATA)
+OURS = (255, STATION_COMPONENT)
+OTHER = (254, STATION_COMPONENT)
+FIRST_RELEASE = (255, 190)
 PLACE = [round(each * unit) for each, unit in zip(stacked_plan(1).frame.to_geodetic(120, 0, 60), (1e7, 1e7, 1000))]
+
+
+def reports_in(frames, station=OURS):
+    return [each for frame in frames if isinstance(each := from_tunnel(frame, *station), StateReport)]
 
 
 class Aboard:
@@ -45,8 +36,10 @@ class Aboard:
         answers = (from_tunnel(frame, *sender) for frame in self.hear(sender, to_tunnel(message, 1, 191)))
         return [each for each in answers if each is not None]
 
-    def order(self, sender=OURS, token=5, wish=Wish.STEER, engagement=1):
-        return self.tell(sender, Order(9, checksum(DATA), engagement, wish, (), token))[-1]
+    def order(self, sender=OURS, token=5, command=GuidanceCommand.STEER, engagement=1):
+        """Send an order. Return the status that a rival is answered with, or else the one that will be reported."""
+        answers = self.tell(sender, Uplink(token, [(1, Order(9, checksum(DATA), engagement, command))]))
+        return answers[-1].status if answers else self.companion.loop.status(token)
 
     def fly(self, for_s):
         """All that it sends meanwhile."""
@@ -59,7 +52,7 @@ class Aboard:
         return frames
 
     def engaged(self):
-        self.order(wish=Wish.STOP, engagement=0)
+        self.order(command=GuidanceCommand.STOP, engagement=0)
         for chunk in CHUNKS:
             self.tell(OURS, chunk)
         self.fly(1)
@@ -70,14 +63,15 @@ class Aboard:
 @pytest.mark.parametrize("rival", [OTHER, OURS])
 def test_another_station_is_told_who_is_in_command_and_is_not_obeyed_even_with_the_same_ids(rival):
     aboard = Aboard().engaged()
-    status = aboard.order(rival, 6, Wish.STOP)
+    status = aboard.order(rival, 6, GuidanceCommand.STOP)
     assert (status.stop, status.station) == (Stop.NONE, 5)
     assert aboard.tell(OTHER, CHUNKS[0]) == []
-    assert Report in {type(from_tunnel(frame, *OURS)) for frame in aboard.fly(1)}
+    assert any(each.progress for each in reports_in(aboard.fly(1)))
     for _ in range(6):
         aboard.fly(1)
-        status = aboard.order(rival, 6, Wish.STOP)
-    assert (status.stop, status.station) == (Stop.NO_STATION | LEAVING, 5), "the rival does not hide the loss of ours"
+        status = aboard.order(rival, 6, GuidanceCommand.STOP)
+    assert (status.stop, status.station) == (Stop.NO_STATION, 5), "the rival does not hide the loss of ours"
+    assert aboard.companion.loop.segment is SegmentKind.HOLD
 
 
 def test_with_nothing_being_flown_a_new_station_takes_over_once_the_old_has_been_silent_for_five_seconds():
@@ -117,7 +111,7 @@ def test_a_station_of_another_version_is_never_obeyed_and_is_told_which_to_updat
     aboard = Aboard()
     aboard.hear(FIRST_RELEASE, heartbeat(mav.MAV_TYPE_GCS, version))
     (answer,) = aboard.hear(FIRST_RELEASE, compose(mav.MAVLINK_MSG_ID_TUNNEL, 1, 191, PAYLOAD_TYPE, 1, [4] + [0] * 127))
-    assert isinstance(from_tunnel(answer, *FIRST_RELEASE), Status)
+    assert (unwrap(answer), answer.target) == (FIRST_STATUS, FIRST_RELEASE)
     assert aboard.tell(FIRST_RELEASE, CHUNKS[0]) == [Refusal(checksum(DATA), words.encode())]
     assert (aboard.companion.problem, aboard.companion.bad_messages) == (words, 1)
     aboard.hear(OURS, heartbeat(mav.MAV_TYPE_GCS, VERSION))
@@ -125,12 +119,11 @@ def test_a_station_of_another_version_is_never_obeyed_and_is_told_which_to_updat
     aboard.engaged()
 
 
-@pytest.mark.parametrize("broken", ["_steer", "tick"])
+@pytest.mark.parametrize("broken", ["step", "tick"])
 def test_an_error_of_its_own_stops_the_steering_and_is_reported_at_once(broken):
     aboard = Aboard().engaged()
     setattr(aboard.companion.loop, broken, lambda *_: [][0])
-    (status, *_) = [each for frame in aboard.fly(0.5) if isinstance(each := from_tunnel(frame, *OURS), Status)]
-    assert status.stop == Stop.CRASHED
+    assert reports_in(aboard.fly(0.5))[0].status.stop == Stop.CRASHED
     assert aboard.companion.problem.startswith("internal error, so steering has stopped: IndexError(")
     assert "SET_ATTITUDE_TARGET" not in {frame.name for frame in aboard.fly(2)}
 
@@ -138,18 +131,21 @@ def test_an_error_of_its_own_stops_the_steering_and_is_reported_at_once(broken):
 def test_shutting_down_stops_the_steering_and_says_so():
     aboard = Aboard().engaged()
     (frame,) = Decoder().feed(b"".join(aboard.companion.shut_down(aboard.now_s)))
-    assert from_tunnel(frame, *OURS).stop == Stop.ORDERED
+    assert from_tunnel(frame, *OURS).status.stop == Stop.ORDERED
 
 
 def test_with_a_key_it_signs_all_that_it_sends_and_ignores_what_is_not_signed():
     def signer():
         return Signer(bytes(32), 1.8e9)
 
-    companion, order = Companion(1, 9, signer()), to_tunnel(Order(9, 0, 0, Wish.STOP), 1, 191)
+    companion, order = (
+        Companion(1, 9, signer()),
+        to_tunnel(Uplink(5, [(1, Order(9, 0, 0, GuidanceCommand.STOP))]), 1, 191),
+    )
     assert companion.receive(Encoder(*OURS).encode(order), 500) == []
-    assert Decoder(signer()).feed(b"".join(companion.tick(500)), 500)[0].name == "HEARTBEAT"
-    answers = companion.receive(Encoder(*OURS, signer()).encode(order, 900), 900)
-    assert (Decoder(signer()).feed(b"".join(answers), 900)[0].name, companion.problem) == ("TUNNEL", "")
+    assert [each.name for each in Decoder(signer()).feed(b"".join(companion.tick(500)), 500)] == ["HEARTBEAT"]
+    answers = companion.receive(Encoder(*OURS, signer()).encode(order, 900), 900) + companion.tick(900)
+    assert (Decoder(signer()).feed(b"".join(answers), 900)[-1].name, companion.problem) == ("TUNNEL", "")
 
 
 def test_another_aircrafts_autopilot_on_a_shared_radio_does_not_stop_it():
@@ -168,7 +164,7 @@ def test_the_autopilots_answers_change_the_speed_command_and_refusals_are_report
         assert not aboard.order().speed_refused
         aboard.hear((1, 1), compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAV_CMD_DO_CHANGE_SPEED, mav.MAV_RESULT_FAILED))
     assert aboard.order().speed_refused
-    aboard.order(wish=Wish.STOP)
+    aboard.order(command=GuidanceCommand.STOP)
     assert mav.MAV_CMD_DO_CHANGE_SPEED in {getattr(each.message, "command", 0) for each in aboard.fly(7)}, "its cruise"
 
 

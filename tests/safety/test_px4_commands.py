@@ -11,10 +11,10 @@ from gcs.autopilots.px4.messages import Mode
 from gcs.companion.commands import Arrival, Demands
 from gcs.wire.commands import NotFinite
 from gcs.wire.mavlink import Decoder, Encoder, compose, mav
-from gcs.wire.telemetry import bank_and_pitch_rad, read_wind
+from gcs.wire.telemetry import bank_and_pitch_rad, readings_in
 from scripts.harness.plans import make_plan, stack
 
-SHARE = make_plan(stack(1, airframe="px4-wing")).aircraft[1].assignment
+ASSIGNMENT = make_plan(stack(1, airframe="px4-wing")).aircraft[1].assignment
 PATH, POSE = mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT, mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
 ACK = compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAV_CMD_REQUEST_MESSAGE, 0)
 
@@ -27,16 +27,16 @@ def attitude_target(quaternion, thrust=0.8):
     return framed(compose(mav.MAVLINK_MSG_ID_ATTITUDE_TARGET, 0, 0, quaternion, 0, 0, 0, thrust))
 
 
-def steer(commands, t_s=0.0, bank_deg=0.0, airspeed_mps=12.0, after_s=0.05, wind_mps=(0, 0), share=SHARE):
+def steer(commands, t_s=0.0, bank_deg=0.0, airspeed_mps=12.0, after_s=0.05, wind_mps=(0, 0), assignment=ASSIGNMENT):
     """Its nose is to the east."""
     arrival = Arrival(after_s, 30, 40, 12 + wind_mps[0], wind_mps[1], *wind_mps)
     demands = Demands(t_s, arrival, math.radians(bank_deg), 70, 0, airspeed_mps)
-    return {message.message_id: message.fields for message in commands.steer(share, demands, 200)}
+    return {message.message_id: message.fields for message in commands.steer(assignment, demands, 200)}
 
 
 def test_the_line_passes_through_the_aircraft_at_its_height_above_the_sea():
     path = steer(Px4Commands())[PATH]
-    assert SHARE.site.frame().to_enu(path.lat_int / 1e7, path.lon_int / 1e7, 0)[:2] == pytest.approx((30, 40), abs=0.02)
+    assert ASSIGNMENT.site.frame().to_enu(path.lat_int / 1e7, path.lon_int / 1e7, 0)[:2] == pytest.approx((30, 40), abs=0.02)
     assert (path.alt, path.coordinate_frame, path.type_mask) == (270, mav.MAV_FRAME_GLOBAL_INT, 0x0C00)
 
 
@@ -98,21 +98,21 @@ def test_a_companion_that_is_not_steering_sends_nothing_but_to_clear_a_freeze():
     commands, good, bad = Px4Commands(), attitude_target([1, 0, 0, 0]), attitude_target([math.nan] * 4)
     for frame, answers in ((good, []), (bad, [POSE]), (good, [POSE]), (framed(ACK), [])):
         commands.heard(frame)
-        assert [message.message_id for message in commands.rescue(SHARE, frame)] == answers
+        assert [message.message_id for message in commands.rescue(ASSIGNMENT, frame)] == answers
 
 
 @pytest.mark.parametrize(("wanted_mps", "written_mps"), [(12.45, 13), (13.5, 13.5), (10.5, 10.5)])
 def test_its_cruising_speed_is_never_written_outside_the_airframes_range(wanted_mps, written_mps):
     written = steer(Px4Commands(), airspeed_mps=wanted_mps)[mav.MAVLINK_MSG_ID_PARAM_SET]
     assert (written.param_id, written.param_value) == ("FW_AIRSPD_TRIM", pytest.approx(written_mps))
-    assert [message.fields.param_value for message in Px4Commands().put_back(SHARE)] == [12]
+    assert [message.fields.param_value for message in Px4Commands().put_back(ASSIGNMENT)] == [12]
 
 
 def test_with_no_range_no_parameter_is_ever_written():
-    airframe = SHARE.airframe.model_copy(update={"min_airspeed_mps": None, "max_airspeed_mps": None})
-    share = SHARE.model_copy(update={"airframe": airframe})
-    assert mav.MAVLINK_MSG_ID_PARAM_SET not in steer(Px4Commands(), airspeed_mps=13, share=share)
-    assert Px4Commands().put_back(share) == []
+    airframe = ASSIGNMENT.airframe.model_copy(update={"min_airspeed_mps": None, "max_airspeed_mps": None})
+    assignment = ASSIGNMENT.model_copy(update={"airframe": airframe})
+    assert mav.MAVLINK_MSG_ID_PARAM_SET not in steer(Px4Commands(), airspeed_mps=13, assignment=assignment)
+    assert Px4Commands().put_back(assignment) == []
 
 
 @pytest.mark.parametrize(("value", "raw"), [(2, "02000000"), (-1, "ffffffff"), (0, "00000000")])
@@ -132,4 +132,5 @@ def test_only_an_armed_fixed_wing_px4_in_offboard_is_steered(change, obeyed):
 
 @pytest.mark.parametrize(("north_mps", "wind_mps"), [(3, (-2, 3)), (math.nan, None), (math.inf, None)])
 def test_its_wind_is_read_as_east_and_north_unless_it_is_not_finite(north_mps, wind_mps):
-    assert read_wind(compose(mav.MAVLINK_MSG_ID_WIND_COV, 0, north_mps, -2).fields) == wind_mps
+    (wind,) = readings_in(framed(compose(mav.MAVLINK_MSG_ID_WIND_COV, 0, north_mps, -2)))
+    assert (wind if wind.is_known else None) == wind_mps

@@ -1,4 +1,4 @@
-"""When a companion sends a digest, and what is in it."""
+"""When a companion sends a state report, and what is in it."""
 
 import math
 from itertools import pairwise
@@ -6,32 +6,48 @@ from itertools import pairwise
 import pytest
 
 from gcs.companion.reporter import Reporter
-from gcs.wire.digest import Expander
-from gcs.wire.formation import Report, Status, Stop
-from gcs.wire.mavlink import Frame, compose, mav
+from gcs.wire.formation import MESSAGE_BYTES, Status, Stop
 from gcs.wire.rates import Pace
+from gcs.wire.segment_kind import SegmentKind
+from gcs.wire.state_report import unpack_report
+from gcs.wire.telemetry import Gps, Home, Position
+from gcs.wire.vehicle import Vehicle
+from scripts.harness.fakes import report
 
 STEERING = Status(1, 2, 2, 1, Stop.NONE, 2, 1.0)
+NARROW = Pace(0.7, 0.3)
 
 
 def sent(
-    for_s=7, turn_rps=lambda t_s: 0.2, slip=lambda t_s: 0.0, crowded=False, status=lambda t_s: STEERING, heard_s=99
+    for_s=7,
+    turn_rps=lambda t_s: 0.2,
+    slip=lambda t_s: 0.0,
+    crowded=False,
+    status=lambda t_s: STEERING,
+    heard_s=99,
+    pace=NARROW,
+    coordinates=1,
 ):
-    """Each digest of an aircraft that is circling: its time, and what it says."""
-    reporter, expander, heading_rad, found = Reporter(), Expander(), 0.0, []
-    reporter.pace = Pace(0.7, 0.3)
+    """Each state report of an aircraft that is circling, after its time."""
+    vehicle = Vehicle()
+    reporter = Reporter(vehicle)
+    reporter.pace = pace
+    heading_rad = 0.0
+    found = []
     for step in range(10 * for_s):
         t_s = step / 10
         heading_rad += turn_rps(t_s) / 10
-        velocity = round(1200 * math.cos(heading_rad)), round(1200 * math.sin(heading_rad)), 0
-        messages = [
-            compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, 100 * step, 10**8, 10**8, 60_000, 60_000, *velocity)
-        ]
-        messages += [compose(mav.MAVLINK_MSG_ID_GPS_RAW_INT, 0, 3 * (t_s < 3))] * (t_s < 4)
-        for message in messages * (t_s < heard_s):
-            reporter.hear(Frame(1, 1, 0, *message, b""), t_s)
-        report = Report(2, 100 * step, 0, 0, 0, 0, 0, 12, 0, [0.1 * t_s + slip(t_s)], [0.1])
-        found += [(t_s, expander.expand(each)) for each in reporter.condensed([], status(t_s), report, crowded, t_s)]
+        if t_s < heard_s:
+            velocity_mps = (12 * math.cos(heading_rad), 12 * math.sin(heading_rad), 0)
+            fixes = [Gps(100 * step, 3 * (t_s < 3), 12, 60, 1)] * (t_s < 4)
+            for reading in (*fixes, Home(0), Position(100 * step, 10, 10, 60, velocity_mps, None)):
+                vehicle.take(reading, t_s)
+            guided = report(2, t_s, [0.1 * t_s + slip(t_s)] * coordinates, [0.1] * coordinates)
+            packed = reporter.at_position(status(t_s), SegmentKind.FORMATION, guided, crowded, t_s)
+        else:
+            packed = reporter.between_positions(status(t_s), SegmentKind.FORMATION, t_s)
+        assert all(len(each) <= MESSAGE_BYTES for each in packed)
+        found += [(t_s, unpack_report(each)) for each in packed]
     return found
 
 
@@ -59,16 +75,26 @@ def test_a_surprise_or_another_aircraft_nearby_brings_the_next_one_sooner_but_ne
 
 def test_the_end_of_steering_is_told_at_once_and_three_times():
     found = sent(status=lambda t_s: STEERING._replace(stop=Stop.NONE if t_s < 2.5 else Stop.ORDERED))
-    told_s = [t_s for t_s, said in found if STEERING._replace(stop=Stop.ORDERED) in said.from_companion]
+    told_s = [t_s for t_s, said in found if said.status == STEERING._replace(stop=Stop.ORDERED)]
     assert told_s == [2.5, 3.2, 3.9]
 
 
 def test_a_lost_fix_is_told_in_the_next_one_and_old_news_is_never_passed_on():
-    gps = [
-        (t_s, each.fields.fix_type) for t_s, said in sent(12) for each in said.from_autopilot if each.message_id == 24
-    ]
+    gps = [(t_s, each.fix_type) for t_s, said in sent(12) for each in said.readings if isinstance(each, Gps)]
     assert next(t_s for t_s, fix in gps if not fix) == 3.1
     assert gps[-1][0] < 6.5
     silent = [said for t_s, said in sent(heard_s=3) if t_s >= 3]
     assert len(silent) > 3
-    assert all(said == ([STEERING], []) for said in silent)
+    assert {(said.status, said.progress, said.readings) for said in silent} == {(STEERING, None, ())}
+
+
+def test_on_a_fast_link_it_reports_at_a_steady_rate_and_leaves_the_telemetry_to_the_autopilot():
+    found = sent(3, crowded=True, pace=Pace.fast(5))
+    assert times_s(found) == [2.0, 2.2, 2.4, 2.6, 2.8]
+    assert not any(said.readings for _, said in found)
+
+
+def test_a_report_too_large_for_a_frame_is_split_with_its_w_first():
+    (_, first), (_, second), *_ = sent(1, slip=lambda t_s: 1e9 + 0.1, coordinates=8)
+    assert (len(first.progress.w), first.readings) == (8, ())
+    assert (second.status, Position in map(type, second.readings)) == (STEERING, True)

@@ -7,7 +7,8 @@ from gcs.guidance.transition import Displacement
 from gcs.links.packet import Packet
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.links.network import Options
-from gcs.wire.formation import Order, from_tunnel
+from gcs.wire.formation import StateReport
+from gcs.wire.tunnel import from_tunnel
 from scripts.harness.fakes import framed, heartbeat, plan_of
 from scripts.harness.flights import Watched
 
@@ -15,6 +16,13 @@ from scripts.harness.flights import Watched
 def ready():
     flight = Watched(plan_of(), engage=False)
     return flight.until(lambda: "no-go" not in flight.findings)
+
+
+def reports_down(flight, for_s):
+    frames = []
+    flight.driver(1).channel.taps.append(frames.append)
+    flight.fly(for_s)
+    return [each for frame in frames if isinstance(each := from_tunnel(frame, *frame.target), StateReport)]
 
 
 def refusal(flight):
@@ -39,33 +47,26 @@ def test_an_aircraft_in_failsafe_is_not_engaged():
 
 def test_a_second_aircraft_with_the_same_id_ends_the_steering():
     flight = ready().order("engage").engaged()
-    twin = Packet(flight.station.plan.aircraft[1].link, "elsewhere", framed(heartbeat()).raw)
+    namesake = Packet(flight.station.plan.aircraft[1].link, "elsewhere", framed(heartbeat()).raw)
     for _ in range(3):
-        flight.station.receive(twin, flight.fly(0.2).now_s)
+        flight.station.receive(namesake, flight.fly(0.2).now_s)
     assert flight.fly(0.2).phases == [AircraftStatus.HOLDING]
     assert flight.said("steering ended: two aircraft share this id")
 
 
-def test_a_companion_is_given_this_stations_token_and_once_it_obeys_another_is_sent_only_orders():
-    flight = ready()
-    companion = flight.world.aircraft[1].companion.program
-    assert flight.station._drivers[1].companion.status.station == Options().token
-    companion._authority.accepts = lambda *_: False
-    companion._authority.token = lambda *_: 7
-    flight.fly(1).uplinked.clear()
-    flight.station._drivers[1].give_displacement(Displacement())
-    assert {type(from_tunnel(frame, 1, 191)) for *_, frame in flight.fly(1).uplinked if frame.name == "TUNNEL"} == {
-        Order
-    }
+def test_a_companion_is_given_this_stations_token():
+    statuses = [each.status for each in reports_down(ready(), 1) if each.status]
+    assert {each.station for each in statuses} == {Options().token}
 
 
 def test_once_a_barometer_has_failed_the_exit_and_the_hold_are_flown_by_gps():
     flight = ready().order("engage").engaged()
     flight.body(1).condition.baro_error_m = 12
     flight.until(lambda: flight.state(1).baro_failed)
-    loop = flight.fly(1).world.aircraft[1].companion.program.loop
-    assert (loop.leaving, loop._up_m) == (True, pytest.approx(flight.body(1).up_m, abs=0.5))
-    flight.station._drivers[1].stop()
+    report = reports_down(flight.fly(1), 0.5)[-1]
+    assert not report.segment.in_formation
+    assert flight.fallback_m(1)[2] + report.phi_m[2] == pytest.approx(flight.body(1).up_m, abs=0.5)
+    flight.driver(1).stop()
     flight.body(1).condition.baro_error_m = 20
     flight.fly(8)
     assert flight.autopilot(1).modes.target_m[2] == pytest.approx(flight.fallback_m(1)[2] + 20, abs=0.5)

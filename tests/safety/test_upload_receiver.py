@@ -3,7 +3,7 @@ import pytest
 from gcs.companion.upload_receiver import UploadReceiver
 from gcs.plan.assignment import checksum
 from gcs.wire.formation import CHUNK_BYTES, MAX_CHUNKS, Chunk, Receipt, Refusal
-from scripts.harness.fakes import airframe, chunks, share
+from scripts.harness.fakes import airframe, assignment_with, chunks
 
 
 def last_answer(receiver, pieces):
@@ -11,13 +11,13 @@ def last_answer(receiver, pieces):
 
 
 def test_nothing_is_staged_until_every_piece_has_come_in_whatever_order():
-    receiver, data = UploadReceiver(1), share().to_bytes()
+    receiver, data = UploadReceiver(1), assignment_with().to_bytes()
     first, *rest = chunks(data)
     receipt = last_answer(receiver, [*reversed(rest), *rest])
     assert (receipt.checksum, int.from_bytes(receipt.have, "little")) == (checksum(data), 2 ** (len(rest) + 1) - 2)
     assert (receiver.staged, receiver.staged_checksum) == (None, 0)
     receiver.take(first)
-    assert (receiver.staged, receiver.staged_checksum) == (share(), checksum(data))
+    assert (receiver.staged, receiver.staged_checksum) == (assignment_with(), checksum(data))
 
 
 @pytest.mark.parametrize(
@@ -31,13 +31,13 @@ def test_a_receipt_has_a_bit_for_each_piece_and_an_impossible_piece_gets_none(co
 
 def test_a_spoiled_upload_is_dropped_whole_and_taken_again():
     receiver = UploadReceiver(1)
-    first, *rest = chunks(share().to_bytes())
+    first, *rest = chunks(assignment_with().to_bytes())
     spoiled = first._replace(data=bytes(CHUNK_BYTES))
     assert not any(last_answer(receiver, [spoiled, *rest]).have)
     assert receiver.staged is None
     last_answer(receiver, [first, *rest])
     assert any(receiver.take(spoiled).have)
-    assert receiver.staged == share()
+    assert receiver.staged == assignment_with()
 
 
 @pytest.mark.parametrize(
@@ -49,10 +49,10 @@ def test_a_spoiled_upload_is_dropped_whole_and_taken_again():
     ],
 )
 def test_a_refused_plan_displaces_nothing_and_does_not_bar_the_next(change, reason):
-    receiver, bad = UploadReceiver(1), share(**change).to_bytes()
-    last_answer(receiver, chunks(share().to_bytes()))
+    receiver, bad = UploadReceiver(1), assignment_with(**change).to_bytes()
+    last_answer(receiver, chunks(assignment_with().to_bytes()))
     refusal = last_answer(receiver, chunks(bad) * 2)
-    assert (type(refusal), refusal.checksum, receiver.staged) == (Refusal, checksum(bad), share())
+    assert (type(refusal), refusal.checksum, receiver.staged) == (Refusal, checksum(bad), assignment_with())
     assert reason in refusal.reason.decode()
-    assert isinstance(last_answer(receiver, chunks(share(floor_m=30).to_bytes())), Receipt)
+    assert isinstance(last_answer(receiver, chunks(assignment_with(floor_m=30).to_bytes())), Receipt)
     assert receiver.staged.floor_m == 30

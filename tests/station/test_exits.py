@@ -104,7 +104,10 @@ def test_an_order_to_leave_is_repeated_until_the_companion_is_seen_to_act():
     assert loop.steering
     flight.fly(0.4)
     assert loop.leaving
-    assert sum(order.wish == Wish.LEAVE and t_s >= began_s for t_s, order in to_companion(flight, 1, Order)) > 5
+    assert (
+        sum(order.command == GuidanceCommand.EXIT and t_s >= began_s for t_s, order in to_companion(flight, 1, Order))
+        > 5
+    )
 
 
 @pytest.mark.parametrize("seed", [0, *long(1, 2)])

@@ -43,7 +43,7 @@ def test_eight_share_1600_bytes_a_second_and_keep_their_minimum_when_a_companion
     tracks = flight.truth(15)
     shape_m = plan.aircraft[2].assignment.route.samples.points_m[:, :2]
     assert max(np.hypot(*(shape_m - row[1:3]).T).min() for row in tracks[2]) < 2
-    assert len(flight.said("the station is steering it")) == 1
+    assert len(flight.said("backup guidance is steering it")) == 1
     assert closest_m(flight.truth(130, 0.5)) > 10
     flight.world.inject(Fault(kind="station", at_s=flight.now_s))
     assert closest_m(flight.truth(60, 0.5)) > 10
@@ -61,9 +61,9 @@ def test_the_clocks_are_related_in_the_lulls_of_a_busy_narrow_link():
     fleet = astern(3, link=None)
     fleet[1]["link_bytes_per_s"] = 400
     flight = Watched(narrow_plan(fleet), 3001).fly(100)
-    clock, true_s = flight.station._drivers[2].tracker.clock, flight.autopilot(2).instruments.uptime_at_zero_s
+    clock, true_s = flight.driver(2).tracker.clock, flight.autopilot(2).instruments.uptime_at_zero_s
     errors_s = [clock.to_remote(0) - true_s for _ in range(5) if flight.fly(20)]
-    assert np.abs(errors_s).max() < 0.05  # an answer may still wait behind a digest
+    assert np.abs(errors_s).max() < 0.05  # an answer may still wait behind a state report
 
 
 def test_the_streams_come_back_when_a_signed_companion_dies_and_go_again_when_it_is_back():
@@ -114,14 +114,14 @@ def test_the_check_says_what_a_narrow_link_gives_up_or_that_it_will_not_do(count
 @pytest.mark.parametrize(
     ("side_m", "bytes_per_s", "level"), [(20, 1600, Level.NO_GO), (60, 1600, Level.WARNING), (20, 3000, Level.WARNING)]
 )
-def test_a_tight_formation_needs_a_link_with_room_for_giving_way_as_it_joins(side_m, bytes_per_s, level):
+def test_a_tight_formation_needs_a_link_with_room_for_collision_avoidance_as_it_joins(side_m, bytes_per_s, level):
     fleet = polygon(8, side_m, link=LINK, link_bytes_per_s=bytes_per_s)
     found = list(radio_findings(make_plan(fleet, formation={"min_separation_m": 12}), signed=False))
     assert verdict(found) is level
     assert any("space them further apart" in each.text for each in found) == (level is Level.NO_GO)
 
 
-def test_where_signatures_leave_no_room_to_stand_in_the_check_flies_that_exit_unaided(monkeypatch):
+def test_where_signatures_leave_no_room_for_backup_guidance_the_check_flies_that_exit_unaided(monkeypatch):
     flown = []
     monkeypatch.setattr(preflight, "breaches", lambda _, failsafes: flown.append(failsafes) or ())
     for signed in (False, True):
@@ -129,12 +129,12 @@ def test_where_signatures_leave_no_room_to_stand_in_the_check_flies_that_exit_un
     assert [{each.backup_guidance for each in failsafes.values()} for failsafes in flown] == [{True}, {False}]
 
 
-@pytest.mark.parametrize(("signed", "stands_in"), [(False, True), (True, False)])
-def test_the_station_allows_for_signatures_before_it_counts_on_standing_in(signed, stands_in):
+@pytest.mark.parametrize(("signed", "has_backup"), [(False, True), (True, False)])
+def test_the_station_allows_for_signatures_before_it_counts_on_backup_guidance(signed, has_backup):
     plan = make_plan(astern(2, link=None, link_bytes_per_s=2300))
     flight = Watched(plan, signer=Signer(bytes(32), 1.8e9) if signed else None).engaged()
     flight.world.inject(Fault(kind="companion", aircraft=1, at_s=flight.now_s))
-    assert bool(flight.fly(8).said("the station is steering it")) == stands_in
+    assert bool(flight.fly(8).said("backup guidance is steering it")) == has_backup
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,9 @@ import pytest
 from gcs.guidance.timing import TimedW
 from gcs.links.packet import Packet
 from gcs.station.links.outbox import Outbox, Priority
-from gcs.wire.formation import NeighbourW, Report, from_tunnel, tag_of, to_tunnel
+from gcs.wire.formation import NeighbourW, Uplink, tag_of
+from gcs.wire.tunnel import from_tunnel, to_tunnel
+from scripts.harness.fakes import report
 from gcs.wire.mavlink import STATION_COMPONENT, Encoder
 from scripts.harness import measure
 from scripts.harness.flights import Watched
@@ -14,8 +16,9 @@ from scripts.harness.plans import make_plan, stack
 
 def relayed(flight, since_s=0.0):
     """(time, receiver, message) for each w that went up a link."""
-    found = ((t_s, frame.target[0], from_tunnel(frame, frame.target[0], 191)) for t_s, _, frame in flight.uplinked)
-    return [each for each in found if isinstance(each[2], NeighbourW) and each[0] >= since_s]
+    found = ((t_s, from_tunnel(frame, *frame.target)) for t_s, _, frame in flight.uplinked if t_s >= since_s)
+    entries = ((t_s, *each) for t_s, batch in found if isinstance(batch, Uplink) for each in batch.entries)
+    return [each for each in entries if isinstance(each[2], NeighbourW)]
 
 
 def test_w_crosses_the_edges_of_the_graph_and_no_others():
@@ -39,9 +42,8 @@ def test_a_link_too_narrow_for_every_w_carries_the_newest_and_starves_nobody():
     plan = make_plan(stack(7), formation={"graph": "star", "rate_hz": 10}, sitl={"bytes_per_s": 1700})
     flight = Watched(plan).engaged().fly(20)
     to_hub = [(t_s, message) for t_s, receiver, message in relayed(flight, flight.now_s - 10) if receiver == 1]
-    uptime_s = flight.autopilot(1).instruments.uptime_at_zero_s
     assert 100 < len(to_hub) < 0.8 * 6 * 10 * 10
-    assert max(t_s + uptime_s - message.time_ms / 1000 for t_s, message in to_hub) < 0.5
+    assert max(t_s - message.time_ms / 1000 for t_s, message in to_hub) < 0.5
     assert flight.state(1).neighbours_heard == 6
 
 
@@ -52,14 +54,14 @@ def test_a_cycle_spread_evenly_round_the_lap_still_gathers():
         body, angle_rad = flight.body(id_), id_ * math.pi / 2
         body.east_m, body.north_m = 120 * math.cos(angle_rad), 120 * math.sin(angle_rad)
         body.heading_rad = angle_rad + math.pi / 2
-        flight.world.aircraft[id_].companion.program.loop._guide.start(0.0, [angle_rad + math.tau * 5 * id_])
+        flight.world.aircraft[id_].companion.program.loop.start([angle_rad + math.tau * 5 * id_])
     assert measure.apart_m(measure.unshifted(flight.fly(260).truth(10), 10)) < 1
 
 
 def test_noise_and_a_w_that_is_not_finite_are_counted_and_never_relayed():
     flight = Watched(make_plan(sitl={"corruption": 0.05})).engaged().fly(5)
-    tag = tag_of(flight.world.aircraft[1].companion.program.loop._active)
-    poison = to_tunnel(Report(tag, 2**30, 0, 0, 0, 0, 0, 0, 0, [math.nan], [0.1]), 255, STATION_COMPONENT)
+    tag = tag_of(flight.world.aircraft[1].companion.program.loop.status().active)
+    poison = to_tunnel(report(tag, 1e6, [math.nan]), 255, STATION_COMPONENT)
     flight.station.receive(Packet("radio:1", "", bytes(300) + Encoder(1, 191).encode(poison)), flight.now_s)
     flight.fly(150)
     assert flight.state(1).bad_messages == 1
