@@ -10,6 +10,8 @@ import pytest
 
 from gcs.checks.autopilot_checks import checks_for
 from gcs.checks.exits.judging import STARTS, plan_air, planned_failsafes
+from gcs.checks.findings import Level, verdict
+from gcs.checks.preflight import formation_findings
 from gcs.checks.track import Track, plan_air_mps
 from gcs.plan.sitl import Fault
 from gcs.runtime.forking import CAN_FORK, in_a_copy
@@ -34,8 +36,7 @@ MIDDLE_FIRST = [entry | {"id": id_} for entry, id_ in zip(stack(3, 14), (2, 1, 3
 TIME_OUT = '<exception cond="datalink_time > 4" deroute="Standby"/>'
 # Over the longest flight here, a barometer drifts by no more than the 1 m that a plan assumes.
 ERRORS = SENSOR_ERRORS | {"baro_spread_mps": 0.0015}
-# PX4's altitude is its receiver's, and this receiver keeps within the 4 m that a plan assumes.
-GPS_ALTITUDE = {"height_spread_m": 1, "gps_wander_m": 0.7}
+GENTLE_EIGHT = EIGHT | {"z": "80 - 10*cos(2*w)"}  # for an airframe that sinks slowly
 FAULTS = {ExitTrigger.SILENCE: "link", ExitTrigger.DOWNLINK: "downlink", ExitTrigger.COMPANION: "companion"}
 
 
@@ -58,8 +59,8 @@ FLEETS = {
     },
     "arduplane that drops back": {"aircraft": MIDDLE_FIRST, "shape": OVAL | {"direction": -1}},
     "large arduplane from the ground": pair("arduplane-sitl", "ground", LARGE_EIGHT),
-    "px4": pair("px4-wing", sitl=GPS_ALTITUDE),
-    "px4 from the ground": pair("px4-wing", "ground", sitl=GPS_ALTITUDE),
+    "px4": pair("px4-wing", shape=GENTLE_EIGHT),
+    "px4 from the ground": pair("px4-wing", "ground", shape=GENTLE_EIGHT),
     "paparazzi": pair("paparazzi-wing", shape=OVAL),
     "trimmed paparazzi": pair("paparazzi-wing-trimmed", shape=OVAL),
     "stock paparazzi": pair("paparazzi-stock", shape=OVAL),
@@ -98,6 +99,8 @@ def windy_plan(seed, formation=APART, sitl=(), **tables):
 
 
 def formed(plan, seed):
+    """An envelope holds only for a shape that the aircraft can fly."""
+    assert verdict(formation_findings(plan)) is not Level.NO_GO
     flight = Watched(plan, seed)
     return flight.until(lambda: flight.figures.formed_at_s is not None, 500).fly(20)
 
