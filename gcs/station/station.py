@@ -57,17 +57,17 @@ class Station:
         self.options = options or Options()
         self._context = context = StationContext(plan.frame)
         self._motion = ShapeMotion(context)
-        self._drivers, self._channels = assemble(plan, self.options, context, self._motion)
-        self._states = {id_: driver.state for id_, driver in self._drivers.items()}
-        self._plans = PlanChanges(plan, plan_findings, self._drivers, context, self.options, self._follow_plan)
+        self.drivers, self._channels = assemble(plan, self.options, context, self._motion)
+        self._states = {id_: driver.state for id_, driver in self.drivers.items()}
+        self._plans = PlanChanges(plan, plan_findings, self.drivers, context, self.options, self._follow_plan)
         self._commander = Commander(
-            self._drivers,
+            self.drivers,
             context,
             lambda ids: self._plans.slots.starts(self._states, ids, context.now_s, context.displacement_m),
         )
-        self._airspace = Airspace(self._drivers, context)
-        self._health = Health(self._drivers, context)
-        self._altitudes = AltitudeMonitor(self._drivers, context)
+        self._airspace = Airspace(self.drivers, context)
+        self._health = Health(self.drivers, context)
+        self._altitudes = AltitudeMonitor(self.drivers, context)
         self._coverage: Coverage | None = None
         self.alerts = Alerts(context)
         self._follow_plan(plan)
@@ -95,7 +95,7 @@ class Station:
     @property
     def needed(self) -> bool:
         """Whether some aircraft is in the middle of an exit that would go wrong if the station stopped now."""
-        return any(driver.needs_station for driver in self._drivers.values())
+        return any(driver.needs_station for driver in self.drivers.values())
 
     @property
     def airborne(self) -> list[int]:
@@ -103,7 +103,7 @@ class Station:
         now_s = self._context.now_s
         return [
             id_
-            for id_, driver in self._drivers.items()
+            for id_, driver in self.drivers.items()
             if driver.airborne and driver.state.silent_for_s(now_s) < _GONE_S
         ]
 
@@ -130,14 +130,14 @@ class Station:
         fleet in the middle of a check, or between a check and what it decides.
         """
         self._context.now_s = now_s
-        for driver in self._drivers.values():
+        for driver in self.drivers.values():
             yield driver.tick
         yield self._commander.tick
         yield self._plans.tick
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - _EARLY_S:
             self._snapshot_at_s = now_s
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_limits, self._adapt_plan)
-            for at in range(0, len(self._drivers), _WATCHED_AT_ONCE):
+            for at in range(0, len(self.drivers), _WATCHED_AT_ONCE):
                 yield partial(self._raise_alerts, self._health.alerts(self.plan, slice(at, at + _WATCHED_AT_ONCE)))
             for at in range(0, len(self._relay.edges), _WATCHED_AT_ONCE):
                 yield partial(self._relay.measure, slice(at, at + _WATCHED_AT_ONCE))
@@ -185,8 +185,8 @@ class Station:
     def stop_ground_guidance(self, ids: Iterable[int]) -> None:
         """Stop steering these aircraft through their exits. Their autopilots are then sent to their holding circles."""
         for id_ in ids:
-            if self._drivers[id_].needs_station:
-                self._drivers[id_].stop()
+            if self.drivers[id_].needs_station:
+                self.drivers[id_].stop()
 
     def link_problem(self, link: str, problem: str) -> None:
         """Record why a link is down. `problem` is empty once it is open again."""
@@ -201,8 +201,8 @@ class Station:
     def act(self, action: Action, command: Command | None = None) -> None:
         """Begin an operator command. `command` is given its result."""
         command = command or Command()
-        ids = list(dict.fromkeys(action.aircraft or self._drivers))
-        if unknown := [id_ for id_ in ids if id_ not in self._drivers]:
+        ids = list(dict.fromkeys(action.aircraft or self.drivers))
+        if unknown := [id_ for id_ in ids if id_ not in self.drivers]:
             text = f"{action.verb}: the plan has no aircraft {unknown[0]}"
             self.say(Severity.WARNING, "command.unknown_aircraft", text)
             command.finish(Status.REFUSED, "command.unknown_aircraft", text)
@@ -233,7 +233,7 @@ class Station:
     def _check(self) -> tuple[list[Finding], Checklist]:
         plans = self._plans
         exits = list(plans.exits.findings())
-        found = list(live_findings(self.plan, self._drivers, self._context, self.options.rehearsal))
+        found = list(live_findings(self.plan, self.drivers, self._context, self.options.rehearsal))
         found += self._motion.findings(self.plan)
         if plans.busy:
             found.append(no_go("upload.changing_plan", "a new plan is being uploaded"))
@@ -254,7 +254,7 @@ class Station:
         area = plan.file.coverage
         if area is None or self._coverage is None or (plan.phase.routes, area) != (old.phase.routes, old.file.coverage):
             self._coverage = Coverage(plan, area.swath_m) if area else None
-        self._relay = Relay(plan, self._plans.slots, self._drivers, self._context)
+        self._relay = Relay(plan, self._plans.slots, self.drivers, self._context)
         self._context.on_w = self._relay.pass_on
         self._forming = Forming(plan, self._context.now_s)
         self.alerts.expect_errors()
@@ -274,11 +274,11 @@ class Station:
         if self.plan.file.motion is not None or any(context.drift.velocity_mps):
             if alert := self._motion.step(self.plan, any(state.phase in STEERED for state in states)):
                 self.alerts.raise_alert(alert)
-            for driver in self._drivers.values() if self._rounds % 2 else ():
+            for driver in self.drivers.values() if self._rounds % 2 else ():
                 driver.give_displacement(context.drift)
 
     def _keep_apart(self) -> None:
-        self._wind_mps = fleet_wind_mps(driver.state for driver in self._drivers.values() if is_monitored(driver))
+        self._wind_mps = fleet_wind_mps(driver.state for driver in self.drivers.values() if is_monitored(driver))
         self._raise_alerts(self._airspace.keep_apart(self.plan, self._wind_mps))
 
     def _raise_alerts(self, alerts: Iterable[Alert]) -> None:
@@ -298,7 +298,7 @@ class Station:
         for id_ in self._airspace.near_fence(plan, self._wind_mps) if plan.fence else ():
             text = "about to breach the fence, so it is turning for its holding circle"
             self._commander.break_off(id_, text, "fence.turned_away", at_once=True)
-        for id_ in must_turn_away(plan, self._drivers, self._context.now_s, self._wind_mps):
+        for id_ in must_turn_away(plan, self.drivers, self._context.now_s, self._wind_mps):
             text = "heading into rising ground; sent to hold"
             self._commander.break_off(id_, text, "floor.turned_away", at_once=True)
 

@@ -14,10 +14,10 @@ from gcs.autopilots.arduplane.simulated.parameters import field_parameters, fiel
 from gcs.plan.plan import Plan
 from gcs.sim.setup import Setup, set_up
 from gcs.wire import formation
-from gcs.wire.tunnel import from_tunnel, to_tunnel
-from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, Frame, compose, mav
 from gcs.wire.rally import RALLY, RallyPoint
+from gcs.wire.segment_kind import SegmentKind
+from gcs.wire.tunnel import from_tunnel, to_tunnel
 
 _VTOL_STATE = mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE
 _W_STEP = 1e-7  # far less than a lap in all

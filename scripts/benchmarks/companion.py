@@ -15,9 +15,9 @@ from gcs.plan.assignment import checksum
 from gcs.plan.loading import load_plan
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.wire.formation import GuidanceCommand, Order, Stop, Uplink
+from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, clock_ms, compose, mav
 from gcs.wire.tunnel import from_tunnel, to_tunnel
 from scripts.harness.fakes import chunks
-from gcs.wire.mavlink import STATION_COMPONENT, Decoder, Encoder, clock_ms, compose, mav
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan
 from scripts.harness.processes import Processes, free_port
 

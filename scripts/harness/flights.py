@@ -72,6 +72,9 @@ class Watched(Rehearsal):
     def state(self, id_):
         return next(state for state in self.station.states if state.id == id_)
 
+    def driver(self, id_):
+        return self.station.drivers[id_]
+
     @property
     def phases(self):
         return [state.phase for state in self.station.states]

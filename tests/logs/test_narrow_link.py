@@ -5,7 +5,6 @@ import pytest
 
 from gcs.logs.foreign.frame_table import stamped
 from gcs.logs.foreign.tlog import tlog_frames
-from gcs.wire.tunnel import unwrap
 from gcs.logs.opening import open_logs
 from gcs.logs.reader import McapLog
 from gcs.logs.recorder import UP
@@ -13,6 +12,7 @@ from gcs.logs.report.debrief import Debrief
 from gcs.logs.tlog_export import write_tlog
 from gcs.station.fleet.state import Event, Severity
 from gcs.wire.mavlink import Decoder, Encoder, Message
+from gcs.wire.tunnel import unwrap
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from scripts.harness.reports import WITHIN_M, disagreement_m, three_reports
 from tests.logs.mutation import mutants

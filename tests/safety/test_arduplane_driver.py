@@ -9,10 +9,10 @@ from gcs.checks.findings import Level, no_go
 from gcs.station.driver import CommandFailed
 from gcs.station.fleet.state import Severity
 from gcs.station.fleet.status import AircraftStatus
-from gcs.wire.mavlink import COMPANION_COMPONENT, mav
 from gcs.wire.formation import StateReport
-from gcs.wire.tunnel import to_tunnel
+from gcs.wire.mavlink import COMPANION_COMPONENT, mav
 from gcs.wire.segment_kind import SegmentKind
+from gcs.wire.tunnel import to_tunnel
 from scripts.harness.benches import STATION, DriverBench
 from scripts.harness.fakes import framed, heartbeat, message, said, status
 from scripts.harness.plans import SITE, make_plan, stack
@@ -75,7 +75,9 @@ def test_an_aircraft_is_a_go_only_once_its_parameters_home_and_rally_points_are_
 def test_without_its_home_or_its_rally_points_it_is_a_no_go(lost):
     bench = DriverBench(PLAN)
     bench.loses = lambda frame: frame.message_id == lost
-    assert own_findings(bench.fly(3.5)) == [no_go("parameters.waiting_for_home", "waiting for its home and its rally points", 1)]
+    assert own_findings(bench.fly(3.5)) == [
+        no_go("parameters.waiting_for_home", "waiting for its home and its rally points", 1)
+    ]
 
 
 def test_an_aircraft_in_failsafe_flown_by_hand_or_unfenced_is_a_no_go():
@@ -301,7 +303,9 @@ def test_with_rally_points_the_parameters_that_decide_their_use_are_read():
 def test_until_it_has_said_whether_it_is_a_quadplane_it_is_a_no_go_and_one_that_is_must_be_on_its_wings():
     bench = DriverBench(make_plan(stack(1), sitl={"parameters": {"Q_ENABLE": 1}}))
     bench.loses = lambda frame: frame.name == "EXTENDED_SYS_STATE"
-    assert own_findings(bench.fly(3.5)) == [no_go("parameters.waiting_for_kind", "waiting to hear whether it is a QuadPlane", 1)]
+    assert own_findings(bench.fly(3.5)) == [
+        no_go("parameters.waiting_for_kind", "waiting to hear whether it is a QuadPlane", 1)
+    ]
     bench.loses = lambda frame: False
     assert own_findings(bench.fly(3)) == []
     bench.hear(message("EXTENDED_SYS_STATE", vtol_state=mav.MAV_VTOL_STATE_TRANSITION_TO_FW))

@@ -1,14 +1,13 @@
 import math
-from types import SimpleNamespace
 
 import pytest
 
 from gcs.autopilots.arduplane.simulated.parameters import field_parameters
 from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
-from gcs.station.mavlink.missions import MissionClient
-from gcs.wire.mavlink import mav
 from gcs.checks.findings import no_go, warning
 from gcs.sim.setup import set_up
+from gcs.station.mavlink.missions import MissionClient
+from gcs.wire.mavlink import mav
 from scripts.harness.fakes import framed, message, plan_of
 
 CODES = {no_go: "parameters.unsafe", warning: "parameters.doubtful"}

@@ -1,7 +1,6 @@
 """Who steers: the companion, or the station's own loop, for ground guidance or as the backup."""
 
 import math
-from dataclasses import replace
 
 import pytest
 
@@ -203,7 +202,9 @@ def test_backup_guidance_flies_a_dead_companions_exit_to_the_same_schedule(monke
     sent = bench.fly(31)
     assert (steps[-1][2].kind, steps[-1][3]) == (SegmentKind.EXIT, pytest.approx(31 / 8))
     assert sent.banks_deg[-1] < 0 < sent.ups_m[-1] - 65
-    assert said(bench.context) == [(Severity.INFO, "command", "backup guidance is steering it to its holding circle", 1)]
+    assert said(bench.context) == [
+        (Severity.INFO, "command", "backup guidance is steering it to its holding circle", 1)
+    ]
     assert bench.fly(24).banks_deg[-1] > 0
     assert (bench.driver.leaving, bench.driver.exit_under_way) == (True, True)
     bench.where = ON_CIRCLE

@@ -36,7 +36,9 @@ def steer(commands, t_s=0.0, bank_deg=0.0, airspeed_mps=12.0, after_s=0.05, wind
 
 def test_the_line_passes_through_the_aircraft_at_its_height_above_the_sea():
     path = steer(Px4Commands())[PATH]
-    assert ASSIGNMENT.site.frame().to_enu(path.lat_int / 1e7, path.lon_int / 1e7, 0)[:2] == pytest.approx((30, 40), abs=0.02)
+    assert ASSIGNMENT.site.frame().to_enu(path.lat_int / 1e7, path.lon_int / 1e7, 0)[:2] == pytest.approx(
+        (30, 40), abs=0.02
+    )
     assert (path.alt, path.coordinate_frame, path.type_mask) == (270, mav.MAV_FRAME_GLOBAL_INT, 0x0C00)
 
 

@@ -3,7 +3,6 @@
 import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.guidance.transition import Displacement
 from gcs.links.packet import Packet
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.links.network import Options

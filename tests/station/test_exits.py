@@ -11,7 +11,7 @@ from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
-from gcs.wire.formation import Order, Traffic, Wish, from_tunnel
+from gcs.wire.formation import Order, Traffic, from_tunnel
 from gcs.wire.rally import RallyPoint
 from scripts.harness.exits import ENDINGS, SENSOR_ERRORS, fly_exits, polygon, random_plan
 from scripts.harness.flights import Watched, closest_m

@@ -67,7 +67,7 @@ def autopilots_fence(flight):
 
 
 def a_second_with_its_id(flight):
-    tracker = flight.station._drivers[2].tracker
+    tracker = flight.driver(2).tracker
     tracker.identity.clash = lambda now_s: "two boards answer"
 
 

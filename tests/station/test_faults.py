@@ -7,8 +7,8 @@ import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.station.fleet.status import AircraftStatus
-from gcs.wire.vehicle import AltitudeDatum
 from gcs.wire.mavlink import Encoder, heartbeat, mav
+from gcs.wire.vehicle import AltitudeDatum
 from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack

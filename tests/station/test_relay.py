@@ -6,10 +6,10 @@ from gcs.guidance.timing import TimedW
 from gcs.links.packet import Packet
 from gcs.station.links.outbox import Outbox, Priority
 from gcs.wire.formation import NeighbourW, Uplink, tag_of
-from gcs.wire.tunnel import from_tunnel, to_tunnel
-from scripts.harness.fakes import report
 from gcs.wire.mavlink import STATION_COMPONENT, Encoder
+from gcs.wire.tunnel import from_tunnel, to_tunnel
 from scripts.harness import measure
+from scripts.harness.fakes import report
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
 

@@ -79,7 +79,7 @@ def test_the_check_flies_the_radii_that_gcs_setup_writes():
     flight = Px4Flight(plan := px4s(fallback_radius_m=62.4), engage=False).fly(15)
     planned = planned_failsafes(plan)[1]
     assert (planned.return_radius_m, planned.level_return.radius_m) == (62, 62)
-    assert flight.station._drivers[1].failsafe_for(plan) == planned
+    assert flight.driver(1).failsafe_for(plan) == planned
 
 
 def test_it_is_not_taken_from_another_program_nor_from_a_pilots_mode():
@@ -262,7 +262,7 @@ def test_no_exit_of_a_go_loses_separation_with_sensor_errors_on(name):
 
 def test_a_level_formation_that_nobody_can_part_is_a_no_go():
     plan = plan_named("ring", ('"px4-wing" }', '"px4-wing", guidance = "ground" }'))
-    assert "no-go: aircraft 1, 2, 3: if " in checked(plan)
+    assert "no-go: aircraft 1-3: if " in checked(plan)
 
 
 def test_the_check_says_how_far_spacing_wanders_without_speed_control_and_that_1_16_cannot_sign():
