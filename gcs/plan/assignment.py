@@ -48,10 +48,6 @@ class ExitSchedule(Table):
         """Return the longest that the exit stays on the shape."""
         return self.separated_s + self.lap_s
 
-    def gate_laps(self, route: Route, w: float) -> int:
-        """This goes up by one as the aircraft passes its gate."""
-        return math.floor((w - (self.gate_w or 0.0)) / math.copysign(route.spans[0], route.u[0]))
-
 
 class Assignment(Table):
     """One aircraft's shape, offsets, limits and exit. Altitudes are above the site."""

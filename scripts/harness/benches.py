@@ -8,6 +8,7 @@ from gcs.sim.aircraft import SimulatedAircraft
 from gcs.sim.setup import set_up
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.links.network import Options
+from gcs.station.links.outbox import Outbox
 from gcs.station.mavlink.network import MavlinkNetwork
 from gcs.wire.formation import Chunk, GuidanceCommand, Order, StateReport, Stop, Uplink, tag_of
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Decoder, Encoder, Message, mav
@@ -125,6 +126,7 @@ class PlayedBench:
         self.to_autopilot = []
         self.to_companion = []
         self._encoders = {each: Encoder(1, each) for each in (AUTOPILOT_COMPONENT, COMPANION_COMPONENT)}
+        self.driver.channel.outbox = Outbox(1e9)  # the clock may stand still while much is sent
         self.driver.modes.circle = plan.aircraft[1].assignment.fallback
         self.driver.tracker.clock.trip(100, 100 + AHEAD_S, 100)
         self.hear(fakes.heartbeat())

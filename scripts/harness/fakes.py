@@ -1,6 +1,7 @@
 """Fakes and hand-made messages, for quick tests of one module at a time."""
 
 import math
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
@@ -42,8 +43,9 @@ def plan_of(count=1, guidance="onboard"):
 
 def plan_with(guidance="onboard", **changes):
     """A plan whose aircraft 1 is `aircraft`."""
-    plan = plan_of(2, guidance)
-    return replace(plan, aircraft={**plan.aircraft, 1: aircraft(guidance, **changes)})
+    plan = copy(plan_of(2, guidance))
+    plan.aircraft = {**plan.aircraft, 1: aircraft(guidance, **changes)}
+    return plan
 
 
 def aircraft(guidance="onboard", **changes):

@@ -14,7 +14,7 @@ from gcs.wire.mavlink import COMPANION_COMPONENT, mav
 from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.tunnel import to_tunnel
 from scripts.harness.benches import STATION, DriverBench
-from scripts.harness.fakes import framed, heartbeat, message, said, status
+from scripts.harness.fakes import GROUND_M, framed, heartbeat, message, said, status
 from scripts.harness.plans import SITE, make_plan, stack
 from scripts.harness.terrain import hill, hilly_site
 
@@ -264,7 +264,8 @@ def test_a_circle_moved_by_an_edit_is_sent_once_and_read_back_with_no_change_of_
     assert not bench.fly(0.3).commands(CIRCLE)
     said(bench.context)
     edited(bench, MOVED).fly(0.6)
-    assert bench.autopilot.target_m == pytest.approx([-300, 0, bench.simulated.body.up_m], abs=1)
+    sent_up_m = bench.commands(CIRCLE)[0].z - GROUND_M
+    assert [*bench.autopilot.target_m[:2], sent_up_m] == pytest.approx([-300, 0, bench.simulated.body.up_m], abs=1)
     assert said(bench.context) == [(Severity.INFO, "upload", "it has confirmed its new holding circle", 1)]
     assert len(bench.commands(CIRCLE)) == 1
 
