@@ -136,5 +136,5 @@ def test_the_onboard_companion_finds_its_autopilot_and_needs_no_qt(processes):
     processes.gcs("sim", write_plan(processes.folder, stack(1, link=link, guidance="ground")))
     onboard = processes.start([GCS[0], "-X", "importtime", *GCS[1:], "onboard", "--link", link])
     onboard.wait_for("serving aircraft 1")
-    assert "gcs.companion.steering_loop" in onboard.said
+    assert "gcs.companion.guidance_loop" in onboard.said
     assert "PyQt" not in onboard.said

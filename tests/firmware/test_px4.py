@@ -10,7 +10,6 @@ from contextlib import ExitStack
 import numpy as np
 import psutil
 import pytest
-from gcs.checks.exits.flying import OnCurve, fly
 
 from gcs.autopilots.px4 import messages
 from gcs.autopilots.px4.messages import Mode
@@ -18,6 +17,7 @@ from gcs.checks.autopilot_checks import checks_for
 from gcs.checks.exits.judging import plan_air
 from gcs.station.fleet.status import AircraftStatus
 from gcs.trajectory.failsafes import ExitTrigger
+from gcs.trajectory.predictor import Free, predict
 from scripts.harness.plans import make_plan, stack, write_plan
 from scripts.harness.processes import free_port, gcs, wait_until
 from scripts.harness.px4 import PLANS, eight_errors_m, flying, plan_named
@@ -118,12 +118,13 @@ def test_its_own_return_stays_within_the_bounds_that_the_check_gives_it(launch, 
     flight = launch(alone("ground", fallback_m=[250, 60, up_m])).steered().fly(110)
     plan, before = flight.station.plan, flight.truth(1.0)[1][-2:, 1:3] @ [1, 1j]
     aircraft, checks = plan.aircraft[1], checks_for(plan, plan.aircraft[1])
-    places_m = before[1] * (before[1] / before[0]) ** (4 * np.arange(3))  # on round its circle
     failsafe = checks.failsafe(aircraft)
-    curve = OnCurve(places_m[None], np.full((1, 3), 60.0), np.zeros(1))
-    paths = fly(
-        checks.ways(aircraft, failsafe)[ExitTrigger.SILENCE], curve, aircraft.assignment, failsafe, plan_air(plan)
-    )
+    turn_rps = 4 * np.angle(before[1] / before[0])
+    velocity = 1j * turn_rps * before[1]
+    place_m = np.array([[before[1].real, before[1].imag, 60.0]])
+    start = Free(place_m, np.array([[velocity.real, velocity.imag, 0.0]]), turn_rps)
+    trajectory = checks.exit_trajectories(aircraft, failsafe)[ExitTrigger.SILENCE]
+    paths = predict(trajectory, aircraft.assignment, failsafe, plan_air(plan), start)
     track = flight.inject_now("station").truth(80, 1.0)[1]
     seconds, error_m = np.minimum(np.arange(1, 81), paths.low_m.shape[1] - 1), failsafe.height_error_m
     beyond_m = np.abs(track[:, 1:3] @ [1, 1j] - paths.places_m[0, seconds]) - paths.off_time_m[0, seconds]

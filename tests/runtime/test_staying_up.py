@@ -71,7 +71,7 @@ def test_an_error_that_keeps_coming_stops_the_station_once_the_exits_can_do_with
 
 def test_after_an_error_in_a_companion_the_station_flies_its_exit():
     flight = Guarded()
-    flight.world.aircraft[2].companion.program.loop._steer = broken
+    flight.world.aircraft[2].companion.program.loop.step = broken
     assert flight.fly(80).said("aircraft 2: steering ended: its companion had an internal error")
     assert flight.said("aircraft 2: the station is steering it to its holding circle")
     assert (flight.phases, flight.judge.breaches) == (["formation", "holding", "formation"], [])

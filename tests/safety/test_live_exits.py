@@ -67,7 +67,7 @@ def test_aircraft_that_are_as_planned_or_not_yet_read_need_no_second_check():
 @pytest.mark.parametrize("signed", [False, True])
 def test_the_plans_failsafes_are_signed_or_not_as_the_plan_was_checked(signed):
     """Signatures leave this radio no room for backup guidance."""
-    fleet = stack(2, 20, link="serial:radio", link_bytes_per_s=3000)
+    fleet = stack(2, 20, link="serial:radio", link_bytes_per_s=2700)
     plan = make_plan(fleet, formation={"min_separation_m": 10, "rate_hz": 5})
     drivers = fake_fleet(plan, new_context())
     for id_, failsafe in planned_failsafes(plan, signed=True).items():

@@ -56,8 +56,9 @@ def test_a_station_that_is_started_again_waits_for_the_exit_and_then_has_the_air
 def test_a_companion_that_goes_on_with_the_wrong_plan_is_held():
     flight = Watched(make_plan(stack(1))).fly(30)
     loop = flight.world.aircraft[1].companion.program.loop
-    obey, old = loop._obey, loop.status().active
-    loop._obey = lambda order, now_s: obey(order._replace(checksum=old), now_s)
+    obey = loop.obey
+    old = loop.status().active
+    loop.obey = lambda order, now_s: obey(order._replace(checksum=old), now_s)
     flight.change_plan(make_plan(stack(1), CIRCLE | {"radius_m": 150}))
     assert flight.fly(15).said("steering ended: its companion is flying another plan")
     assert flight.phases == ["holding"]

@@ -6,9 +6,10 @@ from gcs.links.packet import Packet
 from gcs.sim.world import World
 from gcs.station.fleet.status import AircraftStatus
 from gcs.wire import commands
-from gcs.wire.formation import Chunk, from_tunnel
+from gcs.wire.formation import Chunk
 from gcs.wire.mavlink import Encoder, compose, heartbeat, mav
 from gcs.wire.signing import Signer
+from gcs.wire.tunnel import from_tunnel
 from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, SITE, make_plan, stack
@@ -165,9 +166,9 @@ def test_a_stream_rate_that_another_station_overwrites_is_restored():
 def test_two_aircraft_with_one_id_are_noticed_and_not_engaged(same_link):
     flight = idle()
     link = "radio:1" if same_link else "radio:2"
-    twin = World(make_plan(stack(1)), 5, lambda packet, now_s: flight._deliver(packet._replace(link=link), now_s))
+    namesake = World(make_plan(stack(1)), 5, lambda packet, now_s: flight._deliver(packet._replace(link=link), now_s))
     while flight.now_s < 20:
-        twin.run_until(flight.now_s)
+        namesake.run_until(flight.now_s)
         flight.step()
     assert "no-go: aircraft 1: two aircraft share this id" in flight.findings
     assert flight.order("engage").fly(3).mode(1) == flight.mode(2) == "LOITER"

@@ -33,6 +33,6 @@ def test_two_whose_ways_to_their_circles_meet_give_way_while_engaging_drags_on(m
 @pytest.mark.parametrize("fault", [{"kind": "companion", "aircraft": 1}, {"kind": "station"}])
 def test_one_that_is_waiting_for_the_start_ends_on_its_circle_whichever_program_dies(fault):
     flight = stuck_engaging(stack(1)).fly(3)
-    assert flight.driver(1).companion.leaving
+    assert flight.driver(1).reports_leaving
     flight.inject(Fault(**fault, at_s=0))
     flight.fly(100).assert_circles(1, flight.fallback_m(1))

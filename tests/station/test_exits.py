@@ -11,8 +11,11 @@ from gcs.plan.loading import load_plan
 from gcs.plan.sitl import Fault
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
-from gcs.wire.formation import Order, Traffic, from_tunnel
+from gcs.wire.formation import GuidanceCommand, Order, StateReport, Traffic, Uplink
+from gcs.wire.mavlink import Decoder, Encoder
 from gcs.wire.rally import RallyPoint
+from gcs.wire.segment_kind import SegmentKind
+from gcs.wire.tunnel import from_tunnel, to_tunnel
 from scripts.harness.exits import ENDINGS, SENSOR_ERRORS, fly_exits, polygon, random_plan
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.joins import join_plan
@@ -30,8 +33,23 @@ def as_in_a_flight(plan):
 
 
 def to_companion(flight, id_, kind):
-    messages = ((t_s, from_tunnel(frame, id_, 191)) for t_s, _, frame in flight.uplinked)
-    return [(t_s, message) for t_s, message in messages if isinstance(message, kind)]
+    batches = ((t_s, from_tunnel(frame, id_, 191)) for t_s, _, frame in flight.uplinked)
+    entries = ((t_s, entry) for t_s, batch in batches if isinstance(batch, Uplink) for _, entry in batch.entries)
+    return [(t_s, entry) for t_s, entry in entries if isinstance(entry, kind)]
+
+
+def strip_reports(flight, id_, **parts):
+    """Take these parts out of every state report of one aircraft, on its way down."""
+    receive = flight.station.receive
+    encoder = Encoder(id_, 191)
+
+    def stripped(packet, now_s):
+        (frame,) = Decoder().feed(packet.data)
+        if frame.system == id_ and isinstance(report := from_tunnel(frame, *frame.target), StateReport):
+            packet = packet._replace(data=encoder.encode(to_tunnel(report._replace(**parts), *frame.target)))
+        return receive(packet, now_s)
+
+    flight.station.receive = stripped
 
 
 @pytest.mark.parametrize("name", ["lissajous", "astern-metres", *long("torus")])
@@ -46,7 +64,7 @@ def test_every_ending_of_a_random_plan_that_passes_keeps_the_minimum():
     assert [each for each in fly_exits(plan, 2, len(ENDINGS)) if each.breaches] == []
 
 
-def test_hold_all_of_the_pentagon_begins_at_once_parts_on_the_curve_and_ends_on_the_circles():
+def test_hold_all_of_the_pentagon_begins_at_once_separates_on_the_curve_and_ends_on_the_circles():
     flight = Watched(load_plan("pentagon")).engaged().fly(150 + 8 * 17)
     before = flight.truth(0.25)
     separating = flight.order("hold").truth(30)
@@ -93,17 +111,18 @@ def test_the_rest_are_told_where_a_silent_aircraft_will_be():
     assert len(told) > 10
     assert not any(each.yields for _, each in told)
     for t_s, each in told:
-        assert math.dist(each[3:6], track[np.abs(track[:, 0] - t_s).argmin(), 1:]) < 6
+        assert math.dist(each.position_m, track[np.abs(track[:, 0] - t_s).argmin(), 1:]) < 6
 
 
 def test_an_order_to_leave_is_repeated_until_the_companion_is_seen_to_act():
     flight = Watched(make_plan(stack(2))).engaged().fly(30)
-    flight.blocks = lambda _, frame: isinstance(from_tunnel(frame, 1, 191), Order) and flight.now_s < began_s + 1
-    began_s, loop = flight.now_s, flight.world.aircraft[1].companion.program.loop
+    flight.blocks = lambda _, frame: isinstance(from_tunnel(frame, 1, 191), Uplink) and flight.now_s < began_s + 1
+    began_s = flight.now_s
+    loop = flight.world.aircraft[1].companion.program.loop
     flight.order("hold", 1).fly(0.9)
-    assert loop.steering
+    assert loop.segment is SegmentKind.FORMATION
     flight.fly(0.4)
-    assert loop.leaving
+    assert not loop.segment.in_formation
     assert (
         sum(order.command == GuidanceCommand.EXIT and t_s >= began_s for t_s, order in to_companion(flight, 1, Order))
         > 5
@@ -174,7 +193,7 @@ def test_equal_return_heights_are_a_no_go_even_when_errors_in_the_homes_hide_the
         {"parameters": {"RALLY_INCL_HOME": 1, "RTL_ALTITUDE": 60}},
     ],
 )
-def test_the_live_check_goes_by_the_real_rally_point_time_out_and_home(own):
+def test_the_live_check_goes_by_the_real_rally_point_timeout_and_home(own):
     fleet = polygon(3, 45)
     fleet[1]["sitl"] = own
     plan = make_plan(
@@ -219,7 +238,7 @@ def test_an_edit_that_would_be_a_no_go_on_the_ground_is_refused_in_flight():
 
 
 @pytest.mark.parametrize("seed", [20, 27])
-def test_giving_way_in_a_join_keeps_to_the_band_of_heights_that_the_check_shows(seed):
+def test_collision_avoidance_in_a_join_keeps_to_the_band_of_heights_that_the_check_shows(seed):
     flight = Watched(join_plan(seed), seed).engaged()
     for id_, track in flight.truth(70, 0.5).items():
         low_m, high_m = flight.station.plan.aircraft[id_].assignment.avoidance_band_m
@@ -231,9 +250,9 @@ def test_a_companion_that_leaves_unheard_does_not_draw_its_neighbours_after_it()
     flight = Watched(make_plan(polygon(3, 50), formation={"min_separation_m": 12})).engaged().fly(120)
     flight.inject(Fault(kind="uplink", aircraft=2, at_s=0))
     loop = flight.world.aircraft[2].companion.program.loop
-    loop._tell_status = lambda: None  # as if every one were lost
+    strip_reports(flight, 2, status=None)
     assert flight.fly(9).state(2).fresh_w(flight.now_s) is None
-    assert loop.leaving
+    assert loop.segment is SegmentKind.EXIT
 
 
 def test_an_aircraft_that_is_switched_back_after_a_takeover_is_not_steered_to_its_circle():
@@ -247,9 +266,7 @@ def test_an_aircraft_that_is_switched_back_after_a_takeover_is_not_steered_to_it
 def test_lost_reports_do_not_cut_an_exit_short():
     plan = make_plan(polygon(3, 50), formation={"min_separation_m": 12, "rate_hz": 2})
     flight = Watched(plan).engaged().fly(60).order("return").fly(1)
-    loop = flight.world.aircraft[3].companion.program.loop
-    due = loop._schedule.due
-    loop._schedule.due = lambda what, *timing: what != "report" and due(what, *timing)
+    strip_reports(flight, 3, progress=None, setpoints=None)
     assert flight.fly(8).mode(3) == "GUIDED"
     assert flight.fly(60).mode(3) == "RTL"
 

@@ -77,7 +77,7 @@ def an_error_in_a_tick(flight):
 
 
 def an_error_in_a_companion(flight):
-    flight.world.aircraft[2].companion.program.loop._steer = lambda *_: [][0]
+    flight.world.aircraft[2].companion.program.loop.step = lambda *_: [][0]
 
 
 # Each row's plan, what befalls it, and the mode that each aircraft ends in. One that is not named flies on.

@@ -116,7 +116,7 @@ def test_three_of_four_stay_in_formation_while_one_is_silent_and_as_it_rejoins()
 
 def test_rejoining_makes_no_step_in_the_bank_command():
     flight = struck("takeover", for_s=10, resume=True).fly(50)
-    flight.until(lambda: flight.world.aircraft[2].companion.program.loop.steering)
+    flight.until(lambda: flight.world.aircraft[2].companion.program.loop.segment.in_formation)
     banks_rad = [flight.body(2).bank_rad] + [flight.fly(0.1).body(2).wanted_bank_rad for _ in range(100)]
     assert np.degrees(np.abs(np.diff(banks_rad[2:]))).max() < 6
 

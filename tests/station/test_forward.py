@@ -6,8 +6,9 @@ from gcs.links.packet import Packet
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
 from gcs.wire import commands
-from gcs.wire.formation import Order, to_tunnel
+from gcs.wire.formation import Order, Uplink
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
+from gcs.wire.tunnel import to_tunnel
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan
 
@@ -63,7 +64,7 @@ def test_its_change_of_mode_is_a_takeover(flight):
         compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 1, 1, 0, mav.MAV_MISSION_TYPE_RALLY),
         compose(mav.MAVLINK_MSG_ID_PARAM_SET, 1, 1, b"FS_LONG_TIMEOUT", 5, 9),
         compose(mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL, 0, 1, 1, [0, 0, 0, 6, *[0] * 247]),
-        to_tunnel(Order(1, 1, 1, True), 1, 191),
+        to_tunnel(Uplink(5, [(1, Order(1, 1, 1, True))]), 1, 191),
     ],
     ids=lambda message: getattr(message, "msgname", "TUNNEL"),
 )

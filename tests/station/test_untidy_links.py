@@ -53,13 +53,13 @@ def test_a_mavlink_1_link_is_named_with_the_parameter_to_change():
     assert "speaks MAVLink 1, and gcs needs MAVLink 2; set SERIALn_PROTOCOL" in flight.findings
 
 
-@pytest.mark.parametrize("peer", ["twin", "1"], ids=["from its own address", "through the same radio"])
+@pytest.mark.parametrize("peer", ["namesake", "1"], ids=["from its own address", "through the same radio"])
 def test_a_twin_that_boots_on_the_same_link_is_named_and_takes_no_heartbeats(peer):
-    flight, twin, sent = Watched(make_plan(stack(1, link=LINK))).engaged(), Encoder(1, 1), []
+    flight, namesake, sent = Watched(make_plan(stack(1, link=LINK))).engaged(), Encoder(1, 1), []
     send = flight.world.send
     flight.world.send = lambda packet, now_s: sent.append(packet) or send(packet, now_s)
     for _ in range(300):
-        hear(flight, twin, compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 1, 0, 3, 3), peer)
+        hear(flight, namesake, compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 1, 0, 3, 3), peer)
         flight.step()
     assert flight.said("two aircraft share this id")
     assert {each.peer for each in sent} == {"1"}
