@@ -12,19 +12,19 @@ class Hazard(NamedTuple):
 
 HAZARDS = [
     Hazard(
-        "the bank's sign is flipped while parting",
-        "gcs/companion/sortie.py",
-        "steer(self._share, demands,",
-        "steer(self._share, demands._replace(bank_rad=-demands.bank_rad) if self.guide.departure else demands,",
+        "the bank's sign is flipped in an exit",
+        "gcs/companion/navigator.py",
+        "steer(self._assignment, demands,",
+        "steer(self._assignment, demands._replace(bank_rad=demands.bank_rad * (2 * segment.consensus - 1)),",
     ),
     Hazard("the holding circle is flown the wrong way", "gcs/plan/assignment.py", "direction=-1", "direction=1"),
     Hazard(
-        "the position time-out is 2,000 s",
-        "gcs/companion/steering_loop.py",
+        "the position timeout is 2,000 s",
+        "gcs/companion/guidance_loop.py",
         "POSITION_TIMEOUT_S = 2.0",
         "POSITION_TIMEOUT_S = 2000.0",
     ),
-    Hazard("it does not stop on a reboot", "gcs/companion/steering_loop.py", "self.halt(Stop.REBOOTED, now_s)", "pass"),
+    Hazard("it does not stop on a reboot", "gcs/companion/guidance_loop.py", "self.halt(Stop.REBOOTED, now_s)", "pass"),
     Hazard(
         "it engages in failsafe", "gcs/autopilots/arduplane/station/driver.py", "elif state.failsafe:", "elif False:"
     ),
@@ -36,13 +36,13 @@ HAZARDS = [
         "REPOSITION, asks, lambda: done() or (with_height and mav.MAV_CMD_DO_REPOSITION in self._results))",
     ),
     Hazard(
-        "home's sign is flipped in the height of a return home",
+        "home's sign is flipped in the altitude of a return home",
         "gcs/autopilots/arduplane/station/failsafe.py",
         'home_m[2] + value["RTL_ALTITUDE"]',
         '-home_m[2] + value["RTL_ALTITUDE"]',
     ),
     Hazard(
-        "home's sign is flipped in the height of a rally point",
+        "home's sign is flipped in the altitude of a rally point",
         "gcs/station/mavlink/configuration.py",
         "self.home_m[2] + each.up_m",
         "-self.home_m[2] + each.up_m",
@@ -63,6 +63,30 @@ HAZARDS = [
         "a holding aircraft is open to forwarded commands",
         "gcs/station/mavlink/forward.py",
         "phase in OURS",
-        "phase in OURS - {Phase.HOLDING}",
+        "phase in OURS - {AircraftStatus.HOLDING}",
+    ),
+    Hazard(
+        "an exit turns for its circle before the altitudes have separated",
+        "gcs/trajectory/segments.py",
+        "After(schedule.separated_s)",
+        "After(schedule.separated_s / 2)",
+    ),
+    Hazard(
+        "a w from outside the formation is relayed",
+        "gcs/station/mavlink/driver.py",
+        " or not report.segment.in_formation:",
+        ":",
+    ),
+    Hazard(
+        "backup guidance begins a dead companion's exit afresh",
+        "gcs/station/mavlink/driver.py",
+        "since_s=now_s - self._left_at_s",
+        "since_s=0.0",
+    ),
+    Hazard(
+        "a new order waits for the next batch",
+        "gcs/station/mavlink/uplink_queue.py",
+        "self._orders[reader] = entry[:4]\n            due_s = now_s",
+        "self._orders[reader] = entry[:4]",
     ),
 ]

@@ -14,13 +14,17 @@ from scripts.harness.plans import CIRCLE, EIGHT, FORMULAS, HARSH, make_plan, sta
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--seeds", type=int, default=2)
-SEEDS = range(1, parser.parse_args().seeds + 1)
+parser.add_argument("--scale", type=float, default=1.0, help="of the length of each flight")
+options = parser.parse_args()
+SEEDS = range(1, options.seeds + 1)
 FOLDER = tempfile.TemporaryDirectory()
 
 
 def show(
     name: str, plan, judge: Callable[[dict], dict[str, float]], duration_s: float = 600, judged_s: float = 150
 ) -> None:
+    duration_s *= options.scale
+    judged_s = min(judged_s, duration_s / 2)
     flights = (Watched(plan, seed).fly(duration_s) for seed in SEEDS)
     figures = [judge(flight.exported(Path(FOLDER.name), duration_s - judged_s)) for flight in flights]
     print(f"{name}:", ", ".join(f"{key} {max(each[key] for each in figures):.2f}" for key in figures[0]), flush=True)

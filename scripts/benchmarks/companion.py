@@ -1,5 +1,6 @@
 """What the companion needs of its computer: the time of one step, and the memory of `gcs onboard`."""
 
+import argparse
 import select
 import socket
 import statistics
@@ -36,7 +37,7 @@ def step_time(name: str) -> None:
         return report
 
     GuidanceLoop.step = timed
-    Rehearsal(load_plan(name)).run(200)
+    Rehearsal(load_plan(name)).run(options.duration)
     GuidanceLoop.step = step
     print(f"one steering step, {name}: median {1000 * statistics.median(times_s):.3f} ms")
 
@@ -87,6 +88,9 @@ def memory() -> None:
             print(f"gcs onboard, steering by a {shape['kind']}: {size_mb:.0f} MB")
 
 
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--duration", type=float, default=200, help="of each rehearsal")
+options = parser.parse_args()
 for shipped in ("lissajous", "torus"):
     step_time(shipped)
 memory()

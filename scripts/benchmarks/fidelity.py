@@ -1,4 +1,4 @@
-"""Flies the same plans in turbulence on real ArduPlane and on our model, and compares their true positions.
+"""Flies the same plans in turbulence on ArduPlane SITL and on our model, and compares their true positions.
 
 Tune nothing on these flights. If you must, replace them.
 """
@@ -14,9 +14,9 @@ from scripts.harness.flights import closest_m
 from scripts.harness.plans import stack, write_plan
 from scripts.harness.processes import gcs
 
-DURATION_S = 540
 JUDGED_S = 240
 STEP_M = 15
+LABELS = ("path error", "gap", "closest")
 FLIGHTS = {
     "bean": (
         ("(380 + 60*cos(2*w))*cos(w)", "(380 + 60*cos(2*w))*sin(w)", "90 + 8*sin(3*w)"),
@@ -51,24 +51,30 @@ def fly(name: str, seed: int, *flags: object) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         plan = write_plan(Path(folder), fleet, shape, formation={"min_separation_m": 8}, sitl=sitl)
         outputs = ["--log", "flight.mcap", "--truth", "truth.csv"]
-        run = gcs(folder, "sitl", plan, "--headless", "--duration", DURATION_S, "--seed", seed, *outputs, *flags)
+        run = gcs(folder, "sitl", plan, "--headless", "--duration", options.duration, "--seed", seed, *outputs, *flags)
         if run.returncode:
             raise SystemExit(run.stderr)
-        tracks = measure.read_tracks(Path(folder, "truth.csv"), DURATION_S - JUDGED_S)
+        tracks = measure.read_tracks(Path(folder, "truth.csv"), max(options.duration - JUDGED_S, 0))
     level = measure.unshifted(tracks, STEP_M)
     return np.array([measure.off_curve_m(level, curve), measure.apart_m(level), closest_m(tracks)])
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("firmware", type=Path, help="an ArduPlane SITL binary")
+parser.add_argument(
+    "firmware", type=Path, nargs="?", help="an ArduPlane SITL binary; without one, only our model flies"
+)
+parser.add_argument("--duration", type=float, default=540)
 parser.add_argument("--speed", default="4")
 parser.add_argument("--seed", type=int, default=11)
 options = parser.parse_args()
 for flight in FLIGHTS:
-    real_m = fly(flight, options.seed, "--firmware", options.firmware.absolute(), "--speed", options.speed)
     model_m = fly(flight, options.seed, "--speed", "max")
+    if options.firmware is None:
+        print(*(f"{flight}, {label}: model {each:.2f} m" for label, each in zip(LABELS, model_m)), sep="\n")
+        continue
+    real_m = fly(flight, options.seed, "--firmware", options.firmware.absolute(), "--speed", options.speed)
     ratios = model_m / real_m
     alike = (np.abs(np.log(ratios)) <= np.log(1.5)) | (np.abs(model_m - real_m) <= 0.3)
     met = [*alike[:2], ratios[2] <= 1.2]
-    for label, model, real, ok in zip(("path error", "gap", "closest"), model_m, real_m, met):
+    for label, model, real, ok in zip(LABELS, model_m, real_m, met):
         print(f"{flight}, {label}: model {model:.2f} m, firmware {real:.2f} m{'' if ok else '; MISSED'}", flush=True)

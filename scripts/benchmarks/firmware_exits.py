@@ -1,4 +1,4 @@
-"""Exits of a level ring of four on real ArduPlane, in wind and with sensor errors on, judged on its true positions."""
+"""Exits of a level ring of four on ArduPlane SITL, in wind and with sensor errors on, judged on its true positions."""
 
 import argparse
 from pathlib import Path
@@ -15,7 +15,6 @@ from scripts.harness.exits import end
 PLAN = Path(__file__).parents[2] / "tests/firmware/plans/ring.toml"
 ENDINGS = ["station"] * 10 + ["hold", "return", "link", "companion"] * 3
 SETTLED_S = 45
-FORMING_S = 250
 LAP_S = 75
 
 
@@ -23,7 +22,7 @@ def fly(plan, choice, seed, ending):
     random = Random(f"{seed} firmware exit")
     with world_maker(plan, seed, choice) as make_world:
         flight = Rehearsal(plan, seed, make_world=make_world)
-        while flight.now_s < FORMING_S and not (flight.now_s > SETTLED_S and in_place(flight.station.snapshot)):
+        while flight.now_s < options.forming and not (flight.now_s > SETTLED_S and in_place(flight.station.snapshot)):
             flight.step()
         formed = in_place(flight.station.snapshot)
         flight.run(flight.now_s + random.uniform(0, LAP_S))
@@ -39,16 +38,17 @@ def in_place(snapshot):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("firmware", type=Path, help="an ArduPlane SITL binary")
+    parser.add_argument("firmware", type=Path, nargs="?", help="an ArduPlane SITL binary; without one, our model flies")
+    parser.add_argument("--forming", type=float, default=250, help="the most seconds to wait for it to form")
     parser.add_argument("--plan", default=PLAN)
     parser.add_argument("--endings", nargs="*", default=ENDINGS)
     parser.add_argument("--first", type=int, default=1001, help="seed; those under 1000 were used for tuning")
     parser.add_argument("--speed", type=float, default=4)
     options = parser.parse_args()
     plan = load_plan(options.plan)
-    choice = choose_firmware(plan, [options.firmware], None, options.speed)
+    choice = options.firmware and choose_firmware(plan, [options.firmware], None, options.speed)
     for seed, ending in enumerate(options.endings, options.first):
         try:
             print(*fly(plan, choice, seed, ending), flush=True)
         except InvalidRun as error:
-            print(f"seed {seed}, {ending}: spoilt: {error}", flush=True)
+            print(f"seed {seed}, {ending}: invalid run: {error}", flush=True)

@@ -1,4 +1,4 @@
-"""A stack of two whose heights are wrong, judged on its true positions: on our model, or on real ArduPlane."""
+"""A stack of two whose altitudes are wrong, judged on its true positions: on our model, or on ArduPlane SITL."""
 
 import argparse
 from pathlib import Path
@@ -42,7 +42,7 @@ def fly(seed, kind, wander_m, apart_m, firmware, speed):
     closest = flight.judge.closest
     off_m = flight.world.positions_m[id_][2] - flight.fallback_m(id_)[2]
     ended = (
-        f"holds {off_m:.1f} m above its height" if flight.state(id_).phase == "holding" else ", ".join(flight.phases)
+        f"holds {off_m:.1f} m above its altitude" if flight.state(id_).phase == "holding" else ", ".join(flight.phases)
     )
     return f"closest {closest.distance_m:.1f} m at {closest.t_s:.0f} s; {named}; {ended}{others}"
 
@@ -52,8 +52,8 @@ if __name__ == "__main__":
     parser.add_argument("--firmware", type=Path, help="an ArduPlane SITL binary")
     parser.add_argument("--kinds", nargs="*", default=KINDS, choices=KINDS)
     parser.add_argument("--runs", type=int, default=3, help="of each kind")
-    parser.add_argument("--wander", type=float, default=0.5, help="gps_wander_m; in height it is half as much again")
-    parser.add_argument("--apart", type=float, default=15, help="in height; the minimum is 10 m")
+    parser.add_argument("--wander", type=float, default=0.5, help="gps_wander_m; in altitude it is half as much again")
+    parser.add_argument("--apart", type=float, default=15, help="in altitude; the minimum is 10 m")
     parser.add_argument("--first", type=int, default=1001, help="seed; those under 1000 were used for tuning")
     parser.add_argument("--speed", type=float, default=4)
     options = parser.parse_args()
@@ -65,4 +65,4 @@ if __name__ == "__main__":
                 flush=True,
             )
         except InvalidRun as error:
-            print(f"seed {seed}, {kind}: spoilt: {error}", flush=True)
+            print(f"seed {seed}, {kind}: invalid run: {error}", flush=True)

@@ -1,5 +1,6 @@
 """The memory and time that `gcs check` takes on the largest inputs that it allows, and on some that it must refuse."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -34,6 +35,9 @@ def measured(folder, text):
     return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), usage.ru_utime + usage.ru_stime, said
 
 
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--only", default="", metavar="WORD", help="only the inputs with this in their title")
+only = parser.parse_args().only
 with tempfile.TemporaryDirectory() as name:
     places = [LocalFrame(**SITE).to_geodetic(*each, 0) for each in corners_m(2000)]
     (Path(name) / "field.poly").write_text("".join(f"{lat:.8f} {lon:.8f}\n" for lat, lon, _ in places))
@@ -46,6 +50,8 @@ with tempfile.TemporaryDirectory() as name:
     }
     peaks_mb = []
     for title, text in plans.items():
+        if only not in title:
+            continue
         peak_mb, cpu_s, said = measured(Path(name), text)
         peaks_mb.append(peak_mb)
         print(f"{title}: {peak_mb:.0f} MB (target {TARGET_MB}), {cpu_s:.1f} s of CPU; {said[:90]}", flush=True)

@@ -31,7 +31,7 @@ LEAST_SHARE = 0.9
 
 
 def modules_named(name):
-    """By any end of its path, such as `sortie`, `mavlink/steering` or `gcs/station/fleet/status.py`."""
+    """By any end of its path, such as `navigator`, `mavlink/driver` or `gcs/station/fleet/status.py`."""
     found = [each for each in SETTINGS["only_mutate"] if f"/{each}".endswith(f"/{name.removesuffix('.py')}.py")]
     if not found:
         raise argparse.ArgumentTypeError(f"{name} is not under only_mutate in pyproject.toml")
@@ -130,7 +130,9 @@ def report(modules, with_diffs):
 def main():
     parser = argparse.ArgumentParser(prog="scripts/bench mutants", description=__doc__)
     parser.add_argument("modules", nargs="*", type=modules_named, metavar="MODULE", help="only these, and no hazards")
-    parser.add_argument("--hazards", action="store_true", help="only the chosen changes in _hazards.py")
+    parser.add_argument(
+        "--hazards", nargs="?", const="", metavar="WORD", help="only _hazards.py, or those of it so named"
+    )
     parser.add_argument("--survivors", action="store_true", help="show what each survivor changed")
     parser.add_argument("--last", action="store_true", help="run nothing, and show each module's last result")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
@@ -146,9 +148,10 @@ def main():
         copy_checkout(folder := Path(name), modules)
         if failing := failing_tests(folder):
             sys.exit(f"{failing[0]} fails with nothing changed")
-        if options.hazards or not options.modules:
-            passed = sum(is_caught(hazard, folder) for hazard in HAZARDS) == len(HAZARDS)
-        if not options.hazards:
+        if options.hazards is not None or not options.modules:
+            caught = [is_caught(each, folder) for each in HAZARDS if (options.hazards or "") in each.name]
+            passed = bool(caught) and all(caught)
+        if options.hazards is None:
             mutate(folder, modules, options.jobs)
             # The target is for the whole list.
             passed &= report(modules, options.survivors) >= LEAST_SHARE or bool(options.modules)

@@ -1,4 +1,4 @@
-"""Formations on one narrow radio, on true positions: on our model, or signed on real ArduPlane."""
+"""Formations on one narrow radio, on true positions: on our model, or signed on ArduPlane SITL."""
 
 import argparse
 import gc
@@ -57,15 +57,15 @@ def fly(plan, seed, choice=None, ending=None):
     with world_maker(plan, seed, choice, signer) as make_world:
         flight = Watched(plan, seed, signer=signer, make_world=make_world)
         engaged_at_s = flight.until(lambda: set(flight.phases) == {AircraftStatus.FORMATION}, 180).now_s
-        joining_m = flight.fly(SETTLING_S).judge.closest.distance_m
+        joining_m = flight.fly(options.scale * SETTLING_S).judge.closest.distance_m
         counted = Counted(flight)
-        tracks = flight.truth(JUDGED_S, 0.1)
+        tracks = flight.truth(options.scale * JUDGED_S, 0.1)
         narrow = plan.links[min(plan.links, key=plan.bytes_per_s)]
         up, down = (each / len(narrow) for each in counted.bytes_per_s(narrow[0].link))
         try:
             ended = [end(flight, seed, ending, 1 + seed % len(plan.aircraft))] if ending else []
         except InvalidRun as error:
-            ended = [f"but its ending was spoilt: {error}"]
+            ended = [f"but the run was invalid at its ending: {error}"]
     # Only once the flight is over, since real firmware does not wait.
     route = narrow[0].assignment.route
     gaps_m = gap_errors_m(plan, tracks)
@@ -84,7 +84,7 @@ def fly(plan, seed, choice=None, ending=None):
 
 
 def own_streams(firmware):
-    """One real ArduPlane on a fast link, with gcs kept from changing its rates."""
+    """One ArduPlane SITL on a fast link, with gcs kept from changing its rates."""
     plan = make_plan([{"id": 1, "airframe": "arduplane-sitl", "guidance": "ground", "link": "udpin:127.0.0.1:14550"}])
     with world_maker(plan, 1, choose_firmware(plan, [firmware], None, 4)) as make_world:
         flight = Watched(plan, engage=False, make_world=make_world)
@@ -109,6 +109,7 @@ if __name__ == "__main__":
     parser.add_argument("--first", type=int, default=1001, help="seed; those under 1000 were used for tuning")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--speed", type=float, default=4)
+    parser.add_argument("--scale", type=float, default=1.0, help="of the length of each flight")
     options = parser.parse_args()
     if options.firmware:
         gc.disable()  # a watched flight keeps every frame, and real firmware does not wait while they are walked
@@ -118,7 +119,7 @@ if __name__ == "__main__":
             try:
                 fly(plan, seed, choose_firmware(plan, [options.firmware], None, options.speed), ending)
             except InvalidRun as error:
-                print(f"seed {seed}: spoilt: {error}", flush=True)
+                print(f"seed {seed}: invalid run: {error}", flush=True)
             gc.collect()
     else:
         eight = load_plan("one-radio")

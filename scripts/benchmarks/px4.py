@@ -1,4 +1,4 @@
-"""Flights on real PX4, judged on its true positions: accuracy, engagements and holds, exits, and with an ArduPlane."""
+"""Flights on PX4 SITL, judged on its true positions: accuracy, engagements and holds, exits, and with an ArduPlane."""
 
 import argparse
 import math
@@ -76,7 +76,7 @@ def exits(options, seed, case):
 
 
 def mixed(options, seed, _):
-    """With real ArduPlane too, on the real clock. The station is killed at the end."""
+    """With ArduPlane SITL too, on the real clock. The station is killed at the end."""
     with flying(plan_named("arduplane"), seed, options.firmware, options.speed) as flight:
         tracks = flight.fly(260).truth(140)
         places_m = {id_: track[:, 1] + 1j * track[:, 2] for id_, track in tracks.items()}
@@ -102,4 +102,4 @@ if __name__ == "__main__":
         try:
             print(f"seed {seed}, {case}: {globals()[options.what](options, seed, case)}", flush=True)
         except InvalidRun as error:
-            print(f"seed {seed}, {case}: spoilt: {error}", flush=True)
+            print(f"seed {seed}, {case}: invalid run: {error}", flush=True)

@@ -1,5 +1,6 @@
 """The bytes and frames that one aircraft needs, counted in rehearsal, and how many aircraft each radio then carries."""
 
+import argparse
 import math
 import tempfile
 from collections import Counter
@@ -13,8 +14,12 @@ from gcs.wire.signing import Signer
 from scripts.harness.plans import make_plan, stack
 from scripts.harness.radios import LINK, astern, narrow_plan
 
-FROM_S = 120
-TO_S = 240
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--scale", type=float, default=1.0, help="of the length of each flight")
+parser.add_argument("--most", type=int, default=254, help="aircraft to try on each radio")
+options = parser.parse_args()
+FROM_S = 120 * options.scale
+TO_S = 2 * FROM_S
 SHARE = 0.5  # of a radio, so that half is to spare
 WIDE = {"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 400}
 CLOSE = {"min_separation_m": 8}
@@ -49,6 +54,7 @@ RADIOS = {
 
 def most_aircraft(bytes_per_s, frame_bytes, ends, signed):
     """In line astern, with room left for the station to steer for a companion that fails."""
+    ends = min(ends, options.most)
     for count in range(1, ends + 1):
         fleet = astern(count, link_bytes_per_s=bytes_per_s(count), link_frame_bytes=frame_bytes)
         partner = [{"id": 254, "airframe": "wing", "offset": 5}] * (count == 1)

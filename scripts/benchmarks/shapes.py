@@ -48,8 +48,9 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(importable, range(parser.parse_args().runs)))
     passed, stopped = ([off_m for passes, off_m in results if passes == wanted] for wanted in (True, False))
+    worst_m = max(passed, default=math.nan)
     over = sum(off_m > OFF_M for off_m in passed)
-    print(f"{len(passed)} passed; the worst was flown {max(passed):.2f} m RMS off, and {over} over {OFF_M:g} m")
+    print(f"{len(passed)} passed; the worst was flown {worst_m:.2f} m RMS off, and {over} over {OFF_M:g} m")
     print(
         f"{len(stopped)} stopped; {sum(m <= OFF_M for m in stopped)} of them needlessly, being flown within {OFF_M:g} m"
     )

@@ -20,9 +20,11 @@ from scripts.harness.plans import CIRCLE, make_plan, stack
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--hours", type=float, default=8)
-END_S = 3600 * parser.parse_args().hours
+parser.add_argument("--period", type=int, default=900, help="seconds, with one upset in each and then time to settle")
+options = parser.parse_args()
+END_S = 3600 * options.hours
 MOST_GROWTH_MB = 10  # after the first hour
-PERIOD_S = 900  # one upset in each, and then time to settle
+PERIOD_S = options.period
 
 random = Random(1)
 faults = [

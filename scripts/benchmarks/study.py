@@ -32,8 +32,8 @@ def timed(job, *arguments, **options):
     return result, time.process_time() - began_s
 
 
-def beside_lsoda():
-    system, start, times_s = case_one(50)
+def beside_lsoda(robots):
+    system, start, times_s = case_one(robots)
     problem = (lambda t_s, state: system.rate(state), times_s[[0, -1]], start, "LSODA", times_s)
     plain, plain_s = timed(solve_ivp, *problem, rtol=1e-8, atol=1e-8)
     truth = integrate(system, start, times_s, 1e-12)
@@ -49,17 +49,18 @@ def beside_lsoda():
     sys.exit("gcs study did not reach the accuracy of plain LSODA")
 
 
-def growth():
-    costs_s = {robots: timed(integrate, *case_one(robots), 1e-8)[1] for robots in (100, 1000)}
+def growth(least):
+    costs_s = {robots: timed(integrate, *case_one(robots), 1e-8)[1] for robots in (2 * least, 20 * least)}
     for robots, cost_s in costs_s.items():
         print(f"{robots:5} robots: {cost_s:6.1f} s")
-    print(f"10 times the robots cost {costs_s[1000] / costs_s[100]:.1f} times as much")
+    print(f"10 times the robots cost {costs_s[20 * least] / costs_s[2 * least]:.1f} times as much")
 
 
 if __name__ == "__main__":
     parts = {"lsoda": beside_lsoda, "growth": growth}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    for name in [only] if only else parts:
-        parts[name]()
+    parser.add_argument("--robots", type=int, default=50, help="beside LSODA; growth is from 2 to 20 times as many")
+    options = parser.parse_args()
+    for name in [options.only] if options.only else parts:
+        parts[name](options.robots)

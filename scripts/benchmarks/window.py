@@ -47,9 +47,11 @@ from gcs.ui.launch import start_qt
 RADIUS_M = 600.0
 SPEED_MPS = 12.0
 STEP_S = 0.2
-FRAMES = 150
-STARTS = 5
-LIVE_S = 20.0
+BRIEF = "--brief" in sys.argv
+FRAMES = 4 if BRIEF else 150
+STARTS = 1 if BRIEF else 5
+LIVE_S = 2.0 if BRIEF else 20.0
+LOG_S = 150 if BRIEF else 3600
 
 # Python runs this in every process of the command. It loads nothing sooner than the window itself would.
 _SITECUSTOMIZE = """
@@ -178,7 +180,7 @@ def soak(application: Any, count: int, hours: float) -> None:
             flush=True,
         )
 
-    for until_s in (600, hours * 3600):
+    for until_s in (min(600, hours * 1800), hours * 3600):
         while step * STEP_S < until_s:
             feed.waiting += [message for later in range(1, 51) for message in prepared(plan, step + later)]
             step += 50
@@ -199,7 +201,7 @@ def seeking(application: Any, folder: Path) -> None:
     plan = ring(10)
     recorder = Recorder(folder / "hour.mcap", 1.8e9)
     recorder.record(opening(plan), encode(opening(plan)))
-    for step in range(round(3600 / STEP_S)):
+    for step in range(round(LOG_S / STEP_S)):
         *news, snapshot = prepared(plan, step)
         for record in (*news, *(state.sample for state in snapshot.aircraft), snapshot):
             recorder.record(record, encode(record))
@@ -212,7 +214,7 @@ def seeking(application: Any, folder: Path) -> None:
     cpus_ms = []
     fills_ms = []
     application.processEvents()
-    for t_s in random.Random(1).sample(range(120, 3600), 20):
+    for t_s in random.Random(1).sample(range(120, LOG_S), 4 * STARTS):
         started_s = time.perf_counter()
         cpu_s = time.process_time()
         replay.seek(t_s)
@@ -273,19 +275,19 @@ def time_start(name: str, folder: Path, *arguments: str) -> None:
     )
 
 
-def serve(count: int, speed: float, zero_unix_s: float) -> None:
+def serve(count: int, speed: float, zero_unix_s: float, live_s: float) -> None:
     """Prepared snapshots through the real channel, on the wall clock. Time 0 is `zero_unix_s`."""
     plan = ring(count)
-    operation = Mock(
+    session = Mock(
         opening=opening(plan), recorder=None, kind="rehearsal", watchers=[], pace=SetPace(speed, paused=False)
     )
-    server = WindowServer(operation)
+    server = WindowServer(session)
     for step in range(round((time.time() - zero_unix_s) * speed / STEP_S), sys.maxsize):
         records = prepared(plan, step)
         time.sleep(max(zero_unix_s + step * STEP_S / speed - time.time(), 0))
         for record in records:
-            operation.watchers[0](record, encode(record))
-        if time.time() - zero_unix_s > LIVE_S + 8:
+            session.watchers[0](record, encode(record))
+        if time.time() - zero_unix_s > live_s + 8:
             break
     server.close()
 
@@ -298,7 +300,7 @@ def keeping_up(application: Any, count: int, speed: float) -> None:
     from gcs.ui.window import Window
 
     zero_unix_s = time.time()
-    script = f"from scripts.benchmarks.window import serve; serve({count}, {speed}, {zero_unix_s})"
+    script = f"from scripts.benchmarks.window import serve; serve({count}, {speed}, {zero_unix_s}, {LIVE_S})"
     station = subprocess.Popen([sys.executable, "-c", script], cwd=Path(__file__).parents[2])
     while not listings() and station.poll() is None:
         time.sleep(0.05)
@@ -340,6 +342,7 @@ def main() -> None:
     parser.add_argument("--hours", type=float, default=2.0)
     parser.add_argument("--only", choices=["soak", "seek", "start", "live"])
     parser.add_argument("--speed", type=float, default=1.0, help="of the station, for live")
+    parser.add_argument("--brief", action="store_true", help="too short to measure anything; it shows that all runs")
     options = parser.parse_args()
     application = start_qt()
     with tempfile.TemporaryDirectory() as home:

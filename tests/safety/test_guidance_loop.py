@@ -35,7 +35,7 @@ def test_until_it_is_engaged_it_only_says_what_it_has():
     status = bench.order(GuidanceCommand.EXIT, engagement=0)
     assert (status.active, status.stop, status.turn_gain) == (bench.checksum, Stop.NOT_ENGAGED, 1)
     sent = bench.fly(0.5)
-    assert not (sent.banks_deg or sent.ups_m or sent.airspeeds_mps or sent.reports)
+    assert not any([sent.banks_deg, sent.ups_m, sent.airspeeds_mps, sent.reports])
     assert sent.statuses[-1] == status._replace(station=5)
 
 
@@ -201,7 +201,7 @@ def test_a_change_of_mode_stops_it_at_once_and_it_sends_nothing_more_even_back_i
     bench.hear(heartbeat(Mode.FBWA))
     assert bench.doing == (Stop.LEFT_MODE, SegmentKind.NONE)
     sent = bench.fly(6, station=False)
-    assert not (sent.banks_deg or sent.ups_m or sent.airspeeds_mps or sent.reports)
+    assert not any([sent.banks_deg, sent.ups_m, sent.airspeeds_mps, sent.reports])
     assert sent.statuses[0].stop == Stop.LEFT_MODE
 
 

@@ -194,7 +194,7 @@ def test_a_companion_that_obeys_another_station_is_sent_only_orders_and_is_not_t
     bench = PlayedBench().engaged().status(engagement=1, stop=Stop.NONE, station=254 << 24 | 7, staged=0)
     driver = bench.driver
     assert driver.trouble() == "its companion obeys another station, with system id 254"
-    assert not (driver.in_formation or driver.commandable)
+    assert not any([driver.in_formation, driver.commandable])
     assert (chunks_in(bench, 1), bench.state.upload) == ([], "waiting")
     bench.to_companion.clear()
     driver.give_displacement(Displacement())
