@@ -6,6 +6,7 @@ import pytest
 
 from gcs.logs.opening import open_logs
 from gcs.logs.records import LOG_FORMAT
+from gcs.logs.tlog_export import write_tlog
 from gcs.plan.loading import load_plan
 from gcs.plan.values import FORMAT
 from gcs.runtime.rehearsal import Rehearsal
@@ -34,6 +35,25 @@ def test_a_log_of_format_1_reads_whole():
     assert samples[-1].position_m == pytest.approx((-60.36, -92.67, 105.18), abs=0.01)
     assert samples[-1].phi_m == pytest.approx((5.39, -2.79, 5.8), abs=0.01)
     assert snapshots[-1].edges[0].error_m == pytest.approx([-57.08], abs=0.01)
+
+
+def summary(log, id_):
+    samples = [each for each in log.samples() if each.aircraft == id_]
+    placed = [each for each in samples if each.w]
+    return (len(samples), len(placed), *samples[-1].position_m, placed[-1].t_s, *placed[-1].w)
+
+
+def test_logs_of_the_earlier_companion_protocol_read_as_their_own_release_read_them(tmp_path):
+    """8edd2aa wrote them, and gave these figures. Aircraft 2 has a narrow link, and both are held after 36 s."""
+    own = open_logs([FORMATS / "1/two-links.mcap"], thorough=True)
+    assert summary(own, 2) == pytest.approx((102, 53, -29.93, 6.28, 75, 35.5, 2.49), abs=0.01)
+    write_tlog(own, tmp_path / "today.tlog")
+    for path in (FORMATS / "1/two-links.tlog", tmp_path / "today.tlog"):
+        log = open_logs([path], own.plan_at(0))
+        assert (log.damage, log.estimated) == ([], False)
+        assert summary(log, 1) == pytest.approx((196, 98, -27.64, -5.78, 60, 35.95, 2.65), abs=0.01)
+        assert summary(log, 2) == pytest.approx((102, 54, -29.93, 6.28, 75, 35.86, 2.56), abs=0.01)
+        assert log.snapshot_at(33).drift_m == pytest.approx((15.6, 0, 0), abs=0.01)
 
 
 def test_a_log_shows_the_circles_that_its_aircraft_were_given(tmp_path):
