@@ -87,7 +87,7 @@ def _link_figures(plan: "Plan", link: str, signed: bool) -> dict[str, Any]:
         "steady_needs_bytes_per_s": budget.steady_needs,
         "peak_needs_bytes_per_s": budget.peak_needs,
         "upload_s": upload_s(plan, link, budget),
-        "digests_every_s": budget.pace,
+        "digests_every_s": budget.pace and (budget.pace.calm_s, budget.pace.busy_s),
     }
 
 

@@ -11,8 +11,6 @@ from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.trajectory.failsafes import Failsafe
 
-CHECKING = "exit check"  # the topic of the finding that says that there is no answer yet
-
 _PENDING = "checking the failsafe route against the autopilot's parameters"
 _PIECES_PER_TICK = 6
 
