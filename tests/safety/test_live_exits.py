@@ -5,7 +5,7 @@ import pytest
 from gcs.checks.exits.judging import Breach, planned_failsafes
 from gcs.checks.findings import no_go, warning
 from gcs.station.monitors import live_exits
-from gcs.station.monitors.live_exits import CHECKING, LiveExits
+from gcs.station.monitors.live_exits import LiveExits
 from gcs.trajectory.conflicts import Conflict, Limit
 from gcs.trajectory.failsafes import ExitTrigger
 from scripts.harness.fakes import fake_fleet, new_context, plan_of
@@ -82,7 +82,7 @@ def test_it_is_a_no_go_until_the_check_is_done_a_little_at_a_time_and_is_not_rep
     exits, _ = looked_at(spaced(), {3: {"timeout_s": 99}, 1: {"timeout_s": 99}})
     for _ in range(3):
         (found,) = exits.findings()
-        assert (found, found.topic) == (no_go("exit_check.pending", found.text, 1, 3), CHECKING)
+        assert (found, found.topic) == (no_go("exit_check.pending", found.text, 1, 3), "exit check")
         exits.work()
         exits.look()
     assert [each.aircraft for each in exits.findings()] == [(1, 2)]
