@@ -23,11 +23,12 @@ _GLIDE_MPS = 10.0
 _GLIDE_SINK_MPS = 1.6
 
 
-class _Shares:
-    """How much of the way to its target each first-order lag goes in one step."""
+class _StepConstants:
+    """The airframe's figures for a step of one length, worked out once."""
 
     def __init__(self, frame: Airframe, dt_s: float) -> None:
         def share(lag_s: float, over_s: float = dt_s) -> float:
+            """Return how much of the way to its target a first-order lag goes."""
             return 1 - math.exp(-over_s / lag_s) if lag_s else 1.0
 
         self.dt_s = dt_s
@@ -38,6 +39,10 @@ class _Shares:
         self.climb = share(frame.climb_lag_s)
         self.airspeed = share(frame.airspeed_lag_s)
         self.acceleration = share(frame.acceleration_lag_s)
+        self.fastest_roll_rps = math.radians(frame.max_roll_rate_dps)
+        self.full_slip = 1 - frame.turn_gain
+        self.most_rise_m = frame.max_climb_mps * dt_s
+        self.most_fall_m = frame.max_sink_mps * dt_s
 
 
 def _delays(frame: Airframe) -> int:
@@ -74,7 +79,7 @@ class Dubins:
         self._acceleration_mps2 = self._surge_mps = self._slip = 0.0
         self._turn_climb = TurnClimb(airframe.turn_climb_mps)
         self._delayed_banks_rad = deque([0.0] * _delays(airframe))
-        self._shares = _Shares(airframe, 0.0)
+        self._constants = _StepConstants(airframe, 0.0)
 
     @property
     def position_m(self) -> Enu:
@@ -109,14 +114,13 @@ class Dubins:
         self._met_wind = True
 
     def step(self, dt_s: float) -> None:
-        frame = self.airframe
-        shares = self._shares
         if self.landed:
             return
-        if dt_s != shares.dt_s:
-            shares = self._shares = _Shares(frame, dt_s)
-        for _ in range(shares.turns):
-            self._turn(dt_s / shares.turns)
+        if dt_s != self._constants.dt_s:
+            self._constants = _StepConstants(self.airframe, dt_s)
+        turns = self._constants.turns
+        for _ in range(turns):
+            self._turn(dt_s / turns)
         self._climb(dt_s)
         self._speed_up(dt_s)
         if self.ground is not None:
@@ -137,50 +141,50 @@ class Dubins:
     def _climb(self, dt_s: float) -> None:
         """As in a real autopilot, the wanted height is slewed and then smoothed, and the aircraft follows that."""
         frame = self.airframe
-        shares = self._shares
+        constants = self._constants
         gliding = not self.condition.engine_runs
         slew_m = self.wanted_up_m - self.condition.position_error_m[2] - self._slewed_up_m
-        self._slewed_up_m += clip(slew_m, -frame.max_sink_mps * dt_s, frame.max_climb_mps * dt_s)
-        rise_m = (self._slewed_up_m - self._smoothed_up_m) * shares.height
+        self._slewed_up_m += clip(slew_m, -constants.most_fall_m, constants.most_rise_m)
+        rise_m = (self._slewed_up_m - self._smoothed_up_m) * constants.height
         if self.wanted_climb_mps is not None or gliding:
             climb_mps = clip(self.wanted_climb_mps or 0.0, -frame.max_sink_mps, frame.max_climb_mps)
             rise_m = (-_GLIDE_SINK_MPS if gliding else climb_mps) * dt_s
             self._slewed_up_m = self._smoothed_up_m = self.up_m + self.climb_mps * frame.climb_lag_s
         surplus_mps = 0.0 if gliding else self._turn_climb.climb_mps(self.bank_rad, dt_s)
-        rise_m = min(rise_m + surplus_mps * dt_s, frame.max_climb_mps * dt_s)
+        rise_m = min(rise_m + surplus_mps * dt_s, constants.most_rise_m)
         # The throttle that makes it climb unasked in a turn speeds it up too.
         surge_mps = (_SURGE_SHARE * surplus_mps - self._surge_mps) * dt_s / (dt_s + _SURGE_LAG_S)
         self._surge_mps = self._surge_mps + surge_mps
         self.airspeed_mps = self.airspeed_mps + surge_mps
         self._smoothed_up_m += rise_m
-        gained_mps = (rise_m / dt_s - self.climb_mps) * shares.climb
+        gained_mps = (rise_m / dt_s - self.climb_mps) * constants.climb
         self.up_m += (self.climb_mps + gained_mps / 2 + self.bump_mps) * dt_s
         self.climb_mps += gained_mps
 
     def _speed_up(self, dt_s: float) -> None:
-        shares = self._shares
+        constants = self._constants
         wanted_mps = self.wanted_airspeed_mps - self.condition.airspeed_error_mps
         if not self.condition.engine_runs:
             wanted_mps = min(_GLIDE_MPS, self.airframe.cruise_mps)
         short_mps = wanted_mps + self._surge_mps - self.airspeed_mps
-        wanted_mps2 = short_mps * shares.airspeed / dt_s
-        self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * shares.acceleration
+        wanted_mps2 = short_mps * constants.airspeed / dt_s
+        self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * constants.acceleration
         self.airspeed_mps = max(self.airspeed_mps + self._acceleration_mps2 * dt_s, 1.0)
 
     def _turn(self, dt_s: float) -> None:
-        frame = self.airframe
+        constants = self._constants
         self._delayed_banks_rad.append(self.wanted_bank_rad)
         error_rad = self._delayed_banks_rad.popleft() - self.bank_rad
-        fastest_rps = math.radians(frame.max_roll_rate_dps)
-        wanted_rps = clip(error_rad * self._shares.roll / dt_s, -fastest_rps, fastest_rps)
-        self.roll_rate_rps += (wanted_rps - self.roll_rate_rps) * self._shares.roll_rate
-        middle_rad = clip(self.bank_rad + self.roll_rate_rps * dt_s / 2, -1.5, 1.5)
+        wanted_rps = clip(error_rad * constants.roll / dt_s, -constants.fastest_roll_rps, constants.fastest_roll_rps)
+        self.roll_rate_rps += (wanted_rps - self.roll_rate_rps) * constants.roll_rate
+        tan_bank = math.tan(clip(self.bank_rad + self.roll_rate_rps * dt_s / 2, -1.5, 1.5))
         self.bank_rad += self.roll_rate_rps * dt_s
         # What turn_gain takes off is lost to a slip, which takes a moment to build.
-        self._slip += ((1 - frame.turn_gain) * math.tan(middle_rad) - self._slip) * dt_s / (dt_s + _SLIP_LAG_S)
-        turn_rad = -GRAVITY_MPS2 * (math.tan(middle_rad) - self._slip) / self.airspeed_mps * dt_s
-        self.east_m += (self.airspeed_mps * math.cos(self.heading_rad + turn_rad / 2) + self.wind_mps[0]) * dt_s
-        self.north_m += (self.airspeed_mps * math.sin(self.heading_rad + turn_rad / 2) + self.wind_mps[1]) * dt_s
+        self._slip += (constants.full_slip * tan_bank - self._slip) * dt_s / (dt_s + _SLIP_LAG_S)
+        turn_rad = -GRAVITY_MPS2 * (tan_bank - self._slip) / self.airspeed_mps * dt_s
+        middle_rad = self.heading_rad + turn_rad / 2
+        self.east_m += (self.airspeed_mps * math.cos(middle_rad) + self.wind_mps[0]) * dt_s
+        self.north_m += (self.airspeed_mps * math.sin(middle_rad) + self.wind_mps[1]) * dt_s
         self.heading_rad += turn_rad
 
     def bank_to_circle(self, east_m: float, north_m: float, radius_m: float) -> float:

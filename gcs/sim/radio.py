@@ -65,7 +65,7 @@ class Radio:
         if arrival_s > self._last_arrival_s:
             self._last_arrival_s = arrival_s
         late = settings.reordering and random.random() < settings.reordering
-        delays_s = [random.uniform(0, settings.late_s) if late else 0.0]
+        arrivals = [(self._last_arrival_s + (random.uniform(0, settings.late_s) if late else 0.0), data)]
         if settings.duplication and random.random() < settings.duplication:
-            delays_s.append(random.uniform(0, settings.late_s))
-        return [(self._last_arrival_s + delay_s, data) for delay_s in delays_s]
+            arrivals.append((self._last_arrival_s + random.uniform(0, settings.late_s), data))
+        return arrivals

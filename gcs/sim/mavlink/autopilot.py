@@ -105,33 +105,27 @@ class MavlinkAutopilot(ABC):
         port.sent.append(port.encoder.encode(message, self._now_s))
 
     def _handle(self, port: Port, frame: Frame) -> None:
-        message = frame.message
+        """Act on a frame that is for this autopilot. One that it ignores is never decoded."""
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_COMMAND_LONG | mav.MAVLINK_MSG_ID_COMMAND_INT:
-                result = self._command(port, message)
-                self._send(
-                    port,
-                    compose(
-                        mav.MAVLINK_MSG_ID_COMMAND_ACK, message.command, result, 0, 0, frame.system, frame.component
-                    ),
-                )
-            case mav.MAVLINK_MSG_ID_TIMESYNC if message.tc1 == 0:
+                result = self._command(port, frame.message)
+                answer = (frame.message.command, result, 0, 0, frame.system, frame.component)
+                self._send(port, compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, *answer))
+            case mav.MAVLINK_MSG_ID_TIMESYNC if frame.message.tc1 == 0:
                 uptime_ns = round((self._now_s + self.instruments.uptime_at_zero_s) * 1e9)
-                self._send(port, compose(mav.MAVLINK_MSG_ID_TIMESYNC, uptime_ns, message.ts1))
+                self._send(port, compose(mav.MAVLINK_MSG_ID_TIMESYNC, uptime_ns, frame.message.ts1))
             case mav.MAVLINK_MSG_ID_REQUEST_DATA_STREAM:
                 for message_id in set(self.instruments.makers) - {mav.MAVLINK_MSG_ID_HEARTBEAT, *_ON_REQUEST}:
-                    self._stream(port, message_id, message.start_stop * message.req_message_rate)
+                    self._stream(port, message_id, frame.message.start_stop * frame.message.req_message_rate)
             case mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
-                self._send(
-                    port,
-                    compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, frame.system, frame.component, 0, message.mission_type),
-                )
+                empty = (frame.system, frame.component, 0, frame.message.mission_type)
+                self._send(port, compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *empty))
             case (
                 mav.MAVLINK_MSG_ID_PARAM_REQUEST_LIST
                 | mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ
                 | mav.MAVLINK_MSG_ID_PARAM_SET
             ):
-                self._parameters(port, message)
+                self._parameters(port, frame.message)
 
     def _parameters(self, port: Port, message: Any) -> None:
         for index, name in enumerate(self.parameters):

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from operator import add
 from random import Random
 from typing import ClassVar
 
@@ -55,7 +54,8 @@ class Instruments(ABC):
         if noise_m := self._settings.position_noise_m:
             keep = math.exp(-dt_s / _NOISE_TIME_S)
             kick_m = noise_m * math.sqrt(1 - keep * keep)
-            self._error_m = [error * keep + self._random.gauss(0, kick_m) for error in self._error_m]
+            for axis, error_m in enumerate(self._error_m):
+                self._error_m[axis] = error_m * keep + self._random.gauss(0.0, kick_m)
 
     @property
     def _time_ms(self) -> int:
@@ -63,7 +63,11 @@ class Instruments(ABC):
 
     def _place(self) -> tuple[int, int, int]:
         if self._seen is None:
-            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*map(add, self._body.believed_m, self._error_m))
+            east_m, north_m, up_m = self._body.believed_m
+            error_m = self._error_m
+            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(
+                east_m + error_m[0], north_m + error_m[1], up_m + error_m[2]
+            )
             self._seen = round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
         return self._seen
 

@@ -72,20 +72,20 @@ class SimArduPlane(MavlinkAutopilot):
                 self._send(port, self.instruments.makers[mav.MAVLINK_MSG_ID_HEARTBEAT]())
 
     def _handle(self, port: Port, frame: Frame) -> None:
-        message = frame.message
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET:
+                message = frame.message
                 if not math.isfinite(sum(message.q)):
                     raise guided.FirmwareHalted("an attitude that is not finite")
                 bank_rad = bank_of_rad(*message.q)
                 self.modes.attitude(message.type_mask, bank_rad, message.thrust, self._now_s)
-            case mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT if message.type_mask & ~4:
+            case mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT if (message := frame.message).type_mask & ~4:
                 self.modes.height(guided.up_from(self.modes, self._frame, message.coordinate_frame, message.alt))
             case mav.MAVLINK_MSG_ID_HEARTBEAT if frame.system == self.parameters["SYSID_MYGCS"]:
                 self.modes.station_heard(self._now_s)
             case mav.MAVLINK_MSG_ID_SET_MODE:
-                guided.change_mode(self.modes, message.custom_mode)
-            case number if number in RALLY_MESSAGES and message.mission_type == mav.MAV_MISSION_TYPE_RALLY:
+                guided.change_mode(self.modes, frame.message.custom_mode)
+            case number if number in RALLY_MESSAGES and frame.message.mission_type == mav.MAV_MISSION_TYPE_RALLY:
                 self._send(port, self._rally.answer(frame))
             case _:
                 super()._handle(port, frame)

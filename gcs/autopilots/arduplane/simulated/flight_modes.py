@@ -81,9 +81,9 @@ class FlightModes:
             self.target_m[2] = up_m
 
     def step(self, now_s: float) -> None:
-        self._guard(now_s)
         body = self.body
         here_m = body.believed_m
+        self._guard(now_s, here_m)
         value = self.parameters
         body.wanted_up_m = self.target_m[2] if self._descent is None else self._descending_m(here_m, *self._descent)
         if now_s - self._motor_off_at_s < BANK_HOLD_S:
@@ -102,8 +102,9 @@ class FlightModes:
         limit_rad = math.radians(value["ROLL_LIMIT_DEG"])
         body.wanted_bank_rad = clip(bank_rad, -limit_rad, limit_rad)
 
-    def from_home_m(self, position_m: Vector) -> list[float]:
-        return [here - home for here, home in zip(position_m, self.home_m)]
+    def from_home_m(self, position_m: Vector) -> Enu:
+        east_m, north_m, up_m = self.home_m
+        return position_m[0] - east_m, position_m[1] - north_m, position_m[2] - up_m
 
     def _return_point_m(self) -> list[float]:
         """The nearest rally point, or else home."""
@@ -128,7 +129,7 @@ class FlightModes:
             return self.target_m[2]
         return self.target_m[2] + (from_up_m - self.target_m[2]) * min(left_m / from_range_m, 1.0)
 
-    def _guard(self, now_s: float) -> None:
+    def _guard(self, now_s: float, here_m: Enu) -> None:
         value = self.parameters
         silent = self._station_at_s is not None and now_s - self._station_at_s > value["FS_LONG_TIMEOUT"]
         if silent and value["FS_GCS_ENABL"] and not self.failsafe:
@@ -136,7 +137,7 @@ class FlightModes:
             self.texts.append("GCS Failsafe On")
             if self.mode != Mode.RTL and (value["FS_LONG_ACTN"] == 1 or self.mode != Mode.GUIDED):
                 self.enter(Mode.RTL)
-        if self.fence.newly_breached(self.from_home_m(self.body.believed_m)):
+        if self.fence.newly_breached(self.from_home_m(here_m)):
             self.texts.append("Fence Breached")
             if value["FENCE_ACTION"] == 1 and self.mode != Mode.RTL:
                 self.enter(Mode.RTL)

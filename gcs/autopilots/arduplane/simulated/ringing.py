@@ -14,23 +14,36 @@ class _Mode(NamedTuple):
     per_gust: float
 
 
-_MODES = (_Mode(math.tau * 0.9, 0.2, 0.1, 0.75), _Mode(math.tau * 0.1, 0.5, 0.04, 0.25))
+_RINGING = _Mode(math.tau * 0.9, 0.2, 0.1, 0.75)
+_HEAVE = _Mode(math.tau * 0.1, 0.5, 0.04, 0.25)
+
+
+class _Spring:
+    """One mode, as a mass on a spring that is kicked at random. The spring keeps the altitude from drifting."""
+
+    def __init__(self, mode: _Mode, gust_mps: float) -> None:
+        self._size_mps = math.hypot(mode.calm_mps, mode.per_gust * gust_mps)
+        self._drag_per_s = 2 * mode.damping * mode.rate_rps
+        self._stiffness_per_s2 = mode.rate_rps**2
+        self._height_m = 0.0
+        self._climb_mps = 0.0
+
+    def climb_mps(self, dt_s: float, random: Random) -> float:
+        slowing = self._drag_per_s * dt_s
+        kick_mps = random.gauss(0.0, self._size_mps * math.sqrt(slowing * (2.0 - slowing)))
+        self._climb_mps += kick_mps - slowing * self._climb_mps - self._stiffness_per_s2 * self._height_m * dt_s
+        self._height_m += self._climb_mps * dt_s
+        return self._climb_mps
 
 
 class Ringing:
-    """Each mode is a mass on a spring, kicked at random. The spring keeps the height from drifting."""
+    """The sum of the ringing and the heave."""
 
     def __init__(self, gust_mps: float, random: Random) -> None:
         self._random = random
-        self._modes = [(mode, math.hypot(mode.calm_mps, mode.per_gust * gust_mps), [0.0, 0.0]) for mode in _MODES]
+        self._ringing = _Spring(_RINGING, gust_mps)
+        self._heave = _Spring(_HEAVE, gust_mps)
 
     def climb_mps(self, dt_s: float) -> float:
-        total_mps = 0.0
-        for mode, size_mps, state in self._modes:
-            height_m, climb_mps = state
-            slowing = 2 * mode.damping * mode.rate_rps * dt_s
-            kick_mps = self._random.gauss(0, size_mps * math.sqrt(slowing * (2 - slowing)))
-            climb_mps += kick_mps - slowing * climb_mps - mode.rate_rps**2 * height_m * dt_s
-            state[:] = height_m + climb_mps * dt_s, climb_mps
-            total_mps += climb_mps
-        return total_mps
+        """Advance by one step, and return the uncommanded climb rate."""
+        return self._ringing.climb_mps(dt_s, self._random) + self._heave.climb_mps(dt_s, self._random)
