@@ -209,8 +209,9 @@ class Companion:
         return self.loop.status(self._authority.token(self.loop.flying, now_s))
 
     def _report(self, reports: list[bytes]) -> None:
-        if reports and (station := self._authority.address):
-            self._to_station += [wrap(KEYS[StateReport], data, *station) for data in reports]
+        if station := self._authority.address:
+            for data in reports:
+                self._to_station.append(wrap(KEYS[StateReport], data, *station))
 
     def _survive(self, error: Exception, now_s: float) -> list[bytes]:
         """Stop steering, since its state cannot be trusted. Backup guidance then takes over, as if it had died."""
@@ -223,11 +224,8 @@ class Companion:
 
     def _outgoing(self, now_s: float) -> list[bytes]:
         frames = []
-        for messages, encoder in (
-            (self.loop.to_autopilot, self._autopilot_encoder),
-            (self._to_station, self._station_encoder),
-        ):
-            if messages:
-                frames += [encoder.encode(each, now_s) for each in messages]
-                messages.clear()
+        while self.loop.to_autopilot:
+            frames.append(self._autopilot_encoder.encode(self.loop.to_autopilot.pop(0), now_s))
+        while self._to_station:
+            frames.append(self._station_encoder.encode(self._to_station.pop(0), now_s))
         return frames

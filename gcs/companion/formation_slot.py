@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gcs.guidance.timing import TimedW
-from gcs.guidance.transition import Displacement, Ramp, blend
+from gcs.guidance.transition import UNMOVED, Displacement, Ramp, blend
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.assignment import Assignment
 from gcs.wire.telemetry import Fix
@@ -15,6 +15,9 @@ _CENTRE_STALE_S = 4.0
 class ShapeShift(NamedTuple):
     moved_m: Vector  # from where the plan draws it
     velocity_mps: Vector
+
+
+_AT_REST = ShapeShift((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 
 
 class FormationSlot:
@@ -51,6 +54,8 @@ class FormationSlot:
     def shape_motion(self, t_s: float, displacement: Displacement) -> ShapeShift:
         """Return where the shape is and how it is moving. Without news of its centre, it stops."""
         left, rate = self._ramp.left(t_s)
+        if not left and displacement is UNMOVED:
+            return _AT_REST
         moving = abs(t_s - displacement.t_s) < _CENTRE_STALE_S
         moved_m = (*displacement.at(t_s if moving else displacement.t_s + _CENTRE_STALE_S), 0.0)
         velocity_mps = (*displacement.velocity_mps, 0.0) if moving else (0.0, 0.0, 0.0)

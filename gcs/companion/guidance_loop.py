@@ -81,12 +81,13 @@ class GuidanceLoop:
         return self._plan is not None and heartbeat is not None and self._plan.commands.obeyed(heartbeat)
 
     def status(self, station: int = 0) -> Status:
-        staged, active = (plan.checksum if plan else 0 for plan in (self._staged, self._plan))
+        staged = self._staged.checksum if self._staged else 0
+        active = self._plan.checksum if self._plan else 0
         navigator = self._navigator
         neighbours = len(navigator.guide.slot.fresh(self._vehicle.t_s)) if navigator else 0
         refused = navigator is not None and navigator.commands.speed_refused
-        state = (self._engagement, self.stop, neighbours, self._turning.gain)
-        return Status(self._boot, staged, active, *state, station, refused)
+        gain = self._turning.gain
+        return Status(self._boot, staged, active, self._engagement, self.stop, neighbours, gain, station, refused)
 
     def stage(self, assignment: Assignment, checksum: int) -> None:
         """Keep a plan until an order names it."""

@@ -12,7 +12,7 @@ from gcs.companion.lookahead import Lookahead
 from gcs.companion.manoeuvre import Follower, Limiter
 from gcs.companion.turn_model import TurnModel
 from gcs.guidance.separation import Other
-from gcs.guidance.transition import Displacement
+from gcs.guidance.transition import UNMOVED, Displacement
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.assignment import Assignment
 from gcs.trajectory.segments import LevelOff, Segment
@@ -76,7 +76,7 @@ class Guide:
             return guide
         if assignment.shape == self.assignment.shape:
             guide._lookahead.w = self.w
-        was_m = self.slot.shape_motion(fix.t_s, Displacement()).moved_m
+        was_m = self.slot.shape_motion(fix.t_s, UNMOVED).moved_m
         targets_m = self.assignment.route.jet(self.w).point, assignment.route.jet(guide.w).point
         displaced_m = [old + moved - new for old, new, moved in zip(*targets_m, was_m)]
         guide.slot.begin_transition(fix.t_s, displaced_m)

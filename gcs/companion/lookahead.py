@@ -87,7 +87,8 @@ class Lookahead:
 
 
 def _motion(fix: Fix) -> PlanarState:
-    return PlanarState(*fix.position_m[:2], *fix.velocity_mps[:2], fix.heading_rad)
+    _, position_m, velocity_mps, heading_rad = fix
+    return PlanarState(position_m[0], position_m[1], velocity_mps[0], velocity_mps[1], heading_rad)
 
 
 def _advanced(w: Vector, demand: Demand, dt_s: float, from_mps: Vector, to_mps: Vector) -> list[float]:

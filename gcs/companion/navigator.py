@@ -7,7 +7,7 @@ from gcs.autopilot_table import find
 from gcs.companion.commands import Commands
 from gcs.companion.guide import Guide, Surroundings
 from gcs.guidance.shape import ShapeError
-from gcs.guidance.transition import Displacement
+from gcs.guidance.transition import UNMOVED
 from gcs.guidance.vectors import Vector
 from gcs.plan.assignment import Assignment
 from gcs.trajectory import segments
@@ -69,7 +69,7 @@ class Navigator:
         sequencer.advance(fix.t_s, self.guide.w, on_circle)
         segment = sequencer.segment
         if segment.path is Path.HOLDING_CIRCLE:
-            around = around._replace(displacement=Displacement())
+            around = around._replace(displacement=UNMOVED)
             if segment is not self._circling:
                 assert isinstance(segment.altitude, Level)
                 assert segment.altitude.up_m is not None

@@ -28,6 +28,9 @@ class _Sent(NamedTuple):
     repeats: int = 0  # of this gist
 
 
+_NEVER_SENT = _Sent()
+
+
 class Reporter:
     """Reports at the link's calm pace while the aircraft flies as the station would predict, and sooner when not."""
 
@@ -86,11 +89,11 @@ class Reporter:
 
     def _is_news(self, status: Status, segment: SegmentKind) -> bool:
         """Return whether the loop's state has changed. That is told at once, since commands wait for it."""
-        return self._slow.get(Status, _Sent()).gist != _gist(status, segment)
+        return self._slow.get(Status, _NEVER_SENT).gist != _gist(status, segment)
 
     def _is_due(self, kind: type, gist: object, every_s: float, now_s: float) -> bool:
         """Return whether a slow part goes in this report, and note it if so."""
-        sent = self._slow.get(kind, _Sent())
+        sent = self._slow.get(kind, _NEVER_SENT)
         repeats = sent.repeats if gist == sent.gist else 0
         if due := repeats < _REPEATS or now_s - sent.at_s + _SLACK_S >= every_s:
             self._slow[kind] = _Sent(now_s, gist, repeats + 1)
@@ -120,7 +123,9 @@ class Reporter:
         if len(self._positions) < 2 or not told or step.progress is None:
             return True
         first, last = self._positions
-        before, then, now = (complex(*each.velocity_mps[:2]) for each in (first, last, position))
+        before = complex(*first.velocity_mps[:2])
+        then = complex(*last.velocity_mps[:2])
+        now = complex(*position.velocity_mps[:2])
         since_s = elapsed_s(position.time_ms, last.time_ms)
         turn_rad = cmath.phase(then * before.conjugate()) * since_s / max(elapsed_s(last.time_ms, first.time_ms), 0.1)
         climb_mps = position.velocity_mps[2] - last.velocity_mps[2]

@@ -63,21 +63,23 @@ class TurnModel:
     def advance(self, motion: PlanarState, from_s: float, dt_s: float, airspeed_mps: float) -> PlanarState:
         """Return where the commands already sent will have taken the aircraft."""
         gained_mps = self.gain * self._mean_ideal_mps2(from_s, from_s + dt_s) * dt_s
+        east_m, north_m, east_mps, north_mps, heading_rad = motion
         turn_rad = gained_mps / airspeed_mps
-        middle_rad = motion.heading_rad + turn_rad / 2
-        east_mps, north_mps = -gained_mps * math.sin(middle_rad), gained_mps * math.cos(middle_rad)
+        middle_rad = heading_rad + turn_rad / 2
+        gained_east_mps, gained_north_mps = -gained_mps * math.sin(middle_rad), gained_mps * math.cos(middle_rad)
         return PlanarState(
-            motion.east_m + (motion.east_mps + east_mps / 2) * dt_s,
-            motion.north_m + (motion.north_mps + north_mps / 2) * dt_s,
-            motion.east_mps + east_mps,
-            motion.north_mps + north_mps,
-            motion.heading_rad + turn_rad,
+            east_m + (east_mps + gained_east_mps / 2) * dt_s,
+            north_m + (north_mps + gained_north_mps / 2) * dt_s,
+            east_mps + gained_east_mps,
+            north_mps + gained_north_mps,
+            heading_rad + turn_rad,
         )
 
     def turn_rate_per_tan_bank(self, motion: PlanarState) -> float:
         """Return how fast the course turns for each unit of tan(bank), with the crab angle allowed for."""
-        speed_mps = max(math.hypot(motion.east_mps, motion.north_mps), 1.0)
-        nose_mps = motion.east_mps * math.cos(motion.heading_rad) + motion.north_mps * math.sin(motion.heading_rad)
+        _, _, east_mps, north_mps, heading_rad = motion
+        speed_mps = max(math.hypot(east_mps, north_mps), 1.0)
+        nose_mps = east_mps * math.cos(heading_rad) + north_mps * math.sin(heading_rad)
         return self.gain * GRAVITY_MPS2 * max(nose_mps / speed_mps, 0.3) / speed_mps
 
     def _mean_ideal_mps2(self, from_s: float, to_s: float) -> float:

@@ -62,8 +62,10 @@ def watched_within_m(separation_m: float, closing_mps: Speed) -> Speed:
 
 def nearest_miss(offset_m: Vector, velocity_mps: Vector, within_s: float) -> tuple[float, Vector]:
     """When, and at what offset, two straight flights come closest."""
-    t_s = clip(-dot(offset_m, velocity_mps) / max(dot(velocity_mps, velocity_mps), 1e-9), 0.0, within_s)
-    return t_s, _moved(offset_m, velocity_mps, t_s)
+    x, y, z = offset_m
+    dx, dy, dz = velocity_mps
+    t_s = clip(-(x * dx + y * dy + z * dz) / max(dx * dx + dy * dy + dz * dz, 1e-9), 0.0, within_s)
+    return t_s, (x + t_s * dx, y + t_s * dy, z + t_s * dz)
 
 
 def choose_side(offset_m: Vector, velocity_mps: Vector, radius_m: float, before: Vector | None) -> Vector:

@@ -43,3 +43,6 @@ class Displacement:
     def at(self, t_s: float) -> tuple[float, float]:
         age_s = t_s - self.t_s
         return self.offset_m[0] + self.velocity_mps[0] * age_s, self.offset_m[1] + self.velocity_mps[1] * age_s
+
+
+UNMOVED = Displacement()

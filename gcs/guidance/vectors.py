@@ -7,7 +7,14 @@ Vector = Sequence[float]
 
 
 def dot(a: Vector, b: Vector) -> float:
+    if len(a) == 3 == len(b):  # the usual case, and twice as fast written out
+        return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
     return sum(map(mul, a, b))  # type: ignore[no-any-return]
+
+
+def difference(a: Vector, b: Vector) -> tuple[float, float, float]:
+    """Return a - b, for vectors of three elements."""
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 def combine(vectors: Sequence[Vector], weights: Vector) -> list[float]:
