@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from operator import sub
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from gcs.checks.findings import PAST_LIMIT
 from gcs.geo import Enu
 from gcs.guidance.fence import margins_m
 from gcs.guidance.separation import nearest_miss
+from gcs.guidance.vectors import difference
 from gcs.logs.display import clock
 from gcs.logs.records import Truth
 from gcs.plan.plan import Plan
@@ -84,14 +84,15 @@ class TruthJudge:
         nearest = Closest(*min(pairs)) if pairs else None
         if nearest and (self.closest is None or nearest.distance_m < self.closest.distance_m):
             self.closest = Approach(nearest.distance_m, nearest.a, nearest.b, t_s, least_m or None)
-        self.lowest_m = min(self.lowest_m, *(up_m for _, _, up_m in positions_m.values()))
         rooms_m: list[tuple[tuple[str, tuple[int, ...]], float]]
         rooms_m = [(("separation", (a, b)), distance_m - least_m) for distance_m, a, b in pairs]
         floors_m = floor_rooms_m(plan, list(positions_m.values()))
-        known_m = {id_: room_m for id_, room_m in zip(positions_m, floors_m) if not math.isnan(room_m)}
-        rooms_m += [(("floor", (id_,)), room_m) for id_, room_m in known_m.items()]
-        if plan.ground is not None and known_m:
-            self.least_clearance_m = min(self.least_clearance_m, min(known_m.values()) + plan.floor_m)
+        for (id_, (_, _, up_m)), room_m in zip(positions_m.items(), floors_m):
+            self.lowest_m = min(self.lowest_m, up_m)
+            if not math.isnan(room_m):
+                rooms_m.append((("floor", (id_,)), room_m))
+                if plan.ground is not None:
+                    self.least_clearance_m = min(self.least_clearance_m, room_m + plan.floor_m)
         alerts = []
         for key, room_m in (*rooms_m, *_rooms_m(plan, positions_m)):
             if room_m >= 0:
@@ -120,16 +121,17 @@ class TruthJudge:
         before_m = self._before_m or now_m
         pairs = combinations(ids, 2) if len(ids) <= _FEW else _near_pairs(ids, now_m, plan)
         for a, b in pairs:
-            was_m = list(map(sub, before_m[a], before_m[b]))
-            change_m = list(map(sub, map(sub, now_m[a], now_m[b]), was_m))
+            was_m = difference(before_m[a], before_m[b])
+            change_m = difference(difference(now_m[a], now_m[b]), was_m)
             yield math.hypot(*nearest_miss(was_m, change_m, 1.0)[1]), a, b
 
 
 def _near_pairs(ids: list[int], positions_m: Mapping[int, Enu], plan: Plan) -> Iterator[tuple[int, int]]:
     squares_m2 = square_distances(np.array([positions_m[id_] for id_ in ids]))
-    squares_m2[np.tril_indices(len(ids))] = np.inf
+    np.fill_diagonal(squares_m2, np.inf)
     reach_m = max(math.sqrt(squares_m2.min()), plan.file.formation.min_separation_m) + _MOST_CLOSING_M
-    return ((ids[a], ids[b]) for a, b in np.argwhere(squares_m2 <= reach_m**2).tolist())
+    rows, columns = np.nonzero(squares_m2 <= reach_m**2)
+    return ((ids[a], ids[b]) for a, b in zip(rows.tolist(), columns.tolist()) if a < b)
 
 
 def _rooms_m(plan: Plan, positions_m: Mapping[int, Enu]) -> Iterator[tuple[tuple[str, tuple[int, ...]], float]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from gcs.guidance.route import Route
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.timing import TimedW, short_way_laps, with_newcomers
-from gcs.guidance.vectors import Vector, dot, wrap
+from gcs.guidance.vectors import Vector, difference, dot, wrap
 from gcs.plan.plan import Plan
 from gcs.station.fleet.state import AircraftState, EdgeError, Sample
 from gcs.station.formation.slots import FormationSlots
@@ -78,7 +78,8 @@ def _shared(periods: tuple[float | None, ...]) -> float | None:
 
 def path_error_m(route: Route, w: Vector, position_m: Vector, displacement_m: Vector) -> list[float]:
     """Return phi: the position less the shape's point at w. The displacement is east and north. Raises ShapeError."""
-    return [p - f - moved for p, f, moved in zip(position_m, route.jet(w).point, (*displacement_m, 0))]
+    east_m, north_m, up_m = difference(position_m, route.jet(w).point)
+    return [east_m - displacement_m[0], north_m - displacement_m[1], up_m]
 
 
 def true_w(route: Route, aim: TimedW, sample: Sample | None, shape_mps: Vector = (0.0, 0.0)) -> TimedW:

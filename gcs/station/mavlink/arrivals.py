@@ -39,7 +39,7 @@ class Arrivals:
             if now_s is not None and now_s - self._newest_at_s < _STILL_GOING_S:
                 return Arrival.STRANGER
             seen.clear()
-        else:
+        elif missed:
             for before in range(number - missed, number):
                 seen[before % 256] = None
         self._newest = number

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from operator import itemgetter
 
 from gcs.wire.formation import Entry, NeighbourW, Order, Traffic
 from gcs.wire.mavlink import elapsed_s
@@ -44,15 +43,16 @@ class UplinkQueue:
             self._orders[reader] = entry[:4]
             due_s = now_s
         self._waiting[reader, key] = (_RANKS.get(type(entry), len(_RANKS)), now_s + _KEEP_S, pack_entry(reader, entry))
-        self.due_s = min(self.due_s, now_s if due_s > now_s and self._fills_a_batch() else due_s)
+        if self.due_s > now_s:
+            self.due_s = min(self.due_s, now_s if due_s > now_s and self._fills_a_batch() else due_s)
 
     def take(self, station: int, now_s: float) -> bytes:
         """Return a batch of as many entries as fit, the most urgent first."""
         batch = Batch()
         waiting = self._waiting
         self._waiting = {}
-        ranked = sorted(((*value, key) for key, value in waiting.items()), key=itemgetter(0))
-        for _, until_s, packed, key in ranked:
+        for key in sorted(waiting, key=lambda key: waiting[key][0]):
+            _, until_s, packed = waiting[key]
             if now_s <= until_s and not batch.add(*packed):
                 self._waiting[key] = waiting[key]
         self._free_at_s = now_s + self.pace.batch_s - _EARLY_S
@@ -61,6 +61,9 @@ class UplinkQueue:
 
     def _fills_a_batch(self) -> bool:
         """Return whether a whole batch is waiting, which would gain nothing by waiting longer."""
-        entries = [packed for _, _, packed in self._waiting.values()]
-        shared = {(kind, shared) for kind, shared, _ in entries}
-        return sum(1 + len(each) for _, each in shared) + sum(len(own) for _, _, own in entries) >= ROOM_BYTES
+        size = 0
+        counted = set()
+        for _, _, (kind, shared, own) in self._waiting.values():
+            size += len(own) if (kind, shared) in counted else 1 + len(shared) + len(own)
+            counted.add((kind, shared))
+        return size >= ROOM_BYTES

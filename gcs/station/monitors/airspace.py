@@ -11,7 +11,7 @@ from gcs.geo import Enu
 from gcs.guidance.fence import escape_margins_m
 from gcs.guidance.route import Array
 from gcs.guidance.separation import LONGEST_LOOK_S, Other, choose_side, nearest_miss, watched_within_m
-from gcs.guidance.vectors import Vector
+from gcs.guidance.vectors import Vector, difference
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
@@ -67,11 +67,11 @@ class Airspace:
         forecast = ShapeForecast(self._drivers, samples, self._trends, self._context)
         in_step = set()
         for a, b in self._pairs(samples, places_m, least_m + 4 * doubt_m):
-            offset_m = [p - q for p, q in zip(places_m[a], places_m[b])]
+            offset_m = list(difference(places_m[a], places_m[b]))
             # Each is told of the other at the nearest altitude that it may truly have.
             doubts_m[a, b] = offset_m[2] - wary_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
             offset_m[2] -= doubts_m[a, b]
-            closing_mps = [p - q for p, q in zip(samples[a].velocity_mps, samples[b].velocity_mps)]
+            closing_mps = difference(samples[a].velocity_mps, samples[b].velocity_mps)
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
             distance_m = math.hypot(*miss_m)
             speed_mps = math.hypot(*closing_mps)

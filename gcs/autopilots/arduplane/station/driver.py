@@ -156,8 +156,9 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def _circle_has_moved(self) -> bool:
         """Return whether an edit has moved the circle. The autopilot needs the new one before steering can fail."""
-        ours = self.commandable and (self.state.phase in STEERED or self.leaving) and self._circle_refused is None
-        return ours and self.modes.circle != self.aircraft.assignment.fallback
+        if self.modes.circle == self.aircraft.assignment.fallback:
+            return False
+        return self.commandable and (self.state.phase in STEERED or self.leaving) and self._circle_refused is None
 
     def _send_circle(self, steps: Steps) -> None:
         try:
