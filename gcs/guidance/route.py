@@ -2,7 +2,6 @@
 
 import math
 from copy import copy
-from itertools import product
 from operator import add
 from typing import NamedTuple
 
@@ -92,11 +91,21 @@ class Route:
         """About `count` values of w, spread evenly over a box."""
         each = max(2, round(math.pow(count, 1 / len(spans))))
         steps = (np.arange(each) - each // 2) / each
-        return np.array(list(product(*(middle + span * steps for middle, span in zip(centre, spans)))))
+        axes = [middle + span * steps for middle, span in zip(centre, spans)]
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
     def sample(self, places: Array) -> Samples:
-        jets = [self.jet(w) for w in places.tolist()]
-        return Samples(places, np.array([jet.point for jet in jets]), np.array([jet.tangents for jet in jets]))
+        """Return the points and tangents at each row of `places`."""
+        points, tangents, _ = self.shape.jets(places.T)
+        points_m = points.T.copy()
+        tangents_m = tangents.transpose(2, 0, 1).copy()
+        if self._shift_m is not None:
+            points_m += self._shift_m[: points_m.shape[1]]
+        if self._level is not None:
+            factor, added_m = self._level
+            points_m[:, 2] = factor * points_m[:, 2] + added_m
+            tangents_m[:, :, 2] *= factor
+        return Samples(places, points_m, tangents_m)
 
     def _measure(self) -> list[float]:
         """Sample one span of the shape, and return the mean length of each tangent."""

@@ -83,7 +83,7 @@ class CurveRuler(Ruler):
     def advance(self, w: Vector, by: Vector) -> list[float]:
         if self._period:
             laps, rest = divmod(self._mark(w[0]) + by[0], self._marks[-1])
-            return [self._period * laps + float(np.interp(rest, self._marks, self._places))]
+            return [self._period * laps + float(np.interp(rest, self._mark_array, self._places))]
         there = w[0]
         for _ in range(12):
             there += 0.8 * (by[0] - self.between(w[0], there)) / max(self._per_w(there), self._mean_per_w / 2)
@@ -110,8 +110,11 @@ class CurveRuler(Ruler):
         self._step = self.route.spans[0] / len(rates)
         self._mean_per_w = float(rates.mean())
         cells = (rates + np.roll(rates, -1)) / 2
-        self._cells: list[float] = np.maximum(cells, 1e-3 * self._mean_per_w).tolist()
-        self._marks: list[float] = [0.0, *np.cumsum(np.multiply(self._cells, self._step)).tolist()]
+        cells = np.maximum(cells, 1e-3 * self._mean_per_w)
+        self._mark_array = np.append(0.0, np.cumsum(cells * self._step))
+        # Single values are read far faster from lists.
+        self._cells: list[float] = cells.tolist()
+        self._marks: list[float] = self._mark_array.tolist()
         self._places = np.arange(len(self._marks)) * self._step
 
     def _mark(self, w: float) -> float:
