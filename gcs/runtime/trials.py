@@ -1,5 +1,6 @@
 """Many rehearsals of one plan, each with its own fault case."""
 
+import gc
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -149,6 +150,11 @@ def run_batch(
     return [run_alone(plan, seed, duration_s, firmware) for seed in seeds]
 
 
+def _prepare_worker() -> None:
+    end_with_parent()
+    gc.freeze()  # or every collection would walk all the libraries, and every fork would copy their pages
+
+
 def run_trials(
     plan: Plan,
     seeds: Sequence[int],
@@ -161,7 +167,7 @@ def run_trials(
     batches = [list(each) for _, each in groupby(seeds, None if firmware else forming_seed)]
     data = plan_to_data(plan)
     if scheduler is None:
-        pool = ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=end_with_parent)
+        pool = ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_prepare_worker)
         try:
             for future in as_completed([pool.submit(run_batch, data, each, duration_s, firmware) for each in batches]):
                 yield from future.result()
