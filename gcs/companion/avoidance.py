@@ -94,7 +94,7 @@ class CollisionAvoidance:
         now = forecast.now
         escape = None
         low_m = self._lowest_m(fix.position_m[2] - now.phi_m[2] - self.detour.up_m)
-        if others and assignment.separation_m:
+        if assignment.separation_m and others and not all(each.in_step for each in others):
             escape = self._escape(fix, shape, forecast, wanted, others, per_tan_mps2, low_m)
         if escape is not None or self.detour.busy:
             in_place = self._leaving or math.hypot(now.behind_m, *now.phi_m[:2]) < _IN_PLACE_M

@@ -114,8 +114,9 @@ class Companion:
 
     def _handle(self, frame: Frame, now_s: float) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_TUNNEL:
-            if frame.target in ((self._id, COMPANION_COMPONENT), (0, COMPANION_COMPONENT)):
-                self._from_station(frame, now_s)
+            system, component = frame.target
+            if component == COMPANION_COMPONENT and system in (self._id, 0):
+                self._from_station(frame, system, now_s)
         elif frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
             self._from_heartbeat(frame, now_s)
         elif frame.component == AUTOPILOT_COMPONENT and frame.system == self._id:
@@ -151,10 +152,10 @@ class Companion:
             elif isinstance(reading, Gps) and not reading.has_fix:
                 loop.tick(now_s)
 
-    def _from_station(self, frame: Frame, now_s: float) -> None:
+    def _from_station(self, frame: Frame, target_system: int, now_s: float) -> None:
         sender = (frame.system, frame.component)
         try:
-            message = from_tunnel(frame, *frame.target)
+            message = from_tunnel(frame, target_system, COMPANION_COMPONENT)
         except WireError:
             message = None
             self.bad_messages += 1
@@ -162,13 +163,11 @@ class Companion:
             self.problem = problem
             if isinstance(message, Chunk):
                 self._to_station.append(to_tunnel(Refusal(message.checksum, problem.encode()), *sender))
-            elif frame.target[0] == self._id:
+            elif target_system == self._id:
                 self._to_station.append(wrap(*FIRST_STATUS, *sender))
         elif isinstance(message, Uplink):
             self._take_uplink(message, sender, now_s)
-        elif (
-            isinstance(message, Chunk) and frame.target[0] == self._id and self._authority.accepts(sender, None, now_s)
-        ):
+        elif isinstance(message, Chunk) and target_system == self._id and self._authority.accepts(sender, None, now_s):
             self._answer = self._uploads.take(message) or self._answer
             self._send_answer(now_s)
             if self._uploads.staged is not None:

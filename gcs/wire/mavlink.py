@@ -44,6 +44,7 @@ def _offset(kind: type[mav.MAVLink_message], name: str) -> int:
 _TARGETS = {
     number: (_offset(kind, "target_system"), _offset(kind, "target_component"))
     for number, kind in mav.mavlink_map.items()
+    if {"target_system", "target_component"} & set(kind.fieldnames)
 }
 
 
@@ -75,7 +76,9 @@ class Frame:
     @property
     def target(self) -> tuple[int, int]:
         """The system and component that it is for; 0 means all."""
-        system_at, component_at = _TARGETS.get(self.message_id, (_NOWHERE, _NOWHERE))
+        if self.message_id not in _TARGETS:
+            return 0, 0
+        system_at, component_at = _TARGETS[self.message_id]
         payload = self.payload
         size = len(payload)
         return payload[system_at] if system_at < size else 0, payload[component_at] if component_at < size else 0

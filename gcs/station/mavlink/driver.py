@@ -132,6 +132,8 @@ class MavlinkDriver(Driver):
         network.listeners[aircraft.id] = self
         network.fleet[aircraft.id] = Destination(self.state, self.channel, lambda: self.leaving)
         self._options = network.options
+        self._own_tokens = (0, network.options.token)  # what a companion that is free, or ours, reports
+        self._route = aircraft.assignment.route
         self._schedule = Schedule()
         self._idle_until_s = 0.0
 
@@ -258,7 +260,7 @@ class MavlinkDriver(Driver):
     @property
     def obeys_another(self) -> bool:
         """Whether another station has authority over the companion."""
-        return self.status is not None and self.status.station not in (0, self._options.token) and self.loop_answers
+        return self.status is not None and self.status.station not in self._own_tokens and self.loop_answers
 
     @property
     def flown_by_another(self) -> bool:
@@ -494,6 +496,7 @@ class MavlinkDriver(Driver):
         self._flown = self._upload
         self._near_w = near_w
         self.aircraft = self._flown.aircraft
+        self._route = self.aircraft.assignment.route
         self.plan = self._staged_plan
         if self.channel.fit is not None:
             self.channel.fit.change_plan(self.plan)
@@ -759,7 +762,7 @@ class MavlinkDriver(Driver):
         state = self.state
         was_staged = self.staged
         self._heard_at_s = self.context.now_s
-        if self.status is None or status.boot != self.status.boot or status.station not in (0, self._options.token):
+        if self.status is None or status.boot != self.status.boot or status.station not in self._own_tokens:
             # Carry on from the loop's count. Whatever it was doing, it now needs the operator's word.
             self._loop_restarted = True
             self._command = GuidanceCommand.EXIT
@@ -828,7 +831,7 @@ class MavlinkDriver(Driver):
         bend_s2 = age_s * min(age_s, 0.6) / 2
         w = [value + rate * age_s + accel * bend_s2 for value, rate, accel in zip(known.w, known.w_rate, self._w_accel)]
         try:
-            return w, path_error_m(self.aircraft.assignment.route, w, position_m, self.context.drift.at(t_s))
+            return w, path_error_m(self._route, w, position_m, self.context.drift.at(t_s))
         except ShapeError:
             return None
 
