@@ -17,9 +17,9 @@ _WGS84 = Geod(ellps="WGS84")
 
 @dataclass(frozen=True)
 class LocalFrame:
-    """Azimuthal equidistant about the site, true north.
+    """An azimuthal equidistant projection about the site, aligned with true north.
 
-    Up is height above sea level less the site's, not height above a tangent plane: a level curve
+    Up is altitude above sea level less the site's elevation, not distance above a tangent plane: a level curve
     stays level however far it reaches.
     """
 
@@ -28,18 +28,19 @@ class LocalFrame:
     ground_msl_m: float
 
     def to_enu(self, lat_deg: float, lon_deg: float, alt_msl_m: float) -> Enu:
+        """Return the metres east, north and up from the site."""
         azimuth_deg, _, range_m = _WGS84.inv(self.lon_deg, self.lat_deg, lon_deg, lat_deg)
         azimuth_rad = math.radians(azimuth_deg)
         return range_m * math.sin(azimuth_rad), range_m * math.cos(azimuth_rad), alt_msl_m - self.ground_msl_m
 
     def to_geodetic(self, east_m: float, north_m: float, up_m: float) -> tuple[float, float, float]:
-        """Latitude and longitude in degrees, and height above sea level in metres."""
+        """Return the latitude and longitude in degrees, and the altitude above sea level in metres."""
         azimuth_deg = math.degrees(math.atan2(east_m, north_m))
         lon_deg, lat_deg, _ = _WGS84.fwd(self.lon_deg, self.lat_deg, azimuth_deg, math.hypot(east_m, north_m))
         return lat_deg, lon_deg, up_m + self.ground_msl_m
 
     def to_metres(self, lat_deg: NDArray[np.float64], lon_deg: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Rows of east and north, for many places at once."""
+        """Return rows of east and north, for many places at once."""
         site = [self.lon_deg] * len(lat_deg), [self.lat_deg] * len(lat_deg)
         azimuth_deg, _, range_m = _WGS84.inv(*site, lon_deg.tolist(), lat_deg.tolist())
         azimuth_rad = np.radians(azimuth_deg)
@@ -48,7 +49,7 @@ class LocalFrame:
     def to_degrees(
         self, east_m: NDArray[np.float64], north_m: NDArray[np.float64]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The latitudes and longitudes of many places at once."""
+        """Return the latitudes and longitudes of many places at once."""
         ways = (self.lon_deg, self.lat_deg, np.degrees(np.arctan2(east_m, north_m)), np.hypot(east_m, north_m))
         # As lists, since pyproj would take an array of one for a number.
         lons, lats, azimuths, ranges = (np.broadcast_to(each, east_m.shape).ravel().tolist() for each in ways)
@@ -57,7 +58,7 @@ class LocalFrame:
 
 
 class UtmGrid:
-    """UTM, which some autopilots and their files work in. Its north is turned from true north by up to 3 degrees."""
+    """The UTM grid, which some autopilots work in. Its north is turned from true north by up to 3 degrees."""
 
     def __init__(self, frame: LocalFrame, zone: int | None = None) -> None:
         self.zone = zone or int((frame.lon_deg + 180) % 360 // 6) + 1
@@ -82,5 +83,6 @@ class UtmGrid:
         return lat_deg, lon_deg
 
     def turned(self, x: float, y: float, to_grid: bool) -> tuple[float, float]:
+        """Return a vector rotated from true north to the grid's, or back."""
         cos, sin = math.cos(self.turn_rad), math.sin(self.turn_rad) * (1 if to_grid else -1)
         return x * cos - y * sin, x * sin + y * cos

@@ -23,7 +23,7 @@ def nearest(
     lower: ArrayLike = -math.inf,
     upper: ArrayLike = math.inf,
 ) -> list[float] | None:
-    """The x nearest to `wanted` with rows @ x <= limits and lower <= x <= upper, or None if there is none.
+    """Return the x nearest to `wanted` with rows @ x <= limits and lower <= x <= upper, or None if there is none.
 
     A bound is one number for every entry, or one for each. An input that is not a number gives None.
     """
@@ -52,7 +52,7 @@ def nearest(
 def distributed_barrier(
     position: Vector, chi_p: Vector, others: Sequence[Vector], radius: float, alpha: float, sensing: float = math.inf
 ) -> list[float] | None:
-    """One robot's safe chi_p, from the positions of the `others` within `sensing`. None if there is none.
+    """Return one robot's safe chi_p, from the positions of the `others` within `sensing`, or None if there is none.
 
     Each of a pair takes half of the duty, so both must run it.
     """
@@ -65,7 +65,7 @@ def distributed_barrier(
 def central_barrier(
     positions: Sequence[Vector], chi_p: Sequence[Vector], radius: float, alpha: float, sensing: float = math.inf
 ) -> list[list[float]] | None:
-    """Every robot's safe chi_p, one row each, for the pairs within `sensing`. None if there is none."""
+    """Return every robot's safe chi_p, one row each, for the pairs within `sensing`, or None if there is none."""
     from scipy.spatial import KDTree
 
     points = np.asarray(positions, float)

@@ -1,4 +1,4 @@
-"""Where aircraft may fly, seen from above."""
+"""Geofence geometry: where aircraft may fly, seen from above."""
 
 import math
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class Zone:
         return np.asarray(self.points_m[0] + self.radius_m * np.column_stack([np.cos(angles), np.sin(angles)]))
 
     def margins_m(self, places_m: Array) -> Array:
-        """How far each place is on the allowed side of the edge; negative in breach."""
+        """Return how far each place is on the allowed side of the edge; negative in breach."""
         flat = places_m[:, :2]
         if self.radius_m is not None:
             inside_m = self.radius_m - np.linalg.norm(flat - self.points_m[0], axis=1)
@@ -57,7 +57,7 @@ def _inside_m(ring_m: Array, places_m: Array) -> Array:
 
 
 def margins_m(zones: Sequence[Zone], places_m: Array) -> Array:
-    """A place must be inside every keep-in zone and outside every keep-out zone, as on ArduPilot."""
+    """Return each place's least margin. As on ArduPilot, it must be in every keep-in zone and in no keep-out zone."""
     least_m = np.full(len(places_m), np.inf)
     for zone in zones:
         least_m = np.minimum(least_m, zone.margins_m(places_m))
@@ -67,9 +67,9 @@ def margins_m(zones: Sequence[Zone], places_m: Array) -> Array:
 def escape_paths_m(
     places_m: Array, velocities_mps: Array, refuge_m: Sequence[float], turn_rps: float, wind_mps: Sequence[float]
 ) -> Array:
-    """Where each aircraft would go if it were sent to `refuge_m` now: [aircraft, point, east and north].
+    """Return each aircraft's path if it were sent to `refuge_m` now, as [aircraft, point, east and north].
 
-    It flies on while the order gets there, and then turns the short way until it faces the refuge.
+    It flies on while the command gets there, and then turns the short way until it faces the refuge.
     """
     air = (velocities_mps[:, :2] - wind_mps) @ [1, 1j]
     start = (places_m[:, :2] + _REACTION_S * velocities_mps[:, :2]) @ [1, 1j]
@@ -80,5 +80,5 @@ def escape_paths_m(
 
 
 def escape_margins_m(zones: Sequence[Zone], paths_m: Array) -> Array:
-    """Negative when it is the last moment to turn away."""
+    """Return each escape path's margin to the fence. It is negative at the last moment to turn away."""
     return np.asarray(margins_m(zones, paths_m.reshape(-1, 2)).reshape(len(paths_m), -1).min(axis=1) - _SPARE_M)

@@ -15,13 +15,15 @@ from gcs.guidance.vectors import Vector, combine, dot
 
 
 class Field(NamedTuple):
+    """The path error, and the field's components in space and in w."""
+
     phi: Vector
     chi_p: Vector
     chi_w: Vector
 
 
 def consensus(w: Vector, wanted: Iterable[Vector]) -> list[float]:
-    """c, from where each neighbour j would have this aircraft: w_j + D_ij."""
+    """Return the consensus term c, from where each neighbour j would have this aircraft: w_j + D_ij."""
     total = [0.0] * len(w)
     for place in wanted:
         total = [so_far + there - here for so_far, there, here in zip(total, place, w)]
@@ -29,7 +31,7 @@ def consensus(w: Vector, wanted: Iterable[Vector]) -> list[float]:
 
 
 def field(jet: Jet, position: Vector, u: Vector, k: Vector, pull: Vector, scales: Vector | None = None) -> Field:
-    """The field at `position` and the w of `jet`. `k` is the diagonal of K, and `pull` is Kc c.
+    """Return the field at `position` and the w of `jet`. `k` is the diagonal of K, and `pull` is Kc c.
 
     With `scales` it is the field of the same shape in the coordinates s = scales * w, with `u`,
     `pull` and chi_w all still in units of w.

@@ -12,6 +12,8 @@ from gcs.guidance.vectors import Vector
 
 
 class FormulaError(ShapeError):
+    """An error in the formula for one axis."""
+
     def __init__(self, axis: int, cause: Exception) -> None:
         super().__init__(str(cause))
         self.axis = axis
@@ -22,7 +24,7 @@ def coordinate_names(count: int) -> list[str]:
 
 
 class Formula(Shape):
-    """One formula an axis, in `w`, or in `w1`, `w2` ... when there are several periods."""
+    """A shape with one formula for each axis, in `w`, or in `w1`, `w2` ... when there are several periods."""
 
     def __init__(
         self, formulas: Sequence[str], periods: Sequence[float | None] = (None,), centre: Vector | None = None

@@ -1,4 +1,4 @@
-"""Who listens to whom: an undirected graph over aircraft ids."""
+"""The communication graph: an undirected graph over aircraft ids."""
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations, pairwise
@@ -13,6 +13,8 @@ class GraphError(InputError):
 
 
 class Graph:
+    """An undirected graph, with each node's neighbours. Raises GraphError for a bad edge."""
+
     def __init__(self, nodes: Sequence[int], edges: Iterable[Sequence[int]]) -> None:
         self.nodes = tuple(nodes)
         self.neighbours: dict[int, list[int]] = {node: [] for node in nodes}
@@ -30,7 +32,7 @@ class Graph:
 
     @classmethod
     def named(cls, kind: str, nodes: Sequence[int]) -> "Graph":
-        """A graph over `nodes` in their order. The hub of a star is the first."""
+        """Return a graph of a named kind over `nodes` in their order. The hub of a star is the first."""
         match kind:
             case "cycle":
                 return cls(nodes, pairwise([*nodes, nodes[0]] if len(nodes) > 2 else nodes))
@@ -43,7 +45,7 @@ class Graph:
         raise GraphError(f"unknown graph {kind!r}; {suggest(kind, GRAPH_KINDS)}")
 
     def groups(self, among: Iterable[int] | None = None) -> list[list[int]]:
-        """The connected parts of the graph, or of what is left of it `among` some nodes."""
+        """Return the connected parts of the graph, or of what is left of it `among` some nodes."""
         unseen = dict.fromkeys(self.nodes if among is None else among)
         groups = []
         while unseen:

@@ -14,7 +14,7 @@ _SINE = -math.pi / 2  # the phase that turns a cosine into a sine
 
 
 class Wave(NamedTuple):
-    """amplitude * cos(frequencies . w + phase)"""
+    """One term of a shape: amplitude * cos(frequencies . w + phase)."""
 
     amplitude: Vector
     frequencies: Vector
@@ -22,7 +22,7 @@ class Wave(NamedTuple):
 
 
 class Harmonic(Shape):
-    """Waves about a centre, turned anticlockwise about the vertical. A centre of two makes it 2D."""
+    """A sum of waves about a centre, turned anticlockwise about the vertical. A centre of two makes it 2D."""
 
     def __init__(self, centre: Vector, waves: Sequence[Wave], rotation_rad: float = 0.0) -> None:
         cos, sin = math.cos(rotation_rad), math.sin(rotation_rad)
@@ -59,7 +59,7 @@ class Harmonic(Shape):
         return Jet(rows[0], rows[1 : 1 + count], [rows[at : at + count] for at in self._bend_starts])
 
     def _curve_jet(self, w: float) -> Jet:
-        """What most aircraft fly, twenty times a second. At this size plain floats beat NumPy."""
+        """Evaluate a curve in space, which is what most aircraft fly. At this size plain floats beat NumPy."""
         x, y, z = self._centre
         dx = dy = dz = ddx = ddy = ddz = 0.0
         for frequency, phase_rad, a, b, c in self._curve:
@@ -88,7 +88,7 @@ class Harmonic(Shape):
 
 
 def _common_period(frequencies: Vector) -> float | None:
-    """The least period of all the waves, or None if they take more than 100 turns to close."""
+    """Return the least period of all the waves, or None if they take more than 100 turns to close."""
     fastest = max(map(abs, frequencies))
     if fastest == 0:
         return None
@@ -106,14 +106,14 @@ def _orbit(radius: float, frequencies: Vector) -> list[Wave]:
 
 
 def circle(centre: Vector, radius: float) -> Shape:
-    """Level, anticlockwise, with w = 0 due east of the centre."""
+    """Return a level, anticlockwise circle, with w = 0 due east of the centre."""
     return Harmonic(centre, _orbit(radius, (1,)))
 
 
 def ellipse(
     centre: Vector, radii: Vector, rise: float = 0.0, highest_at_rad: float = 0.0, rotation_rad: float = 0.0
 ) -> Shape:
-    """(a cos w, b sin w, rise cos(w - highest_at))"""
+    """Return the ellipse (a cos w, b sin w, rise cos(w - highest_at))."""
     waves = [
         Wave((radii[0], 0, 0), (1,)),
         Wave((0, radii[1], 0), (1,), _SINE),
@@ -125,7 +125,7 @@ def ellipse(
 def lissajous(
     centre: Vector, amplitudes: Vector, frequencies: Vector, phases_rad: Vector, rotation_rad: float = 0.0
 ) -> Shape:
-    """amplitude cos(frequency w + phase) on each axis."""
+    """Return the curve that is amplitude cos(frequency w + phase) on each axis."""
     axes = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
     waves = [
         Wave(combine([axis], [amplitude]), (frequency if amplitude else 0,), phase)
@@ -142,19 +142,19 @@ def trefoil(
     rise: float = 0.0,
     rotation_rad: float = 0.0,
 ) -> Shape:
-    """(radius + lobe cos(q w)) (cos(p w), sin(p w)), at height rise sin(q w), for frequencies (p, q)."""
+    """Return (radius + lobe cos(q w)) (cos(p w), sin(p w)), raised by rise sin(q w), for frequencies (p, q)."""
     p, q = frequencies
     waves = [*_orbit(radius, (p,)), *_orbit(lobe / 2, (p + q,)), *_orbit(lobe / 2, (p - q,))]
     return Harmonic(centre, [*waves, Wave((0, 0, rise), (q,), _SINE)], rotation_rad)
 
 
 def torus(centre: Vector, radius: float, tube_radius: float) -> Shape:
-    """w1 goes round the ring, and w2 round the tube, upwards from its outer edge."""
+    """Return a torus. w1 goes round the ring, and w2 round the tube, upwards from its outer edge."""
     tube = [*_orbit(tube_radius / 2, (1, 1)), *_orbit(tube_radius / 2, (1, -1))]
     return Harmonic(centre, [*_orbit(radius, (1, 0)), *tube, Wave((0, 0, tube_radius), (0, 1), _SINE)])
 
 
 def sphere(centre: Vector, radius: float) -> Shape:
-    """w1 is latitude and w2 longitude."""
+    """Return a sphere. w1 is latitude and w2 longitude."""
     level = [*_orbit(radius / 2, (1, 1)), *_orbit(radius / 2, (-1, 1))]
     return Harmonic(centre, [*level, Wave((0, 0, radius), (1, 0), _SINE)])

@@ -1,4 +1,4 @@
-"""Where to start w. Left at 0, it could be across the field, or on the wrong strand of a crossing."""
+"""Chooses where to start w. Left at 0, it could be across the field, or on the wrong strand of a crossing."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,6 +14,8 @@ _CANDIDATES = 230
 
 
 class Joiner(NamedTuple):
+    """An aircraft that is about to join its route."""
+
     route: Route
     position_m: Vector
     velocity_mps: Vector
@@ -21,7 +23,7 @@ class Joiner(NamedTuple):
 
 
 def _cost_m(joiner: Joiner, places: Samples) -> Array:
-    """The distance to each place, and the turn to face along the shape there."""
+    """Return the cost of joining at each place: the distance to it, and the turn to face along the shape there."""
     travel = np.einsum("ska,k->sa", places.tangents_m, joiner.route.u)
     turn_rad = np.arctan2(travel[:, 1], travel[:, 0]) - np.arctan2(joiner.velocity_mps[1], joiner.velocity_mps[0])
     distance_m = np.linalg.norm(places.points_m - np.asarray(joiner.position_m), axis=1)
@@ -29,7 +31,7 @@ def _cost_m(joiner: Joiner, places: Samples) -> Array:
 
 
 def formation_start(joiners: Sequence[Joiner], slots: Sequence[Callable[[Vector], Vector]]) -> list[float]:
-    """The formation's own w at which the fleet is nearest to its places. Each slot maps that to an aircraft's w."""
+    """Return the formation's w at which the fleet is nearest to its slots. Each slot maps that to an aircraft's w."""
     route = joiners[0].route
     centre = [span / 2 if period else 0.0 for span, period in zip(route.spans, route.periods)]
     # A coordinate that does not run stays at its offset: it is a choice of latitude, say.
@@ -43,7 +45,7 @@ def formation_start(joiners: Sequence[Joiner], slots: Sequence[Callable[[Vector]
 
 
 def starting_w(joiner: Joiner, near_w: Vector) -> list[float]:
-    """The nearest point that suits the heading, preferring one close to `near_w`, its place in the formation."""
+    """Return the w of the nearest point that suits the heading, preferring one close to its slot at `near_w`."""
     route = joiner.route
     best = list(near_w)
     spans = [span * bool(u) for span, u in zip(route.spans, route.u)]

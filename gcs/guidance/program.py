@@ -55,7 +55,7 @@ _SLOPES = {
 
 
 class Program:
-    """Every value has a slot, and the variables have the first."""
+    """A list of operations on numbered slots. Every value has a slot, and the variables have the first."""
 
     def __init__(self, variables: int) -> None:
         self._initial = [0.0] * variables
@@ -65,16 +65,18 @@ class Program:
         self._slopes: dict[tuple[int, int], int] = {}
         self._steps: list[tuple[int, Callable[..., float], int, int | None]] = []
         self._kept: set[int] = set()
-        self._zero, self._one = self._constant(0.0), self._constant(1.0)
+        self._zero = self._constant(0.0)
+        self._one = self._constant(1.0)
 
     def slot(self, term: syntax.Term, variables: Mapping[str, int]) -> int:
+        """Return the slot that holds a term, adding whatever operations it needs."""
         if not isinstance(term, syntax.Call):
             return variables[term] if isinstance(term, str) else self._constant(term)
         inputs = [self.slot(argument, variables) for argument in term.arguments]
         return self._sum(inputs) if term.name == "add" else self._apply(term.name, *inputs)
 
     def slope(self, slot: int, variable: int) -> int:
-        """The slot of a derivative, by the chain rule."""
+        """Return the slot of a derivative, by the chain rule."""
         if slot not in self._origins:
             return self._one if slot == variable else self._zero
         if (slot, variable) not in self._slopes:
@@ -99,6 +101,7 @@ class Program:
         return slot
 
     def run(self, w: Vector) -> list[float]:
+        """Return every slot's value at `w`. Raises ShapeError if one is not finite."""
         values = self._initial.copy()
         values[: len(w)] = w
         try:
@@ -111,7 +114,7 @@ class Program:
         raise _not_finite(w)
 
     def run_arrays(self, w: Array, slots: Sequence[int]) -> Array:
-        """A row for each of `slots`, and a column for each of `w`."""
+        """Evaluate at many places, with a row for each of `slots` and a column for each column of `w`."""
         values = [*w, *self._initial_arrays[len(w) :]]
         with np.errstate(all="ignore"):
             for out, function, a, b in self._steps:
@@ -126,7 +129,7 @@ class Program:
 
     @cached_property
     def _initial_arrays(self) -> list[Array]:
-        """NumPy would otherwise convert each constant again at every use."""
+        """The initial values as arrays. NumPy would otherwise convert each constant again at every use."""
         return [np.array(value) for value in self._initial]
 
     def _constant(self, value: float) -> int:
@@ -140,7 +143,7 @@ class Program:
         return self._slots[key]
 
     def _sum(self, inputs: list[int]) -> int:
-        """By halves, so that a long series makes no deep recursion."""
+        """Return the slot of a sum. It is split by halves, so that a long series makes no deep recursion."""
         half = len(inputs) // 2
         return self._apply("add", self._sum(inputs[:half]), self._sum(inputs[half:])) if half else inputs[0]
 

@@ -18,19 +18,21 @@ _GRID_POINTS = 1600
 
 
 class Samples(NamedTuple):
+    """A route's points and tangents at many values of w."""
+
     w: Array  # [sample, coordinate]
     points_m: Array  # [sample, axis]
     tangents_m: Array  # [sample, coordinate, axis]
 
 
 class Route:
-    """`rates` gives the direction of travel in w. Only its sign and ratio count."""
+    """A shape with a direction of travel. `rates` gives that direction in w; only its sign and ratio count."""
 
     def __init__(self, shape: Shape, rates: Vector) -> None:
         self.shape = shape
         self.periods = shape.periods
         self._shift_m: Vector | None = None
-        self._level: tuple[float, float] | None = None  # a factor on every height, and what is added to it
+        self._level: tuple[float, float] | None = None  # a factor on every altitude, and what is added to it
         self.spans = [period or math.tau for period in self.periods]
         self.scales_m = self._measure()
         if None in self.periods:
@@ -52,7 +54,7 @@ class Route:
         return moved
 
     def levelled(self, share: float, up_m: float) -> "Route":
-        """With every height taken that share of the way to `up_m`. Only `jet` shows it."""
+        """Return the route with every altitude taken that share of the way to `up_m`. `samples` is not changed."""
         flatter = copy(self)
         flatter._level = (1 - share, share * up_m)
         return flatter
@@ -63,7 +65,7 @@ class Route:
 
     @property
     def samples(self) -> Samples:
-        """Shifted on demand, so that a fleet shares one copy."""
+        """Samples over one span. They are shifted on demand, so that a fleet shares one copy."""
         whole = self._samples
         return whole if self._shift_m is None else whole._replace(points_m=whole.points_m + self._shift_m)
 
@@ -88,7 +90,7 @@ class Route:
 
     @staticmethod
     def grid(centre: Vector, spans: Vector, count: int) -> Array:
-        """About `count` values of w, spread evenly over a box."""
+        """Return about `count` values of w, spread evenly over a box."""
         each = max(2, round(math.pow(count, 1 / len(spans))))
         steps = (np.arange(each) - each // 2) / each
         axes = [middle + span * steps for middle, span in zip(centre, spans)]

@@ -1,4 +1,4 @@
-"""Keeps apart aircraft that cannot stop.
+"""Collision avoidance for aircraft that cannot stop.
 
 The paper's barrier bounds how fast two robots close, which a fixed wing cannot obey by slowing down.
 Here a plane is laid between the two, touching the other's ball of separation, and the aircraft must
@@ -22,14 +22,14 @@ Speed = TypeVar("Speed", float, Array)
 
 _NEAR_M = 10.0
 _TURN_COUNTS_FOR_S = 1.2  # a sideways acceleration is taken to last this long
-_CLIMB_COUNTS_FOR = 0.5  # of a change of climb rate, because the height loop is slow
+_CLIMB_COUNTS_FOR = 0.5  # of a change of climb rate, because the altitude loop is slow
 _CLIMB_COST = 2.5  # against the same change of velocity sideways
-_SHARE = 0.7  # of what is needed, when the other gives way too; over half, since it may hear late
+_SHARE = 0.7  # of what is needed, when the other is avoiding too; over half, since it may hear late
 _LEAST_SWERVE_RAD = 0.6
 _CORNERED_S = 2.5
 _AT_ONCE_S = 0.6
 _GIVE = 0.08
-_STACK_NOISE_MPS = 0.8  # a difference in climb this small may only be the age of the news
+_STACK_NOISE_MPS = 0.8  # a difference in climb this small may only be the age of the report
 
 
 class Other(NamedTuple):
@@ -45,6 +45,8 @@ class Other(NamedTuple):
 
 
 class Escape(NamedTuple):
+    """The manoeuvre that collision avoidance asks for."""
+
     left_mps2: float
     climb_mps: float
     go_above: bool  # the aircraft that is most in the way
@@ -52,16 +54,17 @@ class Escape(NamedTuple):
 
 
 def look_ahead_s(closing_mps: Vector) -> float:
+    """Return how far ahead to look for a conflict, at this relative velocity."""
     return min(2.0 + 0.45 * math.hypot(*closing_mps) + 0.6 * abs(closing_mps[2]), LONGEST_LOOK_S)
 
 
 def watched_within_m(separation_m: float, closing_mps: Speed) -> Speed:
-    """Two that will pass nearer than this are told of each other. The faster they pass, the more a turn matters."""
+    """Return the miss distance within which two get traffic reports. The faster they pass, the more a turn matters."""
     return separation_m + _NEAR_M + 2.5 * closing_mps
 
 
 def nearest_miss(offset_m: Vector, velocity_mps: Vector, within_s: float) -> tuple[float, Vector]:
-    """When, and at what offset, two straight flights come closest."""
+    """Return the time and the offset of the closest point of approach of two straight flights."""
     x, y, z = offset_m
     dx, dy, dz = velocity_mps
     t_s = clip(-(x * dx + y * dy + z * dz) / max(dx * dx + dy * dy + dz * dz, 1e-9), 0.0, within_s)
@@ -69,7 +72,7 @@ def nearest_miss(offset_m: Vector, velocity_mps: Vector, within_s: float) -> tup
 
 
 def choose_side(offset_m: Vector, velocity_mps: Vector, radius_m: float, before: Vector | None) -> Vector:
-    """Where the first aircraft should pass the second, from its offset and velocity relative to that one.
+    """Return the side on which the first aircraft should pass the second, from its relative offset and velocity.
 
     It is the way that they would miss anyway. Head-on, or with any other symmetry, that says nothing,
     so a fixed rule is added: each keeps to the right, and the first (the lower id) goes above.
@@ -82,7 +85,7 @@ def choose_side(offset_m: Vector, velocity_mps: Vector, radius_m: float, before:
 
 
 class _Plane(NamedTuple):
-    """A command is safe when row . command >= least."""
+    """One linear constraint. A command is safe when row . command >= least."""
 
     row: tuple[float, float]
     least: float
@@ -99,7 +102,7 @@ def keep_apart(
     others: Sequence[Other],
     separation_m: float,
 ) -> Escape | None:
-    """The least change to `wanted`, a leftward acceleration and a climb rate; None if it needs none.
+    """Return the least change to `wanted`, a leftward acceleration and a climb rate, or None if it needs none.
 
     `limits` are the most sideways acceleration, sink and climb.
     """
@@ -126,7 +129,7 @@ def keep_apart(
     low, high = [-limits[0] * turn, -limits[1] * climb], [limits[0] * turn, limits[2] * climb]
     if best := nearest(start, rows, room, low, high):
         return Escape(best[0] / turn, best[1] / climb, above, False)
-    # Come as close as the limits allow. Each plane gives way at a price, which is highest for the most urgent.
+    # Come as close as the limits allow. Each plane may be crossed at a price, which is highest for the most urgent.
     count = len(planes)
     slack = [[*row, *(-_GIVE * planes[n].contact_s * (k == n) for k in range(count))] for n, row in enumerate(rows)]
     best = nearest(start + [0.0] * count, slack, room, low + [0.0] * count, high + [math.inf] * count) or start
@@ -154,15 +157,15 @@ class _Meeting:
         self._look_s = look_ahead_s(self._closing_mps)
 
     def planes(self, wanted: tuple[float, float]) -> list[_Plane]:
-        """An aircraft that is well above or below is kept so by height alone, so that a stack never swerves."""
+        """Return the constraints. One that is well above or below is kept so vertically, so a stack never swerves."""
         up = math.copysign(1.0, self._offset_m[2])
         spare_m = up * self._offset_m[2] - self._separation_m
-        parting_mps = up * self._closing_mps[2]
-        if spare_m > 0 and spare_m + STACK_LOOK_S * min(parting_mps + _STACK_NOISE_MPS, 0) > 0:
+        opening_mps = up * self._closing_mps[2]
+        if spare_m > 0 and spare_m + STACK_LOOK_S * min(opening_mps + _STACK_NOISE_MPS, 0) > 0:
             row = (0.0, up * _CLIMB_COUNTS_FOR * STACK_LOOK_S / 2)
-            least_m = STACK_MARGIN_M - spare_m - STACK_LOOK_S / 2 * parting_mps
+            least_m = STACK_MARGIN_M - spare_m - STACK_LOOK_S / 2 * opening_mps
             plane = _Plane(row, least_m + row[1] * self._climb_mps, LONGEST_LOOK_S, self._offset_m[2])
-            # One that is also well to the side may come level. Held off by height, it would never reach its place.
+            # One that is also well to the side may come level. Held off vertically, it would never reach its slot.
             if row[1] * wanted[1] >= plane.least or not self._well_aside(wanted[0]):
                 return [plane]
         planes = [self._far_plane(wanted), self._near_plane()]
@@ -176,11 +179,11 @@ class _Meeting:
         return math.hypot(*miss_m) > self._radius_m((1.0, 0.0, 0.0))
 
     def _turning_mps(self, left_mps2: float) -> Vector:
-        """How the two will be closing once both have turned."""
+        """Return the relative velocity once both have turned."""
         return _moved(self._closing_mps, _moved(self._its_mps2, self._left, left_mps2), _TURN_COUNTS_FOR_S)
 
     def _far_plane(self, wanted: tuple[float, float]) -> _Plane:
-        """To pass on the agreed side, seconds from now."""
+        """Return the constraint to pass on the agreed side, seconds from now."""
         look_s = self._look_s
         offset_m = self._offset_m
         turns_s = _TURN_COUNTS_FOR_S
@@ -188,7 +191,7 @@ class _Meeting:
         east_mps, north_mps, up_mps = self._turning_mps(wanted[0])
         _, miss_m = nearest_miss(offset_m, (east_mps, north_mps, up_mps + rise_mps), look_s)
         if (clear_m := math.hypot(*miss_m) - self._radius_m(_unit(miss_m))) > 0:
-            # Clear as it is. The plane stays, so that dodging a third aircraft does not undo that.
+            # Clear as it is. The plane stays, so that avoiding a third aircraft does not undo that.
             row = self._row(_unit(miss_m), look_s * turns_s, look_s * _CLIMB_COUNTS_FOR)
             return _Plane(row, dot(row, wanted) - clear_m, LONGEST_LOOK_S, offset_m[2])
         outward = _unit(offset_m)
@@ -199,7 +202,7 @@ class _Meeting:
         return self._plane(normal, look_s, look_s * turns_s, look_s * _CLIMB_COUNTS_FOR)
 
     def _near_plane(self) -> _Plane:
-        """To be clear at the closest moment of the next few seconds, when a turn has had little time to act."""
+        """Return the constraint to be clear in the next few seconds, when a turn has had little time to act."""
         t_s = max(nearest_miss(self._offset_m, self._closing_mps, 2.5)[0], 1.2)
         return self._soon_plane(_unit(_moved(self._offset_m, self._closing_mps, t_s)), t_s)
 
@@ -221,7 +224,7 @@ class _Meeting:
         return _Plane(row, least_m + row[1] * self._climb_mps, contact_s, offset_m[2] + 2 * self._other.side[2])
 
     def _radius_m(self, towards: Vector) -> float:
-        """The faster they close and the older the news, the less sure the prediction. Height is the surer part."""
+        """Return the distance to keep in one direction. It grows with the closing speed and the report's age."""
         level_m = 1.0 + min(self._speed_mps, 16.0) * (0.6 + 0.3 * self._age_s)
         height_m = 0.5 + abs(self._closing_mps[2]) * (0.8 + self._age_s) + 0.1 * min(self._speed_mps, 10.0)
         steep = towards[2] * towards[2]
@@ -232,7 +235,7 @@ class _Meeting:
 
 
 def _brought_forward(other: Other, age_s: float) -> tuple[Vector, Vector]:
-    """Its position and velocity, along the arc of its turn. A tangent would have two that turn as one closing fast."""
+    """Return its position and velocity now, along its arc. A tangent would have two that turn as one closing fast."""
     east_m, north_m, up_m = other.position_m
     east_mps, north_mps, up_mps = other.velocity_mps
     before = complex(east_mps, north_mps)

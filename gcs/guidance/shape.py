@@ -19,6 +19,8 @@ class ShapeError(InputError):
 
 
 class Jet(NamedTuple):
+    """A shape's point and its first two derivatives at one w."""
+
     point: Vector  # f
     tangents: Sequence[Vector]  # [k] is df/dw_k
     bends: Sequence[Sequence[Vector]]  # [k][l] is d2f/(dw_k dw_l)

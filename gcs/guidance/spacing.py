@@ -14,7 +14,7 @@ _OPEN_STEP_M = 20.0
 
 
 def ground_speeds_mps(travel: Array, airspeed_mps: float, wind_mps: Vector) -> Array:
-    """Along each direction of `travel`. Never under a twentieth of the airspeed, so that times stay finite."""
+    """Return the ground speed along each direction of `travel`. It is kept above 0, so that times stay finite."""
     length = np.maximum(np.hypot(travel[:, 0], travel[:, 1]), 1e-12)
     tail_mps = (travel[:, 0] * wind_mps[0] + travel[:, 1] * wind_mps[1]) / length
     side_mps = (travel[:, 0] * wind_mps[1] - travel[:, 1] * wind_mps[0]) / length
@@ -22,13 +22,13 @@ def ground_speeds_mps(travel: Array, airspeed_mps: float, wind_mps: Vector) -> A
 
 
 class Ruler:
-    """In w itself. A lead is signed like w, so it is negative where w runs backwards."""
+    """Measures in w itself. A lead is signed like w, so it is negative where w runs backwards."""
 
     def __init__(self, route: Route) -> None:
         self.route = route
 
     def set_wind(self, wind_mps: Vector, step_mps: float = _WIND_STEP_MPS) -> None:
-        """Relative to the shape, if that moves. A change of under `step_mps` is not worth the work."""
+        """Set the wind, relative to the shape if that moves. A change of under `step_mps` is ignored."""
 
     @property
     def lap(self) -> float | None:
@@ -36,24 +36,25 @@ class Ruler:
 
     @property
     def metres(self) -> Vector:
-        """On average, for one unit of each coordinate."""
+        """The mean length in metres of one unit of each coordinate."""
         return self.route.scales_m
 
     def gap_w(self, own_w: Vector, other: TimedW, t_s: float, lead: Vector) -> list[float]:
-        """How far `own_w` must move to be `lead` ahead of `other` at `t_s`."""
+        """Return how far `own_w` must move to be `lead` ahead of `other` at `t_s`."""
         age_s = t_s - other.t_s
         return [w + rate * age_s + wanted - own for w, rate, wanted, own in zip(other.w, other.w_rate, lead, own_w)]
 
     def advance(self, w: Vector, by: Vector) -> list[float]:
+        """Return `w` moved on by that much, in this ruler's unit."""
         return [value + step for value, step in zip(w, by)]
 
     def advance_all(self, places: Array, by: Vector) -> Array:
-        """For closely spaced `places`, in order along the shape."""
+        """Advance many `places`, which must be closely spaced and in order along the shape."""
         return places + by
 
 
 class CurveRuler(Ruler):
-    """Arc length along a curve; or, given an airspeed, the time that it takes in the wind."""
+    """Measures arc length along a curve; or, given an airspeed, the time that it takes in the wind."""
 
     def __init__(self, route: Route, airspeed_mps: float | None = None) -> None:
         super().__init__(route)

@@ -54,7 +54,7 @@ class Spline(Shape):
 
 
 def _periodic_cubics(spans: Array, points: Array) -> Array:
-    """[power, piece, axis], highest power first. The bends at the points are solved for, to leave no kink."""
+    """Return the coefficients as [power, piece, axis], highest power first. They leave no kink at the points."""
     rows = np.arange(len(spans))
     before = np.roll(spans, 1)
     matrix = np.diag(2 * (before + spans))

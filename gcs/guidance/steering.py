@@ -19,6 +19,8 @@ _LEAST_STRIDE = 0.02  # of the mean; it is 0 at a cusp
 
 @dataclass(frozen=True)
 class Gains:
+    """The gains of the guidance law."""
+
     path_per_m: float  # k
     coordination_per_m: float  # kc, on the mean gap to the neighbours
     coordination_limit: float  # the most that Kc c may add to a field of unit length
@@ -26,11 +28,13 @@ class Gains:
 
     @classmethod
     def for_speed(cls, cruise_mps: float, times: float = 1.0) -> "Gains":
-        """Errors decay at the same rate in time, whatever the aircraft's speed and the shape's size."""
+        """Return gains with which errors decay at the same rate in time, whatever the speed and the shape's size."""
         return cls(0.4 * times / cruise_mps, 0.4 * times / cruise_mps, 0.4, times)
 
 
 class Demand(NamedTuple):
+    """What the law asks of an aircraft at one moment."""
+
     phi_m: Vector
     turn_rate_rps: float
     climb_mps: float
@@ -51,7 +55,7 @@ def steer(
     gap_w: Vector,
     turn_limit_rps: float,
 ) -> Demand:
-    """What the law asks of an aircraft. `gap_w` is how far its neighbours would move its w, on average.
+    """Return what the law asks of an aircraft. `gap_w` is how far its neighbours would move its w, on average.
 
     The field is that of the shape measured in metres at this very point, so the gains act alike all
     along it. With one mean scale they double where w runs fast, which on most curves is the tightest turn.
@@ -119,7 +123,7 @@ def steer(
 
 
 def _in_space(jet: Jet) -> Jet:
-    """A shape in the plane, with no slope in height."""
+    """Return a planar shape's jet with a vertical slope of zero."""
     return Jet(
         jet.point, [(*each, 0.0) for each in jet.tangents], [[(*each, 0.0) for each in row] for row in jet.bends]
     )

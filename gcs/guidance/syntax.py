@@ -31,6 +31,8 @@ ARITHMETIC: dict[str, Callable[..., float]] = {
 
 
 class Call(NamedTuple):
+    """An operation in a formula's tree."""
+
     name: str  # a key of FUNCTIONS or ARITHMETIC
     arguments: tuple["Term", ...]
 
@@ -55,7 +57,7 @@ def parse(text: str, variables: Sequence[str] = ()) -> Term:
 
 
 def number(text: str) -> float:
-    """The value of a formula with no variables."""
+    """Return the value of a formula with no variables."""
     value = parse(text)
     assert isinstance(value, float)
     return value
@@ -136,7 +138,7 @@ class _Reader:
 
 
 def _signed_terms(node: ast.expr) -> list[tuple[float, ast.expr]]:
-    """The terms of a + b - c, so that a long sum does not count as deep nesting."""
+    """Return the terms of a + b - c, so that a long sum does not count as deep nesting."""
     terms = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
         terms.append((-1.0 if isinstance(node.op, ast.Sub) else 1.0, node.right))

@@ -8,18 +8,20 @@ from gcs.guidance.vectors import Vector
 
 @dataclass(slots=True)
 class TimedW:
+    """A value of w, with its rate and its time."""
+
     t_s: float
     w: Vector
     w_rate: Vector
 
     def at(self, t_s: float) -> list[float]:
-        """Projected to `t_s`. Taken as it is, a late w makes each aircraft think that it is ahead."""
+        """Return w projected to `t_s`. Taken as it is, a late w makes each aircraft think that it is ahead."""
         age_s = t_s - self.t_s
         return [value + rate * age_s for value, rate in zip(self.w, self.w_rate)]
 
 
 def short_way_laps(phases: Mapping[int, float], period: float, laps: Mapping[int, int]) -> dict[int, int]:
-    """Whole laps to add to each aircraft's w - w*, so that the fleet spans the least of a closed shape.
+    """Return whole laps to add to each aircraft's w - w*, so that the fleet spans the least of a closed shape.
 
     Wrapping each edge on its own can leave a cycle of aircraft chasing each other for ever. Laps that
     belong to aircraft cancel round every cycle. `laps`, the present choice, is kept unless it is clearly
@@ -37,7 +39,7 @@ def short_way_laps(phases: Mapping[int, float], period: float, laps: Mapping[int
 
 
 def with_newcomers(phases: Mapping[int, float], period: float, laps: Mapping[int, int]) -> dict[int, int]:
-    """`laps` as they are, and for each other aircraft the lap that is nearest to those of them in `phases`."""
+    """Return `laps`, adding for each other aircraft in `phases` the lap that is nearest to the rest."""
     known = [phase + laps[node] * period for node, phase in phases.items() if node in laps]
     if not known:  # there is nothing to count the lap from, until one of them is heard
         return dict(laps)

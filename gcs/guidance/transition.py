@@ -12,13 +12,13 @@ _EASE = 0.2  # the share of the time spent speeding up, and again slowing down
 
 @dataclass(frozen=True)
 class Ramp:
-    """What is left of a change, from 1 to 0, with no step in its rate."""
+    """A ramp from 1 to 0 with no step in its rate, for the share of a transition that is left."""
 
     start_s: float = 0.0
     duration_s: float = 0.0
 
     def left(self, t_s: float) -> tuple[float, float]:
-        """The share that is left, and its rate of change."""
+        """Return the share that is left, and its rate of change."""
         if t_s >= self.start_s + self.duration_s or not self.duration_s:
             return 0.0, 0.0
         x = clip((t_s - self.start_s) / self.duration_s, 0.0, 1.0)

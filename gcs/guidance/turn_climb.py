@@ -1,4 +1,4 @@
-"""An autopilot adds throttle and pitch in a turn. Where it overdoes that, the aircraft climbs unasked."""
+"""Models the uncommanded climb in a turn, where an autopilot adds too much throttle and pitch."""
 
 import math
 
@@ -6,6 +6,8 @@ _TRIMMED_OUT_S = 12.0  # the autopilot's own integrator removes it from a steady
 
 
 class TurnClimb:
+    """The climb rate that a change of load factor causes, until the autopilot trims it out."""
+
     def __init__(self, climb_per_g_mps: float) -> None:
         self._climb_per_g_mps = climb_per_g_mps
         self._trimmed_g = 0.0

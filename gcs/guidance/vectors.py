@@ -18,7 +18,7 @@ def difference(a: Vector, b: Vector) -> tuple[float, float, float]:
 
 
 def combine(vectors: Sequence[Vector], weights: Vector) -> list[float]:
-    """The weighted sum of `vectors`."""
+    """Return the weighted sum of `vectors`."""
     if len(vectors) == 1:
         weight = weights[0]
         return [weight * value for value in vectors[0]]
@@ -30,5 +30,5 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 def wrap(value: float, period: float) -> float:
-    """`value` less whole periods, within half a period of zero."""
+    """Return `value` less whole periods, within half a period of zero."""
     return value - period * round(value / period)

@@ -11,7 +11,7 @@ from gcs.sim.setup import Setup
 
 
 class SimAircraft(ABC):
-    """Flown by our own model, or by real firmware."""
+    """A simulated aircraft, flown by our own model or by SITL firmware."""
 
     def __init__(self, setup: Setup) -> None:
         self.condition = setup.condition
@@ -25,14 +25,14 @@ class SimAircraft(ABC):
     @property
     @abstractmethod
     def position_m(self) -> Enu:
-        """Where it truly is, as of its last step."""
+        """The true position, as of the last step."""
 
     @abstractmethod
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
         """Take bytes from the radio, and return the frames sent in answer."""
 
     def receive_air_to_air(self, message: object, now_s: float) -> None:  # noqa: B027 (few have such a radio)
-        """From another aircraft, and not by way of the station."""
+        """Take a message that has come straight from another aircraft, and not by way of the station."""
 
     @abstractmethod
     def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
@@ -40,11 +40,11 @@ class SimAircraft(ABC):
 
     @abstractmethod
     def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None:
-        """For what its condition does not cover: a takeover, a reboot, or a dead companion."""
+        """Begin or end a fault that `condition` does not cover: a takeover, a reboot, or a dead companion."""
 
 
 class SimulatedAircraft(SimAircraft):
-    """Our own model of an autopilot, in a Dubins aircraft."""
+    """A simulated autopilot in a Dubins aircraft."""
 
     module: ClassVar[str] = "simulated.aircraft"
 

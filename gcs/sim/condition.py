@@ -1,4 +1,4 @@
-"""What is wrong with one aircraft's sensors, engine and battery. Our own model and real firmware both fly by it."""
+"""The errors and faults of one aircraft's sensors, engine and battery, for our own model and for SITL alike."""
 
 import math
 from random import Random
@@ -10,11 +10,11 @@ _ENDURANCE_S = 12 * 3600.0
 _WANDER_TIME_S = 60.0
 _WANDER_SMOOTHING_S = 5.0
 _BEST_GPS_M = 0.3  # as in ArduPlane's own simulator
-_WANDER_SHARES = (1.0, 1.0, 1.5)  # a receiver is worse in height
+_WANDER_SHARES = (1.0, 1.0, 1.5)  # a receiver is worse in altitude
 
 
 class Condition:
-    """Each error is what the aircraft believes, less the truth."""
+    """One aircraft's errors and faults. Each error is what the aircraft believes, less the truth."""
 
     def __init__(self, settings: Sitl, random: Random, arming_error_m: float = 0.0) -> None:
         self.arming_error_m = arming_error_m + random.uniform(-1, 1) * settings.height_spread_m
@@ -24,38 +24,39 @@ class Condition:
         self.battery_left = 1.0
         self._random = random
         self._wander_m = [share * settings.gps_wander_m for share in _WANDER_SHARES]
-        # Its error in height at arming is already counted.
+        # Its altitude error at arming is already counted.
         self._raw_m = [random.gauss(0, self._wander_m[0]), random.gauss(0, self._wander_m[1]), 0.0]
         self._gps_error_m = list(self._raw_m)
         self._faults: list[Fault] = []
         self._drain_per_s = 0.0  # by a fault
-        self.has_gps = self.engine_runs = True
-        self.height_is_gps = False  # its autopilot's height follows the receiver, and not the barometer
+        self.has_gps = True
+        self.engine_runs = True
+        self.height_is_gps = False  # its autopilot's altitude follows the receiver, and not the barometer
 
     @property
     def position_error_m(self) -> Enu:
-        """Of the autopilot's estimate, whose height is the GPS height at arming plus the barometer since."""
+        """The error of the autopilot's estimate. Its altitude is the GPS's at arming, plus the barometer's since."""
         if self.height_is_gps:
             return self.gps_error_m
         return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self.baro_error_m
 
     @property
     def gps_error_m(self) -> Enu:
-        """Of the receiver itself."""
+        """The error of the GPS receiver itself."""
         return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self._gps_error_m[2]
 
     @property
     def gps_accuracy_m(self) -> float:
-        """In height, as an honest receiver would state it."""
+        """The vertical accuracy that the receiver reports."""
         return max(self._wander_m[2], _BEST_GPS_M)
 
     @property
     def battery_v(self) -> float:
-        """Three cells, which fall away as they near empty."""
+        """The voltage of three cells, which falls away as they near empty."""
         return min(10.5 + 2.1 * self.battery_left, 9.3 + 14.1 * self.battery_left)
 
     def fault(self, fault: Fault, begins: bool) -> None:
-        """When a drift or a drain ends, what it has done so far stays."""
+        """Begin or end a fault. When a drift or a drain ends, what it has done so far stays."""
         (self._faults.append if begins else self._faults.remove)(fault)
         sign = 1 if begins else -1
         if fault.kind == "baro":

@@ -17,8 +17,8 @@ _SLIP_LAG_S = 0.6  # fitted to recorded steps in bank
 _SURGE_SHARE = 0.5
 _SURGE_LAG_S = 1.0  # from airspeed against bank in a recorded flight
 _GROUND_STEP_M = 3.0  # from one reading of the terrain to the next
-_CARRIED_S = 4.0  # fitted to real firmware in gusts
-# With no thrust, an autopilot gives up its speed for height, and then glides. These are from a recorded flight.
+_CARRIED_S = 4.0  # fitted to SITL in gusts
+# With no thrust, an autopilot gives up its speed for altitude, and then glides. These are from a recorded flight.
 _GLIDE_MPS = 10.0
 _GLIDE_SINK_MPS = 1.6
 
@@ -50,7 +50,7 @@ def _delays(frame: Airframe) -> int:
 
 
 class Dubins:
-    """The `wanted_` values are what its autopilot asks for, by what its sensors say. The rest are the truth.
+    """The flight model. The `wanted_` values are the autopilot's demands, by its sensors. The rest are the truth.
 
     Heading is anticlockwise from east.
     """
@@ -64,10 +64,12 @@ class Dubins:
         self.landed = False
         self.ground: Ground | None = None
         self._ground_read_at_m = (math.inf, math.inf)
-        self.bump_mps = 0.0  # a climb that nobody asked for, on top of `climb_mps`
+        self.bump_mps = 0.0  # an uncommanded climb, on top of `climb_mps`
         self.east_m, self.north_m, self.up_m = position_m
         self.heading_rad = heading_rad
-        self.bank_rad = self.roll_rate_rps = self.climb_mps = 0.0
+        self.bank_rad = 0.0
+        self.roll_rate_rps = 0.0
+        self.climb_mps = 0.0
         self.airspeed_mps = airframe.cruise_mps - self.condition.airspeed_error_mps
         self.wind_mps = (0.0, 0.0)
         self._met_wind = False
@@ -75,8 +77,10 @@ class Dubins:
         self.wanted_up_m = self.believed_m[2]
         self._slewed_up_m = self._smoothed_up_m = self.up_m
         self.wanted_airspeed_mps = airframe.cruise_mps
-        self.wanted_climb_mps: float | None = None  # in place of a height
-        self._acceleration_mps2 = self._surge_mps = self._slip = 0.0
+        self.wanted_climb_mps: float | None = None  # in place of an altitude
+        self._acceleration_mps2 = 0.0
+        self._surge_mps = 0.0
+        self._slip = 0.0
         self._turn_climb = TurnClimb(airframe.turn_climb_mps)
         self._delayed_banks_rad = deque([0.0] * _delays(airframe))
         self._constants = _StepConstants(airframe, 0.0)
@@ -87,6 +91,7 @@ class Dubins:
 
     @property
     def believed_m(self) -> Enu:
+        """The position that the autopilot estimates."""
         east_m, north_m, up_m = self.condition.position_error_m
         return self.east_m + east_m, self.north_m + north_m, self.up_m + up_m
 
@@ -101,13 +106,13 @@ class Dubins:
         )
 
     def begin_on_circle(self, radius_m: float) -> None:
-        """It has been circling its starting point for a while. From the centre, it would first swing far out."""
+        """Move the aircraft onto a circle about its starting point. From the centre, it would first swing far out."""
         if not self.landed:
             self.east_m -= radius_m * math.sin(self.heading_rad)
             self.north_m += radius_m * math.cos(self.heading_rad)
 
     def meet_wind(self, wind_mps: tuple[float, float], dt_s: float) -> None:
-        """It has mass, so a change of wind takes a while to carry it along."""
+        """Follow the wind with a lag, since the aircraft has mass."""
         share = dt_s / (dt_s + _CARRIED_S) if self._met_wind else 1.0
         east_mps, north_mps = self.wind_mps
         self.wind_mps = east_mps + share * (wind_mps[0] - east_mps), north_mps + share * (wind_mps[1] - north_mps)
@@ -132,14 +137,14 @@ class Dubins:
             self.landed = True
 
     def _follow(self, ground: Ground) -> None:
-        """Where the ground is not known, it stays as it last was."""
+        """Update the ground's elevation from the terrain. Where that is not known, it stays as it last was."""
         if math.dist(place_m := (self.east_m, self.north_m), self._ground_read_at_m) > _GROUND_STEP_M:
             self._ground_read_at_m = place_m
             up_m = float(ground.up_m([place_m])[0])
             self.ground_m = self.ground_m if math.isnan(up_m) else up_m
 
     def _climb(self, dt_s: float) -> None:
-        """As in a real autopilot, the wanted height is slewed and then smoothed, and the aircraft follows that."""
+        """Step the altitude. As in a real autopilot, the demand is slewed and smoothed before it is followed."""
         frame = self.airframe
         constants = self._constants
         gliding = not self.condition.engine_runs
@@ -152,7 +157,7 @@ class Dubins:
             self._slewed_up_m = self._smoothed_up_m = self.up_m + self.climb_mps * frame.climb_lag_s
         surplus_mps = 0.0 if gliding else self._turn_climb.climb_mps(self.bank_rad, dt_s)
         rise_m = min(rise_m + surplus_mps * dt_s, constants.most_rise_m)
-        # The throttle that makes it climb unasked in a turn speeds it up too.
+        # The throttle that causes the uncommanded climb in a turn speeds it up too.
         surge_mps = (_SURGE_SHARE * surplus_mps - self._surge_mps) * dt_s / (dt_s + _SURGE_LAG_S)
         self._surge_mps = self._surge_mps + surge_mps
         self.airspeed_mps = self.airspeed_mps + surge_mps
@@ -188,7 +193,7 @@ class Dubins:
         self.heading_rad += turn_rad
 
     def bank_to_circle(self, east_m: float, north_m: float, radius_m: float) -> float:
-        """The bank that an autopilot would use to fly to a clockwise circle and round it."""
+        """Return the bank that an autopilot would use to fly to a clockwise circle and round it."""
         out_east_m, out_north_m = self.believed_m[0] - east_m, self.believed_m[1] - north_m
         range_m = math.hypot(out_east_m, out_north_m)
         inward_rad = math.atan((range_m - radius_m) / (2.5 * self.airspeed_mps))
@@ -198,6 +203,7 @@ class Dubins:
         return self.bank_to_course(math.atan2(out_north_m, out_east_m) - math.pi / 2 - inward_rad, orbit_rps)
 
     def bank_to_course(self, course_rad: float, turn_rate_rps: float = 0.0) -> float:
+        """Return the bank that turns onto a course over the ground, which is itself turning at `turn_rate_rps`."""
         east_mps, north_mps, _ = self.velocity_mps
         turn_rate_rps += 0.7 * math.remainder(course_rad - math.atan2(north_mps, east_mps), math.tau)
         sideways_mps2 = turn_rate_rps * math.hypot(east_mps, north_mps)

@@ -9,14 +9,14 @@ _LEAST_BUFFER_BYTES = 1024
 
 
 class Turn(NamedTuple):
-    """Those that share a channel send one after another. A turn that one does not use is wasted."""
+    """A sender's time slot on a shared channel. A slot that it does not use is wasted."""
 
     place: int = 0
     of: int = 1
 
 
 class Radio:
-    """`frame_bytes` is what each frame costs the channel beyond its own bytes."""
+    """One direction of a simulated link. `frame_bytes` is what each frame costs the channel beyond its own bytes."""
 
     def __init__(
         self, settings: Sitl, bytes_per_s: float, random: Random, frame_bytes: float = 0.0, turn: Turn | None = None
@@ -27,14 +27,15 @@ class Radio:
         self._frame_bytes = frame_bytes
         self._turn = turn or Turn()
         self._buffer_bytes = max(_LEAST_BUFFER_BYTES, bytes_per_s / 4)
-        self._free_at_air_s = self._last_arrival_s = 0.0
+        self._free_at_air_s = 0.0
+        self._last_arrival_s = 0.0
 
     def free_percent(self, now_s: float) -> int:
         queued_bytes = max(0.0, self._free_at_air_s - self._air_s(now_s)) * self.bytes_per_s
         return max(0, round(100 * (1 - queued_bytes / self._buffer_bytes)))
 
     def _air_s(self, t_s: float) -> float:
-        """For how long it has been this sender's turn."""
+        """Return this sender's total air time up to `t_s`."""
         if self._turn.of == 1:
             return t_s
         turn_s = self.settings.turn_s
@@ -48,7 +49,7 @@ class Radio:
         return (rounds * self._turn.of + self._turn.place) * self.settings.turn_s + into_s
 
     def carry(self, data: bytes, now_s: float) -> list[tuple[float, bytes]]:
-        """Each time that the frame arrives, and how it looks then. Frames keep their order, but for `reordering`."""
+        """Send a frame, and return each arrival's time and bytes. Frames keep their order, but for `reordering`."""
         settings = self.settings
         random = self._random
         air_s = self._air_s(now_s)

@@ -1,4 +1,4 @@
-"""How each aircraft of a rehearsal begins, whether our own model flies it or real firmware does."""
+"""How each aircraft of a rehearsal begins, whether our own model flies it or SITL does."""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _HOMES_APART_M = 10.0
 
 @dataclass(frozen=True)
 class Setup:
+    """The starting state and the settings of one simulated aircraft."""
+
     plan: Plan
     aircraft: Aircraft
     position_m: Enu
@@ -27,6 +29,7 @@ class Setup:
 
     @property
     def given(self) -> AircraftSitl:
+        """The aircraft's own `sitl` table in the plan."""
         return self.aircraft.entry.sitl or AircraftSitl()
 
     @property
@@ -44,7 +47,7 @@ class Setup:
 
 
 def set_up(plan: Plan, seed: int, signer: Signer | None = None) -> dict[int, Setup]:
-    """There is a random stream for each part, so that changing one setting does not reshuffle the rest."""
+    """Return each aircraft's setup. Each part has its own random stream, so one setting does not reshuffle the rest."""
     settings = plan.file.sitl
     ids = list(plan.aircraft)
     setups = {}

@@ -16,7 +16,7 @@ _USUAL_LOITER_M = 60.0  # an autopilot's own circle, which the plan does not set
 
 
 def scatter(plan: Plan, random: Random) -> dict[int, tuple[Enu, float]]:
-    """Each aircraft's position and heading."""
+    """Return each aircraft's starting position and heading."""
     first = next(iter(plan.aircraft.values())).assignment.route
     common_w = [random.uniform(0, period or 0) * bool(u) for period, u in zip(first.periods, first.u)]
     order = list(plan.aircraft)

@@ -8,6 +8,8 @@ REPORT_EVERY_S = 0.5
 
 
 class Target:
+    """A vehicle that reports its position over MAVLink."""
+
     def __init__(self, plan: Plan, system: int, signer: Signer | None) -> None:
         self.velocity_mps = plan.file.sitl.target_velocity_mps
         self.position_m = (0.0, 0.0)

@@ -7,7 +7,7 @@ _GUST_TIME_S = 5.0
 
 
 def wind_vector_mps(speed_mps: float, from_deg: float) -> tuple[float, float]:
-    """Where the air moves to, east and north, for a wind named by where it comes from."""
+    """Return where the air moves to, east and north, for a wind named by where it comes from."""
     return -speed_mps * math.sin(math.radians(from_deg)), -speed_mps * math.cos(math.radians(from_deg))
 
 
@@ -21,6 +21,7 @@ class Gusts:
         self._felt_mps = [0.0, 0.0]
 
     def add_to(self, wind_mps: tuple[float, float], dt_s: float) -> tuple[float, float]:
+        """Advance by one step, and return the wind with the gust added."""
         if not self._gust_mps:
             return wind_mps
         keep = math.exp(-dt_s / _GUST_TIME_S)

@@ -28,7 +28,7 @@ _SIK = (51, 68)  # the system and component that a SiK radio reports as
 
 
 class World:
-    """`deliver(packet, now_s)` is called for each frame as it reaches the ground.
+    """The simulated aircraft and their links. `deliver(packet, now_s)` is called as each frame reaches the ground.
 
     On a network link each aircraft is a peer of its own. On a serial link all share one stream.
     """
@@ -43,7 +43,7 @@ class World:
         signer: Signer | None = None,
         ready_made: Mapping[int, SimAircraft] | None = None,
     ) -> None:
-        """An aircraft that is not `ready_made` is flown by its autopilot's twin."""
+        """Build the world. An aircraft that is not `ready_made` is flown by a simulated autopilot."""
         settings = plan.file.sitl
         self.now_s = 0.0
         self.wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
@@ -82,19 +82,20 @@ class World:
             self.inject(fault)
 
     def inject(self, fault: Fault) -> None:
+        """Schedule a fault's beginning, and its end if it has one."""
         self._at(fault.at_s, self._fault, fault, True)
         if fault.for_s is not None or fault.kind == "reboot":
             self._at(fault.at_s + (fault.for_s or 5.0), self._fault, fault, False)
 
     def cannot_inject(self, fault: Fault) -> str | None:
-        """Why this fault cannot be given in flight."""
+        """Return why this fault cannot be injected in flight, or None if it can."""
         return "a height fault is there from arming; put it in the plan" if fault.kind == "height" else None
 
     def has_fault(self, kind: str, aircraft: int | None = None) -> bool:
         return any(fault.kind == kind and aircraft in (None, fault.aircraft) for fault in self.faults)
 
     def send(self, packet: Packet, now_s: float) -> None:
-        """From the ground."""
+        """Send a packet up from the ground."""
         for at_s, data in self.uplinks[packet.link].carry(packet.data, now_s):
             self._at(at_s, self._arrive, packet.link, packet.peer, data)
 
@@ -103,7 +104,7 @@ class World:
         return self._agenda[0][0]
 
     def run_until(self, until_s: float) -> None:
-        """Each frame is delivered at its own moment, between the steps of flight."""
+        """Fly on to that time. Each frame is delivered at its own moment, between the steps of flight."""
         agenda = self._agenda
         while agenda[0][0] <= until_s:
             at_s, _, action, arguments = heapq.heappop(agenda)
@@ -114,7 +115,7 @@ class World:
 
     @property
     def positions_m(self) -> dict[int, Enu]:
-        """The truth, which the station cannot know."""
+        """The true positions, which the station cannot know."""
         return {id_: self.aircraft[id_].position_m for id_ in self._links}
 
     def closest_m(self) -> float:
@@ -125,7 +126,7 @@ class World:
         return Radio(self._plan.file.sitl, rate, Random(seed), self._plan.frame_bytes(link, rate), turn)
 
     def _downlinks(self, seed: int) -> dict[int, Radio]:
-        """On a radio, each sender has its own buffer and its own turn. On a network they share one queue."""
+        """Return each sender's downlink. On a radio each has a buffer and a time slot; on a network they share one."""
         plan = self._plan
         radios = {}
         for link, rate in self._rates.items():
@@ -167,7 +168,7 @@ class World:
             self._at(at_s, other.receive_air_to_air, message, at_s)
 
     def _delay_s(self, id_: int, way: str) -> float:
-        """What this aircraft's faults add to one way of its link. Infinite if that way is dead."""
+        """Return the delay that this aircraft's faults add to one direction of its link; infinite if that is dead."""
         own = [fault for fault in self.faults if fault.aircraft == id_]
         dead = any(fault.kind in ("link", way) for fault in own)
         return math.inf if dead else sum(fault.size for fault in own if fault.kind == "delay")

@@ -1,4 +1,4 @@
-"""What the faults and timed commands of a plan do. tests/firmware holds the rest to real firmware's standard."""
+"""What the faults and timed commands of a plan do. tests/firmware holds the rest to the standard of SITL."""
 
 import numpy as np
 import pytest
@@ -35,7 +35,7 @@ def test_a_delay_is_added_each_way():
     assert flight.fly(60).state(1).round_trip_s - before_s == pytest.approx(0.8, abs=0.05)
 
 
-def test_a_drifting_barometer_sinks_it_while_it_reports_a_steady_height():
+def test_a_drifting_barometer_sinks_it_while_it_reports_a_steady_altitude():
     flight = flying(fault=fault("baro", rate_mps=0.025)).fly(120)
     assert flight.samples[-1].position_m[2] == pytest.approx(60, abs=0.5)
     assert flight.body(1).up_m == pytest.approx(57.5, abs=0.5)
@@ -54,7 +54,7 @@ def test_gps_error_wanders_slowly_and_differs_between_aircraft():
     assert np.abs(errors_m[:, 0] - errors_m[:, 1]).mean() > 1
 
 
-def test_an_order_is_given_at_its_time_to_those_it_names_and_is_not_undone():
+def test_a_command_is_given_at_its_time_to_those_it_names_and_is_not_undone():
     orders = [{"verb": "engage", "at_s": 90}, {"verb": "hold", "at_s": 40, "aircraft": [2]}]
     flight = flying(2, order=orders)
     assert AircraftStatus.HOLDING not in flight.fly(39.9).phases
@@ -63,7 +63,7 @@ def test_an_order_is_given_at_its_time_to_those_it_names_and_is_not_undone():
     flight.fly(2).engaged()
 
 
-def test_a_dead_station_gives_no_orders():
+def test_a_dead_station_gives_no_commands():
     flight = flying(order=[{"verb": "hold", "at_s": 21}], fault=[{"kind": "station", "at_s": 20, "for_s": 2}]).fly(30)
     assert flight.said("no hold: the station is dead")
     assert not flight.said("going to its holding circle")

@@ -87,7 +87,7 @@ class Child:
 
 
 class LoopbackPort:
-    """A UDP port that the system picks, so it is never one that is in use. It keeps to the first that speaks to it."""
+    """A UDP port that the system picks, so that it is never in use. It keeps to the first peer that speaks to it."""
 
     def __init__(self) -> None:
         self.socket = socket.socket(type=socket.SOCK_DGRAM)

@@ -1,4 +1,4 @@
-"""The rehearsal's own port on one firmware's process, for setting it up and for the truth. No station is on it."""
+"""The rehearsal's own port on one SITL process, for setting it up and for its true position. No station is on it."""
 
 import math
 import time

@@ -51,6 +51,6 @@ class FirmwareClock:
         if slip_s > _MOST_SLIP_S:
             raise InvalidRun(
                 f"this computer could not keep up: {now_s:.0f} s into the flight, aircraft {self._id}'s firmware was "
-                f"{slip_s:.1f} s out of step. The flight is spoilt, and is not judged. "
+                f"{slip_s:.1f} s out of step. The run is invalid, and is not judged. "
                 "Close other programs, lower --speed, or fly fewer aircraft"
             )

@@ -13,6 +13,8 @@ from gcs.wire.mavlink import mav
 
 
 class MavlinkAircraft(SimulatedAircraft):
+    """A simulated autopilot and its companion computer, joined by a serial line."""
+
     autopilot_kind: ClassVar[Callable[..., MavlinkAutopilot]]  # made from the setup and the body
 
     def __init__(self, setup: Setup) -> None:
@@ -20,7 +22,9 @@ class MavlinkAircraft(SimulatedAircraft):
         self.autopilot = type(self).autopilot_kind(setup, self.body)
         self.companion = CompanionComputer(setup)
         if ignored := sorted(setup.given_parameters.keys() - self.autopilot.parameters.keys()):
-            self.notes.append(f"our simulated autopilot has no parameter {', '.join(ignored)}; real firmware may")
+            self.notes.append(
+                f"our simulated autopilot has no parameter {', '.join(ignored)}; SITL firmware may have it"
+            )
 
     @property
     def mode(self) -> str:

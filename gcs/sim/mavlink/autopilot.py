@@ -22,6 +22,8 @@ _ON_REQUEST = (
 
 
 class MavlinkAutopilot(ABC):
+    """The base of a simulated autopilot, with one port for the radio and one for the companion."""
+
     def __init__(self, setup: Setup, parameters: dict[str, float], instruments: Instruments) -> None:
         self.id = setup.aircraft.id
         self.parameters = parameters
@@ -33,7 +35,7 @@ class MavlinkAutopilot(ABC):
 
     @property
     def forwards(self) -> bool:
-        """Between its two ports."""
+        """Whether it routes frames between its two ports."""
         return True
 
     @abstractmethod
@@ -46,14 +48,15 @@ class MavlinkAutopilot(ABC):
 
     @abstractmethod
     def take_over(self, begins: bool) -> None:
-        """The safety pilot takes the aircraft, or hands it back."""
+        """Give the aircraft to the safety pilot, or take it back."""
 
     def reboot(self, now_s: float) -> None:
-        """It forgets its clock, streams and routes."""
+        """Restart, forgetting the clock, the streams and the routes."""
         self.instruments.uptime_at_zero_s = -now_s
         self._open_ports()
 
     def receive(self, port_number: int, data: bytes, now_s: float) -> None:
+        """Take bytes at one port, and route or act on each frame."""
         self._now_s = now_s
         port = self.ports[port_number]
         other = self.ports[1 - port_number]
@@ -150,7 +153,7 @@ class MavlinkAutopilot(ABC):
         rate_hz = 1e6 / message.param2 if message.param2 > 0 else float(message.param2 == 0)
         if rate_hz > _FASTEST_STREAM_HZ:
             return mav.MAV_RESULT_DENIED
-        # During boot the real one accepts the request and then loses it.
+        # During boot the firmware accepts the request and then loses it.
         if not self.instruments.booting:
             self._stream(port, int(message.param1), rate_hz)
         return mav.MAV_RESULT_ACCEPTED

@@ -5,7 +5,7 @@ from gcs.sim.setup import Setup
 
 
 class CompanionComputer:
-    """With ground guidance there is none, and this does nothing."""
+    """Runs the companion program. With ground guidance there is none, and this does nothing."""
 
     def __init__(self, setup: Setup) -> None:
         self.program: Companion | None = None

@@ -13,11 +13,13 @@ from gcs.sim.dubins import Dubins
 from gcs.wire.mavlink import Message, clock_ms, compose, mav
 
 _NOISE_TIME_S = 2.0  # an autopilot's estimate wanders; it does not jump
-_WIND_LEARNING_S = 20.0  # the real one had found 2.4 of 3 m/s after 30 s
+_WIND_LEARNING_S = 20.0  # ArduPlane SITL had found 2.4 of 3 m/s after 30 s
 _GPS_DATE_UNIX_S = 1_780_000_000
 
 
 class Instruments(ABC):
+    """Makes telemetry messages from the flight model, with sensor noise. `makers` holds one for each message id."""
+
     version: ClassVar[int]  # of the firmware, a byte for each part
     cruising_throttle_percent = 48
 
@@ -85,7 +87,7 @@ class Instruments(ABC):
                 east_mps += self._random.gauss(0, noise_mps)
                 north_mps += self._random.gauss(0, noise_mps)
                 climb_mps += self._random.gauss(0, noise_mps)
-            # Without GPS the real one goes on by dead reckoning, so positions keep coming.
+            # Without GPS the firmware goes on by dead reckoning, so positions keep coming.
             lat, lon, alt_mm = (0, 0, 0) if self.booting else self._place()
             self._position = compose(
                 mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
@@ -147,7 +149,7 @@ class Instruments(ABC):
 
     @abstractmethod
     def _sensors(self) -> tuple[int, int, int]:
-        """The bits of those that are present, enabled and healthy."""
+        """Return the masks of the sensors that are present, enabled and healthy."""
 
     def _status(self) -> Message:
         condition = self._body.condition

@@ -5,6 +5,8 @@ from gcs.wire.signing import Signer
 
 
 class Port:
+    """One port's streams, outgoing frames and routing table."""
+
     def __init__(self, system: int, signer: Signer | None) -> None:
         signer = signer and signer.for_another_link()
         self.decoder = Decoder(signer)
@@ -12,7 +14,8 @@ class Port:
         self.sent: list[bytes] = []
         self.heard: set[tuple[int, int]] = set()
         self.streams: dict[int, list[float]] = {}  # message id: [interval, next due], in seconds
-        self.slowdown_s = self.due_s = 0.0  # no stream is due before `due_s`
+        self.slowdown_s = 0.0
+        self.due_s = 0.0  # no stream is due before this
         self.stretch = 1.0  # of every interval but the heartbeat's
         self._system = system
         self._routes: dict[tuple[int, int], bool] = {}
@@ -22,6 +25,7 @@ class Port:
         self._routes.clear()
 
     def leads_to(self, target: tuple[int, int]) -> bool:
+        """Return whether a frame for this system and component should be routed to this port."""
         if target not in self._routes:
             system, component = target
             self._routes[target] = any(

@@ -18,7 +18,7 @@ _MOST_POINTS = 10
 
 
 class RallyTransfer:
-    """As in ArduPlane, an upload drops the old points when it begins, and each new one counts as it arrives."""
+    """Answers rally point transfers. As in ArduPlane, an upload drops the old points as soon as it begins."""
 
     def __init__(self, points_m: list[Enu], frame: LocalFrame) -> None:
         self._points_m = points_m

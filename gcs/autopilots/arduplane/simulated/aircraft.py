@@ -5,4 +5,6 @@ from gcs.sim.mavlink.aircraft import MavlinkAircraft
 
 
 class ArduPlaneAircraft(MavlinkAircraft):
+    """A simulated aircraft whose autopilot behaves as ArduPlane."""
+
     autopilot_kind = SimArduPlane

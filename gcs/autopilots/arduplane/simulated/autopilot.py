@@ -21,6 +21,8 @@ _BOOT_S = 3.0
 
 
 class SimArduPlane(MavlinkAutopilot):
+    """A simulated ArduPlane autopilot."""
+
     def __init__(self, setup: Setup, body: Dubins) -> None:
         plan = setup.plan
         east_m, north_m, up_m = setup.condition.position_error_m
@@ -57,7 +59,7 @@ class SimArduPlane(MavlinkAutopilot):
         self.modes.enter(Mode.FBWA if begins else Mode.LOITER)
 
     def reboot(self, now_s: float) -> None:
-        """It comes back in RTL, as after a watchdog reset."""
+        """Restart, and come back in RTL, as after a watchdog reset."""
         super().reboot(now_s)
         self._booted_at_s = now_s
         self.modes.enter(Mode.INITIALISING)

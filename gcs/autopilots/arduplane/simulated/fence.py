@@ -1,4 +1,4 @@
-"""A simulated ArduPlane's own fence: a circle about its home, and two heights."""
+"""A simulated ArduPlane's own fence: a circle about its home, and two altitudes above home."""
 
 import math
 
@@ -10,7 +10,7 @@ _MIN_HEIGHT = 8
 
 
 class Fence:
-    """FENCE_AUTOENABLE arms it only after an automatic take-off, and a rehearsal's aircraft are launched by hand."""
+    """The autopilot's fence. FENCE_AUTOENABLE has no effect, since a rehearsal's aircraft are launched by hand."""
 
     def __init__(self, parameters: dict[str, float]) -> None:
         self.breached = False
@@ -23,7 +23,7 @@ class Fence:
 
     @property
     def enabled(self) -> bool:
-        """An order lasts until the parameter is changed. The parameter does not show it."""
+        """Whether the fence is on. DO_FENCE_ENABLE overrides the parameter, unseen, until that is changed."""
         setting = self._value["FENCE_ENABLE"]
         return self._ordered[0] if self._ordered and self._ordered[1] == setting else bool(setting)
 

@@ -1,4 +1,4 @@
-"""What a simulated ArduPlane flies in each mode: the real one's masks, time-outs, failsafe and return."""
+"""What a simulated ArduPlane flies in each mode, with the firmware's masks, time-outs, failsafe and RTL."""
 
 import math
 
@@ -9,37 +9,38 @@ from gcs.geo import Enu
 from gcs.guidance.vectors import Vector, clip
 from gcs.sim.dubins import Dubins
 
-_GLIDE_SINK_M = 6.0  # how far below itself a gliding aircraft's height target stays
+_GLIDE_SINK_M = 6.0  # how far below itself a gliding aircraft's target altitude stays
 _USUAL_RADIUS_M = 60.0
 _ARRIVED_SHARE = 1.5  # of the radius
 
 
 class FlightModes:
-    """Every position here is one that the autopilot believes."""
+    """ArduPlane's modes and failsafes. Every position here is the autopilot's own estimate."""
 
     def __init__(self, body: Dubins, parameters: dict[str, float], home_m: Enu) -> None:
         self.body = body
         self.parameters = parameters
         self.home_m = home_m
         self.fence = Fence(parameters)
-        self.rally_m: list[Enu] = []  # heights are above home
+        self.rally_m: list[Enu] = []  # altitudes are above home
         self.mode: int = Mode.LOITER
         self.failsafe = False
         self.texts: list[str] = []
         self.target_m = [0.0, 0.0, 0.0]
         self.radius_m = 0.0
         self.course_rad: float | None = None  # from GUIDED_CHANGE_HEADING, which never expires
-        self.height_latched = False  # by GUIDED_CHANGE_ALTITUDE, against every other height
+        self.height_latched = False  # by GUIDED_CHANGE_ALTITUDE, against every other altitude command
         self._bank_rad = 0.0
-        self._bank_at_s = self._motor_off_at_s = -math.inf
+        self._bank_at_s = -math.inf
+        self._motor_off_at_s = -math.inf
         self._station_at_s: float | None = None
-        self._descent: tuple[float, float] | None = None  # the range and height at which a return began
+        self._descent: tuple[float, float] | None = None  # the range and altitude at which a return began
         self._sent_by_fence = False
         self.enter(Mode.LOITER)
 
     @property
     def locked(self) -> bool:
-        """Once its fence has sent it home, nobody can change its mode until it is back inside."""
+        """Whether mode changes are refused, as they are after a fence breach until the aircraft is back inside."""
         return self._sent_by_fence and self.fence.breached and bool(int(self.parameters["FENCE_OPTIONS"]) & 1)
 
     def enter(self, mode: int) -> None:
@@ -47,7 +48,8 @@ class FlightModes:
         self.mode = mode
         self.course_rad = None
         self.height_latched = False
-        self._bank_at_s = self._motor_off_at_s = -math.inf
+        self._bank_at_s = -math.inf
+        self._motor_off_at_s = -math.inf
         self.radius_m = self.parameters["WP_LOITER_RAD"]
         self.target_m = list(here_m := body.believed_m)
         self._descent = None
@@ -67,7 +69,7 @@ class FlightModes:
             self.texts.append("GCS Failsafe Off")
 
     def attitude(self, mask: int, bank_rad: float, thrust: float, now_s: float) -> None:
-        """With bit 7 set, a clear bit 0 forces roll. A clear bit 6 forces the throttle."""
+        """Take a SET_ATTITUDE_TARGET. With bit 7 set, a clear bit 0 forces roll. A clear bit 6 forces the throttle."""
         if self.mode != Mode.GUIDED:
             return
         if not mask & 0x80 or not mask & 0x01:
@@ -93,7 +95,7 @@ class FlightModes:
         elif self.course_rad is not None:
             bank_rad = body.bank_to_course(self.course_rad)
         else:
-            # This also stands in for a safety pilot, who circles where the aircraft was taken over.
+            # This also models a safety pilot, who circles where the aircraft was taken over.
             offset_m = (here_m[0] - self.target_m[0], here_m[1] - self.target_m[1])
             radius_m = self.radius_m if abs(self.radius_m) > 1 else _USUAL_RADIUS_M
             bank_rad = loiter_bank_rad(
@@ -107,7 +109,7 @@ class FlightModes:
         return position_m[0] - east_m, position_m[1] - north_m, position_m[2] - up_m
 
     def _return_point_m(self) -> list[float]:
-        """The nearest rally point, or else home."""
+        """Return the nearest rally point, or else home."""
         value = self.parameters
         here_m = self.body.believed_m
         home_m = self.home_m
@@ -122,7 +124,7 @@ class FlightModes:
         return min(choices, key=lambda point_m: math.dist(here_m[:2], point_m[:2]))
 
     def _descending_m(self, here_m: Enu, from_range_m: float, from_up_m: float) -> float:
-        """A return climbs at once, but comes down on a slope that ends at its circle."""
+        """Return the target altitude in RTL, which climbs at once but descends on a slope that ends at its circle."""
         left_m = math.dist(here_m[:2], self.target_m[:2])
         if left_m < _ARRIVED_SHARE * abs(self.radius_m) or not from_range_m:
             self._descent = None

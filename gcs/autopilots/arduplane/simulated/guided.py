@@ -19,12 +19,12 @@ _ONLY_IN_GUIDED = (
 
 
 class FirmwareHalted(Exception):
-    """The simulated autopilot was sent what stops the real firmware's simulator dead."""
+    """The simulated autopilot was sent something that crashes ArduPlane SITL."""
 
 
 def up_from(modes: FlightModes, frame: LocalFrame, mavlink_frame: int, alt_m: float) -> float:
     if not math.isfinite(alt_m) or alt_m == 0:
-        raise FirmwareHalted(f"a height of {alt_m}")
+        raise FirmwareHalted(f"an altitude of {alt_m}")
     return alt_m - frame.ground_msl_m if mavlink_frame in _SEA_LEVEL_FRAMES else alt_m + modes.home_m[2]
 
 

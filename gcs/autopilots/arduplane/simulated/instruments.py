@@ -14,6 +14,8 @@ _FENCE = mav.MAV_SYS_STATUS_GEOFENCE
 
 
 class ArduPlaneInstruments(Instruments):
+    """ArduPlane's heartbeat, sensor masks and requested messages."""
+
     version = 0x040602FF
 
     def __init__(self, modes: FlightModes, frame: LocalFrame, settings: Sitl, random: Random) -> None:
@@ -43,13 +45,13 @@ class ArduPlaneInstruments(Instruments):
         )
 
     def _sensors(self) -> tuple[int, int, int]:
-        """A stopped engine and a drifting barometer leave every bit healthy, as they did in the recordings."""
+        """Return the sensor masks. As in the recordings, a stopped engine or a drifting barometer shows in none."""
         fence = self._modes.fence
         guarding = fence.present and fence.enabled and self._modes.parameters["FENCE_ACTION"] != 0
         unhealthy = mav.MAV_SYS_STATUS_SENSOR_GPS * (not self._body.condition.has_gps) | _FENCE * fence.breached
         return _SENSORS | _FENCE * fence.present, _SENSORS | _FENCE * guarding, (_SENSORS | _FENCE) & ~unhealthy
 
     def _vtol_state(self) -> Message:
-        """Our model has no lift motors. As a QuadPlane it only says that it hovers, in the modes that would."""
+        """Return the VTOL state. The model has no lift motors; a QuadPlane only reports hovering in the Q modes."""
         state = mav.MAV_VTOL_STATE_MC if mode_name(self._modes.mode).startswith("Q") else mav.MAV_VTOL_STATE_FW
         return compose(mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, state * bool(self._modes.parameters["Q_ENABLE"]))

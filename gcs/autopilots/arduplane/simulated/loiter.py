@@ -7,7 +7,7 @@ from gcs.guidance.vectors import Vector, clip
 
 
 def loiter_bank_rad(offset_m: Vector, velocity_mps: Vector, radius_m: float, period_s: float, damping: float) -> float:
-    """`offset_m` is from the centre. A positive radius is clockwise, and a positive bank turns right."""
+    """Return the bank to loiter, `offset_m` from the centre. A positive radius or bank is to the right."""
     clockwise = math.copysign(1, radius_m)
     radius_m = abs(radius_m)
     offset = complex(*offset_m[:2])

@@ -1,4 +1,4 @@
-"""The parameters that a rehearsal's ArduPlane starts with, in our own model and on real firmware alike."""
+"""The parameters that a rehearsal's ArduPlane starts with, in our own model and in SITL alike."""
 
 import math
 
@@ -43,7 +43,7 @@ FACTORY: dict[str, float] = {
 
 
 def field_parameters(setup: Setup) -> dict[str, float]:
-    """The factory's, with a fence, and as `gcs setup` would leave them. The plan's own go on top of these."""
+    """Return the factory parameters, with a fence, as `gcs setup` would leave them. The plan's own go on top."""
     plan = setup.plan
     own = setup.aircraft.assignment
     airframe = setup.aircraft.airframe
@@ -66,7 +66,7 @@ def field_parameters(setup: Setup) -> dict[str, float]:
 
 
 def field_rally_m(setup: Setup) -> list[Enu]:
-    """That of `gcs setup`, unless the plan gives this aircraft another way to return."""
+    """Return the rally point that `gcs setup` writes, unless the plan gives this aircraft another way to return."""
     if setup.given.rally_m or "RTL_ALTITUDE" in setup.given_parameters or setup.plan.file.sitl.parked:
         return list(setup.given.rally_m)
     return [needed_rally_m(setup.aircraft)]

@@ -1,4 +1,4 @@
-"""The climb that ArduPlane makes unasked: a ringing at about 1 Hz, and a slow heave. Both grow with the gusts."""
+"""ArduPlane's uncommanded climb: a ringing at about 1 Hz, and a slow heave. Both grow with the gusts."""
 
 import math
 from random import Random
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class _Mode(NamedTuple):
-    """The sizes are RMS climb rates, fitted to flights of the real firmware."""
+    """One mode of oscillation. The sizes are RMS climb rates, fitted to flights of ArduPlane SITL."""
 
     rate_rps: float
     damping: float

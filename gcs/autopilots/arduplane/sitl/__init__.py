@@ -1,1 +1,1 @@
-"""How ArduPlane's own simulator is set up, launched and made to fail."""
+"""How ArduPlane SITL is set up, launched and given faults."""

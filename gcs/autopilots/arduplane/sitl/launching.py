@@ -27,7 +27,7 @@ _CLIMBING_STICKS_US = (1500, 1750, 2000, 1500)  # roll, pitch, throttle and yaw
 
 
 def boot(port: ServicePort, serial_number: int) -> Steps:
-    """Ends once the other end has shown that it is a simulated ArduPlane, and the very one that we started."""
+    """Wait until the other end has shown that it is ArduPlane SITL, and the very process that we started."""
     id_ = port.id
     latest = port.latest
     yield from port.until("start", lambda: _HEARTBEAT in latest, 60)
@@ -43,14 +43,14 @@ def boot(port: ServicePort, serial_number: int) -> Steps:
 
 
 def require_signing(port: ServicePort, signer: Signer) -> None:
-    """It takes a key only while disarmed, and goes on accepting unsigned frames on this port."""
+    """Give the autopilot the signing key. It takes one only while disarmed, and this port may stay unsigned."""
     key = list(signer.key)
     timestamp = signer.timestamp_at(0.0)
     port.send(compose(mav.MAVLINK_MSG_ID_SETUP_SIGNING, port.id, AUTOPILOT_COMPONENT, key, timestamp))
 
 
 def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
-    """By hand, as in our own model. An automatic take-off would switch on a fence that a hand launch leaves off."""
+    """Launch by hand, as in our own model. An automatic take-off would enable a fence that a hand launch leaves off."""
     id_ = port.id
     latest = port.latest
 
@@ -69,7 +69,7 @@ def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
 
 
 def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:
-    """It ends in LOITER, which is how a safety pilot hands over."""
+    """Fly to the starting point and enter LOITER, which is how a safety pilot hands over."""
     start_m = setup.position_m
     error_m = setup.condition.arming_error_m
     lat_deg, lon_deg, alt_msl_m = setup.plan.frame.to_geodetic(*start_m[:2], start_m[2] + error_m)

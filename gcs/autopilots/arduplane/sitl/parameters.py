@@ -1,4 +1,4 @@
-"""The parameters of ArduPlane's own simulator: those that a rehearsal needs, and those that carry out its faults."""
+"""The parameters of ArduPlane SITL: those that a rehearsal needs, and those that carry out its faults."""
 
 import math
 import re
@@ -27,7 +27,7 @@ def is_hardware(name: str) -> bool:
 
 
 def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number: int) -> dict[str, float]:
-    """Each outranks the one before: the field guide, the user's file, the plan, and what we cannot do without."""
+    """Return the boot parameters. In rising rank: the field guide, the user's file, the plan, and the essentials."""
     needed = {
         "SYSID_THISMAV": setup.aircraft.id,
         "BRD_SERIAL_NUM": serial_number,
@@ -38,7 +38,7 @@ def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number:
         "LOG_BACKEND_TYPE": 0,
         "TERRAIN_ENABLE": 0,
         "SIM_TERRAIN": 0,
-        "SIM_WIND_T": 1,  # the same wind at every height
+        "SIM_WIND_T": 1,  # the same wind at every altitude
         "SIM_WIND_TC": 0.1,
         "SIM_ENGINE_FAIL": _THROTTLE_CHANNEL,
         "SIM_GPS_GLITCH_Z": setup.condition.arming_error_m,
@@ -53,13 +53,13 @@ def wind_parameters(wind_mps: tuple[float, float]) -> dict[str, float]:
 
 
 def turbulence_parameters(gust_mps: float, random: Random) -> dict[str, float]:
-    """The simulator drops the fraction of this, so it is switched between two whole numbers to the same effect."""
+    """Return the turbulence setting. SITL drops its fraction, so it is switched between two whole numbers."""
     low = math.floor(gust_mps)
     return {"SIM_WIND_TURB": low + (random.random() < (gust_mps**2 - low**2) / (2 * low + 1))}
 
 
 def condition_parameters(condition: Condition, cruise_mps: float, lat_deg: float) -> dict[str, float]:
-    """Rounded, so that what hardly changes is seldom sent."""
+    """Return the parameters for the aircraft's faults, rounded so that what hardly changes is seldom sent."""
     east_m, north_m, up_m = (round(error_m, 2) for error_m in condition.gps_error_m)
     # The simulator can only scale the reading, so the error is as asked at cruise.
     true_share = max(1 - condition.airspeed_error_mps / cruise_mps, 0.1)

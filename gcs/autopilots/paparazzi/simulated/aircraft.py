@@ -26,6 +26,8 @@ _NORTH_STEP_M = 2.0  # of the firmware's own projection, in 32-bit floats
 
 
 class PaparazziAircraft(SimulatedAircraft):
+    """A simulated Paparazzi autopilot, with its datalink and telemetry, in a Dubins aircraft."""
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         plan = setup.plan
@@ -105,7 +107,7 @@ class PaparazziAircraft(SimulatedAircraft):
 
     def _obey(self, envelope: Envelope, now_s: float) -> None:
         self.firmware.heard_at_s = now_s
-        # Like the real one, it goes by the id alone for some messages, whatever their class.
+        # Like the firmware, it goes by the id alone for some messages, whatever their class.
         layout = self._transport.dictionary.by_id.get((DATALINK, envelope.message_id))
         loose = layout is not None and layout.name in ("BLOCK", "MOVE_WP")
         try:
@@ -160,7 +162,7 @@ class PaparazziAircraft(SimulatedAircraft):
                     self._send(curve.module.w_message, fields, slot.id)
 
     def _send(self, name: str, fields: Fields, receiver: int = GROUND) -> None:
-        """Whatever else the user's messages.xml has in a message is sent as zero."""
+        """Send a message. Any other field that the user's messages.xml gives it is zero."""
         layout = self._transport.dictionary.by_name.get(name)
         if layout is not None and layout.class_id == TELEMETRY:
             zeros = {each: 0 if count is None else [0] * max(count, 0) for each, _, count in layout.fields}

@@ -1,6 +1,6 @@
-"""How Paparazzi's height loop and cruise throttle make an aircraft climb, and how fast they leave it flying.
+"""How Paparazzi's altitude loop and cruise throttle make an aircraft climb, and how fast they leave it flying.
 
-The figures are fitted to steps of the real firmware, flying its simulator's EasyStar.
+The figures are fitted to steps of the firmware in its own simulator, flying the EasyStar.
 """
 
 from gcs.guidance.vectors import clip
@@ -19,7 +19,7 @@ _NO_LIMIT_MPS = 10.0
 
 
 class Energy:
-    """`off_cruise` is the share by which this aircraft's speed differs from the airframe's, at the nominal throttle."""
+    """Models climb and speed. `off_cruise` is this aircraft's fractional speed error at the nominal throttle."""
 
     def __init__(self, body: Dubins, off_cruise: float) -> None:
         self.airframe: Airframe = body.airframe
@@ -27,12 +27,13 @@ class Energy:
         self.nominal_throttle = clip(0.5, low + (high - low) / 3, high - (high - low) / 3)
         self._off_cruise_mps = off_cruise * self.airframe.cruise_mps
         self._body = body
-        self._integral_mps = self._settled_mps = 0.0
+        self._integral_mps = 0.0
+        self._settled_mps = 0.0
         # What it makes of a rate that it is asked for, until its integrator acts. It overshoots most going down.
         excess = (self.airframe.climb_gain or 1.0) - 1
         self._climb_gain = 1 + excess / 2
         self._sink_gain = 1 + 1.5 * excess
-        # Only the height loop has a limit. The law's climb goes round it.
+        # Only the altitude loop has a limit. The law's climb goes round it.
         body.airframe = self.airframe.model_copy(update=dict.fromkeys(("max_climb_mps", "max_sink_mps"), _NO_LIMIT_MPS))
 
     def climb_to_mps(self, up_m: float) -> float:

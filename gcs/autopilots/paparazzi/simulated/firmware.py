@@ -40,6 +40,8 @@ def float32(value: float) -> float:
 
 @dataclass
 class Slot:
+    """One entry in the firmware's table of neighbours."""
+
     w: list[float]
     w_rate: list[float]
     lead: list[float]
@@ -49,7 +51,7 @@ class Slot:
 
 
 class Firmware:
-    """Positions are in its own grid, from `origin_m`, which is in UTM. Waypoints count from its whole metres."""
+    """The firmware's state. Positions are from `origin_m` in UTM, and waypoints from that point's whole metres."""
 
     def __init__(
         self,
@@ -94,12 +96,12 @@ class Firmware:
         return x_m - self.origin_m[0], y_m - self.origin_m[1], up_m
 
     def store(self, name: str, value: float) -> None:
-        """No range is enforced, and a whole-number setting is cut short."""
+        """Store a setting. No range is enforced, and a whole-number setting is truncated."""
         whole = name.rpartition(".")[2] in _WHOLE and math.isfinite(value)
         self.settings[name] = float(int(value)) if whole else value
 
     def register(self, neighbour: int, lead: list[float]) -> None:
-        """0 frees every id but leaves the old values; a fifth neighbour is dropped."""
+        """Register a neighbour. Id 0 frees every slot but leaves the old values; a fifth neighbour is dropped."""
         for slot in self.slots if neighbour == 0 else ():
             slot.id = -1
         for slot in [each for wanted in (neighbour, -1) for each in self.slots if each.id == wanted][: bool(neighbour)]:

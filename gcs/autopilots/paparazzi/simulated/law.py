@@ -11,6 +11,8 @@ _GRAVITY_MPS2 = 9.806
 
 
 class Tuning(NamedTuple):
+    """The gains and scales of the parametric law."""
+
     length: float  # L
     b: Vector  # s times beta, for each coordinate
     k: Vector
@@ -20,6 +22,8 @@ class Tuning(NamedTuple):
 
 
 class Step(NamedTuple):
+    """The output of one step of the law."""
+
     phi: Vector  # as telemetered
     w_rate: Vector
     turn_rate_rps: float
@@ -28,7 +32,7 @@ class Step(NamedTuple):
 
 
 def guarded(curve: Curve, p: list[float]) -> list[float]:
-    """The firmware silently replaces a curve that it thinks too low or too small."""
+    """Return the parameters that are really flown. The firmware silently replaces a curve that is too low or small."""
     if curve is ELLIPSE:
         low, high = min(p[3], p[4]), p[4]
         return [p[0], p[1], p[2] if p[2] >= 1 else 60.0, *((low, high) if low >= 1 else (10.0, 10.0)), p[5]]
@@ -48,7 +52,7 @@ def law_step(
     pitch_rad: float = 0.0,
     max_bank_rad: float = math.pi / 4,
 ) -> Step:
-    """`errors` is the sum over live neighbours of Delta - b (w - w_j)."""
+    """Run one step of the law. `errors` is the sum over live neighbours of Delta - b (w - w_j)."""
     length = tuning.length
     b = tuning.b
     k = tuning.k

@@ -15,6 +15,8 @@ _WEEK_START_S = 200_000
 
 
 class Telemetry:
+    """Makes the periodic messages as they fall due."""
+
     def __init__(self, firmware: Firmware) -> None:
         self.firmware = firmware
         self._now_s = 0.0

@@ -5,4 +5,6 @@ from gcs.sim.mavlink.aircraft import MavlinkAircraft
 
 
 class Px4Aircraft(MavlinkAircraft):
+    """A simulated aircraft whose autopilot behaves as PX4."""
+
     autopilot_kind = SimPx4

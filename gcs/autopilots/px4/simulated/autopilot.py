@@ -27,6 +27,8 @@ _MODES = {mode.value: mode for mode in Mode}
 
 
 class SimPx4(MavlinkAutopilot):
+    """A simulated PX4 autopilot."""
+
     def __init__(self, setup: Setup, body: Dubins) -> None:
         plan = setup.plan
         setup.condition.height_is_gps = True
@@ -52,7 +54,7 @@ class SimPx4(MavlinkAutopilot):
         self.instruments.step(now_s, dt_s)
 
     def obey(self, command: Any) -> int:
-        """In any mode, a pilot's included."""
+        """Carry out a command in any mode, even one that a pilot is flying, and return its MAV_RESULT."""
         if command.command == mav.MAV_CMD_DO_SET_MODE:
             mode = _MODES.get(int(command.param2) << 16 | int(command.param3) << 24)
             taken = mode is None or self.modes.ask_for(mode, self._now_s)
@@ -70,7 +72,7 @@ class SimPx4(MavlinkAutopilot):
         self.modes.ask_for(Mode.POSITION if begins else Mode.HOLD, self._now_s, by_pilot=begins)
 
     def reboot(self, now_s: float) -> None:
-        """The real one would come back disarmed, and fall. This one holds, so that the rest can be watched."""
+        """Restart in Hold, so that the rest can be watched. Real PX4 would come back disarmed, and fall."""
         super().reboot(now_s)
         self.modes.ask_for(Mode.HOLD, now_s)
 
@@ -130,7 +132,7 @@ class SimPx4(MavlinkAutopilot):
                 self._send(port, parameter_wire.with_value(blank, value, _kind(name)))
 
     def _setpoint(self, frame: Frame) -> Path | Pose | None:
-        """None for one that it drops, such as ArduPlane's."""
+        """Return the setpoint in a frame, or None for one that PX4 drops, such as ArduPlane's."""
         message = frame.message
         if frame.message_id == mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET:
             thrust = message.thrust * (not message.type_mask & _NO_THRUST)

@@ -11,6 +11,8 @@ _AT_FENCE = {2: Mode.HOLD, 3: Mode.RTL, 5: Mode.LAND}
 
 
 class Failsafes:
+    """Chooses the mode from the one that was commanded and the failsafes that have fired."""
+
     def __init__(self, parameters: dict[str, float]) -> None:
         self.intended = Mode.HOLD
         self.stream_at_s = -math.inf
@@ -24,7 +26,7 @@ class Failsafes:
         return now_s - self.stream_at_s < self._value["COM_OF_LOSS_T"]
 
     def ask_for(self, mode: Mode) -> None:
-        """Any change of mode ends a failsafe, which does not fire again for as long as its cause lasts."""
+        """Command a mode. That ends any failsafe, which does not fire again for as long as its cause lasts."""
         self.intended = mode
         self._latched = None
 
@@ -39,7 +41,7 @@ class Failsafes:
                 self._latched = (mode or Mode.HOLD, now_s)
             (self._causes.add if holds else self._causes.discard)(cause)
         dropped = self.intended == Mode.OFFBOARD and not self.has_stream(now_s)
-        # With the stream back, it is in OFFBOARD again, unasked.
+        # With the stream back, it returns to OFFBOARD without a command.
         mode = _ON_LOST_STREAM.get(int(value["COM_OBL_RC_ACT"]), Mode.POSITION) if dropped else self.intended
         self.active = dropped or self._latched is not None
         if self._latched is None or (dropped and mode == Mode.RTL):

@@ -14,12 +14,14 @@ from gcs.sim.dubins import Dubins
 _AT_HOME_M = 10.0
 _ARRIVES_EARLY_S = 2.24  # its distance for switching to the next leg, over its speed
 _THAW_S = 0.9
-_FREEZING_ERROR_M = 10.0  # in height: 20 m always froze it, and 2 m never did
+_FREEZING_ERROR_M = 10.0  # in altitude: 20 m always froze it, and 2 m never did
 _FROZEN_SINK_MPS = 1.5
 _REST_LAG_S = 50.0  # of the part of a new cruising speed that does not come at once
 
 
 class Path(NamedTuple):
+    """An offboard setpoint that gives a path to follow."""
+
     point_m: complex
     up_m: float
     along: complex
@@ -27,6 +29,8 @@ class Path(NamedTuple):
 
 
 class Pose(NamedTuple):
+    """An offboard setpoint that gives an attitude and a thrust."""
+
     bank_rad: float
     pitch_rad: float
     thrust: float
@@ -36,14 +40,14 @@ _FREEZES_ON_ENTRY = {Path: 0.05, Pose: 0.005}  # of the times that it enters on 
 
 
 class FlightModes:
-    """Every position here is one that the autopilot believes."""
+    """PX4's flight modes. Every position here is the autopilot's own estimate."""
 
     def __init__(self, body: Dubins, parameters: dict[str, float], home_m: Enu, random: Random) -> None:
         self.body = body
         self.parameters = parameters
         self.home_m = home_m
         self.failsafes = Failsafes(parameters)
-        self.rally_m: list[Enu] = []  # heights are above home
+        self.rally_m: list[Enu] = []  # altitudes are above home
         self.mode = Mode.HOLD
         self.frozen = False
         self.centre_m = complex(*body.believed_m[:2])
@@ -53,7 +57,7 @@ class FlightModes:
         self._setpoint: Path | Pose | None = None
         self._posed_since_s = math.inf
         self._line: tuple[complex, complex] = (0j, 1)
-        self._legs: list[tuple[complex, float, float]] = []  # of a return, still to come: centre, height and radius
+        self._legs: list[tuple[complex, float, float]] = []  # of a return, still to come: centre, altitude and radius
         self._slow_mps = parameters["FW_AIRSPD_TRIM"]
         self._piloted = False
 
@@ -74,7 +78,7 @@ class FlightModes:
         return True
 
     def orbit(self, centre_m: complex, up_m: float, radius_m: float, now_s: float) -> None:
-        """It changes to Hold even if the circle is dropped, for being outside its fence."""
+        """Change to Hold on this circle. The mode changes even if the circle is dropped for being outside the fence."""
         self.ask_for(Mode.HOLD, now_s)
         if not 0 < self.parameters["GF_MAX_HOR_DIST"] < abs(centre_m - complex(*self.home_m[:2])):
             self.centre_m = centre_m
@@ -98,7 +102,7 @@ class FlightModes:
         elif self.frozen:
             body.wanted_climb_mps = -_FROZEN_SINK_MPS
         elif self.mode == Mode.OFFBOARD and isinstance(setpoint, Path):
-            # The sign of the curvature is reversed, as in the real one.
+            # The sign of the curvature is reversed, as in PX4 itself.
             curvature = -setpoint.across_mps2 / abs(setpoint.along) ** 2
             body.wanted_up_m = setpoint.up_m
             body.wanted_bank_rad = line_bank_rad(body, value, setpoint.point_m, setpoint.along, curvature)
@@ -130,7 +134,7 @@ class FlightModes:
             self._begin_return()
 
     def _begin_return(self) -> None:
-        """It climbs where it is, flies to the nearest rally point no lower than it was, and comes down there."""
+        """Begin a return: climb in place, fly to the nearest rally point no lower than now, and descend there."""
         value = self.parameters
         home_m = (complex(*self.home_m[:2]), self.home_m[2])
         points_m = [(complex(east_m, north_m), home_m[1] + up_m) for east_m, north_m, up_m in self.rally_m]

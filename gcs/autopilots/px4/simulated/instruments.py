@@ -18,7 +18,7 @@ def _by_id(**rates_hz: float) -> dict[int, float]:
     return {getattr(mav, f"MAVLINK_MSG_ID_{name}"): rate_hz for name, rate_hz in rates_hz.items()}
 
 
-# What it sends unasked. We read nothing in the first lot, but they take their share of its byte rate.
+# What it sends by default. We read nothing in the first group, but they take their share of its byte rate.
 _BLANK_HZ = _by_id(
     ALTITUDE=1, ATTITUDE_QUATERNION=10, BATTERY_STATUS=0.5, ESTIMATOR_STATUS=0.5, EXTENDED_SYS_STATE=1,
     LOCAL_POSITION_NED=1, NAV_CONTROLLER_OUTPUT=1, POSITION_TARGET_LOCAL_NED=1.5, SCALED_PRESSURE=1, SERVO_OUTPUT_RAW=1,
@@ -30,6 +30,8 @@ USUAL_HZ = _BLANK_HZ | _by_id(
 
 
 class Px4Instruments(Instruments):
+    """PX4's heartbeat, sensor masks and default streams."""
+
     version = 0x011000FF
 
     def __init__(self, modes: FlightModes, frame: LocalFrame, settings: Sitl, random: Random) -> None:
@@ -56,7 +58,7 @@ class Px4Instruments(Instruments):
         return compose(mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAV_TYPE_FIXED_WING, mav.MAV_AUTOPILOT_PX4, *state)
 
     def _sensors(self) -> tuple[int, int, int]:
-        """A freeze leaves every bit healthy."""
+        """Return the sensor masks. A freeze leaves every bit healthy."""
         return _SENSORS, _SENSORS, _SENSORS & ~(mav.MAV_SYS_STATUS_SENSOR_GPS * (not self._body.condition.has_gps))
 
     def _attitude_target(self) -> Message:

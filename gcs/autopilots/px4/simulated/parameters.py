@@ -1,4 +1,4 @@
-"""The parameters that a rehearsal's PX4 starts with, in our own model and on real firmware alike."""
+"""The parameters that a rehearsal's PX4 starts with, in our own model and in SITL alike."""
 
 import math
 
@@ -21,7 +21,7 @@ CRUISING_THRUST = 0.8  # of its own simulator's airplane
 
 
 def field_parameters(setup: Setup) -> dict[str, float]:
-    """The factory's, suited to the airframe, and as `gcs setup` would leave them. The plan's own go on top."""
+    """Return the factory parameters, suited to the airframe, as `gcs setup` would leave them. The plan's go on top."""
     airframe = setup.aircraft.airframe
     if setup.plan.file.sitl.parked:
         return FACTORY | {"MAV_SYS_ID": setup.aircraft.id}
@@ -42,7 +42,7 @@ def field_parameters(setup: Setup) -> dict[str, float]:
 
 
 def field_rally_m(setup: Setup) -> list[Enu]:
-    """That of `gcs setup`, unless the plan gives this aircraft another way to return."""
+    """Return the rally point that `gcs setup` writes, unless the plan gives this aircraft another way to return."""
     if setup.given.rally_m or "RTL_RETURN_ALT" in setup.given_parameters or setup.plan.file.sitl.parked:
         return list(setup.given.rally_m)
     return [needed_point_m(setup.aircraft)]

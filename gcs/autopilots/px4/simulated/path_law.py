@@ -15,7 +15,7 @@ from gcs.sim.dubins import Dubins
 def line_bank_rad(
     body: Dubins, value: Mapping[str, float], point_m: complex, along: complex, curvature: float
 ) -> float:
-    """`curvature` is positive to the left."""
+    """Return the bank that follows a path. `curvature` is positive to the left."""
     period_s = max(value["NPFG_PERIOD"], 1.0)
     damping = value["NPFG_DAMPING"]
     ground_mps = complex(*body.velocity_mps[:2])
@@ -35,7 +35,7 @@ def line_bank_rad(
 
 
 def circle_bank_rad(body: Dubins, value: Mapping[str, float], centre_m: complex, radius_m: float) -> float:
-    """A positive radius is clockwise."""
+    """Return the bank that follows a circle. A positive radius is clockwise."""
     offset_m = complex(*body.believed_m[:2]) - centre_m
     radius_m = radius_m or value["NAV_LOITER_RAD"] or 1.0
     outward = offset_m / abs(offset_m) if abs(offset_m) > 0.1 else cmath.rect(1, body.heading_rad)

@@ -1,1 +1,1 @@
-"""How PX4's own simulator is set up, launched and made to fail."""
+"""How PX4 SITL is set up, launched and given faults."""

@@ -22,10 +22,12 @@ _CLEAR_OF_GROUND_M = 30.0
 _THERE_SHARE = 1.2
 _AT_HEIGHT_M = 2.0
 _SLOWEST_MPS = 3.0
-_SETTLE_S = 20.0  # before arming, for its estimate of the ground's height
+_SETTLE_S = 20.0  # before arming, for its estimate of the ground's elevation
 
 
 class Px4Port(ServicePort):
+    """A service port that reads and writes parameters in PX4's encoding."""
+
     time_message = mav.MAVLINK_MSG_ID_ATTITUDE  # SYSTEM_TIME is not sent until it knows the date
     truth_message = TRUTH
 
@@ -47,14 +49,14 @@ class Px4Port(ServicePort):
         yield from super().set_all(values)
 
     def setting(self, name: str, value: float) -> Message:
-        """It is read first, to learn its kind."""
+        """Return the message that sets a parameter, or that reads it if its type is not yet known."""
         if name not in self.kinds:
             return commands.read_parameter(self.id, name)
         return parameter_wire.write(self.id, name, value, self.kinds[name])
 
 
 def boot(port: ServicePort) -> Steps:
-    """Nothing else can be at the far end of a line that we made."""
+    """Wait for a fixed wing's heartbeat and its true position. Only our process can be on this serial line."""
     yield from port.until("start", lambda: _HEARTBEAT in port.latest and port.clock.boot_s, 60)
     if not Px4Dialect.steerable(port.latest[_HEARTBEAT]):
         raise GcsError(f"aircraft {port.id}'s firmware did not start as a fixed wing; build it with those modules")
@@ -80,7 +82,7 @@ def take_off(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> 
 
 
 def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:
-    """It ends in Hold, which is how a safety pilot hands over."""
+    """Fly to the starting point and enter Hold, which is how a safety pilot hands over."""
     start_m = setup.position_m
     radius_m = setup.aircraft.assignment.fallback_radius_m
 

@@ -1,4 +1,4 @@
-"""The parameters of PX4's own simulator: those that a rehearsal needs, and those that carry out its faults."""
+"""The parameters of PX4 SITL: those that a rehearsal needs, and those that carry out its faults."""
 
 import re
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ def is_hardware(name: str) -> bool:
 
 
 def boot_parameters(setup: Setup, from_file: Mapping[str, float]) -> dict[str, float]:
-    """Each outranks the one before: our page on PX4, the user's file, the plan, and what we cannot do without."""
+    """Return the boot parameters. In rising rank: our page on PX4, the user's file, the plan, and the essentials."""
     lat_deg, lon_deg, ground_msl_m = setup.plan.frame.to_geodetic(*setup.home_m, 0)
     # Its start-up script stretches these for the speed that it is run at.
     usual = {"COM_RC_LOSS_T": 1.0, "COM_OBC_LOSS_T": 5.0}
@@ -39,12 +39,12 @@ def boot_parameters(setup: Setup, from_file: Mapping[str, float]) -> dict[str, f
 
 
 def wind_parameters(wind_mps: tuple[float, float]) -> dict[str, float]:
-    """They give where it comes from. Version 1.16 does not have them."""
+    """Return the wind's parameters, which give where it comes from. Version 1.16 does not have them."""
     return {"SIH_WIND_E": round(-wind_mps[0], 1), "SIH_WIND_N": round(-wind_mps[1], 1)}
 
 
 def condition_parameters(condition: Condition) -> dict[str, float]:
-    """Rounded, so that what hardly changes is seldom sent."""
+    """Return the parameters for the aircraft's faults, rounded so that what hardly changes is seldom sent."""
     return {
         "SIM_GPS_USED": 10 if condition.has_gps else 0,
         "SIM_BARO_OFF_P": round(-_PASCALS_PER_M * condition.baro_error_m),

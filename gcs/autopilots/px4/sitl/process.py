@@ -23,13 +23,15 @@ _FAST_BYTES_PER_S = 80_000
 
 
 class Lines(NamedTuple):
+    """The serial lines of one PX4 process."""
+
     service: SerialLine
     radio: SerialLine
     companion: SerialLine
 
 
 def start(binary: Path, values: Mapping[str, float], lines: Lines, stack: ExitStack) -> Child:
-    """Its own start-up script is used, but for two parts that it finds by name: ours come first on its path."""
+    """Start PX4 with its own start-up script, but for two parts that it finds by name: ours come first on its path."""
     scripts = binary.resolve().parent.parent / "etc"
     if not (scripts / "init.d-posix" / "rcS").is_file():
         raise GcsError(f"{binary}: has no folder {scripts} beside it; leave it where it was built")
