@@ -20,7 +20,7 @@ from gcs.station.monitors.airspace import square_distances
 from gcs.station.monitors.terrain import floor_rooms_m
 
 _CLEAR_M = 1.0  # a breach is over once it is this far inside, so that riding a limit counts once
-_FEW = 8  # aircraft; with more, the pairs that matter are picked out first
+_FEW = 5  # aircraft; with more, the pairs that matter are picked out first
 _MOST_CLOSING_M = 20.0  # between two looks
 _CODES = {
     "separation": "separation.true_breach",

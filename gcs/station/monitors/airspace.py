@@ -22,7 +22,7 @@ from gcs.station.monitors.forecast import MotionTrends, ShapeForecast, conflict_
 from gcs.station.monitors.silent_aircraft import SilentAircraft
 from gcs.wire.rates import MOST_TRAFFIC
 
-_FEW = 12  # aircraft; with more, the pairs that matter are picked out first
+_FEW = 7  # aircraft; with more, the pairs that matter are picked out first
 _STEADY_MPS = 1.5
 _IN_STEP_MPS = 8.0
 _CONVERGING_S = 0.9  # for which a conflict must be foreseen, so that one rough velocity raises no alarm

@@ -156,9 +156,8 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def _circle_has_moved(self) -> bool:
         """Return whether an edit has moved the circle. The autopilot needs the new one before steering can fail."""
-        if self.modes.circle == self.aircraft.assignment.fallback:
-            return False
-        return self.commandable and (self.state.phase in STEERED or self.leaving) and self._circle_refused is None
+        steered = (self.state.phase in STEERED or self.leaving) and self._circle_refused is None
+        return steered and self.modes.circle != self.aircraft.assignment.fallback and self.commandable
 
     def _send_circle(self, steps: Steps) -> None:
         try:
