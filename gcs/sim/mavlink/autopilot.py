@@ -22,6 +22,8 @@ _ON_REQUEST = (
 
 
 class MavlinkAutopilot(ABC):
+    """The base of a simulated autopilot, with one port for the radio and one for the companion."""
+
     def __init__(self, setup: Setup, parameters: dict[str, float], instruments: Instruments) -> None:
         self.id = setup.aircraft.id
         self.parameters = parameters
@@ -33,7 +35,7 @@ class MavlinkAutopilot(ABC):
 
     @property
     def forwards(self) -> bool:
-        """Between its two ports."""
+        """Whether it routes frames between its two ports."""
         return True
 
     @abstractmethod
@@ -46,14 +48,15 @@ class MavlinkAutopilot(ABC):
 
     @abstractmethod
     def take_over(self, begins: bool) -> None:
-        """The safety pilot takes the aircraft, or hands it back."""
+        """Give the aircraft to the safety pilot, or take it back."""
 
     def reboot(self, now_s: float) -> None:
-        """It forgets its clock, streams and routes."""
+        """Restart, forgetting the clock, the streams and the routes."""
         self.instruments.uptime_at_zero_s = -now_s
         self._open_ports()
 
     def receive(self, port_number: int, data: bytes, now_s: float) -> None:
+        """Take bytes at one port, and route or act on each frame."""
         self._now_s = now_s
         port = self.ports[port_number]
         other = self.ports[1 - port_number]
@@ -105,33 +108,27 @@ class MavlinkAutopilot(ABC):
         port.sent.append(port.encoder.encode(message, self._now_s))
 
     def _handle(self, port: Port, frame: Frame) -> None:
-        message = frame.message
+        """Act on a frame that is for this autopilot. One that it ignores is never decoded."""
         match frame.message_id:
             case mav.MAVLINK_MSG_ID_COMMAND_LONG | mav.MAVLINK_MSG_ID_COMMAND_INT:
-                result = self._command(port, message)
-                self._send(
-                    port,
-                    compose(
-                        mav.MAVLINK_MSG_ID_COMMAND_ACK, message.command, result, 0, 0, frame.system, frame.component
-                    ),
-                )
-            case mav.MAVLINK_MSG_ID_TIMESYNC if message.tc1 == 0:
+                result = self._command(port, frame.message)
+                answer = (frame.message.command, result, 0, 0, frame.system, frame.component)
+                self._send(port, compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, *answer))
+            case mav.MAVLINK_MSG_ID_TIMESYNC if frame.message.tc1 == 0:
                 uptime_ns = round((self._now_s + self.instruments.uptime_at_zero_s) * 1e9)
-                self._send(port, compose(mav.MAVLINK_MSG_ID_TIMESYNC, uptime_ns, message.ts1))
+                self._send(port, compose(mav.MAVLINK_MSG_ID_TIMESYNC, uptime_ns, frame.message.ts1))
             case mav.MAVLINK_MSG_ID_REQUEST_DATA_STREAM:
                 for message_id in set(self.instruments.makers) - {mav.MAVLINK_MSG_ID_HEARTBEAT, *_ON_REQUEST}:
-                    self._stream(port, message_id, message.start_stop * message.req_message_rate)
+                    self._stream(port, message_id, frame.message.start_stop * frame.message.req_message_rate)
             case mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
-                self._send(
-                    port,
-                    compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, frame.system, frame.component, 0, message.mission_type),
-                )
+                empty = (frame.system, frame.component, 0, frame.message.mission_type)
+                self._send(port, compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *empty))
             case (
                 mav.MAVLINK_MSG_ID_PARAM_REQUEST_LIST
                 | mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ
                 | mav.MAVLINK_MSG_ID_PARAM_SET
             ):
-                self._parameters(port, message)
+                self._parameters(port, frame.message)
 
     def _parameters(self, port: Port, message: Any) -> None:
         for index, name in enumerate(self.parameters):
@@ -156,7 +153,7 @@ class MavlinkAutopilot(ABC):
         rate_hz = 1e6 / message.param2 if message.param2 > 0 else float(message.param2 == 0)
         if rate_hz > _FASTEST_STREAM_HZ:
             return mav.MAV_RESULT_DENIED
-        # During boot the real one accepts the request and then loses it.
+        # During boot the firmware accepts the request and then loses it.
         if not self.instruments.booting:
             self._stream(port, int(message.param1), rate_hz)
         return mav.MAV_RESULT_ACCEPTED

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from operator import add
 from random import Random
 from typing import ClassVar
 
@@ -14,11 +13,13 @@ from gcs.sim.dubins import Dubins
 from gcs.wire.mavlink import Message, clock_ms, compose, mav
 
 _NOISE_TIME_S = 2.0  # an autopilot's estimate wanders; it does not jump
-_WIND_LEARNING_S = 20.0  # the real one had found 2.4 of 3 m/s after 30 s
+_WIND_LEARNING_S = 20.0  # ArduPlane SITL had found 2.4 of 3 m/s after 30 s
 _GPS_DATE_UNIX_S = 1_780_000_000
 
 
 class Instruments(ABC):
+    """Makes telemetry messages from the flight model, with sensor noise. `makers` holds one for each message id."""
+
     version: ClassVar[int]  # of the firmware, a byte for each part
     cruising_throttle_percent = 48
 
@@ -55,7 +56,8 @@ class Instruments(ABC):
         if noise_m := self._settings.position_noise_m:
             keep = math.exp(-dt_s / _NOISE_TIME_S)
             kick_m = noise_m * math.sqrt(1 - keep * keep)
-            self._error_m = [error * keep + self._random.gauss(0, kick_m) for error in self._error_m]
+            for axis, error_m in enumerate(self._error_m):
+                self._error_m[axis] = error_m * keep + self._random.gauss(0.0, kick_m)
 
     @property
     def _time_ms(self) -> int:
@@ -63,7 +65,11 @@ class Instruments(ABC):
 
     def _place(self) -> tuple[int, int, int]:
         if self._seen is None:
-            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(*map(add, self._body.believed_m, self._error_m))
+            east_m, north_m, up_m = self._body.believed_m
+            error_m = self._error_m
+            lat_deg, lon_deg, alt_msl_m = self._frame.to_geodetic(
+                east_m + error_m[0], north_m + error_m[1], up_m + error_m[2]
+            )
             self._seen = round(lat_deg * 1e7), round(lon_deg * 1e7), round(alt_msl_m * 1000)
         return self._seen
 
@@ -81,7 +87,7 @@ class Instruments(ABC):
                 east_mps += self._random.gauss(0, noise_mps)
                 north_mps += self._random.gauss(0, noise_mps)
                 climb_mps += self._random.gauss(0, noise_mps)
-            # Without GPS the real one goes on by dead reckoning, so positions keep coming.
+            # Without GPS the firmware goes on by dead reckoning, so positions keep coming.
             lat, lon, alt_mm = (0, 0, 0) if self.booting else self._place()
             self._position = compose(
                 mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
@@ -143,7 +149,7 @@ class Instruments(ABC):
 
     @abstractmethod
     def _sensors(self) -> tuple[int, int, int]:
-        """The bits of those that are present, enabled and healthy."""
+        """Return the masks of the sensors that are present, enabled and healthy."""
 
     def _status(self) -> Message:
         condition = self._body.condition
