@@ -27,7 +27,7 @@ P = TypeVar("P", bound=Part)
 
 
 def find(base: type[P], autopilot: str) -> type[P]:
-    """This autopilot's subclass of `base`. Raises LookupError if its folder has none."""
+    """Return this autopilot's subclass of `base`. Raises LookupError if its folder has none."""
     found = _subclass(cast(type, base), AUTOPILOTS[autopilot])
     if found is None:
         raise LookupError(f"{autopilot} has no {base.module}")
@@ -35,7 +35,7 @@ def find(base: type[P], autopilot: str) -> type[P]:
 
 
 def find_all(base: type[P]) -> list[type[P]]:
-    """From every folder that has one, in the table's order."""
+    """Return the subclass of `base` from every autopilot folder that has one, in the table's order."""
     found = (_subclass(cast(type, base), folder) for folder in dict.fromkeys(AUTOPILOTS.values()))
     return [each for each in found if each is not None]
 

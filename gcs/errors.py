@@ -7,11 +7,11 @@ from pathlib import PurePath
 
 
 class GcsError(Exception):
-    """The job failed. Exit status 1."""
+    """An error that makes the job fail, with exit status 1."""
 
 
 class InputError(GcsError, ValueError):
-    """A file, formula or argument is wrong. Exit status 2."""
+    """An error in a file, formula or argument, with exit status 2."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -22,6 +22,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def describe(error: Exception) -> str:
-    """An error that we did not foresee, and where it arose, in one line for a bug report."""
+    """Describe an unforeseen error, and where it arose, in one line for a bug report."""
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{error!r:.200} in {place.name}, {PurePath(place.filename).name} line {place.lineno}"

@@ -11,7 +11,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, Valu
 
 
 def unzipped(path: Path, choose: Callable[[list[str]], str], max_bytes: int) -> bytes:
-    """`choose` picks one of the names, or raises InputError."""
+    """Return one file from a zip archive. `choose` picks one of the names, or raises InputError."""
     try:
         with zipfile.ZipFile(path) as archive:
             member = archive.getinfo(choose([name for name in archive.namelist() if "__MACOSX" not in name]))

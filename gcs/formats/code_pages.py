@@ -25,7 +25,7 @@ _NOT_WESTERN = re.compile(
 
 
 def decode(data: bytes) -> tuple[str, bool]:
-    """The text, and whether its code page is only taken to be Western European. Raises UnicodeError."""
+    """Return the text, and whether its code page is only taken to be Western European. Raises UnicodeError."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding), False
@@ -46,6 +46,6 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 
 def first_garbled_line(text: str) -> int | None:
-    """Of a text that was taken to be Western European, and does not look it."""
+    """Return the first line that looks garbled, in a text that was taken to be Western European."""
     found = _NOT_WESTERN.search(text)
     return found and text.count("\n", 0, found.start()) + 1

@@ -20,7 +20,7 @@ _COMMENT = re.compile(r"#(?!#|N/?[AVD]\b|[^\W\d_][\w/]*[!?](?:[\s,;\"]|$))|#+ [^
 
 
 def bare(cell: str) -> str:
-    """Without quotes and stray spaces, and with a word processor's minus made plain."""
+    """Return a cell without quotes and stray spaces, and with a word processor's minus made plain."""
     return cell.translate(PLAIN_FORMS).strip().strip("\"'").strip()
 
 
@@ -29,7 +29,7 @@ def is_number(cell: str) -> bool:
 
 
 def number(value: object, where: str) -> float:
-    """A comma is a decimal comma here; whoever splits the cells must rule out thousands."""
+    """Parse a number. A comma is a decimal comma here, so the caller that splits the cells must rule out thousands."""
     text = str(value)
     if is_number(text) and math.isfinite(result := float(bare(text).replace(",", "."))):
         return result
@@ -37,7 +37,7 @@ def number(value: object, where: str) -> float:
 
 
 def check_marks(cells: Sequence[tuple[str, str]], delimiter: str) -> None:
-    """1,250 is a little over one in Paris, and over a thousand in London."""
+    """Refuse numbers whose commas are ambiguous. 1,250 is a little over one in Paris, and over a thousand in London."""
     commas = [(where, bare(cell)) for where, cell in cells if "," in cell]
     if not commas:
         points = [(where, bare(cell)) for where, cell in cells if "." in cell]
@@ -53,7 +53,10 @@ def check_marks(cells: Sequence[tuple[str, str]], delimiter: str) -> None:
 
 
 def check_one_mark(cells: Sequence[tuple[str, str]]) -> None:
-    """Beside decimal commas, a point would be for thousands. Each cell comes after the words that name it."""
+    """Refuse a mix of decimal commas and points.
+
+    Beside decimal commas, a point would be for thousands. Each cell comes after the words that name it.
+    """
     commas = [(where, bare(cell)) for where, cell in cells if "," in cell]
     if commas and any("." in cell for _, cell in cells):
         where, cell = commas[0]
@@ -61,7 +64,7 @@ def check_one_mark(cells: Sequence[tuple[str, str]]) -> None:
 
 
 def numbered_lines(text: str) -> list[tuple[str, str]]:
-    """Each line that is neither empty nor a # comment, after the words that name it in a message."""
+    """Return each line that is neither empty nor a # comment, after the words that name it in a message."""
     lines = text.split("\n", MAX_ROWS)
     if len(lines) > MAX_ROWS and lines.pop().strip():
         raise InputError(f"has more than the limit of {MAX_ROWS:,} lines")
@@ -70,7 +73,10 @@ def numbered_lines(text: str) -> list[tuple[str, str]]:
 
 
 def fields(line: str) -> list[str]:
-    """Of a row of numbers. Where spaces or semicolons divide them, a comma is left to be a decimal comma."""
+    """Split a row of numbers into cells.
+
+    Where spaces or semicolons divide them, a comma is left to be a decimal comma.
+    """
     cells = [cell for each in re.split(r"[\s;]+", line.strip()) if (cell := bare(each.strip(",")))]
     return cells if len(cells) > 1 else [bare(cell) for cell in line.strip().strip(",").split(",")]
 
@@ -93,7 +99,7 @@ def locate(frame: LocalFrame, lat: object, lon: object, where: str, msl_m: float
 
 
 def over_ground(point_m: Enu, frame: LocalFrame, terrain: Terrain | None, where: str) -> Enu:
-    """For a point whose height was taken as above sea level, and is really above the ground."""
+    """Correct a point whose altitude was read as above sea level, and is really above the terrain."""
     lat_deg, lon_deg, _ = frame.to_geodetic(*point_m)
     if terrain is None:
         raise InputError(

@@ -26,7 +26,10 @@ _SIDES_AT_ONCE = 50
 
 
 def read_fence(path: Path, frame: LocalFrame, sector: str | None = None) -> list[Zone]:
-    """`sector` picks a Paparazzi sector, or a line or polygon. A form that does not say otherwise is keep-in."""
+    """Read the zones in a fence file.
+
+    `sector` picks a Paparazzi sector, or a line or polygon. A form that does not say otherwise is keep-in.
+    """
     text, figures, plan, root = read_map_file(path)
     with naming(path):
         if figures is not None:

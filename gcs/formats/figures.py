@@ -33,7 +33,7 @@ class Figure(NamedTuple):
 
 
 def named(figures: Sequence[Figure], name: str | None) -> Sequence[Figure]:
-    """All of them, or those called `name`."""
+    """Return all the figures, or those called `name`."""
     if not figures:
         raise InputError("has no line or polygon; draw one, and save the file again")
     if name is None:

@@ -21,7 +21,7 @@ def is_geojson(whole: object) -> bool:
 
 
 def figures(whole: dict[str, Any]) -> list[Figure]:
-    """Its points are one line, in a file that has nothing else."""
+    """Return the file's lines and polygons. Its points make one line, in a file that has nothing else."""
     if whole.get("crs") is not None and not _WGS84.search(str(whole["crs"])):
         raise InputError("its crs is not WGS 84; export it again as EPSG:4326, in degrees")
     found = []
@@ -54,7 +54,7 @@ def _no_circle(where: str) -> NoReturn:
 
 
 def _geometries(whole: object) -> Iterator[tuple[str, object, dict[str, Any]]]:
-    """Each one's kind and coordinates, with the properties of its feature."""
+    """Yield each geometry's kind and coordinates, with the properties of its feature."""
     pending: list[tuple[Any, dict[str, Any]]] = [(whole, {})]
     while pending:
         node, properties = pending.pop()
@@ -77,7 +77,7 @@ def _rings(rings: object, where: str) -> list[list[Vertex]]:
 
 
 def _vertices(positions: list[Any], where: str) -> list[Vertex]:
-    """GeoJSON puts the longitude first."""
+    """Parse a list of positions. GeoJSON puts the longitude first."""
     check_count(len(positions), where)
     rows = ([number(value, where) for value in listed(each, f"{where}: a position", 2)[:3]] for each in positions)
     return [Vertex(row[1], row[0], row[2] if len(row) == 3 else None) for row in rows]

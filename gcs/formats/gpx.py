@@ -1,4 +1,4 @@
-"""The routes and tracks of a GPX file. Its heights are above sea level."""
+"""The routes and tracks of a GPX file. Its altitudes are above sea level."""
 
 from functools import partial
 from xml.etree.ElementTree import Element
@@ -10,7 +10,10 @@ _KINDS = {"rte": ("route", "rtept"), "trk": ("track", "trkpt")}
 
 
 def figures(root: Element) -> list[Figure]:
-    """A track's segments are one line. So are the waypoints, in a file that has nothing else."""
+    """Return the file's routes and tracks.
+
+    A track's segments are one line. So are the waypoints, in a file that has nothing else.
+    """
     found = []
     for element in root:
         if element.tag in _KINDS:

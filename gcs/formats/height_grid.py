@@ -1,4 +1,4 @@
-"""Heights of the ground on a grid of latitude and longitude, and the surface that is stretched between them."""
+"""Ground elevations on a grid of latitude and longitude, and the surface that is stretched between them."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _MOST_AT_ONCE = 200_000
 
 
 def tile_name(lat_deg: float, lon_deg: float) -> str:
-    """SRTM names a tile for its south-west corner."""
+    """Return the name of the tile that holds a place. SRTM names a tile for its south-west corner."""
     south = math.floor(lat_deg)
     west = (math.floor(lon_deg) + 180) % 360 - 180
     return f"{'NS'[south < 0]}{abs(south):02}{'EW'[west < 0]}{abs(west):03}.hgt"
@@ -24,7 +24,10 @@ def tile_name(lat_deg: float, lon_deg: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class HeightGrid:
-    """Rows run north and columns east. `south` and `west` count samples from the equator and from Greenwich."""
+    """A grid of ground elevations.
+
+    Rows run north and columns east. `south` and `west` count samples from the equator and from Greenwich.
+    """
 
     samples_msl_m: NDArray[np.int16]
     per_deg: float
@@ -33,12 +36,12 @@ class HeightGrid:
     missing: tuple[str, ...] = ()  # the tiles that it needed, and that were not there
 
     def cells(self, lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
-        """The row and the column of each place, with their fractions."""
+        """Return the row and the column of each place, with their fractions."""
         east_deg = (lon_deg - self.west / self.per_deg + 180) % 360 - 180
         return lat_deg * self.per_deg - self.south, east_deg * self.per_deg
 
     def msl_m(self, rows: Floats, columns: Floats) -> Floats:
-        """Bilinear. NaN beyond the grid, and wherever a void has any weight."""
+        """Interpolate the elevation bilinearly. NaN beyond the grid, and wherever a void has any weight."""
         count, width = self.samples_msl_m.shape
         total_m = np.zeros(np.broadcast_shapes(rows.shape, columns.shape))
         across = _neighbours(columns, width)
@@ -49,7 +52,10 @@ class HeightGrid:
         return total_m
 
     def highest_msl_m(self, rows: Floats, columns: Floats, half_rows: Floats, half_columns: Floats) -> Floats:
-        """Over a box about each place. A bilinear surface peaks only where the grid's lines and the box's cross."""
+        """Return the highest elevation in a box about each place.
+
+        A bilinear surface peaks only where the grid's lines and the box's cross.
+        """
         lines = np.nan_to_num(np.ceil(2 * np.maximum(half_rows, half_columns))).astype(int) + 2
         highest_m = np.full(len(rows), np.nan)
         for count in np.unique(lines[lines <= max(self.samples_msl_m.shape) + 2]).tolist():
@@ -61,7 +67,7 @@ class HeightGrid:
         return highest_m
 
     def why_unknown(self, row: float, column: float) -> str | None:
-        """In words, for the unknown sample that is nearest to this place. None if the grid has none."""
+        """Explain why the unknown sample nearest to this place is unknown. None if the grid has none."""
         voids = np.argwhere(self.samples_msl_m == VOID)
         if not len(voids):
             return None
@@ -78,7 +84,7 @@ class HeightGrid:
 
 
 def _neighbours(at: Floats, count: int) -> list[tuple[NDArray[np.intp], Floats]]:
-    """The sample on each side, with its weight. At a sample, both are that one."""
+    """Return the sample on each side, with its weight. At a sample, both are that one."""
     inside = (at >= -_AT_SAMPLE) & (at <= count - 1 + _AT_SAMPLE)
     at = np.where(inside, at, 0.0)
     low, high = np.floor(at + _AT_SAMPLE), np.ceil(at - _AT_SAMPLE)

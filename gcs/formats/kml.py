@@ -41,7 +41,7 @@ def _rings(element: Element, where: str) -> list[list[Vertex]]:
 
 
 def _vertices(element: Element, where: str) -> list[Vertex]:
-    """KML puts the longitude first."""
+    """Parse an element's coordinates. KML puts the longitude first."""
     if element.tag in _TRACKS:
         groups = [",".join((each.text or "").split()) for each in element.iter("coord")]
     else:

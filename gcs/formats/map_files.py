@@ -17,7 +17,7 @@ KINDS = "KML, KMZ, GPX or GeoJSON"
 
 
 class MapFile(NamedTuple):
-    """With none of the others, it is rows of text."""
+    """An opened fence or route file. If no parsed form is set, it is rows of text."""
 
     text: str
     figures: list[Figure] | None = None
@@ -46,7 +46,7 @@ def read_map_file(path: Path) -> MapFile:
 
 
 def _kml_in(path: Path, names: list[str]) -> str:
-    """A KMZ's main file is the first at its top."""
+    """Return the name of a KMZ's main file, which is the first at its top level."""
     if found := [name for name in names if name.lower().endswith(".kml")]:
         return min(found, key=lambda name: ("/" in name, name.lower() != "doc.kml"))
     if any(name.startswith("xl/") or name == "content.xml" for name in names):

@@ -52,7 +52,7 @@ def read_rows(text: str) -> list[Item]:
 
 
 def read_json(text: str) -> Any:
-    """Keys come back in lower case."""
+    """Parse JSON, with its keys in lower case."""
     try:
         whole = json.loads(text, object_pairs_hook=json_table)
     except InputError:

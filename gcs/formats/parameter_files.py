@@ -14,7 +14,10 @@ _MASK = re.compile(r"0x[0-9a-f]{1,8}", re.I)
 
 
 def read_parameters(path: Path) -> dict[str, float]:
-    """A line is NAME,VALUE or NAME VALUE; or QGroundControl's system, component, NAME, VALUE and type."""
+    """Read a parameter file.
+
+    A line is NAME,VALUE or NAME VALUE; or QGroundControl's system, component, NAME, VALUE and type.
+    """
     text = read_text(path)
     values = dict[str, float]()
     systems = set()

@@ -27,9 +27,9 @@ _AT_SITE_M = 100.0
 
 
 def read_points(path: Path, frame: LocalFrame, terrain: Terrain | None = None, name: str | None = None) -> list[Enu]:
-    """Metres east, north and up from the site, in the file's order.
+    """Read a file's points, in order, as metres east, north and up from the site.
 
-    Heights above the ground need `terrain`. `name` picks one line out of several.
+    Altitudes above the ground need `terrain`. `name` picks one line out of several.
     """
     text, figures, plan, root = read_map_file(path)
     with naming(path):
@@ -84,7 +84,10 @@ def _from_figure(line: Figure, frame: LocalFrame, terrain: Terrain | None) -> li
 
 
 def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> bool:
-    """Version 110 has home as its row 0, and 120 has no home. Scripts write either, so the row itself has a say."""
+    """Return whether a mission's first row is home.
+
+    Version 110 has home as its row 0, and 120 has no home. Scripts write either, so the row itself has a say.
+    """
     first = items[0]
     others = [item for item in items[1:] if item.command in _PLACES and not _nowhere(item)]
     if first.command not in (0, 16) or first.frame in _ABOVE_TERRAIN:
@@ -151,7 +154,10 @@ def _from_items(items: Sequence[Item], home: Item | None, frame: LocalFrame, ter
 
 
 def _without_approaches(items: Sequence[Item]) -> list[Item]:
-    """What lies between DO_LAND_START and a landing is a landing pattern, written out as plain items."""
+    """Drop the landing patterns from a mission.
+
+    What lies between DO_LAND_START and a landing is a landing pattern, written out as plain items.
+    """
     kept: list[Item] = []
     approach_at: int | None = None
     for item in items:
@@ -165,7 +171,7 @@ def _without_approaches(items: Sequence[Item]) -> list[Item]:
 
 
 def _nowhere(item: Item) -> bool:
-    """Zeros mean wherever the aircraft happens to be."""
+    """Return whether an item has no position. Zeros mean wherever the aircraft happens to be."""
     return all(value is None or number(value, item.where) == 0 for value in (item.lat, item.lon))
 
 

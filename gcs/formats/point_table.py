@@ -88,7 +88,10 @@ def table_points(text: str, frame: LocalFrame, terrain: Terrain | None) -> list[
 
 
 def _disguised_heading(text: str, first: Row) -> Row | None:
-    """NumPy writes a heading as a comment, and one that was typed in may have other delimiters than its rows."""
+    """Find a heading that does not look like one.
+
+    NumPy writes a heading as a comment, and one that was typed in may have other delimiters than its rows.
+    """
     above = text.split("\n")[: int(first[0].removeprefix("line ")) - 1]
     for index, line in reversed(list(enumerate(above, 1))):
         for delimiter in _DELIMITERS:
@@ -99,7 +102,10 @@ def _disguised_heading(text: str, first: Row) -> Row | None:
 
 
 def _check_above_site(heading: Row, up: Column, ups_m: Sequence[float], frame: LocalFrame) -> None:
-    """Beside degrees, map programs mean above sea level by Z or height."""
+    """Refuse a column of altitudes that may be above sea level.
+
+    Beside degrees, map programs mean above sea level by Z or height.
+    """
     name = heading[1][up.at]
     fits_sea = _LOW_GROUND_M < frame.ground_msl_m < min(ups_m) and max(ups_m) > _USUAL_CEILING_M
     if fits_sea and not re.search("up|rel", name, re.I):
@@ -110,7 +116,7 @@ def _check_above_site(heading: Row, up: Column, ups_m: Sequence[float], frame: L
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The one that gives the most rows of numbers."""
+    """Return the delimiter that gives the most rows of numbers."""
 
     def score(delimiter: str) -> int:
         return sum(sum(map(is_number, _cells(line, delimiter, "a line"))) >= 2 for line in lines[:200])
@@ -163,7 +169,10 @@ def _chosen(heading: Row) -> dict[str, Column]:
 
 
 def _unnamed(above: Sequence[Row], body: Sequence[Row], frame: LocalFrame) -> dict[str, Column]:
-    """With no heading, three columns are metres, unless they might be something else."""
+    """Work out the columns of a table with no heading.
+
+    With no heading, three columns are metres, unless they might be something else.
+    """
     for where, cells in above:
         if sum(map(bool, cells)) >= 3 or any(map(is_number, cells)):
             raise InputError(f"{where}: is neither a row of numbers nor a known heading; use {_ADVICE}")
@@ -173,7 +182,9 @@ def _unnamed(above: Sequence[Row], body: Sequence[Row], frame: LocalFrame) -> di
 
 
 def _like_degrees(body: Sequence[Row], east: Column, north: Column, frame: LocalFrame) -> bool:
-    """They would be near the site in either order; or as metres, they would all be at one spot."""
+    """Return whether two columns look like degrees: near the site in either order, or all at one spot if read as
+    metres.
+    """
     pairs = [(number(row[east.at], f"{where}: east"), number(row[north.at], f"{where}: north")) for where, row in body]
     pairs = [pair for pair in pairs if any(pair)] or pairs  # a place that was left blank says nothing
     if max(east.factor, north.factor) > 1:  # nobody calls degrees kilometres

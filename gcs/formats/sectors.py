@@ -14,7 +14,7 @@ _SEXAGESIMAL = re.compile(r"(-?[0-9]{1,3}) +([0-9]{1,2}) +([0-9.]{1,20}) *([NSEW
 
 
 def sector_corners(plan: Element, frame: LocalFrame, name: str | None) -> tuple[str, list[tuple[float, float]]]:
-    """The sector called `name`, or else the one that the flight plan makes its fence."""
+    """Return the name and corners of the sector called `name`, or else the one that the flight plan makes its fence."""
     sectors = list(plan.iter("sector"))
     names = [sector.get("name", "") for sector in sectors]
     if not sectors:
@@ -53,7 +53,10 @@ def waypoint_place(waypoint: Element, grid: UtmGrid, where: str) -> tuple[float,
 
 
 def read_degrees(text: str | None, where: str) -> float:
-    """Decimal, or as in "43 27 44.0 N". Paparazzi adds the parts as they stand, so a minus is the degrees' alone."""
+    """Parse degrees, either decimal or as in "43 27 44.0 N".
+
+    Paparazzi adds the parts as they stand, so a minus is the degrees' alone.
+    """
     if match := _SEXAGESIMAL.fullmatch((text or "").strip().upper()):
         size = sum(number(match[index + 1], where) / 60.0**index for index in range(3))
         return -size if match[4] in ("S", "W") else size

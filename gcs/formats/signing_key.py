@@ -12,7 +12,7 @@ _LEAST_PHRASE = 12
 
 
 def read_key(path: Path) -> bytes:
-    """64 hex digits, or a passphrase, which is hashed with SHA-256 as MAVProxy does."""
+    """Read a key: 64 hex digits, or a passphrase, which is hashed with SHA-256 as MAVProxy does."""
     text = read_text(path, 1000).strip()
     if os.name == "posix" and path.stat().st_mode & 0o077:
         raise InputError(f"{path}: other users can open this key; run chmod 600 on it")

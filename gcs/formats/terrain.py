@@ -22,7 +22,7 @@ _ON_EARTH_M = (-500, 9000)  # some programs mark a void with a number other than
 
 
 class Terrain:
-    """A tile is read only when it is needed. Raises InputError."""
+    """A set of SRTM tiles. A tile is read only when it is needed. Raises InputError."""
 
     def __init__(self, path: Path | str) -> None:
         self.path = path = Path(path)
@@ -37,7 +37,7 @@ class Terrain:
             raise InputError(f"{path}: {problem}; a tile's name gives its place, as in S36E149.hgt or S36E149.hgt.zip")
 
     def msl_m(self, lat_deg: float, lon_deg: float) -> float:
-        """The height of the ground above sea level. Raises InputError where it is not known."""
+        """Return the ground's elevation above sea level. Raises InputError where it is not known."""
         if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 360):
             raise InputError(f"latitude {lat_deg:g}, longitude {lon_deg:g} is not on Earth")
         grid = self.window(lat_deg, lat_deg, lon_deg, lon_deg)
@@ -48,7 +48,7 @@ class Terrain:
         return msl_m
 
     def window(self, south_deg: float, north_deg: float, west_deg: float, east_deg: float) -> HeightGrid:
-        """The samples that cover this box, as finely as its finest tile. Longitudes may run on past 180.
+        """Return the samples that cover this box, as finely as its finest tile. Longitudes may run on past 180.
 
         A box of more than MOST_SAMPLES is thinned, in a way that can only raise the ground.
         """
@@ -83,7 +83,7 @@ def _tile_in(file_name: str) -> str | None:
 
 
 def _degrees(low_deg: float, high_deg: float) -> range:
-    """Tiles share their edges, so a whole degree is in two."""
+    """Return the whole degrees of the tiles that cover a span. Tiles share their edges, so a whole degree is in two."""
     return range(math.ceil(low_deg) - 1, math.floor(high_deg) + 1)
 
 
@@ -94,7 +94,7 @@ def _span(low_deg: float, high_deg: float, per_deg: int) -> NDArray[np.int64]:
 def _picked(
     tile_m: NDArray[np.int16], rows: NDArray[np.int64], columns: NDArray[np.int64], per_deg: int
 ) -> NDArray[np.int16]:
-    """The tile on a grid of `per_deg`, which may be finer or coarser than its own."""
+    """Return the tile on a grid of `per_deg`, which may be finer or coarser than its own."""
     scale = (len(tile_m) - 1) / per_deg
     if scale == 1:
         return tile_m[np.ix_(rows, columns)]
@@ -116,7 +116,7 @@ def _picked(
 
 
 def _tile(path: Path) -> NDArray[np.int16]:
-    """Its rows run north."""
+    """Read a tile, with its rows running north."""
     try:
         status = path.stat()
         return _read(path, status.st_mtime_ns, status.st_size)

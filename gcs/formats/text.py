@@ -27,7 +27,10 @@ Names: TypeAlias = Callable[[str], str]
 
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES, names: Names | None = None) -> str:
-    """`names` gives the part of the text whose letters matter, line for line. A garbled one is refused."""
+    """Read a user's file as text.
+
+    `names` gives the part of the text whose letters matter, line for line. A garbled one is refused.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -57,13 +60,13 @@ def as_text(data: bytes, path: Path, names: Names | None = None) -> str:
 
 
 def plain(value: Any) -> Any:
-    """Keys and choices read the same in any letter case and with stray spaces."""
+    """Normalise a key or a choice, so that it reads the same in any letter case and with stray spaces."""
     return value.translate(PLAIN_FORMS).strip().lower() if isinstance(value, str) else value
 
 
 @contextmanager
 def naming(*places: Path | str) -> Iterator[None]:
-    """Puts the file's name, and any key in it, before any complaint about its content."""
+    """Put the file's name, and any key in it, before any error about its content."""
     try:
         yield
     except InputError as error:
@@ -71,7 +74,7 @@ def naming(*places: Path | str) -> Iterator[None]:
 
 
 def beside(path: Path, name: Path) -> Path:
-    """The file that `name` means, when it is written in the file at `path`."""
+    """Return the file that `name` means, when it is written in the file at `path`."""
     if "\0" in str(name):
         raise InputError(f"{str(name)!r}: is not a name that a file can have")
     # Unlike Path's, these raise nothing for a name such as ~old.csv, or for a loop of links.

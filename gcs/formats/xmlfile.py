@@ -21,7 +21,7 @@ _TAG = re.compile(rf"<([\w:.-]++)((?:{_PAIR.pattern}){{2,}})")
 
 
 def read_text_or_xml(path: Path) -> tuple[str, Element | None]:
-    """For a file whose kind is told from its content: its text, and its root if it is XML."""
+    """Read a file whose kind is told from its content. Return its text, and its root if it is XML."""
     text = read_text(path, names=marked_up_names)
     return text, parse_xml(text, path) if is_xml(text) else None
 
@@ -31,7 +31,7 @@ def is_xml(text: str) -> bool:
 
 
 def marked_up_names(text: str) -> str:
-    """XML and JSON may hold names. A table holds none that are used."""
+    """Return the part of a text that may hold names. XML and JSON may hold some; a table holds none that are used."""
     return _without_comments(text) if text.lstrip().startswith(("<", "{")) else ""
 
 
@@ -40,7 +40,7 @@ def read_xml(path: Path) -> Element:
 
 
 def parse_xml(text: str, path: Path) -> Element:
-    """Tags and attribute names come back in lower case, without namespaces."""
+    """Parse XML. Tags and attribute names come back in lower case, without namespaces."""
     if "<!ENTITY" in text:
         raise InputError(f"{path}: declares XML entities, which are never expanded; write their text in place")
     # Paparazzi's reader allows -- in a comment and a C escape in an attribute. Line numbers are kept.
@@ -88,7 +88,10 @@ def _line_ends(text: str) -> str:
 
 
 def _mended(text: str) -> str:
-    """Paparazzi writes && and < into attributes as they are, and lets an attribute be repeated."""
+    """Repair Paparazzi's malformed XML.
+
+    Paparazzi writes && and < into attributes as they are, and lets an attribute be repeated.
+    """
     text = _ATTRIBUTE.sub(lambda match: match[0].replace("<", "&lt;"), _BARE_AMPERSAND.sub("&amp;", text))
     return _TAG.sub(_without_repeats, text)
 

@@ -56,7 +56,7 @@ class Address:
 
     @property
     def far_end(self) -> "Address":
-        """What an aircraft on this computer would open to meet the station."""
+        """Return the address that an aircraft on this computer would open to reach the station."""
         place = LOOPBACK if self.place == "0.0.0.0" else self.place
         return Address(_FAR_ENDS[self.kind], place, self.number)
 

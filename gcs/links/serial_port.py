@@ -15,7 +15,7 @@ _MAX_UNSENT_BYTES = 1024
 
 
 def serial_ports() -> dict[str, str]:
-    """Each device, with its description."""
+    """Return each serial device, with its description."""
     return {port.device: port.description for port in sorted(list_ports.comports())}
 
 

@@ -47,7 +47,10 @@ class _Line:
 
 
 class Switchboard:
-    """`on_problem(name, text)` hears of each failure, and gets an empty text when a link opens."""
+    """A set of links that are reopened when they fail.
+
+    `on_problem(name, text)` hears of each failure, and gets an empty text when a link opens.
+    """
 
     def __init__(self, openers: Mapping[str, Opener], on_problem: Callable[[str, str], None]) -> None:
         self._lines = {name: _Line(name, each) for name, each in openers.items()}

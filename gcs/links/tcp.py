@@ -58,7 +58,7 @@ class TcpOut(Link):
 
 
 class TcpIn(Link):
-    """Each client is a peer."""
+    """A listening TCP link, on which each client is a peer."""
 
     def __init__(self, address: Address) -> None:
         family, _, _, _, where = socket.getaddrinfo(address.place, address.number, type=socket.SOCK_STREAM)[0]

@@ -58,7 +58,7 @@ class UdpOut(_Udp):
 
 
 class PaparazziLink(UdpOut):
-    """To Paparazzi's `link -udp`, which listens on one port and answers to the next."""
+    """A link to Paparazzi's `link -udp`, which listens on one port and answers to the next."""
 
     def __init__(self, address: Address) -> None:
         _Udp.__init__(
@@ -77,7 +77,7 @@ class PaparazziLink(UdpOut):
 
 
 class UdpIn(_Udp):
-    """Each sender is a peer, and is answered at its own address."""
+    """A listening UDP link. Each sender is a peer, and is answered at its own address."""
 
     def __init__(self, address: Address) -> None:
         super().__init__(address, listen=True)

@@ -70,7 +70,7 @@ class Container:
         return False
 
     def messages(self, chunk: Chunk) -> Iterator[tuple[int, int, bytes]]:
-        """Each (channel, time in ns, data). A damaged chunk gives none, and is noted in `skipped`."""
+        """Yield each (channel, time in ns, data). A damaged chunk gives none, and is noted in `skipped`."""
         _, _, _, _, size, crc, _, packed = CHUNK_HEAD.unpack_from(self._data, chunk.at)
         start = chunk.at + CHUNK_HEAD.size
         self._unpacked += 1
@@ -168,7 +168,7 @@ class Container:
         return len(self._data)
 
     def _summary(self, at: int) -> None:
-        """The end of a finished file lists the channels again."""
+        """Read the channels from the summary at the end of a finished file."""
         while at + _HEAD.size <= len(self._data):
             opcode, length = _HEAD.unpack_from(self._data, at)
             if opcode not in (Opcode.SCHEMA, Opcode.CHANNEL):

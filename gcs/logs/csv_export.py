@@ -15,7 +15,7 @@ def write_csv(
     ground_msl_m: float | None = None,
     estimated: Collection[int] = (),
 ) -> None:
-    """Every cell is a number, so nothing in a log can become a spreadsheet's formula."""
+    """Write the samples as CSV. Every cell is a number, so nothing in a log can become a spreadsheet's formula."""
     coordinates = max(2, coordinates)
     writer = csv.writer(file)
     writer.writerow(
@@ -47,7 +47,7 @@ def _cells(values: Iterable[float] | None, count: int, digits: int) -> list[str]
 
 
 def write_truth(truths: Iterable[Truth], file: TextIO) -> int:
-    """Returns the number of rows."""
+    """Write a rehearsal's true positions as CSV, and return the number of rows."""
     writer = csv.writer(file)
     count = 0
     writer.writerow(("t_s", "aircraft", "east_m", "north_m", "up_m"))

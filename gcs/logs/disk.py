@@ -15,7 +15,7 @@ _RETRY_S = 1.0
 
 
 class DiskFile:
-    """What the disk refuses is kept in memory and tried again, up to a limit."""
+    """A file written in the background. What the disk refuses is kept in memory and retried, up to a limit."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -53,7 +53,10 @@ class DiskFile:
         return self._position
 
     def hand_over(self, last: bool = False) -> None:
-        """The last block is never dropped, since its footer shows a reader how much is missing."""
+        """Pass a block to the writer thread.
+
+        The last block is never dropped, since its footer shows a reader how much is missing.
+        """
         block = self._block
         self._block = bytearray()
         if self._queued_bytes - self._written_bytes > _MAX_BACKLOG_BYTES and not last:
@@ -95,7 +98,7 @@ class DiskFile:
                 return
 
     def _drain(self) -> None:
-        """Saves what is waiting now. Newer blocks wait their turn, so that they cannot put off the fsync."""
+        """Save what is waiting now. Newer blocks wait their turn, so that they cannot put off the fsync."""
         self._unsaved_since_s = self._unsaved_since_s or time.monotonic()
         until_bytes = self._queued_bytes
         while self._backlog and self._written_bytes < until_bytes:

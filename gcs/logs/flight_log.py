@@ -13,7 +13,7 @@ from gcs.wire.mavlink import Frame
 
 
 class FlightLog(ABC):
-    """Every time counts in seconds from the start of the log."""
+    """A recorded flight. Every time counts in seconds from the start of the log."""
 
     title: str
     kind: str  # flight or rehearsal for our own; else tlog, merged, or the kind of an autopilot's own log
@@ -31,43 +31,43 @@ class FlightLog(ABC):
 
     @property
     def estimated(self) -> bool:
-        """Some w was not recorded, and is taken from the nearest point of the plan's shape."""
+        """Whether any w was not recorded, and is taken from the nearest point of the plan's shape."""
         return bool(self.estimated_aircraft)
 
     @property
     @abstractmethod
     def damage(self) -> list[str]:
-        """What has had to be skipped so far, in words."""
+        """Describe what has had to be skipped so far."""
 
     @abstractmethod
     def plan_at(self, t_s: float) -> Plan | None:
-        """The same object for as long as the plan stays the same."""
+        """Return the plan in force at `t_s`. It is the same object for as long as the plan is unchanged."""
 
     @abstractmethod
     def plan_changes(self) -> list[tuple[float, Plan]]:
-        """Each plan that was flown, in order, and from when."""
+        """Return each plan that was flown, in order, and from when."""
 
     def plans(self) -> list[Plan]:
         return [plan for _, plan in self.plan_changes()]
 
     @abstractmethod
     def snapshots(self, from_s: float = 0.0, to_s: float = math.inf, every_s: float = 0.0) -> Iterator[Snapshot]:
-        """In order, both ends included, and at least `every_s` apart. Only what is taken is read."""
+        """Yield snapshots in order, both ends included, and at least `every_s` apart. They are read lazily."""
 
     @abstractmethod
     def samples(self) -> Iterator[Sample]:
-        """Every position that an aircraft reported, in order."""
+        """Yield every position that an aircraft reported, in order."""
 
     @abstractmethod
     def mavlink(self) -> Iterator[tuple[float, Frame]]:
-        """The MAVLink frames that were recorded, in both directions, and those that a digest stands for."""
+        """Yield the recorded MAVLink frames, in both directions, and those rebuilt from state reports."""
 
     def truths(self, from_s: float = 0.0, to_s: float = math.inf) -> Iterator[Truth]:
-        """Where the aircraft really were. Only a rehearsal knows."""
+        """Yield the aircraft's true positions. Only a rehearsal has them."""
         return iter(())
 
     def snapshot_at(self, t_s: float) -> Snapshot | None:
-        """What the operator was looking at: the last one at or before `t_s`."""
+        """Return the last snapshot at or before `t_s`, which is what the operator was looking at."""
         to_s = min(t_s, self.duration_s)
         span_s = 0.5
         while to_s >= 0:

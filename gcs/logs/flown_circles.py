@@ -1,4 +1,4 @@
-"""The fallback circles that a log's aircraft were really given, whatever gcs would choose for that plan today."""
+"""The holding circles that a log's aircraft were really given, whatever gcs would choose for that plan today."""
 
 import math
 from typing import Any
@@ -13,7 +13,7 @@ _KEY = "circles"
 
 
 def with_circles(data: dict[str, Any], plan: Plan) -> dict[str, Any]:
-    """For the log: each aircraft's east, north, up and radius."""
+    """Return the plan's data with each aircraft's holding circle added: east, north, up and radius."""
     return data | {_KEY: {str(id_): [*each.centre_m, each.radius_m] for id_, each in plan.exits.items()}}
 
 
@@ -39,7 +39,10 @@ def as_flown(plan: Plan, data: dict[str, Any]) -> Plan:
 
 
 def _in_a_grid(plan: Plan) -> dict[int, list[float]]:
-    """A log that does not list them is from a gcs that stacked them in a grid above the formation."""
+    """Return the holding circles for a log that does not list them.
+
+    That release stacked them in a grid above the formation.
+    """
     file = plan.file
     routes = plan.phases[0].routes
     radii_m = {id_: each.radius_m for id_, each in plan.exits.items()}

@@ -43,7 +43,7 @@ def _planned(folder: Element, plan: Plan) -> None:
 
 
 def _named(parent: Element, tag: str, name: str) -> Element:
-    """Only names carry outside text: Google Earth reads a description as HTML."""
+    """Add a named element. Only names carry outside text: Google Earth reads a description as HTML."""
     element = SubElement(parent, tag)
     SubElement(element, "name").text = printable(name).strip()
     return element

@@ -27,14 +27,14 @@ def map_file(path: Path) -> Bytes:
 
 
 def map_text(path: Path) -> Bytes:
-    """A text file as UTF-8 with a newline at the end of each line, however an editor has saved it."""
+    """Return a text file as UTF-8 with a newline at the end of each line, however an editor has saved it."""
     data = map_file(path)
     head = data[:_HEAD_BYTES]
     return data if text_head(head) == head else read_text(path, _MAX_RECODED_BYTES).encode(errors="replace")
 
 
 def text_head(head: bytes) -> bytes:
-    """The start of a text file, with its ASCII as `map_text` will give it."""
+    """Return the start of a text file, with its ASCII as `map_text` will give it."""
     if head.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")) or _UNMARKED_UTF_16.match(head):
         head = head.replace(b"\0", b"").lstrip(b"\xfe\xff")
     return head if b"\n" in head else head.replace(b"\r", b"\n")

@@ -36,7 +36,7 @@ def _bytes(*records: McapRecord) -> bytes:
 
 
 class Chunk:
-    """One that is being filled."""
+    """A chunk that is being filled."""
 
     def __init__(self) -> None:
         self.body = bytearray()
@@ -77,7 +77,10 @@ class McapWriter:
         return channel.id
 
     def seal(self, chunk: Chunk, serve_links: Callable[[], None]) -> None:
-        """`serve_links` is called between pieces of the work. It must add nothing to this chunk."""
+        """Finish a chunk and add it to the output.
+
+        `serve_links` is called between pieces of the work. It must add nothing to this chunk.
+        """
         if not chunk.times_ns:
             return
         file = self._file

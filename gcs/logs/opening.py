@@ -25,7 +25,10 @@ _HEAD_BYTES = 1 << 17
 
 
 def open_logs(paths: Sequence[Path], plan: Plan | None = None, thorough: bool = False) -> FlightLog:
-    """Raises InputError. `thorough` checks all of our own log at once, not each part as it is read."""
+    """Open one flight's logs, or raise InputError.
+
+    `thorough` checks all of our own log at once, not each part as it is read.
+    """
     if not paths:
         raise InputError("give a log")
     kinds = {path: kind_of(path) for path in {path.resolve(): path for path in paths}.values()}

@@ -25,7 +25,7 @@ def check_output(path: Path, inputs: Sequence[Path]) -> None:
 
 @contextmanager
 def draft_of(path: Path, inputs: Sequence[Path]) -> Iterator[Path]:
-    """Gives a file to write, which takes the place of `path` once it is whole."""
+    """Yield a file to write, which takes the place of `path` once it is whole."""
     check_output(path, inputs)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".gcs-{os.getpid()}.part")

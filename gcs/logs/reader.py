@@ -43,7 +43,7 @@ class McapLog:
 
     @property
     def damage(self) -> list[str]:
-        """What has had to be skipped so far, in words."""
+        """Describe what has had to be skipped so far."""
         skipped = self._container.skipped
         notes = [] if self._container.finished else ["the log was cut short; every whole record was read"]
         if skipped:

@@ -20,7 +20,7 @@ _BATCH = 200
 
 
 class Recorder:
-    """Records wait here until `flush`. Each sort goes in a chunk of its own, so a reader can skip the rest."""
+    """Buffers records until `flush`. Each sort goes in a chunk of its own, so a reader can skip the rest."""
 
     def __init__(self, path: Path, started_unix_s: float) -> None:
         self.path = path
@@ -41,7 +41,7 @@ class Recorder:
         return self._file.problem
 
     def record(self, record: Record, data: bytes) -> None:
-        """`data` is the record encoded, which the window needs too."""
+        """Buffer a record. `data` is the record encoded, which the window needs too."""
         if isinstance(record, (Sample, Snapshot, Truth)):
             self._state_at_s = record.t_s
             self._add(self._states, record, record.t_s, data)
@@ -52,7 +52,10 @@ class Recorder:
         self._add(self._news, record, record.t_s, data)
 
     def traffic(self, t_s: float, arrived: Sequence[Packet], sent: Sequence[Packet]) -> None:
-        """Only noted here. A whole batch is laid out in far less time than its frames would take one by one."""
+        """Buffer link traffic without encoding it.
+
+        A whole batch is laid out in far less time than its frames would take one by one.
+        """
         self._unsorted.append((t_s, arrived, sent))
 
     def catch_up(self, serve_links: Callable[[], None]) -> None:
@@ -60,7 +63,7 @@ class Recorder:
             self._sort_traffic(serve_links)
 
     def flush(self, serve_links: Callable[[], None] = lambda: None) -> None:
-        """`serve_links` is called between pieces of the work, and may record more."""
+        """Write out what is buffered. `serve_links` is called between pieces of the work, and may record more."""
         if self._opening is not None and self._state_at_s - self._opened_at_s >= _REPEAT_PLAN_S:
             self._opened_at_s = self._state_at_s
             self._add(self._news, self._opening[0], self._state_at_s, self._opening[1])

@@ -14,7 +14,7 @@ _FORM = re.compile(r"gcs ([\w-]+)(?: (\d{1,3}))?: (.*)")  # the topic, the aircr
 
 
 def alarm_frames(events: Iterable[Event]) -> Iterator[tuple[float, Frame]]:
-    """As status texts, which other stations show too."""
+    """Yield the alarms as STATUSTEXT frames, which other stations show too."""
     encoder = Encoder(_SYSTEM, STATION_COMPONENT)
     for count, alarm in enumerate(each for each in events if each.severity is Severity.ALARM):
         whose = "" if alarm.aircraft is None else f" {alarm.aircraft}"

@@ -25,7 +25,7 @@ _STATES_EVERY_S = 0.2
 
 
 def write_tlog(log: FlightLog, path: Path) -> list[str]:
-    """Returns what the user should know of the result."""
+    """Write the log as a .tlog, and return any notes for the user."""
     senders = set[tuple[int, int, int]]()
     rebuilt = set[int]()
     messages = CompanionMessages()

@@ -1,4 +1,4 @@
-"""For an exported .tlog: the w of aircraft that had no companion to report it, in the messages that one would use.
+"""Adds to an exported .tlog the w of aircraft that had no companion to report it, in the messages that one would use.
 
 Without them, a report from the .tlog could only estimate those aircraft's errors.
 """
@@ -21,7 +21,7 @@ from gcs.wire.tunnel import to_tunnel
 def with_progress(
     frames: Iterable[tuple[float, Frame]], log: FlightLog, ids: Collection[int]
 ) -> Iterator[tuple[float, bytes]]:
-    """The frames' bytes. Each position of these aircraft is followed by its w, if it has one."""
+    """Yield the frames' bytes. Each position of these aircraft is followed by its w, if it has one."""
     reporters = {id_: _Reporter(id_) for id_ in ids}
     waiting = dict[tuple[int, int, int], Sample]()
     samples = (each for each in (log.samples() if ids else ()) if each.aircraft in ids and each.w)

@@ -41,7 +41,7 @@ def archive_kind(head: bytes) -> str | None:
 
 
 def unread_kind(head: bytes) -> str | None:
-    """In words that follow the file's name. `head` is its start."""
+    """Describe a file that gcs cannot read, in words that follow the file's name. `head` is its start."""
     for start, what, advice in _KINDS:
         if re.match(start, head[:4096].removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
             return f"it is {what}; {advice}"
@@ -53,7 +53,10 @@ def unread_kind(head: bytes) -> str | None:
 
 
 def _paparazzi_frames(head: bytes) -> int:
-    """Each begins with 0x99 and a length. On an SD card, the length is that of the payload alone."""
+    """Count the Paparazzi frames at the start of a file.
+
+    Each begins with 0x99 and a length. On an SD card, the length is that of the payload alone.
+    """
     return sum(
         any(head[at + head[at + 1] + more :][:1] == b"\x99" for more in (0, 8)) and head[at + 1] > 0
         for at in (each.start() for each in re.finditer(b"\x99", head[: min(2048, len(head) - 1)]))

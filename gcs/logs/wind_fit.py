@@ -10,7 +10,10 @@ _LEAST_ROWS = 200
 
 
 def fitted_wind_mps(ground_mps: Array, airspeed: Array) -> Array | None:
-    """The centre of the circle that ground velocities lie on. The airspeed sensor's scale is not trusted."""
+    """Return the wind: the centre of the circle that ground velocities lie on.
+
+    The airspeed sensor's scale is not trusted.
+    """
     from scipy.optimize import least_squares
 
     if len(ground_mps) < _LEAST_ROWS:

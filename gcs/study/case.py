@@ -25,7 +25,7 @@ MAX_RECORDED = 50_000_000  # numbers in a history, which bounds the memory
 
 
 class Case:
-    """Raises InputError. In `start`, what the file leaves to chance is NaN."""
+    """A validated study case; building one may raise InputError. In `start`, what the file leaves to chance is NaN."""
 
     def __init__(self, file: CaseFile, name: str) -> None:
         self.file = file
@@ -51,7 +51,7 @@ class Case:
             raise InputError("barrier.sensing: must be above the radius, or it acts only once the distance is lost")
 
     def jets(self, w: Array) -> Jets:
-        """Each robot's own shape, at its own w."""
+        """Evaluate each robot's own shape, at its own w."""
         if len(self.shapes) == 1:
             return self.shapes[0][0].jets(w)
         parts = [shape.jets(w[:, robots]) for shape, robots in self.shapes]
@@ -97,7 +97,7 @@ def load_case(name: str | Path) -> Case:
 
 
 def _shapes(file: CaseFile, coordinates: int) -> tuple[int, list[tuple[Shape, slice]]]:
-    """The number of axes, and the shape of each run of robots that share one."""
+    """Return the number of axes, and the shape of each run of robots that share one."""
     build = cache(lambda texts: Formula(texts, [None] * coordinates))
     shapes: list[tuple[Shape, slice]] = []
     axes = end = 0
@@ -127,7 +127,7 @@ def _gains(key: str, given: Sequence[float], size: int, each: str) -> list[float
 
 
 def _stages(file: CaseFile, u: Vector) -> list[tuple[float, float, Vector]]:
-    """From when, until when, and with which u."""
+    """Return each period of constant u: its start, its end and its u."""
     phases = []
     since_s = 0.0
     for number, change in enumerate(file.change, 1):
@@ -142,7 +142,7 @@ def _stages(file: CaseFile, u: Vector) -> list[tuple[float, float, Vector]]:
 
 
 def _edges(file: CaseFile, robots: int) -> NDArray[np.intp]:
-    """Pairs of columns. The file counts robots from 1."""
+    """Return the edges as pairs of columns. The file counts robots from 1."""
     ids = range(1, robots + 1)
     if file.graph == "complete" and robots > MAX_COMPLETE_ROBOTS:
         raise InputError(f"graph: a complete graph may have {MAX_COMPLETE_ROBOTS} robots at most, not {robots}")

@@ -46,7 +46,7 @@ def draw(figure: Figure, history: History, unguarded: History | None = None) -> 
 
 
 def _some(values: Array) -> Array:
-    """Every so many robots or edges."""
+    """Select every nth robot or edge."""
     return values[..., :: 1 + max(values.shape[-1] - 1, 0) // _MAX_LINES]
 
 
@@ -61,7 +61,10 @@ def _curves(axes: Any, title: str, times_s: Array, values: Array, labels: Sequen
 
 
 def _frame_the_settled_part(axes: Any, values: Array) -> None:
-    """A stiff case starts with rates so large that they would flatten all the rest."""
+    """Scale the axes to the settled part of a run.
+
+    A stiff case starts with rates so large that they would flatten all the rest.
+    """
     settled = values[len(values) // 50 :]
     margin = 0.3 * max(np.ptp(settled), 1.0)
     axes.set_ylim(settled.min() - margin, settled.max() + margin)

@@ -16,7 +16,7 @@ from gcs.study.system import System
 
 @dataclass(frozen=True)
 class History:
-    """Arrays are indexed [time, axis or coordinate, robot or edge]."""
+    """The results of a run. Arrays are indexed [time, axis or coordinate, robot or edge]."""
 
     case: Case
     program: Program
@@ -56,7 +56,7 @@ def run(case: Case, seed: int, program: Program = "none") -> History:
 
 
 def summary(history: History, unguarded: History | None = None) -> dict[str, Any]:
-    """The figures at the end. `unguarded` is the same run without its barrier."""
+    """Return the figures at the end. `unguarded` is the same run without its barrier."""
     case = history.case
     figures = {
         "case": case.name,

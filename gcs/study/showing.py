@@ -19,7 +19,7 @@ def save(path: Path, history: History, unguarded: History | None) -> None:
 
 
 def show(history: History, unguarded: History | None) -> bool:
-    """Wait until the window is closed. False if matplotlib finds no way to open one."""
+    """Show the plots, and wait until the window is closed. False if matplotlib finds no way to open one."""
     from matplotlib import pyplot
 
     try:

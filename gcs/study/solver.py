@@ -20,7 +20,7 @@ _Rate = Callable[[float, Array], Array]
 
 
 def integrate(system: System, start: Array, times_s: Array, tolerance: float) -> Array:
-    """The state at each of `times_s`, a row each, from `start` at the first. Raises GcsError."""
+    """Return the state at each of `times_s`, a row each, from `start` at the first. Raises GcsError."""
     rate = _watched(system, times_s)
     size = len(start)
     pattern = sparse.csr_matrix((np.ones(len(system.rows)), (system.rows, system.columns)))
@@ -58,7 +58,10 @@ def integrate(system: System, start: Array, times_s: Array, tolerance: float) ->
 
 
 def _by_sparse_bdf(system: System, rate: _Rate, start: Array, times_s: Array, tolerance: float) -> Array:
-    """For a graph with hubs, such as a large star, which no numbering makes narrow."""
+    """Integrate with sparse BDF.
+
+    This suits a graph with hubs, such as a large star, which no numbering makes narrow.
+    """
     solution = solve_ivp(
         rate,
         times_s[[0, -1]],
@@ -75,7 +78,7 @@ def _by_sparse_bdf(system: System, rate: _Rate, start: Array, times_s: Array, to
 
 
 def _watched(system: System, times_s: Array) -> _Rate:
-    """The system's rate, with an end to a run that would never finish."""
+    """Wrap the system's rate so that it ends a run that would never finish."""
     calls = 0
     reached_s = times_s[0]
 

@@ -13,7 +13,7 @@ _TRIES = 200
 
 
 def starting_state(case: Case, seed: int) -> Array:
-    """Rows of position, then of w. A position is drawn from a cube round the shapes, and w from -pi to pi."""
+    """Return rows of position, then of w. A position is drawn from a cube round the shapes, and w from -pi to pi."""
     random = np.random.default_rng(seed)
     state = case.start.copy()
     positions = state[: case.axes]

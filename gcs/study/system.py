@@ -18,7 +18,7 @@ from gcs.study.schema import Program
 
 
 class Velocities(NamedTuple):
-    """Each has a row for an axis or a coordinate, and a column for each robot."""
+    """The robots' velocities. Each has a row for an axis or a coordinate, and a column for each robot."""
 
     phi: Array
     velocity: Array
@@ -57,7 +57,7 @@ class System:
         return np.concatenate(self.motion(state)[1:]).T.ravel()
 
     def jacobian_entries(self, state: Array) -> Array:
-        """The entries at `rows` and `columns`. Those that share a place add up.
+        """Return the entries at `rows` and `columns`. Those that share a place add up.
 
         A barrier is left out: the Jacobian only steers the solver's iterations, so that costs no accuracy.
         """
@@ -79,7 +79,10 @@ class System:
         return rows[: self._case.axes], rows[self._case.axes :]
 
     def _kept_apart(self, positions: Any, chi_p: Any) -> Any:
-        """Where a program has no answer, the robots that it speaks for stand still."""
+        """Apply the barrier to the robots' velocities.
+
+        Where its program has no solution, the robots concerned stand still.
+        """
         barrier = self._case.file.barrier
         if barrier is None or self._program == "none":
             return chi_p

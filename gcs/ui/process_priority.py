@@ -12,7 +12,10 @@ _THIS_PROCESS = ctypes.c_void_p(-1)
 
 
 def give_way() -> None:
-    """Call it before any thread starts: on Linux, each thread has a priority of its own."""
+    """Lower this process's priority.
+
+    Call it before any thread starts: on Linux, each thread has a priority of its own.
+    """
     if sys.platform == "win32":
         ctypes.windll.kernel32.SetPriorityClass(_THIS_PROCESS, _BELOW_NORMAL_PRIORITY_CLASS)
         return

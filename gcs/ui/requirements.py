@@ -41,7 +41,7 @@ def missing_packages() -> list[str]:
 
 
 def explain_failure(errors: str) -> str:
-    """From what the window's process wrote before it died."""
+    """Explain why the window failed, from what its process wrote before it died."""
     last = errors.strip().splitlines()[-1:]
     if last and last[0].startswith("gcs: "):  # it has explained itself
         return f"{last[0].removeprefix('gcs: ').rstrip('.')}."

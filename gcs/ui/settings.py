@@ -20,7 +20,7 @@ def load() -> QSettings:
 
 
 def read(saved: QSettings, name: str, default: T) -> T:
-    """A damaged entry gives the default."""
+    """Read a saved setting. A damaged entry gives the default."""
     try:
         value: T = saved.value(name, default, type(default))
     except TypeError:

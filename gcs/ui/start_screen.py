@@ -18,7 +18,7 @@ _VALUE = Qt.ItemDataRole.UserRole
 
 
 class StartScreen(QWidget):
-    """When it closes, `arguments` are those of the gcs command that was chosen, if any."""
+    """The start screen. When it closes, `arguments` are those of the gcs command that was chosen, if any."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -25,14 +25,14 @@ class ViewState:
         return min(self.selection) if self.selection and len(self.selection) == 1 else None
 
     def is_chosen(self, id_: int) -> bool:
-        """By name, and not as one of the whole fleet."""
+        """Return whether an aircraft is selected by its id, and not as one of the whole fleet."""
         return id_ in (self.selection or ())
 
     def colour(self, id_: int) -> QColor:
         return self.theme.of_rank(self.source.ranks.get(id_, 0))
 
     def by_colour(self, ids: Iterable[int]) -> list[tuple[QColor, list[int]]]:
-        """The places in `ids` that share each colour. One stroke for them all is far quicker than one each."""
+        """Return the places in `ids` that share each colour. One stroke for them all is far quicker than one each."""
         places: dict[int, list[int]] = {}
         for place, id_ in enumerate(ids):
             places.setdefault(self.colour(id_).rgb(), []).append(place)
@@ -40,11 +40,14 @@ class ViewState:
 
     @property
     def troubled(self) -> dict[int, Severity]:
-        """How grave the worst trouble is, of each aircraft that has any."""
+        """The severity of each aircraft's worst alert, for those that have any."""
         return {id_: severity for id_, (severity, _) in troubles(self.source.snapshot).items()}
 
     def changed_since(self, shown: list[object]) -> bool:
-        """`shown` is a view's own note of what it last drew, and is brought up to date."""
+        """Return whether a view needs to be redrawn.
+
+        `shown` is a view's own note of what it last drew, and is brought up to date.
+        """
         source = self.source
         now = [source.snapshot, source.history, source.events, source.plan, self.theme, self.selection]
         changed = not shown or any(a is not b for a, b in zip(now, shown))

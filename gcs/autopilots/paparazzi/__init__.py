@@ -1,1 +1,1 @@
-"""Paparazzi, whose own firmware runs the law."""
+"""Support for Paparazzi, whose own firmware runs the guidance law."""

@@ -38,7 +38,7 @@ class Definitions(NamedTuple):
         return cls({name: [(each[0], "") for each in layout.fields] for name, layout in layouts.items()}, {}, None)
 
     def factors(self, message: str) -> dict[str, float]:
-        """What turns its fields into metres, radians and seconds. Raises InputError."""
+        """Return the factors that turn a message's fields into metres, radians and seconds. Raises InputError."""
         factors = {}
         given = dict(self.fields.get(message, ()))
         for name, (known, usual) in _UNITS.get(message, {}).items():
@@ -49,7 +49,10 @@ class Definitions(NamedTuple):
 
 
 def read_definitions(path: Path) -> Definitions:
-    """Only the parts that we need are parsed: the users' own files are pasted into the rest, however malformed."""
+    """Read the definitions in a .log file.
+
+    Only the parts that we need are parsed: the users' own files are pasted into the rest, however malformed.
+    """
     text = read_text(path, MAX_XML_BYTES)
     start, end = (
         max((each.start() for each in re.finditer(tag, text, re.I)), default=-1) for tag in ("<protocol", "</protocol>")

@@ -46,7 +46,7 @@ class PaparazziLogs(LogFormat):
         return _is_log(head) or len(LINE.findall(head)) > len(re.findall(rb"\S[ \t\r]*\n", head)) / 2
 
     def read(self, paths: Sequence[Path]) -> list[Recording]:
-        """Each .data is read with its .log, whichever of the two was named."""
+        """Read each .data file with its .log, whichever of the two was named."""
         logs = [path for path in paths if _is_log(text_head(map_file(path)[:_MARK_WITHIN_BYTES]))]
         data = [path for path in paths if path not in logs]
         if len(logs) == len(data) == 1:
@@ -80,7 +80,10 @@ def data_beside(log: Path) -> Path:
 
 
 def _namesakes(path: Path, suffix: str) -> list[Path]:
-    """A memory card may have put the names in capitals."""
+    """Find the files of the same name with this suffix, in any letter case.
+
+    A memory card may have put the names in capitals.
+    """
     return [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
 
 
@@ -127,7 +130,10 @@ def _lines(data: Bytes, skips: Skips) -> Iterator[tuple[float, re.Match[bytes] |
 
 @cache
 def _projection(zone: int) -> Proj:
-    """Paparazzi adds no false northing: south of the equator, its northing is negative."""
+    """Return a UTM zone's projection.
+
+    Paparazzi adds no false northing: south of the equator, its northing is negative.
+    """
     if not 1 <= zone <= 60:
         raise ValueError(zone)
     return Proj(proj="utm", zone=zone, ellps="WGS84")
@@ -165,7 +171,7 @@ class _Reader:
                 self._misfits[name] += 1
 
     def finish(self, described: bool) -> None:
-        """`described`: its own .log gave the layouts. Raises InputError."""
+        """Complete the recording, or raise InputError. `described` means that its own .log gave the layouts."""
         recording = self._recording
         heights_m = [row[4] for rows in self._fixes.values() for row in rows]
         if not heights_m and self._misfits["GPS"]:
@@ -199,7 +205,7 @@ class _Reader:
             self._time(id_, rows, clocks[id_])
 
     def _time(self, id_: int, rows: Array, clock: OnboardClock) -> None:
-        """By the GPS time of each position."""
+        """Time an aircraft's rows by the GPS time of each position."""
         arrived_s = rows[:, 0]
         track = self._recording.tracks[id_]
         clock.tell(self._recording, id_)

@@ -12,7 +12,7 @@ from gcs.plan.values import Choice, Number, Positive
 
 
 class PaparazziKeys(AutopilotKeys):
-    """The last five are the firmware's own gains."""
+    """The keys of a plan's [paparazzi] table. The last five are the firmware's own gains."""
 
     heading: ClassVar[str] = "paparazzi"
 

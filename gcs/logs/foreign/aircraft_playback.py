@@ -73,7 +73,7 @@ class AircraftPlayback:
         return state
 
     def _w_rate(self, row: int) -> list[float]:
-        """Over about a second, since positions jitter."""
+        """Return the rate of w, averaged over about a second because positions jitter."""
         earlier = max(0, int(self._times_s.searchsorted(self._times_s[row] - 1.0)) - 1)
         span_s = max(self._times_s[row] - self._times_s[earlier], 1.0)
         rates = (self.placed.w[row] - self.placed.w[earlier]) / span_s

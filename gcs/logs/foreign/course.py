@@ -21,7 +21,10 @@ class Leg(NamedTuple):
 
 
 class Course:
-    """`drifts` has rows of a time, then east and north, then their rates. Without any, the shape is at rest."""
+    """The plan variants flown and the shape's displacement, over time.
+
+    `displacements` has rows of a time, then east and north, then their rates. Without any, the shape is at rest.
+    """
 
     def __init__(self, legs: Sequence[Leg], drifts: Array | None = None) -> None:
         self.legs = legs
@@ -48,7 +51,7 @@ class Course:
         )
 
     def edges(self, t_s: float, states: Mapping[int, AircraftState]) -> list[EdgeError]:
-        """By the station's own gauge, for those edges whose aircraft are both in the log."""
+        """Return the errors of the edges whose aircraft are both in the log, measured as the station measures them."""
         leg = self._leg(t_s)
         shape_mps = self.drift_at(t_s).velocity_mps
         from_s, plan = self.legs[leg]

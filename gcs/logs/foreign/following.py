@@ -1,4 +1,4 @@
-"""Works out the Course of a log, from the best evidence that it holds."""
+"""Reconstructs the plan's timeline from the best evidence that a log holds."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,10 @@ from gcs.plan.plan import Plan
 
 
 def follow(plan: Plan, whole: Merged, motions: Mapping[int, FlownPath]) -> tuple[Course, bool]:
-    """And whether it is known where the shape was. Adds to the notes of `whole`, and any wind that it lacks."""
+    """Reconstruct the plan's timeline from a log.
+
+    Also return whether the shape's position is known. Adds to the notes of `whole`, and any wind that it lacks.
+    """
     planned = {}
     for id_ in (each for each in plan.aircraft if each in motions):
         w = whole.fleet[id_].series.get("w")
@@ -67,7 +70,7 @@ def _legs(plan: Plan, whole: Merged, motions: Mapping[int, FlownPath], drifts: A
 
 
 def _winds(whole: Merged, motions: Mapping[int, FlownPath]) -> Array:
-    """The fleet's mean, once a second."""
+    """Return the fleet's mean wind, once a second."""
     times_s = np.arange(0.0, whole.duration_s + 1)
     winds = [rows for id_ in motions if (rows := whole.fleet[id_].series.get("wind_mps")) is not None]
     each_mps = [interpolated(rows, times_s) for rows in winds or [np.zeros((1, 3))]]
@@ -75,7 +78,7 @@ def _winds(whole: Merged, motions: Mapping[int, FlownPath]) -> Array:
 
 
 def _make_up_wind(whole: Merged, motions: Mapping[int, FlownPath]) -> None:
-    """A spacing in seconds cannot be measured without it."""
+    """Estimate the wind where the log has none. A spacing in seconds cannot be measured without it."""
     if not motions or any("wind_mps" in whole.fleet[id_].series for id_ in motions):
         return
     ground_mps = np.concatenate([each.velocity_mps[each.steered, :2] for each in motions.values()])

@@ -41,7 +41,7 @@ def stamped(t_us: int, raw: bytes) -> bytes:
 
 @dataclass
 class Messages:
-    """Those of one kind. Indexing by a field's name gives its column."""
+    """The messages of one kind. Indexing by a field's name gives its column."""
 
     rows: AnyArray  # in the table
     fields: AnyArray
@@ -54,7 +54,7 @@ class Messages:
             return self.fields[name].astype(float)
 
     def where(self, chosen: AnyArray) -> "Messages":
-        """Those that `chosen` marks, or numbers."""
+        """Return the messages that `chosen` selects, as a mask or as indices."""
         some = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return Messages(self.rows[some], self.fields.take(some))
 
@@ -85,7 +85,7 @@ class FrameTable:
         return cls(b"".join(stamped(round(t_s * 1e6), frame.raw) for t_s, frame in frames))
 
     def with_frames(self, more: Mapping[int, Sequence[Frame]]) -> "FrameTable":
-        """A table in which each of these rows is followed by these frames, with the same stamp."""
+        """Return a table in which each of these rows is followed by these frames, with the same stamp."""
         pieces = []
         done = 0
         for row, frames in sorted(more.items()):
@@ -122,7 +122,10 @@ class FrameTable:
         return self.unpack(np.flatnonzero(self.message_id == message_id), kind.unpacker, kind.ordered_fieldnames)
 
     def unpack(self, rows: AnyArray, layout: struct.Struct, names: Sequence[str], skip: int = 0) -> Messages:
-        """These rows' payloads, after their first `skip` bytes. MAVLink 2 cuts trailing zeros, which are put back."""
+        """Unpack these rows' payloads, after their first `skip` bytes.
+
+        MAVLink 2 cuts trailing zeros, which are put back.
+        """
         codes = re.findall(r"(\d*)([^\d<])", layout.format)
         forms = [f"S{count or 1}" if code in "sc" else f"{count}<{code}" for count, code in codes]
         payloads = np.zeros((len(rows), layout.size), np.uint8)
@@ -144,7 +147,7 @@ class FrameTable:
 
 
 def _scan(block: bytes, start: int, good: int) -> dict[str, AnyArray]:
-    """The frames whose stamps begin in this block. It lies at `start`, and the last frame ended at `good`."""
+    """Find the frames whose stamps begin in this block. It lies at `start`, and the last frame ended at `good`."""
     padded = np.frombuffer(block + bytes(2 * _LONGEST_BYTES), np.uint8)
     words = np.ndarray(len(padded) - 3, "<u4", padded, strides=(1,))  # the four bytes from each place
     marks = padded[STAMP_BYTES : STAMP_BYTES + min(_BLOCK_BYTES, len(block))]
@@ -187,7 +190,10 @@ def _scan(block: bytes, start: int, good: int) -> dict[str, AnyArray]:
 
 
 def _outermost(starts: AnyArray, ends: AnyArray) -> AnyArray:
-    """A frame can begin inside another: when a log is fetched over the link, or by chance. It hides no later one."""
+    """Select the outer frames.
+
+    A frame can begin inside another: when a log is fetched over the link, or by chance. It hides no later one.
+    """
     kept = starts >= np.maximum.accumulate(np.append(0, ends))[:-1]
     good = 0
     for row in np.flatnonzero(~kept).tolist():

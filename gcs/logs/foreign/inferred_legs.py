@@ -1,4 +1,7 @@
-"""The variants of a plan that were flown, for a log that does not say. The station's own chooser is run over it."""
+"""The variants of a plan that were flown, for a log that does not say.
+
+The station's formation manager is run over it.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -30,7 +33,10 @@ _MOST_LEGS = 500
 def inferred_legs(
     plan: Plan, motions: Mapping[int, FlownPath], drifts: Array | None, winds: Array, switches_s: Sequence[float]
 ) -> list[Leg]:
-    """`winds` has rows of a time, east and north. `switches_s` are when companions were seen to change plans."""
+    """Infer which variant of the plan was flown when.
+
+    `winds` has rows of a time, east and north. `switches_s` are when companions were seen to change plans.
+    """
     end_s = max((float(each.t_s[-1]) for each in motions.values() if len(each.t_s)), default=0.0)
     seen_s = _stages_seen_s(plan, motions, drifts, winds, end_s) if plan.file.phase else {}
     for stage, at_s in seen_s.items():
@@ -67,7 +73,7 @@ def inferred_legs(
 
 
 def _locate(states: Mapping[int, AircraftState], motions: Mapping[int, FlownPath], course: Course, t_s: float) -> None:
-    """Gives each state its position, as seen from the shape."""
+    """Give each state its position relative to the shape."""
     for id_, motion in motions.items():
         rows = motion.steered_rows(np.array([t_s]))
         states[id_].sample = None
@@ -79,7 +85,7 @@ def _locate(states: Mapping[int, AircraftState], motions: Mapping[int, FlownPath
 def _stages_seen_s(
     plan: Plan, motions: Mapping[int, FlownPath], drifts: Array | None, winds: Array, end_s: float
 ) -> dict[int, float]:
-    """When the fleet left each phase for a later one, where its positions show that."""
+    """Return when the fleet left each phase for a later one, where its positions show that."""
     step_s = max(end_s / _MOST_LOOKS, _STEP_S)
     times_s = np.arange(0.0, end_s, step_s)
     winds_mps = interpolated(winds, times_s)
@@ -105,7 +111,10 @@ def _stages_seen_s(
 
 
 def _worst_errors_m(course: Course, motions: Mapping[int, FlownPath], times_s: Array, winds_mps: Array) -> list[float]:
-    """At each time. Beyond ASTRAY_M all are alike, since they say only that this is not what is being flown."""
+    """Return the fleet's worst path error at each time.
+
+    Errors are capped at ASTRAY_M, since a larger one says only that this is not what is being flown.
+    """
     fleets: list[dict[int, AircraftState]] = [{} for _ in times_s]
     for id_, motion in motions.items():
         route = course.legs[0].plan.aircraft[id_].assignment.route

@@ -121,7 +121,7 @@ class ForeignLog(FlightLog):
             )
 
     def _choose_frame(self, whole: Merged, plan: Plan | None) -> LocalFrame | None:
-        """The plan's site; or else the first position, on the ground."""
+        """Return a frame at the plan's site; or else at the first position, on the ground."""
         placed = [flown.series for flown in whole.fleet.values() if "fix" in flown.series]
         if not placed:
             self.notes.append("no aircraft in this log has a position")
@@ -147,7 +147,10 @@ class ForeignLog(FlightLog):
 
 
 def _ground_msl_m(series: dict[str, Array]) -> float:
-    """Home's height; or else the height at rest. A receiver's very first height can be far out."""
+    """Return home's altitude above sea level; or else the altitude at rest.
+
+    A receiver's very first altitude can be far out.
+    """
     if "home_msl_m" in series:
         return float(np.median(series["home_msl_m"][:, 1]))
     fixes = series["fix"]

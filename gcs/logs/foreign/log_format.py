@@ -1,4 +1,4 @@
-"""What is asked of the reader of an autopilot's own kind of log."""
+"""The interface of a reader for an autopilot's own log format."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,20 +9,23 @@ from gcs.logs.foreign.recording import Recording
 
 
 class LogFormat(ABC):
-    """`head` is the start of a file."""
+    """A reader of one log format. `head` is the start of a file."""
 
     module: ClassVar[str] = "logs"
 
     description: ClassVar[str]  # as in "an ArduPilot .BIN"
 
     def has_mark(self, head: bytes) -> bool:
-        """It is certainly of this kind."""
+        """Return whether the file is certainly of this format."""
         return False
 
     @abstractmethod
     def resembles(self, head: bytes) -> bool:
-        """Asked only of a file that has no kind's mark, and is no .tlog."""
+        """Return whether the file looks like this format.
+
+        Asked only of a file that has no format's signature, and is not a .tlog.
+        """
 
     @abstractmethod
     def read(self, paths: Sequence[Path]) -> list[Recording]:
-        """All of one flight's files that are of this kind, since some belong together."""
+        """Read all of one flight's files of this format at once, since some belong together."""

@@ -28,7 +28,7 @@ _SLOW_LINK_S = 1.5  # simulators' GPS times can differ by up to a second
 
 @dataclass
 class Flown:
-    """One aircraft. The series are those of Track."""
+    """One aircraft's merged data. The series are those of Track."""
 
     series: dict[str, Array] = field(default_factory=dict)
     modes: list[tuple[float, str]] = field(default_factory=list)
@@ -85,7 +85,7 @@ class _Source:
 
 
 def _is_steady(ahead_s: Array) -> bool:
-    """A simulator's GPS time may run at any pace."""
+    """Return whether GPS time keeps a steady offset from the file's clock. A simulator's may run at any rate."""
     return bool(np.ptp(np.percentile(ahead_s, (10, 90))) < _SLOW_LINK_S / 2)
 
 
@@ -122,7 +122,10 @@ def _single(only: _Source) -> Merged:
 
 
 def _steady_delays_s(source: _Source) -> dict[int, float]:
-    """Of a link that is always slow, and whose round trip was never timed. Only the others' GPS time can show it."""
+    """Return each aircraft's delay on a link that is always slow, and whose round trip was never timed.
+
+    Only the others' GPS time can show it.
+    """
     zeros_s = {id_: source.zeros_s[id_] for id_ in source.steady if "heard" in source.fleet.get(id_, ())}
     delays_s = {id_: max(zeros_s.values()) - zero_s for id_, zero_s in zeros_s.items()}
     return {
@@ -199,7 +202,7 @@ def _add(whole: Merged, source: _Source, usual_s: float, shifts_s: dict[int, flo
 
 
 def _joined(one: Array, other: Array) -> Array:
-    """The fuller series, and the other only where that has gaps. Weaving them would draw a saw-tooth."""
+    """Return the fuller series, and the other only where that has gaps. Weaving them would draw a saw-tooth."""
     main, spare = (one, other) if len(one) * _FULLER >= len(other) else (other, one)
     if main.shape[1] != spare.shape[1]:
         return main

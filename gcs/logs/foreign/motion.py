@@ -18,7 +18,7 @@ FLYING_MPS = 4.0
 
 
 class FlownPath(NamedTuple):
-    """A row for each position."""
+    """One aircraft's flown path, with a row for each position."""
 
     t_s: Array
     position_m: Array
@@ -29,7 +29,7 @@ class FlownPath(NamedTuple):
         return FlownPath(*(column[rows] for column in self))
 
     def steered_rows(self, at_s: Array) -> AnyArray:
-        """The row that stands at each of these times; -1 where there is none, or it is not being steered."""
+        """Return the row that stands at each of these times; -1 where there is none, or it is not being steered."""
         rows = latest_rows(self.t_s, at_s, STALE_S)
         return np.where(self.steered[rows], rows, -1) if len(self.t_s) else rows
 
@@ -39,7 +39,10 @@ def any_steered(motions: Iterable[FlownPath], at_s: Array) -> AnyArray:
 
 
 def motion_of(series: Mapping[str, Array], modes: list[tuple[float, str]], frame: LocalFrame) -> FlownPath:
-    """It counts as steered while in the mode for that; or, if it never was, while it is moving."""
+    """Build an aircraft's flown path.
+
+    It counts as steered while in the steering mode; or, if it never was, while it is moving.
+    """
     fixes = series.get("fix", np.empty((0, 7)))
     t_s = fixes[:, 0].copy()
     velocity_mps = fixes[:, 4:]
@@ -50,7 +53,7 @@ def motion_of(series: Mapping[str, Array], modes: list[tuple[float, str]], frame
 
 
 def height_errors_m(series: Mapping[str, Array], modes: list[tuple[float, str]], ground_msl_m: float) -> Array:
-    """By how much the station would have taken each of its heights to be too high."""
+    """Return by how much the station would have judged each reported altitude to be too high."""
     t_s = series["fix"][:, 0]
     errors_m = np.zeros(len(t_s))
     if (homes := series.get("home_msl_m")) is not None:

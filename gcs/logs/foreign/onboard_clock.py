@@ -35,7 +35,7 @@ _MOVING_MPS = 2.0
 
 @dataclass
 class _Run:
-    """One spell of one clock, as told by the positions that came in order."""
+    """One unbroken run of an on-board clock, as shown by the positions that arrived in order."""
 
     number: int
     behind_s: float  # the latest one's arrival, less its reading
@@ -45,7 +45,10 @@ class _Run:
 
 
 class OnboardClock:
-    """`places` has a latitude, a longitude and a speed for each position. The clock returns to 0 after `wrap_s`."""
+    """Maps an aircraft's own clock to the log's.
+
+    `places` has a latitude, a longitude and a speed for each position. The clock returns to 0 after `wrap_s`.
+    """
 
     def __init__(self, arrived_s: Array, readings_s: Array, wrap_s: float, places: Array) -> None:
         self._arrived_s = arrived_s
@@ -66,7 +69,9 @@ class OnboardClock:
 
     @staticmethod
     def find_queues(clocks: Collection["OnboardClock"]) -> None:
-        """Positions that arrive ever later are from a slow simulator, or through a link that cannot keep up.
+        """Detect links that queue their frames.
+
+        Positions that arrive ever later are from a slow simulator, or through a link that cannot keep up.
 
         Beside an aircraft that keeps real time, it is the link. Give all the clocks of one log.
         """
@@ -78,7 +83,7 @@ class OnboardClock:
                 clock._time_run(rows, queued=2 * kept_time_s > float(np.ptp(clock._readings_s[rows])))
 
     def when(self, arrived_s: Array, readings_s: Array) -> Array:
-        """The times of other messages that carry a reading of this clock. NaN where a reading makes no sense."""
+        """Return the times of other messages that carry a reading of this clock. NaN where a reading makes no sense."""
         if not len(self.t_s):
             return np.full(len(arrived_s), np.nan)
         rows = (self._arrived_s.searchsorted(arrived_s, "right") + np.array([[-1], [0]])).clip(0, len(self.t_s) - 1)
@@ -107,7 +112,10 @@ class OnboardClock:
             notes.append(f"{who}: its clock started again {counted(restarts, 'time')}, as after a reboot")
 
     def _sort_into_runs(self) -> AnyArray:
-        """A clock that steps back has restarted, or is another vehicle's; or else the position is just late."""
+        """Split the positions into runs of the clock.
+
+        A clock that steps back has restarted, or is another vehicle's; or else the position is just late.
+        """
         behind_s = self._arrived_s - self._readings_s
         runs = np.zeros(len(self._readings_s), int)
         if (np.diff(self._readings_s) >= 0).all() and (np.diff(behind_s) > -LATEST_S).all():
@@ -135,7 +143,10 @@ class OnboardClock:
         return runs
 
     def _is_late(self, run: _Run, row: int, resumes: bool) -> bool:
-        """A late position lies where the aircraft was at that reading. `resumes`: the run is heard again later."""
+        """Return whether a position is late, and not from a restarted clock.
+
+        A late position lies where the aircraft was at that reading. `resumes`: the run is heard again later.
+        """
         reading_s = self._readings_s[row]
         first_s = run.readings_s[0]
         near = bisect_left(run.readings_s, reading_s)
@@ -153,7 +164,7 @@ class OnboardClock:
         return bool(reading_s > first_s + LATE_FRAME_S or first_s <= reading_s > run.readings_s[-1] - LATEST_S)
 
     def _time_run(self, rows: AnyArray, queued: bool = False) -> None:
-        """`rows` are in the order of their readings."""
+        """Time the positions of one run. `rows` are in the order of their readings."""
         since_s = self._readings_s[rows] - self._readings_s[rows[0]]
         arrived_s = self._arrived_s[rows]
         repeats = np.diff(since_s) == 0
@@ -181,7 +192,7 @@ class OnboardClock:
 
 
 def _quickest(since_s: Array, behind_s: Array) -> list[tuple[float, float]]:
-    """The least delayed position in each stretch of a run."""
+    """Return the least delayed position in each stretch of a run."""
     windows = since_s // max(since_s[-1] / _WINDOWS * 1.001, _LEAST_WINDOW_S)
     stretches = np.split(np.arange(len(since_s)), np.flatnonzero(np.diff(windows)) + 1)
     rows = [each[behind_s[each].argmin()] for each in stretches]
@@ -189,7 +200,10 @@ def _quickest(since_s: Array, behind_s: Array) -> list[tuple[float, float]]:
 
 
 def _keeps_other_pace(quickest: list[tuple[float, float]]) -> bool:
-    """As a simulator's clock may. It gains or loses nearly all the time, and by more than a queue would explain."""
+    """Return whether the clock runs at another rate, as a simulator's may.
+
+    It gains or loses nearly all the time, and by more than a queue would explain.
+    """
     steps_s, gains_s = np.diff(quickest, axis=0).T
     total_s = gains_s.sum()
     arriving_s = steps_s + gains_s  # a backlog takes next to no time to arrive

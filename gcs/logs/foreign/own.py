@@ -57,7 +57,7 @@ def as_recording(log: OwnLog) -> Recording:
 
 
 def frames_of(log: OwnLog, message_ids: Collection[int], until_s: float = math.inf) -> Recording:
-    """These of its recorded frames, read as those of a .tlog are."""
+    """Read these of the log's recorded frames as those of a .tlog are read."""
     recording = Recording(log.kind, log.paths)
     wanted = {*message_ids, *_TIMING}
     frames = takewhile(lambda stamped: stamped[0] < until_s, log.mavlink())

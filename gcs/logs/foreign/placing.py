@@ -21,7 +21,7 @@ _SAME_TIME_S = 0.01
 
 
 class Placed(NamedTuple):
-    """A row for each position; NaN where it is not known."""
+    """An aircraft's w and path error, with a row for each position. NaN means not known."""
 
     w: Array
     phi_m: Array
@@ -41,7 +41,10 @@ def as_recorded(flown: Flown, motion: FlownPath) -> Placed:
 
 
 def place(id_: int, flown: Flown, motion: FlownPath, course: Course, located: bool) -> Placed:
-    """Unless it is `located`, the log does not show where the shape was, and only a recorded phi will do."""
+    """Give each position its w and its path error.
+
+    Unless it is `located`, the log does not show where the shape was, and only a recorded phi will do.
+    """
     recorded = as_recorded(flown, motion)
     plan = course.legs[0].plan
     note = ""
@@ -71,7 +74,7 @@ def place(id_: int, flown: Flown, motion: FlownPath, course: Course, located: bo
 
 
 def _onward_s(t_s: Array, w: Array, on_shape: AnyArray, stretches: list[tuple[slice, Aircraft]]) -> float:
-    """The time spent along a curve in the plan's direction, less that spent against it."""
+    """Return the time spent along a curve in the plan's direction, less that spent against it."""
     total_s = 0.0
     for rows, aircraft in stretches:
         ways = np.sign(np.diff(w[rows]) * aircraft.assignment.route.u[0])
@@ -80,7 +83,7 @@ def _onward_s(t_s: Array, w: Array, on_shape: AnyArray, stretches: list[tuple[sl
 
 
 def _stretches(id_: int, t_s: Array, course: Course) -> list[tuple[slice, Aircraft]]:
-    """The rows that were flown on each shape. A change of the offsets alone does not begin a new stretch."""
+    """Return the rows that were flown on each shape. A change of the offsets alone does not begin a new stretch."""
     spans = [(from_s, to_s, plan.aircraft[id_]) for from_s, to_s, plan in course.spans()]
     groups = [
         list(each) for _, each in groupby(spans, lambda span: (span[2].assignment.shape, span[2].assignment.shift_m))
@@ -89,7 +92,10 @@ def _stretches(id_: int, t_s: Array, course: Course) -> list[tuple[slice, Aircra
 
 
 def _until_held(motion: FlownPath, phi_m: Array, aircraft: Aircraft) -> AnyArray:
-    """A held aircraft stays in the mode for steering. So a spell that ends on its own circle ended on the shape."""
+    """Mark the positions that were flown on the shape before a hold.
+
+    A held aircraft stays in the mode for steering. So a spell that ends on its own circle ended on the shape.
+    """
     steered = motion.steered.copy()
     assignment = aircraft.assignment
     on_shape = np.linalg.norm(phi_m, axis=1) < FORMED_WITHIN_M

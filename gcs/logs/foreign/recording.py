@@ -41,11 +41,13 @@ LONGEST_PAUSE_S = 3600.0
 
 
 class Track:
-    """Series of rows, each beginning with its time. Most are named for the AircraftState field that they fill.
+    """One aircraft's data, as series of rows, each beginning with its time.
 
-    The others are `fix` (latitude, longitude, height above the sea, then velocity east, north and up), `w`,
-    `phi_m`, `home_msl_m`, `drift` (how far the shape has moved east and north, then its velocity), `heard` (only
-    times of arrival), and `gps_ahead_s`, which is UTC by GPS less the file's clock.
+    Most are named for the AircraftState field that they fill.
+
+    The others are `fix` (latitude, longitude, altitude above sea level, then velocity east, north and up), `w`,
+    `phi_m`, `home_msl_m`, `drift` (how far the shape has moved east and north, then its velocity), `heard` (only times
+    of arrival), and `gps_ahead_s`, which is UTC by GPS less the file's clock.
     """
 
     def __init__(self) -> None:
@@ -60,7 +62,7 @@ class Track:
             flat.extend(values)
 
     def extend(self, name: str, t_s: Array, *columns: AnyArray) -> None:
-        """Many rows at once. As in `add`, one with a value that is no number is passed over."""
+        """Add many rows at once. As in `add`, one with a value that is no number is passed over."""
         rows = np.column_stack([t_s, *columns])
         rows = rows[(abs(rows) < _LARGEST).all(axis=1)]
         if len(rows) and (flat := self._store(name, len(columns))) is not None:
@@ -76,7 +78,7 @@ class Track:
         return fixed
 
     def extend_fixes(self, rows: Array) -> AnyArray:
-        """Returns which were taken."""
+        """Add position fixes, and return which were accepted."""
         possible = (abs(rows[:, 1:]) <= (90, 180, *[_LARGEST] * 4)).all(axis=1)
         fixed = possible & (abs(rows[:, 1:3]) > NO_FIX_WITHIN_DEG).any(axis=1)
         self.impossible += int((~possible).sum())
@@ -99,7 +101,7 @@ class Track:
             t_s -= nearest_rows(np.column_stack([arrived_s, late_s]), t_s)[:, 1]
 
     def rows(self, name: str) -> Array | None:
-        """In the order of their times."""
+        """Return a series' rows in time order."""
         if name not in self._values:
             return None
         width, flat = self._values[name]
@@ -116,7 +118,10 @@ class Track:
 
 
 def _with_velocity(fixes: Array) -> Array:
-    """Where the log has none at all, it is taken from the positions a moment before and after."""
+    """Return the fixes with a velocity.
+
+    Where the log has none at all, it comes from the positions just before and after.
+    """
     if fixes[:, 4:].any():
         return fixes
     t_s = fixes[:, 0]
@@ -129,7 +134,7 @@ def _with_velocity(fixes: Array) -> Array:
 
 
 def _climb_upright(fixes: Array) -> Array:
-    """Old ArduPlane sent its vertical speed with the wrong sign. The heights show which way it goes."""
+    """Correct the sign of the climb rate, which old ArduPlane sent inverted. The altitudes show which way is up."""
     rises_m = np.diff(fixes[:, 3])
     climbs_mps = np.nan_to_num(fixes[1:, -1])
     if (rises_m * climbs_mps).sum() < -0.3 * math.sqrt((rises_m**2).sum() * (climbs_mps**2).sum()):
@@ -144,18 +149,20 @@ def nearest_rows(rows: Array, times_s: Array) -> Array:
 
 
 def latest_rows(times_s: Array, at_s: Array, within_s: float = math.inf) -> AnyArray:
-    """For each of `at_s`, the last of `times_s` that is no later. -1 where there is none, or it is too old."""
+    """Return, for each of `at_s`, the index of the last of `times_s` that is no later. -1 where there is none, or it is
+    too old.
+    """
     rows = times_s.searchsorted(at_s, "right") - 1
     return np.where(at_s - times_s[rows] <= within_s, rows, -1) if len(times_s) else rows
 
 
 def interpolated(rows: Array, times_s: Array) -> Array:
-    """The columns after the time. Beyond the ends, the first and last rows stand."""
+    """Interpolate the columns after the time. Beyond the ends, the first and last rows stand."""
     return np.column_stack([np.interp(times_s, rows[:, 0], column) for column in rows.T[1:]])
 
 
 def resample(rows: Array | None, times_s: Array, width: int) -> Array:
-    """Interpolated, but never across a gap."""
+    """Interpolate rows at these times, but never across a gap."""
     if rows is None:
         return np.full((len(times_s), width), np.nan)
     values = np.column_stack([np.interp(times_s, rows[:, 0], column, np.nan, np.nan) for column in rows.T[1:]])
@@ -165,7 +172,7 @@ def resample(rows: Array | None, times_s: Array, width: int) -> Array:
 
 
 def places_m(frame: LocalFrame, fixes: Array) -> Array:
-    """East, north and up."""
+    """Return the fixes as metres east, north and up."""
     return np.column_stack([frame.to_metres(fixes[:, 1], fixes[:, 2]), fixes[:, 3] - frame.ground_msl_m])
 
 
@@ -179,7 +186,7 @@ def in_order(rows: Array) -> Array:
 
 @dataclass
 class Recording:
-    """Times count from the file's first record."""
+    """The contents of one log file. Times count from the file's first record."""
 
     kind: str
     paths: list[Path]
@@ -209,7 +216,7 @@ class Recording:
             self.say(t_s, aircraft, "mode", f"in {name}")
 
     def times_s(self, stamps_s: Array) -> Array:
-        """As `timed`, for all the stamps at once."""
+        """Convert all the stamps to times at once, as `timed` does."""
         latest_s = np.maximum.accumulate(stamps_s)
         if not len(stamps_s) or (abs(stamps_s[1:] - latest_s[:-1]) > _SMALL_STEP_S).any():
             return np.fromiter((t_s for t_s, _ in self.timed(zip(map(float, stamps_s), repeat(None)))), float)
@@ -218,7 +225,7 @@ class Recording:
         return np.asarray(latest_s - stamps_s[0])
 
     def timed(self, stamped: Iterable[tuple[float, T]]) -> Iterator[tuple[float, T]]:
-        """Turns stamps into times. No checksum covers a stamp, and a computer's date may be set in flight."""
+        """Turn stamps into times. No checksum covers a stamp, and a computer's date may be set in flight."""
         zero_s: float | None = None
         last_s = 0.0
         mended = 0

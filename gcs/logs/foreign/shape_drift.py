@@ -1,4 +1,4 @@
-"""Where a moving shape was, for a log that does not say. The station's own mover is run over it."""
+"""Reconstructs a moving shape's displacement, for a log that does not record it, by running the station's own model."""
 
 from collections.abc import Mapping
 
@@ -23,7 +23,10 @@ _COARSE_M = 3.0
 
 
 def replayed_drifts(plan: Plan, motions: Mapping[int, FlownPath], target: FlownPath | None, duration_s: float) -> Array:
-    """Rows as a Course takes them. `target` is the vehicle that is followed."""
+    """Return the shape's displacement over time, in the rows that a Timeline takes.
+
+    `target` is the vehicle that is followed.
+    """
     times_s = np.arange(0.0, duration_s + _STEP_S, _STEP_S)
     context = StationContext(plan.frame)
     flying = any_steered(motions.values(), times_s)
@@ -45,7 +48,10 @@ def replayed_drifts(plan: Plan, motions: Mapping[int, FlownPath], target: FlownP
 
 
 def _head_start_m(plan: Plan, motions: Mapping[int, FlownPath], drifts: Array, direction: Array) -> float:
-    """The log does not say just when the shape set off, so it is slid along its way to where it fits best."""
+    """Return how far along its way the shape had already moved.
+
+    The log does not say just when it set off, so this is the best fit.
+    """
     from scipy.optimize import minimize_scalar
     from scipy.spatial import KDTree
 

@@ -40,7 +40,7 @@ def read_tlog(path: Path) -> Recording:
 
 
 def tlog_frames(path: Path) -> Iterator[tuple[float, Frame]]:
-    """With the times at which they arrived."""
+    """Yield the frames of a .tlog, with their times of arrival."""
     table = with_streams_rebuilt(FrameTable(map_file(path)))
     return zip(map(float, Recording("tlog", [path]).times_s(table.stamps_s)), table.frames())
 
@@ -94,7 +94,10 @@ class _Reader:
         return own.where(moving)
 
     def _aircraft(self, id_: int, own: AnyArray, positions: Messages, times: SendingTimes) -> float:
-        """`own` marks the frames of its autopilot. Returns when it sent the last of them."""
+        """Read one aircraft's track, and return when it sent its last frame.
+
+        `own` marks the frames of its autopilot.
+        """
 
         def sent(message_id: int) -> Messages:
             return self._all(message_id).where(own[self._all(message_id).rows])
@@ -165,7 +168,7 @@ class _Reader:
             self._recording.say(at_s, id_, "autopilot", words, severity)
 
     def _bank_commands(self, id_: int, times: SendingTimes) -> Array:
-        """Returns when they reached it."""
+        """Read the bank commands sent to an aircraft, and return when they reached it."""
         commands = self._all(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET)
         # On ArduPlane the roll is ignored only if bits 7 and 0 are both set.
         commands = commands.where((commands["target_system"] == id_) & (commands.fields["type_mask"] & 0x81 != 0x81))

@@ -19,7 +19,9 @@ _NEIGHBOURS = np.arange(-3, 3)[:, None]
 
 
 def round_trips(table: FrameTable, arrived_s: Array) -> tuple[Messages, Array]:
-    """The answers to TIMESYNC; and three rows: when each was asked for, its trip, and that less any wait for a turn."""
+    """Return the answers to TIMESYNC; and three rows: when each was asked for, its trip, and that less any wait for a
+    turn.
+    """
     syncs = table.messages(mav.MAVLINK_MSG_ID_TIMESYNC)
     latest = dict[int, int]()
     heard_s = arrived_s[syncs.rows]
@@ -40,7 +42,10 @@ def round_trips(table: FrameTable, arrived_s: Array) -> tuple[Messages, Array]:
 
 
 def _overheard(answers: Messages, arrived_s: Array) -> tuple[Messages, Array]:
-    """Of a log that lacks the questions. Our station puts its time in each, which gives all but the quickest trip."""
+    """Estimate the round trips in a log that lacks the TIMESYNC requests.
+
+    Our station puts its time in each, which gives all but the quickest trip.
+    """
     behind_s = arrived_s[answers.rows] - answers["ts1"] / 1e9
     trips_s = behind_s - behind_s.min(initial=np.inf)
     timed = trips_s < _LONGEST_TRIP_S
@@ -55,7 +60,9 @@ def _overheard(answers: Messages, arrived_s: Array) -> tuple[Messages, Array]:
 
 
 def _less_waits_s(trips_s: Array, questions: AnyArray, links: AnyArray) -> Array:
-    """As in flight: a question reaches all on a radio at once, but each answer waits for its turn.
+    """Return the round trips less each answer's wait for the radio.
+
+    As in flight: a question reaches all on a radio at once, but each answer waits for its turn.
 
     `links` has how many times each question was sent. Only so many of its answers can have been first on their link.
     """
@@ -76,7 +83,7 @@ class SendingTimes:
         self.one_way_s = 0.0
 
     def take_off_delay(self, answers: Messages, sent_s: Array, whole_s: Array, unqueued_s: Array) -> Array:
-        """Only round trips show the delay that even the quickest frame has. Returns rows of a time and a trip."""
+        """Subtract the link's least delay, which only round trips show. Return rows of a time and a round trip."""
         back_s = self.arrived_s[answers.rows]
         answered_s = self.clock.when(back_s, answers["tc1"] / 1e9)
         trips_s = np.where(np.isfinite(answered_s), unqueued_s, np.inf)
@@ -104,7 +111,7 @@ class SendingTimes:
         self.clock.t_s = np.where(stepped, sharp_s, t_s + np.interp(t_s, at_s, errors_s))
 
     def by_clock(self, rows: AnyArray, times_ms: Array) -> Array:
-        """For frames that carry the autopilot's time. NaN where that makes no sense."""
+        """Return the sending times of frames that carry the autopilot's time. NaN where that makes no sense."""
         return self.clock.when(self.arrived_s[rows], times_ms / 1000)
 
     def of(self, messages: Messages) -> Array:
@@ -115,7 +122,10 @@ class SendingTimes:
         return np.where(np.isfinite(own_s) & (messages["time_boot_ms"] > 0), own_s, t_s)
 
     def of_rows(self, rows: AnyArray) -> Array:
-        """A frame with no time of its own was as late as the position that it travelled with."""
+        """Return when these frames were sent.
+
+        A frame with no time of its own was as late as the position that it travelled with.
+        """
         arrived_s = self.arrived_s[rows]
         if not len(self._rows):
             return arrived_s

@@ -29,11 +29,11 @@ _EARLIER_KEYS = {
 
 
 class OtherPlan(Exception):
-    """An aircraft was sent something that is no variant of this plan."""
+    """Raised when an aircraft was sent something that is not a variant of this plan."""
 
 
 def uploaded_legs(plan: Plan, uploads: Mapping[int, Uploads], motions: Mapping[int, FlownPath]) -> list[Leg] | None:
-    """None unless the log has every upload. Raises OtherPlan."""
+    """Return the variants that were flown, or None unless the log has every upload. Raises OtherPlan."""
     changes = []
     for id_, each in uploads.items():
         for t_s, chunks in each:
@@ -85,7 +85,7 @@ def _same_shape(sent: Assignment, planned: Assignment) -> bool:
 
 
 def _gone(plan: Plan, sent: Mapping[int, Assignment], motions: Mapping[int, FlownPath], t_s: float) -> list[int]:
-    """Those that may have been left no room, beginning with the one that left first."""
+    """Return the aircraft whose slots may have been closed up, beginning with the one that left first."""
 
     def left_s(id_: int) -> float:
         motion = motions.get(id_)
@@ -114,7 +114,7 @@ def _variant_flown(before: Plan, sent: Mapping[int, Assignment], gone: list[int]
 
 
 def _candidates(before: Plan, sent: Mapping[int, Assignment], gone: list[int]) -> Iterator[tuple[Variant, Offsets]]:
-    """Each phase and set of absentees that gives the offsets that were sent. The present phase is tried first."""
+    """Yield each phase and set of absentees that gives the offsets that were sent. The present phase is tried first."""
     spacing = before.file.formation.spacing
     cruise_mps = next(iter(before.aircraft.values())).airframe.cruise_mps
     if any(len(assignment.offset) != before.coordinates for assignment in sent.values()):

@@ -15,7 +15,7 @@ _ON_STRAND_M = 3.0
 
 
 def path_errors_m(route: Route, w: Array, positions_m: Array) -> Array:
-    """For positions as seen from the shape. NaN where w is not known."""
+    """Return the path errors of positions that are relative to the shape. NaN where w is not known."""
     errors_m = np.full((len(w), 3), np.nan)
     rows = np.flatnonzero(np.isfinite(w).all(axis=1))
     for row, w_then, position_m in zip(rows.tolist(), w[rows].tolist(), positions_m[rows].tolist()):
@@ -27,7 +27,10 @@ def path_errors_m(route: Route, w: Array, positions_m: Array) -> Array:
 
 
 def nearest_w(route: Route, motion: FlownPath) -> Array:
-    """The nearest point of the shape. At a crossing it keeps to the strand that the aircraft is flying along."""
+    """Return the w of the nearest point of the shape.
+
+    At a crossing it keeps to the strand that the aircraft is flying along.
+    """
     from scipy.spatial import KDTree
 
     def marks(points_m: Array, travel: Array) -> Array:
@@ -53,7 +56,7 @@ def nearest_w(route: Route, motion: FlownPath) -> Array:
 
 
 def _descend(route: Route, w: list[float], position_m: Vector, velocity_mps: Vector) -> tuple[float, list[float]]:
-    """Newton's method on the squared distance, one coordinate at a time."""
+    """Refine w by Newton's method on the squared distance, one coordinate at a time."""
     try:
         for _ in range(12):
             jet = route.jet(w)

@@ -16,7 +16,7 @@ from gcs.plan.values import FORMAT
 
 
 def airframe_file(history: History, id_: int, fit: Fit) -> str | None:
-    """The plan's airframe with what was fitted laid over it. None if the fit is not that of a fixed wing."""
+    """Return the plan's airframe with what was fitted laid over it. None if the fit is not that of a fixed wing."""
     if fit.cruise_mps is None or fit.turn_gain is None:
         return None
     plan = history.log.plan_at(history.log.duration_s)

@@ -14,7 +14,7 @@ _JUMP_M = 10.0  # between two positions, beyond what their velocities explain
 
 
 def approaches(history: History) -> tuple[Approach | None, Array, Array]:
-    """The closest of all; and times, with the distance of the nearest pair at each."""
+    """Return the closest approach of all; and times, with the distance of the nearest pair at each."""
     t_s = np.unique(np.concatenate([[], *(states.t_s for states in history.states.values())]))
     motions = {}
     for id_, states in history.states.items():
@@ -43,7 +43,9 @@ def approaches(history: History) -> tuple[Approach | None, Array, Array]:
 
 
 def _between_fixes(fixes: Fixes, t_s: Array) -> Array:
-    """Rows of a position and a velocity, on the cubic through the fixes on either side. NaN across a gap or a jump.
+    """Interpolate rows of a position and a velocity, on the cubic through the fixes on either side.
+
+    NaN across a gap or a jump.
 
     In flight the next position has yet to come, and flying straight on from the last can be a metre out.
     """

@@ -13,7 +13,10 @@ _SAME_FIELD_M = 1000.0
 
 
 def open_beside(log: FlightLog, paths: Sequence[Path], own_plan: Plan | None, plan: Plan | None) -> FlightLog:
-    """Without `own_plan`, a log that has none is measured by `plan` or the first flight's, if it was flown there."""
+    """Open a second flight for comparison.
+
+    Without `own_plan`, a log that has none is measured by `plan` or the first flight's, if it was flown there.
+    """
     other = open_logs(paths, own_plan, thorough=True)
     if other.plan_at(0.0) is None and (plans := [each for each in (plan, log.plan_at(0.0)) if each is not None]):
         if near := next((each for each in plans if _flown_at(other, each)), None):
@@ -30,7 +33,7 @@ def open_beside(log: FlightLog, paths: Sequence[Path], own_plan: Plan | None, pl
 
 
 def sites_apart_m(log: FlightLog, other: FlightLog) -> float | None:
-    """None where they are at one site, and so are drawn where they really flew."""
+    """Return the distance between two flights' sites. None means one site, so both are drawn where they really flew."""
     if log.frame is None or other.frame is None:
         return None
     apart_m = math.hypot(*shift_m(log, other))
@@ -43,14 +46,14 @@ def sites_apart_m(log: FlightLog, other: FlightLog) -> float | None:
 
 
 def shift_m(log: FlightLog, other: FlightLog) -> tuple[float, float]:
-    """From the first one's origin to the other's, east and north."""
+    """Return the offset from the first flight's origin to the other's, east and north."""
     if log.frame is None or other.frame is None:
         return 0.0, 0.0
     return log.frame.to_enu(other.frame.lat_deg, other.frame.lon_deg, 0)[:2]
 
 
 def _flown_at(log: FlightLog, plan: Plan) -> bool:
-    """Some aircraft came near the plan's site or its shape."""
+    """Return whether any aircraft came near the plan's site or its shape."""
     reach_m = max(float(abs(route.samples.points_m[:, :2]).max()) for route in plan.phases[0].routes.values())
     places_m = (plan.frame.to_enu(sample.lat_deg, sample.lon_deg, 0.0) for sample in log.samples())
     return log.frame is None or any(math.hypot(*each[:2]) < reach_m + _SAME_FIELD_M for each in places_m)

@@ -21,7 +21,7 @@ _AT_LIMIT = 0.98
 
 @dataclass
 class Errors:
-    """In metres. The first two cover the last WINDOW_S of steering."""
+    """One error's statistics, in metres. The first two cover the last WINDOW_S of steering."""
 
     rms_m: float | None
     worst_m: float | None
@@ -158,13 +158,16 @@ def measure(history: History, closest: Approach | None) -> Figures:
 
 
 def _spread(t_s: Array, sizes_m: Array, from_s: float, to_s: float) -> tuple[float | None, float | None]:
-    """The RMS and the worst."""
+    """Return the RMS and the worst."""
     known_m = sizes_m[(t_s >= from_s) & (t_s <= to_s) & np.isfinite(sizes_m)]
     return (float(np.sqrt(np.mean(known_m**2))), float(known_m.max())) if len(known_m) else (None, None)
 
 
 def _at_bank_limit_s(states: States) -> float | None:
-    """By the command where there is one, since an aircraft takes time to follow it."""
+    """Return the time spent at the bank limit.
+
+    The commanded bank is used where there is one, since the aircraft lags it.
+    """
     bank_rad = np.where(np.isfinite(states.wanted_bank_rad), states.wanted_bank_rad, states.bank_rad)
     if not np.isfinite(bank_rad + states.bank_limit_rad).any():
         return None

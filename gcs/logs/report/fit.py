@@ -20,7 +20,7 @@ _GAP_S = 1.5
 
 @dataclass
 class Fit:
-    """None where the flight does not show it."""
+    """An aircraft's measured performance. A field is None where the flight does not show it."""
 
     cruise_mps: float | None = None  # true airspeed, less any trim that the formation asked for
     wind_mps: float | None = None
@@ -30,7 +30,10 @@ class Fit:
 
 
 def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) -> Fit:
-    """`rolls` has better timed rows of (time, command) and (time, bank) than the snapshots have."""
+    """Fit an aircraft's performance to its flight.
+
+    `rolls` has better timed rows of (time, command) and (time, bank) than the snapshots have.
+    """
     result = Fit()
     if len(fixes.t_s) < 20 or len(states.t_s) < 20:
         return result
@@ -67,14 +70,17 @@ def _on_grid(grid_s: Array, t_s: Array, values: Array) -> Array:
 
 
 def _when_new(t_s: Array, values: Array) -> tuple[Array, Array]:
-    """Snapshots repeat a reading until the next comes, which would look like more lag."""
+    """Keep only the readings that are new.
+
+    Snapshots repeat a reading until the next comes, which would look like more lag.
+    """
     new = np.diff(values, prepend=np.nan) != 0
     steady = t_s - np.maximum.accumulate(np.where(new, t_s, -np.inf)) > 1.0
     return t_s[new | steady], values[new | steady]
 
 
 def _turn_gain(air_mps: Array, bank_rad: Array) -> float | None:
-    """The turn through the air, over what the bank would give with no slip."""
+    """Return the turn through the air, over what the bank would give with no slip."""
     air = air_mps[:, 0] + 1j * air_mps[:, 1]
     window = np.ones(_TURN_STEPS)
     turned_rad = np.convolve(np.angle(air[1:] * air[:-1].conj()), window, "valid")
@@ -100,7 +106,7 @@ def _turn_gain(air_mps: Array, bank_rad: Array) -> float | None:
 
 
 def _roll_lag_s(wanted_rad: Array, bank_rad: Array) -> float | None:
-    """The first-order lag that best turns the commands into the bank, if they move enough to show it."""
+    """Return the first-order lag that best turns the commands into the bank, if they move enough to show it."""
     from scipy.signal import lfilter
 
     settled = np.convolve(np.isfinite(wanted_rad + bank_rad), np.ones(_TURN_STEPS))[: len(bank_rad)] == _TURN_STEPS

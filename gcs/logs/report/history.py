@@ -98,7 +98,7 @@ class History:
                 rows[np.interp(rows[:, 0], self.states[id_].t_s, self.states[id_].steered) < 1, 7:] = np.nan
 
     def settled(self, t_s: Array, sizes_m: Array) -> Array:
-        """These errors, less those on the way to a new phase or plan."""
+        """Return these errors, less those on the way to a new phase or plan."""
         sizes_m = sizes_m.copy()
         for from_s, to_s in self.reforming_s:
             sizes_m[(t_s >= from_s) & (t_s <= to_s)] = np.nan

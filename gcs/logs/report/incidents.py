@@ -23,9 +23,10 @@ _DRIFT_LASTS_S = 20.0
 
 
 def crashes(history: History) -> Iterator[str]:
-    """It came to the ground while its autopilot was keeping a height, or far too fast for a landing.
+    """Describe each crash: reaching the ground while the autopilot was holding an altitude, or far too fast for a
+    landing.
 
-    The ground is never known well, so it must also have stopped or fallen silent there.
+    The ground's elevation is never known well, so the aircraft must also have stopped or fallen silent there.
     """
     for id_, fixes in history.fixes.items():
         up_m = fixes.position_m[:, 2]
@@ -43,7 +44,7 @@ def crashes(history: History) -> Iterator[str]:
 
 
 def breaches(history: History) -> Iterator[str]:
-    """The worst of each kind, for each aircraft. It counts once the aircraft has been inside the limit."""
+    """Describe each aircraft's worst breach of each limit. It counts once the aircraft has been inside the limit."""
     for id_, fixes in history.fixes.items():
         plans = [history.log.plan_at(t_s) for t_s in fixes.t_s.tolist()]
         level = _level(history, id_)
@@ -60,7 +61,7 @@ def breaches(history: History) -> Iterator[str]:
 
 
 def drifts(history: History) -> Iterator[str]:
-    """Every distance in the report rests on these heights."""
+    """Describe each barometer that drifted from its GPS. Every distance in the report rests on those altitudes."""
     for id_, states in history.states.items():
         out = np.isfinite(states.baro_high_m + states.position_m[:, 2])
         if np.diff(states.t_s, append=states.t_s[-1:])[out].sum() > _DRIFT_LASTS_S:
@@ -69,7 +70,10 @@ def drifts(history: History) -> Iterator[str]:
 
 
 def _ground_m(history: History, fixes: Fixes) -> Array:
-    """Under each fix, by the log's first or last plan. Without terrain, it is level with the site."""
+    """Return the ground's elevation under each fix, by the log's first or last plan.
+
+    Without terrain, it is level with the site.
+    """
     grounds = [plan.ground for plan in history.log.plans() if plan.ground is not None]
     if not grounds:
         return np.zeros(len(fixes.t_s))
@@ -77,7 +81,10 @@ def _ground_m(history: History, fixes: Fixes) -> Array:
 
 
 def _rooms_m(plan: Plan, places_m: Array) -> Array:
-    """In the order of PAST_LIMIT. The default ceiling only bounds what is commanded."""
+    """Return the margin to each limit, in the order of PAST_LIMIT.
+
+    The default ceiling only bounds what is commanded.
+    """
     ceiling_m = np.inf if plan.file.limits.ceiling_m is None else plan.ceiling_m
     fence_m = margins_m(plan.fence, places_m) if plan.fence else np.full(len(places_m), np.inf)
     return np.column_stack([plan.floor.room_m(places_m), ceiling_m - places_m[:, 2], fence_m])

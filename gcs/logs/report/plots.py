@@ -31,7 +31,7 @@ Curve = tuple[Array, Array, dict[str, Any]]  # times, values and how to draw the
 
 
 def plots(debrief: Debrief, other: Debrief | None) -> dict[str, str]:
-    """By name. One with nothing to show is left out."""
+    """Return the plots by name. One with nothing to show is left out."""
     with rc_context(_STYLE):
         drawn = _Plotter(debrief, other).figures()
         return {name: _svg(figure) for name, figure in drawn.items() if figure is not None}
@@ -177,7 +177,10 @@ def _legend(axes: Axes) -> None:
 
 
 def _thinned(t_s: Array, values: Array) -> Sequence[Array]:
-    """Broken at gaps; and if long, cut down to the least and greatest of each stretch, so that no peak is lost."""
+    """Return a line that is broken at gaps.
+
+    A long one is cut down to the least and greatest of each stretch, so that no peak is lost.
+    """
     gaps = np.flatnonzero(np.diff(t_s) > max(STALE_S, (t_s[-1] - t_s[0]) / _MOST_POINTS)) + 1
     t_s = np.insert(t_s, gaps, t_s[gaps])
     values = np.insert(values, gaps, np.nan)

@@ -11,7 +11,7 @@ _NEEDED = (mav.MAVLINK_MSG_ID_ATTITUDE, mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 
 
 
 def recorded_rolls(history: History) -> dict[int, tuple[Array, Array]]:
-    """For each aircraft, rows of (time, commanded bank) and of (time, bank), as they were on board."""
+    """Return each aircraft's rows of (time, commanded bank) and of (time, bank), timed as they were on board."""
     log = history.log
     engaged_s = history.engaged_at_s
     if not isinstance(log, OwnLog) or engaged_s is None:

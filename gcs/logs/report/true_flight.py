@@ -17,7 +17,7 @@ class TrueFigures:
 
 
 def true_flight(log: FlightLog) -> tuple[TruthJudge | None, Array]:
-    """The judge, if the log has the truth; and rows of the time and the distance of the nearest pair."""
+    """Return the judge, if the log has the truth; and rows of the time and the distance of the nearest pair."""
     judge = TruthJudge()
     rows = []
     for truth in log.truths():

@@ -1,4 +1,4 @@
-"""Did the flight go well? One line, and the reasons."""
+"""The verdict on a flight: one line, and the reasons."""
 
 from gcs.logs.display import clock
 from gcs.logs.records import INVALID_RUN_TOPIC
@@ -15,7 +15,7 @@ _ALARMS_NAMED = 3
 
 
 def judge(figures: Figures, history: History, truth: TruthJudge | None) -> Verdict:
-    """Where the truth is known, it counts in place of what the aircraft reported."""
+    """Return the verdict on a flight. Where the truth is known, it counts in place of what the aircraft reported."""
     if spoilt := next((entry for entry in figures.timeline if entry.topic == INVALID_RUN_TOPIC), None):
         return Verdict("none", "This rehearsal was spoilt, and says nothing about the plan", [spoilt.text])
     level, headline = _formation(figures, history)

@@ -47,7 +47,7 @@ class Fetcher:
         return len(self._to_save)
 
     def show(self, tiles: Iterable[Tile]) -> None:
-        """Those that have gone out of view are no longer asked for."""
+        """Request these tiles, and cancel the requests for those that have gone out of view."""
         with self._turn:
             self._in_view = list(tiles)
             self._turn.notify_all()
@@ -58,7 +58,7 @@ class Fetcher:
             self._turn.notify_all()
 
     def close(self) -> None:
-        """It does not wait for an answer that is on its way."""
+        """Stop fetching, without waiting for a request in progress."""
         with self._turn:
             self._closed = True
             self._turn.notify_all()

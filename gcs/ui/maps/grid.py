@@ -20,14 +20,14 @@ class Tile(NamedTuple):
     y: int
 
     def above(self, levels: int) -> "Tile":
-        """The coarser tile that holds this one."""
+        """Return the coarser tile that holds this one."""
         return Tile(self.zoom - levels, self.x >> levels, self.y >> levels)
 
     def quarters(self) -> list["Tile"]:
         return [Tile(self.zoom + 1, 2 * self.x + right, 2 * self.y + down) for right in (0, 1) for down in (0, 1)]
 
     def corners_m(self, frame: LocalFrame) -> Array:
-        """Clockwise from the north-west."""
+        """Return the tile's corners, clockwise from the north-west."""
         count = 1 << self.zoom
         corners_m = []
         for right, down in ((0, 0), (1, 0), (1, 1), (0, 1)):
@@ -42,7 +42,7 @@ class Area(NamedTuple):
     high_m: Array
 
     def spans(self, zoom: int) -> tuple[range, range]:
-        """The columns and the rows that cover it. Columns run on past the date line."""
+        """Return the columns and the rows that cover it. Columns run on past the date line."""
         count = 1 << zoom
         places = []
         for east_m, north_m in product(*(np.linspace(self.low_m[k], self.high_m[k], 3) for k in (0, 1))):
@@ -61,5 +61,5 @@ class Area(NamedTuple):
 
 
 def sharp_zoom(lat_deg: float, px_per_m: float) -> int:
-    """The least at which a tile is hardly enlarged."""
+    """Return the least zoom at which a tile is hardly enlarged."""
     return max(math.ceil(math.log2(px_per_m * _EQUATOR_M * math.cos(math.radians(lat_deg)) / _TILE_PX) - 0.3), 0)

@@ -17,7 +17,7 @@ _DEEPEST_SHADE = 130
 
 
 def paint_tiles(painter: QPainter, tiles: Tiles, area: Area, to_px: Callable[[Array], Array], px_per_m: float) -> bool:
-    """Whether there were any."""
+    """Paint the tiles in view, and return whether there were any."""
     patches = list(tiles.covering(area, px_per_m))
     for patch in patches:
         warp = QTransform()
@@ -33,7 +33,7 @@ def paint_tiles(painter: QPainter, tiles: Tiles, area: Area, to_px: Callable[[Ar
 
 
 def paint_relief(painter: QPainter, ground: Ground, top_left_m: Array, px_per_m: float, size: QSize) -> None:
-    """Lit from the north-west, as maps are. Ground that is not known is left bare."""
+    """Paint hill shading, lit from the north-west as maps are. Ground that is not known is left bare."""
     columns = size.width() // _CELL_PX + 2
     rows = size.height() // _CELL_PX + 2
     cell_m = _CELL_PX / px_per_m

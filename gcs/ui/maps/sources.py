@@ -65,7 +65,7 @@ def all_sources() -> dict[str, TileSource]:
 
 
 def add_source(source: TileSource) -> None:
-    """It takes the place of an earlier one of the same name."""
+    """Save a tile source, replacing any of the same name."""
     kept = [*(each for each in _own() if each.name != source.name), source]
     try:
         _own_path().parent.mkdir(parents=True, exist_ok=True)

@@ -22,7 +22,10 @@ def is_picture(data: object) -> bool:
 
 
 class TileStore:
-    """For one thread. With a `credit` the file is ours, and is made if it is missing. Raises InputError."""
+    """An MBTiles file, for use by one thread.
+
+    With a `credit` the file is ours, and is made if it is missing. Raises InputError.
+    """
 
     def __init__(self, path: Path, credit: str | None = None) -> None:
         self._path = path
@@ -40,7 +43,7 @@ class TileStore:
             raise InputError(f"{path}: {problem}: {error}") from None
 
     def zooms(self) -> list[int]:
-        """Those that it has tiles of. Raises InputError if they cannot be drawn."""
+        """Return the zoom levels that have tiles. Raises InputError if they cannot be drawn."""
         levels = self._column("SELECT DISTINCT zoom_level FROM tiles")
         zooms = sorted(zoom for zoom in levels if isinstance(zoom, int) and 0 <= zoom <= 24)
         if not zooms or not any(map(is_picture, self._column("SELECT tile_data FROM tiles LIMIT 1"))):
@@ -80,5 +83,5 @@ class TileStore:
 
 
 def _key(tile: Tile) -> tuple[int, int, int]:
-    """MBTiles counts its rows from the south."""
+    """Return a tile's key in the file. MBTiles counts its rows from the south."""
     return tile.zoom, tile.x, (1 << tile.zoom) - 1 - tile.y

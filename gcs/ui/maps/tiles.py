@@ -59,7 +59,7 @@ class Tiles:
         return area.tiles(zoom) if area.count(zoom) <= _MOST_IN_VIEW else []
 
     def covering(self, area: Area, px_per_m: float) -> Iterator[Patch]:
-        """In the order in which they are to be painted."""
+        """Yield the patches that cover an area, in painting order."""
         lacking = []
         for tile in self.in_view(area, px_per_m):
             lacking += [tile] * (self._image(tile) is None)
@@ -90,7 +90,7 @@ class Tiles:
 
 
 class ServedTiles(Tiles):
-    """Nothing is fetched until `set_fetching` says so."""
+    """Tiles from a server, with a local cache. Nothing is fetched until `set_fetching` says so."""
 
     def __init__(self, source: TileSource) -> None:
         super().__init__(TileStore(source.kept_in, source.credit), range(source.most_zoom + 1), source.credit)
@@ -124,7 +124,10 @@ class ServedTiles(Tiles):
         self.arrivals += 1
 
     def tiles_to_save(self, area: Area) -> list[Tile]:
-        """Each level, for as deep as the limit allows. Raises InputError where the terms forbid it."""
+        """Return the tiles of every zoom level, as deep as the limit allows.
+
+        Raises InputError where the terms forbid it.
+        """
         if not self.source.may_save:
             raise InputError(
                 f"The terms of {self.source.name} do not allow an area to be downloaded. The tiles that you have "

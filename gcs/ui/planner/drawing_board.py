@@ -1,4 +1,4 @@
-"""What the planner's map is drawn about, in place of a station."""
+"""The source of the planner's map, in place of a station."""
 
 import math
 
@@ -21,10 +21,13 @@ class DrawingBoard(Source):
         self._site: LocalFrame | None = None
 
     def poll(self, wall_s: float) -> None:
-        """Nothing here changes with time."""
+        """Do nothing, since a draft does not change with time."""
 
     def follow(self, data: Data, map_view: MapView) -> None:
-        """The map's frame is the site's. Until there is one, it follows the view, so that north stays up."""
+        """Keep the map's frame at the site.
+
+        Until there is a site, the frame follows the view, so that north stays up.
+        """
         if data is not self._data:
             self._data = data
             self._site = site_frame(data)

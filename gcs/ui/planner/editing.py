@@ -17,7 +17,7 @@ _USUAL_CRUISE_MPS = 12.0  # until there is a plan to ask
 
 @dataclass(frozen=True)
 class Tool:
-    """It takes the clicks on the map, until it is put down."""
+    """A map tool, which takes the clicks on the map until it is deselected."""
 
     name: str
     hint: str
@@ -64,6 +64,6 @@ class Editing:
             old.finish()
 
     def keep_choices_valid(self) -> None:
-        """An undo can take away what was chosen."""
+        """Keep the selection valid, since an undo can remove what was selected."""
         self.stage = min(self.stage, len(entries(self.data, "phase")))
         self.aircraft = max(min(self.aircraft, len(entries(self.data, "aircraft")) - 1), 0)

@@ -20,7 +20,7 @@ class TextField(QLineEdit):
         self.setMinimumWidth(44)
 
     def event(self, event: QEvent | None) -> bool:
-        """Undo is the plan's, and not the field's own."""
+        """Leave undo to the plan, and not to this field."""
         keys = (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)
         if isinstance(event, QKeyEvent) and any(map(event.matches, keys)):
             event.ignore()
@@ -38,7 +38,7 @@ class Menu(QComboBox):
         self.activated.connect(slot(lambda: chosen(self._choices[self.currentIndex()][0])))
 
     def offer(self, choices: Iterable[tuple[Any, str]], value: Any) -> None:
-        """A value that is none of the choices is shown as it is written."""
+        """Set the menu's choices and its value. A value that is none of the choices is shown as it is written."""
         offered = list(choices)
         index = next((index for index, (each, _) in enumerate(offered) if plain(each) == plain(value)), len(offered))
         offered += [(value, str(value))] * (index == len(offered))
@@ -73,7 +73,7 @@ class Picker(QListWidget):
 
 
 class Field(QWidget):
-    """Whatever one row needs: a menu, a tick box, or a text field for each part."""
+    """The widgets of one row: a menu, a tick box, or a text field for each part."""
 
     def __init__(self, row: Row, changed: Callable[[Row, Any], object]) -> None:
         super().__init__()

@@ -83,7 +83,7 @@ class FormationView(QWidget):
                 self._paint_hidden(painter, at)
 
     def _paint_hidden(self, painter: QPainter, at: dict[int, QPointF]) -> None:
-        """Aircraft that lie behind one another in this view are counted."""
+        """Paint a count where aircraft lie behind one another in this view."""
         painter.setPen(QColor(self._editing.view_state.theme.faint))
         for (x, y), count in Counter((round(each.x()), round(each.y())) for each in at.values()).items():
             if count > 1:
@@ -117,7 +117,7 @@ class FormationView(QWidget):
         painter.setBrush(Qt.BrushStyle.NoBrush)
 
     def _under(self, number: int, at: QPointF) -> int | None:
-        """Of several in one place, the chosen one, which is drawn on top."""
+        """Return the aircraft under a point. Of several in one place, it is the selected one, which is drawn on top."""
         misses_px = {
             index: round(QLineF(self.to_px(number, index), at).length()) for index in range(len(self._places_m))
         }
@@ -158,7 +158,7 @@ class FormationView(QWidget):
 
 
 def _bow(start: QPointF, end: QPointF) -> QPainterPath:
-    """Curved, so that links along one line do not hide each other."""
+    """Return a curved link, so that links along one line do not hide each other."""
     path = QPainterPath(start)
     along = end - start
     path.quadTo((start + end) / 2 + QPointF(along.y(), -along.x()) / 5, end)

@@ -56,7 +56,7 @@ class PlanOverlay(Overlay):
 
     @property
     def _plan(self) -> Plan | None:
-        """The last that was made of the draft, if it is still at this site."""
+        """The last plan built from the draft, if it is still at this site."""
         plan = self._editing.last_plan
         return plan if plan is not None and plan.frame == site_frame(self._editing.data) else None
 
@@ -149,7 +149,7 @@ class PlanOverlay(Overlay):
             painter.restore()
 
     def label_place(self, place_m: complex, width_px: float) -> QPointF:
-        """The left end of a baseline below that place, where no handle covers the words."""
+        """Return the left end of a baseline below that place, where no handle covers the words."""
         places = [self.at_px(place_m) + QPointF(-width_px / 2, down_px) for down_px in (26, 50)]
         handles = [self.at_px(each.at_m) for each in self.handles]
         reach = max(_REACH_PX.values())

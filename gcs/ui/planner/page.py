@@ -41,33 +41,33 @@ class Page(QScrollArea):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
     def parts(self) -> Iterable[Row | QWidget]:
-        """Those that apply to the draft as it is now, from the top down."""
+        """Return the rows and widgets that apply to the draft as it is now, from the top down."""
         raise NotImplementedError
 
     def handles(self) -> Iterable[Handle]:
         return ()
 
     def grabbed(self, handle: Handle) -> None:
-        """The mouse has gone down on it."""
+        """React to a mouse press on a handle."""
 
     def poll(self) -> None:
-        """Called for each frame, even while another page is shown."""
+        """Update the page's background work. Called for each frame, even while another page is shown."""
 
     @property
     def choices(self) -> object:
-        """What the user has chosen on this page, beside the draft. The page is drawn again when it changes."""
+        """Return what the user has chosen on this page, beside the draft. The page is drawn again when it changes."""
         return None
 
     @property
     def hint(self) -> str:
-        """What can be done on the map."""
+        """Return a hint about what can be done on the map."""
         return ""
 
     def row(self, model: type[Table], place: Place, key: str, /, **other: Any) -> Row:
         return key_row(self.editing.data, model, place, key, **other)
 
     def edit(self, change: Change) -> None:
-        """The change may read files, and say what is wrong with them."""
+        """Apply a change that may read files, and show any error in them."""
         try:
             self.editing.notice = ""
             self.editing.draft.edit(change)
@@ -75,7 +75,7 @@ class Page(QScrollArea):
             self.editing.notice = str(error)
 
     def tool_button(self, text: str, make: Callable[[], Tool]) -> QPushButton:
-        """The tool's name must be `text`. While it is in hand, the button puts it down."""
+        """Return a button that selects a map tool, or deselects it if it is active. The tool's name must be `text`."""
 
         def toggle() -> None:
             was = self.editing.tool
@@ -100,7 +100,10 @@ class Page(QScrollArea):
             self._lay_out(shown)
 
     def _field(self, row: Row) -> Field:
-        """A field is kept for as long as the page, so that it keeps the keyboard when others come and go."""
+        """Return a row's field.
+
+        A field is kept for as long as the page, so that it keeps the keyboard when others come and go.
+        """
         look = (row.key, row.kind, row.label.parts, bool(row.choices))
         if look not in self._made:
             self._made[look] = Field(row, self._changed)

@@ -30,7 +30,7 @@ _VERDICTS = {**VERDICTS, Level.GO: ("GO: the plan passes every check", None)}
 
 
 class PlanPanel:
-    """Its owner lays out its widgets, and calls `refresh` for each frame."""
+    """The plan editor's pages and check results. Its owner lays out its widgets, and calls `refresh` for each frame."""
 
     def __init__(self, editing: Editing, map_view: MapView) -> None:
         self.editing = editing
@@ -54,7 +54,7 @@ class PlanPanel:
 
     @property
     def result(self) -> Checked | None:
-        """Of the draft as it is now, once its check has ended."""
+        """The check of the draft as it is now, once it has finished."""
         checked = self.editing.checked
         return checked if checked is not None and checked.data is self.editing.data and checked.whole else None
 
@@ -83,7 +83,7 @@ class PlanPanel:
             editing.wants_fit |= not self._map.shows(self.overlay.extent_m())  # the holding circles move by themselves
 
     def refresh(self, notes: list[Entry]) -> None:
-        """`notes` go above the check's result."""
+        """Bring the pages and the check list up to date. `notes` go above the check's result."""
         editing = self.editing
         theme = self.editing.view_state.theme
         for each in self.pages.values():
@@ -116,7 +116,7 @@ class PlanPanel:
             self._map.fit()
 
     def entries(self) -> list[Entry]:
-        """The first is the verdict. Findings are lettered as on the map."""
+        """Return the check list's entries. The first is the verdict. Findings are lettered as on the map."""
         checked = self.editing.checked
         if step := _next_step(self.editing.data):
             problem = self.editing.site_ground.problem

@@ -1,4 +1,4 @@
-"""A plot of the heights along one lap, over the ground."""
+"""A plot of the altitudes along one lap, over the ground."""
 
 import numpy as np
 import pyqtgraph as pg

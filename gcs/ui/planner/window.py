@@ -27,7 +27,7 @@ _FRAME_MS = 40
 
 
 class Planner(QWidget):
-    """When it closes, `arguments` are those of the gcs command that was chosen, if any."""
+    """The planner's main window. When it closes, `arguments` are those of the gcs command that was chosen, if any."""
 
     def __init__(self, document: PlanDocument) -> None:
         super().__init__()

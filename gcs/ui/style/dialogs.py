@@ -10,7 +10,7 @@ from gcs.ui.style.widgets import slot
 
 
 def ask(parent: QWidget, text: str, answers: Mapping[str, Callable[[], object]]) -> None:
-    """With no answers, it only tells."""
+    """Show a question. With no answers, it is only a notice."""
     dialog = QMessageBox(parent)
     dialog.setTextFormat(Qt.TextFormat.PlainText)
     dialog.setWindowTitle("gcs")
@@ -25,7 +25,7 @@ def ask(parent: QWidget, text: str, answers: Mapping[str, Callable[[], object]])
 
 
 def ask_for_file(parent: QWidget, kinds: str, then: Callable[[Path], object], save_as: Path | None = None) -> None:
-    """With no `kinds`, it asks for a folder."""
+    """Show a file dialog. With no `kinds`, it asks for a folder."""
     dialog = QFileDialog(parent, "Save" if save_as else "Open", str(save_as or ""), kinds)
     if save_as is not None:
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)

@@ -31,7 +31,10 @@ class Theme:
     aircraft: tuple[str, ...]
 
     def of_rank(self, rank: int) -> QColor:
-        """Past the end of the set come other shades; the id is always written beside the colour."""
+        """Return the colour of the aircraft at this rank.
+
+        Past the end of the set come other shades; the id is always written beside the colour.
+        """
         lap, index = divmod(rank, len(self.aircraft))
         return QColor(_shade(self.aircraft[index], lap % 3))
 

@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QBoxLayout, QComboBox, QLabel, QPushButton, QSizePol
 
 
 def slot(job: Callable[[], object]) -> Callable[..., None]:
-    """Calls `job` without the signal's arguments."""
+    """Wrap `job` so that it is called without the signal's arguments."""
 
     def call(*_: object) -> None:
         job()
@@ -34,7 +34,7 @@ def button(text: str, pressed: Callable[[], object] | None = None, tip: str = ""
 
 
 def choice(items: Iterable[tuple[str, object]], chosen: Callable[[], object]) -> QComboBox:
-    """`chosen` is called for the operator's changes only."""
+    """Return a drop-down menu. `chosen` is called for the operator's changes only."""
     made = QComboBox()
     made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
@@ -45,7 +45,7 @@ def choice(items: Iterable[tuple[str, object]], chosen: Callable[[], object]) ->
 
 
 def box(*parts: QWidget | None, down: bool = False, margin: int = 0, on: QWidget | None = None) -> QWidget:
-    """A row or a column of `parts`; None is a stretch."""
+    """Return a row or a column of `parts`; None is a stretch."""
     holder = QWidget() if on is None else on
     layout = QBoxLayout(QBoxLayout.Direction.TopToBottom if down else QBoxLayout.Direction.LeftToRight, holder)
     layout.setContentsMargins(margin, margin, margin, margin)
@@ -59,7 +59,7 @@ def box(*parts: QWidget | None, down: bool = False, margin: int = 0, on: QWidget
 
 
 def embolden(widget: QWidget, size_px: int) -> None:
-    """Not by a style sheet, which would keep its colours when the theme changes."""
+    """Make a widget's font bold. A style sheet is not used, since it would keep its colours when the theme changes."""
     font = widget.font()
     font.setBold(True)
     font.setPixelSize(size_px)
@@ -67,7 +67,7 @@ def embolden(widget: QWidget, size_px: int) -> None:
 
 
 def restyle(widget: QWidget, sheet: str) -> None:
-    """Setting a style sheet is slow even when it is the same."""
+    """Set a widget's style sheet if it has changed. Setting a style sheet is slow even when it is the same."""
     if widget.styleSheet() != sheet:
         widget.setStyleSheet(sheet)
 
@@ -88,7 +88,7 @@ class Line(QLabel):
 
 
 class Headline(Line):
-    """What is too long for one line is set smaller, in two."""
+    """A headline that is set smaller, on two lines, when it is too long for one."""
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         room = self.rect().adjusted(10, 0, -6, 0)

@@ -54,7 +54,7 @@ class Canvas(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def to_px(self, points_m: Array) -> Array:
-        """Rows of (east, north, up) to rows of (right, down)."""
+        """Project rows of (east, north, up) to rows of (right, down)."""
         raise NotImplementedError
 
     def _fit(self, low_m: Array, high_m: Array) -> None:
@@ -173,7 +173,7 @@ class Canvas(QWidget):
             symbols.draw_fleet(painter, view_state, self.marks, self.to_px, few=len(self.marks) <= 3 * _FEW)
 
     def _strays(self) -> dict[int, Enu]:
-        """The true position of each aircraft that is not where the station shows it."""
+        """Return the true position of each aircraft that is not where the station shows it."""
         source = self.view_state.source
         if (truth := source.truth) is None:
             return {}
@@ -201,7 +201,7 @@ class Canvas(QWidget):
             symbols.stroke(painter, self.path(trails_m[rows]), colour, len(self.marks) <= _FEW)
 
     def _draw_backdrop(self) -> QPixmap:
-        """All that holds still from one frame to the next."""
+        """Draw all that does not change from one frame to the next."""
         view_state = self.view_state
         ratio = self.devicePixelRatioF()
         pixmap = QPixmap(self.size() * ratio)
@@ -222,7 +222,7 @@ class Canvas(QWidget):
         return pixmap
 
     def _stroke_faint(self, painter: QPainter, path: QPainterPath, pen: QPen, one_of_many: bool) -> None:
-        """A picture would hide it, so there it has its full colour, and a rim unless it is one of many."""
+        """Stroke a faint line. Over map imagery it has its full colour, and an outline unless it is one of many."""
         if self._pictured:
             pen.setColor(QColor(pen.color().rgb()))
             if not one_of_many:

@@ -106,7 +106,7 @@ class FleetTable(QTableWidget):
         self.mousePressEvent(event)
 
     def mouseMoveEvent(self, _: QMouseEvent | None) -> None:
-        """A drag would scroll the rows from under the pointer."""
+        """Ignore a drag, which would scroll the rows from under the pointer."""
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
@@ -131,7 +131,7 @@ class FleetTable(QTableWidget):
             self._set_rows(len(rows))
 
     def _scroll(self, troubled: dict[int, Severity]) -> None:
-        """To the top for a new trouble; or, while there is none, to an aircraft that has just been chosen."""
+        """Scroll to the top for a new alert; or, while there is none, to an aircraft that has just been selected."""
         chosen = self._view_state.chosen
         if troubled.items() - self._troubled.items():
             self.scrollToTop()
@@ -161,12 +161,12 @@ class FleetTable(QTableWidget):
         self._texts[row] = texts
 
     def _widen(self, column: int, text: str) -> None:
-        """A column grows to fit, and never shrinks, so that the table holds still."""
+        """Widen a column to fit. It never shrinks, so that the table holds still."""
         if (width_px := self.fontMetrics().horizontalAdvance(text) + _PADDING_PX) > self.columnWidth(column):
             self.setColumnWidth(column, width_px)
 
     def _wrap_last_column(self) -> None:
-        """It has what room is left, and a row is as high as its words need."""
+        """Give the last column the remaining width, and each row the height that its text needs."""
         last = len(self._columns) - 1
         rows_area = self.viewport()
         width_px = max((rows_area.width() if rows_area else 0) - self.top.sectionPosition(last), _LEAST_TEXT_PX)

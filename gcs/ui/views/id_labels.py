@@ -35,7 +35,7 @@ def draw_names(painter: QPainter, view_state: ViewState, placed: Sequence[tuple[
 
 
 def out_of_view(painter: QPainter, placed: Sequence[tuple[Mark, QPointF]]) -> Iterator[tuple[int, str, QRect]]:
-    """A label at the edge for each that is beyond it, with an arrow that points to it."""
+    """Yield a label at the edge for each aircraft beyond it, with an arrow that points to it."""
     view = painter.window()
     taken = QRegion()
     for mark, place in placed:
@@ -56,7 +56,10 @@ def out_of_view(painter: QPainter, placed: Sequence[tuple[Mark, QPointF]]) -> It
 def lay_out(
     painter: QPainter, placed: Sequence[tuple[Mark, QPointF]], ringed: set[int], few: bool
 ) -> Iterator[tuple[Mark, str, QRect]]:
-    """Where there is no room for every name, the ringed aircraft keep theirs. In a crowd, no other hides a dart."""
+    """Place the aircraft's labels.
+
+    Where there is no room for every name, the ringed aircraft keep theirs. In a crowd, no other hides a dart.
+    """
     metrics = painter.fontMetrics()
     view = painter.window()
     middle = QPolygonF([place for _, place in placed]).boundingRect().center()

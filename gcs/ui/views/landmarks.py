@@ -43,7 +43,7 @@ def draw_fence(painter: QPainter, theme: Theme, zone: Zone, ring: QPainterPath) 
 def draw_homes(
     painter: QPainter, view_state: ViewState, homes_m: dict[int, tuple[float, float]], to_px: Projection
 ) -> None:
-    """Those that are close together share one label, and the chosen aircraft's is on top."""
+    """Draw the home positions. Those that are close together share one label, and the chosen aircraft's is on top."""
     ink = QColor(view_state.theme.ink)
     paper = QColor(view_state.theme.paper)
     labelled = list[QPointF]()
@@ -100,7 +100,7 @@ def draw_covered(painter: QPainter, snapshot: Snapshot, theme: Theme, to_px: Pro
 
 @lru_cache(maxsize=1)
 def _picture(area: CoveredArea, colour: str) -> QImage | None:
-    """Its first row is the southernmost."""
+    """Return the covered area as an image, whose first row is the southernmost."""
     if (cells := covered_cells(area)) is None:
         return None
     tint = QColor(colour)

@@ -43,7 +43,7 @@ class TextList(QListWidget):
         self.setResizeMode(QListWidget.ResizeMode.Adjust)
 
     def put(self, entries: Iterable[Entry], theme: Theme) -> None:
-        """Items are changed in place, so that the list stays where it was scrolled to."""
+        """Show these entries. Items are changed in place, so that the list stays where it was scrolled to."""
         before = self.entries if theme is self._theme else []
         self.entries = list(entries)
         self._theme = theme
@@ -57,12 +57,12 @@ class TextList(QListWidget):
                 item.setForeground(QColor(theme.good) if severity is None else theme.of_severity(severity))
 
     def needed_px(self) -> int:
-        """The height that shows every entry, at the present width."""
+        """Return the height that shows every entry, at the present width."""
         return sum(self.visualItemRect(item).height() for item in self._items) + 2 * self.frameWidth() + 2
 
 
 class AlertList(TextList):
-    """Those that are not yet acknowledged come first. A click acknowledges one."""
+    """The list of alerts, with the unacknowledged ones first. A click acknowledges one."""
 
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
@@ -87,7 +87,7 @@ class AlertList(TextList):
 
 
 class MessageList(TextList):
-    """Newest first: the station's news, the operator's deeds and the autopilots' status texts."""
+    """The list of station events, operator commands and autopilot status texts, newest first."""
 
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()

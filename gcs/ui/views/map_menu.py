@@ -19,7 +19,11 @@ _TILE_KB = 20
 
 
 class MapMenu(QPushButton):
-    """The choice is remembered, but not the leave to fetch: a field's connection may be metered, or the radio's."""
+    """The Map button and its menu.
+
+    The choice of map is remembered, but not the permission to download: a field's connection may be metered, or the
+    radio's.
+    """
 
     def __init__(self, map_view: MapView, saved: QSettings) -> None:
         super().__init__("Map picture")
@@ -35,7 +39,7 @@ class MapMenu(QPushButton):
             self.choose(name, fetch=False)
 
     def choose(self, name: str, fetch: bool = True) -> None:
-        """A source's name, a file's, or nothing."""
+        """Select the map: a source's name, a file's, or nothing."""
         sources = all_sources()
         try:
             tiles = ServedTiles(sources[name]) if name in sources else Tiles.from_file(Path(name)) if name else None

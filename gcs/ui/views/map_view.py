@@ -47,7 +47,7 @@ class Overlay(ABC):
 
     @abstractmethod
     def press(self, event: QMouseEvent) -> bool:
-        """Whether it takes the mouse, until `release`."""
+        """Handle a mouse press, and return whether the overlay takes the mouse until `release`."""
 
     @abstractmethod
     def drag(self, event: QMouseEvent) -> None: ...
@@ -72,7 +72,7 @@ class MapView(Canvas):
 
     @property
     def area(self) -> Area | None:
-        """That which is in view."""
+        """Return the area that is in view."""
         frame = self.view_state.source.frame
         return Area(frame, self.to_m(0, self.height()), self.to_m(self.width(), 0)) if frame else None
 
@@ -108,7 +108,7 @@ class MapView(Canvas):
             self._fit(bounds[0] - room_m, bounds[1] + room_m)
 
     def shows(self, parts_m: list[Array]) -> bool:
-        """All of them, clear of the words along the top and the foot."""
+        """Return whether all these points are in view, clear of the text along the top and the bottom."""
         clear = QRectF(self.rect()).adjusted(0, _TOP_PX, 0, -_FOOT_PX)
         return all(clear.contains(QPointF(*self.to_px(corner_m))) for corner_m in scene.bounds_m(parts_m) or ())
 
@@ -221,7 +221,10 @@ class MapView(Canvas):
         return QPen(QColor(self.view_state.theme.paper), 5), QPen(QColor(self.view_state.theme.ink), 2)
 
     def _paint_scale(self, painter: QPainter) -> None:
-        """Its figure has a plate of its own, or it would run into a label beneath and make another number."""
+        """Paint the scale bar.
+
+        Its figure has its own background, or it would run into a label beneath and read as another number.
+        """
         right = self.width() - 14
         base = self.height() - 40
         length = round(self._step_m * self.px_per_m)
@@ -251,7 +254,7 @@ class MapView(Canvas):
                     self._write(painter, at + 3, self.height() - 4 - (_CREDIT_PX + 5) * bool(self.tiles), text, ink)
 
     def _paint_credit(self, painter: QPainter, tiles: Tiles) -> None:
-        """On top of all else, since a source's terms ask that it be seen."""
+        """Paint the map's attribution on top of all else, since a source's terms ask that it be seen."""
         font = painter.font()
         theme = self.view_state.theme
         font.setPixelSize(_CREDIT_PX)
@@ -286,7 +289,7 @@ class MapView(Canvas):
             self._write(painter, 8, 18, text, theme.ink)
 
     def field_arrows(self) -> tuple[Array, Array] | None:
-        """Places in metres about the chosen aircraft's target, and the field's direction at each."""
+        """Return places in metres about the chosen aircraft's target, and the field's direction at each."""
         plan = self.view_state.source.plan
         snapshot = self.view_state.source.snapshot
         chosen = self.view_state.chosen

@@ -1,4 +1,4 @@
-"""Under the banner: the plan's next phase, and when it begins."""
+"""The line under the banner that shows the plan's next phase, and when it begins."""
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel

@@ -141,7 +141,7 @@ class PlotPage(QWidget):
             self._sheet.ci.layout.setRowPreferredHeight(row, 40 * (row == len(self.plots) - 1) + 50)
 
     def _read(self, chart: Chart, plot: Any, from_s: float, to_s: float) -> Readout | None:
-        """Every plot is read at the pointer's time. The lines nearest to it come first, or else the largest."""
+        """Return a plot's values at the pointer's time. The lines nearest to it come first, or else the largest."""
         if self._pointer is None:
             return None
         view_state = self._view_state
@@ -155,7 +155,7 @@ class PlotPage(QWidget):
         return Readout(at.x(), chart.unit, found, view_state.theme)
 
     def _trace(self, chart: Chart, traces: Traces, from_s: float) -> tuple[float, float]:
-        """Returns the least and the greatest value, zero included."""
+        """Draw a plot's lines, and return the least and the greatest value, zero included."""
         view_state = self._view_state
         history = self._view_state.source.history
         rows = history.since(from_s)
@@ -203,7 +203,10 @@ class PlotPage(QWidget):
 
 
 def _lenders(owners: list[tuple[int, ...]]) -> list[int]:
-    """Whose colour each line has. An edge has none of its own: it takes that of an end that no earlier edge took."""
+    """Return the aircraft whose colour each line has.
+
+    An edge has none of its own: it takes that of an end that no earlier edge took.
+    """
     ids: list[int] = []
     for owner in filter(None, owners):
         ids.append(next((end for end in owner if end not in ids), owner[0]))

@@ -26,7 +26,7 @@ _RIM_PX = ((-1, -1), (1, -1), (-1, 1), (1, 1), (-2, 0), (2, 0), (0, -2), (0, 2),
 
 
 def polyline(x: NDArray[Any], y: NDArray[Any]) -> QPainterPath:
-    """A line for each row of y, broken wherever y is NaN."""
+    """Return a line for each row of y, broken wherever y is NaN."""
     known = np.isfinite(y)
     joined = np.zeros_like(known)
     joined[..., :-1] = known[..., 1:]
@@ -35,13 +35,13 @@ def polyline(x: NDArray[Any], y: NDArray[Any]) -> QPainterPath:
 
 
 def stroke(painter: QPainter, path: QPainterPath, colour: QColor, bold: bool = False) -> None:
-    """A pen wider than a pixel is many times slower than three thin ones."""
+    """Stroke a path. A pen wider than a pixel is many times slower than three thin ones."""
     for right, down in ((-0.4, -0.3), (0.4, -0.3), (0, 0.5)) if bold else ((0, 0),):
         painter.strokePath(path.translated(right, down), QPen(colour, 0))
 
 
 def arrow(painter: QPainter, x: float, y: float, right: float, down: float) -> None:
-    """Centred on (x, y), with the painter's pen."""
+    """Draw an arrow centred on (x, y), with the painter's pen."""
     shaft = QLineF(x + right / 2, y + down / 2, x - right / 2, y - down / 2)
     painter.drawLine(shaft)
     for turn_deg in (-28, 28):
@@ -50,7 +50,10 @@ def arrow(painter: QPainter, x: float, y: float, right: float, down: float) -> N
 
 
 def haloed(painter: QPainter, at: QPointF, text: str, ink: QColor, paper: QColor) -> None:
-    """Text with a rim of `paper`, so that it can be read over any picture. `at` is the left end of its baseline."""
+    """Draw text with a rim of `paper`, so that it can be read over any picture.
+
+    `at` is the left end of its baseline.
+    """
     painter.save()
     painter.setPen(paper)
     for right, down in _RIM_PX:
@@ -61,7 +64,7 @@ def haloed(painter: QPainter, at: QPointF, text: str, ink: QColor, paper: QColor
 
 
 def edge_pen(theme: Theme, edge: EdgeError, age_s: float) -> QPen:
-    """Width says what colour says, for those who cannot tell the colours apart."""
+    """Return the pen for a graph edge. Width says what colour says, for those who cannot tell the colours apart."""
     if edge.error_m is None:
         return QPen(QColor(theme.faint), 1, Qt.PenStyle.DotLine)
     error_m = math.hypot(*edge.error_m)
@@ -73,7 +76,7 @@ def edge_pen(theme: Theme, edge: EdgeError, age_s: float) -> QPen:
 def draw_true_place(
     painter: QPainter, place: QPointF, colour: QColor, theme: Theme, text: str, taken: Sequence[QRectF]
 ) -> QRectF:
-    """Returns the room of its words, which keep clear of those `taken`."""
+    """Mark an aircraft's true position. Return the rectangle of its label, which keeps clear of those `taken`."""
     painter.setPen(QPen(colour, 2))
     for down in (-6, 6):
         painter.drawLine(place - QPointF(6, down), place + QPointF(6, down))

@@ -1,4 +1,4 @@
-"""Under the banner of a rehearsal: what is really so, beside what the station believes."""
+"""The line under a rehearsal's banner that shows the truth, beside what the station believes."""
 
 from gcs.logs.display import truth_line
 from gcs.ui.style.theme import SEVERITY_BANNERS, filled

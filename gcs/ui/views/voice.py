@@ -36,7 +36,9 @@ class Voice:
         self._process.finished.connect(self._finished)
 
     def announce(self, alerts: Sequence[Alert], acknowledged: Container[Alert] = (), now_s: float = 0.0) -> None:
-        """`alerts` are those that stand now, worst first. One that has passed before its turn is never said.
+        """Speak the next alert that is due.
+
+        `alerts` are those that stand now, worst first. One that has passed before its turn is never said.
 
         A new one is said even if it has been acknowledged, since that key may have been meant for the one before.
         """
@@ -68,7 +70,7 @@ class Voice:
         self._process.close()
 
     def _finished(self, status: int) -> None:
-        """A program that fails has made no sound: go on to the next best."""
+        """Handle the end of the speech program. One that fails has made no sound, so try the next best."""
         if status:
             self._player = self._player if self._speaker else None
             self._speaker = None

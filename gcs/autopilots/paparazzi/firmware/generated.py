@@ -57,7 +57,10 @@ class Generated:
     reach_m: float  # max_dist_from_home, which clamps a moved waypoint
 
     def index(self, setting: str) -> int:
-        """The last of a repeated name: the first nav_radius has a handler that reads 1 and -1 as a direction."""
+        """Return a setting's index.
+
+        For a repeated name it is the last: the first nav_radius has a handler that reads 1 and -1 as a direction.
+        """
         return len(self.settings) - 1 - self.settings[::-1].index(setting)
 
     def block(self, name: str) -> Block | None:
@@ -97,13 +100,16 @@ def _block(element: Element, common_exceptions: list[Element]) -> Block:
 
 
 def _time_out_s(condition: str) -> float | None:
-    """It counts whole seconds, so it fires up to one later."""
+    """Return the time-out in a datalink_time condition.
+
+    The firmware counts whole seconds, so it fires up to one later.
+    """
     plain = re.fullmatch(r"\(*datalink_time(?:>=?|@GT|@GEQ)(\d{1,4})\)*", condition)
     return float(plain[1]) + 1 if plain else None
 
 
 def read_generated(folder: Path) -> Generated:
-    """From var/aircrafts/NAME."""
+    """Read an aircraft's build from var/aircrafts/NAME."""
     if not (folder / "settings.xml").is_file():
         raise InputError(f"{folder}: has no settings.xml; give the aircraft's folder in Paparazzi's var/aircrafts")
     md5 = folder / "aircraft.md5" if (folder / "aircraft.md5").is_file() else folder / "conf" / "aircraft.md5"

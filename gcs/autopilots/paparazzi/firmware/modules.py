@@ -46,7 +46,7 @@ class Curve:
     axes: int = 3
 
     def shape(self, p: Vector) -> Shape:
-        """f(theta) in the aircraft's own grid, for its parameters `p`."""
+        """Return f(theta) in the aircraft's own grid, for its parameters `p`."""
         if self is TREFOIL:
             return harmonic.trefoil(p[:2], p[4], p[5], p[2:4], 0, math.radians(p[6]))
         if self is ELLIPSE:
@@ -58,7 +58,7 @@ class Curve:
         return harmonic.torus(p[:3], p[3], p[4])
 
     def sigma(self, length: float) -> list[float]:
-        """The first term of each chi_w, over L squared, for the firmware's L."""
+        """Return the first term of each chi_w, over L squared, for the firmware's L."""
         return [sign * (length if self.axes == 3 else 1.0) for sign in self.raw_signs]
 
 

@@ -12,7 +12,7 @@ _CENTRE = {"x": "gcs_x_m", "y": "gcs_y_m"}
 
 @cache
 def simulated_build(coordination: bool) -> Generated:
-    """It has the blocks of docs/paparazzi-flight-plan.xml, and a torus."""
+    """Return a build with the blocks of docs/paparazzi-flight-plan.xml, and a torus."""
     settings = [ALTITUDE, RADIUS, generated.LEASE, generated.PARTING, generated.CLIMB]
     settings += [*KEPT, *KEPT.values(), *_CENTRE.values()]
     for module in (PATH, SURFACE) if coordination else (PATH,):

@@ -22,7 +22,10 @@ _CONTROL = {
 
 
 def airframe_defines(root: Element) -> dict[str, str]:
-    """One file can also build set-up programs, whose defines do not fly."""
+    """Return the defines of the fixed-wing firmware.
+
+    One file can also build set-up programs, whose defines do not fly.
+    """
     kinds = [attribute(each, "name") for each in root.findall("firmware")]
     if kinds and "fixedwing" not in map(str.lower, kinds):
         raise InputError(f"its firmware is {kinds[0][:40]!r}; only a fixedwing can be imported")
@@ -71,7 +74,10 @@ def xbee_transport(root: Element) -> str | None:
 
 
 def firmware_gains(defines: Mapping[str, str], curve: Curve) -> dict[str, Any]:
-    """Keys for [paparazzi]. The gains only make sense together, so defining one brings the defaults of the rest."""
+    """Return keys for [paparazzi].
+
+    The gains only make sense together, so defining one brings the defaults of the rest.
+    """
     prefix = curve.settings.removesuffix("_par").upper()
     symbols = Symbols(defines)
     wanted = {axis: (f"{prefix}_K{axis}", _USUAL_K) for axis in "XYZ"} | _CONTROL

@@ -44,7 +44,7 @@ class MissionPhase(NamedTuple):
 def choose_shape(
     plan: FlightPlan, defines: Mapping[str, str], wanted: str | None, circular: bool, notes: Notes
 ) -> tuple[MissionPhase, dict[str, Any]] | None:
-    """The block called `wanted`, or else the likeliest of those that can be converted."""
+    """Return the block called `wanted`, or else the likeliest of those that can be converted."""
     phases = sorted(_stages(plan), key=lambda stage: _unlikeliness(stage, circular))
     if wanted is not None:
         names = list(dict.fromkeys(stage.name for stage in phases))

@@ -28,7 +28,10 @@ class Converted(NamedTuple):
 
 
 def convert(paths: Sequence[Path], block: str | None, airframe_name: str) -> Converted:
-    """`airframe_name` is what the plan will call an imported airframe. Raises InputError."""
+    """Convert Paparazzi files to a plan and an airframe.
+
+    `airframe_name` is what the plan will call an imported airframe. Raises InputError.
+    """
     notes = Notes()
     sources = read_sources(paths, notes)
     if block is not None and sources.flight_plan is None:
@@ -115,7 +118,7 @@ def _resize(shape: dict[str, Any], radius_m: float, notes: Notes) -> None:
 
 
 def _note_shared_places(shape: dict[str, Any], formation: Formation, notes: Notes) -> None:
-    """Paparazzi's own examples ask for a gap of 0."""
+    """Warn of aircraft that share a slot. Paparazzi's own examples ask for a gap of 0."""
     period = KINDS[shape["kind"]].model_validate(shape).build().periods[0]
     shared: set[int] = set()
     for (a, here), (b, there) in combinations(formation.places.items(), 2):

@@ -35,7 +35,7 @@ class FlightPlan:
         self.blocks = list(root.iter("block"))
 
     def place_m(self, waypoint: Element) -> list[float]:
-        """East and north."""
+        """Return a waypoint's position, east and north."""
         where = f"waypoint {attribute(waypoint, 'name')!r}"
         return _rounded(locate(self.site.frame(), *waypoint_place(waypoint, self.grid, where), where)[:2])
 
@@ -45,7 +45,7 @@ class FlightPlan:
         return self.waypoints[name]
 
     def values(self) -> dict[str, str]:
-        """What each name holds when the aircraft starts."""
+        """Return what each name holds when the aircraft starts."""
         values = dict(_HEADER_DEFINE.findall(self.root.findtext("header", "")))
         for modules in self.root.findall("modules"):
             values |= defines_in(modules)
@@ -91,7 +91,7 @@ class FlightPlan:
 
 
 def altitude_of(element: Element) -> str:
-    """An expression for a waypoint's or a stage's height above sea level; empty if it gives none."""
+    """Return an expression for a waypoint's or a stage's altitude above sea level; empty if it gives none."""
     height = attribute(element, "height")
     return attribute(element, "alt") or (height and f"ground_alt + ({height})")
 

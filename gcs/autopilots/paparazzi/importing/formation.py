@@ -62,7 +62,7 @@ def _ids(given: list[Any]) -> list[int]:
 
 
 def _edges(matrix: list[Any], ids: list[int]) -> list[tuple[int, int]]:
-    """From an incidence matrix: for each column, the aircraft at its 1 and the one at its -1."""
+    """Return the edges of an incidence matrix: for each column, the aircraft at its 1 and the one at its -1."""
     rows = [[number(entry, "topology") for entry in listed(row, "topology: each row")] for row in matrix]
     if len(rows) != len(ids) or len(set(map(len, rows))) != 1:
         raise InputError(f"topology: needs a row for each of the {len(ids)} ids, all of one length")
@@ -75,7 +75,10 @@ def _edges(matrix: list[Any], ids: list[int]) -> list[tuple[int, int]]:
 
 
 def _places(ids: list[int], edges: list[tuple[int, int]], gaps: list[float]) -> dict[int, float]:
-    """Walks out from the first aircraft, taking the earliest edge that reaches a new one."""
+    """Return each aircraft's offset.
+
+    Walk out from the first aircraft, taking the earliest edge that reaches a new one.
+    """
     if len(groups := Graph(ids, edges).groups()) > 1:
         raise InputError(f"topology: is not connected: nothing joins {groups[0]} to {groups[1]}")
     places = {ids[0]: 0.0}

@@ -18,7 +18,10 @@ class Notes:
             self.left.append(f"{what}: {', '.join(unique[:_MOST_NAMES])}{more}")
 
     def lines(self) -> list[str]:
-        """Names come from other people's files, so nothing but printable text gets through."""
+        """Return the notes as lines of text.
+
+        Names come from other people's files, so nothing but printable text gets through.
+        """
         lines = []
         for title, entries in (("Check these:", self.assumed), ("Not carried over:", self.left)):
             if entries:

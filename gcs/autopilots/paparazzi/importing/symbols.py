@@ -41,7 +41,7 @@ def attribute(element: Element, name: str) -> str:
 
 
 def defines_in(element: Element, prefix: str = "") -> dict[str, str]:
-    """Every define and configure, with its section's prefix, and in the units that the firmware gets."""
+    """Return every define and configure, with its section's prefix, and in the units that the firmware gets."""
     found: dict[str, str] = {}
     for child in element:
         if child.tag in ("define", "configure") and attribute(child, "value"):
@@ -61,7 +61,7 @@ class Symbols:
         self.defaulted: list[str] = []
 
     def value(self, expression: str, depth: int = 0) -> float:
-        """Raises InputError if it is not a constant."""
+        """Evaluate a C expression. Raises InputError if it is not a constant."""
 
         def replace(token: re.Match[str]) -> str:
             if token[1]:

@@ -18,7 +18,7 @@ _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
 def import_files(paths: Sequence[Path], output: Path, block: str | None = None) -> tuple[dict[Path, str], Notes]:
-    """The text of each file to write, `output` first. Beside a plan, an airframe gets a file of its own."""
+    """Return the text of each file to write, `output` first. Beside a plan, an airframe gets a file of its own."""
     beside = output.with_name(f"{output.stem}-airframe.toml")
     plan, airframe, notes = convert(paths, block, beside.name)
     wrapped = (textwrap.wrap(line, 116, subsequent_indent="  ") for line in notes.lines())
@@ -37,7 +37,7 @@ def import_files(paths: Sequence[Path], output: Path, block: str | None = None) 
 
 
 def _toml(whole: dict[str, Any]) -> str:
-    """Every table under a heading, and each list of numbers on one line, as a person would write them."""
+    """Format a plan as a person would write it: every table under a heading, and each list of numbers on one line."""
     parts = [tomli_w.dumps({key: value for key, value in whole.items() if not isinstance(value, dict | list)})]
     for key, value in whole.items():
         if isinstance(value, dict) and value:

@@ -1,1 +1,1 @@
-"""From a plan to what Paparazzi's firmware needs to be told."""
+"""Turns a plan into the settings that Paparazzi's firmware needs."""

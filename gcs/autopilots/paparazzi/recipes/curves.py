@@ -11,7 +11,7 @@ from gcs.plan.shapes import CircleTable, EllipseTable, LissajousTable, TorusTabl
 
 
 class Unflyable(GcsError):
-    """The firmware would mishandle this plan."""
+    """Raised for a plan that the firmware would mishandle."""
 
 
 class Drawn(NamedTuple):

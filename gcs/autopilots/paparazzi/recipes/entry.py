@@ -1,8 +1,8 @@
-"""How an aircraft that cannot give way joins the formation: its exit, flown backwards.
+"""How an aircraft with no collision avoidance joins the formation: its exit, flown backwards.
 
-It enters a level copy of its curve, at a height that it has already reached, since the firmware's law has no limit on
-climb or sink. Where its curve shares heights with another's, that is the height of its own circle, and it comes into
-the formation only once every aircraft is in its place. So too over terrain, where no other height is known to clear the
+It enters a level copy of its curve, at an altitude that it has already reached, since the firmware's law has no limit
+on climb or sink. Where its curve shares altitudes with another's, that is its holding altitude, and it comes into the
+formation only once every aircraft is in position. So too over terrain, where no other altitude is known to clear the
 ground under its circle, its curve and the way between.
 """
 

@@ -74,7 +74,11 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
 
 
 def _radius_m(route: Route) -> float:
-    """Between the shape's size and its tightest turn, which needs a firmer gain. For a circle, its radius."""
+    """Return the radius to tune for.
+
+    It lies between the shape's size and its tightest turn, which needs a firmer gain. For a circle, it is the circle's
+    radius.
+    """
     points_m = route.samples.points_m[:, :2] @ [1, 1j]
     size_m = float(np.abs(points_m - points_m.mean()).mean())
     if len(route.u) > 1:

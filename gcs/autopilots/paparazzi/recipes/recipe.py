@@ -1,4 +1,4 @@
-"""Everything to set on one Paparazzi aircraft, by name, for it to fly its share of a plan."""
+"""Everything to set on one Paparazzi aircraft, by name, for it to fly its assignment."""
 
 from dataclasses import dataclass, replace
 
@@ -53,18 +53,18 @@ class Recipe:
         return replace(self, leads=other.leads, gains=other.gains) == other and self.leads.keys() == other.leads.keys()
 
     def sized(self, factor: float) -> dict[str, float]:
-        """The settings that make the curve `factor` times as wide."""
+        """Return the settings that make the curve `factor` times as wide."""
         names = [text for meaning, text in self.block.arguments if meaning in self.drawn.curve.sizes]
         return {name: self.settings[name] * factor for name in names}
 
     def heights_m(self, share: float, up_m: float) -> dict[str, float]:
-        """Its heights, by meaning, that share of the way to a level curve at `up_m`."""
+        """Return the curve's altitudes, by meaning, that fraction of the way to a level curve at `up_m`."""
         values = self.drawn.values
         levels_m = {name: values[name] + share * (up_m - values[name]) for name in values.keys() & _LEVELS}
         return levels_m | {name: (1 - share) * values[name] for name in values.keys() & _SWINGS}
 
     def levelled(self, share: float, up_m: float, site_msl_m: float) -> dict[str, float]:
-        """The settings for those heights."""
+        """Return the settings for the altitudes that `heights_m` gives."""
         heights_m = self.heights_m(share, up_m)
         return {ALTITUDE: site_msl_m + heights_m["z"]} | {
             text: heights_m[meaning] - self.ground_up_m * (meaning in _LEVELS)
@@ -82,7 +82,10 @@ class Recipe:
 def make_recipe(
     plan: Plan, aircraft: Aircraft, grid: UtmGrid, ground_up_m: float = 0.0, origin_m: Vector = (0.0, 0.0)
 ) -> Recipe:
-    """The aircraft's own frame has its ground `ground_up_m` above the site, and `origin_m` in UTM. Raises Unflyable."""
+    """Work out one aircraft's settings.
+
+    The aircraft's own frame has its ground `ground_up_m` above the site, and `origin_m` in UTM. Raises Unflyable.
+    """
     if plan.file.formation.spacing != "w" and aircraft.traits.hears_neighbours_directly:
         raise Unflyable('w that goes air to air keeps a distance only in w; use spacing = "w", or exchange = "relay"')
     if plan.file.motion is not None and not aircraft.traits.follows_moving_shape:
@@ -140,7 +143,11 @@ def make_recipe(
 
 
 def curve_block(build: Generated, curve: Curve) -> Block:
-    """One that minds a lease comes first. A centre that is not a waypoint is often a fixed number, so it comes last."""
+    """Choose the block that flies a curve.
+
+    One that honours a lease is preferred. A centre that is not a waypoint is often a fixed number, so such a block
+    comes last.
+    """
     blocks = [each for each in build.blocks if each.curve is curve]
     if not blocks:
         raise Unflyable(f"its flight plan has no block that flies the {curve.name}; add the one in {FLIGHT_PLAN}")
@@ -157,7 +164,10 @@ def _standby(build: Generated, name: str) -> Block:
 
 
 def _bind(block: Block, drawn: Drawn, build: Generated, ground_up_m: float) -> tuple[str, dict[str, float]]:
-    """The flight plan decides which settings matter, so each argument of its call is followed to one."""
+    """Map the curve's values to the block's settings.
+
+    The flight plan decides which settings matter, so each argument of its call is followed to one.
+    """
     waypoint = ""
     settings: dict[str, float] = {}
     if drawn.curve is TREFOIL and ALTITUDE not in block.words:

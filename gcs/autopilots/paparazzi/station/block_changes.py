@@ -31,7 +31,10 @@ class BlockChanges:
         self._channel = channel
 
     def enter(self, block: Block, any_mode: bool = False) -> Steps:
-        """Gives up the moment that anyone else chooses a block or takes the controls."""
+        """Send the aircraft to a block, and wait until it reports that block.
+
+        Fails as soon as someone else selects a block or takes control.
+        """
         tracker = self._tracker
         began = self._tracker.block
         earlier = self.ordered
@@ -55,7 +58,10 @@ class BlockChanges:
         self.ordered = None
 
     def wait(self, done: Callable[[], bool], timeout_s: float, failure: str | None) -> Steps:
-        """With no `failure`, it gives up quietly."""
+        """Wait until `done`, while the aircraft stays commandable.
+
+        With no `failure` text, a time-out is not an error.
+        """
         deadline_s = self._driver.context.now_s + timeout_s
         while not done():
             if self._driver.refusal:
@@ -69,7 +75,7 @@ class BlockChanges:
             yield
 
     def settle(self) -> Steps:
-        """Wait until all has been read back. Height and circle are then let go: other blocks use them too."""
+        """Wait until every setting has been read back. Then release altitude and radius, which other blocks use too."""
         settings_sync = self._upload.settings_sync
         try:
             yield from self.wait(lambda: settings_sync.progress == 1, _UPLOAD_TIMEOUT_S, "the upload was not confirmed")
@@ -77,7 +83,10 @@ class BlockChanges:
             settings_sync.let_go([ALTITUDE, RADIUS], self._upload.need_recipe().standby.waypoints[0])
 
     def circle(self, centre_m: Enu, for_now_up_m: float | None = None) -> Steps:
-        """The block first: on the curve, a new flight_altitude would move the curve."""
+        """Send the aircraft to circle a point.
+
+        The block changes first: on the curve, a new flight_altitude would move the curve.
+        """
         recipe = self._upload.need_recipe()
         settings_sync = self._upload.settings_sync
         assignment = self._driver.aircraft.assignment

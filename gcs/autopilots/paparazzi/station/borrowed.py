@@ -1,4 +1,4 @@
-"""The settings that flying a curve changes and that other blocks fly by, such as a landing's. They are put back."""
+"""Saves and restores the settings that flying a curve changes and that other blocks, such as a landing, rely on."""
 
 import math
 
@@ -24,7 +24,7 @@ class Borrowed:
         return not self._unread
 
     def read(self) -> None:
-        """Unless what it holds now is still our doing."""
+        """Start reading the settings' original values, unless the aircraft still holds ours."""
         if not self.owed:
             self._unread = [name for name in KEPT if name in self._build.settings]
 
@@ -41,7 +41,10 @@ class Borrowed:
             self.before[self._unread.pop(0)] = message["value"]
 
     def next_message(self, block: Block, now_s: float, round_trip_s: float) -> Message | None:
-        """Call it whenever the aircraft is not to be on a curve, whoever is flying it."""
+        """Return the next message that reads or restores a setting.
+
+        Call it whenever the aircraft should not be on a curve, whoever is flying it.
+        """
         if self._unread and now_s - self._asked_at_s >= _ASK_EVERY_S:
             self._asked_at_s = now_s
             return Message("GET_SETTING", {"index": self._build.index(self._unread[0]), "ac_id": self._id})

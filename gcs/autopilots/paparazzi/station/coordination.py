@@ -42,7 +42,9 @@ class Coordination:
             self._newest[sender] = value
 
     def relayed(self, one_way_s: float, stepped_at_s: float | None) -> Iterator[Message]:
-        """Each neighbour's w as it will be at the step that uses it, since the firmware projects nothing."""
+        """Return a message with each neighbour's w as it will be at the step that uses it, since the firmware projects
+        nothing.
+        """
         now_s = self._context.now_s
         fresh = self.heard()
         used_s = self._use_time(now_s + one_way_s, stepped_at_s)
@@ -67,7 +69,7 @@ class Coordination:
             yield Message(module.w_message, fields, sender=id_)
 
     def scale(self, behind_m: float) -> float:
-        """The size to fly. The leader goes the longer way."""
+        """Return the factor by which to scale the curve. An aircraft that is ahead flies a longer lap."""
         points_m = self._aircraft.assignment.route.samples.points_m[::40, :2]
         radius_m = math.sqrt(float(points_m.var(axis=0).sum()))
         return 1 - clip(_SCALING_PER_RADIAN * behind_m / radius_m, -MAX_SCALING, MAX_SCALING)
@@ -78,7 +80,7 @@ class Coordination:
         return fresh
 
     def _use_time(self, arrival_s: float, stepped_at_s: float | None) -> float | None:
-        """When a frame sent now would be used, or None if it is better not to send one now."""
+        """Return when a frame sent now would be used, or None if it is better not to send one now."""
         period_s = max(self._step_s, _FAST_RELAY_S)
         # After a loss it goes on with the value before, so lean forward by as much as that costs on average.
         lean_s = period_s * min(self._state.loss / (1 - self._state.loss), 1.0)

@@ -1,4 +1,4 @@
-"""One Paparazzi aircraft's time on its curve: from lining up, to having its settings put back."""
+"""One Paparazzi aircraft's flight on its curve, from lining up to having its settings restored."""
 
 import math
 
@@ -41,7 +41,7 @@ class CurveFlight:
 
     @property
     def separating(self) -> bool:
-        """It has been told to leave, and is going to its own height on its curve."""
+        """Whether it is flying its altitude separation: still on its curve, and going to its holding altitude."""
         if self._lease is None or self.flying is not None:
             return False
         return self._in_a_curves_block and self._context.now_s < self._lease.ends_at_s + self._parting_s
@@ -72,7 +72,10 @@ class CurveFlight:
                 self._set(Priority.W, name, value)
 
     def make_ready(self) -> Steps:
-        """The plan may change again meanwhile, and its curve must not be entered from the height of the one before."""
+        """Line the aircraft up and upload its curve.
+
+        It starts again if the plan changes meanwhile, since each plan has its own entry altitude.
+        """
         self._joiners.astray(self._id, math.inf)
         yield from self.part()
         self.borrowed.read()

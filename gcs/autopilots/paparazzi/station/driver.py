@@ -93,7 +93,10 @@ class PaparazziDriver(Driver):
 
     @property
     def staged(self) -> bool:
-        """It has no room for a second curve, so a new plan is written only after the switch."""
+        """Whether the new plan is acceptable.
+
+        The firmware has no room for a second curve, so the plan is written only after the switch.
+        """
         return self.refusal is None
 
     @property
@@ -141,13 +144,16 @@ class PaparazziDriver(Driver):
 
     @property
     def needs_station(self) -> bool:
-        """Only our own flight plan puts the throttle and the speed mode back by itself."""
+        """Whether settings are still to be restored.
+
+        Only our own flight plan restores the throttle and the speed mode by itself.
+        """
         owed = self._flight.borrowed.owed and self._flying is None and not self.aircraft.traits.separates_by_itself
         return owed and self.state.silent_for_s(self.context.now_s) < LOST_S
 
     @property
     def may_write(self) -> bool:
-        """The block that it is in uses nothing that we would change."""
+        """Whether settings may be written now, because the current block uses none of them."""
         block = self.tracker.block
         recipe = self.upload.recipe
         if block is None or recipe is None or not self.tracker.trusted or self._flying is not None:
@@ -198,7 +204,10 @@ class PaparazziDriver(Driver):
         self._flight.end(at_once)
 
     def stop(self) -> None:
-        """Left in the block, it would take up the curve again by itself on the return to AUTO2."""
+        """End steering, and select the standby block if AUTO2 has been left.
+
+        Otherwise the aircraft would resume the curve by itself on the return to AUTO2.
+        """
         was_flying = self._flying is not None or self._chore is not None
         self.leave(at_once=True)
         if was_flying and self.upload.recipe is not None and self.tracker.mode != AUTO2:
@@ -211,7 +220,10 @@ class PaparazziDriver(Driver):
         return f"going to its holding circle at {self.aircraft.assignment.fallback_up_m:g} m"
 
     def break_off(self) -> Procedure:
-        """Without a lease, it needs a link that works both ways to be given its own height."""
+        """Hold the aircraft once it is heard again.
+
+        Without a lease, it needs a two-way link to be given its holding altitude.
+        """
         while self.state.silent_for_s(self.context.now_s) > STALE_S:
             yield None
         return (yield from self.hold())
@@ -222,7 +234,10 @@ class PaparazziDriver(Driver):
         return f"in {self.state.mode} at {self.aircraft.assignment.fallback_up_m:g} m, with its curve at full size"
 
     def go_home(self) -> Procedure:
-        """By its standby circle, since the HOME block flies every aircraft at one height."""
+        """Circle the site at the holding altitude, in the standby block.
+
+        The HOME block would fly every aircraft at one altitude.
+        """
         if not self.tracker.airborne or self.tracker.block is None or GROUND_BLOCKS.search(self.tracker.block.name):
             raise CommandFailed("it is on the ground, taking off or landing")
         up_m = self.aircraft.assignment.fallback_up_m

@@ -1,4 +1,4 @@
-"""Keeps any Paparazzi aircraft from passing through the others' heights while one of them is out of its place."""
+"""Keeps Paparazzi aircraft from passing through each other's altitudes while any of them is out of position."""
 
 import math
 

@@ -13,7 +13,10 @@ _LONG_AGO_S = 1000.0
 
 
 class Lease:
-    """Every value sent is the time left to one deadline, so it does not matter which of them arrive."""
+    """The deadline until which one aircraft may stay in the formation.
+
+    Every value sent is the time left to that deadline, so it does not matter which of them arrive.
+    """
 
     def __init__(self, now_s: float) -> None:
         self.ends_at_s = now_s + LOST_S
@@ -26,7 +29,7 @@ class Lease:
         self._due_s = -math.inf
 
     def due(self, now_s: float) -> float | None:
-        """The seconds left, if it is time to send them."""
+        """Return the seconds left, if it is time to send them."""
         if now_s < self._due_s:
             return None
         self._due_s = now_s + 0.95 / HEARTBEAT_HZ
@@ -34,7 +37,7 @@ class Lease:
         return self._sent_s[-1]
 
     def echo(self, left_s: float, now_s: float) -> None:
-        """Once it has ended, nothing renews it: the aircraft has begun to leave."""
+        """Renew the lease when the aircraft echoes it. An expired lease is never renewed, since the exit has begun."""
         if now_s < self.ends_at_s and any(math.isclose(left_s, each, abs_tol=1e-5) for each in self._sent_s):
             self.ends_at_s = now_s + LOST_S
             self.answered = True

@@ -1,7 +1,7 @@
-"""Takes a Paparazzi aircraft from wherever it is to its own circle, and to the height at which it enters its curve.
+"""Takes a Paparazzi aircraft to its holding circle, and to the altitude at which it enters its curve.
 
-It cannot give way. So aircraft that are apart in height keep their heights until all are on their own circles, which
-are clear of each other and of every curve.
+It has no collision avoidance. So aircraft that are separated vertically keep their altitudes until all are on their
+holding circles, which are clear of each other and of every curve.
 """
 
 import math
@@ -33,7 +33,8 @@ class LiningUp:
         self._state, self._channel, self._tracker, self._upload = fleet[self._id]
 
     def level_with(self) -> list[int]:
-        """The Paparazzi aircraft whose heights it would be too near, as it crosses to its own circle."""
+        """Return the Paparazzi aircraft that would be too close in altitude as this one crosses to its holding circle.
+        """
         plan = self._upload.plan
         own = self._state.sample
         if own is None or not plan.file.formation.min_separation_m or self._is_on_circle(self._id):

@@ -51,7 +51,7 @@ class OnCurve:
 
     @property
     def merged(self) -> bool:
-        """It is at the plan's heights, and has had time to hear so."""
+        """Whether it has reached the plan's altitudes, and the last of them has been repeated for long enough."""
         ramp = self._merging
         return ramp is not None and self._context.now_s > ramp.start_s + ramp.duration_s + _REPEAT_FOR_S
 
@@ -60,7 +60,10 @@ class OnCurve:
         return self._trim.added_mps if self._trim else 0.0
 
     def change_leads(self, aircraft: Aircraft, recipe: Recipe) -> None:
-        """The relay can allow for a table that is out of date."""
+        """Switch to new offsets without leaving the curve.
+
+        The relay allows for the firmware's outdated neighbour table.
+        """
         self._aircraft = aircraft
         self.recipe = recipe
         self.coordination = Coordination(aircraft, recipe, self._state, self._context, self.coordination.table)
@@ -86,7 +89,7 @@ class OnCurve:
             yield from self.recipe.levelled(share, self.entry.up_m, self._context.frame.ground_msl_m).items()
 
     def _gaps_m(self) -> list[float]:
-        """How far it truly is behind its place, by each neighbour whose w is relayed to it."""
+        """Return how far it is behind its slot, measured against each neighbour whose w is relayed to it."""
         id_ = self._state.id
         heard = self.coordination.heard()
         heading = self._aircraft.assignment.route.heading

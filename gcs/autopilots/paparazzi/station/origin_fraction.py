@@ -14,7 +14,9 @@ _MOST_M = 3.0  # the firmware's own projection adds to the fraction; beyond this
 
 
 class OriginFraction:
-    """NAVIGATION's positions count from the true origin, and GPS's from none.
+    """Estimates the fraction by comparing NAVIGATION with GPS.
+
+    NAVIGATION's positions count from the true origin, and GPS's from none.
 
     The two are not taken at one moment, so only their distance across the track is used. Places are x + iy.
     """
@@ -32,7 +34,7 @@ class OriginFraction:
 
     @property
     def fraction_m(self) -> tuple[float, float]:
-        """Half a metre, in any direction that nothing has told of."""
+        """The estimated fraction, east and north. It is half a metre in any direction that has no measurement."""
         rows = np.array(self._rows).reshape(-1, 3)
         across = rows[:, :2]
         prior = 0.3

@@ -39,7 +39,10 @@ def readiness(driver: Driver, tracker: Tracker, upload: Upload, may_write: bool)
 
 
 def wrong_curve(flying: OnCurve) -> str | None:
-    """The firmware silently changes a curve that it dislikes, and so can anyone with another station."""
+    """Describe how the curve being flown differs from the plan, if it does.
+
+    The firmware silently changes a curve that it rejects, and another station can change it too.
+    """
     recipe = flying.recipe
     if recipe.drawn.curve.module is not PATH:
         return None

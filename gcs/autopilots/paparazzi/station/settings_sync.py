@@ -103,7 +103,7 @@ class SettingsSync:
             self._read_table(message["table"], len(self._module.suffixes))
 
     def next_message(self, now_s: float, round_trip_s: float) -> Message | None:
-        """One frame, at a pace that the aircraft can take."""
+        """Return the next message to send, if one is due at a rate that the aircraft can take."""
         if now_s < self._next_s or self.refusal:
             return None
         message = next(self._due(now_s, 1.5 * round_trip_s + 0.25), None)
@@ -112,7 +112,7 @@ class SettingsSync:
         return message
 
     def override(self, name: str, value: float) -> Message:
-        """A value for the moment. The wanted one is put back when writing resumes."""
+        """Return a message that sets a temporary value. The wanted value is restored when writing resumes."""
         if name in self._settings:
             self._settings[name] = _Entry(self._settings[name].wanted)
         return Message("SETTING", {"index": self._build.index(name), "ac_id": self._id, "value": value})
@@ -187,7 +187,10 @@ class SettingsSync:
 
     @property
     def _table_settled(self) -> bool:
-        """Without its telemetry line the table cannot be read, and sending it several times has to do."""
+        """Whether the neighbour table is confirmed.
+
+        If it is not in the telemetry, sending it several times has to do.
+        """
         if self._module is None or (
             not self.table_seen and self._table_rounds >= _TABLE_ROUNDS and not self._registering
         ):

@@ -9,7 +9,7 @@ _STRENGTH_AT = 6
 
 
 class MeasuringXBee(XBee):
-    """The modem puts the strength in each frame that it hands over. The 868 MHz modules do not."""
+    """An XBee transport that records the signal strength in each received frame. The 868 MHz modules report none."""
 
     def __init__(self, dictionary: Dictionary, hears: int = TELEMETRY) -> None:
         super().__init__(dictionary, hears)

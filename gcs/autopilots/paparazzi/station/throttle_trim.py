@@ -9,7 +9,10 @@ _INTEGRAL_TIME_S = 10.0
 
 
 class ThrottleTrim:
-    """Each aircraft is held to an airspeed of its own, so unequal engines leave no gap, in any mix of autopilots."""
+    """A controller that sets the cruise throttle from the airspeed and the gap.
+
+    Each aircraft is held to an airspeed of its own, so unequal engines leave no gap, in any mix of autopilots.
+    """
 
     def __init__(self, airframe: Airframe, throttle: float) -> None:
         assert airframe.cruise_throttle_range is not None

@@ -27,7 +27,7 @@ _ONE_CLOCK_S = 0.3
 
 
 class Origin(NamedTuple):
-    """Of the aircraft's own frame. Each has its own: where it stood when it was switched on."""
+    """The origin of an aircraft's own frame, which is where it stood when it was switched on."""
 
     x_m: float
     y_m: float
@@ -77,7 +77,7 @@ class Tracker:
 
     @property
     def trusted(self) -> bool:
-        """The aircraft runs the very build whose indices we have."""
+        """Whether the aircraft runs the exact build whose setting indices we have."""
         return self.md5 == self._build.md5
 
     @property
@@ -101,7 +101,10 @@ class Tracker:
         return self._grids[zone]
 
     def pinged(self) -> None:
-        """Frames carry no sequence number, so loss is judged by the pings that go unanswered."""
+        """Record a ping, and update the link's loss.
+
+        Frames carry no sequence number, so loss is judged by the pings that go unanswered.
+        """
         self._answered.append(self._pinged_at_s is None)
         self._state.loss = 1 - math.sqrt(max(statistics.fmean(self._answered), 0.01))
         self._pinged_at_s = self._context.now_s
@@ -186,7 +189,7 @@ class Tracker:
         self._context.records.append(state.sample)
 
     def _time(self, week_s: float) -> float:
-        """When the fix was taken, on our clock."""
+        """Return when the fix was taken, on the station's clock."""
         step_s = math.inf if self._week_s is None else week_s - self._week_s
         self._week_s = week_s
         if not 0 <= step_s < 60:

@@ -53,7 +53,10 @@ class Upload:
             self._cook()
 
     def refine_origin(self) -> None:
-        """Only before it enters its curve, which would otherwise move."""
+        """Remake the recipe with the best estimate of the origin.
+
+        Call it only before the aircraft enters its curve, which would otherwise move.
+        """
         self._fraction_m = self._tracker.origin_fraction.fraction_m
         self._cook()
 
@@ -81,7 +84,10 @@ class Upload:
             self.settings_sync.want_table(recipe.drawn.curve.module, recipe.leads)
 
     def _want_centre(self, recipe: Recipe) -> None:
-        """A waypoint counts from the whole metres of the origin, and positions from the origin itself."""
+        """Queue the move of the curve's centre waypoint.
+
+        A waypoint counts from the whole metres of the origin, and positions from the origin itself.
+        """
         if recipe.centre_waypoint:
             east_m, north_m, up_m = recipe.drawn.centre_m
             back_m = self.grid.turned(*self._fraction_m, to_grid=False)

@@ -1,4 +1,4 @@
-"""Follows an aircraft's w, and the beat of the law that moves it."""
+"""Tracks an aircraft's w, and the timing of the firmware's guidance steps."""
 
 import math
 
@@ -21,7 +21,10 @@ _W_FRESH_S = 1.2
 
 
 class WTracker:
-    """The w in a message is already that of the firmware's next step, and is timed so."""
+    """Reads w from an aircraft's telemetry.
+
+    The w in a message is already that of the firmware's next step, and is timed so.
+    """
 
     def __init__(
         self, recipe: Recipe, route: Route, grid: UtmGrid, step_s: float, state: AircraftState, context: StationContext
@@ -54,7 +57,10 @@ class WTracker:
             self._state_message(message, sent_s)
 
     def place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
-        """GPS lags the firmware's estimate by an unknown time, so w is slid along to agree with its own phi."""
+        """Return w and the path error for a GPS position.
+
+        GPS lags the firmware's estimate by an unknown time, so w is slid along to agree with its own phi.
+        """
         known = self._state.w
         if known is None or abs(t_s - known.t_s) > STALE_S:
             return None
@@ -91,7 +97,7 @@ class WTracker:
             self._take(sent_s + self._step_s / 2, theta, [0.0])
 
     def _beat(self, sent_s: float) -> float:
-        """The time of the step, with the link's jitter taken out: a frame can be late, but never early."""
+        """Return the time of the step, with the link's jitter taken out: a frame can be late, but never early."""
         if self.stepped_at_s is not None and self._step_s > SLOW_STEP_S:
             late_s = wrap(sent_s - self.stepped_at_s, self._step_s)
             sent_s -= late_s * (0.9 if late_s > 0 else 0.3)

@@ -13,7 +13,9 @@ _LEAST_SPREAD = 0.35  # of its speed, in every direction: about two thirds of a 
 
 
 class WindEstimate:
-    """At a steady airspeed, those velocities lie on a circle whose centre is the wind.
+    """Estimates the wind by fitting a circle to ground velocities.
+
+    At a steady airspeed, those velocities lie on a circle whose centre is the wind.
 
     What our own trim adds to the airspeed is taken off. Otherwise it would make a wrong wind look right.
     """

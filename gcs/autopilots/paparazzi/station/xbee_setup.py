@@ -10,9 +10,9 @@ _COMMANDS = f"ATMY{XBEE_GROUND:04x}\rATAP1\rATCN\r".encode()
 
 
 class XBeeSetup:
-    """It runs whenever no aircraft is heard, since a modem that loses its power forgets.
+    """Configures the modem whenever no aircraft is heard, since it forgets its settings when it loses power.
 
-    So it never silences a link that works.
+    A working link is never interrupted.
     """
 
     def __init__(self) -> None:
@@ -22,7 +22,7 @@ class XBeeSetup:
 
     @property
     def under_way(self) -> bool:
-        """Nothing else may be written meanwhile."""
+        """Whether set-up is in progress, during which nothing else may be written."""
         return self._quiet_since_s is not None
 
     def heard(self, now_s: float) -> None:

@@ -135,7 +135,7 @@ class Dictionary:
 
     @classmethod
     def from_xml(cls, root: Element) -> "Dictionary":
-        """Raises KeyError or ValueError if it is no messages.xml."""
+        """Read the layouts in a messages.xml. Raises KeyError or ValueError if it is no messages.xml."""
         classes = {"telemetry": TELEMETRY, "datalink": DATALINK}
         return cls(
             Layout(

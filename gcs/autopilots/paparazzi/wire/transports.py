@@ -24,7 +24,7 @@ class Envelope(NamedTuple):
 
 
 class Transport(ABC):
-    """One stream of bytes. `hears` is the class to assume where frames carry none."""
+    """The framing of one stream of bytes. `hears` is the class to assume where frames carry none."""
 
     def __init__(self, dictionary: Dictionary, hears: int = TELEMETRY) -> None:
         self.dictionary = dictionary
@@ -37,7 +37,10 @@ class Transport(ABC):
 
     @abstractmethod
     def frame(self, envelope: Envelope) -> bytes:
-        """Raises WireError for a message, from another transport, that this one cannot carry."""
+        """Return an envelope as a frame.
+
+        Raises WireError for a message, from another transport, that this one cannot carry.
+        """
 
     def seal(self, message: Message) -> Envelope:
         layout = self.dictionary.by_name[message.name]
@@ -46,7 +49,10 @@ class Transport(ABC):
         )
 
     def open(self, envelope: Envelope) -> Message | None:
-        """None for an id that the dictionary lacks. Raises WireError for a layout that does not fit."""
+        """Decode an envelope, or return None for an id that the dictionary lacks.
+
+        Raises WireError for a layout that does not fit.
+        """
         layout = self.dictionary.by_id.get((envelope.class_id, envelope.message_id))
         if layout is None:
             self.unknown_messages += 1
@@ -58,7 +64,7 @@ class Transport(ABC):
 
 
 class Pprz(Transport):
-    """Version 2. A frame has no mark of its version, so the plan must say."""
+    """The pprz transport, version 2. A frame has no mark of its version, so the plan must say."""
 
     start = 0x99
     header_bytes = 4
@@ -121,20 +127,20 @@ class PprzV1(Pprz):
 
 
 class XBee(Pprz):
-    """API mode 1, with 16-bit addresses."""
+    """The XBee transport, in API mode 1 with 16-bit addresses."""
 
     start = 0x7E
     data_at: ClassVar = {0x01: 5, 0x81: 5}  # in the body of each kind of frame that carries a message
 
     def frame(self, envelope: Envelope, modem: int | None = None) -> bytes:
-        """To the receiver's modem, unless another is named."""
+        """Return a frame addressed to the receiver's modem, unless another is named."""
         modem = envelope.receiver if modem is None else modem
         address = {GROUND: XBEE_GROUND, BROADCAST: _XBEE_BROADCAST}.get(modem, modem)
         frame_id = int(self.hears == TELEMETRY)  # as Paparazzi's own ground and airborne code number them
         return self._wrapped(self._sending(frame_id, address), envelope)
 
     def as_received(self, envelope: Envelope) -> bytes:
-        """What the modem at the far end hands over."""
+        """Return the frame that the modem at the far end hands over."""
         return self._wrapped(self._receiving(envelope.sender or XBEE_GROUND), envelope)
 
     def _sending(self, frame_id: int, address: int) -> bytes:
@@ -161,7 +167,7 @@ class XBee(Pprz):
 
 
 class XBee868(XBee):
-    """The 868 MHz modules, whose frames have 64-bit addresses."""
+    """The transport of the 868 MHz modules, whose frames have 64-bit addresses."""
 
     data_at: ClassVar = {0x10: 14, 0x90: 12}
 
@@ -173,7 +179,10 @@ class XBee868(XBee):
 
 
 class Ivy(Transport):
-    """A line of text for each message. Datalink messages are addressed to Paparazzi's `link`."""
+    """The Ivy transport, with a line of text for each message.
+
+    Datalink messages are addressed to Paparazzi's `link`.
+    """
 
     def feed(self, data: bytes) -> list[Envelope]:
         *lines, rest = (self._rest + data).split(b"\n")

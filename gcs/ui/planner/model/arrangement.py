@@ -19,7 +19,7 @@ _STACKED_M = 10.0  # beyond the minimum separation, for the errors in two height
 
 
 class Arrangement:
-    """Of one phase; 0 is the start. It reads `data` as it is now, and writes into it."""
+    """The aircraft's slots in one phase, where 0 is the start. It reads `data` as it is now, and writes into it."""
 
     def __init__(self, data: Data, stage: int, cruise_mps: float) -> None:
         self._data = data
@@ -45,13 +45,13 @@ class Arrangement:
 
     @property
     def per_metre(self) -> Array:
-        """The offset that puts an aircraft one metre ahead."""
+        """Return the offset that puts an aircraft one metre ahead."""
         if self.spacing in ("seconds", "metres"):
             return np.array([1 / self._cruise_mps if self.spacing == "seconds" else 1.0])
         return np.abs(route.u) if (route := self.route) else np.array([0.01])
 
     def offsets(self) -> list[Any]:
-        """As the plan writes them."""
+        """Return the offsets as the plan writes them."""
         if self.count and self.even and (route := self.route) is not None and route.u[0]:
             step = np.eye(len(self.per_metre))[0] * self.per_metre * route.spans[0] / abs(route.u[0]) / self.count
             return [self._written(-rank * step) for rank in range(self.count)]
@@ -61,7 +61,7 @@ class Arrangement:
         return self._listed("shifts_m", "shift_m", [0, 0, 0])
 
     def places_m(self) -> Array:
-        """By [aircraft, (east, north, up, ahead)]."""
+        """Return the slots, indexed [aircraft, (east, north, up, ahead)]."""
         unit = self.per_metre
         ahead_m = [unit @ (numbers(each, len(unit)) or 0 * unit) / (unit @ unit) for each in self.offsets()]
         shifts_m = [numbers(each, 3) or [0, 0, 0] for each in self.shifts()]
@@ -78,7 +78,7 @@ class Arrangement:
         self._set_listed("shifts_m", "shift_m", shifts_m, [0, 0, 0])
 
     def move(self, index: int, by_m: Array) -> None:
-        """`by_m` is as a row of `places_m`. What it leaves at 0 stays as it was written."""
+        """Move an aircraft's slot. `by_m` is as a row of `places_m`. What it leaves at 0 stays as it was written."""
         unit = self.per_metre
         shift_m = self.shifts()[index]
         if by_m[3]:
@@ -88,7 +88,7 @@ class Arrangement:
             self.set_shift(index, [tidy(now + by) if by else old for old, now, by in zip(shift_m, now_m, by_m)])
 
     def put_last(self, index: int) -> None:
-        """Behind all the others, where a new aircraft is in nobody's way."""
+        """Put an aircraft behind all the others, where it obstructs none of them."""
         if not self.even and self.count > 1:
             ahead_m = np.delete(self.places_m()[:, 3], index).min() - self._gap_m(_ASTERN_S)
             self.set_offset(index, self._written(ahead_m * self.per_metre))
@@ -134,7 +134,7 @@ class Arrangement:
         return ("phase", self._stage - 1) if self._stage else ("formation",)
 
     def _phases(self) -> list[Data]:
-        """This one, and then those before it."""
+        """Return this phase's table, and then those before it."""
         return entries(self._data, "phase")[: self._stage][::-1]
 
     def _written(self, offset: Array) -> Any:
@@ -162,7 +162,7 @@ class Arrangement:
 
 @contextmanager
 def keeping_distances(data: Data, cruise_mps: float) -> Iterator[None]:
-    """For a change of the offsets' unit, or from a curve to a surface: the aircraft stay as far apart as they were."""
+    """Keep the aircraft's spacing across a change of the offsets' unit, or from a curve to a surface."""
     phases = [Arrangement(data, stage, cruise_mps) for stage in range(len(entries(data, "phase")) + 1)]
     before = (phases[0].spacing, len(phases[0].per_metre))
     ahead_m = [each.places_m()[:, 3] for each in phases]

@@ -24,7 +24,7 @@ class Checked:
 
     @property
     def lettered(self) -> list[tuple[str, Finding]]:
-        """Letters, since a number on the map is an aircraft's."""
+        """Return the findings, each with a letter. A number on the map is an aircraft's."""
         return [(ascii_uppercase[n % 26] * (1 + n // 26), each) for n, each in enumerate(self.findings)]
 
     @property

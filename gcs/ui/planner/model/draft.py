@@ -12,7 +12,10 @@ _MOST_UNDONE = 200
 
 
 class Draft:
-    """`data` is replaced by each edit and never changed, so another thread may read it."""
+    """A plan's tables, with their undo history.
+
+    `data` is replaced by each edit and never changed, so another thread may read it.
+    """
 
     def __init__(self, data: Data) -> None:
         self.data = data
@@ -29,7 +32,9 @@ class Draft:
         return bool(self._undone)
 
     def edit(self, change: Change, gesture: object = None) -> None:
-        """An edit replaces the last one of the same `gesture`, such as one drag, or the typing in one field.
+        """Apply a change to the draft.
+
+        An edit replaces the last one of the same `gesture`, such as one drag, or the typing in one field.
 
         So a gesture is undone in one step, and what it passed through on the way leaves no trace.
         """

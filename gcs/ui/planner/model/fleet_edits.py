@@ -14,12 +14,12 @@ _PER_AIRCRAFT = ("offsets", "shifts_m")
 
 
 def ids(data: Data) -> list[int]:
-    """0 for one that cannot be read."""
+    """Return the aircraft's ids, with 0 for one that cannot be read."""
     return [int(number(entry.get("id")) or 0) for entry in entries(data, "aircraft")]
 
 
 def add_aircraft(data: Data, **given: Any) -> None:
-    """Like the last one, but for its id and its link."""
+    """Add a copy of the last aircraft, with a new id and link."""
     fleet = entries(data, "aircraft")
     taken = ids(data)
     links = (f"udpin:{LOOPBACK}:{port}" for port in count(_FIRST_PORT, _PORT_STEP))
@@ -78,7 +78,7 @@ def toggle_edge(data: Data, a: int, b: int) -> None:
 
 
 def set_graph(data: Data, kind: str | None) -> None:
-    """With no kind, the present links are written out, to be changed one by one."""
+    """Set the formation's graph. With no kind, the present links are written out, to be changed one by one."""
     if kind is None:
         _set_edges(data, edges(data))
     else:
@@ -90,13 +90,16 @@ def add_phase(data: Data) -> None:
 
 
 def phase_names(data: Data) -> list[str]:
-    """The plan as it begins is phase 1."""
+    """Return the phases' names. The plan as it begins is phase 1."""
     names = ["the start", *(each.get("name") for each in entries(data, "phase"))]
     return [f"Phase {n}: {name}" if name else f"Phase {n}" for n, name in enumerate(names, 1)]
 
 
 def _rename_in_rehearsal(data: Data, old: int, new: int | None) -> None:
-    """Faults and timed commands have no page, so one that named a missing aircraft could not be mended here."""
+    """Update an aircraft's id in the rehearsal's faults and timed commands.
+
+    They have no page, so one that named a missing aircraft could not be mended here.
+    """
     for heading in ("fault", "order"):
         given = table_at(data, ("sitl",)).get(heading, [])
         before, after = given if isinstance(given, list) else [given], []

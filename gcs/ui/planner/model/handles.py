@@ -16,7 +16,10 @@ _MOST_CORNERS = 200  # more could not be told apart
 
 @dataclass(frozen=True)
 class Handle:
-    """Places are east + north * 1j, in metres. `drag` is given the data as it was when the drag began."""
+    """A point that can be dragged on the map.
+
+    Places are east + north * 1j, in metres. `drag` is given the data as it was when the drag began.
+    """
 
     look: Literal["move", "size", "point", "insert"]
     at_m: complex
@@ -26,7 +29,7 @@ class Handle:
 
 
 def shape_handles(data: Data, place: Place, together: bool) -> Iterator[Handle]:
-    """With `together`, moving this shape moves the plan's other shapes too."""
+    """Yield a shape's handles. With `together`, moving this shape moves the plan's other shapes too."""
     table = table_at(data, place)
     centre_m = complex(*(numbers(table.get("centre_m"), 3) or [0, 0])[:2])
     middle_m = complex(*shape_edits.middle_m(table)[:2])
@@ -81,7 +84,10 @@ def fence_handles(data: Data, index: int) -> Iterator[Handle]:
 
 
 def holding_handle(data: Data, index: int, centre_m: tuple[float, ...]) -> Handle:
-    """`centre_m` is where gcs last put the aircraft's holding circle."""
+    """Return the handle of an aircraft's holding circle.
+
+    `centre_m` is where gcs last put the aircraft's holding circle.
+    """
     place = ("aircraft", index)
     east_m, north_m, up_m = numbers(table_at(data, place).get("fallback_m"), 3) or centre_m
 

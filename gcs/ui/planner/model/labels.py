@@ -86,7 +86,7 @@ _NAMED_W = re.compile(r"at w = [-\d., ]+\(([^)]*)\)")
 
 
 def with_labels(finding: str) -> str:
-    """A finding for someone who sees fields and a map, and not the file's keys or the shape's w."""
+    """Reword a finding for someone who sees fields and a map, and not the file's keys or the shape's w."""
 
     def labelled(key: re.Match[str]) -> str:
         return f'"{LABELS[key[1]].text}"{" to " * bool(key[2])}' if key[1] in LABELS else key[0]
@@ -95,7 +95,7 @@ def with_labels(finding: str) -> str:
 
 
 def plainly(problem: str, data: Data) -> str:
-    """An error that names a key, with the field's label in the key's place."""
+    """Reword an error that names a key, with the field's label in the key's place."""
     if not (match := _KEYS.fullmatch(problem)) or (label := LABELS.get(_ALIASES.get(match[2], match[2]))) is None:
         return problem
     where = label.text

@@ -23,7 +23,7 @@ def usual_links() -> list[str]:
 
 
 class Listener:
-    """Raises InputError for a link that is badly written."""
+    """Listens on a link for aircraft. Raises InputError for a link that is badly written."""
 
     def __init__(self, links: list[str]) -> None:
         addresses = list(dict.fromkeys(map(Address.parse, links)))

@@ -36,7 +36,10 @@ ceiling_m = 120  # check your local rules
 
 
 class PlanDocument:
-    """`name` is a path or a shipped name. A path that is not there yet, or no name, begins a new plan."""
+    """A plan file that is open in the planner.
+
+    `name` is a path or a shipped name. A path that is not there yet, or no name, begins a new plan.
+    """
 
     def __init__(self, name: str | None = None) -> None:
         path = Path(name or "plan.toml")
@@ -51,7 +54,7 @@ class PlanDocument:
         self.saved = _editable(self._text, path)
 
     def build(self, data: Data) -> Plan:
-        """Raises InputError, naming the key."""
+        """Build a plan from the draft, or raise InputError naming the key."""
         try:
             return parse_plan(tomli_w.dumps(data), self.opened_at)
         except InputError as error:
@@ -71,14 +74,17 @@ class PlanDocument:
         remember("plans", path)
 
     def rescue(self, data: Data) -> Path:
-        """For when the planner fails. The user's own file is left alone."""
+        """Save a recovery copy of the draft when the planner fails. The user's own file is left alone."""
         data_folder("plans").mkdir(parents=True, exist_ok=True)
         self.save(data, data_folder("plans") / f"{self.path.stem}-rescued-{os.getpid()}.toml")
         return self.path
 
 
 def save_flown(plan: Plan, path: Path) -> None:
-    """A station has the plan without its files, so an airframe that is not a shipped one is saved beside it."""
+    """Save the plan that a station is flying.
+
+    A station has the plan without its files, so an airframe that is not a shipped one is saved beside it.
+    """
     data = plan.file.model_dump(exclude_none=True, exclude_defaults=True, mode="json")
     names = {}
     for number, (name, airframe) in enumerate(plan.airframes.items(), 1):
@@ -94,7 +100,10 @@ def save_flown(plan: Plan, path: Path) -> None:
 
 
 def _editable(text: str, path: Path) -> Data:
-    """A plan with wrong values opens, so that it can be mended. One whose tables are not tables cannot."""
+    """Parse a plan for editing.
+
+    A plan with wrong values opens, so that it can be mended. One whose tables are not tables cannot.
+    """
     given = parse_toml(text, path)
     data = tidied(given)
     lists = [data.get(key, []) for key in ("aircraft", "fence", "phase")]
@@ -106,7 +115,7 @@ def _editable(text: str, path: Path) -> Data:
 
 
 def _count(node: object) -> int:
-    """Of its keys. Two spellings of one key would otherwise become one, in silence."""
+    """Count a node's keys. Two spellings of one key would otherwise merge silently."""
     if isinstance(node, dict):
         return len(node) + _count(list(node.values()))
     return sum(map(_count, node)) if isinstance(node, list) else 0
@@ -120,7 +129,7 @@ def _paths(node: object) -> Iterator[tuple[Data, str]]:
 
 
 def _moved(data: Data, from_path: Path, to_path: Path) -> Data:
-    """Each file is named so that it is still found. One in the plan's own folder is named from there."""
+    """Rewrite the plan's file names for a new location. A file in the plan's own folder is named relative to it."""
     moved = deepcopy(data)
     folder = to_path.parent.resolve()
     for table, key in _paths(moved):
@@ -132,7 +141,7 @@ def _moved(data: Data, from_path: Path, to_path: Path) -> Data:
 
 
 def _write(path: Path, text: str) -> None:
-    """Whole or not at all."""
+    """Write a file atomically."""
     path = Path(os.path.realpath(path))
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:

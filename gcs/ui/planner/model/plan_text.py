@@ -17,7 +17,7 @@ _ON_ONE_LINE = 6  # points
 
 
 def tidied(node: Any, outer: bool = True) -> Any:
-    """With its keys as the schema spells them, and a lone [aircraft] table made a list."""
+    """Return a node with its keys as the schema spells them, and a lone [aircraft] table made a list."""
     if isinstance(node, list):
         return [tidied(each, False) for each in node]
     if not isinstance(node, dict):
@@ -44,7 +44,9 @@ def merged_text(text: str, data: Data) -> str:
 
 
 def _lift_headings(document: Container) -> tuple[list[tuple[Table, str]], str]:
-    """tomlkit counts the comments above a heading to the table before, where new keys would come after them."""
+    """Detach the comments above each heading. tomlkit counts the comments above a heading to the table before, where
+    new keys would come after them.
+    """
     headings = []
     before = document
     for table in _tables(document):
@@ -54,7 +56,7 @@ def _lift_headings(document: Container) -> tuple[list[tuple[Table, str]], str]:
 
 
 def _tables(container: Container) -> Iterator[Table]:
-    """Those with a heading, in the file's order."""
+    """Yield the tables that have a heading, in the file's order."""
     for _, item in container.body:
         for table in item.body if isinstance(item, AoT) else [item] if isinstance(item, Table) else []:
             yield from [table] * (not table.is_super_table())
@@ -62,7 +64,7 @@ def _tables(container: Container) -> Iterator[Table]:
 
 
 def _pop_tail(container: Container) -> str:
-    """Takes out the comments and blank lines after its last value."""
+    """Remove and return the comments and blank lines after a table's last value."""
     body = container.body
     end = next((at for at, (_, item) in enumerate(body) if isinstance(item, Table | AoT)), len(body))
     tail = ""
@@ -88,7 +90,7 @@ def _merge(node: Any, data: Data) -> None:
 
 
 def _merge_entries(tables: AoT, wanted: list[Data]) -> None:
-    """Each entry keeps its own comments when others are added or removed."""
+    """Update a list of tables. Each entry keeps its own comments when others are added or removed."""
     free = {at: _bare(table) for at, table in enumerate(tables)}
     paired = {}
     likenesses: list[Callable[[Data, Data], object]] = [
@@ -124,7 +126,10 @@ def _bare(item: Any) -> Any:
 
 
 def _same(old: Any, new: Any) -> bool:
-    """A formula is the same as the number that it makes, and one number the same as a list of it."""
+    """Return whether two values are equivalent.
+
+    A formula is the same as the number that it makes, and one number the same as a list of it.
+    """
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):

@@ -1,4 +1,4 @@
-"""The heights along one lap, and the ground under it."""
+"""The altitudes along one lap, and the ground under it."""
 
 from typing import NamedTuple
 

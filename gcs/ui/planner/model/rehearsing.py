@@ -14,7 +14,7 @@ class Rehearsal:
         self.process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=self._said)
 
     def ending(self) -> str | None:
-        """None while it runs; then what went wrong, if anything did."""
+        """Return None while the rehearsal runs; then what went wrong, if anything did."""
         if (status := self.process.poll()) is None:
             return None
         with self._said:

@@ -29,7 +29,7 @@ class Row:
     fixed: bool = False  # shown, but not to be changed
 
     def texts(self, of: Any) -> list[str]:
-        """One for each of its fields."""
+        """Return the text of each of the row's fields."""
         count = len(self.label.parts)
         if not count:
             return [_text(of)]
@@ -41,7 +41,7 @@ class Row:
         return self.texts(self.default if isinstance(self.default, list) else [self.default] * count)
 
     def read(self, texts: list[str]) -> Any:
-        """Anything but a plain number is kept as text, for the plan's own rules to judge."""
+        """Parse the fields' texts. Anything but a plain number is kept as text, for the plan's own rules to judge."""
         texts = [text.strip() for text in texts]
         if not any(texts):
             return None
@@ -53,7 +53,7 @@ class Row:
 
 
 def key_row(data: Data, model: type[Table], place: Place, key: str, **other: Any) -> Row:
-    """For a key of the table at `place`. Its default comes from the schema."""
+    """Return the row for a key of the table at `place`. Its default comes from the schema."""
     info = model.model_fields[key]
     default = "needed" if info.is_required() else to_jsonable_python(info.default)
     given: dict[str, Any] = {

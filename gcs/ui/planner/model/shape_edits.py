@@ -35,20 +35,20 @@ def outline_m(shape: ShapeTable) -> Array:
 
 
 def shape_places(data: Data) -> list[Place]:
-    """Of each shape that is given."""
+    """Return where in the plan's tables each shape is."""
     owners = [(heading, index) for heading in ("phase", "aircraft") for index in range(len(entries(data, heading)))]
     return [place for place in (("shape",), *((*owner, "shape") for owner in owners)) if table_at(data, place)]
 
 
 def flown_place(data: Data, stage: int, aircraft: int | None = None) -> Place:
-    """Of the shape that an aircraft, counted from 0, flies in a phase."""
+    """Return the location of the shape that an aircraft, counted from 0, flies in a phase."""
     places: list[Place] = [("phase", index, "shape") for index in reversed(range(stage))]
     places += [] if aircraft is None else [("aircraft", aircraft, "shape")]
     return next((place for place in places if table_at(data, place)), ("shape",))
 
 
 def middle_m(table: Data) -> list[float]:
-    """Where its handle for moving is, and its height."""
+    """Return the position of a shape's move handle, and its altitude."""
     centre_m = numbers(table.get("centre_m"), 3)
     if (shape := shape_of(table)) is not None and shape.kind in ("spline", "formula"):
         return list((np.nanmin(outline_m(shape), axis=0) + np.nanmax(outline_m(shape), axis=0)) / 2)
@@ -57,7 +57,7 @@ def middle_m(table: Data) -> list[float]:
 
 
 def set_kind(data: Data, place: Place, kind: str | None, like: Data) -> None:
-    """The new shape is where the shape `like` is, and about as large."""
+    """Change a shape's kind. The new shape is where the shape `like` is, and about as large."""
     east_m, north_m, up_m = [tidy(each) for each in middle_m(like)]
     r = _FIRST_RADIUS_M
     if (old := shape_of(like)) is not None and old.route().closes:
@@ -89,5 +89,8 @@ def move(table: Data, east_m: float, north_m: float) -> None:
 
 
 def begin_route(data: Data, place: Place, like: Data) -> None:
-    """With no points yet. Their heights count from the centre's, so that the whole can be raised at once."""
+    """Start a route with no points.
+
+    Their altitudes count from the centre's, so that the whole can be raised at once.
+    """
     put(data, place[:-1], "shape", {"kind": "spline", "centre_m": [0, 0, tidy(middle_m(like)[2])], "points_m": []})

@@ -1,4 +1,4 @@
-"""Moves the site, and keeps its height honest."""
+"""Moves the site, and keeps its ground elevation consistent."""
 
 import math
 import re
@@ -32,7 +32,10 @@ class SiteGround(NamedTuple):
 
 
 def set_site(data: Data, lat_deg: float, lon_deg: float, terrain: Terrain | None) -> None:
-    """The shapes go with the site. Fences stay where they are on the ground, unless it goes to another field."""
+    """Move the site.
+
+    The shapes go with the site. Fences stay where they are on the ground, unless it goes to another field.
+    """
     before = site_frame(data)
     put(data, ("site",), "lat_deg", tidy(lat_deg, 7))
     put(data, ("site",), "lon_deg", tidy(lon_deg, 7))
@@ -57,7 +60,10 @@ def set_site(data: Data, lat_deg: float, lon_deg: float, terrain: Terrain | None
 
 
 def unset_site(data: Data, text: str | None) -> None:
-    """For coordinates that cannot be read. The old site's height goes too, since the next may be anywhere."""
+    """Clear the site when its coordinates cannot be read.
+
+    The ground elevation goes too, since the next site may be anywhere.
+    """
     if site_frame(data) is not None:
         put(data, ("site",), "ground_msl_m", None)
     put(data, ("site",), "lat_deg", text)
@@ -65,7 +71,7 @@ def unset_site(data: Data, text: str | None) -> None:
 
 
 def fill_ground(data: Data, terrain: Terrain | None) -> None:
-    """From the terrain, if the plan has no height of its own. A missing tile leaves it empty."""
+    """Fill in the ground elevation from the terrain, if the plan has none. A missing tile leaves it empty."""
     frame = site_frame(data)
     if terrain is not None and frame is not None and not _has_height(data):
         try:
@@ -103,7 +109,10 @@ def _has_height(data: Data) -> bool:
 
 
 def whole_frame(data: Data) -> LocalFrame:
-    """For reading another program's file, whose heights may count from sea level. Raises InputError."""
+    """Return the site's frame with its elevation, for reading a file whose altitudes may count from sea level.
+
+    Raises InputError.
+    """
     frame = site_frame(data)
     if frame is None or not _has_height(data):
         raise InputError("Set the site and the height of its ground first. A file's places are measured from there.")
@@ -111,7 +120,7 @@ def whole_frame(data: Data) -> LocalFrame:
 
 
 def read_coordinates(text: str) -> tuple[float, float] | None:
-    """Latitude and longitude, as maps give them: signed or with N, S, E and W, and with or without minutes."""
+    """Parse latitude and longitude, as maps give them: signed or with N, S, E and W, and with or without minutes."""
     text = text.translate(PLAIN_FORMS).strip().strip("()").upper()
     if (match := _BY_LETTER.fullmatch(text) or _BY_SIGN.fullmatch(text)) is None:
         return None

@@ -16,7 +16,7 @@ _NUMBER: TypeAdapter[float] = TypeAdapter(Number)
 
 
 def table_at(data: Data, place: Place) -> Data:
-    """A new, empty table if there is none."""
+    """Return the table at `place`, or a new, empty one if there is none."""
     node: Any = data
     for step in place:
         try:
@@ -31,7 +31,7 @@ def entries(data: Data, heading: str) -> list[Data]:
 
 
 def put(data: Data, place: Place, key: str, value: Any) -> None:
-    """None removes the key, and any table that is left empty."""
+    """Set a key's value. None removes the key, and any table that is left empty."""
     node: Any = data
     for step in place:
         node = node[step] if isinstance(step, int) else node.setdefault(step, {})
@@ -49,7 +49,7 @@ def remove_entry(data: Data, heading: str, index: int) -> None:
 
 
 def number(value: Any) -> float | None:
-    """A formula is worked out."""
+    """Return a value as a number, evaluating it if it is a formula."""
     try:
         return float(value) if type(value) in (int, float) and abs(value) < 1e9 else _NUMBER.validate_python(value)
     except ValueError:
@@ -63,13 +63,13 @@ def numbers(value: Any, count: int | None = None) -> list[float] | None:
 
 
 def points(value: Any, axes: int) -> list[list[float]]:
-    """Empty unless every one is a point."""
+    """Return a value as a list of points. It is empty unless every entry is a point."""
     found = [numbers(each, axes) for each in value] if isinstance(value, list) else []
     return [each for each in found if each] if all(found) else []
 
 
 def tidy(value: float, decimals: int = 0) -> int | float:
-    """As a person would write it."""
+    """Round a number as a person would write it."""
     rounded = round(float(value), decimals)
     return int(rounded) if rounded.is_integer() else rounded
 
@@ -79,7 +79,7 @@ def word(table: Data, key: str, default: str = "") -> str:
 
 
 def site_frame(data: Data) -> LocalFrame | None:
-    """Good for drawing on the map, even while the ground's height is not yet known."""
+    """Return a frame for drawing on the map, even while the ground elevation is not yet known."""
     site = table_at(data, ("site",))
     given = {key: site.get(key) for key in ("lat_deg", "lon_deg")}
     for ground_msl_m in (site.get("ground_msl_m"), 0):

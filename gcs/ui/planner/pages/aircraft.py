@@ -112,7 +112,7 @@ class AircraftPage(Page):
 
 @cache
 def _airframes() -> dict[str, tuple[str, str]]:
-    """Of each shipped one: its autopilot's folder, and words for it."""
+    """Return each shipped airframe's autopilot folder and description."""
     frames = {name: load_airframe(path) for name, path in shipped("airframes").items()}
     return {
         name: (AUTOPILOTS[each.autopilot], f"{name}: {each.autopilot}, {each.cruise_mps:g} m/s")

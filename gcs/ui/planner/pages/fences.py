@@ -107,7 +107,7 @@ class FencePage(Page):
 
 
 def _table(zone: Zone, path: Path) -> Data:
-    """Copied in, so that its corners can be dragged."""
+    """Return a zone as a fence table. Its corners are copied in, so that they can be dragged."""
     points_m = [[tidy(value, 1) for value in each] for each in zone.points_m]
     form = {"centre_m": points_m[0], "radius_m": tidy(zone.radius_m, 1)} if zone.radius_m else {"points_m": points_m}
     return {"keep": "in" if zone.keep_in else "out", "name": zone.name or path.name, **form}

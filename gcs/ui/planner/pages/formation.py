@@ -1,4 +1,4 @@
-"""Each aircraft's place, and who keeps in step with whom."""
+"""The page for each aircraft's slot, and the coordination graph."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""What is seldom changed."""
+"""The page for settings that are seldom changed."""
 
 from collections.abc import Iterator
 from typing import Literal, get_args, get_origin

@@ -120,7 +120,7 @@ class ShapePage(Page):
         self._together = together
 
     def _like(self, data: Data) -> Data:
-        """The shape that a new one takes the place of."""
+        """Return the shape that a new one takes the place of."""
         return table_at(data, self.place) or table_at(data, shape_edits.flown_place(data, self.editing.stage))
 
     def _set_kind(self, data: Data, kind: str | None) -> None:
@@ -130,7 +130,7 @@ class ShapePage(Page):
                 shape_edits.set_kind(data, self.place, kind, self._like(data))
 
     def _begin_route(self) -> Tool:
-        """The old shape stays until the first click."""
+        """Return the tool that draws a route. The old shape stays until the first click."""
         place = self.place
         begun = False
 

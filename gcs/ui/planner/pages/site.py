@@ -1,4 +1,4 @@
-"""Where the flight is, its ground, its limits of height and the day's wind."""
+"""The page for the site, its ground elevation, the altitude limits and the day's wind."""
 
 from collections.abc import Iterator
 from functools import partial
