@@ -103,8 +103,8 @@ def over_ground(point_m: Enu, frame: LocalFrame, terrain: Terrain | None, where:
     lat_deg, lon_deg, _ = frame.to_geodetic(*point_m)
     if terrain is None:
         raise InputError(
-            f"{where}: its height is above the terrain, and the plan has none; set site.terrain to the SRTM tile "
-            f"{tile_name(lat_deg, lon_deg)} or its folder, or save the file with heights above sea level"
+            f"{where}: its altitude is above the terrain, and the plan has none; set site.terrain to the SRTM tile "
+            f"{tile_name(lat_deg, lon_deg)} or its folder, or save the file with altitudes above sea level"
         )
     with naming(where):
         return *point_m[:2], point_m[2] + terrain.msl_m(lat_deg, lon_deg)

@@ -24,6 +24,8 @@ class Form(Enum):
 
 
 class Figure(NamedTuple):
+    """One line or polygon from a map file."""
+
     name: str
     where: str  # the words that name it in a message
     form: Form

@@ -104,13 +104,13 @@ def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> b
     alike_m = [_altitude_m(item) for item in others if (item.frame in _ABOVE_SEA) == above_sea]
     mixed = len(alike_m) < len(others)
     route_m = alike_m
-    if above_sea and not on_ground:  # taken for home, it would lift every height that counts from home
+    if above_sea and not on_ground:  # taken for home, it would lift every altitude that counts from home
         route_m = alike_m + [_altitude_m(item) + frame.ground_msl_m for item in others if item.frame in _ABOVE_HOME]
     among = bool(route_m) and min(route_m) - _ON_GROUND_M < alt_m < max(route_m) + _ON_GROUND_M
     place = number(first.lat, first.where), number(first.lon, first.where)
     at_site = near_site(frame, *place) and math.hypot(*frame.to_enu(*place, 0)[:2]) < _AT_SITE_M
     low = over_ground_m < _ON_GROUND_M
-    # A waypoint is nearer to the route's heights than to the ground.
+    # A waypoint is nearer to the route's altitudes than to the ground.
     aloft = among or (not low and over_ground_m > min(route_m, default=math.inf if mixed else alt_m) - alt_m)
     if expected and above_sea:
         home = (on_ground and (mixed or at_site)) or ((low or mixed) and not aloft)
@@ -118,13 +118,13 @@ def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> b
     elif above_sea:
         home = on_ground and at_site and not among
         waypoint = aloft or not (low or (at_site and not alike_m))
-    else:  # some scripts give home the others' frame, and still its height above sea level
+    else:  # some scripts give home the others' frame, and still its altitude above sea level
         waypoint = among or not (expected and on_ground)
         home = at_site and not waypoint
     if home or waypoint:
         return home
-    as_waypoint = "make the first line QGC WPL 120" if expected else "give it the frame and height of the next"
-    as_home = "put the plan's site there, at that height" if mixed or not above_sea else "remove it"
+    as_waypoint = "make the first line QGC WPL 120" if expected else "give it the frame and altitude of the next"
+    as_home = "put the plan's site there, at that altitude" if mixed or not above_sea else "remove it"
     raise InputError(
         f"{first.where}: this row may be home or the first waypoint; if it is a waypoint, {as_waypoint}, and if it is "
         f"home, {as_home}"
@@ -147,7 +147,7 @@ def _from_items(items: Sequence[Item], home: Item | None, frame: LocalFrame, ter
             alt_m += _home_msl_m(home, frame)
         elif item.frame not in _ABOVE_SEA + _ABOVE_TERRAIN:
             cause = f"its frame, {item.frame}, is not one for places"
-            raise InputError(f"{item.where}: {cause}; save it with heights above home or above sea level")
+            raise InputError(f"{item.where}: {cause}; save it with altitudes above home or above sea level")
         point_m = locate(frame, item.lat, item.lon, item.where, alt_m)
         points_m.append(over_ground(point_m, frame, terrain, item.where) if item.frame in _ABOVE_TERRAIN else point_m)
     return points_m
@@ -180,14 +180,14 @@ def _home_msl_m(home: Item | None, frame: LocalFrame) -> float:
         return frame.ground_msl_m
     if not near_site(frame, number(home.lat, home.where), number(home.lon, home.where)):
         raise InputError(
-            f"{home.where}: heights count from home, which is over {MAX_DISTANCE_M / 1000:g} km from the plan's site; "
-            "move home to this field, and save the mission again"
+            f"{home.where}: altitudes count from home, which is over {MAX_DISTANCE_M / 1000:g} km from the plan's "
+            "site; move home to this field, and save the mission again"
         )
     msl_m = number(home.alt, f"{home.where}: home's altitude")
     # Planners leave it at 0 when they have no map, and the aircraft never reads it.
     if home.frame not in _ABOVE_SEA or (msl_m == 0 and abs(frame.ground_msl_m) > 5):
         raise InputError(
-            f"{home.where}: heights count from home, whose own height above sea level is not given; "
+            f"{home.where}: altitudes count from home, whose own altitude above sea level is not given; "
             f"set it (the site's is {frame.ground_msl_m:g} m)"
         )
     return msl_m

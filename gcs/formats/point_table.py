@@ -42,6 +42,8 @@ Row = tuple[str, list[str]]
 
 
 class Column(NamedTuple):
+    """One column of a table of points."""
+
     at: int
     factor: float = 1.0
 
@@ -79,7 +81,7 @@ def table_points(text: str, frame: LocalFrame, terrain: Terrain | None) -> list[
         names = " and ".join(repr(heading[1][columns[name].at][:40]) for name in ("east", "north"))
         raise InputError(
             f"{heading[0]}: the columns {names} mean metres from the site, but their values look like degrees; call "
-            "them lon_deg and lat_deg, and call the height alt_msl_m (above sea level) or up_m (above the site)"
+            "them lon_deg and lat_deg, and call the altitude alt_msl_m (above sea level) or up_m (above the site)"
         )
     points_m = [_point(row, columns, frame, terrain) for row in body]
     if heading is not None and {"lat", "up"} <= columns.keys():
@@ -110,7 +112,7 @@ def _check_above_site(heading: Row, up: Column, ups_m: Sequence[float], frame: L
     fits_sea = _LOW_GROUND_M < frame.ground_msl_m < min(ups_m) and max(ups_m) > _USUAL_CEILING_M
     if fits_sea and not re.search("up|rel", name, re.I):
         raise InputError(
-            f"{heading[0]}: the column {name[:40]!r} means above the site, but its values look like heights above sea "
+            f"{heading[0]}: the column {name[:40]!r} means above the site, but its values look like altitudes above sea "
             "level; call it alt_msl_m if they are, or else up_m"
         )
 
@@ -154,7 +156,7 @@ def _chosen(heading: Row) -> dict[str, Column]:
     across = next((pair for pair in (("lat", "lon"), ("east", "north")) if set(pair) <= columns.keys()), None)
     height = next((name for name in ("msl", "up", "agl") if name in columns), None)
     if across == ("east", "north") and height is None and "alt" not in columns:
-        raise InputError(f"{where}: has no column of heights; add up_m, in metres above the site")
+        raise InputError(f"{where}: has no column of altitudes; add up_m, in metres above the site")
     if across is not None and height is None and "alt" in columns:
         raise InputError(
             f"{where}: the column {heading[1][columns['alt'].at]!r} does not say what it is measured from; "

@@ -58,7 +58,8 @@ class Terrain:
         count = (north_deg - south_deg) * (east_deg - west_deg) * fine**2
         step = next(each for each in range(1, fine + 1) if fine % each == 0 and count <= MOST_SAMPLES * each**2)
         per_deg = fine // step
-        rows, columns = _span(south_deg, north_deg, per_deg), _span(west_deg, east_deg, per_deg)
+        rows = _span(south_deg, north_deg, per_deg)
+        columns = _span(west_deg, east_deg, per_deg)
         samples_m = np.full((len(rows), len(columns)), VOID, np.int16)
         for (south, west), path in found.items():
             up = rows - south * per_deg

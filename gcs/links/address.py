@@ -25,6 +25,8 @@ _FAR_ENDS = {
 
 @dataclass(frozen=True)
 class Address:
+    """A parsed link address."""
+
     kind: str
     place: str  # a host or a device
     number: int  # a port or a baud rate
@@ -56,7 +58,7 @@ class Address:
 
     @property
     def far_end(self) -> "Address":
-        """Return the address that an aircraft on this computer would open to reach the station."""
+        """The address that an aircraft on this computer would open to reach the station."""
         place = LOOPBACK if self.place == "0.0.0.0" else self.place
         return Address(_FAR_ENDS[self.kind], place, self.number)
 

@@ -13,6 +13,8 @@ _MAX_WAITING = 5000
 
 
 class IvyLink(Link):
+    """A link to an Ivy bus."""
+
     def __init__(self, address: Address) -> None:
         try:
             from ivy.ivy import IvyServer, ivylogger

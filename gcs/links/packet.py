@@ -6,6 +6,8 @@ EVERYONE = ""
 
 
 class Packet(NamedTuple):
+    """Bytes to or from one peer on one link."""
+
     link: str
     peer: str  # which far end, on a link that has several; EVERYONE otherwise
     data: bytes

@@ -20,6 +20,8 @@ def serial_ports() -> dict[str, str]:
 
 
 class SerialLink(Link):
+    """A link on a serial port."""
+
     def __init__(self, address: Address) -> None:
         try:
             self._port = serial.Serial(address.place, address.number, timeout=0, write_timeout=0, exclusive=True)

@@ -39,6 +39,8 @@ class _Stream:
 
 
 class TcpOut(Link):
+    """A TCP link that connects to a server."""
+
     def __init__(self, address: Address) -> None:
         connection = socket.create_connection((address.place, address.number), _CONNECT_TIMEOUT_S)
         self._stream = _Stream(connection)

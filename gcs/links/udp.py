@@ -46,6 +46,8 @@ class _Udp(Link):
 
 
 class UdpOut(_Udp):
+    """A UDP link that sends to one address."""
+
     def __init__(self, address: Address) -> None:
         super().__init__(address, listen=False)
 

@@ -33,6 +33,8 @@ _RELEASE_EVERY = 2048  # chunks
 
 @dataclass(slots=True)
 class Chunk:
+    """The location and time span of one chunk."""
+
     at: int
     first_ns: int
     last_ns: int
@@ -40,6 +42,8 @@ class Chunk:
 
 
 class Container:
+    """The chunks and channels of one MCAP file."""
+
     def __init__(self, path: Path) -> None:
         self._data = map_file(path)
         self.library: str | None = None  # that wrote it, if the header is whole
@@ -62,7 +66,7 @@ class Container:
                 self._list(chunk, sorted(set(channels)))
 
     def describes(self, key: str) -> bool:
-        """Whether any channel has `key` in its metadata."""
+        """Return whether any channel has `key` in its metadata."""
         for chunk in self.chunks[:_RELEASE_EVERY]:
             list(self.messages(chunk))
             if any(key in about for about in self.channels.values()):
@@ -101,7 +105,8 @@ class Container:
         ends_at = 0
         while at + _HEAD.size <= size:
             opcode, length = _HEAD.unpack_from(data, at)
-            start, end = at + _HEAD.size, at + _HEAD.size + length
+            start = at + _HEAD.size
+            end = at + _HEAD.size + length
             if chunk := self._chunk_at(at):
                 self.chunks.append(chunk)
                 at = self._indexes(chunk, end)

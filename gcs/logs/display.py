@@ -83,7 +83,7 @@ def _row(state: AircraftState, gap_m: float | None, now_s: float) -> Row:
     gps = UNKNOWN if state.gps_fix is None else fix if state.gps_fix else "no fix"
     cells = [
         str(state.id),
-        _doing(state, now_s),
+        _activity(state, now_s),
         state.mode or UNKNOWN,
         _altitude(state, shown.position_m[2]) if shown else UNKNOWN,
         figure(state.airspeed_mps),
@@ -104,7 +104,7 @@ def _altitude(state: AircraftState, up_m: float) -> str:
     return figure(up_m) + (f" ±{state.height_doubt_m:.0f}" if state.height_error_m is not None else "")
 
 
-def _doing(state: AircraftState, now_s: float) -> str:
+def _activity(state: AircraftState, now_s: float) -> str:
     if state.heard_at_s is not None and state.silent_for_s(now_s) > LOST_S:
         return "unknown"
     if state.phase is AircraftStatus.TAKEN_OVER and state.fault_code == FAILSAFE_TAKEOVER:

@@ -19,7 +19,7 @@ def write_kml(log: FlightLog, path: Path) -> None:
     tracks: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
     for sample in log.samples():
         if log.frame is None:
-            raise GcsError(f"{log.paths[0]}: its plan is lost, and with it the height of the site; give --plan")
+            raise GcsError(f"{log.paths[0]}: its plan is lost, and with it the site's elevation; give --plan")
         tracks[sample.aircraft].extend((sample.lat_deg, sample.lon_deg, sample.position_m[2] + log.frame.ground_msl_m))
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _named(root, "Document", log.title)

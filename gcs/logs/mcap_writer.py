@@ -52,6 +52,8 @@ class Chunk:
 
 
 class McapWriter:
+    """Encodes an MCAP file a chunk at a time."""
+
     def __init__(self, file: DiskFile, library: str) -> None:
         self._file = file
         self._compressor = zstandard.ZstdCompressor(level=1)

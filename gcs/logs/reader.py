@@ -94,7 +94,8 @@ class McapLog:
                         yield (time_ns - self._zero_ns) / 1e9, about.get("direction", ""), packet
 
     def _chunks(self, kind: type[Record] | None, from_s: float, to_s: float) -> Iterator[Chunk]:
-        from_ns, to_ns = self._zero_ns + from_s * 1e9 - 1e3, self._zero_ns + to_s * 1e9 + 1e3
+        from_ns = self._zero_ns + from_s * 1e9 - 1e3
+        to_ns = self._zero_ns + to_s * 1e9 + 1e3
         chunks = self._container.chunks
         kinds = self._kinds
         unwanted: set[tuple[int, ...]] = set()

@@ -26,8 +26,10 @@ def alarm_frames(events: Iterable[Event]) -> Iterator[tuple[float, Frame]]:
 
 
 def read_alarms(texts: Iterable[tuple[float, Frame]]) -> Iterator[Event]:
+    """Yield the alarms in these status texts. They keep their topics, but the format has no room for their codes."""
     joiner = StatusTexts()
     for t_s, frame in texts:
         for _, words in joiner.hear(frame.message, t_s):
             if found := _FORM.fullmatch(words):
-                yield Event(t_s, Severity.ALARM, found[1], found[3], int(found[2]) if found[2] else None)
+                aircraft = int(found[2]) if found[2] else None
+                yield Event(t_s, Severity.ALARM, found[1], found[3], aircraft, "log.exported_alarm")

@@ -56,7 +56,7 @@ def write_tlog(log: FlightLog, path: Path) -> list[str]:
     if unreported:
         notes.append(f"aircraft {_listed(unreported)}: w is added as a companion would send it, for gcs report to read")
     alarms = () if log.kind == "tlog" else alarm_frames(log.events)  # a .tlog's are among its frames
-    frames = heapq.merge(log.mavlink(), _made_up(log, silent) if silent else (), alarms, key=lambda timed: timed[0])
+    frames = heapq.merge(log.mavlink(), _synthesised(log, silent) if silent else (), alarms, key=lambda timed: timed[0])
     zero_us = round((log.started_unix_s or _UNDATED_UNIX_S) * 1e6)
     with path.open("wb") as file:
         for t_s, raw in with_progress(frames, log, unreported):
@@ -68,9 +68,9 @@ def _listed(ids: set[int]) -> str:
     return ", ".join(map(str, sorted(ids)))
 
 
-def _made_up(log: FlightLog, ids: set[int]) -> Iterator[tuple[float, Frame]]:
+def _synthesised(log: FlightLog, ids: set[int]) -> Iterator[tuple[float, Frame]]:
     if log.frame is None:
-        raise GcsError(f"{log.paths[0]}: its plan is lost, and with it the height of the site; give --plan")
+        raise GcsError(f"{log.paths[0]}: its plan is lost, and with it the site's elevation; give --plan")
     encoders = {id_: Encoder(id_ % 256, AUTOPILOT_COMPONENT) for id_ in ids}
     states = {id_: AircraftState(id_) for id_ in ids}
     beat_at_s = dict.fromkeys(ids, -math.inf)

@@ -1,6 +1,7 @@
 """A whole case, checked across its tables. Its arrays have a column for each robot."""
 
 import os
+import re
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -12,7 +13,7 @@ from gcs.errors import InputError, suggest
 from gcs.formats.text import naming, plain
 from gcs.formats.toml_text import read_toml_text
 from gcs.guidance import syntax
-from gcs.guidance.formula import Formula, FormulaError
+from gcs.guidance.formula import Formula, FormulaError, coordinate_names
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.shape import Array, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
@@ -112,7 +113,8 @@ def _shapes(file: CaseFile, coordinates: int) -> tuple[int, list[tuple[Shape, sl
         try:
             shape = build(tuple(table.texts()))
         except FormulaError as error:
-            hint = "; there is one coordinate for each entry of u" if "unknown name 'w" in str(error) else ""
+            named = set(re.findall(r"\bw\d*\b", table.texts()[error.axis]))
+            hint = "; there is one coordinate for each entry of u" if named - set(coordinate_names(coordinates)) else ""
             raise InputError(f"{where}.{'xyz'[error.axis]}: {error}{hint}") from None
         first = shapes.pop()[1].start if shapes and shapes[-1][0] is shape else end
         end += group.count

@@ -27,6 +27,8 @@ Rows = Annotated[tuple[Annotated[tuple[FormulaText, ...], OneOrMore], ...], Befo
 
 
 class Formulas(Table):
+    """A shape, as one formula for each axis."""
+
     x: FormulaText
     y: FormulaText
     z: FormulaText | None = None
@@ -36,6 +38,8 @@ class Formulas(Table):
 
 
 class Group(Table):
+    """A group of robots."""
+
     count: Annotated[Whole, Field(ge=1, le=MAX_ROBOTS)] = 1
     shape: Formulas | None = None
     offset: Rows | None = None
@@ -56,6 +60,8 @@ class Barrier(Table):
 
 
 class CaseFile(Table):
+    """A whole case file."""
+
     format: Format = FORMAT
     name: Annotated[str, Field(max_length=200)] = ""
     duration_s: Annotated[Number, Field(ge=1e-6, le=1e6)]

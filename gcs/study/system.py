@@ -26,6 +26,8 @@ class Velocities(NamedTuple):
 
 
 class System:
+    """The differential equation of a case."""
+
     def __init__(self, case: Case, u: Vector, program: Program = "none") -> None:
         self._case = case
         self._u = u

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gcs.errors import GcsError
-from gcs.ui.process_priority import give_way
+from gcs.ui.process_priority import lower_priority
 from gcs.ui.requirements import BROKEN_PYQT, explain_failure, has_display
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def start_qt() -> "QApplication":
 
 
 def open_live(pid: int | None, closes_with_station: bool = False) -> None:
-    give_way()  # first, because loading the libraries is the most work that the window ever does at once
+    lower_priority()  # first, because loading the libraries is the most work that the window ever does at once
     from gcs.runtime.window_client import attach
     from gcs.ui.data.live import Live
 

@@ -11,7 +11,7 @@ _BELOW_NORMAL_PRIORITY_CLASS = 0x4000
 _THIS_PROCESS = ctypes.c_void_p(-1)
 
 
-def give_way() -> None:
+def lower_priority() -> None:
     """Lower this process's priority.
 
     Call it before any thread starts: on Linux, each thread has a priority of its own.

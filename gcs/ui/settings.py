@@ -28,7 +28,7 @@ def read(saved: QSettings, name: str, default: T) -> T:
     return value
 
 
-def dress(saved: QSettings) -> Theme:
+def apply_style(saved: QSettings) -> Theme:
     """Give the whole application its style, its font and the remembered theme."""
     theme = DARK if read(saved, "theme", "") == DARK.name else LIGHT
     font = QApplication.font()
@@ -40,7 +40,7 @@ def dress(saved: QSettings) -> Theme:
     return theme
 
 
-def swap_theme(saved: QSettings, view_state: ViewState) -> None:
+def toggle_theme(saved: QSettings, view_state: ViewState) -> None:
     view_state.theme = theme = DARK if view_state.theme is LIGHT else LIGHT
     theme.apply()
     saved.setValue("theme", theme.name)

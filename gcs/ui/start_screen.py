@@ -22,7 +22,7 @@ class StartScreen(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        theme = settings.dress(settings.load())
+        theme = settings.apply_style(settings.load())
         self.arguments: list[str] = []
         self.plans = QListWidget()
         self.logs = QListWidget()

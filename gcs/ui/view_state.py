@@ -14,6 +14,8 @@ from gcs.ui.style.theme import Theme
 
 @dataclass
 class ViewState:
+    """The data, selection and theme that every view draws from."""
+
     source: Source
     theme: Theme
     selection: frozenset[int] | None = None  # None is the whole fleet, and an empty set is nobody

@@ -59,7 +59,7 @@ class Window(QWidget):
         self.source = source
         self.voice = Voice()
         self._settings = settings.load()
-        self.view_state = view_state = ViewState(source, settings.dress(self._settings))
+        self.view_state = view_state = ViewState(source, settings.apply_style(self._settings))
         self._closes_with_station = closes_with_station
         self._clock = clock
         self._may_close = False
@@ -114,7 +114,7 @@ class Window(QWidget):
         source = self.source
         source.poll(self._clock())
         self.setWindowTitle(f"gcs: {source.kind} of {source.title}")
-        alerts = self._standing_alerts()
+        alerts = self._active_alerts()
         acknowledgements = self.view_state.acknowledgements
         acknowledgements.follow(alerts)
         if len(source.snapshot.aircraft) > FEW_AIRCRAFT and "whole" in self._splitters:
@@ -129,7 +129,7 @@ class Window(QWidget):
             if source.ended and self._closes_with_station and self.isVisible():
                 self.close()
 
-    def _standing_alerts(self) -> list[Alert]:
+    def _active_alerts(self) -> list[Alert]:
         source = self.source
         if isinstance(source, Live) and source.trouble:
             return (
@@ -172,17 +172,17 @@ class Window(QWidget):
     def _controls(self) -> list[QWidget]:
         source = self.source
         keyboard = self.keyboard
-        keyboard.bind({"q": self.close, "t": self._swap_theme, "m": self._swap_sound, "f": self._fit})
+        keyboard.bind({"q": self.close, "t": self._toggle_theme, "m": self._toggle_sound, "f": self._fit})
         self._bind_chooser()
-        self.sound = button("Mute (M)", self._swap_sound)
-        theme = button("Theme (T)", self._swap_theme)
+        self.sound = button("Mute (M)", self._toggle_sound)
+        theme = button("Theme (T)", self._toggle_theme)
         if isinstance(source, Replay):
             self.replay_controls = ReplayControls(self.view_state, source)
             self.debrief = DebriefButtons(source.log, self.prompt)
             self._always += [self.replay_controls.refresh, self.debrief.refresh]
             keyboard.bind({"p": source.toggle, " ": source.toggle})
             for key, way in (("left", -1), ("right", 1)):
-                keyboard.bind({key: partial(source.step, way), f"shift+{key}": partial(source.leap, way * _LEAP_S)})
+                keyboard.bind({key: partial(source.step, way), f"shift+{key}": partial(source.jump, way * _LEAP_S)})
             return [box(self.chooser, self.replay_controls, self.debrief, theme)]
         if not isinstance(source, Live):
             return [box(self.chooser, None, theme)]
@@ -207,7 +207,7 @@ class Window(QWidget):
         chooser = self.chooser
         self.keyboard.bind({key: partial(chooser.type, key) for key in ID_KEYS})
         self.keyboard.bind({"a": partial(chooser.choose, None), "w": chooser.choose_troubled})
-        self.keyboard.bind({"backspace": chooser.rub_out})
+        self.keyboard.bind({"backspace": chooser.backspace})
         self.keyboard.pressed.connect(chooser.notice)
 
     def _bind_commands(self) -> None:
@@ -222,7 +222,7 @@ class Window(QWidget):
         self._always.append(lambda: commands.show_keys(not keyboard.typing))
 
     def _acknowledge(self) -> None:
-        self.view_state.acknowledgements.add(self._standing_alerts())
+        self.view_state.acknowledgements.add(self._active_alerts())
 
     def _follow_tab(self) -> None:
         self.keyboard.end_typing()
@@ -259,10 +259,10 @@ class Window(QWidget):
         for page in self.pages.values():
             page.set_span(self.span.currentData())
 
-    def _swap_theme(self) -> None:
-        settings.swap_theme(self._settings, self.view_state)
+    def _toggle_theme(self) -> None:
+        settings.toggle_theme(self._settings, self.view_state)
 
-    def _swap_sound(self) -> None:
+    def _toggle_sound(self) -> None:
         """Mute or unmute. This is never remembered: each flight starts with its alerts audible."""
         self.voice.muted = not self.voice.muted
         self.sound.setText("MUTED (M)" if self.voice.muted else "Mute (M)")

@@ -141,7 +141,7 @@ def test_every_way_of_saving_points_reads_the_same(tmp_path, form):
         (table("lon,lat,up\n", PLACES), "swapped"),
         (table("a,b,c\n"), "line 1: is neither"),
         (table("x,y,z\nft,ft,ft\n"), "line 2: .*unit"),
-        ("x,y\n1,2\n", "no column of heights"),
+        ("x,y\n1,2\n", "no column of altitudes"),
         ("x,y,z,east\n1,2,3,4\n", "two columns mean east"),
         ("x,y,z\n1,5,2,5,60,0\n", "line 2: has 6 values.*decimal commas"),
         ("x\ty\tz\n1,250\t20\t60\n", "decimals or thousands"),
@@ -159,7 +159,7 @@ def test_every_way_of_saving_points_reads_the_same(tmp_path, form):
         (waypoints(mission([3, 10, 3])), "line 6: .*above the terrain"),
         (waypoints(mission([3, 3, 3], home_msl_m=0)), "home, whose own height"),
         *(
-            (form([(0, 16, -35.36, 149.16, 10), *ABOVE_HOME]), "heights count from home, which is over 100 km from")
+            (form([(0, 16, -35.36, 149.16, 10), *ABOVE_HOME]), "altitudes count from home, which is over 100 km from")
             for form in (waypoints, plan)
         ),
         (plan(mission([3, 3, 3])).replace("SimpleItem", "ComplexItem"), "survey"),
@@ -169,7 +169,7 @@ def test_every_way_of_saving_points_reads_the_same(tmp_path, form):
         (waypoints([(3, 16, -33.897, 151.2, 40), *ABOVE_HOME]), "line 2: this row may be home"),
         (version_120([(0, 16, -33.897, 151.2, 52), *AT_SEA_LEVEL]), "line 2: this row may be home.*frame and height"),
         *((version_120([(0, 16, -33.9, 151.2, msl), *ABOVE_HOME]), "this row may be home") for msl in (10, 60)),
-        *((table(head), "line 1: has no column of heights") for head in ("# north,east,down\n", "north east\n")),
+        *((table(head), "line 1: has no column of altitudes") for head in ("# north,east,down\n", "north east\n")),
         (waypoints([*ABOVE_HOME, (3, 16, 0, 0, 60)]), "line 5: has no place.*wherever the aircraft is"),
         (table("lon,lat,Z\n", POSITIONS), "'Z' means above the site.*call it alt_msl_m"),
         (table("x,y,z\n0,0,60\n", POSITIONS), "look like degrees"),
@@ -232,7 +232,7 @@ def test_real_missions(data):
     points_m = read_points(folder / "qgroundcontrol_sample.plan", LocalFrame(47.3977507, 8.5456075, 480))
     assert len(points_m) == 3
     assert points_m[0] == pytest.approx((75.85, 2.26, 58.93), abs=0.02)
-    with pytest.raises(InputError, match="line 4: its height is above the terrain"):
+    with pytest.raises(InputError, match="line 4: its altitude is above the terrain"):
         read_points(folder / "TopOfTheWorldShort.waypoints", LocalFrame(64.16, -139.84, 1100))
 
 

@@ -118,8 +118,8 @@ MODERN = "1.0 7 GPS 3 36028500 481359500 900 24500 1200 0 1500 100000 31 0\n"
     ("log", "data", "cause"),
     [
         (None, OLD_DATA, "old or changed Paparazzi.*put its own .log beside it"),
-        (None, MODERN + "1.1 7 ESTIMATOR 244.2 0.1\n", "old Paparazzi, whose heights are not in millimetres"),
-        (OLD_LOG.replace(' unit="cm"', ""), OLD_DATA, "old Paparazzi, whose heights are not in millimetres"),
+        (None, MODERN + "1.1 7 ESTIMATOR 244.2 0.1\n", "old Paparazzi, whose altitudes are not in millimetres"),
+        (OLD_LOG.replace(' unit="cm"', ""), OLD_DATA, "old Paparazzi, whose altitudes are not in millimetres"),
         (OLD_LOG.replace('"cm"', '"ft"'), OLD_DATA, "alt of the message GPS in 'ft'"),
         (OLD_LOG, MODERN, "do not fit the .log"),
         (None, "1.0 7 ROTORCRAFT_FP 1 2 3\n", "gives its position as ROTORCRAFT_FP"),

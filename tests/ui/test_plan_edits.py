@@ -19,7 +19,7 @@ from gcs.ui.planner.model import fleet_edits, shape_edits
 from gcs.ui.planner.model.arrangement import PATTERNS, Arrangement, keeping_distances
 from gcs.ui.planner.model.draft import Draft
 from gcs.ui.planner.model.handles import shape_handles
-from gcs.ui.planner.model.labels import plainly, with_labels
+from gcs.ui.planner.model.labels import labelled_error, with_labels
 from gcs.ui.planner.model.plan_file import PlanDocument, save_flown
 from gcs.ui.planner.model.plan_text import merged_text, tidied
 from gcs.ui.planner.model.site_edits import read_coordinates, set_site
@@ -130,7 +130,7 @@ def test_a_wrong_value_opens_to_be_mended_and_a_file_that_is_no_plan_is_refused(
     document, draft = opened(tmp_path, TEMPLATE.replace("id = 2", "id = 7").replace("offset = 5", 'offset = "five"'))
     with pytest.raises(InputError) as error:
         document.build(draft.data)
-    assert plainly(str(error.value), draft.data).startswith("Aircraft 7, ahead by: ")
+    assert labelled_error(str(error.value), draft.data).startswith("Aircraft 7, ahead by: ")
     for text in ("format = 1\naircraft = 5", 'format = 1\nsite = "here"', "name = 'x'", TEMPLATE + "Loss = 0"):
         with pytest.raises(InputError, match=r"plan\.toml"):
             opened(tmp_path, text)

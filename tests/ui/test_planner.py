@@ -102,7 +102,7 @@ def test_a_site_that_is_rubbed_out_does_not_lend_its_height_to_the_next(planner)
     hands = planner().type("ground_msl_m", "185").type("coordinates", "43.46, 1.27").type("name", "a")
     assert hands.type("coordinates", "43.4601, 1.27").window.editing.data["site"]["ground_msl_m"] == 185
     hands.type("coordinates", "").type("name", "b").type("coordinates", "-35.27, 149.17")
-    assert hands.said[0].startswith("Next: give the height of the ground")
+    assert hands.said[0].startswith("Next: give the site's ground elevation")
 
 
 def test_the_holding_circles_come_into_view_as_aircraft_are_added(planner):

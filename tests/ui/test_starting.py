@@ -8,7 +8,7 @@ import pytest
 from gcs.cli.window import start_screen
 from gcs.ui import requirements
 from gcs.ui.data.recent import remember
-from gcs.ui.process_priority import give_way
+from gcs.ui.process_priority import lower_priority
 from scripts.harness.plans import write_plan
 
 
@@ -75,14 +75,14 @@ def test_a_system_that_refuses_a_lower_priority_does_not_stop_the_window(monkeyp
     asked = Mock(side_effect=PermissionError)
     monkeypatch.setattr(sys, "platform", "darwin")
     monkeypatch.setattr(os, "nice", asked, raising=False)
-    give_way()
+    lower_priority()
     asked.assert_called_once()
 
 
 def test_windows_is_asked_for_a_priority_below_normal(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.setattr(ctypes, "windll", system := Mock(), raising=False)
-    give_way()
+    lower_priority()
     assert system.kernel32.SetPriorityClass.call_args.args[1] == 0x4000
 
 

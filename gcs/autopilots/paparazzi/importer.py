@@ -8,6 +8,8 @@ from gcs.plan.importer import Importer
 
 
 class PaparazziImporter(Importer):
+    """Converts Paparazzi's files for `gcs import`."""
+
     def convert(self, paths: Sequence[Path], output: Path, block: str | None) -> tuple[dict[Path, str], list[str]]:
         texts, notes = import_files(paths, output, block)
         return texts, notes.lines()

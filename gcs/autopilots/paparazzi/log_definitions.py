@@ -28,6 +28,8 @@ _UNITS = {
 
 
 class Definitions(NamedTuple):
+    """The message layouts and block names in a .log file."""
+
     fields: dict[str, list[tuple[str, str]]]  # of each message: the name, and the unit if one is given
     blocks: dict[int, list[str]]
     started_unix_s: float | None

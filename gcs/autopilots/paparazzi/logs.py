@@ -40,6 +40,8 @@ _POLLED_S = 0.5
 
 
 class PaparazziLogs(LogFormat):
+    """The reader of Paparazzi's .data and .log files."""
+
     description = "a Paparazzi .log or .data"
 
     def resembles(self, head: bytes) -> bool:
@@ -154,7 +156,7 @@ class _Reader:
         self._modes: dict[int, int] = {}
         self._grids: dict[int, UtmGrid] = {}
         self._fixes: defaultdict[int, list[tuple[float, ...]]] = defaultdict(list)  # arrival, time of week, and a fix
-        self._estimates_m: list[float] = []  # of height, which every version gives in metres
+        self._estimates_m: list[float] = []  # of altitude, which every version gives in metres
         self._laws: set[tuple[int, float, str]] = set()
         self._misfits: Counter[str] = Counter()
         self._other_positions: dict[int, str] = {}
@@ -184,11 +186,11 @@ class _Reader:
             estimated_m, height_m = (float(np.median(each or [0.0])) for each in (self._estimates_m, heights_m))
             if "week" not in self._names["GPS"] or (estimated_m > 20 and 7 * height_m < estimated_m < 14 * height_m):
                 raise InputError(
-                    "is from an old Paparazzi, whose heights are not in millimetres; put beside it a .log that gives "
+                    "is from an old Paparazzi, whose altitudes are not in millimetres; put beside it a .log that gives "
                     "the unit of alt in the message GPS"
                 )
             recording.notes.append(
-                "no .log gives the unit of its heights, so they are read as millimetres; old Paparazzi used centimetres"
+                "no .log gives the unit of its altitudes, so millimetres are assumed; old Paparazzi used centimetres"
             )
         if unplaced := {id_: name for id_, name in self._other_positions.items() if id_ not in self._fixes}:
             id_, name = min(unplaced.items())
@@ -212,7 +214,7 @@ class _Reader:
         new = ~clock.copies
         late_s = arrived_s - clock.t_s
         # A position also waits on board for its turn, so only a longer delay is the link's, and holds up the rest.
-        track.set_back(arrived_s[new], np.where(late_s > _POLLED_S, late_s, 0.0)[new])
+        track.subtract_delays(arrived_s[new], np.where(late_s > _POLLED_S, late_s, 0.0)[new])
         track.extend_fixes(np.column_stack([clock.t_s, rows[:, 2:8]])[new])
         for t_s, week_s, week in np.column_stack([clock.t_s, rows[:, [1, 8]]])[new].tolist():
             track.add_gps_time(t_s, week, week_s)

@@ -13,6 +13,8 @@ _FIX_3D = 3
 
 
 class PaparazziSniffer(Sniffer):
+    """Recognises Paparazzi aircraft by their GPS messages."""
+
     def __init__(self) -> None:
         super().__init__()
         self._modems = [kind(Dictionary.built_in()) for kind in (Pprz, XBee, XBee868)]

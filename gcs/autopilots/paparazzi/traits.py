@@ -13,6 +13,8 @@ from gcs.plan.traits import Traits
 
 
 class PaparazziTraits(Traits):
+    """The capabilities of a Paparazzi aircraft."""
+
     title = "Paparazzi"
     without_station = "a Paparazzi aircraft goes on circling, but leaves a curve only if its flight plan says so"
     trims_throttle = True

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gcs.guidance.timing import TimedW
-from gcs.logs.foreign.merging import Flown
-from gcs.logs.foreign.motion import FLYING_MPS, FlownPath
+from gcs.logs.foreign.flown_path import FLYING_MPS, FlownPath
+from gcs.logs.foreign.merging import MergedAircraft
 from gcs.logs.foreign.placing import Placed
 from gcs.station.fleet.state import STALE_S, AircraftState, Sample
 from gcs.station.fleet.status import AircraftStatus
@@ -25,13 +25,15 @@ _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
 
 
 class AircraftPlayback:
-    def __init__(self, id_: int, flown: Flown, motion: FlownPath, placed: Placed) -> None:
+    """Gives one logged aircraft's state at any time."""
+
+    def __init__(self, id_: int, flown: MergedAircraft, path: FlownPath, placed: Placed) -> None:
         self.id = id_
         self.placed = placed
         self._flown = flown
         self._fixes = flown.series.get("fix", np.empty((0, 7)))
-        self._times_s = motion.t_s
-        self._motion = motion
+        self._times_s = path.t_s
+        self._path = path
         self._readings = [
             (name, flown.series[name][:, 0].copy(), flown.series[name][:, 1], *rule)
             for name, rule in _READINGS.items()
@@ -81,7 +83,7 @@ class AircraftPlayback:
 
     def _sample(self, row: int) -> Sample:
         t_s, lat_deg, lon_deg, *_ = self._fixes[row].tolist()
-        position_m, velocity_mps = (tuple(each[row].tolist()) for each in self._motion[1:3])
+        position_m, velocity_mps = (tuple(each[row].tolist()) for each in self._path[1:3])
         w = self.placed.w[row].tolist()
         phi_m = self.placed.phi_m[row].tolist()
         known = (None if math.isnan(values[0]) else values for values in (w, phi_m))

@@ -13,12 +13,12 @@ from gcs.guidance.route import Array
 from gcs.logs.display import id_list
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.foreign.aircraft_playback import AircraftPlayback
-from gcs.logs.foreign.course import Course
-from gcs.logs.foreign.following import follow
+from gcs.logs.foreign.flown_path import flown_path
 from gcs.logs.foreign.merging import Merged, merge
-from gcs.logs.foreign.motion import motion_of
 from gcs.logs.foreign.placing import as_recorded, place
+from gcs.logs.foreign.reconstruction import reconstruct_timeline
 from gcs.logs.foreign.recording import Recording
+from gcs.logs.foreign.timeline import Timeline
 from gcs.logs.foreign.tlog import tlog_frames
 from gcs.logs.records import Truth
 from gcs.plan.plan import Plan
@@ -35,6 +35,8 @@ _RESTING_MPS = 2.0
 
 
 class ForeignLog(FlightLog):
+    """A FlightLog built from other programs' logs."""
+
     def __init__(self, recordings: Sequence[Recording], plan: Plan | None) -> None:
         whole = merge(recordings, plan)
         single = len(recordings) == 1
@@ -52,20 +54,20 @@ class ForeignLog(FlightLog):
         self._shift_s = whole.shift_s
         self.frame = self._choose_frame(whole, plan)
         frame = self.frame or LocalFrame(0.0, 0.0, 0.0)
-        motions = {id_: motion_of(flown.series, flown.modes, frame) for id_, flown in whole.fleet.items()}
-        self._course: Course | None = None
+        flown_paths = {id_: flown_path(flown.series, flown.modes, frame) for id_, flown in whole.fleet.items()}
+        self._timeline: Timeline | None = None
         self._describe = FormationManager({}, StationContext(frame)).describe
         located = False
         if plan is not None:
-            self._course, located = follow(plan, whole, motions)
+            self._timeline, located = reconstruct_timeline(plan, whole, flown_paths)
             self._match(plan, whole)
         self._players = []
         for id_, flown in whole.fleet.items():
-            if plan is None or self._course is None or id_ not in plan.aircraft:
-                placed = as_recorded(flown, motions[id_])
+            if plan is None or self._timeline is None or id_ not in plan.aircraft:
+                placed = as_recorded(flown, flown_paths[id_])
             else:
-                placed = place(id_, flown, motions[id_], self._course, located)
-            self._players.append(AircraftPlayback(id_, flown, motions[id_], placed))
+                placed = place(id_, flown, flown_paths[id_], self._timeline, located)
+            self._players.append(AircraftPlayback(id_, flown, flown_paths[id_], placed))
         self.estimated_aircraft = frozenset(player.id for player in self._players if player.placed.estimated)
         self.notes += [player.placed.note for player in self._players if player.placed.note]
         self.doubts = [doubt for recording in recordings for doubt in recording.doubts]
@@ -82,10 +84,10 @@ class ForeignLog(FlightLog):
         return self._damage
 
     def plan_at(self, t_s: float) -> Plan | None:
-        return self._course.plan_at(t_s) if self._course else None
+        return self._timeline.plan_at(t_s) if self._timeline else None
 
     def plan_changes(self) -> list[tuple[float, Plan]]:
-        return list(self._course.legs) if self._course else []
+        return list(self._timeline.legs) if self._timeline else []
 
     def snapshots(self, from_s: float = 0.0, to_s: float = math.inf, every_s: float = 0.0) -> Iterator[Snapshot]:
         first = math.ceil(min(max(from_s, 0.0), self.duration_s + 1) * SNAPSHOT_HZ - 1e-6)
@@ -95,10 +97,10 @@ class ForeignLog(FlightLog):
             states = {player.id: player.state(t_s) for player in self._players}
             fleet = list(states.values())
             snapshot = Snapshot(t_s, fleet, [], [], [], closest_pair(fleet, t_s), [])
-            if (course := self._course) is not None:
-                snapshot.edges = course.edges(t_s, states)
-                snapshot.drift_m = (*course.drift_at(t_s).offset_m, 0.0)
-                snapshot.stage = self._describe(course.plan_at(t_s))
+            if (timeline := self._timeline) is not None:
+                snapshot.edges = timeline.edges(t_s, states)
+                snapshot.drift_m = (*timeline.displacement_at(t_s).offset_m, 0.0)
+                snapshot.stage = self._describe(timeline.plan_at(t_s))
             yield snapshot
 
     def samples(self) -> Iterator[Sample]:

@@ -9,7 +9,7 @@ from gcs.errors import InputError
 from gcs.geo import LocalFrame
 from gcs.guidance.route import Array
 from gcs.logs.flight_log import FlightLog
-from gcs.logs.foreign.motion import height_errors_m
+from gcs.logs.foreign.flown_path import height_errors_m
 from gcs.logs.foreign.onboard_clock import LATEST_S
 from gcs.logs.foreign.recording import Recording, Uploads, WOrigin, counted, in_order, nearest_rows
 from gcs.logs.records import OperatorCommand
@@ -27,7 +27,7 @@ _SLOW_LINK_S = 1.5  # simulators' GPS times can differ by up to a second
 
 
 @dataclass
-class Flown:
+class MergedAircraft:
     """One aircraft's merged data. The series are those of Track."""
 
     series: dict[str, Array] = field(default_factory=dict)
@@ -38,10 +38,12 @@ class Flown:
 
 @dataclass
 class Merged:
+    """All the files of one flight, on one clock."""
+
     started_unix_s: float | None
     duration_s: float
-    fleet: dict[int, Flown] = field(default_factory=dict)
-    others: dict[int, Flown] = field(default_factory=dict)  # that are no aircraft of the fleet's
+    fleet: dict[int, MergedAircraft] = field(default_factory=dict)
+    others: dict[int, MergedAircraft] = field(default_factory=dict)  # that are no aircraft of the fleet's
     events: list[Event] = field(default_factory=list)
     deeds: list[OperatorCommand] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -79,8 +81,8 @@ class _Source:
                 everyone[id_]["fix"][:, 3] -= errors_m
                 if abs(usual_m := float(np.median(errors_m))) > _NOTED_M:
                     self.notes.append(
-                        f"aircraft {id_}'s heights are corrected by {-usual_m:+.1f} m, as they would be in flight, "
-                        "so that its home is at the height of the site"
+                        f"aircraft {id_}'s altitudes are corrected by {-usual_m:+.1f} m, as they would be in flight, "
+                        "so that its home is at the site's elevation"
                     )
 
 
@@ -99,7 +101,7 @@ def merge(recordings: Sequence[Recording], plan: Plan | None) -> Merged:
         whole.damage += [whose + note for note in source.damage]
         whole.notes += [whose + note for note in source.notes]
     whole.events.sort(key=lambda event: event.t_s)
-    whole.deeds.sort(key=lambda deed: deed.t_s)
+    whole.deeds.sort(key=lambda command: command.t_s)
     whole.fleet = dict(sorted(whole.fleet.items()))
     return whole
 
@@ -171,7 +173,7 @@ def _add(whole: Merged, source: _Source, usual_s: float, shifts_s: dict[int, flo
     recording = source.recording
     for id_, series in source.fleet.items():
         shift_s = shifts_s.get(id_, usual_s)
-        flown = whole.fleet.setdefault(id_, Flown())
+        flown = whole.fleet.setdefault(id_, MergedAircraft())
         track = recording.tracks[id_]
         if "w" not in flown.series:
             flown.w_origin = recording.w_origin
@@ -192,13 +194,13 @@ def _add(whole: Merged, source: _Source, usual_s: float, shifts_s: dict[int, flo
     for id_, series in source.others.items():
         if "fix" in series:
             series["fix"][:, 0] += shifts_s.get(id_, usual_s)
-            whole.others.setdefault(id_, Flown(series))
+            whole.others.setdefault(id_, MergedAircraft(series))
     told = {(event.aircraft, event.text, round(event.t_s) + near) for event in whole.events for near in (-1, 0, 1)}
     for event in recording.events:
         moved = replace(event, t_s=max(event.t_s + shifts_s.get(event.aircraft or -1, usual_s), 0.0))
         if (moved.aircraft, moved.text, round(moved.t_s)) not in told:
             whole.events.append(moved)
-    whole.deeds += [replace(deed, t_s=deed.t_s + usual_s) for deed in recording.deeds]
+    whole.deeds += [replace(command, t_s=command.t_s + usual_s) for command in recording.deeds]
 
 
 def _joined(one: Array, other: Array) -> Array:

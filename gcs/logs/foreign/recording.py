@@ -18,7 +18,7 @@ from gcs.guidance.vectors import Vector
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.records import OperatorCommand
 from gcs.plan.plan import Aircraft
-from gcs.station.fleet.state import STALE_S, Event, Severity
+from gcs.station.fleet.state import STALE_S, Event, Severity, new_event
 from gcs.wire.formation import Chunk
 from gcs.wire.telemetry import NO_FIX_WITHIN_DEG
 
@@ -94,7 +94,7 @@ class Track:
     def add_utc(self, t_s: Array, unix_s: Array) -> None:
         self.extend("gps_ahead_s", t_s, np.where(unix_s > _YEAR_2005_UNIX_S, unix_s - t_s, np.nan))
 
-    def set_back(self, arrived_s: Array, late_s: Array) -> None:
+    def subtract_delays(self, arrived_s: Array, late_s: Array) -> None:
         """Take each row so far to have been as late as the position that arrived nearest to it."""
         for width, flat in self._values.values():
             t_s = np.frombuffer(flat)[:: width + 1]
@@ -106,7 +106,7 @@ class Track:
             return None
         width, flat = self._values[name]
         rows = in_order(np.frombuffer(flat).reshape(-1, width + 1))
-        return _climb_upright(_with_velocity(rows)) if name == "fix" else rows
+        return _with_climb_sign_corrected(_with_velocity(rows)) if name == "fix" else rows
 
     def series(self) -> dict[str, Array]:
         return {name: rows for name in self._values if (rows := self.rows(name)) is not None}
@@ -133,7 +133,7 @@ def _with_velocity(fixes: Array) -> Array:
     return np.column_stack([fixes[:, :4], (local_m[after] - local_m[before]) / spans_s])
 
 
-def _climb_upright(fixes: Array) -> Array:
+def _with_climb_sign_corrected(fixes: Array) -> Array:
     """Correct the sign of the climb rate, which old ArduPlane sent inverted. The altitudes show which way is up."""
     rises_m = np.diff(fixes[:, 3])
     climbs_mps = np.nan_to_num(fixes[1:, -1])
@@ -203,9 +203,9 @@ class Recording:
     w_origin: WOrigin | None = None
     own: FlightLog | None = None  # if it is one of ours, which knows more than tracks can hold
 
-    def say(self, t_s: float, aircraft: int, topic: str, text: str, severity: Severity = Severity.INFO) -> None:
+    def say(self, t_s: float, aircraft: int, code: str, text: str, severity: Severity = Severity.INFO) -> None:
         if len(self.events) < MAX_EVENTS:
-            self.events.append(Event(t_s, severity, topic, text, aircraft))
+            self.events.append(new_event(t_s, severity, code, text, aircraft))
         elif (note := f"only the first {MAX_EVENTS:,} events are kept") not in self.notes:
             self.notes.append(note)
 
@@ -213,7 +213,7 @@ class Recording:
         modes = self.tracks[aircraft].modes
         if not modes or modes[-1][1] != name:
             modes.append((t_s, name))
-            self.say(t_s, aircraft, "mode", f"in {name}")
+            self.say(t_s, aircraft, "mode.changed", f"in {name}")
 
     def times_s(self, stamps_s: Array) -> Array:
         """Convert all the stamps to times at once, as `timed` does."""
@@ -272,7 +272,8 @@ class Skips:
 
     def add(self, at: int, end: int) -> None:
         self._first = self._first if self._stretches else at
-        self._bytes, self._stretches = self._bytes + end - at, self._stretches + 1
+        self._bytes += end - at
+        self._stretches += 1
 
     @property
     def damage(self) -> list[str]:

@@ -12,7 +12,7 @@ from gcs.guidance.shape import AnyArray
 from gcs.logs.foreign.frame_table import FrameTable, Messages
 from gcs.logs.foreign.onboard_clock import LATEST_S, OnboardClock
 from gcs.logs.foreign.recording import MAX_EVENTS, Recording, Track, counted, latest_rows
-from gcs.logs.foreign.tlog_formation import FormationTalk, with_streams_rebuilt
+from gcs.logs.foreign.tlog_formation import FormationTraffic, with_streams_rebuilt
 from gcs.logs.foreign.tlog_senders import Senders
 from gcs.logs.foreign.tlog_times import SendingTimes, round_trips
 from gcs.logs.mapped_file import map_file
@@ -56,7 +56,7 @@ class _Reader:
         self._arrived_s = arrived_s
         self._all = cache(table.messages)
         self._senders = Senders(table, self._all(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT))
-        self._talk = FormationTalk(table)
+        self._talk = FormationTraffic(table)
         self._trips = round_trips(table, arrived_s)
 
     def read(self) -> None:
@@ -104,7 +104,7 @@ class _Reader:
 
         track = self._recording.tracks[id_]
         answers, trips_s = self._trips
-        trips = times.take_off_delay(answers.where(own[answers.rows]), *trips_s[:, own[answers.rows]])
+        trips = times.subtract_link_delay(answers.where(own[answers.rows]), *trips_s[:, own[answers.rows]])
         track.extend("round_trip_s", *trips.T)
         times.clock.tell(self._recording, id_)
         _positions(track, times, positions)
@@ -120,7 +120,7 @@ class _Reader:
         self._heartbeats(id_, times, self._senders.beats.where(own[self._senders.beats.rows]))
         self._texts(id_, times, sent(mav.MAVLINK_MSG_ID_STATUSTEXT))
         told_s = np.sort(np.append(self._talk.read(id_, track, times), self._bank_commands(id_, times)))
-        # An autopilot's own wish counts only while nobody else is commanding its bank.
+        # An autopilot's own bank demand counts only while nothing else is commanding its bank.
         wishes = sent(mav.MAVLINK_MSG_ID_NAV_CONTROLLER_OUTPUT)
         t_s = times.of(wishes)
         free = latest_rows(told_s, t_s, 1.0) < 0
@@ -165,7 +165,7 @@ class _Reader:
                 whole += [(t_s, each) for each in joiner.hear(frame.message, t_s)]
         for at_s, (level, words) in [*whole, *((last_s, each) for each in joiner.overdue(math.inf))]:
             severity = Severity.WARNING if level <= mav.MAV_SEVERITY_WARNING else Severity.INFO
-            self._recording.say(at_s, id_, "autopilot", words, severity)
+            self._recording.say(at_s, id_, "autopilot.text", words, severity)
 
     def _bank_commands(self, id_: int, times: SendingTimes) -> Array:
         """Read the bank commands sent to an aircraft, and return when they reached it."""

@@ -55,12 +55,13 @@ def _our_tunnels(table: FrameTable) -> Messages:
 
 def _telemetry_rows(tunnels: Messages) -> AnyArray:
     """Return the rows of the state reports that carry an autopilot's telemetry."""
-    key, bits = tunnels.fields["key"], tunnels.fields["bits"]
+    key = tunnels.fields["key"]
+    bits = tunnels.fields["bits"]
     return np.asarray(tunnels.rows[(key == OLD_DIGEST) | ((key == KEYS[StateReport]) & (bits & READING_BITS > 0))])
 
 
 @dataclass
-class _Said:
+class _Exchange:
     """What passed between the station and one companion. Each tuple begins with its row in the table."""
 
     steps: list[tuple[int, StateReport]] = field(default_factory=list)
@@ -70,13 +71,13 @@ class _Said:
     clock_ahead_ms: int = 0
 
 
-class FormationTalk:
+class FormationTraffic:
     """Reads every message of ours in a table once, and then gives each aircraft's part of them."""
 
     def __init__(self, table: FrameTable) -> None:
         self._table = table
         self._tunnels = tunnels = _our_tunnels(table)
-        self._said: defaultdict[int, _Said] = defaultdict(_Said)
+        self._said: defaultdict[int, _Exchange] = defaultdict(_Exchange)
         messages = CompanionMessages()
         rows = tunnels.rows[~np.isin(tunnels.fields["key"], _OLD_NEWS)]
         for row, frame in zip(rows.tolist(), table.frames(rows)):
@@ -137,7 +138,7 @@ class FormationTalk:
                 said.centres.append((row, time_ms, *entry[1:]))
 
 
-def _add_progress(track: Track, said: _Said, reports: list[StateReport], t_s: Array, fixes_s: Array) -> None:
+def _add_progress(track: Track, said: _Exchange, reports: list[StateReport], t_s: Array, fixes_s: Array) -> None:
     progress = [report.progress for report in reports if report.progress]
     counts = np.array([len(each.w) for each in progress])
     usual = np.flatnonzero(counts == np.median(counts)).tolist()

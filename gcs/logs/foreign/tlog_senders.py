@@ -7,6 +7,8 @@ from gcs.wire.mavlink import AUTOPILOT_COMPONENT, is_autopilot_heartbeat, mav
 
 
 class Senders:
+    """The senders in a .tlog, sorted into aircraft and others."""
+
     def __init__(self, table: FrameTable, positions: Messages) -> None:
         self.autopilots: dict[int, int] = {}  # each aircraft's component
         self.others: dict[int, tuple[int, str]] = {}  # what else has a position: its component, and its kind in words

@@ -34,14 +34,14 @@ def round_trips(table: FrameTable, arrived_s: Array) -> tuple[Messages, Array]:
             questions[row] = latest[token] = row
     answers = (syncs.fields["tc1"] != 0) & (questions >= 0)
     if not answers.any():
-        return _overheard(syncs.where(syncs.fields["tc1"] != 0), arrived_s)
+        return _trips_from_answers(syncs.where(syncs.fields["tc1"] != 0), arrived_s)
     links = np.bincount(questions[~answers & (questions >= 0)], minlength=len(syncs))
     sent_s = heard_s[questions[answers]]
     trips_s = heard_s[answers] - sent_s
     return syncs.where(answers), np.array([sent_s, trips_s, _less_waits_s(trips_s, questions[answers], links)])
 
 
-def _overheard(answers: Messages, arrived_s: Array) -> tuple[Messages, Array]:
+def _trips_from_answers(answers: Messages, arrived_s: Array) -> tuple[Messages, Array]:
     """Estimate the round trips in a log that lacks the TIMESYNC requests.
 
     Our station puts its time in each, which gives all but the quickest trip.
@@ -73,6 +73,8 @@ def _less_waits_s(trips_s: Array, questions: AnyArray, links: AnyArray) -> Array
 
 
 class SendingTimes:
+    """The times at which one autopilot sent its frames."""
+
     def __init__(self, table: FrameTable, arrived_s: Array, positions: Messages) -> None:
         self._sequence = table.sequence
         self.arrived_s = arrived_s
@@ -82,7 +84,7 @@ class SendingTimes:
         self.clock = OnboardClock(arrived_s[positions.rows], readings_s, _WRAP_S, np.column_stack(places))
         self.one_way_s = 0.0
 
-    def take_off_delay(self, answers: Messages, sent_s: Array, whole_s: Array, unqueued_s: Array) -> Array:
+    def subtract_link_delay(self, answers: Messages, sent_s: Array, whole_s: Array, unqueued_s: Array) -> Array:
         """Subtract the link's least delay, which only round trips show. Return rows of a time and a round trip."""
         back_s = self.arrived_s[answers.rows]
         answered_s = self.clock.when(back_s, answers["tc1"] / 1e9)

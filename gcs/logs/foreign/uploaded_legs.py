@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from gcs.errors import InputError
-from gcs.logs.foreign.course import Leg
-from gcs.logs.foreign.motion import FlownPath
+from gcs.logs.foreign.flown_path import FlownPath
 from gcs.logs.foreign.recording import Uploads
+from gcs.logs.foreign.timeline import Leg
 from gcs.plan.assignment import MAX_UNPACKED_BYTES, Assignment, checksum
 from gcs.plan.phases import Offsets, Variant
 from gcs.plan.plan import Plan
@@ -32,7 +32,7 @@ class OtherPlan(Exception):
     """Raised when an aircraft was sent something that is not a variant of this plan."""
 
 
-def uploaded_legs(plan: Plan, uploads: Mapping[int, Uploads], motions: Mapping[int, FlownPath]) -> list[Leg] | None:
+def uploaded_legs(plan: Plan, uploads: Mapping[int, Uploads], flown_paths: Mapping[int, FlownPath]) -> list[Leg] | None:
     """Return the variants that were flown, or None unless the log has every upload. Raises OtherPlan."""
     changes = []
     for id_, each in uploads.items():
@@ -50,7 +50,7 @@ def uploaded_legs(plan: Plan, uploads: Mapping[int, Uploads], motions: Mapping[i
         while changes and changes[0][0] < t_s + LOST_S and changes[0][1].id not in together:
             assignment = changes.pop(0)[1]
             together[assignment.id] = assignment
-        legs.append(Leg(t_s, _variant_flown(legs[-1].plan, together, _gone(plan, together, motions, t_s))))
+        legs.append(Leg(t_s, _variant_flown(legs[-1].plan, together, _gone(plan, together, flown_paths, t_s))))
     return legs if any(uploads.values()) else None
 
 
@@ -84,12 +84,12 @@ def _same_shape(sent: Assignment, planned: Assignment) -> bool:
     return sent.model_dump(mode="json", include=keys) == planned.model_dump(mode="json", include=keys)
 
 
-def _gone(plan: Plan, sent: Mapping[int, Assignment], motions: Mapping[int, FlownPath], t_s: float) -> list[int]:
+def _gone(plan: Plan, sent: Mapping[int, Assignment], flown_paths: Mapping[int, FlownPath], t_s: float) -> list[int]:
     """Return the aircraft whose slots may have been closed up, beginning with the one that left first."""
 
     def left_s(id_: int) -> float:
-        motion = motions.get(id_)
-        return float(motion.t_s[motion.steered & (motion.t_s < t_s)].max(initial=-math.inf)) if motion else -math.inf
+        path = flown_paths.get(id_)
+        return float(path.t_s[path.steered & (path.t_s < t_s)].max(initial=-math.inf)) if path else -math.inf
 
     return sorted(plan.aircraft.keys() - sent.keys(), key=left_s) if plan.file.formation.respread else []
 

@@ -7,7 +7,7 @@ import numpy as np
 from gcs.guidance.route import Array, Route
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.vectors import Vector, combine, dot, wrap
-from gcs.logs.foreign.motion import FlownPath
+from gcs.logs.foreign.flown_path import FlownPath
 from gcs.station.formation.edge_gauge import path_error_m
 
 _HEADING_M = 15.0  # how much nearer a strand must be to make up for running across the aircraft's course
@@ -26,7 +26,7 @@ def path_errors_m(route: Route, w: Array, positions_m: Array) -> Array:
     return errors_m
 
 
-def nearest_w(route: Route, motion: FlownPath) -> Array:
+def nearest_w(route: Route, path: FlownPath) -> Array:
     """Return the w of the nearest point of the shape.
 
     At a crossing it keeps to the strand that the aircraft is flying along.
@@ -38,10 +38,10 @@ def nearest_w(route: Route, motion: FlownPath) -> Array:
 
     samples = route.samples
     tree = KDTree(marks(samples.points_m, np.einsum("ska,k->sa", samples.tangents_m, route.u)))
-    starts = samples.w[tree.query(marks(motion.position_m, motion.velocity_mps))[1]].tolist()
-    found = np.full((len(motion.t_s), len(route.periods)), np.nan)
+    starts = samples.w[tree.query(marks(path.position_m, path.velocity_mps))[1]].tolist()
+    found = np.full((len(path.t_s), len(route.periods)), np.nan)
     last: list[float] | None = None
-    for row, (start, position_m, velocity_mps) in enumerate(zip(starts, *(each.tolist() for each in motion[1:3]))):
+    for row, (start, position_m, velocity_mps) in enumerate(zip(starts, *(each.tolist() for each in path[1:3]))):
         cost_m, w = _descend(route, last, position_m, velocity_mps) if last else (math.inf, start)
         if cost_m > _ON_STRAND_M:
             other_m, other = _descend(route, start, position_m, velocity_mps)

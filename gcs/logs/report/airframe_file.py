@@ -30,7 +30,8 @@ def airframe_file(history: History, id_: int, fit: Fit) -> str | None:
     if fit.roll_lag_s is not None:
         fitted["roll_lag_s"] = round(max(fit.roll_lag_s - table.get("roll_delay_s", 0.0), 0.05), 2)
     # A fit must never widen the speeds that may be commanded.
-    low_mps, high_mps = table.get("min_airspeed_mps", 0.0), table.get("max_airspeed_mps", np.inf)
+    low_mps = table.get("min_airspeed_mps", 0.0)
+    high_mps = table.get("max_airspeed_mps", np.inf)
     if not low_mps <= fitted["cruise_mps"] <= high_mps:
         rest += f" It flew at {fitted['cruise_mps']} m/s, outside that airframe's range, so cruise_mps is held within."
         fitted["cruise_mps"] = clip(fitted["cruise_mps"], low_mps, high_mps)

@@ -28,7 +28,7 @@ def approaches(history: History) -> tuple[Approach | None, Array, Array]:
     for a, b in combinations(motions, 2):
         apart_m, closing_mps = np.hsplit(motions[a] - motions[b], 2)
         until_s = -(apart_m * closing_mps).sum(axis=1) / np.maximum((closing_mps**2).sum(axis=1), 1e-9)
-        # Two that are parting as the log begins were no nearer, for all that it shows, than at its start.
+        # Two that are diverging as the log begins were no nearer, for all that it shows, than at its start.
         began_s = max(history.fixes[id_].t_s[:1].sum() for id_ in (a, b))
         until_s = until_s.clip(np.clip(began_s - t_s, -_EITHER_SIDE_S, 0.0), _EITHER_SIDE_S)
         distances_m = np.linalg.norm(apart_m + closing_mps * until_s[:, None], axis=1)

@@ -14,6 +14,8 @@ from gcs.logs.report.verdict import judge
 
 
 class Debrief:
+    """One flight's history, figures and verdict."""
+
     def __init__(self, log: FlightLog) -> None:
         self.log = log
         self.history = History(log)

@@ -14,7 +14,7 @@ from gcs.logs.report.recorded_banks import recorded_rolls
 from gcs.logs.report.true_flight import TrueFigures
 from gcs.logs.running_figures import WINDOW_S
 from gcs.logs.truth_judge import Approach
-from gcs.station.fleet.state import STALE_S, Event, Severity
+from gcs.station.fleet.state import STALE_S, Event, Severity, id_list, new_event
 
 _AT_LIMIT = 0.98
 
@@ -31,12 +31,16 @@ class Errors:
 
 @dataclass
 class Outage:
+    """A period in which an aircraft was not heard."""
+
     at_s: float
     for_s: float
 
 
 @dataclass
 class Link:
+    """One aircraft's link quality."""
+
     round_trip_s: float | None
     worst_round_trip_s: float | None
     loss: float | None
@@ -45,6 +49,8 @@ class Link:
 
 @dataclass
 class AircraftFigures:
+    """The measured figures of one aircraft."""
+
     id: int
     positions: int
     highest_m: float | None
@@ -58,6 +64,8 @@ class AircraftFigures:
 
 @dataclass
 class EdgeFigures:
+    """The coordination error along one edge of the graph."""
+
     a: int
     b: int
     coordination: Errors
@@ -65,6 +73,8 @@ class EdgeFigures:
 
 @dataclass
 class Verdict:
+    """The judgement of a flight, with its reasons."""
+
     level: str = "none"  # good, warning, bad; or none where there is nothing to judge by
     headline: str = ""
     reasons: list[str] = field(default_factory=list)
@@ -72,6 +82,8 @@ class Verdict:
 
 @dataclass
 class Figures:
+    """All the measured figures of one flight."""
+
     verdict: Verdict
     title: str
     kind: str
@@ -190,10 +202,10 @@ def _link(states: States) -> Link:
 
 def _timeline(history: History) -> list[Event]:
     entries = list(history.log.events)
-    for deed in history.log.deeds:
-        whom = f"(aircraft {', '.join(map(str, deed.aircraft))})" if deed.aircraft else ""
-        words = " ".join(filter(None, [f"{deed.by}: {deed.verb}", deed.detail, whom]))
-        entries.append(Event(deed.t_s, Severity.INFO, "command", words))
+    for command in history.log.deeds:
+        whom = f"(aircraft {id_list(command.aircraft)})" if command.aircraft else ""
+        words = " ".join(filter(None, [f"{command.by}: {command.verb}", command.detail, whom]))
+        entries.append(new_event(command.t_s, Severity.INFO, "command.given", words))
     return sorted(entries, key=lambda entry: entry.t_s)
 
 

@@ -20,9 +20,9 @@ from gcs.station.fleet.status import OURS, STEERED
 from gcs.station.monitors.altitude import drift_limit_m
 from gcs.station.monitors.forming import FORMED_WITHIN_M, Forming
 
-AIRBORNE_M = 10.0
+AIRBORNE_M = 8.0
 
-_MOST_MADE_UP = 40_000  # snapshots of another program's log
+_MAX_SYNTHESISED = 40_000  # snapshots of another program's log
 _SLACK_S = 0.3  # positions come between the snapshots
 _NOWHERE = (math.nan,) * 3
 
@@ -43,7 +43,7 @@ class States(NamedTuple):
     velocity_mps: Array
     t_s: Array
     steered: Array  # 0 or 1
-    level: Array  # 1 while an autopilot is keeping its height, so that it is not being landed
+    level: Array  # 1 while an autopilot is holding an altitude, so that it is not being landed
     bank_rad: Array
     wanted_bank_rad: Array
     bank_limit_rad: Array
@@ -57,6 +57,8 @@ class States(NamedTuple):
 
 
 class History:
+    """A log's positions and snapshots, as arrays."""
+
     def __init__(self, log: FlightLog) -> None:
         self.log = log
         self.engaged_at_s: float | None = None
@@ -73,7 +75,7 @@ class History:
         states: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         edges: defaultdict[tuple[int, int], array[float]] = defaultdict(lambda: array("d"))
         fixes: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
-        for snapshot in log.snapshots(every_s=0 if self._own else log.duration_s / _MOST_MADE_UP):
+        for snapshot in log.snapshots(every_s=0 if self._own else log.duration_s / _MAX_SYNTHESISED):
             t_s = snapshot.t_s
             plan = log.plan_at(snapshot.t_s)
             self._milestones(snapshot, plan)

@@ -32,7 +32,8 @@ def crashes(history: History) -> Iterator[str]:
         up_m = fixes.position_m[:, 2]
         level = _level(history, id_)
         clear_m = up_m - _ground_m(history, fixes)
-        high, low = np.flatnonzero(clear_m > _FLYING_M), np.flatnonzero(clear_m < _GROUND_M)
+        high = np.flatnonzero(clear_m > _FLYING_M)
+        low = np.flatnonzero(clear_m < _GROUND_M)
         after = low.searchsorted(high)
         for row in np.unique(low[after[after < len(low)]]).tolist():
             t_s = float(fixes.t_s[row])
@@ -51,7 +52,7 @@ def breaches(history: History) -> Iterator[str]:
         rooms_m = np.full((len(plans), len(PAST_LIMIT)), np.nan)
         for plan in {each for each in plans if each is not None and id_ in each.aircraft}:
             rows = np.array([each is plan for each in plans])
-            rooms_m[rows] = _rooms_m(plan, fixes.position_m[rows])
+            rooms_m[rows] = _margins_m(plan, fixes.position_m[rows])
         spell = np.cumsum(~level)  # each time that it is handed back, it starts afresh
         for words, room_m in zip(PAST_LIMIT.values(), rooms_m.T):
             been_inside = np.maximum.accumulate(np.where(level & (room_m >= 0), spell, -1)) == spell
@@ -60,13 +61,13 @@ def breaches(history: History) -> Iterator[str]:
                 yield f"Aircraft {id_} went {past_m.max():.0f} m {words} at {clock(fixes.t_s[past_m.argmax()])}"
 
 
-def drifts(history: History) -> Iterator[str]:
+def barometer_drifts(history: History) -> Iterator[str]:
     """Describe each barometer that drifted from its GPS. Every distance in the report rests on those altitudes."""
     for id_, states in history.states.items():
         out = np.isfinite(states.baro_high_m + states.position_m[:, 2])
         if np.diff(states.t_s, append=states.t_s[-1:])[out].sum() > _DRIFT_LASTS_S:
             most_m = np.abs(states.baro_high_m[out]).max()
-            yield f"Aircraft {id_}'s barometer was up to {most_m:.0f} m from its GPS, so its heights cannot be trusted"
+            yield f"Aircraft {id_}'s barometer was up to {most_m:.0f} m from its GPS, so its altitude is unreliable"
 
 
 def _ground_m(history: History, fixes: Fixes) -> Array:
@@ -80,7 +81,7 @@ def _ground_m(history: History, fixes: Fixes) -> Array:
     return np.asarray(np.fmax(*(each.up_m(fixes.position_m) for each in (grounds[0], grounds[-1]))))
 
 
-def _rooms_m(plan: Plan, places_m: Array) -> Array:
+def _margins_m(plan: Plan, places_m: Array) -> Array:
     """Return the margin to each limit, in the order of PAST_LIMIT.
 
     The default ceiling only bounds what is commanded.

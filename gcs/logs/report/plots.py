@@ -79,7 +79,7 @@ class _Plotter:
         phi = {f"phi {name} (m)": fixes("phi_m", axis) for axis, name in enumerate(("east", "north", "up"))}
         return {
             "tracks": self._tracks(),
-            "heights": self._stack({"height (m)": fixes("position_m", 2), "airspeed (m/s)": states("airspeed_mps")}),
+            "heights": self._stack({"altitude (m)": fixes("position_m", 2), "airspeed (m/s)": states("airspeed_mps")}),
             "errors": self._stack(phi | {"coordination (m)": gaps}, errors=True),
             "nearest": self._stack({"nearest pair (m)": nearest}, limit=self._separation_m()),
             "bank": self._stack({f"{id_}: bank (deg)": self._bank(id_) for id_ in self._detailed()}),

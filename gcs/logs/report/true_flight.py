@@ -11,6 +11,8 @@ from gcs.logs.truth_judge import Approach, Breach, TruthJudge
 
 @dataclass
 class TrueFigures:
+    """A rehearsal's figures, from the aircraft's true positions."""
+
     closest: Approach | None
     lowest_m: float
     breaches: list[Breach]

@@ -4,23 +4,23 @@ from gcs.logs.display import clock
 from gcs.logs.records import INVALID_RUN_TOPIC
 from gcs.logs.report.figures import Figures, Verdict
 from gcs.logs.report.history import History
-from gcs.logs.report.incidents import breaches, crashes, drifts
+from gcs.logs.report.incidents import barometer_drifts, breaches, crashes
 from gcs.logs.running_figures import WINDOW_S, never_formed
 from gcs.logs.truth_judge import Approach, TruthJudge
 from gcs.station.fleet.state import Severity
 from gcs.station.monitors.forming import FORMED_WITHIN_M
 
-_BANK_LIMIT_SHARE = 0.1
+_BANK_LIMIT_FRACTION = 0.1
 _ALARMS_NAMED = 3
 
 
 def judge(figures: Figures, history: History, truth: TruthJudge | None) -> Verdict:
     """Return the verdict on a flight. Where the truth is known, it counts in place of what the aircraft reported."""
-    if spoilt := next((entry for entry in figures.timeline if entry.topic == INVALID_RUN_TOPIC), None):
-        return Verdict("none", "This rehearsal was spoilt, and says nothing about the plan", [spoilt.text])
+    if invalid_run := next((entry for entry in figures.timeline if entry.topic == INVALID_RUN_TOPIC), None):
+        return Verdict("none", "This rehearsal is an invalid run, and says nothing about the plan", [invalid_run.text])
     level, headline = _formation(figures, history)
     reasons = _concerns(figures, {id_ for plan in history.log.plans() for id_ in plan.aircraft})
-    reasons[:0] = [*(doubt[0].upper() + doubt[1:] for doubt in history.log.doubts), *drifts(history)]
+    reasons[:0] = [*(doubt[0].upper() + doubt[1:] for doubt in history.log.doubts), *barometer_drifts(history)]
     believed = figures.closest
     closest = truth.closest if truth else figures.closest
     dangers = [f"In truth, {breach}" for breach in (truth.worst() if truth else ()) if breach.limit != "separation"]
@@ -90,7 +90,7 @@ def _concerns(figures: Figures, planned: set[int]) -> list[str]:
             longest = max(outages, key=lambda outage: outage.for_s)
             more = f", the longest of {len(outages)} silences" if len(outages) > 1 else ""
             reasons.append(f"Aircraft {each.id} was not heard for {longest.for_s:.0f} s at {clock(longest.at_s)}{more}")
-        if each.at_bank_limit_s and each.at_bank_limit_s > _BANK_LIMIT_SHARE * steered_s:
+        if each.at_bank_limit_s and each.at_bank_limit_s > _BANK_LIMIT_FRACTION * steered_s:
             reasons.append(
                 f"Aircraft {each.id} was at its bank limit for {each.at_bank_limit_s:.0f} s; widen the shape's turns"
             )

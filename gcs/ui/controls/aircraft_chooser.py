@@ -57,7 +57,7 @@ class AircraftChooser(QComboBox):
         self.typed.type(key)
         self._view_state.selection = self.typed.among(self._ids)
 
-    def rub_out(self) -> None:
+    def backspace(self) -> None:
         if self.typed.text:
             self.typed.rub_out()
             self._view_state.selection = self.typed.among(self._ids)

@@ -125,11 +125,11 @@ class Editor(QWidget):
                 self.panel.check_again()
 
     def _revert(self) -> None:
-        self.editing.take_up(None)
+        self.editing.select_tool(None)
         self.editing.draft = Draft(self._base["file"])
         self.editing.notice = ""
         self._outdated = False
-        self.editing.stage = self._flown.variant.stage if self._flown else 0
+        self.editing.phase_index = self._flown.variant.stage if self._flown else 0
 
     def _upload(self, plan: Plan) -> None:
         # In the phase that is being flown now, which may be later than the one that was previewed.

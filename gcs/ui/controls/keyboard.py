@@ -65,13 +65,13 @@ class Keyboard(QObject):
             return False
         if isinstance(event, QKeyEvent):
             return self._take_key(target, event)
-        if event.type() == QEvent.Type.MouseButtonDblClick and self._prompt in _lineage(target):
+        if event.type() == QEvent.Type.MouseButtonDblClick and self._prompt in _ancestors(target):
             return True  # its first half opened the question, and its second is no answer
         if self.editor is None:
             return False  # a replay has no command that a stray key could give
         if event.type() == QEvent.Type.Show:
-            self.typing |= isinstance(target, QDialog) and self._window in _lineage(target)
-        elif self._window in (lineage := list(_lineage(target))):
+            self.typing |= isinstance(target, QDialog) and self._window in _ancestors(target)
+        elif self._window in (lineage := list(_ancestors(target))):
             self._follow(lineage, clicked=event.type() in _CLICKS)
         return False
 
@@ -89,7 +89,7 @@ class Keyboard(QObject):
     def _take_key(self, target: QWidget, event: QKeyEvent) -> bool:
         """Return whether the key is used up. One that a widget ignores comes here again, for each of its parents."""
         key = _name(event)
-        top = list(_lineage(target))[-1]
+        top = list(_ancestors(target))[-1]
         # Space is named on the HOLD ALL button, so an open menu must not take it.
         in_menu = top is self._window and target.window() is not top
         holds = key == "f12" or (key == " " and in_menu and self.editor is not None and not self.typing)
@@ -117,7 +117,7 @@ class Keyboard(QObject):
         return key in self._jobs
 
 
-def _lineage(part: QObject | None) -> Iterator[QObject]:
+def _ancestors(part: QObject | None) -> Iterator[QObject]:
     while part is not None:
         yield part
         part = part.parent()

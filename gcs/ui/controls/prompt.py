@@ -8,7 +8,7 @@ from functools import partial
 from PyQt5.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from gcs.ui.controls.asking import TOO_SOON, Asking, Situation, situation
-from gcs.ui.style.widgets import button, embolden, label
+from gcs.ui.style.widgets import button, label, make_bold
 from gcs.ui.view_state import ViewState
 from gcs.ui.views.lists import Entry, TextList
 
@@ -46,7 +46,7 @@ class Prompt(QFrame):
         self._clock = clock
         self._asking = Asking(clock, dict)
         self._answers = QHBoxLayout()
-        embolden(self.text, 17)
+        make_bold(self.text, 17)
         column = QVBoxLayout(self)
         column.addWidget(self.text)
         column.addWidget(self.details)

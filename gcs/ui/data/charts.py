@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gcs.ui.data.history import FIELDS, Columns, History
 
 Values = NDArray[np.float32]
-Chosen = frozenset[int] | None  # with nobody chosen by name, all are shown
+Chosen = frozenset[int] | None  # with no aircraft selected by id, all are shown
 
 MOST_EDGES = 60  # a complete graph has hundreds; the worst are shown
 _NEAR_S = 0.5

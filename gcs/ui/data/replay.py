@@ -51,7 +51,7 @@ class Replay(Source):
         else:
             self.seek(self.t_s + count * STEP_S)
 
-    def leap(self, by_s: float) -> None:
+    def jump(self, by_s: float) -> None:
         self.seek(self.t_s + by_s)
 
     def toggle(self) -> None:

@@ -58,7 +58,7 @@ def wind_mps(snapshot: Snapshot) -> tuple[float, float] | None:
     return (sum(w[0] for w in winds) / len(winds), sum(w[1] for w in winds) / len(winds)) if winds else None
 
 
-class Drawn(NamedTuple):
+class DrawnShape(NamedTuple):
     """Enough to tell one drawn shape from another."""
 
     table: ShapeTable
@@ -74,17 +74,17 @@ class Drawn(NamedTuple):
         return np.asarray(_corners_m(self.table, self.stretch) + self.shift_m)
 
 
-def shapes(plan: Plan, snapshot: Snapshot, flat: bool = False) -> dict[Drawn, list[int]]:
+def shapes(plan: Plan, snapshot: Snapshot, flat: bool = False) -> dict[DrawnShape, list[int]]:
     """Return each different shape, and who flies it. Seen from above, a stack is one shape."""
     flown = {state.id: state.sample.w for state in snapshot.aircraft if state.sample and state.sample.w}
-    found: dict[Drawn, list[int]] = {}
+    found: dict[DrawnShape, list[int]] = {}
     for id_, aircraft in plan.aircraft.items():
         table = aircraft.assignment.shape
         east_m, north_m, up_m = aircraft.assignment.shift_m
         route = table.route()
         w = flown[id_] if len(flown.get(id_, ())) == len(route.spans) else aircraft.assignment.offset
         stretch = tuple(0 if p else round(4 * at / span) for at, p, span in zip(w, route.periods, route.spans))
-        found.setdefault(Drawn(table, (east_m, north_m, 0.0 if flat else up_m), stretch), []).append(id_)
+        found.setdefault(DrawnShape(table, (east_m, north_m, 0.0 if flat else up_m), stretch), []).append(id_)
     return found
 
 
@@ -119,7 +119,7 @@ def _points_m(route: Route, places: Iterable[Vector]) -> Array:
     return np.array(points_m)
 
 
-def fallback_ring_m(assignment: Assignment) -> Array:
+def holding_circle_m(assignment: Assignment) -> Array:
     angles = np.linspace(0, math.tau, 49)
     ring = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
     return np.asarray(assignment.fallback_m + assignment.fallback_radius_m * ring)
@@ -136,7 +136,7 @@ def homes_m(snapshot: Snapshot) -> dict[int, tuple[float, float]]:
 @lru_cache(maxsize=4)
 def limits_m(plan: Plan) -> Array:
     """Return the corners of a box round the plan's holding circles and fences."""
-    parts = [fallback_ring_m(aircraft.assignment) for aircraft in plan.aircraft.values()]
+    parts = [holding_circle_m(aircraft.assignment) for aircraft in plan.aircraft.values()]
     parts += map(fence_ring_m, plan.fence)
     return np.array(bounds_m(parts) or BREAK)
 

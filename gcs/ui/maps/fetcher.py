@@ -27,6 +27,8 @@ _MOST_BYTES = 2_000_000
 
 
 class Fetcher:
+    """Downloads tiles in the background."""
+
     def __init__(self, source: TileSource) -> None:
         self.arrived: SimpleQueue[Tile] = SimpleQueue()
         self.problem = ""

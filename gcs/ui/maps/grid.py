@@ -15,6 +15,8 @@ _LAST_LAT_DEG = 85.05
 
 
 class Tile(NamedTuple):
+    """One tile of the web map grid."""
+
     zoom: int
     x: int
     y: int
@@ -37,6 +39,8 @@ class Tile(NamedTuple):
 
 
 class Area(NamedTuple):
+    """A rectangle on the map."""
+
     frame: LocalFrame
     low_m: Array
     high_m: Array

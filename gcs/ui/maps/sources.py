@@ -18,6 +18,8 @@ _VIEWING_ONLY = ("openstreetmap.org", "opentopomap.org", "osm.org")
 
 @dataclass(frozen=True)
 class TileSource:
+    """A tile server and its terms of use."""
+
     name: str
     url: str  # with {z}, {x} and {y}
     credit: str

@@ -25,12 +25,16 @@ _FINER_LEVELS = 2  # or from those that are up to this much finer
 
 
 class Patch(NamedTuple):
+    """A piece of map imagery to paint."""
+
     image: QImage
     part: QRectF  # of the image
     corners_m: Array
 
 
 class Tiles:
+    """Map tiles from one file."""
+
     def __init__(self, store: TileStore, zooms: Sequence[int], credit: str) -> None:
         self.credit = credit
         self.arrivals = 0  # it goes up when the picture must be drawn again

@@ -15,6 +15,8 @@ _WANDER_M = 5000.0
 
 
 class DrawingBoard(Source):
+    """A source with no aircraft, on which the planner's map is drawn."""
+
     def __init__(self) -> None:
         super().__init__()
         self._data: Data | None = None

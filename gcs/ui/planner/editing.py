@@ -27,11 +27,13 @@ class Tool:
 
 @dataclass
 class Editing:
+    """The draft, selection and tool that the planner's pages share."""
+
     view_state: ViewState
     draft: Draft
     build: Callable[[Data], Plan]
     path: Path | None  # the plan's files are found beside it; None in flight
-    stage: int = 0  # the phase that is shown, counted from 0
+    phase_index: int = 0  # the phase that is shown, counted from 0
     aircraft: int = 0  # the chosen one, counted from 0
     tool: Tool | None = None
     notice: str = ""  # about the last thing that was tried
@@ -55,9 +57,9 @@ class Editing:
         return next(iter(plan.aircraft.values())).airframe.cruise_mps if plan else _USUAL_CRUISE_MPS
 
     def arrangement(self, data: Data) -> Arrangement:
-        return Arrangement(data, self.stage, self.cruise_mps)
+        return Arrangement(data, self.phase_index, self.cruise_mps)
 
-    def take_up(self, tool: Tool | None) -> None:
+    def select_tool(self, tool: Tool | None) -> None:
         old = self.tool
         self.tool = tool
         if old is not None:
@@ -65,5 +67,5 @@ class Editing:
 
     def keep_choices_valid(self) -> None:
         """Keep the selection valid, since an undo can remove what was selected."""
-        self.stage = min(self.stage, len(entries(self.data, "phase")))
+        self.phase_index = min(self.phase_index, len(entries(self.data, "phase")))
         self.aircraft = max(min(self.aircraft, len(entries(self.data, "aircraft")) - 1), 0)

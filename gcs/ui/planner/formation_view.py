@@ -28,6 +28,8 @@ class _Pane(NamedTuple):
 
 
 class FormationView(QWidget):
+    """The editor of the aircraft's slots and graph."""
+
     def __init__(self, editing: Editing) -> None:
         super().__init__()
         self.linking = False
@@ -97,7 +99,7 @@ class FormationView(QWidget):
         across_m, up_m = (round_step(24 / abs(each)) for each in pane.px_per_m)
         corner = inside.bottomLeft() - QPointF(0, 3)
         painter.drawLine(corner, end := corner + QPointF(across_m * pane.px_per_m[0], 0))
-        painter.drawText(end + QPointF(4, 1), f"{across_m:g} m" + f" ahead, {up_m:g} m up" * number)
+        painter.drawText(end + QPointF(4, 1), f"{across_m:g} m" + f" ahead, altitude {up_m:g} m" * number)
         if number:
             painter.drawLine(corner, corner + QPointF(0, up_m * pane.px_per_m[1]))
 
@@ -141,7 +143,7 @@ class FormationView(QWidget):
         if not self.linking:
             step_px = np.array([event.x() - taken_at.x(), event.y() - taken_at.y()])
             by_m = np.zeros(4)
-            # A drag that is nearly level must not change a height.
+            # A drag that is nearly level must not change an altitude.
             by_m[self._panes[number].columns] = step_px * (abs(step_px) > 4) / self._panes[number].px_per_m
             self._editing.draft.edit(lambda data: self._editing.arrangement(data).move(index, by_m), self._gesture)
         self.update()

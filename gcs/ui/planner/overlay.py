@@ -27,6 +27,8 @@ _FIELD_M = np.array([[-500.0, -500.0, 0.0], [500.0, 500.0, 0.0]])  # in view bef
 
 
 class PlanOverlay(Overlay):
+    """Draws the draft on the map, and handles dragging it."""
+
     def __init__(self, editing: Editing, map_view: MapView, page: Callable[[], Page | None]) -> None:
         self.sketch = Sketch([], [], [])
         self.handles: list[Handle] = []
@@ -38,7 +40,7 @@ class PlanOverlay(Overlay):
     def refresh(self) -> None:
         editing = self._editing
         page = self._page()
-        self.sketch = sketch(editing.data, editing.stage, editing.cruise_mps)
+        self.sketch = sketch(editing.data, editing.phase_index, editing.cruise_mps)
         self.handles = list(page.handles()) if page else []
         self._map.update()
 
@@ -49,7 +51,7 @@ class PlanOverlay(Overlay):
     def extent_m(self) -> list[Array]:
         fences_m = [scene.fence_ring_m(zone) for zone in self.sketch.fences if zone]
         rings_m = (
-            [scene.fallback_ring_m(each.assignment) for each in self._plan.aircraft.values()] if self._plan else []
+            [scene.holding_circle_m(each.assignment) for each in self._plan.aircraft.values()] if self._plan else []
         )
         drawn_m = [*self.sketch.outlines_m, *fences_m, *rings_m] or [_FIELD_M]
         return [np.zeros(3), *drawn_m] if site_frame(self._editing.data) else []
@@ -71,7 +73,7 @@ class PlanOverlay(Overlay):
         page = self._page()
         if editing.tool is not None:
             if event.button() == Qt.MouseButton.RightButton:
-                editing.take_up(None)
+                editing.select_tool(None)
             return editing.tool is None
         misses_px = [(QLineF(self.at_px(each.at_m), event.localPos()).length(), each) for each in self.handles]
         near = [(miss_px, each) for miss_px, each in misses_px if miss_px <= _REACH_PX[each.look] + _SLACK_PX]
@@ -127,7 +129,7 @@ class PlanOverlay(Overlay):
         for zone in filter(None, [*self.sketch.fences, *filed]):
             draw_fence(painter, theme, zone, self._map.path(scene.fence_ring_m(zone)))
         for id_, aircraft in self._plan.aircraft.items() if self._plan else ():
-            ring = self._map.path(scene.fallback_ring_m(aircraft.assignment))
+            ring = self._map.path(scene.holding_circle_m(aircraft.assignment))
             painter.strokePath(ring, QPen(view_state.colour(id_), 2, Qt.PenStyle.DashLine))
             east_m, north_m, up_m = aircraft.assignment.fallback_m
             if aircraft.assignment.fallback_radius_m * self._map.px_per_m > 22:

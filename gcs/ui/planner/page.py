@@ -19,6 +19,8 @@ from gcs.ui.style.widgets import button
 
 
 class Page(QScrollArea):
+    """The base class of the planner's pages."""
+
     title: ClassVar[str]
 
     def __init__(self, editing: Editing) -> None:
@@ -55,12 +57,12 @@ class Page(QScrollArea):
 
     @property
     def choices(self) -> object:
-        """Return what the user has chosen on this page, beside the draft. The page is drawn again when it changes."""
+        """What the user has chosen on this page, beside the draft. The page is drawn again when it changes."""
         return None
 
     @property
     def hint(self) -> str:
-        """Return a hint about what can be done on the map."""
+        """A hint about what can be done on the map."""
         return ""
 
     def row(self, model: type[Table], place: Place, key: str, /, **other: Any) -> Row:
@@ -79,8 +81,8 @@ class Page(QScrollArea):
 
         def toggle() -> None:
             was = self.editing.tool
-            self.editing.take_up(None)
-            self.editing.take_up(None if was is not None and was.name == text else make())
+            self.editing.select_tool(None)
+            self.editing.select_tool(None if was is not None and was.name == text else make())
 
         made = button(text, toggle)
         made.setCheckable(True)

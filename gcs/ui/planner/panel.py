@@ -8,7 +8,7 @@ from gcs.checks.findings import Level, verdict
 from gcs.station.fleet.state import Severity
 from gcs.ui.planner.editing import Editing
 from gcs.ui.planner.model.checker import Checked, Checker
-from gcs.ui.planner.model.labels import plainly, with_labels
+from gcs.ui.planner.model.labels import labelled_error, with_labels
 from gcs.ui.planner.model.site_edits import site_ground
 from gcs.ui.planner.model.tables import Data, entries, site_frame, table_at
 from gcs.ui.planner.overlay import PlanOverlay
@@ -41,14 +41,15 @@ class PlanPanel:
         self.findings = TextList()
         self.profile = ProfileView(editing)
         self.overlay = PlanOverlay(editing, map_view, self._page)
-        self.undo, self.redo = button("Undo", lambda: self.step(True)), button("Redo", lambda: self.step(False))
+        self.undo = button("Undo", lambda: self.step(True))
+        self.redo = button("Redo", lambda: self.step(False))
         self._checking: Data | None = None
         self._site: Data = {}
         self._drawn: list[object] = []
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         for title, page in self.pages.items():
             self.tabs.addTab(page, title)
-        self.tabs.currentChanged.connect(lambda _: editing.take_up(None))
+        self.tabs.currentChanged.connect(lambda _: editing.select_tool(None))
         self.findings.clicked.connect(lambda index: self._show_finding(self.findings.entries[index.row()][0]))
         editing.go_to = lambda title: self.tabs.setCurrentWidget(self.pages[title])
 
@@ -95,7 +96,7 @@ class PlanPanel:
             editing.data,
             editing.checked,
             editing.tool,
-            editing.stage,
+            editing.phase_index,
             editing.aircraft,
             theme,
             page,
@@ -124,7 +125,7 @@ class PlanPanel:
         if checked is None or (checked.problem and self.result is None):
             return [("Checking...", Severity.INFO)]
         if checked.problem:
-            return [(plainly(checked.problem, checked.data), Severity.ALARM)]
+            return [(labelled_error(checked.problem, checked.data), Severity.ALARM)]
         found: list[Entry] = [
             (with_labels(f"{letter}. {each}"), _VERDICTS[each.level][1]) for letter, each in checked.lettered
         ]
@@ -148,7 +149,7 @@ def _next_step(data: Data) -> str:
     if site_frame(data) is None:
         return "The site cannot be read. Give its latitude and longitude, as in -35.3633, 149.1652."
     if "ground_msl_m" not in site:
-        return "Next: give the height of the ground at the site, or choose terrain that covers it."
+        return "Next: give the site's ground elevation, or choose terrain that covers it."
     if "shape" not in data and not any("shape" in each for each in fleet):
         return "Next: choose a shape, or click out a route, on the Shape page."
     return "" if fleet else "Next: add the aircraft, on the Aircraft page."

@@ -13,6 +13,8 @@ from gcs.ui.style.widgets import Line, box
 
 
 class ProfileView(QWidget):
+    """The plot of one lap's altitude profile."""
+
     def __init__(self, editing: Editing) -> None:
         super().__init__()
         self.profile: Profile | None = None
@@ -32,10 +34,10 @@ class ProfileView(QWidget):
         plan = editing.checked.plan if editing.checked else None
         if editing.checked is not None and editing.checked.data is not editing.data:
             if self.profile is not None:
-                self.caption.setText("These heights are from before the last change.")
+                self.caption.setText("These altitudes are from before the last change.")
             self._drawn = None
             return
-        if (wanted := (plan, editing.stage, theme)) == self._drawn or not self.isVisible():
+        if (wanted := (plan, editing.phase_index, theme)) == self._drawn or not self.isVisible():
             return
         self._drawn = wanted
         self._plot.clear()
@@ -44,13 +46,13 @@ class ProfileView(QWidget):
             self._plot.getAxis(side).setPen(theme.faint)
             self._plot.getAxis(side).setTextPen(theme.ink)
         try:
-            self.profile = found = profile(plan, editing.stage) if plan else None
+            self.profile = found = profile(plan, editing.phase_index) if plan else None
         except ShapeError:
             self.profile = found = None
         for side in ("left", "bottom"):
             self._plot.showAxis(side, found is not None)
         if plan is None or found is None:
-            self.caption.setText("The heights along one lap are shown here, once the plan is complete.")
+            self.caption.setText("The altitudes along one lap are shown here, once the plan is complete.")
             return
         low_m = float(np.nanmin([*found.ground_m, *(each.min() for each in found.heights_m.values())])) - 10
         earth = QColor(theme.faint)

@@ -37,7 +37,7 @@ class Planner(QWidget):
         self._may_close = False
         self.rehearsal: Rehearsal | None = None
         self.board = DrawingBoard()
-        self.view_state = ViewState(self.board, settings.dress(self._settings))
+        self.view_state = ViewState(self.board, settings.apply_style(self._settings))
         self.editing = Editing(self.view_state, Draft(document.saved), document.build, document.opened_at)
         self.map = MapView(self.view_state)
         self.panel = PlanPanel(self.editing, self.map)
@@ -46,7 +46,8 @@ class Planner(QWidget):
         self.map_menu = MapMenu(self.map, self._settings)
         self.verdict = Line()
         self.pointer = Line()
-        self.save_button, self.save_as = button("Save", self.save), button("Save as...", self._ask_where)
+        self.save_button = button("Save", self.save)
+        self.save_as = button("Save as...", self._ask_where)
         self.rehearse = button("Rehearse", partial(self.save, self._rehearse), "Saves, and flies simulated aircraft.")
         self.fly = button("Fly", partial(self.save, self._fly))
         self._lay_out()
@@ -55,7 +56,7 @@ class Planner(QWidget):
             (keys.Undo, partial(self.panel.step, True)),
             (keys.Redo, partial(self.panel.step, False)),
             (keys.Save, self.save),
-            (keys.Cancel, partial(self.editing.take_up, None)),
+            (keys.Cancel, partial(self.editing.select_tool, None)),
         ):
             QShortcut(QKeySequence(key), self).activated.connect(slot(job))
         self.timer = QTimer(self)
@@ -79,7 +80,7 @@ class Planner(QWidget):
         self.pointer.setText(self.map.under_pointer())
         self.setWindowTitle(f"gcs: planning {self.document.path.name}{' (not saved)' * self.unsaved}")
         self.rehearse.setEnabled(self.rehearsal is None and self._is_plan())
-        self.fly.setEnabled(not (bar := self._bar_to_flying()))
+        self.fly.setEnabled(not (bar := self._why_not_flyable()))
         self.fly.setToolTip(bar or "Saves, and opens the real links. Nothing is steered until you engage.")
 
     def save(self, then: Callable[[], object] = lambda: None) -> None:
@@ -128,7 +129,7 @@ class Planner(QWidget):
                 splitter.addWidget(part)
             splitter.setSizes(parts.values())
         whole.setStretchFactor(1, 1)
-        theme = button("Theme", partial(settings.swap_theme, self._settings, self.view_state))
+        theme = button("Theme", partial(settings.toggle_theme, self._settings, self.view_state))
         top = box(self.save_button, self.save_as, panel.undo, panel.redo, self.verdict, self.rehearse, self.fly, theme)
         top.setFixedHeight(32)
         box(top, whole, down=True, margin=4, on=self)
@@ -138,7 +139,7 @@ class Planner(QWidget):
         checked = self.editing.checked
         return checked is not None and checked.data is self.editing.data and checked.plan is not None
 
-    def _bar_to_flying(self) -> str:
+    def _why_not_flyable(self) -> str:
         result = self.panel.result
         if result is None or result.plan is None or not result.is_go:
             return "Only a plan that is a GO can be flown."
@@ -152,7 +153,7 @@ class Planner(QWidget):
         ask_for_file(self, "Plans (*.toml)", partial(self._save_to, then), save_as=path)
 
     def _save_to(self, then: Callable[[], object], path: Path | None) -> None:
-        self.editing.take_up(None)
+        self.editing.select_tool(None)
         try:
             self.document.save(self.editing.data, path)
         except InputError as error:
@@ -165,6 +166,6 @@ class Planner(QWidget):
         self.editing.notice = "The rehearsal opens in a window of its own."
 
     def _fly(self) -> None:
-        if not self._bar_to_flying():  # it may have been changed while the dialog was open
+        if not self._why_not_flyable():  # it may have been changed while the dialog was open
             self.arguments = ["fly", str(self.document.path)]
             self.leave()

@@ -16,6 +16,8 @@ def _shade(colour: str, lap: int) -> int:
 
 @dataclass(frozen=True)
 class Theme:
+    """One set of colours."""
+
     name: str
     paper: str
     panel: str

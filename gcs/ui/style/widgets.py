@@ -58,7 +58,7 @@ def box(*parts: QWidget | None, down: bool = False, margin: int = 0, on: QWidget
     return holder
 
 
-def embolden(widget: QWidget, size_px: int) -> None:
+def make_bold(widget: QWidget, size_px: int) -> None:
     """Make a widget's font bold. A style sheet is not used, since it would keep its colours when the theme changes."""
     font = widget.font()
     font.setBold(True)

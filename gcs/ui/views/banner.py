@@ -8,13 +8,15 @@ from gcs.station.fleet.state import Severity
 from gcs.station.fleet.status import AircraftStatus
 from gcs.ui.data.replay import Replay
 from gcs.ui.style.theme import KIND_BANNERS, SEVERITY_BANNERS, filled
-from gcs.ui.style.widgets import Headline, Line, box, embolden, label, restyle
+from gcs.ui.style.widgets import Headline, Line, box, label, make_bold, restyle
 from gcs.ui.view_state import ViewState
 
 _KINDS = {"flight": "LIVE FLIGHT", "rehearsal": "REHEARSAL", "replay": "REPLAY"}
 
 
 class Banner(QWidget):
+    """The status bar at the top of the window."""
+
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
         self._source = view_state.source
@@ -30,7 +32,7 @@ class Banner(QWidget):
         self.row.addWidget(self.kind)
         self.row.addWidget(box(self.title, self.time, down=True, margin=2), 2)
         self.row.addWidget(self.headline, 7)
-        embolden(self.title, 13)
+        make_bold(self.title, 13)
         self.setFixedHeight(max(46, 2 * self.fontMetrics().height() + 10))
 
     def refresh(self) -> None:

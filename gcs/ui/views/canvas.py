@@ -11,7 +11,7 @@ from gcs.geo import Enu
 from gcs.guidance.route import Array
 from gcs.plan.plan import Plan
 from gcs.ui.data import scene
-from gcs.ui.data.scene import Drawn, Mark
+from gcs.ui.data.scene import DrawnShape, Mark
 from gcs.ui.view_state import ViewState
 from gcs.ui.views import landmarks, symbols
 
@@ -27,6 +27,8 @@ _NEAR_HOME_M = 5000.0  # one that is left over from another field must not shrin
 
 
 class Canvas(QWidget):
+    """The base class of the map and the 3D view."""
+
     picked = pyqtSignal(int)
     flat = False
 
@@ -39,8 +41,8 @@ class Canvas(QWidget):
         self.fitting = True  # until the operator pans or zooms
         self.close_up = False  # fitted to the shapes and the aircraft alone
         self.marks: list[Mark] = []
-        self._shapes: dict[Drawn, list[int]] = {}
-        self._previewed: list[Drawn] = []
+        self._shapes: dict[DrawnShape, list[int]] = {}
+        self._previewed: list[DrawnShape] = []
         self._trails_m = np.empty((0, 0, 3))  # by [mark, point, axis]
         self._backdrop: tuple[object, QPixmap] = (None, QPixmap())
         self._pictured = False  # the backdrop has map tiles
@@ -77,7 +79,7 @@ class Canvas(QWidget):
         snapshot = source.snapshot
         changed = self.view_state.changed_since(self._shown)
         moved_px = abs(source.ahead_s - self._ahead_s) * _USUAL_MPS * self.px_per_m
-        if self._strays() or self._drew_strays:
+        if self._misplaced() or self._drew_strays:
             self.update()
         if changed or moved_px > _PX_PER_AIRCRAFT * len(self.marks):
             self._ahead_s = source.ahead_s
@@ -172,7 +174,7 @@ class Canvas(QWidget):
             self._paint_truth(painter)
             symbols.draw_fleet(painter, view_state, self.marks, self.to_px, few=len(self.marks) <= 3 * _FEW)
 
-    def _strays(self) -> dict[int, Enu]:
+    def _misplaced(self) -> dict[int, Enu]:
         """Return the true position of each aircraft that is not where the station shows it."""
         source = self.view_state.source
         if (truth := source.truth) is None:
@@ -185,11 +187,11 @@ class Canvas(QWidget):
         }
 
     def _paint_truth(self, painter: QPainter) -> None:
-        strays = self._strays()
-        self._drew_strays = bool(strays)
+        misplaced = self._misplaced()
+        self._drew_strays = bool(misplaced)
         taken = list[QRectF]()
-        for id_, (x, y) in zip(strays, self.to_px(np.array(list(strays.values())).reshape(-1, 3)).tolist()):
-            text = f"true {id_}, {strays[id_][2]:.0f} m up"
+        for id_, (x, y) in zip(misplaced, self.to_px(np.array(list(misplaced.values())).reshape(-1, 3)).tolist()):
+            text = f"true {id_}, alt {misplaced[id_][2]:.0f} m"
             colour = self.view_state.colour(id_)
             theme = self.view_state.theme
             taken.append(symbols.draw_true_place(painter, QPointF(x, y), colour, theme, text, taken))
@@ -236,7 +238,7 @@ class Canvas(QWidget):
                 continue
             colour = self.view_state.colour(id_)
             colour.setAlphaF(0.35 if crowded else 0.8)
-            ring = self.path(scene.fallback_ring_m(aircraft.assignment))
+            ring = self.path(scene.holding_circle_m(aircraft.assignment))
             self._stroke_faint(painter, ring, QPen(colour, 1, Qt.PenStyle.DashLine), crowded)
         for zone in plan.fence:
             ring = self.path(scene.fence_ring_m(zone))

@@ -20,11 +20,13 @@ FEW_AIRCRAFT = 6  # the table shows this many whole
 _HEIGHT_PX = 30
 _NARROWEST_PX = 26
 _WIDEST_PX = 90
-_WORDS = {"range": "battery", "gps": "GPS", "error": "astray", "separation": "too close", "identity": "id clash"}
+_WORDS = {"range": "battery", "gps": "GPS", "error": "off slot", "separation": "too close", "identity": "id clash"}
 _SIGNS: dict[Severity | None, str] = {Severity.ALARM: "!!", Severity.WARNING: "!"}
 
 
 class Tile(NamedTuple):
+    """One aircraft's tile in the strip."""
+
     id: int | None  # None stands for those that there is no room for
     title: str
     word: str
@@ -33,6 +35,8 @@ class Tile(NamedTuple):
 
 
 class FleetStrip(QWidget):
+    """The strip of tiles that sums up a large fleet."""
+
     picked = pyqtSignal(int)
 
     def __init__(self, view_state: ViewState) -> None:

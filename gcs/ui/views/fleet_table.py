@@ -21,6 +21,8 @@ _LEAST_TEXT_PX = 130
 
 
 class FleetTable(QTableWidget):
+    """The table of aircraft."""
+
     picked = pyqtSignal(int)
 
     def __init__(
@@ -47,9 +49,9 @@ class FleetTable(QTableWidget):
         self._followed: int | None = None
         self._pointed_at = False
         self._row_px = self.fontMetrics().height() + 3
-        self._dress()
+        self._apply_theme()
 
-    def _dress(self) -> None:
+    def _apply_theme(self) -> None:
         self.setHorizontalHeaderLabels(self._columns)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)

@@ -71,7 +71,8 @@ def lay_out(
         darts += QRect(at.x() - reach, at.y() - reach, 2 * reach, 2 * reach)
     for mark, at in sorted(seen, key=lambda each: each[0].id not in ringed):
         name = str(mark.id) if mark.fresh else f"{mark.id}: {mark.age_s:.0f} s old"
-        width, height = metrics.horizontalAdvance(name) + 5, metrics.ascent() + 2
+        width = metrics.horizontalAdvance(name) + 5
+        height = metrics.ascent() + 2
         rights = (9, -9 - width) if at.x() >= middle.x() - 1 else (-9 - width, 9)
         downs = (-8 - height, 8) if at.y() <= middle.y() + 1 else (8, -8 - height)
         rooms = [QRect(at.x() + right, at.y() + down, width, height) for right in rights for down in downs]

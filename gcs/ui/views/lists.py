@@ -30,6 +30,8 @@ def preflight_entries(findings: Sequence[Finding], checklist: Checklist | None) 
 
 
 class TextList(QListWidget):
+    """A list of plain text entries."""
+
     def __init__(self) -> None:
         super().__init__()
         self.entries: list[Entry] = []
@@ -105,6 +107,8 @@ class MessageList(TextList):
 
 
 class CheckList(TextList):
+    """The list of pre-flight findings."""
+
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
         self._view_state = view_state

@@ -94,6 +94,8 @@ class MapMenu(QPushButton):
 
 
 class SourceDialog(QDialog):
+    """The dialog that adds a tile server."""
+
     def __init__(self, parent: MapMenu) -> None:
         super().__init__(parent)
         self.name = QLineEdit()

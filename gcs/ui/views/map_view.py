@@ -60,6 +60,8 @@ class Overlay(ABC):
 
 
 class MapView(Canvas):
+    """The map."""
+
     flat = True
 
     def __init__(self, view_state: ViewState) -> None:
@@ -72,7 +74,7 @@ class MapView(Canvas):
 
     @property
     def area(self) -> Area | None:
-        """Return the area that is in view."""
+        """The area that is in view."""
         frame = self.view_state.source.frame
         return Area(frame, self.to_m(0, self.height()), self.to_m(self.width(), 0)) if frame else None
 

@@ -5,18 +5,20 @@ from PyQt5.QtWidgets import QLabel
 
 from gcs.logs.display import next_phase
 from gcs.ui.data.source import Source
-from gcs.ui.style.widgets import embolden
+from gcs.ui.style.widgets import make_bold
 
 _WIDEST_PX = 560
 
 
 class NextPhase(QLabel):
+    """The line that shows the next mission phase."""
+
     def __init__(self, source: Source) -> None:
         super().__init__()
         self._source = source
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setAlignment(Qt.AlignmentFlag.AlignRight)
-        embolden(self, 13)
+        make_bold(self, 13)
         self.hide()
 
     def refresh(self) -> None:

@@ -67,6 +67,8 @@ class Traces(pg.GraphicsObject):  # type: ignore[misc]
 
 
 class PlotPage(QWidget):
+    """A page of plots that share a time axis."""
+
     def __init__(self, view_state: ViewState, name: str) -> None:
         super().__init__()
         self.span_s = 120.0
@@ -171,7 +173,7 @@ class PlotPage(QWidget):
             t_s, values = thinned(history.t_s[rows], group.values, rows.start + history.dropped, most)
             known = values[np.isfinite(values)]
             low, high = float(known.min(initial=low)), float(known.max(initial=high))
-            ids = _lenders(group.owners)
+            ids = _colour_owners(group.owners)
             style = Qt.PenStyle.DashLine if group.dashed else Qt.PenStyle.SolidLine
             for colour, columns in view_state.by_colour(ids) if ids else [(ink, [0])]:
                 traces.lines.append((QPen(colour, 0, style), polyline(t_s, values.T[columns])))
@@ -202,7 +204,7 @@ class PlotPage(QWidget):
         traces.fill(QRectF(from_s, low, to_s - from_s, high - low))
 
 
-def _lenders(owners: list[tuple[int, ...]]) -> list[int]:
+def _colour_owners(owners: list[tuple[int, ...]]) -> list[int]:
     """Return the aircraft whose colour each line has.
 
     An edge has none of its own: it takes that of an end that no earlier edge took.

@@ -15,6 +15,8 @@ _TITLE_PX = 20
 
 @dataclass
 class Readout:
+    """The box that shows a plot's values under the pointer."""
+
     t_s: float
     unit: str
     readings: list[Reading]  # the first are shown, where there is no room for all
@@ -36,7 +38,8 @@ class Readout:
         painter.setBrush(QColor(self.theme.paper))
         for each in self.readings[: len(lines) - 1]:
             painter.drawEllipse(to_px.map(QPointF(self.t_s, each.value)), 2.5, 2.5)
-        width, height = max(map(metrics.horizontalAdvance, lines)) + 10, len(lines) * metrics.height() + 2
+        width = max(map(metrics.horizontalAdvance, lines)) + 10
+        height = len(lines) * metrics.height() + 2
         left = x + 12 if x + 12 + width < room.right() else x - 12 - width
         box = QRectF(left, min(room.top() + _TITLE_PX, room.bottom() - height - 1), width, height)
         painter.drawRect(box)

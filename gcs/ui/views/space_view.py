@@ -16,11 +16,14 @@ _RAD_PER_PX = 0.008
 
 
 class SpaceView(Canvas):
+    """The 3D view."""
+
     def __init__(self, view_state: ViewState) -> None:
         super().__init__(view_state)
         self.facing_rad = math.radians(25)  # anticlockwise from north
         self.tilt_rad = math.radians(28)  # down from level
-        self._low_m, self._high_m = np.array([-100.0, -100.0, 0.0]), np.full(3, 100.0)
+        self._low_m = np.array([-100.0, -100.0, 0.0])
+        self._high_m = np.full(3, 100.0)
 
     def to_px(self, points_m: Array) -> Array:
         cos, sin = math.cos(self.facing_rad), math.sin(self.facing_rad)
@@ -33,7 +36,8 @@ class SpaceView(Canvas):
         return (*super()._viewpoint(), self.facing_rad, self.tilt_rad)
 
     def _fit(self, low_m: Array, high_m: Array) -> None:
-        self._low_m, self._high_m = np.minimum(low_m, (math.inf, math.inf, 0.0)), high_m
+        self._low_m = np.minimum(low_m, (math.inf, math.inf, 0.0))
+        self._high_m = high_m
         self.centre_m = (self._low_m + high_m) / 2
         self.px_per_m = 1.0
         corners_m = np.array(list(product(*zip(self._low_m, high_m))))

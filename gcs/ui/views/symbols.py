@@ -19,7 +19,7 @@ from gcs.ui.view_state import ViewState
 from gcs.ui.views.id_labels import draw_names
 
 _DART = QPolygonF([QPointF(11, 0), QPointF(-8, 8), QPointF(-4, 0), QPointF(-8, -8)])
-_ASTRAY_M = 10.0
+_MISPLACED_M = 10.0
 _AGEING_S = 1.0
 _FEW_EDGES = 60
 _RIM_PX = ((-1, -1), (1, -1), (-1, 1), (1, 1), (-2, 0), (2, 0), (0, -2), (0, 2), (-1, 0), (1, 0), (0, -1), (0, 1))
@@ -68,7 +68,7 @@ def edge_pen(theme: Theme, edge: EdgeError, age_s: float) -> QPen:
     if edge.error_m is None:
         return QPen(QColor(theme.faint), 1, Qt.PenStyle.DotLine)
     error_m = math.hypot(*edge.error_m)
-    grade = (error_m >= FORMED_WITHIN_M) + (error_m >= _ASTRAY_M)
+    grade = (error_m >= FORMED_WITHIN_M) + (error_m >= _MISPLACED_M)
     colour = QColor((theme.good, theme.warning, theme.alarm)[grade])
     return QPen(colour, 1 + grade, Qt.PenStyle.DashLine if age_s > _AGEING_S else Qt.PenStyle.SolidLine)
 

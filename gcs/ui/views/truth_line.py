@@ -7,6 +7,8 @@ from gcs.ui.view_state import ViewState
 
 
 class TruthLine(Line):
+    """The line that shows a rehearsal's true state."""
+
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
         self._view_state = view_state

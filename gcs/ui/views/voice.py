@@ -25,6 +25,8 @@ _REPEAT_S = 20.0
 
 
 class Voice:
+    """Announces alerts by speech or a tone."""
+
     def __init__(self) -> None:
         self.muted = False
         speakers = [["powershell", "-NoProfile", "-Command", _WINDOWS_SPEECH]] if sys.platform == "win32" else _SPEAKERS

@@ -169,7 +169,7 @@ def test_another_build_gets_no_upload():
     flight = pair()
     flight.world.aircraft[2].telemetry._lines["ALIVE"] = (5, lambda: {"md5sum": [7] * 16})
     heard = listen(flight)
-    assert "no-go: aircraft 2: it does not run the build" in flight.fly(20).findings
+    assert "no-go: aircraft 2: the autopilot does not run the build" in flight.fly(20).findings
     assert "clean the aircraft's build" in flight.findings
     assert {message.name for link, message in heard if link == "radio:2"} == {"PING"}
     assert flight.phases == [AircraftStatus.STANDBY] * 2
@@ -202,7 +202,7 @@ def test_a_curve_changed_behind_our_back_ends_in_a_hold():
     flight = pair().engaged()
     firmware(flight, 2).settings["gvf_parametric_3d_ellipse_par.zl"] = 1
     flight.fly(80).assert_circles(2, flight.fallback_m(2))
-    assert flight.said("steering ended: it is flying zl = 1")
+    assert flight.said("steering ended: the autopilot is flying zl = 1")
 
 
 @KINDS

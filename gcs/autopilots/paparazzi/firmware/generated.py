@@ -35,13 +35,17 @@ class LinkLoss(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
+    """One block of a flight plan."""
+
     number: int
     name: str
     words: frozenset[str]  # every name that it mentions
     curve: Curve | None = None
     arguments: tuple[tuple[str, str], ...] = ()  # (meaning, the flight plan's expression)
     link_loss: LinkLoss | None = None  # its own, or the whole plan's
-    leased_to: str | None = None  # the block that it leaves for, once its lease has run out and it has parted
+    leased_to: str | None = (
+        None  # the block that it leaves for, once its lease has run out and it has reached its holding altitude
+    )
 
     @property
     def waypoints(self) -> list[str]:
@@ -50,6 +54,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Generated:
+    """The settings, blocks and waypoints of one aircraft's build."""
+
     md5: bytes
     settings: tuple[str, ...]  # by index; a name can repeat
     blocks: tuple[Block, ...]

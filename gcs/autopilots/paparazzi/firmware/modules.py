@@ -13,6 +13,8 @@ MAX_SCALING = 0.2  # of its size: how far the station may grow or shrink a stock
 
 @dataclass(frozen=True)
 class Module:
+    """The setting and message names of one guidance module."""
+
     prefix: str  # of its settings
     suffixes: tuple[str, ...]  # of the names that exist once for each coordinate
     state_message: str
@@ -36,6 +38,8 @@ SURFACE = Module(
 
 @dataclass(frozen=True)
 class Curve:
+    """One of the firmware's parametric curves."""
+
     name: str
     module: Module
     traj: int

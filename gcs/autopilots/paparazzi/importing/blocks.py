@@ -28,7 +28,7 @@ _CALL = re.compile(r"(?:nav_)?(\w+)\((.*)\)")
 _SHAPE: TypeAdapter[Any] = TypeAdapter(AnyShape)
 
 
-class MissionPhase(NamedTuple):
+class CurveStage(NamedTuple):
     """A step of a block that flies a closed curve."""
 
     block: Element
@@ -43,17 +43,17 @@ class MissionPhase(NamedTuple):
 
 def choose_shape(
     plan: FlightPlan, defines: Mapping[str, str], wanted: str | None, circular: bool, notes: Notes
-) -> tuple[MissionPhase, dict[str, Any]] | None:
+) -> tuple[CurveStage, dict[str, Any]] | None:
     """Return the block called `wanted`, or else the likeliest of those that can be converted."""
-    phases = sorted(_stages(plan), key=lambda stage: _unlikeliness(stage, circular))
+    stages = sorted(_stages(plan), key=lambda stage: _unlikeliness(stage, circular))
     if wanted is not None:
-        names = list(dict.fromkeys(stage.name for stage in phases))
-        phases = [stage for stage in phases if plain(stage.name) == plain(wanted)]
-        if not phases:
+        names = list(dict.fromkeys(stage.name for stage in stages))
+        stages = [stage for stage in stages if plain(stage.name) == plain(wanted)]
+        if not stages:
             advice = suggest(wanted, names) if names else "it has none"
             raise InputError(f"no block {wanted!r} flies a circle, ellipse, Lissajous curve or trefoil; {advice}")
     values = {**defines, **plan.values()}
-    for stage in phases:
+    for stage in stages:
         symbols = Symbols(values | _set_before(stage))
         try:
             shape = _shape(plan, stage, symbols)
@@ -62,40 +62,42 @@ def choose_shape(
                 raise InputError(f"block {stage.name!r}: {error}") from None
             notes.left.append(f"the curve of block {stage.name}: {error}")
             continue
-        if others := ", ".join(dict.fromkeys(each.name for each in phases if each.name != stage.name)):
+        if others := ", ".join(dict.fromkeys(each.name for each in stages if each.name != stage.name)):
             notes.assumed.append(f"the shape is that of block {stage.name}; --block picks another: {others}")
         if defaults := ", ".join(f"{name} = {symbols.used[name]:g}" for name in symbols.defaulted):
             notes.assumed.append(f"no file defines these, so they are the firmware's defaults: {defaults}")
         if "flight_altitude" in symbols.used:
-            notes.assumed.append(f"the height is set in flight; {shape['centre_m'][2]:g} m is from the plan's own alt")
+            notes.assumed.append(
+                f"the altitude is set in flight; {shape['centre_m'][2]:g} m is from the plan's own alt"
+            )
         if stage.curve is None:
             notes.assumed.append("gcs flies it with gvf_parametric, so a real aircraft needs a block for that module")
         return stage, shape
     return None
 
 
-def _stages(plan: FlightPlan) -> Iterator[MissionPhase]:
+def _stages(plan: FlightPlan) -> Iterator[CurveStage]:
     for block in plan.blocks:
         for step in block.iter():
             call = _CALL.fullmatch("".join(attribute(step, "fun").split()))
             if call and call[1] in _CALLS:
                 curve, meanings = _CALLS[call[1]]
                 if len(texts := call[2].split(",")) == len(meanings):
-                    yield MissionPhase(block, step, curve, dict(zip(meanings, texts)))
+                    yield CurveStage(block, step, curve, dict(zip(meanings, texts)))
             elif step.tag == "circle" and "wp_dist" not in step.attrib:
                 wp = f"WP_{attribute(step, 'wp')}"
                 z = f"({altitude_of(step) or f'WaypointAlt({wp})'}) - ground_alt"
-                yield MissionPhase(block, step, None, {"wp": wp, "radius": attribute(step, "radius"), "z": z})
+                yield CurveStage(block, step, None, {"wp": wp, "radius": attribute(step, "radius"), "z": z})
 
 
-def _unlikeliness(stage: MissionPhase, circular: bool) -> tuple[bool, ...]:
+def _unlikeliness(stage: CurveStage, circular: bool) -> tuple[bool, ...]:
     # The circular formation steers the aircraft through this setting.
     meant = stage.arguments.get("a") == "gvf_ellipse_par.a" if circular else stage.curve is not None
     round_enough = not circular or stage.curve in (None, ELLIPSE)
     return not meant, not round_enough, "until" in stage.element.attrib, plain(stage.name) == "standby"
 
 
-def _set_before(stage: MissionPhase) -> dict[str, str]:
+def _set_before(stage: CurveStage) -> dict[str, str]:
     values = {}
     for step in takewhile(lambda step: step is not stage.element, stage.block.iter()):
         if step.tag == "set":
@@ -105,7 +107,7 @@ def _set_before(stage: MissionPhase) -> dict[str, str]:
     return {"s": "1", **values}
 
 
-def _shape(plan: FlightPlan, stage: MissionPhase, symbols: Symbols) -> dict[str, Any]:
+def _shape(plan: FlightPlan, stage: CurveStage, symbols: Symbols) -> dict[str, Any]:
     given = {meaning: symbols.value(text) for meaning, text in stage.arguments.items() if meaning != "wp"}
     if "wp" in stage.arguments:
         centre_m = plan.place_m(plan.waypoint(stage.arguments["wp"].removeprefix("WP_")))

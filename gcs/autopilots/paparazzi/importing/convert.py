@@ -17,11 +17,13 @@ from gcs.guidance.vectors import wrap
 from gcs.plan.shapes import KINDS
 from gcs.plan.values import FORMAT
 
-_USUAL_RADIUS_M = _USUAL_HEIGHT_M = 80.0
+_USUAL_RADIUS_M = _DEFAULT_ALTITUDE_M = 80.0
 _SHIPPED_AIRFRAMES = {"paparazzi": "paparazzi-wing", "paparazzi-stock": "paparazzi-stock"}
 
 
 class Converted(NamedTuple):
+    """The tables that an import produced, and its notes."""
+
     plan: dict[str, Any] | None
     airframe: dict[str, Any] | None
     notes: Notes
@@ -76,7 +78,7 @@ def _plan(sources: Sources, block: str | None, airframe_name: str, notes: Notes)
         notes.assumed.insert(0, "THE SITE IS A PLACEHOLDER: fill in [site], or import the flight plan as well")
         plan["site"] = {"lat_deg": 0, "lon_deg": 0, "ground_msl_m": 0}
     if "shape" not in plan:
-        up_m = sources.flight_plan.up_m if sources.flight_plan else _USUAL_HEIGHT_M
+        up_m = sources.flight_plan.up_m if sources.flight_plan else _DEFAULT_ALTITUDE_M
         notes.assumed.append(f"no block gives a curve, so the shape is a clockwise circle {up_m:g} m above the site")
         plan["shape"] = {"kind": "circle", "centre_m": [0, 0, up_m], "radius_m": _USUAL_RADIUS_M, "direction": -1}
     if formation.radius_m:

@@ -22,6 +22,8 @@ _HEADER_DEFINE = re.compile(r"^[ \t]*#define[ \t]+(\w+)[ \t]+([^\n]*?)(?://.*|/\
 
 
 class FlightPlan:
+    """A parsed Paparazzi flight plan."""
+
     def __init__(self, root: Element) -> None:
         self.root = root
         lat_deg, lon_deg = (read_degrees(root.get(key), key) for key in ("lat0", "lon0"))

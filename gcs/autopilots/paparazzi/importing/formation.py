@@ -18,6 +18,8 @@ _RADIUS = "desired_stationary_radius_meters"
 
 
 class Formation(NamedTuple):
+    """The offsets and graph in a formation file."""
+
     places: dict[int, float]  # by id: the wanted theta, or the angle anticlockwise in radians
     edges: list[tuple[int, int]]
     circular: bool

@@ -8,6 +8,8 @@ _MOST_NAMES = 40
 
 @dataclass
 class Notes:
+    """What an import assumed, and what it left out."""
+
     assumed: list[str] = field(default_factory=list)
     left: list[str] = field(default_factory=list)
 

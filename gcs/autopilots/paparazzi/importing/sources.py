@@ -16,6 +16,8 @@ from gcs.formats.xmlfile import read_text_or_xml
 
 @dataclass
 class Sources:
+    """The files of one import, at most one of each kind."""
+
     formation: Formation | None = None
     flight_plan: FlightPlan | None = None
     airframe: Element | None = None

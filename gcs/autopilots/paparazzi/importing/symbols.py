@@ -55,6 +55,8 @@ def defines_in(element: Element, prefix: str = "") -> dict[str, str]:
 
 
 class Symbols:
+    """Evaluates C names and expressions from a table of defines."""
+
     def __init__(self, texts: Mapping[str, str]) -> None:
         self.texts = dict(texts)
         self.used: dict[str, float] = {}

@@ -14,14 +14,16 @@ class Unflyable(GcsError):
     """Raised for a plan that the firmware would mishandle."""
 
 
-class Drawn(NamedTuple):
+class FirmwareCurve(NamedTuple):
+    """A shape expressed as one of the firmware's curves."""
+
     curve: Curve
     centre_m: tuple[float, float, float]  # in our frame
-    values: dict[str, float]  # by the meanings of the call's arguments; heights are up from the site
+    values: dict[str, float]  # by the meanings of the call's arguments; altitudes are above the site
     theta_less_w: tuple[float, ...]
 
 
-def draw(assignment: Assignment, grid: UtmGrid) -> Drawn:
+def draw(assignment: Assignment, grid: UtmGrid) -> FirmwareCurve:
     shape = assignment.shape
     if not isinstance(shape, CircleTable | EllipseTable | LissajousTable | TrefoilTable | TorusTable):
         raise Unflyable(f"Paparazzi has no {shape.kind} shape; use a circle, ellipse, lissajous or trefoil")
@@ -64,7 +66,7 @@ def draw(assignment: Assignment, grid: UtmGrid) -> Drawn:
             f"keep it between {max(assignment.floor_m, 1):g} and {assignment.ceiling_m:g} m"
         )
     values |= {name: values[name] * grid.scale for name in curve.sizes} | {"z": up_m}
-    return Drawn(curve, (east_m, north_m, up_m), values, shift)
+    return FirmwareCurve(curve, (east_m, north_m, up_m), values, shift)
 
 
 def _waves(
@@ -72,6 +74,6 @@ def _waves(
 ) -> dict[str, float]:
     values = {"alpha": turn_deg}
     for axis, amplitude_m, frequency, phase_deg in zip("xyz", amplitudes_m, frequencies, phases_deg):
-        # A negative height amplitude would slip past the firmware's own check against the ground.
+        # A negative vertical amplitude would slip past the firmware's own check against the ground.
         values |= {f"c{axis}": abs(amplitude_m), f"w{axis}": frequency, f"d{axis}": phase_deg + 180 * (amplitude_m < 0)}
     return values

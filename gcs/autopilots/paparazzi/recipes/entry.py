@@ -13,11 +13,13 @@ import numpy as np
 from gcs.guidance.transition import RAMP_PEAK
 from gcs.plan.plan import Aircraft, Plan
 
-_CLIMB_SHARE = 0.4  # of the airframe's limit, which leaves the rest to the curve
+_CLIMB_FRACTION = 0.4  # of the airframe's limit, which leaves the rest to the curve
 _IN_PLACE_M = 10.0
 
 
 class Entry(NamedTuple):
+    """The altitude and timing with which an aircraft joins the formation."""
+
     up_m: float
     waits: bool  # for the formation to form
     in_place_m: float  # the largest error that counts as formed
@@ -35,10 +37,10 @@ def entry_of(plan: Plan, aircraft: Aircraft) -> Entry:
 
 
 def enters_at_own_height(plan: Plan, aircraft: Aircraft) -> bool:
-    return plan.ground is not None or _shares_heights(plan, aircraft)
+    return plan.ground is not None or _shares_altitudes(plan, aircraft)
 
 
-def _shares_heights(plan: Plan, aircraft: Aircraft) -> bool:
+def _shares_altitudes(plan: Plan, aircraft: Aircraft) -> bool:
     low_m, high_m = aircraft.assignment.route.height_range_m
     least_m = plan.file.formation.min_separation_m
     others_m = [each.assignment.route.height_range_m for each in plan.aircraft.values() if each is not aircraft]
@@ -56,4 +58,4 @@ def _merging_s(plan: Plan, aircraft: Aircraft) -> float:
     airframe = aircraft.airframe
     up_m = _up_m(plan, aircraft)
     rise_m = max(abs(up_m - each_m) for each_m in aircraft.assignment.route.height_range_m)
-    return RAMP_PEAK * rise_m / (_CLIMB_SHARE * min(airframe.max_climb_mps, airframe.max_sink_mps))
+    return RAMP_PEAK * rise_m / (_CLIMB_FRACTION * min(airframe.max_climb_mps, airframe.max_sink_mps))

@@ -19,6 +19,8 @@ _MOST_PER_STEP = 1.0  # of an error that one step of the law may remove; twice t
 
 
 class FirmwareGains(NamedTuple):
+    """The guidance gains, in the firmware's scaling."""
+
     length: float  # L
     betas: list[float]
     signs: list[int]  # s
@@ -47,7 +49,7 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
     chosen = aircraft.entry.gains.path_per_m or plan.file.gains.path_per_m
     suited = _TRIMMED_PATH_PER_S / speed_mps if is_trimmed(aircraft) else _PATH_GAIN_PER_RADIUS / _radius_m(route)
     path_per_m = chosen or min(ours.path_per_m, suited)
-    # Height gets the same soft gain: a sharp climb winds up the firmware's pitch loop, which shifts its speed for good.
+    # Altitude gets the same soft gain: a sharp climb winds up the firmware's pitch loop and shifts its speed for good.
     k = list(given.k or [path_per_m * strength] * 3)[: curve.axes]
 
     # With s = -1 the firmware's consensus has the wrong sign, unless kc has too.
@@ -60,14 +62,14 @@ def firmware_gains(plan: Plan, aircraft: Aircraft, curve: Curve) -> FirmwareGain
     sizes = [given.kc or each * unit / (degree * abs(u)) for each, u in zip(per_m, route.u)]
     limits = [ours.coordination_limit * hold * unit / size if size else 0.0 for size, hold in zip(sizes, holds)]
 
-    for name, gain, share in (
+    for name, gain, fraction in (
         ("k", max(k), step_m * max(k) / strength * (1 + (betas[0] * route.scales_m[0] * slowest) ** 2)),
         *(("kc", size, step_m * size * degree * abs(u) / unit) for size, u in zip(sizes, route.u)),
     ):
-        if share > _MOST_PER_STEP:
+        if fraction > _MOST_PER_STEP:
             raise Unflyable(
                 f"with {name} = {gain:.3g} the firmware's w would diverge at {aircraft.airframe.law_hz:g} Hz; "
-                f"keep it under {gain * _MOST_PER_STEP / share:.2g}"
+                f"keep it under {gain * _MOST_PER_STEP / fraction:.2g}"
             )
     kc = [sign * size for sign, size in zip(signs, sizes)]
     return FirmwareGains(length, betas, signs, k, kc, given.k_psi or ours.heading_per_s, limits)

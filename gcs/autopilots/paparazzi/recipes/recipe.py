@@ -16,7 +16,7 @@ from gcs.autopilots.paparazzi.firmware.generated import (
     read_dictionary,
 )
 from gcs.autopilots.paparazzi.firmware.modules import MAX_NEIGHBOURS, TREFOIL, Curve
-from gcs.autopilots.paparazzi.recipes.curves import Drawn, Unflyable, draw
+from gcs.autopilots.paparazzi.recipes.curves import FirmwareCurve, Unflyable, draw
 from gcs.autopilots.paparazzi.recipes.gains import FirmwareGains, firmware_gains
 from gcs.autopilots.paparazzi.traits import build_of, is_paparazzi, is_trimmed, keys_of
 from gcs.autopilots.paparazzi.wire.messages import Dictionary
@@ -38,7 +38,9 @@ def dictionary_of(aircraft: Aircraft) -> Dictionary:
 
 @dataclass(frozen=True)
 class Recipe:
-    drawn: Drawn
+    """The blocks, settings and neighbour table that make one aircraft fly its assignment."""
+
+    drawn: FirmwareCurve
     gains: FirmwareGains
     block: Block
     standby: Block
@@ -57,15 +59,15 @@ class Recipe:
         names = [text for meaning, text in self.block.arguments if meaning in self.drawn.curve.sizes]
         return {name: self.settings[name] * factor for name in names}
 
-    def heights_m(self, share: float, up_m: float) -> dict[str, float]:
+    def heights_m(self, fraction: float, up_m: float) -> dict[str, float]:
         """Return the curve's altitudes, by meaning, that fraction of the way to a level curve at `up_m`."""
         values = self.drawn.values
-        levels_m = {name: values[name] + share * (up_m - values[name]) for name in values.keys() & _LEVELS}
-        return levels_m | {name: (1 - share) * values[name] for name in values.keys() & _SWINGS}
+        levels_m = {name: values[name] + fraction * (up_m - values[name]) for name in values.keys() & _LEVELS}
+        return levels_m | {name: (1 - fraction) * values[name] for name in values.keys() & _SWINGS}
 
-    def levelled(self, share: float, up_m: float, site_msl_m: float) -> dict[str, float]:
+    def levelled(self, fraction: float, up_m: float, site_msl_m: float) -> dict[str, float]:
         """Return the settings for the altitudes that `heights_m` gives."""
-        heights_m = self.heights_m(share, up_m)
+        heights_m = self.heights_m(fraction, up_m)
         return {ALTITUDE: site_msl_m + heights_m["z"]} | {
             text: heights_m[meaning] - self.ground_up_m * (meaning in _LEVELS)
             for meaning, text in self.block.arguments
@@ -163,7 +165,7 @@ def _standby(build: Generated, name: str) -> Block:
     return block
 
 
-def _bind(block: Block, drawn: Drawn, build: Generated, ground_up_m: float) -> tuple[str, dict[str, float]]:
+def _bind(block: Block, drawn: FirmwareCurve, build: Generated, ground_up_m: float) -> tuple[str, dict[str, float]]:
     """Map the curve's values to the block's settings.
 
     The flight plan decides which settings matter, so each argument of its call is followed to one.
@@ -171,7 +173,7 @@ def _bind(block: Block, drawn: Drawn, build: Generated, ground_up_m: float) -> t
     waypoint = ""
     settings: dict[str, float] = {}
     if drawn.curve is TREFOIL and ALTITUDE not in block.words:
-        raise Unflyable(f"the block {block.name} must hold its height at {ALTITUDE}")
+        raise Unflyable(f"the block {block.name} must hold its altitude at {ALTITUDE}")
     for meaning, text in block.arguments:
         if meaning == "wp" and text.removeprefix("WP_") in build.waypoints:
             waypoint = text.removeprefix("WP_")
@@ -182,7 +184,7 @@ def _bind(block: Block, drawn: Drawn, build: Generated, ground_up_m: float) -> t
     return waypoint, settings
 
 
-def _leads(plan: Plan, aircraft: Aircraft, drawn: Drawn, grid: UtmGrid) -> dict[int, list[float]]:
+def _leads(plan: Plan, aircraft: Aircraft, drawn: FirmwareCurve, grid: UtmGrid) -> dict[int, list[float]]:
     neighbours = aircraft.assignment.neighbours
     if len(neighbours) > MAX_NEIGHBOURS:
         raise Unflyable(

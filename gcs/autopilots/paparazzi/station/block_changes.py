@@ -5,7 +5,7 @@ where those settings are idle, and its block is entered only once all of them ha
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 
 from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE, RADIUS, Block
 from gcs.autopilots.paparazzi.station.channel import PaparazziChannel
@@ -14,15 +14,15 @@ from gcs.autopilots.paparazzi.station.upload import Upload
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import Enu
 from gcs.guidance.vectors import clip
-from gcs.station.driver import CommandFailed, Driver
+from gcs.station.driver import CommandFailed, Driver, Steps, retry
 from gcs.station.links.outbox import Priority
-
-Steps = Generator[None, None, None]
 
 _UPLOAD_TIMEOUT_S = 90.0
 
 
 class BlockChanges:
+    """Changes one aircraft's flight-plan block, and waits for confirmation."""
+
     def __init__(self, driver: Driver, tracker: Tracker, upload: Upload, channel: PaparazziChannel) -> None:
         self.ordered: Block | None = None  # sent, and not yet confirmed
         self._driver = driver
@@ -62,17 +62,21 @@ class BlockChanges:
 
         With no `failure` text, a time-out is not an error.
         """
-        deadline_s = self._driver.context.now_s + timeout_s
-        while not done():
-            if self._driver.refusal:
-                raise CommandFailed(self._driver.refusal)
-            if not self._driver.commandable:
-                raise CommandFailed(f"someone switched it to {self._driver.state.mode}")
-            if self._driver.context.now_s > deadline_s:
-                if failure is None:
-                    return
-                raise CommandFailed(f"{failure} in {timeout_s:.0f} s")
-            yield
+        driver = self._driver
+        give_up_at_s = driver.context.now_s + timeout_s if failure is None else math.inf
+
+        def finished() -> bool:
+            if done():
+                return True
+            if driver.refusal:
+                raise CommandFailed(driver.refusal)
+            if not driver.commandable:
+                raise CommandFailed(f"someone switched it to {driver.state.mode}")
+            return driver.context.now_s > give_up_at_s
+
+        fail_after_s = math.inf if failure is None else timeout_s
+        text = f"{failure} in {timeout_s:.0f} s"
+        yield from retry(driver.context, lambda: None, finished, math.inf, fail_after_s, lambda: text)
 
     def settle(self) -> Steps:
         """Wait until every setting has been read back. Then release altitude and radius, which other blocks use too."""
@@ -80,9 +84,9 @@ class BlockChanges:
         try:
             yield from self.wait(lambda: settings_sync.progress == 1, _UPLOAD_TIMEOUT_S, "the upload was not confirmed")
         finally:
-            settings_sync.let_go([ALTITUDE, RADIUS], self._upload.need_recipe().standby.waypoints[0])
+            settings_sync.release([ALTITUDE, RADIUS], self._upload.need_recipe().standby.waypoints[0])
 
-    def circle(self, centre_m: Enu, for_now_up_m: float | None = None) -> Steps:
+    def circle(self, centre_m: Enu, interim_up_m: float | None = None) -> Steps:
         """Send the aircraft to circle a point.
 
         The block changes first: on the curve, a new flight_altitude would move the curve.
@@ -93,7 +97,7 @@ class BlockChanges:
         yield from self.enter(recipe.standby)
         site_msl_m = self._driver.context.frame.ground_msl_m
         alt_msl_m = site_msl_m + clip(centre_m[2], assignment.floor_m, assignment.ceiling_m)
-        for_now_msl_m = alt_msl_m if for_now_up_m is None else site_msl_m + for_now_up_m
-        settings_sync.want({ALTITUDE: for_now_msl_m, RADIUS: assignment.fallback_radius_m})
+        interim_msl_m = alt_msl_m if interim_up_m is None else site_msl_m + interim_up_m
+        settings_sync.want({ALTITUDE: interim_msl_m, RADIUS: assignment.fallback_radius_m})
         settings_sync.want_waypoint(recipe.standby.waypoints[0], self._upload.grid, centre_m[0], centre_m[1], alt_msl_m)
         yield from self.settle()

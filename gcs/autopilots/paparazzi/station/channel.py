@@ -20,12 +20,16 @@ _MAX_PEERS = 512
 
 
 class Listener(Protocol):
+    """The receiver of one aircraft's messages."""
+
     state: AircraftState
 
     def receive(self, message: Message, link: str, peer: str) -> None: ...
 
 
 class PaparazziChannel(Channel):
+    """One link, shared by the Paparazzi aircraft on it."""
+
     def __init__(self, aircraft: Aircraft, bytes_per_s: float, context: StationContext) -> None:
         self.state = LinkState(aircraft.link, bytes_per_s)
         self.listeners: Mapping[int, Listener] = {}
@@ -80,7 +84,7 @@ class PaparazziChannel(Channel):
         listener = self.listeners.get(envelope.sender)
         if listener is None:
             text = f"{self.state.name}: hears aircraft {envelope.sender}, which is not in the plan; check its id"
-            self._context.mention(Severity.INFO, "identity", text)
+            self._context.mention(Severity.INFO, "identity.unplanned", text)
             return
         if isinstance(stream, MeasuringXBee) and (dbm := stream.strengths_dbm.get(envelope.sender)):
             listener.state.signal = Signal(self._context.now_s, dbm, "dBm")
@@ -89,4 +93,4 @@ class PaparazziChannel(Channel):
                 listener.receive(message, self.state.name, peer)
         except WireError as error:
             listener.state.bad_messages += 1
-            self._context.mention(Severity.WARNING, "link", f"skipped a message: {error}", envelope.sender)
+            self._context.mention(Severity.WARNING, "link.bad_message", f"skipped a message: {error}", envelope.sender)

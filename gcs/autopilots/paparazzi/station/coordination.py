@@ -19,6 +19,8 @@ _FAST_RELAY_S = 0.1
 
 
 class Coordination:
+    """Coordinates one aircraft with its neighbours."""
+
     def __init__(
         self,
         aircraft: Aircraft,
@@ -59,10 +61,12 @@ class Coordination:
         errors = {id_: self._ruler.gap_w(own_w, value, used_s, leads[id_]) for id_, value in fresh.items()}
         # It adds up the errors, so it is their sum that must not turn the field round.
         totals = [abs(sum(column)) for column in zip(*errors.values())]
-        shares = [min(1.0, limit / total) if total else 1.0 for limit, total in zip(recipe.gains.error_limits, totals)]
+        fractions = [
+            min(1.0, limit / total) if total else 1.0 for limit, total in zip(recipe.gains.error_limits, totals)
+        ]
         for id_, value in fresh.items():
-            parts = zip(own_w, recipe.drawn.theta_less_w, errors[id_], shares, self.table[id_])
-            raw = recipe.raw([w + shift + error * share - lead for w, shift, error, share, lead in parts])
+            parts = zip(own_w, recipe.drawn.theta_less_w, errors[id_], fractions, self.table[id_])
+            raw = recipe.raw([w + shift + error * fraction - lead for w, shift, error, fraction, lead in parts])
             fields: dict[str, float] = {}
             for suffix, w, rate in zip(module.suffixes, raw, recipe.raw(list(value.w_rate))):
                 fields |= {f"w{suffix}": w, f"w{suffix}_dot": rate}

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from gcs.autopilots.paparazzi.recipes.entry import entry_of
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
-from gcs.autopilots.paparazzi.station.block_changes import BlockChanges, Steps
+from gcs.autopilots.paparazzi.station.block_changes import BlockChanges
 from gcs.autopilots.paparazzi.station.curve_flight import CurveFlight
 from gcs.autopilots.paparazzi.station.forward import Destination
 from gcs.autopilots.paparazzi.station.network import PaparazziNetwork
@@ -21,7 +21,7 @@ from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Driver, Procedure
+from gcs.station.driver import CommandFailed, Driver, Procedure, Steps
 from gcs.station.fleet.state import STALE_S, Severity
 from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
@@ -32,6 +32,8 @@ _NO_W_S = 8.0
 
 
 class PaparazziDriver(Driver):
+    """The station's driver for one Paparazzi aircraft."""
+
     network_kind = PaparazziNetwork
 
     def __init__(self, aircraft: Aircraft, network: Network) -> None:
@@ -46,8 +48,8 @@ class PaparazziDriver(Driver):
         network.fleet[aircraft.id] = Destination(self.state, self.channel, self.tracker, self.upload)
         self._flight = CurveFlight(self, self.blocks, network)
         self._wind = WindEstimate(aircraft.airframe)
-        self._chore: Steps | None = None
-        self._chore_failed: str | None = None
+        self._task: Steps | None = None
+        self._task_failure: str | None = None
         self._released = False  # its settings are the operator's again
         self._pinged_at_s = -math.inf
 
@@ -55,7 +57,10 @@ class PaparazziDriver(Driver):
         self.tracker.identity.source(link, peer, self.context.now_s)
         if link != self.aircraft.link:
             self.context.mention(
-                Severity.WARNING, "identity", f"is heard on {link}, and the plan gives it another link", self.state.id
+                Severity.WARNING,
+                "identity.wrong_link",
+                f"is heard on {link}, and the plan gives it another link",
+                self.state.id,
             )
             return
         self.channel.peers[self.state.id] = peer
@@ -78,7 +83,7 @@ class PaparazziDriver(Driver):
             tracker.pinged()
             self.channel.send(id_, Priority.STEERING, "ping", Message("PING"))
         self.upload.follow_origin()
-        self._do_chore()
+        self._run_task()
         round_trip_s = self.state.round_trip_s or 0.3
         self._flight.tick(round_trip_s)
         if self.may_write and (message := self.upload.settings_sync.next_message(now_s, round_trip_s)):
@@ -115,16 +120,16 @@ class PaparazziDriver(Driver):
             self._flying.change_leads(self.aircraft, after)
         else:
             self.leave()
-            self._chore = self._flight.enter()
+            self._task = self._flight.enter()
 
     def findings(self) -> list[Finding]:
         found = list(readiness(self, self.tracker, self.upload, self.may_write))
         if level := self._flight.lining_up.level_with():
             text = (
                 f"is nearly level with aircraft {level[0]}, so nothing keeps them apart on the way to their holding "
-                f"circles; circle them {self.upload.plan.fleet.gap_m:.0f} m apart in height before engaging"
+                f"circles; circle them {self.upload.plan.fleet.gap_m:.0f} m apart in altitude before engaging"
             )
-            found.append(warning("separation", text, self.state.id))
+            found.append(warning("separation.level_before_lining_up", text, self.state.id))
         return found
 
     @property
@@ -148,8 +153,12 @@ class PaparazziDriver(Driver):
 
         Only our own flight plan restores the throttle and the speed mode by itself.
         """
-        owed = self._flight.borrowed.owed and self._flying is None and not self.aircraft.traits.separates_by_itself
-        return owed and self.state.silent_for_s(self.context.now_s) < LOST_S
+        needs_restoring = (
+            self._flight.saved_settings.needs_restoring
+            and self._flying is None
+            and not self.aircraft.traits.separates_by_itself
+        )
+        return needs_restoring and self.state.silent_for_s(self.context.now_s) < LOST_S
 
     @property
     def may_write(self) -> bool:
@@ -169,16 +178,16 @@ class PaparazziDriver(Driver):
             return "the link is lost"
         if state.gps_fix is False:
             return "it has no GPS fix"
-        if problem := self._chore_failed or self.refusal or self.tracker.identity.clash(now_s):
+        if problem := self._task_failure or self.refusal or self.tracker.identity.clash(now_s):
             return problem
         if self._flying is None:
             return None
         if self._flight.lease_is_over:
             return "the link is lost" if state.silent_for_s(now_s) > STALE_S else "it does not hear the station"
-        if self.tracker.block != self._flying.recipe.block and self._chore is None:
+        if self.tracker.block != self._flying.recipe.block and self._task is None:
             return f"someone switched it to {state.mode}"
         if now_s - (state.w.t_s if state.w else self._flying.began_at_s) > _NO_W_S:
-            return "it does not report where it is along its curve"
+            return "the autopilot does not report its position along the curve"
         return wrong_curve(self._flying)
 
     def give_w(self, sender: int, value: TimedW) -> None:
@@ -186,11 +195,11 @@ class PaparazziDriver(Driver):
             self._flying.coordination.hear(sender, value)
 
     def prepare(self) -> Procedure:
-        self._chore = self._chore_failed = None
+        self._task = self._task_failure = None
         self._released = False
         self.upload.settings_sync.forget()
         entry = entry_of(self.upload.plan, self.aircraft)
-        stays = ", and stay at that height until all are in their places" * entry.waits
+        stays = ", and stay at that altitude until all are in position" * entry.waits
         yield f"going to {entry.up_m:.0f} m on its holding circle; it will enter its curve from there{stays}"
         yield from self._flight.make_ready()
         return "ready"
@@ -200,7 +209,7 @@ class PaparazziDriver(Driver):
         return "engaged"
 
     def leave(self, at_once: bool = False) -> None:
-        self._chore = self._chore_failed = None
+        self._task = self._task_failure = None
         self._flight.end(at_once)
 
     def stop(self) -> None:
@@ -208,10 +217,10 @@ class PaparazziDriver(Driver):
 
         Otherwise the aircraft would resume the curve by itself on the return to AUTO2.
         """
-        was_flying = self._flying is not None or self._chore is not None
+        was_flying = self._flying is not None or self._task is not None
         self.leave(at_once=True)
         if was_flying and self.upload.recipe is not None and self.tracker.mode != AUTO2:
-            self._chore = self._park(self.upload.recipe)
+            self._task = self._select_standby(self.upload.recipe)
 
     def hold(self) -> Procedure:
         if self.separating:
@@ -250,24 +259,24 @@ class PaparazziDriver(Driver):
 
     def _circle(self, centre_m: Enu) -> Steps:
         self._released = False
-        yield from self._flight.part()
+        yield from self._flight.wait_for_separation()
         yield from self.blocks.circle(centre_m)
-        yield from self._flight.give_back()
+        yield from self._flight.restore_settings()
 
-    def _park(self, recipe: Recipe) -> Steps:
+    def _select_standby(self, recipe: Recipe) -> Steps:
         with suppress(CommandFailed):
             if recipe.block in (self.tracker.block, self.blocks.ordered):
                 yield from self.blocks.enter(recipe.standby, any_mode=True)
 
-    def _do_chore(self) -> None:
+    def _run_task(self) -> None:
         try:
-            if self._chore is not None:
-                next(self._chore)
+            if self._task is not None:
+                next(self._task)
         except StopIteration:
-            self._chore = None
+            self._task = None
         except CommandFailed as failure:
-            self._chore = None
-            self._chore_failed = str(failure)
+            self._task = None
+            self._task_failure = str(failure)
 
     def _place(self, t_s: float, position_m: Vector) -> tuple[Vector, Vector] | None:
         return self._flying.w_tracker.place(t_s, position_m) if self._flying else None
@@ -278,9 +287,11 @@ class PaparazziDriver(Driver):
         if self.refusal:
             state.upload = "refused"
         elif self.upload.recipe is not None:
-            share = 1 if self._flying is not None else self.upload.settings_sync.progress
-            state.upload = "confirmed" if share == 1 else f"{share:.0%}" if self.may_write else "on engaging"
+            fraction = 1 if self._flying is not None else self.upload.settings_sync.progress
+            state.upload = "confirmed" if fraction == 1 else f"{fraction:.0%}" if self.may_write else "on engaging"
         if state.upload != before and state.upload == "refused":
-            self.context.say(Severity.ALARM, "upload", f"plan refused: {self.refusal}", state.id)
+            self.context.say(Severity.ALARM, "upload.refused", f"plan refused: {self.refusal}", state.id)
         elif state.upload != before and state.upload == "confirmed":
-            self.context.mention(Severity.INFO, "upload", "it has the plan; every value has been read back", state.id)
+            self.context.mention(
+                Severity.INFO, "upload.confirmed", "plan confirmed; every value has been read back", state.id
+            )

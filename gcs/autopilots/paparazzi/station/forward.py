@@ -19,6 +19,8 @@ from gcs.wire.formation import WireError
 
 
 class Destination(NamedTuple):
+    """The parts of one aircraft's driver that the rest of the network uses."""
+
     state: AircraftState
     channel: PaparazziChannel
     tracker: Tracker
@@ -26,6 +28,8 @@ class Destination(NamedTuple):
 
 
 class PaparazziForwarder(ForwardChannel):
+    """A forwarded link that refuses commands which would change a curve in flight."""
+
     def __init__(self, link: str, fleet: Mapping[int, Destination], context: StationContext) -> None:
         super().__init__(link, context)
         self._fleet = fleet
@@ -41,7 +45,7 @@ class PaparazziForwarder(ForwardChannel):
             try:
                 # The firmware does not check the class: a telemetry frame with BLOCK's id would change the block.
                 if envelope.class_id != DATALINK or envelope.sender != GROUND:
-                    raise WireError("it is no datalink message")
+                    raise WireError("it is not a datalink message")
                 self._pass_up(envelope, self._transport.open(envelope) or Message(""))
             except WireError as error:
                 self._refuse("a frame", str(error))
@@ -76,7 +80,7 @@ def _alters_curve(id_: int, upload: Upload, message: Message) -> bool:
         ours = (*recipe.settings, ALTITUDE, LEASE, *KEPT.values(), *[THROTTLE] * is_trimmed(upload.plan.aircraft[id_]))
         return any(name in ours for name in build.settings[message["index"] :][:1])
     if message.name == "MOVE_WP":
-        # The standby waypoint holds the circle and the height of its exit.
+        # The standby waypoint holds the circle and the altitude of its exit.
         moved = build.waypoints[message["wp_id"] :][:1]
         return any(name and name in (recipe.centre_waypoint, *recipe.standby.waypoints) for name in moved)
     return message.name == recipe.drawn.curve.module.register_message

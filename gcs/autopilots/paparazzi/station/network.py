@@ -4,18 +4,20 @@ from collections.abc import Sequence
 
 from gcs.autopilots.paparazzi.station.channel import Listener, PaparazziChannel
 from gcs.autopilots.paparazzi.station.forward import Destination, PaparazziForwarder
-from gcs.autopilots.paparazzi.station.joiners import Joiners
+from gcs.autopilots.paparazzi.station.join_sequence import JoinSequence
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.fleet.context import StationContext
 from gcs.station.links.network import Network, Options
 
 
 class PaparazziNetwork(Network):
+    """The links and state that the Paparazzi drivers share."""
+
     def __init__(self, plan: Plan, options: Options, forwards: Sequence[str], context: StationContext) -> None:
         super().__init__(plan, options, forwards, context)
         self.listeners: dict[int, Listener] = {}
         self.fleet: dict[int, Destination] = {}
-        self.joiners = Joiners()
+        self.joiners = JoinSequence()
         self.gps_lags_s: dict[int, float] = {}  # our clock less GPS time, by each aircraft's quickest report
         self._modems: dict[str, PaparazziChannel] = {}
 

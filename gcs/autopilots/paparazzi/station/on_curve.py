@@ -8,7 +8,7 @@ from gcs.autopilots.paparazzi.firmware.generated import THROTTLE
 from gcs.autopilots.paparazzi.recipes.entry import Entry
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
 from gcs.autopilots.paparazzi.station.coordination import Coordination
-from gcs.autopilots.paparazzi.station.joiners import Joiners
+from gcs.autopilots.paparazzi.station.join_sequence import JoinSequence
 from gcs.autopilots.paparazzi.station.throttle_trim import ThrottleTrim
 from gcs.autopilots.paparazzi.station.w_tracker import WTracker
 from gcs.autopilots.paparazzi.traits import is_trimmed
@@ -20,10 +20,12 @@ from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import STALE_S, AircraftState, Severity
 
 _SETTINGS_EVERY_S = 0.5
-_REPEAT_FOR_S = 10.0  # the last heights, since nothing is read back in flight
+_REPEAT_FOR_S = 10.0  # the last altitudes, since nothing is read back in flight
 
 
 class OnCurve:
+    """The station's control of one aircraft while it flies its curve."""
+
     def __init__(
         self,
         aircraft: Aircraft,
@@ -33,7 +35,7 @@ class OnCurve:
         throttle: float,
         state: AircraftState,
         context: StationContext,
-        joiners: Joiners,
+        joiners: JoinSequence,
     ) -> None:
         self.recipe = recipe
         self.entry = entry
@@ -47,7 +49,7 @@ class OnCurve:
         self._trim = ThrottleTrim(aircraft.airframe, throttle) if is_trimmed(aircraft) else None
         self._merging: Ramp | None = None
         self._served_s = context.now_s
-        joiners.astray(state.id, context.now_s)
+        joiners.mark_out_of_position(state.id, context.now_s)
 
     @property
     def merged(self) -> bool:
@@ -85,8 +87,8 @@ class OnCurve:
             self._state.wanted_airspeed_mps = self._trim.wanted_mps
         self._watch_place(gaps_m)
         if self._merging is not None and self.entry.merging_s and not self.merged:
-            share = self._merging.left(now_s)[0]
-            yield from self.recipe.levelled(share, self.entry.up_m, self._context.frame.ground_msl_m).items()
+            fraction = self._merging.left(now_s)[0]
+            yield from self.recipe.levelled(fraction, self.entry.up_m, self._context.frame.ground_msl_m).items()
 
     def _gaps_m(self) -> list[float]:
         """Return how far it is behind its slot, measured against each neighbour whose w is relayed to it."""
@@ -106,11 +108,11 @@ class OnCurve:
         # With no neighbour to go by, it cannot know where the others are.
         unguided = self._merging is None and not gaps_m and len(self._joiners) > 1
         if unguided or max([off_m, *map(abs, gaps_m)]) > self.entry.in_place_m:
-            self._joiners.astray(self._state.id, now_s)
+            self._joiners.mark_out_of_position(self._state.id, now_s)
         if self._merging is None and (not self.entry.waits or self._joiners.in_place(now_s)):
             self._merging = Ramp(now_s, self.entry.merging_s)
             if self.entry.waits:
                 self._joiners.merging_until_s = now_s + self.entry.merging_s + _REPEAT_FOR_S
                 self._context.say(
-                    Severity.INFO, "command", "in its place; going to the formation's height", self._state.id
+                    Severity.INFO, "command.merging", "in position; going to the formation's altitude", self._state.id
                 )

@@ -20,22 +20,28 @@ def readiness(driver: Driver, tracker: Tracker, upload: Upload, may_write: bool)
     state = driver.state
     id_ = driver.state.id
     if clash := tracker.identity.clash(driver.context.now_s):
-        yield no_go("identity", f"two aircraft share this id: {clash}; give each its own ac_id", id_)
+        yield no_go("identity.shared_id", f"two aircraft share this id: {clash}; give each its own ac_id", id_)
     elif driver.refusal:
-        yield no_go("upload", driver.refusal, id_)
+        yield no_go("upload.refused", driver.refusal, id_)
     elif upload.recipe is None or tracker.origin is None or tracker.block is None or tracker.mode is None:
-        yield no_go("link", "waiting for its telemetry: ALIVE, NAVIGATION_REF, NAVIGATION and PPRZ_MODE", id_)
+        yield no_go(
+            "link.waiting_for_telemetry",
+            "waiting for its telemetry: ALIVE, NAVIGATION_REF, NAVIGATION and PPRZ_MODE",
+            id_,
+        )
     else:
         if tracker.mode != AUTO2:
-            yield no_go("mode", f"is in {state.mode}; its safety pilot hands over by selecting AUTO2", id_)
+            yield no_go("mode.with_pilot", f"is in {state.mode}; its safety pilot hands over by selecting AUTO2", id_)
         elif not tracker.airborne or GROUND_BLOCKS.search(tracker.block.name):
-            yield no_go("mode", "is on the ground, taking off or landing; the station never launches", id_)
+            yield no_go("mode.not_flying", "is on the ground, taking off or landing; the station never launches", id_)
         yield from ground_level(driver.aircraft, tracker.origin.ground_msl_m)
         if may_write and upload.settings_sync.progress < 1:
-            yield no_go("upload", "the plan is still being uploaded", id_)
+            yield no_go("upload.in_progress", "the plan is still being uploaded", id_)
         elif may_write and upload.recipe.coordinates and not upload.settings_sync.table_seen:
             name = upload.recipe.drawn.curve.module.table_message
-            yield warning("upload", f"its neighbour table cannot be read back; add {name} to its telemetry", id_)
+            yield warning(
+                "upload.table_unconfirmed", f"its neighbour table cannot be read back; add {name} to its telemetry", id_
+            )
 
 
 def wrong_curve(flying: OnCurve) -> str | None:
@@ -54,5 +60,5 @@ def wrong_curve(flying: OnCurve) -> str | None:
         if name in recipe.drawn.curve.sizes and not recipe.coordinates:
             slack += MAX_SCALING * abs(value)
         if not min(value, other) - slack <= flown <= max(value, other) + slack:
-            return f"it is flying {name} = {flown:g}, and the plan has {value:g}"
+            return f"the autopilot is flying {name} = {flown:g}, and the plan has {value:g}"
     return None

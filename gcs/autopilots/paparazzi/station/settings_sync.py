@@ -35,6 +35,8 @@ class _Entry:
 
 
 class SettingsSync:
+    """Writes one aircraft's settings, and reads them back until they match."""
+
     def __init__(self, aircraft_id: int, build: Generated) -> None:
         self.refusal: str | None = None
         self.table_seen = False
@@ -65,7 +67,7 @@ class SettingsSync:
             self._leads = leads
             self._table_rounds = 0
 
-    def let_go(self, settings: list[str], waypoint: str) -> None:
+    def release(self, settings: list[str], waypoint: str) -> None:
         """Stop keeping these, so that the operator can change them from another station."""
         self._settings = {name: entry for name, entry in self._settings.items() if name not in settings}
         self._waypoints.pop(waypoint, None)
@@ -151,8 +153,8 @@ class SettingsSync:
         if not self._registering and not self._table_settled and now_s >= self._table_due_s:
             self._table_rounds = self._table_rounds + 1
             self._table_due_s = now_s + wait_s + 1.1
-            strangers = self._table is None or self._table.keys() - self._leads.keys()
-            first = {0: [0.0, 0.0]} if strangers and (self.table_seen or self._table_rounds == 1) else {}
+            unplanned = self._table is None or self._table.keys() - self._leads.keys()
+            first = {0: [0.0, 0.0]} if unplanned and (self.table_seen or self._table_rounds == 1) else {}
             self._registering = [self._register(id_, lead) for id_, lead in (first | self._leads).items()]
         if self._registering:
             yield self._registering.pop(0)

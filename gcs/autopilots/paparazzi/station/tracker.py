@@ -36,6 +36,8 @@ class Origin(NamedTuple):
 
 
 class Tracker:
+    """Keeps one aircraft's state up to date from its telemetry."""
+
     def __init__(
         self,
         state: AircraftState,
@@ -150,7 +152,7 @@ class Tracker:
             name = self.block.name if self.mode == AUTO2 and self.block else name
             if name != self._state.mode:
                 self._state.mode = name
-                self._context.say(Severity.INFO, "mode", f"in {name}", self._state.id)
+                self._context.say(Severity.INFO, "mode.changed", f"in {name}", self._state.id)
 
     def _attitude(self, message: Message) -> None:
         self._state.bank_rad = message["phi"]

@@ -11,6 +11,8 @@ from gcs.station.driver import CommandFailed
 
 
 class Upload:
+    """One aircraft's current and next plan, and the progress of writing it."""
+
     def __init__(self, plan: Plan, aircraft_id: int, build: Generated, tracker: Tracker, frame: LocalFrame) -> None:
         self.plan = self.next_plan = plan
         self.build = build
@@ -28,7 +30,7 @@ class Upload:
     def refusal(self) -> str | None:
         if self._tracker.md5 is not None and not self._tracker.trusted:
             return (
-                "it does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded; "
+                "the autopilot does not run the build in paparazzi.folder (the md5 differs), so nothing is uploaded; "
                 "clean the aircraft's build, build it again and flash it"
             )
         if self.next_plan is not self.plan:
@@ -40,17 +42,17 @@ class Upload:
 
     def need_recipe(self) -> Recipe:
         if self.recipe is None:
-            raise CommandFailed(self.refusal or "it has not been heard from yet")
+            raise CommandFailed(self.refusal or "the autopilot has not been heard from yet")
         return self.recipe
 
     def commit(self) -> None:
         self.plan = self.next_plan
         if self._tracker.trusted:
-            self._cook()
+            self._make_recipe()
 
     def follow_origin(self) -> None:
         if self._tracker.trusted and self._tracker.origin != self._origin:
-            self._cook()
+            self._make_recipe()
 
     def refine_origin(self) -> None:
         """Remake the recipe with the best estimate of the origin.
@@ -58,9 +60,9 @@ class Upload:
         Call it only before the aircraft enters its curve, which would otherwise move.
         """
         self._fraction_m = self._tracker.origin_fraction.fraction_m
-        self._cook()
+        self._make_recipe()
 
-    def _cook(self) -> None:
+    def _make_recipe(self) -> None:
         origin = self._origin = self._tracker.origin
         if origin is None:
             return
@@ -72,9 +74,9 @@ class Upload:
         except Unflyable as error:
             self._unflyable = str(error)
             return
-        # Only the old curve is dropped: a hold or a return may still be writing its circle and height.
+        # Only the old curve is dropped: a hold or a return may still be writing its circle and altitude.
         if self.recipe is not None:
-            self.settings_sync.let_go(list(self.recipe.settings), self.recipe.centre_waypoint)
+            self.settings_sync.release(list(self.recipe.settings), self.recipe.centre_waypoint)
         self.settings_sync.forget()
         self.recipe = recipe
         self._unflyable = None

@@ -52,7 +52,7 @@ class WTracker:
             if raw != self._last_raw:  # one copy comes for each neighbour
                 self._last_raw = raw
                 self._w_at_s = sent_s
-                self._take(self._beat(sent_s) + self._step_s, self._recipe.theta(raw), rates)
+                self._take(self._step_time_s(sent_s) + self._step_s, self._recipe.theta(raw), rates)
         elif message.name == self._module.state_message:
             self._state_message(message, sent_s)
 
@@ -96,7 +96,7 @@ class WTracker:
             theta = [message[f"s{each}"] * value for each, value in zip(suffixes, scaled)]
             self._take(sent_s + self._step_s / 2, theta, [0.0])
 
-    def _beat(self, sent_s: float) -> float:
+    def _step_time_s(self, sent_s: float) -> float:
         """Return the time of the step, with the link's jitter taken out: a frame can be late, but never early."""
         if self.stepped_at_s is not None and self._step_s > SLOW_STEP_S:
             late_s = wrap(sent_s - self.stepped_at_s, self._step_s)

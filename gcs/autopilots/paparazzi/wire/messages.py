@@ -50,6 +50,8 @@ _BUILT_IN = """
 
 @dataclass(slots=True)
 class Message:
+    """One decoded Paparazzi message."""
+
     name: str
     fields: dict[str, Any] = field(default_factory=dict)
     sender: int = GROUND
@@ -63,6 +65,8 @@ class Message:
 
 
 class Layout:
+    """The fields of one message, and their binary and text forms."""
+
     def __init__(self, class_id: int, message_id: int, name: str, fields: Iterable[tuple[str, str]]) -> None:
         self.class_id = class_id
         self.message_id = message_id
@@ -120,6 +124,8 @@ class Layout:
 
 
 class Dictionary:
+    """The message layouts, by id and by name."""
+
     def __init__(self, layouts: Iterable[Layout]) -> None:
         self.by_id = {(layout.class_id, layout.message_id): layout for layout in layouts}
         self.by_name = {layout.name: layout for layout in self.by_id.values()}

@@ -115,6 +115,8 @@ def _sums(data: bytes) -> bytes:
 
 
 class PprzV1(Pprz):
+    """The pprz transport, version 1."""
+
     header_bytes = 2
 
     def _header(self, envelope: Envelope) -> bytes:

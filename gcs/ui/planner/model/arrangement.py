@@ -15,15 +15,15 @@ PATTERNS = ("Line", "Vee", "Ring", "Stack")
 
 _ASTERN_S = 5.0
 _ABREAST_S = 3.0  # more than the check asks between aircraft that fly level
-_STACKED_M = 10.0  # beyond the minimum separation, for the errors in two heights
+_STACKED_M = 10.0  # beyond the minimum separation, for the errors in two altitudes
 
 
 class Arrangement:
     """The aircraft's slots in one phase, where 0 is the start. It reads `data` as it is now, and writes into it."""
 
-    def __init__(self, data: Data, stage: int, cruise_mps: float) -> None:
+    def __init__(self, data: Data, phase_index: int, cruise_mps: float) -> None:
         self._data = data
-        self._stage = stage
+        self._phase_index = phase_index
         self._cruise_mps = cruise_mps
         self.count = len(entries(data, "aircraft"))
 
@@ -40,12 +40,12 @@ class Arrangement:
 
     @property
     def route(self) -> Route | None:
-        shape = shape_of(table_at(self._data, flown_place(self._data, self._stage, 0)))
+        shape = shape_of(table_at(self._data, flown_place(self._data, self._phase_index, 0)))
         return shape.route() if shape else None
 
     @property
     def per_metre(self) -> Array:
-        """Return the offset that puts an aircraft one metre ahead."""
+        """The offset that puts an aircraft one metre ahead."""
         if self.spacing in ("seconds", "metres"):
             return np.array([1 / self._cruise_mps if self.spacing == "seconds" else 1.0])
         return np.abs(route.u) if (route := self.route) else np.array([0.01])
@@ -121,7 +121,7 @@ class Arrangement:
         self._set_listed("shifts_m", "shift_m", [[tidy(each) for each in row[:3]] for row in places_m], [0, 0, 0])
 
     def set_ahead(self, ahead_m: Array) -> None:
-        if not self.even and (not self._stage or "offsets" in self._phases()[0]):
+        if not self.even and (not self._phase_index or "offsets" in self._phases()[0]):
             self._set_offsets([self._written(each * self.per_metre) for each in ahead_m])
 
     def _least_m(self) -> float:
@@ -131,11 +131,11 @@ class Arrangement:
         return max(time_s * self._cruise_mps, self._least_m() + _ABREAST_S * self._cruise_mps)
 
     def _place(self) -> tuple[str | int, ...]:
-        return ("phase", self._stage - 1) if self._stage else ("formation",)
+        return ("phase", self._phase_index - 1) if self._phase_index else ("formation",)
 
     def _phases(self) -> list[Data]:
         """Return this phase's table, and then those before it."""
-        return entries(self._data, "phase")[: self._stage][::-1]
+        return entries(self._data, "phase")[: self._phase_index][::-1]
 
     def _written(self, offset: Array) -> Any:
         values = [tidy(each, {"seconds": 1, "metres": 0}.get(self.spacing, 3)) for each in offset]
@@ -152,7 +152,7 @@ class Arrangement:
         self._set_listed("offsets", "offset", offsets, 0)
 
     def _set_listed(self, of_phase: str, of_aircraft: str, values: list[Any], default: Any) -> None:
-        if self._stage:
+        if self._phase_index:
             put(self._data, self._place(), of_phase, values)
             return
         for entry, value in zip(entries(self._data, "aircraft"), values):
@@ -163,7 +163,7 @@ class Arrangement:
 @contextmanager
 def keeping_distances(data: Data, cruise_mps: float) -> Iterator[None]:
     """Keep the aircraft's spacing across a change of the offsets' unit, or from a curve to a surface."""
-    phases = [Arrangement(data, stage, cruise_mps) for stage in range(len(entries(data, "phase")) + 1)]
+    phases = [Arrangement(data, phase_index, cruise_mps) for phase_index in range(len(entries(data, "phase")) + 1)]
     before = (phases[0].spacing, len(phases[0].per_metre))
     ahead_m = [each.places_m()[:, 3] for each in phases]
     yield
@@ -171,5 +171,5 @@ def keeping_distances(data: Data, cruise_mps: float) -> Iterator[None]:
     if own_shapes or ((route := phases[0].route) is not None and len(route.u) > 1):
         put(data, ("formation",), "spacing", "w")  # the other units need one curve for all
     if before != (phases[0].spacing, len(phases[0].per_metre)):
-        for stage, each_m in zip(phases, ahead_m):
-            stage.set_ahead(each_m)
+        for phase, each_m in zip(phases, ahead_m):
+            phase.set_ahead(each_m)

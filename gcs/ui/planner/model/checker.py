@@ -16,6 +16,8 @@ _PAUSE_S = 0.3  # for the next key, or the rest of a drag
 
 @dataclass(frozen=True, eq=False)
 class Checked:
+    """The result of checking one draft."""
+
     data: Data
     plan: Plan | None = None
     findings: list[Finding] = field(default_factory=list)
@@ -24,7 +26,7 @@ class Checked:
 
     @property
     def lettered(self) -> list[tuple[str, Finding]]:
-        """Return the findings, each with a letter. A number on the map is an aircraft's."""
+        """The findings, each with a letter. A number on the map is an aircraft's."""
         return [(ascii_uppercase[n % 26] * (1 + n // 26), each) for n, each in enumerate(self.findings)]
 
     @property
@@ -37,6 +39,8 @@ class _Outdated(Exception):
 
 
 class Checker:
+    """Checks drafts in the background."""
+
     def __init__(self) -> None:
         self.latest: Checked | None = None  # it may be of an earlier draft
         self._stop = threading.Event()

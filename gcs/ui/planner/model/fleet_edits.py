@@ -102,7 +102,8 @@ def _rename_in_rehearsal(data: Data, old: int, new: int | None) -> None:
     """
     for heading in ("fault", "order"):
         given = table_at(data, ("sitl",)).get(heading, [])
-        before, after = given if isinstance(given, list) else [given], []
+        before = given if isinstance(given, list) else [given]
+        after = []
         for entry in before:
             named = entry.get("aircraft") if isinstance(entry, dict) else None
             listed = named if isinstance(named, list) else [named]

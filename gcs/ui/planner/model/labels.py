@@ -8,6 +8,8 @@ from gcs.ui.planner.model.tables import Data
 
 
 class Label(NamedTuple):
+    """The text, unit and tooltip of one plan key."""
+
     text: str
     unit: str = ""
     tip: str = ""
@@ -21,11 +23,11 @@ LABELS = {
     "coordinates": Label(
         "Latitude, longitude", "", "In degrees, as in -35.3633, 149.1652. South and west are negative."
     ),
-    "ground_msl_m": Label("Ground at the site", "m above sea level", "Every height in the plan counts from this."),
+    "ground_msl_m": Label("Site elevation", "m above sea level", "Every altitude in the plan counts from this."),
     "terrain": Label("Terrain", "", "An SRTM .hgt file, zipped or not, or a folder of them."),
     "floor_m": Label("Floor", "m", "No aircraft is steered lower. With terrain, it counts from the ground below."),
     "ceiling_m": Label("Ceiling", "m above the site", "Set it where the law sets one."),
-    "height_error_m": Label("Error in each height", "m", "How far a reported height may be from the truth."),
+    "height_error_m": Label("Altitude error", "m", "How far a reported altitude may be from the truth."),
     "wind_mps": Label("Wind", "m/s", "The check and the rehearsal use it, so set it to the day's."),
     "wind_from_deg": Label("Wind from", "degrees"),
     "gust_mps": Label("Gusts", "m/s"),
@@ -36,46 +38,48 @@ LABELS = {
     "radii_m": Label("Radii", "m", "", ("first", "second")),
     "rise_m": Label("Rise and fall", "m", "How far it climbs above its centre, and sinks below it."),
     "highest_at_deg": Label("Highest at", "degrees", "Anticlockwise from its first radius."),
-    "rotation_deg": Label("Turned by", "degrees anticlockwise"),
-    "amplitude_m": Label("Reach", "m", "How far it goes each way from its centre.", _ENU),
-    "frequency": Label("Swings in a lap", "", "", _ENU),
-    "phase_deg": Label("Start of each swing", "degrees", "", _ENU),
+    "rotation_deg": Label("Rotation", "degrees anticlockwise"),
+    "amplitude_m": Label("Amplitude", "m", "How far it goes each way from its centre.", _ENU),
+    "frequency": Label("Cycles per lap", "", "", _ENU),
+    "phase_deg": Label("Phase angle", "degrees", "", _ENU),
     "lobe_m": Label("Depth of the lobes", "m"),
     "tube_radius_m": Label("Radius of the tube", "m"),
     "rates": Label("Rates of travel", "", "One for each of w1, w2 and so on. Only their ratio counts."),
     "points_m": Label("Points"),
     "x": Label("East", "m", "A formula in w, such as 200*cos(w)."),
     "y": Label("North", "m", "A formula in w, such as 120*sin(w)."),
-    "z": Label("Up", "m", "A formula in w. It is added to the centre's height."),
+    "z": Label("Up", "m", "A formula in w. It is added to the centre's altitude."),
     "period": Label("Closes after", "of w", "Leave it empty for a curve that never closes."),
     "keep": Label("Aircraft stay"),
     "id": Label("Id", "", "The autopilot's system id, from 1 to 254."),
     "airframe": Label("Airframe", "", "Its autopilot, speed and limits."),
     "link": Label("Link", "", "As in serial:/dev/ttyUSB0:57600, serial:COM3:57600 or udpin:127.0.0.1:14550."),
-    "link_bytes_per_s": Label("The link carries", "bytes/s"),
-    "link_frame_bytes": Label("Each frame costs", "bytes more", "What the radio adds, such as its preamble."),
-    "guidance": Label("Steered from"),
+    "link_bytes_per_s": Label("Link capacity", "bytes/s"),
+    "link_frame_bytes": Label("Frame overhead", "bytes", "What the radio adds, such as its preamble."),
+    "guidance": Label("Guidance runs on"),
     "fallback_m": Label("Holding circle", "m", "Where it circles when held. It is best to let gcs choose.", _ENU),
     "fallback_radius_m": Label("Holding radius", "m"),
     "offset": Label("Ahead by", "", "How far along the shape it flies ahead of the others."),
     "shift_m": Label("Moved by", "m", "It flies its own copy of the shape, moved by this much.", _ENU),
-    "spacing": Label("Gaps are kept in", "", "Seconds suit wind, since every aircraft can then keep one airspeed."),
+    "spacing": Label("Spacing unit", "", "Seconds suit wind, since every aircraft can then keep one airspeed."),
     "spread": Label("Spread evenly round the shape"),
-    "graph": Label("Who keeps in step", "", "Each aircraft keeps its place beside those that it is linked to."),
-    "min_separation_m": Label("Least distance apart", "m"),
-    "avoidance": Label("Aircraft give way to each other"),
-    "heal": Label("Link round an aircraft that leaves"),
-    "respread": Label("Close the gap that it leaves"),
+    "graph": Label(
+        "Coordination graph", "", "Each aircraft holds its position relative to those that it is linked to."
+    ),
+    "min_separation_m": Label("Minimum separation", "m"),
+    "avoidance": Label("Collision avoidance"),
+    "heal": Label("Reconnect the graph when an aircraft leaves"),
+    "respread": Label("Close up its slot"),
     "airspeed_trim": Label("Change airspeed to close gaps"),
-    "rate_hz": Label("Reports", "a second", "Leave it empty, and the rates follow each link."),
+    "rate_hz": Label("Report rate", "Hz", "Leave it empty, and the rates follow each link."),
     "after_s": Label("Begins after", "s of the phase before", "Leave it empty, and it begins when you press N."),
-    "over_s": Label("The change takes", "s"),
-    "velocity_mps": Label("Drifts at", "m/s", "From when the aircraft are engaged.", _ENU[:2]),
+    "over_s": Label("Transition time", "s"),
+    "velocity_mps": Label("Shape velocity", "m/s", "From when the aircraft are engaged.", _ENU[:2]),
     "follow": Label("Follows vehicle", "its MAVLink id", "The shape's centre then counts from that vehicle."),
     "swath_m": Label("Camera swath", "m", "With it, the window shows the area that has been covered."),
-    "path_per_m": Label("Pull to the shape", "per m"),
-    "coordination_per_m": Label("Pull to its place", "per m"),
-    "coordination_limit": Label("Most pull to its place"),
+    "path_per_m": Label("Path gain", "per m"),
+    "coordination_per_m": Label("Coordination gain", "per m"),
+    "coordination_limit": Label("Coordination limit"),
     "heading_per_s": Label("Heading gain", "per s"),
 }
 
@@ -94,7 +98,7 @@ def with_labels(finding: str) -> str:
     return _NAMED_KEY.sub(labelled, _NAMED_W.sub(r"at \1", finding))
 
 
-def plainly(problem: str, data: Data) -> str:
+def labelled_error(problem: str, data: Data) -> str:
     """Reword an error that names a key, with the field's label in the key's place."""
     if not (match := _KEYS.fullmatch(problem)) or (label := LABELS.get(_ALIASES.get(match[2], match[2]))) is None:
         return problem

@@ -13,6 +13,8 @@ _USUAL_PORTS = (14550, 14560, 14570, 14580, 4242)  # MAVLink's, and Paparazzi's
 
 
 class Found(NamedTuple):
+    """An aircraft that was heard on a link."""
+
     link: str
     aircraft: Heard
 

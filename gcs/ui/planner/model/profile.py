@@ -12,14 +12,16 @@ _SAMPLES = 300
 
 
 class Profile(NamedTuple):
+    """The altitude profile of one lap."""
+
     along_m: Array
     heights_m: dict[int, Array]  # above the site; of the first aircraft to fly each different line
     ground_m: Array  # the highest under any of them; NaN where it is not known
     floor_m: Array
 
 
-def profile(plan: Plan, stage: int) -> Profile:
-    routes = plan.phases[min(stage, len(plan.phases) - 1)].routes
+def profile(plan: Plan, phase_index: int) -> Profile:
+    routes = plan.phases[min(phase_index, len(plan.phases) - 1)].routes
     firsts = {route: id_ for id_, route in reversed(routes.items())}
     marks = lap_marks(next(iter(routes.values())), _SAMPLES)
     lines_m = {id_: route.sample(marks).points_m for route, id_ in reversed(firsts.items())}

@@ -7,6 +7,8 @@ from pathlib import Path
 
 
 class Rehearsal:
+    """A rehearsal process started by the planner."""
+
     def __init__(self, plan: Path) -> None:
         self._said = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
         command = [sys.executable, "-P", "-m", "gcs", "sitl", str(plan)]

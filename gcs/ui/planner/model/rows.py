@@ -18,6 +18,8 @@ _DECIMAL = re.compile(r"[-+]?\d{1,12}(\.\d*)?", re.A)
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a form."""
+
     place: Place
     key: str
     label: Label

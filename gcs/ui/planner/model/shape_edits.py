@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from gcs.guidance.route import Array
 from gcs.plan.shapes import AnyShape, ShapeTable
-from gcs.ui.data.scene import Drawn
+from gcs.ui.data.scene import DrawnShape
 from gcs.ui.planner.model.tables import Data, Place, entries, numbers, points, put, table_at, tidy
 
 _SHAPE: TypeAdapter[ShapeTable] = TypeAdapter(AnyShape)
@@ -31,7 +31,7 @@ def _shape(text: str) -> ShapeTable | None:
 
 
 def outline_m(shape: ShapeTable) -> Array:
-    return Drawn(shape, (0.0, 0.0, 0.0), (0,) * len(shape.travel())).outline_m
+    return DrawnShape(shape, (0.0, 0.0, 0.0), (0,) * len(shape.travel())).outline_m
 
 
 def shape_places(data: Data) -> list[Place]:
@@ -40,9 +40,9 @@ def shape_places(data: Data) -> list[Place]:
     return [place for place in (("shape",), *((*owner, "shape") for owner in owners)) if table_at(data, place)]
 
 
-def flown_place(data: Data, stage: int, aircraft: int | None = None) -> Place:
+def flown_place(data: Data, phase_index: int, aircraft: int | None = None) -> Place:
     """Return the location of the shape that an aircraft, counted from 0, flies in a phase."""
-    places: list[Place] = [("phase", index, "shape") for index in reversed(range(stage))]
+    places: list[Place] = [("phase", index, "shape") for index in reversed(range(phase_index))]
     places += [] if aircraft is None else [("aircraft", aircraft, "shape")]
     return next((place for place in places if table_at(data, place)), ("shape",))
 

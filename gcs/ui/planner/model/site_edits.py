@@ -54,7 +54,7 @@ def set_site(data: Data, lat_deg: float, lon_deg: float, terrain: Terrain | None
             if centre_m := numbers(fence.get("centre_m"), 2):
                 fence["centre_m"] = stay(centre_m)
     if before is not None and moved_m > _SAME_GROUND_M:
-        # The height of another place would put every aircraft too high or too low.
+        # The elevation of another place would put every aircraft too high or too low.
         put(data, ("site",), "ground_msl_m", None)
     fill_ground(data, terrain)
 
@@ -73,7 +73,7 @@ def unset_site(data: Data, text: str | None) -> None:
 def fill_ground(data: Data, terrain: Terrain | None) -> None:
     """Fill in the ground elevation from the terrain, if the plan has none. A missing tile leaves it empty."""
     frame = site_frame(data)
-    if terrain is not None and frame is not None and not _has_height(data):
+    if terrain is not None and frame is not None and not _has_elevation(data):
         try:
             put(data, ("site",), "ground_msl_m", tidy(terrain.msl_m(frame.lat_deg, frame.lon_deg)))
         except InputError:
@@ -94,7 +94,7 @@ def site_ground(data: Data, plan_path: Path) -> SiteGround:
         if terrain is None or frame is None:
             return SiteGround()
         terrain.msl_m(frame.lat_deg, frame.lon_deg)
-        return SiteGround(Ground.cut(terrain, frame, np.zeros((1, 2)), _SHOWN_M) if _has_height(data) else None)
+        return SiteGround(Ground.cut(terrain, frame, np.zeros((1, 2)), _SHOWN_M) if _has_elevation(data) else None)
     except InputError as error:
         return SiteGround(problem=f"Terrain: {error}")
 
@@ -104,7 +104,7 @@ def _terrain(data: Data, plan_path: Path) -> Terrain | None:
     return Terrain(beside(plan_path, Path(name))) if isinstance(name, str) else None
 
 
-def _has_height(data: Data) -> bool:
+def _has_elevation(data: Data) -> bool:
     return number(table_at(data, ("site",)).get("ground_msl_m")) is not None
 
 
@@ -114,8 +114,8 @@ def whole_frame(data: Data) -> LocalFrame:
     Raises InputError.
     """
     frame = site_frame(data)
-    if frame is None or not _has_height(data):
-        raise InputError("Set the site and the height of its ground first. A file's places are measured from there.")
+    if frame is None or not _has_elevation(data):
+        raise InputError("Set the site and its ground elevation first. A file's places are measured from there.")
     return frame
 
 

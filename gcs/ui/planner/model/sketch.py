@@ -17,17 +17,19 @@ from gcs.ui.planner.model.tables import Data, entries, number, numbers, points, 
 
 
 class Sketch(NamedTuple):
+    """The parts of a draft that the map can draw."""
+
     outlines_m: list[Array]
     marks: list[Mark]  # each aircraft, at one moment of the lap
     fences: list[Zone | None]  # in the draft's order; None for one that is in a file
 
 
-def sketch(data: Data, stage: int, cruise_mps: float) -> Sketch:
-    arrangement = Arrangement(data, stage, cruise_mps)
+def sketch(data: Data, phase_index: int, cruise_mps: float) -> Sketch:
+    arrangement = Arrangement(data, phase_index, cruise_mps)
     outlines_m = {}
     marks = []
     for index, (id_, offset, place_m) in enumerate(zip(ids(data), arrangement.offsets(), arrangement.places_m())):
-        if (shape := shape_of(table_at(data, flown_place(data, stage, index)))) is None:
+        if (shape := shape_of(table_at(data, flown_place(data, phase_index, index)))) is None:
             continue
         route = shape.route()
         outlines_m[shape, *place_m[:2]] = outline_m(shape) + place_m[:3]
@@ -37,7 +39,7 @@ def sketch(data: Data, stage: int, cruise_mps: float) -> Sketch:
             jet = route.jet(w.tolist())
             east, north, _ = np.dot(route.u, jet.tangents)
             marks.append(Mark(id_, jet.point + place_m[:3], math.atan2(north, east), None, 0.0, True))
-    alone = None if outlines_m else shape_of(table_at(data, flown_place(data, stage)))
+    alone = None if outlines_m else shape_of(table_at(data, flown_place(data, phase_index)))
     drawn_m = [outline_m(alone)] if alone else list(outlines_m.values())
     return Sketch(drawn_m, marks, [_zone(each) for each in entries(data, "fence")])
 

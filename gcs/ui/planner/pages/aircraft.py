@@ -27,6 +27,8 @@ _GUIDANCE = {"onboard": "Its companion computer, on board", "ground": "This comp
 
 
 class AircraftPage(Page):
+    """The planner's Aircraft page."""
+
     title = "Aircraft"
 
     def __init__(self, editing: Editing) -> None:
@@ -81,9 +83,9 @@ class AircraftPage(Page):
     def _add(self, data: Data, **given: Any) -> None:
         fleet_edits.add_aircraft(data, **given)
         index = self.editing.aircraft = len(entries(data, "aircraft")) - 1
-        for stage, phase in enumerate([{"offsets": []}, *entries(data, "phase")]):
+        for phase_index, phase in enumerate([{"offsets": []}, *entries(data, "phase")]):
             if "offsets" in phase:
-                Arrangement(data, stage, self.editing.cruise_mps).put_last(index)
+                Arrangement(data, phase_index, self.editing.cruise_mps).put_last(index)
 
     def _add_heard(self, found: list[Found]) -> None:
         def add(data: Data) -> None:
@@ -99,7 +101,7 @@ class AircraftPage(Page):
         said = (
             f"aircraft {heard.id} ({heard.autopilot or 'not one that gcs flies'}) on {link}" for link, heard in found
         )
-        self.editing.notice = f"Heard {', '.join(said)}. Choose the airframe of each: that cannot be heard."
+        self.editing.notice = f"Heard {', '.join(said)}. Choose the airframe of each, since telemetry does not give it."
 
     def _set_file(self, path: Path) -> None:
         def take(data: Data) -> None:

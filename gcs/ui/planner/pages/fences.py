@@ -26,6 +26,8 @@ _FIRST_RADIUS_M = 50
 
 
 class FencePage(Page):
+    """The planner's page for fences."""
+
     title = "Fences"
 
     def __init__(self, editing: Editing) -> None:
@@ -36,7 +38,8 @@ class FencePage(Page):
         self.circle = self.tool_button(_CIRCLE, lambda: Tool(_CIRCLE, "Click its centre.", self._add_circle))
         self.imports = button("Import...", lambda: ask_for_file(self, "Fences (*)", self._import))
         self.remove = button("Remove", lambda: self.edit(lambda data: remove_entry(data, "fence", self._chosen)))
-        self._adding, self._removing = box(*self.draw.values(), self.circle, self.imports, None), box(self.remove, None)
+        self._adding = box(*self.draw.values(), self.circle, self.imports, None)
+        self._removing = box(self.remove, None)
 
     @property
     def choices(self) -> object:
@@ -70,7 +73,7 @@ class FencePage(Page):
         return fence_handles(self.editing.data, self._chosen)
 
     def _choose(self, index: int) -> None:
-        self.editing.take_up(None)
+        self.editing.select_tool(None)
         self._chosen = index
 
     def _append(self, data: Data, *fences: Data) -> None:
@@ -95,14 +98,14 @@ class FencePage(Page):
 
     def _add_circle(self, at_m: complex) -> None:
         self.edit(lambda data: self._append(data, {"keep": "out", "centre_m": pair(at_m), "radius_m": _FIRST_RADIUS_M}))
-        self.editing.take_up(None)
+        self.editing.select_tool(None)
 
     def _import(self, path: Path) -> None:
         def take(data: Data) -> None:
             self._append(data, *(_table(zone, path) for zone in read_fence(path, whole_frame(data))))
             self.editing.wants_fit = True
 
-        self.editing.take_up(None)
+        self.editing.select_tool(None)
         self.edit(take)
 
 

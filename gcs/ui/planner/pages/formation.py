@@ -19,16 +19,18 @@ from gcs.ui.style.widgets import box, button, label
 
 _FORMATION = ("formation",)
 _GRAPHS = {
-    "cycle": "Each with the next, in a ring",
-    "line": "Each with the next, in a line",
-    "star": "All with the first",
-    "complete": "All with all",
+    "cycle": "Ring: each with the next",
+    "line": "Line: each with the next",
+    "star": "Star: all with the first",
+    "complete": "Complete: all with all",
     "own": "As drawn",
 }
 _SPACINGS = {"seconds": "Seconds", "metres": "Metres along the shape", "w": "w, the shape's own measure"}
 
 
 class FormationPage(Page):
+    """The planner's Formation page."""
+
     title = "Formation"
 
     def __init__(self, editing: Editing) -> None:
@@ -38,7 +40,7 @@ class FormationPage(Page):
         for each in self.patterns.values():
             each.setMaximumWidth(56)
         self.linking = button(
-            "Draw links", self._swap_mode, "Drag from one aircraft to another, to link or unlink them."
+            "Draw links", self._toggle_mode, "Drag from one aircraft to another, to link or unlink them."
         )
         self.linking.setCheckable(True)
         self._top = box(label("Start from"), *self.patterns.values(), None, self.linking)
@@ -51,12 +53,12 @@ class FormationPage(Page):
             yield self._none
             return
         if len(names := fleet_edits.phase_names(data)) > 1:
-            yield Row((), "stage", Label("For"), editing.stage, self._set_stage, choices=dict(enumerate(names)))
+            yield Row((), "stage", Label("For"), editing.phase_index, self._set_phase, choices=dict(enumerate(names)))
         self.view.refresh()
         yield from (self._top, self.view)
         now = editing.arrangement(data)
         index = editing.aircraft
-        place = ("place", editing.stage, editing.aircraft)
+        place = ("place", editing.phase_index, editing.aircraft)
         count = len(now.per_metre)
         ahead = LABELS["offset"]._replace(
             text=f"{ids[index]} is ahead by",
@@ -78,12 +80,12 @@ class FormationPage(Page):
     def _arrange(self, pattern: str) -> None:
         self.edit(lambda data: self.editing.arrangement(data).arrange(pattern))
 
-    def _swap_mode(self) -> None:
+    def _toggle_mode(self) -> None:
         self.view.linking = self.linking.isChecked()
         self.view.update()
 
-    def _set_stage(self, _: Data, stage: int) -> None:
-        self.editing.stage = stage
+    def _set_phase(self, _: Data, phase_index: int) -> None:
+        self.editing.phase_index = phase_index
 
     def _set_offset(self, data: Data, offset: Any) -> None:
         self.editing.arrangement(data).set_offset(self.editing.aircraft, offset)

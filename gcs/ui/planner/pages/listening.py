@@ -13,6 +13,8 @@ from gcs.ui.style.widgets import box, button, label
 
 
 class Listening(QWidget):
+    """The row that listens for aircraft."""
+
     def __init__(self, editing: Editing, text: str, heard: Callable[[list[Found]], object]) -> None:
         super().__init__()
         self._editing = editing

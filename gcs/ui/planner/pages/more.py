@@ -14,6 +14,8 @@ from gcs.ui.planner.page import Page
 
 
 class MorePage(Page):
+    """The planner's page for settings that are seldom changed."""
+
     title = "More"
     _own = False  # the gains shown are the chosen aircraft's
 

@@ -17,38 +17,43 @@ _CHANGES = {"shape": "shape", "spread": "formation", "offsets": "formation", "sh
 
 
 class PhasePage(Page):
+    """The planner's page for mission phases."""
+
     title = "Phases"
 
     def __init__(self, editing: Editing) -> None:
         super().__init__(editing)
         self.list = Picker(self._choose, lines=5)
         self.add = button("Add a phase", lambda: self.edit(self._add))
-        self.remove = button("Remove", lambda: self.edit(lambda data: remove_entry(data, "phase", editing.stage - 1)))
+        self.remove = button(
+            "Remove", lambda: self.edit(lambda data: remove_entry(data, "phase", editing.phase_index - 1))
+        )
         self.shape = button("Change its shape", lambda: editing.go_to("Shape"))
         self.formation = button("Change its formation", lambda: editing.go_to("Formation"))
-        self._adding, self._changing = box(self.add, self.remove, None), box(self.shape, self.formation, None)
+        self._adding = box(self.add, self.remove, None)
+        self._changing = box(self.shape, self.formation, None)
 
     def parts(self) -> Iterator[Row | QWidget]:
         editing = self.editing
         notes = ["", *map(_describe, entries(editing.data, "phase"))]
-        self.list.offer([name + note for name, note in zip(phase_names(editing.data), notes)], editing.stage)
+        self.list.offer([name + note for name, note in zip(phase_names(editing.data), notes)], editing.phase_index)
         # A running station counts its phase by number, so those up to that one must stay.
         flown = editing.view_state.source.plan
-        self.remove.setEnabled(editing.stage > (flown.variant.stage if flown else 0))
+        self.remove.setEnabled(editing.phase_index > (flown.variant.stage if flown else 0))
         yield from (self._adding, self.list)
-        if editing.stage:
-            place = ("phase", editing.stage - 1)
+        if editing.phase_index:
+            place = ("phase", editing.phase_index - 1)
             yield self.row(MissionPhase, place, "name", kind="text", default="")
             yield self.row(MissionPhase, place, "after_s", default="you press N")
             yield self.row(MissionPhase, place, "over_s")
         yield self._changing
 
-    def _choose(self, stage: int) -> None:
-        self.editing.stage = stage
+    def _choose(self, phase_index: int) -> None:
+        self.editing.phase_index = phase_index
 
     def _add(self, data: Data) -> None:
         add_phase(data)
-        self.editing.stage = len(entries(data, "phase"))
+        self.editing.phase_index = len(entries(data, "phase"))
 
 
 def _describe(phase: Data) -> str:

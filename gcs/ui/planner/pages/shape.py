@@ -36,6 +36,8 @@ _DRAW = "Click out a route"
 
 
 class ShapePage(Page):
+    """The planner's Shape page."""
+
     title = "Shape"
 
     def __init__(self, editing: Editing) -> None:
@@ -50,8 +52,8 @@ class ShapePage(Page):
     @property
     def place(self) -> Place:
         editing = self.editing
-        if editing.stage:
-            return ("phase", editing.stage - 1, "shape")
+        if editing.phase_index:
+            return ("phase", editing.phase_index - 1, "shape")
         return ("aircraft", editing.aircraft, "shape") if self._own and ids(editing.data) else ("shape",)
 
     @property
@@ -112,8 +114,8 @@ class ShapePage(Page):
 
     def _choose_owner(self, _: Data, place: Place) -> None:
         self._own = place[0] == "aircraft"
-        self.editing.take_up(None)
-        self.editing.stage = int(place[1]) + 1 if place[0] == "phase" else 0
+        self.editing.select_tool(None)
+        self.editing.phase_index = int(place[1]) + 1 if place[0] == "phase" else 0
         self.editing.aircraft = int(place[1]) if self._own else self.editing.aircraft
 
     def _set_together(self, _: Data, together: bool) -> None:
@@ -121,7 +123,7 @@ class ShapePage(Page):
 
     def _like(self, data: Data) -> Data:
         """Return the shape that a new one takes the place of."""
-        return table_at(data, self.place) or table_at(data, shape_edits.flown_place(data, self.editing.stage))
+        return table_at(data, self.place) or table_at(data, shape_edits.flown_place(data, self.editing.phase_index))
 
     def _set_kind(self, data: Data, kind: str | None) -> None:
         if (kind or "") != word(table_at(data, self.place), "kind"):
@@ -146,7 +148,7 @@ class ShapePage(Page):
             nonlocal begun
             self.editing.keep_choices_valid()
             if place != self.place:  # an undo has taken away its phase or its aircraft
-                self.editing.take_up(None)
+                self.editing.select_tool(None)
                 return
             self.edit(lambda data: add(at_m, data))
             begun = True

@@ -26,6 +26,8 @@ _CLICK = "Set it on the map"
 
 
 class SitePage(Page):
+    """The planner's Site page."""
+
     title = "Site"
 
     def __init__(self, editing: Editing) -> None:
@@ -73,7 +75,7 @@ class SitePage(Page):
         if (frame := self.editing.view_state.source.frame) is not None:
             lat_deg, lon_deg, _ = frame.to_geodetic(at_m.real, at_m.imag, 0)
             self.edit(lambda data: set_site(data, round(lat_deg, 6), round(lon_deg, 6), self._terrain_in(data)))
-        self.editing.take_up(None)
+        self.editing.select_tool(None)
 
     def _take_from(self, found: list[Found]) -> None:
         heard = next((each.aircraft for each in found if each.aircraft.standing_at), found[0].aircraft)
@@ -89,7 +91,7 @@ class SitePage(Page):
             put(data, _SITE, "ground_msl_m", tidy(place[2], 1))
 
         self.edit(take)
-        self.editing.notice = f"The site is where aircraft {heard.id} stands. Its GPS height may be some metres out."
+        self.editing.notice = f"The site is where aircraft {heard.id} stands. Its GPS altitude may be some metres out."
         self.editing.wants_fit = True
 
     def _ask(self, kinds: str) -> None:

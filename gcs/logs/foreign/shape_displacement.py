@@ -6,9 +6,9 @@ import numpy as np
 
 from gcs.guidance.route import Array, Route
 from gcs.guidance.transition import Displacement
-from gcs.logs.foreign.course import Course, Leg
-from gcs.logs.foreign.motion import FlownPath, any_steered
+from gcs.logs.foreign.flown_path import FlownPath, any_steered
 from gcs.logs.foreign.recording import latest_rows
+from gcs.logs.foreign.timeline import Leg, Timeline
 from gcs.logs.foreign.w_estimation import nearest_w, path_errors_m
 from gcs.plan.plan import Plan
 from gcs.station.fleet.context import StationContext
@@ -22,17 +22,19 @@ _REACH_M = 300.0
 _COARSE_M = 3.0
 
 
-def replayed_drifts(plan: Plan, motions: Mapping[int, FlownPath], target: FlownPath | None, duration_s: float) -> Array:
+def replayed_displacements(
+    plan: Plan, flown_paths: Mapping[int, FlownPath], target: FlownPath | None, duration_s: float
+) -> Array:
     """Return the shape's displacement over time, in the rows that a Timeline takes.
 
     `target` is the vehicle that is followed.
     """
     times_s = np.arange(0.0, duration_s + _STEP_S, _STEP_S)
     context = StationContext(plan.frame)
-    flying = any_steered(motions.values(), times_s)
+    flying = any_steered(flown_paths.values(), times_s)
     seen = latest_rows(target.t_s if target else np.empty(0), times_s)
     mover = ShapeMotion(context)
-    drifts = np.empty((len(times_s), 5))
+    displacements = np.empty((len(times_s), 5))
     for step, (t_s, steered, row) in enumerate(zip(times_s.tolist(), flying.tolist(), seen.tolist())):
         context.now_s = t_s
         if target is not None and row >= 0:
@@ -40,14 +42,14 @@ def replayed_drifts(plan: Plan, motions: Mapping[int, FlownPath], target: FlownP
             mover.see(Displacement(float(target.t_s[row]), place_m, velocity_mps))
         # A log that begins in the middle of the flight finds the shape over its target already.
         mover.step(plan, steered and not (target is not None and row <= 0))
-        drifts[step] = (t_s, *context.drift.offset_m, *context.drift.velocity_mps)
+        displacements[step] = (t_s, *context.drift.offset_m, *context.drift.velocity_mps)
     if plan.file.motion is not None and plan.file.motion.velocity_mps and any(plan.file.motion.velocity_mps):
         direction = np.append(plan.file.motion.velocity_mps, 0.0) / np.hypot(*plan.file.motion.velocity_mps)
-        drifts[:, 1:3] += _head_start_m(plan, motions, drifts, direction) * direction[:2]
-    return drifts
+        displacements[:, 1:3] += _head_start_m(plan, flown_paths, displacements, direction) * direction[:2]
+    return displacements
 
 
-def _head_start_m(plan: Plan, motions: Mapping[int, FlownPath], drifts: Array, direction: Array) -> float:
+def _head_start_m(plan: Plan, flown_paths: Mapping[int, FlownPath], displacements: Array, direction: Array) -> float:
     """Return how far along its way the shape had already moved.
 
     The log does not say just when it set off, so this is the best fit.
@@ -55,12 +57,12 @@ def _head_start_m(plan: Plan, motions: Mapping[int, FlownPath], drifts: Array, d
     from scipy.optimize import minimize_scalar
     from scipy.spatial import KDTree
 
-    course = Course([Leg(0.0, plan)], drifts)
+    timeline = Timeline([Leg(0.0, plan)], displacements)
     fleet = list[tuple[FlownPath, list[Route]]]()
-    for id_, motion in motions.items():
-        if len(rows := np.flatnonzero(motion.steered)) and len(fleet) < _MOST_AIRCRAFT:
+    for id_, path in flown_paths.items():
+        if len(rows := np.flatnonzero(path.steered)) and len(fleet) < _MOST_AIRCRAFT:
             routes = {id(each.shapes[id_]): each.routes[id_] for each in plan.phases}.values()
-            fleet.append((course.seen_from_shape(motion.where(rows[:: 1 + len(rows) // _LOOKS])), list(routes)))
+            fleet.append((timeline.seen_from_shape(path.where(rows[:: 1 + len(rows) // _LOOKS])), list(routes)))
     if not fleet:
         return 0.0
     clouds = [KDTree(np.vstack([route.samples.points_m for route in routes])) for _, routes in fleet]
@@ -71,8 +73,8 @@ def _head_start_m(plan: Plan, motions: Mapping[int, FlownPath], drifts: Array, d
 
     def exact_m(slide_m: float) -> float:
         misses_m = []
-        for motion, routes in fleet:
-            slid = motion._replace(position_m=motion.position_m - slide_m * direction)
+        for path, routes in fleet:
+            slid = path._replace(position_m=path.position_m - slide_m * direction)
             errors_m = [path_errors_m(route, nearest_w(route, slid), slid.position_m) for route in routes]
             misses_m.append(np.fmin.reduce(np.linalg.norm(errors_m, axis=2), initial=ASTRAY_M))
         return float(np.concatenate(misses_m).mean())

@@ -34,11 +34,11 @@ class FlownPath(NamedTuple):
         return np.where(self.steered[rows], rows, -1) if len(self.t_s) else rows
 
 
-def any_steered(motions: Iterable[FlownPath], at_s: Array) -> AnyArray:
-    return np.asarray(np.any([np.zeros(len(at_s)), *(each.steered_rows(at_s) >= 0 for each in motions)], axis=0))
+def any_steered(flown_paths: Iterable[FlownPath], at_s: Array) -> AnyArray:
+    return np.asarray(np.any([np.zeros(len(at_s)), *(each.steered_rows(at_s) >= 0 for each in flown_paths)], axis=0))
 
 
-def motion_of(series: Mapping[str, Array], modes: list[tuple[float, str]], frame: LocalFrame) -> FlownPath:
+def flown_path(series: Mapping[str, Array], modes: list[tuple[float, str]], frame: LocalFrame) -> FlownPath:
     """Build an aircraft's flown path.
 
     It counts as steered while in the steering mode; or, if it never was, while it is moving.

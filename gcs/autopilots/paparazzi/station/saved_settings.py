@@ -9,14 +9,16 @@ from gcs.autopilots.paparazzi.wire.messages import Message
 _ASK_EVERY_S = 0.3
 
 
-class Borrowed:
+class SavedSettings:
+    """The original values of the settings that the station changes on one aircraft."""
+
     def __init__(self, aircraft_id: int, build: Generated) -> None:
         self.before: dict[str, float] = {}
-        self.owed = False
+        self.needs_restoring = False
         self._id = aircraft_id
         self._build = build
         self._unread: list[str] = []
-        self._putting_back: SettingsSync | None = None
+        self._restoring: SettingsSync | None = None
         self._asked_at_s = -math.inf
 
     @property
@@ -25,16 +27,16 @@ class Borrowed:
 
     def read(self) -> None:
         """Start reading the settings' original values, unless the aircraft still holds ours."""
-        if not self.owed:
+        if not self.needs_restoring:
             self._unread = [name for name in KEPT if name in self._build.settings]
 
-    def take(self) -> None:
-        self.owed = bool(self.before)
-        self._putting_back = None
+    def mark_changed(self) -> None:
+        self.needs_restoring = bool(self.before)
+        self._restoring = None
 
     def receive(self, message: Message) -> None:
-        if self._putting_back is not None:
-            self._putting_back.receive(message)
+        if self._restoring is not None:
+            self._restoring.receive(message)
         elif self._unread and message.name == "DL_VALUE" and message["index"] == self._build.index(self._unread[0]):
             if not math.isfinite(message["value"]):
                 return  # it would be written back, and the firmware stores even a NaN
@@ -48,14 +50,14 @@ class Borrowed:
         if self._unread and now_s - self._asked_at_s >= _ASK_EVERY_S:
             self._asked_at_s = now_s
             return Message("GET_SETTING", {"index": self._build.index(self._unread[0]), "ac_id": self._id})
-        if not self.owed or block.curve is not None:
+        if not self.needs_restoring or block.curve is not None:
             return None
-        if self._putting_back is None:
-            self._putting_back = SettingsSync(self._id, self._build)
+        if self._restoring is None:
+            self._restoring = SettingsSync(self._id, self._build)
             # A block that sets one of them itself knows better.
-            self._putting_back.want({name: value for name, value in self.before.items() if name not in block.words})
-        if self._putting_back.progress < 1:
-            return self._putting_back.next_message(now_s, round_trip_s)
-        self.owed = False
-        self._putting_back = None
+            self._restoring.want({name: value for name, value in self.before.items() if name not in block.words})
+        if self._restoring.progress < 1:
+            return self._restoring.next_message(now_s, round_trip_s)
+        self.needs_restoring = False
+        self._restoring = None
         return None
