@@ -112,8 +112,8 @@ def _check_above_site(heading: Row, up: Column, ups_m: Sequence[float], frame: L
     fits_sea = _LOW_GROUND_M < frame.ground_msl_m < min(ups_m) and max(ups_m) > _USUAL_CEILING_M
     if fits_sea and not re.search("up|rel", name, re.I):
         raise InputError(
-            f"{heading[0]}: the column {name[:40]!r} means above the site, but its values look like altitudes above sea "
-            "level; call it alt_msl_m if they are, or else up_m"
+            f"{heading[0]}: the column {name[:40]!r} means above the site, but its values look like altitudes above "
+            "sea level; call it alt_msl_m if they are, or else up_m"
         )
 
 

@@ -184,7 +184,7 @@ def headline(snapshot: Snapshot, acknowledged: Container[Alert] = ()) -> tuple[S
     """Sum up the formation in one line, naming the worst trouble. No severity means that all is well."""
     if snapshot.alerts:
         more = f"  (+{len(snapshot.alerts) - 1} more)" if len(snapshot.alerts) > 1 else ""
-        # Acknowledging changes which trouble is named, and never how grave things look.
+        # Acknowledging changes which alert is named, and never the severity shown.
         news = (str(alert) for alert in snapshot.alerts if alert not in acknowledged)
         return snapshot.alerts[0].severity, printable(next(news, f"Acknowledged: {snapshot.alerts[0]}") + more)
     for state in snapshot.aircraft:

@@ -18,7 +18,7 @@ class ViewState:
 
     source: Source
     theme: Theme
-    selection: frozenset[int] | None = None  # None is the whole fleet, and an empty set is nobody
+    selection: frozenset[int] | None = None  # None is the whole fleet, and an empty set is no aircraft
     acknowledgements: AlertSet = field(default_factory=AlertSet)
 
     @property

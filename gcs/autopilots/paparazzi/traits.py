@@ -77,4 +77,5 @@ def build_of(aircraft: Aircraft) -> Generated:
 
 
 def is_trimmed(aircraft: Aircraft) -> bool:
+    """Return whether the station controls this aircraft's speed by its cruise throttle."""
     return aircraft.assignment.airspeed_trim and aircraft.airframe.cruise_throttle_range is not None

@@ -14,7 +14,7 @@ from gcs.logs.foreign.placing import Placed
 from gcs.station.fleet.state import STALE_S, AircraftState, Sample
 from gcs.station.fleet.status import AircraftStatus
 
-# How long each reading stands, and its type. A command that has stopped coming is no longer a command.
+# How long each reading stays valid, and its type. A command that has stopped coming is no longer a command.
 _READINGS: dict[str, tuple[float, Callable[[float], Any]]] = {
     **dict.fromkeys(("armed", "failsafe", "gps_fix"), (math.inf, bool)),
     **dict.fromkeys(("battery_percent", "satellites"), (math.inf, round)),

@@ -129,7 +129,7 @@ def _candidates(before: Plan, sent: Mapping[int, Assignment], gone: list[int]) -
             ours = np.array([offsets[id_] for id_ in sent])
             scale = 1.0
             if spacing == "seconds" and stage.even and ours.any():
-                # The station shared out a lap by the wind that it knew of then, which the upload does not give.
+                # The station divided the lap by the wind that it knew of then, which the upload does not give.
                 scale = float(np.clip((theirs * ours).sum() / (ours * ours).sum(), 1 / 1.2, _LONGEST_LAP))
             if np.allclose(theirs, scale * ours, atol=1e-6):
                 yield variant, {id_: tuple(scale * each for each in offset) for id_, offset in offsets.items()}

@@ -49,7 +49,7 @@ def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) 
     else:
         told_s, told_rad = rolls[0].T
         seen_s, seen_rad = rolls[1].T
-        held_s = float(np.median(np.diff(told_s, prepend=told_s[0]))) / 2  # a command stands until the next
+        held_s = float(np.median(np.diff(told_s, prepend=told_s[0]))) / 2  # a command holds until the next
         result.roll_lag_s = _roll_lag_s(_on_grid(t_s, told_s + held_s, told_rad), _on_grid(t_s, seen_s, seen_rad))
     wind_mps = fitted_wind_mps(ground_mps[aloft], sensed_mps[aloft] if sensed else np.ones(aloft.sum()))
     if wind_mps is not None:

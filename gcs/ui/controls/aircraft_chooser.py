@@ -48,7 +48,7 @@ class AircraftChooser(QComboBox):
         self.choose_set(self._view_state.troubled)
 
     def pick(self, id_: int) -> None:
-        """Choose a clicked aircraft. Ctrl or Shift adds it or takes it out; taking out the last leaves nobody."""
+        """Choose a clicked aircraft. Ctrl or Shift adds it or takes it out; taking out the last leaves none."""
         adding = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
         others = self._view_state.selection if QApplication.keyboardModifiers() & adding else None
         self.choose_set((others or frozenset()) ^ {id_})

@@ -106,7 +106,7 @@ class Keyboard(QObject):
             if question.answers or key in ("escape", "y"):
                 self._prompt.press(key)
                 return True
-            self._prompt.cancel()  # it only told something, so the key keeps its meaning
+            self._prompt.cancel()  # it was only a notice, so the key keeps its meaning
         if self.typing:
             if key == "escape" and target is self._window:
                 self.end_typing()

@@ -45,7 +45,7 @@ class TimeBar(QWidget):
         pixmap.fill(Qt.GlobalColor.transparent)
         with QPainter(pixmap) as painter:
             painter.fillRect(QRectF(_EDGE_PX, middle - 3, self.width() - 2 * _EDGE_PX, 6), QColor(theme.grid))
-            # The graver an event, the taller its mark.
+            # The more severe an event, the taller its mark.
             for severity, reach in zip(Severity, (3, 7, 11)):
                 colour = QColor(theme.faint) if severity is Severity.INFO else theme.of_severity(severity)
                 for at in {round(self.to_px(each.t_s)) for each in self._replay.timeline if each.severity is severity}:

@@ -1,4 +1,4 @@
-"""Some of the standing alerts: those that are acknowledged, or that have been spoken. This file does not load Qt."""
+"""Some of the active alerts: those that are acknowledged, or that have been spoken. This file does not load Qt."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +8,7 @@ Trouble = tuple[str, Severity, tuple[int, ...]]
 
 
 def identity(alert: Alert) -> tuple[Trouble, str]:
-    """Return what makes an alert the same one while its figures change. A graver one, or another code, is new."""
+    """Return what makes an alert the same one while its figures change. A more severe one, or another code, is new."""
     return (alert.topic, alert.severity, alert.aircraft), alert.code
 
 

@@ -101,7 +101,7 @@ class Live(Source):
             self._note([new_event(until_s, Severity.WARNING, "log.no_history", f"no history: {error}")])
             return
         yield from log.read(Snapshot, until_s - KEPT_S, until_s)
-        # The station repeats its latest news to a new window, so the log has some of it too.
+        # The station repeats its latest events to a new window, so the log has some of it too.
         logged = [*map(as_event, log.read(OperatorCommand)), *log.read(Event)]
         known = {(event.t_s, str(event)) for event in self.events}
         older = [event for event in logged if (event.t_s, str(event)) not in known]

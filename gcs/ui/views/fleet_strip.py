@@ -98,7 +98,7 @@ class FleetStrip(QWidget):
                 painter.setFont(bold)
                 painter.drawText(room, Qt.AlignmentFlag.AlignHCenter, tile.title)
                 painter.setFont(small)
-                # Where its word has no room, a trouble is still told by more than its colour.
+                # Where its word has no room, an alert is still shown by more than its colour.
                 fits = painter.fontMetrics().horizontalAdvance(tile.word) <= room.width() - 2
                 word = tile.word if fits else _SIGNS.get(tile.severity, "")
                 painter.drawText(room.adjusted(0, 15, 0, 0), Qt.AlignmentFlag.AlignHCenter, word)

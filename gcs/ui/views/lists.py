@@ -13,7 +13,7 @@ from gcs.station.fleet.state import Alert, Severity
 from gcs.ui.style.theme import Theme
 from gcs.ui.view_state import ViewState
 
-Entry = tuple[str, Severity | None]  # no severity is good news
+Entry = tuple[str, Severity | None]  # no severity means that all is well
 
 VERDICTS: dict[Level, Entry] = {
     Level.GO: ("GO", None),

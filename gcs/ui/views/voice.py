@@ -40,7 +40,7 @@ class Voice:
     def announce(self, alerts: Sequence[Alert], acknowledged: Container[Alert] = (), now_s: float = 0.0) -> None:
         """Speak the next alert that is due.
 
-        `alerts` are those that stand now, worst first. One that has passed before its turn is never said.
+        `alerts` are those that are active now, worst first. One that has passed before its turn is never said.
 
         A new one is said even if it has been acknowledged, since that key may have been meant for the one before.
         """

@@ -27,6 +27,7 @@ class Entry(NamedTuple):
 
 
 def entry_of(plan: Plan, aircraft: Aircraft) -> Entry:
+    """Work out how an aircraft joins the formation."""
     merging_s = max(_merging_s(plan, each) for each in plan.aircraft.values())
     places_m = plan.fleet.places_m[plan.phases.index(plan.phase)]
     row = plan.fleet.ids.index(aircraft.id)
@@ -37,6 +38,7 @@ def entry_of(plan: Plan, aircraft: Aircraft) -> Entry:
 
 
 def enters_at_own_height(plan: Plan, aircraft: Aircraft) -> bool:
+    """Return whether an aircraft enters its curve at its holding altitude."""
     return plan.ground is not None or _shares_altitudes(plan, aircraft)
 
 

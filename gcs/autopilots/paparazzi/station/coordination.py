@@ -40,6 +40,7 @@ class Coordination:
         self._served_s = -math.inf
 
     def hear(self, sender: int, value: TimedW) -> None:
+        """Store a neighbour's newest w."""
         if sender in self._aircraft.assignment.neighbours:
             self._newest[sender] = value
 
@@ -79,6 +80,7 @@ class Coordination:
         return 1 - clip(_SCALING_PER_RADIAN * behind_m / radius_m, -MAX_SCALING, MAX_SCALING)
 
     def heard(self) -> dict[int, TimedW]:
+        """Return the neighbours' fresh w, and record in the state how many there are."""
         fresh = {id_: value for id_, value in self._newest.items() if self._context.now_s - value.t_s <= STALE_S}
         self._state.neighbours_heard = len(fresh)
         return fresh

@@ -101,6 +101,7 @@ class CurveFlight:
             self._ready = recipe, entry
 
     def enter(self) -> Steps:
+        """Enter the curve's block, and wait until the firmware reports that its guidance is running."""
         while self._ready is None or self._ready[0] is not self._upload.recipe:
             yield from self.make_ready()
         recipe, entry = self._ready
@@ -121,15 +122,18 @@ class CurveFlight:
         yield from self._driver.retry(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
 
     def end(self, at_once: bool) -> None:
+        """Stop steering, and end the lease. `at_once` skips the altitude separation."""
         self.flying = self._state.w = self._state.wanted_airspeed_mps = None
         self._joiners.left(self._id)
         if self._lease is not None:
             self._lease.end(self._context.now_s - at_once * self._separation_s)
 
     def wait_for_separation(self) -> Steps:
+        """Wait until the aircraft has had the time to reach its holding altitude."""
         yield from self._blocks.wait(lambda: not self.separating, math.inf, None)
 
     def restore_settings(self) -> Steps:
+        """Wait until the saved settings have been written back and confirmed."""
         yield from self._blocks.wait(
             lambda: not self.saved_settings.needs_restoring, _READ_S, "its throttle was not restored"
         )

@@ -25,6 +25,7 @@ class Lease:
         self._due_s = now_s
 
     def end(self, at_s: float) -> None:
+        """End the lease no later than `at_s`, and tell the aircraft at once."""
         self.ends_at_s = min(self.ends_at_s, at_s)
         self._due_s = -math.inf
 

@@ -35,7 +35,7 @@ class LiningUp:
         self._state, self._channel, self._tracker, self._upload = fleet[self._id]
 
     def level_with(self) -> list[int]:
-        """Return the Paparazzi aircraft that would be too close in altitude as this one crosses to its holding circle."""
+        """Return the Paparazzi aircraft that are too close in altitude while this one flies to its holding circle."""
         plan = self._upload.plan
         own = self._state.sample
         if own is None or not plan.file.formation.min_separation_m or self._is_on_circle(self._id):
@@ -50,6 +50,7 @@ class LiningUp:
         return near
 
     def steps(self, entry_up_m: float) -> Steps:
+        """Fly to the holding circle, wait for the others to reach theirs, then go to the entry altitude."""
         assignment = self._driver.aircraft.assignment
         plan = self._upload.plan
         crosses = bool(plan.file.formation.min_separation_m) and len(plan.aircraft) > 1

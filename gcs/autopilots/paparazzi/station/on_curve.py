@@ -71,6 +71,7 @@ class OnCurve:
         self.coordination = Coordination(aircraft, recipe, self._state, self._context, self.coordination.table)
 
     def settings(self) -> Iterator[tuple[str, float]]:
+        """Yield the settings that are due: the curve's size, the throttle and the altitudes."""
         now_s = self._context.now_s
         dt_s = now_s - self._served_s
         if dt_s < _SETTINGS_EVERY_S - 0.01:

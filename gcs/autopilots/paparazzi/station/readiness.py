@@ -17,6 +17,7 @@ _CENTRE_WITHIN_M = 3.0
 
 
 def readiness(driver: Driver, tracker: Tracker, upload: Upload, may_write: bool) -> Iterator[Finding]:
+    """Yield what stops this aircraft from being engaged, and any warnings."""
     state = driver.state
     id_ = driver.state.id
     if clash := tracker.identity.clash(driver.context.now_s):

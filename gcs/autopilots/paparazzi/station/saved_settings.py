@@ -23,6 +23,7 @@ class SavedSettings:
 
     @property
     def known(self) -> bool:
+        """Whether every original value has been read."""
         return not self._unread
 
     def read(self) -> None:
@@ -31,6 +32,7 @@ class SavedSettings:
             self._unread = [name for name in KEPT if name in self._build.settings]
 
     def mark_changed(self) -> None:
+        """Note that the settings are about to be changed, and must be restored later."""
         self.needs_restoring = bool(self.before)
         self._restoring = None
 

@@ -54,6 +54,7 @@ class SettingsSync:
         self._next_s = 0.0
 
     def want(self, settings: dict[str, float]) -> None:
+        """Queue these settings to be written and read back."""
         for name, value in settings.items():
             self._aim(self._settings, name, (value,))
 
@@ -83,6 +84,7 @@ class SettingsSync:
 
     @property
     def progress(self) -> float:
+        """The fraction of the settings, waypoints and table that is confirmed."""
         good = [*map(_same, self._settings.values()), *map(_near, self._waypoints.values()), self._table_settled]
         return sum(good) / len(good)
 

@@ -23,6 +23,7 @@ class ThrottleTrim:
         self.added_mps = 0.0  # by the throttle that it has asked for, once that has taken effect
 
     def step(self, behind_m: float, airspeed_mps: float, dt_s: float) -> float:
+        """Return the cruise throttle that closes this gap."""
         airframe = self._airframe
         self.wanted_mps = airframe.cruise_mps + clip(_CLOSING_PER_S * behind_m, *airframe.trim_range_mps)
         push = _STIFFNESS * (self.wanted_mps - airspeed_mps) / airframe.throttle_mps

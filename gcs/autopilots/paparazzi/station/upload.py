@@ -41,6 +41,7 @@ class Upload:
         return self._unflyable or self.settings_sync.refusal
 
     def need_recipe(self) -> Recipe:
+        """Return the recipe, or raise CommandFailed with the reason that there is none."""
         if self.recipe is None:
             raise CommandFailed(self.refusal or "the autopilot has not been heard from yet")
         return self.recipe
@@ -51,6 +52,7 @@ class Upload:
             self._make_recipe()
 
     def follow_origin(self) -> None:
+        """Remake the recipe if the aircraft's origin has changed."""
         if self._tracker.trusted and self._tracker.origin != self._origin:
             self._make_recipe()
 

@@ -31,6 +31,7 @@ class XBeeSetup:
             self._quiet_since_s = None
 
     def due(self, now_s: float) -> bytes:
+        """Return the bytes to write to the modem now, if any."""
         if self._quiet_since_s is None:
             self._quiet_since_s = now_s if now_s - self._heard_at_s > _UNHEARD_S else None
         elif now_s - self._quiet_since_s >= _GUARD_S:

@@ -109,7 +109,7 @@ def _rename_in_rehearsal(data: Data, old: int, new: int | None) -> None:
             listed = named if isinstance(named, list) else [named]
             if old not in map(number, listed):
                 after.append(entry)
-            # One that is left with nobody is dropped, since a command that names nobody is for all.
+            # One that is left with no aircraft is dropped, since a command that names none is for all.
             elif left := [id_ for each in listed if (id_ := new if number(each) == old else each)]:
                 after.append(entry | {"aircraft": left if isinstance(named, list) else left[0]})
         if after != before:
