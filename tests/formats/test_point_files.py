@@ -157,7 +157,7 @@ def test_every_way_of_saving_points_reads_the_same(tmp_path, form):
         (f"<kml>{line(ABSOLUTE.replace('absolute', 'relativeToGround'))}</kml>", "above the terrain"),
         (f"<kml>{line(ABSOLUTE, 'a')}{line(ABSOLUTE, 'b')}</kml>", "2 lines.*'a', 'b'"),
         (waypoints(mission([3, 10, 3])), "line 6: .*above the terrain"),
-        (waypoints(mission([3, 3, 3], home_msl_m=0)), "home, whose own height"),
+        (waypoints(mission([3, 3, 3], home_msl_m=0)), "home, whose own altitude"),
         *(
             (form([(0, 16, -35.36, 149.16, 10), *ABOVE_HOME]), "altitudes count from home, which is over 100 km from")
             for form in (waypoints, plan)
@@ -167,7 +167,7 @@ def test_every_way_of_saving_points_reads_the_same(tmp_path, form):
         (waypoints([AT_SEA_LEVEL[0], *ABOVE_HOME[1:]]), "line 2: this row may be home.*WPL 120.*the plan's site"),
         (waypoints([*AT_SEA_LEVEL[:2], *ABOVE_HOME]), "line 2: this row may be home"),
         (waypoints([(3, 16, -33.897, 151.2, 40), *ABOVE_HOME]), "line 2: this row may be home"),
-        (version_120([(0, 16, -33.897, 151.2, 52), *AT_SEA_LEVEL]), "line 2: this row may be home.*frame and height"),
+        (version_120([(0, 16, -33.897, 151.2, 52), *AT_SEA_LEVEL]), "line 2: this row may be home.*frame and altitude"),
         *((version_120([(0, 16, -33.9, 151.2, msl), *ABOVE_HOME]), "this row may be home") for msl in (10, 60)),
         *((table(head), "line 1: has no column of altitudes") for head in ("# north,east,down\n", "north east\n")),
         (waypoints([*ABOVE_HOME, (3, 16, 0, 0, 60)]), "line 5: has no place.*wherever the aircraft is"),

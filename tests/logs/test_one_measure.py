@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gcs.logs.foreign.frame_table import stamped
-from gcs.logs.foreign.merging import Flown
+from gcs.logs.foreign.merging import MergedAircraft
 from gcs.logs.foreign.placing import as_recorded
 from gcs.logs.foreign.tlog import tlog_frames
 from gcs.logs.opening import open_logs
@@ -199,7 +199,9 @@ def test_real_arduplanes_spaced_along_a_ring_are_seen_to_form(data):
 
 def test_no_w_is_made_up_between_the_last_of_one_plan_and_the_first_of_the_next():
     times_s = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
-    flown = Flown({"w": np.array([[0.0, 10.0], [0.2, 12.0], [0.4, 50.0], [0.6, 52.0]])}, uploads=[(0, []), (0.4, [])])
+    flown = MergedAircraft(
+        {"w": np.array([[0.0, 10.0], [0.2, 12.0], [0.4, 50.0], [0.6, 52.0]])}, uploads=[(0, []), (0.4, [])]
+    )
     w = as_recorded(flown, SimpleNamespace(t_s=times_s)).w[:, 0]
     assert w == pytest.approx([10, 11, 12, math.nan, 50, 51, 52], nan_ok=True)
 

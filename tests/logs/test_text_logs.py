@@ -138,7 +138,7 @@ def test_paparazzis_two_files_find_each_other_in_capitals(tmp_path, name):
 
 
 def test_a_data_file_alone_says_what_unit_it_was_read_in(tmp_path):
-    assert "read as millimetres" in paparazzi(tmp_path, None, MODERN).notes[0]
+    assert "millimetres are assumed" in paparazzi(tmp_path, None, MODERN).notes[0]
 
 
 def zipped():

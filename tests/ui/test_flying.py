@@ -170,7 +170,7 @@ def test_a_wrong_edit_is_explained_and_cannot_be_uploaded_and_a_right_one_is_sav
     assert not editor.save.isEnabled()
     assert not any(hands.open("Aircraft").page.fields[key].isEnabled() for key in ("id", "airframe", "link"))
 
-    hands.click("Undo").choose(hands.page.list, 1).open("Formation").pick("graph", "All with the first")
+    hands.click("Undo").choose(hands.page.list, 1).open("Formation").pick("graph", "Star: all with the first")
     desk.write("Formation", offset="pi/4").write("More", path_per_m="0.05")
     editor.save_to(tmp_path / "saved.toml")
     saved = load_plan(tmp_path / "saved.toml")

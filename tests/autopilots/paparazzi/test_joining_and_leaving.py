@@ -112,7 +112,9 @@ def test_two_that_circle_nearly_level_are_warned_of(up_m, warned, tmp_path):
 def test_nobody_enters_its_curve_while_another_is_coming_through_the_heights(tmp_path):
     flight = Watched(ring_plan(tmp_path, THREE), engage=False).fly(20).order("hold").fly(90)
     top = max((1, 2, 3), key=lambda id_: flight.fallback_m(id_)[2])
-    flight.order("engage", top).until(lambda: flight.said("going to the formation's height"), 120).order("engage")
+    flight.order("engage", top).until(lambda: any(each.code == "command.merging" for each in flight.events), 120).order(
+        "engage"
+    )
     flight.until(lambda: sum(on_curve(flight, id_) for id_ in (1, 2, 3)) > 1, 120)
     assert flight.body(top).up_m == pytest.approx(60, abs=2)
 
