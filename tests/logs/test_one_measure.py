@@ -48,7 +48,7 @@ def assert_agree(path, plan):
     return own
 
 
-@pytest.mark.parametrize(("name", "duration_s"), [("escort", 72), ("mixed", 100)])
+@pytest.mark.parametrize(("name", "duration_s"), [("escort", 85), ("mixed", 100)])
 def test_a_shipped_plan_gets_one_report_from_our_log_its_tlog_and_both(tmp_path, name, duration_s):
     assert_agree(record(load_plan(name), tmp_path / "own.mcap", duration_s).path, load_plan(name))
 
