@@ -24,6 +24,8 @@ class Form(Enum):
 
 
 class Figure(NamedTuple):
+    """One line or polygon from a map file."""
+
     name: str
     where: str  # the words that name it in a message
     form: Form
@@ -33,7 +35,7 @@ class Figure(NamedTuple):
 
 
 def named(figures: Sequence[Figure], name: str | None) -> Sequence[Figure]:
-    """All of them, or those called `name`."""
+    """Return all the figures, or those called `name`."""
     if not figures:
         raise InputError("has no line or polygon; draw one, and save the file again")
     if name is None:

@@ -27,9 +27,9 @@ _AT_SITE_M = 100.0
 
 
 def read_points(path: Path, frame: LocalFrame, terrain: Terrain | None = None, name: str | None = None) -> list[Enu]:
-    """Metres east, north and up from the site, in the file's order.
+    """Read a file's points, in order, as metres east, north and up from the site.
 
-    Heights above the ground need `terrain`. `name` picks one line out of several.
+    Altitudes above the ground need `terrain`. `name` picks one line out of several.
     """
     text, figures, plan, root = read_map_file(path)
     with naming(path):
@@ -84,7 +84,10 @@ def _from_figure(line: Figure, frame: LocalFrame, terrain: Terrain | None) -> li
 
 
 def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> bool:
-    """Version 110 has home as its row 0, and 120 has no home. Scripts write either, so the row itself has a say."""
+    """Return whether a mission's first row is home.
+
+    Version 110 has home as its row 0, and 120 has no home. Scripts write either, so the row itself has a say.
+    """
     first = items[0]
     others = [item for item in items[1:] if item.command in _PLACES and not _nowhere(item)]
     if first.command not in (0, 16) or first.frame in _ABOVE_TERRAIN:
@@ -101,13 +104,13 @@ def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> b
     alike_m = [_altitude_m(item) for item in others if (item.frame in _ABOVE_SEA) == above_sea]
     mixed = len(alike_m) < len(others)
     route_m = alike_m
-    if above_sea and not on_ground:  # taken for home, it would lift every height that counts from home
+    if above_sea and not on_ground:  # taken for home, it would lift every altitude that counts from home
         route_m = alike_m + [_altitude_m(item) + frame.ground_msl_m for item in others if item.frame in _ABOVE_HOME]
     among = bool(route_m) and min(route_m) - _ON_GROUND_M < alt_m < max(route_m) + _ON_GROUND_M
     place = number(first.lat, first.where), number(first.lon, first.where)
     at_site = near_site(frame, *place) and math.hypot(*frame.to_enu(*place, 0)[:2]) < _AT_SITE_M
     low = over_ground_m < _ON_GROUND_M
-    # A waypoint is nearer to the route's heights than to the ground.
+    # A waypoint is nearer to the route's altitudes than to the ground.
     aloft = among or (not low and over_ground_m > min(route_m, default=math.inf if mixed else alt_m) - alt_m)
     if expected and above_sea:
         home = (on_ground and (mixed or at_site)) or ((low or mixed) and not aloft)
@@ -115,13 +118,13 @@ def _begins_at_home(items: Sequence[Item], version: int, frame: LocalFrame) -> b
     elif above_sea:
         home = on_ground and at_site and not among
         waypoint = aloft or not (low or (at_site and not alike_m))
-    else:  # some scripts give home the others' frame, and still its height above sea level
+    else:  # some scripts give home the others' frame, and still its altitude above sea level
         waypoint = among or not (expected and on_ground)
         home = at_site and not waypoint
     if home or waypoint:
         return home
-    as_waypoint = "make the first line QGC WPL 120" if expected else "give it the frame and height of the next"
-    as_home = "put the plan's site there, at that height" if mixed or not above_sea else "remove it"
+    as_waypoint = "make the first line QGC WPL 120" if expected else "give it the frame and altitude of the next"
+    as_home = "put the plan's site there, at that altitude" if mixed or not above_sea else "remove it"
     raise InputError(
         f"{first.where}: this row may be home or the first waypoint; if it is a waypoint, {as_waypoint}, and if it is "
         f"home, {as_home}"
@@ -144,14 +147,17 @@ def _from_items(items: Sequence[Item], home: Item | None, frame: LocalFrame, ter
             alt_m += _home_msl_m(home, frame)
         elif item.frame not in _ABOVE_SEA + _ABOVE_TERRAIN:
             cause = f"its frame, {item.frame}, is not one for places"
-            raise InputError(f"{item.where}: {cause}; save it with heights above home or above sea level")
+            raise InputError(f"{item.where}: {cause}; save it with altitudes above home or above sea level")
         point_m = locate(frame, item.lat, item.lon, item.where, alt_m)
         points_m.append(over_ground(point_m, frame, terrain, item.where) if item.frame in _ABOVE_TERRAIN else point_m)
     return points_m
 
 
 def _without_approaches(items: Sequence[Item]) -> list[Item]:
-    """What lies between DO_LAND_START and a landing is a landing pattern, written out as plain items."""
+    """Drop the landing patterns from a mission.
+
+    What lies between DO_LAND_START and a landing is a landing pattern, written out as plain items.
+    """
     kept: list[Item] = []
     approach_at: int | None = None
     for item in items:
@@ -165,7 +171,7 @@ def _without_approaches(items: Sequence[Item]) -> list[Item]:
 
 
 def _nowhere(item: Item) -> bool:
-    """Zeros mean wherever the aircraft happens to be."""
+    """Return whether an item has no position. Zeros mean wherever the aircraft happens to be."""
     return all(value is None or number(value, item.where) == 0 for value in (item.lat, item.lon))
 
 
@@ -174,14 +180,14 @@ def _home_msl_m(home: Item | None, frame: LocalFrame) -> float:
         return frame.ground_msl_m
     if not near_site(frame, number(home.lat, home.where), number(home.lon, home.where)):
         raise InputError(
-            f"{home.where}: heights count from home, which is over {MAX_DISTANCE_M / 1000:g} km from the plan's site; "
-            "move home to this field, and save the mission again"
+            f"{home.where}: altitudes count from home, which is over {MAX_DISTANCE_M / 1000:g} km from the plan's "
+            "site; move home to this field, and save the mission again"
         )
     msl_m = number(home.alt, f"{home.where}: home's altitude")
     # Planners leave it at 0 when they have no map, and the aircraft never reads it.
     if home.frame not in _ABOVE_SEA or (msl_m == 0 and abs(frame.ground_msl_m) > 5):
         raise InputError(
-            f"{home.where}: heights count from home, whose own height above sea level is not given; "
+            f"{home.where}: altitudes count from home, whose own altitude above sea level is not given; "
             f"set it (the site's is {frame.ground_msl_m:g} m)"
         )
     return msl_m

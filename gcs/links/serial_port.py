@@ -15,11 +15,13 @@ _MAX_UNSENT_BYTES = 1024
 
 
 def serial_ports() -> dict[str, str]:
-    """Each device, with its description."""
+    """Return each serial device, with its description."""
     return {port.device: port.description for port in sorted(list_ports.comports())}
 
 
 class SerialLink(Link):
+    """A link on a serial port."""
+
     def __init__(self, address: Address) -> None:
         try:
             self._port = serial.Serial(address.place, address.number, timeout=0, write_timeout=0, exclusive=True)

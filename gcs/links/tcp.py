@@ -39,6 +39,8 @@ class _Stream:
 
 
 class TcpOut(Link):
+    """A TCP link that connects to a server."""
+
     def __init__(self, address: Address) -> None:
         connection = socket.create_connection((address.place, address.number), _CONNECT_TIMEOUT_S)
         self._stream = _Stream(connection)
@@ -58,7 +60,7 @@ class TcpOut(Link):
 
 
 class TcpIn(Link):
-    """Each client is a peer."""
+    """A listening TCP link, on which each client is a peer."""
 
     def __init__(self, address: Address) -> None:
         family, _, _, _, where = socket.getaddrinfo(address.place, address.number, type=socket.SOCK_STREAM)[0]

@@ -14,7 +14,7 @@ _FORM = re.compile(r"gcs ([\w-]+)(?: (\d{1,3}))?: (.*)")  # the topic, the aircr
 
 
 def alarm_frames(events: Iterable[Event]) -> Iterator[tuple[float, Frame]]:
-    """As status texts, which other stations show too."""
+    """Yield the alarms as STATUSTEXT frames, which other stations show too."""
     encoder = Encoder(_SYSTEM, STATION_COMPONENT)
     for count, alarm in enumerate(each for each in events if each.severity is Severity.ALARM):
         whose = "" if alarm.aircraft is None else f" {alarm.aircraft}"
@@ -26,8 +26,10 @@ def alarm_frames(events: Iterable[Event]) -> Iterator[tuple[float, Frame]]:
 
 
 def read_alarms(texts: Iterable[tuple[float, Frame]]) -> Iterator[Event]:
+    """Yield the alarms in these status texts. They keep their topics, but the format has no room for their codes."""
     joiner = StatusTexts()
     for t_s, frame in texts:
         for _, words in joiner.hear(frame.message, t_s):
             if found := _FORM.fullmatch(words):
-                yield Event(t_s, Severity.ALARM, found[1], found[3], int(found[2]) if found[2] else None)
+                aircraft = int(found[2]) if found[2] else None
+                yield Event(t_s, Severity.ALARM, found[1], found[3], aircraft, "log.exported_alarm")

@@ -1,6 +1,7 @@
 """A whole case, checked across its tables. Its arrays have a column for each robot."""
 
 import os
+import re
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -12,7 +13,7 @@ from gcs.errors import InputError, suggest
 from gcs.formats.text import naming, plain
 from gcs.formats.toml_text import read_toml_text
 from gcs.guidance import syntax
-from gcs.guidance.formula import Formula, FormulaError
+from gcs.guidance.formula import Formula, FormulaError, coordinate_names
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.shape import Array, Jets, Shape, ShapeError
 from gcs.guidance.vectors import Vector
@@ -25,7 +26,7 @@ MAX_RECORDED = 50_000_000  # numbers in a history, which bounds the memory
 
 
 class Case:
-    """Raises InputError. In `start`, what the file leaves to chance is NaN."""
+    """A validated study case; building one may raise InputError. In `start`, what the file leaves to chance is NaN."""
 
     def __init__(self, file: CaseFile, name: str) -> None:
         self.file = file
@@ -51,7 +52,7 @@ class Case:
             raise InputError("barrier.sensing: must be above the radius, or it acts only once the distance is lost")
 
     def jets(self, w: Array) -> Jets:
-        """Each robot's own shape, at its own w."""
+        """Evaluate each robot's own shape, at its own w."""
         if len(self.shapes) == 1:
             return self.shapes[0][0].jets(w)
         parts = [shape.jets(w[:, robots]) for shape, robots in self.shapes]
@@ -97,7 +98,7 @@ def load_case(name: str | Path) -> Case:
 
 
 def _shapes(file: CaseFile, coordinates: int) -> tuple[int, list[tuple[Shape, slice]]]:
-    """The number of axes, and the shape of each run of robots that share one."""
+    """Return the number of axes, and the shape of each run of robots that share one."""
     build = cache(lambda texts: Formula(texts, [None] * coordinates))
     shapes: list[tuple[Shape, slice]] = []
     axes = end = 0
@@ -112,7 +113,8 @@ def _shapes(file: CaseFile, coordinates: int) -> tuple[int, list[tuple[Shape, sl
         try:
             shape = build(tuple(table.texts()))
         except FormulaError as error:
-            hint = "; there is one coordinate for each entry of u" if "unknown name 'w" in str(error) else ""
+            named = set(re.findall(r"\bw\d*\b", table.texts()[error.axis]))
+            hint = "; there is one coordinate for each entry of u" if named - set(coordinate_names(coordinates)) else ""
             raise InputError(f"{where}.{'xyz'[error.axis]}: {error}{hint}") from None
         first = shapes.pop()[1].start if shapes and shapes[-1][0] is shape else end
         end += group.count
@@ -127,7 +129,7 @@ def _gains(key: str, given: Sequence[float], size: int, each: str) -> list[float
 
 
 def _stages(file: CaseFile, u: Vector) -> list[tuple[float, float, Vector]]:
-    """From when, until when, and with which u."""
+    """Return each period of constant u: its start, its end and its u."""
     phases = []
     since_s = 0.0
     for number, change in enumerate(file.change, 1):
@@ -142,7 +144,7 @@ def _stages(file: CaseFile, u: Vector) -> list[tuple[float, float, Vector]]:
 
 
 def _edges(file: CaseFile, robots: int) -> NDArray[np.intp]:
-    """Pairs of columns. The file counts robots from 1."""
+    """Return the edges as pairs of columns. The file counts robots from 1."""
     ids = range(1, robots + 1)
     if file.graph == "complete" and robots > MAX_COMPLETE_ROBOTS:
         raise InputError(f"graph: a complete graph may have {MAX_COMPLETE_ROBOTS} robots at most, not {robots}")

@@ -18,11 +18,11 @@ _VALUE = Qt.ItemDataRole.UserRole
 
 
 class StartScreen(QWidget):
-    """When it closes, `arguments` are those of the gcs command that was chosen, if any."""
+    """The start screen. When it closes, `arguments` are those of the gcs command that was chosen, if any."""
 
     def __init__(self) -> None:
         super().__init__()
-        theme = settings.dress(settings.load())
+        theme = settings.apply_style(settings.load())
         self.arguments: list[str] = []
         self.plans = QListWidget()
         self.logs = QListWidget()

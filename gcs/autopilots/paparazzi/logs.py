@@ -40,13 +40,15 @@ _POLLED_S = 0.5
 
 
 class PaparazziLogs(LogFormat):
+    """The reader of Paparazzi's .data and .log files."""
+
     description = "a Paparazzi .log or .data"
 
     def resembles(self, head: bytes) -> bool:
         return _is_log(head) or len(LINE.findall(head)) > len(re.findall(rb"\S[ \t\r]*\n", head)) / 2
 
     def read(self, paths: Sequence[Path]) -> list[Recording]:
-        """Each .data is read with its .log, whichever of the two was named."""
+        """Read each .data file with its .log, whichever of the two was named."""
         logs = [path for path in paths if _is_log(text_head(map_file(path)[:_MARK_WITHIN_BYTES]))]
         data = [path for path in paths if path not in logs]
         if len(logs) == len(data) == 1:
@@ -80,7 +82,10 @@ def data_beside(log: Path) -> Path:
 
 
 def _namesakes(path: Path, suffix: str) -> list[Path]:
-    """A memory card may have put the names in capitals."""
+    """Find the files of the same name with this suffix, in any letter case.
+
+    A memory card may have put the names in capitals.
+    """
     return [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
 
 
@@ -127,7 +132,10 @@ def _lines(data: Bytes, skips: Skips) -> Iterator[tuple[float, re.Match[bytes] |
 
 @cache
 def _projection(zone: int) -> Proj:
-    """Paparazzi adds no false northing: south of the equator, its northing is negative."""
+    """Return a UTM zone's projection.
+
+    Paparazzi adds no false northing: south of the equator, its northing is negative.
+    """
     if not 1 <= zone <= 60:
         raise ValueError(zone)
     return Proj(proj="utm", zone=zone, ellps="WGS84")
@@ -148,7 +156,7 @@ class _Reader:
         self._modes: dict[int, int] = {}
         self._grids: dict[int, UtmGrid] = {}
         self._fixes: defaultdict[int, list[tuple[float, ...]]] = defaultdict(list)  # arrival, time of week, and a fix
-        self._estimates_m: list[float] = []  # of height, which every version gives in metres
+        self._estimates_m: list[float] = []  # of altitude, which every version gives in metres
         self._laws: set[tuple[int, float, str]] = set()
         self._misfits: Counter[str] = Counter()
         self._other_positions: dict[int, str] = {}
@@ -165,7 +173,7 @@ class _Reader:
                 self._misfits[name] += 1
 
     def finish(self, described: bool) -> None:
-        """`described`: its own .log gave the layouts. Raises InputError."""
+        """Complete the recording, or raise InputError. `described` means that its own .log gave the layouts."""
         recording = self._recording
         heights_m = [row[4] for rows in self._fixes.values() for row in rows]
         if not heights_m and self._misfits["GPS"]:
@@ -178,11 +186,11 @@ class _Reader:
             estimated_m, height_m = (float(np.median(each or [0.0])) for each in (self._estimates_m, heights_m))
             if "week" not in self._names["GPS"] or (estimated_m > 20 and 7 * height_m < estimated_m < 14 * height_m):
                 raise InputError(
-                    "is from an old Paparazzi, whose heights are not in millimetres; put beside it a .log that gives "
+                    "is from an old Paparazzi, whose altitudes are not in millimetres; put beside it a .log that gives "
                     "the unit of alt in the message GPS"
                 )
             recording.notes.append(
-                "no .log gives the unit of its heights, so they are read as millimetres; old Paparazzi used centimetres"
+                "no .log gives the unit of its altitudes, so millimetres are assumed; old Paparazzi used centimetres"
             )
         if unplaced := {id_: name for id_, name in self._other_positions.items() if id_ not in self._fixes}:
             id_, name = min(unplaced.items())
@@ -199,14 +207,14 @@ class _Reader:
             self._time(id_, rows, clocks[id_])
 
     def _time(self, id_: int, rows: Array, clock: OnboardClock) -> None:
-        """By the GPS time of each position."""
+        """Time an aircraft's rows by the GPS time of each position."""
         arrived_s = rows[:, 0]
         track = self._recording.tracks[id_]
         clock.tell(self._recording, id_)
         new = ~clock.copies
         late_s = arrived_s - clock.t_s
         # A position also waits on board for its turn, so only a longer delay is the link's, and holds up the rest.
-        track.set_back(arrived_s[new], np.where(late_s > _POLLED_S, late_s, 0.0)[new])
+        track.subtract_delays(arrived_s[new], np.where(late_s > _POLLED_S, late_s, 0.0)[new])
         track.extend_fixes(np.column_stack([clock.t_s, rows[:, 2:8]])[new])
         for t_s, week_s, week in np.column_stack([clock.t_s, rows[:, [1, 8]]])[new].tolist():
             track.add_gps_time(t_s, week, week_s)

@@ -13,6 +13,8 @@ from gcs.plan.traits import Traits
 
 
 class PaparazziTraits(Traits):
+    """The capabilities of a Paparazzi aircraft."""
+
     title = "Paparazzi"
     without_station = "a Paparazzi aircraft goes on circling, but leaves a curve only if its flight plan says so"
     trims_throttle = True
@@ -75,4 +77,5 @@ def build_of(aircraft: Aircraft) -> Generated:
 
 
 def is_trimmed(aircraft: Aircraft) -> bool:
+    """Return whether the station controls this aircraft's speed by its cruise throttle."""
     return aircraft.assignment.airspeed_trim and aircraft.airframe.cruise_throttle_range is not None

@@ -18,7 +18,7 @@ from gcs.guidance.vectors import Vector
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.records import OperatorCommand
 from gcs.plan.plan import Aircraft
-from gcs.station.fleet.state import STALE_S, Event, Severity
+from gcs.station.fleet.state import STALE_S, Event, Severity, new_event
 from gcs.wire.formation import Chunk
 from gcs.wire.telemetry import NO_FIX_WITHIN_DEG
 
@@ -41,11 +41,13 @@ LONGEST_PAUSE_S = 3600.0
 
 
 class Track:
-    """Series of rows, each beginning with its time. Most are named for the AircraftState field that they fill.
+    """One aircraft's data, as series of rows, each beginning with its time.
 
-    The others are `fix` (latitude, longitude, height above the sea, then velocity east, north and up), `w`,
-    `phi_m`, `home_msl_m`, `drift` (how far the shape has moved east and north, then its velocity), `heard` (only
-    times of arrival), and `gps_ahead_s`, which is UTC by GPS less the file's clock.
+    Most are named for the AircraftState field that they fill.
+
+    The others are `fix` (latitude, longitude, altitude above sea level, then velocity east, north and up), `w`,
+    `phi_m`, `home_msl_m`, `drift` (how far the shape has moved east and north, then its velocity), `heard` (only times
+    of arrival), and `gps_ahead_s`, which is UTC by GPS less the file's clock.
     """
 
     def __init__(self) -> None:
@@ -60,7 +62,7 @@ class Track:
             flat.extend(values)
 
     def extend(self, name: str, t_s: Array, *columns: AnyArray) -> None:
-        """Many rows at once. As in `add`, one with a value that is no number is passed over."""
+        """Add many rows at once. As in `add`, one with a value that is no number is passed over."""
         rows = np.column_stack([t_s, *columns])
         rows = rows[(abs(rows) < _LARGEST).all(axis=1)]
         if len(rows) and (flat := self._store(name, len(columns))) is not None:
@@ -76,7 +78,7 @@ class Track:
         return fixed
 
     def extend_fixes(self, rows: Array) -> AnyArray:
-        """Returns which were taken."""
+        """Add position fixes, and return which were accepted."""
         possible = (abs(rows[:, 1:]) <= (90, 180, *[_LARGEST] * 4)).all(axis=1)
         fixed = possible & (abs(rows[:, 1:3]) > NO_FIX_WITHIN_DEG).any(axis=1)
         self.impossible += int((~possible).sum())
@@ -92,19 +94,19 @@ class Track:
     def add_utc(self, t_s: Array, unix_s: Array) -> None:
         self.extend("gps_ahead_s", t_s, np.where(unix_s > _YEAR_2005_UNIX_S, unix_s - t_s, np.nan))
 
-    def set_back(self, arrived_s: Array, late_s: Array) -> None:
+    def subtract_delays(self, arrived_s: Array, late_s: Array) -> None:
         """Take each row so far to have been as late as the position that arrived nearest to it."""
         for width, flat in self._values.values():
             t_s = np.frombuffer(flat)[:: width + 1]
             t_s -= nearest_rows(np.column_stack([arrived_s, late_s]), t_s)[:, 1]
 
     def rows(self, name: str) -> Array | None:
-        """In the order of their times."""
+        """Return a series' rows in time order."""
         if name not in self._values:
             return None
         width, flat = self._values[name]
         rows = in_order(np.frombuffer(flat).reshape(-1, width + 1))
-        return _climb_upright(_with_velocity(rows)) if name == "fix" else rows
+        return _with_climb_sign_corrected(_with_velocity(rows)) if name == "fix" else rows
 
     def series(self) -> dict[str, Array]:
         return {name: rows for name in self._values if (rows := self.rows(name)) is not None}
@@ -116,7 +118,10 @@ class Track:
 
 
 def _with_velocity(fixes: Array) -> Array:
-    """Where the log has none at all, it is taken from the positions a moment before and after."""
+    """Return the fixes with a velocity.
+
+    Where the log has none at all, it comes from the positions just before and after.
+    """
     if fixes[:, 4:].any():
         return fixes
     t_s = fixes[:, 0]
@@ -128,8 +133,8 @@ def _with_velocity(fixes: Array) -> Array:
     return np.column_stack([fixes[:, :4], (local_m[after] - local_m[before]) / spans_s])
 
 
-def _climb_upright(fixes: Array) -> Array:
-    """Old ArduPlane sent its vertical speed with the wrong sign. The heights show which way it goes."""
+def _with_climb_sign_corrected(fixes: Array) -> Array:
+    """Correct the sign of the climb rate, which old ArduPlane sent inverted. The altitudes show which way is up."""
     rises_m = np.diff(fixes[:, 3])
     climbs_mps = np.nan_to_num(fixes[1:, -1])
     if (rises_m * climbs_mps).sum() < -0.3 * math.sqrt((rises_m**2).sum() * (climbs_mps**2).sum()):
@@ -144,18 +149,20 @@ def nearest_rows(rows: Array, times_s: Array) -> Array:
 
 
 def latest_rows(times_s: Array, at_s: Array, within_s: float = math.inf) -> AnyArray:
-    """For each of `at_s`, the last of `times_s` that is no later. -1 where there is none, or it is too old."""
+    """Return, for each of `at_s`, the index of the last of `times_s` that is no later. -1 where there is none, or it is
+    too old.
+    """
     rows = times_s.searchsorted(at_s, "right") - 1
     return np.where(at_s - times_s[rows] <= within_s, rows, -1) if len(times_s) else rows
 
 
 def interpolated(rows: Array, times_s: Array) -> Array:
-    """The columns after the time. Beyond the ends, the first and last rows stand."""
+    """Interpolate the columns after the time. Beyond the ends, the first and last rows stand."""
     return np.column_stack([np.interp(times_s, rows[:, 0], column) for column in rows.T[1:]])
 
 
 def resample(rows: Array | None, times_s: Array, width: int) -> Array:
-    """Interpolated, but never across a gap."""
+    """Interpolate rows at these times, but never across a gap."""
     if rows is None:
         return np.full((len(times_s), width), np.nan)
     values = np.column_stack([np.interp(times_s, rows[:, 0], column, np.nan, np.nan) for column in rows.T[1:]])
@@ -165,7 +172,7 @@ def resample(rows: Array | None, times_s: Array, width: int) -> Array:
 
 
 def places_m(frame: LocalFrame, fixes: Array) -> Array:
-    """East, north and up."""
+    """Return the fixes as metres east, north and up."""
     return np.column_stack([frame.to_metres(fixes[:, 1], fixes[:, 2]), fixes[:, 3] - frame.ground_msl_m])
 
 
@@ -179,7 +186,7 @@ def in_order(rows: Array) -> Array:
 
 @dataclass
 class Recording:
-    """Times count from the file's first record."""
+    """The contents of one log file. Times count from the file's first record."""
 
     kind: str
     paths: list[Path]
@@ -196,9 +203,9 @@ class Recording:
     w_origin: WOrigin | None = None
     own: FlightLog | None = None  # if it is one of ours, which knows more than tracks can hold
 
-    def say(self, t_s: float, aircraft: int, topic: str, text: str, severity: Severity = Severity.INFO) -> None:
+    def say(self, t_s: float, aircraft: int, code: str, text: str, severity: Severity = Severity.INFO) -> None:
         if len(self.events) < MAX_EVENTS:
-            self.events.append(Event(t_s, severity, topic, text, aircraft))
+            self.events.append(new_event(t_s, severity, code, text, aircraft))
         elif (note := f"only the first {MAX_EVENTS:,} events are kept") not in self.notes:
             self.notes.append(note)
 
@@ -206,10 +213,10 @@ class Recording:
         modes = self.tracks[aircraft].modes
         if not modes or modes[-1][1] != name:
             modes.append((t_s, name))
-            self.say(t_s, aircraft, "mode", f"in {name}")
+            self.say(t_s, aircraft, "mode.changed", f"in {name}")
 
     def times_s(self, stamps_s: Array) -> Array:
-        """As `timed`, for all the stamps at once."""
+        """Convert all the stamps to times at once, as `timed` does."""
         latest_s = np.maximum.accumulate(stamps_s)
         if not len(stamps_s) or (abs(stamps_s[1:] - latest_s[:-1]) > _SMALL_STEP_S).any():
             return np.fromiter((t_s for t_s, _ in self.timed(zip(map(float, stamps_s), repeat(None)))), float)
@@ -218,7 +225,7 @@ class Recording:
         return np.asarray(latest_s - stamps_s[0])
 
     def timed(self, stamped: Iterable[tuple[float, T]]) -> Iterator[tuple[float, T]]:
-        """Turns stamps into times. No checksum covers a stamp, and a computer's date may be set in flight."""
+        """Turn stamps into times. No checksum covers a stamp, and a computer's date may be set in flight."""
         zero_s: float | None = None
         last_s = 0.0
         mended = 0
@@ -265,7 +272,8 @@ class Skips:
 
     def add(self, at: int, end: int) -> None:
         self._first = self._first if self._stretches else at
-        self._bytes, self._stretches = self._bytes + end - at, self._stretches + 1
+        self._bytes += end - at
+        self._stretches += 1
 
     @property
     def damage(self) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from gcs.guidance.route import Array, Route
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.vectors import Vector, combine, dot, wrap
-from gcs.logs.foreign.motion import FlownPath
+from gcs.logs.foreign.flown_path import FlownPath
 from gcs.station.formation.edge_gauge import path_error_m
 
 _HEADING_M = 15.0  # how much nearer a strand must be to make up for running across the aircraft's course
@@ -15,7 +15,7 @@ _ON_STRAND_M = 3.0
 
 
 def path_errors_m(route: Route, w: Array, positions_m: Array) -> Array:
-    """For positions as seen from the shape. NaN where w is not known."""
+    """Return the path errors of positions that are relative to the shape. NaN where w is not known."""
     errors_m = np.full((len(w), 3), np.nan)
     rows = np.flatnonzero(np.isfinite(w).all(axis=1))
     for row, w_then, position_m in zip(rows.tolist(), w[rows].tolist(), positions_m[rows].tolist()):
@@ -26,8 +26,11 @@ def path_errors_m(route: Route, w: Array, positions_m: Array) -> Array:
     return errors_m
 
 
-def nearest_w(route: Route, motion: FlownPath) -> Array:
-    """The nearest point of the shape. At a crossing it keeps to the strand that the aircraft is flying along."""
+def nearest_w(route: Route, path: FlownPath) -> Array:
+    """Return the w of the nearest point of the shape.
+
+    At a crossing it keeps to the strand that the aircraft is flying along.
+    """
     from scipy.spatial import KDTree
 
     def marks(points_m: Array, travel: Array) -> Array:
@@ -35,10 +38,10 @@ def nearest_w(route: Route, motion: FlownPath) -> Array:
 
     samples = route.samples
     tree = KDTree(marks(samples.points_m, np.einsum("ska,k->sa", samples.tangents_m, route.u)))
-    starts = samples.w[tree.query(marks(motion.position_m, motion.velocity_mps))[1]].tolist()
-    found = np.full((len(motion.t_s), len(route.periods)), np.nan)
+    starts = samples.w[tree.query(marks(path.position_m, path.velocity_mps))[1]].tolist()
+    found = np.full((len(path.t_s), len(route.periods)), np.nan)
     last: list[float] | None = None
-    for row, (start, position_m, velocity_mps) in enumerate(zip(starts, *(each.tolist() for each in motion[1:3]))):
+    for row, (start, position_m, velocity_mps) in enumerate(zip(starts, *(each.tolist() for each in path[1:3]))):
         cost_m, w = _descend(route, last, position_m, velocity_mps) if last else (math.inf, start)
         if cost_m > _ON_STRAND_M:
             other_m, other = _descend(route, start, position_m, velocity_mps)
@@ -53,7 +56,7 @@ def nearest_w(route: Route, motion: FlownPath) -> Array:
 
 
 def _descend(route: Route, w: list[float], position_m: Vector, velocity_mps: Vector) -> tuple[float, list[float]]:
-    """Newton's method on the squared distance, one coordinate at a time."""
+    """Refine w by Newton's method on the squared distance, one coordinate at a time."""
     try:
         for _ in range(12):
             jet = route.jet(w)

@@ -14,7 +14,7 @@ _JUMP_M = 10.0  # between two positions, beyond what their velocities explain
 
 
 def approaches(history: History) -> tuple[Approach | None, Array, Array]:
-    """The closest of all; and times, with the distance of the nearest pair at each."""
+    """Return the closest approach of all; and times, with the distance of the nearest pair at each."""
     t_s = np.unique(np.concatenate([[], *(states.t_s for states in history.states.values())]))
     motions = {}
     for id_, states in history.states.items():
@@ -28,7 +28,7 @@ def approaches(history: History) -> tuple[Approach | None, Array, Array]:
     for a, b in combinations(motions, 2):
         apart_m, closing_mps = np.hsplit(motions[a] - motions[b], 2)
         until_s = -(apart_m * closing_mps).sum(axis=1) / np.maximum((closing_mps**2).sum(axis=1), 1e-9)
-        # Two that are parting as the log begins were no nearer, for all that it shows, than at its start.
+        # Two that are diverging as the log begins were no nearer, for all that it shows, than at its start.
         began_s = max(history.fixes[id_].t_s[:1].sum() for id_ in (a, b))
         until_s = until_s.clip(np.clip(began_s - t_s, -_EITHER_SIDE_S, 0.0), _EITHER_SIDE_S)
         distances_m = np.linalg.norm(apart_m + closing_mps * until_s[:, None], axis=1)
@@ -43,7 +43,9 @@ def approaches(history: History) -> tuple[Approach | None, Array, Array]:
 
 
 def _between_fixes(fixes: Fixes, t_s: Array) -> Array:
-    """Rows of a position and a velocity, on the cubic through the fixes on either side. NaN across a gap or a jump.
+    """Interpolate rows of a position and a velocity, on the cubic through the fixes on either side.
+
+    NaN across a gap or a jump.
 
     In flight the next position has yet to come, and flying straight on from the last can be a metre out.
     """

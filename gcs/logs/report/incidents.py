@@ -23,15 +23,17 @@ _DRIFT_LASTS_S = 20.0
 
 
 def crashes(history: History) -> Iterator[str]:
-    """It came to the ground while its autopilot was keeping a height, or far too fast for a landing.
+    """Describe each crash: reaching the ground while the autopilot was holding an altitude, or far too fast for a
+    landing.
 
-    The ground is never known well, so it must also have stopped or fallen silent there.
+    The ground's elevation is never known well, so the aircraft must also have stopped or fallen silent there.
     """
     for id_, fixes in history.fixes.items():
         up_m = fixes.position_m[:, 2]
         level = _level(history, id_)
         clear_m = up_m - _ground_m(history, fixes)
-        high, low = np.flatnonzero(clear_m > _FLYING_M), np.flatnonzero(clear_m < _GROUND_M)
+        high = np.flatnonzero(clear_m > _FLYING_M)
+        low = np.flatnonzero(clear_m < _GROUND_M)
         after = low.searchsorted(high)
         for row in np.unique(low[after[after < len(low)]]).tolist():
             t_s = float(fixes.t_s[row])
@@ -43,14 +45,14 @@ def crashes(history: History) -> Iterator[str]:
 
 
 def breaches(history: History) -> Iterator[str]:
-    """The worst of each kind, for each aircraft. It counts once the aircraft has been inside the limit."""
+    """Describe each aircraft's worst breach of each limit. It counts once the aircraft has been inside the limit."""
     for id_, fixes in history.fixes.items():
         plans = [history.log.plan_at(t_s) for t_s in fixes.t_s.tolist()]
         level = _level(history, id_)
         rooms_m = np.full((len(plans), len(PAST_LIMIT)), np.nan)
         for plan in {each for each in plans if each is not None and id_ in each.aircraft}:
             rows = np.array([each is plan for each in plans])
-            rooms_m[rows] = _rooms_m(plan, fixes.position_m[rows])
+            rooms_m[rows] = _margins_m(plan, fixes.position_m[rows])
         spell = np.cumsum(~level)  # each time that it is handed back, it starts afresh
         for words, room_m in zip(PAST_LIMIT.values(), rooms_m.T):
             been_inside = np.maximum.accumulate(np.where(level & (room_m >= 0), spell, -1)) == spell
@@ -59,25 +61,31 @@ def breaches(history: History) -> Iterator[str]:
                 yield f"Aircraft {id_} went {past_m.max():.0f} m {words} at {clock(fixes.t_s[past_m.argmax()])}"
 
 
-def drifts(history: History) -> Iterator[str]:
-    """Every distance in the report rests on these heights."""
+def barometer_drifts(history: History) -> Iterator[str]:
+    """Describe each barometer that drifted from its GPS. Every distance in the report rests on those altitudes."""
     for id_, states in history.states.items():
         out = np.isfinite(states.baro_high_m + states.position_m[:, 2])
         if np.diff(states.t_s, append=states.t_s[-1:])[out].sum() > _DRIFT_LASTS_S:
             most_m = np.abs(states.baro_high_m[out]).max()
-            yield f"Aircraft {id_}'s barometer was up to {most_m:.0f} m from its GPS, so its heights cannot be trusted"
+            yield f"Aircraft {id_}'s barometer was up to {most_m:.0f} m from its GPS, so its altitude is unreliable"
 
 
 def _ground_m(history: History, fixes: Fixes) -> Array:
-    """Under each fix, by the log's first or last plan. Without terrain, it is level with the site."""
+    """Return the ground's elevation under each fix, by the log's first or last plan.
+
+    Without terrain, it is level with the site.
+    """
     grounds = [plan.ground for plan in history.log.plans() if plan.ground is not None]
     if not grounds:
         return np.zeros(len(fixes.t_s))
     return np.asarray(np.fmax(*(each.up_m(fixes.position_m) for each in (grounds[0], grounds[-1]))))
 
 
-def _rooms_m(plan: Plan, places_m: Array) -> Array:
-    """In the order of PAST_LIMIT. The default ceiling only bounds what is commanded."""
+def _margins_m(plan: Plan, places_m: Array) -> Array:
+    """Return the margin to each limit, in the order of PAST_LIMIT.
+
+    The default ceiling only bounds what is commanded.
+    """
     ceiling_m = np.inf if plan.file.limits.ceiling_m is None else plan.ceiling_m
     fence_m = margins_m(plan.fence, places_m) if plan.fence else np.full(len(places_m), np.inf)
     return np.column_stack([plan.floor.room_m(places_m), ceiling_m - places_m[:, 2], fence_m])

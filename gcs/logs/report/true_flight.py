@@ -11,13 +11,15 @@ from gcs.logs.truth_judge import Approach, Breach, TruthJudge
 
 @dataclass
 class TrueFigures:
+    """A rehearsal's figures, from the aircraft's true positions."""
+
     closest: Approach | None
     lowest_m: float
     breaches: list[Breach]
 
 
 def true_flight(log: FlightLog) -> tuple[TruthJudge | None, Array]:
-    """The judge, if the log has the truth; and rows of the time and the distance of the nearest pair."""
+    """Return the judge, if the log has the truth; and rows of the time and the distance of the nearest pair."""
     judge = TruthJudge()
     rows = []
     for truth in log.truths():

@@ -25,12 +25,16 @@ _FINER_LEVELS = 2  # or from those that are up to this much finer
 
 
 class Patch(NamedTuple):
+    """A piece of map imagery to paint."""
+
     image: QImage
     part: QRectF  # of the image
     corners_m: Array
 
 
 class Tiles:
+    """Map tiles from one file."""
+
     def __init__(self, store: TileStore, zooms: Sequence[int], credit: str) -> None:
         self.credit = credit
         self.arrivals = 0  # it goes up when the picture must be drawn again
@@ -59,7 +63,7 @@ class Tiles:
         return area.tiles(zoom) if area.count(zoom) <= _MOST_IN_VIEW else []
 
     def covering(self, area: Area, px_per_m: float) -> Iterator[Patch]:
-        """In the order in which they are to be painted."""
+        """Yield the patches that cover an area, in painting order."""
         lacking = []
         for tile in self.in_view(area, px_per_m):
             lacking += [tile] * (self._image(tile) is None)
@@ -90,7 +94,7 @@ class Tiles:
 
 
 class ServedTiles(Tiles):
-    """Nothing is fetched until `set_fetching` says so."""
+    """Tiles from a server, with a local cache. Nothing is fetched until `set_fetching` says so."""
 
     def __init__(self, source: TileSource) -> None:
         super().__init__(TileStore(source.kept_in, source.credit), range(source.most_zoom + 1), source.credit)
@@ -124,7 +128,10 @@ class ServedTiles(Tiles):
         self.arrivals += 1
 
     def tiles_to_save(self, area: Area) -> list[Tile]:
-        """Each level, for as deep as the limit allows. Raises InputError where the terms forbid it."""
+        """Return the tiles of every zoom level, as deep as the limit allows.
+
+        Raises InputError where the terms forbid it.
+        """
         if not self.source.may_save:
             raise InputError(
                 f"The terms of {self.source.name} do not allow an area to be downloaded. The tiles that you have "

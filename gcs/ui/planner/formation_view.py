@@ -28,6 +28,8 @@ class _Pane(NamedTuple):
 
 
 class FormationView(QWidget):
+    """The editor of the aircraft's slots and graph."""
+
     def __init__(self, editing: Editing) -> None:
         super().__init__()
         self.linking = False
@@ -83,7 +85,7 @@ class FormationView(QWidget):
                 self._paint_hidden(painter, at)
 
     def _paint_hidden(self, painter: QPainter, at: dict[int, QPointF]) -> None:
-        """Aircraft that lie behind one another in this view are counted."""
+        """Paint a count where aircraft lie behind one another in this view."""
         painter.setPen(QColor(self._editing.view_state.theme.faint))
         for (x, y), count in Counter((round(each.x()), round(each.y())) for each in at.values()).items():
             if count > 1:
@@ -97,7 +99,7 @@ class FormationView(QWidget):
         across_m, up_m = (round_step(24 / abs(each)) for each in pane.px_per_m)
         corner = inside.bottomLeft() - QPointF(0, 3)
         painter.drawLine(corner, end := corner + QPointF(across_m * pane.px_per_m[0], 0))
-        painter.drawText(end + QPointF(4, 1), f"{across_m:g} m" + f" ahead, {up_m:g} m up" * number)
+        painter.drawText(end + QPointF(4, 1), f"{across_m:g} m" + f" ahead, altitude {up_m:g} m" * number)
         if number:
             painter.drawLine(corner, corner + QPointF(0, up_m * pane.px_per_m[1]))
 
@@ -117,7 +119,7 @@ class FormationView(QWidget):
         painter.setBrush(Qt.BrushStyle.NoBrush)
 
     def _under(self, number: int, at: QPointF) -> int | None:
-        """Of several in one place, the chosen one, which is drawn on top."""
+        """Return the aircraft under a point. Of several in one place, it is the selected one, which is drawn on top."""
         misses_px = {
             index: round(QLineF(self.to_px(number, index), at).length()) for index in range(len(self._places_m))
         }
@@ -141,7 +143,7 @@ class FormationView(QWidget):
         if not self.linking:
             step_px = np.array([event.x() - taken_at.x(), event.y() - taken_at.y()])
             by_m = np.zeros(4)
-            # A drag that is nearly level must not change a height.
+            # A drag that is nearly level must not change an altitude.
             by_m[self._panes[number].columns] = step_px * (abs(step_px) > 4) / self._panes[number].px_per_m
             self._editing.draft.edit(lambda data: self._editing.arrangement(data).move(index, by_m), self._gesture)
         self.update()
@@ -158,7 +160,7 @@ class FormationView(QWidget):
 
 
 def _bow(start: QPointF, end: QPointF) -> QPainterPath:
-    """Curved, so that links along one line do not hide each other."""
+    """Return a curved link, so that links along one line do not hide each other."""
     path = QPainterPath(start)
     along = end - start
     path.quadTo((start + end) / 2 + QPointF(along.y(), -along.x()) / 5, end)

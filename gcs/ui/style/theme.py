@@ -16,6 +16,8 @@ def _shade(colour: str, lap: int) -> int:
 
 @dataclass(frozen=True)
 class Theme:
+    """One set of colours."""
+
     name: str
     paper: str
     panel: str
@@ -31,7 +33,10 @@ class Theme:
     aircraft: tuple[str, ...]
 
     def of_rank(self, rank: int) -> QColor:
-        """Past the end of the set come other shades; the id is always written beside the colour."""
+        """Return the colour of the aircraft at this rank.
+
+        Past the end of the set come other shades; the id is always written beside the colour.
+        """
         lap, index = divmod(rank, len(self.aircraft))
         return QColor(_shade(self.aircraft[index], lap % 3))
 

@@ -35,7 +35,7 @@ def draw_names(painter: QPainter, view_state: ViewState, placed: Sequence[tuple[
 
 
 def out_of_view(painter: QPainter, placed: Sequence[tuple[Mark, QPointF]]) -> Iterator[tuple[int, str, QRect]]:
-    """A label at the edge for each that is beyond it, with an arrow that points to it."""
+    """Yield a label at the edge for each aircraft beyond it, with an arrow that points to it."""
     view = painter.window()
     taken = QRegion()
     for mark, place in placed:
@@ -56,7 +56,10 @@ def out_of_view(painter: QPainter, placed: Sequence[tuple[Mark, QPointF]]) -> It
 def lay_out(
     painter: QPainter, placed: Sequence[tuple[Mark, QPointF]], ringed: set[int], few: bool
 ) -> Iterator[tuple[Mark, str, QRect]]:
-    """Where there is no room for every name, the ringed aircraft keep theirs. In a crowd, no other hides a dart."""
+    """Place the aircraft's labels.
+
+    Where there is no room for every name, the ringed aircraft keep theirs. In a crowd, no other hides a dart.
+    """
     metrics = painter.fontMetrics()
     view = painter.window()
     middle = QPolygonF([place for _, place in placed]).boundingRect().center()
@@ -68,7 +71,8 @@ def lay_out(
         darts += QRect(at.x() - reach, at.y() - reach, 2 * reach, 2 * reach)
     for mark, at in sorted(seen, key=lambda each: each[0].id not in ringed):
         name = str(mark.id) if mark.fresh else f"{mark.id}: {mark.age_s:.0f} s old"
-        width, height = metrics.horizontalAdvance(name) + 5, metrics.ascent() + 2
+        width = metrics.horizontalAdvance(name) + 5
+        height = metrics.ascent() + 2
         rights = (9, -9 - width) if at.x() >= middle.x() - 1 else (-9 - width, 9)
         downs = (-8 - height, 8) if at.y() <= middle.y() + 1 else (8, -8 - height)
         rooms = [QRect(at.x() + right, at.y() + down, width, height) for right in rights for down in downs]

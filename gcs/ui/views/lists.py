@@ -13,7 +13,7 @@ from gcs.station.fleet.state import Alert, Severity
 from gcs.ui.style.theme import Theme
 from gcs.ui.view_state import ViewState
 
-Entry = tuple[str, Severity | None]  # no severity is good news
+Entry = tuple[str, Severity | None]  # no severity means that all is well
 
 VERDICTS: dict[Level, Entry] = {
     Level.GO: ("GO", None),
@@ -30,6 +30,8 @@ def preflight_entries(findings: Sequence[Finding], checklist: Checklist | None) 
 
 
 class TextList(QListWidget):
+    """A list of plain text entries."""
+
     def __init__(self) -> None:
         super().__init__()
         self.entries: list[Entry] = []
@@ -43,7 +45,7 @@ class TextList(QListWidget):
         self.setResizeMode(QListWidget.ResizeMode.Adjust)
 
     def put(self, entries: Iterable[Entry], theme: Theme) -> None:
-        """Items are changed in place, so that the list stays where it was scrolled to."""
+        """Show these entries. Items are changed in place, so that the list stays where it was scrolled to."""
         before = self.entries if theme is self._theme else []
         self.entries = list(entries)
         self._theme = theme
@@ -57,12 +59,12 @@ class TextList(QListWidget):
                 item.setForeground(QColor(theme.good) if severity is None else theme.of_severity(severity))
 
     def needed_px(self) -> int:
-        """The height that shows every entry, at the present width."""
+        """Return the height that shows every entry, at the present width."""
         return sum(self.visualItemRect(item).height() for item in self._items) + 2 * self.frameWidth() + 2
 
 
 class AlertList(TextList):
-    """Those that are not yet acknowledged come first. A click acknowledges one."""
+    """The list of alerts, with the unacknowledged ones first. A click acknowledges one."""
 
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
@@ -87,7 +89,7 @@ class AlertList(TextList):
 
 
 class MessageList(TextList):
-    """Newest first: the station's news, the operator's deeds and the autopilots' status texts."""
+    """The list of station events, operator commands and autopilot status texts, newest first."""
 
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
@@ -105,6 +107,8 @@ class MessageList(TextList):
 
 
 class CheckList(TextList):
+    """The list of pre-flight findings."""
+
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
         self._view_state = view_state

@@ -67,6 +67,8 @@ class Traces(pg.GraphicsObject):  # type: ignore[misc]
 
 
 class PlotPage(QWidget):
+    """A page of plots that share a time axis."""
+
     def __init__(self, view_state: ViewState, name: str) -> None:
         super().__init__()
         self.span_s = 120.0
@@ -141,7 +143,7 @@ class PlotPage(QWidget):
             self._sheet.ci.layout.setRowPreferredHeight(row, 40 * (row == len(self.plots) - 1) + 50)
 
     def _read(self, chart: Chart, plot: Any, from_s: float, to_s: float) -> Readout | None:
-        """Every plot is read at the pointer's time. The lines nearest to it come first, or else the largest."""
+        """Return a plot's values at the pointer's time. The lines nearest to it come first, or else the largest."""
         if self._pointer is None:
             return None
         view_state = self._view_state
@@ -155,7 +157,7 @@ class PlotPage(QWidget):
         return Readout(at.x(), chart.unit, found, view_state.theme)
 
     def _trace(self, chart: Chart, traces: Traces, from_s: float) -> tuple[float, float]:
-        """Returns the least and the greatest value, zero included."""
+        """Draw a plot's lines, and return the least and the greatest value, zero included."""
         view_state = self._view_state
         history = self._view_state.source.history
         rows = history.since(from_s)
@@ -171,7 +173,7 @@ class PlotPage(QWidget):
             t_s, values = thinned(history.t_s[rows], group.values, rows.start + history.dropped, most)
             known = values[np.isfinite(values)]
             low, high = float(known.min(initial=low)), float(known.max(initial=high))
-            ids = _lenders(group.owners)
+            ids = _colour_owners(group.owners)
             style = Qt.PenStyle.DashLine if group.dashed else Qt.PenStyle.SolidLine
             for colour, columns in view_state.by_colour(ids) if ids else [(ink, [0])]:
                 traces.lines.append((QPen(colour, 0, style), polyline(t_s, values.T[columns])))
@@ -202,8 +204,11 @@ class PlotPage(QWidget):
         traces.fill(QRectF(from_s, low, to_s - from_s, high - low))
 
 
-def _lenders(owners: list[tuple[int, ...]]) -> list[int]:
-    """Whose colour each line has. An edge has none of its own: it takes that of an end that no earlier edge took."""
+def _colour_owners(owners: list[tuple[int, ...]]) -> list[int]:
+    """Return the aircraft whose colour each line has.
+
+    An edge has none of its own: it takes that of an end that no earlier edge took.
+    """
     ids: list[int] = []
     for owner in filter(None, owners):
         ids.append(next((end for end in owner if end not in ids), owner[0]))

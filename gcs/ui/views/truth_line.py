@@ -1,4 +1,4 @@
-"""Under the banner of a rehearsal: what is really so, beside what the station believes."""
+"""The line under a rehearsal's banner that shows the truth, beside what the station believes."""
 
 from gcs.logs.display import truth_line
 from gcs.ui.style.theme import SEVERITY_BANNERS, filled
@@ -7,6 +7,8 @@ from gcs.ui.view_state import ViewState
 
 
 class TruthLine(Line):
+    """The line that shows a rehearsal's true state."""
+
     def __init__(self, view_state: ViewState) -> None:
         super().__init__()
         self._view_state = view_state

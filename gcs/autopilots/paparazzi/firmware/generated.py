@@ -35,13 +35,17 @@ class LinkLoss(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
+    """One block of a flight plan."""
+
     number: int
     name: str
     words: frozenset[str]  # every name that it mentions
     curve: Curve | None = None
     arguments: tuple[tuple[str, str], ...] = ()  # (meaning, the flight plan's expression)
     link_loss: LinkLoss | None = None  # its own, or the whole plan's
-    leased_to: str | None = None  # the block that it leaves for, once its lease has run out and it has parted
+    leased_to: str | None = (
+        None  # the block that it leaves for, once its lease has run out and it has reached its holding altitude
+    )
 
     @property
     def waypoints(self) -> list[str]:
@@ -50,6 +54,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Generated:
+    """The settings, blocks and waypoints of one aircraft's build."""
+
     md5: bytes
     settings: tuple[str, ...]  # by index; a name can repeat
     blocks: tuple[Block, ...]
@@ -57,7 +63,10 @@ class Generated:
     reach_m: float  # max_dist_from_home, which clamps a moved waypoint
 
     def index(self, setting: str) -> int:
-        """The last of a repeated name: the first nav_radius has a handler that reads 1 and -1 as a direction."""
+        """Return a setting's index.
+
+        For a repeated name it is the last: the first nav_radius has a handler that reads 1 and -1 as a direction.
+        """
         return len(self.settings) - 1 - self.settings[::-1].index(setting)
 
     def block(self, name: str) -> Block | None:
@@ -97,13 +106,16 @@ def _block(element: Element, common_exceptions: list[Element]) -> Block:
 
 
 def _time_out_s(condition: str) -> float | None:
-    """It counts whole seconds, so it fires up to one later."""
+    """Return the time-out in a datalink_time condition.
+
+    The firmware counts whole seconds, so it fires up to one later.
+    """
     plain = re.fullmatch(r"\(*datalink_time(?:>=?|@GT|@GEQ)(\d{1,4})\)*", condition)
     return float(plain[1]) + 1 if plain else None
 
 
 def read_generated(folder: Path) -> Generated:
-    """From var/aircrafts/NAME."""
+    """Read an aircraft's build from var/aircrafts/NAME."""
     if not (folder / "settings.xml").is_file():
         raise InputError(f"{folder}: has no settings.xml; give the aircraft's folder in Paparazzi's var/aircrafts")
     md5 = folder / "aircraft.md5" if (folder / "aircraft.md5").is_file() else folder / "conf" / "aircraft.md5"

@@ -13,6 +13,8 @@ MAX_SCALING = 0.2  # of its size: how far the station may grow or shrink a stock
 
 @dataclass(frozen=True)
 class Module:
+    """The setting and message names of one guidance module."""
+
     prefix: str  # of its settings
     suffixes: tuple[str, ...]  # of the names that exist once for each coordinate
     state_message: str
@@ -36,6 +38,8 @@ SURFACE = Module(
 
 @dataclass(frozen=True)
 class Curve:
+    """One of the firmware's parametric curves."""
+
     name: str
     module: Module
     traj: int
@@ -46,7 +50,7 @@ class Curve:
     axes: int = 3
 
     def shape(self, p: Vector) -> Shape:
-        """f(theta) in the aircraft's own grid, for its parameters `p`."""
+        """Return f(theta) in the aircraft's own grid, for its parameters `p`."""
         if self is TREFOIL:
             return harmonic.trefoil(p[:2], p[4], p[5], p[2:4], 0, math.radians(p[6]))
         if self is ELLIPSE:
@@ -58,7 +62,7 @@ class Curve:
         return harmonic.torus(p[:3], p[3], p[4])
 
     def sigma(self, length: float) -> list[float]:
-        """The first term of each chi_w, over L squared, for the firmware's L."""
+        """Return the first term of each chi_w, over L squared, for the firmware's L."""
         return [sign * (length if self.axes == 3 else 1.0) for sign in self.raw_signs]
 
 

@@ -19,6 +19,8 @@ _FAST_RELAY_S = 0.1
 
 
 class Coordination:
+    """Coordinates one aircraft with its neighbours."""
+
     def __init__(
         self,
         aircraft: Aircraft,
@@ -38,11 +40,14 @@ class Coordination:
         self._served_s = -math.inf
 
     def hear(self, sender: int, value: TimedW) -> None:
+        """Store a neighbour's newest w."""
         if sender in self._aircraft.assignment.neighbours:
             self._newest[sender] = value
 
     def relayed(self, one_way_s: float, stepped_at_s: float | None) -> Iterator[Message]:
-        """Each neighbour's w as it will be at the step that uses it, since the firmware projects nothing."""
+        """Return a message with each neighbour's w as it will be at the step that uses it, since the firmware projects
+        nothing.
+        """
         now_s = self._context.now_s
         fresh = self.heard()
         used_s = self._use_time(now_s + one_way_s, stepped_at_s)
@@ -57,28 +62,31 @@ class Coordination:
         errors = {id_: self._ruler.gap_w(own_w, value, used_s, leads[id_]) for id_, value in fresh.items()}
         # It adds up the errors, so it is their sum that must not turn the field round.
         totals = [abs(sum(column)) for column in zip(*errors.values())]
-        shares = [min(1.0, limit / total) if total else 1.0 for limit, total in zip(recipe.gains.error_limits, totals)]
+        fractions = [
+            min(1.0, limit / total) if total else 1.0 for limit, total in zip(recipe.gains.error_limits, totals)
+        ]
         for id_, value in fresh.items():
-            parts = zip(own_w, recipe.drawn.theta_less_w, errors[id_], shares, self.table[id_])
-            raw = recipe.raw([w + shift + error * share - lead for w, shift, error, share, lead in parts])
+            parts = zip(own_w, recipe.drawn.theta_less_w, errors[id_], fractions, self.table[id_])
+            raw = recipe.raw([w + shift + error * fraction - lead for w, shift, error, fraction, lead in parts])
             fields: dict[str, float] = {}
             for suffix, w, rate in zip(module.suffixes, raw, recipe.raw(list(value.w_rate))):
                 fields |= {f"w{suffix}": w, f"w{suffix}_dot": rate}
             yield Message(module.w_message, fields, sender=id_)
 
     def scale(self, behind_m: float) -> float:
-        """The size to fly. The leader goes the longer way."""
+        """Return the factor by which to scale the curve. An aircraft that is ahead flies a longer lap."""
         points_m = self._aircraft.assignment.route.samples.points_m[::40, :2]
         radius_m = math.sqrt(float(points_m.var(axis=0).sum()))
         return 1 - clip(_SCALING_PER_RADIAN * behind_m / radius_m, -MAX_SCALING, MAX_SCALING)
 
     def heard(self) -> dict[int, TimedW]:
+        """Return the neighbours' fresh w, and record in the state how many there are."""
         fresh = {id_: value for id_, value in self._newest.items() if self._context.now_s - value.t_s <= STALE_S}
         self._state.neighbours_heard = len(fresh)
         return fresh
 
     def _use_time(self, arrival_s: float, stepped_at_s: float | None) -> float | None:
-        """When a frame sent now would be used, or None if it is better not to send one now."""
+        """Return when a frame sent now would be used, or None if it is better not to send one now."""
         period_s = max(self._step_s, _FAST_RELAY_S)
         # After a loss it goes on with the value before, so lean forward by as much as that costs on average.
         lean_s = period_s * min(self._state.loss / (1 - self._state.loss), 1.0)

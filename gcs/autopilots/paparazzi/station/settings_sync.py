@@ -35,6 +35,8 @@ class _Entry:
 
 
 class SettingsSync:
+    """Writes one aircraft's settings, and reads them back until they match."""
+
     def __init__(self, aircraft_id: int, build: Generated) -> None:
         self.refusal: str | None = None
         self.table_seen = False
@@ -52,6 +54,7 @@ class SettingsSync:
         self._next_s = 0.0
 
     def want(self, settings: dict[str, float]) -> None:
+        """Queue these settings to be written and read back."""
         for name, value in settings.items():
             self._aim(self._settings, name, (value,))
 
@@ -65,7 +68,7 @@ class SettingsSync:
             self._leads = leads
             self._table_rounds = 0
 
-    def let_go(self, settings: list[str], waypoint: str) -> None:
+    def release(self, settings: list[str], waypoint: str) -> None:
         """Stop keeping these, so that the operator can change them from another station."""
         self._settings = {name: entry for name, entry in self._settings.items() if name not in settings}
         self._waypoints.pop(waypoint, None)
@@ -81,6 +84,7 @@ class SettingsSync:
 
     @property
     def progress(self) -> float:
+        """The fraction of the settings, waypoints and table that is confirmed."""
         good = [*map(_same, self._settings.values()), *map(_near, self._waypoints.values()), self._table_settled]
         return sum(good) / len(good)
 
@@ -103,7 +107,7 @@ class SettingsSync:
             self._read_table(message["table"], len(self._module.suffixes))
 
     def next_message(self, now_s: float, round_trip_s: float) -> Message | None:
-        """One frame, at a pace that the aircraft can take."""
+        """Return the next message to send, if one is due at a rate that the aircraft can take."""
         if now_s < self._next_s or self.refusal:
             return None
         message = next(self._due(now_s, 1.5 * round_trip_s + 0.25), None)
@@ -112,7 +116,7 @@ class SettingsSync:
         return message
 
     def override(self, name: str, value: float) -> Message:
-        """A value for the moment. The wanted one is put back when writing resumes."""
+        """Return a message that sets a temporary value. The wanted value is restored when writing resumes."""
         if name in self._settings:
             self._settings[name] = _Entry(self._settings[name].wanted)
         return Message("SETTING", {"index": self._build.index(name), "ac_id": self._id, "value": value})
@@ -151,8 +155,8 @@ class SettingsSync:
         if not self._registering and not self._table_settled and now_s >= self._table_due_s:
             self._table_rounds = self._table_rounds + 1
             self._table_due_s = now_s + wait_s + 1.1
-            strangers = self._table is None or self._table.keys() - self._leads.keys()
-            first = {0: [0.0, 0.0]} if strangers and (self.table_seen or self._table_rounds == 1) else {}
+            unplanned = self._table is None or self._table.keys() - self._leads.keys()
+            first = {0: [0.0, 0.0]} if unplanned and (self.table_seen or self._table_rounds == 1) else {}
             self._registering = [self._register(id_, lead) for id_, lead in (first | self._leads).items()]
         if self._registering:
             yield self._registering.pop(0)
@@ -187,7 +191,10 @@ class SettingsSync:
 
     @property
     def _table_settled(self) -> bool:
-        """Without its telemetry line the table cannot be read, and sending it several times has to do."""
+        """Whether the neighbour table is confirmed.
+
+        If it is not in the telemetry, sending it several times has to do.
+        """
         if self._module is None or (
             not self.table_seen and self._table_rounds >= _TABLE_ROUNDS and not self._registering
         ):

@@ -13,6 +13,8 @@ _USUAL_PORTS = (14550, 14560, 14570, 14580, 4242)  # MAVLink's, and Paparazzi's
 
 
 class Found(NamedTuple):
+    """An aircraft that was heard on a link."""
+
     link: str
     aircraft: Heard
 
@@ -23,7 +25,7 @@ def usual_links() -> list[str]:
 
 
 class Listener:
-    """Raises InputError for a link that is badly written."""
+    """Listens on a link for aircraft. Raises InputError for a link that is badly written."""
 
     def __init__(self, links: list[str]) -> None:
         addresses = list(dict.fromkeys(map(Address.parse, links)))

@@ -7,6 +7,8 @@ from pathlib import Path
 
 
 class Rehearsal:
+    """A rehearsal process started by the planner."""
+
     def __init__(self, plan: Path) -> None:
         self._said = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
         command = [sys.executable, "-P", "-m", "gcs", "sitl", str(plan)]
@@ -14,7 +16,7 @@ class Rehearsal:
         self.process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=self._said)
 
     def ending(self) -> str | None:
-        """None while it runs; then what went wrong, if anything did."""
+        """Return None while the rehearsal runs; then what went wrong, if anything did."""
         if (status := self.process.poll()) is None:
             return None
         with self._said:

@@ -1,4 +1,4 @@
-"""Moves the site, and keeps its height honest."""
+"""Moves the site, and keeps its ground elevation consistent."""
 
 import math
 import re
@@ -32,7 +32,10 @@ class SiteGround(NamedTuple):
 
 
 def set_site(data: Data, lat_deg: float, lon_deg: float, terrain: Terrain | None) -> None:
-    """The shapes go with the site. Fences stay where they are on the ground, unless it goes to another field."""
+    """Move the site.
+
+    The shapes go with the site. Fences stay where they are on the ground, unless it goes to another field.
+    """
     before = site_frame(data)
     put(data, ("site",), "lat_deg", tidy(lat_deg, 7))
     put(data, ("site",), "lon_deg", tidy(lon_deg, 7))
@@ -51,13 +54,16 @@ def set_site(data: Data, lat_deg: float, lon_deg: float, terrain: Terrain | None
             if centre_m := numbers(fence.get("centre_m"), 2):
                 fence["centre_m"] = stay(centre_m)
     if before is not None and moved_m > _SAME_GROUND_M:
-        # The height of another place would put every aircraft too high or too low.
+        # The elevation of another place would put every aircraft too high or too low.
         put(data, ("site",), "ground_msl_m", None)
     fill_ground(data, terrain)
 
 
 def unset_site(data: Data, text: str | None) -> None:
-    """For coordinates that cannot be read. The old site's height goes too, since the next may be anywhere."""
+    """Clear the site when its coordinates cannot be read.
+
+    The ground elevation goes too, since the next site may be anywhere.
+    """
     if site_frame(data) is not None:
         put(data, ("site",), "ground_msl_m", None)
     put(data, ("site",), "lat_deg", text)
@@ -65,9 +71,9 @@ def unset_site(data: Data, text: str | None) -> None:
 
 
 def fill_ground(data: Data, terrain: Terrain | None) -> None:
-    """From the terrain, if the plan has no height of its own. A missing tile leaves it empty."""
+    """Fill in the ground elevation from the terrain, if the plan has none. A missing tile leaves it empty."""
     frame = site_frame(data)
-    if terrain is not None and frame is not None and not _has_height(data):
+    if terrain is not None and frame is not None and not _has_elevation(data):
         try:
             put(data, ("site",), "ground_msl_m", tidy(terrain.msl_m(frame.lat_deg, frame.lon_deg)))
         except InputError:
@@ -88,7 +94,7 @@ def site_ground(data: Data, plan_path: Path) -> SiteGround:
         if terrain is None or frame is None:
             return SiteGround()
         terrain.msl_m(frame.lat_deg, frame.lon_deg)
-        return SiteGround(Ground.cut(terrain, frame, np.zeros((1, 2)), _SHOWN_M) if _has_height(data) else None)
+        return SiteGround(Ground.cut(terrain, frame, np.zeros((1, 2)), _SHOWN_M) if _has_elevation(data) else None)
     except InputError as error:
         return SiteGround(problem=f"Terrain: {error}")
 
@@ -98,20 +104,23 @@ def _terrain(data: Data, plan_path: Path) -> Terrain | None:
     return Terrain(beside(plan_path, Path(name))) if isinstance(name, str) else None
 
 
-def _has_height(data: Data) -> bool:
+def _has_elevation(data: Data) -> bool:
     return number(table_at(data, ("site",)).get("ground_msl_m")) is not None
 
 
 def whole_frame(data: Data) -> LocalFrame:
-    """For reading another program's file, whose heights may count from sea level. Raises InputError."""
+    """Return the site's frame with its elevation, for reading a file whose altitudes may count from sea level.
+
+    Raises InputError.
+    """
     frame = site_frame(data)
-    if frame is None or not _has_height(data):
-        raise InputError("Set the site and the height of its ground first. A file's places are measured from there.")
+    if frame is None or not _has_elevation(data):
+        raise InputError("Set the site and its ground elevation first. A file's places are measured from there.")
     return frame
 
 
 def read_coordinates(text: str) -> tuple[float, float] | None:
-    """Latitude and longitude, as maps give them: signed or with N, S, E and W, and with or without minutes."""
+    """Parse latitude and longitude, as maps give them: signed or with N, S, E and W, and with or without minutes."""
     text = text.translate(PLAIN_FORMS).strip().strip("()").upper()
     if (match := _BY_LETTER.fullmatch(text) or _BY_SIGN.fullmatch(text)) is None:
         return None

@@ -1,4 +1,4 @@
-"""What is seldom changed."""
+"""The page for settings that are seldom changed."""
 
 from collections.abc import Iterator
 from typing import Literal, get_args, get_origin
@@ -14,6 +14,8 @@ from gcs.ui.planner.page import Page
 
 
 class MorePage(Page):
+    """The planner's page for settings that are seldom changed."""
+
     title = "More"
     _own = False  # the gains shown are the chosen aircraft's
 
