@@ -74,7 +74,7 @@ class Keys:
             self._everyone = False
             return
         elif key == "backspace":
-            self._typed.rub_out()
+            self._typed.backspace()
             return
         else:
             self._command(key)

@@ -286,5 +286,5 @@ class GuidanceLoop:
             ground_msl_m = vehicle.datum.as_reported_m(plan.frame.ground_msl_m)
             self.to_autopilot += plan.commands.settle(plan.assignment, ground_msl_m)
             self._settles_left -= 1
-            if self._settles_left <= 0 and plan.assignment.is_at_height(vehicle.position.msl_m - ground_msl_m):
+            if self._settles_left <= 0 and plan.assignment.is_at_altitude(vehicle.position.msl_m - ground_msl_m):
                 self._settles_left = None

@@ -23,7 +23,7 @@ class FlightLog(ABC):
     started_unix_s: float | None
     frame: LocalFrame | None  # None if nothing in the log says where it is
     events: list[Event]
-    deeds: list[OperatorCommand]
+    operator_commands: list[OperatorCommand]
     notes: list[str]  # choices that were made in reading it, which the user should know of
     estimated_aircraft: frozenset[int] = frozenset()
     unjudged = ""  # why it cannot be measured against its plan

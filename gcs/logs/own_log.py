@@ -36,7 +36,7 @@ class OwnLog(FlightLog):
         self.started_unix_s = reader.started_unix_s
         self.kind = reader.openings[0].kind if reader.openings else "flight"
         self.events = list(reader.read(Event))
-        self.deeds = list(reader.read(OperatorCommand))
+        self.operator_commands = list(reader.read(OperatorCommand))
         first = self.plan_at(0.0)
         self.title = path.name if first is None else first.name
         self.frame = None if first is None else first.frame

@@ -85,7 +85,7 @@ class Airframe(Table):
         return 10 * self.tenth_throttle_mps if self.tenth_throttle_mps else _USUAL_THROTTLE_GAIN * self.cruise_mps
 
     @property
-    def parting_climb_mps(self) -> float:
+    def separation_climb_mps(self) -> float:
         """Return the climb rate asked of an autopilot that separates in altitude by itself. It overshoots that."""
         return min(self.max_climb_mps, self.max_sink_mps) / 2
 

@@ -114,14 +114,14 @@ class Assignment(Table):
         }
         return self.model_copy(update={"shape": circle, "shift_m": (*self.fallback_m[:2], up_m), **alone})
 
-    def is_at_height(self, up_m: float, slack: float = 1.0) -> bool:
+    def is_at_altitude(self, up_m: float, slack: float = 1.0) -> bool:
         """Return whether `up_m` is the holding altitude, within `slack` times the usual tolerance."""
         return abs(up_m - self.fallback_up_m) < slack * _AT_HEIGHT_M
 
     def is_on_circle(self, position_m: Vector, slack: float = 1.0) -> bool:
         """Return whether the aircraft is at its holding altitude, and no further out than its circle."""
         out_m = math.dist(position_m[:2], self.fallback_m[:2]) - self.fallback_radius_m
-        return self.is_at_height(position_m[2], slack) and out_m < slack * _ON_CIRCLE_SHARE * self.fallback_radius_m
+        return self.is_at_altitude(position_m[2], slack) and out_m < slack * _ON_CIRCLE_SHARE * self.fallback_radius_m
 
     def is_circling(self, position_m: Vector, velocity_mps: Vector) -> bool:
         """Return whether the aircraft is established on its circle, so that the autopilot can keep its last bank."""

@@ -50,7 +50,7 @@ def retry(
 class Vitals(NamedTuple):
     """What the health watch needs beside the state. None means not known."""
 
-    holds_height: bool  # its autopilot is keeping an altitude, so it is not being landed
+    holds_altitude: bool  # its autopilot is keeping an altitude, so it is not being landed
     throttle_percent: int | None = None
     unhealthy: tuple[str, ...] = ()  # its parts that say so
     home_m: Vector = (0.0, 0.0, 0.0)  # the site, unless it says otherwise

@@ -271,11 +271,11 @@ class Station:
         self._rounds += 1
         trips_s = [state.round_trip_s for state in states if state.round_trip_s] or [0]
         context.one_way_s = sum(trips_s) / len(trips_s) / 2
-        if self.plan.file.motion is not None or any(context.drift.velocity_mps):
+        if self.plan.file.motion is not None or any(context.displacement.velocity_mps):
             if alert := self._motion.step(self.plan, any(state.phase in STEERED for state in states)):
                 self.alerts.raise_alert(alert)
             for driver in self.drivers.values() if self._rounds % 2 else ():
-                driver.give_displacement(context.drift)
+                driver.give_displacement(context.displacement)
 
     def _keep_apart(self) -> None:
         self._wind_mps = fleet_wind_mps(driver.state for driver in self.drivers.values() if is_monitored(driver))
@@ -303,7 +303,7 @@ class Station:
             self._commander.break_off(id_, text, "floor.turned_away", at_once=True)
 
     def _adapt_plan(self) -> None:
-        relative_mps = [wind - moving for wind, moving in zip(self._wind_mps, self._context.drift.velocity_mps)]
+        relative_mps = [wind - moving for wind, moving in zip(self._wind_mps, self._context.displacement.velocity_mps)]
         self._plans.slots.set_wind(relative_mps)
         self._context.wind_mps = relative_mps
         self._plans.adapt(relative_mps)

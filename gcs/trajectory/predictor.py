@@ -261,7 +261,7 @@ def _altitudes_m(
             rise_m = 0.0 if profile.up_m is None else profile.up_m - began_m
             ways_m = []
             for climb, sink, delay_s in zip(UNAIDED_SHARES, (UNAIDED_SINK_SHARE, UNAIDED_SHARES[1]), UNAIDED_DELAYS_S):
-                asked_m = airframe.parting_climb_mps * np.maximum(t_s - begins_s - delay_s, 0)
+                asked_m = airframe.separation_climb_mps * np.maximum(t_s - begins_s - delay_s, 0)
                 going_m = began_m + np.clip(rise_m, -sink * asked_m, climb * asked_m)
                 ways_m.append(np.where(t_s < begins_s + min(delay_s, 0), shape_m, going_m))
             ways_m.append(np.where(t_s <= begins_s + _CARRIED_S, shape_m, ways_m[-1]))

@@ -34,10 +34,10 @@ def test_an_arduplane_whose_circle_is_in_a_valley_returns_home_no_lower_than_the
 
 def put_at(flight, position_m):
     """Circling there, in Standby."""
-    body, twin = flight.body(1), firmware(flight, 1)
+    body, simulated = flight.body(1), firmware(flight, 1)
     body.east_m, body.north_m, body.up_m = position_m
-    twin.settings[ALTITUDE] = twin.ground_msl_m + body.up_m
-    twin.waypoints["STDBY"] = (*twin.position_m[:2], twin.settings[ALTITUDE])
+    simulated.settings[ALTITUDE] = simulated.ground_msl_m + body.up_m
+    simulated.waypoints["STDBY"] = (*simulated.position_m[:2], simulated.settings[ALTITUDE])
     return flight
 
 

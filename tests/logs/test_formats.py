@@ -30,7 +30,7 @@ def test_a_plan_of_format_1_means_the_same_in_its_file_and_in_a_log():
 def test_a_log_of_format_1_reads_whole():
     log = open_logs([FORMATS / "1/rehearsal.mcap"], thorough=True)
     samples, snapshots = list(log.samples()), list(log.snapshots())
-    counts = (len(samples), len(snapshots), len(log.events), len(log.deeds), len(list(log.mavlink())))
+    counts = (len(samples), len(snapshots), len(log.events), len(log.operator_commands), len(list(log.mavlink())))
     assert (log.title, log.damage, counts) == ("Format 1", [], (125, 50, 8, 1, 706))
     assert samples[-1].position_m == pytest.approx((-60.36, -92.67, 105.18), abs=0.01)
     assert samples[-1].phi_m == pytest.approx((5.39, -2.79, 5.8), abs=0.01)

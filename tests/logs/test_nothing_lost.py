@@ -121,7 +121,7 @@ def test_a_killed_station_leaves_a_log_that_opens(tmp_path, processes):
     log = open_logs([path])
     assert log.duration_s >= seen_s > 5
     assert log.plan_at(0).name == "plan"
-    assert [deed.verb for deed in log.deeds] == ["engage"]
+    assert [command.verb for command in log.operator_commands] == ["engage"]
     assert "cut short" in log.damage[0]
 
 

@@ -22,7 +22,7 @@ def test_a_replay_gives_exactly_what_was_computed_live(flown):
     log = open_logs([flown.path])
     assert encoded(log.snapshots()) == encoded(flown.of(Snapshot))
     assert encoded(log.samples()) == encoded(sorted(flown.of(Sample), key=lambda sample: sample.t_s))
-    assert (log.events, log.deeds) == (flown.of(Event), flown.of(OperatorCommand))
+    assert (log.events, log.operator_commands) == (flown.of(Event), flown.of(OperatorCommand))
     assert log.plan_at(50).file == flown.rehearsal.station.plan.file
     assert (log.kind, log.damage, log.estimated) == ("rehearsal", [], False)
     assert log.duration_s == pytest.approx(130, abs=0.2)

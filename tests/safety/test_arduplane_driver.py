@@ -141,7 +141,7 @@ def test_its_mode_tells_whether_it_is_ours_holds_a_height_or_may_be_landing():
     driver, seen = bench.driver, {}
     for mode in (Mode.GUIDED, Mode.LOITER, Mode.AUTO, Mode.FBWA):
         name = bench.switched(mode).state.mode
-        seen[name] = (driver.commandable, driver.vitals.holds_height, driver.on_a_mission)
+        seen[name] = (driver.commandable, driver.vitals.holds_altitude, driver.on_a_mission)
     assert seen == {"GUIDED": (1, 1, 0), "LOITER": (0, 1, 0), "AUTO": (0, 0, 1), "FBWA": (0, 0, 0)}
     bench.switched(Mode.GUIDED).state.armed = False
     assert not driver.commandable

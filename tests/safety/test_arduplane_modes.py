@@ -69,14 +69,14 @@ def test_a_takeover_during_a_change_of_mode_wins_and_what_was_waiting_to_go_neve
 
 
 @pytest.mark.parametrize("with_height", [True, False])
-def test_the_autopilot_gets_its_circle_and_its_height_changes_only_when_asked(with_height):
+def test_the_autopilot_gets_its_circle_and_its_height_changes_only_when_asked(with_altitude):
     bench, modes = in_mode(Mode.GUIDED)
-    up_m = CIRCLE_M[2] if with_height else bench.simulated.body.up_m
+    up_m = CIRCLE_M[2] if with_altitude else bench.simulated.body.up_m
     assert modes.circle is None
-    bench.run(modes.fall_back(with_height))
+    bench.run(modes.fall_back(with_altitude))
     assert [*bench.autopilot.target_m, bench.autopilot.radius_m] == pytest.approx([400, 30, up_m, 70], abs=0.5)
     heights = [each for each in bench.uplinked if each.message_id == mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT]
-    assert [(each.target[0], each.message.alt - GROUND_M) for each in heights] == [(1, up_m)] * with_height
+    assert [(each.target[0], each.message.alt - GROUND_M) for each in heights] == [(1, up_m)] * with_altitude
     assert modes.circle == (CIRCLE_M, 70)
 
 
@@ -93,11 +93,11 @@ def test_the_autopilot_gets_its_circle_and_its_height_changes_only_when_asked(wi
         ([ack(CIRCLE), target(up_m=-1)], True, False),
     ],
 )
-def test_a_circle_counts_only_when_it_is_accepted_and_read_back_afresh(answers, with_height, confirmed):
+def test_a_circle_counts_only_when_it_is_accepted_and_read_back_afresh(answers, with_altitude, confirmed):
     bench, modes = in_mode(Mode.GUIDED)
     for stale in (ack(CIRCLE), target()):
         bench.hear(stale)
-    assert by_hand(bench, modes.fall_back(with_height), *answers) == confirmed
+    assert by_hand(bench, modes.fall_back(with_altitude), *answers) == confirmed
 
 
 def test_a_circle_is_given_up_when_the_aircraft_leaves_guided():

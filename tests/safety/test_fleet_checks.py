@@ -72,7 +72,7 @@ def test_a_site_height_that_is_wrong_either_way_is_a_no_go(sign, off_m, limits, 
 
 def test_the_distance_to_a_shape_that_has_moved_is_to_where_it_now_is():
     fleet = Readings(1, phase=AircraftStatus.STANDBY)
-    fleet.context.drift = Displacement(0.0, (5000.0, 0.0), (0.0, 0.0))
+    fleet.context.displacement = Displacement(0.0, (5000.0, 0.0), (0.0, 0.0))
     fleet.report(1, 60, (5120, 0))
     assert words(live_findings(fleet.plan, fleet.drivers, fleet.context, rehearsal=False)) == []
 

@@ -176,7 +176,7 @@ def test_a_new_plan_is_ordered_only_when_committed_and_the_old_w_is_then_dropped
 def test_the_error_of_a_position_is_from_the_shape_as_it_has_moved():
     bench = PlayedBench().engaged()
     assert placed(bench, 100.1).w is None
-    bench.report(100, w=[math.pi / 2 - 0.25]).context.drift = Displacement(100, (10, 0), (0, 2))
+    bench.report(100, w=[math.pi / 2 - 0.25]).context.displacement = Displacement(100, (10, 0), (0, 2))
     sample = placed(bench, 102.5, (11, 127, 63))
     assert sample.w + sample.phi_m == pytest.approx([math.pi / 2, 1, 2, 3], abs=0.02)
     assert placed(bench, 102.6).w is None

@@ -119,7 +119,7 @@ class _Reader:
             text = str(m["Message"])
             self._is_plane &= not text.startswith(("ArduCopter", "APM:Copter", "ArduRover", "ArduSub"))
             self._is_tracker |= text.startswith("AntennaTracker")
-            self._recording.say(t_s, 0, "autopilot", text)
+            self._recording.say(t_s, 0, "autopilot.text", text)
         elif name == "PARM" and m["Name"] in ("SYSID_THISMAV", "MAV_SYSID") and 1 <= m["Value"] <= 255:
             self._system = round(m["Value"])
 

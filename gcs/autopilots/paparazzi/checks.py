@@ -7,7 +7,7 @@ from itertools import combinations
 
 from gcs.autopilots.paparazzi.firmware.generated import Block
 from gcs.autopilots.paparazzi.recipes.curves import Unflyable, draw
-from gcs.autopilots.paparazzi.recipes.entry import enters_at_own_height
+from gcs.autopilots.paparazzi.recipes.entry import enters_at_holding_altitude
 from gcs.autopilots.paparazzi.recipes.recipe import FLIGHT_PLAN, Recipe, curve_block, make_recipe
 from gcs.autopilots.paparazzi.traits import build_of, is_trimmed, keys_of
 from gcs.checks.autopilot_checks import AutopilotChecks, Load
@@ -126,7 +126,7 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
     layers_m = {each.id: each.assignment.fallback_up_m for each in plan.aircraft.values()}
     if (
         formation.min_separation_m
-        and enters_at_own_height(plan, aircraft)
+        and enters_at_holding_altitude(plan, aircraft)
         and not has_own_layer(plan.fleet, layers_m, id_)
     ):
         text = "it has no collision avoidance and no altitude of its own to protect its join; leave more room"

@@ -72,7 +72,7 @@ def read_ulog(path: Path) -> Recording:
     for message in log.logged_messages:
         if (t_s := message.timestamp / 1e6 - topics.zero_s) <= topics.duration_s:
             severity = Severity.WARNING if message.log_level <= _LEAST_WARNING else Severity.INFO
-            recording.say(max(t_s, 0.0), id_, "autopilot", _COLOUR.sub("", message.message).strip(), severity)
+            recording.say(max(t_s, 0.0), id_, "autopilot.text", _COLOUR.sub("", message.message).strip(), severity)
     recording.duration_s = topics.duration_s
     if log.file_corruption or topics.mistimed:
         recording.damage.append("some records are damaged, and were skipped")

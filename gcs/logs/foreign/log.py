@@ -47,7 +47,7 @@ class ForeignLog(FlightLog):
         self.duration_s = whole.duration_s
         self.started_unix_s = whole.started_unix_s
         self.events = whole.events
-        self.deeds = whole.deeds
+        self.operator_commands = whole.operator_commands
         self.notes = whole.notes
         self._damage = whole.damage
         self._own = whole.own

@@ -45,7 +45,7 @@ class Merged:
     fleet: dict[int, MergedAircraft] = field(default_factory=dict)
     others: dict[int, MergedAircraft] = field(default_factory=dict)  # that are no aircraft of the fleet's
     events: list[Event] = field(default_factory=list)
-    deeds: list[OperatorCommand] = field(default_factory=list)
+    operator_commands: list[OperatorCommand] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
     own: FlightLog | None = None  # the first of the files that is ours
@@ -101,7 +101,7 @@ def merge(recordings: Sequence[Recording], plan: Plan | None) -> Merged:
         whole.damage += [whose + note for note in source.damage]
         whole.notes += [whose + note for note in source.notes]
     whole.events.sort(key=lambda event: event.t_s)
-    whole.deeds.sort(key=lambda command: command.t_s)
+    whole.operator_commands.sort(key=lambda command: command.t_s)
     whole.fleet = dict(sorted(whole.fleet.items()))
     return whole
 
@@ -200,7 +200,7 @@ def _add(whole: Merged, source: _Source, usual_s: float, shifts_s: dict[int, flo
         moved = replace(event, t_s=max(event.t_s + shifts_s.get(event.aircraft or -1, usual_s), 0.0))
         if (moved.aircraft, moved.text, round(moved.t_s)) not in told:
             whole.events.append(moved)
-    whole.deeds += [replace(command, t_s=command.t_s + usual_s) for command in recording.deeds]
+    whole.operator_commands += [replace(command, t_s=command.t_s + usual_s) for command in recording.operator_commands]
 
 
 def _joined(one: Array, other: Array) -> Array:

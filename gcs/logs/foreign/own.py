@@ -21,7 +21,14 @@ _TIMING = (mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, mav.MAVLINK_MSG_ID_TIMESYNC)
 
 
 def as_recording(log: OwnLog) -> Recording:
-    recording = Recording(log.kind, log.paths, log.started_unix_s, log.duration_s, events=log.events, deeds=log.deeds)
+    recording = Recording(
+        log.kind,
+        log.paths,
+        log.started_unix_s,
+        log.duration_s,
+        events=log.events,
+        operator_commands=log.operator_commands,
+    )
     tracks = recording.tracks
     recording.own = log
     recording.notes = log.notes

@@ -195,7 +195,7 @@ class Recording:
     tracks: defaultdict[int, Track] = field(default_factory=lambda: defaultdict(Track))
     others: defaultdict[int, Track] = field(default_factory=lambda: defaultdict(Track))  # that are no aircraft
     events: list[Event] = field(default_factory=list)
-    deeds: list[OperatorCommand] = field(default_factory=list)
+    operator_commands: list[OperatorCommand] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # those of the notes that stand in the way of a good verdict

@@ -42,7 +42,7 @@ def replayed_displacements(
             mover.see(Displacement(float(target.t_s[row]), place_m, velocity_mps))
         # A log that begins in the middle of the flight finds the shape over its target already.
         mover.step(plan, steered and not (target is not None and row <= 0))
-        displacements[step] = (t_s, *context.drift.offset_m, *context.drift.velocity_mps)
+        displacements[step] = (t_s, *context.displacement.offset_m, *context.displacement.velocity_mps)
     if plan.file.motion is not None and plan.file.motion.velocity_mps and any(plan.file.motion.velocity_mps):
         direction = np.append(plan.file.motion.velocity_mps, 0.0) / np.hypot(*plan.file.motion.velocity_mps)
         displacements[:, 1:3] += _head_start_m(plan, flown_paths, displacements, direction) * direction[:2]

@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from gcs.guidance.route import Array
-from gcs.logs.report.history import AIRBORNE_M, Fixes, History
+from gcs.logs.report.history import Fixes, History
 from gcs.logs.truth_judge import Approach
+from gcs.station.fleet.state import AIRBORNE_ABOVE_HOME_M
 from gcs.wire.rates import LOST_S
 
 _EITHER_SIDE_S = 0.1  # half the time between snapshots
@@ -21,7 +22,7 @@ def approaches(history: History) -> tuple[Approach | None, Array, Array]:
         motions[id_] = np.full((len(t_s), 6), np.nan)
         motions[id_][t_s.searchsorted(states.t_s)] = np.hstack([states.position_m, states.velocity_mps])
         flown = _between_fixes(history.fixes[id_], t_s)
-        better = np.isfinite(flown[:, 2]) & (np.isfinite(motions[id_][:, 2]) | (flown[:, 2] > AIRBORNE_M))
+        better = np.isfinite(flown[:, 2]) & (np.isfinite(motions[id_][:, 2]) | (flown[:, 2] > AIRBORNE_ABOVE_HOME_M))
         motions[id_][better] = flown[better]
     closest = None
     nearest_m = np.full(len(t_s), np.nan)

@@ -202,7 +202,7 @@ def _link(states: States) -> Link:
 
 def _timeline(history: History) -> list[Event]:
     entries = list(history.log.events)
-    for command in history.log.deeds:
+    for command in history.log.operator_commands:
         whom = f"(aircraft {id_list(command.aircraft)})" if command.aircraft else ""
         words = " ".join(filter(None, [f"{command.by}: {command.verb}", command.detail, whom]))
         entries.append(new_event(command.t_s, Severity.INFO, "command.given", words))

@@ -15,12 +15,10 @@ from gcs.logs.own_log import OwnLog
 from gcs.logs.running_figures import Reforming, worst_error_m
 from gcs.plan.plan import Plan
 from gcs.plan.traits import Traits
-from gcs.station.fleet.state import AircraftState, Snapshot, fleet_wind_mps
+from gcs.station.fleet.state import AIRBORNE_ABOVE_HOME_M, AircraftState, Snapshot, fleet_wind_mps
 from gcs.station.fleet.status import OURS, STEERED
 from gcs.station.monitors.altitude import drift_limit_m
 from gcs.station.monitors.forming import FORMED_WITHIN_M, Forming
-
-AIRBORNE_M = 8.0
 
 _MAX_SYNTHESISED = 40_000  # snapshots of another program's log
 _SLACK_S = 0.3  # positions come between the snapshots
@@ -135,7 +133,7 @@ class History:
         sample = state.fresh_sample(t_s)
         steered = state.phase in STEERED
         motion = [*_NOWHERE, *_NOWHERE]
-        if sample is not None and (sample.position_m[2] > AIRBORNE_M or (steered and self._own)):
+        if sample is not None and (sample.position_m[2] > AIRBORNE_ABOVE_HOME_M or (steered and self._own)):
             motion = [*sample.at(t_s), *sample.velocity_mps]
         # The station goes on showing the last values that it had.
         commanding = state.fresh_w(t_s) is not None or not self._own

@@ -94,7 +94,7 @@ def _unaided_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float
     rise_m = float(np.abs(layer_m - places_m[:, 2]).max())
     if rise_m < 1 or len(fleet.ids) == 1:
         return 0.0
-    rate_mps = UNAIDED_SHARES[1] * fleet.airframes[id_].parting_climb_mps
+    rate_mps = UNAIDED_SHARES[1] * fleet.airframes[id_].separation_climb_mps
     return min(float(math.ceil(UNAIDED_DELAYS_S[1] + rise_m / rate_mps)), _LONGEST_S)
 
 

@@ -15,7 +15,7 @@ class StationContext:
     def __init__(self, frame: LocalFrame) -> None:
         self.frame = frame
         self.now_s = 0.0
-        self.drift = Displacement()  # of a moving shape
+        self.displacement = Displacement()  # of a moving shape
         self.one_way_s = 0.0  # the fleet's mean link delay
         self.wind_mps = [0.0, 0.0]  # the mean of the fleet's estimates, as seen from the shape
         self.edges: list[EdgeError] = []  # as last shown
@@ -27,7 +27,7 @@ class StationContext:
     @property
     def displacement_m(self) -> Enu:
         """How far a moving shape is now from where the plan draws it."""
-        return (*self.drift.at(self.now_s), 0.0)
+        return (*self.displacement.at(self.now_s), 0.0)
 
     def say(self, severity: Severity, code: str, text: str, aircraft: int | None = None) -> None:
         """Record an event."""

@@ -16,6 +16,7 @@ from gcs.guidance.vectors import Vector
 from gcs.station.fleet.status import AircraftStatus
 
 STALE_S = 2.5
+AIRBORNE_ABOVE_HOME_M = 8.0
 FAILSAFE_TAKEOVER = "takeover.failsafe"  # the autopilot took the aircraft, and not its pilot
 
 

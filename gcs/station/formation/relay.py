@@ -62,7 +62,7 @@ class Relay:
     def measure(self, which: slice) -> None:
         """Bring these of `edges` up to date."""
         now_s = self._context.now_s
-        shape_mps = self._context.drift.velocity_mps
+        shape_mps = self._context.displacement.velocity_mps
         pairs = self._plan.graph.edges[which]
         states = {id_: self._drivers[id_].state for pair in pairs for id_ in pair}
         self.edges[which] = self._gauge.errors(pairs, states, now_s, shape_mps)

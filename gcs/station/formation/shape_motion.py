@@ -52,13 +52,13 @@ class ShapeMotion:
         """Move the shape on to now. Return an alert if the vehicle that it follows is lost."""
         motion = plan.file.motion
         now_s = self._context.now_s
-        before = self._context.drift
+        before = self._context.displacement
         here_m = before.at(now_s)
         target = self._fresh_target()
         wanted_mps = motion.velocity_mps if motion and motion.velocity_mps and flying else (0.0, 0.0)
         if motion and motion.follow and target is not None:
             if not flying:
-                self._context.drift = Displacement(now_s, target.at(now_s), target.velocity_mps)
+                self._context.displacement = Displacement(now_s, target.at(now_s), target.velocity_mps)
                 return None
             east, north = (
                 v + (there - here) / _CATCH_UP_S
@@ -68,7 +68,7 @@ class ShapeMotion:
         wanted = _limited(complex(*wanted_mps), fastest_shape_mps(plan))
         velocity = complex(*before.velocity_mps)
         velocity += _limited(wanted - velocity, _ACCELERATION_MPS2 * (now_s - before.t_s))
-        self._context.drift = Displacement(now_s, here_m, (velocity.real, velocity.imag))
+        self._context.displacement = Displacement(now_s, here_m, (velocity.real, velocity.imag))
         if motion and motion.follow and flying and target is None:
             return caution(
                 "target.lost",

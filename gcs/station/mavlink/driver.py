@@ -24,7 +24,7 @@ from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Driver, Procedure, Vitals
-from gcs.station.fleet.state import STALE_S, Severity
+from gcs.station.fleet.state import AIRBORNE_ABOVE_HOME_M, STALE_S, Severity
 from gcs.station.fleet.status import STEERED
 from gcs.station.formation.edge_gauge import path_error_m
 from gcs.station.links.network import Network
@@ -79,7 +79,6 @@ from gcs.wire.tunnel import from_tunnel, to_tunnel
 
 MAX_ONBOARD_ROUND_TRIP_S = 3.0
 
-_AIRBORNE_ABOVE_HOME_M = 8.0
 _STATES = (mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_GPS_RAW_INT, mav.MAVLINK_MSG_ID_SYS_STATUS)
 _IDLE_S = 0.075
 _HURRY_S = 0.15
@@ -228,7 +227,7 @@ class MavlinkDriver(Driver):
         # Launched from a hill, it may fly no higher than its home. One that has come down there stands still.
         over_valley_m = max(above_home_m + fall_from_home_m(self.plan.ground, self.state), -above_home_m)
         up_m = over_valley_m if math.hypot(*sample.velocity_mps) > STANDING_MPS else above_home_m
-        return vehicle.heartbeat.system_status != mav.MAV_STATE_STANDBY and up_m > _AIRBORNE_ABOVE_HOME_M
+        return vehicle.heartbeat.system_status != mav.MAV_STATE_STANDBY and up_m > AIRBORNE_ABOVE_HOME_M
 
     @property
     def vitals(self) -> Vitals:
@@ -331,7 +330,7 @@ class MavlinkDriver(Driver):
         sample = self.state.fresh_sample(self.context.now_s)
         return (
             sample is not None
-            and assignment.is_at_height(sample.position_m[2], altitude_slack)
+            and assignment.is_at_altitude(sample.position_m[2], altitude_slack)
             and assignment.is_on_circle(sample.position_m, 3.0)
         )
 
@@ -831,7 +830,7 @@ class MavlinkDriver(Driver):
         bend_s2 = age_s * min(age_s, 0.6) / 2
         w = [value + rate * age_s + accel * bend_s2 for value, rate, accel in zip(known.w, known.w_rate, self._w_accel)]
         try:
-            return w, path_error_m(self._route, w, position_m, self.context.drift.at(t_s))
+            return w, path_error_m(self._route, w, position_m, self.context.displacement.at(t_s))
         except ShapeError:
             return None
 

@@ -90,7 +90,7 @@ class ShapeForecast:
     ) -> None:
         self._drivers = drivers
         self._samples = samples
-        self._drift_mps = context.drift.velocity_mps
+        self._drift_mps = context.displacement.velocity_mps
         self._trends = trends
         self._now_s = context.now_s
         self._tracks: dict[int, list[Vector]] = {}

@@ -117,7 +117,7 @@ class _Watch:
         asked = (straining, short_rad, commanded * (state.wanted_climb_mps or 0.0))
         self._readings.append(_Reading(now_s, up_m, _too_low_m(self._driver, sample), state.airspeed_mps, *asked))
         # Over unknown ground, one that is holding an altitude is taken to have climbed above the floor.
-        self._floor_applies = room_m > 0 or ((self._floor_applies or math.isnan(room_m)) and vitals.holds_height)
+        self._floor_applies = room_m > 0 or ((self._floor_applies or math.isnan(room_m)) and vitals.holds_altitude)
 
     def _danger(
         self, vitals: Vitals, plan: Plan, sample: Sample, room_m: float, airborne: bool
@@ -133,13 +133,13 @@ class _Watch:
             return "health.autopilot_alarm", vitals.alarm
         if self._without_thrust:
             return "engine.no_thrust", f"no thrust, though its throttle is open. Altitude {round(up_m)} m."
-        if self._floor_applies and vitals.holds_height:
+        if self._floor_applies and vitals.holds_altitude:
             if room_m < -BELOW_FLOOR_M:
                 above = f"{round(room_m + plan.floor_m)} m above the {'site' if plan.ground is None else 'ground'}"
                 return "floor.below", f"{above}, below the floor of {plan.floor_m:g} m"
             if room_ahead_m(plan, self._driver, sample) is not None:
                 return "floor.terrain_ahead", "rising ground ahead; turn it away, or climb"
-        if lasting and vitals.holds_height:
+        if lasting and vitals.holds_altitude:
             if self._is_sinking(recent):
                 return "health.descending", f"uncommanded descent. Altitude {round(up_m)} m."
             slow_mps = _SLOW_FRACTION * (airframe.min_airspeed_mps or _SLOWEST_FRACTION_OF_CRUISE * airframe.cruise_mps)

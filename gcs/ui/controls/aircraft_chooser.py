@@ -59,7 +59,7 @@ class AircraftChooser(QComboBox):
 
     def backspace(self) -> None:
         if self.typed.text:
-            self.typed.rub_out()
+            self.typed.backspace()
             self._view_state.selection = self.typed.among(self._ids)
 
     def notice(self, key: str) -> None:

@@ -29,7 +29,7 @@ class TypedIds:
             self.text = (self.text if self.open or not key.isdigit() else "") + key
         self._typed_at_s = self._clock()
 
-    def rub_out(self) -> None:
+    def backspace(self) -> None:
         self._typed_at_s = self._clock()
         self.text = self.text[:-1]
 

@@ -27,7 +27,9 @@ class Replay(Source):
         self.frame = log.frame
         self.t_s = 0.0
         damage = [new_event(0.0, Severity.WARNING, "log.damaged", note) for note in (*log.damage, *log.notes)]
-        self.timeline = sorted([*damage, *map(as_event, log.deeds), *log.events], key=lambda event: event.t_s)
+        self.timeline = sorted(
+            [*damage, *map(as_event, log.operator_commands), *log.events], key=lambda event: event.t_s
+        )
         self._told = 0
         self._wall_s: float | None = None
         self._far_past_wanted = False

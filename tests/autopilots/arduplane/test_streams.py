@@ -1,4 +1,4 @@
-"""One stream that is left on can choke a narrow link, and the twin sends only those that we know of."""
+"""One stream that is left on can choke a narrow link, and the simulated autopilot sends only those that we know of."""
 
 import pytest
 

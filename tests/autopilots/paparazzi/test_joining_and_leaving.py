@@ -184,8 +184,8 @@ def test_an_exception_that_the_check_cannot_follow_is_a_no_go(old, new, tmp_path
     assert "its exit is not known" in no_gos(plan)
 
 
-@pytest.mark.parametrize(("offset", "trimmed", "safe"), [(0.5, True, False), (0.7, True, True), (0.7, False, False)])
-def test_the_check_leaves_room_for_their_speeds_to_differ_as_they_part(offset, trimmed, safe, tmp_path):
+@pytest.mark.parametrize(("offset", "trimmed", "safe"), [(0.5, True, False), (0.75, True, True), (0.75, False, False)])
+def test_the_check_leaves_room_for_their_speeds_to_differ_in_their_exits(offset, trimmed, safe, tmp_path):
     plan = ring_plan(tmp_path, (offset, 0), formation={"airspeed_trim": trimmed})
     assert ("may come within" not in no_gos(plan)) == safe
 

@@ -91,7 +91,7 @@ class ArduPlaneDriver(MavlinkDriver):
         if self.state.baro_failed and self.state.phase is AircraftStatus.HOLDING:
             self._hold_by_gps()
         if self._sending_circle is None and self._circle_has_moved():
-            self._sending_circle = self.modes.fall_back(with_height=False)
+            self._sending_circle = self.modes.fall_back(with_altitude=False)
         if self._sending_circle is not None:
             self._send_circle(self._sending_circle)
 
@@ -112,7 +112,7 @@ class ArduPlaneDriver(MavlinkDriver):
         self.await_start()
         yield from self.modes.switch(Mode.GUIDED)
         self._entered_guided = True
-        yield from self.modes.fall_back(with_height=False)
+        yield from self.modes.fall_back(with_altitude=False)
         if not (yield from self.modes.cruise()) and _slowing_mps(self.plan, self.state.id):
             raise CommandFailed("its autopilot refuses a change of airspeed, and its exit needs one")
         return "ready"
@@ -123,7 +123,7 @@ class ArduPlaneDriver(MavlinkDriver):
             raise CommandFailed("it is not flying")
         yield from self.fly_exit()
         self._sending_circle = None
-        yield from self.modes.fall_back(with_height=True)
+        yield from self.modes.fall_back(with_altitude=True)
         speed = "" if (yield from self.modes.cruise()) else ", but it refused its cruising speed"
         where = "on" if self.is_on_circle() else "going to"
         return f"{where} its holding circle at {self.aircraft.assignment.fallback_up_m:g} m{speed}"

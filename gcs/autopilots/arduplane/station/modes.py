@@ -58,7 +58,7 @@ class Modes:
         if began != wanted:
             yield from self._command(wanted.name, mav.MAV_CMD_DO_SET_MODE, asks, done)
 
-    def fall_back(self, with_height: bool) -> Steps:
+    def fall_back(self, with_altitude: bool) -> Steps:
         """Set the circle that the aircraft goes to whenever no bank is commanded.
 
         While it is being steered, its altitude is the steering's, and is left as it is.
@@ -68,19 +68,23 @@ class Modes:
         assignment = driver.aircraft.assignment
         lat_deg, lon_deg, _ = driver.context.frame.to_geodetic(*assignment.fallback_m)
         sample = driver.state.sample
-        alt_msl_m = ground_msl_m + (assignment.fallback_up_m if with_height or sample is None else sample.position_m[2])
+        alt_msl_m = ground_msl_m + (
+            assignment.fallback_up_m if with_altitude or sample is None else sample.position_m[2]
+        )
 
         def done() -> bool:
             if self.mode != Mode.GUIDED:
                 raise CommandFailed(f"it is in {driver.state.mode}")
             accepted = self._results.get(mav.MAV_CMD_DO_REPOSITION) == mav.MAV_RESULT_ACCEPTED
-            return accepted and commands.is_centred(self._target, lat_deg, lon_deg, alt_msl_m if with_height else None)
+            return accepted and commands.is_centred(
+                self._target, lat_deg, lon_deg, alt_msl_m if with_altitude else None
+            )
 
         self._target = None
         asks = (
             messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, assignment.fallback_radius_m),
             # On its own, the circle's altitude is reached only on arrival.
-            *[messages.height(self._id, alt_msl_m)] * with_height,
+            *[messages.height(self._id, alt_msl_m)] * with_altitude,
             commands.request(self._id, mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT),
         )
         yield from self._command("the holding circle", mav.MAV_CMD_DO_REPOSITION, asks, done)

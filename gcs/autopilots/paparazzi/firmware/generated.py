@@ -21,7 +21,7 @@ SPEED_MODE = "v_ctl_speed_mode"  # the 3D law sets it at every step, and never s
 
 # The variables of docs/paparazzi-flight-plan.xml.
 LEASE = "gcs_lease_s"
-PARTING = "gcs_parting_s"
+SEPARATION_TIME = "gcs_parting_s"
 CLIMB = "gcs_climb_mps"
 KEPT = {THROTTLE: "gcs_throttle", SPEED_MODE: "gcs_speed_mode"}  # where it finds what to put back
 
@@ -94,7 +94,7 @@ def _block(element: Element, common_exceptions: list[Element]) -> Block:
         for each in (*common_exceptions, *element.iter("exception"))
     ]
     losses = (LinkLoss(_time_out_s(cond), to) for cond, to in exceptions if "datalink_time" in cond)
-    leases = (to for cond, to in exceptions if cond == f"0>{LEASE}+{PARTING}" and "GcsCountDown" in words)
+    leases = (to for cond, to in exceptions if cond == f"0>{LEASE}+{SEPARATION_TIME}" and "GcsCountDown" in words)
     block = Block(int(element.attrib["no"]), element.attrib["name"], words, link_loss=next(losses, None))
     for text in texts:
         call = re.fullmatch(r"(?:nav_)?(\w+)\((.*)\)", "".join(text.split()))

@@ -13,7 +13,7 @@ _CENTRE = {"x": "gcs_x_m", "y": "gcs_y_m"}
 @cache
 def simulated_build(coordination: bool) -> Generated:
     """Return a build with the blocks of docs/paparazzi-flight-plan.xml, and a torus."""
-    settings = [ALTITUDE, RADIUS, generated.LEASE, generated.PARTING, generated.CLIMB]
+    settings = [ALTITUDE, RADIUS, generated.LEASE, generated.SEPARATION_TIME, generated.CLIMB]
     settings += [*KEPT, *KEPT.values(), *_CENTRE.values()]
     for module in (PATH, SURFACE) if coordination else (PATH,):
         control = ["L", "k_psi", "k_roll", *(name + suffix for name in ("s", "beta") for suffix in module.suffixes)]

@@ -34,10 +34,10 @@ def entry_of(plan: Plan, aircraft: Aircraft) -> Entry:
     nearest_m = np.linalg.norm(np.delete(places_m, row, axis=0) - places_m[row], axis=2).min(initial=np.inf)
     # Two neighbours may each be out by this, and off their curves as well.
     in_place_m = max(_IN_PLACE_M, float(nearest_m - plan.file.formation.min_separation_m) / 4)
-    return Entry(_up_m(plan, aircraft), enters_at_own_height(plan, aircraft), in_place_m, merging_s)
+    return Entry(_up_m(plan, aircraft), enters_at_holding_altitude(plan, aircraft), in_place_m, merging_s)
 
 
-def enters_at_own_height(plan: Plan, aircraft: Aircraft) -> bool:
+def enters_at_holding_altitude(plan: Plan, aircraft: Aircraft) -> bool:
     """Return whether an aircraft enters its curve at its holding altitude."""
     return plan.ground is not None or _shares_altitudes(plan, aircraft)
 
@@ -52,7 +52,9 @@ def _shares_altitudes(plan: Plan, aircraft: Aircraft) -> bool:
 def _up_m(plan: Plan, aircraft: Aircraft) -> float:
     assignment = aircraft.assignment
     return (
-        assignment.fallback_up_m if enters_at_own_height(plan, aircraft) else sum(assignment.route.height_range_m) / 2
+        assignment.fallback_up_m
+        if enters_at_holding_altitude(plan, aircraft)
+        else sum(assignment.route.height_range_m) / 2
     )
 
 

@@ -8,8 +8,8 @@ from gcs.autopilots.paparazzi.firmware.generated import (
     CLIMB,
     KEPT,
     LEASE,
-    PARTING,
     RADIUS,
+    SEPARATION_TIME,
     THROTTLE,
     Block,
     Generated,
@@ -111,7 +111,10 @@ def make_recipe(
             raise Unflyable(f"the block {block.name} must leave for a standby block like that in {FLIGHT_PLAN}")
         if missing := [name for name in (LEASE, *KEPT, *KEPT.values()) if name not in build.settings]:
             raise Unflyable(f"its build has no setting {missing[0]}, which its exit needs; add it")
-        settings |= {PARTING: aircraft.assignment.exit.separated_s, CLIMB: aircraft.airframe.parting_climb_mps}
+        settings |= {
+            SEPARATION_TIME: aircraft.assignment.exit.separated_s,
+            CLIMB: aircraft.airframe.separation_climb_mps,
+        }
     if is_trimmed(aircraft) and THROTTLE not in build.settings:
         raise Unflyable(f"its build has no setting {THROTTLE}; add it, or remove cruise_throttle_range")
     settings |= {f"{curve.settings}.k{axis}": k for axis, k in zip("xyz", gains.k)}

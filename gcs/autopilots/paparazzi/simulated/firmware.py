@@ -11,8 +11,8 @@ from gcs.autopilots.paparazzi.firmware.generated import (
     CLIMB,
     KEPT,
     LEASE,
-    PARTING,
     RADIUS,
+    SEPARATION_TIME,
     SPEED_MODE,
     THROTTLE,
     Block,
@@ -145,7 +145,7 @@ class Firmware:
     def _mind_exceptions(self, now_s: float) -> None:
         settings = self.settings
         loss = self.block.link_loss
-        if self.block.leased_to is not None and settings[LEASE] + settings[PARTING] < 0:
+        if self.block.leased_to is not None and settings[LEASE] + settings[SEPARATION_TIME] < 0:
             self.block = self.build.block(self.block.leased_to) or self.block
         elif loss is not None and now_s - self.heard_at_s >= (loss.after_s or math.inf):
             self.block = self.build.block(loss.block) or self.block

@@ -2,7 +2,7 @@
 
 import math
 
-from gcs.autopilots.paparazzi.firmware.generated import KEPT, LEASE, PARTING, THROTTLE
+from gcs.autopilots.paparazzi.firmware.generated import KEPT, LEASE, SEPARATION_TIME, THROTTLE
 from gcs.autopilots.paparazzi.recipes.entry import Entry, entry_of
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
 from gcs.autopilots.paparazzi.station.block_changes import BlockChanges
@@ -115,7 +115,7 @@ class CurveFlight:
         self._upload.settings_sync.want(recipe.settings)
         if recipe.block.leased_to is not None:
             lease = self._lease = Lease(context.now_s)
-            self._separation_s = recipe.settings[PARTING]
+            self._separation_s = recipe.settings[SEPARATION_TIME]
             yield from self._blocks.wait(lambda: lease.answered, LOST_S, "the autopilot did not confirm its lease")
         yield from self._blocks.enter(recipe.block)
         state_message = recipe.drawn.curve.module.state_message

@@ -13,7 +13,7 @@ from gcs.geo import UtmGrid
 from gcs.plan.ground import Ground
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.identity import IdentityWatch
-from gcs.station.fleet.state import AircraftState, Placer, Sample, Severity
+from gcs.station.fleet.state import AIRBORNE_ABOVE_HOME_M, AircraftState, Placer, Sample, Severity
 from gcs.station.monitors.terrain import fall_from_home_m
 from gcs.wire.formation import WireError
 
@@ -21,7 +21,6 @@ AUTO2 = 2
 
 _MODES = ("MANUAL", "AUTO1", "AUTO2", "HOME", "NOGPS", "FAILSAFE")
 _FIX_3D = 3
-_AIRBORNE_M = 8.0
 _LOSS_MEMORY = 60
 _ONE_CLOCK_S = 0.3
 
@@ -89,7 +88,7 @@ class Tracker:
         if sample is None or origin is None or not self._state.armed:
             return False
         above_m = sample.position_m[2] + self._context.frame.ground_msl_m - origin.ground_msl_m
-        return above_m + fall_from_home_m(self.ground, self._state) > _AIRBORNE_M
+        return above_m + fall_from_home_m(self.ground, self._state) > AIRBORNE_ABOVE_HOME_M
 
     @property
     def one_way_s(self) -> float:
