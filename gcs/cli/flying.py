@@ -70,7 +70,7 @@ def sitl(
         seed = forming_seed(seed)
     with on_interrupt(abandon), world_maker(loaded, seed, choice) as make_world:
         rehearsal = Rehearsal(loaded, seed, log, findings=findings, make_world=make_world)
-        rehearsal.mishap = case
+        rehearsal.fault_case = case
         rehearsal.pace = SetPace(pace, paused=False)
         running = host(rehearsal, headless, duration)
     if truth is not None:

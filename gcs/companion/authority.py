@@ -8,7 +8,7 @@ Address = tuple[int, int]
 
 
 class ControlAuthority:
-    """The first station to give an order has authority, until it has fallen silent and any exit has been flown."""
+    """Gives authority to the first station with an order, until that has fallen silent and any exit is over."""
 
     def __init__(self) -> None:
         self.address: Address | None = None  # of the last station that it obeyed, where its reports go

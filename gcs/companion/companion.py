@@ -58,7 +58,7 @@ _NARROW_STREAMS_HZ = {
 
 
 class Companion:
-    """`aircraft_id` is required: on a shared radio, other aircraft's heartbeats reach this port too."""
+    """The companion program. It needs its id, since a shared radio brings other aircraft's heartbeats to its port."""
 
     def __init__(self, aircraft_id: int, boot: int, signer: Signer | None = None) -> None:
         self.decoder = Decoder(signer)

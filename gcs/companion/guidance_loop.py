@@ -40,7 +40,7 @@ class _Plan:
 
 
 class GuidanceLoop:
-    """The host keeps `vehicle` up to date, and empties `to_autopilot`. `boot` tells this run from earlier ones."""
+    """Steers one aircraft. Its host updates `vehicle` and empties `to_autopilot`; `boot` tells this run from others."""
 
     def __init__(self, vehicle: Vehicle, boot: int) -> None:
         self.to_autopilot: list[Message] = []

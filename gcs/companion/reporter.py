@@ -21,7 +21,7 @@ _SURPRISE_M = 0.3
 
 
 class _Sent(NamedTuple):
-    """When one of the slow parts was last sent."""
+    """The last sending of one of a report's slow parts."""
 
     at_s: float = -math.inf
     gist: object = None  # the part of it in which a change cannot wait

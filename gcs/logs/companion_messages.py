@@ -50,7 +50,7 @@ _DIGEST_PARTS = [struct.Struct(each) for each in ("<iiihhhBbeB", _STATUS.format,
 
 
 class CompanionMessages:
-    """Give it a log's frames in order. One that makes no sense is passed over, as in flight."""
+    """Decodes a log's frames, which must come in order. One that makes no sense is passed over, as in flight."""
 
     def __init__(self) -> None:
         self._plans: defaultdict[int, set[int]] = defaultdict(set)  # the tags that each aircraft has flown

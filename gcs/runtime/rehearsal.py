@@ -48,8 +48,8 @@ class Rehearsal(Session):
         self.world = make_world(plan, seed, self._deliver, signer)
         self.keeps_own_time = self.world.keeps_own_time
         self.judge = TruthJudge()
-        self.mishap: FaultCase | None = None  # the fault case that is yet to come
-        self.mishap_at_s = 0.0  # of one that has come
+        self.fault_case: FaultCase | None = None  # the fault case that is yet to come
+        self.fault_case_at_s = 0.0  # of one that has come
         self._orders = sorted(plan.file.sitl.order, key=lambda order: order.at_s)
         self._steps = 0
         self._auto_engager = AutoEngager(list(plan.aircraft) if engage else [], persistent=True)
@@ -85,14 +85,14 @@ class Rehearsal(Session):
         if self._steps % _TRUTH_EVERY_STEPS == 0:
             self._record_truth()
         self._collect()
-        if self.mishap is not None and self.mishap.is_due(self.now_s, self.figures.formed_at_s):
-            self.inject_case(self.mishap)
+        if self.fault_case is not None and self.fault_case.is_due(self.now_s, self.figures.formed_at_s):
+            self.inject_case(self.fault_case)
 
     def inject_case(self, case: FaultCase) -> None:
         """Begin a fault case now, and end the rehearsal once there has been time to see what comes of it."""
         gate_s = max(each.assignment.exit.lap_s for each in self.station.plan.aircraft.values())
-        self.mishap = None
-        self.mishap_at_s = self.now_s
+        self.fault_case = None
+        self.fault_case_at_s = self.now_s
         self.ends_at_s = self.now_s + WATCHED_S + gate_s
         self.figures.stop_counting_errors()
         if isinstance(case.what, Fault):

@@ -185,7 +185,7 @@ class Session(ABC):
                 self.station.alerts.raise_alert(alarm("log.not_saved", f"the log is not being saved: {problem}"))
 
     def survive_errors(self) -> None:
-        """From now on, hold the fleet after an internal error instead of raising it."""
+        """Hold the fleet after any later internal error, instead of raising it."""
         self.guard = Guard(self.station, lambda: self.now_s, partial(self.hold_all, Origin.STATION))
 
     def guarded(self, job: Callable[[], object]) -> None:

@@ -73,7 +73,7 @@ def judged(rehearsal: Rehearsal, seed: int, case: FaultCase | None = None) -> Tr
     )
     faults = list(rehearsal.station.plan.file.sitl.fault)
     if case and isinstance(case.what, Fault):
-        faults.append(case.what.model_copy(update={"at_s": rehearsal.mishap_at_s}))
+        faults.append(case.what.model_copy(update={"at_s": rehearsal.fault_case_at_s}))
     return Trial(
         seed,
         path_m,
@@ -85,7 +85,7 @@ def judged(rehearsal: Rehearsal, seed: int, case: FaultCase | None = None) -> Tr
         fault=", ".join(each.kind for each in faults) or None,
         mishap=case.name if case else None,
         mishap_aircraft=case.aircraft if case else None,
-        mishap_at_s=round(rehearsal.mishap_at_s, 2) if case else None,
+        mishap_at_s=round(rehearsal.fault_case_at_s, 2) if case else None,
         closest_at_s=round(judge.closest.t_s, 2) if judge.closest else None,
         believed_closest_m=figures.closest.distance_m if figures.closest else None,
         floor_breaches=judge.count("floor"),
@@ -116,11 +116,11 @@ def run_alone(plan: Plan, seed: int, duration_s: float, firmware: FirmwareChoice
     try:
         with world_maker(plan, forming_seed(seed), firmware) as make_world:
             rehearsal = Rehearsal(plan, forming_seed(seed), make_world=make_world)
-            rehearsal.mishap = case
+            rehearsal.fault_case = case
             rehearsal.run(duration_s)
     except InvalidRun as error:
         return Trial(seed, spoilt=str(error))
-    return judged(rehearsal, seed, None if rehearsal.mishap else case)
+    return judged(rehearsal, seed, None if rehearsal.fault_case else case)
 
 
 def run_branches(plan: Plan, seeds: Sequence[int], duration_s: float) -> list[Trial]:

@@ -197,7 +197,7 @@ class Driver(ABC):
 
     @abstractmethod
     def release(self) -> Procedure:
-        """From holding, hand the aircraft back to its autopilot."""
+        """Hand a holding aircraft back to its autopilot."""
 
     @abstractmethod
     def go_home(self) -> Procedure:

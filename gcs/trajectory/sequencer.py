@@ -7,7 +7,7 @@ from gcs.trajectory.segments import AtGate, OnCircle, Path, Segment, Trajectory
 
 
 class Sequencer:
-    """Needs nothing but the time and the aircraft's own state, so it goes on whatever becomes of the station.
+    """Steps through a trajectory by the time and the aircraft's own state alone, so it needs no station.
 
     The last segment is flown for `linger_s` after the aircraft is established on its circle.
     """

@@ -18,7 +18,7 @@ class Dialect:
 
     @staticmethod
     def streams_hz(usual_hz: Mapping[int, float], on_board: bool = False) -> dict[int, float]:
-        """What to ask this autopilot for, in place of the usual streams."""
+        """Return what to ask this autopilot for, in place of the usual streams."""
         return dict(usual_hz)
 
     @staticmethod
@@ -27,7 +27,7 @@ class Dialect:
 
     @classmethod
     def steerable(cls, beat: Any) -> bool:
-        """The heartbeat is from this autopilot, in a kind of vehicle that we can steer."""
+        """Return whether the heartbeat is from this autopilot, in a kind of vehicle that we can steer."""
         return False
 
 

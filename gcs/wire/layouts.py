@@ -49,7 +49,7 @@ class Layout:
         return tuple.__new__(Message, (self._id, self._struct.pack(*ordered)))
 
     def unpack(self, payload: bytes) -> Any:
-        """A named tuple. MAVLink 2 cuts trailing zeros, and a newer sender may add fields."""
+        """Return a payload's fields by name. MAVLink 2 cuts trailing zeros, and a newer sender may add fields."""
         values = self._struct.unpack_from(payload.ljust(self.size, b"\0"))
         for at, count in self._arrays:
             values = (*values[:at], values[at : at + count], *values[at + count :])
@@ -64,5 +64,5 @@ def layout(message_id: int) -> Layout:
 
 
 def compose(message_id: int, *values: Any) -> Message:
-    """`values` are in the order of the message's definition. Those left off the end are zero."""
+    """Build a message from `values`, in the order of its definition. Those left off the end are zero."""
     return layout(message_id).pack(values)

@@ -33,7 +33,7 @@ _EQUIPMENT = {
 
 
 def _offset(kind: type[mav.MAVLink_message], name: str) -> int:
-    """Where a field starts in the payload."""
+    """Return where a field starts in the payload."""
     if name not in kind.ordered_fieldnames:
         return _NOWHERE
     codes = re.findall(r"\d*[a-zA-Z]", kind.unpacker.format)
@@ -140,7 +140,7 @@ class Decoder:
         return frames
 
     def _skip(self, buffer: bytes, at: int) -> int:
-        """To the next byte that could start a frame."""
+        """Skip to the next byte that could start a frame."""
         found = _START.search(buffer, at + 1)
         resume = found.start() if found else len(buffer)
         self.noise_bytes += resume - at
@@ -170,7 +170,7 @@ class Encoder:
 
 @cache
 def heartbeat(kind: int, version: int = 0) -> Message:
-    """The heartbeat of something that is not an autopilot. `version` is that of our own protocol."""
+    """Return the heartbeat of something that is not an autopilot. `version` is that of our own protocol."""
     return compose(mav.MAVLINK_MSG_ID_HEARTBEAT, kind, mav.MAV_AUTOPILOT_INVALID, 0, version, mav.MAV_STATE_ACTIVE, 3)
 
 
@@ -184,7 +184,7 @@ def is_autopilot_heartbeat(frame: Frame) -> bool:
 
 
 def elapsed_s(later_ms: int, earlier_ms: int) -> float:
-    """The time between two readings of a 32-bit millisecond clock, across its wrap."""
+    """Return the time between two readings of a 32-bit millisecond clock, across its wrap."""
     return ((later_ms - earlier_ms + 2**31) % 2**32 - 2**31) / 1000
 
 

@@ -25,7 +25,7 @@ class Signer:
         self._newest: dict[tuple[int, int, int], int] = {}
 
     def for_another_link(self, link_id: int = 0) -> "Signer":
-        """A frame may rightly arrive once on each link, so each keeps its own record."""
+        """Return a signer with its own record of timestamps, since a frame may rightly arrive once on each link."""
         return Signer(self.key, self._zero_s + _EPOCH_UNIX_S, link_id)
 
     def sign(self, frame: bytes, now_s: float) -> bytes:

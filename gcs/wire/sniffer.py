@@ -19,7 +19,7 @@ class Heard(NamedTuple):
 
 
 class Sniffer(ABC):
-    """For one stream. An autopilot needs its own only if it does not speak MAVLink."""
+    """Finds the senders in one stream. An autopilot needs its own only if it does not speak MAVLink."""
 
     module: ClassVar[str] = "sniffer"
 
@@ -28,7 +28,7 @@ class Sniffer(ABC):
 
     @abstractmethod
     def senders(self, data: bytes, peer: str) -> set[str]:
-        """In words."""
+        """Describe each sender in words."""
 
 
 class _MavlinkSniffer(Sniffer):

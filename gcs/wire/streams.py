@@ -24,7 +24,10 @@ class StreamKeeper:
             self._counts[message_id] += 1
 
     def requests(self, now_s: float, delivered: float = 1.0) -> list[tuple[int, float]]:
-        """The (message id, rate) pairs to ask for now. `delivered` is the share that the link lets through."""
+        """Return the (message id, rate) pairs to ask for now.
+
+        `delivered` is the fraction that the link lets through.
+        """
         wrong = []
         for message_id, wanted_hz in self.wanted_hz.items():
             count = self._counts[message_id]

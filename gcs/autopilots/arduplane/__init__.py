@@ -1,1 +1,1 @@
-"""ArduPlane, steered in GUIDED by bank, height and airspeed."""
+"""ArduPlane, steered in GUIDED by bank, altitude and airspeed."""

@@ -1,4 +1,4 @@
-"""Steers ArduPlane by a stream of bank, height and airspeed commands."""
+"""Steers ArduPlane by a stream of bank, altitude and airspeed commands."""
 
 from typing import Any
 
@@ -48,7 +48,7 @@ class ArduPlaneCommands(Commands):
         return sent
 
     def settle(self, assignment: Assignment, ground_msl_m: float) -> list[Message]:
-        """It keeps the last height and airspeed that it was sent."""
+        """Return the holding altitude and cruise, since it keeps the last of each that it was sent."""
         sent = [messages.height(assignment.id, assignment.fallback_up_m + ground_msl_m)]
         if any(assignment.airframe.trim_range_mps):
             sent.append(self._speed.command(assignment.id, assignment.airframe.cruise_mps))

@@ -42,7 +42,7 @@ def _text(data: bytes) -> str:
 
 
 def _layout(name: str, size: int, letters: str, columns: list[str]) -> _Layout | None:
-    """None for a record whose description does not add up."""
+    """Return a record's layout, or None if its description does not add up."""
     if len(letters) != len(columns) or not set(letters) <= _CODES.keys():
         return None
     unpacker = struct.Struct("<" + "".join(_CODES[letter][0] for letter in letters))
@@ -90,7 +90,7 @@ def binary_records(data: Bytes, wanted: Container[str], skips: Skips) -> Iterato
 
 
 def text_records(data: Bytes, wanted: Container[str], skips: Skips) -> Iterator[Record]:
-    """Its numbers have been scaled already. What comes before the first FMT is the greeting of an old board."""
+    """Read a text log, whose numbers are scaled already. Anything before the first FMT is an old board's greeting."""
     layouts: dict[bytes, list[tuple[str, str]]] = {}
     for found in FMT_LINE.finditer(data):  # a description may come after the first record of its kind
         layouts.setdefault(found[1], _columns(found))
@@ -116,13 +116,13 @@ def text_records(data: Bytes, wanted: Container[str], skips: Skips) -> Iterator[
 
 
 def _columns(described: re.Match[bytes]) -> list[tuple[str, str]]:
-    """Each one's name, and the letter of its type."""
+    """Return each column's name, and the letter of its type."""
     names = [name.strip() for name in described[3].decode().rstrip(", ").split(",")]
     return list(zip(names, described[2].decode().ljust(len(names), "f")))
 
 
 def _values(columns: list[tuple[str, str]], text: str) -> dict[str, Any]:
-    """Raises ValueError. A text in the last column may hold commas, and a mode may be given by its name."""
+    """Parse one row. The last text may hold commas, and a mode may be given by name. Raises ValueError."""
     before, *words = text.rstrip(", \t\x1a").split(",", len(columns))
     if before.strip():
         raise ValueError(before)

@@ -66,7 +66,7 @@ class ArduPlaneDialect(Dialect):
 
 
 def _not_zero(alt_msl_m: float) -> float:
-    """The firmware keeps whole centimetres, and takes exactly 0 to mean that no height was given."""
+    """Keep an altitude off exactly 0, in whole centimetres, which the firmware takes to mean that none was given."""
     return alt_msl_m if abs(alt_msl_m) >= 0.02 else 0.02
 
 
@@ -89,7 +89,7 @@ def set_mode(system: int, mode: Mode) -> Message:
 
 
 def circle(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, radius_m: float) -> Message:
-    """Where to circle when no bank is commanded. Its flags stay 0: 1 would break off a failsafe return."""
+    """Say where to circle when no bank is commanded. The flags stay 0, since 1 would break off a failsafe return."""
     require_finite(lat_deg, lon_deg, alt_msl_m, radius_m)
     address = (system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL, mav.MAV_CMD_DO_REPOSITION, 0, 0)
     return compose(

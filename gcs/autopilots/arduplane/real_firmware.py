@@ -139,7 +139,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
     def keep_waiting(self) -> None:
         if ending := self._process.ending():
             raise GcsError(f"aircraft {self._id}'s firmware {ending}")
-        # Until it hears the station, we stand in for one. Otherwise its failsafe would take it home.
+        # Until it hears the station, we send a station's heartbeats. Otherwise its failsafe would take it home.
         if self._station_at_s is None and self.clock.boot_s - self._beat_at_s >= 0.5:
             self._beat_at_s = self.clock.boot_s
             self._service.send(heartbeat(mav.MAV_TYPE_GCS))
@@ -175,7 +175,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
             self._service.send(messages.set_mode(self._id, Mode.FBWB if begins else Mode.LOITER))
 
     def _serve_radio(self, now_s: float) -> list[bytes]:
-        """The autopilot passes on the heartbeats of our stand-in, which the station would take for a rival's."""
+        """Serve the radio's port. Our own heartbeats are dropped, since the station would take them for a rival's."""
         frames = self._down.feed(self._radio.read())
         return [each.raw for each in frames if (each.system, each.component) != (self._station_id, SERVICE_COMPONENT)]
 
@@ -190,7 +190,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
         return condition_parameters(self.condition, setup.aircraft.airframe.cruise_mps, setup.plan.frame.lat_deg)
 
     def _apply(self, values: Mapping[str, float]) -> None:
-        """Each is sent until it has been read back."""
+        """Send each parameter until it has been read back."""
         port = self._service
         port.send(*(port.setting(name, value) for name, value in values.items() if not port.has(name, value)))
         if (percent := round(100 * self.condition.battery_left)) != self._battery_percent:

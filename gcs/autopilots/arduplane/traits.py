@@ -11,4 +11,4 @@ class ArduPlaneTraits(Traits):
         True
     )
     level_modes = ("GUIDED", "LOITER", "RTL", "CIRCLE")
-    usual_height_error_m = BARO_DRIFT_M  # its height is counted from its home, which leaves only that
+    usual_height_error_m = BARO_DRIFT_M  # its altitude is counted from its home, which leaves only that

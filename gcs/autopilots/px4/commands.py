@@ -63,7 +63,7 @@ class Px4Commands(Commands):
             self._reached_at_s = self._fix_t_s
 
     def steer(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:
-        """A setpoint that came after its time-out would put it back into OFFBOARD, so none is sent that might."""
+        """Return one step's setpoints. None is sent that might come after the timeout, and so restore OFFBOARD."""
         t_s = self._fix_t_s = demands.t_s
         self._reached_at_s = min(self._reached_at_s, t_s)
         self._broken |= t_s + demands.arrival.after_s - self._reached_at_s > STREAM_TIMEOUT_S - _EARLY_S
@@ -80,11 +80,11 @@ class Px4Commands(Commands):
         return sent
 
     def rescue(self, assignment: Assignment, frame: Frame) -> list[Message]:
-        """These act only if it left OFFBOARD because a stream stopped. In a mode that anyone chose, it ignores them."""
+        """Return what clears a freeze. PX4 acts on it only if it left OFFBOARD because a stream stopped."""
         return self._thaw(assignment, None) if frame.message_id == mav.MAVLINK_MSG_ID_ATTITUDE_TARGET else []
 
     def settle(self, assignment: Assignment, ground_msl_m: float) -> list[Message]:
-        """Its own return takes it to its height."""
+        """Return nothing, since its own return takes it to its altitude."""
         return []
 
     def put_back(self, assignment: Assignment) -> list[Message]:
@@ -98,7 +98,7 @@ class Px4Commands(Commands):
         return [self._attitude.as_before(assignment.id, bank_rad)]
 
     def _tangent(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> Message:
-        """It banks by the angle between its velocity through the air and the one that would follow the line."""
+        """Return the line's course. PX4 banks by the angle between its velocity through the air and that line's."""
         at = demands.arrival
         self._frame = self._frame or assignment.site.frame()
         wind_mps = complex(at.wind_east_mps, at.wind_north_mps)
@@ -110,6 +110,6 @@ class Px4Commands(Commands):
 
 
 def _cruise_for_mps(airframe: Airframe, wanted_mps: float) -> float:
-    """Its throttle stays trimmed for the old speed, so more is asked for than is wanted. Never outside the range."""
+    """Return the cruise to write, within the range. It overshoots, since the throttle is trimmed for the old speed."""
     change_mps = (wanted_mps - airframe.cruise_mps) / (airframe.airspeed_gain or 1.0)
     return airframe.cruise_mps + clip(change_mps, *airframe.trim_range_mps)

@@ -25,7 +25,7 @@ class Attitude:
         self._thrust = 0.7  # until it has been heard
 
     def heard(self, frame: Frame) -> bool:
-        """Whether this frame shows a freeze."""
+        """Take a frame, and return whether it shows a freeze."""
         if frame.message_id != mav.MAVLINK_MSG_ID_ATTITUDE_TARGET:
             return False
         quaternion = frame.message.q

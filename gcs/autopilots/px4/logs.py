@@ -97,7 +97,7 @@ class _Topics:
         self.zero_s, self.duration_s = (float(flight_s[0]), float(np.ptp(flight_s))) if len(flight_s) else (0.0, 0.0)
 
     def table(self, topic: str, *fields: str) -> Array:
-        """The time, and then the fields. It is empty where this version lacks one."""
+        """Return the time, and then the fields. The table is empty if this version lacks one of them."""
         data = self._data.get(topic, {})
         if not data.keys() >= set(fields):
             return np.empty((0, 1 + len(fields)))
@@ -158,7 +158,7 @@ def _readings(track: Track, topics: _Topics) -> None:
 
 
 def _records(data: Bytes) -> Iterator[tuple[int, int, int]]:
-    """Each one's kind, start and end. It begins with its size."""
+    """Find each record's kind, start and end. A record begins with its size."""
     at = _HEADER_BYTES
     while at + 3 <= len(data):
         start = at

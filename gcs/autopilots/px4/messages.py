@@ -68,7 +68,7 @@ class Px4Dialect(Dialect):
 
     @staticmethod
     def streams_hz(usual_hz: Mapping[int, float], on_board: bool = False) -> dict[int, float]:
-        """Its attitude target is the only sign of a freeze."""
+        """Return the streams to ask for. They include the attitude target, which is the only sign of a freeze."""
         wanted_hz = dict(usual_hz)
         wanted_hz[mav.MAVLINK_MSG_ID_WIND_COV] = wanted_hz.pop(mav.MAVLINK_MSG_ID_WIND)
         return wanted_hz | {mav.MAVLINK_MSG_ID_ATTITUDE_TARGET: 5.0 if on_board else 2.0}
@@ -83,7 +83,7 @@ class Px4Dialect(Dialect):
 
 
 def path(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, course_rad: float) -> Message:
-    """A line through that point, which it steers onto. The course is anticlockwise from east."""
+    """Return a line through that point for PX4 to steer onto. The course is anticlockwise from east."""
     require_finite(lat_deg, lon_deg, alt_msl_m, course_rad)
     along = cmath.rect(_PATH_SPEED_MPS, course_rad)
     across = cmath.rect(_BEND_MPS2, course_rad + math.pi / 2)
@@ -94,7 +94,7 @@ def path(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, course_r
 
 
 def attitude(system: int, bank_rad: float, pitch_rad: float, thrust: float) -> Message:
-    """Nothing guards its height or its speed meanwhile, so this is only for moments."""
+    """Command an attitude. Nothing guards its altitude or its speed meanwhile, so this is only for moments."""
     require_finite(bank_rad, pitch_rad, thrust)
     roll = cmath.rect(1, bank_rad / 2)
     pitch = cmath.rect(1, pitch_rad / 2)

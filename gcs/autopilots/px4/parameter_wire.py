@@ -10,14 +10,14 @@ REAL32 = mav.MAV_PARAM_TYPE_REAL32
 
 
 def value_of(frame: Frame) -> float:
-    """Of a PARAM_VALUE or a PARAM_SET. Read as a float, -1 would be NaN."""
+    """Return the value in a PARAM_VALUE or a PARAM_SET. Read as a float, the integer -1 would be NaN."""
     if frame.message.param_type == INT32:
         return int.from_bytes(frame.payload[:4].ljust(4, b"\0"), "little", signed=True)
     return float(frame.message.param_value)
 
 
 def with_value(message: Message, value: float, kind: int) -> Message:
-    """Both messages have the value first."""
+    """Put a value into a PARAM_VALUE or a PARAM_SET. Both have it first."""
     require_finite(value)
     packed = struct.pack("<i", round(value)) if kind == INT32 else struct.pack("<f", value)
     return Message(message.message_id, packed + message.payload[4:])

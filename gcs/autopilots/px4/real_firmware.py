@@ -148,7 +148,10 @@ class Px4Firmware(FirmwareAircraft):
             self.service.send(messages.set_mode(self._id, Mode.POSITION if begins else Mode.HOLD))
 
     def _run_to(self, boot_s: float) -> None:
-        """Its safety pilot is always there. Until it hears the station, we stand in for one too."""
+        """Run the firmware on, playing its safety pilot.
+
+        Until it hears the station, send a station's heartbeats too.
+        """
         sticks = (0, _CIRCLING_ROLL * self._hand_flown, _HALF_THROTTLE, 0)
         self.service.send(compose(mav.MAVLINK_MSG_ID_MANUAL_CONTROL, self._id, *sticks))
         if not self._has_station:
@@ -159,7 +162,7 @@ class Px4Firmware(FirmwareAircraft):
             self._process.resume()
             while self.clock.boot_s < boot_s:
                 if time.monotonic() > deadline_s:
-                    raise InvalidRun(f"aircraft {self._id}'s simulator has hung, so the flight is spoilt; fly it again")
+                    raise InvalidRun(f"aircraft {self._id}'s simulator has hung, so the run is invalid; fly it again")
                 select.select(self._lines, [], [], 0.1)
                 self._listen()
         self._process.pause()

@@ -2,7 +2,7 @@
 
 from gcs.plan.traits import Traits
 
-STREAM_TIMEOUT_S = 3.0  # COM_OF_LOSS_T: long enough for the station to stand in for a companion
+STREAM_TIMEOUT_S = 3.0  # COM_OF_LOSS_T: long enough for backup guidance to take over from a companion
 
 
 class Px4Traits(Traits):

@@ -127,10 +127,10 @@ class _Reader:
         track.extend("wanted_bank_rad", t_s[free], np.radians(wishes["nav_roll"][free]))
         return max(float(times.of_rows(np.flatnonzero(own)[-1:])[0]), float(times.clock.t_s.max(initial=0.0)))
 
-    def _link(self, track: Track, rows: AnyArray, digests: AnyArray) -> None:
+    def _link(self, track: Track, rows: AnyArray, reports: AnyArray) -> None:
         heard_s = self._arrived_s[rows]
         track.extend("heard", heard_s[np.diff(heard_s // _HEARD_STEP_S, prepend=-1) > 0])
-        rows = digests if len(digests) else rows  # the frames that are made from them are numbered apart
+        rows = reports if len(reports) else rows  # the frames that are made from them are numbered apart
         missed = np.diff(self._table.sequence[rows], prepend=self._table.sequence[rows[:1]]) - np.uint8(1)
         missed[missed > 32] = 0  # a restart, or two links in one file
         firsts = np.arange(0, len(rows), _LOSS_FRAMES)[: max(len(rows) // _LOSS_FRAMES, 1)]

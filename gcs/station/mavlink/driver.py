@@ -112,7 +112,7 @@ _WHY_STOPPED: dict[int, str] = {
 
 
 class MavlinkDriver(Driver):
-    """An autopilot's subclass adds its modes, its own live checks, and the procedures that change its mode."""
+    """Drives one MAVLink aircraft. An autopilot's subclass adds its modes, its live checks and its procedures."""
 
     network_kind = MavlinkNetwork
 

@@ -38,7 +38,7 @@ _CLEAR_S = 0.8  # the age of a position that has waited for little more than its
 
 
 class Housekeeping:
-    """`streams` watches the autopilot's own streams, and `positions` counts positions however they come."""
+    """Sends the routine requests. `streams` watches the autopilot's streams, and `positions` counts every position."""
 
     def __init__(
         self, aircraft: Aircraft, state: AircraftState, channel: MavlinkChannel, dialect: type[Dialect]

@@ -27,7 +27,7 @@ class Rule(NamedTuple):
 
 
 class ParameterClient(ABC):
-    """An autopilot's subclass says which parameters to read, and judges them. `values` are in our units."""
+    """Reads parameters into `values`, in our units. An autopilot's subclass names them, and judges them."""
 
     names: ClassVar[Collection[str]]  # all that may be needed
     optional: ClassVar[Collection[str]] = ()  # those of them that only some versions have

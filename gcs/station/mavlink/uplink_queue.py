@@ -16,7 +16,7 @@ _ROUTINE_WAIT_S = 0.2  # for which a repeated order may wait to share a frame
 
 
 class UplinkQueue:
-    """A newer entry replaces an older one, and keeps its place in line. `target` is 0 where several aircraft listen."""
+    """Queues entries, and a newer one takes an older one's place in line. `target` is 0 if several aircraft listen."""
 
     def __init__(self, peer: str, target: int, pace: Pace) -> None:
         self.peer = peer

@@ -27,7 +27,7 @@ _POLYGON_FENCE = 4
 
 
 class ArduPlaneParameters(ParameterClient):
-    """Also learns whether the aircraft is a QuadPlane, which has more parameters. Its heartbeat may not say so."""
+    """Reads ArduPlane's parameters, and asks whether it is a QuadPlane, which its heartbeat may not say."""
 
     names = frozenset({*_NAMES, _BANK_TIMEOUT, *_RALLY_NAMES, *_QUADPLANE_NAMES})
     optional = (_BANK_TIMEOUT,)

@@ -164,7 +164,7 @@ class Px4Driver(MavlinkDriver):
         return self.state.phase in (*STEERED, AircraftStatus.ENGAGING) or self.exit_under_way
 
     def _is_outdated(self, frame: Frame) -> bool:
-        """Also drop a late acknowledgement, which would pass for proof that our stream still arrives."""
+        """Count a late acknowledgement as outdated too, since it would pass for proof that our stream arrives."""
         return frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_ACK or super()._is_outdated(frame)
 
     def _port_findings(self) -> Iterator[Finding]:
