@@ -269,7 +269,7 @@ class GuidanceLoop:
         return report
 
     def _tidy_up(self, now_s: float) -> None:
-        """After steering, undo its settings, and repeat the holding altitude and cruise until the aircraft is there.
+        """Undo steering's settings, and repeat the holding altitude and cruise until the aircraft is there.
 
         A station that is still there sees to an exit that was broken off.
         """

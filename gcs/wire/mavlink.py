@@ -175,7 +175,7 @@ def heartbeat(kind: int, version: int = 0) -> Message:
 
 
 def is_autopilot_heartbeat(frame: Frame) -> bool:
-    """Radios, cameras, antenna trackers and other stations send heartbeats too, and some of them name an autopilot."""
+    """Return whether this is a vehicle's heartbeat. Those of radios, cameras and stations may name an autopilot too."""
     return (
         frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT
         and frame.message.autopilot != mav.MAV_AUTOPILOT_INVALID

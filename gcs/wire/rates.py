@@ -22,7 +22,7 @@ USUAL_RATE_HZ = 5.0  # of w and of positions, on a link that has room
 
 # On a narrow link. Its aircraft have companions, so their failsafes wait for 20 of these heartbeats too.
 NARROW_HEARTBEAT_HZ = 2.0
-NARROW_TIMESYNC_S = 6.0
+NARROW_TIMESYNC_S = 6.1  # no multiple of a pace, so that its answers do not always wait behind a state report
 # The most of backup guidance's altitudes and airspeeds. A bank goes for each position.
 NARROW_COMMANDS_HZ = {mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT: 1.0, mav.MAVLINK_MSG_ID_COMMAND_LONG: 0.5}
 NARROW_POLL_HZ = 0.25  # for one of the autopilot's slower messages, while backup guidance steers

@@ -33,7 +33,7 @@ HAZARDS = [
         "the holding circle is not read back",
         "gcs/autopilots/arduplane/station/modes.py",
         "REPOSITION, asks, done)",
-        "REPOSITION, asks, lambda: done() or (with_height and mav.MAV_CMD_DO_REPOSITION in self._results))",
+        "REPOSITION, asks, lambda: done() or (with_altitude and mav.MAV_CMD_DO_REPOSITION in self._results))",
     ),
     Hazard(
         "home's sign is flipped in the altitude of a return home",

@@ -73,7 +73,7 @@ def test_after_an_error_in_a_companion_the_station_flies_its_exit():
     flight = Guarded()
     flight.world.aircraft[2].companion.program.loop.step = broken
     assert flight.fly(80).said("aircraft 2: steering ended: its companion had an internal error")
-    assert flight.said("aircraft 2: the station is steering it to its holding circle")
+    assert flight.said("aircraft 2: backup guidance is steering it to its holding circle")
     assert (flight.phases, flight.judge.breaches) == (["formation", "holding", "formation"], [])
     flight.assert_circles(2, flight.fallback_m(2))
 

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from gcs.checks.preflight import check_plan
 from gcs.cli.app import app
 from gcs.companion.guide import Guide, Surroundings
+from gcs.companion.turn_model import TurnModel
 from gcs.guidance.separation import Other
 from gcs.guidance.transition import Displacement
 from gcs.logs.own_log import OwnLog
@@ -17,6 +18,7 @@ from gcs.logs.report.history import History
 from gcs.station.driver import Vitals
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.monitors.health import Health
+from gcs.trajectory.segments import formation
 from gcs.wire.telemetry import Fix
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, make_plan, stack, write_plan
@@ -86,11 +88,12 @@ def test_collision_avoidance_goes_no_further_under_a_sloping_shape_than_the_grou
     assignment = make_plan(stack(1), tilted, formation={"min_separation_m": 15}).aircraft[1].assignment
 
     def climb_mps(down_m):
-        guide = Guide(assignment.model_copy(update={"avoidance_down_m": down_m}))
-        guide.start(0.0, [0.0])
+        guide = Guide(assignment.model_copy(update={"avoidance_down_m": down_m}), TurnModel(1.0), 0.0, [0.0])
         above = Other(0.0, (600, 0, 168), (0, 12, -1), 0.0, (0, 0, -1), False, False)
         fix = Fix(0.0, (600, 0, 160), (0, 12, 0), np.pi / 2)
-        return guide.step(fix, Surroundings(0.0, (0, 0), Displacement(), [above]))[0].climb_mps
+        return guide.step(fix, Surroundings(0.0, (0, 0), Displacement(), [above]), formation(assignment)[0], 0.0)[
+            0
+        ].climb_mps
 
     assert climb_mps(None) < -1
     assert climb_mps(0.0) == pytest.approx(0, abs=0.01)

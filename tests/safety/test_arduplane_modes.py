@@ -68,7 +68,7 @@ def test_a_takeover_during_a_change_of_mode_wins_and_what_was_waiting_to_go_neve
     assert bench.fly(0.5).simulated.mode == "FBWA"
 
 
-@pytest.mark.parametrize("with_height", [True, False])
+@pytest.mark.parametrize("with_altitude", [True, False])
 def test_the_autopilot_gets_its_circle_and_its_height_changes_only_when_asked(with_altitude):
     bench, modes = in_mode(Mode.GUIDED)
     up_m = CIRCLE_M[2] if with_altitude else bench.simulated.body.up_m
@@ -81,7 +81,7 @@ def test_the_autopilot_gets_its_circle_and_its_height_changes_only_when_asked(wi
 
 
 @pytest.mark.parametrize(
-    ("answers", "with_height", "confirmed"),
+    ("answers", "with_altitude", "confirmed"),
     [
         ([ack(CIRCLE), target(40, -50, 0.9)], True, True),
         ([ack(CIRCLE, to=0), target(up_m=20)], False, True),

@@ -64,19 +64,6 @@ def test_aircraft_that_are_as_planned_or_not_yet_read_need_no_second_check():
     assert (exits.busy, list(exits.findings())) == (False, [])
 
 
-@pytest.mark.parametrize("signed", [False, True])
-def test_the_plans_failsafes_are_signed_or_not_as_the_plan_was_checked(signed):
-    """Signatures leave this radio no room for backup guidance."""
-    fleet = stack(2, 20, link="serial:radio", link_bytes_per_s=2700)
-    plan = make_plan(fleet, formation={"min_separation_m": 10, "rate_hz": 5})
-    drivers = fake_fleet(plan, new_context())
-    for id_, failsafe in planned_failsafes(plan, signed=True).items():
-        drivers[id_].failsafe = failsafe
-    exits = LiveExits(plan, drivers, signed)
-    exits.look()
-    assert exits.busy is not signed
-
-
 def test_it_is_a_no_go_until_the_check_is_done_a_little_at_a_time_and_is_not_repeated(breaches):
     breaches += [too_close(1, 2), *[None] * 11]
     exits, _ = looked_at(spaced(), {3: {"timeout_s": 99}, 1: {"timeout_s": 99}})

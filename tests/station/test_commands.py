@@ -39,6 +39,7 @@ def test_nothing_is_commanded_before_the_operator_engages():
         "COMMAND_LONG",
         "MISSION_REQUEST_LIST",
         "MISSION_REQUEST_INT",
+        "MISSION_ACK",
     }
 
 

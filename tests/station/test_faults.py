@@ -1,14 +1,11 @@
 """Each test asserts on what the simulated aircraft truly does."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from gcs.autopilots.arduplane.messages import Mode
 from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import Encoder, heartbeat, mav
-from gcs.wire.vehicle import AltitudeDatum
 from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
@@ -153,10 +150,3 @@ def test_an_error_in_gps_height_at_arming_does_not_close_the_stack(guidance):
     flight.order("hold").fly(60)
     for id_ in (1, 2):
         flight.assert_circles(id_, flight.fallback_m(id_))
-
-
-def test_a_home_that_is_moved_in_flight_does_not_move_the_aircraft():
-    datum = AltitudeDatum()
-    datum.hear(SimpleNamespace(alt=250_000, relative_alt=62_000), steerable_now=False)
-    datum.hear(SimpleNamespace(alt=250_000, relative_alt=69_000), steerable_now=True)
-    assert (datum.error_m(185), datum.error_m(150), datum.doubt_m(178)) == (3, 0, 10)

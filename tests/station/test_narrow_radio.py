@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gcs.autopilots.arduplane.messages import BANK_HOLD_S
 from gcs.checks import preflight
 from gcs.checks.autopilot_checks import autopilot_findings
 from gcs.checks.findings import Level, verdict
@@ -47,6 +48,15 @@ def test_eight_share_1600_bytes_a_second_and_keep_their_minimum_when_a_companion
     assert closest_m(flight.truth(130, 0.5)) > 10
     flight.world.inject(Fault(kind="station", at_s=flight.now_s))
     assert closest_m(flight.truth(60, 0.5)) > 10
+
+
+def test_backup_guidance_sends_three_banks_before_the_last_one_lapses_in_case_two_are_lost():
+    flight = formed(make_plan(astern(2, link_bytes_per_s=800), formation={"spacing": "seconds"})).fly(10)
+    flight.world.inject(Fault(kind="companion", aircraft=1, at_s=flight.now_s))
+    died_s = flight.now_s
+    sent_s = [t_s for t_s, _, frame in flight.fly(5).uplinked if frame.name == "SET_ATTITUDE_TARGET"]
+    assert sent_s[2] - sent_s[0] < 0.35
+    assert sent_s[2] - died_s < BANK_HOLD_S - 0.2
 
 
 def test_one_aircraft_of_a_formation_flies_on_400_bytes_a_second():
@@ -131,7 +141,7 @@ def test_where_signatures_leave_no_room_for_backup_guidance_the_check_flies_that
 
 @pytest.mark.parametrize(("signed", "has_backup"), [(False, True), (True, False)])
 def test_the_station_allows_for_signatures_before_it_counts_on_backup_guidance(signed, has_backup):
-    plan = make_plan(astern(2, link=None, link_bytes_per_s=2300))
+    plan = make_plan(astern(2, link=None, link_bytes_per_s=2100))
     flight = Watched(plan, signer=Signer(bytes(32), 1.8e9) if signed else None).engaged()
     flight.world.inject(Fault(kind="companion", aircraft=1, at_s=flight.now_s))
     assert bool(flight.fly(8).said("backup guidance is steering it")) == has_backup

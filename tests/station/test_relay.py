@@ -39,7 +39,7 @@ def test_the_gap_closes_only_with_the_relay(relay):
 
 
 def test_a_link_too_narrow_for_every_w_carries_the_newest_and_starves_nobody():
-    plan = make_plan(stack(7), formation={"graph": "star", "rate_hz": 10}, sitl={"bytes_per_s": 1700})
+    plan = make_plan(stack(7), formation={"graph": "star", "rate_hz": 10}, sitl={"bytes_per_s": 1100})
     flight = Watched(plan).engaged().fly(20)
     to_hub = [(t_s, message) for t_s, receiver, message in relayed(flight, flight.now_s - 10) if receiver == 1]
     assert 100 < len(to_hub) < 0.8 * 6 * 10 * 10

@@ -53,7 +53,7 @@ def read_dataflash(path: Path) -> Recording:
 
 
 def _stamp_s(name: str, m: dict[str, Any]) -> float | None:
-    """Old firmware counts in milliseconds. In its GPS record, TimeMS is the time of the GPS week."""
+    """Return a record's time. Old firmware counts milliseconds, and its GPS record has the time of the GPS week."""
     for column, per_s in (("TimeUS", 1e6), ("T" if name == "GPS" else "TimeMS", 1e3)):
         if not isinstance(value := m.get(column), str | None):
             return value / per_s if 0 <= value < 1e19 else None
@@ -73,7 +73,7 @@ class _Reader:
         self._velocity_at_s = -math.inf
 
     def stamped(self, records: Iterable[Record]) -> Iterator[tuple[float, Record]]:
-        """Old firmware gives some records no time. They take that of the next, but a position must have its own."""
+        """Give a record with no time, from old firmware, that of the next. A position must have its own."""
         waiting: list[Record] = []
         for name, values in records:
             if any(values.get(key) for key in _INSTANCES):

@@ -71,14 +71,14 @@ def _not_zero(alt_msl_m: float) -> float:
 
 
 def bank(system: int, bank_rad: float) -> Message:
-    """Positive turns right. The autopilot drops it after BANK_HOLD_S."""
+    """Command a bank, positive to the right. The autopilot drops it after BANK_HOLD_S."""
     require_finite(bank_rad)
     quaternion = [math.cos(bank_rad / 2), math.sin(bank_rad / 2), 0.0, 0.0]
     return compose(mav.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, 0, system, AUTOPILOT_COMPONENT, BANK_ONLY_MASK, quaternion)
 
 
 def height(system: int, alt_msl_m: float) -> Message:
-    """Above sea level, because each aircraft has its own home, and a home can be moved in flight."""
+    """Command an altitude above sea level, since each aircraft has its own home, which can be moved in flight."""
     require_finite(alt_msl_m)
     address = (0, system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL_INT, HEIGHT_ONLY_MASK)
     return compose(mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT, *address, 0, 0, _not_zero(alt_msl_m))

@@ -198,7 +198,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
             port.send(commands.command(self._id, mav.MAV_CMD_BATTERY_RESET, 1, percent))
 
     def _be_the_safety_pilot(self, now_s: float) -> None:
-        """Sticks sent this way count as a station's heartbeat, so they stop when the real station's do."""
+        """Send the safety pilot's sticks. They count as a station's heartbeat, so they stop when the station's do."""
         if self._hand_flown and now_s - (self._station_at_s or 0.0) < 1.0:
             sticks = compose(
                 mav.MAVLINK_MSG_ID_RC_CHANNELS_OVERRIDE, self._id, AUTOPILOT_COMPONENT, *_CIRCLING_STICKS_US

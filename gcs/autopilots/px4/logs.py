@@ -111,7 +111,7 @@ class _Topics:
 
 
 def _in_step(stamps_s: Array) -> Any:
-    """There is no checksum, so a time counts only if it lies between those of its neighbours."""
+    """Mark the times that lie between their neighbours'. There is no checksum, so only those count."""
     onward = np.diff(stamps_s) >= 0
     return np.append(True, onward) & np.append(onward, True)
 
@@ -167,7 +167,7 @@ def _records(data: Bytes) -> Iterator[tuple[int, int, int]]:
 
 
 def _check_definitions(data: Bytes) -> None:
-    """pyulog can loop for ever on damaged ones. Raises ValueError."""
+    """Raise ValueError for damaged definitions, on which pyulog can loop for ever."""
     for kind, start, end in _records(data):
         if kind in _FIRST_DATA:
             return
@@ -177,5 +177,5 @@ def _check_definitions(data: Bytes) -> None:
 
 
 def _ends_whole(data: Bytes) -> bool:
-    """pyulog stops at a cut record without saying so."""
+    """Return whether the last record is whole. pyulog stops at a cut one without saying so."""
     return max(end for _, _, end in _records(data)) == len(data)

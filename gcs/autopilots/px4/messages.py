@@ -108,7 +108,7 @@ def set_mode(system: int, mode: Mode) -> Message:
 
 
 def orbit(system: int, lat_deg: float, lon_deg: float, alt_msl_m: float, radius_m: float) -> Message:
-    """Clockwise. It changes to Hold, from any mode at all."""
+    """Command a clockwise circle. PX4 then changes to Hold, from any mode at all."""
     require_finite(lat_deg, lon_deg, alt_msl_m, radius_m)
     address = (system, AUTOPILOT_COMPONENT, mav.MAV_FRAME_GLOBAL, DO_ORBIT, 0, 0)
     place = (round(lat_deg * 1e7), round(lon_deg * 1e7), alt_msl_m)

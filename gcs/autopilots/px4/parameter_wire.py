@@ -24,6 +24,6 @@ def with_value(message: Message, value: float, kind: int) -> Message:
 
 
 def write(system: int, name: str, value: float, kind: int = REAL32) -> Message:
-    """PX4 ignores a write of the wrong kind."""
+    """Return the message that sets a parameter. PX4 ignores a write of the wrong kind."""
     blank = compose(mav.MAVLINK_MSG_ID_PARAM_SET, system, AUTOPILOT_COMPONENT, name.encode(), 0, kind)
     return with_value(blank, value, kind)

@@ -54,7 +54,7 @@ class PlanChanges:
         self.plan = plan
         self.findings = findings
         self.slots = FormationSlots(plan)
-        self.exits = self._live_exits(plan)
+        self.exits = LiveExits(plan, self._drivers)
         self.manager = FormationManager(self._states, context, plan.variant.stage)
 
     @property
@@ -69,7 +69,7 @@ class PlanChanges:
         command.expect(self._drivers)
         _supersede(self._checking)
         plan = self.manager.in_ordered_phase(plan)
-        self._checking = _Change(plan, findings, self._live_exits(plan), command)
+        self._checking = _Change(plan, findings, LiveExits(plan, self._drivers), command)
         self._checking.exits.look()
         self._check(self._checking)
 
@@ -97,9 +97,6 @@ class PlanChanges:
     def lenient(self, findings: Iterable[Finding]) -> list[Finding]:
         """Turn no-gos into warnings in a rehearsal, so that the operator can see why the plan is a no-go."""
         return [replace(each, level=Level.WARNING) if self._options.rehearsal else each for each in findings]
-
-    def _live_exits(self, plan: Plan) -> LiveExits:
-        return LiveExits(plan, self._drivers, self._options.signed)
 
     def _check(self, change: _Change) -> None:
         change.exits.work()

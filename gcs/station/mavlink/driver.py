@@ -94,6 +94,8 @@ _NARROW_REREAD_S = 150.0
 _NARROW_RETRY_S = 1.0  # more, since the answers to a command that is repeated too soon would only queue
 _NARROW_STEP_S = 0.3  # for which a steering command stands longer than usual
 _TURN_S = 0.25  # the usual wait for a turn on the radio
+_REPEAT_EVERY_S = 0.2  # of backup guidance's first commands,
+_REPEAT_FOR_S = 0.7  # since the autopilot's last bank is about to lapse, and one may be lost
 _REPORT_JITTER_S = 0.6  # one may wait a whole round for its turn
 
 _WHY_STOPPED: dict[int, str] = {
@@ -169,6 +171,8 @@ class MavlinkDriver(Driver):
         self._loop = GuidanceLoop(self.tracker.vehicle, boot=1)
         self._ground_guided = aircraft.entry.guidance == "ground"
         self._backup = False
+        self._repeat_until_s = -math.inf
+        self._newest_commands: list[Message] = []
         self._relayed_t_s = -math.inf
         self._bound_for_circle = False
         self._left_at_s = self._on_shape_until_s = -math.inf
@@ -479,6 +483,8 @@ class MavlinkDriver(Driver):
             if now_s - self._ordered_at_s >= 1 / ORDER_HZ - 0.005:
                 self._order(routine=True)
         if self.steered_from_here:
+            if now_s < self._repeat_until_s and self._schedule.due("repeat", _REPEAT_EVERY_S, now_s):
+                self._loop.to_autopilot += self._newest_commands
             self._loop.tick(now_s)
             self._serve_loop(None)
         elif self.pace.narrow and not self._telemetry_is_coming() and self._backup_needed():
@@ -869,6 +875,8 @@ class MavlinkDriver(Driver):
                 self.channel.send(
                     self.state.id, Priority.VITAL if narrow else Priority.STEERING, command.message_id, command
                 )
+        if report is not None:
+            self._newest_commands = loop.to_autopilot.copy()
         loop.to_autopilot.clear()
         t_s = self.tracker.vehicle.t_s
         if report is not None and abs(t_s - self._relayed_t_s) >= 1 / self.aircraft.assignment.rate_hz - 0.03:
@@ -893,6 +901,8 @@ class MavlinkDriver(Driver):
 
     def _begin_backup(self) -> None:
         self._backup = True
+        self._newest_commands = []
+        self._repeat_until_s = self.context.now_s + _REPEAT_FOR_S * self.pace.narrow
         if self.context.now_s - self._steered_at_s > LOST_S:
             self._on_shape_until_s = -math.inf  # left alone for so long, it has turned off its shape
         self._loop.position_timeout_s = self._backup_timeout_s()

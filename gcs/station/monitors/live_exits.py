@@ -21,10 +21,10 @@ class LiveExits:
     `signed` says whether the plan itself was checked with MAVLink signatures, which take room on a link.
     """
 
-    def __init__(self, plan: Plan, drivers: Mapping[int, Driver], signed: bool = False) -> None:
+    def __init__(self, plan: Plan, drivers: Mapping[int, Driver]) -> None:
         self._plan = plan
         self._drivers = drivers
-        self._planned = planned_failsafes(plan, signed)
+        self._planned = planned_failsafes(plan)
         self._real = self._planned
         self._work: Iterator[Breach | None] | None = None
         self._breaches: list[Breach] = []
