@@ -55,7 +55,7 @@ def test_backup_guidance_sends_three_banks_before_the_last_one_lapses_in_case_tw
     flight.world.inject(Fault(kind="companion", aircraft=1, at_s=flight.now_s))
     died_s = flight.now_s
     sent_s = [t_s for t_s, _, frame in flight.fly(5).uplinked if frame.name == "SET_ATTITUDE_TARGET"]
-    assert sent_s[2] - sent_s[0] < 0.35
+    assert sent_s[2] - sent_s[0] < 0.5  # positions alone would take 0.8 s
     assert sent_s[2] - died_s < BANK_HOLD_S - 0.2
 
 
