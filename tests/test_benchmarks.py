@@ -30,7 +30,7 @@ BRIEF = {
     "rehearsal": ("--repeats 1 --scale 0.02", "50 aircraft: median"),
     "relay": ("--aircraft 3 --only gcs floor --seconds 0.5 --share-cores", "floor"),
     "shapes": ("--runs 2", "stopped"),
-    "soak": ("--hours 0.03 --period 108", "memory grew"),
+    "soak": ("--aircraft 3 --hours 0.1 --period 360", "memory grew"),
     "study": ("--robots 3", "times the robots"),
     "window": ("--aircraft 3 --hours 0.01 --brief", "gcs replay"),
 }

@@ -1,8 +1,9 @@
 """The results of checks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from itertools import groupby
 
 PAST_LIMIT = {"floor": "below the floor", "ceiling": "above the ceiling", "fence": "through the fence"}
 
@@ -35,15 +36,15 @@ class Finding:
         return f"{aircraft_words(self.aircraft)}: {self.text}" if self.aircraft else self.text
 
 
+def id_list(ids: Collection[int]) -> str:
+    """Write ids as a short list, such as "1, 2, 5-9"."""
+    runs = [[id_ for _, id_ in run] for _, run in groupby(enumerate(sorted(ids)), lambda each: each[1] - each[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
 def aircraft_words(ids: Sequence[int]) -> str:
-    """Name some aircraft, with three or more in a row as a range: `aircraft 1-8, 11`. A pair keeps its order."""
-    runs: list[list[int]] = []
-    for id_ in sorted(ids) if len(ids) > 2 else ids:
-        if runs and id_ == runs[-1][-1] + 1:
-            runs[-1].append(id_)
-        else:
-            runs.append([id_])
-    return "aircraft " + ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+    """Name some aircraft, such as `aircraft 1-8, 11`. A pair keeps its order."""
+    return f"aircraft {id_list(ids) if len(ids) > 2 else ', '.join(map(str, ids))}"
 
 
 def topic_of(code: str) -> str:

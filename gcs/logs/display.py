@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from gcs.checks.checklist import Checklist
 from gcs.checks.findings import Level
+from gcs.checks.findings import id_list as id_list
 from gcs.logs.records import Truth
 from gcs.logs.running_figures import worst_error_m
 from gcs.station.fleet.state import (
@@ -19,7 +20,6 @@ from gcs.station.fleet.state import (
     Signal,
     Snapshot,
 )
-from gcs.station.fleet.state import id_list as id_list
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.wire.rates import LOST_S

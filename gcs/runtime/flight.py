@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from gcs.checks.findings import Finding
+from gcs.checks.findings import Finding, id_list
 from gcs.errors import InputError
 from gcs.links.address import Address
 from gcs.links.packet import Packet
@@ -16,7 +16,7 @@ from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.requests import STOPPING_WARNING
 from gcs.runtime.session import Origin, Session
 from gcs.station.commands.results import Command
-from gcs.station.fleet.state import Action, Severity, Verb, id_list
+from gcs.station.fleet.state import Action, Severity, Verb
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.station import Options, Station
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Literal
 
-from gcs.checks.findings import Finding, Level, verdict
+from gcs.checks.findings import Finding, Level, id_list, verdict
 from gcs.checks.preflight import check_plan
 from gcs.errors import InputError, describe
 from gcs.links.packet import Packet
@@ -27,7 +27,7 @@ from gcs.plan.plan import Plan
 from gcs.runtime.guard import Guard
 from gcs.runtime.requests import STOPPED, ChangePlan, InjectFault, Quit, Request, SetPace, SetWind, new_future
 from gcs.station.commands.results import Command, Result, Status
-from gcs.station.fleet.state import Action, Severity, Verb, alarm, id_list
+from gcs.station.fleet.state import Action, Severity, Verb, alarm
 from gcs.station.fleet.status import ENGAGED
 from gcs.station.station import Station
 

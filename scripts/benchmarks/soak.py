@@ -20,6 +20,7 @@ from scripts.harness.plans import CIRCLE, make_plan, stack
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--hours", type=float, default=8)
+parser.add_argument("--aircraft", type=int, choices=range(3, 11), default=10, metavar="3..10")
 parser.add_argument("--period", type=int, default=900, help="seconds, with one upset in each and then time to settle")
 options = parser.parse_args()
 END_S = 3600 * options.hours
@@ -30,7 +31,7 @@ random = Random(1)
 faults = [
     {
         "kind": random.choice(["link", "reboot", "companion"]),
-        "aircraft": random.randint(3, 10),
+        "aircraft": random.randint(3, options.aircraft),
         "at_s": at_s,
         "for_s": random.uniform(2, 60),
     }
@@ -40,7 +41,7 @@ faults = [
 
 def plan(radius_m: float):
     sitl = {"wind_mps": 2, "latency_s": 0.075, "loss": 0.05, "fault": faults}
-    return make_plan(stack(10, 8), CIRCLE | {"radius_m": radius_m}, sitl=sitl, limits={"ceiling_m": 260})
+    return make_plan(stack(options.aircraft, 8), CIRCLE | {"radius_m": radius_m}, sitl=sitl, limits={"ceiling_m": 260})
 
 
 commands = Counter()

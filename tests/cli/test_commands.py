@@ -41,6 +41,11 @@ def test_the_check_allows_for_signatures_when_asked(tmp_path):
     assert signed["up_bytes_per_s"] == pytest.approx(plain["up_bytes_per_s"] + 13 * plain["up_frames_per_s"])
 
 
+def test_the_check_gives_a_narrow_links_two_report_intervals_in_json(tmp_path):
+    calm_s, busy_s = json.loads(gcs(tmp_path, "check", "one-radio", "--json").stdout)["links"][0]["digests_every_s"]
+    assert 0 < busy_s <= calm_s < 2
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from gcs.checks.findings import id_list
 from gcs.guidance.route import Array
 from gcs.logs.report.airframe_file import airframe_file
 from gcs.logs.report.fit import Fit, fit
@@ -14,7 +15,7 @@ from gcs.logs.report.recorded_banks import recorded_rolls
 from gcs.logs.report.true_flight import TrueFigures
 from gcs.logs.running_figures import WINDOW_S
 from gcs.logs.truth_judge import Approach
-from gcs.station.fleet.state import STALE_S, Event, Severity, id_list, new_event
+from gcs.station.fleet.state import STALE_S, Event, Severity, new_event
 
 _AT_LIMIT = 0.98
 

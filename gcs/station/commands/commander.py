@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from gcs.checks.findings import Finding, Level
+from gcs.checks.findings import Finding, Level, id_list
 from gcs.guidance.vectors import Vector
 from gcs.station.commands.results import Command, Status
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import FAILSAFE_TAKEOVER, STALE_S, EdgeError, Severity, Verb, id_list
+from gcs.station.fleet.state import FAILSAFE_TAKEOVER, STALE_S, EdgeError, Severity, Verb
 from gcs.station.fleet.status import CHANGES, AircraftStatus, Cause, allows, status_after
 from gcs.wire.rates import LOST_S
 

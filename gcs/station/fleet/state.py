@@ -1,10 +1,9 @@
 """What the station knows about the fleet, in terms that hold for every autopilot."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from itertools import groupby
 from operator import attrgetter
 from typing import TypeVar
 
@@ -93,12 +92,6 @@ def alarm(code: str, text: str, *aircraft: int) -> Alert:
 def caution(code: str, text: str, *aircraft: int) -> Alert:
     """Return an alert at the level of a warning."""
     return Alert(Severity.WARNING, topic_of(code), text, aircraft, code)
-
-
-def id_list(ids: Collection[int]) -> str:
-    """Write ids as a short list, such as "1, 2, 5-9"."""
-    runs = [[id_ for _, id_ in run] for _, run in groupby(enumerate(sorted(ids)), lambda each: each[1] - each[0])]
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
 @dataclass(slots=True)

@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from gcs.checks.findings import id_list
 from gcs.geo import LocalFrame
 from gcs.logs.records import OperatorCommand, Truth
 from gcs.plan.plan import Plan
 from gcs.runtime.requests import SetPace
-from gcs.station.fleet.state import STALE_S, EdgeError, Event, Severity, Snapshot, id_list, new_event
+from gcs.station.fleet.state import STALE_S, EdgeError, Event, Severity, Snapshot, new_event
 from gcs.ui.data.history import History
 
 KEPT_EVENTS = 500
