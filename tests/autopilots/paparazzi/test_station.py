@@ -16,6 +16,7 @@ from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.paparazzi import firmware
 from scripts.harness.plans import CIRCLE, make_plan, stack
+from tests.sweeps import long
 
 WIDE = CIRCLE | {"radius_m": 130}
 LINK = {"latency_s": 0.075}
@@ -48,6 +49,16 @@ def test_each_firmware_holds_a_circle(airframe, tmp_path):
     tracks = measure.unshifted(pair(airframe).fly(900).exported(tmp_path, 750), 10)
     assert measure.off_curve_m(tracks, wide_circle) < 3
     assert measure.apart_m(tracks) < 4
+
+
+@pytest.mark.parametrize("airframe", ["paparazzi-wing", *long("paparazzi-stock")])
+def test_an_aircraft_that_skipped_its_ground_reference_is_held_above_the_floor(airframe):
+    flight = pair(airframe)
+    firmware(flight, 1).has_ground_reference = False
+    flight.until(lambda: flight.mode(1) == "ellipse", 200)
+    assert flight.truth(40)[1][:, 3].min() > flight.station.plan.file.limits.floor_m
+    assert flight.result_of("engage").code == "ground_level.no_reference"
+    assert (flight.mode(1), flight.mode(2)) == ("Standby", "Standby")
 
 
 @KINDS

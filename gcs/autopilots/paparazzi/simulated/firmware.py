@@ -70,6 +70,7 @@ class Firmware:
         self.ground_msl_m = ground_msl_m
         self.energy = energy
         self.reference_m = (math.trunc(origin_m[0]), math.trunc(origin_m[1]))
+        self.has_ground_reference = True  # until the flight plan has set it, the law measures from sea level
         self.mode = AUTO2
         self.block = standby
         self.heard_at_s = 0.0  # any frame counts
@@ -184,7 +185,9 @@ class Firmware:
         velocity_mps = (*self.grid.turned(east_mps, north_mps, to_grid=True), climb_mps)
         tuning = Tuning(value[f"{control}L"], b, k, kc, value[f"{control}k_psi"], value.get(f"{control}k_roll", 1.0))
         limit_rad = self.body.airframe.max_bank_rad
-        self.last = law_step(curve, self._shape, tuning, self.w, totals, self.position_m, velocity_mps, 0, limit_rad)
+        x_m, y_m, up_m = self.position_m
+        position_m = (x_m, y_m, up_m if self.has_ground_reference else up_m + self.ground_msl_m)
+        self.last = law_step(curve, self._shape, tuning, self.w, totals, position_m, velocity_mps, 0, limit_rad)
         self.w = [float32(w + rate * dt_s) for w, rate in zip(self.w, self.last.w_rate)]
         self.w_rate = list(self.last.w_rate) if curve.axes == 3 else [0.0]
         return self.last

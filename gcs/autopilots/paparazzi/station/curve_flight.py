@@ -18,6 +18,7 @@ from gcs.station.links.outbox import Priority
 from gcs.wire.rates import LOST_S
 
 _READ_S = 30.0
+_ALTITUDES_AGREE_M = 15.0  # the law's and the GPS's, allowing for a barometer and for the age of the fix
 
 
 class CurveFlight:
@@ -33,6 +34,7 @@ class CurveFlight:
         self.lining_up = LiningUp(driver, blocks, network.fleet)
         self.saved_settings = SavedSettings(self._id, self._upload.build)
         self.flying: OnCurve | None = None
+        self.false_altitude: str | None = None  # why it must not enter a curve again before it has landed
         self._ready: tuple[Recipe, Entry] | None = None
         self._lease: Lease | None = None  # from just before it enters a block that honours one, until it has left
         self._separation_s = 0.0  # as the aircraft was told
@@ -59,6 +61,8 @@ class CurveFlight:
         now_s = self._context.now_s
         block = self._tracker.block
         flying = self.flying
+        if not self._tracker.airborne:
+            self.false_altitude = None
         if flying is None and not self._in_a_curves_block and self._blocks.ordered is None:
             self._lease = None
         if self._lease is not None and (left_s := self._lease.due(now_s)) is not None:
@@ -120,6 +124,7 @@ class CurveFlight:
         yield from self._blocks.enter(recipe.block)
         state_message = recipe.drawn.curve.module.state_message
         yield from self._driver.retry(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
+        self._check_ground_reference(flying.w_tracker.law_up_m)
 
     def end(self, at_once: bool) -> None:
         """Stop steering, and end the lease. `at_once` skips the altitude separation."""
@@ -141,6 +146,20 @@ class CurveFlight:
     @property
     def _in_a_curves_block(self) -> bool:
         return self._tracker.block is not None and self._tracker.block.curve is not None
+
+    def _check_ground_reference(self, law_up_m: float | None) -> None:
+        """Raise CommandFailed if the law is steering by a false altitude.
+
+        Until the flight plan sets the ground reference, the law measures from sea level, and dives by the site's
+        elevation. No telemetry shows that before the law has run.
+        """
+        sample = self._state.sample
+        if law_up_m is not None and sample is not None and abs(law_up_m - sample.position_m[2]) > _ALTITUDES_AGREE_M:
+            self.false_altitude = (
+                f"its guidance puts it at {law_up_m:.0f} m, and its GPS at {sample.position_m[2]:.0f} m; "
+                "land, restart it, and let the flight plan's first block set the ground reference"
+            )
+            raise CommandFailed(self.false_altitude)
 
     def _check_throttle(self) -> None:
         aircraft = self._driver.aircraft

@@ -16,7 +16,7 @@ from gcs.autopilots.paparazzi.station.upload import Upload
 from gcs.autopilots.paparazzi.station.wind import WindEstimate
 from gcs.autopilots.paparazzi.traits import build_of
 from gcs.autopilots.paparazzi.wire.messages import Message
-from gcs.checks.findings import Finding, warning
+from gcs.checks.findings import Finding, no_go, warning
 from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
@@ -124,6 +124,8 @@ class PaparazziDriver(Driver):
 
     def findings(self) -> list[Finding]:
         found = list(readiness(self, self.tracker, self.upload, self.may_write))
+        if self._flight.false_altitude:
+            found.append(no_go("ground_level.no_reference", self._flight.false_altitude, self.state.id))
         if level := self._flight.lining_up.level_with():
             text = (
                 f"is nearly level with aircraft {level[0]}, so nothing keeps them apart on the way to their holding "

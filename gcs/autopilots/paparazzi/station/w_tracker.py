@@ -40,8 +40,17 @@ class WTracker:
         self._context = context
         self._module = recipe.drawn.curve.module
         self._phi_m: Vector | None = None
+        self._theta: Vector = ()  # at the step that gave phi
         self._w_at_s = -math.inf
         self._last_raw: list[float] = []
+
+    @property
+    def law_up_m(self) -> float | None:
+        """The altitude above the site at which the firmware's law takes the aircraft to be. A 2D law has none."""
+        curve = self._recipe.drawn.curve
+        if self._phi_m is None or curve.axes < 3:
+            return None
+        return curve.shape(self.p).jet(self._theta).point[2] + self._phi_m[2] + self._recipe.ground_up_m
 
     def receive(self, message: Message, one_way_s: float) -> None:
         sent_s = self._context.now_s - one_way_s
@@ -91,10 +100,10 @@ class WTracker:
         self.p = p[: len(curve.parameters)]
         metres = 1.0 if curve.axes == 3 else 1 / self._recipe.gains.length
         self._phi_m = (*self._grid.turned(phi[0] * metres, phi[1] * metres, to_grid=False), *(phi[2:] or [0.0]))
+        self._theta = [message[f"s{each}"] * value for each, value in zip(suffixes, scaled)]
         if sent_s - self._w_at_s > _W_FRESH_S:
             self.stepped_at_s = None
-            theta = [message[f"s{each}"] * value for each, value in zip(suffixes, scaled)]
-            self._take(sent_s + self._step_s / 2, theta, [0.0])
+            self._take(sent_s + self._step_s / 2, self._theta, [0.0])
 
     def _step_time_s(self, sent_s: float) -> float:
         """Return the time of the step, with the link's jitter taken out: a frame can be late, but never early."""
@@ -104,7 +113,7 @@ class WTracker:
         self.stepped_at_s = sent_s
         return sent_s
 
-    def _take(self, t_s: float, theta: list[float], rates: list[float]) -> None:
+    def _take(self, t_s: float, theta: Vector, rates: list[float]) -> None:
         w = [value - shift for value, shift in zip(theta, self._recipe.drawn.theta_less_w)]
         before = self._state.w
         if not any(rates):  # in 2D it is never filled in, and the state message has none
