@@ -57,7 +57,7 @@ def test_an_aircraft_that_skipped_its_ground_reference_is_held_above_the_floor(a
     firmware(flight, 1).has_ground_reference = False
     flight.until(lambda: flight.mode(1) == "ellipse", 200)
     assert flight.truth(40)[1][:, 3].min() > flight.station.plan.file.limits.floor_m
-    assert flight.result_of("engage").code == "ground_level.no_reference"
+    assert flight.result_of("engage").code == "height.no_ground_reference"
     assert (flight.mode(1), flight.mode(2)) == ("Standby", "Standby")
 
 

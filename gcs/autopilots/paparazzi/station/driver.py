@@ -125,7 +125,7 @@ class PaparazziDriver(Driver):
     def findings(self) -> list[Finding]:
         found = list(readiness(self, self.tracker, self.upload, self.may_write))
         if self._flight.false_altitude:
-            found.append(no_go("ground_level.no_reference", self._flight.false_altitude, self.state.id))
+            found.append(no_go("height.no_ground_reference", self._flight.false_altitude, self.state.id))
         if level := self._flight.lining_up.level_with():
             text = (
                 f"is nearly level with aircraft {level[0]}, so nothing keeps them apart on the way to their holding "
