@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from gcs.companion.lookahead import Forecast
+from gcs.guidance.transition import EASE_IN_S
 from gcs.guidance.turn_climb import TurnClimb
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
@@ -12,7 +13,6 @@ from gcs.plan.assignment import Assignment
 _CORRECTION_LAG_S = 0.5
 _ROLL_RPS = math.radians(35)  # the fastest that the bank command moves
 _AVOIDING_ROLL_RPS = math.radians(70)
-_EASE_IN_S = 8.0  # after a change of plan, it moves more slowly still
 
 
 class Manoeuvre(NamedTuple):
@@ -55,7 +55,7 @@ class Limiter:
         self._max_bank_rad = assignment.airframe.max_bank_rad
 
     def move_bank(self, wanted_rad: float, avoiding: bool, t_s: float, dt_s: float) -> float:
-        easing = clip((t_s - self.plan_changed_at_s) / _EASE_IN_S, 0.2, 1.0)
+        easing = clip((t_s - self.plan_changed_at_s) / EASE_IN_S, 0.2, 1.0)
         most_rad = (_AVOIDING_ROLL_RPS if avoiding else easing * _ROLL_RPS) * dt_s
         bank_rad = clip(wanted_rad, self.bank_rad - most_rad, self.bank_rad + most_rad)
         self.bank_rad = clip(bank_rad, -self._max_bank_rad, self._max_bank_rad)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from gcs.guidance.vectors import Vector, clip
 
 RAMP_PEAK = 1.25  # its top rate, over the mean
+EASE_IN_S = 8.0  # after a change of plan, guidance moves the bank slowly at first, and at its full rate by this time
 
 _EASE = 0.2  # the share of the time spent speeding up, and again slowing down
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.shape import AnyArray
-from gcs.guidance.transition import RAMP_PEAK, Ramp
+from gcs.guidance.transition import EASE_IN_S, RAMP_PEAK, Ramp
 from gcs.guidance.vectors import Vector
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import Assignment
@@ -87,6 +87,7 @@ class OnShape(NamedTuple):
     formation_times_s: AnyArray | None = None  # for each step, with consensus; by default, the aircraft's own
     moved_m: AnyArray | complex = 0j  # how far a moving shape is from where the plan draws it
     displaced_m: Vector = (0.0, 0.0, 0.0)  # how far out of place the shape is as a transition begins
+    corner_rad: float = 0.0  # between the old shape's direction and the new one's, where they then meet
 
 
 class Free(NamedTuple):
@@ -169,15 +170,18 @@ def _along_shape(
     places_m, up_m = starts.shape.places_m(steps)
     off_path_m = np.zeros(up_m.shape)
     off_time_m = np.zeros(up_m.shape)
+    off_altitude_m = np.zeros(up_m.shape)
     if segments[0].kind is SegmentKind.TRANSITION:
-        shift_m, off_path_m[:], off_time_m[:] = _transition_m(assignment, starts, steps, t_s, segments[0].end.longest_s)
+        ends_s = segments[0].end.longest_s
+        shift_m, off_path_m[:], off_time_m[:], off_altitude_m[:] = _transition_m(assignment, starts, steps, t_s, ends_s)
         places_m = places_m + shift_m[..., :2] @ [1, 1j]
         up_m = up_m + shift_m[..., 2]
     bounds_m = _altitudes_m(segments, times_s, assignment, up_m, t_s)
     circling = np.zeros(up_m.shape, bool)
     last_m = np.column_stack([places_m[:, -1].real, places_m[:, -1].imag, up_m[:, -1]])
-    envelope = Envelope(places_m, bounds_m.min(axis=0), bounds_m.max(axis=0), off_path_m, off_time_m, circling, last_m)
-    return envelope, times_s[-1][:, 0]
+    low_m = bounds_m.min(axis=0) - off_altitude_m
+    high_m = bounds_m.max(axis=0) + off_altitude_m
+    return Envelope(places_m, low_m, high_m, off_path_m, off_time_m, circling, last_m), times_s[-1][:, 0]
 
 
 def _progress(segments: Trajectory, starts: OnShape, t_s: AnyArray) -> tuple[AnyArray, list[AnyArray]]:
@@ -207,8 +211,8 @@ def _progress(segments: Trajectory, starts: OnShape, t_s: AnyArray) -> tuple[Any
 
 def _transition_m(
     assignment: Assignment, starts: OnShape, steps: AnyArray, t_s: AnyArray, ends_s: float
-) -> tuple[AnyArray, AnyArray, AnyArray]:
-    """Return how far from its new slot the aircraft is, as [start, second, axis], and its errors of path and time.
+) -> tuple[AnyArray, AnyArray, AnyArray, AnyArray]:
+    """Return its offset from its new slot, as [start, second, axis], and its errors of path, time and altitude.
 
     The shape slides home even if the segment is cut short, but the offset then stays as it is.
     """
@@ -224,11 +228,22 @@ def _transition_m(
         for second, w in enumerate(row):
             earlier_w = ruler.advance(w, (ramp.left(min(second, ends_s))[0] * lead).tolist())
             shift_m[start, second] += np.subtract(route.jet(earlier_w).point, route.jet(w).point)
+    airframe = assignment.airframe
+    wind_mps = math.hypot(*starts.shape.wind_mps)
+    per_s = RAMP_PEAK / ramp.duration_s * (t_s < ramp.duration_s + _SETTLES_IN_S)  # the most of its move in a second
+    slides_m = math.hypot(*starts.displaced_m[:2])
+    moving_mps = per_s * (slides_m + math.hypot(*(lead * ruler.metres)))
     # A sliding shape acts as a wind does, and so changes the aircraft's progress by up to the distance that it slides.
-    slid_m = (1 - left) * math.hypot(*starts.displaced_m[:2])
-    moves_m = math.hypot(*starts.displaced_m[:2]) + math.hypot(*(lead * ruler.metres))
-    moving_mps = RAMP_PEAK * moves_m / ramp.duration_s * (t_s < ramp.duration_s + _SETTLES_IN_S)
-    return shift_m, _BEHIND_SHAPE_S * moving_mps, slid_m + _BEHIND_SLOT_S * moving_mps
+    # The aircraft then reaches each part of the shape early or late, when the shape has slid less or further.
+    slid_m = (1 - left) * slides_m
+    late_s = slid_m / max(airframe.cruise_mps - wind_mps, 1.0)
+    # At the corner it keeps its old direction while its bank is eased in, and then has to turn. It may swing back.
+    step_mps = 2 * (airframe.cruise_mps + wind_mps) * abs(math.sin(starts.corner_rad / 2))
+    turning_s = EASE_IN_S / 2 + airframe.turn_radius_m(airframe.max_bank_rad) / airframe.cruise_mps
+    corner_m = step_mps * np.minimum(t_s, turning_s) * (t_s < EASE_IN_S + _SETTLES_IN_S)
+    off_path_m = _BEHIND_SHAPE_S * moving_mps + late_s * per_s * slides_m + corner_m
+    off_time_m = np.maximum(slid_m + _BEHIND_SLOT_S * moving_mps + corner_m, off_path_m)
+    return shift_m, off_path_m, off_time_m, (_BEHIND_SHAPE_S + late_s) * per_s * abs(starts.displaced_m[2])
 
 
 def _altitudes_m(

@@ -90,7 +90,9 @@ def test_a_computer_that_cannot_be_kept_awake_is_a_warning(monkeypatch, outcome,
 def test_a_closed_console_holds_the_fleet_and_quits(processes, tmp_path):
     plan = write_plan(tmp_path, stack(1, link=f"udpin:127.0.0.1:{free_port()}"))
     processes.gcs("sim", plan)
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, the station would inherit its ignoring
     station = processes.gcs("fly", plan, "--headless", "--engage", "--log", "flight.mcap")
+    signal.signal(signal.SIGHUP, before)
     station.wait_for(": engaged")
     station.send_signal(signal.SIGHUP)
     assert station.wait(60) == 0

@@ -11,22 +11,22 @@ from scripts.harness.plans import make_plan, stack
 ENGINE = {"kind": "engine", "aircraft": 1, "at_s": 10}
 
 
-def broke_a_limit(heights_m, whose_fault):
-    """`heights_m` has those of aircraft 1 and 2 by time. Aircraft 1 loses its engine at 10 s, and the floor is 20 m."""
+def broke_a_limit(altitudes_m, whose_fault):
+    """`altitudes_m` has those of aircraft 1 and 2 by time. Aircraft 1 loses its engine at 10 s, and the floor is 20 m."""
     plan = make_plan(stack(2), sitl={"fault": [ENGINE] * (whose_fault == "the plan's")})
-    rehearsal, mishap = Rehearsal(plan), None
+    rehearsal, case = Rehearsal(plan), None
     if whose_fault == "the run's":
-        mishap, rehearsal.mishap_at_s = FaultCase(Fault.model_validate(ENGINE | {"at_s": 0}), 0.5, 600), 10.0
-    for t_s, (first_m, second_m) in ({0: (60, 60)} | heights_m).items():
+        case, rehearsal.fault_case_at_s = FaultCase(Fault.model_validate(ENGINE | {"at_s": 0}), 0.5, 600), 10.0
+    for t_s, (first_m, second_m) in ({0: (60, 60)} | altitudes_m).items():
         rehearsal.judge.look(plan, t_s, {1: (0, 0, first_m), 2: (500, 0, second_m)})
-    trial = judged(rehearsal, 1, mishap)
+    trial = judged(rehearsal, 1, case)
     assert trial.floor_breaches
     return trial.broke_a_limit
 
 
 @pytest.mark.parametrize("whose_fault", ["the plan's", "the run's"])
 @pytest.mark.parametrize(
-    ("heights_m", "broke"),
+    ("altitudes_m", "broke"),
     [
         pytest.param({20: (15, 60)}, False, id="it glides down"),
         pytest.param({20: (15, 60), 30: (25, 60), 40: (15, 60)}, False, id="twice, as over a ridge"),
@@ -34,5 +34,5 @@ def broke_a_limit(heights_m, whose_fault):
         pytest.param({5: (15, 60)}, True, id="before its engine stopped"),
     ],
 )
-def test_only_an_aircraft_that_has_lost_its_engine_may_go_through_the_floor(heights_m, broke, whose_fault):
-    assert broke_a_limit(heights_m, whose_fault) is broke
+def test_only_an_aircraft_that_has_lost_its_engine_may_go_through_the_floor(altitudes_m, broke, whose_fault):
+    assert broke_a_limit(altitudes_m, whose_fault) is broke

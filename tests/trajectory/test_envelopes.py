@@ -195,6 +195,11 @@ def fly_formation(flight):
     return in_step_margins(flight, envelopes, flight.truth(60, 1.0))
 
 
+def place_and_way(route, w):
+    jet = route.jet(w)
+    return np.array(jet.point), (np.array(route.u) @ jet.tangents)[:2] @ [1, 1j]
+
+
 def fly_transition(flight):
     old = flight.station.plan
     flight.order("next")
@@ -207,9 +212,10 @@ def fly_transition(flight):
     for id_, aircraft in flight.station.plan.aircraft.items():
         assignment = aircraft.assignment
         w = flight.state(id_).w.at(began_s)
-        old_m = old.aircraft[id_].assignment.route.jet(old_w[id_].at(began_s)).point
+        old_m, old_way = place_and_way(old.aircraft[id_].assignment.route, old_w[id_].at(began_s))
+        new_m, new_way = place_and_way(assignment.route, w)
         slot_w = assignment.ruler().advance(w, np.subtract(assignment.offset, assignment.transition.offset))
-        starts = from_w(flight, id_, slot_w, displaced_m=np.subtract(old_m, assignment.route.jet(w).point))
+        starts = from_w(flight, id_, slot_w, displaced_m=old_m - new_m, corner_rad=np.angle(new_way / old_way))
         envelopes[id_] = envelope_of(flight, id_, formation(assignment, in_flight=True), starts)
     late = flight.truth(min(assignment.transition.duration_s + 15, 110), 1.0)
     return in_step_margins(flight, envelopes, {id_: np.vstack([early[id_], late[id_]]) for id_ in late})
@@ -240,18 +246,19 @@ def test_the_formation_and_every_exit_stay_inside_their_envelopes(name, seed, tm
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("seed", "name", "change"),
+    ("seed", "name", "change", "after_s"),
     [
-        (1, "arduplane", "shifts"),
-        (1, "arduplane", "shape"),
-        (2, "arduplane from the ground", "offsets"),
-        (3, "px4", "offsets"),
-        (3, "px4", "shape"),
+        (1, "arduplane", "shifts", 0),
+        (2, "arduplane from the ground", "offsets", 0),
+        (3, "px4", "offsets", 0),
+        pytest.param(3, "px4", "shape", 0, id="where the shapes cross"),
+        pytest.param(100, "px4", "shape", 40, id="a long slide"),
+        pytest.param(101, "arduplane", "shape", 47, id="a slide with a climb"),
     ],
 )
-def test_a_transition_stays_inside_its_envelope(name, seed, change):
+def test_a_transition_stays_inside_its_envelope(name, seed, change, after_s):
     tables = FLEETS[name] | {"shape": OVAL, "phase": [PHASES[change]], "formation": APART | {"spacing": "metres"}}
-    assert_inside(fly_transition(formed(windy_plan(seed, **tables), seed)))
+    assert_inside(fly_transition(formed(windy_plan(seed, **tables), seed).fly(after_s)))
 
 
 @pytest.mark.parametrize("seed", [1, 2])
