@@ -1,4 +1,4 @@
-"""Further cases of a slow test are flown only by `scripts/test -m long`, to keep the usual run short."""
+"""Marks the further cases of a test as long, so that the quick tests keep its first case only."""
 
 import pytest
 

@@ -50,6 +50,7 @@ def test_a_paparazzi_aircraft_that_is_level_with_its_home_over_a_valley_is_flyin
     assert (body.up_m, flight.fly(2).station.airborne) == (-100, [])
 
 
+@pytest.mark.long
 def test_a_paparazzi_aircraft_does_not_come_down_to_its_curves_middle_height_over_the_top_of_a_slope(tmp_path):
     fleet = stack(1, airframe="paparazzi-wing", fallback_m=(750, 0, 100))
     plan = make_plan(fleet, TILTED, site=hilly_site(tmp_path, slope_m))

@@ -21,6 +21,7 @@ def box(half_m, keep="in", east_m=0):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", shipped("flightplans"))
 def test_every_shipped_plan_may_be_flown(name):
     findings = check_plan(load_plan(name))

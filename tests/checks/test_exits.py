@@ -29,6 +29,7 @@ def upper_from_the_ground():
     return [stack(2)[0], stack(2, guidance="ground")[1]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", shipped("flightplans"))
 def test_every_shipped_plan_is_a_go_and_holds_beneath_120_m_clear_of_every_curve(name):
     plan = load_plan(name)
@@ -60,6 +61,7 @@ def test_holding_heights_keep_the_order_of_the_stack_and_the_circles_do_not_over
     assert min(np.hypot(*np.subtract(a, b)[:2]) for a, b in combinations(centres_m, 2)) > 130
 
 
+@pytest.mark.long
 def test_twenty_aircraft_share_heights_under_120_m():
     shape = {"kind": "ellipse", "centre_m": [0, 0, 70], "radii_m": [400, 280]}
     plan = make_plan(stack(20, 0), shape, formation={"spacing": "seconds", "spread": "even", "min_separation_m": 10})
@@ -108,6 +110,7 @@ HAZARDS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("limit", "cause", "tables"), HAZARDS, ids=[cause for _, cause, _ in HAZARDS])
 def test_an_unsafe_exit_is_a_no_go_with_its_cause_and_a_remedy_that_was_tried(limit, cause, tables):
     found = {each.code: each for each in check_plan(make_plan(**{"formation": APART} | tables))}[f"exit.{limit}"]
@@ -125,6 +128,7 @@ def test_a_conflict_has_a_code_and_a_cause_for_each_aircraft():
     assert ((2, 1), (ExitTrigger.SILENCE, Activity.IN_FORMATION)) in causes
 
 
+@pytest.mark.long
 def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
     fleet, tables = [stack(1, guidance="ground")[0], stack(2)[1]], {"formation": APART, "sitl": {"wind_mps": 2.8}}
     stopped = make_plan(fleet, EIGHT, **tables)
@@ -135,6 +139,7 @@ def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
     assert min(each.margin_m for each in fly_exits(mended, 1, 12, ["station"])) >= 0
 
 
+@pytest.mark.long
 def test_the_check_shows_each_exit_and_the_band_in_which_it_gives_way(tmp_path):
     plan = write_plan(tmp_path, polygon(2, 50), formation={"min_separation_m": 12})
     assert (

@@ -42,6 +42,7 @@ def over(tmp_path):
     return make
 
 
+@pytest.mark.long
 def test_the_same_circle_is_a_go_on_the_plain_and_a_no_go_beside_the_mountain(data):
     def circle(lat_deg, lon_deg, msl_m, up_m=100):
         site = {"lat_deg": lat_deg, "lon_deg": lon_deg, "ground_msl_m": msl_m, "terrain": str(data / "public/terrain")}
@@ -67,6 +68,7 @@ def test_level_terrain_changes_nothing_and_no_path_goes_to_a_companion(over):
         assert json.loads(zlib.decompress(aircraft.assignment.to_bytes()))["site"] == SITE
 
 
+@pytest.mark.long
 def test_a_plan_travels_whole_without_its_terrain_files(over):
     plan = over(hill(600, 0, 90, 300), shape=WIDE)
     data = json.loads(json.dumps(plan_to_data(plan)))
@@ -117,6 +119,7 @@ CASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("words", CASES)
 def test_each_hazard_of_the_ground_is_named(over, words):
     up_m, tables = CASES[words]

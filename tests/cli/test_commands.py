@@ -19,6 +19,7 @@ from scripts.harness.processes import GCS, free_port, gcs
 QUICK = ["--speed", "max", "--duration"]
 
 
+@pytest.mark.long
 def test_with_no_display_it_rehearses_in_the_terminal_and_always_keeps_a_log(tmp_path):
     run = gcs(tmp_path, "sitl", "lissajous", *QUICK, 40)
     assert run.returncode == 0
@@ -33,6 +34,7 @@ def test_with_no_display_it_rehearses_in_the_terminal_and_always_keeps_a_log(tmp
     assert last["east_m"] - last["phi_east_m"] == pytest.approx(225 * math.cos(last["w1"]), abs=0.01)
 
 
+@pytest.mark.long
 def test_the_check_allows_for_signatures_when_asked(tmp_path):
     plain, signed = (
         json.loads(gcs(tmp_path, "check", "lissajous", "--json", *flags).stdout)["links"][0]
@@ -46,6 +48,7 @@ def test_the_check_gives_a_narrow_links_two_report_intervals_in_json(tmp_path):
     assert 0 < busy_s <= calm_s < 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -67,6 +70,7 @@ def test_bad_input_gives_status_2_and_no_traceback(tmp_path, arguments, message)
     assert (tmp_path / "plan.toml").read_text() == before
 
 
+@pytest.mark.long
 def test_a_no_go_fails_the_check_and_is_rehearsed_all_the_same(tmp_path):
     plan = write_plan(tmp_path, stack(2, airframe="arduplane-sitl"), EIGHT)
     run = gcs(tmp_path, "check", plan, "--json")
@@ -77,6 +81,7 @@ def test_a_no_go_fails_the_check_and_is_rehearsed_all_the_same(tmp_path):
     assert "Engaged at" in run.stdout
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")
 def test_sim_and_fly_work_over_udp_tcp_and_serial_with_signing_and_survive_being_unplugged(processes):
     folder, port = processes.folder, free_port()
@@ -110,6 +115,7 @@ def test_sim_and_fly_work_over_udp_tcp_and_serial_with_signing_and_survive_being
     assert "a1a1a1" not in json.dumps(log.openings[0].plan)
 
 
+@pytest.mark.long
 def test_fly_will_not_engage_on_a_no_go_and_links_names_who_is_heard(processes):
     link = f"udpin:127.0.0.1:{free_port()}"
     plan = write_plan(processes.folder, stack(1, link=link), CIRCLE | {"radius_m": 10})
@@ -121,12 +127,14 @@ def test_fly_will_not_engage_on_a_no_go_and_links_names_who_is_heard(processes):
     assert "Not engaged.\n  no-go: aircraft 1: the turn of 10 m" in run.stdout
 
 
+@pytest.mark.long
 def test_links_names_paparazzi_aircraft(processes):
     link = f"udpin:127.0.0.1:{free_port()}"
     processes.gcs("sim", write_plan(processes.folder, stack(1, airframe="paparazzi-wing", link=link))).wait_for("ready")
     assert "aircraft 1 (Paparazzi)" in gcs(processes.folder, "links", link, "--duration", 1.5).stdout
 
 
+@pytest.mark.long
 def test_stock_paparazzi_aircraft_are_flown_over_an_ivy_bus(processes):
     pytest.importorskip("ivy.ivy")
     plan = write_plan(processes.folder, stack(2, airframe="paparazzi-stock", link=f"ivy:127.255.255.255:{free_port()}"))
@@ -136,6 +144,7 @@ def test_stock_paparazzi_aircraft_are_flown_over_an_ivy_bus(processes):
     fly.wait_for(" m to go")
 
 
+@pytest.mark.long
 def test_the_onboard_companion_finds_its_autopilot_and_needs_no_qt(processes):
     link = f"udpin:127.0.0.1:{free_port()}"
     processes.gcs("sim", write_plan(processes.folder, stack(1, link=link, guidance="ground")))

@@ -69,6 +69,7 @@ def kml_lines(path):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", POSITIONS)
 def test_every_real_log_reports_and_exports(gcs, data, tmp_path, name):
     status, said, _ = gcs("report", data / name, "--json")
@@ -82,6 +83,7 @@ def test_every_real_log_reports_and_exports(gcs, data, tmp_path, name):
     assert len(list(open_logs([tmp_path / "out.tlog"]).samples())) == POSITIONS[name]
 
 
+@pytest.mark.long
 def test_a_foreign_log_against_a_plan_is_labelled_as_estimated(gcs, data, tmp_path):
     plan = write_plan(tmp_path, site=TWO_PLANES_SITE)
     status, _, told = gcs("export", data / "ardupilot/plane1.BIN", "--plan", plan, "-o", "a.csv")

@@ -23,6 +23,7 @@ def verdict_on(*trials, least_m=20):
     return summarise(plan, [replace(each, seed=seed) for seed, each in enumerate(trials, 1)], 600, str)
 
 
+@pytest.mark.long
 def test_a_plan_whose_hold_is_unsafe_says_so_in_its_status_with_strict(tmp_path):
     plan = write_plan(
         tmp_path, stack(2, 40, fallback_m=[0, 0, 80]), formation={"min_separation_m": 30, "avoidance": False}
@@ -37,12 +38,14 @@ def test_a_plan_whose_hold_is_unsafe_says_so_in_its_status_with_strict(tmp_path)
     assert in_words(result).startswith("UNSAFE: ")
 
 
+@pytest.mark.long
 def test_strict_passes_a_plan_that_keeps_its_separation(tmp_path):
     plan = write_plan(tmp_path, stack(2, 40), formation={"min_separation_m": 5})
     run = gcs(tmp_path, "rehearse", plan, "--runs", 1, "--duration", 300, "--strict")
     assert (run.returncode, run.stdout.split(":")[0]) == (0, "PASSED")
 
 
+@pytest.mark.long
 def test_a_branch_is_the_very_run_that_its_seed_gives_alone():
     plan, seeds = load_plan("lissajous"), [6, 7, 8]
     branches = sorted(run_branches(plan, seeds, 200), key=lambda trial: trial.seed)
@@ -50,6 +53,7 @@ def test_a_branch_is_the_very_run_that_its_seed_gives_alone():
     assert branches == [run_alone(plan, seed, 200) for seed in seeds]
 
 
+@pytest.mark.long
 def test_the_command_that_it_gives_replays_its_worst_run_and_dask_agrees(tmp_path):
     distributed = pytest.importorskip("distributed")
     arguments = ["rehearse", "lissajous", "--runs", 3, "--seed", 4, "--duration", 200, "--json"]

@@ -1,6 +1,6 @@
 """The plans in plans/, flown by `gcs sitl` on our model of ArduPlane and on the real firmware, to the same standard.
 
-Opt in to the firmware with GCS_ARDUPLANE=/path/to/arduplane, and -n 0. It takes twelve minutes on a quiet computer.
+Opt in to the firmware with GCS_ARDUPLANE=/path/to/arduplane, and -m long -n 0. It takes twelve minutes on a quiet computer.
 """
 
 import json
@@ -20,6 +20,8 @@ from scripts.harness import measure
 from scripts.harness.other_station import OtherStation
 from scripts.harness.plans import CIRCLE, stack, write_plan
 from scripts.harness.processes import free_port, gcs, wait_until
+
+pytestmark = pytest.mark.long
 
 BINARY = os.environ.get("GCS_ARDUPLANE")
 PLANS = Path(__file__).parent / "plans"

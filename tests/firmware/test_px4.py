@@ -22,6 +22,8 @@ from scripts.harness.plans import make_plan, stack, write_plan
 from scripts.harness.processes import free_port, gcs, wait_until
 from scripts.harness.px4 import PLANS, eight_errors_m, flying, plan_named
 
+pytestmark = pytest.mark.long
+
 BINARY = os.environ.get("GCS_PX4")
 needs_firmware = pytest.mark.skipif(not BINARY, reason="set GCS_PX4 to the path of a PX4 SITL binary")
 FLOWN_ON = [pytest.param([], id="model"), pytest.param([BINARY], id="firmware", marks=needs_firmware)]

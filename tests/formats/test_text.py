@@ -98,6 +98,7 @@ def test_paparazzis_bare_signs_are_mended_and_cdata_is_left_alone():
     assert (root.tag, root.attrib, root.text) == ("a", {"cond": "a < b && c"}, 'R&D x="<" & more')
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -121,6 +121,7 @@ def test_paparazzis_recorded_w_is_used_if_it_fits_the_plan(data):
     assert "recorded w is not that of the plan's shape" in other.notes[-1]
 
 
+@pytest.mark.long
 def test_our_own_tlog_carries_w_and_an_estimate_keeps_to_its_strand(flown, tmp_path):
     plan, own = flown.rehearsal.station.plan, open_logs([flown.path])
     write_tlog(own, tmp_path / "a.tlog")
@@ -138,6 +139,7 @@ def test_our_own_tlog_carries_w_and_an_estimate_keeps_to_its_strand(flown, tmp_p
         assert np.max(np.abs(misses)) < 0.05
 
 
+@pytest.mark.long
 def test_files_merge_on_gps_time_whatever_the_computers_clock_said(data, tmp_path):
     theirs = mavutil.mavlink_connection(str(data / TLOG))
     with (tmp_path / "late.tlog").open("wb") as file:

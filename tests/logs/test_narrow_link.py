@@ -50,6 +50,7 @@ def places(log):
     return sorted((each.aircraft, round(each.lat_deg, 7), round(each.lon_deg, 7)) for each in log.samples())
 
 
+@pytest.mark.long
 def test_our_log_its_tlog_and_both_give_one_report_with_the_stations_alarms(narrow):
     own, *others = three_reports(narrow, plan())
     assert " and held" in own.verdict.headline

@@ -6,6 +6,7 @@ import random
 import threading
 from io import BytesIO
 
+import pytest
 from hypothesis import given, strategies
 from mcap.reader import make_reader
 
@@ -80,6 +81,7 @@ def test_without_any_plan_the_records_keep_their_times(brief, tmp_path):
     assert opened(tmp_path, damaged, plan=plan).frame == plan.frame
 
 
+@pytest.mark.long
 def test_no_changed_byte_loses_or_alters_a_record_in_silence(brief, tmp_path):
     whole, shown, chance = brief.path.read_bytes(), encoded(brief.of(Snapshot)), random.Random(1)
     start, end, _ = next(chunk for chunk in snapshot_chunks(brief.path) if chunk[2])
@@ -112,6 +114,7 @@ def test_all_but_the_last_second_of_a_flight_is_handed_to_the_disk(tmp_path):
     rehearsal.close()
 
 
+@pytest.mark.long
 def test_a_killed_station_leaves_a_log_that_opens(tmp_path, processes):
     path = tmp_path / "killed.mcap"
     station = processes.gcs("sitl", write_plan(tmp_path), "--headless", "--speed", "10", "--log", path)

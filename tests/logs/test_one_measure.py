@@ -48,11 +48,13 @@ def assert_agree(path, plan):
     return own
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "duration_s"), [("escort", 85), ("mixed", 100)])
 def test_a_shipped_plan_gets_one_report_from_our_log_its_tlog_and_both(tmp_path, name, duration_s):
     assert_agree(record(load_plan(name), tmp_path / "own.mcap", duration_s).path, load_plan(name))
 
 
+@pytest.mark.long
 def test_phases_and_a_moving_shape_are_followed_with_our_messages_and_without(moved, tmp_path):
     own, changed_s = assert_agree(moved, on_the_move()), open_logs([moved]).plan_changes()[1][0]
     frames = tlog_frames(moved.with_suffix(".tlog"))
@@ -78,6 +80,7 @@ def test_the_plan_that_is_given_counts_and_not_the_one_that_was_uploaded(moved):
     assert "were sent a plan that differs" in figures.notes[0]
 
 
+@pytest.mark.long
 def test_a_latecomer_and_a_healed_graph_are_measured_alike(tmp_path):
     orders = [{"verb": "hold", "aircraft": [2], "at_s": 50}, {"verb": "engage", "aircraft": [2], "at_s": 75}]
     plan = make_plan(stack(3, 15), SMALL, formation={"graph": "line"}, sitl={"order": orders})
@@ -110,6 +113,7 @@ def test_a_phase_is_found_in_the_tracks_and_one_that_was_not_flown_is_a_fault(tm
     assert (figures.verdict.level, figures.coordination_rms_m < 0.3) == (level, level == "good")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("over_s", "level"), [(170, "good"), (10, "warning")])
 def test_a_new_shape_is_given_the_time_that_the_station_gives_it(tmp_path, over_s, level):
     def radius_m(t_s):

@@ -36,6 +36,7 @@ def test_seeking_in_either_direction_gives_what_the_operator_saw(flown):
     assert encoded(log.snapshots(shown[50].t_s, shown[150].t_s, every_s=5)) == encoded(shown[50:151:25])
 
 
+@pytest.mark.long
 def test_each_plan_holds_from_when_it_was_flown(tmp_path):
     def change(rehearsal):
         rehearsal.run(10)

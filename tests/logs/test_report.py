@@ -130,6 +130,7 @@ def test_a_near_miss_between_two_snapshots_is_found_and_leads_the_verdict(tmp_pa
     assert (figures.verdict.level, figures.verdict.headline[:9]) == ("bad", "Too close")
 
 
+@pytest.mark.long
 def test_the_page_stands_alone_and_puts_the_verdict_first(debrief, brief):
     page = Page(as_html(debrief, Debrief(open_logs([brief.path]))))
     assert page.tags.count("img") == 7
@@ -182,6 +183,7 @@ def test_with_no_truth_a_breach_is_bad_unless_a_pilot_is_flying_or_it_has_yet_to
     assert (verdict.headline if verdict.level == "bad" else None) == headline
 
 
+@pytest.mark.long
 def test_the_way_to_a_commanded_phase_is_no_failure(tmp_path):
     wider = {"after_s": 100, "shape": {"kind": "circle", "centre_m": [90, 0, 60], "radius_m": 150}}
     flown = record(make_plan(stack(1), phase=[wider]), tmp_path / "a.mcap", 190)

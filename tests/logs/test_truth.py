@@ -61,6 +61,7 @@ def misled(tmp_path_factory):
     return folder, gcs(folder, "sitl", plan, *flags, GCS_HOME=str(folder / "home")).stdout
 
 
+@pytest.mark.long
 def test_the_truth_goes_on_at_ten_hertz_while_the_station_is_dead(misled):
     folder, _ = misled
     assert (folder / "truth.csv").read_text().splitlines()[0] == "t_s,aircraft,east_m,north_m,up_m"
@@ -79,6 +80,7 @@ def test_the_log_alone_gives_the_same_truth(misled):
     assert (folder / "again.csv").read_bytes() == (folder / "truth.csv").read_bytes()
 
 
+@pytest.mark.long
 def test_the_summary_and_the_report_judge_on_the_truth_and_show_what_the_station_believed(misled):
     folder, said = misled
     true_m = closest_m(measure.read_tracks(folder / "truth.csv", 0))
@@ -92,6 +94,7 @@ def test_the_summary_and_the_report_judge_on_the_truth_and_show_what_the_station
     assert "UNSAFE: aircraft 1 and 2" in said
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["truth.txt", "folder.csv"])
 def test_a_truth_file_that_cannot_be_written_is_refused_before_the_flight(tmp_path, name):
     (tmp_path / "folder.csv").mkdir()

@@ -20,7 +20,6 @@ from scripts.harness import measure
 from scripts.harness.flights import Watched
 from scripts.harness.plans import SITE, make_plan, stack
 from scripts.harness.processes import free_port
-from tests.sweeps import long
 
 LINK = {"latency_s": 0.075, "loss": 0.05, "wind_mps": 2}
 SITES = {
@@ -65,16 +64,18 @@ def usual_m(airframe="wing"):
 
 
 # Paparazzi takes a waypoint's longitude as 32-bit radians. Far from Greenwich that moves a shape by up to 0.75 m.
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("airframe", "within_m"), [("wing", 0.03), ("paparazzi-wing", 0.75 / math.sqrt(2))], ids=["wing", "paparazzi"]
 )
-@pytest.mark.parametrize("name", [*list(SITES)[:3], *long(*list(SITES)[3:])])
+@pytest.mark.parametrize("name", SITES)
 def test_every_site_gives_the_same_errors(name, airframe, within_m):
     site = SITES[name]
     flight = pair(airframe, site=SITE | {"lat_deg": site[0], "lon_deg": site[1]})
     assert errors_m(flight, site) == pytest.approx(usual_m(airframe), abs=within_m)
 
 
+@pytest.mark.long
 def test_precision_holds_after_a_hundred_days_of_w(monkeypatch):
     expected_m, laps = usual_m(), 140_000
     monkeypatch.setattr(
@@ -85,6 +86,7 @@ def test_precision_holds_after_a_hundred_days_of_w(monkeypatch):
     assert flight.state(1).w.w[0] > laps * math.tau
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
 def test_the_autopilots_millisecond_clock_wraps_unnoticed(guidance):
     # Other times make frames of other lengths, so a lossy link would lose different frames in the two flights.

@@ -53,6 +53,7 @@ def running(folder):
     return [pid for pid in started(folder) if psutil.pid_exists(pid) and psutil.Process(pid).status() != "zombie"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", ["sitl", "sim", "rehearse"])
 def test_a_missing_binary_is_named_with_where_to_get_one(tmp_path, command):
     run = gcs(tmp_path, command, "lissajous", "--firmware", "absent")
@@ -61,6 +62,7 @@ def test_a_missing_binary_is_named_with_where_to_get_one(tmp_path, command):
     assert "docs/rehearsal.md" in run.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("change", "mode", "words"),
     [
@@ -77,6 +79,7 @@ def test_a_wrong_binary_is_never_run(tmp_path, binary, change, mode, words):
     assert words in run.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fleet", "sitl", "flags", "words"),
     [
@@ -104,6 +107,7 @@ def test_a_port_in_use_is_named_and_nothing_is_started(tmp_path, binary):
     assert "in use" in run.stderr
 
 
+@pytest.mark.long
 def test_when_one_firmware_dies_its_last_words_are_given_and_the_rest_are_ended(tmp_path, binary):
     second_dies = 'time.sleep(1)\nif "SYSID_THISMAV 2" in open("rehearsal.parm").read(): sys.exit("no such model")\n'
     run = gcs(tmp_path, "sitl", "lissajous", "--firmware", binary(f"{STARTS}{second_dies}time.sleep(99)"))
@@ -112,6 +116,7 @@ def test_when_one_firmware_dies_its_last_words_are_given_and_the_rest_are_ended(
     assert (len(started(tmp_path)), running(tmp_path)) == (2, [])
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends the children of a killed process")
 @pytest.mark.parametrize("how", ["terminate", "kill"])
 @pytest.mark.parametrize("command", [["sitl"], ["sim"], ["rehearse", "--runs", 1]], ids=str)
@@ -123,6 +128,7 @@ def test_nothing_outlives_a_command_that_is_stopped_during_the_launch(processes,
     wait_until(lambda: not running(processes.folder), 20)
 
 
+@pytest.mark.long
 def test_an_aircraft_that_is_not_the_process_we_started_is_never_commanded(tmp_path, binary):
     run = gcs(tmp_path, "sitl", write_plan(tmp_path, stack(1)), "--firmware", binary(STARTS + ANOTHER_AIRCRAFT))
     assert "so it was not armed" in run.stderr

@@ -24,6 +24,7 @@ def test_lissajous(seed, tmp_path):
     assert measure.apart_m(tracks) < 1
 
 
+@pytest.mark.long
 def test_torus(tmp_path):
     errors = measure.torus_errors(settled(load_plan("torus"), 3, tmp_path, step_m=8))
     assert errors["ratio of rates"] == pytest.approx(2, abs=0.05)
@@ -31,7 +32,8 @@ def test_torus(tmp_path):
     assert max(errors["horizontal m"], errors["w1 deg"], errors["w2 deg"]) < 1
 
 
-@pytest.mark.parametrize("name", [*list(FORMULAS)[-1:], *long(*list(FORMULAS)[:-1])])
+@pytest.mark.long
+@pytest.mark.parametrize("name", FORMULAS)
 def test_four_aircraft_on_other_formulas_over_a_bad_link(name, tmp_path):
     texts, curve = FORMULAS[name]
     shape = {"kind": "formula", **dict(zip(["x", "y", "z", "period"], texts))}
@@ -40,6 +42,7 @@ def test_four_aircraft_on_other_formulas_over_a_bad_link(name, tmp_path):
     assert measure.apart_m(tracks) < 1.5
 
 
+@pytest.mark.long
 def test_ground_guidance_makes_up_for_the_delay():
     flight = Watched(make_plan(stack(2, guidance="ground"), EIGHT, sitl={"latency_s": 0.3, "wind_mps": 2.8})).fly(200)
     tracks = measure.unshifted(flight.truth(180), 10)
@@ -47,6 +50,7 @@ def test_ground_guidance_makes_up_for_the_delay():
     assert measure.apart_m(tracks) < 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_larger_offset_is_further_ahead_on_shapes_of_their_own(direction):
     inner, outer = (CIRCLE | {"radius_m": radius_m, "direction": direction} for radius_m in (110, 125))
@@ -63,6 +67,7 @@ def test_a_larger_offset_is_further_ahead_on_shapes_of_their_own(direction):
     assert np.angle(two / one).mean() == pytest.approx(direction * math.pi / 3, abs=0.015)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "shape",
     [
@@ -78,12 +83,14 @@ def test_default_gains_fly_other_kinds_of_shape(shape):
     assert max(math.hypot(*sample.phi_m) for sample in flight.samples[-200:]) < 1
 
 
+@pytest.mark.long
 def test_the_integral_term_removes_the_gap_of_unequal_airspeeds():
     flight = Watched(make_plan())
     flight.body(2).speed_error_mps = 0.6
     assert measure.apart_m(measure.unshifted(flight.fly(400).truth(30), 10)) < 0.3
 
 
+@pytest.mark.long
 def test_a_wrong_turn_gain_is_learned_in_flight():
     flight = Watched(make_plan(stack(1), EIGHT, sitl={"wind_mps": 2.8}))
     flight.body(1).airframe = flight.body(1).airframe.model_copy(update={"turn_gain": 0.72})
@@ -91,6 +98,7 @@ def test_a_wrong_turn_gain_is_learned_in_flight():
     assert flight.state(1).turn_gain == pytest.approx(0.72, abs=0.04)
 
 
+@pytest.mark.long
 def test_gusts_and_noisy_sensors_cost_little():
     rough = {
         "gust_mps": 0.7,
@@ -117,6 +125,7 @@ def test_every_site_gives_the_same_flight(lat_deg, lon_deg):
     assert there == pytest.approx(here, abs=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", shipped("flightplans"))
 def test_every_shipped_plan_engages(name):
     plan = load_plan(name)

@@ -33,6 +33,7 @@ def run(flight, *requests, **options):
     return flight.now_s - began_s
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("guidance", "stays_s"), [("onboard", (0, 7)), ("ground", (10, 25))])
 def test_the_station_stays_for_as_long_as_an_exit_needs_it_and_the_minimum_is_kept(guidance, stays_s):
     flight = flying(guidance)
@@ -43,6 +44,7 @@ def test_the_station_stays_for_as_long_as_an_exit_needs_it_and_the_minimum_is_ke
     assert [flight.mode(id_) for id_ in (1, 2, 3)] == ["RTL"] * 3
 
 
+@pytest.mark.long
 def test_quitting_with_a_return_waits_until_each_is_in_rtl():
     flight = flying()
     run(flight, Quit("return"))
@@ -50,6 +52,7 @@ def test_quitting_with_a_return_waits_until_each_is_in_rtl():
     assert flight.judge.breaches == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("asked", "options"), [(Quit("stay"), {}), (Quit(), {"until_down": True})])
 def test_it_can_keep_the_heartbeat_going_until_all_are_down(asked, options):
     flight = flying()
@@ -61,6 +64,7 @@ def test_it_can_keep_the_heartbeat_going_until_all_are_down(asked, options):
     assert max(flight.body(id_).up_m for id_ in (1, 2, 3)) < 10
 
 
+@pytest.mark.long
 def test_a_second_request_to_quit_does_not_wait():
     assert run(flying(), Quit("stay"), Quit()) < 7
 

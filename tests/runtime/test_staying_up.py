@@ -44,6 +44,7 @@ def broken(*_, **__):
     raise KeyError("unforeseen")
 
 
+@pytest.mark.long
 def test_one_error_holds_the_fleet_and_the_station_goes_on_but_engages_nothing():
     flight = Guarded()
     flight.station.alerts.update = broken
@@ -57,6 +58,7 @@ def test_one_error_holds_the_fleet_and_the_station_goes_on_but_engages_nothing()
     assert (flight.judge.breaches, len(flight.said("all aircraft are held"))) == ([], 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
 @pytest.mark.parametrize("part", [(Airspace, "keep_apart"), (Commander, "tick"), (Alerts, "update")])
 def test_an_error_that_keeps_coming_stops_the_station_once_the_exits_can_do_without_it(part, guidance, monkeypatch):
@@ -69,6 +71,7 @@ def test_an_error_that_keeps_coming_stops_the_station_once_the_exits_can_do_with
     assert flight.judge.breaches == []
 
 
+@pytest.mark.long
 def test_after_an_error_in_a_companion_the_station_flies_its_exit():
     flight = Guarded()
     flight.world.aircraft[2].companion.program.loop.step = broken
@@ -86,6 +89,7 @@ def test_a_computer_that_cannot_be_kept_awake_is_a_warning(monkeypatch, outcome,
         assert ("cannot keep this computer awake" in str(station.take_records())) == warned
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no hang-up")
 def test_a_closed_console_holds_the_fleet_and_quits(processes, tmp_path):
     plan = write_plan(tmp_path, stack(1, link=f"udpin:127.0.0.1:{free_port()}"))

@@ -31,6 +31,7 @@ def site(tmp_path):
     return hilly_site(tmp_path, hill(900, 0, 90, 500))
 
 
+@pytest.mark.long
 def test_a_shape_in_a_hill_sounds_the_alarm_crashes_and_is_reported_without_the_terrain_files(site, tmp_path):
     plan = make_plan(stack(1), CIRCLE | {"centre_m": [350, 0, 60], "radius_m": 350}, site=site)
     flight = Watched(plan, log=tmp_path / "flight.mcap").engaged()
@@ -99,6 +100,7 @@ def test_collision_avoidance_goes_no_further_under_a_sloping_shape_than_the_grou
     assert climb_mps(0.0) == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.long
 def test_the_check_says_what_the_floor_is_measured_from(site, tmp_path):
     def said(*flags, **tables):
         return CliRunner().invoke(app, ["check", str(write_plan(tmp_path, stack(1), **tables)), *flags]).stdout

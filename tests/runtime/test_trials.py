@@ -12,7 +12,7 @@ ENGINE = {"kind": "engine", "aircraft": 1, "at_s": 10}
 
 
 def broke_a_limit(altitudes_m, whose_fault):
-    """`altitudes_m` has those of aircraft 1 and 2 by time. Aircraft 1 loses its engine at 10 s, and the floor is 20 m."""
+    """`altitudes_m` has both aircraft's by time. Aircraft 1 loses its engine at 10 s, and the floor is 20 m."""
     plan = make_plan(stack(2), sitl={"fault": [ENGINE] * (whose_fault == "the plan's")})
     rehearsal, case = Rehearsal(plan), None
     if whose_fault == "the run's":

@@ -41,6 +41,7 @@ def test_a_drifting_barometer_sinks_it_while_it_reports_a_steady_altitude():
     assert flight.body(1).up_m == pytest.approx(57.5, abs=0.5)
 
 
+@pytest.mark.long
 def test_gps_error_wanders_slowly_and_differs_between_aircraft():
     flight = flying(2, gps_wander_m=2)
     errors_m = np.array(
@@ -54,6 +55,7 @@ def test_gps_error_wanders_slowly_and_differs_between_aircraft():
     assert np.abs(errors_m[:, 0] - errors_m[:, 1]).mean() > 1
 
 
+@pytest.mark.long
 def test_a_command_is_given_at_its_time_to_those_it_names_and_is_not_undone():
     orders = [{"verb": "engage", "at_s": 90}, {"verb": "hold", "at_s": 40, "aircraft": [2]}]
     flight = flying(2, order=orders)

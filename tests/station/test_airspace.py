@@ -26,6 +26,7 @@ LEVEL_EIGHT = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("avoidance", [True, False])
 def test_half_a_lap_apart_on_the_eight_they_stay_apart_only_with_avoidance(avoidance):
     flight = Watched(make_plan(CROSSING, EIGHT, formation={"min_separation_m": 20, "avoidance": avoidance}, sitl=ROUGH))
@@ -35,6 +36,7 @@ def test_half_a_lap_apart_on_the_eight_they_stay_apart_only_with_avoidance(avoid
         assert np.count_nonzero(np.diff(track[:, 1] > 200)) >= 8, "four laps, each past the eastern end"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 6, 13, 97])
 def test_a_scattered_fleet_joins_with_no_loss_of_separation_and_no_deadlock(seed):
     trial = watch(join_plan(seed), seed, 300, until_formed_for_s=10)
@@ -42,6 +44,7 @@ def test_a_scattered_fleet_joins_with_no_loss_of_separation_and_no_deadlock(seed
     assert trial.formed_at_s is not None
 
 
+@pytest.mark.long
 def test_avoidance_changes_nothing_when_nobody_is_near():
     fleet = stack(2, step_m=40)
     on, off = (
@@ -51,6 +54,7 @@ def test_avoidance_changes_nothing_when_nobody_is_near():
     assert on[1] == pytest.approx(off[1], abs=0.05)
 
 
+@pytest.mark.long
 def test_ours_gives_way_to_a_paparazzi_aircraft_whatever_the_graph():
     fleet = [
         CROSSING[0],
@@ -63,6 +67,7 @@ def test_ours_gives_way_to_a_paparazzi_aircraft_whatever_the_graph():
     assert measure.off_curve_m({2: tracks[2][-1500:]}, lambda w: (*measure.eight(w)[:2], 80)) < 2
 
 
+@pytest.mark.long
 def test_a_conflict_between_two_paparazzi_aircraft_is_announced_before_it_happens():
     fleet = [entry | {"airframe": "paparazzi-wing"} for entry in CROSSING]
     flight = Watched(make_plan(fleet, LEVEL_EIGHT, formation={"min_separation_m": 20}))
@@ -70,6 +75,7 @@ def test_a_conflict_between_two_paparazzi_aircraft_is_announced_before_it_happen
     assert flight.world.closest_m() > 20
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
 @pytest.mark.parametrize(
     "fence",
@@ -90,6 +96,7 @@ def test_an_aircraft_about_to_breach_the_fence_is_held_in_time(fence, guidance):
     flight.assert_circles(1, (0, 100, 80))
 
 
+@pytest.mark.long
 def test_it_turns_away_from_the_fence_even_if_the_order_to_turn_is_lost():
     fence = {"keep": "in", "points_m": [[-400, -400], [500, -400], [500, 400], [-400, 400]]}
     line, lost = {"kind": "formula", "x": "w", "y": "0", "z": 60}, []
@@ -107,6 +114,7 @@ def test_it_turns_away_from_the_fence_even_if_the_order_to_turn_is_lost():
     assert lost
 
 
+@pytest.mark.long
 def test_a_shape_that_the_check_passes_is_never_held():
     fence = {"keep": "in", "centre_m": [0, 0], "radius_m": 150}
     flight = Watched(make_plan(stack(1), CIRCLE, fence=[fence], sitl=ROUGH))
@@ -128,6 +136,7 @@ def ring(side_m):
     return formed(fleet), shifts_m
 
 
+@pytest.mark.long
 def test_a_close_formation_goes_through_tight_turns_without_giving_way():
     flight, shifts_m = ring(16)
     assert "may not get clear" in str(check_plan(flight.station.plan))
@@ -135,6 +144,7 @@ def test_a_close_formation_goes_through_tight_turns_without_giving_way():
     assert measure.off_curve_m({id_: tracks[id_] - [0, *shifts_m[id_ - 1]] for id_ in tracks}, measure.eight) < 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "id_"), [("takeover", 2), ("companion", 3)])
 def test_with_the_room_that_the_check_asks_for_the_rest_get_clear_of_one_that_drops_out(kind, id_):
     flight, _ = ring(32.5)
@@ -143,6 +153,7 @@ def test_with_the_room_that_the_check_asks_for_the_rest_get_clear_of_one_that_dr
     assert closest_m(flight.truth(25, 0.1)) >= 8
 
 
+@pytest.mark.long
 def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
     # It has 2 m to spare, once the 0.3 m by which each GPS may be wrong is taken off.
     flight, giving_way, minutes = formed(stack(2, 10.6), 1), 0, 12  # the count varies widely from minute to minute
@@ -155,6 +166,7 @@ def test_a_stack_whose_climb_rates_ring_as_arduplanes_do_is_left_alone():
     assert np.abs(np.diff([each.velocity_mps[2] for each in flight.samples[-100:] if each.aircraft == 1])).max() > 0.5
 
 
+@pytest.mark.long
 def test_the_lower_of_a_stack_gives_way_when_the_upper_sinks_against_its_commands():
     flight, nearest_m = formed(stack(2)), math.inf
     flight.sink(2, 1.0)

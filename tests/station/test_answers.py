@@ -13,6 +13,7 @@ QUADPLANE = {"parameters": {"Q_ENABLE": 1}}
 BOTH = ["GUIDED_CHANGE_SPEED", "DO_CHANGE_SPEED"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guidance", ["onboard", "ground", "dead companion"])
 def test_a_board_without_guided_change_speed_keeps_its_place_and_is_left_at_cruise(guidance):
     fleet = stack(2, guidance=guidance.replace("dead companion", "onboard"), sitl={"lacks_commands": BOTH[0]})

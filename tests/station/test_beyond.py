@@ -18,16 +18,19 @@ def angles_deg(flight, ids):
     return np.angle(places[:-1] / places[1:], deg=True) % 360
 
 
+@pytest.mark.long
 def test_60_metres_are_held_along_the_eight(tmp_path):
     tracks = Watched(load_plan("astern-metres")).fly(400).exported(tmp_path, 220)
     assert measure.lead_error_m(tracks, measure.eight, 60) < 1
 
 
+@pytest.mark.long
 def test_each_passes_a_point_6_seconds_after_the_other_in_wind(tmp_path):
     tracks = Watched(load_plan("astern-seconds")).fly(450).exported(tmp_path, 250)
     assert measure.apart_m({1: tracks[1], 2: tracks[2] - [6, 0, 0, 0]}) < 2
 
 
+@pytest.mark.long
 def test_metres_work_on_an_open_curve_flown_backwards():
     shape = {"kind": "formula", "x": "100*w + 30*sin(w)", "y": "0", "z": 60, "direction": -1}
     fleet = [{"id": 1, "airframe": "wing"}, {"id": 2, "airframe": "wing", "offset": 50}]
@@ -35,6 +38,7 @@ def test_metres_work_on_an_open_curve_flown_backwards():
     assert measure.rms(tracks[1][:, 1] - tracks[2][:, 1] - 50) < 1
 
 
+@pytest.mark.long
 def test_astern_to_spread_and_circle_to_eight_with_no_step_in_bank_and_no_loss_of_separation():
     flight, banks_deg, nearest_m, spread_deg = Watched(load_plan("phases")).fly(110), [], np.inf, None
     assert angles_deg(flight, (1, 2, 3)) == pytest.approx([26, 26], abs=6)
@@ -50,6 +54,7 @@ def test_astern_to_spread_and_circle_to_eight_with_no_step_in_bank_and_no_loss_o
     assert np.abs(np.diff(banks_deg, axis=0)).max() <= 3.6, "35 degrees a second, in one step of the companion"
 
 
+@pytest.mark.long
 def test_the_operator_steps_on_and_feed_forward_keeps_the_error_small_on_the_way():
     fleet = [{"id": 1, "airframe": "wing"}, {"id": 2, "airframe": "wing", "offset": -40}]
     flight = Watched(make_plan(fleet, formation={"spacing": "metres"}, phase=[{"offsets": [0, -240]}])).fly(120)
@@ -60,6 +65,7 @@ def test_the_operator_steps_on_and_feed_forward_keeps_the_error_small_on_the_way
     assert np.radians(angles_deg(flight, (1, 2))) * 120 == pytest.approx([240], abs=1)
 
 
+@pytest.mark.long
 def test_three_circle_a_vehicle_that_drives_at_3_metres_a_second():
     tracks = Watched(load_plan("escort")).fly(200).truth(100)
     relative = {id_: track - np.outer(track[:, 0], [0, 3, 0, 0]) for id_, track in tracks.items()}
@@ -67,6 +73,7 @@ def test_three_circle_a_vehicle_that_drives_at_3_metres_a_second():
     assert closest_m(tracks) > 130
 
 
+@pytest.mark.long
 def test_when_the_vehicle_is_lost_the_shape_stops():
     flight = Watched(load_plan("escort")).fly(60)
     flight.world.target = None
@@ -86,6 +93,7 @@ def test_a_shape_drifts_at_its_set_velocity():
     )
 
 
+@pytest.mark.long
 def test_losing_the_middle_of_a_line_of_five_leaves_one_group_that_spreads_again_and_lets_it_back():
     flight = Watched(load_plan("healing")).fly(390)
     assert (2, 4) in [(edge.a, edge.b) for edge in flight.station.snapshot.edges]
@@ -95,6 +103,7 @@ def test_losing_the_middle_of_a_line_of_five_leaves_one_group_that_spreads_again
     assert angles_deg(flight, (1, 2, 3, 4, 5)) == pytest.approx([72] * 4, abs=1.5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("heal", [True, False])
 def test_without_healing_the_halves_drift_apart(heal):
     fault = {"kind": "takeover", "aircraft": 2, "at_s": 80}
@@ -117,6 +126,7 @@ def test_bridges_are_the_fewest_that_join_the_rest(kind, present, added):
     assert list(bridges(Graph.named(kind, [1, 2, 3, 4, 5]), present)) == added
 
 
+@pytest.mark.long
 def test_coverage_is_the_share_of_the_box_under_the_swath():
     flight = Watched(make_plan(stack(1), CIRCLE, coverage={"swath_m": 20})).fly(30)
     early = flight.station.snapshot.coverage

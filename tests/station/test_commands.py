@@ -43,6 +43,7 @@ def test_nothing_is_commanded_before_the_operator_engages():
     }
 
 
+@pytest.mark.long
 @BOTH
 def test_hold_release_and_return_get_through_a_lossy_link(guidance):
     flight = Watched(make_plan(stack(3, guidance=guidance), sitl=LOSSY)).engaged().fly(20)
@@ -98,6 +99,7 @@ def test_a_plan_for_the_wrong_place_or_ground_level_is_a_no_go(site, finding):
     assert any(finding in line and line.startswith("no-go") for line in flight.fly(15).findings.splitlines())
 
 
+@pytest.mark.long
 def test_if_one_aircraft_refuses_nobody_starts_and_all_hold():
     flight = idle(stack(3, guidance="ground")).fly(15)
     flight.blocks = lambda packet, frame: packet.link == "radio:2" and frame.name == "COMMAND_INT"
@@ -210,11 +212,13 @@ def test_the_radio_budget_bounds_the_real_traffic(guidance):
         assert 0.75 * budgeted < actual <= 1.01 * budgeted
 
 
+@pytest.mark.long
 def test_one_radio_carries_several_aircraft():
     flight = Watched(make_plan(stack(3, link="serial:radio:57600"))).fly(200)
     assert measure.apart_m(measure.unshifted(flight.truth(10), 10)) < 1
 
 
+@pytest.mark.long
 @BOTH
 def test_a_new_plan_in_flight_is_flown(guidance):
     flight = Watched(make_plan(stack(2, guidance=guidance), sitl=LOSSY)).engaged().fly(20)
@@ -224,6 +228,7 @@ def test_a_new_plan_in_flight_is_flown(guidance):
     assert measure.apart_m(tracks) < 1.5
 
 
+@pytest.mark.long
 def test_nobody_switches_plans_while_one_aircraft_lacks_a_piece():
     flight = Watched(make_plan()).engaged().fly(60)
     flight.blocks = lambda _, frame: isinstance(chunk := from_tunnel(frame, 2, 191), Chunk) and chunk.number == 1

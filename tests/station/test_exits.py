@@ -52,18 +52,21 @@ def strip_reports(flight, id_, **parts):
     flight.station.receive = stripped
 
 
-@pytest.mark.parametrize("name", ["lissajous", "astern-metres", *long("torus")])
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["lissajous", "astern-metres", "torus"])
 def test_every_ending_of_a_shipped_plan_keeps_the_minimum(name):
     outcomes = fly_exits(load_plan(name), 7, len(ENDINGS))
     assert [each for each in outcomes if each.breaches or each.margin_m < 0] == []
 
 
+@pytest.mark.long
 def test_every_ending_of_a_random_plan_that_passes_keeps_the_minimum():
     plan = random_plan(2)
     assert "no-go" not in str(check_plan(plan))
     assert [each for each in fly_exits(plan, 2, len(ENDINGS)) if each.breaches] == []
 
 
+@pytest.mark.long
 def test_hold_all_of_the_pentagon_begins_at_once_separates_on_the_curve_and_ends_on_the_circles():
     flight = Watched(load_plan("pentagon")).engaged().fly(150 + 8 * 17)
     before = flight.truth(0.25)
@@ -78,6 +81,7 @@ def test_hold_all_of_the_pentagon_begins_at_once_separates_on_the_curve_and_ends
     flight.assert_circles(3, flight.fallback_m(3))
 
 
+@pytest.mark.long
 def test_one_in_the_middle_of_a_stack_drops_back_before_it_climbs_past_its_neighbour():
     shape = {"kind": "ellipse", "centre_m": [0, 0, 50], "radii_m": [200, 150], "rise_m": 8}
     plan = make_plan(stack(3, 14), shape, formation=APART, sitl=SENSOR_ERRORS | {"resume": False})
@@ -90,6 +94,7 @@ def test_one_in_the_middle_of_a_stack_drops_back_before_it_climbs_past_its_neigh
     flight.assert_circles(2, flight.fallback_m(2), within_m=2)
 
 
+@pytest.mark.long
 def test_aircraft_that_share_a_height_stay_on_the_curve_until_each_is_beside_its_own_circle():
     limits, formation = {"floor_m": 50, "ceiling_m": 80}, APART | {"spacing": "seconds", "spread": "even"}
     plan = make_plan(stack(3, 0), CIRCLE | {"radius_m": 150}, formation=formation, limits=limits, sitl=SENSOR_ERRORS)
@@ -102,6 +107,7 @@ def test_aircraft_that_share_a_height_stay_on_the_curve_until_each_is_beside_its
         flight.assert_circles(id_, flight.fallback_m(id_), within_m=2)
 
 
+@pytest.mark.long
 def test_the_rest_are_told_where_a_silent_aircraft_will_be():
     plan = make_plan(polygon(3, 20), formation={"min_separation_m": 12}, sitl={"wind_mps": 2, "resume": False})
     flight = Watched(plan).engaged().fly(150)
@@ -141,6 +147,7 @@ def test_no_lost_frame_takes_an_aircraft_through_the_fence(guidance, seed):
     assert flight.judge.breaches == []
 
 
+@pytest.mark.long
 def test_an_aircraft_that_is_leaving_can_be_engaged_again():
     flight = Watched(make_plan(polygon(3, 50), formation={"min_separation_m": 12})).engaged().fly(120)
     flight.order("hold").fly(6).order("engage").engaged().fly(60)
@@ -237,6 +244,7 @@ def test_an_edit_that_would_be_a_no_go_on_the_ground_is_refused_in_flight():
     assert abs(flight.body(1).east_m) < 130
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [20, 27])
 def test_collision_avoidance_in_a_join_keeps_to_the_band_of_heights_that_the_check_shows(seed):
     flight = Watched(join_plan(seed), seed).engaged()
@@ -246,6 +254,7 @@ def test_collision_avoidance_in_a_join_keeps_to_the_band_of_heights_that_the_che
     assert flight.judge.breaches == []
 
 
+@pytest.mark.long
 def test_a_companion_that_leaves_unheard_does_not_draw_its_neighbours_after_it():
     flight = Watched(make_plan(polygon(3, 50), formation={"min_separation_m": 12})).engaged().fly(120)
     flight.inject(Fault(kind="uplink", aircraft=2, at_s=0))
@@ -263,6 +272,7 @@ def test_an_aircraft_that_is_switched_back_after_a_takeover_is_not_steered_to_it
     assert "SET_ATTITUDE_TARGET" not in {frame.name for _, _, frame in flight.fly(20).uplinked[sent:]}
 
 
+@pytest.mark.long
 def test_lost_reports_do_not_cut_an_exit_short():
     plan = make_plan(polygon(3, 50), formation={"min_separation_m": 12, "rate_hz": 2})
     flight = Watched(plan).engaged().fly(60).order("return").fly(1)

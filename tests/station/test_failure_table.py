@@ -120,6 +120,7 @@ def inject_case(flight, row):
     return flight.judge.closest.distance_m, flight.judge.breaches, ended_in, circling
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", ROWS)
 def test_it_keeps_the_minimum_and_ends_as_the_table_says(row):
     plan, _, modes = ROWS[row]

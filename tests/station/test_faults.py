@@ -19,6 +19,7 @@ def struck(kind, guidance="onboard", count=2, resume=False, **fault):
     return Watched(make_plan(stack(count, guidance=guidance), sitl=sitl)).engaged()
 
 
+@pytest.mark.long
 @BOTH
 def test_dead_link_sends_it_to_its_rally_point_and_it_stays_there_when_the_link_returns(guidance):
     flight = struck("link", guidance, for_s=30).fly(90)
@@ -83,6 +84,7 @@ def test_takeover_ends_steering_even_if_the_safety_pilot_switches_back_to_guided
     flight.fly(40).assert_circles(2, entered_m)
 
 
+@pytest.mark.long
 @BOTH
 def test_reboot_leaves_it_in_rtl_until_it_is_engaged_again(guidance):
     flight = struck("reboot", guidance).fly(90)
@@ -118,6 +120,7 @@ def test_rejoining_makes_no_step_in_the_bank_command():
     assert np.degrees(np.abs(np.diff(banks_rad[2:]))).max() < 6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
 def test_a_reboot_after_a_change_of_plan_leaves_nothing_of_the_old_clock(guidance):
     sitl = {"fault": [{"kind": "reboot", "aircraft": 1, "at_s": 60, "for_s": 30}]}
@@ -127,6 +130,7 @@ def test_a_reboot_after_a_change_of_plan_leaves_nothing_of_the_old_clock(guidanc
     assert np.hypot(*flight.fly(40).truth(20)[1][:, 1:3].T) == pytest.approx(140, abs=1)
 
 
+@pytest.mark.long
 def test_a_companion_that_stalls_is_covered_by_the_station_and_flies_on():
     flight = Watched(make_plan(stack(2), EIGHT, formation={"min_separation_m": 8})).engaged().fly(150)
     computer = flight.world.aircraft[2].companion
@@ -142,6 +146,7 @@ def test_a_companion_that_stalls_is_covered_by_the_station_and_flies_on():
     assert max(np.abs(each[2] - each[1] - [0, 0, 0, 10]).max() for each in (stalled, after)) < 0.5
 
 
+@pytest.mark.long
 @BOTH
 def test_an_error_in_gps_height_at_arming_does_not_close_the_stack(guidance):
     faults = [{"kind": "height", "aircraft": id_, "error_m": error_m} for id_, error_m in ((1, -4), (2, 4))]

@@ -50,6 +50,7 @@ def test_a_real_stopped_engine_is_named_within_ten_seconds_and_is_the_only_cause
     assert headline(station.snapshot)[1].startswith("aircraft 2: no thrust")
 
 
+@pytest.mark.long
 def test_a_real_drifting_barometer_is_named_before_it_is_four_metres_out(data):
     path = data / "ardupilot/faults/baro_drift.tlog"
     first, *_ = found = alarms(told_of(path)[1])
@@ -69,10 +70,12 @@ def test_a_real_second_aircraft_with_the_same_id_is_named_as_the_cause(data):
     assert "two aircraft share this id" in headline(station.snapshot)[1]
 
 
+@pytest.mark.long
 def test_a_real_flight_with_nothing_wrong_raises_no_alarm(data):
     assert alarms(told_of(data / "ardupilot/two_planes.tlog")[1]) == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["station_killed", "baro_drift"])
 def test_real_turbulence_and_a_real_return_are_not_taken_for_a_loss_of_thrust(data, name):
     assert [
@@ -82,6 +85,7 @@ def test_real_turbulence_and_a_real_return_are_not_taken_for_a_loss_of_thrust(da
     ] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["escort", "lissajous-paparazzi"])
 def test_the_changes_of_height_in_a_join_are_not_taken_for_sinking(name):
     flight = Watched(varied(load_plan(name), 9001), 1801).fly(80)
@@ -124,6 +128,7 @@ def test_a_low_airspeed_an_unhealthy_sensor_and_a_failsafe_are_each_named():
     assert said == ["aircraft 1: too slow, at 7 m/s", "aircraft 2: unhealthy estimator", "aircraft 3: failsafe, in RTL"]
 
 
+@pytest.mark.long
 def test_a_silent_aircraft_is_unknown_and_its_failsafe_is_no_takeover():
     flight = Watched(make_plan(stack(2))).engaged()
     flight.inject(Fault(kind="link", aircraft=2, at_s=0, for_s=30))
@@ -155,6 +160,7 @@ STACK = {"formation": {"min_separation_m": 10}, "limits": {"floor_m": 30}}
 GOOD_GPS = {"gust_mps": 0.4, "position_noise_m": 0.3, "height_spread_m": 4, "gps_wander_m": 0.3, "loss": 0.05}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("id_", "rate_mps", "guidance"), [(2, 0.1, "onboard"), (1, -0.2, "onboard"), (2, 0.1, "ground")]
 )
@@ -168,6 +174,7 @@ def test_a_stack_with_a_drifting_barometer_parts_and_truly_keeps_its_minimum(id_
     assert flight.body(id_).up_m == pytest.approx(flight.fallback_m(id_)[2], abs=3), "it holds by its GPS"
 
 
+@pytest.mark.long
 def test_a_drift_too_small_to_name_is_given_way_to():
     flight = Watched(make_plan(stack(2, 12), sitl=GOOD_GPS | {"gps_wander_m": 0}, **STACK)).fly(100)
     flight.inject(Fault(kind="baro", aircraft=2, at_s=0, rate_mps=0.03, for_s=85))
@@ -182,6 +189,7 @@ def test_gps_heights_that_are_out_either_way_at_arming_do_not_close_the_stack():
     assert (flight.body(2).up_m - flight.body(1).up_m, alarms(flight.events)) == (pytest.approx(12, abs=0.5), [])
 
 
+@pytest.mark.long
 def test_one_that_cannot_keep_up_leaves_and_the_rest_form_without_it():
     flight = Watched(make_plan(stack(3, 15), **STACK)).fly(100)
     flight.inject(Fault(kind="airspeed", aircraft=2, at_s=0, error_mps=5))
@@ -199,6 +207,7 @@ def test_one_that_ignores_its_bank_is_named_and_leaves():
     assert flight.phases == ["formation", "holding"]
 
 
+@pytest.mark.long
 def test_the_banner_says_how_long_forming_will_take_and_is_not_far_out():
     fleet = stack(2, 15)
     flight = Watched(make_plan(fleet, formation={"spacing": "metres", "relay": True})).fly(100)
@@ -210,6 +219,7 @@ def test_the_banner_says_how_long_forming_will_take_and_is_not_far_out():
     assert flight.now_s == pytest.approx(due_s, abs=30)
 
 
+@pytest.mark.long
 def test_a_draining_battery_is_named_while_there_is_time_to_land():
     flight = Watched(make_plan(stack(1))).fly(60)
     flight.inject(Fault(kind="battery", aircraft=1, at_s=0, empty_in_s=300))

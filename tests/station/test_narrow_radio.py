@@ -31,6 +31,7 @@ def formed(plan, **options):
     return flight.until(lambda: set(flight.phases) == {AircraftStatus.FORMATION}, 110)
 
 
+@pytest.mark.long
 def test_eight_share_1600_bytes_a_second_and_keep_their_minimum_when_a_companion_and_then_the_station_dies():
     plan = load_plan("one-radio")
     assert verdict(check_plan(plan)) is Level.WARNING
@@ -59,6 +60,7 @@ def test_backup_guidance_sends_three_banks_before_the_last_one_lapses_in_case_tw
     assert sent_s[2] - died_s < BANK_HOLD_S - 0.2
 
 
+@pytest.mark.long
 def test_one_aircraft_of_a_formation_flies_on_400_bytes_a_second():
     fleet = astern(3, link=None)
     fleet[1]["link_bytes_per_s"] = 400
@@ -67,6 +69,7 @@ def test_one_aircraft_of_a_formation_flies_on_400_bytes_a_second():
     assert [bool(link.given_up) for link in flight.station.snapshot.links] == [False, True, False]
 
 
+@pytest.mark.long
 def test_the_clocks_are_related_in_the_lulls_of_a_busy_narrow_link():
     fleet = astern(3, link=None)
     fleet[1]["link_bytes_per_s"] = 400
@@ -176,6 +179,7 @@ def test_late_or_missing_w_changes_nobodys_lap():
     assert [laps(), laps(2), laps(1), laps(1, 3), laps()] == [[0, 2, 5]] * 5
 
 
+@pytest.mark.long
 def test_on_a_crowded_link_with_a_fixed_rate_no_error_jumps_by_a_lap():
     fleet = astern(4, step=70)
     shape = {"kind": "ellipse", "centre_m": [0, 0, 70], "radii_m": [260, 170]}
@@ -193,6 +197,7 @@ def test_level_aircraft_that_could_meet_while_a_slow_link_engages_them_are_named
     assert any({2, 5} <= each for each in named) == warned
 
 
+@pytest.mark.long
 def test_the_station_flies_the_exits_again_for_signatures_whoever_checked_the_plan():
     flight = Watched(load_plan("one-radio"), engage=False, signer=Signer(bytes(32), 1.8e9))
     assert any("if the companion computer" in flight.fly(10).findings for _ in range(14))

@@ -13,6 +13,7 @@ from scripts.harness.plans import make_plan, stack
 LINK = "udpin:127.0.0.1:14550"
 
 
+@pytest.mark.long
 def test_two_planes_come_out_with_the_positions_that_pymavlink_decodes(data):
     station = Station(make_plan(stack(2, link=LINK), site={"lat_deg": 52, "lon_deg": 4.4, "ground_msl_m": -20}))
     log = mavutil.mavlink_connection(str(data / "ardupilot" / "two_planes.tlog"))

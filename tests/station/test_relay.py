@@ -29,6 +29,7 @@ def test_w_crosses_the_edges_of_the_graph_and_no_others():
     assert all(link == f"radio:{frame.target[0]}" for _, link, frame in flight.uplinked if frame.target[0])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("relay", [True, False])
 def test_the_gap_closes_only_with_the_relay(relay):
     flight = Watched(make_plan(formation={"relay": relay})).fly(60)
@@ -47,6 +48,7 @@ def test_a_link_too_narrow_for_every_w_carries_the_newest_and_starves_nobody():
     assert flight.state(1).neighbours_heard == 6
 
 
+@pytest.mark.long
 def test_a_cycle_spread_evenly_round_the_lap_still_gathers():
     """With each edge wrapped on its own, every aircraft here would be pulled equally both ways."""
     flight = Watched(make_plan(stack(4))).engaged()
@@ -58,6 +60,7 @@ def test_a_cycle_spread_evenly_round_the_lap_still_gathers():
     assert measure.apart_m(measure.unshifted(flight.fly(260).truth(10), 10)) < 1
 
 
+@pytest.mark.long
 def test_noise_and_a_w_that_is_not_finite_are_counted_and_never_relayed():
     flight = Watched(make_plan(sitl={"corruption": 0.05})).engaged().fly(5)
     tag = tag_of(flight.world.aircraft[1].companion.program.loop.status().active)

@@ -132,6 +132,7 @@ def test_a_whole_flight_writes_nothing():
     assert not WRITES & {frame.name for _, _, frame in flight.uplinked}
 
 
+@pytest.mark.long
 def test_the_command_on_real_links(tmp_path, processes):
     fleet = (
         stack(1, link=f"udpin:127.0.0.1:{free_port()}")

@@ -32,6 +32,7 @@ def test_sizes_and_gains_are_the_papers(name):
     assert case.file.barrier is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", SPEEDS)
 def test_errors_vanish_and_speeds_are_reached(name):
     flown = history(name)

@@ -19,6 +19,7 @@ def off_circle_m(desk, id_, centre_m=(0, 0), radius_m=120):
     return abs(np.hypot(east_m - centre_m[0], north_m - centre_m[1]) - radius_m)
 
 
+@pytest.mark.long
 def test_a_whole_flight_from_the_window(desks):
     desk = desks.live(engage=False)
     window, flight = desk.window, desk.flight
@@ -58,6 +59,7 @@ def test_a_whole_flight_from_the_window(desks):
     assert flight.mode(2) != "GUIDED"
 
 
+@pytest.mark.long
 def test_a_command_goes_only_to_the_aircraft_that_the_question_named(desks):
     desk = desks.live().fly(10)
     desk.press("2", "r")
@@ -147,6 +149,7 @@ def test_closing_asks_what_should_happen_to_the_aircraft(desks, key, sent):
     desk.look(lambda: not desk.window.isVisible())
 
 
+@pytest.mark.long
 def test_a_new_window_has_the_history_once(desks):
     first = desks.live().fly(30)
     first.flight.flush()
@@ -158,6 +161,7 @@ def test_a_new_window_has_the_history_once(desks):
     assert sorted(map(str, second.source.events)) == sorted(map(str, first.look().source.events))
 
 
+@pytest.mark.long
 def test_a_wrong_edit_is_explained_and_cannot_be_uploaded_and_a_right_one_is_saved(desks, tmp_path):
     from gcs.plan.loading import load_plan
     from gcs.ui.data.recent import recent_plans
@@ -181,6 +185,7 @@ def test_a_wrong_edit_is_explained_and_cannot_be_uploaded_and_a_right_one_is_sav
     assert not desk.click(editor.revert).checked().window.editor.upload.isEnabled()
 
 
+@pytest.mark.long
 def test_an_edit_survives_a_change_of_phase_and_does_not_undo_it(desks):
     desk = desks.live(make_plan(phase=[{"name": "wide", "shape": {**CIRCLE, "radius_m": 150}}])).fly(10)
     desk.write("More", path_per_m="0.03").click(desk.window.commands.buttons[Verb.NEXT]).press("y").fly(8)
@@ -191,6 +196,7 @@ def test_an_edit_survives_a_change_of_phase_and_does_not_undo_it(desks):
     assert (flown.shape.radius_m, flown.law_gains.path_per_m) == (150, 0.03)
 
 
+@pytest.mark.long
 def test_a_rehearsal_shows_the_truth_beside_what_the_station_believes(desks):
     sitl = {"fault": [{"kind": "baro", "aircraft": 2, "at_s": 60, "for_s": 30, "rate_mps": 0.2}]}
     tolerant = {"formation": {"min_separation_m": 8, "avoidance": False}, "limits": {"height_error_m": 6}}

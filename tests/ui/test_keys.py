@@ -88,6 +88,7 @@ def test_a_click_back_on_the_flight_makes_the_keys_commands(desk):
     assert desk.sent == [HOLD_ALL] * 4
 
 
+@pytest.mark.long
 def test_f12_holds_all_from_an_open_menu_or_a_dialog_and_their_letters_are_their_own(desk):
     from PyQt5.QtCore import Qt
     from PyQt5.QtWidgets import QDialog

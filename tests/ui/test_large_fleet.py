@@ -37,6 +37,7 @@ def middle(desk, row):
     return desk.window.table.visualItemRect(desk.cell(row, "mode")).center()
 
 
+@pytest.mark.long
 def test_trouble_comes_into_view_but_no_row_moves_under_the_pointer(desk):
     from PyQt5.QtCore import Qt
 
@@ -59,6 +60,7 @@ def test_trouble_comes_into_view_but_no_row_moves_under_the_pointer(desk):
     assert desk.window.minimumSizeHint().height() <= 680
 
 
+@pytest.mark.long
 def test_the_table_sorts_by_value_and_cuts_nothing_off(desk):
     from PyQt5.QtCore import QPoint
 
@@ -75,6 +77,7 @@ def test_the_table_sorts_by_value_and_cuts_nothing_off(desk):
     assert table.top.length() <= table.viewport().width()
 
 
+@pytest.mark.long
 def test_a_set_is_chosen_by_mouse_and_emptying_it_does_not_choose_all(desk):
     from PyQt5.QtCore import Qt
 
@@ -165,6 +168,7 @@ def test_trouble_beyond_the_edge_of_the_map_is_pointed_to(qt):
     assert not found[0][2].intersects(found[1][2])
 
 
+@pytest.mark.long
 def test_plots_give_the_values_under_the_pointer_and_a_replay_writes_a_report_and_an_export(desks, monkeypatch):
     from PyQt5.QtCore import QEvent, QPointF, Qt
     from PyQt5.QtGui import QDesktopServices, QMouseEvent
@@ -208,6 +212,7 @@ def test_plots_give_the_values_under_the_pointer_and_a_replay_writes_a_report_an
     assert "must end in .csv, .kml or .tlog" in window.prompt.details.entries[0][0]
 
 
+@pytest.mark.long
 def test_the_words_of_two_true_places_do_not_cover_each_other(desk, monkeypatch):
     from gcs.ui.views import symbols
 

@@ -72,6 +72,7 @@ def test_tiles_that_were_looked_at_from_close_by_are_shown_from_further_out(plan
     assert not tile_server.asked
 
 
+@pytest.mark.long
 def test_a_server_that_stalls_holds_nothing_up_and_a_saved_area_needs_no_server(
     planner, tile_server, tmp_path, monkeypatch
 ):

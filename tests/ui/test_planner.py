@@ -24,6 +24,7 @@ from scripts.harness.flights import Watched
 from scripts.harness.plans import CIRCLE, stack, write_plan
 
 
+@pytest.mark.long
 def test_four_aircraft_are_planned_from_nothing_over_a_map_and_terrain_and_form_up(
     planner, tile_server, data, tmp_path
 ):
@@ -105,6 +106,7 @@ def test_a_site_that_is_rubbed_out_does_not_lend_its_height_to_the_next(planner)
     assert hands.said[0].startswith("Next: give the site's ground elevation")
 
 
+@pytest.mark.long
 def test_the_holding_circles_come_into_view_as_aircraft_are_added(planner):
     hands = planner().type("coordinates", "43.46, 1.27").type("ground_msl_m", "185").open("Shape")
     before = hands.pick("kind", "Circle").open("Aircraft").window.map.area
@@ -190,6 +192,7 @@ def test_closing_never_loses_a_change_and_half_a_plan_opens_again(planner, tmp_p
     assert planner(path).page.fields["name"].lines[0].text() == "Half done"
 
 
+@pytest.mark.long
 def test_rehearse_saves_and_starts_a_station_and_its_failure_is_told(planner, tmp_path, monkeypatch):
     from gcs.runtime.window_client import running
 

@@ -6,6 +6,7 @@ from gcs.logs.display import fleet_rows
 from gcs.runtime.requests import InjectFault
 
 
+@pytest.mark.long
 def test_a_replay_shows_what_the_operator_saw_and_opens_no_link(desks, monkeypatch):
     from PyQt5.QtCore import QPointF, Qt
 

@@ -86,6 +86,7 @@ def test_windows_is_asked_for_a_priority_below_normal(monkeypatch):
     assert system.kernel32.SetPriorityClass.call_args.args[1] == 0x4000
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
 def test_a_frozen_or_killed_window_changes_nothing_and_a_new_one_attaches(qt, processes):
     import signal

@@ -40,6 +40,7 @@ def at(rows, times_s):
     return np.column_stack([np.interp(times_s, rows[:, 0], column) for column in rows.T[1:]])
 
 
+@pytest.mark.long
 def test_from_the_same_start_it_flies_the_real_ones_tracks_after_the_station_dies(data):
     heard = recorded(data, "station_killed")
     beats_s = np.array([t_s for t_s, _ in heard[255, "HEARTBEAT"]])
@@ -78,6 +79,7 @@ def test_from_the_same_start_it_flies_the_real_ones_tracks_after_the_station_die
     assert flight.judge.closest.distance_m < 25
 
 
+@pytest.mark.long
 def test_it_glides_as_the_real_one_did_and_its_health_bits_say_as_little(data):
     heard = recorded(data, "engine_failure")
     real, stopped_s = track(heard, 2), 42.0
@@ -108,6 +110,7 @@ def ringing(rows):
     return rates_hz[np.where(rates_hz > 0.3, power, 0).argmax()], climbs_mps.std()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "gust_mps"), [("baro_drift", 0), ("station_killed", 1)])
 def test_its_climb_rate_rings_as_the_real_ones_does(data, name, gust_mps):
     flight = Watched(make_plan(stack(1, airframe="arduplane-sitl"), RING, sitl={"gust_mps": gust_mps})).fly(200)

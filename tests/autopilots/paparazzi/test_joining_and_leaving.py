@@ -55,6 +55,7 @@ def test_our_flight_plan_has_all_that_the_station_needs_for_each_curve(shape, st
     assert (recipe.block.leased_to, recipe.centre_waypoint, check_plan(plan)) == ("Standby", "", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("least_m", [0, 15])
 def test_engaged_from_100_m_above_it_comes_down_in_standby_and_no_faster_than_it_may(least_m, tmp_path):
     flight = Watched(ring_plan(tmp_path, formation={"min_separation_m": least_m}))
@@ -95,6 +96,7 @@ def circling_together(flight, heights_m):
     return flight
 
 
+@pytest.mark.long
 def test_two_on_one_circle_swap_heights_only_once_each_is_on_its_own(tmp_path):
     flight = Watched(ring_plan(tmp_path))
     upper, lower = sorted((1, 2), key=lambda id_: flight.fallback_m(id_)[2])
@@ -109,6 +111,7 @@ def test_two_that_circle_nearly_level_are_warned_of(up_m, warned, tmp_path):
     assert ("aircraft 1: is nearly level with aircraft 2" in flight.findings) == warned
 
 
+@pytest.mark.long
 def test_nobody_enters_its_curve_while_another_is_coming_through_the_heights(tmp_path):
     flight = Watched(ring_plan(tmp_path, THREE), engage=False).fly(20).order("hold").fly(90)
     top = max((1, 2, 3), key=lambda id_: flight.fallback_m(id_)[2])
@@ -119,6 +122,7 @@ def test_nobody_enters_its_curve_while_another_is_coming_through_the_heights(tmp
     assert flight.body(top).up_m == pytest.approx(60, abs=2)
 
 
+@pytest.mark.long
 def test_after_a_change_of_curve_the_first_to_be_ready_waits_for_the_rest(tmp_path):
     flight = formed(ring_plan(tmp_path))
     flight.change_plan(ring_plan(tmp_path, shape={"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 125}))
@@ -127,6 +131,7 @@ def test_after_a_change_of_curve_the_first_to_be_ready_waits_for_the_rest(tmp_pa
     assert (on_curve(flight, 1), flight.body(1).up_m) == (True, pytest.approx(flight.fallback_m(1)[2], abs=2))
 
 
+@pytest.mark.long
 def test_a_phase_with_a_new_curve_is_reached_by_leaving_and_joining_again(tmp_path):
     wider = {"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 150}
     plan = ring_plan(tmp_path, phase=[{"name": "wide", "shape": wider}])
@@ -135,6 +140,7 @@ def test_a_phase_with_a_new_curve_is_reached_by_leaving_and_joining_again(tmp_pa
     assert (np.hypot(*tracks[1][-1, 1:3]), tracks[1][-1, 3]) == pytest.approx((150, 60), abs=1.5)
 
 
+@pytest.mark.long
 def test_a_latecomer_finds_its_place_and_then_comes_to_the_formations_height(tmp_path):
     flight = formed(ring_plan(tmp_path, airframe={"cruise_throttle_range": None}))
     flight.order("hold", 2).fly(70).order("engage", 2)
@@ -142,6 +148,7 @@ def test_a_latecomer_finds_its_place_and_then_comes_to_the_formations_height(tmp
     assert (closest_m(tracks) > 15, tracks[2][-1, 3]) == (True, pytest.approx(60, abs=1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ending", ["station", "link", "uplink", "downlink", "hold", "return"])
 def test_it_reaches_its_own_height_on_the_curve_and_only_then_turns(ending, tmp_path):
     plan = ring_plan(tmp_path, THREE, sitl=ROUGH)
@@ -170,6 +177,7 @@ def test_where_datalink_time_never_runs_out_the_lease_does_and_a_plan_without_on
     assert ("would never notice that the station has stopped" in no_gos(plan)) != ours
 
 
+@pytest.mark.long
 def test_a_plain_exception_leaves_at_the_formations_height_so_a_level_formation_is_a_no_go(tmp_path):
     plan = ring_plan(tmp_path, THREE, flight_plan=plain_flight_plan(TIME_OUT))
     flight = formed(plan)
@@ -193,6 +201,7 @@ def test_the_check_leaves_room_for_their_speeds_to_differ_in_their_exits(offset,
 ENDINGS = [(ours, ending) for ours in (True, False) for ending in ("hold", "release", "return", "takeover", "land")]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("ours", "ending"), [*ENDINGS, (True, "station")])
 def test_the_throttle_and_the_speed_mode_are_put_back_at_every_exit(ours, ending, tmp_path):
     flight = Watched(
@@ -213,6 +222,7 @@ def test_the_throttle_and_the_speed_mode_are_put_back_at_every_exit(ours, ending
     assert (firmware(flight, 2).block.name == "Land") == (ending == "land")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "why"), [("uplink", "it does not hear the station"), ("link", "the link is lost")])
 def test_a_link_that_comes_back_during_the_exit_does_not_call_it_off(kind, why, tmp_path):
     flight = formed(ring_plan(tmp_path))
@@ -228,6 +238,7 @@ def test_a_setting_that_is_not_a_number_is_never_taken_for_what_to_put_back(tmp_
     assert (flight.mode(1), flight.mode(2)) == ("Standby", "Standby")
 
 
+@pytest.mark.long
 def test_a_renewal_that_comes_late_and_twice_does_not_bring_it_back(tmp_path):
     flight = formed(ring_plan(tmp_path)).order("hold", 1)
     for _ in range(2):
@@ -239,6 +250,7 @@ def test_a_renewal_that_comes_late_and_twice_does_not_bring_it_back(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_at_the_fence_it_turns_without_parting(tmp_path):
     flight = formed(ring_plan(tmp_path))
     flight.station._commander.break_off(1, "about to breach the fence", "fence", at_once=True)
@@ -246,6 +258,7 @@ def test_at_the_fence_it_turns_without_parting(tmp_path):
     assert firmware(flight, 1).settings[ALTITUDE] == pytest.approx(185 + flight.fallback_m(1)[2])
 
 
+@pytest.mark.long
 def test_a_short_break_in_the_link_ends_nothing(tmp_path):
     flight = formed(ring_plan(tmp_path))
     flight.inject(Fault(kind="link", aircraft=1, at_s=0, for_s=3.5))

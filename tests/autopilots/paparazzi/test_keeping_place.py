@@ -44,6 +44,7 @@ def unequal(plan, **options):
     return flight
 
 
+@pytest.mark.long
 @BOTH
 def test_the_trim_closes_the_gap_that_unequal_speeds_leave(stock, tmp_path):
     tracks = unequal(ring_plan(tmp_path, stock=stock)).fly(330).truth(45)
@@ -51,6 +52,7 @@ def test_the_trim_closes_the_gap_that_unequal_speeds_leave(stock, tmp_path):
     assert measure.off_curve_m(tracks, measure.circle) < 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tables", [{"airframe": UNTRIMMED}, {"formation": {"airspeed_trim": False}}])
 def test_untrimmed_the_throttle_is_left_alone_and_the_gap_is_reported_as_it_truly_is(tables, tmp_path):
     plan = ring_plan(tmp_path, **tables)
@@ -89,6 +91,7 @@ def test_an_aircraft_whose_own_throttle_is_outside_the_range_is_not_engaged(tmp_
     assert (flight.mode(1), flight.mode(2), firmware(flight, 2).settings[THROTTLE]) == ("Standby", "Standby", 0.9)
 
 
+@pytest.mark.long
 @BOTH
 def test_a_spacing_in_seconds_holds_in_wind(stock, tmp_path):
     plan = ring_plan(tmp_path, (10, 0), stock, formation={"spacing": "seconds"}, sitl=WINDY)
@@ -99,6 +102,7 @@ def test_a_spacing_in_seconds_holds_in_wind(stock, tmp_path):
     assert flight.state(1).wind_mps == pytest.approx(flight.world.wind_mps, abs=0.2)
 
 
+@pytest.mark.long
 @BOTH
 def test_a_spacing_in_metres_holds_where_w_runs_unevenly(stock, tmp_path):
     oval = {"kind": "ellipse", "centre_m": [0, 0, 60], "radii_m": [300, 170]}
@@ -154,6 +158,7 @@ def test_the_fraction_is_found_however_late_one_message_is(late_s, speed_mps):
     assert (origin.known, origin.fraction_m) == (True, pytest.approx((0.9, 0.1), abs=0.1))
 
 
+@pytest.mark.long
 def test_receivers_on_one_clock_keep_a_gap_true_when_one_link_is_slower_down_than_up(tmp_path):
     flight = Watched(ring_plan(tmp_path))
     carry = flight.world._carry_down

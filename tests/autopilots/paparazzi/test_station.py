@@ -44,6 +44,7 @@ def listen(flight):
     return heard
 
 
+@pytest.mark.long
 @KINDS
 def test_each_firmware_holds_a_circle(airframe, tmp_path):
     tracks = measure.unshifted(pair(airframe).fly(900).exported(tmp_path, 750), 10)
@@ -61,6 +62,7 @@ def test_an_aircraft_that_skipped_its_ground_reference_is_held_above_the_floor(a
     assert (flight.mode(1), flight.mode(2)) == ("Standby", "Standby")
 
 
+@pytest.mark.long
 @KINDS
 def test_a_mixed_pair_converges(airframe):
     fleet = [stack(2)[0], stack(2, airframe=airframe)[1]]
@@ -69,6 +71,7 @@ def test_a_mixed_pair_converges(airframe):
     assert measure.apart_m(tracks) < 4
 
 
+@pytest.mark.long
 def test_the_papers_flight_with_its_own_gains():
     tracks = Watched(load_plan("lissajous-paparazzi")).fly(850).truth(150)
     tracks[4] += [0, 0, 0, 16]
@@ -77,6 +80,7 @@ def test_the_papers_flight_with_its_own_gains():
     assert measure.apart_m(tracks) < 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "direction"),
     [
@@ -122,6 +126,7 @@ def test_watching_sends_no_w():
     assert {message.name for _, message in heard} == {"PING", "SETTING"}
 
 
+@pytest.mark.long
 def test_the_curve_is_never_flown_with_a_mix_of_old_and_new_values():
     flight, flown = pair(sitl=LINK | {"loss": 0.2}), set()
     flight.engaged()
@@ -139,6 +144,7 @@ def test_the_curve_is_never_flown_with_a_mix_of_old_and_new_values():
     assert all(radius_m == 150 and 67 <= low_m <= 75 <= high_m <= 83 for radius_m, low_m, high_m in new)
 
 
+@pytest.mark.long
 def test_an_offset_changed_in_flight_still_holds_after_engaging_again():
     flight, fleet = pair().engaged().fly(5), stack(2, airframe="paparazzi-wing")
     fleet[0] |= {"offset": 0.4}
@@ -157,6 +163,7 @@ def test_a_change_of_plan_does_not_undo_a_return_that_is_under_way(after_s):
     assert flight.said("return: circling the site")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("after_s", [0.1, 2, 3.7, 5])
 def test_of_two_curves_uploaded_in_quick_succession_the_second_is_flown(after_s):
     flight, fleet, flown = pair().engaged().fly(5), stack(2, airframe="paparazzi-wing"), set()
@@ -209,6 +216,7 @@ def test_writes_that_never_arrive_are_not_taken_for_a_refusal():
     assert (flight.engaged().said("refused"), len(lost)) == ([], 8)
 
 
+@pytest.mark.long
 def test_a_curve_changed_behind_our_back_ends_in_a_hold():
     flight = pair().engaged()
     firmware(flight, 2).settings["gvf_parametric_3d_ellipse_par.zl"] = 1
@@ -251,6 +259,7 @@ def test_a_landing_aircraft_is_left_alone():
         assert flight.fly(3).order(verb, 2).fly(3).mode(2) == "land"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["link", "gps", "reboot"])
 def test_after_a_fault_it_circles_and_can_be_engaged_again(kind):
     flight = pair().engaged().fly(5)
@@ -276,6 +285,7 @@ def test_bad_messages_are_counted_and_never_relayed():
     assert flight.phases == [AircraftStatus.FORMATION] * 2
 
 
+@pytest.mark.long
 def test_the_torus_module_is_flown_by_the_names_in_the_users_files(tmp_path):
     extra = {
         (1, 220, "GVF_PARAMETRIC_SURF"): "traj:uint8 s1:int8 s2:int8 w1:float w2:float p:float[] phi:float[]",

@@ -61,6 +61,7 @@ def test_both_recordings_tell_the_same_story(data):
         assert (one.armed, one.battery_percent) == (other.armed, pytest.approx(other.battery_percent, abs=2))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [TLOG, ULOG])
 def test_the_report_counts_only_the_time_in_offboard(data, name):
     debrief = Debrief(open_logs([data / name], flown_plan()))

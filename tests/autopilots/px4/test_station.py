@@ -18,7 +18,6 @@ from gcs.wire.signing import Signer
 from scripts.harness.exits import fly_exits, polygon
 from scripts.harness.plans import CIRCLE, make_plan, stack
 from scripts.harness.px4 import Px4Flight, plan_named
-from tests.sweeps import long
 
 
 def px4s(count=1, sitl=None, formation=None, **entry):
@@ -124,6 +123,7 @@ def test_it_can_be_engaged_again_in_the_middle_of_its_exit():
     assert (flight.modes[1], flight.phases, flight.alarms) == (["HOLD", "OFFBOARD"], [AircraftStatus.FORMATION], [])
 
 
+@pytest.mark.long
 def test_a_station_that_starts_during_an_exit_lets_it_finish_before_it_holds():
     flight = Px4Flight(px4s(fallback_m=[600, 0, 60], sitl={"parameters": {"COM_DL_LOSS_T": 30}})).steered().fly(20)
     flight.station = Station(flight.station.plan, Options(system_id=254, rehearsal=True))
@@ -132,6 +132,7 @@ def test_a_station_that_starts_during_an_exit_lets_it_finish_before_it_holds():
     assert flight.station.plan.aircraft[1].assignment.is_on_circle(flight.body(1).position_m)
 
 
+@pytest.mark.long
 def test_it_is_not_put_in_hold_before_the_rest_have_parted_though_its_curve_is_its_circle():
     fleet = stack(2, 22, airframe="px4-wing")
     fleet[0] |= {"fallback_m": [0, 0, 60], "fallback_radius_m": 120}
@@ -201,6 +202,7 @@ def test_the_station_does_not_stand_in_once_it_is_too_late():
     assert flight.inject_now("downlink", 1, 3.1).fly(12).modes[1][1:] == ["OFFBOARD", "RTL"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guidance", ["onboard", "ground"])
 @pytest.mark.parametrize("kind", ["takeover", "link", "companion"])
 def test_its_cruising_speed_is_put_back_after_any_ending(guidance, kind):
@@ -232,12 +234,14 @@ def test_it_enters_offboard_on_attitudes_alone_and_they_clear_a_freeze_at_entry(
     assert flight.steered().said("its autopilot has frozen")
 
 
+@pytest.mark.long
 def test_an_edit_moves_the_circle_of_one_that_is_holding():
     flight = Px4Flight(px4s(fallback_m=[200, 0, 60])).steered().order("hold").settled()
     flight.station.upload(px4s(fallback_m=[-200, 50, 70]))
     flight.fly(90).assert_circles(1, (-200, 50, 70))
 
 
+@pytest.mark.long
 def test_it_gives_way_as_it_joins():
     plan = make_plan(
         polygon(3, 45, airframe="px4-wing"), CIRCLE | {"radius_m": 160}, formation={"min_separation_m": 20}
@@ -252,7 +256,8 @@ def test_it_gives_way_as_it_joins():
     assert len(gave_way) > 1
 
 
-@pytest.mark.parametrize("name", ["stack", *long("ring")])
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["stack", "ring"])
 def test_no_exit_of_a_go_loses_separation_with_sensor_errors_on(name):
     errors = "loss = 0.05\nposition_noise_m = 0.3\nheight_spread_m = 3\ngps_wander_m = 1\nairspeed_spread_mps = 0.3"
     plan = plan_named(name, ("loss = 0.05", errors))
@@ -274,6 +279,7 @@ def test_the_check_says_how_far_spacing_wanders_without_speed_control_and_that_1
     assert Px4Flight(px4s(), signer=Signer(bytes(32), 1.8e9)).fly(5).said("ignoring frames that are not signed")
 
 
+@pytest.mark.long
 def test_the_shipped_plan_of_three_autopilots_forms_up():
     flight = Px4Flight(load_plan("mixed")).engaged()
     flight.until(lambda: flight.figures.formed_at_s is not None, 400)
