@@ -1,6 +1,7 @@
 """The plans in plans/, flown by `gcs sitl` on our model of ArduPlane and on the real firmware, to the same standard.
 
-Opt in to the firmware with GCS_ARDUPLANE=/path/to/arduplane, and -m long -n 0. It takes twelve minutes on a quiet computer.
+Opt in to the firmware with GCS_ARDUPLANE=/path/to/arduplane, and -m long -n 0.
+It takes twelve minutes on a quiet computer.
 """
 
 import json

@@ -1,6 +1,7 @@
 """PX4 flights, on our model and on the real firmware, to the same standard.
 
-Opt in to the firmware with GCS_PX4=/path/to/build/px4_sitl_default/bin/px4. It takes about six minutes.
+Opt in to the firmware with GCS_PX4=/path/to/build/px4_sitl_default/bin/px4, and -m long -n 0.
+It takes about six minutes.
 """
 
 import json
