@@ -16,10 +16,7 @@ _PIECES_PER_TICK = 6
 
 
 class LiveExits:
-    """The live check of one plan's exits. It has nothing to do while every aircraft is set up as the plan needs.
-
-    `signed` says whether the plan itself was checked with MAVLink signatures, which take room on a link.
-    """
+    """The live check of one plan's exits. It has nothing to do while every aircraft is set up as the plan needs."""
 
     def __init__(self, plan: Plan, drivers: Mapping[int, Driver]) -> None:
         self._plan = plan
