@@ -8,7 +8,7 @@ from gcs.guidance.vectors import Vector
 from gcs.station.commands.results import Command, Status
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import FAILSAFE_TAKEOVER, STALE_S, EdgeError, Severity, Verb
+from gcs.station.fleet.state import FAILSAFE_TAKEOVER, STALE_S, TOO_LOW, EdgeError, Severity, Verb
 from gcs.station.fleet.status import CHANGES, AircraftStatus, Cause, allows, status_after
 from gcs.wire.rates import LOST_S
 
@@ -275,6 +275,8 @@ class Commander:
             # By the time that a lost link is back, the failsafe that it set off may have cleared.
             if state.failsafe or id_ in self._unheard:
                 state.set_fault(FAILSAFE_TAKEOVER, "failsafe")
+            elif state.armed and not driver.airborne:
+                state.set_fault(TOO_LOW, "too low")
             self._conclude(id_, Status.FAILED, state.takeover_code, f"{state.takeover} until you engage it")
         elif state.phase in _CAN_BREAK_OFF and (trouble := driver.trouble()):
             text = f"steering ended: {trouble}; it should now fly to its holding circle"

@@ -17,6 +17,8 @@ from gcs.station.fleet.status import AircraftStatus
 STALE_S = 2.5
 AIRBORNE_ABOVE_HOME_M = 8.0
 FAILSAFE_TAKEOVER = "takeover.failsafe"  # the autopilot took the aircraft, and not its pilot
+TOO_LOW = "takeover.too_low"  # nobody took the aircraft: it came down
+_TAKEOVERS = {FAILSAFE_TAKEOVER: "a failsafe changed its mode, and it is", TOO_LOW: "too low to be flying, and"}
 
 
 Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
@@ -182,13 +184,12 @@ class AircraftState:
     @property
     def takeover(self) -> str:
         """Who has taken the aircraft over, in words."""
-        by_failsafe = self.fault_code == FAILSAFE_TAKEOVER
-        how = "a failsafe changed its mode, and it is" if by_failsafe else "taken over, and"
+        how = _TAKEOVERS.get(self.fault_code, "taken over, and")
         return f"{how} now in {self.mode}; gcs is not steering it"
 
     @property
     def takeover_code(self) -> str:
-        return FAILSAFE_TAKEOVER if self.fault_code == FAILSAFE_TAKEOVER else "takeover.mode_changed"
+        return self.fault_code if self.fault_code in _TAKEOVERS else "takeover.mode_changed"
 
     def set_fault(self, code: str = "", text: str = "") -> None:
         """Record why steering ended by itself. With no arguments, clear that."""

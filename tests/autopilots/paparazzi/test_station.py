@@ -63,6 +63,16 @@ def test_an_aircraft_that_skipped_its_ground_reference_is_held_above_the_floor(a
 
 
 @pytest.mark.long
+def test_an_aircraft_that_glides_to_the_ground_is_not_said_to_be_with_its_pilot():
+    flight = pair("paparazzi-wing")
+    flight.until(lambda: flight.phases[0] is AircraftStatus.FORMATION, 200)
+    flight.inject(Fault(kind="engine", aircraft=1, at_s=0))
+    flight.until(lambda: flight.phases[0] is AircraftStatus.TAKEN_OVER, 200).fly(1)
+    assert [each.code for each in flight.events if each.code.startswith("takeover")][:1] == ["takeover.too_low"]
+    assert "takeover.mode_changed" not in [each.code for each in flight.station.snapshot.alerts]
+
+
+@pytest.mark.long
 @KINDS
 def test_a_mixed_pair_converges(airframe):
     fleet = [stack(2)[0], stack(2, airframe=airframe)[1]]
