@@ -62,12 +62,32 @@ def formation_findings(plan: Plan, signed: bool = False) -> list[Finding]:
     ]
     known: set[Finding] = set()
     for flown in phase_plans(plan):
-        new = [each for each in _phase_findings(flown, signed) if each not in known]
-        known.update(new)
-        found += [
-            replace(each, text=f"in {flown.phase.name}, {each.text}") if flown.variant.stage else each for each in new
-        ]
+        own = [*autopilot_findings(flown, signed), *filter(None, flight_findings(flown))]
+        found += [in_phase(flown, each) for each in own if each not in known]
+        known.update(own)
     return found
+
+
+def flight_findings(plan: Plan) -> Iterator[Finding | None]:
+    """Yield the findings of one phase's flight in formation, and None between pieces of the work."""
+    tracks = {}
+    for id_, aircraft in plan.aircraft.items():
+        try:
+            tracks[id_] = Track(plan, aircraft)
+        except ShapeError as error:
+            yield no_go("shape.invalid", str(error))
+            return
+        yield from flyability_findings(plan, tracks[id_])
+        yield from fence_findings(plan, tracks[id_])
+        yield None
+    yield from motion_findings(plan)
+    yield from separation_findings(plan, tracks)
+    yield from speed_findings(plan, tracks)
+
+
+def in_phase(plan: Plan, finding: Finding) -> Finding:
+    """Return the finding with the name of the plan's phase, unless that is the first."""
+    return replace(finding, text=f"in {plan.phase.name}, {finding.text}") if plan.variant.stage else finding
 
 
 def _breaches(plan: Plan, signed: bool, between: Callable[[], object]) -> Iterator[Breach]:
@@ -80,18 +100,3 @@ def _within_limits(plan: Plan) -> bool:
     """Return whether the shapes are between the floor and the ceiling, to spare checking hopeless exits."""
     altitudes_m = [up_m for phase in plan.phases for route in phase.routes.values() for up_m in route.height_range_m]
     return (plan.ground is not None or plan.floor_m <= min(altitudes_m)) and max(altitudes_m) <= plan.ceiling_m
-
-
-def _phase_findings(plan: Plan, signed: bool) -> Iterator[Finding]:
-    yield from autopilot_findings(plan, signed)
-    try:
-        tracks = {id_: Track(plan, aircraft) for id_, aircraft in plan.aircraft.items()}
-    except ShapeError as error:
-        yield no_go("shape.invalid", str(error))
-        return
-    for track in tracks.values():
-        yield from flyability_findings(plan, track)
-        yield from fence_findings(plan, track)
-    yield from motion_findings(plan)
-    yield from separation_findings(plan, tracks)
-    yield from speed_findings(plan, tracks)

@@ -13,17 +13,27 @@ if TYPE_CHECKING:
     from gcs.plan.plan import Plan
 
 _Signed = Annotated[bool, typer.Option("--signed", help="Allow for signatures, if you will fly with --key-file.")]
+_FEW_AIRCRAFT = 6
+_WindLimit = Annotated[
+    bool | None,
+    typer.Option(
+        help=f"Find the strongest wind that the plan can take. That is slow, so the default is only to do it for up to "
+        f"{_FEW_AIRCRAFT} aircraft.",
+        show_default=False,
+    ),
+]
 _NOT_COVERED = (
     "The exits are checked from the formed formation. While aircraft are still joining, they are kept apart only by "
     "collision avoidance, or by an altitude of their own if they have none. Avoidance needs the station and the links."
 )
 
 
-def check(plan: PlanName, as_json: Json = False, signed: _Signed = False) -> None:
+def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_limit: _WindLimit = None) -> None:
     """Say whether a plan is a go or a no-go, with reasons."""
     from gcs.checks.findings import Level, verdict
     from gcs.checks.ground import least_clearance
     from gcs.checks.preflight import check_plan
+    from gcs.checks.wind import wind_limit_mps
     from gcs.logs.display import printable
     from gcs.plan.loading import load_plan
 
@@ -51,6 +61,8 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False) -> Non
         "least_clearance_m": least and round(least[0], 1),
         "least_clearance_at_m": least and [round(each_m) for each_m in least[1]],
     }
+    searched = len(loaded.aircraft) <= _FEW_AIRCRAFT if wind_limit is None else wind_limit
+    wind = {"limit_mps": wind_limit_mps(loaded, signed) if searched else None, "searched": searched}
     if as_json:
         found = [asdict(finding) for finding in findings]
         print(
@@ -62,12 +74,13 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False) -> Non
                     "links": links,
                     "fallbacks": fallbacks,
                     "floor": floor,
+                    "wind": wind,
                 }
             )
         )
     else:
         lines = [f"{level.upper()}: {loaded.name}", *(f"  {each.level}: {each}" for each in findings)]
-        lines += _heights_in_words(floor, loaded.ceiling_m)
+        lines += [*_heights_in_words(floor, loaded.ceiling_m), _wind_in_words(wind)]
         lines += map(_exit_in_words, fallbacks)
         lines += [*map(_link_in_words, links), *[_NOT_COVERED] * (len(loaded.aircraft) > 1)]
         print("\n".join(map(printable, lines)))
@@ -109,6 +122,16 @@ def _heights_in_words(floor: dict[str, Any], ceiling_m: float) -> list[str]:
         where = "{} m east, {} m north".format(*floor["least_clearance_at_m"])
         lines.append(f"The least clearance of any shape over the ground is {math.floor(least_m)} m, at {where}.")
     return lines
+
+
+def _wind_in_words(wind: dict[str, Any]) -> str:
+    if not wind["searched"]:
+        return "Only the plan's own wind was checked. To find the strongest that it can take, add --wind-limit."
+    if wind["limit_mps"] is None:
+        return "There is no wind limit to give, since the formation or its exits fail even in still air."
+    if not wind["limit_mps"]:
+        return "The formation and its exits pass in still air, but not in 1 m/s of wind from every direction."
+    return f"The formation and its exits pass in a wind of {wind['limit_mps']} m/s from any direction."
 
 
 def _exit_in_words(exit_: dict[str, Any]) -> str:

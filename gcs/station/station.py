@@ -246,7 +246,8 @@ class Station:
         checklist = plan_checklist(self.plan, plans.findings, exits) + live_checklist(waiting, found)
         # Even a rehearsal waits until the exits have been checked.
         exits = exits if plans.exits.busy else plans.lenient(exits)
-        return merged([*plans.lenient(plans.findings), *exits, *found]), checklist
+        found = [*plans.lenient([*plans.findings, *plans.wind.findings()]), *exits, *found]
+        return merged(found), checklist + plans.wind.checklist()
 
     def _follow_plan(self, old: Plan) -> None:
         """Rebuild whatever depends on the plan, now that it has replaced `old`."""
@@ -318,6 +319,10 @@ class Station:
         if self._context.now_s - self._checked_at_s >= 1.0:
             if any(state.phase not in STEERED for state in self._states.values()):
                 self._plans.exits.look()
+            self._plans.watch_wind()
+            steered = any(state.phase in STEERED for state in self._states.values())
+            if steered and (alert := self._plans.wind.alert()):
+                self.alerts.raise_alert(alert)
             self._checked_at_s = self._context.now_s
             self._findings, self._checklist = self._check()
 

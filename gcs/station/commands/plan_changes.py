@@ -17,6 +17,7 @@ from gcs.station.fleet.status import ENGAGED, OURS
 from gcs.station.formation.slots import FormationSlots
 from gcs.station.links.network import Options
 from gcs.station.monitors.live_exits import LiveExits
+from gcs.station.monitors.live_wind import LiveWind, MeasuredWind, WindGauge
 from gcs.station.monitors.readiness import edit_findings
 from gcs.wire.rates import LOST_S
 
@@ -25,6 +26,7 @@ class _Change(NamedTuple):
     plan: Plan
     findings: Sequence[Finding]  # of the pre-flight check
     exits: LiveExits
+    wind: LiveWind
     edit: Command | None  # None if the station is varying the plan itself
 
 
@@ -55,6 +57,9 @@ class PlanChanges:
         self.findings = findings
         self.slots = FormationSlots(plan)
         self.exits = LiveExits(plan, self._drivers)
+        self.wind = LiveWind(plan)
+        self._gauge = WindGauge(drivers)
+        self._measured: MeasuredWind | None = None
         self.manager = FormationManager(self._states, context, plan.variant.stage)
 
     @property
@@ -69,8 +74,9 @@ class PlanChanges:
         command.expect(self._drivers)
         _supersede(self._checking)
         plan = self.manager.in_ordered_phase(plan)
-        self._checking = _Change(plan, findings, LiveExits(plan, self._drivers), command)
+        self._checking = _Change(plan, findings, LiveExits(plan, self._drivers), LiveWind(plan), command)
         self._checking.exits.look()
+        self._checking.wind.look(self._measured, self._checking.exits.failsafes)
         self._check(self._checking)
 
     def resend(self, ids: Sequence[int], command: Command) -> None:
@@ -83,10 +89,16 @@ class PlanChanges:
         """Begin to change to another variant of the plan, if the mission phase, the fleet or the wind calls for it."""
         separating = {id_ for id_, driver in self._drivers.items() if driver.separating}
         if not self.busy and (variant := self.manager.wanted(self.plan, wind_mps, separating)):
-            self._upload(_Change(variant, self.findings, self.exits, None))
+            self._upload(_Change(variant, self.findings, self.exits, self.wind, None))
+
+    def watch_wind(self) -> None:
+        """Measure the wind, and check the plan again if it has changed."""
+        self._measured = self._gauge.read(self._context.now_s)
+        self.wind.look(self._measured, self.exits.failsafes)
 
     def tick(self) -> None:
         self.exits.work()
+        self.wind.work()
         if self._checking is not None:
             self._check(self._checking)
         if self._resends:
@@ -100,11 +112,12 @@ class PlanChanges:
 
     def _check(self, change: _Change) -> None:
         change.exits.work()
-        if change.exits.busy:
+        change.wind.work()
+        if change.exits.busy or change.wind.busy:
             return
         self._checking = None
         ours = [id_ for id_, state in self._states.items() if state.phase in OURS]
-        found = self.lenient(change.exits.findings())
+        found = self.lenient([*change.exits.findings(), *change.wind.findings()])
         found += edit_findings(change.plan, self._drivers, ours, self._context)
         if bars := [each for each in found if each.level is Level.NO_GO and set(each.aircraft) & set(ours)]:
             self._refuse(change, "upload.no_go", str(bars[0]))
@@ -164,6 +177,7 @@ class PlanChanges:
         text = f"now flying the plan {self.plan.name!r}"
         if self.plan.file != old.file:
             self.exits = change.exits
+            self.wind = change.wind
             context.say(Severity.INFO, "upload.switched", text)
         if change.edit is not None:
             for id_ in self._drivers:

@@ -18,7 +18,8 @@ from gcs.wire.rates import LOST_S
 # Causes come before their effects.
 _RANKS = (
     "station", "identity", "engine", "floor", "health", "control", "barometer", "separation", "fence", "link",
-    "gps", "sensor", "range", "battery", "failsafe", "takeover", "steering", "target", "forming", "error", "log",
+    "gps", "sensor", "range", "battery", "failsafe", "takeover", "steering", "wind", "target", "forming", "error",
+    "log",
 )  # fmt: skip
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12

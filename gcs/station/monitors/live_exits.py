@@ -22,7 +22,7 @@ class LiveExits:
         self._plan = plan
         self._drivers = drivers
         self._planned = planned_failsafes(plan)
-        self._real = self._planned
+        self.failsafes = self._planned  # as the autopilots are really set up
         self._work: Iterator[Breach | None] | None = None
         self._breaches: list[Breach] = []
 
@@ -33,8 +33,8 @@ class LiveExits:
     def look(self) -> None:
         """Start the check again if any settings have changed. An aircraft not yet read is taken to be as planned."""
         real = {id_: self._drivers[id_].failsafe_for(self._plan) or each for id_, each in self._planned.items()}
-        if real != self._real:
-            self._real = real
+        if real != self.failsafes:
+            self.failsafes = real
             self._breaches = []
             self._work = breaches(self._plan, real) if real != self._planned else None
 
@@ -49,14 +49,14 @@ class LiveExits:
     def findings(self) -> Iterator[Finding]:
         """Report the exits that the actual settings make unsafe, or a no-go while the check is unfinished."""
         plan = self._plan
-        unplanned = {id_ for id_, each in self._real.items() if each != self._planned[id_]}
+        unplanned = {id_ for id_, each in self.failsafes.items() if each != self._planned[id_]}
         if self.busy:
             yield no_go("exit_check.pending", _PENDING, *sorted(unplanned))
             return
         yield from exit_findings(
             plan, (each for each in self._breaches if unplanned & set(each.conflict.aircraft)), self._remedy()
         )
-        tops_m = {id_: max(up_m for _, _, up_m in self._real[id_].return_m) for id_ in unplanned}
+        tops_m = {id_: max(up_m for _, _, up_m in self.failsafes[id_].return_m) for id_ in unplanned}
         for id_, up_m in tops_m.items() if plan.file.limits.ceiling_m is None else ():
             if up_m > max(LEGAL_HEIGHT_M, self._planned[id_].return_m[0][2]):
                 yield warning(
@@ -65,10 +65,10 @@ class LiveExits:
                     id_,
                 )
         if not plan.file.formation.min_separation_m:
-            yield from _returns_that_meet({id_: self._real[id_] for id_ in unplanned})
+            yield from _returns_that_meet({id_: self.failsafes[id_] for id_ in unplanned})
 
     def _remedy(self) -> str:
-        pairs = [(self._planned[id_], real) for id_, real in self._real.items()]
+        pairs = [(self._planned[id_], real) for id_, real in self.failsafes.items()]
         steps = []
         if any(real.height_error_m > planned.height_error_m for planned, real in pairs):
             steps.append("make site.ground_msl_m the elevation of the ground that they were armed on")

@@ -1,0 +1,128 @@
+"""Checks the plan again in the wind that the aircraft measure."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import NamedTuple
+
+from gcs.checks.checklist import Checklist
+from gcs.checks.findings import Finding, no_go
+from gcs.checks.track import plan_wind_mps
+from gcs.checks.wind import wind_no_gos
+from gcs.guidance.vectors import Vector, clip, dot
+from gcs.plan.plan import Plan
+from gcs.station.driver import Driver
+from gcs.station.fleet.state import Alert, alarm, fleet_wind_mps
+from gcs.trajectory.failsafes import Failsafe
+
+UNSAFE_WIND = "wind.measured_unsafe"
+
+_CHANGE_MPS = 1.0  # from the wind last checked, after which the check is run again
+_OUTDATED_MPS = 2 * _CHANGE_MPS  # and after which its last result no longer counts
+_LEARNING_S = 60.0  # of flight, by when an autopilot's estimate has grown from nothing to the wind
+_PIECES_PER_TICK = 3
+_NAME = "the measured wind"
+
+
+class MeasuredWind(NamedTuple):
+    """The fleet's estimate of the wind, as the air's velocity east and north."""
+
+    velocity_mps: Vector
+    settled: bool  # until then, the real wind may be stronger
+
+
+class WindGauge:
+    """Takes the mean wind estimate of the aircraft that are flying and heard."""
+
+    def __init__(self, drivers: Mapping[int, Driver]) -> None:
+        self._drivers = drivers
+        self._since_s = math.inf
+
+    def read(self, now_s: float) -> MeasuredWind | None:
+        states = [
+            driver.state
+            for driver in self._drivers.values()
+            if driver.airborne and driver.state.wind_mps is not None and driver.state.fresh_sample(now_s)
+        ]
+        if not any(driver.airborne for driver in self._drivers.values()):
+            self._since_s = math.inf
+        if not states:
+            return None
+        self._since_s = min(self._since_s, now_s)
+        return MeasuredWind(fleet_wind_mps(states), now_s - self._since_s >= _LEARNING_S)
+
+
+class LiveWind:
+    """The live check of one plan in the measured wind. It has nothing to do while that wind is the plan's own."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._planned_mps: Vector = plan_wind_mps(plan)
+        self._wanted_mps: Vector | None = None  # None until a wind has been measured
+        self._checked_mps = self._checking_mps = self._planned_mps
+        self._work: Iterator[Finding | None] | None = None
+        self._no_go: Finding | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._work is not None
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the wind is now too far from the one last checked for that result to count."""
+        return self._wanted_mps is not None and math.dist(self._wanted_mps, self._checked_mps) > _OUTDATED_MPS
+
+    def look(self, wind: MeasuredWind | None, failsafes: Mapping[int, Failsafe]) -> None:
+        """Start the check again if the wind has changed. One that is under way is finished first."""
+        if wind is None:
+            return
+        self._wanted_mps = wanted_mps = self._planned_mps if self._may_be_planned(wind) else wind.velocity_mps
+        if self.busy or math.dist(wanted_mps, self._checked_mps) <= _CHANGE_MPS:
+            return
+        self._checking_mps = wanted_mps
+        self._work = wind_no_gos(self._plan, *_speed_and_direction(wanted_mps), failsafes)
+
+    def work(self) -> None:
+        """Do a little of the check, since the relay waits meanwhile. It ends at the first no-go."""
+        if self._work is not None:
+            pieces = list(islice(self._work, _PIECES_PER_TICK))
+            if any(pieces) or len(pieces) < _PIECES_PER_TICK:
+                self._work = None
+                self._checked_mps = self._checking_mps
+                self._no_go = next(filter(None, pieces), None)
+
+    def findings(self) -> Iterator[Finding]:
+        """Report the first no-go in the measured wind, or that this wind is yet to be checked."""
+        ids = self._plan.aircraft
+        if self._no_go is not None:
+            text = f"{self._wind_words()}, so wait for another wind, or change the plan. In this wind, {self._no_go}"
+            finding = no_go(UNSAFE_WIND, text, *ids)
+            yield finding.at(self._no_go.place_m) if self._no_go.place_m else finding
+        elif self.outdated:
+            yield no_go("wind.check_pending", "checking the plan in the wind that the aircraft measure", *ids)
+
+    def alert(self) -> Alert | None:
+        """Return the alarm for a formation that is flying in a wind that its plan cannot take."""
+        advice = "hold all while the links are good, and then land or change the plan"
+        return self._no_go and alarm(UNSAFE_WIND, f"{self._wind_words()}; {advice}")
+
+    def checklist(self) -> Checklist:
+        if self._wanted_mps is None:
+            return Checklist(skipped=((_NAME, "no aircraft that is flying reports one"),))
+        return Checklist(passed=() if self._no_go or self.outdated else (_NAME,))
+
+    def _may_be_planned(self, wind: MeasuredWind) -> bool:
+        """Return whether an estimate that is still growing could end at the plan's wind."""
+        planned_mps = self._planned_mps
+        share = clip(dot(wind.velocity_mps, planned_mps) / (dot(planned_mps, planned_mps) or 1.0), 0.0, 1.0)
+        return not wind.settled and math.dist(wind.velocity_mps, [share * each for each in planned_mps]) <= _CHANGE_MPS
+
+    def _wind_words(self) -> str:
+        speed_mps, from_deg = _speed_and_direction(self._checked_mps)
+        return f"the plan is a no-go in the measured wind of {speed_mps:.0f} m/s from {from_deg:.0f} degrees"
+
+
+def _speed_and_direction(wind_mps: Vector) -> tuple[float, float]:
+    """Return a wind's speed, and the true bearing in degrees that it comes from."""
+    east_mps, north_mps = wind_mps
+    return math.hypot(east_mps, north_mps), math.degrees(math.atan2(-east_mps, -north_mps)) % 360
