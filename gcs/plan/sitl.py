@@ -149,6 +149,7 @@ class Sitl(Table):
     bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
     turn_s: Annotated[Positive, Field(le=1)] = 0.05  # each aircraft's, on a radio that several share
 
+    start: Annotated[Literal["scattered", "holding"], Choice] | None = None  # scattered, if not given
     resume: bool = True
     parked: bool = False  # disarmed at home, as it came from the factory
     target_velocity_mps: Velocity = (0.0, 0.0)

@@ -8,7 +8,7 @@ from gcs.geo import Enu
 from gcs.plan.plan import Aircraft, Plan
 from gcs.plan.sitl import AircraftSitl
 from gcs.sim.condition import Condition
-from gcs.sim.starts import scatter
+from gcs.sim.starts import on_holding_circles, scatter
 from gcs.wire.signing import Signer
 
 _HOMES_APART_M = 10.0
@@ -51,7 +51,8 @@ def set_up(plan: Plan, seed: int, signer: Signer | None = None) -> dict[int, Set
     settings = plan.file.sitl
     ids = list(plan.aircraft)
     setups = {}
-    for id_, (position_m, heading_rad) in scatter(plan, Random(f"{seed} starts")).items():
+    starts = on_holding_circles if settings.start == "holding" else scatter
+    for id_, (position_m, heading_rad) in starts(plan, Random(f"{seed} starts")).items():
         aircraft = plan.aircraft[id_]
         rank = ids.index(id_)
         in_a_row_m = (_HOMES_APART_M * (rank - (len(ids) - 1) / 2), 0.0)

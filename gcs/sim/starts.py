@@ -1,4 +1,4 @@
-"""Where a rehearsal's aircraft are when it begins: scattered, apart, and well out of formation."""
+"""Where a rehearsal's aircraft are when it begins."""
 
 import math
 from itertools import count
@@ -15,8 +15,13 @@ from gcs.plan.plan import Plan
 _USUAL_LOITER_M = 60.0  # an autopilot's own circle, which the plan does not set
 
 
+def on_holding_circles(plan: Plan, random: Random) -> dict[int, tuple[Enu, float]]:
+    """Return the centre of each aircraft's holding circle, about which it then circles, and a random heading."""
+    return {id_: (each.assignment.fallback_m, random.uniform(0, math.tau)) for id_, each in plan.aircraft.items()}
+
+
 def scatter(plan: Plan, random: Random) -> dict[int, tuple[Enu, float]]:
-    """Return each aircraft's starting position and heading."""
+    """Return each aircraft's starting position and heading: apart, and well out of formation."""
     first = next(iter(plan.aircraft.values())).assignment.route
     common_w = [random.uniform(0, period or 0) * bool(u) for period, u in zip(first.periods, first.u)]
     order = list(plan.aircraft)

@@ -9,6 +9,7 @@ from gcs.sim.setup import set_up
 from gcs.sim.starts import scatter
 from scripts.harness.flights import Watched
 from scripts.harness.plans import make_plan, stack
+from tests.sweeps import long
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -53,3 +54,11 @@ def test_the_plans_parameters_reach_the_live_checks_and_an_unknown_one_is_named(
 def test_a_mistake_in_a_rehearsals_tables_is_named(sitl, own, message):
     with pytest.raises(InputError, match=message):
         make_plan(stack(2, sitl=own), sitl=sitl)
+
+
+@pytest.mark.parametrize("airframe", ["wing", *long("px4-wing", "paparazzi-wing")])
+def test_a_rehearsal_can_start_on_the_holding_circles(airframe):
+    plan = make_plan(stack(2, 20, airframe=airframe), formation={"min_separation_m": 10}, sitl={"start": "holding"})
+    flight = Watched(plan, engage=False).fly(15)
+    for id_ in plan.aircraft:
+        flight.assert_circles(id_, flight.fallback_m(id_), within_m=2)

@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from gcs.autopilots.paparazzi.firmware.generated import Block
+from gcs.autopilots.paparazzi.firmware.generated import RADIUS, Block
 from gcs.autopilots.paparazzi.firmware.modules import PATH, SURFACE
 from gcs.autopilots.paparazzi.recipes.recipe import dictionary_of
 from gcs.autopilots.paparazzi.simulated.energy import Energy
@@ -50,6 +50,9 @@ class PaparazziAircraft(SimulatedAircraft):
             Firmware, build, body, energy, grid, (float32(x_m), float32(y_m)), plan.frame.ground_msl_m, standby
         )
         self.firmware = self._boot()
+        if plan.file.sitl.start == "holding":
+            self.firmware.settings[RADIUS] = aircraft.assignment.fallback_radius_m
+            body.begin_on_circle(aircraft.assignment.fallback_radius_m)
         self.telemetry = Telemetry(self.firmware)
         self._step_s = 1 / aircraft.airframe.law_hz
         self._step_due_s = random.uniform(0, self._step_s)
