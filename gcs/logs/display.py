@@ -109,7 +109,9 @@ def _activity(state: AircraftState, now_s: float) -> str:
         return "unknown"
     if state.phase is AircraftStatus.TAKEN_OVER and state.fault_code == FAILSAFE_TAKEOVER:
         return "failsafe"
-    return "avoiding" if state.avoiding and state.phase in STEERED and state.fresh_w(now_s) else state.phase.value
+    if state.phase in STEERED and state.avoiding and state.fresh_w(now_s):
+        return "avoiding"
+    return (AircraftStatus.JOINING if state.phase in STEERED and state.yet_to_arrive else state.phase).value
 
 
 def _error(error_m: float | None) -> str:

@@ -4,6 +4,8 @@ import math
 
 import pytest
 
+from gcs.logs.display import fleet_rows
+from gcs.logs.running_figures import worst_error_m
 from gcs.plan.sitl import Fault
 from gcs.sim import setup
 from gcs.station.fleet.status import AircraftStatus
@@ -11,6 +13,7 @@ from gcs.wire.mavlink import mav
 from scripts.harness.benches import is_command
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.plans import make_plan, stack
+from tests.sweeps import long
 
 
 def stuck_engaging(fleet):
@@ -36,3 +39,16 @@ def test_one_that_is_waiting_for_the_start_ends_on_its_circle_whichever_program_
     assert flight.driver(1).reports_leaving
     flight.inject(Fault(**fault, at_s=0))
     flight.fly(100).assert_circles(1, flight.fallback_m(1))
+
+
+@pytest.mark.parametrize("airframe", long("wing", "paparazzi-wing-trimmed"))
+def test_an_aircraft_is_shown_as_joining_until_it_is_in_its_place(airframe):
+    flight = Watched(make_plan(stack(2, 20, airframe=airframe), sitl={"start": "holding"})).engaged().fly(3)
+
+    def shown():
+        return [row.cells[1] for row in fleet_rows(flight.station.snapshot)]
+
+    assert shown() == ["joining", "joining"]
+    flight.until(lambda: "formation" in shown(), 600)
+    assert worst_error_m(flight.station.snapshot) < 4
+    flight.until(lambda: shown() == ["formation", "formation"], 30)

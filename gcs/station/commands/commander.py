@@ -239,6 +239,7 @@ class Commander:
         self._engaging = []
         for id_ in ids:
             self._change(id_, Cause.STARTED_LATE if late else Cause.STARTED_FIRST)
+            self._drivers[id_].state.yet_to_arrive = True
             self._started_at_s[id_] = self._context.now_s
             self._conclude(id_, Status.SUCCEEDED, "command.engaged", "engaged")
 

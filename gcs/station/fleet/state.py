@@ -169,6 +169,7 @@ class AircraftState:
     battery_left_s: float | None = None  # until empty, at the drain seen while it was armed
     signal: Signal | None = None
     fault_code: str = ""  # of `fault`
+    yet_to_arrive: bool = False  # it has not been in its slot since it was last engaged
 
     @property
     def corrected_m(self) -> float:

@@ -59,6 +59,14 @@ class Forming:
         errors_m, behind_m = self._measure(steered, edges)
         if not errors_m:
             return
+        unmeasured = {
+            id_
+            for edge in edges
+            if edge.error_m is None and {edge.a, edge.b} <= self._fleet
+            for id_ in (edge.a, edge.b)
+        }
+        for id_ in errors_m.keys() - unmeasured:
+            steered[id_].yet_to_arrive &= errors_m[id_] >= FORMED_WITHIN_M
         furthest = max(errors_m, key=lambda id_: (errors_m[id_], behind_m[id_]))
         self._errors_m.append(errors_m[furthest])
         self.forms_in_s = self._forecast_s()
