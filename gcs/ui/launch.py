@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from gcs.errors import GcsError
 from gcs.ui.process_priority import lower_priority
-from gcs.ui.requirements import BROKEN_PYQT, explain_failure, has_display
+from gcs.ui.requirements import BROKEN_PYQT, SOUND_PYQT, explain_failure, has_display
 
 if TYPE_CHECKING:
     from PyQt5.QtWidgets import QApplication
@@ -32,8 +32,8 @@ def start_qt() -> "QApplication":
         __import__("pyqtgraph")
     except ImportError as error:
         raise GcsError(explain_failure(str(error))) from None
-    if PYQT_VERSION_STR == BROKEN_PYQT:
-        raise GcsError(f'PyQt5 {BROKEN_PYQT} crashes as it starts. Install another: pip install "PyQt5!={BROKEN_PYQT}"')
+    if PYQT_VERSION_STR in BROKEN_PYQT:
+        raise GcsError(f'PyQt5 {PYQT_VERSION_STR} crashes as it starts. Install another: pip install "{SOUND_PYQT}"')
     said = []
 
     def listen(kind: QtMsgType, _: Any, text: str | None) -> None:

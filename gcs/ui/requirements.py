@@ -4,7 +4,9 @@ import ctypes
 import os
 import sys
 
-BROKEN_PYQT = "5.15.12"  # Qt reads its built-in qt.conf from bad memory, and then dies without a word
+# Each hands Qt memory that has been freed: for its qt.conf, and for its arguments. Qt then dies without a word.
+BROKEN_PYQT = ("5.15.12", "5.15.13")
+SOUND_PYQT = "PyQt5<5.15.12"
 
 # Qt's X11 plug-in needs these from the system. The names on the right are Debian's and Ubuntu's.
 _LIBRARIES = {
@@ -46,7 +48,7 @@ def explain_failure(errors: str) -> str:
     if last and last[0].startswith("gcs: "):  # it has explained itself
         return f"{last[0].removeprefix('gcs: ').rstrip('.')}."
     if "No module named 'PyQt5'" in errors or "No module named 'pyqtgraph'" in errors:
-        return f'The window needs Qt: pip install "PyQt5!={BROKEN_PYQT}" pyqtgraph.'
+        return f'The window needs Qt: pip install "{SOUND_PYQT}" pyqtgraph.'
     if "could not connect to display" in errors:
         return "The window cannot reach the display; check DISPLAY."
     if "platform plugin" in errors or "shared object" in errors:

@@ -1,5 +1,6 @@
 import ctypes
 import os
+import shutil
 import sys
 from unittest.mock import Mock
 
@@ -51,12 +52,33 @@ def test_qt_that_cannot_start_gives_a_message_and_no_abort(qt, processes):
     assert window.said.startswith("gcs: Qt ")
 
 
-def test_the_release_of_pyqt_that_crashes_is_named_before_it_can(qt, monkeypatch):
+@pytest.mark.long
+@pytest.mark.skipif(
+    not shutil.which("xvfb-run") or requirements.missing_packages(), reason="needs Xvfb and X libraries"
+)
+def test_a_window_opens_on_a_real_x_server(qt, processes):
+    """The other tests draw off screen, where a broken release of Qt can still work."""
+    script = (
+        "from gcs.ui.launch import start_qt\n"
+        "application = start_qt()\n"
+        "from gcs.ui.start_screen import StartScreen\n"
+        "(screen := StartScreen()).show()\n"
+        "application.processEvents()\n"
+        "print(application.platformName(), screen.isVisible())"
+    )
+    command = ["xvfb-run", "-a", sys.executable, "-c", script]
+    window = processes.start(command, env={**os.environ, "QT_QPA_PLATFORM": "xcb"})
+    assert window.wait(60) == 0, window.said
+    assert "xcb True" in window.said
+
+
+@pytest.mark.parametrize("release", ["5.15.12", "5.15.13"])
+def test_a_release_of_pyqt_that_crashes_is_named_before_it_can(qt, monkeypatch, release):
     from gcs.errors import GcsError
     from gcs.ui.launch import start_qt
 
     monkeypatch.setattr("gcs.ui.launch.has_display", lambda: True)
-    monkeypatch.setattr("PyQt5.QtCore.PYQT_VERSION_STR", "5.15.12")
+    monkeypatch.setattr("PyQt5.QtCore.PYQT_VERSION_STR", release)
     with pytest.raises(GcsError, match="crashes as it starts"):
         start_qt()
 
