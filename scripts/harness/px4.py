@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gcs.autopilots.px4 import messages
+from gcs.checks.preflight import check_plan
 from gcs.plan.loading import parse_plan
 from gcs.plan.sitl import Fault
 from gcs.runtime.firmware.choice import choose_firmware
@@ -36,7 +37,7 @@ def flying(plan, seed, binaries=(), speed=None):
     """On our model, unless there are `binaries`."""
     choice = choose_firmware(plan, [Path(each) for each in binaries], None, speed) if binaries else None
     with world_maker(plan, seed, choice) as make_world:
-        yield Px4Flight(plan, seed, make_world=make_world)
+        yield Px4Flight(plan, seed, findings=check_plan(plan), make_world=make_world)
 
 
 class Px4Flight(Watched):

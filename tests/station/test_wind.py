@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 from gcs.checks.exits.judging import planned_failsafes
-from gcs.checks.findings import Level, verdict
+from gcs.checks.findings import Level, no_go, verdict
 from gcs.checks.preflight import check_plan
 from gcs.checks.wind import wind_limit_mps
 from gcs.plan.loading import plan_to_data
@@ -71,6 +71,16 @@ def test_an_estimate_that_is_still_growing_is_checked_only_if_it_cannot_end_at_t
     ):
         measured(wind := LiveWind(eight()), speed_mps, from_deg, settled, finish=False)
         assert wind.busy is checked
+
+
+def test_the_check_is_not_listed_as_passed_while_the_estimate_may_still_grow():
+    measured(wind := LiveWind(eight()), 3, 250, settled=False)
+    assert (wind.checklist().passed, len(wind.checklist().skipped)) == ((), 1)
+
+
+def test_the_wind_is_not_blamed_for_a_plan_that_is_a_no_go_in_its_own():
+    wind = LiveWind(eight(), [no_go("bank.too_steep", "too steep")])
+    assert (measured(wind, 8.4, 70), wind.alert(), wind.checklist().passed) == ([], None, ())
 
 
 def test_a_small_change_is_checked_in_the_background_and_a_large_one_is_waited_for():

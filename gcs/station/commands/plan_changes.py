@@ -57,7 +57,7 @@ class PlanChanges:
         self.findings = findings
         self.slots = FormationSlots(plan)
         self.exits = LiveExits(plan, self._drivers)
-        self.wind = LiveWind(plan)
+        self.wind = LiveWind(plan, findings)
         self._gauge = WindGauge(drivers)
         self._measured: MeasuredWind | None = None
         self.manager = FormationManager(self._states, context, plan.variant.stage)
@@ -74,7 +74,7 @@ class PlanChanges:
         command.expect(self._drivers)
         _supersede(self._checking)
         plan = self.manager.in_ordered_phase(plan)
-        self._checking = _Change(plan, findings, LiveExits(plan, self._drivers), LiveWind(plan), command)
+        self._checking = _Change(plan, findings, LiveExits(plan, self._drivers), LiveWind(plan, findings), command)
         self._checking.exits.look()
         self._checking.wind.look(self._measured, self._checking.exits.failsafes)
         self._check(self._checking)

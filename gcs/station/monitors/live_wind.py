@@ -1,12 +1,12 @@
 """Checks the plan again in the wind that the aircraft measure."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from gcs.checks.checklist import Checklist
-from gcs.checks.findings import Finding, no_go
+from gcs.checks.findings import Finding, Level, no_go, verdict
 from gcs.checks.track import plan_wind_mps
 from gcs.checks.wind import wind_no_gos
 from gcs.guidance.vectors import Vector, clip, dot
@@ -53,10 +53,15 @@ class WindGauge:
 
 
 class LiveWind:
-    """The live check of one plan in the measured wind. It has nothing to do while that wind is the plan's own."""
+    """The live check of one plan in the measured wind. It has nothing to do while that wind is the plan's own.
 
-    def __init__(self, plan: Plan) -> None:
+    Nor has it for a plan whose own `findings` are a no-go, since the wind would get the blame for them.
+    """
+
+    def __init__(self, plan: Plan, findings: Sequence[Finding] = ()) -> None:
         self._plan = plan
+        self._skipped = "another no-go comes first" if verdict(findings) is Level.NO_GO else ""
+        self._learning = False
         self._planned_mps: Vector = plan_wind_mps(plan)
         self._wanted_mps: Vector | None = None  # None until a wind has been measured
         self._checked_mps = self._checking_mps = self._planned_mps
@@ -74,8 +79,9 @@ class LiveWind:
 
     def look(self, wind: MeasuredWind | None, failsafes: Mapping[int, Failsafe]) -> None:
         """Start the check again if the wind has changed. One that is under way is finished first."""
-        if wind is None:
+        if wind is None or self._skipped:
             return
+        self._learning = not wind.settled
         self._wanted_mps = wanted_mps = self._planned_mps if self._may_be_planned(wind) else wind.velocity_mps
         if self.busy or math.dist(wanted_mps, self._checked_mps) <= _CHANGE_MPS:
             return
@@ -107,9 +113,11 @@ class LiveWind:
         return self._no_go and alarm(UNSAFE_WIND, f"{self._wind_words()}; {advice}")
 
     def checklist(self) -> Checklist:
-        if self._wanted_mps is None:
-            return Checklist(skipped=((_NAME, "no aircraft that is flying reports one"),))
-        return Checklist(passed=() if self._no_go or self.outdated else (_NAME,))
+        if self._no_go or self.outdated:
+            return Checklist()
+        unknown = "no aircraft that is flying reports one" if self._wanted_mps is None else ""
+        why = self._skipped or unknown or ("the aircraft need a minute of flight to find it" if self._learning else "")
+        return Checklist(skipped=((_NAME, why),)) if why else Checklist(passed=(_NAME,))
 
     def _may_be_planned(self, wind: MeasuredWind) -> bool:
         """Return whether an estimate that is still growing could end at the plan's wind."""
