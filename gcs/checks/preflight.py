@@ -1,11 +1,19 @@
 """The pre-flight check of a plan: all that can be known before any aircraft is heard."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from gcs.checks.autopilot_checks import autopilot_findings
 from gcs.checks.exits.judging import Breach, breaches, exit_findings, planned_failsafes
-from gcs.checks.exits.remedies import Remedy, candidates, clearing_rise_m
+from gcs.checks.exits.remedies import (
+    Remedy,
+    clearing_rise_m,
+    combined_remedies,
+    flies_higher,
+    higher_ceilings,
+    kinds_of_remedy,
+)
 from gcs.checks.fences import fence_findings
 from gcs.checks.findings import Finding, Level, merged, no_go, verdict
 from gcs.checks.flyability import flyability_findings
@@ -22,7 +30,8 @@ from gcs.checks.track import Track, phase_plans
 from gcs.guidance.shape import ShapeError
 from gcs.plan.plan import Plan
 
-_NO_REMEDY = "gcs tried other altitudes and holding circles, and none passed; leave more room, or fly fewer aircraft"
+_MOST_REMEDIES = 3
+_NO_REMEDY = "gcs tried other altitudes, holding circles and sizes, and none passed; fly fewer aircraft"
 
 
 def check_plan(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> list[Finding]:
@@ -31,25 +40,49 @@ def check_plan(plan: Plan, signed: bool = False, between: Callable[[], object] =
     The exits are checked only once the formation itself can be flown. `between` is called between pieces of the work,
     and may raise to end it.
     """
+    return check_with_remedies(plan, signed, between)[0]
+
+
+def check_with_remedies(
+    plan: Plan, signed: bool = False, between: Callable[[], object] = bool
+) -> tuple[list[Finding], list[Remedy]]:
+    """Return the findings of `check_plan`, and the remedies that they offer for unsafe exits."""
     found = formation_findings(plan, signed)
+    remedies = []
     if plan.ground and {each.topic for each in found if each.level is Level.NO_GO} == {"floor"}:
         # So that one change mends it, and does not merely reveal a fault in the exits.
         found = [*(each for each in found if each.topic != "floor"), *ground_findings(plan, clearing_rise_m(plan))]
     elif verdict(found) is not Level.NO_GO and (unsafe := list(_breaches(plan, signed, between))):
-        remedy = working_remedy(plan, signed, between)
-        found += exit_findings(
-            plan, unsafe, f"{remedy.words} (gcs tried this, and it passes)" if remedy else _NO_REMEDY
-        )
-    return merged(found)
+        remedies = working_remedies(plan, signed, between)
+        found += exit_findings(plan, unsafe, _in_words(remedies))
+    return merged(found), remedies
 
 
-def working_remedy(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> Remedy | None:
-    """Return the first change to the plan that passes the whole check."""
-    for remedy in candidates(plan):
+def working_remedies(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> list[Remedy]:
+    """Return the smallest change of each kind that passes the whole check.
+
+    If there is none, several are combined. Flying higher is the last resort.
+    """
+
+    def passes(remedy: Remedy) -> bool:
+        between()
         safe = _within_limits(remedy.plan) and not any(_breaches(remedy.plan, signed, between))
-        if safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO:
-            return remedy
-    return None
+        return safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO
+
+    def smallest(candidates: Iterable[Remedy]) -> Remedy | None:
+        return next((each for each in candidates if not flies_higher(plan, each) and passes(each)), None)
+
+    if found := list(islice(filter(None, map(smallest, kinds_of_remedy(plan))), _MOST_REMEDIES)):
+        return found
+    last = smallest(combined_remedies(plan)) or next(filter(passes, higher_ceilings(plan)), None)
+    return [last] if last else []
+
+
+def _in_words(remedies: Sequence[Remedy]) -> str:
+    if len(remedies) < 2:
+        return f"{remedies[0].words} (gcs tried this, and it passes)" if remedies else _NO_REMEDY
+    choices = "; or ".join(f"({number}) {each.words}" for number, each in enumerate(remedies, 1))
+    return f"either {choices} (gcs tried each, and it passes)"
 
 
 def formation_findings(plan: Plan, signed: bool = False) -> list[Finding]:

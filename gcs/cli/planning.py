@@ -32,13 +32,13 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
     """Say whether a plan is a go or a no-go, with reasons."""
     from gcs.checks.findings import Level, verdict
     from gcs.checks.ground import least_clearance
-    from gcs.checks.preflight import check_plan
+    from gcs.checks.preflight import check_with_remedies
     from gcs.checks.wind import wind_limit_mps
     from gcs.logs.display import printable
     from gcs.plan.loading import load_plan
 
     loaded = load_plan(plan)
-    findings = check_plan(loaded, signed)
+    findings, remedies = check_with_remedies(loaded, signed)
     level = verdict(findings)
     links = [_link_figures(loaded, link, signed) for link in loaded.links]
     fallbacks = [
@@ -71,6 +71,7 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
                     "plan": loaded.name,
                     "verdict": level,
                     "findings": found,
+                    "remedies": [each.words for each in remedies],
                     "links": links,
                     "fallbacks": fallbacks,
                     "floor": floor,

@@ -1,7 +1,9 @@
 """The [shape] table: what each kind takes, and the shape that it makes."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
+from statistics import fmean
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny, model_validator
@@ -49,6 +51,10 @@ class ShapeTable(Table):
     def build(self) -> Shape:
         raise NotImplementedError
 
+    def enlarged(self, times: float) -> dict[str, Any]:
+        """Return the keys that make the shape so many times as wide, at the same altitudes. Empty if none can."""
+        return {}
+
     def travel(self) -> Vector:
         """Return the direction of travel in w."""
         return [self.direction * rate for rate in getattr(self, "rates", (1.0,))]
@@ -69,12 +75,28 @@ def _route(table: ShapeTable, shift_m: tuple[float, ...]) -> Route:
     return Route(_shape(table), table.travel())
 
 
+def spread_out(points_m: Sequence[Vector], times: float) -> list[list[float]]:
+    """Return the points so many times as far from their middle, at the same altitudes."""
+    middle_m = [fmean(point[axis] for point in points_m) for axis in (0, 1)]
+    return [
+        [*(round(middle + times * (each - middle), 1) for each, middle in zip(point, middle_m)), *point[2:]]
+        for point in points_m
+    ]
+
+
+def _times(size_m: float, times: float) -> float:
+    return float(round(size_m * times))
+
+
 class CircleTable(ShapeTable):
     centre_m: Point
     radius_m: Size
 
     def build(self) -> Shape:
         return harmonic.circle(self.centre_m, self.radius_m)
+
+    def enlarged(self, times: float) -> dict[str, Any]:
+        return {"radius_m": _times(self.radius_m, times)}
 
 
 class EllipseTable(ShapeTable):
@@ -91,6 +113,9 @@ class EllipseTable(ShapeTable):
         rotation_rad = math.radians(self.rotation_deg)
         return harmonic.ellipse(self.centre_m, self.radii_m, self.rise_m, highest_at_rad, rotation_rad)
 
+    def enlarged(self, times: float) -> dict[str, Any]:
+        return {"radii_m": [_times(each_m, times) for each_m in self.radii_m]}
+
 
 class LissajousTable(ShapeTable):
     centre_m: Point
@@ -103,6 +128,10 @@ class LissajousTable(ShapeTable):
         phases_rad = [math.radians(phase) for phase in self.phase_deg]
         rotation_rad = math.radians(self.rotation_deg)
         return harmonic.lissajous(self.centre_m, self.amplitude_m, self.frequency, phases_rad, rotation_rad)
+
+    def enlarged(self, times: float) -> dict[str, Any]:
+        east_m, north_m, up_m = self.amplitude_m
+        return {"amplitude_m": [_times(east_m, times), _times(north_m, times), up_m]}
 
 
 class TrefoilTable(ShapeTable):
@@ -118,6 +147,9 @@ class TrefoilTable(ShapeTable):
         rotation_rad = math.radians(self.rotation_deg)
         return harmonic.trefoil(self.centre_m, *sizes_m, self.frequency, self.rise_m, rotation_rad)
 
+    def enlarged(self, times: float) -> dict[str, Any]:
+        return {"radius_m": _times(self.radius_m, times), "lobe_m": _times(self.lobe_m, times)}
+
 
 class TorusTable(ShapeTable):
     centre_m: Point
@@ -127,6 +159,9 @@ class TorusTable(ShapeTable):
 
     def build(self) -> Shape:
         return harmonic.torus(self.centre_m, self.radius_m, self.tube_radius_m)
+
+    def enlarged(self, times: float) -> dict[str, Any]:
+        return {"radius_m": _times(self.radius_m, times)}
 
 
 class SphereTable(ShapeTable):
@@ -147,6 +182,9 @@ class SplineTable(ShapeTable):
             return Spline([[a + b for a, b in zip(point, self.centre_m)] for point in self.points_m])
         except ShapeError as error:
             raise BadValue("points_m", str(error)) from None
+
+    def enlarged(self, times: float) -> dict[str, Any]:
+        return {"points_m": spread_out(self.points_m, times)}
 
 
 FormulaText = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
@@ -185,6 +223,9 @@ class FormulaTable(ShapeTable):
                     problem = f"the shape is {miss_m:.1f} m from closing after this period"
                     raise BadValue("period", f"{problem}; correct it, or omit it for an open curve")
         return shape
+
+    def enlarged(self, times: float) -> dict[str, Any]:
+        return {"x": f"{times:g}*({self.x})", "y": f"{times:g}*({self.y})"}
 
 
 KINDS: dict[str, type[ShapeTable]] = {

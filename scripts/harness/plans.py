@@ -49,3 +49,15 @@ def write_plan(folder, aircraft=None, shape=CIRCLE, **tables):
     path = folder / "plan.toml"
     path.write_text(plan_text(aircraft, shape, **tables))
     return path
+
+
+def crowded(count, shape, least_m, step_m=None):
+    """Return the tables of a level fleet under 120 m, in a fence 600 m square. With no step, it is spread evenly."""
+    return {
+        "aircraft": [{"id": n + 1, "airframe": "wing", "offset": n * (step_m or 0)} for n in range(count)],
+        "shape": shape,
+        "formation": {"min_separation_m": least_m, "spacing": "metres", "spread": "offsets" if step_m else "even"},
+        "limits": {"ceiling_m": 120},
+        "fence": [{"keep": "in", "points_m": [[-300, -300], [300, -300], [300, 300], [-300, 300]]}],
+        "sitl": {"wind_mps": 3, "wind_from_deg": 250, "gust_mps": 0.5},
+    }

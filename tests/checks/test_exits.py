@@ -116,7 +116,7 @@ def test_an_unsafe_exit_is_a_no_go_with_its_cause_and_a_remedy_that_was_tried(li
     found = {each.code: each for each in check_plan(make_plan(**{"formation": APART} | tables))}[f"exit.{limit}"]
     assert found.level is Level.NO_GO
     assert re.search(cause, found.text), found
-    assert found.text.endswith("(gcs tried this, and it passes)")
+    assert re.search(r"\(gcs tried (this|each), and it passes\)$", found.text)
 
 
 def test_a_conflict_has_a_code_and_a_cause_for_each_aircraft():

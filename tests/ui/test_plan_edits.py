@@ -3,11 +3,13 @@
 import random
 import re
 import tomllib
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from gcs.checks.exits.remedies import combined_remedies
 from gcs.checks.findings import Level, verdict
 from gcs.checks.preflight import check_plan
 from gcs.checks.track import Track
@@ -22,10 +24,11 @@ from gcs.ui.planner.model.handles import shape_handles
 from gcs.ui.planner.model.labels import labelled_error, with_labels
 from gcs.ui.planner.model.plan_file import PlanDocument, save_flown
 from gcs.ui.planner.model.plan_text import merged_text, tidied
+from gcs.ui.planner.model.remedy_edits import apply_remedy
 from gcs.ui.planner.model.site_edits import read_coordinates, set_site
 from gcs.ui.planner.model.sketch import sketch
 from gcs.ui.planner.model.tables import put, site_frame
-from scripts.harness.plans import CIRCLE, SITE, make_plan, stack
+from scripts.harness.plans import CIRCLE, SITE, make_plan, stack, write_plan
 
 TEMPLATE = Path(starting.__file__).with_name("template.toml").read_text()
 
@@ -262,3 +265,18 @@ def test_a_rehearsals_faults_and_commands_follow_the_aircraft_that_they_name():
     sitl = document.build(data).file.sitl
     assert [fault.aircraft for fault in sitl.fault] == [7]
     assert [order.aircraft for order in sitl.order] == [(7, 3), ()]  # the first has not become one for all
+
+
+def test_a_remedy_writes_out_the_points_that_it_changes_and_that_came_from_files(tmp_path):
+    corners_deg = [(43.455, 1.265), (43.455, 1.281), (43.469, 1.281), (43.469, 1.265)]
+    (tmp_path / "field.poly").write_text("".join(f"{lat} {lon}\n" for lat, lon in corners_deg))
+    (tmp_path / "route.csv").write_text("east_m,north_m,up_m\n0,0,60\n300,0,60\n300,200,60\n0,200,60\n")
+    fleet = [{"id": 1, "airframe": "wing"}, {"id": 2, "airframe": "wing", "offset": "pi/4"}]
+    shape = {"kind": "spline", "points_file": "route.csv"}
+    document = PlanDocument(str(write_plan(tmp_path, fleet, shape, fence=[{"keep": "in", "file": "field.poly"}])))
+    data = deepcopy(document.saved)
+    plan = document.build(data)
+    remedy = next(combined_remedies(plan))
+    apply_remedy(data, plan.file, remedy.plan.file)
+    assert document.build(data).file == remedy.plan.file
+    assert ("points_file" in data["shape"], "file" in data["fence"][0]) == (False, False)

@@ -21,7 +21,7 @@ from gcs.plan.schema import (
 from gcs.plan.shapes import KINDS
 from gcs.station.fleet.status import AircraftStatus
 from scripts.harness.flights import Watched
-from scripts.harness.plans import CIRCLE, stack, write_plan
+from scripts.harness.plans import CIRCLE, crowded, stack, write_plan
 
 
 @pytest.mark.long
@@ -280,3 +280,19 @@ def test_the_caption_calls_heights_old_only_while_some_are_drawn(planner, tmp_pa
 
     assert "before the last change" in caption_after(planner(write_plan(tmp_path)), "a")
     assert "once the plan is complete" in caption_after(planner(), "b")
+
+
+@pytest.mark.long
+def test_a_click_applies_a_remedy_and_one_undo_takes_it_back(planner, tmp_path):
+    path = write_plan(tmp_path, **crowded(8, CIRCLE | {"centre_m": [0, 0, 70], "radius_m": 150}, 15))
+    hands = planner(path).checked()
+    before = hands.window.editing.data
+    assert hands.said[0] == "NO-GO"
+    for row in (1, 2):
+        assert hands.said[row].startswith("Click to apply: ")
+        remedy = hands.panel.result.remedies[row - 1]
+        hands.choose(hands.panel.findings, row).checked()
+        assert hands.said[0].startswith("GO")
+        assert hands.panel.result.plan.file == remedy.plan.file
+        assert hands.window.editing.data["aircraft"] == before["aircraft"]
+        assert hands.click("Undo").checked().window.editing.data == before

@@ -1,23 +1,32 @@
 """Changes to a plan that may make its exits safe, the least first. The check tries each before it names one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter
 
 from gcs.checks.exits.judging import breaches, planned_failsafes
 from gcs.checks.findings import aircraft_words
 from gcs.checks.ground import flown_stretches
 from gcs.errors import InputError
-from gcs.plan.exits.fleet import LEGAL_HEIGHT_M
+from gcs.guidance.vectors import Vector
+from gcs.plan.exits.fleet import LEAST_APART_M, LEGAL_HEIGHT_M
 from gcs.plan.plan import Plan
-from gcs.plan.schema import AircraftEntry, PlanFile
+from gcs.plan.schema import AircraftEntry, Fence, PlanFile
+from gcs.plan.shapes import AnyShape, ShapeTable, spread_out
 from gcs.trajectory.conflicts import Limit
 
 _STAGGERS = (1.0, 1.5, 2.2, 3.2)  # of the least gap in altitude that could do
+_TIMES = (1.4, 2.0, 3.0)  # as wide
+_FENCE_LEAD = 0.3  # by which the fence grows more than the shape does, for the holding circles
+_MINIMUM_SHARES = (2 / 3, 1 / 2)
 _SPARE_M = 2.0
 _OFF_LIMITS_M = 8.0
 _MOST_RISES = 5
+_SHAPE: TypeAdapter[ShapeTable] = TypeAdapter(AnyShape)
 
 
 class Remedy(NamedTuple):
@@ -32,24 +41,74 @@ class _Change(NamedTuple):
     file: PlanFile
 
 
-def candidates(plan: Plan) -> Iterator[Remedy]:
-    """Yield changes that may make the plan's exits safe, the smallest first."""
-    start = _Change([], plan.file)
-    chosen = _own_circles(start)
-    step_m = plan.file.formation.min_separation_m + 2 * max(
-        each.traits.height_error_m for each in plan.aircraft.values()
-    )
-    staggers = [_staggered(plan, chosen, math.ceil(share * step_m + _SPARE_M)) for share in _STAGGERS]
-    allowed_m = plan.file.limits.ceiling_m or max(LEGAL_HEIGHT_M, _top_m(plan, start))
-    low, high = ([each for each in staggers if (_top_m(plan, each) <= allowed_m) is fits] for fits in (True, False))
-    changes = [chosen, *_over_the_ground(plan, chosen), _off_the_limits(plan, chosen), *low, _companions(plan, chosen)]
-    changes += [_higher_ceiling(plan, each, step_m) for each in (chosen, _companions(plan, chosen), *high)]
+def kinds_of_remedy(plan: Plan) -> list[Iterator[Remedy]]:
+    """Return each kind of change that may make the plan's exits safe, as candidates from the smallest up."""
+    chosen = _own_circles(_Change([], plan.file))
+    step_m = _step_m(plan)
+
+    def altitudes() -> Iterator[_Change]:
+        yield chosen
+        yield from _over_the_ground(plan, chosen)
+        yield _off_the_limits(plan, chosen)
+        yield from (_staggered(plan, chosen, math.ceil(share * step_m + _SPARE_M)) for share in _STAGGERS)
+        yield _companions(plan, chosen)
+
+    kinds: list[Iterable[_Change]] = [
+        altitudes(),
+        (_wider_spacing(chosen, times) for times in _TIMES),
+        (_larger_shapes(chosen, times) for times in _TIMES),
+        (_larger_fence(chosen, times) for times in _TIMES),
+        (_smaller_minimum(chosen, share) for share in _MINIMUM_SHARES),
+    ]
     tried: list[list[str]] = [[]]
+    return [_remedies(plan, each, tried) for each in kinds]
+
+
+def combined_remedies(plan: Plan) -> Iterator[Remedy]:
+    """Yield changes that give more room in every way at once, from the smallest up."""
+
+    def changes() -> Iterator[_Change]:
+        chosen = _own_circles(_Change([], plan.file))
+        for times in _TIMES:
+            roomier = _larger_fence(_wider_spacing(_larger_shapes(chosen, times), times), times + _FENCE_LEAD)
+            yield roomier
+            yield _companions(plan, roomier)
+            yield _smaller_minimum(_companions(plan, roomier), _MINIMUM_SHARES[0])
+
+    return _remedies(plan, changes(), [[]])
+
+
+def higher_ceilings(plan: Plan) -> Iterator[Remedy]:
+    """Yield the changes of last resort, which raise the ceiling."""
+    chosen = _own_circles(_Change([], plan.file))
+    step_m = _step_m(plan)
+    staggers = [_staggered(plan, chosen, math.ceil(share * step_m + _SPARE_M)) for share in _STAGGERS]
+    changes = (_higher_ceiling(plan, each, step_m) for each in (chosen, _companions(plan, chosen), *staggers))
+    return _remedies(plan, chain(_over_the_ground(plan, chosen), changes), [[]])
+
+
+def flies_higher(plan: Plan, remedy: Remedy) -> bool:
+    """Return whether a remedy goes above the plan's ceiling. With none, that is 120 m, or as high as it goes now."""
+
+    def top_m(of: Plan) -> float:
+        return max(_top_m(of, _Change([], of.file)), *(each.centre_m[2] for each in of.exits.values()))
+
+    allowed_m = plan.file.limits.ceiling_m or max(LEGAL_HEIGHT_M, top_m(plan))
+    return top_m(remedy.plan) > allowed_m or remedy.plan.file.limits != plan.file.limits
+
+
+def _remedies(plan: Plan, changes: Iterable[_Change], tried: list[list[str]]) -> Iterator[Remedy]:
     for words, file in changes:
         if words not in tried:
             tried.append(words)
             with suppress(InputError):
                 yield Remedy(", and ".join(words), plan.with_file(file))
+
+
+def _step_m(plan: Plan) -> float:
+    """Return the least gap in altitude that keeps two aircraft apart."""
+    errors_m = (each.traits.height_error_m for each in plan.aircraft.values())
+    return plan.file.formation.min_separation_m + 2 * max(errors_m)
 
 
 def clearing_rise_m(plan: Plan, file: PlanFile | None = None) -> int:
@@ -112,6 +171,81 @@ def _companions(plan: Plan, change: _Change) -> _Change:
         f'give {aircraft_words(ids)} a companion, with guidance = "onboard"',
         {id_: {"guidance": "onboard"} for id_ in ids},
     )
+
+
+def _larger_shapes(change: _Change, times: float) -> _Change:
+    file = change.file
+    shapes = [each.shape for each in (file, *file.aircraft, *file.phase) if each.shape is not None]
+    try:
+        larger = {each: _enlarged(each, times) for each in shapes if each.enlarged(times)}
+    except ValueError:
+        return change
+    if len(larger) < len(set(shapes)):
+        return change
+    keys = shapes[0].enlarged(times)
+    words = f"make {'every' if len(larger) > 1 else 'the'} shape {times:g} times as wide"
+    if len(larger) == 1 and "points_m" not in keys:
+        words += f" ({', '.join(f'{key} = {_as_typed(value)}' for key, value in keys.items())})"
+    phases = tuple(each.model_copy(update={"shape": each.shape and larger[each.shape]}) for each in file.phase)
+    entries = {each.id: {"shape": larger[each.shape]} for each in file.aircraft if each.shape}
+    return _with(change, words, entries, shape=file.shape and larger[file.shape], phase=phases)
+
+
+def _enlarged(shape: ShapeTable, times: float) -> ShapeTable:
+    return _SHAPE.validate_python(shape.model_dump(exclude_none=True) | shape.enlarged(times))
+
+
+def _as_typed(value: float | str | list[float]) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_typed, value))}]"
+    return f'"{value}"' if isinstance(value, str) else f"{value:g}"
+
+
+def _wider_spacing(change: _Change, times: float) -> _Change:
+    """Spread the formation along its shape and across it, at the same altitudes."""
+
+    def along(offset: Vector) -> tuple[float, ...]:
+        return tuple(round(times * each, 6) for each in offset)
+
+    def across(shift_m: Vector) -> tuple[float, ...]:
+        return (*along(shift_m[:2]), shift_m[2])
+
+    file = change.file
+    entries = {each.id: {"offset": along(each.offset), "shift_m": across(each.shift_m)} for each in file.aircraft}
+    phases = tuple(
+        each.model_copy(
+            update={
+                "offsets": each.offsets and tuple(map(along, each.offsets)),
+                "shifts_m": each.shifts_m and tuple(map(across, each.shifts_m)),
+            }
+        )
+        for each in file.phase
+    )
+    words = f"widen the spacing: multiply each offset, and the east and north of each shift_m, by {times:g}"
+    wider = _with(change, words, entries, phase=phases)
+    return change if wider.file == file else wider
+
+
+def _larger_fence(change: _Change, times: float) -> _Change:
+    def larger(fence: Fence) -> Fence:
+        if fence.keep != "in":
+            return fence
+        if fence.points_m is None:
+            return fence.model_copy(update={"radius_m": float(round(times * (fence.radius_m or 0.0)))})
+        return fence.model_copy(update={"points_m": tuple(map(tuple, spread_out(fence.points_m, times)))})
+
+    fences = tuple(map(larger, change.file.fence))
+    words = f"make the keep-in fence {times:g} times as wide about its middle, if the site has room"
+    return change if fences == change.file.fence else _with(change, words, {}, fence=fences)
+
+
+def _smaller_minimum(change: _Change, share: float) -> _Change:
+    formation = change.file.formation
+    least_m = max(round(share * formation.min_separation_m), LEAST_APART_M)
+    if least_m >= formation.min_separation_m:
+        return change
+    words = f"set formation.min_separation_m = {least_m:g}, if that is enough for your aircraft"
+    return _with(change, words, {}, formation=formation.model_copy(update={"min_separation_m": float(least_m)}))
 
 
 def _higher_ceiling(plan: Plan, change: _Change, step_m: float) -> _Change:

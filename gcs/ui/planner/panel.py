@@ -1,14 +1,18 @@
 """The editor of a plan, on the ground and in flight: its pages, and the check that runs as it is changed."""
 
+from functools import partial
+
 import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QTabWidget
 
+from gcs.checks.exits.remedies import Remedy
 from gcs.checks.findings import Level, verdict
 from gcs.station.fleet.state import Severity
 from gcs.ui.planner.editing import Editing
 from gcs.ui.planner.model.checker import Checked, Checker
 from gcs.ui.planner.model.labels import labelled_error, with_labels
+from gcs.ui.planner.model.remedy_edits import apply_remedy
 from gcs.ui.planner.model.site_edits import site_ground
 from gcs.ui.planner.model.tables import Data, entries, site_frame, table_at
 from gcs.ui.planner.overlay import PlanOverlay
@@ -50,7 +54,7 @@ class PlanPanel:
         for title, page in self.pages.items():
             self.tabs.addTab(page, title)
         self.tabs.currentChanged.connect(lambda _: editing.select_tool(None))
-        self.findings.clicked.connect(lambda index: self._show_finding(self.findings.entries[index.row()][0]))
+        self.findings.clicked.connect(lambda index: self._clicked(self.findings.entries[index.row()][0]))
         editing.go_to = lambda title: self.tabs.setCurrentWidget(self.pages[title])
 
     @property
@@ -129,16 +133,28 @@ class PlanPanel:
         found: list[Entry] = [
             (with_labels(f"{letter}. {each}"), _VERDICTS[each.level][1]) for letter, each in checked.lettered
         ]
-        return [_VERDICTS[verdict(checked.findings)] if self.result else ("Checking...", Severity.INFO), *found]
+        if self.result is None:
+            return [("Checking...", Severity.INFO), *found]
+        offers: list[Entry] = [(_offer(each), Severity.INFO) for each in checked.remedies]
+        return [_VERDICTS[verdict(checked.findings)], *offers, *found]
 
     def _page(self) -> Page | None:
         page = self.tabs.currentWidget()
         return page if isinstance(page, Page) else None
 
-    def _show_finding(self, text: str) -> None:
+    def _clicked(self, text: str) -> None:
+        """Apply the remedy that was clicked, or show the finding on the map."""
+        if (result := self.result) is not None and result.plan is not None:
+            for remedy in result.remedies:
+                if text == _offer(remedy):
+                    self.editing.draft.edit(partial(apply_remedy, before=result.plan.file, after=remedy.plan.file))
         for letter, finding in self.editing.checked.lettered if self.editing.checked else ():
             if text.startswith(f"{letter}. ") and finding.place_m is not None:
                 self._map.look_at(np.array([*finding.place_m, 0.0]))
+
+
+def _offer(remedy: Remedy) -> str:
+    return with_labels(f"Click to apply: {remedy.words}")
 
 
 def _next_step(data: Data) -> str:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from string import ascii_uppercase
 
+from gcs.checks.exits.remedies import Remedy
 from gcs.checks.findings import Finding, Level, merged, verdict
-from gcs.checks.preflight import check_plan, formation_findings
+from gcs.checks.preflight import check_with_remedies, formation_findings
 from gcs.errors import InputError, describe
 from gcs.plan.plan import Plan
 from gcs.ui.planner.model.tables import Data
@@ -23,6 +24,7 @@ class Checked:
     findings: list[Finding] = field(default_factory=list)
     problem: str = ""  # why it is no plan
     whole: bool = True  # False while the exits are still being flown
+    remedies: list[Remedy] = field(default_factory=list)
 
     @property
     def lettered(self) -> list[tuple[str, Finding]]:
@@ -68,7 +70,8 @@ class Checker:
             plan = build(data)
             go_on()
             tell(Checked(data, plan, merged(formation_findings(plan)), whole=False))
-            tell(Checked(data, plan, check_plan(plan, between=go_on)))
+            findings, remedies = check_with_remedies(plan, between=go_on)
+            tell(Checked(data, plan, findings, remedies=remedies))
         except _Outdated:
             return
         except Exception as error:  # whatever was typed, it must not close the window
