@@ -175,7 +175,9 @@ def _companions(plan: Plan, change: _Change) -> _Change:
 
 def _larger_shapes(change: _Change, times: float) -> _Change:
     file = change.file
-    shapes = [each.shape for each in (file, *file.aircraft, *file.phase) if each.shape is not None]
+    shapes = list(
+        filter(None, [file.shape, *(each.shape for each in file.aircraft), *(each.shape for each in file.phase)])
+    )
     try:
         larger = {each: _enlarged(each, times) for each in shapes if each.enlarged(times)}
     except ValueError:

@@ -64,7 +64,8 @@ class LiveWind:
         self._learning = False
         self._planned_mps: Vector = plan_wind_mps(plan)
         self._wanted_mps: Vector | None = None  # None until a wind has been measured
-        self._checked_mps = self._checking_mps = self._planned_mps
+        self._checked_mps: Vector = self._planned_mps
+        self._checking_mps: Vector = self._planned_mps
         self._work: Iterator[Finding | None] | None = None
         self._no_go: Finding | None = None
 
@@ -110,7 +111,7 @@ class LiveWind:
     def alert(self) -> Alert | None:
         """Return the alarm for a formation that is flying in a wind that its plan cannot take."""
         advice = "hold all while the links are good, and then land or change the plan"
-        return self._no_go and alarm(UNSAFE_WIND, f"{self._wind_words()}; {advice}")
+        return alarm(UNSAFE_WIND, f"{self._wind_words()}; {advice}") if self._no_go else None
 
     def checklist(self) -> Checklist:
         if self._no_go or self.outdated:
