@@ -34,6 +34,8 @@ def test_each_flag_that_follows_a_command_is_one_that_it_takes(page):
     commands, unknown = get_command(app).commands, []
     for name, rest in re.findall(r"\bgcs (\w+)([^`#\n]*)", page.read_text(encoding="utf-8")):
         if name in commands:
-            flags = {flag for parameter in commands[name].params for flag in parameter.opts} | {"--help"}
+            flags = {
+                flag for parameter in commands[name].params for flag in parameter.opts + parameter.secondary_opts
+            } | {"--help"}
             unknown += [f"gcs {name} {flag}" for flag in re.findall(r"--[\w-]+", rest) if flag not in flags]
     assert unknown == []

@@ -69,13 +69,18 @@ def working_remedies(plan: Plan, signed: bool = False, between: Callable[[], obj
         safe = _within_limits(remedy.plan) and not any(_breaches(remedy.plan, signed, between))
         return safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO
 
-    def smallest(candidates: Iterable[Remedy]) -> Remedy | None:
-        return next((each for each in candidates if not flies_higher(plan, each) and passes(each)), None)
+    found: list[Remedy] = []
 
-    if found := list(islice(filter(None, map(smallest, kinds_of_remedy(plan))), _MOST_REMEDIES)):
-        return found
-    last = smallest(combined_remedies(plan)) or next(filter(passes, higher_ceilings(plan)), None)
-    return [last] if last else []
+    def add_smallest(candidates: Iterable[Remedy]) -> None:
+        needed = (each for each in candidates if not any(set(known.steps) < set(each.steps) for known in found))
+        found.extend(islice((each for each in needed if not flies_higher(plan, each) and passes(each)), 1))
+
+    for kind in kinds_of_remedy(plan):
+        if len(found) < _MOST_REMEDIES:
+            add_smallest(kind)
+    if not found:
+        add_smallest(combined_remedies(plan))
+    return found or list(islice(filter(passes, higher_ceilings(plan)), 1))
 
 
 def _in_words(remedies: Sequence[Remedy]) -> str:

@@ -51,6 +51,6 @@ def test_the_table_fits_80_columns_and_outside_text_stays_text(session, capsys):
     said = capsys.readouterr().out
     assert "aircraft 1: [red]x [2J" in said
     assert max(map(len, said.splitlines())) <= 80
-    for word in ("REHEARSAL", "formation", "GUIDED", "path m", "gap m", "air m/s", "GPS", "14 sats"):
+    for word in ("REHEARSAL", "joining", "GUIDED", "path m", "gap m", "air m/s", "GPS", "14 sats"):
         assert word in said
     assert "…" not in said

@@ -30,10 +30,14 @@ _SHAPE: TypeAdapter[ShapeTable] = TypeAdapter(AnyShape)
 
 
 class Remedy(NamedTuple):
-    """A changed plan, and the change in words."""
+    """A changed plan, and each step of the change in words."""
 
-    words: str
+    steps: list[str]
     plan: Plan
+
+    @property
+    def words(self) -> str:
+        return ", and ".join(self.steps)
 
 
 class _Change(NamedTuple):
@@ -102,7 +106,7 @@ def _remedies(plan: Plan, changes: Iterable[_Change], tried: list[list[str]]) ->
         if words not in tried:
             tried.append(words)
             with suppress(InputError):
-                yield Remedy(", and ".join(words), plan.with_file(file))
+                yield Remedy(words, plan.with_file(file))
 
 
 def _step_m(plan: Plan) -> float:
