@@ -44,6 +44,7 @@ _LATE_S = 0.5  # by which one aircraft may begin after another
 _OFF_PATH_SHARE = 0.2  # of the distance flown since it left the shape
 _MOST_OFF_PATH_TURNS = 0.5  # of a gentle turn's radius
 _OFF_TIME_SHARE = 0.1
+_EITHER_WAY_RAD = math.radians(30)
 # The briskest and the most sluggish change of altitude: a share of the airframe's rate, and a delay.
 _RATE_SHARES = np.array([[1.15], [0.7]])
 _DELAYS_S = (-0.5, 1.5)
@@ -337,6 +338,10 @@ class _Motion:
     def velocity_mps(self) -> AnyArray:
         return np.asarray(self._airframe.cruise_mps * np.exp(1j * self.heading_rad) + self._wind_mps)
 
+    def faces_away(self, place_m: AnyArray) -> bool:
+        """Return whether it flies so nearly straight away from a place that it may turn back either way."""
+        return bool((np.abs(np.angle((self.place_m - place_m) * np.conj(self.velocity_mps))) < _EITHER_WAY_RAD).any())
+
     def turn_towards_rps(self, way_m: AnyArray, turn_per_s: AnyArray) -> AnyArray:
         airframe = self._airframe
         velocity_mps = self.velocity_mps
@@ -443,6 +448,10 @@ def _off_shape(
     unsteered_s = sum(leg.end.longest_s for leg in legs if leg.path in (Path.LAST_TURN, Path.STRAIGHT))
     balloon_m = legs[0].by_autopilot * abs(airframe.turn_climb_mps) * airframe.height_lag_s * _TURN_LOAD
     most_off_m = _MOST_OFF_PATH_TURNS * airframe.turn_radius_m(math.radians(20))
+    if not all(leg.by_autopilot for leg in legs):
+        # From far off, guidance makes for the middle of the circle, and only later for its tangent.
+        most_off_m = max(most_off_m, assignment.fallback_radius_m)
+    turn_about_m = 0.0  # how far a turn the other way would take it from the path
     # The leg in force changes first, and then the turn, the briskest altitude and the most sluggish each follow.
     changes_s = np.add.outer([0, _ROLLING_S, *_DELAYS_S], begins_s[:, 1:] - left_s[:, None])
     changes_s[2] -= [leg.early_s if isinstance(leg, AutopilotSegment) else 0.0 for leg in legs[1:]]
@@ -462,8 +471,12 @@ def _off_shape(
         arrived = (range_m < circle.radius_m * arrives_at[leg]) & (since_s >= unsteered_s) & ~circle.climbing
         circled_m = (circled_m + airframe.cruise_mps * _STEP_S * bool(since_s)) * arrived
         circling_m = np.maximum(circling_m, np.minimum(circle.reach_m - range_m, flown_m))
+        # Of many starts, some turn each way, and so cover each other.
+        if len(starts) == 1 and not arrived[0] and motion.faces_away(circle.centre_m):
+            turn_about_m = 4 * airframe.turn_radius_m(airframe.max_bank_rad)
         if since_s.is_integer():
-            astray_m = np.maximum(min(_OFF_PATH_SHARE * flown_m, most_off_m), circle.climb_reach_m)
+            astray_m = min(_OFF_PATH_SHARE * flown_m, most_off_m) + min(2 * flown_m, turn_about_m)
+            astray_m = np.maximum(astray_m, circle.climb_reach_m)
             off_path_m = np.maximum(circle.air.off_shape_m + circle.failsafe.wander_m + astray_m, circling_m)
             on_way_m = np.hypot(off_path_m, drift_m(left_s + since_s)) + _OFF_TIME_SHARE * flown_m + circle.early_m
             # On its circle it has turned aside from this path, which goes on inward. Or it is late, and still outside.

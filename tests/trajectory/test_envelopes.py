@@ -232,7 +232,7 @@ def test_an_aircraft_that_loses_its_link_stays_inside_its_envelope(name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "name"), list(enumerate(FLEETS, 11)))
+@pytest.mark.parametrize(("seed", "name"), [*enumerate(FLEETS, 11), (17101, "arduplane")])
 def test_the_formation_and_every_exit_stay_inside_their_envelopes(name, seed, tmp_path):
     tables = FLEETS[name]
     if name == "paparazzi with its own blocks":
@@ -261,7 +261,7 @@ def test_a_transition_stays_inside_its_envelope(name, seed, change, after_s):
     assert_inside(fly_transition(formed(windy_plan(seed, **tables), seed).fly(after_s)))
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 2, pytest.param(17401, id="flying away from its circle")])
 @pytest.mark.parametrize("name", ["arduplane", "arduplane from the ground"])
 def test_an_aircraft_that_waits_for_the_start_stays_inside_its_envelope(name, seed):
     """A command that engaging needs is lost, so the wait lasts until engaging is called off."""
