@@ -35,6 +35,7 @@ _LONGEST_OFF_SHAPE_S = 300
 _ROLLING_S = 0.8  # before a new turn has taken hold
 _GUIDED_TURN_PER_S = 1.0
 _SIGMAS = 3.0
+_UNCORRECTED_S = 2.0  # of the walk in gusts, which is there even in formation, since consensus is slow
 _WANDER_ALONG = 2.0  # of its wander off the shape
 _BEHIND_SHAPE_S = 1.5  # by which it may lag a shape that slides,
 _BEHIND_SLOT_S = 6.0  # and a slot that moves along the shape
@@ -71,7 +72,7 @@ class Air(NamedTuple):
 
     def drift_m(self, t_s: AnyArray, speed_error_mps: float) -> AnyArray:
         """Return how far out of step an aircraft may get by itself: by a wrong airspeed, and a random walk in gusts."""
-        walk_m = 2.5 * self.gust_mps * np.sqrt(10 * np.maximum(t_s - 3, 0))
+        walk_m = 2.5 * self.gust_mps * np.sqrt(10 * np.maximum(t_s - 3, _UNCORRECTED_S))
         return np.asarray(np.hypot(self.off_shape_m, walk_m) + (0.15 + self.shape_mps + speed_error_mps) * t_s)
 
     def circle_reach_m(self, airframe: Airframe, radius_m: float) -> float:

@@ -232,7 +232,7 @@ def test_an_aircraft_that_loses_its_link_stays_inside_its_envelope(name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "name"), [*enumerate(FLEETS, 11), (17101, "arduplane")])
+@pytest.mark.parametrize(("seed", "name"), [*enumerate(FLEETS, 11), (17101, "arduplane"), (27101, "arduplane")])
 def test_the_formation_and_every_exit_stay_inside_their_envelopes(name, seed, tmp_path):
     tables = FLEETS[name]
     if name == "paparazzi with its own blocks":
