@@ -83,6 +83,23 @@ def test_the_wind_is_not_blamed_for_a_plan_that_is_a_no_go_in_its_own():
     assert (measured(wind, 8.4, 70), wind.alert(), wind.checklist().passed) == ([], None, ())
 
 
+def test_the_wind_is_checked_again_once_an_autopilots_real_settings_are_known():
+    assert measured(wind := LiveWind(eight()), 3, 70) == []
+    real = {id_: each._replace(turn_per_s=0.5) for id_, each in planned_failsafes(eight()).items()}
+    wind.look(MeasuredWind(wind_vector_mps(3, 70), True), real)
+    assert [each.code for each in wind.findings()] == ["wind.check_pending"]
+
+
+@pytest.mark.long
+def test_the_wind_is_not_blamed_for_an_autopilots_unsafe_settings():
+    fleet = [each | {"sitl": {"parameters": {"RTL_ALTITUDE": 90}}} for each in stack(2, 20)]
+    flight = Watched(make_plan(fleet, formation={"min_separation_m": 10})).engaged()
+    flight.set_wind(3, 70)
+    codes = [each.code for each in flight.fly(40).station.findings()]
+    assert "exit.separation" in codes
+    assert (UNSAFE_WIND in codes, flight.coded(UNSAFE_WIND)) == (False, [])
+
+
 def test_a_small_change_is_checked_in_the_background_and_a_large_one_is_waited_for():
     assert measured(wind := LiveWind(eight()), 1.5, 250, finish=False) == []
     assert wind.busy

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gcs.checks.findings import Finding, Level
+from gcs.checks.findings import Finding, Level, verdict
 from gcs.errors import InputError
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
@@ -94,7 +94,8 @@ class PlanChanges:
     def watch_wind(self) -> None:
         """Measure the wind, and check the plan again if it has changed."""
         self._measured = self._gauge.read(self._context.now_s)
-        self.wind.look(self._measured, self.exits.failsafes)
+        if verdict(self.exits.findings()) is not Level.NO_GO:  # or the wind would get the blame for the settings
+            self.wind.look(self._measured, self.exits.failsafes)
 
     def tick(self) -> None:
         self.exits.work()

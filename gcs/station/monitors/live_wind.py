@@ -62,6 +62,7 @@ class LiveWind:
         self._plan = plan
         self._skipped = "another no-go comes first" if verdict(findings) is Level.NO_GO else ""
         self._learning = False
+        self._failsafes: Mapping[int, Failsafe] = {}
         self._planned_mps: Vector = plan_wind_mps(plan)
         self._wanted_mps: Vector | None = None  # None until a wind has been measured
         self._checked_mps: Vector = self._planned_mps
@@ -79,9 +80,13 @@ class LiveWind:
         return self._wanted_mps is not None and math.dist(self._wanted_mps, self._checked_mps) > _OUTDATED_MPS
 
     def look(self, wind: MeasuredWind | None, failsafes: Mapping[int, Failsafe]) -> None:
-        """Start the check again if the wind has changed. One that is under way is finished first."""
+        """Start the check again if the wind or a failsafe has changed. A change of wind waits for one under way."""
         if wind is None or self._skipped:
             return
+        if failsafes != self._failsafes:  # what was checked before no longer holds
+            self._failsafes = failsafes
+            self._checked_mps = self._planned_mps
+            self._work = self._no_go = None
         self._learning = not wind.settled
         self._wanted_mps = wanted_mps = self._planned_mps if self._may_be_planned(wind) else wind.velocity_mps
         if self.busy or math.dist(wanted_mps, self._checked_mps) <= _CHANGE_MPS:
