@@ -84,7 +84,8 @@ def test_the_wind_is_not_blamed_for_a_plan_that_is_a_no_go_in_its_own():
 
 
 def test_the_wind_is_checked_again_once_an_autopilots_real_settings_are_known():
-    assert measured(wind := LiveWind(eight()), 3, 70) == []
+    wind = LiveWind(eight())
+    assert measured(wind, 3, 70) == []
     real = {id_: each._replace(turn_per_s=0.5) for id_, each in planned_failsafes(eight()).items()}
     wind.look(MeasuredWind(wind_vector_mps(3, 70), True), real)
     assert [each.code for each in wind.findings()] == ["wind.check_pending"]
