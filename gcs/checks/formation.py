@@ -21,8 +21,8 @@ _MOST_PAIRS = 6
 _DROP_OUT_S = 2.0  # of cruise: how near one that turns out of the formation comes before the others are clear
 
 
-def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]:
-    """Report pairs that come too close while they are in formation."""
+def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding | None]:
+    """Report pairs that come too close while they are in formation, and yield None between pieces of the work."""
     wanted_m = plan.file.formation.min_separation_m
     ids = list(tracks)
     least_m = max(wanted_m, COLLISION_M)
@@ -30,6 +30,7 @@ def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Fin
     close = []
     abreast = []
     for row, a in enumerate(ids[:-1]):
+        yield None
         offsets_m = points_m[row + 1 :] - points_m[row]
         # Between two samples too, or a crossing at speed could slip through.
         steps_m = np.diff(offsets_m, axis=1)
