@@ -19,6 +19,7 @@ from gcs.station.formation.edge_gauge import EdgeGauge
 from gcs.station.formation.slots import FormationSlots
 from gcs.wire.mavlink import mav
 from gcs.wire.signing import Signer
+from scripts.harness.benches import is_command
 from scripts.harness.exits import polygon
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.joins import join_plan
@@ -55,9 +56,10 @@ def test_backup_guidance_sends_three_banks_before_the_last_one_lapses_in_case_tw
     flight = formed(make_plan(astern(2, link_bytes_per_s=800), formation={"spacing": "seconds"})).fly(10)
     flight.world.inject(Fault(kind="companion", aircraft=1, at_s=flight.now_s))
     died_s = flight.now_s
+    # The positions are slow to come back, so it has only the last one to steer by.
+    flight.blocks = lambda _, frame: is_command(frame, mav.MAV_CMD_SET_MESSAGE_INTERVAL)
     sent_s = [t_s for t_s, _, frame in flight.fly(5).uplinked if frame.name == "SET_ATTITUDE_TARGET"]
-    assert sent_s[2] - sent_s[0] < 0.5  # positions alone would take 0.8 s
-    assert sent_s[2] - died_s < BANK_HOLD_S - 0.2
+    assert len([t_s for t_s in sent_s if t_s - died_s < BANK_HOLD_S - 0.2]) >= 3
 
 
 @pytest.mark.long
