@@ -2,7 +2,9 @@
 
 import math
 import struct
+from array import array
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +16,7 @@ from gcs.logs.foreign.frame_table import FrameTable, Messages
 from gcs.logs.foreign.recording import Track
 from gcs.logs.foreign.tlog_times import SendingTimes
 from gcs.station.fleet.state import STALE_S
-from gcs.wire.formation import Centre, Chunk, Order, StateReport, Uplink, tag_of
+from gcs.wire.formation import Centre, Chunk, Order, Progress, StateReport, Uplink, tag_of
 from gcs.wire.mavlink import COMPANION_COMPONENT, Frame, mav
 from gcs.wire.state_report import READING_BITS
 from gcs.wire.tunnel import KEYS, PAYLOAD_TYPE, TUNNEL_HEAD
@@ -22,6 +24,11 @@ from gcs.wire.tunnel import KEYS, PAYLOAD_TYPE, TUNNEL_HEAD
 _OPENING = struct.Struct(TUNNEL_HEAD.format + "H")  # and the first two bytes of our message
 _SAME_FIX_S = 0.002
 _UNKNOWN = (math.nan,) * 3
+# The columns of a flattened step. After them come w, and then its rate.
+_ROW, _TIME_MS, _FORMED, _TAG = range(4)
+_SETPOINTS = slice(4, 7)
+_PHI = slice(7, 10)
+_W_AT = 10
 _OLD_NEWS = (7, 8)  # the keys of a neighbour's w and of traffic, which say nothing that a reader needs
 
 
@@ -64,7 +71,7 @@ def _telemetry_rows(tunnels: Messages) -> AnyArray:
 class _Exchange:
     """What passed between the station and one companion. Each tuple begins with its row in the table."""
 
-    steps: list[tuple[int, StateReport]] = field(default_factory=list)
+    steps: list[Sequence[float]] = field(default_factory=list)  # each as `_flattened` gives it
     centres: list[tuple[float, ...]] = field(default_factory=list)  # with their times on the aircraft's clock
     baro_errors_m: list[tuple[int, float]] = field(default_factory=list)
     uploads: defaultdict[int, list[Chunk]] = field(default_factory=lambda: defaultdict(list))  # by the plan's tag
@@ -84,7 +91,7 @@ class FormationTraffic:
             message = messages.read(frame)
             if isinstance(message, StateReport):
                 if message.progress is not None:
-                    self._said[frame.system].steps.append((row, message))
+                    self._said[frame.system].steps.append(_flattened(row, message, message.progress))
             elif isinstance(message, Uplink):
                 self._take_uplink(row, message)
             elif isinstance(message, Chunk):
@@ -99,20 +106,16 @@ class FormationTraffic:
         order_rows, errors_m = np.array(said.baro_errors_m).reshape(-1, 2).T
         if errors_m.any():
             track.extend("corrected_m", times.arrived_s[order_rows.astype(int)], errors_m)
-        rows, time_ms = np.array([(row, report.time_ms) for row, report in said.steps]).reshape(-1, 2).T
-        t_s = times.by_clock(rows.astype(int), time_ms.astype(float))
+        steps = np.array([step[:_W_AT] for step in said.steps]).reshape(-1, _W_AT)
+        t_s = times.by_clock(steps[:, _ROW].astype(int), steps[:, _TIME_MS])
         timed = np.flatnonzero(np.isfinite(t_s))
         timed = timed[np.unique(t_s[timed].round(3), return_index=True)[1]]
-        reports = [said.steps[at][1] for at in timed.tolist()]
-        t_s = t_s[timed]
-        setpoints = np.array([report.setpoints or _UNKNOWN for report in reports]).reshape(-1, 3)
-        for name, values in zip(("bank_rad", "climb_mps", "airspeed_mps"), setpoints.T):
-            track.extend(f"wanted_{name}", t_s, values)
-        if formed := [at for at, report in enumerate(reports) if report.segment.in_formation]:
-            _add_progress(
-                track, said, [reports[at] for at in formed], t_s[formed], times.clock.t_s[~times.clock.copies]
-            )
-        return t_s
+        for name, values in zip(("bank_rad", "climb_mps", "airspeed_mps"), steps[timed, _SETPOINTS].T):
+            track.extend(f"wanted_{name}", t_s[timed], values)
+        if len(formed := timed[steps[timed, _FORMED] > 0]):
+            fixes_s = times.clock.t_s[~times.clock.copies]
+            _add_progress(track, said, [said.steps[at] for at in formed.tolist()], t_s[formed], fixes_s)
+        return np.asarray(t_s[timed])
 
     def report_stream(self, id_: int) -> AnyArray:
         """Return the rows that a companion sent, from its first telemetry on. Their sequence shows what was lost."""
@@ -138,16 +141,25 @@ class FormationTraffic:
                 said.centres.append((row, time_ms, *entry[1:]))
 
 
-def _add_progress(track: Track, said: _Exchange, reports: list[StateReport], t_s: Array, fixes_s: Array) -> None:
-    progress = [report.progress for report in reports if report.progress]
-    counts = np.array([len(each.w) for each in progress])
-    usual = np.flatnonzero(counts == np.median(counts)).tolist()
+def _flattened(row: int, report: StateReport, progress: Progress) -> Sequence[float]:
+    """Return one step of guidance as plain numbers, which take a fifth of the memory that its report does."""
+    head = (row, report.time_ms, report.segment.in_formation, progress.tag)
+    setpoints = report.setpoints or _UNKNOWN
+    phi_m = report.phi_m or _UNKNOWN
+    return array("d", (*head, *setpoints, *phi_m, *progress.w, *progress.w_rate))
+
+
+def _add_progress(track: Track, said: _Exchange, formed: list[Sequence[float]], t_s: Array, fixes_s: Array) -> None:
+    lengths = np.array([len(each) for each in formed])
+    usual = np.flatnonzero(lengths == np.median(lengths)).tolist()
     if not usual:
         return
     t_s = t_s[usual]
-    tags, w, rates = (np.array([progress[at][part] for at in usual]) for part in range(3))
+    steps = np.array([formed[at] for at in usual])
+    tags = steps[:, _TAG]
+    w, rates = np.hsplit(steps[:, _W_AT:], 2)
     track.extend("w", *_at_fixes(np.sort(fixes_s), t_s, w, rates, tags))
-    track.extend("phi_m", t_s, *np.array([reports[at].phi_m or _UNKNOWN for at in usual]).T)
+    track.extend("phi_m", t_s, *steps[:, _PHI].T)
     track.uploads = [(float(t_s[at]), said.uploads[int(tags[at])]) for at in np.flatnonzero(np.diff(tags, prepend=-1))]
 
 
