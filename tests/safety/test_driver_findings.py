@@ -3,6 +3,7 @@
 import pytest
 
 from gcs.checks.findings import no_go, warning
+from gcs.station.fleet.state import Severity
 from gcs.wire.formation import VERSION, Refusal, Stop
 from gcs.wire.mavlink import COMPANION_COMPONENT, STATION_COMPONENT, Encoder, heartbeat, mav
 from gcs.wire.segment_kind import SegmentKind
@@ -155,3 +156,14 @@ def test_a_parameter_is_written_under_the_name_and_in_the_unit_that_the_firmware
         written = parameters.write(name, 15).fields
         assert (written.target_system, written.target_component, written.param_id) == (1, 1, spelling)
         assert (written.param_value, written.param_type) == (pytest.approx(15 * per_unit), mav.MAV_PARAM_TYPE_REAL32)
+
+
+def test_an_aircraft_on_another_link_is_pointed_out_and_not_believed():
+    bench = PlayedBench()
+    fakes.said(bench.context)
+    seen = bench.state.sample
+    bench.driver.receive(fakes.framed(fakes.position(100.5 + AHEAD_S, fakes.ON_CIRCLE)), "radio:9", "1")
+    (event,) = [each for each in bench.context.records if each.code == "identity.wrong_link"]
+    assert (event.severity, event.aircraft) == (Severity.WARNING, 1)
+    assert event.text == "is heard on radio:9, and the plan gives it another link"
+    assert bench.state.sample is seen

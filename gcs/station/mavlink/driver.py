@@ -758,6 +758,7 @@ class MavlinkDriver(Driver):
             self.state.avoiding = 0
         if report.readings and self.tracker.vehicle.heartbeat is not None:
             self.state.heard_at_s = now_s
+            self._telemetry_at_s = now_s  # even if the autopilot's own stream has brought that position first
             self._take_readings(report.readings, streamed=False)
             for frame in self._rebuilt.frames(report, now_s) if self.channel.taps else ():
                 for tap in self.channel.taps:
@@ -821,8 +822,6 @@ class MavlinkDriver(Driver):
             if not self.tracker.take(reading) or (sample := self.state.sample) is None:
                 continue
             self._unanswered += 1
-            if not streamed:
-                self._telemetry_at_s = now_s
             self.housekeeping.heard_position(now_s - sample.t_s, streamed, now_s)
             if self.channel.fit is not None:
                 self.channel.fit.position(now_s - sample.t_s, self.position_every_s)
