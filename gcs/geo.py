@@ -15,6 +15,11 @@ Enu = tuple[float, float, float]
 _WGS84 = Geod(ellps="WGS84")
 
 
+def wind_from_deg(east_mps: float, north_mps: float) -> float:
+    """Return the true bearing that a wind comes from, given where the air moves to."""
+    return math.degrees(math.atan2(-east_mps, -north_mps)) % 360
+
+
 @dataclass(frozen=True)
 class LocalFrame:
     """An azimuthal equidistant projection about the site, aligned with true north.

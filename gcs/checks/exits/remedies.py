@@ -48,13 +48,12 @@ class _Change(NamedTuple):
 def kinds_of_remedy(plan: Plan) -> list[Iterator[Remedy]]:
     """Return each kind of change that may make the plan's exits safe, as candidates from the smallest up."""
     chosen = _own_circles(_Change([], plan.file))
-    step_m = _step_m(plan)
 
     def altitudes() -> Iterator[_Change]:
         yield chosen
         yield from _over_the_ground(plan, chosen)
         yield _off_the_limits(plan, chosen)
-        yield from (_staggered(plan, chosen, math.ceil(share * step_m + _SPARE_M)) for share in _STAGGERS)
+        yield from _staggers(plan, chosen)
         yield _companions(plan, chosen)
 
     kinds: list[Iterable[_Change]] = [
@@ -85,9 +84,7 @@ def combined_remedies(plan: Plan) -> Iterator[Remedy]:
 def higher_ceilings(plan: Plan) -> Iterator[Remedy]:
     """Yield the changes of last resort, which raise the ceiling."""
     chosen = _own_circles(_Change([], plan.file))
-    step_m = _step_m(plan)
-    staggers = [_staggered(plan, chosen, math.ceil(share * step_m + _SPARE_M)) for share in _STAGGERS]
-    changes = (_higher_ceiling(plan, each, step_m) for each in (chosen, _companions(plan, chosen), *staggers))
+    changes = (_higher_ceiling(plan, each) for each in (chosen, _companions(plan, chosen), *_staggers(plan, chosen)))
     return _remedies(plan, chain(_over_the_ground(plan, chosen), changes), [[]])
 
 
@@ -254,13 +251,17 @@ def _smaller_minimum(change: _Change, share: float) -> _Change:
     return _with(change, words, {}, formation=formation.model_copy(update={"min_separation_m": float(least_m)}))
 
 
-def _higher_ceiling(plan: Plan, change: _Change, step_m: float) -> _Change:
+def _higher_ceiling(plan: Plan, change: _Change) -> _Change:
     """Raise the ceiling enough to leave a layer for each aircraft above all the shapes."""
-    ceiling_m = 10 * math.ceil((_top_m(plan, change) + len(plan.aircraft) * (step_m + 4) + _OFF_LIMITS_M) / 10)
+    ceiling_m = 10 * math.ceil((_top_m(plan, change) + len(plan.aircraft) * (_step_m(plan) + 4) + _OFF_LIMITS_M) / 10)
     if ceiling_m <= (plan.file.limits.ceiling_m or LEGAL_HEIGHT_M):
         return change
     limits = change.file.limits.model_copy(update={"ceiling_m": float(ceiling_m)})
     return _with(change, f"set limits.ceiling_m = {ceiling_m}, if you may fly so high", {}, limits=limits)
+
+
+def _staggers(plan: Plan, change: _Change) -> Iterator[_Change]:
+    return (_staggered(plan, change, math.ceil(share * _step_m(plan) + _SPARE_M)) for share in _STAGGERS)
 
 
 def _staggered(plan: Plan, change: _Change, step_m: float) -> _Change:

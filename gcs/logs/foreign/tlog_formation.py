@@ -142,7 +142,7 @@ class FormationTraffic:
 
 
 def _flattened(row: int, report: StateReport, progress: Progress) -> Sequence[float]:
-    """Return one step of guidance as plain numbers, which take a fifth of the memory that its report does."""
+    """Return one step of guidance as plain numbers, which take far less memory than its report does."""
     head = (row, report.time_ms, report.segment.in_formation, progress.tag)
     setpoints = report.setpoints or _UNKNOWN
     phi_m = report.phi_m or _UNKNOWN

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcs.geo import GRAVITY_MPS2
+from gcs.geo import GRAVITY_MPS2, wind_from_deg
 from gcs.guidance.route import Array
 from gcs.logs.report.history import Fixes, States
 from gcs.logs.wind_fit import fitted_wind_mps
@@ -56,7 +56,7 @@ def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) 
         air_mps = np.where(aloft[:, None], ground_mps - wind_mps, np.nan)
         result.cruise_mps = float(np.nanmedian(np.hypot(*air_mps.T) - np.interp(t_s, states.t_s, states.trim_mps)))
         result.wind_mps = math.hypot(*wind_mps)
-        result.wind_from_deg = math.degrees(math.atan2(-wind_mps[0], -wind_mps[1])) % 360
+        result.wind_from_deg = wind_from_deg(wind_mps[0], wind_mps[1])
         result.turn_gain = _turn_gain(air_mps, bank_rad)
     return result
 

@@ -9,6 +9,7 @@ from gcs.checks.checklist import Checklist
 from gcs.checks.findings import Finding, Level, no_go, verdict
 from gcs.checks.track import plan_wind_mps
 from gcs.checks.wind import wind_no_gos
+from gcs.geo import wind_from_deg
 from gcs.guidance.vectors import Vector, clip, dot
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
@@ -39,12 +40,9 @@ class WindGauge:
         self._since_s = math.inf
 
     def read(self, now_s: float) -> MeasuredWind | None:
-        states = [
-            driver.state
-            for driver in self._drivers.values()
-            if driver.airborne and driver.state.wind_mps is not None and driver.state.fresh_sample(now_s)
-        ]
-        if not any(driver.airborne for driver in self._drivers.values()):
+        airborne = [driver.state for driver in self._drivers.values() if driver.airborne]
+        states = [state for state in airborne if state.wind_mps is not None and state.fresh_sample(now_s)]
+        if not airborne:
             self._since_s = math.inf
         if not states:
             return None
@@ -139,4 +137,4 @@ class LiveWind:
 def _speed_and_direction(wind_mps: Vector) -> tuple[float, float]:
     """Return a wind's speed, and the true bearing in degrees that it comes from."""
     east_mps, north_mps = wind_mps
-    return math.hypot(east_mps, north_mps), math.degrees(math.atan2(-east_mps, -north_mps)) % 360
+    return math.hypot(east_mps, north_mps), wind_from_deg(east_mps, north_mps)

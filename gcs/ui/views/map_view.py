@@ -8,6 +8,7 @@ import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QCursor, QMouseEvent, QPainter, QPaintEvent, QPen, QWheelEvent
 
+from gcs.geo import wind_from_deg
 from gcs.guidance.route import Array
 from gcs.guidance.shape import ShapeError
 from gcs.logs.display import printable
@@ -287,7 +288,7 @@ class MapView(Canvas):
             text = "no wind"
             if speed_mps >= 0.2:
                 symbols.arrow(painter, 24, 44, 30 * east_mps / speed_mps, -30 * north_mps / speed_mps)
-                text = f"wind {speed_mps:.1f} m/s from {round(math.degrees(math.atan2(-east_mps, -north_mps))) % 360}°"
+                text = f"wind {speed_mps:.1f} m/s from {round(wind_from_deg(east_mps, north_mps)) % 360}°"
             self._write(painter, 8, 18, text, theme.ink)
 
     def field_arrows(self) -> tuple[Array, Array] | None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from random import Random
 
 from gcs.autopilots.arduplane.simulated.parameters import field_parameters
+from gcs.geo import wind_from_deg
 from gcs.sim.condition import Condition
 from gcs.sim.setup import Setup
 
@@ -48,7 +49,7 @@ def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number:
 
 
 def wind_parameters(wind_mps: tuple[float, float]) -> dict[str, float]:
-    from_deg = math.degrees(math.atan2(-wind_mps[0], -wind_mps[1])) % 360
+    from_deg = wind_from_deg(wind_mps[0], wind_mps[1])
     return {"SIM_WIND_SPD": round(math.hypot(*wind_mps), 2), "SIM_WIND_DIR": round(from_deg, 1)}
 
 
