@@ -1,5 +1,7 @@
 """Why a MAVLink aircraft may not be engaged: its identity, its link and its guidance loop."""
 
+import math
+
 import pytest
 
 from gcs.checks.findings import no_go, warning
@@ -167,3 +169,10 @@ def test_an_aircraft_on_another_link_is_pointed_out_and_not_believed():
     assert (event.severity, event.aircraft) == (Severity.WARNING, 1)
     assert event.text == "is heard on radio:9, and the plan gives it another link"
     assert bench.state.sample is seen
+
+
+@pytest.mark.parametrize("fields", [{"speed": math.nan}, {"direction": math.inf}, {"speed": 1e9}])
+def test_a_wind_that_cannot_be_real_is_taken_as_not_known(fields):
+    bench = PlayedBench().hear(fakes.message("WIND", direction=90, speed=5))
+    assert bench.state.wind_mps == pytest.approx((-5, 0))
+    assert bench.hear(fakes.message("WIND", **{"direction": 90, "speed": 5} | fields)).state.wind_mps is None
