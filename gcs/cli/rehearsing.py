@@ -23,7 +23,7 @@ def rehearse(
     parameters: ParameterFile = None,
     speed: Annotated[str, typer.Option(metavar="X", help="Times real time, for --firmware.")] = "1",
 ) -> None:
-    """Rehearse many times. Each run has its own conditions, and ends with a failure or a command."""
+    """Rehearse many times. Each run has its own conditions, and one failure or command, from the join onwards."""
     from rich.console import Console
     from rich.progress import track
 

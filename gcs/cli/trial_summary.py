@@ -10,6 +10,7 @@ from gcs.logs.display import figure, printable
 from gcs.plan.plan import Plan
 from gcs.plan.sitl import OrderVerb
 from gcs.runtime.trials import Trial
+from gcs.runtime.variations import Stage
 
 _FIGURES = {
     "path_rms_m": "path error, m RMS",
@@ -20,6 +21,11 @@ _FIGURES = {
 }
 _ERRORS = ("path_rms_m", "coordination_rms_m")  # of the runs that formed, if any did
 _TOTALS = ("separation_lost", "fence_breaches", "floor_breaches", "ceiling_breaches")
+_INSIDE: dict[str | None, str] = {
+    Stage.JOIN: " in the join",
+    Stage.TRANSITION: " in a phase change",
+    Stage.EXIT: " in another aircraft's exit",
+}
 
 
 class Verdict(StrEnum):
@@ -47,7 +53,7 @@ def summarise(plan: Plan, every: Sequence[Trial], duration_s: float, replay: Cal
             name: _spread([getattr(trial, name) for trial in (formed if name in _ERRORS else trials)])
             for name in _FIGURES
         },
-        "never_formed": sum(trial.formed_at_s is None for trial in trials),
+        "never_formed": sum(trial.never_formed for trial in trials),
         **{name: sum(getattr(trial, name) for trial in trials) for name in _TOTALS},
         "worst_seed": worst.seed,
         "replay_worst": replay(worst.seed),
@@ -63,6 +69,7 @@ def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[Verdict, str]:
         when = "before the run's failure or command"
         if worst.mishap_at_s is not None and (worst.closest_at_s or 0.0) > worst.mishap_at_s:
             when = f"after the {worst.mishap} {'command' if worst.mishap in get_args(OrderVerb) else 'fault'}"
+            when += _INSIDE.get(worst.mishap_during, "")
         return Verdict.UNSAFE, (
             f"{len(lost)} of {count} runs truly lost separation. The worst came to {worst.closest_m:.1f} m "
             f"{when}, and the minimum is {least_m:g} m."
@@ -73,7 +80,7 @@ def _verdict(trials: Sequence[Trial], plan: Plan) -> tuple[Verdict, str]:
         return Verdict.UNPROVEN, "No run could be judged."
     if len(plan.aircraft) > 1 and not least_m:
         return Verdict.UNPROVEN, "The plan sets no minimum to judge by; set formation.min_separation_m."
-    if unfinished := sum(trial.mishap is None or trial.formed_at_s is None for trial in trials):
+    if unfinished := sum(trial.mishap is None or trial.never_formed for trial in trials):
         return (
             Verdict.UNPROVEN,
             f"{unfinished} of {count} runs never formed, or ended too soon; try a longer --duration.",
@@ -101,16 +108,23 @@ def in_words(result: dict[str, Any]) -> str:
         lines.append(
             f"{label:28}" + ("".join(f"{value:9.2f}" for value in (result[name] or {}).values()) or f"{'-':>9}")
         )
-    lines += ["", f"{'failure or command':19}{'runs':>9}{'lost':>9}{'closest':>9}{'its seed':>9}"]
-    by_case: dict[str, list[dict[str, Any]]] = {}
-    for trial in result["trials"]:
-        by_case.setdefault("invalid run" if trial["spoilt"] else trial["mishap"] or "none reached", []).append(trial)
-    for name, trials in by_case.items():
-        nearest = min(trials, key=lambda each: each["closest_m"] or 0.0)
-        lost = sum(t["separation_lost"] for t in trials)
-        lines.append(f"{name:19}{len(trials):9}{lost:9}{figure(nearest['closest_m']):>9}{nearest['seed']:9}")
+    lines += _table("failure or command", "mishap", result["trials"])
+    lines += _table("given during", "mishap_during", result["trials"])
     totals = (
         "Never formed: {never_formed}. Lost separation: {separation_lost}. Fence breaches: {fence_breaches}. "
         "Floor: {floor_breaches}. Ceiling: {ceiling_breaches}."
     )
     return "\n".join([*lines, "", totals.format(**result), f"To watch the worst run: {result['replay_worst']}"])
+
+
+def _table(title: str, field: str, every: Sequence[dict[str, Any]]) -> list[str]:
+    """Return a row for each value that the runs have in `field`."""
+    lines = ["", f"{title:19}{'runs':>9}{'lost':>9}{'closest':>9}{'its seed':>9}"]
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for trial in every:
+        groups.setdefault("invalid run" if trial["spoilt"] else trial[field] or "none reached", []).append(trial)
+    for name, trials in groups.items():
+        nearest = min(trials, key=lambda each: each["closest_m"] or 0.0)
+        lost = sum(t["separation_lost"] for t in trials)
+        lines.append(f"{name:19}{len(trials):9}{lost:9}{figure(nearest['closest_m']):>9}{nearest['seed']:9}")
+    return lines

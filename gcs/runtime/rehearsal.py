@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from gcs.checks.findings import Finding
@@ -15,7 +16,7 @@ from gcs.plan.sitl import Fault, Order
 from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.requests import InjectFault, SetPace, SetWind
 from gcs.runtime.session import Origin, Session
-from gcs.runtime.variations import WATCHED_S, FaultCase
+from gcs.runtime.variations import FaultCase
 from gcs.sim.weather import wind_vector_mps
 from gcs.sim.world import STEP_S, World
 from gcs.station.commands.results import Command, Status
@@ -85,16 +86,27 @@ class Rehearsal(Session):
         if self._steps % _TRUTH_EVERY_STEPS == 0:
             self._record_truth()
         self._collect()
-        if self.fault_case is not None and self.fault_case.is_due(self.now_s, self.figures.formed_at_s):
+        if self.fault_case is not None and self.is_time_for(self.fault_case):
             self.inject_case(self.fault_case)
 
+    def is_time_for(self, case: FaultCase) -> bool:
+        """Return whether a fault case is to begin now."""
+        return case.is_due(self.now_s, self.figures.engaged_at_s, self.figures.formed_at_s)
+
     def inject_case(self, case: FaultCase) -> None:
-        """Begin a fault case now, and end the rehearsal once there has been time to see what comes of it."""
+        """Begin a fault case now, and end the rehearsal once there has been time to see what comes of it.
+
+        If it has an opening command, only that is given now, and the rest follows in its time.
+        """
+        self.figures.stop_counting_errors()
+        if case.opening is not None:
+            self.fault_case = replace(case, opening=None, at_s=self.now_s + case.after_s)
+            self._give(case.opening)
+            return
         gate_s = max(each.assignment.exit.lap_s for each in self.station.plan.aircraft.values())
         self.fault_case = None
         self.fault_case_at_s = self.now_s
-        self.ends_at_s = self.now_s + WATCHED_S + gate_s
-        self.figures.stop_counting_errors()
+        self.ends_at_s = self.now_s + case.watched_s + gate_s
         if isinstance(case.what, Fault):
             self.world.inject(case.what.model_copy(update={"at_s": self.now_s}))
         else:

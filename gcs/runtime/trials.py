@@ -22,7 +22,7 @@ from gcs.runtime.firmware.fleet import world_maker
 from gcs.runtime.firmware.timekeeping import InvalidRun
 from gcs.runtime.forking import CAN_FORK, in_a_copy
 from gcs.runtime.rehearsal import Rehearsal
-from gcs.runtime.variations import FaultCase, fault_case_for, forming_seed, varied
+from gcs.runtime.variations import FaultCase, Stage, fault_case_for, forming_seed, varied
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Trial:
     """The result of one run. Distances and breaches are the true ones, over the whole run.
 
     Errors are the worst aircraft's or edge's RMS, from forming to the fault case and over 150 s at most.
-    If the fleet never formed, they are over the last 150 s.
+    If the fleet never formed, they are over the last 150 s. A run with its fault case in a join or a transition has
+    none, since it has hardly flown in formation.
     """
 
     seed: int
@@ -50,6 +51,12 @@ class Trial:
     ceiling_breaches: int = 0
     spoilt: str | None = None  # why a run on autopilot firmware has no figures
     gliding_floor_breaches: int = 0  # those of `floor_breaches` by an aircraft that had lost its engine
+    mishap_during: str | None = None  # the `Stage` that the fault or command was put in
+
+    @property
+    def never_formed(self) -> bool:
+        """Whether it failed to form, although no fault case cut its join short."""
+        return self.formed_at_s is None and self.mishap_during != Stage.JOIN
 
     @property
     def broke_a_limit(self) -> bool:
@@ -60,7 +67,7 @@ class Trial:
     def badness(self) -> tuple[float, bool, bool, float]:
         errors_m = (self.path_rms_m or 0.0) + (self.coordination_rms_m or 0.0)
         nearness = -(self.closest_m or 0.0) if self.separation_lost else -math.inf
-        return nearness, self.broke_a_limit, self.formed_at_s is None, errors_m
+        return nearness, self.broke_a_limit, self.never_formed, errors_m
 
 
 def judged(rehearsal: Rehearsal, seed: int, case: FaultCase | None = None) -> Trial:
@@ -71,6 +78,11 @@ def judged(rehearsal: Rehearsal, seed: int, case: FaultCase | None = None) -> Tr
         max((rms_m for rms_m in each.values() if rms_m is not None), default=None)
         for each in (figures.path_rms_m, figures.edge_rms_m)
     )
+    stage = case.stage if case else None
+    if stage is Stage.JOIN and figures.formed_at_s is not None:
+        stage = Stage.FORMATION
+    if case and case.stage in (Stage.JOIN, Stage.TRANSITION):
+        path_m = gap_m = None
     faults = list(rehearsal.station.plan.file.sitl.fault)
     if case and isinstance(case.what, Fault):
         faults.append(case.what.model_copy(update={"at_s": rehearsal.fault_case_at_s}))
@@ -91,6 +103,7 @@ def judged(rehearsal: Rehearsal, seed: int, case: FaultCase | None = None) -> Tr
         floor_breaches=judge.count("floor"),
         ceiling_breaches=judge.count("ceiling"),
         gliding_floor_breaches=sum(each.limit == "floor" and _had_lost_engine(each, faults) for each in judge.breaches),
+        mishap_during=stage.value if stage else None,
     )
 
 
@@ -132,11 +145,11 @@ def run_branches(plan: Plan, seeds: Sequence[int], duration_s: float) -> list[Tr
     def branch(seed: int, case: FaultCase) -> Trial:
         trunk.inject_case(case)
         trunk.run(duration_s)
-        return judged(trunk, seed, case)
+        return judged(trunk, seed, None if trunk.fault_case else case)
 
     while waiting and trunk.now_s < duration_s - 1e-9:
         trunk.step()
-        for seed in [seed for seed, each in waiting.items() if each.is_due(trunk.now_s, trunk.figures.formed_at_s)]:
+        for seed in [seed for seed, each in waiting.items() if trunk.is_time_for(each)]:
             trials.append(in_a_copy(partial(branch, seed, waiting.pop(seed))))
     return trials + [judged(trunk, seed) for seed in waiting]
 

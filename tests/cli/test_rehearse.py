@@ -9,9 +9,12 @@ from typer.testing import CliRunner
 
 from gcs.cli.app import app
 from gcs.cli.trial_summary import in_words, summarise
+from gcs.logs.records import OperatorCommand
 from gcs.plan.loading import load_plan
-from gcs.runtime.trials import Trial, run_alone, run_branches
-from gcs.runtime.variations import fault_case_for, varied
+from gcs.runtime.rehearsal import Rehearsal
+from gcs.runtime.trials import Trial, judged, run_alone, run_branches
+from gcs.runtime.variations import Stage, fault_case_for, varied
+from gcs.station.fleet.status import STEERED
 from scripts.harness.plans import make_plan, stack, write_plan
 from scripts.harness.processes import gcs
 
@@ -47,9 +50,10 @@ def test_strict_passes_a_plan_that_keeps_its_separation(tmp_path):
 
 @pytest.mark.long
 def test_a_branch_is_the_very_run_that_its_seed_gives_alone():
-    plan, seeds = load_plan("lissajous"), [6, 7, 8]
+    plan, seeds = load_plan("lissajous"), [6, 8, 10]
     branches = sorted(run_branches(plan, seeds, 200), key=lambda trial: trial.seed)
-    assert [trial.mishap for trial in branches] == ["link", "baro", "companion"]
+    assert [trial.mishap for trial in branches] == ["link", "companion", "downlink"]
+    assert [fault_case_for(plan, seed, 200).stage for seed in seeds] == ["join", "formation", "exit"]
     assert branches == [run_alone(plan, seed, 200) for seed in seeds]
 
 
@@ -81,6 +85,77 @@ def test_twenty_runs_try_every_failure_and_every_ending():
     }
 
 
+def with_a_phase(count=2):
+    phase = [{"name": "higher", "shifts_m": [[0, 0, 30 * rank + 20] for rank in range(count)], "over_s": 60}]
+    return make_plan(stack(count, 30), formation={"min_separation_m": 10}, phase=phase)
+
+
+def test_140_runs_put_every_failure_within_the_promise_in_every_stage():
+    plan = with_a_phase()
+    cases = [fault_case_for(plan, seed, 600) for seed in range(1, 141)]
+    names = {stage: {case.name for case in cases if case.stage is stage} for stage in Stage}
+    within = names[Stage.FORMATION] - {"engine", "battery", "takeover", "reboot"}
+    assert len(within) == 12
+    assert names[Stage.JOIN] == names[Stage.TRANSITION] == names[Stage.EXIT] == within
+    assert {case.stage for case in cases[:20]} == set(Stage)
+    assert all(case.aircraft not in case.opening.aircraft for case in cases if case.stage is Stage.EXIT)
+
+
+def test_a_plan_with_no_phase_to_go_to_and_nobody_else_to_leave_gets_joins_instead():
+    plan = make_plan(stack(1))
+    assert {fault_case_for(plan, seed, 600).stage for seed in range(1, 21)} == {Stage.FORMATION, Stage.JOIN}
+
+
+def flown_until_its_fault(stage, after_s):
+    """Return the rehearsal, the commands that it gave and its result, with the station killed that far into `stage`."""
+    plan = with_a_phase()
+    cases = (fault_case_for(plan, seed, 600) for seed in range(1, 141))
+    case = next(each for each in cases if (each.name, each.stage) == ("station", stage))
+    case = replace(case, share=0.1, after_s=after_s)
+    rehearsal, commands = Rehearsal(plan), []
+    rehearsal.listeners.append(lambda record: isinstance(record, OperatorCommand) and commands.append(record))
+    rehearsal.fault_case = case
+    while rehearsal.fault_case and rehearsal.now_s < 400:
+        rehearsal.step()
+    rehearsal.step()
+    assert rehearsal.world.has_fault("station")
+    return rehearsal, commands, judged(rehearsal, 1, case)
+
+
+def test_a_failure_comes_inside_the_join_and_that_is_no_failure_to_form():
+    rehearsal, _, trial = flown_until_its_fault(Stage.JOIN, 5)
+    assert trial.mishap_at_s == pytest.approx(rehearsal.figures.engaged_at_s + 5, abs=0.1)
+    assert (trial.mishap_during, trial.formed_at_s, trial.never_formed, trial.path_rms_m) == ("join", None, False, None)
+    assert rehearsal.ends_at_s > trial.mishap_at_s + 180, "the others have time to finish joining"
+
+
+@pytest.mark.long
+def test_a_failure_comes_inside_a_transition():
+    rehearsal, commands, trial = flown_until_its_fault(Stage.TRANSITION, 8)
+    assert (commands[-1].verb, trial.mishap_during, rehearsal.station.plan.phase.name) == (
+        "next",
+        "transition",
+        "higher",
+    )
+    assert trial.formed_at_s < commands[-1].t_s == pytest.approx(trial.mishap_at_s - 8, abs=0.1)
+
+
+@pytest.mark.long
+def test_a_failure_comes_while_one_aircraft_leaves_and_the_other_flies_on():
+    rehearsal, commands, trial = flown_until_its_fault(Stage.EXIT, 4)
+    assert sorted(state.phase in STEERED for state in rehearsal.station.states) == [False, True]
+    assert trial.formed_at_s < commands[-1].t_s == pytest.approx(trial.mishap_at_s - 4, abs=0.1)
+    assert trial.mishap_during == "exit"
+
+
+def test_the_summary_says_in_which_stage_separation_was_lost():
+    lost = replace(GOOD, separation_lost=True, closest_m=2, mishap="station", mishap_during="join", formed_at_s=None)
+    result = verdict_on(replace(GOOD, mishap_during="formation"), lost)
+    assert "after the station fault in the join" in result["headline"]
+    assert result["never_formed"] == 0
+    assert ["join", "1", "1", "2.0", "2"] in [line.split() for line in in_words(result).splitlines()]
+
+
 @pytest.mark.parametrize(
     "error", ["height_spread_m", "baro_spread_mps", "gps_wander_m", "airspeed_spread_mps", "duplication", "reordering"]
 )
@@ -100,6 +175,8 @@ def test_every_run_has_sensor_and_link_errors_that_the_plan_did_not_ask_for(erro
         (replace(GOOD, floor_breaches=1, mishap="engine", gliding_floor_breaches=1), "passed"),
         (replace(GOOD, floor_breaches=2, mishap="engine", gliding_floor_breaches=1), "unsafe"),
         (replace(GOOD, formed_at_s=None), "unproven"),
+        (replace(GOOD, formed_at_s=None, mishap_during="join"), "passed"),
+        (replace(GOOD, formed_at_s=None, mishap_during="exit"), "unproven"),
         (replace(GOOD, mishap=None), "unproven"),
     ],
 )
