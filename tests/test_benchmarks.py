@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from gcs.runtime.forking import CAN_FORK
+
 ROOT = Path(__file__).parents[1]
 # The arguments of each, and words from the last thing that it prints.
 BRIEF = {
@@ -19,8 +21,9 @@ BRIEF = {
     "failures": ("--plan lissajous --runs 1", "Every result is identical"),
     "fidelity": ("--duration 40", "tilted circle, closest: model"),
     "firmware_exits": ("--endings hold --forming 50", "GUIDED at"),
+    "firmware_joins": ("--joins 0 --kills 10 --px4-flights 0", "station killed"),
     "heights": ("--runs 1 --kinds 'upper sinks'", "named"),
-    "joins": ("--runs 1", "time to form"),
+    "joins": ("--first 0 --runs 1", "s of CPU"),
     "limits": ("--only key", "20,000 parts"),
     "logs": ("--hours 0.02", "by pymavlink"),
     "mutants": ("--hazards reboot", "caught"),
@@ -46,6 +49,8 @@ def test_a_benchmark_runs_to_its_end(name):
     arguments, words = BRIEF[name]
     if name == "window":
         pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
+    if name == "joins" and not CAN_FORK:
+        arguments += " --calm"
     command = [sys.executable, "-m", "scripts.benchmarks", name, *shlex.split(arguments)]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
     assert run.returncode == 0, run.stdout + run.stderr
