@@ -41,7 +41,7 @@ class SimPx4(MavlinkAutopilot):
         self.stored = {mav.MAV_MISSION_TYPE_MISSION: 0, mav.MAV_MISSION_TYPE_FENCE: 0}  # how many items each has
         instruments = Px4Instruments(self.modes, plan.frame, plan.file.sitl, setup.random)
         super().__init__(replace(setup, signer=None), self.modes.parameters, instruments)  # 1.16 cannot sign
-        self._rally = RallyTransfer(self.modes.rally_m, plan.frame)
+        self._rally = RallyTransfer(self.modes.rally_m, plan.frame, buffered=True)
         self._frame = plan.frame
 
     @property
