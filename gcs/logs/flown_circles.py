@@ -1,10 +1,12 @@
 """The holding circles that a log's aircraft were really given, whatever gcs would choose for that plan today."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from gcs.errors import InputError
 from gcs.plan.assignment import ExitSchedule
 from gcs.plan.exits.choosing import Exit
 from gcs.plan.plan import Plan
@@ -18,6 +20,7 @@ def with_circles(data: dict[str, Any], plan: Plan) -> dict[str, Any]:
 
 
 def as_flown(plan: Plan, data: dict[str, Any]) -> Plan:
+    """Return the plan with the holding circles that `data` records."""
     recorded = data.get(_KEY)
     try:
         rows = (
@@ -25,6 +28,11 @@ def as_flown(plan: Plan, data: dict[str, Any]) -> Plan:
             if recorded
             else _in_a_grid(plan)
         )
+        if recorded:
+            with suppress(InputError):  # an earlier release may have put a circle where this one would refuse it
+                return plan.with_circles(
+                    {id_: (east, north, up, radius) for id_, (east, north, up, radius) in rows.items()}
+                )
         exits = {
             id_: Exit(
                 (east_m, north_m, up_m),

@@ -1,9 +1,11 @@
 """A whole plan, checked across its tables and with every default worked out."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import TypeAlias
 
 from gcs.autopilot_table import find
 from gcs.errors import InputError
@@ -26,6 +28,9 @@ from gcs.wire.rates import USUAL_RATE_HZ
 
 _RADIO_FRAME_BYTES = 8.0
 _HEADROOM_M = 30.0  # the default ceiling, above the highest shape or fallback
+
+Circles: TypeAlias = dict[int, tuple[float, float, float, float]]
+"""Each aircraft's holding circle: east, north, up and radius, in metres."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +132,25 @@ class Plan:
     def with_file(self, file: PlanFile, exits: Mapping[int, Exit] | None = None) -> "Plan":
         """Return the plan of another file, with the same airframes and ground."""
         return Plan(file, self.airframes, self.name, self.source, exits=exits, ground=self.ground)
+
+    @cached_property
+    def circles(self) -> Circles:
+        return {id_: (*each.centre_m, each.radius_m) for id_, each in self.exits.items()}
+
+    def with_circles(self, circles: Circles) -> "Plan":
+        """Return this plan with other holding circles, and the exit schedules that suit them. Its file is unchanged."""
+        if circles == self.circles:
+            return self
+        if circles.keys() != self.aircraft.keys() or not all(
+            all(map(math.isfinite, each)) and each[3] > 0 for each in circles.values()
+        ):
+            raise InputError("each aircraft needs one holding circle, with a centre and a radius")
+        entries = tuple(
+            each.model_copy(update={"fallback_m": circles[each.id][:3], "fallback_radius_m": circles[each.id][3]})
+            for each in self.file.aircraft
+        )
+        exits = self.with_file(self.file.model_copy(update={"aircraft": entries})).exits
+        return Plan(self.file, self.airframes, self.name, self.source, self.variant, exits, self.ground)
 
     @property
     def graph_can_change(self) -> bool:

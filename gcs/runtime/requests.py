@@ -4,6 +4,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
+from gcs.checks.findings import Finding
+from gcs.plan.plan import Circles
 from gcs.station.commands.results import Result, Status
 from gcs.station.fleet.state import Action
 
@@ -42,6 +44,23 @@ class ChangePlan:
     """Check an edited plan, upload it and fly it."""
 
     plan: dict[str, Any]
+    circles: Circles | None = None  # from a preview; without them, the station chooses
+
+
+@dataclass
+class PreviewPlan:
+    """Ask whether an edited plan could be flown now, and with which holding circles. It changes nothing."""
+
+    plan: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preview(Result):
+    """The answer to a PreviewPlan. It has succeeded if the edit would be flown."""
+
+    circles: Circles
+    findings: list[Finding]  # of the live checks
+    written: list[int]  # the aircraft whose return settings would be written first
 
 
 @dataclass
@@ -51,7 +70,7 @@ class Quit:
     then: Literal["hold", "return", "stay"] = "hold"
 
 
-Request: TypeAlias = Action | SetPace | SetWind | InjectFault | ChangePlan | Quit
+Request: TypeAlias = Action | SetPace | SetWind | InjectFault | ChangePlan | PreviewPlan | Quit
 
 
 def new_future() -> Future[Result]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Literal
 
-from gcs.checks.findings import Finding, Level, id_list, verdict
+from gcs.checks.findings import Finding, Level, id_list, merged, verdict
 from gcs.checks.preflight import check_plan
 from gcs.errors import InputError, describe
 from gcs.links.packet import Packet
@@ -25,16 +25,30 @@ from gcs.logs.running_figures import RunningFigures
 from gcs.plan.loading import plan_from_data, plan_to_data
 from gcs.plan.plan import Plan
 from gcs.runtime.guard import Guard
-from gcs.runtime.requests import STOPPED, ChangePlan, InjectFault, Quit, Request, SetPace, SetWind, new_future
+from gcs.runtime.requests import (
+    STOPPED,
+    ChangePlan,
+    InjectFault,
+    Preview,
+    PreviewPlan,
+    Quit,
+    Request,
+    SetPace,
+    SetWind,
+    new_future,
+)
+from gcs.station.commands.edit_check import EditCheck, choose_circles, require_same_wiring
 from gcs.station.commands.results import Command, Result, Status
 from gcs.station.fleet.state import Action, Severity, Verb, alarm
 from gcs.station.fleet.status import ENGAGED
+from gcs.station.monitors.live_wind import MeasuredWind, WindGauge
 from gcs.station.station import Station
 
 Watcher = Callable[[Record, bytes], None]
 """Given each record and its JSON, on the station's thread. It must not block."""
 
 _NAP_S = 0.02
+_WIND_EVERY_S = 1.0
 _MAX_LAG_S = 0.5  # a rehearsal that has fallen behind does not race to catch up
 
 
@@ -86,6 +100,9 @@ class Session(ABC):
         self._queue: SimpleQueue[tuple[_Ready, Command]] = SimpleQueue()
         self._in_progress: list[Command] = []
         self._closed = False
+        self._gauge = WindGauge(station.drivers)
+        self._wind: MeasuredWind | None = None  # kept here for the threads that check edits
+        self._wind_at_s = 0.0
         self._quits = 0
         self._until_down = False
         self._staying = False
@@ -94,6 +111,8 @@ class Session(ABC):
 
     def submit(self, request: Request) -> Future[Result]:
         """Queue an operator's request, from any thread. A plan is checked on the caller's thread, not the relay's."""
+        if isinstance(request, PreviewPlan):  # it needs no tick, so even a paused rehearsal answers
+            return self.act(request)
         future = new_future()
         self._queue.put((self._checked(request), Command(future.set_result)))
         if self._closed:
@@ -103,11 +122,17 @@ class Session(ABC):
     def act(self, request: Request | _CheckedPlan, by: Origin = Origin.OPERATOR) -> Future[Result]:
         """Begin a request now. Only the thread that steps the session may call this."""
         future = new_future()
-        self._carry_out(self._checked(request), Command(future.set_result), by)
+        if isinstance(request, PreviewPlan):
+            future.set_result(self._preview(request))
+        else:
+            self._carry_out(self._checked(request), Command(future.set_result), by)
         return future
 
     def change_plan(self, plan: Plan, findings: Sequence[Finding] = ()) -> Future[Result]:
         """Begin to change to a plan that has been checked already, as `act` would."""
+        with suppress(InputError):  # the station refuses it for the same reason
+            check = self._choose_circles(plan, findings)
+            plan, findings = check.plan, check.findings
         return self.act(_CheckedPlan(plan, findings))
 
     def hold_all(self, by: Origin = Origin.QUITTING) -> None:
@@ -230,11 +255,43 @@ class Session(ABC):
             return request
         try:
             plan = plan_from_data(request.plan, Path("the new plan"))
-            return _CheckedPlan(plan, check_plan(plan, signed=self.station.options.signed))
+            plan = plan.with_circles(request.circles or plan.circles)
+            findings = check_plan(plan, signed=self.station.options.signed)
+            if request.circles:
+                return _CheckedPlan(plan, findings)
+            check = self._choose_circles(plan, findings)
+            return _CheckedPlan(check.plan, check.findings)
         except InputError as error:
             return error
         except Exception as error:  # it would end with the checking thread, and the operator would hear nothing
             return InputError(f"the new plan could not be checked, and was not uploaded: {describe(error)}")
+
+    def _choose_circles(self, plan: Plan, findings: Sequence[Finding]) -> EditCheck:
+        """Choose an edit's holding circles. The station may move on meanwhile, so it checks the choice again itself."""
+        station = self.station
+        require_same_wiring(station.plan, plan)
+        return choose_circles(station.plan, plan, findings, station.drivers, self._wind, station.options.signed)
+
+    def _preview(self, request: PreviewPlan) -> Result:
+        options = self.station.options
+        try:
+            plan = plan_from_data(request.plan, Path("the new plan"))
+            check = self._choose_circles(plan, check_plan(plan, signed=options.signed))
+            bars = [each for each in check.findings if each.level is Level.NO_GO and not options.rehearsal]
+            bars += check.bars(options.rehearsal)
+            found = merged([*bars, *check.found()])
+        except InputError as error:
+            return Result(Status.REFUSED, "command.invalid", str(error))
+        except Exception as error:  # as for an edit itself
+            return Result(Status.REFUSED, "command.invalid", f"the new plan could not be checked: {describe(error)}")
+        return Preview(
+            Status.REFUSED if bars else Status.SUCCEEDED,
+            "upload.no_go" if bars else "upload.possible",
+            str(bars[0]) if bars else "the new plan can be flown",
+            circles=check.plan.circles,
+            findings=found,
+            written=check.move.ids if check.move else [],
+        )
 
     def _carry_out(self, request: _Ready, command: Command, by: Origin) -> None:
         """Begin one request. Every request comes through here, whoever gave it."""
@@ -299,6 +356,9 @@ class Session(ABC):
     def _collect(self) -> None:
         if self.station.plan is not self._plan:
             self._open_plan()
+        if self.now_s - self._wind_at_s >= _WIND_EVERY_S:
+            self._wind_at_s = self.now_s
+            self._wind = self._gauge.read(self.now_s)
         for record in self.station.take_records():
             self.publish(record)
             self.serve_links()

@@ -17,7 +17,7 @@ from pydantic_core import to_json
 
 from gcs.folders import data_folder
 from gcs.logs.records import Record
-from gcs.runtime.requests import Request
+from gcs.runtime.requests import Preview, Request
 from gcs.station.commands.results import Result
 
 MAX_MESSAGE_BYTES = 8_000_000
@@ -34,7 +34,7 @@ class Answer:
     """The result of one of a window's requests, which are numbered from 0 in the order sent."""
 
     number: int
-    result: Result
+    result: Preview | Result
 
 
 @dataclass

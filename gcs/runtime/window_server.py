@@ -15,7 +15,7 @@ from multiprocessing.connection import Listener, answer_challenge, deliver_chall
 from typing import Any
 
 from gcs.logs.records import Opening, Record, Truth
-from gcs.runtime.requests import ChangePlan, Request, SetPace
+from gcs.runtime.requests import ChangePlan, PreviewPlan, Request, SetPace
 from gcs.runtime.session import Session
 from gcs.runtime.window_channel import BACKLOG_SNAPSHOTS, MAX_MESSAGE_BYTES, Answer, Ended, Listing, seal, unseal
 from gcs.station.commands.results import Result
@@ -149,7 +149,7 @@ class WindowServer:
             client.wake.set()
             for number in count():
                 request = unseal(connection.recv_bytes(MAX_MESSAGE_BYTES))
-                if isinstance(request, ChangePlan):
+                if isinstance(request, ChangePlan | PreviewPlan):
                     self._checker.submit(self._submit, client, number, request)
                 elif isinstance(request, Request):
                     self._submit(client, number, request)

@@ -220,9 +220,10 @@ def test_an_edit_in_flight_sends_the_new_circle_and_reads_it_back():
     assert flight.autopilot(1).modes.target_m == pytest.approx([-300, 0, 60], abs=1)
 
 
-def test_an_edit_is_refused_if_the_real_rally_point_would_be_behind_its_new_fence():
+def test_an_edit_is_refused_if_the_operators_own_rally_point_would_be_behind_its_new_fence():
     def plan(at_m, **tables):
-        return make_plan([{"id": 1, "airframe": "wing", "fallback_m": at_m}], **tables)
+        own = {"rally_m": [[410, 0, 80]]}
+        return make_plan([{"id": 1, "airframe": "wing", "fallback_m": at_m, "sitl": own}], **tables)
 
     flight = as_in_a_flight(plan([400, 0, 80])).order("engage").engaged()
     flight.change_plan(plan([-300, 0, 80], fence=[{"keep": "out", "centre_m": [450, 0], "radius_m": 120}]))

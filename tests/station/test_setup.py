@@ -125,9 +125,9 @@ def test_an_aircraft_that_is_not_heard_is_named_and_the_rest_are_done():
     assert (surveys[1].problem.startswith("nothing heard on"), surveys[2].problem) == (True, None)
 
 
-def test_a_whole_flight_writes_nothing():
+def test_a_flight_that_moves_no_holding_circle_writes_nothing():
     flight = Watched(make_plan(stack(2, sitl={"parameters": {"RTL_RADIUS": 70}}))).engaged()
-    flight.change_plan(make_plan(stack(2, 15)))
+    flight.change_plan(make_plan(name="edited"))
     flight.fly(20).order("return").fly(60)
     assert not WRITES & {frame.name for _, _, frame in flight.uplinked}
 

@@ -4,34 +4,35 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gcs.checks.findings import Finding, Level, verdict
-from gcs.errors import InputError
+from gcs.checks.findings import Finding, Level, aircraft_words, verdict
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
+from gcs.station.commands.edit_check import EditCheck, require_same_wiring
 from gcs.station.commands.formation_manager import FormationManager
+from gcs.station.commands.rally_move import RallyMove, remember_points
 from gcs.station.commands.results import Command, Status
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import Severity
-from gcs.station.fleet.status import ENGAGED, OURS
+from gcs.station.fleet.status import ENGAGED
 from gcs.station.formation.slots import FormationSlots
 from gcs.station.links.network import Options
 from gcs.station.monitors.live_exits import LiveExits
 from gcs.station.monitors.live_wind import LiveWind, MeasuredWind, WindGauge
-from gcs.station.monitors.readiness import edit_findings
 from gcs.wire.rates import LOST_S
 
 
 class _Change(NamedTuple):
     plan: Plan
     findings: Sequence[Finding]  # of the pre-flight check
-    exits: LiveExits
-    wind: LiveWind
-    edit: Command | None  # None if the station is varying the plan itself
+    edit: Command | None = None  # None if the station is varying the plan itself
+    check: EditCheck | None = None  # None until the live check of an edit has begun
 
 
 class PlanChanges:
     """Owns the plan in use. An edit is checked, then uploaded, and flown once every engaged aircraft has all of it.
+
+    Any rally points that it needs moved are written between the check and the upload.
 
     `on_switch` is given the old plan once a new one is in use.
     """
@@ -52,6 +53,7 @@ class PlanChanges:
         self._on_switch = on_switch
         self._checking: _Change | None = None
         self._uploading: _Change | None = None
+        self._move: RallyMove | None = None  # it outlives an edit that is not flown, to take its writes back
         self._resends: dict[int, tuple[Command, float]] = {}  # upload commands, and when each was given
         self.plan = plan
         self.findings = findings
@@ -69,14 +71,17 @@ class PlanChanges:
 
     def edit(self, plan: Plan, findings: Sequence[Finding], command: Command) -> None:
         """Begin to change to `plan`, in the mission phase last ordered. Raises InputError."""
-        if _wiring(plan) != _wiring(self.plan):
-            raise InputError("the site, aircraft, links, guidance and rate_hz cannot change while gcs runs")
+        require_same_wiring(self.plan, plan)
         command.expect(self._drivers)
         _supersede(self._checking)
-        plan = self.manager.in_ordered_phase(plan)
-        self._checking = _Change(plan, findings, LiveExits(plan, self._drivers), LiveWind(plan, findings), command)
-        self._checking.exits.look()
-        self._checking.wind.look(self._measured, self._checking.exits.failsafes)
+        if self._uploading is not None and self._uploading.edit is not None:  # the check is against the plan in use
+            _supersede(self._uploading)
+            self._uploading = None
+            self._send(list(self._drivers))
+        if self._move is not None:
+            self._move.undo()
+        remember_points(self.plan, self._drivers)
+        self._checking = _Change(self.manager.in_ordered_phase(plan), findings, command)
         self._check(self._checking)
 
     def resend(self, ids: Sequence[int], command: Command) -> None:
@@ -89,7 +94,7 @@ class PlanChanges:
         """Begin to change to another variant of the plan, if the mission phase, the fleet or the wind calls for it."""
         separating = {id_ for id_, driver in self._drivers.items() if driver.separating}
         if not self.busy and (variant := self.manager.wanted(self.plan, wind_mps, separating)):
-            self._upload(_Change(variant, self.findings, self.exits, self.wind, None))
+            self._upload(_Change(variant, self.findings))
 
     def watch_wind(self) -> None:
         """Measure the wind, and check the plan again if it has changed."""
@@ -100,6 +105,8 @@ class PlanChanges:
     def tick(self) -> None:
         self.exits.work()
         self.wind.work()
+        if self._move is not None:
+            self._move.tick()
         if self._checking is not None:
             self._check(self._checking)
         if self._resends:
@@ -112,18 +119,34 @@ class PlanChanges:
         return [replace(each, level=Level.WARNING) if self._options.rehearsal else each for each in findings]
 
     def _check(self, change: _Change) -> None:
-        change.exits.work()
-        change.wind.work()
-        if change.exits.busy or change.wind.busy:
-            return
-        self._checking = None
-        ours = [id_ for id_, state in self._states.items() if state.phase in OURS]
-        found = self.lenient([*change.exits.findings(), *change.wind.findings()])
-        found += edit_findings(change.plan, self._drivers, ours, self._context)
-        if bars := [each for each in found if each.level is Level.NO_GO and set(each.aircraft) & set(ours)]:
-            self._refuse(change, "upload.no_go", str(bars[0]))
-        else:
-            self._upload(change)
+        """Take an edit through its live check and the move of its rally points, and then upload it."""
+        check = change.check
+        move = self._move
+        if check is None:
+            if move is None or move.at_rest:
+                check = EditCheck(self.plan, change.plan, change.findings, self._drivers, self._measured)
+                self._checking = change._replace(check=check)
+                self._check(self._checking)
+            elif stuck := move.stuck:
+                self._refuse(
+                    change, "upload.rally_failed", f"the return settings of {aircraft_words(stuck)} are not known"
+                )
+        elif move is not None and move is check.move:
+            if move.failure:
+                self._refuse(change, "upload.rally_failed", move.failure)
+            elif move.done:
+                self._checking = None
+                self._upload(change)
+        elif move is not None and not move.at_rest:  # an earlier move has gone on undoing, so the check is out of date
+            self._checking = change._replace(check=None)
+        elif check.work():
+            if bars := check.bars(self._options.rehearsal):
+                self._refuse(change, "upload.no_go", str(bars[0]))
+            elif check.move is not None:
+                self._move = check.move
+            else:
+                self._checking = None
+                self._upload(change)
 
     def _upload(self, change: _Change) -> None:
         _supersede(self._uploading)
@@ -152,7 +175,10 @@ class PlanChanges:
 
     def _switch_when_ready(self, change: _Change) -> None:
         engaged = {id_: driver for id_, driver in self._drivers.items() if driver.state.phase in ENGAGED}
-        if refusals := [driver.refusal for driver in engaged.values() if driver.refusal]:
+        refusals = [driver.refusal for driver in engaged.values() if driver.refusal]
+        if change.check is not None:
+            refusals += change.check.lapses(self._options.rehearsal)
+        if refusals:
             self._uploading = None
             self._refuse(change, "upload.rejected", refusals[0])
             if change.edit is None:  # after a refused edit, the phase change goes ahead on the old plan
@@ -176,9 +202,11 @@ class PlanChanges:
         self._on_switch(old)
         self.manager.adopt(self.plan)
         text = f"now flying the plan {self.plan.name!r}"
+        if change.check is not None:
+            self._move = None
+            self.exits = change.check.exits
+            self.wind = change.check.wind
         if self.plan.file != old.file:
-            self.exits = change.exits
-            self.wind = change.wind
             context.say(Severity.INFO, "upload.switched", text)
         if change.edit is not None:
             for id_ in self._drivers:
@@ -191,19 +219,12 @@ class PlanChanges:
         text = f"the new plan was refused, and the old one stays: {why}"
         self._context.say(Severity.ALARM, code, text)
         if change.edit is not None:
+            self._checking = None
+            if self._move is not None:
+                self._move.undo()
             change.edit.finish(Status.REFUSED, code, text)
 
 
 def _supersede(change: _Change | None) -> None:
     if change is not None and change.edit is not None:
         change.edit.finish(Status.SUPERSEDED, "upload.superseded", "a later edit took its place")
-
-
-def _wiring(plan: Plan) -> object:
-    """Return the parts of a plan that the drivers and links were built from."""
-    fleet = {
-        id_: (each.link, each.entry.guidance, each.airframe.autopilot, each.traits.wiring)
-        for id_, each in plan.aircraft.items()
-    }
-    motion = plan.file.motion
-    return plan.frame, fleet, plan.file.formation.rate_hz, plan.target_link, motion and motion.follow

@@ -1,6 +1,7 @@
 """How one autopilot is really set up, as far as that bears on what it does once nobody steers it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gcs.geo import Enu, LocalFrame
@@ -30,6 +31,12 @@ class VehicleConfiguration(NamedTuple):
         if self.height_doubt_m is None or plan.file.limits.height_error_m is not None:
             return planned
         return planned._replace(height_error_m=max(GPS_HEIGHT_ERROR_M, self.height_doubt_m))
+
+
+def is_only_point(points: Sequence[RallyPoint], wanted: RallyPoint, frame: LocalFrame) -> bool:
+    """Return whether these rally points are just the one that is wanted, with its altitude above home."""
+    places_m = [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], each.up_m) for each in (wanted, *points)]
+    return len(points) == 1 and points[0].above_home and math.dist(*places_m) < SAME_PLACE_M
 
 
 def tidied(point_m: Enu, planned_m: Enu) -> Enu:

@@ -29,6 +29,7 @@ class MissionClient:
         self.counts: dict[int, int] = {}
         self.rally_points: list[RallyPoint] | None = None
         self.written = False  # the autopilot has accepted the point that `write_rally_point` offers
+        self.own_points: set[RallyPoint] = set()  # that gcs is known to have given it
         self._to = (system, AUTOPILOT_COMPONENT)
         self._lists = lists
         self._unread = list(lists)
@@ -84,6 +85,9 @@ class MissionClient:
         self._items = None
         result = mav.MAV_MISSION_ACCEPTED if kind == RALLY else mav.MAV_MISSION_OPERATION_CANCELLED
         return [compose(_ACK, *self._to, result, kind), *self._request(now_s)]
+
+    def begin_writing(self) -> None:
+        self.written = self._point_wanted = False
 
     def write_rally_point(self, point: RallyPoint) -> Message:
         """Return the next message that makes this the autopilot's only rally point. Send them until it is `written`."""

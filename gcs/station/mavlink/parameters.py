@@ -1,4 +1,4 @@
-"""The parameter client: reads the few parameters that safety depends on, by name. Only `gcs setup` writes any."""
+"""The parameter client: reads the few parameters that safety depends on, by name, and words their writes."""
 
 import math
 from abc import ABC, abstractmethod

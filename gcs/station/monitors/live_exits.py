@@ -30,9 +30,13 @@ class LiveExits:
     def busy(self) -> bool:
         return self._work is not None
 
-    def look(self) -> None:
-        """Start the check again if any settings have changed. An aircraft not yet read is taken to be as planned."""
+    def look(self, expected: Mapping[int, Failsafe] | None = None) -> None:
+        """Start the check again if any settings have changed. An aircraft not yet read is taken to be as planned.
+
+        The `expected` failsafes stand in for those that have been read, for settings that are yet to be written.
+        """
         real = {id_: self._drivers[id_].failsafe_for(self._plan) or each for id_, each in self._planned.items()}
+        real.update(expected or {})
         if real != self.failsafes:
             self.failsafes = real
             self._breaches = []

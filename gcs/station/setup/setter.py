@@ -1,6 +1,5 @@
 """Reads what one aircraft's settings are, and writes what the plan needs: some parameters, and one rally point."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -14,7 +13,7 @@ from gcs.station.driver import CommandFailed, Steps, retry
 from gcs.station.fleet.context import StationContext
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.channel import MavlinkChannel
-from gcs.station.mavlink.configuration import SAME_PLACE_M
+from gcs.station.mavlink.configuration import is_only_point
 from gcs.station.mavlink.missions import MissionClient
 from gcs.station.mavlink.parameters import RALLY_FRAME, ParameterClient
 from gcs.wire import commands
@@ -23,6 +22,8 @@ from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, is_autopilot_h
 from gcs.wire.rally import RallyPoint
 from gcs.wire.rates import station_streams_hz
 from gcs.wire.streams import StreamKeeper
+
+RALLY_POINT = "rally point"
 
 _AGAIN_S = 0.5
 _PATIENCE_S = 15.0
@@ -46,6 +47,9 @@ class Setter(ABC):
     dialect: ClassVar[type[Dialect]]
     parameter_client: ClassVar[type[ParameterClient]]
     stored_lists: ClassVar[Sequence[int]]
+    # What an edit in flight may write, beside its `moves`.
+    only_raised: ClassVar[Sequence[str]]
+    radii: ClassVar[Sequence[str]]
 
     def __init__(self, plan: Plan, aircraft: Aircraft, channel: MavlinkChannel, context: StationContext) -> None:
         self.plan = plan
@@ -53,7 +57,7 @@ class Setter(ABC):
         self.channel = channel
         self.armed: bool | None = None
         self._context = context
-        self._needed, point_m = self.needs()
+        self._needed, point_m = self.needs(plan, aircraft, channel.system_id)
         self._needed_point = RallyPoint.at(plan.frame, point_m)
         self._is_plane = False
         self._beat_at_s = 0.0
@@ -64,9 +68,15 @@ class Setter(ABC):
         self._in_the_way = StreamKeeper(dict.fromkeys(streams, 0.0))
         self._forget()
 
+    @staticmethod
     @abstractmethod
-    def needs(self) -> tuple[Mapping[str, float], Enu]:
+    def needs(plan: Plan, aircraft: Aircraft, station_id: int) -> tuple[dict[str, float], Enu]:
         """Return the parameters and the rally point that the plan needs."""
+
+    @staticmethod
+    @abstractmethod
+    def moves(has: Mapping[str, float], needed: Mapping[str, float]) -> Sequence[Sequence[str]]:
+        """Return the steps that move its return in flight. Each names parameters, or RALLY_POINT, in order."""
 
     @abstractmethod
     def backup_line(self, name: str) -> str:
@@ -126,7 +136,7 @@ class Setter(ABC):
             for name, value in self._needed.items()
         ]
         points = "; ".join(map(self._in_words, self._missions.rally_points or ())) or "none"
-        return [*rows, Setting("rally point", points, self._in_words(self._needed_point), self._has_point())]
+        return [*rows, Setting(RALLY_POINT, points, self._in_words(self._needed_point), self._has_point())]
 
     def advice(self) -> list[str]:
         """Return what is wrong, and is the operator's to choose, since `write` would not mend it."""
@@ -151,7 +161,7 @@ class Setter(ABC):
                 change, partial(self.parameters.has, name, value), partial("it did not take {}".format, name)
             )
         if not self._has_point():
-            self._missions.written = False
+            self._missions.begin_writing()
             yield from self._retry(
                 lambda: self._send_change(self._missions.write_rally_point(self._needed_point)),
                 lambda: self._missions.written,
@@ -181,11 +191,7 @@ class Setter(ABC):
         return (*self.plan.frame.to_enu(point.lat_deg, point.lon_deg, 0)[:2], point.up_m)
 
     def _has_point(self) -> bool:
-        points = self._missions.rally_points or ()
-        needed_m = self._place_m(self._needed_point)
-        return (
-            len(points) == 1 and points[0].above_home and math.dist(self._place_m(points[0]), needed_m) < SAME_PLACE_M
-        )
+        return is_only_point(self._missions.rally_points or (), self._needed_point, self.plan.frame)
 
     def _in_words(self, point: RallyPoint) -> str:
         east_m, north_m, up_m = (round(each_m) for each_m in self._place_m(point))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gcs.plan.plan import Plan
 from gcs.ui.planner.model.arrangement import Arrangement
-from gcs.ui.planner.model.checker import Checked
+from gcs.ui.planner.model.checker import Checked, Review
 from gcs.ui.planner.model.draft import Draft
 from gcs.ui.planner.model.site_edits import SiteGround
 from gcs.ui.planner.model.tables import Data, entries
@@ -33,6 +33,7 @@ class Editing:
     draft: Draft
     build: Callable[[Data], Plan]
     path: Path | None  # the plan's files are found beside it; None in flight
+    review: Review | None = None  # in flight, it asks the station
     phase_index: int = 0  # the phase that is shown, counted from 0
     aircraft: int = 0  # the chosen one, counted from 0
     tool: Tool | None = None

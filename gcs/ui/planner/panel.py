@@ -77,7 +77,7 @@ class PlanPanel:
         editing = self.editing
         if self._checking is not editing.data:
             self._checking = editing.data
-            self._checker.start(editing.data, editing.build)
+            self._checker.start(editing.data, editing.build, editing.review)
             if editing.path is not None and (site := table_at(editing.data, ("site",))) != self._site:
                 self._site = site
                 editing.site_ground = site_ground(editing.data, editing.path)
@@ -136,7 +136,8 @@ class PlanPanel:
         if self.result is None:
             return [("Checking...", Severity.INFO), *found]
         offers: list[Entry] = [(_offer(each), Severity.INFO) for each in checked.remedies]
-        return [_VERDICTS[verdict(checked.findings)], *offers, *found]
+        notes: list[Entry] = [(each, Severity.INFO) for each in checked.notes]
+        return [_VERDICTS[verdict(checked.findings)], *offers, *found, *notes]
 
     def _page(self) -> Page | None:
         page = self.tabs.currentWidget()

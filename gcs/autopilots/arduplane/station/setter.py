@@ -1,22 +1,30 @@
 """What `gcs setup` reads and writes on an ArduPlane."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from gcs.autopilots.arduplane.messages import ArduPlaneDialect
 from gcs.autopilots.arduplane.needs import needed_parameters
 from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
 from gcs.checks.return_needs import needed_rally_m
 from gcs.geo import Enu
-from gcs.station.setup.setter import Setter
+from gcs.plan.plan import Aircraft, Plan
+from gcs.station.setup.setter import RALLY_POINT, Setter
 
 
 class ArduPlaneSetter(Setter):
     dialect = ArduPlaneDialect
     parameter_client = ArduPlaneParameters
     stored_lists = STORED_LISTS
+    only_raised = ("FS_LONG_TIMEOUT", "RALLY_LIMIT_KM")
+    radii = ("RTL_RADIUS", "WP_LOITER_RAD")
 
-    def needs(self) -> tuple[Mapping[str, float], Enu]:
-        return needed_parameters(self.plan, self.aircraft, self.channel.system_id), needed_rally_m(self.aircraft)
+    @staticmethod
+    def needs(plan: Plan, aircraft: Aircraft, station_id: int) -> tuple[dict[str, float], Enu]:
+        return needed_parameters(plan, aircraft, station_id), needed_rally_m(aircraft)
+
+    @staticmethod
+    def moves(has: Mapping[str, float], needed: Mapping[str, float]) -> Sequence[Sequence[str]]:
+        return (RALLY_POINT,), ("RTL_ALTITUDE",)
 
     def backup_line(self, name: str) -> str:
         has = self.parameters

@@ -25,6 +25,7 @@ class Checked:
     problem: str = ""  # why it is no plan
     whole: bool = True  # False while the exits are still being flown
     remedies: list[Remedy] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on what uploading it would do
 
     @property
     def lettered(self) -> list[tuple[str, Finding]]:
@@ -34,6 +35,10 @@ class Checked:
     @property
     def is_go(self) -> bool:
         return self.whole and self.plan is not None and verdict(self.findings) is not Level.NO_GO
+
+
+Review = Callable[[Checked, Callable[[], None]], Checked]
+"""Adds to a finished check, on the checker's thread. While it waits it calls the function, which raises to end it."""
 
 
 class _Outdated(Exception):
@@ -47,15 +52,15 @@ class Checker:
         self.latest: Checked | None = None  # it may be of an earlier draft
         self._stop = threading.Event()
 
-    def start(self, data: Data, build: Callable[[Data], Plan]) -> None:
+    def start(self, data: Data, build: Callable[[Data], Plan], review: Review | None = None) -> None:
         self.close()
         self._stop = threading.Event()
-        threading.Thread(target=self._check, args=(data, build, self._stop), daemon=True).start()
+        threading.Thread(target=self._check, args=(data, build, review, self._stop), daemon=True).start()
 
     def close(self) -> None:
         self._stop.set()
 
-    def _check(self, data: Data, build: Callable[[Data], Plan], stop: threading.Event) -> None:
+    def _check(self, data: Data, build: Callable[[Data], Plan], review: Review | None, stop: threading.Event) -> None:
         def go_on() -> None:
             if stop.is_set():
                 raise _Outdated
@@ -71,7 +76,8 @@ class Checker:
             go_on()
             tell(Checked(data, plan, merged(formation_findings(plan)), whole=False))
             findings, remedies = check_with_remedies(plan, between=go_on)
-            tell(Checked(data, plan, findings, remedies=remedies))
+            checked = Checked(data, plan, findings, remedies=remedies)
+            tell(review(checked, go_on) if review else checked)
         except _Outdated:
             return
         except Exception as error:  # whatever was typed, it must not close the window
