@@ -45,9 +45,6 @@ def _cleared_m(
     `across` may it be on the far side of the old formation.
     """
     gap_m = edit.fleet.gap_m
-    top_m = max(high_m for _, high_m in edit.fleet.heights_m.values())
-    ceiling_m = edit.file.limits.ceiling_m or (LEGAL_HEIGHT_M if top_m < LEGAL_HEIGHT_M else top_m + _HIGHEST_RISE_M)
-    room_m = range(math.ceil(edit.fleet.level_floor_m + _OVER_FLOOR_M), math.floor(ceiling_m - _UNDER_CEILING_M) + 1)
     layers_m = dict(kept_m)
 
     def is_clear(id_: int, up_m: float, *plans: Plan) -> bool:
@@ -56,6 +53,7 @@ def _cleared_m(
         return not any(low_m - gap_m < up_m < high_m + gap_m for low_m, high_m in spans_m)
 
     for id_, was_m in kept_m.items():
+        room_m = _room_m(edit, id_)
         if id_ not in settled and not (round(was_m) in room_m and is_clear(id_, was_m, edit)):
             shape_m = flown.fleet.heights_m[id_][0]
             free_m = (
@@ -65,3 +63,13 @@ def _cleared_m(
             )
             layers_m[id_] = min(free_m, key=lambda up_m: abs(up_m - was_m), default=was_m)
     return layers_m
+
+
+def _room_m(plan: Plan, id_: int) -> range:
+    """Return the altitudes that it may hold at: within the limits, and not past a neighbour in its stack."""
+    fleet = plan.fleet
+    top_m = max(high_m for _, high_m in fleet.heights_m.values())
+    ceiling_m = plan.file.limits.ceiling_m or (LEGAL_HEIGHT_M if top_m < LEGAL_HEIGHT_M else top_m + _HIGHEST_RISE_M)
+    below_m, above_m = zip(*(fleet.clear_heights_m(each, fleet.ids.index(id_)) for each in fleet.places_m))
+    lowest_m = max(fleet.level_floor_m + _OVER_FLOOR_M, *below_m)
+    return range(math.ceil(lowest_m), math.floor(min(ceiling_m - _UNDER_CEILING_M, *above_m)) + 1)

@@ -150,7 +150,8 @@ class WindowServer:
             for number in count():
                 request = unseal(connection.recv_bytes(MAX_MESSAGE_BYTES))
                 if isinstance(request, ChangePlan | PreviewPlan):
-                    self._checker.submit(self._submit, client, number, request)
+                    with suppress(RuntimeError):  # the server has closed, and the window is about to hear so
+                        self._checker.submit(self._submit, client, number, request)
                 elif isinstance(request, Request):
                     self._submit(client, number, request)
         with self._lock:

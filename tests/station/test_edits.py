@@ -153,7 +153,8 @@ def test_the_check_is_given_each_pair_with_either_one_a_step_ahead():
 @long
 def test_a_change_that_is_too_large_is_refused_with_the_reason_before_anything_is_written():
     flight = flying(circle(VEE))
-    assert check_plan(far := circle(VEE, 90, 200)) == []
+    far = circle(VEE, 90, 200)
+    assert check_plan(far) == []
     answer = preview(flight, far)
     assert (answer.status, answer.findings[0].code) == (Status.REFUSED, "upload.rally_move_unsafe")
     result = flight.wait(edit(flight, far))

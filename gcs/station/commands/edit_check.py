@@ -18,7 +18,7 @@ from gcs.station.monitors.live_wind import LiveWind, MeasuredWind
 from gcs.station.monitors.readiness import edit_findings
 from gcs.trajectory.failsafes import Failsafe
 
-_MOVE_UNSAFE = "the rally points cannot be moved that far in flight, so try several smaller edits"
+_MOVE_UNSAFE = "the rally points cannot be moved that far in flight, so try a smaller change"
 
 _Checking = Generator[None, None, tuple[LiveExits, LiveWind]]
 

@@ -140,7 +140,7 @@ class Editor(QWidget):
             checked = replace(checked, findings=[no_go(preview.code, preview.text), *checked.findings])
         if preview.status is not Status.SUCCEEDED:
             self._refused_at_s = self._live.snapshot.t_s
-        elif isinstance(preview, Preview):
+        elif isinstance(preview, Preview) and checked.is_go:
             checked = replace(checked, notes=_consequences(flown, preview))
         return checked
 
