@@ -32,6 +32,7 @@ FLOWN_ON = [
 @pytest.fixture(params=FLOWN_ON)
 def launch(request):
     airframe, binaries = request.param
+    speed = float(os.environ.get("GCS_ARDUPLANE_SPEED", "4")) if airframe == "arduplane-sitl" else None
 
     def plan(*circles_m, up_m=70):
         fleet = stack(2, 22, airframe=airframe)
@@ -42,7 +43,7 @@ def launch(request):
         return make_plan(fleet, shape, formation={"min_separation_m": 10}, limits={"floor_m": 30}, sitl=sitl)
 
     with ExitStack() as stack_:
-        yield plan, lambda flown: stack_.enter_context(flying(flown, 1, binaries)).steered(120)
+        yield plan, lambda flown: stack_.enter_context(flying(flown, 1, binaries, speed)).steered(120)
 
 
 def assert_returns_to(flight, circles):

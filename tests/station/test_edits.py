@@ -259,3 +259,16 @@ def test_the_circle_of_a_released_aircraft_cannot_move(during):
 def test_circles_that_make_no_sense_are_refused(circles):
     flight = Watched(make_plan(), engage=False)
     assert flight.act(ChangePlan(plan_to_data(make_plan()), circles)).result(0).code == "command.invalid"
+
+
+@long
+@pytest.mark.parametrize("own", [{"guidance": "ground"}, {"link": "serial:radio:57600", "link_bytes_per_s": 900}])
+def test_rally_points_move_with_ground_guidance_and_over_a_narrow_link(own):
+    fleet = stack(2, 22, **own)
+    flight = Watched(circle(fleet, loss=0.05))
+    flight.until(lambda: all(phase == "formation" for phase in flight.phases), 180)
+    assert flight.driver(1).pace.narrow == ("link" in own)
+    before = settings(flight)
+    assert flight.wait(edit(flight, circle(fleet, 45))).status is Status.SUCCEEDED
+    assert settings(flight) != before
+    assert_returns_to_its_circle(flight)
