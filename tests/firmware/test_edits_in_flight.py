@@ -4,12 +4,14 @@ Opt in to the firmware with GCS_ARDUPLANE and GCS_PX4, and -m long -n 0.
 """
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
-from gcs.checks.preflight import check_plan
+from gcs.plan.loading import plan_to_data
+from gcs.runtime.requests import ChangePlan
 from gcs.station.commands.results import Status
 from scripts.harness.flights import closest_m
 from scripts.harness.plans import make_plan, stack
@@ -46,6 +48,17 @@ def launch(request):
         yield plan, lambda flown: stack_.enter_context(flying(flown, 1, binaries, speed)).steered(120)
 
 
+def edit(flight, plan):
+    """ArduPlane's clock does not wait for the check, so on firmware that has a thread of its own, as for a window."""
+    request = ChangePlan(plan_to_data(plan))
+    if hasattr(flight.world.aircraft[1], "autopilot"):
+        return flight.submit(request)
+    with ThreadPoolExecutor(1) as pool:
+        checked = pool.submit(flight.submit, request)
+        flight.until(checked.done, 300)
+    return checked.result()
+
+
 def assert_returns_to(flight, circles):
     assert closest_m(flight.inject_now("station").truth(130, 0.5)) > 10
     for id_, track in flight.truth(40).items():
@@ -60,11 +73,11 @@ def test_after_two_edits_a_dead_station_leaves_each_aircraft_on_its_new_circle(l
     flight = start(plan())
     before = flight.station.plan.circles
     lower = plan(up_m=45)
-    assert flight.wait(flight.change_plan(lower, check_plan(lower))).status is Status.SUCCEEDED
+    assert flight.wait(edit(flight, lower)).status is Status.SUCCEEDED
     assert flight.station.plan.circles != before
     low, (east_m, north_m, up_m, _) = flight.station.plan.circles.values()
     moved = plan(list(low[:3]), [east_m + 80, north_m, up_m + 15], up_m=45)
-    assert flight.fly(30).wait(flight.change_plan(moved, check_plan(moved))).status is Status.SUCCEEDED
+    assert flight.fly(30).wait(edit(flight, moved)).status is Status.SUCCEEDED
     assert len(flight.coded("upload.rally_moving")) == 2
     assert_returns_to(flight.fly(10), moved.circles)
 
@@ -74,6 +87,6 @@ def test_a_station_that_dies_half_way_through_an_upload_leaves_the_old_rally_poi
     flight = start(flown := plan())
     moved = plan(*([east_m + 80, north_m, up_m] for east_m, north_m, up_m, _ in flown.circles.values()))
     flight.blocks = lambda _, frame: frame.name == "MISSION_ITEM_INT"
-    flight.change_plan(moved, check_plan(moved))
+    edit(flight, moved)
     flight.until(lambda: all(driver.missions._point_wanted for driver in flight.station.drivers.values()))
     assert_returns_to(flight, flown.circles)
