@@ -149,12 +149,13 @@ class _Exits:
         moved_m = _MOVED_M * np.exp(1j * _GOLDEN_RAD * numbers) * (numbers % 2) * bool(self.air.shape_mps)
         self.unmoved = moved_m == 0
         self.starts = OnShape(track, steps, together_s, moved_m)
+        self.height_error_m = failsafe.height_error_m
         self._failsafe = failsafe
         self._envelopes: dict[ExitTrigger, Envelope] = {}
         self._formed: Envelope | None = None
 
     def claim(self, cause: ExitTrigger | Activity, space: Envelope | Region) -> Claim:
-        return Claim(self.assignment.id, cause, space, self._failsafe.height_error_m)
+        return Claim(self.assignment.id, cause, space, self.height_error_m)
 
     def envelope(self, trigger: ExitTrigger) -> Envelope:
         alias = self.aliases[trigger]
@@ -232,13 +233,18 @@ def _while_leaving(a: _Exits, b: _Exits, least_m: float) -> Iterator[Conflict | 
         yield None
         from_s = apart * min(a.unchanged_s(trigger), b.unchanged_s(trigger))
         yield separation_conflict(first, b.claim(trigger, b.envelope(trigger)), least_m, from_s)
+    # One that shares a layer flies past the other's circle at its altitude, and a release may have moved that circle.
+    apart_m = abs(a.assignment.fallback_up_m - b.assignment.fallback_up_m) - a.height_error_m - b.height_error_m
     for own, other in permutations((a, b)):
+        circling = other.afterwards[Activity.HOLDING]
+        if apart_m < least_m - 1e-6:
+            circling = other.afterwards.get(Activity.RELEASED, circling)
         for trigger in own.triggers:
             leaving = own.claim(trigger, own.envelope(trigger))
             formed = other.in_formation(own.envelope(trigger).seconds)
             yield separation_conflict(leaving, formed, least_m, apart * own.unchanged_s(trigger))
             if not own.air.shape_mps:  # a moving shape may pass under any circle, whoever is on it
-                yield separation_conflict(leaving, other.afterwards[Activity.HOLDING], least_m)
+                yield separation_conflict(leaving, circling, least_m)
 
 
 def _afterwards(a: _Exits, b: _Exits, least_m: float) -> Iterator[Conflict | None]:

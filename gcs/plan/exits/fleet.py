@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gcs.guidance.fence import Zone
 from gcs.guidance.route import Array
-from gcs.guidance.shape import ShapeError
+from gcs.guidance.shape import AnyArray, ShapeError
 from gcs.plan.airframe import Airframe
 from gcs.plan.assignment import make_ruler
 from gcs.plan.floor import Floor
@@ -21,9 +22,18 @@ LEGAL_HEIGHT_M = 120.0  # in most countries
 LEAST_APART_M = 5.0  # for a plan that sets no minimum
 CLOSE_M = 15.0  # beyond the minimum; any nearer than this, and one aircraft cannot climb past another
 
-_LONGEST_LAP_S = 200.0  # that is worth flying to reach a gate
 _MOMENTS = 64
 _OPEN_MOMENTS = 400
+
+
+class Gaps(NamedTuple):
+    """The level distance between each pair in one phase, and what each m/s of wind may take from it."""
+
+    least_m: Array
+    squeeze_s: Array  # in formation, where gaps are kept in seconds
+    slip: Array  # for each aircraft: the speed at which it leaves its slot, once it flies at cruise
+    pair_slip: Array  # the speed at which two close, once both do
+    most_slip_s: Array  # and by how much in all, from downwind to upwind
 
 
 @dataclass(frozen=True)
@@ -83,6 +93,26 @@ class Fleet:
                 spares_m[id_] = float((np.abs(offsets_m[over, 2]) - self.least_m).min(initial=spares_m[id_]))
         return spares_m
 
+    @cached_property
+    def gaps(self) -> list[Gaps]:
+        """Return the gaps in each phase."""
+        return [self._gaps(places_m[..., :2] @ [1, 1j]) for places_m in self.places_m]
+
+    @cached_property
+    def clear_heights_m(self) -> list[dict[int, tuple[float, float]]]:
+        """Return, for each phase, the altitudes that each can reach without passing a close neighbour."""
+        return [{id_: self._clear_heights_m(each, row) for row, id_ in enumerate(self.ids)} for each in self.places_m]
+
+    @cached_property
+    def stacked(self) -> bool:
+        """Return whether any aircraft ever has a close neighbour above or below it."""
+        return bool(np.isfinite([list(each.values()) for each in self.clear_heights_m]).any())
+
+    @cached_property
+    def can_share(self) -> bool:
+        """Return whether every aircraft stays on its shape as far as a gate, whatever has failed."""
+        return all(self.can_use_gate(id_) and self.traits[id_].has_companion for id_ in self.ids)
+
     def lap_s(self, phase: MissionPhase, id_: int) -> float:
         """Return the time for a lap in still air. It is infinite for a surface, and for a curve that never closes."""
         route = phase.routes[id_]
@@ -91,11 +121,20 @@ class Fleet:
 
     def can_use_gate(self, id_: int) -> bool:
         """Return whether the aircraft can stay on its shape until the point that is nearest to its circle."""
-        short = all(self.lap_s(phase, id_) <= _LONGEST_LAP_S for phase in self.phases)
-        return short and self.traits[id_].runs_our_law and self.file.motion is None
+        closed = all(self.lap_s(phase, id_) < math.inf for phase in self.phases)
+        return closed and self.traits[id_].runs_our_law and self.file.motion is None
 
-    def clear_heights_m(self, places_m: Array, row: int) -> tuple[float, float]:
-        """Return the altitudes that one aircraft can reach without passing a close neighbour above or below it."""
+    def _gaps(self, places_m: AnyArray) -> Gaps:
+        headings = np.exp(1j * np.angle(np.diff(places_m, axis=1)))
+        least_m = np.array([np.abs(places_m - each).min(axis=1) for each in places_m])
+        turned = np.array([np.abs(headings - each).max(axis=1) for each in headings])
+        # Two that always face the same way feel the same wind.
+        gap_s = least_m * (turned > 1e-3) / min(each.cruise_mps for each in self.airframes.values())
+        if self.file.formation.spacing == "seconds":
+            return Gaps(least_m, gap_s, np.zeros(len(places_m)), 0 * turned, 0 * turned)
+        return Gaps(least_m, 0 * turned, np.abs(headings - headings.mean(axis=0)).max(axis=1), turned, 2 * gap_s)
+
+    def _clear_heights_m(self, places_m: Array, row: int) -> tuple[float, float]:
         offsets_m = places_m - places_m[row]
         close = np.hypot(offsets_m[..., 0], offsets_m[..., 1]) < self.least_m + CLOSE_M
         below, above = (close & (sign * offsets_m[..., 2] > 1) for sign in (-1, 1))

@@ -6,7 +6,7 @@ order, the nearest layers are reached sooner.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,23 +27,14 @@ _SHORTEST_S = 4.0
 _LONGEST_S = 120.0
 _DROP_BACK_M = 44.0  # beyond the minimum, since gusts may give some of it back
 _SLOW_LAP = 1.3  # of a lap in still air
+_LONGEST_GATE_S = 600.0  # that a companion accepts
 
 
-def choose_schedules(
-    fleet: Fleet, layers_m: Mapping[int, float], circles: Mapping[int, Circle]
-) -> list[dict[int, ExitSchedule]]:
-    """Return every aircraft's exit schedule, for each phase."""
+def climb_schedules(fleet: Fleet, layers_m: Mapping[int, float]) -> list[dict[int, ExitSchedule]]:
+    """Return every aircraft's exit schedule for each phase, as yet with no gates."""
     steered = [id_ for id_ in fleet.ids if fleet.traits[id_].runs_our_law]
-    gated = {
-        id_
-        for id_ in steered
-        if fleet.can_use_gate(id_)
-        and not (
-            has_own_layer(fleet, layers_m, id_) and in_sight(fleet, id_, complex(*circles[id_][:2]), layers_m[id_])
-        )
-    }
     schedules = []
-    for phase, places_m in zip(fleet.phases, fleet.places_m):
+    for places_m, clear_m in zip(fleet.places_m, fleet.clear_heights_m):
         rows = {id_: fleet.ids.index(id_) for id_ in steered}
         climbs_s = {id_: _climb_s(fleet, id_, places_m[row], layers_m[id_]) for id_, row in rows.items()}
         unaided_s = {
@@ -52,28 +43,42 @@ def choose_schedules(
             if fleet.traits[id_].separates_by_itself
         }
         longest_s = max([*climbs_s.values(), *unaided_s.values()], default=0.0)
-        stacked = any(
-            map(math.isfinite, (each for row in rows.values() for each in fleet.clear_heights_m(places_m, row)))
-        )
-        slowing_mps = {id_: _slowing_mps(fleet, id_, places_m, layers_m[id_]) for id_ in steered}
+        stacked = any(math.isfinite(up_m) for id_ in steered for up_m in clear_m[id_])
+        slowing_mps = {id_: _slowing_mps(fleet, id_, clear_m[id_], layers_m[id_]) for id_ in steered}
         waits_s = [(fleet.least_m + _DROP_BACK_M) / each_mps for each_mps in slowing_mps.values() if each_mps]
         wait_s = min(float(math.ceil(max(waits_s, default=0.0))), _LONGEST_S)
         each = dict.fromkeys(fleet.ids, ExitSchedule())
         for id_, climb_s in unaided_s.items():
             each[id_] = ExitSchedule(climb_s=climb_s, separated_s=wait_s + longest_s)
         for id_ in steered:
-            samples = phase.routes[id_].samples
-            nearest = np.linalg.norm(samples.points_m[:, :2] - circles[id_][:2], axis=1).argmin()
             each[id_] = ExitSchedule.model_construct(
                 wait_s=wait_s,
                 climb_s=climbs_s[id_] if not stacked and _is_nearest(fleet, id_, layers_m) else longest_s,
                 separated_s=wait_s + longest_s,
                 slowing_mps=slowing_mps[id_],
-                gate_w=float(samples.w[nearest, 0]) if id_ in gated else None,
-                lap_s=float(math.ceil(_SLOW_LAP * fleet.lap_s(phase, id_))) if id_ in gated else 0.0,
             )
         schedules.append(each)
     return schedules
+
+
+def with_gates(
+    fleet: Fleet,
+    schedules: Sequence[Mapping[int, ExitSchedule]],
+    layers_m: Mapping[int, float],
+    circles: Mapping[int, Circle],
+) -> list[dict[int, ExitSchedule]]:
+    """Return the schedules with a gate for each aircraft that cannot turn for its circle from just anywhere."""
+    gated = [dict(each) for each in schedules]
+    for id_ in filter(fleet.can_use_gate, fleet.ids):
+        centre_m = circles[id_][:2]
+        if has_own_layer(fleet, layers_m, id_) and in_sight(fleet, id_, complex(*centre_m), layers_m[id_]):
+            continue
+        for phase, each in zip(fleet.phases, gated):
+            samples = phase.routes[id_].samples
+            nearest = np.linalg.norm(samples.points_m[:, :2] - centre_m, axis=1).argmin()
+            lap_s = min(float(math.ceil(_SLOW_LAP * fleet.lap_s(phase, id_))), _LONGEST_GATE_S)
+            each[id_] = each[id_].model_copy(update={"gate_w": float(samples.w[nearest, 0]), "lap_s": lap_s})
+    return gated
 
 
 def _climb_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
@@ -104,7 +109,7 @@ def _is_nearest(fleet: Fleet, id_: int, layers_m: Mapping[int, float]) -> bool:
     return max(layers_m[id_] - low_m, high_m - layers_m[id_]) < 1.5 * fleet.gap_m
 
 
-def _slowing_mps(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
+def _slowing_mps(fleet: Fleet, id_: int, clear_m: tuple[float, float], layer_m: float) -> float:
     """Return by how much to slow down. One that must pass a neighbour in its stack first drops back, if it can."""
-    low_m, high_m = fleet.clear_heights_m(places_m, fleet.ids.index(id_))
+    low_m, high_m = clear_m
     return 0.0 if low_m < layer_m < high_m else abs(fleet.airframes[id_].trim_range_mps[0])
