@@ -70,6 +70,6 @@ def _room_m(plan: Plan, id_: int) -> range:
     fleet = plan.fleet
     top_m = max(high_m for _, high_m in fleet.heights_m.values())
     ceiling_m = plan.file.limits.ceiling_m or (LEGAL_HEIGHT_M if top_m < LEGAL_HEIGHT_M else top_m + _HIGHEST_RISE_M)
-    below_m, above_m = zip(*(fleet.clear_heights_m(each, fleet.ids.index(id_)) for each in fleet.places_m))
+    below_m, above_m = zip(*(each[id_] for each in fleet.clear_heights_m))
     lowest_m = max(fleet.level_floor_m + _OVER_FLOOR_M, *below_m)
     return range(math.ceil(lowest_m), math.floor(min(ceiling_m - _UNDER_CEILING_M, *above_m)) + 1)

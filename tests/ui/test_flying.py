@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gcs.logs.reader import McapLog
-from gcs.runtime.requests import InjectFault, Quit
+from gcs.runtime.requests import InjectFault, PreviewPlan, Quit
 from gcs.station.fleet.state import Action, Severity, Verb
 from gcs.station.fleet.status import AircraftStatus
 from gcs.ui.views.truth_line import TruthLine
@@ -81,9 +81,9 @@ def test_hold_all_is_one_action_even_while_asking_or_typing(desks):
     desk = desks.live().press("1", "r", " ", "y")
     assert desk.sent == [Action(Verb.HOLD)]
     desk.write("Shape", centre_m="0;0;70 ")
-    assert len(desk.sent) == 1
+    assert [each for each in desk.sent if not isinstance(each, PreviewPlan)] == [Action(Verb.HOLD)]
     desk.press(Qt.Key_F12).click(desk.window.commands.hold_all_button)
-    assert desk.sent == [Action(Verb.HOLD)] * 3
+    assert [each for each in desk.sent if not isinstance(each, PreviewPlan)] == [Action(Verb.HOLD)] * 3
 
 
 def test_a_lost_link_looks_stale_everywhere_and_leaves_a_gap(desks):

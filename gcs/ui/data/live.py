@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from gcs.errors import InputError
+from gcs.logs.flown_circles import as_flown
 from gcs.logs.reader import McapLog
 from gcs.logs.records import Opening, OperatorCommand, Truth
 from gcs.plan.loading import plan_from_data
@@ -54,7 +55,7 @@ class Live(Source):
                 case Truth():
                     self.truth = message
                 case Opening():
-                    self.plan = plan_from_data(message.plan, Path("the station's plan"))
+                    self.plan = as_flown(plan_from_data(message.plan, Path("the station's plan")), message.plan)
                     self.kind = message.kind
                     self.title = self.plan.name
                     self.frame = self.plan.frame
