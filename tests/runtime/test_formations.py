@@ -26,7 +26,8 @@ def test_lissajous(seed, tmp_path):
 
 @pytest.mark.long
 def test_torus(tmp_path):
-    errors = measure.torus_errors(settled(load_plan("torus"), 3, tmp_path, step_m=8))
+    flights = [measure.torus_errors(settled(load_plan("torus"), seed, tmp_path, step_m=8)) for seed in (3, 4, 5)]
+    errors = {what: math.hypot(*(each[what] for each in flights)) / math.sqrt(3) for what in flights[0]}
     assert errors["ratio of rates"] == pytest.approx(2, abs=0.05)
     assert errors["vertical m"] < 0.5
     assert max(errors["horizontal m"], errors["w1 deg"], errors["w2 deg"]) < 1

@@ -25,6 +25,7 @@ from gcs.station.monitors.forming import ASTRAY_M
 
 _STEP_S = 1.0
 _MOST_LOOKS = 600  # at the fleet, for each phase
+_ORDINARY_M = 0.5
 _SHOWN_S = 5.0  # for which a phase must fit the flight far better, to count as flown
 _STIRRING_S = 5.0  # from the order to the first sign of it
 _MOST_LEGS = 500
@@ -111,7 +112,8 @@ def _phase_changes_s(
         gains_m = np.cumsum((staying_m - going_m)[::-1])[::-1]
         if gains_m.max(initial=0.0) * step_s > ASTRAY_M * _SHOWN_S:
             look = int(np.argmax(gains_m >= gains_m.max() - 1e-6))
-            while look and staying_m[look - 1] < staying_m[look]:
+            # Back to where the error began to grow out of that of ordinary flight.
+            while look and max(staying_m[look - 1], _ORDINARY_M) < staying_m[look]:
                 look -= 1
             first += look
             seen_s[phase_index] = float(times_s[first])

@@ -33,6 +33,7 @@ class Instruments(ABC):
         self._random = random
         self._now_s = 0.0
         self._wind_mps = 0j
+        self._has_flown = not settings.parked  # for long enough to know the wind at the start
         self._error_m = [0.0, 0.0, 0.0]
         self._position: Message | None = None
         self._seen: tuple[int, int, int] | None = None
@@ -52,7 +53,9 @@ class Instruments(ABC):
         self._now_s = now_s
         self._position = None
         self._seen = None
-        self._wind_mps += (complex(*self._body.wind_mps) - self._wind_mps) * dt_s / _WIND_LEARNING_S
+        share = 1.0 if self._has_flown else dt_s / _WIND_LEARNING_S
+        self._has_flown = False
+        self._wind_mps += (complex(*self._body.wind_mps) - self._wind_mps) * share
         if noise_m := self._settings.position_noise_m:
             keep = math.exp(-dt_s / _NOISE_TIME_S)
             kick_m = noise_m * math.sqrt(1 - keep * keep)
