@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gcs.station.commands import joins
 from scripts.harness.processes import Processes
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
@@ -17,6 +18,12 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def private_home(tmp_path, monkeypatch):
     monkeypatch.setenv("GCS_HOME", str(tmp_path / "gcs-home"))
+
+
+@pytest.fixture
+def unplanned_joins(monkeypatch):
+    """Every aircraft flies straight for its shape, so that collision avoidance and the guards have work to do."""
+    monkeypatch.setattr(joins, "plans_joins", lambda plan: False)
 
 
 @pytest.fixture(scope="session")

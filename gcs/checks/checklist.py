@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gcs.checks.findings import Finding, Level
+from gcs.checks.joins import plans_joins
 from gcs.plan.plan import Plan
 
 
@@ -62,7 +63,7 @@ def live_checklist(waiting: Waiting, findings: Sequence[Finding]) -> Checklist:
 def _plan_lines(plan: Plan, no_gos: set[str], exits_in_doubt: bool) -> Iterator[_Line]:
     broken = "the shape cannot be worked out" if "shape" in no_gos else ""
     unflyable = "the wind or a cusp must be mended first" if no_gos & {"wind", "cusp"} else ""
-    unflown = "they are checked once nothing else is a no-go" if no_gos - {"exit"} or exits_in_doubt else ""
+    unflown = "they are checked once nothing else is a no-go" if no_gos - {"exit", "join"} or exits_in_doubt else ""
     yield _Line("turns", ("bank", "gains", "cusp", "shape"), broken or unflyable)
     yield _Line("climbs", ("climb", "sink", "shape"), broken or unflyable)
     yield _Line("the plan's wind", ("wind",), broken)
@@ -72,6 +73,8 @@ def _plan_lines(plan: Plan, no_gos: set[str], exits_in_doubt: bool) -> Iterator[
     yield _Line("terrain", ("terrain", "floor"), broken or unflown if plan.ground else "the plan has none")
     yield _Line("holding circles", ("fallback",))
     yield _Line("exits", ("exit",), unflown)
+    direct = "" if plans_joins(plan) else "there is no fence or other aircraft to keep clear of"
+    yield _Line("joins", ("join",), direct or ("they are checked once all else passes" if no_gos - {"join"} else ""))
     if len(plan.aircraft) > 1:
         yield _Line("separation", ("separation",), broken)
         yield _Line("lap times", ("offsets",), broken)

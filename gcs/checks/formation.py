@@ -63,7 +63,7 @@ def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Fin
         text = "nothing keeps the aircraft apart, as they join or as they leave; set formation.min_separation_m"
         yield warning("separation.no_minimum", text)
     elif len(ids) > 1 and not plan.file.formation.avoidance:
-        text = "nothing keeps the aircraft apart as they join, since formation.avoidance is off; turn it on"
+        text = "formation.avoidance is off, so nothing steers round an aircraft that is taken over or falls; turn it on"
         yield warning("separation.avoidance_off", text)
 
 

@@ -25,6 +25,7 @@ from gcs.checks.formation import (
     speed_findings,
 )
 from gcs.checks.ground import ground_findings
+from gcs.checks.passages import joins
 from gcs.checks.radio import radio_findings
 from gcs.checks.track import Track, phase_plans
 from gcs.guidance.shape import ShapeError
@@ -37,7 +38,8 @@ _NO_REMEDY = "gcs tried other altitudes, holding circles and sizes, and none pas
 def check_plan(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> list[Finding]:
     """Check every phase of a plan, and return the findings, worst first.
 
-    The exits are checked only once the formation itself can be flown. `between` is called between pieces of the work,
+    The exits are checked once the formation itself can be flown, and the joins once the exits pass.
+    `between` is called between pieces of the work,
     and may raise to end it.
     """
     return check_with_remedies(plan, signed, between)[0]
@@ -46,7 +48,7 @@ def check_plan(plan: Plan, signed: bool = False, between: Callable[[], object] =
 def check_with_remedies(
     plan: Plan, signed: bool = False, between: Callable[[], object] = bool
 ) -> tuple[list[Finding], list[Remedy]]:
-    """Return the findings of `check_plan`, and the remedies that they offer for unsafe exits."""
+    """Return the findings of `check_plan`, and the remedies that they offer for unsafe exits and joins."""
     found = formation_findings(plan, signed)
     remedies = []
     if plan.ground and {each.topic for each in found if each.level is Level.NO_GO} == {"floor"}:
@@ -55,6 +57,9 @@ def check_with_remedies(
     elif verdict(found) is not Level.NO_GO and (unsafe := list(_breaches(plan, signed, between))):
         remedies = working_remedies(plan, signed, between)
         found += exit_findings(plan, unsafe, _in_words(remedies))
+    elif verdict(found) is not Level.NO_GO and (stuck := list(_join_findings(plan, signed, between))):
+        remedies = working_remedies(plan, signed, between)
+        found += (replace(each, text=f"{each.text}; or {_in_words(remedies)}") if remedies else each for each in stuck)
     return merged(found), remedies
 
 
@@ -67,7 +72,8 @@ def working_remedies(plan: Plan, signed: bool = False, between: Callable[[], obj
     def passes(remedy: Remedy) -> bool:
         between()
         safe = _within_limits(remedy.plan) and not any(_breaches(remedy.plan, signed, between))
-        return safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO
+        safe = safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO
+        return safe and not any(_join_findings(remedy.plan, signed, between))
 
     found: list[Remedy] = []
 
@@ -81,6 +87,11 @@ def working_remedies(plan: Plan, signed: bool = False, between: Callable[[], obj
     if not found:
         add_smallest(combined_remedies(plan))
     return found or list(islice(filter(passes, higher_ceilings(plan)), 1))
+
+
+def formation_and_exits_pass(plan: Plan, signed: bool = False) -> bool:
+    """Return the verdict on all but the joins, with no search for remedies."""
+    return verdict(formation_findings(plan, signed)) is not Level.NO_GO and not any(_breaches(plan, signed, bool))
 
 
 def _in_words(remedies: Sequence[Remedy]) -> str:
@@ -132,6 +143,12 @@ def _breaches(plan: Plan, signed: bool, between: Callable[[], object]) -> Iterat
     for breach in breaches(plan, planned_failsafes(plan, signed)):
         between()
         yield from [breach] if breach else ()
+
+
+def _join_findings(plan: Plan, signed: bool, between: Callable[[], object]) -> Iterator[Finding]:
+    for join in joins(plan, planned_failsafes(plan, signed)):
+        between()
+        yield from [join.no_go] if join and join.no_go else ()
 
 
 def _within_limits(plan: Plan) -> bool:

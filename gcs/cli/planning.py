@@ -23,8 +23,8 @@ _WindLimit = Annotated[
     ),
 ]
 _NOT_COVERED = (
-    "The exits are checked from the formed formation. While aircraft are still joining, they are kept apart only by "
-    "collision avoidance, or by an altitude of their own if they have none. Avoidance needs the station and the links."
+    "In flight, the station checks each join and change of phase again, from where the aircraft really are. "
+    "A failure while another aircraft is on its way out is not checked."
 )
 
 
@@ -63,6 +63,7 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
     }
     searched = len(loaded.aircraft) <= _FEW_AIRCRAFT if wind_limit is None else wind_limit
     wind = {"limit_mps": wind_limit_mps(loaded, signed) if searched else None, "searched": searched}
+    passages = _passage_figures(loaded, signed) if level is not Level.NO_GO else {"joins": [], "phase_changes": []}
     if as_json:
         found = [asdict(finding) for finding in findings]
         print(
@@ -76,6 +77,7 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
                     "fallbacks": fallbacks,
                     "floor": floor,
                     "wind": wind,
+                    **passages,
                 }
             )
         )
@@ -83,10 +85,35 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
         lines = [f"{level.upper()}: {loaded.name}", *(f"  {each.level}: {each}" for each in findings)]
         lines += [*_heights_in_words(floor, loaded.ceiling_m), _wind_in_words(wind)]
         lines += map(_exit_in_words, fallbacks)
+        lines += _passages_in_words(passages)
         lines += [*map(_link_in_words, links), *[_NOT_COVERED] * (len(loaded.aircraft) > 1)]
         print("\n".join(map(printable, lines)))
     if level is Level.NO_GO:
         raise typer.Exit(1)
+
+
+def _passage_figures(plan: "Plan", signed: bool) -> dict[str, list[dict[str, Any]]]:
+    from gcs.checks.exits.judging import planned_failsafes
+    from gcs.checks.passages import SWITCHES, joins, phase_changes
+
+    failsafes = planned_failsafes(plan, signed)
+    changes = phase_changes(plan, failsafes)
+    return {
+        "joins": [{"phase": each.phase, "takes_s": each.takes_s} for each in joins(plan, failsafes) if each],
+        "phase_changes": [{"phase": each.phase, "direct_share": each.direct / SWITCHES} for each in changes],
+    }
+
+
+def _passages_in_words(passages: dict[str, list[dict[str, Any]]]) -> list[str]:
+    lines = [
+        f"  from its holding circles, the fleet forms in about {each['takes_s']:.0f} s"
+        for each in passages["joins"][:1]
+    ]
+    ways = {0.0: "by way of its holding altitudes", 1.0: "directly"}
+    for change in passages["phase_changes"]:
+        way = ways.get(change["direct_share"], "directly or by way of its holding altitudes, depending on the moment")
+        lines.append(f"  it changes to the phase {change['phase']} {way}")
+    return lines
 
 
 def _link_figures(plan: "Plan", link: str, signed: bool) -> dict[str, Any]:

@@ -60,14 +60,15 @@ class CollisionAvoidance:
     def __init__(self, assignment: Assignment) -> None:
         self.detour = AltitudeDetour(assignment.separation_m)
         self._assignment = assignment
-        self._leaving = False
-        self._band_m = assignment.avoidance_band_m or (assignment.floor_m, assignment.ceiling_m)
+        self.set_leaving(False)
 
-    def leave(self) -> None:
-        """Note that the aircraft is bound for its holding altitude, and must not settle at any other."""
-        up_m = self._assignment.fallback_up_m
-        self._leaving = True
-        self._band_m = (min(self._band_m[0], up_m), max(self._band_m[1], up_m))
+    def set_leaving(self, leaving: bool) -> None:
+        """Note whether the aircraft is at its holding altitude or on its way, and so must not settle at any other."""
+        assignment = self._assignment
+        low_m, high_m = assignment.avoidance_band_m or (assignment.floor_m, assignment.ceiling_m)
+        up_m = assignment.fallback_up_m
+        self._leaving = leaving
+        self._band_m = (min(low_m, up_m), max(high_m, up_m)) if leaving else (low_m, high_m)
 
     def with_detour(self, shape: ShapeShift) -> ShapeShift:
         """Return the shape moved up or down by the detour, which is how a detour is flown."""

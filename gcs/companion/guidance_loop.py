@@ -17,7 +17,17 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.assignment import Assignment
 from gcs.trajectory import segments
 from gcs.trajectory.segments import Trajectory
-from gcs.wire.formation import GuidanceCommand, NeighbourW, News, Order, StateReport, Status, Stop, tag_of
+from gcs.wire.formation import (
+    ENGAGING_COMMANDS,
+    GuidanceCommand,
+    NeighbourW,
+    News,
+    Order,
+    StateReport,
+    Status,
+    Stop,
+    tag_of,
+)
 from gcs.wire.mavlink import Frame, Message
 from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.telemetry import Fix
@@ -37,6 +47,12 @@ class _Plan:
         self.checksum = checksum
         self.frame = assignment.site.frame()
         self.commands = find(Commands, assignment.airframe.autopilot)()  # for when nobody is steering
+
+
+def _centre_m(order: Order) -> Vector:
+    """Return the centre of the circle that an order to wait or to line up names, if it does."""
+    names_one = order.command in (GuidanceCommand.WAIT, GuidanceCommand.LINE_UP) and len(order.near_w) == 2
+    return order.near_w if names_one else ()
 
 
 class GuidanceLoop:
@@ -59,6 +75,8 @@ class GuidanceLoop:
         self._turning = TurnModel(0.0)  # what has been learned of the aircraft outlasts each engagement
         self._schedule = Schedule()
         self._navigator: Navigator | None = None
+        self._centre_m: Vector = ()  # of the circle on which it is to wait
+        self._in_place_s = 0.0  # for which it lines up there, if the start never comes
         self._may_wait = False  # once, when its autopilot obeys
         self._seen = (-math.inf, -math.inf, 0)  # the last position's time, its arrival, and the restarts before it
         self._arrived = False
@@ -120,14 +138,18 @@ class GuidanceLoop:
         newer = 0 < (order.engagement - self._engagement) % 65536 < 32768
         if newer:
             self._engagement = order.engagement
+            self._centre_m = _centre_m(order)
+            self._in_place_s = 0.0 if order.at_ms is None else self._own_time_s(order.at_ms) - self._vehicle.t_s
             self._may_wait = command == GuidanceCommand.WAIT and self._has_plan(order.checksum) and not self.flying
-        if command == GuidanceCommand.STEER:
+        if command in ENGAGING_COMMANDS:
             if newer and self.stop is not Stop.NONE:
                 # If it cannot start, an exit that it is flying goes on.
                 has_plan = self._has_plan(order.checksum)
                 self.stop = (self._obstacle(now_s) or self._reason_to_leave(now_s)) if has_plan else Stop.NO_PLAN
                 if self.stop is Stop.NONE:
-                    self.start(order.near_w)
+                    self.start(order)
+            elif order.engagement == self._engagement:
+                self.follow_join(order)
         elif command == GuidanceCommand.WAIT and self.stop is not Stop.NONE:
             return  # an exit that it is flying goes on
         elif order.engagement == self._engagement:
@@ -136,9 +158,22 @@ class GuidanceLoop:
             else:
                 self.leave(Stop.ORDERED, at_once=command == GuidanceCommand.HOLD)
 
+    def follow_join(self, order: Order) -> None:
+        """Go on to the stage of its join that the order asks for. A late order cannot undo its arrival."""
+        navigator = self._navigator
+        if navigator is None or order.at_ms is None or self.stop is not Stop.NONE:
+            return
+        at_s = self._own_time_s(order.at_ms)
+        if order.command == GuidanceCommand.STEER:
+            navigator.merge(at_s)
+        elif order.command == GuidanceCommand.JOIN:
+            navigator.join(order.approach, order.near_w, at_s)
+        elif order.command == GuidanceCommand.LINE_UP and navigator.kind is SegmentKind.APPROACH:
+            navigator.line_up((), at_s, self._vehicle.t_s)
+
     def hear(self, news: News) -> None:
         """Take in news from the station. A neighbour's w counts only if it is for the plan that is being flown."""
-        t_s = self._vehicle.clock.read((news.time_ms + self._clock_ahead_ms) % 2**32)
+        t_s = self._own_time_s(news.time_ms)
         if not isinstance(news, NeighbourW):
             self._traffic.hear(news, t_s)
         elif self._navigator is not None and self._plan is not None and news.tag == tag_of(self._plan.checksum):
@@ -153,11 +188,25 @@ class GuidanceLoop:
             elif rescue:
                 self.to_autopilot += self._plan.commands.rescue(self._plan.assignment, frame)
 
-    def start(self, near_w: Vector) -> None:
-        """Fly the formation, from the lap that `near_w` is on."""
-        assert self._plan is not None
+    def start(self, order: Order) -> None:
+        """Fly the formation from the lap that the order's `near_w` is on, or else its stage of a join.
+
+        Only backup guidance starts in a later stage than lining up.
+        """
+        plan = self._plan
+        assert plan is not None
         self.stop = Stop.NONE
-        self._fly(self._plan, segments.formation(self._plan.assignment), near_w)
+        if order.at_ms is None:
+            self._fly(plan, segments.formation(plan.assignment), order.near_w)
+        elif order.command == GuidanceCommand.LINE_UP or order.approach is not None:
+            navigator = self._navigator
+            if navigator is None or navigator.kind not in (SegmentKind.WAIT, SegmentKind.HOLD):
+                navigator = self._fly(plan, segments.hold(plan.assignment), ())
+            navigator.line_up(_centre_m(order), self._own_time_s(order.at_ms), self._vehicle.t_s)
+            navigator.join(order.approach, order.near_w, self._own_time_s(order.at_ms), begun=True)
+        else:
+            self._fly(plan, segments.level(plan.assignment), order.near_w)
+            self.follow_join(order)
 
     def leave(self, why: Stop, at_once: bool = False, since_s: float = 0.0) -> None:
         """Fly the present segment's abort, as if it had begun `since_s` ago; or turn `at_once` for the circle."""
@@ -166,7 +215,7 @@ class GuidanceLoop:
             if at_once:
                 self._navigator.hold(self._vehicle.t_s)
             else:
-                self._navigator.sequencer.abort(self._vehicle.t_s - since_s)
+                self._navigator.abort(self._vehicle.t_s - since_s)
             self.stop = self.stop or why
 
     def halt(self, why: Stop, now_s: float) -> None:
@@ -211,7 +260,9 @@ class GuidanceLoop:
         fix = vehicle.fix(vehicle.position, plan.frame)
         if self._may_wait and not self._obstacle(now_s):
             self.stop = Stop.ORDERED
-            self._fly(plan, segments.wait(plan.assignment, fix.position_m[2]), ())
+            self._fly(
+                plan, segments.wait(plan.assignment, fix.position_m[2], self._in_place_s), ()
+            ).centre_m = self._centre_m
         if self._navigator is None or not self._schedule.due("step", STEP_S / 2, fix.t_s):
             return None
         try:
@@ -225,7 +276,10 @@ class GuidanceLoop:
     def _has_plan(self, checksum: int) -> bool:
         return self._plan is not None and self._plan.checksum == checksum
 
-    def _fly(self, plan: _Plan, trajectory: Trajectory, near_w: Vector) -> None:
+    def _own_time_s(self, station_ms: int) -> float:
+        return self._vehicle.clock.read((station_ms + self._clock_ahead_ms) % 2**32)
+
+    def _fly(self, plan: _Plan, trajectory: Trajectory, near_w: Vector) -> Navigator:
         vehicle = self._vehicle
         self.stand_down()
         self._navigator = Navigator(
@@ -234,6 +288,7 @@ class GuidanceLoop:
         self._may_wait = False
         self._schedule = Schedule()
         self._seen = (vehicle.t_s, vehicle.position_at_s, vehicle.clock.restarts)
+        return self._navigator
 
     def _obstacle(self, now_s: float) -> Stop:
         """Return why it cannot steer at all."""

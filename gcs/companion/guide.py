@@ -53,14 +53,24 @@ class Guide:
         self._limiter.bank_rad = bank_rad
         self._airspeed_mps = self._airframe.cruise_mps
         self._trim = AirspeedTrim(self._airframe)
+        self._segment: Segment | None = None
 
     @property
     def w(self) -> Vector:
         return self._lookahead.w
 
-    def successor(self, assignment: Assignment, near_w: Vector = ()) -> "Guide":
-        """Return a guide for another shape, which takes over with no step in the bank or the airspeed."""
+    def age_s(self, t_s: float) -> float:
+        """Return how old `w` is."""
+        fix = self._lookahead.last_fix
+        return t_s - fix.t_s if fix else 0.0
+
+    def successor(self, assignment: Assignment, near_w: Vector = (), placed: bool = False) -> "Guide":
+        """Return a guide for another shape, which takes over with no step in the bank or the airspeed.
+
+        If the aircraft is `placed`, it is at `near_w` itself.
+        """
         guide = Guide(assignment, self._lookahead.turning, self._limiter.bank_rad, near_w)
+        guide._lookahead.placed = placed
         if guide._airframe == self._airframe:
             guide._trim = self._trim
             guide._airspeed_mps = self._airspeed_mps
@@ -85,8 +95,13 @@ class Guide:
         guide._limiter.plan_changed_at_s = fix.t_s
         return guide
 
-    def step(self, fix: Fix, around: Surroundings, segment: Segment, elapsed_s: float) -> tuple[Demands, Tracking]:
-        """Look ahead, follow the shape, avoid collisions, limit and trim, `elapsed_s` into this segment."""
+    def step(
+        self, fix: Fix, around: Surroundings, segment: Segment, elapsed_s: float, late_mps: float = 0.0
+    ) -> tuple[Demands, Tracking]:
+        """Look ahead, follow the shape, avoid collisions, limit and trim, `elapsed_s` into this segment.
+
+        `late_mps` is the extra speed that a timetable asks for.
+        """
         airframe = self._airframe
         lookahead = self._lookahead
         t_s = fix.t_s
@@ -95,8 +110,10 @@ class Guide:
         lead_s = around.link_delay_s + airframe.climb_lag_s + STEP_S
 
         shape = self.slot.shape_motion(t_s, around.displacement)
-        if not segment.consensus:
-            self._avoidance.leave()
+        if segment is not self._segment:
+            self._segment = segment
+            self._avoidance.set_leaving(not segment.consensus or isinstance(segment.altitude, LevelOff))
+            lookahead.route = self.assignment.route
         if isinstance(segment.altitude, LevelOff):
             shape = self._levelling(segment.altitude, shape, elapsed_s)
         moved_m, shape_mps = shape = self._avoidance.with_detour(shape)
@@ -120,7 +137,7 @@ class Guide:
         lookahead.turning.commanded(t_s + horizon_s - STEP_S / 2, math.tan(bank_rad))
 
         if not segment.consensus:
-            self._airspeed_mps = self._trim.step([], dt_s, segment.speed_change_mps)
+            self._airspeed_mps = self._trim.step([], dt_s, segment.speed_change_mps + late_mps)
         elif self.assignment.airspeed_trim or self._airspeed_mps != airframe.cruise_mps:
             trims = self.assignment.airspeed_trim
             planned_mps = self.slot.planned_mps(t_s + airframe.airspeed_lag_s)

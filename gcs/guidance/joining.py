@@ -30,8 +30,15 @@ def _cost_m(joiner: Joiner, places: Samples) -> Array:
     return np.asarray(distance_m + joiner.turn_radius_m * (1 - np.cos(turn_rad)))
 
 
-def formation_start(joiners: Sequence[Joiner], slots: Sequence[Callable[[Vector], Vector]]) -> list[float]:
-    """Return the formation's w at which the fleet is nearest to its slots. Each slot maps that to an aircraft's w."""
+def formation_start(
+    joiners: Sequence[Joiner], slots: Sequence[Callable[[Vector], Vector]], in_flight: bool = False
+) -> list[float]:
+    """Return the formation's w at which the fleet is nearest to its slots. Each slot maps that to an aircraft's w.
+
+    A transition `in_flight` brings the shape to the aircraft, so it is the headings that must suit.
+    """
+    if in_flight:
+        joiners = [each._replace(turn_radius_m=10 * each.turn_radius_m) for each in joiners]
     route = joiners[0].route
     centre = [span / 2 if period else 0.0 for span, period in zip(route.spans, route.periods)]
     # A coordinate that does not run stays at its offset: it is a choice of latitude, say.

@@ -39,6 +39,10 @@ class Ruler:
         """The mean length in metres of one unit of each coordinate."""
         return self.route.scales_m
 
+    def of_metres(self, ahead_m: float) -> list[float]:
+        """Return the lead that is about this far along the direction of travel."""
+        return [ahead_m * share / each_m for share, each_m in zip(self.route.heading, self.metres)]
+
     def gap_w(self, own_w: Vector, other: TimedW, t_s: float, lead: Vector) -> list[float]:
         """Return how far `own_w` must move to be `lead` ahead of `other` at `t_s`."""
         age_s = t_s - other.t_s
@@ -92,7 +96,9 @@ class CurveRuler(Ruler):
 
     def advance_all(self, places: Array, by: Vector) -> Array:
         if self._period:
-            return np.array([self.advance(w, by) for w in places.tolist()])
+            laps, rest = np.divmod(places, self._period)
+            more, rest = np.divmod(np.interp(rest, self._places, self._mark_array) + by[0], self._marks[-1])
+            return np.asarray(self._period * (laps + more) + np.interp(rest, self._mark_array, self._places))
         # Only the two ends are solved for. The rest keep their share of the way between.
         ends = [self.advance(w, by)[0] for w in places[[0, -1]].tolist()]
         moved = np.linspace(ends[0], ends[1], len(places))

@@ -202,7 +202,7 @@ def headline(snapshot: Snapshot, acknowledged: Container[Alert] = ()) -> tuple[S
         return None, f"All {count} in formation, within {math.ceil(worst_m * 10) / 10:.1f} m"
     soon = "" if snapshot.forms_in_s is None else f", in about {_roughly(snapshot.forms_in_s)}"
     if phases[AircraftStatus.FORMATION] == count:
-        return Severity.INFO, "Forming up" + (f": {worst_m:.0f} m to go{soon}" if math.isfinite(worst_m) else "")
+        return Severity.INFO, "Forming up" + (f": {worst_m:.0f} m to go{soon}" if math.isfinite(worst_m) else soon)
     if phases[AircraftStatus.STANDBY] == count:
         stoppers = [finding for finding in snapshot.findings if finding.level is Level.NO_GO]
         return Severity.INFO, printable(f"Not ready: {stoppers[0]}") if stoppers else "Ready to engage"

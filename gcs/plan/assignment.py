@@ -15,7 +15,7 @@ from gcs.guidance.vectors import Vector, clip
 from gcs.plan.airframe import MAX_TRIM_MPS, Airframe
 from gcs.plan.error_messages import explain
 from gcs.plan.schema import Origin
-from gcs.plan.shapes import AnyShape, CircleTable
+from gcs.plan.shapes import AnyShape, CircleTable, ShapeTable
 from gcs.plan.values import AircraftId, Format, Metres, NotNegative, Number, Point, Positive, Size, Table
 
 MAX_UNPACKED_BYTES = 200_000
@@ -102,9 +102,13 @@ class Assignment(Table):
         """Return the centre and the radius of the holding circle."""
         return (*self.fallback_m[:2], self.fallback_up_m), self.fallback_radius_m
 
-    def on_its_circle(self, up_m: float) -> "Assignment":
-        """Return the assignment with the holding circle as its shape, flown clockwise as the autopilot will fly it."""
+    def on_its_circle(self, up_m: float, centre_m: Vector = ()) -> "Assignment":
+        """Return the assignment with the holding circle, or one like it elsewhere, as its shape. It runs clockwise."""
         circle = CircleTable(kind="circle", centre_m=(0, 0, 0), radius_m=self.fallback_radius_m, direction=-1)
+        return self.alone_on(circle, (*(centre_m or self.fallback_m)[:2], up_m))
+
+    def alone_on(self, shape: ShapeTable, shift_m: Vector) -> "Assignment":
+        """Return the assignment with another curve as its shape, and no formation."""
         alone: dict[str, object] = {
             "spacing": "w",
             "offset": (0.0,),
@@ -112,7 +116,7 @@ class Assignment(Table):
             "transition": None,
             "exit": ExitSchedule(),
         }
-        return self.model_copy(update={"shape": circle, "shift_m": (*self.fallback_m[:2], up_m), **alone})
+        return self.model_copy(update={"shape": shape, "shift_m": shift_m, **alone})
 
     def is_at_altitude(self, up_m: float, slack: float = 1.0) -> bool:
         """Return whether `up_m` is the holding altitude, within `slack` times the usual tolerance."""

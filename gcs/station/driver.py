@@ -1,5 +1,6 @@
 """The seam between the station and an autopilot: a driver for each aircraft."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
 from typing import ClassVar, NamedTuple, TypeAlias
@@ -14,6 +15,8 @@ from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState
 from gcs.station.links.network import Network
 from gcs.trajectory.failsafes import Failsafe
+from gcs.wire.formation import Approach, GuidanceCommand
+from gcs.wire.segment_kind import SegmentKind
 
 Procedure: TypeAlias = Generator[str | None, None, str]
 """Work that takes several exchanges. It yields to wait a tick, with any news, and returns its outcome in words."""
@@ -58,6 +61,16 @@ class Vitals(NamedTuple):
     alarm: str = ""  # of a danger that only its own driver can see
 
 
+class JoinOrder(NamedTuple):
+    """A stage of a planned join, and its time: to turn for the holding circle, to arrive, or to merge."""
+
+    command: GuidanceCommand
+    at_s: float
+    approach: Approach | None = None
+    near_w: Vector = ()  # where the approach ends; or, in lining up, the centre of its circle in place
+    in_place_s: float = 0.0  # for which it lines up, if the start never comes
+
+
 class Driver(ABC):
     """Keeps `state` true for one aircraft, and carries out the station's commands in its autopilot's terms."""
 
@@ -70,6 +83,8 @@ class Driver(ABC):
         self.aircraft = aircraft
         self.context = network.context
         self.state = AircraftState(aircraft.id)
+        self.flown_segment = SegmentKind.NONE  # at the last step of our guidance, whoever ran it
+        self.join: JoinOrder | None = None  # None for a join that is not planned
 
     @abstractmethod
     def tick(self) -> None: ...
@@ -148,6 +163,16 @@ class Driver(ABC):
         return False
 
     @property
+    def stepped_at_s(self) -> float:
+        """When our guidance was last known to steer it."""
+        return -math.inf
+
+    @property
+    def merges_by_itself(self) -> bool:
+        """Whether it has its own way to join, and has yet to reach the formation's altitudes."""
+        return False
+
+    @property
     def needs_station(self) -> bool:
         """Whether it is in the middle of an exit that would go wrong if the station stopped now."""
         return False
@@ -178,6 +203,10 @@ class Driver(ABC):
     @abstractmethod
     def start(self, near_w: Vector) -> Procedure:
         """Start steering. `near_w` is the aircraft's slot in the formation."""
+
+    def order_join(self, order: JoinOrder | None, routine: bool = False) -> None:
+        """Set the stage of its join, before `start` or after it. A `routine` change waits for the next order."""
+        self.join = order
 
     @abstractmethod
     def stop(self) -> None:

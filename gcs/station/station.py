@@ -1,6 +1,6 @@
 """The station: bytes and the time in; bytes, samples and events out."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from gcs.checks.checklist import Checklist, Waiting, live_checklist, plan_checklist
@@ -8,8 +8,10 @@ from gcs.checks.findings import Finding, merged, no_go
 from gcs.links.packet import Packet
 from gcs.plan.plan import Plan
 from gcs.station.commands.commander import Commander
+from gcs.station.commands.joins import Joins
 from gcs.station.commands.plan_changes import PlanChanges
 from gcs.station.commands.results import Command, Status
+from gcs.station.commands.transitions import Transitions
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import (
     STALE_S,
@@ -25,7 +27,7 @@ from gcs.station.fleet.state import (
     copied,
     fleet_wind_mps,
 )
-from gcs.station.fleet.status import ENGAGED, STEERED
+from gcs.station.fleet.status import ENGAGED, STEERED, JoinStage
 from gcs.station.formation.coverage import Coverage
 from gcs.station.formation.relay import Relay
 from gcs.station.formation.shape_motion import ShapeMotion
@@ -59,11 +61,21 @@ class Station:
         self._motion = ShapeMotion(context)
         self.drivers, self._channels = assemble(plan, self.options, context, self._motion)
         self._states = {id_: driver.state for id_, driver in self.drivers.items()}
-        self._plans = PlanChanges(plan, plan_findings, self.drivers, context, self.options, self._follow_plan)
-        self._commander = Commander(
+        self._plans = PlanChanges(
+            plan,
+            plan_findings,
             self.drivers,
             context,
-            lambda ids: self._plans.slots.starts(self._states, ids, context.now_s, context.displacement_m),
+            self.options,
+            lambda new: self._transitions.near_ws(new),
+            self._follow_plan,
+        )
+        self._commander = Commander(self.drivers, context, lambda ids: self._joins.begin(ids))
+        self._joins: Joins = Joins(
+            self.drivers, context, self._plans, self.options.rehearsal, self._commander.break_off
+        )
+        self._transitions: Transitions = Transitions(
+            self.drivers, context, self._plans, self._commander, self.findings, self._engage
         )
         self._airspace = Airspace(self.drivers, context)
         self._health = Health(self.drivers, context)
@@ -91,6 +103,16 @@ class Station:
     def busy(self) -> bool:
         """Whether some command is still waiting to be confirmed."""
         return self._commander.busy
+
+    @property
+    def join_stages(self) -> Mapping[int, JoinStage]:
+        """The stage of each planned join that is under way."""
+        return self._context.join_stages
+
+    @property
+    def rejoining(self) -> frozenset[int]:
+        """The aircraft that are holding only for a change of plan, and will be engaged again."""
+        return frozenset(self._transitions.rejoining)
 
     @property
     def needed(self) -> bool:
@@ -134,6 +156,8 @@ class Station:
             yield driver.tick
         yield self._commander.tick
         yield self._plans.tick
+        yield from self._transitions.jobs()
+        yield from self._joins.jobs()
         if now_s - self._snapshot_at_s >= SNAPSHOT_EVERY_S - _EARLY_S:
             self._snapshot_at_s = now_s
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_limits, self._adapt_plan)
@@ -207,12 +231,13 @@ class Station:
             self.say(Severity.WARNING, "command.unknown_aircraft", text)
             command.finish(Status.REFUSED, "command.unknown_aircraft", text)
             return
+        if action.verb in (Verb.HOLD, Verb.RELEASE, Verb.RETURN):
+            self._transitions.leave_out(ids)
         match action.verb:
             case Verb.UPLOAD:
                 self._plans.resend(ids, command)
             case Verb.ENGAGE:
-                self._plans.exits.look()
-                self._commander.engage(ids, self.findings(), command)
+                self._engage(ids, command)
             case Verb.HOLD:
                 self._commander.hold(ids, command)
             case Verb.RELEASE:
@@ -229,6 +254,10 @@ class Station:
     def findings(self) -> list[Finding]:
         """Run the checks that must pass before engaging."""
         return self._check()[0]
+
+    def _engage(self, ids: Sequence[int], command: Command) -> None:
+        self._plans.exits.look()
+        self._commander.engage(ids, self.findings(), command, self._joins.prepare)
 
     def _check(self) -> tuple[list[Finding], Checklist]:
         plans = self._plans
@@ -258,6 +287,7 @@ class Station:
         self._relay = Relay(plan, self._plans.slots, self.drivers, self._context)
         self._context.on_w = self._relay.pass_on
         self._forming = Forming(plan, self._context.now_s)
+        self._joins.follow_plan()
         self.alerts.expect_errors()
         moved = [
             id_
@@ -343,7 +373,7 @@ class Station:
             coverage=self._coverage.fraction if self._coverage else None,
             stage=manager.describe(self.plan),
             least_sure=self._airspace.least_sure,
-            forms_in_s=self._forming.forms_in_s,
+            forms_in_s=self._joins.forms_in_s if context.join_stages else self._forming.forms_in_s,
             next_stage=next_stage,
             next_after_s=next_after_s,
             followed=self._motion.followed,

@@ -30,6 +30,7 @@ from gcs.wire.segment_kind import SegmentKind
 
 HORIZON_S = 120.0  # for which a trajectory that never leaves its shape is predicted
 
+_JOINING = (Path.SHAPE, Path.IN_PLACE, Path.APPROACH)
 _STEP_S = 0.5
 _LONGEST_OFF_SHAPE_S = 300
 _ROLLING_S = 0.8  # before a new turn has taken hold
@@ -69,6 +70,10 @@ class Air(NamedTuple):
     def off_shape_m(self) -> float:
         """Return how far from its shape an aircraft may be while it follows it."""
         return 1.5 + 4 * self.gust_mps + _SIGMAS * math.hypot(self.gps_wander_m, self.noise_m)
+
+    @property
+    def off_altitude_m(self) -> float:
+        return _SIGMAS * self.noise_m
 
     def drift_m(self, t_s: AnyArray, speed_error_mps: float) -> AnyArray:
         """Return how far out of step an aircraft may get by itself: by a wrong airspeed, and a random walk in gusts."""
@@ -111,11 +116,11 @@ def predict(
     """Return the envelope of a trajectory, until it has settled on its last circle.
 
     Under consensus, the seconds are those of the formation's own progress, which all who are in step share.
-    Raises ValueError for a trajectory that would have to join its shape.
+    Raises ValueError for a trajectory that would have to join its shape; `join_claims` has the envelopes of those.
     """
     on_shape = tuple(takewhile(lambda segment: segment.path is Path.SHAPE, trajectory))
     legs = trajectory[len(on_shape) :]
-    if any(leg.path is Path.SHAPE for leg in (trajectory if isinstance(starts, Free) else legs)):
+    if any(leg.path in _JOINING for leg in (trajectory if isinstance(starts, Free) else legs)):
         raise ValueError("a join to the shape cannot be predicted")
     errors_mps = [each.speed_error_mps for each in trajectory if isinstance(each, AutopilotSegment)]
     speed_error_mps = max([failsafe.speed_error_mps, *errors_mps])
@@ -153,7 +158,7 @@ def predict(
 
 
 def _with_noise(envelope: Envelope, air: Air) -> Envelope:
-    noise_m = _SIGMAS * air.noise_m
+    noise_m = air.off_altitude_m
     return envelope._replace(low_m=envelope.low_m - noise_m, high_m=envelope.high_m + noise_m)
 
 

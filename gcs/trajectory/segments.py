@@ -5,15 +5,18 @@ same segments into an envelope, so what is checked is what is flown.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TypeAlias
 
-from gcs.guidance.transition import Ramp
+from gcs.guidance.transition import RAMP_PEAK, Ramp
 from gcs.plan.assignment import Assignment
 from gcs.wire.segment_kind import SegmentKind
 
 _LONGEST_HOLD_S = 300.0  # if guidance has not reached the circle by then, the autopilot can do as well
+_CLIMB_SHARE = 0.7  # of the airframe's limit, which even a sluggish aircraft makes
+_SETTLES_S = 4.0  # on a new altitude
+_GAP_SETTLES_S = 15.0  # consensus lags a slot that moves
 
 
 class Path(Enum):
@@ -21,6 +24,8 @@ class Path(Enum):
 
     SHAPE = auto()
     HOLDING_CIRCLE = auto()
+    IN_PLACE = auto()  # a circle like that one, wherever the aircraft is
+    APPROACH = auto()
     LAST_TURN = auto()  # the autopilot keeps the last bank that it was sent
     STRAIGHT = auto()
     RETURN_CIRCLE = auto()  # the nearest of the autopilot's own return points
@@ -33,16 +38,18 @@ class ShapeAltitude:
 
 @dataclass(frozen=True)
 class LevelOff:
-    """Follow the altitude of the shape for `delay_s`, and then blend into `up_m` over `duration_s`."""
+    """Wait for `delay_s`, and then blend between the altitude of the shape and `up_m` over `duration_s`."""
 
     up_m: float
     delay_s: float = 0.0
     duration_s: float = 0.0
+    first: float = 0.0  # the fraction of the way to `up_m` at which it begins,
+    last: float = 1.0  # and ends
 
     def progress(self, elapsed_s: float) -> tuple[float, float]:
         """Return the fraction of the way from the shape's altitude to `up_m`, and its rate of change."""
         left, rate = Ramp(self.delay_s, self.duration_s).left(elapsed_s)
-        return 1 - left, -rate
+        return self.last + left * (self.first - self.last), rate * (self.first - self.last)
 
 
 @dataclass(frozen=True)
@@ -107,21 +114,76 @@ def hold(assignment: Assignment) -> Trajectory:
     return (Segment(SegmentKind.HOLD, Path.HOLDING_CIRCLE, Level(assignment.fallback_up_m), OnCircle()),)
 
 
-def wait(assignment: Assignment, up_m: float) -> Trajectory:
-    """Wait for the start over the holding circle, at `up_m`. The ground below that altitude may be unchecked."""
-    return (Segment(SegmentKind.WAIT, Path.HOLDING_CIRCLE, Level(up_m), abort=hold(assignment)),)
+def lining_up_s(assignment: Assignment, from_m: float) -> float:
+    """Return the longest that it takes to reach the holding altitude from another."""
+    rise_m = assignment.fallback_up_m - from_m
+    rate_mps = assignment.airframe.max_climb_mps if rise_m > 0 else assignment.airframe.max_sink_mps
+    return 0.0 if assignment.is_at_altitude(from_m, 2) else abs(rise_m) / (_CLIMB_SHARE * rate_mps) + _SETTLES_S
 
 
-def exit_(assignment: Assignment) -> Trajectory:
-    """Leave the formation: separate in altitude on the shape, fly on to the gate if there is one, and then hold."""
+def wait(assignment: Assignment, up_m: float, in_place_s: float = 0.0) -> Trajectory:
+    """Wait for the start, circling in place at `up_m`. If there is none, it lines up for `in_place_s`, and holds."""
+    abort = line_up(assignment, in_place_s)[0].abort
+    return (Segment(SegmentKind.WAIT, Path.IN_PLACE, Level(up_m), abort=abort),)
+
+
+def line_up(assignment: Assignment, in_place_s: float) -> Trajectory:
+    """Go to the holding altitude while circling in place, and then wait for an approach on the holding circle."""
+    level = Level(assignment.fallback_up_m)
+    climb = Segment(SegmentKind.WAIT, Path.IN_PLACE, level, After(max(in_place_s, 0.0)))
+    abort = (replace(climb, kind=SegmentKind.HOLD), *hold(assignment))
+    return replace(climb, abort=abort), Segment(SegmentKind.WAIT, Path.HOLDING_CIRCLE, level, abort=hold(assignment))
+
+
+def approach(assignment: Assignment) -> Trajectory:
+    """Fly the approach. Its abort is like an exit: it turns back only once the others have had time to separate."""
+    flown = Segment(SegmentKind.APPROACH, Path.APPROACH, Level(assignment.fallback_up_m))
+    return (replace(flown, abort=(replace(flown, end=After(assignment.exit.separated_s)), *hold(assignment))),)
+
+
+def level(assignment: Assignment) -> Trajectory:
+    """Fly the shape in step with the others, at the holding altitude."""
+    altitude = LevelOff(assignment.fallback_up_m, first=1.0)
+    return (Segment(SegmentKind.TRANSITION, Path.SHAPE, altitude, consensus=True, abort=exit_(assignment, 1.0)),)
+
+
+def merging_s(assignment: Assignment) -> float:
+    """Return the time for a merge. It is that of the exit's climb, if the exit has one."""
+    airframe = assignment.airframe
+    rise_m = max(abs(up_m - assignment.fallback_up_m) for up_m in assignment.route.height_range_m)
+    rate_mps = _CLIMB_SHARE * min(airframe.max_climb_mps, airframe.max_sink_mps)
+    return assignment.exit.climb_s or RAMP_PEAK * rise_m / rate_mps
+
+
+def closing_up_s(assignment: Assignment) -> float:
+    """Return the time from the end of a merge behind its slot until it is in that slot."""
+    return assignment.exit.wait_s + _GAP_SETTLES_S if assignment.exit.slowing_mps else 0.0
+
+
+def merge(assignment: Assignment) -> Trajectory:
+    """Go from the holding altitude to that of the shape, in step with the others, and fly the formation."""
+    for_s = merging_s(assignment)
+    blend = LevelOff(assignment.fallback_up_m, 0.0, for_s, first=1.0, last=0.0)
+    return replace(level(assignment)[0], altitude=blend, end=After(for_s)), *formation(assignment)
+
+
+def exit_(assignment: Assignment, separated: float = 0.0) -> Trajectory:
+    """Leave the formation: separate in altitude on the shape, fly on to the gate if there is one, and then hold.
+
+    One that has not merged is `separated` by that fraction already, and goes straight back to its holding altitude.
+    """
     schedule = assignment.exit
     up_m = assignment.fallback_up_m
     climb = LevelOff(up_m, schedule.wait_s, schedule.climb_s) if schedule.climb_s else ShapeAltitude()
-    segments = [Segment(SegmentKind.EXIT, Path.SHAPE, climb, After(schedule.separated_s), -schedule.slowing_mps)]
+    if separated:
+        climb = LevelOff(up_m, 0.0, max((1 - separated) * merging_s(assignment), _SETTLES_S), first=separated)
+    slowing_mps = 0.0 if separated else schedule.slowing_mps
+    segments = [Segment(SegmentKind.EXIT, Path.SHAPE, climb, After(schedule.separated_s), -slowing_mps)]
     if schedule.gate_w is not None:
         route = assignment.route
         gate = AtGate(schedule.gate_w, math.copysign(route.spans[0], route.u[0]), schedule.lap_s)
-        segments.append(Segment(SegmentKind.EXIT, Path.SHAPE, LevelOff(up_m) if schedule.climb_s else climb, gate))
+        there = LevelOff(up_m) if isinstance(climb, LevelOff) else climb
+        segments.append(Segment(SegmentKind.EXIT, Path.SHAPE, there, gate))
     return (*segments, *hold(assignment))
 
 

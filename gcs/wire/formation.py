@@ -9,7 +9,7 @@ from gcs.wire.rates import USUAL_PACE, Pace
 from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.telemetry import Reading
 
-VERSION = 4  # each end puts it in its heartbeats, where any other version can read it; the first release put 0
+VERSION = 5  # each end puts it in its heartbeats, where any other version can read it; the first release put 0
 CHUNK_BYTES = 64  # some radios refuse large frames
 MAX_CHUNKS = 512
 MAX_COORDINATES = 8
@@ -49,10 +49,15 @@ class GuidanceCommand(IntEnum):
     """What the station wants of a guidance loop."""
 
     STOP = 0  # at once, because the aircraft is no longer ours to steer
-    STEER = 1  # in the formation
+    STEER = 1  # in the formation; one that is on its shape at its holding altitude merges at `at_ms`
     EXIT = 2
     HOLD = 3  # turn straight for the holding circle, without separating in altitude first
     WAIT = 4  # for the start, as soon as the autopilot is in the mode that we steer in
+    LINE_UP = 5  # go to the holding altitude, circling in place until `at_ms`, and then wait on the holding circle
+    JOIN = 6  # fly the approach so as to arrive at `at_ms`, and then the shape at the holding altitude
+
+
+ENGAGING_COMMANDS = frozenset({GuidanceCommand.STEER, GuidanceCommand.LINE_UP, GuidanceCommand.JOIN})
 
 
 class Avoiding(IntEnum):
@@ -86,6 +91,22 @@ class Refusal(NamedTuple):
     reason: bytes
 
 
+class Approach(NamedTuple):
+    """A level path to the shape: a lead-in, a turn, a straight line and a turn. Angles are anticlockwise from east."""
+
+    east_m: float
+    north_m: float
+    course_rad: float
+    lead_m: float
+    lead_rad: float
+    first_rad: float
+    straight_m: float
+    last_rad: float
+    radius_m: float  # of the two turns
+    wind_east_mps: float  # that its timetable is for
+    wind_north_mps: float
+
+
 class Order(NamedTuple):
     """The state that the station wants. It is repeated, so that any one may be lost."""
 
@@ -93,10 +114,12 @@ class Order(NamedTuple):
     checksum: int  # the plan to fly
     engagement: int  # counts the operator's commands to engage; each is good for one start
     command: int  # a GuidanceCommand
-    near_w: Sequence[float] = ()  # the aircraft's slot in the formation, until it has started there
+    near_w: Sequence[float] = ()  # its slot, until it has started there; to WAIT or LINE_UP, where it is to circle
     baro_error_m: float = 0.0  # how much too high its barometer reads, once that has failed
     clock_ahead_ms: int = 0  # the autopilot's clock, less the station's
     pace: Pace = USUAL_PACE
+    at_ms: int | None = None  # on the station's clock, for a stage of a join
+    approach: Approach | None = None  # until the aircraft is flying it
 
 
 class NeighbourW(NamedTuple):

@@ -7,6 +7,7 @@ from gcs.guidance.vectors import clip
 from gcs.wire.formation import (
     LARGEST_NUMBER,
     MESSAGE_BYTES,
+    Approach,
     Centre,
     Entry,
     NeighbourW,
@@ -30,6 +31,10 @@ _LAYOUTS = (
     (struct.Struct("<IBffeeee"), struct.Struct("<BfbbbB")),
     (struct.Struct("<Iffee"), struct.Struct("<B")),
 )
+# An order ends with the count of its near_w, whose top bits say which of these follow that.
+_AT = struct.Struct("<I")
+_APPROACH = struct.Struct("<ffeffefeeee")
+_HAS_AT, _HAS_APPROACH = 0x40, 0x80
 ROOM_BYTES = MESSAGE_BYTES - _HEAD.size
 
 Packed = tuple[int, bytes, bytes]
@@ -52,9 +57,12 @@ def pack_entry(reader: int, entry: Entry) -> Packed:
         shared, own = _LAYOUTS[_ORDER]
         calm_s, busy_s, narrow = entry.pace
         error_m = clip(entry.baro_error_m, -_LARGEST_HALF, _LARGEST_HALF)
-        order = own.pack(reader, *entry[:4], error_m, entry.clock_ahead_ms % 2**32, len(entry.near_w))
-        near_w = struct.pack(f"<{len(entry.near_w)}d", *entry.near_w)
-        return _ORDER, shared.pack(round(100 * calm_s), round(100 * busy_s), narrow), order + near_w
+        count = len(entry.near_w) | _HAS_AT * (entry.at_ms is not None) | _HAS_APPROACH * (entry.approach is not None)
+        order = own.pack(reader, *entry[:4], error_m, entry.clock_ahead_ms % 2**32, count)
+        order += struct.pack(f"<{len(entry.near_w)}d", *entry.near_w)
+        order += b"" if entry.at_ms is None else _AT.pack(entry.at_ms)
+        order += b"" if entry.approach is None else _APPROACH.pack(*entry.approach)
+        return _ORDER, shared.pack(round(100 * calm_s), round(100 * busy_s), narrow), order
     shared, own = _LAYOUTS[_CENTRE]
     return _CENTRE, shared.pack(*entry), own.pack(reader)
 
@@ -110,14 +118,14 @@ def unpack_uplink(data: bytes, order_layout: struct.Struct = _LAYOUTS[_ORDER][0]
             if kind == _W:
                 entries.append((reader, NeighbourW(own[0], shared[0], shared[1], w, w_rate)))
                 continue
-            near_w = struct.unpack_from(f"<{own[-1]}d", data, at) if kind == _ORDER else ()
-            at += 8 * len(near_w)
-            if not math.hypot(*shared, *own, *near_w) < LARGEST_NUMBER:
+            near_w, at_ms, approach, at = _order_tail(data, at, own[-1] if kind == _ORDER else 0)
+            if not math.hypot(*shared, *own, *near_w, *approach or ()) < LARGEST_NUMBER:
                 raise WireError("an uplink holds a number that is not finite")
             if kind == _ORDER:
                 boot, checksum, engagement, command, error_m, ahead_ms, _ = own
                 pace = Pace(shared[0] / 100, shared[1] / 100, *shared[2:])
-                entries.append((reader, Order(boot, checksum, engagement, command, near_w, error_m, ahead_ms, pace)))
+                order = Order(boot, checksum, engagement, command, near_w, error_m, ahead_ms, pace, at_ms, approach)
+                entries.append((reader, order))
             elif kind == _TRAFFIC:
                 time_ms, sender, east_m, north_m, *velocity_mps, left_mps2 = shared
                 up_m, *side, flags = own
@@ -128,3 +136,17 @@ def unpack_uplink(data: bytes, order_layout: struct.Struct = _LAYOUTS[_ORDER][0]
             else:
                 entries.append((reader, Centre._make(shared)))
     return Uplink(station, entries)
+
+
+def _order_tail(data: bytes, at: int, count: int) -> tuple[tuple[float, ...], int | None, Approach | None, int]:
+    """Return an order's near_w, time and approach, and where the next field begins."""
+    near_w = struct.unpack_from(f"<{count % _HAS_AT}d", data, at)
+    at += 8 * len(near_w)
+    at_ms = approach = None
+    if count & _HAS_AT:
+        (at_ms,) = _AT.unpack_from(data, at)
+        at += _AT.size
+    if count & _HAS_APPROACH:
+        approach = Approach._make(_APPROACH.unpack_from(data, at))
+        at += _APPROACH.size
+    return near_w, at_ms, approach, at

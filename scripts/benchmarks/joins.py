@@ -91,6 +91,7 @@ def summarise_failures(every: Sequence[Outcome]) -> None:
 def timing_line(each: Timing) -> str:
     took = "NOT BEGUN" if not each.begun else "NEVER FORMED" if each.took_s is None else f"{each.took_s:.0f} s"
     took += "" if each.believed_s is None else f" (the station saw it form in {each.believed_s:.0f} s)"
+    took += "" if each.merged is None else f", merged in {each.merged.after_s:.0f} s, {each.merged.error_m:.1f} m out"
     estimate = "no estimate" if each.forecast_error is None else f"estimate {each.forecast_error:+.0%}"
     return (
         f"seed {each.seed}: {each.plan}: {each.stage}{' (timed)' * each.timed}: {took}, {estimate}, "
@@ -120,6 +121,12 @@ def summarise_timings(every: Sequence[Timing]) -> None:
             continue
         print(f"time to form in {len(timed)} timed {stage}s: {spread([each.took_s for each in timed])}")
         print(f"  as the station saw it: {spread([each.believed_s for each in timed])}")
+        if merged := [each.merged for each in timed if each.merged]:
+            out_m = [each.error_m for each in merged]
+            near = sum(each.forecast_error is not None and abs(each.forecast_error) <= 0.2 for each in merged)
+            print(f"  until all had merged, in {len(merged)}: {spread([each.after_s for each in merged])}")
+            print(f"    the worst was then out by: median {statistics.median(out_m):.1f} m, most {max(out_m):.1f} m")
+            print(f"    the first estimate was within a fifth of that time in {near}")
         if errors := [abs(each.forecast_error) for each in timed if each.forecast_error is not None]:
             print(
                 f"  the first estimate was within a fifth in {sum(error <= 0.2 for error in errors)} of {len(timed)}: "

@@ -25,7 +25,7 @@ from scripts.harness.checkpoints import Checkpoint
 from scripts.harness.places import Places
 from scripts.harness.random_plans import Drawn, passing_plan
 
-REFUSALS = ("join.unsafe", "transition.unsafe")  # a rehearsal flies on after these, where a flight would not
+REFUSALS = ("join.unsafe",)  # a rehearsal flies on after these, where a flight would not
 # Consecutive seeds share one flight, and take its stages in this order.
 STAGES = ("join",) * 6 + ("rejoin",) * 2 + ("phase",) * 4
 # Takeovers and lost engines, flat batteries included, are beyond the promise.
@@ -71,6 +71,14 @@ class Outcome(NamedTuple):
     crash: str = ""  # the exception that ended it
 
 
+class Merged(NamedTuple):
+    """The end of a planned join. From then on, the errors are those of flying in formation."""
+
+    after_s: float
+    error_m: float  # the worst aircraft's true distance from its place
+    forecast_error: float | None
+
+
 class JudgedFlight(Rehearsal):
     """A rehearsal that is judged stage by stage. A method that gives a command returns whether it was taken."""
 
@@ -84,6 +92,8 @@ class JudgedFlight(Rehearsal):
         self.forecast: tuple[float, float] | None = None  # when the first was shown, and what it said
         self.believed_s: float | None = None  # how long the stage took, as the station saw it
         self.least_error_m = math.inf  # the worst aircraft's, at the best look so far
+        self.merged: Merged | None = None
+        self._joining = False
         self.leaver: int | None = None
         self._places = Places(plan)
         self._phase_orders: list[Future[Result]] = []
@@ -135,15 +145,18 @@ class JudgedFlight(Rehearsal):
             return False
         if ids is None and self.station.plan.variant.stage < len(self._phase_orders):
             return False
+        error_m = self._worst_error_m(statuses)
+        if ids is None:
+            self.least_error_m = min(self.least_error_m, error_m)
+        return error_m < within_m
+
+    def _worst_error_m(self, ids: Collection[int]) -> float:
         if self._places.plan is not self.station.plan:
             self._places = Places(self.station.plan)
         positions_m = self.world.positions_m
         # The places are those that the fleet was given, so they are laid out in the wind that it has measured.
         wind_mps = fleet_wind_mps(self.station.states)
-        error_m = max(self._places.errors_m({id_: positions_m[id_] for id_ in statuses}, wind_mps).values())
-        if ids is None:
-            self.least_error_m = min(self.least_error_m, error_m)
-        return error_m < within_m
+        return max(self._places.errors_m({id_: positions_m[id_] for id_ in ids}, wind_mps).values())
 
     @property
     def stage_is_over(self) -> bool:
@@ -183,6 +196,8 @@ class JudgedFlight(Rehearsal):
         """Return whether every aircraft is in its place in the formation, or else on its holding circle."""
         states = self.station.states
         engaged = {each.id for each in states if each.phase in ENGAGED and not self.world.has_fault("station")}
+        if self.station.rejoining and not self.world.has_fault("station"):
+            return False
         return all(self._is_holding(each.id) for each in states if each.id not in engaged) and (
             not engaged or self.is_formed(_OUT_OF_THE_WAY_M, engaged)
         )
@@ -201,7 +216,8 @@ class JudgedFlight(Rehearsal):
         self.refusals = []
         self.avoided = False
         self.forecast = None
-        self.believed_s = None
+        self.believed_s = self.merged = None
+        self._joining = False
         self.least_error_m = math.inf
         self.judge = TruthJudge()
         self.judge.look(self.station.plan, self.now_s, self.world.positions_m)
@@ -216,6 +232,16 @@ class JudgedFlight(Rehearsal):
                 self.believed_s = record.t_s - self.from_s
             if self.forecast is None and record.forms_in_s is not None:
                 self.forecast = record.t_s, record.forms_in_s
+            if self._joining and not self.station.join_stages and self.merged is None:
+                error_m = self._worst_error_m(self.station.plan.aircraft)
+                self.merged = Merged(record.t_s - self.from_s, error_m, self.forecast_error())
+            self._joining = bool(self.station.join_stages)
+
+    def forecast_error(self) -> float | None:
+        """Return the error of the first estimate shown, if the stage ends now, as a share of the time that was left."""
+        if self.forecast is None or (left_s := self.now_s - self.forecast[0]) <= 0:
+            return None
+        return self.forecast[1] / left_s - 1
 
     @property
     def has_phase_left(self) -> bool:
@@ -363,6 +389,7 @@ class Timing(NamedTuple):
     closest_m: float
     breaches: tuple[str, ...]
     refused: tuple[str, ...]
+    merged: Merged | None
 
 
 def fly_calmly(seed: int, within_m: float = 3.0, longest_s: float = 240.0, log: Listener | None = None) -> list[Timing]:
@@ -376,12 +403,10 @@ def fly_calmly(seed: int, within_m: float = 3.0, longest_s: float = 240.0, log: 
 
     def timing(stage: str, begun: bool, from_circles: bool) -> Timing:
         took_s = flight.time_to_form_s(within_m, longest_s) if begun else None
-        error = None
-        if took_s is not None and flight.forecast and (left_s := flight.now_s - flight.forecast[0]) > 0:
-            error = flight.forecast[1] / left_s - 1
+        error = None if took_s is None else flight.forecast_error()
         flight.run(flight.now_s + _STEADY_S)
         timed = from_circles and _suits_timing(drawn.plan)
-        judged = flight.judge.closest.distance_m, flight.breaches, flight.refused
+        judged = flight.judge.closest.distance_m, flight.breaches, flight.refused, flight.merged
         return Timing(
             seed, drawn.words, stage, timed, begun, took_s, flight.believed_s, error, can_avoid, flight.avoided, *judged
         )

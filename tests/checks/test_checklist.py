@@ -11,9 +11,9 @@ FENCED = {"fence": [{"keep": "in", "centre_m": [0, 0], "radius_m": 900}], "limit
 
 def test_what_a_plan_does_not_have_is_not_passed():
     bare = plan_checklist(make_plan(), [])
-    assert set(dict(bare.skipped)) == {"ceiling", "fences", "terrain", "separation in the exits"}
+    assert set(dict(bare.skipped)) == {"ceiling", "fences", "terrain", "joins", "separation in the exits"}
     assert not set(bare.passed) & set(dict(bare.skipped))
-    assert {"ceiling", "fences", "exits"} <= set(plan_checklist(make_plan(**FENCED), []).passed)
+    assert {"ceiling", "fences", "exits", "joins"} <= set(plan_checklist(make_plan(**FENCED), []).passed)
 
 
 def test_a_no_go_takes_with_it_the_checks_that_it_stopped():

@@ -21,7 +21,7 @@ QUICK = ["--speed", "max", "--duration"]
 
 @pytest.mark.long
 def test_with_no_display_it_rehearses_in_the_terminal_and_always_keeps_a_log(tmp_path):
-    run = gcs(tmp_path, "sitl", "lissajous", *QUICK, 40)
+    run = gcs(tmp_path, "sitl", "lissajous", *QUICK, 70)
     assert run.returncode == 0
     assert "no display" in run.stderr
     assert re.search(r"path error of 2: [\d.]+ m\n +coordination error of 1-2", run.stdout)

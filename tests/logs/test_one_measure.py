@@ -49,7 +49,7 @@ def assert_agree(path, plan):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("name", "duration_s"), [("escort", 85), ("mixed", 100)])
+@pytest.mark.parametrize(("name", "duration_s"), [("escort", 125), ("mixed", 135)])
 def test_a_shipped_plan_gets_one_report_from_our_log_its_tlog_and_both(tmp_path, name, duration_s):
     assert_agree(record(load_plan(name), tmp_path / "own.mcap", duration_s).path, load_plan(name))
 

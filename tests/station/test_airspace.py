@@ -38,6 +38,7 @@ def test_half_a_lap_apart_on_the_eight_they_stay_apart_only_with_avoidance(avoid
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 6, 13, 97])
+@pytest.mark.usefixtures("unplanned_joins")
 def test_a_scattered_fleet_joins_with_no_loss_of_separation_and_no_deadlock(seed):
     trial = watch(join_plan(seed), seed, 300, until_formed_for_s=10)
     assert not trial.separation_lost
@@ -115,6 +116,7 @@ def test_it_turns_away_from_the_fence_even_if_the_order_to_turn_is_lost():
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("unplanned_joins")
 def test_a_shape_that_the_check_passes_is_never_held():
     fence = {"keep": "in", "centre_m": [0, 0], "radius_m": 150}
     flight = Watched(make_plan(stack(1), CIRCLE, fence=[fence], sitl=ROUGH))

@@ -22,14 +22,14 @@ def stuck_engaging(fleet):
     return flight.until(lambda: AircraftStatus.ENGAGING in flight.phases)
 
 
-def test_two_whose_ways_to_their_circles_meet_give_way_while_engaging_drags_on(monkeypatch):
+def test_two_whose_ways_to_their_circles_meet_circle_in_place_while_engaging_drags_on(monkeypatch):
     """Left to their autopilots, they pass 3 m apart."""
     starts = {1: ((-110, 0, 60), math.pi / 2), 2: ((110, 105, 60), -math.pi / 2)}
     monkeypatch.setattr(setup, "scatter", lambda plan, random: starts)
     first, second = stack(2, 20)
     fleet = [first | {"fallback_m": (900, 0, 60)}, second | {"fallback_m": (-900, 0, 80)}]
     flight = stuck_engaging(fleet)
-    assert 10 < closest_m(flight.truth(14, 0.1)) < 40
+    assert closest_m(flight.truth(14, 0.1)) > 100
     assert set(flight.phases) == {AircraftStatus.ENGAGING}
 
 

@@ -247,6 +247,7 @@ def test_an_edit_that_would_be_a_no_go_on_the_ground_is_refused_in_flight():
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", [20, 27])
+@pytest.mark.usefixtures("unplanned_joins")
 def test_collision_avoidance_in_a_join_keeps_to_the_band_of_heights_that_the_check_shows(seed):
     flight = Watched(join_plan(seed), seed).engaged()
     for id_, track in flight.truth(70, 0.5).items():

@@ -187,6 +187,7 @@ def test_on_a_crowded_link_with_a_fixed_rate_no_error_jumps_by_a_lap():
     shape = {"kind": "ellipse", "centre_m": [0, 0, 70], "radii_m": [260, 170]}
     formation = {"spacing": "metres", "min_separation_m": 15, "rate_hz": 1}
     flight = formed(make_plan(fleet, shape, formation=formation, sitl={"wind_mps": 2, "latency_s": 0.06, "loss": 0.05}))
+    flight.until(lambda: all(state.w for state in flight.station.states), 100)
     errors_m = [edge.error_m for _ in range(750) for edge in flight.fly(0.2).station.snapshot.edges]
     assert max(abs(each[0]) for each in errors_m if each) < 400  # a lap is 1,365 m
     assert errors_m[100:].count(None) < 0.03 * len(errors_m)

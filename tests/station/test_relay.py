@@ -5,7 +5,7 @@ import pytest
 from gcs.guidance.timing import TimedW
 from gcs.links.packet import Packet
 from gcs.station.links.outbox import Outbox, Priority
-from gcs.wire.formation import NeighbourW, Uplink, tag_of
+from gcs.wire.formation import NeighbourW, Order, Uplink, tag_of
 from gcs.wire.mavlink import STATION_COMPONENT, Encoder
 from gcs.wire.tunnel import from_tunnel, to_tunnel
 from scripts.harness import measure
@@ -56,7 +56,7 @@ def test_a_cycle_spread_evenly_round_the_lap_still_gathers():
         body, angle_rad = flight.body(id_), id_ * math.pi / 2
         body.east_m, body.north_m = 120 * math.cos(angle_rad), 120 * math.sin(angle_rad)
         body.heading_rad = angle_rad + math.pi / 2
-        flight.world.aircraft[id_].companion.program.loop.start([angle_rad + math.tau * 5 * id_])
+        flight.world.aircraft[id_].companion.program.loop.start(Order(0, 0, 0, 1, [angle_rad + math.tau * 5 * id_]))
     assert measure.apart_m(measure.unshifted(flight.fly(260).truth(10), 10)) < 1
 
 

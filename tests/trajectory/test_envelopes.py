@@ -15,13 +15,10 @@ from gcs.checks.preflight import formation_findings
 from gcs.checks.track import Track, plan_air_mps
 from gcs.plan.sitl import Fault
 from gcs.runtime.forking import CAN_FORK, in_a_copy
-from gcs.station.fleet.status import AircraftStatus
 from gcs.trajectory.failsafes import ExitTrigger
 from gcs.trajectory.predictor import Free, OnShape, predict
 from gcs.trajectory.sampled_shape import shape_ahead
-from gcs.trajectory.segments import formation, wait
-from gcs.wire.mavlink import mav
-from scripts.harness.benches import is_command
+from gcs.trajectory.segments import formation
 from scripts.harness.exits import SENSOR_ERRORS
 from scripts.harness.flights import Watched
 from scripts.harness.paparazzi import plain_flight_plan, write_build
@@ -57,7 +54,11 @@ FLEETS = {
         "formation": APART | {"spacing": "seconds", "spread": "even"},
         "limits": {"floor_m": 50, "ceiling_m": 80},
     },
-    "arduplane that drops back": {"aircraft": MIDDLE_FIRST, "shape": OVAL | {"direction": -1}},
+    "arduplane that drops back": {
+        "aircraft": MIDDLE_FIRST,
+        "shape": OVAL | {"direction": -1},
+        "formation": APART | {"avoidance": False},
+    },
     "large arduplane from the ground": pair("arduplane-sitl", "ground", LARGE_EIGHT),
     "px4": pair("px4-wing", shape=GENTLE_EIGHT),
     "px4 from the ground": pair("px4-wing", "ground", shape=GENTLE_EIGHT),
@@ -259,23 +260,6 @@ def test_the_formation_and_every_exit_stay_inside_their_envelopes(name, seed, tm
 def test_a_transition_stays_inside_its_envelope(name, seed, change, after_s):
     tables = FLEETS[name] | {"shape": OVAL, "phase": [PHASES[change]], "formation": APART | {"spacing": "metres"}}
     assert_inside(fly_transition(formed(windy_plan(seed, **tables), seed).fly(after_s)))
-
-
-@pytest.mark.parametrize("seed", [1, 2, pytest.param(17401, id="flying away from its circle")])
-@pytest.mark.parametrize("name", ["arduplane", "arduplane from the ground"])
-def test_an_aircraft_that_waits_for_the_start_stays_inside_its_envelope(name, seed):
-    """A command that engaging needs is lost, so the wait lasts until engaging is called off."""
-    flight = Watched(windy_plan(seed, **FLEETS[name]), seed)
-    flight.blocks = lambda _, frame: is_command(frame, mav.MAV_CMD_GUIDED_CHANGE_SPEED)
-    points_m = flight.until(lambda: flight.mode(1) == "GUIDED").truth(0.3, 0.1)[1][:, 1:]
-    before_mps, velocity_mps = np.diff(points_m, axis=0) / 0.1
-    turn_rps = np.angle(complex(*velocity_mps[:2]) / complex(*before_mps[:2])) / 0.1
-    aircraft = flight.station.plan.aircraft[1]
-    starts = Free(points_m[-1:], velocity_mps[None], turn_rps)
-    envelope = envelope_of(flight, 1, wait(aircraft.assignment, points_m[-1, 2]), starts)
-    track = flight.truth(14, 1.0)[1]
-    assert flight.phases[0] is AircraftStatus.ENGAGING
-    assert_inside({name: margins(envelope, track, aircraft.traits.height_error_m)})
 
 
 def test_a_join_is_refused_and_not_predicted_as_if_it_began_on_the_shape():

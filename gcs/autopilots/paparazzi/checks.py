@@ -106,7 +106,7 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
     formation = plan.file.formation
     if plan.file.phase:
         text = (
-            "Paparazzi has no smooth transition: offsets change at once, and for a new curve it leaves and joins again"
+            "Paparazzi has no smooth transition: unless new offsets are clear at once, the fleet leaves and joins again"
         )
         yield warning("autopilot.no_transition", text, id_)
     if formation.respread:

@@ -45,8 +45,18 @@ class Commander:
     def busy(self) -> bool:
         return bool(self._tasks or self._engaging)
 
-    def engage(self, ids: Sequence[int], findings: Sequence[Finding], command: Command) -> None:
-        """Begin to engage these aircraft. All of them start, or none does."""
+    @property
+    def engaging(self) -> bool:
+        return bool(self._engaging)
+
+    def engage(
+        self,
+        ids: Sequence[int],
+        findings: Sequence[Finding],
+        command: Command,
+        prepare_joins: Callable[[list[int]], Sequence[Finding]] = lambda ids: (),
+    ) -> None:
+        """Begin to engage these aircraft. All of them start, or none does. The join is checked if all else passes."""
         command.expect(ids)
         new = [id_ for id_ in dict.fromkeys(ids) if self._allows(id_, Cause.ENGAGE)]
         no_gos = [
@@ -64,7 +74,7 @@ class Commander:
         if not new:
             text = "nothing was engaged, since they are already engaged"
             self._context.say(Severity.INFO, "command.already_engaged", text)
-        elif no_gos:
+        elif no_gos := no_gos or list(prepare_joins(new)):
             for finding in no_gos:
                 self._context.say(Severity.WARNING, "command.no_go", f"not engaged: {finding}")
             for id_ in new:
@@ -144,7 +154,7 @@ class Commander:
         states = {id_: driver.state for id_, driver in self._drivers.items()}
         formed = {id_ for id_, state in states.items() if state.phase is AircraftStatus.FORMATION}
         joining = {id_ for id_, state in states.items() if state.phase is AircraftStatus.JOINING}
-        for id_ in sorted(joining):
+        for id_ in sorted(joining - self._context.join_stages.keys()):
             own = [(edge.b if edge.a == id_ else edge.a, edge) for edge in edges if id_ in (edge.a, edge.b)]
             gaps_m = [
                 [error if edge.a == id_ else -error for error in edge.error_m or [math.inf]]

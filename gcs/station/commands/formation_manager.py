@@ -5,20 +5,17 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 
 from gcs.guidance.graph import Graph
-from gcs.guidance.transition import RAMP_PEAK
 from gcs.guidance.vectors import Vector
 from gcs.plan.phases import Variant
 from gcs.plan.plan import Plan
 from gcs.station.commands.results import Command, Status
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState, Severity
-from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.fleet.status import STEERED, AircraftStatus, JoinStage
 from gcs.station.formation.slots import FormationSlots
+from gcs.trajectory.transitions import SHORTEST_TRANSITION_S, shortest_transition_s
 
 _SETTLE_S = 2.0  # so that a hold of the whole fleet is not taken for several departures
-_SLIDE_FRACTION = 0.2  # of cruise: how fast a new shape slides into place
-_TRIM_FRACTION = 0.75  # of the trim; the rest is kept for closing errors
-_SHORTEST_TRANSITION_S = 6.0
 _WIND_STEP_MPS = 0.4
 
 
@@ -32,6 +29,11 @@ class FormationManager:
         self._orders: list[tuple[int, Command]] = []  # phases that are not flown yet
         self._stage_since_s: float | None = None
         self._candidate: tuple[Variant, float] | None = None
+
+    @property
+    def changing(self) -> bool:
+        """Whether another variant is called for, and has not been switched to yet."""
+        return self._candidate is not None
 
     def describe(self, plan: Plan) -> str:
         """Name the phase being flown, if the plan has several."""
@@ -94,7 +96,8 @@ class FormationManager:
         formed = [id_ for id_, phase in phases.items() if phase is AircraftStatus.FORMATION]
         if AircraftStatus.ENGAGING in phases.values():
             return None
-        self._time_stage(plan, bool(formed))
+        stages = self._context.join_stages
+        self._time_stage(plan, bool(set(formed) - stages.keys()))
         if (
             len(formed) == len(phases)
             and self._stage == present.stage
@@ -115,6 +118,10 @@ class FormationManager:
             ),
             wind_mps=present.wind_mps,
         )
+        if max(stages.values(), default=JoinStage.LINING_UP) > JoinStage.LINING_UP:
+            # A new spread can wait for those that are on their way to their slots.
+            wanted = wanted.model_copy(update={"absent": present.absent})
+            windy = False
         if not windy and (wanted.stage, wanted.bridges, wanted.absent) == (
             present.stage,
             present.bridges,
@@ -137,29 +144,26 @@ class FormationManager:
     def with_transition(self, old: Plan, slots: FormationSlots, new: Plan) -> Plan:
         """Return `new` with a transition from `old` that is slow enough for every aircraft in flight."""
         now_s = self._context.now_s
-        flying = [id_ for id_, state in self._states.items() if state.phase in STEERED]
+        lining_up = [id_ for id_, stage in self._context.join_stages.items() if stage is JoinStage.LINING_UP]
+        flying = [id_ for id_, state in self._states.items() if state.phase in STEERED and id_ not in lining_up]
         new = new.varied(new.variant.model_copy(update={"transition_s": 0.0, "earlier_offsets": None}))
         if not flying:
             return new
         same = old.file.formation.spacing == new.file.formation.spacing and old.phase.shapes == new.phase.shapes
         earlier = {id_: tuple(slots.offset(id_, now_s)) for id_ in old.aircraft} if same else None
-        fresh = FormationSlots(new.varied(new.variant.model_copy(update={"transition_s": _SHORTEST_TRANSITION_S})))
+        fresh = FormationSlots(new.varied(new.variant.model_copy(update={"transition_s": SHORTEST_TRANSITION_S})))
         starts = {} if same else fresh.starts(self._states, flying, now_s, self._context.displacement_m)
-        needs_s = [_SHORTEST_TRANSITION_S]
+        needs_s = []
         for id_ in flying:
             assignment = new.aircraft[id_].assignment
             sample = self._states[id_].sample
             slide_m = math.dist(assignment.shift_m, old.aircraft[id_].assignment.shift_m)
-            if earlier is not None:
-                moves_m = [(a - b) * m for a, b, m in zip(assignment.offset, earlier[id_], fresh.ruler.metres)]
-                trim_mps = max(min(map(abs, assignment.airframe.trim_range_mps)) * assignment.airspeed_trim, 0.5)
-                needs_s.append(RAMP_PEAK * math.hypot(*moves_m) / (_TRIM_FRACTION * trim_mps))
-            elif sample is not None:
+            if earlier is None and sample is not None:
                 target_m = [
                     a + b for a, b in zip(assignment.route.jet(starts[id_]).point, self._context.displacement_m)
                 ]
                 slide_m = math.dist(target_m, sample.position_m)
-            needs_s.append(RAMP_PEAK * slide_m / (_SLIDE_FRACTION * assignment.airframe.cruise_mps))
+            needs_s.append(shortest_transition_s(assignment, earlier[id_] if earlier else assignment.offset, slide_m))
         chosen_s = new.phase.over_s if new.variant.stage != old.variant.stage else None
         transition_s = float(chosen_s or min(math.ceil(max(needs_s)), 3600))
         return new.varied(new.variant.model_copy(update={"transition_s": transition_s, "earlier_offsets": earlier}))

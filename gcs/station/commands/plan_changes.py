@@ -34,7 +34,7 @@ class PlanChanges:
 
     Any rally points that it needs moved are written between the check and the upload.
 
-    `on_switch` is given the old plan once a new one is in use.
+    `near_ws` clears the switch, and says where each aircraft takes up the new plan. `on_switch` is then given the old.
     """
 
     def __init__(
@@ -44,12 +44,14 @@ class PlanChanges:
         drivers: Mapping[int, Driver],
         context: StationContext,
         options: Options,
+        near_ws: Callable[[Plan], Mapping[int, Vector] | None],
         on_switch: Callable[[Plan], None],
     ) -> None:
         self._drivers = drivers
         self._states = {id_: driver.state for id_, driver in drivers.items()}
         self._context = context
         self._options = options
+        self._near_ws = near_ws
         self._on_switch = on_switch
         self._checking: _Change | None = None
         self._uploading: _Change | None = None
@@ -89,6 +91,12 @@ class PlanChanges:
         command.expect(ids)
         self._send(ids)
         self._resends |= dict.fromkeys(ids, (command, self._context.now_s))
+
+    def upload_again(self) -> None:
+        """Begin the upload afresh, since the aircraft that its transition was made for have left the formation."""
+        if (change := self._uploading) is not None:
+            self._uploading = None
+            self._upload(change)
 
     def adapt(self, wind_mps: Vector) -> None:
         """Begin to change to another variant of the plan, if the mission phase, the fleet or the wind calls for it."""
@@ -184,16 +192,15 @@ class PlanChanges:
             if change.edit is None:  # after a refused edit, the phase change goes ahead on the old plan
                 self.manager.cancel_phase_change(self.plan, refusals[0])
             self._send(list(self._drivers))
-        elif all(driver.staged for driver in engaged.values()):
+        elif all(driver.staged for driver in engaged.values()) and (near_w := self._near_ws(change.plan)) is not None:
             self._uploading = None
-            self._switch(change, list(engaged))
+            self._switch(change, list(engaged), near_w)
 
-    def _switch(self, change: _Change, engaged: list[int]) -> None:
+    def _switch(self, change: _Change, engaged: list[int], near_w: Mapping[int, Vector]) -> None:
         context = self._context
         old = self.plan
         # The order to switch takes a moment to get there.
         slots = FormationSlots(change.plan, context.now_s + context.one_way_s)
-        near_w = slots.starts(self._states, engaged, context.now_s, context.displacement_m)
         for id_, driver in self._drivers.items():
             driver.commit(near_w.get(id_, ()))
         self.plan = change.plan

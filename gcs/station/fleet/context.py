@@ -5,6 +5,7 @@ from collections.abc import Callable
 from gcs.geo import Enu, LocalFrame
 from gcs.guidance.transition import Displacement
 from gcs.station.fleet.state import EdgeError, Event, Sample, Severity, new_event
+from gcs.station.fleet.status import JoinStage
 
 _REPEAT_AFTER_S = 30.0
 
@@ -19,6 +20,9 @@ class StationContext:
         self.one_way_s = 0.0  # the fleet's mean link delay
         self.wind_mps = [0.0, 0.0]  # the mean of the fleet's estimates, as seen from the shape
         self.edges: list[EdgeError] = []  # as last shown
+        self.join_stages: dict[int, JoinStage] = {}  # of the planned joins that are under way
+        self.trails_m: dict[int, float] = {}  # how far behind their slots some of those fly
+        self.on_plan: set[int] = set()  # and those that are where their checked joins have them
         self.records: list[Event | Sample] = []
         self.ready: dict[str, None] = {}  # the links that have something to send, in order
         self.on_w: Callable[[int], None] = lambda aircraft: None

@@ -13,6 +13,7 @@ from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.station.fleet.status import AircraftStatus
+from gcs.wire.formation import Approach
 
 STALE_S = 2.5
 AIRBORNE_ABOVE_HOME_M = 8.0
@@ -170,6 +171,7 @@ class AircraftState:
     signal: Signal | None = None
     fault_code: str = ""  # of `fault`
     yet_to_arrive: bool = False  # it has not been in its slot since it was last engaged
+    approach: Approach | None = None  # that it is flying to its slot, as seen from the shape
 
     @property
     def corrected_m(self) -> float:
@@ -277,7 +279,7 @@ class Snapshot:
     coverage: float | None = None  # the fraction of the area flown over so far, if the plan asks
     stage: str = ""  # which of the plan's phases is being flown, in words
     least_sure: Closest | None = None  # the closest pair, once their altitude uncertainty is taken off
-    forms_in_s: float | None = None  # at the rate that the errors are closing
+    forms_in_s: float | None = None  # by the plan of a join or a transition, or else by how the errors close
     next_stage: str = ""  # the name of the phase after this one
     next_after_s: float | None = None  # how much more formation flight until then; None if it waits for the operator
     followed: Followed | None = None

@@ -1,6 +1,6 @@
 """An aircraft's status, and every legal change of it. docs/architecture.md draws this table."""
 
-from enum import StrEnum
+from enum import IntEnum, StrEnum, auto
 from typing import NamedTuple
 
 
@@ -20,6 +20,16 @@ class AircraftStatus(StrEnum):
 STEERED = frozenset({AircraftStatus.JOINING, AircraftStatus.FORMATION})
 ENGAGED = STEERED | {AircraftStatus.ENGAGING}
 OURS = ENGAGED | {AircraftStatus.HOLDING}  # it flies as this station told it to
+
+
+class JoinStage(IntEnum):
+    """How far a planned join has got."""
+
+    LINING_UP = auto()  # on its way to its holding altitude, or waiting there for an approach
+    APPROACH = auto()
+    LEVEL = auto()  # on its shape and in step, but at its holding altitude
+    MERGE = auto()
+    CLOSING_UP = auto()  # on its slot, after a merge behind it
 
 
 class Cause(StrEnum):

@@ -14,6 +14,7 @@ from gcs.station.formation.slots import FormationSlots
 
 _ALIGN_EVERY_S = 1.0
 _JUMP_M = 30.0
+_SOON_S = 0.2
 _CATCHING_UP = (AircraftStatus.JOINING, AircraftStatus.ENGAGING)
 _REPORTING = (AircraftStatus.FORMATION, *_CATCHING_UP)
 
@@ -25,6 +26,7 @@ class Relay:
         self, plan: Plan, slots: FormationSlots, drivers: Mapping[int, Driver], context: StationContext
     ) -> None:
         self._plan = plan
+        self._ruler = slots.ruler
         self._drivers = drivers
         self._context = context
         self.edges = [EdgeError(a, b, None, None) for a, b in plan.graph.edges]
@@ -57,7 +59,19 @@ class Relay:
             phase = driver.state.phase
             # A formation does not wait for a latecomer until it has nearly caught up.
             if phase in _CATCHING_UP or (phase is sender_status is AircraftStatus.FORMATION):
-                driver.give_w(sender, self._gauge.on_lap_of(receiver, sender, value))
+                driver.give_w(
+                    sender, self._with_trails(receiver, sender, self._gauge.on_lap_of(receiver, sender, value))
+                )
+
+    def _with_trails(self, receiver: int, sender: int, value: TimedW) -> TimedW:
+        """Return the w to pass on, so that consensus holds an aircraft that must merge behind its slot."""
+        trails_m = self._context.trails_m
+        if not trails_m or not (ahead_m := trails_m.get(sender, 0.0) - trails_m.get(receiver, 0.0)):
+            return value
+        by = self._ruler.of_metres(ahead_m)
+        w = self._ruler.advance(value.w, by)
+        soon_w = self._ruler.advance(value.at(value.t_s + _SOON_S), by)
+        return TimedW(value.t_s, w, [(soon - now) / _SOON_S for soon, now in zip(soon_w, w)])
 
     def measure(self, which: slice) -> None:
         """Bring these of `edges` up to date."""

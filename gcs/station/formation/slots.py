@@ -36,6 +36,10 @@ class FormationSlots:
         """Set the wind, as seen from the shape."""
         self.ruler.set_wind(wind_mps, _WIND_STEP_MPS)
 
+    def moving(self, t_s: float) -> bool:
+        """Return whether a transition is under way."""
+        return bool(self.ramp.left(t_s)[0])
+
     def offset(self, id_: int, t_s: float) -> Vector:
         assignment = self._assignments[id_]
         return blend(assignment.offset, (assignment.transition or assignment).offset, self.ramp.left(t_s)[0])
@@ -72,8 +76,7 @@ class FormationSlots:
                 )
                 for id_, sample in seen.items()
             ]
-            if self.ramp.duration_s and all(states[id_].phase in STEERED for id_ in ids):
-                # A transition brings the shape to the aircraft, so it is the headings that must suit.
-                joiners = [each._replace(turn_radius_m=10 * each.turn_radius_m) for each in joiners]
-            common = formation_start(joiners, [slots[id_] for id_ in seen]) if seen else [0.0] * len(self.ruler.metres)
+            in_flight = bool(self.ramp.duration_s) and all(states[id_].phase in STEERED for id_ in ids)
+            common = [0.0] * len(self.ruler.metres)
+            common = formation_start(joiners, [slots[id_] for id_ in seen], in_flight) if seen else common
         return {id_: slot(common) for id_, slot in slots.items()}

@@ -23,7 +23,7 @@ from gcs.guidance.timing import TimedW
 from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Driver, Procedure, Vitals
+from gcs.station.driver import CommandFailed, Driver, JoinOrder, Procedure, Steps, Vitals
 from gcs.station.fleet.state import AIRBORNE_ABOVE_HOME_M, STALE_S, Severity
 from gcs.station.fleet.status import STEERED
 from gcs.station.formation.edge_gauge import path_error_m
@@ -45,6 +45,7 @@ from gcs.trajectory.failsafes import Failsafe
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
 from gcs.wire.formation import (
+    ENGAGING_COMMANDS,
     VERSION,
     Centre,
     GuidanceCommand,
@@ -300,8 +301,13 @@ class MavlinkDriver(Driver):
 
     @property
     def reports_leaving(self) -> bool:
-        """Whether the loop says that it is steering the aircraft, but not in the formation."""
-        return bool(self.segment) and not self.segment.in_formation
+        """Whether the loop says that it is steering the aircraft, but neither in the formation nor to join it."""
+        joining = self.segment in (SegmentKind.WAIT, SegmentKind.APPROACH) and not (self.status and self.status.stop)
+        return bool(self.segment) and not (self.segment.in_formation or joining)
+
+    @property
+    def stepped_at_s(self) -> float:
+        return self._steered_at_s
 
     @property
     def steered_from_here(self) -> bool:
@@ -518,11 +524,15 @@ class MavlinkDriver(Driver):
     def give_displacement(self, displacement: Displacement) -> None:
         self._tell(Centre, Centre(clock_ms(displacement.t_s), *displacement.offset_m, *displacement.velocity_mps))
 
-    def await_start(self) -> None:
-        """Have the loop wait over the holding circle, from the moment that the autopilot enters our mode."""
+    def await_start(self) -> Steps:
+        """Have the loop wait on a circle, from the moment that the autopilot enters our mode."""
         self._engagement = (self._engagement + 1) % 65536
         self._command = GuidanceCommand.WAIT
         self._order()
+        if (
+            self.join is not None and self.join.near_w
+        ):  # or its autopilot would first turn off the circle that was checked
+            yield from self.retry("the order to wait", self._order, lambda: self.has_left)
 
     def start(self, near_w: Vector) -> Procedure:
         def started() -> bool:
@@ -530,15 +540,25 @@ class MavlinkDriver(Driver):
                 raise CommandFailed(why)
             return self.in_formation
 
+        while self.join is not None and self.separating:
+            yield None  # a planned join begins where its exit leaves the shape
         self._end_exit()
         self._end_backup()
         self._near_w = self._last_w = near_w
         self._engagement = (self._engagement + 1) % 65536
-        self._command = GuidanceCommand.STEER
+        self._command = self.join.command if self.join else GuidanceCommand.STEER
         self._loop_restarted = False
         self._unanswered = 0
         yield from self.retry("the start of steering", self._order, started)
         return "engaged"
+
+    def order_join(self, order: JoinOrder | None, routine: bool = False) -> None:
+        self.join = order
+        if order is not None and self._command in ENGAGING_COMMANDS:
+            self._command = order.command
+            self._last_w = order.near_w if order.approach else self._last_w
+            if not routine:
+                self._order()
 
     def stop(self) -> None:
         self._end_exit()
@@ -598,16 +618,26 @@ class MavlinkDriver(Driver):
 
     def _order(self, routine: bool = False) -> None:
         now_s = self._ordered_at_s = self.context.now_s
-        starting = self._command is GuidanceCommand.STEER and not (self.in_formation and self.loaded)
+        join = self.join if self._command in ENGAGING_COMMANDS else None
+        starting = self._command in ENGAGING_COMMANDS and not (self.in_formation and self.loaded)
+        offered = join if join and join.approach and self.flown_segment is SegmentKind.WAIT else None
+        near_w = offered.near_w if offered else self._near_w if starting else ()
+        if self._command in (GuidanceCommand.WAIT, GuidanceCommand.LINE_UP):
+            near_w = self.join.near_w if self.join and (starting or self._command is GuidanceCommand.WAIT) else ()
+        at_s = join.at_s if join else None
+        if self._command is GuidanceCommand.WAIT and self.join:
+            at_s = now_s + self.join.in_place_s
         order = Order(
             self.status.boot if self.status else 0,
             self._flown.checksum,
             self._engagement,
             self._command,
-            self._near_w if starting else (),
+            near_w,
             self.state.corrected_m,
             clock_ms(self.tracker.clock.to_remote(0.0) or 0.0),
             self.pace,
+            None if at_s is None else clock_ms(at_s),
+            offered.approach if offered else None,
         )
         if self._ground_guided:
             self._loop.obey(order, now_s)
@@ -615,6 +645,7 @@ class MavlinkDriver(Driver):
             self._serve_loop(None)
         else:
             self._loop.follow_link(order)
+            self._loop.follow_join(order)
             self.channel.post(self.state.id, Order, order, self.pace, routine)
 
     def _tell(self, key: Hashable, news: News) -> None:
@@ -781,7 +812,7 @@ class MavlinkDriver(Driver):
             self._right_plan_at_s = self.context.now_s
         state.neighbours_heard = status.neighbours
         state.turn_gain = status.turn_gain or None
-        if self.staged and not was_staged and self._command is not GuidanceCommand.STEER:
+        if self.staged and not was_staged and self._command not in ENGAGING_COMMANDS:
             self.context.say(
                 Severity.INFO, "upload.confirmed", f"it has the plan; checksum {status.staged:08x}", state.id
             )
@@ -791,13 +822,14 @@ class MavlinkDriver(Driver):
         state = self.state
         progress = report.progress
         state.avoiding = report.avoiding
+        self.flown_segment = report.segment
         if report.segment is SegmentKind.HOLD:
             self._on_shape_until_s = -math.inf
         if progress is None or progress.tag != tag_of(self._flown.checksum):
             return
         if report.segment is SegmentKind.EXIT:
             self._last_w = progress.w
-        if self._command is not GuidanceCommand.STEER or not report.segment.in_formation:
+        if self._command not in ENGAGING_COMMANDS or not report.segment.in_formation:
             return
         if len(progress.w) != len(self.aircraft.assignment.offset):
             state.bad_messages += 1
@@ -851,10 +883,10 @@ class MavlinkDriver(Driver):
             if not self._backup:
                 self._begin_backup()
             if self._bound_for_circle:
-                if loop.segment.in_formation:
+                if loop.stop is Stop.NONE:
                     text = "backup guidance is steering it to its holding circle"
                     self.context.say(Severity.INFO, "command.backup_guidance", text, self.state.id)
-                if loop.segment.in_formation or not self.separating:
+                if loop.stop is Stop.NONE or not self.separating:
                     loop.leave(Stop.ORDERED, at_once=not self.separating, since_s=now_s - self._left_at_s)
         if self.steered_from_here:
             clock = self.tracker.clock
@@ -906,7 +938,19 @@ class MavlinkDriver(Driver):
             self._on_shape_until_s = -math.inf  # left alone for so long, it has turned off its shape
         self._loop.position_timeout_s = self._backup_timeout_s()
         self._load_loop(())
-        self._loop.start(self._last_w)
+        self._loop.start(self._order_for_backup())
+
+    def _order_for_backup(self) -> Order:
+        """Return the order that starts the hosted loop where the aircraft's own has stopped."""
+        order = Order(0, self._flown.checksum, 0, GuidanceCommand.STEER, self._last_w)
+        join = self.join
+        if join is None:
+            return order
+        if join.command is GuidanceCommand.JOIN and self.flown_segment is SegmentKind.WAIT:
+            join = JoinOrder(GuidanceCommand.LINE_UP, self.context.now_s)
+        approach = join.approach if self.flown_segment is SegmentKind.APPROACH else None
+        near_w = join.near_w if join.command is GuidanceCommand.LINE_UP else self._last_w
+        return order._replace(near_w=near_w, command=join.command, at_ms=clock_ms(join.at_s), approach=approach)
 
     def _end_backup(self) -> None:
         if self._backup:

@@ -53,6 +53,7 @@ class Alerts:
         # An alarm explains that aircraft's own error, and its neighbours' gaps to it. It explains nobody else's.
         alarmed = {id_ for _, severity, who in self._active if severity is Severity.ALARM for id_ in who}
         sound = {state.id for state in states if state.phase is AircraftStatus.FORMATION} - alarmed
+        sound -= self._context.join_stages.keys()
         gaps_m: dict[int, float] = {}
         for edge in edges:
             if edge.error_m is not None and edge.a in sound and edge.b in sound:

@@ -93,7 +93,13 @@ class ShapeForecast:
         self._drift_mps = context.displacement.velocity_mps
         self._trends = trends
         self._now_s = context.now_s
+        self._on_plan = context.on_plan
         self._tracks: dict[int, list[Vector]] = {}
+
+    def join_as_planned(self, a: int, b: int) -> bool:
+        """Return whether one is where its checked join has it, and the other is too or is following its shape."""
+        rest = [id_ for id_ in (a, b) if id_ not in self._on_plan]
+        return len(rest) < 2 and all(map(self._track, rest))
 
     def stay_apart(self, a: int, b: int, above_m: float, doubt_m: float, least_m: float) -> bool:
         """Return whether they stay apart. `a` is `above_m` over `b`, once `doubt_m` is taken off what they report."""

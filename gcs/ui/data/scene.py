@@ -17,10 +17,13 @@ from gcs.plan.assignment import Assignment
 from gcs.plan.plan import Plan
 from gcs.plan.shapes import ShapeTable
 from gcs.station.fleet.state import Snapshot
+from gcs.trajectory.approach import arcs_of
+from gcs.wire.formation import Approach
 
 BREAK = np.full((1, 3), np.nan)  # lifts the pen
 
 _CURVE_POINTS = 500
+_APPROACH_POINTS = 160
 _MESH_LINES = 12
 _MESH_POINTS = 49
 
@@ -123,6 +126,13 @@ def holding_circle_m(assignment: Assignment) -> Array:
     angles = np.linspace(0, math.tau, 49)
     ring = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
     return np.asarray(assignment.fallback_m + assignment.fallback_radius_m * ring)
+
+
+@lru_cache(maxsize=256)
+def approach_m(approach: Approach, up_m: float) -> Array:
+    """Return the path of a planned join, as seen from the shape."""
+    arcs = arcs_of(approach)
+    return np.asarray(arcs.jets(np.linspace(0, arcs.length_m, _APPROACH_POINTS)[None]).point.T + np.array([0, 0, up_m]))
 
 
 def fence_ring_m(zone: Zone) -> Array:

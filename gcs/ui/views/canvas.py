@@ -168,6 +168,7 @@ class Canvas(QWidget):
                     symbols.stroke(
                         painter, self.path(outline_m), QColor(view_state.theme.preview), len(self._shapes) <= _FEW
                     )
+            self._paint_approaches(painter)
             self._paint_trails(painter)
             self._paint_extras(painter)
             landmarks.draw_followed(painter, view_state, self.to_px)
@@ -195,6 +196,14 @@ class Canvas(QWidget):
             colour = self.view_state.colour(id_)
             theme = self.view_state.theme
             taken.append(symbols.draw_true_place(painter, QPointF(x, y), colour, theme, text, taken))
+
+    def _paint_approaches(self, painter: QPainter) -> None:
+        source = self.view_state.source
+        for state in source.snapshot.aircraft:
+            if state.approach is not None and source.plan is not None and state.id in source.plan.aircraft:
+                points_m = scene.approach_m(state.approach, source.plan.aircraft[state.id].assignment.fallback_up_m)
+                pen = QPen(self.view_state.colour(state.id), 1.5, Qt.PenStyle.DotLine)
+                self._stroke_faint(painter, self.path(points_m + source.snapshot.drift_m), pen, len(self.marks) > _FEW)
 
     def _paint_trails(self, painter: QPainter) -> None:
         heads_m = np.array([mark.position_m if mark.fresh else scene.BREAK[0] for mark in self.marks])

@@ -242,6 +242,7 @@ def test_an_edit_moves_the_circle_of_one_that_is_holding():
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("unplanned_joins")
 def test_it_gives_way_as_it_joins():
     plan = make_plan(
         polygon(3, 45, airframe="px4-wing"), CIRCLE | {"radius_m": 160}, formation={"min_separation_m": 20}

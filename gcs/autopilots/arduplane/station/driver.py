@@ -109,7 +109,7 @@ class ArduPlaneDriver(MavlinkDriver):
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:
             # A heading or altitude that another station commanded outlives everything but a change of mode.
             yield from self.modes.switch(Mode.LOITER)
-        self.await_start()
+        yield from self.await_start()
         yield from self.modes.switch(Mode.GUIDED)
         self._entered_guided = True
         yield from self.modes.fall_back(with_altitude=False)

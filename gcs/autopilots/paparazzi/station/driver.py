@@ -150,6 +150,10 @@ class PaparazziDriver(Driver):
         return self._flight.separating
 
     @property
+    def merges_by_itself(self) -> bool:
+        return self._flying is None or self._flying.before_its_altitudes
+
+    @property
     def needs_station(self) -> bool:
         """Whether settings are still to be restored.
 

@@ -18,6 +18,7 @@ from gcs.guidance.vectors import dot
 from gcs.plan.plan import Aircraft
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import STALE_S, AircraftState, Severity
+from gcs.station.fleet.status import JoinStage
 
 _SETTINGS_EVERY_S = 0.5
 _REPEAT_FOR_S = 10.0  # the last altitudes, since nothing is read back in flight
@@ -56,6 +57,11 @@ class OnCurve:
         """Whether it has reached the plan's altitudes, and the last of them has been repeated for long enough."""
         ramp = self._merging
         return ramp is not None and self._context.now_s > ramp.start_s + ramp.duration_s + _REPEAT_FOR_S
+
+    @property
+    def before_its_altitudes(self) -> bool:
+        """Whether it entered at its holding altitude, and has yet to reach those of the plan."""
+        return self.entry.waits and (self._merging is None or bool(self._merging.left(self._context.now_s)[0]))
 
     @property
     def trim_mps(self) -> float:
@@ -108,7 +114,9 @@ class OnCurve:
         off_m = math.hypot(*sample.phi_m[:2]) if sample and sample.phi_m else math.inf
         # With no neighbour to go by, it cannot know where the others are.
         unguided = self._merging is None and not gaps_m and len(self._joiners) > 1
-        if unguided or max([off_m, *map(abs, gaps_m)]) > self.entry.in_place_m:
+        # Nor may it merge through the altitude of one that is still on its way to the shape.
+        awaited = any(stage < JoinStage.LEVEL for stage in self._context.join_stages.values())
+        if unguided or awaited or max([off_m, *map(abs, gaps_m)]) > self.entry.in_place_m:
             self._joiners.mark_out_of_position(self._state.id, now_s)
         if self._merging is None and (not self.entry.waits or self._joiners.in_place(now_s)):
             self._merging = Ramp(now_s, self.entry.merging_s)

@@ -1,0 +1,144 @@
+"""A claim on airspace, in parts that each have a role; and the conflict test between the claims of several aircraft.
+
+Every envelope here is on one clock, in whole seconds. In a second in which a part does not apply, it is *absent*: its
+lowest altitude is far above its highest, so that it is clear of everything.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from enum import Enum, auto
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from gcs.guidance.shape import AnyArray
+from gcs.plan.assignment import Assignment
+from gcs.plan.plan import Plan
+from gcs.trajectory.conflicts import Activity, Claim, Conflict, Limit, limit_conflicts, separation_conflict
+from gcs.trajectory.envelope import Envelope, Region
+from gcs.trajectory.failsafes import ExitTrigger, Failsafe
+from gcs.trajectory.predictor import Air
+from gcs.trajectory.segments import Path, Trajectory
+
+ABSENT_M = 1e6
+
+
+class Role(Enum):
+    """What a part of a claim stands for."""
+
+    OFF_SHAPE = auto()  # as planned, or at once if the station dies
+    ON_SHAPE = auto()
+    WAY_BACK = auto()  # to its circle, once all that left with it have separated in altitude
+    LONE_WAY = auto()  # to its circle at once, after a failure of its own
+    CIRCLE = auto()  # its own
+    SWEEP = auto()  # the altitudes that it passes through, if it leaves the formation
+    GATE = auto()  # the rest of that exit, at an altitude that it shares
+
+
+# Those that one failure cannot bring together, or that the check of the exits has compared already.
+_NOT_COMPARED = {
+    frozenset(pair)
+    for pair in [
+        *product([Role.SWEEP], [Role.WAY_BACK, Role.LONE_WAY, Role.SWEEP]),
+        *product([Role.GATE], [Role.ON_SHAPE, Role.SWEEP, Role.GATE, Role.LONE_WAY]),
+        *product([Role.CIRCLE], [Role.CIRCLE, Role.ON_SHAPE, Role.SWEEP, Role.GATE]),
+        (Role.LONE_WAY, Role.LONE_WAY),
+    ]
+}
+
+
+class Flyer(NamedTuple):
+    """What is needed to predict one aircraft."""
+
+    assignment: Assignment
+    failsafe: Failsafe
+    exits: Mapping[ExitTrigger, Trajectory]
+    air: Air  # with the wind over the ground
+    shape_mps: complex = 0j
+
+    @property
+    def unsteered(self) -> dict[Trajectory, Role]:
+        """Return the exits in which it turns for its circle at once, because nobody steers it."""
+        turning = {trigger: each for trigger, each in self.exits.items() if each[0].path is not Path.SHAPE}
+        ways = dict.fromkeys(turning.values(), Role.LONE_WAY)
+        return ways | {each: Role.OFF_SHAPE for trigger, each in turning.items() if trigger is ExitTrigger.SILENCE}
+
+    @property
+    def off_shape_m(self) -> float:
+        return self.air.off_shape_m + self.failsafe.wander_m
+
+    @property
+    def trail_m(self) -> float:
+        """Return how far behind its slot it merges, which is as far as it drops back in its exit."""
+        return self.assignment.exit.slowing_mps * self.assignment.exit.wait_s
+
+    def beyond_m(self, error_m: float) -> float:
+        """Return the part of a measured error that is not allowed for in any flight in formation."""
+        return max(error_m - float(self.drift_m(np.zeros(()))), 0.0)
+
+    def drift_m(self, t_s: AnyArray) -> AnyArray:
+        return self.air.drift_m(np.maximum(t_s, 0), self.failsafe.speed_error_mps) + 2 * self.failsafe.wander_m
+
+
+class Part:
+    """One part of a claim, whose first second is `second`. It is predicted only if its `band_m` matters."""
+
+    def __init__(
+        self, flyer: Flyer, role: Role, second: int, band_m: Iterable[float], make: Callable[[], Envelope | Region]
+    ) -> None:
+        self.flyer = flyer
+        self.role = role
+        self._second = second
+        self._make = make
+        heights_m = list(band_m)
+        error_m = flyer.failsafe.height_error_m + flyer.air.off_altitude_m
+        self.low_m = min(heights_m) - error_m
+        self.high_m = max(heights_m) + error_m
+
+    @cached_property
+    def space(self) -> Envelope | Region:
+        return self._make()
+
+    def claim(self, second: int) -> Claim:
+        """Return what is left of it from `second` on."""
+        space = self.space
+        if isinstance(space, Envelope) and (past := min(second - self._second, space.seconds - 1)) > 0:
+            space = Envelope._make([*(each[:, past:] for each in space[:-1]), space.goals_m])
+        return Claim(self.flyer.assignment.id, Activity.HOLDING, space, self.flyer.failsafe.height_error_m)
+
+
+def part(flyer: Flyer, role: Role, second: int, space: Envelope | Region) -> Part:
+    """Return a part that has been predicted already."""
+    noise_m = flyer.air.off_altitude_m * isinstance(space, Envelope)
+    return Part(flyer, role, second, (space.low_m.min() + noise_m, space.high_m.max() - noise_m), lambda: space)
+
+
+def pair_conflicts(
+    own: Sequence[Part], others: Iterable[Part], least_m: float, second: int
+) -> Iterator[Conflict | None]:
+    """Compare every start of each part with every start of the others. Yield None for each pair that is clear."""
+    for b, a in product(others, own) if least_m else ():
+        if max(a.low_m - b.high_m, b.low_m - a.high_m) >= least_m or frozenset((a.role, b.role)) in _NOT_COMPARED:
+            continue
+        one, other = a.claim(second), b.claim(second)
+        if isinstance(one.space, Envelope) and isinstance(other.space, Envelope):
+            rows = np.indices((len(one.space.low_m), len(other.space.low_m))).reshape(2, -1)
+            one = one._replace(space=one.space.of_starts(rows[0]))
+            other = other._replace(space=other.space.of_starts(rows[1]))
+        yield separation_conflict(one, other, least_m)
+
+
+def ground_conflicts(own: Iterable[Part], plan: Plan) -> Iterator[Conflict | None]:
+    """Compare the parts that are off the shape with the fence and the terrain. The plan's check has done the rest."""
+    for each in own if plan.fence or plan.ground else ():
+        if each.role in (Role.OFF_SHAPE, Role.WAY_BACK, Role.LONE_WAY):
+            space = each.space.ground_covered() if isinstance(each.space, Envelope) else each.space
+            region = Region(*(column[space.low_m < ABSENT_M / 2] for column in space))
+            claim = Claim(each.flyer.assignment.id, Activity.HOLDING, region, each.flyer.failsafe.height_error_m)
+            for conflict in limit_conflicts(claim, plan) if len(region.low_m) else ():
+                counts = (
+                    conflict and conflict.code is not Limit.CEILING and (plan.ground or conflict.code is Limit.FENCE)
+                )
+                yield conflict if counts else None
+            yield None
