@@ -28,7 +28,7 @@ def verdict_on(*trials, least_m=20):
 
 @pytest.mark.long
 def test_a_plan_whose_hold_is_unsafe_says_so_in_its_status_with_strict(tmp_path):
-    formation = {"min_separation_m": 30, "avoidance": False, "spacing": "seconds", "spread": "even"}
+    formation = {"min_separation_m": 105, "avoidance": False, "spacing": "seconds", "spread": "even"}
     plan = write_plan(tmp_path, stack(2, 0, fallback_m=[0, 0, 100]), formation=formation)
     run = gcs(tmp_path, "rehearse", plan, "--runs", 4, "--duration", 300, "--strict", "--json")
     result = json.loads(run.stdout)
