@@ -168,6 +168,11 @@ class Driver(ABC):
         return -math.inf
 
     @property
+    def entry_up_m(self) -> float | None:
+        """The altitude at which it enters its curve, if it has its own way to join."""
+        return None
+
+    @property
     def merges_by_itself(self) -> bool:
         """Whether it has its own way to join, and has yet to reach the formation's altitudes."""
         return False

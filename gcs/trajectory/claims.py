@@ -7,7 +7,7 @@ lowest altitude is far above its highest, so that it is clear of everything.
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from functools import cached_property
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,11 @@ class Role(Enum):
     CIRCLE = auto()  # its own
     SWEEP = auto()  # the altitudes that it passes through, if it leaves the formation
     GATE = auto()  # the rest of that exit, at an altitude that it shares
+    # The steps of a firmware's own join. No aircraft takes one until all have taken the one before.
+    GATHERING = auto()
+    COLUMN = auto()
+    ENTRY = auto()
+    AWAITING = auto()  # one that we guide circles in place meanwhile
 
 
 # Those that one failure cannot bring together, or that the check of the exits has compared already.
@@ -44,6 +49,8 @@ _NOT_COMPARED = {
         *product([Role.GATE], [Role.ON_SHAPE, Role.SWEEP, Role.GATE, Role.LONE_WAY]),
         *product([Role.CIRCLE], [Role.CIRCLE, Role.ON_SHAPE, Role.SWEEP, Role.GATE]),
         (Role.LONE_WAY, Role.LONE_WAY),
+        *product([Role.AWAITING], set(Role) - {Role.GATHERING, Role.COLUMN}),
+        *combinations([Role.GATHERING, Role.COLUMN, Role.ENTRY], 2),
     ]
 }
 
@@ -132,7 +139,7 @@ def pair_conflicts(
 def ground_conflicts(own: Iterable[Part], plan: Plan) -> Iterator[Conflict | None]:
     """Compare the parts that are off the shape with the fence and the terrain. The plan's check has done the rest."""
     for each in own if plan.fence or plan.ground else ():
-        if each.role in (Role.OFF_SHAPE, Role.WAY_BACK, Role.LONE_WAY):
+        if each.role in (Role.OFF_SHAPE, Role.WAY_BACK, Role.LONE_WAY, Role.GATHERING, Role.COLUMN):
             space = each.space.ground_covered() if isinstance(each.space, Envelope) else each.space
             region = Region(*(column[space.low_m < ABSENT_M / 2] for column in space))
             claim = Claim(each.flyer.assignment.id, Activity.HOLDING, region, each.flyer.failsafe.height_error_m)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -15,9 +16,10 @@ from gcs.trajectory import segments
 from gcs.trajectory.approach import BEGINS_WITHIN_M, Pose, Timetable
 from gcs.trajectory.claims import ABSENT_M, Flyer, Part, Role, part
 from gcs.trajectory.envelope import Envelope, Region
+from gcs.trajectory.failsafes import autopilot_hold
 from gcs.trajectory.formation_track import Slots
 from gcs.trajectory.predictor import Free, predict
-from gcs.trajectory.segments import LevelOff, Trajectory
+from gcs.trajectory.segments import LevelOff, Path, Trajectory
 from gcs.wire.rates import LOST_S
 
 HORIZON_S = 200
@@ -124,7 +126,8 @@ def lining_up(
 
     first_s = math.ceil(times.first_turn_s)
     hold = segments.hold(assignment)
-    parts = [part(flyer, Role.OFF_SHAPE, second, circle)]
+    waiting = _cylinder(centre_m, up_m, up_m, reach_m)
+    parts = [part(flyer, Role.OFF_SHAPE, second, circle), part(flyer, Role.AWAITING, second, waiting)]
     parts.append(ways(Role.WAY_BACK, hold, np.array([first_s]), max(times.last_turn_s - first_s, 1)))
     if flyer.failsafe.timeout_s < first_s:  # if the station dies during a long climb, the autopilot's return turns it
         parts.append(
@@ -132,6 +135,28 @@ def lining_up(
         )
     meanwhile_s = np.unique(np.linspace(0, t_s[-2], 3).astype(int))
     return parts + [ways(role, way, meanwhile_s, 0) for way, role in flyer.unsteered.items()]
+
+
+def by_its_circle(flyer: Flyer, pose: Pose, up_m: float, entry_m: float, level: bool, second: int) -> list[Part]:
+    """Claim a firmware's own join: to its circle, then to `entry_m` there, and then to anywhere on its curve.
+
+    It keeps its altitude on the way to its circle, unless it is `level` with another that is on its way too.
+    """
+    assignment = flyer.assignment
+    centre_m = complex(*assignment.fallback_m[:2])
+    reach_m = flyer.air.circle_reach_m(assignment.airframe, assignment.fallback_radius_m)
+    heights_m = [up_m, entry_m, *[assignment.fallback_up_m] * level]
+    parts = [part(flyer, Role.COLUMN, 0, _cylinder(centre_m, min(heights_m), max(heights_m), reach_m))]
+    if abs(pose.place_m - centre_m) > reach_m:
+        way = (replace(autopilot_hold(Path.HOLDING_CIRCLE, heights_m[-1] if level else up_m), at_tangent=True),)
+        starts = _free(*(np.array([each]) for each in (pose.place_m, up_m, pose.velocity_mps, pose.turn_rps)))
+        parts.append(_ways(flyer, Role.GATHERING, second, way, starts, np.zeros(1, int)))
+    curve_m = assignment.route.samples.points_m[::32, :2]
+    fan_m, gap_m = ways_m(np.array(assignment.fallback_m[:2]), curve_m)
+    places_m = (fan_m @ [1, 1j]).ravel()
+    wide_m = gap_m + flyer.off_shape_m + assignment.fallback_radius_m
+    entry = Region(places_m, *(np.full(len(places_m), each_m) for each_m in (entry_m, entry_m, wide_m)))
+    return [*parts, part(flyer, Role.ENTRY, 0, entry)]
 
 
 def approaching(

@@ -223,6 +223,26 @@ def test_on_circles_of_their_own_they_change_altitude_in_place_even_if_the_stati
     assert not breaches(flight.until(lambda: on_circles(flight), 80))
 
 
+@pytest.mark.long
+def test_a_paparazzi_is_refused_where_another_could_exit_through_the_altitude_that_it_enters_at():
+    places = ([0, 300, 82], [0, -300, 104])
+    fleet = [each | {"fallback_m": at_m} for each, at_m in zip(astern(2, 12, link=None), places)]
+    fleet[0]["airframe"] = "paparazzi-wing-trimmed"
+    flight = as_in_the_field(make_plan(fleet, formation=UNAIDED | {"spacing": "seconds"}, sitl={"start": "holding"}))
+    result = joined(flight.order("engage", 2)).result_of("engage", 1)
+    assert (result.status, result.code) == (Status.REFUSED, "join.unsafe")
+    assert "engage them together" in result.text
+    flight.result_of("hold", 2)
+    assert flight.until(lambda: on_circles(flight)).result_of("engage").status is Status.SUCCEEDED
+
+
+def test_a_paparazzi_is_refused_if_a_fence_is_in_its_way_to_its_circle(monkeypatch):
+    monkeypatch.setattr(setup, "scatter", lambda plan, random: {1: ((0, 700, 60), 0.0)})
+    fleet = stack(1, airframe="paparazzi-wing-trimmed", fallback_m=[0, 250, 60])
+    flight = as_in_the_field(make_plan(fleet, fence=[{"keep": "out", "centre_m": [0, 480], "radius_m": 40}]))
+    assert "through the fence" in flight.result_of("engage").text
+
+
 WALLED_IN = {
     "aircraft": [stack(1)[0] | {"fallback_m": [500, 0, 60]}],
     "fence": [{"keep": "out", "points_m": [[280, -900], [300, -900], [300, 900], [280, 900]]}],

@@ -130,7 +130,7 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
         and not has_own_layer(plan.fleet, layers_m, id_)
     ):
         text = "it has no collision avoidance and no altitude of its own to protect its join; leave more room"
-        yield warning("separation.join_unprotected", text, id_)
+        yield no_go("separation.join_unprotected", text, id_)
     if (reach_m := math.hypot(*recipe.drawn.centre_m[:2])) > build.reach_m:
         text = f"the curve's centre is {reach_m:.0f} m out, and its max_dist_from_home is {build.reach_m:g} m"
         yield no_go("autopilot.curve_too_far", f"{text}; move the curve nearer to the site", id_).at(

@@ -7,6 +7,7 @@ stage is not clear, the aircraft stays in the one before, where it is safe to st
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from gcs.checks.findings import Finding
 from gcs.checks.joins import conflict_words, patience_s, plans_joins
@@ -99,12 +100,12 @@ class Joins:
 
     def prepare(self, ids: Sequence[int]) -> list[Finding]:
         """Choose where each of these aircraft is to line up, and return a no-go if it cannot. A rehearsal is warned."""
-        drivers = (self._drivers[id_] for id_ in ids if plans_joins(self._plans.plan))
+        drivers = [self._drivers[id_] for id_ in ids if plans_joins(self._plans.plan)]
         planned = {driver.state.id: driver for driver in drivers if driver.aircraft.traits.runs_our_law}
         centres_m = line_up.centres_in_place_m(planned.values())
         for id_ in self._joins.keys() & set(ids):
             self._end(id_)  # it was held, and is engaged again, within one tick
-        if centres_m and (refusal := self._line_up_refusal(planned.values(), centres_m)):
+        if drivers and (refusal := self._line_up_refusal(drivers)):
             if not self._rehearsal:
                 return [refusal]
             self._warn(refusal.aircraft[0], refusal.text)
@@ -130,10 +131,9 @@ class Joins:
         states = {id_: driver.state for id_, driver in self._drivers.items()}
         return self._plans.slots.starts(states, ids, context.now_s, context.displacement_m)
 
-    def _line_up_refusal(self, engaging: Collection[Driver], centres_m: Mapping[int, complex]) -> Finding | None:
+    def _line_up_refusal(self, engaging: Collection[Driver]) -> Finding | None:
         fleet = self._fleet()
-        others = [each for id_ in self._drivers if id_ not in centres_m for each in self._claim(fleet, id_)]
-        return line_up.refusal(self._plans.plan, fleet, engaging, centres_m, others)
+        return line_up.refusal(self._plans.plan, fleet, engaging, partial(self._claim, fleet))
 
     def jobs(self) -> Iterator[Callable[[], None]]:
         if self._joins:

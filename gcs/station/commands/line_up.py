@@ -1,6 +1,7 @@
 """The first stage of a join: where each aircraft circles on its way to its holding altitude, and the check of that."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection
+from itertools import chain
 
 from gcs.checks.findings import Finding, no_go
 from gcs.checks.joins import conflict_words
@@ -48,25 +49,28 @@ def _blind_s(engaging: Collection[Driver]) -> float:
 
 
 def refusal(
-    plan: Plan,
-    fleet: FleetClaims,
-    engaging: Collection[Driver],
-    centres_m: Mapping[int, complex],
-    others: Sequence[Part],
+    plan: Plan, fleet: FleetClaims, engaging: Collection[Driver], claim: Callable[[int], list[Part]]
 ) -> Finding | None:
-    """Return a no-go if one that circles in place is not clear of the rest, whose claims are `others`."""
-    blind_s = _blind_s(engaging)
-    turns_s = in_place_s(engaging, centres_m)
+    """Return a no-go if these aircraft cannot line up clear of each other and of the rest, whose claims are given."""
+    guided = [each for each in engaging if each.entry_up_m is None]
+    entries_m = {each.state.id: each.entry_up_m for each in engaging if each.entry_up_m is not None}
+    centres_m = centres_in_place_m(guided)
+    if not (centres_m or entries_m):
+        return None
+    # If the station dies before the start, each begins only once it has noticed.
+    blind_s = _blind_s(guided)
+    turns_s = in_place_s(guided, centres_m)
     times = LineUpTimes(blind_s + LOST_S, turns_s, turns_s + blind_s + LOST_S)
     claims = {id_: fleet.lining_up(id_, centre_m, blind_s, times) for id_, centre_m in centres_m.items()}
-    for id_ in centres_m:
+    claims |= {id_: fleet.by_its_circle(id_, entry_m, entries_m) for id_, entry_m in entries_m.items()}
+    rest = [each for id_ in plan.aircraft if id_ not in claims for each in claim(id_)]
+    for id_ in list(claims):
         own = claims.pop(id_)
-        if conflict := finish(
-            fleet.planner.conflict(own, [*others, *(each for rest in claims.values() for each in rest)])
-        ):
-            text = (
-                f"on the way to its holding altitude and circle, {conflict_words(plan, conflict)}; "
-                f"have its pilot take it to its holding circle, at {plan.aircraft[id_].assignment.fallback_up_m:g} m"
-            )
-            return no_go("join.unsafe", text, id_)
+        if conflict := finish(fleet.planner.conflict(own, [*rest, *chain.from_iterable(claims.values())])):
+            assignment = plan.aircraft[id_].assignment
+            state = next(each.state for each in engaging if each.state.id == id_)
+            remedy = f"have its pilot take it to its holding circle, at {assignment.fallback_up_m:g} m"
+            if state.sample is not None and assignment.is_on_circle(state.sample.position_m, 3.0):
+                remedy = "hold the whole fleet, and engage them together from their holding circles"
+            return no_go("join.unsafe", f"on its way in, {conflict_words(plan, conflict)}; {remedy}", id_)
     return None

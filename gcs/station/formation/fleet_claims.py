@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -137,6 +138,22 @@ class FleetClaims:
         slip_m = abs(abs(velocity_mps) + radius_m * turn_rps) * min(blind_s, 2 / max(abs(turn_rps), 1e-6))
         doubt_m = slip_m + max(abs(place_m - centre_m) - radius_m, 0.0)
         return join_claims.lining_up(flyer, centre_m, doubt_m, state.sample.position_m[2], times, self.second)
+
+    def by_its_circle(self, id_: int, entry_m: float, with_ids: Collection[int]) -> list[Part]:
+        """Return the claim of one that has its own way to join, as have `with_ids`."""
+        samples = {each: sample for each in with_ids if (sample := self._drivers[each].state.sample)}
+        if id_ not in samples:
+            return []
+        up_m = (
+            self._drivers[id_].aircraft.assignment.fallback_up_m
+            if self._drivers[id_].separating
+            else samples[id_].position_m[2]
+        )
+        level = any(
+            abs(each.position_m[2] - up_m) < self._plan.fleet.gap_m for other, each in samples.items() if other != id_
+        )
+        pose = pose_at(self._drivers[id_].state, samples[id_], self.second)
+        return join_claims.by_its_circle(self.flyers[id_], pose, up_m, entry_m, level, self.second)
 
     def claim(self, id_: int) -> list[Part]:
         """Return the claim of an aircraft that is neither circling in place nor on an approach."""

@@ -150,6 +150,10 @@ class PaparazziDriver(Driver):
         return self._flight.separating
 
     @property
+    def entry_up_m(self) -> float:
+        return entry_of(self.upload.plan, self.aircraft).up_m
+
+    @property
     def merges_by_itself(self) -> bool:
         return self._flying is None or self._flying.before_its_altitudes
 
