@@ -199,14 +199,14 @@ def test_held_and_engaged_again_at_once_it_begins_its_join_afresh():
 
 def crossing_loiters(monkeypatch, second_m):
     """Each is handed over at the other's side of the formation, so they must pass each other in altitude."""
-    starts = {1: ((300, 0, 85), 0.0), 2: (second_m, 2.0)}
+    starts = {1: ((300, 0, 70), 0.0), 2: (second_m, 2.0)}
     monkeypatch.setattr(setup, "scatter", lambda plan, random: starts)
     fleet = [each | {"fallback_m": at_m} for each, at_m in zip(astern(2, link=None), ([0, 250, 40], [0, -250, 80]))]
     return as_in_the_field(make_plan(fleet, formation=UNAIDED | {"spacing": "seconds"}, sitl=WEATHER))
 
 
 def test_two_that_would_pass_through_each_other_as_they_line_up_are_refused_with_what_the_pilot_must_do(monkeypatch):
-    flight = crossing_loiters(monkeypatch, (320, 10, 45))
+    flight = crossing_loiters(monkeypatch, (320, 10, 50))
     result = flight.result_of("engage")
     assert (result.status, result.code) == (Status.REFUSED, "join.unsafe")
     assert "aircraft 1 and 2 may come within" in result.text
@@ -215,7 +215,7 @@ def test_two_that_would_pass_through_each_other_as_they_line_up_are_refused_with
 
 
 def test_on_circles_of_their_own_they_change_altitude_in_place_even_if_the_station_dies(monkeypatch):
-    flight = crossing_loiters(monkeypatch, (300, 200, 45))
+    flight = crossing_loiters(monkeypatch, (300, 200, 50))
     assert flight.result_of("engage").status is Status.SUCCEEDED
     flight.fly(1).inject(Fault(kind="station", at_s=0))
     track = flight.truth(30)[1]
