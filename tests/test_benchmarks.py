@@ -32,6 +32,7 @@ BRIEF = {
     "radio": ("--scale 0.1 --most 3", "mLRS"),
     "rehearsal": ("--repeats 1 --scale 0.02", "50 aircraft: median"),
     "relay": ("--aircraft 3 --only gcs floor --seconds 0.5 --share-cores", "floor"),
+    "second_exit": ("--plans 1 --first 4 --each 1", "lost separation"),
     "shapes": ("--runs 2", "stopped"),
     "soak": ("--aircraft 3 --hours 0.1 --period 360", "memory grew"),
     "study": ("--robots 3", "times the robots"),
@@ -49,6 +50,8 @@ def test_a_benchmark_runs_to_its_end(name):
     arguments, words = BRIEF[name]
     if name == "window":
         pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
+    if name == "second_exit" and not CAN_FORK:
+        pytest.skip("each exit is flown in a copy of the process")
     if name == "joins" and not CAN_FORK:
         arguments += " --calm"
     command = [sys.executable, "-m", "scripts.benchmarks", name, *shlex.split(arguments)]
