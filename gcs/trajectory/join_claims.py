@@ -103,12 +103,15 @@ def lining_up(
     rise_m = assignment.fallback_up_m - up_m
     rate_mps = _BRISK_SHARE * (airframe.max_climb_mps if rise_m > 0 else airframe.max_sink_mps)
     brisk_m = up_m + np.sign(rise_m) * np.minimum(rate_mps * t_s, abs(rise_m))
-    sluggish_m = np.interp(
-        t_s - times.begins_s, [2, max(segments.lining_up_s(assignment, up_m), 3)], [up_m, up_m + rise_m]
-    )
+
+    def sluggish_m(for_s: AnyArray) -> AnyArray:
+        return np.asarray(np.interp(for_s, [2, max(segments.lining_up_s(assignment, up_m), 3)], [up_m, up_m + rise_m]))
+
     radius_m = assignment.fallback_radius_m
     reach_m = max(radius_m, flyer.air.circle_reach_m(airframe, 0.0)) + flyer.off_shape_m + _CORNER_M + doubt_m
-    circle = _envelope(flyer, np.full(len(t_s), centre_m), [brisk_m, sluggish_m], reach_m, reach_m, t_s < t_s[-1])
+    circle = _envelope(
+        flyer, np.full(len(t_s), centre_m), [brisk_m, sluggish_m(t_s - times.begins_s)], reach_m, reach_m, t_s < t_s[-1]
+    )
 
     def round_it(seconds: AnyArray, heights_m: AnyArray) -> tuple[Free, AnyArray]:
         outward = np.tile(np.exp(1j * math.tau * np.arange(_ROUND_A_CIRCLE) / _ROUND_A_CIRCLE), len(seconds))
@@ -119,22 +122,26 @@ def lining_up(
             centre_m + radius_m * outward, np.repeat(heights_m, _ROUND_A_CIRCLE), velocities_mps, turns_rps
         ), at
 
-    def ways(role: Role, way: Trajectory, seconds: AnyArray, spread_s: float) -> Part:
+    def ways(role: Role, way: Trajectory, seconds: AnyArray, spread_s: float, climbed_s: AnyArray) -> Part:
         step_m = math.tau * radius_m / _ROUND_A_CIRCLE  # the starts differ in course as well as in place
         late_m = doubt_m + step_m / 2 + spread_s * (airframe.cruise_mps + abs(flyer.air.wind_mps))
-        return _ways(flyer, role, second, way, *round_it(seconds, sluggish_m[seconds]), late_m)
+        return _ways(flyer, role, second, way, *round_it(seconds, sluggish_m(climbed_s)), late_m)
 
     first_s = math.ceil(times.first_turn_s)
     hold = segments.hold(assignment)
     waiting = _cylinder(centre_m, up_m, up_m, reach_m)
     parts = [part(flyer, Role.OFF_SHAPE, second, circle), part(flyer, Role.AWAITING, second, waiting)]
-    parts.append(ways(Role.WAY_BACK, hold, np.array([first_s]), max(times.last_turn_s - first_s, 1)))
-    if flyer.failsafe.timeout_s < first_s:  # if the station dies during a long climb, the autopilot's return turns it
-        parts.append(
-            ways(Role.WAY_BACK, hold, np.arange(math.floor(flyer.failsafe.timeout_s), first_s, _ABORT_EVERY_S), 0)
-        )
+    turn_s = np.array([first_s])
+    parts.append(ways(Role.WAY_BACK, hold, turn_s, max(times.last_turn_s - first_s, 1), turn_s - times.begins_s))
+    timeout_s = flyer.failsafe.timeout_s
+    if timeout_s < first_s and Role.OFF_SHAPE not in flyer.unsteered.values():
+        # If the station dies during a long climb, the autopilot's return turns it. It has climbed since it noticed.
+        returns_s = np.arange(math.floor(timeout_s), first_s, _ABORT_EVERY_S)
+        climbed_s = np.maximum(timeout_s - LOST_S, returns_s - max(times.begins_s - LOST_S, 0))
+        parts.append(ways(Role.WAY_BACK, hold, returns_s, 0, climbed_s))
     meanwhile_s = np.unique(np.linspace(0, t_s[-2], 3).astype(int))
-    return parts + [ways(role, way, meanwhile_s, 0) for way, role in flyer.unsteered.items()]
+    unsteered = flyer.unsteered.items()
+    return parts + [ways(role, way, meanwhile_s, 0, meanwhile_s - times.begins_s) for way, role in unsteered]
 
 
 def by_its_circle(flyer: Flyer, pose: Pose, up_m: float, entry_m: float, level: bool, second: int) -> list[Part]:

@@ -42,9 +42,8 @@ def main() -> None:
             what, margin_m = in_a_copy(partial(second_exit, flight, Random(f"{seed} {number}")))
             margins_m.append(margin_m)
             print(f"seed {seed}: {drawn.words}: {what}: margin {margin_m:.1f} m{' BROKE' * (margin_m < 0)}", flush=True)
-    print(
-        f"{sum(each < 0 for each in margins_m)} of {len(margins_m)} lost separation; least margin {min(margins_m):.1f} m"
-    )
+    lost = sum(each < 0 for each in margins_m)
+    print(f"{lost} of {len(margins_m)} lost separation; least margin {min(margins_m):.1f} m")
 
 
 if __name__ == "__main__":
