@@ -51,6 +51,24 @@ def test_the_map_has_north_up_and_shows_what_the_aircraft_truly_do(desks):
     assert desk.colour_at(space, mark.position_m) == colour
 
 
+def test_the_map_shows_the_approach_that_a_joining_aircraft_goes_on_to_fly(desks):
+    fleet = stack(2, 20)
+    fleet[0]["fallback_m"] = [0, 500, 60]
+    desk = desks.live(make_plan(fleet, formation={"min_separation_m": 10}, sitl={"start": "holding"})).fly(9)
+    view = desk.window.map
+    image = view.grab().toImage()
+    ahead_m = desk.flight.fly(12).truth(5, 0.1)[1][:, 1:]
+    around = [
+        [image.pixelColor(x + dx, y + dy) for dx in (-1, 0, 1) for dy in (-1, 0, 1)]
+        for x, y in view.to_px(ahead_m).astype(int).tolist()
+    ]
+    hue = desk.window.view_state.colour(1).hue()
+    assert (
+        np.mean([any(abs(each.hue() - hue) < 10 and each.saturation() > 60 for each in near) for near in around]) > 0.6
+    )
+    assert desk.headline.startswith("Forming up, in about")
+
+
 def test_drift_fence_stage_and_changing_edges_are_shown(desks):
     desk = desks.live()
     source, window = desk.source, desk.window
