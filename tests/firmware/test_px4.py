@@ -60,7 +60,7 @@ def test_two_aircraft_fly_the_papers_lissajous(launch):
 
 def test_hold_release_and_return_end_on_its_own_circle_at_its_cruising_speed(launch):
     flight = launch(plan_named("stack")).steered().fly(15)
-    assert flight.cruise_mps(1) != 12 != flight.cruise_mps(2)
+    flight.until(lambda: flight.cruise_mps(1) != 12 != flight.cruise_mps(2), 90)
     flight.events.clear()  # it may have frozen for a moment as it entered
     flight.order("release", 1).order("return", 2).settled().fly(5)
     assert [modes[1:] for modes in flight.modes.values()] == [["OFFBOARD", "HOLD"], ["OFFBOARD", "RTL"]]

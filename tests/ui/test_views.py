@@ -10,7 +10,7 @@ import pytest
 
 from gcs.guidance.fence import Zone
 from gcs.station.fleet.state import Action, Alert, EdgeError, Event, Severity, Verb
-from scripts.harness.plans import make_plan
+from scripts.harness.plans import make_plan, stack
 
 
 def test_the_map_has_north_up_and_shows_what_the_aircraft_truly_do(desks):
