@@ -89,11 +89,6 @@ def working_remedies(plan: Plan, signed: bool = False, between: Callable[[], obj
     return found or list(islice(filter(passes, higher_ceilings(plan)), 1))
 
 
-def formation_and_exits_pass(plan: Plan, signed: bool = False) -> bool:
-    """Return the verdict on all but the joins, with no search for remedies."""
-    return verdict(formation_findings(plan, signed)) is not Level.NO_GO and not any(_breaches(plan, signed, bool))
-
-
 def _in_words(remedies: Sequence[Remedy]) -> str:
     if len(remedies) < 2:
         return f"{remedies[0].words} (gcs tried this, and it passes)" if remedies else _NO_REMEDY

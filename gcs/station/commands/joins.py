@@ -9,12 +9,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from gcs.checks.findings import Finding
+from gcs.checks.findings import Finding, Level, verdict
 from gcs.checks.joins import conflict_words, patience_s, plans_joins
-from gcs.checks.preflight import formation_and_exits_pass
+from gcs.checks.wind import wind_no_gos
 from gcs.guidance.shape import ShapeError
 from gcs.guidance.transition import Ramp
 from gcs.guidance.vectors import Vector
+from gcs.plan.plan import Plan
 from gcs.station.commands import line_up
 from gcs.station.commands.plan_changes import PlanChanges
 from gcs.station.driver import Driver, JoinOrder
@@ -79,6 +80,7 @@ class Joins:
         self._give_up = give_up
         self._joins: dict[int, _Join] = {}
         self._pieces = Pieces()
+        self._judging = Pieces()
         self._judged: tuple[object, bool] = (None, False)  # a plan's file, and whether it is a no-go
         self._checked = True  # no join under way has been flown in spite of a conflict
         self._round_at_s = self._followed_at_s = -math.inf
@@ -139,6 +141,7 @@ class Joins:
         if self._joins:
             yield self._tick
         yield from self._pieces.jobs()
+        yield from self._judging.jobs() if self._joins else ()
 
     def follow_plan(self) -> None:
         """Drop any planning that was for the plan before."""
@@ -359,6 +362,7 @@ class Joins:
         """Return whether to order the next stage. After a lap with no way in, hold it; a rehearsal is only warned."""
         plan = self._plans.plan
         join = self._joins[id_]
+        # A rehearsal of a no-go is not kept waiting for a join that is clear.
         hopeless = conflict is not None and self._rehearsal and self._is_no_go()
         if clear or (self._context.now_s < join.since_s + patience_s(plan, id_) and not hopeless):
             return clear
@@ -372,11 +376,22 @@ class Joins:
         return False
 
     def _is_no_go(self) -> bool:
-        """Return whether the plan fails its check. A rehearsal of one is not kept waiting for a join that is clear."""
+        """Return whether the plan is known to fail its check. If nobody has run that, begin it."""
         plan = self._plans.plan
+        if self._plans.findings:
+            return verdict(self._plans.findings) is Level.NO_GO
         if self._judged[0] is not plan.file:
-            self._judged = (plan.file, not formation_and_exits_pass(plan))
+            self._judged = (plan.file, False)
+            self._judging.begin(self._judge(plan))
         return self._judged[1]
+
+    def _judge(self, plan: Plan) -> Work[None]:
+        sitl = plan.file.sitl
+        for finding in wind_no_gos(plan, sitl.wind_mps, sitl.wind_from_deg, self._plans.exits.failsafes):
+            if finding is not None:
+                self._judged = (plan.file, True)
+                return
+            yield
 
     def _remedy(self, id_: int, conflict: Conflict | None) -> str:
         if conflict is not None and conflict.code is not Limit.SEPARATION:

@@ -82,10 +82,11 @@ class Airspace:
                 if speed_mps > _STEADY_MPS or self._rounds % 2 or distance_m < least_m:
                     threats.append((max(distance_m, least_m) + when_s, a, b))
                     together = yields[a] and yields[b] and speed_mps < _IN_STEP_MPS
-                    planned = yields[a] and yields[b] and math.hypot(*offset_m) > least_m
-                    if (planned and forecast.join_as_planned(a, b)) or (
-                        together and forecast.stay_apart(a, b, offset_m[2], doubts_m[a, b], least_m)
-                    ):
+                    planned = math.hypot(*offset_m) > least_m and (
+                        (yields[a] and yields[b] and forecast.join_as_planned(a, b))
+                        or (listens[a] and listens[b] and forecast.on_their_layers(a, b, plan.fleet.gap_m))
+                    )
+                    if planned or (together and forecast.stay_apart(a, b, offset_m[2], doubts_m[a, b], least_m)):
                         in_step.add((a, b))
             elif least_m < math.hypot(*offset_m) and not {a, b} & expected.keys():
                 conflict_s = conflict_in_s(offset_m, self._trends.of(samples[a]), self._trends.of(samples[b]), least_m)

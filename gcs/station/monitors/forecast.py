@@ -12,6 +12,7 @@ from gcs.guidance.vectors import Vector, clip, combine
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import Sample
+from gcs.station.fleet.status import ENGAGED
 
 _SHORTEST_S = 0.15
 _LONGEST_S = 1.5  # between two positions that are compared
@@ -100,6 +101,17 @@ class ShapeForecast:
         """Return whether one is where its checked join has it, and the other is too or is following its shape."""
         rest = [id_ for id_ in (a, b) if id_ not in self._on_plan]
         return len(rest) < 2 and all(map(self._track, rest))
+
+    def on_their_layers(self, a: int, b: int, gap_m: float) -> bool:
+        """Return whether both are ours, on their way in, and steady at holding altitudes that are `gap_m` apart."""
+        layers_m = []
+        for driver, sample in ((self._drivers[id_], self._samples[id_]) for id_ in (a, b)):
+            assignment = driver.aircraft.assignment
+            soon_m = sample.position_m[2] + _STEP_S * self._trends.of(sample).climb_mps
+            if driver.state.phase not in ENGAGED or sample.w is not None or not assignment.is_at_altitude(soon_m, 2):
+                return False
+            layers_m.append(assignment.fallback_up_m)
+        return abs(layers_m[0] - layers_m[1]) >= gap_m
 
     def stay_apart(self, a: int, b: int, above_m: float, doubt_m: float, least_m: float) -> bool:
         """Return whether they stay apart. `a` is `above_m` over `b`, once `doubt_m` is taken off what they report."""
