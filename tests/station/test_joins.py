@@ -157,7 +157,8 @@ def test_the_approach_goes_round_a_keep_out_zone_between_the_circle_and_the_shap
         return joined(Watched(make_plan(fleet, fence=[zone], sitl=WEATHER | {"start": "holding"}), 4))
 
     on_the_way = min(flown([-2000, 0]).samples, key=lambda each: abs(math.hypot(*each.position_m[:2]) - 230))
-    assert not breaches(flown(on_the_way.position_m[:2]))
+    fenced = flown(on_the_way.position_m[:2])
+    assert (breaches(fenced), fenced.phases) == ([], [AircraftStatus.FORMATION])
 
 
 def test_an_approach_that_never_reaches_the_aircraft_is_planned_again(monkeypatch):
