@@ -7,13 +7,12 @@ import numpy as np
 
 from gcs.checks.findings import Finding, Level, no_go, verdict, warning
 from gcs.checks.track import Track, plan_wind_mps
-from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_margins_m, escape_paths_m, margins_m
+from gcs.guidance.fence import escape_margins_m, margins_m
 from gcs.guidance.route import Array
-from gcs.guidance.vectors import Vector
-from gcs.plan.assignment import Assignment
 from gcs.plan.exits.circles import CIRCLE_MARGIN
 from gcs.plan.phases import OPEN_CHECKED_M
 from gcs.plan.plan import Plan
+from gcs.trajectory.failsafes import turns_away_m
 
 
 def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
@@ -36,13 +35,6 @@ def fence_findings(plan: Plan, track: Track) -> Iterator[Finding]:
     sizes_m = (points_m + change * (points_m - points_m.mean(axis=0)) for change in changes)
     found = [list(_size_findings(plan, track, each_m)) for each_m in sizes_m]
     yield from max(found, key=lambda findings: list(Level).index(verdict(findings)))
-
-
-def turns_away_m(assignment: Assignment, places_m: Array, velocities_mps: Array, wind_mps: Vector) -> Array:
-    """Return the turn that takes the aircraft from each place towards its holding circle."""
-    frame = assignment.airframe
-    turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
-    return escape_paths_m(places_m, velocities_mps, assignment.fallback_m, turn_rps, wind_mps)
 
 
 def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Finding]:

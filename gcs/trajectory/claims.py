@@ -4,6 +4,7 @@ Every envelope here is on one clock, in whole seconds. In a second in which a pa
 lowest altitude is far above its highest, so that it is clear of everything.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from functools import cached_property
@@ -12,16 +13,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gcs.guidance.fence import escape_margins_m
 from gcs.guidance.shape import AnyArray
 from gcs.plan.assignment import Assignment
 from gcs.plan.plan import Plan
 from gcs.trajectory.conflicts import Activity, Claim, Conflict, Limit, limit_conflicts, separation_conflict
 from gcs.trajectory.envelope import Envelope, Region
-from gcs.trajectory.failsafes import ExitTrigger, Failsafe
+from gcs.trajectory.failsafes import ExitTrigger, Failsafe, turns_away_m
 from gcs.trajectory.predictor import Air
 from gcs.trajectory.segments import Path, Trajectory
 
 ABSENT_M = 1e6
+# Work yields None for about each half millisecond, so that a station can do the same amount of it in every tick.
+AFTER_A_PREDICTION = (None,) * 15
+
+_ROWS_AT_ONCE = 128
+_GUARD_SPARE_M = 2.0  # as the check asks of a shape
 
 
 class Role(Enum):
@@ -107,6 +114,10 @@ class Part:
     def space(self) -> Envelope | Region:
         return self._make()
 
+    def pauses(self) -> tuple[None, ...]:
+        """Return the pauses that it is worth to predict this part, if that has yet to be done."""
+        return () if "space" in vars(self) else AFTER_A_PREDICTION
+
     def claim(self, second: int) -> Claim:
         """Return what is left of it from `second` on."""
         space = self.space
@@ -118,7 +129,9 @@ class Part:
 def part(flyer: Flyer, role: Role, second: int, space: Envelope | Region) -> Part:
     """Return a part that has been predicted already."""
     noise_m = flyer.air.off_altitude_m * isinstance(space, Envelope)
-    return Part(flyer, role, second, (space.low_m.min() + noise_m, space.high_m.max() - noise_m), lambda: space)
+    made = Part(flyer, role, second, (space.low_m.min() + noise_m, space.high_m.max() - noise_m), lambda: space)
+    made.space = space
+    return made
 
 
 def pair_conflicts(
@@ -128,18 +141,23 @@ def pair_conflicts(
     for b, a in product(others, own) if least_m else ():
         if max(a.low_m - b.high_m, b.low_m - a.high_m) >= least_m or frozenset((a.role, b.role)) in _NOT_COMPARED:
             continue
+        yield from (*a.pauses(), *b.pauses())
         one, other = a.claim(second), b.claim(second)
-        if isinstance(one.space, Envelope) and isinstance(other.space, Envelope):
-            rows = np.indices((len(one.space.low_m), len(other.space.low_m))).reshape(2, -1)
-            one = one._replace(space=one.space.of_starts(rows[0]))
-            other = other._replace(space=other.space.of_starts(rows[1]))
-        yield separation_conflict(one, other, least_m)
+        if not (isinstance(one.space, Envelope) and isinstance(other.space, Envelope)):
+            yield separation_conflict(one, other, least_m)
+            continue
+        rows = np.indices((len(one.space.low_m), len(other.space.low_m))).reshape(2, -1)
+        for own_rows, other_rows in np.array_split(rows, math.ceil(rows.shape[1] / _ROWS_AT_ONCE), axis=1):
+            some = one._replace(space=one.space.of_starts(own_rows))
+            yield separation_conflict(some, other._replace(space=other.space.of_starts(other_rows)), least_m)
 
 
 def ground_conflicts(own: Iterable[Part], plan: Plan) -> Iterator[Conflict | None]:
     """Compare the parts that are off the shape with the fence and the terrain. The plan's check has done the rest."""
     for each in own if plan.fence or plan.ground else ():
         if each.role in (Role.OFF_SHAPE, Role.WAY_BACK, Role.LONE_WAY, Role.GATHERING, Role.COLUMN):
+            yield from each.pauses()
+            yield _guard_conflict(each, plan)
             space = each.space.ground_covered() if isinstance(each.space, Envelope) else each.space
             region = Region(*(column[space.low_m < ABSENT_M / 2] for column in space))
             claim = Claim(each.flyer.assignment.id, Activity.HOLDING, region, each.flyer.failsafe.height_error_m)
@@ -149,3 +167,24 @@ def ground_conflicts(own: Iterable[Part], plan: Plan) -> Iterator[Conflict | Non
                 )
                 yield conflict if counts else None
             yield None
+
+
+def _guard_conflict(flown: Part, plan: Plan) -> Conflict | None:
+    """Return a conflict if the station, which watches the fence, would turn the aircraft away from a planned path."""
+    flyer, space = flown.flyer, flown.space
+    if not plan.fence or flown.role is not Role.OFF_SHAPE or not isinstance(space, Envelope) or len(space.low_m) > 1:
+        return None
+    velocities_mps = np.gradient(space.places_m[0])
+    moving = (space.low_m[0] < ABSENT_M) & (np.abs(velocities_mps) > 1)
+    if not moving.any():
+        return None
+    places_m, velocities_mps = (
+        np.column_stack([each.real, each.imag])[moving] for each in (space.places_m[0], velocities_mps)
+    )
+    paths_m = turns_away_m(
+        flyer.assignment, places_m, velocities_mps, (flyer.air.wind_mps.real, flyer.air.wind_mps.imag)
+    )
+    short_m = _GUARD_SPARE_M - escape_margins_m(plan.fence, paths_m)
+    place_m = tuple(places_m[short_m.argmax()].tolist())
+    conflict = Conflict(Limit.FENCE, float(short_m.max()), (flyer.assignment.id,), (Activity.HOLDING,), place_m)
+    return conflict if conflict.by_m > 0 else None

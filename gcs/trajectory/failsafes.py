@@ -6,6 +6,9 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from gcs.geo import Enu
+from gcs.guidance.fence import ESCAPE_BANK_RAD, escape_paths_m
+from gcs.guidance.route import Array
+from gcs.guidance.vectors import Vector
 from gcs.plan.assignment import Assignment
 from gcs.plan.plan import Aircraft
 from gcs.trajectory.segments import After, Level, LevelOff, Path, Segment, ShapeAltitude, Trajectory, exit_, formation
@@ -70,6 +73,13 @@ def autopilot_hold(path: Path, up_m: float | None = None, for_s: float = math.in
 def autopilot_return(takes_over_s: float = math.inf) -> AutopilotSegment:
     """Return the autopilot's flight to its return point. By default it waits for the segment before it to end."""
     return AutopilotSegment(SegmentKind.RETURN, Path.RETURN_CIRCLE, Level(), takes_over_s=takes_over_s)
+
+
+def turns_away_m(assignment: Assignment, places_m: Array, velocities_mps: Array, wind_mps: Vector) -> Array:
+    """Return the turn that takes the aircraft from each place towards its holding circle."""
+    frame = assignment.airframe
+    turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
+    return escape_paths_m(places_m, velocities_mps, assignment.fallback_m, turn_rps, wind_mps)
 
 
 def lost_link(assignment: Assignment) -> Trajectory:

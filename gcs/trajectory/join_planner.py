@@ -17,7 +17,7 @@ from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
 from gcs.trajectory import join_claims, segments
 from gcs.trajectory.approach import Approaches, Pose, Timetable
-from gcs.trajectory.claims import Flyer, Part, Role, ground_conflicts, pair_conflicts, part
+from gcs.trajectory.claims import AFTER_A_PREDICTION, Flyer, Part, Role, ground_conflicts, pair_conflicts, part
 from gcs.trajectory.conflicts import Activity, Claim, Conflict, separation_conflict
 from gcs.trajectory.envelope import Envelope
 from gcs.trajectory.formation_track import FormationTrack, Slots
@@ -76,7 +76,8 @@ def finish(work: Work[Result]) -> Result:
 class Pieces:
     """Work that is done a piece at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, per_tick: int = _PIECES_PER_TICK) -> None:
+        self._per_tick = per_tick
         self._work: Work[None] | None = None
 
     @property
@@ -91,7 +92,7 @@ class Pieces:
 
     def jobs(self) -> Iterator[Callable[[], None]]:
         """Yield one tick's share of it. Each piece is a job, since the work has its own copy of the fleet."""
-        for _ in range(_PIECES_PER_TICK):
+        for _ in range(self._per_tick):
             if self._work is None:
                 return
             yield self._go_on
@@ -144,7 +145,7 @@ class JoinPlanner:
         later_s = np.arange(_LATEST_ARRIVAL_S)
         arrivals_s = []
         for assignment, (id_, pose) in zip(assignments, seen.items()):
-            yield
+            yield from AFTER_A_PREDICTION
             slots = track.slots(id_, t_s)
             soonest_s = Approaches(assignment, pose, self._wind_mps, lead_s).soonest_s(
                 slots.places_m, slots.courses_rad
@@ -161,7 +162,7 @@ class JoinPlanner:
         slots = track.slots(id_, np.arange(_LATEST_ARRIVAL_S))
         goals = (slots.places_m, slots.courses_rad)
         on_time = Approaches(flyer.assignment, self._seen(pose), self._wind_mps, lead_s).on_time(*goals)
-        yield
+        yield from AFTER_A_PREDICTION
         soonest = None
         predicted = 0
         # The soonest take turns with the shortest, which stray least from where the aircraft is.
@@ -228,7 +229,7 @@ class JoinPlanner:
             if conflict := (yield from first_conflict(pair_conflicts(claim, others, self._least_m, self._second))):
                 going.remove(id_)
                 held_back = conflict
-            yield
+            yield from AFTER_A_PREDICTION
         clear: set[tuple[tuple[int, bool], ...]] = set()
         while pairs := [
             pair

@@ -14,7 +14,7 @@ from gcs.plan.assignment import Assignment
 from gcs.plan.exits.layers import has_own_layer
 from gcs.plan.plan import Plan
 from gcs.trajectory import segments
-from gcs.trajectory.claims import Flyer, Part, Role, ground_conflicts, pair_conflicts, part
+from gcs.trajectory.claims import AFTER_A_PREDICTION, Flyer, Part, Role, ground_conflicts, pair_conflicts, part
 from gcs.trajectory.conflicts import Activity, Claim, Conflict, separation_conflict
 from gcs.trajectory.envelope import Envelope
 from gcs.trajectory.failsafes import AutopilotSegment, ExitTrigger
@@ -94,7 +94,7 @@ def transition_conflicts(
         own = [part(mover.flyer, Role.OFF_SHAPE, second, mover.flown)]
         yield from pair_conflicts(own, others, least_m, second)
         yield from ground_conflicts(own, plan)
-        yield None
+        yield from AFTER_A_PREDICTION
     for a, b in combinations(fleet, 2) if least_m else ():
         yield separation_conflict(a.claim(a.flown), b.claim(b.flown), least_m)
     for mover in fleet if least_m else ():
@@ -102,7 +102,7 @@ def transition_conflicts(
         for other in fleet:
             if other is not mover:
                 yield _compare(mover, missed, other, _Abort(other.flown, False), least_m)
-        yield None
+        yield from AFTER_A_PREDICTION
     duration_s = max(each.duration_s for each in fleet)
     for number, at_s in enumerate(
         np.linspace(0, duration_s, min(math.ceil(duration_s / _ABORT_EVERY_S), _MOST_ABORTS) + 1)
@@ -115,7 +115,7 @@ def transition_conflicts(
                 aborts[mover][trigger] = abort = mover.abort(trigger, float(at_s), grounded)
                 own = [part(mover.flyer, Role.WAY_BACK, second, abort.envelope)]
                 yield from ground_conflicts(own, plan) if grounded else ()
-                yield None
+                yield from AFTER_A_PREDICTION
         for a, b in combinations(fleet, 2) if least_m else ():
             if np.abs(a.flown.places_m - b.flown.places_m).min() > least_m + sum(
                 _reach_m(each, aborts[each]) for each in (a, b)

@@ -80,7 +80,7 @@ class Joins:
         self._give_up = give_up
         self._joins: dict[int, _Join] = {}
         self._pieces = Pieces()
-        self._judging = Pieces()
+        self._judging = Pieces(per_tick=3)
         self._judged: tuple[object, bool] = (None, False)  # a plan's file, and whether it is a no-go
         self._checked = True  # no join under way has been flown in spite of a conflict
         self._round_at_s = self._followed_at_s = -math.inf

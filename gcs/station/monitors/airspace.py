@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from gcs.checks.fences import turns_away_m
 from gcs.geo import Enu
 from gcs.guidance.fence import escape_margins_m
 from gcs.guidance.route import Array
@@ -20,6 +19,7 @@ from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.monitors.altitude import sure_gap_m, wary_gap_m
 from gcs.station.monitors.forecast import MotionTrends, ShapeForecast, conflict_in_s
 from gcs.station.monitors.silent_aircraft import SilentAircraft
+from gcs.trajectory.failsafes import turns_away_m
 from gcs.wire.rates import MOST_TRAFFIC
 
 _FEW = 7  # aircraft; with more, the pairs that matter are picked out first

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from gcs.checks.fences import turns_away_m
 from gcs.guidance.vectors import Vector
 from gcs.plan.floor import ways_m
 from gcs.plan.ground import Ground
@@ -13,6 +12,7 @@ from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
 from gcs.station.fleet.state import AircraftState, Sample
 from gcs.station.fleet.status import STEERED
+from gcs.trajectory.failsafes import turns_away_m
 
 _AHEAD_S = 10.0
 _STEPS = 20
