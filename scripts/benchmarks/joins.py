@@ -120,7 +120,6 @@ def summarise_timings(every: Sequence[Timing]) -> None:
         if not timed:
             continue
         print(f"time to form in {len(timed)} timed {stage}s: {spread([each.took_s for each in timed])}")
-        print(f"  as the station saw it: {spread([each.believed_s for each in timed])}")
         if merged := [each.merged for each in timed if each.merged]:
             out_m = [each.error_m for each in merged]
             near = sum(each.forecast_error is not None and abs(each.forecast_error) <= 0.2 for each in merged)
