@@ -260,9 +260,8 @@ class GuidanceLoop:
         fix = vehicle.fix(vehicle.position, plan.frame)
         if self._may_wait and not self._obstacle(now_s):
             self.stop = Stop.ORDERED
-            self._fly(
-                plan, segments.wait(plan.assignment, fix.position_m[2], self._in_place_s), ()
-            ).centre_m = self._centre_m
+            navigator = self._fly(plan, segments.wait(plan.assignment, fix.position_m[2], self._in_place_s), ())
+            navigator.centre_m = self._centre_m
         if self._navigator is None or not self._schedule.due("step", STEP_S / 2, fix.t_s):
             return None
         try:

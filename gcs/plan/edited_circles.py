@@ -4,10 +4,9 @@ import math
 from collections.abc import Collection, Iterator
 
 from gcs.plan.exits.fleet import LEGAL_HEIGHT_M
+from gcs.plan.exits.layers import OVER_FLOOR_M, UNDER_CEILING_M
 from gcs.plan.plan import Circles, Plan
 
-_OVER_FLOOR_M = 5.0
-_UNDER_CEILING_M = 3.0
 _HIGHEST_RISE_M = 200.0  # above the shapes, where nothing else limits it
 
 
@@ -71,5 +70,5 @@ def _room_m(plan: Plan, id_: int) -> range:
     top_m = max(high_m for _, high_m in fleet.heights_m.values())
     ceiling_m = plan.file.limits.ceiling_m or (LEGAL_HEIGHT_M if top_m < LEGAL_HEIGHT_M else top_m + _HIGHEST_RISE_M)
     below_m, above_m = zip(*(each[id_] for each in fleet.clear_heights_m))
-    lowest_m = max(fleet.level_floor_m + _OVER_FLOOR_M, *below_m)
-    return range(math.ceil(lowest_m), math.floor(min(ceiling_m - _UNDER_CEILING_M, *above_m)) + 1)
+    lowest_m = max(fleet.level_floor_m + OVER_FLOOR_M, *below_m)
+    return range(math.ceil(lowest_m), math.floor(min(ceiling_m - UNDER_CEILING_M, *above_m)) + 1)

@@ -79,6 +79,11 @@ class Flyer(NamedTuple):
         return ways | {each: Role.OFF_SHAPE for trigger, each in turning.items() if trigger is ExitTrigger.SILENCE}
 
     @property
+    def air_from_shape(self) -> Air:
+        """Return the air with its wind as seen from the shape, which may be moving."""
+        return self.air._replace(wind_mps=self.air.wind_mps - self.shape_mps)
+
+    @property
     def off_shape_m(self) -> float:
         return self.air.off_shape_m + self.failsafe.wander_m
 

@@ -117,7 +117,7 @@ class JoinPlanner:
         self._moved_m = moved_m
         first = next(iter(flyers.values()))
         self._shape_mps = first.shape_mps
-        self._wind_mps = first.air.wind_mps - first.shape_mps
+        self._wind_mps = first.air_from_shape.wind_mps
         self._least_m = plan.file.formation.min_separation_m
 
     def track(self, formation_w: Vector, trails_m: Mapping[int, float], for_s: float = HORIZON_S) -> FormationTrack:
@@ -218,7 +218,7 @@ class JoinPlanner:
             flyer = flyers[id_]
             blend, error_m = on_shape[id_]
             if goes:
-                blend = LevelOff(blend.up_m, lead_s, segments.merging_s(flyer.assignment), first=1.0, last=0.0)
+                blend = segments.merge_altitude(flyer.assignment, lead_s)
             return join_claims.merging(flyer, lambda t_s: self.slots(track, id_, t_s), blend, error_m, fails_s, for_s)
 
         going = set(wanted)

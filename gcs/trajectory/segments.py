@@ -160,11 +160,15 @@ def closing_up_s(assignment: Assignment) -> float:
     return assignment.exit.wait_s + _GAP_SETTLES_S if assignment.exit.slowing_mps else 0.0
 
 
+def merge_altitude(assignment: Assignment, delay_s: float = 0.0) -> LevelOff:
+    """Return the altitude of an aircraft that begins its merge after `delay_s`."""
+    return LevelOff(assignment.fallback_up_m, delay_s, merging_s(assignment), first=1.0, last=0.0)
+
+
 def merge(assignment: Assignment) -> Trajectory:
     """Go from the holding altitude to that of the shape, in step with the others, and fly the formation."""
-    for_s = merging_s(assignment)
-    blend = LevelOff(assignment.fallback_up_m, 0.0, for_s, first=1.0, last=0.0)
-    return replace(level(assignment)[0], altitude=blend, end=After(for_s)), *formation(assignment)
+    blend = merge_altitude(assignment)
+    return replace(level(assignment)[0], altitude=blend, end=After(blend.duration_s)), *formation(assignment)
 
 
 def exit_(assignment: Assignment, separated: float = 0.0) -> Trajectory:

@@ -177,8 +177,8 @@ class _Mover:
 
     def unswitched(self, switch: Switch) -> _Abort:
         """Return its exit from the old plan, which it flies if its link is lost just before the switch."""
-        assignment, failsafe, exits, air, shape_mps = switch.before
-        air = air._replace(wind_mps=air.wind_mps - shape_mps)
+        assignment, failsafe, exits, *_ = switch.before
+        air = switch.before.air_from_shape
         exit_ = exits[ExitTrigger.SILENCE]
         on_shape = tuple(takewhile(lambda segment: segment.path is Path.SHAPE, exit_))
         whole = not (self._own_layer and on_shape)
@@ -190,8 +190,8 @@ class _Mover:
         return _Abort(envelope if whole else envelope.until(envelope.seconds - 2), whole and on_shape != exit_)
 
     def _predict(self, trajectory: Trajectory) -> Envelope:
-        assignment, failsafe, _, air, shape_mps = self.flyer
-        air = air._replace(wind_mps=air.wind_mps - shape_mps)
+        assignment, failsafe, *_ = self.flyer
+        air = self.flyer.air_from_shape
         envelope = predict(trajectory, assignment, failsafe, air, self._starts, _horizon_s(assignment, self.duration_s))
         on_shape_m = self._error_m * ~envelope.circling
         return envelope._replace(
@@ -207,7 +207,7 @@ def _horizon_s(assignment: Assignment, duration_s: float) -> float:
 def _movers(plan: Plan, flyers: Mapping[int, Flyer], switches: Mapping[int, Switch], moved_m: complex) -> list[_Mover]:
     assignments = {id_: flyers[id_].assignment for id_ in switches}
     first = next(iter(assignments.values()))
-    wind_mps = flyers[first.id].air.wind_mps - flyers[first.id].shape_mps
+    wind_mps = flyers[first.id].air_from_shape.wind_mps
     ruler = first.ruler()
     ruler.set_wind((wind_mps.real, wind_mps.imag))
     # On the same shape, guidance keeps its w.

@@ -15,8 +15,8 @@ from gcs.guidance.route import Array
 from gcs.guidance.vectors import clip
 from gcs.plan.exits.fleet import LEGAL_HEIGHT_M, Fleet
 
-_OVER_FLOOR_M = 5.0
-_UNDER_CEILING_M = 3.0
+OVER_FLOOR_M = 5.0
+UNDER_CEILING_M = 3.0
 _SPARE_M = 4  # between layers, where there is room for it
 _NEEDED = 1e6
 _PASSING = 1e9  # the first half of that outweighs any climb, and passing a neighbour outweighs all
@@ -37,7 +37,7 @@ def layer_choices(fleet: Fleet, given_m: Mapping[int, float], floor_m: float) ->
     ceiling_m = limits.ceiling_m
     if ceiling_m is None:
         ceiling_m = LEGAL_HEIGHT_M if max(top_m, floor_m) < LEGAL_HEIGHT_M else math.inf
-    room_m = (floor_m + _OVER_FLOOR_M, ceiling_m - _UNDER_CEILING_M)
+    room_m = (floor_m + OVER_FLOOR_M, ceiling_m - UNDER_CEILING_M)
 
     def choices_m() -> Iterator[dict[int, float] | None]:
         yield (own_m := _own_layers_m(fleet, order, given_m, room_m))
@@ -172,8 +172,8 @@ def _shared_layers_m(
     free_m = free_m[:_MOST_SHARED_LAYERS]
     middles_m = {id_: _middle_m(fleet, id_) for id_ in order}
     if not free_m:
-        highest_m = room_m[1] + _UNDER_CEILING_M
-        lowest_m = min(room_m[0] - _OVER_FLOOR_M, highest_m)
+        highest_m = room_m[1] + UNDER_CEILING_M
+        lowest_m = min(room_m[0] - OVER_FLOOR_M, highest_m)
         return [{id_: clip(float(round(up_m)), lowest_m, highest_m) for id_, up_m in middles_m.items()}]
     ways_m = []
     if max(middles_m.values()) - min(middles_m.values()) >= 1:

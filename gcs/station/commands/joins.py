@@ -30,7 +30,6 @@ from gcs.trajectory.conflicts import Conflict, Limit
 from gcs.trajectory.formation_track import FormationTrack
 from gcs.trajectory.join_claims import LineUpTimes
 from gcs.trajectory.join_planner import Appointment, OnShape, Pieces, Work, staying
-from gcs.trajectory.segments import LevelOff
 from gcs.wire.formation import GuidanceCommand
 from gcs.wire.rates import ORDER_HZ
 from gcs.wire.segment_kind import SegmentKind
@@ -339,12 +338,12 @@ class Joins:
         for id_ in fleet.on_shape:
             flyer = fleet.flyers[id_]
             least, most = fleet.shares(id_)
-            blend = staying(flyer, most)
-            if least != most and id_ not in self._joins:
+            if least == most:
+                blend = staying(flyer, most)
+            elif id_ in self._joins:
+                blend = segments.merge_altitude(flyer.assignment, self._joins[id_].at_s - fleet.second)
+            else:
                 return  # one that merges by itself goes first
-            if least != most:
-                begins_s = self._joins[id_].at_s - fleet.second
-                blend = LevelOff(blend.up_m, begins_s, segments.merging_s(flyer.assignment), first=1.0, last=0.0)
             on_shape[id_] = OnShape(blend, fleet.error_m(id_))
         others = [each for id_ in self._drivers if id_ not in on_shape for each in self._claim(fleet, id_)]
         lead_s = context.now_s - fleet.second + max(_lead_s(self._drivers[id_]) for id_ in level)

@@ -45,6 +45,7 @@ class Transitions:
         engage: Callable[[Sequence[int], Command], None],
     ) -> None:
         self._drivers = dict(drivers)
+        self._states = {id_: driver.state for id_, driver in drivers.items()}
         self._context = context
         self._plans = plans
         self._commander = commander
@@ -62,7 +63,7 @@ class Transitions:
         """Return where each engaged aircraft is to take up `plan`, if the fleet may switch to it now."""
         context = self._context
         old = self._plans.plan
-        states = {id_: driver.state for id_, driver in self._drivers.items()}
+        states = self._states
         engaged = [id_ for id_, state in states.items() if state.phase in ENGAGED]
         stages = context.join_stages
         committed = [id_ for id_, stage in stages.items() if stage is not JoinStage.LINING_UP]
@@ -118,7 +119,7 @@ class Transitions:
             _is_placed(self._drivers[id_].state, context.now_s) for id_ in fleet.on_shape
         ):
             return  # it is begun again
-        states = {id_: driver.state for id_, driver in self._drivers.items()}
+        states = self._states
         others = [each for id_ in states if id_ not in fleet.on_shape for each in fleet.claim(id_)]
         try:
             switches = self._switches(plan, fleet, second)
@@ -136,7 +137,7 @@ class Transitions:
     def _switches(self, plan: Plan, fleet: FleetClaims, second: int) -> dict[int, Switch]:
         """Return each aircraft that is on its shape, as it will be at `second`."""
         context = self._context
-        states = {id_: driver.state for id_, driver in self._drivers.items()}
+        states = self._states
         slots = FormationSlots(plan, context.now_s)
         slots.set_wind(context.wind_mps)
         first = fleet.on_shape[0]

@@ -529,9 +529,8 @@ class MavlinkDriver(Driver):
         self._engagement = (self._engagement + 1) % 65536
         self._command = GuidanceCommand.WAIT
         self._order()
-        if (
-            self.join is not None and self.join.near_w
-        ):  # or its autopilot would first turn off the circle that was checked
+        if self.join is not None and self.join.near_w:
+            # Until the loop has the order, its autopilot would turn off the circle that was checked.
             yield from self.retry("the order to wait", self._order, lambda: self.has_left)
 
     def start(self, near_w: Vector) -> Procedure:
