@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple, TypeVar
 
 from gcs.checks.autopilot_checks import autopilot_findings
-from gcs.checks.exits.judging import Breach, breaches, exit_findings, planned_failsafes
+from gcs.checks.exits.in_turn import in_turn_findings
+from gcs.checks.exits.judging import breaches, exit_findings, planned_failsafes
 from gcs.checks.exits.remedies import (
     Remedy,
     clearing_rise_m,
@@ -25,42 +27,54 @@ from gcs.checks.formation import (
     speed_findings,
 )
 from gcs.checks.ground import ground_findings
-from gcs.checks.passages import joins
+from gcs.checks.passages import Join, joins
 from gcs.checks.radio import radio_findings
 from gcs.checks.track import Track, phase_plans
 from gcs.guidance.shape import ShapeError
 from gcs.plan.plan import Plan
 
+_Result = TypeVar("_Result")
+
 _MOST_REMEDIES = 3
 _NO_REMEDY = "gcs tried other altitudes, holding circles and sizes, and none passed; fly fewer aircraft"
+
+
+class PlanCheck(NamedTuple):
+    """All that the pre-flight check found."""
+
+    findings: list[Finding]  # worst first
+    remedies: list[Remedy]  # that they offer for unsafe exits and joins
+    joins: list[Join]  # of each phase, unless the plan is a no-go
 
 
 def check_plan(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> list[Finding]:
     """Check every phase of a plan, and return the findings, worst first.
 
-    The exits are checked once the formation itself can be flown, and the joins once the exits pass.
-    `between` is called between pieces of the work,
-    and may raise to end it.
+    The exits are checked once the formation itself can be flown, and the joins once the exits pass. `between` is
+    called between pieces of the work, and may raise to end it.
     """
-    return check_with_remedies(plan, signed, between)[0]
+    return check_with_remedies(plan, signed, between).findings
 
 
-def check_with_remedies(
-    plan: Plan, signed: bool = False, between: Callable[[], object] = bool
-) -> tuple[list[Finding], list[Remedy]]:
-    """Return the findings of `check_plan`, and the remedies that they offer for unsafe exits and joins."""
+def check_with_remedies(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> PlanCheck:
+    """Run `check_plan`, and return what it worked out as well as its findings."""
     found = formation_findings(plan, signed)
-    remedies = []
     if plan.ground and {each.topic for each in found if each.level is Level.NO_GO} == {"floor"}:
         # So that one change mends it, and does not merely reveal a fault in the exits.
         found = [*(each for each in found if each.topic != "floor"), *ground_findings(plan, clearing_rise_m(plan))]
-    elif verdict(found) is not Level.NO_GO and (unsafe := list(_breaches(plan, signed, between))):
+    if verdict(found) is Level.NO_GO:
+        return PlanCheck(merged(found), [], [])
+    failsafes = planned_failsafes(plan, signed)
+    if unsafe := list(_results(breaches(plan, failsafes), between)):
         remedies = working_remedies(plan, signed, between)
-        found += exit_findings(plan, unsafe, _in_words(remedies))
-    elif verdict(found) is not Level.NO_GO and (stuck := list(_join_findings(plan, signed, between))):
+        return PlanCheck(merged([*found, *exit_findings(plan, unsafe, _in_words(remedies))]), remedies, [])
+    flown = list(_results(joins(plan, failsafes), between))
+    if stuck := [join.no_go for join in flown if join.no_go]:
         remedies = working_remedies(plan, signed, between)
         found += (replace(each, text=f"{each.text}; or {_in_words(remedies)}") if remedies else each for each in stuck)
-    return merged(found), remedies
+        return PlanCheck(merged(found), remedies, [])
+    found += _results(in_turn_findings(plan, failsafes), between)
+    return PlanCheck(merged(found), [], flown)
 
 
 def working_remedies(plan: Plan, signed: bool = False, between: Callable[[], object] = bool) -> list[Remedy]:
@@ -71,9 +85,12 @@ def working_remedies(plan: Plan, signed: bool = False, between: Callable[[], obj
 
     def passes(remedy: Remedy) -> bool:
         between()
-        safe = _within_limits(remedy.plan) and not any(_breaches(remedy.plan, signed, between))
+        if not _within_limits(remedy.plan):
+            return False
+        failsafes = planned_failsafes(remedy.plan, signed)
+        safe = not any(_results(breaches(remedy.plan, failsafes), between))
         safe = safe and verdict(formation_findings(remedy.plan, signed)) is not Level.NO_GO
-        return safe and not any(_join_findings(remedy.plan, signed, between))
+        return safe and not any(join.no_go for join in _results(joins(remedy.plan, failsafes), between))
 
     found: list[Remedy] = []
 
@@ -134,16 +151,10 @@ def in_phase(plan: Plan, finding: Finding) -> Finding:
     return replace(finding, text=f"in {plan.phase.name}, {finding.text}") if plan.variant.stage else finding
 
 
-def _breaches(plan: Plan, signed: bool, between: Callable[[], object]) -> Iterator[Breach]:
-    for breach in breaches(plan, planned_failsafes(plan, signed)):
+def _results(work: Iterable[_Result | None], between: Callable[[], object]) -> Iterator[_Result]:
+    for result in work:
         between()
-        yield from [breach] if breach else ()
-
-
-def _join_findings(plan: Plan, signed: bool, between: Callable[[], object]) -> Iterator[Finding]:
-    for join in joins(plan, planned_failsafes(plan, signed)):
-        between()
-        yield from [join.no_go] if join and join.no_go else ()
+        yield from [result] if result else ()
 
 
 def _within_limits(plan: Plan) -> bool:

@@ -22,10 +22,7 @@ _WindLimit = Annotated[
         show_default=False,
     ),
 ]
-_NOT_COVERED = (
-    "In flight, the station checks each join and change of phase again, from where the aircraft really are. "
-    "A failure while another aircraft is on its way out is not checked."
-)
+_IN_FLIGHT = "In flight, the station checks each join, change of phase and exit again, from where the aircraft are."
 
 
 def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_limit: _WindLimit = None) -> None:
@@ -38,7 +35,7 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
     from gcs.plan.loading import load_plan
 
     loaded = load_plan(plan)
-    findings, remedies = check_with_remedies(loaded, signed)
+    findings, remedies, joins = check_with_remedies(loaded, signed)
     level = verdict(findings)
     links = [_link_figures(loaded, link, signed) for link in loaded.links]
     fallbacks = [
@@ -63,7 +60,10 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
     }
     searched = len(loaded.aircraft) <= _FEW_AIRCRAFT if wind_limit is None else wind_limit
     wind = {"limit_mps": wind_limit_mps(loaded, signed) if searched else None, "searched": searched}
-    passages = _passage_figures(loaded, signed) if level is not Level.NO_GO else {"joins": [], "phase_changes": []}
+    passages = {
+        "joins": [{"phase": each.phase, "takes_s": each.takes_s} for each in joins],
+        "phase_changes": _phase_change_figures(loaded, signed) if level is not Level.NO_GO else [],
+    }
     if as_json:
         found = [asdict(finding) for finding in findings]
         print(
@@ -86,22 +86,18 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
         lines += [*_heights_in_words(floor, loaded.ceiling_m), _wind_in_words(wind)]
         lines += map(_exit_in_words, fallbacks)
         lines += _passages_in_words(passages)
-        lines += [*map(_link_in_words, links), *[_NOT_COVERED] * (len(loaded.aircraft) > 1)]
+        lines += [*map(_link_in_words, links), *[_IN_FLIGHT] * (len(loaded.aircraft) > 1)]
         print("\n".join(map(printable, lines)))
     if level is Level.NO_GO:
         raise typer.Exit(1)
 
 
-def _passage_figures(plan: "Plan", signed: bool) -> dict[str, list[dict[str, Any]]]:
+def _phase_change_figures(plan: "Plan", signed: bool) -> list[dict[str, Any]]:
     from gcs.checks.exits.judging import planned_failsafes
-    from gcs.checks.passages import SWITCHES, joins, phase_changes
+    from gcs.checks.passages import SWITCHES, phase_changes
 
-    failsafes = planned_failsafes(plan, signed)
-    changes = phase_changes(plan, failsafes)
-    return {
-        "joins": [{"phase": each.phase, "takes_s": each.takes_s} for each in joins(plan, failsafes) if each],
-        "phase_changes": [{"phase": each.phase, "direct_share": each.direct / SWITCHES} for each in changes],
-    }
+    changes = phase_changes(plan, planned_failsafes(plan, signed))
+    return [{"phase": each.phase, "direct_share": each.direct / SWITCHES} for each in changes]
 
 
 def _passages_in_words(passages: dict[str, list[dict[str, Any]]]) -> list[str]:

@@ -11,7 +11,7 @@ from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Literal
+from typing import Any, Literal
 
 from gcs.checks.findings import Finding, Level, id_list, merged, verdict
 from gcs.checks.preflight import check_plan
@@ -23,7 +23,7 @@ from gcs.logs.recorder import Recorder
 from gcs.logs.records import LOG_FORMAT, Opening, OperatorCommand, Record
 from gcs.logs.running_figures import RunningFigures
 from gcs.plan.loading import plan_from_data, plan_to_data
-from gcs.plan.plan import Plan
+from gcs.plan.plan import Circles, Plan
 from gcs.runtime.guard import Guard
 from gcs.runtime.requests import (
     STOPPED,
@@ -41,14 +41,12 @@ from gcs.station.commands.edit_check import EditCheck, choose_circles, require_s
 from gcs.station.commands.results import Command, Result, Status
 from gcs.station.fleet.state import Action, Severity, Verb, alarm
 from gcs.station.fleet.status import ENGAGED
-from gcs.station.monitors.live_wind import MeasuredWind, WindGauge
 from gcs.station.station import Station
 
 Watcher = Callable[[Record, bytes], None]
 """Given each record and its JSON, on the station's thread. It must not block."""
 
 _NAP_S = 0.02
-_WIND_EVERY_S = 1.0
 _MAX_LAG_S = 0.5  # a rehearsal that has fallen behind does not race to catch up
 
 
@@ -100,9 +98,6 @@ class Session(ABC):
         self._queue: SimpleQueue[tuple[_Ready, Command]] = SimpleQueue()
         self._in_progress: list[Command] = []
         self._closed = False
-        self._gauge = WindGauge(station.drivers)
-        self._wind: MeasuredWind | None = None  # kept here for the threads that check edits
-        self._wind_at_s = 0.0
         self._quits = 0
         self._until_down = False
         self._staying = False
@@ -254,29 +249,32 @@ class Session(ABC):
         if not isinstance(request, ChangePlan):
             return request
         try:
-            plan = plan_from_data(request.plan, Path("the new plan"))
-            plan = plan.with_circles(request.circles or plan.circles)
-            findings = check_plan(plan, signed=self.station.options.signed)
+            checked = self._load_and_check(request.plan, request.circles)
             if request.circles:
-                return _CheckedPlan(plan, findings)
-            check = self._choose_circles(plan, findings)
+                return checked
+            check = self._choose_circles(checked.plan, checked.findings)
             return _CheckedPlan(check.plan, check.findings)
         except InputError as error:
             return error
         except Exception as error:  # it would end with the checking thread, and the operator would hear nothing
             return InputError(f"the new plan could not be checked, and was not uploaded: {describe(error)}")
 
+    def _load_and_check(self, data: dict[str, Any], circles: Circles | None = None) -> _CheckedPlan:
+        plan = plan_from_data(data, Path("the new plan"))
+        plan = plan.with_circles(circles) if circles else plan
+        return _CheckedPlan(plan, check_plan(plan, signed=self.station.options.signed))
+
     def _choose_circles(self, plan: Plan, findings: Sequence[Finding]) -> EditCheck:
         """Choose an edit's holding circles. The station may move on meanwhile, so it checks the choice again itself."""
         station = self.station
         require_same_wiring(station.plan, plan)
-        return choose_circles(station.plan, plan, findings, station.drivers, self._wind, station.options.signed)
+        return choose_circles(station.plan, plan, findings, station.drivers, station.wind, station.options.signed)
 
     def _preview(self, request: PreviewPlan) -> Result:
         options = self.station.options
         try:
-            plan = plan_from_data(request.plan, Path("the new plan"))
-            check = self._choose_circles(plan, check_plan(plan, signed=options.signed))
+            checked = self._load_and_check(request.plan)
+            check = self._choose_circles(checked.plan, checked.findings)
             bars = [each for each in check.findings if each.level is Level.NO_GO and not options.rehearsal]
             bars += check.bars(options.rehearsal)
             found = merged([*bars, *check.found()])
@@ -356,9 +354,6 @@ class Session(ABC):
     def _collect(self) -> None:
         if self.station.plan is not self._plan:
             self._open_plan()
-        if self.now_s - self._wind_at_s >= _WIND_EVERY_S:
-            self._wind_at_s = self.now_s
-            self._wind = self._gauge.read(self.now_s)
         for record in self.station.take_records():
             self.publish(record)
             self.serve_links()

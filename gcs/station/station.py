@@ -8,6 +8,7 @@ from gcs.checks.findings import Finding, merged, no_go
 from gcs.links.packet import Packet
 from gcs.plan.plan import Plan
 from gcs.station.commands.commander import Commander
+from gcs.station.commands.exit_queue import ExitQueue
 from gcs.station.commands.joins import Joins
 from gcs.station.commands.plan_changes import PlanChanges
 from gcs.station.commands.results import Command, Status
@@ -37,6 +38,7 @@ from gcs.station.monitors.alerts import Alerts
 from gcs.station.monitors.altitude import AltitudeMonitor
 from gcs.station.monitors.forming import Forming
 from gcs.station.monitors.health import UNFIT, Health
+from gcs.station.monitors.live_wind import MeasuredWind
 from gcs.station.monitors.readiness import live_findings
 from gcs.station.monitors.terrain import must_turn_away
 from gcs.station.wiring import assemble
@@ -70,7 +72,8 @@ class Station:
             lambda new: self._transitions.near_ws(new),
             self._follow_plan,
         )
-        self._commander = Commander(self.drivers, context, lambda ids: self._joins.begin(ids))
+        self._exits = ExitQueue(self.drivers, context, self._plans)
+        self._commander = Commander(self.drivers, context, lambda ids: self._joins.begin(ids), self._exits)
         self._joins: Joins = Joins(
             self.drivers, context, self._plans, self.options.rehearsal, self._commander.break_off
         )
@@ -100,6 +103,11 @@ class Station:
         return self._plans.plan
 
     @property
+    def wind(self) -> MeasuredWind | None:
+        """The wind as last measured. Another thread may read it."""
+        return self._plans.measured
+
+    @property
     def busy(self) -> bool:
         """Whether some command is still waiting to be confirmed."""
         return self._commander.busy
@@ -117,7 +125,7 @@ class Station:
     @property
     def needed(self) -> bool:
         """Whether some aircraft is in the middle of an exit that would go wrong if the station stopped now."""
-        return any(driver.needs_station for driver in self.drivers.values())
+        return bool(self._exits.ordered) or any(driver.needs_station for driver in self.drivers.values())
 
     @property
     def airborne(self) -> list[int]:
@@ -154,6 +162,7 @@ class Station:
         self._context.now_s = now_s
         for driver in self.drivers.values():
             yield driver.tick
+        yield from self._exits.jobs()
         yield self._commander.tick
         yield self._plans.tick
         yield from self._transitions.jobs()
@@ -204,6 +213,7 @@ class Station:
         """Raise the alarm for an internal error. It stays up, and nothing more can be engaged."""
         text = f"the station had an internal error, so all aircraft are held; land them. The error was {error}"
         self._error = alarm("station.internal_error", text)
+        self._exits.checks = False
         self.alerts.raise_alert(self._error)
 
     def stop_ground_guidance(self, ids: Iterable[int]) -> None:

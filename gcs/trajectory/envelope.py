@@ -45,6 +45,11 @@ class Envelope(NamedTuple):
         """Return the part that belongs to some of the starts."""
         return Envelope(*(each[starts] for each in self))
 
+    def picked(self, starts: AnyArray, seconds: AnyArray) -> "Envelope":
+        """Return one row for each of `starts`, made of that start's own row of `seconds`."""
+        at = (starts[:, None], seconds.clip(0, self.seconds - 1))
+        return Envelope._make([*(each[at] for each in self[:-1]), self.goals_m[starts]])
+
     def until(self, seconds: int) -> "Envelope":
         """Return the first `seconds` of it."""
         return Envelope._make([*(each[:, :seconds] for each in self[:-1]), self.goals_m])

@@ -196,7 +196,7 @@ class JudgedFlight(Rehearsal):
         """Return whether every aircraft is in its place in the formation, or else on its holding circle."""
         states = self.station.states
         engaged = {each.id for each in states if each.phase in ENGAGED and not self.world.has_fault("station")}
-        if self.station.rejoining and not self.world.has_fault("station"):
+        if (self.station.rejoining or self.station.needed) and not self.world.has_fault("station"):
             return False
         return all(self._is_holding(each.id) for each in states if each.id not in engaged) and (
             not engaged or self.is_formed(_OUT_OF_THE_WAY_M, engaged)

@@ -30,7 +30,7 @@ CROWDED = {
 @pytest.mark.parametrize("name", CROWDED)
 def test_a_crowded_plan_gets_remedies_under_its_ceiling_that_pass_when_read_afresh(name):
     plan = make_plan(**crowded(*CROWDED[name]))
-    findings, remedies = check_with_remedies(plan)
+    findings, remedies, _ = check_with_remedies(plan)
     assert verdict(findings) is Level.NO_GO
     assert 1 <= len(remedies) <= 3
     for remedy in remedies:

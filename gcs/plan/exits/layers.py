@@ -184,9 +184,19 @@ def _shared_layers_m(
         even = [each.tolist() for each in np.array_split(in_line, math.ceil(len(in_line) / count))]
         full = [in_line[at : at + count] for at in range(0, len(in_line), count)]
         for turns in (even, full):
-            used_m = sorted(free_m[: len(turns[0])])
+            used_m = _far_apart_in_turn(free_m[: len(turns[0])])
             ways_m.append({id_: up_m for turn in turns for id_, up_m in zip(turn, used_m)})
     return ways_m
+
+
+def _far_apart_in_turn(layers_m: Sequence[float]) -> list[float]:
+    """Take layers from the lower half and the upper half in turn, so that no neighbour passes through another's."""
+    rising_m = sorted(layers_m)
+    half = math.ceil(len(rising_m) / 2)
+    # A turn of odd length ends in the lower half. The one that then passes a neighbour's layer must not be behind it.
+    lower_m = rising_m[:half][::-1]
+    upper_m = rising_m[half:]
+    return [(upper_m if number % 2 else lower_m)[number // 2] for number in range(len(rising_m))]
 
 
 def _shares_easily(fleet: Fleet, layers_m: Mapping[int, float]) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from gcs.checks.findings import Finding, Level, id_list
 from gcs.guidance.vectors import Vector
+from gcs.station.commands.exit_queue import ExitQueue
 from gcs.station.commands.results import Command, Status
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.fleet.context import StationContext
@@ -29,10 +30,12 @@ class Commander:
         drivers: Mapping[int, Driver],
         context: StationContext,
         starts: Callable[[list[int]], Mapping[int, Vector]],
+        exits: ExitQueue,
     ) -> None:
         self._drivers = drivers
         self._context = context
         self._starts = starts
+        self._exits = exits
         self._tasks: dict[int, tuple[Verb, Procedure]] = {}
         self._commands: dict[int, Command] = {}  # the operator command that waits for each task, if any
         self._engaging: list[int] = []
@@ -43,7 +46,7 @@ class Commander:
 
     @property
     def busy(self) -> bool:
-        return bool(self._tasks or self._engaging)
+        return bool(self._tasks or self._engaging or self._exits.ordered)
 
     @property
     def engaging(self) -> bool:
@@ -70,6 +73,8 @@ class Commander:
             command.finish(Status.REFUSED, "command.busy", text)
             return
         for id_ in set(ids) - set(new):
+            if self._exits.ordered.pop(id_, None):
+                self._conclude(id_, Status.SUPERSEDED, "command.superseded", "it stays in the formation after all")
             command.settle(id_, Status.SUCCEEDED, "command.already_engaged", "already engaged")
         if not new:
             text = "nothing was engaged, since they are already engaged"
@@ -92,12 +97,12 @@ class Commander:
     def hold(self, ids: Sequence[int], command: Command) -> None:
         """Send these aircraft to their holding circles, by way of their exits."""
         command.expect(ids)
-        self._end_steering(ids, Verb.HOLD, lambda driver: driver.hold(), command)
+        self._end_steering(ids, Verb.HOLD, command)
 
     def release(self, ids: Sequence[int], command: Command) -> None:
         """Hold these aircraft, and then hand them to their autopilots."""
         command.expect(ids)
-        self._end_steering(ids, Verb.RELEASE, _hold_then_release, command)
+        self._end_steering(ids, Verb.RELEASE, command)
 
     def go_home(self, ids: Sequence[int], by_name: bool, command: Command) -> None:
         """Return these aircraft. One on a mission may be landing, so it is returned only `by_name`."""
@@ -109,7 +114,7 @@ class Commander:
             self._tell(id_, Severity.WARNING, "command.may_be_landing", text)
             command.settle(id_, Status.REFUSED, "command.may_be_landing", text)
         returned = [id_ for id_ in ids if id_ not in spared]
-        self._end_steering(returned, Verb.RETURN, lambda driver: driver.go_home(), command)
+        self._end_steering(returned, Verb.RETURN, command)
 
     def hold_again(self, ids: Sequence[int]) -> None:
         """Send holding aircraft to their new circles. A release or a return under way finds its new circle itself."""
@@ -141,6 +146,7 @@ class Commander:
     def tick(self) -> None:
         for id_, driver in self._drivers.items():
             self._watch(id_, driver)
+        self._begin_exits()
         for id_ in list(self._tasks):
             if id_ in self._tasks:
                 self._advance(id_)
@@ -169,24 +175,29 @@ class Commander:
                 self._change(id_, Cause.CAUGHT_UP)
                 self._tell(id_, Severity.INFO, "command.in_formation", "in formation")
 
-    def _end_steering(
-        self, ids: Sequence[int], verb: Verb, procedure: Callable[[Driver], Procedure], command: Command
-    ) -> None:
+    def _end_steering(self, ids: Sequence[int], verb: Verb, command: Command) -> None:
         if set(ids) & set(self._engaging):
             self._abort_engaging(Status.SUPERSEDED, f"the operator ordered {verb}")
         for id_ in ids:
             driver = self._drivers[id_]
-            (driver.leave if driver.commandable else driver.stop)()
             driver.state.set_fault()
             if verb is Verb.RETURN or driver.commandable:
                 self._assign(id_, command)
-                self._begin(id_, _CAUSES[verb], verb, procedure(driver))
+                self._exits.ordered[id_] = verb
             else:
+                driver.stop()
                 self._change(id_, Cause.TAKEOVER_ACCEPTED)
                 text = f"{verb}: gcs is not steering it, so it was left in {driver.state.mode or 'its mode'}"
                 self._tell(id_, Severity.INFO, "command.not_steered", text)
                 status = Status.SUCCEEDED if verb is Verb.RELEASE else Status.REFUSED
                 command.settle(id_, status, "command.not_steered", text)
+        self._begin_exits()
+
+    def _begin_exits(self) -> None:
+        for id_, verb in self._exits.take_cleared().items():
+            driver = self._drivers[id_]
+            (driver.leave if driver.commandable else driver.stop)()
+            self._begin(id_, _CAUSES[verb], verb, _leave(driver, verb))
 
     def _allows(self, id_: int, cause: Cause) -> bool:
         return allows(self._drivers[id_].state.phase, cause)
@@ -281,6 +292,7 @@ class Commander:
         if state.phase in _CAN_BE_TAKEN_OVER and not driver.commandable:
             driver.stop()
             self._tasks.pop(id_, None)
+            self._exits.ordered.pop(id_, None)
             self._unconfirmed_holds.discard(id_)
             self._change(id_, Cause.MODE_CHANGED)
             # By the time that a lost link is back, the failsafe that it set off may have cleared.
@@ -304,6 +316,8 @@ class Commander:
         self._context.say(severity, code, text, id_)
 
 
-def _hold_then_release(driver: Driver) -> Procedure:
-    yield from driver.hold()
-    return (yield from driver.release())
+def _leave(driver: Driver, verb: Verb) -> Procedure:
+    if verb is Verb.RETURN:
+        return (yield from driver.go_home())
+    outcome = yield from driver.hold()
+    return (yield from driver.release()) if verb is Verb.RELEASE else outcome

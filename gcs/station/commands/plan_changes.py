@@ -63,7 +63,7 @@ class PlanChanges:
         self.exits = LiveExits(plan, self._drivers)
         self.wind = LiveWind(plan, findings)
         self._gauge = WindGauge(drivers)
-        self._measured: MeasuredWind | None = None
+        self.measured: MeasuredWind | None = None
         self.manager = FormationManager(self._states, context, plan.variant.stage)
 
     @property
@@ -106,9 +106,9 @@ class PlanChanges:
 
     def watch_wind(self) -> None:
         """Measure the wind, and check the plan again if it has changed."""
-        self._measured = self._gauge.read(self._context.now_s)
+        self.measured = self._gauge.read(self._context.now_s)
         if verdict(self.exits.findings()) is not Level.NO_GO:  # or the wind would get the blame for the settings
-            self.wind.look(self._measured, self.exits.failsafes)
+            self.wind.look(self.measured, self.exits.failsafes)
 
     def tick(self) -> None:
         self.exits.work()
@@ -132,7 +132,7 @@ class PlanChanges:
         move = self._move
         if check is None:
             if move is None or move.at_rest:
-                check = EditCheck(self.plan, change.plan, change.findings, self._drivers, self._measured)
+                check = EditCheck(self.plan, change.plan, change.findings, self._drivers, self.measured)
                 self._checking = change._replace(check=check)
                 self._check(self._checking)
             elif stuck := move.stuck:

@@ -23,6 +23,7 @@ _CLEAR_OF_GROUND_M = 25.0
 _THERE_M = 40.0
 _AT_HEIGHT_M = 2.0
 _SLOWEST_MPS = 3.0
+_SETTLES_S = 30.0  # it balloons by several metres as it rolls out of the tight turn at its starting point
 _CLIMBING_STICKS_US = (1500, 1750, 2000, 1500)  # roll, pitch, throttle and yaw
 
 
@@ -83,6 +84,8 @@ def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu])
     within_s = 300 + math.dist(position_m(), start_m) / _SLOWEST_MPS
     yield from port.until("reach its starting point; is that inside its fence?", there, within_s, *asks)
     yield from _enter(port, Mode.LOITER)
+    settled_s = port.clock.boot_s + _SETTLES_S
+    yield from port.until("settle on its circle", lambda: port.clock.boot_s > settled_s, 2 * _SETTLES_S)
 
 
 def _enter(port: ServicePort, mode: Mode) -> Steps:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
 from gcs.autopilots.arduplane.station.failsafe import real_failsafe
@@ -15,6 +17,7 @@ from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
+from gcs.trajectory.release import release_places_m
 from gcs.wire.mavlink import Frame, mav
 
 _RELEASE_TIMEOUT_S = 180.0
@@ -145,14 +148,21 @@ class ArduPlaneDriver(MavlinkDriver):
         return "in RTL"
 
     def _reach_circle(self) -> Steps:
-        """Wait until it is on its circle, since LOITER circles wherever the aircraft is, at its present altitude."""
+        """Wait until it is on the right part of its circle, since LOITER circles wherever the aircraft is."""
         deadline_s = self.context.now_s + _RELEASE_TIMEOUT_S
-        while not self.is_on_circle():
+        while not (self.is_on_circle() and self._may_be_released_here()):
             if not self.commandable:
                 raise CommandFailed(f"it is now in {self.state.mode}")
             if self.context.now_s > deadline_s:
                 raise CommandFailed(f"it did not reach its holding circle in {_RELEASE_TIMEOUT_S:.0f} s")
             yield
+
+    def _may_be_released_here(self) -> bool:
+        """Return whether it is at a place of release, both now and once the command has arrived."""
+        assert self.state.sample is not None
+        places_m, allowed = release_places_m(self.plan, self.state.id)
+        ahead_m = (self.state.sample.at(self.context.now_s + each_s) for each_s in (0.0, self.retry_s))
+        return all(allowed[np.abs(places_m - complex(*each_m[:2])).argmin()] for each_m in ahead_m)
 
     def _circle_has_moved(self) -> bool:
         """Return whether an edit has moved the circle. The autopilot needs the new one before steering can fail."""

@@ -75,7 +75,7 @@ class Checker:
             plan = build(data)
             go_on()
             tell(Checked(data, plan, merged(formation_findings(plan)), whole=False))
-            findings, remedies = check_with_remedies(plan, between=go_on)
+            findings, remedies, _ = check_with_remedies(plan, between=go_on)
             checked = Checked(data, plan, findings, remedies=remedies)
             tell(review(checked, go_on) if review else checked)
         except _Outdated:
