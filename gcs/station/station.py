@@ -73,7 +73,7 @@ class Station:
             self._follow_plan,
         )
         self._exits = ExitQueue(self.drivers, context, self._plans)
-        self._commander = Commander(self.drivers, context, lambda ids: self._joins.begin(ids), self._exits)
+        self._commander = Commander(self.drivers, context, lambda ids: self._joins.begin(ids), self._exits.may_leave)
         self._joins: Joins = Joins(
             self.drivers, context, self._plans, self.options.rehearsal, self._commander.break_off
         )
@@ -125,7 +125,7 @@ class Station:
     @property
     def needed(self) -> bool:
         """Whether some aircraft is in the middle of an exit that would go wrong if the station stopped now."""
-        return bool(self._exits.ordered) or any(driver.needs_station for driver in self.drivers.values())
+        return bool(self._commander.waiting_to_leave) or any(each.needs_station for each in self.drivers.values())
 
     @property
     def airborne(self) -> list[int]:

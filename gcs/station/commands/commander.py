@@ -1,11 +1,10 @@
 """Engage, hold, release and return, and what happens when steering ends by itself."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from gcs.checks.findings import Finding, Level, id_list
 from gcs.guidance.vectors import Vector
-from gcs.station.commands.exit_queue import ExitQueue
 from gcs.station.commands.results import Command, Status
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.fleet.context import StationContext
@@ -23,19 +22,23 @@ _CAN_BREAK_OFF = CHANGES[Cause.TROUBLE].before
 
 
 class Commander:
-    """Runs each aircraft's command. It alone changes a status, and it engages only on the operator's command."""
+    """Runs each aircraft's command. It alone changes a status, and it engages only on the operator's command.
+
+    `may_leave` is given the exits that have been ordered and have not begun, and returns those that may begin now.
+    """
 
     def __init__(
         self,
         drivers: Mapping[int, Driver],
         context: StationContext,
         starts: Callable[[list[int]], Mapping[int, Vector]],
-        exits: ExitQueue,
+        may_leave: Callable[[Mapping[int, Verb]], Iterable[int]] = list,
     ) -> None:
         self._drivers = drivers
         self._context = context
         self._starts = starts
-        self._exits = exits
+        self._may_leave = may_leave
+        self._exits: dict[int, Verb] = {}
         self._tasks: dict[int, tuple[Verb, Procedure]] = {}
         self._commands: dict[int, Command] = {}  # the operator command that waits for each task, if any
         self._engaging: list[int] = []
@@ -46,11 +49,15 @@ class Commander:
 
     @property
     def busy(self) -> bool:
-        return bool(self._tasks or self._engaging or self._exits.ordered)
+        return bool(self._tasks or self._engaging or self._exits)
 
     @property
     def engaging(self) -> bool:
         return bool(self._engaging)
+
+    @property
+    def waiting_to_leave(self) -> frozenset[int]:
+        return frozenset(self._exits)
 
     def engage(
         self,
@@ -73,7 +80,7 @@ class Commander:
             command.finish(Status.REFUSED, "command.busy", text)
             return
         for id_ in set(ids) - set(new):
-            if self._exits.ordered.pop(id_, None):
+            if self._exits.pop(id_, None):
                 self._conclude(id_, Status.SUPERSEDED, "command.superseded", "it stays in the formation after all")
             command.settle(id_, Status.SUCCEEDED, "command.already_engaged", "already engaged")
         if not new:
@@ -183,7 +190,7 @@ class Commander:
             driver.state.set_fault()
             if verb is Verb.RETURN or driver.commandable:
                 self._assign(id_, command)
-                self._exits.ordered[id_] = verb
+                self._exits[id_] = verb
             else:
                 driver.stop()
                 self._change(id_, Cause.TAKEOVER_ACCEPTED)
@@ -194,7 +201,8 @@ class Commander:
         self._begin_exits()
 
     def _begin_exits(self) -> None:
-        for id_, verb in self._exits.take_cleared().items():
+        for id_ in self._may_leave(dict(self._exits)):
+            verb = self._exits.pop(id_)
             driver = self._drivers[id_]
             (driver.leave if driver.commandable else driver.stop)()
             self._begin(id_, _CAUSES[verb], verb, _leave(driver, verb))
@@ -292,7 +300,7 @@ class Commander:
         if state.phase in _CAN_BE_TAKEN_OVER and not driver.commandable:
             driver.stop()
             self._tasks.pop(id_, None)
-            self._exits.ordered.pop(id_, None)
+            self._exits.pop(id_, None)
             self._unconfirmed_holds.discard(id_)
             self._change(id_, Cause.MODE_CHANGED)
             # By the time that a lost link is back, the failsafe that it set off may have cleared.

@@ -47,10 +47,9 @@ class _Turn(NamedTuple):
 
 
 class ExitQueue:
-    """The exits that have been `ordered`, and have not begun. Without `checks`, each begins at once."""
+    """Gives each ordered exit its moment. Without `checks`, each begins at once."""
 
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext, plans: PlanChanges) -> None:
-        self.ordered: dict[int, Verb] = {}
         self.checks = True
         self._drivers = dict(drivers)
         self._context = context
@@ -64,34 +63,36 @@ class ExitQueue:
         yield self._remember
         yield from self._pieces.jobs()
 
-    def take_cleared(self) -> dict[int, Verb]:
-        """Return the exits that may begin now, and forget them. One that is not in step on its shape never waits."""
-        checked = self.ordered and self.checks and self._plans.plan.file.formation.min_separation_m
+    def may_leave(self, ordered: Mapping[int, Verb]) -> list[int]:
+        """Return those of `ordered` that are to begin their exits now. One that is not on its shape never waits."""
+        checked = ordered and self.checks and self._plans.plan.file.formation.min_separation_m
         in_step = self._in_step() if checked else []
-        taken = {id_: self.ordered.pop(id_) for id_ in list(self.ordered) if id_ not in in_step}
-        if not self.ordered:
+        waiting = {id_: verb for id_, verb in ordered.items() if id_ in in_step}
+        leaving = [id_ for id_ in ordered if id_ not in waiting]
+        if not waiting:
             self._planned_for = None
             self._pieces.cancel()
-            return taken
-        if self._planned_for != self._situation(in_step):
-            self._planned_for = self._situation(in_step)
+            return leaving
+        if self._planned_for != self._situation(waiting, in_step):
+            self._planned_for = self._situation(waiting, in_step)
             self._turns = []
-            self._pieces.begin(self._plan(in_step))
+            self._pieces.begin(self._plan(waiting, in_step))
             for job in self._pieces.jobs():  # so that most exits begin with the command
                 job()
         for turn in self._due():
             self._turns.remove(turn)
-            taken |= {id_: self.ordered.pop(id_) for id_ in turn.ids}
+            leaving += turn.ids
             if conflict := turn.clearance.conflict:
                 text = f"if anything fails while it is leaving, {conflict_words(self._plans.plan, conflict)}"
                 self._context.say(Severity.WARNING, "exit.not_clear", text, turn.ids[0])
                 break  # the others' moments were not chosen with this in mind
-            self._planned_for = self._situation([id_ for id_ in in_step if id_ not in taken])
-        return taken
+            self._planned_for = self._situation(waiting, [id_ for id_ in in_step if id_ not in leaving])
+        return leaving
 
-    def _situation(self, in_step: list[int]) -> object:
+    def _situation(self, waiting: Mapping[int, Verb], in_step: list[int]) -> object:
         """Return all that the moments were chosen for."""
-        return dict(self.ordered), in_step, id(self._plans.plan), self._plans.slots.moving(self._context.now_s)
+        moving = self._plans.slots.moving(self._context.now_s)
+        return {id_: waiting.get(id_) for id_ in in_step}, id(self._plans.plan), moving
 
     def _in_step(self) -> list[int]:
         context = self._context
@@ -121,10 +122,9 @@ class ExitQueue:
 
         return [turn for turn in self._turns if not turn.clearance.wait_s or flown_s(turn) >= turn.clearance.wait_s]
 
-    def _plan(self, in_step: list[int]) -> Work[None]:
+    def _plan(self, verbs: Mapping[int, Verb], in_step: list[int]) -> Work[None]:
         """Choose each one's moment. If none is to stay, they leave together, as the plan's check has flown them."""
         plans = self._plans
-        verbs = dict(self.ordered)
         groups = [list(verbs)] if len(verbs) == len(in_step) else [[id_] for id_ in verbs]
         fleet = FleetClaims(plans.plan, plans.slots, plans.exits.failsafes, self._drivers, self._context)
         exits = {id_: self._exit(fleet, id_, verb) for id_, verb in verbs.items() if id_ in fleet.flyers}
