@@ -23,7 +23,7 @@ from gcs.station.fleet.status import ENGAGED, STEERED, AircraftStatus
 from gcs.station.monitors.forming import FORMED_WITHIN_M
 from scripts.harness.checkpoints import Checkpoint
 from scripts.harness.places import Places
-from scripts.harness.random_plans import Drawn, passing_plan
+from scripts.harness.random_plans import GUST_MPS, Drawn, passing_plan
 
 REFUSALS = ("join.unsafe",)  # a rehearsal flies on after these, where a flight would not
 # Consecutive seeds share one flight, and take its stages in this order.
@@ -392,9 +392,11 @@ class Timing(NamedTuple):
     merged: Merged | None
 
 
-def fly_calmly(seed: int, within_m: float = 3.0, longest_s: float = 240.0, log: Listener | None = None) -> list[Timing]:
+def fly_calmly(
+    seed: int, within_m: float = 3.0, longest_s: float = 240.0, log: Listener | None = None, gust_mps: float = GUST_MPS
+) -> list[Timing]:
     """Fly a join and then a rejoin."""
-    drawn = calm_plan(seed)
+    drawn = calm_plan(seed, gust_mps)
     flight = JudgedFlight(drawn.plan, seed, drawn.findings)
     if log is not None:
         flight.listeners.append(log)
@@ -417,13 +419,13 @@ def fly_calmly(seed: int, within_m: float = 3.0, longest_s: float = 240.0, log: 
     return [join, timing("rejoin", flight.begin_rejoin(Random(f"{seed} rejoin"), part_way=False), True)]
 
 
-def calm_plan(seed: int) -> Drawn:
+def calm_plan(seed: int, gust_mps: float = GUST_MPS) -> Drawn:
     """Return a plan with avoidance on. Even seeds keep to the kinds of fleet and start that are timed."""
     if seed % 2:
-        return passing_plan(seed, avoidance=True)
+        return passing_plan(seed, avoidance=True, gust_mps=gust_mps)
     random = Random(f"{seed} timed")
     fleet = random.choice(["arduplane", "arduplane", "px4", "narrow"])
-    return passing_plan(seed, avoidance=True, fleet=fleet, size=2 + seed // 2 % 7, start="holding")
+    return passing_plan(seed, avoidance=True, fleet=fleet, size=2 + seed // 2 % 7, start="holding", gust_mps=gust_mps)
 
 
 def _suits_timing(plan: Plan) -> bool:

@@ -15,6 +15,7 @@ from scripts.harness.radios import LINK
 # Numbers take these in turn. Small fleets come oftener, because a flight's cost grows with its fleet.
 SIZES = (2, 3, 4, 2, 5, 3, 8, 2, 3, 6, 4, 2, 12, 3, 2, 7, 4, 3, 2, 10, 3, 5, 2, 9, 3, 4, 2, 11, 3)
 FLEETS = ("arduplane", "px4", "narrow", "paparazzi", "ground", "arduplane", "mixed")
+GUST_MPS = SENSOR_ERRORS["gust_mps"]
 _AIRFRAMES = {
     "arduplane": [["wing"], ["wing"], ["arduplane-sitl"]],
     "px4": [["px4-wing"]],
@@ -38,7 +39,12 @@ class Drawn(NamedTuple):
 
 
 def passing_plan(
-    number: int, avoidance: bool = False, fleet: str | None = None, size: int | None = None, start: str | None = None
+    number: int,
+    avoidance: bool = False,
+    fleet: str | None = None,
+    size: int | None = None,
+    start: str | None = None,
+    gust_mps: float = GUST_MPS,
 ) -> Drawn:
     """Return the first of this number's random plans that passes. If several fail, the fleet is made smaller."""
     fleet = fleet or FLEETS[number % len(FLEETS)]
@@ -47,6 +53,7 @@ def passing_plan(
         random = Random(f"{number} join plan {attempt}")
         fewer = attempt // _TRIES_FOR_EACH_SIZE
         tables, words = _tables(random, fleet, max(2, size - fewer), avoidance, start)
+        tables["sitl"]["gust_mps"] = gust_mps
         plan = make_plan(**tables)
         # The search for remedies changes no verdict, and takes ten times as long as the rest of the check.
         with mock.patch.object(preflight, "working_remedies", return_value=[]):
