@@ -63,6 +63,17 @@ def test_a_side_once_chosen_is_kept_while_the_miss_is_small():
 
 
 @pytest.mark.parametrize("count", [2, 12])
+@pytest.mark.parametrize(("avoiding", "after_s", "told"), [(1, 6.9, True), (1, 7.1, False), (0, 0.2, False)])
+def test_two_that_have_swerved_apart_go_on_hearing_of_each_other_for_a_while(count, avoiding, after_s, told):
+    sky = Sky(count)
+    far = [((5000 * id_, 0, 60), (0, 12, 0)) for id_ in range(3, count + 1)]
+    sky.drivers[1].state.avoiding = avoiding
+    sky.look(*head_on(), *far)
+    sky.look(((0, 0, 60), (0, 12, 0)), ((90, 0, 60), (2, 12, 0)), *far, after_s=after_s)
+    assert [each[:2] for each in sky.told] == [(1, 2), (2, 1)] * told
+
+
+@pytest.mark.parametrize("count", [2, 12])
 @pytest.mark.parametrize(
     ("motions", "told"),
     [

@@ -11,9 +11,10 @@ from gcs.runtime.trials import watch
 from gcs.station.fleet.status import AircraftStatus
 from gcs.wire.mavlink import mav
 from scripts.harness import measure
+from scripts.harness.exits import SENSOR_ERRORS
 from scripts.harness.flights import Watched, closest_m
 from scripts.harness.joins import join_plan
-from scripts.harness.plans import CIRCLE, EIGHT, make_plan, stack
+from scripts.harness.plans import CIRCLE, EIGHT, HARSH, make_plan, stack
 
 ROUGH = {"wind_mps": 2.8, "wind_from_deg": 180, "latency_s": 0.075, "loss": 0.1}
 CROSSING = [{"id": 1, "airframe": "wing"}, {"id": 2, "airframe": "wing", "offset": "pi"}]
@@ -34,6 +35,12 @@ def test_half_a_lap_apart_on_the_eight_they_stay_apart_only_with_avoidance(avoid
     assert (closest_m(tracks) >= 20) == avoidance
     for track in tracks.values():
         assert np.count_nonzero(np.diff(track[:, 1] > 200)) >= 8, "four laps, each past the eastern end"
+
+
+@pytest.mark.long
+def test_they_also_stay_apart_at_the_crossing_when_a_third_of_the_frames_are_lost():
+    plan = make_plan(CROSSING, EIGHT, formation={"min_separation_m": 20}, sitl=HARSH | SENSOR_ERRORS)
+    assert 20 <= closest_m(Watched(plan, seed=7).truth(450, 0.1)) < 40
 
 
 @pytest.mark.long

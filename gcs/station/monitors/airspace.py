@@ -40,6 +40,7 @@ class Airspace:
         self._silent = SilentAircraft(drivers, context)
         self._sides: dict[tuple[int, int], Vector] = {}
         self._converging_since_s: dict[tuple[int, int], float] = {}
+        self._avoided_at_s: dict[tuple[int, int], float] = {}
         self._rounds = 0
 
     def keep_apart(self, plan: Plan, wind_mps: Vector) -> Iterator[Alert]:
@@ -66,7 +67,13 @@ class Airspace:
         threats = []
         forecast = ShapeForecast(self._drivers, samples, self._trends, self._context)
         in_step = set()
-        for a, b in self._pairs(samples, places_m, least_m + 4 * doubt_m):
+        # Two that have swerved apart turn back towards their slots, and so at each other, faster than reports resume.
+        self._avoided_at_s = swerved = {
+            pair: at_s
+            for pair, at_s in self._avoided_at_s.items()
+            if now_s - at_s < LONGEST_LOOK_S and samples.keys() >= set(pair)
+        }
+        for a, b in sorted({*self._pairs(samples, places_m, least_m + 4 * doubt_m), *swerved}):
             offset_m = list(difference(places_m[a], places_m[b]))
             # Each is told of the other at the nearest altitude that it may truly have.
             doubts_m[a, b] = offset_m[2] - wary_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
@@ -75,7 +82,10 @@ class Airspace:
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
             distance_m = math.hypot(*miss_m)
             speed_mps = math.hypot(*closing_mps)
-            if distance_m > watched_within_m(least_m, speed_mps):
+            if distance_m <= watched_within_m(least_m, speed_mps):
+                if self._drivers[a].state.avoiding or self._drivers[b].state.avoiding:
+                    swerved[a, b] = now_s
+            elif (a, b) not in swerved:
                 continue
             if listens[a] or listens[b]:
                 sides[a, b] = choose_side(offset_m, closing_mps, least_m, self._sides.get((a, b)))
