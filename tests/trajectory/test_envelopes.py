@@ -4,6 +4,7 @@ import math
 from functools import partial
 from random import Random
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from gcs.checks.preflight import formation_findings
 from gcs.checks.track import Track, plan_air_mps
 from gcs.plan.sitl import Fault
 from gcs.runtime.forking import CAN_FORK, in_a_copy
+from gcs.trajectory.exit_planner import ExitPlanner
 from gcs.trajectory.failsafes import ExitTrigger
 from gcs.trajectory.predictor import Free, OnShape, predict
 from gcs.trajectory.sampled_shape import shape_ahead
@@ -162,7 +164,8 @@ def fly_exit(flight, trigger):
     if trigger in FAULTS:
         flight.inject(Fault(kind=FAULTS[trigger], aircraft=1, at_s=0))
     else:
-        flight.order(trigger.value, 1)
+        with mock.patch.object(ExitPlanner, "_cross", return_value=False):  # or it might wait for its moment
+            flight.order(trigger.value, 1)
     never_leaves = trajectory[-1].kind.in_formation
     track = flight.truth(60 if never_leaves else min(envelope.seconds + 5, 160), 1.0)[1]
     return margins(envelope, track, aircraft.traits.height_error_m)
