@@ -86,8 +86,10 @@ class Rehearsal(Session):
         if self._steps % _TRUTH_EVERY_STEPS == 0:
             self._record_truth()
         self._collect()
-        if self.fault_case is not None and self.is_time_for(self.fault_case):
-            self.inject_case(self.fault_case)
+        if (case := self.fault_case) and case.at_s is not None and self.station.waiting_to_leave:
+            self.fault_case = replace(case, at_s=self.now_s + case.after_s)  # it is to come inside that exit
+        elif case is not None and self.is_time_for(case):
+            self.inject_case(case)
 
     def is_time_for(self, case: FaultCase) -> bool:
         """Return whether a fault case is to begin now."""

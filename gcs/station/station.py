@@ -123,9 +123,14 @@ class Station:
         return frozenset(self._transitions.rejoining)
 
     @property
+    def waiting_to_leave(self) -> frozenset[int]:
+        """The aircraft that have been ordered out, and are waiting in formation for a clear way."""
+        return self._commander.waiting_to_leave
+
+    @property
     def needed(self) -> bool:
         """Whether some aircraft is in the middle of an exit that would go wrong if the station stopped now."""
-        return bool(self._commander.waiting_to_leave) or any(each.needs_station for each in self.drivers.values())
+        return bool(self.waiting_to_leave) or any(each.needs_station for each in self.drivers.values())
 
     @property
     def airborne(self) -> list[int]:
