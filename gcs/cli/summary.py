@@ -1,14 +1,15 @@
 """The summary that is printed after a rehearsal or a flight."""
 
 import math
+from collections.abc import Iterable
 
-from gcs.checks.findings import Level
+from gcs.checks.findings import Level, aircraft_words
 from gcs.logs.display import clock, figure, printable
 from gcs.logs.running_figures import never_formed
 from gcs.logs.truth_judge import TruthJudge
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.session import Session
-from gcs.station.fleet.state import Closest
+from gcs.station.fleet.state import Closest, Event
 from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.station.station import Station
 
@@ -35,6 +36,7 @@ def summary(session: Session) -> str:
         lines += _truth(session.judge, running.closest)
     elif closest := running.closest:
         lines.append(f"  Closest approach: {closest.distance_m:.1f} m, between aircraft {closest.a} and {closest.b}.")
+    lines += _alarms(running.alarms.values())
     if noise_bytes := sum(link.noise_bytes for link in station.snapshot.links):
         lines.append(f"  The links carried {noise_bytes} bytes of noise, which were skipped.")
     if session.kind == "flight":
@@ -61,6 +63,18 @@ def _truth(judge: TruthJudge, believed: Closest | None) -> list[str]:
         if judge.breaches
         else [*lines, "  The true positions kept the plan's separation, floor, ceiling and fence."]
     )
+
+
+def _alarms(alarms: Iterable[Event]) -> list[str]:
+    """List the alarms. The same one for several aircraft is given once."""
+    by_code: dict[str, list[Event]] = {}
+    for event in alarms:
+        by_code.setdefault(event.code, []).append(event)
+    lines = ["  Alarms:"] if by_code else []
+    for first, *later in by_code.values():
+        ids = [event.aircraft for event in later if event.aircraft is not None]
+        lines.append(f"    {clock(first.t_s)} {first}" + (f" (also {aircraft_words(ids)})" if ids else ""))
+    return lines
 
 
 def _left_flying(station: Station) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gcs.logs.records import Opening, Record
-from gcs.station.fleet.state import STALE_S, Closest, Sample, Snapshot
+from gcs.station.fleet.state import STALE_S, Closest, Event, Sample, Severity, Snapshot
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.monitors.forming import ASTRAY_M, FORMED_WITHIN_M
 
@@ -86,7 +86,7 @@ class Reforming:
 
 
 class RunningFigures:
-    """The errors and the closest approach. An RMS covers the last WINDOW_S, leaving out forming and re-forming."""
+    """The errors, closest approach and alarms. An RMS covers the last WINDOW_S of formation flight."""
 
     def __init__(self) -> None:
         self.last: Snapshot | None = None
@@ -94,6 +94,7 @@ class RunningFigures:
         self.formed_at_s: float | None = None  # when every error first came within FORMED_WITHIN_M
         self.least_error_m = math.inf  # the best moment of the worst error, until then
         self.closest: Closest | None = None
+        self.alarms: dict[tuple[str, int | None], Event] = {}  # the first of each code, for each aircraft
         self._path: defaultdict[int, _Rms] = defaultdict(_Rms)
         self._edges: defaultdict[tuple[int, int], _Rms] = defaultdict(_Rms)
         self._t_s = 0.0
@@ -109,6 +110,8 @@ class RunningFigures:
                 self._reforming.begin(record.t_s)
             self._reforming.look(record)
             self._snapshot(record)
+        elif isinstance(record, Event) and record.severity is Severity.ALARM:
+            self.alarms.setdefault((record.code, record.aircraft), record)
         elif isinstance(record, Opening) and self.formed_at_s is not None:
             self._reforming.begin(record.t_s)
 
@@ -135,14 +138,16 @@ class RunningFigures:
     def _snapshot(self, snapshot: Snapshot) -> None:
         self.last = snapshot
         t_s = snapshot.t_s
-        self._t_s = t_s if self._counting else self._t_s
+        steered = any(state.phase in STEERED for state in snapshot.aircraft)
+        if self._counting and (steered or self.engaged_at_s is None):  # a landing must not push the flight out
+            self._t_s = t_s
         for edge in snapshot.edges if self._counting else ():
             rms = self._edges[edge.a, edge.b]
             if edge.error_m is not None:
                 rms.add(t_s, math.hypot(*edge.error_m))
         if snapshot.closest and (self.closest is None or snapshot.closest.distance_m < self.closest.distance_m):
             self.closest = snapshot.closest
-        if self.engaged_at_s is None and any(state.phase in STEERED for state in snapshot.aircraft):
+        if self.engaged_at_s is None and steered:
             self.engaged_at_s = t_s
         if self.formed_at_s is None and self._counting:
             self.least_error_m = min(self.least_error_m, worst_error_m(snapshot))

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from gcs.autopilot_table import AUTOPILOTS, DEFAULT_AUTOPILOT, find
 from gcs.geo import GRAVITY_MPS2
 from gcs.plan.traits import Traits
-from gcs.plan.values import FORMAT, BadValue, Choice, Format, Number, Positive, Table
+from gcs.plan.values import FORMAT, BadValue, Choice, Format, Number, Positive, Table, Whole
 
 MAX_TRIM_MPS = 2.0
 _USUAL_THROTTLE_GAIN = 1.2  # measured on Paparazzi's simulated EasyStar
@@ -40,7 +40,9 @@ class Airframe(Table):
     max_bank_deg: Annotated[Number, Field(ge=5, le=75)]
     max_climb_mps: Positive
     max_sink_mps: Positive
-    low_battery_v: Annotated[Positive, Field(le=200)] | None = None  # without it, 3.3 V for each cell
+    battery_cells: Annotated[Whole, Field(ge=2, le=24)] | None = None  # in series
+    battery_chemistry: Annotated[Literal["lipo", "li-ion"], Choice] | None = None  # without it, lipo
+    low_battery_v: Annotated[Positive, Field(le=200)] | None = None  # without it, by the cells and their chemistry
     turn_gain: Annotated[Number, Field(ge=0.3, le=1.5)] = 1.0  # turn rate over g tan(bank) / V
     climb_gain: Annotated[Number, Field(ge=0.5, le=1.6)] | None = None  # its climb, over what Paparazzi's law asks for
     airspeed_gain: Annotated[Number, Field(ge=0.2, le=1)] | None = None  # the share of a new speed that PX4 soon makes

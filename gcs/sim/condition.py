@@ -4,9 +4,11 @@ import math
 from random import Random
 
 from gcs.geo import Enu
+from gcs.plan.airframe import Airframe
 from gcs.plan.sitl import Fault, Sitl
 
 _ENDURANCE_S = 12 * 3600.0
+_USUAL_CELLS = 3
 _WANDER_TIME_S = 60.0
 _WANDER_SMOOTHING_S = 5.0
 _BEST_GPS_M = 0.3  # as in ArduPlane's own simulator
@@ -16,12 +18,16 @@ _WANDER_SHARES = (1.0, 1.0, 1.5)  # a receiver is worse in altitude
 class Condition:
     """One aircraft's errors and faults. Each error is what the aircraft believes, less the truth."""
 
-    def __init__(self, settings: Sitl, random: Random, arming_error_m: float = 0.0) -> None:
+    def __init__(
+        self, settings: Sitl, random: Random, arming_error_m: float = 0.0, airframe: Airframe | None = None
+    ) -> None:
         self.arming_error_m = arming_error_m + random.uniform(-1, 1) * settings.height_spread_m
         self.baro_error_m = 0.0
         self.baro_drift_mps = random.uniform(-1, 1) * settings.baro_spread_mps
         self.airspeed_error_mps = random.uniform(-1, 1) * settings.airspeed_spread_mps
         self.battery_left = 1.0
+        self._cells = (airframe and airframe.battery_cells) or _USUAL_CELLS
+        self._li_ion = airframe is not None and airframe.battery_chemistry == "li-ion"
         self._random = random
         self._wander_m = [share * settings.gps_wander_m for share in _WANDER_SHARES]
         # Its altitude error at arming is already counted.
@@ -52,8 +58,9 @@ class Condition:
 
     @property
     def battery_v(self) -> float:
-        """The voltage of three cells, which falls away as they near empty."""
-        return min(10.5 + 2.1 * self.battery_left, 9.3 + 14.1 * self.battery_left)
+        """The pack's voltage under load. A Li-ion cell's falls steadily, and a LiPo's falls away as it nears empty."""
+        left = self.battery_left
+        return self._cells * (2.9 + 1.3 * left if self._li_ion else min(3.5 + 0.7 * left, 3.1 + 4.7 * left))
 
     def fault(self, fault: Fault, begins: bool) -> None:
         """Begin or end a fault. When a drift or a drain ends, what it has done so far stays."""

@@ -8,7 +8,7 @@ from gcs.guidance.vectors import Vector
 from gcs.station.commands.results import Command, Status
 from gcs.station.driver import CommandFailed, Driver, Procedure
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import FAILSAFE_TAKEOVER, STALE_S, TOO_LOW, EdgeError, Severity, Verb
+from gcs.station.fleet.state import AFTER_RETURN, FAILSAFE_TAKEOVER, STALE_S, TOO_LOW, EdgeError, Severity, Verb
 from gcs.station.fleet.status import CHANGES, AircraftStatus, Cause, allows, status_after
 from gcs.wire.rates import LOST_S
 
@@ -45,6 +45,7 @@ class Commander:
         self._prepared = False
         self._unconfirmed_holds: set[int] = set()
         self._unheard: dict[int, float] = {}  # those whose links have just been lost, and when last
+        self._return_modes: dict[int, str | None] = {}  # in which each return was confirmed
         self._started_at_s: dict[int, float] = {}
 
     @property
@@ -188,6 +189,10 @@ class Commander:
         for id_ in ids:
             driver = self._drivers[id_]
             driver.state.set_fault()
+            returning = driver.state.phase is AircraftStatus.RETURNING or self._exits.get(id_) is Verb.RETURN
+            if returning and verb is not Verb.RETURN and driver.commandable:
+                text = f"its return has been cancelled by the command to {verb}; return it again if it is to land"
+                self._context.say(Severity.WARNING, "command.return_cancelled", text, id_)
             if verb is Verb.RETURN or driver.commandable:
                 self._assign(id_, command)
                 self._exits[id_] = verb
@@ -240,6 +245,8 @@ class Commander:
                 self._tell(id_, Severity.INFO, "command.progress", f"{verb}: {news}")
         except StopIteration as finished:
             del self._tasks[id_]
+            if verb is Verb.RETURN:
+                self._return_modes[id_] = self._drivers[id_].state.mode
             if id_ not in self._engaging:
                 self._conclude(id_, Status.SUCCEEDED, _DONE_CODES[verb], f"{verb}: {finished.value}")
         except CommandFailed as failure:
@@ -309,6 +316,8 @@ class Commander:
             elif state.armed and not driver.airborne:
                 state.set_fault(TOO_LOW, "too low")
             self._conclude(id_, Status.FAILED, state.takeover_code, f"{state.takeover} until you engage it")
+        elif state.phase is AircraftStatus.RETURNING and id_ not in self._tasks:
+            self._watch_return(id_, driver)
         elif state.phase in _CAN_BREAK_OFF and (trouble := driver.trouble()):
             text = f"steering ended: {trouble}; it should now fly to its holding circle"
             self.break_off(id_, text, "steering.ended")
@@ -318,6 +327,18 @@ class Commander:
                 self._begin(id_, Cause.HOLD, Verb.HOLD, driver.hold())
             elif now_s - self._started_at_s.get(id_, 0.0) > 2 * STALE_S:
                 self._unconfirmed_holds.discard(id_)
+
+    def _watch_return(self, id_: int, driver: Driver) -> None:
+        state = driver.state
+        if not driver.airborne:
+            state.set_fault(TOO_LOW, "too low")
+        elif state.mode != self._return_modes.get(id_) and not driver.commandable:
+            state.set_fault(FAILSAFE_TAKEOVER if state.failsafe else AFTER_RETURN, "left its return")
+        else:
+            return
+        self._change(id_, Cause.RETURN_ENDED)
+        severity = Severity.INFO if state.takeover_code == AFTER_RETURN else Severity.ALARM
+        self._tell(id_, severity, state.takeover_code, state.takeover)
 
     def _tell(self, id_: int, severity: Severity, code: str, text: str) -> None:
         self._drivers[id_].state.outcome = text

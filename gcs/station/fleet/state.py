@@ -19,7 +19,12 @@ STALE_S = 2.5
 AIRBORNE_ABOVE_HOME_M = 8.0
 FAILSAFE_TAKEOVER = "takeover.failsafe"  # the autopilot took the aircraft, and not its pilot
 TOO_LOW = "takeover.too_low"  # nobody took the aircraft: it came down
-_TAKEOVERS = {FAILSAFE_TAKEOVER: "a failsafe changed its mode, and it is", TOO_LOW: "too low to be flying, and"}
+AFTER_RETURN = "takeover.after_return"  # its pilot has taken it, as is to be expected
+_TAKEOVERS = {
+    AFTER_RETURN: "taken over from its return, and",
+    FAILSAFE_TAKEOVER: "a failsafe changed its mode, and it is",
+    TOO_LOW: "too low to be flying, and",
+}
 
 
 Placer = Callable[[float, Vector], tuple[Vector, Vector] | None]
@@ -172,6 +177,7 @@ class AircraftState:
     fault_code: str = ""  # of `fault`
     yet_to_arrive: bool = False  # it has not been in its slot since it was last engaged
     approach: Approach | None = None  # that it is flying to its slot, as seen from the shape
+    battery_cells: tuple[int, ...] = ()  # the counts that its voltage allows, where its airframe does not say
 
     @property
     def corrected_m(self) -> float:

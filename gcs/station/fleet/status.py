@@ -45,6 +45,7 @@ class Cause(StrEnum):
     RETURN = "return"
     TROUBLE = "steering cannot go on"
     MODE_CHANGED = "its mode was changed"
+    RETURN_ENDED = "it has left its return, or is down"
     TAKEOVER_ACCEPTED = "hold or release, and not ours"
     FAILED_OURS = "command failed, still ours"
     FAILED_NOT_OURS = "command failed, not ours"
@@ -74,6 +75,7 @@ CHANGES = {
     Cause.RETURN: Change(STEERED | _NOT_STEERED, AircraftStatus.RETURNING),
     Cause.TROUBLE: Change(STEERED, AircraftStatus.HOLDING),
     Cause.MODE_CHANGED: Change(STEERED | {AircraftStatus.HOLDING}, AircraftStatus.TAKEN_OVER),
+    Cause.RETURN_ENDED: Change(frozenset({AircraftStatus.RETURNING}), AircraftStatus.TAKEN_OVER),
     Cause.TAKEOVER_ACCEPTED: Change(frozenset({AircraftStatus.TAKEN_OVER}), AircraftStatus.RELEASED),
     Cause.FAILED_OURS: Change(_LEAVING, AircraftStatus.HOLDING),
     Cause.FAILED_NOT_OURS: Change(_LEAVING, AircraftStatus.STANDBY),

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from gcs.checks.findings import topic_of
 from gcs.plan.plan import Plan
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import AircraftState, Alert, Severity, Snapshot, alarm, caution
+from gcs.station.fleet.state import AFTER_RETURN, AircraftState, Alert, Severity, Snapshot, alarm, caution
 from gcs.station.fleet.status import AircraftStatus
 from gcs.station.monitors.forming import ASTRAY_M, FORMED_WITHIN_M
 from gcs.station.monitors.health import UNFIT
@@ -86,7 +86,7 @@ class Alerts:
             return
         if self._is_up(["identity"], who):
             return
-        if state.phase is AircraftStatus.TAKEN_OVER and state.armed:
+        if state.phase is AircraftStatus.TAKEN_OVER and state.armed and state.takeover_code != AFTER_RETURN:
             yield alarm(state.takeover_code, state.takeover, state.id)
         elif state.fault_code not in ("", state.takeover_code) and not self._is_up(_UNFIT_TOPICS, who):
             own_alert = topic_of(state.fault_code) in ("fence", "steering")

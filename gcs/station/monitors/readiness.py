@@ -40,6 +40,12 @@ def live_findings(
         yield from height_findings(plan, state)
         if state.battery_percent is not None and state.battery_percent < LOW_BATTERY_PERCENT:
             yield warning("battery.low", f"the battery is under {LOW_BATTERY_PERCENT} %", id_)
+        if len(cells := state.battery_cells) > 1:
+            text = (
+                f"its battery may have {cells[0]} to {cells[-1]} cells, since it was not seen fully charged, so its "
+                "alarm may come early; give battery_cells in its airframe"
+            )
+            yield warning("battery.cells_unknown", text, id_)
         yield from driver.findings()
         waiting.append(driver)
     yield from _level_pairs(plan, waiting, now_s)
