@@ -10,8 +10,8 @@ from gcs.wire.formation import CHUNK_BYTES
 from gcs.wire.rates import USUAL_RATE_HZ
 
 _SLOWEST_TIGHT_S = 0.5  # between state reports. Any slower, on a full link, and tight joins lose separation
-_JOINING_RISK = (
-    ". Collision avoidance is then less sure: in trials, level aircraft have come within 3 m as they joined. "
+_AVOIDANCE_RISK = (
+    ". Collision avoidance is then less sure round an aircraft that is taken over or falls. "
     "Give them altitudes of their own with shift_m"
 )
 
@@ -47,7 +47,7 @@ def link_findings(plan: Plan, link: str, budget: LinkBudget) -> Iterator[Finding
         level, remedy = (no_go, f"space them further apart, {remedy}") if unsafe else (warning, remedy)
         yield level("radio.peak_overloaded", f"{text}, so they may avoid each other too late; {remedy}", *ids)
     if budget.narrow_ids:
-        late = _JOINING_RISK * (len(plan.aircraft) > 1)
+        late = _AVOIDANCE_RISK * (len(plan.aircraft) > 1)
         yield warning("radio.narrow", f"{link} is narrow, so {budget.given_up}{late}", *budget.narrow_ids)
 
 

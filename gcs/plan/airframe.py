@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from gcs.autopilot_table import AUTOPILOTS, DEFAULT_AUTOPILOT, find
 from gcs.geo import GRAVITY_MPS2
@@ -20,6 +20,11 @@ else:
 Airspeed = Annotated[Number, Field(ge=3, le=150)]
 Throttle = Annotated[Number, Field(gt=0, le=1)]
 Lag = Annotated[Number, Field(ge=0, le=20)]
+
+
+def _without_s(cells: object) -> object:
+    """Accept a count of cells as it is printed on the pack, such as "6S"."""
+    return cells.strip().rstrip("sS") if isinstance(cells, str) else cells
 
 
 class Airframe(Table):
@@ -40,7 +45,7 @@ class Airframe(Table):
     max_bank_deg: Annotated[Number, Field(ge=5, le=75)]
     max_climb_mps: Positive
     max_sink_mps: Positive
-    battery_cells: Annotated[Whole, Field(ge=2, le=24)] | None = None  # in series
+    battery_cells: Annotated[Whole, BeforeValidator(_without_s), Field(ge=2, le=24)] | None = None  # in series
     battery_chemistry: Annotated[Literal["lipo", "li-ion"], Choice] | None = None  # without it, lipo
     low_battery_v: Annotated[Positive, Field(le=200)] | None = None  # without it, by the cells and their chemistry
     turn_gain: Annotated[Number, Field(ge=0.3, le=1.5)] = 1.0  # turn rate over g tan(bank) / V

@@ -45,7 +45,7 @@ def test_a_voltage_is_low_under_3_3_a_cell_for_six_seconds(volts, low):
 
 @pytest.mark.parametrize(
     ("keys", "sound_v"),
-    [("low_battery_v = 10.8", 10.8), ("battery_cells = 4", 13.2), ('battery_chemistry = "li-ion"', 9.0)],
+    [("low_battery_v = 10.8", 10.8), ('battery_cells = "4S"', 13.2), ('battery_chemistry = "li-ion"', 9.0)],
 )
 def test_the_airframe_may_give_the_voltage_the_cells_or_the_chemistry(tmp_path, keys, sound_v):
     frame = "format = 1\ncruise_mps = 12\nmax_bank_deg = 45\nmax_climb_mps = 4\nmax_sink_mps = 4\n"
