@@ -123,6 +123,7 @@ class AircraftSitl(Table):
     rally_m: Annotated[tuple[Point, ...], Field(max_length=10)] = ()  # altitudes are above its home
     parameters: Parameters | None = None
     lacks_commands: Annotated[tuple[Annotated[str, AfterValidator(_command_name)], ...], OneOrMore] = ()
+    airspeed_sensor: bool | None = None  # it has one, if not given
 
 
 class Sitl(Table):

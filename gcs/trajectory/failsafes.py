@@ -46,6 +46,7 @@ class Failsafe(NamedTuple):
     level_return: LevelReturn | None = None
     speed_error_mps: float = 0.0  # by which it may miss its airspeed, beyond what holds for any aircraft
     wander_m: float = 0.0  # and its shape, if it keeps in step by flying off it
+    obeys_speed: bool = True  # or else it accepts a command to change speed, and ignores it
 
     @property
     def settings(self) -> object:

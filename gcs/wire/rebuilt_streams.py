@@ -20,7 +20,14 @@ class RebuiltStreams:
         self._encoder = Encoder(system, AUTOPILOT_COMPONENT, signer and signer.for_another_link(_OUR_LINK_ID))
         self._home_mm: int | None = None
 
+    def note_home(self, report: StateReport) -> None:
+        """Take the altitude of home from a report, even one whose frames nobody wants."""
+        for reading in report.readings:
+            if isinstance(reading, Home):
+                self._home_mm = round(1000 * reading.msl_m)
+
     def frames(self, report: StateReport, now_s: float = 0.0) -> list[Frame]:
+        self.note_home(report)
         messages = self._messages(report)
         return [
             Frame(self._system, AUTOPILOT_COMPONENT, 0, *each, self._encoder.encode(each, now_s)) for each in messages
@@ -32,8 +39,6 @@ class RebuiltStreams:
         place = (0, 0)
         for reading in report.readings:
             match reading:
-                case Home():
-                    self._home_mm = round(1000 * reading.msl_m)
                 case Wind(east_mps, north_mps) if reading.is_known:
                     from_deg = math.degrees(math.atan2(-east_mps, -north_mps))
                     yield compose(mav.MAVLINK_MSG_ID_WIND, from_deg, math.hypot(east_mps, north_mps))

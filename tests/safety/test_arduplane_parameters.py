@@ -37,6 +37,7 @@ def asked(parameters, now_s=100, reread_s=math.inf):
         {},
         {"FS_GCS_ENABL": 2, "RTL_AUTOLAND": 3, "FS_LONG_TIMEOUT": 3, "RTL_ALTITUDE": 1, "GUIDED_TIMEOUT": 0.5},
         {"FENCE_ENABLE": 0, "FENCE_AUTOENABLE": 1, "FENCE_TYPE": 4, "FENCE_TOTAL": 1},
+        {"FS_SHORT_ACTN": 3, "FLIGHT_OPTIONS": 15, "TERRAIN_FOLLOW": 14, "AVD_F_ACTION": 2},
         {"FS_LONG_TIMEOUT": 20, "GUIDED_TIMEOUT": 5, "AIRSPEED_MIN": 10, "AIRSPEED_MAX": 15},
     ],
 )
@@ -60,6 +61,11 @@ def test_an_aircraft_that_is_safely_set_up_is_a_go(changes):
         (no_go, "RTL_CLIMB_MIN", 1, "0, or it returns by a way that has not been checked"),
         (no_go, "RTL_AUTOLAND", 1, "0 or 3, or it leaves its circle to land, past the others"),
         (no_go, "ALT_OFFSET", -5, "0, or it flies that much above every altitude that it is sent"),
+        (no_go, "FS_SHORT_ACTN", 1, "0, or it circles or glides out of the formation whenever its transmitter is lost"),
+        (no_go, "FS_SHORT_ACTN", 2, "0, or it circles or glides out of the formation whenever its transmitter is lost"),
+        (no_go, "FLIGHT_OPTIONS", 17, "1, or it flies straight on at the start of its return"),
+        (no_go, "TERRAIN_FOLLOW", 1, "0, or the ground takes it off its holding altitude"),
+        (no_go, "TERRAIN_FOLLOW", 18, "2, or the ground takes it off its holding altitude"),
         (no_go, "GUIDED_TIMEOUT", 0, "3, or a bank may be held for ever"),
         (warning, "FS_LONG_TIMEOUT", 21, "10, or it is slow to come home"),
         (warning, "GUIDED_TIMEOUT", 6, "3, or it holds a stale bank for long"),
@@ -70,6 +76,21 @@ def test_an_aircraft_that_is_safely_set_up_is_a_go(changes):
 )
 def test_an_unsafe_parameter_is_named_with_its_remedy_and_its_risk(level, name, value, advice):
     assert findings(read(**{name: value})) == [level(CODES[level], f"{name} is {value}; set it to {advice}", 1)]
+
+
+def test_what_would_only_endanger_a_neighbour_is_left_to_an_aircraft_that_flies_alone():
+    parameters = read(BATT_FS_LOW_ACT=1, BATT_FS_CRT_ACT=2, AVD_ENABLE=1, AVD_F_ACTION=2)
+    assert [(each.level, each.text.split()[0]) for each in parameters.findings(plan_of(2), 255)] == [
+        ("no-go", "BATT_FS_LOW_ACT"),
+        ("no-go", "AVD_F_ACTION"),
+        ("warning", "BATT_FS_CRT_ACT"),
+    ]
+    assert not findings(parameters)
+
+
+def test_a_parameter_that_only_some_boards_have_is_asked_for_again_while_the_aircraft_is_idle():
+    parameters = read("TERRAIN_FOLLOW")
+    assert [n for n in range(1, 62) if "TERRAIN_FOLLOW" in asked(parameters, 100, 30)] == [1, 2, 3, 4, 5, 30, 60]
 
 
 def test_a_polygon_that_is_not_switched_on_is_no_fence():

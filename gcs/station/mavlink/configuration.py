@@ -22,6 +22,7 @@ class VehicleConfiguration(NamedTuple):
     height_doubt_m: float | None  # None if its home is on the site's ground
     quick_link: bool  # for backup guidance
     signed: bool = False
+    has_airspeed: bool = True  # from a sensor that is in use
 
     def rally_m(self, frame: LocalFrame) -> list[Enu]:
         return [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], self.home_m[2] + each.up_m) for each in self.rally]

@@ -464,7 +464,7 @@ class MavlinkDriver(Driver):
         quick = trip_s <= MAX_GROUND_ROUND_TRIP_S and self._has_room_for_backup()
         parameters = tuple(self.failsafe_parameters().items())
         self.configuration = VehicleConfiguration(
-            parameters, tuple(rally), home_m, doubt_m, quick, self._options.signed
+            parameters, tuple(rally), home_m, doubt_m, quick, self._options.signed, tracker.has_airspeed
         )
         self._failsafe = self._real_failsafe(self.plan, self.state.id, self.configuration)
         self.state.return_up_m = self._failsafe.return_m[0][2]
@@ -790,6 +790,7 @@ class MavlinkDriver(Driver):
             self.state.heard_at_s = now_s
             self._telemetry_at_s = now_s  # even if the autopilot's own stream has brought that position first
             self._take_readings(report.readings, streamed=False)
+            self._rebuilt.note_home(report)
             for frame in self._rebuilt.frames(report, now_s) if self.channel.taps else ():
                 for tap in self.channel.taps:
                     tap(frame)

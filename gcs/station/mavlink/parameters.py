@@ -78,7 +78,10 @@ class ParameterClient(ABC):
         """Return a request for each value that is missing, or older than `reread_s`. Call it about once a second."""
         self._rounds += 1
         missing = self.missing
-        names = [name for name in self.optional if name not in self.values and self._rounds <= _ROUNDS_FOR_OPTIONAL]
+        # No answer may mean that it has no such parameter, or that the answers were lost.
+        again = reread_s < math.inf and self._rounds % math.ceil(reread_s) == 0
+        names = [name for name in self.optional if name not in self.values]
+        names *= self._rounds <= _ROUNDS_FOR_OPTIONAL or again
         names += missing
         names += [
             self.aliases[name][0] for name in missing if name in self.aliases and self._rounds > _ROUNDS_BEFORE_ALIASES

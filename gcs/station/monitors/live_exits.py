@@ -78,6 +78,8 @@ class LiveExits:
             steps.append("make site.ground_msl_m the elevation of the ground that they were armed on")
         if any(planned.backup_guidance and not real.backup_guidance for planned, real in pairs):
             steps.append("use a faster link, so that the station can give backup guidance")
+        if not all(real.obeys_speed for _, real in pairs):
+            steps.append("leave more room, or give them speed control with an airspeed sensor or TECS_SYNAIRSPEED 1")
         if any(real.turn_per_s < planned.turn_per_s for planned, real in pairs):
             steps.append("leave more room, since their autopilots are tuned to turn gently")
         if not steps or any(real.settings != planned.settings for planned, real in pairs):

@@ -18,6 +18,7 @@ from gcs.wire.mavlink import Frame, compose, mav
 from gcs.wire.telemetry import bank_of_rad
 
 _BOOT_S = 3.0
+_UNREGULATED_SHARE = 0.95  # of cruise, as SITL flies at its usual TRIM_THROTTLE
 
 
 class SimArduPlane(MavlinkAutopilot):
@@ -36,6 +37,7 @@ class SimArduPlane(MavlinkAutopilot):
         self._frame = plan.frame
         self._rally = RallyTransfer(self.modes.rally_m, plan.frame)
         self._ringing = Ringing(plan.file.sitl.gust_mps, setup.random)
+        self._unregulated_mps = _UNREGULATED_SHARE * setup.aircraft.airframe.cruise_mps
         self._booted_at_s = -math.inf
         self._told_mode = self.modes.mode
 
@@ -43,6 +45,9 @@ class SimArduPlane(MavlinkAutopilot):
         if self.modes.mode == Mode.INITIALISING and now_s - self._booted_at_s > _BOOT_S:
             self.modes.enter(Mode.RTL)
         self.modes.step(now_s)
+        if not (self.parameters["ARSPD_USE"] or self.parameters["TECS_SYNAIRSPEED"]):
+            # It sets its throttle from its pitch, whatever speed it has accepted.
+            self.modes.body.wanted_airspeed_mps = self._unregulated_mps
         self.modes.body.bump_mps = self._ringing.climb_mps(dt_s)
         self.modes.body.step(dt_s)
         self.instruments.step(now_s, dt_s)

@@ -11,6 +11,7 @@ from gcs.wire.mavlink import Message, compose, mav
 
 _SENSORS = 0x1321FC3F  # as recorded in GUIDED and in RTL, less the fence
 _FENCE = mav.MAV_SYS_STATUS_GEOFENCE
+_AIRSPEED = mav.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
 
 class ArduPlaneInstruments(Instruments):
@@ -49,7 +50,8 @@ class ArduPlaneInstruments(Instruments):
         fence = self._modes.fence
         guarding = fence.present and fence.enabled and self._modes.parameters["FENCE_ACTION"] != 0
         unhealthy = mav.MAV_SYS_STATUS_SENSOR_GPS * (not self._body.condition.has_gps) | _FENCE * fence.breached
-        return _SENSORS | _FENCE * fence.present, _SENSORS | _FENCE * guarding, (_SENSORS | _FENCE) & ~unhealthy
+        in_use = _SENSORS if self._modes.parameters["ARSPD_USE"] else _SENSORS & ~_AIRSPEED
+        return _SENSORS | _FENCE * fence.present, in_use | _FENCE * guarding, (_SENSORS | _FENCE) & ~unhealthy
 
     def _vtol_state(self) -> Message:
         """Return the VTOL state. The model has no lift motors; a QuadPlane only reports hovering in the Q modes."""

@@ -14,6 +14,15 @@ FACTORY: dict[str, float] = {
     "FS_GCS_ENABL": 0,
     "FS_LONG_ACTN": 0,
     "FS_LONG_TIMEOUT": 5,
+    "FS_SHORT_ACTN": 0,
+    "BATT_FS_LOW_ACT": 0,
+    "BATT_FS_CRT_ACT": 0,
+    "AVD_ENABLE": 0,
+    "AVD_F_ACTION": 1,
+    "FLIGHT_OPTIONS": 0,
+    "TERRAIN_FOLLOW": 0,
+    "ARSPD_USE": 1,
+    "TECS_SYNAIRSPEED": 0,
     "RTL_ALTITUDE": 100,
     "RTL_RADIUS": 0,
     "RTL_CLIMB_MIN": 0,
@@ -48,13 +57,13 @@ def field_parameters(setup: Setup) -> dict[str, float]:
     own = setup.aircraft.assignment
     airframe = setup.aircraft.airframe
     low_mps, high_mps = airframe.airspeed_range_mps
+    built = FACTORY | {"SYSID_THISMAV": own.id, "ARSPD_USE": int(setup.given.airspeed_sensor is not False)}
     if plan.file.sitl.parked:
-        return FACTORY | {"SYSID_THISMAV": own.id}
+        return built
     return (
-        FACTORY
+        built
         | needed_parameters(plan, setup.aircraft)
         | {
-            "SYSID_THISMAV": own.id,
             "FENCE_ENABLE": 1,
             "FENCE_TYPE": 2,
             "FENCE_RADIUS": setup.roomy_fence_m,

@@ -9,9 +9,9 @@ from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialec
 from gcs.autopilots.arduplane.station.failsafe import real_failsafe
 from gcs.autopilots.arduplane.station.modes import Modes
 from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
-from gcs.checks.findings import Finding, no_go
+from gcs.checks.findings import Finding, no_go, warning
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Procedure, Steps
+from gcs.station.driver import CommandFailed, Procedure, Steps, Vitals
 from gcs.station.fleet.state import Severity
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.links.network import Network
@@ -22,6 +22,8 @@ from gcs.wire.mavlink import Frame, mav
 
 _RELEASE_TIMEOUT_S = 180.0
 _HEIGHT_EVERY_S = 1.0
+_NO_SPEED_CONTROL = "it has no airspeed sensor in use and ignores the speeds that it is sent"
+_SPEED_REMEDY = "for speed control, fit a sensor and set ARSPD_USE to 1, or set TECS_SYNAIRSPEED to 1"
 
 
 class ArduPlaneDriver(MavlinkDriver):
@@ -39,6 +41,7 @@ class ArduPlaneDriver(MavlinkDriver):
         self.modes = Modes(self, self.tracker, self.channel)
         self._sending_circle: Steps | None = None
         self._circle_refused: str | None = None
+        self._engaged_with_speed = False
 
     def heard(self, frame: Frame) -> None:
         self.modes.receive(frame)
@@ -80,6 +83,27 @@ class ArduPlaneDriver(MavlinkDriver):
         if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
             text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
             yield no_go("parameters.exit_too_slow", text, aircraft.id)
+        if self._ignores_speed and _slowing_mps(plan, aircraft.id):
+            text = f"{_NO_SPEED_CONTROL}, and its exit must slow down to pass a neighbour in its stack; {_SPEED_REMEDY}"
+            yield no_go("parameters.no_speed_control", text, aircraft.id)
+        elif self._ignores_speed and aircraft.assignment.neighbours and _is_trimmed(aircraft):
+            text = f"{_NO_SPEED_CONTROL}, so it will keep in step less well, by flying off its path; {_SPEED_REMEDY}"
+            yield warning("parameters.no_speed_control", text, aircraft.id)
+
+    @property
+    def _ignores_speed(self) -> bool:
+        return not self.tracker.has_airspeed and self.parameters.has("TECS_SYNAIRSPEED", 0)
+
+    @property
+    def vitals(self) -> Vitals:
+        """Add an alarm if it has lost its speed control since it was engaged."""
+        vitals = super().vitals
+        if self.state.phase not in STEERED or not self._ignores_speed or not self._engaged_with_speed:
+            return vitals
+        advice = "hold the fleet, and engage it again to have its exits checked without"
+        if _slowing_mps(self.plan, self.state.id):
+            advice = "its exit can no longer drop back to pass its neighbour, so have its pilot take it over"
+        return vitals._replace(alarm=f"its autopilot has stopped using its airspeed sensor; {advice}")
 
     @property
     def commandable(self) -> bool:
@@ -109,6 +133,7 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def prepare(self) -> Procedure:
         self._sending_circle = self._circle_refused = None
+        self._engaged_with_speed = not self._ignores_speed
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:
             # A heading or altitude that another station commanded outlives everything but a change of mode.
             yield from self.modes.switch(Mode.LOITER)
@@ -180,6 +205,10 @@ class ArduPlaneDriver(MavlinkDriver):
         except CommandFailed as failure:
             self._sending_circle = None
             self._circle_refused = f"it does not have its new holding circle: {failure}"
+
+
+def _is_trimmed(aircraft: Aircraft) -> bool:
+    return aircraft.assignment.airspeed_trim and any(aircraft.airframe.trim_range_mps)
 
 
 def _slowing_mps(plan: Plan, id_: int) -> float:

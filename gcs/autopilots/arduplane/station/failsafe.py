@@ -9,6 +9,7 @@ from gcs.station.mavlink.configuration import VehicleConfiguration, tidied
 from gcs.trajectory.failsafes import Failsafe
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
+_UNREGULATED_ERROR_SHARE = 0.1  # of cruise, for an aircraft that flies at a set throttle
 
 
 def real_failsafe(plan: Plan, id_: int, configuration: VehicleConfiguration) -> Failsafe:
@@ -31,6 +32,9 @@ def real_failsafe(plan: Plan, id_: int, configuration: VehicleConfiguration) -> 
     if value.get("RALLY_INCL_HOME") or not any(range_m + roam_m < limit_m for range_m in ranges_m):
         usable_m.append((*home_m[:2], home_m[2] + value["RTL_ALTITUDE"]))
     loiter_m = abs(value["WP_LOITER_RAD"]) if abs(value["WP_LOITER_RAD"]) > 1 else _USUAL_RADIUS_M
+    if not (configuration.has_airspeed or value.get("TECS_SYNAIRSPEED")):
+        error_mps = _UNREGULATED_ERROR_SHARE * aircraft.airframe.cruise_mps
+        planned = planned._replace(obeys_speed=False, speed_error_mps=error_mps)
     return planned._replace(
         return_m=tuple(tidied(each_m, planned.return_m[0]) for each_m in usable_m),
         return_radius_m=abs(value["RTL_RADIUS"]) or loiter_m,

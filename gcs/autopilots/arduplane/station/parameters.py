@@ -18,19 +18,24 @@ _NAMES = (
     "FS_GCS_ENABL", "FS_LONG_ACTN", "FS_LONG_TIMEOUT", "SYSID_MYGCS", "RTL_ALTITUDE", "RTL_RADIUS", "RTL_CLIMB_MIN",
     "RTL_AUTOLAND", "ALT_OFFSET", "WP_LOITER_RAD", "NAVL1_PERIOD", "NAVL1_DAMPING", "FENCE_ENABLE", "FENCE_AUTOENABLE",
     "FENCE_ACTION", "FENCE_TYPE", "FENCE_TOTAL", "ROLL_LIMIT_DEG", "AIRSPEED_MIN", "AIRSPEED_MAX",
+    "FS_SHORT_ACTN", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FLIGHT_OPTIONS", "TECS_SYNAIRSPEED",
 )  # fmt: skip
+_LARGE_BOARD_NAMES = ("AVD_ENABLE", "AVD_F_ACTION", "TERRAIN_FOLLOW")
 _BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
 _RALLY_NAMES = ("RALLY_INCL_HOME", "RALLY_LIMIT_KM")  # absent from firmware that is built without rally points
 _QUADPLANE_NAMES = ("Q_RTL_MODE", "Q_GUIDED_MODE")
 _CIRCLE_FENCE = 2
 _POLYGON_FENCE = 4
+_SHORT_FAILSAFE_FLIES_ON = (0, 3)  # in GUIDED and LOITER
+_CLIMBS_BEFORE_TURNING = 1 << 4
+_FOLLOWS_TERRAIN = 1 << 0 | 1 << 4 | 1 << 6 | 1 << 7  # in every mode, RTL, GUIDED and LOITER
 
 
 class ArduPlaneParameters(ParameterClient):
     """Reads ArduPlane's parameters, and asks whether it is a QuadPlane, which its heartbeat may not say."""
 
-    names = frozenset({*_NAMES, _BANK_TIMEOUT, *_RALLY_NAMES, *_QUADPLANE_NAMES})
-    optional = (_BANK_TIMEOUT,)
+    names = frozenset({*_NAMES, _BANK_TIMEOUT, *_LARGE_BOARD_NAMES, *_RALLY_NAMES, *_QUADPLANE_NAMES})
+    optional = (_BANK_TIMEOUT, *_LARGE_BOARD_NAMES)
     aliases: ClassVar[Mapping[str, tuple[str, float]]] = {
         "SYSID_MYGCS": ("MAV_GCS_SYSID", 1.0),
         "RTL_ALTITUDE": ("ALT_HOLD_RTL", 0.01),
@@ -71,7 +76,36 @@ class ArduPlaneParameters(ParameterClient):
         walled = kinds & _CIRCLE_FENCE or (kinds & _POLYGON_FENCE and value["FENCE_TOTAL"] > 0)
         fenced = value["FENCE_ENABLE"] or value["FENCE_AUTOENABLE"]
         lands, hovers = (self.hovers and bool(value[name]) for name in _QUADPLANE_NAMES)
+        in_company = len(plan.aircraft) > 1
+        avoids = bool(value.get("AVD_ENABLE")) and value.get("AVD_F_ACTION", 0) > mav.MAV_COLLISION_ACTION_REPORT
+        options = int(value["FLIGHT_OPTIONS"])
+        terrain = int(value.get("TERRAIN_FOLLOW", 0))
         return (
+            Rule(
+                value["FS_SHORT_ACTN"] not in _SHORT_FAILSAFE_FLIES_ON,
+                "FS_SHORT_ACTN",
+                "0",
+                "it circles or glides out of the formation whenever its transmitter is lost",
+            ),
+            Rule(
+                in_company and value["BATT_FS_LOW_ACT"] != 0,
+                "BATT_FS_LOW_ACT",
+                "0",
+                "a low battery turns it out of the formation, past the others",
+            ),
+            Rule(in_company and avoids, "AVD_F_ACTION", "1", "ADS-B traffic turns it into the others"),
+            Rule(
+                bool(options & _CLIMBS_BEFORE_TURNING),
+                "FLIGHT_OPTIONS",
+                str(options & ~_CLIMBS_BEFORE_TURNING),
+                "it flies straight on at the start of its return",
+            ),
+            Rule(
+                bool(terrain & _FOLLOWS_TERRAIN),
+                "TERRAIN_FOLLOW",
+                str(terrain & ~_FOLLOWS_TERRAIN),
+                "the ground takes it off its holding altitude",
+            ),
             Rule(not walled, "FENCE_TYPE", "a circle, or upload a polygon", "the fence has no sides"),
             Rule(value["FS_GCS_ENABL"] not in (1, 2), "FS_GCS_ENABL", "1", "a lost station goes unnoticed"),
             Rule(value["FS_LONG_ACTN"] != 1, "FS_LONG_ACTN", "1", "it will not come home when the station is lost"),
@@ -104,6 +138,12 @@ class ArduPlaneParameters(ParameterClient):
         return (
             Rule(
                 value["FS_LONG_TIMEOUT"] > 2 * timeout_s, "FS_LONG_TIMEOUT", f"{timeout_s:g}", "it is slow to come home"
+            ),
+            Rule(
+                len(plan.aircraft) > 1 and value["BATT_FS_CRT_ACT"] != 0,
+                "BATT_FS_CRT_ACT",
+                "0",
+                "a critical battery takes it out of the formation by a way that has not been checked",
             ),
             Rule(value.get(_BANK_TIMEOUT, 0) > 5, _BANK_TIMEOUT, f"{BANK_HOLD_S:g}", "it holds a stale bank for long"),
             Rule(value["ROLL_LIMIT_DEG"] < bank_deg, "ROLL_LIMIT_DEG", f"{bank_deg:g} degrees", "turns go wide"),
