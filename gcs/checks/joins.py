@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 
+from gcs.autopilot_table import find
 from gcs.checks.autopilot_checks import checks_for
 from gcs.checks.exits.judging import plan_air
 from gcs.checks.findings import PAST_LIMIT
 from gcs.checks.track import in_words
 from gcs.plan.plan import Plan
+from gcs.trajectory.approach import FirmwareLaw
 from gcs.trajectory.claims import Flyer
 from gcs.trajectory.conflicts import Conflict, Limit
 from gcs.trajectory.failsafes import Failsafe
@@ -38,6 +40,7 @@ def flyers_of(
             checks_for(plan, each).exit_trajectories(each, failsafes[id_]),
             air,
             shape_mps,
+            None if each.traits.runs_our_law else find(FirmwareLaw, each.airframe.autopilot)(plan, each),
         )
         for id_, each in fleet.items()
     }

@@ -46,10 +46,9 @@ class PhaseChange(NamedTuple):
 
 
 def joins(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[Join | None]:
-    """Yield each phase's join, and None between pieces of the work. Only those that our guidance flies are planned."""
-    ids = [id_ for id_ in failsafes if plan.aircraft[id_].traits.runs_our_law]
-    for flown in phase_plans(plan) if ids and plans_joins(plan) else ():
-        yield (yield from _DryJoin(flown, _flyers(flown, failsafes), ids).fly())
+    """Yield each phase's join, and None between pieces of the work."""
+    for flown in phase_plans(plan) if failsafes and plans_joins(plan) else ():
+        yield (yield from _DryJoin(flown, _flyers(flown, failsafes)).fly())
 
 
 def phase_changes(plan: Plan, failsafes: Mapping[int, Failsafe]) -> list[PhaseChange]:
@@ -99,11 +98,11 @@ def _is_direct(old: Plan, new: Plan, failsafes: Mapping[int, Failsafe], track: F
 class _DryJoin:
     """One join, in which each aircraft flies just as it is planned to."""
 
-    def __init__(self, plan: Plan, flyers: Mapping[int, Flyer], ids: list[int]) -> None:
+    def __init__(self, plan: Plan, flyers: Mapping[int, Flyer]) -> None:
         self._plan = plan
         self._flyers = flyers
-        self._ids = ids
-        self._trails_m = {id_: flyers[id_].trail_m for id_ in ids}
+        self._ids = list(flyers)
+        self._trails_m = {id_: flyer.trail_m for id_, flyer in flyers.items()}
         self._second = 0
         self._formation_w: list[float] = []
 
@@ -143,16 +142,15 @@ class _DryJoin:
 
     def _merges(self) -> Work[tuple[int, Conflict | None] | None]:
         level = list(self._ids)
-        others = [join_claims.on_its_circle(each) for id_, each in self._flyers.items() if id_ not in level]
         since_s = self._second
         while level:
             planner, track = self._now()
             on_shape = {id_: OnShape(staying(self._flyers[id_], id_ in level), 0.0) for id_ in self._ids}
-            going, conflict = yield from planner.merges(level, _LEAD_S, track, on_shape, others)
+            going, conflict = yield from planner.merges(level, _LEAD_S, track, on_shape, ())
             level = [id_ for id_ in level if id_ not in going]
             if not going and self._second > since_s + patience_s(self._plan, level[0]):
                 return level[0], conflict
-            merges_s = [_LEAD_S + segments.merging_s(self._flyers[id_].assignment) for id_ in going]
+            merges_s = [_LEAD_S + self._flyers[id_].merging_s for id_ in going]
             self._wait(math.ceil(max(merges_s, default=_RETRY_S)))
             since_s = self._second if going else since_s
         return None
@@ -171,7 +169,10 @@ class _DryJoin:
         assignment = self._flyers[id_].assignment
         turn_rps = -assignment.airframe.cruise_mps / assignment.fallback_radius_m
         outward_m = cmath.rect(assignment.fallback_radius_m, id_ + turn_rps * self._second)
-        return Pose(complex(*assignment.fallback_m[:2]) + outward_m, 1j * turn_rps * outward_m, turn_rps)
+        velocity_mps = 1j * turn_rps * outward_m
+        if self._flyers[id_].law:  # whose airspeed is read from its pose
+            velocity_mps += self._flyers[id_].air.wind_mps
+        return Pose(complex(*assignment.fallback_m[:2]) + outward_m, velocity_mps, turn_rps)
 
     def _no_go(self, what: str, id_: int, conflict: Conflict | None) -> Finding:
         plan = self._plan

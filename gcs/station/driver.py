@@ -14,6 +14,7 @@ from gcs.plan.plan import Aircraft, Plan
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState
 from gcs.station.links.network import Network
+from gcs.trajectory.approach import Entry
 from gcs.trajectory.failsafes import Failsafe
 from gcs.wire.formation import Approach, GuidanceCommand
 from gcs.wire.segment_kind import SegmentKind
@@ -69,6 +70,7 @@ class JoinOrder(NamedTuple):
     approach: Approach | None = None
     near_w: Vector = ()  # where the approach ends; or, in lining up, the centre of its circle in place
     in_place_s: float = 0.0  # for which it lines up, if the start never comes
+    entry: Entry | None = None  # in place of an approach, for a law in the firmware
 
 
 class Driver(ABC):
@@ -83,7 +85,7 @@ class Driver(ABC):
         self.aircraft = aircraft
         self.context = network.context
         self.state = AircraftState(aircraft.id)
-        self.flown_segment = SegmentKind.NONE  # at the last step of our guidance, whoever ran it
+        self.flown_segment = SegmentKind.NONE  # at the last step of its guidance, whoever ran it
         self.join: JoinOrder | None = None  # None for a join that is not planned
 
     @abstractmethod
@@ -168,13 +170,12 @@ class Driver(ABC):
         return -math.inf
 
     @property
-    def entry_up_m(self) -> float | None:
-        """The altitude at which it enters its curve, if it has its own way to join."""
-        return None
+    def lining_up(self) -> bool:
+        """Whether the station is taking it through a line-up step by step, which it finishes even if it is held."""
+        return False
 
-    @property
-    def merges_by_itself(self) -> bool:
-        """Whether it has its own way to join, and has yet to reach the formation's altitudes."""
+    def must_leave_for(self, plan: Plan) -> bool:
+        """Return whether it can take up this plan only by leaving its shape."""
         return False
 
     @property

@@ -1,8 +1,14 @@
-"""An approach: the level path, and its timetable, by which a joining aircraft arrives above or below its slot."""
+"""An approach: the level path, and its timetable, by which a joining aircraft arrives above or below its slot.
+
+Our guidance flies whatever path it is given. A law in the firmware chooses its own, which is called an entry, and only
+the moment of leaving the holding circle is ours to choose.
+"""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,10 +16,12 @@ from gcs.guidance.arcs import Arcs, chord_m, dubins
 from gcs.guidance.shape import AnyArray, Shape
 from gcs.guidance.spacing import ground_speeds_mps
 from gcs.plan.assignment import Assignment
+from gcs.plan.plan import Aircraft, Plan
 from gcs.plan.shapes import ShapeTable
 from gcs.wire.formation import Approach
 
 BEGINS_WITHIN_M = 15.0  # of where its timetable has it; an aircraft that is further off does not begin
+LATEST_DEPARTURE_S = 2  # after its time; an entry that has not begun by then is called off
 
 _BANK_SHARE = 0.7  # of the airframe's limit, downwind
 _MARK_M = 5.0
@@ -21,6 +29,8 @@ _LEAD_STEP_RAD = math.tau / 16
 _SMOOTH_S = 4.0  # a path's time changes by less from one second of arrival to the next, unless it gains a whole turn
 _ON_TIME_S = 0.25
 _COURSES_RAD = np.linspace(0, math.tau, 73)
+_DEPARTURE_ERRORS_S = (-1, *range(1, LATEST_DEPARTURE_S + 1))
+_NEARBY_S = 10  # either side of its timetable, within which an aircraft is looked for on its entry
 _TURNS = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
 
 
@@ -148,3 +158,122 @@ class Approaches:
         """Return the pace, summed over the courses from east round to each of `_COURSES_RAD`."""
         paces = self._paces_s_per_m
         return np.append(0.0, np.cumsum((paces[1:] + paces[:-1]) / 2 * np.diff(_COURSES_RAD)))
+
+
+class Captures(NamedTuple):
+    """The flights by which a law captures its curve from several starts."""
+
+    places_m: AnyArray  # [start, second], until a little after the last has arrived
+    takes_s: AnyArray  # whole seconds; infinite for one that does not arrive
+    w: AnyArray  # [start, coordinate], as it arrives
+
+
+class FirmwareLaw(ABC):
+    """How an aircraft joins, if its own firmware has the guidance law."""
+
+    module: ClassVar[str] = "capture"
+
+    def __init__(self, plan: Plan, aircraft: Aircraft) -> None:
+        self.plan = plan
+        self.aircraft = aircraft
+
+    @property
+    @abstractmethod
+    def merging_s(self) -> float:
+        """The time over which its curve is brought from the holding altitude to the plan's."""
+
+    @property
+    @abstractmethod
+    def altitude_lag_s(self) -> float:
+        """The time constant with which it follows that."""
+
+    @property
+    @abstractmethod
+    def keeps_time(self) -> bool:
+        """Whether the station controls its speed."""
+
+    @abstractmethod
+    def captures(
+        self, places_m: AnyArray, velocities_mps: AnyArray, turn_rps: float, wind_mps: complex
+    ) -> Generator[None, None, Captures]:
+        """Predict its flight on to its curve from each start, with no news of its neighbours. Yield between pieces."""
+
+
+class Entry(NamedTuple):
+    """The flight of a firmware's law from the holding circle to the curve, for each second."""
+
+    places_m: AnyArray
+    off_path_m: AnyArray  # if it leaves early or late
+    off_time_m: AnyArray
+    miss_m: float  # from its slot, as it arrives
+
+    @property
+    def duration_s(self) -> int:
+        return len(self.places_m) - 1
+
+    def behind_m(self, place_m: complex, to_go_s: float) -> float:
+        """Return how far an aircraft is behind its timetable, that long before it should arrive."""
+        due_s = self.duration_s - to_go_s
+        nearby = np.abs(np.arange(len(self.places_m)) - np.clip(due_s, 0, self.duration_s)) <= _NEARBY_S
+        second = int(np.where(nearby, np.abs(self.places_m - place_m), math.inf).argmin())
+        velocity_mps = complex(np.gradient(self.places_m)[second])
+        past_m = ((place_m - complex(self.places_m[second])) * velocity_mps.conjugate()).real / abs(velocity_mps)
+        return (due_s - second) * abs(velocity_mps) - past_m
+
+
+class Entries:
+    """The entry for each second at which an aircraft could leave its holding circle."""
+
+    def __init__(self, departs_s: AnyArray, captures: Captures) -> None:
+        early, late = -min(_DEPARTURE_ERRORS_S), max(_DEPARTURE_ERRORS_S)
+        rows = np.arange(early, len(departs_s) - late)
+        self._rows = rows[np.isfinite(captures.takes_s[rows])]
+        self._takes_s = captures.takes_s[self._rows].astype(int)
+        self._places_m = captures.places_m
+        self.arrives_s = departs_s[self._rows] + self._takes_s
+        self.w = captures.w[self._rows]
+        # [error, entry, second]. One that leaves late is still on its circle, where the later starts are.
+        seconds = np.arange(self._places_m.shape[1] - early)
+        self._mistimed_m = np.array(
+            [
+                self._places_m[self._rows[:, None] + np.minimum(seconds, by_s), np.maximum(seconds - by_s, 0)]
+                for by_s in _DEPARTURE_ERRORS_S
+            ]
+        )
+        self._off_time_m = np.abs(self._mistimed_m - self._places_m[self._rows, :-early]).max(axis=0)
+
+    @classmethod
+    def from_circle(
+        cls, law: FirmwareLaw, pose: Pose, wind_mps: complex, lead_s: float, for_s: int
+    ) -> Generator[None, None, "Entries"]:
+        """Predict them from `lead_s` on, for an aircraft that is circling clockwise at `pose`."""
+        assignment = law.aircraft.assignment
+        centre_m = complex(*assignment.fallback_m[:2])
+        radius_m = max(abs(pose.place_m - centre_m), assignment.fallback_radius_m / 2)
+        airspeed_mps = max(abs(pose.velocity_mps - wind_mps), assignment.airframe.cruise_mps / 2)
+        courses_rad = np.angle(pose.place_m - centre_m) - math.pi / 2 - _COURSES_RAD
+        paces_s_per_m = 1 / _speeds_mps(courses_rad, airspeed_mps, wind_mps)
+        steps_s = radius_m * np.diff(_COURSES_RAD) * (paces_s_per_m[1:] + paces_s_per_m[:-1]) / 2
+        marks_s = np.append(0.0, np.cumsum(steps_s))
+        departs_s = math.ceil(lead_s) + np.arange(min(_DEPARTURE_ERRORS_S), for_s)
+        courses_rad = np.interp(departs_s % marks_s[-1], marks_s, courses_rad)
+        forward = np.exp(1j * courses_rad)
+        velocities_mps = forward * _speeds_mps(courses_rad, airspeed_mps, wind_mps)
+        places_m = centre_m + 1j * radius_m * forward
+        return cls(departs_s, (yield from law.captures(places_m, velocities_mps, -airspeed_mps / radius_m, wind_mps)))
+
+    @property
+    def doubt_m(self) -> AnyArray:
+        """How far out each arrives if it leaves at a slightly wrong time. It is large if it might turn either way."""
+        return np.asarray(self._off_time_m[np.arange(len(self._rows)), self._takes_s])
+
+    def entry(self, number: int, miss_m: float) -> Entry:
+        seconds = self._takes_s[number] + 1
+        places_m = self._places_m[self._rows[number]]
+        mistimed_m = self._mistimed_m[:, number, :seconds].ravel()
+        nearest = np.abs(mistimed_m[:, None] - places_m[: seconds + _NEARBY_S]).argmin(axis=1)
+        forward = np.exp(1j * np.angle(np.gradient(places_m)))
+        aside_m = np.abs(((mistimed_m - places_m[nearest]) / forward[nearest]).imag)
+        off_path_m = np.zeros(seconds)
+        np.maximum.at(off_path_m, np.minimum(nearest, seconds - 1), aside_m)
+        return Entry(places_m[:seconds], off_path_m, self._off_time_m[number, :seconds], miss_m)

@@ -6,9 +6,10 @@ lowest altitude is far above its highest, so that it is clear of everything.
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
-from itertools import combinations, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,13 @@ from gcs.guidance.fence import escape_margins_m
 from gcs.guidance.shape import AnyArray
 from gcs.plan.assignment import Assignment
 from gcs.plan.plan import Plan
+from gcs.trajectory import segments
+from gcs.trajectory.approach import FirmwareLaw
 from gcs.trajectory.conflicts import Activity, Claim, Conflict, Limit, limit_conflicts, separation_conflict
 from gcs.trajectory.envelope import Envelope, Region
 from gcs.trajectory.failsafes import ExitTrigger, Failsafe, turns_away_m
 from gcs.trajectory.predictor import Air
-from gcs.trajectory.segments import Path, Trajectory
+from gcs.trajectory.segments import LevelOff, Path, Trajectory
 
 ABSENT_M = 1e6
 # Work yields None for about each half millisecond, so that a station can do the same amount of it in every tick.
@@ -41,10 +44,9 @@ class Role(Enum):
     CIRCLE = auto()  # its own
     SWEEP = auto()  # the altitudes that it passes through, if it leaves the formation
     GATE = auto()  # the rest of that exit, at an altitude that it shares
-    # The steps of a firmware's own join. No aircraft takes one until all have taken the one before.
+    # The line-up of those whose firmware has the law. None of them changes altitude until all are on their circles.
     GATHERING = auto()
     COLUMN = auto()
-    ENTRY = auto()
     AWAITING = auto()  # one that we guide circles in place meanwhile
 
 
@@ -57,7 +59,7 @@ _NOT_COMPARED = {
         *product([Role.CIRCLE], [Role.CIRCLE, Role.ON_SHAPE, Role.SWEEP, Role.GATE]),
         (Role.LONE_WAY, Role.LONE_WAY),
         *product([Role.AWAITING], set(Role) - {Role.GATHERING, Role.COLUMN}),
-        *combinations([Role.GATHERING, Role.COLUMN, Role.ENTRY], 2),
+        (Role.GATHERING, Role.COLUMN),
     ]
 }
 
@@ -70,6 +72,7 @@ class Flyer(NamedTuple):
     exits: Mapping[ExitTrigger, Trajectory]
     air: Air  # with the wind over the ground
     shape_mps: complex = 0j
+    law: FirmwareLaw | None = None  # None if it runs ours
 
     @property
     def unsteered(self) -> dict[Trajectory, Role]:
@@ -91,6 +94,16 @@ class Flyer(NamedTuple):
     def trail_m(self) -> float:
         """Return how far behind its slot it merges, which is as far as it drops back in its exit."""
         return self.assignment.exit.slowing_mps * self.assignment.exit.wait_s
+
+    @property
+    def merging_s(self) -> float:
+        """Return the time from the start of its merge until it is at the altitude of its shape."""
+        return self.merge_altitude(0.0).duration_s + (self.law.altitude_lag_s if self.law else 0.0)
+
+    def merge_altitude(self, delay_s: float) -> LevelOff:
+        """Return the altitude that it is asked for, if it begins its merge after `delay_s`."""
+        blend = segments.merge_altitude(self.assignment, delay_s)
+        return replace(blend, duration_s=self.law.merging_s) if self.law else blend
 
     def beyond_m(self, error_m: float) -> float:
         """Return the part of a measured error that is not allowed for in any flight in formation."""

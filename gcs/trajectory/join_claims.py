@@ -11,12 +11,13 @@ import numpy as np
 
 from gcs.guidance.shape import AnyArray
 from gcs.guidance.vectors import Vector
+from gcs.plan.exits.schedule import UNAIDED_DELAYS_S, UNAIDED_SHARES, UNAIDED_SINK_SHARE
 from gcs.plan.floor import ways_m
 from gcs.trajectory import segments
-from gcs.trajectory.approach import BEGINS_WITHIN_M, Pose, Timetable
+from gcs.trajectory.approach import BEGINS_WITHIN_M, Entry, Pose, Timetable
 from gcs.trajectory.claims import ABSENT_M, Flyer, Part, Role, part
 from gcs.trajectory.envelope import Envelope, Region
-from gcs.trajectory.failsafes import autopilot_hold
+from gcs.trajectory.failsafes import ExitTrigger, autopilot_hold
 from gcs.trajectory.formation_track import Slots
 from gcs.trajectory.predictor import Free, predict
 from gcs.trajectory.segments import LevelOff, Path, Trajectory
@@ -33,6 +34,9 @@ _LAGS_S = (0.0, 0.5)  # of the true altitude behind an exit's, as in the predict
 _MERGING_LAGS_S = (-0.3, 1.0)  # and behind a merge's, whose start is on another clock
 _CONSENSUS_S = 6.0
 _REVERSES_S = (-0.5, 1.5)  # the soonest and the latest that a merge turns back, from when it should
+_LAW_LAG_SHARES = (0.5, 1.5)  # the briskest and the most sluggish that a firmware's law follows its curve's altitude
+_SETTING_LAG_S = 1.0  # of an altitude that the station sends, beyond that
+_CARRIED_S = 2.0  # for which its climb on the curve carries on, once its exit has begun
 _BRISK_SHARE = 1.15  # of the airframe's limit
 _BALLOON_M = 1.5  # by which an autopilot's own turn may take it off its altitude
 _UNSTEERED_TURN_RAD = math.radians(10)  # of bank, under which an aircraft is not taken to be circling
@@ -144,26 +148,35 @@ def lining_up(
     return parts + [ways(role, way, meanwhile_s, 0, meanwhile_s - times.begins_s) for way, role in unsteered]
 
 
-def by_its_circle(flyer: Flyer, pose: Pose, up_m: float, entry_m: float, level: bool, second: int) -> list[Part]:
-    """Claim a firmware's own join: to its circle, then to `entry_m` there, and then to anywhere on its curve.
+def by_its_circle(flyer: Flyer, pose: Pose, up_m: float, column: Role) -> list[Part]:
+    """Claim a flight at `up_m` to the holding circle, and the change to the holding altitude there, as `column`.
 
-    It keeps its altitude on the way to its circle, unless it is `level` with another that is on its way too.
+    Neither is timed, since the others may be held, or lose the station, at any moment of them.
     """
     assignment = flyer.assignment
     centre_m = complex(*assignment.fallback_m[:2])
     reach_m = flyer.air.circle_reach_m(assignment.airframe, assignment.fallback_radius_m)
-    heights_m = [up_m, entry_m, *[assignment.fallback_up_m] * level]
-    parts = [part(flyer, Role.COLUMN, 0, _cylinder(centre_m, min(heights_m), max(heights_m), reach_m))]
+    low_m, high_m = sorted([up_m, assignment.fallback_up_m])
+    parts = [part(flyer, column, 0, _cylinder(centre_m, low_m, high_m, reach_m))]
     if abs(pose.place_m - centre_m) > reach_m:
-        way = (replace(autopilot_hold(Path.HOLDING_CIRCLE, heights_m[-1] if level else up_m), at_tangent=True),)
+        way = (replace(autopilot_hold(Path.HOLDING_CIRCLE, up_m), at_tangent=True),)
         starts = _free(*(np.array([each]) for each in (pose.place_m, up_m, pose.velocity_mps, pose.turn_rps)))
-        parts.append(_ways(flyer, Role.GATHERING, second, way, starts, np.zeros(1, int)))
-    curve_m = assignment.route.samples.points_m[::32, :2]
-    fan_m, gap_m = ways_m(np.array(assignment.fallback_m[:2]), curve_m)
-    places_m = (fan_m @ [1, 1j]).ravel()
-    wide_m = gap_m + flyer.off_shape_m + assignment.fallback_radius_m
-    entry = Region(places_m, *(np.full(len(places_m), each_m) for each_m in (entry_m, entry_m, wide_m)))
-    return [*parts, part(flyer, Role.ENTRY, 0, entry)]
+        flown = predict(way, assignment, flyer.failsafe, flyer.air, starts)
+        parts.append(part(flyer, Role.GATHERING, 0, flown.ground_covered()))
+    return parts
+
+
+def in_place(flyer: Flyer, centre_m: complex, doubt_m: float, up_m: float) -> list[Part]:
+    """Claim a climb or descent in place, and the flight to the holding circle afterwards, both at any time."""
+    assignment = flyer.assignment
+    airframe = assignment.airframe
+    holding_m = assignment.fallback_up_m
+    reach_m = flyer.air.circle_reach_m(airframe, assignment.fallback_radius_m) + flyer.off_shape_m + doubt_m
+    column = _cylinder(centre_m, min(up_m, holding_m), max(up_m, holding_m), reach_m)
+    way_m, gap_m = ways_m(np.array([centre_m.real, centre_m.imag]), np.array(assignment.fallback_m[:2]))
+    wide_m = reach_m + gap_m + 2 * airframe.turn_radius_m(airframe.max_bank_rad)  # it may turn outwards as it leaves
+    way = Region(way_m @ [1, 1j], *(np.full(len(way_m), each_m) for each_m in (holding_m, holding_m, wide_m)))
+    return [part(flyer, Role.OFF_SHAPE, 0, column), part(flyer, Role.WAY_BACK, 0, way)]
 
 
 def approaching(
@@ -174,7 +187,6 @@ def approaching(
     `slots` and `moved_m`, which is how far the shape has moved, are for each second of the horizon.
     """
     assignment = flyer.assignment
-    up_m = assignment.fallback_up_m
     t_s = np.arange(HORIZON_S)
     places_m, courses_rad, per_m = timetable.arcs.poses(timetable.along_m(arrives_s - t_s))
     places_m = np.where(t_s < arrives_s, places_m, slots.places_m) + moved_m
@@ -183,19 +195,78 @@ def approaching(
     steered_s = np.minimum(t_s, arrives_s)
     keeps_time = assignment.airspeed_trim and min(map(abs, assignment.airframe.trim_range_mps)) >= _SETTLING_MPS
     late_m = flyer.drift_m(0 * t_s) if keeps_time else flyer.drift_m(steered_s) + _WIND_ERROR_MPS * steered_s
-    flown = partial(_envelope, flyer, places_m, [np.full(HORIZON_S, up_m)], off_path_m)
     off_time_m = np.maximum(np.hypot(late_m, start_m), off_path_m)
-    parts = [
-        part(flyer, Role.OFF_SHAPE, second, flown(off_time_m, t_s <= arrives_s)),
-        part(flyer, Role.ON_SHAPE, second, flown(off_time_m, (t_s >= arrives_s) & (t_s < t_s[-1]))),
-        on_its_circle(flyer),
-        *_gate(flyer, second, places_m, t_s - arrives_s),
-    ]
     speeds_mps = np.abs(np.gradient(places_m))
-    at = np.append(np.arange(0, math.floor(arrives_s), _ABORT_EVERY_S), math.floor(max(arrives_s, 0)))
-    velocities_mps = speeds_mps[at] * np.exp(1j * courses_rad[at])
-    starts = _free(places_m[at], np.full(len(at), up_m), velocities_mps, speeds_mps[at] * per_m[at])
-    ways = {segments.hold(assignment): Role.WAY_BACK} | flyer.unsteered
+    path = _LevelPath(places_m, speeds_mps * np.exp(1j * courses_rad), speeds_mps * per_m, off_path_m, off_time_m)
+    return _on_the_way(flyer, path, 0.0, arrives_s, second)
+
+
+def entering(flyer: Flyer, entry: Entry, arrives_s: float, slots: Slots, second: int) -> list[Part]:
+    """Claim an entry by the firmware's own law, the level flight on the shape after it, and its aborts."""
+    assert flyer.law is not None
+    t_s = np.arange(HORIZON_S)
+    departs_s = arrives_s - entry.duration_s
+    flown_s = np.clip(t_s - departs_s, 0, entry.duration_s)
+
+    def by_now(values: AnyArray) -> AnyArray:
+        return np.asarray(np.interp(flown_s, np.arange(len(values)), values))
+
+    velocities_mps = np.gradient(entry.places_m)
+    turns_rps = np.gradient(np.unwrap(np.angle(velocities_mps)))
+    arrived = t_s >= arrives_s
+    # On its curve, it closes what is left of a gap by flying inside or outside it.
+    off_path_m = flyer.off_shape_m + BEGINS_WITHIN_M + by_now(entry.off_path_m) + entry.miss_m * arrived
+    # The station keeps it to its timetable if it can, and otherwise it drifts for as long as in an exit.
+    alone_s = np.minimum(flown_s, LOST_S + flyer.assignment.exit.separated_s) if flyer.law.keeps_time else flown_s
+    off_time_m = np.hypot(flyer.drift_m(alone_s), by_now(entry.off_time_m)) + entry.miss_m * arrived
+    places_m = np.where(arrived, slots.places_m, by_now(entry.places_m))
+    path = _LevelPath(
+        places_m, by_now(velocities_mps), by_now(turns_rps), off_path_m, np.maximum(off_time_m, off_path_m)
+    )
+    return _on_the_way(flyer, path, departs_s, arrives_s, second) + _dragged_in(flyer)
+
+
+def _dragged_in(flyer: Flyer) -> list[Part]:
+    """Claim every way from its circle to its curve, if its neighbours' w reaches it before it has arrived."""
+    if flyer.law is None or not flyer.law.aircraft.traits.hears_neighbours_directly:
+        return []
+    assignment = flyer.assignment
+    up_m = assignment.fallback_up_m
+    fan_m, gap_m = ways_m(np.array(assignment.fallback_m[:2]), assignment.route.samples.points_m[::32, :2])
+    places_m = (fan_m @ [1, 1j]).ravel()
+    wide_m = gap_m + flyer.off_shape_m + assignment.fallback_radius_m
+    fan = Region(places_m, *(np.full(len(places_m), each_m) for each_m in (up_m, up_m, wide_m)))
+    return [part(flyer, Role.ON_SHAPE, 0, fan)]
+
+
+class _LevelPath(NamedTuple):
+    """A flight at the holding altitude, for each second of the horizon."""
+
+    places_m: AnyArray
+    velocities_mps: AnyArray
+    turns_rps: AnyArray
+    off_path_m: AnyArray
+    off_time_m: AnyArray
+
+
+def _on_the_way(flyer: Flyer, path: _LevelPath, departs_s: float, arrives_s: float, second: int) -> list[Part]:
+    """Claim a path to the shape and along it. Those two parts come first, and then its aborts."""
+    assignment = flyer.assignment
+    up_m = assignment.fallback_up_m
+    t_s = np.arange(HORIZON_S)
+    first_s = math.floor(np.clip(departs_s, 0, t_s[-1]))
+    last_s = math.floor(np.clip(arrives_s, 0, t_s[-1]))
+    flown = partial(_envelope, flyer, path.places_m, [np.full(HORIZON_S, up_m)], path.off_path_m, path.off_time_m)
+    parts = [
+        part(flyer, Role.OFF_SHAPE, second, flown((t_s >= first_s) & (t_s <= arrives_s))),
+        part(flyer, Role.ON_SHAPE, second, flown((t_s >= arrives_s) & (t_s < t_s[-1]))),
+        on_its_circle(flyer),
+        *_gate(flyer, second, path.places_m, t_s - arrives_s),
+    ]
+    at = np.append(np.arange(first_s, last_s, _ABORT_EVERY_S), last_s)
+    starts = _free(path.places_m[at], np.full(len(at), up_m), path.velocities_mps[at], path.turns_rps[at])
+    way_back = flyer.exits[ExitTrigger.HOLD][-1:] if flyer.law else segments.hold(assignment)
+    ways = {way_back: Role.WAY_BACK} | flyer.unsteered
     return parts + [_ways(flyer, role, second, way, starts, at) for way, role in ways.items()]
 
 
@@ -235,40 +306,22 @@ def merging(
     flyer: Flyer, slots: Callable[[AnyArray], Slots], blend: LevelOff, error_m: float, fails_s: AnyArray, for_s: int
 ) -> Merging:
     """Predict an aircraft whose altitude follows `blend`, with a failure or a command at each of `fails_s`."""
-    assignment = flyer.assignment
     t_s = np.arange(for_s)
-    known_s = np.arange(-2, for_s + 2, 0.5)
-    merges = blend.first != blend.last
-    lags_s = _MERGING_LAGS_S if merges else _LAGS_S
     # An autopilot that changes speed with its altitude gets this far out of step, before consensus holds it.
-    error_m += merges * _CONSENSUS_S * flyer.failsafe.speed_error_mps
-    planned = np.array([blend.progress(each_s)[0] for each_s in known_s])
+    error_m += (blend.first != blend.last) * _CONSENSUS_S * flyer.failsafe.speed_error_mps
 
-    def flight(ways: Sequence[AnyArray], behind_s: AnyArray, alone_s: AnyArray, present: AnyArray) -> Envelope:
-        at = slots(t_s - behind_s)
-        rise_m = assignment.fallback_up_m - at.up_m
-        bounds_m = [at.up_m + rise_m * np.interp(t_s - lag_s, known_s, way) for way, lag_s in product(ways, lags_s)]
+    def flight(bounds_m: Sequence[AnyArray], places_m: AnyArray, alone_s: AnyArray, until_s: float) -> Envelope:
         off_time_m = flyer.drift_m(alone_s) + error_m
-        return _envelope(flyer, at.places_m, bounds_m, flyer.off_shape_m + error_m, off_time_m, present)
+        return _envelope(
+            flyer, places_m, bounds_m, flyer.off_shape_m + error_m, off_time_m, t_s < min(until_s, t_s[-1])
+        )
 
-    flown = flight([planned], 0 * t_s, 0 * t_s, t_s < t_s[-1])
-
-    def turning_back(leaves_s: float) -> AnyArray:
-        back = segments.exit_(assignment, blend.progress(leaves_s)[0])[0].altitude
-        back = back if isinstance(back, LevelOff) else LevelOff(0.0, last=0.0)
-        return np.array([back.progress(at_s)[0] if at_s > 0 else was for at_s, was in zip(known_s - leaves_s, planned)])
-
+    altitudes = (_FirmwareMerge if flyer.law else _GuidedMerge)(flyer, slots, blend, t_s)
+    flown = flight(altitudes.planned_m(), slots(t_s).places_m, 0 * t_s, math.inf)
     rows = []
     for fails_at_s in fails_s:
-        # It carries on until it notices a lost link, which is worse than a command at that later time.
-        leaves_s = fails_at_s + LOST_S
-        share, per_s = blend.progress(leaves_s)
-        climb = segments.exit_(assignment, share)[0]
-        shares = [turning_back(leaves_s + each_s) for each_s in (_REVERSES_S if per_s else (0,))]
-        slowed_s = np.maximum(t_s - leaves_s - assignment.airframe.airspeed_lag_s, 0)
-        behind_s = -climb.speed_change_mps / assignment.airframe.cruise_mps * slowed_s
-        present = t_s < min(leaves_s + climb.end.longest_s, t_s[-1])
-        rows.append(flight(shares, behind_s, t_s - fails_at_s, present))
+        bounds_m, places_m, turns_s = altitudes.aborted(fails_at_s)
+        rows.append(flight(bounds_m, places_m, t_s - fails_at_s, turns_s))
     steered = Envelope._make(map(np.concatenate, zip(*rows)))
     aborts = {Role.OFF_SHAPE: [steered], Role.LONE_WAY: [steered]}
     at = np.maximum(fails_s, 0).astype(int)
@@ -286,6 +339,105 @@ def merging(
         aborts[role] = [turned] if role is Role.OFF_SHAPE else aborts[role]
     reach_m = math.inf if flyer.unsteered else (np.abs(steered.places_m - flown.places_m) + steered.off_time_m).max()
     return Merging(flown.of_starts(np.zeros(len(fails_s), int)), aborts, reach_m)
+
+
+class _Aborted(NamedTuple):
+    """The flight on the shape after a failure in a merge."""
+
+    bounds_m: Sequence[AnyArray]  # of its altitude
+    places_m: AnyArray
+    turns_s: float  # for its circle
+
+
+class _GuidedMerge:
+    """The altitudes of a merge under our guidance.
+
+    It carries on until it notices a lost link, which is worse than a command at that later time.
+    """
+
+    def __init__(self, flyer: Flyer, slots: Callable[[AnyArray], Slots], blend: LevelOff, t_s: AnyArray) -> None:
+        self._assignment = flyer.assignment
+        self._slots = slots
+        self._blend = blend
+        self._t_s = t_s
+        self._known_s = np.arange(-2, len(t_s) + 2, 0.5)
+        self._planned = np.array([blend.progress(each_s)[0] for each_s in self._known_s])
+
+    def planned_m(self) -> list[AnyArray]:
+        return self._bounds_m([self._planned], self._slots(self._t_s))
+
+    def aborted(self, fails_s: float) -> _Aborted:
+        airframe = self._assignment.airframe
+        leaves_s = fails_s + LOST_S
+        share, per_s = self._blend.progress(leaves_s)
+        climb = segments.exit_(self._assignment, share)[0]
+        ways = [self._turning_back(leaves_s + each_s) for each_s in (_REVERSES_S if per_s else (0,))]
+        slowed_s = np.maximum(self._t_s - leaves_s - airframe.airspeed_lag_s, 0)
+        at = self._slots(self._t_s + climb.speed_change_mps / airframe.cruise_mps * slowed_s)
+        return _Aborted(self._bounds_m(ways, at), at.places_m, leaves_s + climb.end.longest_s)
+
+    def _turning_back(self, leaves_s: float) -> AnyArray:
+        back = segments.exit_(self._assignment, self._blend.progress(leaves_s)[0])[0].altitude
+        back = back if isinstance(back, LevelOff) else LevelOff(0.0, last=0.0)
+        since = zip(self._known_s - leaves_s, self._planned)
+        return np.array([back.progress(at_s)[0] if at_s > 0 else was for at_s, was in since])
+
+    def _bounds_m(self, ways: Sequence[AnyArray], at: Slots) -> list[AnyArray]:
+        lags_s = _MERGING_LAGS_S if self._blend.first != self._blend.last else _LAGS_S
+        rise_m = self._assignment.fallback_up_m - at.up_m
+        shares = (np.interp(self._t_s - lag_s, self._known_s, way) for way, lag_s in product(ways, lags_s))
+        return [at.up_m + rise_m * share for share in shares]
+
+
+class _FirmwareMerge:
+    """The altitudes of a merge in which the station moves a firmware's curve.
+
+    After a failure the curve may stop moving at once, or go on until the exit begins. The autopilot then makes for its
+    holding altitude at its own rate, if it can do that on its curve.
+    """
+
+    def __init__(self, flyer: Flyer, slots: Callable[[AnyArray], Slots], blend: LevelOff, t_s: AnyArray) -> None:
+        assert flyer.law is not None
+        self._flyer = flyer
+        self._at = slots(t_s)
+        self._t_s = t_s
+        self._lag_s = flyer.law.altitude_lag_s
+        self._known_s = np.arange(min(math.floor(blend.delay_s), 0) - 1, len(t_s), 0.5)
+        self._planned = np.array([blend.progress(each_s)[0] for each_s in self._known_s])
+
+    def planned_m(self) -> list[AnyArray]:
+        return self._following_m(math.inf)
+
+    def aborted(self, fails_s: float) -> _Aborted:
+        assignment = self._flyer.assignment
+        t_s = self._t_s
+        leaves_s = fails_s + LOST_S
+        on_curve_m = [*self._following_m(fails_s), *self._following_m(leaves_s)]
+        exits = self._flyer.exits
+        turns_s = fails_s + segments.longest_on_shape_s(exits[ExitTrigger.SILENCE])
+        if exits[ExitTrigger.HOLD][0].path is not Path.SHAPE:
+            return _Aborted(on_curve_m, self._at.places_m, turns_s)
+        bounds_m = []
+        rates = zip(UNAIDED_SHARES, (UNAIDED_SINK_SHARE, UNAIDED_SHARES[1]), UNAIDED_DELAYS_S)
+        for was_m, (climb, sink, delay_s) in product(on_curve_m, rates):
+            began_m = np.interp(leaves_s, t_s, was_m)
+            asked_m = assignment.airframe.separation_climb_mps * np.maximum(t_s - leaves_s - delay_s, 0)
+            going_m = began_m + np.clip(assignment.fallback_up_m - began_m, -sink * asked_m, climb * asked_m)
+            bounds_m.append(np.where(t_s < leaves_s + min(delay_s, 0), was_m, going_m))
+            bounds_m.append(np.where(t_s <= leaves_s + _CARRIED_S, was_m, going_m))
+        return _Aborted(bounds_m, self._at.places_m, turns_s)
+
+    def _following_m(self, stops_s: float) -> list[AnyArray]:
+        """Return its altitude, both brisk and sluggish, if the curve stops moving at `stops_s`."""
+        known_s = self._known_s
+        asked = np.interp(np.minimum(known_s, stops_s), known_s, self._planned)
+        rise_m = self._flyer.assignment.fallback_up_m - self._at.up_m
+        bounds_m = []
+        for lag_share, late_s in zip(_LAW_LAG_SHARES, (0.0, _SETTING_LAG_S)):
+            step_response = -np.expm1((known_s[0] - known_s) / (lag_share * self._lag_s))
+            shares = asked[0] + np.convolve(np.diff(asked, append=asked[-1]), step_response)[: len(known_s)]
+            bounds_m.append(self._at.up_m + rise_m * np.interp(self._t_s - late_s, known_s, shares))
+        return bounds_m
 
 
 def _gate(flyer: Flyer, second: int, places_m: AnyArray, on_shape_s: AnyArray) -> Iterator[Part]:

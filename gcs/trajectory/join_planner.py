@@ -6,7 +6,7 @@ The work is done by generators, which yield between pieces so that the station c
 import math
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import chain, combinations, permutations
+from itertools import chain, combinations, islice, permutations
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,8 +15,8 @@ from gcs.guidance.joining import formation_start
 from gcs.guidance.shape import AnyArray
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Plan
-from gcs.trajectory import join_claims, segments
-from gcs.trajectory.approach import Approaches, Pose, Timetable
+from gcs.trajectory import join_claims
+from gcs.trajectory.approach import Approaches, Entries, Entry, Pose, Timetable
 from gcs.trajectory.claims import AFTER_A_PREDICTION, Flyer, Part, Role, ground_conflicts, pair_conflicts, part
 from gcs.trajectory.conflicts import Activity, Claim, Conflict, separation_conflict
 from gcs.trajectory.envelope import Envelope
@@ -27,6 +27,7 @@ from gcs.wire.rates import LOST_S
 
 Result = TypeVar("Result")
 Work: TypeAlias = Generator[None, None, Result]
+_Candidates: TypeAlias = Iterator[tuple[float, Timetable | Entry]]  # each with its time of arrival, best first
 
 _PIECES_PER_TICK = 60
 _LATEST_ARRIVAL_S = 170
@@ -36,12 +37,13 @@ _MOST_PREDICTED = 4  # and of those that are clear, with their aborts
 _ABORTS_EVERY_S = 2.5
 _CLOSING_MPS = 1.0  # at which consensus closes a gap, at the least
 _LONGEST_CLOSING_S = 100.0
+_NEVER_S = 1e6
 
 
 class Appointment(NamedTuple):
     """An approach, and when and where on the shape it ends. Times are from the start of its formation track."""
 
-    timetable: Timetable
+    timetable: Timetable | Entry
     arrives_s: float
     w: Vector
     claim: list[Part]
@@ -146,6 +148,11 @@ class JoinPlanner:
         arrivals_s = []
         for assignment, (id_, pose) in zip(assignments, seen.items()):
             yield from AFTER_A_PREDICTION
+            if law := self._flyers[id_].law:
+                entries = yield from Entries.from_circle(law, pose, self._wind_mps, lead_s, _LATEST_ARRIVAL_S)
+                in_place_s = self._entry_costs(id_, entries, track, np.arange(_PHASES_S)[:, None])[0]
+                arrivals_s.append(in_place_s.min(axis=1, initial=_NEVER_S))
+                continue
             slots = track.slots(id_, t_s)
             soonest_s = Approaches(assignment, pose, self._wind_mps, lead_s).soonest_s(
                 slots.places_m, slots.courses_rad
@@ -158,17 +165,10 @@ class JoinPlanner:
         self, id_: int, pose: Pose, lead_s: float, track: FormationTrack, others: Sequence[Part]
     ) -> Work[Appointment | None]:
         """Return an approach that is clear, or else the soonest with its conflict. None if the slot is out of reach."""
-        flyer = self._flyers[id_]
-        slots = track.slots(id_, np.arange(_LATEST_ARRIVAL_S))
-        goals = (slots.places_m, slots.courses_rad)
-        on_time = Approaches(flyer.assignment, self._seen(pose), self._wind_mps, lead_s).on_time(*goals)
-        yield from AFTER_A_PREDICTION
+        candidates = yield from (self._entries if self._flyers[id_].law else self._approaches)(id_, pose, lead_s, track)
         soonest = None
         predicted = 0
-        # The soonest take turns with the shortest, which stray least from where the aircraft is.
-        shortest = sorted(on_time, key=lambda each: each[1].straight_m + each[1].lead_m * (not each[1].lead_rad))
-        for arrives_s, approach in list(dict.fromkeys(chain.from_iterable(zip(on_time, shortest))))[:_MOST_TRIED]:
-            timetable = Timetable(approach, flyer.assignment.airframe.cruise_mps)
+        for arrives_s, timetable in islice(candidates, _MOST_TRIED):
             claim = self.claim(id_, timetable, arrives_s, track)
             conflict = yield from self.conflict(claim[:2], others)
             if conflict is None:
@@ -182,12 +182,50 @@ class JoinPlanner:
                 break
         return soonest
 
-    def claim(self, id_: int, timetable: Timetable, arrives_s: float, track: FormationTrack) -> list[Part]:
+    def _approaches(self, id_: int, pose: Pose, lead_s: float, track: FormationTrack) -> Work[_Candidates]:
+        assignment = self._flyers[id_].assignment
+        slots = track.slots(id_, np.arange(_LATEST_ARRIVAL_S))
+        goals = (slots.places_m, slots.courses_rad)
+        on_time = Approaches(assignment, self._seen(pose), self._wind_mps, lead_s).on_time(*goals)
+        yield from AFTER_A_PREDICTION
+        # The soonest take turns with the shortest, which stray least from where the aircraft is.
+        shortest = sorted(on_time, key=lambda each: each[1].straight_m + each[1].lead_m * (not each[1].lead_rad))
+        in_turn = dict.fromkeys(chain.from_iterable(zip(on_time, shortest)))
+        return ((arrives_s, Timetable(approach, assignment.airframe.cruise_mps)) for arrives_s, approach in in_turn)
+
+    def _entries(self, id_: int, pose: Pose, lead_s: float, track: FormationTrack) -> Work[_Candidates]:
+        law = self._flyers[id_].law
+        assert law is not None
+        entries = yield from Entries.from_circle(law, pose, self._wind_mps, lead_s, _LATEST_ARRIVAL_S)
+        in_place_s, misses_m = self._entry_costs(id_, entries, track, 0.0)
+        best_first = (number for number in np.argsort(in_place_s).tolist() if in_place_s[number] < _NEVER_S)
+        return ((float(entries.arrives_s[each]), entries.entry(each, float(misses_m[each]))) for each in best_first)
+
+    def _entry_costs(
+        self, id_: int, entries: Entries, track: FormationTrack, ahead_s: AnyArray | float
+    ) -> tuple[AnyArray, AnyArray]:
+        """Return how soon each entry puts it in its slot, and by how far it misses that slot as it arrives.
+
+        The formation is taken to be `ahead_s` further along its track.
+        """
+        route = self._flyers[id_].assignment.route
+        gaps = track.slots(id_, entries.arrives_s + ahead_s).w - entries.w
+        for coordinate, lap in enumerate(route.periods):
+            if lap:
+                gaps[..., coordinate] = (gaps[..., coordinate] + lap / 2) % lap - lap / 2
+        misses_m = np.linalg.norm(gaps * route.scales_m, axis=-1)
+        # Where w goes air to air, the neighbours pull it off its entry, so there is nothing to be gained by waiting.
+        misses_m *= not self._plan.aircraft[id_].traits.hears_neighbours_directly
+        in_place_s = entries.arrives_s + (misses_m + entries.doubt_m) / _CLOSING_MPS
+        return np.where(entries.arrives_s < _LATEST_ARRIVAL_S, in_place_s, _NEVER_S), misses_m
+
+    def claim(self, id_: int, timetable: Timetable | Entry, arrives_s: float, track: FormationTrack) -> list[Part]:
+        flyer = self._flyers[id_]
         t_s = np.arange(HORIZON_S)
+        if isinstance(timetable, Entry):
+            return join_claims.entering(flyer, timetable, arrives_s, self.slots(track, id_, t_s), self._second)
         moved_m = self._moved_m + self._shape_mps * t_s
-        return join_claims.approaching(
-            self._flyers[id_], timetable, arrives_s, track.slots(id_, t_s), moved_m, self._second
-        )
+        return join_claims.approaching(flyer, timetable, arrives_s, track.slots(id_, t_s), moved_m, self._second)
 
     def conflict(self, own: Sequence[Part], others: Sequence[Part]) -> Work[Conflict | None]:
         """Return a conflict of one aircraft's claim with the others' claims, the fence or the terrain."""
@@ -206,7 +244,7 @@ class JoinPlanner:
         flyers = self._flyers
         if not self._least_m:
             return list(wanted), None
-        merge_s = max(segments.merging_s(flyers[id_].assignment) for id_ in wanted)
+        merge_s = max(flyers[id_].merging_s for id_ in wanted)
         closing_s = min(max(each.error_m for each in on_shape.values()) / _CLOSING_MPS, _LONGEST_CLOSING_S)
         exit_s = LOST_S + max(flyers[id_].assignment.exit.separated_s for id_ in on_shape)
         # A later failure finds the formation formed, and the plan's check has flown those.
@@ -218,7 +256,7 @@ class JoinPlanner:
             flyer = flyers[id_]
             blend, error_m = on_shape[id_]
             if goes:
-                blend = segments.merge_altitude(flyer.assignment, lead_s)
+                blend = flyer.merge_altitude(lead_s)
             return join_claims.merging(flyer, lambda t_s: self.slots(track, id_, t_s), blend, error_m, fails_s, for_s)
 
         going = set(wanted)

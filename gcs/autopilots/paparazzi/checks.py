@@ -6,8 +6,9 @@ from dataclasses import replace
 from itertools import combinations
 
 from gcs.autopilots.paparazzi.firmware.generated import Block
+from gcs.autopilots.paparazzi.firmware.modules import STANDBY_LAG_S
 from gcs.autopilots.paparazzi.recipes.curves import Unflyable, draw
-from gcs.autopilots.paparazzi.recipes.entry import enters_at_holding_altitude
+from gcs.autopilots.paparazzi.recipes.entry import needs_own_layer
 from gcs.autopilots.paparazzi.recipes.recipe import FLIGHT_PLAN, Recipe, curve_block, make_recipe
 from gcs.autopilots.paparazzi.traits import build_of, is_trimmed, keys_of
 from gcs.checks.autopilot_checks import AutopilotChecks, Load
@@ -27,7 +28,6 @@ _TURN_PER_S = 0.7
 # Of cruise: how far off it may fly on its own, untrimmed and trimmed. Changing altitude changes its speed.
 _SPEED_ERROR_SHARES = (0.25, 0.12)
 _WANDERS_M = (8.0, 2.0)  # off its curve to keep in step, untrimmed and trimmed
-_STANDBY_LAG_S = 17.0  # with a V_CTL_ALTITUDE_PGAIN of 0.06
 _SETTINGS_S = 1.5  # from entering Standby to having its circle and altitude
 
 
@@ -75,7 +75,7 @@ class PaparazziChecks(AutopilotChecks):
             }
         # Standby shares flight_altitude with the curve, so at first it heads for the curve's middle altitude.
         middle_m = sum(assignment.route.height_range_m) / 2
-        standby = replace(hold, altitude=Level(middle_m), height_lag_s=_STANDBY_LAG_S)
+        standby = replace(hold, altitude=Level(middle_m), height_lag_s=STANDBY_LAG_S)
         awaiting_settings = replace(standby, end=After(_SETTINGS_S))
         loss = block.link_loss if block is not None and not _kept_alive(aircraft) else None
         return {
@@ -124,11 +124,7 @@ def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Findin
         )
         yield warning("autopilot.speed_untrimmed", text, id_)
     layers_m = {each.id: each.assignment.fallback_up_m for each in plan.aircraft.values()}
-    if (
-        formation.min_separation_m
-        and enters_at_holding_altitude(plan, aircraft)
-        and not has_own_layer(plan.fleet, layers_m, id_)
-    ):
+    if needs_own_layer(plan, aircraft) and not has_own_layer(plan.fleet, layers_m, id_):
         text = "it has no collision avoidance and no altitude of its own to protect its join; leave more room"
         yield no_go("separation.join_unprotected", text, id_)
     if (reach_m := math.hypot(*recipe.drawn.centre_m[:2])) > build.reach_m:

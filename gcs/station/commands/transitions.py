@@ -69,21 +69,19 @@ class Transitions:
         committed = [id_ for id_, stage in stages.items() if stage is not JoinStage.LINING_UP]
         on_shape = [id_ for id_ in engaged if states[id_].phase in STEERED and id_ not in stages]
         pairs = {id_: (old.aircraft[id_].assignment, plan.aircraft[id_].assignment) for id_ in (*on_shape, *committed)}
-        moving = any(moves(*pair) for pair in pairs.values()) and bool(plans_joins(plan) or plan.ground)
+        leaving = [id_ for id_ in pairs if (committed or plans_joins(plan)) and self._drivers[id_].must_leave_for(plan)]
+        moving = bool(leaving or (any(moves(*pair) for pair in pairs.values()) and (plans_joins(plan) or plan.ground)))
         if any(driver.separating for id_, driver in self._drivers.items() if moving or id_ in self.rejoining):
             return None
         if committed and (moving or any(pairs[id_][0].fallback != pairs[id_][1].fallback for id_ in committed)):
             self._go_round(f"{aircraft_words(committed)} would lose the join that was checked")
             return None
-        if moving and (ids := cannot_slide(old, plan, on_shape)):
+        if moving and (ids := leaving or cannot_slide(old, plan, on_shape)):
             self._go_round(f"{aircraft_words(ids)} cannot change curves without leaving")
             return None
         if not moving:
             slots = FormationSlots(plan, context.now_s + context.one_way_s)
             return slots.starts(states, engaged, context.now_s, context.displacement_m)
-        if joining := [id_ for id_ in on_shape if self._drivers[id_].merges_by_itself]:
-            self._go_round(f"{aircraft_words(joining)} would lose the join that was checked")
-            return None
         if not all(_is_placed(states[id_], context.now_s) for id_ in on_shape):
             return None
         if (self._checking, self._on_shape) != (plan, on_shape):

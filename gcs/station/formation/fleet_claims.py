@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +19,7 @@ from gcs.station.formation.slots import FormationSlots
 from gcs.station.monitors.airspace import is_monitored
 from gcs.trajectory import join_claims
 from gcs.trajectory.approach import Pose
-from gcs.trajectory.claims import Part
+from gcs.trajectory.claims import Part, Role
 from gcs.trajectory.failsafes import Failsafe
 from gcs.trajectory.formation_track import FormationTrack, apart_m
 from gcs.trajectory.join_claims import HORIZON_S, LineUpTimes
@@ -123,37 +122,39 @@ class FleetClaims:
 
     def shares(self, id_: int) -> tuple[float, float]:
         """Return the least and the most of the way to its holding altitude that one on its shape is to fly."""
-        stage = self._context.join_stages.get(id_)
-        if stage is not None:
-            return {JoinStage.LEVEL: (1.0, 1.0), JoinStage.MERGE: (0.0, 1.0)}.get(stage, (0.0, 0.0))
-        return 0.0, float(self._drivers[id_].merges_by_itself)
+        stage = self._context.join_stages.get(id_, JoinStage.CLOSING_UP)
+        return {JoinStage.LEVEL: (1.0, 1.0), JoinStage.MERGE: (0.0, 1.0)}.get(stage, (0.0, 0.0))
 
     def lining_up(self, id_: int, centre_m: complex, blind_s: float, times: LineUpTimes) -> list[Part]:
         """Return the claim of one that circles in place. For `blind_s` it may keep the turn that it is in."""
+        sample = self._drivers[id_].state.sample
+        assert sample is not None
+        doubt_m = self._doubt_m(id_, centre_m, blind_s)
+        return join_claims.lining_up(self.flyers[id_], centre_m, doubt_m, sample.position_m[2], times, self.second)
+
+    def led_up(self, id_: int, centre_m: complex | None, blind_s: float) -> list[Part]:
+        """Return the claim of one that the station leads through its line-up: about `centre_m`, or by its circle."""
         state = self._drivers[id_].state
         flyer = self.flyers[id_]
         assert state.sample is not None
-        place_m, velocity_mps, turn_rps = pose_at(state, state.sample, self._context.now_s)
-        radius_m = flyer.assignment.fallback_radius_m
-        slip_m = abs(abs(velocity_mps) + radius_m * turn_rps) * min(blind_s, 2 / max(abs(turn_rps), 1e-6))
-        doubt_m = slip_m + max(abs(place_m - centre_m) - radius_m, 0.0)
-        return join_claims.lining_up(flyer, centre_m, doubt_m, state.sample.position_m[2], times, self.second)
+        pose = pose_at(state, state.sample, self.second)
+        up_m = state.sample.position_m[2]
+        if centre_m is None:
+            parts = join_claims.by_its_circle(flyer, pose, up_m, Role.COLUMN)
+        else:
+            parts = join_claims.in_place(flyer, centre_m, self._doubt_m(id_, centre_m, blind_s), up_m)
+        if state.phase not in OURS:  # if its link fails before it has the order, it stays where it is
+            parts.append(join_claims.not_steered(flyer, pose, up_m, state.sample.velocity_mps[2]))
+        return parts
 
-    def by_its_circle(self, id_: int, entry_m: float, with_ids: Collection[int]) -> list[Part]:
-        """Return the claim of one that has its own way to join, as have `with_ids`."""
-        samples = {each: sample for each in with_ids if (sample := self._drivers[each].state.sample)}
-        if id_ not in samples:
-            return []
-        up_m = (
-            self._drivers[id_].aircraft.assignment.fallback_up_m
-            if self._drivers[id_].separating
-            else samples[id_].position_m[2]
-        )
-        level = any(
-            abs(each.position_m[2] - up_m) < self._plan.fleet.gap_m for other, each in samples.items() if other != id_
-        )
-        pose = pose_at(self._drivers[id_].state, samples[id_], self.second)
-        return join_claims.by_its_circle(self.flyers[id_], pose, up_m, entry_m, level, self.second)
+    def _doubt_m(self, id_: int, centre_m: complex, blind_s: float) -> float:
+        """Return how far outside its circle in place it may get, if it keeps the turn that it is in for `blind_s`."""
+        state = self._drivers[id_].state
+        assert state.sample is not None
+        place_m, velocity_mps, turn_rps = pose_at(state, state.sample, self._context.now_s)
+        radius_m = self.flyers[id_].assignment.fallback_radius_m
+        slip_m = abs(abs(velocity_mps) + radius_m * turn_rps) * min(blind_s, 2 / max(abs(turn_rps), 1e-6))
+        return slip_m + max(abs(place_m - centre_m) - radius_m, 0.0)
 
     def claim(self, id_: int) -> list[Part]:
         """Return the claim of an aircraft that is neither circling in place nor on an approach."""
@@ -171,6 +172,13 @@ class FleetClaims:
             return join_claims.on_shape(flyer, slots, self.shares(id_), self.error_m(id_), self.second)
         if id_ in self.on_shape or driver.separating:
             return join_claims.leaving(flyer, moved_m)
+        if driver.lining_up:
+            up_m = state.sample.position_m[2]
+            if driver.join and driver.join.near_w and not assignment.is_at_altitude(up_m, 2):
+                return join_claims.in_place(flyer, complex(*driver.join.near_w), 0.0, up_m)
+            # It does not wait to change altitude for those that are engaged later.
+            pose = pose_at(state, state.sample, self.second if sample else state.sample.t_s)
+            return join_claims.by_its_circle(flyer, pose, up_m, Role.OFF_SHAPE)
         if sample is None:
             there = now_s - state.sample.t_s > assignment.exit.longest_s + _ON_ITS_CIRCLE_S
             return [join_claims.on_its_circle(flyer, True)] if there else join_claims.leaving(flyer, moved_m)[1:]

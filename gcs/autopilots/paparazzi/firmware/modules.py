@@ -9,6 +9,7 @@ from gcs.guidance.vectors import Vector
 
 MAX_NEIGHBOURS = 4
 MAX_SCALING = 0.2  # of its size: how far the station may grow or shrink a stock aircraft's curve
+STANDBY_LAG_S = 17.0  # of the altitude loop, with a V_CTL_ALTITUDE_PGAIN of 0.06
 
 
 @dataclass(frozen=True)

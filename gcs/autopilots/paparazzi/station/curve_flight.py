@@ -1,9 +1,10 @@
 """One Paparazzi aircraft's flight on its curve, from lining up to having its settings restored."""
 
 import math
+from collections.abc import Generator
 
 from gcs.autopilots.paparazzi.firmware.generated import KEPT, LEASE, SEPARATION_TIME, THROTTLE
-from gcs.autopilots.paparazzi.recipes.entry import Entry, entry_of
+from gcs.autopilots.paparazzi.recipes.entry import entry_up_m
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
 from gcs.autopilots.paparazzi.station.block_changes import BlockChanges
 from gcs.autopilots.paparazzi.station.lease import Lease
@@ -15,9 +16,12 @@ from gcs.autopilots.paparazzi.traits import is_trimmed
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.station.driver import CommandFailed, Driver, Steps
 from gcs.station.links.outbox import Priority
+from gcs.trajectory.approach import BEGINS_WITHIN_M, LATEST_DEPARTURE_S
 from gcs.wire.rates import LOST_S
+from gcs.wire.segment_kind import SegmentKind
 
 _READ_S = 30.0
+_MEASURING_S = 60.0
 _ALTITUDES_AGREE_M = 15.0  # the law's and the GPS's, allowing for a barometer and for the age of the fix
 
 
@@ -30,12 +34,11 @@ class CurveFlight:
         self._context = driver.context
         self._id = driver.state.id
         self._state, self._channel, self._tracker, self._upload = network.fleet[self._id]
-        self._joiners = network.joiners
-        self.lining_up = LiningUp(driver, blocks, network.fleet)
+        self.lining_up = LiningUp(driver, blocks, network)
         self.saved_settings = SavedSettings(self._id, self._upload.build)
         self.flying: OnCurve | None = None
         self.false_altitude: str | None = None  # why it must not enter a curve again before it has landed
-        self._ready: tuple[Recipe, Entry] | None = None
+        self._ready: Recipe | None = None  # that it holds, levelled for its entry
         self._lease: Lease | None = None  # from just before it enters a block that honours one, until it has left
         self._separation_s = 0.0  # as the aircraft was told
 
@@ -49,6 +52,12 @@ class CurveFlight:
         if self._lease is None or self.flying is not None:
             return False
         return self._in_a_curves_block and self._context.now_s < self._lease.ends_at_s + self._separation_s
+
+    @property
+    def segment(self) -> SegmentKind:
+        if self.flying is not None:
+            return self.flying.segment
+        return SegmentKind.WAIT if self._is_ready and self.lining_up.is_circling() else SegmentKind.NONE
 
     def receive(self, message: Message) -> None:
         self.saved_settings.receive(message)
@@ -75,61 +84,64 @@ class CurveFlight:
             ):
                 self._channel.send(self._id, Priority.HOUSEKEEPING, "saved settings", message)
         elif block == flying.recipe.block:
+            flying.follow(self._driver.join if flying.planned else None)
             if flying.recipe.coordinates:
                 for message in flying.coordination.relayed(self._tracker.one_way_s, flying.w_tracker.stepped_at_s):
                     self._channel.send(self._id, Priority.W, message.sender, message)
             for name, value in flying.settings():
                 self._set(Priority.W, name, value)
 
-    def make_ready(self) -> Steps:
+    def make_ready(self, planned: bool) -> Steps:
         """Line the aircraft up and upload its curve.
 
         It starts again if the plan changes meanwhile, since each plan has its own entry altitude.
         """
-        self._joiners.mark_out_of_position(self._id, math.inf)
+        self._ready = None
         yield from self.wait_for_separation()
         self.saved_settings.read()
         upload = self._upload
         plan = None
         while plan is not upload.plan:
             plan = upload.plan
-            entry = entry_of(plan, self._driver.aircraft)
-            yield from self.lining_up.steps(entry.up_m)
+            up_m = entry_up_m(plan, self._driver.aircraft, planned)
+            yield from self.lining_up.steps(up_m)
+            yield from self._blocks.wait(lambda: self._has_measured(planned), _MEASURING_S, None)
+            upload.refine_origin()
             yield from self._blocks.wait(lambda: self.saved_settings.known, _READ_S, "its throttle could not be read")
             self._check_throttle()
-            yield from self._blocks.wait(lambda: self._context.now_s > self._joiners.merging_until_s, math.inf, None)
             recipe = upload.need_recipe()
             kept = {KEPT[name]: value for name, value in self.saved_settings.before.items() if recipe.block.leased_to}
-            upload.settings_sync.want(kept | recipe.levelled(1.0, entry.up_m, self._context.frame.ground_msl_m))
+            upload.settings_sync.want(kept | recipe.levelled(1.0, up_m, self._context.frame.ground_msl_m))
             yield from self._blocks.settle()
-            self._ready = recipe, entry
+        self._ready = recipe
 
-    def enter(self) -> Steps:
-        """Enter the curve's block, and wait until the firmware reports that its guidance is running."""
-        while self._ready is None or self._ready[0] is not self._upload.recipe:
-            yield from self.make_ready()
-        recipe, entry = self._ready
-        self._ready = None
-        context = self._context
-        self.saved_settings.mark_changed()
-        throttle = self.saved_settings.before.get(THROTTLE, 0.0)
-        flying = self.flying = OnCurve(
-            self._driver.aircraft, recipe, entry, self._upload.grid, throttle, self._state, context, self._joiners
-        )
-        self._upload.settings_sync.want(recipe.settings)
-        if recipe.block.leased_to is not None:
-            lease = self._lease = Lease(context.now_s)
-            self._separation_s = recipe.settings[SEPARATION_TIME]
-            yield from self._blocks.wait(lambda: lease.answered, LOST_S, "the autopilot did not confirm its lease")
-        yield from self._blocks.enter(recipe.block)
-        state_message = recipe.drawn.curve.module.state_message
-        yield from self._driver.retry(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
-        self._check_ground_reference(flying.w_tracker.law_up_m)
+    def enter_at_once(self) -> Steps:
+        """Enter the curve's block, in a join that is not planned."""
+        while not self._is_ready:
+            yield from self.make_ready(planned=False)
+        flying = self._take_up(self._context.now_s, planned=False)
+        yield from self._blocks.wait(self._is_leased, LOST_S, "the autopilot did not confirm its lease")
+        yield from self._blocks.enter(flying.recipe.block)
+        yield from self._confirm(flying)
+
+    def enter_when_ordered(self) -> Steps:
+        """Wait on the holding circle for an entry, and begin it. One that cannot begin as planned is not flown."""
+        while True:
+            while not self._is_ready:
+                yield from self.make_ready(planned=True)
+            order = self._driver.join
+            if order is None or order.entry is None or self._context.now_s > order.at_s - order.entry.duration_s:
+                yield
+                continue
+            flying = self._take_up(order.at_s - order.entry.duration_s, planned=True)
+            if (yield from self._depart(flying, complex(order.entry.places_m[0]))):
+                yield from self._confirm(flying)
+                return
+            self.end(at_once=True)
 
     def end(self, at_once: bool) -> None:
         """Stop steering, and end the lease. `at_once` skips the altitude separation."""
-        self.flying = self._state.w = self._state.wanted_airspeed_mps = None
-        self._joiners.left(self._id)
+        self.flying = self._ready = self._state.w = self._state.wanted_airspeed_mps = None
         if self._lease is not None:
             self._lease.end(self._context.now_s - at_once * self._separation_s)
 
@@ -146,6 +158,53 @@ class CurveFlight:
     @property
     def _in_a_curves_block(self) -> bool:
         return self._tracker.block is not None and self._tracker.block.curve is not None
+
+    @property
+    def _is_ready(self) -> bool:
+        return self._ready is not None and self._ready is self._upload.recipe
+
+    def _has_measured(self, planned: bool) -> bool:
+        """Return whether its origin is known; and the wind, in which an entry is planned."""
+        return self._tracker.origin_fraction.known and (self._state.wind_mps is not None or not planned)
+
+    def _is_leased(self) -> bool:
+        return self._lease is None or self._lease.answered
+
+    def _take_up(self, begins_s: float, planned: bool) -> OnCurve:
+        """Stop writing the curve, and begin the lease."""
+        self._ready = None
+        self.saved_settings.mark_changed()
+        throttle = self.saved_settings.before.get(THROTTLE, 0.0)
+        flying = self.flying = OnCurve(self._driver, self._upload, throttle, begins_s, planned)
+        recipe = flying.recipe
+        self._upload.settings_sync.want(recipe.settings)
+        if recipe.block.leased_to is not None:
+            self._lease = Lease(self._context.now_s)
+            self._separation_s = recipe.settings[SEPARATION_TIME]
+        return flying
+
+    def _depart(self, flying: OnCurve, from_m: complex) -> Generator[None, None, bool]:
+        """Enter the curve's block at its time, and return whether that was done at the time and place planned."""
+        context = self._context
+        one_way_s = self._tracker.one_way_s
+        yield from self._blocks.wait(lambda: context.now_s >= flying.begins_s - one_way_s, math.inf, None)
+        sample = self._state.fresh_sample(context.now_s)
+        if sample is None or not self._is_leased():
+            return False
+        place_m = complex(*sample.position_m[:2]) + complex(*sample.velocity_mps[:2]) * (flying.begins_s - sample.t_s)
+        if abs(place_m - from_m) > BEGINS_WITHIN_M:
+            return False
+        for _ in self._blocks.enter(flying.recipe.block):
+            yield
+            if context.now_s > flying.begins_s + LATEST_DEPARTURE_S + one_way_s:
+                return False
+        return True
+
+    def _confirm(self, flying: OnCurve) -> Steps:
+        """Wait until the firmware reports that its guidance is running, and by a true altitude."""
+        state_message = flying.recipe.drawn.curve.module.state_message
+        yield from self._driver.retry(f"its {state_message}", lambda: None, lambda: flying.w_tracker.running)
+        self._check_ground_reference(flying.w_tracker.law_up_m)
 
     def _check_ground_reference(self, law_up_m: float | None) -> None:
         """Raise CommandFailed if the law is steering by a false altitude.

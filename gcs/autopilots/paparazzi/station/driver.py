@@ -3,7 +3,8 @@
 import math
 from contextlib import suppress
 
-from gcs.autopilots.paparazzi.recipes.entry import entry_of
+from gcs.autopilots.paparazzi.recipes.curves import Unflyable
+from gcs.autopilots.paparazzi.recipes.entry import entry_up_m
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
 from gcs.autopilots.paparazzi.station.block_changes import BlockChanges
 from gcs.autopilots.paparazzi.station.curve_flight import CurveFlight
@@ -86,6 +87,7 @@ class PaparazziDriver(Driver):
         self._run_task()
         round_trip_s = self.state.round_trip_s or 0.3
         self._flight.tick(round_trip_s)
+        self.flown_segment = self._flight.segment
         if self.may_write and (message := self.upload.settings_sync.next_message(now_s, round_trip_s)):
             self.channel.send(id_, Priority.HOUSEKEEPING, (message.name, str(message.fields)), message)
         self._show_upload()
@@ -109,18 +111,17 @@ class PaparazziDriver(Driver):
         return self.upload.refusal
 
     def commit(self, near_w: Vector) -> None:
-        before = self.upload.recipe
         self.upload.commit()
-        after = self.upload.recipe
+        recipe = self.upload.recipe
         self.aircraft = self.upload.plan.aircraft[self.state.id]
         self.tracker.ground = self.upload.plan.ground
-        if self._flying is None or before is None or after is None:
+        if self._flying is None or recipe is None:
             return
-        if after.differs_only_in_leads(before) and not self.aircraft.traits.hears_neighbours_directly:
-            self._flying.change_leads(self.aircraft, after)
-        else:
+        if self._can_change_to(self.upload.plan, recipe):
+            self._flying.change_leads(self.aircraft, recipe)
+        else:  # only where joins are not planned; otherwise it has been held for the switch
             self.leave()
-            self._task = self._flight.enter()
+            self._task = self._flight.enter_at_once()
 
     def findings(self) -> list[Finding]:
         found = list(readiness(self, self.tracker, self.upload, self.may_write))
@@ -128,8 +129,8 @@ class PaparazziDriver(Driver):
             found.append(no_go("height.no_ground_reference", self._flight.false_altitude, self.state.id))
         if level := self._flight.lining_up.level_with():
             text = (
-                f"is nearly level with aircraft {level[0]}, so nothing keeps them apart on the way to their holding "
-                f"circles; circle them {self.upload.plan.fleet.gap_m:.0f} m apart in altitude before engaging"
+                f"is nearly level with aircraft {level[0]}, so they may have no safe way to their holding circles; "
+                f"circle them {self.upload.plan.fleet.gap_m:.0f} m apart in altitude before engaging"
             )
             found.append(warning("separation.level_before_lining_up", text, self.state.id))
         return found
@@ -150,12 +151,14 @@ class PaparazziDriver(Driver):
         return self._flight.separating
 
     @property
-    def entry_up_m(self) -> float:
-        return entry_of(self.upload.plan, self.aircraft).up_m
+    def lining_up(self) -> bool:
+        return self._flight.lining_up.unfinished
 
-    @property
-    def merges_by_itself(self) -> bool:
-        return self._flying is None or self._flying.before_its_altitudes
+    def must_leave_for(self, plan: Plan) -> bool:
+        try:
+            return self._flying is not None and not self._can_change_to(plan, self.upload.recipe_for(plan))
+        except Unflyable:  # it is refused before the switch
+            return False
 
     @property
     def needs_station(self) -> bool:
@@ -196,7 +199,8 @@ class PaparazziDriver(Driver):
             return "the link is lost" if state.silent_for_s(now_s) > STALE_S else "it does not hear the station"
         if self.tracker.block != self._flying.recipe.block and self._task is None:
             return f"someone switched it to {state.mode}"
-        if now_s - (state.w.t_s if state.w else self._flying.began_at_s) > _NO_W_S:
+        w = self._flying.w_tracker.w
+        if now_s - (w.t_s if w else self._flying.begins_s) > _NO_W_S:
             return "the autopilot does not report its position along the curve"
         return wrong_curve(self._flying)
 
@@ -208,14 +212,19 @@ class PaparazziDriver(Driver):
         self._task = self._task_failure = None
         self._released = False
         self.upload.settings_sync.forget()
-        entry = entry_of(self.upload.plan, self.aircraft)
-        stays = ", and stay at that altitude until all are in position" * entry.waits
-        yield f"going to {entry.up_m:.0f} m on its holding circle; it will enter its curve from there{stays}"
-        yield from self._flight.make_ready()
+        self._flight.lining_up.begin(self.join.near_w if self.join else ())
+        planned = self.join is not None
+        up_m = entry_up_m(self.upload.plan, self.aircraft, planned)
+        stays = ", and stay at that altitude until its merge is clear" * planned
+        yield f"going to {up_m:.0f} m on its holding circle; it will enter its curve from there{stays}"
+        yield from self._flight.make_ready(planned)
         return "ready"
 
     def start(self, near_w: Vector) -> Procedure:
-        yield from self._flight.enter()
+        if self.join is None:
+            yield from self._flight.enter_at_once()
+        else:
+            self._task = self._flight.enter_when_ordered()
         return "engaged"
 
     def leave(self, at_once: bool = False) -> None:
@@ -229,12 +238,15 @@ class PaparazziDriver(Driver):
         """
         was_flying = self._flying is not None or self._task is not None
         self.leave(at_once=True)
+        self._flight.lining_up.end()
         if was_flying and self.upload.recipe is not None and self.tracker.mode != AUTO2:
             self._task = self._select_standby(self.upload.recipe)
 
     def hold(self) -> Procedure:
         if self.separating:
             yield f"going to {self.aircraft.assignment.fallback_up_m:g} m on its curve, before it turns"
+        elif self.lining_up:
+            yield "it finishes its line-up, and changes altitude only where that was checked"
         yield from self._circle(self.aircraft.assignment.fallback_m)
         return f"going to its holding circle at {self.aircraft.assignment.fallback_up_m:g} m"
 
@@ -270,8 +282,16 @@ class PaparazziDriver(Driver):
     def _circle(self, centre_m: Enu) -> Steps:
         self._released = False
         yield from self._flight.wait_for_separation()
+        if self.lining_up:
+            yield from self._flight.lining_up.steps(self.aircraft.assignment.fallback_up_m)
         yield from self.blocks.circle(centre_m)
         yield from self._flight.restore_settings()
+
+    def _can_change_to(self, plan: Plan, recipe: Recipe) -> bool:
+        """Return whether it can take up a plan's recipe without leaving its curve."""
+        assert self._flying is not None
+        direct = plan.aircraft[self.state.id].traits.hears_neighbours_directly
+        return recipe.differs_only_in_leads(self._flying.recipe) and not direct
 
     def _select_standby(self, recipe: Recipe) -> Steps:
         with suppress(CommandFailed):

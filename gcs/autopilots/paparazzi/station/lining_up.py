@@ -1,44 +1,50 @@
 """Takes a Paparazzi aircraft to its holding circle, and to the altitude at which it enters its curve.
 
-It has no collision avoidance. So aircraft that are separated vertically keep their altitudes until all are on their
-holding circles, which are clear of each other and of every curve.
+It has no collision avoidance. So it changes altitude only on a circle: where it is, or on its holding circle once all
+are on theirs. One that is held meanwhile finishes in the same way. If the station dies, it stays on the circle and at
+the altitude that it was last sent.
 """
 
+import cmath
 import math
-from collections.abc import Mapping
 
 from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE
 from gcs.autopilots.paparazzi.station.block_changes import BlockChanges
-from gcs.autopilots.paparazzi.station.forward import Destination
+from gcs.autopilots.paparazzi.station.network import PaparazziNetwork
+from gcs.geo import Enu
+from gcs.guidance.vectors import Vector
 from gcs.station.driver import Driver, Steps
-from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.fleet.status import STEERED
 from gcs.station.links.outbox import Priority
 from gcs.station.monitors.readiness import MAX_JOIN_DISTANCE_M
 
-_ORIGIN_TIMEOUT_S = 60.0
 _CLIMB_FRACTION = 0.6  # of the airframe's limit: the firmware overshoots, and its own limit may be higher
 _ALTITUDE_EVERY_S = 0.5
 _AT_ALTITUDE_M = 3.0
 _OVER_FLOOR_M = 5.0
 _TIMEOUT_MARGIN_S = 120.0  # beyond the time that the flight there should take
 _CIRCLE_SLACK = 1.3
+_SETTLED_RAD = math.radians(15)
 
 
 class LiningUp:
     """Flies one aircraft to its holding circle and its entry altitude."""
 
-    def __init__(self, driver: Driver, blocks: BlockChanges, fleet: Mapping[int, Destination]) -> None:
+    def __init__(self, driver: Driver, blocks: BlockChanges, network: PaparazziNetwork) -> None:
+        self.unfinished = False  # it must finish before it obeys any other command
         self._driver = driver
         self._blocks = blocks
-        self._fleet = fleet
+        self._in_place_m: Vector = ()
+        self._fleet = network.fleet
+        self._gathering_until_s = network.gathering_until_s
         self._id = driver.state.id
-        self._state, self._channel, self._tracker, self._upload = fleet[self._id]
+        self._state, self._channel, self._tracker, self._upload = self._fleet[self._id]
 
     def level_with(self) -> list[int]:
         """Return the Paparazzi aircraft that are too close in altitude while this one flies to its holding circle."""
         plan = self._upload.plan
         own = self._state.sample
-        if own is None or not plan.file.formation.min_separation_m or self._is_on_circle(self._id):
+        if own is None or not plan.file.formation.min_separation_m or self._is_on_circle():
             return []
         near = []
         for id_, (state, _, tracker, _) in self._fleet.items():
@@ -49,34 +55,71 @@ class LiningUp:
                     near.append(id_)
         return near
 
-    def steps(self, entry_up_m: float) -> Steps:
-        """Fly to the holding circle, wait for the others to reach theirs, then go to the entry altitude."""
-        assignment = self._driver.aircraft.assignment
+    def begin(self, in_place_m: Vector) -> None:
+        """Begin a line-up. If it is given a centre, it is to change altitude about that."""
         plan = self._upload.plan
-        crosses = bool(plan.file.formation.min_separation_m) and len(plan.aircraft) > 1
-        level = self.level_with()
-        here_m = self._state.sample.position_m[2] if self._state.sample else assignment.fallback_up_m
-        yield from self._blocks.circle(assignment.fallback_m, max(here_m, assignment.floor_m + _OVER_FLOOR_M))
-        if level:
-            yield from self._reach_altitude(assignment.fallback_up_m)
-        if crosses:
-            timeout_s = 2 * MAX_JOIN_DISTANCE_M / assignment.airframe.cruise_mps + _TIMEOUT_MARGIN_S
+        self._in_place_m = in_place_m
+        self.unfinished = bool(in_place_m) or (bool(plan.file.formation.min_separation_m) and len(plan.aircraft) > 1)
+        if self.unfinished and not in_place_m:
+            self._gather()
+
+    def end(self) -> None:
+        """End the line-up, because it is complete or somebody else has the aircraft."""
+        self.unfinished = False
+        self._in_place_m = ()
+        self._gathering_until_s.pop(self._id, None)
+
+    def steps(self, up_m: float) -> Steps:
+        """Take it to its holding circle at `up_m`, or finish doing so."""
+        context = self._driver.context
+        fallback_m = self._driver.aircraft.assignment.fallback_m
+        gathering_until_s = self._gathering_until_s
+        if self._in_place_m:
+            yield from self._circle_level((self._in_place_m[0], self._in_place_m[1], fallback_m[2]))
+            yield from self._reach_altitude(up_m)
+        if self.unfinished:
+            self._in_place_m = ()
+            self._gather()
+        yield from self._circle_level(fallback_m)
+        if self.unfinished:
+            timeout_s = gathering_until_s[self._id] - context.now_s
+            yield from self._blocks.wait(self._is_on_circle, timeout_s, "it did not reach its holding circle")
+            del gathering_until_s[self._id]
             yield from self._blocks.wait(
-                self._all_are_on_circles, timeout_s, "not every aircraft reached its holding circle"
+                lambda: context.now_s > max(gathering_until_s.values(), default=-math.inf), math.inf, None
             )
-        yield from self._reach_altitude(entry_up_m)
-        yield from self._blocks.wait(lambda: self._tracker.origin_fraction.known, _ORIGIN_TIMEOUT_S, None)
-        self._upload.refine_origin()
+        yield from self._reach_altitude(up_m)
+        self.end()
 
-    def _all_are_on_circles(self) -> bool:
-        coming = [
-            id_ for id_, each in self._fleet.items() if each.state.phase is AircraftStatus.ENGAGING and not each.state.w
-        ]
-        return all(map(self._is_on_circle, [self._id, *coming]))
+    def is_circling(self) -> bool:
+        """Return whether it is settled on its circle, whose radius the firmware keeps only roughly."""
+        sample = self._state.fresh_sample(self._driver.context.now_s)
+        if sample is None:
+            return False
+        assignment = self._driver.aircraft.assignment
+        out_m = complex(*sample.position_m[:2]) - complex(*assignment.fallback_m[:2])
+        off_tangent_rad = cmath.phase(1j * complex(*sample.velocity_mps[:2]) * out_m.conjugate())
+        return abs(off_tangent_rad) < _SETTLED_RAD and 0.5 < abs(out_m) / assignment.fallback_radius_m < 2
 
-    def _is_on_circle(self, id_: int) -> bool:
-        sample = self._fleet[id_].state.sample
-        assignment = self._upload.plan.aircraft[id_].assignment
+    def _gather(self) -> None:
+        """Have the others keep their altitudes until this one is on its circle, or has had ample time to get there."""
+        assignment = self._driver.aircraft.assignment
+        sample = self._state.sample
+        way_m = math.dist(sample.position_m[:2], assignment.fallback_m[:2]) if sample else MAX_JOIN_DISTANCE_M
+        takes_s = assignment.exit.separated_s + 2 * way_m / assignment.airframe.cruise_mps + _TIMEOUT_MARGIN_S
+        self._gathering_until_s[self._id] = self._driver.context.now_s + takes_s
+
+    def _circle_level(self, centre_m: Enu) -> Steps:
+        """Send it to circle a point, at the altitude that it is at."""
+        assignment = self._driver.aircraft.assignment
+        here_m = self._state.sample.position_m[2] if self._state.sample else assignment.fallback_up_m
+        if assignment.is_at_altitude(here_m, 2):
+            here_m = assignment.fallback_up_m
+        yield from self._blocks.circle(centre_m, max(here_m, assignment.floor_m + _OVER_FLOOR_M))
+
+    def _is_on_circle(self) -> bool:
+        sample = self._state.sample
+        assignment = self._driver.aircraft.assignment
         out_m = math.dist(sample.position_m[:2], assignment.fallback_m[:2]) if sample else math.inf
         return out_m < _CIRCLE_SLACK * assignment.fallback_radius_m
 

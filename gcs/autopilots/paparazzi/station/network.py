@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from gcs.autopilots.paparazzi.station.channel import Listener, PaparazziChannel
 from gcs.autopilots.paparazzi.station.forward import Destination, PaparazziForwarder
-from gcs.autopilots.paparazzi.station.join_sequence import JoinSequence
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.fleet.context import StationContext
 from gcs.station.links.network import Network, Options
@@ -17,7 +16,7 @@ class PaparazziNetwork(Network):
         super().__init__(plan, options, forwards, context)
         self.listeners: dict[int, Listener] = {}
         self.fleet: dict[int, Destination] = {}
-        self.joiners = JoinSequence()
+        self.gathering_until_s: dict[int, float] = {}  # by when each that is lining up must be on its circle
         self.gps_lags_s: dict[int, float] = {}  # our clock less GPS time, by each aircraft's quickest report
         self._modems: dict[str, PaparazziChannel] = {}
 

@@ -54,7 +54,7 @@ def wrong_curve(flying: OnCurve) -> str | None:
     if recipe.drawn.curve.module is not PATH:
         return None
     planned = recipe.drawn.values
-    entered = planned if flying.merged else planned | recipe.heights_m(1.0, flying.entry.up_m)
+    entered = planned if flying.merged else planned | recipe.heights_m(1.0, flying.entry_up_m)
     for name, flown in zip(recipe.drawn.curve.parameters, flying.w_tracker.p):
         value, other = (each[name] - recipe.ground_up_m * (name[0] == "z") for each in (planned, entered))
         slack = _CENTRE_WITHIN_M if name in ("x", "y") else 1.0 if name[0] == "z" else 1e-3

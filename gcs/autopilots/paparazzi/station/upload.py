@@ -46,6 +46,14 @@ class Upload:
             raise CommandFailed(self.refusal or "the autopilot has not been heard from yet")
         return self.recipe
 
+    def recipe_for(self, plan: Plan) -> Recipe:
+        """Return the recipe for a plan, in the aircraft's own frame. Raises Unflyable."""
+        origin = self._origin
+        assert origin is not None
+        ground_up_m = origin.ground_msl_m - self._ground_msl_m
+        origin_m = (origin.x_m + self._fraction_m[0], origin.y_m + self._fraction_m[1])
+        return make_recipe(plan, plan.aircraft[self._id], self.grid, ground_up_m, origin_m)
+
     def commit(self) -> None:
         self.plan = self.next_plan
         if self._tracker.trusted:
@@ -69,10 +77,8 @@ class Upload:
         if origin is None:
             return
         self.grid = self._tracker.grid(origin.zone)
-        ground_up_m = origin.ground_msl_m - self._ground_msl_m
-        origin_m = (origin.x_m + self._fraction_m[0], origin.y_m + self._fraction_m[1])
         try:
-            recipe = make_recipe(self.plan, self.plan.aircraft[self._id], self.grid, ground_up_m, origin_m)
+            recipe = self.recipe_for(self.plan)
         except Unflyable as error:
             self._unflyable = str(error)
             return

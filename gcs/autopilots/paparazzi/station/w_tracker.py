@@ -31,6 +31,8 @@ class WTracker:
     ) -> None:
         self.stepped_at_s: float | None = None  # known only from W, which leaves at a step
         self.running = False
+        self.w: TimedW | None = None
+        self.shared = False  # with the station and the neighbours, for whom it means nothing until it is on its curve
         self.p: list[float] = []
         self._recipe = recipe
         self._route = route
@@ -51,6 +53,11 @@ class WTracker:
         if self._phi_m is None or curve.axes < 3:
             return None
         return curve.shape(self.p).jet(self._theta).point[2] + self._phi_m[2] + self._recipe.ground_up_m
+
+    @property
+    def off_curve_m(self) -> float:
+        """How far the law finds the aircraft from its point of the curve, seen from above."""
+        return math.inf if self._phi_m is None else math.hypot(*self._phi_m[:2])
 
     def receive(self, message: Message, one_way_s: float) -> None:
         sent_s = self._context.now_s - one_way_s
@@ -115,7 +122,7 @@ class WTracker:
 
     def _take(self, t_s: float, theta: Vector, rates: list[float]) -> None:
         w = [value - shift for value, shift in zip(theta, self._recipe.drawn.theta_less_w)]
-        before = self._state.w
+        before = self.w
         if not any(rates):  # in 2D it is never filled in, and the state message has none
             if before is not None and t_s - before.t_s < 0.1:
                 return
@@ -124,8 +131,10 @@ class WTracker:
                 rates = [u * speed_mps for u in self._route.u]
             else:
                 rates = [(now - then) / (t_s - before.t_s) for now, then in zip(w, before.w)]
-        self._state.w = TimedW(t_s, w, rates)
-        self._context.on_w(self._state.id)
+        self.w = TimedW(t_s, w, rates)
+        if self.shared:
+            self._state.w = self.w
+            self._context.on_w(self._state.id)
 
 
 def _finite(message: Message, names: list[str]) -> list[float]:
