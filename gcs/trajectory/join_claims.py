@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.shape import AnyArray
 from gcs.guidance.vectors import Vector
 from gcs.plan.exits.schedule import UNAIDED_DELAYS_S, UNAIDED_SHARES, UNAIDED_SINK_SHARE
@@ -220,8 +221,12 @@ def entering(flyer: Flyer, entry: Entry, arrives_s: float, slots: Slots, second:
     alone_s = np.minimum(flown_s, LOST_S + flyer.assignment.exit.separated_s) if flyer.law.keeps_time else flown_s
     off_time_m = np.hypot(flyer.drift_m(alone_s), by_now(entry.off_time_m)) + entry.miss_m * arrived
     places_m = np.where(arrived, slots.places_m, by_now(entry.places_m))
+    # The law holds its altitude only softly, so it sinks or climbs in the hard turns of an entry.
+    added_g = np.hypot(1, by_now(turns_rps * np.abs(velocities_mps)) / GRAVITY_MPS2) - 1
+    climb_mps = flyer.assignment.airframe.turn_climb_mps * added_g * (t_s > departs_s) * ~arrived
+    climbed_m = np.convolve(climb_mps, np.exp(-t_s / flyer.law.altitude_lag_s))[:HORIZON_S]
     path = _LevelPath(
-        places_m, by_now(velocities_mps), by_now(turns_rps), off_path_m, np.maximum(off_time_m, off_path_m)
+        places_m, by_now(velocities_mps), by_now(turns_rps), off_path_m, np.maximum(off_time_m, off_path_m), climbed_m
     )
     return _on_the_way(flyer, path, departs_s, arrives_s, second) + _dragged_in(flyer)
 
@@ -247,6 +252,7 @@ class _LevelPath(NamedTuple):
     turns_rps: AnyArray
     off_path_m: AnyArray
     off_time_m: AnyArray
+    climbed_m: AnyArray | float = 0.0  # unasked
 
 
 def _on_the_way(flyer: Flyer, path: _LevelPath, departs_s: float, arrives_s: float, second: int) -> list[Part]:
@@ -256,7 +262,10 @@ def _on_the_way(flyer: Flyer, path: _LevelPath, departs_s: float, arrives_s: flo
     t_s = np.arange(HORIZON_S)
     first_s = math.floor(np.clip(departs_s, 0, t_s[-1]))
     last_s = math.floor(np.clip(arrives_s, 0, t_s[-1]))
-    flown = partial(_envelope, flyer, path.places_m, [np.full(HORIZON_S, up_m)], path.off_path_m, path.off_time_m)
+    level_m = np.full(HORIZON_S, up_m)
+    flown = partial(
+        _envelope, flyer, path.places_m, [level_m, level_m + path.climbed_m], path.off_path_m, path.off_time_m
+    )
     parts = [
         part(flyer, Role.OFF_SHAPE, second, flown((t_s >= first_s) & (t_s <= arrives_s))),
         part(flyer, Role.ON_SHAPE, second, flown((t_s >= arrives_s) & (t_s < t_s[-1]))),
@@ -307,8 +316,10 @@ def merging(
 ) -> Merging:
     """Predict an aircraft whose altitude follows `blend`, with a failure or a command at each of `fails_s`."""
     t_s = np.arange(for_s)
-    # An autopilot that changes speed with its altitude gets this far out of step, before consensus holds it.
-    error_m += (blend.first != blend.last) * _CONSENSUS_S * flyer.failsafe.speed_error_mps
+    # An autopilot that changes speed with its altitude gets this far out of step, before consensus holds it. For a
+    # firmware's law, whose merge is much gentler, that is within the wander that it is always allowed.
+    if blend.first != blend.last and flyer.law is None:
+        error_m += _CONSENSUS_S * flyer.failsafe.speed_error_mps
 
     def flight(bounds_m: Sequence[AnyArray], places_m: AnyArray, alone_s: AnyArray, until_s: float) -> Envelope:
         off_time_m = flyer.drift_m(alone_s) + error_m

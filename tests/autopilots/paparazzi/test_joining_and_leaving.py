@@ -127,8 +127,8 @@ def test_after_a_change_of_curve_the_first_to_be_ready_waits_for_the_rest(tmp_pa
     flight = formed(ring_plan(tmp_path))
     flight.change_plan(ring_plan(tmp_path, shape={"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 125}))
     flight.until(lambda: not on_curve(flight, 2)).fly(1).body(2).up_m += 150
-    flight.until(lambda: on_curve(flight, 2), 300)
-    assert (on_curve(flight, 1), flight.body(1).up_m) == (True, pytest.approx(flight.fallback_m(1)[2], abs=2))
+    flight.until(lambda: on_curve(flight, 1) and on_curve(flight, 2), 300)
+    assert flight.body(1).up_m == pytest.approx(flight.fallback_m(1)[2], abs=2)
 
 
 @pytest.mark.long
@@ -136,7 +136,8 @@ def test_a_phase_with_a_new_curve_is_reached_by_leaving_and_joining_again(tmp_pa
     wider = {"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 150}
     plan = ring_plan(tmp_path, phase=[{"name": "wide", "shape": wider}])
     tracks = formed(plan).order("next").truth(300)
-    assert (no_gos(plan), closest_m(tracks) > 50) == ("", True)
+    layers_m = [each.assignment.fallback_up_m for each in plan.aircraft.values()]
+    assert (no_gos(plan), closest_m(tracks) > np.ptp(layers_m) - 1) == ("", True)
     assert (np.hypot(*tracks[1][-1, 1:3]), tracks[1][-1, 3]) == pytest.approx((150, 60), abs=1.5)
 
 
@@ -171,7 +172,8 @@ def test_it_reaches_its_own_height_on_the_curve_and_only_then_turns(ending, tmp_
 @pytest.mark.parametrize("ours", [True, False])
 def test_where_datalink_time_never_runs_out_the_lease_does_and_a_plan_without_one_is_a_no_go(ours, route, tmp_path):
     plan = ring_plan(tmp_path, flight_plan=OUR_FLIGHT_PLAN if ours else plain_flight_plan(TIME_OUT), **route)
-    flight = Watched(plan).engaged().fly(10)
+    flight = Watched(plan).engaged()
+    flight.until(lambda: on_curve(flight, 1) and on_curve(flight, 2), 100).fly(10)
     flight.inject(Fault(kind="station", at_s=0))
     assert on_curve(flight.fly(60), 1) != ours
     assert ("would never notice that the station has stopped" in no_gos(plan)) != ours
@@ -180,7 +182,7 @@ def test_where_datalink_time_never_runs_out_the_lease_does_and_a_plan_without_on
 @pytest.mark.long
 def test_a_plain_exception_leaves_at_the_formations_height_so_a_level_formation_is_a_no_go(tmp_path):
     plan = ring_plan(tmp_path, THREE, flight_plan=plain_flight_plan(TIME_OUT))
-    flight = formed(plan)
+    flight = formed(plan).fly(30)
     flight.inject(Fault(kind="link", aircraft=3, at_s=0))
     assert (flight.fly(60).mode(3), flight.body(3).up_m) == ("Standby", pytest.approx(60, abs=1))
     assert "may come within" in no_gos(plan)

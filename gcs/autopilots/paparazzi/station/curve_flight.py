@@ -22,6 +22,7 @@ from gcs.wire.segment_kind import SegmentKind
 
 _READ_S = 30.0
 _MEASURING_S = 60.0
+_STEPS_BEFORE_STEERING = 2  # half a step until the block begins, one that only resets w, and half of the next
 _ALTITUDES_AGREE_M = 15.0  # the law's and the GPS's, allowing for a barometer and for the age of the fix
 
 
@@ -187,7 +188,8 @@ class CurveFlight:
         """Enter the curve's block at its time, and return whether that was done at the time and place planned."""
         context = self._context
         one_way_s = self._tracker.one_way_s
-        yield from self._blocks.wait(lambda: context.now_s >= flying.begins_s - one_way_s, math.inf, None)
+        sends_s = flying.begins_s - one_way_s - _STEPS_BEFORE_STEERING / self._driver.aircraft.airframe.law_hz
+        yield from self._blocks.wait(lambda: context.now_s >= sends_s, math.inf, None)
         sample = self._state.fresh_sample(context.now_s)
         if sample is None or not self._is_leased():
             return False
