@@ -22,6 +22,7 @@ from gcs.wire.formation import Approach
 
 BEGINS_WITHIN_M = 15.0  # of where its timetable has it; an aircraft that is further off does not begin
 LATEST_DEPARTURE_S = 2  # after its time; an entry that has not begun by then is called off
+MERGED_M = 2.0  # from the altitude of its curve, for a firmware's law, which follows that with a lag
 
 _BANK_SHARE = 0.7  # of the airframe's limit, downwind
 _MARK_M = 5.0

@@ -19,7 +19,7 @@ from gcs.guidance.shape import AnyArray
 from gcs.plan.assignment import Assignment
 from gcs.plan.plan import Plan
 from gcs.trajectory import segments
-from gcs.trajectory.approach import FirmwareLaw
+from gcs.trajectory.approach import MERGED_M, FirmwareLaw
 from gcs.trajectory.conflicts import Activity, Claim, Conflict, Limit, limit_conflicts, separation_conflict
 from gcs.trajectory.envelope import Envelope, Region
 from gcs.trajectory.failsafes import ExitTrigger, Failsafe, turns_away_m
@@ -98,7 +98,13 @@ class Flyer(NamedTuple):
     @property
     def merging_s(self) -> float:
         """Return the time from the start of its merge until it is at the altitude of its shape."""
-        return self.merge_altitude(0.0).duration_s + (self.law.altitude_lag_s if self.law else 0.0)
+        ramp_s = self.merge_altitude(0.0).duration_s
+        if self.law is None or not ramp_s:
+            return ramp_s
+        lag_s = self.law.altitude_lag_s
+        rise_m = max(abs(up_m - self.assignment.fallback_up_m) for up_m in self.assignment.route.height_range_m)
+        behind_m = rise_m * lag_s / ramp_s * -math.expm1(-ramp_s / lag_s)  # as the ramp ends
+        return ramp_s + lag_s * math.log(max(behind_m / MERGED_M, 1.0))
 
     def merge_altitude(self, delay_s: float) -> LevelOff:
         """Return the altitude that it is asked for, if it begins its merge after `delay_s`."""

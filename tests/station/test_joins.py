@@ -224,17 +224,19 @@ def test_on_circles_of_their_own_they_change_altitude_in_place_even_if_the_stati
     assert not breaches(flight.until(lambda: on_circles(flight), 80))
 
 
+@forks
 @pytest.mark.long
-def test_a_paparazzi_is_refused_where_another_could_exit_through_the_altitude_that_it_enters_at():
+def test_a_paparazzi_joins_although_another_could_exit_through_the_altitude_that_it_enters_at():
     places = ([0, 300, 82], [0, -300, 104])
     fleet = [each | {"fallback_m": at_m} for each, at_m in zip(astern(2, 12, link=None), places)]
     fleet[0]["airframe"] = "paparazzi-wing-trimmed"
     flight = as_in_the_field(make_plan(fleet, formation=UNAIDED | {"spacing": "seconds"}, sitl={"start": "holding"}))
-    result = joined(flight.order("engage", 2)).result_of("engage", 1)
-    assert (result.status, result.code) == (Status.REFUSED, "join.unsafe")
-    assert "engage them together" in result.text
-    flight.result_of("hold", 2)
-    assert flight.until(lambda: on_circles(flight)).result_of("engage").status is Status.SUCCEEDED
+    joined(flight.order("engage", 2)).order("engage", 1)
+    flight.until(lambda: stages(flight).get(1) is JoinStage.APPROACH, 150)
+    while stages(flight):
+        assert in_a_copy(partial(after_failure, flight, Fault(kind="link", aircraft=2, at_s=0)))[0] == []
+        flight.fly(10)
+    assert (worst_error_m(flight.fly(40)) < 8, breaches(flight)) == (True, [])
 
 
 def test_a_paparazzi_is_refused_if_a_fence_is_in_its_way_to_its_circle(monkeypatch):

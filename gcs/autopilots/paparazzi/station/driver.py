@@ -283,7 +283,7 @@ class PaparazziDriver(Driver):
         self._released = False
         yield from self._flight.wait_for_separation()
         if self.lining_up:
-            yield from self._flight.lining_up.steps(self.aircraft.assignment.fallback_up_m)
+            yield from self._flight.lining_up.steps(self.aircraft.assignment.fallback_up_m, must_arrive=False)
         yield from self.blocks.circle(centre_m)
         yield from self._flight.restore_settings()
 

@@ -69,26 +69,30 @@ class LiningUp:
         self._in_place_m = ()
         self._gathering_until_s.pop(self._id, None)
 
-    def steps(self, up_m: float) -> Steps:
-        """Take it to its holding circle at `up_m`, or finish doing so."""
+    def steps(self, up_m: float, must_arrive: bool = True) -> Steps:
+        """Take it to its holding circle at `up_m`, or finish doing so.
+
+        Unless it `must_arrive`, a step that times out is passed over, so that nothing bars a hold or a return for ever.
+        """
         context = self._driver.context
         fallback_m = self._driver.aircraft.assignment.fallback_m
         gathering_until_s = self._gathering_until_s
         if self._in_place_m:
             yield from self._circle_level((self._in_place_m[0], self._in_place_m[1], fallback_m[2]))
-            yield from self._reach_altitude(up_m)
+            yield from self._reach_altitude(up_m, must_arrive)
         if self.unfinished:
             self._in_place_m = ()
             self._gather()
         yield from self._circle_level(fallback_m)
         if self.unfinished:
             timeout_s = gathering_until_s[self._id] - context.now_s
-            yield from self._blocks.wait(self._is_on_circle, timeout_s, "it did not reach its holding circle")
+            failure = "it did not reach its holding circle" if must_arrive else None
+            yield from self._blocks.wait(self._is_on_circle, timeout_s, failure)
             del gathering_until_s[self._id]
             yield from self._blocks.wait(
                 lambda: context.now_s > max(gathering_until_s.values(), default=-math.inf), math.inf, None
             )
-        yield from self._reach_altitude(up_m)
+        yield from self._reach_altitude(up_m, must_arrive)
         self.end()
 
     def is_circling(self) -> bool:
@@ -123,7 +127,7 @@ class LiningUp:
         out_m = math.dist(sample.position_m[:2], assignment.fallback_m[:2]) if sample else math.inf
         return out_m < _CIRCLE_SLACK * assignment.fallback_radius_m
 
-    def _reach_altitude(self, up_m: float) -> Steps:
+    def _reach_altitude(self, up_m: float, must_arrive: bool) -> Steps:
         context = self._driver.context
         airframe = self._driver.aircraft.airframe
         state = self._state
@@ -142,5 +146,5 @@ class LiningUp:
             yield from self._blocks.wait(lambda: False, _ALTITUDE_EVERY_S, None)
         settings_sync.want({ALTITUDE: alt_msl_m})
         yield from self._blocks.settle()
-        failure = f"it did not reach {up_m:.0f} m"
+        failure = f"it did not reach {up_m:.0f} m" if must_arrive else None
         yield from self._blocks.wait(lambda: abs(short_m()) < _AT_ALTITUDE_M, abs(rise_m) + _TIMEOUT_MARGIN_S, failure)

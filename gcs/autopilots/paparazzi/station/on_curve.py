@@ -18,13 +18,13 @@ from gcs.guidance.vectors import dot
 from gcs.plan.plan import Aircraft
 from gcs.station.driver import Driver, JoinOrder
 from gcs.station.fleet.state import STALE_S, Severity
+from gcs.trajectory.approach import MERGED_M
 from gcs.wire.formation import GuidanceCommand
 from gcs.wire.segment_kind import SegmentKind
 
 _SETTINGS_EVERY_S = 0.5
 _REPEAT_FOR_S = 10.0  # the last altitudes, since nothing is read back in flight
 _ON_CURVE_M = 25.0
-_MERGED_M = 2.0  # from the altitude of its curve
 _LONGEST_SETTLING_S = 3 * STANDBY_LAG_S  # after which it is as near to that altitude as it will get
 
 
@@ -83,7 +83,7 @@ class OnCurve:
                 self.w_tracker.shared = True
         elif self._since_merge_s >= 0:
             sample = self._state.fresh_sample(now_s)
-            there = sample is not None and sample.phi_m is not None and abs(sample.phi_m[2]) < _MERGED_M
+            there = sample is not None and sample.phi_m is not None and abs(sample.phi_m[2]) < MERGED_M
             if there or self._since_merge_s > _LONGEST_SETTLING_S:
                 self.segment = SegmentKind.FORMATION
         if self._merging is None and order is not None and order.command is GuidanceCommand.STEER:
