@@ -208,7 +208,10 @@ class JoinPlanner:
 
         The formation is taken to be `ahead_s` further along its track.
         """
-        route = self._flyers[id_].assignment.route
+        flyer = self._flyers[id_]
+        assert flyer.law is not None
+        route = flyer.assignment.route
+        trim_mps = min(map(abs, flyer.assignment.airframe.trim_range_mps)) * flyer.law.keeps_time
         gaps = track.slots(id_, entries.arrives_s + ahead_s).w - entries.w
         for coordinate, lap in enumerate(route.periods):
             if lap:
@@ -216,7 +219,7 @@ class JoinPlanner:
         misses_m = np.linalg.norm(gaps * route.scales_m, axis=-1)
         # Where w goes air to air, the neighbours pull it off its entry, so there is nothing to be gained by waiting.
         misses_m *= not self._plan.aircraft[id_].traits.hears_neighbours_directly
-        in_place_s = entries.arrives_s + (misses_m + entries.doubt_m) / _CLOSING_MPS
+        in_place_s = entries.arrives_s + (misses_m + entries.doubt_m) / max(trim_mps, _CLOSING_MPS)
         return np.where(entries.arrives_s < _LATEST_ARRIVAL_S, in_place_s, _NEVER_S), misses_m
 
     def claim(self, id_: int, timetable: Timetable | Entry, arrives_s: float, track: FormationTrack) -> list[Part]:

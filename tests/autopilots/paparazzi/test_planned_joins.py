@@ -150,11 +150,12 @@ def test_with_nothing_to_keep_clear_of_it_enters_at_once_and_at_its_curves_altit
             {"shape": EIGHT},
             {"shape": TREFOIL},
             {"formation": {"airspeed_trim": False}},
-            {"airframe": {"turn_climb_mps": -2.5}},
+            {"airframe": {"turn_climb_mps": -5}},
         ),
     ],
 )
-def test_an_entry_stays_inside_its_claim(options, tmp_path, monkeypatch):
+@pytest.mark.parametrize("id_", [1, 2])
+def test_an_entry_stays_inside_its_claim(id_, options, tmp_path, monkeypatch):
     claims = {}
     entering = join_claims.entering
 
@@ -164,16 +165,16 @@ def test_an_entry_stays_inside_its_claim(options, tmp_path, monkeypatch):
         return parts
 
     monkeypatch.setattr(join_claims, "entering", keeping)
-    flight = reaching(Watched(astern(tmp_path, (25, 0), **options)), 1, JoinStage.APPROACH)
-    _, second, envelope = claims[id(flight.driver(1).join.entry)]
+    flight = reaching(Watched(astern(tmp_path, (25, 0), **options)), id_, JoinStage.APPROACH)
+    _, second, envelope = claims[id(flight.driver(id_).join.entry)]
     seconds = np.flatnonzero(envelope.low_m[0] < envelope.high_m[0])
     path_m = np.interp(np.arange(seconds[0], seconds[-1] + 5, 0.1), range(envelope.seconds), envelope.places_m[0])
     for at in seconds:
         flight.run(second + at)
-        place_m = complex(*flight.world.positions_m[1][:2])
+        place_m = complex(*flight.world.positions_m[id_][:2])
         assert abs(place_m - envelope.places_m[0, at]) < envelope.off_time_m[0, at]
         assert np.abs(place_m - path_m).min() < envelope.off_path_m[0, at]
-        assert envelope.low_m[0, at] - 1.5 < flight.body(1).believed_m[2] < envelope.high_m[0, at] + 1.5
+        assert envelope.low_m[0, at] - 1.5 < flight.body(id_).believed_m[2] < envelope.high_m[0, at] + 1.5
     assert len(seconds) > 8
 
 
@@ -241,6 +242,15 @@ def test_an_entry_that_cannot_begin_on_time_is_not_flown_late(tmp_path):
     while flight.now_s < order.at_s - order.entry.duration_s + 5:
         assert flight.fly(0.25).mode(1) == "Standby"
     assert breaches(joined(flight)) == []
+
+
+def test_one_whose_law_has_no_ground_reference_is_held_as_its_entry_begins(tmp_path):
+    flight = as_in_the_field(astern(tmp_path))
+    firmware(flight, 1).has_ground_reference = False
+    flight.order("engage").until(lambda: flight.coded("steering.ended"), 120)
+    assert "set the ground reference" in flight.coded("steering.ended")[0].text
+    lowest_m = flight.truth(60)[1][:, 3].min()
+    assert (flight.mode(1), lowest_m > flight.fallback_m(1)[2] - 20, breaches(flight)) == ("Standby", True, [])
 
 
 @pytest.mark.long
