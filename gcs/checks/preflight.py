@@ -6,7 +6,6 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from gcs.checks.autopilot_checks import autopilot_findings
-from gcs.checks.exits.in_turn import in_turn_findings
 from gcs.checks.exits.judging import breaches, exit_findings, planned_failsafes
 from gcs.checks.exits.remedies import (
     Remedy,
@@ -27,6 +26,7 @@ from gcs.checks.formation import (
     speed_findings,
 )
 from gcs.checks.ground import ground_findings
+from gcs.checks.in_turn import in_turn_findings
 from gcs.checks.passages import Join, joins
 from gcs.checks.radio import radio_findings
 from gcs.checks.track import Track, phase_plans

@@ -43,7 +43,7 @@ class Role(Enum):
     LONE_WAY = auto()  # to its circle at once, after a failure of its own
     CIRCLE = auto()  # its own
     SWEEP = auto()  # the altitudes that it passes through, if it leaves the formation
-    GATE = auto()  # the rest of that exit, at an altitude that it shares
+    GATE = auto()  # the rest of that exit, at its holding altitude
     # The line-up of those whose firmware has the law. None of them changes altitude until all are on their circles.
     GATHERING = auto()
     COLUMN = auto()

@@ -8,13 +8,14 @@ that is under way, and of every exit that a later failure could begin.
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import takewhile
+from itertools import permutations, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from gcs.guidance.shape import AnyArray
 from gcs.guidance.vectors import Vector
+from gcs.plan.assignment import Assignment
 from gcs.plan.plan import Plan
 from gcs.trajectory.claims import ABSENT_M, AFTER_A_PREDICTION, Flyer
 from gcs.trajectory.conflicts import Activity, Claim, Conflict, separation_conflict
@@ -54,6 +55,12 @@ def longest_wait_s(plan: Plan) -> float:
     """Return how far ahead to look for a clear moment. In a lap, the formation has been everywhere."""
     lap_s = max(plan.fleet.lap_s(plan.phase, id_) for id_ in plan.aircraft)
     return _SLOW_LAP * lap_s if _SLOW_LAP * lap_s < _LONGEST_WAIT_S else HORIZON_S
+
+
+def passes_holding_altitude(leaving: Assignment, other: Assignment, within_m: float) -> bool:
+    """Return whether an aircraft's exit comes near another's holding altitude."""
+    passed_m = (*leaving.route.height_range_m, leaving.fallback_up_m)
+    return min(passed_m) - within_m < other.fallback_up_m < max(passed_m) + within_m
 
 
 def exit_under_way(flyer: Flyer, trajectory: Trajectory, w: Vector, since_s: int, moved_m: complex) -> Flights:
@@ -134,14 +141,9 @@ class ExitPlanner:
                 yield separation_conflict(circling, leaving, self._least_m)
 
     def _cross(self, id_: int, other: Flyer) -> bool:
-        """Return whether either of two aircraft passes near the other's holding altitude on its way to its own."""
-        own = self._flyers[id_]
-        near_m = self._least_m + own.failsafe.height_error_m + other.failsafe.height_error_m
-        for holding, passing in ((own.assignment, other.assignment), (other.assignment, own.assignment)):
-            passed_m = (*passing.route.height_range_m, passing.fallback_up_m)
-            if min(passed_m) - near_m < holding.fallback_up_m < max(passed_m) + near_m:
-                return True
-        return False
+        flyers = (self._flyers[id_], other)
+        near_m = self._least_m + sum(each.failsafe.height_error_m for each in flyers)
+        return any(passes_holding_altitude(a.assignment, b.assignment, near_m) for a, b in permutations(flyers))
 
     def _first_clear(self, pairs: list[tuple[Flights, Flights]]) -> Work[tuple[int | None, Conflict | None]]:
         """Return the first wait that is clear, as is the next, since the order may be late; and the least conflict."""

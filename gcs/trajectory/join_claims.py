@@ -64,6 +64,17 @@ def making_for_circle(flyer: Flyer, pose: Pose, up_m: float, climb_mps: float, s
     return [_ways(flyer, role, second, way, starts, np.zeros(1, int)) for way, role in ways.items()]
 
 
+def moving_circles(before: Flyer, after: Flyer, position_m: Vector) -> list[Part]:
+    """Claim the flight from a place on or near one holding circle to another circle, at any time."""
+    assignment = after.assignment
+    way_m, gap_m = ways_m(np.array(position_m[:2]), np.array(assignment.fallback_m[:2]))
+    radius_m = max(each.assignment.fallback_radius_m for each in (before, after))
+    reach_m = radius_m + after.air.circle_reach_m(assignment.airframe, radius_m) + gap_m
+    altitudes_m = (position_m[2], before.assignment.fallback_up_m, assignment.fallback_up_m)
+    way = Region(*np.broadcast_arrays(way_m @ [1, 1j], min(altitudes_m), max(altitudes_m), reach_m))
+    return [part(after, Role.OFF_SHAPE, 0, way)]
+
+
 def leaving(flyer: Flyer, displacement_m: complex) -> list[Part]:
     """Claim the whole shape and the whole holding altitude, for an aircraft that is somewhere in its exit."""
     assignment = flyer.assignment
@@ -137,7 +148,7 @@ def lining_up(
     waiting = _cylinder(centre_m, up_m, up_m, reach_m)
     parts = [part(flyer, Role.OFF_SHAPE, second, circle), part(flyer, Role.AWAITING, second, waiting)]
     turn_s = np.array([first_s])
-    parts.append(ways(Role.WAY_BACK, hold, turn_s, max(times.last_turn_s - first_s, 1), turn_s - times.begins_s))
+    parts.append(ways(Role.OFF_SHAPE, hold, turn_s, max(times.last_turn_s - first_s, 1), turn_s - times.begins_s))
     timeout_s = flyer.failsafe.timeout_s
     if timeout_s < first_s and Role.OFF_SHAPE not in flyer.unsteered.values():
         # If the station dies during a long climb, the autopilot's return turns it. It has climbed since it noticed.
@@ -177,7 +188,7 @@ def in_place(flyer: Flyer, centre_m: complex, doubt_m: float, up_m: float) -> li
     way_m, gap_m = ways_m(np.array([centre_m.real, centre_m.imag]), np.array(assignment.fallback_m[:2]))
     wide_m = reach_m + gap_m + 2 * airframe.turn_radius_m(airframe.max_bank_rad)  # it may turn outwards as it leaves
     way = Region(way_m @ [1, 1j], *(np.full(len(way_m), each_m) for each_m in (holding_m, holding_m, wide_m)))
-    return [part(flyer, Role.OFF_SHAPE, 0, column), part(flyer, Role.WAY_BACK, 0, way)]
+    return [part(flyer, Role.OFF_SHAPE, 0, column), part(flyer, Role.OFF_SHAPE, 0, way)]
 
 
 def approaching(
@@ -194,7 +205,8 @@ def approaching(
     start_m = np.maximum(BEGINS_WITHIN_M - _SETTLING_MPS * np.maximum(t_s - LOST_S, 0), 0)
     off_path_m = flyer.off_shape_m + np.maximum(start_m, _CORNER_M * (t_s < arrives_s + LOST_S))
     steered_s = np.minimum(t_s, arrives_s)
-    keeps_time = assignment.airspeed_trim and min(map(abs, assignment.airframe.trim_range_mps)) >= _SETTLING_MPS
+    trims = assignment.airspeed_trim and flyer.failsafe.obeys_speed
+    keeps_time = trims and min(map(abs, assignment.airframe.trim_range_mps)) >= _SETTLING_MPS
     late_m = flyer.drift_m(0 * t_s) if keeps_time else flyer.drift_m(steered_s) + _WIND_ERROR_MPS * steered_s
     off_time_m = np.maximum(np.hypot(late_m, start_m), off_path_m)
     speeds_mps = np.abs(np.gradient(places_m))
@@ -235,13 +247,20 @@ def _dragged_in(flyer: Flyer) -> list[Part]:
     """Claim every way from its circle to its curve, if its neighbours' w reaches it before it has arrived."""
     if flyer.law is None or not flyer.law.aircraft.traits.hears_neighbours_directly:
         return []
+    return [_fan(flyer, Role.ON_SHAPE)]
+
+
+def _fan(flyer: Flyer, role: Role) -> Part:
+    """Claim every way between its shape and its circle, at its holding altitude."""
     assignment = flyer.assignment
     up_m = assignment.fallback_up_m
-    fan_m, gap_m = ways_m(np.array(assignment.fallback_m[:2]), assignment.route.samples.points_m[::32, :2])
-    places_m = (fan_m @ [1, 1j]).ravel()
-    wide_m = gap_m + flyer.off_shape_m + assignment.fallback_radius_m
-    fan = Region(places_m, *(np.full(len(places_m), each_m) for each_m in (up_m, up_m, wide_m)))
-    return [part(flyer, Role.ON_SHAPE, 0, fan)]
+
+    def fan() -> Region:
+        fan_m, gap_m = ways_m(np.array(assignment.fallback_m[:2]), assignment.route.samples.points_m[::32, :2])
+        wide_m = gap_m + flyer.off_shape_m + assignment.fallback_radius_m
+        return Region(*np.broadcast_arrays((fan_m @ [1, 1j]).ravel(), up_m, up_m, wide_m))
+
+    return Part(flyer, role, 0, [up_m], fan)
 
 
 class _LevelPath(NamedTuple):
@@ -452,9 +471,10 @@ class _FirmwareMerge:
 
 
 def _gate(flyer: Flyer, second: int, places_m: AnyArray, on_shape_s: AnyArray) -> Iterator[Part]:
-    """Claim the flight along the shape to the gate, out of step with the others, and from there to the circle."""
+    """Claim the rest of an exit: along the shape to any gate, out of step with the others, and on to the circle."""
     assignment = flyer.assignment
     if assignment.exit.gate_w is None:
+        yield _fan(flyer, Role.GATE)
         return
     up_m = assignment.fallback_up_m
     drift_m = flyer.drift_m(np.minimum(on_shape_s, assignment.exit.longest_s))

@@ -21,7 +21,14 @@ from gcs.station.monitors.airspace import is_monitored
 from gcs.trajectory import segments
 from gcs.trajectory.claims import AFTER_A_PREDICTION
 from gcs.trajectory.envelope import Envelope
-from gcs.trajectory.exit_planner import Clearance, ExitPlanner, Flights, exit_under_way, longest_wait_s
+from gcs.trajectory.exit_planner import (
+    Clearance,
+    ExitPlanner,
+    Flights,
+    exit_under_way,
+    longest_wait_s,
+    passes_holding_altitude,
+)
 from gcs.trajectory.failsafes import ExitTrigger
 from gcs.trajectory.formation_track import FormationTrack
 from gcs.trajectory.join_planner import Pieces, Work
@@ -64,11 +71,17 @@ class ExitQueue:
         yield from self._pieces.jobs()
 
     def may_leave(self, ordered: Mapping[int, Verb]) -> list[int]:
-        """Return those of `ordered` that are to begin their exits now. One that is not on its shape never waits."""
+        """Return those of `ordered` that are to begin their exits now."""
+        leaving = self._cleared(ordered)
+        self._context.waiting_to_leave = ordered.keys() - leaving
+        return leaving
+
+    def _cleared(self, ordered: Mapping[int, Verb]) -> list[int]:
         checked = ordered and self.checks and self._plans.plan.file.formation.min_separation_m
         in_step = self._in_step() if checked else []
         waiting = {id_: verb for id_, verb in ordered.items() if id_ in in_step}
-        leaving = [id_ for id_ in ordered if id_ not in waiting]
+        staying = [id_ for id_ in in_step if id_ not in waiting]
+        leaving = [id_ for id_ in ordered if id_ not in waiting and not self._flies_on_to_its_shape(id_, staying)]
         if not waiting:
             self._planned_for = None
             self._pieces.cancel()
@@ -88,6 +101,20 @@ class ExitQueue:
                 break  # the others' moments were not chosen with this in mind
             self._planned_for = self._situation(waiting, [id_ for id_ in in_step if id_ not in leaving])
         return leaving
+
+    def _flies_on_to_its_shape(self, id_: int, staying: list[int]) -> bool:
+        """Return whether it is on an approach, from which its way back could meet an exit. It leaves from its shape."""
+        plan = self._plans.plan
+        driver = self._drivers[id_]
+        if driver.state.phase not in STEERED or self._context.join_stages.get(id_) is not JoinStage.APPROACH:
+            return False
+        merged = (other for other in staying if self._context.join_stages.get(other) is not JoinStage.LEVEL)
+        own = driver.aircraft.assignment
+        if not any(passes_holding_altitude(plan.aircraft[each].assignment, own, plan.fleet.gap_m) for each in merged):
+            return False
+        text = driver.state.outcome = "it flies on to its shape, and leaves from there once its way out is clear"
+        self._context.mention(Severity.INFO, "exit.waiting", text, id_)
+        return True
 
     def _situation(self, waiting: Mapping[int, Verb], in_step: list[int]) -> object:
         """Return all that the moments were chosen for."""

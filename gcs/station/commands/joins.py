@@ -144,6 +144,7 @@ class Joins:
         self._round_at_s = self._context.now_s + _FOLLOW_EVERY_S
         waiting = [id_ for id_ in self._joins if self._progress.awaits_approach(id_)]
         level = [id_ for id_, join in self._joins.items() if join.stage is JoinStage.LEVEL]
+        level = [id_ for id_ in level if id_ not in self._context.waiting_to_leave]
         arrived = all(join.stage >= JoinStage.LEVEL for join in self._joins.values())
         if not (waiting or (level and arrived)) or not (fleet := self._fleet()).known:
             return
@@ -207,7 +208,8 @@ class Joins:
         going, conflict = yield from fleet.planner.merges(level, lead_s, fleet.track, on_shape, others)
         at_s = max(fleet.second + lead_s, context.now_s + max(self._drivers[id_].retry_s for id_ in level))
         self._progress.note_error(level, max(each.error_m for each in on_shape.values()))
-        for id_ in [id_ for id_ in level if self._goes_ahead(id_, id_ in going, conflict)]:
+        staying_in = [id_ for id_ in level if id_ not in context.waiting_to_leave]
+        for id_ in [id_ for id_ in staying_in if self._goes_ahead(id_, id_ in going, conflict)]:
             self._progress.merge(id_, at_s)
 
     def _goes_ahead(self, id_: int, clear: bool, conflict: Conflict | None) -> bool:

@@ -64,6 +64,8 @@ class Transitions:
         context = self._context
         old = self._plans.plan
         states = self._states
+        if self._commander.waiting_to_leave:
+            return None  # their moments were chosen for the plan in use
         engaged = [id_ for id_, state in states.items() if state.phase in ENGAGED]
         stages = context.join_stages
         committed = [id_ for id_, stage in stages.items() if stage is not JoinStage.LINING_UP]
@@ -78,6 +80,10 @@ class Transitions:
             return None
         if moving and (ids := leaving or cannot_slide(old, plan, on_shape)):
             self._go_round(f"{aircraft_words(ids)} cannot change curves without leaving")
+            return None
+        failsafes = self._plans.exits.failsafes
+        if moving and (ids := [id_ for id_ in on_shape if not failsafes[id_].obeys_speed]):
+            self._go_round(f"{aircraft_words(ids)} cannot change speed to follow a transition")
             return None
         if not moving:
             slots = FormationSlots(plan, context.now_s + context.one_way_s)
@@ -122,6 +128,7 @@ class Transitions:
         try:
             switches = self._switches(plan, fleet, second)
             flyers = flyers_of(plan, plans.exits.failsafes, fleet.wind_mps, fleet.shape_mps)
+            others += [each for id_ in flyers.keys() - fleet.on_shape for each in fleet.moving_to(flyers[id_])]
             moved_m = complex(*context.displacement.at(second))
             conflict = yield from first_conflict(transition_conflicts(plan, flyers, switches, others, second, moved_m))
         except ShapeError as error:
@@ -169,11 +176,14 @@ class Transitions:
         now_s = self._context.now_s
         for id_ in list(self.rejoining):
             state = self._drivers[id_].state
+            if id_ in self._commander.waiting_to_leave:
+                continue
             if state.phase in ENGAGED:
                 self.rejoining.remove(id_)
             elif state.phase is not AircraftStatus.HOLDING or state.fault or state.silent_for_s(now_s) > LOST_S:
                 self._stays_out(id_, "it has had trouble on the way")
-        if self._plans.busy or self._commander.engaging or any(self._drivers[id_].separating for id_ in self.rejoining):
+        leaving = self._commander.waiting_to_leave or any(self._drivers[id_].separating for id_ in self.rejoining)
+        if self._plans.busy or self._commander.engaging or leaving:
             self._ready_at_s = now_s
         elif self.rejoining and now_s - self._tried_at_s >= _ENGAGE_EVERY_S:
             self._tried_at_s = now_s

@@ -23,6 +23,7 @@ class StationContext:
         self.join_stages: dict[int, JoinStage] = {}  # of the planned joins that are under way
         self.trails_m: dict[int, float] = {}  # how far behind their slots some of those fly
         self.on_plan: set[int] = set()  # and those that are where their checked joins have them
+        self.waiting_to_leave: set[int] = set()  # they have been ordered out, so their joins go no further
         self.records: list[Event | Sample] = []
         self.ready: dict[str, None] = {}  # the links that have something to send, in order
         self.on_w: Callable[[int], None] = lambda aircraft: None

@@ -19,7 +19,7 @@ from gcs.station.formation.slots import FormationSlots
 from gcs.station.monitors.airspace import is_monitored
 from gcs.trajectory import join_claims
 from gcs.trajectory.approach import Pose
-from gcs.trajectory.claims import Part, Role
+from gcs.trajectory.claims import Flyer, Part, Role
 from gcs.trajectory.failsafes import Failsafe
 from gcs.trajectory.formation_track import FormationTrack, apart_m
 from gcs.trajectory.join_claims import HORIZON_S, LineUpTimes
@@ -155,6 +155,15 @@ class FleetClaims:
         radius_m = self.flyers[id_].assignment.fallback_radius_m
         slip_m = abs(abs(velocity_mps) + radius_m * turn_rps) * min(blind_s, 2 / max(abs(turn_rps), 1e-6))
         return slip_m + max(abs(place_m - centre_m) - radius_m, 0.0)
+
+    def moving_to(self, moved: Flyer) -> list[Part]:
+        """Return the claim of a holding aircraft's flight to the circle that a new plan gives it, if that has moved."""
+        id_ = moved.assignment.id
+        state = self._drivers[id_].state
+        stays = moved.assignment.fallback == self.flyers[id_].assignment.fallback
+        if stays or state.phase not in OURS or state.sample is None:
+            return []
+        return join_claims.moving_circles(self.flyers[id_], moved, state.sample.position_m)
 
     def claim(self, id_: int) -> list[Part]:
         """Return the claim of an aircraft that is neither circling in place nor on an approach."""

@@ -41,7 +41,7 @@ def in_turn_findings(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[
             found["exit.alone"].append((id_, clearance.conflict))
             # A moving shape may pass under any circle.
             if flyer.failsafe.release_radius_m and plan.file.motion is None:
-                conflict = yield from first_conflict(planner.conflicts_with(_released(plan, flyer)))
+                conflict = yield from first_conflict(planner.conflicts_with(_released(flown, flyer)))
                 found["exit.past_released"].append((id_, conflict))
     for code, each in found.items():
         if conflicts := [(id_, conflict) for id_, conflict in each if conflict]:
