@@ -130,6 +130,22 @@ def test_a_stack_parts_before_a_drifting_barometer_closes_it(fly):
     ]
 
 
+def test_each_setting_that_would_move_it_by_itself_is_read_and_is_a_no_go(fly):
+    wrong = {"FS_SHORT_ACTN": 2, "BATT_FS_LOW_ACT": 1, "FLIGHT_OPTIONS": 16, "TERRAIN_FOLLOW": 16, "AVD_F_ACTION": 2}
+    table = ", ".join(f"{name} = {value}" for name, value in (wrong | {"AVD_ENABLE": 1}).items())
+    flown = fly("stack", 40, ("[sitl]", f"[sitl]\nparameters = {{ {table} }}"))
+    assert "Not engaged." in flown.said
+    assert all(f"no-go: aircraft 1, 2: {name} is {value}; set it to" in flown.said for name, value in wrong.items())
+
+
+def test_a_pair_with_no_airspeed_sensors_flies_on_together_and_leaves_safely_when_the_station_dies(fly):
+    flown = fly("no-airspeed", 330)
+    print(flown.said)
+    assert {(state.phase, state.ignores_speed) for state in flown.states(235).values()} == {("formation", True)}
+    assert "The true positions kept the plan's separation, floor, ceiling and fence." in flown.said
+    assert [track[:, 3].mean() for track in flown.true(200, 240).values()] == pytest.approx([80, 80], abs=2)
+
+
 def test_a_fence_that_waits_for_an_automatic_take_off_is_a_no_go_after_a_hand_launch(fly):
     flown = fly("stack", 40, ("[sitl]", "[sitl]\nparameters = { FENCE_ENABLE = 0, FENCE_AUTOENABLE = 1 }"))
     assert "Not engaged.\n  no-go: aircraft 1, 2: its fence is off" in flown.said

@@ -104,6 +104,18 @@ def test_a_lowered_circle_is_flown_and_a_dead_station_then_leaves_each_on_its_ne
 
 
 @long
+@pytest.mark.parametrize(("east_m", "direct"), [(-400, False), (500, True)])
+def test_the_formation_does_not_climb_directly_into_the_way_of_one_whose_circle_moves(east_m, direct):
+    def plan(up_m, circle_m):
+        return circle([VEE[0] | {"fallback_m": [0, 400, 45]}, VEE[1] | {"fallback_m": circle_m}], up_m)
+
+    flight = flying(plan(65, [400, 0, 90]))
+    flight.until(lambda: not flight.station.join_stages, 150).result_of("hold", 2)
+    assert flight.wait(edit(flight, plan(88, [east_m, 0, 110]))).status is Status.SUCCEEDED
+    assert bool(flight.coded("transition.by_holding_altitudes")) != direct
+
+
+@long
 def test_circles_that_still_pass_are_kept_and_the_log_has_the_plan_as_it_was_flown(tmp_path):
     flight = flying(circle(PX4S), log=tmp_path / "flight.mcap")
     before = flight.station.plan.circles

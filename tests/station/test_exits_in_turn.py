@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from unittest import mock
 
 import pytest
 
@@ -10,7 +11,7 @@ from gcs.plan.sitl import Fault, Order
 from gcs.runtime.forking import CAN_FORK, in_a_copy
 from gcs.station.commands.results import Status
 from gcs.station.fleet.state import Action, Event, Verb
-from gcs.station.fleet.status import AircraftStatus
+from gcs.station.fleet.status import AircraftStatus, JoinStage
 from gcs.trajectory.exit_planner import ExitPlanner
 from scripts.harness.exits import SENSOR_ERRORS
 from scripts.harness.join_trials import JudgedFlight
@@ -21,13 +22,14 @@ pytestmark = pytest.mark.skipif(not CAN_FORK, reason="the flights branch by fork
 CROSSING_AT_S = 86  # if aircraft 1 leaves then, it passes over aircraft 3 half a minute later
 
 
-def ring(radius_m=110, **formation):
+def ring(**tables):
     return make_plan(
         [{"id": id_, "airframe": "wing"} for id_ in (1, 2, 3, 4)],
-        CIRCLE | {"radius_m": radius_m},
-        formation={"min_separation_m": 10, "avoidance": False, "spread": "even"} | formation,
+        CIRCLE | {"radius_m": 110},
+        formation={"min_separation_m": 10, "avoidance": False, "spread": "even"},
         limits={"ceiling_m": 120},
         sitl=SENSOR_ERRORS | {"start": "holding", "resume": False, "wind_mps": 2},
+        **tables,
     )
 
 
@@ -171,3 +173,35 @@ def test_a_circle_with_no_safe_place_of_release_is_warned_of(centre_m, warned):
         formation={"min_separation_m": 10, "spread": "even"},
     )
     assert [(each.code, each.aircraft) for each in check_plan(plan)] == [("exit.past_released", (1,))] * warned
+
+
+def test_one_that_is_held_on_its_approach_leaves_from_its_shape_and_does_not_merge(branch):
+    def fly(flight):
+        flight.wait(hold(flight, 1))
+        assert flight.begin_join([1])
+        while flight.station.join_stages.get(1) is not JoinStage.APPROACH:
+            flight.step()
+        future = hold(flight, 1)
+        stages, lowest_m = set(), math.inf
+        while not future.done():
+            stages.add(flight.station.join_stages.get(1))
+            lowest_m = min(lowest_m, flight.world.positions_m[1][2])
+            flight.step()
+        return stages, lowest_m, future.result().status
+
+    stages, lowest_m, status = branch(fly)
+    assert (stages, status) == ({JoinStage.APPROACH, JoinStage.LEVEL, None}, Status.SUCCEEDED)
+    assert lowest_m > 71
+
+
+def test_a_change_of_phase_waits_for_them_to_leave_and_then_engages_them_again():
+    flight = JudgedFlight(ring(phase=[{"shape": CIRCLE | {"radius_m": 100}, "offsets": [0, 2, 1, 3]}]), 1)
+    assert flight.begin_join()
+    flight.run(CROSSING_AT_S)
+    said = codes(flight)
+    with mock.patch.object(flight.station._commander, "_may_leave", lambda ordered: []):
+        flight.give(Order(verb="next", at_s=0))
+        flight.run(flight.now_s + 10)
+    assert (flight.station.waiting_to_leave, flight.station.rejoining) == ({1, 2, 3, 4}, {1, 2, 3, 4})
+    flight.run(flight.now_s + 30)
+    assert (said.count("transition.by_holding_altitudes"), said.count("command.engaged")) == (1, 4)

@@ -215,6 +215,26 @@ def test_two_that_would_pass_through_each_other_as_they_line_up_are_refused_with
     assert set(flight.fly(3).phases) == {AircraftStatus.STANDBY}
 
 
+@pytest.mark.parametrize(
+    ("circles_m", "handed_over_m", "refused"),
+    [
+        # It would climb through 80 m where the other crosses to its circle, if that one's link failed.
+        (([0, 500, 80], [400, 300, 100]), (0, 300, 65), True),
+        (([0, 500, 80], [400, 300, 100]), (400, 0, 65), False),
+        # It would cross the shape at 80 m, through which the other would climb.
+        (([0, 500, 100], [-300, 0, 80]), (300, 0, 80), True),
+        (([0, 500, 100], [400, 300, 80]), (300, 0, 80), False),
+    ],
+)
+def test_a_line_up_must_be_clear_of_the_exit_of_one_that_is_flying(monkeypatch, circles_m, handed_over_m, refused):
+    starts = {1: (tuple(circles_m[0]), 0.0), 2: (handed_over_m, 2.0)}
+    monkeypatch.setattr(setup, "scatter", lambda plan, random: starts)
+    fleet = [each | {"fallback_m": at_m} for each, at_m in zip(astern(2, link=None), circles_m)]
+    flight = as_in_the_field(make_plan(fleet, formation=UNAIDED | {"spacing": "seconds"}, sitl=WEATHER))
+    joined(flight.order("engage", 1))
+    assert flight.result_of("engage", 2).code == ("join.unsafe" if refused else "command.engaged")
+
+
 def test_on_circles_of_their_own_they_change_altitude_in_place_even_if_the_station_dies(monkeypatch):
     flight = crossing_loiters(monkeypatch, (300, 200, 50))
     assert flight.result_of("engage").status is Status.SUCCEEDED

@@ -128,6 +128,7 @@ def _effort(aircraft: Aircraft, state: AircraftState, behind_m: float, wind_mps:
         behind_m < ASTRAY_M
         or state.sample is None
         or wanted_mps is None
+        or state.ignores_speed
         or wanted_mps < fastest_mps - _AT_FULL_TRIM_MPS
     ):
         return None

@@ -83,22 +83,18 @@ class ArduPlaneDriver(MavlinkDriver):
         if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
             text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
             yield no_go("parameters.exit_too_slow", text, aircraft.id)
-        if self._ignores_speed and _slowing_mps(plan, aircraft.id):
+        if self.state.ignores_speed and _slowing_mps(plan, aircraft.id):
             text = f"{_NO_SPEED_CONTROL}, and its exit must slow down to pass a neighbour in its stack; {_SPEED_REMEDY}"
             yield no_go("parameters.no_speed_control", text, aircraft.id)
-        elif self._ignores_speed and aircraft.assignment.neighbours and _is_trimmed(aircraft):
+        elif self.state.ignores_speed and aircraft.assignment.neighbours and _is_trimmed(aircraft):
             text = f"{_NO_SPEED_CONTROL}, so it will keep in step less well, by flying off its path; {_SPEED_REMEDY}"
             yield warning("parameters.no_speed_control", text, aircraft.id)
-
-    @property
-    def _ignores_speed(self) -> bool:
-        return not self.tracker.has_airspeed and self.parameters.has("TECS_SYNAIRSPEED", 0)
 
     @property
     def vitals(self) -> Vitals:
         """Add an alarm if it has lost its speed control since it was engaged."""
         vitals = super().vitals
-        if self.state.phase not in STEERED or not self._ignores_speed or not self._engaged_with_speed:
+        if self.state.phase not in STEERED or not self.state.ignores_speed or not self._engaged_with_speed:
             return vitals
         advice = "hold the fleet, and engage it again to have its exits checked without"
         if _slowing_mps(self.plan, self.state.id):
@@ -115,6 +111,7 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def tick(self) -> None:
         super().tick()
+        self.state.ignores_speed = not self.tracker.has_airspeed and self.parameters.has("TECS_SYNAIRSPEED", 0)
         if self.state.baro_failed and self.state.phase is AircraftStatus.HOLDING:
             self._hold_by_gps()
         if self._sending_circle is None and self._circle_has_moved():
@@ -133,7 +130,7 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def prepare(self) -> Procedure:
         self._sending_circle = self._circle_refused = None
-        self._engaged_with_speed = not self._ignores_speed
+        self._engaged_with_speed = not self.state.ignores_speed
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:
             # A heading or altitude that another station commanded outlives everything but a change of mode.
             yield from self.modes.switch(Mode.LOITER)
