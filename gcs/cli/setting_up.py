@@ -55,6 +55,7 @@ def _in_words(survey: "Survey") -> Iterator[str]:
     for name, has, needs, right in survey.settings:
         yield f"  {name:16} {has}, as needed" if right else f"* {name:16} {verb} {has}, and the plan needs {needs}"
     yield from (f"  For you to set: {each}." for each in survey.advice)
+    yield from (f"  Warning: {each}." for each in survey.warnings)
     if survey.backup:
         yield f"  Its old values are in {survey.backup}"
 

@@ -161,7 +161,9 @@ class JudgedFlight(Rehearsal):
     @property
     def stage_is_over(self) -> bool:
         """Whether all are in their places, as nearly as their sensors allow."""
-        return self.is_formed(_IN_PLACE_M if self.believed_s is None else _SEEN_IN_PLACE_M)
+        return not self.station.join_stages and self.is_formed(
+            _IN_PLACE_M if self.believed_s is None else _SEEN_IN_PLACE_M
+        )
 
     def time_to_form_s(self, within_m: float, longest_s: float) -> float | None:
         """Fly until all are truly that near their places, and return how long the stage took; None if it never ends."""

@@ -9,6 +9,7 @@ import pytest
 from gcs.checks.preflight import check_plan
 from gcs.plan.sitl import Fault, Order
 from gcs.runtime.forking import CAN_FORK, in_a_copy
+from gcs.station.commands.exit_queue import ExitQueue
 from gcs.station.commands.results import Status
 from gcs.station.fleet.state import Action, Event, Verb
 from gcs.station.fleet.status import AircraftStatus, JoinStage
@@ -183,10 +184,12 @@ def test_one_that_is_held_on_its_approach_leaves_from_its_shape_and_does_not_mer
             flight.step()
         future = hold(flight, 1)
         stages, lowest_m = set(), math.inf
-        while not future.done():
-            stages.add(flight.station.join_stages.get(1))
-            lowest_m = min(lowest_m, flight.world.positions_m[1][2])
-            flight.step()
+        due, clear_at_s = ExitQueue._due, flight.now_s + 70  # long after it has arrived
+        with mock.patch.object(ExitQueue, "_due", lambda queue: due(queue) if flight.now_s > clear_at_s else []):
+            while not future.done():
+                stages.add(flight.station.join_stages.get(1))
+                lowest_m = min(lowest_m, flight.world.positions_m[1][2])
+                flight.step()
         return stages, lowest_m, future.result().status
 
     stages, lowest_m, status = branch(fly)

@@ -62,6 +62,7 @@ def test_it_shows_what_differs_and_sends_no_change_and_no_heartbeat():
     assert ("SYSID_MYGCS", "255", "255", True) in survey.settings
     assert survey.settings[-1][:2] == ("rally point", "none")
     assert any(each.startswith("FENCE_ENABLE is 0") for each in survey.advice)
+    assert "it waits 17 s instead of 5 s before it returns after losing its transmitter" in survey.warnings[0]
     assert not bench.kinds & {*WRITES, "HEARTBEAT"}
 
 
@@ -77,7 +78,7 @@ def test_it_saves_the_old_values_then_writes_and_reads_back(loss, tmp_path):
     assert read_parameters(tmp_path / "old.param")["RTL_ALTITUDE"] == 100
     assert bench.saved[1].count("# Rally point") == 2
     bench.sent.clear()
-    assert all(each.ready and not each.written for each in bench.run(bench.save).values())
+    assert all(each.ready and not each.written and not each.warnings for each in bench.run(bench.save).values())
     assert not bench.kinds & WRITES
 
 

@@ -81,7 +81,7 @@ class ExitQueue:
         in_step = self._in_step() if checked else []
         waiting = {id_: verb for id_, verb in ordered.items() if id_ in in_step}
         staying = [id_ for id_ in in_step if id_ not in waiting]
-        leaving = [id_ for id_ in ordered if id_ not in waiting and not self._flies_on_to_its_shape(id_, staying)]
+        leaving = [id_ for id_ in ordered if id_ not in waiting and not self._flies_on(id_, staying)]
         if not waiting:
             self._planned_for = None
             self._pieces.cancel()
@@ -102,18 +102,23 @@ class ExitQueue:
             self._planned_for = self._situation(waiting, [id_ for id_ in in_step if id_ not in leaving])
         return leaving
 
-    def _flies_on_to_its_shape(self, id_: int, staying: list[int]) -> bool:
-        """Return whether it is on an approach, from which its way back could meet an exit. It leaves from its shape."""
+    def _flies_on(self, id_: int, staying: list[int]) -> bool:
+        """Return whether it must wait until it is in step on its shape, since its way back could meet an exit.
+
+        It is on its approach, or has yet to report its place after arriving or after a change of plan.
+        """
         plan = self._plans.plan
         driver = self._drivers[id_]
-        if driver.state.phase not in STEERED or self._context.join_stages.get(id_) is not JoinStage.APPROACH:
+        stages = self._context.join_stages
+        heard = driver.state.fresh_sample(self._context.now_s) is not None
+        if driver.state.phase not in STEERED or stages.get(id_) is JoinStage.LINING_UP or not heard:
             return False
-        merged = (other for other in staying if self._context.join_stages.get(other) is not JoinStage.LEVEL)
-        own = driver.aircraft.assignment
-        if not any(passes_holding_altitude(plan.aircraft[each].assignment, own, plan.fleet.gap_m) for each in merged):
+        merged = (plan.aircraft[each].assignment for each in staying if stages.get(each) is not JoinStage.LEVEL)
+        if not any(passes_holding_altitude(each, driver.aircraft.assignment, plan.fleet.gap_m) for each in merged):
             return False
-        text = driver.state.outcome = "it flies on to its shape, and leaves from there once its way out is clear"
-        self._context.mention(Severity.INFO, "exit.waiting", text, id_)
+        if stages.get(id_) is JoinStage.APPROACH:
+            text = driver.state.outcome = "it flies on to its shape, and leaves from there once its way out is clear"
+            self._context.mention(Severity.INFO, "exit.waiting", text, id_)
         return True
 
     def _situation(self, waiting: Mapping[int, Verb], in_step: list[int]) -> object:

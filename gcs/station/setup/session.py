@@ -27,6 +27,7 @@ class Survey:
     written: bool = False  # and read back
     problem: str | None = None
     applies: bool = True  # some autopilots have nothing that gcs sets
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def ready(self) -> bool:
@@ -87,6 +88,7 @@ class SetupSession:
         yield from setter.read()
         survey.settings = setter.settings()
         survey.advice = setter.advice()
+        survey.warnings = setter.warnings()
         if self._save is None or all(each.right for each in survey.settings):
             return
         if setter.armed:

@@ -143,6 +143,10 @@ class Setter(ABC):
         found = self.parameters.findings(self.plan, self.channel.system_id, skip=self._needed)
         return [each.text for each in found if each.level is Level.NO_GO and each.code != RALLY_FRAME]
 
+    def warnings(self) -> list[str]:
+        """Return what the safety pilot must be told of the values that `write` would set."""
+        return []
+
     def backup(self) -> str:
         """Return the values that `write` would change, as a file that other stations can load."""
         lines = [f"# Aircraft {self.aircraft.id}, before gcs setup. To put the parameters back, load this file."]
