@@ -202,7 +202,7 @@ def test_a_change_of_phase_waits_for_them_to_leave_and_then_engages_them_again()
     assert flight.begin_join()
     flight.run(CROSSING_AT_S)
     said = codes(flight)
-    with mock.patch.object(flight.station._commander, "_may_leave", lambda ordered: []):
+    with mock.patch.object(flight.station._commander, "_may_leave", return_value=[]):
         flight.give(Order(verb="next", at_s=0))
         flight.run(flight.now_s + 10)
     assert (flight.station.waiting_to_leave, flight.station.rejoining) == ({1, 2, 3, 4}, {1, 2, 3, 4})
