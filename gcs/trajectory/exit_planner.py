@@ -30,6 +30,7 @@ from gcs.wire.rates import LOST_S
 from gcs.wire.segment_kind import SegmentKind
 
 _STEP_S = 2  # between the moments that are tried
+_LATE_S = 0.5  # by which an exit may begin after it is ordered
 _SLOW_LAP = 1.2  # of a lap in still air
 _LONGEST_WAIT_S = 400.0
 _FAILURES = (ExitTrigger.SILENCE, ExitTrigger.DOWNLINK, ExitTrigger.COMPANION)
@@ -103,11 +104,13 @@ class ExitPlanner:
         self.track = FormationTrack(assignments, formation_w, for_s, wind_mps, trails_m)
         self._failure = cache(self._predict_failure)
 
-    def clearance(self, exits: Mapping[int, Trajectory], begun: Sequence[Flights]) -> Work[Clearance]:
+    def clearance(
+        self, exits: Mapping[int, Trajectory], begun: Sequence[Flights], now_s: Callable[[], float] = float
+    ) -> Work[Clearance]:
         """Return the first moment at which these aircraft can leave together, while `begun` are on their way out.
 
         If no moment is clear of every later failure, it is the first at which their ways to their circles are, or else
-        the first that is clear of `begun`.
+        the first that is clear of `begun`. `now_s` gives the time, which goes on while this is worked out.
         """
         staying = [id_ for id_ in self._errors_m if id_ not in exits]
         certain: list[tuple[Flights, Flights]] = []
@@ -125,7 +128,7 @@ class ExitPlanner:
                     yield
         found = None
         for pairs in (possible, [(_once_turned(own), other) for own, other in possible], []):
-            wait_s, conflict = yield from self._first_clear([*pairs, *certain])
+            wait_s, conflict = yield from self._first_clear([*pairs, *certain], now_s)
             if wait_s is not None:
                 return Clearance(wait_s, found)
             found = found or conflict
@@ -145,13 +148,15 @@ class ExitPlanner:
         near_m = self._least_m + sum(each.failsafe.height_error_m for each in flyers)
         return any(passes_holding_altitude(a.assignment, b.assignment, near_m) for a, b in permutations(flyers))
 
-    def _first_clear(self, pairs: list[tuple[Flights, Flights]]) -> Work[tuple[int | None, Conflict | None]]:
+    def _first_clear(
+        self, pairs: list[tuple[Flights, Flights]], now_s: Callable[[], float]
+    ) -> Work[tuple[int | None, Conflict | None]]:
         """Return the first wait that is clear, as is the next, since the order may be late; and the least conflict."""
         least: Conflict | None = None
         was_clear = False
         for row in range(len(self._waits_s)):
             conflict = yield from first_conflict(self._conflicts(pairs, row))
-            if was_clear and conflict is None:
+            if was_clear and conflict is None and now_s() < self._waits_s[row] - _LATE_S:
                 return int(self._waits_s[row - 1]), least
             was_clear = conflict is None
             least = min(filter(None, (least, conflict)), key=lambda each: each.by_m, default=None)

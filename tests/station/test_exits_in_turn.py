@@ -6,6 +6,8 @@ from unittest import mock
 
 import pytest
 
+from gcs.checks.exits.judging import planned_failsafes
+from gcs.checks.joins import flyers_of
 from gcs.checks.preflight import check_plan
 from gcs.plan.sitl import Fault, Order
 from gcs.runtime.forking import CAN_FORK, in_a_copy
@@ -14,6 +16,8 @@ from gcs.station.commands.results import Status
 from gcs.station.fleet.state import Action, Event, Verb
 from gcs.station.fleet.status import AircraftStatus, JoinStage
 from gcs.trajectory.exit_planner import ExitPlanner
+from gcs.trajectory.failsafes import ExitTrigger
+from gcs.trajectory.join_planner import finish
 from scripts.harness.exits import SENSOR_ERRORS
 from scripts.harness.join_trials import JudgedFlight
 from scripts.harness.plans import CIRCLE, make_plan
@@ -117,6 +121,24 @@ def test_nothing_waits_after_an_internal_error(branch):
         flight.step()
 
     assert branch(while_waiting, error)[0][0] is AircraftStatus.HOLDING
+
+
+def test_one_whose_battery_is_running_out_does_not_wait(branch):
+    def fly(flight):
+        flight.inject(Fault(kind="battery", aircraft=1, at_s=0, empty_in_s=60))
+        flight.run(CROSSING_AT_S)
+        hold(flight, 1)
+        return flight.station.states[0].phase
+
+    assert branch(fly) is AircraftStatus.HOLDING
+
+
+def test_a_moment_that_has_passed_while_it_was_worked_out_is_not_chosen():
+    plan = ring()
+    flyers = flyers_of(plan, planned_failsafes(plan), 0j)
+    planner = ExitPlanner(flyers, dict.fromkeys(flyers, 0.0), [0.0], 10, 60)
+    outermost = {3: flyers[3].exits[ExitTrigger.HOLD]}
+    assert [finish(planner.clearance(outermost, (), partial(float, now_s))).wait_s for now_s in (0, 5)] == [0, 4]
 
 
 def test_engaging_calls_off_an_exit_that_has_not_begun(branch):

@@ -79,6 +79,9 @@ class ExitQueue:
     def _cleared(self, ordered: Mapping[int, Verb]) -> list[int]:
         checked = ordered and self.checks and self._plans.plan.file.formation.min_separation_m
         in_step = self._in_step() if checked else []
+        # A battery that is running out is the one failure, and cannot wait.
+        if urgent := [id_ for id_ in ordered if self._drivers[id_].state.must_land]:
+            return urgent + self._cleared({id_: verb for id_, verb in ordered.items() if id_ not in urgent})
         waiting = {id_: verb for id_, verb in ordered.items() if id_ in in_step}
         staying = [id_ for id_ in in_step if id_ not in waiting]
         leaving = [id_ for id_ in ordered if id_ not in waiting and not self._flies_on(id_, staying)]
@@ -169,20 +172,21 @@ class ExitQueue:
             if fleet.formation_w is not None and exits.keys() == verbs.keys() and (begun or len(verbs) < len(in_step)):
                 planner = self._planner(fleet, in_step, begun)
                 while groups:
-                    clearance = yield from planner.clearance({id_: exits[id_] for id_ in groups[0]}, begun)
+                    own = {id_: exits[id_] for id_ in groups[0]}
+                    clearance = yield from planner.clearance(own, begun, lambda: self._context.now_s - fleet.second)
                     self._queue(_Turn(groups.pop(0), clearance, planner.track, fleet.second), verbs)
         self._turns += map(_Turn, groups)
 
     def _queue(self, turn: _Turn, verbs: Mapping[int, Verb]) -> None:
         context = self._context
         ramp = self._plans.slots.ramp
-        wait_s: float = turn.clearance.wait_s
+        wait_s = turn.second + turn.clearance.wait_s - context.now_s
         moving_s = ramp.start_s + ramp.duration_s - context.now_s
         if turn.clearance.conflict and 0 < moving_s < longest_wait_s(self._plans.plan):
             wait_s = moving_s  # it is planned again once the slots have stopped
         else:
             self._turns.append(turn)
-        for id_ in turn.ids if wait_s else ():
+        for id_ in turn.ids if wait_s > 0 else ():
             text = f"{verbs[id_]}: it stays in formation for about {math.ceil(wait_s)} s, until its way out is clear"
             self._drivers[id_].state.outcome = text
             context.say(Severity.INFO, "exit.waiting", text, id_)

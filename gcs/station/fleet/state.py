@@ -178,6 +178,7 @@ class AircraftState:
     yet_to_arrive: bool = False  # it has not been in its slot since it was last engaged
     approach: Approach | None = None  # that it is flying to its slot, as seen from the shape
     battery_cells: tuple[int, ...] = ()  # the counts that its voltage allows, where its airframe does not say
+    must_land: bool = False  # by its battery
     ignores_speed: bool = False  # its autopilot accepts the speeds that it is sent, and cannot fly them
 
     @property

@@ -52,6 +52,7 @@ class Battery:
         elif left_s < needs_s or (self._alarm and self._alarm.code == "range.too_short" and left_s < math.inf):
             text = f"its battery has {left_s:.0f} s left, and it needs {needs_s:.0f} s to get home and land"
             self._alarm = alarm("range.too_short", f"{text}; land it now", state.id)
+        state.must_land = self._alarm is not None
         return self._alarm
 
     def _is_low(self, airframe: Airframe, state: AircraftState, now_s: float) -> bool:
