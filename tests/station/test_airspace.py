@@ -101,7 +101,7 @@ def test_an_aircraft_about_to_breach_the_fence_is_held_in_time(fence, guidance):
     assert 0 < margins_m(flight.station.plan.fence, track[:, 1:]).min() < 30
     assert flight.phases == [AircraftStatus.HOLDING]
     assert "about to breach the fence" in flight.station.snapshot.alerts[0].text
-    flight.assert_circles(1, (0, 100, 80))
+    flight.until(lambda: flight.coded("command.holding"), 30).assert_circles(1, (0, 100, 80))
 
 
 @pytest.mark.long
