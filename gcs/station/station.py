@@ -376,6 +376,7 @@ class Station:
         manager = self._plans.manager
         context.edges = list(self._relay.edges)
         next_stage, next_after_s = manager.coming(self.plan)
+        joining = context.join_stages or self._commander.engaging
         self._next_snapshot = Snapshot(
             context.now_s,
             [copied(state) for state in self._states.values()],
@@ -388,7 +389,7 @@ class Station:
             coverage=self._coverage.fraction if self._coverage else None,
             stage=manager.describe(self.plan),
             least_sure=self._airspace.least_sure,
-            forms_in_s=self._joins.forms_in_s if context.join_stages else self._forming.forms_in_s,
+            forms_in_s=self._joins.forms_in_s if joining else self._forming.forms_in_s,
             next_stage=next_stage,
             next_after_s=next_after_s,
             followed=self._motion.followed,
