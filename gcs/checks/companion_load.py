@@ -138,7 +138,7 @@ def near_in_formation(plan: Plan, readers: Sequence[Aircraft]) -> float:
             continue  # the check of the shape names it
         places_m = np.array([jet.point for jet in jets])
         ways = np.array([combine(jet.tangents, assignment.route.u) for jet, assignment in zip(jets, assignments)])
-        speeds_mps = np.array([[assignment.airframe.cruise_mps] for assignment in assignments])
+        speeds_mps = np.array([[assignment.airframe.cruise_tas_mps] for assignment in assignments])
         velocities_mps = speeds_mps * ways / np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-9)
         apart_m, closing_mps = (np.linalg.norm(each[rows, None] - each, axis=2) for each in (places_m, velocities_mps))
         most = max(most, float((apart_m <= watched_within_m(least_m, closing_mps)).sum() / len(rows) - 1))

@@ -48,7 +48,7 @@ def _size_findings(plan: Plan, track: Track, points_m: Array) -> Iterator[Findin
             text = f"the shape breaches the {name} by {-room_m.min():.0f} m {track.where(3 * int(room_m.argmin()))}"
             yield no_go("fence.shape_breaches", f"{text}; move or shrink the shape", id_).at(points_m[room_m.argmin()])
             return
-    velocities_mps = (track.travel * (track.speeds_mps(frame.cruise_mps) / track.level)[:, None])[::3]
+    velocities_mps = (track.travel * (track.speeds_mps(frame.cruise_tas_mps) / track.level)[:, None])[::3]
     paths_m = turns_away_m(assignment, points_m, velocities_mps, plan_wind_mps(plan))
     if (room_m := escape_margins_m(plan.fence, paths_m)).min() < 2:
         at = int(room_m.argmin())

@@ -22,7 +22,7 @@ def flyability_findings(plan: Plan, track: Track) -> Iterator[Finding]:
     """Report what one aircraft cannot fly. Turns and climbs are checked only if the wind and the shape allow it."""
     yield from _altitudes(plan, track)
     if not track.closes:
-        minutes = OPEN_CHECKED_M / track.airframe.cruise_mps / 60
+        minutes = OPEN_CHECKED_M / track.airframe.cruise_tas_mps / 60
         text = f"the shape has no period, so only its first {OPEN_CHECKED_M / 1000:g} km were checked"
         yield warning(
             "shape.not_closed",
@@ -59,12 +59,12 @@ def _altitudes(plan: Plan, track: Track) -> Iterator[Finding]:
 
 def _wind(plan: Plan, track: Track) -> Iterator[Finding]:
     wind_mps = float(np.hypot(*track.wind_mps)) + plan.file.sitl.gust_mps
-    cruise_mps = track.airframe.cruise_mps
+    cruise_mps = track.airframe.cruise_tas_mps
     if wind_mps > _WARNING_WIND * cruise_mps:
         what = "the wind, with the shape's own motion," if plan.file.motion else "the wind"
         limit_mps = _NO_GO_WIND * cruise_mps
         text = (
-            f"{what} is {wind_mps:.1f} m/s against {cruise_mps:g} m/s of airspeed, "
+            f"{what} is {wind_mps:.1f} m/s against {cruise_mps:.3g} m/s of true airspeed, "
             f"and the limit is {limit_mps:.1f} m/s; wait for less than {_WARNING_WIND * cruise_mps:.0f} m/s, "
             "or fly a faster aircraft"
         )
@@ -85,25 +85,30 @@ def _cusp(track: Track) -> Finding | None:
     return no_go("cusp.too_sharp", text, track.aircraft.id).at(track.points_m[at])
 
 
-def _banks_rad(track: Track, airspeed_mps: float) -> Array:
-    speeds_mps = track.speeds_mps(airspeed_mps)
+def steepest_bank_rad(track: Track, ias_mps: float) -> float:
+    """Return the most bank that the shape needs at this indicated airspeed."""
+    return float(np.abs(_banks_rad(track, ias_mps * track.airframe.tas_per_ias)).max())
+
+
+def _banks_rad(track: Track, tas_mps: float) -> Array:
+    speeds_mps = track.speeds_mps(tas_mps)
     tail_mps = track.travel[:, :2] @ track.wind_mps / track.level
-    sideways_mps2 = speeds_mps**2 * track.curvature_per_m * airspeed_mps / np.maximum(speeds_mps - tail_mps, 0.1)
+    sideways_mps2 = speeds_mps**2 * track.curvature_per_m * tas_mps / np.maximum(speeds_mps - tail_mps, 0.1)
     return np.asarray(np.arctan(sideways_mps2 / (track.airframe.turn_gain * GRAVITY_MPS2)))
 
 
 def _turns(track: Track) -> Iterator[Finding]:
     frame = track.airframe
     id_ = track.aircraft.id
-    banks_rad = _banks_rad(track, frame.cruise_mps)
+    banks_rad = _banks_rad(track, frame.cruise_tas_mps)
     at = int(np.abs(banks_rad).argmax())
     easy_rad = _COMFORTABLE * frame.max_bank_rad
     bank_rad = abs(banks_rad[at])
-    speeds_mps = track.speeds_mps(frame.cruise_mps)
+    speeds_mps = track.speeds_mps(frame.cruise_tas_mps)
     turn_rps = float(np.abs(track.curvature_per_m * speeds_mps).max())
     if bank_rad > easy_rad:
         slower = np.arange(math.ceil(frame.cruise_mps) - 1, (frame.min_airspeed_mps or frame.cruise_mps) - 0.01, -1)
-        enough = next((each for each in slower if np.abs(_banks_rad(track, each)).max() <= easy_rad), None)
+        enough = next((each for each in slower if steepest_bank_rad(track, each) <= easy_rad), None)
         text = (
             f"the turn of {1 / abs(track.curvature_per_m[at]):.0f} m {track.where(at)} needs "
             f"{math.degrees(bank_rad):.0f} degrees of bank ({math.degrees(turn_rps):.0f} degrees/s) at "
@@ -122,7 +127,7 @@ def _turns(track: Track) -> Iterator[Finding]:
         yield judge("bank.roll_rate", f"{text}; enlarge or smooth the shape", id_).at(track.points_m[at])
     # The paper's bound is sufficient but not needed, and the default gain does well beyond it.
     k_theta = track.aircraft.assignment.law_gains.heading_per_s
-    spare_rps = frame.cruise_mps / frame.turn_radius_m(frame.max_bank_rad) - turn_rps
+    spare_rps = frame.cruise_tas_mps / frame.turn_radius_m(frame.max_bank_rad) - turn_rps
     if k_theta > max(spare_rps, 1.5):
         text = f"heading_per_s is {k_theta:g}, and above {max(spare_rps, 0):.2f} it may ask for the full bank"
         yield warning("gains.heading_gain_high", f"{text}; lower it towards the default, which is 1", id_)
@@ -130,7 +135,7 @@ def _turns(track: Track) -> Iterator[Finding]:
 
 def _climbs(track: Track) -> Iterator[Finding]:
     frame = track.airframe
-    climbs_mps = track.speeds_mps(frame.cruise_mps) * track.travel[:, 2] / track.level
+    climbs_mps = track.speeds_mps(frame.cruise_tas_mps) * track.travel[:, 2] / track.level
     for code, name, rates_mps, limit_mps in (
         ("climb.too_fast", "climb", climbs_mps, frame.max_climb_mps),
         ("sink.too_fast", "sink", -climbs_mps, frame.max_sink_mps),
@@ -147,7 +152,9 @@ def _climbs(track: Track) -> Iterator[Finding]:
             )
             return
     # The altitude command leads the altitude, and the autopilot lets it move no faster than the aircraft climbs.
-    times_s = np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / track.speeds_mps(frame.cruise_mps)[1:]
+    times_s = (
+        np.linalg.norm(np.diff(track.points_m[:, :2], axis=0), axis=1) / track.speeds_mps(frame.cruise_tas_mps)[1:]
+    )
     led_mps = np.abs(climbs_mps[1:] + frame.height_lag_s * np.diff(climbs_mps) / np.maximum(times_s, 1e-6))
     at = int(led_mps.argmax())
     limit_mps = min(frame.max_climb_mps, frame.max_sink_mps)

@@ -38,7 +38,7 @@ def separation_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Fin
         distances_m = np.linalg.norm(offsets_m[:, :-1] + share[..., None] * steps_m, axis=2)
         levels_m = np.where(np.abs(offsets_m[:, :-1, 2]) < least_m, distances_m, np.inf)
         for b, along_m, level_m in zip(ids[row + 1 :], distances_m, levels_m):
-            room_m = least_m + _DROP_OUT_S * max(tracks[id_].airframe.cruise_mps for id_ in (a, b))
+            room_m = least_m + _DROP_OUT_S * max(tracks[id_].airframe.cruise_tas_mps for id_ in (a, b))
             if along_m.min() < least_m + _AVOIDANCE_MARGIN_M * bool(wanted_m):
                 close.append((float(along_m.min()), a, b, int(along_m.argmin())))
             elif level_m.min() < room_m:
@@ -73,7 +73,7 @@ def speed_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]
     laps_s = {}
     for id_, track in tracks.items():
         low_mps, high_mps = track.airframe.trim_range_mps if plan.file.formation.airspeed_trim else (0, 0)
-        slack_mps = _BY_PATH_ALONE * track.airframe.cruise_mps * (not high_mps)
+        slack_mps = _BY_PATH_ALONE * track.airframe.cruise_tas_mps * (not high_mps)
         laps_s[id_] = (track.step_times_s(high_mps + slack_mps).sum(), track.step_times_s(low_mps - slack_mps).sum())
     slow = max(laps_s, key=lambda id_: laps_s[id_][0])
     fast = min(laps_s, key=lambda id_: laps_s[id_][1])
@@ -89,7 +89,7 @@ def speed_findings(plan: Plan, tracks: Mapping[int, Track]) -> Iterator[Finding]
         late_s = (
             np.cumsum(cruising_s[a] / cruising_s[a].sum() - cruising_s[b] / cruising_s[b].sum()) * cruising_s[a].sum()
         )
-        swing_m = np.abs(late_s - late_s.mean()) * tracks[a].airframe.cruise_mps
+        swing_m = np.abs(late_s - late_s.mean()) * tracks[a].airframe.cruise_tas_mps
         swings.append((float(swing_m.max()), a, b, int(swing_m.argmax())))
     if swings and (worst := max(swings))[0] > _SWING_M:
         swing, a, b, at = worst

@@ -167,7 +167,7 @@ class _DryJoin:
 
     def _pose(self, id_: int) -> Pose:
         assignment = self._flyers[id_].assignment
-        turn_rps = -assignment.airframe.cruise_mps / assignment.fallback_radius_m
+        turn_rps = -assignment.airframe.cruise_tas_mps / assignment.fallback_radius_m
         outward_m = cmath.rect(assignment.fallback_radius_m, id_ + turn_rps * self._second)
         velocity_mps = 1j * turn_rps * outward_m
         if self._flyers[id_].law:  # whose airspeed is read from its pose

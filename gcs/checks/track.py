@@ -36,7 +36,7 @@ def shape_velocity_mps(plan: Plan) -> tuple[float, float]:
 
 def fastest_shape_mps(plan: Plan) -> float:
     """Return the fastest that the station will move the shape."""
-    return _FASTEST_SHARE * min(aircraft.airframe.cruise_mps for aircraft in plan.aircraft.values())
+    return _FASTEST_SHARE * min(aircraft.airframe.cruise_tas_mps for aircraft in plan.aircraft.values())
 
 
 def plan_air_mps(plan: Plan) -> tuple[float, float]:

@@ -30,7 +30,7 @@ def wind_limit_mps(plan: Plan, signed: bool = False) -> int | None:
     """Return the strongest wind in which the plan passes from every direction tried, or None if there is none."""
     failsafes = planned_failsafes(plan, signed)
     directions_deg = [(plan.file.sitl.wind_from_deg + 360 * each / DIRECTIONS) % 360 for each in range(DIRECTIONS)]
-    for speed_mps in range(math.floor(min(each.airframe.cruise_mps for each in plan.aircraft.values())), -1, -1):
+    for speed_mps in range(math.floor(min(each.airframe.cruise_tas_mps for each in plan.aircraft.values())), -1, -1):
         for from_deg in directions_deg[: DIRECTIONS if speed_mps else 1]:
             if any(wind_no_gos(plan, speed_mps, from_deg, failsafes)):
                 # It is the likeliest to fail again, and a failure is found much sooner than a pass.

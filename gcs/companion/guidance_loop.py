@@ -133,6 +133,7 @@ class GuidanceLoop:
         if order.boot != self._boot:
             return
         self._vehicle.datum.baro_error_m = order.baro_error_m
+        self._vehicle.datum.scale_error = order.baro_scale_error
         self.load(order.checksum, order.near_w)
         command = order.command
         newer = 0 < (order.engagement - self._engagement) % 65536 < 32768
@@ -309,8 +310,9 @@ class GuidanceLoop:
 
     def _steer(self, plan: _Plan, navigator: Navigator, fix: Fix, now_s: float) -> StateReport:
         around = self._traffic.surroundings(self.link_delay_s, self._vehicle.wind_mps, fix.t_s)
-        ground_msl_m = self._vehicle.datum.as_reported_m(plan.frame.ground_msl_m)
-        commands, report = navigator.step(fix, around, ground_msl_m, tag_of(plan.checksum))
+        commands, report = navigator.step(
+            fix, around, self._ground_msl_m(plan, fix.position_m[2]), tag_of(plan.checksum)
+        )
         self.to_autopilot += commands
         self.crowded = bool(report.avoiding) or not all(each.in_step for each in around.others)
         if navigator.commands.broken:
@@ -321,6 +323,10 @@ class GuidanceLoop:
             self.leave(Stop.FROZE)
             self.stop = Stop.FROZE  # even if it was leaving already
         return report
+
+    def _ground_msl_m(self, plan: _Plan, up_m: float) -> float:
+        """Return what to add to an altitude near `up_m`, for the autopilot to fly it."""
+        return self._vehicle.datum.as_reported_m(plan.frame.ground_msl_m, up_m) - up_m
 
     def _tidy_up(self, now_s: float) -> None:
         """Undo steering's settings, and repeat the holding altitude and cruise until the aircraft is there.
@@ -337,7 +343,7 @@ class GuidanceLoop:
         if self._settles_left is None or not self.obeyed:
             self._settles_left = None
         elif self._arrived or now_s > self.station_until_s:
-            ground_msl_m = vehicle.datum.as_reported_m(plan.frame.ground_msl_m)
+            ground_msl_m = self._ground_msl_m(plan, plan.assignment.fallback_up_m)
             self.to_autopilot += plan.commands.settle(plan.assignment, ground_msl_m)
             self._settles_left -= 1
             if self._settles_left <= 0 and plan.assignment.is_at_altitude(vehicle.position.msl_m - ground_msl_m):

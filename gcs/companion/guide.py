@@ -51,13 +51,17 @@ class Guide:
         self._avoidance = CollisionAvoidance(assignment)
         self._limiter = Limiter(assignment)
         self._limiter.bank_rad = bank_rad
-        self._airspeed_mps = self._airframe.cruise_mps
+        self._ias_mps = self._airframe.cruise_mps
         self._trim = AirspeedTrim(self._airframe)
         self._segment: Segment | None = None
 
     @property
     def w(self) -> Vector:
         return self._lookahead.w
+
+    @property
+    def _tas_mps(self) -> float:
+        return self._ias_mps * self._airframe.tas_per_ias
 
     def age_s(self, t_s: float) -> float:
         """Return how old `w` is."""
@@ -71,9 +75,9 @@ class Guide:
         """
         guide = Guide(assignment, self._lookahead.turning, self._limiter.bank_rad, near_w)
         guide._lookahead.placed = placed
-        if guide._airframe == self._airframe:
+        if guide._airframe.flown_in(1.0) == self._airframe.flown_in(1.0):
             guide._trim = self._trim
-            guide._airspeed_mps = self._airspeed_mps
+            guide._ias_mps = self._ias_mps
             guide._limiter.turn_climb = self._limiter.turn_climb
         return guide
 
@@ -100,7 +104,7 @@ class Guide:
     ) -> tuple[Demands, Tracking]:
         """Look ahead, follow the shape, avoid collisions, limit and trim, `elapsed_s` into this segment.
 
-        `late_mps` is the extra speed that a timetable asks for.
+        `late_mps` is the extra true airspeed that a timetable asks for.
         """
         airframe = self._airframe
         lookahead = self._lookahead
@@ -122,7 +126,7 @@ class Guide:
         self.slot.ruler.set_wind((around.wind_mps[0] - shape_mps[0], around.wind_mps[1] - shape_mps[1]))
         gaps_w = self.slot.gaps_w(lookahead.w, t_s) if segment.consensus else []
         gap_w = [sum(each) / len(gaps_w) for each in zip(*gaps_w)] or [0.0] * len(lookahead.w)
-        forecast = lookahead.forecast(fix, seen, gap_w, horizon_s, self._airspeed_mps)
+        forecast = lookahead.forecast(fix, seen, gap_w, horizon_s, self._tas_mps)
         now = forecast.now
         motion = forecast.motion
 
@@ -137,16 +141,16 @@ class Guide:
         lookahead.turning.commanded(t_s + horizon_s - STEP_S / 2, math.tan(bank_rad))
 
         if not segment.consensus:
-            self._airspeed_mps = self._trim.step([], dt_s, segment.speed_change_mps + late_mps)
-        elif self.assignment.airspeed_trim or self._airspeed_mps != airframe.cruise_mps:
+            self._ias_mps = self._trim.step([], dt_s, segment.speed_change_mps + late_mps / airframe.tas_per_ias)
+        elif self.assignment.airspeed_trim or self._ias_mps != airframe.cruise_mps:
             trims = self.assignment.airspeed_trim
-            planned_mps = self.slot.planned_mps(t_s + airframe.airspeed_lag_s)
+            planned_mps = self.slot.planned_mps(t_s + airframe.airspeed_lag_s) / airframe.tas_per_ias
             gaps_m = [dot(each, now.behind_m_per_w) for each in gaps_w] if trims else []
-            self._airspeed_mps = self._trim.step(gaps_m, dt_s, planned_mps * trims)
+            self._ias_mps = self._trim.step(gaps_m, dt_s, planned_mps * trims)
 
         after_s = around.link_delay_s + STEP_S / 2
-        arrival = Arrival(after_s, *lookahead.motion_after(fix, after_s, self._airspeed_mps)[:4], *around.wind_mps)
-        demands = Demands(t_s, arrival, bank_rad, up_m, wanted.climb_mps, self._airspeed_mps)
+        arrival = Arrival(after_s, *lookahead.motion_after(fix, after_s, self._tas_mps)[:4], *around.wind_mps)
+        demands = Demands(t_s, arrival, bank_rad, up_m, wanted.climb_mps, self._ias_mps)
         return demands, Tracking(now.phi_m, lookahead.w, now.w_rate, avoiding)
 
     def _levelling(self, level_off: LevelOff, shape: ShapeShift, elapsed_s: float) -> ShapeShift:

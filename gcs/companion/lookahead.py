@@ -65,7 +65,7 @@ class Lookahead:
         self.w = _advanced(self.w, self._last.demand, dt_s, self._last.seen.velocity_mps, seen.velocity_mps)
         return dt_s
 
-    def forecast(self, fix: Fix, seen: Fix, gap_w: Vector, horizon_s: float, airspeed_mps: float) -> Forecast:
+    def forecast(self, fix: Fix, seen: Fix, gap_w: Vector, horizon_s: float, tas_mps: float) -> Forecast:
         motion = _motion(seen)
         legs = math.ceil(horizon_s / _LONGEST_LEG_S)
         w = self.w
@@ -74,14 +74,14 @@ class Lookahead:
         leg_s = horizon_s / legs
         for leg in range(legs):
             before = motion
-            motion = self.turning.advance(before, seen.t_s + leg * leg_s, leg_s, airspeed_mps)
+            motion = self.turning.advance(before, seen.t_s + leg * leg_s, leg_s, tas_mps)
             w = _advanced(w, ahead, leg_s, before[2:4], motion[2:4])
             ahead = self._ask(motion, seen.position_m[2] + seen.velocity_mps[2] * leg_s * (leg + 1), w, gap_w)
         return Forecast(now, ahead, motion, horizon_s)
 
-    def motion_after(self, fix: Fix, after_s: float, airspeed_mps: float) -> PlanarState:
+    def motion_after(self, fix: Fix, after_s: float, tas_mps: float) -> PlanarState:
         """Return the motion over the ground that the commands already sent will give."""
-        return self.turning.advance(_motion(fix), fix.t_s, after_s, airspeed_mps)
+        return self.turning.advance(_motion(fix), fix.t_s, after_s, tas_mps)
 
     def _ask(self, motion: PlanarState, up_m: float, w: Vector, gap_w: Vector) -> Demand:
         limit_rps = self.turning.turn_rate_per_tan_bank(motion) * self._most_turning

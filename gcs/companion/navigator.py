@@ -98,7 +98,7 @@ class Navigator:
         """Take an approach if it is waiting for one, and a new time of arrival. Another may have `begun` it."""
         self._arrives_at_s = arrives_at_s
         if approach is not None and self.kind is SegmentKind.WAIT and len(near_w) == len(self._assignment.offset):
-            self._offered = _Appointment(Timetable(approach, self._assignment.airframe.cruise_mps), near_w)
+            self._offered = _Appointment(Timetable(approach, self._assignment.airframe.cruise_tas_mps), near_w)
             if begun:
                 self.sequencer.begin(segments.approach(self._assignment), arrives_at_s)
 

@@ -60,11 +60,11 @@ class TurnModel:
         weight = max(self._weight, _QUICKEST_S * ideal_mps2 * ideal_mps2)
         self.gain = clip(self.gain + ideal_mps2 * surprise_mps / weight, *_GAIN_RANGE)
 
-    def advance(self, motion: PlanarState, from_s: float, dt_s: float, airspeed_mps: float) -> PlanarState:
+    def advance(self, motion: PlanarState, from_s: float, dt_s: float, tas_mps: float) -> PlanarState:
         """Return where the commands already sent will have taken the aircraft."""
         gained_mps = self.gain * self._mean_ideal_mps2(from_s, from_s + dt_s) * dt_s
         east_m, north_m, east_mps, north_mps, heading_rad = motion
-        turn_rad = gained_mps / airspeed_mps
+        turn_rad = gained_mps / tas_mps
         middle_rad = heading_rad + turn_rad / 2
         gained_east_mps, gained_north_mps = -gained_mps * math.sin(middle_rad), gained_mps * math.cos(middle_rad)
         return PlanarState(

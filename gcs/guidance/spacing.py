@@ -13,12 +13,12 @@ _WIND_STEP_MPS = 0.03
 _OPEN_STEP_M = 20.0
 
 
-def ground_speeds_mps(travel: Array, airspeed_mps: float, wind_mps: Vector) -> Array:
+def ground_speeds_mps(travel: Array, tas_mps: float, wind_mps: Vector) -> Array:
     """Return the ground speed along each direction of `travel`. It is kept above 0, so that times stay finite."""
     length = np.maximum(np.hypot(travel[:, 0], travel[:, 1]), 1e-12)
     tail_mps = (travel[:, 0] * wind_mps[0] + travel[:, 1] * wind_mps[1]) / length
     side_mps = (travel[:, 0] * wind_mps[1] - travel[:, 1] * wind_mps[0]) / length
-    return np.asarray(np.maximum(tail_mps + np.sqrt(np.maximum(airspeed_mps**2 - side_mps**2, 0)), airspeed_mps / 20))
+    return np.asarray(np.maximum(tail_mps + np.sqrt(np.maximum(tas_mps**2 - side_mps**2, 0)), tas_mps / 20))
 
 
 class Ruler:
@@ -60,15 +60,15 @@ class Ruler:
 class CurveRuler(Ruler):
     """Measures arc length along a curve; or, given an airspeed, the time that it takes in the wind."""
 
-    def __init__(self, route: Route, airspeed_mps: float | None = None) -> None:
+    def __init__(self, route: Route, tas_mps: float | None = None) -> None:
         super().__init__(route)
-        self._airspeed_mps = airspeed_mps
+        self._tas_mps = tas_mps
         self._wind_mps: Vector = (0.0, 0.0)
         self._period = route.periods[0]
         self._tabulate()
 
     def set_wind(self, wind_mps: Vector, step_mps: float = _WIND_STEP_MPS) -> None:
-        if self._airspeed_mps and math.dist(wind_mps, self._wind_mps) > step_mps:
+        if self._tas_mps and math.dist(wind_mps, self._wind_mps) > step_mps:
             self._wind_mps = wind_mps
             self._tabulate()
 
@@ -78,7 +78,7 @@ class CurveRuler(Ruler):
 
     @property
     def metres(self) -> Vector:
-        return [self._airspeed_mps or 1.0]
+        return [self._tas_mps or 1.0]
 
     def gap_w(self, own_w: Vector, other: TimedW, t_s: float, lead: Vector) -> list[float]:
         # The projection is made in our unit, in which the other's rate is nearly steady.
@@ -107,9 +107,9 @@ class CurveRuler(Ruler):
         return np.asarray(np.interp(shares[0], shares[1], moved)[:, None])
 
     def _rates(self, tangents_m: Array) -> Array:
-        if self._airspeed_mps is None:
+        if self._tas_mps is None:
             return np.asarray(np.linalg.norm(tangents_m, axis=1))
-        speeds_mps = ground_speeds_mps(tangents_m * self.route.u[0], self._airspeed_mps, self._wind_mps)
+        speeds_mps = ground_speeds_mps(tangents_m * self.route.u[0], self._tas_mps, self._wind_mps)
         return np.asarray(np.hypot(tangents_m[:, 0], tangents_m[:, 1]) / speeds_mps)
 
     def _tabulate(self) -> None:

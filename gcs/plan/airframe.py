@@ -36,6 +36,7 @@ class Airframe(Table):
 
     law_hz: Annotated[Number, Field(ge=3.5, le=100)] = 4.0  # where the law runs in the autopilot's own firmware
 
+    # These three are indicated airspeeds, as the autopilot shows them and is sent them.
     cruise_mps: Airspeed
     min_airspeed_mps: Airspeed | None = None  # without a range, airspeed is never commanded
     max_airspeed_mps: Airspeed | None = None
@@ -77,7 +78,7 @@ class Airframe(Table):
 
     @property
     def airspeed_range_mps(self) -> tuple[float, float]:
-        """Return the lowest and the highest airspeed that may be commanded."""
+        """Return the lowest and the highest indicated airspeed that may be commanded."""
         traits = find(Traits, self.autopilot)
         if traits.trims_throttle and self.cruise_throttle_range:
             either_way_mps = (self.cruise_throttle_range[1] - self.cruise_throttle_range[0]) * self.throttle_mps / 2
@@ -106,6 +107,21 @@ class Airframe(Table):
     def max_bank_rad(self) -> float:
         return math.radians(self.max_bank_deg)
 
+    def flown_in(self, tas_per_ias: float) -> "FlownAirframe":
+        """Return it in air of a known density. An aircraft that cruises at a set throttle keeps its true airspeed."""
+        ratio = round(tas_per_ias, 3) if find(Traits, self.autopilot).trims_speed else 1.0
+        return FlownAirframe.model_construct(**{**dict(self), "tas_per_ias": ratio})
+
+
+class FlownAirframe(Airframe):
+    """An airframe in the air of one site. Its paths and their timing follow from its true airspeed."""
+
+    tas_per_ias: Annotated[Number, Field(ge=0.7, le=3)] = 1.0
+
+    @property
+    def cruise_tas_mps(self) -> float:
+        return self.cruise_mps * self.tas_per_ias
+
     def turn_radius_m(self, bank_rad: float) -> float:
         """Return the radius of a turn at cruise, in still air."""
-        return self.cruise_mps**2 / (self.turn_gain * GRAVITY_MPS2 * math.tan(bank_rad))
+        return self.cruise_tas_mps**2 / (self.turn_gain * GRAVITY_MPS2 * math.tan(bank_rad))

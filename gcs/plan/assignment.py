@@ -12,7 +12,7 @@ from gcs.guidance.route import Route
 from gcs.guidance.spacing import CurveRuler, Ruler
 from gcs.guidance.steering import Gains
 from gcs.guidance.vectors import Vector, clip
-from gcs.plan.airframe import MAX_TRIM_MPS, Airframe
+from gcs.plan.airframe import MAX_TRIM_MPS, FlownAirframe
 from gcs.plan.error_messages import explain
 from gcs.plan.schema import Origin
 from gcs.plan.shapes import AnyShape, CircleTable, ShapeTable
@@ -55,7 +55,7 @@ class Assignment(Table):
     format: Format
     id: AircraftId
     site: Origin
-    airframe: Airframe
+    airframe: FlownAirframe
     shape: AnyShape
     shift_m: Point
     spacing: Literal["w", "metres", "seconds"]
@@ -135,11 +135,16 @@ class Assignment(Table):
         return clockwise and self.is_on_circle(position_m)
 
     @property
+    def slowing_tas_mps(self) -> float:
+        """Return how fast it drops back in its exit."""
+        return self.exit.slowing_mps * self.airframe.tas_per_ias
+
+    @property
     def law_gains(self) -> Gains:
         return Gains(*self.gains)
 
     def ruler(self) -> Ruler:
-        return make_ruler(self.route, self.spacing, self.airframe.cruise_mps)
+        return make_ruler(self.route, self.spacing, self.airframe.cruise_tas_mps)
 
     def joiner(self, position_m: Vector, velocity_mps: Vector) -> Joiner:
         return Joiner(self.route, position_m, velocity_mps, self.airframe.turn_radius_m(self.airframe.max_bank_rad / 2))

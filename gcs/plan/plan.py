@@ -7,13 +7,14 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TypeAlias
 
+from gcs.atmosphere import Atmosphere
 from gcs.autopilot_table import find
 from gcs.errors import InputError
 from gcs.guidance.fence import Zone
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.steering import Gains
 from gcs.links.address import RADIO_BYTES_PER_S, SIK_BYTES_PER_S, Address
-from gcs.plan.airframe import Airframe
+from gcs.plan.airframe import Airframe, FlownAirframe
 from gcs.plan.assignment import Assignment, Transition
 from gcs.plan.exits.choosing import Exit, choose_exits
 from gcs.plan.exits.fleet import Fleet
@@ -46,7 +47,7 @@ class Aircraft:
         return self.entry.id
 
     @property
-    def airframe(self) -> Airframe:
+    def airframe(self) -> FlownAirframe:
         return self.assignment.airframe
 
     @cached_property
@@ -88,19 +89,23 @@ class Plan:
         self.phases = phases_of(file)
         self.phase = self.phases[min(self.variant.stage, len(self.phases) - 1)]
         self.coordinates = self.phase.coordinates
-        types = {entry.id: airframes[entry.airframe] for entry in file.aircraft}
+        self.atmosphere = Atmosphere(file.site.ground_msl_m, file.sitl.temperature_c)
+        tops_m = [route.height_range_m[1] for phase in self.phases for route in phase.routes.values()]
+        # One density serves the fleet. It is rounded so that an ordinary edit leaves it as it is.
+        tas_per_ias = self.atmosphere.tas_per_ias(round(max(0.0, *tops_m), -2))
+        flown = {name: airframe.flown_in(tas_per_ias) for name, airframe in airframes.items()}
+        types = {entry.id: flown[entry.airframe] for entry in file.aircraft}
         traits = {
             entry.id: find(Traits, types[entry.id].autopilot)(types[entry.id].autopilot, file, entry)
             for entry in file.aircraft
         }
         self.fleet = Fleet(file, self.phases, types, traits, self.fence, self.floor)
         self.exits = exits or choose_exits(self.fleet)
-        tops_m = [route.height_range_m[1] for phase in self.phases for route in phase.routes.values()]
         self.floor_m = file.limits.floor_m
         given_m = file.limits.ceiling_m
         highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in self.exits.values()))
         self.ceiling_m = float(round(highest_m + _HEADROOM_M)) if given_m is None else given_m
-        offsets = self.phase.offsets(file.formation.spacing, types[file.aircraft[0].id].cruise_mps, self.variant)
+        offsets = self.phase.offsets(file.formation.spacing, types[file.aircraft[0].id].cruise_tas_mps, self.variant)
         self.aircraft: dict[int, Aircraft] = {}
         self.links: dict[str, list[Aircraft]] = {}
         for number, entry in enumerate(file.aircraft, 1):
@@ -162,10 +167,10 @@ class Plan:
         motion = self.file.motion
         return None if motion is None or motion.follow is None else motion.link or next(iter(self.links))
 
-    def _assign(self, entry: AircraftEntry, airframe: Airframe, offsets: Offsets) -> Assignment:
+    def _assign(self, entry: AircraftEntry, airframe: FlownAirframe, offsets: Offsets) -> Assignment:
         formation = self.file.formation
         id_ = entry.id
-        gains = Gains.for_speed(airframe.cruise_mps, airframe.law_gain or 1.0)
+        gains = Gains.for_speed(airframe.cruise_tas_mps, airframe.law_gain or 1.0)
         for overrides in (self.file.gains, entry.gains):
             gains = replace(gains, **overrides.model_dump(exclude_none=True))
 

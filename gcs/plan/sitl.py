@@ -26,6 +26,7 @@ FaultKind = Literal[
     "uplink", "downlink", "delay", "engine", "battery", "baro", "height", "airspeed",
 ]  # fmt: skip
 OrderVerb = Literal["hold", "release", "return", "engage", "next"]
+Temperature = Annotated[Number, Field(ge=-40, le=55)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 
 # The key that says how bad each kind of fault is, and its default.
@@ -124,6 +125,7 @@ class AircraftSitl(Table):
     parameters: Parameters | None = None
     lacks_commands: Annotated[tuple[Annotated[str, AfterValidator(_command_name)], ...], OneOrMore] = ()
     airspeed_sensor: bool | None = None  # it has one, if not given
+    barometer_temperature_c: Temperature | None = None  # that it takes the air to have; without it, the standard one
 
 
 class Sitl(Table):
@@ -132,6 +134,7 @@ class Sitl(Table):
     wind_mps: Annotated[NotNegative, Field(le=60)] = 0.0
     wind_from_deg: Number = 0.0
     gust_mps: Annotated[NotNegative, Field(le=20)] = 0.0
+    temperature_c: Temperature | None = None  # of the air at the site; without it, the standard atmosphere's
 
     position_noise_m: Annotated[NotNegative, Field(le=100)] = 0.0
     velocity_noise_mps: Annotated[NotNegative, Field(le=10)] = 0.0

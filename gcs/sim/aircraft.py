@@ -50,7 +50,8 @@ class SimulatedAircraft(SimAircraft):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.body = Dubins(setup.aircraft.airframe, setup.position_m, setup.heading_rad, setup.condition)
+        atmosphere = setup.plan.atmosphere if setup.aircraft.traits.trims_speed else None
+        self.body = Dubins(setup.aircraft.airframe, setup.position_m, setup.heading_rad, setup.condition, atmosphere)
         self.body.ground = setup.plan.ground
         # Without terrain, a plan with its floor below the site must be flown over lower ground.
         self.body.ground_m = min(0.0, 2 * setup.plan.floor_m)

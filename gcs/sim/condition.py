@@ -22,7 +22,8 @@ class Condition:
         self, settings: Sitl, random: Random, arming_error_m: float = 0.0, airframe: Airframe | None = None
     ) -> None:
         self.arming_error_m = arming_error_m + random.uniform(-1, 1) * settings.height_spread_m
-        self.baro_error_m = 0.0
+        self.baro_error_m = 0.0  # by its drift
+        self.shown_per_true = 1.0  # of its height above home, by the day's air
         self.baro_drift_mps = random.uniform(-1, 1) * settings.baro_spread_mps
         self.airspeed_error_mps = random.uniform(-1, 1) * settings.airspeed_spread_mps
         self.battery_left = 1.0
@@ -39,12 +40,14 @@ class Condition:
         self.engine_runs = True
         self.height_is_gps = False  # its autopilot's altitude follows the receiver, and not the barometer
 
-    @property
-    def position_error_m(self) -> Enu:
-        """The error of the autopilot's estimate. Its altitude is the GPS's at arming, plus the barometer's since."""
+    def baro_error_at_m(self, up_m: float) -> float:
+        return self.baro_error_m + (self.shown_per_true - 1) * up_m
+
+    def position_error_m(self, up_m: float) -> Enu:
+        """Return the error of the autopilot's estimate. Its altitude is the GPS's at arming, plus the barometer's."""
         if self.height_is_gps:
             return self.gps_error_m
-        return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self.baro_error_m
+        return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self.baro_error_at_m(up_m)
 
     @property
     def gps_error_m(self) -> Enu:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from random import Random
 
+from gcs.atmosphere import Atmosphere
 from gcs.geo import GRAVITY_MPS2, Enu
 from gcs.guidance.turn_climb import TurnClimb
 from gcs.guidance.vectors import clip
@@ -52,14 +53,20 @@ def _delays(frame: Airframe) -> int:
 class Dubins:
     """The flight model. The `wanted_` values are the autopilot's demands, by its sensors. The rest are the truth.
 
-    Heading is anticlockwise from east.
+    Heading is anticlockwise from east. With no `atmosphere`, indicated airspeed is the same as true.
     """
 
     def __init__(
-        self, airframe: Airframe, position_m: Enu, heading_rad: float, condition: Condition | None = None
+        self,
+        airframe: Airframe,
+        position_m: Enu,
+        heading_rad: float,
+        condition: Condition | None = None,
+        atmosphere: Atmosphere | None = None,
     ) -> None:
         self.airframe = airframe
         self.condition = condition or Condition(Sitl(), Random(0))
+        self.atmosphere = atmosphere
         self.ground_m = 0.0
         self.landed = False
         self.ground: Ground | None = None
@@ -70,13 +77,14 @@ class Dubins:
         self.bank_rad = 0.0
         self.roll_rate_rps = 0.0
         self.climb_mps = 0.0
-        self.airspeed_mps = airframe.cruise_mps - self.condition.airspeed_error_mps
+        self.airspeed_mps = (airframe.cruise_mps - self.condition.airspeed_error_mps) * self.tas_per_ias
         self.wind_mps = (0.0, 0.0)
         self._met_wind = False
         self.wanted_bank_rad = 0.0
         self.wanted_up_m = self.believed_m[2]
         self._slewed_up_m = self._smoothed_up_m = self.up_m
         self.wanted_airspeed_mps = airframe.cruise_mps
+        self.least_ias_mps = 0.0  # that the autopilot will fly, whatever it is asked for
         self.wanted_climb_mps: float | None = None  # in place of an altitude
         self._acceleration_mps2 = 0.0
         self._surge_mps = 0.0
@@ -92,8 +100,17 @@ class Dubins:
     @property
     def believed_m(self) -> Enu:
         """The position that the autopilot estimates."""
-        east_m, north_m, up_m = self.condition.position_error_m
+        east_m, north_m, up_m = self.condition.position_error_m(self.up_m)
         return self.east_m + east_m, self.north_m + north_m, self.up_m + up_m
+
+    @property
+    def tas_per_ias(self) -> float:
+        return self.atmosphere.tas_per_ias(self.up_m) if self.atmosphere else 1.0
+
+    @property
+    def ias_mps(self) -> float:
+        """The airspeed that the autopilot shows."""
+        return self.airspeed_mps / self.tas_per_ias + self.condition.airspeed_error_mps
 
     @property
     def velocity_mps(self) -> Enu:
@@ -148,7 +165,7 @@ class Dubins:
         frame = self.airframe
         constants = self._constants
         gliding = not self.condition.engine_runs
-        slew_m = self.wanted_up_m - self.condition.position_error_m[2] - self._slewed_up_m
+        slew_m = self.wanted_up_m - self.condition.position_error_m(self._slewed_up_m)[2] - self._slewed_up_m
         self._slewed_up_m += clip(slew_m, -constants.most_fall_m, constants.most_rise_m)
         rise_m = (self._slewed_up_m - self._smoothed_up_m) * constants.height
         if self.wanted_climb_mps is not None or gliding:
@@ -168,10 +185,10 @@ class Dubins:
 
     def _speed_up(self, dt_s: float) -> None:
         constants = self._constants
-        wanted_mps = self.wanted_airspeed_mps - self.condition.airspeed_error_mps
+        wanted_mps = max(self.wanted_airspeed_mps, self.least_ias_mps) - self.condition.airspeed_error_mps
         if not self.condition.engine_runs:
             wanted_mps = min(_GLIDE_MPS, self.airframe.cruise_mps)
-        short_mps = wanted_mps + self._surge_mps - self.airspeed_mps
+        short_mps = wanted_mps * self.tas_per_ias + self._surge_mps - self.airspeed_mps
         wanted_mps2 = short_mps * constants.airspeed / dt_s
         self._acceleration_mps2 += (wanted_mps2 - self._acceleration_mps2) * constants.acceleration
         self.airspeed_mps = max(self.airspeed_mps + self._acceleration_mps2 * dt_s, 1.0)

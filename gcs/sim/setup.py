@@ -56,9 +56,11 @@ def set_up(plan: Plan, seed: int, signer: Signer | None = None) -> dict[int, Set
         aircraft = plan.aircraft[id_]
         rank = ids.index(id_)
         in_a_row_m = (_HOMES_APART_M * (rank - (len(ids) - 1) / 2), 0.0)
-        home_m = (aircraft.entry.sitl and aircraft.entry.sitl.home_m) or in_a_row_m
+        given = aircraft.entry.sitl or AircraftSitl()
+        home_m = given.home_m or in_a_row_m
         error_m = sum(fault.size for fault in settings.fault if (fault.kind, fault.aircraft) == ("height", id_))
         condition = Condition(settings, Random(f"{seed} condition {id_}"), error_m, plan.aircraft[id_].airframe)
+        condition.shown_per_true = plan.atmosphere.shown_per_true(given.barometer_temperature_c)
         start = ((*home_m, 0.0) if settings.parked else position_m, heading_rad, home_m)
         setups[id_] = Setup(plan, aircraft, *start, condition, Random(f"{seed} aircraft {id_}"), signer)
     return setups

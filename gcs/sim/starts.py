@@ -30,7 +30,7 @@ def scatter(plan: Plan, random: Random) -> dict[int, tuple[Enu, float]]:
     for rank, id_ in enumerate(order):
         plan_for = plan.aircraft[id_].assignment
         route = plan_for.route
-        speed_mps = plan_for.airframe.cruise_mps
+        speed_mps = plan_for.airframe.cruise_tas_mps
         # Spread over 14 s of flight, so that even a pair starts with a large gap.
         ahead_m = 14 * speed_mps * (rank / max(len(order) - 1, 1) - 0.5)
         w = plan_for.ruler().advance([start + u * ahead_m for start, u in zip(common_w, route.u)], plan_for.offset)

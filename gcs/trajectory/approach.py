@@ -99,9 +99,9 @@ class Approaches:
         self._pose = pose
         self._wind_mps = wind_mps
         self._course_rad = float(np.angle(pose.velocity_mps))
-        downwind = (1 + abs(wind_mps) / airframe.cruise_mps) ** 2
+        downwind = (1 + abs(wind_mps) / airframe.cruise_tas_mps) ** 2
         self._radius_m = float(math.ceil(airframe.turn_radius_m(_BANK_SHARE * airframe.max_bank_rad) * downwind))
-        self._paces_s_per_m = 1 / _speeds_mps(_COURSES_RAD, airframe.cruise_mps, wind_mps)
+        self._paces_s_per_m = 1 / _speeds_mps(_COURSES_RAD, airframe.cruise_tas_mps, wind_mps)
         # One that is circling may circle on, for up to a lap, to wait for its slot. Any other may fly straight on.
         circle_m = max(assignment.fallback_radius_m, self._radius_m)
         self._leads_m = abs(pose.velocity_mps) * lead_s + circle_m * np.arange(0, math.tau, _LEAD_STEP_RAD)
@@ -251,17 +251,17 @@ class Entries:
         assignment = law.aircraft.assignment
         centre_m = complex(*assignment.fallback_m[:2])
         radius_m = max(abs(pose.place_m - centre_m), assignment.fallback_radius_m / 2)
-        airspeed_mps = max(abs(pose.velocity_mps - wind_mps), assignment.airframe.cruise_mps / 2)
+        tas_mps = max(abs(pose.velocity_mps - wind_mps), assignment.airframe.cruise_tas_mps / 2)
         courses_rad = np.angle(pose.place_m - centre_m) - math.pi / 2 - _COURSES_RAD
-        paces_s_per_m = 1 / _speeds_mps(courses_rad, airspeed_mps, wind_mps)
+        paces_s_per_m = 1 / _speeds_mps(courses_rad, tas_mps, wind_mps)
         steps_s = radius_m * np.diff(_COURSES_RAD) * (paces_s_per_m[1:] + paces_s_per_m[:-1]) / 2
         marks_s = np.append(0.0, np.cumsum(steps_s))
         departs_s = math.ceil(lead_s) + np.arange(min(_DEPARTURE_ERRORS_S), for_s)
         courses_rad = np.interp(departs_s % marks_s[-1], marks_s, courses_rad)
         forward = np.exp(1j * courses_rad)
-        velocities_mps = forward * _speeds_mps(courses_rad, airspeed_mps, wind_mps)
+        velocities_mps = forward * _speeds_mps(courses_rad, tas_mps, wind_mps)
         places_m = centre_m + 1j * radius_m * forward
-        return cls(departs_s, (yield from law.captures(places_m, velocities_mps, -airspeed_mps / radius_m, wind_mps)))
+        return cls(departs_s, (yield from law.captures(places_m, velocities_mps, -tas_mps / radius_m, wind_mps)))
 
     @property
     def doubt_m(self) -> AnyArray:

@@ -93,7 +93,7 @@ class Flyer(NamedTuple):
     @property
     def trail_m(self) -> float:
         """Return how far behind its slot it merges, which is as far as it drops back in its exit."""
-        return self.assignment.exit.slowing_mps * self.assignment.exit.wait_s
+        return self.assignment.slowing_tas_mps * self.assignment.exit.wait_s
 
     @property
     def merging_s(self) -> float:

@@ -172,7 +172,7 @@ class ExitPlanner:
         flyer = self._flyers[id_]
         shape = self.track.shape(flyer.assignment)
         gained_m = self._behind_m(id_, 0.0) - np.array([self._behind_m(id_, each_s) for each_s in begins_s.tolist()])
-        steps = shape.advance(np.zeros(1), begins_s + gained_m / shape.airframe.cruise_mps, self.track.steps_s)
+        steps = shape.advance(np.zeros(1), begins_s + gained_m / shape.airframe.cruise_tas_mps, self.track.steps_s)
         starts = OnShape(shape, steps, self.track.steps_s, self._moved_m + flyer.shape_mps * begins_s)
         envelope = predict(trajectory, flyer.assignment, flyer.failsafe, flyer.air_from_shape, starts)
         return Flights(flyer, envelope._replace(off_time_m=envelope.off_time_m + self._errors_m[id_]), begins_s)

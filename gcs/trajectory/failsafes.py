@@ -79,7 +79,7 @@ def autopilot_return(takes_over_s: float = math.inf) -> AutopilotSegment:
 def turns_away_m(assignment: Assignment, places_m: Array, velocities_mps: Array, wind_mps: Vector) -> Array:
     """Return the turn that takes the aircraft from each place towards its holding circle."""
     frame = assignment.airframe
-    turn_rps = frame.cruise_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
+    turn_rps = frame.cruise_tas_mps / frame.turn_radius_m(min(ESCAPE_BANK_RAD, frame.max_bank_rad))
     return escape_paths_m(places_m, velocities_mps, assignment.fallback_m, turn_rps, wind_mps)
 
 

@@ -43,8 +43,10 @@ class FormationTrack:
         ruler = first.ruler()
         ruler.set_wind(wind)
         self._route = first.route
-        step_m = first.airframe.cruise_mps / 2
-        self._flown_m = step_m * np.arange(math.ceil(for_s * (first.airframe.cruise_mps + abs(wind_mps)) / step_m) + 2)
+        step_m = first.airframe.cruise_tas_mps / 2
+        self._flown_m = step_m * np.arange(
+            math.ceil(for_s * (first.airframe.cruise_tas_mps + abs(wind_mps)) / step_m) + 2
+        )
         self._w = np.outer(self._flown_m, first.route.u) + formation_w
         self._slots: dict[int, Slots] = {}
         steps_s = []
@@ -54,7 +56,7 @@ class FormationTrack:
             travel = np.einsum("ska,k->sa", tangents_m, assignment.route.u)
             places_m = points_m[:, :2] @ [1, 1j]
             self._slots[id_] = Slots(places_m, points_m[:, 2], np.unwrap(np.angle(travel[:, :2] @ [1, 1j])), w)
-            speeds_mps = ground_speeds_mps(travel, assignment.airframe.cruise_mps, wind)
+            speeds_mps = ground_speeds_mps(travel, assignment.airframe.cruise_tas_mps, wind)
             steps_s.append(2 * np.abs(np.diff(places_m)) / (speeds_mps[1:] + speeds_mps[:-1]))
         self.steps_s = np.mean(steps_s, axis=0)  # from each sample to the next
         self._t_s = np.append(0.0, np.cumsum(self.steps_s))

@@ -132,15 +132,15 @@ def lining_up(
     def round_it(seconds: AnyArray, heights_m: AnyArray) -> tuple[Free, AnyArray]:
         outward = np.tile(np.exp(1j * math.tau * np.arange(_ROUND_A_CIRCLE) / _ROUND_A_CIRCLE), len(seconds))
         at = np.repeat(seconds, _ROUND_A_CIRCLE)
-        velocities_mps = -1j * airframe.cruise_mps * outward
-        turns_rps = np.full(len(at), -airframe.cruise_mps / radius_m)
+        velocities_mps = -1j * airframe.cruise_tas_mps * outward
+        turns_rps = np.full(len(at), -airframe.cruise_tas_mps / radius_m)
         return _free(
             centre_m + radius_m * outward, np.repeat(heights_m, _ROUND_A_CIRCLE), velocities_mps, turns_rps
         ), at
 
     def ways(role: Role, way: Trajectory, seconds: AnyArray, spread_s: float, climbed_s: AnyArray) -> Part:
         step_m = math.tau * radius_m / _ROUND_A_CIRCLE  # the starts differ in course as well as in place
-        late_m = doubt_m + step_m / 2 + spread_s * (airframe.cruise_mps + abs(flyer.air.wind_mps))
+        late_m = doubt_m + step_m / 2 + spread_s * (airframe.cruise_tas_mps + abs(flyer.air.wind_mps))
         return _ways(flyer, role, second, way, *round_it(seconds, sluggish_m(climbed_s)), late_m)
 
     first_s = math.ceil(times.first_turn_s)
@@ -314,7 +314,7 @@ def on_shape(flyer: Flyer, slots: Slots, shares: Vector, error_m: float, second:
         *_gate(flyer, second, slots.places_m, t_s),
     ]
     if min(shares) < 1:
-        behind_m = np.interp(t_s - flyer.trail_m / assignment.airframe.cruise_mps, t_s, slots.places_m)
+        behind_m = np.interp(t_s - flyer.trail_m / assignment.airframe.cruise_tas_mps, t_s, slots.places_m)
         drift_m = flyer.drift_m(0 * t_s + LOST_S + schedule.wait_s + schedule.climb_s) + error_m
         drift_m += ABSENT_M * (Role.OFF_SHAPE in flyer.unsteered.values())
         swept_m = [slots.up_m + min(shares) * rise_m, slots.up_m + rise_m]
@@ -535,7 +535,9 @@ def _ways(
         # One that turns back between two starts is between their paths, until it is on its circle.
         steps_m = np.abs(np.diff(starts.positions_m[:, :2] @ [1, 1j], append=np.nan))
         between_m = late_m + (np.nanmedian(steps_m) / 2 if len(begins_s) > 1 else 0.0)
-        arriving_m = np.maximum(between_m - flyer.assignment.airframe.cruise_mps * envelope.circling.cumsum(axis=1), 0)
+        arriving_m = np.maximum(
+            between_m - flyer.assignment.airframe.cruise_tas_mps * envelope.circling.cumsum(axis=1), 0
+        )
         return envelope._replace(off_time_m=envelope.off_time_m + arriving_m)
 
     return Part(flyer, role, second, band_m, predicted)

@@ -140,7 +140,7 @@ class JoinPlanner:
             for each, pose in zip(assignments, seen.values())
         ]
         nearest_w = formation_start(joiners, [lambda w: w] * len(joiners))
-        back_m = assignments[0].airframe.cruise_mps * _PHASES_S * 2 / 3
+        back_m = assignments[0].airframe.cruise_tas_mps * _PHASES_S * 2 / 3
         first_w = [w - back_m * u for w, u in zip(nearest_w, assignments[0].route.u)]
         t_s = np.arange(_PHASES_S + _LATEST_ARRIVAL_S)
         track = self.track(first_w, {id_: self._flyers[id_].trail_m for id_ in poses}, len(t_s))
@@ -191,7 +191,7 @@ class JoinPlanner:
         # The soonest take turns with the shortest, which stray least from where the aircraft is.
         shortest = sorted(on_time, key=lambda each: each[1].straight_m + each[1].lead_m * (not each[1].lead_rad))
         in_turn = dict.fromkeys(chain.from_iterable(zip(on_time, shortest)))
-        return ((arrives_s, Timetable(approach, assignment.airframe.cruise_mps)) for arrives_s, approach in in_turn)
+        return ((arrives_s, Timetable(approach, assignment.airframe.cruise_tas_mps)) for arrives_s, approach in in_turn)
 
     def _entries(self, id_: int, pose: Pose, lead_s: float, track: FormationTrack) -> Work[_Candidates]:
         law = self._flyers[id_].law

@@ -18,7 +18,7 @@ from gcs.geo import GRAVITY_MPS2
 from gcs.guidance.shape import AnyArray
 from gcs.guidance.transition import EASE_IN_S, RAMP_PEAK, Ramp
 from gcs.guidance.vectors import Vector
-from gcs.plan.airframe import Airframe
+from gcs.plan.airframe import FlownAirframe
 from gcs.plan.assignment import Assignment
 from gcs.plan.exits.circles import CIRCLE_MARGIN
 from gcs.plan.exits.schedule import UNAIDED_DELAYS_S, UNAIDED_SHARES, UNAIDED_SINK_SHARE
@@ -80,10 +80,10 @@ class Air(NamedTuple):
         walk_m = 2.5 * self.gust_mps * np.sqrt(10 * np.maximum(t_s - 3, _UNCORRECTED_S))
         return np.asarray(np.hypot(self.off_shape_m, walk_m) + (0.15 + self.shape_mps + speed_error_mps) * t_s)
 
-    def circle_reach_m(self, airframe: Airframe, radius_m: float) -> float:
+    def circle_reach_m(self, airframe: FlownAirframe, radius_m: float) -> float:
         """Return how far from its centre an aircraft may go. It flies wide of a circle that is too tight downwind."""
         tightest_m = airframe.turn_radius_m(min(airframe.max_bank_rad, math.radians(45)))
-        return CIRCLE_MARGIN * max(radius_m, tightest_m * (1 + abs(self.wind_mps) / airframe.cruise_mps) ** 2)
+        return CIRCLE_MARGIN * max(radius_m, tightest_m * (1 + abs(self.wind_mps) / airframe.cruise_tas_mps) ** 2)
 
 
 class OnShape(NamedTuple):
@@ -148,7 +148,7 @@ def predict(
     then = _off_shape(legs, _leg_times_s(legs, left_s), left_s, motion, circle, drift_m)
     # One that leaves between two starts is between their paths, as soon as it has turned.
     between_m = np.median(np.abs(np.diff(first.places_m[:, 0]))) / 2 if len(at) > 1 else 0.0
-    turned_m = np.minimum(assignment.airframe.cruise_mps * np.arange(then.seconds) / 2, between_m)
+    turned_m = np.minimum(assignment.airframe.cruise_tas_mps * np.arange(then.seconds) / 2, between_m)
     then = then._replace(off_path_m=np.maximum(then.off_path_m, first.off_path_m[:, :1] + turned_m))
     since = np.arange(at.max() + then.seconds) - at[:, None]
     before = np.minimum(np.arange(since.shape[1]), len(t_s) - 1)
@@ -243,10 +243,10 @@ def _transition_m(
     # A sliding shape acts as a wind does, and so changes the aircraft's progress by up to the distance that it slides.
     # The aircraft then reaches each part of the shape early or late, when the shape has slid less or further.
     slid_m = (1 - left) * slides_m
-    late_s = slid_m / max(airframe.cruise_mps - wind_mps, 1.0)
+    late_s = slid_m / max(airframe.cruise_tas_mps - wind_mps, 1.0)
     # At the corner it keeps its old direction while its bank is eased in, and then has to turn. It may swing back.
-    step_mps = 2 * (airframe.cruise_mps + wind_mps) * abs(math.sin(starts.corner_rad / 2))
-    turning_s = EASE_IN_S / 2 + airframe.turn_radius_m(airframe.max_bank_rad) / airframe.cruise_mps
+    step_mps = 2 * (airframe.cruise_tas_mps + wind_mps) * abs(math.sin(starts.corner_rad / 2))
+    turning_s = EASE_IN_S / 2 + airframe.turn_radius_m(airframe.max_bank_rad) / airframe.cruise_tas_mps
     corner_m = step_mps * np.minimum(t_s, turning_s) * (t_s < EASE_IN_S + _SETTLES_IN_S)
     off_path_m = _BEHIND_SHAPE_S * moving_mps + late_s * per_s * slides_m + corner_m
     off_time_m = np.maximum(slid_m + _BEHIND_SLOT_S * moving_mps + corner_m, off_path_m)
@@ -311,7 +311,7 @@ def _leg_times_s(legs: Trajectory, first_s: AnyArray) -> AnyArray:
 class _Motion:
     """A point mass for each start. Altitudes are [brisk or sluggish, start], and lag as the autopilot's do."""
 
-    def __init__(self, starts: Free, airframe: Airframe, air: Air) -> None:
+    def __init__(self, starts: Free, airframe: FlownAirframe, air: Air) -> None:
         self._airframe = airframe
         self._wind_mps = air.wind_mps
         self.place_m = starts.positions_m[:, :2] @ [1, 1j]
@@ -322,7 +322,7 @@ class _Motion:
         self.command_m = self._smoothed_m + airframe.height_lag_s * starts.velocities_mps[:, 2]
 
     @classmethod
-    def leaving(cls, shape: Envelope, seconds: AnyArray, airframe: Airframe, air: Air) -> "_Motion":
+    def leaving(cls, shape: Envelope, seconds: AnyArray, airframe: FlownAirframe, air: Air) -> "_Motion":
         """Return the motion with which each start leaves its shape, at its own second."""
         rows = np.arange(len(seconds))
         points_m = np.stack([shape.places_m.real, shape.places_m.imag, (shape.low_m + shape.high_m) / 2], axis=-1)
@@ -342,7 +342,7 @@ class _Motion:
 
     @property
     def velocity_mps(self) -> AnyArray:
-        return np.asarray(self._airframe.cruise_mps * np.exp(1j * self.heading_rad) + self._wind_mps)
+        return np.asarray(self._airframe.cruise_tas_mps * np.exp(1j * self.heading_rad) + self._wind_mps)
 
     def faces_away(self, place_m: AnyArray) -> bool:
         """Return whether it flies so nearly straight away from a place that it may turn back either way."""
@@ -355,7 +355,7 @@ class _Motion:
         off_course = np.where(np.abs(off_course_rad) < math.pi / 2, np.sin(off_course_rad), np.sign(off_course_rad))
         most_mps2 = airframe.turn_gain * GRAVITY_MPS2 * math.tan(airframe.max_bank_rad)
         sideways_mps2 = np.minimum(np.maximum(turn_per_s * np.abs(velocity_mps) * off_course, -most_mps2), most_mps2)
-        return np.asarray(sideways_mps2 / airframe.cruise_mps)
+        return np.asarray(sideways_mps2 / airframe.cruise_tas_mps)
 
     def step(self, wanted_m: AnyArray, lags_s: AnyArray) -> None:
         airframe = self._airframe
@@ -390,7 +390,7 @@ class _Circle:
         self._moved_m = np.reshape(moved_m, (-1, 1))
         self._slope = np.asarray(0.0)
         self._began_m = np.asarray(0.0)
-        self._fastest_mps = assignment.airframe.cruise_mps + abs(air.wind_mps)
+        self._fastest_mps = assignment.airframe.cruise_tas_mps + abs(air.wind_mps)
 
     def begin_return(self, begins: AnyArray, motion: _Motion) -> None:
         """Send the starts in `begins` to their nearest return points."""
@@ -472,10 +472,10 @@ def _off_shape(
                 circle.begin_return(begins, motion)
             level_m = np.where(returns[altitude_legs], circle.up_m, levels_m[altitude_legs, starts])
         circle.climb_in_place(motion.up_m)
-        flown_m = since_s * airframe.cruise_mps
+        flown_m = since_s * airframe.cruise_tas_mps
         range_m = np.abs(circle.centre_m - motion.place_m)
         arrived = (range_m < circle.radius_m * arrives_at[leg]) & (since_s >= unsteered_s) & ~circle.climbing
-        circled_m = (circled_m + airframe.cruise_mps * _STEP_S * bool(since_s)) * arrived
+        circled_m = (circled_m + airframe.cruise_tas_mps * _STEP_S * bool(since_s)) * arrived
         circling_m = np.maximum(circling_m, np.minimum(circle.reach_m - range_m, flown_m))
         # Of many starts, some turn each way, and so cover each other.
         if len(starts) == 1 and not arrived[0] and motion.faces_away(circle.centre_m):
@@ -506,7 +506,7 @@ def _off_shape(
             motion.turn_rps = np.where(keeps_turn[turn_leg], motion.turn_rps, towards_rps)
         before_m = motion.place_m
         motion.step(circle.late_descent_m(level_m, range_m, arrived, on_way_m), lags_s)
-        inward_m = (circle.centre_m - before_m) * np.minimum(airframe.cruise_mps * _STEP_S / (range_m + 1e-9), 1)
+        inward_m = (circle.centre_m - before_m) * np.minimum(airframe.cruise_tas_mps * _STEP_S / (range_m + 1e-9), 1)
         motion.place_m = np.where(arrived, before_m + inward_m, np.where(circle.climbing, before_m, motion.place_m))
     goals_m = np.column_stack(np.broadcast_arrays(circle.centre_m.real, circle.centre_m.imag, level_m[1]))
     return Envelope._make([*(np.column_stack(each) for each in zip(*rows)), goals_m])

@@ -28,14 +28,14 @@ class SampledShape:
         self.travel = np.einsum("ska,k->sa", np.array([jet.tangents for jet in jets]), route.u)
         self.bending = np.einsum("skla,k,l->sa", np.array([jet.bends for jet in jets]), route.u, route.u)
 
-    def speeds_mps(self, airspeed_mps: float) -> Array:
+    def speeds_mps(self, tas_mps: float) -> Array:
         """Return the ground speed at each sample."""
-        return ground_speeds_mps(self.travel, airspeed_mps, self.wind_mps.tolist())
+        return ground_speeds_mps(self.travel, tas_mps, self.wind_mps.tolist())
 
     def step_times_s(self, change_mps: float = 0.0) -> Array:
         """Return the time from each sample to the next, at `change_mps` more than cruise."""
         steps_m = np.linalg.norm(np.diff(self.points_m[:, :2], axis=0), axis=1)
-        speeds_mps = self.speeds_mps(self.airframe.cruise_mps + change_mps)
+        speeds_mps = self.speeds_mps(self.airframe.cruise_tas_mps + change_mps * self.airframe.tas_per_ias)
         return np.asarray(2 * steps_m / (speeds_mps[1:] + speeds_mps[:-1]))
 
     def advance(self, steps: AnyArray, by_s: AnyArray, times_s: AnyArray) -> AnyArray:
@@ -67,7 +67,7 @@ class SampledShape:
 def shape_ahead(assignment: Assignment, w: Vector, for_s: float, wind_mps: Vector) -> SampledShape:
     """Sample as much of the shape as the aircraft can fly from `w` in `for_s`. Raises ShapeError."""
     route = assignment.route
-    step_m = _STEP_S * (assignment.airframe.cruise_mps + math.hypot(*wind_mps))
+    step_m = _STEP_S * (assignment.airframe.cruise_tas_mps + math.hypot(*wind_mps))
     rows = [list(w)]
     for _ in range(math.ceil(for_s / _STEP_S) + 2):
         pace = max(math.hypot(*combine(route.jet(rows[-1]).tangents, route.u)[:2]), _SLOWEST_PACE)

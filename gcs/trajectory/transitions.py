@@ -59,7 +59,7 @@ def shortest_transition_s(assignment: Assignment, earlier_offset: Vector, slide_
     airframe = assignment.airframe
     along_m = math.hypot(*np.subtract(assignment.offset, earlier_offset) * assignment.ruler().metres)
     trim_mps = max(min(map(abs, airframe.trim_range_mps)) * assignment.airspeed_trim, 0.5)
-    needs_s = (along_m / (_TRIM_SHARE * trim_mps), slide_m / (_SLIDE_SHARE * airframe.cruise_mps))
+    needs_s = (along_m / (_TRIM_SHARE * trim_mps), slide_m / (_SLIDE_SHARE * airframe.cruise_tas_mps))
     return max(RAMP_PEAK * max(needs_s), SHORTEST_TRANSITION_S)
 
 

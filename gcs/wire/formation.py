@@ -9,7 +9,7 @@ from gcs.wire.rates import USUAL_PACE, Pace
 from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.telemetry import Reading
 
-VERSION = 5  # each end puts it in its heartbeats, where any other version can read it; the first release put 0
+VERSION = 6  # each end puts it in its heartbeats, where any other version can read it; the first release put 0
 CHUNK_BYTES = 64  # some radios refuse large frames
 MAX_CHUNKS = 512
 MAX_COORDINATES = 8
@@ -120,6 +120,7 @@ class Order(NamedTuple):
     pace: Pace = USUAL_PACE
     at_ms: int | None = None  # on the station's clock, for a stage of a join
     approach: Approach | None = None  # until the aircraft is flying it
+    baro_scale_error: float = 0.0  # the share of a reported height above home that is too much
 
 
 class NeighbourW(NamedTuple):

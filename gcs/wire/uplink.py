@@ -34,7 +34,10 @@ _LAYOUTS = (
 # An order ends with the count of its near_w, whose top bits say which of these follow that.
 _AT = struct.Struct("<I")
 _APPROACH = struct.Struct("<ffeffefeeee")
-_HAS_AT, _HAS_APPROACH = 0x40, 0x80
+_SCALE = struct.Struct("<h")
+_SCALE_STEP = 1e-4
+_MOST_SCALE = 0.5
+_HAS_SCALE, _HAS_AT, _HAS_APPROACH = 0x20, 0x40, 0x80
 ROOM_BYTES = MESSAGE_BYTES - _HEAD.size
 
 Packed = tuple[int, bytes, bytes]
@@ -58,10 +61,13 @@ def pack_entry(reader: int, entry: Entry) -> Packed:
         calm_s, busy_s, narrow = entry.pace
         error_m = clip(entry.baro_error_m, -_LARGEST_HALF, _LARGEST_HALF)
         count = len(entry.near_w) | _HAS_AT * (entry.at_ms is not None) | _HAS_APPROACH * (entry.approach is not None)
+        scale = round(entry.baro_scale_error / _SCALE_STEP)
+        count |= _HAS_SCALE * bool(scale)
         order = own.pack(reader, *entry[:4], error_m, entry.clock_ahead_ms % 2**32, count)
         order += struct.pack(f"<{len(entry.near_w)}d", *entry.near_w)
         order += b"" if entry.at_ms is None else _AT.pack(entry.at_ms)
         order += b"" if entry.approach is None else _APPROACH.pack(*entry.approach)
+        order += _SCALE.pack(scale) if scale else b""
         return _ORDER, shared.pack(round(100 * calm_s), round(100 * busy_s), narrow), order
     shared, own = _LAYOUTS[_CENTRE]
     return _CENTRE, shared.pack(*entry), own.pack(reader)
@@ -118,14 +124,14 @@ def unpack_uplink(data: bytes, order_layout: struct.Struct = _LAYOUTS[_ORDER][0]
             if kind == _W:
                 entries.append((reader, NeighbourW(own[0], shared[0], shared[1], w, w_rate)))
                 continue
-            near_w, at_ms, approach, at = _order_tail(data, at, own[-1] if kind == _ORDER else 0)
+            near_w, at_ms, approach, scale, at = _order_tail(data, at, own[-1] if kind == _ORDER else 0)
             if not math.hypot(*shared, *own, *near_w, *approach or ()) < LARGEST_NUMBER:
                 raise WireError("an uplink holds a number that is not finite")
             if kind == _ORDER:
                 boot, checksum, engagement, command, error_m, ahead_ms, _ = own
                 pace = Pace(shared[0] / 100, shared[1] / 100, *shared[2:])
                 order = Order(boot, checksum, engagement, command, near_w, error_m, ahead_ms, pace, at_ms, approach)
-                entries.append((reader, order))
+                entries.append((reader, order._replace(baro_scale_error=scale)))
             elif kind == _TRAFFIC:
                 time_ms, sender, east_m, north_m, *velocity_mps, left_mps2 = shared
                 up_m, *side, flags = own
@@ -138,9 +144,9 @@ def unpack_uplink(data: bytes, order_layout: struct.Struct = _LAYOUTS[_ORDER][0]
     return Uplink(station, entries)
 
 
-def _order_tail(data: bytes, at: int, count: int) -> tuple[tuple[float, ...], int | None, Approach | None, int]:
-    """Return an order's near_w, time and approach, and where the next field begins."""
-    near_w = struct.unpack_from(f"<{count % _HAS_AT}d", data, at)
+def _order_tail(data: bytes, at: int, count: int) -> tuple[tuple[float, ...], int | None, Approach | None, float, int]:
+    """Return an order's near_w, time, approach and scale error, and where the next field begins."""
+    near_w = struct.unpack_from(f"<{count % _HAS_SCALE}d", data, at)
     at += 8 * len(near_w)
     at_ms = approach = None
     if count & _HAS_AT:
@@ -149,4 +155,10 @@ def _order_tail(data: bytes, at: int, count: int) -> tuple[tuple[float, ...], in
     if count & _HAS_APPROACH:
         approach = Approach._make(_APPROACH.unpack_from(data, at))
         at += _APPROACH.size
-    return near_w, at_ms, approach, at
+    scale = 0.0
+    if count & _HAS_SCALE:
+        scale = _SCALE.unpack_from(data, at)[0] * _SCALE_STEP
+        at += _SCALE.size
+        if abs(scale) > _MOST_SCALE:
+            raise WireError("an order holds a scale error that no air could give")
+    return near_w, at_ms, approach, scale, at

@@ -16,11 +16,13 @@ class AltitudeDatum:
 
     An autopilot reports its GPS altitude at arming, plus what its barometer has measured since. So two aircraft that
     were armed side by side can disagree by several metres for a whole flight. Their homes show by how much.
+    On a warm or cold day, the barometer's part is also out by a share of itself.
     """
 
     def __init__(self) -> None:
         self.home_msl_m: float | None = None
         self.baro_error_m = 0.0  # of a barometer that has failed, so that its GPS altitude is flown instead
+        self.scale_error = 0.0  # the share of a reported height above home that is too much
 
     def hear(self, home_msl_m: float, steerable_now: bool) -> None:
         """Take the altitude of home. A home that is moved while the aircraft is ours must not move the aircraft."""
@@ -31,12 +33,17 @@ class AltitudeDatum:
         return self.home_msl_m is not None and abs(self.home_msl_m - ground_msl_m) < SAME_GROUND_M
 
     def error_m(self, ground_msl_m: float) -> float:
-        """Return how much too high the reported altitudes are."""
+        """Return how much too high an altitude is that is reported at the level of home."""
         return self.baro_error_m + ((self.home_msl_m or 0.0) - ground_msl_m if self.on_site(ground_msl_m) else 0.0)
 
-    def as_reported_m(self, ground_msl_m: float) -> float:
-        """Return the site's elevation as this autopilot would report it."""
-        return ground_msl_m + self.error_m(ground_msl_m)
+    def scaled_m(self, reported_msl_m: float) -> float:
+        """Return how much more is wrong with this reported altitude, by its height above home."""
+        return self.scale_error * (reported_msl_m - (self.home_msl_m or 0.0))
+
+    def as_reported_m(self, ground_msl_m: float, up_m: float) -> float:
+        """Return the altitude above sea level that this autopilot would report at `up_m` above the site."""
+        unscaled_m = ground_msl_m + up_m + self.error_m(ground_msl_m)
+        return unscaled_m + self.scaled_m(unscaled_m) / (1 - self.scale_error)
 
     def doubt_m(self, ground_msl_m: float) -> float:
         """Return the doubt about a home that is just too far off: it may be on other ground, or may be wrong."""
@@ -97,4 +104,5 @@ class Vehicle:
 
     def fix(self, position: Position, frame: LocalFrame) -> Fix:
         """Put one of this vehicle's positions in the site's frame."""
-        return position.fix(frame, self.clock.read(position.time_ms), self.datum.error_m(frame.ground_msl_m))
+        error_m = self.datum.error_m(frame.ground_msl_m) + self.datum.scaled_m(position.msl_m)
+        return position.fix(frame, self.clock.read(position.time_ms), error_m)

@@ -17,7 +17,7 @@ def armed_at(home_up_m):
 def test_a_home_near_the_sites_elevation_shows_an_error_and_one_further_off_a_doubt(home_up_m, error_m, doubt_m):
     datum = armed_at(home_up_m)
     assert datum.error_m(GROUND_M) == pytest.approx(error_m)
-    assert datum.as_reported_m(GROUND_M) == pytest.approx(GROUND_M + error_m)
+    assert datum.as_reported_m(GROUND_M, 60) == pytest.approx(GROUND_M + 60 + error_m)
     assert datum.doubt_m(GROUND_M) == doubt_m
 
 

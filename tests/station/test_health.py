@@ -233,7 +233,7 @@ def test_two_that_circle_unsteered_raise_an_alarm_only_if_they_will_meet(apart_m
     for id_, sign in ((1, 1), (2, -1)):
         modes, body = flight.autopilot(id_).modes, flight.body(id_)
         modes.radius_m, centre_m = 60 * sign, -sign * (60 + apart_m / 2)
-        modes.target_m = [centre_m, 0, 60 + body.condition.position_error_m[2]]
+        modes.target_m = [centre_m, 0, 60 + body.condition.position_error_m(60)[2]]
         body.east_m, body.north_m, body.heading_rad = centre_m - sign * 60, 0, math.pi / 2
     assert bool(flight.fly(150).said("will be too close")) == alarmed == bool(flight.judge.breaches)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
+from gcs.autopilots.arduplane.circles import flown_radius_m
 from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters
@@ -48,8 +49,8 @@ class ArduPlaneChecks(MavlinkChecks):
         value = needed_parameters(self.plan, aircraft)
         return Failsafe(
             return_m=(needed_rally_m(aircraft),),
-            return_radius_m=value["RTL_RADIUS"],
-            release_radius_m=value["WP_LOITER_RAD"],
+            return_radius_m=flown_radius_m(aircraft.assignment, value["RTL_RADIUS"]),
+            release_radius_m=flown_radius_m(aircraft.assignment, value["WP_LOITER_RAD"]),
             timeout_s=value["FS_LONG_TIMEOUT"],
             turn_per_s=turn_per_s(aircraft, *USUAL_NAVIGATION.values()),
             height_error_m=aircraft.traits.height_error_m,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gcs.autopilots.arduplane.circles import asked_radius_m
 from gcs.checks.return_needs import failsafe_timeout_s
 from gcs.plan.plan import Aircraft, Plan
 
@@ -32,9 +33,9 @@ def needed_parameters(plan: Plan, aircraft: Aircraft, station_id: int = 255) -> 
         "FENCE_ACTION": 1,
         # In case it is too far from its rally point to use it. A circle in a valley may be lower than home.
         "RTL_ALTITUDE": round(max(assignment.fallback_up_m, plan.floor_m, 1)),
-        "RTL_RADIUS": round(assignment.fallback_radius_m),
+        "RTL_RADIUS": asked_radius_m(assignment),
         "RTL_CLIMB_MIN": 0,
-        "WP_LOITER_RAD": round(assignment.fallback_radius_m),
+        "WP_LOITER_RAD": asked_radius_m(assignment),
         "RALLY_INCL_HOME": 0,
         # Never 0, for no limit: a rally point left over from another field would then be flown to.
         "RALLY_LIMIT_KM": max(_USUAL_RALLY_KM, math.ceil(roams_m(plan, aircraft) / 1000) + 1),

@@ -205,7 +205,7 @@ class _Exits:
 
     def _round_its_circle(self) -> Free:
         centre_m, radius_m = self.assignment.fallback
-        speed_mps = self.assignment.airframe.cruise_mps
+        speed_mps = self.assignment.airframe.cruise_tas_mps
         angles_rad = np.arange(8) * math.tau / 8
         outward = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros(8)])
         return Free(centre_m + radius_m * outward, speed_mps * np.cross(outward, (0, 0, 1)), -speed_mps / radius_m)

@@ -73,7 +73,7 @@ class _Exchange:
 
     steps: list[Sequence[float]] = field(default_factory=list)  # each as `_flattened` gives it
     centres: list[tuple[float, ...]] = field(default_factory=list)  # with their times on the aircraft's clock
-    baro_errors_m: list[tuple[int, float]] = field(default_factory=list)
+    baro_errors_m: list[tuple[int, float, float]] = field(default_factory=list)  # each with its scale error
     uploads: defaultdict[int, list[Chunk]] = field(default_factory=lambda: defaultdict(list))  # by the plan's tag
     clock_ahead_ms: int = 0
 
@@ -103,9 +103,10 @@ class FormationTraffic:
         centre_rows, centre_ms, *moves = np.array(said.centres).reshape(-1, 6).T
         # It is on its way up, so it is early by the link's delay and not late.
         track.extend("drift", times.by_clock(centre_rows.astype(int), centre_ms), *moves)
-        order_rows, errors_m = np.array(said.baro_errors_m).reshape(-1, 2).T
-        if errors_m.any():
-            track.extend("corrected_m", times.arrived_s[order_rows.astype(int)], errors_m)
+        order_rows, *errors = np.array(said.baro_errors_m).reshape(-1, 3).T
+        for name, values in zip(("corrected_m", "baro_scale_error"), errors):
+            if values.any():
+                track.extend(name, times.arrived_s[order_rows.astype(int)], values)
         steps = np.array([step[:_W_AT] for step in said.steps]).reshape(-1, _W_AT)
         t_s = times.by_clock(steps[:, _ROW].astype(int), steps[:, _TIME_MS])
         timed = np.flatnonzero(np.isfinite(t_s))
@@ -134,7 +135,7 @@ class FormationTraffic:
             said = self._said[id_]
             if isinstance(entry, Order):
                 said.clock_ahead_ms = entry.clock_ahead_ms
-                said.baro_errors_m.append((row, entry.baro_error_m))
+                said.baro_errors_m.append((row, entry.baro_error_m, entry.baro_scale_error))
             elif isinstance(entry, Centre):
                 # One with no station's token is on the aircraft's clock already.
                 time_ms = (entry.time_ms + said.clock_ahead_ms * bool(uplink.station)) % 2**32

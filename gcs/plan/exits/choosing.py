@@ -70,7 +70,7 @@ def _best_first(fleet: Fleet, given_m: Mapping[int, float], floor_m: float) -> I
         layers_m = next(choices_m)
         yield _Layout(layers_m, climb_schedules(fleet, layers_m))
         return
-    ample_mps = _AMPLE_WIND * min(each.cruise_mps for each in fleet.airframes.values())
+    ample_mps = _AMPLE_WIND * min(each.cruise_tas_mps for each in fleet.airframes.values())
     rated = []
     for layers_m in choices_m:
         layout = _Layout(layers_m, climb_schedules(fleet, layers_m))

@@ -11,7 +11,7 @@ import numpy as np
 from gcs.guidance.fence import Zone
 from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray, ShapeError
-from gcs.plan.airframe import Airframe
+from gcs.plan.airframe import FlownAirframe
 from gcs.plan.assignment import make_ruler
 from gcs.plan.floor import Floor
 from gcs.plan.phases import MissionPhase, Variant, lap_marks
@@ -42,7 +42,7 @@ class Fleet:
 
     file: PlanFile
     phases: Sequence[MissionPhase]
-    airframes: Mapping[int, Airframe]
+    airframes: Mapping[int, FlownAirframe]
     traits: Mapping[int, Traits]
     fence: Sequence[Zone]
     floor: Floor
@@ -117,7 +117,7 @@ class Fleet:
         """Return the time for a lap in still air. It is infinite for a surface, and for a curve that never closes."""
         route = phase.routes[id_]
         closed = len(route.periods) == 1 and route.periods[0]
-        return route.spans[0] * route.scales_m[0] / self.airframes[id_].cruise_mps if closed else math.inf
+        return route.spans[0] * route.scales_m[0] / self.airframes[id_].cruise_tas_mps if closed else math.inf
 
     def can_use_gate(self, id_: int) -> bool:
         """Return whether the aircraft can stay on its shape until the point that is nearest to its circle."""
@@ -129,7 +129,7 @@ class Fleet:
         least_m = np.array([np.abs(places_m - each).min(axis=1) for each in places_m])
         turned = np.array([np.abs(headings - each).max(axis=1) for each in headings])
         # Two that always face the same way feel the same wind.
-        gap_s = least_m * (turned > 1e-3) / min(each.cruise_mps for each in self.airframes.values())
+        gap_s = least_m * (turned > 1e-3) / min(each.cruise_tas_mps for each in self.airframes.values())
         if self.file.formation.spacing == "seconds":
             return Gaps(least_m, gap_s, np.zeros(len(places_m)), 0 * turned, 0 * turned)
         return Gaps(least_m, 0 * turned, np.abs(headings - headings.mean(axis=0)).max(axis=1), turned, 2 * gap_s)
@@ -143,7 +143,7 @@ class Fleet:
 
     def _places_m(self, phase: MissionPhase) -> Array:
         first = phase.routes[self.ids[0]]
-        cruise_mps = self.airframes[self.ids[0]].cruise_mps
+        cruise_mps = self.airframes[self.ids[0]].cruise_tas_mps
         count = _MOMENTS * len(first.u) ** 2 if first.closes else _OPEN_MOMENTS
         ruler = make_ruler(first, self.file.formation.spacing, cruise_mps)
         common_w = lap_marks(first, count)

@@ -90,7 +90,7 @@ def _climb_s(fleet: Fleet, id_: int, places_m: Array, layer_m: float) -> float:
     steps_m = np.diff(places_m, axis=0)
     slope = float((np.abs(steps_m[:, 2]) / np.maximum(np.hypot(steps_m[:, 0], steps_m[:, 1]), 1e-6)).max())
     limit_mps = _CLIMB_SHARE * min(airframe.max_climb_mps, airframe.max_sink_mps)
-    rate_mps = max(limit_mps - slope * airframe.cruise_mps / 2, limit_mps / 3)
+    rate_mps = max(limit_mps - slope * airframe.cruise_tas_mps / 2, limit_mps / 3)
     return min(max(float(math.ceil(RAMP_PEAK * rise_m / rate_mps)), _SHORTEST_S), _LONGEST_S)
 
 

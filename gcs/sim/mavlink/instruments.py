@@ -120,7 +120,7 @@ class Instruments(ABC):
 
     def _hud(self) -> Message:
         body = self._body
-        speeds_mps = (body.airspeed_mps + body.condition.airspeed_error_mps, math.hypot(*body.velocity_mps[:2]))
+        speeds_mps = (body.ias_mps, math.hypot(*body.velocity_mps[:2]))
         alt_msl_m = body.believed_m[2] + self._frame.ground_msl_m
         climb_mps = body.velocity_mps[2]
         # With no thrust, it goes on asking for what it does not get.
@@ -140,7 +140,7 @@ class Instruments(ABC):
             fix,
             lat,
             lon,
-            alt_mm + round(1000 * (condition.gps_error_m[2] - condition.position_error_m[2])),
+            alt_mm + round(1000 * (condition.gps_error_m[2] - condition.position_error_m(self._body.up_m)[2])),
             80,
             120,
             speed_cmps,

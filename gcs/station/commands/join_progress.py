@@ -179,7 +179,7 @@ class JoinProgress:
                 self._set_stage(id_, JoinStage.CLOSING_UP, join.at_s)
                 driver.order_join(None)
             if join.stage is JoinStage.CLOSING_UP:
-                closed_m = driver.aircraft.assignment.exit.slowing_mps * dt_s
+                closed_m = driver.aircraft.assignment.slowing_tas_mps * dt_s
                 context.trails_m[id_] = max(context.trails_m.get(id_, 0.0) - closed_m, 0.0)
         context.on_plan = {id_ for id_, join in self._joins.items() if self._checked and self._is_on_plan(id_, join)}
 

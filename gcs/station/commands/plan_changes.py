@@ -11,6 +11,7 @@ from gcs.station.commands.edit_check import EditCheck, require_same_wiring
 from gcs.station.commands.formation_manager import FormationManager
 from gcs.station.commands.rally_move import RallyMove, remember_points
 from gcs.station.commands.results import Command, Status
+from gcs.station.commands.return_correction import ReturnCorrection
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import Severity
@@ -56,6 +57,7 @@ class PlanChanges:
         self._checking: _Change | None = None
         self._uploading: _Change | None = None
         self._move: RallyMove | None = None  # it outlives an edit that is not flown, to take its writes back
+        self._correction = ReturnCorrection(drivers, context)
         self._resends: dict[int, tuple[Command, float]] = {}  # upload commands, and when each was given
         self.plan = plan
         self.findings = findings
@@ -115,6 +117,9 @@ class PlanChanges:
         self.wind.work()
         if self._move is not None:
             self._move.tick()
+        editing = self._checking is not None or (self._move is not None and not self._move.at_rest)
+        editing |= self._uploading is not None and self._uploading.edit is not None
+        self._correction.tick(self.plan, may_begin=not editing)
         if self._checking is not None:
             self._check(self._checking)
         if self._resends:
@@ -131,6 +136,8 @@ class PlanChanges:
         check = change.check
         move = self._move
         if check is None:
+            if self._correction.busy:
+                return
             if move is None or move.at_rest:
                 check = EditCheck(self.plan, change.plan, change.findings, self._drivers, self.measured)
                 self._checking = change._replace(check=check)

@@ -35,6 +35,12 @@ def out_of_reach(driver: Driver) -> bool:
     return driver.airborne and (state.phase in _HANDED_BACK or state.silent_for_s(driver.context.now_s) > LOST_S)
 
 
+def may_write(driver: MavlinkDriver) -> bool:
+    """Return whether the aircraft is heard, and is ours to set up."""
+    heard = driver.state.silent_for_s(driver.context.now_s) <= LOST_S
+    return heard and not (driver.flown_by_another or driver.id_clash)
+
+
 def remember_points(flown: Plan, drivers: Mapping[int, Driver]) -> None:
     """Note each rally point that `gcs setup` wrote, so that it is still known as ours once the plan has changed."""
     for driver in drivers.values():
@@ -146,8 +152,7 @@ class RallyMove:
         return why
 
     def _may_write(self, driver: MavlinkDriver) -> bool:
-        heard = driver.state.silent_for_s(self._context.now_s) <= LOST_S
-        return heard and not (out_of_reach(driver) or driver.flown_by_another or driver.id_clash)
+        return may_write(driver) and not out_of_reach(driver)
 
     def _gone(self) -> list[int]:
         return [id_ for id_ in self.ids if not self._may_write(self._drivers[id_])]

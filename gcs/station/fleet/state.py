@@ -132,6 +132,15 @@ class Signal:
     unit: str  # "%" of the radio's own scale, or "dBm"
 
 
+@dataclass(frozen=True, slots=True)
+class ScaleFit:
+    """The share of its reported height above home by which one barometer reads too high, by its own GPS."""
+
+    share: float
+    doubt: float  # a standard deviation
+    above_home_m: float  # at which it was measured
+
+
 @dataclass(slots=True)
 class AircraftState:
     """The latest that is known about one aircraft. None means not known."""
@@ -147,7 +156,7 @@ class AircraftState:
     sample: Sample | None = None
     heading_rad: float | None = None  # anticlockwise from east
     bank_rad: float | None = None  # positive to the right
-    airspeed_mps: float | None = None
+    airspeed_mps: float | None = None  # indicated
     wind_mps: tuple[float, float] | None = None  # where the air moves to, east and north
     battery_v: float | None = None
     battery_percent: int | None = None
@@ -158,7 +167,7 @@ class AircraftState:
     w: TimedW | None = None  # on the station's clock
     wanted_bank_rad: float | None = None
     wanted_climb_mps: float | None = None
-    wanted_airspeed_mps: float | None = None
+    wanted_airspeed_mps: float | None = None  # indicated
     turn_gain: float | None = None
     neighbours_heard: int = 0
     avoiding: int = 0  # 1 during collision avoidance; 2 when no safe command exists
@@ -168,7 +177,7 @@ class AircraftState:
     loss: float = 0.0
     bad_messages: int = 0
     height_error_m: float | None = None  # either way, as the check allows for it
-    baro_high_m: float | None = None  # its barometric altitude, less its GPS altitude
+    baro_high_m: float | None = None  # its barometric altitude, corrected for scale, less its GPS altitude
     gps_error_m: float | None = None  # vertical, as the receiver reports it
     baro_failed: bool = False
     home_m: tuple[float, float] | None = None  # east and north, as its autopilot says
@@ -180,6 +189,10 @@ class AircraftState:
     battery_cells: tuple[int, ...] = ()  # the counts that its voltage allows, where its airframe does not say
     must_land: bool = False  # by its battery
     ignores_speed: bool = False  # its autopilot accepts the speeds that it is sent, and cannot fly them
+    above_home_m: float | None = None  # by its barometer, when that was last compared
+    baro_fit: ScaleFit | None = None
+    baro_scale_error: float = 0.0  # the share of that height which is taken off its altitudes, for the day's air
+    return_scale_error: float = 0.0  # and which its return altitude allows for
 
     @property
     def corrected_m(self) -> float:

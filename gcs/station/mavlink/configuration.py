@@ -11,6 +11,7 @@ from gcs.trajectory.failsafes import Failsafe
 from gcs.wire.rally import RallyPoint
 
 SAME_PLACE_M = 0.3
+_SAME_ALTITUDE_M = 0.6  # a rally point is kept in whole metres of the autopilot's own
 
 
 class VehicleConfiguration(NamedTuple):
@@ -23,9 +24,17 @@ class VehicleConfiguration(NamedTuple):
     quick_link: bool  # for backup guidance
     signed: bool = False
     has_airspeed: bool = True  # from a sensor that is in use
+    scale_error: float = 0.0  # the share by which it flies lower than a height above home that it is set to
+
+    def above_home_m(self, set_m: float) -> float:
+        """Return the height above home that it truly flies, when it is set to this one."""
+        return set_m * (1 - self.scale_error)
 
     def rally_m(self, frame: LocalFrame) -> list[Enu]:
-        return [(*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], self.home_m[2] + each.up_m) for each in self.rally]
+        return [
+            (*frame.to_enu(each.lat_deg, each.lon_deg, 0)[:2], self.home_m[2] + self.above_home_m(each.up_m))
+            for each in self.rally
+        ]
 
     def doubted(self, plan: Plan, planned: Failsafe) -> Failsafe:
         """Return the planned failsafe with a wider altitude error, if the aircraft's home is not on the site."""
@@ -41,6 +50,7 @@ def is_only_point(points: Sequence[RallyPoint], wanted: RallyPoint, frame: Local
 
 
 def tidied(point_m: Enu, planned_m: Enu) -> Enu:
-    """Return the point in whole metres, or as planned, so that the rounding of degrees does not look like a change."""
+    """Return the point in whole metres, or as planned, so that rounding does not look like a change."""
     east_m, north_m, up_m = (float(round(each_m)) for each_m in point_m)
-    return planned_m if math.dist(point_m, planned_m) < SAME_PLACE_M else (east_m, north_m, up_m)
+    same = math.dist(point_m[:2], planned_m[:2]) < SAME_PLACE_M and abs(point_m[2] - planned_m[2]) < _SAME_ALTITUDE_M
+    return planned_m if same else (east_m, north_m, up_m)

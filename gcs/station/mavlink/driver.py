@@ -228,7 +228,7 @@ class MavlinkDriver(Driver):
         vehicle = self.tracker.vehicle
         if sample is None or vehicle.datum.home_msl_m is None or not self.state.armed:
             return False
-        above_home_m = sample.position_m[2] + self.tracker.ground_msl_m - vehicle.datum.home_msl_m
+        above_home_m = self.tracker.msl_m(sample.position_m[2]) - vehicle.datum.home_msl_m
         # Launched from a hill, it may fly no higher than its home. One that has come down there stands still.
         over_valley_m = max(above_home_m + fall_from_home_m(self.plan.ground, self.state), -above_home_m)
         up_m = over_valley_m if math.hypot(*sample.velocity_mps) > STANDING_MPS else above_home_m
@@ -345,7 +345,10 @@ class MavlinkDriver(Driver):
         )
 
     def failsafe_for(self, plan: Plan) -> Failsafe | None:
-        return self.configuration and self._real_failsafe(plan, self.state.id, self.configuration)
+        return self.configuration and self.failsafe_with(plan, self.configuration)
+
+    def failsafe_with(self, plan: Plan, configuration: VehicleConfiguration) -> Failsafe:
+        return self._real_failsafe(plan, self.state.id, configuration)
 
     # The live checks.
 
@@ -456,7 +459,7 @@ class MavlinkDriver(Driver):
             self.configuration = None
             return
         frame = self.plan.frame
-        home_up_m = datum.home_msl_m - (tracker.ground_msl_m - datum.baro_error_m)
+        home_up_m = datum.home_msl_m - frame.ground_msl_m - (datum.error_m(frame.ground_msl_m) - datum.baro_error_m)
         home_m = (*frame.to_enu(*tracker.home_deg, 0)[:2], round(home_up_m, 1))
         doubt_m = None if datum.on_site(frame.ground_msl_m) else datum.doubt_m(frame.ground_msl_m)
         # On a narrow link, the probes of an idle aircraft wait behind these very questions.
@@ -465,7 +468,7 @@ class MavlinkDriver(Driver):
         parameters = tuple(self.failsafe_parameters().items())
         self.configuration = VehicleConfiguration(
             parameters, tuple(rally), home_m, doubt_m, quick, self._options.signed, tracker.has_airspeed
-        )
+        )._replace(scale_error=self.state.return_scale_error)
         self._failsafe = self._real_failsafe(self.plan, self.state.id, self.configuration)
         self.state.return_up_m = self._failsafe.return_m[0][2]
 
@@ -637,6 +640,7 @@ class MavlinkDriver(Driver):
             self.pace,
             None if at_s is None else clock_ms(at_s),
             offered.approach if offered else None,
+            self.state.baro_scale_error,
         )
         if self._ground_guided:
             self._loop.obey(order, now_s)

@@ -54,10 +54,9 @@ class Tracker:
         """The autopilot's own number for its mode, if it is one that we can steer."""
         return self.vehicle.heartbeat.custom_mode if self.steerable else None
 
-    @property
-    def ground_msl_m(self) -> float:
-        """The site's elevation, as this autopilot would report it."""
-        return self.vehicle.datum.as_reported_m(self._context.frame.ground_msl_m)
+    def msl_m(self, up_m: float) -> float:
+        """Return an altitude above the site as this autopilot would report it, above sea level."""
+        return self.vehicle.datum.as_reported_m(self._context.frame.ground_msl_m, up_m)
 
     def to_local_s(self, time_ms: int) -> float:
         """Return one of the autopilot's times on the station's clock."""
@@ -135,6 +134,7 @@ class Tracker:
         if not (newest or (position.is_known and vehicle.datum.home_msl_m is not None)):
             return False
         vehicle.datum.baro_error_m = state.corrected_m
+        vehicle.datum.scale_error = state.baro_scale_error
         fix = vehicle.fix(position, self._context.frame)
         t_s = self.clock.to_local(fix.t_s, now_s)
         w, phi_m = self._place(t_s, fix.position_m) or (None, None)
@@ -164,7 +164,9 @@ class Tracker:
             # The receiver's time may be a date, and is then of no use. The two come close together in any case.
             later_s = self.vehicle.clock.read(gps.time_ms) - self.vehicle.t_s
             up_m = sample.position_m[2] + sample.velocity_mps[2] * later_s * (abs(later_s) < STALE_S)
-            self._barometer.compare(up_m + self.ground_msl_m - gps.msl_m, gps.error_m)
+            msl_m = self.msl_m(up_m)
+            above_home_m = msl_m - (self.vehicle.datum.home_msl_m or 0.0)
+            self._barometer.compare(msl_m - gps.msl_m, gps.error_m, above_home_m, sample.velocity_mps[2])
 
     def _home(self, message: Any) -> None:
         self.home_deg = (message.latitude / 1e7, message.longitude / 1e7)

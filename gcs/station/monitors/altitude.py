@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 
 from gcs.checks.findings import Finding, no_go, warning
@@ -11,7 +11,8 @@ from gcs.plan.plan import Plan
 from gcs.plan.traits import BARO_DRIFT_M
 from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
-from gcs.station.fleet.state import AircraftState, Alert, alarm, caution
+from gcs.station.fleet.state import AircraftState, Alert, ScaleFit, alarm, caution
+from gcs.station.monitors.baro_scale import ScaleLearner, is_worth_changing, shared_scales
 
 USUAL_GPS_ERROR_M = 1.5  # for a receiver that does not say
 _READINGS = 3  # whose median counts, so that a glitch does not
@@ -21,6 +22,7 @@ _HIDDEN_SIGMAS = 2.5
 _GOOD_GPS_M = 0.5  # collision avoidance then keeps even a tight stack apart
 _CLEARED_FRACTION = 0.5  # of the limit
 _WEATHER_M = 8.0
+_CLIMBING_MPS = 1.0
 
 
 class BarometerCheck:
@@ -28,16 +30,29 @@ class BarometerCheck:
 
     def __init__(self, state: AircraftState) -> None:
         self._state = state
-        self._readings: deque[tuple[float, float]] = deque(maxlen=_READINGS)
+        self._readings: deque[tuple[float, float, float]] = deque(maxlen=_READINGS)
+        self._scale = ScaleLearner()
 
-    def compare(self, too_high_m: float, gps_error_m: float | None) -> None:
-        self._readings.append((too_high_m, gps_error_m or USUAL_GPS_ERROR_M))
-        if len(self._readings) == _READINGS:
-            self._state.baro_high_m, self._state.gps_error_m = map(statistics.median, zip(*self._readings))
+    def compare(
+        self, too_high_m: float, gps_error_m: float | None, above_home_m: float = 0.0, climb_mps: float = 0.0
+    ) -> None:
+        """Take one reading, as the autopilot has it. Its scale is learned only if its height above home is given."""
+        state = self._state
+        self._readings.append((too_high_m, gps_error_m or USUAL_GPS_ERROR_M, above_home_m))
+        if len(self._readings) < _READINGS:
+            return
+        too_high_m, state.gps_error_m, state.above_home_m = map(statistics.median, zip(*self._readings))
+        state.baro_high_m = too_high_m - state.baro_scale_error * state.above_home_m
+        if not state.armed:
+            self._scale = ScaleLearner()
+        elif not state.baro_failed:
+            self._scale.take(state.above_home_m, too_high_m, state.gps_error_m, abs(climb_mps) > _CLIMBING_MPS)
+        state.baro_fit = self._scale.fit
 
     def forget(self) -> None:
         self._readings.clear()
-        self._state.baro_high_m = self._state.gps_error_m = None
+        self._scale = ScaleLearner()
+        self._state.baro_high_m = self._state.gps_error_m = self._state.baro_fit = None
 
 
 def sure_gap_m(a: AircraftState, b: AircraftState, above_m: float) -> float:
@@ -80,6 +95,8 @@ def drift_limit_m(state: AircraftState) -> float:
 
 
 def height_findings(plan: Plan, state: AircraftState) -> Iterator[Finding]:
+    if state.return_scale_error != state.baro_scale_error:
+        yield no_go("height.correcting_return", "correcting its return altitude for the day's air", state.id)
     if state.baro_failed:
         yield no_go(
             "height.barometer_failed", "its barometer disagrees with its GPS; land it, and arm it again", state.id
@@ -96,11 +113,12 @@ def height_findings(plan: Plan, state: AircraftState) -> Iterator[Finding]:
 
 
 class AltitudeMonitor:
-    """Finds failed barometers, and changes of air pressure."""
+    """Corrects barometers for the day's air, and finds failed ones and changes of air pressure."""
 
     def __init__(self, drivers: Mapping[int, Driver], context: StationContext) -> None:
         self._drivers = drivers
         self._context = context
+        self._fits: Mapping[str, Mapping[int, ScaleFit]] = {}
 
     def alerts(self) -> Iterator[Alert]:
         """Update each barometer's verdict. Drift common to all aircraft is a pressure change, not a failure."""
@@ -108,6 +126,7 @@ class AltitudeMonitor:
         for driver in self._drivers.values():
             driver.state.height_error_m = driver.height_error_m
             driver.state.baro_failed &= driver.state.armed
+        self._rescale()
         baro_errors_m = {
             each.id: each.baro_high_m
             for each in states
@@ -134,3 +153,25 @@ class AltitudeMonitor:
             way = "lower" if (shared_m := statistics.median(weather_m)) > 0 else "higher"
             text = f"the air pressure has changed: the aircraft are {abs(shared_m):.0f} m {way} than shown, by GPS"
             yield caution("barometer.pressure_change", text)
+
+    def _rescale(self) -> None:
+        """Update each aircraft's correction. Another kind of autopilot may not take its altitude from a barometer."""
+        kinds: defaultdict[str, dict[int, ScaleFit]] = defaultdict(dict)
+        for id_, driver in self._drivers.items():
+            if driver.state.baro_fit is None:
+                _correct(driver.state, 0.0)
+            elif not driver.state.baro_failed:
+                kinds[driver.aircraft.airframe.autopilot][id_] = driver.state.baro_fit
+        if kinds == self._fits:
+            return
+        self._fits = kinds
+        for fits in kinds.values():
+            for id_, share in shared_scales(fits).items():
+                if is_worth_changing(self._drivers[id_].state.baro_scale_error, share, fits[id_]):
+                    _correct(self._drivers[id_].state, round(share, 4))
+
+
+def _correct(state: AircraftState, share: float) -> None:
+    if state.baro_high_m is not None and state.above_home_m is not None:
+        state.baro_high_m -= (share - state.baro_scale_error) * state.above_home_m
+    state.baro_scale_error = share

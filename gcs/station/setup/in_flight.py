@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from gcs.autopilot_table import find
@@ -40,7 +41,10 @@ Step: TypeAlias = tuple[ParameterWrite | PointWrite, ...]
 
 def has_own_point(driver: MavlinkDriver, flown: Plan) -> bool:
     """Return whether its only rally point is one that gcs gave it, for the plan in use or for an earlier edit."""
-    known = [*driver.missions.own_points, RallyPoint.at(flown.frame, _needs(driver, flown)[1])]
+    known = [
+        *driver.missions.own_points,
+        RallyPoint.at(flown.frame, _needs(driver, flown, driver.state.return_scale_error)[1]),
+    ]
     return any(is_only_point(driver.missions.rally_points or (), each, flown.frame) for each in known)
 
 
@@ -48,8 +52,8 @@ def steps_for(driver: MavlinkDriver, configuration: VehicleConfiguration, flown:
     """Return the steps that suit an aircraft with one rally point to `edit`. A step with nothing to do is empty."""
     setter = find(Setter, driver.aircraft.airframe.autopilot)
     has = dict(configuration.parameters)
-    before, _ = _needs(driver, flown)
-    needed, point_m = _needs(driver, edit)
+    before, _ = _needs(driver, flown, configuration.scale_error)
+    needed, point_m = _needs(driver, edit, configuration.scale_error)
     point = RallyPoint.at(edit.frame, point_m)
 
     def writes(name: str) -> Step:
@@ -65,6 +69,12 @@ def steps_for(driver: MavlinkDriver, configuration: VehicleConfiguration, flown:
 
     order = [*((name,) for name in setter.only_raised), *setter.moves(has, needed), *((name,) for name in setter.radii)]
     return [tuple(write for name in names for write in writes(name)) for names in order]
+
+
+def altitude_steps(driver: MavlinkDriver, configuration: VehicleConfiguration, plan: Plan) -> list[Step]:
+    """Return the steps that have it truly return at its holding altitude, with this configuration's scale error."""
+    limits = find(Setter, driver.aircraft.airframe.autopilot).only_raised
+    return steps_for(driver, configuration, plan, plan)[len(limits) :]
 
 
 def after(configuration: VehicleConfiguration, steps: Iterable[Step]) -> VehicleConfiguration:
@@ -102,8 +112,13 @@ def carry_out(driver: MavlinkDriver, step: Step) -> Steps:
             driver.state.return_up_m = failsafe.return_m[0][2]
 
 
-def _needs(driver: MavlinkDriver, plan: Plan) -> tuple[dict[str, float], Enu]:
+def _needs(driver: MavlinkDriver, plan: Plan, scale_error: float) -> tuple[dict[str, float], Enu]:
+    """Return what `gcs setup` would write for a holding circle at the altitude that this barometer shows on it."""
     aircraft = plan.aircraft[driver.state.id]
+    assignment = aircraft.assignment
+    shown_m = round(assignment.fallback_up_m) / (1 - scale_error)
+    shown = {"fallback_m": (*assignment.fallback_m[:2], shown_m), "floor_m": -math.inf, "ceiling_m": math.inf}
+    aircraft = replace(aircraft, assignment=assignment.model_copy(update=shown))
     return find(Setter, aircraft.airframe.autopilot).needs(plan, aircraft, driver.channel.system_id)
 
 

@@ -55,7 +55,7 @@ class Editing:
     @property
     def cruise_mps(self) -> float:
         plan = self.last_plan
-        return next(iter(plan.aircraft.values())).airframe.cruise_mps if plan else _USUAL_CRUISE_MPS
+        return next(iter(plan.aircraft.values())).airframe.cruise_tas_mps if plan else _USUAL_CRUISE_MPS
 
     def arrangement(self, data: Data) -> Arrangement:
         return Arrangement(data, self.phase_index, self.cruise_mps)

@@ -26,11 +26,11 @@ class SimArduPlane(MavlinkAutopilot):
 
     def __init__(self, setup: Setup, body: Dubins) -> None:
         plan = setup.plan
-        east_m, north_m, up_m = setup.condition.position_error_m
+        east_m, north_m, up_m = setup.condition.position_error_m(0.0)
         given = {name: value for name, value in setup.given_parameters.items() if name in FACTORY}
         home_m = (setup.home_m[0] + east_m, setup.home_m[1] + north_m, up_m)  # where it believed itself at arming
         self.modes = FlightModes(body, field_parameters(setup) | given, home_m)
-        body.begin_on_circle(self.modes.radius_m)
+        body.begin_on_circle(self.modes.radius_m * self.modes.widening)
         self.modes.rally_m += [(east_m, north_m, int(up_m)) for east_m, north_m, up_m in field_rally_m(setup)]
         instruments = ArduPlaneInstruments(self.modes, plan.frame, plan.file.sitl, setup.random)
         super().__init__(setup, self.modes.parameters, instruments)

@@ -2,9 +2,11 @@
 
 import math
 
+from gcs.atmosphere import Atmosphere
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S, Mode
 from gcs.autopilots.arduplane.simulated.fence import Fence
 from gcs.autopilots.arduplane.simulated.loiter import loiter_bank_rad
+from gcs.autopilots.arduplane.stall import least_ias_mps, most_bank_rad
 from gcs.geo import Enu
 from gcs.guidance.vectors import Vector, clip
 from gcs.sim.dubins import Dubins
@@ -42,6 +44,12 @@ class FlightModes:
     def locked(self) -> bool:
         """Whether mode changes are refused, as they are after a fence breach until the aircraft is back inside."""
         return self._sent_by_fence and self.fence.breached and bool(int(self.parameters["FENCE_OPTIONS"]) & 1)
+
+    @property
+    def widening(self) -> float:
+        """How many times wider than asked it flies a circle. It goes by the standard atmosphere."""
+        atmosphere = self.body.atmosphere
+        return Atmosphere(atmosphere.ground_msl_m).tas_per_ias(self.body.up_m) ** 2 if atmosphere else 1.0
 
     def enter(self, mode: int) -> None:
         body = self.body
@@ -98,10 +106,14 @@ class FlightModes:
             # This also models a safety pilot, who circles where the aircraft was taken over.
             offset_m = (here_m[0] - self.target_m[0], here_m[1] - self.target_m[1])
             radius_m = self.radius_m if abs(self.radius_m) > 1 else _USUAL_RADIUS_M
+            radius_m *= self.widening
             bank_rad = loiter_bank_rad(
                 offset_m, body.velocity_mps, radius_m, value["NAVL1_PERIOD"], value["NAVL1_DAMPING"]
             )
         limit_rad = math.radians(value["ROLL_LIMIT_DEG"])
+        guard_mps = value["AIRSPEED_MIN"] * bool(value["STALL_PREVENTION"])
+        body.least_ias_mps = least_ias_mps(clip(bank_rad, -limit_rad, limit_rad), guard_mps)
+        limit_rad = min(limit_rad, most_bank_rad(body.ias_mps, guard_mps))
         body.wanted_bank_rad = clip(bank_rad, -limit_rad, limit_rad)
 
     def from_home_m(self, position_m: Vector) -> Enu:

@@ -45,6 +45,7 @@ FACTORY: dict[str, float] = {
     "ROLL_LIMIT_DEG": 45,
     "AIRSPEED_MIN": 9,
     "AIRSPEED_MAX": 22,
+    "STALL_PREVENTION": 1,
     "WP_LOITER_RAD": 60,
     "NAVL1_PERIOD": 17,
     "NAVL1_DAMPING": 0.75,

@@ -6,6 +6,7 @@ import numpy as np
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
+from gcs.autopilots.arduplane.stall import stall_findings
 from gcs.autopilots.arduplane.station.failsafe import real_failsafe
 from gcs.autopilots.arduplane.station.modes import Modes
 from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
@@ -83,6 +84,8 @@ class ArduPlaneDriver(MavlinkDriver):
         if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
             text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
             yield no_go("parameters.exit_too_slow", text, aircraft.id)
+        elif guard_mps := self.parameters.stall_guard_mps:
+            yield from stall_findings(plan, aircraft.id, guard_mps)
         if self.state.ignores_speed and _slowing_mps(plan, aircraft.id):
             text = f"{_NO_SPEED_CONTROL}, and its exit must slow down to pass a neighbour in its stack; {_SPEED_REMEDY}"
             yield no_go("parameters.no_speed_control", text, aircraft.id)
@@ -122,7 +125,7 @@ class ArduPlaneDriver(MavlinkDriver):
     def _hold_by_gps(self) -> None:
         """Repeat the holding altitude, corrected by GPS, since the autopilot's barometer goes on drifting."""
         if self.commandable and not self.leaving and self._schedule.due("height", _HEIGHT_EVERY_S, self.context.now_s):
-            height = messages.height(self.state.id, self.tracker.ground_msl_m + self.aircraft.assignment.fallback_up_m)
+            height = messages.height(self.state.id, self.tracker.msl_m(self.aircraft.assignment.fallback_up_m))
             self.channel.send(self.state.id, Priority.STEERING, height.message_id, height)
 
     def trouble(self) -> str | None:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from gcs.autopilots.arduplane import messages
+from gcs.autopilots.arduplane.circles import asked_radius_m
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, Mode
 from gcs.autopilots.arduplane.speed import Speed
 from gcs.guidance.vectors import Vector
@@ -64,11 +65,10 @@ class Modes:
         While it is being steered, its altitude is the steering's, and is left as it is.
         """
         driver = self._driver
-        ground_msl_m = self._tracker.ground_msl_m
         assignment = driver.aircraft.assignment
         lat_deg, lon_deg, _ = driver.context.frame.to_geodetic(*assignment.fallback_m)
         sample = driver.state.sample
-        alt_msl_m = ground_msl_m + (
+        alt_msl_m = self._tracker.msl_m(
             assignment.fallback_up_m if with_altitude or sample is None else sample.position_m[2]
         )
 
@@ -82,7 +82,7 @@ class Modes:
 
         self._target = None
         asks = (
-            messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, assignment.fallback_radius_m),
+            messages.circle(self._id, lat_deg, lon_deg, alt_msl_m, asked_radius_m(assignment)),
             # On its own, the circle's altitude is reached only on arrival.
             *[messages.height(self._id, alt_msl_m)] * with_altitude,
             commands.request(self._id, mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT),

@@ -18,7 +18,7 @@ _NAMES = (
     "FS_GCS_ENABL", "FS_LONG_ACTN", "FS_LONG_TIMEOUT", "SYSID_MYGCS", "RTL_ALTITUDE", "RTL_RADIUS", "RTL_CLIMB_MIN",
     "RTL_AUTOLAND", "ALT_OFFSET", "WP_LOITER_RAD", "NAVL1_PERIOD", "NAVL1_DAMPING", "FENCE_ENABLE", "FENCE_AUTOENABLE",
     "FENCE_ACTION", "FENCE_TYPE", "FENCE_TOTAL", "ROLL_LIMIT_DEG", "AIRSPEED_MIN", "AIRSPEED_MAX",
-    "FS_SHORT_ACTN", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FLIGHT_OPTIONS", "TECS_SYNAIRSPEED",
+    "FS_SHORT_ACTN", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FLIGHT_OPTIONS", "TECS_SYNAIRSPEED", "STALL_PREVENTION",
 )  # fmt: skip
 _LARGE_BOARD_NAMES = ("AVD_ENABLE", "AVD_F_ACTION", "TERRAIN_FOLLOW")
 _BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
@@ -48,6 +48,11 @@ class ArduPlaneParameters(ParameterClient):
     @property
     def hovers(self) -> bool:
         return self.vtol_state not in (None, mav.MAV_VTOL_STATE_UNDEFINED)
+
+    @property
+    def stall_guard_mps(self) -> float:
+        """The airspeed that stall prevention guards, or 0 if it is off. 4.7 may allow more, by AIRSPEED_STALL."""
+        return self.values.get("AIRSPEED_MIN", 0.0) * bool(self.values.get("STALL_PREVENTION"))
 
     @property
     def required(self) -> Sequence[str]:

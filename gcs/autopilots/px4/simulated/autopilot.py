@@ -32,7 +32,7 @@ class SimPx4(MavlinkAutopilot):
     def __init__(self, setup: Setup, body: Dubins) -> None:
         plan = setup.plan
         setup.condition.height_is_gps = True
-        east_m, north_m, up_m = setup.condition.position_error_m
+        east_m, north_m, up_m = setup.condition.position_error_m(0.0)
         given = {name: value for name, value in setup.given_parameters.items() if name in FACTORY}
         home_m = (setup.home_m[0] + east_m, setup.home_m[1] + north_m, up_m)  # where it believed itself at arming
         self.modes = FlightModes(body, field_parameters(setup) | given, home_m, setup.random)

@@ -22,7 +22,7 @@ def real_failsafe(plan: Plan, id_: int, configuration: VehicleConfiguration) -> 
     usable_m = [point_m for point_m in points_m if math.dist(point_m[:2], home_m[:2]) > _AT_HOME_M]
     if value["RTL_TYPE"] != RALLY_BEFORE_HOME or not usable_m:
         usable_m.append(home_m)
-    above_m = value["RTL_RETURN_ALT"]
+    above_m = configuration.above_home_m(value["RTL_RETURN_ALT"])
     return planned._replace(
         return_m=tuple(tidied((east, north, up + above_m), planned.return_m[0]) for east, north, up in usable_m),
         return_radius_m=abs(value["RTL_LOITER_RAD"]),

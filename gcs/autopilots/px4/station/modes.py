@@ -90,7 +90,7 @@ class Modes:
         """Put the aircraft in Hold on its holding circle, and read that back."""
         assignment = self._driver.aircraft.assignment
         lat_deg, lon_deg, _ = self._driver.context.frame.to_geodetic(*assignment.fallback_m)
-        alt_msl_m = self._tracker.ground_msl_m + assignment.fallback_up_m
+        alt_msl_m = self._tracker.msl_m(assignment.fallback_up_m)
 
         def send() -> None:
             self.holds_for_us = True
