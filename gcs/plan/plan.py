@@ -170,7 +170,7 @@ class Plan:
     def _assign(self, entry: AircraftEntry, airframe: FlownAirframe, offsets: Offsets) -> Assignment:
         formation = self.file.formation
         id_ = entry.id
-        gains = Gains.for_speed(airframe.cruise_tas_mps, airframe.law_gain or 1.0)
+        gains = Gains.for_speed(airframe.cruise_mps, airframe.law_gain or 1.0)
         for overrides in (self.file.gains, entry.gains):
             gains = replace(gains, **overrides.model_dump(exclude_none=True))
 

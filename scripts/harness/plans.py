@@ -8,6 +8,7 @@ import tomli_w
 from gcs.plan.loading import parse_plan
 
 SITE = {"lat_deg": 43.4622, "lon_deg": 1.2729, "ground_msl_m": 185}
+TAS_PER_IAS = 1.014  # there, 100 m up in the standard atmosphere
 CIRCLE = {"kind": "circle", "centre_m": [0, 0, 60], "radius_m": 120}
 EIGHT = {"kind": "formula", "x": "225*cos(w)", "y": "225*cos(2*w + pi/2)", "z": "80 - 20*cos(2*w)", "period": "2*pi"}
 HARSH = {"latency_s": 0.15, "loss": 0.3, "wind_mps": 2.8, "wind_from_deg": 300}

@@ -38,7 +38,7 @@ CASES = {
         "shape": EIGHT | {"z": "10 - 20*cos(2*w)"}
     },
     ("ceiling.shape_too_high", "no-go: aircraft 2: the shape rises to 70 m"): {"limits": {"ceiling_m": 65}},
-    ("climb.too_fast", "no-go: aircraft 1, 2: it must climb at 6.0 m/s"): {
+    ("climb.too_fast", "no-go: aircraft 1, 2: it must climb at 6.1 m/s"): {
         "shape": {"kind": "ellipse", "centre_m": [0, 0, 100], "radii_m": [120, 120], "rise_m": 60}
     },
     ("cusp.too_sharp", "no-go: aircraft 1, 2: the shape has a cusp"): {
@@ -48,7 +48,7 @@ CASES = {
         "shape": EIGHT | {"x": "100*cos(w)", "y": "0", "z": "150 + 100*sin(w)"}
     },
     ("wind.too_strong", "no-go: aircraft 1, 2: the wind is 13.0 m/s against 12"): {"sitl": {"wind_mps": 13}},
-    ("wind.shape_too_fast", "warning: the shape is to move at 8.0 m/s, and gcs moves it at no more than 7.2"): {
+    ("wind.shape_too_fast", "warning: the shape is to move at 8.0 m/s, and gcs moves it at no more than 7.3"): {
         "motion": {"velocity_mps": [8, 0]}
     },
     ("wind.too_strong", "warning: aircraft 1, 2: the wind is 7.0 m/s"): {"sitl": {"wind_mps": 7}},

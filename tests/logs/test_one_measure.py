@@ -15,7 +15,7 @@ from gcs.logs.tlog_export import write_tlog
 from gcs.plan.loading import load_plan
 from gcs.station.formation.slots import FormationSlots
 from gcs.wire.mavlink import mav
-from scripts.harness.plans import CIRCLE, make_plan, stack
+from scripts.harness.plans import CIRCLE, TAS_PER_IAS, make_plan, stack
 from scripts.harness.reports import WITHIN_M, disagreement_m, three_reports
 from tests.logs.made_tlogs import FOLLOWER, LEADER, astern, circling, judged, sent, write
 from tests.logs.recordings import record
@@ -148,7 +148,7 @@ def test_a_followed_vehicle_is_no_aircraft_and_without_it_there_is_no_verdict(tm
 
 def test_seconds_are_measured_in_the_wind_that_the_tracks_show(tmp_path):
     angles = np.linspace(-3, 12, 3000)
-    speeds_mps = -3 * np.sin(angles) + np.sqrt(12**2 - (3 * np.cos(angles)) ** 2)  # the air moves east at 3 m/s
+    speeds_mps = -3 * np.sin(angles) + np.sqrt((12 * TAS_PER_IAS) ** 2 - (3 * np.cos(angles)) ** 2)  # 3 m/s from west
     times_s = np.cumsum(120 * (angles[1] - angles[0]) / speeds_mps)
 
     def flying(late_s):

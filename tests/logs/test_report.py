@@ -15,7 +15,7 @@ from gcs.logs.running_figures import RunningFigures
 from gcs.plan.airframe import Airframe
 from gcs.plan.loading import load_plan
 from gcs.station.fleet.state import AircraftState, Event, Sample, Severity, Snapshot
-from scripts.harness.plans import EIGHT, make_plan, stack
+from scripts.harness.plans import EIGHT, TAS_PER_IAS, make_plan, stack
 from tests.logs.recordings import record, two_planes_plan
 
 HOSTILE = '</td><script>alert(1)</script><img src=x onerror="y"> $\\frac$ {{ 7*7 }} \x1b[2J'
@@ -76,7 +76,8 @@ def test_the_link_figures_are_those_that_were_simulated(debrief):
 
 def test_the_fit_recovers_the_simulated_airframe_and_wind(debrief):
     for each in debrief.figures.aircraft:
-        assert each.fit.cruise_mps == pytest.approx(12, abs=0.15)
+        assert each.fit.cruise_mps == pytest.approx(12 * TAS_PER_IAS, abs=0.15)
+        assert tomllib.loads(each.airframe_file)["cruise_mps"] == 12
         assert each.fit.turn_gain == pytest.approx(1, abs=0.03)
         assert each.fit.roll_lag_s == pytest.approx(0.4, abs=0.1)
         assert each.fit.wind_mps == pytest.approx(2.8, abs=0.1)

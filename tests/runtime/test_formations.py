@@ -121,7 +121,7 @@ def test_one_seed_gives_one_result():
 def test_every_site_gives_the_same_flight(lat_deg, lon_deg):
     here, there = (
         Watched(make_plan(stack(1), site=site)).fly(50).truth(10)[1]
-        for site in (SITE, {"lat_deg": lat_deg, "lon_deg": lon_deg, "ground_msl_m": -60})
+        for site in (SITE | {"ground_msl_m": -60}, {"lat_deg": lat_deg, "lon_deg": lon_deg, "ground_msl_m": -60})
     )
     assert there == pytest.approx(here, abs=0.1)
 

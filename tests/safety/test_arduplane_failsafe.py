@@ -63,9 +63,10 @@ def test_with_no_rally_point_it_returns_home():
 
 
 @pytest.mark.parametrize(
-    ("loiter_m", "rtl_m", "radii_m"), [(-80, -90, (80, 90)), (80, 0, (80, 80)), (1, 0, (60, 60)), (2, 0, (2, 2))]
+    ("loiter_m", "rtl_m", "radii_m"), [(-80, -90, (82, 93)), (80, 0, (82, 82)), (1, 0, (62, 62)), (2, 0, (2, 2))]
 )
 def test_its_circles_have_the_radii_that_the_firmware_would_use(loiter_m, rtl_m, radii_m):
+    """It widens them by 2.8 % at this site's elevation."""
     failsafe = real(WP_LOITER_RAD=loiter_m, RTL_RADIUS=rtl_m)
     assert (failsafe.release_radius_m, failsafe.return_radius_m) == radii_m
 

@@ -5,7 +5,7 @@ from gcs.station.driver import CommandFailed
 from gcs.wire.mavlink import mav
 from scripts.harness.benches import DriverBench, is_command
 from scripts.harness.fakes import GROUND_M, message
-from scripts.harness.plans import make_plan, stack
+from scripts.harness.plans import TAS_PER_IAS, make_plan, stack
 
 CIRCLE, SET_MODE, SPEED = mav.MAV_CMD_DO_REPOSITION, mav.MAV_CMD_DO_SET_MODE, mav.MAV_CMD_GUIDED_CHANGE_SPEED
 CIRCLE_M = (400, 30, 85)
@@ -74,7 +74,8 @@ def test_the_autopilot_gets_its_circle_and_its_height_changes_only_when_asked(wi
     up_m = CIRCLE_M[2] if with_altitude else bench.simulated.body.up_m
     assert modes.circle is None
     bench.run(modes.fall_back(with_altitude))
-    assert [*bench.autopilot.target_m, bench.autopilot.radius_m] == pytest.approx([400, 30, up_m, 70], abs=0.5)
+    flown_m = bench.autopilot.radius_m * TAS_PER_IAS**2
+    assert [*bench.autopilot.target_m, flown_m] == pytest.approx([400, 30, up_m, 70], abs=0.5)
     heights = [each for each in bench.uplinked if each.message_id == mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT]
     assert [(each.target[0], each.message.alt - GROUND_M) for each in heights] == [(1, up_m)] * with_altitude
     assert modes.circle == (CIRCLE_M, 70)

@@ -13,6 +13,7 @@ from gcs.wire.formation import Approach, GuidanceCommand, Stop
 from gcs.wire.mavlink import clock_ms
 from gcs.wire.segment_kind import SegmentKind
 from scripts.harness.benches import CompanionBench, PlayedBench
+from scripts.harness.plans import TAS_PER_IAS
 
 LINE_UP, JOIN, STEER, EXIT = (GuidanceCommand[name] for name in ("LINE_UP", "JOIN", "STEER", "EXIT"))
 # Due north for 10 s, to where the shape has a w of 0.
@@ -84,7 +85,7 @@ def test_it_begins_an_approach_only_from_where_that_was_checked(off_m, takes):
 @pytest.mark.parametrize(("in_s", "airspeed_mps"), [(10, 12), (9.6, 13.2), (10.4, 10.8)])
 def test_it_trims_its_airspeed_to_arrive_on_time(in_s, airspeed_mps):
     sent = fly_north(approaching(in_s), 5)
-    assert sent.reports[-1].setpoints.airspeed_mps == pytest.approx(airspeed_mps, abs=0.15)
+    assert sent.reports[-1].setpoints.airspeed_mps * TAS_PER_IAS == pytest.approx(airspeed_mps, abs=0.15)
     assert (sent.ups_m[-1], sent.banks_deg[-1]) == pytest.approx((80, 0), abs=1)
 
 

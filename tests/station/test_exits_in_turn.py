@@ -24,7 +24,7 @@ from scripts.harness.plans import CIRCLE, make_plan
 
 pytestmark = pytest.mark.skipif(not CAN_FORK, reason="the flights branch by forking")
 
-CROSSING_AT_S = 86  # if aircraft 1 leaves then, it passes over aircraft 3 half a minute later
+CROSSING_AT_S = 85  # if aircraft 1 leaves then, it passes over aircraft 3 half a minute later
 
 
 def ring(**tables):

@@ -121,6 +121,7 @@ def test_a_landing_by_hand_is_no_alarm():
 
 def test_a_low_airspeed_an_unhealthy_sensor_and_a_failsafe_are_each_named():
     flight = Watched(make_plan(stack(3)), engage=False).fly(15)
+    flight.autopilot(1).parameters["STALL_PREVENTION"] = 0
     flight.body(1).wanted_airspeed_mps = 7
     flight.autopilot(2).instruments._sensors = lambda: (mav.MAV_SYS_STATUS_AHRS, mav.MAV_SYS_STATUS_AHRS, 0)
     flight.inject(Fault(kind="uplink", aircraft=3, at_s=0))

@@ -11,8 +11,9 @@ from gcs.guidance.arcs import Arcs
 from gcs.trajectory.approach import Approaches, Pose, Timetable
 from gcs.wire.formation import MAX_COORDINATES, GuidanceCommand, Order, Uplink
 from gcs.wire.uplink import pack_uplink, unpack_uplink
-from scripts.harness.plans import make_plan
+from scripts.harness.plans import TAS_PER_IAS, make_plan
 
+TAS_MPS = 12 * TAS_PER_IAS
 SECONDS = np.arange(150)
 
 
@@ -29,7 +30,7 @@ def drawn(seed):
 
 
 def flown(approach):
-    """Step along the pieces at 12 m/s through the air. Return the end, the course there, the time and the most bank."""
+    """Step along the pieces at cruise. Return the end, the course there, the time and the most bank."""
     place_m, course_rad = complex(approach.east_m, approach.north_m), approach.course_rad
     wind_mps = complex(approach.wind_east_mps, approach.wind_north_mps)
     turns = [(approach.radius_m * abs(each), each) for each in (approach.first_rad, approach.last_rad)]
@@ -38,7 +39,7 @@ def flown(approach):
         for _ in range(200):
             along = cmath.rect(1, course_rad + turn_rad / 400)
             tail_mps, side_mps = (wind_mps / along).real, (wind_mps / along).imag
-            speed_mps = tail_mps + math.sqrt(144 - side_mps**2)
+            speed_mps = tail_mps + math.sqrt(TAS_MPS**2 - side_mps**2)
             place_m += along * length_m / 200
             course_rad += turn_rad / 200
             time_s += length_m / 200 / speed_mps
@@ -58,7 +59,7 @@ def test_every_approach_meets_its_slot_on_time_and_on_course_within_the_bank_lim
         assert abs(place_m - cmath.rect(200, slot_rad)) < 0.5
         assert math.remainder(course_rad - slot_rad - math.pi / 2, math.tau) == pytest.approx(0, abs=0.01)
         assert time_s == pytest.approx(arrives_s, abs=0.3)
-        assert Timetable(approach, 12).duration_s == pytest.approx(time_s, abs=0.05)
+        assert Timetable(approach, TAS_MPS).duration_s == pytest.approx(time_s, abs=0.05)
         assert bank_rad < math.radians(35)
 
 

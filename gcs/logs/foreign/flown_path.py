@@ -65,7 +65,12 @@ def height_errors_m(series: Mapping[str, Array], modes: list[tuple[float, str]],
         each_m = []
         for datum.home_msl_m in heights_m.tolist():
             each_m.append(datum.error_m(ground_msl_m))
-        errors_m += np.array(each_m)[rows[latest_rows(homes[free, 0], t_s).clip(0)]]
+        rows = rows[latest_rows(homes[free, 0], t_s).clip(0)]
+        errors_m += np.array(each_m)[rows]
+        # Only an aircraft with a companion is told the station's own figure.
+        if (shares := series.get("baro_scale_error", series.get("own_scale_error"))) is not None:
+            above_home_m = series["fix"][:, 3] - heights_m[rows]
+            errors_m += np.append(shares[:, 1], 0.0)[latest_rows(shares[:, 0], t_s)] * above_home_m
     if (corrections := series.get("corrected_m")) is not None:
         errors_m += np.append(corrections[:, 1], 0.0)[latest_rows(corrections[:, 0], t_s)]
     return errors_m

@@ -20,6 +20,7 @@ from gcs.logs.station_alarms import read_alarms
 from gcs.station.fleet.state import STALE_S, Severity
 from gcs.station.mavlink.status_texts import StatusTexts, Text
 from gcs.station.monitors.altitude import USUAL_GPS_ERROR_M
+from gcs.station.monitors.baro_scale import scales_in_turn
 from gcs.wire.dialect import describe_mode
 from gcs.wire.mavlink import STATION_COMPONENT, Frame, mav
 from gcs.wire.telemetry import bank_of_rad
@@ -213,8 +214,17 @@ def _barometer(track: Track, t_s: Array, gps: Messages) -> None:
     if len(gps) and (fixes := track.rows("fix")) is not None:
         rows = latest_rows(fixes[:, 0], t_s + _SAME_MOMENT_S / 5, _SAME_MOMENT_S)
         known = (rows >= 0) & (gps["fix_type"] >= mav.GPS_FIX_TYPE_3D_FIX)
-        track.extend("baro_high_m", t_s[known], (fixes[rows, 3] - gps["alt"] / 1000)[known])
-        track.extend("gps_error_m", t_s[known], np.where(gps["v_acc"], gps["v_acc"] / 1000, USUAL_GPS_ERROR_M)[known])
+        t_s, fixes = t_s[known], fixes[rows[known]]
+        too_high_m = fixes[:, 3] - gps["alt"][known] / 1000
+        errors_m = np.where(gps["v_acc"], gps["v_acc"] / 1000, USUAL_GPS_ERROR_M)[known]
+        if (homes := track.rows("home_msl_m")) is not None:
+            above_home_m = fixes[:, 3] - homes[latest_rows(homes[:, 0], t_s).clip(0), 1]
+            readings = np.column_stack([above_home_m, too_high_m, errors_m, fixes[:, 6]]).tolist()
+            shares = np.array(list(scales_in_turn(readings)))
+            track.extend("own_scale_error", t_s, shares)
+            too_high_m = too_high_m - shares * above_home_m
+        track.extend("baro_high_m", t_s, too_high_m)
+        track.extend("gps_error_m", t_s, errors_m)
 
 
 _READINGS: dict[int, Callable[[Track, Array, Messages], None]] = {

@@ -103,10 +103,10 @@ class FormationTraffic:
         centre_rows, centre_ms, *moves = np.array(said.centres).reshape(-1, 6).T
         # It is on its way up, so it is early by the link's delay and not late.
         track.extend("drift", times.by_clock(centre_rows.astype(int), centre_ms), *moves)
-        order_rows, *errors = np.array(said.baro_errors_m).reshape(-1, 3).T
-        for name, values in zip(("corrected_m", "baro_scale_error"), errors):
-            if values.any():
-                track.extend(name, times.arrived_s[order_rows.astype(int)], values)
+        order_rows, errors_m, shares = np.array(said.baro_errors_m).reshape(-1, 3).T
+        track.extend("baro_scale_error", times.arrived_s[order_rows.astype(int)], shares)
+        if errors_m.any():
+            track.extend("corrected_m", times.arrived_s[order_rows.astype(int)], errors_m)
         steps = np.array([step[:_W_AT] for step in said.steps]).reshape(-1, _W_AT)
         t_s = times.by_clock(steps[:, _ROW].astype(int), steps[:, _TIME_MS])
         timed = np.flatnonzero(np.isfinite(t_s))

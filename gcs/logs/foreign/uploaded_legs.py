@@ -116,7 +116,7 @@ def _variant_flown(before: Plan, sent: Mapping[int, Assignment], gone: list[int]
 def _candidates(before: Plan, sent: Mapping[int, Assignment], gone: list[int]) -> Iterator[tuple[Variant, Offsets]]:
     """Yield each phase and set of absentees that gives the offsets that were sent. The present phase is tried first."""
     spacing = before.file.formation.spacing
-    cruise_mps = next(iter(before.aircraft.values())).airframe.cruise_mps
+    cruise_mps = next(iter(before.aircraft.values())).airframe.cruise_tas_mps
     if any(len(assignment.offset) != before.coordinates for assignment in sent.values()):
         return
     theirs = np.array([assignment.offset for assignment in sent.values()])

@@ -22,7 +22,6 @@ _HIDDEN_SIGMAS = 2.5
 _GOOD_GPS_M = 0.5  # collision avoidance then keeps even a tight stack apart
 _CLEARED_FRACTION = 0.5  # of the limit
 _WEATHER_M = 8.0
-_CLIMBING_MPS = 1.0
 
 
 class BarometerCheck:
@@ -46,7 +45,7 @@ class BarometerCheck:
         if not state.armed:
             self._scale = ScaleLearner()
         elif not state.baro_failed:
-            self._scale.take(state.above_home_m, too_high_m, state.gps_error_m, abs(climb_mps) > _CLIMBING_MPS)
+            self._scale.take(state.above_home_m, too_high_m, state.gps_error_m, climb_mps)
         state.baro_fit = self._scale.fit
 
     def forget(self) -> None:

@@ -6,7 +6,7 @@ been, and any change at a height that it has already flown is left to count as d
 
 import math
 import statistics
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from gcs.guidance.vectors import clip
 from gcs.station.fleet.state import ScaleFit
@@ -16,6 +16,7 @@ MOST_SCALE_ERROR = 0.15  # a board at 35 degrees C, in air at -10
 _RISE_M = 10.0  # from one fit to the next, in a climb
 _LEVEL_M = 3.0  # within which two heights are the same
 _SETTLED_M = 0.5  # of altitude error, which a climb adds even with a perfect GPS
+_CLIMBING_MPS = 1.0
 _SIGMAS = 2.0
 _STEP_M = 0.3  # a smaller change to the correction is not made
 
@@ -28,7 +29,8 @@ class ScaleLearner:
         self._drift_m = 0.0
         self._climbing = False  # at the latest fit, when its two altitudes were not quite of the same moment
 
-    def take(self, above_home_m: float, too_high_m: float, gps_error_m: float, climbing: bool) -> None:
+    def take(self, above_home_m: float, too_high_m: float, gps_error_m: float, climb_mps: float) -> None:
+        climbing = abs(climb_mps) > _CLIMBING_MPS
         fit = self.fit or ScaleFit(0.0, 0.0, 0.0)
         rise_m = above_home_m - fit.above_home_m
         least_rise_m = _RISE_M if climbing or self.fit is None else -_LEVEL_M if self._climbing else _LEVEL_M
@@ -53,6 +55,14 @@ def shared_scales(fits: Mapping[int, ScaleFit]) -> dict[int, float]:
     middle = statistics.median(each.share for each in good)
     common = _significant(middle, doubt)
     return {id_: common + _significant(each.share - middle, each.doubt) for id_, each in fits.items()}
+
+
+def scales_in_turn(readings: Iterable[Sequence[float]]) -> Iterator[float]:
+    """Yield a lone aircraft's scale error after each of its readings, which are as `ScaleLearner.take` takes them."""
+    learner = ScaleLearner()
+    for reading in readings:
+        learner.take(*reading)
+        yield _significant(learner.fit.share, learner.fit.doubt) if learner.fit else 0.0
 
 
 def is_worth_changing(share: float, to_share: float, fit: ScaleFit) -> bool:
