@@ -125,6 +125,8 @@ class AircraftSitl(Table):
     parameters: Parameters | None = None
     lacks_commands: Annotated[tuple[Annotated[str, AfterValidator(_command_name)], ...], OneOrMore] = ()
     airspeed_sensor: bool | None = None  # it has one, if not given
+    receiver: Annotated[Literal["wired", "expresslrs"], Choice] | None = None  # an ArduPlane's; wired, if not given
+    firmware_version: Annotated[Literal["4.5", "4.6", "4.7"], Choice] | None = None  # of our own model of ArduPlane
     barometer_temperature_c: Temperature | None = None  # that it takes the air to have; without it, the standard one
 
 
@@ -152,6 +154,7 @@ class Sitl(Table):
     late_s: Annotated[Positive, Field(le=30)] = 0.3  # the most by which a repeated or reordered frame is late
     bytes_per_s: Annotated[Number, Field(ge=100)] | None = None
     turn_s: Annotated[Positive, Field(le=1)] = 0.05  # each aircraft's, on a radio that several share
+    multipoint_sik: bool | None = None  # such a radio cuts frames, reports nothing, and carries all to everyone
 
     start: Annotated[Literal["scattered", "holding"], Choice] | None = None  # scattered, if not given
     resume: bool = True

@@ -173,8 +173,10 @@ class World:
         dead = any(fault.kind in ("link", way) for fault in own)
         return math.inf if dead else sum(fault.size for fault in own if fault.kind == "delay")
 
-    def _arrive(self, link: str, peer: str, data: bytes) -> None:
+    def _arrive(self, link: str, peer: str, data: bytes, sender: int | None = None) -> None:
         for id_ in self._aboard.get((link, peer), ()):
+            if id_ == sender:
+                continue
             if not (self.faults and (delay_s := self._delay_s(id_, "uplink"))):
                 self._hand_up(id_, data)
             elif delay_s < math.inf:
@@ -192,6 +194,12 @@ class World:
         for frame in frames:
             for at_s, data in self.downlinks[id_].carry(frame, self.now_s):
                 self._at(at_s + delay_s, self._deliver, Packet(link, peer, data), at_s + delay_s)
+                if self._is_multipoint(link):
+                    self._at(at_s + delay_s, self._arrive, link, EVERYONE, data, id_)
+
+    def _is_multipoint(self, link: str) -> bool:
+        shared = len(self._plan.links.get(link, ())) > 1 and self._rates[link] < RADIO_BYTES_PER_S
+        return shared and bool(self._plan.file.sitl.multipoint_sik)
 
     def _report_radios(self) -> None:
         def status(radio: Radio) -> bytes:
@@ -199,6 +207,8 @@ class World:
             return self._sik.encode(compose(mav.MAVLINK_MSG_ID_RADIO_STATUS, 200, 200, free, 40, 40, 0, 0))
 
         for link, aboard in self._plan.links.items():
+            if self._is_multipoint(link):
+                continue  # its firmware reports only among MAVLink 1 frames
             if self._rates[link] < RADIO_BYTES_PER_S and aboard[0].traits.protocol == MAVLINK:
                 self._deliver(Packet(link, self.peers[aboard[0].id], status(self.uplinks[link])), self.now_s)
                 for aircraft in aboard:
