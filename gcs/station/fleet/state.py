@@ -306,6 +306,7 @@ class Snapshot:
     followed: Followed | None = None
     covered: CoveredArea | None = None
     checklist: Checklist | None = None  # beside the findings
+    spacing_error_m: float = 0.0  # that a gap in seconds has beyond its edge's error, at the speed really flown
 
 
 def fleet_wind_mps(states: Iterable[AircraftState]) -> list[float]:
