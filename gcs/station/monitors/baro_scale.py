@@ -18,6 +18,7 @@ _LEVEL_M = 3.0  # within which two heights are the same
 _SETTLED_M = 0.5  # of altitude error, which a climb adds even with a perfect GPS
 _CLIMBING_MPS = 1.0
 _SIGMAS = 2.0
+_OWN_SIGMAS = 2.5  # more, since a wrong figure of its own takes an aircraft towards its neighbour in a stack
 _STEP_M = 0.3  # a smaller change to the correction is not made
 
 
@@ -53,8 +54,8 @@ def shared_scales(fits: Mapping[int, ScaleFit]) -> dict[int, float]:
     good = [each for each in fits.values() if each.doubt <= 2 * best]
     doubt = statistics.fmean(each.doubt for each in good) / math.sqrt(len(good))
     middle = statistics.median(each.share for each in good)
-    common = _significant(middle, doubt)
-    return {id_: common + _significant(each.share - middle, each.doubt) for id_, each in fits.items()}
+    common = _significant(middle, _SIGMAS * doubt)
+    return {id_: common + _significant(each.share - middle, _OWN_SIGMAS * each.doubt) for id_, each in fits.items()}
 
 
 def scales_in_turn(readings: Iterable[Sequence[float]]) -> Iterator[float]:
@@ -62,14 +63,13 @@ def scales_in_turn(readings: Iterable[Sequence[float]]) -> Iterator[float]:
     learner = ScaleLearner()
     for reading in readings:
         learner.take(*reading)
-        yield _significant(learner.fit.share, learner.fit.doubt) if learner.fit else 0.0
+        yield _significant(learner.fit.share, _SIGMAS * learner.fit.doubt) if learner.fit else 0.0
 
 
 def is_worth_changing(share: float, to_share: float, fit: ScaleFit) -> bool:
     return abs(to_share - share) * fit.above_home_m > _STEP_M
 
 
-def _significant(value: float, doubt: float) -> float:
-    """Return nothing of a value that is within its doubt, and nearly all of one that is far beyond it."""
-    least = _SIGMAS * doubt
-    return value - least**2 / value if abs(value) > least else 0.0
+def _significant(value: float, least: float) -> float:
+    """Return nothing of a value that is under `least`, and nearly all of one that is far beyond it."""
+    return value * (1 - (least / value) ** 4) if abs(value) > least else 0.0

@@ -31,6 +31,7 @@ LABELS = {
     "wind_mps": Label("Wind", "m/s", "The check and the rehearsal use it, so set it to the day's."),
     "wind_from_deg": Label("Wind from", "degrees"),
     "gust_mps": Label("Gusts", "m/s"),
+    "temperature_c": Label("Temperature", "degrees C", "Aircraft fly faster and turn wider in warm air."),
     "kind": Label("Shape"),
     "direction": Label("Direction"),
     "centre_m": Label("Centre", "m", "From the site.", _ENU),

@@ -56,7 +56,9 @@ class SitePage(Page):
         unit = f"m above the {'ground' if 'terrain' in site else 'site'}"
         yield self.row(Limits, ("limits",), "floor_m", label=LABELS["floor_m"]._replace(unit=unit))
         yield self.row(Limits, ("limits",), "ceiling_m")
-        yield from (self.row(Sitl, ("sitl",), key) for key in ("wind_mps", "wind_from_deg", "gust_mps"))
+        yield from (
+            self.row(Sitl, ("sitl",), key) for key in ("wind_mps", "wind_from_deg", "gust_mps", "temperature_c")
+        )
 
     def poll(self) -> None:
         self.listening.poll()
