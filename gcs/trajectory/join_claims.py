@@ -338,7 +338,9 @@ def merging(
     # An autopilot that changes speed with its altitude gets this far out of step, before consensus holds it. For a
     # firmware's law, whose merge is much gentler, that is within the wander that it is always allowed.
     if blend.first != blend.last and flyer.law is None:
-        error_m += _CONSENSUS_S * flyer.failsafe.speed_error_mps
+        # Nothing holds one that ignores the speeds that it is sent.
+        loose_s = _CONSENSUS_S if flyer.failsafe.obeys_speed else max(blend.duration_s, _CONSENSUS_S)
+        error_m += loose_s * flyer.failsafe.speed_error_mps
 
     def flight(bounds_m: Sequence[AnyArray], places_m: AnyArray, alone_s: AnyArray, until_s: float) -> Envelope:
         off_time_m = flyer.drift_m(alone_s) + error_m

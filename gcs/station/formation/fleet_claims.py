@@ -117,8 +117,18 @@ class FleetClaims:
     def error_m(self, id_: int) -> float:
         """Return how far an aircraft that is on its shape is from its slot, seen from above, beyond the usual."""
         assert self.formation_w is not None
-        gap_m = apart_m(self.flyers[id_].assignment.route, self._ws[id_], self.formation_w)
-        return self.flyers[id_].beyond_m(math.hypot(*gap_m, self._off_shape_m[id_]))
+        route = self.flyers[id_].assignment.route
+        sample = self._drivers[id_].state.sample
+        assert sample is not None
+        assert sample.w is not None
+        assert sample.phi_m is not None
+        gap_m = apart_m(route, self._ws[id_], self.formation_w)
+        # Its neighbours pull its w towards its slot, so one that cannot follow is further off than its w shows.
+        tangents = np.array(route.jet(sample.w).tangents)[:, :2]
+        off_m = (
+            gap_m @ (tangents / np.maximum(np.linalg.norm(tangents, axis=1, keepdims=True), 1e-9)) + sample.phi_m[:2]
+        )
+        return self.flyers[id_].beyond_m(max(math.hypot(*off_m), math.hypot(*gap_m, self._off_shape_m[id_])))
 
     def shares(self, id_: int) -> tuple[float, float]:
         """Return the least and the most of the way to its holding altitude that one on its shape is to fly."""

@@ -14,6 +14,10 @@ from gcs.sim.dubins import Dubins
 _GLIDE_SINK_M = 6.0  # how far below itself a gliding aircraft's target altitude stays
 _USUAL_RADIUS_M = 60.0
 _ARRIVED_SHARE = 1.5  # of the radius
+# Of its cruise, with no airspeed sensor. These were fitted to SITL, which they follow to 0.13 m/s.
+_LEVEL_SHARE = 0.942
+_TURNING_SHARE = 0.167
+_SHARE_PER_CLIMB_MPS = 0.0436
 
 
 class FlightModes:
@@ -115,6 +119,13 @@ class FlightModes:
         body.least_ias_mps = least_ias_mps(clip(bank_rad, -limit_rad, limit_rad), guard_mps)
         limit_rad = min(limit_rad, most_bank_rad(body.ias_mps, guard_mps))
         body.wanted_bank_rad = clip(bank_rad, -limit_rad, limit_rad)
+
+    @property
+    def unregulated_ias_mps(self) -> float:
+        """The speed that it flies with no airspeed sensor, when it sets its throttle from its pitch and its bank."""
+        body = self.body
+        share = _LEVEL_SHARE + _TURNING_SHARE * math.tan(body.bank_rad) ** 2 + _SHARE_PER_CLIMB_MPS * body.climb_mps
+        return body.airframe.cruise_mps * clip(share, 0.7, 1.3)
 
     def from_home_m(self, position_m: Vector) -> Enu:
         east_m, north_m, up_m = self.home_m

@@ -10,7 +10,8 @@ from gcs.station.mavlink.configuration import VehicleConfiguration, tidied
 from gcs.trajectory.failsafes import Failsafe
 
 _USUAL_RADIUS_M = 60.0  # for a WP_LOITER_RAD of 0
-_UNREGULATED_ERROR_SHARE = 0.1  # of cruise, for an aircraft that flies at a set throttle
+# Of cruise, for an aircraft that flies at a set throttle. SITL is briefly 20 % slow in a descent, and fast in a turn.
+_UNREGULATED_ERROR_SHARE = 0.15
 
 
 def real_failsafe(plan: Plan, id_: int, configuration: VehicleConfiguration) -> Failsafe:
