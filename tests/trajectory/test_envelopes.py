@@ -1,26 +1,27 @@
 """Simulated flights, with wind and sensor errors, stay inside their predicted envelopes. All is judged on the truth."""
 
-import math
 from functools import partial
 from random import Random
-from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 import pytest
 
-from gcs.checks.autopilot_checks import checks_for
-from gcs.checks.exits.judging import STARTS, plan_air, planned_failsafes
+from gcs.checks.exits.judging import plan_air, planned_failsafes
 from gcs.checks.findings import Level, verdict
 from gcs.checks.preflight import formation_findings
-from gcs.checks.track import Track, plan_air_mps
-from gcs.plan.sitl import Fault
 from gcs.runtime.forking import CAN_FORK, in_a_copy
-from gcs.trajectory.exit_planner import ExitPlanner
 from gcs.trajectory.failsafes import ExitTrigger
-from gcs.trajectory.predictor import Free, OnShape, predict
-from gcs.trajectory.sampled_shape import shape_ahead
+from gcs.trajectory.predictor import Free, predict
 from gcs.trajectory.segments import formation
+from scripts.harness.envelopes import (
+    assert_inside,
+    envelope_of,
+    exits_of,
+    fly_exit,
+    fly_formation,
+    from_w,
+    in_step_margins,
+)
 from scripts.harness.exits import SENSOR_ERRORS
 from scripts.harness.flights import Watched
 from scripts.harness.paparazzi import plain_flight_plan, write_build
@@ -36,7 +37,6 @@ TIME_OUT = '<exception cond="datalink_time > 4" deroute="Standby"/>'
 # Over the longest flight here, a barometer drifts by no more than the 1 m that a plan assumes.
 ERRORS = SENSOR_ERRORS | {"baro_spread_mps": 0.0015}
 GENTLE_EIGHT = EIGHT | {"z": "80 - 10*cos(2*w)"}  # for an airframe that sinks slowly
-FAULTS = {ExitTrigger.SILENCE: "link", ExitTrigger.DOWNLINK: "downlink", ExitTrigger.COMPANION: "companion"}
 
 
 def pair(airframe, guidance="onboard", shape=EIGHT, **tables):
@@ -86,14 +86,6 @@ PHASES = {
 }
 
 
-class Margins(NamedTuple):
-    """The least by which a flight was inside its envelope, in metres."""
-
-    path_m: float
-    time_m: float
-    altitude_m: float
-
-
 def windy_plan(seed, formation=APART, sitl=(), **tables):
     random = Random(seed)
     weather = {"wind_mps": random.uniform(1.5, 3.5), "wind_from_deg": random.uniform(0, 360)}
@@ -106,97 +98,6 @@ def formed(plan, seed):
     assert verdict(formation_findings(plan)) is not Level.NO_GO
     flight = Watched(plan, seed)
     return flight.until(lambda: flight.figures.formed_at_s is not None, 500).fly(20)
-
-
-def envelope_of(flight, id_, trajectory, starts):
-    plan = flight.station.plan
-    return predict(trajectory, plan.aircraft[id_].assignment, planned_failsafes(plan)[id_], plan_air(plan), starts)
-
-
-def from_w(flight, id_, w, **options):
-    plan = flight.station.plan
-    return OnShape(shape_ahead(plan.aircraft[id_].assignment, w, 300, plan_air_mps(plan)), np.zeros(1), **options)
-
-
-def nearby_starts(plan, w, within_m=0.0):
-    """The first aircraft's own start on the check's track, amid those `within_m` of it, spaced as the check's are."""
-    track = Track(plan, plan.aircraft[1])
-    count = len(track.w) - 1
-    laps = (track.w[:, 0] - track.w[0, 0]) / (track.w[-1, 0] - track.w[0, 0])
-    lap = (w[0] - track.w[0, 0]) / (track.w[-1, 0] - track.w[0, 0])
-    step = np.interp(lap % 1, laps, np.arange(count + 1))
-    each_side = math.ceil(within_m * STARTS / np.linalg.norm(np.diff(track.points_m, axis=0), axis=1).sum())
-    return OnShape(track, (step + count / STARTS * np.arange(-each_side, each_side + 1)) % count)
-
-
-def w_now(flight, id_):
-    return flight.state(id_).w.at(flight.now_s)
-
-
-def at_seconds(envelope, seconds, start=None):
-    """Interpolate one start, by default the middle one."""
-    start = len(envelope.low_m) // 2 if start is None else start
-    return [np.interp(seconds, np.arange(envelope.seconds), each[start]) for each in envelope[:5]]
-
-
-def margins(envelope, track, error_m, seconds=None):
-    """`track` has a row for each second from the first on, and `seconds` says which of the envelope's each is."""
-    true_m = track[:, 1:3] @ [1, 1j]
-    places_m, low_m, high_m, _, off_time_m = at_seconds(
-        envelope, np.arange(1, len(track) + 1) if seconds is None else seconds
-    )
-    paths = (at_seconds(envelope, np.arange(0, envelope.seconds, 0.1), start) for start in range(len(envelope.low_m)))
-    path_m, _, _, off_path_m, _ = map(np.concatenate, zip(*paths))
-    return Margins(
-        (off_path_m - np.abs(true_m[:, None] - path_m)).max(axis=1).min(),
-        (off_time_m - np.abs(true_m - places_m)).min(),
-        error_m + np.minimum(track[:, 3] - low_m, high_m - track[:, 3]).min(),
-    )
-
-
-def fly_exit(flight, trigger):
-    plan = flight.station.plan
-    aircraft = plan.aircraft[1]
-    trajectory = exits_of(plan)[trigger]
-    own = envelope_of(flight, 1, trajectory, nearby_starts(plan, w_now(flight, 1)))
-    late_m = own.off_time_m[own.off_path_m == own.off_path_m[0, 0]].max()  # as it leaves its shape
-    envelope = envelope_of(flight, 1, trajectory, nearby_starts(plan, w_now(flight, 1), late_m))
-    if trigger in FAULTS:
-        flight.inject(Fault(kind=FAULTS[trigger], aircraft=1, at_s=0))
-    else:
-        with mock.patch.object(ExitPlanner, "_cross", return_value=False):  # or it might wait for its moment
-            flight.order(trigger.value, 1)
-    never_leaves = trajectory[-1].kind.in_formation
-    track = flight.truth(60 if never_leaves else min(envelope.seconds + 5, 160), 1.0)[1]
-    return margins(envelope, track, aircraft.traits.height_error_m)
-
-
-def exits_of(plan):
-    return checks_for(plan, plan.aircraft[1]).exit_trajectories(plan.aircraft[1], planned_failsafes(plan)[1])
-
-
-def in_step_margins(flight, envelopes, tracks):
-    """Under consensus, a second is by the formation's own progress, which is the mean of its aircraft's."""
-    plan = flight.station.plan
-    t_s = np.arange(1, len(tracks[1]) + 1)
-    tried_s = t_s[:, None] + np.arange(-6, 6, 0.02)
-    lates_s = []
-    for id_, envelope in envelopes.items():
-        off_m = np.abs(at_seconds(envelope, tried_s)[0] - (tracks[id_][:, 1:3] @ [1, 1j])[:, None])
-        lates_s.append(tried_s[0, off_m.argmin(axis=1)] - 1)
-    seconds = t_s + np.mean(lates_s, axis=0)
-    return {
-        id_: margins(envelope, tracks[id_], plan.aircraft[id_].traits.height_error_m, seconds)
-        for id_, envelope in envelopes.items()
-    }
-
-
-def fly_formation(flight):
-    envelopes = {
-        id_: envelope_of(flight, id_, formation(each.assignment), from_w(flight, id_, w_now(flight, id_)))
-        for id_, each in flight.station.plan.aircraft.items()
-    }
-    return in_step_margins(flight, envelopes, flight.truth(60, 1.0))
 
 
 def place_and_way(route, w):
@@ -223,11 +124,6 @@ def fly_transition(flight):
         envelopes[id_] = envelope_of(flight, id_, formation(assignment, in_flight=True), starts)
     late = flight.truth(min(assignment.transition.duration_s + 15, 110), 1.0)
     return in_step_margins(flight, envelopes, {id_: np.vstack([early[id_], late[id_]]) for id_ in late})
-
-
-def assert_inside(found):
-    print(*(f"{what}: {np.round(each, 1)}" for what, each in found.items()), sep="\n")  # the margins, for pytest -s
-    assert {what: each for what, each in found.items() if not min(each) >= 0} == {}
 
 
 @pytest.mark.parametrize("name", ["arduplane", "arduplane from the ground", "px4 from the ground"])
