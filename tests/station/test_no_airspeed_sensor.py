@@ -1,5 +1,8 @@
 """An ArduPlane with no airspeed sensor in use, which accepts the speeds that it is sent and ignores them."""
 
+import math
+
+import numpy as np
 import pytest
 
 from gcs.station.commands.results import Status
@@ -68,3 +71,18 @@ def test_it_flies_at_a_speed_of_its_own_and_changes_its_place_by_way_of_its_hold
     assert "cannot change speed to follow a transition" in flight.coded("transition.by_holding_altitudes")[0].text
     assert flight.engaged().phases == [AircraftStatus.FORMATION] * 2
     assert not flight.judge.breaches
+
+
+@pytest.mark.long
+def test_the_distance_from_its_slot_that_a_merge_is_judged_by_is_the_true_one():
+    """One that cannot change speed lags its own w, so its w alone shows too little."""
+    flight = pair(6).order("engage").engaged()
+    flight.until(lambda: not flight.station.join_stages, 200)
+    flight.body(2).condition.airspeed_error_mps = -1.0
+    flight.fly(40)
+    fleet = flight.station._joins._fleet()
+    angles_rad = [math.atan2(*flight.world.positions_m[id_][1::-1]) for id_ in (1, 2)]
+    out_m = 6 * 12.2 - 120 * math.remainder(angles_rad[0] - angles_rad[1], math.tau)
+    usual_m = sum(float(each.drift_m(np.zeros(()))) for each in fleet.flyers.values())
+    assert out_m > 25
+    assert fleet.error_m(1) + fleet.error_m(2) + usual_m == pytest.approx(out_m, abs=4)
