@@ -9,7 +9,7 @@ from gcs.plan.assignment import Assignment
 from gcs.wire.mavlink import Frame, Message, mav
 
 # The autopilot's frames that answer steering commands.
-ANSWERS = (mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAVLINK_MSG_ID_ATTITUDE_TARGET)
+ANSWERS = (mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAVLINK_MSG_ID_ATTITUDE_TARGET, mav.MAVLINK_MSG_ID_PARAM_VALUE)
 
 _SLACK_S = 0.03
 _AIRSPEED_REFRESH_S = 3.0
@@ -100,9 +100,9 @@ class Commands(ABC):
         """Return what a companion that is not steering must answer to a frame that it has `heard`."""
         return []
 
-    def put_back(self, assignment: Assignment) -> list[Message]:
-        """Return what undoes a setting that would outlast steering. It is sent a few times, in any mode."""
-        return []
+    def put_back(self, assignment: Assignment, now_s: float) -> list[Message] | None:
+        """Return what undoes a setting that would outlast steering, in any mode. None once that is confirmed."""
+        return None
 
     @abstractmethod
     def steer(self, assignment: Assignment, demands: Demands, ground_msl_m: float) -> list[Message]:

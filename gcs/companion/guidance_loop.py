@@ -81,7 +81,7 @@ class GuidanceLoop:
         self._seen = (-math.inf, -math.inf, 0)  # the last position's time, its arrival, and the restarts before it
         self._arrived = False
         self._settles_left: int | None = None  # None once there is no more need
-        self._put_backs_left = 0
+        self._to_put_back: Commands | None = None  # those of the steering that has ended
 
     @property
     def segment(self) -> SegmentKind:
@@ -184,6 +184,8 @@ class GuidanceLoop:
         """Take in the autopilot's answer to a command. With `rescue`, also look after one that nobody is steering."""
         if self._plan is not None:
             self._plan.commands.heard(frame)
+            if self._to_put_back is not None:
+                self._to_put_back.heard(frame)
             if self._navigator is not None:
                 self._navigator.commands.heard(frame)
             elif rescue:
@@ -224,16 +226,16 @@ class GuidanceLoop:
         self._may_wait = False
         if self._navigator is not None:
             self._arrived = self._navigator.sequencer.finished
+            self._to_put_back = self._navigator.commands
             self._navigator = None
             self.stop = why
-            self._settles_left = self._put_backs_left = _LEAST_SETTLES
+            self._settles_left = _LEAST_SETTLES
             self._schedule = Schedule()
             self._tidy_up(now_s)
 
     def stand_down(self) -> None:
         """Stop without a further command, because someone else now has the aircraft."""
-        self._navigator = self._settles_left = None
-        self._put_backs_left = 0
+        self._navigator = self._settles_left = self._to_put_back = None
 
     def tick(self, now_s: float) -> None:
         """Look for a reason to stop or to leave. Call it at least ten times a second, and after each heartbeat."""
@@ -241,7 +243,7 @@ class GuidanceLoop:
             self.halt(why, now_s)
         elif why := self._reason_to_leave(now_s):
             self.leave(why)
-        if self._put_backs_left or self._settles_left is not None:
+        if self._to_put_back is not None or self._settles_left is not None:
             self._tidy_up(now_s)
 
     def step(self, now_s: float) -> StateReport | None:
@@ -337,9 +339,10 @@ class GuidanceLoop:
         vehicle = self._vehicle
         if plan is None or vehicle.position is None or not self._schedule.due("settle", _SETTLE_EVERY_S, now_s):
             return
-        if self._put_backs_left:
-            self._put_backs_left -= 1
-            self.to_autopilot += plan.commands.put_back(plan.assignment)
+        if self._to_put_back is not None:
+            if (messages := self._to_put_back.put_back(plan.assignment, now_s)) is None:
+                self._to_put_back = None
+            self.to_autopilot += messages or []
         if self._settles_left is None or not self.obeyed:
             self._settles_left = None
         elif self._arrived or now_s > self.station_until_s:

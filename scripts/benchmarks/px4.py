@@ -1,7 +1,8 @@
-"""Flights on PX4 SITL, judged on its true positions: accuracy, engagements and holds, exits, and with an ArduPlane."""
+"""Flights on PX4 SITL, judged on its true positions: accuracy, holds, exits, speed control, and with an ArduPlane."""
 
 import argparse
 import math
+import os
 from random import Random
 
 import numpy as np
@@ -16,6 +17,7 @@ from scripts.harness.px4 import eight_errors_m, flying, plan_named
 
 SETTLED_S = 320
 LAP_S = 180
+TRIMMED_S = 70
 CASES = {
     "onboard": (),
     "ground": (('"onboard"', '"ground"'),),
@@ -31,6 +33,20 @@ def accuracy(options, seed, case):
         errors_m = eight_errors_m(flight.truth(LAP_S))
         words = "{:.2f} m off the curve, {:.2f} m in height, gap {:.2f} m and at most {:.1f} m".format(*errors_m)
         return f"from {from_s:.0f} s, {words}; alarms {flight.alarms}"
+
+
+def trim(options, seed, case):
+    """Two aircraft close their gap by airspeed, and are then taken over, so that their speeds must be put back."""
+    with flying(plan_named("eight", *CASES[case]), seed, options.firmware) as flight:
+        flight.steered().fly(TRIMMED_S).inject_now("takeover", 1).inject_now("takeover", 2).fly(10)
+        trims = [np.array(each) for each in flight.trims.values()]
+        return (
+            f"load {os.getloadavg()[0]:.1f}; {[len(each) - 1 for each in trims]} changes, "
+            f"from {min(each[:, 0].min() for each in trims):.1f} to {max(each[:, 0].max() for each in trims):.1f} m/s, "
+            f"at least {min(np.diff(each[1:, 1]).min() for each in trims):.2f} s apart; "
+            f"{sum(map(flight.failed_saves, flight.px4_ids))} failed saves; "
+            f"left at {[round(flight.cruise_mps(id_), 2) for id_ in flight.px4_ids]} m/s"
+        )
 
 
 def cycles(options, seed, count):
@@ -90,15 +106,16 @@ def mixed(options, seed, _):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["accuracy", "cycles", "exits", "mixed"])
+    parser.add_argument("what", choices=["accuracy", "cycles", "exits", "mixed", "trim"])
     parser.add_argument(
         "cases", nargs="+", help=f"one flight each: {', '.join(CASES)}; a count; ring:station, and so on"
     )
     parser.add_argument("--firmware", action="append", default=[], help="a SITL binary; without one, our model flies")
     parser.add_argument("--first", type=int, default=1001, help="seed; those under 1000 were used for tuning")
+    parser.add_argument("--times", type=int, default=1, help="to fly the list of cases")
     parser.add_argument("--speed", type=float, default=2, help="with ArduPlane")
     options = parser.parse_args()
-    for seed, case in enumerate(options.cases, options.first):
+    for seed, case in enumerate(options.cases * options.times, options.first):
         try:
             print(f"seed {seed}, {case}: {globals()[options.what](options, seed, case)}", flush=True)
         except InvalidRun as error:

@@ -49,6 +49,7 @@ class Px4Flight(Watched):
         self.modes = {id_: [] for id_ in self.px4_ids}  # each that it has been in, in order
         self.freezes = dict.fromkeys(self.px4_ids, 0)
         self.frozen_spells = []  # each: the aircraft, its mode and phase, and when it began and ended
+        self.trims = {id_: [] for id_ in self.px4_ids}  # each value of FW_AIRSPD_TRIM, and when it was first seen
         self._was_frozen = dict.fromkeys(self.px4_ids, False)
 
     def step(self):
@@ -56,6 +57,9 @@ class Px4Flight(Watched):
         for id_ in self.px4_ids:
             if self.modes[id_][-1:] != [mode := self.mode(id_)]:
                 self.modes[id_].append(mode)
+            trim_mps = self._autopilot_side(id_).parameters.get("FW_AIRSPD_TRIM")
+            if trim_mps is not None and not (self.trims[id_] and self.trims[id_][-1][0] == trim_mps):
+                self.trims[id_].append((trim_mps, self.now_s))
             frozen = self.frozen(id_)
             if frozen and not self._was_frozen[id_]:
                 self.freezes[id_] += 1
@@ -63,6 +67,14 @@ class Px4Flight(Watched):
             elif self._was_frozen[id_] and not frozen:
                 next(each for each in reversed(self.frozen_spells) if each[0] == id_)[-1] = round(self.now_s, 1)
             self._was_frozen[id_] = frozen
+
+    def _autopilot_side(self, id_):
+        aircraft = self.world.aircraft[id_]
+        return aircraft.service if hasattr(aircraft, "service") else aircraft.autopilot
+
+    def failed_saves(self, id_):
+        aircraft = self.world.aircraft[id_]
+        return (aircraft if hasattr(aircraft, "service") else aircraft.autopilot.storage).failed_saves
 
     def frozen(self, id_):
         aircraft = self.world.aircraft[id_]

@@ -7,6 +7,7 @@ import pytest
 
 from gcs.autopilots.px4 import messages, parameter_wire
 from gcs.autopilots.px4.commands import Px4Commands
+from gcs.autopilots.px4.cruise_writer import CruiseWriter
 from gcs.autopilots.px4.messages import Mode
 from gcs.companion.commands import Arrival, Demands
 from gcs.wire.commands import NotFinite
@@ -21,6 +22,10 @@ ACK = compose(mav.MAVLINK_MSG_ID_COMMAND_ACK, mav.MAV_CMD_REQUEST_MESSAGE, 0)
 
 def framed(message):
     return Decoder().feed(Encoder(1, 1).encode(message))[0]
+
+
+def report(value, name=b"FW_AIRSPD_TRIM"):
+    return framed(compose(mav.MAVLINK_MSG_ID_PARAM_VALUE, name, value, mav.MAV_PARAM_TYPE_REAL32, 900, 1))
 
 
 def attitude_target(quaternion, thrust=0.8):
@@ -105,16 +110,51 @@ def test_a_companion_that_is_not_steering_sends_nothing_but_to_clear_a_freeze():
 
 @pytest.mark.parametrize(("wanted_mps", "written_mps"), [(12.45, 13), (13.5, 13.5), (10.5, 10.5)])
 def test_its_cruising_speed_is_never_written_outside_the_airframes_range(wanted_mps, written_mps):
-    written = steer(Px4Commands(), airspeed_mps=wanted_mps)[mav.MAVLINK_MSG_ID_PARAM_SET]
+    commands = Px4Commands()
+    commands.heard(report(12))
+    steer(commands)
+    written = steer(commands, 2.5, airspeed_mps=wanted_mps)[mav.MAVLINK_MSG_ID_PARAM_SET]
     assert (written.param_id, written.param_value) == ("FW_AIRSPD_TRIM", pytest.approx(written_mps))
-    assert [message.fields.param_value for message in Px4Commands().put_back(ASSIGNMENT)] == [12]
+
+
+def values(sent):
+    return [getattr(message.fields, "param_value", "read") for message in sent]
+
+
+def test_a_change_is_repeated_until_it_is_reported_and_the_next_waits_until_it_has_been_saved():
+    writer, sent = CruiseWriter(), {}
+    reports = {3: report(12), 18: report(13), 26: report(70, b"RTL_RETURN_ALT")}
+    for step in range(32):
+        if step in reports:
+            writer.heard(reports[step])
+        if step != 23:  # a change is due, and is not asked for
+            sent |= dict.fromkeys([step / 2], values(writer.towards(1, 13 if step <= 8 else 11, step / 2)))
+        if step == 22:
+            writer.heard(report(13))  # the answer to a repeat
+    expected = {0: "read", 1: "read", 4: 13, 5: 13, 6: 13, 7: 13, 8: 13, 15.5: 11}
+    assert {t_s: each[0] for t_s, each in sent.items() if each} == expected
+
+
+def test_putting_back_drops_an_unconfirmed_trim_and_ends_only_when_the_cruise_is_reported():
+    commands = Px4Commands()
+    commands.heard(report(12))
+    steer(commands)
+    assert mav.MAVLINK_MSG_ID_PARAM_SET in steer(commands, 2.5, airspeed_mps=13)
+    assert values(commands.put_back(ASSIGNMENT, 3)) == ["read"]
+    commands.heard(report(13.5))
+    assert [values(commands.put_back(ASSIGNMENT, t_s)) for t_s in (4, 6, 6.5, 7.5)] == [[], [], [12], [12]]
+    commands.heard(report(12))
+    assert commands.put_back(ASSIGNMENT, 8) is None
 
 
 def test_with_no_range_no_parameter_is_ever_written():
     airframe = ASSIGNMENT.airframe.model_copy(update={"min_airspeed_mps": None, "max_airspeed_mps": None})
     assignment = ASSIGNMENT.model_copy(update={"airframe": airframe})
-    assert mav.MAVLINK_MSG_ID_PARAM_SET not in steer(Px4Commands(), airspeed_mps=13, assignment=assignment)
-    assert Px4Commands().put_back(assignment) == []
+    commands = Px4Commands()
+    commands.heard(report(12))
+    for t_s in (0, 2.5):
+        assert mav.MAVLINK_MSG_ID_PARAM_SET not in steer(commands, t_s, airspeed_mps=13, assignment=assignment)
+    assert commands.put_back(assignment, 3) is None
 
 
 @pytest.mark.parametrize(("value", "raw"), [(2, "02000000"), (-1, "ffffffff"), (0, "00000000")])

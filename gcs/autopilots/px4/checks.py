@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from gcs.autopilots.px4.commands import AIRSPEED_HZ, PROBE_HZ
+from gcs.autopilots.px4.commands import PROBE_HZ
+from gcs.autopilots.px4.cruise_writer import REPEAT_S
 from gcs.autopilots.px4.messages import TURN_PER_S
 from gcs.autopilots.px4.needs import USUAL_HEIGHT_SLACK_M, needed_parameters
 from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
@@ -28,12 +29,12 @@ class Px4Checks(MavlinkChecks):
     commands_hz: ClassVar[Mapping[int, float]] = {
         mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT: STEERING_HZ,
         mav.MAVLINK_MSG_ID_COMMAND_LONG: PROBE_HZ,
-        mav.MAVLINK_MSG_ID_PARAM_SET: AIRSPEED_HZ,
+        mav.MAVLINK_MSG_ID_PARAM_SET: 1 / REPEAT_S,
     }
     answers_hz: ClassVar[Mapping[int, float]] = {
         mav.MAVLINK_MSG_ID_COMMAND_ACK: PROBE_HZ,
         mav.MAVLINK_MSG_ID_HEARTBEAT: PROBE_HZ,
-        mav.MAVLINK_MSG_ID_PARAM_VALUE: AIRSPEED_HZ,
+        mav.MAVLINK_MSG_ID_PARAM_VALUE: 1 / REPEAT_S,
     }
 
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:

@@ -7,10 +7,11 @@ import cmath
 import math
 from typing import Any
 
-from gcs.autopilots.px4 import messages, parameter_wire
+from gcs.autopilots.px4 import messages
+from gcs.autopilots.px4.cruise_writer import CruiseWriter
 from gcs.autopilots.px4.freeze import THAW_S, Attitude
 from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
-from gcs.companion.commands import AirspeedPace, Commands, Demands, Schedule
+from gcs.companion.commands import Commands, Demands, Schedule
 from gcs.geo import GRAVITY_MPS2, LocalFrame
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
@@ -20,10 +21,8 @@ from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rates import STEERING_HZ
 
 PROBE_HZ = 5.0
-AIRSPEED_HZ = 1.0
-CRUISE = "FW_AIRSPD_TRIM"  # the only airspeed that it flies a path at
 
-_AIRSPEED_STEP_MPS = 0.03
+_CRUISE_STEP_MPS = 0.05
 _MOST_LEAD_SINE = 0.98  # at a right angle, it could take the other way round
 _EARLY_S = 0.3
 
@@ -35,7 +34,8 @@ class Px4Commands(Commands):
         self._schedule = Schedule()
         self._attitude = Attitude()
         self._frame: LocalFrame | None = None
-        self._airspeed = AirspeedPace(_AIRSPEED_STEP_MPS)
+        self._cruise = CruiseWriter()
+        self._putting_back = False
         self._thaws_left = 0
         self._froze = False
         self._broken = False
@@ -56,6 +56,7 @@ class Px4Commands(Commands):
         return self._broken
 
     def heard(self, frame: Frame) -> None:
+        self._cruise.heard(frame)
         if self._attitude.heard(frame):
             self._thaws_left = round(THAW_S * STEERING_HZ)
             self._froze = True
@@ -73,10 +74,9 @@ class Px4Commands(Commands):
         if self._schedule.due("probe", 1 / PROBE_HZ, t_s):
             # The answer shows that we are heard, and the heartbeat shows a takeover without a second's wait.
             sent.append(request(assignment.id, mav.MAVLINK_MSG_ID_HEARTBEAT))
-        if self._airspeed.due(assignment, demands, 1 / AIRSPEED_HZ):
-            sent.append(
-                parameter_wire.write(assignment.id, CRUISE, _cruise_for_mps(assignment.airframe, demands.airspeed_mps))
-            )
+        if any(assignment.airframe.trim_range_mps):
+            cruise_mps = _cruise_for_mps(assignment.airframe, demands.airspeed_mps)
+            sent += self._cruise.towards(assignment.id, cruise_mps, t_s, _CRUISE_STEP_MPS)
         return sent
 
     def rescue(self, assignment: Assignment, frame: Frame) -> list[Message]:
@@ -87,9 +87,14 @@ class Px4Commands(Commands):
         """Return nothing, since its own return takes it to its altitude."""
         return []
 
-    def put_back(self, assignment: Assignment) -> list[Message]:
-        trims = any(assignment.airframe.trim_range_mps)
-        return [parameter_wire.write(assignment.id, CRUISE, assignment.airframe.cruise_mps)] * trims
+    def put_back(self, assignment: Assignment, now_s: float) -> list[Message] | None:
+        if not self._putting_back:  # a trim that is unconfirmed must not be repeated now
+            self._putting_back = True
+            self._cruise = CruiseWriter()
+        airframe = assignment.airframe
+        if not any(airframe.trim_range_mps) or self._cruise.has(airframe.cruise_mps):
+            return None
+        return self._cruise.towards(assignment.id, airframe.cruise_mps, now_s)
 
     def _thaw(self, assignment: Assignment, bank_rad: float | None) -> list[Message]:
         if not self._thaws_left:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import ClassVar
 
 from gcs.autopilots.px4 import messages
@@ -60,7 +61,9 @@ class Px4Firmware(FirmwareAircraft):
         self._now_s = 0.0
         self._set_at_s = -math.inf
         self._has_station = self._has_wind = self._hand_flown = False
-        self._process = process.start(binary, boot_parameters(setup, parameters), self._lines, stack)
+        self._folder = Path(stack.enter_context(TemporaryDirectory(prefix="gcs-firmware-")))
+        values = boot_parameters(setup, parameters)
+        self._process, self._console = process.start(binary, values, self._lines, self._folder, stack)
 
     @staticmethod
     def is_its_kind(binary: bytes) -> bool:
@@ -87,6 +90,11 @@ class Px4Firmware(FirmwareAircraft):
         age_s = 0.0 if self._zero_s is None else self._zero_s + self._now_s - self.service.state_at_s
         return east_m + state.vy * age_s / 100, north_m + state.vx * age_s / 100, up_m - state.vz * age_s / 100
 
+    @property
+    def failed_saves(self) -> int:
+        """How often a parameter changed while it was being saved."""
+        return (self._folder / "output.txt").read_text(errors="replace").count("parameter export to")
+
     def launch(self) -> Steps:
         port = self.service
         setup = self._setup
@@ -101,7 +109,7 @@ class Px4Firmware(FirmwareAircraft):
             yield from launching.take_off(port, setup, lambda: self.position_m)
             self._has_wind = "SIH_WIND_N" in port.kinds  # on the ground, a wind would blow it away
             if self._has_wind:
-                yield from port.set_all(wind_parameters(wind_vector_mps(settings.wind_mps, settings.wind_from_deg)))
+                self._set_defaults(wind_parameters(wind_vector_mps(settings.wind_mps, settings.wind_from_deg)))
             elif settings.wind_mps or settings.gust_mps:
                 self.notes.append("this version of PX4's simulator has no wind, so it flies in still air")
             yield from launching.fly_to_start(port, setup, lambda: self.position_m)
@@ -127,14 +135,13 @@ class Px4Firmware(FirmwareAircraft):
 
     def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
         self._now_s = now_s
-        port = self.service
         if self._zero_s is None:
             self._zero_s = self.clock.boot_s - now_s + dt_s
         self._lines.companion.write(self._companion.step(now_s))
         if now_s - self._set_at_s >= _SETTINGS_EVERY_S - 1e-6:
             self._set_at_s = now_s
             values = condition_parameters(self.condition) | (wind_parameters(wind_mps) if self._has_wind else {})
-            port.send(*(port.setting(name, value) for name, value in values.items() if not port.has(name, value)))
+            self._set_defaults(values)
         self._run_to(self._zero_s + now_s)
         frames = self._radio_frames
         self._radio_frames = []
@@ -146,6 +153,13 @@ class Px4Firmware(FirmwareAircraft):
         elif kind == "takeover":
             self._hand_flown = begins
             self.service.send(messages.set_mode(self._id, Mode.POSITION if begins else Mode.HOLD))
+
+    def _set_defaults(self, values: Mapping[str, float]) -> None:
+        try:
+            self._console.set_defaults(values)
+        except OSError as error:
+            why = self._process.ending() or f"does not take commands: {error.strerror}"
+            raise GcsError(f"aircraft {self._id}'s firmware {why}") from None
 
     def _run_to(self, boot_s: float) -> None:
         """Run the firmware on, playing its safety pilot.

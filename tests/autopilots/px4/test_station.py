@@ -212,12 +212,23 @@ def test_its_cruising_speed_is_put_back_after_any_ending(guidance, kind):
         flight.order("hold")
     assert flight.inject_now(kind, 1, 60).fly(120).cruise_mps(1) == 12
     assert not flight.station.needed
+    assert (flight.failed_saves(1), flight.failed_saves(2)) == (0, 0)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("guidance", ["onboard", "ground"])
+def test_no_change_of_speed_meets_a_save_on_a_poor_link(guidance):
+    changes = ('"onboard"', f'"{guidance}"'), ("loss = 0.05", "loss = 0.2")
+    flight = Px4Flight(plan_named("eight", *changes)).steered(120).fly(50).inject_now("companion", 1, 2).fly(20)
+    flight.order("hold").fly(30)
+    assert min(map(len, flight.trims.values())) > 8
+    assert (flight.failed_saves(1), flight.failed_saves(2)) == (0, 0)
 
 
 def test_a_companion_puts_the_speed_back_after_a_takeover_with_the_station_dead():
     flight = Px4Flight(px4s(2)).steered().fly(10)
     assert flight.cruise_mps(1) != 12
-    assert flight.inject_now("station").inject_now("takeover", 1).fly(2).cruise_mps(1) == 12
+    assert flight.inject_now("station").inject_now("takeover", 1).fly(4).cruise_mps(1) == 12
 
 
 def test_a_companion_clears_a_freeze_in_its_return_with_the_station_dead():

@@ -9,6 +9,7 @@ from gcs.autopilots.px4.messages import DO_ORBIT, Mode
 from gcs.autopilots.px4.simulated.flight_modes import FlightModes, Path, Pose
 from gcs.autopilots.px4.simulated.instruments import USUAL_HZ, Px4Instruments
 from gcs.autopilots.px4.simulated.parameters import FACTORY, INTEGERS, field_parameters, field_rally_m
+from gcs.autopilots.px4.simulated.storage import Storage
 from gcs.sim.dubins import Dubins
 from gcs.sim.mavlink.autopilot import RADIO, MavlinkAutopilot
 from gcs.sim.mavlink.port import Port
@@ -43,6 +44,7 @@ class SimPx4(MavlinkAutopilot):
         super().__init__(replace(setup, signer=None), self.modes.parameters, instruments)  # 1.16 cannot sign
         self._rally = RallyTransfer(self.modes.rally_m, plan.frame, buffered=True)
         self._frame = plan.frame
+        self.storage = Storage()
 
     @property
     def forwards(self) -> bool:
@@ -118,10 +120,20 @@ class SimPx4(MavlinkAutopilot):
                 self._send(port, compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, *sender, count, message.mission_type))
             case mav.MAVLINK_MSG_ID_PARAM_SET if message.param_id in self.parameters:
                 if message.param_type == _kind(message.param_id):
-                    self.parameters[message.param_id] = parameter_wire.value_of(frame)
-                    self._parameters(port, message)
+                    self._set_parameter(port, frame)
             case number if number != mav.MAVLINK_MSG_ID_REQUEST_DATA_STREAM:
                 super()._handle(port, frame)
+
+    def _set_parameter(self, port: Port, frame: Frame) -> None:
+        """Answer a write. A change is reported on every port, and saved."""
+        name = frame.message.param_id
+        value = parameter_wire.value_of(frame)
+        changed = not math.isclose(value, self.parameters[name], rel_tol=1e-7)
+        self.parameters[name] = value
+        if changed:
+            self.storage.changed(self._now_s)
+        for each in self.ports if changed else [port]:
+            self._parameters(each, frame.message)
 
     def _parameters(self, port: Port, message: Any) -> None:
         for index, (name, value) in enumerate(self.parameters.items()):

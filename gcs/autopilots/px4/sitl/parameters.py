@@ -12,6 +12,8 @@ _HARDWARE = re.compile(
     r"(ASPD_|BAT|CA_|CAL_|CBRK_|COM_(ARM|CPU|RAM|RC_IN|FLTMODE)|EKF2_|GPS_|IMU_|MAV_(?!FWDEXTSP|0_RATE|[01]_FORWARD)|"
     r"PWM_|RC\d|RC_|SDLOG_|SENS_|SER_|SIH_|SIM_|SYS_|TC_|UAVCAN|UXRCE|ZENOH|.*_(CFG|CONFIG)$)"
 )
+# Those that change as the rehearsal runs.
+LIVE = frozenset({"SIH_WIND_E", "SIH_WIND_N", "SIM_GPS_USED", "SIM_BARO_OFF_P", "SIH_T_MAX", "SIM_BAT_MIN_PCT"})
 _THRUST_N = 6.0
 _PASCALS_PER_M = 12.0
 

@@ -10,9 +10,10 @@ import shlex
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from gcs.autopilots.px4.sitl.console import Console, set_default
+from gcs.autopilots.px4.sitl.parameters import LIVE
 from gcs.errors import GcsError
 from gcs.runtime.firmware.children import Child, LoopbackPort, SerialLine
 
@@ -30,21 +31,25 @@ class Lines(NamedTuple):
     companion: SerialLine
 
 
-def start(binary: Path, values: Mapping[str, float], lines: Lines, stack: ExitStack) -> Child:
+def start(
+    binary: Path, values: Mapping[str, float], lines: Lines, folder: Path, stack: ExitStack
+) -> tuple[Child, Console]:
     """Start PX4 with its own start-up script, but for two parts that it finds by name: ours come first on its path."""
     scripts = binary.resolve().parent.parent / "etc"
     if not (scripts / "init.d-posix" / "rcS").is_file():
         raise GcsError(f"{binary}: has no folder {scripts} beside it; leave it where it was built")
-    folder = Path(stack.enter_context(TemporaryDirectory(prefix="gcs-firmware-")))
-    settings = [f"param set {name} {value:.9g}" for name, value in values.items()]
+    settings = [
+        set_default(name, value) if name in LIVE else f"param set {name} {value:.9g}" for name, value in values.items()
+    ]
     simulator = shlex.quote(str(scripts / "init.d-posix" / "px4-rc.simulator"))
     (folder / "px4-rc.simulator").write_text("\n".join([*settings, f". {simulator}", ""]))
     (folder / "px4-rc.mavlink").write_text(_links(values, lines))
 
     # A number that no other PX4 has. It names two files, which a process that is killed leaves behind.
     instance = 1000 + secrets.randbelow(1_000_000_000)
-    for name in (f"px4_lock-{instance}", f"px4-sock-{instance}"):
-        stack.callback(Path("/tmp", name).unlink, missing_ok=True)
+    lock, console = (Path("/tmp", f"{name}-{instance}") for name in ("px4_lock", "px4-sock"))
+    for path in (lock, console):
+        stack.callback(path.unlink, missing_ok=True)
     unused = stack.enter_context(closing(LoopbackPort()))  # so that no robot software on this computer finds it
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PX4_")} | {
         "PATH": f"{folder}{os.pathsep}{os.environ.get('PATH', os.defpath)}",
@@ -55,7 +60,8 @@ def start(binary: Path, values: Mapping[str, float], lines: Lines, stack: ExitSt
         "PX4_UXRCE_DDS_PORT": str(unused.number),
     }
     command = [str(binary), "-d", "-i", str(instance), "-w", str(folder), str(scripts)]
-    return stack.enter_context(closing(Child(command, folder, environment, in_turns=True)))
+    child = stack.enter_context(closing(Child(command, folder, environment, in_turns=True)))
+    return child, stack.enter_context(closing(Console(console)))
 
 
 def _links(values: Mapping[str, float], lines: Lines) -> str:

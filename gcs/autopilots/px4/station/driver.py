@@ -7,8 +7,7 @@ return, which is the way that the check has flown.
 import math
 from collections.abc import Iterator, Mapping
 
-from gcs.autopilots.px4 import parameter_wire
-from gcs.autopilots.px4.commands import CRUISE
+from gcs.autopilots.px4.cruise_writer import CRUISE, CruiseWriter
 from gcs.autopilots.px4.messages import SELF_FLYING_MODES, Mode, Px4Dialect
 from gcs.autopilots.px4.station.failsafe import real_failsafe
 from gcs.autopilots.px4.station.modes import Modes
@@ -49,11 +48,13 @@ class Px4Driver(MavlinkDriver):
         self._in_mode_at_s = 0.0
         self._prepared_in: int | None = None
         self._started = False  # since it last entered OFFBOARD, so that it may be in the formation
-        self._trimmed_at_s = -math.inf  # when its airspeed may last have been written; -inf once it is seen to be back
+        self._owes_cruise = False  # its airspeed may have been trimmed, and has not been seen to be back
+        self._cruise = CruiseWriter()
 
     def heard(self, frame: Frame) -> None:
         self.modes.receive(frame)
         self.thawing.heard(frame)
+        self._cruise.heard(frame)
         self._started &= self.modes.mode == Mode.OFFBOARD
 
     def questions(self, idle: bool) -> list[Message]:
@@ -66,7 +67,7 @@ class Px4Driver(MavlinkDriver):
     def tick(self) -> None:
         super().tick()
         if self._started and self._steered and any(self.aircraft.airframe.trim_range_mps):
-            self._trimmed_at_s = self.context.now_s
+            self._owes_cruise = True
         self.thawing.tick(self.airborne and not self.flown_by_another)
 
     @property
@@ -81,11 +82,7 @@ class Px4Driver(MavlinkDriver):
 
     @property
     def needs_station(self) -> bool:
-        owed = (
-            self._trimmed_at_s > -math.inf
-            and not self._steered
-            and self.state.silent_for_s(self.context.now_s) < STALE_S
-        )
+        owed = self._owes_cruise and not self._steered and self.state.silent_for_s(self.context.now_s) < STALE_S
         return super().needs_station or owed or self.thawing.busy
 
     @property
@@ -101,11 +98,7 @@ class Px4Driver(MavlinkDriver):
         yield from self._mode_findings()
         cruise_mps = self.aircraft.airframe.cruise_mps
         trim_mps = self.parameters.values.get(CRUISE, cruise_mps)
-        if (
-            self._trimmed_at_s == -math.inf
-            and abs(trim_mps - cruise_mps) > _LEFT_TRIMMED_MPS
-            and not self.reports_leaving
-        ):
+        if not self._owes_cruise and abs(trim_mps - cruise_mps) > _LEFT_TRIMMED_MPS and not self.reports_leaving:
             text = f"{CRUISE} is {trim_mps:.1f}, not {cruise_mps:g}; an earlier flight may have left it trimmed"
             yield warning("parameters.left_trimmed", text, id_)
         yield from self._port_findings()
@@ -234,12 +227,12 @@ class Px4Driver(MavlinkDriver):
             yield
 
     def _put_back(self) -> list[Message]:
-        """Return the write that undoes a trimmed airspeed, which PX4 saves, until a reading shows it undone."""
+        """Return what undoes a trimmed airspeed, which PX4 saves. In OFFBOARD, a companion may still be trimming it."""
+        if self.flown_by_another:
+            self._owes_cruise = False
+        if not self._owes_cruise or self._steered or self.modes.mode == Mode.OFFBOARD:
+            self._cruise = CruiseWriter()
+            return []
         cruise_mps = self.aircraft.airframe.cruise_mps
-        if self._trimmed_at_s == -math.inf or self._steered:
-            return []
-        settled_s = self._trimmed_at_s + 1.0 + (self.state.round_trip_s or 0.0)  # a last trim may be on its way
-        if self.parameters.has(CRUISE, cruise_mps) and self.parameters.read_at_s[CRUISE] > settled_s:
-            self._trimmed_at_s = -math.inf
-            return []
-        return [parameter_wire.write(self.state.id, CRUISE, cruise_mps)]
+        self._owes_cruise = not self._cruise.has(cruise_mps)
+        return self._cruise.towards(self.state.id, cruise_mps, self.context.now_s)
