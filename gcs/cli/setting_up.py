@@ -16,18 +16,21 @@ if TYPE_CHECKING:
 def setup(
     plan: PlanName,
     write: Annotated[bool, typer.Option("--write", help="Make the changes, on aircraft that are disarmed.")] = False,
+    keep_fence: Annotated[
+        bool, typer.Option("--keep-fence", help="Leave each autopilot's fence as it is, in place of the plan's.")
+    ] = False,
     as_json: Json = False,
     key_file: KeyFile = None,
     system_id: SystemId = 255,
 ) -> None:
-    """Show the parameters and rally point that each aircraft needs for a plan, against those that it has."""
+    """Show the parameters, rally point and fence that each aircraft needs for a plan, against those that it has."""
     from gcs.logs.display import printable
     from gcs.plan.loading import load_plan
     from gcs.runtime.setting_up import run_setup
     from gcs.station.links.network import Options
 
     loaded = load_plan(plan)
-    surveys = run_setup(loaded, Options(system_id, signer_from(key_file)), write)
+    surveys = run_setup(loaded, Options(system_id, signer_from(key_file)), write, keep_fence)
     if as_json:
         found = [
             asdict(each) | {"ready": each.ready, "settings": [setting._asdict() for setting in each.settings]}
@@ -58,6 +61,8 @@ def _in_words(survey: "Survey") -> Iterator[str]:
     yield from (f"  Warning: {each}." for each in survey.warnings)
     if survey.backup:
         yield f"  Its old values are in {survey.backup}"
+    if survey.fence_backup:
+        yield f"  Its old fence is in {survey.fence_backup}"
 
 
 COMMANDS = [setup]

@@ -1,6 +1,7 @@
-"""Serial links, and a pseudo-terminal that stands in for a radio."""
+"""Serial ports and their links, and a pseudo-terminal that stands in for a radio."""
 
 import os
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,11 +13,35 @@ from gcs.links.link import Link
 from gcs.links.packet import EVERYONE
 
 _MAX_UNSENT_BYTES = 1024
+_LINKS = Path("/dev/serial")  # on Linux; Windows and macOS name a port after its device or socket already
+_NO_SERIAL_NUMBER = (None, "", "0001")  # the last is what most SiK radios' USB chips have
+
+
+def serial_devices() -> set[str]:
+    """Return each serial device that is plugged in."""
+    return {port.device for port in list_ports.comports()}
 
 
 def serial_ports() -> dict[str, str]:
-    """Return each serial device, with its description."""
-    return {port.device: port.description for port in sorted(list_ports.comports())}
+    """Return each serial port, under a name that lasts, with its description.
+
+    A port is named after its adapter if that has a serial number of its own, and otherwise after its USB socket.
+    """
+    ports = sorted(list_ports.comports())
+    adapters = Counter((port.vid, port.pid, port.serial_number) for port in ports)
+    by_adapter = _names("by-id")
+    by_socket = _names("by-path")
+    found = {}
+    for port in ports:
+        unique = port.serial_number not in _NO_SERIAL_NUMBER and adapters[port.vid, port.pid, port.serial_number] == 1
+        name = (unique and by_adapter.get(port.device)) or by_socket.get(port.device)
+        found[name or port.device] = f"{port.description}, now {port.device}" if name else port.description
+    return found
+
+
+def _names(kind: str) -> dict[str, str]:
+    """Return the system's lasting name of this kind for each device."""
+    return {os.path.realpath(link): str(link) for link in sorted(_LINKS.glob(f"{kind}/*"), reverse=True)}
 
 
 class SerialLink(Link):

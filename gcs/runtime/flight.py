@@ -9,8 +9,8 @@ from pathlib import Path
 from gcs.checks.findings import Finding, id_list
 from gcs.errors import InputError
 from gcs.links.address import Address
+from gcs.links.fleet_links import FleetLinks
 from gcs.links.packet import Packet
-from gcs.links.switchboard import Switchboard, opener
 from gcs.plan.plan import Plan
 from gcs.runtime.auto_engage import AutoEngager
 from gcs.runtime.requests import STOPPING_WARNING
@@ -42,6 +42,10 @@ def addresses(plan: Plan) -> dict[str, Address]:
     return {link: Address.parse(link) for link in filter(None, [*plan.links, plan.target_link])}
 
 
+def ids_by_link(plan: Plan) -> dict[str, list[int]]:
+    return {link: [each.id for each in aboard] for link, aboard in plan.links.items()}
+
+
 class Flight(Session):
     """A session with real aircraft. With `engage`, it engages them once, as soon as every check passes."""
 
@@ -66,7 +70,7 @@ class Flight(Session):
         self._auto_engager = AutoEngager(list(plan.aircraft) if engage else [], persistent=False)
         self.survive_errors()
         self._own_links = set(places) - set(options.forwards)
-        self._board = Switchboard({name: opener(each) for name, each in places.items()}, self.station.link_problem)
+        self._board = FleetLinks(places, ids_by_link(plan), self.station.link_problem, self._tell_move)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
         self._zero_s = self._polled_s = self._rested_s = time.monotonic()
         self._ticked_s = 0.0
@@ -80,6 +84,10 @@ class Flight(Session):
             self.guarded(self.serve_links)
         self.guarded(self._engage_when_ready)
         self.guarded(self._collect)
+
+    def _tell_move(self, link: str, device: str) -> None:
+        text = f"{link}: its aircraft are now heard on {device}, which gcs will use; gcs links gives names that last"
+        self.station.say(Severity.WARNING, "link.moved", text)
 
     def _engage_when_ready(self) -> None:
         if self._auto_engager.waiting and (action := self._auto_engager.decide(self.station.snapshot, set())):

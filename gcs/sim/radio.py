@@ -48,6 +48,10 @@ class Radio:
         rounds, into_s = divmod(air_s, self.settings.turn_s)
         return (rounds * self._turn.of + self._turn.place) * self.settings.turn_s + into_s
 
+    def _bytes_before_cut(self, starts_air_s: float) -> int:
+        """Return how many bytes still fit in the turn."""
+        return int((self.settings.turn_s - starts_air_s % self.settings.turn_s) * self.bytes_per_s)
+
     def carry(self, data: bytes, now_s: float) -> list[tuple[float, bytes]]:
         """Send a frame, and return each arrival's time and bytes. Frames keep their order, but for `reordering`."""
         settings = self.settings
@@ -65,6 +69,10 @@ class Radio:
         arrival_s = self._time_s(self._free_at_air_s) + settings.latency_s + settings.jitter_s * random.random()
         if arrival_s > self._last_arrival_s:
             self._last_arrival_s = arrival_s
+        if settings.multipoint_sik and self._turn.of > 1 and (cut := self._bytes_before_cut(starts_air_s)) < len(data):
+            # The rest waits for its next turn, and whatever the others send meanwhile comes in between.
+            turn_ends_s = self._time_s(starts_air_s) + cut / self.bytes_per_s
+            return [(turn_ends_s + settings.latency_s, data[:cut]), (self._last_arrival_s, data[cut:])]
         late = settings.reordering and random.random() < settings.reordering
         arrivals = [(self._last_arrival_s + (random.uniform(0, settings.late_s) if late else 0.0), data)]
         if settings.duplication and random.random() < settings.duplication:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
 from typing import ClassVar, NamedTuple, TypeAlias
 
+from gcs.checks.autopilot_fence import AutopilotFence
 from gcs.checks.findings import Finding
 from gcs.guidance.separation import Other
 from gcs.guidance.timing import TimedW
@@ -124,6 +125,10 @@ class Driver(ABC):
 
     def failsafe_for(self, plan: Plan) -> Failsafe | None:
         """Return its failsafe as it is really set up; None until that has been read, or if it cannot be."""
+        return None
+
+    def fence_for(self, plan: Plan) -> AutopilotFence | None:
+        """Return the fence that its autopilot enforces; None until that has been read, or if it cannot be."""
         return None
 
     @property

@@ -14,6 +14,7 @@ class Dialect:
     steered_mode: ClassVar[str]  # the name of the mode in which it takes steering commands
     chatter: ClassVar[tuple[str, ...]] = ()  # how those of its texts begin that only echo our own commands
     unused_streams: ClassVar[tuple[int, ...]] = ()  # the ids of what it may send by default, and we never read
+    bundled_streams: ClassVar[Mapping[int, int]] = {}  # ids that some version stops only through another id
     caps_its_rate: ClassVar[bool] = False  # it slows every stream to fit a byte rate, however fast the link is
 
     @staticmethod

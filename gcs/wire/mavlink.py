@@ -48,6 +48,10 @@ _TARGETS = {
 }
 
 
+def message_name(message_id: int) -> str:
+    return layout(message_id).name if message_id in CRC_EXTRA else f"message {message_id}"
+
+
 @dataclass(slots=True)
 class Frame:
     system: int
@@ -60,7 +64,7 @@ class Frame:
 
     @property
     def name(self) -> str:
-        return layout(self.message_id).name if self.message_id in CRC_EXTRA else f"message {self.message_id}"
+        return message_name(self.message_id)
 
     @property
     def message(self) -> Any:

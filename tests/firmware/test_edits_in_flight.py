@@ -88,5 +88,5 @@ def test_a_station_that_dies_half_way_through_an_upload_leaves_the_old_rally_poi
     moved = plan(*([east_m + 80, north_m, up_m] for east_m, north_m, up_m, _ in flown.circles.values()))
     flight.blocks = lambda _, frame: frame.name == "MISSION_ITEM_INT"
     edit(flight, moved)
-    flight.until(lambda: all(driver.missions._point_wanted for driver in flight.station.drivers.values()))
+    flight.until(lambda: all(driver.missions.item_wanted == 0 for driver in flight.station.drivers.values()))
     assert_returns_to(flight, flown.circles)

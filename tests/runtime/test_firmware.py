@@ -68,7 +68,8 @@ def test_a_missing_binary_is_named_with_where_to_get_one(tmp_path, command):
     [
         (("ArduPlane", "ArduCopter"), 0o755, "is ArduCopter"),
         (("ArduPlane", "Something"), 0o755, "is not ArduPlane"),
-        (("4.6.2", "4.7.0"), 0o755, "is ArduPlane V4.7"),
+        (("4.6.2", "4.8.0"), 0o755, "is ArduPlane V4.8, and gcs knows the parameters of 4.5 to 4.7"),
+        (("4.6.2", "4.4.4"), 0o755, "is ArduPlane V4.4"),
         (("--speedup", ""), 0o755, "built for a flight controller"),
         (("", ""), 0o644, "chmod +x"),
     ],

@@ -76,7 +76,7 @@ def test_without_its_home_or_its_rally_points_it_is_a_no_go(lost):
     bench = DriverBench(PLAN)
     bench.loses = lambda frame: frame.message_id == lost
     assert own_findings(bench.fly(3.5)) == [
-        no_go("parameters.waiting_for_home", "waiting for its home and its rally points", 1)
+        no_go("parameters.waiting_for_home", "waiting for its home, rally points and fence", 1)
     ]
 
 

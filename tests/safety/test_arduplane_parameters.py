@@ -5,18 +5,23 @@ import pytest
 from gcs.autopilots.arduplane.simulated.parameters import field_parameters
 from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
 from gcs.checks.findings import no_go, warning
+from gcs.guidance.fence import Zone
 from gcs.sim.setup import set_up
 from gcs.station.mavlink.missions import MissionClient
+from gcs.wire.fence import items_of
 from gcs.wire.mavlink import mav
 from scripts.harness.fakes import framed, message, plan_of
 
 CODES = {no_go: "parameters.unsafe", warning: "parameters.doubtful"}
+TRIANGLE_M = [(-900, -900), (900, -900), (0, 900)]
 OLD_NAMES = {"RTL_ALTITUDE": "ALT_HOLD_RTL", "ROLL_LIMIT_DEG": "LIM_ROLL_CD", "SYSID_MYGCS": "MAV_GCS_SYSID"}
 
 
-def read(*without, **changes):
+def read(*without, zones=(), **changes):
     """From an aircraft that `gcs setup` has written, at 100 s."""
-    parameters = ArduPlaneParameters(1, MissionClient(1, STORED_LISTS))
+    missions = MissionClient(1, STORED_LISTS)
+    missions.fence = items_of(zones, plan_of().frame)
+    parameters = ArduPlaneParameters(1, missions)
     for name, value in (field_parameters(set_up(plan_of(), 1)[1]) | changes).items():
         if name not in without:
             parameters.receive(framed(message("PARAM_VALUE", param_id=name, param_value=value)), 100)
@@ -36,7 +41,8 @@ def asked(parameters, now_s=100, reread_s=math.inf):
     [
         {},
         {"FS_GCS_ENABL": 2, "RTL_AUTOLAND": 3, "FS_LONG_TIMEOUT": 3, "RTL_ALTITUDE": 1, "GUIDED_TIMEOUT": 0.5},
-        {"FENCE_ENABLE": 0, "FENCE_AUTOENABLE": 1, "FENCE_TYPE": 4, "FENCE_TOTAL": 1},
+        {"FENCE_ENABLE": 0, "FENCE_AUTOENABLE": 1, "FENCE_TYPE": 4, "zones": [Zone(True, [(0, 0)], 900)]},
+        {"SYSID_MYGCS": 255, "MAV_GCS_SYSID_HI": 0},
         {"FS_SHORT_ACTN": 3, "FLIGHT_OPTIONS": 15, "TERRAIN_FOLLOW": 14, "AVD_F_ACTION": 2},
         {"FS_LONG_TIMEOUT": 20, "GUIDED_TIMEOUT": 5, "AIRSPEED_MIN": 10, "AIRSPEED_MAX": 15},
     ],
@@ -48,8 +54,8 @@ def test_an_aircraft_that_is_safely_set_up_is_a_go(changes):
 @pytest.mark.parametrize(
     ("level", "name", "value", "advice"),
     [
-        (no_go, "FENCE_TYPE", 1, "a circle, or upload a polygon, or the fence has no sides"),
-        (no_go, "FENCE_TYPE", 4, "a circle, or upload a polygon, or the fence has no sides"),
+        (no_go, "FENCE_TYPE", 1, "a circle, or upload a keep-in zone, or the fence has no sides"),
+        (no_go, "FENCE_TYPE", 4, "a circle, or upload a keep-in zone, or the fence has no sides"),
         (no_go, "FENCE_ENABLE", 0, "1 with a fence, or nothing stops a fly-away"),
         (no_go, "FENCE_ACTION", 0, "1, or steering can override the fence"),
         (no_go, "FS_GCS_ENABL", 0, "1, or a lost station goes unnoticed"),
@@ -94,7 +100,22 @@ def test_a_parameter_that_only_some_boards_have_is_asked_for_again_while_the_air
 
 
 def test_a_polygon_that_is_not_switched_on_is_no_fence():
-    assert "no sides" in findings(read(FENCE_TYPE=1, FENCE_TOTAL=5))[0].text
+    assert "no sides" in findings(read(FENCE_TYPE=1, zones=[Zone(True, TRIANGLE_M)]))[0].text
+
+
+def test_a_lone_keep_out_zone_is_no_fence():
+    assert "no sides" in findings(read(FENCE_TYPE=4, zones=[Zone(False, TRIANGLE_M)]))[0].text
+
+
+@pytest.mark.parametrize(("guidance", "level"), [("onboard", "warning"), ("ground", "no-go")])
+def test_a_range_of_station_ids_counts_our_heartbeats_but_can_hide_their_loss(guidance, level):
+    found = read(SYSID_MYGCS=250, MAV_GCS_SYSID_HI=255).findings(plan_of(1, guidance), 255)
+    assert [(each.level, each.text.split()[0]) for each in found] == [(level, "MAV_GCS_SYSID_HI")]
+
+
+def test_a_long_timeout_with_no_short_failsafe_leaves_a_hand_flown_aircraft_to_itself():
+    (found,) = findings(read(FS_SHORT_ACTN=3, FS_LONG_TIMEOUT=11))
+    assert (found.level, "nothing flies it until FS_LONG_TIMEOUT" in found.text) == ("warning", True)
 
 
 def test_a_parameter_that_is_unread_or_not_a_number_is_waited_for():

@@ -43,7 +43,7 @@ def test_nothing_else_is_said_of_two_aircraft_with_one_id():
     bench = PlayedBench()
     for board in (1, 2):
         bench.hear(fakes.message("AUTOPILOT_VERSION", uid=board))
-    text = f"{bench.driver.id_clash}; give each its own SYSID_THISMAV"
+    text = f"{bench.driver.id_clash}; give each its own SYSID_THISMAV (MAV_SYSID from 4.7)"
     assert bench.driver.findings() == [no_go("identity.shared_id", text, 1)]
     assert bench.driver.trouble().startswith("two aircraft share this id: ")
 
@@ -77,7 +77,7 @@ def test_it_waits_for_its_home_once_its_parameters_are_read():
     bench = DriverBench()
     bench.loses = lambda frame: frame.name == "HOME_POSITION"
     bench.until(lambda: bench.driver.parameters.complete).fly(2)
-    text = "waiting for its home and its rally points"
+    text = "waiting for its home, rally points and fence"
     assert found(bench, "parameters.waiting") == [no_go("parameters.waiting_for_home", text, 1)]
     bench.loses = lambda frame: False
     assert not found(bench.read(), "parameters.waiting")

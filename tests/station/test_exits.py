@@ -288,4 +288,4 @@ def test_a_rally_point_with_no_finite_height_is_not_believed(monkeypatch, up_m):
     item = RallyPoint.item
     monkeypatch.setattr(RallyPoint, "item", lambda point, *rest: item(point._replace(up_m=up_m), *rest))
     flight = Watched(make_plan(), engage=False).fly(20)
-    assert any("waiting for its home and its rally points" in str(each) for each in flight.station.findings())
+    assert any("waiting for its home, rally points and fence" in str(each) for each in flight.station.findings())

@@ -5,9 +5,10 @@ GUIDED_CHANGE_HEADING is absent on purpose. It never expires, so the aircraft wo
 """
 
 import math
+from collections.abc import Mapping
 from enum import IntEnum
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 from gcs.wire.commands import command, require_finite
 from gcs.wire.dialect import Dialect
@@ -39,7 +40,8 @@ _PLANE_TYPES = (mav.MAV_TYPE_FIXED_WING, *range(19, 26))  # a QuadPlane may call
 _UNUSED = """AHRS AHRS2 AOA_SSA BATTERY_STATUS DISTANCE_SENSOR EFI_STATUS EKF_STATUS_REPORT ESC_TELEMETRY_1_TO_4
     FENCE_STATUS GPS2_RAW GPS2_RTK GPS_RTK LOCAL_POSITION_NED MCU_STATUS MEMINFO MISSION_CURRENT NAV_CONTROLLER_OUTPUT
     OPTICAL_FLOW POSITION_TARGET_GLOBAL_INT POWER_STATUS RANGEFINDER RAW_IMU RC_CHANNELS RPM SCALED_IMU2 SCALED_IMU3
-    SCALED_PRESSURE SCALED_PRESSURE2 SCALED_PRESSURE3 SERVO_OUTPUT_RAW SIMSTATE TERRAIN_REPORT VIBRATION"""
+    SCALED_PRESSURE SCALED_PRESSURE2 SCALED_PRESSURE3 SERVO_OUTPUT_RAW SIMSTATE TERRAIN_REPORT TERRAIN_REQUEST
+    VIBRATION"""
 _AIRSPEED_ID = 295  # which an older pymavlink does not know
 
 
@@ -53,8 +55,11 @@ class ArduPlaneDialect(Dialect):
     number = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
     title = "ArduPilot"
     steered_mode = Mode.GUIDED.name
-    chatter = ("Set airspeed ",)
+    chatter = ("Set airspeed ", "No ap_message for mavlink id")
     unused_streams = (*(getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in _UNUSED.split()), _AIRSPEED_ID)
+    bundled_streams: ClassVar[Mapping[int, int]] = {
+        mav.MAVLINK_MSG_ID_TERRAIN_REPORT: mav.MAVLINK_MSG_ID_TERRAIN_REQUEST  # one stream, in 4.5
+    }
 
     @staticmethod
     def mode_name(beat: Any) -> str | None:

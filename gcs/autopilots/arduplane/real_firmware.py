@@ -11,12 +11,18 @@ from typing import ClassVar
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import Mode
-from gcs.autopilots.arduplane.simulated.parameters import field_rally_m
+from gcs.autopilots.arduplane.simulated.parameters import field_rally_m, with_old_names
+from gcs.autopilots.arduplane.simulated.receiver import ExpressLrs
 from gcs.autopilots.arduplane.sitl import launching
 from gcs.autopilots.arduplane.sitl.parameters import (
     LAUNCH_SPEED,
+    NEWEST,
+    OLDEST,
+    SET_IN_FLIGHT,
+    Version,
     boot_parameters,
     condition_parameters,
+    for_version,
     is_hardware,
     turbulence_parameters,
     wind_parameters,
@@ -35,7 +41,7 @@ from gcs.sim.weather import wind_vector_mps
 from gcs.wire import commands
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Decoder, compose, heartbeat, mav
 
-_NEWEST = (4, 6)
+_VERSION = re.compile(rb"ArduPlane V(\d+)\.(\d+)")
 _SETTINGS_EVERY_S = 0.2
 _CIRCLING_STICKS_US = (1680, 1500, 1500, 1500)  # roll, pitch, throttle and yaw
 
@@ -54,6 +60,10 @@ class ArduPlaneFirmware(FirmwareAircraft):
         service, self._radio, self._wire, unused = (stack.enter_context(closing(LoopbackPort())) for _ in range(4))
         self._serial_number = 1 + secrets.randbelow(8_000_000)
         values = boot_parameters(setup, parameters, self._serial_number)
+        self._in_flight = {name: values.pop(name) for name in SET_IN_FLIGHT if name in values}
+        self._version = _version_of(binary.read_bytes()) or NEWEST
+        self._receiver = ExpressLrs(setup)
+        self._sticks_at_s = 0.0
         self._station_id = round(values["SYSID_MYGCS"])
         self._service = ServicePort(self._id, self._station_id, service, self.clock)
         self._companion = CompanionComputer(setup)
@@ -71,6 +81,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
         }
 
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="gcs-firmware-")))
+        values = for_version(values, self._version)
         (folder / "rehearsal.parm").write_text("".join(f"{name} {value:.9g}\n" for name, value in values.items()))
         lat_deg, lon_deg, ground_msl_m = setup.plan.frame.to_geodetic(*setup.home_m, 0)
         command = [str(binary), "--model", "plane", "--speedup", f"{LAUNCH_SPEED:g}", "--wipe"]
@@ -92,13 +103,14 @@ class ArduPlaneFirmware(FirmwareAircraft):
 
     @staticmethod
     def objection(binary: bytes) -> str | None:
-        if not (version := re.search(rb"ArduPlane V(\d+)\.(\d+)", binary)):
+        if not (version := _version_of(binary)):
             other = re.search(rb"(Ardu(?:Copter|Rover|Sub)|AntennaTracker) V\d", binary)
             return f"is {other[1].decode()}" if other else "is not ArduPlane"
         if b"--speedup" not in binary:
             return "is built for a flight controller, not for this computer"
-        if (int(version[1]), int(version[2])) > _NEWEST:
-            return f"is {version[0].decode()}, whose parameters have other names than those of 4.6, which gcs sets"
+        if not OLDEST <= version <= NEWEST:
+            its, oldest, newest = (f"{major}.{minor}" for major, minor in (version, OLDEST, NEWEST))
+            return f"is ArduPlane V{its}, and gcs knows the parameters of {oldest} to {newest}"
         return None
 
     @staticmethod
@@ -123,18 +135,21 @@ class ArduPlaneFirmware(FirmwareAircraft):
         settings = self._setup.plan.file.sitl
         yield from launching.boot(port, self._serial_number)
         # The firmware passes over a name in its defaults that it does not know, so each of the plan's is tried.
-        yield from port.set_all(
-            {name: value for name, value in setup.given_parameters.items() if not is_hardware(name)}
+        given = with_old_names(setup.given_parameters)
+        yield from self._set_all(
+            {name: given[name] for name in given if not (is_hardware(name) or name in SET_IN_FLIGHT)}
         )
         yield from port.upload_rally_points(setup.plan.frame, field_rally_m(setup))
         if setup.signer is not None:
             launching.require_signing(port, setup.signer)
         if settings.parked:
+            yield from self._set_all(self._in_flight)
             return
         yield from launching.take_off(port, lambda: self.position_m)
         wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
         yield from port.set_all(wind_parameters(wind_mps))
         yield from launching.fly_to_start(port, setup, lambda: self.position_m)
+        yield from self._set_all(self._in_flight)
 
     def keep_waiting(self) -> None:
         if ending := self._process.ending():
@@ -143,9 +158,13 @@ class ArduPlaneFirmware(FirmwareAircraft):
         if self._station_at_s is None and self.clock.boot_s - self._beat_at_s >= 0.5:
             self._beat_at_s = self.clock.boot_s
             self._service.send(heartbeat(mav.MAV_TYPE_GCS))
+        if self.clock.boot_s > self._sticks_at_s:
+            count = min(round((self.clock.boot_s - self._sticks_at_s) * ExpressLrs.MOST_HZ), ExpressLrs.MOST_HZ // 10)
+            self._sticks_at_s = self.clock.boot_s
+            self._radio.write(self._receiver.frames(count, leaves_sticks=self._hand_flown or not self._now_s))
 
     def set_speed(self, speed: float) -> Steps:
-        yield from self._service.set_all({"SIM_SPEEDUP": speed, **self._condition_parameters()})
+        yield from self._set_all({"SIM_SPEEDUP": speed, **self._condition_parameters()})
         settled_s = self.clock.boot_s + 1.0
         yield from self._service.until("keep time", lambda: self.clock.boot_s > settled_s, 10)
 
@@ -168,6 +187,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
         return []
 
     def fault(self, kind: FaultKind, begins: bool, now_s: float) -> None:
+        self._receiver.fault(kind, begins)
         if kind == "companion":
             self._companion.switch(on=not begins)
         elif kind == "takeover":
@@ -189,9 +209,13 @@ class ArduPlaneFirmware(FirmwareAircraft):
         setup = self._setup
         return condition_parameters(self.condition, setup.aircraft.airframe.cruise_mps, setup.plan.frame.lat_deg)
 
+    def _set_all(self, values: Mapping[str, float]) -> Steps:
+        return self._service.set_all(for_version(values, self._version))
+
     def _apply(self, values: Mapping[str, float]) -> None:
         """Send each parameter until it has been read back."""
         port = self._service
+        values = for_version(values, self._version)
         port.send(*(port.setting(name, value) for name, value in values.items() if not port.has(name, value)))
         if (percent := round(100 * self.condition.battery_left)) != self._battery_percent:
             self._battery_percent = percent
@@ -204,3 +228,8 @@ class ArduPlaneFirmware(FirmwareAircraft):
                 mav.MAVLINK_MSG_ID_RC_CHANNELS_OVERRIDE, self._id, AUTOPILOT_COMPONENT, *_CIRCLING_STICKS_US
             )
             self._service.send(sticks)
+
+
+def _version_of(binary: bytes) -> Version | None:
+    found = _VERSION.search(binary)
+    return (int(found[1]), int(found[2])) if found else None

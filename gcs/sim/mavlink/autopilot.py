@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 from gcs.sim.mavlink.instruments import Instruments
@@ -18,6 +19,7 @@ _ON_REQUEST = (
     mav.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT,
     mav.MAVLINK_MSG_ID_HOME_POSITION,
     mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE,
+    mav.MAVLINK_MSG_ID_RC_CHANNELS,
 )
 
 
@@ -27,6 +29,7 @@ class MavlinkAutopilot(ABC):
     def __init__(self, setup: Setup, parameters: dict[str, float], instruments: Instruments) -> None:
         self.id = setup.aircraft.id
         self.parameters = parameters
+        self.spellings: Mapping[str, str] = {}  # of the parameters that this version has renamed
         self.instruments = instruments
         self._signer = setup.signer
         self._lacking = {getattr(mav, f"MAV_CMD_{name}") for name in setup.given.lacks_commands}
@@ -132,12 +135,13 @@ class MavlinkAutopilot(ABC):
 
     def _parameters(self, port: Port, message: Any) -> None:
         for index, name in enumerate(self.parameters):
-            if getattr(message, "param_id", name) == name or getattr(message, "param_index", -1) == index:
+            spelling = self.spellings.get(name, name)
+            if getattr(message, "param_id", spelling) == spelling or getattr(message, "param_index", -1) == index:
                 if math.isfinite(new := getattr(message, "param_value", math.nan)):
                     self.parameters[name] = new
                 described = (mav.MAV_PARAM_TYPE_REAL32, len(self.parameters), index)
                 self._send(
-                    port, compose(mav.MAVLINK_MSG_ID_PARAM_VALUE, name.encode(), self.parameters[name], *described)
+                    port, compose(mav.MAVLINK_MSG_ID_PARAM_VALUE, spelling.encode(), self.parameters[name], *described)
                 )
 
     def _command(self, port: Port, message: Any) -> int:

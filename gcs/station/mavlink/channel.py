@@ -1,6 +1,7 @@
 """One MAVLink link: sorts frames by sender, and is the only writer."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
 from typing import Protocol, TypeAlias
@@ -37,6 +38,7 @@ _HEARTBEAT = heartbeat(mav.MAV_TYPE_GCS, VERSION)
 _PRIORITIES = {Order: Priority.VITAL, NeighbourW: Priority.W}
 _MAX_PEERS = 512
 _RIVAL_MEMORY_S = 10.0
+_PROBES_REMEMBERED = 100  # to one address
 _MOVED_AFTER_S = 1.5  # of silence at an aircraft's address, before another is believed
 
 
@@ -69,6 +71,7 @@ class MavlinkChannel(Channel):
         self._peers: dict[int, str] = {}
         self._located_at_s: dict[int, float] = {}
         self._probed_at_s: dict[str, float] = {}
+        self._probes_ns: dict[str, deque[int]] = {}
         self._beat_at_s = self._rival_at_s = -math.inf
 
     def connect(self, listeners: Mapping[int, Listener], signer: Signer | None) -> None:
@@ -80,6 +83,10 @@ class MavlinkChannel(Channel):
     def pace(self) -> Pace | None:
         """The pace of the companions on this link if it is narrow, and otherwise None."""
         return None if self.fit is None else self.fit.budget.pace
+
+    @property
+    def signed(self) -> bool:
+        return self._signer is not None
 
     @property
     def has_rival(self) -> bool:
@@ -118,6 +125,10 @@ class MavlinkChannel(Channel):
         if queue.due_s <= now_s and not pace.narrow:  # on a narrow link, it waits for the rest of the tick's news
             self._put(self._waiting[queue], queue, peer, queue)
 
+    def sent_probe(self, aircraft: int, sent_ns: int) -> bool:
+        """Return whether a TIMESYNC answer is to us. Where aircraft hear each other, each answers the others' too."""
+        return sent_ns in self._probes_ns.get(self._peers.get(aircraft, EVERYONE), ())
+
     def quickest_trip_s(self, aircraft: int, its_quickest_s: float) -> float:
         """Return the quickest round trip of any aircraft behind the same radio."""
         self._quickest_s[aircraft] = its_quickest_s
@@ -144,6 +155,7 @@ class MavlinkChannel(Channel):
             if now_s - self._probed_at_s.get(peer, -math.inf) >= every_s + patience_s:
                 self._probed_at_s[peer] = now_s
                 probe = compose(mav.MAVLINK_MSG_ID_TIMESYNC, 0, int(now_s * 1e9))
+                self._probes_ns.setdefault(peer, deque(maxlen=_PROBES_REMEMBERED)).append(int(now_s * 1e9))
                 self._put(Priority.VITAL if narrow else Priority.STEERING, (peer, "probe"), peer, probe)
 
     def receive(self, peer: str, data: bytes) -> None:

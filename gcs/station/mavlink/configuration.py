@@ -8,6 +8,7 @@ from gcs.geo import Enu, LocalFrame
 from gcs.plan.plan import Plan
 from gcs.plan.traits import GPS_HEIGHT_ERROR_M
 from gcs.trajectory.failsafes import Failsafe
+from gcs.wire.fence import FenceItem
 from gcs.wire.rally import RallyPoint
 
 SAME_PLACE_M = 0.3
@@ -24,6 +25,7 @@ class VehicleConfiguration(NamedTuple):
     quick_link: bool  # for backup guidance
     signed: bool = False
     has_airspeed: bool = True  # from a sensor that is in use
+    fence: tuple[FenceItem, ...] = ()
     scale_error: float = 0.0  # the share by which it flies lower than a height above home that it is set to
 
     def above_home_m(self, set_m: float) -> float:

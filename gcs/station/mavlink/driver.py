@@ -196,7 +196,7 @@ class MavlinkDriver(Driver):
     def restarted(self) -> None:
         """Forget whatever the autopilot may have forgotten."""
         self.housekeeping = Housekeeping(self.aircraft, self.state, self.channel, self.dialect)
-        self.missions = MissionClient(self.state.id, self.stored_lists)
+        self.missions = MissionClient(self.state.id, self.stored_lists, self.parameter_client.judges_fence)
         self.parameters = self.parameter_client(self.state.id, self.missions)
         self.tracker.home_deg = None
 
@@ -373,8 +373,8 @@ class MavlinkDriver(Driver):
             found.append(level("identity.station_id_in_use", text, id_))
         found += [*self.own_findings(), *self.plan_findings(self.plan)]
         if self.parameters.complete and self.configuration is None:
-            found.append(no_go("parameters.waiting_for_home", "waiting for its home and its rally points", id_))
-        return [*found, *self._link_findings(), *self._loop_findings()]
+            found.append(no_go("parameters.waiting_for_home", "waiting for its home, rally points and fence", id_))
+        return [*found, *self._link_findings(), *self.housekeeping.findings(), *self._loop_findings()]
 
     def plan_findings(self, plan: Plan) -> Iterator[Finding]:
         if (home_msl_m := self.tracker.vehicle.datum.home_msl_m) is not None:
@@ -455,19 +455,21 @@ class MavlinkDriver(Driver):
         tracker = self.tracker
         datum = tracker.vehicle.datum
         rally = self.missions.rally_points
-        if self.parameters.missing or rally is None or tracker.home_deg is None or datum.home_msl_m is None:
+        fence = self.missions.fence
+        home_deg = tracker.home_deg
+        if self.parameters.missing or rally is None or fence is None or home_deg is None or datum.home_msl_m is None:
             self.configuration = None
             return
         frame = self.plan.frame
         home_up_m = datum.home_msl_m - frame.ground_msl_m - (datum.error_m(frame.ground_msl_m) - datum.baro_error_m)
-        home_m = (*frame.to_enu(*tracker.home_deg, 0)[:2], round(home_up_m, 1))
+        home_m = (*frame.to_enu(*home_deg, 0)[:2], round(home_up_m, 1))
         doubt_m = None if datum.on_site(frame.ground_msl_m) else datum.doubt_m(frame.ground_msl_m)
         # On a narrow link, the probes of an idle aircraft wait behind these very questions.
         trip_s = tracker.clock.quickest_trip_s + _TURN_S if self.pace.narrow else self.state.round_trip_s or 0.0
         quick = trip_s <= MAX_GROUND_ROUND_TRIP_S and self._has_room_for_backup()
         parameters = tuple(self.failsafe_parameters().items())
         self.configuration = VehicleConfiguration(
-            parameters, tuple(rally), home_m, doubt_m, quick, self._options.signed, tracker.has_airspeed
+            parameters, tuple(rally), home_m, doubt_m, quick, self._options.signed, tracker.has_airspeed, tuple(fence)
         )._replace(scale_error=self.state.return_scale_error)
         self._failsafe = self._real_failsafe(self.plan, self.state.id, self.configuration)
         self.state.return_up_m = self._failsafe.return_m[0][2]
@@ -739,14 +741,12 @@ class MavlinkDriver(Driver):
     def _from_autopilot(self, frame: Frame) -> None:
         now_s = self.context.now_s
         tracker = self.tracker
-        streams = self.housekeeping.streams
-        streams.heard(frame.message_id)
-        if streams.wanted_hz.get(frame.message_id) == 0 and frame.message_id != POSITION and self.channel.fit:
-            self.channel.fit.unwanted()
+        self.housekeeping.heard(frame.message_id)
         if readings := readings_in(frame):
             self._take_readings(readings, streamed=True)
             return
-        tracker.receive(frame)
+        if frame.message_id != mav.MAVLINK_MSG_ID_TIMESYNC or self.channel.sent_probe(self.state.id, frame.message.ts1):
+            tracker.receive(frame)
         self.parameters.receive(frame, now_s)
         for answer in self.missions.receive(frame, now_s):
             self.channel.send(self.state.id, Priority.HOUSEKEEPING, answer, answer)

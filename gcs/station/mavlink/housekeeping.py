@@ -1,9 +1,10 @@
 """The steady questions to one autopilot: its clock, its stream rates, its settings and its board id."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import cycle
 
+from gcs.checks.findings import Finding, warning
 from gcs.checks.link_budget import LinkBudget
 from gcs.companion.commands import Schedule
 from gcs.links.address import RADIO_BYTES_PER_S
@@ -15,12 +16,13 @@ from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
-from gcs.wire.mavlink import Message, mav
+from gcs.wire.mavlink import Message, mav, message_name
 from gcs.wire.rates import NARROW_POLL_HZ, NARROW_TIMESYNC_S, TIMESYNC_HZ, station_streams_hz
 from gcs.wire.streams import StreamKeeper
 
 POSITION = mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
 
+_ASKED_FOR = (POSITION, mav.MAVLINK_MSG_ID_RC_CHANNELS)  # these come even while their streams are off
 _BOARD_EVERY_S = 8.0
 _FIRST_PROBES_S = 0.25
 
@@ -49,7 +51,7 @@ class Housekeeping:
         if radio and not channel.shared:
             # One by one. REQUEST_DATA_STREAM would do it at a stroke, but may be saved in its parameters.
             wanted_hz |= dict.fromkeys(dialect.unused_streams, 0.0)
-        self.streams = StreamKeeper(wanted_hz)
+        self.streams = StreamKeeper(wanted_hz, dialect.bundled_streams)
         self.positions = StreamKeeper({POSITION: wanted_hz[POSITION]})
         self._state = state
         self._channel = channel
@@ -71,12 +73,26 @@ class Housekeeping:
             self.positions = StreamKeeper({POSITION: 1 / calm_s})
         if self._narrow is None or wanted_hz != self.streams.wanted_hz[POSITION]:
             off = (*self._dialect.unused_streams, *_POLLED * reporting)
-            self.streams = StreamKeeper({**dict.fromkeys(off, 0.0), POSITION: wanted_hz})
+            self.streams = StreamKeeper({**dict.fromkeys(off, 0.0), POSITION: wanted_hz}, self._dialect.bundled_streams)
             self.streams.requests(now_s)  # the positions are asked for here, ahead of other questions
             self._streamed_at_s = -math.inf
             self._schedule.due("hurry", 0.0, now_s)
             self._set_rate(POSITION, wanted_hz, Priority.VITAL)
         self._narrow = budget
+
+    def heard(self, message_id: int) -> None:
+        """Count one of the autopilot's frames."""
+        self.streams.heard(message_id)
+        if self.streams.is_stopping(message_id) and message_id not in _ASKED_FOR and self._channel.fit:
+            self._channel.fit.unwanted()
+
+    def findings(self) -> Iterator[Finding]:
+        if self._narrow and (names := [message_name(id_) for id_ in self.streams.unstoppable if id_ != POSITION]):
+            text = (
+                f"goes on sending {', '.join(names)}, which takes room on its narrow link; turn that off in its "
+                "parameters, or in whatever else asks for it"
+            )
+            yield warning("link.stream_not_stopped", text, self._state.id)
 
     def heard_position(self, age_s: float, streamed: bool, now_s: float) -> None:
         """Count a position. It is `streamed` if it came from the autopilot, and not in a state report."""

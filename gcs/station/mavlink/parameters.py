@@ -32,6 +32,7 @@ class ParameterClient(ABC):
     names: ClassVar[Collection[str]]  # all that may be needed
     optional: ClassVar[Collection[str]] = ()  # those of them that only some versions have
     aliases: ClassVar[Mapping[str, tuple[str, float]]] = {}  # another version's name, and the factor from its unit
+    judges_fence: ClassVar[bool] = False  # by its items, which must then be read
 
     def __init__(self, system: int, missions: MissionClient) -> None:
         self.values: dict[str, float] = {}

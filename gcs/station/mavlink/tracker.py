@@ -42,6 +42,7 @@ class Tracker:
         self.unhealthy: tuple[str, ...] = ()
         self.has_airspeed = True  # from a sensor that is in use
         self.fence_is_off = False  # it has one, and says that it is not guarding
+        self.has_sticks = False  # it says that its pilot's sticks reach it
         self._state = state
         self._context = context
         self._dialect = dialect
@@ -150,6 +151,7 @@ class Tracker:
         failing = health.present & health.enabled & ~health.healthy
         self.unhealthy = tuple(name for bit, name in _VITAL_PARTS.items() if failing & bit)
         self.has_airspeed = bool(health.enabled & mav.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE) or not health.present
+        self.has_sticks = bool(health.present & health.healthy & mav.MAV_SYS_STATUS_SENSOR_RC_RECEIVER)
         self.fence_is_off = bool(health.present & ~health.enabled & mav.MAV_SYS_STATUS_GEOFENCE)
         self._state.battery_v = health.battery_mv / 1000 if 0 < health.battery_mv < 65535 else None
         self._state.battery_percent = health.battery_percent if health.battery_percent >= 0 else None

@@ -9,6 +9,7 @@ from gcs.plan.exits.circles import CIRCLE_MARGIN
 from gcs.plan.exits.fleet import LEAST_APART_M, LEGAL_HEIGHT_M
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
+from gcs.station.monitors.live_fences import LiveFences
 from gcs.trajectory.failsafes import Failsafe
 
 _PENDING = "checking the failsafe route against the autopilot's parameters"
@@ -25,10 +26,11 @@ class LiveExits:
         self.failsafes = self._planned  # as the autopilots are really set up
         self._work: Iterator[Breach | None] | None = None
         self._breaches: list[Breach] = []
+        self._fences = LiveFences(plan, drivers)
 
     @property
     def busy(self) -> bool:
-        return self._work is not None
+        return self._work is not None or self._fences.busy
 
     def look(self, expected: Mapping[int, Failsafe] | None = None) -> None:
         """Start the check again if any settings have changed. An aircraft not yet read is taken to be as planned.
@@ -41,6 +43,7 @@ class LiveExits:
             self.failsafes = real
             self._breaches = []
             self._work = breaches(self._plan, real) if real != self._planned else None
+        self._fences.look(real)
 
     def work(self) -> None:
         """Do a little of the check, since the relay waits meanwhile."""
@@ -49,12 +52,15 @@ class LiveExits:
             self._breaches += filter(None, pieces)
             if len(pieces) < _PIECES_PER_TICK:
                 self._work = None
+        else:
+            self._fences.work()
 
     def findings(self) -> Iterator[Finding]:
         """Report the exits that the actual settings make unsafe, or a no-go while the check is unfinished."""
         plan = self._plan
         unplanned = {id_ for id_, each in self.failsafes.items() if each != self._planned[id_]}
-        if self.busy:
+        yield from self._fences.findings()
+        if self._work is not None:
             yield no_go("exit_check.pending", _PENDING, *sorted(unplanned))
             return
         yield from exit_findings(

@@ -144,9 +144,7 @@ def _write_point(driver: MavlinkDriver, write: PointWrite) -> Steps:
     driver.missions.own_points.add(write.new)
     while True:
         driver.missions.begin_writing()
-        yield from _repeat(
-            driver, lambda: [driver.missions.write_rally_point(write.new)], lambda: driver.missions.written
-        )
+        yield from _repeat(driver, lambda: [driver.missions.write([write.new])], lambda: driver.missions.written)
         yield from _read_points(driver)
         if has(write.new):
             return

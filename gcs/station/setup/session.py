@@ -1,7 +1,7 @@
 """`gcs setup` for a whole fleet: bytes and the time in, bytes out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from gcs.autopilot_table import find
 from gcs.links.packet import Packet
@@ -12,8 +12,10 @@ from gcs.station.links.network import Options
 from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.setup.setter import Setter, Setting
 
-Saver = Callable[[int, str], str]
-"""Saves an aircraft's old values, and says where. Raises OSError."""
+
+class Saver(Protocol):
+    def __call__(self, aircraft: int, text: str, suffix: str = ".param", /) -> str:
+        """Save an aircraft's old values in a file with this suffix, and return where. Raises OSError."""
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Survey:
     problem: str | None = None
     applies: bool = True  # some autopilots have nothing that gcs sets
     warnings: list[str] = field(default_factory=list)
+    fence_backup: str | None = None
 
     @property
     def ready(self) -> bool:
@@ -37,7 +40,7 @@ class Survey:
 class SetupSession:
     """Sets up every aircraft of a plan at once. Without `save`, it only reads."""
 
-    def __init__(self, plan: Plan, options: Options, save: Saver | None = None) -> None:
+    def __init__(self, plan: Plan, options: Options, save: Saver | None = None, keep_fence: bool = False) -> None:
         self.surveys = {id_: Survey(id_) for id_ in plan.aircraft}
         self._context = StationContext(plan.frame)
         self._save = save
@@ -57,7 +60,7 @@ class SetupSession:
                 )
                 self._channels[link].connect(setters, options.signer)
                 self._channels[link].outbox.frame_bytes = plan.frame_bytes(link, plan.bytes_per_s(link))
-            setters[id_] = kind(plan, aircraft, self._channels[link], self._context)
+            setters[id_] = kind(plan, aircraft, self._channels[link], self._context, keep_fence)
             self._work[id_] = self._set_up(setters[id_], self.surveys[id_])
 
     @property
@@ -89,12 +92,18 @@ class SetupSession:
         survey.settings = setter.settings()
         survey.advice = setter.advice()
         survey.warnings = setter.warnings()
-        if self._save is None or all(each.right for each in survey.settings):
+        if all(each.right for each in survey.settings):
+            return
+        if objection := setter.objection():
+            raise CommandFailed(f"nothing can be written: {objection}")
+        if self._save is None:
             return
         if setter.armed:
             raise CommandFailed("it is armed, so nothing was written; land and disarm it first")
         try:
             survey.backup = self._save(survey.aircraft, setter.backup())
+            if fence := setter.fence_backup():
+                survey.fence_backup = self._save(survey.aircraft, fence, ".waypoints")
         except OSError as error:
             raise CommandFailed(f"its old values cannot be saved, so nothing was written: {error}") from None
         yield from setter.write()

@@ -18,8 +18,9 @@ from gcs.station.mavlink.missions import MissionClient
 from gcs.station.mavlink.parameters import RALLY_FRAME, ParameterClient
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
+from gcs.wire.fence import FenceItem
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, is_autopilot_heartbeat, mav
-from gcs.wire.rally import RallyPoint
+from gcs.wire.rally import RALLY, RallyPoint
 from gcs.wire.rates import station_streams_hz
 from gcs.wire.streams import StreamKeeper
 
@@ -28,6 +29,8 @@ RALLY_POINT = "rally point"
 _AGAIN_S = 0.5
 _PATIENCE_S = 15.0
 _LEAST_ASKS = 10
+_UPLOAD_TRIES = 10
+_ITEM_AGAIN_S = 2.0  # at most, since an autopilot gives up an upload after 8 s of silence
 _ANSWERS_BYTES = 1000  # to one round of questions
 _FRESH_S = 3.0  # of a heartbeat, for it to show that the aircraft is disarmed now
 
@@ -51,10 +54,13 @@ class Setter(ABC):
     only_raised: ClassVar[Sequence[str]]
     radii: ClassVar[Sequence[str]]
 
-    def __init__(self, plan: Plan, aircraft: Aircraft, channel: MavlinkChannel, context: StationContext) -> None:
+    def __init__(
+        self, plan: Plan, aircraft: Aircraft, channel: MavlinkChannel, context: StationContext, keep_fence: bool = False
+    ) -> None:
         self.plan = plan
         self.aircraft = aircraft
         self.channel = channel
+        self.plan_zones = [] if keep_fence else plan.fence  # for an autopilot that can be given them
         self.armed: bool | None = None
         self._context = context
         self._needed, point_m = self.needs(plan, aircraft, channel.system_id)
@@ -63,9 +69,10 @@ class Setter(ABC):
         self._beat_at_s = 0.0
         # Asking again before the answers have had their turn on the radio would only crowd them out.
         self._again_s = max(_AGAIN_S, _ANSWERS_BYTES * len(plan.links[aircraft.link]) / channel.outbox.bytes_per_s)
+        self._patience_s = max(_PATIENCE_S, _LEAST_ASKS * self._again_s)
         narrow = link_budget(plan, aircraft.link).pace is not None
         streams = (*self.dialect.unused_streams, *station_streams_hz(False, 0.0)) * narrow
-        self._in_the_way = StreamKeeper(dict.fromkeys(streams, 0.0))
+        self._in_the_way = StreamKeeper(dict.fromkeys(streams, 0.0), self.dialect.bundled_streams)
         self._forget()
 
     @staticmethod
@@ -113,15 +120,23 @@ class Setter(ABC):
         if not self._is_plane:
             raise CommandFailed(f"it is not a fixed-wing {self.aircraft.traits.title}, as its airframe says")
         self._forget()
-        yield from self._retry(
-            lambda: self._send(
-                *self.parameters.requests(self._context.now_s), *self._missions.requests(self._context.now_s)
-            ),
-            lambda: self.parameters.complete and not self._missions.reading,
-            lambda: (
-                f"it did not give {', '.join(self.parameters.missing) or 'its rally points and its other settings'}"
-            ),
-        )
+
+        def ask() -> None:
+            self._send(*self.parameters.requests(self._context.now_s), *self._missions.requests(self._context.now_s))
+
+        def done() -> bool:
+            return self.parameters.complete and not self._missions.reading
+
+        def failure() -> str:
+            return f"it did not give {', '.join(self.parameters.missing) or 'its rally points and its other settings'}"
+
+        while not done():
+            try:
+                yield from self._retry(ask, done, failure)
+            except CommandFailed:
+                # A long fence takes its time, so it is waited for while its items keep coming.
+                if self._context.now_s - self._missions.furthest_at_s > self._patience_s / 2:
+                    raise
 
     def settings(self) -> list[Setting]:
         """Return each setting that the plan needs, as last read."""
@@ -147,6 +162,14 @@ class Setter(ABC):
         """Return what the safety pilot must be told of the values that `write` would set."""
         return []
 
+    def objection(self) -> str | None:
+        """Return why nothing may be written, if there is a reason."""
+        return None
+
+    def fence_backup(self) -> str | None:
+        """Return the fence that `write` would replace, if any, as a file that other stations can load."""
+        return None
+
     def backup(self) -> str:
         """Return the values that `write` would change, as a file that other stations can load."""
         lines = [f"# Aircraft {self.aircraft.id}, before gcs setup. To put the parameters back, load this file."]
@@ -165,20 +188,39 @@ class Setter(ABC):
                 change, partial(self.parameters.has, name, value), partial("it did not take {}".format, name)
             )
         if not self._has_point():
-            self._missions.begin_writing()
-            yield from self._retry(
-                lambda: self._send_change(self._missions.write_rally_point(self._needed_point)),
-                lambda: self._missions.written,
-                lambda: "it did not take its rally point",
+            yield from self._upload(RALLY, [self._needed_point], "its rally point")
+
+    def _upload(self, kind: int, items: Sequence[RallyPoint | FenceItem], what: str) -> Steps:
+        """Replace one of its lists, sending each item as it is asked for. Raises CommandFailed."""
+        missions = self._missions
+        missions.begin_writing(kind)
+        failure = f"it did not take {what}"
+
+        def moved_on(wanted: int | None) -> bool:
+            return missions.written or missions.no_space or missions.item_wanted != wanted
+
+        for _ in range(_UPLOAD_TRIES * (len(items) + 1)):
+            yield from retry(
+                self._context,
+                lambda: self._send_change(missions.write(items)),
+                partial(moved_on, missions.item_wanted),
+                min(self._again_s, _ITEM_AGAIN_S),
+                self._patience_s,
+                lambda: failure,
             )
+            if missions.written:
+                return
+            if missions.no_space:
+                break
+        raise CommandFailed(failure)
 
     def _forget(self) -> None:
-        self._missions = MissionClient(self.aircraft.id, self.stored_lists)
+        self._missions = MissionClient(self.aircraft.id, self.stored_lists, self.parameter_client.judges_fence)
         self.parameters = self.parameter_client(self.aircraft.id, self._missions)
         self.parameters.expects_rally_points = True
 
     def _retry(self, send: Callable[[], object], done: Callable[[], bool], failure: Callable[[], str]) -> Steps:
-        return retry(self._context, send, done, self._again_s, max(_PATIENCE_S, _LEAST_ASKS * self._again_s), failure)
+        return retry(self._context, send, done, self._again_s, self._patience_s, failure)
 
     def _send(self, *messages: Message) -> None:
         for message in messages:

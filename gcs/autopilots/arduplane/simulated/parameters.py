@@ -1,6 +1,7 @@
 """The parameters that a rehearsal's ArduPlane starts with, in our own model and in SITL alike."""
 
 import math
+from collections.abc import Mapping
 
 from gcs.autopilots.arduplane.needs import needed_parameters
 from gcs.checks.return_needs import needed_rally_m
@@ -38,7 +39,6 @@ FACTORY: dict[str, float] = {
     "FENCE_ACTION": 1,
     "FENCE_OPTIONS": 1,
     "FENCE_TYPE": 4,
-    "FENCE_TOTAL": 0,
     "FENCE_RADIUS": 300,
     "FENCE_ALT_MAX": 100,
     "FENCE_ALT_MIN": -10,
@@ -50,6 +50,15 @@ FACTORY: dict[str, float] = {
     "NAVL1_PERIOD": 17,
     "NAVL1_DAMPING": 0.75,
 }
+
+# What 4.7 has added, and its names for what it has renamed. Plans may use either name, and our model keeps the old.
+ADDED_IN_4_7: dict[str, float] = {"MAV_GCS_SYSID_HI": 0, "GUIDED_TIMEOUT": 3}
+RENAMED_IN_4_7 = {"SYSID_THISMAV": "MAV_SYSID", "SYSID_MYGCS": "MAV_GCS_SYSID"}
+
+
+def with_old_names(values: Mapping[str, float]) -> dict[str, float]:
+    old_names = {new: old for old, new in RENAMED_IN_4_7.items()}
+    return {old_names.get(name, name): value for name, value in values.items()}
 
 
 def field_parameters(setup: Setup) -> dict[str, float]:

@@ -5,26 +5,50 @@ import re
 from collections.abc import Mapping
 from random import Random
 
-from gcs.autopilots.arduplane.simulated.parameters import field_parameters
+from gcs.autopilots.arduplane.simulated.parameters import RENAMED_IN_4_7, field_parameters, with_old_names
 from gcs.geo import wind_from_deg
 from gcs.sim.condition import Condition
 from gcs.sim.setup import Setup
 
+Version = tuple[int, int]
+
 LAUNCH_SPEED = 20.0
+OLDEST = (4, 5)
+NEWEST = (4, 7)
+# It would not arm with these, since it has no terrain data. They are set once it is flying.
+SET_IN_FLIGHT = ("TERRAIN_FOLLOW",)
 
 # Boards, sensors and their calibration, wiring, and everything that could open a port or run a script.
 _HARDWARE = re.compile(
     r"(AHRS_(ORIENT|TRIM)|ARSPD\d?_(?!USE|FBW)|BARO|BATT\d?_(MONITOR|.*PIN|.*MULT|AMP|CAPACITY)|BRD_|CAN_|COMPASS_|DDS_|"
     r"EAHRS|FLTMODE|FORMAT_VERSION|GPS|INS\d?_|LOG_|NET_|NTF_|OSD|Q_|RC\d|RCMAP|RC_|RELAY|RNGFND|SCR_|SERIAL|SERVO|"
-    r"SIM_|SR\d|STAT_|SYSID_THISMAV|MAV_SYSID|TERRAIN_)"
+    r"SIM_|SR\d|STAT_|SYSID_THISMAV|MAV_SYSID|MAV\d|TERRAIN_(?!FOLLOW))"
 )
 _METRES_PER_DEGREE = 111_250.0
 _PITOT_RATIO = 1.99
 _THROTTLE_CHANNEL = 2
+_RENAMED_IN_4_7 = RENAMED_IN_4_7 | {
+    "SIM_GPS_GLITCH_X": "SIM_GPS1_GLTCH_X",
+    "SIM_GPS_GLITCH_Y": "SIM_GPS1_GLTCH_Y",
+    "SIM_GPS_GLITCH_Z": "SIM_GPS1_GLTCH_Z",
+    "SIM_GPS_ACC": "SIM_GPS1_ACC",
+}
 
 
 def is_hardware(name: str) -> bool:
     return _HARDWARE.match(name) is not None
+
+
+def for_version(values: Mapping[str, float], version: Version) -> dict[str, float]:
+    """Return parameters that are written as for 4.6, as this version takes them."""
+    if version < (4, 7):
+        return dict(values)
+    changed = {_RENAMED_IN_4_7.get(name, name): value for name, value in values.items()}
+    if "SIM_GPS_DISABLE" in changed:
+        changed["SIM_GPS1_ENABLE"] = not changed.pop("SIM_GPS_DISABLE")
+    if "SIM_ENGINE_FAIL" in changed:
+        changed["SIM_ENGINE_FAIL"] = 1 << int(changed["SIM_ENGINE_FAIL"])  # a mask, where it was a number
+    return changed
 
 
 def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number: int) -> dict[str, float]:
@@ -32,20 +56,22 @@ def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number:
     needed = {
         "SYSID_THISMAV": setup.aircraft.id,
         "BRD_SERIAL_NUM": serial_number,
-        "THR_FAILSAFE": 0,  # it has no receiver
+        "THR_FAILSAFE": 0,  # its receiver's sticks never move
         "SERIAL0_BAUD": 921,
         "SERIAL1_BAUD": 921,  # the plan's radio sets the limit
         "BATT_CAPACITY": 150_000,  # only a fault runs it flat
         "LOG_BACKEND_TYPE": 0,
-        "TERRAIN_ENABLE": 0,
         "SIM_TERRAIN": 0,
         "SIM_WIND_T": 1,  # the same wind at every altitude
         "SIM_WIND_TC": 0.1,
         "SIM_ENGINE_FAIL": _THROTTLE_CHANNEL,
+        "SIM_ENGINE_MUL": 1,
         "SIM_GPS_GLITCH_Z": setup.condition.arming_error_m,
     }
+    if setup.given.receiver == "expresslrs":
+        needed |= {"SIM_RC_FAIL": 1, "SIM_RC_CHANCOUNT": 0, "FLTMODE_CH": 0}  # no receiver but that one
     own = {"AIRSPEED_CRUISE": setup.aircraft.airframe.cruise_mps, "EK2_ENABLE": 0}
-    return field_parameters(setup) | own | dict(from_file) | setup.given_parameters | needed
+    return field_parameters(setup) | own | with_old_names(from_file) | with_old_names(setup.given_parameters) | needed
 
 
 def wind_parameters(wind_mps: tuple[float, float]) -> dict[str, float]:

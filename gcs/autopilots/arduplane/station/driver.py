@@ -1,6 +1,8 @@
 """Takes an ArduPlane aircraft into GUIDED and out of it."""
 
+import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,8 +10,10 @@ from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import SELF_FLYING_MODES, ArduPlaneDialect, Mode
 from gcs.autopilots.arduplane.stall import stall_findings
 from gcs.autopilots.arduplane.station.failsafe import real_failsafe
+from gcs.autopilots.arduplane.station.fence import real_fence
 from gcs.autopilots.arduplane.station.modes import Modes
 from gcs.autopilots.arduplane.station.parameters import STORED_LISTS, ArduPlaneParameters
+from gcs.checks.autopilot_fence import AutopilotFence, enforces_plan
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Procedure, Steps, Vitals
@@ -19,10 +23,11 @@ from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
 from gcs.trajectory.release import release_places_m
-from gcs.wire.mavlink import Frame, mav
+from gcs.wire.mavlink import Frame, Message, mav
 
 _RELEASE_TIMEOUT_S = 180.0
 _HEIGHT_EVERY_S = 1.0
+_STICKS_LOST_S = 4.5  # in two of its reports; its exit then still ends within FS_LONG_TIMEOUT
 _NO_SPEED_CONTROL = "it has no airspeed sensor in use and ignores the speeds that it is sent"
 _SPEED_REMEDY = "for speed control, fit a sensor and set ARSPD_USE to 1, or set TECS_SYNAIRSPEED to 1"
 
@@ -31,7 +36,7 @@ class ArduPlaneDriver(MavlinkDriver):
     dialect = ArduPlaneDialect
     parameter_client = ArduPlaneParameters
     stored_lists = STORED_LISTS
-    id_parameter = "SYSID_THISMAV"
+    id_parameter = "SYSID_THISMAV (MAV_SYSID from 4.7)"
     protocol_parameter = "SERIALn_PROTOCOL"
     real_failsafe = staticmethod(real_failsafe)
 
@@ -43,6 +48,9 @@ class ArduPlaneDriver(MavlinkDriver):
         self._sending_circle: Steps | None = None
         self._circle_refused: str | None = None
         self._engaged_with_speed = False
+        self._sticks_at_s = math.inf  # when it last had its pilot's sticks, if it has since it was engaged
+        self._real_fence = lru_cache(maxsize=3)(real_fence)
+        self._enforces_plan = lru_cache(maxsize=3)(enforces_plan)
 
     def heard(self, frame: Frame) -> None:
         self.modes.receive(frame)
@@ -51,6 +59,13 @@ class ArduPlaneDriver(MavlinkDriver):
     def restarted(self) -> None:
         super().restarted()
         self._entered_guided: bool = False  # by us, so that no command of anyone else's lingers in it
+
+    def questions(self, idle: bool) -> list[Message]:
+        asks = super().questions(idle)
+        return asks + self.parameters.sticks.requests(self.context.now_s) if idle and self.tracker.steerable else asks
+
+    def fence_for(self, plan: Plan) -> AutopilotFence | None:
+        return self.configuration and self._real_fence(plan, self.state.id, self.configuration)
 
     @property
     def on_a_mission(self) -> bool:
@@ -76,10 +91,16 @@ class ArduPlaneDriver(MavlinkDriver):
         if self.tracker.fence_is_off and self.airborne:
             text = "its fence is off; set FENCE_ENABLE to 1, since FENCE_AUTOENABLE does nothing after a hand launch"
             yield no_go("fence.disabled", text, id_)
+        yield from self.parameters.sticks.findings(self.aircraft, self._options.signed)
 
     def plan_findings(self, plan: Plan) -> Iterator[Finding]:
         yield from super().plan_findings(plan)
         aircraft = plan.aircraft[self.state.id]
+        # A rehearsal's aircraft have a wide fence, since they may begin outside the plan's.
+        fence = self.fence_for(plan) if plan.fence and not self._options.rehearsal else None
+        if fence and not self._enforces_plan(plan, fence.zones):
+            text = "its autopilot would let it through the plan's fence, which only gcs keeps to; run gcs setup --write"
+            yield warning("fence.not_in_autopilot", text, aircraft.id)
         slowest_mps = aircraft.airframe.cruise_mps - _slowing_mps(plan, aircraft.id)
         if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
             text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
@@ -114,6 +135,8 @@ class ArduPlaneDriver(MavlinkDriver):
 
     def tick(self) -> None:
         super().tick()
+        if self.tracker.has_sticks:
+            self._sticks_at_s = self.context.now_s
         self.state.ignores_speed = not self.tracker.has_airspeed and self.parameters.has("TECS_SYNAIRSPEED", 0)
         if self.state.baro_failed and self.state.phase is AircraftStatus.HOLDING:
             self._hold_by_gps()
@@ -129,10 +152,16 @@ class ArduPlaneDriver(MavlinkDriver):
             self.channel.send(self.state.id, Priority.STEERING, height.message_id, height)
 
     def trouble(self) -> str | None:
-        return super().trouble() or self._circle_refused
+        return super().trouble() or self._circle_refused or self._transmitter_trouble()
+
+    def _transmitter_trouble(self) -> str | None:
+        """Have it leave by its exit, before the long failsafe turns it out of the formation past the others."""
+        lost = self.context.now_s - self._sticks_at_s > _STICKS_LOST_S
+        return "it has lost its pilot's transmitter" if lost else None
 
     def prepare(self) -> Procedure:
         self._sending_circle = self._circle_refused = None
+        self._sticks_at_s = math.inf
         self._engaged_with_speed = not self.state.ignores_speed
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:
             # A heading or altitude that another station commanded outlives everything but a change of mode.

@@ -5,28 +5,34 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
+from gcs.autopilots.arduplane.station.fence import FenceType
+from gcs.autopilots.arduplane.station.sticks import Sticks
 from gcs.checks.return_needs import failsafe_timeout_s
 from gcs.plan.plan import Plan
+from gcs.station.mavlink.missions import MissionClient
 from gcs.station.mavlink.parameters import ParameterClient, Rule
 from gcs.wire import commands
+from gcs.wire.fence import FENCE
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rally import RALLY
 
-STORED_LISTS = (RALLY,)
+STORED_LISTS = (RALLY, FENCE)
 
 _NAMES = (
     "FS_GCS_ENABL", "FS_LONG_ACTN", "FS_LONG_TIMEOUT", "SYSID_MYGCS", "RTL_ALTITUDE", "RTL_RADIUS", "RTL_CLIMB_MIN",
     "RTL_AUTOLAND", "ALT_OFFSET", "WP_LOITER_RAD", "NAVL1_PERIOD", "NAVL1_DAMPING", "FENCE_ENABLE", "FENCE_AUTOENABLE",
-    "FENCE_ACTION", "FENCE_TYPE", "FENCE_TOTAL", "ROLL_LIMIT_DEG", "AIRSPEED_MIN", "AIRSPEED_MAX",
+    "FENCE_ACTION", "FENCE_TYPE", "FENCE_OPTIONS", "FENCE_RADIUS", "FENCE_ALT_MAX", "FENCE_ALT_MIN",
+    "ROLL_LIMIT_DEG", "AIRSPEED_MIN", "AIRSPEED_MAX",
     "FS_SHORT_ACTN", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FLIGHT_OPTIONS", "TECS_SYNAIRSPEED", "STALL_PREVENTION",
 )  # fmt: skip
 _LARGE_BOARD_NAMES = ("AVD_ENABLE", "AVD_F_ACTION", "TERRAIN_FOLLOW")
 _BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
+_LAST_STATION_ID = "MAV_GCS_SYSID_HI"  # likewise; every id from the station's up to this counts as the station
 _RALLY_NAMES = ("RALLY_INCL_HOME", "RALLY_LIMIT_KM")  # absent from firmware that is built without rally points
 _QUADPLANE_NAMES = ("Q_RTL_MODE", "Q_GUIDED_MODE")
-_CIRCLE_FENCE = 2
-_POLYGON_FENCE = 4
 _SHORT_FAILSAFE_FLIES_ON = (0, 3)  # in GUIDED and LOITER
+_NO_SHORT_FAILSAFE = 3
+_BRIEF_TIMEOUT_S = 10.0
 _CLIMBS_BEFORE_TURNING = 1 << 4
 _FOLLOWS_TERRAIN = 1 << 0 | 1 << 4 | 1 << 6 | 1 << 7  # in every mode, RTL, GUIDED and LOITER
 
@@ -34,8 +40,8 @@ _FOLLOWS_TERRAIN = 1 << 0 | 1 << 4 | 1 << 6 | 1 << 7  # in every mode, RTL, GUID
 class ArduPlaneParameters(ParameterClient):
     """Reads ArduPlane's parameters, and asks whether it is a QuadPlane, which its heartbeat may not say."""
 
-    names = frozenset({*_NAMES, _BANK_TIMEOUT, *_LARGE_BOARD_NAMES, *_RALLY_NAMES, *_QUADPLANE_NAMES})
-    optional = (_BANK_TIMEOUT, *_LARGE_BOARD_NAMES)
+    names = frozenset({*_NAMES, _BANK_TIMEOUT, _LAST_STATION_ID, *_LARGE_BOARD_NAMES, *_RALLY_NAMES, *_QUADPLANE_NAMES})
+    optional = (_BANK_TIMEOUT, _LAST_STATION_ID, *_LARGE_BOARD_NAMES)
     aliases: ClassVar[Mapping[str, tuple[str, float]]] = {
         "SYSID_MYGCS": ("MAV_GCS_SYSID", 1.0),
         "RTL_ALTITUDE": ("ALT_HOLD_RTL", 0.01),
@@ -43,7 +49,16 @@ class ArduPlaneParameters(ParameterClient):
         "AIRSPEED_MIN": ("ARSPD_FBW_MIN", 1.0),
         "AIRSPEED_MAX": ("ARSPD_FBW_MAX", 1.0),
     }
+    judges_fence = True
     vtol_state: int | None = None
+
+    def __init__(self, system: int, missions: MissionClient) -> None:
+        super().__init__(system, missions)
+        self.sticks = Sticks(system)
+
+    @property
+    def has_home_circle(self) -> bool:
+        return bool(int(self.values["FENCE_TYPE"]) & FenceType.HOME_CIRCLE)
 
     @property
     def hovers(self) -> bool:
@@ -65,6 +80,7 @@ class ArduPlaneParameters(ParameterClient):
 
     def receive(self, frame: Frame, now_s: float) -> None:
         super().receive(frame, now_s)
+        self.sticks.receive(frame, now_s)
         if frame.message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             self.vtol_state = frame.message.vtol_state
 
@@ -77,12 +93,15 @@ class ArduPlaneParameters(ParameterClient):
     def bars(self, plan: Plan, station_id: int) -> Iterable[Rule]:
         value = self.values
         timeout = f"{failsafe_timeout_s(plan, plan.aircraft[self._system]):g}"
-        kinds = int(value["FENCE_TYPE"])
-        walled = kinds & _CIRCLE_FENCE or (kinds & _POLYGON_FENCE and value["FENCE_TOTAL"] > 0)
+        items = self._missions.fence
+        kept_in = items is None or any(each.keeps_in for each in items)  # until they are read, it is waited for
+        walled = self.has_home_circle or (int(value["FENCE_TYPE"]) & FenceType.ZONES and kept_in)
         fenced = value["FENCE_ENABLE"] or value["FENCE_AUTOENABLE"]
         lands, hovers = (self.hovers and bool(value[name]) for name in _QUADPLANE_NAMES)
         in_company = len(plan.aircraft) > 1
         avoids = bool(value.get("AVD_ENABLE")) and value.get("AVD_F_ACTION", 0) > mav.MAV_COLLISION_ACTION_REPORT
+        first_id = value["SYSID_MYGCS"]
+        last_id = max(first_id, value.get(_LAST_STATION_ID, 0))
         options = int(value["FLIGHT_OPTIONS"])
         terrain = int(value.get("TERRAIN_FOLLOW", 0))
         return (
@@ -111,11 +130,12 @@ class ArduPlaneParameters(ParameterClient):
                 str(terrain & ~_FOLLOWS_TERRAIN),
                 "the ground takes it off its holding altitude",
             ),
-            Rule(not walled, "FENCE_TYPE", "a circle, or upload a polygon", "the fence has no sides"),
+            Rule(not walled, "FENCE_TYPE", "a circle, or upload a keep-in zone", "the fence has no sides"),
             Rule(value["FS_GCS_ENABL"] not in (1, 2), "FS_GCS_ENABL", "1", "a lost station goes unnoticed"),
             Rule(value["FS_LONG_ACTN"] != 1, "FS_LONG_ACTN", "1", "it will not come home when the station is lost"),
             Rule(value["FS_LONG_TIMEOUT"] < 3, "FS_LONG_TIMEOUT", timeout, "a few lost frames will send it home"),
-            Rule(value["SYSID_MYGCS"] != station_id, "SYSID_MYGCS", str(station_id), "our heartbeats do not count"),
+            Rule(not first_id <= station_id <= last_id, "SYSID_MYGCS", str(station_id), "our heartbeats do not count"),
+            *[self._one_station()] * (not plan.aircraft[self._system].traits.has_companion),
             Rule(value["RTL_ALTITUDE"] <= 0, "RTL_ALTITUDE", "an altitude of its own", "it returns at the formation's"),
             Rule(value["RTL_CLIMB_MIN"] > 0, "RTL_CLIMB_MIN", "0", "it returns by a way that has not been checked"),
             Rule(
@@ -150,8 +170,20 @@ class ArduPlaneParameters(ParameterClient):
                 "0",
                 "a critical battery takes it out of the formation by a way that has not been checked",
             ),
+            Rule(
+                value["FS_SHORT_ACTN"] == _NO_SHORT_FAILSAFE and value["FS_LONG_TIMEOUT"] > _BRIEF_TIMEOUT_S,
+                "FS_SHORT_ACTN",
+                "0",
+                "if it loses its transmitter while flown by hand, nothing flies it until FS_LONG_TIMEOUT",
+            ),
+            *[self._one_station()] * aircraft.traits.has_companion,
             Rule(value.get(_BANK_TIMEOUT, 0) > 5, _BANK_TIMEOUT, f"{BANK_HOLD_S:g}", "it holds a stale bank for long"),
             Rule(value["ROLL_LIMIT_DEG"] < bank_deg, "ROLL_LIMIT_DEG", f"{bank_deg:g} degrees", "turns go wide"),
             Rule(value["AIRSPEED_MIN"] > low_mps, "AIRSPEED_MIN", f"{low_mps:g}", "slowing down is refused"),
             Rule(value["AIRSPEED_MAX"] < high_mps, "AIRSPEED_MAX", f"{high_mps:g}", "speeding up is refused"),
         )
+
+    def _one_station(self) -> Rule:
+        """Return the rule against a range of station ids. A companion keeps its own watch on us, so it matters less."""
+        ranged = self.values.get(_LAST_STATION_ID, 0) > self.values["SYSID_MYGCS"]
+        return Rule(ranged, _LAST_STATION_ID, "0", "another station's heartbeats can hide the loss of ours")
