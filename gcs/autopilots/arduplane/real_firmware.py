@@ -20,6 +20,7 @@ from gcs.autopilots.arduplane.sitl.parameters import (
     OLDEST,
     SET_IN_FLIGHT,
     Version,
+    air_parameters,
     boot_parameters,
     condition_parameters,
     for_version,
@@ -59,11 +60,12 @@ class ArduPlaneFirmware(FirmwareAircraft):
         self._id = setup.aircraft.id
         service, self._radio, self._wire, unused = (stack.enter_context(closing(LoopbackPort())) for _ in range(4))
         self._serial_number = 1 + secrets.randbelow(8_000_000)
-        values = boot_parameters(setup, parameters, self._serial_number)
-        self._in_flight = {name: values.pop(name) for name in SET_IN_FLIGHT if name in values}
         self._version = _version_of(binary.read_bytes()) or NEWEST
+        values = boot_parameters(setup, parameters, self._serial_number, self._version)
+        self._in_flight = {name: values.pop(name) for name in SET_IN_FLIGHT if name in values}
         self._receiver = ExpressLrs(setup)
         self._sticks_at_s = 0.0
+        self._air_at_s = math.inf  # until its true position is known
         self._station_id = round(values["SYSID_MYGCS"])
         self._service = ServicePort(self._id, self._station_id, service, self.clock)
         self._companion = CompanionComputer(setup)
@@ -134,6 +136,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
         setup = self._setup
         settings = self._setup.plan.file.sitl
         yield from launching.boot(port, self._serial_number)
+        self._air_at_s = -math.inf
         # The firmware passes over a name in its defaults that it does not know, so each of the plan's is tried.
         given = with_old_names(setup.given_parameters)
         yield from self._set_all(
@@ -158,10 +161,10 @@ class ArduPlaneFirmware(FirmwareAircraft):
         if self._station_at_s is None and self.clock.boot_s - self._beat_at_s >= 0.5:
             self._beat_at_s = self.clock.boot_s
             self._service.send(heartbeat(mav.MAV_TYPE_GCS))
-        if self.clock.boot_s > self._sticks_at_s:
-            count = min(round((self.clock.boot_s - self._sticks_at_s) * ExpressLrs.MOST_HZ), ExpressLrs.MOST_HZ // 10)
-            self._sticks_at_s = self.clock.boot_s
-            self._radio.write(self._receiver.frames(count, leaves_sticks=self._hand_flown or not self._now_s))
+        if self.condition.shown_per_true != 1 and self.clock.boot_s - self._air_at_s >= _SETTINGS_EVERY_S:
+            self._air_at_s = self.clock.boot_s
+            self._apply(air_parameters(self.condition, self.position_m[2]))
+        self._send_overrides()
 
     def set_speed(self, speed: float) -> Steps:
         yield from self._set_all({"SIM_SPEEDUP": speed, **self._condition_parameters()})
@@ -220,6 +223,12 @@ class ArduPlaneFirmware(FirmwareAircraft):
         if (percent := round(100 * self.condition.battery_left)) != self._battery_percent:
             self._battery_percent = percent
             port.send(commands.command(self._id, mav.MAV_CMD_BATTERY_RESET, 1, percent))
+
+    def _send_overrides(self) -> None:
+        """Send what an ExpressLRS receiver would have since the last time, if the aircraft has one."""
+        if count := round(min(self.clock.boot_s - self._sticks_at_s, _SETTINGS_EVERY_S) * ExpressLrs.MOST_HZ):
+            self._sticks_at_s = self.clock.boot_s
+            self._radio.write(self._receiver.frames(count, leaves_sticks=self._hand_flown or not self._now_s))
 
     def _be_the_safety_pilot(self, now_s: float) -> None:
         """Send the safety pilot's sticks. They count as a station's heartbeat, so they stop when the station's do."""

@@ -189,6 +189,8 @@ class Tracker:
         for level, words in texts:
             if words.startswith(self._dialect.chatter):
                 continue
+            if level == mav.MAV_SEVERITY_ALERT and self.speaks_mavlink_1:
+                level = mav.MAV_SEVERITY_INFO  # ArduPilot before 2015 gave its routine texts this number
             urgent = level <= mav.MAV_SEVERITY_CRITICAL and self._state.armed
             severity = (
                 Severity.ALARM if urgent else Severity.WARNING if level <= mav.MAV_SEVERITY_WARNING else Severity.INFO

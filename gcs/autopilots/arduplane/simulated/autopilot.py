@@ -30,7 +30,6 @@ _BOOT_S = 3.0
 _TIMESYNC_EVERY_S = 10.0
 _RECEIVER_CHANNELS = 8
 _TRIMS_US = (1500, 1500, 0, 1500)
-_UNREGULATED_SHARE = 0.95  # of cruise, as SITL flies at its usual TRIM_THROTTLE
 
 
 class SimArduPlane(MavlinkAutopilot):
@@ -60,7 +59,6 @@ class SimArduPlane(MavlinkAutopilot):
         self._frame = plan.frame
         self._rally = RallyTransfer(self.modes.rally_m, plan.frame)
         self._ringing = Ringing(plan.file.sitl.gust_mps, setup.random)
-        self._unregulated_mps = _UNREGULATED_SHARE * setup.aircraft.airframe.cruise_mps
         self._booted_at_s = -math.inf
         self._told_mode = self.modes.mode
 
@@ -70,7 +68,7 @@ class SimArduPlane(MavlinkAutopilot):
         self.modes.step(now_s)
         if not (self.parameters["ARSPD_USE"] or self.parameters["TECS_SYNAIRSPEED"]):
             # It sets its throttle from its pitch, whatever speed it has accepted.
-            self.modes.body.wanted_airspeed_mps = self._unregulated_mps
+            self.modes.body.wanted_airspeed_mps = self.modes.unregulated_ias_mps
         self.modes.body.bump_mps = self._ringing.climb_mps(dt_s)
         self.modes.body.step(dt_s)
         self.instruments.step(now_s, dt_s)

@@ -72,7 +72,7 @@ def take_off(port: ServicePort, position_m: Callable[[], Enu]) -> Steps:
 def fly_to_start(port: ServicePort, setup: Setup, position_m: Callable[[], Enu]) -> Steps:
     """Fly to the starting point and enter LOITER, which is how a safety pilot hands over."""
     start_m = setup.position_m
-    error_m = setup.condition.arming_error_m
+    error_m = setup.condition.arming_error_m + setup.condition.baro_error_at_m(start_m[2])
     lat_deg, lon_deg, alt_msl_m = setup.plan.frame.to_geodetic(*start_m[:2], start_m[2] + error_m)
 
     def there() -> bool:

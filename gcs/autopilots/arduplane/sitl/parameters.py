@@ -26,6 +26,8 @@ _HARDWARE = re.compile(
 )
 _METRES_PER_DEGREE = 111_250.0
 _PITOT_RATIO = 1.99
+_SEA_LEVEL_C = 15.0
+_LAPSE_C_PER_M = 0.0065
 _THROTTLE_CHANNEL = 2
 _RENAMED_IN_4_7 = RENAMED_IN_4_7 | {
     "SIM_GPS_GLITCH_X": "SIM_GPS1_GLTCH_X",
@@ -51,7 +53,9 @@ def for_version(values: Mapping[str, float], version: Version) -> dict[str, floa
     return changed
 
 
-def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number: int) -> dict[str, float]:
+def boot_parameters(
+    setup: Setup, from_file: Mapping[str, float], serial_number: int, version: Version
+) -> dict[str, float]:
     """Return the boot parameters. In rising rank: the field guide, the user's file, the plan, and the essentials."""
     needed = {
         "SYSID_THISMAV": setup.aircraft.id,
@@ -70,6 +74,9 @@ def boot_parameters(setup: Setup, from_file: Mapping[str, float], serial_number:
     }
     if setup.given.receiver == "expresslrs":
         needed |= {"SIM_RC_FAIL": 1, "SIM_RC_CHANCOUNT": 0, "FLTMODE_CH": 0}  # no receiver but that one
+    if version < (4, 6):
+        # Otherwise it takes its warm sensor's temperature for the air's, and reads 5 % high. A value of 0 means unset.
+        needed["BARO_GND_TEMP"] = (_SEA_LEVEL_C - _LAPSE_C_PER_M * setup.plan.frame.ground_msl_m) or 0.01
     own = {"AIRSPEED_CRUISE": setup.aircraft.airframe.cruise_mps, "EK2_ENABLE": 0}
     return field_parameters(setup) | own | with_old_names(from_file) | with_old_names(setup.given_parameters) | needed
 
@@ -83,6 +90,11 @@ def turbulence_parameters(gust_mps: float, random: Random) -> dict[str, float]:
     """Return the turbulence setting. SITL drops its fraction, so it is switched between two whole numbers."""
     low = math.floor(gust_mps)
     return {"SIM_WIND_TURB": low + (random.random() < (gust_mps**2 - low**2) / (2 * low + 1))}
+
+
+def air_parameters(condition: Condition, up_m: float) -> dict[str, float]:
+    """Return the barometers' error at this true height. SITL's own air is always standard."""
+    return dict.fromkeys(("SIM_BARO_GLITCH", "SIM_BAR2_GLITCH"), round((condition.shown_per_true - 1) * up_m, 1))
 
 
 def condition_parameters(condition: Condition, cruise_mps: float, lat_deg: float) -> dict[str, float]:
