@@ -16,7 +16,7 @@ from gcs.checks.exits.remedies import (
     kinds_of_remedy,
 )
 from gcs.checks.fences import fence_findings
-from gcs.checks.findings import Finding, Level, merged, no_go, verdict
+from gcs.checks.findings import Finding, Level, merged, no_go, verdict, warning
 from gcs.checks.flyability import flyability_findings
 from gcs.checks.formation import (
     graph_findings,
@@ -116,6 +116,7 @@ def _in_words(remedies: Sequence[Remedy]) -> str:
 def formation_findings(plan: Plan, signed: bool = False) -> list[Finding]:
     """Return the findings of every check but that of the exits."""
     found = [
+        *(warning("file.left_out", text) for text in plan.file.left_out or ()),
         *graph_findings(plan),
         *holding_circle_findings(plan),
         *ground_findings(plan),
@@ -159,5 +160,7 @@ def _results(work: Iterable[_Result | None], between: Callable[[], object]) -> I
 
 def _within_limits(plan: Plan) -> bool:
     """Return whether the shapes are between the floor and the ceiling, to spare checking hopeless exits."""
+    if plan.file.overhead_m is not None and plan.ceiling_m > plan.file.overhead_m:
+        return False  # the drone zones up there are not in its fence
     altitudes_m = [up_m for phase in plan.phases for route in phase.routes.values() for up_m in route.height_range_m]
     return (plan.ground is not None or plan.floor_m <= min(altitudes_m)) and max(altitudes_m) <= plan.ceiling_m

@@ -42,14 +42,15 @@ def check_marks(cells: Sequence[tuple[str, str]], delimiter: str) -> None:
     if not commas:
         points = [(where, bare(cell)) for where, cell in cells if "." in cell]
         if delimiter == ";" and 0 < len(points) < len(cells) and all(_MAYBE_THOUSANDS.fullmatch(c) for _, c in points):
-            raise InputError(
-                "{}: the point in {!r} may mark decimals or thousands; remove it, or add a 0".format(*points[0])
-            )
+            where, cell = points[0]
+            either = f"{cell.replace('.', ',')} or {cell.replace('.', '')}"
+            raise InputError(f"{where}: the point in {cell!r} may mark decimals or thousands; write {either}")
         return
     check_one_mark(cells)
     where, cell = commas[0]
     if delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(each) for _, each in commas):
-        raise InputError(f"{where}: the comma in {cell!r} may mark decimals or thousands; use a decimal point")
+        either = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
+        raise InputError(f"{where}: the comma in {cell!r} may mark decimals or thousands; write {either}")
 
 
 def check_one_mark(cells: Sequence[tuple[str, str]]) -> None:

@@ -1,54 +1,68 @@
 """Reads the fences that operators already have. The kind of file is told from its content."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from gcs.errors import InputError
 from gcs.formats import missions
 from gcs.formats.coordinates import fields, is_number, locate, number, numbered_lines
-from gcs.formats.figures import Figure, Form, named, some_names
+from gcs.formats.figure_zones import Wanted, zones_of
+from gcs.formats.figures import Tell
 from gcs.formats.map_files import KINDS, read_map_file
 from gcs.formats.missions import Item, listed, member
 from gcs.formats.sectors import sector_corners
 from gcs.formats.text import naming, plain
-from gcs.geo import MAX_DISTANCE_M, LocalFrame
+from gcs.formats.zones import circle, polygon
+from gcs.geo import LocalFrame
 from gcs.guidance.fence import Zone
 
 MAX_ZONES = 200
-MAX_CORNERS = 2000
 
 _RETURN_POINT, _CORNER_IN, _CORNER_OUT, _CIRCLE_IN, _CIRCLE_OUT = range(5000, 5005)  # MAV_CMD_NAV_FENCE_*
-_SIDES_AT_ONCE = 50
+_AS_DRAWN = Wanted()
 
 
-def read_fence(path: Path, frame: LocalFrame, sector: str | None = None) -> list[Zone]:
-    """Read the zones in a fence file.
+def read_fence(path: Path, frame: LocalFrame, tell: Tell, wanted: Wanted = _AS_DRAWN) -> list[Zone]:
+    """Read the zones in a fence file, and `tell` of whatever in it is not used.
 
-    `sector` picks a Paparazzi sector, or a line or polygon. A form that does not say otherwise is keep-in.
+    A name picks a Paparazzi sector, or an outline. A form that does not say otherwise is keep-in.
     """
-    text, figures, plan, root = read_map_file(path)
+    text, figures, plan, root = read_map_file(path, tell)
     with naming(path):
         if figures is not None:
-            zones = _from_figures(named(figures, sector), frame)
-        elif root is not None:
-            zones = [_from_sector(root, frame, sector)]
-        elif sector is not None:
-            raise InputError(f"has no named parts, so {sector!r} cannot be picked; leave the name out")
-        elif plan is not None:
-            zones = _from_plan(plan, frame)
-        elif missions.is_rows(text):
-            zones = _from_items(missions.read_rows(text), frame)
+            zones = zones_of(figures, frame, wanted, tell)
+        elif wanted.permitted:
+            raise InputError("has no named zones, so none can be permitted; leave `permitted` out")
         else:
-            zones = [_from_corners(text, frame, path)]
-        if not zones:
-            raise InputError("holds no fence; draw one, and save the file again")
+            zones = _on_side(_from_other(text, plan, root, frame, wanted.name, path), wanted.keep)
         if len(zones) > MAX_ZONES:
-            raise InputError(f"has {len(zones)} zones; the limit is {MAX_ZONES}")
+            raise InputError(f"has {len(zones):,} zones, and the limit is {MAX_ZONES}; save only those near the site")
     return zones
+
+
+def _from_other(
+    text: str, plan: dict[str, Any] | None, root: Element | None, frame: LocalFrame, name: str | None, path: Path
+) -> list[Zone]:
+    if root is not None:
+        return [_from_sector(root, frame, name)]
+    if name is not None:
+        raise InputError(f"has no named parts, so {name!r} cannot be picked; leave the name out")
+    if plan is not None:
+        return _from_plan(plan, frame)
+    return (
+        _from_items(missions.read_rows(text), frame) if missions.is_rows(text) else [_from_corners(text, frame, path)]
+    )
+
+
+def _on_side(zones: list[Zone], keep: str | None) -> list[Zone]:
+    if not zones:
+        raise InputError("holds no fence; draw one, and save the file again")
+    if keep and (len({zone.keep_in for zone in zones}) > 1 or (keep == "in" and not zones[0].keep_in)):
+        raise InputError("it says for itself which zones to keep out of; remove `keep`")
+    return [replace(zone, keep_in=keep == "in") for zone in zones] if keep else zones
 
 
 def _from_sector(root: Element, frame: LocalFrame, name: str | None) -> Zone:
@@ -58,26 +72,7 @@ def _from_sector(root: Element, frame: LocalFrame, name: str | None) -> Zone:
             f"save the fence as {KINDS}"
         )
     title, corners = sector_corners(next(root.iter("flight_plan"), root), frame, name)
-    return _polygon(True, corners, title)
-
-
-def _from_figures(found: Sequence[Figure], frame: LocalFrame) -> list[Zone]:
-    if len(found) > 1:
-        polygons = sum(figure.form is Form.POLYGON for figure in found)
-        raise InputError(
-            f"has {polygons} polygons and {len(found) - polygons} lines, and does not say which is the fence; "
-            f"pick a closed one by a name of its own, or draw one polygon: {some_names([f.name for f in found])}"
-        )
-    figure = found[0]
-    if figure.form is Form.CENTRES:
-        raise InputError("holds circles, which GeoJSON does not define; give each in the plan, with radius_m")
-    outline, *holes = ([locate(frame, *vertex[:2], figure.where)[:2] for vertex in ring] for ring in figure.rings())
-    if figure.form is Form.LINE and outline[:1] != outline[-1:]:
-        raise InputError(f"{figure.where}: is a line that does not close; draw the fence as a polygon")
-    return [
-        _polygon(True, outline, figure.name),
-        *(_polygon(False, hole, f"{figure.name} hole {n}".strip()) for n, hole in enumerate(holes, 1)),
-    ]
+    return polygon(True, corners, title)
 
 
 def _from_plan(whole: dict[str, Any], frame: LocalFrame) -> list[Zone]:
@@ -92,18 +87,18 @@ def _from_plan(whole: dict[str, Any], frame: LocalFrame) -> list[Zone]:
         return [place(pair, where) for pair in listed(member(owner, "polygon", where), where)]
 
     if version == 1:
-        return [_polygon(True, corners, "polygon")] if (corners := ring(fence, "geoFence")) else []
+        return [polygon(True, corners, "polygon")] if (corners := ring(fence, "geoFence")) else []
     if version != 2:
         raise InputError(f"geoFence.version: {version:g} is not one that this gcs reads (1 or 2)")
     zones = []
     for index, entry in enumerate(listed(member(fence, "polygons", "geoFence"), "geoFence.polygons"), 1):
         where = f"polygon {index}"
-        zones.append(_polygon(_keeps_in(entry, where), ring(entry, where), where))
+        zones.append(polygon(_keeps_in(entry, where), ring(entry, where), where))
     for index, entry in enumerate(listed(member(fence, "circles", "geoFence"), "geoFence.circles"), 1):
         where = f"circle {index}"
-        circle = member(entry, "circle", where)
-        centre_m = place(member(circle, "center", where), where)
-        zones.append(_circle(_keeps_in(entry, where), centre_m, member(circle, "radius", where), where))
+        drawn = member(entry, "circle", where)
+        centre_m = place(member(drawn, "center", where), where)
+        zones.append(circle(_keeps_in(entry, where), centre_m, member(drawn, "radius", where), where))
     return zones
 
 
@@ -122,7 +117,7 @@ def _from_items(items: Sequence[Item], frame: LocalFrame) -> list[Zone]:
         count = 1
         if item.command in (_CIRCLE_IN, _CIRCLE_OUT):
             centre_m = locate(frame, item.lat, item.lon, item.where)[:2]
-            zones.append(_circle(item.command == _CIRCLE_IN, centre_m, item.first, f"circle at {item.where}"))
+            zones.append(circle(item.command == _CIRCLE_IN, centre_m, item.first, f"circle at {item.where}"))
         elif item.command in (_CORNER_IN, _CORNER_OUT):
             count = max(1, round(number(item.first, item.where)))
             rows = items[at : at + count]
@@ -130,7 +125,7 @@ def _from_items(items: Sequence[Item], frame: LocalFrame) -> list[Zone]:
             if len(alike) != count:
                 raise InputError(f"{item.where}: begins a polygon of {count} corners, but {len(alike)} follow")
             corners = [locate(frame, row.lat, row.lon, row.where)[:2] for row in rows]
-            zones.append(_polygon(item.command == _CORNER_IN, corners, f"polygon at {item.where}"))
+            zones.append(polygon(item.command == _CORNER_IN, corners, f"polygon at {item.where}"))
         # Mission Planner may put the home position first, as it does in a mission.
         elif item.command != _RETURN_POINT and (at, item.command) != (0, 16):
             raise InputError(f"{item.where}: command {item.command} is not part of a fence; is this a mission?")
@@ -157,33 +152,4 @@ def _from_corners(text: str, frame: LocalFrame, path: Path) -> Zone:
             "its ring does not close, so the first row may be a corner or a return point; "
             "repeat the first corner as the last row"
         )
-    return _polygon(True, corners, path.stem)
-
-
-def _circle(keep_in: bool, centre_m: tuple[float, float], radius: object, name: str) -> Zone:
-    radius_m = number(radius, f"{name}: radius")
-    if not 0 < radius_m <= MAX_DISTANCE_M:
-        raise InputError(f"{name}: its radius must be above 0 and at most {MAX_DISTANCE_M:,} m, not {radius_m:g}")
-    return Zone(keep_in, [centre_m], radius_m, name)
-
-
-def _polygon(keep_in: bool, ring_m: list[tuple[float, float]], name: str) -> Zone:
-    corners = [corner for corner, following in zip(ring_m, ring_m[1:] + ring_m[:1]) if corner != following]
-    if not 3 <= len(corners) <= MAX_CORNERS:
-        raise InputError(f"{name or 'the fence'}: has {len(corners)} corners, and needs from 3 to {MAX_CORNERS:,}")
-    starts = np.array([complex(*corner) for corner in corners])
-    sides = np.roll(starts, -1) - starts
-    straddles = np.zeros((len(starts), len(starts)), bool)
-    flat = True
-    for at in range(0, len(starts), _SIDES_AT_ONCE):
-        rows = slice(at, at + _SIDES_AT_ONCE)
-        hands = np.sign(np.round((sides[rows, None].conj() * (starts - starts[rows, None])).imag, 6))
-        # [i, j]: the ends of side j are on opposite hands of side i.
-        straddles[rows] = hands * np.roll(hands, -1, axis=1) < 0
-        flat = flat and not hands.any()
-    if (crosses := straddles & straddles.T).any():
-        first, second = (index + 1 for index in divmod(int(crosses.argmax()), len(starts)))
-        raise InputError(f"{name or 'the fence'}: sides {first} and {second} cross; put the corners in order")
-    if flat:
-        raise InputError(f"{name or 'the fence'}: its corners are on one line")
-    return Zone(keep_in, corners, None, name)
+    return polygon(True, corners, path.stem)

@@ -1,27 +1,29 @@
-"""The routes and tracks of a GPX file. Its altitudes are above sea level."""
+"""The routes, tracks and waypoints of a GPX file. Its altitudes are above sea level."""
 
 from functools import partial
 from xml.etree.ElementTree import Element
 
 from gcs.formats.coordinates import number
-from gcs.formats.figures import Figure, Form, Vertex, check_count
+from gcs.formats.figures import Figure, Form, Vertex, check_count, check_parts, tidy_name
 
 _KINDS = {"rte": ("route", "rtept"), "trk": ("track", "trkpt")}
 
 
 def figures(root: Element) -> list[Figure]:
-    """Return the file's routes and tracks.
-
-    A track's segments are one line. So are the waypoints, in a file that has nothing else.
-    """
+    """Return the file's figures. A track's segments are one line."""
     found = []
     for element in root:
+        name = tidy_name(element.findtext("name", ""))
         if element.tag in _KINDS:
             word, tag = _KINDS[element.tag]
-            name = " ".join(element.findtext("name", "").split())
-            found.append((name, f"{word} {name!r}" if name else f"the {word}", list(element.iter(tag))))
-    found = [each for each in found if each[2]] or [("", "the waypoints", root.findall("wpt"))]
-    return [Figure(name, where, Form.RING, partial(_rings, points, where)) for name, where, points in found if points]
+            where = f"{word} {name!r}" if name else f"the {word}"
+            if points := list(element.iter(tag)):
+                found.append(Figure(name, where, Form.RING, partial(_rings, points, where)))
+        elif element.tag == "wpt":
+            where = f"waypoint {name!r}" if name else f"waypoint {len(found) + 1}"
+            found.append(Figure(name, where, Form.POINT, partial(_rings, [element], where)))
+        check_parts(found)
+    return found
 
 
 def _rings(points: list[Element], where: str) -> list[list[Vertex]]:

@@ -83,12 +83,13 @@ def checked_plan(whole: object) -> dict[str, Any]:
 
 
 def json_table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
+    """Return a table with its keys in lower case. Of `name` and `NAME`, which JSON tells apart, it keeps `name`."""
+    given: dict[str, Any] = {}
     for key, value in pairs:
-        if plain(key) in table:
+        if given.setdefault(key, value) != value:
             raise InputError(f"the key {key[:40]!r} is given twice; keep one")
-        table[plain(key)] = value
-    return table
+    by_case = sorted(given.items(), key=lambda pair: sum(map(str.isupper, pair[0])))
+    return {plain(key): value for key, value in reversed(by_case)}
 
 
 def member(table: object, key: str, where: str) -> Any:

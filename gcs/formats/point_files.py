@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain, pairwise
 from pathlib import Path
 
 from gcs.errors import InputError
 from gcs.formats import missions
 from gcs.formats.coordinates import locate, near_site, number, over_ground
-from gcs.formats.figures import Figure, Form, named, some_names
+from gcs.formats.figures import Figure, Form, Tell, choices, named, tell_unused, with_points_joined
 from gcs.formats.map_files import KINDS, read_map_file
 from gcs.formats.missions import Item
 from gcs.formats.point_table import table_points
@@ -18,6 +19,7 @@ from gcs.geo import MAX_DISTANCE_M, Enu, LocalFrame
 # MAV_CMD_NAV_*: waypoints and loiters. A take-off, a landing or a DO command is no part of a curve.
 _PLACES = frozenset({16, 17, 18, 19, 31, 36, 82})
 _LAND_START = 189
+_JUMPS = (177, 601)
 _LANDINGS = (21, 85)
 _ABOVE_SEA = (0, 5)
 _ABOVE_HOME = (3, 6)
@@ -26,15 +28,17 @@ _ON_GROUND_M = 15.0
 _AT_SITE_M = 100.0
 
 
-def read_points(path: Path, frame: LocalFrame, terrain: Terrain | None = None, name: str | None = None) -> list[Enu]:
-    """Read a file's points, in order, as metres east, north and up from the site.
+def read_points(
+    path: Path, frame: LocalFrame, tell: Tell, terrain: Terrain | None = None, name: str | None = None
+) -> list[Enu]:
+    """Read a file's points, in order, as metres east, north and up from the site, and `tell` of what is not used.
 
     Altitudes above the ground need `terrain`. `name` picks one line out of several.
     """
-    text, figures, plan, root = read_map_file(path)
+    text, figures, plan, root = read_map_file(path, tell)
     with naming(path):
         if figures is not None:
-            points_m = _from_figure(_only_line(named(figures, name)), frame, terrain)
+            points_m = _from_figure(_only_line(figures, name, tell), frame, terrain, tell)
         elif root is not None:
             advice = "use gcs import" if root.tag in ("flight_plan", "dump") else f"save the route as {KINDS}"
             raise InputError(f"is XML, but neither KML nor GPX: it begins with <{root.tag[:40]}>; {advice}")
@@ -43,12 +47,12 @@ def read_points(path: Path, frame: LocalFrame, terrain: Terrain | None = None, n
         elif plan is not None:
             mission = missions.member(plan, "mission", "the plan")
             items = missions.plan_items(mission)
-            home = missions.listed(mission.get("plannedhomeposition", [0, 0, 0]), "plannedHomePosition", 3)
-            points_m = _from_items(items, Item("plannedHomePosition", 0, 16, 0, *home[:3]), frame, terrain)
+            place = [*missions.listed(mission.get("plannedhomeposition") or [], "plannedHomePosition"), *[None] * 3]
+            points_m = _from_items(items, Item("plannedHomePosition", 0, 16, 0, *place[:3]), frame, terrain, tell)
         elif missions.is_rows(text):
             items = missions.read_rows(text)
             at_home = bool(items) and _begins_at_home(items, missions.rows_version(text), frame)
-            points_m = _from_items(items[at_home:], items[0] if at_home else None, frame, terrain)
+            points_m = _from_items(items[at_home:], items[0] if at_home else None, frame, terrain, tell)
         else:
             points_m = table_points(text, frame, terrain)
         if not points_m:
@@ -60,22 +64,35 @@ def read_points(path: Path, frame: LocalFrame, terrain: Terrain | None = None, n
     return [point_m for point_m, before_m in zip(points_m, [None, *points_m]) if point_m != before_m]
 
 
-def _only_line(figures: Sequence[Figure]) -> Figure:
-    lines = [figure for figure in figures if figure.form is not Form.POLYGON] or figures
-    if len(lines) > 1:
+def _only_line(figures: Sequence[Figure], name: str | None, tell: Tell) -> Figure:
+    """Return the one line to fly. Parts that have one name, and that follow on from each other, are one line."""
+    chosen = with_points_joined(named(figures, name), [Form.POINT, Form.CIRCLE])
+    for forms in ((Form.LINE, Form.RING), (Form.POLYGON,)):
+        if lines := [each for each in chosen if each.form in forms]:
+            break
+    else:
+        raise InputError("has no line; draw one, and save the file again")
+    lines = [each for each in lines if each.in_main_file] or lines
+    parts = [each.rings()[0] for each in lines] if len({(each.name, each.altitude_mode) for each in lines}) == 1 else []
+    if len(lines) > 1 and not (parts and all(a and a[-1:] == b[:1] for a, b in pairwise(parts))):
         raise InputError(
-            f"has {len(lines)} lines, and does not say which to fly; keep one, or put one's own name beside "
-            f'points_file, as in name = "Lap": {some_names([line.name for line in lines])}'
+            f"has {len(lines)} lines, and does not say which to fly; keep one, or put one's name beside "
+            f'points_file, as in name = "Lap", from {choices(lines, figures)}'
         )
-    return lines[0]
+    used = set(map(id, lines))
+    tell_unused([each for each in chosen if id(each) not in used], "since a route is one line", tell)
+    return lines[0] if len(lines) == 1 else lines[0]._replace(rings=lambda: [list(chain(*parts))])
 
 
-def _from_figure(line: Figure, frame: LocalFrame, terrain: Terrain | None) -> list[Enu]:
+def _from_figure(line: Figure, frame: LocalFrame, terrain: Terrain | None, tell: Tell) -> list[Enu]:
     if (mode := line.altitude_mode) not in ("absolute", "relativetoground"):
         cause = "it is clamped to the ground" if mode.startswith("clamp") else f"its altitude mode is {mode[:40]!r}"
         raise InputError(f'{line.where}: {cause}; set its altitude to "absolute", in metres above sea level')
     points_m = []
-    for index, (lat_deg, lon_deg, alt_m) in enumerate(line.rings()[0], 1):
+    outline, *holes = line.rings()
+    if holes:
+        tell(f"left out the holes of {line.where}")
+    for index, (lat_deg, lon_deg, alt_m) in enumerate(outline, 1):
         if alt_m is None:
             raise InputError(f"{line.where}: point {index} has no altitude; give each one, in metres above sea level")
         point_m = locate(frame, lat_deg, lon_deg, line.where, alt_m)
@@ -135,9 +152,16 @@ def _altitude_m(item: Item) -> float:
     return number(item.alt, f"{item.where}: altitude")
 
 
-def _from_items(items: Sequence[Item], home: Item | None, frame: LocalFrame, terrain: Terrain | None) -> list[Enu]:
+def _from_items(
+    items: Sequence[Item], home: Item | None, frame: LocalFrame, terrain: Terrain | None, tell: Tell
+) -> list[Enu]:
     points_m = []
-    for item in _without_approaches(items):
+    flown = _without_approaches(items)
+    if landing := sum(item.command in _PLACES for item in items) - sum(item.command in _PLACES for item in flown):
+        tell(f"left out its landing pattern, with {landing} of its waypoints")
+    if jumps := [item.where for item in flown if item.command in _JUMPS]:
+        tell(f"{jumps[0]}: its jump is not followed; the route goes through every waypoint in order, and then repeats")
+    for item in flown:
         if item.command not in _PLACES or (item.command != 16 and _nowhere(item)):
             continue
         if _nowhere(item) and not near_site(frame, 0, 0):
@@ -183,6 +207,8 @@ def _home_msl_m(home: Item | None, frame: LocalFrame) -> float:
             f"{home.where}: altitudes count from home, which is over {MAX_DISTANCE_M / 1000:g} km from the plan's "
             "site; move home to this field, and save the mission again"
         )
+    if home.alt is None:  # QGroundControl had no terrain to give it one
+        return frame.ground_msl_m
     msl_m = number(home.alt, f"{home.where}: home's altitude")
     # Planners leave it at 0 when they have no map, and the aircraft never reads it.
     if home.frame not in _ABOVE_SEA or (msl_m == 0 and abs(frame.ground_msl_m) > 5):

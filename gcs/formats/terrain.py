@@ -1,8 +1,12 @@
-"""SRTM terrain: a .hgt file, zipped or not, or a folder of them as Mission Planner keeps."""
+"""SRTM terrain: a .hgt file, packed or not, or a folder of them as Mission Planner keeps. Water is a surface."""
 
+import gzip
 import math
+import os
 import re
 import stat
+import zlib
+from collections.abc import Iterator
 from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
@@ -16,19 +20,31 @@ from gcs.formats.height_grid import VOID, HeightGrid, tile_name
 
 MOST_SAMPLES = 1_000_000  # in one window, which travels with its plan
 
-_NAME = re.compile(r"([ns]\d\d[ew]\d\d\d)(?!\d).*\.(?:hgt|zip)", re.I)
+_NAME = re.compile(r"(?!\.)(?:.*?[^a-z0-9])??([ns]\d\d[ew]\d\d\d)(?!\d).*\.(?:hgt|hgt\.gz|zip)", re.I)
 _SIDES = {2 * side**2: side for side in (1201, 3601)}  # by the file's size
-_ON_EARTH_M = (-500, 9000)  # some programs mark a void with a number other than VOID
+_MOST_FOLDERS = 2000
+_LOWEST_COAST_M = -10.0  # land that is any lower is far from the sea
+_SAME_LAND_M = 3.0
+_ON_EARTH_M = (-9000, 9000)  # some programs mark a void with a number other than VOID
 
 
 class Terrain:
-    """A set of SRTM tiles. A tile is read only when it is needed. Raises InputError."""
+    """A set of SRTM tiles. A tile is read only when it is needed. Raises InputError.
 
-    def __init__(self, path: Path | str) -> None:
+    Some tiles hold the depths of the sea and of lakes, and nothing in them tells those from dry land below sea level.
+    So nothing is taken to be lower than `water_msl_m`. By default, that is sea level, or the site if that is lower.
+    """
+
+    def __init__(self, path: Path | str, site_msl_m: float = 0.0, water_msl_m: float | None = None) -> None:
         self.path = path = Path(path)
+        self._lowest_m = self._surface_m = math.ceil(min(site_msl_m, 0.0) if water_msl_m is None else water_msl_m)
+        if water_msl_m is None and _LOWEST_COAST_M < site_msl_m < 0:
+            # Behind a dike, what is much lower than the site is the sea, whose surface is higher than the site.
+            self._lowest_m = math.floor(site_msl_m - _SAME_LAND_M)
+            self._surface_m = 0
         try:
             is_folder = stat.S_ISDIR(path.stat().st_mode)
-            paths = sorted(path.iterdir(), key=_plain_first) if is_folder else [path]
+            paths = sorted(_files_under(path), key=_preference) if is_folder else [path]
         except (OSError, ValueError) as error:
             raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
         self._tiles = {name: each for each in reversed(paths) if (name := _tile_in(each.name))}
@@ -68,14 +84,26 @@ class Terrain:
             if in_rows.any() and in_columns.any():
                 at = np.ix_(in_rows, in_columns)
                 samples_m[at] = np.maximum(
-                    samples_m[at], _picked(_tile(path), up[in_rows], across[in_columns], per_deg)
+                    samples_m[at], _picked(self._with_water(path), up[in_rows], across[in_columns], per_deg)
                 )
         missing = tuple(tile_name(*corner) for corner in corners if corner not in found)
         return HeightGrid(samples_m, per_deg, int(rows[0]), int(columns[0]), missing)
 
+    def _with_water(self, path: Path) -> NDArray[np.int16]:
+        tile_m = _tile(path)
+        return np.where((tile_m < self._lowest_m) & (tile_m != VOID), np.int16(self._surface_m), tile_m)
 
-def _plain_first(path: Path) -> tuple[bool, str]:
-    return path.suffix.lower() == ".zip", path.name
+
+def _files_under(top: Path) -> Iterator[Path]:
+    for count, (folder, _, names) in enumerate(os.walk(top)):
+        if count > _MOST_FOLDERS:
+            raise InputError(f"{top}: holds over {_MOST_FOLDERS:,} folders; name the one that the tiles are in")
+        yield from (Path(folder, name) for name in names)
+
+
+def _preference(path: Path) -> tuple[int, bool, bool, str]:
+    """Rank the files that are named for one tile. NASADEM has other archives of that name, with no elevations."""
+    return len(path.parts), path.suffix.lower() != ".hgt", "hgt" not in path.name.lower(), path.name
 
 
 def _tile_in(file_name: str) -> str | None:
@@ -128,7 +156,13 @@ def _tile(path: Path) -> NDArray[np.int16]:
 @lru_cache(maxsize=4)  # all that meet at a corner
 def _read(path: Path, _changed_ns: int, size: int) -> NDArray[np.int16]:
     if path.suffix.lower() == ".zip":
-        data = unzipped(path, partial(_same_tile, path), max(_SIDES))
+        (data,) = unzipped(path, partial(_same_tile, path), max(_SIDES)).values()
+    elif path.suffix.lower() == ".gz":
+        try:
+            with gzip.open(path) as file:
+                data = file.read(max(_SIDES) + 1)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{path}: is not a sound gzip file ({error}); download it again") from None
     else:
         _side(path, size)
         data = path.read_bytes()
@@ -138,10 +172,10 @@ def _read(path: Path, _changed_ns: int, size: int) -> NDArray[np.int16]:
     return tile_m
 
 
-def _same_tile(path: Path, names: list[str]) -> str:
+def _same_tile(path: Path, names: list[str]) -> list[str]:
     for name in names:
         if _tile_in(name.rpartition("/")[2]) == _tile_in(path.name) and name.lower().endswith(".hgt"):
-            return name
+            return [name]
     raise InputError(f"{path}: does not hold {_tile_in(path.name)}; a tile's name gives its place, so they must agree")
 
 

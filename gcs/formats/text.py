@@ -1,13 +1,12 @@
 """The one place that turns a user's file into text."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from gcs.errors import InputError
-from gcs.formats.code_pages import decode, first_garbled_line
 
 MAX_BYTES = 2_000_000
 # Full-width letters and the typeset minus. NFKC would go too far: it turns ten squared into 102.
@@ -23,14 +22,15 @@ _NOT_TEXT = {  # by their first bytes
     b"%PDF": "a PDF; type the figures into a text file",
 }
 
-Names: TypeAlias = Callable[[str], str]
+# With more code pages to choose from, the few accented letters of a plan are more often guessed wrongly.
+_ENCODINGS = (
+    "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
+    "cp1251", "cp1252", "cp932", "gb18030", "cp949", "big5",
+)  # fmt: skip
 
 
-def read_text(path: Path, max_bytes: int = MAX_BYTES, names: Names | None = None) -> str:
-    """Read a user's file as text.
-
-    `names` gives the part of the text whose letters matter, line for line. A garbled one is refused.
-    """
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+    """Read a user's file as text."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -42,21 +42,16 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES, names: Names | None = None
         raise InputError(f"{path}: is {kind}")
     if len(data) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes")
-    return as_text(data, path, names)
+    return as_text(data, path)
 
 
-def as_text(data: bytes, path: Path, names: Names | None = None) -> str:
-    try:
-        text, guessed = decode(data)
-    except UnicodeError:
-        text = "\0"
-        guessed = False
-    if "\0" in text:
+def as_text(data: bytes, path: Path) -> str:
+    import chardet  # slow to load, and a companion reads no text
+
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None or "\0" in (text := data.decode(encoding, "replace")):
         raise InputError(f"{path}: is not a text file; save it as UTF-8")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
-    if guessed and names is not None and (line := first_garbled_line(names(text))):
-        raise InputError(f"{path}: line {line}: its letters are in a code page that gcs cannot tell; save it as UTF-8")
-    return text
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
 
 
 def plain(value: Any) -> Any:

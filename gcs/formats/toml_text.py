@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from gcs.errors import InputError
-from gcs.formats.text import read_text
 
 MAX_KEY_PARTS = 16  # tomllib's time and memory grow as the square of this
 MAX_KEYS = 100_000  # counting each part, for which it may keep over a kilobyte
@@ -20,10 +19,6 @@ _LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
 _KEY = re.compile(r"(?:^|[{,])[\w. \t-]++=|^[ \t]*+\[\[?[\w. \t-]++\]", re.MULTILINE)
 
 
-def read_toml_text(path: Path) -> str:
-    return read_text(path, names=lambda text: _TEXT_OR_COMMENT.sub(lambda part: part[0] * (part[0][0] != "#"), text))
-
-
 def toml_table(text: str, path: Path) -> dict[str, Any]:
     keys = _TEXT_OR_COMMENT.sub(lambda part: "k" + "\n" * part[0].count("\n"), text)
     if long := _LONG_KEY.search(keys):
@@ -34,6 +29,7 @@ def toml_table(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        hint = "; if it looks right, save it as UTF-8" * (not text.isascii())
+        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be read") from None

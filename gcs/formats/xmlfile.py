@@ -22,17 +22,12 @@ _TAG = re.compile(rf"<([\w:.-]++)((?:{_PAIR.pattern}){{2,}})")
 
 def read_text_or_xml(path: Path) -> tuple[str, Element | None]:
     """Read a file whose kind is told from its content. Return its text, and its root if it is XML."""
-    text = read_text(path, names=marked_up_names)
+    text = read_text(path)
     return text, parse_xml(text, path) if is_xml(text) else None
 
 
 def is_xml(text: str) -> bool:
     return text.lstrip().startswith("<")
-
-
-def marked_up_names(text: str) -> str:
-    """Return the part of a text that may hold names. XML and JSON may hold some; a table holds none that are used."""
-    return _without_comments(text) if text.lstrip().startswith(("<", "{")) else ""
 
 
 def read_xml(path: Path) -> Element:

@@ -1,20 +1,21 @@
 """Finds and reads plan and airframe files."""
 
+import math
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from gcs.errors import InputError, suggest
-from gcs.formats.text import naming, plain
-from gcs.formats.toml_text import read_toml_text, toml_table
+from gcs.formats.text import naming, plain, read_text
+from gcs.formats.toml_text import toml_table
 from gcs.plan.airframe import Airframe
-from gcs.plan.attachments import with_autopilot_files, with_fences, with_ground, with_points
+from gcs.plan.attachments import with_autopilot_files, with_points, with_surroundings
 from gcs.plan.error_messages import explain
 from gcs.plan.ground import Ground, PackedGround
 from gcs.plan.phases import Variant
 from gcs.plan.plan import Plan
-from gcs.plan.schema import PlanFile
+from gcs.plan.schema import Limits, PlanFile
 from gcs.plan.values import FORMAT, Table, known_format
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -33,13 +34,15 @@ def shipped(folder: str) -> dict[str, Path]:
 def load_plan(name: str | Path) -> Plan:
     """Read a plan from a path or by its shipped name. Raises InputError."""
     path = _find(str(name), "flightplans", Path())
-    return parse_plan(read_toml_text(path), path)
+    return parse_plan(read_text(path), path)
 
 
 def parse_plan(text: str, path: Path) -> Plan:
     """Parse a plan. `path` names the text in errors, and airframe files are looked for beside it."""
-    file = validated(PlanFile, with_points(parse_toml(text, path), path), path)
-    file = with_autopilot_files(with_fences(file, path), path)
+    told: list[str] = []
+    file = validated(PlanFile, with_points(parse_toml(text, path), path, told.append), path)
+    file, ground = with_surroundings(with_autopilot_files(file, path), path, told.append)
+    file = file.model_copy(update={"left_out": tuple(dict.fromkeys([*(file.left_out or ()), *told])) or None})
     airframes = {}
     for number, entry in enumerate(file.aircraft, 1):
         if entry.airframe not in airframes:
@@ -47,14 +50,19 @@ def parse_plan(text: str, path: Path) -> Plan:
                 found = _find(entry.airframe, "airframes", path.parent)
             airframes[entry.airframe] = load_airframe(found)
     with naming(path):
-        file, ground = with_ground(file, path)
-        return Plan(file, airframes, path.stem, path, ground=ground)
+        plan = Plan(file, airframes, path.stem, path, ground=ground)
+        if file.overhead_m is None or plan.ceiling_m <= file.overhead_m:
+            return plan
+        if file.limits.ceiling_m is not None:
+            raise InputError(f"limits.ceiling_m: a drone zone begins at {file.overhead_m:.0f} m; set it no higher")
+        limits = validated(Limits, {**file.limits.model_dump(), "ceiling_m": math.floor(file.overhead_m)}, path)
+        return plan.with_file(file.model_copy(update={"limits": limits}))
 
 
 def load_airframe(name: str | Path) -> Airframe:
     """Read an airframe from a path or by its shipped name. Raises InputError."""
     path = _find(str(name), "airframes", Path())
-    return validated(Airframe, parse_toml(read_toml_text(path), path), path)
+    return validated(Airframe, parse_toml(read_text(path), path), path)
 
 
 def plan_to_data(plan: Plan) -> dict[str, Any]:
@@ -74,7 +82,9 @@ def plan_from_data(data: dict[str, Any], path: Path) -> Plan:
     try:
         airframes = {name: validated(Airframe, table, path) for name, table in data["airframes"].items()}
         variant = validated(Variant, _renamed(data.get("variant", {}), _STORED_TRANSITION_KEY, "transition_s"), path)
-        file = with_fences(validated(PlanFile, data["file"], path), path)
+        file = validated(PlanFile, data["file"], path)
+        if any(each.file for each in file.fence):
+            raise InputError(f"{path}: its plan names a fence file, where it should hold the zones")
         ground = None
         if "ground" in data:
             packed = validated(PackedGround, data["ground"], path)

@@ -10,7 +10,6 @@ from typing import TypeAlias
 from gcs.atmosphere import Atmosphere
 from gcs.autopilot_table import find
 from gcs.errors import InputError
-from gcs.guidance.fence import Zone
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.steering import Gains
 from gcs.links.address import RADIO_BYTES_PER_S, SIK_BYTES_PER_S, Address
@@ -82,7 +81,7 @@ class Plan:
         if file.site.terrain is not None and ground is None:
             raise InputError("site.terrain: has not been read; save the plan, and open it again")
         self.ground = None if file.site.terrain is None else ground
-        self.fence = _zones(file.fence)
+        self.fence = [each.zone for each in file.fence]
         self.floor = _floor(file.limits.floor_m, self.ground, file.fence if file.motion and self.ground else ())
         self.own_graph = _graph(file)
         self.graph = Graph(self.own_graph.nodes, [*self.own_graph.edges, *self.variant.bridges])
@@ -224,16 +223,9 @@ class Plan:
         return max((each for each in given if each is not None), default=usual)
 
 
-def _zones(fences: tuple[Fence, ...]) -> list[Zone]:
-    return [
-        Zone(each.keep == "in", each.points_m or [each.centre_m or (0, 0)], each.radius_m, each.name or "")
-        for each in fences
-    ]
-
-
 @lru_cache(maxsize=4)  # the station makes variants while the relay waits, and they share what a floor has worked out
 def _floor(above_m: float, ground: Ground | None, roamed: tuple[Fence, ...]) -> Floor:
-    return Floor(above_m, ground, _zones(roamed))
+    return Floor(above_m, ground, [each.zone for each in roamed])
 
 
 def _link_problem(aircraft: Aircraft, first: Aircraft) -> str | None:

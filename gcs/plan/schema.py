@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from gcs.formats.text import plain
+from gcs.formats.terrain import Terrain
+from gcs.formats.text import beside, plain
 from gcs.geo import LocalFrame
+from gcs.guidance.fence import Zone
 from gcs.links.address import Address
 from gcs.plan.autopilot_keys import with_autopilot_keys
 from gcs.plan.shapes import AnyShape
@@ -27,6 +29,7 @@ from gcs.plan.values import (
     Table,
     Tables,
     Velocity,
+    degrees,
 )
 
 LinkName = Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]
@@ -37,8 +40,8 @@ Offset = Annotated[tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], OneOrM
 class Origin(Table):
     """The part of the site that a companion is told."""
 
-    lat_deg: Annotated[Number, Field(ge=-85, le=85)]
-    lon_deg: Annotated[Number, Field(ge=-180, le=180)]
+    lat_deg: Annotated[Number, Field(ge=-85, le=85), degrees("NS")]
+    lon_deg: Annotated[Number, Field(ge=-180, le=180), degrees("EW")]
     ground_msl_m: Annotated[Number, Field(ge=-500, le=9000)]
 
     def frame(self) -> LocalFrame:
@@ -49,6 +52,12 @@ class Site(Origin):
     """The [site] table."""
 
     terrain: Path | None = None
+    water_msl_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None  # nothing in the terrain is lower
+
+    def read_terrain(self, plan_path: Path) -> Terrain | None:
+        if self.terrain is None:
+            return None
+        return Terrain(beside(plan_path, self.terrain), self.ground_msl_m, self.water_msl_m)
 
     def origin(self) -> Origin:
         return Origin.model_construct(lat_deg=self.lat_deg, lon_deg=self.lon_deg, ground_msl_m=self.ground_msl_m)
@@ -135,15 +144,23 @@ class Fence(Table):
     centre_m: Pair | None = None
     radius_m: Size | None = None
     file: Path | None = None
+    permitted: Annotated[tuple[str, ...], OneOrMore] | None = None  # keep-out zones of that file, by name
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         forms = [self.points_m, self.centre_m, self.file]
         if sum(form is not None for form in forms) != 1 or (self.centre_m is None) != (self.radius_m is None):
             raise ValueError("give points_m, or centre_m with radius_m, or a file")
+        if self.permitted is not None and self.file is None:
+            raise BadValue("permitted", "names zones in a file, and this fence has no file; remove it")
         if self.keep is None and self.file is None:
             raise BadValue("keep", 'is missing; use "in" or "out"')
         return self
+
+    @property
+    def zone(self) -> Zone:
+        """Return the zone of a fence that has no file."""
+        return Zone(self.keep == "in", self.points_m or [self.centre_m or (0, 0)], self.radius_m, self.name or "")
 
 
 class MissionPhase(Table):
@@ -195,3 +212,6 @@ class PlanFile(Table):
     motion: MotionTable | None = None
     coverage: Coverage | None = None
     sitl: Sitl = Sitl()
+    # gcs fills these in from the plan's fence and route files, so that a log has them.
+    left_out: tuple[str, ...] | None = None
+    overhead_m: Metres | None = None  # the lowest drone zone that the plan flies under

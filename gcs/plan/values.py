@@ -1,11 +1,13 @@
 """The kinds of value that plans and airframes are made of."""
 
 import math
+import re
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from gcs.errors import suggest
+from gcs.formats.degrees import read_angle_deg
 from gcs.formats.text import PLAIN_FORMS, plain
 from gcs.geo import MAX_DISTANCE_M
 from gcs.guidance import syntax
@@ -29,6 +31,21 @@ def _number(value: Any) -> float:
     if not abs(value) <= syntax.MAX_MAGNITUDE:
         raise ValueError(f"must be a finite number, not {str(value)[:40]}")
     return float(value)
+
+
+def degrees(letters: str) -> BeforeValidator:
+    """Return the validator of a latitude ("NS") or a longitude ("EW"), which is never read as a subtraction."""
+
+    def read(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if (angle_deg := read_angle_deg(value, letters)) is not None:
+            return angle_deg
+        if re.search(r"[0-9] *[-/] *[0-9]", text := value.translate(PLAIN_FORMS)) and not re.search(r"/ *60\b", text):
+            raise ValueError(f"{value[:40]!r} is not an angle; give decimal degrees, as in 43.4622")
+        return value
+
+    return BeforeValidator(read)
 
 
 def _whole(value: Any) -> int:

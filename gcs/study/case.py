@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gcs.errors import InputError, suggest
-from gcs.formats.text import naming, plain
-from gcs.formats.toml_text import read_toml_text
+from gcs.formats.text import naming, plain, read_text
 from gcs.guidance import syntax
 from gcs.guidance.formula import Formula, FormulaError, coordinate_names
 from gcs.guidance.graph import Graph, GraphError
@@ -92,7 +91,7 @@ def load_case(name: str | Path) -> Case:
         if plain(str(name)) not in ready:
             raise InputError(f"{str(name)!r} is neither a file nor a shipped case; {suggest(str(name), ready)}")
         path = ready[plain(str(name))]
-    file = validated(CaseFile, parse_toml(read_toml_text(path), path), path)
+    file = validated(CaseFile, parse_toml(read_text(path), path), path)
     with naming(path):
         return Case(file, path.stem)
 

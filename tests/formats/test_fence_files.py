@@ -7,6 +7,7 @@ from pyproj import Geod, Proj
 
 from gcs.errors import InputError
 from gcs.formats.fence_files import read_fence
+from gcs.formats.figure_zones import Wanted
 from gcs.geo import LocalFrame
 from gcs.guidance.fence import margins_m
 from tests.logs.mutation import mutants
@@ -24,12 +25,12 @@ SAMPLES = {
 
 
 def sample(data, name, sector=None):
-    return read_fence(data / "public" / name, SAMPLES[name], sector)
+    return read_fence(data / "public" / name, SAMPLES[name], print, Wanted(sector))
 
 
 def read(folder, text, name="fence.txt", sector=None, encoding="utf-8"):
     (folder / name).write_bytes(text.encode(encoding))
-    return read_fence(folder / name, SITE, sector)
+    return read_fence(folder / name, SITE, print, Wanted(sector))
 
 
 def rows(places, between=" "):
@@ -62,27 +63,8 @@ def test_a_geojson_polygon_is_picked_by_name_and_its_holes_keep_out(tmp_path):
     ]
     text = json.dumps({"type": "FeatureCollection", "features": features})
     assert [zone.keep_in for zone in read(tmp_path, text, sector="field")] == [True, False]
-    for name, cause in ((None, "1 polygons and 1 lines"), ("Road", "does not close")):
-        with pytest.raises(InputError, match=cause):
-            read(tmp_path, text, sector=name)
-
-
-def test_a_circle_beside_a_geojson_polygon_is_not_dropped(tmp_path):
-    mast = {"properties": {"name": "Mast", "radius": 50}, "geometry": {"type": "Point", "coordinates": RING[0]}}
-    text = json.dumps({"type": "FeatureCollection", "features": [json.loads(GEOJSON), {"type": "Feature", **mast}]})
-    for name, cause in ((None, "2 polygons.*'Mast'"), ("Mast", "is a circle.*radius_m")):
-        with pytest.raises(InputError, match=cause):
-            read(tmp_path, text, sector=name)
-
-
-def test_geojson_circles_are_not_joined_into_a_polygon_of_their_centres(tmp_path):
-    masts = [
-        {"type": "Feature", "properties": {"radius": 50}, "geometry": {"type": "Point", "coordinates": place}}
-        for place in RING[:3]
-    ]
-    for features in (masts, masts[:1], [masts[0], *(each | {"properties": {}} for each in masts)]):
-        with pytest.raises(InputError, match=r"holds circles.*radius_m"):
-            read(tmp_path, json.dumps({"type": "FeatureCollection", "features": features}))
+    with pytest.raises(InputError, match="does not close"):
+        read(tmp_path, text, sector="Road")
 
 
 def test_a_plan_keeps_each_zone_on_its_own_side(data):
@@ -124,14 +106,14 @@ def test_a_sector_is_in_utm_grid_metres(data):
 def test_a_sector_that_is_not_a_fence_must_be_asked_for(data):
     path, frame = data / "public/paparazzi/demo_gvf.xml", LocalFrame(43.46223, 1.27289, 185)
     with pytest.raises(InputError, match=r"no geofence_sector.*'Survey'"):
-        read_fence(path, frame)
-    assert len(read_fence(path, frame, " survey")[0].points_m) == 4
+        read_fence(path, frame, print)
+    assert len(read_fence(path, frame, print, Wanted(" survey"))[0].points_m) == 4
 
 
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("fence/MAV08_no_fly_boundaries.kml", "0 polygons and 28 lines"),
+        ("fence/MAV08_no_fly_boundaries.kml", "its 28 lines do not close"),
         ("mission/qgroundcontrol_sample.plan", "holds no fence"),
         ("mission/TopOfTheWorldShort.waypoints", "is this a mission"),
         ("fence/CMAC-fence.txt", "km from the plan's site"),
@@ -140,7 +122,7 @@ def test_a_sector_that_is_not_a_fence_must_be_asked_for(data):
 )
 def test_a_real_file_that_gives_no_fence_says_why(data, name, cause):
     with pytest.raises(InputError, match=cause):
-        read_fence(data / "public" / name, SITE)
+        read_fence(data / "public" / name, SITE, print)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +148,7 @@ def test_every_way_of_saving_a_square_reads_the_same(tmp_path, text, name, encod
 def test_a_placemark_is_picked_by_name_and_its_holes_keep_out(tmp_path):
     hole = [SITE.to_geodetic(*corner, 0)[:2] for corner in [(0, 0), (50, 0), (0, 50)]]
     text = f"<kml>{polygon('Car park', hole)}{polygon('<![CDATA[R&D field]]>', SQUARE, hole)}</kml>"
-    with pytest.raises(InputError, match=r"2 polygons.*'Car park', 'R&D field'"):
+    with pytest.raises(InputError, match=r"2 outlines.*'Car park', 'R&D field'"):
         read(tmp_path, text)
     zones = read(tmp_path, text, sector="r&d field")
     assert list(margins_m(zones, np.array([[10, 10, 0], [100, 100, 0]])) > 0) == [False, True]
@@ -203,7 +185,7 @@ def test_a_mutated_file_gives_sound_zones_or_a_message(data, tmp_path, name):
     for mutant in mutants(made_up[name].encode() if name in made_up else (data / "public" / name).read_bytes(), 150):
         (tmp_path / "fence").write_bytes(mutant)
         try:
-            zones = read_fence(tmp_path / "fence", SAMPLES.get(name, SITE))
+            zones = read_fence(tmp_path / "fence", SAMPLES.get(name, SITE), print)
         except InputError as error:
             refusals.append(str(error))
         else:

@@ -123,7 +123,7 @@ SAME = {
 
 def read(folder, text, encoding="utf-8"):
     (folder / "points").write_bytes(text.encode(encoding))
-    return read_points(folder / "points", SITE)
+    return read_points(folder / "points", SITE, print)
 
 
 @pytest.mark.parametrize("form", SAME)
@@ -210,7 +210,7 @@ def test_a_line_is_picked_by_name_out_of_a_kmz_and_a_damaged_one_is_refused(tmp_
     for mutant in mutants((tmp_path / "a.kmz").read_bytes(), 200):
         (tmp_path / "a.kmz").write_bytes(mutant)
         try:
-            outcomes.add(tuple(read_points(tmp_path / "a.kmz", SITE, name="Lap two")))
+            outcomes.add(tuple(read_points(tmp_path / "a.kmz", SITE, print, name="Lap two")))
         except InputError:
             outcomes.add("refused")
     assert outcomes == {points_m, "refused"}
@@ -224,16 +224,16 @@ def test_another_kind_of_zip_is_named(tmp_path, inner, size, cause):
     with zipfile.ZipFile(tmp_path / "a", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(inner, " " * size)
     with pytest.raises(InputError, match=cause):
-        read_points(tmp_path / "a", SITE)
+        read_points(tmp_path / "a", SITE, print)
 
 
 def test_real_missions(data):
     folder = data / "public" / "mission"
-    points_m = read_points(folder / "qgroundcontrol_sample.plan", LocalFrame(47.3977507, 8.5456075, 480))
+    points_m = read_points(folder / "qgroundcontrol_sample.plan", LocalFrame(47.3977507, 8.5456075, 480), print)
     assert len(points_m) == 3
     assert points_m[0] == pytest.approx((75.85, 2.26, 58.93), abs=0.02)
     with pytest.raises(InputError, match="line 4: its altitude is above the terrain"):
-        read_points(folder / "TopOfTheWorldShort.waypoints", LocalFrame(64.16, -139.84, 1100))
+        read_points(folder / "TopOfTheWorldShort.waypoints", LocalFrame(64.16, -139.84, 1100), print)
 
 
 @pytest.mark.parametrize(
@@ -245,7 +245,7 @@ def test_a_mutated_file_gives_finite_points_or_a_message(tmp_path, form):
     for mutant in mutants(SAME[form].encode(), 200):
         (tmp_path / "points").write_bytes(mutant)
         try:
-            outcomes.add(bool(np.isfinite(read_points(tmp_path / "points", SITE)).all()))
+            outcomes.add(bool(np.isfinite(read_points(tmp_path / "points", SITE, print)).all()))
         except InputError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}

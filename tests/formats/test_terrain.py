@@ -181,7 +181,9 @@ def test_heights_above_the_ground_in_other_kinds_of_file(tmp_path, text):
     (path := tmp_path / "route").write_text(text)
     frame = LocalFrame(43.49, 1.25, 1000)
     with pytest.raises(InputError, match=r"set site\.terrain"):
-        read_points(path, frame)
+        read_points(path, frame, print)
     with pytest.raises(InputError, match=r"N43E001\.hgt is missing"):
-        read_points(path, frame, Terrain(write_tile(tmp_path, 42, 1, slope(42, 1))))
-    assert read_points(path, frame, Terrain(write_tile(tmp_path, 43, 1, slope(43, 1))))[0][2] == pytest.approx(260)
+        read_points(path, frame, print, Terrain(write_tile(tmp_path, 42, 1, slope(42, 1))))
+    assert read_points(path, frame, print, Terrain(write_tile(tmp_path, 43, 1, slope(43, 1))))[0][2] == pytest.approx(
+        260
+    )

@@ -42,23 +42,23 @@ def test_what_is_not_a_users_text_is_named(tmp_path, content, cause):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Наше поле", "cp1251"), ("飞行场", "cp936"), ("비행장", "cp949"), ("ひこう", "cp932"), ("Łódź", "cp1250")],
+    [
+        *(("Наше поле", "cp1251"), ("비행장", "cp949"), ("ひこう", "cp932")),
+        *((each, "cp1252") for each in ["São João, 50 m²", "«Été» à 20 °C", "Jyväskylä", "Größe ±5 €", "¿Qué? Nº 1"]),
+    ],
 )
-def test_a_name_in_an_unknown_code_page_is_refused_unless_it_is_this_computers(tmp_path, monkeypatch, name, encoding):
-    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
-    (path := tmp_path / "a.toml").write_bytes(f"# {name}\n{plan_text(name='a # b')}".encode(encoding))
-    assert load_plan(path).name == "a # b"
-    path.write_bytes(plan_text(name=f"# {name}").encode(encoding))
-    with pytest.raises(InputError, match=r"line 2: .*code page.*save it as UTF-8"):
-        load_plan(path)
-    monkeypatch.setattr("locale.getencoding", lambda: encoding)
-    assert load_plan(path).name == f"# {name}"
+def test_a_name_in_a_legacy_code_page_is_read(tmp_path, name, encoding):
+    (path := tmp_path / "a.toml").write_bytes(plan_text(name=name).encode(encoding))
+    assert load_plan(path).name == name
 
 
-@pytest.mark.parametrize("name", ["São João, 50 m²", "«Été» à 20 °C", "Jyväskylä, Hyvää", "Größe ±5 €", "¿Qué? Nº 1"])
-def test_a_western_name_is_read_even_beside_utf_8(tmp_path, name):
-    (path := tmp_path / "a.toml").write_bytes(plan_text(name=f"{name} @").encode("cp1252").replace(b"@", "é".encode()))
-    assert load_plan(path).name == f"{name} é"
+@pytest.mark.parametrize("name", ["Łódź".encode("cp1250"), "飞行场".encode("cp936"), b"caf\xe9 " + "thé".encode()])
+def test_a_plan_whose_code_page_cannot_be_told_still_opens_with_every_figure(tmp_path, name):
+    (tmp_path / "plain.toml").write_text(plan_text(name="@"))
+    (tmp_path / "a.toml").write_bytes(plan_text(name="@").encode().replace(b"@", name))
+    assert (
+        load_plan(tmp_path / "a.toml").file.model_copy(update={"name": "@"}) == load_plan(tmp_path / "plain.toml").file
+    )
 
 
 @pytest.mark.parametrize(

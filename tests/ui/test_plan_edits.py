@@ -15,6 +15,7 @@ from gcs.checks.preflight import check_plan
 from gcs.checks.track import Track
 from gcs.cli import starting
 from gcs.errors import InputError
+from gcs.formats.degrees import read_coordinates
 from gcs.plan.loading import load_plan, shipped
 from gcs.plan.shapes import KINDS
 from gcs.ui.planner.model import fleet_edits, shape_edits
@@ -25,7 +26,7 @@ from gcs.ui.planner.model.labels import labelled_error, with_labels
 from gcs.ui.planner.model.plan_file import PlanDocument, save_flown
 from gcs.ui.planner.model.plan_text import merged_text, tidied
 from gcs.ui.planner.model.remedy_edits import apply_remedy
-from gcs.ui.planner.model.site_edits import read_coordinates, set_site
+from gcs.ui.planner.model.site_edits import set_site
 from gcs.ui.planner.model.sketch import sketch
 from gcs.ui.planner.model.tables import put, site_frame
 from scripts.harness.plans import CIRCLE, SITE, make_plan, stack, write_plan

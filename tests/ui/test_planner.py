@@ -162,7 +162,13 @@ def test_every_key_has_a_field_and_only_those_that_apply_are_shown(planner, tmp_
     assert "velocity_mps" not in hands.type("follow", "99").page.fields
     assert "link" in hands.page.fields
     by_other_means = {"lat_deg", "lon_deg", "shape", "gains", "points_m", "offsets", "shifts_m", "paparazzi"}
-    only_in_the_file = {"relay", "file", "sitl"}
+    only_in_the_file = {
+        "relay",
+        "file",
+        "permitted",
+        "sitl",
+        "water_msl_m",
+    }  # the last has a field once there is terrain
     for model in (Site, Formation, GainOverrides, Limits, AircraftEntry, Fence, MissionPhase, MotionTable, Coverage):
         assert set(model.model_fields) - shown <= by_other_means | only_in_the_file
     hands.open("Shape").pick("owner", "All")

@@ -25,6 +25,7 @@ LABELS = {
     ),
     "ground_msl_m": Label("Site elevation", "m above sea level", "Every altitude in the plan counts from this."),
     "terrain": Label("Terrain", "", "An SRTM .hgt file, zipped or not, or a folder of them."),
+    "water_msl_m": Label("Water level", "m above sea level", "Terrain that is any lower is taken to be under water."),
     "floor_m": Label("Floor", "m", "No aircraft is steered lower. With terrain, it counts from the ground below."),
     "ceiling_m": Label("Ceiling", "m above the site", "Set it where the law sets one."),
     "height_error_m": Label("Altitude error", "m", "How far a reported altitude may be from the truth."),

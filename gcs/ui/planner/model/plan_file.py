@@ -10,8 +10,7 @@ import tomli_w
 
 from gcs.errors import InputError
 from gcs.folders import data_folder
-from gcs.formats.text import beside
-from gcs.formats.toml_text import read_toml_text
+from gcs.formats.text import beside, read_text
 from gcs.plan.loading import load_airframe, load_plan, parse_plan, parse_toml, shipped
 from gcs.plan.plan import Plan
 from gcs.plan.values import FORMAT
@@ -49,7 +48,7 @@ class PlanDocument:
         self.path = path.absolute()
         self.opened_at = self.path  # a draft's files are found beside this, wherever it is saved later
         self.chosen = name is not None and self.path not in shipped("flightplans").values()  # Save need not ask
-        self._text = read_toml_text(path) if known else _NEW
+        self._text = read_text(path) if known else _NEW
         self._on_disk = self._text if known else None
         self.saved = _editable(self._text, path)
 
@@ -61,7 +60,7 @@ class PlanDocument:
             raise InputError(str(error).removeprefix(f"{self.opened_at}: ")) from None
 
     def save(self, data: Data, path: Path | None = None) -> None:
-        if path is None and self.path.exists() and read_toml_text(self.path) != self._on_disk:
+        if path is None and self.path.exists() and read_text(self.path) != self._on_disk:
             raise InputError(f"{self.path}: another program has changed it. Use Save as, so that nothing is lost.")
         path = (path or self.path).absolute()
         text = merged_text(self._text, _moved(data, self.opened_at, path))
@@ -93,7 +92,7 @@ def save_flown(plan: Plan, path: Path) -> None:
             _write(path.with_name(names[name]), tomli_w.dumps(airframe.model_dump(exclude_none=True, mode="json")))
     for entry in data["aircraft"]:
         entry["airframe"] = names.get(entry["airframe"], entry["airframe"])
-    text = merged_text(read_toml_text(path) if path.is_file() else "", data)
+    text = merged_text(read_text(path) if path.is_file() else "", data)
     parse_plan(text, path)
     _write(path, text)
     remember("plans", path)

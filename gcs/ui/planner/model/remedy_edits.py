@@ -11,6 +11,8 @@ _DECIMALS = 6
 def apply_remedy(data: Data, before: PlanFile, after: PlanFile) -> None:
     """Change in the draft only what differs between the two plans, so that the rest stays as it was typed."""
     _apply(data, *(each.model_dump(exclude_none=True, mode="json") for each in (before, after)))
+    if after.overhead_m is not None and not any("file" in each for each in data.get("fence", ())):
+        data["overhead_m"] = tidy(after.overhead_m, 1)  # the zones were written out, but not those overhead
 
 
 def _apply(table: Data, before: Data, after: Data) -> None:

@@ -1,7 +1,6 @@
 """Moves the site, and keeps its ground elevation consistent."""
 
 import math
-import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from gcs.errors import InputError
 from gcs.formats.terrain import Terrain
-from gcs.formats.text import PLAIN_FORMS, beside
+from gcs.formats.text import beside
 from gcs.geo import LocalFrame
 from gcs.plan.ground import Ground
 from gcs.ui.planner.model.tables import Data, entries, number, numbers, points, put, site_frame, table_at, tidy
@@ -17,11 +16,6 @@ from gcs.ui.planner.model.tables import Data, entries, number, numbers, points, 
 _SAME_FIELD_M = 10_000.0
 _SAME_GROUND_M = 100.0
 _SHOWN_M = 4000.0  # of terrain, each way from the site
-_DIGITS = r"[0-9]+(?:[.,][0-9]+)?"
-_ANGLE = rf"{_DIGITS}(?:[^\w.,;-]+{_DIGITS}){{0,2}}[^\w.,;-]*"
-_BY_LETTER = re.compile(rf"({_ANGLE}[NS])[,;\s]*({_ANGLE}[EW])")
-# A bare comma divides the two only where they have decimal points: 43,4622 is half of a place.
-_BY_SIGN = re.compile(rf"([-+]?{_DIGITS})°?(?:\s*[,;]?\s+|;|(?=,[^,]*\.),)([-+]?{_DIGITS})°?")
 
 
 class SiteGround(NamedTuple):
@@ -100,8 +94,12 @@ def site_ground(data: Data, plan_path: Path) -> SiteGround:
 
 
 def _terrain(data: Data, plan_path: Path) -> Terrain | None:
-    name = table_at(data, ("site",)).get("terrain")
-    return Terrain(beside(plan_path, Path(name))) if isinstance(name, str) else None
+    site = table_at(data, ("site",))
+    if not isinstance(name := site.get("terrain"), str):
+        return None
+    return Terrain(
+        beside(plan_path, Path(name)), number(site.get("ground_msl_m")) or 0.0, number(site.get("water_msl_m"))
+    )
 
 
 def _has_elevation(data: Data) -> bool:
@@ -117,18 +115,3 @@ def whole_frame(data: Data) -> LocalFrame:
     if frame is None or not _has_elevation(data):
         raise InputError("Set the site and its ground elevation first. A file's places are measured from there.")
     return frame
-
-
-def read_coordinates(text: str) -> tuple[float, float] | None:
-    """Parse latitude and longitude, as maps give them: signed or with N, S, E and W, and with or without minutes."""
-    text = text.translate(PLAIN_FORMS).strip().strip("()").upper()
-    if (match := _BY_LETTER.fullmatch(text) or _BY_SIGN.fullmatch(text)) is None:
-        return None
-    found = []
-    for given in match.groups():
-        degrees, *finer = (float(each.replace(",", ".")) for each in re.findall(_DIGITS, given))
-        if any(each >= 60 for each in finer):
-            return None
-        size_deg = degrees + sum(each / 60**power for power, each in enumerate(finer, 1))
-        found.append(-size_deg if given[0] == "-" or given[-1] in "SW" else size_deg)
-    return (found[0], found[1]) if abs(found[0]) <= 85 and abs(found[1]) <= 180 else None

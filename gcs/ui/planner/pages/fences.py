@@ -7,6 +7,7 @@ from pathlib import Path
 from PyQt5.QtWidgets import QWidget
 
 from gcs.formats.fence_files import read_fence
+from gcs.formats.figure_zones import DroneZone, Wanted
 from gcs.guidance.fence import Zone
 from gcs.plan.schema import Fence
 from gcs.ui.planner.editing import Editing, Tool
@@ -23,6 +24,7 @@ from gcs.ui.style.widgets import box, button
 _DRAW = {"in": "Draw keep-in", "out": "Draw keep-out"}
 _CIRCLE = "Circle"
 _FIRST_RADIUS_M = 50
+_ZONES_WITHIN_M = 5000.0
 
 
 class FencePage(Page):
@@ -37,8 +39,12 @@ class FencePage(Page):
         self.draw = {keep: self.tool_button(text, partial(self._begin, keep)) for keep, text in _DRAW.items()}
         self.circle = self.tool_button(_CIRCLE, lambda: Tool(_CIRCLE, "Click its centre.", self._add_circle))
         self.imports = button("Import...", lambda: ask_for_file(self, "Fences (*)", self._import))
+        self.imports_out = button(
+            "Import keep-outs...", lambda: ask_for_file(self, "Fences (*)", partial(self._import, keep="out"))
+        )
         self.remove = button("Remove", lambda: self.edit(lambda data: remove_entry(data, "fence", self._chosen)))
-        self._adding = box(*self.draw.values(), self.circle, self.imports, None)
+        self._adding = box(*self.draw.values(), self.circle, None)
+        self._importing = box(self.imports, self.imports_out, None)
         self._removing = box(self.remove, None)
 
     @property
@@ -54,7 +60,7 @@ class FencePage(Page):
         fences = entries(self.editing.data, "fence")
         self._chosen = max(min(self._chosen, len(fences) - 1), 0)
         self.list.offer([f"{n}: {_describe(each)}" for n, each in enumerate(fences, 1)], self._chosen)
-        yield from (self._adding, self.list)
+        yield from (self._adding, self._importing, self.list)
         if fences:
             fence = fences[self._chosen]
             place = ("fence", self._chosen)
@@ -100,9 +106,16 @@ class FencePage(Page):
         self.edit(lambda data: self._append(data, {"keep": "out", "centre_m": pair(at_m), "radius_m": _FIRST_RADIUS_M}))
         self.editing.select_tool(None)
 
-    def _import(self, path: Path) -> None:
+    def _import(self, path: Path, keep: str | None = None) -> None:
         def take(data: Data) -> None:
-            self._append(data, *(_table(zone, path) for zone in read_fence(path, whole_frame(data))))
+            told: list[str] = []
+            zones = read_fence(path, whole_frame(data), told.append, Wanted(keep=keep, within_m=_ZONES_WITHIN_M))
+            if any(isinstance(each, DroneZone) for each in zones):
+                # Which of them matter depends on the plan's altitudes, so the file is read again as those change.
+                self._append(data, {"file": str(path), "keep": "out"})
+            else:
+                self._append(data, *(_table(zone, path) for zone in zones))
+                self.editing.notice = " ".join(f"{path.name}: {text}." for text in told)
             self.editing.wants_fit = True
 
         self.editing.select_tool(None)

@@ -157,7 +157,9 @@ class ShapePage(Page):
 
     def _import(self, path: Path) -> None:
         def take(data: Data) -> None:
-            read_m = read_points(path, whole_frame(data), terrain_of(data, self.editing.path or Path()))
+            told: list[str] = []
+            read_m = read_points(path, whole_frame(data), told.append, terrain_of(data, self.editing.path or Path()))
+            self.editing.notice = " ".join(f"{path.name}: {text}." for text in told)
             route = {"kind": "spline", "points_m": [[tidy(value, 1) for value in each] for each in read_m]}
             with keeping_distances(data, self.editing.cruise_mps):
                 put(data, self.place[:-1], "shape", route)

@@ -7,6 +7,7 @@ from typing import Any
 
 from PyQt5.QtWidgets import QWidget
 
+from gcs.formats.degrees import read_coordinates
 from gcs.formats.terrain import Terrain
 from gcs.plan.schema import Limits, PlanFile, Site
 from gcs.plan.sitl import Sitl
@@ -14,7 +15,7 @@ from gcs.ui.planner.editing import Editing, Tool
 from gcs.ui.planner.model.labels import LABELS
 from gcs.ui.planner.model.listener import Found
 from gcs.ui.planner.model.rows import Row
-from gcs.ui.planner.model.site_edits import fill_ground, read_coordinates, set_site, terrain_of, unset_site
+from gcs.ui.planner.model.site_edits import fill_ground, set_site, terrain_of, unset_site
 from gcs.ui.planner.model.tables import Data, put, site_frame, table_at, tidy
 from gcs.ui.planner.page import Page
 from gcs.ui.planner.pages.listening import Listening
@@ -53,6 +54,8 @@ class SitePage(Page):
         yield self.row(Site, _SITE, "ground_msl_m", fixed=fixed)
         yield self.row(Site, _SITE, "terrain", kind="text", default="none", set=self._set_terrain, fixed=fixed)
         yield from [self._terrain] * (not fixed)
+        if "terrain" in site:
+            yield self.row(Site, _SITE, "water_msl_m", default="sea level", fixed=fixed)
         unit = f"m above the {'ground' if 'terrain' in site else 'site'}"
         yield self.row(Limits, ("limits",), "floor_m", label=LABELS["floor_m"]._replace(unit=unit))
         yield self.row(Limits, ("limits",), "ceiling_m")
