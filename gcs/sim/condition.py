@@ -37,6 +37,7 @@ class Condition:
         self._faults: list[Fault] = []
         self._drain_per_s = 0.0  # by a fault
         self.has_gps = True
+        self.reckoning_error_m = 0j  # east and north, that a simulated autopilot has built up without GPS
         self.engine_runs = True
         self.height_is_gps = False  # its autopilot's altitude follows the receiver, and not the barometer
 
@@ -45,9 +46,9 @@ class Condition:
 
     def position_error_m(self, up_m: float) -> Enu:
         """Return the error of the autopilot's estimate. Its altitude is the GPS's at arming, plus the barometer's."""
-        if self.height_is_gps:
-            return self.gps_error_m
-        return self._gps_error_m[0], self._gps_error_m[1], self.arming_error_m + self.baro_error_at_m(up_m)
+        east_m, north_m, gps_up_m = self._gps_error_m
+        too_high_m = self.arming_error_m + (gps_up_m if self.height_is_gps else self.baro_error_at_m(up_m))
+        return east_m + self.reckoning_error_m.real, north_m + self.reckoning_error_m.imag, too_high_m
 
     @property
     def gps_error_m(self) -> Enu:

@@ -21,8 +21,6 @@ class MavlinkAircraft(SimulatedAircraft):
         super().__init__(setup)
         self.autopilot = type(self).autopilot_kind(setup, self.body)
         self.companion = CompanionComputer(setup)
-        if setup.given.airspeed_sensor is False and "ARSPD_USE" not in self.autopilot.parameters:
-            self.notes.append("only a simulated ArduPlane can fly without its airspeed sensor")
         if ignored := sorted(setup.given_parameters.keys() - self.autopilot.parameters.keys()):
             self.notes.append(
                 f"our simulated autopilot has no parameter {', '.join(ignored)}; SITL firmware may have it"

@@ -189,6 +189,8 @@ class AircraftState:
     battery_cells: tuple[int, ...] = ()  # the counts that its voltage allows, where its airframe does not say
     must_land: bool = False  # by its battery
     ignores_speed: bool = False  # its autopilot accepts the speeds that it is sent, and cannot fly them
+    position_doubt_m: float = 0.0  # how far it may be from where it reports, as seen from above, without GPS
+    doubt_growth_mps: float = 0.0
     above_home_m: float | None = None  # by its barometer, when that was last compared
     baro_fit: ScaleFit | None = None
     baro_scale_error: float = 0.0  # the share of that height which is taken off its altitudes, for the day's air

@@ -16,6 +16,7 @@ from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState, Sample
 from gcs.station.fleet.status import OURS, STEERED, AircraftStatus, JoinStage
 from gcs.station.formation.slots import FormationSlots
+from gcs.station.monitors.adrift import adrift_claim
 from gcs.station.monitors.airspace import is_monitored
 from gcs.trajectory import join_claims
 from gcs.trajectory.approach import Pose
@@ -177,6 +178,13 @@ class FleetClaims:
 
     def claim(self, id_: int) -> list[Part]:
         """Return the claim of an aircraft that is neither circling in place nor on an approach."""
+        driver = self._drivers[id_]
+        parts = self._claim_as_reported(id_)
+        if parts and driver.state.position_doubt_m:
+            return [*parts, *adrift_claim(driver, self.flyers[id_], self.second)]
+        return parts
+
+    def _claim_as_reported(self, id_: int) -> list[Part]:
         driver = self._drivers[id_]
         state = driver.state
         flyer = self.flyers.get(id_)
