@@ -25,7 +25,18 @@ _HEADER_BYTES = 16
 _TOPICS = (
     "airspeed_validated", "battery_status", "home_position", "vehicle_attitude", "vehicle_attitude_setpoint",
     "vehicle_global_position", "vehicle_gps_position", "vehicle_local_position", "vehicle_status", "wind",
+    "vehicle_gnss",
 )  # fmt: skip
+# After 1.18, vehicle_gnss takes the place of vehicle_gps_position, with these names for its fields.
+_GNSS_FIELDS = {
+    "timestamp": "timestamp",
+    "fix_type": "receiver.fix_type",
+    "satellites_used": "receiver.satellites_used",
+    "time_utc_usec": "receiver.time_utc_usec",
+    "vel_n_m_s": "receiver.vel_north",
+    "vel_e_m_s": "receiver.vel_east",
+    "vel_d_m_s": "receiver.vel_down",
+}
 _DEFINITIONS = b"BFIMPQ"
 _FIRST_DATA = b"ALC"  # kinds of record
 _HUGE_ARRAY = re.compile(rb"\[\d{6}")
@@ -88,6 +99,8 @@ class _Topics:
 
     def __init__(self, log: Any) -> None:
         self._data = {each.name: each.data for each in log.data_list if not each.multi_id and "timestamp" in each.data}
+        if gnss := self._data.pop("vehicle_gnss", None):
+            self._data["vehicle_gps_position"] = {old: gnss[new] for old, new in _GNSS_FIELDS.items() if new in gnss}
         stamps_s = {name: data["timestamp"] / 1e6 for name, data in self._data.items()}
         self._sound = {name: _in_step(each_s) for name, each_s in stamps_s.items()}
         self.mistimed = not all(each.all() for each in self._sound.values())

@@ -1,6 +1,7 @@
 """Against one flight of real PX4 1.16, as the aircraft and the ground each recorded it."""
 
 import math
+import struct
 from contextlib import suppress
 
 import numpy as np
@@ -71,6 +72,27 @@ def test_the_report_counts_only_the_time_in_offboard(data, name):
     # Its stream stopped for 10 s, so it turned away in Hold and then had to come back.
     assert np.isnan(errors_m[((fixes.t_s > 388) & (fixes.t_s < 393)) | (fixes.t_s > 409)]).all()
     assert np.sqrt(np.mean(errors_m[(fixes.t_s > 230) & (fixes.t_s < 380)] ** 2)) < 2
+
+
+def test_the_receiver_is_read_from_the_nested_topic_of_versions_after_1_18(tmp_path):
+    def record(kind, body):
+        return struct.pack("<Hc", len(body), kind) + body
+
+    records = [
+        record(
+            b"F", b"sensor_gnss:uint8_t fix_type;uint8_t satellites_used;float vel_north;float vel_east;float vel_down;"
+        ),
+        record(b"F", b"vehicle_gnss:uint64_t timestamp;sensor_gnss receiver;"),
+        record(b"F", b"vehicle_global_position:uint64_t timestamp;double lat;double lon;float alt;"),
+        record(b"A", b"\0\0\0vehicle_gnss"),
+        record(b"A", b"\0\1\0vehicle_global_position"),
+    ]
+    for t_us in range(1_000_000, 9_000_000, 200_000):
+        records.append(record(b"D", struct.pack("<HQBBfff", 0, t_us, 3, 17, 12, 5, -1)))
+        records.append(record(b"D", struct.pack("<HQddf", 1, t_us, 52, 4.4, 100)))
+    (path := tmp_path / "new.ulg").write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + b"".join(records))
+    (state,) = next(open_logs([path]).snapshots(4)).aircraft
+    assert (state.gps_fix, state.satellites, state.sample.velocity_mps) == (True, 17, pytest.approx((5, 12, 1)))
 
 
 def test_a_cut_log_is_read_up_to_the_cut_and_says_so(data, tmp_path):
