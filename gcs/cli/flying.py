@@ -3,6 +3,7 @@
 import os
 import secrets
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -72,7 +73,13 @@ def sitl(
         rehearsal = Rehearsal(loaded, seed, log, findings=findings, make_world=make_world)
         rehearsal.fault_case = case
         rehearsal.pace = SetPace(pace, paused=False)
-        running = host(rehearsal, headless, duration)
+        try:
+            running = host(rehearsal, headless, duration)
+        except GcsError:
+            if truth is not None:  # what led up to it is the most wanted
+                with suppress(GcsError):
+                    save_truth([log], truth, [loaded.source])
+            raise
     if truth is not None:
         save_truth([log], truth, [loaded.source])
     if running.engaged_at_s is None and rehearsal.now_s >= _ENGAGE_WITHIN_S:

@@ -1,4 +1,4 @@
-"""Flights on PX4 SITL, judged on its true positions: accuracy, holds, exits, speed control, and with an ArduPlane."""
+"""Flights on PX4 SITL, judged on its true positions: accuracy, holds, exits, speed, lost GPS, and with ArduPlane."""
 
 import argparse
 import math
@@ -18,6 +18,7 @@ from scripts.harness.px4 import eight_errors_m, flying, plan_named
 SETTLED_S = 320
 LAP_S = 180
 TRIMMED_S = 70
+BLIND_S = 330
 CASES = {
     "onboard": (),
     "ground": (('"onboard"', '"ground"'),),
@@ -91,6 +92,31 @@ def exits(options, seed, case):
         )
 
 
+def gps(options, seed, case):
+    """One aircraft loses GPS for good, and nobody takes it over. "ring:bare" has no airspeed sensors."""
+    name, _, bare = case.partition(":")
+    changes = [('"px4-wing" }', '"px4-wing", sitl = { airspeed_sensor = false } }')] * bool(bare)
+    random = Random(f"{seed} gps")
+    with flying(plan_named(name, *changes), seed, options.firmware) as flight:
+        flight.steered().until(lambda: not flight.station.join_stages, 400).fly(random.uniform(0, 63))
+        flight.inject_now("gps", blind := random.choice(flight.px4_ids)).fly(3)
+        state = flight.state(blind)
+        lost_at_s = flight.now_s - 3
+        modes = {}
+        errors_m = []
+        while flight.now_s < lost_at_s + BLIND_S and flight.world.positions_m[blind][2] > 2:
+            modes.setdefault(flight.fly(1).mode(blind), round(flight.now_s - lost_at_s))
+            error_m = math.dist(state.sample.at(flight.now_s)[:2], flight.world.positions_m[blind][:2])
+            errors_m.append((error_m, error_m / state.position_doubt_m))
+        error_m, share = np.max(errors_m, axis=0)
+        breaches = sorted({each.limit for each in flight.judge.breaches if tuple(each.aircraft) != (blind,)})
+        codes = sorted({each.code for each in flight.events if each.code.startswith("gps.")})
+        return (
+            f"aircraft {blind}: {modes}; {error_m:.0f} m out in {len(errors_m) + 3} s, {share:.2f} of its bound; "
+            f"closest {flight.judge.closest.distance_m:.1f} m, others' breaches {breaches}; {codes}"
+        )
+
+
 def mixed(options, seed, _):
     """With ArduPlane SITL too, on the real clock. The station is killed at the end."""
     with flying(plan_named("arduplane"), seed, options.firmware, options.speed) as flight:
@@ -106,7 +132,7 @@ def mixed(options, seed, _):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["accuracy", "cycles", "exits", "mixed", "trim"])
+    parser.add_argument("what", choices=["accuracy", "cycles", "exits", "gps", "mixed", "trim"])
     parser.add_argument(
         "cases", nargs="+", help=f"one flight each: {', '.join(CASES)}; a count; ring:station, and so on"
     )

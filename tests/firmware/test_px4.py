@@ -5,6 +5,7 @@ It takes about six minutes.
 """
 
 import json
+import math
 import os
 from contextlib import ExitStack
 
@@ -12,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 
-from gcs.autopilots.px4 import messages
+from gcs.autopilots.px4 import messages, parameter_wire
 from gcs.autopilots.px4.messages import Mode
 from gcs.checks.autopilot_checks import checks_for
 from gcs.checks.exits.judging import plan_air
@@ -56,6 +57,7 @@ def test_two_aircraft_fly_the_papers_lissajous(launch):
     off_m, height_m, gap_m, _ = errors_m = eight_errors_m(flight.truth(180))
     assert (off_m <= 1.5, height_m <= 2, gap_m <= 1.5) == (True, True, True), errors_m
     assert (flight.alarms, flight.freezes) == ([], {1: 0, 2: 0})
+    assert (flight.failed_saves(1), flight.failed_saves(2)) == (0, 0)
 
 
 def test_hold_release_and_return_end_on_its_own_circle_at_its_cruising_speed(launch):
@@ -140,6 +142,23 @@ def test_a_stopped_engine_is_an_alarm_and_a_steep_descent_is_not(launch):
     flight = launch(alone("onboard", fallback_m=[0, 0, 25])).steered().fly(40).order("hold").settled()
     assert flight.order("engage").steered().fly(30).alarms == []
     assert flight.inject_now("engine", 1).fly(12).said("aircraft 1: no thrust")
+
+
+def test_with_no_airspeed_it_ignores_its_speed_and_lands_within_its_bound_once_it_loses_gps(launch):
+    flight = launch(alone("onboard", sitl={"airspeed_sensor": False}))
+    flight.steered().order("hold").settled().fly(6)
+    assert (flight.state(1).ignores_speed, flight.alarms) == (True, [])
+    speeds_mps = []
+    for trim_mps in (10.5, 13.5):
+        track = flight.slip_in(1, parameter_wire.write(1, "FW_AIRSPD_TRIM", trim_mps)).fly(10).truth(15, 0.5)[1]
+        assert flight.cruise_mps(1) == trim_mps
+        speeds_mps.append(np.abs(np.diff(track[:, 1:3] @ [1, 1j])).mean() / 0.5)
+    assert abs(speeds_mps[1] - speeds_mps[0]) < 0.4, speeds_mps
+    state = flight.inject_now("gps", 1).fly(3).state(1)
+    for _ in range(25):
+        true_m = flight.fly(1).world.positions_m[1]
+        assert math.dist(state.sample.at(flight.now_s)[:2], true_m[:2]) < state.position_doubt_m
+    assert "LAND" in flight.modes[1]
 
 
 @pytest.mark.parametrize("binaries", FLOWN_ON)

@@ -77,6 +77,11 @@ def test_nothing_that_is_not_finite_can_be_built(build, good, bad):
             build(1, *good[:at], bad, *good[at + 1 :])
 
 
+def test_no_command_has_a_value_in_a_field_that_px4_does_not_use():  # from 1.18, it denies such a command
+    mode, orbit = messages.set_mode(1, Mode.HOLD).fields, messages.orbit(1, 52, 4, 100, 50).fields
+    assert {mode.param4, mode.param5, mode.param6, mode.param7, orbit.param2, orbit.param3, orbit.param4} == {0}
+
+
 @pytest.mark.parametrize("after_s", [0.05, 0.8])
 def test_once_it_may_have_timed_out_it_is_never_sent_another_setpoint(after_s):
     commands, arrivals_s = Px4Commands(), []

@@ -16,6 +16,7 @@ from gcs.station.driver import Driver
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AircraftState, Alert, Closest, Sample, alarm
 from gcs.station.fleet.status import STEERED, AircraftStatus
+from gcs.station.monitors.adrift import may_descend
 from gcs.station.monitors.altitude import sure_gap_m, wary_gap_m
 from gcs.station.monitors.forecast import MotionTrends, ShapeForecast, conflict_in_s
 from gcs.station.monitors.silent_aircraft import SilentAircraft
@@ -60,10 +61,14 @@ class Airspace:
         listens = {id_: yields[id_] or (id_ in able and self._drivers[id_].awaits_start) for id_ in samples}
         places_m = {id_: sample.at(now_s) for id_, sample in samples.items()}
         doubt_m = max((state.height_doubt_m for state in aloft), default=0.0)
+        drifting = [state.id for state in aloft if state.position_doubt_m and state.id in samples]
+        adrift = {(min(a, b), max(a, b)) for a in drifting for b in samples if a != b}
         self._rounds += 1
         sides: dict[tuple[int, int], Vector] = {}
         converging_since_s = {}
         doubts_m = {}
+        drifts_m = {}
+        alongside = set()
         threats = []
         forecast = ShapeForecast(self._drivers, samples, self._trends, self._context)
         in_step = set()
@@ -73,12 +78,21 @@ class Airspace:
             for pair, at_s in self._avoided_at_s.items()
             if now_s - at_s < LONGEST_LOOK_S and samples.keys() >= set(pair)
         }
-        for a, b in sorted({*self._pairs(samples, places_m, least_m + 4 * doubt_m), *swerved}):
+        for a, b in sorted({*self._pairs(samples, places_m, least_m + 4 * doubt_m), *swerved, *adrift}):
             offset_m = list(difference(places_m[a], places_m[b]))
             # Each is told of the other at the nearest altitude that it may truly have.
             doubts_m[a, b] = offset_m[2] - wary_gap_m(self._drivers[a].state, self._drivers[b].state, offset_m[2])
             offset_m[2] -= doubts_m[a, b]
             closing_mps = difference(samples[a].velocity_mps, samples[b].velocity_mps)
+            if (a, b) in adrift:  # and at the nearest place, which may be straight above or below wherever it flies
+                level_m = complex(*offset_m[:2])
+                drift_m = self._drift_m(a, b, offset_m[2])
+                if abs(level_m) <= drift_m:
+                    alongside.add((a, b))
+                    closing_mps = (0.0, 0.0, closing_mps[2])
+                drifts_m[a, b] = level_m * min(drift_m / max(abs(level_m), 1e-6), 1.0)
+                offset_m[0] -= drifts_m[a, b].real
+                offset_m[1] -= drifts_m[a, b].imag
             when_s, miss_m = nearest_miss(offset_m, closing_mps, LONGEST_LOOK_S + 1)
             distance_m = math.hypot(*miss_m)
             speed_mps = math.hypot(*closing_mps)
@@ -96,9 +110,11 @@ class Airspace:
                         (yields[a] and yields[b] and forecast.join_as_planned(a, b))
                         or (listens[a] and listens[b] and forecast.on_their_layers(a, b, plan.fleet.gap_m))
                     )
-                    if planned or (together and forecast.stay_apart(a, b, offset_m[2], doubts_m[a, b], least_m)):
+                    if (a, b) not in adrift and (
+                        planned or (together and forecast.stay_apart(a, b, offset_m[2], doubts_m[a, b], least_m))
+                    ):
                         in_step.add((a, b))
-            elif least_m < math.hypot(*offset_m) and not {a, b} & expected.keys():
+            elif least_m < math.hypot(*offset_m) and not {a, b} & expected.keys() and (a, b) not in adrift:
                 conflict_s = conflict_in_s(offset_m, self._trends.of(samples[a]), self._trends.of(samples[b]), least_m)
                 if conflict_s is not None:
                     converging_since_s[a, b] = self._converging_since_s.get((a, b), now_s)
@@ -115,8 +131,13 @@ class Airspace:
                     told[own] += 1
                     it = samples[other]
                     side = [sign * each for each in sides[a, b]]
-                    position_m = (*it.position_m[:2], it.position_m[2] + sign * doubts_m[a, b])
-                    motion = (it.t_s, position_m, it.velocity_mps, self._trends.of(it).left_mps2)
+                    like = samples[own] if (a, b) in alongside else it
+                    velocity_mps = (*like.velocity_mps[:2], it.velocity_mps[2])
+                    place_m = complex(*it.position_m[:2]) + sign * drifts_m.get((a, b), 0j)
+                    if like is not it:
+                        place_m = complex(*like.at(it.t_s)[:2])
+                    position_m = (place_m.real, place_m.imag, it.position_m[2] + sign * doubts_m[a, b])
+                    motion = (it.t_s, position_m, velocity_mps, self._trends.of(like).left_mps2)
                     news = Other(*motion, side, yields[other], (a, b) in in_step)
                     self._drivers[own].give_traffic(other, news)
 
@@ -155,6 +176,14 @@ class Airspace:
         misses_m = np.linalg.norm(offsets_m + when_s[:, None] * closing_mps, axis=1)
         near = misses_m <= watched_within_m(least_m, speeds_mps)
         return [(ids[p], ids[q]) for p, q in zip(a[near].tolist(), b[near].tolist())]
+
+    def _drift_m(self, a: int, b: int, above_m: float) -> float:
+        """Return how much nearer than they report two may be, seen from above. `a` is `above_m` over `b`.
+
+        Nothing is added for one that is landing from above, since that would only drive the other down to the floor.
+        """
+        upper, lower = (self._drivers[id_] for id_ in ((a, b) if above_m > 0 else (b, a)))
+        return lower.state.position_doubt_m + upper.state.position_doubt_m * (not may_descend(upper))
 
     def _can_avoid(self, id_: int, plan: Plan) -> bool:
         return plan.file.formation.avoidance and self._drivers[id_].aircraft.traits.avoids_collisions

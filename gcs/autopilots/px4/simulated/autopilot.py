@@ -36,7 +36,8 @@ class SimPx4(MavlinkAutopilot):
         east_m, north_m, up_m = setup.condition.position_error_m(0.0)
         given = {name: value for name, value in setup.given_parameters.items() if name in FACTORY}
         home_m = (setup.home_m[0] + east_m, setup.home_m[1] + north_m, up_m)  # where it believed itself at arming
-        self.modes = FlightModes(body, field_parameters(setup) | given, home_m, setup.random)
+        has_airspeed = setup.given.airspeed_sensor is not False
+        self.modes = FlightModes(body, field_parameters(setup) | given, home_m, setup.random, has_airspeed)
         self.modes.rally_m += field_rally_m(setup)
         body.begin_on_circle(self.modes.radius_m)
         self.stored = {mav.MAV_MISSION_TYPE_MISSION: 0, mav.MAV_MISSION_TYPE_FENCE: 0}  # how many items each has

@@ -6,6 +6,7 @@ from random import Random
 from typing import NamedTuple
 
 from gcs.autopilots.px4.messages import Mode
+from gcs.autopilots.px4.simulated.dead_reckoning import DeadReckoning
 from gcs.autopilots.px4.simulated.failsafes import Failsafes
 from gcs.autopilots.px4.simulated.path_law import circle_bank_rad, line_bank_rad
 from gcs.geo import Enu
@@ -16,6 +17,8 @@ _ARRIVES_EARLY_S = 2.24  # its distance for switching to the next leg, over its 
 _THAW_S = 0.9
 _FREEZING_ERROR_M = 10.0  # in altitude: 20 m always froze it, and 2 m never did
 _FROZEN_SINK_MPS = 1.5
+_LANDING_MPS = 1.0
+_UNREGULATED_SHARE = 0.95  # of its cruise, at a set throttle
 _REST_LAG_S = 50.0  # of the part of a new cruising speed that does not come at once
 
 
@@ -42,11 +45,15 @@ _FREEZES_ON_ENTRY = {Path: 0.05, Pose: 0.005}  # of the times that it enters on 
 class FlightModes:
     """PX4's flight modes. Every position here is the autopilot's own estimate."""
 
-    def __init__(self, body: Dubins, parameters: dict[str, float], home_m: Enu, random: Random) -> None:
+    def __init__(
+        self, body: Dubins, parameters: dict[str, float], home_m: Enu, random: Random, has_airspeed: bool = True
+    ) -> None:
         self.body = body
         self.parameters = parameters
         self.home_m = home_m
-        self.failsafes = Failsafes(parameters)
+        self.has_airspeed = has_airspeed
+        self.reckoning = DeadReckoning(body.condition, has_airspeed, random)
+        self.failsafes = Failsafes(parameters, self.reckoning)
         self.rally_m: list[Enu] = []  # altitudes are above home
         self.mode = Mode.HOLD
         self.frozen = False
@@ -86,6 +93,7 @@ class FlightModes:
             self.radius_m = radius_m
 
     def step(self, now_s: float, dt_s: float) -> None:
+        self.reckoning.step(dt_s)
         self._follow_failsafes(now_s)
         body = self.body
         value = self.parameters
@@ -95,6 +103,8 @@ class FlightModes:
         self._slow_mps += (value["FW_AIRSPD_TRIM"] - self._slow_mps) * dt_s / _REST_LAG_S
         wanted_mps = self._slow_mps + (body.airframe.airspeed_gain or 1.0) * (value["FW_AIRSPD_TRIM"] - self._slow_mps)
         body.wanted_airspeed_mps = min(max(wanted_mps, value["FW_AIRSPD_MIN"]), value["FW_AIRSPD_MAX"])
+        if not (self.has_airspeed and value["FW_USE_AIRSPD"]):
+            body.wanted_airspeed_mps = _UNREGULATED_SHARE * body.airframe.cruise_mps
         body.wanted_climb_mps = None
         if self.mode == Mode.OFFBOARD and isinstance(setpoint, Pose):
             body.wanted_bank_rad = setpoint.bank_rad  # FW_R_LIM does not apply
@@ -106,6 +116,9 @@ class FlightModes:
             curvature = -setpoint.across_mps2 / abs(setpoint.along) ** 2
             body.wanted_up_m = setpoint.up_m
             body.wanted_bank_rad = line_bank_rad(body, value, setpoint.point_m, setpoint.along, curvature)
+        elif self.mode == Mode.LAND:
+            body.wanted_bank_rad = circle_bank_rad(body, value, self.centre_m, self.radius_m)
+            body.wanted_climb_mps = -_LANDING_MPS
         elif self.mode in (Mode.HOLD, Mode.RTL) or self._piloted:
             self._return_on()
             body.wanted_bank_rad = circle_bank_rad(body, value, self.centre_m, self.radius_m)

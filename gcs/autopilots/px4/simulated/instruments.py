@@ -57,6 +57,13 @@ class Px4Instruments(Instruments):
         state = (flags, self._modes.mode, flying if self.armed else mav.MAV_STATE_STANDBY, 3)
         return compose(mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAV_TYPE_FIXED_WING, mav.MAV_AUTOPILOT_PX4, *state)
 
+    def _hud(self) -> Message:
+        hud = super()._hud()
+        if self._modes.has_airspeed:
+            return hud
+        has = hud.fields
+        return compose(hud.message_id, math.nan, has.groundspeed, has.heading, has.throttle, has.alt, has.climb)
+
     def _sensors(self) -> tuple[int, int, int]:
         """Return the sensor masks. A freeze leaves every bit healthy."""
         return _SENSORS, _SENSORS, _SENSORS & ~(mav.MAV_SYS_STATUS_SENSOR_GPS * (not self._body.condition.has_gps))

@@ -14,7 +14,8 @@ FACTORY: dict[str, float] = {
     "RTL_TYPE": 1, "RTL_RETURN_ALT": 100.0, "RTL_DESCEND_ALT": 100.0, "RTL_LAND_DELAY": -1.0, "RTL_LOITER_RAD": 80.0,
     "NAV_LOITER_RAD": 80.0, "NAV_FW_ALT_RAD": 10.0, "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7, "FW_R_LIM": 50.0,
     "FW_AIRSPD_MIN": 10.0, "FW_AIRSPD_TRIM": 15.0, "FW_AIRSPD_MAX": 20.0, "FW_THR_TRIM": 0.6,
-    "FW_T_CLMB_R_SP": 3.0, "FW_T_SINK_R_SP": 2.0,
+    "FW_T_CLMB_R_SP": 3.0, "FW_T_SINK_R_SP": 2.0, "FW_USE_AIRSPD": 1,
+    "COM_LOW_BAT_ACT": 0, "COM_FLTT_LOW_ACT": 3, "COM_FLT_TIME_MAX": -1, "COM_WIND_MAX_ACT": 0, "NAV_TRAFF_AVOID": 1,
 }  # fmt: skip
 INTEGERS = frozenset(name for name, value in FACTORY.items() if isinstance(value, int))
 CRUISING_THRUST = 0.8  # of its own simulator's airplane
@@ -30,6 +31,7 @@ def field_parameters(setup: Setup) -> dict[str, float]:
         "MAV_SYS_ID": setup.aircraft.id,
         "MAV_1_FORWARD": 1,
         "COM_RCL_EXCEPT": 4,
+        "COM_FLTT_LOW_ACT": 1,
         "GF_MAX_HOR_DIST": setup.roomy_fence_m,
         "FW_R_LIM": max(FACTORY["FW_R_LIM"], airframe.max_bank_deg),
         "FW_AIRSPD_MIN": min(FACTORY["FW_AIRSPD_MIN"], math.floor(low_mps)),

@@ -37,6 +37,8 @@ def boot_parameters(setup: Setup, from_file: Mapping[str, float]) -> dict[str, f
         "SIM_BAT_DRAIN": 1,  # it then shows whatever level it is given
         "SIM_BAT_MIN_PCT": 100,
     }
+    if setup.given.airspeed_sensor is False:
+        needed |= {"SYS_HAS_NUM_ASPD": 0, "ASPD_PRIMARY": -1}
     return usual | field_parameters(setup) | dict(from_file) | setup.given_parameters | needed
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 
 from gcs.autopilots.px4.cruise_writer import CRUISE, CruiseWriter
 from gcs.autopilots.px4.messages import SELF_FLYING_MODES, Mode, Px4Dialect
+from gcs.autopilots.px4.station.dead_reckoning import DeadReckoning
 from gcs.autopilots.px4.station.failsafe import real_failsafe
 from gcs.autopilots.px4.station.modes import Modes
 from gcs.autopilots.px4.station.parameters import STORED_LISTS, Px4Parameters
@@ -16,12 +17,13 @@ from gcs.autopilots.px4.station.thawing import Thawing
 from gcs.autopilots.px4.traits import STREAM_TIMEOUT_S
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.guidance.vectors import Vector
-from gcs.plan.plan import Aircraft
+from gcs.plan.plan import Aircraft, Plan
 from gcs.station.driver import CommandFailed, Procedure, Steps, Vitals
 from gcs.station.fleet.state import STALE_S
 from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.links.network import Network
 from gcs.station.mavlink.driver import MavlinkDriver
+from gcs.station.mavlink.speed_control import SpeedControl
 from gcs.wire.formation import Stop
 from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rates import LOST_S
@@ -45,6 +47,8 @@ class Px4Driver(MavlinkDriver):
         super().__init__(aircraft, network)
         self.modes = Modes(self, self.tracker, self.channel)
         self.thawing = Thawing(self, self.modes)
+        self._speed_control = SpeedControl(self.state, "fit a sensor and set FW_USE_AIRSPD to 1")
+        self._dead_reckoning = DeadReckoning(self.state)
         self._in_mode_at_s = 0.0
         self._prepared_in: int | None = None
         self._started = False  # since it last entered OFFBOARD, so that it may be in the formation
@@ -61,11 +65,19 @@ class Px4Driver(MavlinkDriver):
         return super().questions(idle) + self._put_back()
 
     def failsafe_parameters(self) -> Mapping[str, float]:
-        """Leave out its airspeed, which changes as it is steered, and has no bearing on its return."""
-        return {name: value for name, value in self.parameters.values.items() if name != CRUISE}
+        """Leave out its airspeed, which changes as it is steered, and has no bearing on its return.
+
+        With no airspeed to use, it flies just as if it were told not to use one.
+        """
+        values = {name: value for name, value in self.parameters.values.items() if name != CRUISE}
+        return values | {"FW_USE_AIRSPD": not self.state.ignores_speed}
 
     def tick(self) -> None:
+        # Its sensor's bit in SYS_STATUS only says whether one is required, and it also flies by a synthetic airspeed.
+        reports_none = self.state.airspeed_mps is None and self.tracker.throttle_percent is not None
+        self.state.ignores_speed = reports_none or self.parameters.has("FW_USE_AIRSPD", 0)
         super().tick()
+        self._dead_reckoning.tick(self.context.now_s)
         if self._started and self._steered and any(self.aircraft.airframe.trim_range_mps):
             self._owes_cruise = True
         self.thawing.tick(self.airborne and not self.flown_by_another)
@@ -74,7 +86,8 @@ class Px4Driver(MavlinkDriver):
     def vitals(self) -> Vitals:
         cruise = self.parameters.values.get("FW_THR_TRIM", 1.0)
         high_percent = 100 * (cruise + _STRAINING_SHARE * (1 - cruise))
-        return super().vitals._replace(high_throttle_percent=high_percent, alarm=self._freeze_alarm())
+        alarm = self._freeze_alarm() or self._speed_control.alarm(self.plan)
+        return super().vitals._replace(high_throttle_percent=high_percent, alarm=alarm)
 
     @property
     def on_a_mission(self) -> bool:
@@ -103,6 +116,10 @@ class Px4Driver(MavlinkDriver):
             yield warning("parameters.left_trimmed", text, id_)
         yield from self._port_findings()
 
+    def plan_findings(self, plan: Plan) -> Iterator[Finding]:
+        yield from super().plan_findings(plan)
+        yield from self._speed_control.findings(plan)
+
     def trouble(self) -> str | None:
         """Hold back a change of mode that its companion has heard of first, since our own alarm is about to follow."""
         status = self.status
@@ -115,6 +132,7 @@ class Px4Driver(MavlinkDriver):
         """Note its mode. It cannot wait in OFFBOARD for the others to be ready, so it enters only at the start."""
         yield from self._thawed()
         self._prepared_in = self.modes.mode
+        self._speed_control.engaging()
         return "ready"
 
     def start(self, near_w: Vector) -> Procedure:

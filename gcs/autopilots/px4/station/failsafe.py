@@ -8,6 +8,7 @@ from gcs.plan.plan import Plan
 from gcs.station.mavlink.configuration import VehicleConfiguration, tidied
 from gcs.trajectory.failsafes import Failsafe, LevelReturn
 
+_UNREGULATED_ERROR_SHARE = 0.1  # of cruise, more than usual, for an aircraft that flies at a set throttle
 _AT_HOME_M = 10.0  # a rally point any nearer is ignored
 
 
@@ -18,6 +19,9 @@ def real_failsafe(plan: Plan, id_: int, configuration: VehicleConfiguration) -> 
     planned = configuration.doubted(
         plan, Px4Checks(plan, configuration.signed).failsafe(plan.aircraft[id_], configuration.quick_link)
     )
+    if not value["FW_USE_AIRSPD"]:
+        error_mps = planned.speed_error_mps + _UNREGULATED_ERROR_SHARE * plan.aircraft[id_].airframe.cruise_mps
+        planned = planned._replace(obeys_speed=False, speed_error_mps=error_mps)
     points_m = configuration.rally_m(plan.frame)
     usable_m = [point_m for point_m in points_m if math.dist(point_m[:2], home_m[:2]) > _AT_HOME_M]
     if value["RTL_TYPE"] != RALLY_BEFORE_HOME or not usable_m:

@@ -20,7 +20,16 @@ NAMES = (
     "COM_RCL_EXCEPT", "GF_ACTION", "GF_MAX_HOR_DIST", "RTL_TYPE", "RTL_RETURN_ALT", "RTL_DESCEND_ALT",
     "RTL_LAND_DELAY", "RTL_LOITER_RAD", "NAV_LOITER_RAD", "NAV_FW_ALT_RAD", "NPFG_PERIOD", "NPFG_DAMPING", "FW_R_LIM",
     "FW_AIRSPD_MIN", "FW_AIRSPD_TRIM", "FW_AIRSPD_MAX", "FW_THR_TRIM", "FW_T_CLMB_R_SP", "FW_T_SINK_R_SP",
+    "FW_USE_AIRSPD",
 )  # fmt: skip
+# Above the first value, each takes the aircraft out of the formation by itself, for that cause.
+_OWN_FAILSAFES = {
+    "COM_LOW_BAT_ACT": (0, "a critical battery"),
+    "COM_FLTT_LOW_ACT": (1, "too little flight time left"),
+    "COM_FLT_TIME_MAX": (0, "the end of its flight time"),
+    "COM_WIND_MAX_ACT": (1, "a strong wind"),
+}
+_IN_SOME_VERSIONS = ("BAT1_V_FILT", "NAV_TRAFF_AVOID", *_OWN_FAILSAFES)
 
 # Each must be just as `gcs setup` writes it, or else...
 _FIXED = {
@@ -39,7 +48,8 @@ _BRISKEST_SHARE = 1.15  # of the airframe's rates, that the check allows for
 
 
 class Px4Parameters(ParameterClient):
-    names = NAMES
+    names = (*NAMES, *_IN_SOME_VERSIONS)
+    optional = _IN_SOME_VERSIONS
 
     def value_in(self, frame: Frame) -> float:
         return parameter_wire.value_of(frame)
@@ -61,6 +71,10 @@ class Px4Parameters(ParameterClient):
         has_fence = self._missions.counts.get(FENCE, True)  # until it is known, something else says to wait
         for name, why in _FIXED.items():
             yield Rule(not self.has(name, needed[name]), name, f"{needed[name]:g}", why)
+        why = "a parameter that is written in flight may set off its battery failsafe"
+        yield Rule(value.get("BAT1_V_FILT", 0) > 0, "BAT1_V_FILT", "0", why)
+        avoids = len(plan.aircraft) > 1 and value.get("NAV_TRAFF_AVOID", 0) > 1
+        yield Rule(avoids, "NAV_TRAFF_AVOID", "1", "ADS-B traffic turns it into the others")
         unfenced = not (has_fence or value["GF_MAX_HOR_DIST"] > 0)
         yield Rule(unfenced, "GF_MAX_HOR_DIST", "a distance, or upload a fence", "nothing stops a fly-away")
         direct = value["RTL_TYPE"] in (NEAREST_OF_HOME_AND_RALLY, RALLY_BEFORE_HOME)
@@ -91,6 +105,9 @@ class Px4Parameters(ParameterClient):
         excepted = int(value["COM_RCL_EXCEPT"])
         why = "a lost transmitter sends it home straight out of the formation"
         yield Rule(not excepted & _IN_OFFBOARD, "COM_RCL_EXCEPT", str(excepted | _IN_OFFBOARD), why)
+        for name, (most, cause) in _OWN_FAILSAFES.items() if len(plan.aircraft) > 1 else ():
+            why = f"{cause} takes it out of the formation by a way that has not been checked"
+            yield Rule(value.get(name, most) > most, name, str(most), why)
         yield Rule(value["FW_R_LIM"] < bank_deg, "FW_R_LIM", f"{bank_deg:g} degrees", "turns go wide")
         fastest_mps = airframe.cruise_mps + airframe.trim_range_mps[1]
         yield Rule(
