@@ -31,6 +31,7 @@ class TileServer:
         self.asked: list[tuple[int, int, int]] = []
         self.agents: set[str] = set()
         self.answer = lambda *tile: (200, fields_png(*tile))
+        self.headers: dict[str, str] = {}
         self.open = threading.Event()
         self.open.set()
         server = self
@@ -44,6 +45,8 @@ class TileServer:
                 status, body = server.answer(zoom, x, y)
                 self.send_response(status)
                 self.send_header("Content-Length", str(len(body)))
+                for name, value in server.headers.items():
+                    self.send_header(name, value)
                 self.end_headers()
                 self.wfile.write(body)
 

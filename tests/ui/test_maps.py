@@ -3,6 +3,8 @@
 import math
 import sqlite3
 from contextlib import closing
+from email.utils import formatdate
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -138,3 +140,48 @@ def test_a_source_needs_a_web_address_and_a_credit_and_cannot_overrule_known_ter
 def test_an_area_on_the_date_line_takes_tiles_from_both_sides():
     area = Area(LocalFrame(-16.8, 179.999, 0), np.array([-500.0, -500]), np.array([500.0, 500]))
     assert {tile.x for tile in area.tiles(10)} == {0, 1023}
+
+
+@pytest.fixture
+def failing(tile_server, monkeypatch):
+    """Return a function that moves the fetcher's clock on, and gives how many requests it then makes."""
+    clock = SimpleNamespace(monotonic=lambda: clock.now_s, time=lambda: 1_800_000_000 + clock.now_s, now_s=0.0)
+    monkeypatch.setattr(fetcher, "time", clock)
+    monkeypatch.setattr(fetcher, "_CONNECTIONS", 0)
+    fetching = fetcher.Fetcher(TileSource("Ours", tile_server.url, "Our credit"))
+
+    def after(wait_s):
+        clock.now_s += wait_s
+        before = len(tile_server.asked)
+        fetching.show([Tile(17, X + before, Y)])
+        fetching._closed = False
+        monkeypatch.setattr(fetching._turn, "wait", lambda _: fetching.close())
+        fetching._work()
+        return len(tile_server.asked) - before
+
+    after.fetcher = fetching
+    return after
+
+
+def test_a_server_that_refuses_is_not_asked_again(tile_server, failing):
+    tile_server.answer = lambda *tile: (403, b"")
+    assert [failing(wait_s) for wait_s in (0, 31, 1e6)] == [1, 0, 0]
+    assert "403 Forbidden, so gcs has stopped asking" in failing.fetcher.problem
+
+
+@pytest.mark.parametrize("retry_after", ["600", formatdate(1_800_000_600, usegmt=True)])
+def test_a_server_is_left_alone_for_as_long_as_it_asks(tile_server, failing, retry_after):
+    tile_server.answer = lambda *tile: (429, b"")
+    tile_server.headers["Retry-After"] = retry_after
+    assert [failing(wait_s) for wait_s in (0, 599, 2)] == [1, 0, 1]
+
+
+def test_the_wait_doubles_with_each_failure_until_a_tile_comes(tile_server, failing):
+    serve = tile_server.answer
+    tile_server.answer = fail = lambda *tile: (503, b"")
+    tile_server.headers["Retry-After"] = "soon"
+    assert [failing(wait_s) for wait_s in (0, 29, 2, 59, 2, 119)] == [1, 0, 1, 0, 1, 0]
+    tile_server.answer = serve
+    assert (failing(2), failing.fetcher.problem) == (1, "")
+    tile_server.answer = fail
+    assert [failing(wait_s) for wait_s in (0, 31)] == [1, 1]

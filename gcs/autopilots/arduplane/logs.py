@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gcs.autopilots.arduplane.log_records import FMT_HEAD, FMT_LINE, Record, binary_records, text_records
+from gcs.autopilots.arduplane.log_sensors import CHOICES, in_use
 from gcs.autopilots.arduplane.messages import mode_name
 from gcs.errors import InputError
 from gcs.logs.foreign.log_format import LogFormat
@@ -14,8 +15,7 @@ from gcs.logs.mapped_file import map_file, map_text
 
 _VELOCITIES = ("XKF1", "NKF1", "EKF1")
 _WINDS = ("XKF2", "NKF2", "EKF2")
-_WANTED = {"GPS", "POS", "ATT", "CTUN", "ARSP", "BAT", "MODE", "MSG", "PARM", "STAT", *_VELOCITIES, *_WINDS}
-_INSTANCES = ("I", "C", "Inst", "Instance")
+_WANTED = {"GPS", "POS", "ATT", "CTUN", "ARSP", "BAT", "MODE", "MSG", "PARM", "STAT", *_VELOCITIES, *_WINDS, *CHOICES}
 _HEAD_BYTES = 1 << 17
 
 
@@ -75,9 +75,7 @@ class _Reader:
     def stamped(self, records: Iterable[Record]) -> Iterator[tuple[float, Record]]:
         """Give a record with no time, from old firmware, that of the next. A position must have its own."""
         waiting: list[Record] = []
-        for name, values in records:
-            if any(values.get(key) for key in _INSTANCES):
-                continue
+        for name, values in in_use(records):
             if (stamp_s := _stamp_s(name, values)) is not None:
                 yield from ((stamp_s, each) for each in (*waiting, (name, values)))
                 waiting = []

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from pyulog import ULog
 
+from gcs.autopilots.px4.log_records import without_damage
 from gcs.autopilots.px4.messages import NAV_STATES
 from gcs.errors import InputError
 from gcs.guidance.route import Array
 from gcs.logs.foreign.log_format import LogFormat
-from gcs.logs.foreign.recording import LONGEST_PAUSE_S, Recording, Track
-from gcs.logs.mapped_file import Bytes, map_file
+from gcs.logs.foreign.recording import LONGEST_PAUSE_S, Recording, Skips, Track
+from gcs.logs.mapped_file import map_file
 from gcs.station.fleet.state import STALE_S, Severity
 from gcs.wire.telemetry import bank_of_rad
 
 _MARK = b"ULog\x01\x12\x35"
-_HEADER_BYTES = 16
 _TOPICS = (
     "airspeed_validated", "battery_status", "home_position", "vehicle_attitude", "vehicle_attitude_setpoint",
     "vehicle_global_position", "vehicle_gps_position", "vehicle_local_position", "vehicle_status", "wind",
@@ -37,9 +37,12 @@ _GNSS_FIELDS = {
     "vel_e_m_s": "receiver.vel_east",
     "vel_d_m_s": "receiver.vel_down",
 }
-_DEFINITIONS = b"BFIMPQ"
-_FIRST_DATA = b"ALC"  # kinds of record
-_HUGE_ARRAY = re.compile(rb"\[\d{6}")
+_STANDING = ("home_position", "vehicle_status")  # these hold until they change, so an old one still counts
+_VALID_IF = {
+    "vehicle_global_position": ("lat_lon_valid", "alt_valid"),
+    "vehicle_local_position": ("v_xy_valid", "v_z_valid"),
+    "home_position": ("valid_alt",),
+}
 _ARMED = 2
 _FIX_3D = 3
 _LEAST_WARNING = ord("4")
@@ -61,10 +64,11 @@ class Ulog(LogFormat):
 
 def read_ulog(path: Path) -> Recording:
     data = map_file(path)
+    skips = Skips()
     try:
-        _check_definitions(data)
+        mended = without_damage(data, skips)
         # pyulog prints its complaints, which would spoil --json.
-        with redirect_stdout(io.StringIO()), path.open("rb") as file:
+        with redirect_stdout(io.StringIO()), path.open("rb") if mended is None else io.BytesIO(mended) as file:
             log = ULog(file, list(_TOPICS))
     except Exception:  # what it raises for a damaged header differs from version to version
         raise InputError(
@@ -85,10 +89,9 @@ def read_ulog(path: Path) -> Recording:
             severity = Severity.WARNING if message.log_level <= _LEAST_WARNING else Severity.INFO
             recording.say(max(t_s, 0.0), id_, "autopilot.text", _COLOUR.sub("", message.message).strip(), severity)
     recording.duration_s = topics.duration_s
-    if log.file_corruption or topics.mistimed:
+    recording.damage += skips.damage
+    if not skips.damage and (log.file_corruption or topics.mistimed):
         recording.damage.append("some records are damaged, and were skipped")
-    elif not _ends_whole(data):
-        recording.damage.append("its last record is unfinished")
     if lost_s := sum(each.duration for each in log.dropouts) / 1000:
         recording.damage.append(f"the autopilot could not write {lost_s:.1f} s of it")
     return recording
@@ -107,16 +110,26 @@ class _Topics:
         all_s = np.sort(np.concatenate([[], *(each_s[self._sound[name]] for name, each_s in stamps_s.items())]))
         # A topic with a single record has nothing to check its time against, except the other topics.
         flight_s = max(np.split(all_s, np.flatnonzero(np.diff(all_s) > LONGEST_PAUSE_S) + 1), key=len)
+        # The logger begins with the latest value of each topic, however old that is.
+        if len(since_start_s := flight_s[flight_s >= log.start_timestamp / 1e6 - STALE_S]) > len(flight_s) / 2:
+            flight_s = since_start_s
         self.zero_s, self.duration_s = (float(flight_s[0]), float(np.ptp(flight_s))) if len(flight_s) else (0.0, 0.0)
 
     def table(self, topic: str, *fields: str) -> Array:
-        """Return the time, and then the fields. The table is empty if this version lacks one of them."""
+        """Return the time, and then the fields. The table is empty if this version lacks one of them.
+
+        A row that PX4 marks invalid is left out, unless only its timestamp is asked for.
+        """
         data = self._data.get(topic, {})
         if not data.keys() >= set(fields):
             return np.empty((0, 1 + len(fields)))
         with np.errstate(invalid="ignore"):
             rows = np.column_stack([data["timestamp"] / 1e6 - self.zero_s, *(data[each] for each in fields)])
+        if topic in _STANDING:
+            rows[:, 0] = rows[:, 0].clip(0)
         known = self._sound[topic] & np.isfinite(rows).all(axis=1)
+        for flag in _VALID_IF.get(topic, ()) if fields != ("timestamp",) else ():
+            known &= data.get(flag, 1) != 0
         return np.asarray(rows[known & (rows[:, 0] >= 0) & (rows[:, 0] <= self.duration_s)])
 
     def rows(self, topic: str, *fields: str) -> Iterator[list[float]]:
@@ -151,7 +164,7 @@ def _positions(track: Track, topics: _Topics) -> None:
 
 def _readings(track: Track, topics: _Topics) -> None:
     for name, topic, *fields in (
-        ("airspeed_mps", "airspeed_validated", "true_airspeed_m_s"),
+        ("airspeed_mps", "airspeed_validated", "calibrated_airspeed_m_s"),
         ("battery_v", "battery_status", "voltage_v"),
         ("failsafe", "vehicle_status", "failsafe"),
         ("home_msl_m", "home_position", "alt"),
@@ -168,27 +181,3 @@ def _readings(track: Track, topics: _Topics) -> None:
         track.add("heading_rad", t_s, math.pi / 2 - math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
     for t_s, *quaternion in topics.rows("vehicle_attitude_setpoint", *(f"q_d[{n}]" for n in range(4))):
         track.add("wanted_bank_rad", t_s, bank_of_rad(*quaternion))
-
-
-def _records(data: Bytes) -> Iterator[tuple[int, int, int]]:
-    """Find each record's kind, start and end. A record begins with its size."""
-    at = _HEADER_BYTES
-    while at + 3 <= len(data):
-        start = at
-        at = at + 3 + (data[at] | data[at + 1] << 8)
-        yield data[start + 2], start, at
-
-
-def _check_definitions(data: Bytes) -> None:
-    """Raise ValueError for damaged definitions, on which pyulog can loop for ever."""
-    for kind, start, end in _records(data):
-        if kind in _FIRST_DATA:
-            return
-        if kind not in _DEFINITIONS or end > len(data) or (kind == ord("F") and _HUGE_ARRAY.search(data[start:end])):
-            break
-    raise ValueError
-
-
-def _ends_whole(data: Bytes) -> bool:
-    """Return whether the last record is whole. pyulog stops at a cut one without saying so."""
-    return max(end for _, _, end in _records(data)) == len(data)

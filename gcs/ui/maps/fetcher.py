@@ -1,10 +1,12 @@
 """Fetches tiles on threads of its own, so that no server can hold up the window."""
 
+import math
 import re
 import threading
 import time
 from collections.abc import Iterable
 from contextlib import closing
+from email.utils import parsedate_to_datetime
 from http.client import HTTPException
 from importlib.metadata import version
 from queue import SimpleQueue
@@ -22,7 +24,9 @@ _KEPT_S = 7 * 86400
 _AGENT = f"gcs/{version('gcs')} (ground station for formation flight)"
 
 _PATIENCE_S = 15.0
-_REST_S = 30.0  # after a refusal or a failure
+_FIRST_REST_S = 30.0  # after a failure; it doubles with each one in a row
+_LONGEST_REST_S = 3600.0
+_BARRED = (401, 403, 410, 418, 451)  # asking again would only get the user blocked for longer
 _MOST_BYTES = 2_000_000
 
 
@@ -40,6 +44,7 @@ class Fetcher:
         self._settled: set[Tile] = set()  # kept, or the server has none
         self.absent: set[Tile] = set()
         self._rest_until_s = 0.0
+        self._rest_s = 0.0
         self._closed = False
         for _ in range(_CONNECTIONS):
             threading.Thread(target=self._work, daemon=True).start()
@@ -67,11 +72,13 @@ class Fetcher:
 
     def _work(self) -> None:
         while (tile := self._next()) is not None:
+            asked_s = 0.0
             try:
                 self._keep(tile)
                 problem = ""
             except HTTPError as error:
                 problem = f"the server answered {error.code} {error.reason}"
+                asked_s = math.inf if error.code in _BARRED else _retry_after_s(error.headers.get("Retry-After", ""))
             except (OSError, HTTPException, ValueError) as error:
                 problem = (
                     str(error if isinstance(error, InputError) else getattr(error, "reason", error)) or "no answer"
@@ -79,12 +86,23 @@ class Fetcher:
             with self._turn:
                 self._busy.discard(tile)
                 if problem:
-                    self.problem = problem
-                    self._rest_until_s = time.monotonic() + _REST_S
+                    self._back_off(problem, asked_s)
                 else:
                     self._settled.add(tile)
                     self._to_save.pop(tile, None)
-                    self.problem *= time.monotonic() < self._rest_until_s
+                    if time.monotonic() >= self._rest_until_s:
+                        self.problem = ""
+                        self._rest_s = 0.0
+
+    def _back_off(self, problem: str, asked_s: float) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._rest_until_s:  # or else the other connection has only just met the same failure
+            self._rest_s = min(max(2 * self._rest_s, _FIRST_REST_S), _LONGEST_REST_S)
+        self._rest_until_s = max(self._rest_until_s, now_s + max(self._rest_s, asked_s))
+        if asked_s == math.inf:
+            self.problem = f"{problem}, so gcs has stopped asking it; choose another source"
+        elif self._rest_until_s < math.inf:
+            self.problem = problem
 
     def _next(self) -> Tile | None:
         with self._turn:
@@ -95,7 +113,7 @@ class Fetcher:
                 if tile is not None and rest_s <= 0:
                     self._busy.add(tile)
                     return tile
-                self._turn.wait(rest_s if rest_s > 0 else None)
+                self._turn.wait(min(rest_s, _LONGEST_REST_S) if rest_s > 0 else None)
         return None
 
     def _keep(self, tile: Tile) -> None:
@@ -118,3 +136,15 @@ class Fetcher:
             age = re.search(r"max-age=(\d{1,9})", caching)
             store.write(tile, data, time.time() + max(int(age[1]) if age else 0, _KEPT_S))
         self.arrived.put(tile)
+
+
+def _retry_after_s(header: str) -> float:
+    """Return the wait that a server asks for, in seconds or as a date. It is 0 if there is none."""
+    try:
+        return (
+            float(int(header))
+            if header.strip().isdecimal()
+            else parsedate_to_datetime(header).timestamp() - time.time()
+        )
+    except (ValueError, OverflowError):
+        return 0.0

@@ -98,7 +98,7 @@ def test_the_receiver_is_read_from_the_nested_topic_of_versions_after_1_18(tmp_p
 def test_a_cut_log_is_read_up_to_the_cut_and_says_so(data, tmp_path):
     (tmp_path / "cut").write_bytes((data / ULOG).read_bytes()[:900_001])
     log = open_logs([tmp_path / "cut"])
-    assert (log.damage, 150 < log.duration_s < 300) == (["its last record is unfinished"], True)
+    assert ("unfinished bytes at byte 899," in log.damage[0], 150 < log.duration_s < 300) == (True, True)
 
 
 def test_damage_never_raises_anything_but_an_input_error(data, tmp_path, capsys):
