@@ -49,7 +49,7 @@ def as_text(data: bytes, path: Path) -> str:
     import chardet  # slow to load, and a companion reads no text
 
     encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
-    if encoding is None or "\0" in (text := data.decode(encoding, "replace")):
+    if "\0" in (text := data.decode(encoding or "utf-8", "replace")):
         raise InputError(f"{path}: is not a text file; save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
 
