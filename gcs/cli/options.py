@@ -33,7 +33,10 @@ KeyFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Sign MAVLink
 Speed = Annotated[str, typer.Option(metavar="X", help="Times real time, or max.")]
 Firmware = Annotated[
     list[Path] | None,
-    typer.Option(metavar="PATH", help="Fly this SITL binary in place of our model; one for each autopilot."),
+    typer.Option(
+        metavar="PATH",
+        help="Fly this SITL binary in place of our model; one for each autopilot, or for each Paparazzi.",
+    ),
 ]
 ParameterFile = Annotated[
     Path | None, typer.Option("--parameters", metavar="FILE", help="Your aircraft's parameters, for --firmware.")

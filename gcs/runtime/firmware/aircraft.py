@@ -2,11 +2,13 @@
 
 import socket
 from abc import abstractmethod
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import ClassVar
 
+from gcs.errors import InputError
+from gcs.plan.plan import Aircraft
 from gcs.plan.sitl import FaultKind
 from gcs.plan.traits import Traits
 from gcs.runtime.firmware.timekeeping import FirmwareClock
@@ -27,6 +29,7 @@ class FirmwareAircraft(SimAircraft):
     flies: ClassVar[type[Traits]]  # the aircraft that have these
     impossible_faults: ClassVar[Mapping[FaultKind, str]] = {}  # each with the reason
     keeps_own_time: ClassVar[bool] = True  # otherwise it waits for each of our steps, and needs no readers
+    fastest: ClassVar[float] = 20.0  # times real time, if it keeps its own
 
     readers: dict[socket.socket, Reader]
 
@@ -49,6 +52,13 @@ class FirmwareAircraft(SimAircraft):
     @abstractmethod
     def suits_a_simulator(parameter: str) -> bool:
         """Return whether a real aircraft's parameter suits the simulator, which lacks its board and wiring."""
+
+    @classmethod
+    def share_out(cls, binaries: Sequence[Path], fleet: Sequence[Aircraft]) -> dict[int, Path]:
+        """Return which of these binaries each of this autopilot's aircraft runs. Raises InputError."""
+        if len(binaries) > 1:
+            raise InputError(f"--firmware {binaries[1]}: is {cls.title}, and so is another that was given")
+        return {each.id: binaries[0] for each in fleet}
 
     @abstractmethod
     def launch(self) -> Steps:

@@ -7,8 +7,8 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
 from gcs.errors import GcsError
@@ -43,7 +43,12 @@ class Child:
     """One SITL process."""
 
     def __init__(
-        self, command: Sequence[str], folder: Path, environment: Mapping[str, str] | None = None, in_turns: bool = False
+        self,
+        command: Sequence[str],
+        folder: Path,
+        environment: Mapping[str, str] | None = None,
+        in_turns: bool = False,
+        keyboard: bool = False,
     ) -> None:
         self._output = folder / "output.txt"
         with self._output.open("wb") as output:
@@ -53,7 +58,7 @@ class Child:
                     command,
                     cwd=folder,
                     env=environment,
-                    stdin=subprocess.DEVNULL,
+                    stdin=subprocess.PIPE if keyboard else subprocess.DEVNULL,
                     stdout=output,
                     stderr=subprocess.STDOUT,
                     start_new_session=True,
@@ -81,22 +86,47 @@ class Child:
     def resume(self) -> None:
         self._process.send_signal(signal.SIGCONT)
 
+    def suspend_and_type(self, line: str) -> None:
+        """Press Ctrl-Z and type a line, at a process that has a `keyboard`."""
+        assert self._process.stdin is not None
+        self._process.send_signal(signal.SIGTSTP)
+        with suppress(BrokenPipeError):
+            os.write(self._process.stdin.fileno(), line.encode())
+
     def close(self) -> None:
         self._process.kill()
         self._process.wait()
+        if self._process.stdin is not None:
+            self._process.stdin.close()
+
+
+def unused_port() -> int:
+    """Return a UDP port that is free now, for a process that must be told which to listen on."""
+    with closing(LoopbackPort()) as port:
+        return port.number
 
 
 class LoopbackPort:
-    """A UDP port that the system picks, so that it is never in use. It keeps to the first peer that speaks to it."""
+    """A UDP port, which the system picks unless it is given. `read` and `write` keep to the first peer that speaks."""
 
-    def __init__(self) -> None:
+    def __init__(self, number: int = 0) -> None:
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         with suppress(OSError):
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        self.socket.bind((LOOPBACK, 0))
+        try:
+            self.socket.bind((LOOPBACK, number))
+        except OSError:
+            self.socket.close()
+            raise
         self.socket.setblocking(False)
         self.number: int = self.socket.getsockname()[1]
         self._peer: object = None
+
+    def datagrams(self) -> Iterator[bytes]:
+        """Yield what is waiting, from any peer."""
+        with suppress(BlockingIOError, ConnectionError):
+            while True:
+                yield self.socket.recv(65535)
 
     def read(self) -> bytes:
         data = b""

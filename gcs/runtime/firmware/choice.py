@@ -13,7 +13,6 @@ from gcs.logs.mapped_file import map_file
 from gcs.plan.plan import Plan
 from gcs.runtime.firmware.aircraft import FirmwareAircraft
 
-_FASTEST = 20.0
 _WHERE = "docs/rehearsal.md says where to get one"
 
 
@@ -37,27 +36,31 @@ class FirmwareChoice:
 def choose_firmware(
     plan: Plan, binaries: Sequence[Path], parameter_file: Path | None, speed: float | None
 ) -> FirmwareChoice:
-    """Check the binaries, one for each autopilot, and match them to aircraft. Raises InputError."""
-    kinds = [_kind_of(binary) for binary in binaries]
+    """Check the binaries, and match them to aircraft. Raises InputError."""
+    kinds: dict[type[FirmwareAircraft], list[Path]] = {}
+    for binary in binaries:
+        kinds.setdefault(_kind_of(binary), []).append(binary)
     builds = dict[int, Build]()
     notes = []
-    if any(kind.keeps_own_time for kind in kinds) and (speed is None or not 1 <= speed <= _FASTEST):
-        raise InputError(f"--speed: with this firmware it must be a number from 1 to {_FASTEST:g}")
-    if parameter_file and len(binaries) > 1:
+    fastest = min((kind.fastest for kind in kinds if kind.keeps_own_time), default=None)
+    if fastest and (speed is None or not 1 <= speed <= fastest):
+        raise InputError(f"--speed: with this firmware it must be a number from 1 to {fastest:g}")
+    if parameter_file and len(kinds) > 1:
         raise InputError("--parameters is for one autopilot; with two, put them in each aircraft's sitl.parameters")
     given = read_parameters(parameter_file) if parameter_file else {}
-    for kind, binary in zip(kinds, binaries):
-        ids = [id_ for id_, each in plan.aircraft.items() if isinstance(each.traits, kind.flies)]
-        if not ids or ids[0] in builds:
-            why = "so is another that was given" if ids else "no aircraft in the plan has that autopilot"
-            raise InputError(f"--firmware {binary}: is {kind.title}, and {why}")
-        _require_flyable(plan, kind, ids)
+    for kind, its_binaries in kinds.items():
+        if not (fleet := [each for each in plan.aircraft.values() if isinstance(each.traits, kind.flies)]):
+            raise InputError(
+                f"--firmware {its_binaries[0]}: is {kind.title}, and no aircraft in the plan has that autopilot"
+            )
+        shared = kind.share_out(its_binaries, fleet)
+        _require_flyable(plan, kind, list(shared))
         parameters = {name: value for name, value in given.items() if kind.suits_a_simulator(name)}
         if left_out := len(given) - len(parameters):
             notes.append(
                 f"{parameter_file}: left out {left_out} of {len(given)}, which describe a board and its wiring"
             )
-        builds |= dict.fromkeys(ids, Build(kind, binary.absolute(), parameters))
+        builds |= {id_: Build(kind, binary.absolute(), parameters) for id_, binary in shared.items()}
     if others := [str(id_) for id_ in plan.aircraft if id_ not in builds]:
         notes.insert(0, f"aircraft {', '.join(others)}: flown by our own model, since this is not its firmware")
     return FirmwareChoice(builds, speed or 1.0, tuple(notes))

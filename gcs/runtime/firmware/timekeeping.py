@@ -29,6 +29,11 @@ class FirmwareClock:
         """Start the clock. `read` gives the time that the rehearsal should have reached."""
         self._read = read
 
+    @property
+    def due_s(self) -> float | None:
+        """The time that the rehearsal should have reached, or None before it has begun."""
+        return self._read() if self._read else None
+
     def hear(self, boot_s: float) -> None:
         self.boot_s = boot_s
         if self._read is not None:

@@ -170,7 +170,7 @@ class PaparazziAircraft(SimulatedAircraft):
         if layout is not None and layout.class_id == TELEMETRY:
             zeros = {each: 0 if count is None else [0] * max(count, 0) for each, _, count in layout.fields}
             envelope = self._transport.seal(Message(name, zeros | fields, self._id, receiver))
-            self._sent.append(getattr(self._transport, "as_received", self._transport.frame)(envelope))
+            self._sent.append(self._transport.as_received(envelope))
 
     def _flush(self) -> list[bytes]:
         sent = self._sent

@@ -42,6 +42,10 @@ class Transport(ABC):
         Raises WireError for a message, from another transport, that this one cannot carry.
         """
 
+    def as_received(self, envelope: Envelope) -> bytes:
+        """Return the frame that the modem at the far end hands over."""
+        return self.frame(envelope)
+
     def seal(self, message: Message) -> Envelope:
         layout = self.dictionary.by_name[message.name]
         return Envelope(
@@ -142,7 +146,6 @@ class XBee(Pprz):
         return self._wrapped(self._sending(frame_id, address), envelope)
 
     def as_received(self, envelope: Envelope) -> bytes:
-        """Return the frame that the modem at the far end hands over."""
         return self._wrapped(self._receiving(envelope.sender or XBEE_GROUND), envelope)
 
     def _sending(self, frame_id: int, address: int) -> bytes:
