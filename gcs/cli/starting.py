@@ -40,7 +40,9 @@ def new(
 def import_(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="A formation JSON, a flight plan XML, an airframe XML, or one of each."),
+        typer.Argument(
+            metavar="FILE...", help="A formation JSON, a flight plan XML, an airframe XML, and build folders."
+        ),
     ],
     output: Annotated[
         Path | None,

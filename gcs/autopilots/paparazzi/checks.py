@@ -7,6 +7,7 @@ from itertools import combinations
 
 from gcs.autopilots.paparazzi.firmware.generated import Block
 from gcs.autopilots.paparazzi.firmware.modules import STANDBY_LAG_S
+from gcs.autopilots.paparazzi.firmware.options import navigation_hz
 from gcs.autopilots.paparazzi.recipes.curves import Unflyable, draw
 from gcs.autopilots.paparazzi.recipes.entry import needs_own_layer
 from gcs.autopilots.paparazzi.recipes.recipe import FLIGHT_PLAN, Recipe, curve_block, make_recipe
@@ -38,6 +39,7 @@ class PaparazziChecks(AutopilotChecks):
         plan = self.plan
         recipes = {}
         for aircraft in fleet:
+            yield from _build(aircraft)
             try:
                 recipes[aircraft.id] = recipe = make_recipe(plan, aircraft, UtmGrid(plan.frame))
             except Unflyable as error:
@@ -98,6 +100,24 @@ class PaparazziChecks(AutopilotChecks):
 def _on_curve(for_s: float = math.inf) -> AutopilotSegment:
     """Return the curve's block, flown with no news of the neighbours."""
     return AutopilotSegment(SegmentKind.FORMATION, Path.SHAPE, end=After(for_s))
+
+
+def _build(aircraft: Aircraft) -> Iterator[Finding]:
+    """Compare the airframe with the firmware in the aircraft's build folder."""
+    if (folder := keys_of(aircraft).folder) is None:
+        return
+    airframe = aircraft.airframe
+    if (law_hz := navigation_hz(folder)) is not None and not math.isclose(law_hz, airframe.law_hz, rel_tol=0.01):
+        text = (
+            f"its build runs its law at {law_hz:g} Hz, not {airframe.law_hz:g}; set law_hz = {law_hz:g} in its airframe"
+        )
+        yield no_go("autopilot.wrong_law_rate", text, aircraft.id)
+    if (airframe.autopilot, build_of(aircraft).autopilot) == ("paparazzi-stock", "paparazzi"):
+        text = (
+            "its build has the coordination module, and its airframe leaves that switched off; "
+            'set autopilot = "paparazzi" to use it'
+        )
+        yield warning("autopilot.coordination_unused", text, aircraft.id)
 
 
 def _aircraft(plan: Plan, aircraft: Aircraft, recipe: Recipe) -> Iterator[Finding]:

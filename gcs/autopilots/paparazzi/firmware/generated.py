@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from gcs.autopilots.paparazzi.firmware.modules import CALLS, Curve
+from gcs.autopilots.paparazzi.firmware.modules import CALLS, PATH, Curve
 from gcs.autopilots.paparazzi.wire.messages import Dictionary
 from gcs.errors import InputError
 from gcs.formats.text import read_text
@@ -61,6 +61,11 @@ class Generated:
     blocks: tuple[Block, ...]
     waypoints: tuple[str, ...]  # by id; 0 is a hidden dummy
     reach_m: float  # max_dist_from_home, which clamps a moved waypoint
+
+    @property
+    def autopilot(self) -> str:
+        """The airframe's `autopilot` that suits this firmware, by whether it has the coordination module."""
+        return "paparazzi" if f"{PATH.prefix}_coordination.coordination" in self.settings else "paparazzi-stock"
 
     def index(self, setting: str) -> int:
         """Return a setting's index.

@@ -34,7 +34,8 @@ def airframe_defines(root: Element) -> dict[str, str]:
     return defines_in(flown)
 
 
-def airframe_table(root: Element, autopilot: str, notes: Notes) -> dict[str, Any]:
+def airframe_table(root: Element, autopilot: str, built_hz: float | None, notes: Notes) -> dict[str, Any]:
+    """Return the airframe's keys. `built_hz` is the rate of the law, where a build shows it."""
     symbols = Symbols(airframe_defines(root))
     includes = [attribute(each, "href") for each in root.iter("include")]
 
@@ -51,12 +52,16 @@ def airframe_table(root: Element, autopilot: str, notes: Notes) -> dict[str, Any
         "format": FORMAT,
         "name": attribute(root, "name"),
         "autopilot": autopilot,
-        "law_hz": read("NAVIGATION_FREQUENCY", _USUAL_LAW_HZ[autopilot]),
+        "law_hz": built_hz or read("NAVIGATION_FREQUENCY", _USUAL_LAW_HZ[autopilot]),
         "cruise_mps": read("NOMINAL_AIRSPEED"),
         "max_bank_deg": round(math.degrees(read("H_CTL_ROLL_MAX_SETPOINT")), 1),
         "max_climb_mps": climb_mps,
         "max_sink_mps": climb_mps,
     }
+    notes.assumed.append(
+        f"cruise_mps is NOMINAL_AIRSPEED, {table['cruise_mps']:g} m/s, WHICH NOTHING HOLDS THE AIRCRAFT TO; "
+        "make it the speed that the aircraft flies in Standby"
+    )
     notes.assumed.append("the airframe file does not say how fast the aircraft answers, so its lags are the defaults")
     notes.assumed.append("its speed is not trimmed; add the cruise_throttle_range that it is safe to be left at")
     sections = (attribute(each, "name") for each in root.iter("section"))

@@ -39,6 +39,7 @@ def convert(paths: Sequence[Path], block: str | None, airframe_name: str) -> Con
     if block is not None and sources.flight_plan is None:
         raise InputError("--block picks a block of a flight plan; give the flight plan too")
     autopilot = _autopilot(sources, notes)
+    built_hz = sources.builds[0].law_hz if sources.builds else None
     plan = None
     airframe = None
     if sources.formation or sources.flight_plan:
@@ -52,24 +53,32 @@ def convert(paths: Sequence[Path], block: str | None, airframe_name: str) -> Con
         )
     if sources.airframe is not None:
         with naming(sources.paths["airframe"]):
-            airframe = airframe_table(sources.airframe, autopilot, notes)
+            airframe = airframe_table(sources.airframe, autopilot, built_hz, notes)
         if (transport := xbee_transport(sources.airframe)) and plan is None:
             notes.left.append(f'the XBee radio: put transport = "{transport}" in the plan\'s [paparazzi] table')
     return Converted(plan, airframe, notes)
 
 
 def _autopilot(sources: Sources, notes: Notes) -> str:
+    if sources.builds:
+        return sources.builds[0].autopilot
     tuned = any(name.startswith("GVF_PARAMETRIC_COORDINATION") for name in sources.defines)
     if tuned or (sources.formation and not sources.formation.circular):
         return "paparazzi"
-    notes.assumed.append("nothing shows that the firmware has the coordination module, so it is taken to be stock")
+    notes.assumed.append(
+        "nothing shows that the firmware has the coordination module, so it is taken to be stock; "
+        "import its build folder to be sure"
+    )
     return "paparazzi-stock"
 
 
 def _plan(sources: Sources, block: str | None, airframe_name: str, notes: Notes) -> dict[str, Any]:
-    formation = sources.formation or Formation({1: 0.0}, [], circular=False)
-    if sources.formation is None:
+    folders = {build.id: str(build.folder) for build in sources.builds}
+    formation = sources.formation or Formation(dict.fromkeys(folders or [1], 0.0), [], circular=False)
+    if sources.formation is None and not folders:
         notes.assumed.append("no formation was given, so there is one aircraft, with id 1")
+    if strangers := sorted(folders.keys() - formation.places.keys()):
+        raise InputError(f"{folders[strangers[0]]}: is aircraft {strangers[0]}, which is not among the formation's ids")
     plan: dict[str, Any] = {"format": FORMAT}
     if sources.flight_plan:
         with naming(sources.paths["flight plan"]):
@@ -92,8 +101,12 @@ def _plan(sources: Sources, block: str | None, airframe_name: str, notes: Notes)
         {"id": id_, "airframe": airframe_name, "offset": round(plan["shape"]["direction"] * place, 6) + 0.0}
         for id_, place in formation.places.items()
     ]
+    for entry in plan["aircraft"]:
+        if entry["id"] in folders:
+            entry["paparazzi"] = {"folder": folders[entry["id"]]}
     _note_shared_places(plan["shape"], formation, notes)
-    notes.assumed.append("to fly real aircraft, give each a link and a paparazzi.folder, and set min_separation_m")
+    needs = "a link" if len(folders) == len(formation.places) else "a link and a paparazzi.folder"
+    notes.assumed.append(f"to fly real aircraft, give each {needs}, and set min_separation_m")
     return plan
 
 

@@ -43,5 +43,12 @@ def _toml(whole: dict[str, Any]) -> str:
         if isinstance(value, dict) and value:
             parts.append(f"[{key}]\n{tomli_w.dumps(value)}")
         elif isinstance(value, list):
-            parts += [f"[[{key}]]\n{tomli_w.dumps(table)}" for table in value]
+            parts += [f"[[{key}]]\n{_entry(table)}" for table in value]
     return _LIST_OF_NUMBERS.sub(lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]", "\n".join(parts))
+
+
+def _entry(table: dict[str, Any]) -> str:
+    """Format one entry of a list of tables. A table within it has dotted keys, since a heading would leave the entry."""
+    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+    dotted = (f"{key}.{tomli_w.dumps({name: each})}" for key, value in inner.items() for name, each in value.items())
+    return tomli_w.dumps({key: value for key, value in table.items() if key not in inner}) + "".join(dotted)
