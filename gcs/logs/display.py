@@ -198,7 +198,13 @@ def headline(snapshot: Snapshot, acknowledged: Container[Alert] = ()) -> tuple[S
         return Severity.INFO, "No aircraft heard"
     count = len(snapshot.aircraft)
     worst_m = worst_error_m(snapshot)
+    if worst_m < FORMED_WITHIN_M <= snapshot.spacing_error_m:
+        return (
+            Severity.INFO,
+            f"All {count} in step, but at the speed flown a gap in seconds is {snapshot.spacing_error_m:.0f} m out",
+        )
     if worst_m < FORMED_WITHIN_M:
+        worst_m = max(worst_m, snapshot.spacing_error_m)
         return None, f"All {count} in formation, within {math.ceil(worst_m * 10) / 10:.1f} m"
     soon = "" if snapshot.forms_in_s is None else f", in about {_roughly(snapshot.forms_in_s)}"
     if phases[AircraftStatus.FORMATION] == count:

@@ -13,7 +13,9 @@ from gcs.guidance.transition import Displacement
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.fleet.context import StationContext
+from gcs.station.fleet.performance import Performance
 from gcs.station.fleet.state import AircraftState
+from gcs.station.fleet.status import STEERED
 from gcs.station.links.network import Network
 from gcs.trajectory.approach import Entry
 from gcs.trajectory.failsafes import Failsafe
@@ -61,6 +63,17 @@ class Vitals(NamedTuple):
     home_m: Vector = (0.0, 0.0, 0.0)  # the site, unless it says otherwise
     high_throttle_percent: float = 70.0  # well above what it cruises on
     alarm: str = ""  # of a danger that only its own driver can see
+    airspeed_mps: float | None = None  # by its GPS and the wind, where it reports none
+
+
+class SpeedTrim(NamedTuple):
+    """How an aircraft's speed is being set."""
+
+    added_mps: float = 0.0  # to its airframe's cruise, as an indicated airspeed
+    effort: float | None = None  # from -1 to 1 over the trim's range; None if it is not being trimmed
+    range_keys: str = "its airspeed range"  # of its airframe, that set that range
+    response_keys: str = "airspeed_lag_s"  # and how it answers
+    made_up_mps: float = 0.0  # that the trim adds as well, to bring the aircraft's own speed to its airframe's cruise
 
 
 class JoinOrder(NamedTuple):
@@ -88,6 +101,7 @@ class Driver(ABC):
         self.state = AircraftState(aircraft.id)
         self.flown_segment = SegmentKind.NONE  # at the last step of its guidance, whoever ran it
         self.join: JoinOrder | None = None  # None for a join that is not planned
+        self.performance = Performance()  # as measured in this flight
 
     @abstractmethod
     def tick(self) -> None: ...
@@ -138,6 +152,21 @@ class Driver(ABC):
     @property
     def vitals(self) -> Vitals:
         return Vitals(self.commandable)
+
+    @property
+    def speed_trim(self) -> SpeedTrim | None:
+        """How its speed is being set, or None while nothing says that it should be flying by its airframe."""
+        state = self.state
+        airframe = self.aircraft.airframe
+        low_mps, high_mps = airframe.trim_range_mps
+        if state.phase not in STEERED or state.fresh_w(self.context.now_s) is None:
+            return None
+        if state.ignores_speed or low_mps == high_mps or not self.aircraft.assignment.airspeed_trim:
+            return SpeedTrim()
+        if state.wanted_airspeed_mps is None:
+            return None
+        added_mps = state.wanted_airspeed_mps - airframe.cruise_mps
+        return SpeedTrim(added_mps, added_mps / ((high_mps if added_mps > 0 else -low_mps) or math.inf))
 
     @property
     def position_every_s(self) -> float:

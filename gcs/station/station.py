@@ -33,6 +33,7 @@ from gcs.station.formation.coverage import Coverage
 from gcs.station.formation.relay import Relay
 from gcs.station.formation.shape_motion import ShapeMotion
 from gcs.station.links.network import Options
+from gcs.station.monitors.airframe import AirframeMonitor
 from gcs.station.monitors.airspace import Airspace, is_monitored
 from gcs.station.monitors.alerts import Alerts
 from gcs.station.monitors.altitude import AltitudeMonitor
@@ -49,6 +50,7 @@ SNAPSHOT_EVERY_S = 0.2
 
 _GONE_S = 60.0  # of silence, after which an aircraft is taken to have been switched off
 _WATCHED_AT_ONCE = 16  # aircraft or edges in one job, since the relay waits meanwhile
+_FAILURES = ("identity", "engine", "health", "barometer", "gps")  # alarms that explain how an aircraft flies
 _EARLY_S = 0.02  # a tick is never quite on time
 
 
@@ -83,6 +85,7 @@ class Station:
         self._airspace = Airspace(self.drivers, context)
         self._health = Health(self.drivers, context)
         self._altitudes = AltitudeMonitor(self.drivers, context)
+        self._airframes = AirframeMonitor(self.drivers)
         self._coverage: Coverage | None = None
         self.alerts = Alerts(context)
         self._follow_plan(plan)
@@ -177,6 +180,7 @@ class Station:
             yield from (self._relay.align, self._move_shape, self._keep_apart, self._guard_limits, self._adapt_plan)
             for at in range(0, len(self.drivers), _WATCHED_AT_ONCE):
                 yield partial(self._raise_alerts, self._health.alerts(self.plan, slice(at, at + _WATCHED_AT_ONCE)))
+                yield partial(self._watch_airframes, slice(at, at + _WATCHED_AT_ONCE))
             for at in range(0, len(self._relay.edges), _WATCHED_AT_ONCE):
                 yield partial(self._relay.measure, slice(at, at + _WATCHED_AT_ONCE))
             yield from (
@@ -304,6 +308,7 @@ class Station:
         self._forming = Forming(plan, self._context.now_s)
         self._joins.follow_plan()
         self.alerts.expect_errors()
+        self._airframes.expect_errors()
         moved = [
             id_
             for id_, each in plan.aircraft.items()
@@ -332,6 +337,10 @@ class Station:
             self.alerts.raise_alert(alert)
             if alert.code in UNFIT:
                 self._commander.drop(alert.aircraft[0], UNFIT[alert.code])
+
+    def _watch_airframes(self, part: slice) -> None:
+        failed = self.alerts.alarmed(_FAILURES)
+        self._raise_alerts(self._airframes.alerts(self.plan, self._context.edges, failed, self._context.now_s, part))
 
     def _watch_forming(self) -> None:
         self._forming.look(self.states, self.snapshot.edges, self._wind_mps, self._context.now_s)
@@ -395,6 +404,7 @@ class Station:
             followed=self._motion.followed,
             covered=self._coverage.area if self._coverage else None,
             checklist=self._checklist,
+            spacing_error_m=self._airframes.spacing_error_m(self.plan),
         )
 
     def _publish_snapshot(self) -> None:

@@ -7,7 +7,7 @@ import pytest
 from gcs.station.monitors.battery import Battery, cell_counts, home_in_s
 from scripts.harness.exits import polygon
 from scripts.harness.flights import Watched
-from scripts.harness.plans import make_plan
+from scripts.harness.plans import TAS_PER_IAS, make_plan
 from scripts.harness.readings import Readings
 
 HOME_M = (0, 0, 0)
@@ -101,17 +101,16 @@ def test_land_it_now_stays_up_whatever_the_gauge_says_afterwards(name, values):
 def test_the_way_home_allows_for_the_wind_and_for_the_exit():
     fleet = Readings(plan=make_plan(polygon(3, 50), formation={"min_separation_m": 12}))
     aircraft, home_m = fleet.plan.aircraft[1], (120, -480, 30)
+    tas_mps = 12 * TAS_PER_IAS
     winds = [None, (0, 4), (-20, 0)]
-    assert [home_in_s(aircraft, fleet.report(1, 60, w=None, wind_mps=each), home_m) for each in winds] == [
-        130,
-        150,
-        250,
-    ]
+    assert [home_in_s(aircraft, fleet.report(1, 60, w=None, wind_mps=each), home_m) for each in winds] == pytest.approx(
+        [90 + 480 / made_mps for made_mps in (tas_mps, tas_mps - 4, tas_mps / 4)]
+    )
     assignment = aircraft.assignment
     way_m = math.dist((120, 0), assignment.fallback_m[:2]) + math.dist(assignment.fallback_m[:2], home_m[:2])
     assert assignment.exit.longest_s > 0
     assert home_in_s(aircraft, fleet.report(1, 60, wind_mps=None), home_m) == pytest.approx(
-        90 + assignment.exit.longest_s + way_m / 12
+        90 + assignment.exit.longest_s + way_m / tas_mps
     )
 
 

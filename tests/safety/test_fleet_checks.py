@@ -80,8 +80,8 @@ def test_the_distance_to_a_shape_that_has_moved_is_to_where_it_now_is():
 @pytest.mark.parametrize(
     ("place_m", "up_m", "warned"),
     [
-        ((0, 57.9), 70, True),
-        ((0, 58.1), 70, False),
+        ((0, 58.6), 70, True),
+        ((0, 58.8), 70, False),
         ((0, 20), 81.9, True),
         ((0, 20), 82.1, False),
         ((0, 20), 57.9, False),

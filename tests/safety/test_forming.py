@@ -79,7 +79,7 @@ def test_being_off_the_curve_counts_and_a_change_in_who_is_steered_starts_it_afr
     [
         (40, 14, 14, 60, True),
         (40, 14, 14, 61, False),
-        (40, 14, 14.5, 0, False),
+        (40, 14, 14.7, 0, False),
         (40, 13.4, 10, 0, False),
         (40, None, 10, 0, False),
         (-40, 14, 10, 0, False),

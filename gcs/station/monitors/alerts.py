@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 from gcs.checks.findings import topic_of
 from gcs.plan.plan import Plan
@@ -18,8 +18,8 @@ from gcs.wire.rates import LOST_S
 # Causes come before their effects.
 _RANKS = (
     "station", "identity", "engine", "floor", "health", "control", "barometer", "separation", "fence", "link",
-    "gps", "sensor", "range", "battery", "failsafe", "takeover", "steering", "wind", "target", "forming", "error",
-    "log",
+    "gps", "sensor", "range", "battery", "failsafe", "takeover", "steering", "airframe", "wind", "target", "trim",
+    "forming", "error", "log",
 )  # fmt: skip
 _CLEAR_AFTER_S = 5.0  # so that a value on its threshold does not keep sounding
 _EMPTY_BATTERY_PERCENT = 12
@@ -51,7 +51,7 @@ class Alerts:
         for alert in found:
             self.raise_alert(alert)
         # An alarm explains that aircraft's own error, and its neighbours' gaps to it. It explains nobody else's.
-        alarmed = {id_ for _, severity, who in self._active if severity is Severity.ALARM for id_ in who}
+        alarmed = self.alarmed()
         sound = {state.id for state in states if state.phase is AircraftStatus.FORMATION} - alarmed
         sound -= self._context.join_stages.keys()
         gaps_m: dict[int, float] = {}
@@ -69,6 +69,10 @@ class Alerts:
                     self._context.say(Severity.INFO, "link.restored", "link back: it is heard again", alert.aircraft[0])
         alerts = [alert for alert, _ in self._active.values()]
         return sorted(alerts, key=lambda alert: (alert.severity is not Severity.ALARM, _RANKS.index(alert.topic)))
+
+    def alarmed(self, topics: Container[str] = _RANKS) -> set[int]:
+        """Return the aircraft that have an alarm up, on one of these topics."""
+        return {id_ for topic, level, who in self._active if level is Severity.ALARM and topic in topics for id_ in who}
 
     def raise_alert(self, alert: Alert) -> None:
         """Raise an alert, or keep it up. Call this for as long as the trouble lasts."""

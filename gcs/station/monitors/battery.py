@@ -91,7 +91,7 @@ def home_in_s(aircraft: Aircraft, state: AircraftState, home_m: Vector) -> float
     assignment = aircraft.assignment
     airframe = aircraft.airframe
     here_m = state.sample.position_m if state.sample else assignment.fallback_m
-    speed_mps = max(airframe.cruise_mps - math.hypot(*state.wind_mps or (0.0,)), airframe.cruise_mps / 4)
+    speed_mps = max(airframe.cruise_tas_mps - math.hypot(*state.wind_mps or (0.0,)), airframe.cruise_tas_mps / 4)
     if state.w is None:
         return math.dist(here_m[:2], home_m[:2]) / speed_mps + _LANDING_S
     way_m = math.dist(here_m[:2], assignment.fallback_m[:2]) + math.dist(assignment.fallback_m[:2], home_m[:2])

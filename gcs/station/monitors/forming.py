@@ -25,7 +25,7 @@ class _Effort(NamedTuple):
     """The commanded and achieved speeds of an aircraft that is behind its slot, and asked for its top speed."""
 
     wanted_mps: float
-    made_mps: float  # through the air, but by its GPS, since its airspeed sensor may be the fault
+    made_mps: float  # as an indicated airspeed, but by its GPS, since its airspeed sensor may be the fault
 
 
 class Forming:
@@ -132,4 +132,4 @@ def _effort(aircraft: Aircraft, state: AircraftState, behind_m: float, wind_mps:
         or wanted_mps < fastest_mps - _AT_FULL_TRIM_MPS
     ):
         return None
-    return _Effort(wanted_mps, math.dist(state.sample.velocity_mps, (*wind_mps, 0.0)))
+    return _Effort(wanted_mps, math.dist(state.sample.velocity_mps, (*wind_mps, 0.0)) / airframe.tas_per_ias)

@@ -47,6 +47,7 @@ class _Reading(NamedTuple):
     straining: bool  # at a high throttle
     bank_short_rad: float  # of what it is asked for; 0 if that is not known
     wanted_climb_mps: float
+    holds_altitude: bool
 
     @property
     def energy_m(self) -> float:
@@ -114,8 +115,9 @@ class _Watch:
             banks_rad[0] - banks_rad[1] if commanded and banks_rad[0] is not None and banks_rad[1] is not None else 0.0
         )
         straining = (vitals.throttle_percent or 0) >= vitals.high_throttle_percent
-        asked = (straining, short_rad, commanded * (state.wanted_climb_mps or 0.0))
-        self._readings.append(_Reading(now_s, up_m, _too_low_m(self._driver, sample), state.airspeed_mps, *asked))
+        asked = (straining, short_rad, commanded * (state.wanted_climb_mps or 0.0), vitals.holds_altitude)
+        airspeed_mps = state.airspeed_mps or vitals.airspeed_mps
+        self._readings.append(_Reading(now_s, up_m, _too_low_m(self._driver, sample), airspeed_mps, *asked))
         # Over unknown ground, one that is holding an altitude is taken to have climbed above the floor.
         self._floor_applies = room_m > 0 or ((self._floor_applies or math.isnan(room_m)) and vitals.holds_altitude)
 
@@ -143,7 +145,7 @@ class _Watch:
             if self._is_sinking(recent):
                 return "health.descending", f"uncommanded descent. Altitude {round(up_m)} m."
             slow_mps = _SLOW_FRACTION * (airframe.min_airspeed_mps or _SLOWEST_FRACTION_OF_CRUISE * airframe.cruise_mps)
-            if all((each.airspeed_mps or math.inf) < slow_mps for each in recent):
+            if all(each.holds_altitude and (each.airspeed_mps or math.inf) < slow_mps for each in recent):
                 return "health.too_slow", f"too slow, at {recent[-1].airspeed_mps:.0f} m/s"
             if ignored := self._ignored_command():
                 return "control.not_following", f"not following its commands: it does not {ignored} as it is asked to"

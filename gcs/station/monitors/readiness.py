@@ -85,7 +85,7 @@ def _level_pairs(plan: Plan, waiting: Iterable[Driver], now_s: float) -> Iterato
     if len(fleet) < 2 or not (least_m := plan.file.formation.min_separation_m):
         return
     blind_s = math.ceil(_ENGAGING_EXCHANGES * max(driver.retry_s for driver, _ in fleet))
-    reach_m = least_m + 2 * blind_s * max(driver.aircraft.airframe.cruise_mps for driver, _ in fleet)
+    reach_m = least_m + 2 * blind_s * max(driver.aircraft.airframe.cruise_tas_mps for driver, _ in fleet)
     step_m = math.ceil(least_m + 2 * max(driver.height_error_m for driver, _ in fleet))
     places_m = np.array([place_m for _, place_m in fleet])
     may_meet = (square_distances(places_m[:, :2]) < reach_m**2) & (square_distances(places_m[:, 2:]) < step_m**2)
