@@ -34,9 +34,9 @@ def read_sources(paths: Sequence[Path], notes: Notes) -> Sources:
         if not path.is_dir():
             _read_file(sources, path, notes)
     for build in sources.builds[:1]:
-        for kind, path in (("flight plan", build.flight_plan), ("airframe", build.airframe)):
-            if kind not in sources.paths and path is not None:
-                _read_file(sources, path, notes)
+        for kind, own in (("flight plan", build.flight_plan), ("airframe", build.airframe)):
+            if kind not in sources.paths and own is not None:
+                _read_file(sources, own, notes)
                 if len(sources.builds) > 1:
                     notes.assumed.append(f"every aircraft has the {kind} of {build.folder.name}")
     return sources

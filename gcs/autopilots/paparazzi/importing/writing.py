@@ -48,7 +48,7 @@ def _toml(whole: dict[str, Any]) -> str:
 
 
 def _entry(table: dict[str, Any]) -> str:
-    """Format one entry of a list of tables. A table within it has dotted keys, since a heading would leave the entry."""
+    """Format one entry of a list of tables. A table within it has dotted keys."""
     inner = {key: value for key, value in table.items() if isinstance(value, dict)}
     dotted = (f"{key}.{tomli_w.dumps({name: each})}" for key, value in inner.items() for name, each in value.items())
     return tomli_w.dumps({key: value for key, value in table.items() if key not in inner}) + "".join(dotted)

@@ -59,15 +59,19 @@ class Recipe:
         names = [text for meaning, text in self.block.arguments if meaning in self.drawn.curve.sizes]
         return {name: self.settings[name] * factor for name in names}
 
-    def heights_m(self, fraction: float, up_m: float) -> dict[str, float]:
-        """Return the curve's altitudes, by meaning, that fraction of the way to a level curve at `up_m`."""
+    def heights_m(self, fraction: float, up_m: float, stretch: float = 1.0) -> dict[str, float]:
+        """Return the curve's altitudes, by meaning, that fraction of the way to a level curve at `up_m`.
+
+        They are those of a barometer that shows `stretch` times its true height above home.
+        """
         values = self.drawn.values
         levels_m = {name: values[name] + fraction * (up_m - values[name]) for name in values.keys() & _LEVELS}
-        return levels_m | {name: (1 - fraction) * values[name] for name in values.keys() & _SWINGS}
+        levels_m = {name: each + (stretch - 1) * (each - self.ground_up_m) for name, each in levels_m.items()}
+        return levels_m | {name: stretch * (1 - fraction) * values[name] for name in values.keys() & _SWINGS}
 
-    def levelled(self, fraction: float, up_m: float, site_msl_m: float) -> dict[str, float]:
+    def levelled(self, fraction: float, up_m: float, site_msl_m: float, stretch: float = 1.0) -> dict[str, float]:
         """Return the settings for the altitudes that `heights_m` gives."""
-        heights_m = self.heights_m(fraction, up_m)
+        heights_m = self.heights_m(fraction, up_m, stretch)
         return {ALTITUDE: site_msl_m + heights_m["z"]} | {
             text: heights_m[meaning] - self.ground_up_m * (meaning in _LEVELS)
             for meaning, text in self.block.arguments

@@ -15,6 +15,8 @@ _SURGE_FADES_S = 15.0
 _WINDS_UP_ABOVE_MPS = 3.0
 _WIND_UP_PER_S = 0.1
 _MOST_WIND_UP = 0.28
+_THROTTLE_PER_CLIMB = 0.08
+_THROTTLE_PER_INTEGRAL = 0.006 * _INTEGRAL_TIME_S
 _NO_LIMIT_MPS = 10.0
 
 
@@ -29,6 +31,8 @@ class Energy:
         self._body = body
         self._integral_mps = 0.0
         self._settled_mps = 0.0
+        self.asked_climb_mps = 0.0
+        self.throttle = self.nominal_throttle  # as it reports it
         # What it makes of a rate that it is asked for, until its integrator acts. It overshoots most going down.
         excess = (self.airframe.climb_gain or 1.0) - 1
         self._climb_gain = 1 + excess / 2
@@ -51,6 +55,10 @@ class Energy:
         trim_mps = self.airframe.throttle_mps * (throttle - self.nominal_throttle)
         self._settled_mps += (trim_mps - self._settled_mps) * dt_s / _SURGE_FADES_S
         self._integral_mps += (climb_mps - body.climb_mps) * dt_s / _INTEGRAL_TIME_S
+        self.asked_climb_mps = climb_mps
+        self.throttle = clip(
+            throttle + _THROTTLE_PER_CLIMB * climb_mps + _THROTTLE_PER_INTEGRAL * self._integral_mps, 0, 1
+        )
         made_mps = climb_mps * (self._climb_gain if climb_mps > 0 else self._sink_gain) + self._integral_mps
         body.wanted_climb_mps = made_mps + _CLIMB_PER_SURGE * (trim_mps - self._settled_mps)
         speed_mps = cruise_mps + self._off_cruise_mps + trim_mps - _SPEED_PER_SINK * body.climb_mps

@@ -11,6 +11,7 @@ from gcs.autopilots.paparazzi.simulated.firmware import Firmware, float32
 Fields = dict[str, Any]
 
 _STATE_FRESH_S = 0.2
+_PACC_CM = 125  # for each metre of vertical accuracy
 _WEEK_START_S = 200_000
 
 
@@ -30,7 +31,16 @@ class Telemetry:
             "NAVIGATION": (1, self.navigation),
             "PPRZ_MODE": (5, self.mode),
             "ATTITUDE": (0.5, self._attitude),
-            "ENERGY": (1.1, lambda: {"throttle": 50, "voltage": firmware.body.condition.battery_v}),
+            "ENERGY": (
+                1.1,
+                lambda: {
+                    "throttle": round(100 * firmware.energy.throttle),
+                    "voltage": firmware.body.condition.battery_v,
+                },
+            ),
+            "ESTIMATOR": (0.5, lambda: {"z": firmware.ground_msl_m + firmware.body.believed_m[2]}),
+            "DESIRED": (1.05, lambda: {"climb": firmware.energy.asked_climb_mps}),
+            "GPS_SOL": (2, lambda: {"Pacc": round(_PACC_CM * firmware.body.condition.gps_accuracy_m), "numSV": 11}),
             "WP_MOVED": (0.5, lambda: self.waypoint(next(self._waypoints) % len(build.waypoints))),
             "DL_VALUE": (1.5, lambda: self.setting(next(self._settings) % len(build.settings))),
             PATH.state_message: (1, lambda: self._state(PATH)),
@@ -86,7 +96,7 @@ class Telemetry:
             "utm_east": round(x_m * 100),
             "utm_north": round(y_m * 100),
             "course": round(math.degrees(math.atan2(east_mps, north_mps)) * 10),
-            "alt": round((body.believed_m[2] + firmware.ground_msl_m) * 1000),
+            "alt": round((body.up_m + body.condition.gps_error_m[2] + firmware.ground_msl_m) * 1000),
             "speed": round(math.hypot(east_mps, north_mps) * 100),
             "climb": round(climb_mps * 100),
             "itow": round((_WEEK_START_S + self._now_s) * 1000),

@@ -25,6 +25,7 @@ class BlockChanges:
 
     def __init__(self, driver: Driver, tracker: Tracker, upload: Upload, channel: PaparazziChannel) -> None:
         self.ordered: Block | None = None  # sent, and not yet confirmed
+        self.centre_m = driver.aircraft.assignment.fallback_m  # of the circle that it was last sent to
         self._driver = driver
         self._tracker = tracker
         self._upload = upload
@@ -86,6 +87,10 @@ class BlockChanges:
         finally:
             settings_sync.release([ALTITUDE, RADIUS], self._upload.need_recipe().standby.waypoints[0])
 
+    def to_send_m(self, up_m: float) -> float:
+        """Return the altitude above sea level to send, for the aircraft to fly at this one above the site."""
+        return self._tracker.altitude.to_send_m(self._driver.context.frame.ground_msl_m + up_m)
+
     def circle(self, centre_m: Enu, interim_up_m: float | None = None) -> Steps:
         """Send the aircraft to circle a point.
 
@@ -95,9 +100,9 @@ class BlockChanges:
         settings_sync = self._upload.settings_sync
         assignment = self._driver.aircraft.assignment
         yield from self.enter(recipe.standby)
-        site_msl_m = self._driver.context.frame.ground_msl_m
-        alt_msl_m = site_msl_m + clip(centre_m[2], assignment.floor_m, assignment.ceiling_m)
-        interim_msl_m = alt_msl_m if interim_up_m is None else site_msl_m + interim_up_m
+        self.centre_m = centre_m
+        alt_msl_m = self.to_send_m(clip(centre_m[2], assignment.floor_m, assignment.ceiling_m))
+        interim_msl_m = alt_msl_m if interim_up_m is None else self.to_send_m(interim_up_m)
         settings_sync.want({ALTITUDE: interim_msl_m, RADIUS: assignment.fallback_radius_m})
         settings_sync.want_waypoint(recipe.standby.waypoints[0], self._upload.grid, centre_m[0], centre_m[1], alt_msl_m)
         yield from self.settle()

@@ -40,6 +40,7 @@ class CurveFlight:
         self.flying: OnCurve | None = None
         self.false_altitude: str | None = None  # why it must not enter a curve again before it has landed
         self._ready: Recipe | None = None  # that it holds, levelled for its entry
+        self._stretch = 1.0  # by which those altitudes were corrected
         self._lease: Lease | None = None  # from just before it enters a block that honours one, until it has left
         self._separation_s = 0.0  # as the aircraft was told
 
@@ -112,7 +113,10 @@ class CurveFlight:
             self._check_throttle()
             recipe = upload.need_recipe()
             kept = {KEPT[name]: value for name, value in self.saved_settings.before.items() if recipe.block.leased_to}
-            upload.settings_sync.want(kept | recipe.levelled(1.0, up_m, self._context.frame.ground_msl_m))
+            self._stretch = upload.altitude.shown_per_true
+            upload.settings_sync.want(
+                kept | recipe.levelled(1.0, up_m, self._context.frame.ground_msl_m, self._stretch)
+            )
             yield from self._blocks.settle()
         self._ready = recipe
 
@@ -176,7 +180,7 @@ class CurveFlight:
         self._ready = None
         self.saved_settings.mark_changed()
         throttle = self.saved_settings.before.get(THROTTLE, 0.0)
-        flying = self.flying = OnCurve(self._driver, self._upload, throttle, begins_s, planned)
+        flying = self.flying = OnCurve(self._driver, self._upload, throttle, begins_s, planned, self._stretch)
         recipe = flying.recipe
         self._upload.settings_sync.want(recipe.settings)
         if recipe.block.leased_to is not None:
@@ -215,7 +219,11 @@ class CurveFlight:
         elevation. No telemetry shows that before the law has run.
         """
         sample = self._state.sample
-        if law_up_m is not None and sample is not None and abs(law_up_m - sample.position_m[2]) > _ALTITUDES_AGREE_M:
+        if law_up_m is None or sample is None:
+            return
+        site_msl_m = self._context.frame.ground_msl_m
+        shown_m = self._upload.altitude.to_send_m(site_msl_m + sample.position_m[2]) - site_msl_m
+        if abs(law_up_m - shown_m) > _ALTITUDES_AGREE_M:
             self.false_altitude = (
                 f"its guidance puts it at {law_up_m:.0f} m, and its GPS at {sample.position_m[2]:.0f} m; "
                 "land, restart it, and let the flight plan's first block set the ground reference"

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 
+from gcs.autopilots.paparazzi.firmware.generated import ALTITUDE
 from gcs.autopilots.paparazzi.recipes.curves import Unflyable
 from gcs.autopilots.paparazzi.recipes.entry import entry_up_m
 from gcs.autopilots.paparazzi.recipes.recipe import Recipe
@@ -22,14 +23,16 @@ from gcs.geo import Enu
 from gcs.guidance.timing import TimedW
 from gcs.guidance.vectors import Vector
 from gcs.plan.plan import Aircraft, Plan
-from gcs.station.driver import CommandFailed, Driver, Procedure, Steps
+from gcs.station.driver import CommandFailed, Driver, Procedure, SpeedTrim, Steps, Vitals
 from gcs.station.fleet.state import STALE_S, Severity
+from gcs.station.fleet.status import AircraftStatus
 from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
 from gcs.wire.rates import LOST_S
 
 _PING_EVERY_S = 1.5
 _NO_W_S = 8.0
+_CORRECT_EVERY_S = 2.0
 
 
 class PaparazziDriver(Driver):
@@ -53,6 +56,7 @@ class PaparazziDriver(Driver):
         self._task_failure: str | None = None
         self._released = False  # its settings are the operator's again
         self._pinged_at_s = -math.inf
+        self._corrected_at_s = -math.inf
 
     def receive(self, message: Message, link: str, peer: str) -> None:
         self.tracker.identity.source(link, peer, self.context.now_s)
@@ -90,6 +94,7 @@ class PaparazziDriver(Driver):
         self.flown_segment = self._flight.segment
         if self.may_write and (message := self.upload.settings_sync.next_message(now_s, round_trip_s)):
             self.channel.send(id_, Priority.HOUSEKEEPING, (message.name, str(message.fields)), message)
+        self._correct_holding_altitude()
         self._show_upload()
 
     def stage(self, plan: Plan) -> None:
@@ -145,6 +150,25 @@ class PaparazziDriver(Driver):
     @property
     def airborne(self) -> bool:
         return self.tracker.airborne
+
+    @property
+    def vitals(self) -> Vitals:
+        throttle = self.tracker.throttle
+        sample = self.state.sample
+        wind_mps = self.state.wind_mps
+        return Vitals(
+            self.commandable,
+            throttle.percent,
+            high_throttle_percent=throttle.high_percent,
+            airspeed_mps=math.dist(sample.velocity_mps[:2], wind_mps) if sample and wind_mps else None,
+        )
+
+    @property
+    def speed_trim(self) -> SpeedTrim | None:
+        """On its curve, that of the station's trim. Anywhere else that we fly it, it is left to its own throttle."""
+        if not self.commandable:
+            return None
+        return self._flying.speed_trim if self._flying else SpeedTrim()
 
     @property
     def separating(self) -> bool:
@@ -286,6 +310,19 @@ class PaparazziDriver(Driver):
             yield from self._flight.lining_up.steps(self.aircraft.assignment.fallback_up_m, must_arrive=False)
         yield from self.blocks.circle(centre_m)
         yield from self._flight.restore_settings()
+
+    def _correct_holding_altitude(self) -> None:
+        """Repeat the holding altitude, corrected by GPS, while a failed barometer goes on drifting."""
+        state = self.state
+        now_s = self.context.now_s
+        state.return_scale_error = state.baro_scale_error  # its circle is corrected as it is sent
+        held = state.phase in (AircraftStatus.HOLDING, AircraftStatus.RETURNING) and not self.lining_up
+        if held and state.baro_failed and self.commandable and now_s - self._corrected_at_s >= _CORRECT_EVERY_S:
+            self._corrected_at_s = now_s
+            # On the curve, a new flight_altitude would move the curve.
+            if self.tracker.block == self.upload.need_recipe().standby and self.upload.settings_sync.progress == 1:
+                msl_m = self.blocks.to_send_m(self.aircraft.assignment.fallback_up_m)
+                self.channel.send(state.id, Priority.W, ALTITUDE, self.upload.settings_sync.override(ALTITUDE, msl_m))
 
     def _can_change_to(self, plan: Plan, recipe: Recipe) -> bool:
         """Return whether it can take up a plan's recipe without leaving its curve."""

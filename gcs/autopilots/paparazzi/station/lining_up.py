@@ -21,6 +21,7 @@ from gcs.station.monitors.readiness import MAX_JOIN_DISTANCE_M
 _CLIMB_FRACTION = 0.6  # of the airframe's limit: the firmware overshoots, and its own limit may be higher
 _ALTITUDE_EVERY_S = 0.5
 _AT_ALTITUDE_M = 3.0
+_CORRECTED_M = 0.5
 _OVER_FLOOR_M = 5.0
 _TIMEOUT_MARGIN_S = 120.0  # beyond the time that the flight there should take
 _CIRCLE_SLACK = 1.3
@@ -132,7 +133,8 @@ class LiningUp:
         airframe = self._driver.aircraft.airframe
         state = self._state
         settings_sync = self._upload.settings_sync
-        alt_msl_m = context.frame.ground_msl_m + up_m
+        blocks = self._blocks
+        sent_m = blocks.to_send_m(up_m)
 
         def short_m() -> float:
             return up_m - state.sample.position_m[2] if state.sample else math.inf
@@ -141,10 +143,17 @@ class LiningUp:
         rate_mps = _CLIMB_FRACTION * (airframe.max_climb_mps if rise_m > 0 else airframe.max_sink_mps)
         ends_at_s = context.now_s + abs(rise_m) / rate_mps
         while (left_s := ends_at_s - context.now_s) > 0:
-            message = settings_sync.override(ALTITUDE, alt_msl_m - math.copysign(left_s * rate_mps, rise_m))
+            message = settings_sync.override(
+                ALTITUDE, blocks.to_send_m(up_m - math.copysign(left_s * rate_mps, rise_m))
+            )
             self._channel.send(self._id, Priority.W, ALTITUDE, message)
             yield from self._blocks.wait(lambda: False, _ALTITUDE_EVERY_S, None)
-        settings_sync.want({ALTITUDE: alt_msl_m})
-        yield from self._blocks.settle()
+        settings_sync.want({ALTITUDE: sent_m})
+        yield from blocks.settle()
         failure = f"it did not reach {up_m:.0f} m" if must_arrive else None
-        yield from self._blocks.wait(lambda: abs(short_m()) < _AT_ALTITUDE_M, abs(rise_m) + _TIMEOUT_MARGIN_S, failure)
+        for _ in blocks.wait(lambda: abs(short_m()) < _AT_ALTITUDE_M, abs(rise_m) + _TIMEOUT_MARGIN_S, failure):
+            # Its barometer's scale is learned as it climbs.
+            if abs(blocks.to_send_m(up_m) - sent_m) > _CORRECTED_M:
+                sent_m = blocks.to_send_m(up_m)
+                yield from blocks.circle(blocks.centre_m, up_m)
+            yield

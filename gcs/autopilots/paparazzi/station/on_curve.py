@@ -16,7 +16,7 @@ from gcs.autopilots.paparazzi.traits import is_trimmed
 from gcs.guidance.transition import Ramp
 from gcs.guidance.vectors import dot
 from gcs.plan.plan import Aircraft
-from gcs.station.driver import Driver, JoinOrder
+from gcs.station.driver import Driver, JoinOrder, SpeedTrim
 from gcs.station.fleet.state import STALE_S, Severity
 from gcs.trajectory.approach import MERGED_M
 from gcs.wire.formation import GuidanceCommand
@@ -34,7 +34,9 @@ class OnCurve:
     In a planned join it flies its entry alone. It is given its neighbours' w, and they its own, once it has arrived.
     """
 
-    def __init__(self, driver: Driver, upload: Upload, throttle: float, begins_s: float, planned: bool) -> None:
+    def __init__(
+        self, driver: Driver, upload: Upload, throttle: float, begins_s: float, planned: bool, stretch: float
+    ) -> None:
         aircraft = self._aircraft = driver.aircraft
         state = self._state = driver.state
         context = self._context = driver.context
@@ -53,6 +55,9 @@ class OnCurve:
         self._merging: Ramp | None = None
         self._order: JoinOrder | None = None
         self._served_s = context.now_s
+        self._altitude = upload.altitude
+        self.stretches = {stretch}  # by which the altitudes that it was sent were corrected
+        self._stretched = (stretch, -math.inf)  # the latest, and since when
 
     @property
     def merged(self) -> bool:
@@ -62,6 +67,10 @@ class OnCurve:
     @property
     def trim_mps(self) -> float:
         return self._trim.added_mps if self._trim else 0.0
+
+    @property
+    def speed_trim(self) -> SpeedTrim:
+        return self._trim.report if self._trim and self._state.wanted_airspeed_mps else SpeedTrim()
 
     def change_leads(self, aircraft: Aircraft, recipe: Recipe) -> None:
         """Switch to new offsets without leaving the curve.
@@ -106,9 +115,14 @@ class OnCurve:
             airspeed_mps = math.dist(sample.velocity_mps[:2], self._context.wind_mps)
             yield THROTTLE, self._trim.step(behind_m, airspeed_mps, min(dt_s, STALE_S))
             self._state.wanted_airspeed_mps = self._trim.wanted_mps
-        if self._merging is not None and self._merging_s and not self.merged:
-            fraction = self._merging.left(now_s)[0]
-            yield from self.recipe.levelled(fraction, self.entry_up_m, self._context.frame.ground_msl_m).items()
+        if (stretch := self._altitude.shown_per_true) != self._stretched[0]:
+            self._stretched = (stretch, now_s)
+            self.stretches.add(stretch)
+        merging = self._merging is not None and self._merging_s and not self.merged
+        if merging or now_s - self._stretched[1] < _REPEAT_FOR_S:
+            fraction = self._merging.left(now_s)[0] if self._merging else 1.0
+            site_msl_m = self._context.frame.ground_msl_m
+            yield from self.recipe.levelled(fraction, self.entry_up_m, site_msl_m, stretch).items()
 
     @property
     def _since_merge_s(self) -> float:

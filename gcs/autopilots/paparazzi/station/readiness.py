@@ -53,13 +53,17 @@ def wrong_curve(flying: OnCurve) -> str | None:
     recipe = flying.recipe
     if recipe.drawn.curve.module is not PATH:
         return None
-    planned = recipe.drawn.values
-    entered = planned if flying.merged else planned | recipe.heights_m(1.0, flying.entry_up_m)
+    sent = [
+        recipe.drawn.values | recipe.heights_m(fraction, flying.entry_up_m, stretch)
+        for fraction in ((0.0,) if flying.merged else (0.0, 1.0))
+        for stretch in flying.stretches
+    ]
     for name, flown in zip(recipe.drawn.curve.parameters, flying.w_tracker.p):
-        value, other = (each[name] - recipe.ground_up_m * (name[0] == "z") for each in (planned, entered))
+        values = [each[name] - recipe.ground_up_m * (name[0] == "z") for each in sent]
+        value = values[0]
         slack = _CENTRE_WITHIN_M if name in ("x", "y") else 1.0 if name[0] == "z" else 1e-3
         if name in recipe.drawn.curve.sizes and not recipe.coordinates:
             slack += MAX_SCALING * abs(value)
-        if not min(value, other) - slack <= flown <= max(value, other) + slack:
+        if not min(values) - slack <= flown <= max(values) + slack:
             return f"the autopilot is flying {name} = {flown:g}, and the plan has {value:g}"
     return None

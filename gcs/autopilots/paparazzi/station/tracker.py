@@ -7,7 +7,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gcs.autopilots.paparazzi.firmware.generated import Block, Generated
+from gcs.autopilots.paparazzi.station.altitude import Altitude
 from gcs.autopilots.paparazzi.station.origin_fraction import OriginFraction
+from gcs.autopilots.paparazzi.station.usual_throttle import UsualThrottle
 from gcs.autopilots.paparazzi.wire.messages import Message
 from gcs.geo import UtmGrid
 from gcs.plan.ground import Ground
@@ -23,6 +25,7 @@ _MODES = ("MANUAL", "AUTO1", "AUTO2", "HOME", "NOGPS", "FAILSAFE")
 _FIX_3D = 3
 _LOSS_MEMORY = 60
 _ONE_CLOCK_S = 0.3
+_VERTICAL_SHARE = 0.8  # of the accuracy that a receiver reports in three dimensions
 
 
 class Origin(NamedTuple):
@@ -51,6 +54,8 @@ class Tracker:
         self.md5: bytes | None = None
         self.origin: Origin | None = None
         self.origin_fraction = OriginFraction()
+        self.altitude = Altitude(state)
+        self.throttle = UsualThrottle(state)
         self.mode: int | None = None
         self.block: Block | None = None
         self.block_heard_at_s = -math.inf
@@ -73,6 +78,9 @@ class Tracker:
             "PPRZ_MODE": self._mode,
             "ATTITUDE": self._attitude,
             "ENERGY": self._energy,
+            "ESTIMATOR": self._estimator,
+            "GPS_SOL": self._accuracy,
+            "DESIRED": self._desired,
             "PONG": self._pong,
         }
 
@@ -126,6 +134,7 @@ class Tracker:
         origin = Origin(message["utm_east"], message["utm_north"], message["utm_zone"], message["ground_alt"])
         if origin != self.origin:
             self.origin = origin
+            self.altitude.move_home(origin.ground_msl_m)
             self.origin_fraction = OriginFraction()
             lat_deg, lon_deg = grid.to_geodetic(origin.x_m, origin.y_m)
             known = math.isfinite(lat_deg + lon_deg)
@@ -159,6 +168,18 @@ class Tracker:
 
     def _energy(self, message: Message) -> None:
         self._state.battery_v = message.fields.get("voltage")
+        self.throttle.take(message.fields.get("throttle"), self.airborne)
+
+    def _estimator(self, message: Message) -> None:
+        if self._state.gps_fix and not self.identity.crowded(self._context.now_s):
+            self.altitude.compare(message["z"], self._context.now_s)
+
+    def _accuracy(self, message: Message) -> None:
+        self.altitude.gps_error_m = _VERTICAL_SHARE * message["Pacc"] / 100
+        self._state.satellites = message["numSV"]
+
+    def _desired(self, message: Message) -> None:
+        self._state.wanted_climb_mps = message["climb"] if self.mode == AUTO2 else None
 
     def _pong(self, message: Message) -> None:
         if self._pinged_at_s is not None:
@@ -176,7 +197,8 @@ class Tracker:
         lat_deg, lon_deg = grid.to_geodetic(message["utm_east"] / 100, message["utm_north"] / 100)
         if not math.isfinite(lat_deg + lon_deg):
             raise WireError("GPS is far outside its UTM zone")
-        position_m = self._context.frame.to_enu(lat_deg, lon_deg, message["alt"] / 1000)
+        msl_m = self.altitude.from_gps_m(message["alt"] / 1000, message["climb"] / 100, now_s)
+        position_m = self._context.frame.to_enu(lat_deg, lon_deg, msl_m)
         course_rad = math.radians(message["course"] / 10)
         speed_mps = message["speed"] / 100
         velocity_mps = (speed_mps * math.sin(course_rad), speed_mps * math.cos(course_rad), message["climb"] / 100)

@@ -19,6 +19,7 @@ class Upload:
         self.recipe: Recipe | None = None
         self.settings_sync = SettingsSync(aircraft_id, build)
         self.grid = UtmGrid(frame)
+        self.altitude = tracker.altitude
         self._id = aircraft_id
         self._tracker = tracker
         self._ground_msl_m = frame.ground_msl_m

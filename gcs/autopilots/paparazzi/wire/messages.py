@@ -31,6 +31,8 @@ _BUILT_IN = """
     flight_time,block_time,stage_time:uint16 kill_auto_throttle,circle_count,oval_count:uint8
 1 11 PPRZ_MODE ap_mode,ap_gaz,ap_lateral,ap_horizontal,if_calib_mode,mcu1_status:uint8
 1 12 ENERGY throttle:uint8 voltage,current,power,charge,energy:float
+1 16 DESIRED roll,pitch,course,x,y,altitude,climb,airspeed:float
+1 17 GPS_SOL Pacc,Sacc:uint32 PDOP:uint16 numSV:uint8
 1 30 DATALINK_REPORT uplink_lost_time,uplink_nb_msgs,downlink_nb_msgs,downlink_rate,uplink_rate:uint16 \
     downlink_ovrn:uint8
 1 31 DL_VALUE index:uint8 value:float
