@@ -31,14 +31,14 @@ def plain_flight_plan(exception=""):
     </flight_plan>"""
 
 
-def write_build(folder, flight_plan):
+def write_build(folder, flight_plan, coordination=True):
     """The modules' settings, and the flight plan's own variables. Only those with a range are settings."""
     plan = ElementTree.fromstring(flight_plan)
     for number, block in enumerate(plan.iter("block")):
         block.set("no", str(number))
-    names = [name for name in simulated_build(True).settings if not name.startswith("gcs_")]
+    names = [name for name in simulated_build(coordination).settings if not name.startswith("gcs_")]
     names += [each.get("var") for each in plan.iter("variable") if each.get("min")]
-    folder.mkdir()
+    folder.mkdir(parents=True)
     (folder / "settings.xml").write_text(f"<s>{''.join(f'<dl_setting var={name!r}/>' for name in names)}</s>")
     (folder / "flight_plan.xml").write_text(f"<dump>{ElementTree.tostring(plan, encoding='unicode')}</dump>")
     (folder / "aircraft.md5").write_text("5a" * 16)
@@ -54,7 +54,9 @@ def ring_plan(
     (folder / "own.toml").write_text(tomli_w.dumps({key: value for key, value in table.items() if value is not None}))
     fleet = [{"id": n, "airframe": "own.toml", "offset": each, **dict(entry)} for n, each in enumerate(offsets, 1)]
     if flight_plan is not None:
-        tables["paparazzi"] = tables.get("paparazzi", {}) | {"folder": write_build(folder / "build", flight_plan)}
+        tables["paparazzi"] = tables.get("paparazzi", {}) | {
+            "folder": write_build(folder / "build", flight_plan, not stock)
+        }
     tables["formation"] = {"min_separation_m": 15, "graph": "cycle"} | tables.get("formation", {})
     return make_plan(fleet, shape, folder, **{"sitl": LINK} | tables)
 
