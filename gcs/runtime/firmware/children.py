@@ -94,6 +94,9 @@ class Child:
             os.write(self._process.stdin.fileno(), line.encode())
 
     def close(self) -> None:
+        if os.name == "posix":  # its helpers too, which are in its own process group
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.wait()
         if self._process.stdin is not None:
