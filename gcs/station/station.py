@@ -37,6 +37,7 @@ from gcs.station.monitors.airframe import AirframeMonitor
 from gcs.station.monitors.airspace import Airspace, is_monitored
 from gcs.station.monitors.alerts import Alerts
 from gcs.station.monitors.altitude import AltitudeMonitor
+from gcs.station.monitors.drifting import Drifting
 from gcs.station.monitors.forming import Forming
 from gcs.station.monitors.health import UNFIT, Health
 from gcs.station.monitors.live_wind import MeasuredWind
@@ -83,6 +84,7 @@ class Station:
             self.drivers, context, self._plans, self._commander, self.findings, self._engage
         )
         self._airspace = Airspace(self.drivers, context)
+        self._drifting = Drifting(self.drivers, context, lambda ids: self.act(Action(Verb.HOLD, tuple(ids))))
         self._health = Health(self.drivers, context)
         self._altitudes = AltitudeMonitor(self.drivers, context)
         self._airframes = AirframeMonitor(self.drivers)
@@ -331,6 +333,7 @@ class Station:
     def _keep_apart(self) -> None:
         self._wind_mps = fleet_wind_mps(driver.state for driver in self.drivers.values() if is_monitored(driver))
         self._raise_alerts(self._airspace.keep_apart(self.plan, self._wind_mps))
+        self._raise_alerts(self._drifting.alerts(self.plan))
 
     def _raise_alerts(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
