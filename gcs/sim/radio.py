@@ -6,6 +6,7 @@ from typing import NamedTuple
 from gcs.plan.sitl import Sitl
 
 _LEAST_BUFFER_BYTES = 1024
+_SERIAL_BYTES_PER_S = 5760.0
 
 
 class Turn(NamedTuple):
@@ -48,9 +49,10 @@ class Radio:
         rounds, into_s = divmod(air_s, self.settings.turn_s)
         return (rounds * self._turn.of + self._turn.place) * self.settings.turn_s + into_s
 
-    def _bytes_before_cut(self, starts_air_s: float) -> int:
-        """Return how many bytes still fit in the turn."""
-        return int((self.settings.turn_s - starts_air_s % self.settings.turn_s) * self.bytes_per_s)
+    def _bytes_before_cut(self, now_s: float) -> int:
+        """Return how much of a frame that begins now comes down the serial line before this sender's turn ends."""
+        turn_s = self.settings.turn_s
+        return int(((self._turn.place + 1) * turn_s - now_s) % (turn_s * self._turn.of) * _SERIAL_BYTES_PER_S)
 
     def carry(self, data: bytes, now_s: float) -> list[tuple[float, bytes]]:
         """Send a frame, and return each arrival's time and bytes. Frames keep their order, but for `reordering`."""
@@ -69,10 +71,11 @@ class Radio:
         arrival_s = self._time_s(self._free_at_air_s) + settings.latency_s + settings.jitter_s * random.random()
         if arrival_s > self._last_arrival_s:
             self._last_arrival_s = arrival_s
-        if settings.multipoint_sik and self._turn.of > 1 and (cut := self._bytes_before_cut(starts_air_s)) < len(data):
+        if settings.multipoint_sik and self._turn.of > 1 and 0 < (cut := self._bytes_before_cut(now_s)) < len(data):
             # The rest waits for its next turn, and whatever the others send meanwhile comes in between.
-            turn_ends_s = self._time_s(starts_air_s) + cut / self.bytes_per_s
-            return [(turn_ends_s + settings.latency_s, data[:cut]), (self._last_arrival_s, data[cut:])]
+            first_s = self._last_arrival_s
+            self._last_arrival_s += settings.turn_s * self._turn.of
+            return [(first_s, data[:cut]), (self._last_arrival_s, data[cut:])]
         late = settings.reordering and random.random() < settings.reordering
         arrivals = [(self._last_arrival_s + (random.uniform(0, settings.late_s) if late else 0.0), data)]
         if settings.duplication and random.random() < settings.duplication:

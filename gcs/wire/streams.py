@@ -19,6 +19,7 @@ class StreamKeeper:
     def __init__(self, wanted_hz: Mapping[int, float], bundled: Mapping[int, int] | None = None) -> None:
         self.wanted_hz = dict(wanted_hz)
         self.measured_hz: dict[int, float] = {}
+        self.unstoppable_hz: dict[int, float] = {}  # measured over the longer window
         self._counts = dict.fromkeys(wanted_hz, 0)
         self._since_s: dict[int, float] = {}
         self._bundled = {id_: other for id_, other in (bundled or {}).items() if other in wanted_hz}
@@ -28,10 +29,6 @@ class StreamKeeper:
     def unstoppable(self) -> list[int]:
         """The ids of the streams that go on, however often they are turned off."""
         return [id_ for id_, score in self._still_on.items() if score >= _PATIENCE]
-
-    def is_stopping(self, message_id: int) -> bool:
-        """Return whether this stream should be off, and can still be expected to stop."""
-        return self.wanted_hz.get(message_id) == 0 and self._still_on[message_id] < _PATIENCE
 
     def heard(self, message_id: int) -> None:
         if message_id in self._counts:
@@ -55,6 +52,8 @@ class StreamKeeper:
                 if now_s - since_s < window_s:
                     continue
                 self.measured_hz[message_id] = count / (now_s - since_s)
+                if self._still_on[message_id] >= _PATIENCE:
+                    self.unstoppable_hz[message_id] = self.measured_hz[message_id]
             rate_hz = self.measured_hz.get(message_id, 0.0)
             if not wanted_hz:
                 # One quiet window does not start the count again, since a slow stream misses some.

@@ -151,8 +151,6 @@ def test_four_on_one_narrow_radio_have_every_stream_stopped_and_form_up(launch):
     gap_m = max(np.sqrt(np.mean(each**2)) for each in gap_errors_m(plan, tracks))
     print(f"engaged at {ready_s:.0f} s; truly {joining:.0f} and {closest_m(tracks):.0f} m; gaps {gap_m:.1f} m out")
     assert min(joining, closest_m(tracks)) >= 15
-    assert {each.name for each in sent} - {"COMMAND_ACK", "STATUSTEXT", "PARAM_VALUE"} == {
-        "HEARTBEAT",
-        "TIMESYNC",
-        "TUNNEL",
-    }
+    answers = {"COMMAND_ACK", "STATUSTEXT", "PARAM_VALUE"}
+    unstoppable = {"AIRSPEED_AUTOCAL"} if b"ArduPlane V4.5" in Path(BINARY).read_bytes() else set()
+    assert {each.name for each in sent} - answers == {"HEARTBEAT", "TIMESYNC", "TUNNEL"} | unstoppable

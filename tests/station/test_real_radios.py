@@ -95,8 +95,20 @@ def test_one_stream_that_cannot_be_stopped_is_named_and_the_link_gets_ready(monk
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("version", ["4.5", "4.7"])
-def test_other_versions_stop_every_stream_and_get_ready_on_a_narrow_link(version):
+@pytest.mark.parametrize(("version", "left_bytes_per_s"), [("4.5", 1600 - 4 * 68), ("4.7", 1600)])
+def test_other_versions_stop_every_stream_that_they_can_and_get_ready_on_a_narrow_link(version, left_bytes_per_s):
     flight = Watched(narrow_plan(astern(4, link_bytes_per_s=1600, sitl={"firmware_version": version}), loss=0.1))
     flight.until(lambda: all(phase in STEERED for phase in flight.phases), 150)
     assert [list(flight.autopilot(id_).ports[0].streams) for id_ in range(1, 5)] == [[mav.MAVLINK_MSG_ID_HEARTBEAT]] * 4
+    assert flight.fly(20).driver(1).channel.fit.budget.bytes_per_s == pytest.approx(left_bytes_per_s, abs=30)
+
+
+@pytest.mark.long
+def test_four_form_up_on_multipoint_sik_which_cuts_frames_and_has_them_answer_each_other():
+    flight = Watched(narrow_plan(astern(4, link_bytes_per_s=980), multipoint_sik=True, turn_s=0.082, loss=0.0))
+    flight.until(lambda: all(phase in STEERED for phase in flight.phases), 150)
+    assert closest_m(flight.truth(100)) >= 10
+    assert all(phase in STEERED for phase in flight.phases)
+    (link,) = flight.station.snapshot.links
+    assert (link.noise_bytes > 0, link.radio_buffer_percent) == (True, None)
+    assert (2, 1) in flight.autopilot(1).ports[0].heard

@@ -741,7 +741,7 @@ class MavlinkDriver(Driver):
     def _from_autopilot(self, frame: Frame) -> None:
         now_s = self.context.now_s
         tracker = self.tracker
-        self.housekeeping.heard(frame.message_id)
+        self.housekeeping.heard(frame)
         if readings := readings_in(frame):
             self._take_readings(readings, streamed=True)
             return

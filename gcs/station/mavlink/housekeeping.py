@@ -16,7 +16,7 @@ from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
-from gcs.wire.mavlink import Message, mav, message_name
+from gcs.wire.mavlink import Frame, Message, mav, message_name
 from gcs.wire.rates import NARROW_POLL_HZ, NARROW_TIMESYNC_S, TIMESYNC_HZ, station_streams_hz
 from gcs.wire.streams import StreamKeeper
 
@@ -80,17 +80,23 @@ class Housekeeping:
             self._set_rate(POSITION, wanted_hz, Priority.VITAL)
         self._narrow = budget
 
-    def heard(self, message_id: int) -> None:
+    def heard(self, frame: Frame) -> None:
         """Count one of the autopilot's frames."""
+        message_id = frame.message_id
         self.streams.heard(message_id)
-        if self.streams.is_stopping(message_id) and message_id not in _ASKED_FOR and self._channel.fit:
+        if self.streams.wanted_hz.get(message_id) != 0 or message_id in _ASKED_FOR or self._channel.fit is None:
+            return
+        if message_id in self.streams.unstoppable:
+            rate_hz = self.streams.unstoppable_hz.get(message_id, 0.0)
+            self._channel.fit.wasted(self._state.id, message_id, len(frame.raw), rate_hz)
+        else:
             self._channel.fit.unwanted()
 
     def findings(self) -> Iterator[Finding]:
-        if self._narrow and (names := [message_name(id_) for id_ in self.streams.unstoppable if id_ != POSITION]):
+        if self._narrow and (names := [message_name(id_) for id_ in self.streams.unstoppable if id_ not in _ASKED_FOR]):
             text = (
-                f"goes on sending {', '.join(names)}, which takes room on its narrow link; turn that off in its "
-                "parameters, or in whatever else asks for it"
+                f"goes on sending {', '.join(names)}, which takes room on its narrow link, however often it is "
+                "asked to stop; gcs fits its own messages into what is left"
             )
             yield warning("link.stream_not_stopped", text, self._state.id)
 

@@ -30,6 +30,7 @@ class LinkFit:
         self.budget: LinkBudget = link_budget(plan, link, signed, bytes_per_s)
         self._since_s = self._changed_at_s = 0.0
         self._bytes: Counter[int] = Counter()
+        self._waste: dict[int, dict[int, float]] = {}  # B/s, by aircraft and message
         self._ages_s: list[float] = []
         self._covered_s = 0.0
         self._unwanted_at_s = 0.0
@@ -47,6 +48,12 @@ class LinkFit:
 
     def frame(self, aircraft: int, size: int) -> None:
         self._bytes[aircraft] += size + round(self.budget.frame_bytes)
+
+    def wasted(self, aircraft: int, message_id: int, size: int, rate_hz: float) -> None:
+        """Note a frame of a stream that cannot be stopped. Its room is not ours to share out."""
+        size += round(self.budget.frame_bytes)
+        self._bytes[aircraft] -= size
+        self._waste.setdefault(aircraft, {})[message_id] = size * rate_hz
 
     def position(self, age_s: float, wanted_every_s: float) -> None:
         self._ages_s.append(age_s)
@@ -82,8 +89,17 @@ class LinkFit:
             )
             then = f"From now on, {self.budget.given_up}" if self.budget.pace else "Set its link_bytes_per_s"
             self._context.mention(Severity.WARNING, "link.narrower", f"{text}. {then}.")
+        elif self.budget.pace is not None and self.budget.bytes_per_s > self._room_bytes_per_s():
+            self._refit(self._room_bytes_per_s())
         elif self.measured and now_s - self._changed_at_s > _TRIES_MORE_AFTER_S:
-            self._refit(min(round(_MORE * self.budget.bytes_per_s), self._stated_bytes_per_s))
+            self._refit(min(round(_MORE * self.budget.bytes_per_s), self._room_bytes_per_s()))
+
+    def _room_bytes_per_s(self) -> float:
+        """Return what the streams that cannot be stopped leave. Turns are equal, so the worst aircraft's decide."""
+        waste = max((sum(each.values()) for each in self._waste.values()), default=0.0) * self.budget.aircraft
+        return (
+            max(self._stated_bytes_per_s - round(waste, -1), _LEAST_BYTES_PER_S) if waste else self._stated_bytes_per_s
+        )
 
     def _refit(self, bytes_per_s: float) -> None:
         """Work the budget out again. A link that has been narrow stays so, and never swings between the two paces."""

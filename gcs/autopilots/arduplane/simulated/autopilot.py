@@ -28,6 +28,7 @@ from gcs.wire.telemetry import bank_of_rad
 
 _BOOT_S = 3.0
 _TIMESYNC_EVERY_S = 10.0
+_CALIBRATION = compose(mav.MAVLINK_MSG_ID_AIRSPEED_AUTOCAL, *[1.0] * 12)
 _RECEIVER_CHANNELS = 8
 _TRIMS_US = (1500, 1500, 0, 1500)
 
@@ -60,6 +61,7 @@ class SimArduPlane(MavlinkAutopilot):
         self._rally = RallyTransfer(self.modes.rally_m, plan.frame)
         self._ringing = Ringing(plan.file.sitl.gust_mps, setup.random)
         self._booted_at_s = -math.inf
+        self._calibration_at_s = instruments.uptime_at_zero_s % 1
         self._told_mode = self.modes.mode
 
     def fly(self, now_s: float, dt_s: float) -> None:
@@ -74,6 +76,10 @@ class SimArduPlane(MavlinkAutopilot):
         self.instruments.step(now_s, dt_s)
         if self.modes.texts or self._told_mode != self.modes.mode:
             self._announce()
+        if self._version == "4.5" and self.instruments.armed and now_s >= self._calibration_at_s:
+            self._calibration_at_s = now_s + 1.0  # it is no stream, so no request stops it
+            for port in self.ports:
+                self._send(port, _CALIBRATION)
         if now_s >= self._timesync_at_s:
             self._timesync_at_s += _TIMESYNC_EVERY_S
             sent_ns = round((now_s + self.instruments.uptime_at_zero_s) * 1e6) * 1000 + self.id
