@@ -9,11 +9,9 @@ exit.
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import ClassVar
 
-from gcs.checks import radio
 from gcs.checks.findings import Finding, no_go, warning
 from gcs.companion.commands import ANSWERS, Schedule
 from gcs.companion.guidance_loop import POSITION_TIMEOUT_S, GuidanceLoop
@@ -33,6 +31,7 @@ from gcs.station.mavlink.arrivals import Arrival, Arrivals
 from gcs.station.mavlink.configuration import VehicleConfiguration
 from gcs.station.mavlink.forward import Destination
 from gcs.station.mavlink.housekeeping import POSITION, Housekeeping
+from gcs.station.mavlink.link_checks import link_findings
 from gcs.station.mavlink.missions import MissionClient
 from gcs.station.mavlink.network import MavlinkNetwork
 from gcs.station.mavlink.parameters import ParameterClient
@@ -65,7 +64,6 @@ from gcs.wire.formation import (
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, COMPANION_COMPONENT, STATION_COMPONENT, Frame, Message, clock_ms, mav
 from gcs.wire.rates import (
     LEAST_BACKUP_HZ,
-    LEAST_GROUND_RATE_HZ,
     LOST_S,
     MAX_GROUND_ROUND_TRIP_S,
     NARROW_COMMANDS_HZ,
@@ -77,8 +75,6 @@ from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.sniffer import STANDING_MPS
 from gcs.wire.telemetry import Reading, readings_in
 from gcs.wire.tunnel import from_tunnel, to_tunnel
-
-MAX_ONBOARD_ROUND_TRIP_S = 3.0
 
 _STATES = (mav.MAVLINK_MSG_ID_HEARTBEAT, mav.MAVLINK_MSG_ID_GPS_RAW_INT, mav.MAVLINK_MSG_ID_SYS_STATUS)
 _IDLE_S = 0.075
@@ -374,7 +370,8 @@ class MavlinkDriver(Driver):
         found += [*self.own_findings(), *self.plan_findings(self.plan)]
         if self.parameters.complete and self.configuration is None:
             found.append(no_go("parameters.waiting_for_home", "waiting for its home, rally points and fence", id_))
-        return [*found, *self._link_findings(), *self.housekeeping.findings(), *self._loop_findings()]
+        found += link_findings(self.plan, self.aircraft, tracker.clock, self.housekeeping, self.channel.fit)
+        return [*found, *self._loop_findings()]
 
     def plan_findings(self, plan: Plan) -> Iterator[Finding]:
         if (home_msl_m := self.tracker.vehicle.datum.home_msl_m) is not None:
@@ -403,30 +400,6 @@ class MavlinkDriver(Driver):
         if not self.loaded and self.context.now_s - self._right_plan_at_s > LOST_S:
             return "its companion is flying another plan"
         return None
-
-    def _link_findings(self) -> Iterator[Finding]:
-        id_ = self.state.id
-        clock = self.tracker.clock
-        ground = self._ground_guided
-        remedy = "use a faster link, or a companion computer" if ground else "use a faster link"
-        longest_s = MAX_GROUND_ROUND_TRIP_S if ground else MAX_ONBOARD_ROUND_TRIP_S
-        if clock.round_trip_s is None or not clock.settled:
-            yield no_go("link.measuring_delay", "measuring the link's delay", id_)
-        elif clock.round_trip_s > longest_s:
-            text = f"the round trip takes {clock.round_trip_s:.1f} s, over {longest_s:g} s; {remedy}"
-            yield no_go("link.too_slow", text, id_)
-        least_hz = LEAST_GROUND_RATE_HZ if ground else 0.3 / self.position_every_s
-        measured_hz = self.housekeeping.positions.measured_hz.get(POSITION)
-        if measured_hz is None:
-            yield no_go("link.measuring_rate", "measuring the position rate", id_)
-        elif measured_hz < least_hz:
-            text = f"positions arrive at {measured_hz:.0f} Hz, and {least_hz:g} are needed; {remedy}"
-            yield no_go("link.too_few_positions", text, id_)
-        # The check before the flight had only the plan's word for the link.
-        fit = self.channel.fit
-        for finding in radio.link_findings(self.plan, self.aircraft.link, fit.budget) if fit and fit.measured else ():
-            if id_ in finding.aircraft:
-                yield replace(finding, aircraft=(id_,))
 
     def _loop_findings(self) -> Iterator[Finding]:
         id_ = self.state.id

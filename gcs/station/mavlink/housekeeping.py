@@ -1,10 +1,9 @@
 """The steady questions to one autopilot: its clock, its stream rates, its settings and its board id."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import cycle
 
-from gcs.checks.findings import Finding, warning
 from gcs.checks.link_budget import LinkBudget
 from gcs.companion.commands import Schedule
 from gcs.links.address import RADIO_BYTES_PER_S
@@ -16,7 +15,7 @@ from gcs.station.mavlink.channel import MavlinkChannel
 from gcs.station.mavlink.clock import RemoteClock
 from gcs.wire import commands
 from gcs.wire.dialect import Dialect
-from gcs.wire.mavlink import Frame, Message, mav, message_name
+from gcs.wire.mavlink import Frame, Message, mav
 from gcs.wire.rates import NARROW_POLL_HZ, NARROW_TIMESYNC_S, TIMESYNC_HZ, station_streams_hz
 from gcs.wire.streams import StreamKeeper
 
@@ -92,13 +91,10 @@ class Housekeeping:
         else:
             self._channel.fit.unwanted()
 
-    def findings(self) -> Iterator[Finding]:
-        if self._narrow and (names := [message_name(id_) for id_ in self.streams.unstoppable if id_ not in _ASKED_FOR]):
-            text = (
-                f"goes on sending {', '.join(names)}, which takes room on its narrow link, however often it is "
-                "asked to stop; gcs fits its own messages into what is left"
-            )
-            yield warning("link.stream_not_stopped", text, self._state.id)
+    @property
+    def in_the_way(self) -> list[int]:
+        """The ids of the streams that take room on a narrow link, and cannot be stopped."""
+        return [id_ for id_ in self.streams.unstoppable if id_ not in _ASKED_FOR] if self._narrow else []
 
     def heard_position(self, age_s: float, streamed: bool, now_s: float) -> None:
         """Count a position. It is `streamed` if it came from the autopilot, and not in a state report."""

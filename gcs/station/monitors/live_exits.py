@@ -85,7 +85,7 @@ class LiveExits:
         if any(planned.backup_guidance and not real.backup_guidance for planned, real in pairs):
             steps.append("use a faster link, so that the station can give backup guidance")
         if not all(real.obeys_speed for _, real in pairs):
-            steps.append("leave more room, or give them speed control with an airspeed sensor or TECS_SYNAIRSPEED 1")
+            steps.append("leave more room, or give them an airspeed sensor, or on ArduPlane TECS_SYNAIRSPEED 1")
         if any(real.turn_per_s < planned.turn_per_s for planned, real in pairs):
             steps.append("leave more room, since their autopilots are tuned to turn gently")
         if not steps or any(real.settings != planned.settings for planned, real in pairs):

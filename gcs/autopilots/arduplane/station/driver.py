@@ -22,14 +22,14 @@ from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
+from gcs.station.mavlink.speed_control import SpeedControl, slowing_mps
 from gcs.trajectory.release import release_places_m
 from gcs.wire.mavlink import Frame, Message, mav
 
 _RELEASE_TIMEOUT_S = 180.0
 _HEIGHT_EVERY_S = 1.0
 _STICKS_LOST_S = 4.5  # in two of its reports; its exit then still ends within FS_LONG_TIMEOUT
-_NO_SPEED_CONTROL = "it has no airspeed sensor in use and ignores the speeds that it is sent"
-_SPEED_REMEDY = "for speed control, fit a sensor and set ARSPD_USE to 1, or set TECS_SYNAIRSPEED to 1"
+_SPEED_REMEDY = "fit a sensor and set ARSPD_USE to 1, or set TECS_SYNAIRSPEED to 1"
 
 
 class ArduPlaneDriver(MavlinkDriver):
@@ -47,7 +47,7 @@ class ArduPlaneDriver(MavlinkDriver):
         self.modes = Modes(self, self.tracker, self.channel)
         self._sending_circle: Steps | None = None
         self._circle_refused: str | None = None
-        self._engaged_with_speed = False
+        self._speed_control = SpeedControl(self.state, _SPEED_REMEDY)
         self._sticks_at_s = math.inf  # when it last had its pilot's sticks, if it has since it was engaged
         self._real_fence = lru_cache(maxsize=3)(real_fence)
         self._enforces_plan = lru_cache(maxsize=3)(enforces_plan)
@@ -101,29 +101,19 @@ class ArduPlaneDriver(MavlinkDriver):
         if fence and not self._enforces_plan(plan, fence.zones):
             text = "its autopilot would let it through the plan's fence, which only gcs keeps to; run gcs setup --write"
             yield warning("fence.not_in_autopilot", text, aircraft.id)
-        slowest_mps = aircraft.airframe.cruise_mps - _slowing_mps(plan, aircraft.id)
+        slowest_mps = aircraft.airframe.cruise_mps - slowing_mps(plan, aircraft.id)
         if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
             text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
             yield no_go("parameters.exit_too_slow", text, aircraft.id)
         elif guard_mps := self.parameters.stall_guard_mps:
             yield from stall_findings(plan, aircraft.id, guard_mps)
-        if self.state.ignores_speed and _slowing_mps(plan, aircraft.id):
-            text = f"{_NO_SPEED_CONTROL}, and its exit must slow down to pass a neighbour in its stack; {_SPEED_REMEDY}"
-            yield no_go("parameters.no_speed_control", text, aircraft.id)
-        elif self.state.ignores_speed and aircraft.assignment.neighbours and _is_trimmed(aircraft):
-            text = f"{_NO_SPEED_CONTROL}, so it will keep in step less well, by flying off its path; {_SPEED_REMEDY}"
-            yield warning("parameters.no_speed_control", text, aircraft.id)
+        yield from self._speed_control.findings(plan)
 
     @property
     def vitals(self) -> Vitals:
         """Add an alarm if it has lost its speed control since it was engaged."""
         vitals = super().vitals
-        if self.state.phase not in STEERED or not self.state.ignores_speed or not self._engaged_with_speed:
-            return vitals
-        advice = "hold the fleet, and engage it again to have its exits checked without"
-        if _slowing_mps(self.plan, self.state.id):
-            advice = "its exit can no longer drop back to pass its neighbour, so have its pilot take it over"
-        return vitals._replace(alarm=f"its autopilot has stopped using its airspeed sensor; {advice}")
+        return vitals._replace(alarm=alarm) if (alarm := self._speed_control.alarm(self.plan)) else vitals
 
     @property
     def commandable(self) -> bool:
@@ -162,7 +152,7 @@ class ArduPlaneDriver(MavlinkDriver):
     def prepare(self) -> Procedure:
         self._sending_circle = self._circle_refused = None
         self._sticks_at_s = math.inf
-        self._engaged_with_speed = not self.state.ignores_speed
+        self._speed_control.engaging()
         if self.modes.mode == Mode.GUIDED and not self._entered_guided:
             # A heading or altitude that another station commanded outlives everything but a change of mode.
             yield from self.modes.switch(Mode.LOITER)
@@ -170,7 +160,7 @@ class ArduPlaneDriver(MavlinkDriver):
         yield from self.modes.switch(Mode.GUIDED)
         self._entered_guided = True
         yield from self.modes.fall_back(with_altitude=False)
-        if not (yield from self.modes.cruise()) and _slowing_mps(self.plan, self.state.id):
+        if not (yield from self.modes.cruise()) and slowing_mps(self.plan, self.state.id):
             raise CommandFailed("its autopilot refuses a change of airspeed, and its exit needs one")
         return "ready"
 
@@ -234,11 +224,3 @@ class ArduPlaneDriver(MavlinkDriver):
         except CommandFailed as failure:
             self._sending_circle = None
             self._circle_refused = f"it does not have its new holding circle: {failure}"
-
-
-def _is_trimmed(aircraft: Aircraft) -> bool:
-    return aircraft.assignment.airspeed_trim and any(aircraft.airframe.trim_range_mps)
-
-
-def _slowing_mps(plan: Plan, id_: int) -> float:
-    return max(each.slowing_mps for each in plan.exits[id_].schedules)
