@@ -113,6 +113,12 @@ def test_a_range_of_station_ids_counts_our_heartbeats_but_can_hide_their_loss(gu
     assert [(each.level, each.text.split()[0]) for each in found] == [(level, "MAV_GCS_SYSID_HI")]
 
 
+def test_it_asks_only_for_what_this_version_and_this_fence_have():
+    assert "MAV_GCS_SYSID_HI" in asked(read("SYSID_MYGCS", MAV_GCS_SYSID=255)) - asked(read())
+    limits = ("FENCE_RADIUS", "FENCE_ALT_MAX", "FENCE_ALT_MIN")
+    assert [read(*limits, FENCE_TYPE=kinds).missing for kinds in (4, 2, 9)] == [[], [limits[0]], [*limits[1:]]]
+
+
 def test_a_long_timeout_with_no_short_failsafe_leaves_a_hand_flown_aircraft_to_itself():
     (found,) = findings(read(FS_SHORT_ACTN=3, FS_LONG_TIMEOUT=11))
     assert (found.level, "nothing flies it until FS_LONG_TIMEOUT" in found.text) == ("warning", True)

@@ -21,10 +21,15 @@ STORED_LISTS = (RALLY, FENCE)
 _NAMES = (
     "FS_GCS_ENABL", "FS_LONG_ACTN", "FS_LONG_TIMEOUT", "SYSID_MYGCS", "RTL_ALTITUDE", "RTL_RADIUS", "RTL_CLIMB_MIN",
     "RTL_AUTOLAND", "ALT_OFFSET", "WP_LOITER_RAD", "NAVL1_PERIOD", "NAVL1_DAMPING", "FENCE_ENABLE", "FENCE_AUTOENABLE",
-    "FENCE_ACTION", "FENCE_TYPE", "FENCE_OPTIONS", "FENCE_RADIUS", "FENCE_ALT_MAX", "FENCE_ALT_MIN",
-    "ROLL_LIMIT_DEG", "AIRSPEED_MIN", "AIRSPEED_MAX",
+    "FENCE_ACTION", "FENCE_TYPE", "FENCE_OPTIONS", "ROLL_LIMIT_DEG", "AIRSPEED_MIN", "AIRSPEED_MAX",
     "FS_SHORT_ACTN", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FLIGHT_OPTIONS", "TECS_SYNAIRSPEED", "STALL_PREVENTION",
 )  # fmt: skip
+# Each is read only if its part of the fence is on, since every question takes time on a narrow link.
+_FENCE_LIMITS = {
+    "FENCE_RADIUS": FenceType.HOME_CIRCLE,
+    "FENCE_ALT_MAX": FenceType.CEILING,
+    "FENCE_ALT_MIN": FenceType.FLOOR,
+}
 _LARGE_BOARD_NAMES = ("AVD_ENABLE", "AVD_F_ACTION", "TERRAIN_FOLLOW")
 _BANK_TIMEOUT = "GUIDED_TIMEOUT"  # only in firmware newer than 4.6
 _LAST_STATION_ID = "MAV_GCS_SYSID_HI"  # likewise; every id from the station's up to this counts as the station
@@ -40,8 +45,18 @@ _FOLLOWS_TERRAIN = 1 << 0 | 1 << 4 | 1 << 6 | 1 << 7  # in every mode, RTL, GUID
 class ArduPlaneParameters(ParameterClient):
     """Reads ArduPlane's parameters, and asks whether it is a QuadPlane, which its heartbeat may not say."""
 
-    names = frozenset({*_NAMES, _BANK_TIMEOUT, _LAST_STATION_ID, *_LARGE_BOARD_NAMES, *_RALLY_NAMES, *_QUADPLANE_NAMES})
-    optional = (_BANK_TIMEOUT, _LAST_STATION_ID, *_LARGE_BOARD_NAMES)
+    names = frozenset(
+        {
+            *_NAMES,
+            *_FENCE_LIMITS,
+            _BANK_TIMEOUT,
+            _LAST_STATION_ID,
+            *_LARGE_BOARD_NAMES,
+            *_RALLY_NAMES,
+            *_QUADPLANE_NAMES,
+        }
+    )
+    optional = (_BANK_TIMEOUT, *_LARGE_BOARD_NAMES)
     aliases: ClassVar[Mapping[str, tuple[str, float]]] = {
         "SYSID_MYGCS": ("MAV_GCS_SYSID", 1.0),
         "RTL_ALTITUDE": ("ALT_HOLD_RTL", 0.01),
@@ -72,7 +87,8 @@ class ArduPlaneParameters(ParameterClient):
     @property
     def required(self) -> Sequence[str]:
         rally = self.expects_rally_points or bool(self._missions.rally_points)
-        return (*_NAMES, *_RALLY_NAMES * rally, *_QUADPLANE_NAMES * self.hovers)
+        limits = (name for name, bit in _FENCE_LIMITS.items() if int(self.values.get("FENCE_TYPE", 0)) & bit)
+        return (*_NAMES, *limits, *_RALLY_NAMES * rally, *_QUADPLANE_NAMES * self.hovers)
 
     @property
     def complete(self) -> bool:
@@ -86,6 +102,9 @@ class ArduPlaneParameters(ParameterClient):
 
     def requests(self, now_s: float, reread_s: float = math.inf) -> list[Message]:
         asks = super().requests(now_s, reread_s)
+        renamed = self.spelling.get("SYSID_MYGCS") == "MAV_GCS_SYSID"
+        if renamed and _LAST_STATION_ID not in self.values:
+            asks.append(commands.read_parameter(self._system, _LAST_STATION_ID))
         if self.vtol_state is None or (self.hovers and reread_s < math.inf):
             asks.append(commands.request(self._system, mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE))
         return asks
