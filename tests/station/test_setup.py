@@ -153,7 +153,7 @@ def test_the_plans_fence_replaces_its_own_which_is_saved_as_a_file_that_can_be_l
     assert [fence.excludes((*each, 50)) for each in places_m] == [False, False, True, True, False, True]
     assert bench.autopilot(1).parameters["FENCE_TYPE"] == 5
     (tmp_path / "old.waypoints").write_text(bench.saved[".waypoints"])
-    (old,) = read_fence(tmp_path / "old.waypoints", bench.plan.frame)
+    (old,) = read_fence(tmp_path / "old.waypoints", bench.plan.frame, pytest.fail)
     assert (old.keep_in, old.points_m[1]) == (False, pytest.approx((90, 0), abs=0.05))
     bench.sent.clear()
     assert bench.run(bench.save)[1].ready
