@@ -66,7 +66,7 @@ def test_its_exits_are_checked_again_for_an_airspeed_that_nothing_regulates(gap_
 def test_it_flies_at_a_speed_of_its_own_and_changes_its_place_by_way_of_its_holding_altitude():
     flight = pair(6, phase=[{"offsets": [0, -9]}]).order("engage").engaged()
     flight.until(lambda: not flight.station.join_stages, 200)
-    assert flight.body(1).airspeed_mps == pytest.approx(11.4, abs=0.4)
+    assert flight.fly(15).body(1).airspeed_mps == pytest.approx(11.4, abs=0.4)
     assert flight.result_of("next").status is Status.SUCCEEDED
     assert "cannot change speed to follow a transition" in flight.coded("transition.by_holding_altitudes")[0].text
     assert flight.engaged().phases == [AircraftStatus.FORMATION] * 2
