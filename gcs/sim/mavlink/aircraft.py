@@ -21,7 +21,10 @@ class MavlinkAircraft(SimulatedAircraft):
         super().__init__(setup)
         self.autopilot = type(self).autopilot_kind(setup, self.body)
         self.companion = CompanionComputer(setup)
-        if ignored := sorted(setup.given_parameters.keys() - self.autopilot.parameters.keys()):
+        if (setup.given.receiver or setup.given.firmware_version) and "SYSID_MYGCS" not in self.autopilot.parameters:
+            self.notes.append("receiver and firmware_version are only for a simulated ArduPlane")
+        known = {*self.autopilot.parameters, *self.autopilot.spellings.values()}
+        if ignored := sorted(setup.given_parameters.keys() - known):
             self.notes.append(
                 f"our simulated autopilot has no parameter {', '.join(ignored)}; SITL firmware may have it"
             )
