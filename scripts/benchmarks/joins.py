@@ -31,7 +31,7 @@ from scripts.harness.join_trials import (
     fly_failures,
     print_event,
 )
-from scripts.harness.random_plans import GUST_MPS, passing_plan
+from scripts.harness.random_plans import FLEETS, GUST_MPS, SENSORLESS, passing_plan
 
 
 def results_of(work: Callable[[Any], list[Any]], tasks: Iterable[Any], jobs: int) -> Iterator[Any]:
@@ -142,19 +142,23 @@ def main() -> None:
     parser.add_argument("--within", type=float, default=3, metavar="M", help="of its place, for --calm")
     parser.add_argument("--gust", type=float, default=GUST_MPS, metavar="MPS", help="for --calm")
     parser.add_argument("--mishaps", nargs="+", choices=sorted(set(MISHAPS)), default=MISHAPS, metavar="NAME")
+    parser.add_argument("--fleet", choices=sorted({*FLEETS, SENSORLESS}), help="only this kind, with failures")
     parser.add_argument("--events", action="store_true", help="print them; a branch's follow those of its whole stage")
     parser.add_argument("--plan", action="store_true", help="print the first seed's plan, and fly nothing")
     options = parser.parse_args()
     seeds = range(options.first, options.first + (options.runs or (100 if options.calm else 600)))
     if options.plan:
-        print((calm_plan(seeds[0], options.gust) if options.calm else passing_plan(flight_number(seeds[0]))).text)
+        if options.calm:
+            print(calm_plan(seeds[0], options.gust).text)
+        else:
+            print(passing_plan(flight_number(seeds[0]), fleet=options.fleet).text)
         return
     log = print_event if options.events else None
     if options.calm:
         work, tasks = partial(fly_calmly, within_m=options.within, gust_mps=options.gust, log=log), list(seeds)
         line, summarise = timing_line, summarise_timings
     elif CAN_FORK:
-        work = partial(fly_failures, mishaps=options.mishaps, log=log)
+        work = partial(fly_failures, mishaps=options.mishaps, log=log, fleet=options.fleet)
         tasks = [list(group) for _, group in groupby(seeds, flight_number)]
         line, summarise = failure_line, summarise_failures
     else:

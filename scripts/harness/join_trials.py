@@ -277,10 +277,12 @@ def flight_number(seed: int) -> int:
     return seed // len(STAGES)
 
 
-def fly_failures(seeds: Sequence[int], mishaps: Sequence[str] = MISHAPS, log: Listener | None = None) -> list[Outcome]:
+def fly_failures(
+    seeds: Sequence[int], mishaps: Sequence[str] = MISHAPS, log: Listener | None = None, fleet: str | None = None
+) -> list[Outcome]:
     """Fly seeds that share a flight. Each gives the same outcome whichever others are flown with it."""
     number = flight_number(seeds[0])
-    drawn = passing_plan(number)
+    drawn = passing_plan(number, fleet=fleet)
     flight = JudgedFlight(drawn.plan, number, drawn.findings)
     if log is not None:
         flight.listeners.append(log)

@@ -15,11 +15,13 @@ from scripts.harness.radios import LINK
 # Numbers take these in turn. Small fleets come oftener, because a flight's cost grows with its fleet.
 SIZES = (2, 3, 4, 2, 5, 3, 8, 2, 3, 6, 4, 2, 12, 3, 2, 7, 4, 3, 2, 10, 3, 5, 2, 9, 3, 4, 2, 11, 3)
 FLEETS = ("arduplane", "px4", "narrow", "paparazzi", "ground", "arduplane", "mixed")
+SENSORLESS = "sensorless"  # a fleet that is drawn only when asked for: some or all have no airspeed sensor
 GUST_MPS = SENSOR_ERRORS["gust_mps"]
 _AIRFRAMES = {
     "arduplane": [["wing"], ["wing"], ["arduplane-sitl"]],
     "px4": [["px4-wing"]],
     "narrow": [["wing"]],
+    SENSORLESS: [["wing"], ["arduplane-sitl"]],
     "paparazzi": [["paparazzi-wing-trimmed"]] * 3 + [["paparazzi-stock"]],
     "ground": [["wing"], ["wing"], ["px4-wing"]],
     "mixed": [["wing", "px4-wing", "paparazzi-wing-trimmed"], ["wing", "px4-wing"]],
@@ -88,6 +90,8 @@ def _tables(random: Random, fleet: str, size: int, avoidance: bool, start: str |
             entry |= {"link": LINK, "link_bytes_per_s": max(1600, 220 * size)}
         elif fleet == "ground" and (entry["id"] == 1 or random.random() < 0.6):
             entry["guidance"] = "ground"
+        elif fleet == SENSORLESS and (entry["id"] == 1 or random.random() < 0.7):
+            entry["sitl"] = {"airspeed_sensor": False}
     change, phase = _phase(random, form, places, shape)
 
     formation = {"min_separation_m": least_m, "avoidance": avoidance}
