@@ -63,6 +63,8 @@ class ArduPlaneFirmware(FirmwareAircraft):
         self._version = _version_of(binary.read_bytes()) or NEWEST
         values = boot_parameters(setup, parameters, self._serial_number, self._version)
         self._in_flight = {name: values.pop(name) for name in SET_IN_FLIGHT if name in values}
+        if setup.given.firmware_version:
+            self.notes.append("firmware_version is for our own model; SITL firmware is the version that was built")
         self._receiver = ExpressLrs(setup)
         self._sticks_at_s = 0.0
         self._air_at_s = math.inf  # until its true position is known
