@@ -182,6 +182,13 @@ def test_a_wide_and_regular_swing_is_hunting(size_m, codes):
     assert watched(swing, lambda t_s: size_m * swing(t_s)) == codes
 
 
+def test_swings_that_keep_to_no_rhythm_are_gusts():
+    def swing(t_s):
+        return (-1) ** sum(t_s > at_s for at_s in (10, 25, 60, 70, 85, 130, 140))
+
+    assert watched(swing, lambda t_s: 15 * swing(t_s)) == set()
+
+
 @pytest.mark.long
 def test_a_slow_engine_makes_the_trim_hunt():
     flight = flown_by(pair("paparazzi-easystar"), airspeed_lag_s=20, acceleration_lag_s=8).fly(330)

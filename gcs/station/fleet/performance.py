@@ -1,11 +1,13 @@
 """What an aircraft has been seen to do in flight, and where its airframe file says otherwise."""
 
+import math
 from typing import NamedTuple
 
 from gcs.plan.airframe import FlownAirframe
 
 SPEED_TOLERANCE = 0.12  # of cruise; an airspeed sensor's error and a hot day stay within it
 SHORT_SHARE = 0.7  # of a bank or a climb, under which it has fallen short
+_DOUBTS = 1.5
 _TURN_TOLERANCE = 0.12
 
 
@@ -25,10 +27,8 @@ class Performance(NamedTuple):
 def corrections(airframe: FlownAirframe, seen: Performance) -> dict[str, float]:
     """Return the right value for each of the airframe's keys that is too far from what was measured."""
     right = {}
-    if (
-        seen.cruise_tas_mps
-        and abs(seen.cruise_tas_mps / airframe.cruise_tas_mps - 1) > SPEED_TOLERANCE + seen.speed_doubt
-    ):
+    tolerance = math.hypot(SPEED_TOLERANCE, _DOUBTS * seen.speed_doubt)
+    if seen.cruise_tas_mps and abs(seen.cruise_tas_mps / airframe.cruise_tas_mps - 1) > tolerance:
         right["cruise_mps"] = round(seen.cruise_tas_mps / airframe.tas_per_ias, 1)
     if seen.turn_gain and abs(seen.turn_gain / airframe.turn_gain - 1) > _TURN_TOLERANCE + seen.turn_doubt:
         right["turn_gain"] = round(seen.turn_gain, 2)

@@ -61,7 +61,7 @@ class AirframeMonitor:
                 given_mps = plan.aircraft[watch.state.id].airframe.cruise_tas_mps
                 shares.append(gauge.cruise_tas_mps / given_mps - 1)
                 doubts.append(gauge.performance.speed_doubt)
-        if not shares:
+        if not shares or len(shares) < sum(each.state.phase in STEERED for each in self._watches):
             return 0.0
         longest_m = max(
             (

@@ -1,11 +1,15 @@
 """Lost thrust and a drifting barometer, from what Paparazzi reports."""
 
+import json
+
 import numpy as np
 import pytest
 
+from gcs.links.packet import Packet
 from gcs.plan.sitl import Fault
-from gcs.station.fleet.state import Severity
+from gcs.station.fleet.state import Event, Severity
 from gcs.station.fleet.status import AircraftStatus
+from gcs.station.station import Station
 from scripts.harness.flights import Watched
 from scripts.harness.paparazzi import LINK
 from scripts.harness.plans import CIRCLE, make_plan, stack
@@ -49,3 +53,21 @@ def test_the_days_air_fails_no_barometer_and_it_flies_at_its_true_altitude(tempe
     flight = flying(up_m=110, temperature_c=temperature_c).fly(40)
     assert abs(flight.truth(20)[1][:, 3].mean() - 110) < 3
     assert (alarms(flight), flight.phases) == ([], [AircraftStatus.FORMATION])
+
+
+def test_the_firmwares_recording_raises_no_alarm_and_shows_the_speed_that_a_climb_left_it_at(data):
+    folder, link = data / "paparazzi", "udpin:127.0.0.1:4242"
+    files = {"folder": str(folder / "aircraft"), "messages": str(folder / "messages.xml")}
+    station = Station(make_plan([{"id": 4, "airframe": "paparazzi-easystar", "link": link}], paparazzi=files))
+    stream = (folder / "downlink_lissajous.bin").read_bytes()
+    ticked_s = 0.0
+    for row in map(json.loads, (folder / "downlink_lissajous.jsonl").read_text().splitlines()):
+        at = row["offset"]
+        if stream[at + 2] == 4:
+            station.receive(Packet(link, "", stream[at : at + stream[at + 1]]), row["t"])
+        while ticked_s < row["t"]:
+            station.tick(ticked_s := ticked_s + 0.1)
+    events = [each for each in station.take_records() if isinstance(each, Event)]
+    assert [each.code for each in events if each.severity is not Severity.INFO] == ["airframe.differs"]
+    assert station.drivers[4].performance.cruise_tas_mps == pytest.approx(21, abs=1)
+    assert abs(station.states[0].baro_high_m) < 1
