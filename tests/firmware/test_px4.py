@@ -64,10 +64,10 @@ def test_hold_release_and_return_end_on_its_own_circle_at_its_cruising_speed(lau
     flight = launch(plan_named("stack")).steered().fly(15)
     flight.until(lambda: flight.cruise_mps(1) != 12 != flight.cruise_mps(2), 90)
     flight.events.clear()  # it may have frozen for a moment as it entered
-    flight.order("release", 1).order("return", 2).settled().fly(5)
+    flight.order("release", 1).order("return", 2).settled()
+    flight.until(lambda: not flight.station.needed, 12)  # the last write waits out a save, and is then read back
     assert [modes[1:] for modes in flight.modes.values()] == [["OFFBOARD", "HOLD"], ["OFFBOARD", "RTL"]]
     assert (flight.cruise_mps(1), flight.cruise_mps(2), flight.alarms) == (12, 12, [])
-    assert not flight.station.needed
     flight.assert_circles(1, flight.fallback_m(1), within_m=3)
     flight.assert_circles(2, flight.fallback_m(2), within_m=3)
 
