@@ -64,6 +64,7 @@ class Vitals(NamedTuple):
     high_throttle_percent: float = 70.0  # well above what it cruises on
     alarm: str = ""  # of a danger that only its own driver can see
     airspeed_mps: float | None = None  # by its GPS and the wind, where it reports none
+    wants_to_climb: bool = False  # as its autopilot itself reports
 
 
 class SpeedTrim(NamedTuple):

@@ -204,3 +204,12 @@ def test_gusts_and_sensor_errors_on_a_high_hot_site_raise_no_warning(name):
     flight = Watched(plan.with_file(plan.file.model_copy(update={"sitl": sitl, "site": site})), 21).fly(260)
     assert all(each.performance.cruise_tas_mps for each in flight.station.drivers.values())
     assert not warnings(flight)
+
+
+def test_a_sudden_change_of_wind_is_no_change_of_speed():
+    gauge = PerformanceGauge()
+    airframe = pair("wing").aircraft[1].airframe
+    for t_s in range(300):
+        velocity_mps = (12 * math.cos(t_s / 15) + (8 if t_s > 70 else -3), 12 * math.sin(t_s / 15), 0)
+        gauge.take(AircraftState(1), Sample(t_s, 1, 0, 0, (0, 0, 60), velocity_mps), 0.0)
+        assert corrections(airframe, gauge.performance) == {}

@@ -18,6 +18,7 @@ from gcs.station.monitors.terrain import floor_rooms_m, room_ahead_m
 
 _EVERY_S = 0.5
 _READINGS = 9
+_GLIDE_READINGS = 13
 _READINGS_TO_FOLLOW = 17  # a sign must last for 4 s, and a command be ignored for 8 s
 _BANK_SHORT_RAD = math.radians(20)
 _FIRM_CLIMB_MPS = 1.5
@@ -48,6 +49,7 @@ class _Reading(NamedTuple):
     bank_short_rad: float  # of what it is asked for; 0 if that is not known
     wanted_climb_mps: float
     holds_altitude: bool
+    wants_to_climb: bool
 
     @property
     def energy_m(self) -> float:
@@ -117,7 +119,9 @@ class _Watch:
         straining = (vitals.throttle_percent or 0) >= vitals.high_throttle_percent
         asked = (straining, short_rad, commanded * (state.wanted_climb_mps or 0.0), vitals.holds_altitude)
         airspeed_mps = state.airspeed_mps or vitals.airspeed_mps
-        self._readings.append(_Reading(now_s, up_m, _too_low_m(self._driver, sample), airspeed_mps, *asked))
+        self._readings.append(
+            _Reading(now_s, up_m, _too_low_m(self._driver, sample), airspeed_mps, *asked, vitals.wants_to_climb)
+        )
         # Over unknown ground, one that is holding an altitude is taken to have climbed above the floor.
         self._floor_applies = room_m > 0 or ((self._floor_applies or math.isnan(room_m)) and vitals.holds_altitude)
 
@@ -161,6 +165,10 @@ class _Watch:
         return None
 
     def _watch_thrust(self, recent: list[_Reading], lasting: bool) -> None:
+        # A good glider loses little in 4 s. One that says it is trying to climb can be judged over longer.
+        longer = list(self._readings)[-_GLIDE_READINGS:]
+        if all(each.straining and each.wants_to_climb for each in longer):
+            recent = longer
         gained_m = recent[-1].energy_m - recent[0].energy_m
         straining = [each.straining for each in recent]
         lull_m = _GUST_FRACTION * (recent[0].airspeed_mps or 0.0) ** 2 / GRAVITY_MPS2

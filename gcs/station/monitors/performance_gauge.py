@@ -18,7 +18,8 @@ _SURE_READINGS = 60
 _FIT_EVERY_S = 4.0  # but each second at first
 _GUST_READINGS = 15  # that share one gust
 _SIGMAS = 2.0
-_GOOD_DOUBT = 0.06  # a fit with more, as in a change of wind, does not replace a better one
+_MOST_SCATTER = 0.1  # of its speed; with more, the wind has changed
+_GOOD_DOUBT = 0.06  # a fit with more does not replace a better one
 _GAP_S = 2.5
 _LEAST_SPREAD = 0.35  # of its speed, in every direction: about two thirds of a circle
 _STEP = 0.03  # a value that has moved by less keeps its figure, so that the checks are not run again for nothing
@@ -137,7 +138,7 @@ def _stepped(old: float | None, new: float | None) -> float | None:
 
 
 def _circle(readings: Sequence[_Reading]) -> _Circle | None:
-    """Fit a circle to its velocities. None until it has flown in enough directions."""
+    """Fit a circle to its velocities. None until it has flown in enough directions, in one wind."""
     rows = np.array(readings)
     ground_mps = rows[:, 1] + 1j * rows[:, 2]
     trim_mps = rows[:, 3]
@@ -152,9 +153,12 @@ def _circle(readings: Sequence[_Reading]) -> _Circle | None:
         wind_mps += complex(east_mps, north_mps)
     # Readings from part of a circle are worth fewer, since a wind would explain them nearly as well.
     worth = 1 / float(np.linalg.pinv(columns.T @ columns)[2, 2])
-    error_mps = float(np.std(abs(ground_mps - wind_mps) - trim_mps)) * math.sqrt(_GUST_READINGS / worth)
+    scatter_mps = float(np.std(abs(ground_mps - wind_mps) - trim_mps))
+    if scatter_mps >= _MOST_SCATTER * cruise_mps:
+        return None
+    error_mps = scatter_mps * math.sqrt(_GUST_READINGS / worth)
     too_few = SPEED_TOLERANCE * (math.sqrt(_SURE_READINGS / worth) - 1)
-    return _Circle(wind_mps, cruise_mps, max(too_few, _SIGMAS * error_mps / cruise_mps)) if cruise_mps > 0 else None
+    return _Circle(wind_mps, cruise_mps, max(too_few, _SIGMAS * error_mps / cruise_mps))
 
 
 def _turn(readings: Sequence[_Reading], wind_mps: complex) -> tuple[float, float] | None:

@@ -31,6 +31,7 @@ from gcs.station.links.outbox import Priority
 from gcs.wire.rates import LOST_S
 
 _PING_EVERY_S = 1.5
+_CLIMB_MPS = 0.3
 _NO_W_S = 8.0
 _CORRECT_EVERY_S = 2.0
 
@@ -161,6 +162,7 @@ class PaparazziDriver(Driver):
             throttle.percent,
             high_throttle_percent=throttle.high_percent,
             airspeed_mps=math.dist(sample.velocity_mps[:2], wind_mps) if sample and wind_mps else None,
+            wants_to_climb=(self.state.wanted_climb_mps or 0.0) > _CLIMB_MPS,
         )
 
     @property
