@@ -198,7 +198,8 @@ def test_real_arduplanes_spaced_along_a_ring_are_seen_to_form(data):
     plan = load_plan(data.parent / "cases/plans/ring.toml")
     figures = judged(data / "ardupilot/faults/station_killed.tlog", plan)
     assert (figures.formed_at_s is not None, figures.coordination_rms_m < 3) == (True, True)
-    assert figures.verdict.headline.startswith("Too close: aircraft 1 and 4 came within 5.")
+    assert figures.verdict.headline.startswith("Too close: aircraft 1 and 4 came within")
+    assert figures.closest.distance_m == pytest.approx(6.3, abs=0.5)  # as its recording's notes give it
 
 
 def test_no_w_is_made_up_between_the_last_of_one_plan_and_the_first_of_the_next():

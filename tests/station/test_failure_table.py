@@ -33,6 +33,11 @@ def ground_plan():
     return make_plan(stack(3, 20, guidance="ground"), formation={"min_separation_m": LEAST_M}, sitl=AIR)
 
 
+def sticks_plan():
+    fleet = [each | {"sitl": {"receiver": "expresslrs"}} for each in polygon(3, 50)]
+    return make_plan(fleet, formation={"min_separation_m": LEAST_M}, sitl=AIR)
+
+
 def drifting_plan():
     tables = {"motion": {"velocity_mps": [1.5, 0]}, "fence": [{"keep": "in", "centre_m": [0, 0], "radius_m": 420}]}
     return make_plan(stack(2, 20), CIRCLE, formation={"min_separation_m": LEAST_M}, sitl=AIR, **tables)
@@ -91,6 +96,11 @@ ROWS = {
     "Station dies while another sends heartbeats with its id": (
         level_plan,
         hidden_by_another,
+        dict.fromkeys((1, 2, 3), "GUIDED"),
+    ),
+    "Station dies while [ExpressLRS](#expresslrs) sends sticks": (
+        sticks_plan,
+        fault("station"),
         dict.fromkeys((1, 2, 3), "GUIDED"),
     ),
     "Internal error in the station": (level_plan, an_error_in_a_tick, dict.fromkeys((1, 2, 3), "GUIDED")),

@@ -16,6 +16,7 @@ MOST_SCALE_ERROR = 0.15  # a board at 35 degrees C, in air at -10
 _RISE_M = 10.0  # from one fit to the next, in a climb
 _LEVEL_M = 3.0  # within which two heights are the same
 _SETTLED_M = 0.5  # of altitude error, which a climb adds even with a perfect GPS
+_GPS_LAG_S = 0.2  # by which its altitude trails the estimate
 _CLIMBING_MPS = 1.0
 _SIGMAS = 2.0
 _OWN_SIGMAS = 2.5  # more, since a wrong figure of its own takes an aircraft towards its neighbour in a stack
@@ -37,7 +38,8 @@ class ScaleLearner:
         least_rise_m = _RISE_M if climbing or self.fit is None else -_LEVEL_M if self._climbing else _LEVEL_M
         if rise_m >= least_rise_m:
             share = clip((too_high_m - self._drift_m) / above_home_m, -MOST_SCALE_ERROR, MOST_SCALE_ERROR)
-            self.fit = ScaleFit(share, math.hypot(gps_error_m, _SETTLED_M) / above_home_m, above_home_m)
+            doubt_m = math.hypot(gps_error_m, _SETTLED_M, _GPS_LAG_S * climb_mps)
+            self.fit = ScaleFit(share, doubt_m / above_home_m, above_home_m)
             self._climbing = climbing
         elif rise_m < _LEVEL_M and not climbing:
             self._climbing = False
