@@ -1,5 +1,6 @@
 """The `gcs` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import os
 import sys
 
 from gcs.errors import GcsError, InputError
@@ -10,7 +11,9 @@ def main() -> None:
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # Windows would write files and pipes in its code page, and lose the letters that are not in it.
+            keeps = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if keeps else "utf-8", errors="replace")
     try:
         app(prog_name="gcs")
     except GcsError as error:

@@ -19,6 +19,7 @@ from gcs.errors import GcsError
 from gcs.folders import data_folder
 from gcs.logs.running_figures import RunningFigures
 from gcs.plan.plan import Plan
+from gcs.runtime.detaching import OFF_THE_CONSOLE
 from gcs.runtime.requests import Quit
 from gcs.runtime.session import Session
 from gcs.runtime.window_server import WindowServer
@@ -70,7 +71,7 @@ def _watch_window(terminal: Terminal) -> None:
     command = [sys.executable, "-P", "-m", "gcs", "attach", str(os.getpid()), "--from-station"]
     with tempfile.TemporaryFile() as errors:
         quiet = subprocess.DEVNULL
-        status = subprocess.call(command, stdin=quiet, stdout=quiet, stderr=errors, start_new_session=True)
+        status = subprocess.call(command, stdin=quiet, stdout=quiet, stderr=errors, **OFF_THE_CONSOLE)
         errors.seek(0)
         if status:
             terminal.note(f"{explain_failure(errors.read().decode(errors='replace'))} Going on in the terminal.")

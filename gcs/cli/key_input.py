@@ -49,7 +49,7 @@ class Keyboard:
         if sys.stdin is None or not sys.stdin.isatty():
             return
         if sys.platform == "win32":
-            self.works = True
+            self.works = _is_windows_console(sys.stdin.fileno())
             return
         import termios
         import tty
@@ -74,7 +74,9 @@ class Keyboard:
         if sys.platform == "win32":
             import msvcrt
 
-            return "".join(iter(lambda: msvcrt.getwch() if msvcrt.kbhit() else "", ""))
+            # Not getwch: kbhit cannot see the second half of an arrow key that it keeps, which would later pass for
+            # a letter.
+            return b"".join(iter(lambda: msvcrt.getch() if msvcrt.kbhit() else b"", b"")).decode("latin-1")
         import select
 
         return os.read(0, 4096).decode(errors="ignore") if select.select([0], [], [], 0)[0] else ""
@@ -86,6 +88,18 @@ class Keyboard:
             with suppress(termios.error):
                 termios.tcsetattr(0, termios.TCSANOW, self._saved)
             _tell_terminal(_UNMARK_PASTES)
+
+
+if sys.platform == "win32":
+
+    def _is_windows_console(descriptor: int) -> bool:
+        """Tell a console from NUL, which Windows also calls a terminal."""
+        import ctypes
+        import msvcrt
+        from ctypes import wintypes
+
+        handle = wintypes.HANDLE(msvcrt.get_osfhandle(descriptor))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(wintypes.DWORD())))
 
 
 def _tell_terminal(code: bytes) -> None:

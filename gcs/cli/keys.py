@@ -26,7 +26,7 @@ class _Question(NamedTuple):
 class Keys:
     """Turns keys into requests: ids to choose aircraft, then a command's key, then y. Space holds all at once."""
 
-    def __init__(self, session: Session, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, session: Session, clock: Callable[[], float] = time.perf_counter) -> None:
         self.acknowledgements = AlertSet()
         self.details = False  # in place of the usual table
         self._session = session

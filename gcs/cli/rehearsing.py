@@ -1,13 +1,13 @@
 """gcs rehearse."""
 
 import json
-import shlex
 import sys
 from typing import Annotated
 
 import typer
 
 from gcs.cli.options import LONGEST_RUN_S, Duration, Firmware, Json, ParameterFile, PlanName, firmware_from
+from gcs.cli.quoting import command_line
 from gcs.errors import GcsError, InputError
 
 
@@ -48,9 +48,9 @@ def rehearse(
         *(("--firmware", each) for each in firmware or ()),
         ("--parameters", parameters),
     ]
-    rest = shlex.join(str(word) for flag in flags if flag[1] is not None for word in flag)
+    rest = [word for flag in flags if flag[1] is not None for word in flag]
     result = summarise(
-        loaded, trials, duration_s, lambda each: f"gcs sitl {shlex.quote(plan)} --vary --seed {each} {rest}"
+        loaded, trials, duration_s, lambda each: command_line(["gcs", "sitl", plan, "--vary", "--seed", each, *rest])
     )
     print(json.dumps(result) if as_json else in_words(result))
     if invalid := [trial for trial in trials if trial.spoilt]:

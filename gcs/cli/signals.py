@@ -7,13 +7,18 @@ from contextlib import contextmanager
 
 from gcs.errors import GcsError
 
+if sys.platform == "win32":
+    _STOP = signal.SIGBREAK  # Ctrl-Break; no other process can send SIGTERM there
+else:
+    _STOP = signal.SIGTERM
+
 
 @contextmanager
 def on_interrupt(stop: Callable[[], object], on_ctrl_c: Callable[[], object] | None = None) -> Iterator[None]:
     """Handle Ctrl-C and a service manager's stop, so that both end the program in good order."""
     before = {
         signal.SIGINT: signal.signal(signal.SIGINT, lambda *_: (on_ctrl_c or stop)()),
-        signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: stop()),
+        _STOP: signal.signal(_STOP, lambda *_: stop()),
     }
     try:
         yield
@@ -42,6 +47,7 @@ def on_console_closed(stop: Callable[[], object]) -> Iterator[None]:
 if sys.platform == "win32":
     import ctypes
     import threading
+    from ctypes import wintypes
 
     _CLOSE_EVENT = 2  # and above it, logging off and shutting down
 
@@ -50,7 +56,8 @@ if sys.platform == "win32":
         """Handle a closed console on Windows, which ends the process when the handler returns, or after about 5 s."""
         finished = threading.Event()
 
-        @ctypes.WINFUNCTYPE(ctypes.c_bool, ctypes.c_uint)
+        # Windows reads all 32 bits of the result. With fewer, it would take Ctrl-C as handled here.
+        @ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)
         def closed(event: int) -> bool:
             if event >= _CLOSE_EVENT:
                 stop()

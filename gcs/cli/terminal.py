@@ -79,7 +79,7 @@ class Terminal:
 
     def _draw(self) -> None:
         console = self._console
-        tabled_at_s = time.monotonic()
+        tabled_at_s = time.perf_counter()
         # Losing the terminal ends only the drawing.
         with suppress(OSError, SystemExit), Live(console=console, auto_refresh=False, transient=True) as live:
             while True:
@@ -89,8 +89,8 @@ class Terminal:
                 self._print_news()
                 if console.is_terminal and not last:
                     live.update(self._picture(), refresh=True)
-                elif last or time.monotonic() - tabled_at_s >= _PIPED_TABLE_EVERY_S:
-                    tabled_at_s = time.monotonic()
+                elif last or time.perf_counter() - tabled_at_s >= _PIPED_TABLE_EVERY_S:
+                    tabled_at_s = time.perf_counter()
                     live.update("")
                     console.print(self._picture(live=False))
                 if last:

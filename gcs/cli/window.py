@@ -1,7 +1,7 @@
 """The commands that open the window."""
 
 import os
-import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from gcs.cli.quoting import command_line
 from gcs.errors import GcsError
 
 
@@ -67,6 +68,8 @@ def _become(arguments: list[str]) -> None:
     if arguments:
         command = [sys.executable, "-P", "-m", "gcs", *arguments]
         if sys.platform == "win32":
+            # This process has to stay and wait. Ctrl-C reaches both, and is the command's to answer.
+            signal.signal(signal.SIGINT, lambda *_: None)
             sys.exit(subprocess.call(command))
         os.execv(command[0], command)
 
@@ -78,7 +81,7 @@ def _offer() -> str:
 
     lines = ["Shipped plans:", *(f"  {name}" for name in shipped("flightplans"))]
     for title, paths in (("Recent plans:", recent_plans()), ("Recent logs:", recent_logs())):
-        lines += [title, *(f"  {printable(shlex.quote(str(path)))}" for path in paths)] if paths else []
+        lines += [title, *(f"  {printable(command_line([path]))}" for path in paths)] if paths else []
     return "\n".join(
         [
             *lines,

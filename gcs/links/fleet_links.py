@@ -156,10 +156,10 @@ class FleetLinks:
         """Return the open port if one of our aircraft is heard on it. Nothing is sent, since it may be anything."""
         ours = {id_ for link in self._ports for id_ in self._aircraft[link]}
         sniffers = new_sniffers()
-        until_s = time.monotonic() + _LISTEN_S
+        until_s = time.perf_counter() + _LISTEN_S
         with ExitStack() as stack:
             link = stack.enter_context(closing(SerialLink(address)))
-            while (now_s := time.monotonic()) < until_s:
+            while (now_s := time.perf_counter()) < until_s:
                 if any(ours & _heard(sniffers, data) for _, data in link.read(now_s)):
                     stack.pop_all()
                     return link

@@ -69,7 +69,7 @@ class Switchboard:
 
     def poll(self, timeout_s: float) -> list[Packet]:
         """Wait until something arrives, or for `timeout_s`."""
-        now_s = time.monotonic()
+        now_s = time.perf_counter()
         ready = self._tend(now_s)
         timeout_s = max(0.0, min(timeout_s, _POLL_S) if self._polled else timeout_s)
         if self._selector.get_map():
@@ -147,7 +147,7 @@ class Switchboard:
 
     def _fail(self, line: _Line, error: Exception) -> None:
         self._drop(line)
-        line.retry_at_s = time.monotonic() + RETRY_S
+        line.retry_at_s = time.perf_counter() + RETRY_S
         self._on_problem(line.name, getattr(error, "strerror", None) or str(error))
 
     def _drop(self, line: _Line) -> None:

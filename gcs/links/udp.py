@@ -1,6 +1,7 @@
 """UDP links."""
 
 import socket
+import sys
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +22,8 @@ class _Udp(Link):
         self._socket = socket.socket(family, kind)
         try:
             # No SO_REUSEADDR: with it, a second program could take the port's traffic without a word.
+            if sys.platform == "win32":  # where one could do so anyway, by binding 127.0.0.1 beside our 0.0.0.0
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
             (self._socket.bind if listen else self._socket.connect)(where)
         except OSError:
             self._socket.close()

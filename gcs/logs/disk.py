@@ -42,7 +42,7 @@ class DiskFile:
         if self._lost_bytes:
             return f"{self._lost_bytes / 1e6:.0f} MB of it are lost, because the disk took nothing for too long"
         since_s = self._unsaved_since_s
-        slow = since_s is not None and time.monotonic() - since_s > _SLOW_S
+        slow = since_s is not None and time.perf_counter() - since_s > _SLOW_S
         return self._error or ("the disk is too slow" if slow else "")
 
     def write(self, data: bytes | bytearray) -> None:
@@ -99,7 +99,7 @@ class DiskFile:
 
     def _drain(self) -> None:
         """Save what is waiting now. Newer blocks wait their turn, so that they cannot put off the fsync."""
-        self._unsaved_since_s = self._unsaved_since_s or time.monotonic()
+        self._unsaved_since_s = self._unsaved_since_s or time.perf_counter()
         until_bytes = self._queued_bytes
         while self._backlog and self._written_bytes < until_bytes:
             written = self._file.write(self._backlog[0])

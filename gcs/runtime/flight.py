@@ -72,7 +72,7 @@ class Flight(Session):
         self._own_links = set(places) - set(options.forwards)
         self._board = FleetLinks(places, ids_by_link(plan), self.station.link_problem, self._tell_move)
         # Monotonic, so that nothing times out or stalls when the computer's date is set.
-        self._zero_s = self._polled_s = self._rested_s = time.monotonic()
+        self._zero_s = self._polled_s = self._rested_s = time.perf_counter()
         self._ticked_s = 0.0
 
     def _tick(self) -> None:
@@ -131,24 +131,24 @@ class Flight(Session):
             return
         if packets := self.station.outgoing():
             self._send([], packets)
-        wall_s = time.monotonic()
+        wall_s = time.perf_counter()
         if wall_s - self._rested_s > _LONGEST_RUN_S and self.now_s < self._ticked_s + TICK_S / 2:
             self._take_in(_REST_S)
         elif wall_s - self._polled_s > _LONGEST_BUSY_S:
             self._take_in(0.0)
 
     def _take_in_until(self, until_s: float) -> None:
-        self.now_s = time.monotonic() - self._zero_s  # time must go on even if the links keep failing
+        self.now_s = time.perf_counter() - self._zero_s  # time must go on even if the links keep failing
         self._take_in(until_s - self.now_s)
         while self.now_s < until_s:
-            self._take_in(until_s - (time.monotonic() - self._zero_s))
+            self._take_in(until_s - (time.perf_counter() - self._zero_s))
 
     def _take_in(self, timeout_s: float) -> None:
         packets = self._board.poll(timeout_s)
-        self.now_s = time.monotonic() - self._zero_s
+        self.now_s = time.perf_counter() - self._zero_s
         for packet in packets:
             self._send([packet], self._receive(packet, self.now_s))
-        self._polled_s = time.monotonic()
+        self._polled_s = time.perf_counter()
         if timeout_s > 0:
             self._rested_s = self._polled_s
 

@@ -27,9 +27,9 @@ def survey(links: Sequence[Address], listen_s: float) -> dict[str, Hearing]:
     def note(name: str, problem: str) -> None:
         hearings[name].problem = problem
 
-    until_s = time.monotonic() + listen_s
+    until_s = time.perf_counter() + listen_s
     with Switchboard({str(address): opener(address) for address in links}, note) as board:
-        while links and time.monotonic() < until_s:
+        while links and time.perf_counter() < until_s:
             for name, peer, data in board.poll(0.05):
                 hearings[name].received_bytes += len(data)
                 for sniffer in sniffers[name, peer]:

@@ -23,7 +23,7 @@ def run_onboard(
 ) -> None:
     """Run the companion until `stopped`. Without `aircraft_id`, it takes that of the one autopilot that it hears."""
     name = str(address)
-    zero_s = time.monotonic()
+    zero_s = time.perf_counter()
     said: dict[str, str] = {}
     boot = 1 + secrets.randbelow(65535)
 
@@ -42,7 +42,7 @@ def run_onboard(
         heard_at_s = None
         while not stopped():
             packets = board.poll(TICK_S)
-            now_s = time.monotonic() - zero_s
+            now_s = time.perf_counter() - zero_s
             for packet in packets:
                 send(companion.receive(packet.data, now_s))
             send(companion.tick(now_s))
@@ -64,4 +64,4 @@ def run_onboard(
                 tell("state", f"not steering: {stop.name.lower().replace('_', ' ')}" if stop else "steering")
             elif heard:
                 tell("id", f"hears autopilot {min(heard)}, but --id says {aircraft_id}")
-        send(companion.shut_down(time.monotonic() - zero_s))
+        send(companion.shut_down(time.perf_counter() - zero_s))

@@ -161,7 +161,7 @@ class Session(ABC):
         """
         self._until_down = until_down
         until_s = math.inf if duration_s is None else duration_s
-        due_s = time.monotonic()
+        due_s = time.perf_counter()
         while self.now_s < self.ends_at_s - 1e-9:
             if self.now_s >= until_s - 1e-9:
                 until_s = math.inf
@@ -169,15 +169,15 @@ class Session(ABC):
             self.serve()
             if self._quits or (self._staying and not self.station.airborne):
                 break
-            if not self.keeps_own_time and (self.pace.paused or time.monotonic() < due_s):
-                time.sleep(_NAP_S if self.pace.paused else min(max(due_s - time.monotonic(), 0), _NAP_S))
+            if not self.keeps_own_time and (self.pace.paused or time.perf_counter() < due_s):
+                time.sleep(_NAP_S if self.pace.paused else min(max(due_s - time.perf_counter(), 0), _NAP_S))
             else:
                 before_s = self.now_s
                 self.step()
                 if self.pace.speed:
-                    due_s = max(due_s + (self.now_s - before_s) / self.pace.speed, time.monotonic() - _MAX_LAG_S)
+                    due_s = max(due_s + (self.now_s - before_s) / self.pace.speed, time.perf_counter() - _MAX_LAG_S)
             # A virtual clock may be slow or paused, and a crash must still cost under a second of the log.
-            if self.kind == "rehearsal" and time.monotonic() - self._flushed_at_wall_s > 0.5:
+            if self.kind == "rehearsal" and time.perf_counter() - self._flushed_at_wall_s > 0.5:
                 self._collect()
                 self.flush()
         quits = self._quits
@@ -198,7 +198,7 @@ class Session(ABC):
     def flush(self) -> None:
         """Write the log out, and raise an alarm if that fails."""
         self._flushed_at_s = self.now_s
-        self._flushed_at_wall_s = time.monotonic()
+        self._flushed_at_wall_s = time.perf_counter()
         if self.recorder is not None:
             self.recorder.flush(self.serve_links)
             if problem := self.recorder.problem:

@@ -19,14 +19,14 @@ def run_setup(plan: Plan, options: Options, write: bool, keep_fence: bool = Fals
     places = addresses(plan)
     session = SetupSession(plan, options, save_old_values if write else None, keep_fence)
     problems: dict[str, str] = {}
-    zero_s = time.monotonic()
+    zero_s = time.perf_counter()
     moves: dict[str, str] = {}
     places = {link: places[link] for link in session.links}
     with FleetLinks(places, ids_by_link(plan), problems.__setitem__, moves.__setitem__) as board:
         while not session.done:
             for packet in board.poll(_TICK_S):
-                session.receive(packet, time.monotonic() - zero_s)
-            board.send(session.tick(time.monotonic() - zero_s))
+                session.receive(packet, time.perf_counter() - zero_s)
+            board.send(session.tick(time.perf_counter() - zero_s))
     for id_, survey in session.surveys.items():
         link = plan.aircraft[id_].link
         if link in moves:

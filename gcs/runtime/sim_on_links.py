@@ -56,15 +56,15 @@ class SimOnLinks:
         self._board = Switchboard(openers, self._note)
 
     def run(self, duration_s: float, stopped: Callable[[], bool]) -> None:
-        zero_s = time.monotonic()
+        zero_s = time.perf_counter()
         with self._board:
             while self.world.now_s < duration_s and not stopped():
                 if self.world.keeps_own_time:
                     self.world.run_until(self.world.now_s + _FIRMWARE_POLL_S)
                     packets = self._board.poll(0.0)
                 else:
-                    packets = self._board.poll(self.world.next_due_s - (time.monotonic() - zero_s))
-                    self.world.run_until(time.monotonic() - zero_s)
+                    packets = self._board.poll(self.world.next_due_s - (time.perf_counter() - zero_s))
+                    self.world.run_until(time.perf_counter() - zero_s)
                 for name, _, data in packets:
                     self.world.send(Packet(*self._routes[name], data), self.world.now_s)
 

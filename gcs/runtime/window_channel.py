@@ -55,8 +55,12 @@ class Listing:
     def publish(self) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         self.path.unlink(missing_ok=True)
-        with open(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        with open(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
             json.dump(asdict(self), file)
+
+    def withdraw(self) -> None:
+        with suppress(OSError):  # Windows refuses while another process reads it; the next reader then clears it away
+            self.path.unlink()
 
 
 def listings() -> list[Listing]:
@@ -64,7 +68,7 @@ def listings() -> list[Listing]:
     found = []
     for path in data_folder("running").glob("*.json"):
         with suppress(OSError, ValueError, TypeError):
-            found.append((path.stat().st_mtime, Listing(**json.loads(path.read_text()))))
+            found.append((path.stat().st_mtime, Listing(**json.loads(path.read_bytes()))))
     return [listing for _, listing in sorted(found, key=lambda pair: -pair[0])]
 
 

@@ -85,7 +85,7 @@ def running() -> list[Listing]:
         try:
             Client(listing.address).close()  # with no key, so a station that is frozen cannot keep us waiting
         except (FileNotFoundError, ConnectionRefusedError):
-            listing.path.unlink(missing_ok=True)
+            listing.withdraw()
         except OSError:
             continue
         else:

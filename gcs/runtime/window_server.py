@@ -86,7 +86,7 @@ class WindowServer:
         return len(self._clients)
 
     def close(self) -> None:
-        self.listing.path.unlink(missing_ok=True)
+        self.listing.withdraw()
         with self._lock:
             clients = list(self._clients)
         for client in clients:

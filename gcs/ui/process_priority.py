@@ -23,4 +23,4 @@ def lower_priority() -> None:
         niceness = os.nice(_NICENESS)
         # Linux may share the processor between sessions first, and a station gives its window a session of its own.
         if sys.platform == "linux" and os.getsid(0) == os.getpid():
-            Path("/proc/self/autogroup").write_text(str(niceness))
+            Path("/proc/self/autogroup").write_text(str(niceness), "ascii")

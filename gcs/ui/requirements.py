@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+import sysconfig
 
 # Each hands Qt memory that has been freed: for its qt.conf, and for its arguments. Qt then dies without a word.
 BROKEN_PYQT = ("5.15.12", "5.15.13")
@@ -48,6 +49,11 @@ def explain_failure(errors: str) -> str:
     if last and last[0].startswith("gcs: "):  # it has explained itself
         return f"{last[0].removeprefix('gcs: ').rstrip('.')}."
     if "No module named 'PyQt5'" in errors or "No module named 'pyqtgraph'" in errors:
+        if sysconfig.get_platform() == "linux-aarch64":
+            return (
+                "The window needs PyQt5, which has no wheel for Linux on aarch64. Install the system's (python3-pyqt5 "
+                "and python3-pyqtgraph), and install gcs in an environment made with --system-site-packages."
+            )
         return f'The window needs Qt: pip install "{SOUND_PYQT}" pyqtgraph.'
     if "could not connect to display" in errors:
         return "The window cannot reach the display; check DISPLAY."

@@ -51,8 +51,8 @@ class Window(QWidget):
         self,
         source: Source,
         closes_with_station: bool = False,
-        clock: Callable[[], float] = time.monotonic,
-        key_clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] = time.perf_counter,
+        key_clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         """Build the window. `clock` times the source, and `key_clock` the operator."""
         super().__init__()

@@ -60,7 +60,7 @@ class Dummy:
 
     def send(self, serial: int) -> float:
         """Returns the moment at which the w left."""
-        time_ms = round(time.monotonic() * 1000) % 2**32
+        time_ms = round(time.perf_counter() * 1000) % 2**32
         if serial % 10 == self.id % 10:
             self._beat()
         self._say(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, time_ms, *self._place, 1200, 0, 0, 0))
@@ -82,7 +82,7 @@ class Dummy:
     def answer(self, frame: Frame) -> None:
         message = frame.message
         if frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
-            self._say(compose(mav.MAVLINK_MSG_ID_TIMESYNC, time.monotonic_ns(), message.ts1))
+            self._say(compose(mav.MAVLINK_MSG_ID_TIMESYNC, time.perf_counter_ns(), message.ts1))
         elif frame.message_id == mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ and message.param_id in self._parameters:
             self._say(
                 compose(

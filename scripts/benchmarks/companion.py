@@ -55,7 +55,9 @@ def steer(link: socket.socket, shape: dict, encoders: tuple[Encoder, Encoder]) -
     place = (round(lat_deg * 1e7), round(lon_deg * 1e7), round(msl_m * 1000), 60_000, 1200)
     for _ in range(100):
         link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_HEARTBEAT, 1, 3, 129, Mode.GUIDED, 4, 3)))
-        link.send(autopilot.encode(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, clock_ms(time.monotonic()), *place)))
+        link.send(
+            autopilot.encode(compose(mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, clock_ms(time.perf_counter()), *place))
+        )
         for message in (Uplink(5, [(1, Order(boot, checksum(data), 1, GuidanceCommand.STEER))]), *chunks(data)):
             link.send(station.encode(to_tunnel(message, 1, 191)))
         time.sleep(0.1)

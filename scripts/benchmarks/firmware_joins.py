@@ -120,10 +120,10 @@ def main() -> None:
     for seed, ((name, path, binary), fly) in enumerate(flights, options.first):
         title = f"seed {seed}, {name} {'SITL' if binary else 'on our model'}"
         for speed in (options.speed, max(options.speed / 2, 1)):
-            start_s = time.monotonic()
+            start_s = time.perf_counter()
             try:
                 with flying(path, binary, seed, speed, options.events) as flight:
-                    print(f"{title}: {fly(flight)} ({time.monotonic() - start_s:.0f} s of wall time)", flush=True)
+                    print(f"{title}: {fly(flight)} ({time.perf_counter() - start_s:.0f} s of wall time)", flush=True)
                 break
             except InvalidRun as error:
                 print(f"{title}: invalid run: {error}", flush=True)

@@ -142,7 +142,7 @@ def main():
         report(modules, options.survivors)
         return True
     RESULTS.mkdir(parents=True, exist_ok=True)
-    began_s = time.monotonic()
+    began_s = time.perf_counter()
     passed = True
     with tempfile.TemporaryDirectory() as name:
         copy_checkout(folder := Path(name), modules)
@@ -155,7 +155,7 @@ def main():
             mutate(folder, modules, options.jobs)
             # The target is for the whole list.
             passed &= report(modules, options.survivors) >= LEAST_SHARE or bool(options.modules)
-    print(f"in {time.monotonic() - began_s:.0f} s")
+    print(f"in {time.perf_counter() - began_s:.0f} s")
     return passed
 
 

@@ -27,13 +27,13 @@ class Hands:
 
     def look(self, until: Callable[[], object] = lambda: True) -> "Hands":
         """Draw frames until a condition holds. The time-out only bounds a failure."""
-        deadline_s = time.monotonic() + 120
+        deadline_s = time.perf_counter() + 120
         while True:
             self.window.frame()
             QApplication.processEvents()
             if until():
                 return self
-            assert time.monotonic() < deadline_s, f"gave up waiting; the planner says {self.said}"
+            assert time.perf_counter() < deadline_s, f"gave up waiting; the planner says {self.said}"
             time.sleep(0.02)
 
     def checked(self) -> "Hands":

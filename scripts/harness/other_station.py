@@ -52,8 +52,8 @@ class OtherStation:
         self._socket.sendto(message.pack(self._out), self._peer)
 
     def _heard(self, name, for_s):
-        until_s = time.monotonic() + for_s
-        while time.monotonic() < until_s:
+        until_s = time.perf_counter() + for_s
+        while time.perf_counter() < until_s:
             try:
                 data, self._peer = self._socket.recvfrom(4096)
             except TimeoutError:

@@ -30,9 +30,9 @@ def free_port(kind=socket.SOCK_DGRAM):
 
 def wait_until(condition, timeout_s=60):
     """The time-out only bounds a failure; nothing here asserts on speed."""
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s = time.perf_counter() + timeout_s
     while not (result := condition()):
-        assert time.monotonic() < deadline_s, "gave up waiting"
+        assert time.perf_counter() < deadline_s, "gave up waiting"
         time.sleep(0.05)
     return result
 

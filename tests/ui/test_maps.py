@@ -145,7 +145,7 @@ def test_an_area_on_the_date_line_takes_tiles_from_both_sides():
 @pytest.fixture
 def failing(tile_server, monkeypatch):
     """Return a function that moves the fetcher's clock on, and gives how many requests it then makes."""
-    clock = SimpleNamespace(monotonic=lambda: clock.now_s, time=lambda: 1_800_000_000 + clock.now_s, now_s=0.0)
+    clock = SimpleNamespace(perf_counter=lambda: clock.now_s, time=lambda: 1_800_000_000 + clock.now_s, now_s=0.0)
     monkeypatch.setattr(fetcher, "time", clock)
     monkeypatch.setattr(fetcher, "_CONNECTIONS", 0)
     fetching = fetcher.Fetcher(TileSource("Ours", tile_server.url, "Our credit"))

@@ -170,12 +170,12 @@ class Px4Firmware(FirmwareAircraft):
         self.service.send(compose(mav.MAVLINK_MSG_ID_MANUAL_CONTROL, self._id, *sticks))
         if not self._has_station:
             self.service.send(heartbeat(mav.MAV_TYPE_GCS))
-        deadline_s = time.monotonic() + _STALLED_S
+        deadline_s = time.perf_counter() + _STALLED_S
         self._listen()
         if self.clock.boot_s < boot_s:
             self._process.resume()
             while self.clock.boot_s < boot_s:
-                if time.monotonic() > deadline_s:
+                if time.perf_counter() > deadline_s:
                     raise InvalidRun(f"aircraft {self._id}'s simulator has hung, so the run is invalid; fly it again")
                 select.select(self._lines, [], [], 0.1)
                 self._listen()

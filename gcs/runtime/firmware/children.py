@@ -13,6 +13,7 @@ from pathlib import Path
 
 from gcs.errors import GcsError
 from gcs.links.address import LOOPBACK
+from gcs.runtime.detaching import OFF_THE_CONSOLE
 
 _PR_SET_PDEATHSIG = 1
 _PR_CAPBSET_DROP = 24
@@ -53,7 +54,7 @@ class Child:
         self._output = folder / "output.txt"
         with self._output.open("wb") as output:
             try:
-                # In a session of its own, so that Ctrl-C reaches us alone, and we end it in good order.
+                # Ctrl-C then reaches us alone, and we end it in good order.
                 self._process = subprocess.Popen(
                     command,
                     cwd=folder,
@@ -61,8 +62,8 @@ class Child:
                     stdin=subprocess.PIPE if keyboard else subprocess.DEVNULL,
                     stdout=output,
                     stderr=subprocess.STDOUT,
-                    start_new_session=True,
                     preexec_fn=(_in_turns if in_turns else end_with_parent) if _LIBC else None,
+                    **OFF_THE_CONSOLE,
                 )
             except OSError as error:
                 raise GcsError(f"{command[0]}: cannot be run on this computer: {error.strerror}") from None

@@ -50,7 +50,7 @@ class FirmwareWorld(World):
             return
         if self._zero_s is None:
             _discard_waiting(self._selector)
-            self._zero_s = time.monotonic()
+            self._zero_s = time.perf_counter()
             for aircraft in self._timed:
                 aircraft.clock.start(self._due_s)
         while self.now_s < until_s:
@@ -64,7 +64,7 @@ class FirmwareWorld(World):
             aircraft.clock.check(self.now_s)
 
     def _due_s(self) -> float:
-        return (time.monotonic() - (self._zero_s or 0.0)) * self._speed
+        return (time.perf_counter() - (self._zero_s or 0.0)) * self._speed
 
 
 @contextmanager

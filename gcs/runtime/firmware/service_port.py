@@ -38,7 +38,7 @@ class ServicePort:
         self._port = port
         self._decoder = Decoder()
         self._encoder = Encoder(station_id, SERVICE_COMPONENT)
-        self._heard_at_wall_s = time.monotonic()
+        self._heard_at_wall_s = time.perf_counter()
 
     @property
     def mode(self) -> str:
@@ -50,7 +50,7 @@ class ServicePort:
                 continue
             self.latest[frame.message_id] = message = frame.message
             if frame.message_id == self.time_message:
-                self._heard_at_wall_s = time.monotonic()
+                self._heard_at_wall_s = time.perf_counter()
                 self.clock.hear(message.time_boot_ms / 1000)
             elif frame.message_id == self.truth_message:
                 self.state_at_s = self.clock.boot_s  # it has no time, and is sent straight after one
@@ -79,7 +79,7 @@ class ServicePort:
         began_s = self.clock.boot_s
         asked_at_s = -math.inf
         while not done():
-            if time.monotonic() - self._heard_at_wall_s > _SILENCE_S:
+            if time.perf_counter() - self._heard_at_wall_s > _SILENCE_S:
                 raise GcsError(
                     f"aircraft {self.id}'s firmware has been silent for {_SILENCE_S:g} s, and did not {what}"
                 )

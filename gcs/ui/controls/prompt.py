@@ -35,7 +35,7 @@ def confirm(text: str, then: Callable[[], object]) -> Question:
 class Prompt(QFrame):
     """Shows one question or notice at a time."""
 
-    def __init__(self, view_state: ViewState, over: QWidget, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, view_state: ViewState, over: QWidget, clock: Callable[[], float] = time.perf_counter) -> None:
         super().__init__(over)
         self.question: Question | None = None
         self.buttons: dict[str, QPushButton] = {}

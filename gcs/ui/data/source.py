@@ -75,10 +75,10 @@ class Source(ABC):
         if self._past is None:
             return
         earlier, history = self._past
-        until_s = time.monotonic() + _SLICE_S
+        until_s = time.perf_counter() + _SLICE_S
         for snapshot in earlier:
             history.add(snapshot)
-            if time.monotonic() > until_s:
+            if time.perf_counter() > until_s:
                 return
         history.extend(self.history)
         self.history = history

@@ -90,12 +90,12 @@ class Fetcher:
                 else:
                     self._settled.add(tile)
                     self._to_save.pop(tile, None)
-                    if time.monotonic() >= self._rest_until_s:
+                    if time.perf_counter() >= self._rest_until_s:
                         self.problem = ""
                         self._rest_s = 0.0
 
     def _back_off(self, problem: str, asked_s: float) -> None:
-        now_s = time.monotonic()
+        now_s = time.perf_counter()
         if now_s >= self._rest_until_s:  # or else the other connection has only just met the same failure
             self._rest_s = min(max(2 * self._rest_s, _FIRST_REST_S), _LONGEST_REST_S)
         self._rest_until_s = max(self._rest_until_s, now_s + max(self._rest_s, asked_s))
@@ -109,7 +109,7 @@ class Fetcher:
             while not self._closed:
                 wanted = (each for each in (*self._in_view, *self._to_save) if each not in self._settled)
                 tile = next((each for each in wanted if each not in self._busy), None)
-                rest_s = self._rest_until_s - time.monotonic()
+                rest_s = self._rest_until_s - time.perf_counter()
                 if tile is not None and rest_s <= 0:
                     self._busy.add(tile)
                     return tile

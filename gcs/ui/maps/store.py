@@ -2,6 +2,7 @@
 
 import sqlite3
 from pathlib import Path
+from urllib.parse import quote
 
 from gcs.errors import InputError
 from gcs.ui.maps.grid import Tile
@@ -31,7 +32,8 @@ class TileStore:
         self._path = path
         try:
             if credit is None:
-                self._file = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+                # Not as_uri, which names the host of a Windows network drive. SQLite refuses that.
+                self._file = sqlite3.connect(f"file:{quote(bytes(path.resolve()))}?mode=ro", uri=True)
             else:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 self._file = sqlite3.connect(path, isolation_level=None)

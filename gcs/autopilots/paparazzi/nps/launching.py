@@ -111,7 +111,7 @@ class Launcher:
         """Send `asks`, and repeat them until `done`. `within_s` is on the firmware's clock."""
         began_s = heard_s = self._clock.boot_s
         asked_at_s = -math.inf
-        heard_at_wall_s = time.monotonic()
+        heard_at_wall_s = time.perf_counter()
         while True:
             now_s = self._clock.boot_s
             if now_s - asked_at_s >= _ASK_EVERY_S:
@@ -123,7 +123,7 @@ class Launcher:
                 return
             if now_s != heard_s:
                 heard_s = now_s
-                heard_at_wall_s = time.monotonic()
-            if now_s - began_s > within_s or time.monotonic() - heard_at_wall_s > _SILENCE_S:
+                heard_at_wall_s = time.perf_counter()
+            if now_s - began_s > within_s or time.perf_counter() - heard_at_wall_s > _SILENCE_S:
                 where = f"; it is in the block {self.block.name}" if self.block else ""
                 raise GcsError(f"aircraft {self._id}'s firmware did not {what}{where}")
