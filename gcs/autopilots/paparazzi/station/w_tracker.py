@@ -1,6 +1,7 @@
 """Tracks an aircraft's w, and the timing of the firmware's guidance steps."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class WTracker:
         self._theta: Vector = ()  # at the step that gave phi
         self._w_at_s = -math.inf
         self._last_raw: list[float] = []
+        self._recent: deque[tuple[float, Vector]] = deque(maxlen=3)  # of the firmware's own w, with its time
 
     @property
     def law_up_m(self) -> float | None:
@@ -131,10 +133,20 @@ class WTracker:
                 rates = [u * speed_mps for u in self._route.u]
             else:
                 rates = [(now - then) / (t_s - before.t_s) for now, then in zip(w, before.w)]
+        self._recent.append((t_s, w))
+        if len(self._recent) == 3 and 1.5 < (t_s - self._recent[0][0]) / self._step_s < 2.5:
+            w, rates = self._without_ripple()
         self.w = TimedW(t_s, w, rates)
         if self.shared:
             self._state.w = self.w
             self._context.on_w(self._state.id)
+
+    def _without_ripple(self) -> tuple[list[float], list[float]]:
+        """Return w and its rate from three steps. At a high ground speed, the law overshoots on every other one."""
+        (first_s, first), (_, middle), (last_s, last) = self._recent
+        rates = np.subtract(last, first) / (last_s - first_s)
+        w = np.average([first, middle, last], axis=0, weights=[1, 2, 1]) + rates * (last_s - first_s) / 2
+        return w.tolist(), rates.tolist()
 
 
 def _finite(message: Message, names: list[str]) -> list[float]:
