@@ -404,6 +404,8 @@ class _GuidedMerge:
         share, per_s = self._blend.progress(leaves_s)
         climb = segments.exit_(self._assignment, share)[0]
         ways = [self._turning_back(leaves_s + each_s) for each_s in (_REVERSES_S if per_s else (0,))]
+        if per_s:  # the way back is short and steep, and the aircraft is slow to finish it
+            ways.append(np.interp(self._known_s - airframe.climb_lag_s, self._known_s, ways[-1]))
         slowed_s = np.maximum(self._t_s - leaves_s - airframe.airspeed_lag_s, 0)
         at = self._slots(self._t_s + climb.speed_change_mps / airframe.cruise_mps * slowed_s)
         return _Aborted(self._bounds_m(ways, at), at.places_m, leaves_s + climb.end.longest_s)

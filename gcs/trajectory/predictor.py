@@ -46,6 +46,7 @@ _LATE_S = 0.5  # by which one aircraft may begin after another
 _OFF_PATH_SHARE = 0.2  # of the distance flown since it left the shape
 _MOST_OFF_PATH_TURNS = 0.5  # of a gentle turn's radius
 _OFF_TIME_SHARE = 0.1
+_TURNS_BACK_IN_S = 12
 _EITHER_WAY_RAD = math.radians(30)
 # The briskest and the most sluggish change of altitude: a share of the airframe's rate, and a delay.
 _RATE_SHARES = np.array([[1.15], [0.7]])
@@ -146,15 +147,28 @@ def predict(
     motion = _Motion.leaving(first, at, assignment.airframe, air)
     circle = _Circle(assignment, failsafe, air, starts.moved_m)
     then = _off_shape(legs, _leg_times_s(legs, left_s), left_s, motion, circle, drift_m)
-    # One that leaves between two starts is between their paths, as soon as it has turned.
+    # One that leaves between two starts is between their paths, as soon as it has turned. If they turn back opposite
+    # ways, it may follow the further one.
     between_m = np.median(np.abs(np.diff(first.places_m[:, 0]))) / 2 if len(at) > 1 else 0.0
+    splits = np.abs(np.diff(turning_ways(then.places_m))) == 2
     turned_m = np.minimum(assignment.airframe.cruise_tas_mps * np.arange(then.seconds) / 2, between_m)
-    then = then._replace(off_path_m=np.maximum(then.off_path_m, first.off_path_m[:, :1] + turned_m))
+    further_m = np.outer(np.append(splits, False) | np.append(False, splits), turned_m)
+    then = then._replace(
+        off_path_m=np.maximum(then.off_path_m, first.off_path_m[:, :1] + turned_m + further_m),
+        off_time_m=then.off_time_m + further_m * ~then.circling,
+    )
     since = np.arange(at.max() + then.seconds) - at[:, None]
     before = np.minimum(np.arange(since.shape[1]), len(t_s) - 1)
     after = (np.arange(len(at))[:, None], np.clip(since, 0, then.seconds - 1))
     joined = (np.where(since > 0, new[after], old[:, before]) for old, new in zip(first[:-1], then))
     return _with_noise(Envelope._make([*joined, then.goals_m]), air)
+
+
+def turning_ways(places_m: AnyArray) -> AnyArray:
+    """Return 1 for each start that first turns back anticlockwise, -1 if clockwise, and 0 if it does not turn back."""
+    turned_rad = np.unwrap(np.angle(np.diff(places_m[:, :_TURNS_BACK_IN_S])))
+    turned_rad = turned_rad[:, -1] - turned_rad[:, 0]
+    return np.asarray(np.sign(turned_rad) * (np.abs(turned_rad) > math.pi / 2))
 
 
 def _with_noise(envelope: Envelope, air: Air) -> Envelope:

@@ -12,7 +12,7 @@ from gcs.checks.track import Track, plan_air_mps
 from gcs.plan.sitl import Fault
 from gcs.trajectory.exit_planner import ExitPlanner
 from gcs.trajectory.failsafes import ExitTrigger
-from gcs.trajectory.predictor import OnShape, predict
+from gcs.trajectory.predictor import OnShape, predict, turning_ways
 from gcs.trajectory.sampled_shape import shape_ahead
 from gcs.trajectory.segments import formation
 
@@ -93,7 +93,19 @@ def fly_exit(flight, trigger):
             flight.order(trigger.value, 1)
     never_leaves = trajectory[-1].kind.in_formation
     track = flight.truth(60 if never_leaves else min(envelope.seconds + 5, 160), 1.0)[1]
-    return margins(envelope, track, aircraft.traits.height_error_m)
+    found = margins(envelope, track, aircraft.traits.height_error_m)
+    # With its circle right behind it, it may turn back as a start beside its own does, and is then timed by that one.
+    middle = len(envelope.low_m) // 2
+    left_s = int(np.argmax(envelope.off_path_m[middle] > envelope.off_path_m[middle, 0])) - 1
+    if 0 < left_s < len(track) - 2:
+        true_m = track[left_s - 1 :, 1:3] @ [1, 1j]
+        ways, [way] = turning_ways(envelope.places_m[:, left_s:]), turning_ways(true_m[None])
+        if way * ways[middle] < 0 and way in ways:
+            start = min(np.flatnonzero(ways == way), key=lambda each: abs(each - middle))
+            places_m, *_, off_time_m = at_seconds(envelope, left_s + np.arange(len(true_m)), start)
+            before = margins(envelope, track[:left_s], aircraft.traits.height_error_m)
+            found = found._replace(time_m=min(before.time_m, (off_time_m - np.abs(true_m - places_m))[1:].min()))
+    return found
 
 
 def exits_of(plan):
