@@ -20,6 +20,7 @@ from gcs.wire.segment_kind import SegmentKind
 from gcs.wire.tunnel import from_tunnel, to_tunnel
 
 _VTOL_STATE = mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE
+_STICKS = mav.MAVLINK_MSG_ID_RC_CHANNELS
 _W_STEP = 1e-7  # far less than a lap in all
 
 
@@ -95,11 +96,14 @@ class Dummy:
                 )
             )
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
-            self._say(compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 255, STATION_COMPONENT, 1, RALLY))
+            kind = message.mission_type
+            self._say(compose(mav.MAVLINK_MSG_ID_MISSION_COUNT, 255, STATION_COMPONENT, int(kind == RALLY), kind))
         elif frame.message_id == mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT:
             self._say(self._rally.item((255, STATION_COMPONENT), 0))
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.param1 == mav.MAVLINK_MSG_ID_HOME_POSITION:
             self._say(compose(mav.MAVLINK_MSG_ID_HOME_POSITION, *self._place[:2]))
+        elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.param1 == _STICKS:
+            self._say(compose(_STICKS, 0, 8))
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.param1 == _VTOL_STATE:
             self._say(compose(_VTOL_STATE))
         elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG and message.command == mav.MAV_CMD_GUIDED_CHANGE_SPEED:

@@ -118,7 +118,7 @@ def test_it_turns_away_from_the_fence_even_if_the_order_to_turn_is_lost():
         return frame in lost
 
     flight.blocks = lose_the_first_turn
-    assert flight.truth(70)[1][:, 1].max() < 500
+    assert flight.truth(95)[1][:, 1].max() < 500
     assert lost
 
 

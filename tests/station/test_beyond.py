@@ -46,7 +46,7 @@ def test_astern_to_spread_and_circle_to_eight_with_no_step_in_bank_and_no_loss_o
         flight.fly(0.1)
         banks_deg.append([np.degrees(flight.body(id_).wanted_bank_rad) for id_ in (1, 2, 3)])
         nearest_m = min(nearest_m, flight.world.closest_m())
-        spread_deg = angles_deg(flight, (1, 2, 3)) if flight.now_s < 350 else spread_deg
+        spread_deg = angles_deg(flight, (1, 2, 3)) if flight.station.plan.variant.stage < 2 else spread_deg
     assert spread_deg == pytest.approx([120, 120], abs=20)
     assert flight.station.snapshot.stage == "3 of 3: figure eight"
     assert measure.off_curve_m(flight.truth(30), measure.eight) < 1

@@ -53,7 +53,7 @@ def test_hold_release_and_return_get_through_a_lossy_link(guidance):
     assert [flight.state(id_).outcome.split(":")[0] for id_ in (1, 2, 3)] == ["hold", "release", "return"]
     flight.assert_circles(1, flight.fallback_m(1))
     assert flight.body(2).up_m == pytest.approx(flight.fallback_m(2)[2], abs=1.5)
-    assert flight.body(1).airspeed_mps == pytest.approx(12, abs=0.01)
+    assert flight.body(1).ias_mps == pytest.approx(12, abs=0.01)
     flight.order("engage").engaged()
 
 

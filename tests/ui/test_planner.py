@@ -110,9 +110,9 @@ def test_a_site_that_is_rubbed_out_does_not_lend_its_height_to_the_next(planner)
 def test_the_holding_circles_come_into_view_as_aircraft_are_added(planner):
     hands = planner().type("coordinates", "43.46, 1.27").type("ground_msl_m", "185").open("Shape")
     before = hands.pick("kind", "Circle").open("Aircraft").window.map.area
-    for _ in range(3):
+    for _ in range(5):
         hands.click("Add an aircraft")
-    hands.look(lambda: hands.window.editing.last_plan and 3 in hands.window.editing.last_plan.aircraft)
+    hands.look(lambda: hands.window.editing.last_plan and 5 in hands.window.editing.last_plan.aircraft)
 
     def in_view(area):
         parts_m = [each[..., :2] for each in hands.panel.overlay.extent_m()]
