@@ -30,8 +30,8 @@ def toml_table(text: str, path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except ValueError as error:
         hint = "; if it looks right, save it as UTF-8" * (not text.isascii())
-        line = re.search(r"at line (\d+)", str(error))
-        if line and "\\" in text.split("\n")[int(line[1]) - 1]:
+        where = re.search(r"at line (\d+)", str(error))
+        if where and "\\" in text.split("\n")[int(where[1]) - 1]:
             hint = "; write a Windows path with / in place of each \\, or in single quotes"
         raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
     except RecursionError:
