@@ -167,12 +167,14 @@ class _Watch:
     def _watch_thrust(self, recent: list[_Reading], lasting: bool) -> None:
         # A good glider loses little in 4 s. One that says it is trying to climb can be judged over longer.
         longer = list(self._readings)[-_GLIDE_READINGS:]
+        lost_m = _ENERGY_LOST_M
         if all(each.straining and each.wants_to_climb for each in longer):
             recent = longer
+            lost_m /= 2  # with thrust, it would have gained more than the other half
         gained_m = recent[-1].energy_m - recent[0].energy_m
         straining = [each.straining for each in recent]
         lull_m = _GUST_FRACTION * (recent[0].airspeed_mps or 0.0) ** 2 / GRAVITY_MPS2
-        if lasting and all(straining) and gained_m < -_ENERGY_LOST_M - lull_m:
+        if lasting and all(straining) and gained_m < -lost_m - lull_m:
             self._without_thrust = True
         elif gained_m > _ENERGY_LOST_M or not any(straining):
             self._without_thrust = False
