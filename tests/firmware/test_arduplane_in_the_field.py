@@ -95,7 +95,8 @@ def test_one_that_loses_its_transmitter_has_left_by_its_exit_before_its_failsafe
     flight = formed(Watched(plan, make_world=launch(plan)))
     assert not sticks_findings(flight)
     port = flight.world.aircraft[2]._service
-    port.send(port.setting("THR_FAILSAFE", 1), port.setting("SIM_RC_FAIL", 1))
+    port.send(port.setting("THR_FAILSAFE", 1))
+    flight.fly(2).world.aircraft[2].wired_receiver.hears_transmitter = False
     flight.until(lambda: flight.mode(2) == "RTL", 90)
     assert flight.said("it has lost its pilot's transmitter")
     assert flight.world.positions_m[2][2] == pytest.approx(flight.fallback_m(2)[2], abs=3)

@@ -28,6 +28,7 @@ from gcs.autopilots.arduplane.sitl.parameters import (
     turbulence_parameters,
     wind_parameters,
 )
+from gcs.autopilots.arduplane.sitl.wired_receiver import WiredReceiver
 from gcs.autopilots.arduplane.traits import ArduPlaneTraits
 from gcs.errors import GcsError
 from gcs.geo import Enu
@@ -66,6 +67,8 @@ class ArduPlaneFirmware(FirmwareAircraft):
         if setup.given.firmware_version:
             self.notes.append("firmware_version is for our own model; SITL firmware is the version that was built")
         self._receiver = ExpressLrs(setup)
+        self.wired_receiver = stack.enter_context(closing(WiredReceiver()))
+        self.wired_receiver.hears_transmitter = setup.given.receiver != "expresslrs"
         self._sticks_at_s = 0.0
         self._air_at_s = math.inf  # until its true position is known
         self._station_id = round(values["SYSID_MYGCS"])
@@ -98,7 +101,8 @@ class ArduPlaneFirmware(FirmwareAircraft):
             command.append(f"--serial{number}=udpclient:{LOOPBACK}:{port.number}")
         # Left alone, it would listen on every network: on these serial ports, and for a receiver.
         # It cannot be told not to listen for the receiver, so it is given a port that we hold.
-        command += [*(f"--serial{number}=none" for number in range(5, 9)), "--rc-in-port", str(unused.number)]
+        command += [*(f"--serial{number}=none" for number in range(6, 9)), "--rc-in-port", str(unused.number)]
+        command.append(self.wired_receiver.flag)
         self._process = stack.enter_context(closing(Child(command, folder)))
 
     @staticmethod
@@ -183,6 +187,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
     def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
         self._now_s = now_s
         self.keep_waiting()
+        self.wired_receiver.send()
         self._wire.write(self._companion.step(now_s))
         if now_s - self._set_at_s >= _SETTINGS_EVERY_S - 1e-6:
             self._set_at_s = now_s

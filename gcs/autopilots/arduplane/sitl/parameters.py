@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from random import Random
 
 from gcs.autopilots.arduplane.simulated.parameters import RENAMED_IN_4_7, field_parameters, with_old_names
+from gcs.autopilots.arduplane.sitl.wired_receiver import SERIAL_PORT
 from gcs.geo import wind_from_deg
 from gcs.sim.condition import Condition
 from gcs.sim.setup import Setup
@@ -29,6 +30,7 @@ _PITOT_RATIO = 1.99
 _SEA_LEVEL_C = 15.0
 _LAPSE_C_PER_M = 0.0065
 _THROTTLE_CHANNEL = 2
+_RC_INPUT = 23
 _RENAMED_IN_4_7 = RENAMED_IN_4_7 | {
     "SIM_GPS_GLITCH_X": "SIM_GPS1_GLTCH_X",
     "SIM_GPS_GLITCH_Y": "SIM_GPS1_GLTCH_Y",
@@ -61,6 +63,8 @@ def boot_parameters(
         "SYSID_THISMAV": setup.aircraft.id,
         "BRD_SERIAL_NUM": serial_number,
         "THR_FAILSAFE": 0,  # its receiver's sticks never move
+        "FLTMODE_CH": 0,
+        f"SERIAL{SERIAL_PORT}_PROTOCOL": _RC_INPUT,
         "SERIAL0_BAUD": 921,
         "SERIAL1_BAUD": 921,  # the plan's radio sets the limit
         "BATT_CAPACITY": 150_000,  # only a fault runs it flat
@@ -73,7 +77,7 @@ def boot_parameters(
         "SIM_GPS_GLITCH_Z": setup.condition.arming_error_m,
     }
     if setup.given.receiver == "expresslrs":
-        needed |= {"SIM_RC_FAIL": 1, "SIM_RC_CHANCOUNT": 0, "FLTMODE_CH": 0}  # no receiver but that one
+        needed |= {"SIM_RC_FAIL": 1, "SIM_RC_CHANCOUNT": 0}  # no receiver but that one
     if version < (4, 6):
         # Otherwise it takes its warm sensor's temperature for the air's, and reads 5 % high. A value of 0 means unset.
         needed["BARO_GND_TEMP"] = (_SEA_LEVEL_C - _LAPSE_C_PER_M * setup.plan.frame.ground_msl_m) or 0.01
