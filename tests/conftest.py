@@ -7,7 +7,8 @@ from hypothesis import HealthCheck, settings
 from gcs.station.commands import joins
 from scripts.harness.processes import Processes
 
-os.environ["QT_QPA_PLATFORM"] = "offscreen"
+# On Windows, a message box crashes the offscreen platform, which has no fonts there either.
+os.environ["QT_QPA_PLATFORM"] = "windows" if os.name == "nt" else "offscreen"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)

@@ -1,5 +1,6 @@
 """Keeps a set of links open. A lost link is an ordinary state: it is retried for ever while the rest go on."""
 
+import errno
 import selectors
 import threading
 import time
@@ -148,7 +149,9 @@ class Switchboard:
     def _fail(self, line: _Line, error: Exception) -> None:
         self._drop(line)
         line.retry_at_s = time.perf_counter() + RETRY_S
-        self._on_problem(line.name, getattr(error, "strerror", None) or str(error))
+        in_use = getattr(error, "errno", None) == errno.EADDRINUSE  # which Windows words in its own way
+        cause = "Address already in use" if in_use else getattr(error, "strerror", None) or str(error)
+        self._on_problem(line.name, cause)
 
     def _drop(self, line: _Line) -> None:
         self._wait_on(line, [])

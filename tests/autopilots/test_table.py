@@ -28,4 +28,4 @@ def test_each_autopilot_has_every_part_that_the_core_needs(name):
 def test_the_core_never_tests_an_autopilots_name():
     quoted = re.compile(f"[\"']({'|'.join(AUTOPILOTS)})[\"']")
     core = [path for path in PACKAGE.rglob("*.py") if "autopilots" not in path.relative_to(PACKAGE).parts]
-    assert [path.name for path in core if quoted.search(path.read_text())] == ["autopilot_table.py"]
+    assert [path.name for path in core if quoted.search(path.read_text("utf-8"))] == ["autopilot_table.py"]

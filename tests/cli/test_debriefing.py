@@ -147,7 +147,7 @@ def test_a_cut_log_exports_and_says_so(gcs, mixed, tmp_path):
 
 def test_no_log_is_ever_written_over(gcs, mixed, tmp_path):
     shutil.copy(mixed.path, "in.csv")
-    (tmp_path / "link.html").symlink_to("in.csv")
+    (tmp_path / "link.html").hardlink_to(tmp_path / "in.csv")
     gcs("export", "in.csv", "-o", "other.tlog")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     for arguments, cause in [

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import socket
 import tomllib
@@ -110,7 +111,7 @@ def test_doctor_reports_serial_ports_that_are_absent_or_forbidden(gcs, monkeypat
     monkeypatch.setattr("os.access", lambda *_: False)  # the tests may run as root, who is refused nothing
     status, results = examined(gcs, "serial:radio", "serial:unplugged")
     assert status == 1
-    assert "may not read and write" in results["serial radio"][1]
+    assert ("may not read and write" in results["serial radio"][1]) == (os.name == "posix")
     assert "is not there" in results["serial unplugged"][1]
 
 

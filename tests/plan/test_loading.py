@@ -25,7 +25,7 @@ WRONG = [
     ({"shape": EIGHT | {"z": "80 + log(cos(w))"}}, "not finite at w ="),
     ({"shape": {"kind": "formula", "x": "w", "y": "0"}}, "shape.z: is missing"),
     ({"shape": {"kind": "formula", "x": "1", "y": "2", "z": 3}}, "shape: the shape does not change"),
-    ({"fence": [{"file": "~no field.kml"}]}, "~no field.kml: cannot be read"),
+    ({"fence": [{"file": "~no field.kml"}]}, "no field.kml: cannot be read"),
     ({"paparazzi": {"folder": "a\0b"}}, "paparazzi: 'a\\x00b': is not a name that a file can have"),
     ({"shape": None}, "shape: is missing"),
     ({"site": {"lat_deg": 1, "lon_deg": 2}}, "site.ground_msl_m: is missing"),

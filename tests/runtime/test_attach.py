@@ -68,9 +68,9 @@ def test_a_backlog_too_large_to_decode_at_once_is_thinned_and_ends_with_the_newe
     assert times_s[-1] == 99
 
 
-def test_a_dead_stations_listing_is_cleared_and_two_live_ones_need_a_choice(station, tmp_path):
+def test_a_dead_stations_listing_is_cleared_and_two_live_ones_need_a_choice(station):
     _, server = station
-    dead = replace(server.listing, pid=os.getpid() + 1, address=str(tmp_path / "gone"))
+    dead = replace(server.listing, pid=os.getpid() + 1, address=f"{server.listing.address}-gone")
     dead.publish()
     with pytest.raises(GcsError, match="no such station"):
         attach(dead.pid)

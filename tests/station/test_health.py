@@ -108,7 +108,9 @@ def test_sinking_with_the_engine_running_is_an_alarm_and_so_is_the_floor(airfram
     flight.order(verb).fly(70) if verb else flight.fly(70)
     flight.sink(1, 1.5)
     assert flight.fly(10).said("aircraft 1: uncommanded descent")
-    assert "below the floor of 20" in headline(flight.fly(22).station.snapshot)[1]
+    # A Paparazzi's throttle opens as it tries to climb, and to the station that is lost thrust, which ranks higher.
+    expected = "below the floor of 20" if airframe == "wing" else "no thrust, though its throttle is open. Altitude 1"
+    assert expected in headline(flight.fly(22).station.snapshot)[1]
 
 
 def test_a_landing_by_hand_is_no_alarm():

@@ -45,6 +45,7 @@ def test_missing_libraries_are_named_and_the_message_survives_being_passed_on(mo
     assert requirements.explain_failure(f"gcs: {message}\n") == message
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Qt itself says so there, in a message box")
 def test_qt_that_cannot_start_gives_a_message_and_no_abort(qt, processes):
     command = [sys.executable, "-c", "from gcs.ui.launch import start_qt; start_qt()"]
     window = processes.start(command, env={**os.environ, "QT_QPA_PLATFORM": "absent"})

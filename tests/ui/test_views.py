@@ -1,6 +1,7 @@
 """What is drawn, and where: a wrong sign here would mislead the operator."""
 
 import math
+import os
 from dataclasses import replace
 from itertools import combinations
 from types import SimpleNamespace
@@ -126,6 +127,7 @@ def test_the_layout_is_remembered(desks):
     assert again.panels.currentWidget() is again.pages["Links"]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in speaker is a script")
 def test_each_alert_is_spoken_once_and_the_worst_first(qt, tmp_path, monkeypatch):
     from gcs.ui.views.voice import Voice
 
