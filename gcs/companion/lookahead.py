@@ -35,7 +35,8 @@ class Lookahead:
 
     def __init__(self, assignment: Assignment, turning: TurnModel, near_w: Vector) -> None:
         self.turning = turning
-        self.w: Vector = near_w if len(near_w) == len(assignment.offset) else [0.0] * len(assignment.offset)
+        self._has_slot = len(near_w) == len(assignment.offset)
+        self.w: Vector = near_w if self._has_slot else [0.0] * len(assignment.offset)
         self.placed = False  # w is that of the first fix, and need not be searched for
         self.route = assignment.route
         self._assignment = assignment
@@ -58,7 +59,8 @@ class Lookahead:
         """Bring w to the time of `fix`, and return how long that was."""
         if self._last is None:
             if not self.placed:
-                self.w = starting_w(self._assignment.joiner(seen.position_m, seen.velocity_mps), self.w)
+                joiner = self._assignment.joiner(seen.position_m, seen.velocity_mps)
+                self.w = starting_w(joiner, self.w if self._has_slot else ())
             return 0.0
         dt_s = fix.t_s - self._last.fix.t_s
         self.turning.learn(self._last.fix, fix)

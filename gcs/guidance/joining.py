@@ -52,13 +52,13 @@ def formation_start(
 
 
 def starting_w(joiner: Joiner, near_w: Vector) -> list[float]:
-    """Return the w of the nearest point that suits the heading, preferring one close to its slot at `near_w`."""
+    """Return the w of the nearest point that suits the heading, preferring one close to any slot at `near_w`."""
     route = joiner.route
-    best = list(near_w)
+    best = list(near_w) or [0.0] * len(route.u)
     spans = [span * bool(u) for span, u in zip(route.spans, route.u)]
     for count in (_CANDIDATES, 49, 49):
         places = route.sample(route.grid(best, spans, count))
-        gap_m = np.linalg.norm((places.w - np.asarray(near_w)) * route.scales_m, axis=1)
+        gap_m = np.linalg.norm((places.w - np.asarray(near_w)) * route.scales_m, axis=1) if len(near_w) else 0.0
         best = places.w[int(np.argmin(_cost_m(joiner, places) + GAP_COST * gap_m))].tolist()
         spans = [2 * span / len(places.w) ** (1 / len(spans)) for span in spans]
     return best

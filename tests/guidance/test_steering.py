@@ -10,6 +10,7 @@ from gcs.guidance.formula import Formula
 from gcs.guidance.joining import Joiner, formation_start, starting_w
 from gcs.guidance.route import Route
 from gcs.guidance.steering import Gains, steer
+from scripts.harness.plans import make_plan, stack
 
 GAINS = Gains.for_speed(12)
 CIRCLE = Route(harmonic.circle((0, 0, 50), 100), [1])
@@ -66,3 +67,10 @@ def test_the_command_depends_on_the_curve_and_not_on_how_w_runs_along_it(w, asid
     one = steer(even, GAINS, position_m, velocity_mps, [w + 0.6 * math.sin(w)], [0], 9)
     other = steer(uneven, GAINS, position_m, velocity_mps, [w], [0], 9)
     assert one[1:4] == pytest.approx(other[1:4], abs=1e-9)
+
+
+def test_with_no_slot_it_starts_on_the_near_side_of_a_circle():
+    """From the far side, it would make for the wrong tangent, and loop outside the circle."""
+    circle = make_plan(stack(1)).aircraft[1].assignment.on_its_circle(60, (0, 0))
+    w = starting_w(circle.joiner((-300, 2, 60), (12, 0, 0)), ())
+    assert circle.route.jet(w).point[0] < -40
