@@ -114,13 +114,15 @@ class PerformanceGauge:
             self.cruise_tas_mps is None and len(readings) < _SURE_READINGS
         ):
             self._fitted_at_s = sample.t_s
-            self._fit()
+            self._fit(state.airspeed_mps is not None)
 
-    def _fit(self) -> None:
+    def _fit(self, shows_airspeed: bool) -> None:
         seen = self.performance
         readings = [each for each in self._readings if self._readings[-1].t_s - each.t_s < 2 * _READINGS]
         circle = _circle(readings) if len(readings) >= _LEAST_READINGS else None
-        if circle and (seen.cruise_tas_mps is None or circle.doubt <= max(seen.speed_doubt, _GOOD_DOUBT)):
+        # A rough first figure may be only a change of wind, and is worth having only where there is no other.
+        rough_will_do = seen.cruise_tas_mps is None and not shows_airspeed
+        if circle and (rough_will_do or circle.doubt <= max(seen.speed_doubt, _GOOD_DOUBT)):
             wind_mps, self.cruise_tas_mps, doubt = circle
             own_mps = max(self.cruise_tas_mps - fmean(each.made_up_mps for each in readings), 1.0)
             seen = seen._replace(cruise_tas_mps=_stepped(seen.cruise_tas_mps, own_mps), speed_doubt=doubt)
