@@ -37,6 +37,7 @@ BRIEF = {
     "shapes": ("--runs 2", "stopped"),
     "soak": ("--aircraft 3 --hours 0.1 --period 360", "memory grew"),
     "study": ("--robots 3", "times the robots"),
+    "turbulence": ("stack --seeds 1 --judged 10 --alone", "no speed control"),
     "weather": ("--runs 1 --first 1 --watched 20", "barometers failed"),
     "window": ("--aircraft 3 --hours 0.01 --brief", "gcs replay"),
 }

@@ -58,7 +58,8 @@ def _altitudes(plan: Plan, track: Track) -> Iterator[Finding]:
 
 
 def _wind(plan: Plan, track: Track) -> Iterator[Finding]:
-    wind_mps = float(np.hypot(*track.wind_mps)) + plan.file.sitl.gust_mps
+    sitl = plan.file.sitl  # a gust of turbulence lasts long enough to count as wind
+    wind_mps = float(np.hypot(*track.wind_mps)) + math.hypot(sitl.gust_mps, 2 * (sitl.turbulence_mps or 0.0))
     cruise_mps = track.airframe.cruise_tas_mps
     if wind_mps > _WARNING_WIND * cruise_mps:
         what = "the wind, with the shape's own motion," if plan.file.motion else "the wind"

@@ -60,6 +60,7 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
     }
     searched = len(loaded.aircraft) <= _FEW_AIRCRAFT if wind_limit is None else wind_limit
     wind = {"limit_mps": wind_limit_mps(loaded, signed) if searched else None, "searched": searched}
+    expected = None if level is Level.NO_GO else _expected_figures(loaded)
     passages = {
         "joins": [{"phase": each.phase, "takes_s": each.takes_s} for each in joins],
         "phase_changes": _phase_change_figures(loaded, signed) if level is not Level.NO_GO else [],
@@ -77,6 +78,7 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
                     "fallbacks": fallbacks,
                     "floor": floor,
                     "wind": wind,
+                    "expected": expected,
                     **passages,
                 }
             )
@@ -84,12 +86,37 @@ def check(plan: PlanName, as_json: Json = False, signed: _Signed = False, wind_l
     else:
         lines = [f"{level.upper()}: {loaded.name}", *(f"  {each.level}: {each}" for each in findings)]
         lines += [*_heights_in_words(floor, loaded.ceiling_m), _wind_in_words(wind)]
+        lines += _expected_in_words(expected)
         lines += map(_exit_in_words, fallbacks)
         lines += _passages_in_words(passages)
         lines += [*map(_link_in_words, links), *[_IN_FLIGHT] * (len(loaded.aircraft) > 1)]
         print("\n".join(map(printable, lines)))
     if level is Level.NO_GO:
         raise typer.Exit(1)
+
+
+def _expected_figures(plan: "Plan") -> dict[str, Any]:
+    from gcs.checks.accuracy import closest_approach_m, formed_within_m, true_accuracy
+
+    sitl = plan.file.sitl
+    errors_m = true_accuracy(plan)._asdict() | {"closest_m": closest_approach_m(plan)}
+    return {
+        "turbulence_mps": sitl.turbulence_mps or 0.0,
+        "gust_mps": sitl.gust_mps,
+        **{name: each_m and round(each_m, 2) for name, each_m in errors_m.items()},
+        "formed_within_m": formed_within_m(plan),
+    }
+
+
+def _expected_in_words(expected: dict[str, Any] | None) -> list[str]:
+    if expected is None:
+        return []
+    if not (expected["turbulence_mps"] or expected["gust_mps"]):
+        return ["  it was checked in smooth air; set sitl.turbulence_mps to the day's, to see what errors to expect"]
+    errors = "  in this air, expect to be about {path_m:.1f} m off the path and {altitude_m:.1f} m off in altitude"
+    gaps = ", with gaps {gap_m:.1f} m out (RMS) and a closest approach of {closest_m:.0f} m"
+    formed = '; "in formation" means within {formed_within_m:g} m'
+    return [(errors + (" (RMS)" if expected["gap_m"] is None else gaps) + formed).format(**expected)]
 
 
 def _phase_change_figures(plan: "Plan", signed: bool) -> list[dict[str, Any]]:

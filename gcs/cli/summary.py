@@ -10,7 +10,6 @@ from gcs.logs.truth_judge import TruthJudge
 from gcs.runtime.rehearsal import Rehearsal
 from gcs.runtime.session import Session
 from gcs.station.fleet.state import Closest, Event
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.station.station import Station
 
 
@@ -23,9 +22,9 @@ def summary(session: Session) -> str:
         lines += [f"  {each.level}: {each}" for each in station.findings() if each.level is Level.NO_GO]
     else:
         if running.formed_at_s is None:
-            formed = f"never formed; {never_formed(running.least_error_m)}"
+            formed = f"never formed; {never_formed(running.least_error_m, running.within_m)}"
         else:
-            formed = f"formed at {clock(running.formed_at_s)}, when every error was under {FORMED_WITHIN_M:g} m"
+            formed = f"formed at {clock(running.formed_at_s)}, when every error was under {running.within_m:g} m"
         lines.append(f"  Engaged at {clock(running.engaged_at_s)}. The formation {formed}.")
         lines.append(f"  Errors from {clock(running.window_s[0])} to {clock(running.window_s[1])} (root mean square):")
         lines += [f"    path error of {id_}: {figure(rms_m, 2)} m" for id_, rms_m in sorted(running.path_rms_m.items())]

@@ -1,39 +1,65 @@
 """Closes a gap by airspeed. At one speed an aircraft can wait only by flying wide, and not at all on a straight."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from gcs.guidance.speed_gains import MOST_QUICK_MPS, QUICK_FILTER_S, STEADY_GAIN_PER_S, quick_gains
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
 
-_GAIN_PER_S = 0.16
 _INTEGRAL_TIME_S = 50.0
-# Only differences in speed are observed, so without a leak the whole fleet could drift off cruise.
+_PACE_TIME_S = 60.0
+# Where only differences in speed are observed, the whole fleet could drift off cruise without a leak.
 _LEAK_TIME_S = 1500.0
 _ALONE_LEAK_TIME_S = 60.0
 _INTEGRATE_WITHIN_M = 8.0
 _SLEW_MPS2 = 0.5
+_DELAY_FILTER_S = 5.0
+
+
+class Gaps(NamedTuple):
+    """How an aircraft stands against the neighbours that it hears."""
+
+    behind_m: Sequence[float] = ()  # its slot, by each of them
+    opening_mps: float = 0.0  # the rate of their mean
+    delay_s: float = 0.0  # from a neighbour's news to an airspeed's arrival at the autopilot
+    slow_mps: float = 0.0  # against the timetable that a gap in seconds stands for
+    quick_mps: float = MOST_QUICK_MPS  # the authority of the quick part
 
 
 class AirspeedTrim:
+    """A steady part closes a gap of any size without overshoot. A quick part, of small authority, answers gusts."""
+
     def __init__(self, airframe: Airframe) -> None:
-        self._cruise_mps = airframe.cruise_mps
+        self._airframe = airframe
         self._low_mps, self._high_mps = airframe.trim_range_mps
         self._airspeed_gain = airframe.airspeed_gain or 1.0  # so it is at the end of its range that much sooner
         self._integral_mps = 0.0
         self._trim_mps = 0.0
+        self._quick_mps = 0.0
+        self._delay_s = 2.0  # until it is known
 
-    def step(self, gaps_m: Sequence[float], dt_s: float, planned_mps: float = 0.0) -> float:
-        """Return the airspeed to fly. `gaps_m` is how far behind its slot it is, by each neighbour that is heard."""
+    def step(self, gaps: Gaps, dt_s: float, planned_mps: float = 0.0) -> float:
+        """Return the airspeed to fly."""
         wanted_mps = self._integral_mps + planned_mps
-        if not gaps_m:
+        if not (gaps_m := gaps.behind_m):
+            self._quick_mps = 0.0
             self._integral_mps -= self._integral_mps * dt_s / _ALONE_LEAK_TIME_S
         else:
-            wanted_mps += _GAIN_PER_S * sum(gaps_m) / len(gaps_m)
+            behind_m = sum(gaps_m) / len(gaps_m)
+            self._delay_s += (gaps.delay_s - self._delay_s) * dt_s / (dt_s + _DELAY_FILTER_S)
+            per_s, damping = quick_gains(self._airframe.airspeed_lag_s, self._delay_s)
+            quick_mps = clip(per_s * behind_m + damping * gaps.opening_mps, -gaps.quick_mps, gaps.quick_mps)
+            self._quick_mps += (quick_mps - self._quick_mps) * dt_s / (dt_s + QUICK_FILTER_S)
+            wanted_mps += STEADY_GAIN_PER_S * behind_m + self._quick_mps
             # Both ends of an edge count its gap, or neither does, so a join leaves the fleet's mean speed as it was.
-            small_m = sum(gap_m for gap_m in gaps_m if abs(gap_m) < _INTEGRATE_WITHIN_M) / len(gaps_m)
-            if self._low_mps < wanted_mps / self._airspeed_gain < self._high_mps:
-                rate_mps2 = _GAIN_PER_S * small_m / _INTEGRAL_TIME_S - self._integral_mps / _LEAK_TIME_S
+            small_m = [gap_m for gap_m in gaps_m if abs(gap_m) < _INTEGRATE_WITHIN_M]
+            rate_mps2 = STEADY_GAIN_PER_S * sum(small_m) / len(gaps_m) / _INTEGRAL_TIME_S
+            rate_mps2 += gaps.slow_mps / _PACE_TIME_S * (len(small_m) == len(gaps_m))
+            rate_mps2 -= self._integral_mps / _LEAK_TIME_S
+            free = self._low_mps < wanted_mps / self._airspeed_gain < self._high_mps
+            if free or rate_mps2 * wanted_mps < 0:
                 self._integral_mps += rate_mps2 * dt_s
         step_mps = clip(wanted_mps, self._low_mps, self._high_mps) - self._trim_mps
         self._trim_mps += clip(step_mps, -_SLEW_MPS2 * dt_s, _SLEW_MPS2 * dt_s)
-        return self._cruise_mps + self._trim_mps
+        return self._airframe.cruise_mps + self._trim_mps

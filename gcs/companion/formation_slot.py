@@ -1,5 +1,7 @@
 """Where in the formation this aircraft belongs, while that changes and while the shape moves."""
 
+from collections.abc import Mapping
+from statistics import fmean
 from typing import NamedTuple
 
 from gcs.guidance.timing import TimedW
@@ -10,6 +12,7 @@ from gcs.wire.telemetry import Fix
 
 _W_STALE_S = 2.5
 _CENTRE_STALE_S = 4.0
+_SOON_S = 0.05
 
 
 class ShapeShift(NamedTuple):
@@ -68,12 +71,30 @@ class FormationSlot:
 
     def gaps_w(self, w: Vector, t_s: float) -> list[Vector]:
         """Return how far each fresh neighbour would move w."""
+        return self._gaps_w(w, t_s, self.fresh(t_s))
+
+    def gap_rate_w(self, w: Vector, w_rate: Vector, t_s: float) -> Vector:
+        """Return the rate of the mean of those gaps, from each aircraft's rate of w. There must be a fresh one."""
+        heard = self.fresh(t_s)
+        soon_w = [value + rate * _SOON_S for value, rate in zip(w, w_rate)]
+        now, soon = zip(*self._gaps_w(w, t_s, heard)), zip(*self._gaps_w(soon_w, t_s + _SOON_S, heard))
+        return [(sum(after) - sum(before)) / len(heard) / _SOON_S for before, after in zip(now, soon)]
+
+    def news_age_s(self, t_s: float) -> float:
+        """Return the mean age of the fresh neighbours' w."""
+        return fmean(t_s - each.t_s for each in self.fresh(t_s).values())
+
+    def is_moving(self, t_s: float) -> bool:
+        """Return whether a transition is still moving the slot or the shape."""
+        return bool(self._ramp.left(t_s)[0])
+
+    def _gaps_w(self, w: Vector, t_s: float, heard: Mapping[int, TimedW]) -> list[Vector]:
         left = self._ramp.left(t_s)[0]
         final = self._assignment.neighbours
         first = self._transition.neighbours
         return [
             self.ruler.gap_w(w, value, t_s, blend(final[sender], first[sender], left) if left else final[sender])
-            for sender, value in self.fresh(t_s).items()
+            for sender, value in heard.items()
         ]
 
     def planned_mps(self, t_s: float) -> float:

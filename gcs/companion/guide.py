@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gcs.companion.airspeed_trim import AirspeedTrim
+from gcs.autopilot_table import find
+from gcs.companion.airspeed_trim import AirspeedTrim, Gaps
 from gcs.companion.avoidance import CollisionAvoidance
 from gcs.companion.commands import Arrival, Demands
 from gcs.companion.formation_slot import FormationSlot, ShapeShift, relative
@@ -12,9 +13,12 @@ from gcs.companion.lookahead import Lookahead
 from gcs.companion.manoeuvre import Follower, Limiter
 from gcs.companion.turn_model import TurnModel
 from gcs.guidance.separation import Other
+from gcs.guidance.spacing import SteadyWind
+from gcs.guidance.steering import Demand
 from gcs.guidance.transition import UNMOVED, Displacement
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.assignment import Assignment
+from gcs.plan.traits import Traits
 from gcs.trajectory.segments import LevelOff, Segment
 from gcs.wire.formation import Avoiding
 from gcs.wire.rates import STEERING_HZ
@@ -53,6 +57,8 @@ class Guide:
         self._limiter.bank_rad = bank_rad
         self._ias_mps = self._airframe.cruise_mps
         self._trim = AirspeedTrim(self._airframe)
+        self._airspeed_every_s = find(Traits, self._airframe.autopilot).airspeed_every_s
+        self._wind = SteadyWind()
         self._segment: Segment | None = None
 
     @property
@@ -75,6 +81,7 @@ class Guide:
         """
         guide = Guide(assignment, self._lookahead.turning, self._limiter.bank_rad, near_w)
         guide._lookahead.placed = placed
+        guide._wind = self._wind
         if guide._airframe.flown_in(1.0) == self._airframe.flown_in(1.0):
             guide._trim = self._trim
             guide._ias_mps = self._ias_mps
@@ -123,7 +130,8 @@ class Guide:
         moved_m, shape_mps = shape = self._avoidance.with_detour(shape)
         seen = relative(fix, moved_m, shape_mps) if any(moved_m) or any(shape_mps) else fix
         dt_s = lookahead.catch_up(fix, seen)
-        self.slot.ruler.set_wind((around.wind_mps[0] - shape_mps[0], around.wind_mps[1] - shape_mps[1]))
+        east_mps, north_mps = self._wind.take(around.wind_mps, t_s)
+        self.slot.ruler.set_wind((east_mps - shape_mps[0], north_mps - shape_mps[1]))
         gaps_w = self.slot.gaps_w(lookahead.w, t_s) if segment.consensus else []
         gap_w = [sum(each) / len(gaps_w) for each in zip(*gaps_w)] or [0.0] * len(lookahead.w)
         forecast = lookahead.forecast(fix, seen, gap_w, horizon_s, self._tas_mps)
@@ -141,17 +149,25 @@ class Guide:
         lookahead.turning.commanded(t_s + horizon_s - STEP_S / 2, math.tan(bank_rad))
 
         if not segment.consensus:
-            self._ias_mps = self._trim.step([], dt_s, segment.speed_change_mps + late_mps / airframe.tas_per_ias)
+            self._ias_mps = self._trim.step(Gaps(), dt_s, segment.speed_change_mps + late_mps / airframe.tas_per_ias)
         elif self.assignment.airspeed_trim or self._ias_mps != airframe.cruise_mps:
             trims = self.assignment.airspeed_trim
             planned_mps = self.slot.planned_mps(t_s + airframe.airspeed_lag_s) / airframe.tas_per_ias
-            gaps_m = [dot(each, now.behind_m_per_w) for each in gaps_w] if trims else []
-            self._ias_mps = self._trim.step(gaps_m, dt_s, planned_mps * trims)
+            gaps = self._gaps(gaps_w, now, t_s, around.link_delay_s) if trims and gaps_w else Gaps()
+            self._ias_mps = self._trim.step(gaps, dt_s, planned_mps * trims)
 
         after_s = around.link_delay_s + STEP_S / 2
         arrival = Arrival(after_s, *lookahead.motion_after(fix, after_s, self._tas_mps)[:4], *around.wind_mps)
         demands = Demands(t_s, arrival, bank_rad, up_m, wanted.climb_mps, self._ias_mps)
         return demands, Tracking(now.phi_m, lookahead.w, now.w_rate, avoiding)
+
+    def _gaps(self, gaps_w: Sequence[Vector], now: Demand, t_s: float, link_delay_s: float) -> Gaps:
+        slot = self.slot
+        behind_m = [dot(each, now.behind_m_per_w) for each in gaps_w]
+        opening_mps = dot(slot.gap_rate_w(self.w, now.w_rate, t_s), now.behind_m_per_w)
+        delay_s = slot.news_age_s(t_s) + link_delay_s + self._airspeed_every_s / 2
+        slow_mps = 0.0 if slot.is_moving(t_s) else (1 - slot.ruler.pace(self.w, now.w_rate)) * self._airframe.cruise_mps
+        return Gaps(behind_m, opening_mps, delay_s, slow_mps, self.assignment.quick_trim_mps)
 
     def _levelling(self, level_off: LevelOff, shape: ShapeShift, elapsed_s: float) -> ShapeShift:
         """Flatten the shape towards a level altitude. As that goes on, the shape moves up or down."""

@@ -11,6 +11,8 @@ from gcs.guidance.vectors import Vector, clip
 
 _WIND_STEP_MPS = 0.03
 _OPEN_STEP_M = 20.0
+_STEADY_S = 45.0
+_MOST_GUST_MPS = 1.5
 
 
 def ground_speeds_mps(travel: Array, tas_mps: float, wind_mps: Vector) -> Array:
@@ -19,6 +21,27 @@ def ground_speeds_mps(travel: Array, tas_mps: float, wind_mps: Vector) -> Array:
     tail_mps = (travel[:, 0] * wind_mps[0] + travel[:, 1] * wind_mps[1]) / length
     side_mps = (travel[:, 0] * wind_mps[1] - travel[:, 1] * wind_mps[0]) / length
     return np.asarray(np.maximum(tail_mps + np.sqrt(np.maximum(tas_mps**2 - side_mps**2, 0)), tas_mps / 20))
+
+
+class SteadyWind:
+    """The mean of an estimated wind. A ruler that followed each gust would move every slot with it."""
+
+    def __init__(self) -> None:
+        self._mean_mps = 0j
+        self._first_s = self._last_s = math.nan
+
+    def take(self, wind_mps: Vector, t_s: float) -> tuple[float, float]:
+        """Take the latest estimate, and return the mean. A change that no gust explains is followed at once."""
+        change_mps = complex(*wind_mps[:2]) - self._mean_mps
+        if not 0 <= t_s - self._last_s < _STEADY_S:
+            self._first_s = t_s
+            self._mean_mps += change_mps
+        elif size_mps := abs(change_mps):
+            dt_s = t_s - self._last_s
+            share = dt_s / (dt_s + min(t_s - self._first_s, _STEADY_S)) if dt_s else 0.0
+            self._mean_mps += change_mps * max(share, 1 - _MOST_GUST_MPS / size_mps)
+        self._last_s = t_s
+        return self._mean_mps.real, self._mean_mps.imag
 
 
 class Ruler:
@@ -47,6 +70,10 @@ class Ruler:
         """Return how far `own_w` must move to be `lead` ahead of `other` at `t_s`."""
         age_s = t_s - other.t_s
         return [w + rate * age_s + wanted - own for w, rate, wanted, own in zip(other.w, other.w_rate, lead, own_w)]
+
+    def pace(self, w: Vector, w_rate: Vector) -> float:
+        """Return how many of this ruler's seconds an aircraft flies in a second. One that has none is always at 1."""
+        return 1.0
 
     def advance(self, w: Vector, by: Vector) -> list[float]:
         """Return `w` moved on by that much, in this ruler's unit."""
@@ -84,6 +111,9 @@ class CurveRuler(Ruler):
         # The projection is made in our unit, in which the other's rate is nearly steady.
         moved = self._per_w(other.w[0]) * other.w_rate[0] * (t_s - other.t_s)
         return [(self.between(own_w[0], other.w[0]) + moved + lead[0]) / self._per_w(own_w[0])]
+
+    def pace(self, w: Vector, w_rate: Vector) -> float:
+        return self._per_w(w[0]) * w_rate[0] * self.route.heading[0] if self._tas_mps else 1.0
 
     def advance(self, w: Vector, by: Vector) -> list[float]:
         if self._period:

@@ -21,7 +21,6 @@ from gcs.station.fleet.state import (
     Snapshot,
 )
 from gcs.station.fleet.status import STEERED, AircraftStatus
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.wire.rates import LOST_S
 
 FLEET_COLUMNS = (
@@ -198,12 +197,12 @@ def headline(snapshot: Snapshot, acknowledged: Container[Alert] = ()) -> tuple[S
         return Severity.INFO, "No aircraft heard"
     count = len(snapshot.aircraft)
     worst_m = worst_error_m(snapshot)
-    if worst_m < FORMED_WITHIN_M <= snapshot.spacing_error_m:
+    if worst_m < snapshot.formed_within_m <= snapshot.spacing_error_m:
         return (
             Severity.INFO,
             f"All {count} in step, but at the speed flown a gap in seconds is {snapshot.spacing_error_m:.0f} m out",
         )
-    if worst_m < FORMED_WITHIN_M:
+    if worst_m < snapshot.formed_within_m:
         worst_m = max(worst_m, snapshot.spacing_error_m)
         return None, f"All {count} in formation, within {math.ceil(worst_m * 10) / 10:.1f} m"
     soon = "" if snapshot.forms_in_s is None else f", in about {_roughly(snapshot.forms_in_s)}"

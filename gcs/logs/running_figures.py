@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from gcs.checks.accuracy import FORMED_WITHIN_M
 from gcs.logs.records import Opening, Record
 from gcs.station.fleet.state import STALE_S, Closest, Event, Sample, Severity, Snapshot
 from gcs.station.fleet.status import STEERED, AircraftStatus
-from gcs.station.monitors.forming import ASTRAY_M, FORMED_WITHIN_M
+from gcs.station.monitors.forming import ASTRAY_M
 
 _NEARER_M = 1.0
 _STUCK_S = 60.0
@@ -82,7 +83,7 @@ class Reforming:
                 self._nearer_at_s = snapshot.t_s
             stuck = snapshot.t_s - self._nearer_at_s > _STUCK_S
             given_up = any(alert.topic == "forming" for alert in snapshot.alerts)
-            self.under_way = error_m >= FORMED_WITHIN_M and not stuck and not given_up
+            self.under_way = error_m >= snapshot.formed_within_m and not stuck and not given_up
 
 
 class RunningFigures:
@@ -91,7 +92,8 @@ class RunningFigures:
     def __init__(self) -> None:
         self.last: Snapshot | None = None
         self.engaged_at_s: float | None = None
-        self.formed_at_s: float | None = None  # when every error first came within FORMED_WITHIN_M
+        self.formed_at_s: float | None = None  # when every error first came `within_m`
+        self.within_m = FORMED_WITHIN_M
         self.least_error_m = math.inf  # the best moment of the worst error, until then
         self.closest: Closest | None = None
         self.alarms: dict[tuple[str, int | None], Event] = {}  # the first of each code, for each aircraft
@@ -151,14 +153,15 @@ class RunningFigures:
             self.engaged_at_s = t_s
         if self.formed_at_s is None and self._counting:
             self.least_error_m = min(self.least_error_m, worst_error_m(snapshot))
-            self.formed_at_s = t_s if self.least_error_m < FORMED_WITHIN_M else None
+            self.within_m = snapshot.formed_within_m
+            self.formed_at_s = t_s if self.least_error_m < self.within_m else None
 
 
-def never_formed(least_error_m: float) -> str:
+def never_formed(least_error_m: float, within_m: float) -> str:
     """Say how near the fleet came to forming, in words that follow "never formed"."""
     if least_error_m == math.inf:
         return "its aircraft were never all steered at the same time"
-    return f"its smallest error was {least_error_m:.1f} m, and forming needs under {FORMED_WITHIN_M:g} m"
+    return f"its smallest error was {least_error_m:.1f} m, and forming needs under {within_m:g} m"
 
 
 def worst_error_m(snapshot: Snapshot) -> float:

@@ -54,6 +54,7 @@ class Airframe(Table):
     airspeed_gain: Annotated[Number, Field(ge=0.2, le=1)] | None = None  # the share of a new speed that PX4 soon makes
     law_gain: Annotated[Number, Field(ge=0.5, le=2)] | None = None  # times the usual gains of our law
     turn_climb_mps: Annotated[Number, Field(ge=-5, le=5)] = 0.0  # unasked, for each g that a turn adds
+    thrust_to_weight: Annotated[Number, Field(ge=0.2, le=3)] | None = None  # at cruise; without it, what TECS expects
 
     roll_offset_deg: Annotated[Number, Field(ge=-10, le=10)] | None = None  # right of what Paparazzi's law asks for
     roll_delay_s: Annotated[Lag, Field(le=1)] = 0.0

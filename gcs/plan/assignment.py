@@ -10,6 +10,7 @@ from gcs.errors import InputError
 from gcs.guidance.joining import Joiner
 from gcs.guidance.route import Route
 from gcs.guidance.spacing import CurveRuler, Ruler
+from gcs.guidance.speed_gains import MOST_QUICK_MPS
 from gcs.guidance.steering import Gains
 from gcs.guidance.vectors import Vector, clip
 from gcs.plan.airframe import MAX_TRIM_MPS, FlownAirframe
@@ -63,6 +64,7 @@ class Assignment(Table):
     neighbours: dict[AircraftId, tuple[Number, ...]]  # D_ij, the wanted lead over each
     gains: tuple[Positive, NotNegative, Positive, Positive]  # in the order of Gains
     airspeed_trim: bool
+    quick_trim_mps: Annotated[NotNegative, Field(le=MOST_QUICK_MPS)] = 0.0  # of the trim, for answering gusts
     rate_hz: Annotated[Number, Field(ge=1, le=10)]
     floor_m: Metres  # above the site, whatever the ground does
     ceiling_m: Metres

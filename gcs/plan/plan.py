@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
+from statistics import fmean
 from typing import TypeAlias
 
 from gcs.atmosphere import Atmosphere
 from gcs.autopilot_table import find
 from gcs.errors import InputError
 from gcs.guidance.graph import Graph, GraphError
+from gcs.guidance.speed_gains import quick_authority_mps
 from gcs.guidance.steering import Gains
 from gcs.links.address import RADIO_BYTES_PER_S, SIK_BYTES_PER_S, Address
 from gcs.plan.airframe import Airframe, FlownAirframe
@@ -138,6 +140,11 @@ class Plan:
         return Plan(file, self.airframes, self.name, self.source, exits=exits, ground=self.ground)
 
     @cached_property
+    def height_m(self) -> float:
+        """The height above the site that the formation usually flies at, which sets the scale of its turbulence."""
+        return fmean(fmean(route.height_range_m) for route in self.phases[0].routes.values())
+
+    @cached_property
     def circles(self) -> Circles:
         return {id_: (*each.centre_m, each.radius_m) for id_, each in self.exits.items()}
 
@@ -178,6 +185,8 @@ class Plan:
             return {other: tuple(a - b for a, b in zip(of[id_], of[other])) for other in self.graph.neighbours[id_]}
 
         transition = None
+        # An autopilot buys speed with altitude, and the one above or below may be doing the opposite.
+        spare_m = self.fleet.stack_spare_m[id_] / 2 - self.fleet.traits[id_].height_error_m
         bands = height_bands(self.fleet, id_, self.exits[id_].centre_m[2], self.ceiling_m)
         if self.variant.transition_s:
             earlier = self.variant.earlier_offsets or offsets
@@ -196,6 +205,7 @@ class Plan:
             neighbours=leads(offsets),
             gains=astuple(gains),
             airspeed_trim=formation.airspeed_trim,
+            quick_trim_mps=quick_authority_mps(airframe.cruise_tas_mps, spare_m),
             rate_hz=formation.rate_hz or USUAL_RATE_HZ,
             floor_m=bands.floor_m,
             ceiling_m=self.ceiling_m,

@@ -1,5 +1,6 @@
 """The tables of a plan that only a rehearsal reads: weather, errors, faults and timed commands."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -20,6 +21,7 @@ from gcs.plan.values import (
     Tables,
     Velocity,
 )
+from gcs.turbulence import HEAVE_S, LEVELS_MPS
 
 FaultKind = Literal[
     "link", "station", "companion", "gps", "takeover", "reboot",
@@ -114,6 +116,15 @@ def _command_name(text: str) -> str:
     return name
 
 
+def _turbulence(given: Any) -> Any:
+    """Accept the name of a level of turbulence, in place of its size."""
+    if isinstance(given, str) and (name := given.strip().lower()).isalpha():
+        if name not in LEVELS_MPS:
+            raise ValueError(f"must be a speed in m/s, or one of {', '.join(LEVELS_MPS)}")
+        return LEVELS_MPS[name]
+    return given
+
+
 Parameters = Annotated[dict[str, Annotated[Number, Field(ge=-3e9, le=3e9)]], BeforeValidator(_named)]
 
 
@@ -135,7 +146,8 @@ class Sitl(Table):
 
     wind_mps: Annotated[NotNegative, Field(le=60)] = 0.0
     wind_from_deg: Number = 0.0
-    gust_mps: Annotated[NotNegative, Field(le=20)] = 0.0
+    gust_mps: Annotated[NotNegative, Field(le=20)] = 0.0  # each aircraft's own
+    turbulence_mps: Annotated[NotNegative, Field(le=10), BeforeValidator(_turbulence)] | None = None  # the fleet's
     temperature_c: Temperature | None = None  # of the air at the site; without it, the standard atmosphere's
 
     position_noise_m: Annotated[NotNegative, Field(le=100)] = 0.0
@@ -163,3 +175,8 @@ class Sitl(Table):
     parameters: Parameters | None = None  # for every aircraft
     fault: Annotated[tuple[Fault, ...], Tables] = ()
     order: Annotated[tuple[Order, ...], Tables] = ()
+
+    @property
+    def heave_m(self) -> float:
+        """How far the turbulence and the gusts are allowed to take each aircraft from its altitude."""
+        return HEAVE_S * math.hypot(self.turbulence_mps or 0.0, self.gust_mps / 2)

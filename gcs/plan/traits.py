@@ -23,6 +23,7 @@ class Traits:
     runs_our_law: ClassVar[bool] = False  # rather than one in its firmware, with gains and commands of its own
     avoids_collisions: ClassVar[bool] = False
     trims_speed: ClassVar[bool] = False
+    airspeed_every_s: ClassVar[float] = 1.0  # the soonest that one airspeed can follow another
     trims_throttle: ClassVar[bool] = False  # in place of an airspeed
     follows_moving_shape: ClassVar[bool] = False
     changes_neighbours: ClassVar[bool] = False  # in flight, so that the graph can heal and the rest spread again

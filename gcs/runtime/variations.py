@@ -111,6 +111,8 @@ def varied(plan: Plan, seed: int) -> Plan:
         "duplication": error(usual.duplication, 0.005, 1),
         "reordering": error(usual.reordering, 0.005, 1),
     }
+    if usual.turbulence_mps:
+        changes["turbulence_mps"] = min(usual.turbulence_mps * random.uniform(0.5, 1.2), 10)
     sitl = usual.model_copy(update={name: round(value, 4) for name, value in changes.items()})
     return plan.with_file(plan.file.model_copy(update={"sitl": sitl}), plan.exits)
 

@@ -35,7 +35,7 @@ class SimAircraft(ABC):
         """Take a message that has come straight from another aircraft, and not by way of the station."""
 
     @abstractmethod
-    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: Enu) -> list[bytes]:
         """Fly on to `now_s`, and return the frames sent."""
 
     @abstractmethod
@@ -47,11 +47,13 @@ class SimulatedAircraft(SimAircraft):
     """A simulated autopilot in a Dubins aircraft."""
 
     module: ClassVar[str] = "simulated.aircraft"
+    body_kind: ClassVar[type[Dubins]] = Dubins
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         atmosphere = setup.plan.atmosphere if setup.aircraft.traits.trims_speed else None
-        self.body = Dubins(setup.aircraft.airframe, setup.position_m, setup.heading_rad, setup.condition, atmosphere)
+        start = setup.position_m, setup.heading_rad
+        self.body = self.body_kind(setup.aircraft.airframe, *start, setup.condition, atmosphere)
         self.body.ground = setup.plan.ground
         # Without terrain, a plan with its floor below the site must be flown over lower ground.
         self.body.ground_m = min(0.0, 2 * setup.plan.floor_m)

@@ -19,6 +19,7 @@ _SURGE_SHARE = 0.5
 _SURGE_LAG_S = 1.0  # from airspeed against bank in a recorded flight
 _GROUND_STEP_M = 3.0  # from one reading of the terrain to the next
 _CARRIED_S = 4.0  # fitted to SITL in gusts
+_LIFTED_FOR_S = 1.5  # by an updraft, before its autopilot has answered
 # With no thrust, an autopilot gives up its speed for altitude, and then glides. These are from a recorded flight.
 _GLIDE_MPS = 10.0
 _GLIDE_SINK_MPS = 1.6
@@ -72,6 +73,9 @@ class Dubins:
         self.ground: Ground | None = None
         self._ground_read_at_m = (math.inf, math.inf)
         self.bump_mps = 0.0  # an uncommanded climb, on top of `climb_mps`
+        self.updraft_mps = 0.0
+        self.heave_m = self.heave_mps = 0.0  # how far the air, or a change of speed, has moved it from its altitude
+        self.throttle: float | None = None  # if it is modelled
         self.east_m, self.north_m, self.up_m = position_m
         self.heading_rad = heading_rad
         self.bank_rad = 0.0
@@ -92,6 +96,10 @@ class Dubins:
         self._turn_climb = TurnClimb(airframe.turn_climb_mps)
         self._delayed_banks_rad = deque([0.0] * _delays(airframe))
         self._constants = _StepConstants(airframe, 0.0)
+        self._prepare(airframe)
+
+    def _prepare(self, frame: Airframe) -> None:
+        """Set up what a fuller model adds."""
 
     @property
     def position_m(self) -> Enu:
@@ -119,7 +127,7 @@ class Dubins:
         return (
             self.airspeed_mps * math.cos(self.heading_rad) + self.wind_mps[0],
             self.airspeed_mps * math.sin(self.heading_rad) + self.wind_mps[1],
-            self.climb_mps + self.bump_mps,
+            self.climb_mps + self.bump_mps + self.heave_mps,
         )
 
     def begin_on_circle(self, radius_m: float) -> None:
@@ -128,11 +136,12 @@ class Dubins:
             self.east_m -= radius_m * math.sin(self.heading_rad)
             self.north_m += radius_m * math.cos(self.heading_rad)
 
-    def meet_wind(self, wind_mps: tuple[float, float], dt_s: float) -> None:
+    def meet_wind(self, wind_mps: Enu, dt_s: float) -> None:
         """Follow the wind with a lag, since the aircraft has mass."""
         share = dt_s / (dt_s + _CARRIED_S) if self._met_wind else 1.0
         east_mps, north_mps = self.wind_mps
         self.wind_mps = east_mps + share * (wind_mps[0] - east_mps), north_mps + share * (wind_mps[1] - north_mps)
+        self.updraft_mps = wind_mps[2]
         self._met_wind = True
 
     def step(self, dt_s: float) -> None:
@@ -180,10 +189,13 @@ class Dubins:
         self.airspeed_mps = self.airspeed_mps + surge_mps
         self._smoothed_up_m += rise_m
         gained_mps = (rise_m / dt_s - self.climb_mps) * constants.climb
-        self.up_m += (self.climb_mps + gained_mps / 2 + self.bump_mps) * dt_s
+        self.up_m += (self.climb_mps + gained_mps / 2 + self.bump_mps + self.heave_mps) * dt_s
+        self.heave_m += self.heave_mps * dt_s
         self.climb_mps += gained_mps
 
     def _speed_up(self, dt_s: float) -> None:
+        """Step the airspeed and the heave, which here have nothing to do with each other."""
+        self.heave_mps = self.updraft_mps - self.heave_m / _LIFTED_FOR_S
         constants = self._constants
         wanted_mps = max(self.wanted_airspeed_mps, self.least_ias_mps) - self.condition.airspeed_error_mps
         if not self.condition.engine_runs:

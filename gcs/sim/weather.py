@@ -1,14 +1,40 @@
-"""Steady wind, and gusts that each aircraft meets on its own."""
+"""Steady wind, turbulence that the fleet shares, and gusts that each aircraft meets on its own."""
 
 import math
+from collections.abc import Sequence
 from random import Random
 
+import numpy as np
+
+from gcs.geo import Enu
+from gcs.turbulence import waves
+
 _GUST_TIME_S = 5.0
+_WAVES = 200
 
 
 def wind_vector_mps(speed_mps: float, from_deg: float) -> tuple[float, float]:
     """Return where the air moves to, east and north, for a wind named by where it comes from."""
     return -speed_mps * math.sin(math.radians(from_deg)), -speed_mps * math.cos(math.radians(from_deg))
+
+
+class Turbulence:
+    """One frozen field, which the wind carries along."""
+
+    def __init__(self, turbulence_mps: float, height_m: float, random: Random) -> None:
+        self._waves = waves(turbulence_mps, height_m, _WAVES, random.getrandbits(64))
+        self._blown_m = np.zeros(3)
+
+    def blow(self, wind_mps: tuple[float, float], dt_s: float) -> None:
+        self._blown_m += (wind_mps[0] * dt_s, wind_mps[1] * dt_s, 0.0)
+
+    def at(self, positions_m: Sequence[Enu]) -> list[list[float]]:
+        """Return what it adds to the wind at each position."""
+        numbers_per_m, amplitudes_mps, phases_rad = self._waves
+        phases_rad = (np.array(positions_m) - self._blown_m) @ numbers_per_m.T + phases_rad
+        # In single precision a sine takes a tenth of the time.
+        added_mps: list[list[float]] = (np.sin(phases_rad.astype(np.float32)) @ amplitudes_mps).tolist()
+        return added_mps
 
 
 class Gusts:

@@ -2,8 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Callable, Mapping
-from itertools import combinations, count
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import combinations, count, repeat
 from random import Random
 
 from gcs.autopilot_table import find
@@ -17,7 +17,7 @@ from gcs.sim.aircraft import SimAircraft, SimulatedAircraft
 from gcs.sim.radio import Radio, Turn
 from gcs.sim.setup import set_up
 from gcs.sim.target import REPORT_EVERY_S, Target
-from gcs.sim.weather import Gusts, wind_vector_mps
+from gcs.sim.weather import Gusts, Turbulence, wind_vector_mps
 from gcs.wire.mavlink import Encoder, compose, mav
 from gcs.wire.signing import Signer
 
@@ -54,6 +54,9 @@ class World:
         self._agenda: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
         self._order = count()
         self._gusts: dict[int, Gusts] = {}
+        self._turbulence = None
+        if settings.turbulence_mps:
+            self._turbulence = Turbulence(settings.turbulence_mps, plan.height_m, Random(f"{seed} turbulence"))
         self.peers: dict[int, str] = {}
         self._links = {id_: aircraft.link for id_, aircraft in plan.aircraft.items()}
         self.target_peer = "target" if (plan.target_link or "").startswith(("udpin", "tcpin")) else EVERYONE
@@ -142,9 +145,14 @@ class World:
 
     def _fly(self, step: int) -> None:
         self._at((step + 1) * STEP_S, self._fly, step + 1)
-        for id_, aircraft in self.aircraft.items():
+        added_mps: Iterable[Sequence[float]] = repeat((0.0, 0.0, 0.0))
+        if self._turbulence is not None:
+            self._turbulence.blow(self.wind_mps, STEP_S)
+            added_mps = self._turbulence.at([each.position_m for each in self.aircraft.values()])
+        for (id_, aircraft), added in zip(self.aircraft.items(), added_mps):
             aircraft.condition.step(STEP_S)
-            if frames := aircraft.step(self.now_s, STEP_S, self._gusts[id_].add_to(self.wind_mps, STEP_S)):
+            east_mps, north_mps = self._gusts[id_].add_to(self.wind_mps, STEP_S)
+            if frames := aircraft.step(self.now_s, STEP_S, (east_mps + added[0], north_mps + added[1], added[2])):
                 self._send_down(id_, frames)
         if self.target is not None and (link := self._plan.target_link):
             self.target.step(STEP_S)

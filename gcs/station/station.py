@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
+from gcs.checks.accuracy import formed_within_m
 from gcs.checks.checklist import Checklist, Waiting, live_checklist, plan_checklist
 from gcs.checks.findings import Finding, merged, no_go
+from gcs.guidance.spacing import SteadyWind
 from gcs.links.packet import Packet
 from gcs.plan.plan import Plan
 from gcs.station.commands.commander import Commander
@@ -97,6 +99,7 @@ class Station:
         self._snapshots: list[Snapshot] = []
         self._rounds = 0
         self._wind_mps = [0.0, 0.0]
+        self._steady_wind = SteadyWind()
         self._error: Alert | None = None
         self._check_readiness()
         self._take_snapshot()
@@ -361,8 +364,10 @@ class Station:
             self._commander.break_off(id_, text, "floor.turned_away", at_once=True)
 
     def _adapt_plan(self) -> None:
-        relative_mps = [wind - moving for wind, moving in zip(self._wind_mps, self._context.displacement.velocity_mps)]
-        self._plans.slots.set_wind(relative_mps)
+        shape_mps = self._context.displacement.velocity_mps
+        steady_mps = self._steady_wind.take(self._wind_mps, self._context.now_s)
+        self._plans.slots.set_wind([wind - moving for wind, moving in zip(steady_mps, shape_mps)])
+        relative_mps = [wind - moving for wind, moving in zip(self._wind_mps, shape_mps)]
         self._context.wind_mps = relative_mps
         self._plans.adapt(relative_mps)
 
@@ -397,6 +402,7 @@ class Station:
             self._findings,
             self._airspace.closest,
             alerts=[],
+            formed_within_m=formed_within_m(self.plan),
             drift_m=context.displacement_m,
             coverage=self._coverage.fraction if self._coverage else None,
             stage=manager.describe(self.plan),

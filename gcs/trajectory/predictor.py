@@ -66,19 +66,31 @@ class Air(NamedTuple):
     shape_mps: float = 0.0  # the shape's own speed, which an aircraft that hears nothing loses
     gps_wander_m: float = 0.0  # standard deviations of each aircraft's position: slow and level,
     noise_m: float = 0.0  # and quick on every axis
+    heave_m: float = 0.0  # by which rough air may take it from its altitude
+    turbulence_mps: float = 0.0
+    unshared_mps: float = 0.0  # of that, the part that can take two aircraft out of step,
+    unshared_s: float = 1.0  # and for how long it lasts
 
     @property
     def off_shape_m(self) -> float:
         """Return how far from its shape an aircraft may be while it follows it."""
-        return 1.5 + 4 * self.gust_mps + _SIGMAS * math.hypot(self.gps_wander_m, self.noise_m)
+        return (
+            1.5
+            + 4 * math.hypot(self.gust_mps, self.turbulence_mps / 2)
+            + _SIGMAS * math.hypot(self.gps_wander_m, self.noise_m)
+        )
 
     @property
     def off_altitude_m(self) -> float:
-        return _SIGMAS * self.noise_m
+        return _SIGMAS * self.noise_m + self.heave_m
 
     def drift_m(self, t_s: AnyArray, speed_error_mps: float) -> AnyArray:
         """Return how far out of step an aircraft may get by itself: by a wrong airspeed, and a random walk in gusts."""
         walk_m = 2.5 * self.gust_mps * np.sqrt(10 * np.maximum(t_s - 3, _UNCORRECTED_S))
+        if self.unshared_mps:
+            scales = (np.maximum(t_s, 0) + _UNCORRECTED_S) / self.unshared_s
+            carried_s = self.unshared_s * np.sqrt(2 * (scales + np.expm1(-scales)))
+            walk_m = np.hypot(walk_m, 2.5 * self.unshared_mps * carried_s)
         return np.asarray(np.hypot(self.off_shape_m, walk_m) + (0.15 + self.shape_mps + speed_error_mps) * t_s)
 
     def circle_reach_m(self, airframe: FlownAirframe, radius_m: float) -> float:

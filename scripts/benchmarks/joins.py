@@ -31,7 +31,7 @@ from scripts.harness.join_trials import (
     fly_failures,
     print_event,
 )
-from scripts.harness.random_plans import FLEETS, GUST_MPS, SENSORLESS, passing_plan
+from scripts.harness.random_plans import FLEETS, SENSORLESS, passing_plan
 
 
 def results_of(work: Callable[[Any], list[Any]], tasks: Iterable[Any], jobs: int) -> Iterator[Any]:
@@ -140,25 +140,26 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="flights at once")
     parser.add_argument("--calm", action="store_true", help="avoidance on and no failure")
     parser.add_argument("--within", type=float, default=3, metavar="M", help="of its place, for --calm")
-    parser.add_argument("--gust", type=float, default=GUST_MPS, metavar="MPS", help="for --calm")
+    parser.add_argument("--turbulence", type=float, metavar="MPS", help="in place of each aircraft's own light gusts")
     parser.add_argument("--mishaps", nargs="+", choices=sorted(set(MISHAPS)), default=MISHAPS, metavar="NAME")
     parser.add_argument("--fleet", choices=sorted({*FLEETS, SENSORLESS}), help="only this kind, with failures")
     parser.add_argument("--events", action="store_true", help="print them; a branch's follow those of its whole stage")
     parser.add_argument("--plan", action="store_true", help="print the first seed's plan, and fly nothing")
     options = parser.parse_args()
     seeds = range(options.first, options.first + (options.runs or (100 if options.calm else 600)))
+    air = None if options.turbulence is None else {"gust_mps": 0, "turbulence_mps": options.turbulence}
     if options.plan:
         if options.calm:
-            print(calm_plan(seeds[0], options.gust).text)
+            print(calm_plan(seeds[0], air).text)
         else:
-            print(passing_plan(flight_number(seeds[0]), fleet=options.fleet).text)
+            print(passing_plan(flight_number(seeds[0]), fleet=options.fleet, air=air).text)
         return
     log = print_event if options.events else None
     if options.calm:
-        work, tasks = partial(fly_calmly, within_m=options.within, gust_mps=options.gust, log=log), list(seeds)
+        work, tasks = partial(fly_calmly, within_m=options.within, air=air, log=log), list(seeds)
         line, summarise = timing_line, summarise_timings
     elif CAN_FORK:
-        work = partial(fly_failures, mishaps=options.mishaps, log=log, fleet=options.fleet)
+        work = partial(fly_failures, mishaps=options.mishaps, log=log, fleet=options.fleet, air=air)
         tasks = [list(group) for _, group in groupby(seeds, flight_number)]
         line, summarise = failure_line, summarise_failures
     else:

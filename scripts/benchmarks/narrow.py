@@ -3,13 +3,10 @@
 import argparse
 import gc
 import time
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from gcs.checks.track import plan_wind_mps
 from gcs.plan.loading import load_plan
 from gcs.plan.plan import Plan
 from gcs.runtime.firmware.choice import choose_firmware
@@ -23,6 +20,7 @@ from scripts.harness.flights import Watched
 from scripts.harness.measure import rms
 from scripts.harness.plans import make_plan
 from scripts.harness.radios import Counted, astern, gap_errors_m, narrow_plan, on_one_radio
+from scripts.harness.turbulence import nearest_w, place_errors_m
 
 REAL_PLAN = Path(__file__).parents[2] / "tests/firmware/plans/one-radio.toml"
 SETTLING_S = 400
@@ -37,19 +35,6 @@ OTHER_STATION_HZ = {
     "RAW_SENSORS": 2,
     "RC_CHANNELS": 2,
 }
-
-
-def place_errors_m(plan, w):
-    """Between each aircraft and the one ahead, against the distance that their offsets stand for in the true wind."""
-    errors_m = []
-    for ahead, behind in pairwise(plan.aircraft.values()):
-        assignment = behind.assignment
-        ruler = behind.assignment.ruler()
-        ruler.set_wind(plan_wind_mps(plan))
-        lag = [assignment.offset[0] - ahead.assignment.offset[0]]
-        wanted_m = assignment.route.sample(np.array([ruler.advance([each], lag) for each in w[ahead.id]])).points_m
-        errors_m.append(np.linalg.norm(assignment.route.sample(w[behind.id][:, None]).points_m - wanted_m, axis=1))
-    return errors_m
 
 
 def fly(plan, seed, choice=None, ending=None):
@@ -67,12 +52,10 @@ def fly(plan, seed, choice=None, ending=None):
         except InvalidRun as error:
             ended = [f"but the run was invalid at its ending: {error}"]
     # Only once the flight is over, since real firmware does not wait.
-    route = narrow[0].assignment.route
     gaps_m = gap_errors_m(plan, tracks)
-    tree = KDTree(route.sample((marks := np.linspace(0, route.spans[0], 60_000))[:, None]).points_m)
-    nearest = {id_: tree.query(track[:, 1:]) for id_, track in tracks.items()}
-    off_m = max(rms(distances_m) for distances_m, _ in nearest.values())
-    place_m = max(map(rms, place_errors_m(plan, {id_: marks[rows] for id_, (_, rows) in nearest.items()})))
+    w, aside_m = nearest_w(plan, tracks)
+    off_m = max(rms(np.linalg.norm(each, axis=1)) for each in aside_m.values())
+    place_m = max(map(rms, place_errors_m(plan, w)))
     print(
         f"seed {seed}: engaged at {engaged_at_s:.0f} s; closest {joining_m:.1f} m; {off_m:.2f} m off the curve; "
         f"{place_m:.2f} m from its place; "

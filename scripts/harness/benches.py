@@ -222,7 +222,7 @@ class DriverBench:
         channel = self.driver.channel
         now_s = round(self.context.now_s + STEP_S, 3)
         self.context.now_s = now_s
-        self._down(self.simulated.step(now_s, STEP_S, (0.0, 0.0)))
+        self._down(self.simulated.step(now_s, STEP_S, (0.0, 0.0, 0.0)))
         self.driver.tick()
         for job in channel.jobs():
             job()

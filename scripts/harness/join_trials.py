@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from random import Random
 from typing import NamedTuple
 
+from gcs.checks.accuracy import FORMED_WITHIN_M
 from gcs.checks.findings import Finding
 from gcs.logs.records import OperatorCommand, Record
 from gcs.logs.running_figures import worst_error_m
@@ -20,10 +21,9 @@ from gcs.sim.world import World
 from gcs.station.commands.results import Result, Status
 from gcs.station.fleet.state import Action, Event, Snapshot, Verb, fleet_wind_mps
 from gcs.station.fleet.status import ENGAGED, STEERED, AircraftStatus
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 from scripts.harness.checkpoints import Checkpoint
 from scripts.harness.places import Places
-from scripts.harness.random_plans import GUST_MPS, Drawn, passing_plan
+from scripts.harness.random_plans import Drawn, passing_plan
 
 REFUSALS = ("join.unsafe",)  # a rehearsal flies on after these, where a flight would not
 # Consecutive seeds share one flight, and take its stages in this order.
@@ -278,11 +278,15 @@ def flight_number(seed: int) -> int:
 
 
 def fly_failures(
-    seeds: Sequence[int], mishaps: Sequence[str] = MISHAPS, log: Listener | None = None, fleet: str | None = None
+    seeds: Sequence[int],
+    mishaps: Sequence[str] = MISHAPS,
+    log: Listener | None = None,
+    fleet: str | None = None,
+    air: dict | None = None,
 ) -> list[Outcome]:
     """Fly seeds that share a flight. Each gives the same outcome whichever others are flown with it."""
     number = flight_number(seeds[0])
-    drawn = passing_plan(number, fleet=fleet)
+    drawn = passing_plan(number, fleet=fleet, air=air)
     flight = JudgedFlight(drawn.plan, number, drawn.findings)
     if log is not None:
         flight.listeners.append(log)
@@ -397,10 +401,10 @@ class Timing(NamedTuple):
 
 
 def fly_calmly(
-    seed: int, within_m: float = 3.0, longest_s: float = 240.0, log: Listener | None = None, gust_mps: float = GUST_MPS
+    seed: int, within_m: float = 3.0, longest_s: float = 240.0, log: Listener | None = None, air: dict | None = None
 ) -> list[Timing]:
     """Fly a join and then a rejoin."""
-    drawn = calm_plan(seed, gust_mps)
+    drawn = calm_plan(seed, air)
     flight = JudgedFlight(drawn.plan, seed, drawn.findings)
     if log is not None:
         flight.listeners.append(log)
@@ -423,13 +427,13 @@ def fly_calmly(
     return [join, timing("rejoin", flight.begin_rejoin(Random(f"{seed} rejoin"), part_way=False), True)]
 
 
-def calm_plan(seed: int, gust_mps: float = GUST_MPS) -> Drawn:
+def calm_plan(seed: int, air: dict | None = None) -> Drawn:
     """Return a plan with avoidance on. Even seeds keep to the kinds of fleet and start that are timed."""
     if seed % 2:
-        return passing_plan(seed, avoidance=True, gust_mps=gust_mps)
+        return passing_plan(seed, avoidance=True, air=air)
     random = Random(f"{seed} timed")
     fleet = random.choice(["arduplane", "arduplane", "px4", "narrow"])
-    return passing_plan(seed, avoidance=True, fleet=fleet, size=2 + seed // 2 % 7, start="holding", gust_mps=gust_mps)
+    return passing_plan(seed, avoidance=True, fleet=fleet, size=2 + seed // 2 % 7, start="holding", air=air)
 
 
 def _suits_timing(plan: Plan) -> bool:

@@ -1,6 +1,7 @@
 """Seeded plans that pass `gcs check`, for trying joins and phase changes: every autopilot, with sensor errors on."""
 
 import math
+from collections.abc import Mapping
 from random import Random
 from typing import Any, NamedTuple
 from unittest import mock
@@ -16,7 +17,6 @@ from scripts.harness.radios import LINK
 SIZES = (2, 3, 4, 2, 5, 3, 8, 2, 3, 6, 4, 2, 12, 3, 2, 7, 4, 3, 2, 10, 3, 5, 2, 9, 3, 4, 2, 11, 3)
 FLEETS = ("arduplane", "px4", "narrow", "paparazzi", "ground", "arduplane", "mixed")
 SENSORLESS = "sensorless"  # a fleet that is drawn only when asked for: some or all have no airspeed sensor
-GUST_MPS = SENSOR_ERRORS["gust_mps"]
 _AIRFRAMES = {
     "arduplane": [["wing"], ["wing"], ["arduplane-sitl"]],
     "px4": [["px4-wing"]],
@@ -46,7 +46,7 @@ def passing_plan(
     fleet: str | None = None,
     size: int | None = None,
     start: str | None = None,
-    gust_mps: float = GUST_MPS,
+    air: Mapping[str, float] | None = None,
 ) -> Drawn:
     """Return the first of this number's random plans that passes. If several fail, the fleet is made smaller."""
     fleet = fleet or FLEETS[number % len(FLEETS)]
@@ -55,7 +55,7 @@ def passing_plan(
         random = Random(f"{number} join plan {attempt}")
         fewer = attempt // _TRIES_FOR_EACH_SIZE
         tables, words = _tables(random, fleet, max(2, size - fewer), avoidance, start)
-        tables["sitl"]["gust_mps"] = gust_mps
+        tables["sitl"] |= air or {}
         plan = make_plan(**tables)
         # The search for remedies changes no verdict, and takes ten times as long as the rest of the check.
         with mock.patch.object(preflight, "working_remedies", return_value=[]):

@@ -63,7 +63,7 @@ def test_a_takeover_during_a_change_of_mode_wins_and_what_was_waiting_to_go_neve
     steps = modes.switch(Mode.GUIDED)
     next(steps)
     bench.autopilot.enter(Mode.FBWA)
-    bench.driver.channel.receive("1", b"".join(bench.simulated.step(bench.context.now_s, 0.01, (0, 0))))
+    bench.driver.channel.receive("1", b"".join(bench.simulated.step(bench.context.now_s, 0.01, (0, 0, 0))))
     assert failure(bench, steps) == "someone switched it to FBWA"
     assert bench.fly(0.5).simulated.mode == "FBWA"
 

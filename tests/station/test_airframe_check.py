@@ -87,7 +87,7 @@ def test_true_airspeed_at_a_high_site_is_no_error_and_the_value_given_is_indicat
 
 @pytest.mark.long
 def test_a_wrong_cruise_is_named_before_any_formation_is_claimed_and_the_trim_is_saturated():
-    flight = flown_by(pair("paparazzi-wing-trimmed"), cruise_mps=17).fly(220)
+    flight = flown_by(pair("paparazzi-wing-trimmed"), cruise_mps=17).fly(250)
     assert not [each for each in flight.headlines if "in formation" in each]
     for id_ in (1, 2):
         named = next(each for each in flight.coded("airframe.differs") if each.aircraft == id_)

@@ -380,7 +380,8 @@ def test_a_change_that_is_unsafe_directly_goes_by_the_holding_altitudes(name):
 @forks
 @pytest.mark.long
 def test_the_station_may_die_at_any_moment_of_a_change_of_phase():
-    flight = joined(Watched(case("passage-station-dies", fault=[], order=[], start="holding"))).order("next")
+    plan = case("passage-station-dies", fault=[], order=[], start="holding", gust_mps=0.4)  # with 0.5, it is a no-go
+    flight = joined(Watched(plan)).order("next")
     for _ in range(9):
         assert in_a_copy(partial(after_failure, flight, Fault(kind="station", at_s=0))) == ([], True)
         flight.fly(7)

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import ClassVar
 
 from gcs.autopilots.arduplane.circles import flown_radius_m
-from gcs.autopilots.arduplane.commands import AIRSPEED_HZ, HEIGHT_HZ
+from gcs.autopilots.arduplane.commands import HEIGHT_HZ
 from gcs.autopilots.arduplane.messages import BANK_HOLD_S
 from gcs.autopilots.arduplane.needs import USUAL_NAVIGATION, needed_parameters
+from gcs.autopilots.arduplane.traits import AIRSPEED_HZ
 from gcs.checks.findings import Finding, warning
 from gcs.checks.mavlink_load import MavlinkChecks
 from gcs.checks.return_needs import needed_rally_m

@@ -4,12 +4,12 @@ from typing import Any
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.speed import Speed
+from gcs.autopilots.arduplane.traits import AIRSPEED_HZ
 from gcs.companion.commands import AirspeedPace, Commands, Demands, Schedule
 from gcs.plan.assignment import Assignment
 from gcs.wire.mavlink import Frame, Message, mav
 
 HEIGHT_HZ = 10.0  # any slower, and over a radio it porpoises
-AIRSPEED_HZ = 2.0
 
 _AIRSPEED_STEP_MPS = 0.02
 _REFUSALS = 3  # one may only have crossed with a change of mode

@@ -156,7 +156,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
             return
         yield from launching.take_off(port, lambda: self.position_m)
         wind_mps = wind_vector_mps(settings.wind_mps, settings.wind_from_deg)
-        yield from port.set_all(wind_parameters(wind_mps))
+        yield from port.set_all(wind_parameters((*wind_mps, 0.0)))
         yield from launching.fly_to_start(port, setup, lambda: self.position_m)
         yield from self._set_all(self._in_flight)
 
@@ -184,7 +184,7 @@ class ArduPlaneFirmware(FirmwareAircraft):
                 self._station_at_s = now_s
         return []
 
-    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: Enu) -> list[bytes]:
         self._now_s = now_s
         self.keep_waiting()
         self.wired_receiver.send()

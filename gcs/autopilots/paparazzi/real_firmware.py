@@ -132,7 +132,7 @@ class PaparazziFirmware(FirmwareAircraft):
             raise GcsError(f"aircraft {self._aircraft.id}'s firmware {ending}")
         if not self._now_s:
             settings = self._setup.plan.file.sitl
-            self._blow(wind_vector_mps(settings.wind_mps, settings.wind_from_deg))
+            self._blow((*wind_vector_mps(settings.wind_mps, settings.wind_from_deg), 0.0))
 
     def set_speed(self, speed: float) -> Steps:
         """Type the speed at the prompt that Ctrl-Z brings up."""
@@ -150,7 +150,7 @@ class PaparazziFirmware(FirmwareAircraft):
         if isinstance(message, Message):
             self._modem.send(message)
 
-    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: Enu) -> list[bytes]:
         self._now_s = now_s
         self.keep_waiting()
         self._blow(wind_mps)
@@ -160,7 +160,7 @@ class PaparazziFirmware(FirmwareAircraft):
         if kind == "engine":  # NPS cuts the motor of an aircraft that is not launched, whatever its autopilot asks for
             self._modem.send(self._launcher.setting(LAUNCH, not begins))
 
-    def _blow(self, wind_mps: tuple[float, float]) -> None:
+    def _blow(self, wind_mps: Enu) -> None:
         """Set the wind, once the aircraft is off the ground. It would blow a parked one away."""
         if self._truth.latest_m is not None and self._truth.latest_m[2] > _ALOFT_M:
             self._truth.set_wind(wind_mps)

@@ -9,11 +9,11 @@ it already has does not. So there is one change at a time: it is repeated until 
 import math
 
 from gcs.autopilots.px4 import parameter_wire
+from gcs.autopilots.px4.traits import SAVED_AFTER_S
 from gcs.wire.commands import read_parameter
 from gcs.wire.mavlink import Frame, Message, mav
 
 CRUISE = "FW_AIRSPD_TRIM"  # the only airspeed that it flies a path at
-SAVED_AFTER_S = 2.5
 REPEAT_S = 1.0
 
 _SAME_MPS = 1e-3

@@ -110,7 +110,9 @@ class Px4Firmware(FirmwareAircraft):
             self._has_wind = "SIH_WIND_N" in port.kinds  # on the ground, a wind would blow it away
             if self._has_wind:
                 self._set_defaults(wind_parameters(wind_vector_mps(settings.wind_mps, settings.wind_from_deg)))
-            elif settings.wind_mps or settings.gust_mps:
+                if settings.turbulence_mps:
+                    self.notes.append("PX4's simulator has no vertical wind, so it meets only the level turbulence")
+            elif settings.wind_mps or settings.gust_mps or settings.turbulence_mps:
                 self.notes.append("this version of PX4's simulator has no wind, so it flies in still air")
             yield from launching.fly_to_start(port, setup, lambda: self.position_m)
         if settings.gps_wander_m or settings.height_spread_m or settings.airspeed_spread_mps:
@@ -133,14 +135,14 @@ class Px4Firmware(FirmwareAircraft):
         )
         return []
 
-    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: Enu) -> list[bytes]:
         self._now_s = now_s
         if self._zero_s is None:
             self._zero_s = self.clock.boot_s - now_s + dt_s
         self._lines.companion.write(self._companion.step(now_s))
         if now_s - self._set_at_s >= _SETTINGS_EVERY_S - 1e-6:
             self._set_at_s = now_s
-            values = condition_parameters(self.condition) | (wind_parameters(wind_mps) if self._has_wind else {})
+            values = condition_parameters(self.condition) | (wind_parameters(wind_mps[:2]) if self._has_wind else {})
             self._set_defaults(values)
         self._run_to(self._zero_s + now_s)
         frames = self._radio_frames

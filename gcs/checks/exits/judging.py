@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gcs.checks.accuracy import telling_turbulence
 from gcs.checks.autopilot_checks import checks_for
 from gcs.checks.findings import PAST_LIMIT, Finding, no_go
 from gcs.checks.ground import unknown_words
@@ -76,7 +77,9 @@ def plan_air(plan: Plan) -> Air:
     gust_mps = max(sitl.gust_mps, _LEAST_GUST_MPS)
     # A vehicle that is followed may move, whatever it does in a rehearsal.
     shape_mps = max(abs(complex(*shape_velocity_mps(plan))), 0.01) if plan.file.motion else 0.0
-    return Air(complex(*plan_air_mps(plan)), gust_mps, shape_mps, sitl.gps_wander_m, sitl.position_noise_m)
+    turbulence = (sitl.turbulence_mps, *telling_turbulence(plan)) if sitl.turbulence_mps else ()
+    errors_m = sitl.gps_wander_m, sitl.position_noise_m, sitl.heave_m
+    return Air(complex(*plan_air_mps(plan)), gust_mps, shape_mps, *errors_m, *turbulence)
 
 
 def breaches(plan: Plan, failsafes: Mapping[int, Failsafe]) -> Iterator[Breach | None]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gcs.checks.accuracy import formed_within_m
 from gcs.errors import InputError
 from gcs.geo import LocalFrame
 from gcs.guidance.route import Array
@@ -101,6 +102,7 @@ class ForeignLog(FlightLog):
                 snapshot.edges = timeline.edges(t_s, states)
                 snapshot.drift_m = (*timeline.displacement_at(t_s).offset_m, 0.0)
                 snapshot.stage = self._describe(timeline.plan_at(t_s))
+                snapshot.formed_within_m = formed_within_m(timeline.plan_at(t_s))
             yield snapshot
 
     def samples(self) -> Iterator[Sample]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gcs.checks.accuracy import FORMED_WITHIN_M
 from gcs.guidance.route import Array
 from gcs.guidance.shape import AnyArray
 from gcs.logs.foreign.flown_path import FlownPath
@@ -13,7 +14,6 @@ from gcs.logs.foreign.recording import resample
 from gcs.logs.foreign.timeline import Timeline
 from gcs.logs.foreign.w_estimation import nearest_w, path_errors_m
 from gcs.plan.plan import Aircraft
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 
 _AGREES_WITHIN_M = 50.0
 _STAY_S = 10.0

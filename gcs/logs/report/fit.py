@@ -16,6 +16,8 @@ _LEAST_STEPS = 200
 _LEAST_SPEED_MPS = 5.0
 _LEAST_BANK_RAD = math.radians(5)
 _GAP_S = 1.5
+_LEAST_READINGS = 60
+_QUARTILES_APART = 1.349  # standard deviations
 
 
 @dataclass
@@ -27,6 +29,7 @@ class Fit:
     wind_from_deg: float | None = None
     turn_gain: float | None = None
     roll_lag_s: float | None = None  # from command to bank, delay included
+    turbulence_mps: float | None = None  # the standard deviation of the wind along its heading
 
 
 def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) -> Fit:
@@ -58,6 +61,10 @@ def fit(fixes: Fixes, states: States, rolls: tuple[Array, Array] | None = None) 
         result.wind_mps = math.hypot(*wind_mps)
         result.wind_from_deg = wind_from_deg(wind_mps[0], wind_mps[1])
         result.turn_gain = _turn_gain(air_mps, bank_rad)
+        if sensed:
+            read_s, read_mps = _when_new(states.t_s, states.airspeed_mps)
+            speeds_mps = np.interp(read_s, t_s, np.hypot(*air_mps.T), np.nan, np.nan)
+            result.turbulence_mps = _turbulence_mps(speeds_mps, read_mps)
     return result
 
 
@@ -77,6 +84,17 @@ def _when_new(t_s: Array, values: Array) -> tuple[Array, Array]:
     new = np.diff(values, prepend=np.nan) != 0
     steady = t_s - np.maximum.accumulate(np.where(new, t_s, -np.inf)) > 1.0
     return t_s[new | steady], values[new | steady]
+
+
+def _turbulence_mps(through_mean_wind_mps: Array, sensed_mps: Array) -> float | None:
+    """Return the scatter between two airspeeds: by the GPS in the mean wind, and by the pitot, which feels gusts."""
+    known = np.isfinite(through_mean_wind_mps + sensed_mps)
+    if known.sum() < _LEAST_READINGS:
+        return None
+    by_gps_mps, sensed_mps = through_mean_wind_mps[known], sensed_mps[known]
+    gusts_mps = by_gps_mps - sensed_mps * np.median(by_gps_mps / sensed_mps)
+    # By its quartiles, so that a launch or a landing does not count.
+    return float(np.subtract(*np.percentile(gusts_mps, [75, 25])) / _QUARTILES_APART)
 
 
 def _turn_gain(air_mps: Array, bank_rad: Array) -> float | None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcs.autopilot_table import find_all
+from gcs.checks.accuracy import FORMED_WITHIN_M
 from gcs.guidance.route import Array
 from gcs.logs.flight_log import FlightLog
 from gcs.logs.own_log import OwnLog
@@ -18,7 +19,7 @@ from gcs.plan.traits import Traits
 from gcs.station.fleet.state import AIRBORNE_ABOVE_HOME_M, AircraftState, Snapshot, fleet_wind_mps
 from gcs.station.fleet.status import OURS, STEERED
 from gcs.station.monitors.altitude import drift_limit_m
-from gcs.station.monitors.forming import FORMED_WITHIN_M, Forming
+from gcs.station.monitors.forming import Forming
 
 _MAX_SYNTHESISED = 40_000  # snapshots of another program's log
 _SLACK_S = 0.3  # positions come between the snapshots
@@ -62,6 +63,7 @@ class History:
         self.engaged_at_s: float | None = None
         self.formed_at_s: float | None = None
         self.least_error_m = math.inf  # the best moment of the worst error, until it formed
+        self.within_m = FORMED_WITHIN_M  # that it had to come, to have formed
         self.steered_until_s: float | None = None
         self.coverage: float | None = None
         self.reforming_s: list[list[float]] = []  # from when to when it was on its way to a new phase or plan
@@ -126,7 +128,8 @@ class History:
                 # Another program's log may hold aircraft that are no part of the plan.
                 fleet = [state for state in snapshot.aircraft if plan is None or state.id in plan.aircraft]
                 self.least_error_m = min(self.least_error_m, worst_error_m(replace(snapshot, aircraft=fleet)))
-                if self.least_error_m < FORMED_WITHIN_M:
+                self.within_m = snapshot.formed_within_m
+                if self.least_error_m < self.within_m:
                     self.formed_at_s = snapshot.t_s
 
     def _row(self, state: AircraftState, t_s: float, plan: Plan | None) -> list[float]:

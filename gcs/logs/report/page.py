@@ -8,7 +8,6 @@ from jinja2 import Environment, StrictUndefined
 from gcs.logs.display import clock, figure, printable
 from gcs.logs.report.debrief import Debrief
 from gcs.logs.report.plots import MOST_DETAILED, plots
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 
 _MOST_TIMELINE_ROWS = 2000
 
@@ -21,7 +20,7 @@ def as_html(debrief: Debrief, other: Debrief | None = None) -> str:
         f=debrief.figures,
         flights=[each.figures for each in (debrief, other) if each is not None],
         plots=plots(debrief, other),
-        formed_within_m=FORMED_WITHIN_M,
+        formed_within_m=debrief.history.within_m,
         most_detailed=MOST_DETAILED,
         most_rows=_MOST_TIMELINE_ROWS,
     )

@@ -8,7 +8,6 @@ from gcs.logs.report.incidents import barometer_drifts, breaches, crashes
 from gcs.logs.running_figures import WINDOW_S, never_formed
 from gcs.logs.truth_judge import Approach, TruthJudge
 from gcs.station.fleet.state import Severity
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 
 _BANK_LIMIT_FRACTION = 0.1
 _ALARMS_NAMED = 3
@@ -64,8 +63,8 @@ def _formation(figures: Figures, history: History) -> tuple[str, str]:
     gap_m = figures.coordination_rms_m
     if figures.formed_at_s is None:
         lately = f"Over the last {min(_steered_s(figures), WINDOW_S):.0f} s of steering: {_errors(path_m, gap_m)}"
-        return "bad", f"Never formed: {never_formed(history.least_error_m)}. {lately}{label}"
-    held = max(path_m or 0.0, gap_m or 0.0) <= FORMED_WITHIN_M
+        return "bad", f"Never formed: {never_formed(history.least_error_m, history.within_m)}. {lately}{label}"
+    held = max(path_m or 0.0, gap_m or 0.0) <= history.within_m
     outcome = f"Formed in {figures.time_to_form_s:.0f} s {'and held' if held else 'but did not hold'}"
     return "good" if held else "warning", f"{outcome}: {_errors(path_m, gap_m)}{label}"
 

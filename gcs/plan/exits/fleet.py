@@ -59,7 +59,7 @@ class Fleet:
     @cached_property
     def gap_m(self) -> float:
         """Return the difference in altitude that keeps two aircraft apart, wherever they are."""
-        return self.least_m + 2 * max(each.height_error_m for each in self.traits.values())
+        return self.least_m + 2 * (max(each.height_error_m for each in self.traits.values()) + self.file.sitl.heave_m)
 
     @cached_property
     def heights_m(self) -> dict[int, tuple[float, float]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import ClassVar
 
+from gcs.geo import Enu
 from gcs.plan.sitl import FaultKind
 from gcs.sim.aircraft import SimulatedAircraft
 from gcs.sim.mavlink.autopilot import COMPANION, RADIO, MavlinkAutopilot
@@ -37,7 +38,7 @@ class MavlinkAircraft(SimulatedAircraft):
         self.autopilot.receive(RADIO, data, now_s)
         return self._exchange(now_s)
 
-    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: Enu) -> list[bytes]:
         self.body.meet_wind(wind_mps, dt_s)
         self.autopilot.step(now_s, dt_s)
         radio, wire = self.autopilot.ports

@@ -123,8 +123,9 @@ class Instruments(ABC):
         speeds_mps = (body.ias_mps, math.hypot(*body.velocity_mps[:2]))
         alt_msl_m = body.believed_m[2] + self._frame.ground_msl_m
         climb_mps = body.velocity_mps[2]
-        # With no thrust, it goes on asking for what it does not get.
-        throttle = self.cruising_throttle_percent if body.condition.engine_runs else 100
+        throttle = self.cruising_throttle_percent if body.throttle is None else round(100 * body.throttle)
+        if not body.condition.engine_runs:
+            throttle = 100  # it goes on asking for what it does not get
         return compose(mav.MAVLINK_MSG_ID_VFR_HUD, *speeds_mps, int(self._heading_deg), throttle, alt_msl_m, climb_mps)
 
     def _gps(self) -> Message:

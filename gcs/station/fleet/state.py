@@ -7,6 +7,7 @@ from enum import StrEnum
 from operator import attrgetter
 from typing import TypeVar
 
+from gcs.checks.accuracy import FORMED_WITHIN_M
 from gcs.checks.checklist import Checklist
 from gcs.checks.findings import Finding, topic_of
 from gcs.geo import Enu
@@ -309,6 +310,7 @@ class Snapshot:
     covered: CoveredArea | None = None
     checklist: Checklist | None = None  # beside the findings
     spacing_error_m: float = 0.0  # that a gap in seconds has beyond its edge's error, at the speed really flown
+    formed_within_m: float = FORMED_WITHIN_M  # the error within which an aircraft is in its place, in the day's air
 
 
 def fleet_wind_mps(states: Iterable[AircraftState]) -> list[float]:

@@ -9,7 +9,7 @@ from gcs.plan.plan import Plan
 from gcs.station.fleet.context import StationContext
 from gcs.station.fleet.state import AFTER_RETURN, AircraftState, Alert, Severity, Snapshot, alarm, caution
 from gcs.station.fleet.status import AircraftStatus
-from gcs.station.monitors.forming import ASTRAY_M, FORMED_WITHIN_M
+from gcs.station.monitors.forming import ASTRAY_M
 from gcs.station.monitors.health import UNFIT
 from gcs.station.monitors.readiness import LOW_BATTERY_PERCENT
 from gcs.wire.formation import Avoiding
@@ -60,7 +60,9 @@ class Alerts:
                 for id_ in (edge.a, edge.b):
                     gaps_m[id_] = max(gaps_m.get(id_, 0.0), math.hypot(*edge.error_m))
         for state in states:
-            if (text := self._astray(state, gaps_m.get(state.id, 0.0))) and state.id not in alarmed:
+            if (
+                text := self._astray(state, gaps_m.get(state.id, 0.0), seen.formed_within_m)
+            ) and state.id not in alarmed:
                 self.raise_alert(caution("error.out_of_place", text, state.id))
         for key, (alert, seen_s) in list(self._active.items()):
             if now_s - seen_s > (0 if alert.topic in ("link", "takeover", "steering", "fence") else _CLEAR_AFTER_S):
@@ -129,7 +131,7 @@ class Alerts:
     def _is_up(self, topics: Sequence[str], who: tuple[int, ...]) -> bool:
         return bool(self._active) and any((topic, Severity.ALARM, who) in self._active for topic in topics)
 
-    def _astray(self, state: AircraftState, gap_m: float) -> str | None:
+    def _astray(self, state: AircraftState, gap_m: float, within_m: float) -> str | None:
         """Describe a large error, once the aircraft has been in its slot. While it forms up, one is normal."""
         errors_m = self._errors_m.setdefault(state.id, deque(maxlen=_TREND_SNAPSHOTS))
         if state.phase is not AircraftStatus.FORMATION or state.avoiding:
@@ -137,7 +139,7 @@ class Alerts:
             self._settled.discard(state.id)
         elif state.sample is not None and state.sample.phi_m is not None:
             errors_m.append(max(math.hypot(*state.sample.phi_m), gap_m))
-            if state.id not in self._settled and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < FORMED_WITHIN_M:
+            if state.id not in self._settled and len(errors_m) == _TREND_SNAPSHOTS and max(errors_m) < within_m:
                 self._settled.add(state.id)
             if state.id in self._settled and errors_m[-1] > ASTRAY_M:
                 trend = "error growing" if errors_m[-1] > errors_m[0] else "out of place"

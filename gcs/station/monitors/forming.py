@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from gcs.checks.accuracy import formed_within_m
 from gcs.guidance.vectors import Vector, dot
 from gcs.plan.plan import Aircraft, Plan
 from gcs.station.fleet.state import AircraftState, Alert, EdgeError, alarm, caution
 from gcs.station.fleet.status import STEERED
 
-FORMED_WITHIN_M = 3.0
 ASTRAY_M = 10.0  # in turbulence, real gaps wander by up to 8 m
 _PATIENCE_S = 60
 _TREND_S = 10
@@ -36,6 +36,7 @@ class Forming:
         self.alert: Alert | None = None
         self.laggards: list[Alert] = []  # they must leave, or the rest will wait for ever
         self._plan = plan
+        self._within_m = formed_within_m(plan)
         self._look_at_s = now_s
         self._passed_at_s = now_s + plan.variant.transition_s
         self._fleet: set[int] = set()
@@ -66,7 +67,7 @@ class Forming:
             for id_ in (edge.a, edge.b)
         }
         for id_ in errors_m.keys() - unmeasured:
-            steered[id_].yet_to_arrive &= errors_m[id_] >= FORMED_WITHIN_M
+            steered[id_].yet_to_arrive &= errors_m[id_] >= self._within_m
         furthest = max(errors_m, key=lambda id_: (errors_m[id_], behind_m[id_]))
         self._errors_m.append(errors_m[furthest])
         self.forms_in_s = self._forecast_s()
@@ -98,10 +99,10 @@ class Forming:
 
     def _forecast_s(self) -> float | None:
         errors_m = self._errors_m
-        if len(errors_m) <= _TREND_S or errors_m[-1] < FORMED_WITHIN_M:
+        if len(errors_m) <= _TREND_S or errors_m[-1] < self._within_m:
             return None
         closing_mps = (errors_m[-1 - _TREND_S] - errors_m[-1]) / _TREND_S
-        left_m = errors_m[-1] - FORMED_WITHIN_M
+        left_m = errors_m[-1] - self._within_m
         return left_m / closing_mps if left_m < closing_mps * _LONGEST_FORECAST_S else None
 
     def _is_stuck(self) -> bool:

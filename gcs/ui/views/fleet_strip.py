@@ -11,7 +11,6 @@ from gcs.logs.details import alarms_first, troubles
 from gcs.logs.display import worst_gaps_m
 from gcs.station.fleet.state import AircraftState, Severity
 from gcs.station.fleet.status import AircraftStatus
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.ui.style.theme import SEVERITY_BANNERS
 from gcs.ui.view_state import ViewState
 
@@ -64,7 +63,9 @@ class FleetStrip(QWidget):
         troubled = troubles(snapshot)
         gaps_m = worst_gaps_m(snapshot)
         for state in snapshot.aircraft:
-            severity, word = troubled.get(state.id) or _calm(state, gaps_m.get(state.id, math.inf))
+            severity, word = troubled.get(state.id) or _calm(
+                state, gaps_m.get(state.id, math.inf), snapshot.formed_within_m
+            )
             chosen = self._view_state.is_chosen(state.id)
             tiles[state.id] = Tile(state.id, str(state.id), _WORDS.get(word, word), severity, chosen)
         if len(tiles) <= (room := max(self.width() // _NARROWEST_PX, 2)):
@@ -108,8 +109,8 @@ class FleetStrip(QWidget):
                         painter.drawRect(room.adjusted(inset_px, inset_px, -inset_px - 1, -inset_px - 1))
 
 
-def _calm(state: AircraftState, gap_m: float) -> tuple[Severity | None, str]:
+def _calm(state: AircraftState, gap_m: float, within_m: float) -> tuple[Severity | None, str]:
     if state.phase is not AircraftStatus.FORMATION:
         return Severity.INFO, state.phase.value
     off_m = math.hypot(*state.sample.phi_m) if state.sample and state.sample.phi_m else math.inf
-    return (None, "in place") if max(off_m, gap_m) < FORMED_WITHIN_M else (Severity.INFO, "forming")
+    return (None, "in place") if max(off_m, gap_m) < within_m else (Severity.INFO, "forming")

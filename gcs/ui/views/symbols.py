@@ -12,7 +12,6 @@ from PyQt5.QtGui import QColor, QPainter, QPainterPath, QPen, QPolygonF
 
 from gcs.guidance.route import Array
 from gcs.station.fleet.state import EdgeError
-from gcs.station.monitors.forming import FORMED_WITHIN_M
 from gcs.ui.data.scene import Mark
 from gcs.ui.style.theme import Theme
 from gcs.ui.view_state import ViewState
@@ -63,12 +62,12 @@ def haloed(painter: QPainter, at: QPointF, text: str, ink: QColor, paper: QColor
     painter.restore()
 
 
-def edge_pen(theme: Theme, edge: EdgeError, age_s: float) -> QPen:
+def edge_pen(theme: Theme, edge: EdgeError, age_s: float, within_m: float) -> QPen:
     """Return the pen for a graph edge. Width says what colour says, for those who cannot tell the colours apart."""
     if edge.error_m is None:
         return QPen(QColor(theme.faint), 1, Qt.PenStyle.DotLine)
     error_m = math.hypot(*edge.error_m)
-    grade = (error_m >= FORMED_WITHIN_M) + (error_m >= _MISPLACED_M)
+    grade = (error_m >= within_m) + (error_m >= _MISPLACED_M)
     colour = QColor((theme.good, theme.warning, theme.alarm)[grade])
     return QPen(colour, 1 + grade, Qt.PenStyle.DashLine if age_s > _AGEING_S else Qt.PenStyle.SolidLine)
 
@@ -104,7 +103,7 @@ def draw_fleet(
     ages_s = {state.id: snapshot.t_s - state.w.t_s for state in snapshot.aircraft if state.w}
     for edge in snapshot.edges:
         if edge.a in place_of and edge.b in place_of:
-            pen = edge_pen(theme, edge, max(ages_s.get(edge.a, 0.0), ages_s.get(edge.b, 0.0)))
+            pen = edge_pen(theme, edge, max(ages_s.get(edge.a, 0.0), ages_s.get(edge.b, 0.0)), snapshot.formed_within_m)
             if len(snapshot.edges) > _FEW_EDGES:
                 pen.setWidth(0)
             painter.setPen(pen)

@@ -10,9 +10,9 @@ from gcs.autopilots.arduplane.messages import Mode
 from gcs.autopilots.arduplane.simulated.autopilot import SimArduPlane
 from gcs.autopilots.arduplane.simulated.guided import FirmwareHalted
 from gcs.autopilots.arduplane.simulated.parameters import FACTORY
+from gcs.autopilots.arduplane.simulated.tecs import TecsBody
 from gcs.autopilots.arduplane.speed import Speed
 from gcs.plan.loading import load_airframe
-from gcs.sim.dubins import Dubins
 from gcs.sim.setup import set_up
 from gcs.wire import commands
 from gcs.wire.mavlink import Decoder, Encoder, compose, heartbeat, mav
@@ -23,7 +23,7 @@ from scripts.harness.plans import make_plan, stack
 
 def replay(path, command, observe):
     rows = np.genfromtxt(path, delimiter=",", names=True)
-    body, seen = Dubins(load_airframe("arduplane-sitl"), (0, 0, 100), 0), []
+    body, seen = TecsBody(load_airframe("arduplane-sitl"), (0, 0, 100), 0), []
     times_s = np.arange(0, rows["t_s"][-1], 0.025)
     for t_s in times_s:
         command(body, rows[max(np.searchsorted(rows["t_s"], t_s, "right") - 1, 0)])
@@ -49,17 +49,20 @@ def test_height_and_airspeed_match_the_recorded_steps(data):
         body.wanted_up_m, body.wanted_airspeed_mps = row["alt_cmd_m"], row["airspeed_cmd_mps"]
 
     path = data / "ardupilot/altitude_speed_steps.csv"
-    rows, (up_m, airspeed_mps) = replay(path, command, lambda body: (body.up_m, body.airspeed_mps))
+    rows, (up_m, airspeed_mps, throttle) = replay(path, command, lambda b: (b.up_m, b.airspeed_mps, b.throttle))
     height_steps = rows["t_s"] < rows["t_s"][np.argmax(rows["airspeed_cmd_mps"] != 22)]
     assert rms((up_m - rows["alt_m"])[height_steps]) < 0.6
-    assert rms((airspeed_mps - rows["airspeed_mps"])[~height_steps]) < 0.6
+    assert rms((airspeed_mps - rows["airspeed_mps"])[~height_steps]) < 0.4
+    # A new speed costs altitude. With two lags and no energy, these are 2.3 m and 14 %.
+    assert rms((up_m - rows["alt_m"])[~height_steps]) < 0.6
+    assert rms((100 * throttle - rows["throttle_pct"])[~height_steps]) < 5
 
 
 class Alone:
     def __init__(self, **given):
         factory = {name: FACTORY[name] for name in ("FS_LONG_TIMEOUT", "WP_LOITER_RAD", "RTL_RADIUS", "RTL_ALTITUDE")}
         setup = set_up(make_plan(stack(1, sitl=given), sitl={"parameters": factory}), 1)[1]
-        self.body = Dubins(setup.aircraft.airframe, (100, 0, 60), 0, setup.condition)
+        self.body = TecsBody(setup.aircraft.airframe, (100, 0, 60), 0, setup.condition)
         self.plane = SimArduPlane(setup, self.body)
         self.body.east_m, self.body.north_m, self.now_s = 100, 0, 0.0
         self.send(arduplane.set_mode(1, Mode.GUIDED))

@@ -153,6 +153,6 @@ def test_the_truth_and_the_wind_have_flightgears_layouts():
         simulator.bind(("127.0.0.1", int(truth.arguments[-1])))
         simulator.sendto(state + bytes(40), ("127.0.0.1", port.number))
         wait_until(lambda: truth.read(0.0) or truth.latest_m)
-        truth.set_wind((3.0, -1.0))
-        assert struct.unpack("=d5fI", simulator.recv(99))[1:4] == (-1, 3, 0)
+        truth.set_wind((3.0, -1.0, 0.5))
+        assert struct.unpack("=d5fI", simulator.recv(99))[1:4] == (-1, 3, -0.5)
     assert truth.position_m(0.0) == pytest.approx((100, -50, 60), abs=0.01)

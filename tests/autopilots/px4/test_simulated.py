@@ -37,7 +37,7 @@ class Plane:
         for _ in range(round(for_s / dt_s)):
             self.send(*stream())
             self.now_s += dt_s
-            self.heard += Decoder().feed(b"".join(self.aircraft.step(self.now_s, dt_s, (0, 0))))
+            self.heard += Decoder().feed(b"".join(self.aircraft.step(self.now_s, dt_s, (0, 0, 0))))
         return self
 
     def path(self, up_m=None, right_mps2=0.0015):

@@ -2,6 +2,8 @@
 
 from gcs.autopilots.arduplane.simulated.autopilot import SimArduPlane
 from gcs.autopilots.arduplane.simulated.receiver import ExpressLrs
+from gcs.autopilots.arduplane.simulated.tecs import TecsBody
+from gcs.geo import Enu
 from gcs.plan.sitl import FaultKind
 from gcs.sim.mavlink.aircraft import MavlinkAircraft
 from gcs.sim.mavlink.autopilot import RADIO
@@ -12,12 +14,13 @@ class ArduPlaneAircraft(MavlinkAircraft):
     """A simulated aircraft whose autopilot behaves as ArduPlane."""
 
     autopilot_kind = SimArduPlane
+    body_kind = TecsBody
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._receiver = ExpressLrs(setup)
 
-    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: Enu) -> list[bytes]:
         if sticks := self._receiver.frames():
             self.autopilot.receive(RADIO, sticks, now_s)
         return super().step(now_s, dt_s, wind_mps)

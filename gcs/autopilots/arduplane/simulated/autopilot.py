@@ -17,7 +17,7 @@ from gcs.autopilots.arduplane.simulated.parameters import (
     with_old_names,
 )
 from gcs.autopilots.arduplane.simulated.ringing import Ringing
-from gcs.sim.dubins import Dubins
+from gcs.autopilots.arduplane.simulated.tecs import TecsBody
 from gcs.sim.mavlink.autopilot import RADIO, MavlinkAutopilot
 from gcs.sim.mavlink.port import Port
 from gcs.sim.mavlink.rally import RALLY_MESSAGES, RallyTransfer
@@ -36,7 +36,8 @@ _TRIMS_US = (1500, 1500, 0, 1500)
 class SimArduPlane(MavlinkAutopilot):
     """A simulated ArduPlane autopilot."""
 
-    def __init__(self, setup: Setup, body: Dubins) -> None:
+    def __init__(self, setup: Setup, body: TecsBody) -> None:
+        self._body = body
         plan = setup.plan
         east_m, north_m, up_m = setup.condition.position_error_m(0.0)
         self._version = setup.given.firmware_version or "4.6"
@@ -68,7 +69,8 @@ class SimArduPlane(MavlinkAutopilot):
         if self.modes.mode == Mode.INITIALISING and now_s - self._booted_at_s > _BOOT_S:
             self.modes.enter(Mode.RTL)
         self.modes.step(now_s)
-        if not (self.parameters["ARSPD_USE"] or self.parameters["TECS_SYNAIRSPEED"]):
+        self._body.has_airspeed = bool(self.parameters["ARSPD_USE"] or self.parameters["TECS_SYNAIRSPEED"])
+        if not self._body.has_airspeed:
             # It sets its throttle from its pitch, whatever speed it has accepted.
             self.modes.body.wanted_airspeed_mps = self.modes.unregulated_ias_mps
         self.modes.body.bump_mps = self._ringing.climb_mps(dt_s)

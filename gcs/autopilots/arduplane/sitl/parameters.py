@@ -7,7 +7,7 @@ from random import Random
 
 from gcs.autopilots.arduplane.simulated.parameters import RENAMED_IN_4_7, field_parameters, with_old_names
 from gcs.autopilots.arduplane.sitl.wired_receiver import SERIAL_PORT
-from gcs.geo import wind_from_deg
+from gcs.geo import Enu, wind_from_deg
 from gcs.sim.condition import Condition
 from gcs.sim.setup import Setup
 
@@ -85,9 +85,13 @@ def boot_parameters(
     return field_parameters(setup) | own | with_old_names(from_file) | with_old_names(setup.given_parameters) | needed
 
 
-def wind_parameters(wind_mps: tuple[float, float]) -> dict[str, float]:
-    from_deg = wind_from_deg(wind_mps[0], wind_mps[1])
-    return {"SIM_WIND_SPD": round(math.hypot(*wind_mps), 2), "SIM_WIND_DIR": round(from_deg, 1)}
+def wind_parameters(wind_mps: Enu) -> dict[str, float]:
+    east_mps, north_mps, up_mps = wind_mps
+    return {
+        "SIM_WIND_SPD": round(math.hypot(*wind_mps), 2),
+        "SIM_WIND_DIR": round(wind_from_deg(east_mps, north_mps), 1),
+        "SIM_WIND_DIR_Z": round(math.degrees(math.atan2(up_mps, math.hypot(east_mps, north_mps))), 1),
+    }
 
 
 def turbulence_parameters(gust_mps: float, random: Random) -> dict[str, float]:

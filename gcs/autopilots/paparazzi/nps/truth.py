@@ -61,10 +61,10 @@ class Truth:
         east_m, north_m, up_m = np.polyfit(states[:, 0] - now_s, states[:, 1:], 1)[1].tolist()
         return east_m, north_m, up_m
 
-    def set_wind(self, wind_mps: tuple[float, float]) -> None:
-        east_mps, north_mps = wind_mps
+    def set_wind(self, wind_mps: Enu) -> None:
+        east_mps, north_mps, up_mps = wind_mps
         with suppress(BlockingIOError, ConnectionError):
-            self._port.socket.sendto(_WIND.pack(north_mps, east_mps, 0.0), (LOOPBACK, self._wind_port))
+            self._port.socket.sendto(_WIND.pack(north_mps, east_mps, -up_mps), (LOOPBACK, self._wind_port))
 
     def _count_time(self, second: int) -> None:
         """Tell the clock the time. Within a second, that is counted in states."""

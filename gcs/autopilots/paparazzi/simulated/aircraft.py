@@ -12,7 +12,7 @@ from gcs.autopilots.paparazzi.simulated.telemetry import Fields, Telemetry
 from gcs.autopilots.paparazzi.traits import build_of, keys_of
 from gcs.autopilots.paparazzi.wire.messages import DATALINK, GROUND, TELEMETRY, Message
 from gcs.autopilots.paparazzi.wire.transports import TRANSPORTS, Envelope, XBee
-from gcs.geo import UtmGrid
+from gcs.geo import Enu, UtmGrid
 from gcs.guidance.vectors import clip
 from gcs.plan.sitl import FaultKind
 from gcs.sim.aircraft import SimulatedAircraft
@@ -72,7 +72,7 @@ class PaparazziAircraft(SimulatedAircraft):
                     self._obey(envelope, now_s)
         return self._flush()
 
-    def step(self, now_s: float, dt_s: float, wind_mps: tuple[float, float]) -> list[bytes]:
+    def step(self, now_s: float, dt_s: float, wind_mps: Enu) -> list[bytes]:
         self._buffered_bytes = 0
         self.body.meet_wind(wind_mps, dt_s)
         self.body.step(dt_s)

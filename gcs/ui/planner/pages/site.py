@@ -11,6 +11,7 @@ from gcs.formats.degrees import read_coordinates
 from gcs.formats.terrain import Terrain
 from gcs.plan.schema import Limits, PlanFile, Site
 from gcs.plan.sitl import Sitl
+from gcs.turbulence import LEVELS_MPS
 from gcs.ui.planner.editing import Editing, Tool
 from gcs.ui.planner.model.labels import LABELS
 from gcs.ui.planner.model.listener import Found
@@ -23,6 +24,7 @@ from gcs.ui.style.dialogs import ask_for_file
 from gcs.ui.style.widgets import box, button
 
 _SITE = ("site",)
+_TURBULENCE = {name: f"{name.capitalize()} ({size_mps:g} m/s)" for name, size_mps in LEVELS_MPS.items()}
 _CLICK = "Set it on the map"
 
 
@@ -59,9 +61,9 @@ class SitePage(Page):
         unit = f"m above the {'ground' if 'terrain' in site else 'site'}"
         yield self.row(Limits, ("limits",), "floor_m", label=LABELS["floor_m"]._replace(unit=unit))
         yield self.row(Limits, ("limits",), "ceiling_m")
-        yield from (
-            self.row(Sitl, ("sitl",), key) for key in ("wind_mps", "wind_from_deg", "gust_mps", "temperature_c")
-        )
+        yield from (self.row(Sitl, ("sitl",), key) for key in ("wind_mps", "wind_from_deg"))
+        yield self.row(Sitl, ("sitl",), "turbulence_mps", choices=_TURBULENCE, default="calm")
+        yield from (self.row(Sitl, ("sitl",), key) for key in ("gust_mps", "temperature_c"))
 
     def poll(self) -> None:
         self.listening.poll()

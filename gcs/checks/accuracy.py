@@ -1,0 +1,141 @@
+"""Predicts how well a formation will hold in the plan's turbulence and gusts. Errors are RMS."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gcs.checks.link_budget import link_budget
+from gcs.checks.track import Track, phase_plans
+from gcs.guidance.speed_gains import STEADY_GAIN_PER_S, quick_gains
+from gcs.guidance.vectors import Vector
+from gcs.plan.plan import Aircraft, Plan
+from gcs.turbulence import Spectrum, spectra, unshared
+
+FORMED_WITHIN_M = 3.0  # in smooth air
+
+_MOST_FORMED_M = 8.0  # beyond which a gap is worth a look, whatever the air
+_PEAKS = 2.5  # an error seldom goes beyond this many times its RMS
+_GUST_S = 5.0
+_BY_PATH_ALONE_PER_S = 0.02
+_ENOUGH_QUICK_MPS = 0.5  # of authority, which the loop seldom reaches
+_W_FOLLOWS = 2.0  # how much more the aircraft's own position pulls on its w than a neighbour's w does
+# These were fitted to ArduPlane SITL. The first three are metres for each m/s.
+_OFF_PATH_S = 0.35
+_OFF_ALTITUDE_S = 0.85
+_OFF_ALTITUDE_IN_GUSTS_S = 0.65
+_LASTS_FOR_SCALES = 0.5
+
+
+class Accuracy(NamedTuple):
+    """The errors of the worst aircraft and the worst pair of neighbours."""
+
+    path_m: float  # seen from above
+    altitude_m: float
+    gap_m: float | None  # along the path; a lone aircraft has none
+
+
+def true_accuracy(plan: Plan) -> Accuracy:
+    """Return the errors of the true positions, which each GPS adds to."""
+    path_m, altitude_m, gap_m = _by_the_air(plan, plan.file.sitl.gust_mps)
+    wander_m = plan.file.sitl.gps_wander_m
+    gap_m = None if gap_m is None else math.hypot(gap_m, wander_m, wander_m)
+    return Accuracy(math.hypot(path_m, wander_m), altitude_m, gap_m)
+
+
+def closest_approach_m(plan: Plan) -> float | None:
+    """Return about how close any two will come, once those errors have had a few minutes to peak."""
+    _, altitude_m, gap_m = true_accuracy(plan)
+    if gap_m is None:
+        return None
+    points_m = np.array([Track(plan, each).points_m for each in plan.aircraft.values()])
+    closest_m = math.inf
+    for row in range(len(points_m) - 1):
+        offsets_m = points_m[row + 1 :] - points_m[row]
+        level_m = np.maximum(np.hypot(offsets_m[..., 0], offsets_m[..., 1]) - _PEAKS * gap_m, 0)
+        vertical_m = np.maximum(np.abs(offsets_m[..., 2]) - _PEAKS * altitude_m, 0)
+        closest_m = min(closest_m, float(np.hypot(level_m, vertical_m).min()))
+    return closest_m
+
+
+@lru_cache(maxsize=8)
+def formed_within_m(plan: Plan | None) -> float:
+    """Return the error within which an aircraft is in its place. The plan's turbulence may widen that."""
+    if plan is None or not plan.file.sitl.turbulence_mps:
+        return FORMED_WITHIN_M
+    path_m, altitude_m, gap_m = _by_the_air(plan, 0.0)
+    return min(max(round(_PEAKS * max(math.hypot(path_m, altitude_m), gap_m or 0.0)), FORMED_WITHIN_M), _MOST_FORMED_M)
+
+
+@lru_cache(maxsize=8)
+def telling_turbulence(plan: Plan) -> tuple[float, float]:
+    """Return the size and the duration of the turbulence that takes aircraft out of step once they leave.
+
+    It is that of the pair that drifts most for the room that it has. Two that follow each other closely meet much the
+    same air, and two that only cross do not.
+    """
+    slowest_mps = min(each.airframe.cruise_tas_mps for each in plan.aircraft.values())
+    worst = (0.0, spectra(plan.file.sitl.turbulence_mps or 0.0, plan.height_m)[0])
+    for phase in phase_plans(plan):
+        fleet = list(phase.aircraft.values())
+        points_m = np.array([Track(phase, each).points_m for each in fleet])
+        for row, a in enumerate(fleet[:-1]):
+            rooms_m = np.linalg.norm(points_m[row + 1 :] - points_m[row], axis=2).min(axis=1)
+            for b, room_m in zip(fleet[row + 1 :], rooms_m.tolist()):
+                own = _unshared(phase, a, b)
+                worst = max(worst, (own.size_mps * math.sqrt(own.scale_m) / max(room_m, 1.0), own))
+    return worst[1].size_mps, worst[1].scale_m / slowest_mps
+
+
+def _by_the_air(plan: Plan, gust_mps: float) -> Accuracy:
+    """Return the errors that the aircraft themselves would report."""
+    turbulence_mps = plan.file.sitl.turbulence_mps or 0.0
+    gaps_m = (_gap_m(plan, plan.aircraft[a], plan.aircraft[b], gust_mps) for a, b in plan.graph.edges)
+    return Accuracy(
+        _OFF_PATH_S * math.hypot(turbulence_mps, 2 * gust_mps),
+        math.hypot(_OFF_ALTITUDE_S * turbulence_mps, _OFF_ALTITUDE_IN_GUSTS_S * gust_mps),
+        max(gaps_m, default=None),
+    )
+
+
+def _gap_m(plan: Plan, a: Aircraft, b: Aircraft, gust_mps: float) -> float:
+    """Return the gap that the difference between two aircraft's winds opens, against a loop that closes it."""
+    own, other = a.assignment, b.assignment
+    size_mps, scale_m = _unshared(plan, a, b)
+    lasts_s = _LASTS_FOR_SCALES * scale_m / own.airframe.cruise_tas_mps
+
+    # Each acts on the mean of its gaps, as its w sees them.
+    shares = [1 / max(len(each.neighbours), 1) for each in (own, other)]
+    seen = _W_FOLLOWS / (_W_FOLLOWS + sum(shares))
+    closes_per_s = seen * sum(share * _gain_per_s(plan, each) for share, each in zip(shares, (a, b)))
+
+    def variance_m2(difference_m2ps2: float, for_s: float) -> float:
+        return difference_m2ps2 * for_s / (closes_per_s * (1 + closes_per_s * for_s))
+
+    return math.sqrt(variance_m2(2 * size_mps**2, lasts_s) + variance_m2(2 * gust_mps**2, _GUST_S))
+
+
+def _unshared(plan: Plan, a: Aircraft, b: Aircraft) -> Spectrum:
+    """Return the turbulence that each of two aircraft meets by itself, by how far apart they are along the shape."""
+    own, other = a.assignment, b.assignment
+    ahead_m = np.subtract(own.offset, other.offset) * _metres(plan)
+    apart_m = math.hypot(*ahead_m, *np.subtract(own.shift_m, other.shift_m))
+    return unshared(spectra(plan.file.sitl.turbulence_mps or 0.0, plan.height_m)[0], apart_m)
+
+
+@lru_cache(maxsize=8)
+def _metres(plan: Plan) -> Vector:
+    return next(iter(plan.aircraft.values())).assignment.ruler().metres
+
+
+def _gain_per_s(plan: Plan, aircraft: Aircraft) -> float:
+    """Return the speed that an aircraft adds for each metre of gap."""
+    airframe = aircraft.airframe
+    if not (aircraft.assignment.airspeed_trim and any(airframe.trim_range_mps)):
+        return _BY_PATH_ALONE_PER_S
+    pace = link_budget(plan, aircraft.link).pace
+    between_s = pace.calm_s + pace.batch_s if pace else 1 / aircraft.assignment.rate_hz
+    delay_s = (between_s + aircraft.traits.airspeed_every_s) / 2 + 2 * plan.file.sitl.latency_s
+    share = min(aircraft.assignment.quick_trim_mps / _ENOUGH_QUICK_MPS, 1.0) * aircraft.traits.runs_our_law
+    return STEADY_GAIN_PER_S + share * quick_gains(airframe.airspeed_lag_s, delay_s)[0]
