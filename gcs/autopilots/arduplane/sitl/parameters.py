@@ -116,8 +116,8 @@ def condition_parameters(condition: Condition, cruise_mps: float, lat_deg: float
         "SIM_GPS_GLITCH_Z": up_m,
         "SIM_GPS_ACC": round(condition.gps_accuracy_m, 2),
         "SIM_GPS_DISABLE": not condition.has_gps,
-        "SIM_BARO_DRIFT": condition.baro_drift_mps,
-        "SIM_BAR2_DRIFT": condition.baro_drift_mps,
+        # It ignores a change as small as a float's epsilon, which would then never be read back.
+        **dict.fromkeys(("SIM_BARO_DRIFT", "SIM_BAR2_DRIFT"), round(condition.baro_drift_mps, 6)),
         "SIM_ARSPD_RATIO": _PITOT_RATIO * true_share**2,
         "SIM_ENGINE_MUL": condition.engine_runs,
         "SIM_BATT_VOLTAGE": round(condition.battery_v, 1),
