@@ -9,6 +9,7 @@ QUICK_FILTER_S = 2.0
 MOST_QUICK_MPS = 1.0  # so the quick part cannot carry an aircraft far past its slot
 
 _MOST_GAIN_PER_S = 0.38  # any more, and TECS trades so much altitude for speed that a stack closes
+_MOST_ALTITUDE_M = 1.5  # with more, ArduPlane SITL left its envelope in gusts
 _GAIN_TIMES_LAG = 1.7
 _LEAD_S = 2.2
 _PROMPT_S = 0.65  # with more delay, the damping comes too late, and only works the throttle
@@ -16,7 +17,7 @@ _PROMPT_S = 0.65  # with more delay, the damping comes too late, and only works 
 
 def quick_authority_mps(tas_mps: float, spare_m: float) -> float:
     """Return the most that the quick part may ask for, if paying for all of it in altitude may take only `spare_m`."""
-    return round(min(max(spare_m, 0.0) * GRAVITY_MPS2 / tas_mps, MOST_QUICK_MPS), 2)
+    return round(min(min(max(spare_m, 0.0), _MOST_ALTITUDE_M) * GRAVITY_MPS2 / tas_mps, MOST_QUICK_MPS), 2)
 
 
 def quick_gains(airspeed_lag_s: float, delay_s: float) -> tuple[float, float]:
