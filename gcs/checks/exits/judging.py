@@ -78,7 +78,7 @@ def plan_air(plan: Plan) -> Air:
     # A vehicle that is followed may move, whatever it does in a rehearsal.
     shape_mps = max(abs(complex(*shape_velocity_mps(plan))), 0.01) if plan.file.motion else 0.0
     turbulence = (sitl.turbulence_mps, *telling_turbulence(plan)) if sitl.turbulence_mps else ()
-    errors_m = sitl.gps_wander_m, sitl.position_noise_m, sitl.heave_m
+    errors_m = sitl.gps_wander_m, sitl.position_noise_m, plan.fleet.heave_m
     return Air(complex(*plan_air_mps(plan)), gust_mps, shape_mps, *errors_m, *turbulence)
 
 

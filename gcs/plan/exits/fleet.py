@@ -22,6 +22,8 @@ LEGAL_HEIGHT_M = 120.0  # in most countries
 LEAST_APART_M = 5.0  # for a plan that sets no minimum
 CLOSE_M = 15.0  # beyond the minimum; any nearer than this, and one aircraft cannot climb past another
 
+_THIN_AIR = 1.03  # true over indicated airspeed, at about 600 m
+_THIN_AIR_HEAVE_M = 25.0  # so 2 m at 2,000 m, where ArduPlane SITL overshot its holding altitude by that much more
 _MOMENTS = 64
 _OPEN_MOMENTS = 400
 
@@ -57,9 +59,15 @@ class Fleet:
         return self.file.formation.min_separation_m or LEAST_APART_M
 
     @cached_property
+    def heave_m(self) -> float:
+        """Return how far the air may take each aircraft from its altitude. Thin air damps its pitching less."""
+        thin = max(each.tas_per_ias for each in self.airframes.values()) - _THIN_AIR
+        return self.file.sitl.heave_m + _THIN_AIR_HEAVE_M * max(thin, 0.0)
+
+    @cached_property
     def gap_m(self) -> float:
         """Return the difference in altitude that keeps two aircraft apart, wherever they are."""
-        return self.least_m + 2 * (max(each.height_error_m for each in self.traits.values()) + self.file.sitl.heave_m)
+        return self.least_m + 2 * (max(each.height_error_m for each in self.traits.values()) + self.heave_m)
 
     @cached_property
     def heights_m(self) -> dict[int, tuple[float, float]]:
