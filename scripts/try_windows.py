@@ -66,8 +66,14 @@ class Windows:
         }
 
     def install(self) -> None:
-        if (self.home / "Lib" / "sitecustomize.py").exists():
-            return
+        if not (self.home / "Lib" / "sitecustomize.py").exists():
+            self._install_python()
+        # Without Windows's own fonts, Qt falls back on one for mathematics, whose lines are three times too high.
+        for font in ("Tahoma", "Segoe UI", "MS Shell Dlg 2"):
+            command = ["wine", "reg", "add", r"HKCU\Software\Wine\Fonts\Replacements", "/f", "/v", font]
+            subprocess.run([*command, "/d", "DejaVu Sans"], env=self.environment, capture_output=True, check=True)
+
+    def _install_python(self) -> None:
         self.drive.parent.mkdir(parents=True, exist_ok=True)
         subprocess.run(["wine", "winecfg", "-v", "win10"], env=self.environment, check=True)
         options = ["--yes", "--quiet", "--platform", "win-64", "--override-channels", "--channel", "conda-forge"]
