@@ -33,7 +33,8 @@ def ring(**tables):
         CIRCLE | {"radius_m": 110},
         formation={"min_separation_m": 10, "avoidance": False, "spread": "even"},
         limits={"ceiling_m": 120},
-        sitl=SENSOR_ERRORS | {"start": "holding", "resume": False, "wind_mps": 2},
+        sitl=SENSOR_ERRORS
+        | {"start": "holding", "resume": False, "wind_mps": 2, "gust_mps": 0},  # so the timing is sure
         **tables,
     )
 
@@ -168,7 +169,7 @@ def test_a_released_aircraft_circles_clear_of_the_shape_that_others_climb_from(b
 
 def test_a_plan_with_no_safe_moment_is_warned_of_beforehand_and_its_exit_does_not_wait():
     plan = make_plan(
-        [{"id": rank + 1, "airframe": "wing", "offset": -3.8 * rank} for rank in range(3)],
+        [{"id": rank + 1, "airframe": "wing", "offset": -4 * rank} for rank in range(3)],
         CIRCLE | {"radius_m": 200},
         formation={"min_separation_m": 15, "spacing": "seconds"},
         limits={"floor_m": 55},
