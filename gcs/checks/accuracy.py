@@ -18,7 +18,6 @@ FORMED_WITHIN_M = 3.0  # in smooth air
 _MOST_FORMED_M = 8.0  # beyond which a gap is worth a look, whatever the air
 _PEAKS = 2.5  # an error seldom goes beyond this many times its RMS
 _GUST_S = 5.0
-_BY_PATH_ALONE_PER_S = 0.02
 _ENOUGH_QUICK_MPS = 0.5  # of authority, which the loop seldom reaches
 _W_FOLLOWS = 2.0  # how much more the aircraft's own position pulls on its w than a neighbour's w does
 # These were fitted to ArduPlane SITL. The first three are metres for each m/s.
@@ -33,7 +32,7 @@ class Accuracy(NamedTuple):
 
     path_m: float  # seen from above
     altitude_m: float
-    gap_m: float | None  # along the path; a lone aircraft has none
+    gap_m: float | None  # along the path; unknown if two neighbours both lack speed control
 
 
 def true_accuracy(plan: Plan) -> Accuracy:
@@ -92,10 +91,11 @@ def _by_the_air(plan: Plan, gust_mps: float) -> Accuracy:
     """Return the errors that the aircraft themselves would report."""
     turbulence_mps = plan.file.sitl.turbulence_mps or 0.0
     gaps_m = (_gap_m(plan, plan.aircraft[a], plan.aircraft[b], gust_mps) for a, b in plan.graph.edges)
+    gap_m = max(gaps_m, default=math.inf)
     return Accuracy(
         _OFF_PATH_S * math.hypot(turbulence_mps, 2 * gust_mps),
         math.hypot(_OFF_ALTITUDE_S * turbulence_mps, _OFF_ALTITUDE_IN_GUSTS_S * gust_mps),
-        max(gaps_m, default=None),
+        gap_m if gap_m < math.inf else None,
     )
 
 
@@ -109,6 +109,8 @@ def _gap_m(plan: Plan, a: Aircraft, b: Aircraft, gust_mps: float) -> float:
     shares = [1 / max(len(each.neighbours), 1) for each in (own, other)]
     seen = _W_FOLLOWS / (_W_FOLLOWS + sum(shares))
     closes_per_s = seen * sum(share * _gain_per_s(plan, each) for share, each in zip(shares, (a, b)))
+    if not closes_per_s:
+        return math.inf  # it then depends on how alike their speeds are, far more than on the air
 
     def variance_m2(difference_m2ps2: float, for_s: float) -> float:
         return difference_m2ps2 * for_s / (closes_per_s * (1 + closes_per_s * for_s))
@@ -133,7 +135,7 @@ def _gain_per_s(plan: Plan, aircraft: Aircraft) -> float:
     """Return the speed that an aircraft adds for each metre of gap."""
     airframe = aircraft.airframe
     if not (aircraft.assignment.airspeed_trim and any(airframe.trim_range_mps)):
-        return _BY_PATH_ALONE_PER_S
+        return 0.0
     pace = link_budget(plan, aircraft.link).pace
     between_s = pace.calm_s + pace.batch_s if pace else 1 / aircraft.assignment.rate_hz
     delay_s = (between_s + aircraft.traits.airspeed_every_s) / 2 + 2 * plan.file.sitl.latency_s

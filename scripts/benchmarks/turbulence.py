@@ -59,10 +59,10 @@ for fleet in options.fleets:
     for trimmed in (True, False)[: 1 + options.alone]:
         plan = turbulent_plan(kind, shape, options.airframe, given | {"airspeed_trim": trimmed}, options.apart, **air)
         path_m, altitude_m, gap_m = true_accuracy(plan)
+        gaps = f"; gap {gap_m:.2f} m; closest {closest_approach_m(plan):.1f} m" if gap_m is not None else ""
         print(
-            f"{fleet}{'' if trimmed else ', with no speed control'}: {verdict(check_plan(plan))}; the check expects a "
-            f"gap of {gap_m:.2f} m; path {path_m:.2f} m; altitude {altitude_m:.2f} m; "
-            f"closest {closest_approach_m(plan):.1f} m",
+            f"{fleet}{'' if trimmed else ', with no speed control'}: {verdict(check_plan(plan))}; "
+            f"the check expects path {path_m:.2f} m; altitude {altitude_m:.2f} m{gaps}",
             flush=True,
         )
         for seed in range(options.first, options.first + options.seeds):

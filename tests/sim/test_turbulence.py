@@ -90,6 +90,10 @@ def test_in_formation_is_three_metres_unless_the_turbulence_makes_that_too_stric
     assert formed_within_m(turbulent_plan(4, turbulence_mps=0, gust_mps=1)) == 3
 
 
+def test_no_gap_is_predicted_without_speed_control():
+    assert true_accuracy(turbulent_plan("stack", formation={"airspeed_trim": False})).gap_m is None
+
+
 def test_the_rulers_wind_ignores_gusts_and_follows_a_real_change():
     wind = SteadyWind()
     gusty = [wind.take((3 + math.sin(t_s / 2), 0), t_s)[0] for t_s in range(200)]
