@@ -22,8 +22,8 @@ LEGAL_HEIGHT_M = 120.0  # in most countries
 LEAST_APART_M = 5.0  # for a plan that sets no minimum
 CLOSE_M = 15.0  # beyond the minimum; any nearer than this, and one aircraft cannot climb past another
 
-_THIN_AIR = 1.03  # true over indicated airspeed, at about 600 m
-_THIN_AIR_HEAVE_M = 25.0  # so 2 m at 2,000 m, where ArduPlane SITL overshot its holding altitude by that much more
+_THIN_AIR = 1.05  # true over indicated airspeed, at about 1,000 m
+_THIN_AIR_HEAVE_M = 34.0  # so 2 m at 2,000 m, where ArduPlane SITL overshot its holding altitude by that much more
 _MOMENTS = 64
 _OPEN_MOMENTS = 400
 
