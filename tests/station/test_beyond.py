@@ -40,7 +40,10 @@ def test_metres_work_on_an_open_curve_flown_backwards():
 
 @pytest.mark.long
 def test_astern_to_spread_and_circle_to_eight_with_no_step_in_bank_and_no_loss_of_separation():
-    flight, banks_deg, nearest_m, spread_deg = Watched(load_plan("phases")).fly(110), [], np.inf, None
+    plan = load_plan("phases")
+    # A run of lost reports would bring in backup guidance for a moment, which is a step of its own.
+    plan = plan.with_file(plan.file.model_copy(update={"sitl": plan.file.sitl.model_copy(update={"loss": 0})}))
+    flight, banks_deg, nearest_m, spread_deg = Watched(plan).fly(110), [], np.inf, None
     assert angles_deg(flight, (1, 2, 3)) == pytest.approx([26, 26], abs=6)
     while flight.now_s < 600:
         flight.fly(0.1)

@@ -226,7 +226,7 @@ def test_an_edit_that_is_superseded_has_its_writes_taken_back_first(fleet):
             or settings(flight)[2][0] != before[2][0]
         )
     )
-    assert flight.wait(edit(flight, circle(fleet, gust_mps=0.1))).status is Status.SUCCEEDED
+    assert flight.wait(edit(flight, circle(fleet, jitter_s=0.01))).status is Status.SUCCEEDED
     assert (first.result(0).status, settings(flight)) == (Status.SUPERSEDED, before)
 
 

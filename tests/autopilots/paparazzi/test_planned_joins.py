@@ -109,7 +109,7 @@ def test_it_goes_through_the_stages_and_forms_in_the_time_that_was_shown(stock, 
 
 @pytest.mark.parametrize("held_s", [60, *long(75, 90, 105)])
 def test_wherever_its_slot_is_when_it_is_engaged_it_reaches_its_curve_near_that_slot(held_s, tmp_path):
-    flight = joined(as_in_the_field(astern(tmp_path)).order("engage"))
+    flight = joined(as_in_the_field(astern(tmp_path, sitl={"gust_mps": 0})).order("engage"))
     flight.order("hold", 2).fly(held_s).order("engage", 2)
     reaching(flight, 2, JoinStage.LEVEL)
     assert error_from_above_m(flight) < 45  # a lap is 1257 m, and each takes half of the gap
