@@ -1,6 +1,6 @@
 """Where in the formation this aircraft belongs, while that changes and while the shape moves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -73,12 +73,11 @@ class FormationSlot:
         """Return how far each fresh neighbour would move w."""
         return self._gaps_w(w, t_s, self.fresh(t_s))
 
-    def gap_rate_w(self, w: Vector, w_rate: Vector, t_s: float) -> Vector:
-        """Return the rate of the mean of those gaps, from each aircraft's rate of w. There must be a fresh one."""
-        heard = self.fresh(t_s)
+    def gap_rate_w(self, gaps_w: Sequence[Vector], w: Vector, w_rate: Vector, t_s: float) -> Vector:
+        """Return the rate of the mean of those gaps, from each aircraft's rate of w. There must be at least one."""
         soon_w = [value + rate * _SOON_S for value, rate in zip(w, w_rate)]
-        now, soon = zip(*self._gaps_w(w, t_s, heard)), zip(*self._gaps_w(soon_w, t_s + _SOON_S, heard))
-        return [(sum(after) - sum(before)) / len(heard) / _SOON_S for before, after in zip(now, soon)]
+        soon = zip(*self._gaps_w(soon_w, t_s + _SOON_S, self.fresh(t_s)))
+        return [(sum(after) - sum(before)) / len(gaps_w) / _SOON_S for before, after in zip(zip(*gaps_w), soon)]
 
     def news_age_s(self, t_s: float) -> float:
         """Return the mean age of the fresh neighbours' w."""

@@ -164,7 +164,7 @@ class Guide:
     def _gaps(self, gaps_w: Sequence[Vector], now: Demand, t_s: float, link_delay_s: float) -> Gaps:
         slot = self.slot
         behind_m = [dot(each, now.behind_m_per_w) for each in gaps_w]
-        opening_mps = dot(slot.gap_rate_w(self.w, now.w_rate, t_s), now.behind_m_per_w)
+        opening_mps = dot(slot.gap_rate_w(gaps_w, self.w, now.w_rate, t_s), now.behind_m_per_w)
         delay_s = slot.news_age_s(t_s) + link_delay_s + self._airspeed_every_s / 2
         slow_mps = 0.0 if slot.is_moving(t_s) else (1 - slot.ruler.pace(self.w, now.w_rate)) * self._airframe.cruise_mps
         return Gaps(behind_m, opening_mps, delay_s, slow_mps, self.assignment.quick_trim_mps)

@@ -70,7 +70,7 @@ class Terrain:
         """
         corners = list(product(_degrees(south_deg, north_deg), _degrees(west_deg, east_deg)))
         found = {corner: path for corner in corners if (path := self._tiles.get(tile_name(*corner)))}
-        fine = max((len(_tile(path)) - 1 for path in found.values()), default=1200)
+        fine = max((len(self._tile(path)) - 1 for path in found.values()), default=1200)
         count = (north_deg - south_deg) * (east_deg - west_deg) * fine**2
         step = next(each for each in range(1, fine + 1) if fine % each == 0 and count <= MOST_SAMPLES * each**2)
         per_deg = fine // step
@@ -84,14 +84,18 @@ class Terrain:
             if in_rows.any() and in_columns.any():
                 at = np.ix_(in_rows, in_columns)
                 samples_m[at] = np.maximum(
-                    samples_m[at], _picked(self._with_water(path), up[in_rows], across[in_columns], per_deg)
+                    samples_m[at], _picked(self._tile(path), up[in_rows], across[in_columns], per_deg)
                 )
         missing = tuple(tile_name(*corner) for corner in corners if corner not in found)
         return HeightGrid(samples_m, per_deg, int(rows[0]), int(columns[0]), missing)
 
-    def _with_water(self, path: Path) -> NDArray[np.int16]:
-        tile_m = _tile(path)
-        return np.where((tile_m < self._lowest_m) & (tile_m != VOID), np.int16(self._surface_m), tile_m)
+    def _tile(self, path: Path) -> NDArray[np.int16]:
+        """Read a tile, with its rows running north and its water at the surface."""
+        try:
+            status = path.stat()
+            return _read(path, status.st_mtime_ns, status.st_size, self._lowest_m, self._surface_m)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
 def _files_under(top: Path) -> Iterator[Path]:
@@ -144,17 +148,8 @@ def _picked(
     return np.asarray(np.where(picked_m == top, VOID, picked_m), np.int16)
 
 
-def _tile(path: Path) -> NDArray[np.int16]:
-    """Read a tile, with its rows running north."""
-    try:
-        status = path.stat()
-        return _read(path, status.st_mtime_ns, status.st_size)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-
-
 @lru_cache(maxsize=4)  # all that meet at a corner
-def _read(path: Path, _changed_ns: int, size: int) -> NDArray[np.int16]:
+def _read(path: Path, _changed_ns: int, size: int, lowest_m: int, surface_m: int) -> NDArray[np.int16]:
     if path.suffix.lower() == ".zip":
         (data,) = unzipped(path, partial(_same_tile, path), max(_SIDES)).values()
     elif path.suffix.lower() == ".gz":
@@ -169,6 +164,7 @@ def _read(path: Path, _changed_ns: int, size: int) -> NDArray[np.int16]:
     side = _side(path, len(data))
     tile_m = np.frombuffer(data, ">i2").reshape(side, side)[::-1].astype(np.int16)
     tile_m[(tile_m < _ON_EARTH_M[0]) | (tile_m > _ON_EARTH_M[1])] = VOID
+    tile_m[(tile_m < lowest_m) & (tile_m != VOID)] = surface_m
     return tile_m
 
 

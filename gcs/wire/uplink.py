@@ -130,8 +130,10 @@ def unpack_uplink(data: bytes, order_layout: struct.Struct = _LAYOUTS[_ORDER][0]
             if kind == _ORDER:
                 boot, checksum, engagement, command, error_m, ahead_ms, _ = own
                 pace = Pace(shared[0] / 100, shared[1] / 100, *shared[2:])
-                order = Order(boot, checksum, engagement, command, near_w, error_m, ahead_ms, pace, at_ms, approach)
-                entries.append((reader, order._replace(baro_scale_error=scale)))
+                order = Order(
+                    boot, checksum, engagement, command, near_w, error_m, ahead_ms, pace, at_ms, approach, scale
+                )
+                entries.append((reader, order))
             elif kind == _TRAFFIC:
                 time_ms, sender, east_m, north_m, *velocity_mps, left_mps2 = shared
                 up_m, *side, flags = own
