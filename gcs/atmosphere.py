@@ -15,11 +15,16 @@ class Atmosphere(NamedTuple):
     temperature_c: float | None = None
 
     @property
+    def standard_c(self) -> float:
+        """The standard atmosphere's temperature at the site."""
+        return self._standard_k - _ZERO_C_K
+
+    @property
     def warmth(self) -> float:
         """The absolute temperature, as a multiple of the standard one."""
         if self.temperature_c is None:
             return 1.0
-        return (self.temperature_c + _ZERO_C_K) / (_SEA_LEVEL_K - _LAPSE_K_PER_M * self.ground_msl_m)
+        return (self.temperature_c + _ZERO_C_K) / self._standard_k
 
     def tas_per_ias(self, up_m: float) -> float:
         """Return true airspeed over indicated airspeed, at this height above the site."""
@@ -29,3 +34,7 @@ class Atmosphere(NamedTuple):
     def shown_per_true(self, assumed_c: float | None = None) -> float:
         """Return the height that a barometer shows for each metre. It assumes this temperature, or the standard one."""
         return self._replace(temperature_c=assumed_c).warmth / self.warmth
+
+    @property
+    def _standard_k(self) -> float:
+        return _SEA_LEVEL_K - _LAPSE_K_PER_M * self.ground_msl_m

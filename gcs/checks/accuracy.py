@@ -134,7 +134,7 @@ def _metres(plan: Plan) -> Vector:
 def _gain_per_s(plan: Plan, aircraft: Aircraft) -> float:
     """Return the speed that an aircraft adds for each metre of gap."""
     airframe = aircraft.airframe
-    if not (aircraft.assignment.airspeed_trim and any(airframe.trim_range_mps)):
+    if not aircraft.assignment.is_trimmed:
         return 0.0
     pace = link_budget(plan, aircraft.link).pace
     between_s = pace.calm_s + pace.batch_s if pace else 1 / aircraft.assignment.rate_hz

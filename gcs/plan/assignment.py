@@ -137,6 +137,11 @@ class Assignment(Table):
         return clockwise and self.is_on_circle(position_m)
 
     @property
+    def is_trimmed(self) -> bool:
+        """Return whether its speed is trimmed to keep its place, which needs a range of speeds to do it in."""
+        return self.airspeed_trim and any(self.airframe.trim_range_mps)
+
+    @property
     def slowing_tas_mps(self) -> float:
         """Return how fast it drops back in its exit."""
         return self.exit.slowing_mps * self.airframe.tas_per_ias

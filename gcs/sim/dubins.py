@@ -96,10 +96,6 @@ class Dubins:
         self._turn_climb = TurnClimb(airframe.turn_climb_mps)
         self._delayed_banks_rad = deque([0.0] * _delays(airframe))
         self._constants = _StepConstants(airframe, 0.0)
-        self._prepare(airframe)
-
-    def _prepare(self, frame: Airframe) -> None:
-        """Set up what a fuller model adds."""
 
     @property
     def position_m(self) -> Enu:

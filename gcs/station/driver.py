@@ -162,7 +162,7 @@ class Driver(ABC):
         low_mps, high_mps = airframe.trim_range_mps
         if state.phase not in STEERED or state.fresh_w(self.context.now_s) is None:
             return None
-        if state.ignores_speed or low_mps == high_mps or not self.aircraft.assignment.airspeed_trim:
+        if state.ignores_speed or not self.aircraft.assignment.is_trimmed:
             return SpeedTrim()
         if state.wanted_airspeed_mps is None:
             return None

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import ClassVar
 
 from gcs.autopilots.arduplane import messages
 from gcs.autopilots.arduplane.messages import Mode
@@ -51,9 +50,6 @@ _CIRCLING_STICKS_US = (1680, 1500, 1500, 1500)  # roll, pitch, throttle and yaw
 class ArduPlaneFirmware(FirmwareAircraft):
     title = "an ArduPlane SITL binary"
     flies = ArduPlaneTraits
-    impossible_faults: ClassVar[Mapping[FaultKind, str]] = {
-        "reboot": "real firmware cannot reboot in flight: its simulator would start again, on the ground"
-    }
 
     def __init__(self, setup: Setup, binary: Path, parameters: Mapping[str, float], stack: ExitStack) -> None:
         super().__init__(setup, binary, parameters, stack)

@@ -39,7 +39,7 @@ def stall_findings(plan: Plan, id_: int, guard_mps: float) -> Iterator[Finding]:
         return
     if _steepest_rad(plan, id_, airframe.cruise_mps) > airframe.max_bank_rad:
         return  # the plan's own check reports a shape that cannot be flown at all
-    slowing_mps = max(each.slowing_mps for each in plan.exits[id_].schedules)
+    slowing_mps = plan.exits[id_].slowing_mps
     trimming_mps = -airframe.trim_range_mps[0] * aircraft.assignment.airspeed_trim
     slowest_mps = enough_mps = airframe.cruise_mps - max(slowing_mps, trimming_mps)
     while enough_mps < airframe.cruise_mps:

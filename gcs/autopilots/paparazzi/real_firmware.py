@@ -43,7 +43,7 @@ class PaparazziFirmware(FirmwareAircraft):
     flies = PaparazziTraits
     fastest = 4.0  # it flies in bursts 40 ms apart, which add to the link's delay
     impossible_faults: ClassVar[Mapping[FaultKind, str]] = {
-        "reboot": "real firmware cannot reboot in flight: its simulator would start again, on the ground",
+        **FirmwareAircraft.impossible_faults,
         "takeover": "Paparazzi's simulator has no safety pilot",
         **dict.fromkeys(("gps", "battery", "baro", "height", "airspeed"), _NO_SENSOR_FAULTS),
     }

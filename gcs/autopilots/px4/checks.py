@@ -40,7 +40,7 @@ class Px4Checks(MavlinkChecks):
     def findings(self, fleet: Sequence[Aircraft]) -> Iterator[Finding]:
         trimmed = self.plan.file.formation.airspeed_trim
         for aircraft in fleet:
-            if aircraft.assignment.neighbours and not (trimmed and any(aircraft.airframe.trim_range_mps)):
+            if aircraft.assignment.neighbours and not aircraft.assignment.is_trimmed:
                 usual_m, worst_m = (each_s * aircraft.airframe.cruise_mps for each_s in _WANDER_S)
                 remedy = (
                     "give its airframe min_airspeed_mps and max_airspeed_mps" if trimmed else "turn airspeed_trim on"

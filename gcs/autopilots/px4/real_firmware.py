@@ -41,7 +41,7 @@ class Px4Firmware(FirmwareAircraft):
     flies = Px4Traits
     keeps_own_time = False
     impossible_faults: ClassVar[Mapping[FaultKind, str]] = {
-        "reboot": "real firmware cannot reboot in flight: its simulator would start again, on the ground",
+        **FirmwareAircraft.impossible_faults,
         "height": "PX4's simulator cannot give its GPS an error",
         "airspeed": "PX4's simulator cannot give its airspeed sensor an error",
     }

@@ -28,6 +28,11 @@ class Exit(NamedTuple):
     radius_m: float
     schedules: tuple[ExitSchedule, ...]  # for each phase
 
+    @property
+    def slowing_mps(self) -> float:
+        """The most by which it slows the aircraft, in any phase."""
+        return max(each.slowing_mps for each in self.schedules)
+
 
 class _Layout(NamedTuple):
     layers_m: dict[int, float]

@@ -27,7 +27,9 @@ class FirmwareAircraft(SimAircraft):
 
     title: ClassVar[str]  # as in "an ArduPlane SITL binary"
     flies: ClassVar[type[Traits]]  # the aircraft that have these
-    impossible_faults: ClassVar[Mapping[FaultKind, str]] = {}  # each with the reason
+    impossible_faults: ClassVar[Mapping[FaultKind, str]] = {  # each with the reason
+        "reboot": "real firmware cannot reboot in flight: its simulator would start again, on the ground"
+    }
     keeps_own_time: ClassVar[bool] = True  # otherwise it waits for each of our steps, and needs no readers
     fastest: ClassVar[float] = 20.0  # times real time, if it keeps its own
 

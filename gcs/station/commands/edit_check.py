@@ -193,7 +193,7 @@ def _is_as_good(plan: Plan, own: Sequence[Finding], edit: Plan, findings: Sequen
 
 
 def _slowing(plan: Plan) -> set[int]:
-    return {id_ for id_, exit_ in plan.exits.items() if any(each.slowing_mps for each in exit_.schedules)}
+    return {id_ for id_, exit_ in plan.exits.items() if exit_.slowing_mps}
 
 
 def _found(exits: LiveExits, wind: LiveWind) -> list[Finding]:

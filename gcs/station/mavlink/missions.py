@@ -8,8 +8,6 @@ from gcs.wire.fence import FENCE, FenceItem
 from gcs.wire.mavlink import AUTOPILOT_COMPONENT, Frame, Message, compose, mav
 from gcs.wire.rally import RALLY, RallyPoint
 
-__all__ = ["FENCE", "MISSION", "MissionClient"]
-
 MISSION = mav.MAV_MISSION_TYPE_MISSION
 
 _COUNT = mav.MAVLINK_MSG_ID_MISSION_COUNT

@@ -25,11 +25,10 @@ class SpeedControl:
         if not self._state.ignores_speed:
             return
         aircraft = plan.aircraft[self._state.id]
-        trimmed = aircraft.assignment.airspeed_trim and any(aircraft.airframe.trim_range_mps)
-        if slowing_mps(plan, aircraft.id):
+        if plan.exits[aircraft.id].slowing_mps:
             text = f"{_NO_SPEED_CONTROL}, and its exit must slow down to pass a neighbour in its stack; {self._remedy}"
             yield no_go("parameters.no_speed_control", text, aircraft.id)
-        elif trimmed and aircraft.assignment.neighbours:
+        elif aircraft.assignment.is_trimmed and aircraft.assignment.neighbours:
             text = f"{_NO_SPEED_CONTROL}, so it will keep in step less well, by flying off its path; {self._remedy}"
             yield warning("parameters.no_speed_control", text, aircraft.id)
 
@@ -39,11 +38,6 @@ class SpeedControl:
         if not (state.phase in STEERED and state.ignores_speed and self._engaged_with_it):
             return ""
         advice = "hold the fleet, and engage it again to have its exits checked without"
-        if slowing_mps(plan, state.id):
+        if plan.exits[state.id].slowing_mps:
             advice = "its exit can no longer drop back to pass its neighbour, so have its pilot take it over"
         return f"its autopilot has stopped using its airspeed sensor; {advice}"
-
-
-def slowing_mps(plan: Plan, id_: int) -> float:
-    """Return the most by which any of an aircraft's exits slows it."""
-    return max(each.slowing_mps for each in plan.exits[id_].schedules)

@@ -7,9 +7,11 @@ answer to a new altitude, and the heave here is the departure from that.
 
 import math
 
+from gcs.atmosphere import Atmosphere
 from gcs.geo import GRAVITY_MPS2, Enu
 from gcs.guidance.vectors import clip
 from gcs.plan.airframe import Airframe
+from gcs.sim.condition import Condition
 from gcs.sim.dubins import Dubins
 
 _TIME_CONSTANT_S = 5.0
@@ -36,12 +38,20 @@ class TecsBody(Dubins):
 
     has_airspeed = True
 
-    def _prepare(self, frame: Airframe) -> None:
-        if frame.thrust_to_weight is None:  # it has just the thrust that TECS expects
-            self._thrust_mps2 = _FULL_RANGE / frame.cruise_mps
+    def __init__(
+        self,
+        airframe: Airframe,
+        position_m: Enu,
+        heading_rad: float,
+        condition: Condition | None = None,
+        atmosphere: Atmosphere | None = None,
+    ) -> None:
+        super().__init__(airframe, position_m, heading_rad, condition, atmosphere)
+        if airframe.thrust_to_weight is None:  # it has just the thrust that TECS expects
+            self._thrust_mps2 = _FULL_RANGE / airframe.cruise_mps
             self._cruise_throttle = _SINK_MPS / (_CLIMB_MPS + _SINK_MPS)
         else:
-            self._thrust_mps2 = GRAVITY_MPS2 * frame.thrust_to_weight
+            self._thrust_mps2 = GRAVITY_MPS2 * airframe.thrust_to_weight
             self._cruise_throttle = 0.48
         self._headwind_mps = 0.0  # of a gust, which it feels before it has been slowed by it
         self._reset()

@@ -27,8 +27,6 @@ _HARDWARE = re.compile(
 )
 _METRES_PER_DEGREE = 111_250.0
 _PITOT_RATIO = 1.99
-_SEA_LEVEL_C = 15.0
-_LAPSE_C_PER_M = 0.0065
 _THROTTLE_CHANNEL = 2
 _RC_INPUT = 23
 _RENAMED_IN_4_7 = RENAMED_IN_4_7 | {
@@ -80,7 +78,7 @@ def boot_parameters(
         needed |= {"SIM_RC_FAIL": 1, "SIM_RC_CHANCOUNT": 0}  # no receiver but that one
     if version < (4, 6):
         # Otherwise it takes its warm sensor's temperature for the air's, and reads 5 % high. A value of 0 means unset.
-        needed["BARO_GND_TEMP"] = (_SEA_LEVEL_C - _LAPSE_C_PER_M * setup.plan.frame.ground_msl_m) or 0.01
+        needed["BARO_GND_TEMP"] = setup.plan.atmosphere.standard_c or 0.01
     own = {"AIRSPEED_CRUISE": setup.aircraft.airframe.cruise_mps, "EK2_ENABLE": 0}
     return field_parameters(setup) | own | with_old_names(from_file) | with_old_names(setup.given_parameters) | needed
 

@@ -22,7 +22,7 @@ from gcs.station.fleet.status import STEERED, AircraftStatus
 from gcs.station.links.network import Network
 from gcs.station.links.outbox import Priority
 from gcs.station.mavlink.driver import MavlinkDriver
-from gcs.station.mavlink.speed_control import SpeedControl, slowing_mps
+from gcs.station.mavlink.speed_control import SpeedControl
 from gcs.trajectory.release import release_places_m
 from gcs.wire.mavlink import Frame, Message, mav
 
@@ -101,7 +101,7 @@ class ArduPlaneDriver(MavlinkDriver):
         if fence and not self._enforces_plan(plan, fence.zones):
             text = "its autopilot would let it through the plan's fence, which only gcs keeps to; run gcs setup --write"
             yield warning("fence.not_in_autopilot", text, aircraft.id)
-        slowest_mps = aircraft.airframe.cruise_mps - slowing_mps(plan, aircraft.id)
+        slowest_mps = aircraft.airframe.cruise_mps - plan.exits[aircraft.id].slowing_mps
         if self.parameters.values.get("AIRSPEED_MIN", 0) > slowest_mps < aircraft.airframe.cruise_mps:
             text = f"its exit slows it to {slowest_mps:g} m/s, which it would refuse; lower AIRSPEED_MIN to that"
             yield no_go("parameters.exit_too_slow", text, aircraft.id)
@@ -160,7 +160,7 @@ class ArduPlaneDriver(MavlinkDriver):
         yield from self.modes.switch(Mode.GUIDED)
         self._entered_guided = True
         yield from self.modes.fall_back(with_altitude=False)
-        if not (yield from self.modes.cruise()) and slowing_mps(self.plan, self.state.id):
+        if not (yield from self.modes.cruise()) and self.plan.exits[self.state.id].slowing_mps:
             raise CommandFailed("its autopilot refuses a change of airspeed, and its exit needs one")
         return "ready"
 

@@ -9,8 +9,9 @@ from gcs.autopilots.px4.needs import NEAREST_OF_HOME_AND_RALLY, RALLY_BEFORE_HOM
 from gcs.checks.findings import Finding, no_go
 from gcs.plan.airframe import Airframe
 from gcs.plan.plan import Plan
-from gcs.station.mavlink.missions import FENCE, MISSION
+from gcs.station.mavlink.missions import MISSION
 from gcs.station.mavlink.parameters import ParameterClient, Rule
+from gcs.wire.fence import FENCE
 from gcs.wire.mavlink import Frame, Message
 from gcs.wire.rally import RALLY
 
