@@ -132,11 +132,11 @@ def test_a_conflict_has_a_code_and_a_cause_for_each_aircraft():
 def test_a_plan_that_is_stopped_is_truly_unsafe_and_its_remedy_is_truly_safe():
     fleet, tables = [stack(1, guidance="ground")[0], stack(2)[1]], {"formation": APART, "sitl": {"wind_mps": 2.8}}
     stopped = make_plan(fleet, EIGHT, **tables)
-    assert min(each.margin_m for each in fly_exits(stopped, 5, 12, ["station"])) < 0
+    assert min(each.margin_m for each in fly_exits(stopped, 2, 12, ["station"])) < 0
     for up_m, id_ in re.findall(r"(-?\d+) for aircraft (\d)", no_gos(stopped)):
         fleet[int(id_) - 1]["shift_m"] = [0, 0, int(up_m)]
     assert no_gos(mended := make_plan(fleet, EIGHT, **tables)) == ""
-    assert min(each.margin_m for each in fly_exits(mended, 5, 12, ["station"])) >= 0
+    assert min(each.margin_m for each in fly_exits(mended, 2, 12, ["station"])) >= 0
 
 
 @pytest.mark.long

@@ -169,6 +169,12 @@ def test_a_companion_that_stalls_goes_on_only_if_its_stream_is_unbroken(for_s, m
     assert flight.fly(10).modes[1][1:] == modes
 
 
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_the_station_stands_in_soon_enough_on_a_poor_link(seed):
+    flight = Px4Flight(px4s(sitl={"loss": 0.3, "latency_s": 0.3}, formation={"rate_hz": 4}), seed).steered(120).fly(60)
+    assert flight.inject_now("companion", 1).fly(5).modes[1][1:] == ["OFFBOARD"]
+
+
 @pytest.mark.long
 def test_the_station_nearly_always_stands_in_soon_enough_on_a_poor_link():
     plan = px4s(sitl={"loss": 0.3, "latency_s": 0.3}, formation={"rate_hz": 4})
