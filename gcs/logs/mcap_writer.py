@@ -32,7 +32,7 @@ def _bytes(*records: McapRecord) -> bytes:
     builder = RecordBuilder()
     for record in records:
         record.write(builder)
-    return bytes(builder.end())  # type: ignore[no-untyped-call]
+    return bytes(builder.end())  # type: ignore[no-untyped-call, unused-ignore]  # typed from mcap 1.7
 
 
 class Chunk:
