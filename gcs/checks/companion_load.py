@@ -93,7 +93,7 @@ def uplink_load(
     told = near * sum(bool(each.assignment.separation_m) for each in readers)
     centre_hz = min(CENTRE_HZ, 1 / (pace.batch_s or 1 / CENTRE_HZ)) * (plan.file.motion is not None)
     size = ORDER_HZ * entry_bytes(Order(0, 0, 0, 0), count, count)
-    size += entry_bytes(NeighbourW(0, 0, 0, w, w), len(set(heard)), len(heard)) / w_s
+    size += entry_bytes(NeighbourW(0, 0, 0, w, w, float(plan.astern)), len(set(heard)), len(heard)) / w_s
     size += entry_bytes(Traffic(0, 0, _ZERO, _ZERO, 0, _ZERO, True), min(told, len(plan.aircraft)), told) / traffic_s
     size += entry_bytes(Centre(0, 0, 0, 0, 0), 1, count) * centre_hz
     # Without batching, each w and each round of traffic takes a frame, and the orders ride with those.

@@ -1,6 +1,7 @@
 """Closes a gap by airspeed. At one speed an aircraft can wait only by flying wide, and not at all on a straight."""
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from gcs.guidance.speed_gains import MOST_QUICK_MPS, QUICK_FILTER_S, STEADY_GAIN_PER_S, quick_gains
@@ -21,10 +22,13 @@ class Gaps(NamedTuple):
     """How an aircraft stands against the neighbours that it hears."""
 
     behind_m: Sequence[float] = ()  # its slot, by each of them
-    opening_mps: float = 0.0  # the rate of their mean
+    heeded_m: Sequence[float] = ()  # the same, but without those that follow it in a line astern
+    opening_mps: float = 0.0  # the rate of the mean of those
     delay_s: float = 0.0  # from a neighbour's news to an airspeed's arrival at the autopilot
     slow_mps: float = 0.0  # against the timetable that a gap in seconds stands for
     quick_mps: float = MOST_QUICK_MPS  # the authority of the quick part
+    astern: bool = False
+    lead_mps: float = 0.0  # what those ahead in that line have just added
 
 
 class AirspeedTrim:
@@ -49,13 +53,14 @@ class AirspeedTrim:
             behind_m = sum(gaps_m) / len(gaps_m)
             self._delay_s += (gaps.delay_s - self._delay_s) * dt_s / (dt_s + _DELAY_FILTER_S)
             per_s, damping = quick_gains(self._airframe.airspeed_lag_s, self._delay_s)
-            quick_mps = clip(per_s * behind_m + damping * gaps.opening_mps, -gaps.quick_mps, gaps.quick_mps)
+            heeded_m = fmean(gaps.heeded_m or [0.0])
+            quick_mps = clip(per_s * heeded_m + damping * gaps.opening_mps, -gaps.quick_mps, gaps.quick_mps)
             self._quick_mps += (quick_mps - self._quick_mps) * dt_s / (dt_s + QUICK_FILTER_S)
-            wanted_mps += STEADY_GAIN_PER_S * behind_m + self._quick_mps
-            # Both ends of an edge count its gap, or neither does, so a join leaves the fleet's mean speed as it was.
-            small_m = [gap_m for gap_m in gaps_m if abs(gap_m) < _INTEGRATE_WITHIN_M]
-            rate_mps2 = STEADY_GAIN_PER_S * sum(small_m) / len(gaps_m) / _INTEGRAL_TIME_S
-            rate_mps2 += gaps.slow_mps / _PACE_TIME_S * (len(small_m) == len(gaps_m))
+            wanted_mps += STEADY_GAIN_PER_S * behind_m + self._quick_mps + gaps.lead_mps
+            # In the mean, a gap ahead cancels one behind. A whole line would stay stretched if that were all.
+            lasting_m = _small_m(gaps_m) + _small_m(gaps.heeded_m) * gaps.astern
+            rate_mps2 = STEADY_GAIN_PER_S * lasting_m / _INTEGRAL_TIME_S
+            rate_mps2 += gaps.slow_mps / _PACE_TIME_S * (max(map(abs, gaps_m)) < _INTEGRATE_WITHIN_M)
             rate_mps2 -= self._integral_mps / _LEAK_TIME_S
             free = self._low_mps < wanted_mps / self._airspeed_gain < self._high_mps
             if free or rate_mps2 * wanted_mps < 0:
@@ -63,3 +68,11 @@ class AirspeedTrim:
         step_mps = clip(wanted_mps, self._low_mps, self._high_mps) - self._trim_mps
         self._trim_mps += clip(step_mps, -_SLEW_MPS2 * dt_s, _SLEW_MPS2 * dt_s)
         return self._airframe.cruise_mps + self._trim_mps
+
+
+def _small_m(gaps_m: Sequence[float]) -> float:
+    """Return the mean gap, counting a large one as none.
+
+    Both ends of an edge count its gap, or neither does, so a join leaves the fleet's mean speed as it was.
+    """
+    return sum(gap_m for gap_m in gaps_m if abs(gap_m) < _INTEGRATE_WITHIN_M) / max(len(gaps_m), 1)

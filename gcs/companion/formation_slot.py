@@ -1,9 +1,10 @@
 """Where in the formation this aircraft belongs, while that changes and while the shape moves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from statistics import fmean
 from typing import NamedTuple
 
+from gcs.guidance.astern import ABREAST_WITHIN_S, FOLLOWS_WITHIN_S, Link
 from gcs.guidance.timing import TimedW
 from gcs.guidance.transition import UNMOVED, Displacement, Ramp, blend
 from gcs.guidance.vectors import Vector, dot
@@ -28,6 +29,7 @@ class FormationSlot:
 
     def __init__(self, assignment: Assignment) -> None:
         self._newest: dict[int, TimedW] = {}
+        self._links: dict[int, Link] = {}
         self.ruler = assignment.ruler()
         self._assignment = assignment
         self._transition = assignment.transition or assignment
@@ -69,15 +71,36 @@ class FormationSlot:
             [a + rate * b for a, b in zip(velocity_mps, self._displaced_m)],
         )
 
-    def gaps_w(self, w: Vector, t_s: float) -> list[Vector]:
+    def gaps_w(self, w: Vector, t_s: float) -> dict[int, Vector]:
         """Return how far each fresh neighbour would move w."""
-        return self._gaps_w(w, t_s, self.fresh(t_s))
+        return {sender: self._gap_w(sender, w, t_s) for sender in self.fresh(t_s)}
 
-    def gap_rate_w(self, gaps_w: Sequence[Vector], w: Vector, w_rate: Vector, t_s: float) -> Vector:
+    def gap_rate_w(self, gaps_w: Mapping[int, Vector], w: Vector, w_rate: Vector, t_s: float) -> Vector:
         """Return the rate of the mean of those gaps, from each aircraft's rate of w. There must be at least one."""
         soon_w = [value + rate * _SOON_S for value, rate in zip(w, w_rate)]
-        soon = zip(*self._gaps_w(soon_w, t_s + _SOON_S, self.fresh(t_s)))
-        return [(sum(after) - sum(before)) / len(gaps_w) / _SOON_S for before, after in zip(zip(*gaps_w), soon)]
+        soon = zip(*(self._gap_w(sender, soon_w, t_s + _SOON_S) for sender in gaps_w))
+        return [(sum(after) - sum(now)) / len(gaps_w) / _SOON_S for now, after in zip(zip(*gaps_w.values()), soon)]
+
+    def is_followed_by(self, sender: int) -> bool:
+        return self._ahead_s(sender) > ABREAST_WITHIN_S
+
+    def follow(self, w: Vector, w_rate: Vector, t_s: float) -> float:
+        """Keep the short gaps of a line astern in time, and return the airspeed that those ahead pass on."""
+        if not self._assignment.astern or self.is_moving(t_s):
+            return 0.0
+        links, leads_mps = {}, []
+        for sender, value in self.fresh(t_s).items():
+            if (apart_s := abs(ahead_s := self._ahead_s(sender))) <= FOLLOWS_WITHIN_S:
+                link = links[sender] = self._links.get(sender) or Link(t_s, value.trim_mps)
+                pace = self.ruler.pace(w, w_rate) if ahead_s > 0 else self.ruler.pace(value.w, value.w_rate)
+                link.take(t_s, apart_s, pace, value.trim_mps)
+                if ahead_s < -ABREAST_WITHIN_S:
+                    leads_mps.append(link.lead_mps(apart_s * self._assignment.airframe.cruise_tas_mps))
+        self._links = links
+        return fmean(leads_mps or [0.0])
+
+    def _ahead_s(self, sender: int) -> float:
+        return self._assignment.neighbours[sender][0] * self._assignment.route.heading[0]
 
     def news_age_s(self, t_s: float) -> float:
         """Return the mean age of the fresh neighbours' w."""
@@ -87,14 +110,14 @@ class FormationSlot:
         """Return whether a transition is still moving the slot or the shape."""
         return bool(self._ramp.left(t_s)[0])
 
-    def _gaps_w(self, w: Vector, t_s: float, heard: Mapping[int, TimedW]) -> list[Vector]:
-        left = self._ramp.left(t_s)[0]
-        final = self._assignment.neighbours
-        first = self._transition.neighbours
-        return [
-            self.ruler.gap_w(w, value, t_s, blend(final[sender], first[sender], left) if left else final[sender])
-            for sender, value in heard.items()
-        ]
+    def _gap_w(self, sender: int, w: Vector, t_s: float) -> Vector:
+        return self.ruler.gap_w(w, self._newest[sender], t_s, self._lead(sender, t_s))
+
+    def _lead(self, sender: int, t_s: float) -> Vector:
+        final = self._assignment.neighbours[sender]
+        if left := self._ramp.left(t_s)[0]:
+            return blend(final, self._transition.neighbours[sender], left)
+        return [final[0] * (1 + link.stretch(t_s))] if (link := self._links.get(sender)) else final
 
     def planned_mps(self, t_s: float) -> float:
         """Return the extra speed that a changing offset asks for."""

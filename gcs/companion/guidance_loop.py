@@ -178,7 +178,8 @@ class GuidanceLoop:
         if not isinstance(news, NeighbourW):
             self._traffic.hear(news, t_s)
         elif self._navigator is not None and self._plan is not None and news.tag == tag_of(self._plan.checksum):
-            self._navigator.guide.slot.hear(news.sender, TimedW(t_s, news.w, news.w_rate), self._vehicle.t_s)
+            value = TimedW(t_s, news.w, news.w_rate, news.trim_mps)
+            self._navigator.guide.slot.hear(news.sender, value, self._vehicle.t_s)
 
     def hear_answer(self, frame: Frame, rescue: bool = False) -> None:
         """Take in the autopilot's answer to a command. With `rescue`, also look after one that nobody is steering."""

@@ -1,7 +1,7 @@
 """One step of the guidance law: a fix in, and demands that suit any autopilot out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gcs.autopilot_table import find
@@ -12,6 +12,7 @@ from gcs.companion.formation_slot import FormationSlot, ShapeShift, relative
 from gcs.companion.lookahead import Lookahead
 from gcs.companion.manoeuvre import Follower, Limiter
 from gcs.companion.turn_model import TurnModel
+from gcs.guidance.astern import IN_PLACE_M
 from gcs.guidance.separation import Other
 from gcs.guidance.spacing import SteadyWind
 from gcs.guidance.steering import Demand
@@ -132,8 +133,8 @@ class Guide:
         dt_s = lookahead.catch_up(fix, seen)
         east_mps, north_mps = self._wind.take(around.wind_mps, t_s)
         self.slot.ruler.set_wind((east_mps - shape_mps[0], north_mps - shape_mps[1]))
-        gaps_w = self.slot.gaps_w(lookahead.w, t_s) if segment.consensus else []
-        gap_w = [sum(each) / len(gaps_w) for each in zip(*gaps_w)] or [0.0] * len(lookahead.w)
+        gaps_w = self.slot.gaps_w(lookahead.w, t_s) if segment.consensus else {}
+        gap_w = [sum(each) / len(gaps_w) for each in zip(*gaps_w.values())] or [0.0] * len(lookahead.w)
         forecast = lookahead.forecast(fix, seen, gap_w, horizon_s, self._tas_mps)
         now = forecast.now
         motion = forecast.motion
@@ -161,13 +162,25 @@ class Guide:
         demands = Demands(t_s, arrival, bank_rad, up_m, wanted.climb_mps, self._ias_mps)
         return demands, Tracking(now.phi_m, lookahead.w, now.w_rate, avoiding)
 
-    def _gaps(self, gaps_w: Sequence[Vector], now: Demand, t_s: float, link_delay_s: float) -> Gaps:
+    def _gaps(self, gaps_w: Mapping[int, Vector], now: Demand, t_s: float, link_delay_s: float) -> Gaps:
         slot = self.slot
-        behind_m = [dot(each, now.behind_m_per_w) for each in gaps_w]
-        opening_mps = dot(slot.gap_rate_w(gaps_w, self.w, now.w_rate, t_s), now.behind_m_per_w)
+        behind_m = {sender: dot(each, now.behind_m_per_w) for sender, each in gaps_w.items()}
+        astern = self.assignment.astern and max(map(abs, behind_m.values())) < IN_PLACE_M
+        # What one does in a line astern reaches the gap behind it only when the next comes to that place.
+        heeded_w = {sender: each for sender, each in gaps_w.items() if not (astern and slot.is_followed_by(sender))}
+        opening_mps = dot(slot.gap_rate_w(heeded_w, self.w, now.w_rate, t_s), now.behind_m_per_w) if heeded_w else 0.0
         delay_s = slot.news_age_s(t_s) + link_delay_s + self._airspeed_every_s / 2
         slow_mps = 0.0 if slot.is_moving(t_s) else (1 - slot.ruler.pace(self.w, now.w_rate)) * self._airframe.cruise_mps
-        return Gaps(behind_m, opening_mps, delay_s, slow_mps, self.assignment.quick_trim_mps)
+        return Gaps(
+            list(behind_m.values()),
+            [behind_m[sender] for sender in heeded_w],
+            opening_mps,
+            delay_s,
+            slow_mps,
+            self.assignment.quick_trim_mps,
+            astern,
+            slot.follow(self.w, now.w_rate, t_s),
+        )
 
     def _levelling(self, level_off: LevelOff, shape: ShapeShift, elapsed_s: float) -> ShapeShift:
         """Flatten the shape towards a level altitude. As that goes on, the shape moves up or down."""

@@ -13,6 +13,7 @@ class TimedW:
     t_s: float
     w: Vector
     w_rate: Vector
+    trim_mps: float = 0.0  # the airspeed that it has added to cruise; only a line astern passes that on
 
     def at(self, t_s: float) -> list[float]:
         """Return w projected to `t_s`. Taken as it is, a late w makes each aircraft think that it is ahead."""

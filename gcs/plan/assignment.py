@@ -65,6 +65,7 @@ class Assignment(Table):
     gains: tuple[Positive, NotNegative, Positive, Positive]  # in the order of Gains
     airspeed_trim: bool
     quick_trim_mps: Annotated[NotNegative, Field(le=MOST_QUICK_MPS)] = 0.0  # of the trim, for answering gusts
+    astern: bool = False  # the fleet is one line, whose short gaps are kept in time
     rate_hz: Annotated[Number, Field(ge=1, le=10)]
     floor_m: Metres  # above the site, whatever the ground does
     ceiling_m: Metres
@@ -84,6 +85,8 @@ class Assignment(Table):
                 raise ValueError(f"each offset needs {count} values")
             if part.neighbours.keys() != self.neighbours.keys() or (count > 1 and self.spacing != "w"):
                 raise ValueError("the offsets do not suit the shape or the graph")
+        if self.astern and self.spacing != "seconds":
+            raise ValueError("a line astern needs its spacing in seconds")
         if self.ceiling_m <= self.floor_m:
             raise ValueError("the ceiling must be above the floor")
         if self.exit.gate_w is not None and not (count == 1 and self.route.periods[0]):
@@ -115,6 +118,7 @@ class Assignment(Table):
             "spacing": "w",
             "offset": (0.0,),
             "neighbours": {},
+            "astern": False,
             "transition": None,
             "exit": ExitSchedule(),
         }

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
+from operator import sub
 from pathlib import Path
 from statistics import fmean
 from typing import TypeAlias
@@ -11,6 +13,7 @@ from typing import TypeAlias
 from gcs.atmosphere import Atmosphere
 from gcs.autopilot_table import find
 from gcs.errors import InputError
+from gcs.guidance.astern import ABREAST_WITHIN_S, FOLLOWS_WITHIN_S, LEAST_ROOM_M
 from gcs.guidance.graph import Graph, GraphError
 from gcs.guidance.speed_gains import quick_authority_mps
 from gcs.guidance.steering import Gains
@@ -107,6 +110,7 @@ class Plan:
         highest_m = max(self.floor_m, *tops_m, *(each.centre_m[2] for each in self.exits.values()))
         self.ceiling_m = float(round(highest_m + _HEADROOM_M)) if given_m is None else given_m
         offsets = self.phase.offsets(file.formation.spacing, types[file.aircraft[0].id].cruise_tas_mps, self.variant)
+        self.astern = self._is_astern(offsets)
         self.aircraft: dict[int, Aircraft] = {}
         self.links: dict[str, list[Aircraft]] = {}
         for number, entry in enumerate(file.aircraft, 1):
@@ -173,6 +177,27 @@ class Plan:
         motion = self.file.motion
         return None if motion is None or motion.follow is None else motion.link or next(iter(self.links))
 
+    def is_spare(self, a: int, b: int) -> bool:
+        """Return whether an edge is a long one in a line astern, which only matters once that line is broken."""
+        offsets_s = (self.aircraft[id_].assignment.offset[0] for id_ in (a, b))
+        return self.astern and abs(sub(*offsets_s)) > FOLLOWS_WITHIN_S
+
+    def _is_astern(self, offsets: Offsets) -> bool:
+        """Return whether the fleet is one line astern, which can stretch with the air and never meet itself."""
+        formation, fleet = self.file.formation, self.fleet
+        if formation.spacing != "seconds" or not (formation.airspeed_trim and formation.relay):
+            return False
+        if not all(fleet.traits[id_].runs_our_law and any(fleet.airframes[id_].trim_range_mps) for id_ in fleet.ids):
+            return False
+        steps_s = (b - a for a, b in pairwise(sorted(each[0] for each in offsets.values())))
+        least_s = min((each_s for each_s in steps_s if each_s > ABREAST_WITHIN_S), default=0.0)
+        short = [(a, b) for a, b in self.graph.edges if abs(offsets[a][0] - offsets[b][0]) <= FOLLOWS_WITHIN_S]
+        return (
+            least_s * min(each.cruise_tas_mps for each in fleet.airframes.values()) >= fleet.least_m + LEAST_ROOM_M
+            and len(Graph(fleet.ids, short).groups()) == 1
+            and not fleet.doubles_back[self.phases.index(self.phase)]
+        )
+
     def _assign(self, entry: AircraftEntry, airframe: FlownAirframe, offsets: Offsets) -> Assignment:
         formation = self.file.formation
         id_ = entry.id
@@ -206,6 +231,7 @@ class Plan:
             gains=astuple(gains),
             airspeed_trim=formation.airspeed_trim,
             quick_trim_mps=quick_authority_mps(airframe.cruise_tas_mps, spare_m),
+            astern=self.astern,
             rate_hz=formation.rate_hz or USUAL_RATE_HZ,
             floor_m=bands.floor_m,
             ceiling_m=self.ceiling_m,

@@ -15,6 +15,7 @@ MAX_CHUNKS = 512
 MAX_COORDINATES = 8
 MESSAGE_BYTES = 127  # what a TUNNEL frame holds after the key
 LARGEST_NUMBER = 1e15
+HAS_TRIM = 0x40  # in the count of a neighbour's w
 
 _SHORT_W = struct.Struct("<fe")
 _LONG_W = struct.Struct("<df")
@@ -131,6 +132,7 @@ class NeighbourW(NamedTuple):
     sender: int
     w: Sequence[float]
     w_rate: Sequence[float]
+    trim_mps: float = 0.0  # in a line astern
 
 
 class Traffic(NamedTuple):
@@ -247,7 +249,7 @@ def pack_w(w: Sequence[float], w_rate: Sequence[float]) -> bytes:
 
 def unpack_w(data: bytes, at: int) -> tuple[Sequence[float], Sequence[float], int]:
     """Return w, its rate, and where the next field begins. Raises WireError, IndexError or struct.error."""
-    count = data[at] & ~_IS_LONG
+    count = data[at] & ~(_IS_LONG | HAS_TRIM)
     form = _LONG_W if data[at] & _IS_LONG else _SHORT_W
     end = at + 1 + count * form.size
     if not 0 < count <= MAX_COORDINATES or end > len(data):

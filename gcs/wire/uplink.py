@@ -5,6 +5,7 @@ import struct
 
 from gcs.guidance.vectors import clip
 from gcs.wire.formation import (
+    HAS_TRIM,
     LARGEST_NUMBER,
     MESSAGE_BYTES,
     Approach,
@@ -38,6 +39,8 @@ _SCALE = struct.Struct("<h")
 _SCALE_STEP = 1e-4
 _MOST_SCALE = 0.5
 _HAS_SCALE, _HAS_AT, _HAS_APPROACH = 0x20, 0x40, 0x80
+_TRIM = struct.Struct("<b")
+_TRIM_STEP_MPS = 1 / 32
 ROOM_BYTES = MESSAGE_BYTES - _HEAD.size
 
 Packed = tuple[int, bytes, bytes]
@@ -48,6 +51,8 @@ def pack_entry(reader: int, entry: Entry) -> Packed:
     if isinstance(entry, NeighbourW):
         shared, own = _LAYOUTS[_W]
         w = pack_w(entry.w, entry.w_rate)
+        if trim := round(clip(entry.trim_mps / _TRIM_STEP_MPS, -127, 127)):
+            w = bytes([w[0] | HAS_TRIM]) + w[1:] + _TRIM.pack(trim)
         return _W, shared.pack(entry.time_ms, entry.sender) + w, own.pack(reader, entry.tag)
     if isinstance(entry, Traffic):
         shared, own = _LAYOUTS[_TRAFFIC]
@@ -117,12 +122,15 @@ def unpack_uplink(data: bytes, order_layout: struct.Struct = _LAYOUTS[_ORDER][0]
         shared = shared_layout.unpack_from(data, at + 1)
         at += 1 + shared_layout.size
         if kind == _W:
+            has_trim = bool(data[at] & HAS_TRIM)
             w, w_rate, at = unpack_w(data, at)
+            trim_mps = _TRIM.unpack_from(data, at)[0] * _TRIM_STEP_MPS if has_trim else 0.0
+            at += has_trim * _TRIM.size
         for _ in range(readers):
             reader, *own = own_layout.unpack_from(data, at)
             at += own_layout.size
             if kind == _W:
-                entries.append((reader, NeighbourW(own[0], shared[0], shared[1], w, w_rate)))
+                entries.append((reader, NeighbourW(own[0], shared[0], shared[1], w, w_rate, trim_mps)))
                 continue
             near_w, at_ms, approach, scale, at = _order_tail(data, at, own[-1] if kind == _ORDER else 0)
             if not math.hypot(*shared, *own, *near_w, *approach or ()) < LARGEST_NUMBER:

@@ -20,7 +20,8 @@ def fly_line(ahead_m, for_s, too_fast_mps=0.0, timed=False):
         for own, trim in enumerate(trims):
             near = [each for each in (own - 1, own + 1) if 0 <= each < count]
             opening_mps = np.mean(extra_mps[near] - extra_mps[own])
-            gaps = Gaps(list(ahead_m[near] - ahead_m[own]), opening_mps, 0.5, -extra_mps[own] * timed)
+            gaps_m = list(ahead_m[near] - ahead_m[own])
+            gaps = Gaps(gaps_m, gaps_m, opening_mps, 0.5, -extra_mps[own] * timed)
             asked_mps.append(trim.step(gaps, STEP_S) - wing.cruise_mps)
         extra_mps = extra_mps + (np.add(asked_mps, too_fast_mps) - extra_mps) * STEP_S / 2.5
         ahead_m = ahead_m + STEP_S * extra_mps

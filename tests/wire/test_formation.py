@@ -62,6 +62,7 @@ MESSAGES = [
     StateReport(0, status=STATUS),
     StateReport(1, SegmentKind.FORMATION, progress=Progress(5, (1e6 + 1e-2, 2.0), (0.125, 0.0))),
     *(Uplink(0xFF123456, [(3, each)]) for each in (ORDER, Order(9, 5, 1, 0), TRAFFIC, W, CENTRE)),
+    Uplink(7, [(3, W._replace(trim_mps=-1.25)), (4, W._replace(sender=5)), (3, CENTRE)]),
 ]
 
 

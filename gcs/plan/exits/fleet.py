@@ -24,6 +24,7 @@ CLOSE_M = 15.0  # beyond the minimum; any nearer than this, and one aircraft can
 
 _THIN_AIR = 1.05  # true over indicated airspeed, at about 1,000 m
 _THIN_AIR_HEAVE_M = 34.0  # so 2 m at 2,000 m, where ArduPlane SITL overshot its holding altitude by that much more
+_DOUBLED_BACK = 1 / 3  # of their distance along the shape
 _MOMENTS = 64
 _OPEN_MOMENTS = 400
 
@@ -102,6 +103,11 @@ class Fleet:
         return spares_m
 
     @cached_property
+    def doubles_back(self) -> list[bool]:
+        """Return, for each phase, whether the shape brings two aircraft much nearer than they are along it."""
+        return [self._doubles_back(phase, places_m) for phase, places_m in zip(self.phases, self.places_m)]
+
+    @cached_property
     def gaps(self) -> list[Gaps]:
         """Return the gaps in each phase."""
         return [self._gaps(places_m[..., :2] @ [1, 1j]) for places_m in self.places_m]
@@ -141,6 +147,20 @@ class Fleet:
         if self.file.formation.spacing == "seconds":
             return Gaps(least_m, gap_s, np.zeros(len(places_m)), 0 * turned, 0 * turned)
         return Gaps(least_m, 0 * turned, np.abs(headings - headings.mean(axis=0)).max(axis=1), turned, 2 * gap_s)
+
+    def _doubles_back(self, phase: MissionPhase, places_m: Array) -> bool:
+        spacing, cruise_mps = self.file.formation.spacing, self.airframes[self.ids[0]].cruise_tas_mps
+        offsets = phase.offsets(spacing, cruise_mps, Variant())
+        metres = make_ruler(phase.routes[self.ids[0]], spacing, cruise_mps).metres
+        along_m = np.array([offsets[id_] for id_ in self.ids]) * metres
+        for row, own_m in enumerate(places_m):
+            offsets_m = places_m - own_m
+            # Between two moments, a pair may come nearer by half of what it moves.
+            steps_m = np.linalg.norm(np.diff(offsets_m, axis=1), axis=2)
+            least_m = (np.linalg.norm(offsets_m[:, 1:], axis=2) - steps_m / 2).min(axis=1)
+            if (least_m < _DOUBLED_BACK * np.linalg.norm(along_m - along_m[row], axis=1)).any():
+                return True
+        return False
 
     def _clear_heights_m(self, places_m: Array, row: int) -> tuple[float, float]:
         offsets_m = places_m - places_m[row]

@@ -65,7 +65,8 @@ class EdgeGauge:
             if a not in fresh or b not in fresh:
                 return EdgeError(a, b, None, None)
             aims = (fresh[a], self.on_lap_of(a, b, fresh[b]))
-            return self._slots.edge_error(a, b, aims, (places[a], self.on_lap_of(a, b, places[b])))
+            ends = (places[a], self.on_lap_of(a, b, places[b]))
+            return self._slots.edge_error(a, b, aims, ends, self._slots.stretch_s(a, b, places, now_s))
 
         return [error(a, b) for a, b in pairs]
 

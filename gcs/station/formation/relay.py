@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from itertools import chain
 
+from gcs.guidance.astern import IN_PLACE_M
 from gcs.guidance.timing import TimedW
 from gcs.plan.plan import Plan
 from gcs.station.driver import Driver
@@ -37,6 +39,7 @@ class Relay:
         self._gauge = EdgeGauge(plan, slots, own_laps=direct)
         self._last: dict[int, TimedW] = {}
         self._aligned_at_s = -math.inf
+        self._line_is_whole = False
 
     def pass_on(self, sender: int) -> None:
         """Send an aircraft's newest w to its neighbours."""
@@ -54,14 +57,20 @@ class Relay:
         sender_status = state.phase
         if not self._relays or sender_status not in _REPORTING:
             return
-        for receiver in self._plan.graph.neighbours[sender]:
+        plan = self._plan
+        trim_mps = 0.0
+        if plan.astern and state.wanted_airspeed_mps is not None:
+            trim_mps = state.wanted_airspeed_mps - plan.aircraft[sender].airframe.cruise_mps
+        for receiver in plan.graph.neighbours[sender]:
+            # A long edge is kept as a distance, and would pull the ends of a whole line out of their places.
+            if self._line_is_whole and plan.is_spare(sender, receiver):
+                continue
             driver = self._drivers[receiver]
             phase = driver.state.phase
             # A formation does not wait for a latecomer until it has nearly caught up.
             if phase in _CATCHING_UP or (phase is sender_status is AircraftStatus.FORMATION):
-                driver.give_w(
-                    sender, self._with_trails(receiver, sender, self._gauge.on_lap_of(receiver, sender, value))
-                )
+                told = self._with_trails(receiver, sender, self._gauge.on_lap_of(receiver, sender, value))
+                driver.give_w(sender, TimedW(told.t_s, told.w, told.w_rate, trim_mps) if trim_mps else told)
 
     def _with_trails(self, receiver: int, sender: int, value: TimedW) -> TimedW:
         """Return the w to pass on, so that consensus holds an aircraft that must merge behind its slot."""
@@ -78,7 +87,8 @@ class Relay:
         now_s = self._context.now_s
         shape_mps = self._context.displacement.velocity_mps
         pairs = self._plan.graph.edges[which]
-        states = {id_: self._drivers[id_].state for pair in pairs for id_ in pair}
+        ids = self._drivers if self._plan.astern else chain(*pairs)
+        states = {id_: self._drivers[id_].state for id_ in ids}
         self.edges[which] = self._gauge.errors(pairs, states, now_s, shape_mps)
 
     def _jumped(self, sender: int, before: TimedW, value: TimedW) -> bool:
@@ -93,5 +103,14 @@ class Relay:
             self._align()
 
     def _align(self) -> None:
-        self._aligned_at_s = self._context.now_s
-        self._gauge.align((driver.state for driver in self._drivers.values()), self._context.now_s)
+        self._aligned_at_s = now_s = self._context.now_s
+        states = [driver.state for driver in self._drivers.values()]
+        self._gauge.align(states, now_s)
+        self._line_is_whole = (
+            self._plan.astern
+            and all(state.phase is AircraftStatus.FORMATION and state.fresh_w(now_s) for state in states)
+            and all(
+                self._plan.is_spare(edge.a, edge.b) or (edge.error_m and abs(edge.error_m[0]) < IN_PLACE_M)
+                for edge in self.edges
+            )
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+from gcs.guidance.astern import stretch_s
 from gcs.guidance.joining import formation_start
 from gcs.guidance.spacing import CurveRuler
 from gcs.guidance.timing import TimedW
@@ -47,10 +48,22 @@ class FormationSlots:
     def formation_w(self, id_: int, value: TimedW, t_s: float) -> list[float]:
         return self.ruler.advance(value.at(t_s), [-each for each in self.offset(id_, t_s)])
 
-    def edge_error(self, a: int, b: int, aims: tuple[TimedW, TimedW], places: tuple[TimedW, TimedW]) -> EdgeError:
+    def stretch_s(self, a: int, b: int, places: Mapping[int, TimedW], t_s: float) -> float:
+        """Return what the air adds to the lead of `a` over `b` in a line astern, by the paces from one to the other."""
+        if not self._assignments[a].astern or self.moving(t_s):
+            return 0.0
+        offsets_s = {id_: self._assignments[id_].offset[0] for id_ in places}
+        low_s, high_s = sorted((offsets_s[a], offsets_s[b]))
+        line = [id_ for id_ in places if id_ in (a, b) or low_s < offsets_s[id_] < high_s]
+        longer_s = stretch_s((offsets_s[id_], self.ruler.pace(places[id_].w, places[id_].w_rate)) for id_ in line)
+        return longer_s if offsets_s[a] > offsets_s[b] else -longer_s
+
+    def edge_error(
+        self, a: int, b: int, aims: tuple[TimedW, TimedW], places: tuple[TimedW, TimedW], more_s: float = 0.0
+    ) -> EdgeError:
         """Return one edge's error. `aims` are the two aircraft's own w, and `places` are where they really are."""
         t_s = aims[0].t_s
-        lead = [own - other for own, other in zip(self.offset(a, t_s), self.offset(b, t_s))]
+        lead = [own - other + more_s for own, other in zip(self.offset(a, t_s), self.offset(b, t_s))]
         error_w = [-gap for gap in self.ruler.gap_w(aims[0].w, aims[1], t_s, lead)]
         place = places[0].w
         gaps_w = self.ruler.gap_w(place, places[1], places[0].t_s, lead)

@@ -494,7 +494,8 @@ class MavlinkDriver(Driver):
         self._order()
 
     def give_w(self, sender: int, value: TimedW) -> None:
-        self._tell(sender, NeighbourW(tag_of(self._flown.checksum), clock_ms(value.t_s), sender, value.w, value.w_rate))
+        tag = tag_of(self._flown.checksum)
+        self._tell(sender, NeighbourW(tag, clock_ms(value.t_s), sender, value.w, value.w_rate, value.trim_mps))
 
     def give_traffic(self, sender: int, other: Other) -> None:
         self._tell((Traffic, sender), Traffic(clock_ms(other.t_s), sender, *other[1:]))

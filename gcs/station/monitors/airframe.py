@@ -50,9 +50,10 @@ class AirframeMonitor:
     def spacing_error_m(self, plan: Plan) -> float:
         """Return the error in the longest gap in seconds, from the fleet's flying at another speed than its airframes'.
 
-        Such a gap is kept as the distance flown in that time at cruise, so the edges' errors cannot show this.
+        Such a gap is kept as the distance flown in that time at cruise, so the edges' errors cannot show this. In a
+        line astern they do.
         """
-        if plan.file.formation.spacing != "seconds":
+        if plan.file.formation.spacing != "seconds" or plan.astern:
             return 0.0
         shares = []
         doubts = []
