@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+import threading
 from contextlib import closing
 from email.utils import formatdate
 from types import SimpleNamespace
@@ -96,6 +97,9 @@ def test_a_server_that_stalls_holds_nothing_up_and_a_saved_area_needs_no_server(
     assert len(set(tile_server.asked)) == len(tile_server.asked)
     assert all(agent.startswith("gcs/") for agent in tile_server.agents)
     hands.window.leave()
+    for thread in threading.enumerate():  # leaving does not wait for a request that has already begun
+        if thread.name.endswith("(_work)"):
+            thread.join(20)
 
     asked = list(tile_server.asked)
     hands = planner(plan).zoom_out(1).checked()
