@@ -15,7 +15,6 @@ MAX_CHUNKS = 512
 MAX_COORDINATES = 8
 MESSAGE_BYTES = 127  # what a TUNNEL frame holds after the key
 LARGEST_NUMBER = 1e15
-HAS_TRIM = 0x40  # in the count of a neighbour's w
 
 _SHORT_W = struct.Struct("<fe")
 _LONG_W = struct.Struct("<df")
@@ -247,9 +246,12 @@ def pack_w(w: Sequence[float], w_rate: Sequence[float]) -> bytes:
     return bytes([len(w) | _IS_LONG]) + b"".join(map(_LONG_W.pack, w, w_rate))
 
 
-def unpack_w(data: bytes, at: int) -> tuple[Sequence[float], Sequence[float], int]:
-    """Return w, its rate, and where the next field begins. Raises WireError, IndexError or struct.error."""
-    count = data[at] & ~(_IS_LONG | HAS_TRIM)
+def unpack_w(data: bytes, at: int, flags: int = 0) -> tuple[Sequence[float], Sequence[float], int]:
+    """Return w, its rate, and where the next field begins. Raises WireError, IndexError or struct.error.
+
+    `flags` are the bits of the count that the caller has its own use for.
+    """
+    count = data[at] & ~(_IS_LONG | flags)
     form = _LONG_W if data[at] & _IS_LONG else _SHORT_W
     end = at + 1 + count * form.size
     if not 0 < count <= MAX_COORDINATES or end > len(data):

@@ -5,7 +5,6 @@ import struct
 
 from gcs.guidance.vectors import clip
 from gcs.wire.formation import (
-    HAS_TRIM,
     LARGEST_NUMBER,
     MESSAGE_BYTES,
     Approach,
@@ -39,6 +38,7 @@ _SCALE = struct.Struct("<h")
 _SCALE_STEP = 1e-4
 _MOST_SCALE = 0.5
 _HAS_SCALE, _HAS_AT, _HAS_APPROACH = 0x20, 0x40, 0x80
+_HAS_TRIM = 0x40  # in the count of a neighbour's w
 _TRIM = struct.Struct("<b")
 _TRIM_STEP_MPS = 1 / 32
 ROOM_BYTES = MESSAGE_BYTES - _HEAD.size
@@ -52,7 +52,7 @@ def pack_entry(reader: int, entry: Entry) -> Packed:
         shared, own = _LAYOUTS[_W]
         w = pack_w(entry.w, entry.w_rate)
         if trim := round(clip(entry.trim_mps / _TRIM_STEP_MPS, -127, 127)):
-            w = bytes([w[0] | HAS_TRIM]) + w[1:] + _TRIM.pack(trim)
+            w = bytes([w[0] | _HAS_TRIM]) + w[1:] + _TRIM.pack(trim)
         return _W, shared.pack(entry.time_ms, entry.sender) + w, own.pack(reader, entry.tag)
     if isinstance(entry, Traffic):
         shared, own = _LAYOUTS[_TRAFFIC]
@@ -122,8 +122,8 @@ def unpack_uplink(data: bytes, order_layout: struct.Struct = _LAYOUTS[_ORDER][0]
         shared = shared_layout.unpack_from(data, at + 1)
         at += 1 + shared_layout.size
         if kind == _W:
-            has_trim = bool(data[at] & HAS_TRIM)
-            w, w_rate, at = unpack_w(data, at)
+            has_trim = bool(data[at] & _HAS_TRIM)
+            w, w_rate, at = unpack_w(data, at, _HAS_TRIM)
             trim_mps = _TRIM.unpack_from(data, at)[0] * _TRIM_STEP_MPS if has_trim else 0.0
             at += has_trim * _TRIM.size
         for _ in range(readers):

@@ -127,6 +127,17 @@ def test_a_w_that_is_not_finite_is_refused(bad):
             from_tunnel(tunnelled(message), 3, 191)
 
 
+def test_an_airspeed_that_is_not_finite_is_refused_and_so_never_passed_on_as_a_trim():
+    with pytest.raises(WireError):
+        unpack(*pack(REPORT._replace(setpoints=Setpoints(0.0, 0.0, math.nan))))
+
+
+def test_only_a_neighbours_w_may_carry_a_trim():
+    packed = pack_w((1.5,), (0.25,))
+    with pytest.raises(WireError):
+        unpack_w(bytes([packed[0] | 0x40]) + packed[1:], 0)
+
+
 @given(st.integers(0, 15), st.binary(max_size=127))
 def test_any_bytes_give_a_message_or_a_wire_error(key, body):
     try:
