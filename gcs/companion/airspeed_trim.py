@@ -27,8 +27,8 @@ class Gaps(NamedTuple):
     delay_s: float = 0.0  # from a neighbour's news to an airspeed's arrival at the autopilot
     slow_mps: float = 0.0  # against the timetable that a gap in seconds stands for
     quick_mps: float = MOST_QUICK_MPS  # the authority of the quick part
-    astern: bool = False
-    lead_mps: float = 0.0  # what those ahead in that line have just added
+    astern: bool = False  # it is in its place in a line astern
+    feed_forward_mps: float = 0.0  # what those ahead in that line have just added
 
 
 class AirspeedTrim:
@@ -56,7 +56,7 @@ class AirspeedTrim:
             heeded_m = fmean(gaps.heeded_m or [0.0])
             quick_mps = clip(per_s * heeded_m + damping * gaps.opening_mps, -gaps.quick_mps, gaps.quick_mps)
             self._quick_mps += (quick_mps - self._quick_mps) * dt_s / (dt_s + QUICK_FILTER_S)
-            wanted_mps += STEADY_GAIN_PER_S * behind_m + self._quick_mps + gaps.lead_mps
+            wanted_mps += STEADY_GAIN_PER_S * behind_m + self._quick_mps + gaps.feed_forward_mps
             # In the mean, a gap ahead cancels one behind. A whole line would stay stretched if that were all.
             lasting_m = _small_m(gaps_m) + _small_m(gaps.heeded_m) * gaps.astern
             rate_mps2 = STEADY_GAIN_PER_S * lasting_m / _INTEGRAL_TIME_S

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from statistics import fmean
 from typing import NamedTuple
 
-from gcs.guidance.astern import ABREAST_WITHIN_S, FOLLOWS_WITHIN_S, Link
+from gcs.guidance.astern import ABREAST_WITHIN_S, FOLLOWS_WITHIN_S, TimeGap
 from gcs.guidance.timing import TimedW
 from gcs.guidance.transition import UNMOVED, Displacement, Ramp, blend
 from gcs.guidance.vectors import Vector, dot
@@ -29,7 +29,7 @@ class FormationSlot:
 
     def __init__(self, assignment: Assignment) -> None:
         self._newest: dict[int, TimedW] = {}
-        self._links: dict[int, Link] = {}
+        self._time_gaps: dict[int, TimeGap] = {}
         self.ruler = assignment.ruler()
         self._assignment = assignment
         self._transition = assignment.transition or assignment
@@ -88,16 +88,16 @@ class FormationSlot:
         """Keep the short gaps of a line astern in time, and return the airspeed that those ahead pass on."""
         if not self._assignment.astern or self.is_moving(t_s):
             return 0.0
-        links, leads_mps = {}, []
+        time_gaps, trims_mps = {}, []
         for sender, value in self.fresh(t_s).items():
             if (apart_s := abs(ahead_s := self._ahead_s(sender))) <= FOLLOWS_WITHIN_S:
-                link = links[sender] = self._links.get(sender) or Link(t_s, value.trim_mps)
+                gap = time_gaps[sender] = self._time_gaps.get(sender) or TimeGap(t_s, value.trim_mps)
                 pace = self.ruler.pace(w, w_rate) if ahead_s > 0 else self.ruler.pace(value.w, value.w_rate)
-                link.take(t_s, apart_s, pace, value.trim_mps)
+                gap.take(t_s, apart_s, pace, value.trim_mps)
                 if ahead_s < -ABREAST_WITHIN_S:
-                    leads_mps.append(link.lead_mps(apart_s * self._assignment.airframe.cruise_tas_mps))
-        self._links = links
-        return fmean(leads_mps or [0.0])
+                    trims_mps.append(gap.feed_forward_mps(apart_s * self._assignment.airframe.cruise_tas_mps))
+        self._time_gaps = time_gaps
+        return fmean(trims_mps or [0.0])
 
     def _ahead_s(self, sender: int) -> float:
         return self._assignment.neighbours[sender][0] * self._assignment.route.heading[0]
@@ -117,7 +117,7 @@ class FormationSlot:
         final = self._assignment.neighbours[sender]
         if left := self._ramp.left(t_s)[0]:
             return blend(final, self._transition.neighbours[sender], left)
-        return [final[0] * (1 + link.stretch(t_s))] if (link := self._links.get(sender)) else final
+        return [final[0] * (1 + gap.stretch(t_s))] if (gap := self._time_gaps.get(sender)) else final
 
     def planned_mps(self, t_s: float) -> float:
         """Return the extra speed that a changing offset asks for."""

@@ -13,7 +13,7 @@ from gcs.guidance.vectors import clip
 FOLLOWS_WITHIN_S = 6.0  # any further back, and the wind has carried that air away
 ABREAST_WITHIN_S = 0.5
 IN_PLACE_M = 6.0  # with a larger gap something is wrong, so both of its ends answer, and the long edges count too
-MOST_STRETCH = 0.07  # of a gap, so that no fault of the one ahead can take more than this out of it
+MOST_STRETCH = 0.07  # of a gap: the most that the pace of the one ahead can move a slot
 # Beyond the minimum separation. The one ahead does not answer a follower quickly, so when its airspeed sensor fails
 # the gap closes by up to 8 m more than one that is kept as a distance.
 LEAST_ROOM_M = 40.0
@@ -22,8 +22,8 @@ _PASSED_ON = 0.8  # of a trim; with all of it, trims would add up along the line
 _STEADY_TRIM_S = 50.0  # a trim that lasts is for that aircraft's own airspeed sensor
 
 
-class Link:
-    """What both ends of one edge keep of how the front one has just flown. Its age is that of the gap, on average."""
+class TimeGap:
+    """Tracks the recent pace and trim of the front aircraft of one edge. Both ends of the edge keep one."""
 
     def __init__(self, t_s: float, trim_mps: float) -> None:
         self._t_s = t_s
@@ -44,7 +44,7 @@ class Link:
         """Return the share by which the gap should be longer than it is at cruise."""
         return clip(self._stretch + self._stretch_per_s * (t_s - self._t_s), -MOST_STRETCH, MOST_STRETCH)
 
-    def lead_mps(self, apart_m: float) -> float:
+    def feed_forward_mps(self, apart_m: float) -> float:
         """Return the airspeed that the one behind should add, without waiting for a gap to open.
 
         Should that be a mistake, the steady part of the speed loop undoes it within the stretch that is allowed.

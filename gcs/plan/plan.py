@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from operator import sub
 from pathlib import Path
 from statistics import fmean
 from typing import TypeAlias
@@ -179,8 +178,7 @@ class Plan:
 
     def is_spare(self, a: int, b: int) -> bool:
         """Return whether an edge is a long one in a line astern, which only matters once that line is broken."""
-        offsets_s = (self.aircraft[id_].assignment.offset[0] for id_ in (a, b))
-        return self.astern and abs(sub(*offsets_s)) > FOLLOWS_WITHIN_S
+        return self.astern and abs(self.aircraft[a].assignment.neighbours[b][0]) > FOLLOWS_WITHIN_S
 
     def _is_astern(self, offsets: Offsets) -> bool:
         """Return whether the fleet is one line astern, which can stretch with the air and never meet itself."""

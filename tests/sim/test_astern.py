@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gcs.checks.accuracy import true_accuracy
-from gcs.guidance.astern import Link
+from gcs.guidance.astern import TimeGap
 from gcs.station.fleet.state import Verb
 from scripts.harness.flights import closest_m
 from scripts.harness.plans import EIGHT, make_plan
@@ -41,18 +41,27 @@ def test_a_line_that_crosses_itself_keeps_its_distances():
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_nothing_that_the_one_ahead_does_moves_a_slot_far(sign):
-    link = Link(0.0, 0.0)
+    gap = TimeGap(0.0, 0.0)
     for t_s in np.arange(0.1, 10, 0.1):
-        link.take(t_s, 3.0, 1 + sign * 0.5, sign * 4.0)
-    assert [link.stretch(t_s) for t_s in (10.0, 1000.0)] == pytest.approx([sign * 0.07] * 2, abs=0.001)
-    assert link.lead_mps(66.0) == pytest.approx(sign * 0.74, abs=0.01)
+        gap.take(t_s, 3.0, 1 + sign * 0.5, sign * 4.0)
+    assert [gap.stretch(t_s) for t_s in (10.0, 1000.0)] == pytest.approx([sign * 0.07] * 2, abs=0.001)
+    assert gap.feed_forward_mps(66.0) == pytest.approx(sign * 0.74, abs=0.01)
+
+
+@pytest.mark.parametrize("t_s", [1.0, 0.5])
+def test_a_repeated_or_late_step_moves_nothing(t_s):
+    gap = TimeGap(0.0, 0.0)
+    gap.take(1.0, 3.0, 1.03, 0.5)
+    before = (gap.stretch(1.0), gap.feed_forward_mps(66.0))
+    gap.take(t_s, 3.0, 0.5, -2.0)
+    assert (gap.stretch(t_s), gap.feed_forward_mps(66.0)) == before
 
 
 def test_a_trim_that_lasts_is_not_passed_on():
-    link = Link(0.0, 0.0)
+    gap = TimeGap(0.0, 0.0)
     for t_s in range(1, 300):
-        link.take(t_s, 3.0, 1.0, 0.5)
-    assert abs(link.lead_mps(66.0)) < 0.01
+        gap.take(t_s, 3.0, 1.0, 0.5)
+    assert abs(gap.feed_forward_mps(66.0)) < 0.01
 
 
 @pytest.mark.long

@@ -85,8 +85,8 @@ def test_two_that_cross_are_checked_in_unrelated_air_and_two_that_follow_are_not
 
 
 def test_in_formation_is_three_metres_unless_the_turbulence_makes_that_too_strict():
-    sizes_mps = (0, 0.3, 0.8, 5)
-    assert [formed_within_m(turbulent_plan(4, turbulence_mps=each)) for each in sizes_mps] == [3, 3, 6, 8]
+    sizes_mps = (0, 0.3, 0.8, 1.1, 5)
+    assert [formed_within_m(turbulent_plan(4, turbulence_mps=each)) for each in sizes_mps] == [3, 3, 6, 8, 8]
     assert formed_within_m(turbulent_plan(4, turbulence_mps=0, gust_mps=1)) == 3
 
 
